@@ -1,0 +1,60 @@
+"""Every error that ttdctl raises on purpose. The type says whose fault it was and what remains."""
+
+from collections.abc import Iterable
+
+
+class TtdError(Exception):
+    """Root of every error raised on purpose. The message names the cause and the fix."""
+
+    exit_status = 2
+
+
+class RequestError(TtdError, ValueError):
+    """The request cannot be met as asked. Nothing was sent to the hardware."""
+
+
+class FileError(RequestError):
+    """A file is missing, damaged, too large or not what it should be."""
+
+
+class OutputExistsError(FileError):
+    """Writing would replace a file that the user did not ask to replace."""
+
+
+class LimitError(TtdError):
+    """The hardware answered, but what it measured misses a stated limit."""
+
+    exit_status = 1
+
+
+class HardwareError(TtdError):
+    """A bridge, board, instrument or positioner failed. Its state is unknown."""
+
+    exit_status = 3
+
+
+class LinkError(HardwareError):
+    """The link dropped or lost step. Reconnecting and repeating the operation may succeed."""
+
+
+class LinkTimeoutError(LinkError, TimeoutError):
+    """The far end went quiet."""
+
+
+class StoppedError(TtdError):
+    """The caller asked a running operation to stop. What was measured so far is kept."""
+
+    exit_status = 130
+
+
+class TtdWarning(UserWarning):
+    """The request was met, at a cost that the message states."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """Return a sentence that offers the choice nearest to a mistyped word, or lists them all."""
+    import difflib
+
+    known = list(choices)
+    nearest = difflib.get_close_matches(word.lower(), known, n=1)
+    return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {', '.join(known)}."
