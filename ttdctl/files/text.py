@@ -1,0 +1,62 @@
+"""The one place where a user's file becomes text, whatever saved it."""
+
+import codecs
+from os import PathLike
+from pathlib import Path
+
+from ttdctl.errors import FileError
+
+StrPath = str | PathLike[str]
+
+# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_DOS_END_OF_FILE = "\x1a"
+
+
+def read_text(path: StrPath, *, what: str, max_bytes: int) -> str:
+    """Read a text file with LF line ends. `what` names it in errors, as in "bench file"."""
+    try:
+        with Path(path).open("rb") as file:
+            raw = file.read(max_bytes + 1)
+    except FileNotFoundError:
+        raise FileError(f"The {what} {path} does not exist. Check the path.") from None
+    except OSError as error:
+        raise FileError(
+            f"Cannot read the {what} {path}: {error.strerror}. Check the path."
+        ) from None
+    if len(raw) > max_bytes:
+        raise FileError(
+            f"{path} is larger than the limit of {max_bytes / 2**20:g} MiB for a {what}. "
+            "Check that it is the right file."
+        )
+    text = _decode(raw)
+    if text is None or "\x00" in text:
+        raise FileError(f"{path} is not text, or is damaged. Save the {what} as UTF-8 text.")
+    return text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(raw: bytes) -> str | None:
+    # Code pages differ only in letters. Those of Windows agree on the signs that matter: ° and µ.
+    for encoding in _declared_encoding(raw) or ("utf-8", "cp1252", "latin-1"):
+        try:
+            return raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    return None
+
+
+def _declared_encoding(raw: bytes) -> tuple[str, ...]:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return (encoding,)
+    head = raw[:4096]  # UTF-16 without a mark shows as a zero beside most characters
+    if head[1::2].count(0) > len(head) / 4:
+        return ("utf-16-le",)
+    if head[0::2].count(0) > len(head) / 4:
+        return ("utf-16-be",)
+    return ()

@@ -1,0 +1,169 @@
+"""Safe YAML to plain data that remembers its lines.
+
+The data is built from the parser's events, so no tag can construct an object, and YAML 1.1's
+surprises (`on` as a boolean, `010` as octal, `1:30` as ninety) do not apply. Keys fold to lower case.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import yaml
+
+from ttdctl.errors import FileError
+from ttdctl.files.text import StrPath, read_text
+
+MAX_BYTES = 2 * 2**20
+MAX_DEPTH = 32
+MAX_VALUES = 200_000  # counted with every alias expanded
+
+Location = tuple[str | int, ...]
+
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+_INTEGER = re.compile(r"[+-]?(0|[1-9]\d{0,30}|0x[0-9a-f]{1,64}|0b[01]{1,256})")
+_FLOAT = re.compile(r"[+-]?(\d+\.\d*|\.\d+)(e[+-]?\d{1,2})?")
+_TYPOGRAPHY = str.maketrans("\u00a0\u202f“”‘’", "  \"\"''")
+
+
+@dataclass(frozen=True)
+class Document:
+    """Plain data, with where each part of it was written."""
+
+    data: Any
+    source: str
+    lines: dict[Location, int] = field(default_factory=dict)
+
+    def where(self, location: Sequence[str | int] = ()) -> str:
+        """Return "file, line N" for the deepest part of `location` that the file has."""
+        found: Location = ()
+        for step in location:
+            found = next(
+                (path for path in ((*found, step), (*found, str(step))) if path in self.lines),
+                found,
+            )
+        return f"{self.source}, line {self.lines[found]}" if found in self.lines else self.source
+
+    def error(self, location: Sequence[str | int], message: str) -> FileError:
+        """Return an error that points at one place in the file."""
+        return FileError(f"{self.where(location)}: {message}")
+
+
+def load_yaml(path: StrPath, *, what: str) -> Document:
+    """Read one YAML document. `what` names the file in errors, as in "bench file"."""
+    text = read_text(path, what=what, max_bytes=MAX_BYTES).translate(_TYPOGRAPHY)
+    builder = _Builder(str(path), yaml.parse(text, Loader=_LOADER))
+    try:
+        document = builder.document()
+    except yaml.YAMLError as error:
+        raise _syntax_error(str(path), text, error) from None
+    if not isinstance(document.data, dict):
+        raise FileError(f"{path} holds no 'key: value' lines. Check that it is a {what}.")
+    return document
+
+
+def _syntax_error(source: str, text: str, error: yaml.YAMLError) -> FileError:
+    if isinstance(error, yaml.MarkedYAMLError) and error.problem_mark is not None:
+        line, problem = error.problem_mark.line + 1, error.problem
+    else:
+        before = text.encode("utf-8")[: getattr(error, "position", 0)]
+        line, problem = before.count(b"\n") + 1, "it holds a control character"
+    fix = "Check the indentation, brackets and quotes there."
+    if "\t" in "".join(text.split("\n")[line - 1 : line]):
+        fix = "Use spaces, not tabs."
+    elif "escape" in str(problem) or "hexdecimal" in str(problem):
+        fix = "Put a path with backslashes in single quotes."
+    return FileError(f"{source}, line {line}: this is not valid YAML ({problem}). {fix}")
+
+
+def _scalar(event: yaml.ScalarEvent) -> Any:
+    text = event.value.lower()
+    if event.style:  # quoted
+        return event.value
+    if text in _WORDS:
+        return _WORDS[text]
+    if _INTEGER.fullmatch(text):
+        return int(text, 0)
+    return float(text) if _FLOAT.fullmatch(text) else event.value
+
+
+class _Builder:
+    def __init__(self, source: str, events: Iterator[Any]) -> None:
+        self._source = source
+        self._events = events
+        self._lines: dict[Location, int] = {}
+        self._anchors: dict[str, tuple[Any, int]] = {}  # value, and how many values it expands to
+        self._count = 0
+
+    def document(self) -> Document:
+        data = None
+        for event in self._events:
+            if isinstance(event, yaml.NodeEvent):
+                value = self._value(event, ())
+                if data is not None and value is not None:
+                    raise self._error(event, "a second document starts here. Remove the '---'.")
+                data = data if value is None else value
+        return Document(data, self._source, self._lines)
+
+    def _error(self, event: Any, message: str) -> FileError:
+        return FileError(f"{self._source}, line {event.start_mark.line + 1}: {message}")
+
+    def _value(self, event: Any, location: Location) -> Any:
+        if len(location) > MAX_DEPTH:
+            raise self._error(
+                event, f"nesting is deeper than the limit of {MAX_DEPTH}. Flatten it."
+            )
+        self._lines.setdefault(location, event.start_mark.line + 1)
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self._anchors:
+                raise self._error(
+                    event, f"'*{event.anchor}' is not defined above. Define it first."
+                )
+            value, size = self._anchors[event.anchor]
+            self._spend(event, size)
+            return value
+        if event.tag is not None:
+            raise self._error(event, f"tags such as '{event.tag}' are not read. Remove the tag.")
+        count_before = self._count
+        self._spend(event, 1)
+        if isinstance(event, yaml.MappingStartEvent):
+            value = self._mapping(location)
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value = [self._value(item, (*location, i)) for i, item in enumerate(self._children())]
+        else:
+            value = _scalar(event)
+        if event.anchor:
+            self._anchors[event.anchor] = (value, self._count - count_before)
+        return value
+
+    def _spend(self, event: Any, values: int) -> None:
+        self._count += values
+        if self._count > MAX_VALUES:
+            raise self._error(
+                event,
+                f"with its aliases expanded, the file passes the limit of {MAX_VALUES} values. "
+                "Remove the nested aliases.",
+            )
+
+    def _children(self) -> Iterator[Any]:
+        while not isinstance(event := next(self._events), yaml.CollectionEndEvent):
+            yield event
+
+    def _mapping(self, location: Location) -> dict[str, Any]:
+        mapping: dict[str, Any] = {}
+        for event in self._children():
+            if not isinstance(event, yaml.ScalarEvent):
+                raise self._error(event, "a key must be a plain name. Check the brackets.")
+            key = event.value.strip().lower()
+            if key in mapping:
+                first = self._lines[(*location, key)]
+                raise self._error(
+                    event, f"'{key}' is already set on line {first}. Keep one of them."
+                )
+            self._lines[(*location, key)] = event.start_mark.line + 1
+            mapping[key] = self._value(next(self._events), (*location, key))
+        if isinstance(mapping.get("<<"), dict):
+            merged: dict[str, Any] = mapping.pop("<<")
+            return merged | mapping
+        return mapping
