@@ -1,0 +1,7 @@
+"""Measurements on disk: one SQLite file for each run, whole after a kill at any moment."""
+
+from ttdctl.runs.reader import open_run
+from ttdctl.runs.run import Run, Sweep
+from ttdctl.runs.writer import RunWriter
+
+__all__ = ["Run", "RunWriter", "Sweep", "open_run"]

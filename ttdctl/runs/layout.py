@@ -1,0 +1,86 @@
+"""The tables of a run file, and how a sweep becomes a row and comes back."""
+
+import json
+import sqlite3
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ttdctl.runs.run import Sweep
+
+APPLICATION_ID = int.from_bytes(b"TTDR")
+VERSION = 1
+MAX_BYTES = 4 * 2**30
+BUSY_TIMEOUT_S = 30.0
+
+SCHEMA = f"""
+PRAGMA application_id = {APPLICATION_ID};
+PRAGMA user_version = {VERSION};
+CREATE TABLE run (
+    header       TEXT NOT NULL,    -- JSON
+    frequency_hz BLOB NOT NULL,    -- little-endian float64
+    checksum     INTEGER NOT NULL, -- CRC-32 of the columns above
+    is_complete  INTEGER NOT NULL
+);
+CREATE TABLE sweeps (
+    number    INTEGER PRIMARY KEY, -- from 0
+    utc       TEXT NOT NULL,       -- ISO 8601
+    label     TEXT NOT NULL,
+    angle_deg REAL NOT NULL,
+    codes     TEXT NOT NULL,       -- JSON
+    trace     BLOB NOT NULL,       -- little-endian complex128 (S21), or float64 (dBm)
+    checksum  INTEGER NOT NULL     -- CRC-32 of the columns above
+);
+"""
+
+SweepRow = tuple[int, str, str, float, str, bytes, int]
+
+
+def connect(path: Path, *, timeout_s: float = BUSY_TIMEOUT_S) -> sqlite3.Connection:
+    """Open a file that exists. Each statement commits by itself."""
+    # as_uri() puts a Windows share's server where SQLite allows no host, hence the extra slashes.
+    uri = path.absolute().as_uri()
+    if not uri.startswith("file:///"):
+        uri = uri.replace("file://", "file:////", 1)
+    return sqlite3.connect(
+        f"{uri}?mode=rw", timeout_s, isolation_level=None, check_same_thread=False, uri=True
+    )
+
+
+def journal_of(path: Path) -> Path:
+    """Where SQLite keeps what it needs to undo a commit that was cut short."""
+    return Path(f"{path.resolve()}-journal")
+
+
+def checksum(*columns: object) -> int:
+    """SQLite checks its own structure but not what it stores, so each row carries this."""
+    total = 0
+    for column in columns:
+        total = zlib.crc32(column if isinstance(column, bytes) else str(column).encode(), total)
+    return total
+
+
+def to_json(document: object) -> str:
+    return json.dumps(document, allow_nan=False, separators=(",", ":"), default=_plain)
+
+
+def _plain(value: Any) -> object:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise TypeError(f"A run cannot store a {type(value).__name__}.")
+
+
+def to_row(number: int, sweep: Sweep) -> SweepRow:
+    trace = np.asarray(sweep.values, "<c16" if np.iscomplexobj(sweep.values) else "<f8").tobytes()
+    angle_deg = float(sweep.angle_deg) + 0.0  # SQLite would drop the sign of -0.0
+    label = sweep.label.encode(errors="replace").decode()  # a file's name need not be Unicode
+    columns = (number, sweep.utc, label, angle_deg, to_json(sweep.codes), trace)
+    return (*columns, checksum(*columns))
+
+
+def from_row(row: SweepRow, points: int) -> Sweep:
+    _, utc, label, angle_deg, codes, trace, _ = row
+    values = np.frombuffer(trace, "<f8" if len(trace) == 8 * points else "<c16").reshape(points)
+    return Sweep(values, json.loads(codes), angle_deg, label, utc)

@@ -1,0 +1,131 @@
+"""Reading a run: while it is written, after a kill, or from a folder that is read-only."""
+
+import json
+import shutil
+import sqlite3
+import tempfile
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+
+from ttdctl.errors import FileError
+from ttdctl.files.text import StrPath
+from ttdctl.runs import layout
+from ttdctl.runs.run import Run, Sweep
+
+_SQLITE_MARK = b"SQLite format 3\x00"
+_CANNOT_UNDO = (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_IOERR)
+_ROWS_PER_READ = 256
+
+
+def open_run(path: StrPath) -> Run:
+    """Read a run file whole, as far as it has been written."""
+    source = Path(path)
+    try:
+        _check_file(source)
+        return _read_or_recover(source)
+    except FileNotFoundError:
+        raise FileError(f"The run {source} does not exist. Check the path.") from None
+    except OSError as error:
+        raise FileError(
+            f"Cannot read the run {source}: {error.strerror}. Check the path."
+        ) from None
+    except sqlite3.Error as error:
+        if _primary_code(error) == sqlite3.SQLITE_BUSY:
+            raise FileError(f"Another program has locked {source}. Close it there.") from None
+        if _primary_code(error) == sqlite3.SQLITE_NOTADB and not looks_like_run(source):
+            raise _foreign(source) from None
+        if _primary_code(error) == sqlite3.SQLITE_CANTOPEN:
+            raise FileError(f"Cannot read the run {source}. Check its permissions.") from None
+        raise _damaged(source, str(error)) from None
+
+
+def looks_like_run(path: Path) -> bool:
+    """Tell a run, whole or damaged, from a text file by its first bytes."""
+    try:
+        with path.open("rb") as file:
+            return file.read(len(_SQLITE_MARK)) == _SQLITE_MARK
+    except OSError:
+        return False
+
+
+def _check_file(path: Path) -> None:
+    if path.stat().st_size > layout.MAX_BYTES:
+        raise FileError(
+            f"{path} is larger than the limit of {layout.MAX_BYTES // 2**30} GiB for a run. "
+            "Check that it is the right file."
+        )
+    if not path.is_file():
+        raise _foreign(path)
+
+
+def _primary_code(error: sqlite3.Error) -> int:
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF
+
+
+def _read_or_recover(path: Path) -> Run:
+    try:
+        return _read(path, path)
+    except sqlite3.OperationalError as error:
+        if _primary_code(error) not in _CANNOT_UNDO or not layout.journal_of(path).exists():
+            raise
+    # A kill cut a commit short, and SQLite may not undo it where the file lies.
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "run.ttd")
+        shutil.copyfile(path, copy)
+        shutil.copyfile(layout.journal_of(path), layout.journal_of(copy))
+        return _read(copy, path)
+
+
+def _read(file: Path, name: Path) -> Run:
+    with closing(layout.connect(file)) as database:
+        _check_identity(database, name)
+        # Read before the sweeps, so that a run that ends meanwhile is not taken as whole.
+        rows = database.execute("SELECT * FROM run").fetchmany(2)
+        if len(rows) != 1 or layout.checksum(*rows[0][:2]) != rows[0][2]:
+            raise _damaged(name, "its header fails its checksum")
+        header, frequencies, _, is_complete = rows[0]
+        frequency_hz = np.frombuffer(frequencies, "<f8")
+        sweeps = _read_sweeps(database, name, len(frequency_hz))
+    return Run(name, json.loads(header), frequency_hz, sweeps, bool(is_complete))
+
+
+def _check_identity(database: sqlite3.Connection, name: Path) -> None:
+    if database.execute("PRAGMA application_id").fetchone()[0] != layout.APPLICATION_ID:
+        raise _foreign(name)
+    version = database.execute("PRAGMA user_version").fetchone()[0]
+    if version > layout.VERSION:
+        raise FileError(
+            f"{name} is a run of format {version}, and this ttdctl reads up to format "
+            f"{layout.VERSION}. Upgrade ttdctl."
+        )
+    tables = database.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall()
+    if not {("run",), ("sweeps",)} <= set(tables):
+        raise _damaged(name, "a table is missing")
+
+
+def _read_sweeps(database: sqlite3.Connection, name: Path, points: int) -> tuple[Sweep, ...]:
+    sweeps: list[Sweep] = []
+    query = f"SELECT * FROM sweeps WHERE number >= ? ORDER BY number LIMIT {_ROWS_PER_READ}"
+    # A writer must wait while we read, so read a little at a time.
+    while rows := database.execute(query, (len(sweeps),)).fetchall():
+        for row in rows:
+            if row[0] != len(sweeps) or layout.checksum(*row[:-1]) != row[-1]:
+                raise _damaged(name, f"sweep {len(sweeps)} is missing or fails its checksum")
+            sweeps.append(layout.from_row(row, points))
+    return tuple(sweeps)
+
+
+def _foreign(path: Path) -> FileError:
+    return FileError(
+        f"{path} is not a ttdctl run. Name a .ttd file that `ttdctl measure`, `calibrate` or "
+        "`import` wrote."
+    )
+
+
+def _damaged(path: Path, reason: str) -> FileError:
+    return FileError(
+        f"The run {path} is damaged: {reason}. Copy it again from where it was written, "
+        "with its -journal file if it has one."
+    )

@@ -1,0 +1,157 @@
+"""Writing a run. Each sweep is on the disk when `append` returns."""
+
+import json
+import sqlite3
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager, suppress
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ttdctl.errors import FileError, RequestError
+from ttdctl.files.output import check_output, writing
+from ttdctl.files.text import StrPath
+from ttdctl.runs import layout
+from ttdctl.runs.reader import open_run
+from ttdctl.runs.run import Run, Sweep
+
+
+class RunWriter:
+    """The one writer of a run file. Get it from `create` or `resume`, and close it."""
+
+    def __init__(self, path: Path, held: ExitStack) -> None:
+        self._start = open_run(path)
+        self._sweeps = list(self._start.sweeps)
+        self._is_complete = self._start.is_complete
+        # The default rollback journal keeps every committed sweep in the one file. A write-ahead
+        # log would be faster, but a copy of the file taken after a kill would lack sweeps.
+        self._database = held.enter_context(closing(layout.connect(path)))
+        self._held = held.pop_all()
+
+    @classmethod
+    def create(
+        cls,
+        path: StrPath,
+        header: Mapping[str, Any],
+        frequency_hz: ArrayLike,
+        *,
+        overwrite: bool = False,
+    ) -> Self:
+        """Start a run. The header is JSON data, and must give `kind` and `simulated`."""
+        if "kind" not in header or not isinstance(header.get("simulated"), bool):
+            raise RequestError("A run's header must give its `kind`, and `simulated` as a bool.")
+        columns = (layout.to_json(dict(header)), np.asarray(frequency_hz, "<f8").tobytes())
+        target = check_output(path, overwrite=overwrite)
+        with ExitStack() as held, _storing(target):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            held.enter_context(_sole_writer(target))
+            with writing(target, overwrite=overwrite) as scratch:
+                _write_start(scratch, columns)
+                # SQLite would apply the journal of a killed namesake to the new file.
+                layout.journal_of(target).unlink(missing_ok=True)
+            return cls(target, held)
+
+    @classmethod
+    def resume(cls, path: StrPath) -> Self:
+        """Continue a run after its last committed sweep."""
+        target = Path(path)
+        if not target.is_file():
+            raise FileError(f"There is no run {target} to resume. Check the path, or start anew.")
+        with ExitStack() as held, _storing(target):
+            held.enter_context(_sole_writer(target))
+            return cls(target, held)
+
+    @property
+    def run(self) -> Run:
+        """The run so far."""
+        start = self._start
+        header = json.loads(layout.to_json(start.header))
+        return Run(start.path, header, start.frequency_hz, tuple(self._sweeps), self._is_complete)
+
+    def append(self, sweep: Sweep) -> None:
+        self._check(sweep)
+        row = layout.to_row(len(self._sweeps), sweep)
+        with _storing(self._start.path):
+            self._database.execute("INSERT INTO sweeps VALUES (?, ?, ?, ?, ?, ?, ?)", row)
+        self._sweeps.append(layout.from_row(row, len(self._start.frequency_hz)))
+
+    def finish(self) -> None:
+        """Record that every planned sweep is there."""
+        with _storing(self._start.path):
+            self._database.execute("UPDATE run SET is_complete = 1")
+        self._is_complete = True
+
+    def close(self) -> None:
+        self._held.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _check(self, sweep: Sweep) -> None:
+        path, points = self._start.path, len(self._start.frequency_hz)
+        if self._is_complete:
+            raise RequestError(f"The run {path} is complete. Start another for more sweeps.")
+        if np.shape(sweep.values) != (points,):
+            raise RequestError(
+                f"Each sweep of {path} has {points} points, and this one has "
+                f"{np.size(sweep.values)}. Start another run for other settings."
+            )
+        if not (np.isfinite(sweep.values).all() and np.isfinite(sweep.angle_deg)):
+            raise RequestError(f"A sweep for {path} holds NaN or infinity. Measure it again.")
+        first = self._sweeps[0] if self._sweeps else sweep
+        if np.iscomplexobj(first.values) != np.iscomplexobj(sweep.values):
+            raise RequestError(f"The run {path} cannot mix S21 with power. Start another run.")
+        if (len(self._sweeps) + 1) * first.values.nbytes > layout.MAX_BYTES // 2:
+            raise FileError(f"The run {path} is full. Measure fewer points, or in several runs.")
+
+
+def _write_start(path: Path, columns: tuple[str, bytes]) -> None:
+    path.write_bytes(b"")
+    with closing(layout.connect(path)) as database:
+        database.executescript(f"PRAGMA journal_mode = MEMORY; BEGIN; {layout.SCHEMA}")
+        database.execute(
+            "INSERT INTO run VALUES (?, ?, ?, 0)", (*columns, layout.checksum(*columns))
+        )
+        database.execute("COMMIT")
+
+
+@contextmanager
+def _sole_writer(path: Path) -> Iterator[None]:
+    """Hold a lock that the system frees on a kill, and that leaves readers of the run free.
+
+    SQLite's own locking works on every system and between threads, so the lock is an empty
+    database beside the run.
+    """
+    real = path.resolve()
+    lock_path = real.with_name(f".{real.name}.lock")
+    with closing(sqlite3.connect(lock_path, timeout=0, check_same_thread=False)) as lock:
+        try:
+            lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+                raise
+            raise FileError(
+                f"Another ttdctl is writing {path}. Wait for it, stop it, or choose another name."
+            ) from None
+        try:
+            yield
+        finally:
+            lock.close()  # Windows cannot remove a file that is open
+            with suppress(OSError):
+                lock_path.unlink()
+
+
+@contextmanager
+def _storing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (sqlite3.Error, OSError) as error:
+        raise FileError(
+            f"Cannot write the run {path}: {error}. Check the disk's space and the folder's "
+            "permissions. The sweeps stored so far are kept."
+        ) from error
