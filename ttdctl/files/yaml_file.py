@@ -1,7 +1,7 @@
 """Safe YAML to plain data that remembers its lines.
 
-The data is built from the parser's events, so no tag can construct an object, and YAML 1.1's
-surprises (`on` as a boolean, `010` as octal, `1:30` as ninety) do not apply. Keys fold to lower case.
+The data is built from the parser's events, so no tag can construct an object, and the surprises
+of YAML 1.1 (`on` as a boolean, `010` as octal) do not apply. Keys fold to lower case.
 """
 
 import re
