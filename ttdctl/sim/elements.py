@@ -1,0 +1,150 @@
+"""The true response of each element of a simulated board, code by code."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ttdctl.errors import RequestError
+from ttdctl.profiles import Profile, Stage
+from ttdctl.sim.impairments import BitResponse, Impairments, StuckBit
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+
+
+class State(Protocol):
+    """The logical codes that act on the RF, one of each per element."""
+
+    @property
+    def on(self) -> ArrayLike: ...
+    @property
+    def delay(self) -> ArrayLike: ...
+    @property
+    def phase(self) -> ArrayLike: ...
+    @property
+    def gain(self) -> ArrayLike: ...
+
+
+class _Truth(NamedTuple):
+    """Each table has one row per element and one column per code."""
+
+    delay_s: Floats
+    phase_rad: Floats
+    gain_db: Floats
+
+
+class Elements:
+    """The signal path from the common port to each antenna."""
+
+    def __init__(
+        self, profile: Profile, impairments: Impairments, rng: np.random.Generator
+    ) -> None:
+        self._profile, self._impairments, self._rng = profile, impairments, rng
+        self._stuck = [StuckBit(*bit) for bit in impairments.stuck_bits]
+        self._check_indices()
+        self._gain_db, self._phase_rad, self._skew_s = np.zeros((3, profile.n_elements))
+        self.age(impairments.element_gain_db, impairments.element_phase_deg, impairments.skew_s)
+        self._stages = {
+            name: self._draw_stage(name, stage)
+            for name in ("delay", "phase", "gain")
+            if (stage := getattr(profile, name))
+        }
+
+    def age(self, gain_db: float, phase_deg: float, skew_s: float) -> None:
+        """Move each element's own gain, phase and skew by random amounts of these rms sizes."""
+        draws = self._rng.standard_normal((3, self._profile.n_elements))
+        self._gain_db += gain_db * draws[0]
+        self._phase_rad += np.radians(phase_deg) * draws[1]
+        self._skew_s += skew_s * draws[2]
+
+    def weights(self, state: State, frequency_hz: Floats) -> Complexes:
+        """Return each element's complex gain, shape (N, F)."""
+        rows = np.arange(self._profile.n_elements)
+        total = np.zeros((3, len(rows)))
+        for name, truth in self._stages.items():
+            codes = self._effective_codes(state, name)
+            total += [table[rows, codes] for table in truth]
+        delay_s, phase_rad, gain_db = total
+        cycles = np.outer(delay_s, frequency_hz - self._profile.lo_hz)
+        cycles += np.outer(self._skew_s, frequency_hz)
+        turn_rad = (self._phase_rad + phase_rad)[:, None] - 2 * np.pi * cycles
+        amplitude = self._switch_amplitude(state) * 10 ** ((self._gain_db + gain_db) / 20)
+        weights: Complexes = amplitude[:, None] * np.exp(1j * turn_rad)
+        if (response := self._impairments.delay_bit_response) is not None:
+            weights *= _tabulated(response, self._effective_codes(state, "delay"), frequency_hz)
+        return weights
+
+    def _switch_amplitude(self, state: State) -> Floats:
+        isolation_db = self._impairments.off_isolation_db
+        off = 0.0 if isolation_db is None else 10 ** (-abs(isolation_db) / 20)
+        amplitude = np.where(state.on, 1.0, off)
+        amplitude[list(self._impairments.dead)] = 0
+        return amplitude
+
+    def _effective_codes(self, state: State, stage: str) -> NDArray[np.int64]:
+        codes = np.array(getattr(state, stage), dtype=np.int64)
+        for stuck in self._stuck:
+            if stuck.stage == stage:
+                codes[stuck.element] &= ~(1 << stuck.bit)
+                codes[stuck.element] |= stuck.level << stuck.bit
+        return codes
+
+    def _draw_stage(self, name: str, stage: Stage) -> _Truth:
+        errors, values = self._impairments, np.array(stage.values)
+        shape = (self._profile.n_elements, len(values))
+        # Which sections each code switches in. A table-mapped part errs anew at every code.
+        sections = (
+            _bits(np.arange(len(values)), stage.bits) if stage.is_binary else np.eye(shape[1])
+        )
+
+        def scatter(rms: ArrayLike) -> Floats:
+            return (self._rng.standard_normal((shape[0], sections.shape[1])) * rms) @ sections.T
+
+        stray_deg = errors.delay_bit_phase_deg if name == "delay" else errors.phase_bit_error_deg
+        phase_deg = scatter(stray_deg) + self._rng.normal(0, errors.code_error_deg, shape)
+        delay_s, phase_rad, gain_db = (
+            np.zeros(shape),
+            np.radians(phase_deg),
+            scatter(errors.bit_loss_db),
+        )
+        if name == "phase":
+            phase_rad += -values if errors.reversed_phase else values
+        elif name == "gain":
+            gain_db += values
+        elif errors.delay_bit_response is None:
+            section_s = (
+                values[1 << np.arange(stage.bits)] - values[0] if stage.is_binary else values
+            )
+            delay_s += values + scatter(errors.delay_bit_error * section_s)
+        return _Truth(delay_s, phase_rad, gain_db)
+
+    def _check_indices(self) -> None:
+        errors, profile = self._impairments, self._profile
+        named = [*errors.dead, *(bit.element for bit in self._stuck), *np.ravel(errors.swapped)]
+        if outside := [index for index in named if not 0 <= index < profile.n_elements]:
+            raise RequestError(
+                f"{profile.name} has no element {outside[0]}. Use 0 to {profile.n_elements - 1}."
+            )
+        stages = {"delay": profile.delay, "phase": profile.phase, "gain": profile.gain}
+        for stuck in self._stuck:
+            stage = stages.get(stuck.stage)
+            if stage is None or not 0 <= stuck.bit < stage.bits:
+                raise RequestError(
+                    f"{profile.name} has no {stuck.stage} bit {stuck.bit}. Name one that it has."
+                )
+
+
+def _bits(codes: NDArray[np.int64], count: int) -> Floats:
+    return ((codes[:, None] >> np.arange(count)) & 1).astype(np.float64)
+
+
+def _tabulated(response: BitResponse, codes: NDArray[np.int64], frequency_hz: Floats) -> Complexes:
+    def per_element(table: ArrayLike) -> Floats:
+        axis_hz = np.asarray(response.frequency_hz, dtype=np.float64)
+        per_bit = [np.interp(frequency_hz, axis_hz, column) for column in np.transpose(table)]
+        return _bits(codes, len(per_bit)) @ np.array(per_bit)
+
+    turn_rad = -2 * np.pi * frequency_hz * per_element(response.delay_s)
+    factor: Complexes = 10 ** (per_element(response.gain_db) / 20) * np.exp(1j * turn_rad)
+    return factor

@@ -1,0 +1,78 @@
+"""What may be wrong with a simulated board and its chamber."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+from numpy.typing import ArrayLike
+
+
+class StuckBit(NamedTuple):
+    """A control bit that ignores what is written to it."""
+
+    element: int
+    stage: str  # "delay", "phase" or "gain"
+    bit: int
+    level: int = 0
+
+
+class BitResponse(NamedTuple):
+    """Tables, shape (F, bits), of each delay bit's phase delay and gain on a real device."""
+
+    frequency_hz: ArrayLike
+    delay_s: ArrayLike
+    gain_db: ArrayLike
+
+
+@dataclass(frozen=True, kw_only=True)
+class Impairments:
+    """Errors are drawn from the bench's seed, and given here as rms values.
+
+    The defaults are a perfect board in a good chamber: only a cable and a little noise remain.
+    """
+
+    snr_db: float = 60.0  # of one element at boresight, at each point of a sweep
+    cable_delay_s: float = 12e-9
+
+    element_gain_db: float = 0.0
+    element_phase_deg: float = 0.0
+    skew_s: float = 0.0
+
+    delay_bit_error: float = 0.0  # as a fraction of the bit's delay
+    delay_bit_phase_deg: float = 0.0  # stray phase of each delay bit
+    phase_bit_error_deg: float = 0.0  # also the stray phase of each attenuator bit
+    bit_loss_db: float = 0.0
+    code_error_deg: float = 0.0  # drawn for each code, so that the bits no longer add
+    delay_bit_response: BitResponse | None = None  # takes the place of the profile's delay steps
+
+    # Levels are relative to one element; None leaves the path out.
+    leakage_db: float | None = None  # bypasses the array
+    off_isolation_db: float | None = None  # how far down an element is when switched off
+    echo_db: float | None = None  # off a wall, relative to the direct path
+    echo_delay_s: float = 8e-9
+    echo_angle_deg: float = 35.0  # from the direct path
+
+    drift_deg_per_sweep: float = 0.0  # common to all elements, as from a warming cable
+    drift_db_per_sweep: float = 0.0
+
+    dead: Sequence[int] = ()
+    stuck_bits: Sequence[StuckBit | tuple[int, str, int, int]] = ()
+    swapped: Sequence[tuple[int, int]] = ()  # pairs of elements whose antennas are exchanged
+    mirrored: bool = False  # the array is mounted end for end
+    reversed_phase: bool = False
+
+    @classmethod
+    def typical(cls, **changes: Any) -> Self:
+        """Return a board as it might come from assembly: useless until it is calibrated."""
+        board = cls(
+            snr_db=30.0,
+            element_gain_db=0.5,
+            element_phase_deg=20.0,
+            skew_s=40e-12,
+            delay_bit_error=0.03,
+            delay_bit_phase_deg=20.0,
+            phase_bit_error_deg=2.0,
+            bit_loss_db=0.15,
+        )
+        return dataclasses.replace(board, **changes)

@@ -1,0 +1,100 @@
+"""What an analyzer sees through a simulated array, the air and a cable.
+
+Path lengths come from the geometry alone. None of the driver's pattern code is used, so a sign
+error on either side shows as a disagreement.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ttdctl.profiles import Profile
+from ttdctl.sim.elements import Complexes, Elements, Floats, State
+from ttdctl.sim.impairments import Impairments
+from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
+
+LINK_GAIN_DB = -45.0  # from the common port through one element to a probe at boresight
+_BACK_LOBE = 1e-3  # power, relative to boresight; the element pattern is cos θ above it
+_LEAKAGE_LEAD_S = 2e-9  # a leak skips the air, so it comes before the direct path
+
+
+class Physics:
+    """A board in a chamber. The same seed gives the same board and the same noise."""
+
+    def __init__(
+        self,
+        profile: Profile,
+        impairments: Impairments | None = None,
+        seed: int = 0,
+        probe_angle_deg: float = 0.0,
+        probe_distance_m: float | None = None,
+    ) -> None:
+        self.impairments = impairments or Impairments()
+        self._probe_angle_deg, self._probe_distance_m = probe_angle_deg, probe_distance_m
+        board_rng, self._noise_rng = np.random.default_rng(seed).spawn(2)
+        self._elements = Elements(profile, self.impairments, board_rng)
+        self._sweeps = 0
+
+        antennas_m = np.array(profile.positions_m, dtype=np.float64)
+        antennas_m -= antennas_m.mean(axis=0)  # the turntable's axis passes through the middle
+        if self.impairments.mirrored:
+            antennas_m[:, 0] *= -1
+        for first, second in self.impairments.swapped:
+            antennas_m[[first, second]] = antennas_m[[second, first]]
+        self._antennas_m = antennas_m
+
+    def weights(self, codes: State, frequency_hz: ArrayLike) -> Complexes:
+        """Return the hidden truth: each element's complex gain, shape (N, F)."""
+        return self._elements.weights(codes, np.asarray(frequency_hz, dtype=np.float64))
+
+    def age(self, *, gain_db: float = 0.3, phase_deg: float = 15.0, skew_s: float = 1e-12) -> None:
+        """Let each element drift by these rms amounts, as it would overnight."""
+        self._elements.age(gain_db, phase_deg, skew_s)
+
+    def s21(self, codes: State, frequency_hz: ArrayLike, turntable_deg: float = 0.0) -> Complexes:
+        """Take one sweep, with fresh noise and one more step of drift."""
+        errors, axis_hz = self.impairments, np.asarray(frequency_hz, dtype=np.float64)
+        weights = self._elements.weights(codes, axis_hz)
+        angle_deg = self._probe_angle_deg + turntable_deg
+
+        field = self._radiate(weights, axis_hz, angle_deg, self._probe_distance_m)
+        if errors.echo_db is not None:
+            echo = self._radiate(weights, axis_hz, angle_deg + errors.echo_angle_deg, None)
+            field += echo * _path(errors.echo_db, errors.echo_delay_s, axis_hz)
+        if errors.leakage_db is not None:
+            field += _path(errors.leakage_db, -_LEAKAGE_LEAD_S, axis_hz)
+
+        field *= _path(errors.drift_db_per_sweep * self._sweeps, errors.cable_delay_s, axis_hz)
+        field *= np.exp(1j * np.radians(errors.drift_deg_per_sweep * self._sweeps))
+        self._sweeps += 1
+
+        real, imaginary = self._noise_rng.standard_normal((2, len(axis_hz)))
+        field += (real + 1j * imaginary) * 10 ** (-errors.snr_db / 20) / np.sqrt(2)
+        field *= 10 ** (LINK_GAIN_DB / 20)
+        return field
+
+    def _radiate(
+        self, weights: Complexes, axis_hz: Floats, angle_deg: float, distance_m: float | None
+    ) -> Complexes:
+        angle_rad = np.radians(angle_deg)
+        toward_probe = np.array([-np.sin(angle_rad), 0.0])  # a positive angle leans to element 0
+        if distance_m is None:
+            extra_m = -self._antennas_m @ toward_probe
+            amplitude = np.full(len(extra_m), _element_pattern(np.cos(angle_rad)))
+        else:
+            height_m = distance_m * np.cos(angle_rad)
+            across_m = np.linalg.norm(distance_m * toward_probe - self._antennas_m, axis=1)
+            range_m = np.hypot(across_m, height_m)
+            extra_m = range_m - distance_m
+            amplitude = _element_pattern(height_m / range_m) * distance_m / range_m
+        air = np.exp(-2j * np.pi * np.outer(extra_m / SPEED_OF_LIGHT_M_PER_S, axis_hz))
+        field: Complexes = (amplitude[:, None] * weights * air).sum(axis=0)
+        return field
+
+
+def _element_pattern(cosine: ArrayLike) -> Floats:
+    return np.sqrt(np.maximum(cosine, _BACK_LOBE), dtype=np.float64)
+
+
+def _path(gain_db: float, delay_s: float, axis_hz: Floats) -> Complexes:
+    response: Complexes = 10 ** (gain_db / 20) * np.exp(-2j * np.pi * axis_hz * delay_s)
+    return response
