@@ -1,0 +1,108 @@
+"""The `analyzer:` and `positioner:` sections of a bench file. Light to import: no pyvisa here."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from ttdctl.files.schema import Dbm, Decibels, Degrees, Hertz, Name, Number, Seconds, Section
+
+MAX_POINTS = 100_001
+_USUAL_POWER_DBM = -10.0
+_LONGEST_WAIT_S = 86_400.0
+
+
+class VisaSettings(Section):
+    """Where an instrument is, and which VISA library reaches it."""
+
+    resource: str
+    backend: str = "@py"
+    timeout_s: Seconds = Field(5.0, alias="timeout", gt=0, le=_LONGEST_WAIT_S)
+
+    @field_validator("resource")
+    @classmethod
+    def _is_given(cls, resource: str) -> str:
+        if not resource.strip():
+            raise ValueError("it is empty. Write one such as TCPIP0::192.0.2.10::5025::SOCKET.")
+        return resource.strip()
+
+
+class AnalyzerSettings(VisaSettings):
+    """A network analyzer, or a spectrum analyzer with the signal generator that feeds the link."""
+
+    dialect: Name | None = None
+    points: int = Field(201, ge=2, le=MAX_POINTS)
+    parameter: str = "S21"
+    if_bandwidth_hz: Hertz | None = Field(None, alias="if_bandwidth", ge=1)
+    averages: int = Field(1, ge=1, le=65_536)
+    power_dbm: Dbm | None = Field(None, alias="power")
+    max_power_dbm: Dbm = Field(0.0, alias="max_power")
+    generator: VisaSettings | None = None
+    reference_level_dbm: Dbm = Field(0.0, alias="reference_level")
+    attenuation_db: Decibels = Field(10.0, alias="attenuation", ge=0)
+    options: dict[str, Any] = Field(default_factory=dict)  # for plug-ins
+
+    @property
+    def source_power_dbm(self) -> float:
+        """The power that the source is set to. It is never above `max_power`."""
+        if self.power_dbm is None:
+            return min(_USUAL_POWER_DBM, self.max_power_dbm)
+        return self.power_dbm
+
+    @field_validator("parameter")
+    @classmethod
+    def _is_s_parameter(cls, parameter: str) -> str:
+        # It goes into SCPI commands, so nothing else may pass.
+        if not re.fullmatch(r"[Ss][1-9][1-9]", parameter.strip()):
+            raise ValueError(f"{parameter[:20]!r} is not an S-parameter. Write one such as S21.")
+        return parameter.strip().upper()
+
+    @model_validator(mode="after")
+    def _power_is_within_limit(self) -> Self:
+        if self.source_power_dbm > self.max_power_dbm:
+            raise ValueError(
+                f"power is {self.source_power_dbm:g} dBm, above max_power "
+                f"({self.max_power_dbm:g} dBm). Lower power, or raise max_power if the board "
+                "can take it."
+            )
+        return self
+
+
+class PositionerSettings(Section):
+    """A turntable. Its own scale reads `zero + direction * angle`; the limits apply to `angle`."""
+
+    kind: Name
+    address: str | None = None
+    port: str | None = None
+    baud: int | None = Field(None, gt=0)
+    axis: Name | None = None
+    speed_deg_per_s: Number | None = Field(None, alias="speed", gt=0)
+    min_deg: Degrees = Field(-180.0, alias="min")
+    max_deg: Degrees = Field(180.0, alias="max")
+    zero_deg: Degrees = Field(0.0, alias="zero")
+    direction: Literal[1, -1] = 1
+    tolerance_deg: Degrees = Field(0.1, alias="tolerance", ge=0.01)
+    settle_s: Annotated[Seconds, Field(ge=0, le=_LONGEST_WAIT_S)] | None = Field(
+        None, alias="settle"
+    )
+    timeout_s: Annotated[Seconds, Field(gt=0, le=_LONGEST_WAIT_S)] | None = Field(
+        None, alias="timeout"
+    )
+    options: dict[str, Any] = Field(default_factory=dict)  # for plug-ins
+
+    @field_validator("direction", mode="before")
+    @classmethod
+    def _read_direction(cls, direction: Any) -> Any:
+        signs = {"1": 1, "+1": 1, "normal": 1, "-1": -1, "−1": -1, "reversed": -1}
+        sign = signs.get(str(direction).strip().lower())
+        if sign is None:
+            raise ValueError("write 1, or -1 if the turntable counts the other way round.")
+        return sign
+
+    @model_validator(mode="after")
+    def _limits_are_in_order(self) -> Self:
+        if self.min_deg > self.max_deg:
+            raise ValueError(
+                f"min ({self.min_deg:g}°) is above max ({self.max_deg:g}°). Swap them."
+            )
+        return self
