@@ -1,0 +1,90 @@
+"""Plans own no device: they ask for readings, and a rig takes and stores them."""
+
+import threading
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from ttdctl.beams import Band
+from ttdctl.files.text import StrPath
+from ttdctl.hal.codes import Codes
+from ttdctl.profiles import Profile
+from ttdctl.runs import Run, Sweep
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One sweep to take. With no angle, it is taken where the probe stands."""
+
+    codes: Codes
+    label: str = ""
+    angle_deg: float | None = None
+
+
+# A plan is sent each sweep that it asked for. A resumed run sends it the stored sweeps again, so
+# it must ask for the same readings whenever it is sent the same sweeps.
+Plan = Generator[Reading, Sweep, None]
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Reported after each sweep is stored."""
+
+    done: int
+    total: int
+    sweep: Sweep
+    remaining_s: float
+
+
+OnProgress = Callable[[Progress], None]
+
+
+class Probe(Protocol):
+    """Where the probe antenna stands while the positioner is at zero."""
+
+    @property
+    def angle_deg(self) -> float: ...
+    @property
+    def distance_m(self) -> float | None: ...
+
+
+class Rig(Protocol):
+    """All that a plan may know of a bench."""
+
+    @property
+    def profile(self) -> Profile: ...
+    @property
+    def band(self) -> Band: ...
+    @property
+    def probe(self) -> Probe: ...
+    @property
+    def has_positioner(self) -> bool: ...
+    @property
+    def is_vector(self) -> bool: ...
+    @property
+    def points(self) -> int: ...
+    @property
+    def simulated(self) -> bool: ...
+
+    @property
+    def sweep_time_s(self) -> float:
+        """How long a sweep of `points` points takes. It asks the analyzer."""
+
+    def check_angle(self, angle_deg: float) -> None:
+        """Raise `RequestError` if the array cannot be turned to see the probe at this angle."""
+
+    def acquire(
+        self,
+        plan: Plan,
+        *,
+        kind: str,
+        request: dict[str, Any],
+        total: int,
+        out: StrPath,
+        points: int | None = None,
+        resume: bool = False,
+        overwrite: bool = False,
+        progress: OnProgress | None = None,
+        stop: threading.Event | None = None,
+    ) -> Run:
+        """Take the plan's readings into the run `out`. However it ends, RF and motion are off."""
