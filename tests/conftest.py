@@ -1,7 +1,11 @@
+import json
+from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from ttdctl.cli.app import main
 
 settings.register_profile("ttdctl", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("ttdctl")
@@ -16,3 +20,28 @@ def real_data():
     if not folder.is_dir():
         pytest.skip("the third-party measurements are not beside this checkout")
     return folder
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.status in (0, 1), self.err
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def ttdctl(capsys, tmp_path, monkeypatch):
+    """Run a command line in this process, in an empty folder: `ttdctl("design", "--json")`."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        capsys.readouterr()
+        status = main([str(argument) for argument in arguments])
+        return Outcome(status, *capsys.readouterr())
+
+    return run

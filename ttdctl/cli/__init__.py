@@ -1,0 +1,1 @@
+"""The `ttdctl` command: a thin face on `Bench`."""

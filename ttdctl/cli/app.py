@@ -1,0 +1,169 @@
+"""Choose the command, run it, and turn whatever happens into one message and an exit status."""
+
+import importlib
+import io
+import keyword
+import logging
+import signal
+import sys
+import threading
+import traceback
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import typer
+
+import ttdctl
+from ttdctl.cli import output
+from ttdctl.cli.option_groups import flatten
+from ttdctl.errors import StoppedError, TtdError, TtdWarning
+
+COMMANDS = {
+    "demo": "Run the whole job on the simulated bench, ending in a report.",
+    "design": "Design a beam and predict its figures. No hardware is used.",
+    "steer": "Write a beam to the board, and leave it there.",
+    "measure": "Steer a beam and measure it, at one angle or over a scan.",
+    "calibrate": "Calibrate the board over the air.",
+    "verify": "Measure beams against stated limits.",
+    "locate": "Find the probe's direction with a rainbow beam.",
+    "ui": "Serve the live page.",
+    "report": "Draw a run or a calibration as one HTML page.",
+    "export": "Write a run as netCDF, Touchstone, CSV or MATLAB.",
+    "inspect": "Say what an analyzer export, a run or a calibration holds.",
+    "import": "Turn a folder of sweeps into a run.",
+    "init": "Write a commented bench file.",
+    "doctor": "Try each link of a bench, and say what to fix.",
+    "profiles": "List, show and check board profiles.",
+    "sim": "Serve a simulated bench until stopped.",
+    "codebook": "Turn many direction sets into register codes.",
+    "compare": "Compare the design methods, as the HDB paper does.",
+}
+_EXIT_STATUSES = (
+    "Exit status: 0 done, 1 a limit was missed, 2 bad request or file, "
+    "3 hardware or link fault, 130 interrupted."
+)
+_OUR_FAULT = 70  # EX_SOFTWARE
+
+
+@dataclass(frozen=True)
+class _Diagnostics:
+    verbose: Annotated[
+        int,
+        typer.Option(
+            "--verbose",
+            "-v",
+            count=True,
+            show_default=False,
+            help="Say more; -vv logs every byte on the wire.",
+        ),
+    ] = 0
+    debug: Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")] = False
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command line and return its exit status."""
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a Windows pipe may lack ° or ≤
+    app = typer.Typer(
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    name = next((word for word in arguments if not word.startswith("-")), None)
+    try:
+        if name in COMMANDS:
+            arguments.remove(name)
+            app.command()(_load(name))
+            app(arguments, prog_name=f"ttdctl {name}")
+        else:
+            _list_commands(app)
+            app(arguments or ["--help"], prog_name="ttdctl")
+    except SystemExit as end:
+        return int(end.code or 0)
+    except KeyboardInterrupt:
+        return StoppedError.exit_status
+    return 0
+
+
+def _list_commands(app: typer.Typer) -> None:
+    def show_version(is_asked: bool) -> None:
+        if is_asked:
+            print(f"ttdctl {ttdctl.__version__}")
+            raise typer.Exit
+
+    flag = typer.Option("--version", "-V", callback=show_version, help="Show the version.")
+
+    @app.callback(help=ttdctl.__doc__, epilog=_EXIT_STATUSES)
+    def _(version: Annotated[bool, flag] = False) -> None: ...
+
+    for name, summary in COMMANDS.items():
+        app.command(name, short_help=summary)(lambda: None)
+
+
+def _load(name: str) -> Callable[..., None]:
+    module = f"{name}_" if keyword.iskeyword(name) else name
+    command = importlib.import_module(f"ttdctl.cli.commands.{module}").command
+
+    def run(diagnostics: _Diagnostics, **arguments: Any) -> None:
+        try:
+            with _messages_on_stderr(diagnostics.verbose), _terminate_as_interrupt():
+                command(**arguments)
+        except (typer.Exit, typer.BadParameter, BrokenPipeError):
+            raise
+        except (Exception, KeyboardInterrupt) as error:
+            if diagnostics.debug:
+                traceback.print_exc()
+            raise typer.Exit(_report(error)) from None
+
+    return flatten(run, like=command, diagnostics=_Diagnostics)
+
+
+def _report(error: BaseException) -> int:
+    if isinstance(error, KeyboardInterrupt | StoppedError):
+        message, status = "Interrupted.", StoppedError.exit_status
+    elif isinstance(error, TtdError):
+        message, status = f"error: {error}", error.exit_status
+    else:
+        message = (
+            f"error: ttdctl itself failed ({type(error).__name__}: {error}). "
+            "Run again with --debug, and report the traceback."
+        )
+        status = _OUR_FAULT
+    output.note(" ".join([message, *getattr(error, "__notes__", [])]))
+    return status
+
+
+@contextmanager
+def _messages_on_stderr(verbose: int) -> Iterator[None]:
+    handler = logging.StreamHandler(sys.stderr)
+    if verbose:
+        handler.setFormatter(logging.Formatter("%(relativeCreated)9.1f ms  %(message)s"))
+    logger = logging.getLogger("ttdctl")
+    with ExitStack() as undo:
+        undo.callback(logger.setLevel, logger.level)
+        undo.callback(logger.removeHandler, handler)
+        undo.enter_context(warnings.catch_warnings())
+        logger.addHandler(handler)
+        logger.setLevel((logging.WARNING, logging.INFO, logging.DEBUG)[min(verbose, 2)])
+        warnings.simplefilter("default", TtdWarning)
+        warnings.showwarning = lambda message, *_, **__: output.note(f"warning: {message}")
+        yield
+
+
+@contextmanager
+def _terminate_as_interrupt() -> Iterator[None]:
+    """Let `kill` or a closed terminal unwind as Ctrl-C does, so that RF and motion are left off."""
+    with ExitStack() as undo:
+        for name in ("SIGTERM", "SIGHUP"):
+            number = getattr(signal, name, None)
+            is_ours = number is not None and signal.getsignal(number) == signal.SIG_DFL
+            if number and is_ours and threading.current_thread() is threading.main_thread():
+                signal.signal(number, signal.default_int_handler)
+                undo.callback(signal.signal, number, signal.SIG_DFL)
+        yield

@@ -1,0 +1,212 @@
+"""Options that several commands share. A command takes a whole group as one parameter."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from ttdctl import units
+from ttdctl.errors import RequestError
+
+if TYPE_CHECKING:
+    from ttdctl.bench import Bench
+    from ttdctl.hal.steering import Board
+
+MAX_RANGE_VALUES = 100_000
+
+Json = Annotated[bool, Option("--json", help="Put JSON on stdout, and nothing else.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace an output that exists.")]
+Resume = Annotated[bool, Option("--resume", help="Continue an unfinished run.")]
+Seed = Annotated[int, Option(min=0, metavar="N", help="Which simulated board and noise.")]
+Impaired = Annotated[
+    bool, Option("--impaired", help="Give the simulated board the errors of a real one.")
+]
+
+
+def _text(metavar: str, text: str) -> Any:
+    return Option(metavar=metavar, help=text, show_default=False)
+
+
+def parse_one(flag: str, text: str | None, parse: Callable[[object], float]) -> float | None:
+    """Read one quantity, naming the option if it is wrong."""
+    return None if text is None else _parse(flag, text, parse)
+
+
+def parse_list(flag: str, text: str, parse: Callable[[object], float]) -> list[float]:
+    """Read `-30,0,40`; or `-30,5;0;40`, where semicolons free the comma to mark decimals."""
+    return [_parse(flag, item, parse) for item in re.split(";" if ";" in text else ",", text)]
+
+
+def parse_range(flag: str, text: str, parse: Callable[[object], float]) -> list[float]:
+    """Read `first:last:step`, with both ends included, or a list."""
+    if ":" not in text:
+        return parse_list(flag, text, parse)
+    if text.count(":") != 2:
+        raise RequestError(f"{flag}: '{text}' is not a range. Write first:last:step, as -60:60:2.")
+    first, last, step = (_parse(flag, part, parse) for part in text.split(":"))
+    steps = abs((last - first) / step) + 1e-9 if step else float("inf")
+    if steps >= MAX_RANGE_VALUES:
+        raise RequestError(
+            f"{flag}: '{text}' passes the limit of {MAX_RANGE_VALUES} values. Use a larger step."
+        )
+    step = abs(step) if last >= first else -abs(step)
+    return [round(first + index * step, 9) for index in range(int(steps) + 1)]
+
+
+def _parse(flag: str, text: str, parse: Callable[[object], float]) -> float:
+    try:
+        return parse(text)
+    except RequestError as error:
+        raise RequestError(f"{flag}: {error}") from None
+
+
+@dataclass(frozen=True)
+class MethodOptions:
+    """How to design and realise a beam, wherever its directions come from."""
+
+    method: Annotated[
+        str | None, _text("NAME", "hdb (the default), refined, hdb-paper, jpta, phase-only, ...")
+    ] = None
+    shares: Annotated[
+        str | None, _text("LIST", "Each subband's part of the band: 0.5,0.2,0.3.")
+    ] = None
+    edges: Annotated[str | None, _text("LIST", "Or where subbands meet: 27.5GHz,28.2GHz.")] = None
+    weights: Annotated[str | None, _text("LIST", "How much each user counts, for refined.")] = None
+    objective: Annotated[str | None, _text("NAME", "fair or mean, for refined.")] = None
+    max_delay: Annotated[str | None, _text("TIME", "The most delay to use, such as 254ps.")] = None
+    rounds: Annotated[int | None, _text("N", "Iterations, for jpta and jpta-search.")] = None
+    taper: Annotated[
+        str | None, _text("NAME", "Lower the side lobes with the attenuators: taylor, hamming, ...")
+    ] = None
+    strict: Annotated[
+        bool, Option("--strict", help="Refuse a beam that does not fit the board.")
+    ] = False
+
+    def request(self) -> dict[str, Any]:
+        """Return what was given, as keyword arguments for `Bench.steer` and `Board.plan`."""
+        return _given(
+            method=self.method,
+            shares=_list("--shares", self.shares, units.parse_number),
+            edges_hz=_list("--edges", self.edges, units.parse_hz),
+            weights=_list("--weights", self.weights, units.parse_number),
+            objective=self.objective,
+            max_delay_s=parse_one("--max-delay", self.max_delay, units.parse_s),
+            rounds=self.rounds,
+            taper=self.taper,
+            strict=self.strict,
+        )
+
+
+@dataclass(frozen=True)
+class _Directions:
+    angles: Annotated[
+        str | None, _text("LIST", "Degrees for each subband, the lowest first: -30,0,40.")
+    ] = None
+    sines: Annotated[str | None, _text("LIST", "Or the sine of each angle.")] = None
+    elevations: Annotated[str | None, _text("LIST", "Degrees, for a planar array.")] = None
+
+
+@dataclass(frozen=True)
+class BeamOptions(MethodOptions, _Directions):
+    """One beam."""
+
+    def request(self) -> dict[str, Any]:
+        if self.angles is None and self.sines is None:
+            raise RequestError(
+                "No direction was given. Add one for each subband: --angles -30,0,40"
+            )
+        return super().request() | _given(
+            angles_deg=_list("--angles", self.angles, units.parse_deg),
+            sines=_list("--sines", self.sines, units.parse_number),
+            elevations_deg=_list("--elevations", self.elevations, units.parse_deg),
+        )
+
+
+def _list(flag: str, text: str | None, parse: Callable[[object], float]) -> list[float] | None:
+    return None if text is None else parse_list(flag, text, parse)
+
+
+def _given(**values: Any) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+@dataclass(frozen=True)
+class BoardOptions:
+    """Which board, in which band."""
+
+    bench: Annotated[Path | None, _text("FILE", "The bench file.")] = None
+    sim: Annotated[bool, Option("--sim", help="Use a simulated bench instead.")] = False
+    profile: Annotated[
+        str | None, _text("NAME", "Without --bench: a built-in board, or a profile's path.")
+    ] = None
+    center: Annotated[str | None, _text("FREQ", "The band's centre, such as 28GHz.")] = None
+    width: Annotated[str | None, _text("FREQ", "The band's width, such as 3GHz.")] = None
+    cal: Annotated[Path | None, _text("FILE", "The calibration to use.")] = None
+    uncalibrated: Annotated[
+        bool, Option("--uncalibrated", help="Leave out the bench file's calibration.")
+    ] = False
+
+    def board(self) -> "Board":
+        """Return the board, for commands that need no hardware."""
+        from ttdctl.bench.setup import Setup
+
+        if self._bench_file() is not None:
+            return Setup.from_file(self.bench, **self._choices()).board
+        return Setup.board_alone(self.profile, **self._choices())
+
+    def _bench_file(self) -> Path | None:
+        if self.bench is not None and self.sim:
+            raise RequestError("--bench and --sim each choose a bench. Give one of them.")
+        if self.bench is not None and self.profile is not None:
+            raise RequestError("The bench file names the profile. Leave out --profile.")
+        return self.bench
+
+    def _choices(self) -> dict[str, Any]:
+        if self.cal is not None and self.uncalibrated:
+            raise RequestError("--cal and --uncalibrated contradict each other. Give one of them.")
+        return {
+            "center_hz": parse_one("--center", self.center, units.parse_hz),
+            "width_hz": parse_one("--width", self.width, units.parse_hz),
+            "calibration": False if self.uncalibrated else self.cal,
+        }
+
+
+@dataclass(frozen=True)
+class BenchOptions(BoardOptions):
+    """Which bench: the one in a file, or a simulated one."""
+
+    seed: Seed = 0
+    impaired: Impaired = False
+    record: Annotated[Path | None, _text("FILE", "Record all traffic to this file.")] = None
+    replay: Annotated[Path | None, _text("FILE", "Play a recording in place of the hardware.")] = (
+        None
+    )
+
+    def open(self, **simulated: Any) -> "Bench":
+        """Return the bench, to use in a `with` block. `simulated` adds options for `--sim`."""
+        from ttdctl.bench import Bench
+
+        choices = self._choices() | {"record": self.record, "replay": self.replay}
+        if (path := self._bench_file()) is not None:
+            if self.seed or self.impaired:
+                raise RequestError(
+                    "--seed and --impaired shape a simulated bench. Use them with --sim."
+                )
+            return Bench.open(path, **choices)
+        if not self.sim:
+            raise RequestError(
+                "No bench was named. Give --bench FILE (`ttdctl init` writes one), or --sim."
+            )
+        from ttdctl.sim.impairments import Impairments
+
+        impairments = Impairments.typical() if self.impaired else None
+        return Bench.simulated(
+            self.seed,
+            impairments=impairments,
+            **_given(profile=self.profile),
+            **choices,
+            **simulated,
+        )

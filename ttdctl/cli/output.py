@@ -1,0 +1,95 @@
+"""Data goes to stdout; notes and progress go to stderr."""
+
+import json
+import math
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ttdctl.ota.acquire import OnProgress
+
+_SECONDS_BETWEEN_LOG_LINES = 5.0
+
+
+def note(message: str) -> None:
+    """Tell the person, not the pipe."""
+    print(message, file=sys.stderr, flush=True)
+
+
+def print_json(data: object) -> None:
+    """Print strict JSON, in which a figure that is not finite is null."""
+    print(json.dumps(_plain(data), indent=2, allow_nan=False))
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, str | int) else str(value)
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print aligned columns: numbers to the right, text to the left."""
+    # Not rich: its import alone would take a quarter of the time that `steer` may spend.
+    body = [[str(cell) for cell in row] for row in rows]
+    columns = []
+    for index, title in enumerate(header):
+        cells = [row[index] for row in body]
+        width = max(map(len, [title, *cells]))
+        is_numeric = all(cell.lstrip("+-")[:1].isdigit() for cell in cells if cell.strip("-"))
+        pad = str.rjust if is_numeric else str.ljust
+        columns.append([pad(cell, width) for cell in (title, "-" * width, *cells)])
+    for line in zip(*columns, strict=True):
+        print("  ".join(line).rstrip())
+
+
+@contextmanager
+def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
+    """Yield `update(done, total)`. It draws a bar with the time left, or logs a line now and then."""
+    from rich import progress
+    from rich.console import Console
+
+    is_terminal = sys.stderr.isatty()
+    bar = progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeRemainingColumn(),
+        progress.TextColumn("left"),
+        console=Console(stderr=True),
+        redirect_stdout=False,
+    )
+    task = bar.add_task(description, total=None)
+    logged_at_s = -math.inf
+
+    def update(done: int, total: int) -> None:
+        nonlocal logged_at_s
+        bar.update(task, completed=done, total=total)
+        left_s = bar.tasks[0].time_remaining
+        is_due = time.monotonic() - logged_at_s > _SECONDS_BETWEEN_LOG_LINES or done == total
+        if is_terminal:
+            bar.start()
+        elif is_due and left_s is not None:
+            note(f"{description}: {done}/{total}, {left_s:.0f} s left")
+            logged_at_s = time.monotonic()
+
+    try:
+        yield update
+    finally:
+        if is_terminal:
+            bar.stop()
+
+
+@contextmanager
+def sweep_progress(description: str) -> Iterator["OnProgress"]:
+    """Yield what `measure` and `calibrate` take as `progress`."""
+    with progress_bar(description) as update:
+        yield lambda progress: update(progress.done, progress.total)
