@@ -1,0 +1,119 @@
+"""The keys of a board file. What can be checked within one section is checked here."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from ttdctl.files.schema import AnyCase, Hertz, Metres, Section
+from ttdctl.profiles.chip_schema import Count, Limits, OneOrMany
+from ttdctl.units import SPEED_OF_LIGHT_M_PER_S, plain_text
+
+MAX_ELEMENTS = 4096
+MAX_BUSES = 256
+_MAX_SPACING_WAVELENGTHS = 100
+
+Positions = tuple[tuple[float, float], ...]
+
+
+def _expand_elements(value: Any) -> list[int | None]:
+    """Read `0-15`, `15-0` or `[3, 2, unused, 4-7]`."""
+    elements: list[int | None] = []
+    for item in value if isinstance(value, list) else str(value).split(","):
+        text = plain_text(str(item)).lower()
+        if text == "unused":
+            elements.append(None)
+        elif match := re.fullmatch(r"(\d{1,4})(?:\s*(?:-|\.\.)\s*(\d{1,4}))?", text):
+            first, last = int(match[1]), int(match[2] or match[1])
+            step = 1 if last >= first else -1
+            elements.extend(range(first, last + step, step))
+        else:
+            raise ValueError(
+                f"'{text[:60]}' is not an element. Write a number, a range such as 0-7, or unused."
+            )
+        if len(elements) > 4 * MAX_ELEMENTS:
+            raise ValueError(f"a board has at most {MAX_ELEMENTS} elements. Check the ranges.")
+    return elements
+
+
+class Geometry(Section):
+    """Where the elements are: in a line, on a grid, or as listed."""
+
+    elements: int | None = Field(default=None, ge=1, le=MAX_ELEMENTS)
+    rows: int | None = Field(default=None, ge=1)
+    columns: int | None = Field(default=None, ge=1)
+    spacing_m: Metres | None = Field(default=None, alias="spacing", gt=0)
+    row_spacing_m: Metres | None = Field(default=None, alias="row_spacing", gt=0)
+    positions: tuple[tuple[Metres, Metres], ...] | None = Field(
+        default=None, min_length=1, max_length=MAX_ELEMENTS
+    )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        kinds = bool(self.elements) + bool(self.rows or self.columns) + bool(self.positions)
+        if kinds != 1 or bool(self.rows) != bool(self.columns):
+            raise ValueError("give 'elements' (a line), 'rows' and 'columns', or 'positions'.")
+        if (self.spacing_m and self.positions) or (self.row_spacing_m and not self.rows):
+            raise ValueError("that spacing does not apply to this kind of geometry. Remove it.")
+        if (self.rows or 1) * (self.columns or 1) > MAX_ELEMENTS:
+            raise ValueError(f"a board has at most {MAX_ELEMENTS} elements. Check the counts.")
+        if self.positions and len(set(self.positions)) < len(self.positions):
+            raise ValueError("two elements share a position. Give each its own.")
+        return self
+
+    def positions_m(self, carrier_hz: float) -> Positions:
+        """Return each element's (x, y). A grid is numbered along x, row after row."""
+        wavelength_m = SPEED_OF_LIGHT_M_PER_S / carrier_hz
+        step_x_m = self.spacing_m or wavelength_m / 2
+        step_y_m = self.row_spacing_m or step_x_m
+        positions = self.positions or tuple(
+            (column * step_x_m, row * step_y_m)
+            for row in range(self.rows or 1)
+            for column in range(self.columns or self.elements or 1)
+        )
+        span_m = max(max(axis) - min(axis) for axis in zip(*positions, strict=True))
+        if span_m > _MAX_SPACING_WAVELENGTHS * wavelength_m * len(positions) / 2:
+            raise ValueError(f"the array is {span_m:g} m across. Give the unit, as in '5.35 mm'.")
+        return positions
+
+
+class DefaultBand(Section):
+    """The band to use when none is asked for."""
+
+    center_hz: Hertz = Field(alias="center", gt=0)
+    width_hz: Hertz = Field(alias="width", ge=1e3)
+
+
+class Placement(Section):
+    """As many chips as it takes to serve the listed elements, in the order of their channels."""
+
+    chip: Annotated[tuple[str, ...], OneOrMany] = Field(min_length=1, max_length=8)
+    elements: Annotated[tuple[int | None, ...], BeforeValidator(_expand_elements)] = Field(
+        min_length=1
+    )
+    chip_select: int = Field(default=0, ge=0, le=255)
+    address: Count | None = None
+    use: (
+        Annotated[
+            tuple[Annotated[Literal["delay", "phase", "gain", "on"], AnyCase], ...], OneOrMany
+        ]
+        | None
+    ) = None
+    read_back: bool = True
+
+
+class BoardSpec(Section):
+    """A board file."""
+
+    version: Literal[1] = 1
+    name: str = Field(min_length=1, max_length=100)
+    description: str = ""
+    geometry: Geometry
+    band: Limits
+    carrier_hz: Hertz | None = Field(default=None, alias="carrier", gt=0)
+    lo_hz: Hertz | None = Field(default=None, alias="lo", ge=1e3)
+    default_band: DefaultBand | None = None
+    buses: dict[str, Annotated[tuple[Placement, ...], OneOrMany, Field(min_length=1)]] = Field(
+        min_length=1, max_length=MAX_BUSES
+    )
+    chips: dict[str, dict[str, Any]] = Field(default_factory=dict)

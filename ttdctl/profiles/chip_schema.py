@@ -1,0 +1,119 @@
+"""The keys of a chip file. What can be checked within one section is checked here."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from ttdctl.files.schema import AnyCase, Hertz, Seconds, Section
+from ttdctl.profiles.stages import StageSpec
+
+MAX_CHANNELS = 256
+MAX_BEAMS = 4096
+MAX_COMMANDS = 1000
+
+OneOrMany = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
+Count = Annotated[int, Field(ge=0)]
+Byte = Annotated[int, Field(ge=0, le=255)]
+
+
+class Limits(Section):
+    """The frequencies that a chip or a board passes."""
+
+    min_hz: Hertz = Field(alias="min", gt=0)
+    max_hz: Hertz = Field(alias="max", gt=0)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.min_hz >= self.max_hz:
+            raise ValueError("'min' must be below 'max'. Check them and their units.")
+        if self.min_hz < 1e3:
+            raise ValueError(f"'min' is {self.min_hz:g} Hz. Give the unit, as in '24 GHz'.")
+        return self
+
+
+class Spi(Section):
+    """How a chip wants its bits clocked."""
+
+    mode: int = Field(default=0, ge=0, le=3)
+    max_clock_hz: Hertz = Field(alias="max_clock", ge=1e3)
+    bit_order: Annotated[Literal["msb-first", "lsb-first"], AnyCase] = "msb-first"
+
+
+class Command(Section):
+    """One line of a fixed sequence: a write, a checked read, raw bytes or a wait."""
+
+    write: Count | None = None
+    value: Count | None = None
+    read: Count | None = None
+    expect: Count | None = None
+    send: Annotated[tuple[Byte, ...], OneOrMany] = ()
+    wait_s: Seconds = Field(default=0.0, alias="wait", ge=0, le=1)
+    repeat: int = Field(default=1, ge=1, le=16)
+    to: Annotated[tuple[Count, ...], OneOrMany] = ()
+    when_address: Count | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        actions = (self.write is not None) + (self.read is not None) + bool(self.send)
+        if actions > 1 or not (actions or self.wait_s):
+            raise ValueError("give one of 'write', 'read', 'send' and 'wait' on each line.")
+        if (self.write is None) != (self.value is None):
+            raise ValueError("'write' and 'value' go together: {write: 0x00, value: 0x81}.")
+        if (self.read is None) != (self.expect is None):
+            raise ValueError("'read' and 'expect' go together: {read: 0x03, expect: 0x01}.")
+        if self.to and self.write is None:
+            raise ValueError("only a 'write' can go 'to' another address. Remove 'to'.")
+        return self
+
+
+Commands = Annotated[tuple[Command, ...], Field(max_length=MAX_COMMANDS)]
+
+
+class RegisterSpec(Section):
+    """Where a value lives. One wider than a register runs on into the next ones."""
+
+    at: Count
+    value: str
+    channel_stride: int | None = None  # given: one for each channel
+    beam_stride: int = 0
+
+
+class BeamRamSpec(Section):
+    """How beams are stored in a chip, and called up."""
+
+    beams: int = Field(ge=1, le=MAX_BEAMS)
+    registers: tuple[RegisterSpec, ...] = Field(min_length=1)
+    one_frame: bool = False
+    before_load: Commands = ()
+    after_load: Commands = ()
+    enter: Commands = ()
+    select: tuple[RegisterSpec, ...] = Field(min_length=1)
+    after_select: Commands = ()
+    leave: Commands = ()
+
+
+class ChipSpec(Section):
+    """A chip file, or one entry under a board's `chips`."""
+
+    version: Literal[1] = 1
+    description: str = ""
+    source: str = ""
+    band: Limits | None = None
+    channels: int = Field(default=1, ge=1, le=MAX_CHANNELS)
+    spi: Spi
+    delay: StageSpec | None = None
+    phase: StageSpec | None = None
+    gain: StageSpec | None = None
+    word: str | None = None
+    frame: str | None = None
+    registers: tuple[RegisterSpec, ...] = Field(default=(), max_length=MAX_CHANNELS)
+    latch: Annotated[Literal["chip-select", "pin", "pin-active-low", "register"], AnyCase]
+    update: Commands = ()
+    update_all: Commands = ()
+    reset: Commands = ()
+    identity: Commands = ()
+    init: Commands = ()
+    read_back: bool = False
+    before_read: Commands = ()
+    after_read: Commands = ()
+    beam_ram: BeamRamSpec | None = None

@@ -1,0 +1,125 @@
+"""Finding board and chip files, and resolving what they refer to."""
+
+from pathlib import Path
+from typing import Any, Literal
+
+from ttdctl.errors import FileError, suggest
+from ttdctl.files.schema import check_version
+from ttdctl.files.shipped import shipped_folder
+from ttdctl.files.text import StrPath
+from ttdctl.files.yaml_file import Document, Location, load_yaml
+from ttdctl.profiles.chip import Chip, build_chip
+
+FORMAT_VERSION = 1
+MAX_EXTENDS = 8
+
+Kind = Literal["board", "chip"]
+
+
+def built_in_names(kind: Kind = "board") -> list[str]:
+    """Return the names of the boards, or the chips, that ship with ttdctl."""
+    return sorted(path.stem for path in _shipped(kind).glob("*.yaml"))
+
+
+def _shipped(kind: Kind) -> Path:
+    return shipped_folder("firmware_profiles") / f"{kind}s"
+
+
+def find_file(kind: Kind, reference: StrPath, folder: Path | None) -> Path:
+    """Return the file of a built-in name, or else a path, taken from `folder` if it is relative."""
+    text = str(reference).strip()
+    names = built_in_names(kind)
+    if text.lower() in names:
+        return _shipped(kind) / f"{text.lower()}.yaml"
+    if folder is not None:
+        path = folder / Path(text).expanduser()
+        if path.suffix.lower() in (".yaml", ".yml") or "/" in text or _is_file(path):
+            return path
+    if kind == "board" and text.lower() in built_in_names("chip"):
+        raise FileError(f"{text} is a chip, not a board. {suggest('', names)}")
+    raise FileError(
+        f"There is no built-in {kind} '{text[:100]}'. {suggest(text, names)} "
+        "For your own, give the path of its YAML file."
+    )
+
+
+def _is_file(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except (OSError, ValueError):  # a name that no file can have
+        return False
+
+
+def read_file(kind: Kind, path: Path) -> Document:
+    document = load_yaml(path, what=f"{kind} profile")
+    check_version(document, FORMAT_VERSION)
+    return document
+
+
+class ChipLibrary:
+    """The chips that one board can name: its own, then built-in ones, then files beside it."""
+
+    def __init__(self, board: Document, folder: Path | None) -> None:
+        self._board = board
+        self._folder = folder
+
+    def load(self, reference: str, location: Location) -> tuple[Chip, dict[str, Any]]:
+        """Return the chip named at a place in the board file, and its description in full."""
+        return self._load(reference, self._board, location, self._folder, ())
+
+    def _load(
+        self,
+        reference: str,
+        referrer: Document,
+        location: Location,
+        folder: Path | None,
+        trail: tuple[str, ...],
+    ) -> tuple[Chip, dict[str, Any]]:
+        key = reference.strip().lower()
+        is_own = referrer.source == self._board.source and key in self._board.data.get("chips", {})
+        # A board may redefine a built-in chip under the same name, by extending it.
+        if is_own and key not in trail:
+            document = _section(self._board, ("chips", key))
+        else:
+            try:
+                path = find_file("chip", reference, folder)
+                if not _is_file(path):
+                    raise FileError(f"{path} does not exist. Check the path.")
+            except FileError as error:
+                raise referrer.error(location, str(error)) from None
+            document, folder = read_file("chip", path), path.parent
+        return self.resolve(
+            Path(key).stem if key.endswith(".yaml") else key, document, folder, (*trail, key)
+        )
+
+    def resolve(
+        self, name: str, document: Document, folder: Path | None, trail: tuple[str, ...] = ()
+    ) -> tuple[Chip, dict[str, Any]]:
+        """Build a chip from its description, laid over the one that it extends."""
+        data = dict(document.data)
+        if (base := data.pop("extends", None)) is not None:
+            if len(trail) > MAX_EXTENDS:
+                raise document.error(
+                    ["extends"], f"'extends' goes round in a circle, or over {MAX_EXTENDS} deep."
+                )
+            _, inherited = self._load(str(base), document, ("extends",), folder, trail)
+            data = _overlay(inherited, data)
+        return build_chip(name, Document(data, document.source, document.lines)), data
+
+
+def _section(document: Document, prefix: tuple[str, str]) -> Document:
+    lines = {path[2:]: line for path, line in document.lines.items() if path[:2] == prefix}
+    return Document(document.data[prefix[0]][prefix[1]], document.source, lines)
+
+
+def _overlay(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """Merge mappings key by key. A list replaces the old one, and null removes a key."""
+    merged = dict(base)
+    for key, value in changes.items():
+        if value is None:
+            merged.pop(key, None)
+        elif isinstance(value, dict) and isinstance(base.get(key), dict):
+            merged[key] = _overlay(base[key], value)
+        else:
+            merged[key] = value
+    return merged

@@ -1,0 +1,170 @@
+"""A board as the rest of ttdctl sees it."""
+
+import copy
+import json
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+from ttdctl.errors import FileError
+from ttdctl.files.schema import check_version, validate
+from ttdctl.files.text import StrPath
+from ttdctl.files.yaml_file import Document
+from ttdctl.profiles.board_schema import BoardSpec, Positions
+from ttdctl.profiles.chip import Chip, blame, digest
+from ttdctl.profiles.loading import FORMAT_VERSION, ChipLibrary, find_file, read_file
+from ttdctl.profiles.stages import Stage
+from ttdctl.profiles.wiring import BusSpec, Part, Wiring
+from ttdctl.units import format_hz
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Profile:
+    """One board: where its elements are, what their codes do, and how its chips are wired."""
+
+    name: str
+    description: str
+    positions_m: Positions
+    carrier_hz: float
+    min_hz: float
+    max_hz: float
+    default_center_hz: float
+    default_width_hz: float
+    lo_hz: float  # 0 if the delay is at RF; otherwise it acts on f - lo_hz
+    delay: Stage | None
+    phase: Stage | None
+    gain: Stage | None
+    can_switch_off: bool
+    buses: dict[str, BusSpec]
+    _document: dict[str, Any] = field(repr=False)
+
+    def __repr__(self) -> str:
+        return f"<Profile {self.name}: {self.n_elements} elements>"
+
+    @property
+    def n_elements(self) -> int:
+        return len(self.positions_m)
+
+    @property
+    def document(self) -> dict[str, Any]:
+        """The profile as plain data with its chips written out, to be stored with results."""
+        return copy.deepcopy(self._document)
+
+    @classmethod
+    def from_document(cls, document: dict[str, Any]) -> Self:
+        """Rebuild a profile from plain data. No file of the user's is read."""
+        if not isinstance(document, dict):
+            raise FileError("The stored profile is damaged: it holds no keys. Use another copy.")
+        stored = Document(copy.deepcopy(document), "stored profile")
+        check_version(stored, FORMAT_VERSION)
+        return cls._build(stored, folder=None)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of geometry, stages and wiring. Names, notes and spelling do not change it."""
+        # Calibrations store it, so what goes into it must never change for an existing profile.
+        buses = [
+            [[number, [_part_facts(part) for part in parts]] for number, parts in lines]
+            for lines in (sorted(bus.chip_selects.items()) for bus in self.buses.values())
+        ]
+        facts = {
+            "positions_um": [[round(x_m * 1e6), round(y_m * 1e6)] for x_m, y_m in self.positions_m],
+            "lo_hz": round(self.lo_hz),
+            "stages": [
+                stage and [f"{value:.6e}" for value in stage.values]
+                for stage in (self.delay, self.phase, self.gain)
+            ],
+            "buses": sorted(map(json.dumps, buses)),
+        }
+        return digest(facts)
+
+    @classmethod
+    def _build(cls, document: Document, folder: Path | None) -> Self:
+        board = validate(BoardSpec, document)
+        carrier_hz, center_hz, width_hz = _frequencies(board, document)
+        with blame(document, "geometry"):
+            positions_m = board.geometry.positions_m(carrier_hz)
+        chips, descriptions = _load_chips(board, document, folder)
+        wiring = Wiring(len(positions_m))
+        wiring.connect(board, chips, document)
+        if board.lo_hz and "delay" not in wiring.stages:
+            raise document.error(["lo"], "'lo' places the delay, and there is none. Remove it.")
+        return cls(
+            name=board.name,
+            description=board.description.strip(),
+            positions_m=positions_m,
+            carrier_hz=carrier_hz,
+            min_hz=board.band.min_hz,
+            max_hz=board.band.max_hz,
+            default_center_hz=center_hz,
+            default_width_hz=width_hz,
+            lo_hz=board.lo_hz or 0.0,
+            delay=wiring.stages.get("delay"),
+            phase=wiring.stages.get("phase"),
+            gain=wiring.stages.get("gain"),
+            can_switch_off=wiring.can_switch_off,
+            buses=wiring.buses,
+            _document={"version": FORMAT_VERSION, **document.data, "chips": descriptions},
+        )
+
+
+def load_profile(name_or_path: StrPath, *, relative_to: Path | None = None) -> Profile:
+    """Load a built-in board by name, or a file. A relative path starts in folder `relative_to`."""
+    path = find_file("board", name_or_path, relative_to or Path())
+    document = read_file("board", path)
+    if "buses" not in document.data and {"word", "frame", "extends"} & set(document.data):
+        raise FileError(f"{path} describes a chip. Name a board file that has it on a bus.")
+    document.data.setdefault("name", path.stem)
+    return Profile._build(document, path.parent)
+
+
+def _frequencies(board: BoardSpec, document: Document) -> tuple[float, float, float]:
+    """Return the carrier, and the centre and width of the default band."""
+    low_hz, high_hz = board.band.min_hz, board.band.max_hz
+    inside = f"inside the band, {format_hz(low_hz)} to {format_hz(high_hz)}. Check it and its unit."
+    carrier_hz = board.carrier_hz or (low_hz + high_hz) / 2
+    if not low_hz <= carrier_hz <= high_hz:
+        raise document.error(["carrier"], f"the carrier must lie {inside}")
+    if board.default_band is None:
+        return carrier_hz, (low_hz + high_hz) / 2, high_hz - low_hz
+    center_hz, width_hz = board.default_band.center_hz, board.default_band.width_hz
+    if center_hz - width_hz / 2 < low_hz or center_hz + width_hz / 2 > high_hz:
+        raise document.error(["default_band"], f"the default band must lie {inside}")
+    return carrier_hz, center_hz, width_hz
+
+
+def _load_chips(
+    board: BoardSpec, document: Document, folder: Path | None
+) -> tuple[dict[str, Chip], dict[str, Any]]:
+    library = ChipLibrary(document, folder)
+    chips: dict[str, Chip] = {}
+    descriptions: dict[str, Any] = {}
+    for bus, placements in board.buses.items():
+        for index, placement in enumerate(placements):
+            for reference in placement.chip:
+                if (key := reference.lower()) not in chips:
+                    location = ("buses", bus, index, "chip")
+                    chips[key], descriptions[key] = library.load(reference, location)
+                    with blame(document, *location):
+                        _check_band(board, chips[key])
+    return chips, descriptions
+
+
+def _check_band(board: BoardSpec, chip: Chip) -> None:
+    if (limits := chip.spec.band) is None:
+        return
+    at_rf = [board.band.min_hz, board.band.max_hz]
+    at_if = sorted(abs(edge_hz - (board.lo_hz or 0.0)) for edge_hz in at_rf)
+    # Only the delay's place is known. Other chips may sit on either side of the mixer.
+    places = [at_if] if "delay" in chip.stages else [at_if, at_rf]
+    if not any(limits.min_hz <= low_hz and high_hz <= limits.max_hz for low_hz, high_hz in places):
+        raise ValueError(
+            f"{chip.name} covers {format_hz(limits.min_hz)} to {format_hz(limits.max_hz)}, but "
+            f"would carry {format_hz(at_if[0])} to {format_hz(at_if[1])}. "
+            "Correct the board's 'band', or give 'lo' if the chip is at IF."
+        )
+
+
+def _part_facts(part: Part) -> list[object]:
+    return [part.address, part.elements, sorted(part.controls), part.chip.fingerprint]

@@ -1,0 +1,182 @@
+"""Which chip serves which element, on which bus and chip select."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from ttdctl.files.yaml_file import Document
+from ttdctl.profiles.board_schema import BoardSpec, Placement
+from ttdctl.profiles.chip import Chip, blame
+from ttdctl.profiles.layout import width_of
+from ttdctl.profiles.stages import STAGE_NAMES, Stage
+
+
+@dataclass(frozen=True)
+class Part:
+    """One chip on the board."""
+
+    chip: Chip
+    address: int
+    elements: tuple[int | None, ...]  # for each channel; None where it is unused
+    controls: frozenset[str]  # those that the board uses; the rest stay on, at code 0
+    can_read: bool  # false where the board leaves the chip's data output unwired
+
+
+@dataclass(frozen=True)
+class BusSpec:
+    """One SPI bus. A chain's parts are listed from the bridge outward."""
+
+    chip_selects: dict[int, tuple[Part, ...]]
+
+    @property
+    def parts(self) -> list[Part]:
+        return [part for parts in self.chip_selects.values() for part in parts]
+
+    @property
+    def mode(self) -> int:
+        return self.parts[0].chip.spec.spi.mode
+
+    @property
+    def max_clock_hz(self) -> float:
+        return min(part.chip.spec.spi.max_clock_hz for part in self.parts)
+
+
+class Wiring:
+    """Places a board's chips one by one, and refuses wiring that cannot work."""
+
+    def __init__(self, n_elements: int) -> None:
+        self.buses: dict[str, BusSpec] = {}
+        self.stages: dict[str, Stage] = {}
+        self._n_elements = n_elements
+        self._served: dict[str, set[int]] = {name: set() for name in (*STAGE_NAMES, "on")}
+
+    @property
+    def can_switch_off(self) -> bool:
+        return len(self._served["on"]) == self._n_elements
+
+    def connect(self, board: BoardSpec, chips: Mapping[str, Chip], document: Document) -> None:
+        for bus, placements in board.buses.items():
+            lines: dict[int, list[Part]] = {}
+            for index, placement in enumerate(placements):
+                with blame(document, "buses", bus, index):
+                    for part in _parts(placement, chips):
+                        _check_neighbours(part, placement.chip_select, lines)
+                        self._serve(part)
+                        lines.setdefault(placement.chip_select, []).append(part)
+            self.buses[bus] = BusSpec({number: tuple(parts) for number, parts in lines.items()})
+        with blame(document, "buses"):
+            self._check_every_element_is_served()
+
+    def _serve(self, part: Part) -> None:
+        wired = [element for element in part.elements if element is not None]
+        if max(wired, default=0) >= self._n_elements:
+            raise ValueError(
+                f"there is no element {max(wired)}. "
+                f"This board's are numbered from 0 to {self._n_elements - 1}."
+            )
+        for name in sorted(part.controls - {"on"}):
+            for element in wired:
+                if element in self._served[name]:
+                    raise ValueError(
+                        f"element {element} gets its {name} twice. List it once, "
+                        "or name the stages that each chip provides with 'use'."
+                    )
+                self._served[name].add(element)
+            stage = part.chip.stages[name]
+            first = self.stages.setdefault(name, stage)
+            if first is not stage and first != stage:
+                raise ValueError(
+                    f"the {name} steps of {part.chip.name} differ from those above. "
+                    "Give every element the same kind of stage."
+                )
+        if "on" in part.controls:
+            self._served["on"].update(wired)
+
+    def _check_every_element_is_served(self) -> None:
+        if not {"delay", "phase"} & set(self.stages):
+            raise ValueError("no chip sets a delay or a phase, so nothing can steer. Add one.")
+        for name in self.stages:
+            if missing := set(range(self._n_elements)) - self._served[name]:
+                raise ValueError(
+                    f"element {min(missing)} has no {name}, though others do. "
+                    "List every element, counting from 0."
+                )
+
+
+def _parts(placement: Placement, chips: Mapping[str, Chip]) -> Iterator[Part]:
+    kinds = [chips[reference.lower()] for reference in placement.chip]
+    channels = kinds[0].spec.channels
+    if any(chip.spec.channels != channels for chip in kinds):
+        raise ValueError("chips listed together need equally many channels. List them apart.")
+    if len(placement.elements) % channels:
+        raise ValueError(
+            f"{kinds[0].name} has {channels} channels, and {len(placement.elements)} elements "
+            "do not fill whole chips. Write 'unused' for each spare channel."
+        )
+    offered = frozenset().union(*(chip.controls for chip in kinds))
+    used = offered if placement.use is None else frozenset(placement.use)
+    if absent := used - offered:
+        raise ValueError(f"{kinds[0].name} has no '{min(absent)}'. Remove it from 'use'.")
+    for index in range(len(placement.elements) // channels):
+        elements = placement.elements[index * channels : (index + 1) * channels]
+        for chip in kinds:
+            address = _address(chip, placement, index)
+            yield Part(chip, address, elements, chip.controls & used, placement.read_back)
+
+
+def _address(chip: Chip, placement: Placement, index: int) -> int:
+    bits = width_of(chip.layout, "address")
+    if not bits:
+        if placement.address is not None:
+            raise ValueError(f"{chip.name} has no address. Remove 'address'.")
+        return 0
+    address = (placement.address or 0) + index
+    if address >= 2**bits:
+        raise ValueError(
+            f"{chip.name} has addresses 0 to {2**bits - 1}, and this needs {address}. "
+            "Put the rest on another chip select or bus."
+        )
+    return address
+
+
+def _check_neighbours(part: Part, chip_select: int, lines: Mapping[int, list[Part]]) -> None:
+    chip = part.chip
+    for number, parts in lines.items():
+        other = parts[0].chip
+        if other.spec.spi.mode != chip.spec.spi.mode:
+            raise ValueError(
+                f"{chip.name} needs SPI mode {chip.spec.spi.mode} and {other.name} needs mode "
+                f"{other.spec.spi.mode}. Put them on different buses."
+            )
+        if number == chip_select:
+            _check_shared_select(part, parts)
+        elif chip.uses_latch_pin and other.uses_latch_pin:
+            # A bare shift register would latch whatever was last sent to its neighbour.
+            if chip.spec.word or other.spec.word or chip.spec.latch != other.spec.latch:
+                raise ValueError(
+                    f"{chip.name} and {other.name} cannot share the bus's one latch pin. "
+                    "Chain them on one chip select, or put them on different buses."
+                )
+
+
+def _check_shared_select(part: Part, parts: list[Part]) -> None:
+    chip, other = part.chip, parts[0].chip
+    if chip.is_chained and other.is_chained:
+        if chip.spec.latch != other.spec.latch:
+            raise ValueError(
+                f"{chip.name} and {other.name} latch differently, so they cannot form one chain. "
+                "Give one of them another 'chip_select'."
+            )
+    elif (chip.layout, chip.spec.spi.bit_order, chip.spec.latch) != (
+        other.layout,
+        other.spec.spi.bit_order,
+        other.spec.latch,
+    ):
+        raise ValueError(
+            f"{chip.name} would take frames meant for {other.name}. "
+            "Give one of them another 'chip_select' or bus."
+        )
+    elif any(neighbour.address == part.address for neighbour in parts):
+        raise ValueError(
+            f"two chips answer to address {part.address} on one chip select. "
+            "Give this one another 'address' or 'chip_select'."
+        )
