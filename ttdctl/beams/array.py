@@ -1,0 +1,119 @@
+"""Where the elements stand, and which of them work."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ttdctl.beams.band import MAX_HZ
+from ttdctl.beams.checks import (
+    MAX_ELEMENTS,
+    Bools,
+    Floats,
+    number,
+    numbers,
+    set_fields,
+    whole_number,
+)
+from ttdctl.errors import RequestError
+from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
+
+_MAX_APERTURE_WAVELENGTHS = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Array:
+    """Elements in the x-y plane. Build one with `linear`, `planar` or `from_positions`."""
+
+    positions_m: Floats  # (N, 2)
+    carrier_hz: float
+    alive: Bools  # (N,)
+
+    def __post_init__(self) -> None:
+        carrier_hz = number(self.carrier_hz, "carrier_hz", 1.0, MAX_HZ)
+        positions_m = numbers(self.positions_m, "positions_m", max_dims=2, within=1e9)
+        if positions_m.shape[1:] != (2,):
+            raise RequestError(
+                f"positions_m has shape {positions_m.shape}. Give one (x, y) pair per element."
+            )
+        whole_number(len(positions_m), "The number of elements", 1, MAX_ELEMENTS)
+        wavelengths = np.ptp(positions_m, axis=0).max() * carrier_hz / SPEED_OF_LIGHT_M_PER_S
+        if wavelengths > _MAX_APERTURE_WAVELENGTHS:
+            raise RequestError(
+                f"The array is {wavelengths:,.0f} wavelengths across, and the limit is "
+                f"{_MAX_APERTURE_WAVELENGTHS:,}. Check that its positions are in metres."
+            )
+        alive = checked_alive(self.alive, len(positions_m))
+        set_fields(self, positions_m=positions_m, carrier_hz=carrier_hz, alive=alive)
+
+    @classmethod
+    def linear(
+        cls, n: int, carrier_hz: float, *, spacing_m: float | None = None, dead: Iterable[int] = ()
+    ) -> "Array":
+        """`n` elements along x, half a wavelength apart unless `spacing_m` says otherwise."""
+        n = whole_number(n, "The number of elements", 1, MAX_ELEMENTS)
+        return cls.planar(1, n, carrier_hz, spacing_m=spacing_m, dead=dead)
+
+    @classmethod
+    def planar(
+        cls,
+        rows: int,
+        columns: int,
+        carrier_hz: float,
+        *,
+        spacing_m: float | None = None,
+        row_spacing_m: float | None = None,
+        dead: Iterable[int] = (),
+    ) -> "Array":
+        """A grid numbered row by row. A row runs along x; rows are `row_spacing_m` apart in y."""
+        rows = whole_number(rows, "rows", 1, MAX_ELEMENTS)
+        columns = whole_number(columns, "columns", 1, MAX_ELEMENTS)
+        count = whole_number(rows * columns, "The number of elements", 1, MAX_ELEMENTS)
+        if spacing_m is None:
+            spacing_m = SPEED_OF_LIGHT_M_PER_S / number(carrier_hz, "carrier_hz", 1.0, MAX_HZ) / 2
+        x_m = number(spacing_m, "spacing_m", 1e-9, 1e9)
+        y_m = x_m if row_spacing_m is None else number(row_spacing_m, "row_spacing_m", 1e-9, 1e9)
+        row, column = np.divmod(np.arange(count), columns)
+        return cls.from_positions(np.column_stack([column * x_m, row * y_m]), carrier_hz, dead=dead)
+
+    @classmethod
+    def from_positions(
+        cls, positions_m: ArrayLike, carrier_hz: float, *, dead: Iterable[int] = ()
+    ) -> "Array":
+        """Elements anywhere: one x for each, or one (x, y) pair for each."""
+        points_m = numbers(positions_m, "positions_m", max_dims=2)
+        if points_m.ndim == 1:
+            points_m = np.column_stack([points_m, np.zeros_like(points_m)])
+        return cls(points_m, carrier_hz, np.ones(len(points_m), dtype=bool)).without(dead)
+
+    @property
+    def size(self) -> int:
+        """The number of elements, dead ones included."""
+        return len(self.alive)
+
+    def without(self, dead: Iterable[int]) -> "Array":
+        """The same array with these elements dead too. Every element keeps its number."""
+        if not isinstance(dead, Iterable):
+            raise RequestError(f"dead is {dead!r}. Give a list of element numbers, such as [3].")
+        alive = self.alive.copy()
+        for element in dead:
+            alive[whole_number(element, "A dead element's number", 0, self.size - 1)] = False
+        return Array(self.positions_m, self.carrier_hz, alive)
+
+
+def checked_alive(alive: ArrayLike, size: int) -> Bools:
+    """Return a copy of a mask of working elements."""
+    mask = np.array(alive)
+    if mask.dtype != bool or mask.shape != (size,):
+        raise RequestError(f"alive does not fit. Give True or False for each of {size} elements.")
+    if not mask.any():
+        raise RequestError("Every element is dead, so there is no beam. Leave at least one alive.")
+    return mask
+
+
+def path_s(positions_m: Floats, sines: Floats, sines_y: Floats) -> Floats:
+    """Each element's extra travel time toward each direction: (..., A) gives (..., A, N)."""
+    x_s, y_s = positions_m.T / SPEED_OF_LIGHT_M_PER_S
+    result: Floats = sines[..., None] * x_s + sines_y[..., None] * y_s
+    return result

@@ -1,0 +1,51 @@
+"""The band that a beam serves, and its subcarriers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ttdctl.beams.checks import MAX_SUBCARRIERS, Floats, number, set_fields, whole_number
+from ttdctl.errors import RequestError
+from ttdctl.units import format_hz
+
+MAX_HZ = 1e15
+# A split beam's delays are about 1/width. In a narrower band, the carrier phase of such a delay
+# has too few digits left for the beam.
+_MIN_FRACTIONAL_WIDTH = 1e-7
+
+
+@dataclass(frozen=True)
+class Band:
+    """`subcarriers` evenly spaced tones; the last one stands on the band's upper edge."""
+
+    center_hz: float
+    width_hz: float
+    subcarriers: int = 1200
+
+    def __post_init__(self) -> None:
+        center_hz = number(self.center_hz, "center_hz", 1.0, MAX_HZ)
+        width_hz = number(self.width_hz, "width_hz", center_hz * _MIN_FRACTIONAL_WIDTH, MAX_HZ)
+        if width_hz >= 2 * center_hz:
+            raise RequestError(
+                f"A band {format_hz(width_hz)} wide around {format_hz(center_hz)} reaches 0 Hz. "
+                "Make width_hz less than twice center_hz."
+            )
+        subcarriers = whole_number(self.subcarriers, "subcarriers", 1, MAX_SUBCARRIERS)
+        set_fields(self, center_hz=center_hz, width_hz=width_hz, subcarriers=subcarriers)
+
+    @property
+    def low_hz(self) -> float:
+        return self.center_hz - self.width_hz / 2
+
+    @property
+    def high_hz(self) -> float:
+        return self.center_hz + self.width_hz / 2
+
+    @property
+    def spacing_hz(self) -> float:
+        return self.width_hz / self.subcarriers
+
+    @property
+    def frequency_hz(self) -> Floats:
+        """Every subcarrier, shape (M,)."""
+        return self.low_hz + np.arange(1.0, self.subcarriers + 1) * self.width_hz / self.subcarriers

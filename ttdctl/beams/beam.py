@@ -1,0 +1,76 @@
+"""A designed beam: one delay and one phase for each element."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ttdctl.beams.array import Array, checked_alive
+from ttdctl.beams.band import Band
+from ttdctl.beams.checks import Bools, Floats, check_type, numbers, set_fields
+from ttdctl.beams.target import Target
+from ttdctl.errors import RequestError
+
+
+@dataclass(frozen=True, eq=False)
+class Beam:
+    """Element n applies exp(j(phase_rad[n] - 2π f delay_s[n])), with f the RF frequency.
+
+    A delay common to all elements changes no gain, so delays may be negative. Phases are not
+    wrapped. `batch[k]` is one beam of a batch; `a + b` adds two beams' directions.
+    """
+
+    delay_s: Floats  # (N,), or (K, N) for a batch
+    phase_rad: Floats
+    target: Target
+    method: str
+    alive: Bools  # (N,); a dead element's settings mean nothing
+
+    def __post_init__(self) -> None:
+        check_type(self.target, Target, "target")
+        delay_s = numbers(self.delay_s, "delay_s", max_dims=2, copy=False)
+        phase_rad = numbers(self.phase_rad, "phase_rad", max_dims=2, copy=False)
+        if delay_s.shape != phase_rad.shape or delay_s.shape[:-1] != self.target.sines.shape[:-1]:
+            raise RequestError(
+                f"delay_s has shape {delay_s.shape}, phase_rad {phase_rad.shape} and the target "
+                f"{self.target.sines.shape}. Give (N,), (N,) and (G,), or K rows of each."
+            )
+        alive = checked_alive(self.alive, delay_s.shape[-1])
+        # Views, so that the caller's own arrays stay writable.
+        set_fields(self, delay_s=delay_s.view(), phase_rad=phase_rad.view(), alive=alive)
+
+    def __getitem__(self, index: int | slice) -> "Beam":
+        target = self.target[index]
+        return replace(
+            self, delay_s=self.delay_s[index], phase_rad=self.phase_rad[index], target=target
+        )
+
+    def __add__(self, other: "Beam") -> "Beam":
+        """Multiply the weights, which adds the directions subband by subband."""
+        if not isinstance(other, Beam):
+            return NotImplemented
+        mine, theirs = self.delay_s.shape, other.delay_s.shape
+        if mine[-1] != theirs[-1] or (len(mine) == len(theirs) and mine != theirs):
+            raise RequestError(
+                f"Beams of shapes {mine} and {theirs} do not add. Design both for one array, "
+                "and give batches the same length."
+            )
+        return Beam(
+            self.delay_s + other.delay_s,
+            self.phase_rad + other.phase_rad,
+            self.target + other.target,
+            self.method if self.method == other.method else f"{self.method}+{other.method}",
+            self.alive & other.alive,
+        )
+
+
+def radiating(array: Array, band: Band, beam: Beam) -> Bools:
+    """Check that the three belong together, and return the elements that are alive in both."""
+    check_type(array, Array, "array")
+    check_type(band, Band, "band")
+    check_type(beam, Beam, "beam")
+    if len(beam.alive) != array.size:
+        raise RequestError(
+            f"The beam has {len(beam.alive)} elements and the array has {array.size}. "
+            "Use the array that the beam was designed for."
+        )
+    return checked_alive(np.logical_and(array.alive, beam.alive), array.size)

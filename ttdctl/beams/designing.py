@@ -1,0 +1,129 @@
+"""`design`: check a request, and hand it to the method that it names."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ttdctl.beams.array import Array
+from ttdctl.beams.band import Band
+from ttdctl.beams.beam import Beam
+from ttdctl.beams.checks import Bools, Floats, check_size, check_type, number, whole_number
+from ttdctl.beams.methods.hdb import hdb
+from ttdctl.beams.methods.problem import Problem, Settings
+from ttdctl.beams.scoring import DEFAULT_SNR_DB, linear_snr
+from ttdctl.beams.target import Target
+from ttdctl.errors import RequestError, suggest
+
+_MAX_ROUNDS = 1000
+_MAX_DELAY_S = 1.0
+
+
+class _Method(NamedTuple):
+    solve: Callable[..., Settings]
+    options: tuple[str, ...] = ()
+
+
+_METHODS = {
+    "hdb": _Method(hdb),
+}
+METHODS = tuple(_METHODS)
+
+
+def design(
+    array: Array,
+    band: Band,
+    *,
+    sines: ArrayLike | None = None,
+    angles_deg: ArrayLike | None = None,
+    elevations_deg: ArrayLike | None = None,
+    shares: ArrayLike | None = None,
+    edges_hz: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    target: Target | None = None,
+    method: str = "hdb",
+    max_delay_s: float | None = None,
+    objective: str | None = None,
+    rounds: int | None = None,
+    snr_db: float = DEFAULT_SNR_DB,
+) -> Beam:
+    """Design the delays and phases that send each subband to its own direction.
+
+    Args:
+        sines, angles_deg: One direction for each subband, lowest first; K rows give a batch.
+        elevations_deg: For a planar array: one for each direction, or one for all.
+        shares, edges_hz: Unequal subbands, as fractions or as the frequencies between them.
+        weights: How much each user counts (`refined`).
+        target: A request that is already checked, in place of all of the above.
+        method: One of `METHODS`. An option that it cannot honour is refused.
+        max_delay_s: The longest span of delays (`refined`, `jpta`, `jpta-search`).
+        objective: "fair", the default, or "mean" (`refined`).
+        rounds: How many iterations (`jpta`, `jpta-search`).
+        snr_db: One element's signal-to-noise ratio. Only `refined` depends on it.
+    """
+    check_type(array, Array, "array")
+    check_type(band, Band, "band")
+    request = {
+        "sines": sines,
+        "angles_deg": angles_deg,
+        "elevations_deg": elevations_deg,
+        "shares": shares,
+        "edges_hz": edges_hz,
+        "weights": weights,
+    }
+    target = Target.of(band, **request) if target is None else _given(target, band, request)
+    options = _options(method, target, max_delay_s, objective, rounds)
+    batch = replace(
+        target, sines=np.atleast_2d(target.sines), sines_y=np.atleast_2d(target.sines_y)
+    )
+    check_size("The batch", len(batch.sines), array.size)
+
+    positions_m = array.positions_m[array.alive]
+    problem = Problem(positions_m - positions_m[0], band, batch, linear_snr(snr_db))
+    settings = _METHODS[method].solve(problem, **options)
+    shape = (*target.sines.shape[:-1], array.size)
+    delay_s, phase_rad = (_with_dead(values, array.alive).reshape(shape) for values in settings)
+    return Beam(delay_s, phase_rad, target, method, array.alive)
+
+
+def _given(target: Target, band: Band, request: dict[str, ArrayLike | None]) -> Target:
+    check_type(target, Target, "target")
+    for name, value in request.items():
+        if value is not None:
+            raise RequestError(f"A target already holds the whole request. Leave out {name}.")
+    target.subcarrier_bounds(band)
+    return target
+
+
+def _options(
+    method: str,
+    target: Target,
+    max_delay_s: float | None,
+    objective: str | None,
+    rounds: int | None,
+) -> dict[str, object]:
+    """Return the options that were given, once the method is known to honour them."""
+    if method not in METHODS:
+        raise RequestError(f"There is no method {method!r}. {suggest(str(method), METHODS)}")
+    options: dict[str, object] = {}
+    if max_delay_s is not None:
+        options["max_delay_s"] = number(max_delay_s, "max_delay_s", 0, _MAX_DELAY_S)
+    if objective is not None:
+        options["objective"] = objective
+    if rounds is not None:
+        options["rounds"] = whole_number(rounds, "rounds", 1, _MAX_ROUNDS)
+    is_weighted = (target.weights != target.weights[0]).any()
+    for name in [*options, *(["weights"] if is_weighted else [])]:
+        if name not in _METHODS[method].options:
+            able = " or ".join(other for other in METHODS if name in _METHODS[other].options)
+            raise RequestError(
+                f"The method {method} cannot honour {name}. Leave it out, or use {able}."
+            )
+    return options
+
+
+def _with_dead(values: Floats, alive: Bools) -> Floats:
+    """Give dead elements a live one's settings, so that they never widen the span of delays."""
+    return values if alive.all() else values[:, np.maximum(alive.cumsum() - 1, 0)]

@@ -1,0 +1,53 @@
+"""Sums of phasors over evenly spaced tones, without an exponential for every tone."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ttdctl.beams.checks import Complexes, Floats
+
+TAU = 2 * math.pi
+_CACHE_VALUES = 1 << 15
+
+
+def blocks(count: int, values_each: int) -> Iterator[slice]:
+    """Cut `count` items into runs whose working arrays stay in the processor's cache."""
+    step = max(1, _CACHE_VALUES // values_each)
+    return (slice(start, min(start + step, count)) for start in range(0, count, step))
+
+
+def geometric(first: Complexes | complex, ratio: Complexes, count: int) -> Complexes:
+    """Return first * ratio**i for i below `count`, along a new first axis."""
+    terms = np.empty((count, *ratio.shape), dtype=np.complex128)
+    terms[0] = first
+    done = 1
+    while done < count:  # doubling takes few calls, and piles up less rounding than stepping
+        more = min(done, count - done)
+        np.multiply(terms[:more], ratio, out=terms[done : done + more])
+        ratio = ratio * ratio
+        done += more
+    return terms
+
+
+def sum_over_elements(
+    phase_rad: Floats, delay_s: Floats, first_hz: float, spacing_hz: float, count: int
+) -> Complexes:
+    """Return Σ_n exp(j(phase - 2π f delay)) at `count` tones: (R, N) gives (R, count).
+
+    Writing the tone's number as i·side + j makes each term a product of a coarse and a fine
+    factor, and so the sum a small matrix product, whatever the geometry.
+    """
+    side = math.isqrt(count - 1) + 1
+    step_rad = -TAU * spacing_hz * delay_s
+    first = np.exp(1j * (phase_rad - TAU * first_hz * delay_s))
+    coarse = geometric(first, np.exp(1j * side * step_rad), -(-count // side))
+    fine = geometric(1, np.exp(1j * step_rad), side)
+    sums: Complexes = coarse.transpose(1, 0, 2) @ fine.transpose(1, 2, 0)
+    return sums.reshape(len(delay_s), -1)[:, :count]
+
+
+def power(field: Complexes) -> Floats:
+    """Return |field|², without a square root."""
+    result: Floats = field.real**2 + field.imag**2
+    return result

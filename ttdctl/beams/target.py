@@ -1,0 +1,163 @@
+"""What a beam is asked to do: which part of the band goes where."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ttdctl.beams.band import Band
+from ttdctl.beams.checks import Floats, Ints, check_type, numbers, set_fields
+from ttdctl.beams.directions import azimuth_elevation_deg, direction_sines
+from ttdctl.errors import RequestError
+from ttdctl.units import format_hz
+
+_SHARES_TOLERANCE = 2e-3  # lets 0.333, 0.333, 0.333 mean thirds
+_ON_THE_EDGE = 1e-8  # of the band's width; a tone on an edge belongs to the subband below it
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """One direction for each subband, from the lowest up. Build it with `Target.of`."""
+
+    sines: Floats  # along x: (G,), or (K, G) for a batch
+    sines_y: Floats  # the same shape
+    shares: Floats  # (G,), adding up to 1
+    weights: Floats  # (G,), with a mean of 1
+
+    def __post_init__(self) -> None:
+        set_fields(self, **vars(self))
+
+    @classmethod
+    def of(
+        cls,
+        band: Band,
+        *,
+        sines: ArrayLike | None = None,
+        angles_deg: ArrayLike | None = None,
+        elevations_deg: ArrayLike | None = None,
+        shares: ArrayLike | None = None,
+        edges_hz: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+    ) -> "Target":
+        """Check a request. Subbands are equal unless `shares` or the inner `edges_hz` are given."""
+        check_type(band, Band, "band")
+        u, v = direction_sines(sines, angles_deg, elevations_deg, max_dims=2)
+        users = u.shape[-1]
+        if edges_hz is not None and shares is not None:
+            raise RequestError("Divide the band once: either by shares or by edges_hz.")
+        if edges_hz is not None:
+            fractions = _shares_between(band, edges_hz, users)
+        else:
+            fractions = np.full(users, 1 / users) if shares is None else _shares(shares, users)
+        importance = np.ones(users) if weights is None else _weights(weights, users)
+        target = cls(u, v, fractions, importance)
+        target.subcarrier_bounds(band)
+        return target
+
+    @property
+    def angles_deg(self) -> Floats:
+        """Azimuths. NaN where a sum of beams has left the visible directions."""
+        return azimuth_elevation_deg(self.sines, self.sines_y)[0]
+
+    @property
+    def elevations_deg(self) -> Floats:
+        return azimuth_elevation_deg(self.sines, self.sines_y)[1]
+
+    def edges_hz(self, band: Band) -> Floats:
+        """The G + 1 edges of the subbands, the band's own included."""
+        return band.low_hz + band.width_hz * edge_fractions(self.shares)
+
+    def subband_of(self, band: Band, frequency_hz: ArrayLike) -> Ints:
+        """The subband that holds each frequency, or the nearest one outside the band."""
+        fraction = (np.asarray(frequency_hz, dtype=np.float64) - band.low_hz) / band.width_hz
+        return np.searchsorted(self.shares[:-1].cumsum() + _ON_THE_EDGE, fraction)
+
+    def subcarrier_bounds(self, band: Band) -> Ints:
+        """Subband g holds the subcarriers `bounds[g]:bounds[g + 1]`. None may be empty."""
+        if len(self.shares) > band.subcarriers:
+            raise RequestError(
+                f"There are more users ({len(self.shares)}) than subcarriers "
+                f"({band.subcarriers}). Ask for fewer directions, or give the band more subcarriers."
+            )
+        bounds = ((edge_fractions(self.shares) + _ON_THE_EDGE) * band.subcarriers).astype(np.intp)
+        counts = bounds[1:] - bounds[:-1]
+        if not counts.all():
+            raise RequestError(
+                f"Subband {counts.argmin() + 1} holds none of the {band.subcarriers} subcarriers. "
+                "Widen it with shares or edges_hz, or give the band more subcarriers."
+            )
+        return bounds
+
+    def __getitem__(self, index: int | slice) -> "Target":
+        """Part of a batch."""
+        if self.sines.ndim == 1:
+            raise TypeError("This is a single beam, not a batch. Use it without an index.")
+        return replace(self, sines=self.sines[index], sines_y=self.sines_y[index])
+
+    def __add__(self, other: "Target") -> "Target":
+        """Directions add at each frequency, so the sum has the subband edges of both."""
+        mine, theirs = edge_fractions(self.shares), edge_fractions(other.shares)
+        edges = np.sort(np.concatenate([mine, theirs]))
+        edges = edges[np.diff(edges, prepend=-1) > _ON_THE_EDGE]
+        middles = (edges[:-1] + edges[1:]) / 2
+        a, b = np.searchsorted(mine, middles) - 1, np.searchsorted(theirs, middles) - 1
+        weights = self.weights[a] * other.weights[b]
+        return Target(
+            self.sines[..., a] + other.sines[..., b],
+            self.sines_y[..., a] + other.sines_y[..., b],
+            np.diff(edges),
+            weights / weights.mean(),
+        )
+
+
+def edge_fractions(shares: Floats) -> Floats:
+    """The edges of the subbands, from exactly 0 to exactly 1."""
+    edges = np.zeros(len(shares) + 1)
+    edges[1:] = shares.cumsum()
+    edges[-1] = 1.0
+    return edges
+
+
+def _positive_per_user(values: ArrayLike, name: str, users: int) -> Floats:
+    result = numbers(values, name, within=1e12)
+    if len(result) != users:
+        raise RequestError(
+            f"There are {len(result)} {name} for {users} directions. Give one for each direction."
+        )
+    if result.min() <= 0:
+        raise RequestError(
+            f"{name} holds {result.min():g}. Make each positive, or leave that direction out."
+        )
+    return result
+
+
+def _shares(values: ArrayLike, users: int) -> Floats:
+    shares = _positive_per_user(values, "shares", users)
+    total = float(shares.sum())
+    if abs(total - 1) > _SHARES_TOLERANCE:
+        raise RequestError(
+            f"The shares add up to {total:g}. Give fractions of the band that add up to 1."
+        )
+    return shares / total
+
+
+def _weights(values: ArrayLike, users: int) -> Floats:
+    weights = _positive_per_user(values, "weights", users)
+    return weights / float(weights.mean())
+
+
+def _shares_between(band: Band, edges_hz: ArrayLike, users: int) -> Floats:
+    is_empty = isinstance(edges_hz, list | tuple | np.ndarray) and np.array_equal(edges_hz, [])
+    inner_hz = np.empty(0) if is_empty else numbers(edges_hz, "edges_hz")
+    if len(inner_hz) != users - 1:
+        raise RequestError(
+            f"There are {len(inner_hz)} edges_hz for {users} directions. Give the {users - 1} "
+            "between the subbands, without the band's own edges."
+        )
+    shares = np.diff(inner_hz, prepend=band.low_hz, append=band.high_hz) / band.width_hz
+    if shares.min() <= 0:
+        raise RequestError(
+            "edges_hz are out of order or outside the band. Give rising frequencies between "
+            f"{format_hz(band.low_hz)} and {format_hz(band.high_hz)}."
+        )
+    return shares
