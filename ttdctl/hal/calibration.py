@@ -1,0 +1,217 @@
+"""A calibration: what one board's elements and codes were measured to do, across one band."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ttdctl.errors import FileError, RequestError
+from ttdctl.files.output import write_text
+from ttdctl.files.text import StrPath
+from ttdctl.hal import calibration_file
+from ttdctl.hal.calibration_terms import DB_PER_NEPER, Terms, membership
+from ttdctl.hal.codes import STAGES, Codes
+from ttdctl.hal.tables import CodeTables, Effect, Floats
+from ttdctl.units import format_hz
+
+if TYPE_CHECKING:
+    from ttdctl.beams import Band
+    from ttdctl.profiles import Profile
+
+# A band may overhang the calibrated one by this share of its width, as when it was rounded.
+_OVERHANG = 0.01
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Something that the sweeps showed about the board or the bench."""
+
+    kind: str  # such as "dead_element"; docs/calibration.md lists them
+    message: str
+    elements: tuple[int, ...] = ()
+    severity: Literal["warning", "note"] = "warning"
+
+
+@dataclass(frozen=True)
+class Quality:
+    """How far to trust a calibration. Angles are rms errors of one element's weight."""
+
+    snr_db: float  # of a typical element, at each point of a sweep
+    uncertainty_deg: float  # expected from noise, in a random state
+    model_error_deg: float | None  # seen beyond the noise in states that the fit did not use
+    model_limit_deg: float
+    check_residuals_deg: tuple[float, ...]  # the same, for each of those states
+    fit_residuals_deg: tuple[float, ...]  # for each element, in the fitted states, noise included
+    drift_deg: float  # the span that was tracked and taken out
+    drift_db: float
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """Where a calibration came from."""
+
+    recipe: str
+    method: str  # "switched" or "coded", with ", power only" or ", refresh" where that applies
+    sweeps: int
+    run: str  # the name of the file with the raw sweeps
+    measured_utc: str
+    instrument: str
+    probe_angle_deg: float
+    probe_distance_m: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """An element's weight is the product of `base` and of the terms that its codes switch in.
+
+    `base` is each element at code 0, relative to the others: what they share, such as the cable,
+    does not shape a beam. Phases are those at `reference_hz`, the middle of the band.
+    """
+
+    profile_name: str
+    profile_fingerprint: str
+    low_hz: float
+    high_hz: float
+    simulated: bool
+    provenance: Provenance
+    quality: Quality
+    findings: tuple[Finding, ...]
+    alive: NDArray[np.bool_]
+    base: Terms  # one term
+    stages: Mapping[str, Terms]  # those of "delay", "phase" and "gain" that the board has
+
+    @property
+    def reference_hz(self) -> float:
+        return (self.low_hz + self.high_hz) / 2
+
+    def check(self, profile: "Profile", band: "Band") -> None:
+        """Refuse a board or a band for which this calibration was not made."""
+        if profile.fingerprint != self.profile_fingerprint:
+            other = (
+                f"an earlier form of the profile {profile.name}"
+                if profile.name == self.profile_name
+                else f"the board {self.profile_name}, not {profile.name}"
+            )
+            raise FileError(f"The calibration is for {other}. Run `ttdctl calibrate` on this one.")
+        if not self._covers(band.low_hz, band.high_hz):
+            raise FileError(self._outside(band.low_hz, band.high_hz))
+
+    def tables(self, band: "Band") -> CodeTables:
+        """Return every code's effect, as the straight line that fits it best across `band`."""
+        offset_hz = np.linspace(-band.width_hz / 2, band.width_hz / 2, 64)
+        effects = {name: Effect(*np.zeros((3, len(self.alive), 1))) for name in STAGES}
+        for name, terms in {"base": self.base, **self.stages}.items():
+            delay_s, phase_rad, gain_db = terms.value
+            phase_rad = phase_rad - 2 * np.pi * (band.center_hz - self.reference_hz) * delay_s
+            if terms.ripple is not None:
+                ripple = terms.ripple_at(self._position(band.center_hz + offset_hz))
+                delay_s = delay_s - ripple.imag @ offset_hz / (2 * np.pi * offset_hz @ offset_hz)
+                phase_rad = phase_rad + ripple.imag.mean(axis=-1)
+                gain_db = gain_db + ripple.real.mean(axis=-1) * DB_PER_NEPER
+            to_codes = membership(terms.model, terms.n_codes).T
+            effects[name] = Effect(delay_s @ to_codes, phase_rad @ to_codes, gain_db @ to_codes)
+        return CodeTables(band.center_hz, self.alive, **effects)
+
+    def response(self, codes: Codes, frequency_hz: ArrayLike) -> NDArray[np.complex128]:
+        """Return the weights, ripple included, shape (N, F); zero if off or dead."""
+        axis_hz = np.atleast_1d(np.asarray(frequency_hz, dtype=np.float64))
+        if not self._covers(axis_hz.min(), axis_hz.max()):
+            raise RequestError(self._outside(axis_hz.min(), axis_hz.max()))
+        exponent = np.zeros((len(self.alive), len(axis_hz)), np.complex128)
+        for name, terms in {"base": self.base, **self.stages}.items():
+            chosen = np.zeros_like(codes.delay) if name == "base" else getattr(codes, name)
+            used = membership(terms.model, terms.n_codes)[chosen]
+            delay_s, phase_rad, gain_db = ((table * used).sum(axis=1) for table in terms.value)
+            exponent += (gain_db / DB_PER_NEPER + 1j * phase_rad)[:, None]
+            exponent -= 2j * np.pi * np.outer(delay_s, axis_hz - self.reference_hz)
+            if terms.ripple is not None:
+                exponent += np.einsum("nk,nkf->nf", used, terms.ripple_at(self._position(axis_hz)))
+        weights: NDArray[np.complex128] = (codes.on & self.alive)[:, None] * np.exp(exponent)
+        return weights
+
+    def _position(self, frequency_hz: Floats) -> Floats:
+        return (frequency_hz - self.low_hz) / (self.high_hz - self.low_hz)
+
+    def _covers(self, low_hz: float, high_hz: float) -> bool:
+        slack_hz = _OVERHANG * (self.high_hz - self.low_hz)
+        return self.low_hz - slack_hz <= low_hz and high_hz <= self.high_hz + slack_hz
+
+    def _outside(self, low_hz: float, high_hz: float) -> str:
+        return (
+            f"The calibration covers the band {format_hz(self.low_hz)} to "
+            f"{format_hz(self.high_hz)}, not {format_hz(low_hz)} to {format_hz(high_hz)}. "
+            "Stay inside it, or run `ttdctl calibrate` for the new band."
+        )
+
+    def to_document(self) -> dict[str, Any]:
+        """Return the contents of the file, as plain data."""
+        return calibration_file.seal(
+            {
+                "profile": {"name": self.profile_name, "fingerprint": self.profile_fingerprint},
+                "band": {
+                    "low_hz": self.low_hz,
+                    "high_hz": self.high_hz,
+                    "reference_hz": self.reference_hz,
+                },
+                "simulated": self.simulated,
+                "provenance": _plain(self.provenance),
+                "findings": [_plain(finding) for finding in self.findings],
+                "quality": _plain(self.quality),
+                "alive": self.alive.astype(int).tolist(),
+                "base": self.base.to_document(),
+                "stages": {name: terms.to_document() for name, terms in self.stages.items()},
+            }
+        )
+
+    @classmethod
+    def from_document(cls, document: Any, *, source: object = "The stored calibration") -> Self:
+        """Undo `to_document`. `source` names it in errors."""
+        try:
+            calibration_file.check_seal(document, source)
+            alive = np.array([bool(flag) for flag in document["alive"]])
+            return cls(
+                profile_name=str(document["profile"]["name"]),
+                profile_fingerprint=str(document["profile"]["fingerprint"]),
+                low_hz=float(document["band"]["low_hz"]),
+                high_hz=float(document["band"]["high_hz"]),
+                simulated=bool(document["simulated"]),
+                provenance=Provenance(**document["provenance"]),
+                quality=Quality(**_frozen(document["quality"])),
+                findings=tuple(Finding(**_frozen(found)) for found in document["findings"]),
+                alive=alive,
+                base=Terms.from_document(document["base"], len(alive)),
+                stages={
+                    name: Terms.from_document(document["stages"][name], len(alive))
+                    for name in STAGES
+                    if name in document["stages"]
+                },
+            )
+        except FileError:
+            raise
+        except KeyError as error:
+            raise calibration_file.damaged(source, f"{error} is missing") from None
+        except (AttributeError, IndexError, RecursionError, TypeError, ValueError) as error:
+            raise calibration_file.damaged(source, error) from None
+
+    @classmethod
+    def load(cls, path: StrPath) -> Self:
+        """Read a calibration file. One that is missing or damaged is a `FileError`."""
+        return cls.from_document(calibration_file.read_document(path), source=path)
+
+    def save(self, path: StrPath, *, overwrite: bool = False) -> Path:
+        """Write the file, whole or not at all."""
+        text = calibration_file.format_document(self.to_document())
+        return write_text(path, text, overwrite=overwrite)
+
+
+def _plain(record: Finding | Quality | Provenance) -> dict[str, Any]:
+    fields = dataclasses.asdict(record)
+    return {key: list(item) if isinstance(item, tuple) else item for key, item in fields.items()}
+
+
+def _frozen(fields: dict[str, Any]) -> dict[str, Any]:
+    return {key: tuple(item) if isinstance(item, list) else item for key, item in fields.items()}

@@ -1,0 +1,112 @@
+"""The measured factors of which an element's response is the product."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ttdctl.hal.tables import Effect, Floats
+
+Model = Literal["bits", "codes"]
+DB_PER_NEPER = 20 / np.log(10)
+
+# For each quantity of an Effect: its key in the file, the factor to that unit, and the decimals kept.
+_COLUMNS = (("delay_ps", 1e12, 4), ("phase_deg", 180 / np.pi, 3), ("gain_db", 1.0, 4))
+
+
+def membership(model: Model, n_codes: int) -> Floats:
+    """Return which terms (columns) each code (rows) switches in."""
+    if model == "codes":
+        return np.eye(n_codes)
+    bits = np.arange((n_codes - 1).bit_length())
+    return (np.arange(n_codes)[:, None] >> bits & 1).astype(np.float64)
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """What each bit, or each code, of one stage does to each element, relative to code 0."""
+
+    model: Model
+    n_codes: int
+    value: Effect  # (elements, terms)
+    uncertainty: Effect  # one standard deviation; 0 for a term that was not measured
+    nominal: Effect  # (1, terms): what the profile promises
+    # What a straight line leaves over, as nepers + j radians, at frequencies spread evenly over
+    # the calibrated band: (elements, terms, frequencies). None if it was lost in the noise.
+    ripple: NDArray[np.complex128] | None = None
+
+    @property
+    def error(self) -> Effect:
+        """The departure from the profile. Phases lie within half a turn."""
+        delay_s, phase_rad, gain_db = (a - b for a, b in zip(self.value, self.nominal, strict=True))
+        return Effect(delay_s, np.angle(np.exp(1j * phase_rad)), gain_db)
+
+    def ripple_at(self, position: Floats) -> NDArray[np.complex128]:
+        """Interpolate the ripple; `position` runs from 0 to 1 across the calibrated band."""
+        if self.ripple is None:
+            return np.zeros((*self.value.delay_s.shape, len(position)), np.complex128)
+        last = self.ripple.shape[-1] - 1
+        place = np.clip(position, 0, 1) * last
+        below = np.minimum(place.astype(int), last - 1)
+        share = place - below
+        ripple: NDArray[np.complex128] = (
+            self.ripple[..., below] * (1 - share) + self.ripple[..., below + 1] * share
+        )
+        return ripple
+
+    def to_document(self) -> dict[str, Any]:
+        document = {
+            "model": self.model,
+            "codes": self.n_codes,
+            "value": _write(self.value),
+            "uncertainty": _write(self.uncertainty),
+            "nominal": _write(self.nominal),
+        }
+        if self.ripple is not None:
+            document["ripple"] = {
+                "phase_deg": np.degrees(self.ripple.imag).round(2).tolist(),
+                "gain_db": (self.ripple.real * DB_PER_NEPER).round(3).tolist(),
+            }
+        return document
+
+    @classmethod
+    def from_document(cls, document: dict[str, Any], n_elements: int) -> Self:
+        """Raise `KeyError`, `TypeError` or `ValueError` if the document is malformed."""
+        model, n_codes = document["model"], int(document["codes"])
+        if model not in ("bits", "codes") or not 1 <= n_codes <= 2**16:
+            raise ValueError(f"there is no model '{model}' of {n_codes} codes")
+        n_terms = n_codes if model == "codes" else (n_codes - 1).bit_length()
+        ripple = None
+        if "ripple" in document:
+            shape = (n_elements, n_terms, max(2, np.shape(document["ripple"]["gain_db"])[-1]))
+            gain_db, phase_deg = (
+                _table(document["ripple"], key, shape) for key in ("gain_db", "phase_deg")
+            )
+            ripple = gain_db / DB_PER_NEPER + 1j * np.radians(phase_deg)
+        return cls(
+            model,
+            n_codes,
+            value=_read(document["value"], (n_elements, n_terms)),
+            uncertainty=_read(document["uncertainty"], (n_elements, n_terms)),
+            nominal=_read(document["nominal"], (1, n_terms)),
+            ripple=ripple,
+        )
+
+
+def _write(effect: Effect) -> dict[str, Any]:
+    return {
+        key: ((table * factor).round(decimals) + 0.0).tolist()  # adding zero turns -0.0 into 0.0
+        for table, (key, factor, decimals) in zip(effect, _COLUMNS, strict=True)
+    }
+
+
+def _read(document: dict[str, Any], shape: tuple[int, ...]) -> Effect:
+    return Effect(*(_table(document, key, shape) / factor for key, factor, _ in _COLUMNS))
+
+
+def _table(document: dict[str, Any], key: str, shape: tuple[int, ...]) -> Floats:
+    table = np.array(document[key], dtype=np.float64)
+    if table.shape != shape or not np.isfinite(table).all():
+        raise ValueError(f"'{key}' is not a table of {' × '.join(map(str, shape))} numbers")
+    return table
