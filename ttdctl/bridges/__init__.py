@@ -1,0 +1,1 @@
+"""USB-to-SPI bridges, one to a file, behind the `Bridge` protocol of `spi.py`."""

@@ -1,0 +1,1 @@
+"""The byte stream under every serial and SCPI driver: ports, logging, recording and replay."""
