@@ -11,8 +11,12 @@ from ttdctl.beams.array import Array
 from ttdctl.beams.band import Band
 from ttdctl.beams.beam import Beam
 from ttdctl.beams.checks import Bools, Floats, check_size, check_type, number, whole_number
+from ttdctl.beams.methods.closed_form import mmflexible, phase_only, rainbow, rainbow_target
 from ttdctl.beams.methods.hdb import hdb
+from ttdctl.beams.methods.hdb_paper import hdb_paper
+from ttdctl.beams.methods.jpta import fsda, jpta, jpta_search
 from ttdctl.beams.methods.problem import Problem, Settings
+from ttdctl.beams.methods.refined import refined
 from ttdctl.beams.scoring import DEFAULT_SNR_DB, linear_snr
 from ttdctl.beams.target import Target
 from ttdctl.errors import RequestError, suggest
@@ -28,6 +32,14 @@ class _Method(NamedTuple):
 
 _METHODS = {
     "hdb": _Method(hdb),
+    "refined": _Method(refined, ("objective", "max_delay_s", "weights")),
+    "hdb-paper": _Method(hdb_paper),
+    "mmflexible": _Method(mmflexible),
+    "fsda": _Method(fsda),
+    "jpta": _Method(jpta, ("rounds", "max_delay_s")),
+    "jpta-search": _Method(jpta_search, ("rounds", "max_delay_s")),
+    "phase-only": _Method(phase_only),
+    "rainbow": _Method(rainbow),
 }
 METHODS = tuple(_METHODS)
 
@@ -85,6 +97,8 @@ def design(
     settings = _METHODS[method].solve(problem, **options)
     shape = (*target.sines.shape[:-1], array.size)
     delay_s, phase_rad = (_with_dead(values, array.alive).reshape(shape) for values in settings)
+    if method == "rainbow":
+        target = rainbow_target(band, target, problem.elements)
     return Beam(delay_s, phase_rad, target, method, array.alive)
 
 

@@ -77,7 +77,7 @@ class Target:
         if len(self.shares) > band.subcarriers:
             raise RequestError(
                 f"There are more users ({len(self.shares)}) than subcarriers "
-                f"({band.subcarriers}). Ask for fewer directions, or give the band more subcarriers."
+                f"({band.subcarriers}). Ask for fewer users, or give the band more subcarriers."
             )
         bounds = ((edge_fractions(self.shares) + _ON_THE_EDGE) * band.subcarriers).astype(np.intp)
         counts = bounds[1:] - bounds[:-1]

@@ -23,6 +23,14 @@ class Problem:
     target: Target  # always a batch
     snr: float
 
+    @property
+    def elements(self) -> int:
+        return len(self.positions_m)
+
+    @property
+    def users(self) -> int:
+        return len(self.target.shares)
+
     def paths_s(self) -> Floats:
         """Each element's extra travel time toward each user, (K, G, N)."""
         return path_s(self.positions_m, self.target.sines, self.target.sines_y)
@@ -36,7 +44,7 @@ class Problem:
         """Solve a few beams at a time, so that working memory does not grow with the batch."""
         check_size("The method's work on one beam", values_each)
         count = len(self.target.sines)
-        delay_s, phase_rad = np.empty((2, count, len(self.positions_m)))
+        delay_s, phase_rad = np.empty((2, count, self.elements))
         for rows in blocks(count, values_each):
             delay_s[rows], phase_rad[rows] = solve(replace(self, target=self.target[rows]))
         return delay_s, phase_rad

@@ -1,0 +1,87 @@
+"""Our own designer: search for each element's whole turns, then climb the real objective.
+
+The closed forms settle each 2π choice greedily, and that is most of what they lose. Here each
+element's phase is a line, center + slope·ν, judged on a few tones in each subband.
+"""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from ttdctl.beams.checks import Floats
+from ttdctl.beams.gains import beam_gains
+from ttdctl.beams.methods.hdb import hdb
+from ttdctl.beams.methods.objectives import OBJECTIVES, Objective
+from ttdctl.beams.methods.polish import polish
+from ttdctl.beams.methods.problem import Problem, Settings
+from ttdctl.beams.methods.search import search, search_size
+from ttdctl.beams.methods.tones import Tones
+from ttdctl.beams.phasors import TAU
+from ttdctl.errors import RequestError, suggest
+
+MAX_USERS = 64
+_SEARCH_TONES = 8  # in each subband
+_POLISH_TONES = 16
+_BEAMS_TOGETHER = 32  # more than fit the cache, because the cost here is the number of calls
+
+
+def refined(
+    problem: Problem, *, objective: str = "fair", max_delay_s: float | None = None
+) -> Settings:
+    """The best beam found whose delays span at most `max_delay_s`; never worse than HDB's."""
+    if objective not in tuple(OBJECTIVES):
+        raise RequestError(
+            f"There is no objective {objective!r}. {suggest(str(objective), OBJECTIVES)}"
+        )
+    if problem.users > MAX_USERS:
+        raise RequestError(
+            f"The method refined serves at most {MAX_USERS} users, not {problem.users}. "
+            "Ask for fewer, or use hdb or jpta-search."
+        )
+    span_s = math.inf if max_delay_s is None else max_delay_s
+    solve = partial(_refine, objective=OBJECTIVES[objective], span_s=span_s)
+    return problem.in_blocks(solve, search_size(problem, _SEARCH_TONES) // _BEAMS_TOGETHER + 1)
+
+
+def _refine(problem: Problem, *, objective: Objective, span_s: float) -> Settings:
+    reach_rad = TAU * problem.band.width_hz * span_s / 2
+    start = _hdb_lines(problem, reach_rad)
+    lines = search(Tones.of(problem, _SEARCH_TONES), objective, start, reach_rad)
+    lines = polish(Tones.of(problem, _POLISH_TONES), objective, lines, reach_rad)
+
+    # A few tones in single precision guided the climb. Every subcarrier has the last word.
+    ours, theirs = (_settings(problem, each, span_s) for each in (lines, start))
+    is_better = _loss(problem, objective, ours) < _loss(problem, objective, theirs)
+    delay_s, phase_rad = np.where(is_better[:, None], ours, theirs)
+    return delay_s, phase_rad
+
+
+def _hdb_lines(problem: Problem, reach_rad: float) -> Floats:
+    """HDB's beam as lines (K, N, 2), with its slopes centred and cut to the range."""
+    delay_s, phase_rad = hdb(problem)
+    slope_rad = -TAU * problem.band.width_hz * delay_s
+    slope_rad -= (slope_rad.max(axis=1, keepdims=True) + slope_rad.min(axis=1, keepdims=True)) / 2
+    center_rad = (phase_rad - TAU * problem.band.center_hz * delay_s) % TAU
+    return np.stack([center_rad, slope_rad.clip(-reach_rad, reach_rad)], axis=-1)
+
+
+def _settings(problem: Problem, lines: Floats, span_s: float) -> Settings:
+    """Delays from 0 to at most `span_s`, exactly, and the phases that go with them."""
+    center_rad, slope_rad = lines[..., 0], lines[..., 1]
+    delay_s, phase_rad = problem.settings(
+        center_rad, slope_rad - slope_rad.max(axis=1, keepdims=True)
+    )
+    fitted_s = np.minimum(delay_s, span_s) + 0.0
+    return fitted_s, phase_rad + TAU * problem.band.center_hz * (fitted_s - delay_s)
+
+
+def _loss(problem: Problem, objective: Objective, settings: Settings) -> Floats:
+    band, target = problem.band, problem.target
+    weights = target.weights.repeat(np.diff(target.subcarrier_bounds(band)))
+    return np.concatenate(
+        [
+            (objective.loss(1 + problem.snr * gain) * weights).sum(axis=1)
+            for _, gain in beam_gains(problem.positions_m, band, target, *settings)
+        ]
+    )

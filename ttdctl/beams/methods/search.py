@@ -1,0 +1,72 @@
+"""The first stage of `refined`: from several starts, find which slope each element should take."""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from ttdctl.beams.checks import Floats
+from ttdctl.beams.methods.objectives import Objective
+from ttdctl.beams.methods.problem import Problem
+from ttdctl.beams.methods.tones import Phasors, Singles, Tones, phasors, tone_counts
+from ttdctl.beams.phasors import TAU
+
+_STARTS = 8
+_ROUNDS = 6
+_SLOPE_STEP_RAD = 0.8
+_TINY = np.float32(1e-20)
+
+
+def search_size(problem: Problem, per_subband: int) -> int:
+    """About how many values the search holds for one beam."""
+    return _STARTS * problem.elements * int(tone_counts(problem, per_subband).sum())
+
+
+def search(tones: Tones, objective: Objective, start: Floats, reach_rad: float) -> Floats:
+    """Return the best lines (K, N, 2) found from `start` and from seeded common phases.
+
+    Given each tone's common phase, every element picks its best slope on a grid, alone. Given the
+    slopes, each tone's best common phase is that of its sum. The two steps alternate.
+    """
+    count, elements, _ = start.shape
+    offset = tones.basis[1]
+    middle_rad, grid_rad = _slope_grid(tones, reach_rad)
+    ramps = phasors(grid_rad[:, None] * offset)
+    have = phasors(middle_rad.astype(np.float32)[..., None] * offset - tones.wanted_rad)
+
+    common = np.empty((count, _STARTS, len(offset)), dtype=np.complex64)
+    common[:, 0] = phasors(start.astype(np.float32) @ tones.basis - tones.wanted_rad).sum(axis=1)
+    common[:, 1:] = _seeded_phasors(int(tones.user[-1]) + 1)[:, tones.user]
+    first_of_row = np.arange(count * _STARTS * elements).reshape(count, _STARTS, -1) * len(ramps)
+    for _ in range(_ROUNDS):
+        guide = common.conj() * (tones.weight / (np.abs(common) + _TINY))
+        tried = (guide[:, :, None] * have[:, None]).reshape(count, -1, len(offset)) @ ramps.T
+        best = np.abs(tried).argmax(axis=-1).reshape(first_of_row.shape)
+        match = tried.take(first_of_row + best)
+        turn = match.conj() / (np.abs(match) + _TINY)
+        common = (turn[:, :, None] @ (ramps.take(best, axis=0) * have[:, None]))[:, :, 0]
+
+    loss = objective.loss(1 + tones.snr * np.abs(common) ** 2) @ tones.weight
+    winner = np.arange(count), loss.argmin(axis=1)
+    return np.stack([np.angle(turn[winner]), middle_rad + grid_rad[best[winner]]], axis=-1)
+
+
+def _slope_grid(tones: Tones, reach_rad: float) -> tuple[Floats, Singles]:
+    """Each element's middle slope (K, N), and the offsets from it that all of them try."""
+    users = int(tones.user[-1]) + 1
+    half_rad = min(math.pi * max(users, len(tones.user) / 8), reach_rad)
+    squint = tones.squint_rad
+    centred = squint - (squint.max(axis=1, keepdims=True) + squint.min(axis=1, keepdims=True)) / 2
+    points = 2 * math.ceil(half_rad / _SLOPE_STEP_RAD) + 1
+    grid_rad = np.linspace(-half_rad, half_rad, points, dtype=np.float32)
+    return centred.clip(half_rad - reach_rad, reach_rad - half_rad), grid_rad
+
+
+@cache
+def _seeded_phasors(users: int) -> Phasors:
+    """A common phase for each start and subband: well spread, and the same on every machine."""
+    ratio = 2.0
+    for _ in range(40):  # the generalised golden ratio, whose powers spread best in many dimensions
+        ratio = (1 + ratio) ** (1 / max(users, 2))
+    turns = np.arange(_STARTS - 1)[:, None] * ratio ** -np.arange(users) % 1
+    return phasors((TAU * turns).astype(np.float32))

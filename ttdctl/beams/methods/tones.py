@@ -1,0 +1,71 @@
+"""A few tones in each subband that stand for all the subcarriers, for `refined`.
+
+They are in single precision, where sines are many times faster. Phases are wrapped before they
+are rounded to it, so the carrier's many turns cost no accuracy.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ttdctl.beams.checks import Floats, Ints
+from ttdctl.beams.methods.problem import Problem
+from ttdctl.beams.phasors import TAU
+from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
+
+Singles = NDArray[np.float32]
+Phasors = NDArray[np.complex64]
+
+_MAX_TONES = 1024
+
+
+@dataclass(frozen=True)
+class Tones:
+    basis: Singles  # (2, F): 1 and ν, so that lines @ basis gives phases
+    user: Ints  # (F,)
+    weight: Singles  # (F,), adding up to 1
+    wanted_rad: Singles  # (K, N, F), seen from the middle of the array
+    squint_rad: Floats  # (K, N): the slope that each element needs for its users' mean direction
+    snr: float  # what |Σ phasors|² must be multiplied by to give a user's SNR
+
+    @classmethod
+    def of(cls, problem: Problem, per_subband: int) -> "Tones":
+        band, target = problem.band, problem.target
+        bounds = target.subcarrier_bounds(band)
+        widths, counts = np.diff(bounds), tone_counts(problem, per_subband)
+        user = np.arange(problem.users).repeat(counts)
+        place = np.arange(len(user)) - (counts.cumsum() - counts)[user]
+        stands_for = (widths / counts)[user]
+        offset = (bounds[user] + (place + 0.5) * stands_for + 0.5) / band.subcarriers - 0.5
+        weight = stands_for * target.weights[user]
+
+        paths_s = problem.paths_s().swapaxes(1, 2)
+        paths_s -= paths_s.mean(axis=1, keepdims=True)
+        turns = paths_s.repeat(counts, axis=2) * (band.center_hz + band.width_hz * offset)
+        turns -= np.rint(turns)
+        return cls(
+            np.array([np.ones_like(offset), offset], dtype=np.float32),
+            user,
+            (weight / weight.sum()).astype(np.float32),
+            (TAU * turns).astype(np.float32),
+            TAU * band.width_hz * (paths_s @ target.shares),
+            problem.snr / problem.elements,
+        )
+
+
+def tone_counts(problem: Problem, per_subband: int) -> Ints:
+    """Tones for each subband: more in a wide one, and where squint turns the phase quickly."""
+    aperture_s = math.hypot(*np.ptp(problem.positions_m, axis=0)) / SPEED_OF_LIGHT_M_PER_S
+    needed = per_subband * max(problem.users, aperture_s * problem.band.width_hz / 2)
+    counts = np.maximum(min(needed, _MAX_TONES) * problem.target.shares, per_subband / 2)
+    widths = np.diff(problem.target.subcarrier_bounds(problem.band))
+    return np.minimum(counts.round().astype(np.intp), widths)
+
+
+def phasors(phase_rad: Singles) -> Phasors:
+    """Return exp(j phase). NumPy's own complex exponential is not vectorised."""
+    result = np.empty(phase_rad.shape, dtype=np.complex64)
+    result.real, result.imag = np.cos(phase_rad), np.sin(phase_rad)
+    return result
