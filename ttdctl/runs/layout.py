@@ -22,7 +22,7 @@ CREATE TABLE run (
     header       TEXT NOT NULL,    -- JSON
     frequency_hz BLOB NOT NULL,    -- little-endian float64
     checksum     INTEGER NOT NULL, -- CRC-32 of the columns above
-    is_complete  INTEGER NOT NULL
+    final_count  INTEGER           -- of sweeps; NULL until the run is complete
 );
 CREATE TABLE sweeps (
     number    INTEGER PRIMARY KEY, -- from 0

@@ -39,6 +39,8 @@ def open_run(path: StrPath) -> Run:
         if _primary_code(error) == sqlite3.SQLITE_CANTOPEN:
             raise FileError(f"Cannot read the run {source}. Check its permissions.") from None
         raise _damaged(source, str(error)) from None
+    except UnicodeDecodeError:  # in SQLite's own complaint about it
+        raise _damaged(source, "its list of tables is unreadable") from None
 
 
 def looks_like_run(path: Path) -> bool:
@@ -83,12 +85,14 @@ def _read(file: Path, name: Path) -> Run:
         _check_identity(database, name)
         # Read before the sweeps, so that a run that ends meanwhile is not taken as whole.
         rows = database.execute("SELECT * FROM run").fetchmany(2)
-        if len(rows) != 1 or layout.checksum(*rows[0][:2]) != rows[0][2]:
+        if [len(row) for row in rows] != [4] or layout.checksum(*rows[0][:2]) != rows[0][2]:
             raise _damaged(name, "its header fails its checksum")
-        header, frequencies, _, is_complete = rows[0]
+        header, frequencies, _, final_count = rows[0]
         frequency_hz = np.frombuffer(frequencies, "<f8")
         sweeps = _read_sweeps(database, name, len(frequency_hz))
-    return Run(name, json.loads(header), frequency_hz, sweeps, bool(is_complete))
+    if final_count not in (None, len(sweeps)):
+        raise _damaged(name, f"it holds {len(sweeps)} of its {final_count} sweeps")
+    return Run(name, json.loads(header), frequency_hz, sweeps, final_count is not None)
 
 
 def _check_identity(database: sqlite3.Connection, name: Path) -> None:

@@ -80,7 +80,7 @@ class RunWriter:
     def finish(self) -> None:
         """Record that every planned sweep is there."""
         with _storing(self._start.path):
-            self._database.execute("UPDATE run SET is_complete = 1")
+            self._database.execute("UPDATE run SET final_count = ?", (len(self._sweeps),))
         self._is_complete = True
 
     def close(self) -> None:
@@ -115,7 +115,7 @@ def _write_start(path: Path, columns: tuple[str, bytes]) -> None:
     with closing(layout.connect(path)) as database:
         database.executescript(f"PRAGMA journal_mode = MEMORY; BEGIN; {layout.SCHEMA}")
         database.execute(
-            "INSERT INTO run VALUES (?, ?, ?, 0)", (*columns, layout.checksum(*columns))
+            "INSERT INTO run VALUES (?, ?, ?, NULL)", (*columns, layout.checksum(*columns))
         )
         database.execute("COMMIT")
 

@@ -1,0 +1,191 @@
+"""A run as netCDF, MATLAB, CSV or Touchstone files. Each says whether it is simulated."""
+
+import csv
+import io
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ttdctl import __version__
+from ttdctl.errors import RequestError, suggest
+from ttdctl.files.output import check_output_folder, write_text, writing
+from ttdctl.files.table import safe_cell
+from ttdctl.files.text import StrPath
+from ttdctl.runs.dataset import attributes, code_arrays, values_name
+from ttdctl.runs.run import Run, Sweep
+
+_MAX_MATLAB_BYTES = 2**31 - 2**10  # of one variable, in the level-5 format
+
+
+def export_run(
+    run: Run, out: StrPath | None = None, *, format: str | None = None, overwrite: bool = False
+) -> list[Path]:
+    """Write a run for other software, and return the files. The suffix can give the format.
+
+    A Touchstone file holds one sweep, so for more, `out` is a folder. With no `out`, the export
+    is named after the run.
+    """
+    target = None if out is None else Path(out)
+    chosen = _FORMATS[_format_name(format, target)]
+    if target is None:
+        is_folder = chosen.suffix == ".s2p" and len(run.sweeps) > 1
+        target = run.path.with_name(run.path.stem + ("-touchstone" if is_folder else chosen.suffix))
+    if not run.sweeps:
+        raise RequestError(f"{run.path} holds no sweeps yet. Finish it with --resume.")
+    if target.resolve() == run.path.resolve():
+        raise RequestError(f"{target} is the run itself. Choose another name for the export.")
+    return chosen.write(run, target, overwrite)
+
+
+def _format_name(name: str | None, out: Path | None) -> str:
+    """Settle the format from its name, its suffix or the output's suffix."""
+    by_suffix = {format.suffix: known for known, format in _FORMATS.items()}
+    implied = by_suffix.get(out.suffix.lower()) if out else None
+    if name is None:
+        if implied is None:
+            raise RequestError(
+                f"Say which format to write: end --out in {', '.join(by_suffix)}, "
+                f"or pass --format with one of {', '.join(_FORMATS)}."
+            )
+        return implied
+    chosen = by_suffix.get(f".{name.lower()}", name.lower())
+    if chosen not in _FORMATS:
+        raise RequestError(f"There is no export format '{name}'. {suggest(name, _FORMATS)}")
+    if implied not in (None, chosen):
+        raise RequestError(f"{out} has the suffix of {implied}, not of {chosen}. Change either.")
+    return chosen
+
+
+def _write_netcdf(run: Run, out: Path, overwrite: bool) -> list[Path]:
+    dataset = run.to_xarray()
+    if run.is_complex:  # most netCDF readers have no complex type
+        s21 = dataset["s21"]
+        dataset = dataset.drop_vars("s21").assign(s21_real=s21.real, s21_imag=s21.imag)
+    with writing(out, overwrite=overwrite) as scratch:
+        dataset.to_netcdf(scratch, engine="h5netcdf")
+    return [out]
+
+
+def _write_matlab(run: Run, out: Path, overwrite: bool) -> list[Path]:
+    from scipy.io import savemat
+
+    if run.values.nbytes > _MAX_MATLAB_BYTES:
+        raise RequestError(f"{run.path} is too large for a MATLAB file. Export it as netCDF.")
+    variables: dict[str, Any] = {
+        values_name(run): run.values,
+        "frequency_hz": run.frequency_hz[np.newaxis, :],
+        "angle_deg": run.angles_deg[:, np.newaxis],
+        "label": np.array([[sweep.label] for sweep in run.sweeps], dtype=object),
+        "utc": np.array([[sweep.utc] for sweep in run.sweeps], dtype=object),
+        **code_arrays(run),
+        **attributes(run),
+    }
+    with writing(out, overwrite=overwrite) as scratch, scratch.open("wb") as file:
+        savemat(file, variables)
+    return [out]
+
+
+def _write_csv(run: Run, out: Path, overwrite: bool) -> list[Path]:
+    names = ["s21_real", "s21_imag"] if run.is_complex else ["power_dbm"]
+    frequency_hz = run.frequency_hz.tolist()
+    with (
+        writing(out, overwrite=overwrite) as scratch,
+        scratch.open("w", encoding="utf-8", newline="") as file,
+    ):
+        # A comma would start a new cell, and a spreadsheet could take that cell for a formula.
+        for line in _provenance(run):
+            file.write(f"# {line.translate(str.maketrans(',;', '  ', chr(34)))}\n")
+        table = csv.writer(file, lineterminator="\n")
+        table.writerow(["sweep", "label", "angle_deg", "frequency_hz", *names])
+        for number, sweep in enumerate(run.sweeps):
+            start = (number, safe_cell(sweep.label), sweep.angle_deg)
+            parts = sweep.values.view(float).reshape(-1, len(names)).tolist()
+            table.writerows((*start, f, *part) for f, part in zip(frequency_hz, parts, strict=True))
+    return [out]
+
+
+def _write_touchstone(run: Run, out: Path, overwrite: bool) -> list[Path]:
+    if not run.is_complex:
+        raise RequestError(
+            f"{run.path} holds power without phase, which Touchstone cannot store. "
+            "Export it as CSV, netCDF or MATLAB."
+        )
+    if out.suffix.lower() == ".s2p":
+        if len(run.sweeps) > 1:
+            raise RequestError(
+                f"A Touchstone file holds one sweep, and {run.path} has {len(run.sweeps)}. "
+                f"Write a folder of them with --format touchstone --out {out.with_suffix('')}."
+            )
+        return [write_text(out, _touchstone(run, run.sweeps[0]), overwrite=overwrite)]
+    folder = check_output_folder(out, overwrite=overwrite)
+    files = [
+        write_text(folder / f"sweep_{number:05}.s2p", _touchstone(run, sweep), overwrite=overwrite)
+        for number, sweep in enumerate(run.sweeps)
+    ]
+    for left_over in set(folder.glob(f"sweep_{'[0-9]' * 5}.s2p")) - set(files):
+        left_over.unlink()  # of the longer export that this one replaces
+    manifest = write_text(folder / "manifest.csv", _manifest(run, files), overwrite=overwrite)
+    return [*files, manifest]
+
+
+def _touchstone(run: Run, sweep: Sweep) -> str:
+    comments = [
+        *_provenance(run),
+        f"label: {_one_line(sweep.label)}",
+        f"angle_deg: {sweep.angle_deg!r}",
+        f"utc: {_one_line(sweep.utc)}",
+        "Only S21 was taken. The zeros of S11, S12 and S22 are placeholders.",
+    ]
+    rows = zip(run.frequency_hz.tolist(), sweep.values.tolist(), strict=True)
+    lines = [
+        *(f"! {comment}" for comment in comments),
+        "# Hz S RI R 50",
+        *(f"{f!r} 0 0 {s21.real!r} {s21.imag!r} 0 0 0 0" for f, s21 in rows),
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _manifest(run: Run, files: list[Path]) -> str:
+    """The angle and codes of each file, as `ttdctl import` reads them."""
+    text = io.StringIO()
+    table = csv.writer(text, lineterminator="\n")
+    stages = list(run.sweeps[0].codes)
+    table.writerow(["file", "label", "angle", *stages])
+    for file, sweep in zip(files, run.sweeps, strict=True):
+        codes = (" ".join(str(int(code)) for code in sweep.codes[stage]) for stage in stages)
+        table.writerow([file.name, safe_cell(sweep.label), sweep.angle_deg, *codes])
+    return f"# origin: {run.origin}\n{text.getvalue()}"
+
+
+def _provenance(run: Run) -> list[str]:
+    header = run.header
+    facts = {
+        "origin": run.origin,
+        "run": f"{run.path.name} ({run.kind}{'' if run.is_complete else ' unfinished'})",
+        "profile": (header.get("profile") or {}).get("name"),
+        "instrument": header.get("instrument"),
+        "started": header.get("started_utc"),
+    }
+    lines = (f"{name}: {_one_line(fact)}" for name, fact in facts.items() if fact)
+    return [f"Exported by ttdctl {__version__}", *lines]
+
+
+def _one_line(text: object) -> str:
+    """Keep a user's text inside its comment, and in ASCII as Touchstone demands."""
+    return json.dumps(str(text))[1:-1]
+
+
+class _Format(NamedTuple):
+    suffix: str
+    write: Callable[[Run, Path, bool], list[Path]]
+
+
+_FORMATS = {
+    "netcdf": _Format(".nc", _write_netcdf),
+    "matlab": _Format(".mat", _write_matlab),
+    "csv": _Format(".csv", _write_csv),
+    "touchstone": _Format(".s2p", _write_touchstone),
+}
