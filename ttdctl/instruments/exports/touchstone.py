@@ -1,0 +1,201 @@
+"""Touchstone 1 and 2. We undo what spreadsheets did and check the shape; scikit-rf reads it."""
+
+import io
+import math
+import re
+from dataclasses import dataclass, field
+from pathlib import PurePath
+
+import numpy as np
+
+from ttdctl.errors import FileError
+from ttdctl.files.table import Row, Table, is_number, split_rows
+from ttdctl.instruments.exports.numbers import HZ_PER_UNIT, Floats, check_axis, read_numbers
+from ttdctl.instruments.trace import Trace
+
+MAX_PORTS = 128
+_FORMATS = ("ri", "ma", "db")
+_OTHER_PARAMETERS = ("y", "z", "g", "h")
+_PADDING = ' \t,;|"'
+_GAP = re.compile(r'[\s;|"]+')
+_BLANK_BETWEEN_NUMBERS = re.compile(r"[\d.][ \t]+[-+.\d]")
+_SUFFIX = re.compile(r"\.s(\d{1,4})p(\.\w+)?$", re.I)
+_OPTION_LINE = re.compile(r'^[ \t"]*#[ \t,;|"]*[kmg]?hz[ \t,;|"]+s[ \t,;|"]', re.I | re.M)
+_KEYWORD = re.compile(r"\[([^\]]*)\](.*)")
+_NOISE_COLUMNS = 5
+
+
+@dataclass
+class _Sections:
+    """A file without its comments and titles."""
+
+    options: list[str] | None = None
+    keywords: dict[str, str] = field(default_factory=dict)
+    data: dict[int, str] = field(default_factory=dict)  # by line number
+
+
+def is_touchstone(text: str, source: str) -> bool:
+    name = PurePath(source).name.lower()
+    return bool(_SUFFIX.search(name) or name.endswith(".ts") or _OPTION_LINE.search(text))
+
+
+def read_touchstone(text: str, source: str) -> tuple[str, dict[str, Trace]]:
+    sections = _split_sections(text, source)
+    unit, format = _unit_and_format(sections, source)
+    if "mixed-mode order" in sections.keywords:
+        raise FileError(f"{source} holds mixed-mode data. Save single-ended S-parameters.")
+    table = _data_table(sections.data, source, format)
+    ports = _count_ports(sections, table)
+    matrix = sections.keywords.get("matrix format", "full")
+    order = sections.keywords.get("two-port data order", "21_12")
+    if matrix not in ("full", "lower", "upper") or order not in ("12_21", "21_12"):
+        raise FileError(f"{source} has an unknown matrix format or data order. Save it again.")
+
+    width = 1 + (2 * ports**2 if matrix == "full" else ports * (ports + 1))
+    records = _records(table, width, may_end_in_noise=ports == 2 and not sections.keywords)
+    if (stated := sections.keywords.get("number of frequencies")) not in (None, str(len(records))):
+        raise FileError(
+            f"{source} states {stated} frequencies and holds {len(records)}. Copy it again."
+        )
+    header = [
+        "[Version] 2.0",
+        f"# {unit} s {format} r 50",  # S-parameters are given as saved, whatever their reference
+        f"[Number of Ports] {ports}",
+        f"[Two-Port Data Order] {order if matrix == 'full' else '12_21'}",
+        f"[Matrix Format] {matrix}",
+        "[Network Data]",
+    ]
+    version = 2 if "version" in sections.keywords else 1
+    return f"Touchstone {version}, {ports}-port", _parse_with_skrf(header, records)
+
+
+def _parse_with_skrf(header: list[str], records: Floats) -> dict[str, Trace]:
+    # Not skrf.Network, which would first try to unpickle the file.
+    from skrf.io.touchstone import Touchstone
+
+    lines = header + [" ".join(map(repr, record)) for record in records.tolist()]
+    file = io.StringIO("\n".join(lines))
+    file.name = "cleaned.ts"
+    frequency_hz, s = Touchstone(file).get_sparameter_arrays()
+    traces = {}
+    for to, source in np.ndindex(s.shape[1:]):
+        name = f"S{to + 1}{'_' if max(to, source) >= 9 else ''}{source + 1}"
+        traces[name] = Trace(frequency_hz, s[:, to, source].copy(), name)
+    return traces
+
+
+def _split_sections(text: str, source: str) -> _Sections:
+    sections = _Sections()
+    is_data_next = True
+    for number, raw in enumerate(text.split("\n"), 1):
+        content = raw.partition("!")[0]
+        line = content.strip(_PADDING).strip().lower()
+        if line.startswith("#"):
+            if not sections.data and not _names_a_format(sections.options):
+                sections.options = re.findall(r'[^\s,;|"]+', line[1:])
+        elif keyword := _KEYWORD.match(line):
+            name = " ".join(re.findall(r"[\w-]+", keyword[1]))
+            if name in ("noise data", "end"):
+                break
+            sections.keywords[name] = keyword[2].strip(_PADDING)
+            is_data_next = name not in ("reference", "begin information")
+        elif line and is_data_next and sections.options is not None:  # above that lie titles
+            sections.data[number] = content
+    if sections.options is None:
+        raise FileError(
+            f"{source} has no option line, such as '# Hz S RI R 50', so its units are unknown. "
+            "Save it again as Touchstone."
+        )
+    if not sections.data:
+        raise FileError(f"{source} holds no data after its option line. Save it again.")
+    return sections
+
+
+def _names_a_format(options: list[str] | None) -> bool:
+    """Tell the option line from an earlier title that also starts with #."""
+    return bool(options and set(options) & set(_FORMATS))
+
+
+def _unit_and_format(sections: _Sections, source: str) -> tuple[str, str]:
+    unit, format = "ghz", "ma"  # the standard's defaults; it allows the options in any order
+    for word in sections.options or ():
+        if word in HZ_PER_UNIT:
+            unit = word
+        elif word in _FORMATS:
+            format = word
+        elif word in _OTHER_PARAMETERS:
+            raise FileError(f"{source} holds {word.upper()}-parameters. Save S-parameters.")
+        elif word not in ("s", "r") and not is_number(word.removeprefix("r")):
+            raise FileError(
+                f"The option line of {source} has the unknown word '{word[:40]}'. "
+                "It should read like '# Hz S RI R 50'."
+            )
+    return unit, format
+
+
+def _data_table(data: dict[int, str], source: str, format: str) -> Table:
+    text = "\n".join(data.values())
+    if format == "db":
+        text = re.sub(r"(?i)-inf(inity)?\b", "-999", text)  # how some programs write a zero
+    is_comma_separated = (
+        "," in text and not set(text) & set(";|") and not _BLANK_BETWEEN_NUMBERS.search(text)
+    ) or '","' in text
+    if is_comma_separated and len(rows := split_rows(text, source).rows) == len(data):
+        cells = [[cell for cell in row.cells if cell] for row in rows]
+    else:
+        cells = [_GAP.split(line.strip(_PADDING).strip()) for line in text.split("\n")]
+    return Table(source, " ", [Row(*row) for row in zip(data, cells, strict=True)])
+
+
+def _count_ports(sections: _Sections, table: Table) -> int:
+    if (stated := sections.keywords.get("number of ports")) is not None:
+        ports = int(stated) if re.fullmatch(r"[0-9]{1,4}", stated) else 0
+    elif suffix := _SUFFIX.search(table.source):
+        ports = int(suffix[1])
+    else:  # saved under another name: only a record's first line has an odd count, by its frequency
+        count = len(table.rows[0].cells)
+        for row in table.rows[1:]:
+            if len(row.cells) % 2:
+                break
+            count += len(row.cells)
+        ports = math.isqrt(count // 2)
+    if not 1 <= ports <= MAX_PORTS:
+        raise FileError(
+            f"{table.source} must have 1 to {MAX_PORTS} ports. Check its suffix, such as .s2p, "
+            "or its [Number of Ports] line."
+        )
+    return ports
+
+
+def _records(table: Table, width: int, *, may_end_in_noise: bool) -> Floats:
+    """Return one row of numbers for each frequency. Each must start on a line of its own."""
+    rows = _without_noise(table) if may_end_in_noise else table.rows
+    values = read_numbers(table, rows)
+    starts: list[Row] = []
+    missing = 0
+    for row in rows:
+        if not missing:
+            starts.append(row)
+            missing = width
+        missing -= len(row.cells)
+        if missing < 0:
+            break
+    if missing:
+        raise table.error(
+            starts[-1],
+            f"a frequency with its parameters makes {width} numbers, and this one has not. "
+            "Check that the file is whole, and that its suffix gives its number of ports.",
+        )
+    records = values.reshape(-1, width)
+    check_axis(table, starts, records[:, 0])
+    return records
+
+
+def _without_noise(table: Table) -> list[Row]:
+    """Version 1 marks its noise block only by short lines and a frequency that steps back."""
+    rows, end = table.rows, len(table.rows)
+    while end and len(rows[end - 1].cells) == _NOISE_COLUMNS:
+        end -= 1
+    if 0 < end < len(rows) and table.number(rows[end], 0) <= table.number(rows[end - 1], 0):
+        return rows[:end]
+    return rows
