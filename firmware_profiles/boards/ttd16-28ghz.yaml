@@ -13,13 +13,4 @@ default_band: {center: 28 GHz, width: 3 GHz}
 buses:
   main:
     # One daisy chain. Element 0 is nearest the bridge, so element 15's word is sent first.
-    - {chip: element, elements: 0-15}
-
-chips:
-  element:
-    description: One 16-bit shift register with an output latch
-    spi: {mode: 0, max_clock: 10 MHz, bit_order: msb-first}
-    delay: {bits: 8, step: 4 ps}
-    phase: {bits: 6, sign: lead}
-    word: on 0 phase delay  # on, 90° and 100 ps is 90 19
-    latch: chip-select
+    - {chip: ttd16-element, elements: 0-15}

@@ -16,7 +16,10 @@ from ttdctl.profiles.layout import Layout, bits_taken, parse_layout, width_of
 from ttdctl.profiles.stages import STAGE_NAMES, Stage
 
 _FRAME_WIDTHS = {"read": 1, "address": None, "register": None, "data": None}
-_REGISTER_KEYS = ("registers", "update", "update_all", "read_back", "beam_ram")
+_REGISTER_KEYS = (
+    *("registers", "update", "update_all", "identity", "beam_ram"),
+    *("read_back", "before_read", "after_read"),
+)
 
 
 class Register(NamedTuple):
@@ -267,6 +270,8 @@ def _commands(spec: ChipSpec) -> Iterator[tuple[Location, Command]]:
 
 def _check_command(chip: Chip, command: Command, location: Location) -> None:
     register = command.read if command.write is None else command.write
+    if chip.is_chained and len(command.send) not in (0, -(-width_of(chip.layout) // 8)):
+        raise ValueError("a shift register keeps one word. Send as many bytes as the word takes.")
     if register is None:
         return
     if chip.spec.frame is None:

@@ -86,10 +86,10 @@ class BeamRamSpec(Section):
     one_frame: bool = False
     before_load: Commands = ()
     after_load: Commands = ()
-    enter: Commands = ()
+    enter: Commands = Field(min_length=1)
     select: tuple[RegisterSpec, ...] = Field(min_length=1)
     after_select: Commands = ()
-    leave: Commands = ()
+    leave: Commands = Field(min_length=1)
 
 
 class ChipSpec(Section):

@@ -107,6 +107,13 @@ class ChipLibrary:
         return build_chip(name, Document(data, document.source, document.lines)), data
 
 
+def load_chip(name_or_path: StrPath) -> Chip:
+    """Load a built-in chip by name, or a chip file, apart from any board."""
+    path = find_file("chip", name_or_path, Path())
+    library = ChipLibrary(Document({}, ""), None)
+    return library.resolve(path.stem.lower(), read_file("chip", path), path.parent)[0]
+
+
 def _section(document: Document, prefix: tuple[str, str]) -> Document:
     lines = {path[2:]: line for path, line in document.lines.items() if path[:2] == prefix}
     return Document(document.data[prefix[0]][prefix[1]], document.source, lines)

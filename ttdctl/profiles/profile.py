@@ -47,6 +47,12 @@ class Profile:
         return len(self.positions_m)
 
     @property
+    def stored_beams(self) -> int:
+        """How many beams fit the chips' RAM; 0 if none of them has any."""
+        rams = (part.chip.spec.beam_ram for bus in self.buses.values() for part in bus.parts)
+        return min((ram.beams for ram in rams if ram), default=0)
+
+    @property
     def document(self) -> dict[str, Any]:
         """The profile as plain data with its chips written out, to be stored with results."""
         return copy.deepcopy(self._document)

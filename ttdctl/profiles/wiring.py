@@ -150,12 +150,16 @@ def _check_neighbours(part: Part, chip_select: int, lines: Mapping[int, list[Par
         if number == chip_select:
             _check_shared_select(part, parts)
         elif chip.uses_latch_pin and other.uses_latch_pin:
-            # A bare shift register would latch whatever was last sent to its neighbour.
-            if chip.spec.word or other.spec.word or chip.spec.latch != other.spec.latch:
-                raise ValueError(
-                    f"{chip.name} and {other.name} cannot share the bus's one latch pin. "
-                    "Chain them on one chip select, or put them on different buses."
-                )
+            _check_shared_latch_pin(chip, other)
+
+
+def _check_shared_latch_pin(chip: Chip, other: Chip) -> None:
+    # A bare shift register would latch whatever was last sent to its neighbour.
+    if chip.spec.word or other.spec.word or chip.spec.latch != other.spec.latch:
+        raise ValueError(
+            f"{chip.name} and {other.name} cannot share the bus's one latch pin. "
+            "Chain them on one chip select, or put them on different buses."
+        )
 
 
 def _check_shared_select(part: Part, parts: list[Part]) -> None:
@@ -166,11 +170,13 @@ def _check_shared_select(part: Part, parts: list[Part]) -> None:
                 f"{chip.name} and {other.name} latch differently, so they cannot form one chain. "
                 "Give one of them another 'chip_select'."
             )
-    elif (chip.layout, chip.spec.spi.bit_order, chip.spec.latch) != (
-        other.layout,
-        other.spec.spi.bit_order,
-        other.spec.latch,
-    ):
+        sends = chip.spec.reset or chip.spec.init or other.spec.reset or other.spec.init
+        if sends and (chip is not other or width_of(chip.layout) % 8):
+            raise ValueError(
+                "start-up bytes can only be sent down a chain of one kind of chip, with words of "
+                "whole bytes. Give each chip its own 'chip_select'."
+            )
+    elif chip is not other and _framing(chip) != _framing(other):
         raise ValueError(
             f"{chip.name} would take frames meant for {other.name}. "
             "Give one of them another 'chip_select' or bus."
@@ -180,3 +186,7 @@ def _check_shared_select(part: Part, parts: list[Part]) -> None:
             f"two chips answer to address {part.address} on one chip select. "
             "Give this one another 'address' or 'chip_select'."
         )
+
+
+def _framing(chip: Chip) -> object:
+    return chip.layout, chip.spec.spi.bit_order, chip.spec.latch

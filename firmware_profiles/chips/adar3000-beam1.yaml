@@ -1,0 +1,7 @@
+version: 1
+extends: adar3000
+description: Analog Devices ADAR3000, beam 1
+registers:
+  - {at: 0x108, channel_stride: 2, value: delay}
+  - {at: 0x109, channel_stride: 2, value: gain}
+update: [{write: 0x033, value: 0x02}]

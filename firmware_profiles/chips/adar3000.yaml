@@ -1,0 +1,35 @@
+# Checked against the vendor's driver; not against the data sheet or a real chip. The chip forms
+# four beams, and a board steers one: this is beam 0, and adar3000-beam1 to -beam3 are the others.
+# Its beam RAM is left out, because the way to call up a stored state was not confirmed.
+version: 1
+description: Analog Devices ADAR3000, beam 0; 4 channels with 54.5 ps of delay and an attenuator
+source: github.com/analogdevicesinc/no-OS, drivers/beamformer/adar300x
+band: {min: 17.7 GHz, max: 21.2 GHz}
+channels: 4
+spi: {mode: 0, max_clock: 1 MHz, bit_order: msb-first}  # the fastest that the vendor's driver uses
+
+delay: {bits: 6, step: 0.865 ps}
+gain: {bits: 6, step: 0.5 dB}
+
+frame: read 0 address[3:0] register[9:0] data[7:0]
+registers:
+  - {at: 0x100, channel_stride: 2, value: delay}
+  - {at: 0x101, channel_stride: 2, value: gain}
+read_back: true
+
+latch: register
+update: [{write: 0x033, value: 0x01}]
+
+reset:
+  - {write: 0x000, value: 0xBD, to: 0, repeat: 3, wait: 100 us}  # resets every chip on the bus
+  - {write: 0x001, value: 0x02, repeat: 3, wait: 100 us}  # resets this chip
+identity:  # the product ID differs between sources, so the chip type stands in for it
+  - {write: 0x00A, value: 0xAD}
+  - {read: 0x00A, expect: 0xAD}
+  - {write: 0x00A, value: 0xEA}
+  - {read: 0x00A, expect: 0xEA}
+  - {read: 0x003, expect: 0x01}
+init:
+  - {write: 0x008, value: 0x00}  # the page that has the direct registers
+  - {write: 0x030, value: 0x01}  # take updates from SPI, not from pins
+  - {write: 0x015, value: 0x00}  # every beam comes from its direct registers

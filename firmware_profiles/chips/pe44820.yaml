@@ -1,0 +1,12 @@
+# Checked against two third-party drivers; not against the data sheet or a real chip. Wire LE to
+# chip select. A bridge sends whole bytes, so three zeros go ahead of the 13 bits; that relies on
+# the chip keeping the last 13. The band (about 1.7 to 2.2 GHz) and the clock limit are unconfirmed.
+version: 1
+description: pSemi PE44820, an 8-bit phase shifter; up to 16 share a chip select
+source: github.com/nguyenmanhthao996tn/Arduino_PE44820, src/PhaseShifter.cpp and src/mapping.h
+spi: {mode: 0, max_clock: 1 MHz, bit_order: lsb-first}
+phase:
+  bits: 8
+  sign: lead  # assumed; calibration tells you if it is the other way
+word: address[3:0] phase[6] phase  # the OPT bit follows the 90° bit
+latch: chip-select

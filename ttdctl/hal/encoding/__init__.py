@@ -1,0 +1,1 @@
+"""From logical codes to SPI frames, as a profile describes them. No I/O."""

@@ -1,0 +1,135 @@
+"""The frames that one chip understands."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from ttdctl.bridges.spi import Frame, LatchPulse, Pause, Step
+from ttdctl.profiles.chip import Register
+from ttdctl.profiles.chip_schema import Command
+from ttdctl.profiles.layout import Layout, width_of
+from ttdctl.profiles.wiring import Part
+
+CodeLists = Mapping[str, Sequence[int]]  # as `Codes.to_dict` gives them
+
+
+class Check(NamedTuple):
+    """A read, and what it must return."""
+
+    frame: Frame
+    expected: bytes
+    subject: str  # which register of which chip, for a person
+
+
+Operation = Step | Check
+
+
+def to_bytes(bits: str) -> bytes:
+    """Pack bits in wire order. Padding goes first, so it falls off the end of a shift register."""
+    return int(bits, 2).to_bytes(-(-len(bits) // 8), "big")
+
+
+class PartFrames:
+    """Builds frames for one chip at its place on a bus."""
+
+    def __init__(self, part: Part, chip_select: int) -> None:
+        self.part = part
+        self.chip = part.chip
+        self.spec = part.chip.spec
+        self.chip_select = chip_select
+        self.latch_pulse = LatchPulse(active_high=self.spec.latch != "pin-active-low")
+        self._length = width_of(self.chip.layout)
+        self._data_bits = width_of(self.chip.layout, "data")
+        self._wire_codes = {name: getattr(self.spec, name).wire_codes for name in self.chip.stages}
+        self._wire_codes["on"] = (0, 1)
+
+    def word(self, codes: CodeLists, channel: int = 0) -> str:
+        """Return a shift register's bits in wire order."""
+        named = {"address": self.part.address, "channel": channel}
+        return self._wire_order(self._pack(self.chip.layout, named, codes, channel), self._length)
+
+    def contents(self, register: Register, codes: CodeLists, beam: int = 0) -> dict[int, int]:
+        """Return what each register under one value must hold."""
+        value = self._pack(register.layout, {"beam": beam}, codes, register.channel)
+        first = register.at + beam * register.beam_stride
+        mask = (1 << self._data_bits) - 1
+        return {
+            first + index: value >> self._data_bits * (register.count - 1 - index) & mask
+            for index in range(register.count)
+        }
+
+    def write(self, register: int, value: int, *more: int, address: int | None = None) -> Frame:
+        """Write one register, or several in a row under one chip select."""
+        target = self.part.address if address is None else address
+        bits = self._frame_bits(read=0, address=target, register=register, data=value)
+        bits += "".join(self._wire_order(extra, self._data_bits) for extra in more)
+        return Frame(to_bytes(bits), self.chip_select)
+
+    def verify(self, expected: Iterable[tuple[int, int]]) -> list[Operation]:
+        """Read registers and compare them, if the board can."""
+        if not self.part.can_read:
+            return []
+        checks = [self._check(register, value) for register, value in expected]
+        return [*self.run(self.spec.before_read), *checks, *self.run(self.spec.after_read)]
+
+    def run(self, commands: Sequence[Command], *, is_first: bool = True) -> list[Operation]:
+        """Expand a fixed sequence. Only the first chip on a line sends what is meant for all."""
+        operations: list[Operation] = []
+        for command in commands:
+            if command.when_address is None:
+                applies = is_first or not command.to
+            else:
+                applies = command.when_address == self.part.address
+            if applies:
+                pause = [Pause(command.wait_s)] if command.wait_s else []
+                operations += [*self._expand(command), *pause] * command.repeat
+        return operations
+
+    def _expand(self, command: Command) -> Sequence[Operation]:
+        if command.write is not None:
+            targets = command.to or (self.part.address,)
+            return [self.write(command.write, command.value or 0, address=to) for to in targets]
+        if command.read is not None:
+            return self.verify([(command.read, command.expect or 0)])
+        if not command.send:
+            return []
+        needs_pulse = self.spec.word and self.chip.uses_latch_pin
+        frame = Frame(bytes(command.send), self.chip_select)
+        return [frame, self.latch_pulse] if needs_pulse else [frame]
+
+    def _check(self, register: int, value: int) -> Check:
+        bits = self._frame_bits(read=1, address=self.part.address, register=register, data=value)
+        header, answer = to_bytes(bits[: -self._data_bits]), to_bytes(bits[-self._data_bits :])
+        subject = (
+            f"register {register:#05x} of the {self.chip.name} at "
+            f"chip select {self.chip_select}, address {self.part.address}"
+        )
+        return Check(Frame(header, self.chip_select, read=len(answer)), answer, subject)
+
+    def _frame_bits(self, **named: int) -> str:
+        return self._wire_order(self._pack(self.chip.layout, named, {}, 0), self._length)
+
+    def _wire_order(self, value: int, length: int) -> str:
+        bits = f"{value:0{length}b}"
+        return bits if self.spec.spi.bit_order == "msb-first" else bits[::-1]
+
+    def _pack(
+        self, layout: Layout, named: Mapping[str, int], codes: CodeLists, channel: int
+    ) -> int:
+        # Masking only picks out a slice: loading proved that every bit of every value has a place.
+        word = 0
+        for name, width, low_bit, own_channel, inverted, fixed in layout:
+            if name in self._wire_codes:
+                value = self._sent(name, channel if own_channel is None else own_channel, codes)
+            else:
+                value = named[name] if name else fixed
+            word = word << width | (~value if inverted else value) >> low_bit & (1 << width) - 1
+        return word
+
+    def _sent(self, name: str, channel: int, codes: CodeLists) -> int:
+        element = self.part.elements[channel]
+        if element is not None and name in self.part.controls:
+            code = codes[name][element]
+        else:
+            code = int(name == "on" and element is not None)
+        sent: int = self._wire_codes[name][code]
+        return sent

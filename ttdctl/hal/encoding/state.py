@@ -1,0 +1,58 @@
+"""What the chips on a bus are known to hold, and the least traffic that changes it."""
+
+from collections.abc import Sequence
+
+from ttdctl.bridges.spi import Frame
+from ttdctl.hal.encoding.beam_ram import RamEncoder
+from ttdctl.hal.encoding.bus import BusEncoder, Update
+from ttdctl.hal.encoding.frames import CodeLists, Operation
+from ttdctl.profiles.wiring import BusSpec
+
+
+class BusState:
+    """Each method returns traffic and assumes that it arrives. If it may not have, `forget`."""
+
+    def __init__(self, bus: BusSpec) -> None:
+        self._encoder = BusEncoder(bus)
+        self._ram = RamEncoder(self._encoder)
+        self.forget()
+
+    def forget(self) -> None:
+        self._is_started = False
+        self._is_on_ram = False
+        self._held: dict[int, Frame] = {}  # by place in the encoder's list of writes
+        self._stored: Sequence[CodeLists] | None = None
+
+    def start(self) -> list[Operation]:
+        """Reset, identify and set up the chips, unless that has been done."""
+        operations = [] if self._is_started else self._encoder.start()
+        self._is_started = True
+        return operations
+
+    def apply(self, codes: CodeLists) -> Update:
+        leave = self._ram.leave() if self._is_on_ram else []
+        return self._change(codes, leave, to_ram=False)
+
+    def load(self, codebook: Sequence[CodeLists]) -> list[Operation]:
+        """Fill the beam RAM, unless it holds this very codebook."""
+        operations = [] if codebook is self._stored else self._ram.load(codebook)
+        self._stored = codebook
+        return operations
+
+    def select(self, codebook: Sequence[CodeLists], beam: int) -> Update:
+        enter = [] if self._is_on_ram else self._ram.enter()
+        lead_in = [*self.load(codebook), *enter, *self._ram.select(beam)]
+        return self._change(codebook[beam], lead_in, to_ram=True)
+
+    def _change(self, codes: CodeLists, lead_in: list[Operation], *, to_ram: bool) -> Update:
+        changed = {
+            place: write
+            for place, write in enumerate(self._encoder.writes(codes))
+            if self._held.get(place) != write.frame and not (to_ram and self._ram.covers(write))
+        }
+        also_latch = self._ram.parts if to_ram or self._is_on_ram else ()
+        update = self._encoder.update(list(changed.values()), also_latch)
+        update.prepare[:0] = lead_in
+        self._held.update((place, write.frame) for place, write in changed.items())
+        self._is_on_ram = to_ram
+        return update

@@ -1,0 +1,122 @@
+"""The ADAR1000, from the vendor's drivers and not from its profile.
+
+Sources: analogdevicesinc/linux, adar1000.c, and analogdevicesinc/pyadi-iio, adar1000.py.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ttdctl.sim.chips.model import Complain, RegisterChip
+
+# A quadrant to a line. This copy is the simulator's own, so that a slip in the profile's shows.
+_I = bytes.fromhex(
+    "3F3F3F3F3F3E3E3D3D3C3C3B3A3938373635343332302F2E2C2B2A2827252422"
+    "210103040607080A0B0D0E0F1112131416171819191A1B1C1C1D1E1E1E1F1F1F"
+    "1F1F1F1F1F1E1E1D1D1C1C1B1A1918171615141312100F0E0C0B0A0807050402"
+    "012123242627282A2B2D2E2F3132333436373839393A3B3C3C3D3E3E3E3F3F3F"
+)
+_Q = bytes.fromhex(
+    "202123242627282A2B2D2E2F303133343536373838393A3A3B3C3C3C3D3D3D3D"
+    "3D3D3D3D3D3C3C3C3B3A3A393838373635343331302F2E2D2B2A282726242321"
+    "200103040607080A0B0D0E0F101113141516171818191A1A1B1C1C1C1D1D1D1D"
+    "1D1D1D1D1D1C1C1C1B1A1A191818171615141311100F0E0D0B0A080706040301"
+)
+_PHASE_CODES = {pair: code for code, pair in enumerate(zip(_I, _Q, strict=True))}
+
+
+class _Path(NamedTuple):
+    """The registers and bits of one direction."""
+
+    gain: int
+    phase: int
+    enables: int
+    beam_index: int
+    channel_beam_index: int
+    ram: int
+    bit: int  # in the load register, and in the memory control register
+    switch: int  # in register 0x031, under the mask 0x62
+
+
+_RECEIVE = _Path(0x010, 0x014, 0x02E, 0x039, 0x03D, 0x1000, bit=0x01, switch=0x20)
+_TRANSMIT = _Path(0x01C, 0x020, 0x02F, 0x03A, 0x041, 0x1800, bit=0x02, switch=0x42)
+
+
+class Adar1000(RegisterChip):
+    """Four vector modulators, of which the board uses the receive or the transmit side."""
+
+    def __init__(self, address: int, complain: Complain, *, transmits: bool) -> None:
+        super().__init__(4, address, complain)
+        self._path = _TRANSMIT if transmits else _RECEIVE
+        self._memory: dict[int, int] = {}
+        self._has_beam = [False] * 4
+
+    def power_up(self) -> None:
+        super().power_up()
+        self._memory.clear()
+        self._has_beam = [False] * 4
+
+    def answer(self, received: Sequence[int]) -> int | None:
+        if len(received) != 2 or not received[0] & 0x80 or not self._get(0x000) & 0x18:
+            return None
+        # With its output on, a chip drives the line during any read, whoever is addressed.
+        is_mine = received[0] >> 5 & 3 == self.address
+        return self._get((received[0] & 0x1F) << 8 | received[1]) if is_mine else 0
+
+    def take(self, frame: bytes) -> None:
+        if len(frame) < 3 or frame[0] & 0x80:
+            return
+        register = (frame[0] & 0x1F) << 8 | frame[1]
+        if frame[0] == 0x08:
+            register = frame[1]
+        elif frame[0] >> 5 != self.address and frame[:2] != b"\0\0":
+            return
+        if register >= _RECEIVE.ram and len(frame) != 5:
+            self.complain("a stored beam's three bytes must share one chip select")
+            return
+        step = 1 if self._get(0x000) & 0x24 else -1
+        for offset, value in enumerate(frame[2:]):
+            self._write(register + step * offset, value)
+        self._update_enables()
+
+    def _write(self, register: int, value: int) -> None:
+        if register == 0x000 and value & 0x81:
+            self.power_up()
+            return
+        self._memory[register] = value
+        if register == 0x028 and value & self._path.bit:
+            self.latch()
+
+    def latch(self) -> None:
+        for channel, live in enumerate(self.live):
+            gain, i, q = self._pending(channel)
+            self._has_beam[channel] = (i, q) in _PHASE_CODES and gain == 0xFF
+            if (i, q) not in _PHASE_CODES:
+                self.complain(f"channel {channel} has the unknown I/Q pair {i:02X} {q:02X}")
+            elif gain != 0xFF:
+                self.complain(f"channel {channel} has gain {gain:02X}; only FF is simulated")
+            live["phase"] = _PHASE_CODES.get((i, q), 0)
+        self._update_enables()
+
+    def _pending(self, channel: int) -> tuple[int, int, int]:
+        path, memory_control = self._path, self._get(0x038)
+        if memory_control & 0x40:
+            gain, phase = path.gain + channel, path.phase + 2 * channel
+        else:
+            is_per_channel = memory_control & path.bit
+            index = self._get(
+                path.channel_beam_index + channel if is_per_channel else path.beam_index
+            )
+            if not index & 0x80:
+                return 0, 0, 0
+            gain = path.ram + 16 * (index & 0x7F) + 4 * channel
+            phase = gain + 1
+        return self._get(gain), self._get(phase), self._get(phase + 1)
+
+    def _update_enables(self) -> None:
+        enables = self._get(self._path.enables)
+        is_powered = enables & 0x07 == 0x07 and self._get(0x031) & 0x62 == self._path.switch
+        for channel, live in enumerate(self.live):
+            live["on"] = int(is_powered and self._has_beam[channel] and enables >> 6 - channel & 1)
+
+    def _get(self, register: int) -> int:
+        return self._memory.get(register, 0)

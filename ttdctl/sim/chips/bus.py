@@ -1,0 +1,116 @@
+"""The wires of one bus: chip selects, the data lines and the latch pin."""
+
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+
+from ttdctl.sim.chips.model import Complain, RegisterChip, WordChip
+
+_FLOATING = 0xFF  # what the bridge reads when no chip drives the line
+
+
+class Line(ABC):
+    """The chips on one chip select."""
+
+    def __init__(self, latch: str) -> None:
+        self.latch_kind = latch
+
+    def exchange(self, earlier: bytes, data: bytes) -> bytes:
+        """Return what the chips drive while `data` follows the `earlier` bytes of a frame."""
+        return bytes([_FLOATING]) * len(data)
+
+    @abstractmethod
+    def end_frame(self, frame: bytes) -> None: ...
+
+    @abstractmethod
+    def latch(self) -> None: ...
+
+
+class ShiftLine(Line):
+    """Shift registers: chained, the first nearest the bridge, or all listening side by side."""
+
+    def __init__(self, chips: Sequence[WordChip], latch: str, *, is_chain: bool) -> None:
+        super().__init__(latch)
+        self._chips = chips
+        self._is_chain = is_chain
+        self._bits = "0" * sum(chip.length for chip in chips)
+
+    def end_frame(self, frame: bytes) -> None:
+        arrived = "".join(f"{byte:08b}" for byte in frame)
+        self._bits = (self._bits + arrived)[-len(self._bits) :]
+        if self.latch_kind == "chip-select":
+            self.latch()
+
+    def latch(self) -> None:
+        end = len(self._bits)
+        for chip in self._chips:
+            chip.load(self._bits[end - chip.length : end])
+            end -= chip.length if self._is_chain else 0
+
+
+class RegisterLine(Line):
+    """Addressed chips that share their data output."""
+
+    def __init__(self, chips: Sequence[RegisterChip], latch: str, complain: Complain) -> None:
+        super().__init__(latch)
+        self._chips = chips
+        self._complain = complain
+
+    def exchange(self, earlier: bytes, data: bytes) -> bytes:
+        frame = memoryview(earlier + data)
+        return bytes(self._driven(frame[:end]) for end in range(len(earlier), len(frame)))
+
+    def _driven(self, received: Sequence[int]) -> int:
+        answers = [byte for chip in self._chips if (byte := chip.answer(received)) is not None]
+        if len(answers) > 1:
+            self._complain(f"{len(answers)} chips drive the data line at once")
+        return min(answers, default=_FLOATING)
+
+    def end_frame(self, frame: bytes) -> None:
+        for chip in self._chips:
+            chip.take(frame)
+
+    def latch(self) -> None:
+        for chip in self._chips:
+            chip.latch()
+
+
+class SimBus:
+    """An `SpiTarget`. Its bridge runs in a thread of its own, so it shares the board's lock."""
+
+    def __init__(
+        self, lines: dict[int, Line], lock: threading.Lock, log: Callable[[int, bytes], None]
+    ) -> None:
+        self._lines = lines
+        self._lock = lock
+        self._log = log
+        self._open_frames: dict[int, bytes] = {}
+        self._latch_level: bool | None = None
+
+    def select(self, chip_select: int, /) -> None:
+        self._open_frames.setdefault(chip_select, b"")
+
+    def exchange(self, data: bytes, /) -> bytes:
+        answer = bytes([_FLOATING]) * len(data)
+        with self._lock:
+            for chip_select, earlier in self._open_frames.items():
+                if chip_select in self._lines:
+                    answer = self._lines[chip_select].exchange(earlier, bytes(data))
+                self._open_frames[chip_select] = earlier + data
+        return answer
+
+    def deselect(self, chip_select: int, /) -> None:
+        if frame := self._open_frames.pop(chip_select, None):
+            with self._lock:
+                self._log(chip_select, frame)
+                if chip_select in self._lines:
+                    self._lines[chip_select].end_frame(frame)
+
+    def set_latch(self, level: bool, /) -> None:
+        if level == self._latch_level:
+            return
+        self._latch_level = level
+        with self._lock:
+            for line in self._lines.values():
+                if line.latch_kind == ("pin" if level else "pin-active-low"):
+                    line.latch()

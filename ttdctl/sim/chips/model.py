@@ -1,0 +1,45 @@
+"""What every simulated chip has in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+
+Complain = Callable[[str], None]
+
+
+class ChipModel:
+    """One chip: the codes that act on its RF channels."""
+
+    def __init__(self, channels: int, address: int, complain: Complain) -> None:
+        self.address = address
+        self.complain = complain
+        self._channels = channels
+        self.live: list[dict[str, int]] = []
+
+    def power_up(self) -> None:
+        self.live = [{"on": 0, "delay": 0, "phase": 0, "gain": 0} for _ in range(self._channels)]
+
+
+class WordChip(ChipModel, ABC):
+    """A shift register with an output latch."""
+
+    length: int
+
+    @abstractmethod
+    def load(self, bits: str) -> None:
+        """Latch the register's contents, given in the order in which they arrived."""
+
+
+class RegisterChip(ChipModel, ABC):
+    """A chip that sees every frame on its chip select, and picks out its own."""
+
+    @abstractmethod
+    def answer(self, received: Sequence[int]) -> int | None:
+        """Return the byte that it drives after these bytes of a frame, or None if it is silent."""
+
+    @abstractmethod
+    def take(self, frame: bytes) -> None:
+        """Act on a whole frame."""
+
+    @abstractmethod
+    def latch(self) -> None:
+        """Move pending settings to the RF."""
