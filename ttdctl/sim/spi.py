@@ -4,7 +4,7 @@ from typing import Protocol
 
 
 class SpiTarget(Protocol):
-    """A bus of chips. After a fault on the wire it may be given any bytes, in frames of any size."""
+    """A bus of chips. After a fault on the wire it may get any bytes, in frames of any size."""
 
     def select(self, chip_select: int, /) -> None:
         """A chip select goes low."""

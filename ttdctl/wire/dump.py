@@ -1,6 +1,9 @@
-"""Bytes as a person wants to see them: text as text, anything else as hex."""
+"""Traffic as a person wants to see it: text as text, anything else as hex."""
 
+import logging
 import re
+
+logger = logging.getLogger("ttdctl.wire")
 
 _TEXT = re.compile(rb"[\x20-\x7e\r\n\t]*")
 _SHOWN_BYTES = 128
@@ -15,3 +18,9 @@ def dump(data: bytes) -> str:
     head = data[:_SHOWN_BYTES]
     shown = repr(head.decode("ascii")) if is_text(head) else head.hex(" ")
     return shown if head == data else f"{shown} ... ({len(data)} bytes)"
+
+
+def log_traffic(name: str, arrow: str, data: bytes) -> None:
+    """Log bytes sent (">") or received ("<") on the link `name`."""
+    if data and logger.isEnabledFor(logging.DEBUG):
+        logger.debug("%s %s %s", name, arrow, dump(data))

@@ -1,15 +1,12 @@
 """A named port that can be reopened, logs its traffic, and says where it is when it fails."""
 
-import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from ttdctl.errors import LinkError, LinkTimeoutError
 from ttdctl.units import format_s
-from ttdctl.wire.dump import dump
+from ttdctl.wire.dump import dump, log_traffic, logger
 from ttdctl.wire.port import Opener, Port, Tap
-
-logger = logging.getLogger("ttdctl.wire")
 
 _CHECK_THE_FAR_END = "Check its power and cable, or raise its `timeout` in the bench file."
 _DRAIN_CHUNK_BYTES = 4096
@@ -55,7 +52,7 @@ class Link:
         self.open()
 
     def write(self, data: bytes) -> None:
-        self._log(">", data)
+        log_traffic(self.name, ">", data)
         with self._naming_errors():
             self._open_port().write(data)
 
@@ -63,14 +60,14 @@ class Link:
         """Return `count` bytes, or fewer if the time runs out."""
         with self._naming_errors():
             data = self._open_port().read(count, timeout_s)
-        self._log("<", data)
+        log_traffic(self.name, "<", data)
         return data
 
     def read_until(self, terminator: bytes, timeout_s: float, max_bytes: int) -> bytes:
         """Return bytes up to and with `terminator`; it is absent if the time or size runs out."""
         with self._naming_errors():
             data = self._open_port().read_until(terminator, timeout_s, max_bytes)
-        self._log("<", data)
+        log_traffic(self.name, "<", data)
         return data
 
     def read_exactly(self, count: int, timeout_s: float, what: str) -> bytes:
@@ -124,7 +121,3 @@ class Link:
             yield
         except LinkError as error:
             raise type(error)(f"{self}: {error}") from error
-
-    def _log(self, arrow: str, data: bytes) -> None:
-        if data and logger.isEnabledFor(logging.DEBUG):
-            logger.debug("%s %s %s", self.name, arrow, dump(data))

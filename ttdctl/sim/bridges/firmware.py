@@ -1,0 +1,74 @@
+"""What the simulated serial bridges share: a main loop that is fed bytes, one select, rebooting."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator
+
+from ttdctl.sim.faults import Fault, Faults
+from ttdctl.sim.spi import SpiTarget
+
+# A routine yields how many bytes it waits for, and is sent them: `(opcode,) = yield 1`.
+Routine = Generator[int, bytes, None]
+
+_REBOOT_S = 2.0
+_BOOT_JUNK = b"\xf8\x00\x15\x06\x06\x80boot v1\r\n\xff"  # with bytes that look like replies
+
+
+class Firmware(ABC):
+    """A `Device`. As on a real serial line, a half-received command outlives its connection."""
+
+    def __init__(self, target: SpiTarget, name: str, faults: Faults) -> None:
+        self._target, self._name, self._faults = target, name, faults
+        self._selected: int | None = None
+        self._reboot: Fault | None = None
+        self._boot()
+
+    def connected(self) -> bytes:
+        self._reboot_on_request()
+        return b""
+
+    def receive(self, data: bytes) -> bytes:
+        self._reboot_on_request()
+        if self._reboot is not None:
+            if self._faults.remaining_s(self._reboot, _REBOOT_S):
+                return b""
+            self._reboot = None
+            self._say(_BOOT_JUNK)
+        self._unread += data
+        while len(self._unread) >= self._wanted:
+            taken = bytes(self._unread[: self._wanted])
+            del self._unread[: self._wanted]
+            self._wanted = self._routine.send(taken)
+        said = bytes(self._said)
+        self._said.clear()
+        return said
+
+    def _reboot_on_request(self) -> None:
+        if fault := self._faults.take("reboot", self._name):
+            self._reboot = fault
+            self._boot()
+
+    def _boot(self) -> None:
+        self._deselect()
+        self._unread, self._said = bytearray(), bytearray()
+        self._routine = self._main()
+        self._wanted = next(self._routine)
+
+    def _say(self, data: bytes) -> None:
+        self._said += data
+
+    def _is_told_to_refuse(self) -> bool:
+        return self._faults.take("nak", self._name) is not None
+
+    def _select(self, chip_select: int = 0) -> None:
+        if self._selected is None:
+            self._selected = chip_select
+            self._target.select(chip_select)
+
+    def _deselect(self) -> None:
+        chip_select, self._selected = self._selected, None
+        if chip_select is not None:
+            self._target.deselect(chip_select)
+
+    @abstractmethod
+    def _main(self) -> Routine:
+        """Set the power-up state, then serve commands for ever."""
