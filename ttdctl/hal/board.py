@@ -1,0 +1,154 @@
+"""One board in one band: from directions to codes, with no hardware."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ttdctl.beams import Array, Band, Beam, design
+from ttdctl.errors import RequestError
+from ttdctl.hal.quantise import Quantiser
+from ttdctl.hal.steering import Steering
+from ttdctl.hal.tables import CodeTables
+from ttdctl.hal.taper import Taper, taper_amplitude
+from ttdctl.profiles import Profile
+from ttdctl.units import format_hz, format_s
+
+if TYPE_CHECKING:
+    from ttdctl.hal.calibration import Calibration
+
+# Below this rms phase error the steps cost under half a point, which is not worth working out.
+_NOTABLE_ERROR_RAD = 0.15
+_NOTABLE_LOSS_POINTS = 0.5
+_BAND_TOLERANCE = 1e-12
+
+
+class Board:
+    """Designs beams that a board can give, by its profile or by its calibration."""
+
+    def __init__(
+        self,
+        profile: Profile,
+        band: Band,
+        calibration: "Calibration | None" = None,
+        *,
+        dead: Iterable[int] = (),
+    ) -> None:
+        check_band(profile, band)
+        self.profile, self.band, self.calibration = profile, band, calibration
+        if calibration is None:
+            self.tables = CodeTables.nominal(profile, band.center_hz)
+        else:
+            calibration.check(profile, band)
+            self.tables = calibration.tables(band)
+        all_dead = [*dead, *np.flatnonzero(~self.tables.alive)]
+        self.array = Array.from_positions(profile.positions_m, profile.carrier_hz, dead=all_dead)
+        self._quantiser = Quantiser(
+            self.tables, band.width_hz, can_switch_off=profile.can_switch_off
+        )
+
+    @property
+    def delay_range_s(self) -> float:
+        """The span of delays that all live elements can give."""
+        return self._quantiser.delay_range_s(self.array.alive)
+
+    def plan(
+        self,
+        *,
+        strict: bool = False,
+        taper: Taper = None,
+        dead: Iterable[int] | None = None,
+        **request: Any,
+    ) -> Steering:
+        """Design one beam and choose its codes. `request` is what `ttdctl.design` takes."""
+        array = self.array if dead is None else self.array.without(dead)
+        beam = design(array, self.band, **request)
+        if "method" not in request and self.profile.delay is None and _has_one_direction(beam):
+            beam = design(array, self.band, target=beam.target, method="phase-only")
+        kept = {name: request[name] for name in ("objective", "snr_db") if name in request}
+        return self._realise(array, beam, strict, taper, kept)
+
+    def realise(self, beam: Beam, *, strict: bool = False, taper: Taper = None) -> Steering:
+        """Choose the codes for a beam that is already designed.
+
+        One that needs more delay than the board has is designed again inside the range, with a
+        warning in the result that gives the cost. `strict` refuses it instead.
+        """
+        if not isinstance(beam, Beam) or len(beam.alive) != self.array.size:
+            raise RequestError(
+                f"This is not a beam for {self.array.size} elements. "
+                "Design one for the board's `array`, or give angles_deg=[...]."
+            )
+        array = self.array if beam.alive.all() else self.array.without(np.flatnonzero(~beam.alive))
+        return self._realise(array, beam, strict, taper, {})
+
+    def _realise(
+        self, array: Array, beam: Beam, strict: bool, taper: Taper, options: dict[str, Any]
+    ) -> Steering:
+        if beam.delay_s.ndim != 1:
+            raise RequestError(
+                "A board holds one beam, and this is a batch. Give one of its beams."
+            )
+        amplitude = taper_amplitude(self.profile, taper)
+        fitted, shortfall = beam, self._shortfall(array, beam)
+        if shortfall and strict:
+            raise RequestError(f"{shortfall} Leave out --strict to take the best that fits.")
+        if shortfall:
+            range_s = self._quantiser.delay_range_s(array.alive)
+            fitted = design(
+                array,
+                self.band,
+                target=beam.target,
+                method="refined",
+                max_delay_s=range_s,
+                **options,
+            )
+        result = self._quantiser.quantise(fitted.delay_s, fitted.phase_rad, amplitude, array.alive)
+        steering = Steering(array, self.band, beam, fitted, amplitude, self.tables, *result)
+        if shortfall:
+            steering.warnings.append(f"{shortfall} The best that fits {_cost(steering)}.")
+        elif (
+            self._quantiser.rms_error_rad(result) > _NOTABLE_ERROR_RAD
+            and steering.loss_points > _NOTABLE_LOSS_POINTS
+        ):
+            cause = "coarse steps" if self.profile.phase else "no phase shifters, only delays"
+            steering.warnings.append(f"{self.profile.name} has {cause}, so it {_cost(steering)}.")
+        return steering
+
+    def _shortfall(self, array: Array, beam: Beam) -> str | None:
+        if self._quantiser.fits(beam.delay_s, array.alive):
+            return None
+        name = self.profile.name
+        if self.profile.delay is None:
+            result = (
+                "the beam squints" if _has_one_direction(beam) else "it cannot form a split beam"
+            )
+            return f"{name} has no delay lines, so {result}."
+        return (
+            f"The {beam.method} beam spans {format_s(np.ptp(beam.delay_s[array.alive]))} of delay, "
+            f"and the range of {name} is {format_s(self._quantiser.delay_range_s(array.alive))}."
+        )
+
+
+def check_band(profile: Profile, band: Band) -> None:
+    """Refuse a band that the board does not cover."""
+    slack_hz = _BAND_TOLERANCE * band.center_hz
+    if band.low_hz < profile.min_hz - slack_hz or band.high_hz > profile.max_hz + slack_hz:
+        raise RequestError(
+            f"The band {format_hz(band.low_hz)} to {format_hz(band.high_hz)} is outside that of "
+            f"{profile.name}, {format_hz(profile.min_hz)} to {format_hz(profile.max_hz)}. "
+            "Change its center or width, and check their units."
+        )
+
+
+def _has_one_direction(beam: Beam) -> bool:
+    return not (np.ptp(beam.target.sines) or np.ptp(beam.target.sines_y))
+
+
+def _cost(steering: Steering) -> str:
+    loss = steering.loss_points
+    change = f"a cost of {loss:.1f}" if loss > 0 else f"no cost: a gain of {abs(loss):.1f}"
+    return (
+        f"gives {steering.figures.mean_efficiency_pct:.1f} % mean efficiency in place of "
+        f"{steering.ideal_figures.mean_efficiency_pct:.1f} % ({change} points)"
+    )

@@ -1,0 +1,176 @@
+"""Choose the codes that come nearest to a beam: the delay first, then the phase.
+
+One delay step can be tens of degrees of carrier, so the phase code is chosen for the delay really
+obtained. A delay and a phase common to all elements change no gain; both are spent on lowering the
+rounding error.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ttdctl.hal.codes import Codes
+from ttdctl.hal.tables import CodeTables, Floats
+
+Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+# Levelling to one weak element would cost every other element its gain.
+MAX_LEVELLING_DB = 6.0
+
+_COMMON_DELAYS_IN_STEPS = np.arange(8) / 8
+# A prime count lands on as many different fractions of any binary phase step, and also goes round
+# the circle, for phase shifters that do not reach all of it.
+_COMMON_PHASES_RAD = 2 * np.pi * np.arange(17) / 17
+_TIE_RAD2 = 1e-12
+
+
+class Quantised(NamedTuple):
+    """Codes, and how far each element then is from the beam, less what all have in common."""
+
+    codes: Codes
+    delay_error_s: Floats
+    phase_error_rad: Floats  # at the reference frequency
+
+
+class _Ladder:
+    """Finds each element's nearest table entry, for all elements in one binary search."""
+
+    def __init__(self, table: Floats, period: float | None = None) -> None:
+        self._period = period
+        table = table % period if period else table
+        self._codes = np.argsort(table, axis=1, kind="stable")
+        rungs = np.take_along_axis(table, self._codes, axis=1)
+        if period:
+            rungs = np.hstack([rungs[:, -1:] - period, rungs, rungs[:, :1] + period])
+            self._codes = np.hstack([self._codes[:, -1:], self._codes, self._codes[:, :1]])
+        self._rungs, self._rows = rungs, np.arange(len(rungs))
+        self._row_offsets = self._rows * 2 * np.ptp(rungs)
+        self._midpoints = ((rungs[:, 1:] + rungs[:, :-1]) / 2 + self._row_offsets[:, None]).ravel()
+
+    def nearest(self, wanted: Floats) -> tuple[Integers, Floats]:
+        """Return the codes and their errors. `wanted` has one column for each element."""
+        wanted = wanted % self._period if self._period else wanted
+        inside = wanted.clip(self._rungs[:, 0], self._rungs[:, -1])
+        gaps = self._rungs.shape[1] - 1
+        found = np.searchsorted(self._midpoints, inside + self._row_offsets)
+        rung = (found - self._rows * gaps).clip(0, gaps)
+        return self._codes[self._rows, rung], self._rungs[self._rows, rung] - wanted
+
+
+class Quantiser:
+    """Turns delays and phases into codes, by one board's tables."""
+
+    def __init__(self, tables: CodeTables, width_hz: float, *, can_switch_off: bool) -> None:
+        self._tables, self._can_switch_off = tables, can_switch_off
+        self._rows = np.arange(len(tables.alive))
+        # The mean square phase that one second of delay error leaves across the band.
+        self._rad2_per_s2 = (2 * np.pi * width_hz) ** 2 / 12
+        self._reach_s = tables.base.delay_s + tables.delay.delay_s
+        self._shortest_s, self._longest_s = self._reach_s.min(axis=1), self._reach_s.max(axis=1)
+        self._step_s = float(np.ptp(self._reach_s, axis=1).max()) / max(
+            self._reach_s.shape[1] - 1, 1
+        )
+        self._delays = _Ladder(self._reach_s)
+        self._phases = _Ladder(tables.phase.phase_rad, period=2 * np.pi)
+        self._gains = _Ladder(tables.gain.gain_db)
+
+    def delay_range_s(self, alive: Flags) -> float:
+        """Return the span of delays that every live element can give, its skew allowed for."""
+        return max(float(self._longest_s[alive].min() - self._shortest_s[alive].max()), 0.0)
+
+    def fits(self, delay_s: Floats, alive: Flags) -> bool:
+        """Say whether some common delay brings every element within half a step of its range."""
+        least_s, most_s = self._common_delay_limits(delay_s, alive)
+        return least_s - most_s <= self._step_s or np.ptp(delay_s[alive]) <= self.delay_range_s(
+            alive
+        )
+
+    def quantise(
+        self, delay_s: Floats, phase_rad: Floats, amplitude: Floats, alive: Flags
+    ) -> Quantised:
+        """Return the codes for a beam that `fits`."""
+        tables = self._tables
+        centre_rad = phase_rad - 2 * np.pi * tables.reference_hz * delay_s
+        zero = np.zeros_like(self._rows)
+        on = alive if self._can_switch_off else np.ones_like(alive)
+        codes = Codes(on, zero, zero, zero)
+        has_phase, has_gain = (stage.gain_db.shape[1] > 1 for stage in (tables.phase, tables.gain))
+
+        def set_phases(codes: Codes) -> Codes:
+            if has_phase:
+                return codes.replace(phase=self._phase_codes(codes, centre_rad, alive))
+            return codes.replace(
+                delay=self._delay_codes_for_phase(codes, delay_s, centre_rad, alive)
+            )
+
+        codes = set_phases(codes.replace(delay=self._delay_codes(delay_s, alive)))
+        if has_gain:  # each stage disturbs the others a little, so the phase comes last again
+            codes = set_phases(codes.replace(gain=self._gain_codes(codes, amplitude, alive)))
+
+        got = tables.total(codes)
+        delay_error_s = got.delay_s - delay_s
+        error = np.exp(1j * (got.phase_rad - centre_rad))
+        return Quantised(
+            codes,
+            np.where(alive, delay_error_s - delay_error_s[alive].mean(), 0.0),
+            np.where(alive, np.angle(error * error[alive].sum().conjugate()), 0.0),
+        )
+
+    def rms_error_rad(self, result: Quantised) -> float:
+        """Return the rms phase error over the elements and the band."""
+        square = result.phase_error_rad**2 + self._rad2_per_s2 * result.delay_error_s**2
+        return float(np.sqrt(square.mean()))
+
+    def _common_delay_limits(self, delay_s: Floats, alive: Flags) -> tuple[float, float]:
+        return (self._shortest_s - delay_s)[alive].max(), (self._longest_s - delay_s)[alive].min()
+
+    def _delay_codes(self, delay_s: Floats, alive: Flags) -> Integers:
+        least_s, most_s = self._common_delay_limits(delay_s, alive)
+        # Stay at the short end, where delay lines lose least.
+        common_s = min(least_s, (least_s + most_s) / 2) + self._step_s * _COMMON_DELAYS_IN_STEPS
+        codes, error_s = self._delays.nearest(delay_s + common_s[:, None])
+        return _best(codes, self._rad2_per_s2 * error_s[:, alive].var(axis=1))
+
+    def _phase_codes(self, codes: Codes, centre_rad: Floats, alive: Flags) -> Integers:
+        own_rad = self._tables.phase.phase_rad[self._rows, codes.phase]
+        wanted_rad = centre_rad - (self._tables.total(codes).phase_rad - own_rad)
+        wanted_rad -= wanted_rad[alive][0]
+        found, error_rad = self._phases.nearest(wanted_rad + _COMMON_PHASES_RAD[:, None])
+        return _best(found, error_rad[:, alive].var(axis=1))
+
+    def _delay_codes_for_phase(
+        self, codes: Codes, delay_s: Floats, centre_rad: Floats, alive: Flags
+    ) -> Integers:
+        """With no phase shifter, give up to half a carrier cycle of delay to get the phase right."""
+        table_rad = self._tables.delay.phase_rad
+        others_rad = self._tables.total(codes).phase_rad - table_rad[self._rows, codes.delay]
+        least_s, most_s = self._common_delay_limits(delay_s, alive)
+        common_s = min(least_s + 0.5 / self._tables.reference_hz, (least_s + most_s) / 2)
+        error_s = self._reach_s - (delay_s + common_s)[:, None]
+        delay_cost = self._rad2_per_s2 * error_s**2
+        offset_rad = table_rad + (others_rad - centre_rad)[:, None]
+        candidates, costs = [], []
+        for common_rad in _COMMON_PHASES_RAD:
+            error_rad = (offset_rad - common_rad + np.pi) % (2 * np.pi) - np.pi
+            found = (error_rad**2 + delay_cost).argmin(axis=1)
+            chosen = self._rows[alive], found[alive]
+            candidates.append(found)
+            costs.append(error_rad[chosen].var() + self._rad2_per_s2 * error_s[chosen].var())
+        return _best(np.array(candidates), np.array(costs))
+
+    def _gain_codes(self, codes: Codes, amplitude: Floats, alive: Flags) -> Integers:
+        table_db = self._tables.gain.gain_db
+        others_db = self._tables.total(codes).gain_db - table_db[self._rows, codes.gain]
+        taper_db = 20 * np.log10(np.where(alive, amplitude, 1.0))
+        headroom_db = (others_db + table_db.max(axis=1) - taper_db)[alive]
+        level_db = max(headroom_db.min(), np.median(headroom_db) - MAX_LEVELLING_DB)
+        wanted_db = np.where(alive, level_db + taper_db - others_db, table_db.min(axis=1))
+        return self._gains.nearest(wanted_db)[0]
+
+
+def _best(candidates: Integers, cost_rad2: Floats) -> Integers:
+    """Take the first of the cheapest, so that rounding noise does not choose among equals."""
+    best: Integers = candidates[np.argmax(cost_rad2 <= cost_rad2.min() + _TIE_RAD2)]
+    return best

@@ -1,0 +1,82 @@
+"""A beam as one board gives it: the codes, what they cost, and the figures to expect."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ttdctl.beams import Array, Band, Beam, Figures, figures_of_weights
+from ttdctl.hal.codes import Codes
+from ttdctl.hal.tables import CodeTables, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Steering:
+    """What `Board.plan` and `Bench.steer` return. Figures are worked out when first read."""
+
+    array: Array = field(repr=False)
+    band: Band
+    beam: Beam = field(repr=False)  # as designed
+    fitted: Beam = field(repr=False)  # as quantised: `beam`, or its redesign inside the range
+    amplitude: Floats = field(repr=False)  # the taper, at most 1
+    tables: CodeTables = field(repr=False)
+    codes: Codes
+    delay_error_s: Floats = field(repr=False)  # from `fitted`, less what all elements share
+    phase_error_rad: Floats = field(repr=False)  # at the centre of the band
+    warnings: list[str] = field(default_factory=list)
+
+    def weights(self, frequency_hz: ArrayLike) -> NDArray[np.complex128]:
+        """Return the predicted weights, shape (N, F), with a mean power of 1 in live elements."""
+        return self._unit_power(self.tables.weights(self.codes, frequency_hz))
+
+    @cached_property
+    def figures(self) -> Figures:
+        """What the board should give."""
+        weights = self.weights(self.band.frequency_hz)
+        return figures_of_weights(self.array, self.band, self.beam.target, weights)
+
+    @cached_property
+    def ideal_figures(self) -> Figures:
+        """What the designed beam would give with unlimited range and no steps."""
+        cycles = np.outer(self.beam.delay_s, self.band.frequency_hz)
+        phasors = np.exp(1j * (self.beam.phase_rad[:, None] - 2 * np.pi * cycles))
+        weights = self._unit_power(self.amplitude[:, None] * phasors)
+        return figures_of_weights(self.array, self.band, self.beam.target, weights)
+
+    @property
+    def loss_points(self) -> float:
+        """The mean efficiency lost to the board, in points. A redesign can make it negative."""
+        return float(self.ideal_figures.mean_efficiency_pct - self.figures.mean_efficiency_pct)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return plain data, as a run stores it."""
+        target = self.beam.target
+        arrays = {
+            "angles_deg": target.angles_deg,
+            "elevations_deg": target.elevations_deg,
+            "sines": target.sines,
+            "sines_y": target.sines_y,
+            "shares": target.shares,
+            "edges_hz": target.edges_hz(self.band),
+            "delay_s": self.beam.delay_s,
+            "phase_rad": self.beam.phase_rad,
+            "amplitude": self.amplitude,
+            "dead": np.flatnonzero(~self.array.alive),
+            "delay_error_s": self.delay_error_s,
+            "phase_error_rad": self.phase_error_rad,
+        }
+        return {
+            "method": self.beam.method,
+            "fitted_method": self.fitted.method,
+            **{name: values.tolist() for name, values in arrays.items()},
+            "codes": self.codes.to_dict(),
+            "loss_points": self.loss_points,
+            "warnings": list(self.warnings),
+        }
+
+    def _unit_power(self, weights: NDArray[np.complex128]) -> NDArray[np.complex128]:
+        # Efficiency judges the shape of a beam. Loss common to all elements is a link budget's.
+        live: NDArray[np.complex128] = weights * self.array.alive[:, None]
+        return live / float(np.sqrt((np.abs(live[:, 0]) ** 2).sum() / self.array.alive.sum()))
