@@ -1,0 +1,92 @@
+"""The file format of a recording: a header, then one event to a line, in order.
+
+ttdctl recording 1
+main open
+main > 13 01 00 00 00 00 00 2a
+main timeout
+analyzer < "1\\n"
+analyzer read-error "the connection was lost."
+"""
+
+import json
+import re
+from typing import NamedTuple
+
+from ttdctl.errors import FileError, HardwareError, LinkError, LinkTimeoutError, suggest
+from ttdctl.files.text import StrPath, read_text
+from ttdctl.wire.dump import is_text
+
+VERSION = 1
+HEADER = f"ttdctl recording {VERSION}"
+MAX_BYTES = 256 * 2**20
+
+OPEN, WRITE, READ, TIMEOUT = "open", ">", "<", "timeout"
+# A link error lets a driver try again, a time-out is one kind of it, and a failure is final.
+OUTCOMES = {"timeout": LinkTimeoutError, "error": LinkError, "failure": HardwareError}
+_FAILURES = tuple(f"{act}-{outcome}" for act in ("open", "write", "read") for outcome in OUTCOMES)
+
+_KINDS = (OPEN, WRITE, READ, TIMEOUT, *_FAILURES)
+_HEADER = re.compile(r"ttdctl\s+recording\s+(\d{1,9})", re.I)
+_PLAIN_NAME = re.compile(r"[A-Za-z0-9_.-]+")
+_EVENT = re.compile(r'("(?:[^"\\]|\\.){0,1000}"|[^\s"]+)\s+(\S+)\s*(.*)')
+
+
+class Event(NamedTuple):
+    link: str
+    kind: str
+    data: bytes = b""  # for a failure, its message in UTF-8
+    line: int = 0
+
+
+def format_event(event: Event) -> str:
+    link = event.link if _PLAIN_NAME.fullmatch(event.link) else json.dumps(event.link)
+    if not event.data:
+        return f"{link} {event.kind}"
+    if event.kind in _FAILURES or is_text(event.data):
+        return f"{link} {event.kind} {json.dumps(event.data.decode())}"
+    return f"{link} {event.kind} {event.data.hex(' ')}"
+
+
+def read_events(path: StrPath) -> list[Event]:
+    """Read a whole recording. Empty lines, and lines that start with #, are for people."""
+    text = read_text(path, what="recording", max_bytes=MAX_BYTES)
+    numbered = enumerate(map(str.strip, text.split("\n")), start=1)
+    lines = ((number, line) for number, line in numbered if line and not line.startswith("#"))
+    _check_header(path, next(lines, (0, ""))[1])
+    events = []
+    for number, line in lines:
+        try:
+            events.append(_parse_event(line, number))
+        except ValueError as error:
+            raise FileError(f"{path}, line {number}: {error}") from None
+    return events
+
+
+def _check_header(path: StrPath, line: str) -> None:
+    header = _HEADER.fullmatch(line)
+    if header is None:
+        raise FileError(f"{path} does not start with '{HEADER}'. Check that it is a recording.")
+    if int(header[1]) > VERSION:
+        raise FileError(
+            f"{path} has format version {header[1]}, and this ttdctl reads up to {VERSION}. "
+            "Upgrade ttdctl."
+        )
+
+
+def _parse_event(line: str, number: int) -> Event:
+    match = _EVENT.fullmatch(line)
+    if match is None:
+        raise ValueError("expected a link's name and an event. Restore the line, or record again.")
+    link, kind, payload = match[1], match[2].lower(), match[3]
+    if kind not in _KINDS:
+        raise ValueError(f"'{kind[:40]}' is not an event. {suggest(kind[:40], _KINDS)}")
+    try:
+        name = json.loads(link) if link.startswith('"') else link
+        data = json.loads(payload).encode() if payload.startswith('"') else bytes.fromhex(payload)
+    except ValueError:
+        raise ValueError(
+            "expected hex bytes or one quoted string. Restore the line, or record again."
+        ) from None
+    if bool(data) == (kind in (OPEN, TIMEOUT)):
+        raise ValueError(f"'{kind}' {'takes no' if data else 'lacks its'} data. Restore the line.")
+    return Event(name, kind, data, number)
