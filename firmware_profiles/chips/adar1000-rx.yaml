@@ -42,6 +42,7 @@ registers:
 
 # Only the chip being read may drive the data line, and chip 0's register 0x000 reaches all four.
 read_back: true
+still_set_up: [{read: 0x00A, expect: 0xAD}]
 before_read:
   - {write: 0x000, value: 0x18}
   - {write: 0x000, value: 0x00, to: [1, 2, 3], when_address: 0}

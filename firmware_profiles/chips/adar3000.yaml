@@ -16,6 +16,7 @@ registers:
   - {at: 0x100, channel_stride: 2, value: delay}
   - {at: 0x101, channel_stride: 2, value: gain}
 read_back: true
+still_set_up: [{read: 0x00A, expect: 0xEA}]
 
 latch: register
 update: [{write: 0x033, value: 0x01}]

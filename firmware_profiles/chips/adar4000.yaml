@@ -15,6 +15,7 @@ registers:
   - {at: 0x100, channel_stride: 2, value: delay}
   - {at: 0x101, channel_stride: 2, value: gain}
 read_back: true
+still_set_up: [{read: 0x040, expect: 0x01}]
 
 latch: register
 update:

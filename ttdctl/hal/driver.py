@@ -5,10 +5,10 @@ from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral
 
 from ttdctl.bridges.spi import Bridge, BusNeeds, Frame, LatchPulse, Step
-from ttdctl.errors import HardwareError, LinkError, RequestError
+from ttdctl.errors import HardwareError, LinkError, LinkTimeoutError, RequestError
 from ttdctl.hal.codes import Codes
 from ttdctl.hal.encoding.bus import Update
-from ttdctl.hal.encoding.frames import Check, CodeLists, Operation
+from ttdctl.hal.encoding.frames import Check, CodeLists, Operation, steps_of
 from ttdctl.hal.encoding.state import BusState
 from ttdctl.profiles import Profile
 
@@ -57,14 +57,7 @@ class ArrayDriver:
 
     def load_codebook(self, codebook: Sequence[Codes]) -> None:
         """Store beams in the chips' RAM, for `select`. The present beam stays."""
-        capacity = _beam_capacity(self.profile)
-        if not 1 <= len(codebook) <= capacity:
-            raise RequestError(
-                f"The beam RAM of {self.profile.name} holds 1 to {capacity} beams, not "
-                f"{len(codebook)}. Load that many at a time."
-            )
-        for codes in codebook:
-            codes.check(self.profile)
+        check_codebook(self.profile, codebook)
         lists: list[CodeLists] = [codes.to_dict() for codes in codebook]
         self._codebook, self._codebook_lists = [], []
         beam_before = self._codes
@@ -96,10 +89,7 @@ class ArrayDriver:
                 if not isinstance(error, LinkError):
                     raise
                 if not attempts_left:
-                    kind = HardwareError if isinstance(error, _WrongAnswerError) else type(error)
-                    raise kind(
-                        f"{error} Gave up after {ATTEMPTS} tries; the array's state is unknown."
-                    ) from error
+                    raise _final(error) from error
                 _log.info("%s Writing the whole board again.", error)
 
     def _attempt(self, plan: Callable[[BusState], Update]) -> None:
@@ -120,7 +110,7 @@ class ArrayDriver:
         if not operations:
             return
         self._out_of_step.add(bus)
-        answers = self._bridges[bus].run(_steps(operations))
+        answers = self._bridges[bus].run(steps_of(operations))
         checks = [operation for operation in operations if isinstance(operation, Check)]
         for check, answer in zip(checks, answers, strict=True):
             if answer != check.expected:
@@ -138,6 +128,18 @@ class ArrayDriver:
             state.forget()
 
 
+def check_codebook(profile: Profile, codebook: Sequence[Codes]) -> None:
+    """Refuse beams that the board cannot store."""
+    capacity = _beam_capacity(profile)
+    if not 1 <= len(codebook) <= capacity:
+        raise RequestError(
+            f"The beam RAM of {profile.name} holds 1 to {capacity} beams, not {len(codebook)}. "
+            "Load that many at a time."
+        )
+    for codes in codebook:
+        codes.check(profile)
+
+
 def preview(profile: Profile, codes: Codes) -> dict[str, list[Step]]:
     """Return what a first write of these codes sends on each bus."""
     codes.check(profile)
@@ -145,7 +147,7 @@ def preview(profile: Profile, codes: Codes) -> dict[str, list[Step]]:
     for name, bus in profile.buses.items():
         state = BusState(bus)
         start, update = state.start(), state.apply(codes.to_dict())
-        steps[name] = _steps(start + update.prepare + update.commit)
+        steps[name] = steps_of(start + update.prepare + update.commit)
     return steps
 
 
@@ -158,7 +160,7 @@ def bus_needs(profile: Profile) -> dict[str, BusNeeds]:
         operations = state.start()
         for update in (state.select([codes], 0), state.apply(codes)):
             operations += update.prepare + update.commit
-        frames = [step for step in _steps(operations) if isinstance(step, Frame)]
+        frames = [step for step in steps_of(operations) if isinstance(step, Frame)]
         pulses = [step for step in operations if isinstance(step, LatchPulse)]
         needs[name] = BusNeeds(
             mode=bus.mode,
@@ -172,8 +174,11 @@ def bus_needs(profile: Profile) -> dict[str, BusNeeds]:
     return needs
 
 
-def _steps(operations: Sequence[Operation]) -> list[Step]:
-    return [step.frame if isinstance(step, Check) else step for step in operations]
+def _final(error: LinkError) -> HardwareError:
+    message = f"{error} Gave up after {ATTEMPTS} tries; the array's state is unknown."
+    if isinstance(error, _WrongAnswerError):
+        return HardwareError(message)
+    return LinkTimeoutError(message) if isinstance(error, LinkTimeoutError) else LinkError(message)
 
 
 def _beam_capacity(profile: Profile) -> int:

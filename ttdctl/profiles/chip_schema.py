@@ -114,6 +114,7 @@ class ChipSpec(Section):
     identity: Commands = ()
     init: Commands = ()
     read_back: bool = False
+    still_set_up: Commands = ()
     before_read: Commands = ()
     after_read: Commands = ()
     beam_ram: BeamRamSpec | None = None

@@ -8,7 +8,8 @@ from ttdctl.files.schema import check_version
 from ttdctl.files.shipped import shipped_folder
 from ttdctl.files.text import StrPath
 from ttdctl.files.yaml_file import Document, Location, load_yaml
-from ttdctl.profiles.chip import Chip, build_chip
+from ttdctl.profiles.chip import Chip
+from ttdctl.profiles.chip_builder import build_chip
 
 FORMAT_VERSION = 1
 MAX_EXTENDS = 8
@@ -41,6 +42,19 @@ def find_file(kind: Kind, reference: StrPath, folder: Path | None) -> Path:
         f"There is no built-in {kind} '{text[:100]}'. {suggest(text, names)} "
         "For your own, give the path of its YAML file."
     )
+
+
+def kind_of(name_or_path: StrPath) -> Kind:
+    """Say whether a name or a file stands for a board or for a chip."""
+    if str(name_or_path).strip().lower() in built_in_names("chip"):
+        return "chip"
+    document = read_file("board", find_file("board", name_or_path, Path()))
+    return "chip" if describes_chip(document) else "board"
+
+
+def describes_chip(document: Document) -> bool:
+    keys = set(document.data)
+    return not keys & {"buses", "geometry"} and bool(keys & {"spi", "word", "frame", "extends"})
 
 
 def _is_file(path: Path) -> bool:

@@ -11,9 +11,16 @@ from ttdctl.errors import FileError
 from ttdctl.files.schema import check_version, validate
 from ttdctl.files.text import StrPath
 from ttdctl.files.yaml_file import Document
+from ttdctl.profiles.blame import blame
 from ttdctl.profiles.board_schema import BoardSpec, Positions
-from ttdctl.profiles.chip import Chip, blame, digest
-from ttdctl.profiles.loading import FORMAT_VERSION, ChipLibrary, find_file, read_file
+from ttdctl.profiles.chip import Chip, digest
+from ttdctl.profiles.loading import (
+    FORMAT_VERSION,
+    ChipLibrary,
+    describes_chip,
+    find_file,
+    read_file,
+)
 from ttdctl.profiles.stages import Stage
 from ttdctl.profiles.wiring import BusSpec, Part, Wiring
 from ttdctl.units import format_hz
@@ -119,7 +126,7 @@ def load_profile(name_or_path: StrPath, *, relative_to: Path | None = None) -> P
     """Load a built-in board by name, or a file. A relative path starts in folder `relative_to`."""
     path = find_file("board", name_or_path, relative_to or Path())
     document = read_file("board", path)
-    if "buses" not in document.data and {"word", "frame", "extends"} & set(document.data):
+    if describes_chip(document):
         raise FileError(f"{path} describes a chip. Name a board file that has it on a bus.")
     document.data.setdefault("name", path.stem)
     return Profile._build(document, path.parent)

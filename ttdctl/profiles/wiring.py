@@ -4,8 +4,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from ttdctl.files.yaml_file import Document
+from ttdctl.profiles.blame import blame
 from ttdctl.profiles.board_schema import BoardSpec, Placement
-from ttdctl.profiles.chip import Chip, blame
+from ttdctl.profiles.chip import Chip
 from ttdctl.profiles.layout import width_of
 from ttdctl.profiles.stages import STAGE_NAMES, Stage
 

@@ -70,10 +70,12 @@ class BusEncoder:
             update.commit += _latch_by_register(line, [part for part in line if part in written])
         on_pin = [part for part in written if part.spec.frame and part.chip.uses_latch_pin]
         update.commit += [part.latch_pulse for part in on_pin[:1]]
-        # After the latch, it does not matter whether a chip reads out its pending or its live value.
+        # After the latch, a chip's pending and live values agree, whichever it reads out.
         for part, its_writes in written.items():
             if part.spec.read_back and its_writes:
-                update.commit += part.verify((write.register, write.value) for write in its_writes)
+                expected = [(write.register, write.value) for write in its_writes]
+                expected += [(read.read or 0, read.expect or 0) for read in part.spec.still_set_up]
+                update.commit += part.verify(expected)
         return update
 
 

@@ -23,6 +23,11 @@ class Check(NamedTuple):
 Operation = Step | Check
 
 
+def steps_of(operations: Iterable[Operation]) -> list[Step]:
+    """Return what a bridge must do for these operations."""
+    return [step.frame if isinstance(step, Check) else step for step in operations]
+
+
 def to_bytes(bits: str) -> bytes:
     """Pack bits in wire order. Padding goes first, so it falls off the end of a shift register."""
     return int(bits, 2).to_bytes(-(-len(bits) // 8), "big")

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 
 from ttdctl.sim.chips.model import Complain, RegisterChip, WordChip
 
+_LONGEST_READ = 128  # bytes; no frame is longer, so a flood of filler need not be parsed
 _FLOATING = 0xFF  # what the bridge reads when no chip drives the line
 
 
@@ -36,7 +37,7 @@ class ShiftLine(Line):
         self._bits = "0" * sum(chip.length for chip in chips)
 
     def end_frame(self, frame: bytes) -> None:
-        arrived = "".join(f"{byte:08b}" for byte in frame)
+        arrived = "".join(f"{byte:08b}" for byte in frame[-len(self._bits) // 8 :])
         self._bits = (self._bits + arrived)[-len(self._bits) :]
         if self.latch_kind == "chip-select":
             self.latch()
@@ -57,8 +58,9 @@ class RegisterLine(Line):
         self._complain = complain
 
     def exchange(self, earlier: bytes, data: bytes) -> bytes:
-        frame = memoryview(earlier + data)
-        return bytes(self._driven(frame[:end]) for end in range(len(earlier), len(frame)))
+        frame = earlier + data[: _LONGEST_READ - len(earlier)]
+        driven = bytes(self._driven(frame[:end]) for end in range(len(earlier), len(frame)))
+        return driven.ljust(len(data), bytes([_FLOATING]))
 
     def _driven(self, received: Sequence[int]) -> int:
         answers = [byte for chip in self._chips if (byte := chip.answer(received)) is not None]
@@ -84,23 +86,25 @@ class SimBus:
         self._lines = lines
         self._lock = lock
         self._log = log
-        self._open_frames: dict[int, bytes] = {}
+        self._open_frames: dict[int, bytearray] = {}
         self._latch_level: bool | None = None
 
     def select(self, chip_select: int, /) -> None:
-        self._open_frames.setdefault(chip_select, b"")
+        self._open_frames.setdefault(chip_select, bytearray())
 
     def exchange(self, data: bytes, /) -> bytes:
         answer = bytes([_FLOATING]) * len(data)
         with self._lock:
             for chip_select, earlier in self._open_frames.items():
                 if chip_select in self._lines:
-                    answer = self._lines[chip_select].exchange(earlier, bytes(data))
-                self._open_frames[chip_select] = earlier + data
+                    answer = self._lines[chip_select].exchange(
+                        bytes(earlier[:_LONGEST_READ]), bytes(data)
+                    )
+                earlier += data
         return answer
 
     def deselect(self, chip_select: int, /) -> None:
-        if frame := self._open_frames.pop(chip_select, None):
+        if frame := bytes(self._open_frames.pop(chip_select, b"")):
             with self._lock:
                 self._log(chip_select, frame)
                 if chip_select in self._lines:

@@ -1,0 +1,81 @@
+"""Design and quantise every beam of a codebook."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from ttdctl.beams import Target, subband_efficiency_pct
+from ttdctl.errors import RequestError
+from ttdctl.hal.board import Board
+from ttdctl.hal.codebook.directions import Directions
+from ttdctl.hal.codes import Codes
+
+MAX_ELEMENT_SETTINGS = 4_000_000  # beams times elements
+
+
+class Entry(NamedTuple):
+    """One beam of a codebook."""
+
+    directions: Directions
+    codes: Codes
+    efficiency_pct: float  # predicted for these codes, as the mean over the band
+    warning: str
+
+
+@dataclass(frozen=True)
+class Codebook:
+    """Beams for one board in one band."""
+
+    board: Board
+    entries: list[Entry]
+
+    @property
+    def codes(self) -> list[Codes]:
+        """What `load_codebook` takes."""
+        return [entry.codes for entry in self.entries]
+
+
+def build_codebook(
+    board: Board,
+    beams: Sequence[Directions],
+    *,
+    progress: Callable[[int, int], None] | None = None,
+    **request: Any,
+) -> Codebook:
+    """Plan each beam as `Board.plan` would. `request` holds the options that they share."""
+    if len(beams) * board.array.size > MAX_ELEMENT_SETTINGS:
+        raise RequestError(
+            f"{len(beams)} beams of {board.array.size} elements pass the limit of "
+            f"{MAX_ELEMENT_SETTINGS} settings. Split the codebook."
+        )
+    # A bad last row should not cost the time of all the rows before it.
+    division = {key: request[key] for key in ("shares", "edges_hz", "weights") if key in request}
+    for beam in beams:
+        with _blamed_on(beam):
+            Target.of(board.band, **beam.request, **division)
+    entries = []
+    for beam in beams:
+        with _blamed_on(beam):
+            entries.append(_entry(board, beam, request))
+        if progress:
+            progress(len(entries), len(beams))
+    return Codebook(board, entries)
+
+
+def _entry(board: Board, beam: Directions, request: dict[str, Any]) -> Entry:
+    steering = board.plan(**beam.request, **request)
+    target, frequency_hz = steering.beam.target, board.band.frequency_hz
+    per_subband_pct = subband_efficiency_pct(
+        steering.array, target, board.band, frequency_hz, steering.weights(frequency_hz)
+    )
+    mean_pct = float(target.shares @ per_subband_pct)
+    return Entry(beam, steering.codes, mean_pct, " ".join(steering.warnings))
+
+
+@contextmanager
+def _blamed_on(beam: Directions) -> Iterator[None]:
+    try:
+        yield
+    except RequestError as error:
+        raise RequestError(f"{beam.origin}: {error}") from None

@@ -1,0 +1,180 @@
+"""A profile in words and in plain data, laid out to be checked against a data sheet."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from ttdctl.profiles.chip import Chip
+from ttdctl.profiles.layout import Field, Layout, width_of
+from ttdctl.profiles.profile import Profile
+from ttdctl.profiles.stages import STAGE_NAMES, Stage
+from ttdctl.profiles.wiring import Part
+from ttdctl.units import format_hz, format_s
+
+
+def board_facts(profile: Profile) -> dict[str, Any]:
+    return {
+        "kind": "board",
+        "name": profile.name,
+        "description": profile.description,
+        "fingerprint": profile.fingerprint,
+        "elements": profile.n_elements,
+        "positions_m": profile.positions_m,
+        "carrier_hz": profile.carrier_hz,
+        "min_hz": profile.min_hz,
+        "max_hz": profile.max_hz,
+        "default_center_hz": profile.default_center_hz,
+        "default_width_hz": profile.default_width_hz,
+        "lo_hz": profile.lo_hz,
+        "stages": {name: _stage_facts(name, stage) for name, stage in _stages(profile).items()},
+        "can_switch_off": profile.can_switch_off,
+        "stored_beams": profile.stored_beams,
+        "buses": {
+            name: {
+                "mode": bus.mode,
+                "max_clock_hz": bus.max_clock_hz,
+                "chips": [
+                    {
+                        "chip": part.chip.name,
+                        "chip_select": number,
+                        "address": part.address,
+                        "elements": part.elements,
+                    }
+                    for number, parts in bus.chip_selects.items()
+                    for part in parts
+                ],
+            }
+            for name, bus in profile.buses.items()
+        },
+        "cautions": list(cautions(profile)),
+    }
+
+
+def chip_facts(chip: Chip) -> dict[str, Any]:
+    return {
+        "kind": "chip",
+        "name": chip.name,
+        "description": chip.spec.description,
+        "source": chip.spec.source,
+        "channels": chip.spec.channels,
+        "stages": {name: _stage_facts(name, stage) for name, stage in chip.stages.items()},
+        "layout": _bit_map(chip.layout),
+        "latch": chip.spec.latch,
+    }
+
+
+def board_lines(profile: Profile) -> Iterator[str]:
+    yield f"{profile.name}: {profile.description}".rstrip(": ")
+    width_mm, height_mm = (1e3 * (max(a) - min(a)) for a in zip(*profile.positions_m, strict=True))
+    extent = f"{width_mm:.4g} x {height_mm:.4g} mm" if height_mm else f"{width_mm:.4g} mm in a line"
+    switches = ", each with an off switch" if profile.can_switch_off else ""
+    yield _row("elements", f"{profile.n_elements}, spanning {extent}{switches}")
+    yield _row(
+        "band",
+        f"{format_hz(profile.min_hz)} to {format_hz(profile.max_hz)}; by default "
+        f"{format_hz(profile.default_width_hz)} around {format_hz(profile.default_center_hz)}",
+    )
+    yield from (_row(name, _stage_text(name, stage)) for name, stage in _stages(profile).items())
+    if profile.lo_hz:
+        yield _row("lo", f"{format_hz(profile.lo_hz)}; the delay is at IF")
+    yield _row("fingerprint", profile.fingerprint)
+    for name, bus in profile.buses.items():
+        yield f"\nBus {name}: SPI mode {bus.mode}, at most {format_hz(bus.max_clock_hz)}"
+        for number, parts in bus.chip_selects.items():
+            is_chain = parts[0].chip.is_chained and len(parts) > 1
+            yield f"  chip select {number}" + (": a chain, from the bridge outward" * is_chain)
+            yield from (f"    {_part_text(part)}" for part in parts)
+    chips = {part.chip.name: part.chip for bus in profile.buses.values() for part in bus.parts}
+    for chip in chips.values():
+        yield ""
+        yield from chip_lines(chip)
+
+
+def chip_lines(chip: Chip) -> Iterator[str]:
+    spec = chip.spec
+    yield f"{chip.name}: {spec.description}".rstrip(": ")
+    if spec.source:
+        yield _row("source", spec.source)
+    yield from (_row(name, _stage_text(name, stage)) for name, stage in chip.stages.items())
+    yield _row("word" if spec.word else "frame", _bit_map(chip.layout))
+    for register in chip.registers:
+        last = f"-{register.at + register.count - 1:#05x}" if register.count > 1 else ""
+        yield _row(f"{register.at:#05x}{last}", _bit_map(register.layout, register.channel))
+    yield _row("sent", f"{spec.spi.bit_order}, latched by {spec.latch}")
+    if spec.beam_ram:
+        yield _row("beam RAM", f"{spec.beam_ram.beams} beams")
+
+
+def cautions(profile: Profile) -> Iterator[str]:
+    """Yield what a valid profile still cannot do, or needs from its bridges."""
+    if profile.delay is None:
+        yield "with no delay lines, the board cannot form a split beam, and its beam squints."
+    elif profile.phase is None:
+        yield "with no phase shifters, the board steers one beam well, and split beams poorly."
+    for name, bus in profile.buses.items():
+        needs = [f"SPI mode {bus.mode}"] * (bus.mode != 0)
+        needs += [f"{max(bus.chip_selects) + 1} chip selects"] * (max(bus.chip_selects) > 0)
+        needs += ["a latch pin"] * any(part.chip.uses_latch_pin for part in bus.parts)
+        if needs:
+            yield f"bus '{name}' needs a bridge with {' and '.join(needs)}."
+        if not all(part.can_read and part.chip.spec.read_back for part in bus.parts):
+            yield f"bus '{name}' is not read back in full, so only a sweep shows that it listens."
+
+
+def _stages(profile: Profile) -> dict[str, Stage]:
+    return {name: stage for name in STAGE_NAMES if (stage := getattr(profile, name))}
+
+
+def _stage_facts(name: str, stage: Stage) -> dict[str, Any]:
+    unit = {"delay": "s", "phase": "rad", "gain": "db"}[name]
+    return {
+        "bits": stage.bits,
+        "codes": len(stage.values),
+        f"first_step_{unit}": stage.values[1] - stage.values[0],
+        f"range_{unit}": max(stage.values) - min(stage.values),
+    }
+
+
+def _stage_text(name: str, stage: Stage) -> str:
+    first, second, last = (_quantity(name, stage.values[code]) for code in (0, 1, -1))
+    direction = "; + leads" * (name == "phase")
+    return f"{len(stage.values)} codes: {first}, {second}, ... {last}{direction}"
+
+
+def _quantity(name: str, value: float) -> str:
+    if name == "delay":
+        return format_s(value)
+    return f"{math.degrees(value):.8g} deg" if name == "phase" else f"{value:g} dB"
+
+
+def _part_text(part: Part) -> str:
+    address = f" at address {part.address}" if width_of(part.chip.layout, "address") else ""
+    elements = ", ".join("unused" if element is None else str(element) for element in part.elements)
+    controls, plural = ", ".join(sorted(part.controls)), "s" * (len(part.elements) > 1)
+    return f"{part.chip.name}{address}: {controls} of element{plural} {elements}"
+
+
+def _bit_map(layout: Layout, channel: int | None = None) -> str:
+    """Number the bits as a data sheet does: `15 = on | 14 = 0 | 13:8 = phase[5:0]`."""
+    cells, position = [], width_of(layout)
+    for field in layout:
+        position -= field.width
+        cells.append(f"{_span(position, field.width)} = {_field_text(field, channel)}")
+    return " | ".join(cells)
+
+
+def _field_text(field: Field, channel: int | None) -> str:
+    if not field.name:
+        return f"{field.fixed:0{field.width}b}"
+    number = channel if field.channel is None else field.channel
+    name = f"{'~' * field.inverted}{field.name}{'' if number is None else number}"
+    is_one_bit = field.name in ("on", "read")
+    return name if is_one_bit else f"{name}[{_span(field.low_bit, field.width)}]"
+
+
+def _span(low_bit: int, width: int) -> str:
+    return f"{low_bit + width - 1}:{low_bit}" if width > 1 else str(low_bit)
+
+
+def _row(label: str, text: str) -> str:
+    return f"  {label:<12} {text}"
