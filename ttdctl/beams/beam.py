@@ -6,7 +6,7 @@ import numpy as np
 
 from ttdctl.beams.array import Array, checked_alive
 from ttdctl.beams.band import Band
-from ttdctl.beams.checks import Bools, Floats, check_type, numbers, set_fields
+from ttdctl.beams.checks import Bools, Floats, Ints, check_type, numbers, set_fields
 from ttdctl.beams.target import Target
 from ttdctl.errors import RequestError
 
@@ -38,7 +38,7 @@ class Beam:
         # Views, so that the caller's own arrays stay writable.
         set_fields(self, delay_s=delay_s.view(), phase_rad=phase_rad.view(), alive=alive)
 
-    def __getitem__(self, index: int | slice) -> "Beam":
+    def __getitem__(self, index: int | slice | Ints) -> "Beam":
         target = self.target[index]
         return replace(
             self, delay_s=self.delay_s[index], phase_rad=self.phase_rad[index], target=target
@@ -61,6 +61,17 @@ class Beam:
             self.method if self.method == other.method else f"{self.method}+{other.method}",
             self.alive & other.alive,
         )
+
+
+def designed_beam(
+    delay_s: Floats, phase_rad: Floats, target: Target, method: str, alive: Bools
+) -> Beam:
+    """Wrap a designer's result unchecked: checking a large batch takes a third of HDB's time."""
+    beam = object.__new__(Beam)
+    set_fields(
+        beam, delay_s=delay_s, phase_rad=phase_rad, target=target, method=method, alive=alive
+    )
+    return beam
 
 
 def radiating(array: Array, band: Band, beam: Beam) -> Bools:

@@ -53,7 +53,7 @@ def numbers(
         wanted = "a flat list" if max_dims == 1 else "a list, or a list of rows"
         raise RequestError(f"{name} has shape {found.shape}. Give {wanted}.")
     check_size(name, found.size)
-    result = np.array(found, dtype=np.float64, ndmin=1, order="C", copy=copy or None)
+    result = np.array(found, dtype=np.float64, ndmin=1, copy=copy or None)
     for extreme in (float(result.min()), float(result.max())):
         if not math.isfinite(extreme):
             raise RequestError(f"{name} holds {extreme}. Give finite numbers.")

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ttdctl.beams.array import Array
 from ttdctl.beams.band import Band
-from ttdctl.beams.beam import Beam
+from ttdctl.beams.beam import Beam, designed_beam
 from ttdctl.beams.checks import Bools, Floats, check_size, check_type, number, whole_number
 from ttdctl.beams.methods.closed_form import mmflexible, phase_only, rainbow, rainbow_target
 from ttdctl.beams.methods.hdb import hdb
@@ -99,7 +99,7 @@ def design(
     delay_s, phase_rad = (_with_dead(values, array.alive).reshape(shape) for values in settings)
     if method == "rainbow":
         target = rainbow_target(band, target, problem.elements)
-    return Beam(delay_s, phase_rad, target, method, array.alive)
+    return designed_beam(delay_s, phase_rad, target, method, array.alive)
 
 
 def _given(target: Target, band: Band, request: dict[str, ArrayLike | None]) -> Target:

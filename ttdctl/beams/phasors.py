@@ -31,20 +31,20 @@ def geometric(first: Complexes | complex, ratio: Complexes, count: int) -> Compl
 
 
 def sum_over_elements(
-    phase_rad: Floats, delay_s: Floats, first_hz: float, spacing_hz: float, count: int
+    phase_rad: Floats, delay_s: Floats, first_hz: float | Floats, spacing_hz: float, count: int
 ) -> Complexes:
-    """Return Σ_n exp(j(phase - 2π f delay)) at `count` tones: (R, N) gives (R, count).
+    """Return Σ_n exp(j(phase - 2π f delay)) at `count` tones: (..., N) gives (..., count).
 
     Writing the tone's number as i·side + j makes each term a product of a coarse and a fine
     factor, and so the sum a small matrix product, whatever the geometry.
     """
     side = math.isqrt(count - 1) + 1
-    step_rad = -TAU * spacing_hz * delay_s
-    first = np.exp(1j * (phase_rad - TAU * first_hz * delay_s))
+    step_rad = -TAU * spacing_hz * delay_s.reshape(-1, delay_s.shape[-1])
+    first = np.exp(1j * (phase_rad - TAU * first_hz * delay_s)).reshape(step_rad.shape)
     coarse = geometric(first, np.exp(1j * side * step_rad), -(-count // side))
     fine = geometric(1, np.exp(1j * step_rad), side)
     sums: Complexes = coarse.transpose(1, 0, 2) @ fine.transpose(1, 2, 0)
-    return sums.reshape(len(delay_s), -1)[:, :count]
+    return sums.reshape(*delay_s.shape[:-1], -1)[..., :count]
 
 
 def power(field: Complexes) -> Floats:

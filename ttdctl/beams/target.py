@@ -88,7 +88,7 @@ class Target:
             )
         return bounds
 
-    def __getitem__(self, index: int | slice) -> "Target":
+    def __getitem__(self, index: int | slice | Ints) -> "Target":
         """Part of a batch."""
         if self.sines.ndim == 1:
             raise TypeError("This is a single beam, not a batch. Use it without an index.")

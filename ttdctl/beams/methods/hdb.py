@@ -8,52 +8,69 @@ where it stands, not moved there from a dictionary, so its squint is right and i
 
 import numpy as np
 
-from ttdctl.beams.checks import Floats
+from ttdctl.beams.checks import Floats, check_size
 from ttdctl.beams.methods.problem import Problem, Settings
 from ttdctl.beams.phasors import TAU, blocks
 from ttdctl.beams.target import edge_fractions
 from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
 
-# Round directions give jumps of exactly half a turn. This sends them all to -π, whatever the noise.
-_TIE_TURNS = 1e-9
+# Round directions give jumps of exactly half a turn. Nudging the sines sends them all to -π.
+_TIE = 1e-13
 
 
 def hdb(problem: Problem) -> Settings:
-    """Sum the generators. Only the wrapping of their jumps is not linear in the directions."""
-    band, target = problem.band, problem.target
-    (count, users), elements = target.sines.shape, len(problem.positions_m)
+    """Sum the generators.
+
+    A generator is linear in its step but for the whole turns that wrapping takes off its jump. So
+    all the linear parts are summed before they are spread over the elements.
+    """
+    target, users, elements = problem.target, problem.users, problem.elements
+    check_size("The method's work on one beam", users, elements)
     edges = edge_fractions(target.shares)[:-1]
-    edge_hz = band.low_hz + band.width_hz * edges
+    edge_hz = problem.band.low_hz + problem.band.width_hz * edges
+    per_path, per_turn = _generators(problem, edges, edge_hz)
+    delay_mix, phase_mix = np.concatenate([np.eye(2), -per_turn], axis=1)
+    x_s, y_s = problem.positions_m.T[..., None, None] / SPEED_OF_LIGHT_M_PER_S
+    is_planar = y_s.any()
 
-    # Generator g's step in path time, counted in turns at its own edge, is step @ to_turns[g].
-    to_turns = np.full((users, 3, elements), _TIE_TURNS)
-    to_turns[:, :2] = edge_hz[:, None, None] * (problem.positions_m.T / SPEED_OF_LIGHT_M_PER_S)
-    to_turns[0, 2] = 0
-    jump, ramp = _generator_lines(target.shares, edges)
-    ramp *= band.width_hz / edge_hz
-    per_turn = np.stack(problem.settings(*TAU * np.concatenate([jump + ramp, -jump], axis=1)))
-    per_turn[:, 0] = -1 / edge_hz[0], 0  # the first generator is a pure delay
-    per_turn = np.delete(per_turn, users, axis=1)
+    def terms_per_path(sines: Floats) -> Floats:
+        """The delay and phase before wrapping, then the G - 1 jumps in turns: (G + 1, K)."""
+        steps = sines.T.copy()
+        steps[1:] -= sines.T[:-1]
+        terms = np.empty((users + 1, len(sines)))
+        terms[:2] = per_path @ steps
+        np.multiply(steps[1:] + _TIE, edge_hz[1:, None], out=terms[2:])
+        return terms
 
-    result = np.empty((2, count * elements))
-    for rows in blocks(count, users * elements):
-        size = rows.stop - rows.start
-        steps = np.ones((users, 3, size))
-        for axis, sines in enumerate((target.sines[rows].T, target.sines_y[rows].T)):
-            steps[0, axis] = sines[0]
-            np.subtract(sines[1:], sines[:-1], out=steps[1:, axis])
-        turns = np.empty((2 * users - 1, size, elements))
-        np.matmul(steps.transpose(0, 2, 1), to_turns, out=turns[:users])
-        np.rint(turns[1:users], out=turns[users:])
-        out = result[:, rows.start * elements : rows.stop * elements]
-        np.matmul(per_turn, turns.reshape(len(turns), -1), out=out)
-    delay_s, phase_rad = result.reshape(2, count, elements)
-    return delay_s, phase_rad
+    # Beams run along the last axis, so that NumPy's inner loops are long.
+    delay_s, phase_rad = np.empty((2, elements, len(target.sines)))
+    for rows in blocks(len(target.sines), users // 2 + 1):
+        along_x = terms_per_path(target.sines[rows])
+        along_y = terms_per_path(target.sines_y[rows]) if is_planar else None
+        for some in blocks(elements, along_x.size):
+            terms = x_s[some] * along_x
+            if along_y is not None:
+                terms += y_s[some] * along_y
+            np.rint(terms[:, 2:], out=terms[:, 2:])
+            np.matmul(delay_mix, terms, out=delay_s[some, rows])
+            np.matmul(phase_mix, terms, out=phase_rad[some, rows])
+    return delay_s.T, phase_rad.T
 
 
-def _generator_lines(shares: Floats, edges: Floats) -> tuple[Floats, Floats]:
-    """The phase lines (centre, slope) that stand for a unit jump and a unit ramp at each edge."""
+def _generators(problem: Problem, edges: Floats, edge_hz: Floats) -> tuple[Floats, Floats]:
+    """Delay and phase for each second of step in path (2, G), and each turn of jump (2, G - 1)."""
+    shares = problem.target.shares
+    # A jump becomes a straight rise, just long enough to reach both ends of the band from any edge.
     slope = 1 / max(1 - min(shares[0], shares[-1]), 0.5)
+    # Between unequal subbands its middle moves into the wider one, so that the narrow one is not
+    # left on the rise. Halfway to the midpoint of their centres serves the two about equally.
+    middle = edges - 0.5
+    middle[1:] += (shares[1:] - shares[:-1]) / 8
+    jump = np.array([0.5 - slope * middle, np.full_like(edges, slope)])
+    # Above its edge a step also squints: a ramp, which becomes its own least-squares line.
     above = 1 - edges
-    jump = np.array([0.5 - slope * (edges - 0.5), np.full_like(edges, slope)])
-    return jump, np.array([above**2 / 2, above**2 * (3 - 2 * above)])
+    ramp = above**2 * np.array([np.full_like(edges, 0.5), 3 - 2 * above])
+    per_turn = np.array(problem.settings(*TAU * jump))
+    per_path = per_turn * edge_hz + problem.settings(*TAU * problem.band.width_hz * ramp)
+    per_path[:, 0] = -1, 0  # the first generator is a pure delay
+    return per_path, per_turn[:, 1:]

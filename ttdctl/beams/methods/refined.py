@@ -51,10 +51,11 @@ def _refine(problem: Problem, *, objective: Objective, span_s: float) -> Setting
     lines = polish(Tones.of(problem, _POLISH_TONES), objective, lines, reach_rad)
 
     # A few tones in single precision guided the climb. Every subcarrier has the last word.
-    ours, theirs = (_settings(problem, each, span_s) for each in (lines, start))
-    is_better = _loss(problem, objective, ours) < _loss(problem, objective, theirs)
-    delay_s, phase_rad = np.where(is_better[:, None], ours, theirs)
-    return delay_s, phase_rad
+    count = len(lines)
+    delay_s, phase_rad = _settings(problem, np.concatenate([start, lines]), span_s)
+    hdb_loss, our_loss = _loss(problem, objective, delay_s, phase_rad).reshape(2, count)
+    chosen = np.arange(count) + count * (our_loss < hdb_loss)
+    return delay_s[chosen], phase_rad[chosen]
 
 
 def _hdb_lines(problem: Problem, reach_rad: float) -> Floats:
@@ -76,12 +77,10 @@ def _settings(problem: Problem, lines: Floats, span_s: float) -> Settings:
     return fitted_s, phase_rad + TAU * problem.band.center_hz * (fitted_s - delay_s)
 
 
-def _loss(problem: Problem, objective: Objective, settings: Settings) -> Floats:
+def _loss(problem: Problem, objective: Objective, delay_s: Floats, phase_rad: Floats) -> Floats:
+    """The objective over all subcarriers, for settings that go through the batch more than once."""
     band, target = problem.band, problem.target
     weights = target.weights.repeat(np.diff(target.subcarrier_bounds(band)))
-    return np.concatenate(
-        [
-            (objective.loss(1 + problem.snr * gain) * weights).sum(axis=1)
-            for _, gain in beam_gains(problem.positions_m, band, target, *settings)
-        ]
-    )
+    repeated = target[np.arange(len(delay_s)) % len(target.sines)]
+    gains = beam_gains(problem.positions_m, band, repeated, delay_s, phase_rad)
+    return np.concatenate([objective.loss(1 + problem.snr * gain) @ weights for _, gain in gains])

@@ -12,7 +12,7 @@ from ttdctl.beams.methods.tones import Phasors, Singles, Tones, phasors, tone_co
 from ttdctl.beams.phasors import TAU
 
 _STARTS = 8
-_ROUNDS = 6
+_ROUNDS = 4
 _SLOPE_STEP_RAD = 0.8
 _TINY = np.float32(1e-20)
 
