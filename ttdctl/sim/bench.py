@@ -1,0 +1,165 @@
+"""A whole simulated bench, served on loopback, and the bench file that reaches it."""
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, Self
+
+import yaml
+from numpy.typing import ArrayLike
+
+from ttdctl.errors import RequestError
+from ttdctl.files.output import write_text
+from ttdctl.files.text import StrPath
+from ttdctl.profiles import Profile, built_in_names, load_profile
+from ttdctl.profiles.wiring import BusSpec
+from ttdctl.sim.analyzers import make_analyzer_devices
+from ttdctl.sim.bridges import make_bridge_device
+from ttdctl.sim.chips import SimBoard
+from ttdctl.sim.elements import Complexes, Floats
+from ttdctl.sim.faults import Faults
+from ttdctl.sim.impairments import Impairments
+from ttdctl.sim.motion import Turntable
+from ttdctl.sim.physics import Physics
+from ttdctl.sim.positioners import make_positioner_device
+from ttdctl.sim.server import Device, LoopbackServer
+
+_FILE_HEADER = (
+    "# A simulated bench. Its ports answer only while the simulator that wrote this runs.\n"
+)
+
+
+class SimBench:
+    """The far end of every wire. Use it in a `with` block; `Bench.on(sim)` is the near end.
+
+    Args:
+        profile: A built-in board's name, a profile's path, or a `Profile`.
+        bridge: By default serprog, or spidriver2 for a bus that needs more than serprog gives.
+        analyzer, positioner: Which to simulate; None for a bench without one.
+        sweep_time_s, turntable_deg_per_s: Sweeps and motion take no time unless these say so.
+        settings: Laid over the bench file, as in `{"analyzer": {"timeout": 0.2}}`.
+    """
+
+    def __init__(
+        self,
+        profile: StrPath | Profile = "ttd16-28ghz",
+        *,
+        seed: int = 0,
+        impairments: Impairments | None = None,
+        bridge: str | None = None,
+        analyzer: str | None = "pna",
+        positioner: str | None = "rotctld",
+        center_hz: float | None = None,
+        width_hz: float | None = None,
+        points: int = 201,
+        probe_angle_deg: float = 0.0,
+        probe_distance_m: float | None = None,
+        sweep_time_s: float = 0.0,
+        turntable_deg_per_s: float | None = None,
+        settings: Mapping[str, Any] | None = None,
+    ) -> None:
+        if not (sweep_time_s >= 0 and (turntable_deg_per_s is None or turntable_deg_per_s > 0)):
+            raise RequestError("A sweep time cannot be negative, and a speed must be above zero.")
+        self.profile = profile if isinstance(profile, Profile) else load_profile(profile)
+        self.seed = seed
+        self.faults = Faults()
+        self.board = SimBoard(self.profile)
+        self.turntable = Turntable(turntable_deg_per_s)
+        self.physics = Physics(self.profile, impairments, seed, probe_angle_deg, probe_distance_m)
+        self.impairments = self.physics.impairments
+        self.servers: dict[str, LoopbackServer] = {}
+        self._profile_source = profile
+        document: dict[str, Any] = {
+            "version": 1,
+            "simulated": True,
+            "profile": self.profile.name,
+            "band": {
+                "center": self.profile.default_center_hz if center_hz is None else center_hz,
+                "width": self.profile.default_width_hz if width_hz is None else width_hz,
+            },
+            "probe": {"angle": probe_angle_deg, "distance": probe_distance_m},
+        }
+        with ExitStack() as self._held:
+            buses = self.profile.buses.items()
+            document["buses"] = {name: self._serve_bus(name, bus, bridge) for name, bus in buses}
+            if analyzer is not None:
+                document["analyzer"] = self._serve_analyzer(analyzer.lower(), sweep_time_s, points)
+            if positioner is not None:
+                document["positioner"] = self._serve_positioner(positioner.lower())
+            self._document = _overlay(document, settings or {})
+            self._held = self._held.pop_all()
+
+    def s21(self, frequency_hz: Floats) -> Complexes:
+        """What the analyzers are connected to: one sweep of the board as it is latched now."""
+        return self.physics.s21(self.board.applied(), frequency_hz, self.turntable.angle_deg)
+
+    def true_weights(self, frequency_hz: ArrayLike) -> Complexes:
+        """Return what each element really does now, shape (N, F). For tests, not for drivers."""
+        return self.physics.weights(self.board.applied(), frequency_hz)
+
+    def document(self) -> dict[str, Any]:
+        """Return the bench file's contents."""
+        return _overlay({}, self._document)
+
+    def write_bench_file(self, path: StrPath, *, overwrite: bool = False) -> Path:
+        """Write a bench file with which any process can use this bench."""
+        document, source = self.document(), self._profile_source
+        if isinstance(source, Profile):
+            source = Path(path).with_suffix(".profile.yaml")
+            write_text(
+                source, yaml.safe_dump(self.profile.document, sort_keys=False), overwrite=overwrite
+            )
+        if str(source).lower() not in built_in_names():
+            document["profile"] = str(Path(source).expanduser().resolve())
+        text = yaml.safe_dump(document, sort_keys=False, default_flow_style=None, width=200)
+        return write_text(path, _FILE_HEADER + text, overwrite=overwrite)
+
+    def close(self) -> None:
+        self._held.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _serve(self, name: str, device: Device) -> int:
+        self.servers[name] = self._held.enter_context(LoopbackServer(name, device, self.faults))
+        return self.servers[name].port
+
+    def _serve_bus(self, name: str, bus: BusSpec, kind: str | None) -> dict[str, Any]:
+        parts = [part for line in bus.chip_selects.values() for part in line]
+        has_latch_pin = any(part.chip.uses_latch_pin for part in parts)
+        kind = (kind or ("spidriver2" if bus.mode or has_latch_pin else "serprog")).lower()
+        count = max(bus.chip_selects) + 1
+        device = make_bridge_device(
+            kind, self.board.buses[name], name, self.faults, chip_selects=count
+        )
+        entry = {"bridge": kind, "port": f"socket://127.0.0.1:{self._serve(name, device)}"}
+        return entry | {"chip_selects": count} if count > 1 else entry
+
+    def _serve_analyzer(self, kind: str, sweep_time_s: float, points: int) -> dict[str, Any]:
+        devices = make_analyzer_devices(kind, self, self.faults, sweep_time_s=sweep_time_s)
+        entries = {
+            name: {"resource": f"TCPIP0::127.0.0.1::{self._serve(name, device)}::SOCKET"}
+            for name, device in devices.items()
+        }
+        return entries.pop("analyzer") | {"backend": "@py", "points": points} | entries
+
+    def _serve_positioner(self, kind: str) -> dict[str, Any]:
+        port = self._serve("positioner", make_positioner_device(kind, self.turntable, self.faults))
+        if kind == "rotctld":
+            return {"kind": kind, "address": f"127.0.0.1:{port}"}
+        return {"kind": kind, "port": f"socket://127.0.0.1:{port}"}
+
+
+def _overlay(base: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in changes.items():
+        if value is None:
+            merged.pop(key, None)
+        else:
+            merged[key] = (
+                _overlay(base.get(key, {}), value) if isinstance(value, Mapping) else value
+            )
+    return merged
