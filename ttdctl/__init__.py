@@ -1,3 +1,67 @@
 """Design, steer, measure and calibrate split beams on true-time-delay antenna arrays."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
 __version__ = "0.1.0"
+
+# Each name is imported when it is first used, so that `import ttdctl` costs nothing.
+_HOMES = {
+    "beams": ("Array", "Band", "Beam", "Target", "design", "figures", "pattern"),
+    "bench": ("Bench",),
+    "errors": (
+        "HardwareError",
+        "LimitError",
+        "RequestError",
+        "StoppedError",
+        "TtdError",
+        "TtdWarning",
+    ),
+    "hal.board": ("Board",),
+    "hal.calibration": ("Calibration",),
+    "hal.codes": ("Codes",),
+    "instruments.exports": ("read_trace",),
+    "profiles": ("load_profile",),
+    "report": ("write_report",),
+    "runs": ("open_run",),
+    "sim.bench": ("SimBench",),
+    "sim.impairments": ("Impairments",),
+}
+_HOME_OF = {name: module for module, names in _HOMES.items() for name in names}
+__all__ = sorted(_HOME_OF)
+
+if TYPE_CHECKING:
+    from ttdctl.beams import Array as Array
+    from ttdctl.beams import Band as Band
+    from ttdctl.beams import Beam as Beam
+    from ttdctl.beams import Target as Target
+    from ttdctl.beams import design as design
+    from ttdctl.beams import figures as figures
+    from ttdctl.beams import pattern as pattern
+    from ttdctl.bench import Bench as Bench
+    from ttdctl.errors import HardwareError as HardwareError
+    from ttdctl.errors import LimitError as LimitError
+    from ttdctl.errors import RequestError as RequestError
+    from ttdctl.errors import StoppedError as StoppedError
+    from ttdctl.errors import TtdError as TtdError
+    from ttdctl.errors import TtdWarning as TtdWarning
+    from ttdctl.hal.board import Board as Board
+    from ttdctl.hal.calibration import Calibration as Calibration
+    from ttdctl.hal.codes import Codes as Codes
+    from ttdctl.instruments.exports import read_trace as read_trace
+    from ttdctl.profiles import load_profile as load_profile
+    from ttdctl.report import write_report as write_report
+    from ttdctl.runs import open_run as open_run
+    from ttdctl.sim.bench import SimBench as SimBench
+    from ttdctl.sim.impairments import Impairments as Impairments
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME_OF:
+        raise AttributeError(f"module 'ttdctl' has no attribute '{name}'")
+    globals()[name] = getattr(importlib.import_module(f"ttdctl.{_HOME_OF[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -117,7 +117,7 @@ def format_hz(frequency_hz: float) -> str:
 def format_s(time_s: float) -> str:
     """Write a time for a person."""
     scales = {"min": 60.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
-    return _format(time_s, scales, digits=4)
+    return _format(round(time_s, 15), scales, digits=4)
 
 
 def _format(value: float, scales: dict[str, float], digits: int) -> str:

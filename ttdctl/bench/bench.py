@@ -1,0 +1,267 @@
+"""`Bench`. Whatever only measuring needs is imported late, so that steering starts fast."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from ttdctl.beams import Array, Beam
+from ttdctl.bench.connections import Connections
+from ttdctl.bench.setup import CalibrationChoice, Setup
+from ttdctl.errors import HardwareError, RequestError, TtdError, TtdWarning
+from ttdctl.files.yaml_file import Document
+from ttdctl.hal.codes import Codes
+from ttdctl.hal.driver import check_codebook
+from ttdctl.hal.steering import Steering
+
+if TYPE_CHECKING:
+    from threading import Event
+
+    from ttdctl.bench.doctor import Diagnosis
+    from ttdctl.files.text import StrPath
+    from ttdctl.hal.board import Board
+    from ttdctl.hal.calibration import Calibration
+    from ttdctl.instruments.trace import Trace
+    from ttdctl.ota.acquire import OnProgress, Rig
+    from ttdctl.runs import Run
+    from ttdctl.sim.bench import SimBench
+    from ttdctl.wire.port import Tap
+
+
+class Bench:
+    """Get one from `open`, `simulated` or `on`, and use it in a `with` block, from one thread.
+
+    A link opens when it is first needed, so a refused request has sent nothing. Closing leaves the
+    beam on the board, RF off and the positioner still.
+    """
+
+    def __init__(
+        self, setup: Setup, *, record: StrPath | None = None, replay: StrPath | None = None
+    ) -> None:
+        self._setup = setup
+        self.profile, self.band = setup.board.profile, setup.board.band
+        self.probe, self.calibration_path = setup.settings.probe, setup.calibration_path
+        with ExitStack() as held:
+            self._connections = Connections(setup, _open_tap(record, replay, held))
+            held.callback(self._connections.close)
+            self._held = held.pop_all()
+        self._is_closed = False
+        if self.calibration is not None and self.calibration.simulated and not self.is_simulated:
+            warnings.warn(
+                "The calibration was made on a simulated bench, so it says nothing of a real board.",
+                TtdWarning,
+                stacklevel=3,
+            )
+
+    @classmethod
+    def open(
+        cls,
+        path: StrPath,
+        *,
+        calibration: CalibrationChoice = None,
+        center_hz: float | None = None,
+        width_hz: float | None = None,
+        record: StrPath | None = None,
+        replay: StrPath | None = None,
+    ) -> Self:
+        """Open the bench in a file.
+
+        Args:
+            calibration: In place of the file's: a path, a `Calibration`, or False for none.
+            center_hz, width_hz: In place of the file's band.
+            record: A new file, to receive all serial and SCPI traffic.
+            replay: Such a file, to stand in for the hardware.
+        """
+        setup = Setup.from_file(
+            path, calibration=calibration, center_hz=center_hz, width_hz=width_hz
+        )
+        return cls(setup, record=record, replay=replay)
+
+    @classmethod
+    def on(
+        cls,
+        sim: SimBench,
+        *,
+        calibration: CalibrationChoice = None,
+        record: StrPath | None = None,
+        replay: StrPath | None = None,
+    ) -> Self:
+        """Open a simulated bench that the caller started, and must close."""
+        document = Document(sim.document(), "The simulated bench")
+        setup = Setup.from_document(document, Path(), sim.profile, calibration)
+        return cls(setup, record=record, replay=replay)
+
+    @classmethod
+    def simulated(
+        cls,
+        seed: int = 0,
+        *,
+        calibration: CalibrationChoice = None,
+        record: StrPath | None = None,
+        replay: StrPath | None = None,
+        **options: Any,
+    ) -> Self:
+        """Start a simulated bench and open it. `options` are those of `SimBench`."""
+        from ttdctl.sim.bench import SimBench
+
+        with ExitStack() as held:
+            sim = held.enter_context(SimBench(seed=seed, **options))
+            bench = cls.on(sim, calibration=calibration, record=record, replay=replay)
+            held.push(bench._held)  # so that the links close before their far ends do
+            bench._held = held.pop_all()
+        return bench
+
+    @property
+    def board(self) -> Board:
+        return self._setup.board
+
+    @property
+    def array(self) -> Array:
+        return self.board.array
+
+    @property
+    def calibration(self) -> Calibration | None:
+        return self.board.calibration
+
+    @property
+    def is_simulated(self) -> bool:
+        return self._connections.is_simulated
+
+    @property
+    def rig(self) -> Rig:
+        """The bench as a measurement plan sees it."""
+        from ttdctl.bench.rig import BenchRig
+
+        return BenchRig(self._setup, self._links)
+
+    def plan(self, beam: Beam | Steering | None = None, **request: Any) -> Steering:
+        """Design a beam and choose its codes. Nothing is sent.
+
+        `request` is what `ttdctl.design` takes, such as `angles_deg` and `method`, and also
+        `strict`, `taper` and `dead`. Or give a beam that is already designed, or planned.
+        """
+        if isinstance(beam, Steering) and not request:
+            return beam
+        if beam is None:
+            steering = self.board.plan(**request)
+        else:
+            steering = self.board.realise(beam, **request)  # type: ignore[arg-type]
+        for message in steering.warnings:
+            warnings.warn(message, TtdWarning, stacklevel=3)
+        return steering
+
+    def steer(self, beam: Beam | Steering | None = None, **request: Any) -> Steering:
+        """Write a beam to the board, where it stays. Takes what `plan` takes."""
+        steering = self.plan(beam, **request)
+        self.apply(steering.codes)
+        return steering
+
+    def apply(self, codes: Codes) -> None:
+        """Write raw codes to the board."""
+        codes.check(self.profile)
+        with self._links.driver() as driver:
+            driver.apply(codes)
+
+    def load_codebook(self, beams: Sequence[Steering | Codes]) -> None:
+        """Store planned beams in the chips' RAM, for `select_beam`."""
+        codebook = [beam.codes if isinstance(beam, Steering) else beam for beam in beams]
+        check_codebook(self.profile, codebook)
+        with self._links.driver() as driver:
+            driver.load_codebook(codebook)
+
+    def select_beam(self, index: int) -> None:
+        """Switch to one of the beams that `load_codebook` stored."""
+        with self._links.driver() as driver:
+            driver.select(index)
+
+    def sweep(self) -> Trace:
+        """Take one sweep of the board as it is. Nothing moves, and nothing is stored."""
+        with self._links.analyzer() as sweeper:
+            return sweeper.analyzer.sweep()
+
+    def measure(
+        self,
+        out: StrPath,
+        beam: Beam | Steering | None = None,
+        *,
+        scan_deg: Sequence[float] | None = None,
+        resume: bool = False,
+        overwrite: bool = False,
+        progress: OnProgress | None = None,
+        stop: Event | None = None,
+        **request: Any,
+    ) -> Run:
+        """Steer, and store a sweep at each angle of `scan_deg`, or one at the probe's angle.
+
+        `progress` is called after each sweep. Setting `stop` raises `StoppedError`.
+        """
+        from ttdctl.ota.measure import measure
+
+        return measure(
+            self.rig,
+            self.plan(beam, **request),
+            out,
+            scan_deg=scan_deg,
+            resume=resume,
+            overwrite=overwrite,
+            progress=progress,
+            stop=stop,
+        )
+
+    def calibrate(self, out: StrPath, **options: Any) -> Calibration:
+        """Calibrate over the air and write the file `out`. `use_calibration` then applies it.
+
+        `options` are `recipe`, `previous` (for a refresh), and `resume`, `overwrite`, `progress`
+        and `stop` as for `measure`.
+        """
+        from ttdctl.ota.calibration import calibrate
+
+        return calibrate(self.rig, out, **options)
+
+    def use_calibration(self, calibration: StrPath | Calibration | None) -> None:
+        """Choose the codes of later beams by this calibration, or by none."""
+        self._setup = self._setup.with_calibration(calibration)
+
+    def diagnose(self) -> Iterator[Diagnosis]:
+        """Try each link in turn, as `ttdctl doctor` does. Chips that can answer are reset."""
+        from ttdctl.bench.doctor import diagnose
+
+        return diagnose(self._setup, self._links)
+
+    def close(self) -> None:
+        """Let go of every link. Closing twice is harmless."""
+        self._is_closed = True
+        self._held.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        try:
+            self.close()
+        except TtdError as while_closing:
+            if error is None:
+                raise
+            if isinstance(while_closing, HardwareError) and str(while_closing) != str(error):
+                error.add_note(str(while_closing))  # the first error is the cause
+
+    @property
+    def _links(self) -> Connections:
+        if self._is_closed:
+            raise RequestError("This bench is closed. Use it inside its `with` block.")
+        return self._connections
+
+
+def _open_tap(record: StrPath | None, replay: StrPath | None, held: ExitStack) -> Tap | None:
+    if record is None and replay is None:
+        return None
+    if record is not None and replay is not None:
+        raise RequestError("A bench either records or replays. Give one of the two.")
+    from ttdctl.wire.recording import Recorder, Replayer
+
+    tap = Recorder(record) if replay is None else Replayer(replay)
+    held.callback(tap.close)
+    return tap

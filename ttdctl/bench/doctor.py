@@ -1,0 +1,88 @@
+"""Try each link of a bench in turn. One that fails does not stop the others from being tried."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ttdctl.bench.connections import Connections
+from ttdctl.bench.setup import Setup
+from ttdctl.errors import TtdError
+from ttdctl.hal.driver import bus_needs
+from ttdctl.units import format_hz
+
+
+class Diagnosis(NamedTuple):
+    link: str
+    state: Literal["ok", "failed", "skipped"]
+    message: str
+    exit_status: int = 0
+
+
+def diagnose(setup: Setup, connections: Connections) -> Iterator[Diagnosis]:
+    """Yield a verdict on each link. Nothing moves; RF is on for one sweep."""
+    board, settings = setup.board, setup.settings
+    band = f"{format_hz(board.band.low_hz)} to {format_hz(board.band.high_hz)}"
+    yield Diagnosis("bench file", "ok", f"{board.profile.name}, {band}")
+    if board.calibration is None:
+        yield Diagnosis("calibration", "skipped", "None is in use. `ttdctl calibrate` makes one.")
+    else:
+        yield Diagnosis("calibration", "ok", f"made {board.calibration.provenance.measured_utc}")
+
+    buses = [
+        _attempt(f"bus {name}", partial(_bridge, connections, name)) for name in settings.buses
+    ]
+    yield from buses
+    if any(bus.state == "failed" for bus in buses):
+        yield Diagnosis("chips", "skipped", "A bridge failed.")
+    elif not any(needs.reads for needs in bus_needs(board.profile).values()):
+        yield Diagnosis(
+            "chips", "skipped", "They have no read-back. `ttdctl verify` checks them over the air."
+        )
+    else:
+        yield _attempt("chips", partial(_chips, connections))
+
+    if settings.analyzer is None:
+        yield Diagnosis("analyzer", "skipped", "None is named. Measuring needs one.")
+    else:
+        yield _attempt("analyzer", partial(_analyzer, connections))
+    if settings.positioner is None:
+        yield Diagnosis("positioner", "skipped", "None is named. Scanning needs one.")
+    else:
+        yield _attempt("positioner", partial(_positioner, connections))
+
+
+def _attempt(link: str, check: Callable[[], str]) -> Diagnosis:
+    try:
+        return Diagnosis(link, "ok", check())
+    except TtdError as error:
+        message = " ".join([str(error), *getattr(error, "__notes__", [])])
+        return Diagnosis(link, "failed", message, error.exit_status)
+
+
+def _bridge(connections: Connections, name: str) -> str:
+    connections.open_bridge(name)
+    return connections.bridges[name].description
+
+
+def _chips(connections: Connections) -> str:
+    with connections.driver() as driver:
+        driver.check_identity()
+    return "Those with read-back answer as they should. They were reset, so steer again."
+
+
+def _analyzer(connections: Connections) -> str:
+    with connections.analyzer() as sweeper:
+        trace = sweeper.analyzer.sweep()
+    if trace.is_complex:
+        with np.errstate(divide="ignore"):
+            level = f"{trace.parameter} peaks at {20 * np.log10(np.abs(trace.values).max()):.1f} dB"
+    else:
+        level = f"the power peaks at {trace.values.max():.1f} dBm"
+    return f"{connections.identity}; in one sweep of {len(trace.values)} points {level}"
+
+
+def _positioner(connections: Connections) -> str:
+    with connections.positioner() as positioner:
+        return f"{positioner.description}, at {positioner.position_deg():g}°" if positioner else ""

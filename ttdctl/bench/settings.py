@@ -1,0 +1,37 @@
+"""The schema of a bench file."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from ttdctl.bridges.settings import BridgeSettings
+from ttdctl.files.schema import Degrees, Hertz, Metres, Section
+from ttdctl.instruments.settings import AnalyzerSettings, PositionerSettings
+
+FORMAT_VERSION = 1
+
+
+class BandSettings(Section):
+    center_hz: Hertz = Field(alias="center", gt=0)
+    width_hz: Hertz = Field(alias="width", gt=0)
+    subcarriers: int = Field(1200, ge=1)
+
+
+class ProbeSettings(Section):
+    """Where the probe antenna stands while the positioner is at zero."""
+
+    angle_deg: Degrees = Field(0.0, alias="angle", ge=-90, le=90)
+    distance_m: Annotated[Metres, Field(gt=0)] | None = Field(None, alias="distance")
+
+
+class BenchSettings(Section):
+    version: Literal[1] = 1
+    profile: str
+    band: BandSettings | None = None  # the profile's default band if left out
+    dead: list[int] = Field(default_factory=list)
+    calibration: str | None = None
+    buses: dict[str, BridgeSettings]
+    analyzer: AnalyzerSettings | None = None
+    probe: ProbeSettings = Field(default_factory=lambda: ProbeSettings.model_validate({}))
+    positioner: PositionerSettings | None = None
+    simulated: bool = False  # labels results; it changes nothing on the wire

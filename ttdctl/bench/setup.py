@@ -1,0 +1,154 @@
+"""A bench file with the profile and calibration that it names, checked against each other."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal, Self, TypeAlias
+
+from ttdctl.beams import Band
+from ttdctl.bench.settings import FORMAT_VERSION, BandSettings, BenchSettings
+from ttdctl.bench.template import PLACEHOLDER
+from ttdctl.errors import RequestError, suggest
+from ttdctl.files.schema import check_version, validate
+from ttdctl.files.text import StrPath
+from ttdctl.files.yaml_file import Document, load_yaml
+from ttdctl.hal.board import Board, check_band
+from ttdctl.profiles import Profile, load_profile
+
+if TYPE_CHECKING:
+    from ttdctl.hal.calibration import Calibration
+
+REFERENCE_PROFILE = "ttd16-28ghz"
+
+# None takes the bench file's calibration, if it names one; False takes none.
+CalibrationChoice: TypeAlias = "StrPath | Calibration | Literal[False] | None"
+
+
+@dataclass(frozen=True)
+class Setup:
+    """All that is known of a bench before any port is opened."""
+
+    document: Document
+    settings: BenchSettings
+    board: Board
+    calibration_path: Path | None  # as the file names it, whether or not it is in use
+
+    @classmethod
+    def from_file(
+        cls,
+        path: StrPath,
+        *,
+        calibration: CalibrationChoice = None,
+        center_hz: float | None = None,
+        width_hz: float | None = None,
+    ) -> Self:
+        document = load_yaml(path, what="bench file")
+        return cls.from_document(
+            document, Path(path).parent, None, calibration, center_hz, width_hz
+        )
+
+    @classmethod
+    def from_document(
+        cls,
+        document: Document,
+        folder: Path,
+        profile: Profile | None,
+        calibration: CalibrationChoice,
+        center_hz: float | None = None,
+        width_hz: float | None = None,
+    ) -> Self:
+        """Paths start in `folder`. The other arguments, where given, override the document."""
+        check_version(document, FORMAT_VERSION)
+        settings = validate(BenchSettings, document)
+        with blame(document, "profile"):
+            profile = profile or load_profile(settings.profile, relative_to=folder)
+        _check_buses(document, settings, profile)
+        with blame(document, "band"):
+            _band(profile, settings.band)
+        band = _band(profile, settings.band, center_hz, width_hz)
+
+        named = (
+            None
+            if settings.calibration is None
+            else folder / Path(settings.calibration).expanduser()
+        )
+        if calibration is None:
+            with blame(document, "calibration"):
+                loaded = _calibration(named, profile, band)
+        else:
+            loaded = _calibration(calibration, profile, band)
+        with blame(document, "dead"):
+            board = Board(profile, band, loaded, dead=settings.dead)
+        return cls(document, settings, board, named)
+
+    def with_calibration(self, calibration: CalibrationChoice) -> Self:
+        profile, band = self.board.profile, self.board.band
+        loaded = _calibration(calibration, profile, band)
+        return replace(self, board=Board(profile, band, loaded, dead=self.settings.dead))
+
+
+def board_alone(
+    profile: StrPath | None,
+    *,
+    calibration: CalibrationChoice = None,
+    center_hz: float | None = None,
+    width_hz: float | None = None,
+) -> Board:
+    """Return a board that is on no bench, in its default band unless another is given."""
+    loaded = load_profile(REFERENCE_PROFILE if profile is None else profile)
+    band = _band(loaded, None, center_hz, width_hz)
+    return Board(loaded, band, _calibration(calibration, loaded, band))
+
+
+@contextmanager
+def blame(document: Document, *location: str) -> Iterator[None]:
+    """Point a refusal at the line of the bench file that asked for it."""
+    try:
+        yield
+    except RequestError as error:
+        raise document.error(location, str(error)) from None
+
+
+def _band(
+    profile: Profile,
+    written: BandSettings | None,
+    center_hz: float | None = None,
+    width_hz: float | None = None,
+) -> Band:
+    usual = written or BandSettings.model_construct(
+        center_hz=profile.default_center_hz, width_hz=profile.default_width_hz
+    )
+    band = Band(
+        usual.center_hz if center_hz is None else center_hz,
+        usual.width_hz if width_hz is None else width_hz,
+        usual.subcarriers,
+    )
+    check_band(profile, band)
+    return band
+
+
+def _calibration(choice: CalibrationChoice, profile: Profile, band: Band) -> "Calibration | None":
+    if choice is None or choice is False:
+        return None
+    from ttdctl.hal.calibration import Calibration
+
+    calibration = Calibration.load(choice) if isinstance(choice, str | PathLike) else choice
+    calibration.check(profile, band)
+    return calibration
+
+
+def _check_buses(document: Document, settings: BenchSettings, profile: Profile) -> None:
+    users: dict[str, str] = {}
+    for name, bus in settings.buses.items():
+        if name not in profile.buses:
+            message = f"{profile.name} has no bus '{name}'. {suggest(name, profile.buses)}"
+            raise document.error(["buses", name], message)
+        if bus.port != PLACEHOLDER and (other := users.setdefault(bus.port, name)) != name:
+            message = f"the bus '{other}' already uses {bus.port}. Give each bus its own bridge."
+            raise document.error(["buses", name, "port"], message)
+    for name in profile.buses:
+        if name not in settings.buses:
+            message = f"{profile.name} also has the bus '{name}'. Add its bridge and port."
+            raise document.error(["buses"], message)

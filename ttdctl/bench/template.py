@@ -1,0 +1,86 @@
+"""The commented bench file that `ttdctl init` writes."""
+
+import json
+from collections.abc import Sequence
+
+from ttdctl.profiles import Profile
+from ttdctl.units import format_hz
+
+# No hardware address is ever assumed: `doctor` and every other command refuse this word.
+PLACEHOLDER = "FILL-IN"
+
+_TEMPLATE = """\
+# A ttdctl bench. Fill in the addresses, then run: ttdctl doctor --bench <this file>
+version: 1
+
+# A built-in board (`ttdctl profiles` lists them), or the path of your own, from this folder.
+profile: {profile}
+
+# The band to design, measure and calibrate in. This board covers {low} to {high}.
+band: {{center: {center}, width: {width}}}
+
+# The calibration that `ttdctl calibrate` wrote, and elements to leave out, counted from 0.
+# calibration: board.ttdcal
+# dead: [3]
+
+# One SPI bridge for each bus of the board.
+#   bridge  serprog, buspirate, spidriver, spidriver2, ftdi or spidev
+#   port    /dev/ttyACM0, COM5, socket://host:port, rfc2217://host:port,
+#           ftdi://ftdi:232h/1 or /dev/spidev0.0
+buses:
+{buses}
+
+# Needed to measure and calibrate. Its dialect is chosen from its answer to *IDN?.
+{analyzer}
+
+# Where the probe antenna stands. A positive angle is toward element 0.
+probe:
+  angle: 0 deg
+  # distance: 1.2 m         # give it if the probe is in the near field
+
+# Needed only to scan. Kinds: rotctld (with address), grbl or esp (with port), or manual.
+# positioner:
+#   kind: rotctld
+#   address: 127.0.0.1:4533
+#   min: -90 deg            # travel limits
+#   max: 90 deg
+#   zero: 0 deg             # what it reads when the probe is at the angle above
+#   direction: 1            # -1 if it counts the other way
+"""
+
+_ANALYZER = """\
+analyzer:
+  resource: {resource}
+  backend: "@py"            # pyvisa-py; "@ivi" for an installed vendor library
+  points: 201
+  power: -10 dBm
+  max_power: 0 dBm          # the source is never set above this
+  # generator: {{resource: "TCPIP0::192.0.2.11::5025::SOCKET"}}  # with a spectrum analyzer"""
+_EXAMPLE_RESOURCE = "TCPIP0::192.0.2.10::5025::SOCKET"
+
+
+def bench_file_text(
+    profile: Profile, reference: str, bridge: str, ports: Sequence[str], resource: str | None
+) -> str:
+    """Return the file for a board. `reference` is how the file names it; `ports` go by bus."""
+    padded = [*map(_quoted, ports), *[PLACEHOLDER] * len(profile.buses)]
+    buses = [
+        f"  {name}: {{bridge: {bridge}, port: {port}}}"
+        for name, port in zip(profile.buses, padded, strict=False)
+    ]
+    analyzer = _ANALYZER.format(resource=_quoted(resource or _EXAMPLE_RESOURCE))
+    if resource is None:
+        analyzer = "\n".join(f"# {line}" for line in analyzer.splitlines())
+    return _TEMPLATE.format(
+        profile=reference if reference == profile.name else _quoted(reference),
+        low=format_hz(profile.min_hz),
+        high=format_hz(profile.max_hz),
+        center=format_hz(profile.default_center_hz),
+        width=format_hz(profile.default_width_hz),
+        buses="\n".join(buses),
+        analyzer=analyzer,
+    )
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False)  # a JSON string is a YAML string
