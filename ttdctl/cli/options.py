@@ -13,21 +13,26 @@ from ttdctl.errors import RequestError
 
 if TYPE_CHECKING:
     from ttdctl.bench import Bench
-    from ttdctl.hal.steering import Board
+    from ttdctl.hal.board import Board
 
 MAX_RANGE_VALUES = 100_000
 
 Json = Annotated[bool, Option("--json", help="Put JSON on stdout, and nothing else.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace an output that exists.")]
 Resume = Annotated[bool, Option("--resume", help="Continue an unfinished run.")]
+ProfileName = Annotated[str, Option(metavar="NAME", help="A built-in board, or a profile's path.")]
 Seed = Annotated[int, Option(min=0, metavar="N", help="Which simulated board and noise.")]
 Impaired = Annotated[
     bool, Option("--impaired", help="Give the simulated board the errors of a real one.")
 ]
 
 
-def _text(metavar: str, text: str) -> Any:
+def text_option(metavar: str, text: str) -> Any:
     return Option(metavar=metavar, help=text, show_default=False)
+
+
+Center = Annotated[str | None, text_option("FREQ", "The band's centre, such as 28GHz.")]
+Width = Annotated[str | None, text_option("FREQ", "The band's width, such as 3GHz.")]
 
 
 def parse_one(flag: str, text: str | None, parse: Callable[[object], float]) -> float | None:
@@ -68,19 +73,30 @@ class MethodOptions:
     """How to design and realise a beam, wherever its directions come from."""
 
     method: Annotated[
-        str | None, _text("NAME", "hdb (the default), refined, hdb-paper, jpta, phase-only, ...")
+        str | None,
+        text_option("NAME", "hdb (the default), refined, hdb-paper, jpta, phase-only, ..."),
     ] = None
     shares: Annotated[
-        str | None, _text("LIST", "Each subband's part of the band: 0.5,0.2,0.3.")
+        str | None, text_option("LIST", "Each subband's part of the band: 0.5,0.2,0.3.")
     ] = None
-    edges: Annotated[str | None, _text("LIST", "Or where subbands meet: 27.5GHz,28.2GHz.")] = None
-    weights: Annotated[str | None, _text("LIST", "How much each user counts, for refined.")] = None
-    objective: Annotated[str | None, _text("NAME", "fair or mean, for refined.")] = None
-    max_delay: Annotated[str | None, _text("TIME", "The most delay to use, such as 254ps.")] = None
-    rounds: Annotated[int | None, _text("N", "Iterations, for jpta and jpta-search.")] = None
+    edges: Annotated[
+        str | None, text_option("LIST", "Or where subbands meet: 27.5GHz,28.2GHz.")
+    ] = None
+    weights: Annotated[
+        str | None, text_option("LIST", "How much each user counts, for refined.")
+    ] = None
+    objective: Annotated[str | None, text_option("NAME", "fair or mean, for refined.")] = None
+    max_delay: Annotated[
+        str | None, text_option("TIME", "The most delay to use, such as 254ps.")
+    ] = None
+    rounds: Annotated[int | None, text_option("N", "Iterations, for jpta and jpta-search.")] = None
     taper: Annotated[
-        str | None, _text("NAME", "Lower the side lobes with the attenuators: taylor, hamming, ...")
+        str | None,
+        text_option("NAME", "Lower the side lobes with the attenuators: taylor, hamming, ..."),
     ] = None
+    dead: Annotated[str | None, text_option("LIST", "Elements to leave out, counted from 0.")] = (
+        None
+    )
     strict: Annotated[
         bool, Option("--strict", help="Refuse a beam that does not fit the board.")
     ] = False
@@ -96,6 +112,7 @@ class MethodOptions:
             max_delay_s=parse_one("--max-delay", self.max_delay, units.parse_s),
             rounds=self.rounds,
             taper=self.taper,
+            dead=_list("--dead", self.dead, _element),
             strict=self.strict,
         )
 
@@ -103,10 +120,10 @@ class MethodOptions:
 @dataclass(frozen=True)
 class _Directions:
     angles: Annotated[
-        str | None, _text("LIST", "Degrees for each subband, the lowest first: -30,0,40.")
+        str | None, text_option("LIST", "Degrees for each subband, the lowest first: -30,0,40.")
     ] = None
-    sines: Annotated[str | None, _text("LIST", "Or the sine of each angle.")] = None
-    elevations: Annotated[str | None, _text("LIST", "Degrees, for a planar array.")] = None
+    sines: Annotated[str | None, text_option("LIST", "Or the sine of each angle.")] = None
+    elevations: Annotated[str | None, text_option("LIST", "Degrees, for a planar array.")] = None
 
 
 @dataclass(frozen=True)
@@ -129,6 +146,12 @@ def _list(flag: str, text: str | None, parse: Callable[[object], float]) -> list
     return None if text is None else parse_list(flag, text, parse)
 
 
+def _element(text: object) -> int:
+    if not re.fullmatch(r"[0-9]{1,9}", str(text).strip()):
+        raise RequestError(f"'{text}' is not an element's number. Write a list such as 3,12.")
+    return int(str(text))
+
+
 def _given(**values: Any) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
 
@@ -137,25 +160,25 @@ def _given(**values: Any) -> dict[str, Any]:
 class BoardOptions:
     """Which board, in which band."""
 
-    bench: Annotated[Path | None, _text("FILE", "The bench file.")] = None
+    bench: Annotated[Path | None, text_option("FILE", "The bench file.")] = None
     sim: Annotated[bool, Option("--sim", help="Use a simulated bench instead.")] = False
     profile: Annotated[
-        str | None, _text("NAME", "Without --bench: a built-in board, or a profile's path.")
+        str | None, text_option("NAME", "Without --bench: a built-in board, or a profile's path.")
     ] = None
-    center: Annotated[str | None, _text("FREQ", "The band's centre, such as 28GHz.")] = None
-    width: Annotated[str | None, _text("FREQ", "The band's width, such as 3GHz.")] = None
-    cal: Annotated[Path | None, _text("FILE", "The calibration to use.")] = None
+    center: Center = None
+    width: Width = None
+    cal: Annotated[Path | None, text_option("FILE", "The calibration to use.")] = None
     uncalibrated: Annotated[
         bool, Option("--uncalibrated", help="Leave out the bench file's calibration.")
     ] = False
 
     def board(self) -> "Board":
         """Return the board, for commands that need no hardware."""
-        from ttdctl.bench.setup import Setup
+        from ttdctl.bench.setup import Setup, board_alone
 
-        if self._bench_file() is not None:
-            return Setup.from_file(self.bench, **self._choices()).board
-        return Setup.board_alone(self.profile, **self._choices())
+        if (path := self._bench_file()) is not None:
+            return Setup.from_file(path, **self._choices()).board
+        return board_alone(self.profile, **self._choices())
 
     def _bench_file(self) -> Path | None:
         if self.bench is not None and self.sim:
@@ -180,10 +203,10 @@ class BenchOptions(BoardOptions):
 
     seed: Seed = 0
     impaired: Impaired = False
-    record: Annotated[Path | None, _text("FILE", "Record all traffic to this file.")] = None
-    replay: Annotated[Path | None, _text("FILE", "Play a recording in place of the hardware.")] = (
-        None
-    )
+    record: Annotated[Path | None, text_option("FILE", "Record all traffic to this file.")] = None
+    replay: Annotated[
+        Path | None, text_option("FILE", "Play a recording in place of the hardware.")
+    ] = None
 
     def open(self, **simulated: Any) -> "Bench":
         """Return the bench, to use in a `with` block. `simulated` adds options for `--sim`."""

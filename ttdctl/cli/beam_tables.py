@@ -1,0 +1,96 @@
+"""A planned beam as tables for a person, and as data for a program."""
+
+from typing import Any
+
+import numpy as np
+
+from ttdctl.beams import Figures
+from ttdctl.cli.output import print_table
+from ttdctl.hal.board import Board
+from ttdctl.hal.codes import STAGES
+from ttdctl.hal.steering import Steering
+from ttdctl.units import format_hz, format_s
+
+
+def beam_data(board: Board, steering: Steering) -> dict[str, Any]:
+    return {
+        "profile": board.profile.name,
+        "calibrated": board.calibration is not None,
+        "band": {"center_hz": board.band.center_hz, "width_hz": board.band.width_hz},
+        **steering.to_dict(),
+        "ideal": _figures_data(steering.ideal_figures),
+        "quantised": _figures_data(steering.figures),
+    }
+
+
+def _figures_data(figures: Figures) -> dict[str, Any]:
+    names = (
+        "gain_db",
+        "efficiency_pct",
+        "pointing_error_deg",
+        "mean_efficiency_pct",
+        "delay_span_s",
+    )
+    return {name: getattr(figures, name) for name in names}
+
+
+def print_beam(board: Board, steering: Steering) -> None:
+    band, figures = board.band, steering.figures
+    state = "uncalibrated" if board.calibration is None else "calibrated"
+    print(
+        f"{steering.fitted.method} beam for {board.profile.name} ({state}), "
+        f"{format_hz(band.low_hz)} to {format_hz(band.high_hz)}\n"
+    )
+    _print_elements(board, steering)
+    print("\nPredicted, after quantising:")
+    _print_subbands(steering)
+    print(
+        f"\nMean efficiency {figures.mean_efficiency_pct:.2f} % "
+        f"(ideal {steering.ideal_figures.mean_efficiency_pct:.2f} %, "
+        f"loss {steering.loss_points:z.2f} points). "
+        f"Delay span {format_s(figures.delay_span_s)} of {format_s(board.delay_range_s)}."
+    )
+
+
+def _print_elements(board: Board, steering: Steering) -> None:
+    beam, alive = steering.fitted, steering.array.alive
+    delay_ps = (beam.delay_s - beam.delay_s[alive].min()) * 1e12
+    columns = {
+        "Delay (ps)": _fixed(delay_ps, 1),
+        "Phase (deg)": _fixed(np.degrees(beam.phase_rad).round(1) % 360, 1),
+        **{
+            f"{name.title()} code": getattr(steering.codes, name)
+            for name in STAGES
+            if getattr(board.profile, name)
+        },
+        "Delay error (ps)": _fixed(steering.delay_error_s * 1e12, 1),
+        "Phase error (deg)": _fixed(np.degrees(steering.phase_error_rad), 1),
+    }
+    rows = [
+        [element, *(cells if alive[element] else ["-"] * len(cells))]
+        for element, cells in enumerate(zip(*columns.values(), strict=True))
+    ]
+    print_table(["Element", *columns], rows)
+
+
+def _print_subbands(steering: Steering) -> None:
+    target, figures = steering.beam.target, steering.figures
+    edges_ghz = target.edges_hz(steering.band) / 1e9
+    elevations = (
+        {"Elevation (deg)": _fixed(target.elevations_deg, 1)} if target.sines_y.any() else {}
+    )
+    columns = {
+        "Subband": range(1, len(edges_ghz)),
+        "From (GHz)": _fixed(edges_ghz[:-1], 4),
+        "To (GHz)": _fixed(edges_ghz[1:], 4),
+        "Angle (deg)": _fixed(target.angles_deg, 1),
+        **elevations,
+        "Gain (dB)": _fixed(figures.gain_db, 2),
+        "Efficiency (%)": _fixed(figures.efficiency_pct, 1),
+        "Pointing error (deg)": _fixed(figures.pointing_error_deg, 2),
+    }
+    print_table(list(columns), zip(*columns.values(), strict=True))
+
+
+def _fixed(values: Any, decimals: int) -> list[str]:
+    return [f"{value:z.{decimals}f}" for value in values]

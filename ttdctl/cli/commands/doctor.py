@@ -1,0 +1,25 @@
+"""`ttdctl doctor`."""
+
+import typer
+
+from ttdctl.cli import output
+from ttdctl.cli.options import BenchOptions, Json
+
+
+def command(where: BenchOptions, json: Json = False) -> None:
+    """Try each link of a bench in turn, and say what is wrong and how to fix it.
+
+    Nothing moves. RF is on for one sweep. Chips with read-back are reset to check their identity.
+    """
+    verdicts = []
+    with where.open() as bench:
+        for verdict in bench.diagnose():
+            verdicts.append(verdict)
+            if not json:
+                state = "FAILED" if verdict.state == "failed" else verdict.state
+                print(f"{state:8} {verdict.link:12} {verdict.message}", flush=True)
+    if json:
+        output.print_json(
+            {"simulated": bench.is_simulated, "links": [v._asdict() for v in verdicts]}
+        )
+    raise typer.Exit(max(verdict.exit_status for verdict in verdicts))

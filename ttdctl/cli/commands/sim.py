@@ -1,0 +1,75 @@
+"""`ttdctl sim`."""
+
+import time
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ttdctl import units
+from ttdctl.bench.setup import REFERENCE_PROFILE, board_alone
+from ttdctl.cli import output
+from ttdctl.cli.options import (
+    Center,
+    Impaired,
+    Overwrite,
+    ProfileName,
+    Seed,
+    Width,
+    parse_one,
+    text_option,
+)
+from ttdctl.files.output import check_output
+from ttdctl.sim import analyzers, bridges, positioners
+from ttdctl.sim.bench import SimBench
+from ttdctl.sim.impairments import Impairments
+
+
+def command(
+    out: Annotated[Path, Option(metavar="FILE", help="The bench file to write when ready.")],
+    profile: ProfileName = REFERENCE_PROFILE,
+    center: Center = None,
+    width: Width = None,
+    bridge: Annotated[str | None, text_option("NAME", ", ".join(bridges.KINDS))] = None,
+    analyzer: Annotated[
+        str, Option(metavar="NAME", help=", ".join([*analyzers.KINDS, "none"]))
+    ] = "pna",
+    positioner: Annotated[
+        str, Option(metavar="NAME", help=", ".join([*positioners.KINDS, "none"]))
+    ] = "rotctld",
+    probe_angle: Annotated[str, Option(metavar="ANGLE", help="Where the probe stands.")] = "0",
+    sweep_time: Annotated[str, Option(metavar="TIME", help="How long a sweep takes.")] = "0",
+    speed: Annotated[
+        str | None, text_option("DEG/S", "Of the turntable; instant by default.")
+    ] = None,
+    seed: Seed = 0,
+    impaired: Impaired = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Serve a simulated bench on loopback until Ctrl-C, and write a bench file for it."""
+    check_output(out, overwrite=overwrite)
+    band = board_alone(
+        profile,
+        center_hz=parse_one("--center", center, units.parse_hz),
+        width_hz=parse_one("--width", width, units.parse_hz),
+    ).band
+    with SimBench(
+        profile,
+        seed=seed,
+        impairments=Impairments.typical() if impaired else None,
+        bridge=bridge,
+        analyzer=None if analyzer.lower() == "none" else analyzer,
+        positioner=None if positioner.lower() == "none" else positioner,
+        center_hz=band.center_hz,
+        width_hz=band.width_hz,
+        probe_angle_deg=parse_one("--probe-angle", probe_angle, units.parse_deg) or 0.0,
+        sweep_time_s=parse_one("--sweep-time", sweep_time, units.parse_s) or 0.0,
+        turntable_deg_per_s=parse_one("--speed", speed, units.parse_number),
+    ) as sim:
+        sim.write_bench_file(out, overwrite=overwrite)
+        output.note(
+            f"Simulating {sim.profile.name}. In another terminal, try:\n"
+            f"  ttdctl steer --bench {out} --angles -30,0,40\nCtrl-C stops it."
+        )
+        while True:
+            time.sleep(1)
