@@ -1,12 +1,47 @@
 """What every analyzer offers, and how the one that a bench file names is opened."""
 
-from threading import Event
-from typing import Protocol
+from __future__ import annotations
 
-import numpy as np
-from numpy.typing import NDArray
+import re
+from contextlib import ExitStack
+from typing import TYPE_CHECKING, Protocol
 
-from ttdctl.instruments.trace import Trace
+from ttdctl import plugins
+from ttdctl.errors import RequestError
+
+if TYPE_CHECKING:
+    from threading import Event
+
+    import numpy as np
+    from numpy.typing import NDArray
+
+    from ttdctl.instruments.settings import AnalyzerSettings
+    from ttdctl.instruments.trace import Trace
+    from ttdctl.wire.port import Tap
+
+_PACKAGE = "ttdctl.instruments.analyzers"
+_BUILT_IN = {
+    "pna": f"{_PACKAGE}.pna:Pna",
+    "fieldfox": f"{_PACKAGE}.fieldfox:FieldFox",
+    "ena": f"{_PACKAGE}.ena:Ena",
+    "cmt": f"{_PACKAGE}.ena:CopperMountain",
+    "zna": f"{_PACKAGE}.zna:Zna",
+    "librevna": f"{_PACKAGE}.librevna:LibreVna",
+    "xseries": f"{_PACKAGE}.spectrum:XSeries",
+    "fsw": f"{_PACKAGE}.spectrum:Fsw",
+}
+_KEYSIGHT = r"(keysight|agilent)[^,]*, *"
+_ROHDE_SCHWARZ = r"rohde[^,]*, *"
+_IDENTITIES = {
+    "pna": _KEYSIGHT + r"(N52[2-9]\d|E83[56]\d|E5080|[PM]937\d)",
+    "fieldfox": _KEYSIGHT + r"N99\d\d",
+    "ena": _KEYSIGHT + r"E50[67]\d",
+    "cmt": r"(cmt|copper mountain[^,]*) *,",
+    "zna": _ROHDE_SCHWARZ + r"(ZNA|ZNB|ZVA)",
+    "librevna": r"librevna *,",
+    "xseries": _KEYSIGHT + r"N90[0-4]\d",
+    "fsw": _ROHDE_SCHWARZ + r"(FSW|FSV)",
+}
 
 
 class Analyzer(Protocol):
@@ -35,3 +70,53 @@ class Analyzer(Protocol):
 
     def close(self) -> None:
         """Turn the source off if `sweep` left it on, and let go. Closing twice is harmless."""
+
+
+def open_analyzer(settings: AnalyzerSettings, tap: Tap | None = None) -> Analyzer:
+    """Connect, and choose the driver from `dialect` or else from `*IDN?`. No setting changes."""
+    analyzer: Analyzer
+    if settings.dialect is not None and settings.dialect not in _BUILT_IN:
+        analyzer = plugins.load("analyzers", settings.dialect, _BUILT_IN)(settings, tap)
+        return analyzer
+    if settings.options:
+        raise RequestError("The analyzer's `options` are only for plug-ins. Remove them.")
+
+    from ttdctl.instruments.scpi import open_scpi  # imports pyvisa, which is slow
+
+    with ExitStack() as on_failure:
+        links = [open_scpi("analyzer", settings, tap)]
+        on_failure.callback(links[0].disconnect)
+        driver = plugins.load(
+            "analyzers", settings.dialect or _dialect_of(links[0].identity), _BUILT_IN
+        )
+        _check_settings_suit(driver.is_vector, links[0].identity, settings)
+        if settings.generator is not None:
+            links.append(open_scpi("generator", settings.generator, tap))
+            on_failure.callback(links[1].disconnect)
+        analyzer = driver(settings, *links)
+        on_failure.pop_all()
+    return analyzer
+
+
+def _dialect_of(identity: str) -> str:
+    for dialect, pattern in _IDENTITIES.items():
+        if re.match(pattern, identity.strip("\"'"), re.IGNORECASE):
+            return dialect
+    known = ", ".join([*_BUILT_IN, *plugins.installed("analyzers")])
+    raise RequestError(
+        f"The analyzer says that it is '{identity[:100]}', which ttdctl does not recognise. If it "
+        f"takes the commands of one of these, name that as `dialect` in the bench file: {known}."
+    )
+
+
+def _check_settings_suit(is_vector: bool, identity: str, settings: AnalyzerSettings) -> None:
+    if not is_vector and settings.generator is None:
+        raise RequestError(
+            f"'{identity}' is a spectrum analyzer, which has no source. Add "
+            "`generator: {resource: ...}` to the bench file's analyzer section."
+        )
+    if is_vector and settings.generator is not None:
+        raise RequestError(
+            f"'{identity}' is a network analyzer, which has its own source. Remove `generator` "
+            "from the bench file."
+        )

@@ -88,6 +88,7 @@ class PositionerSettings(Section):
     timeout_s: Annotated[Seconds, Field(gt=0, le=_LONGEST_WAIT_S)] | None = Field(
         None, alias="timeout"
     )
+    home: bool = False
     options: dict[str, Any] = Field(default_factory=dict)  # for plug-ins
 
     @field_validator("direction", mode="before")

@@ -1,0 +1,183 @@
+"""What every SCPI analyzer does alike: keep RF safe, check what comes back, recover from faults."""
+
+import math
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import suppress
+from threading import Event
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ttdctl.errors import HardwareError, RequestError, TtdWarning
+from ttdctl.instruments.recovery import UnreachableError, pause, retry
+from ttdctl.instruments.scpi import Scpi
+from ttdctl.instruments.settings import MAX_POINTS, AnalyzerSettings
+from ttdctl.instruments.trace import Trace
+from ttdctl.units import format_hz
+
+_LARGEST_VALUE = 1e30  # instruments send 9.91E37 for "not measured"
+
+
+class Span(NamedTuple):
+    """The linear sweep that was asked for."""
+
+    start_hz: float
+    stop_hz: float
+    points: int
+
+    @property
+    def frequency_hz(self) -> NDArray[np.float64]:
+        return np.linspace(self.start_hz, self.stop_hz, self.points)
+
+
+class ScpiAnalyzer(ABC):
+    """An `Analyzer` on one or two SCPI links. `source` is the one that makes the RF.
+
+    RF goes on only after every setting has been made and the power has been read back. Whenever
+    it has been off, or anything has failed, all of that is done again.
+    """
+
+    is_vector: bool
+    parameter: str
+    rf_off_command: str
+    abort_commands: tuple[str, ...] = ()
+    fewest_points = 2
+    settings_may_start_rf = False
+
+    def __init__(self, settings: AnalyzerSettings, scpi: Scpi, source: Scpi | None = None) -> None:
+        self.settings = settings
+        self.scpi = scpi
+        self.source = source or scpi
+        self.sweep_time_s = 0.0
+        self._span: Span | None = None
+        self._frequency_hz = np.empty(0)
+        self._is_set_up = self._is_radiating = self._owes_rf_off = False
+
+    @property
+    def identity(self) -> str:
+        return self.scpi.identity
+
+    @abstractmethod
+    def set_up(self, span: Span) -> NDArray[np.float64]:
+        """With RF off, make and check every setting, note `sweep_time_s`, and return the axis."""
+
+    @abstractmethod
+    def switch_on(self) -> None:
+        """Turn RF on."""
+
+    @abstractmethod
+    def measure(self, frequency_hz: NDArray[np.float64], stop: Event | None) -> NDArray[Any]:
+        """Trigger, wait, and return the new values."""
+
+    def switch_off(self) -> None:
+        """Turn RF off, and see that the instrument took the command."""
+        self.source.apply(self.rf_off_command)
+
+    def configure(self, start_hz: float, stop_hz: float, points: int) -> NDArray[np.float64]:
+        span = self._checked(Span(float(start_hz), float(stop_hz), int(points)))
+        self._span = None
+        self._frequency_hz = self._safely(lambda: self._set_up_dark(span))
+        self._span = span
+        return self._frequency_hz.copy()
+
+    def sweep(self, stop: Event | None = None) -> Trace:
+        span = self._span
+        if span is None:
+            raise RequestError("The analyzer has no band yet. Call configure() before sweep().")
+        values = self._safely(lambda: self._sweep_once(span, stop))
+        return Trace(self._frequency_hz.copy(), values, self.parameter)
+
+    def rf_off(self) -> None:
+        try:
+            retry(self._go_dark, self._forget_state)
+        except HardwareError as error:
+            self._owes_rf_off = False  # the user is told, so `close` need not wait all over again
+            raise type(error)(f"{error} RF may still be on: turn it off by hand.") from error
+
+    def close(self) -> None:
+        try:
+            if self._owes_rf_off:
+                self.rf_off()
+        finally:
+            self._forget_state()
+
+    def _checked(self, span: Span) -> Span:
+        if not self.fewest_points <= span.points <= MAX_POINTS:
+            raise RequestError(
+                f"A sweep of {span.points} points is not possible. "
+                f"Ask for {self.fewest_points} to {MAX_POINTS}."
+            )
+        is_rising = span.start_hz < span.stop_hz or span.points == 1
+        if not (span.start_hz > 0 and math.isfinite(span.stop_hz) and is_rising):
+            raise RequestError(
+                f"Cannot sweep from {format_hz(span.start_hz)} to {format_hz(span.stop_hz)}. "
+                "The start must be above zero and below the stop."
+            )
+        return span
+
+    def _safely(self, operation: Callable[[], NDArray[Any]]) -> NDArray[Any]:
+        """Try again after a fault. Whatever ends the last attempt, RF is turned off."""
+        try:
+            return retry(operation, self._forget_state)
+        except BaseException as error:
+            self._leave_dark(error)
+            raise
+
+    def _go_dark(self) -> None:
+        self._is_set_up = self._is_radiating = False
+        # On a new connection these go first, so that they arrive even if no reply can.
+        self.source.connect(first=(*self.abort_commands, self.rf_off_command))
+        self.source.clear_errors()
+        self.switch_off()
+        self._owes_rf_off = False
+
+    def _set_up_dark(self, span: Span) -> NDArray[np.float64]:
+        self._go_dark()
+        self._owes_rf_off = self.settings_may_start_rf
+        frequency_hz = self.set_up(span)
+        self._is_set_up, self._owes_rf_off = True, False
+        return frequency_hz
+
+    def _sweep_once(self, span: Span, stop: Event | None) -> NDArray[Any]:
+        pause(0.0, stop)
+        if not self._is_set_up:
+            self._set_up_dark(span)
+        if not self._is_radiating:
+            self._is_radiating = self._owes_rf_off = True
+            self.switch_on()
+        return self.measure(self._frequency_hz, stop)
+
+    def _forget_state(self) -> None:
+        self._is_set_up = False
+        self.scpi.disconnect()
+        self.source.disconnect()
+
+    def _leave_dark(self, cause: BaseException) -> None:
+        if not self._owes_rf_off:
+            return
+        if not isinstance(cause, UnreachableError):  # which has just been tried
+            with suppress(HardwareError):
+                self.rf_off()
+                return
+        self._owes_rf_off = True
+        warn(f"{self.source}: RF may still be on. Turn it off by hand.")
+
+
+def finite(scpi: Scpi, numbers: NDArray[Any]) -> NDArray[np.float64]:
+    """Return a trace's numbers as float64, unless any of them is no measurement."""
+    is_measured = np.abs(numbers) < _LARGEST_VALUE
+    if not is_measured.all():
+        raise HardwareError(
+            f"{scpi}: the trace holds {np.count_nonzero(~is_measured)} numbers that were not "
+            f"measured, such as {numbers[~is_measured][0]:g}. Check the instrument's screen for "
+            "a message."
+        )
+    return numbers.astype(np.float64)
+
+
+def warn(message: str) -> None:
+    """Tell the user of something that was not done quite as asked."""
+    warnings.warn(message, TtdWarning, stacklevel=2)

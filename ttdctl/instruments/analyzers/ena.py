@@ -1,0 +1,35 @@
+"""Keysight ENA (E506x, E507x) and Copper Mountain.
+
+Sources: Copper Mountain's SCPI manual; PyMeasure's, QCoDeS's and scikit-rf's drivers.
+"""
+
+from ttdctl.instruments.analyzers.vna import Vna
+
+
+class Ena(Vna):
+    rf_on_command = "OUTP:STAT 1"
+    rf_off_command = "OUTP:STAT 0"
+    trigger_commands = ("CALC1:PAR1:SEL", "TRIG:SING")
+    data_query = "CALC1:SEL:DATA:SDAT?"
+    axis_query = "SENS1:FREQ:DATA?"
+
+    def set_up_channel(self) -> None:
+        self.scpi.attempt("SENS1:SWE:TYPE LIN")  # from memory; the axis shows its effect
+        self.scpi.apply(
+            "CALC1:PAR:COUN 1",
+            f"CALC1:PAR1:DEF {self.parameter}",
+            "CALC1:PAR1:SEL",
+            "SENS1:AVER:STAT 0",
+            "TRIG:SOUR BUS",
+            "INIT1:CONT 1",
+            *self.format_commands(),
+        )
+
+    def format_commands(self) -> tuple[str, ...]:
+        return ("FORM:DATA REAL", "FORM:BORD SWAP")  # here a bare REAL is 64 bits
+
+
+class CopperMountain(Ena):
+    def format_commands(self) -> tuple[str, ...]:
+        """Its raw socket has no binary transfer."""
+        return ("FORM:DATA ASC",) if self.scpi.is_socket else super().format_commands()

@@ -1,0 +1,60 @@
+"""Keysight PNA, PNA-L, PNA-X, E5080 and P937x. Source: Keysight's VNA help, "Programming"."""
+
+from ttdctl.instruments.analyzers.vna import TRACE_NAME, Vna
+from ttdctl.instruments.replies import parse_names
+
+_SELECT = f"CALC1:PAR:SEL '{TRACE_NAME}'"
+
+
+class Pna(Vna):
+    power_header = "SOUR:POW"
+    rf_on_command = "OUTP ON"
+    rf_off_command = "OUTP OFF"
+    data_query = "CALC1:DATA? SDATA"
+    axis_query = "CALC1:X?"
+    averages_itself = True
+
+    def set_up_channel(self) -> None:
+        self._define_trace()
+        self._hold_other_channels()
+        self.scpi.apply(_SELECT, "SENS1:SWE:TYPE LIN", "TRIG:SOUR IMM", "SENS1:SWE:MODE HOLD")
+        self._set_averaging()
+        self.scpi.apply("FORM REAL,64", "FORM:BORD SWAP")
+
+    def _define_trace(self) -> None:
+        scpi = self.scpi
+        names = scpi.ask("CALC1:PAR:CAT:EXT?", parse_names)
+        defined = dict(zip(names[::2], names[1::2], strict=False)).get(TRACE_NAME)
+        if defined == self.parameter:
+            return
+        if defined is not None:
+            scpi.apply(f"CALC1:PAR:DEL '{TRACE_NAME}'")
+        scpi.apply(f"CALC1:PAR:EXT '{TRACE_NAME}',{self.parameter}")
+        # Showing it is a courtesy: the window may be missing or full.
+        if (shown := scpi.ask_if_known("DISP:WIND:CAT?", _numbers)) is not None:
+            free = min(set(range(1, len(shown) + 2)) - shown)
+            scpi.attempt(f"DISP:WIND:TRAC{free}:FEED '{TRACE_NAME}'")
+
+    def _hold_other_channels(self) -> None:
+        """Each has its own power, and would sweep at it as soon as RF is on."""
+        channels = self.scpi.ask_if_known("SYST:CHAN:CAT?", _numbers) or set()
+        self.scpi.apply(*(f"SENS{channel}:SWE:MODE HOLD" for channel in sorted(channels - {1})))
+
+    def _set_averaging(self) -> None:
+        count = self.settings.averages
+        if count == 1:
+            self.scpi.apply("SENS1:AVER:STAT 0")
+            self.trigger_commands = (_SELECT, "SENS1:SWE:MODE SING")
+            return
+        self.scpi.apply(
+            "SENS1:AVER:MODE SWE",
+            f"SENS1:AVER:COUN {count}",
+            "SENS1:AVER:STAT 1",
+            f"SENS1:SWE:GRO:COUN {count}",
+        )
+        self.check_averages()
+        self.trigger_commands = (_SELECT, "SENS1:AVER:CLE", "SENS1:SWE:MODE GRO")
+
+
+def _numbers(catalog: str) -> set[int]:
+    return {int(name) for name in parse_names(catalog) if name.upper() not in ("", "EMPTY")}

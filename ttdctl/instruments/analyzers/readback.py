@@ -1,0 +1,112 @@
+"""Checks that an instrument really took a setting. Most of them clamp without a word."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ttdctl.errors import HardwareError
+from ttdctl.instruments.analyzers.base import warn
+from ttdctl.instruments.replies import parse_names, parse_number
+from ttdctl.instruments.scpi import Scpi
+from ttdctl.instruments.settings import AnalyzerSettings
+from ttdctl.units import format_hz
+
+_FREQUENCY_TOLERANCE = 1e-6  # relative; leaves room for float32 and for replies of seven digits
+_POWER_STEP_DB = 0.1
+_DAY_S = 86_400
+
+
+def expect_frequency(scpi: Scpi, query: str, asked_hz: float) -> None:
+    """Raise unless the instrument is at this frequency."""
+    got_hz = scpi.ask(query, parse_number)
+    if not math.isclose(got_hz, asked_hz, rel_tol=_FREQUENCY_TOLERANCE):
+        raise HardwareError(
+            f"{scpi}: it went to {format_hz(got_hz)} when asked for {format_hz(asked_hz)}. "
+            "Choose a band within its frequency range."
+        )
+
+
+def expect_count(scpi: Scpi, got: float | None, asked: int, key: str) -> None:
+    """Raise if the instrument says that it has another number of points or averages."""
+    if got is not None and got != asked:
+        raise HardwareError(
+            f"{scpi}: it set {got:g} {key} when asked for {asked}. Set `{key}` to a number that "
+            "it has."
+        )
+
+
+def set_bandwidth(scpi: Scpi, header: str, asked_hz: float) -> float:
+    """Set the receiver's bandwidth, and return the one that the instrument chose."""
+    scpi.apply(f"{header} {asked_hz!r}")
+    got_hz = scpi.ask_if_known(f"{header}?", parse_number) or asked_hz
+    if not math.isclose(got_hz, asked_hz, rel_tol=1e-3):
+        warn(
+            f"{scpi}: it has no bandwidth of {format_hz(asked_hz)}, and uses {format_hz(got_hz)}. "
+            "Set `if_bandwidth` to that to accept it."
+        )
+    return got_hz
+
+
+def sweep_time_s(scpi: Scpi, query: str, estimate_s: float) -> float:
+    """Return the sweep time that the instrument reports, or the estimate if it reports none."""
+    reported_s = scpi.ask_if_known(query, parse_number)
+    return reported_s if reported_s is not None and 0 <= reported_s <= _DAY_S else estimate_s
+
+
+def set_power(scpi: Scpi, header: str, settings: AnalyzerSettings) -> None:
+    """Set the source power, and raise unless it is as asked and within the limit."""
+    asked_dbm = settings.source_power_dbm
+    scpi.apply(f"{header} {asked_dbm!r}")
+    got_dbm = scpi.ask_if_known(f"{header}?", parse_number)
+    if got_dbm is None:
+        warn(f"{scpi}: it does not report its power. Check that it shows {asked_dbm:g} dBm.")
+    elif round(got_dbm, 4) > round(settings.max_power_dbm, 4):
+        raise HardwareError(
+            f"{scpi}: it set {got_dbm:g} dBm when asked for {asked_dbm:g} dBm, which is above "
+            f"max_power ({settings.max_power_dbm:g} dBm), so nothing was measured. Set `power` to "
+            "a level that it has, or fit an attenuator and raise `max_power`."
+        )
+    elif abs(got_dbm - asked_dbm) > _POWER_STEP_DB:
+        raise HardwareError(
+            f"{scpi}: it set {got_dbm:g} dBm when asked for {asked_dbm:g} dBm. Set `power` to a "
+            "level that it has."
+        )
+
+
+def set_recalled(scpi: Scpi, header: str, value: str, is_right: Callable[[str], bool]) -> bool:
+    """Send a command that we could not confirm in a manual, and return whether it took effect.
+
+    If the instrument has no query for it, an empty error queue has to do.
+    """
+    if not scpi.attempt(f"{header} {value}"):
+        return False
+    reply = scpi.ask_if_known(f"{header}?", parse_names)
+    try:
+        return reply is None or is_right(reply[0].upper())
+    except ValueError:
+        return False
+
+
+def is_swapped(
+    scpi: Scpi,
+    axis: NDArray[Any],
+    expected_hz: NDArray[np.float64],
+    tolerance: float = _FREQUENCY_TOLERANCE,
+) -> bool:
+    """Return whether a frequency axis needs its bytes swapped to be the expected one, or raise.
+
+    This proves the byte order, the format, the sweep type and the band at once.
+    """
+    for swap in (False, True):
+        with np.errstate(invalid="ignore", over="ignore"):  # the wrong order gives any bits at all
+            error_hz = np.abs((axis.byteswap() if swap else axis) - expected_hz)
+            if (error_hz <= tolerance * expected_hz).all():
+                return swap
+    raise HardwareError(
+        f"{scpi}: its frequency axis is not the linear sweep from {format_hz(expected_hz[0])} to "
+        f"{format_hz(expected_hz[-1])} that was asked for. Check that the band is within its range "
+        "and that nobody else is using it, or preset it."
+    )

@@ -1,0 +1,103 @@
+"""The steps of a network analyzer's sweep. Each family fills in its own commands."""
+
+from abc import abstractmethod
+from threading import Event
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ttdctl.instruments.analyzers import readback
+from ttdctl.instruments.analyzers.base import ScpiAnalyzer, Span, finite
+from ttdctl.instruments.replies import parse_number
+from ttdctl.instruments.scpi import Scpi
+from ttdctl.instruments.settings import AnalyzerSettings
+
+USUAL_BANDWIDTH_HZ = 1000.0
+TRACE_NAME = "ttd"
+# With full error correction, one trigger sweeps from each of up to four ports.
+SWEEP_TIME_MARGIN = 4
+
+
+class Vna(ScpiAnalyzer):
+    """Measures one S-parameter on channel 1, and leaves the user's correction as it is."""
+
+    is_vector = True
+    abort_commands = ("ABOR",)
+    sense = "SENS1"
+    bandwidth_header = "SENS1:BWID"
+    power_header = "SOUR1:POW"
+    rf_on_command: str
+    trigger_commands: tuple[str, ...]
+    data_query: str
+    axis_query: str
+    averages_itself = False  # otherwise single sweeps are averaged here
+
+    def __init__(self, settings: AnalyzerSettings, scpi: Scpi) -> None:
+        super().__init__(settings, scpi)
+        self.parameter = settings.parameter
+        self._triggers = 1 if self.averages_itself else settings.averages
+        self._trigger_limit_s = 0.0
+
+    @abstractmethod
+    def set_up_channel(self) -> None:
+        """Define and select the trace; set the sweep type, averaging, trigger and data format."""
+
+    def set_power(self) -> None:
+        readback.set_power(self.scpi, self.power_header, self.settings)
+
+    def set_up(self, span: Span) -> NDArray[np.float64]:
+        self.set_power()
+        self.set_up_channel()
+        self._set_span(span)
+        asked_hz = self.settings.if_bandwidth_hz or USUAL_BANDWIDTH_HZ
+        self._time_sweep(span, readback.set_bandwidth(self.scpi, self.bandwidth_header, asked_hz))
+        axis = self.scpi.ask_numbers(self.axis_query, span.points)
+        self.scpi.check_errors()
+        is_swapped = readback.is_swapped(self.scpi, axis, span.frequency_hz)
+        return np.array(axis.byteswap() if is_swapped else axis, np.float64)
+
+    def switch_on(self) -> None:
+        self.scpi.apply(self.rf_on_command)
+
+    def measure(self, frequency_hz: NDArray[np.float64], stop: Event | None) -> NDArray[Any]:
+        total = self._measure_once(frequency_hz, stop)
+        for _ in range(self._triggers - 1):
+            total += self._measure_once(frequency_hz, stop)
+        return (total / self._triggers).view(np.complex128)
+
+    def check_averages(self) -> None:
+        """Read back the count, in a family that averages by itself."""
+        got = self.scpi.ask_if_known(f"{self.sense}:AVER:COUN?", parse_number)
+        readback.expect_count(self.scpi, got, self.settings.averages, "averages")
+
+    def _set_span(self, span: Span) -> None:
+        scpi, sense = self.scpi, self.sense
+        scpi.apply(
+            f"{sense}:FREQ:STAR {span.start_hz!r}",
+            f"{sense}:FREQ:STOP {span.stop_hz!r}",
+            f"{sense}:SWE:POIN {span.points}",
+        )
+        readback.expect_frequency(scpi, f"{sense}:FREQ:STAR?", span.start_hz)
+        readback.expect_frequency(scpi, f"{sense}:FREQ:STOP?", span.stop_hz)
+        points = scpi.ask(f"{sense}:SWE:POIN?", parse_number)
+        readback.expect_count(scpi, points, span.points, "points")
+
+    def _time_sweep(self, span: Span, bandwidth_hz: float) -> None:
+        estimate_s = span.points / bandwidth_hz
+        reported_s = readback.sweep_time_s(self.scpi, f"{self.sense}:SWE:TIME?", estimate_s)
+        self.sweep_time_s = reported_s * self.settings.averages
+        sweeps = self.settings.averages // self._triggers
+        self._trigger_limit_s = SWEEP_TIME_MARGIN * sweeps * max(reported_s, estimate_s)
+
+    def _measure_once(
+        self, frequency_hz: NDArray[np.float64], stop: Event | None
+    ) -> NDArray[np.float64]:
+        scpi = self.scpi
+        scpi.write(*self.trigger_commands)
+        scpi.wait("the sweep", self.sweep_time_s / self._triggers, self._trigger_limit_s, stop)
+        pairs = scpi.ask_numbers(self.data_query, 2 * len(frequency_hz))
+        axis = scpi.ask_numbers(self.axis_query, len(frequency_hz))
+        scpi.check_errors()
+        is_swapped = readback.is_swapped(scpi, axis, frequency_hz)
+        return finite(scpi, pairs.byteswap() if is_swapped else pairs)

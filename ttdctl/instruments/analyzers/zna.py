@@ -1,0 +1,41 @@
+"""Rohde & Schwarz ZNA, ZNB and ZVA. Sources: R&S's examples; scikit-rf's and QCoDeS's drivers."""
+
+from ttdctl.instruments.analyzers.vna import TRACE_NAME, Vna
+from ttdctl.instruments.replies import parse_names
+
+_SELECT = f"CALC1:PAR:SEL '{TRACE_NAME}'"
+
+
+class Zna(Vna):
+    bandwidth_header = "SENS1:BAND"
+    rf_on_command = "OUTP1 ON"
+    rf_off_command = "OUTP1 OFF"
+    trigger_commands = (_SELECT, "SENS1:AVER:CLE", "INIT1:IMM")
+    data_query = "CALC1:DATA? SDAT"
+    axis_query = "CALC1:DATA:STIM?"
+    averages_itself = True
+
+    def set_power(self) -> None:
+        # In a power sweep there is no single level to set.
+        self.scpi.apply("SENS1:SWE:TYPE LIN")
+        super().set_power()
+
+    def set_up_channel(self) -> None:
+        scpi, count = self.scpi, self.settings.averages
+        names = scpi.ask("CALC1:PAR:CAT?", parse_names)[::2]
+        if TRACE_NAME in map(str.lower, names):
+            scpi.apply(f"CALC1:PAR:MEAS '{TRACE_NAME}','{self.parameter}'")
+        else:
+            scpi.apply(f"CALC1:PAR:SDEF '{TRACE_NAME}','{self.parameter}'")
+            scpi.attempt(f"DISP:TRAC:EFE '{TRACE_NAME}'")  # showing it is a courtesy
+        scpi.apply(
+            _SELECT,
+            f"SENS1:AVER:COUN {count}",
+            f"SENS1:AVER:STAT {'ON' if count > 1 else 'OFF'}",
+            f"SENS1:SWE:COUN {count}",
+            "INIT1:CONT OFF",
+            "FORM REAL,64",
+            "FORM:BORD SWAP",
+        )
+        if count > 1:
+            self.check_averages()

@@ -1,0 +1,93 @@
+"""Decide from a positioner's readings alone whether it has arrived and is steady. No I/O.
+
+Time is counted in polls and never read from the clock, so that a replay takes the same path.
+"""
+
+import math
+from collections import deque
+from enum import Enum, auto
+from itertools import pairwise
+from typing import NamedTuple
+
+POLL_S = 0.05
+_QUICK_READINGS = 3
+_RESOLUTION_DEG = 0.0051  # rotctld gives two decimals
+
+
+class Status(NamedTuple):
+    """One reading. A controller that cannot say whether it is moving says that it is not."""
+
+    position_deg: float
+    is_moving: bool = False
+
+
+class Verdict(Enum):
+    ARRIVED = auto()
+    READ_AGAIN = auto()
+    WAIT = auto()  # for POLL_S, then read again
+    STALLED = auto()
+
+
+class Arrival:
+    """Follows one move.
+
+    A table that is seen anywhere but at rest on its target has inertia, and must then hold still
+    for `settle_s`. One that is already there at the first reading, and at the next two, has none
+    to wait for, unless `always_settle` says that its readings run ahead of it.
+    """
+
+    def __init__(
+        self,
+        start_deg: float,
+        target_deg: float,
+        *,
+        tolerance_deg: float,
+        settle_s: float,
+        always_settle: bool,
+        timeout_s: float,
+    ) -> None:
+        self._start_deg = start_deg
+        self._target_deg = target_deg
+        self._tolerance_deg = tolerance_deg
+        self._quick: list[float] | None = None if always_settle else []
+        self._window: deque[float] = deque(maxlen=max(math.ceil(settle_s / POLL_S), 1) + 1)
+        self._nearest_deg = abs(start_deg - target_deg)
+        self._patience = math.ceil(timeout_s / POLL_S)
+        self._polls_without_progress = 0
+
+    def judge(self, status: Status) -> Verdict:
+        """Take the next reading."""
+        distance_deg = abs(status.position_deg - self._target_deg)
+        is_there = distance_deg <= self._tolerance_deg + 1e-9 and not status.is_moving
+        if self._quick is not None:
+            self._quick.append(status.position_deg)
+            if is_there and len(set(self._quick)) == 1 and self._has_moved(status.position_deg):
+                is_enough = len(self._quick) == _QUICK_READINGS
+                return Verdict.ARRIVED if is_enough else Verdict.READ_AGAIN
+            self._quick = None
+        if is_there:
+            self._window.append(status.position_deg)
+        else:
+            self._window.clear()
+        is_full = len(self._window) == self._window.maxlen
+        if is_full and self._is_steady():
+            return Verdict.ARRIVED
+        self._polls_without_progress += 1
+        if distance_deg <= self._nearest_deg - min(self._tolerance_deg, 0.1):
+            self._nearest_deg, self._polls_without_progress = distance_deg, 0
+        # The time that it spends settling is not held against it.
+        is_late = self._polls_without_progress > self._patience + len(self._window)
+        return Verdict.STALLED if is_late else Verdict.WAIT
+
+    def _has_moved(self, position_deg: float) -> bool:
+        """False if the step is so small that a table that has not started looks arrived."""
+        is_exact = abs(position_deg - self._target_deg) <= _RESOLUTION_DEG
+        return is_exact or abs(position_deg - self._start_deg) > self._tolerance_deg
+
+    def _is_steady(self) -> bool:
+        readings = self._window
+        if max(readings) - min(readings) <= min(self._tolerance_deg / 5, 0.05) + 1e-9:
+            return True
+        # An encoder that rests between two counts flickers, which a moving table does not.
+        changes = sum(before != after for before, after in pairwise(readings))
+        return len(set(readings)) == 2 and changes >= 2

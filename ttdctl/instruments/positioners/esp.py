@@ -1,0 +1,78 @@
+"""Newport ESP300 and ESP301. Sources: the ESP300 manual and PyMeasure's driver."""
+
+import warnings
+
+from ttdctl.errors import HardwareError, RequestError, TtdWarning
+from ttdctl.instruments.positioners.arrival import Status
+from ttdctl.instruments.positioners.motorised import Motorised
+from ttdctl.instruments.settings import PositionerSettings
+from ttdctl.wire.port import Tap
+
+_RS232_BAUD = 19200
+_DEGREES = 7
+_MAX_QUEUED_ERRORS = 20
+_ERRORS = {6: "unknown command", 7: "value out of range", 9: "no such axis"}
+_AXIS_ERRORS = dict.fromkeys(range(4, 8), "at a travel limit") | {13: "motor is off"}
+
+
+class Esp(Motorised):
+    """One axis of the controller, whose units must be degrees."""
+
+    keys = ("port", "baud", "axis")
+    line_end = "\r"
+
+    def __init__(self, settings: PositionerSettings, tap: Tap | None = None) -> None:
+        baud = settings.baud or _RS232_BAUD
+        super().__init__(settings, tap, settings.port, baud, rtscts=baud == _RS232_BAUD)
+        self._axis = settings.axis or "1"
+        if self._axis not in ("1", "2", "3"):
+            raise RequestError(f"An ESP has no axis {self._axis!r}. Set `axis` to 1, 2 or 3.")
+
+    def greet(self) -> None:
+        self._take_errors()
+        if self._ask(f"{self._axis}SN?") != _DEGREES:
+            warnings.warn(
+                f"{self.link}: the units of axis {self._axis} are not set to degrees, and ttdctl "
+                "takes them as degrees. Check `axis`, and the controller's set-up.",
+                TtdWarning,
+                stacklevel=2,
+            )
+
+    def start_move(self, target_deg: float) -> None:
+        for command in (f"{self._axis}MO", f"{self._axis}PA{target_deg:.4f}"):
+            self.send(command)
+            self._check_errors(f"after '{command}'")
+
+    def read_status(self) -> Status:
+        query = f"{self._axis}MD?"
+        if (is_done := self._ask(query)) not in (0, 1):
+            raise self.garbled(f"{is_done:g}", query)
+        position_deg = self._ask(f"{self._axis}TP")
+        self._check_errors("while moving")
+        return Status(position_deg, is_moving=not is_done)
+
+    def stop_motion(self) -> None:
+        command = f"{self._axis}ST"
+        self.send(command)
+        if self._take_errors():  # which may be older than the command
+            self.send(command)
+            self._check_errors(f"after '{command}'")
+
+    def _ask(self, query: str) -> float:
+        self.send(query)
+        return self.number_in(self.reply_to(query), query)
+
+    def _take_errors(self) -> list[int]:
+        codes: list[int] = []
+        while len(codes) < _MAX_QUEUED_ERRORS and (code := int(self._ask("TE?"))):
+            codes.append(code)
+        return codes
+
+    def _check_errors(self, when: str) -> None:
+        if codes := self._take_errors():
+            code = codes[0]
+            meaning = _AXIS_ERRORS.get(code % 100) if code >= 100 else _ERRORS.get(code)
+            raise HardwareError(
+                f"{self.link}: it reports error {code} ({meaning or 'see its manual'}) {when}. "
+                "Check `axis`, `zero`, `min` and `max`, and that the stage is free to turn."
+            )

@@ -1,0 +1,126 @@
+"""A turntable that a person turns. It asks on stderr, and waits for Enter on stdin."""
+
+import math
+import os
+import sys
+import threading
+import time
+from concurrent.futures import Future, wait
+
+from ttdctl.errors import HardwareError, LinkError
+from ttdctl.instruments.positioners.axis import Axis
+from ttdctl.instruments.recovery import pause
+from ttdctl.instruments.settings import PositionerSettings
+from ttdctl.units import format_s
+from ttdctl.wire.link import Link
+from ttdctl.wire.port import Tap
+
+_STOP_CHECK_S = 0.1
+_TYPED_AHEAD_S = 0.2
+
+
+class Manual(Axis):
+    """The console is a link like any other, so that a replay needs nobody at the keyboard."""
+
+    description = "manual"
+    usual_timeout_s = 600.0
+
+    def __init__(self, settings: PositionerSettings, tap: Tap | None = None) -> None:
+        super().__init__(settings)
+        self._link = Link("positioner", "manual", _Console, tap)
+        self._angle_deg = math.nan
+
+    def open(self) -> None:
+        self._link.open()
+
+    def move_to(self, angle_deg: float, stop: threading.Event | None = None) -> float:
+        self.check(angle_deg)
+        pause(0.0, stop)
+        if angle_deg == self._angle_deg:
+            return angle_deg
+        self.open()
+        self._angle_deg = math.nan
+        prompt = f"Turn the table until its scale reads {self.to_scale(angle_deg):g} degrees"
+        self._link.write(f"{prompt}, step back, and press Enter.\n".encode("ascii"))
+        for _ in range(math.ceil(self.timeout_s / _STOP_CHECK_S)):
+            if self._link.read_until(b"\n", _STOP_CHECK_S, 1):
+                pause(self.settings.settle_s or 0.0, stop)
+                self._angle_deg = angle_deg
+                return angle_deg
+            pause(0.0, stop)
+        raise HardwareError(
+            f"Nobody pressed Enter within {format_s(self.timeout_s)}. Go on with --resume, or "
+            "raise the positioner's `timeout` in the bench file."
+        )
+
+    def position_deg(self) -> float:
+        """Return the angle that was last confirmed, or NaN before the first."""
+        return self._angle_deg
+
+    def halt(self) -> None:
+        """Nothing moves by itself."""
+
+    def close(self) -> None:
+        self._link.close()
+
+
+class _Console:
+    """A `Port` that writes to stderr, and gives one line feed for each line on stdin."""
+
+    # No system can wait on stdin with a time-out in the same way, so a thread reads it. A read
+    # cannot be cancelled, so one that is left over serves the next prompt.
+    _line: Future[bool] | None = None
+
+    def __init__(self) -> None:
+        self._deaf_until_s = 0.0
+
+    def write(self, data: bytes) -> None:
+        if _Console._line is not None and _Console._line.done():
+            _Console._line = None  # the answer to a prompt that has lapsed
+        print(data.decode("ascii"), end="", file=sys.stderr, flush=True)
+        # Enter pressed twice must not confirm the next angle before the table has been turned.
+        is_typed = sys.stdin is not None and sys.stdin.isatty()
+        self._deaf_until_s = time.monotonic() + (_TYPED_AHEAD_S if is_typed else 0.0)
+
+    def read(self, count: int, timeout_s: float) -> bytes:
+        deadline = time.monotonic() + timeout_s
+        while (remaining_s := deadline - time.monotonic()) > 0:
+            line = _Console._line = _Console._line or _start_reading_line()
+            if not wait([line], remaining_s).done:
+                break
+            _Console._line = None
+            if not line.result():
+                raise LinkError(
+                    "there is no keyboard to confirm the angle on. Run ttdctl in a terminal."
+                )
+            if time.monotonic() >= self._deaf_until_s:
+                return b"\n"
+        return b""
+
+    def read_until(self, terminator: bytes, timeout_s: float, max_bytes: int) -> bytes:
+        return self.read(max_bytes, timeout_s)
+
+    def close(self) -> None:
+        """The console is not ours to close."""
+
+
+def _start_reading_line() -> Future[bool]:
+    line: Future[bool] = Future()
+    threading.Thread(target=lambda: line.set_result(_read_line()), daemon=True).start()
+    return line
+
+
+def _read_line() -> bool:
+    """Return False at the end of input."""
+    try:
+        # Not through sys.stdin's buffer: Python aborts at exit if a thread is waiting in that.
+        descriptor = sys.stdin.fileno()
+        while (byte := os.read(descriptor, 1)) not in (b"", b"\n"):
+            pass
+    except (AttributeError, OSError, ValueError):  # a notebook, or no stdin at all
+        try:
+            input()
+        except Exception:
+            return False
+        return True
+    return bool(byte)

@@ -1,0 +1,193 @@
+"""A move on any motorised positioner: command, follow, and halt if anything goes wrong."""
+
+import warnings
+from abc import ABC, abstractmethod
+from functools import partial
+from threading import Event
+
+from ttdctl.errors import HardwareError, LinkError, RequestError, TtdWarning
+from ttdctl.instruments.positioners.arrival import POLL_S, Arrival, Status, Verdict
+from ttdctl.instruments.positioners.axis import Axis
+from ttdctl.instruments.recovery import pause, retry, silence_is_final
+from ttdctl.instruments.replies import parse_number
+from ttdctl.instruments.settings import PositionerSettings
+from ttdctl.units import format_s
+from ttdctl.wire.link import Link
+from ttdctl.wire.port import Tap
+from ttdctl.wire.serial_port import open_serial
+
+_RUNAWAY_DEG = 5.0  # past a travel limit; more than any overshoot
+
+
+class Motorised(Axis, ABC):
+    """A `Positioner` behind a text protocol. Subclasses work on the positioner's own scale."""
+
+    usual_settle_s = 0.2
+    line_end = "\n"
+
+    def __init__(
+        self,
+        settings: PositionerSettings,
+        tap: Tap | None,
+        url: str | None,
+        baud: int = 115200,
+        *,
+        rtscts: bool = False,
+    ) -> None:
+        super().__init__(settings)
+        if not url:
+            raise RequestError(
+                f"A {settings.kind} positioner needs `port`, such as COM5, /dev/ttyUSB0 or a "
+                "pyserial URL. Add it to the bench file."
+            )
+        opener = partial(open_serial, url, baud, rtscts=rtscts)
+        self.link = Link("positioner", settings.address or url, opener, tap)
+        self.may_be_moving = False
+        self._is_in_step = self._halt_has_failed = False
+
+    @property
+    def description(self) -> str:
+        return f"{self.settings.kind} at {self.link.address}"
+
+    @abstractmethod
+    def greet(self) -> None:
+        """Confirm that the controller answers, and get in step with it."""
+
+    @abstractmethod
+    def start_move(self, target_deg: float) -> None:
+        """Command a move. Return once the controller has accepted it."""
+
+    @abstractmethod
+    def read_status(self) -> Status:
+        """Ask where it is."""
+
+    @abstractmethod
+    def stop_motion(self) -> None:
+        """Command a stop, first of all, and see that it was accepted."""
+
+    def prepare_move(self, stop: Event | None) -> None:
+        """Do what must come before a move, such as homing."""
+
+    def confirm_arrival(self) -> None:
+        """Ask the controller itself, where it has a way to say."""
+
+    def reconnect(self) -> None:
+        """Get a line on which no earlier reply can turn up."""
+        self.link.reopen()
+
+    def open(self) -> None:
+        retry(self._connect, self._lose_step, on=LinkError)
+
+    def position_deg(self) -> float:
+        def read() -> float:
+            self._connect()
+            return self.read_status().position_deg
+
+        return self.from_scale(retry(read, self._lose_step, on=LinkError))
+
+    def move_to(self, angle_deg: float, stop: Event | None = None) -> float:
+        self.check(angle_deg)
+        try:
+            move = partial(self._move_once, self.to_scale(angle_deg), stop)
+            return self.from_scale(retry(move, self._lose_step, on=LinkError))
+        except BaseException:
+            try:
+                if self.may_be_moving:
+                    self.halt()
+            except HardwareError as error:  # must not hide why the move failed
+                warnings.warn(str(error), TtdWarning, stacklevel=2)
+            raise
+
+    def halt(self) -> None:
+        def stop_once() -> None:
+            if self._is_in_step:
+                self.stop_motion()
+                return
+            self.reconnect()
+            with silence_is_final():
+                self.stop_motion()
+
+        try:
+            retry(stop_once, self._lose_step)
+        except HardwareError as error:
+            self._halt_has_failed = True
+            raise type(error)(f"{error} It may still be moving: stop it by hand.") from error
+        self.may_be_moving = self._halt_has_failed = False
+
+    def close(self) -> None:
+        try:
+            if self.may_be_moving and not self._halt_has_failed:
+                self.halt()
+        finally:
+            self._lose_step()
+            self.link.close()
+
+    def send(self, command: str) -> None:
+        self.link.write((command + self.line_end).encode("ascii"))
+
+    def reply_to(self, command: str) -> str:
+        return self.link.read_line(self.timeout_s, f"the reply to '{command}'", max_bytes=1024)
+
+    def number_in(self, reply: str, command: str) -> float:
+        try:
+            return parse_number(reply)
+        except ValueError:
+            raise self.garbled(reply, command) from None
+
+    def garbled(self, reply: str, command: str) -> LinkError:
+        return LinkError(
+            f"{self.link}: cannot use the reply {reply[:60]!r} to '{command}'. Check the cable, "
+            f"and that this is a {self.settings.kind} controller."
+        )
+
+    def _lose_step(self) -> None:
+        self._is_in_step = False
+
+    def _connect(self) -> None:
+        if self._is_in_step:
+            return
+        self.reconnect()
+        with silence_is_final():
+            self.greet()
+        self._is_in_step = True
+
+    def _move_once(self, target_deg: float, stop: Event | None) -> float:
+        pause(0.0, stop)
+        self._connect()
+        self.prepare_move(stop)
+        start_deg, settle_s = self.read_status().position_deg, self.settings.settle_s
+        arrival = Arrival(
+            start_deg,
+            target_deg,
+            tolerance_deg=self.settings.tolerance_deg,
+            settle_s=self.usual_settle_s if settle_s is None else settle_s,
+            always_settle=bool(settle_s),
+            timeout_s=self.timeout_s,
+        )
+        self.may_be_moving, self._halt_has_failed = True, False
+        self.start_move(target_deg)
+        while (verdict := arrival.judge(status := self.read_status())) is not Verdict.ARRIVED:
+            self._check_within_travel(start_deg, status.position_deg)
+            if verdict is Verdict.STALLED:
+                raise self._stalled(status.position_deg, target_deg)
+            pause(POLL_S if verdict is Verdict.WAIT else 0.0, stop)
+        self.confirm_arrival()
+        self.may_be_moving = False
+        return status.position_deg
+
+    def _check_within_travel(self, start_deg: float, position_deg: float) -> None:
+        allowed = (self.settings.min_deg, self.settings.max_deg, self.from_scale(start_deg))
+        angle_deg = self.from_scale(position_deg)
+        if not min(allowed) - _RUNAWAY_DEG <= angle_deg <= max(allowed) + _RUNAWAY_DEG:
+            raise HardwareError(
+                f"{self.link}: it reads {angle_deg:g}°, outside its travel limits, so the move was "
+                "given up. Check `zero` and `direction`, and that it counts in degrees."
+            )
+
+    def _stalled(self, position_deg: float, target_deg: float) -> HardwareError:
+        return HardwareError(
+            f"{self.link}: it stalled at {self.from_scale(position_deg):g}°, and did not come to "
+            f"rest within {self.settings.tolerance_deg:g}° of {self.from_scale(target_deg):g}° in "
+            f"{format_s(self.timeout_s)}. Check that it is free to turn, or raise `tolerance` or "
+            "`timeout` in the bench file."
+        )

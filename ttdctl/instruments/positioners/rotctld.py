@@ -1,0 +1,69 @@
+"""Any rotator that Hamlib drives, through its `rotctld` server. Checked against Hamlib 4.5.4."""
+
+import re
+
+from ttdctl.errors import HardwareError, LinkError, RequestError
+from ttdctl.instruments.positioners.arrival import Status
+from ttdctl.instruments.positioners.motorised import Motorised
+from ttdctl.instruments.settings import PositionerSettings
+from ttdctl.wire.port import Tap
+
+_USUAL_PORT = 4533
+_ADDRESS = re.compile(r"([\w.-]+|\[[\da-fA-F:]+\])(?::(\d{1,5}))?", re.ASCII)
+
+
+class Rotctld(Motorised):
+    """Turns the azimuth axis, and keeps the elevation where it was found."""
+
+    keys = ("address",)
+    usual_settle_s = (
+        0.5  # it has no "moving" flag, and some controllers update their reading slowly
+    )
+
+    def __init__(self, settings: PositionerSettings, tap: Tap | None = None) -> None:
+        match = _ADDRESS.fullmatch((settings.address or "").strip())
+        if match is None or not 0 < int(match[2] or _USUAL_PORT) < 65536:
+            raise RequestError(
+                "A rotctld positioner needs the host and port of its server, as in "
+                f'address: "127.0.0.1:{_USUAL_PORT}". Put that in the bench file.'
+            )
+        super().__init__(settings, tap, f"socket://{match[1]}:{match[2] or _USUAL_PORT}")
+        self._elevation_deg: float | None = None
+
+    def greet(self) -> None:
+        elevation_deg = self._read_position()[1]
+        if self._elevation_deg is None:
+            # Every move sends it back, so one misread digit would tilt the array.
+            if abs((again_deg := self._read_position()[1]) - elevation_deg) > 1:
+                raise self.garbled(f"{again_deg:g}", "p")
+            self._elevation_deg = elevation_deg
+
+    def start_move(self, target_deg: float) -> None:
+        self._command(f"P {target_deg:.2f} {self._elevation_deg:.2f}")
+
+    def read_status(self) -> Status:
+        return Status(self._read_position()[0])
+
+    def stop_motion(self) -> None:
+        self._command("S")
+
+    def _read_position(self) -> tuple[float, float]:
+        self.send("p")
+        azimuth = self.reply_to("p")
+        if azimuth.startswith("RPRT"):
+            raise LinkError(
+                f"{self.link}: rotctld cannot read the rotator ({azimuth[:20]!r}). "
+                "Check the rotator's power and cable, and rotctld's model and serial port."
+            )
+        return self.number_in(azimuth, "p"), self.number_in(self.reply_to("p"), "p")
+
+    def _command(self, command: str) -> None:
+        self.send(command)
+        reply = self.reply_to(command)
+        if re.fullmatch(r"RPRT -\d+", reply):
+            raise HardwareError(
+                f"{self.link}: rotctld refused '{command}' ({reply}). Check that the rotator is "
+                "on, and set `zero`, `min` and `max` so that every angle is within its range."
+            )
+        if reply != "RPRT 0":
+            raise self.garbled(reply, command)

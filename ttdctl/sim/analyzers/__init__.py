@@ -1,0 +1,43 @@
+"""Simulated analyzers and generators: the far end of the VISA link, with their own SCPI parser."""
+
+from ttdctl.errors import RequestError, suggest
+from ttdctl.sim.analyzers.ena import CopperMountain, Ena
+from ttdctl.sim.analyzers.fieldfox import FieldFox
+from ttdctl.sim.analyzers.librevna import LibreVna
+from ttdctl.sim.analyzers.pna import Pna
+from ttdctl.sim.analyzers.source import Generator, KeysightGenerator, RohdeSchwarzGenerator
+from ttdctl.sim.analyzers.spectrum import Fsw, SpectrumAnalyzer, XSeries
+from ttdctl.sim.analyzers.vna import Vna
+from ttdctl.sim.analyzers.zna import Zna
+from ttdctl.sim.faults import Faults
+from ttdctl.sim.scene import Scene
+
+_VECTOR: dict[str, type[Vna]] = {
+    "pna": Pna,
+    "fieldfox": FieldFox,
+    "ena": Ena,
+    "cmt": CopperMountain,
+    "zna": Zna,
+    "librevna": LibreVna,
+}
+_POWER_ONLY: dict[str, tuple[type[SpectrumAnalyzer], type[Generator]]] = {
+    "xseries": (XSeries, KeysightGenerator),
+    "fsw": (Fsw, RohdeSchwarzGenerator),
+}
+KINDS = (*_VECTOR, *_POWER_ONLY)
+
+
+def make_analyzer_devices(
+    kind: str, scene: Scene, faults: Faults, *, sweep_time_s: float = 0.0
+) -> dict[str, Vna | SpectrumAnalyzer | Generator]:
+    """Return the devices to serve, by name: "analyzer", and "generator" for a power-only kind."""
+    if kind in _VECTOR:
+        return {"analyzer": _VECTOR[kind](scene, faults, sweep_time_s)}
+    if kind not in _POWER_ONLY:
+        raise RequestError(f"'{kind}' is not a simulated analyzer. {suggest(kind, KINDS)}")
+    analyzer_type, generator_type = _POWER_ONLY[kind]
+    generator = generator_type(faults)
+    return {
+        "analyzer": analyzer_type(scene, faults, sweep_time_s, generator),
+        "generator": generator,
+    }

@@ -1,0 +1,57 @@
+"""A simulated Rohde & Schwarz ZNA."""
+
+from ttdctl.sim.analyzers.grammar import ScpiError, unquoted, whole
+from ttdctl.sim.analyzers.vna import NamedTraceVna, s_parameter
+
+
+class Zna(NamedTraceVna):
+    """One `INIT` makes `SWE:COUN` sweeps. In CW mode the start frequency cannot be asked for."""
+
+    identity = "Rohde-Schwarz,ZNA43-2Port,SIMULATED,2.82"
+    power_range_dbm = (-60.0, 13.0)
+    max_averages = 1000
+    preset_byte_order = "SWAP"
+    preset_trace = "Trc1"
+    quote = "'"
+
+    def preset(self) -> None:
+        super().preset()
+        self.traces[self.preset_trace], self.sweep_count = "S21", 1
+
+    def leave_in_other_state(self) -> None:
+        super().leave_in_other_state()
+        self.sweep_type, self.sweep_count = "CW", 7
+
+    def add_commands(self) -> None:
+        super().add_commands()
+        self.on("CALCulate1:PARameter:SDEFine", self._define)
+        self.on("CALCulate1:PARameter:MEASure", self._redefine)
+        self.on("CALCulate1:DATA:STIMulus?", self.axis)
+        self.on("DISPlay:[WINDow1]:TRACe:EFEed", self._display)
+        self.on("[SENSe1]:FREQuency:STARt?", self._start)
+        self.setting("[SENSe1]:SWEep:COUNt", "sweep_count", whole(1, 100_000))
+        self.on("INITiate1:[IMMediate]", self._initiate)
+        self.on("INSTrument:NSELect?", lambda: "1")
+        self.on("INSTrument:PORT:COUNt?", lambda: "2")
+
+    def _define(self, name: str, parameter: str) -> None:
+        if parameter == unquoted(parameter):
+            raise ScpiError(-104)
+        self.traces[unquoted(name)] = s_parameter(parameter)
+        self.selected = unquoted(name)
+
+    def _redefine(self, name: str, parameter: str) -> None:
+        self.traces[self.existing(name)] = s_parameter(parameter)
+
+    def _display(self, name: str) -> None:
+        self.existing(name)
+
+    def _start(self) -> str:
+        if self.sweep_type == "CW":
+            raise ScpiError(-221)
+        return self.show(self.start_hz)
+
+    def _initiate(self) -> None:
+        if self.is_continuous:
+            raise ScpiError(-213)
+        self.trigger(min(self.sweep_count, self.averages) if self.is_averaging else 1)

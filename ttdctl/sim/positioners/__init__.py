@@ -1,0 +1,19 @@
+"""Simulated motion controllers, each turning a `Turntable`."""
+
+from ttdctl.errors import RequestError, suggest
+from ttdctl.sim.faults import Faults
+from ttdctl.sim.motion import Turntable
+from ttdctl.sim.positioners.controller import Controller
+from ttdctl.sim.positioners.esp import Esp
+from ttdctl.sim.positioners.grbl import Grbl
+from ttdctl.sim.positioners.rotctld import Rotctld
+
+_CONTROLLERS: dict[str, type[Controller]] = {"rotctld": Rotctld, "grbl": Grbl, "esp": Esp}
+KINDS = tuple(_CONTROLLERS)
+
+
+def make_positioner_device(kind: str, turntable: Turntable, faults: Faults) -> Controller:
+    """Return the device to serve under the name "positioner"."""
+    if kind not in _CONTROLLERS:
+        raise RequestError(f"'{kind}' is not a simulated positioner. {suggest(kind, KINDS)}")
+    return _CONTROLLERS[kind](turntable, faults)

@@ -1,0 +1,71 @@
+"""A simulated Newport ESP300, with a rotation stage on axis 1."""
+
+import re
+from collections import deque
+
+from ttdctl.sim.faults import Faults
+from ttdctl.sim.motion import Turntable
+from ttdctl.sim.positioners.controller import Controller, decimal
+
+_LIMIT_DEG = 360.0
+_UNKNOWN_COMMAND, _OUT_OF_RANGE, _BAD_AXIS = 6, 7, 9
+_POSITIVE_LIMIT, _NEGATIVE_LIMIT, _MOTOR_OFF = 106, 107, 113
+
+
+class Esp(Controller):
+    """Only queries get a reply. Whatever goes wrong waits in a queue for `TE?`."""
+
+    line_end = b"\r"
+
+    def __init__(self, turntable: Turntable, faults: Faults) -> None:
+        super().__init__(turntable, faults)
+        self.motor_is_on = False
+        self.units = 7  # degrees
+        self._errors: deque[int] = deque(maxlen=10)
+
+    def answer(self, line: str) -> str:
+        replies = [self._run(command.replace(" ", "").upper()) for command in line.split(";")]
+        return "".join(f"{reply}\r\n" for reply in replies if reply is not None)
+
+    def _run(self, command: str) -> object:
+        if command == "TE?":
+            return self._errors.popleft() if self._errors else 0
+        if match := re.fullmatch(r"([0-9]{1,2})([A-Z]{2}\??)(.*)", command):
+            if int(match[1]) == 1:
+                return self._run_on_axis(match[2], match[3])
+            self._errors.append(_BAD_AXIS)
+        elif command:
+            self._errors.append(_UNKNOWN_COMMAND)
+        return None
+
+    def _run_on_axis(self, name: str, argument: str) -> object:
+        table = self.turntable
+        queries = {
+            "TP": f"{table.angle_deg:.4f}",
+            "MD?": int(not table.is_moving),
+            "SN?": self.units,
+            "SL?": -_LIMIT_DEG,
+            "SR?": _LIMIT_DEG,
+        }
+        if name in ("PA", "PR"):
+            self._move(decimal(argument), table.angle_deg if name == "PR" else 0.0)
+        elif argument or name not in (*queries, "MO", "MF", "ST"):
+            self._errors.append(_UNKNOWN_COMMAND)
+        elif name == "MO":
+            self.motor_is_on = True
+        elif name in ("MF", "ST"):
+            self.motor_is_on &= name == "ST"
+            table.stop()
+        else:
+            return queries[name]
+        return None
+
+    def _move(self, step_deg: float | None, origin_deg: float) -> None:
+        if step_deg is None:
+            self._errors.append(_OUT_OF_RANGE)
+        elif not self.motor_is_on:
+            self._errors.append(_MOTOR_OFF)
+        elif abs(target_deg := origin_deg + step_deg) > _LIMIT_DEG:
+            self._errors.append(_POSITIVE_LIMIT if target_deg > 0 else _NEGATIVE_LIMIT)
+        else:
+            self.turn_to(target_deg)

@@ -1,0 +1,130 @@
+"""A simulated GRBL 1.1, with the turntable on X."""
+
+import re
+from collections import deque
+
+from ttdctl.sim.faults import Faults
+from ttdctl.sim.motion import Turntable
+from ttdctl.sim.positioners.controller import DECIMAL, LINK, Controller
+
+_BANNER = "\r\nGrbl 1.1h ['$' for help]\r\n"
+_WORD = re.compile(rf"([A-Z])({DECIMAL})", re.ASCII)
+_MAX_LINE_CHARACTERS = 80
+_DWELL_CHECK_S = 0.005
+
+
+class Grbl(Controller):
+    """`ok` means only "queued", and it says Idle until a queued move starts.
+
+    The fault `reboot`, taken at a connection or a line, restarts it: it then counts from zero
+    wherever the table stands. The table keeps its own speed, whatever the feed rate.
+    """
+
+    def __init__(self, turntable: Turntable, faults: Faults) -> None:
+        super().__init__(turntable, faults)
+        self.is_locked = False
+        self._origin_deg = 0.0
+        self._reset()
+
+    def connected(self) -> bytes:
+        return self._reboot().encode() if self.faults.take("reboot", LINK) else b""
+
+    def due_in_s(self) -> float | None:
+        """When to look again at lines that wait for the end of a move."""
+        if not self._lines or self._is_held:
+            return None
+        return _DWELL_CHECK_S if self.turntable.is_moving else 0.0
+
+    def receive(self, data: bytes) -> bytes:
+        output = self._run_lines()
+        for character in data.decode("latin-1"):
+            if character in "?!~\x18":
+                output += self._act_now(character)
+            elif character in "\r\n":
+                self._lines.append(self._typed)
+                self._typed = ""
+            elif character.isascii() and character > " ":
+                self._typed = (self._typed + character.upper())[: _MAX_LINE_CHARACTERS + 1]
+            output += self._run_lines()
+        return output.encode()
+
+    def answer(self, line: str) -> str:
+        if self.faults.take("reboot", LINK):
+            return self._reboot()
+        code = self._run_system(line) if line.startswith("$") else self._run_block(line)
+        return f"error:{code}\r\n" if code else "ok\r\n"
+
+    def _run_lines(self) -> str:
+        output = ""
+        while self._lines:
+            is_dwell = re.match(r"G0?4P", self._lines[0])
+            if is_dwell and (self._is_held or self.turntable.is_moving):
+                break
+            output += self.answer(self._lines.popleft())
+        return output
+
+    def _act_now(self, character: str) -> str:
+        table = self.turntable
+        if character == "?":
+            position = f"{table.angle_deg - self._origin_deg:.3f},0.000,0.000"
+            return f"<{self._state()}|MPos:{position}|FS:0,0>\r\n"
+        if character == "!":
+            self._is_held = not self.is_locked
+            table.stop()
+        elif character == "~" and self._is_held:
+            self._is_held = False
+            table.move_to(self._target_deg)
+        elif character == "\x18":
+            self.is_locked |= table.is_moving  # steps may have been lost
+            self._reset()
+            return _BANNER
+        return ""
+
+    def _state(self) -> str:
+        if self.is_locked or self._is_held:
+            return "Alarm" if self.is_locked else "Hold:0"
+        return "Run" if self.turntable.is_moving and self.turntable.has_started else "Idle"
+
+    def _run_system(self, line: str) -> int:
+        if line not in ("$H", "$X"):
+            return 3
+        self.is_locked = False
+        if line == "$H":
+            self._origin_deg = self._target_deg = 0.0
+            self.turntable.move_to(0.0)
+        return 0
+
+    def _run_block(self, line: str) -> int:
+        if len(line) > _MAX_LINE_CHARACTERS:
+            return 11
+        if _WORD.sub("", line):
+            return 2
+        if line and self.is_locked:
+            return 9
+        words = [(letter, float(value)) for letter, value in _WORD.findall(line)]
+        modes = {value for letter, value in words if letter == "G"}
+        values = {letter: value for letter, value in words if letter != "G"}
+        if modes - {0, 1, 4, 21, 90, 91} or values.keys() - set("XYZFP"):
+            return 20
+        self._is_relative = 91 in modes or (self._is_relative and 90 not in modes)
+        self._has_feed |= values.get("F", 0) > 0
+        if "X" in values:
+            if 1 in modes and not self._has_feed:
+                return 22
+            origin_deg = self._target_deg if self._is_relative else self._origin_deg
+            self._target_deg = origin_deg + values["X"]
+            if not self._is_held:
+                self.turn_to(self._target_deg)
+        return 0
+
+    def _reset(self) -> None:
+        self.turntable.stop()
+        self._target_deg = self.turntable.angle_deg
+        self._is_held = self._is_relative = self._has_feed = False
+        self._typed = ""
+        self._lines: deque[str] = deque(maxlen=128)
+
+    def _reboot(self) -> str:
+        self._reset()
+        self._origin_deg = self.turntable.angle_deg
+        return _BANNER
