@@ -14,7 +14,7 @@ from ttdctl.files.text import StrPath
 from ttdctl.runs import layout
 from ttdctl.runs.run import Run, Sweep
 
-_SQLITE_MARK = b"SQLite format 3\x00"
+SQLITE_MARK = b"SQLite format 3\x00"
 _CANNOT_UNDO = (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_IOERR)
 _ROWS_PER_READ = 256
 
@@ -34,22 +34,22 @@ def open_run(path: StrPath) -> Run:
     except sqlite3.Error as error:
         if _primary_code(error) == sqlite3.SQLITE_BUSY:
             raise FileError(f"Another program has locked {source}. Close it there.") from None
-        if _primary_code(error) == sqlite3.SQLITE_NOTADB and not looks_like_run(source):
-            raise _foreign(source) from None
         if _primary_code(error) == sqlite3.SQLITE_CANTOPEN:
             raise FileError(f"Cannot read the run {source}. Check its permissions.") from None
+        if first_bytes(source, len(SQLITE_MARK)) != SQLITE_MARK:
+            raise _foreign(source) from None
         raise _damaged(source, str(error)) from None
     except UnicodeDecodeError:  # in SQLite's own complaint about it
         raise _damaged(source, "its list of tables is unreadable") from None
 
 
-def looks_like_run(path: Path) -> bool:
-    """Tell a run, whole or damaged, from a text file by its first bytes."""
+def first_bytes(path: Path, count: int) -> bytes:
+    """Return the start of a file, or nothing if it cannot be read."""
     try:
         with path.open("rb") as file:
-            return file.read(len(_SQLITE_MARK)) == _SQLITE_MARK
+            return file.read(count)
     except OSError:
-        return False
+        return b""
 
 
 def _check_file(path: Path) -> None:

@@ -1,9 +1,10 @@
 """Writing a run. Each sweep is on the disk when `append` returns."""
 
-import json
 import sqlite3
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import replace
+from itertools import starmap
 from pathlib import Path
 from typing import Any, Self
 
@@ -16,6 +17,8 @@ from ttdctl.files.text import StrPath
 from ttdctl.runs import layout
 from ttdctl.runs.reader import open_run
 from ttdctl.runs.run import Run, Sweep
+
+_INSERT_SWEEP = "INSERT INTO sweeps VALUES (?, ?, ?, ?, ?, ?, ?)"
 
 
 class RunWriter:
@@ -40,18 +43,12 @@ class RunWriter:
         overwrite: bool = False,
     ) -> Self:
         """Start a run. The header is JSON data, and must give `kind` and `simulated`."""
-        if "kind" not in header or not isinstance(header.get("simulated"), bool):
-            raise RequestError("A run's header must give its `kind`, and `simulated` as a bool.")
-        columns = (layout.to_json(dict(header)), np.asarray(frequency_hz, "<f8").tobytes())
-        target = check_output(path, overwrite=overwrite)
-        with ExitStack() as held, _storing(target):
-            target.parent.mkdir(parents=True, exist_ok=True)
-            held.enter_context(_sole_writer(target))
-            with writing(target, overwrite=overwrite) as scratch:
-                _write_start(scratch, columns)
-                # SQLite would apply the journal of a killed namesake to the new file.
-                layout.journal_of(target).unlink(missing_ok=True)
-            return cls(target, held)
+        start = Run(
+            Path(path), dict(header), np.asarray(frequency_hz, float), (), is_complete=False
+        )
+        with ExitStack() as held, _storing(start.path):
+            _create(start.path, start, held, overwrite)
+            return cls(start.path, held)
 
     @classmethod
     def resume(cls, path: StrPath) -> Self:
@@ -66,15 +63,13 @@ class RunWriter:
     @property
     def run(self) -> Run:
         """The run so far."""
-        start = self._start
-        header = json.loads(layout.to_json(start.header))
-        return Run(start.path, header, start.frequency_hz, tuple(self._sweeps), self._is_complete)
+        return replace(self._start, sweeps=tuple(self._sweeps), is_complete=self._is_complete)
 
     def append(self, sweep: Sweep) -> None:
         self._check(sweep)
         row = layout.to_row(len(self._sweeps), sweep)
         with _storing(self._start.path):
-            self._database.execute("INSERT INTO sweeps VALUES (?, ?, ?, ?, ?, ?, ?)", row)
+            self._database.execute(_INSERT_SWEEP, row)
         self._sweeps.append(layout.from_row(row, len(self._start.frequency_hz)))
 
     def finish(self) -> None:
@@ -110,14 +105,30 @@ class RunWriter:
             raise FileError(f"The run {path} is full. Measure fewer points, or in several runs.")
 
 
-def _write_start(path: Path, columns: tuple[str, bytes]) -> None:
-    path.write_bytes(b"")
-    with closing(layout.connect(path)) as database:
-        database.executescript(f"PRAGMA journal_mode = MEMORY; BEGIN; {layout.SCHEMA}")
-        database.execute(
-            "INSERT INTO run VALUES (?, ?, ?, NULL)", (*columns, layout.checksum(*columns))
-        )
-        database.execute("COMMIT")
+def save_run(run: Run, path: StrPath, *, overwrite: bool = False) -> None:
+    """Store a run that is already in memory, whole or not at all."""
+    with ExitStack() as held, _storing(Path(path)):
+        _create(Path(path), run, held, overwrite)
+
+
+def _create(path: Path, run: Run, held: ExitStack, overwrite: bool) -> None:
+    """Put a whole file in place at once, and leave its lock in `held`."""
+    if "kind" not in run.header or not isinstance(run.header.get("simulated"), bool):
+        raise RequestError("A run's header must give its `kind`, and `simulated` as a bool.")
+    columns = (layout.to_json(run.header), np.asarray(run.frequency_hz, "<f8").tobytes())
+    final_count = len(run.sweeps) if run.is_complete else None
+    check_output(path, overwrite=overwrite).parent.mkdir(parents=True, exist_ok=True)
+    held.enter_context(_sole_writer(path))
+    with writing(path, overwrite=overwrite) as scratch:
+        scratch.write_bytes(b"")
+        with closing(layout.connect(scratch)) as database:
+            database.executescript(f"PRAGMA journal_mode = MEMORY; BEGIN; {layout.SCHEMA}")
+            row = (*columns, layout.checksum(*columns), final_count)
+            database.execute("INSERT INTO run VALUES (?, ?, ?, ?)", row)
+            database.executemany(_INSERT_SWEEP, starmap(layout.to_row, enumerate(run.sweeps)))
+            database.execute("COMMIT")
+        # SQLite would apply the journal of a killed namesake to the new file.
+        layout.journal_of(path).unlink(missing_ok=True)
 
 
 @contextmanager

@@ -1,0 +1,116 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from ttdctl import units
+from ttdctl.cli import output
+from ttdctl.cli.options import Json, Overwrite, parse_one
+from ttdctl.errors import RequestError
+from ttdctl.files.output import check_output
+
+if TYPE_CHECKING:
+    from ttdctl.ota.folder_import import PhaseTable
+
+
+def _option(metavar: str, text: str) -> Any:
+    return Option(metavar=metavar, help=text, show_default=False)
+
+
+def command(
+    folder: Annotated[Path, Argument(help="The folder of sweeps.")],
+    pattern: Annotated[
+        str | None,
+        _option(
+            "TEXT",
+            'A file\'s name with fields for its numbers, as in "V{volts}.s2p". {element}, {delay}, '
+            "{phase}, {gain} and {angle} have their meaning; any other names a state.",
+        ),
+    ] = None,
+    manifest: Annotated[
+        Path | None,
+        _option("CSV", "A table with a 'file' column and such fields. Default: manifest.csv."),
+    ] = None,
+    out: Annotated[Path | None, _option("RUN", "The .ttd file to write.")] = None,
+    table: Annotated[
+        Path | None, _option("FILE", "Write the phase table as .csv, or as .yaml for a chip file.")
+    ] = None,
+    at: Annotated[
+        str | None, _option("FREQ", "The frequency of the phase table. Default: the middle.")
+    ] = None,
+    parameter: Annotated[str | None, _option("NAME", "The trace to take. Default: S21.")] = None,
+    profile: Annotated[
+        str | None, _option("NAME", "The board, by name or path. A calibration needs it.")
+    ] = None,
+    first_element: Annotated[
+        int, Option(metavar="N", help="The number that the files give to element 0.")
+    ] = 0,
+    angle: Annotated[str | None, _option("ANGLE", "Where the probe stood. Default: 0.")] = None,
+    distance: Annotated[str | None, _option("LENGTH", "How far off it stood, if near.")] = None,
+    low: Annotated[str | None, _option("FREQ", "Leave out the points below this.")] = None,
+    high: Annotated[str | None, _option("FREQ", "Leave out the points above this.")] = None,
+    overwrite: Overwrite = False,
+    json: Json = False,
+) -> None:
+    """Turn a folder of sweeps, one file for each element, state or angle, into a run.
+
+    If the files differ in one setting, such as a voltage, it prints the phase of each.
+    """
+    from ttdctl.ota.folder_import import phase_table, read_folder
+    from ttdctl.profiles import load_profile
+    from ttdctl.runs.writer import save_run
+
+    for path in filter(None, (out, table)):
+        check_output(path, overwrite=overwrite)
+    run = read_folder(
+        folder,
+        pattern=pattern,
+        manifest=manifest,
+        parameter=parameter,
+        profile=load_profile(profile) if profile else None,
+        first_element=first_element,
+        angle_deg=parse_one("--angle", angle, units.parse_deg),
+        distance_m=parse_one("--distance", distance, units.parse_m),
+        low_hz=parse_one("--low", low, units.parse_hz),
+        high_hz=parse_one("--high", high, units.parse_hz),
+        at_hz=parse_one("--at", at, units.parse_hz),
+    )
+    phases = phase_table(run)
+    if phases is None and (table or at):
+        raise RequestError(
+            "--table and --at need files with phase that differ in one setting, other than the "
+            "element or the angle, with one file for each of its values. Narrow the pattern."
+        )
+    if phases and table:
+        phases.save(table, overwrite=overwrite)
+    if out:
+        save_run(run, out, overwrite=overwrite)
+
+    request = run.header["request"]
+    warnings = request["warnings"] + (phases.warnings if phases else [])
+    if json:
+        output.print_json(
+            {
+                "run": out,
+                "simulated": run.simulated,
+                "files": request["files"],
+                "missing": request["missing"],
+                "phase_table": phases and phases.to_dict(),
+                "warnings": warnings,
+            }
+        )
+    else:
+        if phases:
+            _print_phases(phases)
+        stored = f"into {out}" if out else "(--out would store them as a run)"
+        print(f"Read {len(run.sweeps)} {run.origin} sweep(s) {stored}")
+    for warning in warnings:
+        output.note(f"warning: {warning}")
+
+
+def _print_phases(phases: "PhaseTable") -> None:
+    print(f"At {units.format_hz(phases.frequency_hz)}:")
+    output.print_table(
+        [phases.name, "phase (°)", "gain (dB)"],
+        ([f"{state:g}", f"{phase:z.1f}", f"{gain:z.2f}"] for state, phase, gain in phases.rows),
+    )

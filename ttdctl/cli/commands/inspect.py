@@ -1,0 +1,137 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from ttdctl.cli import output
+from ttdctl.cli.file_kinds import kind_of
+from ttdctl.cli.options import Json
+from ttdctl.errors import RequestError
+from ttdctl.units import format_hz
+
+if TYPE_CHECKING:
+    from ttdctl.instruments.trace import Trace
+
+_MAX_PRINTED_TRACES = 64
+
+
+def command(
+    file: Annotated[Path, Argument(help="An analyzer's export, a run or a calibration.")],
+    parameter: Annotated[
+        str | None, Option(metavar="NAME", help="Show only this trace of an export, such as S43.")
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Say what a file holds: Touchstone, an analyzer's CSV or DAT, a run or a calibration."""
+    kind = kind_of(file)
+    if kind == "other":
+        _inspect_export(file, parameter, json)
+    elif parameter is not None:
+        raise RequestError(
+            f"{file} is a {kind}, which has no traces to pick. Leave out --parameter."
+        )
+    elif kind == "run":
+        _inspect_run(file, json)
+    else:
+        _inspect_calibration(file, json)
+
+
+def _print_facts(facts: dict[str, str]) -> None:
+    width = max(map(len, facts))
+    for name, fact in facts.items():
+        print(f"{name:<{width}}  {''.join(c if c.isprintable() else ' ' for c in fact)}")
+
+
+def _inspect_run(file: Path, json: bool) -> None:
+    from ttdctl.report.provenance import run_facts
+    from ttdctl.runs import open_run
+
+    run = open_run(file)
+    if not json:
+        _print_facts(run_facts(run))
+        return
+    output.print_json(
+        {
+            "type": "run",
+            "simulated": run.simulated,
+            "is_complete": run.is_complete,
+            "is_complex": run.is_complex,
+            "sweeps": len(run.sweeps),
+            "points": len(run.frequency_hz),
+            "start_hz": run.frequency_hz[0],
+            "stop_hz": run.frequency_hz[-1],
+            "header": run.header,
+        }
+    )
+
+
+def _inspect_calibration(file: Path, json: bool) -> None:
+    from ttdctl.hal.calibration import Calibration
+    from ttdctl.report.provenance import calibration_facts
+
+    calibration = Calibration.load(file)
+    if json:
+        document = calibration.to_document()
+        keys = ("simulated", "profile", "band", "provenance", "quality", "findings", "alive")
+        output.print_json({"type": "calibration", **{key: document[key] for key in keys}})
+        return
+    _print_facts(calibration_facts(calibration))
+    for finding in calibration.findings:
+        print(f"{finding.severity}: {finding.message}")
+
+
+def _inspect_export(file: Path, parameter: str | None, json: bool) -> None:
+    from ttdctl.instruments.exports.reader import read_export
+
+    export = read_export(file)
+    only = None if parameter is None else export.pick(parameter)
+    traces = {
+        name: _summary(trace) for name, trace in export.traces.items() if only in (None, trace)
+    }
+    if json:
+        facts = {"type": "export", "layout": export.layout, "simulated": export.simulated}
+        output.print_json(facts | {"traces": traces})
+        return
+    print(f"{export.layout}{', simulated data' if export.simulated else ''}")
+    output.print_table(
+        ["trace", "points", "from", "to", "first point", "lowest", "highest", "note"],
+        (_row(name, traces[name]) for name in list(traces)[:_MAX_PRINTED_TRACES]),
+    )
+    if len(traces) > _MAX_PRINTED_TRACES:
+        print(f"... and {len(traces) - _MAX_PRINTED_TRACES} more; --json lists them all.")
+
+
+def _summary(trace: "Trace") -> dict[str, Any]:
+    import numpy as np
+
+    from ttdctl.instruments.exports.reader import is_placeholder, lacks_phase
+
+    with np.errstate(divide="ignore"):
+        level = 20 * np.log10(np.abs(trace.values)) if trace.is_complex else trace.values
+    return {
+        "parameter": trace.parameter,
+        "points": len(level),
+        "start_hz": trace.frequency_hz[0],
+        "stop_hz": trace.frequency_hz[-1],
+        "unit": "dB" if trace.is_complex or lacks_phase(trace) else "dBm",
+        "first": level[0],
+        "first_phase_deg": np.angle(trace.values[0], deg=True) if trace.is_complex else None,
+        "lowest": level.min(),
+        "highest": level.max(),
+        "note": "not measured"
+        if is_placeholder(trace)
+        else "no phase"
+        if lacks_phase(trace)
+        else "",
+    }
+
+
+def _row(name: str, summary: dict[str, Any]) -> list[object]:
+    first, lowest, highest = (
+        "-" if summary["note"] == "not measured" else f"{summary[key]:z.3f} {summary['unit']}"
+        for key in ("first", "lowest", "highest")
+    )
+    if first != "-" and summary["first_phase_deg"] is not None:
+        first += f", {summary['first_phase_deg']:z.2f}°"
+    band = format_hz(summary["start_hz"]), format_hz(summary["stop_hz"])
+    return [name, summary["points"], *band, first, lowest, highest, summary["note"]]

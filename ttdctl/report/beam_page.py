@@ -1,0 +1,254 @@
+"""The page of a steered beam: its pattern, gains, and the codes and bytes that made it."""
+
+import numpy as np
+
+from ttdctl.errors import RequestError
+from ttdctl.hal.tables import Floats
+from ttdctl.report import beam_pictures
+from ttdctl.report.beam_pictures import Span
+from ttdctl.report.comparison import MAIN_LOBE_DB, Comparison, compare_run
+from ttdctl.report.drawing import to_png
+from ttdctl.report.link import AGREEMENT_RMS_DB
+from ttdctl.report.page import Alert, Page, Part, Picture, Section, Table, data_name, degrees, fixed
+from ttdctl.report.prediction import Prediction
+from ttdctl.report.registers import register_section
+from ttdctl.runs import Run
+from ttdctl.units import SPEED_OF_LIGHT_M_PER_S, format_hz
+
+_MAX_LISTED_TARGETS = 6
+
+
+def beam_page(run: Run, before_run: Run | None) -> Page:
+    seen = compare_run(run)
+    prediction = seen.prediction
+    before = None if before_run is None else _comparable(before_run, run, seen)
+    page = Page(_title(seen), _subtitle(prediction), run.simulated, _headlines(seen, before))
+    page.alerts += _alerts(run, seen)
+    span_deg = _span_deg(run, seen)
+    if seen.is_scan:
+        page.sections.append(_pattern(seen, span_deg))
+        if before is not None:
+            page.sections.append(_before_and_after(before, seen, span_deg))
+        page.sections += [_gains(seen, before), _cuts(seen, before, span_deg)]
+    else:
+        page.sections += [_response(seen), _gains(seen, None)]
+    page.sections.append(register_section(prediction))
+    return page
+
+
+def _comparable(before_run: Run, run: Run, after: Comparison) -> Comparison:
+    before = compare_run(before_run, like=after)
+    ours, theirs = after.prediction, before.prediction
+    is_same = {
+        "board": ours.profile.fingerprint == theirs.profile.fingerprint,
+        "band and subbands": _agree(ours.edges_hz, theirs.edges_hz),
+        "directions": _agree(after.target_deg, before.target_deg),
+        "origin (simulated or measured)": run.simulated == before_run.simulated,
+        "kind of analyzer and source power": _level(run) == _level(before_run),
+    }
+    if differing := [what for what, same in is_same.items() if not same]:
+        raise RequestError(
+            f"{before_run.path} and {run.path} differ in their {differing[0]}. "
+            "For --before, name the same beam on the same bench, measured with --uncalibrated."
+        )
+    if theirs.is_calibrated or not ours.is_calibrated:
+        raise RequestError(
+            f"To show before and after, {run.path} must be measured with a calibration and "
+            f"{before_run.path} without one. Check their order."
+        )
+    if not (before.is_scan and after.is_scan):
+        raise RequestError("Before and after are compared as scans. Measure both with --scan.")
+    return before
+
+
+def _agree(ours: Floats, theirs: Floats) -> bool:
+    return ours.shape == theirs.shape and np.allclose(ours, theirs, rtol=1e-9, atol=1e-6)
+
+
+def _level(run: Run) -> tuple[bool, object]:
+    return run.is_complex, run.header.get("analyzer", {}).get("power_dbm")
+
+
+def _title(seen: Comparison) -> str:
+    angles = [degrees(angle) for angle in seen.target_deg]
+    if len(angles) > _MAX_LISTED_TARGETS:
+        return f"Beam in {len(angles)} subbands, from {angles[0]} to {angles[-1]}"
+    return f"{'Split beam' if len(angles) > 1 else 'Beam'} to {', '.join(angles)}"
+
+
+def _subtitle(prediction: Prediction) -> str:
+    profile, band = prediction.profile, prediction.band
+    return " · ".join(
+        [
+            f"{profile.name}, {profile.n_elements} elements",
+            f"{format_hz(band.low_hz)} to {format_hz(band.high_hz)}",
+            f"method {prediction.steering['method']}",
+            "calibrated" if prediction.is_calibrated else "not calibrated",
+        ]
+    )
+
+
+def _headlines(seen: Comparison, before: Comparison | None) -> dict[str, str]:
+    def worst(values: Floats, pick: np.ufunc, unit: str) -> str:
+        return fixed(pick.reduce(values), 1, unit)
+
+    headlines = {"Weakest subband, predicted": worst(seen.quantised_gain_db, np.fmin, " dB")}
+    if not seen.is_scan:
+        return headlines
+    weakest = worst(seen.measured_gain_db, np.fmin, " dB")
+    origin = "simulated" if seen.simulated else "measured"
+    if before is None:
+        headlines[f"Weakest subband, {origin}"] = weakest
+    else:
+        was = worst(before.measured_gain_db, np.fmin, "")
+        headlines[f"The same, {origin}: before → after"] = f"{was} → {weakest}"
+    return headlines | {
+        "Worst pointing error": worst(np.abs(seen.peak_deg - seen.target_deg), np.fmax, "°"),
+        "Main lobes against prediction, worst": fixed(seen.worst_difference_db, 2, " dB"),
+    }
+
+
+def _alerts(run: Run, seen: Comparison) -> list[Alert]:
+    prediction = seen.prediction
+    alerts = [Alert(warning) for warning in prediction.steering["warnings"]]
+    if seen.rms_difference_db > AGREEMENT_RMS_DB:
+        remedy = "Calibrate again" if prediction.is_calibrated else "Run `ttdctl calibrate`"
+        alerts.append(
+            Alert(
+                f"The pattern is not the predicted one: its main lobes differ by "
+                f"{seen.rms_difference_db:.1f} dB rms. {remedy}, and check the order of the "
+                "elements, the sign of the phase and the positioner's zero and direction."
+            )
+        )
+    distance_m = run.header["probe"]["distance_m"]
+    far_m = 2 * prediction.aperture_m**2 * prediction.band.high_hz / SPEED_OF_LIGHT_M_PER_S
+    if distance_m and distance_m < far_m:
+        message = f"The probe stood at {distance_m:g} m; predictions hold beyond {far_m:.2g} m."
+        alerts.append(Alert(message, "note"))
+    return alerts
+
+
+def _span_deg(run: Run, seen: Comparison) -> Span:
+    """The planned scan, so that an unfinished one shows what it lacks."""
+    angles_deg = [*run.header["request"]["scan_deg"], *seen.angles_deg]
+    return (min(angles_deg), max(angles_deg)) if seen.is_scan else (-90.0, 90.0)
+
+
+def _pattern(seen: Comparison, span_deg: Span) -> Section:
+    prediction = seen.prediction
+    measured = (data_name(seen.simulated), seen.angles_deg, seen.gain)
+    panels = [*beam_pictures.predicted_panels(prediction, span_deg), measured]
+    all_three = beam_pictures.maps(prediction, panels, span_deg)
+    alone = beam_pictures.maps(prediction, [measured], span_deg)
+    return Section(
+        "Pattern",
+        [
+            Picture("heatmaps", to_png(all_three, simulated=seen.simulated), _legend(prediction)),
+            Picture("measured", to_png(alone, simulated=seen.simulated), None),
+            _scaling(seen),
+        ],
+    )
+
+
+def _legend(prediction: Prediction) -> str:
+    source = "calibration" if prediction.is_calibrated else "profile"
+    elevated = (
+        " The plane of the scan is at 0° elevation." if prediction.target.sines_y.any() else ""
+    )
+    return (
+        "Gain over one element; red dashes mark the targets. Ideal is the beam as designed. "
+        f"Quantised is what the codes should give according to the {source}.{elevated}"
+    )
+
+
+def _scaling(seen: Comparison) -> str:
+    link = seen.link
+    start = "The sweeps include the link's loss and the element's own pattern, which are not known."
+    if link.fitted_to == "total power":
+        return (
+            f"{start} The main lobes do not follow the prediction, or were not scanned, so one "
+            f"constant ({fixed(link.gain_db, 1, ' dB')}) gives the sweeps the predicted total "
+            "power. The element's pattern is left in, and the level is only a guide."
+        )
+    return (
+        f"{start} Two numbers were fitted to the predicted main lobes (within {MAIN_LOBE_DB:g} dB "
+        f"of each frequency's peak) and taken out: a level of {fixed(link.gain_db, 1, ' dB')}, and "
+        f"an element power pattern of cos θ to the power {link.exponent:.2f}. So the shape is "
+        "evidence, and the absolute gain is not. What remains in the main lobes is "
+        f"{fixed(seen.rms_difference_db, 2, ' dB')} rms, and "
+        f"{fixed(seen.worst_difference_db, 2, ' dB')} at worst; it includes any slope of the "
+        "link with frequency."
+    )
+
+
+def _before_and_after(before: Comparison, after: Comparison, span_deg: Span) -> Section:
+    panels = [
+        ("Before calibration", before.angles_deg, before.gain),
+        ("After calibration", after.angles_deg, after.gain),
+    ]
+    png = to_png(beam_pictures.maps(after.prediction, panels, span_deg), simulated=after.simulated)
+    caption = (
+        "The same request, without and with the calibration. Both maps have the scale of the "
+        "second, which assumes that the link did not change between them."
+    )
+    return Section("Before and after calibration", [Picture("before_after", png, caption)])
+
+
+def _gains(seen: Comparison, before: Comparison | None) -> Section:
+    prediction, count = seen.prediction, len(seen.target_deg)
+    origin = "Simulated" if seen.simulated else "Measured"
+    figures = {
+        "Target (°)": seen.target_deg,
+        "Elevation (°)": prediction.target.elevations_deg
+        if prediction.target.sines_y.any()
+        else None,
+        "Read at (°)": seen.read_at_deg if seen.is_scan else None,
+        "Ideal (dB)": seen.ideal_gain_db,
+        "Quantised (dB)": seen.quantised_gain_db,
+        f"{origin} (dB)": seen.measured_gain_db if seen.is_scan else None,
+        "Before calibration (dB)": before.measured_gain_db if before else None,
+        "Peak at (°)": seen.peak_deg if seen.is_scan else None,
+    }
+    columns = {
+        "Subband": [beam_pictures.subband_range(prediction, subband) for subband in range(count)],
+        **{
+            title: [fixed(value, 2 if "dB" in title else 1) for value in values]
+            for title, values in figures.items()
+            if values is not None
+        },
+    }
+    parts: list[Part] = [Table.of_columns(columns)]
+    if seen.is_scan:
+        png = to_png(beam_pictures.gains(seen, before), simulated=seen.simulated)
+        caption = (
+            "All gains are read at the scanned angle nearest to the target, and the table gives "
+            "their mean power over each subband. A dash marks a target that the scan did not "
+            "reach; its predictions are those at the target itself."
+        )
+        parts.append(Picture("gains", png, caption))
+    return Section("Gain per subband", parts)
+
+
+def _cuts(seen: Comparison, before: Comparison | None, span_deg: Span) -> Section:
+    png = to_png(beam_pictures.cuts(seen, before, span_deg), simulated=seen.simulated)
+    return Section("Cuts", [Picture("cuts", png, "Mean power over each subband, against angle.")])
+
+
+def _response(seen: Comparison) -> Section:
+    prediction, everywhere = seen.prediction, (-90.0, 90.0)
+    maps = beam_pictures.maps(
+        prediction, beam_pictures.predicted_panels(prediction, everywhere), everywhere
+    )
+    caption = (
+        "Without a scan, nothing tells the array's gain from the link's loss. The trace is moved "
+        f"by {fixed(-seen.link.gain_db, 1, ' dB')} onto the prediction, so only its shape is "
+        "evidence. Measure with --scan for a map."
+    )
+    response = to_png(beam_pictures.response(seen), simulated=seen.simulated)
+    return Section(
+        "Response at the probe",
+        [
+            Picture("response", response, caption),
+            Picture("heatmaps", to_png(maps, simulated=seen.simulated), _legend(prediction)),
+        ],
+    )

@@ -1,0 +1,184 @@
+"""Pictures of a steered beam."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
+
+from ttdctl.hal.tables import Floats
+from ttdctl.report import drawing
+from ttdctl.report.comparison import Comparison
+from ttdctl.report.drawing import ANGLE_LABEL, BLUE, GREY, INK, ORANGE, RANGE_DB, new_figure
+from ttdctl.report.page import data_name, degrees
+from ttdctl.report.prediction import Prediction, decibels, thinned
+
+Panel = tuple[str, Floats, Floats]  # title, angles in degrees, gain with shape (angles, F)
+Span = tuple[float, float]
+Style = dict[str, Any]
+
+_IDEAL: Style = {"color": GREY, "linewidth": 3.5, "alpha": 0.6}
+_QUANTISED: Style = {"color": BLUE}
+_MEASURED: Style = {"color": ORANGE, "marker": "o", "markersize": 3, "linestyle": "none"}
+_BEFORE: Style = {"color": "#7b4fa3", "linewidth": 1.1, "linestyle": (0, (2, 1))}
+_GAIN_LABEL = "Array gain (dB)"
+_MAX_CUTS = 9
+_MAX_LABELLED_TARGETS = 8
+
+
+def predicted_panels(prediction: Prediction, span_deg: Span) -> list[Panel]:
+    angles_deg = prediction.fine_angles_deg(*span_deg)
+    return [
+        ("Ideal", angles_deg, prediction.gain(prediction.ideal, angles_deg)),
+        ("Quantised", angles_deg, prediction.gain(prediction.quantised, angles_deg)),
+    ]
+
+
+def maps(prediction: Prediction, panels: list[Panel], span_deg: Span) -> Figure:
+    width_in = drawing.WIDTH_IN if len(panels) > 1 else 7.6
+    figure, all_axes = new_figure(1, len(panels), 4.5, width_in=width_in, sharey=True)
+    top_db = _top_db(prediction)
+    for axes, (title, angles_deg, gain) in zip(all_axes, panels, strict=True):
+        mesh = drawing.heat_map(
+            axes, angles_deg, prediction.frequency_hz, decibels(gain), (top_db - RANGE_DB, top_db)
+        )
+        _mark_targets(axes, prediction, span_deg)
+        axes.set(title=title, xlabel=ANGLE_LABEL, xlim=span_deg)
+    figure.colorbar(mesh, ax=all_axes, label=_GAIN_LABEL, pad=0.015, extend="min")
+    return figure
+
+
+def _top_db(prediction: Prediction) -> float:
+    return float(decibels(prediction.profile.n_elements))
+
+
+def _mark_targets(axes: Axes, prediction: Prediction, span_deg: Span) -> None:
+    edges = prediction.edges_hz / drawing.frequency_unit(prediction.frequency_hz)[0]
+    target_deg = prediction.target.angles_deg
+    axes.vlines(target_deg, edges[:-1], edges[1:], "#d7191c", linestyles=(0, (4, 2)), lw=1.3)
+    axes.set_ylim(edges[0], edges[-1])
+    if len(target_deg) > _MAX_LABELLED_TARGETS:
+        return
+    for edge in edges[1:-1]:
+        axes.axhline(edge, color="white", linewidth=0.7, alpha=0.7)
+    for angle_deg, middle in zip(target_deg, (edges[1:] + edges[:-1]) / 2, strict=True):
+        is_at_right = angle_deg > np.interp(0.7, (0, 1), span_deg)
+        axes.annotate(
+            degrees(angle_deg),
+            (angle_deg, middle),
+            xytext=(-20 if is_at_right else 20, 0),
+            textcoords="offset points",
+            ha="right" if is_at_right else "left",
+            va="center",
+            color="white",
+            weight="bold",
+            path_effects=[withStroke(linewidth=2.5, foreground=INK)],
+        )
+
+
+def cuts(seen: Comparison, before: Comparison | None, span_deg: Span) -> Figure:
+    prediction = seen.prediction
+    shown = thinned(len(seen.target_deg), _MAX_CUTS)
+    columns = 2 if len(shown) == 4 else min(len(shown), 3)
+    rows = math.ceil(len(shown) / columns)
+    figure, all_axes = new_figure(rows, columns, 1 + 2.9 * rows, sharey=True)
+    ideal, quantised = predicted_panels(prediction, span_deg)
+    curves = [(ideal, _IDEAL), (quantised, _QUANTISED)]
+    for title, comparison, style in _measurements(seen, before):
+        curves.append(((title, comparison.angles_deg, comparison.gain), style))
+    for (title, angles_deg, gain), style in curves:
+        cut_db = decibels(prediction.per_subband(gain))
+        for axes, subband in zip(all_axes, shown, strict=False):
+            axes.plot(angles_deg, cut_db[:, subband], label=title, **style)
+    top_db = _top_db(prediction)
+    for axes, subband in zip(all_axes, shown, strict=False):
+        axes.axvline(seen.target_deg[subband], color=INK, ls="--", lw=0.8, label="Target")
+        axes.set(title=subband_range(prediction, subband), xlabel=ANGLE_LABEL, xlim=span_deg)
+        axes.set_ylim(top_db - RANGE_DB - 5, top_db + 2)
+    for axes in all_axes[::columns]:
+        axes.set_ylabel(_GAIN_LABEL)
+    for axes in all_axes[len(shown) :]:
+        axes.remove()
+    drawing.legend_below(figure, all_axes[0])
+    return figure
+
+
+def _measurements(
+    seen: Comparison, before: Comparison | None
+) -> list[tuple[str, Comparison, Style]]:
+    after = (data_name(seen.simulated), seen, _MEASURED)
+    if before is None:
+        return [after]
+    title = f"{data_name(before.simulated)}, before calibration"
+    return [(title, before, _BEFORE), after]
+
+
+def subband_range(prediction: Prediction, subband: int) -> str:
+    scale_hz, unit = drawing.frequency_unit(prediction.frequency_hz)
+    low, high = prediction.edges_hz[subband : subband + 2] / scale_hz
+    return f"{low:.5g}–{high:.5g} {unit}"
+
+
+def gains(seen: Comparison, before: Comparison | None) -> Figure:
+    """Gain toward each subband's own user, across the band."""
+    prediction = seen.prediction
+    figure, (axes,) = new_figure(1, 1, 3.8)
+    _frequency_axis(axes, prediction)
+    toward_deg = seen.toward_deg
+    for title, weights, style in (
+        ("Ideal", prediction.ideal, _IDEAL),
+        ("Quantised", prediction.quantised, _QUANTISED),
+    ):
+        axes.plot(
+            *_own_subband(prediction, prediction.gain(weights, *toward_deg)), label=title, **style
+        )
+    for title, comparison, style in _measurements(seen, before):
+        axes.plot(
+            *_own_subband(comparison.prediction, comparison.gain_at_targets), label=title, **style
+        )
+    top_db = _top_db(prediction)
+    axes.axhline(top_db, color=INK, ls="--", lw=0.8, label="Whole array on one user")
+    axes.set(title="Gain toward each subband's target", ylabel=_GAIN_LABEL)
+    axes.set_ylim(bottom=max(min(axes.get_ylim()[0], top_db - 6), top_db - RANGE_DB))
+    drawing.legend_below(figure, axes)
+    return figure
+
+
+def _own_subband(prediction: Prediction, gain: Floats) -> tuple[Floats, Floats]:
+    """Take from (subbands, F) each tone's own row, and lift the pen between subbands."""
+    frequency_hz = prediction.frequency_hz
+    subband = prediction.target.subband_of(prediction.band, frequency_hz)
+    gain_db = decibels(gain[subband, np.arange(len(subband))])
+    starts = np.flatnonzero(np.diff(subband)) + 1
+    x = frequency_hz / drawing.frequency_unit(frequency_hz)[0]
+    return np.insert(x, starts, np.nan), np.insert(gain_db, starts, np.nan)
+
+
+def _frequency_axis(axes: Axes, prediction: Prediction) -> Floats:
+    scale_hz, unit = drawing.frequency_unit(prediction.frequency_hz)
+    edges = prediction.edges_hz / scale_hz
+    if len(edges) - 1 <= _MAX_LABELLED_TARGETS:
+        for edge in edges[1:-1]:
+            axes.axvline(edge, color=GREY, linewidth=0.8)
+    axes.set(xlabel=f"Frequency ({unit})", xlim=(edges[0], edges[-1]))
+    return prediction.frequency_hz / scale_hz
+
+
+def response(seen: Comparison) -> Figure:
+    """What the probe sees across the band, where there are too few angles for a map."""
+    prediction, top_db = seen.prediction, _top_db(seen.prediction)
+    figure, all_axes = new_figure(1, len(seen.angles_deg), 4, sharey=True)
+    for axes, angle_deg, gain in zip(all_axes, seen.angles_deg, seen.gain, strict=True):
+        x = _frequency_axis(axes, prediction)
+        for title, level, style in (
+            ("Ideal", prediction.gain(prediction.ideal, [angle_deg])[0], _IDEAL),
+            ("Quantised", prediction.gain(prediction.quantised, [angle_deg])[0], _QUANTISED),
+            (data_name(seen.simulated), gain, _MEASURED),
+        ):
+            axes.plot(x, decibels(level), label=title, **style)
+        axes.set(title=f"Probe at {degrees(angle_deg)}", ylim=(top_db - 45, top_db + 3))
+    all_axes[0].set_ylabel(_GAIN_LABEL)
+    drawing.legend_below(figure, all_axes[0])
+    return figure

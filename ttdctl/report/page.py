@@ -1,0 +1,113 @@
+"""The parts of which a page is made, and the one place where they become HTML."""
+
+import base64
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib import resources
+from typing import Literal, Self, get_args
+
+from ttdctl import __version__
+
+PictureName = Literal[
+    "heatmaps",
+    "measured",
+    "cuts",
+    "gains",
+    "response",
+    "before_after",
+    "element_errors",
+    "delay_errors",
+    "phase_errors",
+    "gain_errors",
+    "residuals",
+    "sweeps",
+    "phase_table",
+]
+PICTURE_NAMES: tuple[str, ...] = get_args(PictureName)
+_MAX_TABLE_ROWS = 1024
+
+
+@dataclass(frozen=True)
+class Picture:
+    name: PictureName
+    png: bytes
+    caption: str | None  # None: written as a file, and left off the page
+
+
+@dataclass(frozen=True)
+class Table:
+    header: Sequence[str]
+    rows: Sequence[Sequence[object]]
+    folded_as: str = ""  # if given, the table opens on a click on this text
+
+    @classmethod
+    def of_columns(cls, columns: Mapping[str, Sequence[str]], *, folded_as: str = "") -> Self:
+        return cls(list(columns), list(zip(*columns.values(), strict=True)), folded_as)
+
+
+@dataclass(frozen=True)
+class Facts:
+    items: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Listing:
+    title: str
+    lines: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Alert:
+    text: str
+    severity: Literal["warning", "note"] = "warning"
+
+
+Part = str | Picture | Table | Facts | Listing | Alert
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    parts: Sequence[Part]
+
+
+@dataclass
+class Page:
+    title: str
+    subtitle: str
+    simulated: bool
+    headlines: dict[str, str] = field(default_factory=dict)  # what it is -> the figure
+    alerts: list[Alert] = field(default_factory=list)
+    sections: list[Section] = field(default_factory=list)
+
+    @property
+    def pictures(self) -> list[Picture]:
+        return [p for section in self.sections for p in section.parts if isinstance(p, Picture)]
+
+    def html(self) -> str:
+        import jinja2
+
+        environment = jinja2.Environment(
+            autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        )
+        environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
+        environment.filters["kind"] = lambda part: type(part).__name__
+        source = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
+        return environment.from_string(source).render(
+            page=self, version=__version__, max_rows=_MAX_TABLE_ROWS
+        )
+
+
+def fixed(value: float, decimals: int, unit: str = "") -> str:
+    """Write a figure with a true minus and no -0.0, or a dash if there is none."""
+    return f"{value:z.{decimals}f}{unit}".replace("-", "−") if math.isfinite(value) else "–"
+
+
+def degrees(angle_deg: float) -> str:
+    return f"{fixed(angle_deg, 1).removesuffix('.0')}°"
+
+
+def data_name(simulated: bool) -> str:
+    """What to call the sweeps wherever they stand beside a prediction."""
+    return "Simulated measurement" if simulated else "Measured"

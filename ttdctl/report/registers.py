@@ -1,0 +1,48 @@
+"""The register table: each element's codes, and the bytes that carry them."""
+
+import numpy as np
+
+from ttdctl.bridges.spi import Frame, LatchPulse, Step
+from ttdctl.hal.driver import preview
+from ttdctl.report.page import Listing, Section, Table, fixed
+from ttdctl.report.prediction import Prediction
+from ttdctl.units import format_s
+
+_UNITS = {"delay": ("ps", 1e12), "phase": ("°", 180 / np.pi), "gain": ("dB", 1.0)}
+
+
+def register_section(prediction: Prediction) -> Section:
+    profile, codes, steering = prediction.profile, prediction.codes, prediction.steering
+    columns: dict[str, list[str]] = {
+        "Element": [str(element) for element in range(profile.n_elements)],
+        "On": ["yes" if is_on else "no" for is_on in codes.on],
+    }
+    for name, (unit, factor) in _UNITS.items():
+        if stage := getattr(profile, name):
+            chosen = getattr(codes, name)
+            columns[f"{name.title()} code"] = [str(code) for code in chosen]
+            columns[f"{name.title()} ({unit})"] = [
+                fixed(stage.values[c] * factor, 1) for c in chosen
+            ]
+    columns["Delay error (ps)"] = [fixed(error * 1e12, 1) for error in steering["delay_error_s"]]
+    columns["Phase error (°)"] = [fixed(e, 1) for e in np.degrees(steering["phase_error_rad"])]
+    return Section(
+        "Registers",
+        [
+            "Values are the profile's for each code. Errors are the predicted departures from the "
+            "beam, less what all elements share. The board's steps and range cost "
+            f"{fixed(steering['loss_points'], 2)} points of spectral efficiency.",
+            Table.of_columns(columns),
+            *(
+                Listing(f"Bus {bus}: a first, whole write", [_describe(step) for step in steps])
+                for bus, steps in preview(profile, codes).items()
+            ),
+        ],
+    )
+
+
+def _describe(step: Step) -> str:
+    if isinstance(step, Frame):
+        reading = f"  read {step.read}" if step.read else ""
+        return f"CS{step.chip_select}  {step.data.hex(' ')}{reading}"
+    return "latch" if isinstance(step, LatchPulse) else f"wait {format_s(step.seconds)}"
