@@ -13,9 +13,9 @@ from ttdctl.errors import FileError, RequestError
 from ttdctl.files.output import write_text
 from ttdctl.files.text import StrPath
 from ttdctl.hal import calibration_file
-from ttdctl.hal.calibration_terms import DB_PER_NEPER, Terms, membership
+from ttdctl.hal.calibration_terms import DB_PER_NEPER, Terms, membership, resample
 from ttdctl.hal.codes import STAGES, Codes
-from ttdctl.hal.tables import CodeTables, Effect, Floats
+from ttdctl.hal.tables import CodeTables, Effect
 from ttdctl.units import format_hz
 
 if TYPE_CHECKING:
@@ -102,17 +102,18 @@ class Calibration:
 
     def tables(self, band: "Band") -> CodeTables:
         """Return every code's effect, as the straight line that fits it best across `band`."""
+        shift_hz = band.center_hz - self.reference_hz
         offset_hz = np.linspace(-band.width_hz / 2, band.width_hz / 2, 64)
         effects = {name: Effect(*np.zeros((3, len(self.alive), 1))) for name in STAGES}
         for name, terms in {"base": self.base, **self.stages}.items():
             delay_s, phase_rad, gain_db = terms.value
-            phase_rad = phase_rad - 2 * np.pi * (band.center_hz - self.reference_hz) * delay_s
+            phase_rad = phase_rad - 2 * np.pi * shift_hz * delay_s
             if terms.ripple is not None:
-                ripple = terms.ripple_at(self._position(band.center_hz + offset_hz))
+                ripple = resample(terms.ripple, shift_hz + offset_hz, self.high_hz - self.low_hz)
                 delay_s = delay_s - ripple.imag @ offset_hz / (2 * np.pi * offset_hz @ offset_hz)
                 phase_rad = phase_rad + ripple.imag.mean(axis=-1)
                 gain_db = gain_db + ripple.real.mean(axis=-1) * DB_PER_NEPER
-            to_codes = membership(terms.model, terms.n_codes).T
+            to_codes = membership(terms.model, terms.n_codes, np.arange(terms.n_codes)).T
             effects[name] = Effect(delay_s @ to_codes, phase_rad @ to_codes, gain_db @ to_codes)
         return CodeTables(band.center_hz, self.alive, **effects)
 
@@ -121,20 +122,13 @@ class Calibration:
         axis_hz = np.atleast_1d(np.asarray(frequency_hz, dtype=np.float64))
         if not self._covers(axis_hz.min(), axis_hz.max()):
             raise RequestError(self._outside(axis_hz.min(), axis_hz.max()))
-        exponent = np.zeros((len(self.alive), len(axis_hz)), np.complex128)
-        for name, terms in {"base": self.base, **self.stages}.items():
-            chosen = np.zeros_like(codes.delay) if name == "base" else getattr(codes, name)
-            used = membership(terms.model, terms.n_codes)[chosen]
-            delay_s, phase_rad, gain_db = ((table * used).sum(axis=1) for table in terms.value)
-            exponent += (gain_db / DB_PER_NEPER + 1j * phase_rad)[:, None]
-            exponent -= 2j * np.pi * np.outer(delay_s, axis_hz - self.reference_hz)
-            if terms.ripple is not None:
-                exponent += np.einsum("nk,nkf->nf", used, terms.ripple_at(self._position(axis_hz)))
+        elements = np.arange(len(self.alive))
+        axis = (axis_hz - self.reference_hz, self.high_hz - self.low_hz)
+        exponent = self.base.log_response(elements, np.zeros_like(elements), *axis)
+        for name, terms in self.stages.items():
+            exponent += terms.log_response(elements, getattr(codes, name), *axis)
         weights: NDArray[np.complex128] = (codes.on & self.alive)[:, None] * np.exp(exponent)
         return weights
-
-    def _position(self, frequency_hz: Floats) -> Floats:
-        return (frequency_hz - self.low_hz) / (self.high_hz - self.low_hz)
 
     def _covers(self, low_hz: float, high_hz: float) -> bool:
         slack_hz = _OVERHANG * (self.high_hz - self.low_hz)

@@ -4,23 +4,37 @@ from dataclasses import dataclass
 from typing import Any, Literal, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ttdctl.hal.tables import Effect, Floats
 
+Complexes = NDArray[np.complex128]
 Model = Literal["bits", "codes"]
 DB_PER_NEPER = 20 / np.log(10)
 
-# For each quantity of an Effect: its key in the file, the factor to that unit, and the decimals kept.
+# For each quantity of an Effect: its key in the file, the factor to that unit, the decimals kept.
 _COLUMNS = (("delay_ps", 1e12, 4), ("phase_deg", 180 / np.pi, 3), ("gain_db", 1.0, 4))
 
 
-def membership(model: Model, n_codes: int) -> Floats:
-    """Return which terms (columns) each code (rows) switches in."""
-    if model == "codes":
-        return np.eye(n_codes)
-    bits = np.arange((n_codes - 1).bit_length())
-    return (np.arange(n_codes)[:, None] >> bits & 1).astype(np.float64)
+def term_codes(model: Model, n_codes: int) -> NDArray[np.int64]:
+    """Return, for each term, the code that switches it in alone."""
+    return np.arange(n_codes) if model == "codes" else 1 << np.arange((n_codes - 1).bit_length())
+
+
+def membership(model: Model, n_codes: int, codes: ArrayLike) -> Floats:
+    """Return which terms (columns) each of these codes (rows) switches in."""
+    column, terms = np.asarray(codes)[:, None], term_codes(model, n_codes)
+    return np.asarray(column == terms if model == "codes" else column & terms > 0, np.float64)
+
+
+def resample(ripple: Complexes, offset_hz: Floats, width_hz: float) -> Complexes:
+    """Interpolate rows that span a band evenly, at frequencies counted from its middle."""
+    last = ripple.shape[-1] - 1
+    place = np.clip(offset_hz / width_hz + 0.5, 0, 1) * last
+    below = np.minimum(place.astype(int), last - 1)
+    share = place - below
+    between: Complexes = ripple[..., below] * (1 - share) + ripple[..., below + 1] * share
+    return between
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +48,7 @@ class Terms:
     nominal: Effect  # (1, terms): what the profile promises
     # What a straight line leaves over, as nepers + j radians, at frequencies spread evenly over
     # the calibrated band: (elements, terms, frequencies). None if it was lost in the noise.
-    ripple: NDArray[np.complex128] | None = None
+    ripple: Complexes | None = None
 
     @property
     def error(self) -> Effect:
@@ -42,18 +56,21 @@ class Terms:
         delay_s, phase_rad, gain_db = (a - b for a, b in zip(self.value, self.nominal, strict=True))
         return Effect(delay_s, np.angle(np.exp(1j * phase_rad)), gain_db)
 
-    def ripple_at(self, position: Floats) -> NDArray[np.complex128]:
-        """Interpolate the ripple; `position` runs from 0 to 1 across the calibrated band."""
+    def log_response(
+        self, elements: ArrayLike, codes: ArrayLike, offset_hz: Floats, width_hz: float
+    ) -> Complexes:
+        """Return nepers + j radians: a row for each pair of element and code.
+
+        Frequencies are counted from the middle of the calibrated band, which is `width_hz` wide.
+        """
+        rows, used = np.asarray(elements), membership(self.model, self.n_codes, codes)
+        delay_s, phase_rad, gain_db = ((table[rows] * used).sum(axis=1) for table in self.value)
+        line: Complexes = (gain_db / DB_PER_NEPER + 1j * phase_rad)[:, None]
+        line = line - 2j * np.pi * np.outer(delay_s, offset_hz)
         if self.ripple is None:
-            return np.zeros((*self.value.delay_s.shape, len(position)), np.complex128)
-        last = self.ripple.shape[-1] - 1
-        place = np.clip(position, 0, 1) * last
-        below = np.minimum(place.astype(int), last - 1)
-        share = place - below
-        ripple: NDArray[np.complex128] = (
-            self.ripple[..., below] * (1 - share) + self.ripple[..., below + 1] * share
-        )
-        return ripple
+            return line
+        ripple = np.einsum("nk,nkf->nf", used, self.ripple[rows])
+        return line + resample(ripple, offset_hz, width_hz)
 
     def to_document(self) -> dict[str, Any]:
         document = {
@@ -76,7 +93,7 @@ class Terms:
         model, n_codes = document["model"], int(document["codes"])
         if model not in ("bits", "codes") or not 1 <= n_codes <= 2**16:
             raise ValueError(f"there is no model '{model}' of {n_codes} codes")
-        n_terms = n_codes if model == "codes" else (n_codes - 1).bit_length()
+        n_terms = len(term_codes(model, n_codes))
         ripple = None
         if "ripple" in document:
             shape = (n_elements, n_terms, max(2, np.shape(document["ripple"]["gain_db"])[-1]))

@@ -1,0 +1,166 @@
+"""`ttdctl calibrate`."""
+
+import dataclasses
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from ttdctl.cli.options import BenchOptions, Json, Overwrite, Resume, text_option
+from ttdctl.cli.output import note, print_json, print_table, sweep_progress
+from ttdctl.errors import RequestError
+from ttdctl.files.output import check_output
+from ttdctl.units import format_s
+
+if TYPE_CHECKING:
+    from ttdctl.bench import Bench
+    from ttdctl.hal.calibration import Calibration
+    from ttdctl.ota.calibration import Estimate, Recipe
+
+_RECIPE_HELP = "default, coded, per-code, power-only, refresh (of --cal), or a YAML file."
+
+
+def command(
+    where: BenchOptions,
+    out: Annotated[
+        Path | None, text_option("FILE", "The calibration to write; its sweeps go beside it.")
+    ] = None,
+    recipe: Annotated[str | None, text_option("NAME", _RECIPE_HELP)] = None,
+    from_run: Annotated[
+        Path | None, text_option("FILE", "Fit a stored or imported run, with no bench.")
+    ] = None,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="State the sweeps and their time, and stop.")
+    ] = False,
+    resume: Resume = False,
+    overwrite: Overwrite = False,
+    json: Json = False,
+) -> None:
+    """Measure every element and bit over the air, and write a calibration."""
+    if from_run is not None and (where != BenchOptions() or resume or dry_run):
+        raise RequestError(
+            "--from-run fits sweeps that are already stored, with their own board and band. "
+            "Give only --out, --recipe, --overwrite and --json with it."
+        )
+    if dry_run:
+        _dry_run(where, recipe, json=json)
+        return
+    if out is None:
+        raise RequestError("No output was named. Add --out cal.ttdcal.")
+    if from_run is None:
+        calibration = _measure(where, out, recipe, resume=resume, overwrite=overwrite)
+    else:
+        calibration = _fit(from_run, out, recipe, overwrite=overwrite)
+    if json:
+        summary = calibration.to_document()
+        keys = ("profile", "band", "simulated", "provenance", "quality", "findings", "alive")
+        print_json({"out": out} | {key: summary[key] for key in keys})
+    else:
+        _print_summary(calibration, out)
+    for finding in calibration.findings:
+        note(f"{finding.severity.capitalize()}: {finding.message}")
+
+
+def _fit(run: Path, out: Path, recipe: str | None, *, overwrite: bool) -> "Calibration":
+    from ttdctl.ota.calibration import fit_run
+
+    if out.resolve() == run.resolve() or out.suffix.lower() == ".ttd":
+        raise RequestError(f"{out} is the name of a run. Give --out a name such as cal.ttdcal.")
+    check_output(out, overwrite=overwrite)
+    calibration = fit_run(run, recipe=recipe)
+    calibration.save(out, overwrite=overwrite)
+    return calibration
+
+
+def _measure(
+    where: BenchOptions, out: Path, recipe: str | None, *, resume: bool, overwrite: bool
+) -> "Calibration":
+    from ttdctl.ota.calibration import estimate
+    from ttdctl.ota.calibration.procedure import check_outputs, choose_recipe
+
+    raw = check_outputs(out, resume=resume, overwrite=overwrite)
+    chosen = choose_recipe(recipe, resuming=raw if resume else None)
+    with _open(where, chosen) as (bench, previous):
+        note(_describe(estimate(bench.rig, chosen, previous), is_simulated=bench.is_simulated))
+        with sweep_progress("Calibrating") as progress:
+            return bench.calibrate(
+                out,
+                recipe=chosen,
+                previous=previous,
+                resume=resume,
+                overwrite=overwrite,
+                progress=progress,
+            )
+
+
+def _dry_run(where: BenchOptions, recipe: str | None, *, json: bool) -> None:
+    from ttdctl.ota.calibration import estimate
+    from ttdctl.ota.calibration.procedure import choose_recipe
+
+    chosen = choose_recipe(recipe)
+    with _open(where, chosen) as (bench, previous):
+        plan = estimate(bench.rig, chosen, previous)
+        if json:
+            print_json(vars(plan) | {"recipe": chosen.name, "simulated": bench.is_simulated})
+        else:
+            print(_describe(plan, is_simulated=bench.is_simulated))
+
+
+@contextmanager
+def _open(where: BenchOptions, recipe: "Recipe") -> Iterator[tuple["Bench", "Calibration | None"]]:
+    """Yield the bench, and the calibration to refresh."""
+    if recipe.solve != "refresh":
+        if where.cal is not None:
+            raise RequestError(
+                f"The recipe {recipe.name} starts anew, and would not use --cal. "
+                "Leave it out, or add --recipe refresh."
+            )
+        # The bench file may name the very calibration that is about to be made.
+        where = dataclasses.replace(where, uncalibrated=True)
+    with where.open(**({"analyzer": "xseries"} if recipe.power_only else {})) as bench:
+        yield bench, bench.calibration
+
+
+def _describe(plan: "Estimate", *, is_simulated: bool) -> str:
+    points = f"{plan.points} {'tones, power only' if plan.recipe.power_only else 'points'}"
+    text = (
+        f"Recipe {plan.recipe.name}{', on a simulated bench' * is_simulated}: "
+        f"{plan.sweeps} sweeps of {points}, about {format_s(float(f'{plan.seconds:.2g}'))}."
+    )
+    if plan.most_sweeps > plan.sweeps:
+        text += f" A low SNR would call for coded patterns, which take {plan.most_sweeps}."
+    return text
+
+
+def _print_summary(calibration: "Calibration", out: Path) -> None:
+    import numpy as np
+
+    skew_s, phase_rad, gain_db = (table[:, 0] for table in calibration.base.value)
+    print_table(
+        ["element", "gain dB", "phase deg", "skew ps"],
+        (
+            [
+                n,
+                f"{gain_db[n]:+.2f}",
+                f"{np.degrees(phase_rad[n]):+.1f}",
+                f"{skew_s[n] * 1e12:+.1f}",
+            ]
+            if alive
+            else [n, "-", "-", "-"]
+            for n, alive in enumerate(calibration.alive)
+        ),
+    )
+    quality, origin = calibration.quality, calibration.provenance
+    print(
+        f"\n{origin.sweeps} {'simulated' if calibration.simulated else 'measured'} sweeps "
+        f"({origin.method}), at an SNR of {quality.snr_db:.0f} dB for each element."
+    )
+    print(f"Phases are uncertain by {quality.uncertainty_deg:.1f}° rms.")
+    if quality.model_error_deg is not None:
+        print(
+            f"{len(quality.check_residuals_deg)} states that the fit did not use miss it by "
+            f"{quality.model_error_deg:.1f}° rms (limit {quality.model_limit_deg:g}°)."
+        )
+    print(f"Wrote {out}, from the sweeps in {origin.run}. Use it with --cal {out}.")

@@ -1,0 +1,118 @@
+"""Each element's own gain, phase and skew, from its channel to the probe."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ttdctl.errors import LimitError
+from ttdctl.hal.calibration_terms import DB_PER_NEPER, Complexes, Terms
+from ttdctl.hal.tables import Effect, Floats
+from ttdctl.ota.calibration.board_fit import StageModel
+from ttdctl.ota.calibration.states import ON
+from ttdctl.ota.calibration.sweeps import Readings
+from ttdctl.ota.calibration.tones import Axis
+from ttdctl.profiles import Profile
+from ttdctl.units import SPEED_OF_LIGHT_M_PER_S, format_s
+
+_REACH_CYCLES = 64  # the largest skew that is looked for, times the width of the band
+
+
+@dataclass(frozen=True)
+class Channels:
+    """What the probe receives from each element at code 0; zero for a dead one."""
+
+    values: Complexes  # (N, F)
+    noise: Floats  # (N,), the variance at each point
+    variance: Floats  # (N, 2), of the level and slope of the log, through errors in the terms
+
+    @property
+    def alive(self) -> NDArray[np.bool_]:
+        return np.asarray(self.values.any(axis=1))
+
+
+@dataclass(frozen=True)
+class Base:
+    terms: Terms
+    noise_variance: float  # that this fit adds to the log of a weight
+    echo_level: float  # power that no straight path explains, beyond the noise, over the direct
+
+
+def channels_through(
+    model: StageModel, readings: Sequence[Readings], alive: NDArray[np.bool_]
+) -> Channels:
+    """Solve for the channels alone, where the terms are already known."""
+    values = np.zeros((len(readings), len(model.axis.offset_hz)), np.complex128)
+    noise = np.zeros(len(readings))
+    for element in np.flatnonzero(alive):
+        on = readings[element].states[:, ON] > 0
+        states, fields, variance = (part[on] for part in readings[element])
+        weights, shapes = 1 / variance, model.response(element, states)
+        shapes -= weights @ shapes / weights.sum()
+        norm = weights @ np.abs(shapes) ** 2 + 1e-9 * weights.min()
+        values[element], noise[element] = (
+            weights @ (shapes.conj() * fields) / norm,
+            np.mean(1 / norm),
+        )
+    return Channels(values, noise, np.zeros((len(readings), 2)))
+
+
+def probe_paths(
+    profile: Profile, angle_deg: float, distance_m: float | None
+) -> tuple[Floats, Floats]:
+    """Return each element's delay to the probe and its spreading, relative to the middle."""
+    x_m, y_m = (np.array(profile.positions_m) - np.mean(profile.positions_m, axis=0)).T
+    sine, cosine = np.sin(np.radians(angle_deg)), np.cos(np.radians(angle_deg))
+    if distance_m is None:
+        return x_m * sine / SPEED_OF_LIGHT_M_PER_S, np.ones_like(x_m)
+    range_m = np.sqrt((x_m + distance_m * sine) ** 2 + y_m**2 + (distance_m * cosine) ** 2)
+    return (range_m - distance_m) / SPEED_OF_LIGHT_M_PER_S, distance_m / range_m
+
+
+def fit_base(channels: Channels, axis: Axis, paths: tuple[Floats, Floats]) -> Base:
+    """Split the channels into what they share, the known paths, and a straight line for each.
+
+    Only ratios between elements are searched for a delay, so the cable may be of any length.
+    """
+    alive = channels.alive
+    path_s, spreading = (part[alive] for part in paths)
+    own = channels.values[alive] * np.exp(2j * np.pi * np.outer(path_s, axis.frequency_hz))
+    own /= spreading[:, None]
+    # A taper lowers the gate's side lobes, through which an echo would get in.
+    taper = np.cos(np.pi * axis.offset_hz / (axis.width_hz + 2 / axis.unambiguous_s))
+    shared = own[np.abs(own).sum(axis=1).argmax()]
+    for _ in range(3):
+        weight = taper * np.abs(shared) ** 2
+        skew_s, level = axis.find_tones(
+            own * shared.conj() * taper / weight.mean(), _REACH_CYCLES / axis.width_hz
+        )
+        lines = level[:, None] * axis.delayed(skew_s)
+        shared = (own * lines.conj()).sum(axis=0) / np.sum(np.abs(level) ** 2)
+    _refuse_aliased_skew(skew_s, axis)
+
+    power = np.abs(level) ** 2 * np.mean(np.abs(shared) ** 2)
+    noise = channels.noise[alive] / spreading**2 / power
+    scatter = np.mean(np.abs(own - lines * shared) ** 2, axis=1) / power
+    # The variance of a tapered fit's level and slope, for unit noise at each point.
+    shapes = axis.basis[:, :2] ** 2
+    spread = (taper * weight) @ shapes / (weight @ shapes) ** 2 * np.mean(np.abs(shared) ** 2)
+    variance = np.outer(np.maximum(noise, scatter), spread)
+
+    gain_db = DB_PER_NEPER * np.log(np.abs(level))
+    phase_rad = np.angle(level * np.sign(level).sum().conj())
+    value, uncertainty = np.zeros((2, 3, len(alive), 1))
+    value[:, alive, 0] = skew_s - skew_s.mean(), phase_rad, gain_db - np.median(gain_db)
+    uncertainty[:, alive, 0] = axis.uncertainty(variance + channels.variance[alive])
+    terms = Terms("codes", 1, Effect(*value), Effect(*uncertainty), Effect(*np.zeros((3, 1, 1))))
+    return Base(terms, float(noise.mean() * spread.sum()), float(np.mean(scatter - 1.5 * noise)))
+
+
+def _refuse_aliased_skew(skew_s: Floats, axis: Axis) -> None:
+    # Skews that spread over half the unambiguous range could as well lie the other way round it.
+    if np.ptp(skew_s) > axis.unambiguous_s / 2:
+        raise LimitError(
+            f"The elements' delays are ambiguous: they differ by {format_s(np.ptp(skew_s))}, and "
+            f"with {len(axis.offset_hz)} points delays repeat every {format_s(axis.unambiguous_s)}."
+            " Raise `points` in the recipe or the bench file; if that fails, raise the SNR."
+        )

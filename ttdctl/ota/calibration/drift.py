@@ -1,0 +1,102 @@
+"""Following the gain, phase and delay that all elements share, from repeated reference sweeps."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ttdctl.hal.calibration_terms import DB_PER_NEPER, Complexes
+from ttdctl.hal.tables import Effect
+from ttdctl.ota.calibration.sweeps import Label, Sweeps
+from ttdctl.ota.calibration.tones import Axis
+
+_BEST_SNR = 1e12  # keeps the weights finite on data with no noise at all
+
+
+@dataclass(frozen=True)
+class Steadiness:
+    """What the references showed of the bench."""
+
+    noise: float  # the variance of the complex field at one point of one sweep
+    drift_deg: float = 0.0
+    drift_db: float = 0.0
+    jitter_rad: float = 0.0  # rms error of the interpolation between references
+
+
+def remove_drift(sweeps: Sweeps, axis: Axis, group: int = 1) -> tuple[Sweeps, Steadiness]:
+    """Return the sweeps as they would be on a steady bench. A reference is `group` sweeps."""
+    floor = max(
+        float(np.mean(np.abs(sweeps.values) ** 2)) / _BEST_SNR, np.finfo(float).tiny ** 0.25
+    )
+    kinds = (Label.REFERENCE, Label.RESUMED)
+    taken = np.vstack([np.flatnonzero(sweeps.labelled(kind)).reshape(-1, group) for kind in kinds])
+    taken = taken[taken.mean(axis=1).argsort()]
+    if len(taken) < 2:
+        return sweeps, Steadiness(max(_roughness(sweeps.values), floor))
+    references, times = sweeps.values[taken], taken.mean(axis=1)
+    track = _track(references, axis)
+
+    at_sweeps = np.zeros((len(sweeps.values), 2), np.complex128)
+    for session in np.unique(sweeps.sessions):
+        inside, known = sweeps.sessions == session, sweeps.sessions[taken[:, -1]] == session
+        known |= not known.any()
+        for part in range(2):
+            at_sweeps[inside, part] = np.interp(
+                np.flatnonzero(inside), times[known], track[known, part]
+            )
+    values = _undo(sweeps.values, at_sweeps, axis)
+
+    aligned = _undo(references.swapaxes(0, 1), track, axis)
+    steps = np.mean(np.abs(np.diff(aligned, axis=1)) ** 2, axis=(0, 2))
+    # A magnitude shows only the half of the noise that lies along the field.
+    noise = float(np.median(steps)) / (2 if sweeps.is_complex else 1)
+    steadiness = Steadiness(
+        noise=max(noise, floor),
+        drift_deg=float(np.degrees(np.ptp(track[:, 0].imag))),
+        drift_db=float(np.ptp(track[:, 0].real) * DB_PER_NEPER),
+        jitter_rad=_jitter_rad(times, track[:, 0]),
+    )
+    return dataclasses.replace(sweeps, values=values), steadiness
+
+
+def _track(references: NDArray[Any], axis: Axis) -> Complexes:
+    """Return the level and slope of each reference's log response, relative to their mean."""
+    track = np.zeros((len(references), 2), np.complex128)
+    template = references[len(references) // 2]
+    for _ in range(3):
+        weight = (np.abs(template) ** 2).sum(axis=0)
+        if not weight.any():
+            break
+        product = (references * template.conj()).sum(axis=1)
+        if np.iscomplexobj(references):
+            delay_s, level = axis.find_tones(product, 2 / axis.width_hz)
+            phase_rad = np.unwrap(np.angle(level))
+        else:
+            level, (delay_s, phase_rad) = product.mean(axis=1), np.zeros((2, len(product)))
+        gain_db = DB_PER_NEPER * np.log(np.maximum(np.abs(level) / weight.mean(), 1e-3))
+        track = axis.line(Effect(delay_s, phase_rad, gain_db))
+        track -= track.mean(axis=0)
+        template = _undo(references.swapaxes(0, 1), track, axis).mean(axis=1)
+    return track
+
+
+def _undo(values: NDArray[Any], track: Complexes, axis: Axis) -> NDArray[Any]:
+    exponent = -track @ axis.basis[:, :2].T
+    return np.asarray(values * np.exp(exponent if np.iscomplexobj(values) else exponent.real))
+
+
+def _jitter_rad(times: NDArray[np.float64], level: Complexes) -> float:
+    """Return how far a reference typically lies from the line through its two neighbours."""
+    if len(times) < 5:
+        return 0.0
+    share = (times[1:-1] - times[:-2]) / (times[2:] - times[:-2])
+    return float(np.median(np.abs(level[1:-1] - level[:-2] * (1 - share) - level[2:] * share)))
+
+
+def _roughness(values: NDArray[Any]) -> float:
+    """Estimate the noise with no repeated state, from how much neighbouring points differ."""
+    turn = np.sign((values[:, 1:] * values[:, :-1].conj()).sum(axis=1))[:, None]
+    bend = values[:, 2:] * turn.conj() - 2 * values[:, 1:-1] + values[:, :-2] * turn
+    return float(np.median(np.abs(bend) ** 2) / (6 * np.log(2)))

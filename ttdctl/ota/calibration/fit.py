@@ -1,0 +1,215 @@
+"""From a stored run to a calibration. Nothing here touches a device."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ttdctl.errors import FileError, LimitError
+from ttdctl.files.text import StrPath
+from ttdctl.hal.calibration import Calibration, Finding, Provenance, Quality
+from ttdctl.hal.tables import Floats
+from ttdctl.ota.calibration import findings
+from ttdctl.ota.calibration.base_fit import Base, Channels, channels_through, fit_base, probe_paths
+from ttdctl.ota.calibration.board_fit import StageModel, find_alive, fit_elements, tabulate
+from ttdctl.ota.calibration.drift import Steadiness, remove_drift
+from ttdctl.ota.calibration.holography import recover_fields
+from ttdctl.ota.calibration.model_check import check_model
+from ttdctl.ota.calibration.recipe import Recipe, load_recipe
+from ttdctl.ota.calibration.separation import is_switched, separate
+from ttdctl.ota.calibration.states import ON
+from ttdctl.ota.calibration.stored import StoredRun
+from ttdctl.ota.calibration.sweeps import Label, Readings, Sweeps
+from ttdctl.ota.calibration.verdict import judge
+from ttdctl.ota.calibration.wiring import unclear, wiring_findings
+from ttdctl.runs import Run, open_run
+
+# What a refresh measures again. Its other findings are those of the calibration that it updates.
+_REFRESHED = {"dead_element", "weak_element", "echo", "untested", "unsteady"}
+
+
+@dataclass(frozen=True)
+class _Solution:
+    model: StageModel
+    channels: Channels
+    weight_variance: float  # of the log of a weight, through the terms
+    residuals_deg: Floats
+    findings: list[Finding]
+
+
+def fit_run(run: Run | StrPath, *, recipe: Recipe | StrPath | None = None) -> Calibration:
+    """Fit a run that `calibrate` took or that was imported. `LimitError` if it is mostly noise.
+
+    A recipe replaces the run's own choice of model, and its limits.
+    """
+    run = run if isinstance(run, Run) else open_run(run)
+    stored = StoredRun.of(run, recipe if isinstance(recipe, Recipe | None) else load_recipe(recipe))
+    axis, profile, previous = stored.axis, stored.space.profile, stored.previous
+    expected = StageModel(previous.stages, axis) if previous else tabulate({}, stored.space, axis)
+    sweeps, steadiness, readings = _read(stored, stored.sweeps, expected)
+    solution = (
+        _refresh(previous, expected, readings)
+        if previous
+        else _solve(stored, readings, steadiness.jitter_rad)
+    )
+    model, channels = solution.model, solution.channels
+
+    angle_deg = float(np.median(sweeps.angles_deg))
+    base = fit_base(channels, axis, probe_paths(profile, angle_deg, stored.distance_m))
+    variance = solution.weight_variance + base.noise_variance
+    checks = sweeps.where(sweeps.labelled(Label.CHECK))
+    check = None
+    if len(checks.values):
+        check = check_model(checks, model, channels, steadiness.noise, solution.weight_variance)
+    power = np.median(np.mean(np.abs(channels.values[channels.alive]) ** 2, axis=1))
+    quality = Quality(
+        snr_db=round(float(10 * np.log10(power / steadiness.noise)), 1),
+        uncertainty_deg=_degrees(np.sqrt(variance / 2)),
+        model_error_deg=None if check is None else _degrees(check.error_rad),
+        model_limit_deg=stored.recipe.max_model_error_deg,
+        check_residuals_deg=() if check is None else tuple(map(_degrees, check.each_rad)),
+        fit_residuals_deg=tuple(solution.residuals_deg.round(2).tolist()),
+        drift_deg=round(steadiness.drift_deg, 2),
+        drift_db=round(steadiness.drift_db, 3),
+    )
+    found = [
+        *judge(quality, check, steadiness.jitter_rad, stored.recipe),
+        *findings.element_findings(base, channels.alive),
+        *solution.findings,
+        *_check_wiring(stored, solution, base),
+    ]
+    return Calibration(
+        profile_name=profile.name,
+        profile_fingerprint=profile.fingerprint,
+        low_hz=float(axis.frequency_hz[0]),
+        high_hz=float(axis.frequency_hz[-1]),
+        simulated=run.simulated or (previous is not None and previous.simulated),
+        provenance=_provenance(run, stored, angle_deg),
+        quality=quality,
+        findings=tuple(found),
+        alive=channels.alive,
+        base=base.terms,
+        stages=model.stages,
+    )
+
+
+def _read(
+    stored: StoredRun, sweeps: Sweeps, expected: StageModel
+) -> tuple[Sweeps, Steadiness, list[Readings]]:
+    """Return the sweeps with no drift, and what each element contributed to them."""
+    group = 1 if sweeps.is_complex else stored.space.anchors.shape[1]
+    sweeps, steadiness = remove_drift(sweeps, stored.axis, group)
+    if not sweeps.is_complex:
+        return (
+            sweeps,
+            steadiness,
+            recover_fields(sweeps, steadiness.noise, group, expected.response),
+        )
+    readings = separate(sweeps, steadiness.noise)
+    if missing := [n for n, own in enumerate(readings) if len(own.states) < 2]:
+        raise FileError(
+            f"No sweep shows element {findings.listed(missing)} apart from the others. Add one "
+            "with that element alone switched on, or alone changed."
+        )
+    return sweeps, steadiness, readings
+
+
+def _solve(stored: StoredRun, readings: list[Readings], jitter_rad: float) -> _Solution:
+    space, axis = stored.space, stored.axis
+    living = {int(n): readings[n] for n in np.flatnonzero(find_alive(readings))}
+    fits, found = fit_elements(living, space, axis), []
+    if stored.recipe.power_only:
+        is_mirror_image, found = _settle_mirror_image(tabulate(fits, space, axis))
+        if is_mirror_image:
+            living = {n: own._replace(values=own.values.conj()) for n, own in living.items()}
+            fits = fit_elements(living, space, axis)
+
+    count = len(readings)
+    values = np.zeros((count, len(axis.offset_hz)), np.complex128)
+    channels, residuals_rad = (
+        Channels(values, np.zeros(count), np.zeros((count, 2))),
+        np.zeros(count),
+    )
+    for n, fit in fits.items():
+        channels.values[n], channels.noise[n] = fit.channel, fit.channel_noise
+        channels.variance[n], residuals_rad[n] = fit.channel_variance, fit.residual_rad
+    model = tabulate(fits, space, axis)
+    found += findings.term_findings(model, fits, space, jitter_rad)
+    variance = float(np.mean([fit.weight_variance for fit in fits.values()]))
+    return _Solution(model, channels, variance, np.degrees(residuals_rad), found)
+
+
+def _settle_mirror_image(model: StageModel) -> tuple[bool, list[Finding]]:
+    """Power cannot tell a field from its conjugate. But a longer line can only add delay."""
+    delay, phase = model.stages.get("delay"), model.stages.get("phase")
+    agreement, found = findings.delay_agreement(delay) if delay else None, []
+    if agreement is None and phase is not None:
+        turning = findings.phase_agreement(phase)
+        agreement = float(np.median(turning[turning != 0]))
+        message = (
+            "With power alone and no delay to compare with, the sign of phase is the profile's, "
+            "unchecked. If it is wrong every beam is mirrored: check one beam off boresight."
+        )
+        found.append(Finding("phase_sign_assumed", message))
+    if agreement is None or abs(agreement) < 0.5:
+        raise LimitError(
+            "Power alone leaves the sign of every phase ambiguous here: the codes do not act "
+            "clearly one way. Calibrate over a wider band, with more signal, or with a VNA."
+        )
+    return agreement < 0, found
+
+
+def _refresh(previous: Calibration, model: StageModel, readings: list[Readings]) -> _Solution:
+    channels = channels_through(model, readings, previous.alive & find_alive(readings))
+    quality = previous.quality
+    return _Solution(
+        model,
+        channels,
+        weight_variance=2 * np.radians(quality.uncertainty_deg) ** 2,
+        residuals_deg=np.array(quality.fit_residuals_deg),
+        findings=[found for found in previous.findings if found.kind not in _REFRESHED],
+    )
+
+
+def _check_wiring(stored: StoredRun, solution: _Solution, base: Base) -> list[Finding]:
+    if stored.turned is None:
+        return []
+    alive, axis = solution.channels.alive, stored.axis
+    angles_deg = [float(np.median(part.angles_deg)) for part in (stored.sweeps, stored.turned)]
+    home, turned, home_mirrored, turned_mirrored = (
+        probe_paths(stored.space.profile, sign * angle_deg, stored.distance_m)
+        for sign in (1, -1)
+        for angle_deg in angles_deg
+    )
+    try:
+        *_, readings = _read(stored, stored.turned, solution.model)
+        again = fit_base(channels_through(solution.model, readings, alive), axis, turned)
+    except LimitError as error:
+        return [unclear(str(error))]
+    rad_per_s = -2 * np.pi * axis.reference_hz
+    expected_rad = rad_per_s * (turned[0] - home[0])
+    moved_rad = expected_rad + (again.terms.value.phase_rad - base.terms.value.phase_rad)[:, 0]
+    if_mirrored_rad = rad_per_s * (turned_mirrored[0] - home_mirrored[0])
+    return wiring_findings(expected_rad, if_mirrored_rad, moved_rad, alive)
+
+
+def _provenance(run: Run, stored: StoredRun, angle_deg: float) -> Provenance:
+    sweeps, recipe = stored.sweeps, stored.recipe
+    if recipe.power_only:
+        all_on = sweeps.states[sweeps.labelled(Label.FIT), :, ON].all()
+        method = f"{'all on' if all_on else 'switched'}, power only"
+    else:
+        method = "switched" if is_switched(sweeps) else "coded"
+    return Provenance(
+        recipe=recipe.name,
+        method=method + (", refresh" if stored.previous else ""),
+        sweeps=len(run.sweeps),
+        run=run.path.name,
+        measured_utc=run.sweeps[-1].utc,
+        instrument=str(run.header.get("instrument") or ""),
+        probe_angle_deg=angle_deg,
+        probe_distance_m=stored.distance_m,
+    )
+
+
+def _degrees(angle_rad: float) -> float:
+    return round(float(np.degrees(angle_rad)), 2)

@@ -1,0 +1,51 @@
+"""Recipes: what a calibration measures, and the limits by which it judges itself."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from ttdctl.errors import FileError, suggest
+from ttdctl.files.schema import AnyCase, Degrees, Section, check_version, validate
+from ttdctl.files.shipped import shipped_folder
+from ttdctl.files.text import StrPath
+from ttdctl.files.yaml_file import load_yaml
+
+_VERSION = 1
+
+
+class Recipe(Section):
+    """The contents of a recipe file. The defaults are those of the recipe `default`."""
+
+    version: Literal[1] = 1
+    name: str = "default"
+    description: str = ""
+    solve: Annotated[Literal["bits", "codes", "refresh"], AnyCase] = "bits"
+    patterns: Annotated[Literal["auto", "switched", "coded"], AnyCase] = "auto"
+    power_only: bool = False  # a bench that gives no phase is power-only whatever this says
+    points: int | None = Field(None, ge=3, le=10_001)
+    mixed_states: int = Field(5, ge=3, le=200)
+    check_states: int = Field(16, ge=6, le=1000)
+    reference_every: int = Field(24, ge=2, le=1000)
+    check_wiring: bool = True
+    max_model_error_deg: Degrees = Field(3.0, alias="max_model_error", gt=0, le=20)
+    max_uncertainty_deg: Degrees = Field(10.0, alias="max_uncertainty", gt=0, le=20)
+    seed: int = Field(0, ge=0)
+
+
+def recipe_names() -> list[str]:
+    """Return the names of the recipes that ship with ttdctl."""
+    return sorted(path.stem for path in shipped_folder("calibration").glob("*.yaml"))
+
+
+def load_recipe(name_or_path: StrPath) -> Recipe:
+    """Load a shipped recipe by name, or a YAML file."""
+    name, path = str(name_or_path).strip().lower(), Path(name_or_path)
+    if name in recipe_names():
+        path = shipped_folder("calibration") / f"{name}.yaml"
+    elif not path.suffix and not path.is_file():
+        raise FileError(f"There is no recipe '{name_or_path}'. {suggest(name, recipe_names())}")
+    document = load_yaml(path, what="recipe")
+    check_version(document, _VERSION)
+    document.data.setdefault("name", path.stem)
+    return validate(Recipe, document)

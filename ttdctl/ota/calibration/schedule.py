@@ -1,0 +1,121 @@
+"""The readings of a calibration, in order, once the survey has settled how to take them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ttdctl.ota.calibration.patterns import coded_blocks
+from ttdctl.ota.calibration.recipe import Recipe
+from ttdctl.ota.calibration.states import ZERO_STATE, States, StateSpace
+from ttdctl.ota.calibration.sweeps import Label
+
+
+class Step(NamedTuple):
+    states: States  # (N, 4)
+    label: Label
+    is_turned: bool = False  # taken at a second angle, to see where each element sits
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Each method measures every element in each of its states, against a home that stays."""
+
+    space: StateSpace
+    recipe: Recipe
+    reference: States  # every element on, with scrambled phases
+    is_switched: bool  # home is all off, or else `reference`
+    turns: bool  # to a second angle, at the end
+    beacons: Sequence[int] = ()  # power-only: two elements with which the others interfere
+
+    @property
+    def home(self) -> States:
+        return self.reference * np.int16(not self.is_switched)
+
+    def steps(self) -> Iterator[Step]:
+        rng = np.random.default_rng([self.recipe.seed, 1])
+        n_elements = self.space.profile.n_elements
+        checks = [self.space.random(rng, n_elements) for _ in range(self.recipe.check_states)]
+        if self.beacons:
+            yield from self._interfering(self._states_to_fit(rng))
+        elif self.recipe.solve == "refresh":
+            yield from self._coded(self.space.partners(self.reference)[:, None])
+        else:
+            measure = self._switched if self.is_switched else self._coded
+            yield from measure(self._states_to_fit(rng))
+        yield from self._with_references([Step(states, Label.CHECK) for states in checks])
+        yield from self.references()
+        if self.turns:
+            yield from (step._replace(is_turned=True) for step in self._second_look())
+            yield Step(self.reference, Label.SURVEY)  # leaves the array facing the probe
+
+    def references(self, label: Label = Label.REFERENCE) -> list[Step]:
+        """Return the readings that are repeated to follow the drift."""
+        if not self.beacons:
+            return [Step(self.reference, label)]
+        return self._against(self.beacons[0], self.home, label)
+
+    def _states_to_fit(self, rng: np.random.Generator) -> States:
+        """Return (N, M, 4): each term alone, then mixed states, which show that terms multiply."""
+        rows = []
+        for reference in self.reference:
+            mixed = self.space.random(rng, self.recipe.mixed_states)
+            if self.is_switched:
+                rows.append(np.vstack([ZERO_STATE, self.space.single_steps(ZERO_STATE), mixed]))
+            else:
+                rows.append(np.vstack([self.space.single_steps(reference), mixed]))
+        return np.array(rows)
+
+    def _second_look(self) -> Iterator[Step]:
+        if self.beacons:
+            yield from self._interfering(self.space.anchors)
+        else:
+            yield from self._coded(self.space.partners(self.reference)[:, None])
+        yield from self.references()
+
+    def _switched(self, wanted: States) -> Iterator[Step]:
+        # One element after another, each with its own all-off sweep: its terms are then ratios of
+        # neighbouring sweeps, and slow changes in the leakage cancel.
+        for element, states in enumerate(wanted):
+            alone = [with_state(self.home, element, state) for state in states]
+            yield from self._with_references([Step(s, Label.FIT) for s in (self.home, *alone)])
+
+    def _coded(self, wanted: States) -> Iterator[Step]:
+        for block in coded_blocks(len(wanted)):
+            for away in wanted.swapaxes(0, 1):
+                yield from self.references()
+                for row in block:
+                    yield Step(np.where(row[:, None], away, self.reference), Label.FIT)
+
+    def _interfering(self, wanted: States) -> Iterator[Step]:
+        first, second = self.beacons
+        anchors = self.space.anchors
+        for element, states in enumerate(wanted):
+            # The first beacon cannot measure itself. The second does, from states that were
+            # measured with the first.
+            beacon = second if element == first else first
+            extra = {first: self.home[[first]], second: anchors[second]}.get(element, states[:0])
+            steps = [
+                step
+                for state in np.vstack([extra, states])
+                for step in self._against(beacon, with_state(self.home, element, state), Label.FIT)
+            ]
+            yield from self._with_references(steps, group=anchors.shape[1])
+
+    def _against(self, beacon: int, states: States, label: Label) -> list[Step]:
+        return [
+            Step(with_state(states, beacon, anchor), label) for anchor in self.space.anchors[beacon]
+        ]
+
+    def _with_references(self, steps: list[Step], group: int = 1) -> Iterator[Step]:
+        for index, step in enumerate(steps):
+            if index % (self.recipe.reference_every * group) == 0:
+                yield from self.references()
+            yield step
+
+
+def with_state(states: States, element: int, state: States) -> States:
+    changed = states.copy()
+    changed[element] = state
+    return changed

@@ -1,0 +1,89 @@
+"""From complex sweeps of the whole array to each element's own field."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from ttdctl.errors import FileError
+from ttdctl.hal.calibration_terms import Complexes
+from ttdctl.ota.calibration.states import ON, States
+from ttdctl.ota.calibration.sweeps import Label, Readings, Sweeps
+
+_EXACT = 1e-4  # the variance, relative to a sweep's, of a value that is zero by definition
+_MAX_BLOCK_CELLS = 2**24
+
+_Row = tuple[int, States, Complexes, float]  # element, state, value, variance over that of a sweep
+
+
+def is_switched(sweeps: Sweeps) -> bool:
+    """Whether the elements were measured one at a time, with the others off."""
+    return bool(sweeps.states[sweeps.labelled(Label.FIT), :, ON].sum(axis=1).max() <= 1)
+
+
+def separate(sweeps: Sweeps, noise: float) -> list[Readings]:
+    """Return each element's readings, relative to its home state, which comes first.
+
+    The sweeps are linear in those differences, whatever the cable, the echoes and the leakage.
+    A sweep with every element at home starts a block, and each block is solved on its own.
+    """
+    home = _home(sweeps)
+    is_away = (sweeps.states != home).any(axis=2)
+    is_home = ~is_away.any(axis=1)
+    used = np.flatnonzero(sweeps.labelled(Label.FIT) | sweeps.labelled(Label.REFERENCE) & is_home)
+    starts = np.flatnonzero(is_home[used])
+    # Files may come in any order, so sweeps before the first at home belong to its block.
+    rows: dict[int, list[_Row]] = defaultdict(list)
+    one_by_one = is_away[used].sum(axis=1).max() <= 1
+    solve = _subtract if one_by_one else _decode
+    for block in np.split(used, starts[1:]):
+        for row in solve(sweeps.states[block], sweeps.values[block], is_away[block]):
+            rows[row[0]].append(row)
+
+    readings = []
+    for element, state in enumerate(home):
+        own = (element, state, 0 * sweeps.values[0], 1.0 if one_by_one else _EXACT)
+        _, states, values, variances = zip(own, *rows.pop(element, []), strict=True)
+        readings.append(Readings(np.array(states), np.array(values), noise * np.array(variances)))
+    return readings
+
+
+def _home(sweeps: Sweeps) -> States:
+    if is_switched(sweeps):
+        return np.zeros_like(sweeps.states[0])
+    if (references := sweeps.labelled(Label.REFERENCE)).any():
+        return np.asarray(sweeps.states[references.argmax()])
+    counted = (np.unique(s, axis=0, return_counts=True) for s in sweeps.states.swapaxes(0, 1))
+    return np.array([states[counts.argmax()] for states, counts in counted])
+
+
+def _subtract(states: States, values: Complexes, is_away: np.ndarray) -> Iterator[_Row]:
+    at_home = ~is_away.any(axis=1)
+    if not at_home.any() and states[..., ON].sum(axis=1).max() > 1:
+        raise _inseparable()
+    background = values[at_home].sum(axis=0)  # zero if there is no sweep with all elements off
+    for sweep, element in np.argwhere(is_away):
+        yield element, states[sweep, element], values[sweep] - background, 1.0
+
+
+def _decode(states: States, values: Complexes, is_away: np.ndarray) -> Iterator[_Row]:
+    sweeps, elements = np.nonzero(is_away)
+    keys = np.column_stack([elements, states[sweeps, elements]])
+    unknowns, columns = np.unique(keys, axis=0, return_inverse=True)
+    if len(unknowns) >= len(values) or len(unknowns) * len(values) > _MAX_BLOCK_CELLS:
+        raise _inseparable()
+    design = np.zeros((len(values), len(unknowns) + 1))
+    design[sweeps, columns.ravel()] = 1
+    design[:, -1] = 1  # the elements at home, and the leakage
+    if np.linalg.matrix_rank(design) < design.shape[1]:
+        raise _inseparable()
+    inverse = np.linalg.pinv(design)[:-1]
+    for key, value, weights in zip(unknowns, inverse @ values, inverse, strict=True):
+        yield key[0], key[1:].astype(np.int16), value, float(weights @ weights)
+
+
+def _inseparable() -> FileError:
+    return FileError(
+        "These sweeps do not tell the elements apart. Measure each element with the others off, "
+        "or change one element at a time from a state that is itself measured."
+    )

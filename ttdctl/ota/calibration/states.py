@@ -1,0 +1,132 @@
+"""The states in which elements are measured, and the terms of the model that each one exercises.
+
+A state is four integers: on, and the delay, phase and gain codes. All zeros is "off".
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ttdctl.hal.calibration_terms import Model, membership, term_codes
+from ttdctl.hal.codes import STAGES, Codes
+from ttdctl.hal.tables import CodeTables, Effect, Floats
+from ttdctl.profiles import Profile
+
+States = NDArray[np.int16]  # (..., 4)
+
+ON = 0
+COLUMN = {name: index for index, name in enumerate(STAGES, start=1)}
+ZERO_STATE = np.array([1, 0, 0, 0], np.int16)
+MAX_CODES = 2**15
+
+_DEEPEST_RANDOM_GAIN_DB = -6.0  # below it, a state would measure mostly noise
+# Three eighths of a turn takes two bits, so one stuck bit cannot cancel the step.
+_PARTNER_TURN = np.exp(0.75j * np.pi)
+
+
+def to_codes(states: States) -> Codes:
+    return Codes(states[:, ON] > 0, *states[:, 1:].T)
+
+
+@dataclass(frozen=True)
+class StateSpace:
+    """A board's stages, each modelled bit by bit or code by code."""
+
+    profile: Profile
+    models: Mapping[str, Model]
+    tables: CodeTables  # what the codes are expected to do
+
+    @classmethod
+    def of(cls, profile: Profile, reference_hz: float, *, per_code: bool = False) -> Self:
+        models: dict[str, Model] = {
+            name: "bits" if stage.is_binary and not per_code else "codes"
+            for name in STAGES
+            if (stage := getattr(profile, name))
+        }
+        return cls(profile, models, CodeTables.nominal(profile, reference_hz))
+
+    def n_codes(self, stage: str) -> int:
+        return len(getattr(self.profile, stage).values)
+
+    @cached_property
+    def columns(self) -> dict[str, slice]:
+        """Where each stage's terms lie among those of all stages."""
+        columns, start = {}, 0
+        for name, model in self.models.items():
+            columns[name] = slice(
+                start, start := start + len(term_codes(model, self.n_codes(name)))
+            )
+        return columns
+
+    @cached_property
+    def nominal(self) -> Effect:
+        """What the profile promises for each term, relative to code 0."""
+        parts = []
+        for name, model in self.models.items():
+            table = np.array(getattr(self.tables, name))[:, 0]
+            parts.append(table[:, term_codes(model, self.n_codes(name))] - table[:, :1])
+        return Effect(*np.hstack(parts))
+
+    @cached_property
+    def anchors(self) -> States:
+        """Each element's states as a power-only beacon, spread round the circle: (N, J, 4)."""
+        # A delay's carrier phase is far less sure than a phase shifter's, so it gets a spare.
+        count = 3 if "phase" in self.models else 4
+        zero = np.tile(ZERO_STATE, (self.profile.n_elements, 1))
+        turns = np.exp(2j * np.pi * np.arange(count) / count)
+        return np.stack([self.turned(zero, np.full(len(zero), turn)) for turn in turns], axis=1)
+
+    def terms_of(self, states: States) -> Floats:
+        """Return which terms (columns) each state (rows) switches in."""
+        return np.hstack(
+            [
+                membership(model, self.n_codes(name), states[:, COLUMN[name]])
+                for name, model in self.models.items()
+            ]
+        )
+
+    def single_steps(self, home: States) -> States:
+        """Return the states that differ from `home` in one term."""
+        steps = []
+        for name, model in self.models.items():
+            column, terms = COLUMN[name], term_codes(model, self.n_codes(name))
+            codes = terms[terms != home[column]] if model == "codes" else terms ^ home[column]
+            steps.append(np.tile(home, (len(codes), 1)))
+            steps[-1][:, column] = codes
+        return np.concatenate(steps)
+
+    def random(self, rng: np.random.Generator, count: int) -> States:
+        """Return states such as beams use."""
+        states = np.tile(ZERO_STATE, (count, 1))
+        for name in self.models:
+            usable = getattr(self.tables, name).gain_db[0]
+            usable = np.flatnonzero(usable >= usable.max() + _DEEPEST_RANDOM_GAIN_DB)
+            # One code from each equal share of the range, so that a few states still span it.
+            shares = (rng.permutation(count) + rng.random(count)) / count
+            states[:, COLUMN[name]] = usable[(shares * len(usable)).astype(int)]
+        return states
+
+    def scrambled(self, rng: np.random.Generator) -> States:
+        """Return a state for each element with a random phase, so that their sum stays small."""
+        count = self.profile.n_elements
+        return self.turned(np.tile(ZERO_STATE, (count, 1)), np.exp(2j * np.pi * rng.random(count)))
+
+    def partners(self, home: States) -> States:
+        """Return a state for each element whose response lies far from that in `home`."""
+        return self.turned(home, np.full(len(home), _PARTNER_TURN))
+
+    def turned(self, home: States, turns: NDArray[np.complex128]) -> States:
+        """Return the state of each element that comes nearest to turning it by a unit phasor."""
+        stage = "phase" if "phase" in self.models else "delay"
+        table: Effect = getattr(self.tables, stage)
+        delay_s, phase_rad, _ = table.at(home[:, COLUMN[stage]].astype(np.int64))[..., None]
+        miss = np.abs(np.exp(1j * (table.phase_rad - phase_rad)) - turns[:, None])
+        # Of delays with the same phase, the nearest holds that phase best across the band.
+        cycles = np.abs(table.delay_s - delay_s) * (self.tables.reference_hz - self.profile.lo_hz)
+        states = home.copy()
+        states[:, COLUMN[stage]] = (miss + 0.3 * np.abs(cycles)).argmin(axis=1)
+        return states

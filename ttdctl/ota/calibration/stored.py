@@ -1,0 +1,131 @@
+"""What a fit needs from a stored run, checked before any arithmetic."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ttdctl.errors import FileError, RequestError
+from ttdctl.files.schema import validate
+from ttdctl.files.yaml_file import Document
+from ttdctl.hal.calibration import Calibration
+from ttdctl.hal.codes import Codes
+from ttdctl.ota.calibration.recipe import Recipe
+from ttdctl.ota.calibration.states import COLUMN, ON, StateSpace
+from ttdctl.ota.calibration.sweeps import Sweeps
+from ttdctl.ota.calibration.tones import Axis
+from ttdctl.profiles import Profile
+from ttdctl.runs import Run
+
+LEAST_POINTS = 3
+
+_SAME_ANGLE_DEG = 0.25
+
+
+def stored_recipe(run: Run) -> Recipe | None:
+    """Return the recipe by which a run was taken, if a plan took it."""
+    if run.kind != "calibration":
+        return None
+    return validate(Recipe, Document(run.header["request"]["recipe"], str(run.path)))
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    space: StateSpace
+    axis: Axis
+    recipe: Recipe
+    sweeps: Sweeps  # at the probe's own angle
+    turned: Sweeps | None  # at a plan's second angle
+    distance_m: float | None
+    previous: Calibration | None  # that a refresh updates
+
+    @classmethod
+    def of(cls, run: Run, recipe: Recipe | None) -> Self:
+        """`recipe` replaces the model and the limits; what was measured is settled."""
+        profile, taken_by = _profile(run), stored_recipe(run)
+        inside = _points_in_band(run)
+        axis = Axis(run.frequency_hz[inside])
+        if taken_by is None:
+            _check_foreign(run, profile)
+        power_only = taken_by is not None and taken_by.power_only
+        is_refresh = taken_by is not None and taken_by.solve == "refresh"
+        if recipe is not None and (recipe.solve == "refresh") != is_refresh:
+            raise RequestError(
+                f"{run.path} cannot be fitted by the recipe {recipe.name}: a refresh and a full "
+                "calibration take different sweeps. Leave out --recipe."
+            )
+        sweeps = Sweeps.of(run, inside, power_only=power_only)
+        space = StateSpace.of(profile, axis.reference_hz)
+        recipe = recipe or taken_by or Recipe(solve=_richest_model(sweeps, space))
+        if recipe.solve == "codes":
+            space = StateSpace.of(profile, axis.reference_hz, per_code=True)
+
+        if taken_by is None and np.ptp(sweeps.angles_deg) > _SAME_ANGLE_DEG:
+            raise FileError(
+                f"{run.path} has sweeps at several angles. Calibrate from sweeps at one angle."
+            )
+        request = run.header.get("request") or {}
+        return cls(
+            space,
+            axis,
+            recipe.model_copy(update={"power_only": power_only}),
+            sweeps.where(~sweeps.is_turned),
+            turned=sweeps.where(sweeps.is_turned) if sweeps.is_turned.any() else None,
+            distance_m=(run.header.get("probe") or {}).get("distance_m"),
+            previous=Calibration.from_document(request["previous"]) if is_refresh else None,
+        )
+
+
+def _profile(run: Run) -> Profile:
+    if run.kind not in ("calibration", "import"):
+        raise FileError(
+            f"{run.path} is a run of `ttdctl {run.kind}`, which does not tell the elements apart. "
+            "Name one from `ttdctl calibrate` or `ttdctl import`."
+        )
+    if not run.is_complete or not run.sweeps:
+        raise FileError(
+            f"{run.path} stopped after {len(run.sweeps)} sweeps. "
+            "Finish it with `ttdctl calibrate --resume`."
+        )
+    if not run.header.get("profile") or not all(sweep.codes for sweep in run.sweeps):
+        raise FileError(
+            f"{run.path} does not say which board and codes its sweeps are of. Import it again "
+            "with --profile, and with the element or the codes in the pattern or the manifest."
+        )
+    return Profile.from_document(run.header["profile"])
+
+
+def _points_in_band(run: Run) -> np.ndarray:
+    inside = np.ones(len(run.frequency_hz), np.bool_)
+    if run.kind == "import" and (band := run.header.get("band")):
+        # One step of slack keeps the points that enclose the band.
+        slack_hz = 0.999 * np.diff(run.frequency_hz).max(initial=0)
+        inside = np.abs(run.frequency_hz - band["center_hz"]) <= band["width_hz"] / 2 + slack_hz
+    if inside.sum() < LEAST_POINTS or (np.diff(run.frequency_hz) <= 0).any():
+        raise FileError(
+            f"{run.path} needs at least {LEAST_POINTS} rising frequencies in its band to show a "
+            "delay. Measure sweeps across the band."
+        )
+    return inside
+
+
+def _check_foreign(run: Run, profile: Profile) -> None:
+    if not run.is_complex:
+        raise FileError(
+            f"{run.path} holds power alone, which leaves each phase ambiguous. Import complex "
+            "sweeps, or measure with `ttdctl calibrate --recipe power-only`."
+        )
+    # Files of one element at a time may come from any board: a lab can unplug the others.
+    switchable = dataclasses.replace(profile, can_switch_off=True)
+    for sweep in run.sweeps:
+        Codes.from_dict(sweep.codes).check(switchable)
+
+
+def _richest_model(sweeps: Sweeps, space: StateSpace) -> str:
+    """Fit code by code if the sweeps hold every code of every stage; or else bit by bit."""
+    for own in sweeps.states.swapaxes(0, 1):
+        on = own[own[:, ON] > 0]
+        if any(len(np.unique(on[:, COLUMN[name]])) < space.n_codes(name) for name in space.models):
+            return "bits"
+    return "codes"

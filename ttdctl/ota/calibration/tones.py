@@ -1,0 +1,92 @@
+"""Smooth functions of frequency: a pure delay, and a basis for the ripple about it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ttdctl.hal.calibration_terms import DB_PER_NEPER, Complexes
+from ttdctl.hal.tables import Effect, Floats
+
+_MAX_ORDER = 48
+_POINTS_PER_ORDER = 3
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The frequencies of a sweep, rising."""
+
+    frequency_hz: Floats
+
+    @property
+    def width_hz(self) -> float:
+        return float(self.frequency_hz[-1] - self.frequency_hz[0])
+
+    @property
+    def reference_hz(self) -> float:
+        return float(self.frequency_hz[-1] + self.frequency_hz[0]) / 2
+
+    @cached_property
+    def offset_hz(self) -> Floats:
+        return self.frequency_hz - self.reference_hz
+
+    @cached_property
+    def unambiguous_s(self) -> float:
+        """Delays that differ by this look alike at every point."""
+        return 1 / float(np.median(np.diff(self.frequency_hz)))
+
+    @cached_property
+    def basis(self) -> Floats:
+        """Orthogonal columns of unit rms: a constant, a slope, then ever finer ripple."""
+        order = int(np.clip(len(self.offset_hz) // _POINTS_PER_ORDER, 2, _MAX_ORDER))
+        x = self.offset_hz / self.width_hz
+        # The parabola frees the cosines from ending flat at the band's edges.
+        shapes = [
+            np.ones_like(x),
+            x,
+            x**2,
+            *np.cos(np.outer(np.arange(1, order), np.pi * (x + 0.5))),
+        ]
+        columns, triangle = np.linalg.qr(np.array(shapes[:order]).T)
+        return np.asarray(columns * np.sign(np.diag(triangle)) * np.sqrt(len(x)))
+
+    def line(self, effect: Effect) -> Complexes:
+        """Return the first two coefficients, on a last axis, of an effect's log response."""
+        delay_s, phase_rad, gain_db = effect
+        middle_rad = phase_rad - 2 * np.pi * self.offset_hz.mean() * delay_s
+        slope_rad = -2 * np.pi * self.offset_hz.std() * delay_s
+        return np.stack([gain_db / DB_PER_NEPER + 1j * middle_rad, 1j * slope_rad], axis=-1)
+
+    def effect(self, line: Complexes) -> Effect:
+        """Undo `line`. A slope in the gain is left out."""
+        delay_s = -line[..., 1].imag / (2 * np.pi * self.offset_hz.std())
+        phase_rad = line[..., 0].imag + 2 * np.pi * self.offset_hz.mean() * delay_s
+        return Effect(delay_s, phase_rad, line[..., 0].real * DB_PER_NEPER)
+
+    def uncertainty(self, variance: Floats) -> Effect:
+        """Convert the variances of complex `line` coefficients to standard deviations."""
+        level, slope = np.moveaxis(np.sqrt(np.maximum(variance, 0) / 2), -1, 0)
+        return Effect(slope / (2 * np.pi * self.offset_hz.std()), level, level * DB_PER_NEPER)
+
+    def delayed(self, delay_s: Floats) -> Complexes:
+        """Return a row for each delay, with no phase at the reference frequency."""
+        return np.exp(-2j * np.pi * np.outer(delay_s, self.offset_hz))
+
+    def find_tones(self, rows: Complexes, reach_s: float) -> tuple[Floats, Complexes]:
+        """Return the strongest delay within ±`reach_s` in each row, and its mean amplitude.
+
+        The search needs no unwrapping, and acts as a time gate against echoes.
+        """
+        step_s = 1 / (4 * self.width_hz)
+        count = int(min(reach_s, self.unambiguous_s / 2) / step_s)
+        trials_s = step_s * np.arange(-count, count + 1)
+        delay_s = trials_s[np.abs(rows @ self.delayed(-trials_s).T).argmax(axis=1)]
+        rate = 2 * np.pi * (self.offset_hz - self.offset_hz.mean())
+        for _ in range(3):  # Newton's method on the power of the peak
+            flat = rows * self.delayed(-delay_s)
+            level, first, second = flat.sum(axis=1), flat @ rate, flat @ rate**2
+            curvature = (second * level.conj()).real - np.abs(first) ** 2
+            move_s = np.zeros_like(delay_s)
+            np.divide(-(first * level.conj()).imag, curvature, out=move_s, where=curvature > 0)
+            delay_s = delay_s + np.clip(move_s, -step_s, step_s)
+        return delay_s, (rows * self.delayed(-delay_s)).mean(axis=1)
