@@ -12,10 +12,10 @@ from ttdctl.profiles.stages import Stage
 
 
 class Register(NamedTuple):
-    """One value in a chip, spread over `count` registers from `at` upward, high bits first."""
+    """One value in a chip, spread over `span` registers from `at` upward, high bits first."""
 
     at: int
-    count: int
+    span: int
     layout: Layout
     channel: int
     beam_stride: int
@@ -33,19 +33,19 @@ class Chip:
     ram_registers: tuple[Register, ...] = ()
     select_registers: tuple[Register, ...] = ()
 
-    @property
+    @cached_property
     def controls(self) -> frozenset[str]:
         """Its stages, and "on" if it can switch a channel off."""
         layouts = (self.layout, *(register.layout for register in self.registers))
         can_switch = any(width_of(layout, "on") for layout in layouts)
         return frozenset(self.stages) | ({"on"} if can_switch else set())
 
-    @property
+    @cached_property
     def is_chained(self) -> bool:
         """Whether several on one chip select form a daisy chain, and are not told apart."""
         return not any(field.name in ("address", "channel", "register") for field in self.layout)
 
-    @property
+    @cached_property
     def uses_latch_pin(self) -> bool:
         return self.spec.latch.startswith("pin")
 

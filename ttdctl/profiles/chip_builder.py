@@ -10,6 +10,9 @@ from ttdctl.profiles.chip_schema import ChipSpec, Command, RegisterSpec
 from ttdctl.profiles.layout import Layout, bits_taken, parse_layout, width_of
 from ttdctl.profiles.stages import STAGE_NAMES
 
+MAX_REGISTERS = 1024
+MAX_RAM_REGISTERS = 2**18
+
 _FRAME_WIDTHS = {"read": 1, "address": None, "register": None, "data": None}
 _REGISTER_KEYS = (
     *("registers", "update", "update_all", "identity", "beam_ram"),
@@ -104,26 +107,28 @@ def _place(
             layout = parse_layout(spec.value, widths)
             per_channel = spec.channel_stride is not None
             _check_channels(layout, chip.spec.channels, "'channel_stride'", per_channel)
-            count = -(-width_of(layout) // width_of(chip.layout, "data"))
+            span = -(-width_of(layout) // width_of(chip.layout, "data"))
             for channel in range(chip.spec.channels if per_channel else 1):
                 at = spec.at + channel * (spec.channel_stride or 0)
-                placed.append(Register(at, count, layout, channel, spec.beam_stride))
+                placed.append(Register(at, span, layout, channel, spec.beam_stride))
                 _claim(chip, placed[-1], beams, taken)
+            if len(placed) > MAX_REGISTERS:
+                raise ValueError(f"that passes the limit of {MAX_REGISTERS} registers. Use fewer.")
     return tuple(sorted(placed, key=lambda register: register.at))
 
 
 def _claim(chip: Chip, register: Register, beams: int, taken: set[int]) -> None:
     for beam in range(beams):
         first = register.at + beam * register.beam_stride
-        numbers = range(first, first + register.count)
+        numbers = range(first, first + register.span)
         if not taken.isdisjoint(numbers):
             raise ValueError(f"register {first:#x} is used twice. Check 'at' and the strides.")
         taken.update(numbers)
     for beam in (0, beams - 1):
-        for step in (0, register.count - 1):
+        for step in (0, register.span - 1):
             _check_fits(chip, "register", register.at + beam * register.beam_stride + step)
-    if len(taken) > 2**18:
-        raise ValueError(f"it fills more than the limit of {2**18} registers. Check 'beams'.")
+    if len(taken) > MAX_RAM_REGISTERS:
+        raise ValueError(f"that passes the limit of {MAX_RAM_REGISTERS} registers. Check 'beams'.")
 
 
 def _check_channels(layout: Layout, channels: int, remedy: str, per_channel: bool) -> None:
@@ -200,6 +205,8 @@ def _check_command(chip: Chip, command: Command, location: Location) -> None:
     register = command.read if command.write is None else command.write
     if location[0] == "still_set_up" and (command.read is None or not chip.spec.read_back):
         raise ValueError("these are reads that join the read-back. Set 'read_back', and only read.")
+    if location[0] == "update_all" and command.write is not None and not command.to:
+        raise ValueError("this write must reach every chip. Give the address that does as 'to'.")
     if chip.is_chained and len(command.send) not in (0, -(-width_of(chip.layout) // 8)):
         raise ValueError("a shift register keeps one word. Send as many bytes as the word takes.")
     if register is None:

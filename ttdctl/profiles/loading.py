@@ -1,5 +1,6 @@
 """Finding board and chip files, and resolving what they refer to."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -14,6 +15,8 @@ from ttdctl.profiles.chip_builder import build_chip
 FORMAT_VERSION = 1
 MAX_EXTENDS = 8
 
+_SUFFIXES = (".yaml", ".yml")
+
 Kind = Literal["board", "chip"]
 
 
@@ -26,7 +29,9 @@ def _shipped(kind: Kind) -> Path:
     return shipped_folder("firmware_profiles") / f"{kind}s"
 
 
-def find_file(kind: Kind, reference: StrPath, folder: Path | None) -> Path:
+def find_file(
+    kind: Kind, reference: StrPath, folder: Path | None, *, also_known: Sequence[str] = ()
+) -> Path:
     """Return the file of a built-in name, or else a path, taken from `folder` if it is relative."""
     text = str(reference).strip()
     names = built_in_names(kind)
@@ -34,13 +39,15 @@ def find_file(kind: Kind, reference: StrPath, folder: Path | None) -> Path:
         return _shipped(kind) / f"{text.lower()}.yaml"
     if folder is not None:
         path = folder / Path(text).expanduser()
-        if path.suffix.lower() in (".yaml", ".yml") or "/" in text or _is_file(path):
+        if path.suffix.lower() in _SUFFIXES or "/" in text or _is_file(path):
             return path
     if kind == "board" and text.lower() in built_in_names("chip"):
         raise FileError(f"{text} is a chip, not a board. {suggest('', names)}")
+    known = [*also_known, *names]
+    variants = [name for name in known if name.startswith(text.lower())]  # as adar1000-rx and -tx
+    hint = suggest("", variants) if variants else suggest(text, known)
     raise FileError(
-        f"There is no built-in {kind} '{text[:100]}'. {suggest(text, names)} "
-        "For your own, give the path of its YAML file."
+        f"No profile is called '{text[:100]}'. {hint} For your own, give the path of its YAML file."
     )
 
 
@@ -48,7 +55,9 @@ def kind_of(name_or_path: StrPath) -> Kind:
     """Say whether a name or a file stands for a board or for a chip."""
     if str(name_or_path).strip().lower() in built_in_names("chip"):
         return "chip"
-    document = read_file("board", find_file("board", name_or_path, Path()))
+    document = read_file(
+        "board", find_file("board", name_or_path, Path(), also_known=built_in_names("chip"))
+    )
     return "chip" if describes_chip(document) else "board"
 
 
@@ -76,10 +85,20 @@ class ChipLibrary:
     def __init__(self, board: Document, folder: Path | None) -> None:
         self._board = board
         self._folder = folder
+        self._own = list(board.data.get("chips", ()))
+        self._used: set[str] = set()
 
     def load(self, reference: str, location: Location) -> tuple[Chip, dict[str, Any]]:
         """Return the chip named at a place in the board file, and its description in full."""
         return self._load(reference, self._board, location, self._folder, ())
+
+    def refuse_unused(self) -> None:
+        """A change to a chip that no bus names would be lost without a word."""
+        for name in self._own:
+            if name not in self._used:
+                raise self._board.error(
+                    ["chips", name], f"no bus has the chip '{name}'. Place it, or remove it."
+                )
 
     def _load(
         self,
@@ -90,21 +109,21 @@ class ChipLibrary:
         trail: tuple[str, ...],
     ) -> tuple[Chip, dict[str, Any]]:
         key = reference.strip().lower()
-        is_own = referrer.source == self._board.source and key in self._board.data.get("chips", {})
+        own = self._own if referrer.source == self._board.source else []
         # A board may redefine a built-in chip under the same name, by extending it.
-        if is_own and key not in trail:
+        if key in own and not (key in trail and key in built_in_names("chip")):
+            self._used.add(key)
             document = _section(self._board, ("chips", key))
         else:
             try:
-                path = find_file("chip", reference, folder)
+                path = find_file("chip", reference, folder, also_known=own)
                 if not _is_file(path):
                     raise FileError(f"{path} does not exist. Check the path.")
             except FileError as error:
                 raise referrer.error(location, str(error)) from None
             document, folder = read_file("chip", path), path.parent
-        return self.resolve(
-            Path(key).stem if key.endswith(".yaml") else key, document, folder, (*trail, key)
-        )
+        name = Path(key).stem if key.endswith(_SUFFIXES) else key
+        return self.resolve(name, document, folder, (*trail, key))
 
     def resolve(
         self, name: str, document: Document, folder: Path | None, trail: tuple[str, ...] = ()
@@ -114,7 +133,8 @@ class ChipLibrary:
         if (base := data.pop("extends", None)) is not None:
             if len(trail) > MAX_EXTENDS:
                 raise document.error(
-                    ["extends"], f"'extends' goes round in a circle, or over {MAX_EXTENDS} deep."
+                    ["extends"],
+                    f"'extends' goes round in a circle, or over {MAX_EXTENDS} deep. Shorten it.",
                 )
             _, inherited = self._load(str(base), document, ("extends",), folder, trail)
             data = _overlay(inherited, data)

@@ -156,11 +156,12 @@ def _load_chips(
     for bus, placements in board.buses.items():
         for index, placement in enumerate(placements):
             for reference in placement.chip:
-                if (key := reference.lower()) not in chips:
+                if (key := reference.strip().lower()) not in chips:
                     location = ("buses", bus, index, "chip")
                     chips[key], descriptions[key] = library.load(reference, location)
                     with blame(document, *location):
                         _check_band(board, chips[key])
+    library.refuse_unused()
     return chips, descriptions
 
 

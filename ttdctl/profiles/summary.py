@@ -98,7 +98,7 @@ def chip_lines(chip: Chip) -> Iterator[str]:
     yield from (_row(name, _stage_text(name, stage)) for name, stage in chip.stages.items())
     yield _row("word" if spec.word else "frame", _bit_map(chip.layout))
     for register in chip.registers:
-        last = f"-{register.at + register.count - 1:#05x}" if register.count > 1 else ""
+        last = f"-{register.at + register.span - 1:#05x}" if register.span > 1 else ""
         yield _row(f"{register.at:#05x}{last}", _bit_map(register.layout, register.channel))
     yield _row("sent", f"{spec.spi.bit_order}, latched by {spec.latch}")
     if spec.beam_ram:

@@ -10,6 +10,8 @@ from ttdctl.profiles.chip import Chip
 from ttdctl.profiles.layout import width_of
 from ttdctl.profiles.stages import STAGE_NAMES, Stage
 
+MAX_PARTS = 16_384
+
 
 @dataclass(frozen=True)
 class Part:
@@ -48,6 +50,7 @@ class Wiring:
         self.buses: dict[str, BusSpec] = {}
         self.stages: dict[str, Stage] = {}
         self._n_elements = n_elements
+        self._n_parts = 0
         self._served: dict[str, set[int]] = {name: set() for name in (*STAGE_NAMES, "on")}
 
     @property
@@ -68,6 +71,9 @@ class Wiring:
             self._check_every_element_is_served()
 
     def _serve(self, part: Part) -> None:
+        self._n_parts += 1
+        if self._n_parts > MAX_PARTS:
+            raise ValueError(f"that passes the limit of {MAX_PARTS} chips. Check the elements.")
         wired = [element for element in part.elements if element is not None]
         if max(wired, default=0) >= self._n_elements:
             raise ValueError(
@@ -104,7 +110,7 @@ class Wiring:
 
 
 def _parts(placement: Placement, chips: Mapping[str, Chip]) -> Iterator[Part]:
-    kinds = [chips[reference.lower()] for reference in placement.chip]
+    kinds = [chips[reference.strip().lower()] for reference in placement.chip]
     channels = kinds[0].spec.channels
     if any(chip.spec.channels != channels for chip in kinds):
         raise ValueError("chips listed together need equally many channels. List them apart.")

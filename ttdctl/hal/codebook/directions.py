@@ -4,7 +4,7 @@ import itertools
 import math
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ttdctl import units
 from ttdctl.errors import FileError, RequestError
@@ -27,7 +27,7 @@ _HEADER_WITHIN_ROWS = 50
 class Directions(NamedTuple):
     """One beam's directions, as keyword arguments for `Board.plan`."""
 
-    request: dict[str, Sequence[float]]
+    request: dict[str, Any]
     origin: str  # where it was asked for, to start an error with
     name: str = ""
 
@@ -80,10 +80,11 @@ def _find_header(table: Table, rows: list[Row]) -> tuple[list[str], list[Row]]:
             break
     rows = list(itertools.dropwhile(_is_title, rows))
     if rows and rows[0].cells[0][:1].isalpha():
-        unknown = next(cell for cell in rows[0].cells if not _kind(cell))
-        raise table.error(
-            rows[0], f"'{unknown[:40]}' is not a known column. Add a header with {_COLUMN_WORDS}."
-        )
+        unknown = [
+            f"'{cell[:40]}' is not a known column" for cell in rows[0].cells if not _kind(cell)
+        ]
+        cause = unknown[0] if unknown else "no column holds a direction"
+        raise table.error(rows[0], f"{cause}. Give a header with {_COLUMN_WORDS}.")
     return [], rows
 
 

@@ -58,8 +58,8 @@ class PartFrames:
         first = register.at + beam * register.beam_stride
         mask = (1 << self._data_bits) - 1
         return {
-            first + index: value >> self._data_bits * (register.count - 1 - index) & mask
-            for index in range(register.count)
+            first + index: value >> self._data_bits * (register.span - 1 - index) & mask
+            for index in range(register.span)
         }
 
     def write(self, register: int, value: int, *more: int, address: int | None = None) -> Frame:

@@ -91,6 +91,15 @@ class DescribedWordChip(WordChip):
                 self.complain(fault)
 
 
+def _read_only_registers(chip: Chip) -> dict[int | None, int]:
+    """A register that the file checks without having set it must be an ID or a status."""
+    spec, ram = chip.spec, chip.spec.beam_ram
+    commands = [*spec.identity, *spec.init, *spec.still_set_up, *spec.update]
+    commands += [*ram.enter, *ram.after_select] if ram else []
+    written = {None, *(command.write for command in commands)}
+    return {c.read: c.expect or 0 for c in (*spec.reset, *commands) if c.read not in written}
+
+
 class DescribedRegisterChip(RegisterChip):
     def __init__(self, chip: Chip, address: int, complain: Complain) -> None:
         super().__init__(chip.spec.channels, address, complain)
@@ -103,22 +112,21 @@ class DescribedRegisterChip(RegisterChip):
             register.at + beam * register.beam_stride + offset
             for register in chip.ram_registers
             for beam in range(self._ram.beams if self._ram else 0)
-            for offset in range(register.count)
+            for offset in range(register.span)
         }
         self._update = self._writes_in(chip.spec.update)
         self._update_all = self._writes_in(chip.spec.update_all)
         self._recent: deque[tuple[int, int, int]] = deque(
             maxlen=max(len(self._update), len(self._update_all))
         )
+        self._read_only = _read_only_registers(chip)
         self._memory: dict[int, int] = {}
         self._stored: dict[int, int] = {}
 
     def power_up(self) -> None:
         super().power_up()
-        spec = self._chip.spec
-        reads = (*spec.reset, *spec.identity, *spec.init)
-        self._memory = {c.read: c.expect or 0 for c in reads if c.read is not None}
-        self._stored = {}
+        self._memory.clear()
+        self._stored.clear()
 
     def answer(self, received: Sequence[int]) -> int | None:
         header_bytes, data_bytes = (self._length - self._data_bits) // 8, self._data_bits // 8
@@ -127,7 +135,8 @@ class DescribedRegisterChip(RegisterChip):
         fields = self._parse(_bits(received[:header_bytes]).ljust(self._length, "0"))
         if not fields.get("read") or fields.get("address", 0) != self.address:
             return None
-        value = f"{self._memory.get(fields['register'], 0):0{self._data_bits}b}"
+        held = self._read_only.get(fields["register"], self._memory.get(fields["register"], 0))
+        value = f"{held:0{self._data_bits}b}"
         start = 8 * (len(received) - header_bytes)
         return int(_high_bit_first(self._chip, value)[start : start + 8], 2)
 
@@ -197,6 +206,6 @@ class DescribedRegisterChip(RegisterChip):
 
     def _read(self, register: Register, cells: dict[int, int], beam: int = 0) -> tuple[Fields, int]:
         first = register.at + beam * register.beam_stride
-        values = (cells.get(first + offset, 0) for offset in range(register.count))
+        values = (cells.get(first + offset, 0) for offset in range(register.span))
         bits = "".join(f"{value:0{self._data_bits}b}" for value in values)
         return _split(register.layout, bits[-width_of(register.layout) :]) or {}, register.channel
