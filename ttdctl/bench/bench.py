@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from ttdctl.hal.calibration import Calibration
     from ttdctl.instruments.trace import Trace
     from ttdctl.ota.acquire import OnProgress, Rig
+    from ttdctl.ota.locate import Location
+    from ttdctl.ota.verify import Verification
     from ttdctl.runs import Run
     from ttdctl.sim.bench import SimBench
     from ttdctl.wire.port import Tap
@@ -51,7 +53,7 @@ class Bench:
         self._is_closed = False
         if self.calibration is not None and self.calibration.simulated and not self.is_simulated:
             warnings.warn(
-                "The calibration was made on a simulated bench, so it says nothing of a real board.",
+                "The calibration comes from a simulated bench. It says nothing of a real board.",
                 TtdWarning,
                 stacklevel=3,
             )
@@ -224,6 +226,25 @@ class Bench:
     def use_calibration(self, calibration: StrPath | Calibration | None) -> None:
         """Choose the codes of later beams by this calibration, or by none."""
         self._setup = self._setup.with_calibration(calibration)
+
+    def verify(self, out: StrPath | None = None, **options: Any) -> Verification:
+        """Measure beams against limits. A missed limit is in the result, and is not raised.
+
+        `options` are `max_loss_db`, `min_gain_db`, `max_pointing_deg` and `fixed_probe`; a request
+        as for `plan`, in place of the default beams; and those of `measure` for the run `out`.
+        """
+        from ttdctl.ota.verify import verify
+
+        return verify(self.rig, self.board, out, **options)
+
+    def locate(self, out: StrPath | None = None, **options: Any) -> Location:
+        """Find the probe's direction with rainbow beams, or raise `LimitError` if it is unclear.
+
+        `options` are `field_deg`, the two ends of the search, and those of `measure` for `out`.
+        """
+        from ttdctl.ota.locate import locate
+
+        return locate(self.rig, self.board, out, **options)
 
     def diagnose(self) -> Iterator[Diagnosis]:
         """Try each link in turn, as `ttdctl doctor` does. Chips that can answer are reset."""
