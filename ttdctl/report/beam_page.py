@@ -13,7 +13,7 @@ from ttdctl.report.page import Alert, Page, Part, Picture, Section, Table, data_
 from ttdctl.report.prediction import Prediction
 from ttdctl.report.registers import register_section
 from ttdctl.runs import Run
-from ttdctl.units import SPEED_OF_LIGHT_M_PER_S, format_hz
+from ttdctl.units import format_hz
 
 _MAX_LISTED_TARGETS = 6
 
@@ -101,10 +101,10 @@ def _headlines(seen: Comparison, before: Comparison | None) -> dict[str, str]:
         headlines[f"Weakest subband, {origin}"] = weakest
     else:
         was = worst(before.measured_gain_db, np.fmin, "")
-        headlines[f"The same, {origin}: before → after"] = f"{was} → {weakest}"
+        headlines[f"Weakest, {origin}, before → after"] = f"{was} → {weakest}"
     return headlines | {
         "Worst pointing error": worst(np.abs(seen.peak_deg - seen.target_deg), np.fmax, "°"),
-        "Main lobes against prediction, worst": fixed(seen.worst_difference_db, 2, " dB"),
+        "Worst main-lobe difference": fixed(seen.worst_difference_db, 2, " dB"),
     }
 
 
@@ -121,7 +121,7 @@ def _alerts(run: Run, seen: Comparison) -> list[Alert]:
             )
         )
     distance_m = run.header["probe"]["distance_m"]
-    far_m = 2 * prediction.aperture_m**2 * prediction.band.high_hz / SPEED_OF_LIGHT_M_PER_S
+    far_m = prediction.far_field_m
     if distance_m and distance_m < far_m:
         message = f"The probe stood at {distance_m:g} m; predictions hold beyond {far_m:.2g} m."
         alerts.append(Alert(message, "note"))
@@ -156,7 +156,7 @@ def _legend(prediction: Prediction) -> str:
         " The plane of the scan is at 0° elevation." if prediction.target.sines_y.any() else ""
     )
     return (
-        "Gain over one element; red dashes mark the targets. Ideal is the beam as designed. "
+        "Gain over one element; blue dashes mark the targets. Ideal is the beam as designed. "
         f"Quantised is what the codes should give according to the {source}.{elevated}"
     )
 

@@ -24,6 +24,7 @@ _QUANTISED: Style = {"color": BLUE}
 _MEASURED: Style = {"color": ORANGE, "marker": "o", "markersize": 3, "linestyle": "none"}
 _BEFORE: Style = {"color": "#7b4fa3", "linewidth": 1.1, "linestyle": (0, (2, 1))}
 _GAIN_LABEL = "Array gain (dB)"
+_CUT_RANGE_DB = 30.0
 _MAX_CUTS = 9
 _MAX_LABELLED_TARGETS = 8
 
@@ -57,7 +58,7 @@ def _top_db(prediction: Prediction) -> float:
 def _mark_targets(axes: Axes, prediction: Prediction, span_deg: Span) -> None:
     edges = prediction.edges_hz / drawing.frequency_unit(prediction.frequency_hz)[0]
     target_deg = prediction.target.angles_deg
-    axes.vlines(target_deg, edges[:-1], edges[1:], "#d7191c", linestyles=(0, (4, 2)), lw=1.3)
+    axes.vlines(target_deg, edges[:-1], edges[1:], "#00a6d6", linestyles=(0, (4, 2)), lw=1.6)
     axes.set_ylim(edges[0], edges[-1])
     if len(target_deg) > _MAX_LABELLED_TARGETS:
         return
@@ -68,7 +69,7 @@ def _mark_targets(axes: Axes, prediction: Prediction, span_deg: Span) -> None:
         axes.annotate(
             degrees(angle_deg),
             (angle_deg, middle),
-            xytext=(-20 if is_at_right else 20, 0),
+            xytext=(-24 if is_at_right else 24, 0),
             textcoords="offset points",
             ha="right" if is_at_right else "left",
             va="center",
@@ -96,7 +97,7 @@ def cuts(seen: Comparison, before: Comparison | None, span_deg: Span) -> Figure:
     for axes, subband in zip(all_axes, shown, strict=False):
         axes.axvline(seen.target_deg[subband], color=INK, ls="--", lw=0.8, label="Target")
         axes.set(title=subband_range(prediction, subband), xlabel=ANGLE_LABEL, xlim=span_deg)
-        axes.set_ylim(top_db - RANGE_DB - 5, top_db + 2)
+        axes.set_ylim(top_db - _CUT_RANGE_DB, top_db + 2)
     for axes in all_axes[::columns]:
         axes.set_ylabel(_GAIN_LABEL)
     for axes in all_axes[len(shown) :]:
@@ -141,7 +142,7 @@ def gains(seen: Comparison, before: Comparison | None) -> Figure:
     top_db = _top_db(prediction)
     axes.axhline(top_db, color=INK, ls="--", lw=0.8, label="Whole array on one user")
     axes.set(title="Gain toward each subband's target", ylabel=_GAIN_LABEL)
-    axes.set_ylim(bottom=max(min(axes.get_ylim()[0], top_db - 6), top_db - RANGE_DB))
+    axes.set_ylim(bottom=max(min(axes.get_ylim()[0], top_db - 6), top_db - _CUT_RANGE_DB))
     drawing.legend_below(figure, axes)
     return figure
 

@@ -115,10 +115,18 @@ def _every_term(calibration: Calibration, terms: Terms, term: str | None) -> Tab
     for errors in errors_of(calibration, terms):
         decimals = _decimals(errors)
         columns[errors.title] = [
-            "dead" if math.isnan(value) else f"{fixed(value, decimals)} ± {fixed(spread, decimals)}"
+            _with_uncertainty(value, spread, decimals)
             for value, spread in zip(errors.value.flat, errors.uncertainty.flat, strict=True)
         ]
     return Table.of_columns(columns, folded_as="Every error, with its standard uncertainty")
+
+
+def _with_uncertainty(value: float, uncertainty: float, decimals: int) -> str:
+    if math.isnan(value):
+        return "dead"
+    if value == uncertainty == 0:  # code 0, from which the others count, or a code left out
+        return "as the profile"
+    return f"{fixed(value, decimals)} ± {fixed(uncertainty, decimals)}"
 
 
 def _residuals(calibration: Calibration) -> Section:

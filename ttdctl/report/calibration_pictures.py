@@ -46,7 +46,7 @@ def element_errors(calibration: Calibration) -> Figure:
             axes.text(dead, 0, " dead", rotation=90, ha="center", va="bottom", color=ORANGE)
         axes.axhline(0, color=GREY, linewidth=0.8)
         axes.set_title(errors.title)
-        count_along_x(axes, "Element")
+        count_along_x(axes, "Element", len(calibration.alive))
     return figure
 
 
@@ -69,7 +69,7 @@ def stage_errors(calibration: Calibration, stage: str) -> Figure:
         axes.grid(False)
         axes.set(title=f"{errors.name} error ({errors.unit})", facecolor="#b9c0ca")
         axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-        count_along_x(axes, "Element")
+        count_along_x(axes, "Element", len(calibration.alive))
     all_axes[0].set_ylabel(f"{stage.title()} {term}")
     return figure
 
@@ -80,7 +80,7 @@ def residuals(calibration: Calibration) -> Figure:
     fitted = np.where(calibration.alive, quality.fit_residuals_deg, 0)
     all_axes[0].bar(range(len(fitted)), fitted, color=BLUE, alpha=0.8)
     all_axes[0].set(title="States in the fit, noise included", ylabel="Residual (° rms)")
-    count_along_x(all_axes[0], "Element")
+    count_along_x(all_axes[0], "Element", len(fitted))
     if checks := quality.check_residuals_deg:
         axes = all_axes[1]
         axes.plot(checks, "o", color=BLUE, markersize=4, clip_on=False)
@@ -90,5 +90,5 @@ def residuals(calibration: Calibration) -> Figure:
         )
         axes.set_ylim(0, 1.25 * max(*checks, quality.model_limit_deg))
         axes.legend(loc="upper right")
-        count_along_x(axes, "Check state")
+        count_along_x(axes, "Check state", len(checks))
     return figure

@@ -73,9 +73,10 @@ class Comparison:
 
     @cached_property
     def peak_deg(self) -> Floats:
-        """Where in the whole scan each subband is strongest."""
+        """Where in the whole scan each subband is strongest, if the scan resolves that."""
         cuts = self.prediction.per_subband(self.gain).T
-        return np.where(self._is_seen, [_peak_deg(self.angles_deg, cut) for cut in cuts], np.nan)
+        peaks_deg = [_peak_deg(self.angles_deg, cut, self.prediction.lobe_deg) for cut in cuts]
+        return np.where(self._is_seen, peaks_deg, np.nan)
 
     def to_dict(self) -> dict[str, Any]:
         angles = ("target_deg", "read_at_deg", "peak_deg")
@@ -132,14 +133,14 @@ def by_angle(run: Run) -> tuple[Floats, Floats]:
     return angles_deg, total / np.bincount(place)[:, None]
 
 
-def _peak_deg(angles_deg: Floats, power: Floats) -> float:
+def _peak_deg(angles_deg: Floats, power: Floats, max_step_deg: float) -> float:
     """Place the peak between the scanned angles, by a parabola through the highest three."""
-    if np.isnan(power).any():
+    top = int(np.argmax(power))
+    near = slice(max(top - 1, 0), top + 2)
+    offset_deg = angles_deg[near] - angles_deg[top]
+    if np.isnan(power[top]) or np.abs(offset_deg).max() > max_step_deg:
         return np.nan
-    top = int(np.argmax(np.where(np.abs(angles_deg) <= 90, power, 0)))
-    if not 0 < top < len(power) - 1:
+    if len(offset_deg) < 3:  # at an end of the scan
         return float(angles_deg[top])
-    offset_deg = angles_deg[top - 1 : top + 2] - angles_deg[top]
-    curvature, slope, _ = np.polyfit(offset_deg, decibels(power[top - 1 : top + 2]), 2)
-    shift_deg = -slope / (2 * curvature) if curvature < 0 else 0.0
-    return float(angles_deg[top] + np.clip(shift_deg, offset_deg[0], offset_deg[2]))
+    curvature, slope, _ = np.polyfit(offset_deg, decibels(power[near]), 2)
+    return float(angles_deg[top] - (slope / (2 * curvature) if curvature < 0 else 0.0))

@@ -13,9 +13,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ttdctl.hal.tables import Floats
+from ttdctl.report.page import SIGNATURE
 
 WIDTH_IN = 12.0
-RANGE_DB = 25.0
+RANGE_DB = 20.0
 INK, GREY, BLUE, ORANGE = "#1c2430", "#8a94a3", "#1f5fa8", "#d9600a"
 ANGLE_LABEL = "Angle (°)"
 
@@ -61,8 +62,8 @@ def to_png(figure: Figure, *, simulated: bool) -> bytes:
     if simulated:
         figure.suptitle("SIMULATED DATA", x=0.995, ha="right", color=ORANGE, size=9, weight="bold")
     file = io.BytesIO()
-    origin = "simulated" if simulated else "measured"
-    figure.savefig(file, format="png", dpi=_DOTS_PER_INCH, metadata={"Source": origin})
+    metadata = {"Software": SIGNATURE, "Source": "simulated" if simulated else "measured"}
+    figure.savefig(file, format="png", dpi=_DOTS_PER_INCH, metadata=metadata)
     return file.getvalue()
 
 
@@ -81,7 +82,7 @@ def heat_map(
     if axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
         axes.set_ylabel(f"Frequency ({unit})")
     edges = _cell_edges(x), _cell_edges(frequency_hz / scale_hz)
-    return axes.pcolormesh(*edges, level_db.T, cmap="viridis", clim=limits_db)
+    return axes.pcolormesh(*edges, level_db.T, cmap="inferno", clim=limits_db)
 
 
 def _cell_edges(centres: Floats) -> Floats:
@@ -91,11 +92,11 @@ def _cell_edges(centres: Floats) -> Floats:
     return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
 
 
-def count_along_x(axes: Axes, label: str) -> None:
-    axes.set_xlabel(label)
+def count_along_x(axes: Axes, label: str, count: int) -> None:
+    axes.set(xlabel=label, xlim=(-0.5, count - 0.5))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
 
 
 def legend_below(figure: Figure, axes: Axes) -> None:
     handles, labels = axes.get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside lower center", ncols=min(len(labels), 5))
+    figure.legend(handles, labels, loc="outside lower center", ncols=min(len(labels), 6))

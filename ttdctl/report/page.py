@@ -25,6 +25,7 @@ PictureName = Literal[
     "phase_table",
 ]
 PICTURE_NAMES: tuple[str, ...] = get_args(PictureName)
+SIGNATURE = "ttdctl report"  # in the metadata of each picture
 _MAX_TABLE_ROWS = 1024
 
 

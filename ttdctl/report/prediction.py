@@ -123,13 +123,19 @@ class Prediction:
         return is_inside
 
     @property
-    def aperture_m(self) -> float:
-        return float(np.hypot(*np.ptp(self.profile.positions_m, axis=0)))
+    def far_field_m(self) -> float:
+        aperture_m = float(np.hypot(*np.ptp(self.profile.positions_m, axis=0)))
+        return 2 * aperture_m**2 * self.band.high_hz / SPEED_OF_LIGHT_M_PER_S
+
+    @property
+    def lobe_deg(self) -> float:
+        """About the narrowest that a lobe can be in the plane of the scan."""
+        length_m = np.ptp(self.profile.positions_m, axis=0)[0]
+        return float(np.degrees(1 / max(length_m * self.band.high_hz / SPEED_OF_LIGHT_M_PER_S, 1)))
 
     def fine_angles_deg(self, low_deg: float = -90.0, high_deg: float = 90.0) -> Floats:
         """Return a grid that resolves every lobe."""
-        wavelengths = self.aperture_m * self.band.high_hz / SPEED_OF_LIGHT_M_PER_S
-        return np.linspace(low_deg, high_deg, int(np.clip(16 * wavelengths, 361, 2001)))
+        return np.linspace(low_deg, high_deg, int(np.clip(900 / self.lobe_deg, 361, 2001)))
 
 
 def _unit_power(weights: Complexes) -> Complexes:

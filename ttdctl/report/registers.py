@@ -44,5 +44,5 @@ def register_section(prediction: Prediction) -> Section:
 def _describe(step: Step) -> str:
     if isinstance(step, Frame):
         reading = f"  read {step.read}" if step.read else ""
-        return f"CS{step.chip_select}  {step.data.hex(' ')}{reading}"
+        return f"CS{step.chip_select}  {step.data.hex(' ').upper()}{reading}"
     return "latch" if isinstance(step, LatchPulse) else f"wait {format_s(step.seconds)}"

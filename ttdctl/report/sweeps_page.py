@@ -120,7 +120,7 @@ def _sweeps_figure(run: Run) -> Figure:
     mesh = drawing.heat_map(map_axes, shown.astype(float), frequency_hz, level_db[shown], limits_db)
     figure.colorbar(mesh, ax=map_axes, label=_level_label(run), pad=0.02)
     map_axes.set_title("All sweeps" if len(shown) == len(level_db) else "An even sample of sweeps")
-    drawing.count_along_x(map_axes, "Sweep")
+    drawing.count_along_x(map_axes, "Sweep", len(level_db))
 
     scale_hz, unit = drawing.frequency_unit(frequency_hz)
     marker = "o" if len(frequency_hz) < 20 else ""

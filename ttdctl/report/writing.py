@@ -6,10 +6,11 @@ from ttdctl.errors import RequestError
 from ttdctl.files.output import check_output_folder, write_text, writing
 from ttdctl.files.text import StrPath
 from ttdctl.hal.calibration import Calibration
-from ttdctl.report.page import PICTURE_NAMES, Alert, Facts, Page, Section
+from ttdctl.report.page import PICTURE_NAMES, SIGNATURE, Alert, Facts, Page, Section
 from ttdctl.report.prediction import has_beam, stored_calibration
 from ttdctl.report.provenance import run_facts, sweep_count
 from ttdctl.runs import Run
+from ttdctl.runs.reader import first_bytes
 
 
 def write_report(
@@ -41,6 +42,8 @@ def write_report(
         page = beam_page(run, before) if is_beam else sweeps_page(run)
         if calibration is not None:
             page.sections += calibration_sections(calibration)
+            if any(finding.severity == "warning" for finding in calibration.findings):
+                page.alerts.append(Alert("The calibration has warnings. See its section below."))
     if calibration is not None and calibration.simulated and not run.simulated:
         page.alerts.insert(0, Alert("The calibration was made on a simulated bench."))
     for unfinished in (each for each in (before, run) if each and not each.is_complete):
@@ -71,6 +74,6 @@ def _write(page: Page, folder: Path, overwrite: bool) -> Path:
         if name in pictures:
             with writing(path, overwrite=overwrite) as scratch:
                 scratch.write_bytes(pictures[name])
-        elif overwrite and path.is_file():
+        elif overwrite and SIGNATURE.encode() in first_bytes(path, 256):
             path.unlink()  # of the report that this one replaces
     return write_text(folder / "index.html", html, overwrite=overwrite)

@@ -15,8 +15,10 @@ from ttdctl.files.output import check_output_folder, write_text, writing
 from ttdctl.files.table import safe_cell
 from ttdctl.files.text import StrPath
 from ttdctl.runs.dataset import attributes, code_arrays, values_name
+from ttdctl.runs.reader import first_bytes
 from ttdctl.runs.run import Run, Sweep
 
+_SIGNATURE = "Exported by ttdctl"
 _MAX_MATLAB_BYTES = 2**31 - 2**10  # of one variable, in the level-5 format
 
 
@@ -126,7 +128,8 @@ def _write_touchstone(run: Run, out: Path, overwrite: bool) -> list[Path]:
         for number, sweep in enumerate(run.sweeps)
     ]
     for left_over in set(folder.glob(f"sweep_{'[0-9]' * 5}.s2p")) - set(files):
-        left_over.unlink()  # of the longer export that this one replaces
+        if _SIGNATURE.encode() in first_bytes(left_over, 64):
+            left_over.unlink()  # of the longer export that this one replaces
     manifest = write_text(folder / "manifest.csv", _manifest(run, files), overwrite=overwrite)
     return [*files, manifest]
 
@@ -170,7 +173,7 @@ def _provenance(run: Run) -> list[str]:
         "started": header.get("started_utc"),
     }
     lines = (f"{name}: {_one_line(fact)}" for name, fact in facts.items() if fact)
-    return [f"Exported by ttdctl {__version__}", *lines]
+    return [f"{_SIGNATURE} {__version__}", *lines]
 
 
 def _one_line(text: object) -> str:

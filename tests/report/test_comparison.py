@@ -1,0 +1,105 @@
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from tests.report.scans import built_in, scan
+from ttdctl.errors import RequestError
+from ttdctl.profiles import Profile
+from ttdctl.report import compare_run
+from ttdctl.sim.impairments import Impairments
+from ttdctl.sim.physics import LINK_GAIN_DB
+
+
+def changed(run, change):
+    return replace(run, sweeps=[replace(sweep, values=change(sweep)) for sweep in run.sweeps])
+
+
+def test_a_perfect_board_agrees_with_its_prediction_and_gives_back_the_true_link():
+    seen = compare_run(scan())
+    assert seen.worst_difference_db < 0.2
+    np.testing.assert_allclose(seen.measured_gain_db, seen.quantised_gain_db, atol=0.02)
+    np.testing.assert_allclose(seen.peak_deg, [-30, 0, 40], atol=0.7)
+    assert seen.link.exponent == pytest.approx(1, abs=0.02)
+    assert seen.link.gain_db == pytest.approx(LINK_GAIN_DB + 10 * np.log10(16), abs=0.02)
+
+
+def test_one_beam_has_the_gain_of_the_whole_array():
+    seen = compare_run(scan(angles_deg=[20]))
+    assert seen.ideal_gain_db == pytest.approx([10 * np.log10(16)])
+    assert seen.measured_gain_db == pytest.approx([10 * np.log10(16)], abs=0.05)
+
+
+def test_another_link_and_element_change_nothing_else():
+    run = scan()
+    other = compare_run(changed(run, lambda s: s.values * 0.1 * np.cos(np.radians(s.angle_deg))))
+    assert other.link.exponent == pytest.approx(3, abs=0.02)
+    np.testing.assert_allclose(other.measured_gain_db, compare_run(run).measured_gain_db)
+
+
+def test_power_alone_gives_the_same_figures():
+    run = scan()
+    power_only = compare_run(changed(run, lambda sweep: 20 * np.log10(np.abs(sweep.values)) - 10))
+    np.testing.assert_allclose(power_only.measured_gain_db, compare_run(run).measured_gain_db)
+
+
+@pytest.mark.parametrize("fault", [{"mirrored": True}, {"reversed_phase": True}])
+def test_the_fit_does_not_hide_a_reversed_order_or_sign(fault):
+    seen = compare_run(scan(impairments=Impairments(**fault)))
+    assert seen.rms_difference_db > 5
+    assert (seen.quantised_gain_db - seen.measured_gain_db).max() > 6
+
+
+def test_a_spoiled_beam_is_not_lifted_to_the_predicted_gain():
+    spoiled = scan(impairments=Impairments(element_phase_deg=70))
+    alone, on_true_scale = compare_run(spoiled), compare_run(spoiled, like=compare_run(scan()))
+    assert alone.link.fitted_to == "total power"
+    np.testing.assert_allclose(alone.measured_gain_db, on_true_scale.measured_gain_db, atol=1.5)
+    assert (alone.quantised_gain_db - alone.measured_gain_db).mean() > 3
+
+
+def test_a_target_outside_the_scan_has_only_predictions():
+    seen = compare_run(scan(np.arange(10.3, -45, -1)))
+    np.testing.assert_allclose(seen.read_at_deg, [-29.7, 0.3, np.nan])
+    assert np.isnan(seen.measured_gain_db).tolist() == [False, False, True]
+    assert seen.ideal_gain_db[2] > 9
+
+
+def test_a_target_above_the_plane_of_the_scan_is_not_read_from_it():
+    document = built_in("ttd16-28ghz").document | {"geometry": {"rows": 4, "columns": 4}}
+    run = scan(
+        profile=Profile.from_document(document), angles_deg=[-20, 20], elevations_deg=[0, 35]
+    )
+    seen = compare_run(run)
+    assert np.isnan(seen.measured_gain_db).tolist() == [False, True]
+    assert seen.quantised_gain_db.min() > 9
+
+
+def test_a_coarse_scan_gives_gains_but_no_pointing():
+    seen = compare_run(scan([-30, 0, 40]))
+    assert np.isfinite(seen.measured_gain_db).all()
+    assert np.isnan(seen.peak_deg).all()
+
+
+def test_one_sweep_gives_no_gain():
+    assert np.isnan(compare_run(scan([0])).measured_gain_db).all()
+
+
+def test_a_subband_without_a_point_has_no_figure():
+    seen = compare_run(scan(points=2))
+    assert np.isnan(seen.measured_gain_db).tolist() == [False, True, False]
+
+
+def test_runs_without_a_beam_or_a_sweep_are_refused():
+    run = scan([0])
+    with pytest.raises(RequestError, match="no sweeps"):
+        compare_run(replace(run, sweeps=[]))
+    with pytest.raises(RequestError, match="no steered beam"):
+        compare_run(replace(run, header=run.header | {"kind": "calibration"}))
+
+
+def test_figures_come_without_matplotlib():
+    code = "import sys, ttdctl.report; sys.exit('matplotlib' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
