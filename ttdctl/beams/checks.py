@@ -21,6 +21,8 @@ MAX_VALUES = 100_000_000  # in any one array: 0.8 GB of delays, or 1.6 GB of pat
 
 def number(value: object, name: str, low: float, high: float) -> float:
     """Return a real number that lies from `low` to `high`."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real):
         raise RequestError(f"{name} is {reprlib.repr(value)}. Give a plain number.")
     if value < low or not value <= high:  # NaN fails the second test

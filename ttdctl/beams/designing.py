@@ -119,7 +119,7 @@ def _options(
     rounds: int | None,
 ) -> dict[str, object]:
     """Return the options that were given, once the method is known to honour them."""
-    if method not in METHODS:
+    if not isinstance(method, str) or method not in METHODS:
         raise RequestError(f"There is no method {method!r}. {suggest(str(method), METHODS)}")
     options: dict[str, object] = {}
     if max_delay_s is not None:

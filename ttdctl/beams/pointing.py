@@ -40,6 +40,8 @@ def pointing_error_deg(
     horizon = np.sqrt(max(1 - wanted[1 - axis] ** 2, 0))
     grid = np.linspace(-horizon, horizon, 2 * int(_POINTS_PER_BEAMWIDTH * wavelengths) + 17)
     levels = np.pad(mean_power(grid), 1)
+    if not levels.any():  # nothing radiates
+        return float("nan")
     inner = levels[1:-1]
     lobes = grid[
         (inner >= np.maximum(levels[:-2], levels[2:])) & (inner >= _RIVAL_LOBE * inner.max())

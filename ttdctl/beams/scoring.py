@@ -99,7 +99,7 @@ def subband_efficiency_pct(
             f"No frequency falls in subband {counts.argmin() + 1}. Give at least one in each."
         )
     gain = weights_gain(array.positions_m[array.alive], band, target, tones_hz, live)
-    totals = np.bincount(subband, _efficiency_pct(gain, linear_snr(snr_db), len(live)))
+    totals = np.bincount(subband, efficiency_of_gain_pct(gain, linear_snr(snr_db), len(live)))
     return np.divide(totals, counts, dtype=np.float64)
 
 
@@ -112,7 +112,7 @@ def subcarrier_efficiency_pct(
     check_size("The efficiencies", len(delay_s), band.subcarriers)
     result = np.empty((len(delay_s), band.subcarriers))
     for rows, gain in beam_gains(array.positions_m[alive], band, beam.target, delay_s, phase_rad):
-        result[rows] = _efficiency_pct(gain, snr, delay_s.shape[1])
+        result[rows] = efficiency_of_gain_pct(gain, snr, delay_s.shape[1])
     return result.reshape(*beam.delay_s.shape[:-1], -1)
 
 
@@ -128,13 +128,14 @@ def _check_single(target: Target, band: Band) -> None:
         raise RequestError("Weights belong to one beam, but the target is a batch. Give target[k].")
 
 
-def _efficiency_pct(gain: Floats, snr: float, elements: int) -> Floats:
+def efficiency_of_gain_pct(gain: Floats, snr: float, elements: int) -> Floats:
+    """log2(1 + SNR·gain), in percent of what all the elements give when they add in phase."""
     return np.log1p(snr * gain) * (100 / math.log1p(snr * elements))
 
 
 def _subband_means(gain: Floats, bounds: Ints, snr: float, elements: int) -> Floats:
     """Mean gain and mean efficiency, stacked: (..., M) gives (2, ..., G)."""
-    both = np.stack([gain, _efficiency_pct(gain, snr, elements)])
+    both = np.stack([gain, efficiency_of_gain_pct(gain, snr, elements)])
     means: Floats = np.add.reduceat(both, bounds[:-1], axis=-1) / np.diff(bounds)
     return means
 

@@ -36,6 +36,8 @@ def hdb_paper(problem: Problem) -> Settings:
     def solve(part: Problem) -> Settings:
         sines = part.target.sines
         steps = np.diff(np.rint((sines - sines[:, :1]) / _GRID_STEP).astype(np.intp))
+        if np.abs(steps).max(initial=0) > ENTRIES // 2:  # only a sum of beams can ask for this
+            raise RequestError("A step between users is past hdb-paper's dictionary. Use hdb.")
         delay_s = -part.paths_s()[:, 0]
         phase_rad = np.zeros_like(delay_s)
         for step, edge_hz in zip(steps.T, target.edges_hz(band)[1:-1], strict=True):

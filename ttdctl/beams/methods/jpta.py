@@ -5,6 +5,7 @@ element's delay and phase, and the common phase that each subcarrier is free to 
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,8 +15,9 @@ from ttdctl.beams.checks import Complexes, Floats
 from ttdctl.beams.methods.problem import Problem, Settings
 from ttdctl.beams.phasors import TAU, geometric
 
-_SEARCH_PADDING = 4
+_SEARCH_PADDING = 8  # at 4 the search ends in other optima than it does on any finer grid
 _FSDA_STEPS_PER_INVERSE_BAND = 10  # the authors' 0.1 ns grid, in their 1 GHz band
+_FSDA_STEPS_PER_SINE = 499  # their 999 directions
 
 # Given the wanted phases (K, M, N) in turns, prepare a step from common phases (K, M) to delays.
 _DelayFit = Callable[[Floats, Band, float], Callable[[Complexes], Floats]]
@@ -32,13 +34,13 @@ def jpta_search(
 ) -> Settings:
     """JPTA with each delay found by a line search."""
     solve = partial(_alternate, fit=_line_search, rounds=rounds, max_delay_s=max_delay_s)
-    return problem.in_blocks(solve, problem.elements * _search_length(problem.band))
+    return problem.in_blocks(solve, problem.elements * _SEARCH_PADDING * problem.band.subcarriers)
 
 
 def fsda(problem: Problem) -> Settings:
     """Transform the wanted image from direction to element and from frequency to delay.
 
-    After Jain et al., "mmFlexible", arXiv:2301.10950, with strips one direction wide. Each element
+    After Jain et al., "mmFlexible", arXiv:2301.10950, with strips one grid point wide. Each element
     takes its strongest delay on a grid. As published, it ignores squint.
     """
     band = problem.band
@@ -46,6 +48,11 @@ def fsda(problem: Problem) -> Settings:
     delays_s = np.fft.fftfreq(length, band.spacing_hz)
 
     def solve(part: Problem) -> Settings:
+        u, v = (
+            np.rint(sines * _FSDA_STEPS_PER_SINE) / _FSDA_STEPS_PER_SINE
+            for sines in (part.target.sines, part.target.sines_y)
+        )
+        part = replace(part, target=replace(part.target, sines=u, sines_y=v))
         image = np.exp(1j * TAU * band.center_hz * _paths_per_tone_s(part))
         spectrum = np.fft.ifft(image.swapaxes(1, 2), length)
         best = np.abs(spectrum).argmax(axis=-1)
@@ -95,7 +102,7 @@ def _least_squares(turns: Floats, band: Band, reach_s: float) -> Callable[[Compl
 
 def _line_search(turns: Floats, band: Band, reach_s: float) -> Callable[[Complexes], Floats]:
     wanted = np.exp(1j * TAU * turns.swapaxes(1, 2), order="C")
-    length = _search_length(band)
+    length = _SEARCH_PADDING * band.subcarriers
     step_s = 1 / (length * band.spacing_hz)
     last = round(reach_s / step_s)
     bins = np.arange(-last - 1, last + 2)
@@ -112,10 +119,6 @@ def _line_search(turns: Floats, band: Band, reach_s: float) -> Callable[[Complex
         return result
 
     return best_delays_s
-
-
-def _search_length(band: Band) -> int:
-    return 1 << (_SEARCH_PADDING * band.subcarriers - 1).bit_length()
 
 
 def _paths_per_tone_s(problem: Problem) -> Floats:

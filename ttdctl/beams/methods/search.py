@@ -11,15 +11,15 @@ from ttdctl.beams.methods.problem import Problem
 from ttdctl.beams.methods.tones import Phasors, Singles, Tones, phasors, tone_counts
 from ttdctl.beams.phasors import TAU
 
-_STARTS = 8
-_ROUNDS = 4
 _SLOPE_STEP_RAD = 0.8
 _TINY = np.float32(1e-20)
 
 
 def search_size(problem: Problem, per_subband: int) -> int:
     """About how many values the search holds for one beam."""
-    return _STARTS * problem.elements * int(tone_counts(problem, per_subband).sum())
+    return (
+        _effort(problem.users)[0] * problem.elements * int(tone_counts(problem, per_subband).sum())
+    )
 
 
 def search(tones: Tones, objective: Objective, start: Floats, reach_rad: float) -> Floats:
@@ -29,16 +29,17 @@ def search(tones: Tones, objective: Objective, start: Floats, reach_rad: float) 
     slopes, each tone's best common phase is that of its sum. The two steps alternate.
     """
     count, elements, _ = start.shape
+    starts, rounds = _effort(tones.users)
     offset = tones.basis[1]
     middle_rad, grid_rad = _slope_grid(tones, reach_rad)
     ramps = phasors(grid_rad[:, None] * offset)
     have = phasors(middle_rad.astype(np.float32)[..., None] * offset - tones.wanted_rad)
 
-    common = np.empty((count, _STARTS, len(offset)), dtype=np.complex64)
+    common = np.empty((count, starts, len(offset)), dtype=np.complex64)
     common[:, 0] = phasors(start.astype(np.float32) @ tones.basis - tones.wanted_rad).sum(axis=1)
-    common[:, 1:] = _seeded_phasors(int(tones.user[-1]) + 1)[:, tones.user]
-    first_of_row = np.arange(count * _STARTS * elements).reshape(count, _STARTS, -1) * len(ramps)
-    for _ in range(_ROUNDS):
+    common[:, 1:] = _seeded_phasors(tones.users)[:, tones.user]
+    first_of_row = np.arange(count * starts * elements).reshape(count, starts, -1) * len(ramps)
+    for _ in range(rounds):
         guide = common.conj() * (tones.weight / (np.abs(common) + _TINY))
         tried = (guide[:, :, None] * have[:, None]).reshape(count, -1, len(offset)) @ ramps.T
         best = np.abs(tried).argmax(axis=-1).reshape(first_of_row.shape)
@@ -51,10 +52,14 @@ def search(tones: Tones, objective: Objective, start: Floats, reach_rad: float) 
     return np.stack([np.angle(turn[winner]), middle_rad + grid_rad[best[winner]]], axis=-1)
 
 
+def _effort(users: int) -> tuple[int, int]:
+    """Starts and rounds. Each further user adds a common phase, and so more local optima."""
+    return min(max(4 * (users - 1), 8), 32), min(max(users + 1, 4), 8)
+
+
 def _slope_grid(tones: Tones, reach_rad: float) -> tuple[Floats, Singles]:
     """Each element's middle slope (K, N), and the offsets from it that all of them try."""
-    users = int(tones.user[-1]) + 1
-    half_rad = min(math.pi * max(users, len(tones.user) / 8), reach_rad)
+    half_rad = min(math.pi * max(tones.users, len(tones.user) / 8), reach_rad)
     squint = tones.squint_rad
     centred = squint - (squint.max(axis=1, keepdims=True) + squint.min(axis=1, keepdims=True)) / 2
     points = 2 * math.ceil(half_rad / _SLOPE_STEP_RAD) + 1
@@ -68,5 +73,5 @@ def _seeded_phasors(users: int) -> Phasors:
     ratio = 2.0
     for _ in range(40):  # the generalised golden ratio, whose powers spread best in many dimensions
         ratio = (1 + ratio) ** (1 / max(users, 2))
-    turns = np.arange(_STARTS - 1)[:, None] * ratio ** -np.arange(users) % 1
+    turns = np.arange(_effort(users)[0] - 1)[:, None] * ratio ** -np.arange(users) % 1
     return phasors((TAU * turns).astype(np.float32))

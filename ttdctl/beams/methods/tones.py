@@ -30,6 +30,10 @@ class Tones:
     squint_rad: Floats  # (K, N): the slope that each element needs for its users' mean direction
     snr: float  # what |Σ phasors|² must be multiplied by to give a user's SNR
 
+    @property
+    def users(self) -> int:
+        return int(self.user[-1]) + 1
+
     @classmethod
     def of(cls, problem: Problem, per_subband: int) -> "Tones":
         band, target = problem.band, problem.target

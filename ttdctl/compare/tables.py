@@ -1,0 +1,135 @@
+"""A comparison as tables of text, with the paper's numbers beside ours."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ttdctl.compare import paper
+from ttdctl.compare.cases import SWEEPS, Case
+from ttdctl.compare.costs import dictionary_bytes, full_table_bytes
+from ttdctl.compare.running import Comparison
+from ttdctl.units import format_hz, format_s
+
+
+class Table(NamedTuple):
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+
+
+def conditions(comparison: Comparison) -> str:
+    """What was compared, in a few sentences."""
+    case, band = comparison.case, comparison.band
+    where = (
+        "with ideal delays and phases"
+        if comparison.profile is None
+        else f"after quantising for {comparison.profile}"
+    )
+    return (
+        f"Computed {where}: {case.elements} elements, {case.users} users, "
+        f"{format_hz(band.width_hz)} around {format_hz(band.center_hz)}, {band.subcarriers} "
+        f"subcarriers, SNR {paper.SNR_DB:g} dB, seed {comparison.seed}. Efficiency is in percent "
+        "of the best that the array allows; ± is one standard error."
+    )
+
+
+def published(comparison: Comparison) -> dict[str, paper.Published]:
+    """The paper's numbers for the compared methods, if its set-up is the one that was used."""
+    is_alike = comparison.case == Case() and comparison.band == paper.BAND
+    return {
+        method: numbers
+        for method, numbers in paper.PUBLISHED.items()
+        if is_alike and method in comparison.methods
+    }
+
+
+def tables(comparison: Comparison) -> list[Table]:
+    sweeps = [_sweep(comparison, field) for field in comparison.sweeps]
+    return [_main(comparison), *sweeps, _costs(comparison)]
+
+
+def _main(comparison: Comparison) -> Table:
+    header = ["Method", "Subbands", "Mean", f"Under {paper.POOR_BITS} bit/s/Hz", "Best/worst"]
+    header += ["Median span", "Refitted"]
+    rows = []
+    for method in comparison.methods:
+        score = comparison.scores[method, comparison.case]
+        rows.append(
+            [
+                method,
+                " / ".join(f"{pct:.2f}" for pct in score.subband_pct),
+                f"{score.mean_pct:.2f} ± {score.standard_error_pct:.2f}",
+                f"{score.poor_pct:.1f} %",
+                f"{score.best_to_worst:.2f}",
+                format_s(float(np.median(score.delay_span_s))),
+                f"{score.refitted_pct:.0f} %",
+            ]
+        )
+        if theirs := published(comparison).get(method):
+            subbands = " / ".join(f"{pct:g}" for pct in theirs.subband_pct)
+            poor, ratio = f"{theirs.poor_pct:g} %", f"{theirs.best_to_worst:g}"
+            rows.append([f"{method} (published)", subbands, "", poor, ratio, "", ""])
+    title = f"Efficiency, {_draws(comparison, comparison.case)} draws"
+    if comparison.profile is None:
+        return Table(title, header[:-1], [row[:-1] for row in rows])
+    title += " (a beam past the board's delay range is refitted by refined)"
+    return Table(title, header, rows)
+
+
+def _sweep(comparison: Comparison, field: str) -> Table:
+    sweep, cases = SWEEPS[field], comparison.sweeps[field]
+    rows = []
+    for method in comparison.methods:
+        rows.append(
+            [method, *(f"{comparison.scores[method, case].mean_pct:.1f}" for case in cases)]
+        )
+        theirs = published(comparison).get(method)
+        if theirs and theirs.mean_pct_by_width_hz and field == "width_hz":
+            cells = (str(theirs.mean_pct_by_width_hz.get(case.width_hz, "")) for case in cases)
+            rows.append([f"{method} (published)", *cells])
+    draws = min(_draws(comparison, case) for case in cases)
+    error_pct = max(
+        comparison.scores[method, case].standard_error_pct
+        for method in comparison.methods
+        for case in cases
+    )
+    title = f"Mean efficiency, {draws} draws or more (± {error_pct:.1f} at worst)"
+    header = [sweep.label, *(f"{getattr(case, field) / sweep.unit:g}" for case in cases)]
+    return Table(title, header, rows)
+
+
+def _costs(comparison: Comparison) -> Table:
+    case, theirs = comparison.case, published(comparison)
+    rows = [
+        [
+            method,
+            _rough_time(comparison.run_time_s[method]),
+            _rough_time(theirs[method].run_time_s) if method in theirs else "",
+            _size(dictionary_bytes(case.elements)) if method == "hdb-paper" else "none",
+            paper.DICTIONARY_SIZE if method == "hdb-paper" and theirs else "",
+        ]
+        for method in comparison.methods
+    ]
+    everything = _size(full_table_bytes(case.elements, case.users))
+    rows.append(
+        ["a table of all beams", "", "", everything, paper.FULL_TABLE_SIZE if theirs else ""]
+    )
+    title = "Cost of a beam within a batch (the paper used MATLAB on 32 cores)"
+    return Table(title, ["Method", "Time", "Published", "Dictionary", "Published"], rows)
+
+
+def _draws(comparison: Comparison, case: Case) -> int:
+    return len(comparison.scores[comparison.methods[0], case].draw_pct)
+
+
+def _rough_time(time_s: float) -> str:
+    return format_s(float(f"{time_s:.2g}"))
+
+
+def _size(size_bytes: float) -> str:
+    unit, scale = next(
+        (unit, scale)
+        for unit, scale in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6), ("kB", 1e3))
+        if size_bytes >= scale
+    )
+    return f"{size_bytes / scale:.3g} {unit}"

@@ -1,0 +1,39 @@
+"""Writing a comparison to a folder: its tables as Markdown, and its pictures."""
+
+from pathlib import Path
+
+from ttdctl.compare.running import Comparison
+from ttdctl.compare.tables import Table, conditions, tables
+from ttdctl.files.output import check_output_folder, write_text, writing
+from ttdctl.files.text import StrPath
+
+
+def write_comparison(comparison: Comparison, out: StrPath, *, overwrite: bool = False) -> Path:
+    """Write comparison.md and the PNG files that it shows, and return the path of the first."""
+    from ttdctl.compare import pictures  # matplotlib is slow to load, and workers never need it
+    from ttdctl.report.drawing import house_style, to_png
+
+    folder = check_output_folder(out, overwrite=overwrite)
+    parts = ["# Design methods compared", _escaped(conditions(comparison))]
+    parts += [f"Left out: {reason}" for reason in comparison.left_out.values()]
+    parts += [_markdown(table) for table in tables(comparison)]
+    parts.append("## Pictures")
+    with house_style():
+        for draw in (pictures.efficiency, pictures.sweeps, pictures.costs):
+            name = f"{draw.__name__}.png"
+            with writing(folder / name, overwrite=overwrite) as scratch:
+                scratch.write_bytes(to_png(draw(comparison), simulated=True))
+            parts.append(f"![{draw.__name__}]({name})")
+    return write_text(folder / "comparison.md", "\n\n".join(parts) + "\n", overwrite=overwrite)
+
+
+def _markdown(table: Table) -> str:
+    rows = [table.header, ["---"] * len(table.header), *table.rows]
+    return "\n".join([f"## {table.title}\n", *(f"| {' | '.join(row)} |" for row in rows)])
+
+
+def _escaped(text: str) -> str:
+    """Keep a profile's name as text: Markdown viewers also render HTML."""
+    return "".join(
+        f"\\{char}" if char in "\\`*_[]<>&!#|" else char for char in " ".join(text.split())
+    )
