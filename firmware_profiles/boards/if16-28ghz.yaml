@@ -8,7 +8,7 @@ geometry: {elements: 16}
 band: {min: 25 GHz, max: 31 GHz}
 carrier: 28 GHz
 lo: 17 GHz  # the delay acts on the RF frequency less this
-default_band: {center: 28 GHz, width: 4 GHz}
+default_band: {center: 28 GHz, width: 5 GHz}  # wide enough for a split beam to fit in 508 ps
 
 buses:
   delay:

@@ -16,7 +16,9 @@ def test_show_numbers_the_bits_as_a_data_sheet_does(ttdctl):
     shown = ttdctl("profiles", "show", "ttd16-28ghz").out
     assert "15 = on | 14 = 0 | 13:8 = phase[5:0] | 7:0 = delay[7:0]" in shown
     assert "256 codes: 0 ps, 4 ps, ... 1.02 ns" in shown
-    assert "7 = 0 | 6 = on0 | 5 = on1" in ttdctl("profiles", "show", "ADAR1000-RX").out
+    shown = ttdctl("profiles", "show", "ADAR1000-RX").out
+    assert "7 = 0 | 6 = on0 | 5 = on1" in shown
+    assert "sent as 0x3f20, 0x3f21, ... 0x3f01" in shown
 
 
 @pytest.mark.parametrize("name", ["if16-28ghz", "adar4001-254ps"])

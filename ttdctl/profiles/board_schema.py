@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from ttdctl.files.schema import AnyCase, Hertz, Metres, Section
-from ttdctl.profiles.chip_schema import Count, Limits, OneOrMany
+from ttdctl.profiles.chip_schema import Count, Limits, Note, OneOrMany, Version
 from ttdctl.units import SPEED_OF_LIGHT_M_PER_S, plain_text
 
 MAX_ELEMENTS = 4096
@@ -105,9 +105,9 @@ class Placement(Section):
 class BoardSpec(Section):
     """A board file."""
 
-    version: Literal[1] = 1
+    version: Version = 1
     name: str = Field(min_length=1, max_length=100)
-    description: str = ""
+    description: Note = ""
     geometry: Geometry
     band: Limits
     carrier_hz: Hertz | None = Field(default=None, alias="carrier", gt=0)

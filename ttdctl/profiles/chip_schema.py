@@ -7,11 +7,14 @@ from pydantic import BeforeValidator, Field, model_validator
 from ttdctl.files.schema import AnyCase, Hertz, Seconds, Section
 from ttdctl.profiles.stages import StageSpec
 
+FORMAT_VERSION = 1
 MAX_CHANNELS = 256
 MAX_BEAMS = 4096
 MAX_COMMANDS = 1000
 
 OneOrMany = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
+Version = Annotated[int, Field(ge=1, le=FORMAT_VERSION)]
+Note = Annotated[str, BeforeValidator(lambda text: text or "")]
 Count = Annotated[int, Field(ge=0)]
 Byte = Annotated[int, Field(ge=0, le=255)]
 
@@ -95,9 +98,9 @@ class BeamRamSpec(Section):
 class ChipSpec(Section):
     """A chip file, or one entry under a board's `chips`."""
 
-    version: Literal[1] = 1
-    description: str = ""
-    source: str = ""
+    version: Version = 1
+    description: Note = ""
+    source: Note = ""
     band: Limits | None = None
     channels: int = Field(default=1, ge=1, le=MAX_CHANNELS)
     spi: Spi

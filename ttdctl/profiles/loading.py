@@ -11,8 +11,8 @@ from ttdctl.files.text import StrPath
 from ttdctl.files.yaml_file import Document, Location, load_yaml
 from ttdctl.profiles.chip import Chip
 from ttdctl.profiles.chip_builder import build_chip
+from ttdctl.profiles.chip_schema import FORMAT_VERSION
 
-FORMAT_VERSION = 1
 MAX_EXTENDS = 8
 
 _SUFFIXES = (".yaml", ".yml")

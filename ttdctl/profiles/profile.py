@@ -14,13 +14,8 @@ from ttdctl.files.yaml_file import Document
 from ttdctl.profiles.blame import blame
 from ttdctl.profiles.board_schema import BoardSpec, Positions
 from ttdctl.profiles.chip import Chip, digest
-from ttdctl.profiles.loading import (
-    FORMAT_VERSION,
-    ChipLibrary,
-    describes_chip,
-    find_file,
-    read_file,
-)
+from ttdctl.profiles.chip_schema import FORMAT_VERSION
+from ttdctl.profiles.loading import ChipLibrary, describes_chip, find_file, read_file
 from ttdctl.profiles.stages import Stage
 from ttdctl.profiles.wiring import BusSpec, Part, Wiring
 from ttdctl.units import format_hz

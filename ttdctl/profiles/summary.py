@@ -95,7 +95,11 @@ def chip_lines(chip: Chip) -> Iterator[str]:
     yield f"{chip.name}: {spec.description}".rstrip(": ")
     if spec.source:
         yield _row("source", spec.source)
-    yield from (_row(name, _stage_text(name, stage)) for name, stage in chip.stages.items())
+    for name, stage in chip.stages.items():
+        sent = getattr(spec, name).wire_codes
+        is_plain = sent == tuple(range(len(sent)))
+        mapping = "" if is_plain else f"; sent as {sent[0]:#x}, {sent[1]:#x}, ... {sent[-1]:#x}"
+        yield _row(name, _stage_text(name, stage) + mapping)
     yield _row("word" if spec.word else "frame", _bit_map(chip.layout))
     for register in chip.registers:
         last = f"-{register.at + register.span - 1:#05x}" if register.span > 1 else ""
@@ -137,7 +141,7 @@ def _stage_facts(name: str, stage: Stage) -> dict[str, Any]:
 
 def _stage_text(name: str, stage: Stage) -> str:
     first, second, last = (_quantity(name, stage.values[code]) for code in (0, 1, -1))
-    direction = "; + leads" * (name == "phase")
+    direction = " (+ leads)" * (name == "phase")
     return f"{len(stage.values)} codes: {first}, {second}, ... {last}{direction}"
 
 

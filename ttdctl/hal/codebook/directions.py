@@ -13,15 +13,22 @@ from ttdctl.files.text import StrPath
 
 MAX_BEAMS = 100_000
 MAX_BYTES = 32 * 2**20
+MAX_COLUMNS = 1024
 
 _COLUMN_KINDS = {
     "name": "name|label|beam|id|index|no|#",
+    "note": "notes?|remarks?|comments?|description",
     "angles_deg": "angles?|az|azimuth|theta|direction|user|subband",
     "sines": "sines?|sin|u",
     "elevations_deg": "el|elevations?",
 }
 _COLUMN_WORDS = "name, angle1, angle2, ... (or sine1, ...), and elevation1, ... for a planar array"
 _HEADER_WITHIN_ROWS = 50
+# Skipping a broken row as a comment or a title would renumber every beam after it.
+_COMMENT = re.compile(r"#(\s|$)")  # not #DIV/0!
+_WORDS = re.compile(r"(?!(nan|inf|n/?a)$)[^\W\d]", re.I)
+
+_Header = dict[str, Sequence[int]]  # the columns of each kind, from the lowest subband up
 
 
 class Directions(NamedTuple):
@@ -50,20 +57,28 @@ def grid_directions(angles_deg: Sequence[float], users: int) -> list[Directions]
 def read_directions(path: StrPath) -> list[Directions]:
     """Read one beam from each row. Without a header, every cell is an angle in degrees."""
     table = read_rows(path, what="list of directions", max_bytes=MAX_BYTES)
-    rows = [row for row in table.rows if not row.cells[0].startswith("#") or _kinds(row)]
-    kinds, rows = _find_header(table, rows)
+    if wide := next((row for row in table.rows if len(row.cells) > MAX_COLUMNS), None):
+        raise table.error(wide, f"the limit is {MAX_COLUMNS} columns. Put one beam on each row.")
+    rows = [row for row in table.rows if not _COMMENT.match(row.cells[0]) or _header(row)]
+    header, rows = _find_header(table, rows)
     if not rows:
         raise FileError(f"{path} holds no directions. Put one beam on each row, as in -30,0,40.")
     if len(rows) > MAX_BEAMS:
         raise FileError(f"{path} has {len(rows)} beams, and the limit is {MAX_BEAMS}. Split it.")
-    return [_directions(table, row, kinds or ["angles_deg"] * len(row.cells)) for row in rows]
+    return [
+        _directions(table, row, header or {"angles_deg": range(len(row.cells))}) for row in rows
+    ]
 
 
-def _kinds(row: Row) -> list[str]:
-    """Return what each column holds, or nothing if this row is not a header that we know."""
-    kinds = [_kind(cell) for cell in row.cells]
-    is_header = all(kinds[1:]) and (kinds[0] or not row.cells[0]) and set(kinds) - {"name", ""}
-    return [kind or "name" for kind in kinds] if is_header else []  # pandas leaves its index bare
+def _header(row: Row) -> _Header:
+    """Return nothing unless we know every title, and some of them are directions."""
+    kinds = [_kind(title) for title in row.cells]
+    if not row.cells[0]:  # pandas leaves its index without a title
+        kinds[0] = "name"
+    if not all(kinds) or not {"angles_deg", "sines"} & set(kinds):
+        return {}
+    in_order = sorted(range(len(kinds)), key=lambda column: _subband(row.cells[column]))
+    return {kind: [column for column in in_order if kinds[column] == kind] for kind in kinds}
 
 
 def _kind(title: str) -> str:
@@ -71,57 +86,52 @@ def _kind(title: str) -> str:
     return next((kind for kind, words in _COLUMN_KINDS.items() if re.fullmatch(words, word)), "")
 
 
-def _find_header(table: Table, rows: list[Row]) -> tuple[list[str], list[Row]]:
+def _subband(title: str) -> int:
+    digits = re.search(r"\d{1,6}", title)
+    return int(digits[0]) if digits else 0
+
+
+def _find_header(table: Table, rows: list[Row]) -> tuple[_Header, list[Row]]:
     for index, row in enumerate(rows[:_HEADER_WITHIN_ROWS]):
-        if kinds := _kinds(row):
-            _check_header(table, row, kinds)
-            return kinds, rows[index + 1 :]
+        if header := _header(row):
+            if {"angles_deg", "sines"} <= header.keys():
+                raise table.error(row, "give either angles or sines. Remove one kind of column.")
+            return header, rows[index + 1 :]
         if all(map(is_number, row.cells)):
             break
     rows = list(itertools.dropwhile(_is_title, rows))
-    if rows and rows[0].cells[0][:1].isalpha():
-        unknown = [
-            f"'{cell[:40]}' is not a known column" for cell in rows[0].cells if not _kind(cell)
-        ]
-        cause = unknown[0] if unknown else "no column holds a direction"
+    if rows and _WORDS.match(rows[0].cells[0]):
+        unknown = [title[:40] for title in rows[0].cells if not _kind(title)]
+        cause = (
+            f"'{unknown[0]}' is not a known column" if unknown else "no column holds a direction"
+        )
         raise table.error(rows[0], f"{cause}. Give a header with {_COLUMN_WORDS}.")
-    return [], rows
+    return {}, rows
 
 
 def _is_title(row: Row) -> bool:
-    return len(row.cells) == 1 and row.cells[0][0].isalpha()
+    return len(row.cells) == 1 and _WORDS.match(row.cells[0]) is not None
 
 
-def _check_header(table: Table, row: Row, kinds: list[str]) -> None:
-    if ("angles_deg" in kinds) == ("sines" in kinds):
-        raise table.error(row, f"give either angles or sines. The columns are {_COLUMN_WORDS}.")
-    for wanted in set(kinds) - {"name"}:
-        titles = [cell for cell, kind in zip(row.cells, kinds, strict=True) if kind == wanted]
-        numbers = [int(digits[0]) for cell in titles if (digits := re.search(r"\d{1,6}", cell))]
-        if numbers != sorted(numbers):
-            raise table.error(
-                row, "columns are read from the lowest subband up. Put them in order."
-            )
-
-
-def _directions(table: Table, row: Row, kinds: list[str]) -> Directions:
-    if len(row.cells) > len(kinds):
+def _directions(table: Table, row: Row, header: _Header) -> Directions:
+    if len(row.cells) > (titles := sum(map(len, header.values()))):
         raise table.error(
             row,
-            f"there are {len(row.cells)} cells under {len(kinds)} titles. "
+            f"there are {len(row.cells)} cells under {titles} titles. "
             "Title every column, and write decimals with a point.",
         )
-    request: dict[str, Sequence[float]] = {}
-    for kind in dict.fromkeys(kinds):
-        columns = [column for column in range(len(row.cells)) if kinds[column] == kind]
+    row = Row(row.line, row.cells + [""] * (titles - len(row.cells)))
+    request = {}
+    for kind in ("angles_deg", "sines", "elevations_deg"):
+        columns = list(header.get(kind, ()))
         while columns and not row.cells[columns[-1]]:  # this beam has fewer users
             columns.pop()
-        if columns and kind != "name":
+        if columns:
             request[kind] = [_number(table, row, column, kind) for column in columns]
     if not request.keys() - {"elevations_deg"}:
         raise table.error(row, "there is no direction here. Add one, or remove the row.")
-    names = [cell for cell, kind in zip(row.cells, kinds, strict=False) if kind == "name"]
-    return Directions(request, f"{table.source}, line {row.line}", names[-1] if names else "")
+    name = row.cells[header["name"][-1]] if "name" in header else ""
+    return Directions(request, f"{table.source}, line {row.line}", name)
 
 
 def _number(table: Table, row: Row, column: int, kind: str) -> float:
