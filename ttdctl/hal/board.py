@@ -8,6 +8,7 @@ import numpy as np
 from ttdctl.beams import Array, Band, Beam, design
 from ttdctl.errors import RequestError
 from ttdctl.hal.quantise import Quantiser
+from ttdctl.hal.sensitivity import sensitivity
 from ttdctl.hal.steering import Steering
 from ttdctl.hal.tables import CodeTables
 from ttdctl.hal.taper import Taper, taper_amplitude
@@ -103,7 +104,10 @@ class Board:
                 max_delay_s=range_s,
                 **options,
             )
-        result = self._quantiser.quantise(fitted.delay_s, fitted.phase_rad, amplitude, array.alive)
+        risk = sensitivity(array, self.band, fitted, amplitude)
+        result = self._quantiser.quantise(
+            fitted.delay_s, fitted.phase_rad, amplitude, array.alive, risk
+        )
         steering = Steering(array, self.band, beam, fitted, amplitude, self.tables, *result)
         if shortfall:
             steering.warnings.append(f"{shortfall} The best that fits {_cost(steering)}.")

@@ -2,7 +2,7 @@
 
 One delay step can be tens of degrees of carrier, so the phase code is chosen for the delay really
 obtained. A delay and a phase common to all elements change no gain; both are spent on lowering the
-rounding error.
+rounding error, and on keeping it from falling where it costs efficiency.
 """
 
 from typing import NamedTuple
@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ttdctl.hal.codes import Codes
+from ttdctl.hal.sensitivity import Sensitivity
 from ttdctl.hal.tables import CodeTables, Floats
 
 Integers = NDArray[np.int64]
@@ -88,7 +89,7 @@ class Quantiser:
         )
 
     def quantise(
-        self, delay_s: Floats, phase_rad: Floats, amplitude: Floats, alive: Flags
+        self, delay_s: Floats, phase_rad: Floats, amplitude: Floats, alive: Flags, risk: Sensitivity
     ) -> Quantised:
         """Return the codes for a beam that `fits`."""
         tables = self._tables
@@ -100,12 +101,14 @@ class Quantiser:
 
         def set_phases(codes: Codes) -> Codes:
             if has_phase:
-                return codes.replace(phase=self._phase_codes(codes, centre_rad, alive))
+                return codes.replace(
+                    phase=self._phase_codes(codes, centre_rad, alive, risk.per_rad)
+                )
             return codes.replace(
                 delay=self._delay_codes_for_phase(codes, delay_s, centre_rad, alive)
             )
 
-        codes = set_phases(codes.replace(delay=self._delay_codes(delay_s, alive)))
+        codes = set_phases(codes.replace(delay=self._delay_codes(delay_s, alive, risk.per_s)))
         if has_gain:  # each stage disturbs the others a little, so the phase comes last again
             codes = set_phases(codes.replace(gain=self._gain_codes(codes, amplitude, alive)))
 
@@ -126,24 +129,29 @@ class Quantiser:
     def _common_delay_limits(self, delay_s: Floats, alive: Flags) -> tuple[float, float]:
         return (self._shortest_s - delay_s)[alive].max(), (self._longest_s - delay_s)[alive].min()
 
-    def _delay_codes(self, delay_s: Floats, alive: Flags) -> Integers:
+    def _delay_codes(self, delay_s: Floats, alive: Flags, loss_per_s: Floats) -> Integers:
         least_s, most_s = self._common_delay_limits(delay_s, alive)
         # Stay at the short end, where delay lines lose least.
         common_s = min(least_s, (least_s + most_s) / 2) + self._step_s * _COMMON_DELAYS_IN_STEPS
         codes, error_s = self._delays.nearest(delay_s + common_s[:, None])
-        return _best(codes, self._rad2_per_s2 * error_s[:, alive].var(axis=1))
+        scatter = self._rad2_per_s2 * error_s[:, alive].var(axis=1)
+        return _best(codes, scatter + (error_s @ loss_per_s).clip(min=0))
 
-    def _phase_codes(self, codes: Codes, centre_rad: Floats, alive: Flags) -> Integers:
+    def _phase_codes(
+        self, codes: Codes, centre_rad: Floats, alive: Flags, loss_per_rad: Floats
+    ) -> Integers:
         own_rad = self._tables.phase.phase_rad[self._rows, codes.phase]
         wanted_rad = centre_rad - (self._tables.total(codes).phase_rad - own_rad)
         wanted_rad -= wanted_rad[alive][0]
         found, error_rad = self._phases.nearest(wanted_rad + _COMMON_PHASES_RAD[:, None])
-        return _best(found, error_rad[:, alive].var(axis=1))
+        return _best(
+            found, error_rad[:, alive].var(axis=1) + (error_rad @ loss_per_rad).clip(min=0)
+        )
 
     def _delay_codes_for_phase(
         self, codes: Codes, delay_s: Floats, centre_rad: Floats, alive: Flags
     ) -> Integers:
-        """With no phase shifter, give up to half a carrier cycle of delay to get the phase right."""
+        """With no phase shifter, spend up to half a carrier cycle of delay on the phase."""
         table_rad = self._tables.delay.phase_rad
         others_rad = self._tables.total(codes).phase_rad - table_rad[self._rows, codes.delay]
         least_s, most_s = self._common_delay_limits(delay_s, alive)
