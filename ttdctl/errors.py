@@ -1,5 +1,7 @@
 """Every error that ttdctl raises on purpose. The type says whose fault it was and what remains."""
 
+import inspect
+import warnings
 from collections.abc import Iterable
 
 
@@ -51,10 +53,19 @@ class TtdWarning(UserWarning):
     """The request was met, at a cost that the message states."""
 
 
+def warn(message: str) -> None:
+    """Issue a `TtdWarning` that points at the caller's line, not at ours."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("ttdctl."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, TtdWarning, stacklevel=level)
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """Return a sentence that offers the choice nearest to a mistyped word, or lists them all."""
     import difflib
 
     known = list(choices)
     nearest = difflib.get_close_matches(word.lower(), known, n=1)
+    nearest += [choice for choice in known if word and choice.startswith(word.lower())]
     return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {', '.join(known)}."

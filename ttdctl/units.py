@@ -29,8 +29,7 @@ _TIME = _Dimension(
 _ANGLE = _Dimension(
     "an angle",
     "-30 deg",
-    # "o" is what the ordinal sign, often typed for the degree sign, normalises to.
-    dict.fromkeys(("", "deg", "degree", "degrees", "°", "o"), "1") | {"rad": repr(180 / math.pi)},
+    dict.fromkeys(("", "deg", "degree", "degrees", "°"), "1") | {"rad": repr(180 / math.pi)},
 )
 _LENGTH = _Dimension(
     "a length",
@@ -43,12 +42,13 @@ _NUMBER = _Dimension("a number", "0.5", {"": "1", "%": "0.01"})
 
 _QUANTITY = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d{1,3})?)\s*([^\d\s.,]*)", re.I)
 _THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_LOOK_ALIKES = str.maketrans("−–‑º˚", "---°°")
 _MAX_CHARACTERS = 100
 
 
 def plain_text(text: str) -> str:
-    """Undo what word processors do to numbers: wide digits, fixed spaces and typographic minus."""
-    return re.sub("[−–‑]", "-", unicodedata.normalize("NFKC", text)).strip()
+    """Undo what word processors do to numbers: wide digits, fixed spaces and look-alike signs."""
+    return unicodedata.normalize("NFKC", text.translate(_LOOK_ALIKES)).strip()
 
 
 def _parse(value: object, dimension: _Dimension) -> float:
