@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 from ttdctl.beams import Array, Beam
 from ttdctl.bench.connections import Connections
 from ttdctl.bench.setup import CalibrationChoice, Setup
-from ttdctl.errors import HardwareError, RequestError, TtdError, TtdWarning
+from ttdctl.errors import HardwareError, RequestError, TtdError, warn
 from ttdctl.files.yaml_file import Document
 from ttdctl.hal.codes import Codes
 from ttdctl.hal.driver import check_codebook
@@ -32,6 +31,8 @@ if TYPE_CHECKING:
     from ttdctl.sim.bench import SimBench
     from ttdctl.wire.port import Tap
 
+_NOT_CORRECTED = ("mirrored_axis", "swapped_elements", "bits_do_not_add")
+
 
 class Bench:
     """Get one from `open`, `simulated` or `on`, and use it in a `with` block, from one thread.
@@ -51,12 +52,7 @@ class Bench:
             held.callback(self._connections.close)
             self._held = held.pop_all()
         self._is_closed = False
-        if self.calibration is not None and self.calibration.simulated and not self.is_simulated:
-            warnings.warn(
-                "The calibration comes from a simulated bench. It says nothing of a real board.",
-                TtdWarning,
-                stacklevel=3,
-            )
+        self._warn_of_calibration()
 
     @classmethod
     def open(
@@ -152,7 +148,7 @@ class Bench:
         else:
             steering = self.board.realise(beam, **request)  # type: ignore[arg-type]
         for message in steering.warnings:
-            warnings.warn(message, TtdWarning, stacklevel=3)
+            warn(message)
         return steering
 
     def steer(self, beam: Beam | Steering | None = None, **request: Any) -> Steering:
@@ -176,6 +172,8 @@ class Bench:
 
     def select_beam(self, index: int) -> None:
         """Switch to one of the beams that `load_codebook` stored."""
+        if not self._links.has_driver:
+            raise RequestError("No beams are stored. Call load_codebook first.")
         with self._links.driver() as driver:
             driver.select(index)
 
@@ -226,6 +224,7 @@ class Bench:
     def use_calibration(self, calibration: StrPath | Calibration | None) -> None:
         """Choose the codes of later beams by this calibration, or by none."""
         self._setup = self._setup.with_calibration(calibration)
+        self._warn_of_calibration()
 
     def verify(self, out: StrPath | None = None, **options: Any) -> Verification:
         """Measure beams against limits. A missed limit is in the result, and is not raised.
@@ -268,6 +267,15 @@ class Bench:
                 raise
             if isinstance(while_closing, HardwareError) and str(while_closing) != str(error):
                 error.add_note(str(while_closing))  # the first error is the cause
+
+    def _warn_of_calibration(self) -> None:
+        if self.calibration is None:
+            return
+        if self.calibration.simulated and not self.is_simulated:
+            warn("The calibration comes from a simulated bench. It says nothing of a real board.")
+        for finding in self.calibration.findings:
+            if finding.kind in _NOT_CORRECTED:
+                warn(f"The calibration found a fault that it does not correct. {finding.message}")
 
     @property
     def _links(self) -> Connections:

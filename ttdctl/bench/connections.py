@@ -52,6 +52,10 @@ class Connections:
         return self._setup.settings.simulated or "SIMULATED" in (self.identity or "").upper()
 
     @property
+    def has_driver(self) -> bool:
+        return self._driver is not None
+
+    @property
     def analyzer_settings(self) -> AnalyzerSettings:
         if self._setup.settings.analyzer is None:
             raise RequestError(

@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+
+from ttdctl import Codes, Impairments, load_profile
+from ttdctl.errors import RequestError
+from ttdctl.sim.physics import LINK_GAIN_DB, Physics
+
+PROFILE = load_profile("ttd16-28ghz")
+ZEROS = Codes.zeros(16)
+TONES_HZ = np.linspace(26.5e9, 29.5e9, 301)
+
+
+def field(codes=ZEROS, turntable_deg=0.0, *, distance_m=None, **errors):
+    impairments = Impairments(**{"snr_db": 300, "cable_delay_s": 0} | errors)
+    physics = Physics(PROFILE, impairments, probe_distance_m=distance_m)
+    return physics.s21(codes, TONES_HZ, turntable_deg) / 10 ** (LINK_GAIN_DB / 20)
+
+
+def only(element):
+    return ZEROS.replace(on=np.arange(16) == element)
+
+
+def test_a_positive_angle_leans_toward_element_0():
+    lag = field(only(1), 30) / field(only(0), 30)  # a quarter of a wavelength further at 28 GHz
+    assert lag[150] == pytest.approx(-1j)
+
+
+def test_codes_delay_and_lead_as_the_register_map_says():
+    weights = Physics(PROFILE).weights(ZEROS.replace(delay=[25] * 16, phase=[16] * 16), TONES_HZ)
+    assert weights[7] == pytest.approx(1j * np.exp(-2j * np.pi * TONES_HZ * 100e-12))
+
+
+def test_the_near_field_loses_gain_and_tends_to_the_far_field():
+    assert abs(field(distance_m=0.15)[150]) < 12
+    assert field(turntable_deg=20, distance_m=1e5) == pytest.approx(
+        field(turntable_deg=20), abs=1e-3
+    )
+
+
+def test_noise_leakage_and_echo_have_the_stated_levels():
+    off = only(None)
+    assert np.abs(field(off, leakage_db=-20)) == pytest.approx(0.1)
+    assert np.abs(field(off, off_isolation_db=40)) == pytest.approx(0.16)
+    assert np.std(field(off, snr_db=20)) == pytest.approx(0.1, rel=0.1)
+    assert np.abs(field(only(0), echo_db=-20, echo_angle_deg=0) - 1) == pytest.approx(0.1)
+
+
+def test_drift_adds_up_sweep_by_sweep():
+    physics = Physics(PROFILE, Impairments(snr_db=300, drift_deg_per_sweep=2))
+    first, _, third = (physics.s21(ZEROS, TONES_HZ) for _ in range(3))
+    assert np.angle(third / first, deg=True) == pytest.approx(4)
+
+
+def test_a_seed_is_a_board_and_its_bits_add():
+    def weights(seed, delay, **more):
+        physics = Physics(PROFILE, Impairments.typical(**more), seed)
+        return physics.weights(ZEROS.replace(delay=[delay] * 16), [28e9])
+
+    assert not np.allclose(weights(1, 0), weights(2, 0))
+    assert weights(1, 5) * weights(1, 0) == pytest.approx(weights(1, 4) * weights(1, 1))
+    rough = [weights(1, delay, code_error_deg=10) for delay in (5, 0, 4, 1)]
+    assert not np.allclose(rough[0] * rough[1], rough[2] * rough[3], atol=0.05)
+
+
+def test_dead_elements_and_stuck_bits():
+    physics = Physics(PROFILE, Impairments(dead=[2], stuck_bits=[(3, "phase", 5, 1)]))
+    assert physics.weights(ZEROS, [28e9])[1:5, 0] == pytest.approx([1, 0, -1, 1])
+    with pytest.raises(RequestError, match="no element 16"):
+        Physics(PROFILE, Impairments(dead=[16]))
