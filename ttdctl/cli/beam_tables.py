@@ -1,6 +1,6 @@
 """A planned beam as tables for a person, and as data for a program."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from ttdctl.hal.board import Board
 from ttdctl.hal.codes import STAGES
 from ttdctl.hal.steering import Steering
 from ttdctl.units import format_hz, format_s
+
+if TYPE_CHECKING:
+    from ttdctl.report import Comparison
 
 
 def beam_data(board: Board, steering: Steering) -> dict[str, Any]:
@@ -93,4 +96,25 @@ def _print_subbands(steering: Steering) -> None:
 
 
 def _fixed(values: Any, decimals: int) -> list[str]:
-    return [f"{value:z.{decimals}f}" for value in values]
+    return [f"{value:z.{decimals}f}" if np.isfinite(value) else "-" for value in values]
+
+
+def print_comparison(after: "Comparison", before: "Comparison | None" = None) -> None:
+    """Print what a scan found beside what was predicted."""
+    found = "Simulated" if after.simulated else "Measured"
+    scans = (
+        {found: after} if before is None else {f"{found} before": before, f"{found} after": after}
+    )
+    columns = {
+        "Subband": range(1, len(after.target_deg) + 1),
+        "Target (deg)": _fixed(after.target_deg, 1),
+        "Peak (deg)": _fixed(after.peak_deg, 1),
+        "Predicted (dB)": _fixed(after.quantised_gain_db, 2),
+        **{f"{name} (dB)": _fixed(scan.measured_gain_db, 2) for name, scan in scans.items()},
+    }
+    print_table(list(columns), zip(*columns.values(), strict=True))
+    if np.isfinite(after.worst_difference_db):
+        print(
+            f"\nIn the main lobes, {found.lower()} and predicted differ by "
+            f"{after.rms_difference_db:.2f} dB rms and {after.worst_difference_db:.2f} dB at worst."
+        )

@@ -53,7 +53,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 
 @contextmanager
 def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
-    """Yield `update(done, total)`. It draws a bar with the time left, or logs a line now and then."""
+    """Yield `update(done, total)`, which shows the time left: as a bar, or in occasional lines."""
     from rich import progress
     from rich.console import Console
 

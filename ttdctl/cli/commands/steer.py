@@ -9,7 +9,7 @@ from ttdctl.cli import output
 from ttdctl.cli.beam_tables import beam_data, print_beam
 from ttdctl.cli.options import BeamOptions, BenchOptions, Json
 from ttdctl.hal.driver import preview
-from ttdctl.units import format_s
+from ttdctl.hal.step_text import describe_step
 
 
 def command(
@@ -33,7 +33,7 @@ def command(
     print_beam(bench.board, steering)
     for bus, steps in traffic.items():
         print(f"\nBus {bus}, one chip-select frame to a line:")
-        print("\n".join(f"  {_step_text(step)}" for step in steps))
+        print("\n".join(f"  {describe_step(step)}" for step in steps))
     board = "simulated board" if bench.is_simulated else "board"
     print("\nDry run: nothing was sent." if dry_run else f"\nThe beam is on the {board}.")
 
@@ -48,12 +48,3 @@ def _step_data(step: Step) -> dict[str, object]:
     if isinstance(step, LatchPulse):
         return {"latch": "high" if step.active_high else "low"}
     return {"pause_s": step.seconds}
-
-
-def _step_text(step: Step) -> str:
-    if isinstance(step, Frame):
-        read = f"  then read {step.read}" if step.read else ""
-        return f"CS{step.chip_select}  {step.data.hex(' ').upper()}{read}"
-    if isinstance(step, LatchPulse):
-        return f"pulse the latch pin {'high' if step.active_high else 'low'}"
-    return f"wait {format_s(step.seconds)}"

@@ -1,0 +1,78 @@
+"""`ttdctl demo`."""
+
+import itertools
+from pathlib import Path
+from typing import Annotated
+
+from ttdctl.bench import Bench
+from ttdctl.bench.setup import REFERENCE_PROFILE
+from ttdctl.cli import output
+from ttdctl.cli.beam_tables import print_comparison
+from ttdctl.cli.options import Json, Overwrite, ProfileName, Seed, text_option
+from ttdctl.files.output import check_output_folder
+from ttdctl.report import compare_run, write_report
+from ttdctl.runs import Run
+from ttdctl.sim.impairments import Impairments
+
+_THREE_USERS_DEG = [-30, 0, 40]
+_SCAN_DEG = range(-70, 71)
+
+
+def command(
+    out: Annotated[
+        Path | None, text_option("DIR", "Where to write; by default a new folder, ttdctl-demo.")
+    ] = None,
+    profile: ProfileName = REFERENCE_PROFILE,
+    seed: Seed = 0,
+    overwrite: Overwrite = False,
+    json: Json = False,
+) -> None:
+    """Run the whole job on a simulated bench whose board has the errors of a real one.
+
+    It steers a three-user split beam and scans it, calibrates the board over the air, scans again,
+    and writes a report of both. The drivers are those of a real bench; only the far end differs.
+    """
+    folder = _unused_folder() if out is None else check_output_folder(out, overwrite=overwrite)
+    with Bench.simulated(seed, profile=profile, impairments=Impairments.typical()) as bench:
+        angles_deg = _THREE_USERS_DEG
+        if bench.profile.delay is None:
+            angles_deg = angles_deg[-1:]
+            output.note(f"{bench.profile.name} has no delay lines, so it cannot form a split beam.")
+        directions = ", ".join(f"{angle}°" for angle in angles_deg)
+        output.note(f"Steering a simulated {bench.profile.name} to {directions}.")
+
+        def scan(name: str) -> Run:
+            with output.sweep_progress(f"Scanning {name} calibration") as progress:
+                return bench.measure(
+                    folder / f"{name}.ttd",
+                    angles_deg=angles_deg,
+                    scan_deg=_SCAN_DEG,
+                    overwrite=overwrite,
+                    progress=progress,
+                )
+
+        before = scan("before")
+        with output.sweep_progress("Calibrating") as progress:
+            calibration = bench.calibrate(
+                folder / "board.ttdcal", overwrite=overwrite, progress=progress
+            )
+        bench.use_calibration(calibration)
+        after = scan("after")
+
+    page = write_report(after, folder, before=before, calibration=calibration, overwrite=True)
+    found = compare_run(after)
+    found_before = compare_run(before, like=found)
+    if json:
+        scans = {"before": found_before.to_dict(), "after": found.to_dict()}
+        output.print_json({"simulated": True, "report": page, **scans})
+    else:
+        print("\nGain over one element, before and after calibration:")
+        print_comparison(found, found_before)
+        print(f"Open the report: {page.resolve()}")
+
+
+def _unused_folder() -> Path:
+    names = (
+        f"ttdctl-demo-{number}" if number > 1 else "ttdctl-demo" for number in itertools.count(1)
+    )
+    return check_output_folder(next(Path(name) for name in names if not Path(name).exists()))
