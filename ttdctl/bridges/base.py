@@ -83,8 +83,8 @@ class BaseBridge(ABC):
         match step:
             case Frame() if not 0 <= step.chip_select < self._needs.chip_selects:
                 problem = f"chip select {step.chip_select}"
-            case Frame() if not 0 < len(step.data) + step.read <= self._longest_frame_bytes:
-                problem = f"a frame of {len(step.data) + step.read} bytes"
+            case Frame() if not 0 < step.size_bytes <= self._longest_frame_bytes:
+                problem = f"a frame of {step.size_bytes} bytes"
             case LatchPulse() if not self._latch_pin or step.active_high == self._latch_rest:
                 problem = f"an active-{'high' if step.active_high else 'low'} latch pulse"
             case _:

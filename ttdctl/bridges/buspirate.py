@@ -6,8 +6,6 @@ Every byte of a transfer is answered by one byte, so a lost or inserted one move
 ends each batch. Command 04 is not used: some firmware does not answer it when nothing is read.
 """
 
-from itertools import count
-
 from ttdctl.bridges.limits import Limits
 from ttdctl.bridges.serial_bridge import MAX_STALE_BYTES, SERIAL_SETTINGS, SerialBridge, batches
 from ttdctl.bridges.spi import Frame
@@ -16,7 +14,10 @@ _ENTER_BINARY, _BINARY_NAME = b"\x00", b"BBIO1"
 _ENTER_SPI, _SPI_NAME = b"\x01", b"SPI1"  # in SPI mode it only repeats the name
 _CS_LOW, _CS_HIGH = b"\x02", b"\x03"
 _OK = 0x01
-_BULK, _BULK_BYTES = 0x10, 16
+_BULK = 0x10
+# A bulk command takes up to 16 bytes. But data that are taken for a command can draw a reply of 4
+# bytes or more, and with an acknowledgement due in every fourth place that cannot pass for MISO.
+_BULK_BYTES = 3
 _PINS, _POWER, _AUX, _CS = 0x40, 0x08, 0x02, 0x01
 _SPEED = 0x60
 # A slower clock lets a batch overrun the UART, and firmware before 6.2 gets faster ones wrong.
@@ -26,6 +27,7 @@ _PUSH_PULL_MODES = (0x8A, 0x88, 0x8E, 0x8C)
 _ZEROS = 21  # the terminal wants 20; an unfinished bulk transfer takes up to 16 and one more
 _ZERO_SPACING_S = 0.01
 _GLANCE_S = 0.05
+_SHORTEST_TOKEN = 8  # more acknowledgements in a row than any other request draws
 _WRITE_BUFFER_BYTES = 4096 + 4
 _BATCH_BYTES = 512
 
@@ -43,19 +45,19 @@ class BusPirate(SerialBridge):
         )
 
     def _knock(self, wait_s: float, *, flush: bool) -> bool:
-        link = self._link
         # Leaving SPI mode floats the pins and cuts the supplies, so first see if it is there.
-        link.write(_ENTER_SPI)
-        if link.read(len(_SPI_NAME), _GLANCE_S) == _SPI_NAME:
+        if self._answers_token(_GLANCE_S):
             return True
         if flush:
-            link.write(bytes(_WRITE_BUFFER_BYTES))
+            self._link.write(bytes(_WRITE_BUFFER_BYTES))
             wait_s += self._busy_s(_WRITE_BUFFER_BYTES)
-        if not self._enter_binary(wait_s):
-            return False
-        link.write(_ENTER_SPI)
-        ending = link.read_until(_SPI_NAME, self._settings.timeout_s + wait_s, MAX_STALE_BYTES)
-        return ending.endswith(_SPI_NAME)
+        return self._enter_binary(wait_s) and self._answers_token(self._settings.timeout_s + wait_s)
+
+    def _answers_token(self, wait_s: float) -> bool:
+        length = _SHORTEST_TOKEN + self._next_token() % 16
+        self._link.write(_ENTER_SPI + _CS_HIGH * length + _ENTER_SPI)
+        answer = _SPI_NAME + bytes([_OK]) * length + _SPI_NAME
+        return self._link.read_until(answer, wait_s, MAX_STALE_BYTES).endswith(answer)
 
     def _enter_binary(self, wait_s: float) -> bool:
         heard = b""
@@ -84,8 +86,8 @@ class BusPirate(SerialBridge):
         return _PINS | _CS | (_POWER if self._settings.power else 0) | (_AUX if aux else 0)
 
     def _transfer(self, frames: list[Frame]) -> list[bytes]:
-        sized = [(frame, len(frame.data) + frame.read) for frame in frames]
-        return [reply for batch in batches(sized, _BATCH_BYTES) for reply in self._send(batch)]
+        groups = batches(frames, lambda frame: frame.size_bytes, _BATCH_BYTES)
+        return [reply for batch in groups for reply in self._send(batch)]
 
     def _send(self, frames: list[Frame]) -> list[bytes]:
         request = bytearray()
@@ -109,20 +111,9 @@ class BusPirate(SerialBridge):
 
     def _command(self, request: bytes, what: str, data_at: frozenset[int] = frozenset()) -> bytes:
         """Make one round trip. Each byte must be acknowledged, unless it is SPI data."""
-        gap = _marker_gap(request)
-        marker = _ENTER_SPI + _CS_HIGH * gap + _ENTER_SPI
-        marker_reply = _SPI_NAME + bytes([_OK]) * gap + _SPI_NAME
         size = len(request)
-        reply = self._exchange(request + marker, size + len(marker_reply), f"the answer to {what}")
+        reply = self._exchange(request + _ENTER_SPI, size + len(_SPI_NAME), f"the answer to {what}")
         is_refused = any(reply[at] != _OK for at in range(size) if at not in data_at)
-        if is_refused or reply[size:] != marker_reply:
+        if is_refused or reply[size:] != _SPI_NAME:
             raise self._out_of_step(what, reply)
         return reply
-
-
-def _marker_gap(request: bytes) -> int:
-    """Return a spacing of two name queries that the request's data cannot imitate."""
-    places = 0
-    for byte in request + _ENTER_SPI:
-        places = places << 1 | (byte == _ENTER_SPI[0])
-    return next(gap for gap in count(1) if not places & places >> (gap + 1))

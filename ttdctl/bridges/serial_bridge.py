@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import ClassVar, TypeVar
 
 from ttdctl.bridges.base import BaseBridge
@@ -28,7 +28,7 @@ class SerialBridge(BaseBridge):
         port = self._settings.port
         self._baud = self._settings.baud or self._BAUD
         self._link = Link(self._name, port, lambda: open_serial(port, self._baud), tap)
-        self._knocks = 0  # ever made, so that an answer to an old knock is told from a new one
+        self._tokens = 0
 
     def _connect(self) -> None:
         for tries_left in reversed(range(_SET_UP_TRIES)):
@@ -54,11 +54,15 @@ class SerialBridge(BaseBridge):
         wait_s = min(_KNOCK_WAIT_S, timeout_s)
         knocks = math.ceil(self._settings.startup_s / (wait_s + self._KNOCK_PACING_S))
         for attempt, patience_s in enumerate([wait_s] * max(knocks, 1) + [timeout_s]):
-            self._knocks += 1
             # The second knock is the hard one, for a bridge that awaits the rest of a long write.
             if self._knock(patience_s, flush=attempt == 1):
                 return True
         return False
+
+    def _next_token(self) -> int:
+        """Return a number for a knock to carry, so that a late answer is told from its own."""
+        self._tokens += 1
+        return self._tokens
 
     def _disconnect(self) -> None:
         self._link.close()
@@ -91,11 +95,14 @@ class SerialBridge(BaseBridge):
 Item = TypeVar("Item")
 
 
-def batches(sized: list[tuple[Item, int]], max_bytes: int) -> Iterator[list[Item]]:
+def batches(
+    items: list[Item], size_of: Callable[[Item], int], max_bytes: int
+) -> Iterator[list[Item]]:
     """Group items, in order, so that each group is within `max_bytes` or is a single item."""
     batch: list[Item] = []
     total = 0
-    for item, size in sized:
+    for item in items:
+        size = size_of(item)
         if batch and total + size > max_bytes:
             yield batch
             batch, total = [], 0

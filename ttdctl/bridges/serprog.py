@@ -9,6 +9,7 @@ reply must be exactly what is due.
 
 import re
 from enum import IntEnum
+from itertools import groupby
 from typing import NamedTuple
 
 from ttdctl.bridges.limits import Limits
@@ -60,7 +61,7 @@ class Serprog(SerialBridge):
 
     def _knock(self, wait_s: float, *, flush: bool) -> bool:
         filler = bytes(_WRITE_BUFFER_BYTES + _SPIOP_HEADER_BYTES if flush else 8)
-        count = [Op.SYNCNOP if bit == "1" else Op.NOP for bit in f"{self._knocks % 64:06b}"]
+        count = [Op.SYNCNOP if bit == "1" else Op.NOP for bit in f"{self._next_token() % 64:06b}"]
         token = [Op.SYNCNOP, Op.SYNCNOP, *count, Op.Q_IFACE]
         answer = _fixed_reply(token)
         self._link.write(filler + bytes(token))
@@ -78,11 +79,10 @@ class Serprog(SerialBridge):
         if Op.S_BUSTYPE in self._ops:
             self._query(_Command(Op.S_BUSTYPE, _BUS_SPI))
         self._set_clock()
-        if Op.S_SPI_CS in self._ops:
-            # Trying the highest shows that it exists; an earlier client may have left any chosen.
-            for chip_select in (self._needs.chip_selects - 1, 0):
-                self._ask(_choose(chip_select), f"chip select {chip_select}")
         self._chip_select = 0
+        if Op.S_SPI_CS in self._ops:
+            # The highest, to show that it exists. An earlier client may have left any chosen.
+            self._choose(self._needs.chip_selects - 1)
         if Op.S_PIN_STATE in self._ops:
             self._query(_Command(Op.S_PIN_STATE, b"\x01"))
 
@@ -114,25 +114,21 @@ class Serprog(SerialBridge):
             raise LinkError(f"{self}: the bridge reports a clock of 0 Hz. Try another `clock`.")
         self._accept_clock(actual_hz)
 
-    def _transfer(self, frames: list[Frame]) -> list[bytes]:
-        commands = [command for frame in frames for command in self._commands_for(frame)]
-        sized = [(command, 1 + len(command.parameters)) for command in commands]
-        return [
-            reply
-            for batch in batches(sized, self._batch_bytes)
-            for reply in self._ask(batch, "an SPI transfer")
-        ]
+    def _choose(self, chip_select: int) -> None:
+        # Chip select 0 without its opcode is a NOP, and is acknowledged the same. So the command
+        # goes twice, and in a round trip of its own, where no short frame can swallow the opcode.
+        self._ask([_Command(Op.S_SPI_CS, bytes([chip_select]))] * 2, f"chip select {chip_select}")
+        self._chip_select = chip_select
 
-    def _commands_for(self, frame: Frame) -> list[_Command]:
-        commands = _choose(frame.chip_select) if frame.chip_select != self._chip_select else []
-        self._chip_select = frame.chip_select
-        lengths = len(frame.data).to_bytes(3, "little") + frame.read.to_bytes(3, "little")
-        commands.append(_Command(Op.O_SPIOP, lengths + frame.data, frame.read))
-        if frame.data == b"\x00" and not frame.read:
-            # Without its length byte this one frame is a valid empty one, and the loss would not
-            # show. One byte is a whole word of a lone chip, so sending it twice does no harm.
-            commands.append(commands[-1])
-        return commands
+    def _transfer(self, frames: list[Frame]) -> list[bytes]:
+        replies = []
+        for chip_select, group in groupby(frames, key=lambda frame: frame.chip_select):
+            if chip_select != self._chip_select:
+                self._choose(chip_select)
+            commands = [command for frame in group for command in _operations(frame)]
+            for batch in batches(commands, _size, self._batch_bytes):
+                replies += self._ask(batch, "an SPI transfer")
+        return replies
 
     def _query(self, command: _Command) -> int:
         return int.from_bytes(self._ask([command], command.op.name)[0], "little")
@@ -160,9 +156,16 @@ class Serprog(SerialBridge):
         return replies
 
 
-def _choose(chip_select: int) -> list[_Command]:
-    # Twice, because with its opcode lost, chip select 0 is a NOP and is acknowledged the same.
-    return [_Command(Op.S_SPI_CS, bytes([chip_select]))] * 2
+def _operations(frame: Frame) -> list[_Command]:
+    lengths = len(frame.data).to_bytes(3, "little") + frame.read.to_bytes(3, "little")
+    operation = _Command(Op.O_SPIOP, lengths + frame.data, frame.read)
+    # Without its length byte, a write of one zero is a valid empty write, and the loss would not
+    # show. One byte is the whole word of a lone chip, so sending it twice does no harm.
+    return [operation] * (2 if frame.data == b"\x00" and not frame.read else 1)
+
+
+def _size(command: _Command) -> int:
+    return 1 + len(command.parameters)
 
 
 def _marker(request: bytes) -> list[Op]:

@@ -13,6 +13,10 @@ class Frame:
     chip_select: int = 0
     read: int = 0
 
+    @property
+    def size_bytes(self) -> int:
+        return len(self.data) + self.read
+
 
 @dataclass(frozen=True, slots=True)
 class LatchPulse:

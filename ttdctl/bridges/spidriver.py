@@ -54,7 +54,7 @@ class SpiDriver(SerialBridge):
         )
 
     def _knock(self, wait_s: float, *, flush: bool) -> bool:
-        token = bytes([0x80 + self._knocks % 64])  # no status holds such a byte
+        token = bytes([0x80 + self._next_token() % 64])  # no status holds such a byte
         self._link.write(_IGNORED * _CHUNK_BYTES + _ECHO + token)
         return self._link.read_until(token, wait_s, MAX_STALE_BYTES).endswith(token)
 

@@ -6,6 +6,7 @@ import selectors
 import socket
 import threading
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Protocol, Self
 
@@ -18,11 +19,16 @@ _LOG_BYTES = 16 * 2**20
 _RECEIVE_BYTES = 65536
 _LATE_S = 2.0
 _JUNK = 0xA5
+_LONGEST_WAIT_S = 1.0  # a fault may last for ever, or be cleared meanwhile
 _CLOSE_WAIT_S = 0.05  # a device that is in a simulated wait finishes it unobserved
 
 
 class Device(Protocol):
-    """The firmware of a bridge or an instrument: bytes in, bytes out."""
+    """The firmware of a bridge or an instrument: bytes in, bytes out.
+
+    One that answers later also has `due_in_s()`, which gives None or the time until its next reply.
+    The server then fetches that reply with `receive(b"")`, and goes on serving meanwhile.
+    """
 
     def connected(self) -> bytes:
         """A new client has connected. Return the greeting, if there is one."""
@@ -81,8 +87,10 @@ class LoopbackServer:
 
     def _serve_once(self) -> bool:
         try:
-            held_s = self._flush()
-            ready = {key.fileobj: events for key, events in self._selector.select(held_s or None)}
+            due_s = self._fetch_deferred_reply()
+            waits_s = [wait_s for wait_s in (due_s, self._flush() or None) if wait_s is not None]
+            selected = self._selector.select(min(*waits_s, _LONGEST_WAIT_S) if waits_s else None)
+            ready = {key.fileobj: events for key, events in selected}
             # What a client sent before it left, such as "RF off", comes before anything else.
             if self._client and ready.get(self._client, 0) & selectors.EVENT_READ:
                 self._answer(self._client.recv(_RECEIVE_BYTES))
@@ -96,6 +104,16 @@ class LoopbackServer:
             logger.exception("The simulated %s failed, and drops its client.", self.name)
             self._hang_up()
         return True
+
+    def _fetch_deferred_reply(self) -> float | None:
+        """Queue the device's reply if it is due, and return the time until its next."""
+        if self._client is None:
+            return None
+        due_in_s: Callable[[], float | None] = getattr(self.device, "due_in_s", lambda: None)
+        if (due_s := due_in_s()) is not None and due_s <= 0:
+            self._reply(self.device.receive(b""))
+            return due_in_s()
+        return due_s
 
     def _accept(self) -> None:
         client, _ = self._listener.accept()

@@ -20,6 +20,7 @@ class Firmware(ABC):
         self._target, self._name, self._faults = target, name, faults
         self._selected: int | None = None
         self._reboot: Fault | None = None
+        self._wanted = 0  # how many bytes the routine waits for
         self._boot()
 
     def connected(self) -> bytes:

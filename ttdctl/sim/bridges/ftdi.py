@@ -1,7 +1,7 @@
 """An FTDI chip's MPSSE, in the place of pyftdi's USB layer.
 
-libusb cannot be pointed at a socket, so tests put this under pyftdi's real `SpiController`:
-`monkeypatch.setattr("pyftdi.spi.Ftdi", lambda: chip)`. Source of the opcodes: pyftdi/ftdi.py.
+libusb cannot be pointed at a socket, so tests put this under pyftdi's real `SpiController`.
+Source of the opcodes: pyftdi/ftdi.py.
 """
 
 from ttdctl.sim.spi import SpiTarget

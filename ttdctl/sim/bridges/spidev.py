@@ -1,7 +1,6 @@
 """py-spidev's `SpiDev` on a Raspberry Pi, with its traps. Source: doceme/py-spidev.
 
-It works by ioctl, so tests put this in its place:
-`monkeypatch.setitem(sys.modules, "spidev", FakeSpidev(target))`.
+It works by ioctl, so tests put this in the module's place.
 """
 
 import errno
