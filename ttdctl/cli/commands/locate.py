@@ -1,0 +1,54 @@
+"""`ttdctl locate`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ttdctl import units
+from ttdctl.cli import output
+from ttdctl.cli.options import (
+    BenchOptions,
+    Json,
+    Overwrite,
+    Resume,
+    parse_list,
+    parse_one,
+    text_option,
+)
+from ttdctl.errors import RequestError
+
+
+def command(
+    where: BenchOptions,
+    field: Annotated[
+        str, Option(metavar="FROM,TO", help="Where to look. Less takes fewer sweeps.")
+    ] = "-60,60",
+    probe_angle: Annotated[
+        str | None, text_option("ANGLE", "With --sim: where the simulated probe stands.")
+    ] = None,
+    out: Annotated[Path | None, text_option("FILE", "Keep the sweeps in this run.")] = None,
+    resume: Resume = False,
+    overwrite: Overwrite = False,
+    json: Json = False,
+) -> None:
+    """Find the probe's direction with a rainbow beam. Exits 1 if the sweeps leave it in doubt."""
+    field_deg = parse_list("--field", field.replace(":", ";"), units.parse_deg)
+    probe_deg = parse_one("--probe-angle", probe_angle, units.parse_deg)
+    if probe_deg is not None and not where.sim:
+        raise RequestError("--probe-angle places a simulated probe. Use it with --sim.")
+    if probe_deg is not None and abs(probe_deg) > 90:
+        raise RequestError(f"--probe-angle is {probe_deg:g}°. Keep it within ±90°.")
+    with where.open(probe_angle_deg=probe_deg or 0.0) as bench:
+        found = bench.locate(out, field_deg=field_deg, resume=resume, overwrite=overwrite)
+    if json:
+        output.print_json({"profile": bench.profile.name, **asdict(found)})
+        return
+    origin = "simulated" if found.simulated else "measured"
+    print(
+        f"The probe is at {found.angle_deg:z.2f}° ± {max(found.uncertainty_deg, 0.01):.2f}°.\n"
+        f"That explains {100 * found.match:.1f} % of {found.sweeps} {origin} "
+        f"{'sweep' if found.sweeps == 1 else 'sweeps, one for each sector'} "
+        f"({'calibrated' if found.calibrated else 'uncalibrated'})."
+    )

@@ -1,0 +1,133 @@
+"""Sweep the rainbows, match them, and give an angle only if the match leaves no doubt."""
+
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ttdctl.beams.checks import numbers
+from ttdctl.errors import LimitError, RequestError
+from ttdctl.files.text import StrPath
+from ttdctl.hal.board import Board
+from ttdctl.hal.tables import Floats
+from ttdctl.ota import scratch
+from ttdctl.ota.acquire import OnProgress, Plan, Reading, Rig
+from ttdctl.ota.locate.match import Match, best_matches
+from ttdctl.ota.locate.sectors import rainbows, swept_sines
+from ttdctl.ota.received import beamwidth_in_sines, paths_to_probe, power_of
+
+DEFAULT_FIELD_DEG = (-60.0, 60.0)
+MAX_MISFIT = 0.15
+
+_RIVAL_RATIO = 2.0  # a second direction must leave this much more unexplained,
+_RIVAL_MARGIN = 0.02  # and this much besides, so that near-perfect twins count as rivals
+_TONES_PER_BEAMWIDTH = 8
+_FEWEST_TONES = 32  # noise fits fewer too easily
+_MOST_USEFUL_TONES = 401
+
+
+@dataclass(frozen=True)
+class Location:
+    """Where the array sees the probe, with any positioner at zero."""
+
+    angle_deg: float
+    uncertainty_deg: float  # one standard deviation, from the misfit
+    match: float  # the share of the sweeps' variance that this angle explains, up to 1
+    sweeps: int  # one for each sector
+    simulated: bool
+    calibrated: bool
+
+
+def locate(
+    rig: Rig,
+    board: Board,
+    out: StrPath | None = None,
+    *,
+    field_deg: Sequence[float] = DEFAULT_FIELD_DEG,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: OnProgress | None = None,
+    stop: threading.Event | None = None,
+) -> Location:
+    """Estimate the probe's azimuth. The angle that the bench file gives for it plays no part."""
+    field = _checked_field(field_deg)
+    low, high = swept_sines(board, field)
+    beams = rainbows(board, low, high)
+    beamwidth = beamwidth_in_sines(board.array, board.band.high_hz)
+    needed = max(int(_TONES_PER_BEAMWIDTH * (high - low) / len(beams) / beamwidth), _FEWEST_TONES)
+
+    def plan() -> Plan:
+        for number, beam in enumerate(beams, start=1):
+            yield Reading(beam.codes, f"sector {number}")
+
+    run = scratch.acquire(
+        rig,
+        plan(),
+        out,
+        kind="locate",
+        request={"field_deg": list(field)},
+        total=len(beams),
+        # A power-only bench steps its tones one by one, so it gets as few as will do.
+        points=max(needed, min(rig.points, _MOST_USEFUL_TONES)) if rig.is_vector else needed,
+        resume=resume,
+        overwrite=overwrite,
+        progress=progress,
+        stop=stop,
+    )
+    weights = np.array([board.tables.weights(beam.codes, run.frequency_hz) for beam in beams])
+    weights *= board.array.alive[:, None]
+
+    def predict(sine: float) -> Floats:
+        angle_deg = _degrees(sine)
+        paths = paths_to_probe(board.profile, run.frequency_hz, angle_deg, rig.probe.distance_m)
+        amplitude: Floats = np.abs(np.einsum("snf,nf->sf", weights, paths))
+        return amplitude
+
+    best, *rivals = best_matches(np.sqrt(power_of(run.values)), predict, beamwidth)
+    is_calibrated = board.calibration is not None
+    _check_fit(best, is_calibrated)
+    _check_alone(best, rivals, low, high)
+    spread_deg = [_degrees(best.sine + side * best.sine_uncertainty) for side in (-1, 1)]
+    return Location(
+        angle_deg=_degrees(best.sine),
+        uncertainty_deg=(spread_deg[1] - spread_deg[0]) / 2,
+        match=1 - best.misfit,
+        sweeps=len(beams),
+        simulated=run.simulated,
+        calibrated=is_calibrated,
+    )
+
+
+def _checked_field(field_deg: Sequence[float]) -> tuple[float, float]:
+    ends_deg = numbers(field_deg, "The field", within=90)
+    if len(ends_deg) != 2 or ends_deg[0] == ends_deg[1]:
+        raise RequestError("A field has two different ends. Give them in degrees, as -60,60.")
+    return float(ends_deg.min()), float(ends_deg.max())
+
+
+def _check_fit(best: Match, is_calibrated: bool) -> None:
+    if best.misfit > MAX_MISFIT:
+        board = "that the calibration still holds" if is_calibrated else "calibrate the board"
+        raise LimitError(
+            f"No direction fits the sweeps: the best explains {100 * (1 - best.misfit):.0f} % of "
+            f"them, and {100 * (1 - MAX_MISFIT):.0f} % is needed. Check the RF path and that the "
+            f"probe is inside the field, and {board}."
+        )
+
+
+def _check_alone(best: Match, rivals: list[Match], low: float, high: float) -> None:
+    if rivals and rivals[0].misfit < _RIVAL_RATIO * best.misfit + _RIVAL_MARGIN:
+        raise LimitError(
+            f"The sweeps fit {_degrees(best.sine):z.1f}° and {_degrees(rivals[0].sine):z.1f}° about "
+            "equally well. Widen the band or the field, so that squint tells them apart."
+        )
+    if not low <= best.sine <= high:
+        raise LimitError(
+            f"The probe seems to be outside the field, perhaps near {_degrees(best.sine):z.0f}°, "
+            "where only side lobes reach it. Widen the field."
+        )
+
+
+def _degrees(sine: float) -> float:
+    return float(np.degrees(np.arcsin(np.clip(sine, -1, 1))))

@@ -1,0 +1,139 @@
+"""Limits, and each figure beside its limit and verdict."""
+
+import math
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal
+
+from ttdctl.beams.checks import number
+from ttdctl.errors import RequestError
+
+Quantity = Literal["gain", "pointing", "phase step"]
+Verdict = Literal["passed", "missed", "not measured"]
+
+DEFAULT_MAX_LOSS_DB = 1.0
+DEFAULT_POINTING_BEAMWIDTHS = 0.15  # a user so far off the peak loses about a quarter of a dB
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What the caller stated. The others follow from what the codes should give."""
+
+    max_loss_db: float | None = None
+    min_gain_db: float | None = None
+    max_pointing_deg: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.max_loss_db is not None and self.min_gain_db is not None:
+            raise RequestError("A loss and a least gain both limit the gain. Give one of them.")
+        for name, low, high in (
+            ("max_loss_db", 0, 100),
+            ("min_gain_db", -100, 100),
+            ("max_pointing_deg", 0, 180),
+        ):
+            if (value := getattr(self, name)) is not None:
+                object.__setattr__(self, name, number(value, name, low, high))
+
+    def gain_db(self, expected_db: float) -> float:
+        if self.min_gain_db is not None:
+            return self.min_gain_db
+        return expected_db - (DEFAULT_MAX_LOSS_DB if self.max_loss_db is None else self.max_loss_db)
+
+    def pointing_deg(self, expected_deg: float, beamwidth_deg: float) -> float:
+        if self.max_pointing_deg is not None:
+            return self.max_pointing_deg
+        return abs(expected_deg) + DEFAULT_POINTING_BEAMWIDTHS * beamwidth_deg
+
+
+@dataclass(frozen=True)
+class Check:
+    """One figure of one subband. A gain must reach its limit; an error must stay within ± it."""
+
+    quantity: Quantity  # gain is in dB over one element; the others are errors in degrees
+    beam_deg: tuple[float, ...]  # the beam on the board: one angle for each subband
+    subband: int  # counted from 0
+    angle_deg: float  # where the subband should point
+    value: float  # NaN if not measured
+    expected: float  # of a board that does what its profile, or its calibration, says
+    limit: float
+    reason: str = ""  # why there is no value
+    is_required: bool = True  # False for what this bench has no means to measure
+
+    @property
+    def verdict(self) -> Verdict:
+        if math.isnan(self.value):
+            return "not measured"
+        is_met = self.value >= self.limit if self.unit == "dB" else abs(self.value) <= self.limit
+        return "passed" if is_met else "missed"
+
+    @property
+    def unit(self) -> str:
+        return "dB" if self.quantity == "gain" else "deg"
+
+    @property
+    def is_failure(self) -> bool:
+        return self.verdict != "passed" and self.is_required
+
+    def __str__(self) -> str:
+        beam = ", ".join(f"{angle_deg:zg}°" for angle_deg in self.beam_deg)
+        return f"Subband {self.subband + 1} of the beam to {beam}: {self._finding()}"
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self) | {"unit": self.unit, "verdict": self.verdict}
+
+    def _finding(self) -> str:
+        if self.verdict == "not measured":
+            return f"its {self.quantity} was not measured. {self.reason}"
+        if self.quantity == "gain":
+            side = "below" if self.value < self.expected else "above"
+            return (
+                f"its gain toward {self.angle_deg:zg}° is {self.value:z.1f} dB, "
+                f"{abs(self.value - self.expected):.1f} dB {side} the {self.expected:z.1f} dB "
+                f"that the beam should give (limit: at least {self.limit:z.1f} dB)."
+            )
+        if self.quantity == "pointing":
+            return (
+                f"it peaks at {self.angle_deg + self.value:z.1f}°, {abs(self.value):.1f}° from "
+                f"{self.angle_deg:zg}° (limit: {self.limit:.1f}°)."
+            )
+        return (
+            f"a quarter turn of every phase shifter comes out {abs(self.value):.0f}° wrong "
+            f"(limit: {self.limit:.0f}°). About 180° means that the phase sign is reversed."
+        )
+
+
+@dataclass(frozen=True)
+class Verification:
+    """What `Bench.verify` found. It is true if it passed, and prints as the reasons if not."""
+
+    checks: tuple[Check, ...] = field(repr=False)
+    simulated: bool
+    calibrated: bool
+    sweeps: int
+    notes: tuple[str, ...] = ()  # what was not looked at, and beams that did not fit the board
+
+    @property
+    def passed(self) -> bool:
+        """Whether all that this bench can measure was measured, and met its limit."""
+        return not any(check.is_failure for check in self.checks)
+
+    @property
+    def summary(self) -> str:
+        verdicts = [check.verdict for check in self.checks]
+        counts = [f"{verdicts.count(v)} {v}" for v in ("passed", "missed", "not measured")]
+        origin = "simulated" if self.simulated else "measured"
+        state = "calibrated" if self.calibrated else "uncalibrated"
+        return (
+            f"{'PASS' if self.passed else 'FAIL'}: {', '.join(counts)} "
+            f"({self.sweeps} {origin} sweeps, {state})."
+        )
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __str__(self) -> str:
+        failures = [str(check) for check in self.checks if check.is_failure]
+        return "\n".join([self.summary, *failures, *self.notes])
+
+    def to_dict(self) -> dict[str, Any]:
+        checks = [check.to_dict() for check in self.checks]
+        return {"passed": self.passed, **vars(self), "checks": checks}

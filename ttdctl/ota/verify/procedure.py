@@ -1,0 +1,146 @@
+"""Plan a verification, take its sweeps and judge them."""
+
+import threading
+from dataclasses import asdict, replace
+from typing import Any
+
+from ttdctl.beams.checks import check_type, number, whole_number
+from ttdctl.errors import RequestError
+from ttdctl.files.text import StrPath
+from ttdctl.hal.board import Board
+from ttdctl.hal.steering import Steering
+from ttdctl.ota import scratch
+from ttdctl.ota.acquire import OnProgress, Plan, Progress, Rig
+from ttdctl.ota.verify.checks import Limits, Verification
+from ttdctl.ota.verify.gains import Gains
+from ttdctl.ota.verify.judge import is_lost, judge
+from ttdctl.ota.verify.plan import Survey
+from ttdctl.ota.verify.trials import NO_POSITIONER, Trial, choose_trials, turned_trial
+from ttdctl.runs import Sweep
+
+_FIXED_PROBE_NOTE = (
+    "A fixed probe shows a reversed element order only if it stands well off boresight, and not "
+    "where it stood for the calibration."
+)
+_SAME_ANGLE_DEG = 1e-6
+
+
+def verify(
+    rig: Rig,
+    board: Board,
+    out: StrPath | None = None,
+    *,
+    max_loss_db: float | None = None,
+    min_gain_db: float | None = None,
+    max_pointing_deg: float | None = None,
+    fixed_probe: bool = False,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: OnProgress | None = None,
+    stop: threading.Event | None = None,
+    **request: Any,
+) -> Verification:
+    """Measure the gain of each subband, and with a positioner where it points.
+
+    Args:
+        out: A run in which to keep the sweeps.
+        max_loss_db: How far a gain may be below what the codes should give; 1 dB by default.
+        min_gain_db: Or the least gain, in dB over one element.
+        max_pointing_deg: How far a peak may be from its angle. By default, the design's own error
+            and 15 % of the beam's width.
+        fixed_probe: Leave the positioner at zero, and send each subband to the probe in turn.
+        request: What `Board.plan` takes. Rows of angles are several beams; none, the default ones.
+    """
+    limits = Limits(max_loss_db, min_gain_db, max_pointing_deg)
+    trials = choose_trials(rig, board, request, turns=rig.has_positioner and not fixed_probe)
+    survey = Survey(rig, board, trials)
+    return _run(survey, limits, out, progress, resume=resume, overwrite=overwrite, stop=stop)
+
+
+def verify_subband(
+    rig: Rig,
+    board: Board,
+    steering: Steering,
+    subband: int,
+    angle_deg: float | None = None,
+    *,
+    max_loss_db: float | None = None,
+    max_pointing_deg: float | None = None,
+) -> Verification:
+    """Check that one subband of a planned beam points at an angle, by default its own."""
+    check_type(steering, Steering, "The beam")
+    target = steering.beam.target
+    subband = whole_number(subband, "subband", 0, len(target.shares) - 1)
+    if target.sines_y[subband]:
+        raise RequestError("The probe cannot be raised. Give the subband an elevation of 0°.")
+    if angle_deg is None:
+        angle_deg = target.angles_deg[subband]
+    angle_deg = number(angle_deg, "angle_deg", -90, 90)
+    if rig.has_positioner:
+        trial = turned_trial(rig, steering, subband, angle_deg)
+    elif abs(angle_deg - rig.probe.angle_deg) <= _SAME_ANGLE_DEG:
+        trial = Trial(steering, subband, rig.probe.angle_deg, why_no_flanks=NO_POSITIONER)
+    else:
+        raise RequestError(
+            f"With no positioner only the probe's own {rig.probe.angle_deg:g}° can be measured, "
+            f"not {angle_deg:g}°. Send the subband there, or add a positioner."
+        )
+    limits = Limits(max_loss_db, None, max_pointing_deg)
+    return _run(Survey(rig, board, [trial]), limits, None, None)
+
+
+def _run(
+    survey: Survey, limits: Limits, out: StrPath | None, progress: OnProgress | None, **options: Any
+) -> Verification:
+    _check_possible(survey, limits)
+    readings = list(survey.readings)
+
+    def plan() -> Plan:
+        sweeps: list[Sweep] = []
+        for reading in survey.readings:
+            sweeps.append((yield reading))
+        gains = Gains(survey, readings, sweeps)
+        if lost := [trial for trial in survey.trials if is_lost(trial, gains)]:
+            readings.extend(survey.search(lost))
+            for reading in readings[len(sweeps) :]:
+                yield reading
+
+    def report(state: Progress) -> None:
+        if progress is not None:
+            progress(replace(state, total=len(readings)))  # a search adds to the total
+
+    trials = [
+        {"label": survey.beam_label(trial), "subband": trial.subband, "angle_deg": trial.angle_deg}
+        for trial in survey.trials
+    ]
+    run = scratch.acquire(
+        survey.rig,
+        plan(),
+        out,
+        kind="verify",
+        request={"limits": asdict(limits), "trials": trials},
+        total=len(readings),
+        points=survey.points,
+        progress=report,
+        **options,
+    )
+    checks = judge(survey, Gains(survey, readings, run.sweeps), limits)
+    notes = [warning for trial in survey.trials for warning in trial.steering.warnings]
+    if any(trial.why_no_flanks == NO_POSITIONER for trial in survey.trials):
+        notes.append(_FIXED_PROBE_NOTE)
+    is_calibrated = survey.board.calibration is not None
+    return Verification(
+        tuple(checks), run.simulated, is_calibrated, len(run.sweeps), tuple(dict.fromkeys(notes))
+    )
+
+
+def _check_possible(survey: Survey, limits: Limits) -> None:
+    profile = survey.board.profile
+    if profile.delay is None and profile.phase is None:
+        raise RequestError(f"{profile.name} has no delay or phase stage, so it forms no beam.")
+    for trial in survey.trials:
+        if limits.max_pointing_deg is not None and not trial.flanks_deg:
+            raise RequestError(
+                f"The pointing at {trial.angle_deg:zg}° cannot be measured, so its limit cannot "
+                f"be checked. {trial.why_no_flanks} Leave the limit out, or mend that."
+            )

@@ -1,0 +1,120 @@
+"""Which subband of which beam is looked at, and from which angles."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ttdctl.beams import Target
+from ttdctl.errors import RequestError
+from ttdctl.hal.board import Board
+from ttdctl.hal.steering import Steering
+from ttdctl.ota.acquire import Rig
+from ttdctl.ota.received import beamwidth_in_sines
+
+MAX_TRIALS = 256
+MAX_ANGLE_DEG = 80.0  # past this an element's own pattern hides the array's
+NO_POSITIONER = "Pointing needs a positioner."
+
+# Lopsided, so that a mirrored board misses; the same angles twice, so that there are few stops.
+_SPLIT_BEAMS_DEG = ((-30, 0, 40), (40, -30, 0))
+_SINGLE_BEAMS_DEG = ((-30,), (0,), (40,))
+_SHRINKING = (1, 0.5, 0.25)  # for a positioner with little travel
+_FLANK_BEAMWIDTHS = 0.35
+_TARGET_KEYS = ("sines", "angles_deg", "elevations_deg", "shares", "edges_hz", "weights")
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    steering: Steering
+    subband: int
+    angle_deg: float  # where it should point, and where its gain is read
+    flanks_deg: tuple[float, ...] = ()  # one angle on each side, from which to find its peak
+    why_no_flanks: str = ""
+
+    @property
+    def stops_deg(self) -> list[float]:
+        return sorted([self.angle_deg, *self.flanks_deg])
+
+
+def choose_trials(rig: Rig, board: Board, request: dict[str, Any], *, turns: bool) -> list[Trial]:
+    """Plan every beam. A subband that the array cannot be turned to is sent to the probe."""
+    if request.get("method") == "rainbow":
+        raise RequestError("A rainbow has no subbands to verify. Try it with `ttdctl locate`.")
+    given = {key: value for key, value in request.items() if value is not None}
+    wanted = {key: given.pop(key) for key in _TARGET_KEYS if key in given}
+    if "sines" in wanted or "angles_deg" in wanted:
+        targets = _unbatched(Target.of(board.band, **wanted))
+    elif wanted:
+        raise RequestError(f"{next(iter(wanted))} belongs to a beam. Give its angles too.")
+    else:
+        targets = [Target.of(board.band, angles_deg=a) for a in _default_beams(rig, board, turns)]
+
+    trials: dict[object, Trial] = {}
+    for target in targets:
+        as_asked = board.plan(target=target, **given)
+        for subband, angle_deg in enumerate(target.angles_deg):
+            if turns and not target.sines_y[subband]:
+                trial = turned_trial(rig, as_asked, subband, float(angle_deg))
+            else:
+                steering = board.plan(target=_at_probe(rig, target, subband), **given)
+                why = "The positioner does not turn in elevation." if turns else NO_POSITIONER
+                trial = Trial(steering, subband, rig.probe.angle_deg, why_no_flanks=why)
+            trials.setdefault(
+                (str(trial.steering.codes.to_dict()), subband, trial.angle_deg), trial
+            )
+    return list(trials.values())
+
+
+def turned_trial(rig: Rig, steering: Steering, subband: int, angle_deg: float) -> Trial:
+    """Return a trial for which the array is turned. Refuse an angle that it cannot reach."""
+    angle_deg = round(angle_deg, 6)
+    rig.check_angle(angle_deg)
+    reach = _FLANK_BEAMWIDTHS * beamwidth_in_sines(steering.array, steering.band.center_hz)
+    sines = np.sin(np.radians(angle_deg)) + np.array([-reach, reach])
+    if np.abs(sines).max() > np.sin(np.radians(MAX_ANGLE_DEG)):
+        why = f"The beam's flanks lie past ±{MAX_ANGLE_DEG:g}°."
+        return Trial(steering, subband, angle_deg, why_no_flanks=why)
+    flanks_deg = tuple(np.degrees(np.arcsin(sines)).round(2).tolist())
+    if not all(can_reach(rig, flank_deg) for flank_deg in flanks_deg):
+        why = "The beam's flanks lie past the positioner's travel."
+        return Trial(steering, subband, angle_deg, why_no_flanks=why)
+    return Trial(steering, subband, angle_deg, flanks_deg)
+
+
+def can_reach(rig: Rig, angle_deg: float) -> bool:
+    try:
+        rig.check_angle(angle_deg)
+    except RequestError:
+        return False
+    return True
+
+
+def _default_beams(rig: Rig, board: Board, turns: bool) -> list[list[float]]:
+    can_split = board.profile.delay is not None and board.profile.phase is not None
+    beams_deg = np.array(_SPLIT_BEAMS_DEG if can_split else _SINGLE_BEAMS_DEG, dtype=float)
+    for scale in _SHRINKING:
+        if not turns or all(can_reach(rig, angle_deg) for angle_deg in scale * beams_deg.ravel()):
+            return [list(beam_deg) for beam_deg in scale * beams_deg]
+    raise RequestError(
+        "The positioner cannot reach the angles of the default beams. Give --angles that it can "
+        "reach, or --fixed-probe."
+    )
+
+
+def _unbatched(target: Target) -> list[Target]:
+    if target.sines.size > MAX_TRIALS:
+        raise RequestError(
+            f"These beams have {target.sines.size} subbands, and the limit is {MAX_TRIALS}. "
+            "Verify them in several runs."
+        )
+    return [target] if target.sines.ndim == 1 else [target[k] for k in range(len(target.sines))]
+
+
+def _at_probe(rig: Rig, target: Target, subband: int) -> Target:
+    is_moved = np.arange(len(target.shares)) == subband
+    return replace(
+        target,
+        sines=np.where(is_moved, np.sin(np.radians(rig.probe.angle_deg)), target.sines),
+        sines_y=np.where(is_moved, 0.0, target.sines_y),
+    )
