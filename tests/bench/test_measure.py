@@ -18,7 +18,7 @@ def out(tmp_path):
 
 
 def worst_main_lobe_difference_db(bench, folder):
-    """The link and the element's pattern are measured through one element, and nothing is fitted."""
+    """The link and the element's pattern are measured through one element; nothing is fitted."""
     steering = bench.plan(**SPLIT)
     run = bench.measure(folder / "beam.ttd", steering, scan_deg=SCAN)
     alone = Codes.zeros(16).replace(on=np.arange(16) == 0)

@@ -285,12 +285,12 @@ class Bench:
 
 
 def _open_tap(record: StrPath | None, replay: StrPath | None, held: ExitStack) -> Tap | None:
-    if record is None and replay is None:
-        return None
     if record is not None and replay is not None:
         raise RequestError("A bench either records or replays. Give one of the two.")
+    if (path := replay if record is None else record) is None:
+        return None
     from ttdctl.wire.recording import Recorder, Replayer
 
-    tap = Recorder(record) if replay is None else Replayer(replay)
+    tap = Replayer(path) if record is None else Recorder(path)
     held.callback(tap.close)
     return tap

@@ -51,7 +51,7 @@ def print_beam(board: Board, steering: Steering) -> None:
         f"\nMean efficiency {figures.mean_efficiency_pct:.2f} % "
         f"(ideal {steering.ideal_figures.mean_efficiency_pct:.2f} %, "
         f"loss {steering.loss_points:z.2f} points). "
-        f"Delay span {format_s(figures.delay_span_s)} of {format_s(board.delay_range_s)}."
+        f"Delay span {format_s(float(figures.delay_span_s))} of {format_s(board.delay_range_s)}."
     )
 
 

@@ -212,7 +212,7 @@ class BenchOptions(BoardOptions):
         """Return the bench, to use in a `with` block. `simulated` adds options for `--sim`."""
         from ttdctl.bench import Bench
 
-        choices = self._choices() | {"record": self.record, "replay": self.replay}
+        choices = self._choices() | _given(record=self.record, replay=self.replay)
         if (path := self._bench_file()) is not None:
             if self.seed or self.impaired:
                 raise RequestError(

@@ -66,7 +66,9 @@ class Board:
         beam = design(array, self.band, **request)
         if "method" not in request and self.profile.delay is None and _has_one_direction(beam):
             beam = design(array, self.band, target=beam.target, method="phase-only")
-        kept = {name: request[name] for name in ("objective", "snr_db") if name in request}
+        kept: dict[str, Any] = {
+            name: request[name] for name in ("objective", "snr_db") if name in request
+        }
         return self._realise(array, beam, strict, taper, kept)
 
     def realise(self, beam: Beam, *, strict: bool = False, taper: Taper = None) -> Steering:

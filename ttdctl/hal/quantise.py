@@ -84,9 +84,8 @@ class Quantiser:
     def fits(self, delay_s: Floats, alive: Flags) -> bool:
         """Say whether some common delay brings every element within half a step of its range."""
         least_s, most_s = self._common_delay_limits(delay_s, alive)
-        return least_s - most_s <= self._step_s or np.ptp(delay_s[alive]) <= self.delay_range_s(
-            alive
-        )
+        span_s = float(np.ptp(delay_s[alive]))
+        return bool(least_s - most_s <= self._step_s) or span_s <= self.delay_range_s(alive)
 
     def quantise(
         self, delay_s: Floats, phase_rad: Floats, amplitude: Floats, alive: Flags, risk: Sensitivity

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from ttdctl.profiles import Profile
 
 Floats = NDArray[np.float64]
+_Row = Floats | float
 
 
 class Effect(NamedTuple):
@@ -42,9 +43,7 @@ class CodeTables:
     def nominal(cls, profile: "Profile", reference_hz: float) -> Self:
         """Return the tables of a board that does just what its profile says."""
 
-        def effect(
-            delay_s: ArrayLike = 0, phase_rad: ArrayLike = 0, gain_db: ArrayLike = 0
-        ) -> Effect:
+        def effect(delay_s: _Row = 0, phase_rad: _Row = 0, gain_db: _Row = 0) -> Effect:
             zero = np.zeros((profile.n_elements, 1))
             return Effect(*np.broadcast_arrays(zero + delay_s, zero + phase_rad, zero + gain_db))
 

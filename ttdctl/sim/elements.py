@@ -98,7 +98,7 @@ class Elements:
             _bits(np.arange(len(values)), stage.bits) if stage.is_binary else np.eye(shape[1])
         )
 
-        def scatter(rms: ArrayLike) -> Floats:
+        def scatter(rms: Floats | float) -> Floats:
             return (self._rng.standard_normal((shape[0], sections.shape[1])) * rms) @ sections.T
 
         stray_deg = errors.delay_bit_phase_deg if name == "delay" else errors.phase_bit_error_deg

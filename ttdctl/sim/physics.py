@@ -87,7 +87,7 @@ class Physics:
             extra_m = range_m - distance_m
             amplitude = _element_pattern(height_m / range_m) * distance_m / range_m
         air = np.exp(-2j * np.pi * np.outer(extra_m / SPEED_OF_LIGHT_M_PER_S, axis_hz))
-        field: Complexes = (amplitude[:, None] * weights * air).sum(axis=0)
+        field: Complexes = (weights * air * amplitude[:, None]).sum(axis=0)
         return field
 
 
