@@ -1,8 +1,12 @@
 """The paper's figures, drawn from a comparison."""
 
+from collections.abc import Callable
+
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
 
 from ttdctl.beams import METHODS
 from ttdctl.compare import paper
@@ -18,6 +22,7 @@ from ttdctl.report.drawing import (
     legend_below,
     new_figure,
 )
+from ttdctl.units import format_s
 
 _EFFICIENCY_LABEL = "Efficiency (% of the best)"
 
@@ -42,14 +47,14 @@ def efficiency(comparison: Comparison) -> Figure:
     spread.set(title="Distribution", xlim=(0.6 * best_bits, best_bits), yscale="log")
     spread.set(xlabel="Spectral efficiency (bit/s/Hz)", ylabel="Subcarriers below (%)")
     spread.set_ylim(0.1, 120)
+    _label_powers(spread.yaxis, "{:g}".format)
     _legend(figure, by_subband, has_marks=bool(published(comparison)))
     return figure
 
 
 def sweeps(comparison: Comparison) -> Figure:
     """Mean efficiency against each swept quantity, with one standard error."""
-    count = len(comparison.sweeps)
-    figure, panels = new_figure(1, count, 4.6, width_in=6 + 2 * count, sharey=True)
+    figure, panels = new_figure(1, len(comparison.sweeps), 4.6, sharey=True)
     has_marks = False
     for axes, (field, cases) in zip(panels, comparison.sweeps.items(), strict=True):
         sweep = SWEEPS[field]
@@ -58,7 +63,8 @@ def sweeps(comparison: Comparison) -> Figure:
             scores = [comparison.scores[method, case] for case in cases]
             mean = np.array([score.mean_pct for score in scores])
             error = np.array([score.standard_error_pct for score in scores])
-            axes.plot(x, mean, ".-", color=_color(method), label=method)
+            layer = 3 if method == "refined" else 2  # jpta-search would hide it
+            axes.plot(x, mean, ".-", color=_color(method), label=method, zorder=layer)
             axes.fill_between(x, mean - error, mean + error, color=_color(method), alpha=0.15, lw=0)
         for method, theirs in published(comparison).items():
             if field == "width_hz" and (points := theirs.mean_pct_by_width_hz):
@@ -89,7 +95,9 @@ def costs(comparison: Comparison) -> Figure:
         times.plot([], [], "D", color=INK, fillstyle="none", label="published (MATLAB, 32 cores)")
         times.legend(loc="upper right")
     times.invert_yaxis()
-    times.set(title="Run time", xlabel="Seconds a beam, within a batch")
+    times.set(title="Run time", xlabel="Time for a beam, within a batch")
+    times.set_xticks([1e-9, 1e-6, 1e-3, 1])
+    _label_powers(times.xaxis, format_s)
     users = [case.users for case in comparison.sweeps["users"]]
     table_bytes = [full_table_bytes(elements, count) for count in users]
     sizes.semilogy(users, table_bytes, ".-", color=GREY, label="a table of all beams")
@@ -97,12 +105,19 @@ def costs(comparison: Comparison) -> Figure:
         users, [dictionary_bytes(elements)] * len(users), ".-", color=BLUE, label="HDB's dictionary"
     )
     sizes.set(title="Storage", xlabel="Users", xticks=users, ylabel="Bytes")
+    _label_powers(sizes.yaxis, "{:.0e}".format)
     sizes.legend()
     return figure
 
 
 def _color(method: str) -> str:
     return f"C{METHODS.index(method)}"
+
+
+def _label_powers(axis: Axis, label: Callable[[float], str]) -> None:
+    """The house style has formulas off, and a logarithmic axis would label itself with them."""
+    axis.set_major_formatter(lambda value, _: label(value))
+    axis.set_minor_locator(NullLocator())
 
 
 def _mark(axes: Axes, x: list[float], y: list[float], color: str) -> None:

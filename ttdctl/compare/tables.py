@@ -127,9 +127,6 @@ def _rough_time(time_s: float) -> str:
 
 
 def _size(size_bytes: float) -> str:
-    unit, scale = next(
-        (unit, scale)
-        for unit, scale in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6), ("kB", 1e3))
-        if size_bytes >= scale
-    )
-    return f"{size_bytes / scale:.3g} {unit}"
+    scales = {"GB": 1e9, "MB": 1e6, "kB": 1e3}
+    unit = next((unit for unit, scale in scales.items() if size_bytes >= scale), "kB")
+    return f"{size_bytes / scales[unit]:.3g} {unit}"

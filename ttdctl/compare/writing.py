@@ -22,7 +22,7 @@ def write_comparison(comparison: Comparison, out: StrPath, *, overwrite: bool = 
         for draw in (pictures.efficiency, pictures.sweeps, pictures.costs):
             name = f"{draw.__name__}.png"
             with writing(folder / name, overwrite=overwrite) as scratch:
-                scratch.write_bytes(to_png(draw(comparison), simulated=True))
+                scratch.write_bytes(to_png(draw(comparison), simulated=draw is not pictures.costs))
             parts.append(f"![{draw.__name__}]({name})")
     return write_text(folder / "comparison.md", "\n\n".join(parts) + "\n", overwrite=overwrite)
 

@@ -10,7 +10,7 @@ from ttdctl.beams.checks import Floats
 from ttdctl.beams.methods.objectives import Objective
 from ttdctl.beams.methods.tones import Tones
 
-_STEPS = 12
+_STEPS = 10
 _MAX_MOVE_RAD = 0.5
 _SCALE = np.array([1, 12**0.5], dtype=np.float32)  # a slope moves phases by 1/√12 of itself, rms
 _TINY = np.float32(1e-30)

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from ttdctl.beams.checks import Floats
+from ttdctl.beams.checks import Floats, check_size
 from ttdctl.beams.gains import beam_gains
 from ttdctl.beams.methods.hdb import hdb
 from ttdctl.beams.methods.objectives import OBJECTIVES, Objective
@@ -21,9 +21,7 @@ from ttdctl.beams.phasors import TAU
 from ttdctl.errors import RequestError, suggest
 
 MAX_USERS = 64
-_SEARCH_TONES = 8  # in each subband
-_POLISH_TONES = 16
-_BEAMS_TOGETHER = 32  # more than fit the cache, because the cost here is the number of calls
+_CACHES = 16  # a block may fill the cache this many times, since the cost here is in the calls
 
 
 def refined(
@@ -41,14 +39,15 @@ def refined(
         )
     span_s = math.inf if max_delay_s is None else max_delay_s
     solve = partial(_refine, objective=OBJECTIVES[objective], span_s=span_s)
-    return problem.in_blocks(solve, search_size(problem, _SEARCH_TONES) // _BEAMS_TOGETHER + 1)
+    size = search_size(problem)
+    check_size("The search for one refined beam", size)
+    return problem.in_blocks(solve, size // _CACHES + 1)
 
 
 def _refine(problem: Problem, *, objective: Objective, span_s: float) -> Settings:
     reach_rad = TAU * problem.band.width_hz * span_s / 2
-    start = _hdb_lines(problem, reach_rad)
-    lines = search(Tones.of(problem, _SEARCH_TONES), objective, start, reach_rad)
-    lines = polish(Tones.of(problem, _POLISH_TONES), objective, lines, reach_rad)
+    tones, start = Tones.of(problem), _hdb_lines(problem, reach_rad)
+    lines = polish(tones, objective, search(tones, objective, start, reach_rad), reach_rad)
 
     # A few tones in single precision guided the climb. Every subcarrier has the last word.
     count = len(lines)

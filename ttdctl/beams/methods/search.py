@@ -8,18 +8,16 @@ import numpy as np
 from ttdctl.beams.checks import Floats
 from ttdctl.beams.methods.objectives import Objective
 from ttdctl.beams.methods.problem import Problem
-from ttdctl.beams.methods.tones import Phasors, Singles, Tones, phasors, tone_counts
+from ttdctl.beams.methods.tones import TONES_PER_SUBBAND, Phasors, Singles, Tones, phasors
 from ttdctl.beams.phasors import TAU
 
 _SLOPE_STEP_RAD = 0.8
 _TINY = np.float32(1e-20)
 
 
-def search_size(problem: Problem, per_subband: int) -> int:
+def search_size(problem: Problem) -> int:
     """About how many values the search holds for one beam."""
-    return (
-        _effort(problem.users)[0] * problem.elements * int(tone_counts(problem, per_subband).sum())
-    )
+    return _effort(problem.users)[0] * problem.elements * problem.users * TONES_PER_SUBBAND
 
 
 def search(tones: Tones, objective: Objective, start: Floats, reach_rad: float) -> Floats:
@@ -59,7 +57,7 @@ def _effort(users: int) -> tuple[int, int]:
 
 def _slope_grid(tones: Tones, reach_rad: float) -> tuple[Floats, Singles]:
     """Each element's middle slope (K, N), and the offsets from it that all of them try."""
-    half_rad = min(math.pi * max(tones.users, len(tones.user) / 8), reach_rad)
+    half_rad = min(math.pi * tones.users, reach_rad)
     squint = tones.squint_rad
     centred = squint - (squint.max(axis=1, keepdims=True) + squint.min(axis=1, keepdims=True)) / 2
     points = 2 * math.ceil(half_rad / _SLOPE_STEP_RAD) + 1

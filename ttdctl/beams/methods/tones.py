@@ -4,7 +4,6 @@ They are in single precision, where sines are many times faster. Phases are wrap
 are rounded to it, so the carrier's many turns cost no accuracy.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,12 +12,11 @@ from numpy.typing import NDArray
 from ttdctl.beams.checks import Floats, Ints
 from ttdctl.beams.methods.problem import Problem
 from ttdctl.beams.phasors import TAU
-from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
 
 Singles = NDArray[np.float32]
 Phasors = NDArray[np.complex64]
 
-_MAX_TONES = 1024
+TONES_PER_SUBBAND = 8  # twice as many give no better beams
 
 
 @dataclass(frozen=True)
@@ -35,10 +33,12 @@ class Tones:
         return int(self.user[-1]) + 1
 
     @classmethod
-    def of(cls, problem: Problem, per_subband: int) -> "Tones":
+    def of(cls, problem: Problem) -> "Tones":
         band, target = problem.band, problem.target
         bounds = target.subcarrier_bounds(band)
-        widths, counts = np.diff(bounds), tone_counts(problem, per_subband)
+        widths = bounds[1:] - bounds[:-1]
+        counts = TONES_PER_SUBBAND * np.maximum(problem.users * target.shares, 0.5)
+        counts = np.minimum(counts.round().astype(np.intp), widths)
         user = np.arange(problem.users).repeat(counts)
         place = np.arange(len(user)) - (counts.cumsum() - counts)[user]
         stands_for = (widths / counts)[user]
@@ -57,15 +57,6 @@ class Tones:
             TAU * band.width_hz * (paths_s @ target.shares),
             problem.snr / problem.elements,
         )
-
-
-def tone_counts(problem: Problem, per_subband: int) -> Ints:
-    """Tones for each subband: more in a wide one, and where squint turns the phase quickly."""
-    aperture_s = math.hypot(*np.ptp(problem.positions_m, axis=0)) / SPEED_OF_LIGHT_M_PER_S
-    needed = per_subband * max(problem.users, aperture_s * problem.band.width_hz / 2)
-    counts = np.maximum(min(needed, _MAX_TONES) * problem.target.shares, per_subband / 2)
-    widths = np.diff(problem.target.subcarrier_bounds(problem.band))
-    return np.minimum(counts.round().astype(np.intp), widths)
 
 
 def phasors(phase_rad: Singles) -> Phasors:
