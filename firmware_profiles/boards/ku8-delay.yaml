@@ -1,5 +1,6 @@
 # A reference design, not a product: real chips, on a board that nobody has built. With no phase
-# shifters it steers one beam without squint, and cannot form a split beam.
+# shifters, its delays must set the phases too: one beam is free of squint, and split beams lose some
+# gain.
 version: 1
 name: ku8-delay
 description: Reference design with 8 transmit elements at Ku band; ADAR4000 delay only

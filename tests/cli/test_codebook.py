@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from ttdctl.beams import Band
 from ttdctl.errors import FileError
 from ttdctl.hal.board import Board
+from ttdctl.hal.calibration import Calibration
 from ttdctl.hal.codebook.directions import read_directions
 from ttdctl.hal.codes import Codes
 from ttdctl.profiles import load_profile
@@ -48,10 +49,10 @@ def beams_csv(ttdctl):
     return "beams.csv"
 
 
-def planned(name, angles_deg, **request):
+def planned(name, angles_deg, calibration=None, **request):
     profile = load_profile(name)
     band = Band(profile.default_center_hz, profile.default_width_hz)
-    return Board(profile, band).plan(angles_deg=angles_deg, **request)
+    return Board(profile, band, calibration).plan(angles_deg=angles_deg, **request)
 
 
 def rows_of(path):
@@ -82,7 +83,7 @@ def test_csv_holds_the_codes_that_steer_would_write(ttdctl, beams_csv):
         assert column(row, "delay") == steering.codes.delay.tolist()
         assert column(row, "phase") == steering.codes.phase.tolist()
         expected_pct = steering.figures.mean_efficiency_pct
-        assert float(row["efficiency_pct"]) == pytest.approx(expected_pct, abs=0.01)
+        assert float(row["efficiency_pct"]) == pytest.approx(expected_pct, abs=0.1)
     assert [row["angle3_deg"] for row in rows] == ["40", ""]
     assert rows[0]["name"] == f"'{HOSTILE_NAME}"
 
@@ -96,6 +97,16 @@ def test_a_grid_takes_every_combination_and_the_design_options(ttdctl):
     codes = planned("xband8-adar", [-10, 10], taper="hamming", shares=[0.3, 0.7]).codes
     assert column(rows[1], "gain", 8) == codes.gain.tolist() != [0] * 8
     assert column(rows[1], "delay", 8) == codes.delay.tolist()
+
+
+def test_a_calibration_chooses_the_codes_and_is_named_in_the_file(ttdctl):
+    board = ["--profile", "sband8-phase"]
+    assert ttdctl("calibrate", "--sim", "--impaired", *board, "--out", "a.ttdcal").status == 0
+    ttdctl("codebook", "--grid", "20", *board, "--cal", "a.ttdcal", "--out", "out.csv")
+    calibrated = planned("sband8-phase", [20], Calibration.load("a.ttdcal")).codes.phase.tolist()
+    assert column(rows_of("out.csv")[0], "phase", 8) == calibrated
+    assert calibrated != planned("sband8-phase", [20]).codes.phase.tolist()
+    assert "with a simulated calibration" in Path("out.csv").read_text(encoding="utf-8")
 
 
 @pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
@@ -116,10 +127,8 @@ def test_the_memory_file_sets_the_beam_when_sent_as_its_notes_say(ttdctl, beams_
     ttdctl("codebook", beams_csv, "--profile", name, "--out", "beams.mem")
     text = Path("beams.mem").read_text(encoding="ascii")
     word = re.findall(r"^([0-9a-f]+) //", text, re.M)[1]
-    frames = re.findall(r"bus (\w+), chip select (\d+): ([0-9a-f ]+)$", text, re.M)
-    for bus, select, high, low in re.findall(
-        r"bus (\w+), chip select (\d+): bits (\d+):(\d+)", text
-    ):
+    frames = re.findall(r"bus (\w+): CS(\d+)  ([0-9A-F ]+)$", text, re.M)
+    for bus, select, high, low in re.findall(r"bus (\w+): CS(\d+)  bits (\d+):(\d+)", text):
         frames.append(
             (bus, select, word[len(word) - (int(high) + 1) // 4 : len(word) - int(low) // 4])
         )

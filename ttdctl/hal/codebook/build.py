@@ -5,13 +5,17 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ttdctl.beams import Target, subband_efficiency_pct
 from ttdctl.errors import RequestError
 from ttdctl.hal.board import Board
 from ttdctl.hal.codebook.directions import Directions
 from ttdctl.hal.codes import Codes
+from ttdctl.hal.steering import Steering
 
 MAX_ELEMENT_SETTINGS = 4_000_000  # beams times elements
+_TONES_PER_SUBBAND = 32
 
 
 class Entry(NamedTuple):
@@ -65,12 +69,20 @@ def build_codebook(
 
 def _entry(board: Board, beam: Directions, request: dict[str, Any]) -> Entry:
     steering = board.plan(**beam.request, **request)
-    target, frequency_hz = steering.beam.target, board.band.frequency_hz
-    per_subband_pct = subband_efficiency_pct(
-        steering.array, target, board.band, frequency_hz, steering.weights(frequency_hz)
+    return Entry(beam, steering.codes, _efficiency_pct(steering), " ".join(steering.warnings))
+
+
+def _efficiency_pct(steering: Steering) -> float:
+    """Sample each subband, since scoring every subcarrier takes longer than designing the beam."""
+    target, band = steering.beam.target, steering.band
+    count = min(_TONES_PER_SUBBAND, band.subcarriers // len(target.shares))
+    edges_hz = target.edges_hz(band)
+    within_hz = np.outer(np.diff(edges_hz), (np.arange(count) + 0.5) / count)
+    tones_hz = (edges_hz[:-1, None] + within_hz).ravel()
+    weights = steering.weights(tones_hz)
+    return float(
+        target.shares @ subband_efficiency_pct(steering.array, target, band, tones_hz, weights)
     )
-    mean_pct = float(target.shares @ per_subband_pct)
-    return Entry(beam, steering.codes, mean_pct, " ".join(steering.warnings))
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import TextIO
 
-from ttdctl.bridges.spi import Frame, LatchPulse, Step
+from ttdctl.bridges.spi import Frame, LatchPulse
 from ttdctl.errors import RequestError, suggest
 from ttdctl.files.output import writing
 from ttdctl.files.table import safe_cell
@@ -14,8 +14,9 @@ from ttdctl.files.text import StrPath
 from ttdctl.hal.codebook.build import Codebook, Entry
 from ttdctl.hal.codebook.traffic import BusSteps, Traffic, bytes_of
 from ttdctl.hal.codes import STAGES
+from ttdctl.hal.step_text import describe_step
 from ttdctl.profiles import Profile
-from ttdctl.units import format_hz, format_s
+from ttdctl.units import format_hz
 
 FORMAT_VERSION = 1
 
@@ -88,7 +89,7 @@ def _write_csv(codebook: Codebook, file: TextIO, name: str) -> None:
             given = entry.directions.request.get(kind, ())
             row += [f"{value:.12g}" for value in given] + [""] * (count - len(given))
         codes = entry.codes.to_dict()
-        row += [f"{entry.efficiency_pct:.2f}", *(code for key in controls for code in codes[key])]
+        row += [f"{entry.efficiency_pct:.1f}", *(code for key in controls for code in codes[key])]
         writer.writerow([*row, safe_cell(entry.warning)])
 
 
@@ -148,26 +149,16 @@ def _write_mem(codebook: Codebook, file: TextIO, name: str) -> None:
         f"For $readmemh: one beam to a word of {low_bit} bits, sent from its high bit down.",
     ]
     for bus, step in traffic.any_beam:
-        length = 8 * len(step.data) if isinstance(step, Frame) else 0
-        low_bit -= length
-        notes.append(_step_note(bus, step, f"bits {low_bit + length - 1}:{low_bit}"))
+        action = describe_step(step)
+        if isinstance(step, Frame):
+            high_bit, low_bit = low_bit - 1, low_bit - 8 * len(step.data)
+            action = f"CS{step.chip_select}  bits {high_bit}:{low_bit}"
+        notes.append(f"  bus {_comment(bus)}: {action}")
     notes += ["Once, before the first beam:"] if traffic.start else []
-    notes += [
-        _step_note(bus, step, bytes_of([(bus, step)]).hex(" ")) for bus, step in traffic.start
-    ]
+    notes += [f"  bus {_comment(bus)}: {describe_step(step)}" for bus, step in traffic.start]
     file.writelines(f"// {note}\n" for note in notes)
     for index, entry in enumerate(codebook.entries):
         file.write(f"{bytes_of(traffic.beam(entry.codes)).hex()} // {_caption(index, entry)}\n")
-
-
-def _step_note(bus: str, step: Step, content: str) -> str:
-    if isinstance(step, Frame):
-        action = f"chip select {step.chip_select}: {content}"
-    elif isinstance(step, LatchPulse):
-        action = f"pulse the latch pin {'high' if step.active_high else 'low'}"
-    else:
-        action = f"wait {format_s(step.seconds)}"
-    return f"  bus {_comment(bus)}, {action}"
 
 
 def _preamble(codebook: Codebook) -> list[str]:
