@@ -114,7 +114,7 @@ def cautions(profile: Profile) -> Iterator[str]:
     if profile.delay is None:
         yield "with no delay lines, the board cannot form a split beam, and its beam squints."
     elif profile.phase is None:
-        yield "with no phase shifters, the delays must set the phases too, which limits split beams."
+        yield "with no phase shifters, delays must set the phases too, which limits split beams."
     for name, bus in profile.buses.items():
         needs = [f"SPI mode {bus.mode}"] * (bus.mode != 0)
         needs += [f"{max(bus.chip_selects) + 1} chip selects"] * (max(bus.chip_selects) > 0)
