@@ -83,6 +83,8 @@ def _explain(fault: ErrorDetails) -> str:
             return f"'{key}' is missing. Add it."
         case "unknown_key":
             return prefix + fault["msg"]
+        case _ if fault["input"] is None:
+            return f"{prefix}it has no value. Give one, or remove the line."
         case "value_error":
             return f"{prefix}{fault['ctx']['error']}"
         case "list_type" | "tuple_type":
@@ -91,8 +93,6 @@ def _explain(fault: ErrorDetails) -> str:
             return f"{prefix}it needs a length of at least {fault['ctx']['min_length']}."
         case "too_long" | "string_too_long":
             return f"{prefix}it is longer than the limit of {fault['ctx']['max_length']}."
-        case _ if fault["input"] is None:
-            return f"{prefix}it has no value. Give one, or remove the line."
         case "model_type" | "dict_type":
             return f"{prefix}expected 'key: value' pairs, indented below it or inside {{ }}."
     return f"{prefix}{fault['msg'].replace('Input', 'it', 1)}, not {str(fault['input'])[:60]!r}."

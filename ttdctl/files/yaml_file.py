@@ -72,6 +72,8 @@ def _syntax_error(source: str, text: str, error: yaml.YAMLError) -> FileError:
     fix = "Check the indentation, brackets and quotes there."
     if "\t" in "".join(text.split("\n")[line - 1 : line]):
         fix = "Use spaces, not tabs."
+    elif text.lstrip().startswith("```"):
+        fix = "Remove the ``` lines that came with it from a web page."
     elif "escape" in str(problem) or "hexdecimal" in str(problem):
         fix = "Put a path with backslashes in single quotes."
     return FileError(f"{source}, line {line}: this is not valid YAML ({problem}). {fix}")
