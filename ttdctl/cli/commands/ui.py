@@ -1,0 +1,75 @@
+"""`ttdctl ui`."""
+
+import time
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from ttdctl.cli import output
+from ttdctl.cli.options import BenchOptions
+from ttdctl.errors import RequestError
+from ttdctl.profiles import built_in_names
+
+# About that of a real analyzer. With none, there would be nothing to watch or to stop.
+_SIMULATED_SWEEP_S = 0.02
+
+
+def command(
+    where: BenchOptions,
+    out: Annotated[
+        Path, Option(metavar="DIR", help="The folder for runs and calibrations.")
+    ] = Path("ttdctl-ui"),
+    port: Annotated[
+        int, Option(min=0, max=65535, metavar="N", help="On 127.0.0.1; 0 takes a free one.")
+    ] = 0,
+) -> None:
+    """Serve the live page on loopback until Ctrl-C, and print its URL."""
+    if missing := [name for name in ("flask", "waitress") if find_spec(name) is None]:
+        raise RequestError(
+            f"The live page needs {' and '.join(missing)}, from the extra 'ui'. "
+            'In ttdctl\'s source folder, run: pip install ".[ui]"'
+        )
+    if where.replay is not None:
+        raise RequestError(
+            "A recording answers only the requests that made it, so it cannot serve the live "
+            "page. Leave out --replay, or use --sim."
+        )
+    from ttdctl.web.folder import Folder
+    from ttdctl.web.server import serving
+    from ttdctl.web.session import Session
+
+    folder = Folder(out)
+    with where.open(sweep_time_s=_SIMULATED_SWEEP_S) as bench:
+        session = Session(
+            bench,
+            folder,
+            bench_options=_bench_options(where),
+            calibration_path=where.cal or bench.calibration_path,
+        )
+        with serving(session, port=port) as url:
+            name = f"{'the simulated ' if bench.is_simulated else ''}{bench.profile.name}"
+            output.note(f"The live page for {name} is at:")
+            print(url, flush=True)
+            output.note(f"Runs and calibrations go to {folder.path}. Ctrl-C ends it, with RF off.")
+            while True:
+                time.sleep(1)
+
+
+def _bench_options(where: BenchOptions) -> list[str]:
+    """Return the options that name the same bench from any folder."""
+    profile = where.profile
+    if profile is not None and profile.lower() not in built_in_names():
+        profile = str(Path(profile).expanduser().absolute())
+    values = {
+        "--bench": where.bench and where.bench.expanduser().absolute(),
+        "--profile": profile,
+        "--center": where.center,
+        "--width": where.width,
+        "--seed": where.seed,
+    }
+    flags = {"--sim": where.sim, "--impaired": where.impaired}
+    return [flag for flag, is_given in flags.items() if is_given] + [
+        word for flag, value in values.items() if value for word in (flag, str(value))
+    ]

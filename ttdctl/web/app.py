@@ -1,0 +1,67 @@
+"""The routes. They are the page's own, and no interface for other programs."""
+
+import mimetypes
+from typing import Any
+
+from flask import Flask, Response, request
+from werkzeug.exceptions import HTTPException
+
+from ttdctl.errors import TtdError
+from ttdctl.web.description import describe
+from ttdctl.web.forms import Form, Switch, read_form
+from ttdctl.web.guard import guard
+from ttdctl.web.session import Session
+from ttdctl.web.worker import BusyError, Job
+
+Data = dict[str, Any]
+
+# Most writes end within this, which spares the live switch a round of polling.
+_PATIENCE_S = 0.1
+
+
+def create_app(session: Session, token: str) -> Flask:
+    # The Windows registry may call these plain text, which a browser refuses to run.
+    mimetypes.add_type("text/javascript", ".js")
+    mimetypes.add_type("text/css", ".css")
+    app = Flask(__name__)
+    guard(app, token)
+    description = describe(session.bench)
+
+    def form() -> Form:
+        return read_form(Form, request.get_data())
+
+    def state_after(job: Job) -> Data:
+        job.ended.wait(_PATIENCE_S)
+        return session.state()
+
+    def switch() -> Data:
+        return state_after(session.use_calibration(on=read_form(Switch, request.get_data()).on))
+
+    def stop() -> Data:
+        session.worker.stop()
+        return session.state()
+
+    app.get("/", endpoint="page")(lambda: app.send_static_file("index.html"))
+    for method, name, view in (
+        ("GET", "bench", lambda: description),
+        ("GET", "state", session.state),
+        ("GET", "overlay", session.overlay),
+        ("POST", "preview", lambda: session.preview(form())),
+        ("POST", "apply", lambda: state_after(session.apply(form()))),
+        ("POST", "measure", lambda: state_after(session.measure(form()))),
+        ("POST", "calibrate", lambda: state_after(session.calibrate(form()))),
+        ("POST", "use-calibration", switch),
+        ("POST", "stop", stop),
+    ):
+        app.add_url_rule(f"/api/{name}", name, view, methods=[method])
+    app.register_error_handler(TtdError, _refusal)
+    app.register_error_handler(HTTPException, _http_error)
+    return app
+
+
+def _refusal(error: TtdError) -> Response:
+    return Response(str(error), 409 if isinstance(error, BusyError) else 400, mimetype="text/plain")
+
+
+def _http_error(error: HTTPException) -> Response:
+    return Response(error.description, error.code, mimetype="text/plain")

@@ -1,0 +1,27 @@
+"""The folder that receives the page's runs and calibrations, each under a new name."""
+
+import re
+from pathlib import Path
+
+from ttdctl.files.output import check_output_folder
+from ttdctl.files.text import StrPath
+
+
+class Folder:
+    """It is made when the first sweep arrives. Numbers go on from those already in it."""
+
+    def __init__(self, path: StrPath) -> None:
+        self.path = check_output_folder(Path(path).expanduser().absolute(), overwrite=True)
+
+    def next_run(self) -> Path:
+        return self._next("run", ".ttd")
+
+    def next_calibration(self) -> Path:
+        return self._next("cal", ".ttdcal")
+
+    def _next(self, stem: str, suffix: str) -> Path:
+        # Any suffix takes a number: a stopped calibration leaves only its raw sweeps.
+        numbered = re.compile(rf"{stem}-([0-9]+)\b", re.IGNORECASE)
+        matches = (numbered.match(file.name) for file in self.path.glob("*"))
+        last = max((int(match[1]) for match in matches if match), default=0)
+        return self.path / f"{stem}-{last + 1:03d}{suffix}"

@@ -1,0 +1,80 @@
+"""What the page may ask for. Only the shape is checked here; `Bench` judges the rest."""
+
+from functools import cache
+from typing import Any, Self, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from ttdctl.errors import RequestError, suggest
+from ttdctl.ota.calibration.recipe import Recipe, load_recipe, recipe_names
+
+MAX_USERS = 16
+MIN_STEP_DEG = 0.1
+
+
+@cache
+def shipped_recipes() -> dict[str, Recipe]:
+    return {name: load_recipe(name) for name in recipe_names()}
+
+
+def is_refresh(recipe: str) -> bool:
+    return shipped_recipes()[recipe].solve == "refresh"
+
+
+class _Form(BaseModel):
+    model_config = ConfigDict(frozen=True, strict=True, extra="forbid", allow_inf_nan=False)
+
+
+class BeamForm(_Form):
+    angles_deg: list[float] = Field(min_length=1, max_length=MAX_USERS)
+    edges_hz: list[float] | None = Field(None, max_length=MAX_USERS)  # None: equal subbands
+    method: str = Field("hdb", max_length=100)
+
+    def request(self) -> dict[str, Any]:
+        """Return keyword arguments for `Board.plan`."""
+        return self.model_dump(exclude_none=True)
+
+
+class ScanForm(_Form):
+    first_deg: float = Field(ge=-90, le=90)
+    last_deg: float = Field(ge=-90, le=90)
+    step_deg: float = Field(ge=MIN_STEP_DEG, le=180)
+
+    def angles_deg(self) -> list[float]:
+        span_deg = self.last_deg - self.first_deg
+        step_deg = self.step_deg if span_deg >= 0 else -self.step_deg
+        count = int(span_deg / step_deg + 1e-9) + 1
+        return [round(self.first_deg + index * step_deg, 9) for index in range(count)]
+
+
+class Form(_Form):
+    """The page's controls. Each route takes all of them, and uses those that it needs."""
+
+    beam: BeamForm
+    scan: ScanForm | None = None  # None: one sweep, where the probe stands
+    recipe: str = Field("default", max_length=100)
+
+    @model_validator(mode="after")
+    def _recipe_is_shipped(self) -> Self:
+        # `load_recipe` would also take a path, and a browser must not name files.
+        if self.recipe not in (names := shipped_recipes()):
+            raise ValueError(f"there is no recipe '{self.recipe}'. {suggest(self.recipe, names)}")
+        return self
+
+
+class Switch(_Form):
+    on: bool
+
+
+FormT = TypeVar("FormT", bound=_Form)
+
+
+def read_form(form: type[FormT], body: bytes) -> FormT:
+    """Parse a request's JSON, or refuse it by the name of the first field that is wrong."""
+    try:
+        return form.model_validate_json(body)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        field = ".".join(str(step) for step in fault["loc"]) or "The request"
+        reason = fault["msg"].removeprefix("Value error, ").replace("Input", "it", 1)
+        raise RequestError(f"{field}: {reason.rstrip('.')}.") from None

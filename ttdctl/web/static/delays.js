@@ -1,0 +1,33 @@
+// Each element's delay against the range of the board.
+
+import { $, colour, setText } from "./dom.js";
+import { Plot } from "./plot.js";
+
+const ELEMENT_STEPS = [1, 2, 4, 8, 16, 32, 64, 128, 256];
+
+export function drawDelays(predicted) {
+  if (!predicted) return;
+  const { set_ps: delays, wanted_ps: wanted, range_ps: range } = predicted.delays;
+  const elements = [-0.6, delays.length - 0.4];
+  const top = 1.18 * Math.max(range, ...delays, ...(wanted ?? [])) || 100;
+  const plot = new Plot(
+    $("delays"),
+    { range: elements, label: "Element", steps: ELEMENT_STEPS },
+    { range: [0, top], label: "Delay (ps)" },
+  );
+  plot.box(elements, [range, top], `${colour("caution")}14`);
+  delays.forEach((delay, index) => {
+    const sides = [index - 0.34, index + 0.34];
+    if (delay === null) {
+      plot.text("×", plot.x(index), plot.y(0) - 8, "center", colour("fault"));
+      return;
+    }
+    plot.box(sides, [0, Math.max(delay, top / plot.height)], "#7f9cc4");
+    if (wanted) plot.line(sides.map((x) => [x, wanted[index]]), colour("text"), { width: 2 });
+  });
+  plot.line(elements.map((x) => [x, range]), colour("caution"), { width: 1, dash: [4, 3] });
+  if (range) plot.text("range", plot.left + 4, plot.y(range) - 7, "left", colour("caution"));
+  if (wanted) plot.text("— designed", plot.left + plot.width - 4, plot.top + 7, "right", colour("text"));
+  const span = `${Math.round(Math.max(...delays))} of ${Math.round(range)} ps`;
+  setText($("delay-span"), range ? span : "no delay lines");
+}

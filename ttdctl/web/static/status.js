@@ -1,0 +1,77 @@
+// What the page says of the bench: its badges, its operation, its calibration and its files.
+
+import { $, capitalised, element, fixed, note, setChildren, setText } from "./dom.js";
+
+const DOING = { apply: "Writing the beam", measure: "Measuring", calibrate: "Calibrating", switch: "Switching" };
+const TONES = { running: "busy", done: "good", stopped: "caution", refused: "caution", failed: "fault" };
+const BOARD = {
+  untouched: ["Nothing sent yet", "plain"],
+  pattern: ["Board holds a calibration pattern", "caution"],
+  unknown: ["Board state unknown", "fault"],
+};
+const READY = "Drag a user or a subband edge. Nothing reaches the board until you press Apply.";
+
+export const originOf = (state) => (state.simulated ? "simulated" : "measured");
+
+/** `trouble` is the page's own: the server has gone, or has refused a press. */
+export function showStatus(state, predicted, trouble) {
+  showBadges(state, predicted);
+  showJob(state, trouble);
+  showCalibration(state);
+  setText($("folder"), state.folder);
+  const files = state.saved.map(([name, words]) =>
+    element("li", {}, element("code", {}, name), element("span", {}, words)),
+  );
+  setChildren($("saved"), files.reverse());
+}
+
+export function showMessage(text, tone) {
+  setText($("message"), text);
+  $("status").dataset.tone = tone;
+}
+
+function showBadges({ simulated, calibration, board, job }, predicted) {
+  setText($("bench-badge"), ...(simulated ? ["Simulated bench", "caution"] : ["Real hardware", "good"]));
+  let calibrated = calibration?.in_use ? ["Calibrated", "good"] : ["Not calibrated", "caution"];
+  if (calibration?.in_use && calibration.simulated && !simulated) {
+    calibrated = ["Calibration is from a simulation", "fault"];
+  }
+  setText($("calibration-badge"), ...calibrated);
+  let holds = BOARD[board.holds];
+  if (board.holds === "beam") {
+    holds = board.key === predicted?.key ? ["On the board", "good"] : ["Not applied", "caution"];
+  } else if (job?.status === "running") {
+    holds = ["Board in use", "busy"];
+  }
+  setText($("board-badge"), ...holds);
+}
+
+function showJob({ job, simulated }, trouble) {
+  const isRunning = job?.status === "running";
+  $("progress").hidden = !(isRunning && job.total);
+  Object.assign($("progress"), { max: job?.total || 1, value: job?.done ?? 0 });
+  if (trouble) showMessage(trouble, "fault");
+  else if (!job) showMessage(READY, "plain");
+  else showMessage(isRunning ? progressText(job, simulated) : job.message, TONES[job.status]);
+}
+
+function progressText(job, simulated) {
+  if (job.is_stopping) return "Stopping…";
+  const doing = DOING[job.kind] + (simulated ? " on the simulated bench" : "");
+  if (!job.total) return `${doing}…`;
+  if (job.kind === "calibrate" && job.done === job.total) return `${doing}: fitting ${job.total} sweeps…`;
+  const left = job.remaining_s === null ? "" : `, about ${duration(job.remaining_s)} left`;
+  return `${doing}: ${job.done} of ${job.total} sweeps${left}`;
+}
+
+const duration = (seconds) => (seconds < 100 ? `${Math.ceil(seconds)} s` : `${Math.round(seconds / 60)} min`);
+
+function showCalibration({ calibration }) {
+  $("calibration-choice").hidden = !calibration;
+  if (!calibration) return;
+  const { file, findings, uncertainty_deg: uncertainty } = calibration;
+  const facts = `${originOf(calibration)}, ${fixed(uncertainty, 1, "° rms")}`;
+  setText($("calibration-label"), `Use ${file} (${facts})`);
+  const tone = ({ severity }) => (severity === "warning" ? "caution" : "plain");
+  setChildren($("findings"), findings.map((finding) => note(capitalised(finding.message), tone(finding))));
+}
