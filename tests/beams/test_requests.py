@@ -138,6 +138,7 @@ BEAM = design(ARRAY, BAND, **THREE)
         (lambda: figures(Array.linear(8, 28e9), BAND, BEAM), "beam has 16 elements"),
         (lambda: pattern_of_weights(ARRAY, [28e9], np.ones((1, 16)), [0]), r"shape \(16, 1\)"),
         (lambda: pattern_of_weights(ARRAY, [28e9], np.full((16, 1), np.nan), [0]), "NaN"),
+        (lambda: pattern_of_weights(ARRAY, [28e9], [[1], [1, 2]], [0]), "rows of weights"),
         (lambda: Beam([np.nan] * 16, [0] * 16, BEAM.target, "mine", ARRAY.alive), "delay_s holds"),
         (lambda: Beam([0] * 16, [0] * 15, BEAM.target, "mine", ARRAY.alive), "shape"),
         (lambda: BEAM + design(Array.linear(8, 28e9), SMALL_BAND, **THREE), "do not add"),

@@ -109,3 +109,19 @@ def test_the_command_quantises_for_a_profile_in_other_processes(ttdctl, tmp_path
     assert {score["users"] for score in data["scores"]} == {3, 5, 8}
     text = (tmp_path / "comparison" / "comparison.md").read_text(encoding="utf-8")
     assert "(published)" not in text  # the paper has no numbers for this array
+
+
+def test_a_method_that_cannot_serve_the_board_is_left_out_aloud_or_refused_if_named(tmp_path):
+    path = tmp_path / "square.yaml"
+    path.write_text(
+        "version: 1\nname: square\ndescription: Four by four\ngeometry: {rows: 4, columns: 4}\n"
+        "band: {min: 24 GHz, max: 32 GHz}\ncarrier: 28 GHz\n"
+        "buses: {main: [{chip: ttd16-element, elements: 0-15}]}\n",
+        encoding="utf-8",
+    )
+    board = Board(load_profile(path), Band(28e9, 3e9, 48))
+    comparison = compare(board=board, draws=2)
+    assert list(comparison.left_out) == ["hdb-paper"]
+    assert "jpta" in comparison.methods
+    with pytest.raises(RequestError, match="needs a line"):
+        compare(board=board, methods=["hdb", "hdb-paper"])

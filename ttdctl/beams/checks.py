@@ -3,6 +3,7 @@
 import math
 import reprlib
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,14 +40,18 @@ def whole_number(value: object, name: str, low: int, high: int) -> int:
     return int(value)
 
 
+def as_array(values: object, name: str) -> NDArray[Any]:
+    try:
+        return np.asarray(values)
+    except ValueError:
+        raise RequestError(f"The rows of {name} differ in length. Make them equal.") from None
+
+
 def numbers(
     values: object, name: str, *, max_dims: int = 1, within: float = math.inf, copy: bool = True
 ) -> Floats:
     """Return finite reals, no further than `within` from zero. A lone number becomes a list."""
-    try:
-        found = np.asarray(values)
-    except ValueError:
-        raise RequestError(f"The rows of {name} differ in length. Make them equal.") from None
+    found = as_array(values, name)
     if found.dtype.kind not in "fiu":
         raise RequestError(f"{name} is {reprlib.repr(values)}. Give a list of real numbers.")
     if found.size == 0:
@@ -71,7 +76,7 @@ def check_size(what: str, *shape: int) -> None:
     if math.prod(shape) > MAX_VALUES:
         raise RequestError(
             f"{what} would hold {' x '.join(f'{side:,}' for side in shape)} values, and the "
-            f"limit is {MAX_VALUES:,}. Ask for it in smaller parts."
+            f"limit is {MAX_VALUES:,}. Ask for fewer beams, directions or subcarriers at once."
         )
 
 

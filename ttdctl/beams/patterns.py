@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ttdctl.beams.array import Array, path_s
 from ttdctl.beams.band import Band
 from ttdctl.beams.beam import Beam, radiating
-from ttdctl.beams.checks import Complexes, Floats, check_size, check_type, numbers
+from ttdctl.beams.checks import Complexes, Floats, as_array, check_size, check_type, numbers
 from ttdctl.beams.directions import direction_sines, one_for_each
 from ttdctl.beams.phasors import TAU, blocks, sum_over_elements
 from ttdctl.errors import RequestError
@@ -71,7 +71,7 @@ def checked_weights(
     """Return the frequencies, and the weights of the live elements."""
     check_type(array, Array, "array")
     tones_hz = numbers(frequency_hz, "frequency_hz", copy=False)
-    values = np.asarray(weights)
+    values = as_array(weights, "weights")
     if values.dtype.kind not in "cfiu" or values.shape != (array.size, len(tones_hz)):
         raise RequestError(
             f"weights has shape {values.shape} and type {values.dtype}. Give complex numbers of "

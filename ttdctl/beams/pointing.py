@@ -28,7 +28,8 @@ def pointing_error_deg(
     Of lobes that are about equally strong, the one nearest the wanted direction counts.
     """
     wavelengths = np.ptp(positions_m[:, axis]) * frequency_hz.max() / SPEED_OF_LIGHT_M_PER_S
-    if wavelengths == 0:  # no extent, so no direction is favoured
+    horizon = np.sqrt(max(1 - wanted[1 - axis] ** 2, 0))
+    if wavelengths == 0 or horizon == 0:  # no direction is favoured, or there is only one
         return 0.0
 
     def mean_power(sines: Floats) -> Floats:
@@ -37,7 +38,6 @@ def pointing_error_deg(
         result: Floats = power(array_factor(positions_m, frequency_hz, weights, u, v)).mean(axis=0)
         return result
 
-    horizon = np.sqrt(max(1 - wanted[1 - axis] ** 2, 0))
     grid = np.linspace(-horizon, horizon, 2 * int(_POINTS_PER_BEAMWIDTH * wavelengths) + 17)
     levels = np.pad(mean_power(grid), 1)
     if not levels.any():  # nothing radiates

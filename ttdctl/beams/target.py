@@ -92,6 +92,8 @@ class Target:
         """Part of a batch."""
         if self.sines.ndim == 1:
             raise TypeError("This is a single beam, not a batch. Use it without an index.")
+        if isinstance(index, tuple):
+            raise TypeError("A batch takes one index, for the beam. Index its arrays for the rest.")
         return replace(self, sines=self.sines[index], sines_y=self.sines_y[index])
 
     def __add__(self, other: "Target") -> "Target":

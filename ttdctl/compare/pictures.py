@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
+from numpy.typing import ArrayLike
 
 from ttdctl.beams import METHODS
 from ttdctl.compare import paper
@@ -39,7 +40,7 @@ def efficiency(comparison: Comparison) -> Figure:
         by_subcarrier.plot(frequency_hz / scale_hz, score.subcarrier_pct, color=color)
         spread.plot(score.bits, score.below_pct, color=color)
     for method, theirs in published(comparison).items():
-        _mark(by_subband, subbands.tolist(), list(theirs.subband_pct), _color(method))
+        _mark(by_subband, subbands, theirs.subband_pct, _color(method))
         _mark(spread, [paper.POOR_BITS], [theirs.poor_pct], _color(method))
     by_subband.set(title="By subband", xlabel="Subband", xticks=subbands, ylabel=_EFFICIENCY_LABEL)
     by_subcarrier.set(title="By subcarrier", xlabel=f"Frequency ({unit})", ylabel=_EFFICIENCY_LABEL)
@@ -120,7 +121,7 @@ def _label_powers(axis: Axis, label: Callable[[float], str]) -> None:
     axis.set_minor_locator(NullLocator())
 
 
-def _mark(axes: Axes, x: list[float], y: list[float], color: str) -> None:
+def _mark(axes: Axes, x: ArrayLike, y: ArrayLike, color: str) -> None:
     axes.plot(x, y, "D", color=color, fillstyle="none")
 
 
