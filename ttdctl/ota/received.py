@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ttdctl.beams import Array
+from ttdctl.hal.board import Board
+from ttdctl.hal.codes import Codes
 from ttdctl.hal.tables import Floats
 from ttdctl.ota.calibration.base_fit import probe_paths
 from ttdctl.profiles import Profile
@@ -33,6 +35,15 @@ def paths_to_probe(
     path_s, spreading = probe_paths(profile, angle_deg, distance_m)
     paths: Complexes = spreading[:, None] * np.exp(-2j * np.pi * np.outer(path_s, frequency_hz))
     return paths
+
+
+def predicted_field(
+    board: Board, codes: Codes, frequency_hz: Floats, paths: Complexes
+) -> Complexes:
+    """Return the field at the probe by the board's tables, shape (F,), with no link."""
+    fields = board.tables.weights(codes, frequency_hz) * paths
+    total: Complexes = fields[board.array.alive].sum(axis=0)
+    return total
 
 
 def beamwidth_in_sines(array: Array, frequency_hz: float) -> float:

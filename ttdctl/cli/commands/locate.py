@@ -52,3 +52,5 @@ def command(
         f"{'sweep' if found.sweeps == 1 else 'sweeps, one for each sector'} "
         f"({'calibrated' if found.calibrated else 'uncalibrated'})."
     )
+    if not found.calibrated:
+        print("Phase errors that tilt an uncalibrated board's beams would add to the error unseen.")

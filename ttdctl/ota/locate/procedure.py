@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,16 +10,19 @@ from ttdctl.beams.checks import numbers
 from ttdctl.errors import LimitError, RequestError
 from ttdctl.files.text import StrPath
 from ttdctl.hal.board import Board
-from ttdctl.hal.tables import Floats
+from ttdctl.hal.steering import Steering
+from ttdctl.hal.tables import CodeTables, Floats
 from ttdctl.ota import scratch
 from ttdctl.ota.acquire import OnProgress, Plan, Reading, Rig
 from ttdctl.ota.locate.match import Match, best_matches
 from ttdctl.ota.locate.sectors import rainbows, swept_sines
 from ttdctl.ota.received import beamwidth_in_sines, paths_to_probe, power_of
+from ttdctl.runs import Run
 
 DEFAULT_FIELD_DEG = (-60.0, 60.0)
-MAX_MISFIT = 0.15
 
+_MAX_MISFIT = 0.15
+_MAX_MISFIT_PER_BEAMWIDTH = 0.0125  # the fewer lobes a field holds, the likelier a chance match
 _RIVAL_RATIO = 2.0  # a second direction must leave this much more unexplained,
 _RIVAL_MARGIN = 0.02  # and this much besides, so that near-perfect twins count as rivals
 _TONES_PER_BEAMWIDTH = 8
@@ -75,18 +78,12 @@ def locate(
         progress=progress,
         stop=stop,
     )
-    weights = np.array([board.tables.weights(beam.codes, run.frequency_hz) for beam in beams])
-    weights *= board.array.alive[:, None]
-
-    def predict(sine: float) -> Floats:
-        angle_deg = _degrees(sine)
-        paths = paths_to_probe(board.profile, run.frequency_hz, angle_deg, rig.probe.distance_m)
-        amplitude: Floats = np.abs(np.einsum("snf,nf->sf", weights, paths))
-        return amplitude
-
-    best, *rivals = best_matches(np.sqrt(power_of(run.values)), predict, beamwidth)
+    best, *rivals = _match(run, rig, board, beams, board.tables)
     is_calibrated = board.calibration is not None
-    _check_fit(best, is_calibrated)
+    max_misfit = min(_MAX_MISFIT_PER_BEAMWIDTH * (high - low) / beamwidth, _MAX_MISFIT)
+    _check_fit(best, max_misfit, is_calibrated)
+    if board.profile.phase is not None:
+        _check_phase_sign(best, _match(run, rig, board, beams, _with_reversed_phase(board.tables)))
     _check_alone(best, rivals, low, high)
     spread_deg = [_degrees(best.sine + side * best.sine_uncertainty) for side in (-1, 1)]
     return Location(
@@ -106,12 +103,41 @@ def _checked_field(field_deg: Sequence[float]) -> tuple[float, float]:
     return float(ends_deg.min()), float(ends_deg.max())
 
 
-def _check_fit(best: Match, is_calibrated: bool) -> None:
-    if best.misfit > MAX_MISFIT:
+def _match(
+    run: Run, rig: Rig, board: Board, beams: list[Steering], tables: CodeTables
+) -> list[Match]:
+    weights = np.array([tables.weights(beam.codes, run.frequency_hz) for beam in beams])
+    weights *= board.array.alive[:, None]
+
+    def predict(sine: float) -> Floats:
+        angle_deg = _degrees(sine)
+        paths = paths_to_probe(board.profile, run.frequency_hz, angle_deg, rig.probe.distance_m)
+        amplitude: Floats = np.abs(np.einsum("snf,nf->sf", weights, paths))
+        return amplitude
+
+    beamwidth = beamwidth_in_sines(board.array, board.band.high_hz)
+    return best_matches(np.sqrt(power_of(run.values)), predict, beamwidth)
+
+
+def _with_reversed_phase(tables: CodeTables) -> CodeTables:
+    return replace(tables, phase=tables.phase._replace(phase_rad=-tables.phase.phase_rad))
+
+
+def _check_phase_sign(best: Match, if_reversed: list[Match]) -> None:
+    """A reversed sign still makes rainbows, but other ones, which can pass for a wrong angle."""
+    if _RIVAL_RATIO * if_reversed[0].misfit + _RIVAL_MARGIN < best.misfit:
+        raise LimitError(
+            "The sweeps fit a board with a reversed phase sign better than this one. "
+            "Run `ttdctl verify`, and correct the sign in the chip's file."
+        )
+
+
+def _check_fit(best: Match, max_misfit: float, is_calibrated: bool) -> None:
+    if best.misfit > max_misfit:
         board = "that the calibration still holds" if is_calibrated else "calibrate the board"
         raise LimitError(
             f"No direction fits the sweeps: the best explains {100 * (1 - best.misfit):.0f} % of "
-            f"them, and {100 * (1 - MAX_MISFIT):.0f} % is needed. Check the RF path and that the "
+            f"them, and {100 * (1 - max_misfit):.0f} % is needed. Check the RF path and that the "
             f"probe is inside the field, and {board}."
         )
 
@@ -119,8 +145,8 @@ def _check_fit(best: Match, is_calibrated: bool) -> None:
 def _check_alone(best: Match, rivals: list[Match], low: float, high: float) -> None:
     if rivals and rivals[0].misfit < _RIVAL_RATIO * best.misfit + _RIVAL_MARGIN:
         raise LimitError(
-            f"The sweeps fit {_degrees(best.sine):z.1f}° and {_degrees(rivals[0].sine):z.1f}° about "
-            "equally well. Widen the band or the field, so that squint tells them apart."
+            f"The sweeps fit {_degrees(best.sine):z.1f}° and {_degrees(rivals[0].sine):z.1f}° "
+            "about equally well. Widen the band or the field, so that squint tells them apart."
         )
     if not low <= best.sine <= high:
         raise LimitError(

@@ -75,12 +75,14 @@ class Check:
 
     def __str__(self) -> str:
         beam = ", ".join(f"{angle_deg:zg}°" for angle_deg in self.beam_deg)
-        return f"Subband {self.subband + 1} of the beam to {beam}: {self._finding()}"
+        return f"Subband {self.subband + 1} of the beam to {beam}: {self.finding}"
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self) | {"unit": self.unit, "verdict": self.verdict}
 
-    def _finding(self) -> str:
+    @property
+    def finding(self) -> str:
+        """The figure in words."""
         if self.verdict == "not measured":
             return f"its {self.quantity} was not measured. {self.reason}"
         if self.quantity == "gain":

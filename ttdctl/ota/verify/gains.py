@@ -12,7 +12,14 @@ from numpy.typing import NDArray
 from ttdctl.hal.codes import Codes
 from ttdctl.hal.tables import Floats
 from ttdctl.ota.acquire import Reading
-from ttdctl.ota.received import Complexes, decibels, paths_to_probe, power_of, vertex
+from ttdctl.ota.received import (
+    Complexes,
+    decibels,
+    paths_to_probe,
+    power_of,
+    predicted_field,
+    vertex,
+)
 from ttdctl.ota.verify.plan import REFERENCE, REPEAT, STEP, Survey
 from ttdctl.ota.verify.trials import Trial
 from ttdctl.runs import Sweep
@@ -107,11 +114,7 @@ class Gains:
         return paths_to_probe(rig.profile, self._tones_hz, angle_deg, rig.probe.distance_m)
 
     def _predicted(self, codes: Codes, paths: Complexes) -> Complexes:
-        """Return the field at the probe by the board's tables, with no link."""
-        board = self._survey.board
-        fields = board.tables.weights(codes, self._tones_hz) * paths
-        field: Complexes = fields[board.array.alive].sum(axis=0)
-        return field
+        return predicted_field(self._survey.board, codes, self._tones_hz, paths)
 
     def _tones(self, trial: Trial) -> NDArray[np.bool_]:
         subbands = trial.steering.beam.target.subband_of(trial.steering.band, self._tones_hz)
@@ -119,7 +122,7 @@ class Gains:
         return is_inside
 
     def _subband_db(self, trial: Trial, power: Floats) -> float:
-        """Loss that the tables know of, such as a taper's, is a link budget's and not the beam's."""
+        """Loss that the tables know of, such as a taper's, is left to the link budget."""
         board = self._survey.board
         weights = board.tables.weights(trial.steering.codes, [board.band.center_hz])
         fed = np.sum(np.abs(weights[board.array.alive]) ** 2)

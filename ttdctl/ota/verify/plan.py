@@ -34,7 +34,7 @@ class Survey:
 
     @cached_property
     def stepped(self) -> Codes | None:
-        """The first beam, a quarter turn on. On a mirror-symmetric beam nothing else shows the sign."""
+        """The first beam, a quarter turn on. At boresight nothing else may show the phase sign."""
         if self.board.profile.phase is None or not self.rig.is_vector:
             return None
         return turned(self.board, self.trials[0].steering.codes, np.pi / 2)

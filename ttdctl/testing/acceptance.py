@@ -1,0 +1,122 @@
+"""Does this bench work? Run `pytest --pyargs ttdctl.testing.acceptance --ttd-bench=bench.yaml`.
+
+The tests go from the cables to the beams, so the first failure is the one to look at. They turn RF
+on and move the positioner. Without --ttd-bench they run on the simulator.
+"""
+
+from pathlib import Path
+from typing import NoReturn
+
+import numpy as np
+import pytest
+
+from ttdctl.bench import Bench
+from ttdctl.errors import LimitError, RequestError
+from ttdctl.hal.codes import Codes
+from ttdctl.ota.received import (
+    beamwidth_in_sines,
+    decibels,
+    paths_to_probe,
+    power_of,
+    predicted_field,
+)
+from ttdctl.ota.verify.reference import turned
+
+MAX_CHANGE_DB = 0.3  # between two sweeps of one beam
+MIN_ELEMENT_SHARE = 0.5  # of the amplitude that an element should add to the beam
+MAX_LOCATE_BEAMWIDTHS = 0.25
+
+
+@pytest.fixture
+def beam(ttd_bench: Bench, tmp_path: Path) -> Codes:
+    """A beam toward the probe, with any positioner at zero."""
+    steering = ttd_bench.board.plan(angles_deg=[ttd_bench.probe.angle_deg])
+    if ttd_bench.rig.has_positioner:  # `sweep` moves nothing, and it may stand anywhere
+        ttd_bench.measure(tmp_path / "home.ttd", steering)
+    return steering.codes
+
+
+def test_every_link_answers(ttd_bench: Bench) -> None:
+    found = list(ttd_bench.diagnose())
+    if failed := [f"{each.link}: {each.message}" for each in found if each.state == "failed"]:
+        _fail(*failed)
+
+
+def test_a_beam_comes_back_the_same(ttd_bench: Bench, beam: Codes) -> None:
+    spoiled = turned(ttd_bench.board, beam, np.pi * (np.arange(ttd_bench.array.size) % 2))
+    before, between, after = (
+        float(decibels(_power(ttd_bench, codes))) for codes in (beam, spoiled, beam)
+    )
+    if abs(after - before) > MAX_CHANGE_DB:
+        _fail(
+            f"One beam, written twice, differs by {abs(after - before):.2f} dB (limit: "
+            f"{MAX_CHANGE_DB} dB). Check the RF path, the source power and the SPI wiring."
+        )
+    if abs(between - before) <= MAX_CHANGE_DB:
+        _fail(
+            "Flipping every second element changes nothing at the probe. Check the RF path, and "
+            "the board's supply, SPI wiring and latch."
+        )
+
+
+def test_every_element_adds_to_the_beam(ttd_bench: Bench, beam: Codes) -> None:
+    board = ttd_bench.board
+    if board.array.alive.sum() < 3:
+        pytest.skip("with fewer than three elements, a flip does not show which one is weak")
+    whole, expected = _power(ttd_bench, beam), _predicted_power(ttd_bench, beam)
+    problems = []
+    for element in np.flatnonzero(board.array.alive):
+        flipped = turned(board, beam, np.pi * (np.arange(board.array.size) == element))
+        change = _power(ttd_bench, flipped) / whole
+        wanted = _predicted_power(ttd_bench, flipped) / expected
+        if not 1 - np.sqrt(change) >= MIN_ELEMENT_SHARE * (1 - np.sqrt(wanted)):
+            problems.append(
+                f"Flipping element {element} changes the beam by {decibels(change):+.2f} dB, "
+                f"not {decibels(wanted):+.2f} dB."
+            )
+    if problems:
+        _fail(*problems, "Such an element is dead, miswired or not yet calibrated.")
+
+
+def test_every_subband_reaches_the_probe(ttd_bench: Bench) -> None:
+    if not (result := ttd_bench.verify(fixed_probe=True)).passed:
+        _fail(str(result))
+
+
+def test_beams_point_where_they_are_sent(ttd_bench: Bench) -> None:
+    if not ttd_bench.rig.has_positioner:
+        pytest.skip("pointing needs a positioner")
+    if not (result := ttd_bench.verify()).passed:
+        _fail(str(result))
+
+
+def test_the_probe_is_where_the_bench_file_says(ttd_bench: Bench) -> None:
+    stated_deg = ttd_bench.probe.angle_deg
+    try:
+        found = ttd_bench.locate(field_deg=(min(stated_deg, -60), max(stated_deg, 60)))
+    except RequestError as refusal:
+        pytest.skip(str(refusal))
+    except LimitError as doubt:
+        _fail(str(doubt))
+    off = abs(np.sin(np.radians(found.angle_deg)) - np.sin(np.radians(stated_deg)))
+    if off > MAX_LOCATE_BEAMWIDTHS * beamwidth_in_sines(ttd_bench.array, ttd_bench.band.center_hz):
+        _fail(
+            f"The array sees the probe at {found.angle_deg:z.1f}°, and the bench file says "
+            f"{stated_deg:zg}°. Check that, the positioner's zero and the order of the elements."
+        )
+
+
+def _power(bench: Bench, codes: Codes) -> float:
+    bench.apply(codes)
+    return float(power_of(bench.sweep().values).mean())
+
+
+def _predicted_power(bench: Bench, codes: Codes) -> float:
+    tones_hz = np.linspace(bench.band.low_hz, bench.band.high_hz, bench.rig.points)
+    paths = paths_to_probe(bench.profile, tones_hz, bench.probe.angle_deg, bench.probe.distance_m)
+    return float(power_of(predicted_field(bench.board, codes, tones_hz, paths)).mean())
+
+
+def _fail(*lines: str) -> NoReturn:
+    """The message says it all, and a traceback into ttdctl would bury it."""
+    raise pytest.fail.Exception("\n".join(lines), pytrace=False) from None

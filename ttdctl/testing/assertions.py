@@ -1,0 +1,53 @@
+"""Assertions that measure over the air, so that they mean the same on any bench."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ttdctl.bench import Bench
+    from ttdctl.hal.steering import Steering
+
+
+def assert_points_at(
+    bench: "Bench",
+    beam: "Steering",
+    *,
+    subband: int = 0,
+    angle_deg: float | None = None,
+    max_pointing_deg: float | None = None,
+    max_loss_db: float | None = None,
+) -> None:
+    """Fail unless one subband of a beam has its gain, and its peak, where it should.
+
+    With no positioner only the gain is checked, and the angle must be the probe's. The beam is on
+    the board afterwards.
+
+    Args:
+        beam: What `bench.steer` or `bench.plan` returned.
+        subband: Its place in the beam's list of angles, from 0.
+        angle_deg: Where it should point; by default, where it was sent.
+        max_pointing_deg, max_loss_db: Limits, with the defaults of `Bench.verify`.
+    """
+    __tracebackhide__ = True  # pytest then shows the caller's line
+    from ttdctl.ota.verify import verify_subband
+    from ttdctl.units import format_hz
+
+    result = verify_subband(
+        bench.rig,
+        bench.board,
+        beam,
+        subband,
+        angle_deg,
+        max_loss_db=max_loss_db,
+        max_pointing_deg=max_pointing_deg,
+    )
+    bench.apply(beam.codes)
+    if result.passed:
+        return
+    low_hz, high_hz = beam.beam.target.edges_hz(beam.band)[subband : subband + 2]
+    lines = [
+        f"subband={subband} ({format_hz(low_hz)} to {format_hz(high_hz)}) should point at "
+        f"{result.checks[0].angle_deg:zg}°:",
+        *(f"  {check.verdict}: {check.finding}" for check in result.checks),
+        result.summary,
+    ]
+    raise AssertionError("\n".join(lines))

@@ -1,0 +1,121 @@
+"""The pytest plugin: options, markers and fixtures. It imports nothing heavy until one is used."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pytest
+
+if TYPE_CHECKING:
+    from ttdctl.bench import Bench
+    from ttdctl.sim.bench import SimBench
+
+_NEEDS_HARDWARE = "needs hardware: name a bench with --ttd-bench=FILE"
+_NEEDS_SIMULATOR = "needs the simulator, and --ttd-bench names a bench"
+_USED_SIMULATOR = pytest.StashKey[bool]()
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    add = parser.getgroup("ttdctl", "true-time-delay arrays (ttdctl)").addoption
+    add("--ttd-bench", metavar="FILE", help="Use this bench file in place of the simulator.")
+    add("--ttd-cal", metavar="FILE", help="The calibration to use.")
+    add("--ttd-profile", metavar="NAME", help="The board to simulate: a built-in, or a path.")
+    add("--ttd-seed", metavar="N", type=int, help="Which simulated board and noise.")
+    add(
+        "--ttd-impaired",
+        action="store_true",
+        default=None,
+        help="Give the simulated board the errors of a real one.",
+    )
+    add("--ttd-record", metavar="DIR", help="Record each test's traffic with the bench here.")
+    add("--ttd-replay", metavar="DIR", help="Play those recordings in place of the bench.")
+
+
+def pytest_configure(config: pytest.Config) -> None:
+    for marker in (
+        "ttd_hardware: runs only with --ttd-bench.",
+        "ttd_sim(**options): runs only on the simulator, started with these options of SimBench.",
+    ):
+        config.addinivalue_line("markers", marker)
+    if problem := _contradiction(config):
+        raise pytest.UsageError(problem)
+
+
+def pytest_report_header(config: pytest.Config) -> str | None:
+    if (bench := config.option.ttd_bench) is None:
+        return None
+    replay = config.option.ttd_replay
+    return f"ttdctl: bench {bench}" + ("" if replay is None else f", replayed from {replay}")
+
+
+def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item]) -> None:
+    for item in items:
+        if config.option.ttd_bench is None:
+            if item.get_closest_marker("ttd_hardware"):
+                item.add_marker(pytest.mark.skip(reason=_NEEDS_HARDWARE))
+        elif item.get_closest_marker("ttd_sim") or "ttd_sim" in getattr(item, "fixturenames", ()):
+            item.add_marker(pytest.mark.skip(reason=_NEEDS_SIMULATOR))
+
+
+def pytest_terminal_summary(terminalreporter: "pytest.TerminalReporter") -> None:
+    if _USED_SIMULATOR in terminalreporter.config.stash:  # lest a pass be taken for the board's
+        terminalreporter.write_line("ttdctl: the bench was simulated.")
+
+
+@pytest.fixture
+def ttd_sim_options() -> dict[str, Any]:
+    """Options for `SimBench`. Override it to choose the board for a folder or a module.
+
+    The command line is laid over these, and a test's `ttd_sim` marker over both.
+    """
+    return {}
+
+
+@pytest.fixture
+def ttd_sim(
+    request: pytest.FixtureRequest, ttd_sim_options: dict[str, Any]
+) -> Iterator["SimBench"]:
+    """The simulator behind `ttd_bench`, new for each test. With --ttd-bench, the test is skipped.
+
+    It has `profile`, `seed`, `impairments`, `faults.inject(...)`, `true_weights(frequency_hz)`,
+    and the wire log of each link in `servers[name].log`.
+    """
+    if request.config.option.ttd_bench is not None:
+        pytest.skip(_NEEDS_SIMULATOR)
+    from ttdctl.testing.benches import start_simulator
+
+    with start_simulator(request, ttd_sim_options) as sim:
+        yield sim
+
+
+@pytest.fixture
+def ttd_bench(request: pytest.FixtureRequest, ttd_sim_options: dict[str, Any]) -> Iterator["Bench"]:
+    """The `Bench` that --ttd-bench names, or else a simulated one. Never one for the other."""
+    # `ttd_sim` is asked for only if needed. Naming its options here lets them have params.
+    from ttdctl.testing.benches import open_bench
+
+    with open_bench(request) as bench:
+        if bench.is_simulated:
+            request.config.stash[_USED_SIMULATOR] = True
+        yield bench
+
+
+def _contradiction(config: pytest.Config) -> str | None:
+    option = config.option
+    given = {name for name, value in vars(option).items() if value is not None}
+    if option.ttd_bench is None:
+        if stray := sorted(given & {"ttd_record", "ttd_replay"}):
+            return f"--{stray[0].replace('_', '-')} needs the bench's file. Add --ttd-bench=FILE."
+        return None
+    if stray := sorted(given & {"ttd_profile", "ttd_seed", "ttd_impaired"}):
+        return (
+            f"--{stray[0].replace('_', '-')} shapes the simulator, and --ttd-bench replaces it. "
+            "Give one of them."
+        )
+    if {"ttd_record", "ttd_replay"} <= given:
+        return "A bench either records or replays. Give --ttd-record or --ttd-replay."
+    if not Path(config.invocation_params.dir, Path(option.ttd_bench).expanduser()).is_file():
+        return f"--ttd-bench: there is no file '{option.ttd_bench}'. `ttdctl init` writes one."
+    if getattr(option, "numprocesses", None) not in (None, 0, 1) and option.ttd_replay is None:
+        return "One bench cannot serve several workers at once. Leave out -n."
+    return None
