@@ -142,9 +142,15 @@ def gains(seen: Comparison, before: Comparison | None) -> Figure:
     top_db = _top_db(prediction)
     axes.axhline(top_db, color=INK, ls="--", lw=0.8, label="Whole array on one user")
     axes.set(title="Gain toward each subband's target", ylabel=_GAIN_LABEL)
-    axes.set_ylim(bottom=max(min(axes.get_ylim()[0], top_db - 6), top_db - _CUT_RANGE_DB))
+    _limit_depth(axes, top_db, _CUT_RANGE_DB)
     drawing.legend_below(figure, axes)
     return figure
+
+
+def _limit_depth(axes: Axes, top_db: float, depth_db: float) -> None:
+    """Keep a flat trace from magnifying its noise, and a null from flattening the rest."""
+    low_db, high_db = axes.get_ylim()
+    axes.set_ylim(np.clip(low_db, top_db - depth_db, top_db - 6), max(high_db, top_db + 0.5))
 
 
 def _own_subband(prediction: Prediction, gain: Floats) -> tuple[Floats, Floats]:
@@ -179,7 +185,8 @@ def response(seen: Comparison) -> Figure:
             (data_name(seen.simulated), gain, _MEASURED),
         ):
             axes.plot(x, decibels(level), label=title, **style)
-        axes.set(title=f"Probe at {degrees(angle_deg)}", ylim=(top_db - 45, top_db + 3))
+        axes.set_title(f"Probe at {degrees(angle_deg)}")
+    _limit_depth(all_axes[0], top_db, 50.0)
     all_axes[0].set_ylabel(_GAIN_LABEL)
     drawing.legend_below(figure, all_axes[0])
     return figure

@@ -21,6 +21,7 @@ INK, GREY, BLUE, ORANGE = "#1c2430", "#8a94a3", "#1f5fa8", "#d9600a"
 ANGLE_LABEL = "Angle (°)"
 
 _DOTS_PER_INCH = 130
+_LEGEND_CHARACTERS = 110  # in one row
 _STYLE = {
     "text.parse_math": False,  # a $ in a user's text must not start a formula
     "font.size": 10,
@@ -99,4 +100,5 @@ def count_along_x(axes: Axes, label: str, count: int) -> None:
 
 def legend_below(figure: Figure, axes: Axes) -> None:
     handles, labels = axes.get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside lower center", ncols=min(len(labels), 6))
+    columns = len(labels) if len("".join(labels)) < _LEGEND_CHARACTERS else 3
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns)

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from ttdctl.bridges.spi import Frame, LatchPulse, Step
 from ttdctl.hal.driver import preview
+from ttdctl.hal.step_text import describe_step
 from ttdctl.report.page import Listing, Section, Table, fixed
 from ttdctl.report.prediction import Prediction
-from ttdctl.units import format_s
 
 _UNITS = {"delay": ("ps", 1e12), "phase": ("°", 180 / np.pi), "gain": ("dB", 1.0)}
 
@@ -34,15 +33,8 @@ def register_section(prediction: Prediction) -> Section:
             f"{fixed(steering['loss_points'], 2)} points of spectral efficiency.",
             Table.of_columns(columns),
             *(
-                Listing(f"Bus {bus}: a first, whole write", [_describe(step) for step in steps])
+                Listing(f"Bus {bus}: a first, whole write", [describe_step(step) for step in steps])
                 for bus, steps in preview(profile, codes).items()
             ),
         ],
     )
-
-
-def _describe(step: Step) -> str:
-    if isinstance(step, Frame):
-        reading = f"  read {step.read}" if step.read else ""
-        return f"CS{step.chip_select}  {step.data.hex(' ').upper()}{reading}"
-    return "latch" if isinstance(step, LatchPulse) else f"wait {format_s(step.seconds)}"

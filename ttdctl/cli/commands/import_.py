@@ -1,11 +1,11 @@
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from ttdctl import units
 from ttdctl.cli import output
-from ttdctl.cli.options import Json, Overwrite, parse_one
+from ttdctl.cli.options import Json, Overwrite, parse_one, text_option
 from ttdctl.errors import RequestError
 from ttdctl.files.output import check_output
 
@@ -13,15 +13,11 @@ if TYPE_CHECKING:
     from ttdctl.ota.folder_import import PhaseTable
 
 
-def _option(metavar: str, text: str) -> Any:
-    return Option(metavar=metavar, help=text, show_default=False)
-
-
 def command(
     folder: Annotated[Path, Argument(help="The folder of sweeps.")],
     pattern: Annotated[
         str | None,
-        _option(
+        text_option(
             "TEXT",
             'A file\'s name with fields for its numbers, as in "V{volts}.s2p". {element}, {delay}, '
             "{phase}, {gain} and {angle} have their meaning; any other names a state.",
@@ -29,26 +25,32 @@ def command(
     ] = None,
     manifest: Annotated[
         Path | None,
-        _option("CSV", "A table with a 'file' column and such fields. Default: manifest.csv."),
+        text_option("CSV", "A table with a 'file' column and such fields. Default: manifest.csv."),
     ] = None,
-    out: Annotated[Path | None, _option("RUN", "The .ttd file to write.")] = None,
+    out: Annotated[Path | None, text_option("RUN", "The .ttd file to write.")] = None,
     table: Annotated[
-        Path | None, _option("FILE", "Write the phase table as .csv, or as .yaml for a chip file.")
+        Path | None,
+        text_option("FILE", "Write the phase table as .csv, or as .yaml for a chip file."),
     ] = None,
     at: Annotated[
-        str | None, _option("FREQ", "The frequency of the phase table. Default: the middle.")
+        str | None, text_option("FREQ", "The frequency of the phase table. Default: the middle.")
     ] = None,
-    parameter: Annotated[str | None, _option("NAME", "The trace to take. Default: S21.")] = None,
+    parameter: Annotated[
+        str | None, text_option("NAME", "The trace to take. Default: S21.")
+    ] = None,
     profile: Annotated[
-        str | None, _option("NAME", "The board, by name or path. A calibration needs it.")
+        str | None, text_option("NAME", "The board, by name or path. A calibration needs it.")
     ] = None,
     first_element: Annotated[
         int, Option(metavar="N", help="The number that the files give to element 0.")
     ] = 0,
-    angle: Annotated[str | None, _option("ANGLE", "Where the probe stood. Default: 0.")] = None,
-    distance: Annotated[str | None, _option("LENGTH", "How far off it stood, if near.")] = None,
-    low: Annotated[str | None, _option("FREQ", "Leave out the points below this.")] = None,
-    high: Annotated[str | None, _option("FREQ", "Leave out the points above this.")] = None,
+    angle: Annotated[str | None, text_option("ANGLE", "Where the probe stood. Default: 0.")] = None,
+    distance: Annotated[str | None, text_option("LENGTH", "How far off it stood, if near.")] = None,
+    low: Annotated[str | None, text_option("FREQ", "Leave out the points below this.")] = None,
+    high: Annotated[str | None, text_option("FREQ", "Leave out the points above this.")] = None,
+    simulated: Annotated[
+        bool, Option("--simulated", help="The files come from a simulator; label the run so.")
+    ] = False,
     overwrite: Overwrite = False,
     json: Json = False,
 ) -> None:
@@ -74,6 +76,7 @@ def command(
         low_hz=parse_one("--low", low, units.parse_hz),
         high_hz=parse_one("--high", high, units.parse_hz),
         at_hz=parse_one("--at", at, units.parse_hz),
+        simulated=simulated,
     )
     phases = phase_table(run)
     if phases is None and (table or at):

@@ -12,6 +12,7 @@ from ttdctl.instruments.exports.numbers import Floats
 from ttdctl.instruments.trace import Trace
 
 POWER = "power"
+UNNAMED = "trace"
 
 # The first that matches wins: "Mag (dB)" is in dB, and "Phase (rad)" in radians.
 _WORDS_OF_PART = {
@@ -51,7 +52,7 @@ def name_of(title: str) -> str:
     """Return what is left of a title without its part: `S21`, or `Trc1_S21`."""
     words = (word for word in words_of(title) if word.lower() not in _PART_WORDS)
     name = "_".join(word.upper() if _S_PARAMETER.fullmatch(word) else word for word in words)
-    return name or "trace"
+    return name or UNNAMED
 
 
 def pair_up(columns: Iterable[Column], source: str) -> dict[str, Trace]:

@@ -1,5 +1,6 @@
 """Cells to numbers, and the checks that make a column a frequency axis."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -12,23 +13,31 @@ Floats = NDArray[np.float64]
 
 HZ_PER_UNIT = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _NO_READING = 9e37  # SCPI writes 9.9E37 for infinity and 9.91E37 for "not a number"
+_SPOILED = re.compile(
+    r"#(div/0|n/?a|name|null|num|ref|value|wert|zahl)[!?]?|#{3,}|nan|[-+]?inf|n/a|", re.I
+)
 
 
-def read_numbers(
-    table: Table, rows: Sequence[Row], start: int = 0, stop: int | None = None
-) -> Floats:
-    """Read the cells `start:stop` of each row, one after another."""
-    cells = [cell for row in rows for cell in row.cells[start:stop]]
-    values = _plain_numbers(cells)
-    if values is not None:
-        return values
-    return np.array(
-        [_number(table, row, at) for row in rows for at in range(len(row.cells))[start:stop]]
-    )
+def is_spoiled(cell: str) -> bool:
+    """Say whether a program left this where a number belongs. It is no comment, and no title."""
+    return _SPOILED.fullmatch(cell) is not None
+
+
+def read_column(table: Table, rows: Sequence[Row], column: int) -> Floats:
+    values = _plain_numbers([row.cells[column] if column < len(row.cells) else "" for row in rows])
+    return np.array([_number(table, row, column) for row in rows]) if values is None else values
+
+
+def read_all(table: Table, rows: Sequence[Row]) -> Floats:
+    """Read every cell of each row, one after another."""
+    values = _plain_numbers([cell for row in rows for cell in row.cells])
+    if values is None:
+        return np.array([_number(table, row, at) for row in rows for at in range(len(row.cells))])
+    return values
 
 
 def _plain_numbers(cells: list[str]) -> Floats | None:
-    """Read what instruments write, ten times faster than cell by cell. None if in any doubt."""
+    """Read what instruments write, much faster than cell by cell. None if in any doubt."""
     may_be_thousands = all(cell[-4:-3] == "." or "." not in cell for cell in cells)
     if not may_be_thousands and "_" not in "".join(cells):
         with suppress(ValueError):

@@ -1,13 +1,13 @@
 """CSV and DAT exports: those that title their columns, and those that list their settings."""
 
 from collections.abc import Sequence
-from itertools import groupby
+from itertools import groupby, takewhile, zip_longest
 
 from ttdctl.errors import FileError
 from ttdctl.files.table import Row, Table, is_number
 from ttdctl.instruments.exports.blocks import Block, key_of, split_blocks
-from ttdctl.instruments.exports.columns import Column, name_of, pair_up, part_of, words_of
-from ttdctl.instruments.exports.numbers import HZ_PER_UNIT, Floats, check_axis, read_numbers
+from ttdctl.instruments.exports.columns import UNNAMED, Column, name_of, pair_up, part_of, words_of
+from ttdctl.instruments.exports.numbers import HZ_PER_UNIT, Floats, check_axis, read_column
 from ttdctl.instruments.trace import Trace
 
 _FREQUENCY_WORDS = {"f", "freq", "frequency", "stimulus"}
@@ -43,7 +43,7 @@ def read_table(table: Table) -> tuple[str, dict[str, Trace]]:
 def _check_whole(table: Table, block: Block) -> None:
     if not block.above or not _is_title(block.above[-1]):
         raise table.error(block.rows[0], f"these numbers have no title above. {_KNOWN_LAYOUTS}")
-    has_begin = any(key_of(row).startswith("begin") for row in block.above[-2:])
+    has_begin = any(key_of(row).startswith("begin") for row in block.above[-3:])
     if has_begin and (block.below is None or key_of(block.below) != "end"):
         raise table.error(
             block.below or block.rows[-1], "the data stops without END. Copy the file again."
@@ -63,24 +63,20 @@ def _is_title(row: Row) -> bool:
 
 
 def _check_width(table: Table, rows: Sequence[Row], width: int) -> None:
+    """Notes may stand beside the data, but a number there means that the columns have slipped."""
     for row in rows:
-        if len(row.cells) != width:
-            hint = (
-                "If commas mark decimals, save it with semicolons between the columns."
-                if len(row.cells) > width and table.separator == ","
-                else "Check that the file is whole."
+        if any(map(is_number, row.cells[width:])):
+            raise table.error(
+                row,
+                f"it has more than {width} columns. If commas mark decimals, save the file with "
+                "semicolons between the columns.",
             )
-            raise table.error(row, f"it has {len(row.cells)} columns, not {width}. {hint}")
 
 
 def _axis(table: Table, rows: Sequence[Row], column: int, unit: str) -> Floats:
-    axis = _column(table, rows, column)
+    axis = read_column(table, rows, column)
     check_axis(table, rows, axis)
     return axis * HZ_PER_UNIT[unit]
-
-
-def _column(table: Table, rows: Sequence[Row], column: int) -> Floats:
-    return read_numbers(table, rows, column, column + 1)
 
 
 def _spectrum(table: Table, block: Block) -> list[Column]:
@@ -91,13 +87,13 @@ def _spectrum(table: Table, block: Block) -> list[Column]:
         raise FileError(f"{table.source} is a zero-span or time trace. Save a frequency sweep.")
     if y_unit.lower() != "dbm":
         raise FileError(f"{table.source} gives levels in {y_unit[:40]}. Save them in dBm.")
-    width = len(block.rows[0].cells)
+    width = max(2, len(list(takewhile(is_number, block.rows[0].cells))))
     # The auto-peak detector gives each point's highest level, then its lowest.
     is_auto_peak = width == 3 and "auto" in (block.setting("detector") or "").lower()
     _check_width(table, block.rows, width)
     frequency_hz = _axis(table, block.rows, 0, x_unit.lower())
     return [
-        Column("power", "dbm", frequency_hz, _column(table, block.rows, column))
+        Column("power", "dbm", frequency_hz, read_column(table, block.rows, column))
         for column in range(1, 2 if is_auto_peak else width)
     ]
 
@@ -109,30 +105,49 @@ def _stacked(table: Table, block: Block) -> list[Column]:
         return []
     _check_width(table, block.rows, 2)
     name = name_of(block.setting("meastype") or "")
-    return [Column(name, part, _axis(table, block.rows, 0, "hz"), _column(table, block.rows, 1))]
+    return [
+        Column(name, part, _axis(table, block.rows, 0, "hz"), read_column(table, block.rows, 1))
+    ]
 
 
 def _titled(table: Table, block: Block) -> list[Column]:
     """Keysight's `Freq(Hz),S21(DB),S21(DEG)`, R&S's `freq[Hz];re:Trc1_S21;...`, and our own."""
-    header = block.above[-1]
+    header = _header(block)
     at, unit = _frequency_column(table, header)
     _check_width(table, block.rows, len(header.cells))
     parts = {
         column: (name_of(title), part)
         for column, title in enumerate(header.cells)
-        if column > at and (part := part_of(title))
+        if column != at and (part := part_of(title))
+        # An angle ahead of the frequency is a direction, unless its title names a trace.
+        if not (column < at and part in ("deg", "rad") and name_of(title) == UNNAMED)
     }
     sweeps = [block.rows]
-    if key_of(header) == "sweep":
-        sweeps = [list(rows) for _, rows in groupby(block.rows, lambda row: row.cells[0])]
+    if "sweep" in (titles := [title.lower() for title in header.cells]):
+        number = slice(titles.index("sweep"), titles.index("sweep") + 1)
+        sweeps = [list(rows) for _, rows in groupby(block.rows, lambda row: row.cells[number])]
     columns = []
     for rows in sweeps:
         frequency_hz = _axis(table, rows, at, unit)
         columns += [
-            Column(name, part, frequency_hz, _column(table, rows, column))
+            Column(name, part, frequency_hz, read_column(table, rows, column))
             for column, (name, part) in parts.items()
         ]
     return columns
+
+
+def _header(block: Block) -> Row:
+    """Return the titles, with their units if those have a row of their own."""
+    last = block.above[-1]
+    if len(block.above) < 2 or _names_frequency(last) or not _names_frequency(block.above[-2]):
+        return last
+    titles = block.above[-2]
+    pairs = zip_longest(titles.cells, last.cells, fillvalue="")
+    return Row(titles.line, [f"{title} {unit}".strip() for title, unit in pairs])
+
+
+def _names_frequency(row: Row) -> bool:
+    return bool(_FREQUENCY_WORDS & set(words_of(" ".join(row.cells).lower())))
 
 
 def _frequency_column(table: Table, header: Row) -> tuple[int, str]:

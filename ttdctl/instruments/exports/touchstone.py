@@ -10,13 +10,14 @@ import numpy as np
 
 from ttdctl.errors import FileError
 from ttdctl.files.table import Row, Table, is_number, split_rows
-from ttdctl.instruments.exports.numbers import HZ_PER_UNIT, Floats, check_axis, read_numbers
+from ttdctl.instruments.exports.numbers import HZ_PER_UNIT, Floats, check_axis, is_spoiled, read_all
 from ttdctl.instruments.trace import Trace
 
 MAX_PORTS = 128
 _FORMATS = ("ri", "ma", "db")
 _OTHER_PARAMETERS = ("y", "z", "g", "h")
 _PADDING = ' \t,;|"'
+_WORD = re.compile(r'[^\s,;|"]+')
 _GAP = re.compile(r'[\s;|"]+')
 _BLANK_BETWEEN_NUMBERS = re.compile(r"[\d.][ \t]+[-+.\d]")
 _SUFFIX = re.compile(r"\.s(\d{1,4})p(\.\w+)?$", re.I)
@@ -89,17 +90,19 @@ def _split_sections(text: str, source: str) -> _Sections:
     is_data_next = True
     for number, raw in enumerate(text.split("\n"), 1):
         content = raw.partition("!")[0]
+        if content.count('"') % 2:  # a spreadsheet had quoted the comment
+            content = "".join(content.rsplit('"', 1))
         line = content.strip(_PADDING).strip().lower()
-        if line.startswith("#"):
+        if line.startswith("#") and not is_spoiled(_WORD.findall(line)[0]):
             if not sections.data and not _names_a_format(sections.options):
-                sections.options = re.findall(r'[^\s,;|"]+', line[1:])
+                sections.options = _WORD.findall(line[1:])
         elif keyword := _KEYWORD.match(line):
             name = " ".join(re.findall(r"[\w-]+", keyword[1]))
             if name in ("noise data", "end"):
                 break
             sections.keywords[name] = keyword[2].strip(_PADDING)
             is_data_next = name not in ("reference", "begin information")
-        elif line and is_data_next and sections.options is not None:  # above that lie titles
+        elif line and is_data_next and (sections.data or not _is_title(line, sections)):
             sections.data[number] = content
     if sections.options is None:
         raise FileError(
@@ -109,6 +112,11 @@ def _split_sections(text: str, source: str) -> _Sections:
     if not sections.data:
         raise FileError(f"{source} holds no data after its option line. Save it again.")
     return sections
+
+
+def _is_title(line: str, sections: _Sections) -> bool:
+    words = _WORD.findall(line)
+    return sections.options is None or 2 * sum(map(is_number, words)) < len(words)
 
 
 def _names_a_format(options: list[str] | None) -> bool:
@@ -170,7 +178,7 @@ def _count_ports(sections: _Sections, table: Table) -> int:
 def _records(table: Table, width: int, *, may_end_in_noise: bool) -> Floats:
     """Return one row of numbers for each frequency. Each must start on a line of its own."""
     rows = _without_noise(table) if may_end_in_noise else table.rows
-    values = read_numbers(table, rows)
+    values = read_all(table, rows)
     starts: list[Row] = []
     missing = 0
     for row in rows:

@@ -37,6 +37,7 @@ def read_folder(
     low_hz: float | None = None,
     high_hz: float | None = None,
     at_hz: float | None = None,
+    simulated: bool = False,
 ) -> Run:
     """Read a folder as a run in memory, which `save_run` can store.
 
@@ -46,6 +47,7 @@ def read_folder(
         angle_deg, distance_m: Where the probe stood, for files that have no angle of their own.
         low_hz, high_hz: Keep only the points between these.
         at_hz: The frequency of the run's phase table; by default, the middle one.
+        simulated: The files come from a simulator. Those of `ttdctl export` say so themselves.
     """
     source = Path(folder)
     listing = _list(source, pattern, manifest)
@@ -53,7 +55,7 @@ def read_folder(
     if angle_deg is not None and "angle" in entries[0].fields:
         raise RequestError("The files have angles of their own. Leave out --angle.")
     codes = [codes_of(entry, profile, first_element) if profile else {} for entry in entries]
-    traces, simulated = _read_traces(entries, parameter)
+    traces, say_simulated = _read_traces(entries, parameter)
     kept = _kept_points(traces[0].frequency_hz, low_hz, high_hz, profile)
     frequency_hz = traces[0].frequency_hz[kept]
     sweeps = [
@@ -65,7 +67,7 @@ def read_folder(
     missing = _missing(entries, profile, first_element)
     header = {
         "kind": "import",
-        "simulated": simulated,
+        "simulated": simulated or say_simulated,
         "profile": profile and profile.document,
         "calibration": None,
         "band": _band(frequency_hz),

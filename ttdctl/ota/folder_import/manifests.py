@@ -30,7 +30,7 @@ _SWITCH_WORDS = {"true": 1.0, "yes": 1.0, "on": 1.0, "false": 0.0, "no": 0.0, "o
 def list_by_manifest(folder: Path, manifest: Path) -> Listing:
     """Return the files in the manifest's order, which is taken as the order of measuring."""
     table = read_rows(manifest, what="manifest", max_bytes=_MAX_BYTES)
-    rows = [row for row in table.rows if not row.cells[0].startswith("#")]
+    rows = [row for row in table.rows if not re.match(r"#(\s|$)", row.cells[0])]
     start = next((at for at, row in enumerate(rows) if "file" in map(_name, row.cells)), None)
     if start is None or start == len(rows) - 1:
         raise FileError(
