@@ -74,10 +74,9 @@ class Analyzer(Protocol):
 
 def open_analyzer(settings: AnalyzerSettings, tap: Tap | None = None) -> Analyzer:
     """Connect, and choose the driver from `dialect` or else from `*IDN?`. No setting changes."""
-    analyzer: Analyzer
     if settings.dialect is not None and settings.dialect not in _BUILT_IN:
-        analyzer = plugins.load("analyzers", settings.dialect, _BUILT_IN)(settings, tap)
-        return analyzer
+        plug_in: Analyzer = plugins.load("analyzers", settings.dialect, _BUILT_IN)(settings, tap)
+        return plug_in
     if settings.options:
         raise RequestError("The analyzer's `options` are only for plug-ins. Remove them.")
 
@@ -93,7 +92,7 @@ def open_analyzer(settings: AnalyzerSettings, tap: Tap | None = None) -> Analyze
         if settings.generator is not None:
             links.append(open_scpi("generator", settings.generator, tap))
             on_failure.callback(links[1].disconnect)
-        analyzer = driver(settings, *links)
+        analyzer: Analyzer = driver(settings, *links)
         on_failure.pop_all()
     return analyzer
 

@@ -210,10 +210,14 @@ class _MessagePort(_VisaPort):
             resource.clear()
 
     def _receive(self, wanted: int, timeout_s: float) -> None:
-        deadline = time.monotonic() + timeout_s
+        deadline, start = time.monotonic() + timeout_s, len(self._received)
         while self._visa_read(_MESSAGE_CHUNK_BYTES, timeout_s) == _MESSAGE_CHUNK_BYTES:
             if time.monotonic() > deadline:
                 return
+        if len(self._received) == start:  # pyvisa-py's HiSLIP, when asked to read past the end
+            raise pyvisa.VisaIOError(StatusCode.error_timeout)
+        if self._received[start] != ord("#") and not self._received.endswith(b"\n"):
+            self._received += b"\n"  # the bus may mark the end of a text by itself
 
 
 def _milliseconds(time_s: float) -> int:

@@ -82,7 +82,7 @@ class SweepingInstrument(Instrument):
         if self.faults.take("endless_sweep", self.link):
             late_s = math.inf
         self.abort()
-        self._coming = sum(self.measure() for _ in range(sweeps)) / np.float64(sweeps)
+        self._coming = np.asarray(sum(self.measure() for _ in range(sweeps))) / sweeps
         self._done_at_s = time.monotonic() + sweeps * self.sweep_time_s + late_s
         return late_s
 

@@ -20,6 +20,9 @@ class Grbl(Controller):
     wherever the table stands. The table keeps its own speed, whatever the feed rate.
     """
 
+    _typed: str
+    _is_relative: bool
+
     def __init__(self, turntable: Turntable, faults: Faults) -> None:
         super().__init__(turntable, faults)
         self.is_locked = False
