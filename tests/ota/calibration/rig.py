@@ -11,7 +11,7 @@ from ttdctl.beams import Band
 from ttdctl.errors import RequestError
 from ttdctl.hal.codes import Codes
 from ttdctl.ota.calibration import calibrate
-from ttdctl.profiles import load_profile
+from ttdctl.profiles import Profile, load_profile
 from ttdctl.runs import Run, Sweep
 from ttdctl.sim.impairments import Impairments
 from ttdctl.sim.physics import Physics
@@ -101,3 +101,28 @@ def calibrated(folder, recipe=None, **impairments):
     """A calibration of the reference board, typically impaired, also saved in `folder`."""
     rig = DirectRig(impairments=Impairments.typical(**impairments))
     return calibrate(rig, folder / "cal.ttdcal", recipe=recipe)
+
+
+def variant(name="ttd16-28ghz", *, chip=None, **changes):
+    """The reference board with another geometry or band, or with changes to its one chip."""
+    document = built_in(name).document | changes
+    geometry = document["geometry"]
+    count = geometry.get("elements") or geometry["rows"] * geometry["columns"]
+    document["buses"]["main"][0]["elements"] = f"0-{count - 1}"
+    (key,) = document["chips"]
+    merged = document["chips"][key] | (chip or {})
+    document["chips"][key] = {name: value for name, value in merged.items() if value is not None}
+    return Profile.from_document(document)
+
+
+def fitted(rig, folder, recipe=None, previous=None):
+    return calibrate(rig, folder / "cal.ttdcal", recipe=recipe, previous=previous, overwrite=True)
+
+
+def found(calibration):
+    """The warnings, as {kind: elements}."""
+    kinds = {}
+    for finding in calibration.findings:
+        if finding.severity == "warning":
+            kinds[finding.kind] = sorted([*kinds.get(finding.kind, ()), *finding.elements])
+    return kinds

@@ -45,7 +45,7 @@ def channels_through(
     """Solve for the channels alone, where the terms are already known."""
     values = np.zeros((len(readings), len(model.axis.offset_hz)), np.complex128)
     noise = np.zeros(len(readings))
-    for element in np.flatnonzero(alive):
+    for element in np.flatnonzero(alive).tolist():
         on = readings[element].states[:, ON] > 0
         states, fields, variance = (part[on] for part in readings[element])
         weights, shapes = 1 / variance, model.response(element, states)

@@ -1,6 +1,6 @@
 """The terms of every element: which elements answer, how much ripple to fit, and the tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,17 +8,18 @@ from numpy.typing import NDArray
 
 from ttdctl.errors import LimitError
 from ttdctl.hal.calibration_terms import Complexes, Terms
-from ttdctl.hal.tables import Effect
+from ttdctl.hal.tables import Effect, Floats
 from ttdctl.ota.calibration.element_fit import Element, ElementFit
-from ttdctl.ota.calibration.element_start import first_guess
+from ttdctl.ota.calibration.element_start import first_guess, with_origin
 from ttdctl.ota.calibration.plan import MORE_SIGNAL
 from ttdctl.ota.calibration.states import COLUMN, States, StateSpace
 from ttdctl.ota.calibration.sweeps import Readings
 from ttdctl.ota.calibration.tones import Axis
 
 _DEAD = 10 ** (-15 / 10)  # in power, relative to a typical element
-_MAX_UNKNOWNS = 1000  # of one element; it bounds the ripple of a stage with many terms
-_RIPPLE_POINTS_PER_ORDER = 6
+_MAX_RIPPLE_UNKNOWNS = 400  # of one element: a stage with many terms gets less ripple
+_LEAST_SHARING = 4  # elements, for their mean ripple to be trusted
+_RIPPLE_POINTS_PER_ORDER = 5
 _TYPICAL_STATES = 32
 
 
@@ -62,21 +63,46 @@ def find_alive(readings: Sequence[Readings]) -> NDArray[np.bool_]:
 def fit_elements(
     readings: Mapping[int, Readings], space: StateSpace, axis: Axis
 ) -> dict[int, ElementFit]:
-    """Fit straight lines; then, if the residuals hold ripple, as many more shapes as pay."""
+    """Fit straight lines, and then ripple if the residuals hold any."""
     typical = space.terms_of(space.random(np.random.default_rng(0), _TYPICAL_STATES))
-    fits, lines, gains = {}, {}, np.zeros(axis.basis.shape[1])
-    for index, own in readings.items():
-        element = Element(own, space, axis)
+    fits: dict[int, ElementFit] = {}
+    lines: dict[int, Complexes] = {}
+
+    def elements() -> Iterator[tuple[int, Element]]:
+        return ((n, Element(with_origin(own, space), space, axis)) for n, own in readings.items())
+
+    gains = np.zeros(axis.basis.shape[1])
+    for n, element in elements():
         best, information = element.solve(first_guess(element))
-        fits[index], lines[index] = element.summarise(best, information, typical), best.coefficients
+        fits[n], lines[n] = element.summarise(best, information, typical), best.coefficients
         gains += element.ripple_gains(best)
-    most = max(2, _MAX_UNKNOWNS // max(len(line) for line in lines.values()))
-    if extra := int(np.cumsum([0, *gains[2:most]]).argmax()):
-        for index, own in readings.items():
-            element = Element(own, space, axis)
-            solution = element.solve(np.pad(lines[index], [(0, 0), (0, extra)]))
-            fits[index] = element.summarise(*solution, typical)
+    shapes = min(len(gains) - 2, _MAX_RIPPLE_UNKNOWNS // max(map(len, lines.values())))
+    if np.cumsum(gains[2 : 2 + shapes]).max(initial=0) <= 0:
+        return fits
+
+    # Once freely, to learn what ripple the elements share; then with that as the prior.
+    ripple, spread = np.zeros((typical.shape[1], shapes), np.complex128), None
+    for _ in range(2):
+        for n, element in elements():
+            best, information = element.solve(element.with_ripple(lines[n], ripple), spread)
+            fits[n], lines[n] = element.summarise(best, information, typical), best.coefficients
+        ripple, spread = _shared_ripple(list(fits.values()))
     return fits
+
+
+def _shared_ripple(fits: Sequence[ElementFit]) -> tuple[Complexes, Floats]:
+    """Return each term's mean ripple over the elements, and its variance beyond the noise.
+
+    Lines of one design ripple alike, and their mean shows far finer detail than any one does.
+    """
+    ripples = np.array([fit.errors[:, 2:] for fit in fits])
+    measured = np.array([fit.variance[:, 2:] > 0 for fit in fits])
+    count = np.maximum(measured.sum(axis=0), 1)
+    noise = np.sum([fit.variance[:, 2:] for fit in fits], axis=0) / count
+    is_shared = count >= _LEAST_SHARING
+    mean = ripples.sum(axis=0) / count * is_shared
+    scatter = (np.abs(ripples - mean) ** 2 * measured).sum(axis=0) / (count - is_shared)
+    return mean, np.maximum(scatter - noise, noise / np.maximum(count, _LEAST_SHARING)) + 1e-14
 
 
 def tabulate(fits: Mapping[int, ElementFit], space: StateSpace, axis: Axis) -> StageModel:
@@ -85,7 +111,7 @@ def tabulate(fits: Mapping[int, ElementFit], space: StateSpace, axis: Axis) -> S
     shape = (space.profile.n_elements, len(space.nominal.delay_s))
     errors, variance = np.zeros((*shape, order), np.complex128), np.zeros((*shape, 2))
     for element, fit in fits.items():
-        errors[element], variance[element] = fit.errors, fit.variance
+        errors[element], variance[element] = fit.errors, fit.variance[:, :2]
     stages = {}
     for name, columns in space.columns.items():
         nominal = Effect(*(table[None, columns] for table in space.nominal))
@@ -102,12 +128,14 @@ def tabulate(fits: Mapping[int, ElementFit], space: StateSpace, axis: Axis) -> S
     return StageModel(stages, axis)
 
 
-def _ripple(errors: Complexes, slope_variance: np.ndarray, axis: Axis) -> Complexes | None:
+def _ripple(errors: Complexes, slope_variance: Floats, axis: Axis) -> Complexes | None:
     """Return what level and delay leave over, on an even grid: a slope in gain, finer shapes."""
     order, known = errors.shape[-1], slope_variance > 0
     if order == 2 and (errors[known, 1].real ** 2 / slope_variance[known]).sum() <= known.sum():
         return None  # less than twice what noise alone gives
     rest = errors[..., 1:].copy()
     rest[..., 0] = rest[..., 0].real
-    grid_hz = axis.width_hz * np.linspace(-0.5, 0.5, 2 + _RIPPLE_POINTS_PER_ORDER * (order - 2))
-    return rest @ [np.interp(grid_hz, axis.offset_hz, shape) for shape in axis.basis.T[1:order]]
+    points = min(len(axis.offset_hz), 2 + _RIPPLE_POINTS_PER_ORDER * (order - 2))
+    grid_hz = axis.width_hz * np.linspace(-0.5, 0.5, points)
+    shapes = [np.interp(grid_hz, axis.offset_hz, shape) for shape in axis.basis.T[1:order]]
+    return np.asarray(rest @ shapes)

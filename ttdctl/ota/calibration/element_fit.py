@@ -20,7 +20,7 @@ from ttdctl.ota.calibration.tones import Axis
 
 # Loose priors about the starting point. They matter only for what the readings leave open.
 _TERM_PRIOR = 0.5
-_OFF_PRIOR = 0.05
+_OFF_PRIOR = 0.03  # of its level; a tenth of that for each finer shape
 _MAX_STEPS = 25
 _SETTLED = 0.5  # a change in the cost that noise alone exceeds
 
@@ -40,14 +40,15 @@ class ElementFit:
     """Errors from the profile, for every term of the state space, relative to code 0."""
 
     errors: Complexes  # (terms, order); zero for a term that no reading exercised
-    variance: Floats  # (terms, 2), of the level and the slope
+    variance: Floats  # likewise
     measured: np.ndarray  # (terms,) bool
     channel: Complexes  # (F,), with the element at code 0
     channel_noise: float  # the variance at each point
     channel_variance: Floats  # (2,), of its level and slope, through those of the terms
     weight_variance: float  # of the log response in a random state
     off_level: float  # magnitude, relative to the home state
-    residual_rad: float
+    residual_rad: float  # rms, noise included
+    misfit_rad: float  # the part that is smooth and beyond the noise, for each spare state
 
 
 class Element:
@@ -86,10 +87,16 @@ class Element:
         cost = float(self.weights @ (np.abs(residuals) ** 2).sum(axis=1))
         return Trial(coefficients, responses, channel, residuals, cost)
 
-    def solve(self, start: Complexes) -> tuple[Trial, Complexes]:
-        """Return the best coefficients near `start`, and their information matrix."""
+    def solve(self, start: Complexes, spread: Floats | None = None) -> tuple[Trial, Complexes]:
+        """Return the best coefficients near `start`, and their information matrix.
+
+        `spread` is the variance of each term's ripple about `start`, where that is known.
+        """
         prior = np.full(start.shape, _TERM_PRIOR**-2)
-        prior[-1] = _OFF_PRIOR**-2
+        if spread is not None:
+            prior[:-1, 2:] = 1 / spread[self._unknown]
+        prior[-1] = (_OFF_PRIOR / 10) ** -2
+        prior[-1, 0] = _OFF_PRIOR**-2
 
         def cost(trial: Trial) -> float:
             return trial.cost + float((prior * np.abs(trial.coefficients - start) ** 2).sum())
@@ -108,12 +115,18 @@ class Element:
             best = better
         return best, information
 
+    def with_ripple(self, lines: Complexes, ripple: Complexes) -> Complexes:
+        """Return coefficients with these first two columns, and this ripple of every term."""
+        own = ripple.copy()
+        for name, columns in self.space.columns.items():
+            if self.space.models[name] == "codes":
+                own[columns] -= self._pivot_terms[columns] @ ripple[columns]
+        return np.hstack([lines[:, :2], np.pad(own[self._unknown], [(0, 1), (0, 0)])])
+
     def ripple_gains(self, best: Trial) -> Floats:
         """Return by how much each column of the basis would lower the error of the terms."""
-        turned = best.residuals * np.sign(best.channel * best.responses).conj()
-        spectrum = np.abs(turned @ self.axis.basis) ** 2 / turned.shape[1]
         # Mallows' rule: a column pays if it holds more signal than the noise that it lets in.
-        energy, freedom = self.weights @ spectrum, max(len(turned) - 2, 1)
+        energy, freedom = self._spectrum(best), max(len(self.design) - 2, 1)
         price = freedom + self.design.shape[1]
         # Terms that do not multiply leave a flat residual, which must not be taken for ripple.
         return np.asarray(energy - max(price, energy[0], float(np.median(energy)) / 2))
@@ -146,16 +159,20 @@ class Element:
         log_zero = to_zero @ self._nominal @ self.axis.basis[:, :2].T
         log_zero += unknowns(to_zero) @ best.coefficients @ self.axis.basis[:, :order].T
         power = np.mean(np.abs(best.channel * best.responses[self.is_on]) ** 2)
+        spare = len(self.design) - 1 - size
+        excess = max(self._spectrum(best)[:2].sum() - 6 * (spare + 2), 0) if spare > 1 else 0
+        misfit = excess * np.median(self.readings.variance) / len(norm) / max(spare, 1)
         in_use = unknowns(typical - self._pivot_terms) - follows
         return ElementFit(
             errors=unknowns(to_terms) @ best.coefficients,
-            variance=variance(unknowns(to_terms), 2),
+            variance=variance(unknowns(to_terms), order),
             measured=self.measured,
             channel=best.channel * np.exp(log_zero[0]),
             channel_noise=float(np.mean(np.exp(2 * log_zero.real) / norm)),
             channel_variance=variance(unknowns(to_zero) - follows, 2)[0],
             weight_variance=float(variance(in_use, order).sum(axis=1).mean()),
             off_level=float(abs(best.coefficients[-1, 0])),
+            misfit_rad=float(np.sqrt(misfit / power)),
             residual_rad=float(np.sqrt(np.mean(np.abs(best.residuals) ** 2) / power)),
         )
 
@@ -180,6 +197,11 @@ class Element:
         )
         absorbed = (absorbed[:, None] * np.tile(basis.T, 2)).reshape(size * order, -1)
         return full - absorbed.conj() @ absorbed.T, pull
+
+    def _spectrum(self, trial: Trial) -> Floats:
+        """Return the residuals' energy in each column of the basis, in units of the noise."""
+        turned = trial.residuals * np.sign(trial.channel * trial.responses).conj()
+        return np.asarray(self.weights @ np.abs(turned @ self.axis.basis) ** 2 / turned.shape[1])
 
     def _slopes(self, trial: Trial) -> Complexes:
         return np.where(self.is_on[:, None], trial.responses, 1)

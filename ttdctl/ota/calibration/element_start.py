@@ -8,7 +8,8 @@ import numpy as np
 from ttdctl.hal.calibration_terms import DB_PER_NEPER, Complexes
 from ttdctl.hal.tables import Effect
 from ttdctl.ota.calibration.element_fit import Element
-from ttdctl.ota.calibration.states import COLUMN
+from ttdctl.ota.calibration.states import COLUMN, ON, StateSpace
+from ttdctl.ota.calibration.sweeps import Readings
 
 _LEAST_PEAK = 12.0  # a tone's power over that of the noise in its bin, to be believed
 _LEAST_CIRCLE_STATES = 5
@@ -28,6 +29,21 @@ def first_guess(element: Element) -> Complexes:
     costs = [element.trial(guess).cost for guess in guesses]
     # The off state is the surer origin: a circle must do clearly better to replace it.
     return guesses[-1] if costs[-1] < costs[0] / 2 else guesses[0]
+
+
+def with_origin(readings: Readings, space: StateSpace) -> Readings:
+    """Add the circle's centre as an off state, if nothing else can show where zero lies.
+
+    Zero follows from states whose terms multiply. A lone stage solved code by code has none.
+    """
+    states, values, variance = readings
+    if list(space.models.values()) != ["codes"] or not states[:, ON].all() or len(states) < 3:
+        return readings
+    return Readings(
+        np.vstack([states, 0 * states[0]]),
+        np.vstack([values, _circle_centre(values)]),
+        np.append(variance, np.median(variance)),
+    )
 
 
 def _circle_centre(points: Complexes) -> Complexes:

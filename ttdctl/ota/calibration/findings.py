@@ -1,23 +1,21 @@
 """Naming what the fit shows to be wrong with a board or a bench."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ttdctl.hal.calibration import Finding
-from ttdctl.hal.calibration_terms import DB_PER_NEPER, Terms, term_codes
-from ttdctl.hal.codes import STAGES
+from ttdctl.hal.calibration_terms import Terms
 from ttdctl.ota.calibration.base_fit import Base
 from ttdctl.ota.calibration.board_fit import StageModel
 from ttdctl.ota.calibration.element_fit import ElementFit
 from ttdctl.ota.calibration.states import StateSpace
-from ttdctl.ota.calibration.tones import Axis
+from ttdctl.ota.calibration.stuck_bits import stuck_bits
 
 _WEAK_DB = -6.0
 _POOR_ISOLATION = 10 ** (-10 / 20)
 _NOTABLE_ECHO = 10 ** (-25 / 10)
-_STUCK_LOG_ODDS = 7.0  # about 1000 to 1
 _MAX_NAMED = 16
 
 
@@ -29,11 +27,14 @@ def listed(numbers: Iterable[int]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
+def named(elements: Sequence[int]) -> str:
+    return f"element{'s' * (len(elements) > 1)} {listed(elements)}"
+
+
 def _about(kind: str, chosen: NDArray[np.bool_], message: str) -> Iterator[Finding]:
     """Yield a finding if any element is chosen; `message` has {} where they are named."""
     if elements := tuple(np.flatnonzero(chosen).tolist()):
-        names = f"element{'s' * (len(elements) > 1)} {listed(elements)}"
-        yield Finding(kind, message.format(names), elements)
+        yield Finding(kind, message.format(named(elements)), elements)
 
 
 def element_findings(base: Base, alive: NDArray[np.bool_]) -> Iterator[Finding]:
@@ -61,14 +62,19 @@ def term_findings(
     elements = np.arange(space.profile.n_elements)
     for name, terms in model.stages.items():
         if getattr(space.profile, name).is_binary:
-            yield from _stuck_bits(name, terms, model.axis, jitter_rad)
+            for element, bits in stuck_bits(name, terms, model.axis, jitter_rad).items():
+                message = (
+                    f"Stuck: {name} bit{'s' * (len(bits) > 1)} {listed(bits)} of element "
+                    f"{element}, with no effect. The tables allow for it; check that control line."
+                )
+                yield Finding("stuck_bit", message, (element,))
         missed = np.zeros(terms.value.delay_s.shape, np.bool_)
         for element, fit in fits.items():
             missed[element] = ~fit.measured[space.columns[name]]
         which = "" if missed.any(0).all() else f" {listed(np.flatnonzero(missed.any(axis=0)))}"
         yield from _about(
             "not_measured",
-            missed.any(axis=1),
+            missed.sum(axis=1) > 0,
             f"No sweep exercised the {name} {terms.model}{which} of {{}}. They keep the profile's "
             "values. Add sweeps of them.",
         )
@@ -107,35 +113,3 @@ def delay_agreement(terms: Terms) -> float | None:
     if promised @ promised < 20**2:
         return None
     return float(promised @ (terms.value.delay_s[known] / sigma_s[known]) / (promised @ promised))
-
-
-def _stuck_bits(stage: str, terms: Terms, axis: Axis, jitter_rad: float) -> Iterator[Finding]:
-    """Name each bit for which "does nothing" is far likelier than "errs as the others do"."""
-    bits = term_codes("bits", terms.n_codes)
-    columns = bits if terms.model == "codes" else np.arange(len(bits))
-    to_rad = np.array([2 * np.pi * axis.offset_hz.std(), 1, 1 / DB_PER_NEPER])[:, None, None]
-    seen, error, promised, noise = (
-        np.array(effect)[..., columns] * to_rad
-        for effect in (terms.value, terms.error, terms.nominal, terms.uncertainty)
-    )
-    seen[1] = np.angle(np.exp(1j * seen[1]))
-    measured, purpose = noise[0] > 0, STAGES.index(stage)
-    if not measured.any():
-        return
-    noise = np.hypot(
-        noise, np.clip(np.abs(promised[purpose]) / 100, jitter_rad + 1e-6, None).clip(max=0.05)
-    )
-    scatter = 1.5 * np.median(np.abs(error[:, measured.any(axis=1)]), axis=1, keepdims=True)
-    # One line may be stuck on every element, and that must not pass for the usual scatter.
-    scatter[purpose] = np.minimum(scatter[purpose], np.abs(promised[purpose]) / 3)
-    scatter = np.maximum(scatter, noise)
-    misfit = ((seen / noise) ** 2).sum(axis=0)
-    log_odds = (((error / scatter) ** 2 / 2 + np.log(scatter / noise)).sum(axis=0)) - misfit / 2
-    stuck = measured & (log_odds > _STUCK_LOG_ODDS) & (misfit < 30)
-    for element in np.flatnonzero(stuck.any(axis=1)).tolist():
-        which = np.flatnonzero(stuck[element])
-        message = (
-            f"Stuck: {stage} bit{'s' * (len(which) > 1)} {listed(which)} of element {element}, "
-            "with no effect on the signal. The tables allow for it; check that control line."
-        )
-        yield Finding("stuck_bit", message, (element,))

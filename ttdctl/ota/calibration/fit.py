@@ -33,6 +33,7 @@ class _Solution:
     channels: Channels
     weight_variance: float  # of the log of a weight, through the terms
     residuals_deg: Floats
+    misfits_rad: Floats
     findings: list[Finding]
 
 
@@ -72,11 +73,14 @@ def fit_run(run: Run | StrPath, *, recipe: Recipe | StrPath | None = None) -> Ca
         drift_db=round(steadiness.drift_db, 3),
     )
     found = [
-        *judge(quality, check, steadiness.jitter_rad, stored.recipe),
+        *judge(quality, check, solution.misfits_rad, steadiness.jitter_rad, stored.recipe),
         *findings.element_findings(base, channels.alive),
         *solution.findings,
         *_check_wiring(stored, solution, base),
     ]
+    if stored.turned is None and (unused := len(run.sweeps) - len(sweeps.values)):
+        message = f"{unused} sweeps at other angles than {angle_deg:g}° were left out."
+        found.append(Finding("other_angles", message, severity="note"))
     return Calibration(
         profile_name=profile.name,
         profile_fingerprint=profile.fingerprint,
@@ -107,7 +111,7 @@ def _read(
     readings = separate(sweeps, steadiness.noise)
     if missing := [n for n, own in enumerate(readings) if len(own.states) < 2]:
         raise FileError(
-            f"No sweep shows element {findings.listed(missing)} apart from the others. Add one "
+            f"No sweep shows {findings.named(missing)} apart from the others. Add one "
             "with that element alone switched on, or alone changed."
         )
     return sweeps, steadiness, readings
@@ -116,26 +120,25 @@ def _read(
 def _solve(stored: StoredRun, readings: list[Readings], jitter_rad: float) -> _Solution:
     space, axis = stored.space, stored.axis
     living = {int(n): readings[n] for n in np.flatnonzero(find_alive(readings))}
-    fits, found = fit_elements(living, space, axis), []
+    fits = fit_elements(living, space, axis)
+    found: list[Finding] = []
     if stored.recipe.power_only:
         is_mirror_image, found = _settle_mirror_image(tabulate(fits, space, axis))
         if is_mirror_image:
             living = {n: own._replace(values=own.values.conj()) for n, own in living.items()}
             fits = fit_elements(living, space, axis)
 
-    count = len(readings)
-    values = np.zeros((count, len(axis.offset_hz)), np.complex128)
-    channels, residuals_rad = (
-        Channels(values, np.zeros(count), np.zeros((count, 2))),
-        np.zeros(count),
-    )
+    residuals_rad, misfits_rad, noise = np.zeros((3, len(readings)))
+    values = np.zeros((len(readings), len(axis.offset_hz)), np.complex128)
+    channels = Channels(values, noise, np.zeros((len(readings), 2)))
     for n, fit in fits.items():
-        channels.values[n], channels.noise[n] = fit.channel, fit.channel_noise
-        channels.variance[n], residuals_rad[n] = fit.channel_variance, fit.residual_rad
+        values[n], noise[n] = fit.channel, fit.channel_noise
+        channels.variance[n] = fit.channel_variance
+        residuals_rad[n], misfits_rad[n] = fit.residual_rad, fit.misfit_rad
     model = tabulate(fits, space, axis)
     found += findings.term_findings(model, fits, space, jitter_rad)
     variance = float(np.mean([fit.weight_variance for fit in fits.values()]))
-    return _Solution(model, channels, variance, np.degrees(residuals_rad), found)
+    return _Solution(model, channels, variance, np.degrees(residuals_rad), misfits_rad, found)
 
 
 def _settle_mirror_image(model: StageModel) -> tuple[bool, list[Finding]]:
@@ -166,6 +169,7 @@ def _refresh(previous: Calibration, model: StageModel, readings: list[Readings])
         channels,
         weight_variance=2 * np.radians(quality.uncertainty_deg) ** 2,
         residuals_deg=np.array(quality.fit_residuals_deg),
+        misfits_rad=np.zeros(len(readings)),
         findings=[found for found in previous.findings if found.kind not in _REFRESHED],
     )
 

@@ -134,7 +134,7 @@ def _refine_anchors(anchors: Complexes, distances: Floats) -> Complexes:
 
 def _orient(anchors: Complexes, expected: Complexes) -> Complexes:
     """Mirror the anchors as needed to keep their order round the circle from tone to tone."""
-    arms = anchors - anchors.mean(axis=0)
+    arms: Complexes = anchors - anchors.mean(axis=0)
     template = expected[:, 0]
     for tone, shape in enumerate(arms.T):
         if abs(np.vdot(template, shape.conj())) > abs(np.vdot(template, shape)):

@@ -115,7 +115,7 @@ def calibrate(
 def _planner(rig: Rig, recipe: Recipe, previous: Calibration | None) -> Planner:
     if not rig.is_vector:
         recipe = recipe.model_copy(update={"power_only": True})
-    space = StateSpace.of(rig.profile, rig.band.center_hz, per_code=recipe.solve == "codes")
+    space = StateSpace.of(rig.profile, rig.band.center_hz, per_code=recipe.per_code)
     _check_board(space, recipe)
     if recipe.solve == "refresh":
         space = dataclasses.replace(

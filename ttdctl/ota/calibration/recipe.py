@@ -10,6 +10,7 @@ from ttdctl.files.schema import AnyCase, Degrees, Section, check_version, valida
 from ttdctl.files.shipped import shipped_folder
 from ttdctl.files.text import StrPath
 from ttdctl.files.yaml_file import load_yaml
+from ttdctl.hal.codes import STAGES
 
 _VERSION = 1
 
@@ -23,14 +24,19 @@ class Recipe(Section):
     solve: Annotated[Literal["bits", "codes", "refresh"], AnyCase] = "bits"
     patterns: Annotated[Literal["auto", "switched", "coded"], AnyCase] = "auto"
     power_only: bool = False  # a bench that gives no phase is power-only whatever this says
-    points: int | None = Field(None, ge=3, le=10_001)
-    mixed_states: int = Field(5, ge=3, le=200)
-    check_states: int = Field(16, ge=6, le=1000)
-    reference_every: int = Field(24, ge=2, le=1000)
+    points: int | None = Field(default=None, ge=3, le=10_001)
+    mixed_states: int = Field(default=5, ge=3, le=200)
+    check_states: int = Field(default=16, ge=6, le=1000)
+    reference_every: int = Field(default=24, ge=2, le=1000)
     check_wiring: bool = True
-    max_model_error_deg: Degrees = Field(3.0, alias="max_model_error", gt=0, le=20)
-    max_uncertainty_deg: Degrees = Field(10.0, alias="max_uncertainty", gt=0, le=20)
-    seed: int = Field(0, ge=0)
+    max_model_error_deg: Degrees = Field(default=3.0, alias="max_model_error", gt=0, le=20)
+    max_uncertainty_deg: Degrees = Field(default=10.0, alias="max_uncertainty", gt=0, le=20)
+    seed: int = Field(default=0, ge=0)
+
+    @property
+    def per_code(self) -> tuple[str, ...]:
+        """The stages to solve code by code even if their bits should add."""
+        return STAGES if self.solve == "codes" else ()
 
 
 def recipe_names() -> list[str]:

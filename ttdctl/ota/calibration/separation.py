@@ -50,7 +50,7 @@ def separate(sweeps: Sweeps, noise: float) -> list[Readings]:
 
 def _home(sweeps: Sweeps) -> States:
     if is_switched(sweeps):
-        return np.zeros_like(sweeps.states[0])
+        return np.zeros(sweeps.states.shape[1:], np.int16)
     if (references := sweeps.labelled(Label.REFERENCE)).any():
         return np.asarray(sweeps.states[references.argmax()])
     counted = (np.unique(s, axis=0, return_counts=True) for s in sweeps.states.swapaxes(0, 1))

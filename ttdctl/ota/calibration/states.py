@@ -3,7 +3,7 @@
 A state is four integers: on, and the delay, phase and gain codes. All zeros is "off".
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -41,9 +41,9 @@ class StateSpace:
     tables: CodeTables  # what the codes are expected to do
 
     @classmethod
-    def of(cls, profile: Profile, reference_hz: float, *, per_code: bool = False) -> Self:
+    def of(cls, profile: Profile, reference_hz: float, *, per_code: Collection[str] = ()) -> Self:
         models: dict[str, Model] = {
-            name: "bits" if stage.is_binary and not per_code else "codes"
+            name: "bits" if stage.is_binary and name not in per_code else "codes"
             for name in STAGES
             if (stage := getattr(profile, name))
         }

@@ -44,8 +44,7 @@ class StoredRun:
     def of(cls, run: Run, recipe: Recipe | None) -> Self:
         """`recipe` replaces the model and the limits; what was measured is settled."""
         profile, taken_by = _profile(run), stored_recipe(run)
-        inside = _points_in_band(run)
-        axis = Axis(run.frequency_hz[inside])
+        axis = _axis(run)
         if taken_by is None:
             _check_foreign(run, profile)
         power_only = taken_by is not None and taken_by.power_only
@@ -55,16 +54,14 @@ class StoredRun:
                 f"{run.path} cannot be fitted by the recipe {recipe.name}: a refresh and a full "
                 "calibration take different sweeps. Leave out --recipe."
             )
-        sweeps = Sweeps.of(run, inside, power_only=power_only)
-        space = StateSpace.of(profile, axis.reference_hz)
-        recipe = recipe or taken_by or Recipe(solve=_richest_model(sweeps, space))
-        if recipe.solve == "codes":
-            space = StateSpace.of(profile, axis.reference_hz, per_code=True)
-
-        if taken_by is None and np.ptp(sweeps.angles_deg) > _SAME_ANGLE_DEG:
-            raise FileError(
-                f"{run.path} has sweeps at several angles. Calibrate from sweeps at one angle."
-            )
+        sweeps = Sweeps.of(run, power_only=power_only)
+        probe = run.header.get("probe") or {}
+        if taken_by is None:
+            sweeps = sweeps.where(np.abs(sweeps.angles_deg - probe["angle_deg"]) < _SAME_ANGLE_DEG)
+        recipe = recipe or taken_by
+        per_code = recipe.per_code if recipe else _fully_measured(sweeps, profile)
+        space = StateSpace.of(profile, axis.reference_hz, per_code=per_code)
+        recipe = recipe or Recipe()
         request = run.header.get("request") or {}
         return cls(
             space,
@@ -72,7 +69,7 @@ class StoredRun:
             recipe.model_copy(update={"power_only": power_only}),
             sweeps.where(~sweeps.is_turned),
             turned=sweeps.where(sweeps.is_turned) if sweeps.is_turned.any() else None,
-            distance_m=(run.header.get("probe") or {}).get("distance_m"),
+            distance_m=probe.get("distance_m"),
             previous=Calibration.from_document(request["previous"]) if is_refresh else None,
         )
 
@@ -96,18 +93,13 @@ def _profile(run: Run) -> Profile:
     return Profile.from_document(run.header["profile"])
 
 
-def _points_in_band(run: Run) -> np.ndarray:
-    inside = np.ones(len(run.frequency_hz), np.bool_)
-    if run.kind == "import" and (band := run.header.get("band")):
-        # One step of slack keeps the points that enclose the band.
-        slack_hz = 0.999 * np.diff(run.frequency_hz).max(initial=0)
-        inside = np.abs(run.frequency_hz - band["center_hz"]) <= band["width_hz"] / 2 + slack_hz
-    if inside.sum() < LEAST_POINTS or (np.diff(run.frequency_hz) <= 0).any():
+def _axis(run: Run) -> Axis:
+    if len(run.frequency_hz) < LEAST_POINTS or (np.diff(run.frequency_hz) <= 0).any():
         raise FileError(
-            f"{run.path} needs at least {LEAST_POINTS} rising frequencies in its band to show a "
-            "delay. Measure sweeps across the band."
+            f"{run.path} needs at least {LEAST_POINTS} rising frequencies to show a delay. "
+            "Measure sweeps across the band."
         )
-    return inside
+    return Axis(run.frequency_hz)
 
 
 def _check_foreign(run: Run, profile: Profile) -> None:
@@ -122,10 +114,12 @@ def _check_foreign(run: Run, profile: Profile) -> None:
         Codes.from_dict(sweep.codes).check(switchable)
 
 
-def _richest_model(sweeps: Sweeps, space: StateSpace) -> str:
-    """Fit code by code if the sweeps hold every code of every stage; or else bit by bit."""
-    for own in sweeps.states.swapaxes(0, 1):
-        on = own[own[:, ON] > 0]
-        if any(len(np.unique(on[:, COLUMN[name]])) < space.n_codes(name) for name in space.models):
-            return "bits"
-    return "codes"
+def _fully_measured(sweeps: Sweeps, profile: Profile) -> list[str]:
+    """Return the stages of which the sweeps hold every code of every element."""
+    elements = [own[own[:, ON] > 0] for own in sweeps.states.swapaxes(0, 1)]
+    return [
+        name
+        for name, column in COLUMN.items()
+        if (stage := getattr(profile, name))
+        and all(len(np.unique(own[:, column])) == len(stage.values) for own in elements)
+    ]

@@ -62,8 +62,8 @@ class Sweeps:
     sessions: NDArray[np.int64]  # goes up by one after each pause
 
     @classmethod
-    def of(cls, run: Run, points: NDArray[np.bool_], *, power_only: bool) -> Self:
-        """Take these points of each sweep. In a run that no plan made, every sweep is fitted."""
+    def of(cls, run: Run, *, power_only: bool) -> Self:
+        """In a run that no plan made, every sweep is fitted."""
         sweeps, planned = run.sweeps, run.kind == "calibration"
         states = np.empty((len(sweeps), len(sweeps[0].codes["on"]), 4), np.int16)
         for row, sweep in zip(states, sweeps, strict=True):
@@ -75,7 +75,7 @@ class Sweeps:
         ends_pause = np.append(
             (labels[1:] == Label.RESUMED) & (labels[:-1] != Label.RESUMED), False
         )
-        values = np.array([field_of(s.values[points], power_only=power_only) for s in sweeps])
+        values = np.array([field_of(s.values, power_only=power_only) for s in sweeps])
         return cls(states, values, labels, run.angles_deg, is_turned, np.cumsum(ends_pause))
 
     @property

@@ -9,7 +9,7 @@ from ttdctl.hal.calibration_terms import DB_PER_NEPER, Complexes
 from ttdctl.hal.tables import Effect, Floats
 
 _MAX_ORDER = 48
-_POINTS_PER_ORDER = 3
+_POINTS_PER_ORDER = 2
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ class Axis:
 
     def delayed(self, delay_s: Floats) -> Complexes:
         """Return a row for each delay, with no phase at the reference frequency."""
-        return np.exp(-2j * np.pi * np.outer(delay_s, self.offset_hz))
+        return np.asarray(np.exp(-2j * np.pi * np.outer(delay_s, self.offset_hz)))
 
     def find_tones(self, rows: Complexes, reach_s: float) -> tuple[Floats, Complexes]:
         """Return the strongest delay within ±`reach_s` in each row, and its mean amplitude.
@@ -79,14 +79,14 @@ class Axis:
         """
         step_s = 1 / (4 * self.width_hz)
         count = int(min(reach_s, self.unambiguous_s / 2) / step_s)
-        trials_s = step_s * np.arange(-count, count + 1)
-        delay_s = trials_s[np.abs(rows @ self.delayed(-trials_s).T).argmax(axis=1)]
+        trials_s = np.arange(-count, count + 1, dtype=np.float64) * step_s
+        delay_s = trials_s[np.abs(rows.dot(self.delayed(-trials_s).T)).argmax(axis=1)]
         rate = 2 * np.pi * (self.offset_hz - self.offset_hz.mean())
         for _ in range(3):  # Newton's method on the power of the peak
-            flat = rows * self.delayed(-delay_s)
+            flat = np.multiply(rows, self.delayed(-delay_s))
             level, first, second = flat.sum(axis=1), flat @ rate, flat @ rate**2
             curvature = (second * level.conj()).real - np.abs(first) ** 2
             move_s = np.zeros_like(delay_s)
             np.divide(-(first * level.conj()).imag, curvature, out=move_s, where=curvature > 0)
             delay_s = delay_s + np.clip(move_s, -step_s, step_s)
-        return delay_s, (rows * self.delayed(-delay_s)).mean(axis=1)
+        return delay_s, np.multiply(rows, self.delayed(-delay_s)).mean(axis=1)

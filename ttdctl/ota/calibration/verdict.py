@@ -1,21 +1,24 @@
 """Whether a fit may be written, and with which reservations."""
 
+import dataclasses
 from collections.abc import Iterator
 
 import numpy as np
 
 from ttdctl.errors import LimitError
 from ttdctl.hal.calibration import Finding, Quality
+from ttdctl.hal.tables import Floats
+from ttdctl.ota.calibration.findings import named
 from ttdctl.ota.calibration.model_check import Check
 from ttdctl.ota.calibration.plan import MORE_SIGNAL
 from ttdctl.ota.calibration.recipe import Recipe
 
 _NOTABLE_UNCERTAINTY_DEG = 3.0
-_USELESS_MODEL_DEG = 45.0  # with no calibration at all, the error is 81° at most
+_USELESS_MODEL_DEG = 45.0  # a model that predicts nothing misses by 57° or more
 
 
 def judge(
-    quality: Quality, check: Check | None, jitter_rad: float, recipe: Recipe
+    quality: Quality, check: Check | None, misfits_rad: Floats, jitter_rad: float, recipe: Recipe
 ) -> Iterator[Finding]:
     """Yield the reservations, or raise `LimitError` if the result is not worth having."""
     noisy = (
@@ -37,6 +40,15 @@ def judge(
         if np.degrees(check.error_rad) > _USELESS_MODEL_DEG:
             raise LimitError(finding.message)
         yield finding
+        return
+    # One bad element hides in the sum of all, but not in its own few spare states.
+    limit_rad = 2 * np.radians(recipe.max_model_error_deg) + 6 * jitter_rad
+    if elements := tuple(np.flatnonzero(misfits_rad > limit_rad).tolist()):
+        miss = (
+            f"the fitted states of {named(elements)} miss the model by up to "
+            f"{np.degrees(misfits_rad.max()):.1f}° rms"
+        )
+        yield dataclasses.replace(_blame_model(miss, recipe), elements=elements)
 
 
 def _explain_miss(check: Check, jitter_rad: float, recipe: Recipe) -> Finding:
@@ -44,12 +56,16 @@ def _explain_miss(check: Check, jitter_rad: float, recipe: Recipe) -> Finding:
         f"random states miss the model by {np.degrees(check.error_rad):.1f}° rms for each element, "
         f"and the limit is {recipe.max_model_error_deg:g}°"
     )
-    if jitter_rad > check.error_rad / 3:
+    if jitter_rad > check.error_rad / 5:
         message = (
             f"The bench drifts faster than the references follow: {miss}. Let it warm up, secure "
             "the cables, or lower `reference_every` in the recipe."
         )
         return Finding("unsteady", message)
+    return _blame_model(miss, recipe)
+
+
+def _blame_model(miss: str, recipe: Recipe) -> Finding:
     if recipe.solve == "refresh":
         message = (
             f"More has changed than each element's gain, phase and skew: {miss}. Calibrate in "
@@ -58,8 +74,8 @@ def _explain_miss(check: Check, jitter_rad: float, recipe: Recipe) -> Finding:
         return Finding("model_error", message)
     if recipe.solve == "codes":
         message = (
-            f"The stages or the elements affect each other: {miss}. No table of codes describes "
-            "that. Check the match between stages, and that nothing is driven into compression."
+            f"No table of codes describes this board: {miss}. Check for mismatch between the "
+            "stages and for compression; if the delay lines ripple, narrow the band."
         )
         return Finding("model_error", message)
     message = f"The bits do not add: {miss}. Measure every code, with `--recipe per-code`."
