@@ -121,3 +121,13 @@ def refuse(device, *spellings):
 
     for spelling in spellings:
         device.on(spelling, undefined)
+
+
+def install_plug_in(group, folder, monkeypatch):
+    """Install a package whose driver, `acme`, returns what it was made with."""
+    (folder / f"acme_{group}.py").write_text("def make(*given): return given", encoding="utf-8")
+    (info := folder / "acme-1.dist-info").mkdir()
+    (info / "METADATA").write_text("Name: acme\nVersion: 1\n", encoding="utf-8")
+    entry = f"[ttdctl.{group}]\nacme = acme_{group}:make\n"
+    (info / "entry_points.txt").write_text(entry, encoding="utf-8")
+    monkeypatch.syspath_prepend(folder)

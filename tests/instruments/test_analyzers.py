@@ -3,8 +3,15 @@
 import numpy as np
 import pytest
 
-from tests.instruments.rigs import BAND, POWER_KINDS, VECTOR_KINDS, AnalyzerRig, Cable, refuse
-from ttdctl import plugins
+from tests.instruments.rigs import (
+    BAND,
+    POWER_KINDS,
+    VECTOR_KINDS,
+    AnalyzerRig,
+    Cable,
+    install_plug_in,
+    refuse,
+)
 from ttdctl.errors import HardwareError, RequestError, TtdWarning
 from ttdctl.instruments.analyzer import open_analyzer
 from ttdctl.instruments.settings import AnalyzerSettings
@@ -204,12 +211,6 @@ def test_a_recording_replays_without_the_instrument(kind, tmp_path):
 
 
 def test_another_package_adds_an_analyzer(tmp_path, monkeypatch):
-    (tmp_path / "acme_vna.py").write_text("def make(*given): return given", encoding="utf-8")
-    (info := tmp_path / "acme_vna-1.dist-info").mkdir()
-    (info / "METADATA").write_text("Name: acme-vna\nVersion: 1\n", encoding="utf-8")
-    entry = "[ttdctl.analyzers]\nacme = acme_vna:make\n"
-    (info / "entry_points.txt").write_text(entry, encoding="utf-8")
-    monkeypatch.syspath_prepend(tmp_path)
-    assert "acme" in plugins.installed("analyzers")
+    install_plug_in("analyzers", tmp_path, monkeypatch)
     settings = AnalyzerSettings(resource="COM9", dialect="Acme", options={"gain": 3})
     assert open_analyzer(settings, "tap") == (settings, "tap")

@@ -5,7 +5,7 @@ import threading
 
 import pytest
 
-from tests.instruments.rigs import PositionerRig
+from tests.instruments.rigs import PositionerRig, install_plug_in
 from ttdctl.errors import HardwareError, LinkTimeoutError, RequestError, StoppedError, TtdWarning
 from ttdctl.instruments.positioner import make_positioner
 from ttdctl.instruments.settings import PositionerSettings
@@ -179,6 +179,23 @@ class TestGrbl:
                     positioner.move_to(40)
             assert rig.table.angle_deg == 30
 
+    def test_a_move_that_was_cut_off_does_not_run_as_a_shorter_one(self):
+        with PositionerRig("grbl") as rig:
+            positioner, receive, visited = rig.open(), rig.device.receive, []
+            positioner.move_to(100)
+
+            def cut_once(data):
+                if b"X120" in data:
+                    rig.device.receive = receive
+                    rig.faults.inject("dropped_socket", "positioner", direction="reply")
+                    data = b"G1 X1?"
+                return receive(data)
+
+            rig.device.receive = cut_once
+            when_it_starts(rig, lambda: visited.append(rig.table.angle_deg))
+            assert positioner.move_to(120) == 120
+            assert visited == [120]
+
     def test_an_alarm_is_explained(self):
         with PositionerRig("grbl") as rig:
             rig.device.is_locked = True
@@ -239,11 +256,6 @@ def test_settings_that_do_not_suit_the_kind_are_refused(keys, message):
 
 
 def test_another_package_adds_a_positioner(tmp_path, monkeypatch):
-    (tmp_path / "acme_table.py").write_text("def make(*given): return given", encoding="utf-8")
-    (info := tmp_path / "acme_table-1.dist-info").mkdir()
-    (info / "METADATA").write_text("Name: acme-table\nVersion: 1\n", encoding="utf-8")
-    entry = "[ttdctl.positioners]\nacme = acme_table:make\n"
-    (info / "entry_points.txt").write_text(entry, encoding="utf-8")
-    monkeypatch.syspath_prepend(tmp_path)
+    install_plug_in("positioners", tmp_path, monkeypatch)
     settings = PositionerSettings(kind="acme", options={"slot": 1})
     assert make_positioner(settings, "tap") == (settings, "tap")

@@ -4,6 +4,7 @@ Source: GRBL's doc/markdown/interface.md. `$H`, `WPos` and `WCO` are from memory
 """
 
 import math
+import re
 import warnings
 from threading import Event
 
@@ -49,6 +50,9 @@ class Grbl(Motorised):
 
     def greet(self) -> None:
         is_first = self._machine_deg is None
+        if self.may_be_moving:
+            # GRBL may hold the start of a move that was cut off. Spoil it, or it would run.
+            self.send("#")
         has_restarted = self._knock()
         if is_first and has_restarted and not self._needs_homing:
             warnings.warn(
@@ -74,8 +78,8 @@ class Grbl(Motorised):
         position_deg = self._ask_position()
         if self._is_lost:
             raise HardwareError(
-                f"{self.link}: it restarted and lost its position. Turn the table back to zero or "
-                "set `home: true`, then run again; a measurement goes on with --resume."
+                f"{self.link}: it seems to have restarted and lost its position. Turn the table "
+                "back to zero or set `home: true`, then go on with --resume."
             )
         if self.may_be_moving and self._state.startswith("Alarm"):
             raise self._locked()
@@ -148,6 +152,8 @@ class Grbl(Motorised):
         reply = self._next_line(line, ("ok", "error:"), start.decode("latin-1"))
         if reply == "error:9":
             raise self._locked()
+        if not re.fullmatch(r"ok|error:\d+", reply):
+            raise self.garbled(reply, line)
         if reply != "ok":
             raise HardwareError(
                 f"{self.link}: it answers {reply[:20]!r} to '{line}'. Look the code up in GRBL's "

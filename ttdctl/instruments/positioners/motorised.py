@@ -177,8 +177,11 @@ class Motorised(Axis, ABC):
 
     def _check_within_travel(self, start_deg: float, position_deg: float) -> None:
         allowed = (self.settings.min_deg, self.settings.max_deg, self.from_scale(start_deg))
-        angle_deg = self.from_scale(position_deg)
-        if not min(allowed) - _RUNAWAY_DEG <= angle_deg <= max(allowed) + _RUNAWAY_DEG:
+        low_deg, high_deg = min(allowed) - _RUNAWAY_DEG, max(allowed) + _RUNAWAY_DEG
+        if low_deg <= self.from_scale(position_deg) <= high_deg:
+            return
+        angle_deg = self.from_scale(self.read_status().position_deg)  # once may be a misreading
+        if not low_deg <= angle_deg <= high_deg:
             raise HardwareError(
                 f"{self.link}: it reads {angle_deg:g}°, outside its travel limits, so the move was "
                 "given up. Check `zero` and `direction`, and that it counts in degrees."
