@@ -166,11 +166,16 @@ def test_silence_lasts_until_it_is_cleared(server, connect, faults, direction, h
 
 
 def test_a_fault_waits_for_its_own_link(connect, faults):
-    fault = faults.inject("lost_byte", "analyzer")
-    assert ask(connect(), b"abc") == b"ABC"
+    with LoopbackServer("analyzer", Shouter(), faults):
+        fault = faults.inject("lost_byte", "analyzer")
+        assert ask(connect(), b"abc") == b"ABC"
     assert faults.pending == [fault]
 
 
-def test_a_mistyped_fault_is_refused(faults):
+def test_a_mistyped_fault_is_refused(server, faults):
+    with pytest.raises(RequestError, match="Did you mean 'lost_byte'"):
+        faults.inject("lost_bytes")
+    with pytest.raises(RequestError, match="Did you mean 'main'"):
+        faults.inject("lost_byte", "mian")
     with pytest.raises(RequestError, match="'request' or 'reply'"):
         faults.inject("lost_byte", direction="in")

@@ -5,9 +5,17 @@ import time
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from ttdctl.errors import RequestError
+from ttdctl.errors import RequestError, suggest
 
 Direction = Literal["request", "reply"]
+
+KINDS = (
+    *("lost_byte", "junk_byte", "dropped_socket", "late_reply", "silence"),
+    *("reboot", "nak"),
+    *("stale_trace", "other_state", "endless_sweep", "bad_value"),
+    *("short_trace", "cut_block", "block_ending"),
+    *("stall", "late_start"),
+)
 
 
 @dataclass(eq=False)
@@ -24,6 +32,7 @@ class Faults:
     """The faults of one simulated bench. Each fires once. Safe to use from any thread."""
 
     def __init__(self) -> None:
+        self.links: list[str] = []  # that servers have announced
         self._lock = threading.Lock()
         self._pending: list[Fault] = []
         self._fired: list[Fault] = []
@@ -60,8 +69,24 @@ class Faults:
 
         - `reboot` makes it deaf for `seconds` (2) from the next connection or request. It forgets
           its settings and then sends junk.
-        - `nak` makes it refuse a transfer.
+        - `nak` makes it refuse a transfer. An SPIDriver has no way to.
+
+        Faults of an analyzer:
+
+        - `stale_trace` makes a sweep end `seconds` (0.1) late, and `endless_sweep` never.
+        - `other_state` changes its settings, as another user would. A generator's too.
+        - `bad_value` puts `value` ("not measured") in a trace, and `short_trace` drops a point.
+        - `cut_block` sends half of a binary block. `block_ending` ends all later ones in `ending`.
+
+        Faults of a positioner:
+
+        - `stall` jams it half-way, and `late_start` delays a move by `seconds` (0.2).
+        - `reboot` makes GRBL lose its position.
         """
+        if kind not in KINDS:
+            raise RequestError(f"There is no fault '{kind}'. {suggest(kind, KINDS)}")
+        if link is not None and self.links and link not in self.links:
+            raise RequestError(f"This bench has no link '{link}'. {suggest(link, self.links)}")
         if direction not in ("request", "reply"):
             raise RequestError(f"A fault's direction is 'request' or 'reply', not '{direction}'.")
         fault = Fault(kind, link, after, direction, details)

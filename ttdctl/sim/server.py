@@ -44,6 +44,7 @@ class LoopbackServer:
         self.name = name
         self.device = device
         self._faults = faults or Faults()
+        self._faults.links.append(name)
         self._log: deque[tuple[Direction, bytes]] = deque()
         self._logged_bytes = 0
         self._client: socket.socket | None = None

@@ -120,15 +120,16 @@ def _open_device(url: str, scheme: str, **settings: Any) -> Any:
             f"Cannot open {url}: {error}. Name a device, such as COM5 or /dev/ttyACM0, or a "
             "socket:// or rfc2217:// URL, and a baud rate that it has."
         ) from error
-    except OSError as error:
+    except Exception as error:  # pyserial lets termios.error through, which is no OSError
         raise _explain(url, scheme, error) from error
 
 
-def _explain(url: str, scheme: str, error: OSError) -> HardwareError:
+def _explain(url: str, scheme: str, error: Exception) -> HardwareError:
+    code = getattr(error, "errno", None)
     # pyserial wraps the system's error, and on Windows keeps only its text.
-    if error.errno in (errno.EAGAIN, errno.EBUSY) or "PermissionError(13" in str(error):
+    if code in (errno.EAGAIN, errno.EBUSY) or "PermissionError(13" in str(error):
         return in_use(url)
-    if error.errno == errno.EACCES:
+    if code == errno.EACCES:
         return HardwareError(
             f"You may not open {url}. Join the group that owns it (often dialout), "
             "then log in again."
@@ -138,7 +139,7 @@ def _explain(url: str, scheme: str, error: OSError) -> HardwareError:
             f"cannot connect ({error.__context__ or error}). "
             "Check the host and the port number, and that the server is running."
         )
-    if error.errno == errno.ENOENT or "FileNotFoundError" in str(error):
+    if code == errno.ENOENT or "FileNotFoundError" in str(error):
         return LinkError(f"there is no such port. {_ports_present()}")
     return LinkError(f"cannot open it as a serial port ({error}). {_ports_present()}")
 
