@@ -32,7 +32,8 @@ def thinned(count: int, most: int) -> NDArray[np.intp]:
 def power_of(run: Run) -> Floats:
     """Return |S21|², or milliwatts, with shape (sweeps, the tones that a report uses)."""
     values = run.values[:, thinned(len(run.frequency_hz), MAX_TONES)]
-    return np.abs(values) ** 2 if run.is_complex else 10 ** (values / 10)
+    power: Floats = np.abs(values) ** 2 if run.is_complex else 10 ** (values / 10)
+    return power
 
 
 def tones_of(run: Run) -> Floats:

@@ -63,7 +63,8 @@ def test_the_content_tells_the_layout_when_the_suffix_does_not(saved, name, suff
             "[Begin Information]\n1 2\n[End Information]\n[network data]",
         ),
         ("keysight_db.csv", "S21(DB)", "s21 (dB)"),
-        ("rs_spectrum.DAT", "RMS", "AUTOPEAK"),
+        ("typed.csv", "S21 Phase", "Phase"),
+        ("typed.csv", "S21 ", ""),
         ("typed.csv", "Frequency (GHz),S21 Log Mag (dB),S21 Phase (°)", "f,S21,S21\nGHz,dB,deg"),
     ],
 )
@@ -153,6 +154,7 @@ def test_our_own_csv(tmp_path, saved, is_complex, resaving):
         ("plain.s2p", "-40.0", "nan", "line 4: column 4 holds 'nan'"),
         ("plain.s2p", "-40.0", "9.91E37", "mark for no reading"),
         ("plain.s2p", "-40.0", "40000", "too large"),
+        ("plain.s2p", "27.0 ", "#DIV/0! ", "line 3: column 1"),
         ("plain.s2p", "27.5 ", "#DIV/0! ", "line 4: column 1"),
         ("version2.ts", "Frequencies] 3", "Frequencies] 4", "states 4 frequencies and holds 3"),
         ("version2.ts", "Ports] 2", "Ports] 99999", "1 to 128 ports"),

@@ -1,4 +1,4 @@
-"""Files from real analyzers. The expected values are scikit-rf 2.3.0's, on the files as they are."""
+"""Files from real analyzers. The expected values are those that scikit-rf 2.3.0 reads."""
 
 import numpy as np
 import pytest

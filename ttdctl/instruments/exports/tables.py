@@ -115,13 +115,7 @@ def _titled(table: Table, block: Block) -> list[Column]:
     header = _header(block)
     at, unit = _frequency_column(table, header)
     _check_width(table, block.rows, len(header.cells))
-    parts = {
-        column: (name_of(title), part)
-        for column, title in enumerate(header.cells)
-        if column != at and (part := part_of(title))
-        # An angle ahead of the frequency is a direction, unless its title names a trace.
-        if not (column < at and part in ("deg", "rad") and name_of(title) == UNNAMED)
-    }
+    parts = _parts(header, at)
     sweeps = [block.rows]
     if "sweep" in (titles := [title.lower() for title in header.cells]):
         number = slice(titles.index("sweep"), titles.index("sweep") + 1)
@@ -134,6 +128,20 @@ def _titled(table: Table, block: Block) -> list[Column]:
             for column, (name, part) in parts.items()
         ]
     return columns
+
+
+def _parts(header: Row, frequency_column: int) -> dict[int, tuple[str, str]]:
+    """Return the trace and the part that each column holds."""
+    parts: dict[int, tuple[str, str]] = {}
+    for column, title in enumerate(header.cells):
+        name, part = name_of(title), part_of(title)
+        if name == UNNAMED and column - 1 in parts:  # as in "S21 (dB), Phase (deg)"
+            name = parts[column - 1][0]
+        has_own_parts = any(known == UNNAMED for known, _ in parts.values())
+        is_direction = name == UNNAMED and part in ("deg", "rad") and not has_own_parts
+        if part and column != frequency_column and not is_direction:
+            parts[column] = name, part
+    return parts
 
 
 def _header(block: Block) -> Row:

@@ -115,8 +115,11 @@ def _split_sections(text: str, source: str) -> _Sections:
 
 
 def _is_title(line: str, sections: _Sections) -> bool:
-    words = _WORD.findall(line)
-    return sections.options is None or 2 * sum(map(is_number, words)) < len(words)
+    words = _WORD.findall(line) or [""]
+    is_data = (
+        is_number(words[0]) or is_spoiled(words[0]) or 2 * sum(map(is_number, words)) > len(words)
+    )
+    return sections.options is None or not is_data
 
 
 def _names_a_format(options: list[str] | None) -> bool:

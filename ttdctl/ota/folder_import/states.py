@@ -33,7 +33,7 @@ def codes_of(entry: Entry, profile: Profile, first_element: int) -> dict[str, li
         raise FileError(
             f"For {entry.label}, 'on' must be 0 or 1. To name an element, use 'element'."
         )
-    codes = Codes(**arrays)
+    codes = Codes.from_dict(arrays)
     try:
         # A lab can single out an element with its cables, also on a board that has no switch.
         codes.replace(on=np.ones(count, np.bool_)).check(profile)
