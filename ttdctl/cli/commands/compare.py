@@ -42,7 +42,7 @@ def command(
     """Compare the design methods on the same random directions, as the HDB paper does.
 
     No hardware is used. With --profile or --bench, beams are scored after quantising for that
-    board. The default takes seconds; --full takes about a quarter of an hour on one core.
+    board. The default takes seconds; --full takes about half an hour on one core.
     """
     from ttdctl.compare import compare, write_comparison
     from ttdctl.compare.tables import conditions, tables
