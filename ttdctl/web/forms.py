@@ -27,8 +27,8 @@ class _Form(BaseModel):
 
 class BeamForm(_Form):
     angles_deg: list[float] = Field(min_length=1, max_length=MAX_USERS)
-    edges_hz: list[float] | None = Field(None, max_length=MAX_USERS)  # None: equal subbands
-    method: str = Field("hdb", max_length=100)
+    edges_hz: list[float] | None = Field(default=None, max_length=MAX_USERS)  # None: equal subbands
+    method: str = Field(default="hdb", max_length=100)
 
     def request(self) -> dict[str, Any]:
         """Return keyword arguments for `Board.plan`."""
@@ -52,7 +52,7 @@ class Form(_Form):
 
     beam: BeamForm
     scan: ScanForm | None = None  # None: one sweep, where the probe stands
-    recipe: str = Field("default", max_length=100)
+    recipe: str = Field(default="default", max_length=100)
 
     @model_validator(mode="after")
     def _recipe_is_shipped(self) -> Self:

@@ -72,6 +72,7 @@ def swept(run: Run) -> dict[str, Any]:
         "subband": subband.tolist(),
         "toward_users_db": _listed(decibels(comparison.gain_at_targets[subband, tones])),
         "gain_db": _listed(comparison.measured_gain_db),
+        "read_at_deg": _listed(comparison.read_at_deg),
         "peak_deg": _listed(comparison.peak_deg),
         "rms_difference_db": _listed(comparison.rms_difference_db),
         # Without a scan no gain toward a user is known, but the shape of one sweep is.
@@ -115,5 +116,5 @@ def _delays(board: Board, steering: Steering) -> dict[str, Any]:
 
 def _listed(values: ArrayLike) -> Any:
     """Return short JSON numbers, with null for what is not known."""
-    rounded = np.round(values, 2)
+    rounded = np.asarray(values, dtype=np.float64).round(2)
     return np.where(np.isfinite(rounded), rounded, np.array(None)).tolist()

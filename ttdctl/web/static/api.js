@@ -17,7 +17,8 @@ async function call(route, options) {
 }
 
 export const get = (route) => call(route, {});
-export const post = (route, data = {}) => call(route, { method: "POST", body: JSON.stringify(data) });
+export const post = (route, data = {}) =>
+  call(route, { method: "POST", body: JSON.stringify(data) });
 
 /** Wrap a task so that calls made while it runs become one more run, and none pile up. */
 export function coalesced(task) {

@@ -20,7 +20,11 @@ export function showCommands({ job }, predicted, canSweep) {
 
 function row(name) {
   const line = element("code", { id: `command-${name}` });
-  const copy = element("button", { class: "link", "aria-label": `Copy the ${name} command` }, "Copy");
+  const copy = element(
+    "button",
+    { class: "link", "aria-label": `Copy the ${name} command` },
+    "Copy",
+  );
   copy.addEventListener("click", async () => {
     try {
       await navigator.clipboard.writeText(line.textContent);

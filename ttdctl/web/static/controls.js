@@ -15,7 +15,9 @@ export class Controls {
     this.#bench = bench;
     this.#beam = beam;
     for (const [name, title] of Object.entries(bench.recipes)) {
-      $("recipe").append(Object.assign(new Option(name, name, false, name === "default"), { title }));
+      $("recipe").append(
+        Object.assign(new Option(name, name, false, name === "default"), { title }),
+      );
     }
     for (const id of SCAN_FIELDS) $(id).value = bench.scan?.[`${id}_deg`] ?? "";
     $("step").min = bench.min_step_deg;
@@ -81,7 +83,9 @@ export class Controls {
     setText($("measure-note"), whyNoSweeps ?? lone);
     setChildren($("problems"), [
       ...invalid.map((field) => note(`${field.ariaLabel}: ${field.validationMessage}`, "fault")),
-      ...(refusal ? [note(refusal, "fault")] : (predicted?.warnings ?? []).map((text) => note(text, "caution"))),
+      ...(refusal
+        ? [note(refusal, "fault")]
+        : (predicted?.warnings ?? []).map((text) => note(text, "caution"))),
     ]);
   }
 

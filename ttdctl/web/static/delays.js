@@ -22,12 +22,22 @@ export function drawDelays(predicted) {
       plot.text("×", plot.x(index), plot.y(0) - 8, "center", colour("fault"));
       return;
     }
-    plot.box(sides, [0, Math.max(delay, top / plot.height)], "#7f9cc4");
-    if (wanted) plot.line(sides.map((x) => [x, wanted[index]]), colour("text"), { width: 2 });
+    if (range) plot.box(sides, [0, Math.max(delay, top / plot.height)], colour("bar"));
+    if (wanted)
+      plot.line(
+        sides.map((x) => [x, wanted[index]]),
+        colour("text"),
+        { width: 2 },
+      );
   });
-  plot.line(elements.map((x) => [x, range]), colour("caution"), { width: 1, dash: [4, 3] });
+  plot.line(
+    elements.map((x) => [x, range]),
+    colour("caution"),
+    { width: 1, dash: [4, 3] },
+  );
   if (range) plot.text("range", plot.left + 4, plot.y(range) - 7, "left", colour("caution"));
-  if (wanted) plot.text("— designed", plot.left + plot.width - 4, plot.top + 7, "right", colour("text"));
+  if (wanted)
+    plot.text("— designed", plot.left + plot.width - 4, plot.top + 7, "right", colour("text"));
   const span = `${Math.round(Math.max(...delays))} of ${Math.round(range)} ps`;
   setText($("delay-span"), range ? span : "no delay lines");
 }

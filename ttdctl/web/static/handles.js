@@ -4,7 +4,14 @@ import { clamp } from "./beam.js";
 import { $, chip, element, userColour } from "./dom.js";
 import { ANGLE_AXIS, fraction, frequencyAxis } from "./plot.js";
 
-const KEY_STEPS = { ArrowRight: 1, ArrowUp: 1, ArrowLeft: -1, ArrowDown: -1, PageUp: 10, PageDown: -10 };
+const KEY_STEPS = {
+  ArrowRight: 1,
+  ArrowUp: 1,
+  ArrowLeft: -1,
+  ArrowDown: -1,
+  PageUp: 10,
+  PageDown: -10,
+};
 const DRAG_STEP_DEG = 0.5;
 const RAINBOW_END_SHARE = 0.12;
 
@@ -67,7 +74,11 @@ export class Handles {
   #edgeHandle(index) {
     const beam = this.#beam;
     const label = `Edge between users ${index + 1} and ${index + 2}`;
-    const attributes = { class: "edge-handle", "aria-label": label, "aria-orientation": "vertical" };
+    const attributes = {
+      class: "edge-handle",
+      "aria-label": label,
+      "aria-orientation": "vertical",
+    };
     return slider(element("div", attributes, element("span")), {
       value: () => beam.edges[index + 1],
       limits: () => beam.edgeLimits(index),
@@ -108,7 +119,12 @@ function slider(node, { value, limits, set, moved, dragStep, keyStep }) {
 }
 
 function describe(handle, value, [low, high], text) {
-  const values = { ariaValueNow: value, ariaValueMin: low, ariaValueMax: high, ariaValueText: text };
+  const values = {
+    ariaValueNow: value,
+    ariaValueMin: low,
+    ariaValueMax: high,
+    ariaValueText: text,
+  };
   Object.assign(handle, values);
 }
 

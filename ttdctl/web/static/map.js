@@ -31,11 +31,28 @@ function drawSweeps(plot, bench, swept) {
     pen.imageSmoothingEnabled = false; // one cell for each reading, and nothing in between
     swept.angles_deg.forEach((_, column) => {
       const [left, right] = pixels.slice(column, column + 2);
-      pen.drawImage(picture, column, 0, 1, picture.height, left, plot.top, right - left, plot.height);
+      pen.drawImage(
+        picture,
+        column,
+        0,
+        1,
+        picture.height,
+        left,
+        plot.top,
+        right - left,
+        plot.height,
+      );
     });
   });
   for (const angle of [edges[0], edges.at(-1)]) {
-    plot.line([[angle, bench.low_hz], [angle, bench.high_hz]], colour("text"), { width: 1 });
+    plot.line(
+      [
+        [angle, bench.low_hz],
+        [angle, bench.high_hz],
+      ],
+      colour("text"),
+      { width: 1 },
+    );
   }
   const tone = colour(swept.origin === "simulated" ? "caution" : "good");
   const left = Math.min(Math.max(pixels[0], plot.left), plot.left + plot.width - 80);
@@ -69,7 +86,10 @@ function image({ levels, angles_deg: angles, frequency_hz: tones }, colours) {
   const bytes = atob(levels);
   const pixels = new ImageData(angles.length, tones.length);
   for (let index = 0; index < bytes.length; index++) {
-    const [column, row] = [Math.floor(index / tones.length), tones.length - 1 - (index % tones.length)];
+    const [column, row] = [
+      Math.floor(index / tones.length),
+      tones.length - 1 - (index % tones.length),
+    ];
     pixels.data.set(colours[bytes.charCodeAt(index)], 4 * (row * angles.length + column));
   }
   const canvas = new OffscreenCanvas(angles.length, tones.length);

@@ -5,7 +5,7 @@ import { colour, signed } from "./dom.js";
 const FONT = `11px ${getComputedStyle(document.documentElement).fontFamily}`;
 
 // The map shares its frequency axis with the plot beside it, and its angles with the one below.
-export const MARGIN = { left: 52, right: 10, top: 8, bottom: 34 };
+const MARGIN = { left: 52, right: 10, top: 10, bottom: 34 };
 export const WITH_COLOUR_BAR = { ...MARGIN, right: 48 };
 export const ANGLE_AXIS = { range: [-90, 90], label: "Angle (°)", steps: [15, 30, 45, 90] };
 
@@ -13,8 +13,6 @@ export function frequencyAxis(bench) {
   const [scale, unit] = bench.high_hz >= 1e9 ? [1e9, "GHz"] : [1e6, "MHz"];
   return { range: [bench.low_hz, bench.high_hz], label: `Frequency (${unit})`, scale, unit };
 }
-
-export const gainAxis = (range) => ({ range, label: "Gain (dB)" });
 
 export class Plot {
   /** Clear the canvas. An axis is {range, label}, and may have a `scale` and its own `steps`. */
@@ -95,11 +93,19 @@ export class Plot {
     const { pen, left, top, width, height } = this;
     this.box(xAxis.range, yAxis.range, colour("well"));
     for (const [value, label] of ticks(xAxis, width / 40)) {
-      this.line(yAxis.range.map((y) => [value, y]), colour("grid"), { width: 1 });
+      this.line(
+        yAxis.range.map((y) => [value, y]),
+        colour("grid"),
+        { width: 1 },
+      );
       this.text(label, this.x(value), top + height + 11);
     }
     for (const [value, label] of ticks(yAxis, height / 26)) {
-      this.line(xAxis.range.map((x) => [x, value]), colour("grid"), { width: 1 });
+      this.line(
+        xAxis.range.map((x) => [x, value]),
+        colour("grid"),
+        { width: 1 },
+      );
       this.text(label, left - 6, this.y(value), "right");
     }
     this.text(xAxis.label, left + width / 2, top + height + 27);

@@ -4,7 +4,8 @@ import { Refusal, coalesced, get, post } from "./api.js";
 
 const BUSY_POLL_MS = 120;
 const IDLE_POLL_MS = 700;
-const GONE = "ttdctl ui does not answer, so this page can neither see nor stop the bench. Look at its terminal.";
+const GONE =
+  "ttdctl ui does not answer, so this page can neither see nor stop the bench. Look at its terminal.";
 
 /** Fires "change" whenever a field changes. */
 export class Remote extends EventTarget {

@@ -1,9 +1,20 @@
 // What the page says of the bench: its badges, its operation, its calibration and its files.
 
-import { $, capitalised, element, fixed, note, setChildren, setText } from "./dom.js";
+import { $, element, fixed, note, setChildren, setText } from "./dom.js";
 
-const DOING = { apply: "Writing the beam", measure: "Measuring", calibrate: "Calibrating", switch: "Switching" };
-const TONES = { running: "busy", done: "good", stopped: "caution", refused: "caution", failed: "fault" };
+const DOING = {
+  apply: "Writing the beam",
+  measure: "Measuring",
+  calibrate: "Calibrating",
+  switch: "Switching",
+};
+const TONES = {
+  running: "busy",
+  done: "good",
+  stopped: "caution",
+  refused: "caution",
+  failed: "fault",
+};
 const BOARD = {
   untouched: ["Nothing sent yet", "plain"],
   pattern: ["Board holds a calibration pattern", "caution"],
@@ -31,7 +42,10 @@ export function showMessage(text, tone) {
 }
 
 function showBadges({ simulated, calibration, board, job }, predicted) {
-  setText($("bench-badge"), ...(simulated ? ["Simulated bench", "caution"] : ["Real hardware", "good"]));
+  setText(
+    $("bench-badge"),
+    ...(simulated ? ["Simulated bench", "caution"] : ["Real hardware", "good"]),
+  );
   let calibrated = calibration?.in_use ? ["Calibrated", "good"] : ["Not calibrated", "caution"];
   if (calibration?.in_use && calibration.simulated && !simulated) {
     calibrated = ["Calibration is from a simulation", "fault"];
@@ -59,19 +73,24 @@ function progressText(job, simulated) {
   if (job.is_stopping) return "Stopping…";
   const doing = DOING[job.kind] + (simulated ? " on the simulated bench" : "");
   if (!job.total) return `${doing}…`;
-  if (job.kind === "calibrate" && job.done === job.total) return `${doing}: fitting ${job.total} sweeps…`;
+  if (job.kind === "calibrate" && job.done === job.total)
+    return `${doing}: fitting ${job.total} sweeps…`;
   const left = job.remaining_s === null ? "" : `, about ${duration(job.remaining_s)} left`;
   return `${doing}: ${job.done} of ${job.total} sweeps${left}`;
 }
 
-const duration = (seconds) => (seconds < 100 ? `${Math.ceil(seconds)} s` : `${Math.round(seconds / 60)} min`);
+const duration = (seconds) =>
+  seconds < 100 ? `${Math.ceil(seconds)} s` : `${Math.round(seconds / 60)} min`;
 
 function showCalibration({ calibration }) {
   $("calibration-choice").hidden = !calibration;
   if (!calibration) return;
   const { file, findings, uncertainty_deg: uncertainty } = calibration;
-  const facts = `${originOf(calibration)}, ${fixed(uncertainty, 1, "° rms")}`;
+  const facts = `${originOf(calibration)}, ±${fixed(uncertainty, 1, "° rms")}`;
   setText($("calibration-label"), `Use ${file} (${facts})`);
   const tone = ({ severity }) => (severity === "warning" ? "caution" : "plain");
-  setChildren($("findings"), findings.map((finding) => note(capitalised(finding.message), tone(finding))));
+  setChildren(
+    $("findings"),
+    findings.map((finding) => note(finding.message, tone(finding))),
+  );
 }

@@ -1,37 +1,45 @@
 // Gain as curves, beside and below the map: lines for the prediction, dots for the sweeps.
 
 import { $, colour, setText, signed, userColour } from "./dom.js";
-import { ANGLE_AXIS, Plot, WITH_COLOUR_BAR, frequencyAxis, gainAxis } from "./plot.js";
+import { ANGLE_AXIS, Plot, WITH_COLOUR_BAR, frequencyAxis } from "./plot.js";
 
 const HEADROOM_DB = 1;
-const SPECTRUM_DB = 16;
+const DEEPEST_DB = 70;
+const DOT_PITCH_PX = 7;
+
+function axisOf({ scale_db: [bottom, top] }, floor) {
+  return { range: [Math.min(bottom, floor ?? bottom), top + HEADROOM_DB], label: "Gain (dB)" };
+}
 
 export function drawSpectrum(bench, predicted, swept) {
-  const [bottom, top] = bench.scale_db;
   const lone = swept?.first_sweep;
-  const range = [lone ? bottom : top - SPECTRUM_DB, top + HEADROOM_DB];
-  const plot = new Plot($("spectrum"), gainAxis(range), frequencyAxis(bench));
-  const toward = lone ? `${signed(swept.angles_deg[0])}°, level fitted` : "each user";
-  setText($("spectrum-title"), `Gain toward ${toward}`);
+  // The probe may stand in a null, far below the scale of the map.
+  const floor = lone && Math.max(Math.min(...lone.swept_db), bench.scale_db[1] - DEEPEST_DB);
+  const plot = new Plot($("spectrum"), axisOf(bench, floor), frequencyAxis(bench));
+  const title = lone ? `At ${signed(swept.angles_deg[0])}°, level fitted` : "Gain toward each user";
+  setText($("spectrum-title"), title);
   if (!predicted) return;
   const best = [bench.low_hz, bench.high_hz].map((hz) => [predicted.best_gain_db, hz]);
   plot.line(best, colour("dim"), { width: 1, dash: [3, 4] });
+  plot.text("best", plot.x(predicted.best_gain_db), plot.top - 3);
   if (lone) {
     plot.line(zip(lone.predicted_db, swept.frequency_hz), colour("dim"));
     plot.dots(zip(lone.swept_db, swept.frequency_hz), colour("text"), 1.4);
     return;
   }
+  // Dots that touch would pass for a line.
+  const stride = Math.ceil((DOT_PITCH_PX * (swept?.frequency_hz.length ?? 1)) / plot.height);
+  const isSpaced = (_, index) => index % stride === 0;
   predicted.cuts_db.forEach((_, user) => {
     const style = subbandColour(predicted, user);
     plot.line(inSubband(predicted, user), style, { width: swept ? 1 : 2 });
-    if (swept) plot.dots(inSubband(swept, user), style, 1.6);
+    if (swept) plot.dots(inSubband(swept, user).filter(isSpaced), style, 2.2);
   });
 }
 
 export function drawCuts(bench, predicted, swept) {
-  const [bottom, top] = bench.scale_db;
-  const plot = new Plot($("cuts"), ANGLE_AXIS, gainAxis([bottom, top + HEADROOM_DB]), WITH_COLOUR_BAR);
-  setText($("legend"), swept ? `── predicted   ••• ${swept.origin}` : "── predicted");
+  const plot = new Plot($("cuts"), ANGLE_AXIS, axisOf(bench), WITH_COLOUR_BAR);
+  setText($("legend"), swept ? `── predicted\u2003••• ${swept.origin}` : "── predicted");
   predicted?.cuts_db.forEach((cut, user) => {
     const style = subbandColour(predicted, user);
     plot.line(zip(predicted.angles_deg, cut), style, { width: swept ? 1 : 1.5 });

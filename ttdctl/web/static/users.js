@@ -3,6 +3,8 @@
 import { $, capitalised, chip, element, fixed, setText, signed } from "./dom.js";
 import { frequencyAxis } from "./plot.js";
 
+const BESIDE_DEG = 0.2;
+
 export class Users {
   #beam;
   #axis;
@@ -31,9 +33,9 @@ export class Users {
       row.predicted.title = `Efficiency ${fixed(at(predicted?.efficiency_pct), 1, " %")}`;
       row.swept.title = `Peak at ${fixed(at(swept?.peak_deg), 1, "°")}`;
     });
+    setText($("read-at"), isPerUser && swept ? readElsewhere(swept) : "");
     setText($("swept-heading"), capitalised(origin));
     setText($("efficiency"), fixed(predicted?.mean_efficiency_pct, 1, " %"));
-    setText($("difference-name"), `${capitalised(origin)} less predicted, main lobes`);
     setText($("difference"), fixed(swept?.rms_difference_db, 2, " dB rms"));
   }
 
@@ -65,7 +67,10 @@ export class Users {
     angle.addEventListener("accept", ({ detail }) => beam.setAngle(index, detail));
     edge.addEventListener("accept", ({ detail }) => beam.setEdge(index, detail));
     remove.addEventListener("click", () => beam.remove(index));
-    const [predicted, swept] = [element("span", { class: "gain" }), element("span", { class: "gain" })];
+    const [predicted, swept] = [
+      element("span", { class: "gain" }),
+      element("span", { class: "gain" }),
+    ];
     const cells = [chip(index), angle, edge, predicted, swept, remove];
     const node = element("tr", {}, ...cells.map((cell) => element("td", {}, cell)));
     return { node, angle, edge, remove, predicted, swept };
@@ -86,4 +91,13 @@ export class Users {
     });
     return field;
   }
+}
+
+/** Say where a gain was read beside its target, or it would pass for a loss. */
+function readElsewhere({ read_at_deg: readAt, beam }) {
+  const places = readAt.flatMap((angle, index) => {
+    const isBeside = angle !== null && Math.abs(angle - beam.angles_deg[index]) > BESIDE_DEG;
+    return isBeside ? [`user ${index + 1} at ${signed(angle)}°`] : [];
+  });
+  return places.length ? `Read at the nearest scanned angle: ${places.join(", ")}.` : "";
 }

@@ -1,0 +1,265 @@
+"""The page in headless Chromium, judged against the simulator's truth."""
+
+import re
+import shutil
+from contextlib import ExitStack
+
+import numpy as np
+import pytest
+import yaml
+
+from tests.web.served import PATIENCE_S, wait_until
+from ttdctl import open_run
+from ttdctl.profiles import load_profile
+from ttdctl.sim.impairments import Impairments
+
+playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
+server = pytest.importorskip("ttdctl.web.server", reason="the extra 'ui' is not installed")
+expect = playwright.expect
+
+OFF_THE_NETWORK = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    if path is None:
+        pytest.skip("chromium is not on PATH")
+    expect.set_options(timeout=1000 * PATIENCE_S)
+    with playwright.sync_playwright() as driver:
+        chromium = driver.chromium.launch(executable_path=path, args=OFF_THE_NETWORK)
+        yield chromium.new_context(viewport={"width": 1280, "height": 800})
+
+
+@pytest.fixture
+def visit(browser, make_lab):
+    """Serve a lab and open its page. No script may fail, and no request may leave the server."""
+    complaints, requests = [], []
+    with ExitStack() as held:
+
+        def open_page(**options):
+            lab = make_lab(**options)
+            lab.serving = held.enter_context(ExitStack())
+            url = lab.serving.enter_context(server.serving(lab.session))
+            page = held.enter_context(browser.new_page())
+            page.on("pageerror", complaints.append)
+            page.on("console", lambda line: "Policy" in line.text and complaints.append(line.text))
+            page.on("request", lambda sent: requests.append(sent.url.startswith(url.split("?")[0])))
+            page.goto(url)
+            expect(page.locator("#efficiency")).to_contain_text("%")
+            return lab, page
+
+        yield open_page
+    assert not complaints
+    assert all(requests)
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).click()
+
+
+def type_in(page, label, text):
+    page.get_by_label(label, exact=True).fill(text)
+    page.keyboard.press("Enter")
+
+
+def place(page, angle_deg, frequency_hz):
+    """Where the reference board's map shows this direction and frequency."""
+    box = page.locator("#handles").bounding_box()
+    return (
+        box["x"] + box["width"] * (angle_deg + 90) / 180,
+        box["y"] + box["height"] * (29.5e9 - frequency_hz) / 3e9,
+    )
+
+
+def drag(page, start, end):
+    page.mouse.move(*place(page, *start))
+    page.mouse.down()
+    page.mouse.move(*place(page, *end), steps=4)
+    page.mouse.up()
+
+
+def drawn_db(lab, page, angle_deg, frequency_hz):
+    """Read a gain off the map's own pixels, by its colour scale."""
+    pixel = page.locator("#map").evaluate(
+        """(canvas, [x, y]) => {
+            const { left, top } = canvas.getBoundingClientRect();
+            return [...canvas.getContext("2d").getImageData(x - left, y - top, 1, 1).data];
+        }""",
+        list(place(page, angle_deg, frequency_hz)),
+    )
+    described = lab.get("bench")
+    level = np.abs(np.array(described["colours"]) - pixel).sum(axis=1).argmin()
+    return np.interp(level, [0, 255], described["scale_db"])
+
+
+def test_dragging_changes_the_prediction_and_only_apply_the_board(visit):
+    lab, page = visit()
+    expect(page.locator(".badge")).to_have_text(
+        ["Simulated bench", "Not calibrated", "Nothing sent yet"]
+    )
+    assert drawn_db(lab, page, -45, 26.85e9) < 0
+    drag(page, (-30, 27e9), (-45, 27e9))
+    drag(page, (-70, 27.5e9), (-70, 27.2e9))
+    expect(page.locator("#command-apply")).to_contain_text("-45,0,40 --edges 27.2GHz,28.5GHz")
+    predicted_db = drawn_db(lab, page, -45, 26.85e9)
+    assert lab.is_untouched
+
+    press(page, "Apply")
+    expect(page.locator("#board-badge")).to_have_text("On the board")
+    peaks_deg = [lab.true_peak_deg(frequency_hz) for frequency_hz in (26.7e9, 27.85e9, 29e9)]
+    assert peaks_deg == pytest.approx([-45, 0, 40], abs=2)
+    assert predicted_db == pytest.approx(lab.true_gain_db([-45], [26.85e9]).item(), abs=0.3)
+
+    drag(page, (0, 28e9), (10, 28e9))
+    expect(page.locator("#board-badge")).to_have_text("Not applied")
+    page.reload()
+    expect(page.locator("#board-badge")).to_have_text("On the board")
+
+
+def test_keys_typing_and_the_list_of_users(visit):
+    lab, page = visit()
+    command = page.locator("#command-apply")
+    page.get_by_role("slider", name="Direction of user 2").focus()
+    for key in ("PageUp", "ArrowRight", "Shift+ArrowLeft"):
+        page.keyboard.press(key)
+    page.get_by_role("slider", name="Edge between users 2 and 3").press("ArrowDown")
+    type_in(page, "Upper edge of user 1", "27.75")
+    expect(command).to_contain_text("-30,10.9,40 --edges 27.75GHz,28.49GHz --method hdb")
+
+    type_in(page, "Angle of user 1", "120")
+    expect(page.locator("#problems")).to_contain_text("−90 to 90")
+    expect(page.locator("#apply")).to_be_disabled()
+    type_in(page, "Angle of user 1", "-12.5")
+    press(page, "Add a user")
+    expect(command).to_contain_text("-12.5,-40,10.9,40 --edges 27.125GHz,27.75GHz,28.49GHz")
+    press(page, "Remove user 4")
+    page.select_option("#method", "rainbow")
+    expect(command).to_contain_text("--angles -12.5,10.9 --method rainbow")
+    page.select_option("#method", "refined")
+    expect(command).to_contain_text("-12.5,-40,10.9 --edges 27.125GHz,27.75GHz --method refined")
+    press(page, "Equal subbands")
+    expect(command).to_contain_text("--angles -12.5,-40,10.9 --method refined")
+    expect(page.locator("#apply")).to_be_enabled()
+    assert lab.is_untouched
+
+
+def test_the_live_switch_writes_each_edit_until_escape(visit):
+    lab, page = visit()
+    page.check("#live")
+    drag(page, (0, 28e9), (20, 28e9))
+    expect(page.locator("#command-apply")).to_contain_text("-30,20,40")
+    expect(page.locator("#board-badge")).to_have_text("On the board")
+    assert lab.true_peak_deg(28e9) == pytest.approx(20, abs=1.5)
+
+    page.keyboard.press("Escape")
+    expect(page.locator("#live")).not_to_be_checked()
+    drag(page, (20, 28e9), (-10, 28e9))
+    expect(page.locator("#command-apply")).to_contain_text("-30,-10,40")
+    expect(page.locator("#board-badge")).to_have_text("Not applied")
+    assert lab.true_peak_deg(28e9) == pytest.approx(20, abs=1.5)
+
+
+def test_measure_paints_what_the_board_does_and_not_what_was_predicted(visit):
+    lab, page = visit(impairments=Impairments(mirrored=True))
+    predicted_db = drawn_db(lab, page, 30, 27e9)
+    type_in(page, "Step of the scan", "5")
+    press(page, "Measure")
+    expect(page.locator("#message")).to_contain_text("Saved 25 simulated sweeps in run-001.ttd")
+    # The axis is mirrored, so the first user's lobe is at +30°.
+    wait_until(lambda: drawn_db(lab, page, 30, 27e9) > 8)
+    assert predicted_db < 3
+    assert drawn_db(lab, page, -30, 27e9) < 3
+    assert "measured" not in page.inner_text("body").lower()
+
+    type_in(page, "Angle of user 2", "5")
+    expect(page.locator("#overlay-choice")).to_be_hidden()
+    press(page, "Back to the beam of run-001.ttd")
+    expect(page.locator("#overlay-label")).to_have_text("Show run-001.ttd (simulated)")
+    page.uncheck("#show-overlay")
+    assert drawn_db(lab, page, 30, 27e9) == predicted_db
+
+
+def test_sweeps_show_as_they_arrive_and_stop_ends_the_scan(visit):
+    lab, page = visit(turntable_deg_per_s=1)
+    type_in(page, "First angle of the scan", "0")
+    type_in(page, "Step of the scan", "60")
+    press(page, "Measure")
+    expect(page.locator("#message")).to_contain_text("1 of 2 sweeps")
+    expect(page.locator("#overlay-choice")).to_be_visible()
+    expect(page.locator("#apply")).to_be_disabled()
+    wait_until(lambda: lab.sim.turntable.is_moving)
+    assert lab.rf_on
+
+    press(page, "Stop")
+    expect(page.locator("#message")).to_contain_text("Stopped")
+    assert not lab.rf_on
+    assert not lab.sim.turntable.is_moving
+    assert len(open_run(lab.folder / "run-001.ttd").sweeps) == 1
+    expect(page.locator("#command-resume")).to_contain_text("--resume")
+    expect(page.locator("#apply")).to_be_enabled()
+
+
+def test_a_link_fault_is_shown_ends_live_mode_and_can_be_left_behind(visit):
+    lab, page = visit()
+    page.check("#live")
+    expect(page.locator("#board-badge")).to_have_text("On the board")
+    for _ in range(50):
+        lab.sim.faults.inject("dropped_socket", "main")
+    type_in(page, "Angle of user 2", "20")
+    expect(page.locator("#board-badge")).to_have_text("Board state unknown")
+    expect(page.locator("#message")).to_contain_text(f":{lab.sim.servers['main'].port}")
+    expect(page.locator("#live")).not_to_be_checked()
+
+    lab.sim.faults.clear()
+    press(page, "Apply")
+    expect(page.locator("#board-badge")).to_have_text("On the board")
+    assert lab.true_peak_deg(28e9) == pytest.approx(20, abs=1.5)
+
+    lab.serving.close()
+    expect(page.locator("#message")).to_contain_text("does not answer")
+    expect(page.locator("#apply")).to_be_disabled()
+
+
+def test_calibrate_shows_progress_and_then_serves_the_next_beam(visit):
+    lab, page = visit(profile="ku8-delay", impairments=Impairments.typical(), positioner=None)
+    with lab.held_after(5):
+        press(page, "Calibrate")
+        expect(page.locator("#message")).to_contain_text(re.compile(r"Calibrating.*: [1-5] of \d+"))
+        expect(page.locator("#progress")).to_be_visible()
+    expect(page.locator("#calibration-badge")).to_have_text("Calibrated")
+    expect(page.locator("#command-apply")).to_contain_text(".ttdcal")
+    press(page, "Apply")
+    expect(page.locator("#board-badge")).to_have_text("On the board")
+    assert lab.true_gain_db([30], [14e9]).item() > 8.5  # of 9.03
+
+    page.click("#use-calibration")
+    expect(page.locator(".badge")).to_have_text(
+        ["Simulated bench", "Not calibrated", "Not applied"]
+    )
+
+
+def test_a_users_text_stays_text(visit, tmp_path):
+    markup = "<b>bold</b> & <img src=x>"
+    document = load_profile("ttd16-28ghz").document | {"description": markup}
+    (tmp_path / "board.yaml").write_text(yaml.safe_dump(document), encoding="utf-8")
+    _, page = visit(profile=tmp_path / "board.yaml", folder="R&amp;D")
+    expect(page.locator("#description")).to_have_text(markup)
+    expect(page.locator("#folder")).to_contain_text("R&amp;D")
+    expect(page.locator("b")).to_have_count(0)
+
+
+def test_stop_is_in_reach_in_any_window(visit):
+    _, page = visit()
+    for width, height in [(360, 640), (820, 600), (1024, 500), (1920, 1080)]:
+        page.set_viewport_size({"width": width, "height": height})
+        page.locator("#command-calibrate").scroll_into_view_if_needed()
+        expect(page.locator("#stop")).to_be_in_viewport(ratio=1)
+        assert page.evaluate("document.documentElement.scrollWidth") <= width

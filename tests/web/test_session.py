@@ -1,0 +1,200 @@
+"""The routes, judged by what the simulator's far ends then hold."""
+
+import base64
+import warnings
+
+import numpy as np
+import pytest
+
+from tests.web.served import form, wait_until
+from ttdctl import open_run
+from ttdctl.beams import METHODS
+from ttdctl.errors import TtdWarning
+from ttdctl.profiles import built_in_names
+from ttdctl.report import compare_run
+from ttdctl.sim.impairments import Impairments
+
+
+def map_db(lab, data):
+    low_db, high_db = lab.get("bench")["scale_db"]
+    levels = np.frombuffer(base64.b64decode(data["levels"]), np.uint8)
+    return low_db + levels.reshape(len(data["angles_deg"]), -1) / 255 * (high_db - low_db)
+
+
+def assert_map_is_true(lab, data, within_db):
+    true_db = lab.true_gain_db(data["angles_deg"], data["frequency_hz"])
+    is_lobe = true_db > true_db.max() - 10
+    assert np.abs(map_db(lab, data) - true_db)[is_lobe].max() < within_db
+
+
+@pytest.mark.parametrize("profile", built_in_names())
+def test_the_predicted_map_is_what_the_board_then_radiates(make_lab, profile):
+    lab = make_lab(profile=profile)
+    first = {"beam": lab.get("bench")["beam"]}
+    predicted = lab.post("preview", first)
+    assert lab.get("state")["board"] == {"holds": "untouched"}
+    assert lab.is_untouched
+
+    assert lab.do("apply", first)["board"]["key"] == predicted["key"]
+    assert_map_is_true(lab, predicted, 0.1)
+    stage = lab.sim.profile.delay
+    delay_s = np.array(stage.values)[lab.sim.board.applied().delay] if stage else np.zeros(8)
+    assert predicted["delays"]["set_ps"] == pytest.approx(
+        (delay_s - delay_s.min()) * 1e12, abs=0.01
+    )
+
+
+def test_every_method_has_a_preview(lab):
+    for method in METHODS:
+        predicted = lab.post("preview", form([-10, 15], method=method))
+        assert 50 < predicted["mean_efficiency_pct"] <= 100, method
+
+
+def test_a_beam_beyond_the_range_shows_both_sets_of_delays(make_lab):
+    predicted = make_lab(profile="if16-28ghz").post("preview", form([-30, 40], method="rainbow"))
+    delays = predicted["delays"]
+    assert max(delays["set_ps"]) <= delays["range_ps"] == 508 < max(delays["wanted_ps"])
+    assert "508 ps" in predicted["warnings"][0]
+
+
+def test_a_refused_request_sends_nothing_and_saves_nothing(make_lab):
+    lab = make_lab(settings={"positioner": {"min": -41, "max": 30}})
+    assert lab.get("bench")["scan"] == {"first_deg": -40, "last_deg": 30, "step_deg": 2}
+    assert lab.client.post("/api/preview", json=form([95])).status_code == 400
+    for route, asked, cause in [
+        ("apply", form(method="hbd"), "Did you mean 'hdb'"),
+        ("apply", form(edges_hz=[28.5e9, 27.5e9]), "out of order"),
+        ("measure", form(scan=(-60, 60, 2)), "-60"),
+        ("calibrate", form(recipe="refresh"), "updates a calibration"),
+        ("use-calibration", {"on": True}, "no calibration"),
+    ]:
+        state = lab.do(route, asked, "refused")
+        assert cause in state["job"]["message"]
+        assert state["board"] == {"holds": "untouched"}
+    assert lab.is_untouched
+    assert not lab.folder.exists()
+
+
+def test_a_bench_without_instruments_can_still_steer(make_lab):
+    lab = make_lab(analyzer=None, positioner=None)
+    described = lab.get("bench")
+    assert described["scan"] is None
+    assert "no analyzer" in described["why_no_sweeps"]
+    lab.do("apply", form([25]))
+    assert lab.true_peak_deg(28e9) == pytest.approx(25, abs=0.3)
+
+
+@pytest.mark.parametrize("analyzer", ["pna", "xseries"])
+def test_the_overlay_is_true_and_on_the_scale_of_the_report(make_lab, analyzer):
+    lab = make_lab(analyzer=analyzer, points=13)
+    state = lab.do("measure", form(scan=(50, -50, 10)))
+    overlay, run = lab.get("overlay"), open_run(lab.folder / "run-001.ttd")
+    assert run.is_complete
+    assert run.angles_deg.tolist() == list(range(50, -51, -10))
+    assert overlay["key"] == state["board"]["key"]
+    assert overlay["gain_db"] == pytest.approx(compare_run(run).measured_gain_db, abs=0.006)
+    assert_map_is_true(lab, overlay, 0.3)
+
+
+def test_one_sweep_gives_a_shape_and_claims_no_gain(lab):
+    lab.do("measure", form())
+    overlay = lab.get("overlay")
+    assert overlay["gain_db"] == [None] * 3
+    true_db = lab.true_gain_db([0], overlay["frequency_hz"])[0]
+    is_lobe = true_db > 0
+    assert np.array(overlay["first_sweep"]["swept_db"])[is_lobe] == pytest.approx(
+        true_db[is_lobe], abs=0.3
+    )
+
+
+def test_a_simulator_behind_an_unlabelled_bench_file_is_still_called_simulated(make_lab):
+    lab = make_lab(settings={"simulated": False})
+    assert lab.get("state")["simulated"] is False
+    state = lab.do("measure", form())
+    assert state["simulated"] is True
+    assert lab.get("overlay")["origin"] == "simulated"
+    assert state["saved"] == [["run-001.ttd", "1 simulated sweep"]]
+
+
+def test_files_that_exist_are_never_written_again(lab):
+    lab.folder.mkdir()
+    earlier = [lab.folder / name for name in ("run-001.ttd", "RUN-007.ttd", "cal-002.ttd")]
+    for path in earlier:
+        path.write_bytes(b"precious")
+    assert "cal-003.ttdcal" in lab.post("preview", form())["commands"]["calibrate"]
+    lab.do("measure", form([10]))
+    lab.do("measure", form([20]))
+    runs = [open_run(lab.folder / name) for name in ("run-008.ttd", "run-009.ttd")]
+    asked_deg = [run.header["request"]["steering"]["angles_deg"][0] for run in runs]
+    assert asked_deg == pytest.approx([10, 20])
+    assert [path.read_bytes() for path in earlier] == [b"precious"] * 3
+
+
+def test_a_busy_bench_refuses_all_but_previews_and_stop(make_lab):
+    lab = make_lab(turntable_deg_per_s=1)
+    lab.post("measure", form(scan=(0, 80, 80)))
+    wait_until(lambda: lab.sim.turntable.is_moving and lab.get("state")["overlay"])
+    assert lab.rf_on
+    assert lab.get("overlay")["sweeps"] == 1
+    for route in ("apply", "measure", "calibrate"):
+        assert lab.client.post(f"/api/{route}", json=form([50])).status_code == 409
+    assert lab.post("preview", form([50]))["gain_db"][0] > 11.9
+
+    lab.post("stop")
+    assert lab.finish()["job"]["status"] == "stopped"
+    assert not lab.rf_on
+    assert not lab.sim.turntable.is_moving
+    assert lab.true_peak_deg(28e9) == pytest.approx(0, abs=1)
+    assert len(open_run(lab.folder / "run-001.ttd").sweeps) == 1
+    lab.post("stop")  # while idle, it must not linger for the next operation
+    lab.do("apply", form([50]))
+
+
+@pytest.mark.parametrize("link", ["main", "analyzer", "positioner"])
+def test_the_session_outlives_a_dead_link(make_lab, link):
+    lab = make_lab()
+    for _ in range(50):
+        lab.sim.faults.inject("dropped_socket", link)
+    state = lab.do("measure", form(), "failed")
+    assert str(lab.sim.servers[link].port) in state["job"]["message"]
+    assert state["board"] == {"holds": "unknown"}
+    lab.sim.faults.clear()
+    assert lab.do("measure", form([25]))["board"]["holds"] == "beam"
+    assert lab.true_peak_deg(28e9) == pytest.approx(25, abs=0.3)
+    assert not lab.rf_on
+
+
+def test_a_bug_or_a_warning_in_an_operation_reaches_the_page(lab, monkeypatch):
+    def steer(_):
+        warnings.warn("It may still be moving.", TtdWarning, stacklevel=1)
+        raise ZeroDivisionError
+
+    with monkeypatch.context() as patch:
+        patch.setattr(lab.bench, "steer", steer)
+        message = lab.do("apply", form(), "failed")["job"]["message"]
+    assert "ZeroDivisionError" in message
+    assert "It may still be moving." in message
+    lab.do("apply", form())
+
+
+def test_a_calibration_is_saved_used_and_can_be_set_aside(make_lab):
+    lab = make_lab(impairments=Impairments.typical(), points=15, positioner=None)
+
+    def true_gain_db():
+        lab.do("apply", form([20]))
+        return lab.true_gain_db([20], [28e9]).item()
+
+    before_db = true_gain_db()
+    state = lab.do("calibrate", form())
+    assert state["board"] == {"holds": "pattern"}
+    assert state["calibration"]["in_use"]
+    assert state["calibration"]["simulated"]
+    assert sorted(path.name for path in lab.folder.iterdir()) == ["cal-001.ttd", "cal-001.ttdcal"]
+    assert true_gain_db() > 11.7 > before_db + 2
+
+    assert lab.stop_a_calibration()["calibration"] == state["calibration"]
+    assert not lab.do("use-calibration", {"on": False})["calibration"]["in_use"]
+    assert true_gain_db() == before_db
+    lab.do("use-calibration", {"on": True})
+    assert lab.do("calibrate", form(recipe="refresh"))["calibration"]["file"] != "cal-001.ttdcal"
+    assert true_gain_db() > 11.7
