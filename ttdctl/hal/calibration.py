@@ -55,7 +55,7 @@ class Provenance:
     """Where a calibration came from."""
 
     recipe: str
-    method: str  # "switched" or "coded", with ", power only" or ", refresh" where that applies
+    method: str  # such as "switched", "coded, refresh" or "all on, power only"
     sweeps: int
     run: str  # the name of the file with the raw sweeps
     measured_utc: str
@@ -97,6 +97,10 @@ class Calibration:
                 else f"the board {self.profile_name}, not {profile.name}"
             )
             raise FileError(f"The calibration is for {other}. Run `ttdctl calibrate` on this one.")
+        stages = {name: len(stage.values) for name in STAGES if (stage := getattr(profile, name))}
+        own = {name: terms.n_codes for name, terms in self.stages.items()}
+        if (len(self.alive), own) != (profile.n_elements, stages):
+            raise calibration_file.damaged("The calibration", "its tables do not fit its board")
         if not self._covers(band.low_hz, band.high_hz):
             raise FileError(self._outside(band.low_hz, band.high_hz))
 
@@ -167,6 +171,8 @@ class Calibration:
         try:
             calibration_file.check_seal(document, source)
             alive = np.array([bool(flag) for flag in document["alive"]])
+            if not (alive.any() and 0 <= document["band"]["low_hz"] < document["band"]["high_hz"]):
+                raise ValueError("it has no live element, or no band")
             return cls(
                 profile_name=str(document["profile"]["name"]),
                 profile_fingerprint=str(document["profile"]["fingerprint"]),

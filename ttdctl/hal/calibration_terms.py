@@ -82,8 +82,8 @@ class Terms:
         }
         if self.ripple is not None:
             document["ripple"] = {
-                "phase_deg": np.degrees(self.ripple.imag).round(2).tolist(),
-                "gain_db": (self.ripple.real * DB_PER_NEPER).round(3).tolist(),
+                "phase_deg": _rounded(np.degrees(self.ripple.imag), 2),
+                "gain_db": _rounded(self.ripple.real * DB_PER_NEPER, 3),
             }
         return document
 
@@ -113,9 +113,13 @@ class Terms:
 
 def _write(effect: Effect) -> dict[str, Any]:
     return {
-        key: ((table * factor).round(decimals) + 0.0).tolist()  # adding zero turns -0.0 into 0.0
+        key: _rounded(table * factor, decimals)
         for table, (key, factor, decimals) in zip(effect, _COLUMNS, strict=True)
     }
+
+
+def _rounded(table: Floats, decimals: int) -> Any:
+    return (table.round(decimals) + 0.0).tolist()  # adding zero turns -0.0 into 0.0
 
 
 def _read(document: dict[str, Any], shape: tuple[int, ...]) -> Effect:

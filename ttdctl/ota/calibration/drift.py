@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ttdctl.errors import LimitError
 from ttdctl.hal.calibration_terms import DB_PER_NEPER, Complexes
 from ttdctl.hal.tables import Effect
 from ttdctl.ota.calibration.sweeps import Label, Sweeps
 from ttdctl.ota.calibration.tones import Axis
 
+_MOST_SWING_DB = 10.0  # more is a fault, and not drift
 _BEST_SNR = 1e12  # keeps the weights finite on data with no noise at all
 
 
@@ -37,6 +39,13 @@ def remove_drift(sweeps: Sweeps, axis: Axis, group: int = 1) -> tuple[Sweeps, St
         return sweeps, Steadiness(max(_roughness(sweeps.values), floor))
     references, times = sweeps.values[taken], taken.mean(axis=1)
     track = _track(references, axis)
+    if (swing_db := np.ptp(track[:, 0].real) * DB_PER_NEPER) > _MOST_SWING_DB:
+        weakest = taken[track[:, 0].real.argmin(), 0] + 1
+        raise LimitError(
+            f"The signal was lost or the SNR is too low: a repeated state changed by "
+            f"{swing_db:.0f} dB, and was weakest at sweep {weakest}. Check the "
+            "cables, the probe and the board's supply."
+        )
 
     at_sweeps = np.zeros((len(sweeps.values), 2), np.complex128)
     for session in np.unique(sweeps.sessions):
@@ -55,7 +64,7 @@ def remove_drift(sweeps: Sweeps, axis: Axis, group: int = 1) -> tuple[Sweeps, St
     steadiness = Steadiness(
         noise=max(noise, floor),
         drift_deg=float(np.degrees(np.ptp(track[:, 0].imag))),
-        drift_db=float(np.ptp(track[:, 0].real) * DB_PER_NEPER),
+        drift_db=float(swing_db),
         jitter_rad=_jitter_rad(times, track[:, 0]),
     )
     return dataclasses.replace(sweeps, values=values), steadiness

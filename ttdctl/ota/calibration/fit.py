@@ -14,6 +14,7 @@ from ttdctl.ota.calibration.board_fit import StageModel, find_alive, fit_element
 from ttdctl.ota.calibration.drift import Steadiness, remove_drift
 from ttdctl.ota.calibration.holography import recover_fields
 from ttdctl.ota.calibration.model_check import check_model
+from ttdctl.ota.calibration.plan import MORE_SIGNAL
 from ttdctl.ota.calibration.recipe import Recipe, load_recipe
 from ttdctl.ota.calibration.separation import is_switched, separate
 from ttdctl.ota.calibration.states import ON
@@ -44,6 +45,17 @@ def fit_run(run: Run | StrPath, *, recipe: Recipe | StrPath | None = None) -> Ca
     """
     run = run if isinstance(run, Run) else open_run(run)
     stored = StoredRun.of(run, recipe if isinstance(recipe, Recipe | None) else load_recipe(recipe))
+    try:
+        with np.errstate(over="raise", invalid="raise", divide="raise"):
+            return _fit(run, stored)
+    except (FloatingPointError, np.linalg.LinAlgError) as error:
+        raise LimitError(
+            "No model of a board fits these sweeps: the SNR is too low, or some are spoilt. "
+            + MORE_SIGNAL
+        ) from error
+
+
+def _fit(run: Run, stored: StoredRun) -> Calibration:
     axis, profile, previous = stored.axis, stored.space.profile, stored.previous
     expected = StageModel(previous.stages, axis) if previous else tabulate({}, stored.space, axis)
     sweeps, steadiness, readings = _read(stored, stored.sweeps, expected)

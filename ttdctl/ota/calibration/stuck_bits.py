@@ -32,7 +32,7 @@ def stuck_bits(stage: str, terms: Terms, axis: Axis, jitter_rad: float) -> dict[
     usual = 1.5 * np.median(np.abs(error[:, alive]), axis=1, keepdims=True)
     # A line that is stuck on every element must not pass for the usual error.
     is_common = np.median(misfit[alive], axis=0) < 6
-    usual[purpose] = np.minimum(usual[purpose], size / np.where(is_common, 15, 3))
+    usual[purpose] = np.where(is_common, size / 15, usual[purpose])
     usual = np.maximum(usual, noise)
     # Student's t with four freedoms, since a few elements show the usual error only roughly.
     surprise = 2.5 * np.log1p((error / usual) ** 2 / 4) + np.log(usual / noise)

@@ -14,6 +14,7 @@ from ttdctl.ota.calibration.plan import MORE_SIGNAL
 from ttdctl.ota.calibration.recipe import Recipe
 
 _NOTABLE_UNCERTAINTY_DEG = 3.0
+_GOOD_SNR_DB = 20.0
 _USELESS_MODEL_DEG = 45.0  # a model that predicts nothing misses by 57° or more
 
 
@@ -26,9 +27,12 @@ def judge(
         f"{quality.uncertainty_deg:.1f}° rms"
     )
     if not quality.uncertainty_deg <= recipe.max_uncertainty_deg:
+        noisy += f", and the limit is {recipe.max_uncertainty_deg:g}°"
+        if quality.snr_db < _GOOD_SNR_DB:
+            raise LimitError(f"The SNR is too low to calibrate: {noisy}. {MORE_SIGNAL}")
         raise LimitError(
-            f"The SNR is too low to calibrate: {noisy}, and the limit is "
-            f"{recipe.max_uncertainty_deg:g}°. {MORE_SIGNAL}"
+            f"The sweeps leave the phases open: {noisy}. Check for dead elements and for codes "
+            "that do nothing; measure more `mixed_states`, with a VNA."
         )
     if quality.uncertainty_deg > _NOTABLE_UNCERTAINTY_DEG:
         yield Finding("low_snr", f"The SNR is low: {noisy}. {MORE_SIGNAL}")
@@ -78,5 +82,8 @@ def _blame_model(miss: str, recipe: Recipe) -> Finding:
             "stages and for compression; if the delay lines ripple, narrow the band."
         )
         return Finding("model_error", message)
-    message = f"The bits do not add: {miss}. Measure every code, with `--recipe per-code`."
+    message = (
+        f"The bits do not add: {miss}. Measure every code, with `--recipe per-code`. "
+        "Compression, or a sweep that was disturbed, looks the same."
+    )
     return Finding("bits_do_not_add", message)

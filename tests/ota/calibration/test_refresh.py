@@ -1,0 +1,57 @@
+import dataclasses
+
+import numpy as np
+import pytest
+
+from tests.ota.calibration.rig import DirectRig, fitted, found
+from ttdctl.beams import Band
+from ttdctl.errors import RequestError
+from ttdctl.ota.calibration import estimate, fit_run
+from ttdctl.sim.impairments import Impairments
+from ttdctl.sim.physics import Physics
+
+STUCK = Impairments.typical(stuck_bits=[(4, "phase", 5, 0)], dead=[2])
+
+
+@pytest.mark.parametrize("profile", ["ttd16-28ghz", "ku8-delay", "sband8-phase"])
+def test_follows_drifted_elements_in_forty_sweeps(tmp_path, profile):
+    rig = DirectRig(profile, has_positioner=True)
+    old = fitted(rig, tmp_path)
+    rig.physics.age(gain_db=0.5, phase_deg=40, skew_s=10e-12)
+    new = fitted(rig, tmp_path, "refresh", old)
+    assert len(rig.run.sweeps) <= 40
+    assert rig.error_deg(old) > 20
+    assert rig.error_deg(new) < 1
+    assert not found(new)
+    np.testing.assert_allclose(fit_run(rig.run).base.value, new.base.value, atol=1e-3)
+
+
+def test_keeps_old_faults_and_finds_a_newly_dead_element(tmp_path):
+    rig = DirectRig(impairments=STUCK)
+    old = fitted(rig, tmp_path)
+    rig.physics = Physics(rig.profile, dataclasses.replace(STUCK, dead=[2, 11]))
+    assert found(fitted(rig, tmp_path, "refresh", old)) == {
+        "dead_element": [2, 11],
+        "stuck_bit": [4],
+    }
+
+
+def test_says_when_the_bits_have_changed_too(tmp_path):
+    rig = DirectRig()
+    old = fitted(rig, tmp_path)
+    rig.physics = Physics(rig.profile, Impairments.typical(delay_bit_phase_deg=25))
+    (finding,) = fitted(rig, tmp_path, "refresh", old).findings
+    assert "Calibrate in full" in finding.message
+
+
+def test_is_refused_where_it_cannot_work(tmp_path):
+    old, narrow = fitted(DirectRig(), tmp_path), DirectRig()
+    narrow.band = Band(28e9, 1e9)
+    for rig, previous, cause in [
+        (DirectRig(), None, "--cal"),
+        (DirectRig(is_vector=False), old, "needs a VNA"),
+        (DirectRig("ku8-delay"), old, "for the board ttd16-28ghz"),
+        (narrow, old, "whole band"),
+    ]:
+        with pytest.raises(RequestError, match=cause):
+            estimate(rig, "refresh", previous)
