@@ -99,7 +99,7 @@ def _job(kind: str, elements: int, subcarriers: int, beams: int) -> Callable[[],
 def _growth(repeats: int) -> list[Result]:
     """The most that a cost grows when one of N, M and the batch is made ten times as large."""
     results = []
-    for kind, beams in {"hdb": 100_000, "refined": 20, "figures": 200, "pattern": 1}.items():
+    for kind, beams in {"hdb": 200_000, "refined": 20, "figures": 200, "pattern": 1}.items():
         sizes = np.array([_ELEMENTS, _SUBCARRIERS, beams])
         factors = [[1, 1, 1], [10, 1, 1], [1, 10, 1], [1, 1, 10]]
         jobs = [_job(kind, *size) for size in (sizes * factors).tolist()]
