@@ -240,9 +240,10 @@ def _response(seen: Comparison) -> Section:
         prediction, beam_pictures.predicted_panels(prediction, everywhere), everywhere
     )
     caption = (
-        "Without a scan, nothing tells the array's gain from the link's loss. The trace is moved "
-        f"by {fixed(-seen.link.gain_db, 1, ' dB')} onto the prediction, so only its shape is "
-        "evidence. Measure with --scan for a map."
+        "Without a scan, nothing tells the array's gain from the link's loss. Each trace is moved "
+        "up or down onto the prediction, so only its shape is evidence. "
+        f"The link's level was taken as {fixed(seen.link.gain_db, 1, ' dB')}. "
+        "Measure with --scan for a map."
     )
     response = to_png(beam_pictures.response(seen), simulated=seen.simulated)
     return Section(

@@ -14,6 +14,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ttdctl.hal.tables import Floats
 from ttdctl.report.page import SIGNATURE
+from ttdctl.report.prediction import thinned
 
 WIDTH_IN = 12.0
 RANGE_DB = 20.0
@@ -22,6 +23,7 @@ ANGLE_LABEL = "Angle (°)"
 
 _DOTS_PER_INCH = 130
 _LEGEND_CHARACTERS = 110  # in one row
+_MAX_COLUMNS = 1000  # of a map, which has fewer pixels than that
 _STYLE = {
     "text.parse_math": False,  # a $ in a user's text must not start a formula
     "font.size": 10,
@@ -82,8 +84,9 @@ def heat_map(
     axes.set_facecolor("#e9ecf0")  # what was not scanned
     if axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
         axes.set_ylabel(f"Frequency ({unit})")
-    edges = _cell_edges(x), _cell_edges(frequency_hz / scale_hz)
-    return axes.pcolormesh(*edges, level_db.T, cmap="inferno", clim=limits_db)
+    shown = thinned(len(x), _MAX_COLUMNS)
+    edges = _cell_edges(x[shown]), _cell_edges(frequency_hz / scale_hz)
+    return axes.pcolormesh(*edges, level_db[shown].T, cmap="inferno", clim=limits_db)
 
 
 def _cell_edges(centres: Floats) -> Floats:

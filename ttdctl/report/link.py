@@ -41,7 +41,7 @@ def fit_link(
         excess_db = (decibels(power) - decibels(predicted))[in_lobe]
         cosine_db = np.broadcast_to(_cosine_db(angles_deg)[:, None], power.shape)[in_lobe]
         exponent = 0.0
-        if len(angles_deg) > 2 and np.ptp(cosine_db) > _MIN_COSINE_SPAN_DB:
+        if np.ptp(cosine_db) > _MIN_COSINE_SPAN_DB:
             exponent = float(np.clip(np.polyfit(cosine_db, excess_db, 1)[0], 0, _MAX_EXPONENT))
         rest_db = excess_db - exponent * cosine_db
         if rest_db.std() <= AGREEMENT_RMS_DB:

@@ -18,7 +18,6 @@ _TITLES = {
     "verify": "Verification sweeps",
     "import": "Imported sweeps",
 }
-_MAX_COLUMNS = 1400  # of a map: one to a pixel
 _MAX_TRACES = 6
 _MAX_LABEL = 28
 _MAX_RANGE_DB = 50.0
@@ -114,12 +113,12 @@ def _sweeps_section(run: Run) -> Section:
 def _sweeps_figure(run: Run) -> Figure:
     level_db, frequency_hz = decibels(power_of(run)), tones_of(run)
     figure, (map_axes, trace_axes) = new_figure(1, 2, 4.4)
-    shown = thinned(len(level_db), _MAX_COLUMNS)
+    numbers = np.arange(len(level_db), dtype=np.float64)
     top_db = float(level_db.max())
     limits_db = (float(np.clip(level_db.min(), top_db - _MAX_RANGE_DB, top_db - 1)), top_db)
-    mesh = drawing.heat_map(map_axes, shown.astype(float), frequency_hz, level_db[shown], limits_db)
+    mesh = drawing.heat_map(map_axes, numbers, frequency_hz, level_db, limits_db)
     figure.colorbar(mesh, ax=map_axes, label=_level_label(run), pad=0.02)
-    map_axes.set_title("All sweeps" if len(shown) == len(level_db) else "An even sample of sweeps")
+    map_axes.set_title("Through the run")
     drawing.count_along_x(map_axes, "Sweep", len(level_db))
 
     scale_hz, unit = drawing.frequency_unit(frequency_hz)
@@ -127,6 +126,8 @@ def _sweeps_figure(run: Run) -> Figure:
     for number in thinned(len(level_db), _MAX_TRACES):
         label = " ".join(f"{number}: {run.sweeps[number].label}".split()).rstrip(":")[:_MAX_LABEL]
         trace_axes.plot(frequency_hz / scale_hz, level_db[number], marker=marker, lw=1, label=label)
-    trace_axes.set(title="Some of them", xlabel=f"Frequency ({unit})", ylabel=_level_label(run))
+    trace_axes.set(
+        title="Some of the sweeps", xlabel=f"Frequency ({unit})", ylabel=_level_label(run)
+    )
     drawing.legend_below(figure, trace_axes)
     return figure

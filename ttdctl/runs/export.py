@@ -140,7 +140,7 @@ def _touchstone(run: Run, sweep: Sweep) -> str:
         f"label: {_one_line(sweep.label)}",
         f"angle_deg: {sweep.angle_deg!r}",
         f"utc: {_one_line(sweep.utc)}",
-        "Only S21 was taken. The zeros of S11, S12 and S22 are placeholders.",
+        "The trace stands as S21. The zeros of S11, S12 and S22 are placeholders.",
     ]
     rows = zip(run.frequency_hz.tolist(), sweep.values.tolist(), strict=True)
     lines = [
@@ -170,6 +170,9 @@ def _provenance(run: Run) -> list[str]:
         "run": f"{run.path.name} ({run.kind}{'' if run.is_complete else ' unfinished'})",
         "profile": (header.get("profile") or {}).get("name"),
         "instrument": header.get("instrument"),
+        "analyzer parameter": header.get("analyzer", {}).get("parameter")
+        if run.is_complex
+        else None,
         "started": header.get("started_utc"),
     }
     lines = (f"{name}: {_one_line(fact)}" for name, fact in facts.items() if fact)
