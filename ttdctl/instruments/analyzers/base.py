@@ -1,7 +1,6 @@
 """What every SCPI analyzer does alike: keep RF safe, check what comes back, recover from faults."""
 
 import math
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
@@ -11,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ttdctl.errors import HardwareError, RequestError, TtdWarning
+from ttdctl.errors import HardwareError, RequestError, warn
 from ttdctl.instruments.recovery import UnreachableError, pause, retry
 from ttdctl.instruments.scpi import Scpi
 from ttdctl.instruments.settings import MAX_POINTS, AnalyzerSettings
@@ -176,8 +175,3 @@ def finite(scpi: Scpi, numbers: NDArray[Any]) -> NDArray[np.float64]:
             "a message."
         )
     return numbers.astype(np.float64)
-
-
-def warn(message: str) -> None:
-    """Tell the user of something that was not done quite as asked."""
-    warnings.warn(message, TtdWarning, stacklevel=2)

@@ -1,8 +1,7 @@
 """Keysight FieldFox. Sources: scikit-rf's and qtics's drivers. `SOUR:POW:ALC` is from memory."""
 
-from ttdctl.errors import HardwareError
+from ttdctl.errors import HardwareError, warn
 from ttdctl.instruments.analyzers import readback
-from ttdctl.instruments.analyzers.base import warn
 from ttdctl.instruments.analyzers.vna import Vna
 from ttdctl.instruments.replies import parse_names, parse_number
 from ttdctl.instruments.scpi import RefusedError

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ttdctl.errors import HardwareError
-from ttdctl.instruments.analyzers.base import warn
+from ttdctl.errors import HardwareError, warn
 from ttdctl.instruments.replies import parse_names, parse_number
 from ttdctl.instruments.scpi import Scpi
 from ttdctl.instruments.settings import AnalyzerSettings

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ttdctl.errors import HardwareError
+from ttdctl.errors import HardwareError, warn
 from ttdctl.instruments.analyzers import readback
-from ttdctl.instruments.analyzers.base import ScpiAnalyzer, Span, finite, warn
+from ttdctl.instruments.analyzers.base import ScpiAnalyzer, Span, finite
 from ttdctl.instruments.replies import parse_number
 
 # The window round each tone is wide enough for two unlocked references at 28 GHz to disagree by

@@ -1,12 +1,11 @@
 """Tell a file's layout from its content, read its traces, and pick the one that is wanted."""
 
 import re
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
-from ttdctl.errors import FileError, TtdWarning, suggest
+from ttdctl.errors import FileError, suggest, warn
 from ttdctl.files.table import split_rows
 from ttdctl.files.text import StrPath, read_text
 from ttdctl.instruments.exports.columns import POWER
@@ -39,11 +38,7 @@ class Export:
                 "Save it again as Touchstone, or with both."
             )
         if is_placeholder(trace):
-            warnings.warn(
-                f"{name} in {self.source} is zero at every point, so it was not measured.",
-                TtdWarning,
-                stacklevel=3,
-            )
+            warn(f"{name} in {self.source} is zero at every point, so it was not measured.")
         return trace
 
     def _name_of(self, parameter: str | None) -> str:

@@ -1,8 +1,6 @@
 """Newport ESP300 and ESP301. Sources: the ESP300 manual and PyMeasure's driver."""
 
-import warnings
-
-from ttdctl.errors import HardwareError, RequestError, TtdWarning
+from ttdctl.errors import HardwareError, RequestError, warn
 from ttdctl.instruments.positioners.arrival import Status
 from ttdctl.instruments.positioners.motorised import Motorised
 from ttdctl.instruments.settings import PositionerSettings
@@ -31,11 +29,9 @@ class Esp(Motorised):
     def greet(self) -> None:
         self._take_errors()
         if self._ask(f"{self._axis}SN?") != _DEGREES:
-            warnings.warn(
+            warn(
                 f"{self.link}: the units of axis {self._axis} are not set to degrees, and ttdctl "
-                "takes them as degrees. Check `axis`, and the controller's set-up.",
-                TtdWarning,
-                stacklevel=2,
+                "takes them as degrees. Check `axis`, and the controller's set-up."
             )
 
     def start_move(self, target_deg: float) -> None:

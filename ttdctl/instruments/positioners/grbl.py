@@ -5,10 +5,9 @@ Source: GRBL's doc/markdown/interface.md. `$H`, `WPos` and `WCO` are from memory
 
 import math
 import re
-import warnings
 from threading import Event
 
-from ttdctl.errors import HardwareError, LinkError, LinkTimeoutError, RequestError, TtdWarning
+from ttdctl.errors import HardwareError, LinkError, LinkTimeoutError, RequestError, warn
 from ttdctl.instruments.positioners.arrival import POLL_S, Status
 from ttdctl.instruments.positioners.motorised import Motorised
 from ttdctl.instruments.recovery import pause
@@ -55,11 +54,9 @@ class Grbl(Motorised):
             self.send("#")
         has_restarted = self._knock()
         if is_first and has_restarted and not self._needs_homing:
-            warnings.warn(
+            warn(
                 f"{self.link}: it has just started, so its zero is wherever the table stands. "
-                "Check that this is right, or set `home: true` if it has a homing switch.",
-                TtdWarning,
-                stacklevel=2,
+                "Check that this is right, or set `home: true` if it has a homing switch."
             )
 
     def prepare_move(self, stop: Event | None) -> None:

@@ -1,11 +1,10 @@
 """A move on any motorised positioner: command, follow, and halt if anything goes wrong."""
 
-import warnings
 from abc import ABC, abstractmethod
 from functools import partial
 from threading import Event
 
-from ttdctl.errors import HardwareError, LinkError, RequestError, TtdWarning
+from ttdctl.errors import HardwareError, LinkError, RequestError, warn
 from ttdctl.instruments.positioners.arrival import POLL_S, Arrival, Status, Verdict
 from ttdctl.instruments.positioners.axis import Axis
 from ttdctl.instruments.recovery import pause, retry, silence_is_final
@@ -95,7 +94,7 @@ class Motorised(Axis, ABC):
                 if self.may_be_moving:
                     self.halt()
             except HardwareError as error:  # must not hide why the move failed
-                warnings.warn(str(error), TtdWarning, stacklevel=2)
+                warn(str(error))
             raise
 
     def halt(self) -> None:
