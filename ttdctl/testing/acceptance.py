@@ -13,6 +13,7 @@ import pytest
 from ttdctl.bench import Bench
 from ttdctl.errors import LimitError, RequestError
 from ttdctl.hal.codes import Codes
+from ttdctl.hal.tables import Floats
 from ttdctl.ota.received import (
     beamwidth_in_sines,
     decibels,
@@ -23,6 +24,7 @@ from ttdctl.ota.received import (
 from ttdctl.ota.verify.reference import turned
 
 MAX_CHANGE_DB = 0.3  # between two sweeps of one beam
+MIN_EFFECT_OVER_NOISE = 3.0  # in amplitude
 MIN_ELEMENT_SHARE = 0.5  # of the amplitude that an element should add to the beam
 MAX_LOCATE_BEAMWIDTHS = 0.25
 
@@ -44,18 +46,17 @@ def test_every_link_answers(ttd_bench: Bench) -> None:
 
 def test_a_beam_comes_back_the_same(ttd_bench: Bench, beam: Codes) -> None:
     spoiled = turned(ttd_bench.board, beam, np.pi * (np.arange(ttd_bench.array.size) % 2))
-    before, between, after = (
-        float(decibels(_power(ttd_bench, codes))) for codes in (beam, spoiled, beam)
-    )
-    if abs(after - before) > MAX_CHANGE_DB:
+    before, between, after = (_power(ttd_bench, codes) for codes in (beam, spoiled, beam))
+    effect, noise = (np.linalg.norm(np.sqrt(other) - np.sqrt(before)) for other in (between, after))
+    if not effect > MIN_EFFECT_OVER_NOISE * noise:
         _fail(
-            f"One beam, written twice, differs by {abs(after - before):.2f} dB (limit: "
-            f"{MAX_CHANGE_DB} dB). Check the RF path, the source power and the SPI wiring."
+            "Flipping every second element changes no more at the probe than noise does. Check "
+            "the RF path, and the board's supply, SPI wiring and latch."
         )
-    if abs(between - before) <= MAX_CHANGE_DB:
+    if (change_db := abs(decibels(after.mean() / before.mean()))) > MAX_CHANGE_DB:
         _fail(
-            "Flipping every second element changes nothing at the probe. Check the RF path, and "
-            "the board's supply, SPI wiring and latch."
+            f"One beam, written twice, differs by {change_db:.2f} dB (limit: {MAX_CHANGE_DB} dB). "
+            "Let the bench warm up, and check the RF connectors and the SPI wiring."
         )
 
 
@@ -63,11 +64,11 @@ def test_every_element_adds_to_the_beam(ttd_bench: Bench, beam: Codes) -> None:
     board = ttd_bench.board
     if board.array.alive.sum() < 3:
         pytest.skip("with fewer than three elements, a flip does not show which one is weak")
-    whole, expected = _power(ttd_bench, beam), _predicted_power(ttd_bench, beam)
+    whole, expected = _power(ttd_bench, beam).mean(), _predicted_power(ttd_bench, beam)
     problems = []
     for element in np.flatnonzero(board.array.alive):
         flipped = turned(board, beam, np.pi * (np.arange(board.array.size) == element))
-        change = _power(ttd_bench, flipped) / whole
+        change = _power(ttd_bench, flipped).mean() / whole
         wanted = _predicted_power(ttd_bench, flipped) / expected
         if not 1 - np.sqrt(change) >= MIN_ELEMENT_SHARE * (1 - np.sqrt(wanted)):
             problems.append(
@@ -106,9 +107,9 @@ def test_the_probe_is_where_the_bench_file_says(ttd_bench: Bench) -> None:
         )
 
 
-def _power(bench: Bench, codes: Codes) -> float:
+def _power(bench: Bench, codes: Codes) -> Floats:
     bench.apply(codes)
-    return float(power_of(bench.sweep().values).mean())
+    return power_of(bench.sweep().values)
 
 
 def _predicted_power(bench: Bench, codes: Codes) -> float:

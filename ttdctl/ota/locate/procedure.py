@@ -58,7 +58,8 @@ def locate(
     low, high = swept_sines(board, field)
     beams = rainbows(board, low, high)
     beamwidth = beamwidth_in_sines(board.array, board.band.high_hz)
-    needed = max(int(_TONES_PER_BEAMWIDTH * (high - low) / len(beams) / beamwidth), _FEWEST_TONES)
+    widest = max(np.ptp(beam.beam.target.sines) for beam in beams)
+    needed = max(int(_TONES_PER_BEAMWIDTH * widest / beamwidth), _FEWEST_TONES)
 
     def plan() -> Plan:
         for number, beam in enumerate(beams, start=1):

@@ -1,21 +1,19 @@
 """Cover a field of view with as few rainbow beams as the board's delay range allows."""
 
-from itertools import pairwise
-
 import numpy as np
 
-from ttdctl.beams import Beam, design
+from ttdctl.beams import Band
 from ttdctl.errors import RequestError
 from ttdctl.hal.board import Board
 from ttdctl.hal.steering import Steering
 from ttdctl.ota.received import beamwidth_in_sines
-from ttdctl.units import format_s
+from ttdctl.units import SPEED_OF_LIGHT_M_PER_S, format_s
 
-MAX_SECTORS = 32
+MAX_SECTORS = 24
 
 _MARGIN_BEAMWIDTHS = 0.5  # so that a probe at the field's edge sees both flanks of the beam
 _NARROWEST_FIELD_BEAMWIDTHS = 5.0  # in less, the pattern has too few features to be recognised
-_NARROWEST_SECTOR_BEAMWIDTHS = 1.25  # in less, the band adds nothing to a plain scan
+_BISECTIONS = 16
 
 
 def swept_sines(board: Board, field_deg: tuple[float, float]) -> tuple[float, float]:
@@ -32,31 +30,41 @@ def swept_sines(board: Board, field_deg: tuple[float, float]) -> tuple[float, fl
 
 
 def rainbows(board: Board, low: float, high: float) -> list[Steering]:
-    """Return one beam for each of the fewest equal sectors between two sines."""
-    name = board.profile.name
+    """Return the fewest beams that sweep from one sine to another, each with the least delay."""
+    name, band = board.profile.name, board.band
     if board.profile.delay is None:
         raise RequestError(
             f"{name} has no delay lines, so it cannot form a rainbow. "
             "Find the probe with `ttdctl measure --scan` instead."
         )
-    narrowest = _NARROWEST_SECTOR_BEAMWIDTHS * beamwidth_in_sines(board.array, board.band.center_hz)
-    most = int(np.clip((high - low) / narrowest, 1, MAX_SECTORS))
-    for count in range(1, most + 1):
-        beams = [_rainbow(board, *ends) for ends in pairwise(np.linspace(low, high, count + 1))]
-        needed_s = max(map(_span_s, beams))
-        if needed_s <= board.delay_range_s:
-            return [board.realise(beam, strict=True) for beam in beams]
-    raise RequestError(
-        f"Even in {most} sectors a rainbow needs {format_s(needed_s)} of delay, and the range of "
-        f"{name} is {format_s(board.delay_range_s)}. Widen the band, or narrow the field."
-    )
+    across_s = np.ptp(board.array.positions_m[board.array.alive, 0]) / SPEED_OF_LIGHT_M_PER_S
+    enough_hz, too_little_hz = float(board.delay_range_s * band.width_hz / across_s), 0.0
+    count = len(_sectors(band, enough_hz, low, high))
+    if count > MAX_SECTORS:
+        raise RequestError(
+            f"With the {format_s(board.delay_range_s)} of delay that {name} has, this field takes "
+            f"more than {MAX_SECTORS} sectors. Widen the band, or narrow the field."
+        )
+    for _ in range(_BISECTIONS):  # share out what the last sector would have to spare
+        middle_hz = (enough_hz + too_little_hz) / 2
+        if len(_sectors(band, middle_hz, low, high)) == count:
+            enough_hz = middle_hz
+        else:
+            too_little_hz = middle_hz
+    ends = _sectors(band, enough_hz, low, high)
+    return [board.plan(sines=np.clip(pair, -1, 1), method="rainbow") for pair in ends]
 
 
-def _rainbow(board: Board, low: float, high: float) -> Beam:
-    """Squint already sweeps a beam toward boresight, so one way round needs less delay."""
-    both = design(board.array, board.band, sines=[[low, high], [high, low]], method="rainbow")
-    return both[0] if _span_s(both[0]) <= _span_s(both[1]) * (1 + 1e-9) else both[1]
+def _sectors(band: Band, reach_hz: float, low: float, high: float) -> list[tuple[float, float]]:
+    """Return each sector's sines at the band's two edges; one too many if the limit is passed.
 
-
-def _span_s(beam: Beam) -> float:
-    return float(np.ptp(beam.delay_s))
+    Delay changes frequency × sine by up to `reach_hz` across the band. Squint alone sweeps a beam
+    toward boresight, so sectors that sweep that way are wider, the more so the further out.
+    """
+    sectors: list[tuple[float, float]] = []
+    while low < high and len(sectors) <= MAX_SECTORS:
+        rising = (band.low_hz * low + reach_hz) / band.high_hz
+        falling = (band.high_hz * low + reach_hz) / band.low_hz
+        sectors.append((low, rising) if rising >= falling else (falling, low))
+        low = max(rising, falling)
+    return sectors

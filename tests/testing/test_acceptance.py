@@ -1,0 +1,81 @@
+from tests.testing.users import names, run_pytest
+from ttdctl import Bench, Impairments, SimBench
+from ttdctl.profiles import built_in_names
+
+pytest_plugins = ["pytester"]
+
+SUITE = ("--pyargs", "ttdctl.testing.acceptance")
+LINKS = "test_every_link_answers"
+REPEAT = "test_a_beam_comes_back_the_same"
+ELEMENTS = "test_every_element_adds_to_the_beam"
+GAIN = "test_every_subband_reaches_the_probe"
+POINTING = "test_beams_point_where_they_are_sent"
+PROBE = "test_the_probe_is_where_the_bench_file_says"
+
+
+def run_on_simulators(pytester, benches):
+    """Run the suite once for each entry of a dict, given as source, in one process."""
+    pytester.makepyfile(f"""
+        import pytest
+        from ttdctl import Impairments
+        from ttdctl.testing.acceptance import *
+
+        BENCHES = {benches}
+
+        @pytest.fixture(params=BENCHES)
+        def ttd_sim_options(request):
+            return dict(points=36) | BENCHES[request.param]
+    """)
+    return run_pytest(pytester, "-W", "error::ttdctl.TtdWarning")[1]
+
+
+def test_every_board_is_accepted(pytester):
+    outcomes = run_on_simulators(pytester, {name: {"profile": name} for name in built_in_names()})
+    assert len(outcomes) == 6 * len(built_in_names())
+    assert set(outcomes) - names(outcomes, "passed") == {f"{PROBE}[sband8-phase]"}, outcomes
+    assert "cannot form a rainbow" in outcomes[f"{PROBE}[sband8-phase]"][1]
+
+
+def test_each_fault_fails_the_tests_that_look_for_it(pytester):
+    faults = {
+        "mirrored": ("Impairments(mirrored=True)", {ELEMENTS, GAIN, PROBE}),
+        "reversed": ("Impairments(reversed_phase=True)", {GAIN, PROBE}),
+        "dead": ("Impairments(dead=[5])", {ELEMENTS}),
+        "drifting": ("Impairments(drift_db_per_sweep=0.2)", {REPEAT, ELEMENTS, GAIN}),
+        "unplugged": ("Impairments(snr_db=-60)", {REPEAT, ELEMENTS, GAIN, PROBE}),
+    }
+    benches = ", ".join(
+        f"{name!r}: dict(impairments={source}, positioner=None, probe_angle_deg=25)"
+        for name, (source, _) in faults.items()
+    )
+    outcomes = run_on_simulators(pytester, f"{{{benches}}}")
+    wanted = {f"{test}[{name}]" for name, (_, tests) in faults.items() for test in tests}
+    assert names(outcomes, "failure") == wanted
+    assert names(outcomes, "skipped") == {f"{POINTING}[{name}]" for name in faults}
+    assert outcomes[f"{ELEMENTS}[dead]"][1].count("Flipping") == 1
+    assert "element 5 " in outcomes[f"{ELEMENTS}[dead]"][1]
+    assert "sees the probe at -25.0°" in outcomes[f"{PROBE}[mirrored]"][1]
+
+
+def test_a_lab_runs_it_on_a_calibrated_bench_that_is_mounted_end_for_end(pytester):
+    # At boresight a mirror changes nothing, so only the test that turns the array can see it.
+    impairments = Impairments.typical(mirrored=True)
+    board = {"profile": "sband8-phase", "impairments": impairments, "points": 36}
+    with Bench.simulated(positioner=None, **board) as bench:
+        bench.calibrate("cal.ttdcal")
+    with SimBench(**board) as outside:
+        outside.write_bench_file("bench.yaml")
+        arguments = ("--ttd-bench", "bench.yaml", "--ttd-cal", "cal.ttdcal")
+        result, outcomes = run_pytest(pytester, *SUITE, *arguments)
+    assert result.ret == 1
+    assert names(outcomes, "passed") == {LINKS, REPEAT, ELEMENTS, GAIN}
+    assert "from -30°" in outcomes[POINTING][1]
+
+
+def test_a_link_that_does_not_answer_is_named(pytester):
+    with SimBench(settings={"analyzer": {"timeout": 0.05}}) as outside:
+        outside.write_bench_file("bench.yaml")
+        outside.faults.inject("silence", "analyzer")
+        _, outcomes = run_pytest(pytester, *SUITE, "--ttd-bench=bench.yaml", "-x")
+    assert list(outcomes) == [LINKS]
+    assert outcomes[LINKS][1].startswith("analyzer: ")
