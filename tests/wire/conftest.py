@@ -1,6 +1,5 @@
 import pytest
 
-from ttdctl.sim.faults import Faults
 from ttdctl.sim.server import LoopbackServer
 
 
@@ -13,13 +12,8 @@ class Echo:
 
 
 @pytest.fixture
-def faults():
-    return Faults()
-
-
-@pytest.fixture
-def echo(faults):
-    with LoopbackServer("echo", Echo(), faults) as server:
+def echo():
+    with LoopbackServer("echo", Echo()) as server:
         yield server
 
 

@@ -16,6 +16,7 @@ from ttdctl.errors import (
     TtdWarning,
 )
 from ttdctl.sim.bridges import make_bridge_device
+from ttdctl.sim.faults import Faults
 from ttdctl.sim.server import LoopbackServer
 from ttdctl.wire import transcript
 from ttdctl.wire.recording import Recorder, Replayer, ReplayError
@@ -43,7 +44,9 @@ def replay(path):
 
 
 @pytest.mark.parametrize("kind", SERIAL_KINDS)
-def test_a_session_with_faults_replays_without_its_bench(kind, faults, path):
+def test_a_session_with_faults_replays_without_its_bench(kind, path):
+    faults = Faults()
+
     def session(url, tap):
         seen = []
         with tap, closing(bridge_at(kind, url, tap=tap, timeout="20 s")) as bridge:
