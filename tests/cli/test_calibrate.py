@@ -23,8 +23,8 @@ def serve(ttdctl):
     """Start a bench with a short array, and write bench.yaml for it."""
     benches = []
 
-    def start(impairments=None, elements=4, **options):
-        board = variant(geometry={"elements": elements})
+    def start(impairments=None, elements=4, chip=None, **options):
+        board = variant(geometry={"elements": elements}, chip=chip)
         errors = Impairments.typical(**impairments or {})
         benches.append(SimBench(board, impairments=errors, points=21, **options))
         benches[-1].write_bench_file("bench.yaml")
@@ -65,8 +65,9 @@ def test_calibrate_steer_refit_and_refresh(ttdctl, serve):
 
 
 def test_a_spectrum_analyzer_makes_the_default_power_only(ttdctl, serve):
-    serve(elements=3, analyzer="xseries", positioner=None)
-    Path("few.yaml").write_text("points: 14\ncheck_states: 8\n", encoding="utf-8")
+    chip = {"delay": {"bits": 1, "step": "128 ps"}, "word": "on phase delay"}
+    serve(elements=3, chip=chip, analyzer="xseries", positioner=None)
+    Path("few.yaml").write_text("points: 5\ncheck_states: 8\n", encoding="utf-8")
     result = ttdctl(*CALIBRATE, "--recipe", "few.yaml", "--json").json
     assert result["provenance"]["method"] == "switched, power only"
     assert result["quality"]["model_error_deg"] < 3

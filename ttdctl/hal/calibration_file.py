@@ -61,7 +61,7 @@ def read_document(path: StrPath) -> Any:
 
 
 def format_document(document: dict[str, Any]) -> str:
-    """Return JSON with one row of each table to a line."""
-    text = json.dumps(document, indent=1, allow_nan=False, ensure_ascii=False)
+    """Return JSON with one row of each table to a line; ASCII, which every code page keeps."""
+    text = json.dumps(document, indent=1, allow_nan=False)
     # Only the layout has raw line ends, so text that merely looks like a list is left alone.
     return _LIST_OF_NUMBERS.sub(lambda row: re.sub(r"\n *", "", row[0]), text) + "\n"

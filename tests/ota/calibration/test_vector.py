@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.ota.calibration.rig import DirectRig, fitted, found, variant
-from ttdctl.errors import LimitError
+from ttdctl.errors import LimitError, RequestError
 from ttdctl.hal.codes import Codes
 from ttdctl.ota.calibration import Recipe, estimate, fit_run
 from ttdctl.profiles import built_in_names
@@ -133,6 +133,9 @@ def test_bits_that_do_not_add_are_named_and_per_code_mends_them(tmp_path):
     (finding,) = (f for f in by_bits.findings if f.kind == "bits_do_not_add")
     assert "per-code" in finding.message
     assert by_bits.quality.model_error_deg == pytest.approx(rig.error_deg(by_bits), rel=0.4)
+
+    with pytest.raises(RequestError, match="lacks the sweeps"):
+        fit_run(rig.run, recipe="per-code")
 
     by_codes = fitted(rig, tmp_path, "per-code")
     assert rig.error_deg(by_codes) < 1

@@ -46,9 +46,9 @@ def channels_through(
     values = np.zeros((len(readings), len(model.axis.offset_hz)), np.complex128)
     noise = np.zeros(len(readings))
     for element in np.flatnonzero(alive).tolist():
-        on = readings[element].states[:, ON] > 0
-        states, fields, variance = (part[on] for part in readings[element])
-        weights, shapes = 1 / variance, model.response(element, states)
+        states, fields, variance = readings[element]
+        on = states[:, ON] > 0
+        fields, weights, shapes = fields[on], 1 / variance[on], model.response(element, states[on])
         shapes -= weights @ shapes / weights.sum()
         norm = weights @ np.abs(shapes) ** 2 + 1e-9 * weights.min()
         values[element], noise[element] = (

@@ -25,7 +25,15 @@ from ttdctl.ota.calibration.wiring import unclear, wiring_findings
 from ttdctl.runs import Run, open_run
 
 # What a refresh measures again. Its other findings are those of the calibration that it updates.
-_REFRESHED = {"dead_element", "weak_element", "echo", "untested", "unsteady"}
+_REFRESHED = {
+    "dead_element",
+    "weak_element",
+    "echo",
+    "untested",
+    "unsteady",
+    "low_snr",
+    "model_error",
+}
 
 
 @dataclass(frozen=True)
@@ -114,13 +122,10 @@ def _read(
     """Return the sweeps with no drift, and what each element contributed to them."""
     group = 1 if sweeps.is_complex else stored.space.anchors.shape[1]
     sweeps, steadiness = remove_drift(sweeps, stored.axis, group)
-    if not sweeps.is_complex:
-        return (
-            sweeps,
-            steadiness,
-            recover_fields(sweeps, steadiness.noise, group, expected.response),
-        )
-    readings = separate(sweeps, steadiness.noise)
+    if sweeps.is_complex:
+        readings = separate(sweeps, steadiness.noise)
+    else:
+        readings = recover_fields(sweeps, steadiness.noise, group, expected.response)
     if missing := [n for n, own in enumerate(readings) if len(own.states) < 2]:
         raise FileError(
             f"No sweep shows {findings.named(missing)} apart from the others. Add one "
@@ -199,8 +204,8 @@ def _check_wiring(stored: StoredRun, solution: _Solution, base: Base) -> list[Fi
     try:
         *_, readings = _read(stored, stored.turned, solution.model)
         again = fit_base(channels_through(solution.model, readings, alive), axis, turned)
-    except LimitError as error:
-        return [unclear(str(error))]
+    except (LimitError, FloatingPointError):
+        return [unclear("The sweeps at the second angle are too noisy. Raise the source power.")]
     rad_per_s = -2 * np.pi * axis.reference_hz
     expected_rad = rad_per_s * (turned[0] - home[0])
     moved_rad = expected_rad + (again.terms.value.phase_rad - base.terms.value.phase_rad)[:, 0]

@@ -26,6 +26,7 @@ from ttdctl.units import format_s
 
 _TONES = 17  # of a power-only bench, where each point costs as much as a VNA's whole sweep
 _OVERHEAD_S = 0.01  # to write a state, fetch the trace and store it
+_RETUNE_S = 0.003  # of a generator and a spectrum analyzer, for each tone
 _MAX_TERMS = 1500  # of one element
 
 
@@ -48,6 +49,7 @@ def estimate(
     counts = [planner.count(is_switched=choice) for choice in planner.choices]
     points = planner.recipe.points or rig.points
     each_s = rig.sweep_time_s * points / rig.points + _OVERHEAD_S
+    each_s += 0 if rig.is_vector else points * _RETUNE_S
     return Estimate(planner.recipe, counts[0], counts[0] * each_s, max(counts), points)
 
 

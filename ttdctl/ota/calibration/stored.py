@@ -21,6 +21,13 @@ from ttdctl.runs import Run
 LEAST_POINTS = 3
 
 _SAME_ANGLE_DEG = 0.25
+# What a run can be solved for, by what it was taken for. None is an imported run.
+_SOLVABLE = {
+    None: ("bits", "codes"),
+    "codes": ("bits", "codes"),
+    "bits": ("bits",),
+    "refresh": ("refresh",),
+}
 
 
 def stored_recipe(run: Run) -> Recipe | None:
@@ -49,10 +56,10 @@ class StoredRun:
             _check_foreign(run, profile)
         power_only = taken_by is not None and taken_by.power_only
         is_refresh = taken_by is not None and taken_by.solve == "refresh"
-        if recipe is not None and (recipe.solve == "refresh") != is_refresh:
+        if recipe and recipe.solve not in _SOLVABLE[taken_by.solve if taken_by else None]:
             raise RequestError(
-                f"{run.path} cannot be fitted by the recipe {recipe.name}: a refresh and a full "
-                "calibration take different sweeps. Leave out --recipe."
+                f"{run.path} lacks the sweeps that the recipe {recipe.name} needs. Leave out "
+                "--recipe, or measure again with that recipe."
             )
         sweeps = Sweeps.of(run, power_only=power_only)
         probe = run.header.get("probe") or {}
