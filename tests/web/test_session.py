@@ -1,7 +1,6 @@
 """The routes, judged by what the simulator's far ends then hold."""
 
 import base64
-import warnings
 
 import numpy as np
 import pytest
@@ -9,7 +8,6 @@ import pytest
 from tests.web.served import form, wait_until
 from ttdctl import open_run
 from ttdctl.beams import METHODS
-from ttdctl.errors import TtdWarning
 from ttdctl.profiles import built_in_names
 from ttdctl.report import compare_run
 from ttdctl.sim.impairments import Impairments
@@ -164,16 +162,23 @@ def test_the_session_outlives_a_dead_link(make_lab, link):
     assert not lab.rf_on
 
 
-def test_a_bug_or_a_warning_in_an_operation_reaches_the_page(lab, monkeypatch):
-    def steer(_):
-        warnings.warn("It may still be moving.", TtdWarning, stacklevel=1)
-        raise ZeroDivisionError
+def test_a_stop_that_cannot_turn_rf_off_is_a_fault_and_says_so_first(make_lab):
+    lab = make_lab(turntable_deg_per_s=1)
+    lab.post("measure", form(scan=(0, 80, 80)))
+    wait_until(lambda: lab.sim.turntable.is_moving and lab.get("state")["overlay"])
+    for _ in range(50):
+        lab.sim.faults.inject("dropped_socket", "analyzer")
+    lab.post("stop")
+    job = lab.finish()["job"]
+    assert lab.rf_on
+    assert job["status"] == "failed"
+    assert job["message"].index("RF may still be on") < job["message"].index("Stopped")
 
+
+def test_a_bug_in_an_operation_does_not_leave_the_bench_busy(lab, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(lab.bench, "steer", steer)
-        message = lab.do("apply", form(), "failed")["job"]["message"]
-    assert "ZeroDivisionError" in message
-    assert "It may still be moving." in message
+        patch.setattr(lab.bench, "steer", lambda _: 1 / 0)
+        assert "ZeroDivisionError" in lab.do("apply", form(), "failed")["job"]["message"]
     lab.do("apply", form())
 
 

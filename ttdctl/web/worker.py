@@ -16,6 +16,7 @@ logger = logging.getLogger(__name__)
 Status = Literal["running", "done", "stopped", "refused", "failed"]
 
 _INTERRUPT_CHECK_S = 0.2
+_LEFT_RUNNING = "may still be"  # as the drivers say of RF or motion that they could not stop
 
 
 class BusyError(RequestError):
@@ -86,7 +87,7 @@ class Worker:
 
 def _run(job: Job, work: Callable[[Job], str]) -> None:
     status: Status
-    # A turntable that could not be halted is reported as a warning, which the page must show.
+    # RF or motion that could not be stopped may come as a warning, which the page must show.
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", TtdWarning)
         try:
@@ -98,7 +99,10 @@ def _run(job: Job, work: Callable[[Job], str]) -> None:
             status = "failed"
             sentences = [f"ttdctl itself failed ({error!r}). The terminal has the traceback."]
     cautions = [str(each.message) for each in caught if issubclass(each.category, TtdWarning)]
-    job.message = " ".join(dict.fromkeys([*sentences, *cautions]))
+    alarms = [text for text in (*sentences, *cautions) if _LEFT_RUNNING in text]
+    if alarms:
+        status = "failed"  # a stop that may have left RF on must not look like a clean one
+    job.message = " ".join(dict.fromkeys([*alarms, *sentences, *cautions]))
     if status in ("stopped", "failed") or cautions:
         logger.warning("%s: %s", job.kind, job.message)  # the page may be closed by now
     job.status = status
