@@ -13,6 +13,7 @@ def test_a_good_subband_passes_and_its_beam_stays_on_the_board(ttd_bench, ttd_si
     assert_points_at(ttd_bench, beam, subband=2)
     assert ttd_sim.board.applied().delay.tolist() == beam.codes.delay.tolist()
     assert ttd_sim.board.applied().phase.tolist() == beam.codes.phase.tolist()
+    assert ttd_sim.turntable.angle_deg == 0
 
 
 def test_a_beam_sent_elsewhere_is_explained_in_degrees_and_db(ttd_bench):

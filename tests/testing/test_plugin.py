@@ -57,7 +57,8 @@ def test_the_simulator_is_the_default_and_can_be_shaped(pytester):
             assert ttd_sim.servers["main"].log == []
             codes = ttdctl.Codes.zeros(16).replace(phase=[16] * 16, delay=[25] * 16)
             ttd_bench.apply(codes)
-            assert any(bytes.fromhex("9019") * 16 in data for _, data in ttd_sim.servers["main"].log)
+            log = ttd_sim.servers["main"].log
+            assert any(bytes.fromhex("9019") * 16 in data for _, data in log)
             wanted = np.exp(1j * (np.pi / 2 - 2 * np.pi * 28e9 * 100e-12))
             assert np.allclose(ttd_sim.true_weights([28e9]), wanted)
 

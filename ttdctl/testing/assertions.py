@@ -18,8 +18,8 @@ def assert_points_at(
 ) -> None:
     """Fail unless one subband of a beam has its gain, and its peak, where it should.
 
-    With no positioner only the gain is checked, and the angle must be the probe's. The beam is on
-    the board afterwards.
+    With no positioner only the gain is checked, and the angle must be the probe's. Afterwards the
+    beam is on the board, and any positioner at zero.
 
     Args:
         beam: What `bench.steer` or `bench.plan` returned.
@@ -40,14 +40,14 @@ def assert_points_at(
         max_loss_db=max_loss_db,
         max_pointing_deg=max_pointing_deg,
     )
-    bench.apply(beam.codes)
     if result.passed:
         return
     low_hz, high_hz = beam.beam.target.edges_hz(beam.band)[subband : subband + 2]
+    shown = [check for check in result.checks if check.is_failure or check.quantity != "phase step"]
     lines = [
         f"subband={subband} ({format_hz(low_hz)} to {format_hz(high_hz)}) should point at "
         f"{result.checks[0].angle_deg:zg}°:",
-        *(f"  {check.verdict}: {check.finding}" for check in result.checks),
+        *(f"  {check.verdict}: {check.finding}" for check in shown),
         result.summary,
     ]
     raise AssertionError("\n".join(lines))

@@ -225,6 +225,7 @@ def test_default_beams_stay_inside_the_travel():
         ({}, {"shares": [0.5, 0.5]}, "angles too"),
         ({}, {"angles_deg": [-10, 10], "method": "rainbow"}, "locate"),
         ({}, {"angles_deg": np.zeros((100, 3))}, "limit is 256"),
+        ({}, {"target": object()}, "angles_deg"),
         ({}, {"resume": True}, "--out"),
         ({"has_positioner": True, "travel_deg": (-2, 2)}, {}, "--fixed-probe"),
         ({"has_positioner": True, "travel_deg": (-20, 20)}, {"angles_deg": [30]}, "travel"),

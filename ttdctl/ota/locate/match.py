@@ -43,7 +43,7 @@ def best_matches(
     coarse, step = misfits(grid), grid[1] - grid[0]
     padded = np.pad(coarse, 1, constant_values=np.inf)
     left = np.where(coarse <= np.minimum(padded[:-2], padded[2:]), coarse, np.inf)
-    matches = []
+    matches: list[Match] = []
     while len(matches) < _LOBES_TO_REFINE and np.isfinite(left).any():
         sine, reach = grid[left.argmin()], step
         left[np.abs(grid - sine) < beamwidth] = np.inf

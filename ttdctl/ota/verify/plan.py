@@ -64,6 +64,13 @@ class Survey:
             )
         return readings
 
+    @property
+    def parting(self) -> Reading:
+        """The first beam, with the positioner back at zero, where later sweeps will expect it."""
+        first = self.trials[0]
+        angle_deg = None if can_reach(self.rig, self.rig.probe.angle_deg) else first.angle_deg
+        return Reading(first.steering.codes, "parting", angle_deg)
+
     def search_label(self, trial: Trial) -> str:
         return f"search, {self.beam_label(trial)}"
 

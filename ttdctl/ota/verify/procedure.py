@@ -93,17 +93,17 @@ def _run(
     survey: Survey, limits: Limits, out: StrPath | None, progress: OnProgress | None, **options: Any
 ) -> Verification:
     _check_possible(survey, limits)
-    readings = list(survey.readings)
+    readings = [*survey.readings, survey.parting]
 
     def plan() -> Plan:
         sweeps: list[Sweep] = []
         for reading in survey.readings:
             sweeps.append((yield reading))
-        gains = Gains(survey, readings, sweeps)
+        gains = Gains(survey, survey.readings, sweeps)
         if lost := [trial for trial in survey.trials if is_lost(trial, gains)]:
-            readings.extend(survey.search(lost))
-            for reading in readings[len(sweeps) :]:
-                yield reading
+            readings[-1:-1] = survey.search(lost)
+        for reading in readings[len(sweeps) :]:
+            yield reading
 
     def report(state: Progress) -> None:
         if progress is not None:

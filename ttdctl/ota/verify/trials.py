@@ -43,6 +43,8 @@ def choose_trials(rig: Rig, board: Board, request: dict[str, Any], *, turns: boo
         raise RequestError("A rainbow has no subbands to verify. Try it with `ttdctl locate`.")
     given = {key: value for key, value in request.items() if value is not None}
     wanted = {key: given.pop(key) for key in _TARGET_KEYS if key in given}
+    if "target" in given:
+        raise RequestError("verify takes no target. Give its directions as angles_deg or sines.")
     if "sines" in wanted or "angles_deg" in wanted:
         targets = _unbatched(Target.of(board.band, **wanted))
     elif wanted:
