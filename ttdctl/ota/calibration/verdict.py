@@ -42,7 +42,8 @@ def judge(
     elif np.degrees(check.surely_rad) > recipe.max_model_error_deg:
         finding = _explain_miss(check, jitter_rad, recipe)
         if np.degrees(check.error_rad) > _USELESS_MODEL_DEG:
-            raise LimitError(finding.message)
+            other = " Or power alone did not settle the phases: try another `seed`, or a VNA."
+            raise LimitError(finding.message + other * recipe.power_only)
         yield finding
         return
     # One bad element hides in the sum of all, but not in its own few spare states.
