@@ -44,6 +44,8 @@ class Problem:
         """Solve a few beams at a time, so that working memory does not grow with the batch."""
         check_size("The method's work on one beam", values_each)
         count = len(self.target.sines)
+        if count == 1:
+            return solve(self)
         delay_s, phase_rad = np.empty((2, count, self.elements))
         for rows in blocks(count, values_each):
             delay_s[rows], phase_rad[rows] = solve(replace(self, target=self.target[rows]))

@@ -60,8 +60,8 @@ def _slope_grid(tones: Tones, reach_rad: float) -> tuple[Floats, Singles]:
     half_rad = min(math.pi * tones.users, reach_rad)
     squint = tones.squint_rad
     centred = squint - (squint.max(axis=1, keepdims=True) + squint.min(axis=1, keepdims=True)) / 2
-    points = 2 * math.ceil(half_rad / _SLOPE_STEP_RAD) + 1
-    grid_rad = np.linspace(-half_rad, half_rad, points, dtype=np.float32)
+    steps = math.ceil(half_rad / _SLOPE_STEP_RAD)
+    grid_rad = np.arange(-steps, steps + 1, dtype=np.float32) * (half_rad / max(steps, 1))
     return centred.clip(half_rad - reach_rad, reach_rad - half_rad), grid_rad
 
 
