@@ -1,7 +1,5 @@
 """`python -m ttdctl`."""
 
-import sys
+from ttdctl.cli.app import run_process
 
-from ttdctl.cli.app import main
-
-sys.exit(main())
+run_process()

@@ -1,5 +1,6 @@
 """What steering the reference board costs: round trips, host time, start-up and efficiency."""
 
+import compileall
 import subprocess
 import sys
 import tempfile
@@ -8,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+import ttdctl
 from benchmarks.result import Result
 from benchmarks.timing import best_times_s
 from ttdctl import Bench, SimBench
@@ -57,6 +59,8 @@ def _start_up(bench_file: Path, quick: bool) -> Result:
         command = [sys.executable, *arguments]
         return subprocess.run(command, check=True, capture_output=True, timeout=60)
 
+    # pip compiles what it installs, such as NumPy, but not a checkout.
+    compileall.compile_dir(Path(ttdctl.__file__).parent, quiet=2)
     steer_s, imports_s = best_times_s(
         lambda: process(
             "-m", "ttdctl", "steer", "--bench", str(bench_file), "--angles", "-30,0,40"

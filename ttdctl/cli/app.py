@@ -1,5 +1,6 @@
 """Choose the command, run it, and turn whatever happens into one message and an exit status."""
 
+import gc
 import importlib
 import io
 import keyword
@@ -12,7 +13,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, NoReturn
 
 import typer
 
@@ -61,6 +62,15 @@ class _Diagnostics:
         ),
     ] = 0
     debug: Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")] = False
+
+
+def run_process() -> NoReturn:
+    """Be the `ttdctl` program."""
+    # Collecting garbage among the imports, and again at exit, is a quarter of a short command.
+    gc.set_threshold(50_000)
+    status = main()
+    gc.freeze()
+    sys.exit(status)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
