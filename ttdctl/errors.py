@@ -4,6 +4,10 @@ import inspect
 import warnings
 from collections.abc import Iterable
 
+# Every message about RF or motion that could not be stopped has these words. The live page looks
+# for them, since such news comes as an error, as a note on another error, or as a warning.
+MAY_STILL_BE = "may still be"
+
 
 class TtdError(Exception):
     """Root of every error raised on purpose. The message names the cause and the fix."""

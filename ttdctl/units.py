@@ -9,6 +9,7 @@ from typing import NamedTuple
 from ttdctl.errors import RequestError
 
 SPEED_OF_LIGHT_M_PER_S = 299_792_458.0
+MAX_RANGE_VALUES = 100_000
 
 
 class _Dimension(NamedTuple):
@@ -107,6 +108,18 @@ def parse_db(value: object) -> float:
 def parse_number(value: object) -> float:
     """Read a plain number or a percentage."""
     return _parse(value, _NUMBER)
+
+
+def stepped(first: float, last: float, step: float) -> list[float]:
+    """Go from `first` toward `last`, which is included if a step lands on it."""
+    steps = abs((last - first) / step) + 1e-9 if step else math.inf
+    if steps >= MAX_RANGE_VALUES:
+        raise RequestError(
+            f"steps of {step:g} from {first:g} to {last:g} pass the limit of {MAX_RANGE_VALUES} "
+            "values. Use a larger step."
+        )
+    step = math.copysign(step, last - first)
+    return [round(first + index * step, 9) for index in range(int(steps) + 1)]
 
 
 def format_hz(frequency_hz: float) -> str:

@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from ttdctl.bench import Bench
     from ttdctl.hal.board import Board
 
-MAX_RANGE_VALUES = 100_000
 
 Json = Annotated[bool, Option("--json", help="Put JSON on stdout, and nothing else.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace an output that exists.")]
@@ -52,13 +51,10 @@ def parse_range(flag: str, text: str, parse: Callable[[object], float]) -> list[
     if text.count(":") != 2:
         raise RequestError(f"{flag}: '{text}' is not a range. Write first:last:step, as -60:60:2.")
     first, last, step = (_parse(flag, part, parse) for part in text.split(":"))
-    steps = abs((last - first) / step) + 1e-9 if step else float("inf")
-    if steps >= MAX_RANGE_VALUES:
-        raise RequestError(
-            f"{flag}: '{text}' passes the limit of {MAX_RANGE_VALUES} values. Use a larger step."
-        )
-    step = abs(step) if last >= first else -abs(step)
-    return [round(first + index * step, 9) for index in range(int(steps) + 1)]
+    try:
+        return units.stepped(first, last, step)
+    except RequestError as error:
+        raise RequestError(f"{flag}: {error}") from None
 
 
 def _parse(flag: str, text: str, parse: Callable[[object], float]) -> float:

@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from ttdctl.errors import RequestError, suggest
 from ttdctl.ota.calibration.recipe import Recipe, load_recipe, recipe_names
+from ttdctl.units import stepped
 
 MAX_USERS = 16
 MIN_STEP_DEG = 0.1
@@ -41,10 +42,7 @@ class ScanForm(_Form):
     step_deg: float = Field(ge=MIN_STEP_DEG, le=180)
 
     def angles_deg(self) -> list[float]:
-        span_deg = self.last_deg - self.first_deg
-        step_deg = self.step_deg if span_deg >= 0 else -self.step_deg
-        count = int(span_deg / step_deg + 1e-9) + 1
-        return [round(self.first_deg + index * step_deg, 9) for index in range(count)]
+        return stepped(self.first_deg, self.last_deg, self.step_deg)
 
 
 class Form(_Form):

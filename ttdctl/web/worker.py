@@ -9,14 +9,13 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from ttdctl.errors import RequestError, StoppedError, TtdError, TtdWarning
+from ttdctl.errors import MAY_STILL_BE, RequestError, StoppedError, TtdError, TtdWarning
 
 logger = logging.getLogger(__name__)
 
 Status = Literal["running", "done", "stopped", "refused", "failed"]
 
 _INTERRUPT_CHECK_S = 0.2
-_LEFT_RUNNING = "may still be"  # as the drivers say of RF or motion that they could not stop
 
 
 class BusyError(RequestError):
@@ -99,7 +98,7 @@ def _run(job: Job, work: Callable[[Job], str]) -> None:
             status = "failed"
             sentences = [f"ttdctl itself failed ({error!r}). The terminal has the traceback."]
     cautions = [str(each.message) for each in caught if issubclass(each.category, TtdWarning)]
-    alarms = [text for text in (*sentences, *cautions) if _LEFT_RUNNING in text]
+    alarms = [text for text in (*sentences, *cautions) if MAY_STILL_BE in text]
     if alarms:
         status = "failed"  # a stop that may have left RF on must not look like a clean one
     job.message = " ".join(dict.fromkeys([*alarms, *sentences, *cautions]))

@@ -1,7 +1,6 @@
 """Record a bench's traffic to a file, and replay it later without the bench."""
 
 import threading
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Self
@@ -9,7 +8,7 @@ from typing import Self
 from ttdctl.errors import (
     FileError,
     TtdError,
-    TtdWarning,
+    warn,
 )
 from ttdctl.files.output import write_text
 from ttdctl.files.text import StrPath
@@ -52,8 +51,7 @@ class Recorder:
             problem = None if self._file.closed else self._append(line)
         if problem:  # which must not cost the measurement, or keep RF from being turned off
             self.close()
-            message = f"The recording {self._path} stops here: {problem}. The bench goes on."
-            warnings.warn(message, TtdWarning, stacklevel=2)
+            warn(f"The recording {self._path} stops here: {problem}. The bench goes on.")
 
     def _append(self, line: bytes) -> str | None:
         self._room_bytes -= len(line)

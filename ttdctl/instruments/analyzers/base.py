@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ttdctl.errors import HardwareError, RequestError, warn
+from ttdctl.errors import MAY_STILL_BE, HardwareError, RequestError, warn
 from ttdctl.instruments.recovery import UnreachableError, pause, retry
 from ttdctl.instruments.scpi import Scpi
 from ttdctl.instruments.settings import MAX_POINTS, AnalyzerSettings
@@ -94,7 +94,7 @@ class ScpiAnalyzer(ABC):
             retry(self._go_dark, self._forget_state)
         except HardwareError as error:
             self._owes_rf_off = False  # the user is told, so `close` need not wait all over again
-            raise type(error)(f"{error} RF may still be on: turn it off by hand.") from error
+            raise type(error)(f"{error} RF {MAY_STILL_BE} on: turn it off by hand.") from error
 
     def close(self) -> None:
         try:
@@ -162,7 +162,7 @@ class ScpiAnalyzer(ABC):
                 self.rf_off()
                 return
         self._owes_rf_off = True
-        warn(f"{self.source}: RF may still be on. Turn it off by hand.")
+        warn(f"{self.source}: RF {MAY_STILL_BE} on. Turn it off by hand.")
 
 
 def finite(scpi: Scpi, numbers: NDArray[Any]) -> NDArray[np.float64]:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from functools import partial
 from threading import Event
 
-from ttdctl.errors import HardwareError, LinkError, RequestError, warn
+from ttdctl.errors import MAY_STILL_BE, HardwareError, LinkError, RequestError, warn
 from ttdctl.instruments.positioners.arrival import POLL_S, Arrival, Status, Verdict
 from ttdctl.instruments.positioners.axis import Axis
 from ttdctl.instruments.recovery import pause, retry, silence_is_final
@@ -110,7 +110,7 @@ class Motorised(Axis, ABC):
             retry(stop_once, self._lose_step)
         except HardwareError as error:
             self._halt_has_failed = True
-            raise type(error)(f"{error} It may still be moving: stop it by hand.") from error
+            raise type(error)(f"{error} It {MAY_STILL_BE} moving: stop it by hand.") from error
         self.may_be_moving = self._halt_has_failed = False
 
     def close(self) -> None:
