@@ -90,6 +90,10 @@ def _scalar(event: yaml.ScalarEvent) -> Any:
     return float(text) if _FLOAT.fullmatch(text) else event.value
 
 
+def _line_of(event: Any) -> int:
+    return int(event.start_mark.line) + 1
+
+
 class _Builder:
     def __init__(self, source: str, events: Iterator[Any]) -> None:
         self._source = source
@@ -109,14 +113,14 @@ class _Builder:
         return Document(data, self._source, self._lines)
 
     def _error(self, event: Any, message: str) -> FileError:
-        return FileError(f"{self._source}, line {event.start_mark.line + 1}: {message}")
+        return FileError(f"{self._source}, line {_line_of(event)}: {message}")
 
     def _value(self, event: Any, location: Location) -> Any:
         if len(location) > MAX_DEPTH:
             raise self._error(
                 event, f"nesting is deeper than the limit of {MAX_DEPTH}. Flatten it."
             )
-        self._lines.setdefault(location, event.start_mark.line + 1)
+        self._lines.setdefault(location, _line_of(event))
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
                 raise self._error(
@@ -163,7 +167,7 @@ class _Builder:
                 raise self._error(
                     event, f"'{key}' is already set on line {first}. Keep one of them."
                 )
-            self._lines[(*location, key)] = event.start_mark.line + 1
+            self._lines[(*location, key)] = _line_of(event)
             mapping[key] = self._value(next(self._events), (*location, key))
         if isinstance(mapping.get("<<"), dict):
             merged: dict[str, Any] = mapping.pop("<<")

@@ -131,8 +131,7 @@ class Calibration:
         exponent = self.base.log_response(elements, np.zeros_like(elements), *axis)
         for name, terms in self.stages.items():
             exponent += terms.log_response(elements, getattr(codes, name), *axis)
-        weights: NDArray[np.complex128] = (codes.on & self.alive)[:, None] * np.exp(exponent)
-        return weights
+        return np.where((codes.on & self.alive)[:, None], np.exp(exponent), 0)
 
     def _covers(self, low_hz: float, high_hz: float) -> bool:
         slack_hz = _OVERHANG * (self.high_hz - self.low_hz)

@@ -45,7 +45,7 @@ def find_file(
         raise FileError(f"{text} is a chip, not a board. {suggest('', names)}")
     known = [*also_known, *names]
     variants = [name for name in known if name.startswith(text.lower())]  # as adar1000-rx and -tx
-    hint = suggest("", variants) if variants else suggest(text, known)
+    hint = suggest("", variants) if len(variants) > 1 else suggest(text, known)
     raise FileError(
         f"No profile is called '{text[:100]}'. {hint} For your own, give the path of its YAML file."
     )

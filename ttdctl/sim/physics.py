@@ -96,5 +96,5 @@ def _element_pattern(cosine: ArrayLike) -> Floats:
 
 
 def _path(gain_db: float, delay_s: float, axis_hz: Floats) -> Complexes:
-    response: Complexes = 10 ** (gain_db / 20) * np.exp(-2j * np.pi * axis_hz * delay_s)
-    return response
+    turn = np.exp(-2j * np.pi * axis_hz * delay_s)
+    return np.asarray(10 ** (gain_db / 20) * turn, dtype=np.complex128)
