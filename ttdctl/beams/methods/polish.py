@@ -53,6 +53,7 @@ def polish(tones: Tones, objective: Objective, lines: Floats, reach_rad: float) 
         move = np.maximum(np.minimum(rate * downhill, _MOST_MOVE_RAD), _LEAST_MOVE_RAD)
         np.maximum(np.minimum(points[step] + move, high), low, out=points[step + 1])
         last_downhill = downhill
-    best = (objective.loss(levels[:, :, 0]) @ tones.weight).argmin(axis=0)
+    # Not a matrix product, whose rounding would depend on the size of the batch.
+    best = np.vecdot(objective.loss(levels[:, :, 0]), tones.weight).argmin(axis=0)
     result: Floats = points[best, np.arange(count)].reshape(lines.shape) * _SCALE.astype(np.float64)
     return result
