@@ -29,6 +29,12 @@ def test_encodings_and_line_ends_do_not_matter(load, encoding, line_end):
     assert document.where(["probe", "angle"]).endswith("file.yaml, line 3")
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
+def test_a_line_added_in_a_code_page_leaves_the_others_whole(load, encoding):
+    raw = "angle: 5°\r\n".encode(encoding) + "name: Prüfstand\r\n".encode("cp1252")
+    assert load(raw).data == {"angle": "5°", "name": "Prüfstand"}
+
+
 def test_yaml_1_1_surprises_do_not_apply(load):
     data = load("on: off\ncode: 010\nport: 1:30\nreg: 0x1F\nquoted: '7'\n").data
     assert data == {"on": "off", "code": "010", "port": "1:30", "reg": 31, "quoted": "7"}

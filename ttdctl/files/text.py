@@ -1,6 +1,7 @@
 """The one place where a user's file becomes text, whatever saved it."""
 
 import codecs
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 
@@ -41,22 +42,31 @@ def read_text(path: StrPath, *, what: str, max_bytes: int) -> str:
 
 
 def _decode(raw: bytes) -> str | None:
+    wide = _wide_encoding(raw)
+    try:
+        return raw.decode(wide or "utf-8")
+    except UnicodeDecodeError:
+        if wide:
+            return None
+    # Line by line, since a UTF-8 file may have had a line added by an editor that uses a code page.
+    return "".join(map(_decode_line, raw.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True)))
+
+
+def _decode_line(line: bytes) -> str:
     # Code pages differ only in letters. Those of Windows agree on the signs that matter: ° and µ.
-    for encoding in _declared_encoding(raw) or ("utf-8", "cp1252", "latin-1"):
-        try:
-            return raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return None
+    for encoding in ("utf-8", "cp1252"):
+        with suppress(UnicodeDecodeError):
+            return line.decode(encoding)
+    return line.decode("latin-1")
 
 
-def _declared_encoding(raw: bytes) -> tuple[str, ...]:
+def _wide_encoding(raw: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
-            return (encoding,)
+            return encoding
     head = raw[:4096]  # UTF-16 without a mark shows as a zero beside most characters
     if head[1::2].count(0) > len(head) / 4:
-        return ("utf-16-le",)
+        return "utf-16-le"
     if head[0::2].count(0) > len(head) / 4:
-        return ("utf-16-be",)
-    return ()
+        return "utf-16-be"
+    return None
