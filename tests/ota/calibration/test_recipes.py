@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.conftest import CHECKOUT
 from tests.ota.calibration.rig import DirectRig
 from ttdctl.errors import FileError, RequestError
 from ttdctl.ota.calibration import Recipe, estimate, load_recipe
@@ -14,6 +15,15 @@ def test_the_shipped_recipes_load_and_the_default_lists_the_defaults():
     names = ["coded", "default", "per-code", "power-only", "refresh"]
     assert [load_recipe(name.upper()).name for name in recipe_names()] == names
     assert load_recipe("default").model_copy(update={"description": ""}) == Recipe()
+
+
+def test_a_recipe_of_format_1_opens_whole():
+    recipe = load_recipe(CHECKOUT / "tests" / "formats" / "recipe-v1.yaml")
+    assert (recipe.name, recipe.description) == ("sample", "A recipe of format 1")
+    assert (recipe.solve, recipe.patterns, recipe.power_only) == ("codes", "coded", True)
+    assert (recipe.points, recipe.mixed_states, recipe.check_states) == (33, 7, 9)
+    assert (recipe.reference_every, recipe.check_wiring, recipe.seed) == (11, False, 5)
+    assert (recipe.max_model_error_deg, recipe.max_uncertainty_deg) == (2, 4)
 
 
 def test_a_recipe_reads_as_windows_saves_it(tmp_path):
