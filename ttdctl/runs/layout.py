@@ -45,7 +45,7 @@ def connect(path: Path, *, timeout_s: float = BUSY_TIMEOUT_S) -> sqlite3.Connect
     if not uri.startswith("file:///"):
         uri = uri.replace("file://", "file:////", 1)
     return sqlite3.connect(
-        f"{uri}?mode=rw", timeout_s, isolation_level=None, check_same_thread=False, uri=True
+        f"{uri}?mode=rw", timeout=timeout_s, isolation_level=None, check_same_thread=False, uri=True
     )
 
 
