@@ -1,6 +1,7 @@
 """What a beam is asked to do: which part of the band goes where."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -74,19 +75,7 @@ class Target:
 
     def subcarrier_bounds(self, band: Band) -> Ints:
         """Subband g holds the subcarriers `bounds[g]:bounds[g + 1]`. None may be empty."""
-        if len(self.shares) > band.subcarriers:
-            raise RequestError(
-                f"There are more users ({len(self.shares)}) than subcarriers "
-                f"({band.subcarriers}). Ask for fewer users, or give the band more subcarriers."
-            )
-        bounds = ((edge_fractions(self.shares) + _ON_THE_EDGE) * band.subcarriers).astype(np.intp)
-        counts = bounds[1:] - bounds[:-1]
-        if not counts.all():
-            raise RequestError(
-                f"Subband {counts.argmin() + 1} holds none of the {band.subcarriers} subcarriers. "
-                "Widen it with shares or edges_hz, or give the band more subcarriers."
-            )
-        return bounds
+        return _subcarrier_bounds(tuple(self.shares.tolist()), band.subcarriers)
 
     def __getitem__(self, index: int | slice | Ints) -> "Target":
         """Part of a batch."""
@@ -118,6 +107,24 @@ def edge_fractions(shares: Floats) -> Floats:
     edges[1:] = shares.cumsum()
     edges[-1] = 1.0
     return edges
+
+
+@lru_cache(maxsize=8)
+def _subcarrier_bounds(shares: tuple[float, ...], subcarriers: int) -> Ints:
+    if len(shares) > subcarriers:
+        raise RequestError(
+            f"There are more users ({len(shares)}) than subcarriers "
+            f"({subcarriers}). Ask for fewer users, or give the band more subcarriers."
+        )
+    bounds = ((edge_fractions(np.array(shares)) + _ON_THE_EDGE) * subcarriers).astype(np.intp)
+    counts = bounds[1:] - bounds[:-1]
+    if not counts.all():
+        raise RequestError(
+            f"Subband {counts.argmin() + 1} holds none of the {subcarriers} subcarriers. "
+            "Widen it with shares or edges_hz, or give the band more subcarriers."
+        )
+    bounds.flags.writeable = False  # every caller gets this one array
+    return bounds
 
 
 def _positive_per_user(values: ArrayLike, name: str, users: int) -> Floats:

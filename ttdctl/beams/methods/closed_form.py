@@ -4,7 +4,7 @@ import numpy as np
 
 from ttdctl.beams.band import Band
 from ttdctl.beams.checks import Floats
-from ttdctl.beams.methods.problem import Problem, Settings
+from ttdctl.beams.methods.problem import Problem, Settings, realise
 from ttdctl.beams.phasors import TAU
 from ttdctl.beams.target import Target, edge_fractions
 from ttdctl.errors import RequestError
@@ -25,7 +25,7 @@ def mmflexible(problem: Problem) -> Settings:
         steps = np.diff(turns, axis=1)
         jumps_rad = TAU * (steps - np.trunc(steps + np.copysign(_HALF, steps)))
         center_rad = TAU * turns[:, -1] - edges @ jumps_rad
-        return part.settings(center_rad, 6 * edges * (1 - edges) @ jumps_rad)
+        return realise(part.band, center_rad, 6 * edges * (1 - edges) @ jumps_rad)
 
     return problem.in_blocks(solve, problem.users * problem.elements)
 
@@ -55,7 +55,7 @@ def rainbow(problem: Problem) -> Settings:
     def solve(part: Problem) -> Settings:
         first_s, last_s = part.paths_s().swapaxes(0, 1)
         low_rad, high_rad = TAU * part.band.low_hz * first_s, TAU * part.band.high_hz * last_s
-        return part.settings((low_rad + high_rad) / 2, high_rad - low_rad)
+        return realise(part.band, (low_rad + high_rad) / 2, high_rad - low_rad)
 
     return problem.in_blocks(solve, 2 * problem.elements)
 

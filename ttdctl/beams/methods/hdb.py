@@ -6,10 +6,13 @@ everything above one subband edge by the step from one user to the next. Here ea
 where it stands, not moved there from a dictionary, so its squint is right and it needs no grid.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
+from ttdctl.beams.band import Band
 from ttdctl.beams.checks import Floats, check_size
-from ttdctl.beams.methods.problem import Problem, Settings
+from ttdctl.beams.methods.problem import Problem, Settings, realise
 from ttdctl.beams.phasors import TAU, blocks
 from ttdctl.beams.target import edge_fractions
 from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
@@ -26,9 +29,7 @@ def hdb(problem: Problem) -> Settings:
     """
     target, users, elements = problem.target, problem.users, problem.elements
     check_size("The method's work on one beam", users, elements)
-    edges = edge_fractions(target.shares)[:-1]
-    edge_hz = problem.band.low_hz + problem.band.width_hz * edges
-    per_path, per_turn = _generators(problem, edges, edge_hz)
+    edge_hz, per_path, per_turn = _generators(problem.band, tuple(target.shares.tolist()))
     delay_mix, phase_mix = np.concatenate([np.eye(2), -per_turn], axis=1)
     x_s, y_s = problem.positions_m.T[..., None, None] / SPEED_OF_LIGHT_M_PER_S
     is_planar = y_s.any()
@@ -57,9 +58,16 @@ def hdb(problem: Problem) -> Settings:
     return delay_s.T, phase_rad.T
 
 
-def _generators(problem: Problem, edges: Floats, edge_hz: Floats) -> tuple[Floats, Floats]:
-    """Delay and phase for each second of step in path (2, G), and each turn of jump (2, G - 1)."""
-    shares = problem.target.shares
+@lru_cache(maxsize=8)
+def _generators(band: Band, fractions: tuple[float, ...]) -> tuple[Floats, Floats, Floats]:
+    """Tabulate the generators of a band that is divided into these fractions.
+
+    Returns each subband's lower edge (G,), then the delay and phase for each second of step in
+    path (2, G) and for each turn of jump (2, G - 1).
+    """
+    shares = np.array(fractions)
+    edges = edge_fractions(shares)[:-1]
+    edge_hz = band.low_hz + band.width_hz * edges
     # A jump becomes a straight rise, just long enough to reach both ends of the band from any edge.
     slope = 1 / max(1 - min(shares[0], shares[-1]), 0.5)
     # Between unequal subbands its middle moves into the wider one, so that the narrow one is not
@@ -70,7 +78,7 @@ def _generators(problem: Problem, edges: Floats, edge_hz: Floats) -> tuple[Float
     # Above its edge a step also squints: a ramp, which becomes its own least-squares line.
     above = 1 - edges
     ramp = above**2 * np.array([np.full_like(edges, 0.5), 3 - 2 * above])
-    per_turn = np.array(problem.settings(*TAU * jump))
-    per_path = per_turn * edge_hz + problem.settings(*TAU * problem.band.width_hz * ramp)
+    per_turn = np.array(realise(band, *TAU * jump))
+    per_path = per_turn * edge_hz + realise(band, *TAU * band.width_hz * ramp)
     per_path[:, 0] = -1, 0  # the first generator is a pure delay
-    return per_path, per_turn[:, 1:]
+    return edge_hz, per_path, per_turn[:, 1:]

@@ -51,7 +51,9 @@ def polish(tones: Tones, objective: Objective, lines: Floats, reach_rad: float) 
             bend = np.abs(np.vecdot(moved, last_downhill - downhill))
             rate = (np.vecdot(moved, moved) / (bend + _TINY))[:, None]
         move = np.maximum(np.minimum(rate * downhill, _MOST_MOVE_RAD), _LEAST_MOVE_RAD)
-        np.maximum(np.minimum(points[step] + move, high), low, out=points[step + 1])
+        point = np.add(points[step], move, out=points[step + 1])
+        if reach_rad < np.inf:
+            np.maximum(np.minimum(point, high), low, out=point)
         last_downhill = downhill
     # Not a matrix product, whose rounding would depend on the size of the batch.
     best = np.vecdot(objective.loss(levels[:, :, 0]), tones.weight).argmin(axis=0)

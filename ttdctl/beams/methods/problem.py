@@ -14,6 +14,12 @@ from ttdctl.beams.target import Target
 Settings = tuple[Floats, Floats]  # delay_s and phase_rad, each (K, N)
 
 
+def realise(band: Band, center_rad: Floats, slope_rad: Floats) -> Settings:
+    """Realise the phase line center + slope·ν, where ν runs from -1/2 to 1/2 over the band."""
+    delay_s = slope_rad / (-TAU * band.width_hz)
+    return delay_s, center_rad + TAU * band.center_hz * delay_s
+
+
 @dataclass(frozen=True)
 class Problem:
     """A batch of K targets, for the N live elements alone."""
@@ -34,11 +40,6 @@ class Problem:
     def paths_s(self) -> Floats:
         """Each element's extra travel time toward each user, (K, G, N)."""
         return path_s(self.positions_m, self.target.sines, self.target.sines_y)
-
-    def settings(self, center_rad: Floats, slope_rad: Floats) -> Settings:
-        """Realise the phase line center + slope·ν, where ν runs from -1/2 to 1/2 over the band."""
-        delay_s = slope_rad / (-TAU * self.band.width_hz)
-        return delay_s, center_rad + TAU * self.band.center_hz * delay_s
 
     def in_blocks(self, solve: Callable[["Problem"], Settings], values_each: int) -> Settings:
         """Solve a few beams at a time, so that working memory does not grow with the batch."""

@@ -14,7 +14,7 @@ from ttdctl.beams.gains import beam_gains
 from ttdctl.beams.methods.hdb import hdb
 from ttdctl.beams.methods.objectives import OBJECTIVES, Objective
 from ttdctl.beams.methods.polish import polish
-from ttdctl.beams.methods.problem import Problem, Settings
+from ttdctl.beams.methods.problem import Problem, Settings, realise
 from ttdctl.beams.methods.search import search, search_size
 from ttdctl.beams.methods.tones import Tones
 from ttdctl.beams.phasors import TAU
@@ -69,8 +69,8 @@ def _hdb_lines(problem: Problem, reach_rad: float) -> Floats:
 def _settings(problem: Problem, lines: Floats, span_s: float) -> Settings:
     """Delays from 0 to at most `span_s`, exactly, and the phases that go with them."""
     center_rad, slope_rad = lines[..., 0], lines[..., 1]
-    delay_s, phase_rad = problem.settings(
-        center_rad, slope_rad - slope_rad.max(axis=1, keepdims=True)
+    delay_s, phase_rad = realise(
+        problem.band, center_rad, slope_rad - slope_rad.max(axis=1, keepdims=True)
     )
     fitted_s = np.minimum(delay_s, span_s) + 0.0
     return fitted_s, phase_rad + TAU * problem.band.center_hz * (fitted_s - delay_s)

@@ -5,10 +5,12 @@ are rounded to it, so the carrier's many turns cost no accuracy.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ttdctl.beams.band import Band
 from ttdctl.beams.checks import Floats, Ints
 from ttdctl.beams.methods.problem import Problem
 from ttdctl.beams.phasors import TAU
@@ -35,28 +37,41 @@ class Tones:
     @classmethod
     def of(cls, problem: Problem) -> "Tones":
         band, target = problem.band, problem.target
-        bounds = target.subcarrier_bounds(band)
-        widths = bounds[1:] - bounds[:-1]
-        counts = TONES_PER_SUBBAND * np.maximum(problem.users * target.shares, 0.5)
-        counts = np.minimum(counts.round().astype(np.intp), widths)
-        user = np.arange(problem.users).repeat(counts)
-        place = np.arange(len(user)) - (counts.cumsum() - counts)[user]
-        stands_for = (widths / counts)[user]
-        offset = (bounds[user] + (place + 0.5) * stands_for + 0.5) / band.subcarriers - 0.5
-        weight = stands_for * target.weights[user]
-
+        division = target.subcarrier_bounds(band), target.shares, target.weights
+        basis, user, weight, tone_hz = _spread(band, *(tuple(each.tolist()) for each in division))
         paths_s = problem.paths_s().swapaxes(1, 2)
         paths_s -= paths_s.mean(axis=1, keepdims=True)
-        turns = paths_s.repeat(counts, axis=2) * (band.center_hz + band.width_hz * offset)
+        turns = paths_s.take(user, axis=2) * tone_hz
         turns -= np.rint(turns)
         return cls(
-            np.array([np.ones_like(offset), offset], dtype=np.float32),
+            basis,
             user,
-            (weight / weight.sum()).astype(np.float32),
+            weight,
             (TAU * turns).astype(np.float32),
             TAU * band.width_hz * (paths_s @ target.shares),
             problem.snr / problem.elements,
         )
+
+
+@lru_cache(maxsize=8)
+def _spread(
+    band: Band, bounds: tuple[int, ...], shares: tuple[float, ...], weights: tuple[float, ...]
+) -> tuple[Singles, Ints, Singles, Floats]:
+    """Place the tones, whatever the directions: their basis, user, weight and frequency."""
+    widths = np.diff(bounds)
+    counts = TONES_PER_SUBBAND * np.maximum(len(shares) * np.array(shares), 0.5)
+    counts = np.minimum(counts.round().astype(np.intp), widths)
+    user = np.arange(len(shares)).repeat(counts)
+    place = np.arange(len(user)) - (counts.cumsum() - counts)[user]
+    stands_for = (widths / counts)[user]
+    offset = (np.take(bounds, user) + (place + 0.5) * stands_for + 0.5) / band.subcarriers - 0.5
+    weight = stands_for * np.take(weights, user)
+    return (
+        np.array([np.ones_like(offset), offset], dtype=np.float32),
+        user,
+        (weight / weight.sum()).astype(np.float32),
+        band.center_hz + band.width_hz * offset,
+    )
 
 
 def phasors(phase_rad: Singles) -> Phasors:
