@@ -230,3 +230,10 @@ def test_inspect_lists_each_trace(ttdctl, saved):
     assert list(ttdctl("inspect", path, "--parameter", "s21", "--json").json["traces"]) == ["S21"]
     assert "-50.250 dBm" in ttdctl("inspect", saved("b.DAT", SPECTRUM["rs_spectrum.DAT"])).out
     assert ttdctl("inspect", "absent.s2p").status == 2
+
+
+def test_a_phase_may_stand_before_its_magnitude(saved):
+    rows = "Phase (deg),S21 (dB),Freq (GHz)\n90,-20,26.5\n180,0,27.5\n"
+    trace = read_trace(saved("sweep.csv", rows))
+    assert trace.frequency_hz.tolist() == [26.5e9, 27.5e9]
+    assert trace.values == pytest.approx([0.1j, -1])
