@@ -237,3 +237,8 @@ def test_a_phase_may_stand_before_its_magnitude(saved):
     trace = read_trace(saved("sweep.csv", rows))
     assert trace.frequency_hz.tolist() == [26.5e9, 27.5e9]
     assert trace.values == pytest.approx([0.1j, -1])
+
+
+def test_a_commanded_phase_is_no_part_of_a_trace_that_has_its_own(saved):
+    rows = "Freq (GHz),Phase (deg),S21 (dB),S21 (deg)\n26.5,45,-20,90\n27.5,45,0,180\n"
+    assert read_trace(saved("sweep.csv", rows)).values == pytest.approx([0.1j, -1])

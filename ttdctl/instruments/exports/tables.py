@@ -133,13 +133,15 @@ def _titled(table: Table, block: Block) -> list[Column]:
 def _parts(header: Row, frequency_column: int) -> dict[int, tuple[str, str]]:
     """Return the trace and the part that each column holds."""
     parts: dict[int, tuple[str, str]] = {}
+    phased = {name_of(title) for title in header.cells if part_of(title) in ("deg", "rad")}
     for column, title in enumerate(header.cells):
         name, part = name_of(title), part_of(title)
         if name == UNNAMED and column - 1 in parts:  # as in "S21 (dB), Phase (deg)"
             name = parts[column - 1][0]
         elif name == UNNAMED and "phase" in title.lower():  # the same, the other way round
             after = "".join(header.cells[column + 1 : column + 2])
-            name = name_of(after) if part_of(after) in ("db", "linear") else name
+            if part_of(after) in ("db", "linear") and name_of(after) not in phased:
+                name = name_of(after)
         has_own_parts = any(known == UNNAMED for known, _ in parts.values())
         is_direction = name == UNNAMED and part in ("deg", "rad") and not has_own_parts
         if part and column != frequency_column and not is_direction:
