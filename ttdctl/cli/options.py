@@ -1,7 +1,8 @@
 """Options that several commands share. A command takes a whole group as one parameter."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -36,12 +37,14 @@ Width = Annotated[str | None, text_option("FREQ", "The band's width, such as 3GH
 
 def parse_one(flag: str, text: str | None, parse: Callable[[object], float]) -> float | None:
     """Read one quantity, naming the option if it is wrong."""
-    return None if text is None else _parse(flag, text, parse)
+    with _naming(flag):
+        return None if text is None else parse(text)
 
 
 def parse_list(flag: str, text: str, parse: Callable[[object], float]) -> list[float]:
     """Read `-30,0,40`; or `-30,5;0;40`, where semicolons free the comma to mark decimals."""
-    return [_parse(flag, item, parse) for item in re.split(";" if ";" in text else ",", text)]
+    with _naming(flag):
+        return [parse(item) for item in re.split(";" if ";" in text else ",", text)]
 
 
 def parse_range(flag: str, text: str, parse: Callable[[object], float]) -> list[float]:
@@ -50,16 +53,14 @@ def parse_range(flag: str, text: str, parse: Callable[[object], float]) -> list[
         return parse_list(flag, text, parse)
     if text.count(":") != 2:
         raise RequestError(f"{flag}: '{text}' is not a range. Write first:last:step, as -60:60:2.")
-    first, last, step = (_parse(flag, part, parse) for part in text.split(":"))
-    try:
-        return units.stepped(first, last, step)
-    except RequestError as error:
-        raise RequestError(f"{flag}: {error}") from None
+    with _naming(flag):
+        return units.stepped(*map(parse, text.split(":")))
 
 
-def _parse(flag: str, text: str, parse: Callable[[object], float]) -> float:
+@contextmanager
+def _naming(flag: str) -> Iterator[None]:
     try:
-        return parse(text)
+        yield
     except RequestError as error:
         raise RequestError(f"{flag}: {error}") from None
 
