@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
@@ -72,23 +73,24 @@ class BenchRig:
         header = provenance.describe_job(self._setup, kind, request, points)
         with closing(_Store(Path(out), resume, overwrite)) as store, ExitStack() as held:
             store.check_same(header)
-            reading = _replay(plan, store)
+            reading = store.skip_stored(plan, next(plan, None))
             if reading is None:
                 return store.finish()
             self._check(reading)
             sweeper = held.enter_context(self._connections.analyzer(points))
             header |= self._open_other_links() | {"planned_sweeps": total}
             store.check_same(header)
-            started_s, resumed_at = time.monotonic(), store.count
+            started_s, taken = time.monotonic(), 0
             while reading is not None:
                 with store.offering_to_resume():
                     sweep = self._take(reading, sweeper, stop)
-                    store.append(sweep, header, sweeper.frequency_hz)
-                    if progress is not None:
-                        each_s = (time.monotonic() - started_s) / (store.count - resumed_at)
+                    store.append(sweep, header, sweeper.frequency_hz, reading.is_reference)
+                    taken += 1
+                    if progress is not None and not reading.is_reference:
+                        each_s = (time.monotonic() - started_s) / taken
                         left = max(total - store.count, 0)
                         progress(Progress(store.count, store.count + left, sweep, left * each_s))
-                reading = _next_reading(plan, sweep)
+                reading = store.skip_stored(plan, _next_reading(plan, sweep))
             return store.finish()
 
     def _angle_deg(self, reading: Reading) -> float:
@@ -132,20 +134,53 @@ class _Store:
         self.path, self._overwrite = check_output(path, overwrite=True), overwrite
         # A kill before the first sweep leaves no file, and resuming that is starting.
         self._writer = RunWriter.resume(path) if resume and path.exists() else None
-        self.earlier = self._writer.run.sweeps if self._writer else ()
-        self.count = len(self.earlier)
+        earlier = self._writer.run if self._writer else None
+        self._was_complete = earlier is not None and earlier.is_complete
+        self._earlier = deque(earlier.sweeps if earlier else ())
+        self._earlier_references = deque(earlier.reference_sweeps if earlier else ())
+        self.count = len(self._earlier)
+
+    def skip_stored(self, plan: Plan, reading: Reading | None) -> Reading | None:
+        """Send the plan the sweeps that are already stored, and return the first that is not.
+
+        Reference sweeps are matched apart from the rest, so a run that was started without
+        them gains them when it is resumed.
+        """
+        while reading is not None:
+            stored = self._earlier_references if reading.is_reference else self._earlier
+            if not stored:
+                if self._was_complete and reading.is_reference:
+                    return None
+                if self._earlier_references and not reading.is_reference:
+                    raise self._other_plan()
+                return reading
+            sweep = stored.popleft()
+            if (reading.codes.to_dict(), reading.label) != (sweep.codes, sweep.label):
+                raise self._other_plan()
+            reading = _next_reading(plan, sweep)
+        if self._earlier or self._earlier_references:
+            raise self._other_plan()
+        return None
+
+    def _other_plan(self) -> RequestError:
+        return RequestError(
+            f"{self.path} holds other readings than this command asks for. Resume it with "
+            "the command and the ttdctl version that started it, or choose another output."
+        )
 
     def check_same(self, header: provenance.Header) -> None:
         if self._writer is not None:
             provenance.check_same(self._writer.run, header)
 
-    def append(self, sweep: Sweep, header: provenance.Header, frequency_hz: Floats) -> None:
+    def append(
+        self, sweep: Sweep, header: provenance.Header, frequency_hz: Floats, is_reference: bool
+    ) -> None:
         if self._writer is None:
             self._writer = RunWriter.create(
                 self.path, header, frequency_hz, overwrite=self._overwrite
             )
-        self._writer.append(sweep)
-        self.count += 1
+        self._writer.append(sweep, is_reference=is_reference)
+        self.count += not is_reference
 
     def finish(self) -> Run:
         if self._writer is None:
@@ -159,29 +194,13 @@ class _Store:
         try:
             yield
         except (TtdError, KeyboardInterrupt) as error:
-            if self.count:
+            if self._writer is not None:
                 error.add_note(f"The sweeps so far are in {self.path}; add --resume to go on.")
             raise
 
     def close(self) -> None:
         if self._writer is not None:
             self._writer.close()
-
-
-def _replay(plan: Plan, store: _Store) -> Reading | None:
-    """Send the plan the sweeps that are already stored, and return the first that is not."""
-    reading = next(plan, None)
-    for sweep in store.earlier:
-        if reading is None or (reading.codes.to_dict(), reading.label) != (
-            sweep.codes,
-            sweep.label,
-        ):
-            raise RequestError(
-                f"{store.path} holds other readings than this command asks for. Resume it with "
-                "the command and the ttdctl version that started it, or choose another output."
-            )
-        reading = _next_reading(plan, sweep)
-    return reading
 
 
 def _next_reading(plan: Plan, sweep: Sweep) -> Reading | None:

@@ -14,11 +14,15 @@ from ttdctl.runs import Run, Sweep
 
 @dataclass(frozen=True)
 class Reading:
-    """One sweep to take. With no angle, it is taken where the probe stands."""
+    """One sweep to take. With no angle, it is taken where the probe stands.
+
+    A reference sweep goes to `Run.reference_sweeps`, and is left out of progress and `total`.
+    """
 
     codes: Codes
     label: str = ""
     angle_deg: float | None = None
+    is_reference: bool = False
 
 
 # A plan is sent each sweep that it asked for. A resumed run sends it the stored sweeps again, so

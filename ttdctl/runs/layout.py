@@ -15,6 +15,24 @@ VERSION = 1
 MAX_BYTES = 4 * 2**30
 BUSY_TIMEOUT_S = 30.0
 
+SWEEPS = "sweeps"
+# Made with the first reference sweep. A reader that does not know this table loses nothing else,
+# so it needs no new version of the format.
+REFERENCE_SWEEPS = "reference_sweeps"
+
+
+def create_table(name: str) -> str:
+    return f"""CREATE TABLE IF NOT EXISTS {name} (
+    number    INTEGER PRIMARY KEY, -- from 0
+    utc       TEXT NOT NULL,       -- ISO 8601
+    label     TEXT NOT NULL,
+    angle_deg REAL NOT NULL,
+    codes     TEXT NOT NULL,       -- JSON
+    trace     BLOB NOT NULL,       -- little-endian complex128 (S21), or float64 (dBm)
+    checksum  INTEGER NOT NULL     -- CRC-32 of the columns above
+)"""
+
+
 SCHEMA = f"""
 PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {VERSION};
@@ -24,15 +42,7 @@ CREATE TABLE run (
     checksum     INTEGER NOT NULL, -- CRC-32 of the columns above
     final_count  INTEGER           -- of sweeps; NULL until the run is complete
 );
-CREATE TABLE sweeps (
-    number    INTEGER PRIMARY KEY, -- from 0
-    utc       TEXT NOT NULL,       -- ISO 8601
-    label     TEXT NOT NULL,
-    angle_deg REAL NOT NULL,
-    codes     TEXT NOT NULL,       -- JSON
-    trace     BLOB NOT NULL,       -- little-endian complex128 (S21), or float64 (dBm)
-    checksum  INTEGER NOT NULL     -- CRC-32 of the columns above
-);
+{create_table(SWEEPS)};
 """
 
 SweepRow = tuple[int, str, str, float, str, bytes, int]

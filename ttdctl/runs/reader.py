@@ -89,10 +89,13 @@ def _read(file: Path, name: Path) -> Run:
             raise _damaged(name, "its header fails its checksum")
         header, frequencies, _, final_count = rows[0]
         frequency_hz = np.frombuffer(frequencies, "<f8")
-        sweeps = _read_sweeps(database, name, len(frequency_hz))
+        sweeps = _read_sweeps(database, layout.SWEEPS, name, len(frequency_hz))
+        references: tuple[Sweep, ...] = ()
+        if layout.REFERENCE_SWEEPS in _tables(database):
+            references = _read_sweeps(database, layout.REFERENCE_SWEEPS, name, len(frequency_hz))
     if final_count not in (None, len(sweeps)):
         raise _damaged(name, f"it holds {len(sweeps)} of its {final_count} sweeps")
-    return Run(name, json.loads(header), frequency_hz, sweeps, final_count is not None)
+    return Run(name, json.loads(header), frequency_hz, sweeps, final_count is not None, references)
 
 
 def _check_identity(database: sqlite3.Connection, name: Path) -> None:
@@ -104,14 +107,20 @@ def _check_identity(database: sqlite3.Connection, name: Path) -> None:
             f"{name} is a run of format {version}, and this ttdctl reads up to format "
             f"{layout.VERSION}. Upgrade ttdctl."
         )
-    tables = database.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall()
-    if not {("run",), ("sweeps",)} <= set(tables):
+    if not {"run", layout.SWEEPS} <= _tables(database):
         raise _damaged(name, "a table is missing")
 
 
-def _read_sweeps(database: sqlite3.Connection, name: Path, points: int) -> tuple[Sweep, ...]:
+def _tables(database: sqlite3.Connection) -> set[str]:
+    rows = database.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall()
+    return {name for (name,) in rows}
+
+
+def _read_sweeps(
+    database: sqlite3.Connection, table: str, name: Path, points: int
+) -> tuple[Sweep, ...]:
     sweeps: list[Sweep] = []
-    query = f"SELECT * FROM sweeps WHERE number >= ? ORDER BY number LIMIT {_ROWS_PER_READ}"
+    query = f"SELECT * FROM {table} WHERE number >= ? ORDER BY number LIMIT {_ROWS_PER_READ}"
     # A writer must wait while we read, so read a little at a time.
     while rows := database.execute(query, (len(sweeps),)).fetchall():
         for row in rows:

@@ -38,6 +38,8 @@ class Run:
     frequency_hz: NDArray[np.float64] = field(repr=False)
     sweeps: Sequence[Sweep] = field(repr=False)
     is_complete: bool
+    # What gain is measured against. They are no part of `sweeps`, `values` or `to_xarray()`.
+    reference_sweeps: Sequence[Sweep] = field(default=(), repr=False)
 
     @property
     def kind(self) -> str:
@@ -56,7 +58,8 @@ class Run:
     @property
     def is_complex(self) -> bool:
         """False where the sweeps hold power in dBm."""
-        return not self.sweeps or np.iscomplexobj(self.sweeps[0].values)
+        stored = self.sweeps or self.reference_sweeps
+        return not stored or np.iscomplexobj(stored[0].values)
 
     @cached_property
     def values(self) -> NDArray[Any]:

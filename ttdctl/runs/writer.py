@@ -18,7 +18,7 @@ from ttdctl.runs import layout
 from ttdctl.runs.reader import open_run
 from ttdctl.runs.run import Run, Sweep
 
-_INSERT_SWEEP = "INSERT INTO sweeps VALUES (?, ?, ?, ?, ?, ?, ?)"
+_INSERT_SWEEP = "INSERT INTO {} VALUES (?, ?, ?, ?, ?, ?, ?)"
 
 
 class RunWriter:
@@ -27,6 +27,7 @@ class RunWriter:
     def __init__(self, path: Path, held: ExitStack) -> None:
         self._start = open_run(path)
         self._sweeps = list(self._start.sweeps)
+        self._references = list(self._start.reference_sweeps)
         self._is_complete = self._start.is_complete
         # The default rollback journal keeps every committed sweep in the one file. A write-ahead
         # log would be faster, but a copy of the file taken after a kill would lack sweeps.
@@ -63,14 +64,23 @@ class RunWriter:
     @property
     def run(self) -> Run:
         """The run so far."""
-        return replace(self._start, sweeps=tuple(self._sweeps), is_complete=self._is_complete)
+        return replace(
+            self._start,
+            sweeps=tuple(self._sweeps),
+            is_complete=self._is_complete,
+            reference_sweeps=tuple(self._references),
+        )
 
-    def append(self, sweep: Sweep) -> None:
+    def append(self, sweep: Sweep, *, is_reference: bool = False) -> None:
         self._check(sweep)
-        row = layout.to_row(len(self._sweeps), sweep)
+        table = layout.REFERENCE_SWEEPS if is_reference else layout.SWEEPS
+        stored = self._references if is_reference else self._sweeps
+        row = layout.to_row(len(stored), sweep)
         with _storing(self._start.path):
-            self._database.execute(_INSERT_SWEEP, row)
-        self._sweeps.append(layout.from_row(row, len(self._start.frequency_hz)))
+            if not stored:
+                self._database.execute(layout.create_table(table))
+            self._database.execute(_INSERT_SWEEP.format(table), row)
+        stored.append(layout.from_row(row, len(self._start.frequency_hz)))
 
     def finish(self) -> None:
         """Record that every planned sweep is there."""
@@ -98,10 +108,12 @@ class RunWriter:
             )
         if not (np.isfinite(sweep.values).all() and np.isfinite(sweep.angle_deg)):
             raise RequestError(f"A sweep for {path} holds NaN or infinity. Measure it again.")
-        first = self._sweeps[0] if self._sweeps else sweep
+        first = (self._sweeps or self._references or [sweep])[0]
         if np.iscomplexobj(first.values) != np.iscomplexobj(sweep.values):
             raise RequestError(f"The run {path} cannot mix S21 with power. Start another run.")
-        if (len(self._sweeps) + 1) * first.values.nbytes > layout.MAX_BYTES // 2:
+        if (
+            len(self._sweeps) + len(self._references) + 1
+        ) * first.values.nbytes > layout.MAX_BYTES // 2:
             raise FileError(f"The run {path} is full. Measure fewer points, or in several runs.")
 
 
@@ -125,7 +137,12 @@ def _create(path: Path, run: Run, held: ExitStack, overwrite: bool) -> None:
             database.executescript(f"PRAGMA journal_mode = MEMORY; BEGIN; {layout.SCHEMA}")
             row = (*columns, layout.checksum(*columns), final_count)
             database.execute("INSERT INTO run VALUES (?, ?, ?, ?)", row)
-            database.executemany(_INSERT_SWEEP, starmap(layout.to_row, enumerate(run.sweeps)))
+            tables = {layout.SWEEPS: run.sweeps, layout.REFERENCE_SWEEPS: run.reference_sweeps}
+            for table, sweeps in tables.items():
+                if sweeps:
+                    database.execute(layout.create_table(table))
+                    rows = starmap(layout.to_row, enumerate(sweeps))
+                    database.executemany(_INSERT_SWEEP.format(table), rows)
             database.execute("COMMIT")
         # SQLite would apply the journal of a killed namesake to the new file.
         layout.journal_of(path).unlink(missing_ok=True)
