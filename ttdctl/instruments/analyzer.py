@@ -45,7 +45,10 @@ _IDENTITIES = {
 
 
 class Analyzer(Protocol):
-    """A source and a receiver that together measure the link across a band."""
+    """A source and a receiver that together measure the link across a band.
+
+    It may also have `conditions`: see `conditions_of`.
+    """
 
     @property
     def identity(self) -> str:
@@ -70,6 +73,16 @@ class Analyzer(Protocol):
 
     def close(self) -> None:
         """Turn the source off if `sweep` left it on, and let go. Closing twice is harmless."""
+
+
+def conditions_of(analyzer: Analyzer) -> dict[str, str | float]:
+    """Return what a configured analyzer reported of itself, for the run's header.
+
+    The keys are `error_correction` ("on", "off", "interpolated" or "changed"), `power_dbm` and
+    `if_bandwidth_hz`. One that the instrument does not report is left out, and a plug-in need not
+    have any.
+    """
+    return dict(getattr(analyzer, "conditions", {}))
 
 
 def open_analyzer(settings: AnalyzerSettings, tap: Tap | None = None) -> Analyzer:
