@@ -47,7 +47,7 @@ def _hdb(repeats: int) -> list[Result]:
 
 
 def _refined(repeats: int) -> list[Result]:
-    beams, methods = 40, ("refined", "jpta")
+    beams, methods = 40, ("refined", "jpta", "jpta-search")
     batch_s = best_times_s(*(_designer(name, _sines(beams)) for name in methods), repeats=repeats)
     alone_s = best_times_s(
         *(_designer(name, _sines(1)[0]) for name in methods), repeats=30 * repeats
@@ -55,6 +55,8 @@ def _refined(repeats: int) -> list[Result]:
     return [
         Result("refined, faster than jpta (30 rounds)", batch_s[1] / batch_s[0], "×", at_least=5),
         Result("the same, for one beam alone", alone_s[1] / alone_s[0], "×", at_least=5),
+        Result("refined, faster than jpta-search, its equal", batch_s[2] / batch_s[0], "×"),
+        Result("the same, for one beam alone", alone_s[2] / alone_s[0], "×"),
         Result("refined, a beam within a batch", 1e3 * batch_s[0] / beams, "ms"),
         Result("refined, one beam alone", 1e3 * alone_s[0], "ms"),
     ]
