@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 from ttdctl import plugins
 
 if TYPE_CHECKING:
+    from pathlib import Path
     from threading import Event
 
     from ttdctl.instruments.settings import PositionerSettings
@@ -44,6 +45,29 @@ class Positioner(Protocol):
 
     def close(self) -> None:
         """Stop a move that is still under way, and let go. Closing twice is harmless."""
+
+
+@runtime_checkable
+class Forgetful(Protocol):
+    """What a positioner may add if it can lose its position. Plug-ins need not."""
+
+    def confirm_at_zero(self) -> None:
+        """Take the user's word that the table stands at its zero. Sends nothing."""
+
+    def begin_job(self, bench_file: Path | None, is_resumed: bool, stop: Event | None) -> None:
+        """Make sure of the position, by homing if need be, or raise."""
+
+    def end_job(self, stop: Event | None) -> None:
+        """Leave the table where a restart does no harm."""
+
+    def whereabouts(self) -> str:
+        """Say where an unfinished job left the table, or nothing if that is harmless."""
+
+
+def confirm_at_zero(positioner: Positioner | None) -> None:
+    """Pass the user's word on. A positioner that never forgets has no use for it."""
+    if isinstance(positioner, Forgetful):
+        positioner.confirm_at_zero()
 
 
 def make_positioner(settings: PositionerSettings, tap: Tap | None = None) -> Positioner:
