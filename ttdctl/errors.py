@@ -3,10 +3,16 @@
 import inspect
 import warnings
 from collections.abc import Iterable
+from enum import Enum
 
-# Every message about RF or motion that could not be stopped has these words. The live page looks
-# for them, since such news comes as an error, as a note on another error, or as a warning.
-MAY_STILL_BE = "may still be"
+MAY_STILL_BE = "may still be"  # released, so it stays; programs should read `Bench.hazards`
+
+
+class Hazard(Enum):
+    """What a bench may be doing until an instrument confirms its end. The value is the warning."""
+
+    RF_ON = "RF may still be on. Turn it off by hand."
+    MOVING = "The positioner may still be moving. Stop it by hand."
 
 
 class TtdError(Exception):
@@ -47,6 +53,10 @@ class LinkTimeoutError(LinkError, TimeoutError):
     """The far end went quiet."""
 
 
+class UnreachableError(LinkTimeoutError):
+    """Even a new connection gets no answer, so another attempt would only be another wait."""
+
+
 class StoppedError(TtdError):
     """The caller asked a running operation to stop. What was measured so far is kept."""
 
@@ -57,12 +67,16 @@ class TtdWarning(UserWarning):
     """The request was met, at a cost that the message states."""
 
 
-def warn(message: str) -> None:
+class HazardWarning(TtdWarning):
+    """RF or motion could not be confirmed ended."""
+
+
+def warn(message: str, category: type[TtdWarning] = TtdWarning) -> None:
     """Issue a `TtdWarning` that points at the caller's line, not at ours."""
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("ttdctl."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, TtdWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

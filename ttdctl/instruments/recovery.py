@@ -1,23 +1,20 @@
 """Trying again after a fault, a bounded number of times, and giving way to a request to stop."""
 
 import logging
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from threading import Event
 from typing import TypeVar
 
-from ttdctl.errors import HardwareError, LinkTimeoutError, StoppedError
+from ttdctl.errors import HardwareError, LinkTimeoutError, UnreachableError
+from ttdctl.wire.waiting import interrupted, pause
+
+__all__ = ["UnreachableError", "pause", "retry", "silence_is_final"]
 
 logger = logging.getLogger(__name__)
 
 _ATTEMPTS = 3
 _TIME_OUTS = 2  # fewer, since each is a long wait
 Result = TypeVar("Result")
-
-
-class UnreachableError(LinkTimeoutError):
-    """Even a new connection gets no answer, so another attempt would only be another wait."""
 
 
 @contextmanager
@@ -41,18 +38,11 @@ def retry(
         try:
             return operation()
         except BaseException as error:
+            if not isinstance(error, Exception):  # such as Ctrl-C
+                interrupted()
             reset()
             time_outs_left -= isinstance(error, LinkTimeoutError)
             is_final = not (attempts_left and time_outs_left) or isinstance(error, UnreachableError)
             if is_final or not isinstance(error, on):
                 raise
             logger.info("Trying again after: %s", error)
-
-
-def pause(seconds: float, stop: Event | None) -> None:
-    """Wait, or raise StoppedError as soon as `stop` is set."""
-    if stop is None:
-        if seconds > 0:
-            time.sleep(seconds)
-    elif stop.is_set() or (seconds > 0 and stop.wait(seconds)):
-        raise StoppedError("Stopped on request.")

@@ -5,12 +5,14 @@ import socket
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from typing import Any
 from urllib.parse import urlsplit
 
 import serial
 
 from ttdctl.errors import HardwareError, LinkError, RequestError
+from ttdctl.wire import waiting
 from ttdctl.wire.lock import AddressLock, in_use
 from ttdctl.wire.port import Port
 
@@ -25,22 +27,25 @@ def open_serial(url: str, baud: int = 115200, *, rtscts: bool = False) -> Port:
     """Open `url` as 8N1, for this process alone."""
     with ExitStack() as held:
         scheme = url.partition("://")[0].lower()
+        connect = partial(_open_device, url, scheme, baudrate=baud, rtscts=rtscts)
         if scheme in _NETWORK_SCHEMES:
-            held.callback(AddressLock(url, key=_endpoint(url)).release)
-        device = _open_device(url, scheme, baudrate=baud, rtscts=rtscts)
-        if scheme in _NETWORK_SCHEMES:
+            key = waiting.call(url, partial(_endpoint, url), lambda _: None)
+            held.callback(AddressLock(url, key=key).release)
+            device = waiting.call(url, connect, lambda late: late and _close_without_pause(late))
             held.callback(_close_without_pause, device)
             device._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         else:
+            device = connect()
             held.callback(device.close)
             # USB adapters hold a short reply for 16 ms. Only some Linux drivers can shorten that.
             with suppress(AttributeError, NotImplementedError, ValueError):
                 device.set_low_latency_mode(True)
-        return _SerialPort(device, held.pop_all())
+        return _SerialPort(url, device, held.pop_all())
 
 
 class _SerialPort:
-    def __init__(self, device: Any, held: ExitStack) -> None:
+    def __init__(self, url: str, device: Any, held: ExitStack) -> None:
+        self._url = url
         self._device = device
         self._held = held
 
@@ -73,11 +78,15 @@ class _SerialPort:
 
     def _next(self, count: int, deadline: float) -> bytes:
         """Return 1 to `count` bytes, or none once the deadline has passed and none are waiting."""
-        with _reporting_loss():
-            while time.monotonic() < deadline or self._device.in_waiting:
-                if chunk := self._device.read(count):
-                    return bytes(chunk)
-        return b""
+        while True:
+            with _reporting_loss():
+                if time.monotonic() >= deadline and not self._device.in_waiting:
+                    return b""
+                chunk = self._device.read(count)
+            if chunk:
+                waiting.heard_from(self._url)
+                return bytes(chunk)
+            waiting.nothing_from(self._url, _SLICE_S)
 
     def close(self) -> None:
         with suppress(OSError):  # an unplugged adapter is as closed as it can be

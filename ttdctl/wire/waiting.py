@@ -1,0 +1,151 @@
+"""How every wait gives way to a request to stop.
+
+A request ends the operation's next wait with `StoppedError`. The clean-up that follows must still
+reach the instruments, so from then on a link is given up only when it has stayed silent for a
+moment. Ports call this module, below any recording, and with no request it changes nothing.
+"""
+
+import math
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import NoReturn, TypeVar
+
+from ttdctl.errors import StoppedError, UnreachableError
+from ttdctl.units import format_s
+
+Result = TypeVar("Result")
+
+SLICE_S = 0.05  # no port waits longer than this between calls of `nothing_from`
+_GRACE_S = 0.1  # an exchange on a healthy link ends within this, and is not cut in half
+_HURRIED_S = 0.35  # for each link, so that two silent ones are given up within a second
+
+process_is_ending = threading.Event()  # stops the operations of every thread
+
+
+@dataclass
+class _Operation:
+    stop: threading.Event | None
+    is_interrupted: bool = False
+    is_cleaning_up: bool = False
+    patience_s: float = math.inf
+    silent_s: dict[str, float] = field(default_factory=lambda: defaultdict(float))  # by address
+
+    @property
+    def must_stop(self) -> bool:
+        return self.is_interrupted or (self.stop is not None and self.stop.is_set())
+
+    @property
+    def must_give_way(self) -> bool:
+        return not self.is_cleaning_up and (self.must_stop or process_is_ending.is_set())
+
+
+_current: ContextVar[_Operation | None] = ContextVar("operation", default=None)
+
+
+@contextmanager
+def stoppable(stop: threading.Event | None = None) -> Iterator[_Operation]:
+    """Make this thread's waits give way to `stop`, or to that of the enclosing block."""
+    operation = _current.get()
+    if operation is None or stop not in (None, operation.stop):
+        operation = _Operation(stop)
+    token = _current.set(operation)
+    try:
+        yield operation
+    finally:
+        _current.reset(token)
+
+
+@contextmanager
+def cleaning_up(patience_s: float = math.inf) -> Iterator[None]:
+    """Let a request to stop only hurry the block. Without one, bear `patience_s` of silence."""
+    with stoppable() as operation:
+        before = operation.is_cleaning_up, operation.patience_s
+        operation.is_cleaning_up, operation.patience_s = True, min(patience_s, before[1])
+        try:
+            yield
+        finally:
+            operation.is_cleaning_up, operation.patience_s = before
+
+
+def interrupted() -> None:
+    """Note that the operation is being stopped, as by Ctrl-C, so that its clean-up hurries."""
+    if (operation := _current.get()) is not None:
+        if not operation.is_cleaning_up:
+            operation.silent_s.clear()
+        operation.is_interrupted = operation.is_cleaning_up = True
+
+
+def pause(seconds: float, stop: threading.Event | None = None) -> None:
+    """Wait, or raise StoppedError as soon as `stop` is set or the operation must stop."""
+    operation, deadline = _current.get(), time.monotonic() + seconds
+    while not ((stop is not None and stop.is_set()) or (operation and operation.must_give_way)):
+        if (remaining_s := deadline - time.monotonic()) <= 0:
+            return
+        time.sleep(min(remaining_s, SLICE_S))
+    _give_way()
+
+
+def heard_from(address: str) -> None:
+    if (operation := _current.get()) is not None:
+        operation.silent_s.pop(address, None)
+
+
+def nothing_from(address: str, waited_s: float) -> None:
+    """Count a slice of waiting in vain, and raise if the wait must not go on."""
+    if (operation := _current.get()) is None:
+        return
+    if operation.must_give_way:
+        operation.silent_s[address] += waited_s
+        if operation.silent_s[address] > _GRACE_S:
+            _give_way()
+    elif operation.is_cleaning_up:
+        operation.silent_s[address] += waited_s
+        limit_s = _HURRIED_S if operation.must_stop else operation.patience_s
+        if operation.silent_s[address] > limit_s:
+            raise UnreachableError(f"no answer within {format_s(limit_s)}.")
+
+
+def call(
+    address: str, blocking: Callable[[], Result], tidy: Callable[[Result | None], object]
+) -> Result:
+    """Make a library call that cannot be cut into slices, such as connecting.
+
+    If the wait is given up, the call goes on in its own thread. `tidy` then gets its result, or
+    None if it failed.
+    """
+    if _current.get() is None:
+        return blocking()
+    outcome: Future[Result] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(blocking())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    def tidy_up(_: object) -> None:
+        with suppress(Exception):  # nobody is left to tell
+            tidy(None if outcome.exception() else outcome.result())
+
+    try:
+        threading.Thread(target=run, name="ttdctl-wait", daemon=True).start()
+    except RuntimeError:  # some Pythons start no thread at exit; the call has its own time-out
+        return blocking()
+    try:
+        while not wait([outcome], SLICE_S).done:
+            nothing_from(address, SLICE_S)
+    except BaseException:
+        outcome.add_done_callback(tidy_up)
+        raise
+    return outcome.result()
+
+
+def _give_way() -> NoReturn:
+    interrupted()
+    raise StoppedError("Stopped on request.")
