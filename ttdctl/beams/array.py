@@ -7,16 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ttdctl.beams.band import MAX_HZ
-from ttdctl.beams.checks import (
-    MAX_ELEMENTS,
-    Bools,
-    Floats,
-    number,
-    numbers,
-    set_fields,
-    whole_number,
-)
+from ttdctl.beams.checks import MAX_ELEMENTS, number, numbers, set_fields, whole_number
 from ttdctl.errors import RequestError
+from ttdctl.numeric import Bools, Floats
 from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
 
 _MAX_APERTURE_WAVELENGTHS = 20_000

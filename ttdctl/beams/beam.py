@@ -6,9 +6,10 @@ import numpy as np
 
 from ttdctl.beams.array import Array, checked_alive
 from ttdctl.beams.band import Band
-from ttdctl.beams.checks import Bools, Floats, Ints, check_type, numbers, set_fields
+from ttdctl.beams.checks import check_type, numbers, set_fields
 from ttdctl.beams.target import Target
 from ttdctl.errors import RequestError
+from ttdctl.numeric import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,11 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ttdctl.errors import RequestError
-
-Floats = NDArray[np.float64]
-Complexes = NDArray[np.complex128]
-Ints = NDArray[np.intp]
-Bools = NDArray[np.bool_]
+from ttdctl.numeric import Floats
 
 MAX_ELEMENTS = 16_384
 MAX_SUBCARRIERS = 1_000_000

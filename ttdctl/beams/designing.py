@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ttdctl.beams.array import Array
 from ttdctl.beams.band import Band
 from ttdctl.beams.beam import Beam, designed_beam
-from ttdctl.beams.checks import Bools, Floats, check_size, check_type, number, whole_number
+from ttdctl.beams.checks import check_size, check_type, number, whole_number
 from ttdctl.beams.methods.closed_form import mmflexible, phase_only, rainbow, rainbow_target
 from ttdctl.beams.methods.hdb import hdb
 from ttdctl.beams.methods.hdb_paper import hdb_paper
@@ -20,6 +20,7 @@ from ttdctl.beams.methods.refined import refined
 from ttdctl.beams.scoring import DEFAULT_SNR_DB, linear_snr
 from ttdctl.beams.target import Target
 from ttdctl.errors import RequestError, suggest
+from ttdctl.numeric import Bools, Floats
 
 _MAX_ROUNDS = 1000
 _MAX_DELAY_S = 1.0

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ttdctl.beams.checks import Bools, Floats, numbers
+from ttdctl.beams.checks import numbers
 from ttdctl.errors import RequestError
+from ttdctl.numeric import Bools, Floats
 
 _ROUNDING = 1e-9
 

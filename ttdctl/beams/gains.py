@@ -9,9 +9,9 @@ import numpy as np
 
 from ttdctl.beams.array import path_s
 from ttdctl.beams.band import Band
-from ttdctl.beams.checks import Complexes, Floats, Ints
-from ttdctl.beams.phasors import TAU, blocks, power, sum_over_elements
+from ttdctl.beams.phasors import TAU, blocks, sum_over_elements
 from ttdctl.beams.target import Target
+from ttdctl.numeric import Complexes, Floats, Ints, power_of
 
 
 def beam_gains(
@@ -23,7 +23,7 @@ def beam_gains(
     for rows in blocks(len(u), len(users) * (len(positions_m) * math.isqrt(length) + length)):
         total_s = delay_s[rows, None] + path_s(positions_m, u[rows, users], v[rows, users])
         sums = sum_over_elements(phase_rad[rows, None], total_s, first_hz, band.spacing_hz, length)
-        yield rows, power(sums).reshape(len(sums), -1).take(kept, axis=1) / len(positions_m)
+        yield rows, power_of(sums).reshape(len(sums), -1).take(kept, axis=1) / len(positions_m)
 
 
 @lru_cache(maxsize=4)
@@ -46,4 +46,4 @@ def weights_gain(
     """Return the power gain (F,) of any weights (N, F), for a single target."""
     paths_s = path_s(positions_m, target.sines, target.sines_y)
     path_rad = -TAU * frequency_hz * paths_s[target.subband_of(band, frequency_hz)].T
-    return power((weights * np.exp(1j * path_rad)).sum(axis=0)) / len(positions_m)
+    return power_of((weights * np.exp(1j * path_rad)).sum(axis=0)) / len(positions_m)

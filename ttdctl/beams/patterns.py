@@ -8,10 +8,11 @@ from numpy.typing import ArrayLike
 from ttdctl.beams.array import Array, path_s
 from ttdctl.beams.band import Band
 from ttdctl.beams.beam import Beam, radiating
-from ttdctl.beams.checks import Complexes, Floats, as_array, check_size, check_type, numbers
+from ttdctl.beams.checks import as_array, check_size, check_type, numbers
 from ttdctl.beams.directions import direction_sines, one_for_each
 from ttdctl.beams.phasors import TAU, blocks, sum_over_elements
 from ttdctl.errors import RequestError
+from ttdctl.numeric import Complexes, Floats
 
 
 def pattern(

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ttdctl.beams.checks import Complexes, Floats
+from ttdctl.numeric import Complexes, Floats
 
 TAU = 2 * math.pi
 _CACHE_VALUES = 1 << 15
@@ -45,9 +45,3 @@ def sum_over_elements(
     fine = geometric(1, np.exp(1j * step_rad), side)
     sums: Complexes = coarse.transpose(1, 0, 2) @ fine.transpose(1, 2, 0)
     return sums.reshape(*delay_s.shape[:-1], -1)[..., :count]
-
-
-def power(field: Complexes) -> Floats:
-    """Return |field|², without a square root."""
-    result: Floats = field.real**2 + field.imag**2
-    return result

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from ttdctl.beams.checks import Complexes, Floats, Ints
 from ttdctl.beams.directions import azimuth_elevation_deg
 from ttdctl.beams.patterns import array_factor
-from ttdctl.beams.phasors import power
+from ttdctl.numeric import Complexes, Floats, Ints, power_of
 from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
 
 _TONES = 24
@@ -35,7 +34,9 @@ def pointing_error_deg(
     def mean_power(sines: Floats) -> Floats:
         other = np.full_like(sines, wanted[1 - axis])
         u, v = (sines, other) if axis == 0 else (other, sines)
-        result: Floats = power(array_factor(positions_m, frequency_hz, weights, u, v)).mean(axis=0)
+        result: Floats = power_of(array_factor(positions_m, frequency_hz, weights, u, v)).mean(
+            axis=0
+        )
         return result
 
     grid = np.linspace(-horizon, horizon, 2 * int(_POINTS_PER_BEAMWIDTH * wavelengths) + 17)

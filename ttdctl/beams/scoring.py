@@ -12,16 +12,16 @@ from numpy.typing import ArrayLike
 from ttdctl.beams.array import Array
 from ttdctl.beams.band import Band
 from ttdctl.beams.beam import Beam, radiating
-from ttdctl.beams.checks import Complexes, Floats, Ints, check_size, check_type, number
+from ttdctl.beams.checks import check_size, check_type, number
 from ttdctl.beams.gains import beam_gains, weights_gain
 from ttdctl.beams.patterns import checked_weights
 from ttdctl.beams.phasors import TAU
 from ttdctl.beams.pointing import pointing_error_deg, sample_tones
 from ttdctl.beams.target import Target
 from ttdctl.errors import RequestError
+from ttdctl.numeric import Complexes, Floats, Ints, decibels
 
 DEFAULT_SNR_DB = 10.0
-_GAIN_FLOOR = 1e-30  # keeps the gain of a switched-off array finite
 
 # The live elements' weights (N, F), from a beam's index in its batch and subcarrier numbers.
 _WeightsAt = Callable[[tuple[int, ...], Ints], Complexes]
@@ -150,7 +150,7 @@ def _figures(
 ) -> Figures:
     gain, efficiency_pct = means
     return Figures(
-        10 * np.log10(np.maximum(gain, _GAIN_FLOOR)),
+        decibels(gain),
         efficiency_pct,
         efficiency_pct @ np.diff(target.subcarrier_bounds(band)) / band.subcarriers,
         span_s,

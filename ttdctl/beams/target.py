@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ttdctl.beams.band import Band
-from ttdctl.beams.checks import Floats, Ints, check_type, numbers, set_fields
+from ttdctl.beams.checks import check_type, numbers, set_fields
 from ttdctl.beams.directions import azimuth_elevation_deg, direction_sines
 from ttdctl.errors import RequestError
+from ttdctl.numeric import Floats, Ints
 from ttdctl.units import format_hz
 
 _SHARES_TOLERANCE = 2e-3  # lets 0.333, 0.333, 0.333 mean thirds

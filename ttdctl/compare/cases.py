@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ttdctl.beams import Array, Band
-from ttdctl.beams.checks import Floats
 from ttdctl.beams.methods.hdb_paper import GRID_POINTS
 from ttdctl.compare import paper
 from ttdctl.hal.board import Board
+from ttdctl.numeric import Floats
 
 
 @dataclass(frozen=True)

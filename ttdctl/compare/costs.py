@@ -6,8 +6,8 @@ import time
 import numpy as np
 
 from ttdctl.beams import Array, Band, design
-from ttdctl.beams.checks import Floats
 from ttdctl.beams.methods.hdb_paper import ENTRIES, GRID_POINTS
+from ttdctl.numeric import Floats
 
 _LONG_ENOUGH_S = 0.02
 _BYTES_PER_ELEMENT = 16  # a delay and a phase, as doubles

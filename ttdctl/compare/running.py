@@ -9,13 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ttdctl.beams import METHODS, Band, design
-from ttdctl.beams.checks import Floats, check_type, whole_number
+from ttdctl.beams.checks import check_type, whole_number
 from ttdctl.compare import paper
 from ttdctl.compare.cases import Case, array_and_band, draw_sines, main_case, sweep_cases
 from ttdctl.compare.costs import run_time_s
 from ttdctl.compare.scores import Score, merge, score
 from ttdctl.errors import RequestError, suggest
 from ttdctl.hal.board import Board
+from ttdctl.numeric import Floats
 
 MAX_DRAWS = 100_000
 _SPLIT_BEAM_METHODS = tuple(method for method in METHODS if method != "rainbow")

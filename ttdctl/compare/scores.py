@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ttdctl.beams import Beam, design, subcarrier_efficiency_pct
-from ttdctl.beams.checks import Floats
 from ttdctl.beams.gains import weights_gain
 from ttdctl.beams.scoring import efficiency_of_gain_pct, linear_snr
 from ttdctl.compare import paper
 from ttdctl.compare.cases import Case, array_and_band
 from ttdctl.hal.board import Board
+from ttdctl.numeric import Floats
 
 _BINS_PER_BIT = 20
 

@@ -11,7 +11,7 @@ from ttdctl.compare.running import Comparison
 from ttdctl.units import format_hz, format_s
 
 
-class Table(NamedTuple):
+class ScoreTable(NamedTuple):
     title: str
     header: list[str]
     rows: list[list[str]]
@@ -43,12 +43,12 @@ def published(comparison: Comparison) -> dict[str, paper.Published]:
     }
 
 
-def tables(comparison: Comparison) -> list[Table]:
+def tables(comparison: Comparison) -> list[ScoreTable]:
     sweeps = [_sweep(comparison, field) for field in comparison.sweeps]
     return [_main(comparison), *sweeps, _costs(comparison)]
 
 
-def _main(comparison: Comparison) -> Table:
+def _main(comparison: Comparison) -> ScoreTable:
     header = ["Method", "Subbands", "Mean", f"Under {paper.POOR_BITS} bit/s/Hz", "Best/worst"]
     header += ["Median span", "Refitted"]
     rows = []
@@ -71,12 +71,12 @@ def _main(comparison: Comparison) -> Table:
             rows.append([f"{method} (published)", subbands, "", poor, ratio, "", ""])
     title = f"Efficiency, {_draws(comparison, comparison.case)} draws"
     if comparison.profile is None:
-        return Table(title, header[:-1], [row[:-1] for row in rows])
+        return ScoreTable(title, header[:-1], [row[:-1] for row in rows])
     title += " (a beam past the board's delay range is refitted by refined)"
-    return Table(title, header, rows)
+    return ScoreTable(title, header, rows)
 
 
-def _sweep(comparison: Comparison, field: str) -> Table:
+def _sweep(comparison: Comparison, field: str) -> ScoreTable:
     sweep, cases = SWEEPS[field], comparison.sweeps[field]
     rows = []
     for method in comparison.methods:
@@ -95,10 +95,10 @@ def _sweep(comparison: Comparison, field: str) -> Table:
     )
     title = f"Mean efficiency, {draws} draws or more (± {error_pct:.1f} at worst)"
     header = [sweep.label, *(f"{getattr(case, field) / sweep.unit:g}" for case in cases)]
-    return Table(title, header, rows)
+    return ScoreTable(title, header, rows)
 
 
-def _costs(comparison: Comparison) -> Table:
+def _costs(comparison: Comparison) -> ScoreTable:
     case, theirs = comparison.case, published(comparison)
     rows = [
         [
@@ -115,7 +115,7 @@ def _costs(comparison: Comparison) -> Table:
         ["a table of all beams", "", "", everything, paper.FULL_TABLE_SIZE if theirs else ""]
     )
     title = "Cost of a beam within a batch (the paper used MATLAB on 32 cores)"
-    return Table(title, ["Method", "Time", "Published", "Dictionary", "Published"], rows)
+    return ScoreTable(title, ["Method", "Time", "Published", "Dictionary", "Published"], rows)
 
 
 def _draws(comparison: Comparison, case: Case) -> int:

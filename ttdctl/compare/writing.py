@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ttdctl.compare.running import Comparison
-from ttdctl.compare.tables import Table, conditions, tables
+from ttdctl.compare.tables import ScoreTable, conditions, tables
 from ttdctl.files.output import check_output_folder, write_text, writing
 from ttdctl.files.text import StrPath
 
@@ -27,7 +27,7 @@ def write_comparison(comparison: Comparison, out: StrPath, *, overwrite: bool = 
     return write_text(folder / "comparison.md", "\n\n".join(parts) + "\n", overwrite=overwrite)
 
 
-def _markdown(table: Table) -> str:
+def _markdown(table: ScoreTable) -> str:
     rows = [table.header, ["---"] * len(table.header), *table.rows]
     return "\n".join([f"## {table.title}\n", *(f"| {' | '.join(row)} |" for row in rows)])
 

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ttdctl.beams.band import Band
-from ttdctl.beams.checks import Floats
 from ttdctl.beams.methods.problem import Problem, Settings, realise
 from ttdctl.beams.phasors import TAU
 from ttdctl.beams.target import Target, edge_fractions
 from ttdctl.errors import RequestError
+from ttdctl.numeric import Floats
 
 _MAX_RAINBOW_SLICES = 32
 _HALF = 0.5 + 1e-9  # a tie rounds away from zero, whatever the noise

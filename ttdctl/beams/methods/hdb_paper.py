@@ -10,13 +10,13 @@ from functools import lru_cache
 import numpy as np
 
 from ttdctl.beams.band import Band
-from ttdctl.beams.checks import Floats, Ints
 from ttdctl.beams.gains import beam_gains
 from ttdctl.beams.methods.jpta import jpta
 from ttdctl.beams.methods.problem import Problem, Settings
 from ttdctl.beams.phasors import TAU
 from ttdctl.beams.target import Target
 from ttdctl.errors import RequestError
+from ttdctl.numeric import Floats, Ints
 
 GRID_POINTS = 499  # over sines from -1 to 1
 ENTRIES = 2 * GRID_POINTS - 1  # steps from -2 to 2; with squint, wrapping them is no identity

@@ -11,9 +11,9 @@ from functools import partial
 import numpy as np
 
 from ttdctl.beams.band import Band
-from ttdctl.beams.checks import Complexes, Floats
 from ttdctl.beams.methods.problem import Problem, Settings
 from ttdctl.beams.phasors import TAU, geometric
+from ttdctl.numeric import Complexes, Floats, parabola_peak
 
 _SEARCH_PADDING = 8  # at 4 the search ends in other optima than it does on any finer grid
 _FSDA_STEPS_PER_INVERSE_BAND = 10  # the authors' 0.1 ns grid, in their 1 GHz band
@@ -111,11 +111,11 @@ def _line_search(turns: Floats, band: Band, reach_s: float) -> Callable[[Complex
         spectrum = np.fft.ifft(wanted * common.conj()[:, None], length)
         level = np.abs(spectrum).take(bins, axis=-1, mode="wrap")
         best = level[..., 1:-1].argmax(axis=-1) + 1
-        before, at, after = np.moveaxis(
-            np.take_along_axis(level, best[..., None] + [-1, 0, 1], axis=-1), -1, 0
-        )
-        vertex = (after - before) / np.maximum(2 * (2 * at - before - after), 1e-30)
-        result: Floats = np.clip((bins[best] + vertex) * step_s, -reach_s, reach_s)
+        near = np.moveaxis(np.take_along_axis(level, best[..., None] + [-1, 0, 1], axis=-1), -1, 0)
+        # Where the level is still rising at the end of the range, the best delay is that end.
+        offset = parabola_peak([-1, 0, 1], near)
+        offset = np.where(np.isnan(offset), np.sign(near[2] - near[0]), offset)
+        result: Floats = np.clip((bins[best] + offset) * step_s, -reach_s, reach_s)
         return result
 
     return best_delays_s

@@ -11,7 +11,7 @@ Reals = NDArray[np.floating[Any]]
 
 class Objective(NamedTuple):
     loss: Callable[[Reals], Reals]
-    urge: Callable[[Reals], Reals]  # how fast the loss falls as its argument rises
+    descent: Callable[[Reals], Reals]  # minus the derivative of the loss
 
 
 OBJECTIVES = {

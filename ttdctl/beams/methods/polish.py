@@ -6,20 +6,20 @@ place, but takes one beam at a time and is slow to import.
 
 import numpy as np
 
-from ttdctl.beams.checks import Floats
 from ttdctl.beams.methods.objectives import Objective
 from ttdctl.beams.methods.tones import Tones
+from ttdctl.numeric import Floats
 
 _STEPS = 10
 _SCALE = np.array([1, 12**0.5], dtype=np.float32)  # a slope moves phases by 1/√12 of itself, rms
-# A lone beam's time goes into calls, and NumPy converts a scalar in every call that gets one.
+# For one beam, call overhead dominates. Arrays spare NumPy from converting a scalar in each call.
 _LEAST_MOVE_RAD, _MOST_MOVE_RAD, _ONE, _TINY = (
     np.array(value, dtype=np.float32) for value in (-0.5, 0.5, 1, 1e-30)
 )
 
 
 def polish(tones: Tones, objective: Objective, lines: Floats, reach_rad: float) -> Floats:
-    """Return the best lines (K, N, 2) met on the way down, with slopes within ±`reach_rad`."""
+    """Return the best phase lines (K, N, 2) among the iterates, with slopes within ±`reach_rad`."""
     count, elements, _ = lines.shape
     basis = tones.basis * _SCALE[:, None]
     high = np.array([np.inf, reach_rad / _SCALE[1]] * elements, dtype=np.float32)
@@ -41,15 +41,15 @@ def polish(tones: Tones, objective: Objective, lines: Floats, reach_rad: float) 
         level += _ONE
         if step == _STEPS - 1:
             break
-        urge = tones.weight * objective.urge(level)
-        parts *= field[::-1] * (urge / np.vecdot(urge, level)[..., None])
+        descent = tones.weight * objective.descent(level)
+        parts *= field[::-1] * (descent / np.vecdot(descent, level)[..., None])
         downhill = ((parts[0] - parts[1]) @ basis.T).reshape(count, -1)
         if last_downhill is None:
             rate = np.float32(0.5 * tones.snr * elements)
         else:
             moved = points[step] - points[step - 1]
-            bend = np.abs(np.vecdot(moved, last_downhill - downhill))
-            rate = (np.vecdot(moved, moved) / (bend + _TINY))[:, None]
+            curvature = np.abs(np.vecdot(moved, last_downhill - downhill))
+            rate = (np.vecdot(moved, moved) / (curvature + _TINY))[:, None]
         move = np.maximum(np.minimum(rate * downhill, _MOST_MOVE_RAD), _LEAST_MOVE_RAD)
         point = np.add(points[step], move, out=points[step + 1])
         if reach_rad < np.inf:

@@ -1,4 +1,4 @@
-"""What every designer is given, and the form in which most of them think."""
+"""What every designer is given, and how a line of phase becomes a delay and a phase."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -7,9 +7,10 @@ import numpy as np
 
 from ttdctl.beams.array import path_s
 from ttdctl.beams.band import Band
-from ttdctl.beams.checks import Floats, check_size
+from ttdctl.beams.checks import check_size
 from ttdctl.beams.phasors import TAU, blocks
 from ttdctl.beams.target import Target
+from ttdctl.numeric import Floats
 
 Settings = tuple[Floats, Floats]  # delay_s and phase_rad, each (K, N)
 

@@ -1,7 +1,7 @@
-"""Our own designer: search for each element's whole turns, then climb the real objective.
+"""Our own designer: a grid search for each element's delay, then gradient descent.
 
-The closed forms settle each 2π choice greedily, and that is most of what they lose. Here each
-element's phase is a line, center + slope·ν, judged on a few tones in each subband.
+The closed-form methods unwrap each phase jump greedily, and that is most of what they lose. Here
+each element's phase is a line, center + slope·ν, scored on a few tones in each subband.
 """
 
 import math
@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from ttdctl.beams.checks import Floats, check_size
+from ttdctl.beams.checks import check_size
 from ttdctl.beams.gains import beam_gains
 from ttdctl.beams.methods.hdb import hdb
 from ttdctl.beams.methods.objectives import OBJECTIVES, Objective
@@ -19,9 +19,10 @@ from ttdctl.beams.methods.search import search, search_size
 from ttdctl.beams.methods.tones import Tones
 from ttdctl.beams.phasors import TAU
 from ttdctl.errors import RequestError, suggest
+from ttdctl.numeric import Floats
 
 MAX_USERS = 64
-_CACHES = 16  # a block may fill the cache this many times, since the cost here is in the calls
+_CACHES = 16  # blocks may be this much larger than the cache, since call overhead dominates here
 
 
 def refined(
@@ -49,7 +50,7 @@ def _refine(problem: Problem, *, objective: Objective, span_s: float) -> Setting
     tones, start = Tones.of(problem), _hdb_lines(problem, reach_rad)
     lines = polish(tones, objective, search(tones, objective, start, reach_rad), reach_rad)
 
-    # A few tones in single precision guided the climb. Every subcarrier has the last word.
+    # The search saw a few tones, in single precision. Compare with HDB on all the subcarriers.
     count = len(lines)
     delay_s, phase_rad = _settings(problem, np.concatenate([start, lines]), span_s)
     hdb_loss, our_loss = _loss(problem, objective, delay_s, phase_rad).reshape(2, count)

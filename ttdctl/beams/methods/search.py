@@ -5,11 +5,11 @@ from functools import cache
 
 import numpy as np
 
-from ttdctl.beams.checks import Floats
 from ttdctl.beams.methods.objectives import Objective
 from ttdctl.beams.methods.problem import Problem
 from ttdctl.beams.methods.tones import TONES_PER_SUBBAND, Phasors, Singles, Tones, phasors
 from ttdctl.beams.phasors import TAU
+from ttdctl.numeric import Floats
 
 _SLOPE_STEP_RAD = 0.8
 _TINY = np.float32(1e-20)
@@ -31,19 +31,21 @@ def search(tones: Tones, objective: Objective, start: Floats, reach_rad: float) 
     offset = tones.basis[1]
     middle_rad, grid_rad = _slope_grid(tones, reach_rad)
     ramps = phasors(grid_rad[:, None] * offset)
-    have = phasors(middle_rad.astype(np.float32)[..., None] * offset - tones.wanted_rad)
+    residual = phasors(middle_rad.astype(np.float32)[..., None] * offset - tones.wanted_rad)
 
     common = np.empty((count, starts, len(offset)), dtype=np.complex64)
     common[:, 0] = phasors(start.astype(np.float32) @ tones.basis - tones.wanted_rad).sum(axis=1)
     common[:, 1:] = _seeded_phasors(tones.users)[:, tones.user]
     first_of_row = np.arange(count * starts * elements).reshape(count, starts, -1) * len(ramps)
     for _ in range(rounds):
-        guide = common.conj() * (tones.weight / (np.abs(common) + _TINY))
-        tried = (guide[:, :, None] * have[:, None]).reshape(count, -1, len(offset)) @ ramps.T
-        best = np.abs(tried).argmax(axis=-1).reshape(first_of_row.shape)
-        match = tried.take(first_of_row + best)
+        reference = common.conj() * (tones.weight / (np.abs(common) + _TINY))
+        correlation = (reference[:, :, None] * residual[:, None]).reshape(
+            count, -1, len(offset)
+        ) @ ramps.T
+        best = np.abs(correlation).argmax(axis=-1).reshape(first_of_row.shape)
+        match = correlation.take(first_of_row + best)
         turn = match.conj() / (np.abs(match) + _TINY)
-        common = (turn[:, :, None] @ (ramps.take(best, axis=0) * have[:, None]))[:, :, 0]
+        common = (turn[:, :, None] @ (ramps.take(best, axis=0) * residual[:, None]))[:, :, 0]
 
     loss = objective.loss(1 + tones.snr * np.abs(common) ** 2) @ tones.weight
     winner = np.arange(count), loss.argmin(axis=1)

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ttdctl.beams.band import Band
-from ttdctl.beams.checks import Floats, Ints
 from ttdctl.beams.methods.problem import Problem
 from ttdctl.beams.phasors import TAU
+from ttdctl.numeric import Floats, Ints
 
 Singles = NDArray[np.float32]
 Phasors = NDArray[np.complex64]
