@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from tests.bridges.rig import REFERENCE_UPDATE, SERIAL_KINDS, Probe, bridge_at
 from ttdctl.bridges.spi import Frame
+from ttdctl import __version__
 from ttdctl.errors import (
     FileError,
     HardwareError,
@@ -77,12 +78,27 @@ def test_the_file_is_readable_and_whole_at_every_moment(url, path):
         port.read(2, 0)
         assert path.read_text(encoding="utf-8").splitlines() == [
             "ttdctl recording 1",
+            f"# recorded by ttdctl {__version__}",
             "vna open",
             "vna > 2a 49 44 4e 3f 0a 00",
             'vna < "*IDN?\\n"',
             "vna < 00",
             "vna timeout",
         ]
+
+
+@pytest.mark.parametrize(
+    ("comment", "advice"),
+    [
+        ("", "An earlier release of ttdctl recorded"),
+        ("# recorded by ttdctl 0.0.9", "Release 0.0.9 of ttdctl recorded"),
+        (f"# recorded by ttdctl {__version__}", "Use the bench file and the request"),
+    ],
+)
+def test_a_difference_says_if_another_release_made_the_recording(replay, comment, advice):
+    port = replay(comment, "main open", "main > 01").open("main", never)
+    with pytest.raises(ReplayError, match=advice):
+        port.write(b"\x02")
 
 
 def test_version_1_opens_whole():
@@ -105,7 +121,7 @@ def test_version_1_opens_whole():
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_recording_that_windows_saved_reads_the_same(path, encoding):
     path.write_text(VERSION_1.read_text(encoding="utf-8"), encoding=encoding, newline="\r\n")
-    assert transcript.read_events(path) == transcript.read_events(VERSION_1)
+    assert transcript.read_transcript(path).events == transcript.read_transcript(VERSION_1).events
 
 
 @given(
@@ -115,7 +131,7 @@ def test_any_name_and_any_bytes_survive_the_file(tmp_path_factory, name, data):
     path = tmp_path_factory.getbasetemp() / "any.rec"
     line = transcript.format_event(transcript.Event(name, ">", data))
     path.write_text(f"ttdctl recording 1\n{line}\n", encoding="utf-8")
-    assert transcript.read_events(path) == [(name, ">", data, 2)]
+    assert transcript.read_transcript(path).events == [(name, ">", data, 2)]
 
 
 def test_the_first_differing_byte_is_shown(replay):
@@ -219,12 +235,12 @@ def test_a_recording_is_not_overwritten_unasked(path):
 def test_at_the_size_limit_recording_stops_with_a_warning_and_the_bench_goes_on(
     url, path, monkeypatch
 ):
-    monkeypatch.setattr(transcript, "MAX_BYTES", 50)
+    monkeypatch.setattr(transcript, "MAX_BYTES", len(transcript.PREAMBLE) + 31)
     with Recorder(path) as recorder, closing(recorder.open("a", lambda: open_serial(url))) as port:
         with pytest.warns(TtdWarning, match="stops here.*limit"):
             port.write(bytes(20))
         assert port.read(20, 20) == bytes(20)
-    assert transcript.read_events(path) == [("a", "open", b"", 2)]
+    assert transcript.read_transcript(path).events == [("a", "open", b"", 3)]
     path.write_bytes(b" " * 51)
     with pytest.raises(FileError, match="larger than the limit"):
         Replayer(path)

@@ -24,8 +24,8 @@ class Recorder:
     """A `Tap` that writes each event as it happens, so that a crash leaves a usable file."""
 
     def __init__(self, path: StrPath, *, overwrite: bool = False) -> None:
-        self._path = write_text(path, transcript.HEADER + "\n", overwrite=overwrite)
-        self._room_bytes = transcript.MAX_BYTES - len(transcript.HEADER) - 1
+        self._path = write_text(path, transcript.PREAMBLE, overwrite=overwrite)
+        self._room_bytes = transcript.MAX_BYTES - len(transcript.PREAMBLE)
         self._lock = threading.Lock()
         try:
             self._file = self._path.open("ab")

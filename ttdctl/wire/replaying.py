@@ -4,6 +4,7 @@ import json
 from collections import deque
 from typing import Self
 
+from ttdctl import __version__
 from ttdctl.errors import HardwareError
 from ttdctl.files.text import StrPath
 from ttdctl.wire import transcript
@@ -26,7 +27,8 @@ class Replayer:
 
     def __init__(self, path: StrPath) -> None:
         self._path = path
-        self._events = deque(transcript.read_events(path))
+        events, self._release = transcript.read_transcript(path)
+        self._events = deque(events)
         self._used_bytes = 0  # of the first event
         self._error: ReplayError | None = None
 
@@ -108,10 +110,14 @@ class Replayer:
 
     def _difference(self, what: str) -> ReplayError:
         line = f", line {self._events[0].line}" if self._events else ""
-        self._error = ReplayError(
-            f"{self._path}{line}: {what}\n"
-            "Use the bench file and the request that were recorded, or record again."
-        )
+        fix = "Use the bench file and the request that were recorded, or record again."
+        if self._release != __version__:
+            other = f"Release {self._release}" if self._release else "An earlier release"
+            fix = (
+                f"{other} of ttdctl recorded this file, and this release may send other bytes for "
+                "the same request. Record again, or replay it with the release that recorded it."
+            )
+        self._error = ReplayError(f"{self._path}{line}: {what}\n{fix}")
         return self._error
 
 

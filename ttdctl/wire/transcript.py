@@ -1,6 +1,7 @@
 """The file format of a recording: a header, then one event to a line, in order.
 
 ttdctl recording 1
+# recorded by ttdctl 0.1.0
 main open
 main > 13 01 00 00 00 00 00 2a
 main timeout
@@ -12,12 +13,15 @@ import json
 import re
 from typing import NamedTuple
 
+from ttdctl import __version__
 from ttdctl.errors import FileError, HardwareError, LinkError, LinkTimeoutError, suggest
 from ttdctl.files.text import StrPath, read_text
 from ttdctl.wire.dump import is_text
 
 VERSION = 1
 HEADER = f"ttdctl recording {VERSION}"
+# The release is named in a comment, so that releases which do not write it still read the file.
+PREAMBLE = f"{HEADER}\n# recorded by ttdctl {__version__}\n"
 MAX_BYTES = 256 * 2**20
 
 OPEN, WRITE, READ, TIMEOUT = "open", ">", "<", "timeout"
@@ -27,6 +31,7 @@ _FAILURES = tuple(f"{act}-{outcome}" for act in ("open", "write", "read") for ou
 
 _KINDS = (OPEN, WRITE, READ, TIMEOUT, *_FAILURES)
 _HEADER = re.compile(r"ttdctl\s+recording\s+(\d{1,9})", re.I)
+_RELEASE = re.compile(r"^\s*# recorded by ttdctl (\S{1,40})", re.I | re.M)
 _PLAIN_NAME = re.compile(r"[A-Za-z0-9_.-]+")
 _EVENT = re.compile(r'("(?:[^"\\]|\\.){0,1000}"|[^\s"]+)\s+(\S+)\s*(.*)')
 
@@ -38,6 +43,11 @@ class Event(NamedTuple):
     line: int = 0
 
 
+class Transcript(NamedTuple):
+    events: list[Event]
+    release: str | None  # of the ttdctl that recorded it; the first release did not say
+
+
 def format_event(event: Event) -> str:
     link = event.link if _PLAIN_NAME.fullmatch(event.link) else json.dumps(event.link)
     if not event.data:
@@ -47,7 +57,7 @@ def format_event(event: Event) -> str:
     return f"{link} {event.kind} {event.data.hex(' ')}"
 
 
-def read_events(path: StrPath) -> list[Event]:
+def read_transcript(path: StrPath) -> Transcript:
     """Read a whole recording. Empty lines, and lines that start with #, are for people."""
     text = read_text(path, what="recording", max_bytes=MAX_BYTES)
     numbered = enumerate(map(str.strip, text.split("\n")), start=1)
@@ -59,7 +69,8 @@ def read_events(path: StrPath) -> list[Event]:
             events.append(_parse_event(line, number))
         except ValueError as error:
             raise FileError(f"{path}, line {number}: {error}") from None
-    return events
+    release = _RELEASE.search(text, endpos=1000)
+    return Transcript(events, release[1] if release else None)
 
 
 def _check_header(path: StrPath, line: str) -> None:
