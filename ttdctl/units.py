@@ -112,7 +112,9 @@ def parse_number(value: object) -> float:
 
 def stepped(first: float, last: float, step: float) -> list[float]:
     """Go from `first` toward `last`, which is included if a step lands on it."""
-    steps = abs((last - first) / step) + 1e-9 if step else math.inf
+    if not step:
+        raise RequestError(f"a step of 0 never gets from {first:g} to {last:g}. Give another step.")
+    steps = abs((last - first) / step) + 1e-9
     if steps >= MAX_RANGE_VALUES:
         raise RequestError(
             f"steps of {step:g} from {first:g} to {last:g} pass the limit of {MAX_RANGE_VALUES} "

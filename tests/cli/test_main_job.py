@@ -74,7 +74,7 @@ def test_steer_does_not_import_what_only_measuring_needs(ttdctl, sim):
         ([*BEAM, "--sim"], "Give one of them"),
         ([*BEAM, "--cal", "gone.ttdcal"], "does not exist"),
         ([*BEAM, "--scan", "0:60"], "first:last:step"),
-        ([*BEAM, "--scan", "0:60:0"], "larger step"),
+        ([*BEAM, "--scan", "0:60:0"], "a step of 0"),
         ([*BEAM, "--resume", "--overwrite"], "Give one of them"),
     ],
 )

@@ -28,7 +28,7 @@ class Band:
         if width_hz >= 2 * center_hz:
             raise RequestError(
                 f"A band {format_hz(width_hz)} wide around {format_hz(center_hz)} reaches 0 Hz. "
-                "Make width_hz less than twice center_hz."
+                "Check center_hz and width_hz: a number with no unit is in hertz."
             )
         subcarriers = whole_number(self.subcarriers, "subcarriers", 1, MAX_SUBCARRIERS)
         set_fields(self, center_hz=center_hz, width_hz=width_hz, subcarriers=subcarriers)

@@ -2,7 +2,7 @@
 
 import gc
 import importlib
-import io
+import inspect
 import keyword
 import logging
 import signal
@@ -19,8 +19,12 @@ import typer
 
 import ttdctl
 from ttdctl.cli import output
+from ttdctl.cli.failures import explain
 from ttdctl.cli.option_groups import flatten
-from ttdctl.errors import StoppedError, TtdError, TtdWarning
+from ttdctl.cli.repeats import NoRepeatsCommand
+from ttdctl.cli.streams import dropping_streams
+from ttdctl.errors import FileError, StoppedError, TtdWarning
+from ttdctl.files.job import job
 
 COMMANDS = {
     "demo": "Run the whole job on the simulated bench, ending in a report.",
@@ -46,7 +50,6 @@ _EXIT_STATUSES = (
     "Exit status: 0 done, 1 a limit was missed, 2 bad request or file, "
     "3 hardware or link fault, 130 interrupted."
 )
-_OUR_FAULT = 70  # EX_SOFTWARE
 
 
 @dataclass(frozen=True)
@@ -75,10 +78,15 @@ def run_process() -> NoReturn:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command line and return its exit status."""
-    arguments = list(sys.argv[1:] if argv is None else argv)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # a Windows pipe may lack ° or ≤
+    with dropping_streams() as stdout:
+        status = _dispatch(list(sys.argv[1:] if argv is None else argv))
+        if (reason := stdout.loss()) is None:
+            return status
+        output.note(f"error: Cannot write to stdout: {reason}. Only the printed output is lost.")
+        return status or FileError.exit_status
+
+
+def _dispatch(arguments: list[str]) -> int:
     app = typer.Typer(
         add_completion=False,
         pretty_exceptions_enable=False,
@@ -89,7 +97,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         if name in COMMANDS:
             arguments.remove(name)
-            app.command()(_load(name))
+            app.command(cls=NoRepeatsCommand)(_load(name))
             app(arguments, prog_name=f"ttdctl {name}")
         else:
             _list_commands(app)
@@ -122,31 +130,19 @@ def _load(name: str) -> Callable[..., None]:
 
     def run(diagnostics: _Diagnostics, **arguments: Any) -> None:
         try:
-            with _messages_on_stderr(diagnostics.verbose), _terminate_as_interrupt():
+            with job(), _messages_on_stderr(diagnostics.verbose), _terminate_as_interrupt():
                 command(**arguments)
-        except (typer.Exit, typer.BadParameter, BrokenPipeError):
+        except (typer.Exit, typer.BadParameter):
             raise
         except (Exception, KeyboardInterrupt) as error:
             if diagnostics.debug:
                 traceback.print_exc()
-            raise typer.Exit(_report(error)) from None
+            message, status = explain(error, options=inspect.signature(flat).parameters)
+            output.note(message)
+            raise typer.Exit(status) from None
 
-    return flatten(run, like=command, diagnostics=_Diagnostics)
-
-
-def _report(error: BaseException) -> int:
-    if isinstance(error, KeyboardInterrupt | StoppedError):
-        message, status = "Interrupted.", StoppedError.exit_status
-    elif isinstance(error, TtdError):
-        message, status = f"error: {error}", error.exit_status
-    else:
-        message = (
-            f"error: ttdctl itself failed ({type(error).__name__}: {error}). "
-            "Run again with --debug, and report the traceback."
-        )
-        status = _OUR_FAULT
-    output.note(" ".join([message, *getattr(error, "__notes__", [])]))
-    return status
+    flat = flatten(run, like=command, diagnostics=_Diagnostics)
+    return flat
 
 
 @contextmanager

@@ -4,7 +4,10 @@ import dataclasses
 import inspect
 from collections.abc import Callable
 from inspect import Parameter
+from pathlib import Path
 from typing import Any
+
+from ttdctl.files.paths import expand_home
 
 
 def flatten(
@@ -23,6 +26,8 @@ def flatten(
     ]
 
     def gather(**values: Any) -> None:
+        # No shell expands the ~ of `--out=~/run.ttd`, and cmd expands none.
+        values |= {name: expand_home(v) for name, v in values.items() if isinstance(v, Path)}
         for name, group in groups.items():
             fields = {field.name: values.pop(field.name) for field in dataclasses.fields(group)}
             values[name] = group(**fields)  # type: ignore[operator]

@@ -6,6 +6,7 @@ from os import PathLike
 from pathlib import Path
 
 from ttdctl.errors import FileError
+from ttdctl.files.job import note_input
 
 StrPath = str | PathLike[str]
 
@@ -30,6 +31,7 @@ def read_text(path: StrPath, *, what: str, max_bytes: int) -> str:
         raise FileError(
             f"Cannot read the {what} {path}: {error.strerror}. Check the path."
         ) from None
+    note_input(path, what)
     if len(raw) > max_bytes:
         raise FileError(
             f"{path} is larger than the limit of {max_bytes / 2**20:g} MiB for a {what}. "

@@ -13,6 +13,8 @@ from ttdctl.bridges.registry import BUILT_IN
 from ttdctl.cli.options import Overwrite, ProfileName, text_option
 from ttdctl.errors import RequestError
 from ttdctl.files.output import write_text
+from ttdctl.files.paths import expand_home
+from ttdctl.files.shell import command_line
 from ttdctl.profiles import built_in_names, load_profile
 
 
@@ -40,11 +42,11 @@ def command(
         out, bench_file_text(board, reference, bridge.lower(), ports, analyzer), overwrite=overwrite
     )
     fill_in = f"Replace each {PLACEHOLDER} in it, then" if len(ports) < len(board.buses) else "Now"
-    print(f"Wrote {out}. {fill_in} run: ttdctl doctor --bench {out}")
+    print(f"Wrote {out}. {fill_in} run: {command_line('ttdctl', 'doctor', '--bench', out)}")
 
 
 def _from(folder: Path, path: str) -> str:
-    target = Path(path).expanduser().resolve()
+    target = expand_home(path).resolve()
     try:
         return Path(os.path.relpath(target, folder.resolve())).as_posix()
     except ValueError:  # on another Windows drive

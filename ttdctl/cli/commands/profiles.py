@@ -6,6 +6,7 @@ from typer import Argument, Option
 from ttdctl.cli import output
 from ttdctl.cli.options import Json
 from ttdctl.errors import RequestError, suggest
+from ttdctl.files.shell import command_line
 from ttdctl.files.text import read_text
 from ttdctl.files.yaml_file import MAX_BYTES
 from ttdctl.profiles import Profile, built_in_names, load_profile
@@ -56,10 +57,14 @@ def _checked_action(typed: str, name: str | None) -> str:
     action = typed.lower()
     if action not in _ACTIONS:
         is_a_name = name is None and (action in built_in_names() or Path(action).suffix)
-        hint = f"Try: ttdctl profiles show {typed}" if is_a_name else suggest(action, _ACTIONS)
+        hint = (
+            f"Try: ttdctl profiles show {command_line(typed)}"
+            if is_a_name
+            else suggest(action, _ACTIONS)
+        )
         raise RequestError(f"There is no action '{typed}'. {hint}")
     if action == "list" and name is not None:
-        raise RequestError(f"list takes no name. Try: ttdctl profiles show {name}")
+        raise RequestError(f"list takes no name. Try: ttdctl profiles show {command_line(name)}")
     if action != "list" and name is None:
         raise RequestError(f"Say which profile to {action}: a built-in name, or a YAML file.")
     return action

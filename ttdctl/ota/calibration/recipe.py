@@ -1,11 +1,11 @@
 """Recipes: what a calibration measures, and the limits by which it judges itself."""
 
-from pathlib import Path
 from typing import Annotated, Literal
 
 from pydantic import Field
 
 from ttdctl.errors import FileError, suggest
+from ttdctl.files.paths import expand_home
 from ttdctl.files.schema import AnyCase, Degrees, Section, check_version, validate
 from ttdctl.files.shipped import shipped_folder
 from ttdctl.files.text import StrPath
@@ -46,7 +46,7 @@ def recipe_names() -> list[str]:
 
 def load_recipe(name_or_path: StrPath) -> Recipe:
     """Load a shipped recipe by name, or a YAML file."""
-    name, path = str(name_or_path).strip().lower(), Path(name_or_path)
+    name, path = str(name_or_path).strip().lower(), expand_home(name_or_path)
     if name in recipe_names():
         path = shipped_folder("calibration") / f"{name}.yaml"
     elif not path.suffix and not path.is_file():
