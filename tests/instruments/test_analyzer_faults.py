@@ -64,16 +64,15 @@ def test_a_slow_sweep_never_gives_the_trace_before_it(kind):
         assert set_ups(rig) == 1
 
 
-@pytest.mark.parametrize("claims_to_be_new", [False, True])
-def test_a_librevna_that_says_finished_too_soon_is_not_believed(claims_to_be_new):
-    """https://github.com/jankae/LibreVNA/issues/190"""
-    with AnalyzerRig("librevna") as rig:
-        rig.device.is_old = not claims_to_be_new
+@pytest.mark.parametrize("kind", ["cmt", "librevna"])
+@pytest.mark.parametrize("fault", ["lost_digit", "extra_digit"])
+def test_a_digit_lost_or_gained_in_a_text_trace_changes_no_value(kind, fault):
+    with AnalyzerRig(kind) as rig:
         analyzer = rig.ready()
-        analyzer.sweep()
-        rig.device.is_old, rig.scene.gain = True, 0.4
-        rig.faults.inject("stale_trace", "analyzer", seconds=0.4)
-        rig.assert_true(analyzer.sweep())
+        for position in range(0, 44, 3):
+            rig.faults.inject(fault, "analyzer", after=position % 2, position=position)
+            rig.assert_true(analyzer.sweep())
+            assert not rig.faults.pending
 
 
 @pytest.mark.parametrize("kind", ["pna", "zna", "ena"])

@@ -101,7 +101,7 @@ def test_a_power_only_bench_reads_a_single_tone(kind):
         ("CMT, M5180, 23047001, 25.3.1/2", "CopperMountain"),
         ("Rohde-Schwarz,ZNB8-4Port,1311601044102961,2.82", "Zna"),
         ("Rohde&Schwarz,ZVA67-4Port,1,3.60", "Zna"),
-        ("LibreVNA,LibreVNA-GUI,Not connected,1.6.0", "LibreVna"),
+        ("LibreVNA,LibreVNA-GUI,Not connected,1.6.1", "LibreVna"),
     ],
 )
 def test_the_driver_is_chosen_from_the_identity(identity, driver):

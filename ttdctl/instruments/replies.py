@@ -18,6 +18,14 @@ def parse_number(text: str) -> float:
     return float(text)
 
 
+def parse_boolean(text: str) -> bool:
+    """Read `1`, `+0`, `ON` or `FALSE`."""
+    word = text.upper().removeprefix("+")
+    if word not in ("1", "ON", "TRUE", "0", "OFF", "FALSE"):
+        raise ValueError("it is neither on nor off")
+    return word in ("1", "ON", "TRUE")
+
+
 def parse_error_code(text: str) -> int:
     """Read the code of an entry in the error queue, such as `-113,"Undefined header"`."""
     match = _ERROR_ENTRY.fullmatch(text)

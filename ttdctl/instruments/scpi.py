@@ -107,7 +107,11 @@ class Scpi:
             return None
 
     def ask_numbers(self, query: str, count: int, bits: int = 64) -> NDArray[Any]:
-        """Return `count` numbers, sent as text or as a block. A block is taken as little-endian."""
+        """Return `count` numbers, sent as text or as a block. A block is taken as little-endian.
+
+        A block's length shows a byte that was lost or gained, but text with a digit missing still
+        parses. So text is asked for twice, and the query must be for data that is held.
+        """
         self.write(query)
         first = self.link.read(1, self.timeout_s)
         if not first:
@@ -117,7 +121,11 @@ class Scpi:
         if first != b"#":
             limit = MAX_LINE_BYTES + count * _MAX_BYTES_PER_NUMBER
             text = self.read_line(query, timeout_s, first, limit)
-            return self._parse(query, text, partial(replies.parse_text_numbers, count=count))
+            numbers = self._parse(query, text, partial(replies.parse_text_numbers, count=count))
+            self.write(query)
+            if self.read_line(query, timeout_s, max_bytes=limit) != text:
+                raise self.garbled(query, text, "a second reading of it differs")
+            return numbers
         try:
             numbers = replies.parse_block(lambda size: self.link.read(size, timeout_s), count, bits)
         except ValueError as error:

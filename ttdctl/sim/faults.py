@@ -14,6 +14,7 @@ KINDS = (
     *("reboot", "nak"),
     *("stale_trace", "other_state", "endless_sweep", "bad_value"),
     *("short_trace", "cut_block", "block_ending"),
+    *("lost_digit", "extra_digit", "raised_level"),
     *("stall", "late_start"),
 )
 
@@ -77,6 +78,9 @@ class Faults:
         - `other_state` changes its settings, as another user would. A generator's too.
         - `bad_value` puts `value` ("not measured") in a trace, and `short_trace` drops a point.
         - `cut_block` sends half of a binary block. `block_ending` ends all later ones in `ending`.
+        - `lost_digit` drops, and `extra_digit` doubles, digit number `position` (0) of the next
+          list of numbers that is sent as text. The reply still parses.
+        - `raised_level` turns the source to `dbm` (5) at the next trigger. A generator's too.
 
         Faults of a positioner:
 

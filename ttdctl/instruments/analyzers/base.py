@@ -10,8 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ttdctl.errors import MAY_STILL_BE, HardwareError, RequestError, warn
+from ttdctl.errors import MAY_STILL_BE, HardwareError, LinkError, RequestError, warn
+from ttdctl.instruments.analyzers import readback
+from ttdctl.instruments.analyzers.borrowed import BorrowedSettings
+from ttdctl.instruments.analyzers.correction import Correction
 from ttdctl.instruments.recovery import UnreachableError, pause, retry
+from ttdctl.instruments.replies import parse_boolean
 from ttdctl.instruments.scpi import Scpi
 from ttdctl.instruments.settings import MAX_POINTS, AnalyzerSettings
 from ttdctl.instruments.trace import Trace
@@ -41,7 +45,9 @@ class ScpiAnalyzer(ABC):
 
     is_vector: bool
     parameter: str
+    power_header: str
     rf_off_command: str
+    rf_query: str  # answers whether RF is on
     abort_commands: tuple[str, ...] = ()
     fewest_points = 2
     settings_may_start_rf = False
@@ -51,6 +57,11 @@ class ScpiAnalyzer(ABC):
         self.scpi = scpi
         self.source = source or scpi
         self.sweep_time_s = 0.0
+        self.bandwidth_hz: float | None = None
+        self.level_dbm: float | None = None  # as the source reported it, if it does
+        self.correction: Correction | None = None
+        self.borrowed = BorrowedSettings(scpi)
+        self._has_link_failed = False
         self._span: Span | None = None
         self._frequency_hz = np.empty(0)
         self._is_set_up = self._is_radiating = self._owes_rf_off = False
@@ -58,6 +69,16 @@ class ScpiAnalyzer(ABC):
     @property
     def identity(self) -> str:
         return self.scpi.identity
+
+    @property
+    def conditions(self) -> dict[str, str | float]:
+        """See `ttdctl.instruments.analyzer.conditions_of`."""
+        known = {
+            "error_correction": self.correction.state if self.correction else None,
+            "power_dbm": None if self.level_dbm is None else round(self.level_dbm, 2),
+            "if_bandwidth_hz": self.bandwidth_hz,
+        }
+        return {key: value for key, value in known.items() if value is not None}
 
     @abstractmethod
     def set_up(self, span: Span) -> NDArray[np.float64]:
@@ -72,13 +93,26 @@ class ScpiAnalyzer(ABC):
         """Trigger, wait, and return the new values."""
 
     def switch_off(self) -> None:
-        """Turn RF off, and see that the instrument took the command."""
+        """Turn RF off, and see that it is off."""
         self.source.apply(self.rf_off_command)
+        if self.source.ask_if_known(self.rf_query, parse_boolean):
+            raise HardwareError(
+                f"{self.source}: its source stays on after '{self.rf_off_command}'."
+            )
+
+    def set_power(self) -> None:
+        """Set the source's level, and read it back."""
+        self.level_dbm = readback.set_power(self.source, self.power_header, self.settings)
+
+    def check_power(self) -> None:
+        """Raise if the level has been changed on the panel."""
+        if self.level_dbm is not None:
+            readback.check_power(self.source, self.power_header, self.level_dbm, self.settings)
 
     def configure(self, start_hz: float, stop_hz: float, points: int) -> NDArray[np.float64]:
         span = self._checked(Span(float(start_hz), float(stop_hz), int(points)))
         self._span = None
-        self._frequency_hz = self._safely(lambda: self._set_up_dark(span))
+        self._frequency_hz = self._safely(lambda: self._configure_once(span))
         self._span = span
         return self._frequency_hz.copy()
 
@@ -93,6 +127,7 @@ class ScpiAnalyzer(ABC):
         try:
             retry(self._go_dark, self._forget_state)
         except HardwareError as error:
+            self._has_link_failed = True
             self._owes_rf_off = False  # the user is told, so `close` need not wait all over again
             raise type(error)(f"{error} RF {MAY_STILL_BE} on: turn it off by hand.") from error
 
@@ -100,8 +135,19 @@ class ScpiAnalyzer(ABC):
         try:
             if self._owes_rf_off:
                 self.rf_off()
+            if self.borrowed and not self._has_link_failed:
+                with suppress(HardwareError):  # a courtesy, once RF is known to be off
+                    self._give_trigger_back()
         finally:
+            self.borrowed.forget()
             self._forget_state()
+
+    def _give_trigger_back(self) -> None:
+        self.source.connect()
+        # RF that is on by now was turned on by hand, and free sweeps would send it to the board.
+        if not self.source.ask(self.rf_query, parse_boolean):
+            self.scpi.connect()
+            self.borrowed.give_back()
 
     def _checked(self, span: Span) -> Span:
         if not self.fewest_points <= span.points <= MAX_POINTS:
@@ -120,9 +166,13 @@ class ScpiAnalyzer(ABC):
     def _safely(self, operation: Callable[[], NDArray[Any]]) -> NDArray[Any]:
         """Try again after a fault. Whatever ends the last attempt, RF is turned off."""
         try:
+            self._has_link_failed = False
             return retry(operation, self._forget_state)
         except BaseException as error:
+            self._has_link_failed = isinstance(error, LinkError)
             self._leave_dark(error)
+            if isinstance(error, readback.OverdrivenError):
+                raise HardwareError(str(error)) from None
             raise
 
     def _go_dark(self) -> None:
@@ -133,8 +183,16 @@ class ScpiAnalyzer(ABC):
         self.switch_off()
         self._owes_rf_off = False
 
-    def _set_up_dark(self, span: Span) -> NDArray[np.float64]:
+    def _configure_once(self, span: Span) -> NDArray[np.float64]:
         self._go_dark()
+        if self.correction:
+            self.correction.note_before()
+        frequency_hz = self._set_up_dark(span)
+        if self.correction:
+            self.correction.note_after(span)
+        return frequency_hz
+
+    def _set_up_dark(self, span: Span) -> NDArray[np.float64]:
         self._owes_rf_off = self.settings_may_start_rf
         frequency_hz = self.set_up(span)
         self._is_set_up, self._owes_rf_off = True, False
@@ -143,11 +201,16 @@ class ScpiAnalyzer(ABC):
     def _sweep_once(self, span: Span, stop: Event | None) -> NDArray[Any]:
         pause(0.0, stop)
         if not self._is_set_up:
+            self._go_dark()
             self._set_up_dark(span)
         if not self._is_radiating:
             self._is_radiating = self._owes_rf_off = True
             self.switch_on()
-        return self.measure(self._frequency_hz, stop)
+        values = self.measure(self._frequency_hz, stop)
+        self.check_power()
+        if self.correction:
+            self.correction.check()
+        return values
 
     def _forget_state(self) -> None:
         self._is_set_up = False

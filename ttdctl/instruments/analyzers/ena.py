@@ -9,9 +9,14 @@ from ttdctl.instruments.analyzers.vna import Vna
 class Ena(Vna):
     rf_on_command = "OUTP:STAT 1"
     rf_off_command = "OUTP:STAT 0"
+    rf_query = "OUTP:STAT?"
     trigger_commands = ("CALC1:PAR1:SEL", "TRIG:SING")
     data_query = "CALC1:SEL:DATA:SDAT?"
     axis_query = "SENS1:FREQ:DATA?"
+
+    def set_power(self) -> None:
+        self.couple_ports("SOUR1:POW:PORT:COUP")  # from memory; not every model has port levels
+        super().set_power()
 
     def set_up_channel(self) -> None:
         self.scpi.attempt("SENS1:SWE:TYPE LIN")  # from memory; the axis shows its effect
@@ -20,10 +25,10 @@ class Ena(Vna):
             f"CALC1:PAR1:DEF {self.parameter}",
             "CALC1:PAR1:SEL",
             "SENS1:AVER:STAT 0",
-            "TRIG:SOUR BUS",
-            "INIT1:CONT 1",
             *self.format_commands(),
         )
+        self.borrowed.set("TRIG:SOUR", "BUS")
+        self.borrowed.set("INIT1:CONT", "1")
 
     def format_commands(self) -> tuple[str, ...]:
         return ("FORM:DATA REAL", "FORM:BORD SWAP")  # here a bare REAL is 64 bits

@@ -11,6 +11,8 @@ _MODE_CHANGE_S = 30.0
 
 
 class FieldFox(Vna):
+    """It is left on hold: its RF switch is unconfirmed, so free sweeps might radiate."""
+
     sense = "SENS"
     bandwidth_header = "SENS:BWID"
     power_header = "SOUR:POW"
@@ -28,6 +30,8 @@ class FieldFox(Vna):
         self._can_switch_off = any(self._set_levelling("OFF") for _ in range(2))
         if not self._can_switch_off:
             warn(f"{self.scpi}: this firmware cannot turn its source off. Do that by hand.")
+        elif not any(self.scpi.ask_if_known(f"{_LEVELLING}?", parse_names) for _ in range(2)):
+            warn(f"{self.scpi}: RF-off is unconfirmed on this firmware. Check its source by hand.")
 
     def switch_on(self) -> None:
         if not self._set_levelling("MAN") and self._can_switch_off:

@@ -1,6 +1,5 @@
-"""LibreVNA, through its PC program. Source: the LibreVNA SCPI programming guide."""
+"""LibreVNA, through its PC program. Sources: its programming guide, and its code at 1.6.1-1.6.5."""
 
-import math
 import re
 from threading import Event
 from typing import Any
@@ -8,25 +7,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ttdctl.errors import HardwareError
+from ttdctl.errors import HardwareError, RequestError, warn
 from ttdctl.instruments.analyzers import readback
 from ttdctl.instruments.analyzers.base import ScpiAnalyzer, Span, finite
+from ttdctl.instruments.analyzers.correction import Correction
 from ttdctl.instruments.analyzers.vna import SWEEP_TIME_MARGIN, USUAL_BANDWIDTH_HZ
-from ttdctl.instruments.recovery import pause
-from ttdctl.instruments.replies import parse_number
-from ttdctl.instruments.scpi import MAX_LINE_BYTES, Scpi
+from ttdctl.instruments.replies import parse_boolean, parse_number
+from ttdctl.instruments.scpi import Scpi
 from ttdctl.instruments.settings import AnalyzerSettings
 
 _ERROR_BITS = {32: "a command error", 16: "an execution error"}
-_MAX_BLANK_LINES = 100
-_POLL_S = 0.02
-_FLAG_LAG_S = 0.6  # version 1.4.0 went on saying "finished" for 0.4 s after a trigger
-_FIRST_VERSION_THAT_WAITS = (1, 6)
-_SIX_DIGITS = 1e-5
+_OLDEST_VERSION = (1, 6, 1)  # the first with :VNA:SWEEPTYPE
+_AXIS_TOLERANCE = 1e-5  # it sends whole hertz, and starts at 100 kHz
 
 
 class LibreScpi(Scpi):
-    """It has no error queue, and older versions answer each setting with a blank line."""
+    """It has no error queue, only the event status register."""
 
     def clear_errors(self) -> None:
         self.take_errors()
@@ -38,43 +34,43 @@ class LibreScpi(Scpi):
             raise self.garbled("*ESR?", reply, "it is not a number")
         return " and ".join(name for bit, name in _ERROR_BITS.items() if int(reply) & bit)
 
-    def read_line(
-        self, query: str, timeout_s: float, start: bytes = b"", max_bytes: int = MAX_LINE_BYTES
-    ) -> str:
-        for _ in range(_MAX_BLANK_LINES):
-            if line := super().read_line(query, timeout_s, start, max_bytes):
-                break
-            start = b""
-        if line == "ERROR":
-            raise HardwareError(
-                f"{self}: it answers ERROR to '{query}' or to the command before it. "
-                "Update LibreVNA-GUI to version 1.6 or later."
-            )
-        return line
-
 
 class LibreVna(ScpiAnalyzer):
+    """It has no RF switch: stopping the sweep silences the source. So it is left stopped."""
+
     is_vector = True
     settings_may_start_rf = True
+    power_header = ":VNA:STIM:LVL"
     rf_off_command = ":VNA:ACQ:STOP"
+    rf_query = ":VNA:ACQ:RUN?"
 
     def __init__(self, settings: AnalyzerSettings, scpi: Scpi) -> None:
+        version = scpi.identity.rpartition(",")[2].strip()
+        if tuple(map(int, re.findall(r"\d{1,9}", version)[:3])) < _OLDEST_VERSION:
+            raise RequestError(
+                f"{scpi}: LibreVNA-GUI is version {version[:40]}, which lacks commands that ttdctl "
+                "needs. Update it to 1.6.1 or later."
+            )
         super().__init__(settings, LibreScpi(scpi.link, scpi.timeout_s, scpi.identity))
         self.parameter = settings.parameter
-        version = tuple(map(int, re.findall(r"\d{1,9}", scpi.identity.rpartition(",")[2])))
-        self._waits_in_opc = version >= _FIRST_VERSION_THAT_WAITS
+        self.correction = Correction(
+            self.scpi,
+            lambda: self.scpi.ask_if_known(":VNA:CAL:ACTIVE?", lambda kind: kind != "None"),
+            (":VNA:FREQ:START?", ":VNA:FREQ:STOP?", ":VNA:ACQ:POINTS?"),
+        )
         self._last_numbers: NDArray[Any] = np.empty(0)
+        self._was_unlevelled = False
 
     def switch_off(self) -> None:
-        # Outside its VNA mode it may refuse, and then it is not sweeping either.
-        if not self.scpi.attempt(self.rf_off_command):
-            self._enter_vna_mode()
-            super().switch_off()
+        # Its generator and its spectrum analyzer use the source too.
+        if self.scpi.ask(":DEV:MODE?", str.upper) != "VNA":
+            self.scpi.apply(self.rf_off_command, ":DEV:MODE VNA")
+        super().switch_off()
 
     def set_up(self, span: Span) -> NDArray[np.float64]:
         scpi, averages = self.scpi, self.settings.averages
-        self._enter_vna_mode()
-        readback.set_power(scpi, ":VNA:STIM:LVL", self.settings)
+        self._connect_hardware()
+        self.set_power()
         scpi.apply(
             ":VNA:SWEEP FREQUENCY",
             ":VNA:SWEEPTYPE LIN",
@@ -90,57 +86,60 @@ class LibreVna(ScpiAnalyzer):
             got = scpi.ask_if_known(f":VNA:ACQ:{header}?", parse_number)
             readback.expect_count(scpi, got, asked, key)
         asked_hz = self.settings.if_bandwidth_hz or USUAL_BANDWIDTH_HZ
-        bandwidth_hz = readback.set_bandwidth(scpi, ":VNA:ACQ:IFBW", asked_hz)
+        self.bandwidth_hz = bandwidth_hz = readback.set_bandwidth(scpi, ":VNA:ACQ:IFBW", asked_hz)
         self.sweep_time_s = 2 * averages * span.points / bandwidth_hz  # it sweeps from both ports
-        scpi.apply(self.rf_off_command)  # a change of setting may have started it again
-        return span.frequency_hz  # its own axis has six digits, and is checked at each sweep
+        scpi.apply(self.rf_off_command)  # connecting may have started it again
+        return span.frequency_hz  # its own axis is checked at each sweep
 
     def switch_on(self) -> None:
         """Each trigger does that."""
 
     def measure(self, frequency_hz: NDArray[np.float64], stop: Event | None) -> NDArray[Any]:
-        self.scpi.write(":VNA:ACQ:SINGLE TRUE")
-        limit_s = SWEEP_TIME_MARGIN * self.sweep_time_s
-        if self._waits_in_opc:
-            self.scpi.wait("the sweep", limit_s=limit_s, stop=stop)
-        was_seen_sweeping = self._poll_until_finished(limit_s, stop)
-        may_be_new = was_seen_sweeping or self._waits_in_opc
-        numbers = self._read_trace(len(frequency_hz)) if may_be_new else self._last_numbers
-        if not was_seen_sweeping and np.array_equal(numbers, self._last_numbers):
-            # "Finished" may still be speaking of the sweep before.
-            pause(_FLAG_LAG_S, stop)
-            self._poll_until_finished(limit_s, stop)
-            numbers = self._read_trace(len(frequency_hz))
-        self._last_numbers = numbers
-        self.scpi.check_errors()
-        readback.is_swapped(self.scpi, numbers[:, 0], frequency_hz, _SIX_DIGITS)
-        return finite(self.scpi, numbers[:, 1:].ravel()).view(np.complex128)
-
-    def _enter_vna_mode(self) -> None:
         scpi = self.scpi
-        # Connecting and changing mode both start a sweep, at whatever level was set last.
-        scpi.attempt(f":VNA:STIM:LVL {self.settings.source_power_dbm!r}")
-        if not self._has_hardware() and not (scpi.attempt(":DEV:CONN") and self._has_hardware()):
+        # From 1.6.2 it ignores a trigger while it runs, and it runs one point beyond `*OPC?`.
+        super().switch_off()
+        self.check_power()  # while the source is still silent
+        scpi.write(":VNA:ACQ:SINGLE TRUE")
+        scpi.wait("the sweep", limit_s=SWEEP_TIME_MARGIN * self.sweep_time_s, stop=stop)
+        if not scpi.ask(":VNA:ACQ:FIN?", parse_boolean):
+            raise HardwareError(f"{scpi}: its sweep was cut short. Check that nobody else uses it.")
+        query = f":VNA:TRAC:DATA? {self.parameter}"
+        numbers = scpi.ask_numbers(query, 3 * len(frequency_hz)).reshape(-1, 3)
+        scpi.check_errors()
+        self._check_status()
+        readback.is_swapped(scpi, numbers[:, 0], frequency_hz, _AXIS_TOLERANCE)
+        values = finite(scpi, numbers[:, 1:].ravel())
+        # A receiver's noise never repeats in every digit.
+        if np.array_equal(values, self._last_numbers):
+            raise HardwareError(
+                f"{scpi}: it sent the same trace as for the sweep before. Check that its trace "
+                f"{self.parameter} is live and not paused."
+            )
+        self._last_numbers = values.copy()
+        return values.view(np.complex128)
+
+    def _check_status(self) -> None:
+        scpi = self.scpi
+        if scpi.ask(":DEV:STA:ADCOVER?", parse_boolean):
+            raise HardwareError(
+                f"{scpi}: its receiver is overloaded. Lower `power`, or fit an attenuator."
+            )
+        if scpi.ask(":DEV:STA:UNLEV?", parse_boolean) and not self._was_unlevelled:
+            self._was_unlevelled = True
+            warn(
+                f"{scpi}: its source cannot reach {self.settings.source_power_dbm:g} dBm across "
+                "this band. Set `power` to a level that it has."
+            )
+
+    def _connect_hardware(self) -> None:
+        scpi = self.scpi
+        if self._has_hardware():
+            return
+        # Connecting may start a sweep, at whatever level was set last.
+        scpi.attempt(f"{self.power_header} {self.settings.source_power_dbm!r}")
+        if not (scpi.attempt(":DEV:CONN") and self._has_hardware()):
             raise HardwareError(f"{scpi}: its program finds no LibreVNA. Plug it in by USB.")
-        scpi.apply(":DEV:MODE VNA")
+        self.switch_off()
 
     def _has_hardware(self) -> bool:
         return self.scpi.ask(":DEV:CONN?", str.lower) != "not connected"
-
-    def _poll_until_finished(self, limit_s: float, stop: Event | None) -> bool:
-        """Return whether it ever said that it had not finished."""
-        limit_s += self.scpi.timeout_s
-        for poll in range(math.ceil(limit_s / _POLL_S) + 1):
-            if self.scpi.ask(":VNA:ACQ:FIN?", _parse_truth):
-                return poll > 0
-            pause(_POLL_S, stop)
-        raise self.scpi.unfinished("the sweep", limit_s)
-
-    def _read_trace(self, points: int) -> NDArray[Any]:
-        return self.scpi.ask_numbers(f":VNA:TRAC:DATA? {self.parameter}", 3 * points).reshape(-1, 3)
-
-
-def _parse_truth(reply: str) -> bool:
-    if reply.upper() not in ("TRUE", "FALSE"):
-        raise ValueError("it is neither TRUE nor FALSE")
-    return reply.upper() == "TRUE"

@@ -1,23 +1,37 @@
 """Keysight PNA, PNA-L, PNA-X, E5080 and P937x. Source: Keysight's VNA help, "Programming"."""
 
+from ttdctl.errors import warn
 from ttdctl.instruments.analyzers.vna import TRACE_NAME, Vna
 from ttdctl.instruments.replies import parse_names
 
 _SELECT = f"CALC1:PAR:SEL '{TRACE_NAME}'"
+_CORRECTION_STATES = {"NONE": "off", "MAST": "on", "MAIN": "on", "INT": "interpolated"}
 
 
 class Pna(Vna):
     power_header = "SOUR:POW"
     rf_on_command = "OUTP ON"
     rf_off_command = "OUTP OFF"
+    rf_query = "OUTP?"
     data_query = "CALC1:DATA? SDATA"
     axis_query = "CALC1:X?"
     averages_itself = True
 
+    def ask_correction_state(self) -> str | None:
+        reply = self.scpi.ask_if_known("CALC1:CORR:IND?", parse_names)
+        return None if reply is None else _CORRECTION_STATES.get(reply[0].upper(), "changed")
+
+    def set_power(self) -> None:
+        if not self.couple_ports("SOUR:POW:COUP"):
+            warn(f"{self.scpi}: it did not couple its ports' powers. Check the level of each.")
+        super().set_power()
+
     def set_up_channel(self) -> None:
         self._define_trace()
         self._hold_other_channels()
-        self.scpi.apply(_SELECT, "SENS1:SWE:TYPE LIN", "TRIG:SOUR IMM", "SENS1:SWE:MODE HOLD")
+        self.scpi.apply(_SELECT, "SENS1:SWE:TYPE LIN")
+        self.borrowed.set("SENS1:SWE:MODE", "HOLD")
+        self.borrowed.set("TRIG:SOUR", "IMM")
         self._set_averaging()
         self.scpi.apply("FORM REAL,64", "FORM:BORD SWAP")
 
@@ -38,7 +52,8 @@ class Pna(Vna):
     def _hold_other_channels(self) -> None:
         """Each has its own power, and would sweep at it as soon as RF is on."""
         channels = self.scpi.ask_if_known("SYST:CHAN:CAT?", _numbers) or set()
-        self.scpi.apply(*(f"SENS{channel}:SWE:MODE HOLD" for channel in sorted(channels - {1})))
+        for channel in sorted(channels - {1}):
+            self.borrowed.set(f"SENS{channel}:SWE:MODE", "HOLD")
 
     def _set_averaging(self) -> None:
         count = self.settings.averages

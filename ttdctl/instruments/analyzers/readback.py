@@ -18,6 +18,10 @@ _POWER_STEP_DB = 0.1
 _DAY_S = 86_400
 
 
+class OverdrivenError(Exception):
+    """The source was found above its limit. Not a `HardwareError`, so that nothing retries it."""
+
+
 def expect_frequency(scpi: Scpi, query: str, asked_hz: float) -> None:
     """Raise unless the instrument is at this frequency."""
     got_hz = scpi.ask(query, parse_number)
@@ -39,13 +43,15 @@ def expect_count(scpi: Scpi, got: float | None, asked: int, key: str) -> None:
 
 def set_bandwidth(scpi: Scpi, header: str, asked_hz: float) -> float:
     """Set the receiver's bandwidth, and return the one that the instrument chose."""
-    scpi.apply(f"{header} {asked_hz!r}")
-    got_hz = scpi.ask_if_known(f"{header}?", parse_number) or asked_hz
-    if not math.isclose(got_hz, asked_hz, rel_tol=1e-3):
-        warn(
-            f"{scpi}: it has no bandwidth of {format_hz(asked_hz)}, and uses {format_hz(got_hz)}. "
-            "Set `if_bandwidth` to that to accept it."
-        )
+    for _ in range(2):  # so that a digit lost on the way is not taken for the instrument's choice
+        scpi.apply(f"{header} {asked_hz!r}")
+        got_hz = scpi.ask_if_known(f"{header}?", parse_number) or asked_hz
+        if math.isclose(got_hz, asked_hz, rel_tol=1e-3):
+            return asked_hz
+    warn(
+        f"{scpi}: it has no bandwidth of {format_hz(asked_hz)}, and uses {format_hz(got_hz)}. "
+        "Set `if_bandwidth` to that to accept it."
+    )
     return got_hz
 
 
@@ -55,8 +61,11 @@ def sweep_time_s(scpi: Scpi, query: str, estimate_s: float) -> float:
     return reported_s if reported_s is not None and 0 <= reported_s <= _DAY_S else estimate_s
 
 
-def set_power(scpi: Scpi, header: str, settings: AnalyzerSettings) -> None:
-    """Set the source power, and raise unless it is as asked and within the limit."""
+def set_power(scpi: Scpi, header: str, settings: AnalyzerSettings) -> float | None:
+    """Set the source power, and raise unless it is as asked and within the limit.
+
+    Return the level that the instrument reports, if it reports one.
+    """
     asked_dbm = settings.source_power_dbm
     scpi.apply(f"{header} {asked_dbm!r}")
     got_dbm = scpi.ask_if_known(f"{header}?", parse_number)
@@ -73,6 +82,23 @@ def set_power(scpi: Scpi, header: str, settings: AnalyzerSettings) -> None:
             f"{scpi}: it set {got_dbm:g} dBm when asked for {asked_dbm:g} dBm. Set `power` to a "
             "level that it has."
         )
+    return got_dbm
+
+
+def check_power(scpi: Scpi, header: str, set_dbm: float, settings: AnalyzerSettings) -> None:
+    """Raise if someone has changed the source power since it was set."""
+    for _ in range(2):  # so that one damaged reply raises no alarm
+        got_dbm = scpi.ask(f"{header}?", parse_number)
+        if math.isclose(got_dbm, set_dbm, abs_tol=1e-4):
+            return
+    change = f"{scpi}: its level went from {set_dbm:g} to {got_dbm:g} dBm during the measurement"
+    if round(got_dbm, 4) > round(settings.max_power_dbm, 4):
+        raise OverdrivenError(
+            f"{change}, which is above max_power ({settings.max_power_dbm:g} dBm). Check the "
+            "board, and that nobody else is using the instrument."
+        )
+    warn(f"{change}. That sweep is discarded, and the level is put back.")
+    raise HardwareError(f"{change}. Check that nobody else is using it.")
 
 
 def set_recalled(scpi: Scpi, header: str, value: str, is_right: Callable[[str], bool]) -> bool:

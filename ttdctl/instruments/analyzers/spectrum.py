@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ttdctl.errors import HardwareError, warn
 from ttdctl.instruments.analyzers import readback
 from ttdctl.instruments.analyzers.base import ScpiAnalyzer, Span, finite
-from ttdctl.instruments.replies import parse_number
+from ttdctl.instruments.replies import parse_boolean, parse_number
 
 # The window round each tone is wide enough for two unlocked references at 28 GHz to disagree by
 # 15 ppm, and its points are close enough to miss the peak by only 0.03 dB.
@@ -29,7 +29,9 @@ class SpectrumAnalyzer(ScpiAnalyzer):
 
     is_vector = False
     parameter = "power"
+    power_header = "SOUR:POW"
     rf_off_command = "OUTP:STAT 0"
+    rf_query = "OUTP:STAT?"
     fewest_points = 1
     mode_command: str
     reference_level_header: str
@@ -70,7 +72,7 @@ class SpectrumAnalyzer(ScpiAnalyzer):
             # Averaged as power: an average in dB would read noise 2.5 dB low.
             for _ in range(self.settings.averages):
                 power_mw[index] += 10 ** (self._peak_dbm(tone_hz, stop) / 10)
-        if self.source.ask("OUTP:STAT?", parse_number) != 1:
+        if not self.source.ask(self.rf_query, parse_boolean):
             raise HardwareError(
                 f"{self.source}: its RF went off during the sweep. Check its screen for a message."
             )
@@ -85,7 +87,7 @@ class SpectrumAnalyzer(ScpiAnalyzer):
 
     def _set_up_generator(self) -> None:
         source = self.source
-        readback.set_power(source, "SOUR:POW", self.settings)
+        self.set_power()
         header = "SOUR:MOD:ALL:STAT" if "rohde" in source.identity.lower() else "OUTP:MOD"
         if not readback.set_recalled(source, header, "OFF", lambda got: got in ("0", "+0", "OFF")):
             warn(f"{source}: it did not take '{header} OFF'. Check that its modulation is off.")
@@ -104,13 +106,14 @@ class SpectrumAnalyzer(ScpiAnalyzer):
             scpi, header, repr(level_dbm), lambda got: abs(parse_number(got) - level_dbm) < 0.1
         ):
             warn(f"{scpi}: it did not take a reference level of {level_dbm:g} dBm. Set it by hand.")
-        scpi.apply(":INIT:CONT 0", f":SWE:POIN {_WINDOW_POINTS}")
+        self.borrowed.set(":INIT:CONT", "0")
+        scpi.apply(f":SWE:POIN {_WINDOW_POINTS}")
         scpi.apply(f":FREQ:SPAN {_USUAL_BANDWIDTH_HZ!r}")  # so that a wide span clamps no centre
 
     def _set_window(self) -> None:
         scpi = self.scpi
         asked_hz = self.settings.if_bandwidth_hz or _USUAL_BANDWIDTH_HZ
-        bandwidth_hz = readback.set_bandwidth(scpi, ":BAND:RES", asked_hz)
+        self.bandwidth_hz = bandwidth_hz = readback.set_bandwidth(scpi, ":BAND:RES", asked_hz)
         width_hz = _WINDOW_IN_BANDWIDTHS * bandwidth_hz
         scpi.apply(f":BAND:VID {3 * bandwidth_hz!r}", f":FREQ:SPAN {width_hz!r}")
         self._offsets_hz = np.linspace(-width_hz / 2, width_hz / 2, _WINDOW_POINTS)

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from ttdctl.instruments.analyzers import readback
 from ttdctl.instruments.analyzers.base import ScpiAnalyzer, Span, finite
-from ttdctl.instruments.replies import parse_number
+from ttdctl.instruments.analyzers.correction import Correction
+from ttdctl.instruments.replies import parse_boolean, parse_number
 from ttdctl.instruments.scpi import Scpi
 from ttdctl.instruments.settings import AnalyzerSettings
 
@@ -20,7 +21,7 @@ SWEEP_TIME_MARGIN = 4
 
 
 class Vna(ScpiAnalyzer):
-    """Measures one S-parameter on channel 1, and leaves the user's correction as it is."""
+    """Measures one S-parameter on channel 1."""
 
     is_vector = True
     abort_commands = ("ABOR",)
@@ -38,20 +39,33 @@ class Vna(ScpiAnalyzer):
         self.parameter = settings.parameter
         self._triggers = 1 if self.averages_itself else settings.averages
         self._trigger_limit_s = 0.0
+        self.correction = Correction(
+            scpi,
+            lambda: scpi.ask_if_known(f"{self.sense}:CORR:STAT?", parse_boolean),
+            [f"{self.sense}:{header}?" for header in ("FREQ:STAR", "FREQ:STOP", "SWE:POIN")],
+            self.ask_correction_state,
+        )
 
     @abstractmethod
     def set_up_channel(self) -> None:
         """Define and select the trace; set the sweep type, averaging, trigger and data format."""
 
-    def set_power(self) -> None:
-        readback.set_power(self.scpi, self.power_header, self.settings)
+    def ask_correction_state(self) -> str | None:
+        """Return how well correction that is on fits the sweep, if this family says."""
+        return None
+
+    def couple_ports(self, header: str) -> bool:
+        """Give every port the level that is set and checked. Return whether that was taken."""
+        # Sent twice, so that one garbled command is not taken for a model that lacks it.
+        return any(readback.set_recalled(self.scpi, header, "ON", parse_boolean) for _ in range(2))
 
     def set_up(self, span: Span) -> NDArray[np.float64]:
         self.set_power()
         self.set_up_channel()
         self._set_span(span)
         asked_hz = self.settings.if_bandwidth_hz or USUAL_BANDWIDTH_HZ
-        self._time_sweep(span, readback.set_bandwidth(self.scpi, self.bandwidth_header, asked_hz))
+        self.bandwidth_hz = readback.set_bandwidth(self.scpi, self.bandwidth_header, asked_hz)
+        self._time_sweep(span, self.bandwidth_hz)
         axis = self.scpi.ask_numbers(self.axis_query, span.points)
         self.scpi.check_errors()
         is_swapped = readback.is_swapped(self.scpi, axis, span.frequency_hz)

@@ -34,6 +34,7 @@ class Ena(NumberedTraceVna):
         self.setting("TRIGger:[SEQuence]:SOURce", "trigger_source", source)
         self.setting("TRIGger:[SEQuence]:AVERage", "averages_per_trigger", boolean)
         self.setting("INITiate1:CONTinuous", "is_armed", boolean)
+        self.add_port_coupling("SOURce1:POWer:PORT:COUPle")
         self.on("TRIGger:[SEQuence]:SINGle", self._single)
 
     def after_command(self) -> None:

@@ -2,6 +2,8 @@
 
 import time
 
+import numpy as np
+
 from ttdctl.sim.analyzers.grammar import ScpiError, choice, clamped, whole
 from ttdctl.sim.analyzers.instrument import Reply
 from ttdctl.sim.analyzers.vna import Vna, s_parameter
@@ -10,20 +12,21 @@ _truth = choice("TRUE", "FALSE")
 
 
 class LibreVna(Vna):
-    """Text only, six digits, no error queue. The source is on while it is acquiring or paused.
+    """LibreVNA-GUI 1.6.5: text only, six digits, no error queue.
 
-    During a `stale_trace` fault `FIN?` goes on saying TRUE. With `is_old` it is version 1.4.0,
-    which also answers every setting with a blank line and does not wait in `*OPC?`.
+    It ignores a trigger while it is running, and it runs on for one point after a single sweep
+    has been reported complete. The source is on while it runs, and in generator mode.
     """
 
-    is_old = False
+    version = "1.6.5"
     serial_number = "SIMULATED"
+    is_overloaded = is_unlevelled = False
 
     def preset(self) -> None:
         super().preset()
         self.mode, self.swept = "VNA", "FREQUENCY"
         self.traces = {name: name for name in ("S11", "S12", "S21", "S22")}
-        self._flag_lags_until_s = 0.0
+        self._triggers = 0
 
     def leave_in_other_state(self) -> None:
         super().leave_in_other_state()
@@ -45,42 +48,51 @@ class LibreVna(Vna):
         self.setting("VNA:ACQuisition:AVG", "averages", whole(1, 99))
         self.setting("VNA:STIMulus:LVL", "power_dbm", clamped(-40.0, 0.0))
         self.on("VNA:ACQuisition:SINGLE", self._single)
-        self.on("VNA:ACQuisition:FINished?", self._is_finished)
+        self.on("VNA:ACQuisition:FINished?", lambda: _word(self.busy_s() <= 0))
         self.on("VNA:ACQuisition:STOP", self._stop)
+        self.on("VNA:ACQuisition:RUN?", lambda: _word(self._is_running()))
+        self.on("DEVice:STAtus:ADCOVERload?", lambda: _word(self.is_overloaded))
+        self.on("DEVice:STAtus:UNLEVel?", lambda: _word(self.is_unlevelled))
+        self.on("VNA:CALibration:ACTIVE?", lambda: "SOLT_12" if self.corrected_sweep else "None")
         self.on("VNA:TRACe:LIST?", lambda: ",".join(self.traces))
         self.on("VNA:TRACe:DATA?", self._data)
 
     def identify(self) -> Reply:
-        version = "1.4.0" if self.is_old else "1.6.2"
-        self.identity = f"LibreVNA,LibreVNA-GUI,{self.serial_number},{version}"
+        self.identity = f"LibreVNA,LibreVNA-GUI,{self.serial_number},{self.version}"
         return super().identify()
 
-    def finish_line(self) -> bytes:
-        reply = super().finish_line()
-        return b"\n" if self.is_old and not reply else reply
-
-    def wait_until_idle(self) -> None:
-        if not self.is_old:
-            super().wait_until_idle()
+    def output_dbm(self) -> float | None:
+        return self.power_dbm if self.mode == "GEN" else super().output_dbm()
 
     def _undefined(self) -> None:
         raise ScpiError(-113)
 
+    def _is_running(self) -> bool:
+        is_over = time.monotonic() > self._done_at_s + 1 / self.bandwidth_hz
+        return self.rf_on and (self.is_continuous or not is_over)
+
     def _single(self, text: str) -> None:
         if (self.mode, self.swept) != ("VNA", "FREQUENCY"):
             raise ScpiError(-221)
-        self.is_continuous, self.rf_on = _truth(text) == "FALSE", True
-        late_s = self.trigger(self.averages)
-        self._flag_lags_until_s = time.monotonic() + late_s if late_s < float("inf") else 0.0
-
-    def _is_finished(self) -> str:
-        is_lagging = time.monotonic() < self._flag_lags_until_s
-        return "TRUE" if is_lagging or self.busy_s() <= 0 else "FALSE"
+        is_single = _truth(text) == "TRUE"
+        if is_single and not self.is_continuous and self._is_running():
+            return
+        self.is_continuous, self.rf_on = not is_single, True
+        self._triggers += 1
+        self.trigger(self.averages)
 
     def _stop(self) -> None:
         self.abort()
         self.is_continuous = self.rf_on = False
 
     def _data(self, name: str) -> str:
-        points = zip(self.axis_hz(), self.values_of(s_parameter(name)), strict=False)
-        return ",".join(f"[{hz:.6g},{value.real:.6g},{value.imag:.6g}]" for hz, value in points)
+        numbers = self.values_of(s_parameter(name)).view(np.float64)
+        # No receiver repeats itself exactly, so even a noiseless scene moves in one last digit.
+        smallest = np.argmin(np.abs(numbers))
+        numbers[smallest] += self._triggers % 3 * (1.1e-5 * abs(numbers[smallest]) + 1e-15)
+        points = zip(self.axis_hz(), numbers[::2], numbers[1::2], strict=False)
+        return self.as_sent(",".join(f"[{hz:.0f},{re:.6g},{im:.6g}]" for hz, re, im in points))
+
+
+def _word(is_true: bool) -> str:
+    return "TRUE" if is_true else "FALSE"

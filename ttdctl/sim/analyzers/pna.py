@@ -1,5 +1,7 @@
 """A simulated Keysight PNA."""
 
+import numpy as np
+
 from ttdctl.sim.analyzers.grammar import ScpiError, boolean, choice, real, unquoted, whole
 from ttdctl.sim.analyzers.instrument import Reply
 from ttdctl.sim.analyzers.source import OTHER_USERS_POWER_DBM
@@ -12,10 +14,12 @@ class Pna(NamedTraceVna):
     identity = "Keysight Technologies,N5227B,SIMULATED,A.13.95.09"
     signs_numbers = True
     preset_trace = "CH1_S11_1"
+    extrapolates_correction = False
 
     def preset(self) -> None:
         super().preset()
         self.trigger_source, self.group_count, self._mode = "IMM", 1, "HOLD"
+        self.display_format = "MLOG"
         self.window = {1: self.preset_trace}  # trace number on the screen -> name
         self.other_channels: dict[int, str] = {}  # number -> sweep mode
 
@@ -31,6 +35,14 @@ class Pna(NamedTraceVna):
     def add_commands(self) -> None:
         super().add_commands()
         self.on("CALCulate1:PARameter:[DEFine]:EXTended", self._define)
+        self.on("CALCulate1:PARameter:MODify:EXTended", self._modify)
+        self.on("CALCulate1:PARameter:MNUMber:[SELect]", self._select_number)
+        self.on("CALCulate1:PARameter:MNUMber:[SELect]?", self._selected_number)
+        self.setting("CALCulate1:FORMat", "display_format", choice("MLOGarithmic", "POLar"))
+        labels = {"off": "NONE", "on": "MAST", "interpolated": "INT"}
+        self.on("CALCulate1:CORRection:[STATe]:INDicator?", lambda: labels[self.correction()])
+        self.add_port_coupling("SOURce1:POWer:COUPle")
+        self.on("*OPT?", lambda: '"010"')
         self.on("CALCulate1:X:[VALues]?", self.axis)
         self.on("SENSe1:X:[VALues]?", self.axis)
         self.on("CALCulate1:MEASure#:X:[VALues]?", lambda _number: self.axis())
@@ -38,7 +50,7 @@ class Pna(NamedTraceVna):
         self.on("DISPlay:WINDow1:CATalog?", lambda: _listed(list(self._displayed())))
         self.on("DISPlay:WINDow1:TRACe#:FEED", self._feed)
         self.on("[SENSe#]:SWEep:MODE", self._set_mode)
-        self.on("[SENSe1]:SWEep:MODE?", self._mode_now)
+        self.on("[SENSe#]:SWEep:MODE?", self._mode_now)
         self.on("[SENSe1]:SWEep:TIME", self._accept_sweep_time)
         self.setting("[SENSe1]:SWEep:GROups:COUNt", "group_count", whole(1, 2_000_000))
         source = choice("IMMediate", "EXTernal", "MANual")
@@ -50,6 +62,26 @@ class Pna(NamedTraceVna):
         self.on("SYSTem:MEASurement:CATalog?", self._measurement_numbers)
         self.on("SYSTem:CAPability:HARDware:PORTs:COUNt?", lambda: self.show(2))
 
+    def selected_data(self, kind: str = "SDATA") -> Reply:
+        if choice("SDATa", "FDATa")(kind) == "FDAT" and self.display_format == "MLOG":
+            magnitude = np.maximum(np.abs(self.values_of(self.selected)), 1e-10)
+            return self.numbers(20 * np.log10(magnitude))
+        return super().selected_data()
+
+    def _modify(self, parameter: str) -> None:
+        self.traces[self.existing(self.selected)] = s_parameter(parameter)
+
+    def _name(self, number: int) -> str:
+        if not 1 <= number <= len(self.traces):
+            raise ScpiError(-114)
+        return list(self.traces)[number - 1]
+
+    def _select_number(self, number: str, _fast: str = "") -> None:
+        self.selected = self._name(round(real(number)))
+
+    def _selected_number(self) -> str:
+        return self.show(list(self.traces).index(self.existing(self.selected)) + 1)
+
     def _define(self, name: str, parameter: str) -> None:
         if unquoted(name) in self.traces:
             raise ScpiError(-221)
@@ -59,9 +91,7 @@ class Pna(NamedTraceVna):
         return _listed(list(range(1, len(self.traces) + 1)))
 
     def _numbered_data(self, number: int) -> Reply:
-        if not 1 <= number <= len(self.traces):
-            raise ScpiError(-114)
-        return self.numbers(self.values_of(list(self.traces)[number - 1]))
+        return self.numbers(self.values_of(self._name(number)))
 
     def _displayed(self) -> dict[int, str]:
         return {number: name for number, name in self.window.items() if name in self.traces}
@@ -92,7 +122,9 @@ class Pna(NamedTraceVna):
             is_averaged = mode == "GRO" and self.is_averaging
             self.trigger(min(self.group_count, self.averages) if is_averaged else 1)
 
-    def _mode_now(self) -> str:
+    def _mode_now(self, channel: int) -> str:
+        if channel in self.other_channels:
+            return self.other_channels[channel]
         if self.is_continuous:
             return "CONT"
         return self._mode if self.busy_s() > 0 else "HOLD"

@@ -33,6 +33,9 @@ class SpectrumAnalyzer(SweepingInstrument):
         """Whether the generator that feeds it is on."""
         return self.generator.rf_on
 
+    def source(self) -> Generator:
+        return self.generator
+
     def preset(self) -> None:
         self.mode, self.unit, self.detector = self.spectrum_mode, "DBM", "NORM"
         self.center_hz, self.span_hz, self.points = 13e9, 26e9, 1001

@@ -1,6 +1,7 @@
 """What network and spectrum analyzers share: sweeps that take time, and the formats of a trace."""
 
 import math
+import re
 import time
 from typing import Any
 
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from ttdctl.sim.analyzers.grammar import ScpiError, choice, real
 from ttdctl.sim.analyzers.instrument import Instrument, Reply
+from ttdctl.sim.analyzers.source import Source
 from ttdctl.sim.faults import Faults
 from ttdctl.sim.scene import Scene
 
@@ -20,7 +22,8 @@ class SweepingInstrument(Instrument):
 
     Faults that it takes, each at the trigger or the trace that comes next:
     `stale_trace` (the sweep is `seconds` late), `endless_sweep`, `other_state` (also at `*IDN?`),
-    `block_ending` (`ending` from then on), `bad_value` (`value`), `short_trace` and `cut_block`.
+    `block_ending` (`ending` from then on), `bad_value` (`value`), `short_trace`, `cut_block`,
+    `lost_digit`, `extra_digit` and `raised_level` (`dbm`).
     """
 
     bits = 0  # of each number in a block; 0 is text
@@ -34,12 +37,17 @@ class SweepingInstrument(Instrument):
         self._ending = b"\n"
         self._is_cut = False
         self._shown: NDArray[Any] | None = None
+        self._as_read: NDArray[Any] | None = None  # `_shown` with its faults
         self._coming: NDArray[Any] | None = None
         self._done_at_s = 0.0
         super().__init__(faults)
 
     def axis_hz(self) -> NDArray[np.float64]:
         """The frequencies that the present settings sweep."""
+        raise NotImplementedError
+
+    def source(self) -> Source:
+        """The instrument that makes the RF."""
         raise NotImplementedError
 
     def measure(self) -> NDArray[Any]:
@@ -72,10 +80,12 @@ class SweepingInstrument(Instrument):
         else:
             self.bits = int(real(bits)) if bits else self.bare_real_bits
 
-    def trigger(self, sweeps: int = 1) -> float:
-        """Start `sweeps` sweeps, to be averaged. Return how late a fault has made them."""
+    def trigger(self, sweeps: int = 1) -> None:
+        """Start `sweeps` sweeps, to be averaged."""
         if self.faults.take("other_state", self.link):
             self.leave_in_other_state()
+        if fault := self.faults.take("raised_level", self.source().link):
+            self.source().power_dbm = float(fault.details.get("dbm", 5.0))
         late_s = 0.0
         if fault := self.faults.take("stale_trace", self.link):
             late_s = float(fault.details.get("seconds", 0.1))
@@ -84,14 +94,13 @@ class SweepingInstrument(Instrument):
         self.abort()
         self._coming = np.asarray(sum(self.measure() for _ in range(sweeps))) / sweeps
         self._done_at_s = time.monotonic() + sweeps * self.sweep_time_s + late_s
-        return late_s
 
     def busy_s(self) -> float:
         if self._coming is None:
             return 0.0
         remaining_s = self._done_at_s - time.monotonic()
         if remaining_s <= 0:
-            self._shown, self._coming = self._coming, None
+            self._shown, self._as_read, self._coming = self._coming, None, None
         return remaining_s
 
     def abort(self) -> None:
@@ -100,21 +109,34 @@ class SweepingInstrument(Instrument):
         self._coming = None
 
     def trace(self) -> NDArray[Any]:
-        """The values on the screen, after any fault in them."""
+        """The values on the screen, after any fault in them. A held trace reads the same twice."""
         if self.busy_s() <= 0 and self.is_continuous:
-            self._shown = self.measure()
+            self._shown, self._as_read = self.measure(), None
         points = len(self.axis_hz())
         is_current = self._shown is not None and len(self._shown) == points
+        if is_current and self._as_read is not None:
+            return self._as_read
         values = np.array(self._shown) if is_current else np.full(points, NOT_MEASURED)
         if fault := self.faults.take("bad_value", self.link):
             values[points // 2] = fault.details.get("value", NOT_MEASURED)
-        return values[:-1] if self.faults.take("short_trace", self.link) else values
+        values = values[:-1] if self.faults.take("short_trace", self.link) else values
+        self._as_read = values if is_current else None
+        return values
+
+    def as_sent(self, text: str) -> str:
+        """Numbers as text, after any fault in a digit."""
+        for kind, copies in (("lost_digit", 0), ("extra_digit", 2)):
+            if fault := self.faults.take(kind, self.link):
+                digits = [match.start() for match in re.finditer(r"\d", text)]
+                at = digits[fault.details.get("position", 0) % len(digits)]
+                text = text[:at] + text[at] * copies + text[at + 1 :]
+        return text
 
     def numbers(self, values: NDArray[Any]) -> Reply:
         """Write real numbers, or complex ones in pairs, in the present format."""
         flat = np.ascontiguousarray(values).view(np.float64).ravel()
         if not self.bits:
-            return ",".join(f"{value:+.11E}" for value in flat.tolist())
+            return self.as_sent(",".join(f"{value:+.11E}" for value in flat.tolist()))
         order = ">" if self.byte_order == "NORM" else "<"
         payload = flat.astype(f"{order}f{self.bits // 8}").tobytes()
         block = f"#{len(str(len(payload)))}{len(payload)}".encode() + payload

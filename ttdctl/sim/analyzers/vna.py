@@ -17,6 +17,7 @@ class Vna(SweepingInstrument, Source):
     """A two-port with the scene from port 1 to port 2, and nothing the other way.
 
     Its frequency range is wider than the real model's, so that it can measure any board.
+    Error correction is only a state here: it does not change the values.
     """
 
     frequency_range_hz = (1e5, 110e9)
@@ -26,6 +27,7 @@ class Vna(SweepingInstrument, Source):
     bandwidths_hz = tuple(float(m * 10**e) for e in range(7) for m in (1, 2, 3, 5, 7))
     preset_byte_order = "NORM"
     preset_trace = "1"
+    extrapolates_correction = True  # otherwise a wider band turns it off
 
     def preset(self) -> None:
         self.start_hz, self.stop_hz, self.points, self.sweep_type = 1e7, 26.5e9, 201, "LIN"
@@ -33,6 +35,8 @@ class Vna(SweepingInstrument, Source):
         self.averages, self.is_averaging, self.averaging_mode = 1, False, "SWE"
         self.bits, self.byte_order = 0, self.preset_byte_order
         self.is_continuous = True
+        self.uncoupled_port_dbm: float | None = None  # port 2's own level, if it has one
+        self.corrected_sweep: tuple[float, float, int] | None = None  # start, stop and points
         self.traces = {self.preset_trace: "S11"}  # name -> parameter
         self.selected = self.preset_trace
 
@@ -61,8 +65,40 @@ class Vna(SweepingInstrument, Source):
         self.setting("[SENSe1]:AVERage:[STATe]", "is_averaging", boolean)
         self.setting("[SENSe1]:AVERage:COUNt", "averages", whole(1, self.max_averages))
         self.setting("[SENSe1]:AVERage:MODE", "averaging_mode", choice("SWEep", "POINt"))
+        self.on("[SENSe1]:CORRection:[STATe]?", lambda: self.show(self.correction() != "off"))
         self.on("[SENSe1]:AVERage:CLEar", self.clear_average)
         self.setting("INITiate1:CONTinuous", "is_continuous", boolean)
+
+    def add_port_coupling(self, spelling: str) -> None:
+        """Declare the command that gives every port the level of port 1."""
+
+        def couple(state: str) -> None:
+            self.uncoupled_port_dbm = None if boolean(state) else self.power_dbm
+
+        self.on(spelling, couple)
+        self.on(spelling + "?", lambda: self.show(self.uncoupled_port_dbm is None))
+
+    def source(self) -> Source:
+        return self
+
+    def output_dbm(self) -> float | None:
+        if self.rf_on and self.uncoupled_port_dbm is not None:
+            return max(self.power_dbm, self.uncoupled_port_dbm)
+        return super().output_dbm()
+
+    def after_command(self) -> None:
+        super().after_command()
+        if self.corrected_sweep is not None and not self.extrapolates_correction:
+            start_hz, stop_hz, _ = self.corrected_sweep
+            if self.start_hz < start_hz or self.stop_hz > stop_hz:
+                self.corrected_sweep = None
+
+    def correction(self) -> str:
+        """Whether error correction is "off", "on" or "interpolated"."""
+        if self.corrected_sweep is None:
+            return "off"
+        is_same = self.corrected_sweep == (self.start_hz, self.stop_hz, self.points)
+        return "on" if is_same else "interpolated"
 
     def clear_average(self) -> None:
         """Nothing to forget, in a family where each trigger makes all of its averages."""

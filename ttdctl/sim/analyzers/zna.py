@@ -1,6 +1,8 @@
 """A simulated Rohde & Schwarz ZNA."""
 
-from ttdctl.sim.analyzers.grammar import ScpiError, unquoted, whole
+import math
+
+from ttdctl.sim.analyzers.grammar import ScpiError, choice, unquoted, whole
 from ttdctl.sim.analyzers.vna import NamedTraceVna, s_parameter
 
 
@@ -13,14 +15,16 @@ class Zna(NamedTraceVna):
     preset_byte_order = "SWAP"
     preset_trace = "Trc1"
     quote = "'"
+    extrapolates_correction = False
 
     def preset(self) -> None:
         super().preset()
         self.traces[self.preset_trace], self.sweep_count = "S21", 1
+        self.trigger_source = "IMM"
 
     def leave_in_other_state(self) -> None:
         super().leave_in_other_state()
-        self.sweep_type, self.sweep_count = "CW", 7
+        self.sweep_type, self.sweep_count, self.trigger_source = "CW", 7, "EXT"
 
     def add_commands(self) -> None:
         super().add_commands()
@@ -30,6 +34,10 @@ class Zna(NamedTraceVna):
         self.on("DISPlay:[WINDow1]:TRACe:EFEed", self._display)
         self.on("[SENSe1]:FREQuency:STARt?", self._start)
         self.setting("[SENSe1]:SWEep:COUNt", "sweep_count", whole(1, 100_000))
+        source = choice("IMMediate", "EXTernal", "MANual")
+        self.setting("TRIGger1:[SEQuence]:SOURce", "trigger_source", source)
+        labels = {"off": "''", "on": "'Cal'", "interpolated": "'Cal int'"}
+        self.on("[SENSe1]:CORRection:SSTate?", lambda: labels[self.correction()])
         self.on("INITiate1:[IMMediate]", self._initiate)
         self.on("INSTrument:NSELect?", lambda: "1")
         self.on("INSTrument:PORT:COUNt?", lambda: "2")
@@ -55,3 +63,5 @@ class Zna(NamedTraceVna):
         if self.is_continuous:
             raise ScpiError(-213)
         self.trigger(min(self.sweep_count, self.averages) if self.is_averaging else 1)
+        if self.trigger_source != "IMM":
+            self._done_at_s = math.inf  # it waits for a trigger that nobody sends
