@@ -10,7 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ttdctl.errors import FileError, RequestError
+from ttdctl.files.job import UsedFile
 from ttdctl.files.output import write_text
+from ttdctl.files.paths import expand_home
 from ttdctl.files.text import StrPath
 from ttdctl.hal import calibration_file
 from ttdctl.hal.calibration_terms import DB_PER_NEPER, Terms, membership, resample
@@ -83,6 +85,7 @@ class Calibration:
     alive: NDArray[np.bool_]
     base: Terms  # one term
     stages: Mapping[str, Terms]  # those of "delay", "phase" and "gain" that the board has
+    source_files: tuple[UsedFile, ...] = dataclasses.field(default=(), repr=False)
 
     @property
     def reference_hz(self) -> float:
@@ -199,7 +202,9 @@ class Calibration:
     @classmethod
     def load(cls, path: StrPath) -> Self:
         """Read a calibration file. One that is missing or damaged is a `FileError`."""
-        return cls.from_document(calibration_file.read_document(path), source=path)
+        calibration = cls.from_document(calibration_file.read_document(path), source=path)
+        source = UsedFile.read_as(expand_home(path), "calibration")
+        return dataclasses.replace(calibration, source_files=(source,))
 
     def save(self, path: StrPath, *, overwrite: bool = False) -> Path:
         """Write the file, whole or not at all."""

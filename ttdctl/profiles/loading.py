@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from ttdctl.errors import FileError, suggest
+from ttdctl.files.paths import expand_home
 from ttdctl.files.schema import check_version
 from ttdctl.files.shipped import shipped_folder
 from ttdctl.files.text import StrPath
@@ -38,7 +39,7 @@ def find_file(
     if text.lower() in names:
         return _shipped(kind) / f"{text.lower()}.yaml"
     if folder is not None:
-        path = folder / Path(text).expanduser()
+        path = folder / expand_home(text)
         if path.suffix.lower() in _SUFFIXES or "/" in text or _is_file(path):
             return path
     if kind == "board" and text.lower() in built_in_names("chip"):

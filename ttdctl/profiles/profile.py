@@ -2,12 +2,13 @@
 
 import copy
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
 from ttdctl.errors import FileError
+from ttdctl.files.job import UsedFile, job
 from ttdctl.files.schema import check_version, validate
 from ttdctl.files.text import StrPath
 from ttdctl.files.yaml_file import Document
@@ -40,6 +41,7 @@ class Profile:
     can_switch_off: bool
     buses: dict[str, BusSpec]
     _document: dict[str, Any] = field(repr=False)
+    source_files: tuple[UsedFile, ...] = field(default=(), repr=False)
 
     def __repr__(self) -> str:
         return f"<Profile {self.name}: {self.n_elements} elements>"
@@ -119,7 +121,12 @@ class Profile:
 
 def load_profile(name_or_path: StrPath, *, relative_to: Path | None = None) -> Profile:
     """Load a built-in board by name, or a file. A relative path starts in folder `relative_to`."""
-    path = find_file("board", name_or_path, relative_to or Path())
+    with job() as reading:
+        profile = _read_profile(find_file("board", name_or_path, relative_to or Path()))
+    return replace(profile, source_files=reading.files)
+
+
+def _read_profile(path: Path) -> Profile:
     document = read_file("board", path)
     if describes_chip(document):
         raise FileError(f"{path} describes a chip. Name a board file that has it on a bus.")
