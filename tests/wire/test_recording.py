@@ -241,6 +241,6 @@ def test_at_the_size_limit_recording_stops_with_a_warning_and_the_bench_goes_on(
             port.write(bytes(20))
         assert port.read(20, 20) == bytes(20)
     assert transcript.read_transcript(path).events == [("a", "open", b"", 3)]
-    path.write_bytes(b" " * 51)
+    path.write_bytes(b" " * (transcript.MAX_BYTES + 1))
     with pytest.raises(FileError, match="larger than the limit"):
         Replayer(path)

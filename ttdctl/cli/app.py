@@ -5,9 +5,7 @@ import importlib
 import inspect
 import keyword
 import logging
-import signal
 import sys
-import threading
 import traceback
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -18,7 +16,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 import ttdctl
-from ttdctl.cli import output
+from ttdctl.cli import output, signals
 from ttdctl.cli.failures import explain
 from ttdctl.cli.option_groups import flatten
 from ttdctl.cli.repeats import NoRepeatsCommand
@@ -129,17 +127,18 @@ def _load(name: str) -> Callable[..., None]:
     command = importlib.import_module(f"ttdctl.cli.commands.{module}").command
 
     def run(diagnostics: _Diagnostics, **arguments: Any) -> None:
-        try:
-            with job(), _messages_on_stderr(diagnostics.verbose), _terminate_as_interrupt():
-                command(**arguments)
-        except (typer.Exit, typer.BadParameter):
-            raise
-        except (Exception, KeyboardInterrupt) as error:
-            if diagnostics.debug:
-                traceback.print_exc()
-            message, status = explain(error, options=inspect.signature(flat).parameters)
-            output.note(message)
-            raise typer.Exit(status) from None
+        with signals.as_interrupts(name):
+            try:
+                with job(), _messages_on_stderr(diagnostics.verbose):
+                    command(**arguments)
+            except (typer.Exit, typer.BadParameter):
+                raise
+            except (Exception, KeyboardInterrupt) as error:
+                if diagnostics.debug:
+                    traceback.print_exc()
+                message, status = explain(error, options=inspect.signature(flat).parameters)
+                output.note(message)
+                raise typer.Exit(status) from None
 
     flat = flatten(run, like=command, diagnostics=_Diagnostics)
     return flat
@@ -159,17 +158,4 @@ def _messages_on_stderr(verbose: int) -> Iterator[None]:
         logger.setLevel((logging.WARNING, logging.INFO, logging.DEBUG)[min(verbose, 2)])
         warnings.simplefilter("default", TtdWarning)
         warnings.showwarning = lambda message, *_, **__: output.note(f"warning: {message}")
-        yield
-
-
-@contextmanager
-def _terminate_as_interrupt() -> Iterator[None]:
-    """Let `kill` or a closed terminal unwind as Ctrl-C does, so that RF and motion are left off."""
-    with ExitStack() as undo:
-        for name in ("SIGTERM", "SIGHUP"):
-            number = getattr(signal, name, None)
-            is_ours = number is not None and signal.getsignal(number) == signal.SIG_DFL
-            if number and is_ours and threading.current_thread() is threading.main_thread():
-                signal.signal(number, signal.default_int_handler)
-                undo.callback(signal.signal, number, signal.SIG_DFL)
         yield
