@@ -145,5 +145,24 @@ def test_rf_off_is_read_back(kind):
 def test_a_fieldfox_that_does_not_report_its_source_leaves_rf_off_unconfirmed():
     with AnalyzerRig("fieldfox") as rig:
         refuse(rig.device, "SOURce:POWer:ALC?")
+        analyzer = rig.open(timeout=0.3)
         with pytest.warns(TtdWarning, match="RF-off is unconfirmed"):
-            rig.open(timeout=0.3).rf_off()
+            analyzer.rf_off()
+        assert analyzer.rf_may_be_on
+
+
+@every_kind
+def test_rf_may_be_on_until_off_is_confirmed(kind):
+    with AnalyzerRig(kind) as rig:
+        analyzer = rig.ready()
+        assert not analyzer.rf_may_be_on
+        analyzer.sweep()
+        for after in range(3):
+            rig.faults.inject("dropped_socket", rig.source.link, after=after, direction="reply")
+        with pytest.raises(HardwareError, match="RF may still be on"):
+            analyzer.rf_off()
+        analyzer.close()
+        assert analyzer.rf_may_be_on
+        analyzer.rf_off()
+        assert not analyzer.rf_may_be_on
+        assert not rig.source.rf_on

@@ -134,7 +134,7 @@ def test_rf_off_reaches_an_instrument_whose_replies_are_lost():
         with pytest.warns(TtdWarning, match="RF may still be on"), pytest.raises(LinkTimeoutError):
             analyzer.sweep()
         assert not rig.device.rf_on
-        with pytest.raises(HardwareError, match="turn it off by hand"):
+        with pytest.raises(HardwareError, match="Turn it off by hand"):
             analyzer.rf_off()
 
 

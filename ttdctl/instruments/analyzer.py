@@ -12,11 +12,9 @@ from ttdctl.errors import RequestError
 if TYPE_CHECKING:
     from threading import Event
 
-    import numpy as np
-    from numpy.typing import NDArray
-
     from ttdctl.instruments.settings import AnalyzerSettings
     from ttdctl.instruments.trace import Trace
+    from ttdctl.numeric import Floats
     from ttdctl.wire.port import Tap
 
 _PACKAGE = "ttdctl.instruments.analyzers"
@@ -62,7 +60,7 @@ class Analyzer(Protocol):
     def sweep_time_s(self) -> float:
         """How long one `sweep` keeps the instrument busy, averages included, once configured."""
 
-    def configure(self, start_hz: float, stop_hz: float, points: int) -> NDArray[np.float64]:
+    def configure(self, start_hz: float, stop_hz: float, points: int) -> Floats:
         """Set everything that a sweep depends on, with RF off, and return the frequency axis."""
 
     def sweep(self, stop: Event | None = None) -> Trace:

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ttdctl.numeric import Floats
+
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
 _ERROR_ENTRY = re.compile(r"([+-]?\d{1,9})\s*(,.*)?", re.ASCII | re.DOTALL)
 
@@ -39,7 +41,7 @@ def parse_names(text: str) -> list[str]:
     return [name.strip(" '\"") for name in text.split(",")]
 
 
-def parse_text_numbers(text: str, count: int) -> NDArray[np.float64]:
+def parse_text_numbers(text: str, count: int) -> Floats:
     """Read `count` numbers between commas. Square brackets round groups of them are ignored."""
     fields = re.sub(r"[][]", "", text).strip().rstrip(",").split(",")
     try:

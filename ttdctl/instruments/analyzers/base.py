@@ -10,7 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ttdctl.errors import MAY_STILL_BE, HardwareError, LinkError, RequestError, warn
+from ttdctl.errors import (
+    HardwareError,
+    Hazard,
+    HazardWarning,
+    LinkError,
+    RequestError,
+    TtdError,
+    warn,
+)
 from ttdctl.instruments.analyzers import readback
 from ttdctl.instruments.analyzers.borrowed import BorrowedSettings
 from ttdctl.instruments.analyzers.correction import Correction
@@ -19,6 +27,7 @@ from ttdctl.instruments.replies import parse_boolean
 from ttdctl.instruments.scpi import Scpi
 from ttdctl.instruments.settings import MAX_POINTS, AnalyzerSettings
 from ttdctl.instruments.trace import Trace
+from ttdctl.numeric import Floats
 from ttdctl.units import format_hz
 
 _LARGEST_VALUE = 1e30  # instruments send 9.91E37 for "not measured"
@@ -32,7 +41,7 @@ class Span(NamedTuple):
     points: int
 
     @property
-    def frequency_hz(self) -> NDArray[np.float64]:
+    def frequency_hz(self) -> Floats:
         return np.linspace(self.start_hz, self.stop_hz, self.points)
 
 
@@ -41,6 +50,9 @@ class ScpiAnalyzer(ABC):
 
     RF goes on only after every setting has been made and the power has been read back. Whenever
     it has been off, or anything has failed, all of that is done again.
+
+    `rf_may_be_on` is set before any command that could start RF, and stays set until the
+    instrument confirms that RF is off.
     """
 
     is_vector: bool
@@ -57,6 +69,7 @@ class ScpiAnalyzer(ABC):
         self.scpi = scpi
         self.source = source or scpi
         self.sweep_time_s = 0.0
+        self.rf_may_be_on = False
         self.bandwidth_hz: float | None = None
         self.level_dbm: float | None = None  # as the source reported it, if it does
         self.correction: Correction | None = None
@@ -81,7 +94,7 @@ class ScpiAnalyzer(ABC):
         return {key: value for key, value in known.items() if value is not None}
 
     @abstractmethod
-    def set_up(self, span: Span) -> NDArray[np.float64]:
+    def set_up(self, span: Span) -> Floats:
         """With RF off, make and check every setting, note `sweep_time_s`, and return the axis."""
 
     @abstractmethod
@@ -89,16 +102,17 @@ class ScpiAnalyzer(ABC):
         """Turn RF on."""
 
     @abstractmethod
-    def measure(self, frequency_hz: NDArray[np.float64], stop: Event | None) -> NDArray[Any]:
+    def measure(self, frequency_hz: Floats, stop: Event | None) -> NDArray[Any]:
         """Trigger, wait, and return the new values."""
 
-    def switch_off(self) -> None:
-        """Turn RF off, and see that it is off."""
+    def switch_off(self) -> bool:
+        """Turn RF off and read that back. Return False if this instrument cannot confirm it."""
         self.source.apply(self.rf_off_command)
         if self.source.ask_if_known(self.rf_query, parse_boolean):
             raise HardwareError(
                 f"{self.source}: its source stays on after '{self.rf_off_command}'."
             )
+        return True
 
     def set_power(self) -> None:
         """Set the source's level, and read it back."""
@@ -109,7 +123,7 @@ class ScpiAnalyzer(ABC):
         if self.level_dbm is not None:
             readback.check_power(self.source, self.power_header, self.level_dbm, self.settings)
 
-    def configure(self, start_hz: float, stop_hz: float, points: int) -> NDArray[np.float64]:
+    def configure(self, start_hz: float, stop_hz: float, points: int) -> Floats:
         span = self._checked(Span(float(start_hz), float(stop_hz), int(points)))
         self._span = None
         self._frequency_hz = self._safely(lambda: self._configure_once(span))
@@ -129,14 +143,14 @@ class ScpiAnalyzer(ABC):
         except HardwareError as error:
             self._has_link_failed = True
             self._owes_rf_off = False  # the user is told, so `close` need not wait all over again
-            raise type(error)(f"{error} RF {MAY_STILL_BE} on: turn it off by hand.") from error
+            raise type(error)(f"{error} {Hazard.RF_ON.value}") from error
 
     def close(self) -> None:
         try:
             if self._owes_rf_off:
                 self.rf_off()
             if self.borrowed and not self._has_link_failed:
-                with suppress(HardwareError):  # a courtesy, once RF is known to be off
+                with suppress(TtdError):  # a courtesy, once RF is known to be off
                     self._give_trigger_back()
         finally:
             self.borrowed.forget()
@@ -180,10 +194,10 @@ class ScpiAnalyzer(ABC):
         # On a new connection these go first, so that they arrive even if no reply can.
         self.source.connect(first=(*self.abort_commands, self.rf_off_command))
         self.source.clear_errors()
-        self.switch_off()
+        self.rf_may_be_on = not self.switch_off()
         self._owes_rf_off = False
 
-    def _configure_once(self, span: Span) -> NDArray[np.float64]:
+    def _configure_once(self, span: Span) -> Floats:
         self._go_dark()
         if self.correction:
             self.correction.note_before()
@@ -192,10 +206,13 @@ class ScpiAnalyzer(ABC):
             self.correction.note_after(span)
         return frequency_hz
 
-    def _set_up_dark(self, span: Span) -> NDArray[np.float64]:
+    def _set_up_dark(self, span: Span) -> Floats:
+        was_unconfirmed = self.rf_may_be_on
         self._owes_rf_off = self.settings_may_start_rf
+        self.rf_may_be_on |= self.settings_may_start_rf
         frequency_hz = self.set_up(span)
         self._is_set_up, self._owes_rf_off = True, False
+        self.rf_may_be_on = was_unconfirmed
         return frequency_hz
 
     def _sweep_once(self, span: Span, stop: Event | None) -> NDArray[Any]:
@@ -204,7 +221,7 @@ class ScpiAnalyzer(ABC):
             self._go_dark()
             self._set_up_dark(span)
         if not self._is_radiating:
-            self._is_radiating = self._owes_rf_off = True
+            self._is_radiating = self._owes_rf_off = self.rf_may_be_on = True
             self.switch_on()
         values = self.measure(self._frequency_hz, stop)
         self.check_power()
@@ -225,10 +242,10 @@ class ScpiAnalyzer(ABC):
                 self.rf_off()
                 return
         self._owes_rf_off = True
-        warn(f"{self.source}: RF {MAY_STILL_BE} on. Turn it off by hand.")
+        warn(f"{self.source}: {Hazard.RF_ON.value}", HazardWarning)
 
 
-def finite(scpi: Scpi, numbers: NDArray[Any]) -> NDArray[np.float64]:
+def finite(scpi: Scpi, numbers: NDArray[Any]) -> Floats:
     """Return a trace's numbers as float64, unless any of them is no measurement."""
     is_measured = np.abs(numbers) < _LARGEST_VALUE
     if not is_measured.all():

@@ -1,6 +1,6 @@
 """Keysight FieldFox. Sources: scikit-rf's and qtics's drivers. `SOUR:POW:ALC` is from memory."""
 
-from ttdctl.errors import HardwareError, warn
+from ttdctl.errors import HardwareError, Hazard, HazardWarning, warn
 from ttdctl.instruments.analyzers import readback
 from ttdctl.instruments.analyzers.vna import Vna
 from ttdctl.instruments.replies import parse_names, parse_number
@@ -24,14 +24,18 @@ class FieldFox(Vna):
     _can_switch_off = True
     _level_is_set = False
 
-    def switch_off(self) -> None:
+    def switch_off(self) -> bool:
         self._select_mode()  # only in this mode are there commands for the source
         # Asked twice, so that one garbled command is not taken for old firmware.
         self._can_switch_off = any(self._set_levelling("OFF") for _ in range(2))
         if not self._can_switch_off:
-            warn(f"{self.scpi}: this firmware cannot turn its source off. Do that by hand.")
+            reason = "this firmware cannot turn its source off"
         elif not any(self.scpi.ask_if_known(f"{_LEVELLING}?", parse_names) for _ in range(2)):
-            warn(f"{self.scpi}: RF-off is unconfirmed on this firmware. Check its source by hand.")
+            reason = "RF-off is unconfirmed on this firmware"
+        else:
+            return True
+        warn(f"{self.scpi}: {reason}. {Hazard.RF_ON.value}", HazardWarning)
+        return False
 
     def switch_on(self) -> None:
         if not self._set_levelling("MAN") and self._can_switch_off:

@@ -15,6 +15,7 @@ from ttdctl.instruments.analyzers.vna import SWEEP_TIME_MARGIN, USUAL_BANDWIDTH_
 from ttdctl.instruments.replies import parse_boolean, parse_number
 from ttdctl.instruments.scpi import Scpi
 from ttdctl.instruments.settings import AnalyzerSettings
+from ttdctl.numeric import Floats
 
 _ERROR_BITS = {32: "a command error", 16: "an execution error"}
 _OLDEST_VERSION = (1, 6, 1)  # the first with :VNA:SWEEPTYPE
@@ -61,13 +62,13 @@ class LibreVna(ScpiAnalyzer):
         self._last_numbers: NDArray[Any] = np.empty(0)
         self._was_unlevelled = False
 
-    def switch_off(self) -> None:
+    def switch_off(self) -> bool:
         # Its generator and its spectrum analyzer use the source too.
         if self.scpi.ask(":DEV:MODE?", str.upper) != "VNA":
             self.scpi.apply(self.rf_off_command, ":DEV:MODE VNA")
-        super().switch_off()
+        return super().switch_off()
 
-    def set_up(self, span: Span) -> NDArray[np.float64]:
+    def set_up(self, span: Span) -> Floats:
         scpi, averages = self.scpi, self.settings.averages
         self._connect_hardware()
         self.set_power()
@@ -88,13 +89,13 @@ class LibreVna(ScpiAnalyzer):
         asked_hz = self.settings.if_bandwidth_hz or USUAL_BANDWIDTH_HZ
         self.bandwidth_hz = bandwidth_hz = readback.set_bandwidth(scpi, ":VNA:ACQ:IFBW", asked_hz)
         self.sweep_time_s = 2 * averages * span.points / bandwidth_hz  # it sweeps from both ports
-        scpi.apply(self.rf_off_command)  # connecting may have started it again
+        super().switch_off()  # in case a setting has started it
         return span.frequency_hz  # its own axis is checked at each sweep
 
     def switch_on(self) -> None:
         """Each trigger does that."""
 
-    def measure(self, frequency_hz: NDArray[np.float64], stop: Event | None) -> NDArray[Any]:
+    def measure(self, frequency_hz: Floats, stop: Event | None) -> NDArray[Any]:
         scpi = self.scpi
         # From 1.6.2 it ignores a trigger while it runs, and it runs one point beyond `*OPC?`.
         super().switch_off()

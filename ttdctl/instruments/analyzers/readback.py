@@ -11,6 +11,7 @@ from ttdctl.errors import HardwareError, warn
 from ttdctl.instruments.replies import parse_names, parse_number
 from ttdctl.instruments.scpi import Scpi
 from ttdctl.instruments.settings import AnalyzerSettings
+from ttdctl.numeric import Floats
 from ttdctl.units import format_hz
 
 _FREQUENCY_TOLERANCE = 1e-6  # relative; leaves room for float32 and for replies of seven digits
@@ -118,7 +119,7 @@ def set_recalled(scpi: Scpi, header: str, value: str, is_right: Callable[[str], 
 def is_swapped(
     scpi: Scpi,
     axis: NDArray[Any],
-    expected_hz: NDArray[np.float64],
+    expected_hz: Floats,
     tolerance: float = _FREQUENCY_TOLERANCE,
 ) -> bool:
     """Return whether a frequency axis needs its bytes swapped to be the expected one, or raise.

@@ -14,6 +14,7 @@ from ttdctl.errors import HardwareError, warn
 from ttdctl.instruments.analyzers import readback
 from ttdctl.instruments.analyzers.base import ScpiAnalyzer, Span, finite
 from ttdctl.instruments.replies import parse_boolean, parse_number
+from ttdctl.numeric import Floats
 
 # The window round each tone is wide enough for two unlocked references at 28 GHz to disagree by
 # 15 ppm, and its points are close enough to miss the peak by only 0.03 dB.
@@ -36,7 +37,7 @@ class SpectrumAnalyzer(ScpiAnalyzer):
     mode_command: str
     reference_level_header: str
     trigger_command: str
-    _offsets_hz: NDArray[np.float64]
+    _offsets_hz: Floats
     _window_time_s: float
 
     @property
@@ -51,7 +52,7 @@ class SpectrumAnalyzer(ScpiAnalyzer):
     def read_window(self) -> tuple[NDArray[Any], NDArray[Any]]:
         """Return the frequencies and the levels of the last sweep."""
 
-    def set_up(self, span: Span) -> NDArray[np.float64]:
+    def set_up(self, span: Span) -> Floats:
         self._set_up_generator()
         self._set_up_analyzer()
         for edge_hz in (span.stop_hz, span.start_hz):
@@ -65,7 +66,7 @@ class SpectrumAnalyzer(ScpiAnalyzer):
     def switch_on(self) -> None:
         self.source.apply("OUTP:STAT 1")
 
-    def measure(self, frequency_hz: NDArray[np.float64], stop: Event | None) -> NDArray[Any]:
+    def measure(self, frequency_hz: Floats, stop: Event | None) -> NDArray[Any]:
         power_mw = np.zeros(len(frequency_hz))
         for index, tone_hz in enumerate(frequency_hz.tolist()):
             self._tune(tone_hz)

@@ -13,6 +13,7 @@ from ttdctl.instruments.analyzers.correction import Correction
 from ttdctl.instruments.replies import parse_boolean, parse_number
 from ttdctl.instruments.scpi import Scpi
 from ttdctl.instruments.settings import AnalyzerSettings
+from ttdctl.numeric import Floats
 
 USUAL_BANDWIDTH_HZ = 1000.0
 TRACE_NAME = "ttd"
@@ -59,7 +60,7 @@ class Vna(ScpiAnalyzer):
         # Sent twice, so that one garbled command is not taken for a model that lacks it.
         return any(readback.set_recalled(self.scpi, header, "ON", parse_boolean) for _ in range(2))
 
-    def set_up(self, span: Span) -> NDArray[np.float64]:
+    def set_up(self, span: Span) -> Floats:
         self.set_power()
         self.set_up_channel()
         self._set_span(span)
@@ -74,7 +75,7 @@ class Vna(ScpiAnalyzer):
     def switch_on(self) -> None:
         self.scpi.apply(self.rf_on_command)
 
-    def measure(self, frequency_hz: NDArray[np.float64], stop: Event | None) -> NDArray[Any]:
+    def measure(self, frequency_hz: Floats, stop: Event | None) -> NDArray[Any]:
         total = self._measure_once(frequency_hz, stop)
         for _ in range(self._triggers - 1):
             total += self._measure_once(frequency_hz, stop)
@@ -104,9 +105,7 @@ class Vna(ScpiAnalyzer):
         sweeps = self.settings.averages // self._triggers
         self._trigger_limit_s = SWEEP_TIME_MARGIN * sweeps * max(reported_s, estimate_s)
 
-    def _measure_once(
-        self, frequency_hz: NDArray[np.float64], stop: Event | None
-    ) -> NDArray[np.float64]:
+    def _measure_once(self, frequency_hz: Floats, stop: Event | None) -> Floats:
         scpi = self.scpi
         scpi.write(*self.trigger_commands)
         scpi.wait("the sweep", self.sweep_time_s / self._triggers, self._trigger_limit_s, stop)

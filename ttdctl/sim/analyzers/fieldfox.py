@@ -1,8 +1,8 @@
 """A simulated Keysight FieldFox."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ttdctl.numeric import Complexes
 from ttdctl.sim.analyzers.grammar import ScpiError, choice, real, unquoted
 from ttdctl.sim.analyzers.instrument import Reply
 from ttdctl.sim.analyzers.vna import NumberedTraceVna
@@ -21,7 +21,7 @@ class FieldFox(NumberedTraceVna):
     def preset(self) -> None:
         super().preset()
         self.mode, self.layout, self._levelling = "NA", "D1", "MAN"
-        self._history: list[NDArray[np.complex128]] = []
+        self._history: list[Complexes] = []
 
     def leave_in_other_state(self) -> None:
         super().leave_in_other_state()
@@ -45,7 +45,7 @@ class FieldFox(NumberedTraceVna):
     def clear_average(self) -> None:
         self._history = []
 
-    def measure(self) -> NDArray[np.complex128]:
+    def measure(self) -> Complexes:
         sweeps = [*(old for old in self._history if len(old) == self.points), super().measure()]
         self._history = sweeps[-self.averages :]
         return np.asarray(np.mean(self._history, axis=0))

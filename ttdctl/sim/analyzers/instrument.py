@@ -83,6 +83,7 @@ class Instrument:
         parameters = inspect.signature(handler).parameters.values()
         fewest = sum(parameter.default is parameter.empty for parameter in parameters)
         self._commands.append(_Command(header_pattern(spelling), handler, fewest, len(parameters)))
+        self._resolved.clear()
 
     def setting(self, spelling: str, attribute: str, read: Callable[[str], Any]) -> None:
         """Declare a command that sets an attribute, and the query that returns it."""

@@ -1,8 +1,8 @@
 """Simulated spectrum analyzers, which see a generator's tone through the scene."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ttdctl.numeric import Floats
 from ttdctl.sim.analyzers.grammar import ScpiError, boolean, choice, clamped, real, whole
 from ttdctl.sim.analyzers.instrument import Reply
 from ttdctl.sim.analyzers.source import Generator
@@ -64,10 +64,10 @@ class SpectrumAnalyzer(SweepingInstrument):
         self.on("INITiate:[IMMediate]", self._initiate)
         self.on("TRACe:[DATA]?", self._levels)
 
-    def axis_hz(self) -> NDArray[np.float64]:
+    def axis_hz(self) -> Floats:
         return self.center_hz + self.span_hz * np.linspace(-0.5, 0.5, self.points)
 
-    def measure(self) -> NDArray[np.float64]:
+    def measure(self) -> Floats:
         source, tone_mw = self.generator, 0.0
         if source.rf_on:
             link = self.scene.s21(np.array([source.frequency_hz]))[0]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ttdctl.numeric import Floats
 from ttdctl.sim.analyzers.grammar import ScpiError, choice, real
 from ttdctl.sim.analyzers.instrument import Instrument, Reply
 from ttdctl.sim.analyzers.source import Source
@@ -42,7 +43,7 @@ class SweepingInstrument(Instrument):
         self._done_at_s = 0.0
         super().__init__(faults)
 
-    def axis_hz(self) -> NDArray[np.float64]:
+    def axis_hz(self) -> Floats:
         """The frequencies that the present settings sweep."""
         raise NotImplementedError
 

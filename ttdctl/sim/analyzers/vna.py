@@ -1,8 +1,8 @@
 """The part of a simulated network analyzer that is the same in every family."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ttdctl.numeric import Complexes, Floats
 from ttdctl.sim.analyzers import grammar
 from ttdctl.sim.analyzers.grammar import ScpiError, boolean, choice, clamped, unquoted, whole
 from ttdctl.sim.analyzers.instrument import Reply
@@ -103,18 +103,18 @@ class Vna(SweepingInstrument, Source):
     def clear_average(self) -> None:
         """Nothing to forget, in a family where each trigger makes all of its averages."""
 
-    def axis_hz(self) -> NDArray[np.float64]:
+    def axis_hz(self) -> Floats:
         if self.sweep_type == "LOG":
             return np.geomspace(self.start_hz, self.stop_hz, self.points)
         stop_hz = self.stop_hz if self.sweep_type == "LIN" else self.start_hz
         return np.linspace(self.start_hz, stop_hz, self.points)
 
-    def measure(self) -> NDArray[np.complex128]:
+    def measure(self) -> Complexes:
         if not self.rf_on:
             return np.zeros(self.points, complex)
         return np.asarray(self.scene.s21(self.axis_hz()), complex)
 
-    def values_of(self, name: str) -> NDArray[np.complex128]:
+    def values_of(self, name: str) -> Complexes:
         """The complex data of a trace, also of one that was defined after the sweep."""
         if name not in self.traces:
             raise ScpiError(-221)
