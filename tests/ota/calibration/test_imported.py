@@ -16,6 +16,7 @@ from ttdctl.sim.impairments import Impairments
 ZERO = Codes.zeros(4)
 OFF = ZERO.replace(on=[0] * 4)
 BITS = [{"delay": 1 << bit} for bit in range(8)] + [{"phase": 1 << bit} for bit in range(6)]
+EVEN_HZ = np.linspace(26.5e9, 29.5e9, 101)
 
 
 def small_rig(**impairments):
@@ -29,8 +30,7 @@ def changed(home, element, **codes):
     return Codes.from_dict(lists)
 
 
-def imported(rig, states):
-    frequency_hz = np.linspace(26.5e9, 29.5e9, 101)
+def imported(rig, states, frequency_hz=EVEN_HZ):
     order = np.random.default_rng(0).permutation(len(states))
     sweeps = [
         Sweep(rig.physics.s21(states[i], frequency_hz), states[i].to_dict(), 0.0, f"{i}.s2p")
@@ -59,6 +59,23 @@ def test_one_file_for_each_bit_in_any_order_with_leakage():
     calibration = fit_run(imported(rig, states))
     assert rig.error_deg(calibration) < 1.5
     assert not found(calibration)
+
+
+@pytest.mark.parametrize(
+    "frequency_hz",
+    [
+        np.r_[np.linspace(26.5e9, 27.5e9, 21), np.linspace(27.6e9, 29.5e9, 150)],
+        np.r_[np.linspace(26.5e9, 26.8e9, 61), np.linspace(27e9, 29.5e9, 60)],
+        np.geomspace(26.5e9, 29.5e9, 201),
+    ],
+    ids=["fine at the top", "fine at the bottom", "logarithmic"],
+)
+def test_an_uneven_sweep_states_the_same_snr_as_an_even_one(frequency_hz):
+    rig = small_rig(snr_db=50, cable_delay_s=31e-9, echo_db=None)
+    states = [changed(OFF, n) for n in range(4)]
+    even, uneven = (fit_run(imported(rig, states, hz)) for hz in (EVEN_HZ, frequency_hz))
+    assert uneven.quality.snr_db == pytest.approx(even.quality.snr_db, abs=2)
+    assert even.quality.snr_db == pytest.approx(50, abs=3)
 
 
 def test_one_element_changed_at_a_time_with_all_on():

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.ota.calibration.rig import DirectRig, fitted, found, variant
+from ttdctl.beams import Band
 from ttdctl.errors import LimitError, RequestError
 from ttdctl.hal.codes import Codes
 from ttdctl.ota.calibration import Recipe, estimate, fit_run
@@ -305,3 +306,22 @@ def test_the_bits_of_a_real_beamformer_are_recovered_with_their_ripple(
         seen /= calibration.response(zero, frequency_hz)
         miss_rad = np.angle(seen * np.exp(2j * np.pi * frequency_hz * delay_s[:, bit]))
         assert np.degrees(np.sqrt(np.mean(miss_rad**2, axis=1))).max() < 1
+
+
+def test_a_band_too_narrow_for_delays_keeps_the_profiles_and_corrects_the_phases(tmp_path):
+    rig = DirectRig(variant(geometry={"elements": 4}))
+    rig.band = Band(28e9, 1e6)
+    calibration = fitted(rig, tmp_path)
+    (finding,) = [f for f in calibration.findings if f.kind == "unresolved_delay"]
+    assert finding.elements == (0, 1, 2, 3)
+    for terms in (calibration.base, *calibration.stages.values()):
+        assert not terms.error.delay_s.any()
+    assert rig.error_deg(calibration) < 1
+
+
+def test_a_skew_that_stands_out_of_a_narrow_bands_noise_is_kept(tmp_path):
+    rig = DirectRig(variant(geometry={"elements": 4}), Impairments.typical(skew_s=5e-9))
+    rig.band = Band(28e9, 30e6)
+    calibration = fitted(rig, tmp_path)
+    assert np.ptp(calibration.base.value.delay_s) > 2e-9
+    assert rig.error_deg(calibration) < 1

@@ -36,7 +36,7 @@ def remove_drift(sweeps: Sweeps, axis: Axis, group: int = 1) -> tuple[Sweeps, St
     taken = np.vstack([np.flatnonzero(sweeps.labelled(kind)).reshape(-1, group) for kind in kinds])
     taken = taken[taken.mean(axis=1).argsort()]
     if len(taken) < 2:
-        return sweeps, Steadiness(max(_roughness(sweeps.values), floor))
+        return sweeps, Steadiness(max(_noise_from_roughness(sweeps.values, axis), floor))
     references, times = sweeps.values[taken], taken.mean(axis=1)
     track = _track(references, axis)
     if (swing_db := np.ptp(track[:, 0].real) * DB_PER_NEPER) > _MOST_SWING_DB:
@@ -104,8 +104,15 @@ def _jitter_rad(times: NDArray[np.float64], level: Complexes) -> float:
     return float(np.median(np.abs(level[1:-1] - level[:-2] * (1 - share) - level[2:] * share)))
 
 
-def _roughness(values: NDArray[Any]) -> float:
-    """Estimate the noise with no repeated state, from how much neighbouring points differ."""
-    turn = np.sign((values[:, 1:] * values[:, :-1].conj()).sum(axis=1))[:, None]
-    bend = values[:, 2:] * turn.conj() - 2 * values[:, 1:-1] + values[:, :-2] * turn
-    return float(np.median(np.abs(bend) ** 2) / (6 * np.log(2)))
+def _noise_from_roughness(values: NDArray[Any], axis: Axis) -> float:
+    """Estimate the noise variance with no repeated state, from second differences over frequency.
+
+    The cable's phase step from point to point is removed first, for each segment of the sweep.
+    """
+    differences = []
+    for segment in axis.segments():
+        part = values[:, segment]
+        step = np.sign((part[:, 1:] * part[:, :-1].conj()).sum(axis=1))[:, None]
+        differences.append(np.abs(part[:, 2:] * step.conj() - 2 * part[:, 1:-1] + part[:, :-2] * step))
+    # A second difference has 6 times the variance; an exponential's median is ln 2 of its mean.
+    return float(np.median(np.hstack(differences) ** 2) / (6 * np.log(2)))

@@ -11,6 +11,7 @@ from ttdctl.hal.tables import Floats
 from ttdctl.ota.calibration import findings
 from ttdctl.ota.calibration.base_fit import Base, Channels, channels_through, fit_base, probe_paths
 from ttdctl.ota.calibration.board_fit import StageModel, find_alive, fit_elements, tabulate
+from ttdctl.ota.calibration.delay_resolution import drop_unresolved_delays
 from ttdctl.ota.calibration.drift import Steadiness, remove_drift
 from ttdctl.ota.calibration.holography import recover_fields
 from ttdctl.ota.calibration.model_check import check_model
@@ -33,6 +34,7 @@ _REFRESHED = {
     "unsteady",
     "low_snr",
     "model_error",
+    "unresolved_delay",
 }
 
 
@@ -101,7 +103,7 @@ def _fit(run: Run, stored: StoredRun) -> Calibration:
     if stored.turned is None and (unused := len(run.sweeps) - len(sweeps.values)):
         message = f"{unused} sweeps at other angles than {angle_deg:g}° were left out."
         found.append(Finding("other_angles", message, severity="note"))
-    return Calibration(
+    calibration = Calibration(
         profile_name=profile.name,
         profile_fingerprint=profile.fingerprint,
         low_hz=float(axis.frequency_hz[0]),
@@ -114,6 +116,7 @@ def _fit(run: Run, stored: StoredRun) -> Calibration:
         base=base.terms,
         stages=model.stages,
     )
+    return drop_unresolved_delays(calibration, axis)
 
 
 def _read(

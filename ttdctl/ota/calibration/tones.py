@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ttdctl.hal.tables import Effect, Floats
 
 _MAX_ORDER = 48
 _POINTS_PER_ORDER = 2
+_EVEN_SPACING = 0.01  # the relative change in step that starts a new segment
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,15 @@ class Axis:
         ]
         columns, triangle = np.linalg.qr(np.array(shapes[:order]).T)
         return np.asarray(columns * np.sign(np.diag(triangle)) * np.sqrt(len(x)))
+
+    def segments(self) -> list[slice]:
+        """Return the runs of three or more evenly spaced points; failing that, the whole sweep."""
+        steps_hz, starts = np.diff(self.frequency_hz), [0]
+        for index, step_hz in enumerate(steps_hz):
+            if abs(step_hz / steps_hz[starts[-1]] - 1) > _EVEN_SPACING:
+                starts.append(index)
+        runs = pairwise([*starts, len(steps_hz)])
+        return [slice(first, last + 1) for first, last in runs if last > first + 1] or [slice(None)]
 
     def line(self, effect: Effect) -> Complexes:
         """Return the first two coefficients, on a last axis, of an effect's log response."""

@@ -1,0 +1,52 @@
+"""Leave out the delays that the band is too narrow to measure.
+
+Delay is the slope of phase over frequency, so its uncertainty grows as 1/bandwidth: it is about a
+nanosecond over 1 MHz. Such noise does no harm inside that band, but as a skew it would be printed
+as fact and be taken from the delay range that beams can use.
+"""
+
+import dataclasses
+
+import numpy as np
+
+from ttdctl.hal.calibration import Calibration, Finding
+from ttdctl.hal.calibration_terms import Terms
+from ttdctl.ota.calibration.tones import Axis
+from ttdctl.units import format_hz, format_s
+
+_MAX_UNCERTAINTY_S = 10e-12  # about the size of real skews and bit errors
+_SIGNIFICANT_SIGMAS = 5  # a larger error is kept, however uncertain
+
+
+def drop_unresolved_delays(calibration: Calibration, axis: Axis) -> Calibration:
+    """Put the profile's delay in place of each that is lost in the noise, and add a finding."""
+    every = [calibration.base, *calibration.stages.values()]
+    unresolved = [
+        (terms.uncertainty.delay_s > _MAX_UNCERTAINTY_S)
+        & (np.abs(terms.error.delay_s) < _SIGNIFICANT_SIGMAS * terms.uncertainty.delay_s)
+        for terms in every
+    ]
+    sigmas_s = np.hstack([t.uncertainty.delay_s[u] for t, u in zip(every, unresolved, strict=True)])
+    if not sigmas_s.size:
+        return calibration
+    elements = tuple(np.flatnonzero(unresolved[0]).tolist())
+    message = (
+        f"Across {format_hz(axis.width_hz)}, {'skews and ' * bool(elements)}the codes' delays are "
+        f"uncertain by {format_s(float(f'{np.median(sigmas_s):.2g}'))}, so the profile's values "
+        "are kept. Gains and phases are corrected. To measure delays, sweep a wider band."
+    )
+    base, *stages = (_nominal_delays(t, u, axis) for t, u in zip(every, unresolved, strict=True))
+    return dataclasses.replace(
+        calibration,
+        base=base,
+        stages=dict(zip(calibration.stages, stages, strict=True)),
+        findings=(*calibration.findings, Finding("unresolved_delay", message, elements, "note")),
+    )
+
+
+def _nominal_delays(terms: Terms, chosen: np.ndarray, axis: Axis) -> Terms:
+    delay_s = np.where(chosen, terms.nominal.delay_s, terms.value.delay_s)
+    # Keep the phase at the mean frequency, where the fit knows it best.
+    shift_rad = 2 * np.pi * axis.offset_hz.mean() * (delay_s - terms.value.delay_s)
+    value = terms.value._replace(delay_s=delay_s, phase_rad=terms.value.phase_rad + shift_rad)
+    return dataclasses.replace(terms, value=value)
