@@ -14,4 +14,5 @@ buses:
   delay:
     - {chip: adar4000, address: 0, elements: 0-15}
   phase:
+    # These chips power up receiving. ttdctl turns them only if you state their `switch` here.
     - {chip: adar1000-tx, address: 0, elements: 0-15}

@@ -1,7 +1,7 @@
 # Checked against the vendor's drivers; not against a real chip. Channels 0 to 3 here are the data
 # sheet's 1 to 4. Gain stays at its maximum, because the dB of each gain code was not confirmed.
-# Register 0x031 and the bias of external amplifiers depend on the board: extend this chip and
-# give your own `init`. A wrong bias can destroy an amplifier, so none is set here.
+# The switches and the bias of external amplifiers belong to the board, whose file may state them.
+# A wrong bias can destroy an amplifier, so this file says only where they are.
 version: 1
 description: Analog Devices ADAR1000 receiving, 4 channels with 7-bit phase
 source: >-
@@ -53,19 +53,31 @@ latch: register
 update: [{write: 0x028, value: 0x01}]
 update_all: [{write: 0x828, value: 0x01, to: 0}]  # a first byte of 08 reaches every chip
 
-reset:
-  - {write: 0x000, value: 0x81}
-  - {write: 0x401, value: 0x02}  # regulator trim
-  - {write: 0x400, value: 0x55}
+bias:
+  volts_per_code: -0.018824
+  pa: {on: 0x029, off: 0x046, outputs: 4}
+  lna: {on: 0x02D, off: 0x04A}
+  control: 0x030
+  source: {at: 0x038, mask: 0x20, value: 0x60}  # bit 5 takes bias from the registers, not from RAM
+switch:  # all but the two path enables; the chip receives by bit 1, or follows the TR pin
+  at: 0x031
+  mask: 0x9F
+  needs: [{mask: 0x02, value: 0x00}, {mask: 0x04, value: 0x04}]
+
+reset_when: asked  # it puts every PA bias pin at 0 V, which turns a depletion-mode amplifier fully on
+reset: [{write: 0x000, value: 0x81}]
+wake: [{write: 0x000, value: 0x00, to: 0}]  # high bit first; this frame reads the same from both ends
 identity:  # no product ID was confirmed, so the scratch pad shows that a chip is there
   - {write: 0x00A, value: 0xAD}
   - {read: 0x00A, expect: 0xAD}
 init:
-  - {write: 0x038, value: 0x60}  # beams and bias come from registers, not from RAM
+  - {write: 0x401, value: 0x02}  # regulator trim
+  - {write: 0x400, value: 0x55}
+  - {write: 0x038, value: 0x40, mask: 0xDF}  # beams come from registers, not from RAM
   - {write: 0x02E, value: 0x7F}
   - {write: 0x034, value: 0x08}  # internal bias
   - {write: 0x035, value: 0x55}
-  - {write: 0x031, value: 0x20}  # receive
+  - {write: 0x031, value: 0x20, mask: 0x60}  # the receive path
   - {write: 0x010, value: 0xFF}  # most gain, attenuator bypassed
   - {write: 0x011, value: 0xFF}
   - {write: 0x012, value: 0xFF}
@@ -77,7 +89,7 @@ beam_ram:
   registers: [{at: 0x1000, beam_stride: 16, channel_stride: 4, value: 11111111 phase}]
   one_frame: true  # chip select must stay low over gain, I and Q
   after_load: [{write: 0x000, value: 0x00}]
-  enter: [{write: 0x038, value: 0x21}]
+  enter: [{write: 0x038, value: 0x01, mask: 0xDF}]
   select: [{at: 0x03D, channel_stride: 1, value: "1 beam[6:0]"}]
   after_select: [{send: 0xFF}]  # the fetch needs spare clock cycles
-  leave: [{write: 0x038, value: 0x60}]
+  leave: [{write: 0x038, value: 0x40, mask: 0xDF}]

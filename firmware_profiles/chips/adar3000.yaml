@@ -21,15 +21,17 @@ still_set_up: [{read: 0x00A, expect: 0xEA}]
 latch: register
 update: [{write: 0x033, value: 0x01}]
 
+reset_when: asked
 reset:
   - {write: 0x000, value: 0xBD, to: 0, repeat: 3, wait: 100 us}  # resets every chip on the bus
   - {write: 0x001, value: 0x02, repeat: 3, wait: 100 us}  # resets this chip
+wake: [{write: 0x000, value: 0x3C, to: 0}]  # BD without its reset bits: answer on the data output
 identity:  # the product ID differs between sources, so the chip type stands in for it
   - {write: 0x00A, value: 0xAD}
   - {read: 0x00A, expect: 0xAD}
   - {write: 0x00A, value: 0xEA}
   - {read: 0x00A, expect: 0xEA}
-  - {read: 0x003, expect: 0x01}
+  - {read: 0x003, expect: 0x01, warn: true}  # as in the vendor's driver
 init:
   - {write: 0x008, value: 0x00}  # the page that has the direct registers
   - {write: 0x030, value: 0x01}  # take updates from SPI, not from pins

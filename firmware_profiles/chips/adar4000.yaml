@@ -1,5 +1,5 @@
 # Checked against the vendor's driver, which it lists as work in progress; not against the data
-# sheet or a real chip. The amplifier bias registers stay at their power-up values, as they do there.
+# sheet or a real chip. The amplifier bias registers are left alone, as they are there.
 version: 1
 description: Analog Devices ADAR4000, 4 transmit channels with 508 ps of delay and an attenuator
 source: github.com/analogdevicesinc/linux, drivers/iio/beamformer/adar400x.c at 3085b16
@@ -22,13 +22,14 @@ update:
   - {write: 0x042, value: 0x01}
   - {write: 0x042, value: 0x00}
 
-reset:
-  - {write: 0x000, value: 0xBD, repeat: 3}  # soft reset, and answer on the data output
-  - {write: 0x040, value: 0x01}  # take updates from SPI, not from pins
+reset_when: asked
+reset: [{write: 0x000, value: 0xBD, repeat: 3}]
+wake: [{write: 0x000, value: 0x3C}]  # BD without its reset bits: answer on the data output
 identity:
   - {read: 0x005, expect: 0x40}
   - {read: 0x004, expect: 0x00}
 init:
+  - {write: 0x040, value: 0x01}  # take updates from SPI, not from pins
   - {write: 0x008, value: 0x00}  # the page that has the direct registers
   - {write: 0x041, value: 0x00}  # neither muted nor held in reset
   - {write: 0x011, value: 0x00}  # beams come from the direct registers

@@ -7,6 +7,8 @@ source: github.com/nguyenmanhthao996tn/Arduino_PE44820, src/PhaseShifter.cpp and
 spi: {mode: 0, max_clock: 1 MHz, bit_order: lsb-first}
 phase:
   bits: 8
-  sign: lead  # assumed; calibration tells you if it is the other way
+  sign: lag  # as a working array's code implies: github.com/kobeprior99/Gui_Controlled_Phased_Array
+  former_sign: lead  # keeps fingerprints, and so calibrations; remove it if you change `sign`
 word: address[3:0] phase[6] phase  # the OPT bit follows the 90° bit
 latch: chip-select
+transparent: true  # as on the PE43501, so it needs a bus with one chip select

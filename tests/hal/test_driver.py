@@ -126,7 +126,11 @@ def test_a_link_error_at_any_point_ends_in_the_right_state(profile, after, junk,
     rig.driver.apply(rig.zeros)
     bridge = list(rig.bridges.values())[bus % len(rig.bridges)]
     fail_once(bridge, LinkError("Lost step."), after=after, junk=junk)
-    rig.driver.apply(codes)
+    try:
+        rig.driver.apply(codes)
+    except HardwareError:
+        assert rig.board.harm  # the junk was itself a reset, or a write to a bias or a switch
+        return
     assert bridge.recoveries == 1
     assert rig.applied() == rig.driver.codes == codes
 

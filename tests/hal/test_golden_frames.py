@@ -57,24 +57,24 @@ def test_adar4000_chip_3_element_3_at_508_ps_and_3_db():
 
 def test_adar4000_start_up():
     rig = chips("adar4000", read_back=True)
-    assert rig.sent(rig.driver.check_identity) == frames(
-        "00 00 BD | 00 00 BD | 00 00 BD | 00 40 01 | 80 05 00 | 80 04 00 |"
-        "00 08 00 | 00 41 00 | 00 11 00"
+    assert rig.sent(rig.driver.check_identity) == frames("00 00 3C | 80 05 00 | 80 04 00")
+    assert rig.sent(rig.driver.apply, rig.zeros)[:7] == frames(
+        "00 00 3C | 80 05 00 | 80 04 00 | 00 40 01 | 00 08 00 | 00 41 00 | 00 11 00"
     )
 
 
 def test_adar4000_resets_chip_0_first_however_it_is_listed():
     placements = [
-        {"chip": "adar4000", "address": 1, "elements": "0-3"},
-        {"chip": "adar4000", "address": 0, "elements": "4-7"},
+        {"chip": "adar4000", "address": 1, "elements": "0-3", "reset": True},
+        {"chip": "adar4000", "address": 0, "elements": "4-7", "reset": True},
     ]
     rig = Wired(board_of(*placements, elements=8))
-    resets = [frame for frame in rig.sent(rig.driver.check_identity) if frame.endswith("00 BD")]
+    resets = [frame for frame in rig.sent(rig.driver.apply, rig.zeros) if "00 BD" in frame]
     assert resets == ["00 00 BD"] * 3 + ["04 00 BD"] * 3
 
 
 def ram_state(rig, codes):
-    rig.driver.check_identity()
+    rig.driver.apply(rig.zeros)
     sent = rig.sent(rig.driver.load_codebook, [rig.zeros, codes])
     assert (sent[0], sent[-1]) == ("00 08 01", "00 08 00")
     second_state = sent[8:-1]
@@ -97,18 +97,18 @@ def test_adar4000_packs_raw_bytes_of_both_ranges_into_a_ram_state():
 
 
 def test_adar3000_start_up_of_chip_1():
-    rig = chips("adar3000", address=1, band=KA_BAND, read_back=True)
-    assert rig.sent(rig.driver.check_identity) == (
+    rig = chips("adar3000", address=1, band=KA_BAND, read_back=True, reset=True)
+    assert rig.sent(rig.driver.apply, rig.zeros)[:21] == (
         ["00 00 BD", "wait 100 us"] * 3
         + ["04 01 02", "wait 100 us"] * 3
-        + frames("04 0A AD | 84 0A 00 | 04 0A EA | 84 0A 00 | 84 03 00")
+        + frames("00 00 3C | 04 0A AD | 84 0A 00 | 04 0A EA | 84 0A 00 | 84 03 00")
         + frames("04 08 00 | 04 30 01 | 04 15 00")
     )
 
 
 def test_adar3000_resets_the_bus_once_and_before_any_chip_is_set_up():
-    rig = chips("adar3000", 8, band=KA_BAND)
-    sent = [frame for frame in rig.sent(rig.driver.check_identity) if "wait" not in frame]
+    rig = chips("adar3000", 8, band=KA_BAND, reset=True)
+    sent = [frame for frame in rig.sent(rig.driver.apply, rig.zeros) if "wait" not in frame]
     assert sent[:3] == ["00 00 BD"] * 3
     assert "00 00 BD" not in sent[3:]
 
@@ -147,17 +147,17 @@ def test_adar1000_reads_let_only_one_chip_drive_the_data_line():
 
 
 def test_adar1000_receive_start_up():
-    rig = chips("adar1000-rx")
+    rig = chips("adar1000-rx", bias="none", switch=0x90)
     assert rig.sent(rig.driver.apply, rig.zeros) == frames(
-        "00 00 81 | 04 01 02 | 04 00 55 | 00 0A AD | 00 38 60 | 00 2E 7F | 00 34 08 | 00 35 55 |"
-        "00 31 20 | 00 10 FF | 00 11 FF | 00 12 FF | 00 13 FF |"
+        "00 00 00 | 00 0A AD | 00 38 60 | 04 01 02 | 04 00 55 | 00 38 60 | 00 2E 7F | 00 34 08 |"
+        "00 35 55 | 00 31 B0 | 00 10 FF | 00 11 FF | 00 12 FF | 00 13 FF |"
         "00 14 3F | 00 15 20 | 00 16 3F | 00 17 20 | 00 18 3F | 00 19 20 | 00 1A 3F | 00 1B 20 |"
         "00 2E 7F | 00 28 01"
     )
 
 
 def test_adar1000_transmit_start_up_leaves_external_bias_alone():
-    rig = chips("adar1000-tx")
+    rig = chips("adar1000-tx", switch=0x02)
     sent = rig.sent(rig.driver.apply, rig.zeros)
     assert "00 2F 7F | 00 36 2D | 00 37 06 | 00 31 42" in " | ".join(sent)
     bias = {f"00 {register:02X}" for register in (*range(0x29, 0x2E), *range(0x46, 0x4B))}
@@ -166,7 +166,7 @@ def test_adar1000_transmit_start_up_leaves_external_bias_alone():
 
 def test_adar1000_stores_a_beam_under_one_chip_select_and_selects_it():
     """https://github.com/analogdevicesinc/linux/pull/1154"""
-    rig = chips("adar1000-rx")
+    rig = chips("adar1000-rx", bias="none")
     rig.driver.apply(rig.zeros)
     codebook = [rig.zeros] * 5 + [rig.codes(phase=at_degrees(rig, 2, 45))]
     sent = rig.sent(rig.driver.load_codebook, codebook)
@@ -208,9 +208,9 @@ def test_adar1000_sends_the_vendors_pair_for_every_phase(chip, register):
     ("degrees", "address", "expected"),
     [(1.40625, 0, "10 00"), (90, 0, "00 50"), (146 * 1.40625, 3, "09 2C")],
 )
-def test_pe44820(degrees, address, expected):
+def test_pe44820_lags(degrees, address, expected):
     rig = chips("pe44820", 4)
-    assert rig.change(phase=at_degrees(rig, address, degrees)) == [expected]
+    assert rig.change(phase=at_degrees(rig, address, -degrees)) == [expected]
 
 
 @pytest.mark.parametrize(("degrees", "expected"), [(5.625, "01"), (90, "10"), (354.375, "3F")])

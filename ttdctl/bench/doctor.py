@@ -69,7 +69,7 @@ def _bridge(connections: Connections, name: str) -> str:
 def _chips(connections: Connections) -> str:
     with connections.driver() as driver:
         driver.check_identity()
-    return "Those with read-back answer as they should. They were reset, so steer again."
+        return " ".join(["Those with read-back answer.", *driver.warnings])
 
 
 def _analyzer(connections: Connections) -> str:

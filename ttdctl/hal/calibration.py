@@ -1,8 +1,10 @@
 """A calibration: what one board's elements and codes were measured to do, across one band."""
 
 import dataclasses
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
 
@@ -106,6 +108,26 @@ class Calibration:
             raise calibration_file.damaged("The calibration", "its tables do not fit its board")
         if not self._covers(band.low_hz, band.high_hz):
             raise FileError(self._outside(band.low_hz, band.high_hz))
+        if profile.phase and profile.phase.is_sign_corrected:
+            self._check_former_sign(profile.phase.values[1])
+
+    def _check_former_sign(self, step_rad: float) -> None:
+        """One that measured the sign is right whatever its profile said. Two kinds did not."""
+        terms = self.stages["phase"]
+        first_step_rad = terms.nominal.phase_rad[0, 0 if terms.model == "bits" else 1]
+        if first_step_rad * step_rad > 0:
+            return
+        if any(finding.kind == "phase_sign_assumed" for finding in self.findings):
+            raise FileError(
+                "The calibration used power alone, and took the phase sign from a chip file that "
+                "has since been corrected, so its beams are mirrored. Calibrate again; or, if they "
+                "point the right way, extend the chip with the opposite 'sign'."
+            )
+        if self.simulated:
+            _warn_once(
+                "The calibration is of a simulated board with the former phase sign, and does not "
+                "fit the simulator now. Calibrate again."
+            )
 
     def tables(self, band: "Band") -> CodeTables:
         """Return every code's effect, as the straight line that fits it best across `band`."""
@@ -210,6 +232,11 @@ class Calibration:
         """Write the file, whole or not at all."""
         text = calibration_file.format_document(self.to_document())
         return write_text(path, text, overwrite=overwrite)
+
+
+@cache
+def _warn_once(message: str) -> None:
+    logging.getLogger(__name__).warning("%s", message)
 
 
 def _plain(record: Finding | Quality | Provenance) -> dict[str, Any]:

@@ -8,17 +8,20 @@ from ttdctl.bridges.spi import Bridge, BusNeeds, Frame, LatchPulse, Step
 from ttdctl.errors import HardwareError, LinkError, LinkTimeoutError, RequestError
 from ttdctl.hal.codes import Codes
 from ttdctl.hal.encoding.bus import Update
-from ttdctl.hal.encoding.frames import Check, CodeLists, Operation, steps_of
+from ttdctl.hal.encoding.frames import (
+    CodeLists,
+    Inquiry,
+    Operation,
+    ReadBack,
+    WrongAnswerError,
+    steps_of,
+)
 from ttdctl.hal.encoding.state import BusState
 from ttdctl.profiles import Profile
 
 ATTEMPTS = 3
 
 _log = logging.getLogger(__name__)
-
-
-class _WrongAnswerError(LinkError):
-    """A chip answered, but not as it should. One corrupted byte is enough to cause it."""
 
 
 class ArrayDriver:
@@ -31,6 +34,7 @@ class ArrayDriver:
                 f"{', '.join(buses) or 'none'}. Give one bridge for each."
             )
         self.profile = profile
+        self.warnings: list[str] = []  # each is also logged, once
         self._bridges = dict(buses)
         self._states = {name: BusState(bus) for name, bus in profile.buses.items()}
         self._out_of_step: set[str] = set()
@@ -51,9 +55,9 @@ class ArrayDriver:
         self._codes = codes
 
     def check_identity(self) -> None:
-        """Check each chip that can answer. That takes a reset, so the beam is lost."""
+        """Check each chip that can answer. The beam stays, and the next write is whole."""
         self._forget()
-        self._transact(lambda state: Update())
+        self._retry(self._identify)
 
     def load_codebook(self, codebook: Sequence[Codes]) -> None:
         """Store beams in the chips' RAM, for `select`. The present beam stays."""
@@ -63,7 +67,7 @@ class ArrayDriver:
         beam_before = self._codes
         self._transact(lambda state: Update(prepare=state.load(lists)))
         self._codebook, self._codebook_lists = list(codebook), lists
-        if beam_before is not None and self._codes is None:  # recovery reset the chips
+        if beam_before is not None and self._codes is None:  # recovery set the chips up afresh
             self.apply(beam_before)
 
     def select(self, index: int) -> None:
@@ -79,10 +83,13 @@ class ArrayDriver:
         self._codes = self._codebook[index]
 
     def _transact(self, plan: Callable[[BusState], Update]) -> None:
+        self._retry(lambda: self._attempt(plan))
+
+    def _retry(self, attempt: Callable[[], None]) -> None:
         for attempts_left in reversed(range(ATTEMPTS)):
             self._recover()
             try:
-                self._attempt(plan)
+                attempt()
                 return
             except BaseException as error:  # Ctrl-C too can land in the middle of a frame
                 self._forget()
@@ -97,7 +104,10 @@ class ArrayDriver:
         updates = {name: plan(state) for name, state in self._states.items()}
         # Alone in its round trip, so that no codes go to a chip that fails its identity check.
         for name, operations in starts.items():
+            for note in self.profile.buses[name].left_alone() if operations else ():
+                self._warn(note)
             self._send(name, operations)
+            self._states[name].has_run = True
         busy = [name for name, update in updates.items() if update.prepare or update.commit]
         for name in busy[:-1]:
             self._send(name, updates[name].prepare)
@@ -106,16 +116,45 @@ class ArrayDriver:
         for name in busy[:-1]:
             self._send(name, updates[name].commit)
 
+    def _identify(self) -> None:
+        for name, state in self._states.items():
+            self._send(name, state.identify())
+
     def _send(self, bus: str, operations: Sequence[Operation]) -> None:
-        if not operations:
-            return
+        batch: list[Operation] = []
+        for operation in operations:
+            if not isinstance(operation, Inquiry):
+                batch.append(operation)
+            elif operation.reads or any(isinstance(step, ReadBack) for step in batch):
+                self._send(bus, operation.decide(self._exchange(bus, [*batch, *operation.reads])))
+                batch = []
+        if batch:
+            self._exchange(bus, batch)
+
+    def _exchange(self, bus: str, operations: Sequence[Operation]) -> list[bytes]:
+        """Send one batch and check its reads. Return the answers that had no expected value."""
         self._out_of_step.add(bus)
         answers = self._bridges[bus].run(steps_of(operations))
-        checks = [operation for operation in operations if isinstance(operation, Check)]
-        for check, answer in zip(checks, answers, strict=True):
-            if answer != check.expected:
-                raise _WrongAnswerError(_describe_wrong_answer(bus, check, answer))
+        reads = [operation for operation in operations if isinstance(operation, ReadBack)]
+        asked = []
+        for read, answer in zip(reads, answers, strict=True):
+            if read.expected is None:
+                asked.append(answer)
+            elif answer != read.expected:
+                found = (
+                    f"On bus '{bus}', {read.subject} reads {answer.hex(' ').upper()}, "
+                    f"not {read.expected.hex(' ').upper()}."
+                )
+                if not read.only_warns:
+                    raise WrongAnswerError(f"{found} {_remedy(answer)}")
+                self._warn(f"{found} Check that this is the chip in the profile.")
         self._out_of_step.discard(bus)
+        return asked
+
+    def _warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+            _log.warning("%s", message)
 
     def _recover(self) -> None:
         for bus in sorted(self._out_of_step):
@@ -136,12 +175,18 @@ def check_codebook(profile: Profile, codebook: Sequence[Codes]) -> None:
             f"The beam RAM of {profile.name} holds 1 to {capacity} beams, not {len(codebook)}. "
             "Load that many at a time."
         )
+    for part in (part for bus in profile.buses.values() for part in bus.parts):
+        if (ram := part.chip.spec.beam_ram) and part.cannot_write([*ram.enter, *ram.leave]):
+            raise RequestError(
+                f"{part.chip.name} is not read, so turning to stored beams could change its bias. "
+                "State the 'bias' where the profile places the chip, or steer to each beam in turn."
+            )
     for codes in codebook:
         codes.check(profile)
 
 
 def preview(profile: Profile, codes: Codes) -> dict[str, list[Step]]:
-    """Return what a first write of these codes sends on each bus."""
+    """Return what a first write of these codes sends, if what it reads calls for no more."""
     codes.check(profile)
     steps = {}
     for name, bus in profile.buses.items():
@@ -176,7 +221,7 @@ def bus_needs(profile: Profile) -> dict[str, BusNeeds]:
 
 def _final(error: LinkError) -> HardwareError:
     message = f"{error} Gave up after {ATTEMPTS} tries; the array's state is unknown."
-    if isinstance(error, _WrongAnswerError):
+    if isinstance(error, WrongAnswerError):
         return HardwareError(message)
     return LinkTimeoutError(message) if isinstance(error, LinkTimeoutError) else LinkError(message)
 
@@ -187,14 +232,10 @@ def _beam_capacity(profile: Profile) -> int:
     return profile.stored_beams
 
 
-def _describe_wrong_answer(bus: str, check: Check, answer: bytes) -> str:
-    fix = "Check that this is the chip in the profile, and try a slower clock."
+def _remedy(answer: bytes) -> str:
     if set(answer) in ({0x00}, {0xFF}):
-        fix = (
+        return (
             "Check the chip's supply, address pins and data output. If that output is not wired, "
             "set 'read_back: false' where the profile places the chip."
         )
-    return (
-        f"On bus '{bus}', {check.subject} reads {answer.hex(' ').upper()}, "
-        f"not {check.expected.hex(' ').upper()}. {fix}"
-    )
+    return "Check that this is the chip in the profile, and try a slower clock."

@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from ttdctl.files.schema import AnyCase, Hertz, Metres, Section
-from ttdctl.profiles.chip_schema import Count, Limits, Note, OneOrMany, Version
+from ttdctl.profiles.bias import BiasOrNone
+from ttdctl.profiles.chip_schema import Byte, Count, FrequencyRange, Note, OneOrMany, Version
 from ttdctl.units import SPEED_OF_LIGHT_M_PER_S, plain_text
 
 MAX_ELEMENTS = 4096
@@ -100,6 +101,9 @@ class Placement(Section):
         | None
     ) = None
     read_back: bool = True
+    reset: bool | None = None
+    bias: BiasOrNone = None
+    switch: Byte | None = None
 
 
 class BoardSpec(Section):
@@ -109,7 +113,7 @@ class BoardSpec(Section):
     name: str = Field(min_length=1, max_length=100)
     description: Note = ""
     geometry: Geometry
-    band: Limits
+    band: FrequencyRange
     carrier_hz: Hertz | None = Field(default=None, alias="carrier", gt=0)
     lo_hz: Hertz | None = Field(default=None, alias="lo", ge=1e3)
     default_band: DefaultBand | None = None

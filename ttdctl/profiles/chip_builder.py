@@ -15,7 +15,7 @@ MAX_RAM_REGISTERS = 2**18
 
 _FRAME_WIDTHS = {"read": 1, "address": None, "register": None, "data": None}
 _REGISTER_KEYS = (
-    *("registers", "update", "update_all", "identity", "beam_ram"),
+    *("registers", "update", "update_all", "identity", "beam_ram", "bias", "switch"),
     *("read_back", "still_set_up", "before_read", "after_read"),
 )
 
@@ -76,6 +76,11 @@ def _register_chip(bare: Chip, widths: Mapping[str, int], document: Document) ->
     registers = _place(framed, spec.registers, widths, document, ("registers",))
     with blame(document, "registers"):
         _check_complete(registers, widths, spec.channels)
+    if spec.board_bits:
+        with blame(document, "bias" if spec.bias else "switch"):
+            _check_readable(framed)
+            _check_fits(framed, "register", max(spec.board_bits))
+            _check_fits(framed, "data", max(spec.board_bits.values()))
     if spec.read_back:
         with blame(document, "read_back"):
             _check_readable(framed)
@@ -213,7 +218,7 @@ def _check_command(chip: Chip, command: Command, location: Location) -> None:
         return
     if chip.spec.frame is None:
         raise ValueError("a 'word' has no registers. Give raw bytes, as in {send: [0x00, 0xFF]}.")
-    if command.read is not None:
+    if command.read is not None or command.mask is not None:
         if location[0] in ("before_read", "after_read"):
             raise ValueError("this sequence runs around every read, so it cannot read. Remove it.")
         _check_readable(chip)

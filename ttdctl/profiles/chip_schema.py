@@ -19,7 +19,7 @@ Count = Annotated[int, Field(ge=0)]
 Byte = Annotated[int, Field(ge=0, le=255)]
 
 
-class Limits(Section):
+class FrequencyRange(Section):
     """The frequencies that a chip or a board passes."""
 
     min_hz: Hertz = Field(alias="min", gt=0)
@@ -47,8 +47,10 @@ class Command(Section):
 
     write: Count | None = None
     value: Count | None = None
+    mask: Count | None = None  # given: the other bits stay as they are
     read: Count | None = None
     expect: Count | None = None
+    warn: bool = False
     send: Annotated[tuple[Byte, ...], OneOrMany] = ()
     wait_s: Seconds = Field(default=0.0, alias="wait", ge=0, le=1)
     repeat: int = Field(default=1, ge=1, le=16)
@@ -66,6 +68,10 @@ class Command(Section):
             raise ValueError("'read' and 'expect' go together: {read: 0x03, expect: 0x01}.")
         if self.to and self.write is None:
             raise ValueError("only a 'write' can go 'to' another address. Remove 'to'.")
+        if self.mask is not None and (self.value is None or self.to or self.value & ~self.mask):
+            raise ValueError("a 'mask' needs a 'write' with no 'to', and a 'value' inside it.")
+        if self.warn and self.read is None:
+            raise ValueError("only a 'read' can 'warn'. Remove it.")
         return self
 
 
@@ -95,13 +101,62 @@ class BeamRamSpec(Section):
     leave: Commands = Field(min_length=1)
 
 
+class Bits(Section):
+    """What some bits of a register hold."""
+
+    mask: Count
+    value: Count
+
+
+class SwitchSpec(Section):
+    """The bits that drive the board's switches. The beam passes if any of `needs` holds."""
+
+    at: Count
+    mask: Count
+    needs: tuple[Bits, ...] = Field(min_length=1)
+
+    def passes_beam(self, value: int) -> bool:
+        return any(value & bits.mask == bits.value for bits in self.needs)
+
+
+class AmplifierSpec(Section):
+    """The first registers of the gate voltages for one kind of external amplifier."""
+
+    on: Count
+    off: Count
+    outputs: int = Field(default=1, ge=1, le=MAX_CHANNELS)
+
+
+class BiasSourceSpec(Section):
+    """The bits that pick where bias comes from, and a whole value that picks the registers."""
+
+    at: Count
+    mask: Count
+    value: Count
+
+
+class BiasSpec(Section):
+    """Where the bias of external amplifiers is set. The values belong to a board."""
+
+    step_v: float = Field(alias="volts_per_code", lt=0)
+    pa: AmplifierSpec
+    lna: AmplifierSpec
+    control: Count
+    source: BiasSourceSpec
+
+    @property
+    def registers(self) -> list[int]:
+        firsts = [(at, pins.outputs) for pins in (self.pa, self.lna) for at in (pins.on, pins.off)]
+        return [*(at + n for at, outputs in firsts for n in range(outputs)), self.control]
+
+
 class ChipSpec(Section):
     """A chip file, or one entry under a board's `chips`."""
 
     version: Version = 1
     description: Note = ""
     source: Note = ""
-    band: Limits | None = None
+    band: FrequencyRange | None = None
     channels: int = Field(default=1, ge=1, le=MAX_CHANNELS)
     spi: Spi
     delay: StageSpec | None = None
@@ -111,9 +166,12 @@ class ChipSpec(Section):
     frame: str | None = None
     registers: tuple[RegisterSpec, ...] = Field(default=(), max_length=MAX_CHANNELS)
     latch: Annotated[Literal["chip-select", "pin", "pin-active-low", "register"], AnyCase]
+    transparent: bool = False  # the latch is open while its pin is high
     update: Commands = ()
     update_all: Commands = ()
     reset: Commands = ()
+    reset_when: Annotated[Literal["always", "asked"], AnyCase] = "always"
+    wake: Commands = ()
     identity: Commands = ()
     init: Commands = ()
     read_back: bool = False
@@ -121,3 +179,14 @@ class ChipSpec(Section):
     before_read: Commands = ()
     after_read: Commands = ()
     beam_ram: BeamRamSpec | None = None
+    bias: BiasSpec | None = None
+    switch: SwitchSpec | None = None
+
+    @property
+    def board_bits(self) -> dict[int, int]:
+        """The mask of each register that acts on the board's amplifiers and switches."""
+        masks = {self.switch.at: self.switch.mask} if self.switch else {}
+        if self.bias:
+            masks |= dict.fromkeys(self.bias.registers, 0xFF)
+            masks[self.bias.source.at] = self.bias.source.mask
+        return masks

@@ -1,6 +1,8 @@
 """Finding board and chip files, and resolving what they refer to."""
 
+import copy
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any, Literal
 
@@ -13,6 +15,7 @@ from ttdctl.files.yaml_file import Document, Location, load_yaml
 from ttdctl.profiles.chip import Chip
 from ttdctl.profiles.chip_builder import build_chip
 from ttdctl.profiles.chip_schema import FORMAT_VERSION
+from ttdctl.profiles.upgrade import upgrade
 
 MAX_EXTENDS = 8
 
@@ -138,8 +141,24 @@ class ChipLibrary:
                     f"'extends' goes round in a circle, or over {MAX_EXTENDS} deep. Shorten it.",
                 )
             _, inherited = self._load(str(base), document, ("extends",), folder, trail)
+            if (
+                "phase" in inherited
+                and isinstance(data.get("phase"), dict)
+                and "sign" in data["phase"]
+            ):
+                # A sign that the user gave was never corrected by us.
+                inherited = _overlay(inherited, {"phase": {"former_sign": None}})
             data = _overlay(inherited, data)
-        return build_chip(name, Document(data, document.source, document.lines)), data
+        chip = build_chip(name, Document(data, document.source, document.lines))
+        if (upgraded := upgrade(data, lambda kin: copy.deepcopy(_shipped_chip(kin)))) != data:
+            chip = build_chip(name, Document(upgraded, document.source, document.lines))
+        return chip, upgraded
+
+
+@cache
+def _shipped_chip(name: str) -> dict[str, Any]:
+    data: dict[str, Any] = read_file("chip", _shipped("chip") / f"{name}.yaml").data
+    return _overlay(_shipped_chip(data.pop("extends")), data) if "extends" in data else data
 
 
 def load_chip(name_or_path: StrPath) -> Chip:

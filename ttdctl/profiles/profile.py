@@ -82,8 +82,7 @@ class Profile:
             "positions_um": [[round(x_m * 1e6), round(y_m * 1e6)] for x_m, y_m in self.positions_m],
             "lo_hz": round(self.lo_hz),
             "stages": [
-                stage and [f"{value:.6e}" for value in stage.values]
-                for stage in (self.delay, self.phase, self.gain)
+                stage and _stage_facts(stage) for stage in (self.delay, self.phase, self.gain)
             ],
             "buses": sorted(map(json.dumps, buses)),
         }
@@ -131,7 +130,11 @@ def _read_profile(path: Path) -> Profile:
     if describes_chip(document):
         raise FileError(f"{path} describes a chip. Name a board file that has it on a bus.")
     document.data.setdefault("name", path.stem)
-    return Profile._build(document, path.parent)
+    profile = Profile._build(document, path.parent)
+    for name, bus in profile.buses.items():  # not in `_build`: a run of such a board must open
+        with blame(document, "buses", name):
+            bus.check_latches()
+    return profile
 
 
 def _frequencies(board: BoardSpec, document: Document) -> tuple[float, float, float]:
@@ -180,6 +183,10 @@ def _check_band(board: BoardSpec, chip: Chip) -> None:
             f"would carry {format_hz(at_if[0])} to {format_hz(at_if[1])}. "
             "Correct the board's 'band', or give 'lo' if the chip is at IF."
         )
+
+
+def _stage_facts(stage: Stage) -> list[str]:
+    return [f"{0.0 - value if stage.is_sign_corrected else value:.6e}" for value in stage.values]
 
 
 def _part_facts(part: Part) -> list[object]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Annotated, Literal, Self
 
@@ -24,6 +24,8 @@ class Stage:
     bits: int
     values: tuple[float, ...]  # delay in s; phase in rad, + leads; gain in dB, 0 at code 0
     is_binary: bool  # each bit of the code switches one section, so the bits add
+    # The profile once gave the other sign, and fingerprints and older calibrations still do.
+    is_sign_corrected: bool = field(default=False, compare=False)
 
 
 class StageSpec(Section):
@@ -34,6 +36,7 @@ class StageSpec(Section):
     bit_values: tuple[str, ...] | None = None
     values: tuple[str, ...] | None = None
     sign: Annotated[Literal["lead", "lag"] | None, AnyCase] = None
+    former_sign: Annotated[Literal["lead", "lag"] | None, AnyCase] = None
     inverted: bool = False
     offset: int = Field(default=0, ge=0)
     table: tuple[Annotated[int, Field(ge=0)], ...] | None = None
@@ -96,7 +99,7 @@ class StageSpec(Section):
         if len(set(values)) == 1:
             raise ValueError("every code does the same. Give a step that is not zero.")
         is_binary = not (self.table or self.values)
-        return Stage(self.bits, tuple(values), is_binary)
+        return Stage(self.bits, tuple(values), is_binary, self.former_sign not in (None, self.sign))
 
     def _listed(self, parse: Callable[[object], float]) -> list[float]:
         codes = range(len(self.wire_codes))

@@ -123,6 +123,12 @@ def cautions(profile: Profile) -> Iterator[str]:
             yield f"bus '{name}' needs a bridge with {' and '.join(needs)}."
         if not all(part.can_read and part.chip.spec.read_back for part in bus.parts):
             yield f"bus '{name}' is not read back in full, so only a sweep shows that it listens."
+        yield from bus.left_alone()
+        if any(part.asked.reset and part.asked.levels for part in bus.parts):
+            yield (
+                f"bus '{name}' is reset by each command, which puts PA gates at 0 V until their "
+                "bias is written. Keep the amplifiers' supply off until then, or remove 'reset'."
+            )
 
 
 def _stages(profile: Profile) -> dict[str, Stage]:

@@ -1,12 +1,16 @@
 """Which chip serves which element, on which bus and chip select."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
+from ttdctl.errors import RequestError
 from ttdctl.files.yaml_file import Document
+from ttdctl.profiles.bias import Asked, read_request
 from ttdctl.profiles.blame import blame
 from ttdctl.profiles.board_schema import BoardSpec, Placement
 from ttdctl.profiles.chip import Chip
+from ttdctl.profiles.chip_schema import Command
 from ttdctl.profiles.layout import width_of
 from ttdctl.profiles.stages import STAGE_NAMES, Stage
 
@@ -22,6 +26,27 @@ class Part:
     elements: tuple[int | None, ...]  # for each channel; None where it is unused
     controls: frozenset[str]  # those that the board uses; the rest stay on, at code 0
     can_read: bool  # false where the board leaves the chip's data output unwired
+    asked: Asked
+
+    @cached_property
+    def stated(self) -> dict[int, int]:
+        """The registers to which start-up gives a value, so that they need not be read."""
+        asked = self.asked
+        stated = dict(asked.levels + asked.bias_source + asked.bias_control + asked.switch)
+        for command in self.chip.spec.init:
+            is_whole = command.mask is None and not command.to
+            if (
+                command.write is not None
+                and is_whole
+                and command.when_address in (None, self.address)
+            ):
+                stated[command.write] = command.value or 0
+        return stated
+
+    def cannot_write(self, commands: Iterable[Command]) -> list[int]:
+        """Return the registers of masked writes whose other bits are neither read nor stated."""
+        masked = {c.write for c in commands if c.write is not None and c.mask is not None}
+        return [] if self.can_read else sorted(masked - self.stated.keys())
 
 
 @dataclass(frozen=True)
@@ -41,6 +66,27 @@ class BusSpec:
     @property
     def max_clock_hz(self) -> float:
         return min(part.chip.spec.spi.max_clock_hz for part in self.parts)
+
+    def check_latches(self) -> None:
+        """Refuse a latch that an idle chip select holds open while the bus carries other frames."""
+        for part in self.parts if len(self.chip_selects) > 1 else ():
+            if part.chip.spec.transparent and part.chip.spec.latch == "chip-select":
+                raise RequestError(
+                    f"{part.chip.name} follows the traffic of other chip selects, because its "
+                    "latch is open while LE is high. Give it a bus with one chip select."
+                )
+
+    def left_alone(self) -> list[str]:
+        """Say what start-up cannot set on chips that are not read."""
+        notes = (
+            f"{part.chip.name} is not read, so start-up leaves "
+            f"{' and '.join(f'{register:#05x}' for register in registers)} alone, and the beam "
+            "is right only if the board's own software has set them. To have them written, state "
+            "'switch' and 'bias' where the profile places the chip."
+            for part in self.parts
+            if (registers := part.cannot_write(part.chip.spec.init))
+        )
+        return list(dict.fromkeys(notes))
 
 
 class Wiring:
@@ -123,11 +169,15 @@ def _parts(placement: Placement, chips: Mapping[str, Chip]) -> Iterator[Part]:
     used = offered if placement.use is None else frozenset(placement.use)
     if absent := used - offered:
         raise ValueError(f"{kinds[0].name} has no '{min(absent)}'. Remove it from 'use'.")
+    asked = [
+        read_request(chip.name, chip.spec, placement.reset, placement.bias, placement.switch)
+        for chip in kinds
+    ]
     for index in range(len(placement.elements) // channels):
         elements = placement.elements[index * channels : (index + 1) * channels]
-        for chip in kinds:
+        for chip, request in zip(kinds, asked, strict=True):
             address = _address(chip, placement, index)
-            yield Part(chip, address, elements, chip.controls & used, placement.read_back)
+            yield Part(chip, address, elements, chip.controls & used, placement.read_back, request)
 
 
 def _address(chip: Chip, placement: Placement, index: int) -> int:
@@ -171,13 +221,17 @@ def _check_shared_latch_pin(chip: Chip, other: Chip) -> None:
 
 def _check_shared_select(part: Part, parts: list[Part]) -> None:
     chip, other = part.chip, parts[0].chip
+    if chip.spec.reset and other.spec.reset and part.asked.reset != parts[0].asked.reset:
+        raise ValueError(
+            "a reset can reach every chip on its chip select. Give them all the same 'reset'."
+        )
     if chip.is_chained and other.is_chained:
         if chip.spec.latch != other.spec.latch:
             raise ValueError(
                 f"{chip.name} and {other.name} latch differently, so they cannot form one chain. "
                 "Give one of them another 'chip_select'."
             )
-        sends = chip.spec.reset or chip.spec.init or other.spec.reset or other.spec.init
+        sends = any(spec.reset or spec.wake or spec.init for spec in (chip.spec, other.spec))
         if sends and (chip is not other or width_of(chip.layout) % 8):
             raise ValueError(
                 "start-up bytes can only be sent down a chain of one kind of chip, with words of "

@@ -6,6 +6,7 @@ from ttdctl.bridges.spi import Frame, Step
 from ttdctl.hal.codes import Codes
 from ttdctl.hal.encoding.bus import BusEncoder
 from ttdctl.hal.encoding.frames import Operation, steps_of
+from ttdctl.hal.encoding.start_up import StartUp
 from ttdctl.profiles import Profile
 from ttdctl.profiles.wiring import BusSpec
 
@@ -16,8 +17,11 @@ class Traffic:
     """Every beam is a whole write, so all have the same steps and differ only in their bytes."""
 
     def __init__(self, profile: Profile) -> None:
-        self._encoders = {name: BusEncoder(_write_only(bus)) for name, bus in profile.buses.items()}
-        self.start = _flatten({name: bus.start() for name, bus in self._encoders.items()})
+        buses = {name: _write_only(bus) for name, bus in profile.buses.items()}
+        self._encoders = {name: BusEncoder(bus) for name, bus in buses.items()}
+        self.start = _flatten(
+            {name: StartUp(bus.lines).start() for name, bus in self._encoders.items()}
+        )
         self.any_beam = self.beam(Codes.zeros(profile.n_elements))
 
     def beam(self, codes: Codes) -> BusSteps:
@@ -25,6 +29,11 @@ class Traffic:
         updates = {name: bus.update(bus.writes(lists)) for name, bus in self._encoders.items()}
         prepare = _flatten({name: update.prepare for name, update in updates.items()})
         return prepare + _flatten({name: update.commit for name, update in updates.items()})
+
+
+def left_alone(profile: Profile) -> list[str]:
+    """Say what the start-up traffic leaves to the board's own firmware."""
+    return [note for bus in profile.buses.values() for note in _write_only(bus).left_alone()]
 
 
 def bytes_of(steps: BusSteps) -> bytes:

@@ -12,7 +12,7 @@ from ttdctl.files.output import writing
 from ttdctl.files.table import safe_cell
 from ttdctl.files.text import StrPath
 from ttdctl.hal.codebook.build import Codebook, Entry
-from ttdctl.hal.codebook.traffic import BusSteps, Traffic, bytes_of
+from ttdctl.hal.codebook.traffic import BusSteps, Traffic, bytes_of, left_alone
 from ttdctl.hal.codes import STAGES
 from ttdctl.hal.step_text import describe_step
 from ttdctl.profiles import Profile
@@ -176,6 +176,7 @@ def _preamble(codebook: Codebook) -> list[str]:
             f"{format_hz(bus.max_clock_hz)}"
             for index, (name, bus) in enumerate(profile.buses.items())
         ),
+        *(_comment(note.replace("'", "")) for note in left_alone(profile)),
     ]
 
 

@@ -1,7 +1,7 @@
-"""What one bus must carry to start its chips, and to take them from one state to the next."""
+"""What one bus must carry to take its chips from one state to the next."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ttdctl.bridges.spi import Frame
@@ -33,25 +33,17 @@ class BusEncoder:
     """Holds no state: the caller says what the chips already have."""
 
     def __init__(self, bus: BusSpec) -> None:
+        bus.check_latches()
         # By address, since resetting chip 0 resets its neighbours too. A chain keeps its order.
-        self._lines = [
+        self.lines = [
             [PartFrames(part, number) for part in sorted(parts, key=lambda part: part.address)]
             for number, parts in bus.chip_selects.items()
         ]
-        self.parts = [part for line in self._lines for part in line]
-
-    def start(self) -> list[Operation]:
-        """Reset every chip, then check that each is what the profile says, then set each up."""
-        return [
-            operation
-            for sequence in ("reset", "identity", "init")
-            for line in self._lines
-            for operation in _run_on_line(line, sequence)
-        ]
+        self.parts = [part for line in self.lines for part in line]
 
     def writes(self, codes: CodeLists) -> list[Write]:
         """Return everything that sets these codes, always in the same order."""
-        return [write for line in self._lines for write in _line_writes(line, codes)]
+        return [write for line in self.lines for write in _line_writes(line, codes)]
 
     def update(self, writes: Sequence[Write], also_latch: Iterable[PartFrames] = ()) -> Update:
         """Send the writes, latch once, and read them back."""
@@ -66,7 +58,7 @@ class BusEncoder:
                 update.commit += [write.frame, write.part.latch_pulse]
             else:
                 update.prepare.append(write.frame)
-        for line in self._lines:
+        for line in self.lines:
             update.commit += _latch_by_register(line, [part for part in line if part in written])
         on_pin = [part for part in written if part.spec.frame and part.chip.uses_latch_pin]
         update.commit += [part.latch_pulse for part in on_pin[:1]]
@@ -77,16 +69,6 @@ class BusEncoder:
                 expected += [(read.read or 0, read.expect or 0) for read in part.spec.still_set_up]
                 update.commit += part.verify(expected)
         return update
-
-
-def _run_on_line(line: list[PartFrames], sequence: str) -> Iterator[Operation]:
-    first = line[0]
-    if not first.chip.is_chained:
-        for part in line:
-            yield from part.run(getattr(part.spec, sequence), is_first=part is first)
-        return
-    for step in first.run(getattr(first.spec, sequence)):
-        yield replace(step, data=step.data * len(line)) if isinstance(step, Frame) else step
 
 
 def _line_writes(line: list[PartFrames], codes: CodeLists) -> Iterator[Write]:

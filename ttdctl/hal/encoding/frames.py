@@ -1,9 +1,10 @@
 """The frames that one chip understands."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from ttdctl.bridges.spi import Frame, LatchPulse, Pause, Step
+from ttdctl.errors import LinkError
 from ttdctl.profiles.chip import Register
 from ttdctl.profiles.chip_schema import Command
 from ttdctl.profiles.layout import Layout, width_of
@@ -12,20 +13,40 @@ from ttdctl.profiles.wiring import Part
 CodeLists = Mapping[str, Sequence[int]]  # as `Codes.to_dict` gives them
 
 
-class Check(NamedTuple):
+class WrongAnswerError(LinkError):
+    """A chip answered, but not as it should. One corrupted byte is enough to cause it."""
+
+
+class ReadBack(NamedTuple):
     """A read, and what it must return."""
 
     frame: Frame
-    expected: bytes
+    expected: bytes | None  # None in an `Inquiry`, which wants the answer
     subject: str  # which register of which chip, for a person
+    only_warns: bool = False
 
 
-Operation = Step | Check
+class Inquiry(NamedTuple):
+    """Reads whose answers decide what is sent next. All before it is checked first."""
+
+    reads: Sequence["Operation"]
+    decide: Callable[[list[bytes]], Sequence["Operation"]]
+
+
+Operation = Step | ReadBack | Inquiry
+
+CHECKPOINT = Inquiry((), lambda _: ())  # nothing after it is sent unless the reads before it pass
 
 
 def steps_of(operations: Iterable[Operation]) -> list[Step]:
-    """Return what a bridge must do for these operations."""
-    return [step.frame if isinstance(step, Check) else step for step in operations]
+    """Return what a bridge must do for these operations, if no inquiry calls for more."""
+    steps: list[Step] = []
+    for operation in operations:
+        if isinstance(operation, Inquiry):
+            steps += steps_of(operation.reads)
+        else:
+            steps.append(operation.frame if isinstance(operation, ReadBack) else operation)
+    return steps
 
 
 def to_bytes(bits: str) -> bytes:
@@ -41,6 +62,7 @@ class PartFrames:
         self.chip = part.chip
         self.spec = part.chip.spec
         self.chip_select = chip_select
+        self.name = f"{self.chip.name} at chip select {chip_select}, address {part.address}"
         self.latch_pulse = LatchPulse(active_high=self.spec.latch != "pin-active-low")
         self._length = width_of(self.chip.layout)
         self._data_bits = width_of(self.chip.layout, "data")
@@ -69,12 +91,39 @@ class PartFrames:
         bits += "".join(self._wire_order(extra, self._data_bits) for extra in more)
         return Frame(to_bytes(bits), self.chip_select)
 
-    def verify(self, expected: Iterable[tuple[int, int]]) -> list[Operation]:
+    def verify(
+        self, expected: Iterable[tuple[int, int | None]], *, warn: bool = False
+    ) -> list[Operation]:
         """Read registers and compare them, if the board can."""
         if not self.part.can_read:
             return []
-        checks = [self._check(register, value) for register, value in expected]
+        checks = [self._read(register, value, warn) for register, value in expected]
         return [*self.run(self.spec.before_read), *checks, *self.run(self.spec.after_read)]
+
+    def inquire(
+        self,
+        registers: Sequence[int],
+        is_fine: Callable[[Sequence[int]], bool],
+        act: Callable[[Sequence[int]], list[Operation]],
+    ) -> list[Operation]:
+        """Read registers, if the board can. Unless they are fine, read them again and act."""
+        if not (registers and self.part.can_read):
+            return []
+        # A chip that has stopped answering reads the same twice, so it must show that it answers.
+        proof = [(c.read or 0, c.expect) for c in self.spec.still_set_up if c in self.spec.identity]
+        reads = self.verify([*((register, None) for register in registers), *proof])
+
+        def decide(answers: list[bytes]) -> list[Operation]:
+            values = [self._value(answer) for answer in answers]
+
+            def confirm(again: list[bytes]) -> list[Operation]:
+                if again != answers:
+                    raise WrongAnswerError(f"Two reads of the {self.name} differ. Slow the clock.")
+                return act(values)
+
+            return [] if is_fine(values) else [Inquiry(reads, confirm)]
+
+        return [Inquiry(reads, decide)]
 
     def run(self, commands: Sequence[Command], *, is_first: bool = True) -> list[Operation]:
         """Expand a fixed sequence. Only the first chip on a line sends what is meant for all."""
@@ -90,25 +139,40 @@ class PartFrames:
         return operations
 
     def _expand(self, command: Command) -> Sequence[Operation]:
+        if command.write is not None and command.mask is not None:
+            return self._write_bits(command.write, command.value or 0, command.mask)
         if command.write is not None:
             targets = command.to or (self.part.address,)
             return [self.write(command.write, command.value or 0, address=to) for to in targets]
         if command.read is not None:
-            return self.verify([(command.read, command.expect or 0)])
+            return self.verify([(command.read, command.expect or 0)], warn=command.warn)
         if not command.send:
             return []
         needs_pulse = self.spec.word and self.chip.uses_latch_pin
         frame = Frame(bytes(command.send), self.chip_select)
         return [frame, self.latch_pulse] if needs_pulse else [frame]
 
-    def _check(self, register: int, value: int) -> Check:
-        bits = self._frame_bits(read=1, address=self.part.address, register=register, data=value)
+    def _write_bits(self, register: int, value: int, mask: int) -> list[Operation]:
+        """Keep the other bits as stated or as read. If they are unknown, write nothing."""
+
+        def write(held: Sequence[int]) -> list[Operation]:
+            merged = held[0] & ~mask | value
+            return [self.write(register, merged), *self.verify([(register, merged)])]
+
+        if register in self.part.stated:
+            return write([self.part.stated[register]])
+        return self.inquire([register], lambda held: held[0] & mask == value, write)
+
+    def _read(self, register: int, value: int | None, warn: bool) -> ReadBack:
+        address = self.part.address
+        bits = self._frame_bits(read=1, address=address, register=register, data=value or 0)
         header, answer = to_bytes(bits[: -self._data_bits]), to_bytes(bits[-self._data_bits :])
-        subject = (
-            f"register {register:#05x} of the {self.chip.name} at "
-            f"chip select {self.chip_select}, address {self.part.address}"
-        )
-        return Check(Frame(header, self.chip_select, read=len(answer)), answer, subject)
+        frame = Frame(header, self.chip_select, read=len(answer))
+        subject = f"register {register:#05x} of the {self.name}"
+        return ReadBack(frame, None if value is None else answer, subject, warn)
+
+    def _value(self, answer: bytes) -> int:
+        return int(self._wire_order(int.from_bytes(answer, "big"), self._data_bits), 2)
 
     def _frame_bits(self, **named: int) -> str:
         return self._wire_order(self._pack(self.chip.layout, named, {}, 0), self._length)

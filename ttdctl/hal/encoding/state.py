@@ -6,6 +6,7 @@ from ttdctl.bridges.spi import Frame
 from ttdctl.hal.encoding.beam_ram import RamEncoder
 from ttdctl.hal.encoding.bus import BusEncoder, Update
 from ttdctl.hal.encoding.frames import CodeLists, Operation
+from ttdctl.hal.encoding.start_up import StartUp
 from ttdctl.profiles.wiring import BusSpec
 
 
@@ -15,6 +16,8 @@ class BusState:
     def __init__(self, bus: BusSpec) -> None:
         self._encoder = BusEncoder(bus)
         self._ram = RamEncoder(self._encoder)
+        self._start_up = StartUp(self._encoder.lines)
+        self.has_run = False  # once it has, a fault is no reason to reset the chips again
         self.forget()
 
     def forget(self) -> None:
@@ -23,9 +26,13 @@ class BusState:
         self._held: dict[int, Frame] = {}  # by place in the encoder's list of writes
         self._stored: Sequence[CodeLists] | None = None
 
+    def identify(self) -> list[Operation]:
+        """Check the chips, and leave their beam as it is."""
+        return self._start_up.identify()
+
     def start(self) -> list[Operation]:
-        """Reset, identify and set up the chips, unless that has been done."""
-        operations = [] if self._is_started else self._encoder.start()
+        """Identify and set up the chips, unless that has been done."""
+        operations = [] if self._is_started else self._start_up.start(may_reset=not self.has_run)
         self._is_started = True
         return operations
 

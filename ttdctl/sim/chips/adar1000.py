@@ -6,7 +6,7 @@ Sources: analogdevicesinc/linux, adar1000.c, and analogdevicesinc/pyadi-iio, ada
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ttdctl.sim.chips.model import Complain, RegisterChip
+from ttdctl.sim.chips.model import Complain, RegisterChip, from_lsb_first, mirrored
 
 # A quadrant to a line. This copy is the simulator's own, so that a slip in the profile's shows.
 _I = bytes.fromhex(
@@ -34,11 +34,22 @@ class _Path(NamedTuple):
     channel_beam_index: int
     ram: int
     bit: int  # in the load register, and in the memory control register
-    switch: int  # in register 0x031, under the mask 0x62
+    enable: int  # in the switch register
+    direction: int  # in the switch register, unless the TR pin gives it
 
 
-_RECEIVE = _Path(0x010, 0x014, 0x02E, 0x039, 0x03D, 0x1000, bit=0x01, switch=0x20)
-_TRANSMIT = _Path(0x01C, 0x020, 0x02F, 0x03A, 0x041, 0x1800, bit=0x02, switch=0x42)
+_RECEIVE = _Path(0x010, 0x014, 0x02E, 0x039, 0x03D, 0x1000, bit=0x01, enable=0x20, direction=0x00)
+_TRANSMIT = _Path(0x01C, 0x020, 0x02F, 0x03A, 0x041, 0x1800, bit=0x02, enable=0x40, direction=0x02)
+
+_SWITCH = 0x031
+_MEMORY_CONTROL = 0x038
+_PA_BIAS = (*range(0x029, 0x02D), *range(0x046, 0x04A))
+_LNA_BIAS = (0x02D, 0x04A)
+# The bits that reach the board's amplifiers and switches. 0x038 picks where bias comes from.
+_EXTERNAL_BITS = dict.fromkeys((*_PA_BIAS, *_LNA_BIAS, 0x030), 0xFF) | {
+    _SWITCH: 0x9F,
+    _MEMORY_CONTROL: 0x20,
+}
 
 
 class Adar1000(RegisterChip):
@@ -55,7 +66,23 @@ class Adar1000(RegisterChip):
         self._memory.clear()
         self._has_beam = [False] * 4
 
+    def bring_up(self) -> None:
+        self._memory.update(dict.fromkeys(_PA_BIAS, 0x5D) | dict.fromkeys(_LNA_BIAS, 0x30))
+        self._memory[0x030] = 0x50
+        self._memory[_SWITCH] = 0x90 | self._path.enable | self._path.direction
+        self._memory[_MEMORY_CONTROL] = 0x60
+
+    @property
+    def registers(self) -> dict[int, int]:
+        return self._memory
+
     def answer(self, received: Sequence[int]) -> int | None:
+        if not self._get(0x000) & 0x42:
+            return self._answer(received)
+        byte = self._answer(from_lsb_first(received))
+        return None if byte is None else mirrored(byte)
+
+    def _answer(self, received: Sequence[int]) -> int | None:
         if len(received) != 2 or not received[0] & 0x80 or not self._get(0x000) & 0x18:
             return None
         # With its output on, a chip drives the line during any read, whoever is addressed.
@@ -63,6 +90,8 @@ class Adar1000(RegisterChip):
         return self._get((received[0] & 0x1F) << 8 | received[1]) if is_mine else 0
 
     def take(self, frame: bytes) -> None:
+        if self._get(0x000) & 0x42:
+            frame = from_lsb_first(frame)
         if len(frame) < 3 or frame[0] & 0x80:
             return
         register = (frame[0] & 0x1F) << 8 | frame[1]
@@ -80,8 +109,13 @@ class Adar1000(RegisterChip):
 
     def _write(self, register: int, value: int) -> None:
         if register == 0x000 and value & 0x81:
+            self.harm("reset: PA bias is at 0 V, and LNA bias and the switch drive float")
             self.power_up()
             return
+        if (value ^ self._get(register)) & _EXTERNAL_BITS.get(register, 0):
+            self.harm(
+                f"register {register:#05x} went from {self._get(register):02X} to {value:02X}"
+            )
         self._memory[register] = value
         if register == 0x028 and value & self._path.bit:
             self.latch()
@@ -98,7 +132,7 @@ class Adar1000(RegisterChip):
         self._update_enables()
 
     def _pending(self, channel: int) -> tuple[int, int, int]:
-        path, memory_control = self._path, self._get(0x038)
+        path, memory_control = self._path, self._get(_MEMORY_CONTROL)
         if memory_control & 0x40:
             gain, phase = path.gain + channel, path.phase + 2 * channel
         else:
@@ -114,7 +148,10 @@ class Adar1000(RegisterChip):
 
     def _update_enables(self) -> None:
         enables = self._get(self._path.enables)
-        is_powered = enables & 0x07 == 0x07 and self._get(0x031) & 0x62 == self._path.switch
+        switch = self._get(_SWITCH)
+        # The TR pin is taken to be wired for the direction that the board uses.
+        is_turned = switch & 0x04 or switch & 0x02 == self._path.direction
+        is_powered = enables & 0x07 == 0x07 and is_turned and switch & 0x60 == self._path.enable
         for channel, live in enumerate(self.live):
             live["on"] = int(is_powered and self._has_beam[channel] and enables >> 6 - channel & 1)
 

@@ -6,13 +6,15 @@ Sources: analogdevicesinc/linux, adar400x.c, and analogdevicesinc/no-OS, adar300
 from abc import abstractmethod
 from collections.abc import Sequence
 
-from ttdctl.sim.chips.model import Complain, RegisterChip
+from ttdctl.sim.chips.model import Complain, RegisterChip, from_lsb_first
 
 _SPI_CONFIG = 0x000
 _PAGE = 0x008
 _FIRST_PAGED = 0x100
 _RESET_BITS = 0x81
 _DATA_OUT_BITS = 0x18
+_LSB_FIRST_BITS = 0x42
+_AMPLIFIER_BIAS = range(0x0A0, 0x0C0)  # of the ADAR4000
 
 
 class _PagedChip(RegisterChip):
@@ -20,29 +22,36 @@ class _PagedChip(RegisterChip):
 
     def __init__(self, address: int, complain: Complain, read_only: dict[int, int]) -> None:
         super().__init__(4, address, complain)
-        self._read_only = read_only
-        self._drives_data_out = False
-        self._memory: dict[tuple[int, int], int] = {}
+        self.read_only = read_only
+        self._memory: dict[int, int] = {}  # pages above 0 add 0x1000 each
 
     def power_up(self) -> None:
-        self._drives_data_out = False
-        self._reset()
-
-    def _reset(self) -> None:
         super().power_up()
         self._memory.clear()
 
+    def _reset(self) -> None:
+        self.harm("reset: the beam and the amplifiers' settings are lost")
+        spi_config = self._get(_SPI_CONFIG)
+        self.power_up()
+        self._memory[_SPI_CONFIG] = spi_config
+
+    @property
+    def registers(self) -> dict[int, int]:
+        return self._memory
+
     def answer(self, received: Sequence[int]) -> int | None:
         is_my_read = len(received) == 2 and received[0] >> 2 == 0x20 | self.address
-        if not (is_my_read and self._drives_data_out):
+        if not (is_my_read and self._get(_SPI_CONFIG) & 0x5A == _DATA_OUT_BITS):
             return None
         register = (received[0] & 3) << 8 | received[1]
-        return self._read_only.get(register, self._memory.get(self._cell(register), 0))
+        return self.read_only.get(register, self._memory.get(self._cell(register), 0))
 
     def take(self, frame: bytes) -> None:
         if len(frame) != 3:
             self.complain(f"a frame of {len(frame)} bytes, not 3")
             return
+        if self._get(_SPI_CONFIG) & _LSB_FIRST_BITS:
+            frame = from_lsb_first(frame)
         chip, register, value = frame[0] >> 2, (frame[0] & 3) << 8 | frame[1], frame[2]
         if register == _SPI_CONFIG:
             self._configure(chip, value)
@@ -50,16 +59,16 @@ class _PagedChip(RegisterChip):
             self._memory[self._cell(register)] = value
             self._written(register, value)
 
-    def _cell(self, register: int) -> tuple[int, int]:
-        return (self._get(_PAGE) if register >= _FIRST_PAGED else 0), register
+    def _cell(self, register: int) -> int:
+        return (self._get(_PAGE) if register >= _FIRST_PAGED else 0) << 12 | register
 
     def _get(self, register: int, page: int = 0) -> int:
-        return self._memory.get((page, register), 0)
+        return self._memory.get(page << 12 | register, 0)
 
     def _set_spi_config(self, value: int) -> None:
         if value & _RESET_BITS:
             self._reset()
-        self._drives_data_out = bool(value & _DATA_OUT_BITS)
+        self._memory[_SPI_CONFIG] = value & ~_RESET_BITS
 
     @abstractmethod
     def _configure(self, chip: int, value: int) -> None:
@@ -84,7 +93,9 @@ class Adar4000(_PagedChip):
             self._reset()
 
     def _written(self, register: int, value: int) -> None:
-        if register == 0x042 and value & 1 and self._get(0x040) & 1:
+        if register in _AMPLIFIER_BIAS:
+            self.harm(f"register {register:#05x} was set to {value:02X}")
+        elif register == 0x042 and value & 1 and self._get(0x040) & 1:
             self.latch()
 
     def latch(self) -> None:

@@ -50,11 +50,16 @@ class Applied(NamedTuple):
 
 
 class SimBoard:
-    """Takes whatever arrives on its buses, as real chips would, and notes what makes no sense."""
+    """Takes whatever arrives on its buses, as real chips would, and notes what makes no sense.
+
+    It starts as its owner's software would leave it: biased, and with its switches set.
+    """
 
     def __init__(self, profile: Profile) -> None:
         self.frames: deque[tuple[str, int, bytes]] = deque(maxlen=LOG_LENGTH)
         self.complaints: deque[str] = deque(maxlen=LOG_LENGTH)
+        # Each reset, and each change to a bias or a switch, whether or not it was asked for.
+        self.harm: deque[str] = deque(maxlen=LOG_LENGTH)
         self._n_elements = profile.n_elements
         self._lock = threading.Lock()
         self._chips: list[tuple[Part, ChipModel]] = []
@@ -67,6 +72,13 @@ class SimBoard:
             for name, bus in profile.buses.items()
         }
         self.power_cycle()
+        for model in self.chips:
+            model.bring_up()
+
+    @property
+    def chips(self) -> list[ChipModel]:
+        """Every chip, in the profile's order."""
+        return [model for _, model in self._chips]
 
     def applied(self) -> Applied:
         """Return what has been latched, not what is pending."""
@@ -99,11 +111,15 @@ class SimBoard:
 
     def _model(self, bus: str, part: Part) -> ChipModel:
         chip = part.chip
-        complain = partial(self._complain, f"bus {bus}, {chip.name} at address {part.address}")
+        where = f"bus {bus}, {chip.name} at address {part.address}"
+        complain = partial(self._complain, where)
         if chip.name in KNOWN_PARTS and chip.spec == _built_in_chip(chip.name).spec:
-            return KNOWN_PARTS[chip.name](part.address, complain)
-        described = DescribedWordChip if chip.spec.word else DescribedRegisterChip
-        return described(chip, part.address, complain)
+            model = KNOWN_PARTS[chip.name](part.address, complain)
+        else:
+            described = DescribedWordChip if chip.spec.word else DescribedRegisterChip
+            model = described(chip, part.address, complain)
+        model.harm = lambda message: self.harm.append(f"{where}: {message}")
+        return model
 
     def _log(self, bus: str, chip_select: int, frame: bytes) -> None:
         self.frames.append((bus, chip_select, frame))

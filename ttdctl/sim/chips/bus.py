@@ -20,6 +20,9 @@ class Line(ABC):
         """Return what the chips drive while `data` follows the `earlier` bytes of a frame."""
         return bytes([_FLOATING]) * len(data)
 
+    def overhear(self, frame: bytes) -> None:  # noqa: B027
+        """See a frame for another chip select, which most chips ignore."""
+
     @abstractmethod
     def end_frame(self, frame: bytes) -> None: ...
 
@@ -35,6 +38,11 @@ class ShiftLine(Line):
         self._chips = chips
         self._is_chain = is_chain
         self._bits = "0" * sum(chip.length for chip in chips)
+
+    def overhear(self, frame: bytes) -> None:
+        # An idle chip select holds LE high.
+        if self.latch_kind == "chip-select" and any(chip.is_transparent for chip in self._chips):
+            self.end_frame(frame)
 
     def end_frame(self, frame: bytes) -> None:
         arrived = "".join(f"{byte:08b}" for byte in frame[-len(self._bits) // 8 :])
@@ -107,8 +115,8 @@ class SimBus:
         if frame := bytes(self._open_frames.pop(chip_select, b"")):
             with self._lock:
                 self._log(chip_select, frame)
-                if chip_select in self._lines:
-                    self._lines[chip_select].end_frame(frame)
+                for number, line in self._lines.items():
+                    (line.end_frame if number == chip_select else line.overhear)(frame)
 
     def set_latch(self, level: bool, /) -> None:
         if level == self._latch_level:

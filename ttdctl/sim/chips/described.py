@@ -74,9 +74,10 @@ class DescribedWordChip(WordChip):
     def __init__(self, chip: Chip, address: int, complain: Complain) -> None:
         super().__init__(chip.spec.channels, address, complain)
         self.length = width_of(chip.layout)
+        self.is_transparent = chip.spec.transparent
         self._chip = chip
         self._reader = _CodeReader(chip)
-        start_up = (*chip.spec.reset, *chip.spec.init)
+        start_up = (*chip.spec.reset, *chip.spec.wake, *chip.spec.init)
         self._start_up_words = {_bits(command.send)[-self.length :] for command in start_up}
 
     def load(self, bits: str) -> None:
@@ -94,7 +95,7 @@ class DescribedWordChip(WordChip):
 def _read_only_registers(chip: Chip) -> dict[int | None, int]:
     """A register that the file checks without having set it must be an ID or a status."""
     spec, ram = chip.spec, chip.spec.beam_ram
-    commands = [*spec.identity, *spec.init, *spec.still_set_up, *spec.update]
+    commands = [*spec.wake, *spec.identity, *spec.init, *spec.still_set_up, *spec.update]
     commands += [*ram.enter, *ram.after_select] if ram else []
     written = {None, *(command.write for command in commands)}
     return {c.read: c.expect or 0 for c in (*spec.reset, *commands) if c.read not in written}
@@ -127,6 +128,14 @@ class DescribedRegisterChip(RegisterChip):
         super().power_up()
         self._memory.clear()
         self._stored.clear()
+
+    def bring_up(self) -> None:
+        if switch := self._chip.spec.switch:
+            self._memory[switch.at] = switch.needs[0].value
+
+    @property
+    def registers(self) -> dict[int, int]:
+        return self._memory
 
     def answer(self, received: Sequence[int]) -> int | None:
         header_bytes, data_bytes = (self._length - self._data_bits) // 8, self._data_bits // 8
@@ -184,7 +193,12 @@ class DescribedRegisterChip(RegisterChip):
     def _holds(self, commands: Sequence[Command]) -> bool:
         """Say whether the registers are as a sequence leaves them, which is how modes are known."""
         final = {reg: value for to, reg, value in self._writes_in(commands) if to == self.address}
-        return all(self._memory.get(register) == value for register, value in final.items())
+        held = self._memory | {
+            command.write: self._memory.get(command.write, 0) & command.mask
+            for command in commands
+            if command.write is not None and command.mask is not None
+        }
+        return all(held.get(register) == value for register, value in final.items())
 
     def latch(self) -> None:
         for fault in self._apply():

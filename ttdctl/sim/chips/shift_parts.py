@@ -27,6 +27,7 @@ class Pe44820(WordChip):
     """D0 to D7, OPT, then A0 to A3."""
 
     length = 13
+    is_transparent = True
 
     def load(self, bits: str) -> None:
         if _low_bit_first(bits[9:]) != self.address:
@@ -40,6 +41,7 @@ class Pe43705(WordChip):
     """A byte of attenuation, then a byte of address, each low bit first."""
 
     length = 16
+    is_transparent = True
 
     def load(self, bits: str) -> None:
         if _low_bit_first(bits[8:]) != self.address:

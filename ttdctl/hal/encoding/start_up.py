@@ -1,0 +1,114 @@
+"""What brings the chips on one bus from any state to a known one, sparing their bias."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from ttdctl.bridges.spi import Frame
+from ttdctl.errors import HardwareError
+from ttdctl.hal.encoding.frames import CHECKPOINT, Operation, PartFrames
+from ttdctl.profiles.bias import Writes
+
+_log = logging.getLogger(__name__)
+
+
+class StartUp:
+    """Remembers each chip's bias and switches as first found, to notice if a fault moves them."""
+
+    def __init__(self, lines: Sequence[Sequence[PartFrames]]) -> None:
+        self._lines = lines
+        self._parts = [part for line in lines for part in line]
+        self._found: dict[PartFrames, dict[int, int]] = {}
+
+    def identify(self, *, may_reset: bool = False) -> list[Operation]:
+        """Check that each chip is what the profile says, and that its switches pass the beam."""
+        operations = list(self._run("reset", may_reset=may_reset))
+        for part in self._parts:  # a reset leaves the gates at 0 V, so this cannot wait
+            if _is_reset(part, may_reset):
+                operations += _write(part, part.part.asked.levels + part.part.asked.bias_source)
+        operations += [*self._run("wake"), *self._run("identity"), CHECKPOINT]
+        for part in self._parts:
+            operations += [*self._watch(part), *_check_switch(part)]
+        return operations
+
+    def start(self, *, may_reset: bool = True) -> list[Operation]:
+        """Identify the chips, write the bias that the board states, and only then set them up."""
+        operations = self.identify(may_reset=may_reset)
+        for step in ("levels", "bias_source", "bias_control"):
+            for part in self._parts:
+                if writes := getattr(part.part.asked, step):
+                    operations += [*_write(part, writes), *part.verify(writes)]
+            operations.append(CHECKPOINT)
+        return [*operations, *self._run("init")]
+
+    def _run(self, sequence: str, *, may_reset: bool = False) -> Iterator[Operation]:
+        for line in self._lines:
+            parts = [p for p in line if sequence != "reset" or _is_reset(p, may_reset)]
+            if parts and parts[0].chip.is_chained:
+                for step in parts[0].run(getattr(parts[0].spec, sequence)):
+                    is_frame = isinstance(step, Frame)
+                    yield replace(step, data=step.data * len(line)) if is_frame else step
+            else:
+                for part in parts:
+                    yield from part.run(getattr(part.spec, sequence), is_first=part is parts[0])
+
+    def _watch(self, part: PartFrames) -> list[Operation]:
+        masks = {
+            register: mask
+            for register, mask in part.spec.board_bits.items()
+            if register not in part.part.stated
+        }
+
+        def board_bits(values: Sequence[int]) -> dict[int, int]:
+            return {at: value & masks[at] for at, value in zip(masks, values, strict=True)}
+
+        def is_unchanged(values: Sequence[int]) -> bool:
+            return self._found.setdefault(part, board_bits(values)) == board_bits(values)
+
+        def report(values: Sequence[int]) -> list[Operation]:
+            before, now = self._found[part], board_bits(values)
+            self._found[part] = now
+            if not any(now.values()):
+                _log.warning(
+                    "The %s has lost its bias and switch settings, as after a loss of power. "
+                    "If it biases amplifiers, switch off their supply now.",
+                    part.name,
+                )
+                return []
+            changes = ", ".join(
+                f"{at:#05x} from {before[at]:02X} to {now[at]:02X}"
+                for at in masks
+                if before[at] != now[at]
+            )
+            raise HardwareError(
+                f"The bias or switch settings of the {part.name} have changed: {changes}. "
+                "A corrupted byte can do that. Switch off the amplifiers, and bring the board up "
+                "again."
+            )
+
+        return part.inquire(list(masks), is_unchanged, report)
+
+
+def _is_reset(part: PartFrames, may_reset: bool) -> bool:
+    return part.part.asked.reset and (may_reset or part.spec.reset_when == "always")
+
+
+def _write(part: PartFrames, writes: Writes) -> list[Operation]:
+    return [part.write(register, value) for register, value in writes]
+
+
+def _check_switch(part: PartFrames) -> list[Operation]:
+    switch = part.spec.switch
+    if switch is None or switch.at in part.part.stated:
+        return []
+
+    def refuse(values: Sequence[int]) -> list[Operation]:
+        example = values[0] & switch.mask & ~switch.needs[0].mask | switch.needs[0].value
+        raise HardwareError(
+            f"The {part.name} is switched to the other direction: register {switch.at:#05x} reads "
+            f"{values[0]:02X}. ttdctl moves no switch unasked. Turn it with the board's own "
+            f"software, or state its 'switch' where the profile places the chip ({example:#04x} "
+            "changes only the direction)."
+        )
+
+    return part.inquire([switch.at], lambda values: switch.passes_beam(values[0]), refuse)
