@@ -7,12 +7,12 @@ import numpy as np
 from ttdctl.beams import Figures
 from ttdctl.cli.output import print_table
 from ttdctl.hal.board import Board
-from ttdctl.hal.codes import STAGES
 from ttdctl.hal.steering import Steering
+from ttdctl.model.codes import STAGES
 from ttdctl.units import format_hz, format_s
 
 if TYPE_CHECKING:
-    from ttdctl.report import Comparison
+    from ttdctl.analysis.comparison import Comparison
 
 
 def beam_data(board: Board, steering: Steering) -> dict[str, Any]:
@@ -100,21 +100,28 @@ def _fixed(values: Any, decimals: int) -> list[str]:
 
 
 def print_comparison(after: "Comparison", before: "Comparison | None" = None) -> None:
-    """Print what a scan found beside what was predicted."""
-    found = "Simulated" if after.simulated else "Measured"
-    scans = (
-        {found: after} if before is None else {f"{found} before": before, f"{found} after": after}
-    )
+    """Print what the sweeps show beside what was predicted, and why any gain is missing."""
+    if after.has_gains:
+        _print_gains(after, before)
+    for warning in after.warnings:
+        print(warning)
+
+
+def _print_gains(after: "Comparison", before: "Comparison | None") -> None:
+    scans = {"": after} if before is None else {" before": before, " after": after}
     columns = {
         "Subband": range(1, len(after.target_deg) + 1),
         "Target (deg)": _fixed(after.target_deg, 1),
-        "Peak (deg)": _fixed(after.peak_deg, 1),
+        **({"Peak (deg)": _fixed(after.peak_deg, 1)} if after.is_scan else {}),
         "Predicted (dB)": _fixed(after.quantised_gain_db, 2),
-        **{f"{name} (dB)": _fixed(scan.measured_gain_db, 2) for name, scan in scans.items()},
+        **{
+            f"{scan.gain_name.title()}{when} (dB)": _fixed(scan.gain_db, 2)
+            for when, scan in scans.items()
+        },
     }
     print_table(list(columns), zip(*columns.values(), strict=True))
     if np.isfinite(after.worst_difference_db):
         print(
-            f"\nIn the main lobes, {found.lower()} and predicted differ by "
+            f"\nIn the main lobes, {after.gain_name} and predicted differ by "
             f"{after.rms_difference_db:.2f} dB rms and {after.worst_difference_db:.2f} dB at worst."
         )

@@ -10,8 +10,9 @@ from ttdctl.errors import RequestError
 from ttdctl.hal.quantise import Quantiser
 from ttdctl.hal.sensitivity import sensitivity
 from ttdctl.hal.steering import Steering
-from ttdctl.hal.tables import CodeTables
 from ttdctl.hal.taper import Taper, taper_amplitude
+from ttdctl.model import ArrayModel
+from ttdctl.model.tables import CodeTables
 from ttdctl.profiles import Profile
 from ttdctl.units import format_hz, format_s
 
@@ -44,6 +45,7 @@ class Board:
             self.tables = calibration.tables(band)
         all_dead = [*dead, *np.flatnonzero(~self.tables.alive)]
         self.array = Array.from_positions(profile.positions_m, profile.carrier_hz, dead=all_dead)
+        self.model = ArrayModel(self.array, self.tables, calibration)
         self._quantiser = Quantiser(
             self.tables, band.width_hz, can_switch_off=profile.can_switch_off
         )
@@ -110,7 +112,16 @@ class Board:
         result = self._quantiser.quantise(
             fitted.delay_s, fitted.phase_rad, amplitude, array.alive, risk
         )
-        steering = Steering(array, self.band, beam, fitted, amplitude, self.tables, *result)
+        steering = Steering(
+            array,
+            self.band,
+            beam,
+            fitted,
+            amplitude,
+            self.tables,
+            *result,
+            calibration=self.calibration,
+        )
         if shortfall:
             steering.warnings.append(f"{shortfall} The best that fits {_cost(steering)}.")
         elif (

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ttdctl.hal.codes import Codes
 from ttdctl.hal.sensitivity import Sensitivity
-from ttdctl.hal.tables import CodeTables, Floats
+from ttdctl.model.codes import Codes
+from ttdctl.model.tables import CodeTables
+from ttdctl.numeric import Floats
 
 Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]

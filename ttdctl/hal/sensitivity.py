@@ -1,7 +1,7 @@
-"""How much a small error in each element costs a beam.
+"""The slope of a beam's mean spectral efficiency in each element's delay and phase.
 
-A split beam is a compromise, not a peak, so rounding errors cost to first order: two sets of codes
-with the same rms error can differ by a third of a point of efficiency.
+A split beam does not maximise the gain at any one tone, so rounding errors matter to first order:
+two sets of codes with the same rms error can differ by a third of a point of efficiency.
 """
 
 from typing import NamedTuple
@@ -10,7 +10,7 @@ import numpy as np
 
 from ttdctl.beams import Array, Band, Beam
 from ttdctl.beams.scoring import DEFAULT_SNR_DB, linear_snr
-from ttdctl.hal.tables import Floats
+from ttdctl.numeric import Floats
 from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
 
 _TONES_PER_SUBBAND = 8
@@ -24,6 +24,11 @@ class Sensitivity(NamedTuple):
 
 
 def sensitivity(array: Array, band: Band, beam: Beam, amplitude: Floats) -> Sensitivity:
+    """With terms a_n and E = Σ a_n, -d ln(noise + |E|²) / dφ_n = 2 Im(a_n E*) / (noise + |E|²).
+
+    The terms are `ArrayModel`'s in the far field, for all subbands at once, since every `steer`
+    waits for this.
+    """
     target, edges_hz = beam.target, beam.target.edges_hz(band)
     along = (np.arange(_TONES_PER_SUBBAND) + 0.5) / _TONES_PER_SUBBAND
     tones_hz = edges_hz[:-1, None] + np.diff(edges_hz)[:, None] * along  # (G, T)

@@ -2,14 +2,20 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ttdctl.beams import Array, Band, Beam, Figures, figures_of_weights
-from ttdctl.hal.codes import Codes
-from ttdctl.hal.tables import CodeTables, Floats
+from ttdctl.model import ArrayModel
+from ttdctl.model.array_model import designed_weights
+from ttdctl.model.codes import Codes
+from ttdctl.model.tables import CodeTables
+from ttdctl.numeric import Complexes, Floats
+
+if TYPE_CHECKING:
+    from ttdctl.hal.calibration import Calibration
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +32,17 @@ class Steering:
     delay_error_s: Floats = field(repr=False)  # from `fitted`, less what all elements share
     phase_error_rad: Floats = field(repr=False)  # at the centre of the band
     warnings: list[str] = field(default_factory=list)
+    calibration: "Calibration | None" = field(default=None, repr=False, kw_only=True)
 
-    def weights(self, frequency_hz: ArrayLike) -> NDArray[np.complex128]:
+    @property
+    def model(self) -> ArrayModel:
+        """The board's model in the far field, without the elements that this beam leaves out."""
+        return ArrayModel(self.array, self.tables, self.calibration)
+
+    def weights(self, frequency_hz: ArrayLike) -> Complexes:
         """Return the predicted weights, shape (N, F), with a mean power of 1 in live elements."""
-        return self._unit_power(self.tables.weights(self.codes, frequency_hz))
+        mean_power = self.model.fed_power(self.codes) / self.array.alive.sum()
+        return self.model.weights(self.codes, frequency_hz) / float(np.sqrt(mean_power))
 
     @cached_property
     def figures(self) -> Figures:
@@ -40,9 +53,10 @@ class Steering:
     @cached_property
     def ideal_figures(self) -> Figures:
         """What the designed beam would give with unlimited range and no steps."""
-        cycles = np.outer(self.beam.delay_s, self.band.frequency_hz)
-        phasors = np.exp(1j * (self.beam.phase_rad[:, None] - 2 * np.pi * cycles))
-        weights = self._unit_power(self.amplitude[:, None] * phasors)
+        beam, alive = self.beam, self.array.alive
+        weights = np.sqrt(alive.sum()) * designed_weights(
+            beam.delay_s, beam.phase_rad, self.amplitude * alive, self.band.frequency_hz
+        )
         return figures_of_weights(self.array, self.band, self.beam.target, weights)
 
     @property
@@ -75,8 +89,3 @@ class Steering:
             "loss_points": self.loss_points,
             "warnings": list(self.warnings),
         }
-
-    def _unit_power(self, weights: NDArray[np.complex128]) -> NDArray[np.complex128]:
-        # Efficiency judges the shape of a beam. Loss common to all elements is a link budget's.
-        live: NDArray[np.complex128] = weights * self.array.alive[:, None]
-        return live / float(np.sqrt((np.abs(live[:, 0]) ** 2).sum() / self.array.alive.sum()))

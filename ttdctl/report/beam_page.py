@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from ttdctl.analysis.comparison import MAIN_LOBE_DB, Comparison, compare_run
+from ttdctl.analysis.link import AGREEMENT_RMS_DB
+from ttdctl.analysis.prediction import Prediction
 from ttdctl.errors import RequestError
-from ttdctl.hal.tables import Floats
+from ttdctl.numeric import Floats
 from ttdctl.report import beam_pictures
-from ttdctl.report.beam_pictures import Span
-from ttdctl.report.comparison import MAIN_LOBE_DB, Comparison, compare_run
+from ttdctl.report.beam_pictures import Span, sweeps_title
 from ttdctl.report.drawing import to_png
-from ttdctl.report.link import AGREEMENT_RMS_DB
-from ttdctl.report.page import Alert, Page, Part, Picture, Section, Table, data_name, degrees, fixed
-from ttdctl.report.prediction import Prediction
+from ttdctl.report.page import Alert, Page, PageTable, Part, Picture, Section, degrees, fixed
 from ttdctl.report.registers import register_section
 from ttdctl.runs import Run
 from ttdctl.units import format_hz
@@ -23,7 +23,9 @@ def beam_page(run: Run, before_run: Run | None) -> Page:
     prediction = seen.prediction
     before = None if before_run is None else _comparable(before_run, run, seen)
     page = Page(_title(seen), _subtitle(prediction), run.simulated, _headlines(seen, before))
-    page.alerts += _alerts(run, seen)
+    page.alerts += _alerts(seen)
+    if before is not None and before.level != seen.level:
+        page.alerts += [Alert(f"Before calibration: {warning}") for warning in before.warnings]
     span_deg = _span_deg(run, seen)
     if seen.is_scan:
         page.sections.append(_pattern(seen, span_deg))
@@ -93,37 +95,39 @@ def _headlines(seen: Comparison, before: Comparison | None) -> dict[str, str]:
         return fixed(pick.reduce(values), 1, unit)
 
     headlines = {"Weakest subband, predicted": worst(seen.quantised_gain_db, np.fmin, " dB")}
-    if not seen.is_scan:
+    if not seen.has_gains:
         return headlines
-    weakest = worst(seen.measured_gain_db, np.fmin, " dB")
-    origin = "simulated" if seen.simulated else "measured"
-    if before is None:
-        headlines[f"Weakest subband, {origin}"] = weakest
+    weakest = worst(seen.gain_db, np.fmin, " dB")
+    if before is None or before.level != seen.level:
+        headlines[f"Weakest subband, {seen.gain_name}"] = weakest
     else:
-        was = worst(before.measured_gain_db, np.fmin, "")
-        headlines[f"Weakest, {origin}, before → after"] = f"{was} → {weakest}"
-    return headlines | {
-        "Worst pointing error": worst(np.abs(seen.peak_deg - seen.target_deg), np.fmax, "°"),
-        "Worst main-lobe difference": fixed(seen.worst_difference_db, 2, " dB"),
-    }
+        was = worst(before.gain_db, np.fmin, "")
+        headlines[f"Weakest, {seen.gain_name}, before → after"] = f"{was} → {weakest}"
+    if seen.is_scan:
+        error_deg = np.abs(seen.peak_deg - seen.target_deg)
+        headlines["Worst pointing error"] = worst(error_deg, np.fmax, "°")
+    return headlines | {"Worst main-lobe difference": fixed(seen.worst_difference_db, 2, " dB")}
 
 
-def _alerts(run: Run, seen: Comparison) -> list[Alert]:
+def _alerts(seen: Comparison) -> list[Alert]:
     prediction = seen.prediction
-    alerts = [Alert(warning) for warning in prediction.steering["warnings"]]
+    alerts = [Alert(warning) for warning in (*seen.warnings, *prediction.steering["warnings"])]
     if seen.rms_difference_db > AGREEMENT_RMS_DB:
         remedy = "Calibrate again" if prediction.is_calibrated else "Run `ttdctl calibrate`"
         alerts.append(
             Alert(
                 f"The pattern is not the predicted one: its main lobes differ by "
-                f"{seen.rms_difference_db:.1f} dB rms. {remedy}, and check the order of the "
-                "elements, the sign of the phase and the positioner's zero and direction."
+                f"{seen.rms_difference_db:.1f} dB rms. {remedy}, and check for dead elements, the "
+                "order of the elements, the sign of the phase and the positioner's zero and "
+                "direction."
             )
         )
-    distance_m = run.header["probe"]["distance_m"]
-    far_m = prediction.far_field_m
+    distance_m, far_m = prediction.model.distance_m, prediction.far_field_m
     if distance_m and distance_m < far_m:
-        message = f"The probe stood at {distance_m:g} m; predictions hold beyond {far_m:.2g} m."
+        message = (
+            f"The probe stood at {distance_m:g} m, and the far field begins at {far_m:.2g} m. "
+            "The predictions here are for the probe's distance."
+        )
         alerts.append(Alert(message, "note"))
     return alerts
 
@@ -136,7 +140,7 @@ def _span_deg(run: Run, seen: Comparison) -> Span:
 
 def _pattern(seen: Comparison, span_deg: Span) -> Section:
     prediction = seen.prediction
-    measured = (data_name(seen.simulated), seen.angles_deg, seen.gain)
+    measured = (sweeps_title(seen), seen.angles_deg, seen.gain)
     panels = [*beam_pictures.predicted_panels(prediction, span_deg), measured]
     all_three = beam_pictures.maps(prediction, panels, span_deg)
     alone = beam_pictures.maps(prediction, [measured], span_deg)
@@ -163,51 +167,64 @@ def _legend(prediction: Prediction) -> str:
 
 def _scaling(seen: Comparison) -> str:
     link = seen.link
-    start = "The sweeps include the link's loss and the element's own pattern, which are not known."
-    if link.fitted_to == "total power":
-        return (
-            f"{start} The main lobes do not follow the prediction, or were not scanned, so one "
-            f"constant ({fixed(link.gain_db, 1, ' dB')}) gives the sweeps the predicted total "
-            "power. The element's pattern is left in, and the level is only a guide."
+    level, pattern = fixed(link.gain_db, 1, " dB"), f"cos θ to the power {link.exponent:.2f}"
+    start = "The sweeps include the link's loss and the element's own pattern."
+    rest = ""
+    if np.isfinite(seen.rms_difference_db):
+        rest = (
+            f" In the main lobes (within {MAIN_LOBE_DB:g} dB of each frequency's peak), the result "
+            f"differs from the prediction by {fixed(seen.rms_difference_db, 2, ' dB')} rms, and by "
+            f"{fixed(seen.worst_difference_db, 2, ' dB')} at worst."
         )
-    return (
-        f"{start} Two numbers were fitted to the predicted main lobes (within {MAIN_LOBE_DB:g} dB "
-        f"of each frequency's peak) and taken out: a level of {fixed(link.gain_db, 1, ' dB')}, and "
-        f"an element power pattern of cos θ to the power {link.exponent:.2f}. So the shape is "
-        "evidence, and the absolute gain is not. What remains in the main lobes is "
-        f"{fixed(seen.rms_difference_db, 2, ' dB')} rms, and "
-        f"{fixed(seen.worst_difference_db, 2, ' dB')} at worst; it includes any slope of the "
-        "link with frequency."
-    )
+    match link.fitted_to:
+        case "reference sweeps":
+            stops = ", ".join(degrees(each.angle_deg) for each in seen.references if each.is_usable)
+            elsewhere = f" At other angles the element's power is taken as {pattern}."
+            return (
+                f"{start} Both cancel against the reference sweeps at {stops}, which give the sum "
+                f"of the elements' powers at each frequency ({level} on average)."
+                f"{elsewhere * seen.is_scan}{rest}"
+            )
+        case "main lobes":
+            return (
+                f"{start} Two numbers were fitted to the predicted main lobes and taken out: a "
+                f"level of {level}, and an element power pattern of {pattern}.{rest}"
+            )
+        case "total power":
+            return (
+                f"{start} The main lobes do not follow the prediction, or were not scanned, so one "
+                f"constant ({level}) was fitted to give the sweeps the predicted total power. The "
+                "element's pattern is left in."
+            )
+    return f"{start} Neither is known, so 0 dB is the strongest reading, and not one element."
 
 
 def _before_and_after(before: Comparison, after: Comparison, span_deg: Span) -> Section:
     panels = [
-        ("Before calibration", before.angles_deg, before.gain),
-        ("After calibration", after.angles_deg, after.gain),
+        (sweeps_title(before, "Before calibration"), before.angles_deg, before.gain),
+        (sweeps_title(after, "After calibration"), after.angles_deg, after.gain),
     ]
     png = to_png(beam_pictures.maps(after.prediction, panels, span_deg), simulated=after.simulated)
-    caption = (
-        "The same request, without and with the calibration. Both maps have the scale of the "
-        "second, which assumes that the link did not change between them."
-    )
+    caption = "The same request, without and with the calibration."
+    if before.link is after.link:
+        caption += " Both have the second's fitted level, so the link must not have changed."
     return Section("Before and after calibration", [Picture("before_after", png, caption)])
 
 
 def _gains(seen: Comparison, before: Comparison | None) -> Section:
     prediction, count = seen.prediction, len(seen.target_deg)
-    origin = "Simulated" if seen.simulated else "Measured"
+    was = "Before calibration" + (", fitted" if before and before.level == "fitted" else "")
     figures = {
         "Target (°)": seen.target_deg,
         "Elevation (°)": prediction.target.elevations_deg
         if prediction.target.sines_y.any()
         else None,
-        "Read at (°)": seen.read_at_deg if seen.is_scan else None,
+        "Read at (°)": seen.read_at_deg if seen.has_gains else None,
         "Ideal (dB)": seen.ideal_gain_db,
         "Quantised (dB)": seen.quantised_gain_db,
-        f"{origin} (dB)": seen.measured_gain_db if seen.is_scan else None,
-        "Before calibration (dB)": before.measured_gain_db if before else None,
-        "Peak at (°)": seen.peak_deg if seen.is_scan else None,
+        f"{seen.gain_name.title()} (dB)": seen.gain_db if seen.has_gains else None,
+        f"{was} (dB)": before.gain_db if before else None,
+        "Peak at (°)": seen.peak_deg if seen.is_scan and seen.has_gains else None,
     }
     columns = {
         "Subband": [beam_pictures.subband_range(prediction, subband) for subband in range(count)],
@@ -217,8 +234,8 @@ def _gains(seen: Comparison, before: Comparison | None) -> Section:
             if values is not None
         },
     }
-    parts: list[Part] = [Table.of_columns(columns)]
-    if seen.is_scan:
+    parts: list[Part] = [PageTable.of_columns(columns)]
+    if seen.is_scan and seen.has_gains:
         png = to_png(beam_pictures.gains(seen, before), simulated=seen.simulated)
         caption = (
             "All gains are read at the scanned angle nearest to the target, and the table gives "
@@ -239,12 +256,7 @@ def _response(seen: Comparison) -> Section:
     maps = beam_pictures.maps(
         prediction, beam_pictures.predicted_panels(prediction, everywhere), everywhere
     )
-    caption = (
-        "Without a scan, nothing tells the array's gain from the link's loss. Each trace is moved "
-        "up or down onto the prediction, so only its shape is evidence. "
-        f"The link's level was taken as {fixed(seen.link.gain_db, 1, ' dB')}. "
-        "Measure with --scan for a map."
-    )
+    caption = f"{_scaling(seen)} Measure with --scan for a map."
     response = to_png(beam_pictures.response(seen), simulated=seen.simulated)
     return Section(
         "Response at the probe",

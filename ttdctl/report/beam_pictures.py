@@ -8,12 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
-from ttdctl.hal.tables import Floats
+from ttdctl.analysis.comparison import Comparison
+from ttdctl.analysis.levels import thinned
+from ttdctl.analysis.prediction import Prediction
+from ttdctl.numeric import Floats, decibels
 from ttdctl.report import drawing
-from ttdctl.report.comparison import Comparison
 from ttdctl.report.drawing import ANGLE_LABEL, BLUE, GREY, INK, ORANGE, RANGE_DB, new_figure
 from ttdctl.report.page import data_name, degrees
-from ttdctl.report.prediction import Prediction, decibels, thinned
 
 Panel = tuple[str, Floats, Floats]  # title, angles in degrees, gain with shape (angles, F)
 Span = tuple[float, float]
@@ -27,6 +28,14 @@ _GAIN_LABEL = "Array gain (dB)"
 _CUT_RANGE_DB = 30.0
 _MAX_CUTS = 9
 _MAX_LABELLED_TARGETS = 8
+
+
+def sweeps_title(seen: Comparison, name: str = "") -> str:
+    """Name the sweeps. A picture may be used without its page, so it says if its level is fitted."""
+    if seen.level == "measured":
+        return name or data_name(seen.simulated)
+    level = "level fitted" if seen.level == "fitted" else "relative to the strongest"
+    return f"{name or 'Sweeps'}, {level}"
 
 
 def predicted_panels(prediction: Prediction, span_deg: Span) -> list[Panel]:
@@ -109,11 +118,10 @@ def cuts(seen: Comparison, before: Comparison | None, span_deg: Span) -> Figure:
 def _measurements(
     seen: Comparison, before: Comparison | None
 ) -> list[tuple[str, Comparison, Style]]:
-    after = (data_name(seen.simulated), seen, _MEASURED)
+    after = (sweeps_title(seen), seen, _MEASURED)
     if before is None:
         return [after]
-    title = f"{data_name(before.simulated)}, before calibration"
-    return [(title, before, _BEFORE), after]
+    return [(sweeps_title(before, "Before calibration"), before, _BEFORE), after]
 
 
 def subband_range(prediction: Prediction, subband: int) -> str:
@@ -154,7 +162,7 @@ def _limit_depth(axes: Axes, top_db: float, depth_db: float) -> None:
 
 
 def _own_subband(prediction: Prediction, gain: Floats) -> tuple[Floats, Floats]:
-    """Take from (subbands, F) each tone's own row, and lift the pen between subbands."""
+    """Take from (subbands, F) each tone's own row, with a gap in the line between subbands."""
     frequency_hz = prediction.frequency_hz
     subband = prediction.target.subband_of(prediction.band, frequency_hz)
     gain_db = decibels(gain[subband, np.arange(len(subband))])
@@ -182,7 +190,7 @@ def response(seen: Comparison) -> Figure:
         for title, level, style in (
             ("Ideal", prediction.gain(prediction.ideal, [angle_deg])[0], _IDEAL),
             ("Quantised", prediction.gain(prediction.quantised, [angle_deg])[0], _QUANTISED),
-            (data_name(seen.simulated), gain, _MEASURED),
+            (sweeps_title(seen), gain, _MEASURED),
         ):
             axes.plot(x, decibels(level), label=title, **style)
         axes.set_title(f"Probe at {degrees(angle_deg)}")

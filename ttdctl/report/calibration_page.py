@@ -9,7 +9,17 @@ from ttdctl.hal.calibration_terms import Terms
 from ttdctl.report import calibration_pictures
 from ttdctl.report.calibration_pictures import Errors, errors_of
 from ttdctl.report.drawing import to_png
-from ttdctl.report.page import Alert, Facts, Page, Part, Picture, PictureName, Section, Table, fixed
+from ttdctl.report.page import (
+    Alert,
+    Facts,
+    Page,
+    PageTable,
+    Part,
+    Picture,
+    PictureName,
+    Section,
+    fixed,
+)
 from ttdctl.report.provenance import calibration_facts
 from ttdctl.units import format_hz
 
@@ -93,7 +103,7 @@ def _stage(calibration: Calibration, stage: str) -> Section:
             Picture(
                 _PICTURE_OF_STAGE[stage], to_png(figure, simulated=calibration.simulated), caption
             ),
-            Table.of_columns(
+            PageTable.of_columns(
                 columns, folded_as="" if term == "bit" else "Each code, over all elements"
             ),
             _every_term(calibration, terms, term),
@@ -107,7 +117,7 @@ def _decimals(errors: Errors) -> int:
     return int(np.clip(1 - math.floor(math.log10(typical)), 0, 3)) if typical > 0 else 2
 
 
-def _every_term(calibration: Calibration, terms: Terms, term: str | None) -> Table:
+def _every_term(calibration: Calibration, terms: Terms, term: str | None) -> PageTable:
     elements, indices = np.indices(terms.value.delay_s.shape).reshape(2, -1)
     columns = {"Element": [str(element) for element in elements]}
     if term:
@@ -118,7 +128,7 @@ def _every_term(calibration: Calibration, terms: Terms, term: str | None) -> Tab
             _with_uncertainty(value, spread, decimals)
             for value, spread in zip(errors.value.flat, errors.uncertainty.flat, strict=True)
         ]
-    return Table.of_columns(columns, folded_as="Every error, with its standard uncertainty")
+    return PageTable.of_columns(columns, folded_as="Every error, with its standard uncertainty")
 
 
 def _with_uncertainty(value: float, uncertainty: float, decimals: int) -> str:

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ttdctl.hal.calibration import Calibration
 from ttdctl.hal.calibration_terms import Terms
-from ttdctl.hal.tables import Floats
+from ttdctl.numeric import Floats
 from ttdctl.report.drawing import BLUE, GREY, ORANGE, count_along_x, new_figure
 
 

@@ -12,9 +12,9 @@ from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ttdctl.hal.tables import Floats
+from ttdctl.analysis.levels import thinned
+from ttdctl.numeric import Floats
 from ttdctl.report.page import SIGNATURE
-from ttdctl.report.prediction import thinned
 
 WIDTH_IN = 12.0
 RANGE_DB = 20.0

@@ -37,7 +37,7 @@ class Picture:
 
 
 @dataclass(frozen=True)
-class Table:
+class PageTable:
     header: Sequence[str]
     rows: Sequence[Sequence[object]]
     folded_as: str = ""  # if given, the table opens on a click on this text
@@ -64,7 +64,7 @@ class Alert:
     severity: Literal["warning", "note"] = "warning"
 
 
-Part = str | Picture | Table | Facts | Listing | Alert
+Part = str | Picture | PageTable | Facts | Listing | Alert
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ def run_facts(run: Run) -> dict[str, str]:
         "Run": f"{run.path.name} ({run.kind})",
         "Origin": run.origin,
         "Sweeps": sweep_count(run),
+        "Reference sweeps": len(run.reference_sweeps),
         "Quantity": "complex S-parameter" if run.is_complex else "power in dBm, without phase",
         "Frequencies": f"{len(frequency_hz)}, {_range_hz(frequency_hz[0], frequency_hz[-1])}",
         "Angles": _angles(run),

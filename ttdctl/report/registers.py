@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from ttdctl.analysis.prediction import Prediction
 from ttdctl.hal.driver import preview
 from ttdctl.hal.step_text import describe_step
-from ttdctl.report.page import Listing, Section, Table, fixed
-from ttdctl.report.prediction import Prediction
+from ttdctl.report.page import Listing, PageTable, Section, fixed
 
 _UNITS = {"delay": ("ps", 1e12), "phase": ("°", 180 / np.pi), "gain": ("dB", 1.0)}
 
@@ -31,7 +31,7 @@ def register_section(prediction: Prediction) -> Section:
             "Values are the profile's for each code. Errors are the predicted departures from the "
             "beam, less what all elements share. The board's steps and range cost "
             f"{fixed(steering['loss_points'], 2)} points of spectral efficiency.",
-            Table.of_columns(columns),
+            PageTable.of_columns(columns),
             *(
                 Listing(f"Bus {bus}: a first, whole write", [describe_step(step) for step in steps])
                 for bus, steps in preview(profile, codes).items()

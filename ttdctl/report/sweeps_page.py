@@ -3,12 +3,12 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from ttdctl.analysis.levels import by_angle, sweep_power, thinned, tones_of
+from ttdctl.numeric import decibels
 from ttdctl.ota.folder_import import PhaseTable, phase_table
 from ttdctl.report import drawing
-from ttdctl.report.comparison import by_angle
 from ttdctl.report.drawing import ANGLE_LABEL, BLUE, ORANGE, new_figure, to_png
-from ttdctl.report.page import Alert, Page, Picture, Section, Table, data_name, fixed
-from ttdctl.report.prediction import decibels, power_of, thinned, tones_of
+from ttdctl.report.page import Alert, Page, PageTable, Picture, Section, data_name, fixed
 from ttdctl.report.provenance import sweep_count
 from ttdctl.runs import Run
 from ttdctl.units import format_hz
@@ -71,7 +71,7 @@ def _phase_section(table: PhaseTable, simulated: bool) -> Section:
         "Phase table",
         [
             Picture("phase_table", to_png(figure, simulated=simulated), caption),
-            Table.of_columns(columns, folded_as="Every state"),
+            PageTable.of_columns(columns, folded_as="Every state"),
         ],
     )
 
@@ -97,7 +97,7 @@ def _scan_section(run: Run) -> Section:
 
 
 def _sweeps_section(run: Run) -> Section:
-    power = power_of(run)
+    power = sweep_power(run)
     columns = {
         "Sweep": [str(number) for number in range(len(run.sweeps))],
         "Label": [sweep.label for sweep in run.sweeps],
@@ -106,12 +106,12 @@ def _sweeps_section(run: Run) -> Section:
     }
     png = to_png(_sweeps_figure(run), simulated=run.simulated)
     caption = "Levels as they were stored, with the link's loss in them."
-    table = Table.of_columns(columns, folded_as="Every sweep")
+    table = PageTable.of_columns(columns, folded_as="Every sweep")
     return Section("Sweeps", [Picture("sweeps", png, caption), table])
 
 
 def _sweeps_figure(run: Run) -> Figure:
-    level_db, frequency_hz = decibels(power_of(run)), tones_of(run)
+    level_db, frequency_hz = decibels(sweep_power(run)), tones_of(run)
     figure, (map_axes, trace_axes) = new_figure(1, 2, 4.4)
     numbers = np.arange(len(level_db), dtype=np.float64)
     top_db = float(level_db.max())

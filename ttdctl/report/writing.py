@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
+from ttdctl.analysis.prediction import has_beam, stored_calibration
 from ttdctl.errors import RequestError
 from ttdctl.files.output import check_output_folder, write_text, writing
 from ttdctl.files.text import StrPath
 from ttdctl.hal.calibration import Calibration
 from ttdctl.report.page import PICTURE_NAMES, SIGNATURE, Alert, Facts, Page, Section
-from ttdctl.report.prediction import has_beam, stored_calibration
 from ttdctl.report.provenance import run_facts, sweep_count
 from ttdctl.runs import Run
 from ttdctl.runs.reader import first_bytes

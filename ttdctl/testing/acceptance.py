@@ -4,6 +4,7 @@ The tests go from the cables to the beams, so the first failure is the one to lo
 on and move the positioner. Without --ttd-bench they run on the simulator.
 """
 
+from dataclasses import replace
 from pathlib import Path
 from typing import NoReturn
 
@@ -11,17 +12,12 @@ import numpy as np
 import pytest
 
 from ttdctl.bench import Bench
+from ttdctl.direction import Direction
 from ttdctl.errors import LimitError, RequestError
-from ttdctl.hal.codes import Codes
-from ttdctl.hal.tables import Floats
-from ttdctl.ota.received import (
-    beamwidth_in_sines,
-    decibels,
-    paths_to_probe,
-    power_of,
-    predicted_field,
-)
-from ttdctl.ota.verify.reference import turned
+from ttdctl.model.codes import Codes
+from ttdctl.model.paths import beamwidth_in_sines
+from ttdctl.numeric import Floats, decibels, power_of
+from ttdctl.ota.reference import turned
 
 MAX_CHANGE_DB = 0.3  # between two sweeps of one beam
 MIN_EFFECT_OVER_NOISE = 3.0  # in amplitude
@@ -114,8 +110,8 @@ def _power(bench: Bench, codes: Codes) -> Floats:
 
 def _predicted_power(bench: Bench, codes: Codes) -> float:
     tones_hz = np.linspace(bench.band.low_hz, bench.band.high_hz, bench.rig.points)
-    paths = paths_to_probe(bench.profile, tones_hz, bench.probe.angle_deg, bench.probe.distance_m)
-    return float(power_of(predicted_field(bench.board, codes, tones_hz, paths)).mean())
+    model = replace(bench.board.model, distance_m=bench.probe.distance_m)
+    return float(power_of(model.field(codes, tones_hz, Direction(bench.probe.angle_deg))).mean())
 
 
 def _fail(*lines: str) -> NoReturn:

@@ -2,18 +2,20 @@
 
 import base64
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ttdctl.beams import pattern_of_weights
+from ttdctl.analysis.comparison import compare_run
+from ttdctl.analysis.levels import thinned
+from ttdctl.analysis.prediction import subband_means
+from ttdctl.direction import Direction
 from ttdctl.hal.board import Board
 from ttdctl.hal.steering import Steering
-from ttdctl.hal.tables import Floats
-from ttdctl.report.comparison import compare_run
+from ttdctl.numeric import Floats, decibels
 from ttdctl.report.drawing import RANGE_DB
-from ttdctl.report.prediction import decibels, thinned
 from ttdctl.runs import Run
 
 _TONES = 240
@@ -26,27 +28,22 @@ def gain_scale_db(elements: int) -> tuple[float, float]:
     return top_db - RANGE_DB, top_db
 
 
-def predicted(board: Board, steering: Steering) -> dict[str, Any]:
+def predicted(board: Board, steering: Steering, distance_m: float | None = None) -> dict[str, Any]:
     """What the chosen codes should give, by the board's profile or its calibration."""
     band, target, figures = steering.band, steering.beam.target, steering.figures
     frequency_hz = band.low_hz + band.width_hz * (np.arange(_TONES) + 0.5) / _TONES
-    weights = steering.weights(frequency_hz)
-
-    def gain_toward(sines: Floats) -> Floats:
-        return np.abs(pattern_of_weights(steering.array, frequency_hz, weights, sines).T) ** 2
-
-    gain, subband = (
-        gain_toward(np.sin(np.radians(_ANGLES_DEG))),
+    model, subband = (
+        replace(steering.model, distance_m=distance_m),
         target.subband_of(band, frequency_hz),
     )
-    is_member = subband[:, None] == np.arange(len(target.shares))
-    with np.errstate(invalid="ignore"):  # a subband may be too narrow to hold a tone
-        cuts = gain @ is_member / is_member.sum(axis=0)
+    users = list(map(Direction, target.angles_deg, target.elevations_deg))
+    gain = model.gain(steering.codes, frequency_hz, list(map(Direction, _ANGLES_DEG)))
+    toward_users = model.gain(steering.codes, frequency_hz, users)[subband, np.arange(_TONES)]
     return {
         **_traces(_ANGLES_DEG, frequency_hz, gain, steering.array.size),
-        "cuts_db": _listed(decibels(cuts.T)),
+        "cuts_db": _listed(decibels(subband_means(target, band, frequency_hz, gain).T)),
         "subband": subband.tolist(),
-        "toward_users_db": _listed(decibels(gain_toward(target.sines)[subband, np.arange(_TONES)])),
+        "toward_users_db": _listed(decibels(toward_users)),
         "gain_db": _listed(figures.gain_db),
         "efficiency_pct": _listed(figures.efficiency_pct),
         "mean_efficiency_pct": _listed(figures.mean_efficiency_pct),
@@ -71,11 +68,11 @@ def swept(run: Run) -> dict[str, Any]:
         "cuts_db": _listed(decibels(prediction.per_subband(gain).T)),
         "subband": subband.tolist(),
         "toward_users_db": _listed(decibels(comparison.gain_at_targets[subband, tones])),
-        "gain_db": _listed(comparison.measured_gain_db),
+        "gain_db": _listed(comparison.gain_db),
         "read_at_deg": _listed(comparison.read_at_deg),
         "peak_deg": _listed(comparison.peak_deg),
         "rms_difference_db": _listed(comparison.rms_difference_db),
-        # Without a scan no gain toward a user is known, but the shape of one sweep is.
+        # With too few angles for a map, the page shows the first sweep whole.
         "first_sweep": None
         if comparison.is_scan
         else {
@@ -83,6 +80,8 @@ def swept(run: Run) -> dict[str, Any]:
             "predicted_db": _listed(decibels(expected[tones])),
         },
         "origin": run.origin,
+        "level": comparison.level,
+        "gain_name": comparison.gain_name,
         "sweeps": len(run.sweeps),
     }
 

@@ -6,8 +6,8 @@ import pytest
 from tests.ota.calibration.rig import DirectRig, built_in
 from ttdctl import Board, Codes, Impairments, RequestError
 from ttdctl.ota.calibration import calibrate
+from ttdctl.ota.reference import reference_states
 from ttdctl.ota.verify import Check, verify
-from ttdctl.ota.verify.reference import reference_states
 from ttdctl.profiles import Profile, built_in_names
 
 PERFECT = Impairments()

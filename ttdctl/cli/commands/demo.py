@@ -4,13 +4,14 @@ import itertools
 from pathlib import Path
 from typing import Annotated
 
+from ttdctl.analysis.comparison import compare_run
 from ttdctl.bench import Bench
 from ttdctl.bench.setup import REFERENCE_PROFILE
 from ttdctl.cli import output
 from ttdctl.cli.beam_tables import print_comparison
 from ttdctl.cli.options import Json, Overwrite, ProfileName, Seed, text_option
 from ttdctl.files.output import check_output_folder
-from ttdctl.report import compare_run, write_report
+from ttdctl.report import write_report
 from ttdctl.runs import Run
 from ttdctl.sim.impairments import Impairments
 
@@ -60,8 +61,7 @@ def command(
         after = scan("after")
 
     page = write_report(after, folder, before=before, calibration=calibration, overwrite=True)
-    found = compare_run(after)
-    found_before = compare_run(before, like=found)
+    found, found_before = compare_run(after), compare_run(before)
     if json:
         scans = {"before": found_before.to_dict(), "after": found.to_dict()}
         output.print_json({"simulated": True, "report": page, **scans})

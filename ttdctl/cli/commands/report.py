@@ -24,8 +24,8 @@ def command(
 ) -> None:
     """Draw a run or a calibration as one self-contained HTML page, with its pictures as PNGs."""
     from ttdctl import report
+    from ttdctl.analysis.prediction import has_beam
     from ttdctl.hal.calibration import Calibration
-    from ttdctl.report.prediction import has_beam
     from ttdctl.runs import open_run
 
     folder = out or file.parent / f"{file.stem}-report"

@@ -7,16 +7,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ttdctl.beams.checks import numbers
+from ttdctl.direction import Direction
 from ttdctl.errors import LimitError, RequestError
 from ttdctl.files.text import StrPath
 from ttdctl.hal.board import Board
 from ttdctl.hal.steering import Steering
-from ttdctl.hal.tables import CodeTables, Floats
+from ttdctl.model import ArrayModel
+from ttdctl.model.paths import beamwidth_in_sines
+from ttdctl.numeric import Floats, power_of
 from ttdctl.ota import scratch
 from ttdctl.ota.acquire import OnProgress, Plan, Reading, Rig
 from ttdctl.ota.locate.match import Match, best_matches
 from ttdctl.ota.locate.sectors import rainbows, swept_sines
-from ttdctl.ota.received import beamwidth_in_sines, paths_to_probe, power_of
 from ttdctl.runs import Run
 
 DEFAULT_FIELD_DEG = (-60.0, 60.0)
@@ -79,12 +81,13 @@ def locate(
         progress=progress,
         stop=stop,
     )
-    best, *rivals = _match(run, rig, board, beams, board.tables)
+    model = replace(board.model, distance_m=rig.probe.distance_m)
+    best, *rivals = _match(run, model, beams, beamwidth)
     is_calibrated = board.calibration is not None
     max_misfit = min(_MAX_MISFIT_PER_BEAMWIDTH * (high - low) / beamwidth, _MAX_MISFIT)
     _check_fit(best, max_misfit, is_calibrated)
     if board.profile.phase is not None:
-        _check_phase_sign(best, _match(run, rig, board, beams, _with_reversed_phase(board.tables)))
+        _check_phase_sign(best, _match(run, _with_reversed_phase(model), beams, beamwidth))
     _check_alone(best, rivals, low, high)
     spread_deg = [_degrees(best.sine + side * best.sine_uncertainty) for side in (-1, 1)]
     return Location(
@@ -104,24 +107,20 @@ def _checked_field(field_deg: Sequence[float]) -> tuple[float, float]:
     return float(ends_deg.min()), float(ends_deg.max())
 
 
-def _match(
-    run: Run, rig: Rig, board: Board, beams: list[Steering], tables: CodeTables
-) -> list[Match]:
-    weights = np.array([tables.weights(beam.codes, run.frequency_hz) for beam in beams])
-    weights *= board.array.alive[:, None]
+def _match(run: Run, model: ArrayModel, beams: list[Steering], beamwidth: float) -> list[Match]:
+    weights = np.array([model.weights(beam.codes, run.frequency_hz) for beam in beams])
 
     def predict(sine: float) -> Floats:
-        angle_deg = _degrees(sine)
-        paths = paths_to_probe(board.profile, run.frequency_hz, angle_deg, rig.probe.distance_m)
+        paths = model.paths(run.frequency_hz, Direction(_degrees(sine)))
         amplitude: Floats = np.abs(np.einsum("snf,nf->sf", weights, paths))
         return amplitude
 
-    beamwidth = beamwidth_in_sines(board.array, board.band.high_hz)
     return best_matches(np.sqrt(power_of(run.values)), predict, beamwidth)
 
 
-def _with_reversed_phase(tables: CodeTables) -> CodeTables:
-    return replace(tables, phase=tables.phase._replace(phase_rad=-tables.phase.phase_rad))
+def _with_reversed_phase(model: ArrayModel) -> ArrayModel:
+    phase = model.tables.phase._replace(phase_rad=-model.tables.phase.phase_rad)
+    return replace(model, tables=replace(model.tables, phase=phase), measured=None)
 
 
 def _check_phase_sign(best: Match, if_reversed: list[Match]) -> None:

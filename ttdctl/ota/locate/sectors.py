@@ -6,7 +6,7 @@ from ttdctl.beams import Band
 from ttdctl.errors import RequestError
 from ttdctl.hal.board import Board
 from ttdctl.hal.steering import Steering
-from ttdctl.ota.received import beamwidth_in_sines
+from ttdctl.model.paths import beamwidth_in_sines
 from ttdctl.units import SPEED_OF_LIGHT_M_PER_S, format_s
 
 MAX_SECTORS = 24

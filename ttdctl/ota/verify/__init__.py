@@ -1,6 +1,6 @@
 """Measure beams against stated limits.
 
-procedure ─▶ trials, reference ─▶ plan ─▶ (run) ─▶ gains ─▶ judge ─▶ checks
+procedure ─▶ trials ─▶ plan ─▶ (run) ─▶ gains ─▶ judge ─▶ checks
 """
 
 from ttdctl.ota.verify.checks import Check, Verification

@@ -4,13 +4,13 @@ from functools import partial
 
 import numpy as np
 
-from ttdctl.ota.received import beamwidth_in_sines
+from ttdctl.analysis.reference import TOO_NOISY
+from ttdctl.model.paths import beamwidth_in_sines
 from ttdctl.ota.verify.checks import Check, Limits, Quantity
 from ttdctl.ota.verify.gains import Gains
 from ttdctl.ota.verify.plan import Survey
 from ttdctl.ota.verify.trials import Trial
 
-MIN_SNR_DB = 12.0  # noise alone reads as about 4 dB
 MAX_PHASE_STEP_ERROR_DEG = 45.0
 
 _LOST_DB = 3.0  # a peak so far below the expected gain may be a side lobe
@@ -78,10 +78,4 @@ def _check(
 
 
 def _too_noisy(gains: Gains, stops_deg: list[float]) -> str:
-    snr_db = np.min([gains.snr_db(stop_deg) for stop_deg in stops_deg])
-    if snr_db >= MIN_SNR_DB:
-        return ""
-    return (
-        f"The signal is less than {MIN_SNR_DB:g} dB above the noise and drift. Check the RF path, "
-        "or raise the power or the averages."
-    )
+    return "" if all(gains.references[stop].is_usable for stop in stops_deg) else TOO_NOISY

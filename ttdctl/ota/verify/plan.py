@@ -1,18 +1,19 @@
 """The sweeps of a verification, in an order that turns the array one way."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ttdctl.hal.board import Board
-from ttdctl.hal.codes import Codes
+from ttdctl.model import ArrayModel
+from ttdctl.model.codes import Codes
+from ttdctl.model.paths import beamwidth_in_sines
 from ttdctl.ota.acquire import Reading, Rig
-from ttdctl.ota.received import beamwidth_in_sines
-from ttdctl.ota.verify.reference import reference_states, turned
+from ttdctl.ota.reference import reference_readings, reference_states, turned
 from ttdctl.ota.verify.trials import MAX_ANGLE_DEG, Trial, can_reach
 
-REFERENCE, REPEAT, STEP = "reference", "reference again", "quarter turn"
+STEP = "quarter turn"
 
 _SEARCH_STEP_BEAMWIDTHS = 0.4
 _TONES_PER_SUBBAND = 12
@@ -29,12 +30,17 @@ class Survey:
     trials: list[Trial]
 
     @cached_property
-    def references(self) -> list[Codes]:
-        return reference_states(self.board)
+    def model(self) -> ArrayModel:
+        """All trials share their dead elements, and so one model."""
+        return replace(self.trials[0].steering.model, distance_m=self.rig.probe.distance_m)
+
+    @cached_property
+    def stops_deg(self) -> list[float]:
+        return sorted({stop for trial in self.trials for stop in trial.stops_deg})
 
     @cached_property
     def stepped(self) -> Codes | None:
-        """The first beam, a quarter turn on. At boresight nothing else may show the phase sign."""
+        """The first beam plus 90° on every element. At boresight only this shows the phase sign."""
         if self.board.profile.phase is None or not self.rig.is_vector:
             return None
         return turned(self.board, self.trials[0].steering.codes, np.pi / 2)
@@ -54,9 +60,9 @@ class Survey:
     def readings(self) -> list[Reading]:
         readings: list[Reading] = []
         first = self.trials[0]
-        for stop_deg in sorted({stop for trial in self.trials for stop in trial.stops_deg}):
-            readings += [Reading(codes, REFERENCE, stop_deg) for codes in self.references]
-            readings.append(Reading(self.references[0], REPEAT, stop_deg))
+        states = reference_states(self.board, self.model.array)
+        for stop_deg in self.stops_deg:
+            readings += reference_readings(states, stop_deg)
             if self.stepped is not None and stop_deg == first.angle_deg:
                 readings.append(Reading(self.stepped, STEP, stop_deg))
             readings += self._beams_at(
@@ -75,7 +81,7 @@ class Survey:
         return f"search, {self.beam_label(trial)}"
 
     def search(self, lost: list[Trial]) -> list[Reading]:
-        """Scan the whole field, on the way back, for subbands that are not where they should be."""
+        """Scan the whole field, from the last stop backwards, to find the lost subbands' peaks."""
         step = _SEARCH_STEP_BEAMWIDTHS * beamwidth_in_sines(self.board.array, self.rig.band.high_hz)
         count = int(np.sin(np.radians(MAX_ANGLE_DEG)) / step)
         angles_deg = np.degrees(np.arcsin(step * np.arange(count, -count - 1, -1))).round(2)

@@ -9,14 +9,14 @@ from ttdctl.beams import Target
 from ttdctl.errors import RequestError
 from ttdctl.hal.board import Board
 from ttdctl.hal.steering import Steering
+from ttdctl.model.paths import beamwidth_in_sines
 from ttdctl.ota.acquire import Rig
-from ttdctl.ota.received import beamwidth_in_sines
 
 MAX_TRIALS = 256
 MAX_ANGLE_DEG = 80.0  # past this an element's own pattern hides the array's
 NO_POSITIONER = "Pointing needs a positioner."
 
-# Lopsided, so that a mirrored board misses; the same angles twice, so that there are few stops.
+# The angles are asymmetric, so that a mirrored board fails. Both beams use them, to save stops.
 _SPLIT_BEAMS_DEG = ((-30, 0, 40), (40, -30, 0))
 _SINGLE_BEAMS_DEG = ((-30,), (0,), (40,))
 _SHRINKING = (1, 0.5, 0.25)  # for a positioner with little travel

@@ -56,7 +56,8 @@ function drawSweeps(plot, bench, swept) {
   }
   const tone = colour(swept.origin === "simulated" ? "caution" : "good");
   const left = Math.min(Math.max(pixels[0], plot.left), plot.left + plot.width - 80);
-  plot.tag(capitalised(swept.origin), left + 6, plot.top + 6, tone);
+  const level = swept.level === "measured" ? "" : " sweeps, level " + swept.level;
+  plot.tag(capitalised(swept.origin) + level, left + 6, plot.top + 6, tone);
   if (left > plot.left + 72) plot.tag("Predicted", plot.left + 6, plot.top + 6);
 }
 

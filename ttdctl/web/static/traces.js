@@ -16,7 +16,8 @@ export function drawSpectrum(bench, predicted, swept) {
   // The probe may stand in a null, far below the scale of the map.
   const floor = lone && Math.max(Math.min(...lone.swept_db), bench.scale_db[1] - DEEPEST_DB);
   const plot = new Plot($("spectrum"), axisOf(bench, floor), frequencyAxis(bench));
-  const title = lone ? `At ${signed(swept.angles_deg[0])}°, level fitted` : "Gain toward each user";
+  const level = swept?.level === "measured" ? "" : `, level ${swept?.level}`;
+  const title = lone ? `At ${signed(swept.angles_deg[0])}°${level}` : "Gain toward each user";
   setText($("spectrum-title"), title);
   if (!predicted) return;
   const best = [bench.low_hz, bench.high_hz].map((hz) => [predicted.best_gain_db, hz]);
@@ -39,7 +40,7 @@ export function drawSpectrum(bench, predicted, swept) {
 
 export function drawCuts(bench, predicted, swept) {
   const plot = new Plot($("cuts"), ANGLE_AXIS, axisOf(bench), WITH_COLOUR_BAR);
-  setText($("legend"), swept ? `── predicted\u2003••• ${swept.origin}` : "── predicted");
+  setText($("legend"), swept ? `── predicted\u2003••• ${swept.gain_name}` : "── predicted");
   predicted?.cuts_db.forEach((cut, user) => {
     const style = subbandColour(predicted, user);
     plot.line(zip(predicted.angles_deg, cut), style, { width: swept ? 1 : 1.5 });

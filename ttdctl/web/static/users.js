@@ -34,7 +34,7 @@ export class Users {
       row.swept.title = `Peak at ${fixed(at(swept?.peak_deg), 1, "°")}`;
     });
     setText($("read-at"), isPerUser && swept ? readElsewhere(swept) : "");
-    setText($("swept-heading"), capitalised(origin));
+    setText($("swept-heading"), capitalised(swept?.gain_name ?? origin));
     setText($("efficiency"), fixed(predicted?.mean_efficiency_pct, 1, " %"));
     setText($("difference"), fixed(swept?.rms_difference_db, 2, " dB rms"));
   }

@@ -1,0 +1,1 @@
+"""Figures from runs. Nothing here draws or prints."""

@@ -1,0 +1,238 @@
+"""A measured beam beside its prediction, in numbers."""
+
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from ttdctl.analysis.levels import by_angle
+from ttdctl.analysis.link import UNKNOWN_LINK, Link, fit_link, is_in_view, measure_link
+from ttdctl.analysis.prediction import Prediction, nearest_to_targets
+from ttdctl.analysis.reference import TOO_NOISY, Reference, references_in
+from ttdctl.errors import RequestError
+from ttdctl.numeric import Bools, Floats, Ints, decibels, parabola_peak
+from ttdctl.runs import Run
+
+MAIN_LOBE_DB = 3.0
+_MIN_SCAN_ANGLES = 3
+_SAME_STOP_DEG = 0.5  # a positioner's reading may wander this much while it stands still
+_FITTED = (
+    "This run has no reference sweeps, so its level is fitted to the prediction. Only the shape "
+    "of the pattern is evidence."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Figures have one entry for each subband, with NaN for what the run does not show.
+
+    Gains are in dB over one element, averaged in power across the subband.
+    """
+
+    simulated: bool
+    worst_difference_db: float  # of the sweeps from the quantised pattern, in its main lobes
+    rms_difference_db: float
+    link: Link
+    prediction: Prediction = field(repr=False)
+    angles_deg: Floats = field(repr=False)  # rising
+    gain: Floats = field(repr=False)  # the sweeps without the link, shape (angles, F)
+    references: tuple[Reference, ...] = field(default=(), repr=False)
+
+    @property
+    def level(self) -> Literal["measured", "fitted", "relative"]:
+        """What `gain` rests on: reference sweeps, the prediction, or only the strongest reading."""
+        if self.link.fitted_to == "nothing":
+            return "relative"
+        return "measured" if self.link.fitted_to == "reference sweeps" else "fitted"
+
+    @property
+    def gain_name(self) -> str:
+        """The word for the gains, wherever they are shown."""
+        is_simulated = self.level == "measured" and self.simulated
+        return "simulated" if is_simulated else self.level
+
+    @property
+    def is_scan(self) -> bool:
+        """Whether there are enough angles to show a pattern."""
+        return len(self.angles_deg) >= _MIN_SCAN_ANGLES
+
+    @property
+    def has_gains(self) -> bool:
+        return bool(self._is_seen.any())
+
+    @property
+    def target_deg(self) -> Floats:
+        return self.prediction.target.angles_deg
+
+    @property
+    def read_at_deg(self) -> Floats:
+        """The scanned angle nearest to each target, if it is inside the beam's width."""
+        return np.where(self._is_seen, self.angles_deg[self._nearest[0]], np.nan)
+
+    @property
+    def toward_deg(self) -> tuple[Floats, Floats]:
+        """The azimuth and elevation of each gain: as scanned, or else those of the target."""
+        return (
+            np.where(self._is_seen, self.read_at_deg, self.target_deg),
+            np.where(self._is_seen, 0.0, self.prediction.target.elevations_deg),
+        )
+
+    @property
+    def gain_at_targets(self) -> Floats:
+        """The sweep that stands for each target, shape (subbands, F)."""
+        return np.where(self._is_seen[:, None], self.gain[self._nearest[0]], np.nan)
+
+    @cached_property
+    def ideal_gain_db(self) -> Floats:
+        return self._mean_db(self.prediction.gain(self.prediction.ideal, *self.toward_deg))
+
+    @cached_property
+    def quantised_gain_db(self) -> Floats:
+        return self._mean_db(self.prediction.gain(self.prediction.quantised, *self.toward_deg))
+
+    @cached_property
+    def gain_db(self) -> Floats:
+        """What the sweeps give toward each target. `level` says whether it is measured."""
+        return self._mean_db(self.gain_at_targets)
+
+    @property
+    def measured_gain_db(self) -> Floats:
+        """The earlier name of `gain_db`."""
+        return self.gain_db
+
+    @cached_property
+    def peak_deg(self) -> Floats:
+        """Where in the whole scan each subband is strongest, if the scan resolves that."""
+        cuts = self.prediction.per_subband(self.gain).T
+        peaks_deg = [_peak_deg(self.angles_deg, cut, self.prediction.lobe_deg) for cut in cuts]
+        return np.where(self._is_seen & self.is_scan, peaks_deg, np.nan)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Why gains are missing, or are not measured."""
+        warnings = [_FITTED] if self.level == "fitted" else []
+        if noisy := [f"{each.angle_deg:z.4g}°" for each in self.references if not each.is_usable]:
+            warnings.append(f"The reference at {', '.join(noisy)} gives no gain. {TOO_NOISY}")
+        is_missed = ~self._nearest[1]
+        is_raised = is_missed & (self.prediction.target.sines_y != 0)
+        low, high = (f"{angle_deg:z.4g}°" for angle_deg in self.angles_deg[[0, -1]])
+        where = f"at {low}" if low == high else f"from {low} to {high}"
+        if is_raised.any():
+            elevation_deg = self.prediction.target.elevations_deg[is_raised][0]
+            warnings.append(
+                f"The sweeps miss {_subbands(is_raised)}: they were taken {where} at 0° of "
+                f"elevation, and the beam is at {elevation_deg:.4g}°. No gain is given there."
+            )
+        if (is_beside := is_missed & ~is_raised).any():
+            warnings.append(
+                f"The sweeps miss {_subbands(is_beside)}: they were taken {where}, and none is "
+                f"near {self.target_deg[is_beside][0]:z.4g}°. No gain is given there."
+            )
+        return warnings
+
+    def to_dict(self) -> dict[str, Any]:
+        angles = ("target_deg", "read_at_deg", "peak_deg")
+        gains = ("ideal_gain_db", "quantised_gain_db")
+        unknown = np.full_like(self.gain_db, np.nan)
+        return {
+            "simulated": self.simulated,
+            "level": self.level,
+            **{name: getattr(self, name).tolist() for name in (*angles, *gains)},
+            **{
+                f"{level}_gain_db": (self.gain_db if level == self.level else unknown).tolist()
+                for level in ("measured", "fitted")
+            },
+            "worst_difference_db": self.worst_difference_db,
+            "rms_difference_db": self.rms_difference_db,
+            "link": asdict(self.link),
+            "warnings": self.warnings,
+        }
+
+    @cached_property
+    def _nearest(self) -> tuple[Ints, Bools]:
+        beam = self.prediction
+        return nearest_to_targets(beam.model.array, beam.band, beam.target, self.angles_deg)
+
+    @cached_property
+    def _is_seen(self) -> Bools:
+        nearest, is_on_target = self._nearest
+        if self.level != "measured":  # a level fitted to so few angles would make them agree
+            return is_on_target & (self.is_scan and self.level == "fitted")
+        # The element's pattern is known only between references, and not at a noisy one.
+        off_deg = self.angles_deg[nearest, None] - [each.angle_deg for each in self.references]
+        is_usable = np.array([each.is_usable for each in self.references])
+        is_seen: Bools = (
+            is_on_target
+            & is_usable[np.abs(off_deg).argmin(axis=1)]
+            & (off_deg.min(axis=1) <= _SAME_STOP_DEG)
+            & (off_deg.max(axis=1) >= -_SAME_STOP_DEG)
+        )
+        return is_seen
+
+    def _mean_db(self, gain: Floats) -> Floats:
+        return decibels(self.prediction.per_subband(gain).diagonal())
+
+
+def compare_run(run: Run, *, like: Comparison | None = None) -> Comparison:
+    """Compare a run from `measure` with the pattern that its codes should give.
+
+    Gain is measured against the run's reference sweeps. A run without any has its level fitted to
+    the prediction, or taken from `like`, a fitted run of the same bench, to share its scale.
+    """
+    prediction = Prediction.of(run)
+    if not run.sweeps:
+        raise RequestError(f"{run.path} holds no sweeps yet. Finish it with --resume.")
+    angles_deg, power = by_angle(run)
+    predicted = prediction.gain(prediction.quantised, angles_deg)
+    references = references_in(run.reference_sweeps, prediction.model, prediction.frequency_hz)
+    in_lobe = _in_main_lobe(prediction, predicted) & is_in_view(angles_deg)[:, None]
+    if usable := [reference for reference in references if reference.is_usable]:
+        fed_power = prediction.model.fed_power(prediction.codes)
+        link, gain = measure_link(power, angles_deg, usable, fed_power)
+    else:
+        if references:  # they show only noise, which a fit would lift to the predicted gain
+            link = UNKNOWN_LINK
+        elif like is not None and like.level == "fitted":
+            link = like.link
+        else:
+            link = fit_link(power, predicted, angles_deg, in_lobe)
+        gain = link.remove(power, angles_deg)
+    difference_db = (decibels(gain) - decibels(predicted))[in_lobe]
+    if difference_db.size < _MIN_SCAN_ANGLES or link is UNKNOWN_LINK:
+        difference_db = np.array([np.nan])
+    worst_db, rms_db = float(np.abs(difference_db).max()), float(np.sqrt(np.mean(difference_db**2)))
+    return Comparison(
+        run.simulated, worst_db, rms_db, link, prediction, angles_deg, gain, tuple(references)
+    )
+
+
+def _in_main_lobe(prediction: Prediction, predicted: Floats) -> Bools:
+    """The targets are searched too, since the peak may lie outside the plane of the scan."""
+    weights, target = prediction.quantised, prediction.target
+    in_plane = prediction.gain(weights, prediction.fine_angles_deg())
+    at_targets = prediction.gain(weights, target.angles_deg, target.elevations_deg)
+    peak = np.vstack([in_plane, at_targets]).max(axis=0)
+    in_lobe: Bools = predicted >= peak / 10 ** (MAIN_LOBE_DB / 10)
+    return in_lobe
+
+
+def _peak_deg(angles_deg: Floats, power: Floats, max_step_deg: float) -> float:
+    """Place the peak between the scanned angles, by a parabola through the highest three."""
+    top = int(np.argmax(power))
+    near = slice(max(top - 1, 0), top + 2)
+    if np.isnan(power[top]) or np.abs(angles_deg[near] - angles_deg[top]).max() > max_step_deg:
+        return np.nan
+    if len(power[near]) < 3:  # at an end of the scan
+        return float(angles_deg[top])
+    peak_deg = parabola_peak(angles_deg[near], decibels(power[near]))
+    return float(angles_deg[top] if np.isnan(peak_deg) else peak_deg)
+
+
+def _subbands(is_meant: Bools) -> str:
+    numbers = [str(index + 1) for index in np.flatnonzero(is_meant)]
+    if is_meant.all():
+        return "the beam"
+    if len(numbers) > 6:
+        return f"{len(numbers)} subbands"
+    return f"subband{'s' * (len(numbers) > 1)} {', '.join(numbers)}"

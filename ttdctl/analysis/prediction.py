@@ -1,0 +1,129 @@
+"""What the beam of a run should look like, from what the run itself records."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ttdctl.analysis.levels import tones_of
+from ttdctl.beams import Array, Band, Target
+from ttdctl.direction import Direction
+from ttdctl.errors import RequestError
+from ttdctl.hal.calibration import Calibration
+from ttdctl.model import ArrayModel
+from ttdctl.model.array_model import designed_weights
+from ttdctl.model.codes import Codes
+from ttdctl.model.tables import CodeTables
+from ttdctl.numeric import Bools, Complexes, Floats, Ints
+from ttdctl.profiles import Profile
+from ttdctl.runs import Run
+from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
+
+
+def has_beam(run: Run) -> bool:
+    return run.kind == "measure" and "steering" in run.header.get("request", {})
+
+
+def stored_calibration(run: Run) -> Calibration | None:
+    document = run.header.get("calibration")
+    return Calibration.from_document(document) if document else None
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """Weights have shape (N, F) and a fed power of 1, so that |field|² is gain."""
+
+    profile: Profile
+    band: Band
+    target: Target
+    steering: dict[str, Any]
+    codes: Codes
+    frequency_hz: Floats
+    ideal: Complexes
+    quantised: Complexes
+    model: ArrayModel
+
+    @classmethod
+    def of(cls, run: Run) -> Self:
+        if not has_beam(run):
+            raise RequestError(f"{run.path} holds no steered beam. Name a run from `measure`.")
+        steering = run.header["request"]["steering"]
+        profile, band = Profile.from_document(run.header["profile"]), Band(**run.header["band"])
+        sines, sines_y, shares, amplitude, delay_s, phase_rad = (
+            np.array(steering[key], dtype=np.float64)
+            for key in ("sines", "sines_y", "shares", "amplitude", "delay_s", "phase_rad")
+        )
+        amplitude[steering["dead"]] = 0.0
+        codes, frequency_hz = Codes.from_dict(steering["codes"]), tones_of(run)
+        calibration = stored_calibration(run)
+        model = ArrayModel(
+            Array.from_positions(profile.positions_m, profile.carrier_hz, dead=steering["dead"]),
+            calibration.tables(band)
+            if calibration
+            else CodeTables.nominal(profile, band.center_hz),
+            calibration,
+            run.header["probe"]["distance_m"],
+        )
+        return cls(
+            profile,
+            band,
+            Target(sines, sines_y, shares, np.ones_like(shares)),
+            steering,
+            codes,
+            frequency_hz,
+            ideal=designed_weights(delay_s, phase_rad, amplitude, frequency_hz),
+            quantised=model.weights(codes, frequency_hz) / np.sqrt(model.fed_power(codes)),
+            model=model,
+        )
+
+    @property
+    def is_calibrated(self) -> bool:
+        return self.model.measured is not None
+
+    @property
+    def edges_hz(self) -> Floats:
+        return self.target.edges_hz(self.band)
+
+    def gain(
+        self, weights: Complexes, angles_deg: ArrayLike, elevations_deg: ArrayLike = 0.0
+    ) -> Floats:
+        """Return the power gain over one element, shape (angles, F)."""
+        directions = list(map(Direction, *np.broadcast_arrays(angles_deg, elevations_deg)))
+        return np.abs(self.model.field_of_weights(weights, self.frequency_hz, directions)) ** 2
+
+    def per_subband(self, power: Floats) -> Floats:
+        return subband_means(self.target, self.band, self.frequency_hz, power)
+
+    @property
+    def far_field_m(self) -> float:
+        aperture_m = float(np.hypot(*np.ptp(self.profile.positions_m, axis=0)))
+        return 2 * aperture_m**2 * self.band.high_hz / SPEED_OF_LIGHT_M_PER_S
+
+    @property
+    def lobe_deg(self) -> float:
+        """About the narrowest that a lobe can be in the plane of the scan."""
+        length_m = np.ptp(self.profile.positions_m, axis=0)[0]
+        return float(np.degrees(1 / max(length_m * self.band.high_hz / SPEED_OF_LIGHT_M_PER_S, 1)))
+
+    def fine_angles_deg(self, low_deg: float = -90.0, high_deg: float = 90.0) -> Floats:
+        """Return a grid that resolves every lobe."""
+        return np.linspace(low_deg, high_deg, int(np.clip(900 / self.lobe_deg, 361, 2001)))
+
+
+def subband_means(target: Target, band: Band, frequency_hz: Floats, power: Floats) -> Floats:
+    """Average (..., F) to (..., G). A subband that holds no tone gives NaN."""
+    is_member = target.subband_of(band, frequency_hz)[:, None] == np.arange(len(target.shares))
+    with np.errstate(invalid="ignore"):
+        means: Floats = power @ is_member / is_member.sum(axis=0)
+    return means
+
+
+def nearest_to_targets(
+    array: Array, band: Band, target: Target, angles_deg: Floats
+) -> tuple[Ints, Bools]:
+    """Return the index of the angle nearest each target, and whether it is within half power."""
+    nearest = np.abs(angles_deg[:, None] - target.angles_deg).argmin(axis=0)
+    off = np.array([np.sin(np.radians(angles_deg[nearest])) - target.sines, -target.sines_y])
+    cycles = array.positions_m @ off * band.center_hz / SPEED_OF_LIGHT_M_PER_S
+    return nearest, np.abs(np.exp(2j * np.pi * cycles).mean(axis=0)) ** 2 >= 0.5

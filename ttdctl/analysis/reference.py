@@ -1,0 +1,76 @@
+"""Measured gain: a beam's power over that of reference sweeps, tone by tone.
+
+The mean power of the reference states (see `ota/reference.py`) is the sum of the elements' powers.
+The cables, the path and the element's own pattern are in both the beam and the reference, and
+cancel. `measure` and `verify` both get their gains this way.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ttdctl.analysis.levels import thinned
+from ttdctl.direction import Direction
+from ttdctl.model import ArrayModel
+from ttdctl.model.codes import Codes
+from ttdctl.numeric import Floats, decibels, power_of
+from ttdctl.runs import Sweep
+
+REFERENCE, REPEAT = "reference", "reference again"  # labels of sweeps
+MIN_SNR_DB = 12.0  # noise alone reads as about 4 dB
+TOO_NOISY = (
+    f"The signal is less than {MIN_SNR_DB:g} dB above the noise and drift. Check the RF path, "
+    "or raise the power or the averages."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """What the reference sweeps at one angle show."""
+
+    angle_deg: float
+    element_power: Floats  # received from one element with no loss, at each tone
+    noise: float  # the power of what changed between two sweeps of one state
+    snr_db: float
+
+    @classmethod
+    def of(cls, model: ArrayModel, frequency_hz: Floats, sweeps: Sequence[Sweep]) -> Self:
+        """`sweeps` has one of each reference state, and then the first state again."""
+        angle_deg, tones = sweeps[-1].angle_deg, thinned(len(sweeps[0].values), len(frequency_hz))
+        power = power_of(np.array([sweep.values[tones] for sweep in sweeps]))
+        noise = float(np.mean((np.sqrt(power[0]) - np.sqrt(power[-1])) ** 2))
+        received = power[:-1].mean(axis=0)
+        # Dividing by the model's power allows for flips that the board's steps make inexact.
+        paths = model.paths(frequency_hz, Direction(angle_deg))
+        states = (Codes.from_dict(sweep.codes) for sweep in sweeps[:-1])
+        fields = [(model.weights(codes, frequency_hz) * paths).sum(axis=0) for codes in states]
+        signal = np.maximum(received - noise, noise) + 1e-300
+        snr_db = float(decibels(received.mean()) - decibels(noise))
+        return cls(angle_deg, signal / np.mean(np.abs(fields) ** 2, axis=0), noise, snr_db)
+
+    @property
+    def is_usable(self) -> bool:
+        return self.snr_db >= MIN_SNR_DB
+
+
+def references_in(
+    sweeps: Sequence[Sweep], model: ArrayModel, frequency_hz: Floats
+) -> list[Reference]:
+    """Return a reference for each complete set of these sweeps, in the order of measuring."""
+    references, taken = [], []
+    for sweep in sweeps:
+        if sweep.label in (REFERENCE, REPEAT):
+            taken.append(sweep)
+        if sweep.label == REPEAT:
+            references.append(Reference.of(model, frequency_hz, taken))
+            taken = []
+    return references
+
+
+def measured_gain(power: Floats, element_power: Floats, noise: float, fed_power: float) -> Floats:
+    """Return the gain over one element, on the scale of `ArrayModel.gain`."""
+    # A null cannot be seen below the noise, so at most half of a reading is taken for noise.
+    gain: Floats = np.maximum(power - noise, power / 2) / (element_power * fed_power)
+    return gain

@@ -1,0 +1,102 @@
+"""The field of an array: E(f) = Σ_n w_n(codes, f) · p_n(f, direction).
+
+w_n is element n's weight, from the code tables and any measured ripple. p_n is its path to the
+probe. The link and the pattern that all elements share are left out.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ttdctl.beams import Array
+from ttdctl.beams.patterns import array_factor
+from ttdctl.direction import Direction
+from ttdctl.model.codes import Codes
+from ttdctl.model.paths import probe_paths, sines_of
+from ttdctl.model.tables import CodeTables
+from ttdctl.numeric import Complexes, Floats
+
+Directions = Direction | Sequence[Direction]
+
+
+class MeasuredResponse(Protocol):
+    """Weights that include ripple, known between two frequencies. A `Calibration` is one."""
+
+    @property
+    def low_hz(self) -> float: ...
+    @property
+    def high_hz(self) -> float: ...
+    def response(self, codes: Codes, frequency_hz: ArrayLike) -> Complexes: ...
+
+
+@dataclass(frozen=True, eq=False)
+class ArrayModel:
+    """Results have shape (F,) for one direction, and (directions, F) for a list of them."""
+
+    array: Array
+    tables: CodeTables
+    measured: MeasuredResponse | None = None
+    distance_m: float | None = None  # of the probe; None is the far field
+
+    def weights(self, codes: Codes, frequency_hz: ArrayLike) -> Complexes:
+        """Return w_n, shape (N, F); zero for an element that is off or dead."""
+        tones_hz = _tones(frequency_hz)
+        weights = self.tables.weights(codes, tones_hz)
+        if self.measured is not None:
+            is_known = (self.measured.low_hz <= tones_hz) & (tones_hz <= self.measured.high_hz)
+            if is_known.any():
+                weights[:, is_known] = self.measured.response(codes, tones_hz[is_known])
+        weights[~self.array.alive] = 0
+        return weights
+
+    def paths(self, frequency_hz: ArrayLike, direction: Direction) -> Complexes:
+        """Return p_n, shape (N, F). Times `weights`, it gives each element's term of the field."""
+        delay_s, spreading = probe_paths(self.array.positions_m, direction, self.distance_m)
+        turn_rad = -2 * np.pi * np.outer(delay_s, _tones(frequency_hz))
+        paths: Complexes = spreading[:, None] * np.exp(1j * turn_rad)
+        return paths
+
+    def field(self, codes: Codes, frequency_hz: ArrayLike, direction: Directions) -> Complexes:
+        """Return E, in units of one element with no loss, so that states can be compared."""
+        return self.field_of_weights(self.weights(codes, frequency_hz), frequency_hz, direction)
+
+    def field_of_weights(
+        self, weights: Complexes, frequency_hz: ArrayLike, direction: Directions
+    ) -> Complexes:
+        """Return E for weights that need not come from codes, such as a design's own."""
+        tones_hz, angles_deg = _tones(frequency_hz), np.reshape(direction, (-1, 2))
+        if self.distance_m is None:  # plane waves allow a much quicker sum
+            centred_m = self.array.positions_m - self.array.positions_m.mean(axis=0)
+            field = array_factor(centred_m, tones_hz, weights, *sines_of(angles_deg)).T
+        else:
+            each_path = (self.paths(tones_hz, Direction(*angles)) for angles in angles_deg)
+            field = np.array([(weights * paths).sum(axis=0) for paths in each_path])
+        return field.reshape(*np.shape(direction)[:-1], len(tones_hz))
+
+    def fed_power(self, codes: Codes) -> float:
+        """Return Σ_n |w_n|², averaged over the band: what gain is relative to.
+
+        Loss that the elements share, and a taper's, is thus left to the link budget.
+        """
+        is_radiating = codes.on & self.array.alive & self.tables.alive
+        return float(np.sum(10 ** (self.tables.total(codes).gain_db[is_radiating] / 10)))
+
+    def gain(self, codes: Codes, frequency_hz: ArrayLike, direction: Directions) -> Floats:
+        """Return the power gain over one element fed with the same power. N elements give N."""
+        return np.abs(self.field(codes, frequency_hz, direction)) ** 2 / self.fed_power(codes)
+
+
+def designed_weights(
+    delay_s: Floats, phase_rad: Floats, amplitude: Floats, frequency_hz: Floats
+) -> Complexes:
+    """Return the weights of a beam with unlimited range and no steps, with a fed power of 1."""
+    turn_rad = phase_rad[:, None] - 2 * np.pi * np.outer(delay_s, frequency_hz)
+    weights: Complexes = (amplitude / np.linalg.norm(amplitude))[:, None] * np.exp(1j * turn_rad)
+    return weights
+
+
+def _tones(frequency_hz: ArrayLike) -> Floats:
+    return np.asarray(frequency_hz, dtype=np.float64).ravel()

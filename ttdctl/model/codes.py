@@ -1,0 +1,76 @@
+"""The state of a board in machine units."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ttdctl.errors import RequestError
+
+if TYPE_CHECKING:
+    from ttdctl.profiles import Profile
+
+STAGES = ("delay", "phase", "gain")
+
+
+@dataclass(frozen=True, eq=False)
+class Codes:
+    """One logical code per element and stage; zeros for a stage that the board lacks."""
+
+    on: NDArray[np.bool_]
+    delay: NDArray[np.int64]
+    phase: NDArray[np.int64]
+    gain: NDArray[np.int64]
+
+    def __post_init__(self) -> None:
+        for name in ("on", *STAGES):
+            given = np.asarray(getattr(self, name))
+            if given.ndim != 1 or given.shape != np.shape(self.on) or given.dtype.kind not in "biu":
+                raise RequestError(f"'{name}' must list one whole number for each element.")
+            # A private, frozen copy: the driver compares new codes with those it last wrote.
+            values = given.astype(np.bool_ if name == "on" else np.int64)
+            values.flags.writeable = False
+            object.__setattr__(self, name, values)
+
+    @classmethod
+    def zeros(cls, n_elements: int) -> Self:
+        """Return every element on, at code 0."""
+        zero = np.zeros(n_elements, np.int64)
+        return cls(np.ones(n_elements, np.bool_), zero, zero, zero)
+
+    @classmethod
+    def from_dict(cls, lists: Mapping[str, ArrayLike]) -> Self:
+        """Undo `to_dict`."""
+        return cls(*(np.asarray(lists[name]) for name in ("on", *STAGES)))
+
+    def to_dict(self) -> dict[str, list[int]]:
+        """Return plain lists, as a run stores them."""
+        return {name: getattr(self, name).astype(int).tolist() for name in ("on", *STAGES)}
+
+    def replace(self, **changes: ArrayLike) -> Self:
+        """Return a copy with other values for `on`, `delay`, `phase` or `gain`."""
+        return dataclasses.replace(self, **{k: np.asarray(v) for k, v in changes.items()})
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Codes) and self.to_dict() == other.to_dict()
+
+    def check(self, profile: "Profile") -> None:
+        """Refuse codes that the board does not have. Nothing is masked or wrapped."""
+        if len(self.on) != profile.n_elements:
+            raise RequestError(
+                f"{profile.name} has {profile.n_elements} elements, not {len(self.on)}. "
+                "Give one code for each."
+            )
+        if not profile.can_switch_off and not self.on.all():
+            raise RequestError(f"{profile.name} cannot switch elements off. Leave them all on.")
+        for name in STAGES:
+            stage, codes = getattr(profile, name), getattr(self, name)
+            count = len(stage.values) if stage else 1
+            if (outside := np.flatnonzero((codes < 0) | (codes >= count))).size:
+                raise RequestError(
+                    f"Element {outside[0]} has {name} code {codes[outside[0]]}. "
+                    f"{profile.name} takes 0 to {count - 1}."
+                )

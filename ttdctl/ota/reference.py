@@ -1,0 +1,54 @@
+"""States whose mean power is the sum of the elements' powers, whatever is wrong with the board.
+
+Each element is flipped by half a turn, or not, as the rows of a Hadamard matrix say. Over all rows
+the cross terms between elements cancel. That needs no element switch and no phase from the
+analyzer, and holds for any offsets, any element order and either phase sign.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ttdctl.analysis.reference import REFERENCE, REPEAT
+from ttdctl.beams import Array
+from ttdctl.hal.board import Board
+from ttdctl.model.codes import Codes
+from ttdctl.ota.acquire import Reading
+
+
+def reference_states(board: Board, array: Array | None = None) -> list[Codes]:
+    """`array` is the beam's own: elements that the beam leaves out stay out of its reference."""
+    array = array or board.array
+    count = array.size
+    # Inexact flips leave a residue of each element. A quadratic phase keeps those from adding up.
+    chirp_rad = np.pi * np.arange(count) ** 2 / count
+    boresight = board.plan(sines=[0.0], dead=np.flatnonzero(~array.alive))
+    plain = turned(board, boresight.codes, chirp_rad)
+    flipped = turned(board, plain, np.pi)
+    stage = _turning_stage(board)
+    signs = np.ones((1, 1), np.int8)
+    while len(signs) < count:  # Sylvester's construction, which saves importing SciPy
+        signs = np.block([[signs, signs], [signs, -signs]])
+    return [
+        plain.replace(**{stage: np.where(row > 0, getattr(plain, stage), getattr(flipped, stage))})
+        for row in signs[:, :count]
+    ]
+
+
+def reference_readings(states: list[Codes], angle_deg: float) -> list[Reading]:
+    """Return each state, and the first again to measure the noise."""
+    readings = [Reading(codes, REFERENCE, angle_deg) for codes in states]
+    return [*readings, Reading(states[0], REPEAT, angle_deg)]
+
+
+def turned(board: Board, codes: Codes, by_rad: ArrayLike) -> Codes:
+    """Return codes that lead by these angles: by the phase shifters, or else by short delays."""
+    stage = _turning_stage(board)
+    table = getattr(board.tables, stage)
+    delay_s, phase_rad, _ = table.at(getattr(codes, stage))
+    miss_rad = np.angle(np.exp(1j * (table.phase_rad - (phase_rad + by_rad)[:, None])))
+    tilt_rad = 2 * np.pi * board.band.width_hz * (table.delay_s - delay_s[:, None])
+    return codes.replace(**{stage: (miss_rad**2 + tilt_rad**2 / 12).argmin(axis=1)})
+
+
+def _turning_stage(board: Board) -> str:
+    return "phase" if board.profile.phase else "delay"
