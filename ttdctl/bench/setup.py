@@ -11,6 +11,8 @@ from ttdctl.beams import Band
 from ttdctl.bench.settings import FORMAT_VERSION, BandSettings, BenchSettings
 from ttdctl.bench.template import PLACEHOLDER
 from ttdctl.errors import RequestError, suggest
+from ttdctl.files.job import UsedFile, job
+from ttdctl.files.paths import expand_home
 from ttdctl.files.schema import check_version, validate
 from ttdctl.files.text import StrPath
 from ttdctl.files.yaml_file import Document, load_yaml
@@ -34,6 +36,7 @@ class Setup:
     settings: BenchSettings
     board: Board
     calibration_path: Path | None  # as the file names it, whether or not it is in use
+    source_files: tuple[UsedFile, ...] = ()
 
     @classmethod
     def from_file(
@@ -44,10 +47,11 @@ class Setup:
         center_hz: float | None = None,
         width_hz: float | None = None,
     ) -> Self:
-        document = load_yaml(path, what="bench file")
-        return cls.from_document(
-            document, Path(path).parent, None, calibration, center_hz, width_hz
-        )
+        with job() as reading:
+            document = load_yaml(path, what="bench file")
+        folder = expand_home(path).parent
+        setup = cls.from_document(document, folder, None, calibration, center_hz, width_hz)
+        return replace(setup, source_files=reading.files)
 
     @classmethod
     def from_document(
@@ -69,11 +73,7 @@ class Setup:
             _band(profile, settings.band)
         band = _band(profile, settings.band, center_hz, width_hz)
 
-        named = (
-            None
-            if settings.calibration is None
-            else folder / Path(settings.calibration).expanduser()
-        )
+        named = None if settings.calibration is None else folder / expand_home(settings.calibration)
         if calibration is None:
             with blame(document, "calibration"):
                 loaded = _calibration(named, profile, band)
@@ -82,6 +82,19 @@ class Setup:
         with blame(document, "dead"):
             board = Board(profile, band, loaded, dead=settings.dead)
         return cls(document, settings, board, named)
+
+    @property
+    def used_files(self) -> tuple[UsedFile, ...]:
+        """The files that this bench stands on, which none of its outputs may replace."""
+        parts = (self, self.board.profile, self.board.calibration)
+        return tuple(file for part in parts for file in getattr(part, "source_files", ()))
+
+    def using(self, path: StrPath | None, what: str) -> Self:
+        """Add a file to `used_files`."""
+        if path is None:
+            return self
+        file = UsedFile.read_as(expand_home(path), what)
+        return replace(self, source_files=(*self.source_files, file))
 
     def with_calibration(self, calibration: CalibrationChoice) -> Self:
         profile, band = self.board.profile, self.board.band

@@ -16,11 +16,11 @@ _AnyPath = str | os.PathLike[str]
 
 class UsedFile(NamedTuple):
     real_path: str
-    role: str  # completes "FILE is ...", as in "the bench file that this job reads"
+    role: str  # completes "FILE is ...", as in "the bench file that this job uses"
 
     @classmethod
     def read_as(cls, path: _AnyPath, what: str) -> "UsedFile":
-        return cls(_real(path), f"the {what} that this job reads")
+        return cls(_real(path), f"the {what} that this job uses")
 
     @classmethod
     def written(cls, path: _AnyPath) -> "UsedFile":
@@ -78,7 +78,8 @@ def note_output(path: _AnyPath) -> None:
 
 def role_of(path: _AnyPath) -> str | None:
     """Say what the open jobs already use this file for, if anything."""
-    return next((file.role for each in _open_jobs.get() if (file := each.find(path))), None)
+    innermost_first = reversed(_open_jobs.get())
+    return next((file.role for each in innermost_first if (file := each.find(path))), None)
 
 
 def _real(path: _AnyPath) -> str:

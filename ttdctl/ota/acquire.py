@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from ttdctl.beams import Band
@@ -38,6 +38,7 @@ class Progress:
     total: int
     sweep: Sweep
     remaining_s: float
+    run: Run | None = field(default=None, repr=False, compare=False)  # so far, with its references
 
 
 OnProgress = Callable[[Progress], None]
@@ -76,6 +77,9 @@ class Rig(Protocol):
 
     def check_angle(self, angle_deg: float) -> None:
         """Raise `RequestError` if the array cannot be turned to see the probe at this angle."""
+
+    def apply(self, codes: Codes) -> None:
+        """Write codes to the board, outside a plan."""
 
     def acquire(
         self,

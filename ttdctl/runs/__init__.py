@@ -1,7 +1,8 @@
 """Measurements on disk: one SQLite file for each run, whole after a kill at any moment."""
 
+from ttdctl.runs.info import RunInfo
 from ttdctl.runs.reader import open_run
 from ttdctl.runs.run import Run, Sweep
 from ttdctl.runs.writer import RunWriter
 
-__all__ = ["Run", "RunWriter", "Sweep", "open_run"]
+__all__ = ["Run", "RunInfo", "RunWriter", "Sweep", "open_run"]

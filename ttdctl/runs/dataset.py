@@ -1,62 +1,65 @@
-"""A run as labelled arrays."""
+"""Sweeps as labelled arrays."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ttdctl.runs.layout import to_json
-from ttdctl.runs.run import Run
+from ttdctl.runs.sweep import Sweep
 
 if TYPE_CHECKING:
     import xarray
 
 
-def to_dataset(run: Run) -> "xarray.Dataset":
+def to_dataset(
+    sweeps: Sequence[Sweep],
+    frequency_hz: NDArray[np.float64],
+    *,
+    along: str,
+    is_complex: bool,
+    attributes: dict[str, Any],
+) -> "xarray.Dataset":
+    """`along` names the dimension of the sweeps: "angle_deg" or "sweep"."""
     import xarray
 
-    along = "angle_deg" if run.kind == "measure" else "sweep"
     variables: dict[str, Any] = {
-        values_name(run): (
+        values_name(is_complex): (
             (along, "frequency_hz"),
-            run.values.copy(),
-            {"units": "1" if run.is_complex else "dBm", "origin": run.origin},
+            stack(sweeps, len(frequency_hz), is_complex),
+            {"units": "1" if is_complex else "dBm", "origin": attributes["origin"]},
         )
     }
+    angles_deg = np.array([sweep.angle_deg for sweep in sweeps], dtype=float)
     coordinates: dict[str, Any] = {
-        "frequency_hz": ("frequency_hz", run.frequency_hz, {"units": "Hz"}),
-        "angle_deg": (along, run.angles_deg, {"units": "degree"}),
-        "sweep": (along, np.arange(len(run.sweeps))),
-        "label": (along, np.array([sweep.label for sweep in run.sweeps], dtype=object)),
-        "utc": (along, np.array([sweep.utc for sweep in run.sweeps], dtype=object)),
+        "frequency_hz": ("frequency_hz", frequency_hz, {"units": "Hz"}),
+        "angle_deg": (along, angles_deg, {"units": "degree"}),
+        "sweep": (along, np.arange(len(sweeps))),
+        "label": (along, np.array([sweep.label for sweep in sweeps], dtype=object)),
+        "utc": (along, np.array([sweep.utc for sweep in sweeps], dtype=object)),
     }
-    for name, codes in code_arrays(run).items():
+    for name, codes in code_arrays(sweeps).items():
         variables[name] = ((along, "element"), codes)
         coordinates["element"] = np.arange(codes.shape[1])
-    return xarray.Dataset(variables, coordinates, attributes(run))
+    return xarray.Dataset(variables, coordinates, attributes)
 
 
-def values_name(run: Run) -> str:
-    return "s21" if run.is_complex else "power_dbm"
+def values_name(is_complex: bool) -> str:
+    return "s21" if is_complex else "power_dbm"
 
 
-def code_arrays(run: Run) -> dict[str, NDArray[np.int32]]:
-    """The codes of each stage, with shape (sweeps, elements); none if the run has no codes."""
-    stages = run.sweeps[0].codes if run.sweeps else {}
+def stack(sweeps: Sequence[Sweep], points: int, is_complex: bool) -> NDArray[Any]:
+    """The traces, with shape (sweeps, frequencies)."""
+    stacked = np.array([sweep.values for sweep in sweeps], complex if is_complex else float)
+    return stacked.reshape(len(sweeps), points)
+
+
+def code_arrays(sweeps: Sequence[Sweep]) -> dict[str, NDArray[np.int32]]:
+    """The codes of each stage, with shape (sweeps, elements); none if the sweeps have no codes."""
+    stages = sweeps[0].codes if sweeps else {}
     return {
         stage if stage == "on" else f"{stage}_code": np.array(
-            [sweep.codes[stage] for sweep in run.sweeps], dtype=np.int32
+            [sweep.codes[stage] for sweep in sweeps], dtype=np.int32
         )
         for stage in stages
-    }
-
-
-def attributes(run: Run) -> dict[str, Any]:
-    """Provenance, in the types that netCDF and MATLAB files can hold."""
-    return {
-        "kind": run.kind,
-        "origin": run.origin,
-        "simulated": int(run.simulated),
-        "is_complete": int(run.is_complete),
-        "header_json": to_json(run.header),
     }

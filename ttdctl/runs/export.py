@@ -3,21 +3,34 @@
 import csv
 import io
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ttdctl import __version__
-from ttdctl.errors import RequestError, suggest
-from ttdctl.files.output import check_output_folder, write_text, writing
+from ttdctl.errors import FileError, RequestError, suggest
+from ttdctl.files.job import UsedFile, job, role_of
+from ttdctl.files.output import (
+    check_output,
+    check_output_folder,
+    to_utf8,
+    write_text,
+    writing,
+    writing_folder,
+)
+from ttdctl.files.paths import expand_home
 from ttdctl.files.table import safe_cell
 from ttdctl.files.text import StrPath
-from ttdctl.runs.dataset import attributes, code_arrays, values_name
-from ttdctl.runs.reader import first_bytes
+from ttdctl.runs.dataset import code_arrays, stack, to_dataset, values_name
+from ttdctl.runs.layout import first_bytes
 from ttdctl.runs.run import Run, Sweep
 
+if TYPE_CHECKING:
+    import xarray
+
+_MANIFEST_START = "# origin: "
 _SIGNATURE = "Exported by ttdctl"
 _MAX_MATLAB_BYTES = 2**31 - 2**10  # of one variable, in the level-5 format
 
@@ -30,16 +43,16 @@ def export_run(
     A Touchstone file holds one sweep, so for more, `out` is a folder. With no `out`, the export
     is named after the run.
     """
-    target = None if out is None else Path(out)
+    target = None if out is None else expand_home(out)
     chosen = _FORMATS[_format_name(format, target)]
     if target is None:
         is_folder = chosen.suffix == ".s2p" and len(run.sweeps) > 1
         target = run.path.with_name(run.path.stem + ("-touchstone" if is_folder else chosen.suffix))
     if not run.sweeps:
         raise RequestError(f"{run.path} holds no sweeps yet. Finish it with --resume.")
-    if target.resolve() == run.path.resolve():
-        raise RequestError(f"{target} is the run itself. Choose another name for the export.")
-    return chosen.write(run, target, overwrite)
+    itself = UsedFile.read_as(run.path, "run")._replace(role="the run itself")
+    with job([itself, *run.source_files]):
+        return chosen.write(run, target, overwrite)
 
 
 def _format_name(name: str | None, out: Path | None) -> str:
@@ -62,13 +75,34 @@ def _format_name(name: str | None, out: Path | None) -> str:
 
 
 def _write_netcdf(run: Run, out: Path, overwrite: bool) -> list[Path]:
-    dataset = run.to_xarray()
-    if run.is_complex:  # most netCDF readers have no complex type
-        s21 = dataset["s21"]
-        dataset = dataset.drop_vars("s21").assign(s21_real=s21.real, s21_imag=s21.imag)
+    check_output(out, overwrite=overwrite)
+    dataset = _real_valued(run.to_xarray())
+    if run.reference_sweeps:
+        references = _real_valued(
+            to_dataset(
+                run.reference_sweeps,
+                run.frequency_hz,
+                along="sweep",
+                is_complex=run.is_complex,
+                attributes={"origin": run.origin},
+            )
+        )
+        names = set(map(str, references.variables)) - {"frequency_hz", "element"}
+        dataset.update(references.rename({name: f"reference_{name}" for name in names}))
+    # In memory first: the HDF5 library crashes the process if its disk fills.
+    image = io.BytesIO()
+    dataset.to_netcdf(image, engine="h5netcdf")
     with writing(out, overwrite=overwrite) as scratch:
-        dataset.to_netcdf(scratch, engine="h5netcdf")
+        scratch.write_bytes(image.getbuffer())
     return [out]
+
+
+def _real_valued(dataset: "xarray.Dataset") -> "xarray.Dataset":
+    """Most netCDF readers have no complex type."""
+    if "s21" not in dataset:
+        return dataset
+    s21 = dataset["s21"]
+    return dataset.drop_vars("s21").assign(s21_real=s21.real, s21_imag=s21.imag)
 
 
 def _write_matlab(run: Run, out: Path, overwrite: bool) -> list[Path]:
@@ -76,18 +110,24 @@ def _write_matlab(run: Run, out: Path, overwrite: bool) -> list[Path]:
 
     if run.values.nbytes > _MAX_MATLAB_BYTES:
         raise RequestError(f"{run.path} is too large for a MATLAB file. Export it as netCDF.")
-    variables: dict[str, Any] = {
-        values_name(run): run.values,
-        "frequency_hz": run.frequency_hz[np.newaxis, :],
-        "angle_deg": run.angles_deg[:, np.newaxis],
-        "label": np.array([[sweep.label] for sweep in run.sweeps], dtype=object),
-        "utc": np.array([[sweep.utc] for sweep in run.sweeps], dtype=object),
-        **code_arrays(run),
-        **attributes(run),
-    }
+    variables = {"frequency_hz": run.frequency_hz[np.newaxis, :]} | run.attributes
+    variables |= _matlab_arrays(run, run.sweeps)
+    if run.reference_sweeps:
+        references = _matlab_arrays(run, run.reference_sweeps)
+        variables |= {f"reference_{name}": array for name, array in references.items()}
     with writing(out, overwrite=overwrite) as scratch, scratch.open("wb") as file:
         savemat(file, variables)
     return [out]
+
+
+def _matlab_arrays(run: Run, sweeps: Sequence[Sweep]) -> dict[str, Any]:
+    return {
+        values_name(run.is_complex): stack(sweeps, len(run.frequency_hz), run.is_complex),
+        "angle_deg": np.array([[sweep.angle_deg] for sweep in sweeps], dtype=float),
+        "label": np.array([[sweep.label] for sweep in sweeps], dtype=object),
+        "utc": np.array([[sweep.utc] for sweep in sweeps], dtype=object),
+        **code_arrays(sweeps),
+    }
 
 
 def _write_csv(run: Run, out: Path, overwrite: bool) -> list[Path]:
@@ -122,16 +162,28 @@ def _write_touchstone(run: Run, out: Path, overwrite: bool) -> list[Path]:
                 f"Write a folder of them with --format touchstone --out {out.with_suffix('')}."
             )
         return [write_text(out, _touchstone(run, run.sweeps[0]), overwrite=overwrite)]
-    folder = check_output_folder(out, overwrite=overwrite)
-    files = [
-        write_text(folder / f"sweep_{number:05}.s2p", _touchstone(run, sweep), overwrite=overwrite)
-        for number, sweep in enumerate(run.sweeps)
-    ]
+    return _write_touchstone_folder(run, check_output_folder(out, overwrite=overwrite), overwrite)
+
+
+def _write_touchstone_folder(run: Run, folder: Path, overwrite: bool) -> list[Path]:
+    files = [folder / f"sweep_{number:05}.s2p" for number in range(len(run.sweeps))]
+    manifest = folder / "manifest.csv"
+    for file in (*files, manifest):
+        if check_output(file, overwrite=overwrite).exists() and not _is_exported(file):
+            raise FileError(f"{file} is no part of an earlier export. Choose another folder.")
+    with writing_folder(folder, overwrite=overwrite) as scratch:
+        for file, sweep in zip(files, run.sweeps, strict=True):
+            (scratch / file.name).write_bytes(to_utf8(_touchstone(run, sweep)))
+        (scratch / manifest.name).write_bytes(to_utf8(_manifest(run, files)))
     for left_over in set(folder.glob(f"sweep_{'[0-9]' * 5}.s2p")) - set(files):
-        if _SIGNATURE.encode() in first_bytes(left_over, 64):
+        if _is_exported(left_over) and not role_of(left_over):
             left_over.unlink()  # of the longer export that this one replaces
-    manifest = write_text(folder / "manifest.csv", _manifest(run, files), overwrite=overwrite)
     return [*files, manifest]
+
+
+def _is_exported(file: Path) -> bool:
+    start = first_bytes(file, 64)
+    return _SIGNATURE.encode() in start or start.startswith(_MANIFEST_START.encode())
 
 
 def _touchstone(run: Run, sweep: Sweep) -> str:
@@ -160,20 +212,18 @@ def _manifest(run: Run, files: list[Path]) -> str:
     for file, sweep in zip(files, run.sweeps, strict=True):
         codes = (" ".join(str(int(code)) for code in sweep.codes[stage]) for stage in stages)
         table.writerow([file.name, safe_cell(sweep.label), sweep.angle_deg, *codes])
-    return f"# origin: {run.origin}\n{text.getvalue()}"
+    return f"{_MANIFEST_START}{run.origin}\n{text.getvalue()}"
 
 
 def _provenance(run: Run) -> list[str]:
-    header = run.header
+    info = run.info
     facts = {
         "origin": run.origin,
         "run": f"{run.path.name} ({run.kind}{'' if run.is_complete else ' unfinished'})",
-        "profile": (header.get("profile") or {}).get("name"),
-        "instrument": header.get("instrument"),
-        "analyzer parameter": header.get("analyzer", {}).get("parameter")
-        if run.is_complex
-        else None,
-        "started": header.get("started_utc"),
+        "profile": (info.profile or {}).get("name"),
+        "instrument": info.instrument,
+        "analyzer parameter": info.analyzer.get("parameter") if run.is_complex else None,
+        "started": info.started_utc,
     }
     lines = (f"{name}: {_one_line(fact)}" for name, fact in facts.items() if fact)
     return [f"{_SIGNATURE} {__version__}", *lines]

@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ttdctl.runs.run import Sweep
+from ttdctl.runs.sweep import Sweep
 
 APPLICATION_ID = int.from_bytes(b"TTDR")
 VERSION = 1
 MAX_BYTES = 4 * 2**30
-BUSY_TIMEOUT_S = 30.0
+BUSY_TIMEOUT_S = 5.0
+SQLITE_MARK = b"SQLite format 3\x00"
+SPARE_NAME_BYTES = len("-journal")  # the most that a side file or the lock adds to a run's name
 
 SWEEPS = "sweeps"
 # Made with the first reference sweep. A reader that does not know this table loses nothing else,
@@ -62,6 +64,33 @@ def connect(path: Path, *, timeout_s: float = BUSY_TIMEOUT_S) -> sqlite3.Connect
 def journal_of(path: Path) -> Path:
     """Where SQLite keeps what it needs to undo a commit that was cut short."""
     return Path(f"{path.resolve()}-journal")
+
+
+def side_files(path: Path) -> list[Path]:
+    """The files beside a run that SQLite needs to read it: after a kill, or while it is open."""
+    named = (Path(f"{path.resolve()}{end}") for end in ("-journal", "-wal"))
+    return [file for file in named if file.exists()]
+
+
+def remove_side_files(path: Path) -> None:
+    """Do this before giving a new file the name of an old run, or SQLite applies them to it."""
+    if not path.is_symlink():  # only the link is replaced, and its target keeps its files
+        for end in ("-journal", "-wal", "-shm"):
+            Path(f"{path}{end}").unlink(missing_ok=True)
+
+
+def first_bytes(path: Path, count: int) -> bytes:
+    """Return the start of a file, or nothing if it cannot be read."""
+    try:
+        with path.open("rb") as file:
+            return file.read(count)
+    except OSError:
+        return b""
+
+
+def primary_code(error: BaseException) -> int:
+    """SQLite's result code, such as `SQLITE_BUSY`, or 0 for any other error."""
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF
 
 
 def checksum(*columns: object) -> int:

@@ -5,26 +5,43 @@ import shutil
 import sqlite3
 import tempfile
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ttdctl.errors import FileError
+from ttdctl.files.job import UsedFile, note_input
+from ttdctl.files.paths import expand_home
 from ttdctl.files.text import StrPath
 from ttdctl.runs import layout
+from ttdctl.runs.layout import SQLITE_MARK, first_bytes
 from ttdctl.runs.run import Run, Sweep
 
-SQLITE_MARK = b"SQLite format 3\x00"
-_CANNOT_UNDO = (sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_IOERR)
+__all__ = ["SQLITE_MARK", "first_bytes", "open_run", "read_run"]
+
+_CANNOT_WRITE_BESIDE = (
+    sqlite3.SQLITE_READONLY,
+    sqlite3.SQLITE_CANTOPEN,
+    sqlite3.SQLITE_IOERR,
+    sqlite3.SQLITE_FULL,
+)
 _ROWS_PER_READ = 256
 
 
 def open_run(path: StrPath) -> Run:
     """Read a run file whole, as far as it has been written."""
-    source = Path(path)
+    run = read_run(expand_home(path))
+    note_input(run.path, "run")
+    return run
+
+
+def read_run(source: Path) -> Run:
+    """Read a run that the job itself is writing, and so is not one of its inputs."""
     try:
         _check_file(source)
-        return _read_or_recover(source)
+        run = _read_or_recover(source)
+        return replace(run, source_files=(UsedFile.read_as(source, "run"),))
     except FileNotFoundError:
         raise FileError(f"The run {source} does not exist. Check the path.") from None
     except OSError as error:
@@ -32,24 +49,17 @@ def open_run(path: StrPath) -> Run:
             f"Cannot read the run {source}: {error.strerror}. Check the path."
         ) from None
     except sqlite3.Error as error:
-        if _primary_code(error) == sqlite3.SQLITE_BUSY:
+        if layout.primary_code(error) == sqlite3.SQLITE_BUSY:
             raise FileError(f"Another program has locked {source}. Close it there.") from None
-        if _primary_code(error) == sqlite3.SQLITE_CANTOPEN:
-            raise FileError(f"Cannot read the run {source}. Check its permissions.") from None
+        if layout.primary_code(error) in _CANNOT_WRITE_BESIDE:
+            raise FileError(
+                f"Cannot read the run {source}: {error}. Check its permissions and the disk."
+            ) from None
         if first_bytes(source, len(SQLITE_MARK)) != SQLITE_MARK:
             raise _foreign(source) from None
         raise _damaged(source, str(error)) from None
     except UnicodeDecodeError:  # in SQLite's own complaint about it
         raise _damaged(source, "its list of tables is unreadable") from None
-
-
-def first_bytes(path: Path, count: int) -> bytes:
-    """Return the start of a file, or nothing if it cannot be read."""
-    try:
-        with path.open("rb") as file:
-            return file.read(count)
-    except OSError:
-        return b""
 
 
 def _check_file(path: Path) -> None:
@@ -62,21 +72,18 @@ def _check_file(path: Path) -> None:
         raise _foreign(path)
 
 
-def _primary_code(error: sqlite3.Error) -> int:
-    return getattr(error, "sqlite_errorcode", 0) & 0xFF
-
-
 def _read_or_recover(path: Path) -> Run:
     try:
         return _read(path, path)
     except sqlite3.OperationalError as error:
-        if _primary_code(error) not in _CANNOT_UNDO or not layout.journal_of(path).exists():
+        if layout.primary_code(error) not in _CANNOT_WRITE_BESIDE:
             raise
-    # A kill cut a commit short, and SQLite may not undo it where the file lies.
+    # To read an unfinished or killed run SQLite writes beside it, which it cannot do here.
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, "run.ttd")
         shutil.copyfile(path, copy)
-        shutil.copyfile(layout.journal_of(path), layout.journal_of(copy))
+        for file in layout.side_files(path):
+            shutil.copyfile(file, f"{copy}-{file.name.rpartition('-')[2]}")
         return _read(copy, path)
 
 
@@ -121,7 +128,7 @@ def _read_sweeps(
 ) -> tuple[Sweep, ...]:
     sweeps: list[Sweep] = []
     query = f"SELECT * FROM {table} WHERE number >= ? ORDER BY number LIMIT {_ROWS_PER_READ}"
-    # A writer must wait while we read, so read a little at a time.
+    # A long read would keep a writer's newest sweeps out of the main file.
     while rows := database.execute(query, (len(sweeps),)).fetchall():
         for row in rows:
             if row[0] != len(sweeps) or layout.checksum(*row[:-1]) != row[-1]:
@@ -140,5 +147,5 @@ def _foreign(path: Path) -> FileError:
 def _damaged(path: Path, reason: str) -> FileError:
     return FileError(
         f"The run {path} is damaged: {reason}. Copy it again from where it was written, "
-        "with its -journal file if it has one."
+        "with its -wal or -journal file if it has one."
     )

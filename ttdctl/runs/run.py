@@ -2,31 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import ValidationError
+
+from ttdctl.errors import FileError
+from ttdctl.files.job import UsedFile
+from ttdctl.runs.dataset import stack, to_dataset
+from ttdctl.runs.info import RunInfo
+from ttdctl.runs.layout import to_json
+from ttdctl.runs.sweep import Sweep, utc_now
 
 if TYPE_CHECKING:
     import xarray
 
-
-def utc_now() -> str:
-    return datetime.now(UTC).isoformat(timespec="milliseconds")
-
-
-@dataclass(frozen=True, eq=False)
-class Sweep:
-    """One trace, with the state of the board and the direction in which it was taken."""
-
-    values: NDArray[Any]  # complex S21, or real dBm from a power-only bench
-    codes: dict[str, list[int]]  # for each stage, the code of each element; empty if unknown
-    angle_deg: float  # where the array sees the probe
-    label: str = ""
-    utc: str = field(default_factory=utc_now)
+__all__ = ["Run", "Sweep", "utc_now"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +34,19 @@ class Run:
     is_complete: bool
     # What gain is measured against. They are no part of `sweeps`, `values` or `to_xarray()`.
     reference_sweeps: Sequence[Sweep] = field(default=(), repr=False)
+    source_files: Sequence[UsedFile] = field(default=(), repr=False)  # which no export replaces
+
+    @cached_property
+    def info(self) -> RunInfo:
+        """The header as a typed object."""
+        try:
+            return RunInfo.model_validate(self.header)
+        except ValidationError as error:
+            key = ".".join(map(str, error.errors()[0]["loc"]))
+            raise FileError(
+                f"The header of {self.path} has an unusable '{key}'. "
+                "Correct the program that wrote the run."
+            ) from None
 
     @property
     def kind(self) -> str:
@@ -64,8 +71,7 @@ class Run:
     @cached_property
     def values(self) -> NDArray[Any]:
         """All sweeps, with shape (sweeps, frequencies)."""
-        stacked = np.array([s.values for s in self.sweeps], complex if self.is_complex else float)
-        return stacked.reshape(len(self.sweeps), len(self.frequency_hz))
+        return stack(self.sweeps, len(self.frequency_hz), self.is_complex)
 
     @cached_property
     def angles_deg(self) -> NDArray[np.float64]:
@@ -77,6 +83,21 @@ class Run:
         The dimensions are (angle_deg, frequency_hz) for a measured beam, and
         (sweep, frequency_hz) for other runs, in which one angle has many sweeps.
         """
-        from ttdctl.runs.dataset import to_dataset
+        return to_dataset(
+            self.sweeps,
+            self.frequency_hz,
+            along="angle_deg" if self.kind == "measure" else "sweep",
+            is_complex=self.is_complex,
+            attributes=self.attributes,
+        )
 
-        return to_dataset(self)
+    @property
+    def attributes(self) -> dict[str, Any]:
+        """Provenance, in the types that netCDF and MATLAB files can hold."""
+        return {
+            "kind": self.kind,
+            "origin": self.origin,
+            "simulated": int(self.simulated),
+            "is_complete": int(self.is_complete),
+            "header_json": to_json(self.header),
+        }

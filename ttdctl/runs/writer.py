@@ -1,5 +1,6 @@
 """Writing a run. Each sweep is on the disk when `append` returns."""
 
+import logging
 import sqlite3
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
@@ -12,11 +13,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ttdctl.errors import FileError, RequestError
+from ttdctl.files.job import job
 from ttdctl.files.output import check_output, writing
+from ttdctl.files.paths import expand_home
 from ttdctl.files.text import StrPath
 from ttdctl.runs import layout
-from ttdctl.runs.reader import open_run
+from ttdctl.runs.reader import read_run
 from ttdctl.runs.run import Run, Sweep
+
+logger = logging.getLogger(__name__)
 
 _INSERT_SWEEP = "INSERT INTO {} VALUES (?, ?, ?, ?, ?, ?, ?)"
 
@@ -25,13 +30,14 @@ class RunWriter:
     """The one writer of a run file. Get it from `create` or `resume`, and close it."""
 
     def __init__(self, path: Path, held: ExitStack) -> None:
-        self._start = open_run(path)
+        self._start = read_run(path)
         self._sweeps = list(self._start.sweeps)
         self._references = list(self._start.reference_sweeps)
         self._is_complete = self._start.is_complete
-        # The default rollback journal keeps every committed sweep in the one file. A write-ahead
-        # log would be faster, but a copy of the file taken after a kill would lack sweeps.
         self._database = held.enter_context(closing(layout.connect(path)))
+        if not self._is_complete:
+            _use_write_ahead_log(self._database)
+            held.callback(self._leave_one_file)
         self._held = held.pop_all()
 
     @classmethod
@@ -45,20 +51,22 @@ class RunWriter:
     ) -> Self:
         """Start a run. The header is JSON data, and must give `kind` and `simulated`."""
         start = Run(
-            Path(path), dict(header), np.asarray(frequency_hz, float), (), is_complete=False
+            expand_home(path), dict(header), np.asarray(frequency_hz, float), (), is_complete=False
         )
-        with ExitStack() as held, _storing(start.path):
+        with ExitStack() as held, storing(start.path):
             _create(start.path, start, held, overwrite)
             return cls(start.path, held)
 
     @classmethod
     def resume(cls, path: StrPath) -> Self:
         """Continue a run after its last committed sweep."""
-        target = Path(path)
-        if not target.is_file():
-            raise FileError(f"There is no run {target} to resume. Check the path, or start anew.")
-        with ExitStack() as held, _storing(target):
-            held.enter_context(_sole_writer(target))
+        target = expand_home(path)
+        with ExitStack() as held, storing(target):
+            if not target.is_file():
+                raise FileError(
+                    f"There is no run {target} to resume. Check the path, or start anew."
+                )
+            held.enter_context(sole_writer(target))
             return cls(target, held)
 
     @property
@@ -76,7 +84,7 @@ class RunWriter:
         table = layout.REFERENCE_SWEEPS if is_reference else layout.SWEEPS
         stored = self._references if is_reference else self._sweeps
         row = layout.to_row(len(stored), sweep)
-        with _storing(self._start.path):
+        with storing(self._start.path):
             if not stored:
                 self._database.execute(layout.create_table(table))
             self._database.execute(_INSERT_SWEEP.format(table), row)
@@ -84,7 +92,7 @@ class RunWriter:
 
     def finish(self) -> None:
         """Record that every planned sweep is there."""
-        with _storing(self._start.path):
+        with storing(self._start.path):
             self._database.execute("UPDATE run SET final_count = ?", (len(self._sweeps),))
         self._is_complete = True
 
@@ -96,6 +104,22 @@ class RunWriter:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+    def _leave_one_file(self) -> None:
+        with suppress(sqlite3.Error):  # a full disk, which has been reported
+            _, logged, copied = self._database.execute("PRAGMA wal_checkpoint").fetchone()
+            if copied < logged:
+                logger.warning(
+                    "warning: another program is reading %s, so its newest sweeps are still in "
+                    "its -wal file. Keep the two together until that program is closed and "
+                    "`ttdctl inspect` has read the run.",
+                    self._start.path,
+                )
+            elif self._is_complete:
+                # Other programs can then read it in a read-only folder. An unfinished run keeps
+                # the log, since an open reader would prevent the change back on resuming.
+                self._database.execute("PRAGMA busy_timeout = 100")
+                self._database.execute("PRAGMA journal_mode = DELETE")
 
     def _check(self, sweep: Sweep) -> None:
         path, points = self._start.path, len(self._start.frequency_hz)
@@ -117,10 +141,27 @@ class RunWriter:
             raise FileError(f"The run {path} is full. Measure fewer points, or in several runs.")
 
 
+def _use_write_ahead_log(database: sqlite3.Connection) -> None:
+    """Keep readers from blocking the writer, and copy each commit into the main file at once."""
+    try:
+        database.execute("PRAGMA journal_mode = WAL")
+        database.execute("PRAGMA user_version")  # the first read maps the log's shared memory
+    except sqlite3.OperationalError as error:
+        if layout.primary_code(error) != sqlite3.SQLITE_IOERR:
+            raise
+        # Some shared folders cannot map memory. Only an exclusive lock leaves the log without it.
+        database.executescript(
+            "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = DELETE; "
+            "PRAGMA locking_mode = NORMAL; PRAGMA user_version"
+        )
+    database.execute("PRAGMA wal_autocheckpoint = 1")
+
+
 def save_run(run: Run, path: StrPath, *, overwrite: bool = False) -> None:
     """Store a run that is already in memory, whole or not at all."""
-    with ExitStack() as held, _storing(Path(path)):
-        _create(Path(path), run, held, overwrite)
+    target = expand_home(path)
+    with job(run.source_files), ExitStack() as held, storing(target):
+        _create(target, run, held, overwrite)
 
 
 def _create(path: Path, run: Run, held: ExitStack, overwrite: bool) -> None:
@@ -129,8 +170,9 @@ def _create(path: Path, run: Run, held: ExitStack, overwrite: bool) -> None:
         raise RequestError("A run's header must give its `kind`, and `simulated` as a bool.")
     columns = (layout.to_json(run.header), np.asarray(run.frequency_hz, "<f8").tobytes())
     final_count = len(run.sweeps) if run.is_complete else None
-    check_output(path, overwrite=overwrite).parent.mkdir(parents=True, exist_ok=True)
-    held.enter_context(_sole_writer(path))
+    check_output(path, overwrite=overwrite, spare_bytes=layout.SPARE_NAME_BYTES)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    held.enter_context(sole_writer(path))
     with writing(path, overwrite=overwrite) as scratch:
         scratch.write_bytes(b"")
         with closing(layout.connect(scratch)) as database:
@@ -144,12 +186,14 @@ def _create(path: Path, run: Run, held: ExitStack, overwrite: bool) -> None:
                     rows = starmap(layout.to_row, enumerate(sweeps))
                     database.executemany(_INSERT_SWEEP.format(table), rows)
             database.execute("COMMIT")
-        # SQLite would apply the journal of a killed namesake to the new file.
-        layout.journal_of(path).unlink(missing_ok=True)
+            if not run.is_complete:
+                _use_write_ahead_log(database)  # before a reader can be in the way
+        layout.remove_side_files(scratch)
+        layout.remove_side_files(path)
 
 
 @contextmanager
-def _sole_writer(path: Path) -> Iterator[None]:
+def sole_writer(path: Path) -> Iterator[None]:
     """Hold a lock that the system frees on a kill, and that leaves readers of the run free.
 
     SQLite's own locking works on every system and between threads, so the lock is an empty
@@ -175,10 +219,16 @@ def _sole_writer(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def _storing(path: Path) -> Iterator[None]:
+def storing(path: Path) -> Iterator[None]:
+    """Turn a failure to write a run into an error that names it."""
     try:
         yield
     except (sqlite3.Error, OSError) as error:
+        if layout.primary_code(error) == sqlite3.SQLITE_BUSY:
+            raise FileError(
+                f"Another program has locked {path}. Close it there. "
+                "The sweeps stored so far are kept."
+            ) from error
         raise FileError(
             f"Cannot write the run {path}: {error}. Check the disk's space and the folder's "
             "permissions. The sweeps stored so far are kept."

@@ -7,7 +7,7 @@ from ttdctl import units
 from ttdctl.cli import output
 from ttdctl.cli.options import Json, Overwrite, parse_one, text_option
 from ttdctl.errors import RequestError
-from ttdctl.files.output import check_output
+from ttdctl.files.output import check_outputs
 
 if TYPE_CHECKING:
     from ttdctl.ota.folder_import import PhaseTable
@@ -62,8 +62,7 @@ def command(
     from ttdctl.profiles import load_profile
     from ttdctl.runs.writer import save_run
 
-    for path in filter(None, (out, table)):
-        check_output(path, overwrite=overwrite)
+    check_outputs(out, table, overwrite=overwrite)
     run = read_folder(
         folder,
         pattern=pattern,
@@ -78,6 +77,7 @@ def command(
         at_hz=parse_one("--at", at, units.parse_hz),
         simulated=simulated,
     )
+    check_outputs(out, table, overwrite=overwrite)  # again, now that the inputs are known
     phases = phase_table(run)
     if phases is None and (table or at):
         raise RequestError(
@@ -89,7 +89,7 @@ def command(
     if out:
         save_run(run, out, overwrite=overwrite)
 
-    request = run.header["request"]
+    request = run.info.request
     warnings = request["warnings"] + (phases.warnings if phases else [])
     if json:
         output.print_json(

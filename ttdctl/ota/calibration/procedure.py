@@ -10,8 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ttdctl.errors import LimitError, OutputExistsError, RequestError
+from ttdctl.errors import FileError, LimitError, OutputExistsError, RequestError
+from ttdctl.files.job import UsedFile, job
 from ttdctl.files.output import check_output
+from ttdctl.files.paths import expand_home
 from ttdctl.files.text import StrPath
 from ttdctl.hal.calibration import Calibration
 from ttdctl.ota.acquire import OnProgress, Rig
@@ -21,7 +23,8 @@ from ttdctl.ota.calibration.recipe import Recipe, load_recipe
 from ttdctl.ota.calibration.states import MAX_CODES, StateSpace
 from ttdctl.ota.calibration.stored import LEAST_POINTS, stored_recipe
 from ttdctl.ota.calibration.wiring import second_angles_deg
-from ttdctl.runs import open_run
+from ttdctl.runs.reader import read_run
+from ttdctl.runs.replacement import check_run_output, is_started, newest, put_in_place, replacing
 from ttdctl.units import format_s
 
 _TONES = 17  # of a power-only bench, where each point costs as much as a VNA's whole sweep
@@ -55,22 +58,36 @@ def estimate(
 
 def check_outputs(out: StrPath, *, resume: bool, overwrite: bool) -> Path:
     """Refuse to replace a calibration or its sweeps unasked, and return where those are kept."""
-    path = check_output(out, overwrite=overwrite)
+    path = check_output(out, overwrite=True)
     if path.suffix.lower() == ".ttd":
         raise RequestError(f"{out} is the name of a run. Name the calibration like cal.ttdcal.")
-    raw = path.with_suffix(".ttd")
-    if raw.is_file() and not (resume or overwrite):
+    raw = check_run_output(path.with_suffix(".ttd"), resume=True, overwrite=False)
+    # Resuming an interrupted overwrite carries on with what that was asked to do.
+    check_output(path, overwrite=overwrite or (resume and newest(raw) != raw))
+    where = f"{raw} exists, where the sweeps for {path.name} would go"
+    if is_started(raw) and not _is_calibration(raw):
         raise OutputExistsError(
-            f"{raw} exists, where the sweeps for {path.name} would go. Pass --resume to continue "
-            "it or --overwrite to replace it, or choose another name."
+            f"{where}, and it is not a calibration's. Move it, or choose another name."
+        )
+    if (raw.exists() or is_started(newest(raw))) and not (resume or overwrite):
+        raise OutputExistsError(
+            f"{where}. Pass --resume to continue it or --overwrite to replace it, "
+            "or choose another name."
         )
     return raw
 
 
+def _is_calibration(raw: Path) -> bool:
+    try:
+        return read_run(raw).kind == "calibration"
+    except FileError:
+        return False
+
+
 def choose_recipe(choice: Recipe | StrPath | None, *, resuming: Path | None = None) -> Recipe:
     """Return the recipe that was named; or else that of the run to resume; or else the default."""
-    if choice is None and resuming is not None and resuming.exists():
-        choice = stored_recipe(open_run(resuming))
+    if choice is None and resuming is not None and is_started(newest(resuming)):
+        choice = stored_recipe(read_run(newest(resuming)))
     return choice if isinstance(choice, Recipe) else load_recipe(choice or "default")
 
 
@@ -89,29 +106,45 @@ def calibrate(
 
     `previous` is the calibration that the recipe `refresh` updates. A resumed run keeps its recipe.
     """
-    raw = check_outputs(out, resume=resume, overwrite=overwrite)
-    planner = _planner(rig, choose_recipe(recipe, resuming=raw if resume else None), previous)
-    request: dict[str, Any] = {"recipe": planner.recipe.model_dump(by_alias=True)}
-    if previous is not None and planner.recipe.solve == "refresh":
-        request["previous"] = previous.to_document()
-    try:
-        run = rig.acquire(
-            planner.plan(),
-            kind="calibration",
-            request=request,
-            total=planner.count(is_switched=planner.choices[0]),
-            out=raw,
-            points=planner.recipe.points,
-            resume=resume,
-            overwrite=overwrite and not resume,
-            progress=progress,
-            stop=stop,
-        )
-        calibration = fit_run(run)
-    except LimitError as error:
-        raise LimitError(f"{error} No calibration was written; the sweeps are in {raw}.") from None
-    calibration.save(out, overwrite=overwrite)
-    return Calibration.load(out)
+    path = expand_home(out)
+    with job(_inputs(rig, previous)):
+        raw = check_outputs(path, resume=resume, overwrite=overwrite)
+        chosen = choose_recipe(recipe, resuming=raw if resume else None)
+        check_outputs(path, resume=resume, overwrite=overwrite)  # the recipe is an input too
+        planner = _planner(rig, chosen, previous)
+        request: dict[str, Any] = {"recipe": planner.recipe.model_dump(by_alias=True)}
+        if previous is not None and planner.recipe.solve == "refresh":
+            request["previous"] = previous.to_document()
+        # The old sweeps stay until the new ones have given a calibration.
+        with replacing(raw, keep_old=not resume and (raw.exists() or path.exists())) as file:
+            try:
+                run = rig.acquire(
+                    planner.plan(),
+                    kind="calibration",
+                    request=request,
+                    total=planner.count(is_switched=planner.choices[0]),
+                    out=file,
+                    points=planner.recipe.points,
+                    resume=resume,
+                    overwrite=not resume and file != raw,
+                    progress=progress,
+                    stop=stop,
+                )
+                calibration = fit_run(dataclasses.replace(run, path=raw))
+            except LimitError as error:
+                if file != raw and not raw.exists():  # there are no old sweeps to keep
+                    put_in_place(file, raw)
+                message = f"{error} No calibration was written; the sweeps are in {newest(raw)}."
+                raise LimitError(message) from None
+            calibration.save(path, overwrite=overwrite or (resume and file != raw))
+    return Calibration.load(path)
+
+
+def _inputs(rig: Rig, previous: Calibration | None) -> list[UsedFile]:
+    """The bench's own calibration is no input, since a new one is made from nothing."""
+    of_bench: tuple[UsedFile, ...] = getattr(rig, "source_files", ())
+    kept = [file for file in of_bench if file != UsedFile.read_as(file.real_path, "calibration")]
+    return [*kept, *getattr(previous, "source_files", ())]
 
 
 def _planner(rig: Rig, recipe: Recipe, previous: Calibration | None) -> Planner:

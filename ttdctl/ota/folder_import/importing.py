@@ -1,24 +1,25 @@
 """Read every listed file, check that they belong together, and make a run of them."""
 
+import os
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ttdctl import __version__
 from ttdctl.errors import FileError, RequestError
+from ttdctl.files.job import job
+from ttdctl.files.paths import expand_home
 from ttdctl.files.text import StrPath
-from ttdctl.hal.tables import Floats
 from ttdctl.instruments.exports.reader import read_export
 from ttdctl.instruments.trace import Trace
+from ttdctl.numeric import Floats
 from ttdctl.ota.folder_import.listing import CODE_FIELDS, Entry, Listing, missing_values, some
 from ttdctl.ota.folder_import.manifests import list_by_manifest
 from ttdctl.ota.folder_import.patterns import list_by_pattern
 from ttdctl.ota.folder_import.states import codes_of
 from ttdctl.profiles import Profile
-from ttdctl.runs import Run, Sweep
-from ttdctl.runs.run import utc_now
+from ttdctl.runs import Run, RunInfo, Sweep
 from ttdctl.units import format_hz
 
 _SAME_FREQUENCY = 1e-9  # relative; one file may be in GHz and another in Hz
@@ -49,13 +50,15 @@ def read_folder(
         at_hz: The frequency of the run's phase table; by default, the middle one.
         simulated: The files come from a simulator. Those of `ttdctl export` say so themselves.
     """
-    source = Path(folder)
-    listing = _list(source, pattern, manifest)
+    source = expand_home(folder)
+    with job() as reading:
+        listing = _list(source, pattern, manifest)
     entries = listing.entries
     if angle_deg is not None and "angle" in entries[0].fields:
         raise RequestError("The files have angles of their own. Leave out --angle.")
     codes = [codes_of(entry, profile, first_element) if profile else {} for entry in entries]
-    traces, say_simulated = _read_traces(entries, parameter)
+    with job([*reading.files, *getattr(profile, "source_files", ())]) as reading:
+        traces, say_simulated = _read_traces(entries, parameter)
     kept = _kept_points(traces[0].frequency_hz, low_hz, high_hz, profile)
     frequency_hz = traces[0].frequency_hz[kept]
     sweeps = [
@@ -65,19 +68,17 @@ def read_folder(
         for entry, trace, state in zip(entries, traces, codes, strict=True)
     ]
     missing = _missing(entries, profile, first_element)
-    header = {
-        "kind": "import",
-        "simulated": simulated or say_simulated,
-        "profile": profile and profile.document,
-        "calibration": None,
-        "band": _band(frequency_hz),
-        "probe": {"angle_deg": _usual_angle_deg(sweeps), "distance_m": distance_m},
-        "instrument": "",
-        "analyzer": {"parameter": traces[0].parameter},
-        "versions": {"ttdctl": __version__},
-        "started_utc": utc_now(),
-        "planned_sweeps": len(sweeps),
-        "request": {
+    info = RunInfo.starting_now(
+        kind="import",
+        simulated=simulated or say_simulated,
+        profile=profile and profile.document,
+        calibration=None,
+        band=_band(frequency_hz),
+        probe={"angle_deg": _usual_angle_deg(sweeps), "distance_m": distance_m},
+        instrument="",
+        analyzer={"parameter": traces[0].parameter},
+        planned_sweeps=len(sweeps),
+        request={
             "folder": str(source),
             "files": [{"name": entry.path.name, "fields": entry.fields} for entry in entries],
             "at_hz": _table_frequency_hz(frequency_hz, at_hz),
@@ -87,13 +88,20 @@ def read_folder(
                 f"There is no file for {name} = {some(values)}." for name, values in missing.items()
             ],
         },
-    }
-    return Run(source, header, frequency_hz, tuple(sweeps), is_complete=True)
+    )
+    return Run(
+        source,
+        info.to_header(),
+        frequency_hz,
+        tuple(sweeps),
+        is_complete=True,
+        source_files=reading.files,
+    )
 
 
 def _list(folder: Path, pattern: str | None, manifest: StrPath | None) -> Listing:
-    if not folder.is_dir():
-        raise FileError(f"{folder} is not a folder. Name the folder that holds the sweeps.")
+    if not os.path.isdir(folder):  # noqa: PTH112, since Path.is_dir raises if it may not look
+        raise FileError(f"{folder} is not a folder, or is closed to you. Name the sweeps' folder.")
     if pattern is not None and manifest is not None:
         raise RequestError("--pattern and --manifest each choose the files. Give one of them.")
     if pattern is not None:

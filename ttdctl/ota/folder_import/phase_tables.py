@@ -1,16 +1,18 @@
 """What each state of a phase shifter does, from a run with one sweep for each state."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ttdctl.errors import RequestError
+from ttdctl.files.job import UsedFile, job
 from ttdctl.files.output import write_text
 from ttdctl.files.table import safe_cell
 from ttdctl.files.text import StrPath
-from ttdctl.hal.tables import Floats
+from ttdctl.numeric import Floats
 from ttdctl.profiles.stages import MAX_STAGE_BITS
 from ttdctl.runs import Run
 from ttdctl.units import format_hz
@@ -30,6 +32,7 @@ class PhaseTable:
     phase_deg: Floats
     gain_db: Floats
     simulated: bool
+    source_files: Sequence[UsedFile] = field(default=(), repr=False)
 
     @property
     def span_deg(self) -> float:
@@ -88,7 +91,8 @@ class PhaseTable:
             f"# frequency: {format_hz(self.frequency_hz)}",
             *(self._csv_lines() if suffix == ".csv" else self._chip_lines()),
         ]
-        return write_text(path, "\n".join(lines) + "\n", overwrite=overwrite)
+        with job(self.source_files):
+            return write_text(path, "\n".join(lines) + "\n", overwrite=overwrite)
 
     def _csv_lines(self) -> list[str]:
         rows = (f"{state:.12g},{phase:z.4f},{gain:z.4f}" for state, phase, gain in self.rows)
@@ -121,7 +125,7 @@ def phase_table(run: Run) -> PhaseTable | None:
     """Return the table of an imported run, if its files differ in one setting and have phase."""
     if run.kind != "import" or not run.is_complex or not run.is_complete:
         return None
-    request = run.header["request"]
+    request = run.info.request
     fields = [file["fields"] for file in request["files"]]
     names = {name for file in fields for name in file}
     varying = [
@@ -142,4 +146,5 @@ def phase_table(run: Run) -> PhaseTable | None:
         phase_deg=np.degrees(phase_rad - phase_rad[0]),
         gain_db=20 * np.log10(np.maximum(np.abs(s21), _NO_SIGNAL)),
         simulated=run.simulated,
+        source_files=run.source_files,
     )

@@ -1,0 +1,142 @@
+"""Where a rig puts a plan's sweeps: a new run, a resumed one, or one that replaces another."""
+
+import logging
+from collections import deque
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ttdctl.bench import provenance
+from ttdctl.errors import RequestError, TtdError
+from ttdctl.files.job import UsedFile
+from ttdctl.files.text import StrPath
+from ttdctl.numeric import Floats
+from ttdctl.ota.acquire import Plan, Reading
+from ttdctl.runs import Run, RunInfo, RunWriter, Sweep
+from ttdctl.runs.replacement import check_run_output, discard, is_partial, is_started, replacing
+
+logger = logging.getLogger(__name__)
+
+_SAME_FREQUENCY = 1e-9  # relative
+
+
+@contextmanager
+def open_store(out: StrPath, *, resume: bool, overwrite: bool) -> Iterator["RunStore"]:
+    path = check_run_output(out, resume=resume, overwrite=overwrite)
+    with replacing(path, keep_old=overwrite and path.exists()) as file, ExitStack() as held:
+        yield RunStore(path, file, held, resume=resume)
+
+
+class RunStore:
+    """The run `path`, which grows in `file`. That is not made until there is a sweep for it."""
+
+    def __init__(self, path: Path, file: Path, held: ExitStack, *, resume: bool) -> None:
+        self._path, self._file, self._held = path, file, held
+        self._writer: RunWriter | None = None
+        self._start: tuple[RunInfo, Floats] | None = None
+        # A kill before the first sweep leaves no file or an empty one, and resuming is starting.
+        if resume and is_started(file):
+            self._writer = held.enter_context(RunWriter.resume(file))
+        self._earlier = earlier = self._writer.run if self._writer else None
+        self._unsent = deque(earlier.sweeps if earlier else ())
+        self._unsent_references = deque(earlier.reference_sweeps if earlier else ())
+        self.count = len(self._unsent)  # without the references
+
+    @property
+    def run(self) -> Run:
+        """The run so far, in the file where it grows."""
+        if self._writer is None:
+            raise RequestError("There is nothing to measure. Ask for at least one sweep.")
+        return self._writer.run
+
+    def check_same(self, info: RunInfo) -> None:
+        if self._earlier is not None:
+            provenance.check_same(self._earlier, info)
+
+    def skip_stored(self, plan: Plan, last: Sweep | None = None) -> Reading | None:
+        """Send the plan `last`, then the stored sweeps, and return the first reading still to take.
+
+        Reference sweeps are matched apart from the rest, so a run that was started without them
+        gains them when it is resumed.
+        """
+        while (reading := _next_reading(plan, last)) is not None:
+            stored = self._unsent_references if reading.is_reference else self._unsent
+            if not stored:
+                if reading.is_reference and self._earlier and self._earlier.is_complete:
+                    return None
+                if self._unsent_references and not reading.is_reference:
+                    raise self._other_plan()
+                return reading
+            last = stored.popleft()
+            if (reading.codes.to_dict(), reading.label) != (last.codes, last.label):
+                raise self._other_plan()
+        if self._unsent or self._unsent_references:
+            raise self._other_plan()
+        return None
+
+    def begin(self, info: RunInfo, frequency_hz: Floats) -> None:
+        """Call it once every link has answered, before the first sweep."""
+        self.check_same(info)
+        self._start = info, frequency_hz
+        if self._earlier is None:
+            if is_partial(self._file):
+                discard(self._file)  # any earlier attempt, which resuming must no longer continue
+            return
+        stored_hz = self._earlier.frequency_hz
+        if stored_hz.shape != frequency_hz.shape or not np.allclose(
+            stored_hz, frequency_hz, rtol=_SAME_FREQUENCY, atol=0
+        ):
+            raise RequestError(
+                f"{self._file} was started at other frequencies than the analyzer now sweeps, so "
+                "it cannot be resumed. Restore the analyzer's state, or choose another output."
+            )
+
+    def append(self, sweep: Sweep, *, is_reference: bool) -> None:
+        if self._writer is None:
+            assert self._start is not None
+            info, frequency_hz = self._start
+            is_spare = self._file.exists() and not is_started(self._file)
+            writer = RunWriter.create(
+                self._file, info.to_header(), frequency_hz, overwrite=is_spare
+            )
+            self._writer = self._held.enter_context(writer)
+        self._writer.append(sweep, is_reference=is_reference)
+        self.count += not is_reference
+
+    def finish(self) -> Run:
+        """Return the complete run, under the name that it has once the store is closed."""
+        if not self.run.is_complete and self._writer is not None:
+            self._writer.finish()
+        elif not is_partial(self._file):
+            logger.warning(
+                "warning: %s was already complete, so nothing was measured. It was started at %s.",
+                self._path,
+                self.run.info.started_utc,
+            )
+        as_input = UsedFile.read_as(self._path, "run")
+        return replace(self.run, path=self._path, source_files=(as_input,))
+
+    @contextmanager
+    def offering_to_resume(self) -> Iterator[None]:
+        try:
+            yield
+        except (TtdError, KeyboardInterrupt) as error:
+            if self._writer is not None:
+                error.add_note(f"The sweeps so far are in {self._file}; add --resume to go on.")
+            raise
+
+    def _other_plan(self) -> RequestError:
+        return RequestError(
+            f"{self._file} holds other readings than this command asks for. Resume it with "
+            "the command and the ttdctl version that started it, or choose another output."
+        )
+
+
+def _next_reading(plan: Plan, last: Sweep | None) -> Reading | None:
+    try:
+        return next(plan) if last is None else plan.send(last)
+    except StopIteration:
+        return None

@@ -1,0 +1,72 @@
+"""A run's header: what was asked, and every setting that gives its sweeps their meaning."""
+
+import json
+import platform
+from importlib.metadata import version
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+import ttdctl
+from ttdctl.runs.layout import to_json
+from ttdctl.runs.sweep import utc_now
+
+_LIBRARIES = ("numpy", "pyserial", "pyvisa", "pyvisa-py")
+
+
+class _Part(BaseModel):
+    # Keys that a later release or a user's program added are kept.
+    model_config = ConfigDict(frozen=True, extra="allow", defer_build=True)
+
+
+class BandInfo(_Part):
+    center_hz: float
+    width_hz: float
+    subcarriers: int | None = None
+
+
+class ProbeInfo(_Part):
+    """Where the probe antenna stood while the positioner was at zero."""
+
+    angle_deg: float = 0.0
+    distance_m: float | None = None
+
+
+class RunInfo(_Part):
+    """The header as a typed object. What an older or imported run lacks has its default."""
+
+    kind: str  # "measure", "calibration", "verify", "locate" or "import"
+    simulated: bool
+    request: dict[str, Any] = Field(default_factory=dict)  # its keys depend on the kind
+    planned_sweeps: int | None = None
+    profile: dict[str, Any] | None = None  # for `Profile.from_document`
+    calibration: dict[str, Any] | None = None  # for `Calibration.from_document`
+    band: BandInfo | None = None
+    probe: ProbeInfo = Field(default_factory=ProbeInfo)
+    instrument: str | None = None  # the identity of the analyzer, and of its generator
+    analyzer: dict[str, Any] = Field(default_factory=dict)  # the bench file's section
+    conditions: dict[str, str | float] = Field(default_factory=dict)  # as the analyzer reported
+    positioner: str | None = None  # its kind and address, in words
+    positioner_settings: dict[str, Any] | None = None  # the bench file's section
+    bridges: dict[str, str] = Field(default_factory=dict)
+    versions: dict[str, str] = Field(default_factory=dict)
+    started_utc: str | None = None
+
+    @classmethod
+    def starting_now(cls, **facts: Any) -> "RunInfo":
+        """Return the header of a new run, stamped with the time and the software's versions."""
+        versions = {
+            "ttdctl": ttdctl.__version__,
+            "python": platform.python_version(),
+            **{name: version(name) for name in _LIBRARIES},
+        }
+        return cls(**facts, versions=versions, started_utc=utc_now())
+
+    def records(self, name: str) -> bool:
+        """Whether the run stored this field at all, as opposed to storing that there was none."""
+        return name in self.model_fields_set
+
+    def to_header(self) -> dict[str, Any]:
+        """Return the JSON data that is stored, which `Run.header` gives back."""
+        header: dict[str, Any] = json.loads(to_json(self.model_dump(exclude_unset=True)))
+        return header

@@ -1,0 +1,22 @@
+"""One sweep of a run."""
+
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Any
+
+from numpy.typing import NDArray
+
+
+def utc_now() -> str:
+    return datetime.now(UTC).isoformat(timespec="milliseconds")
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """One trace, with the state of the board and the direction in which it was taken."""
+
+    values: NDArray[Any]  # complex S21, or real dBm from a power-only bench
+    codes: dict[str, list[int]]  # for each stage, the code of each element; empty if unknown
+    angle_deg: float  # where the array sees the probe
+    label: str = ""
+    utc: str = field(default_factory=utc_now)
