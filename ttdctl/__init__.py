@@ -11,6 +11,8 @@ _HOMES = {
     "bench": ("Bench",),
     "errors": (
         "HardwareError",
+        "Hazard",
+        "HazardWarning",
         "LimitError",
         "RequestError",
         "StoppedError",
@@ -40,6 +42,8 @@ if TYPE_CHECKING:
     from ttdctl.beams import pattern as pattern
     from ttdctl.bench import Bench as Bench
     from ttdctl.errors import HardwareError as HardwareError
+    from ttdctl.errors import Hazard as Hazard
+    from ttdctl.errors import HazardWarning as HazardWarning
     from ttdctl.errors import LimitError as LimitError
     from ttdctl.errors import RequestError as RequestError
     from ttdctl.errors import StoppedError as StoppedError

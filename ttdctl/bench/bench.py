@@ -10,11 +10,13 @@ from typing import TYPE_CHECKING, Any, Self
 from ttdctl.beams import Array, Beam
 from ttdctl.bench.connections import Connections
 from ttdctl.bench.setup import CalibrationChoice, Setup
-from ttdctl.errors import HardwareError, RequestError, TtdError, warn
+from ttdctl.errors import HardwareError, Hazard, RequestError, TtdError, warn
 from ttdctl.files.yaml_file import Document
 from ttdctl.hal.codes import Codes
 from ttdctl.hal.driver import check_codebook
 from ttdctl.hal.steering import Steering
+from ttdctl.instruments.positioner import confirm_at_zero
+from ttdctl.wire.waiting import stoppable
 
 if TYPE_CHECKING:
     from threading import Event
@@ -38,19 +40,19 @@ class Bench:
     """Get one from `open`, `simulated` or `on`, and use it in a `with` block, from one thread.
 
     A link opens when it is first needed, so a refused request has sent nothing. Closing leaves the
-    beam on the board, RF off and the positioner still.
+    beam on the board, RF off and the positioner still, or warns of what it could not confirm.
     """
 
     def __init__(
         self, setup: Setup, *, record: StrPath | None = None, replay: StrPath | None = None
     ) -> None:
-        self._setup = setup
         self.profile, self.band = setup.board.profile, setup.board.band
         self.probe, self.calibration_path = setup.settings.probe, setup.calibration_path
         with ExitStack() as held:
             self._connections = Connections(setup, _open_tap(record, replay, held))
             held.callback(self._connections.close)
             self._held = held.pop_all()
+        self._setup = setup.using(record or replay, "recording")
         self._is_closed = False
         self._warn_of_calibration()
 
@@ -64,6 +66,7 @@ class Bench:
         width_hz: float | None = None,
         record: StrPath | None = None,
         replay: StrPath | None = None,
+        at_zero: bool = False,
     ) -> Self:
         """Open the bench in a file.
 
@@ -72,11 +75,15 @@ class Bench:
             center_hz, width_hz: In place of the file's band.
             record: A new file, to receive all serial and SCPI traffic.
             replay: Such a file, to stand in for the hardware.
+            at_zero: As if `confirm_at_zero` had been called.
         """
         setup = Setup.from_file(
             path, calibration=calibration, center_hz=center_hz, width_hz=width_hz
         )
-        return cls(setup, record=record, replay=replay)
+        bench = cls(setup, record=record, replay=replay)
+        if at_zero:
+            bench.confirm_at_zero()
+        return bench
 
     @classmethod
     def on(
@@ -86,11 +93,15 @@ class Bench:
         calibration: CalibrationChoice = None,
         record: StrPath | None = None,
         replay: StrPath | None = None,
+        at_zero: bool = False,
     ) -> Self:
         """Open a simulated bench that the caller started, and must close."""
         document = Document(sim.document(), "The simulated bench")
         setup = Setup.from_document(document, Path(), sim.profile, calibration)
-        return cls(setup, record=record, replay=replay)
+        bench = cls(setup, record=record, replay=replay)
+        if at_zero:
+            bench.confirm_at_zero()
+        return bench
 
     @classmethod
     def simulated(
@@ -127,6 +138,16 @@ class Bench:
     @property
     def is_simulated(self) -> bool:
         return self._connections.is_simulated
+
+    @property
+    def hazards(self) -> tuple[Hazard, ...]:
+        """RF or motion that was started and is not confirmed ended. Any thread may read this."""
+        return self._connections.hazards
+
+    @property
+    def unconfirmed(self) -> tuple[Hazard, ...]:
+        """Those `hazards` that have outlasted an attempt to end them, as on a dead link."""
+        return self._connections.unconfirmed
 
     @property
     def rig(self) -> Rig:
@@ -200,16 +221,17 @@ class Bench:
         """
         from ttdctl.ota.measure import measure
 
-        return measure(
-            self.rig,
-            self.plan(beam, **request),
-            out,
-            scan_deg=scan_deg,
-            resume=resume,
-            overwrite=overwrite,
-            progress=progress,
-            stop=stop,
-        )
+        with stoppable(stop):
+            return measure(
+                self.rig,
+                self.plan(beam, **request),
+                out,
+                scan_deg=scan_deg,
+                resume=resume,
+                overwrite=overwrite,
+                progress=progress,
+                stop=stop,
+            )
 
     def calibrate(self, out: StrPath, **options: Any) -> Calibration:
         """Calibrate over the air and write the file `out`. `use_calibration` then applies it.
@@ -219,7 +241,8 @@ class Bench:
         """
         from ttdctl.ota.calibration import calibrate
 
-        return calibrate(self.rig, out, **options)
+        with stoppable(options.get("stop")):
+            return calibrate(self.rig, out, **options)
 
     def use_calibration(self, calibration: StrPath | Calibration | None) -> None:
         """Choose the codes of later beams by this calibration, or by none."""
@@ -234,7 +257,8 @@ class Bench:
         """
         from ttdctl.ota.verify import verify
 
-        return verify(self.rig, self.board, out, **options)
+        with stoppable(options.get("stop")):
+            return verify(self.rig, self.board, out, **options)
 
     def locate(self, out: StrPath | None = None, **options: Any) -> Location:
         """Find the probe's direction with rainbow beams, or raise `LimitError` if it is unclear.
@@ -243,13 +267,27 @@ class Bench:
         """
         from ttdctl.ota.locate import locate
 
-        return locate(self.rig, self.board, out, **options)
+        with stoppable(options.get("stop")):
+            return locate(self.rig, self.board, out, **options)
 
     def diagnose(self) -> Iterator[Diagnosis]:
         """Try each link in turn, as `ttdctl doctor` does. Chips that can answer are reset."""
         from ttdctl.bench.doctor import diagnose
 
         return diagnose(self._setup, self._links)
+
+    def confirm_at_zero(self) -> None:
+        """Give your word that the turntable stands at its zero, after it has lost its position."""
+        confirm_at_zero(self._links.turntable)
+
+    def make_safe(self, stop: Event | None = None) -> tuple[Hazard, ...]:
+        """Try again to end the `hazards`, and return those that remain.
+
+        With `stop` set, a silent link is given up within half a second, not after its time-out.
+        """
+        with stoppable(stop):
+            self._links.make_safe()
+        return self.hazards
 
     def close(self) -> None:
         """Let go of every link. Closing twice is harmless."""
@@ -267,6 +305,10 @@ class Bench:
                 raise
             if isinstance(while_closing, HardwareError) and str(while_closing) != str(error):
                 error.add_note(str(while_closing))  # the first error is the cause
+        finally:
+            if error is not None and hasattr(error, "__notes__"):
+                ended = {hazard.value for hazard in Hazard if hazard not in self.hazards}
+                error.__notes__ = [note for note in error.__notes__ if note not in ended]
 
     def _warn_of_calibration(self) -> None:
         if self.calibration is None:

@@ -3,16 +3,20 @@
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from typing import TYPE_CHECKING, NamedTuple
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple, cast
 
+from ttdctl.bench import last_resort
+from ttdctl.bench.guards import AnalyzerGuard, Guard, PositionerGuard
 from ttdctl.bench.setup import Setup, blame
 from ttdctl.bench.template import PLACEHOLDER
 from ttdctl.bridges.registry import make_bridge
-from ttdctl.errors import HardwareError, RequestError
+from ttdctl.errors import Hazard, HazardWarning, RequestError, warn
 from ttdctl.hal.driver import ArrayDriver, bus_needs
 from ttdctl.hal.tables import Floats
 from ttdctl.instruments.positioner import Positioner, make_positioner
 from ttdctl.instruments.settings import AnalyzerSettings
+from ttdctl.wire import waiting
 from ttdctl.wire.port import Tap
 
 if TYPE_CHECKING:
@@ -30,7 +34,7 @@ class Connections:
     """Making one checks that each bridge can give what its bus needs, and sends nothing."""
 
     def __init__(self, setup: Setup, tap: Tap | None) -> None:
-        self._setup, self._tap = setup, tap
+        self._setup = setup
         self.bridges = {}
         for name, needs in bus_needs(setup.board.profile).items():
             with blame(setup.document, "buses", name):
@@ -42,9 +46,12 @@ class Connections:
         self.identity: str | None = None  # of the analyzer, once it has answered
         self._open_bridges: set[str] = set()
         self._driver: ArrayDriver | None = None
-        self._analyzer: Analyzer | None = None
+        self._analyzer = AnalyzerGuard(partial(_connect_analyzer, setup, tap))
         self._axis_hz: Floats | None = None  # that the analyzer is configured for
-        self._is_turntable_open = False
+        self._positioner = None if self.turntable is None else PositionerGuard(self.turntable)
+        self._guards: list[Guard] = [g for g in (self._analyzer, self._positioner) if g is not None]
+        if setup.settings.analyzer is not None or self.turntable is not None:
+            last_resort.install(self)
 
     @property
     def is_simulated(self) -> bool:
@@ -57,12 +64,16 @@ class Connections:
 
     @property
     def analyzer_settings(self) -> AnalyzerSettings:
-        if self._setup.settings.analyzer is None:
-            raise RequestError(
-                f"{self._setup.document.source} names no analyzer, so nothing can be measured. "
-                "Add an 'analyzer:' section."
-            )
-        return self._setup.settings.analyzer
+        return _analyzer_settings(self._setup)
+
+    @property
+    def hazards(self) -> tuple[Hazard, ...]:
+        return tuple(guard.hazard for guard in self._guards if guard.is_hazardous)
+
+    @property
+    def unconfirmed(self) -> tuple[Hazard, ...]:
+        """The hazards that have outlasted an attempt to end them."""
+        return tuple(g.hazard for g in self._guards if g.is_hazardous and g.is_unconfirmed)
 
     def open_bridge(self, name: str) -> None:
         if self._setup.settings.buses[name].port == PLACEHOLDER:
@@ -87,52 +98,54 @@ class Connections:
                 self._close_bridges()
             raise
 
+    def open_analyzer(self) -> "Analyzer":
+        """Connect if need be. No setting changes."""
+        if not self._analyzer.is_open:
+            self._axis_hz = None
+            self._analyzer.open()
+            self.identity = self._analyzer.identity
+            logger.info("Analyzer: %s", self.identity)
+        return cast("Analyzer", self._analyzer)
+
     @contextmanager
     def analyzer(self, points: int | None = None) -> Iterator[Sweeper]:
         """Yield the analyzer, set to the band. RF is off again when the block ends.
 
         Giving `points` sets every setting afresh, as someone may have used the front panel.
         """
-        from ttdctl.instruments.analyzer import open_analyzer
-
-        settings, band = self.analyzer_settings, self._setup.board.band
-        try:
-            if self._analyzer is None:
-                self._analyzer = open_analyzer(settings, self._tap)
-                self.identity = self._analyzer.identity
-                logger.info("Analyzer: %s", self.identity)
-            wanted = points or settings.points
+        wanted, band = points or self.analyzer_settings.points, self._setup.board.band
+        with self._analyzer.in_use():
+            analyzer = self.open_analyzer()
             if points or self._axis_hz is None or len(self._axis_hz) != wanted:
-                self._axis_hz = self._analyzer.configure(band.low_hz, band.high_hz, wanted)
-            yield Sweeper(self._analyzer, self._axis_hz)
-            self._analyzer.rf_off()
-        except BaseException as error:
-            try:
-                self._close_analyzer()
-            except HardwareError as unsafe:
-                if str(unsafe) != str(error):
-                    error.add_note(str(unsafe))
-            raise
+                self._axis_hz = analyzer.configure(band.low_hz, band.high_hz, wanted)
+            yield Sweeper(analyzer, self._axis_hz)
+            self._analyzer.end()
 
     @contextmanager
     def positioner(self) -> Iterator[Positioner | None]:
         """Yield the positioner, if there is one. Motion has stopped when the block ends."""
-        try:
-            if self.turntable is not None and not self._is_turntable_open:
-                self.turntable.open()
-                self._is_turntable_open = True
-                logger.info("Positioner: %s", self.turntable.description)
-            yield self.turntable
-        except BaseException:
-            with suppress(HardwareError):  # the move itself has reported a halt that failed
-                self._close_turntable()
-            raise
+        if self._positioner is None:
+            yield None
+            return
+        with self._positioner.in_use():
+            self._positioner.open()
+            yield cast("Positioner", self._positioner)
+
+    def make_safe(self) -> None:
+        """Try again to end each hazard, on a new connection if need be."""
+        with waiting.uninterrupted(), waiting.cleaning_up():
+            for guard in self._guards:
+                guard.try_to_end()
 
     def close(self) -> None:
-        with ExitStack() as each_in_turn:
+        """Let go of every link, after a last attempt at each hazard. Any that remains warns."""
+        with waiting.uninterrupted(), ExitStack() as each_in_turn:
+            each_in_turn.enter_context(waiting.cleaning_up(last_resort.RETRY_S))
+            each_in_turn.callback(last_resort.uninstall, self, self._guards)
             each_in_turn.callback(self._close_bridges)
-            each_in_turn.callback(self._close_turntable)
-            each_in_turn.callback(self._close_analyzer)
+            for guard in self._guards:
+                each_in_turn.callback(_close_and_warn, guard)
+            self.make_safe()
 
     def _close_bridges(self) -> None:
         self._driver = None
@@ -140,12 +153,27 @@ class Connections:
         for bridge in self.bridges.values():
             bridge.close()
 
-    def _close_analyzer(self) -> None:
-        analyzer, self._analyzer, self._axis_hz = self._analyzer, None, None
-        if analyzer is not None:
-            analyzer.close()
 
-    def _close_turntable(self) -> None:
-        self._is_turntable_open = False
-        if self.turntable is not None:
-            self.turntable.close()
+def _connect_analyzer(setup: Setup, tap: Tap | None) -> "Analyzer":
+    from ttdctl.instruments.analyzer import open_analyzer
+
+    return open_analyzer(_analyzer_settings(setup), tap)
+
+
+def _analyzer_settings(setup: Setup) -> AnalyzerSettings:
+    if setup.settings.analyzer is None:
+        raise RequestError(
+            f"{setup.document.source} names no analyzer, so nothing can be measured. "
+            "Add an 'analyzer:' section."
+        )
+    return setup.settings.analyzer
+
+
+def _close_and_warn(guard: Guard) -> None:
+    if not guard.is_hazardous:
+        guard.close()
+        return
+    with suppress(Exception):  # it has just failed, and the warning says what matters
+        guard.close()
+    if guard.is_hazardous:
+        warn(guard.hazard.value, HazardWarning)

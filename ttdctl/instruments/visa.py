@@ -5,16 +5,18 @@ import re
 import select
 import socket
 import time
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 import pyvisa
 from pyvisa.constants import InterfaceType, ResourceAttribute, StatusCode
 from pyvisa.resources import MessageBasedResource
 
-from ttdctl.errors import LinkError, RequestError
-from ttdctl.instruments.recovery import UnreachableError
+from ttdctl.errors import LinkError, RequestError, TtdError, UnreachableError
 from ttdctl.instruments.settings import VisaSettings
+from ttdctl.wire import waiting
 from ttdctl.wire.lock import AddressLock
 from ttdctl.wire.port import Port
 
@@ -22,24 +24,34 @@ _EXAMPLE = "TCPIP0::192.0.2.10::5025::SOCKET"
 _SOCKET_CHUNK_BYTES = 4096  # pyvisa-py reads no more at a time, and keeps any surplus to itself
 _MESSAGE_CHUNK_BYTES = 1_000_003  # no reply is exactly this long, so a full chunk means "more"
 _ORDINARY_READS = (StatusCode.success_max_count_read, StatusCode.success_device_not_present)
-_LONGEST_SELECT_S = 0.2  # on Windows, Ctrl-C is only seen between calls
+_SLOWEST_BYTES_PER_S = 100e3
+_LONGEST_MESSAGE_BYTES = 64 * 2**20
+_VXI11_END, _VXI11_TIMEOUT = 4, 15  # a reason's bit, and an error code
+
+Result = TypeVar("Result")
 
 
 def open_visa(settings: VisaSettings) -> Port:
     """Open the resource, for this process alone. Nothing is searched for on the network."""
+    # The board number does not change which instrument a network address names.
+    key = re.sub(r"^tcpip\d*", "tcpip", settings.resource.lower())
     with ExitStack() as held:
-        # The board number does not change which instrument a network address names.
-        key = re.sub(r"^tcpip\d*", "tcpip", settings.resource.lower())
         held.callback(AddressLock(settings.resource, key=key).release)
-        resource = _open_resource(settings)
-        held.callback(resource.close)
-        held.enter_context(resource.ignore_warning(*_ORDINARY_READS))
-        try:
-            port = _port_for(resource, settings.timeout_s)
-        except Exception as error:  # back ends share no base class
-            raise _cannot_connect(error) from error
+        port = waiting.call(
+            settings.resource, partial(_connect, settings), lambda late: late and late.close()
+        )
         port.held = held.pop_all()
         return port
+
+
+def _connect(settings: VisaSettings) -> "_VisaPort":
+    resource = _open_resource(settings)
+    try:
+        return _port_for(resource, settings)
+    except Exception as error:  # back ends share no base class
+        with suppress(Exception):
+            resource.close()
+        raise _cannot_connect(error) from error
 
 
 def _open_resource(settings: VisaSettings) -> MessageBasedResource:
@@ -70,37 +82,41 @@ def _open_resource(settings: VisaSettings) -> MessageBasedResource:
     return resource
 
 
-def _port_for(resource: MessageBasedResource, timeout_s: float) -> "_VisaPort":
+def _port_for(resource: MessageBasedResource, settings: VisaSettings) -> "_VisaPort":
     is_socket = resource.resource_info.resource_class == "SOCKET"
-    if is_socket and (connection := _socket_under(resource)):
-        return _SocketPort(resource, timeout_s, connection)
+    interface = getattr(_session_under(resource), "interface", None)
+    if is_socket and isinstance(interface, socket.socket):
+        return _SocketPort(resource, settings, interface)
     if is_socket or resource.resource_info.interface_type == InterfaceType.asrl:
-        return _StreamPort(resource, timeout_s)
-    return _MessagePort(resource, timeout_s)
+        return _StreamPort(resource, settings)
+    if hasattr(interface, "device_read"):
+        return _Vxi11Port(resource, settings)
+    return _MessagePort(resource, settings)
 
 
-def _socket_under(resource: Any) -> socket.socket | None:
-    """Return pyvisa-py's own socket. It is private, and other back ends have none."""
+def _session_under(resource: Any) -> Any:
+    """Return pyvisa-py's own session. It is private, and other back ends have none."""
     with suppress(AttributeError, KeyError, TypeError):
-        connection = resource.visalib.sessions[resource.session].interface
-        if isinstance(connection, socket.socket):
-            return connection
+        return resource.visalib.sessions[resource.session]
     return None
 
 
 class _VisaPort:
     """Keeps what has arrived, so that a time-out loses nothing and is a true deadline."""
 
-    def __init__(self, resource: MessageBasedResource, timeout_s: float) -> None:
+    def __init__(self, resource: MessageBasedResource, settings: VisaSettings) -> None:
         self.held = ExitStack()
-        self._resource = resource
-        self._write_timeout_s = timeout_s
+        self._resource, self._address = resource, settings.resource
+        self._write_timeout_s = settings.timeout_s
         self._received = bytearray()
-        resource.timeout = _milliseconds(timeout_s)
+        self._is_abandoned = False  # to a call that is still under way, and then closes it
+        resource.timeout = _milliseconds(settings.timeout_s)
 
     def write(self, data: bytes) -> None:
         try:
-            self._resource.write_raw(data)
+            self._call(partial(self._resource.write_raw, data))
+        except TtdError:
+            raise
         except Exception as error:  # back ends share no base class
             raise _lost(error) from error
 
@@ -121,8 +137,13 @@ class _VisaPort:
         return self._take(found + len(terminator))
 
     def close(self) -> None:
-        with suppress(Exception):  # a dead link is as closed as it can be
-            self.held.close()
+        # A dead link is as closed as it can be. Closing may wait for the far end, as in VXI-11.
+        with self.held, suppress(Exception), waiting.cleaning_up():
+            self._call(self._resource.close)
+
+    def _keep(self, data: bytes) -> None:
+        self._received += data
+        waiting.heard_from(self._address)
 
     def _take(self, count: int) -> bytes:
         data = bytes(self._received[:count])
@@ -136,7 +157,7 @@ class _VisaPort:
             return False
         try:
             self._receive(wanted, remaining_s)
-        except LinkError:
+        except TtdError:
             raise
         except Exception as error:  # back ends share no base class
             if getattr(error, "error_code", None) != StatusCode.error_timeout:
@@ -147,17 +168,33 @@ class _VisaPort:
     def _receive(self, wanted: int, timeout_s: float) -> None:
         raise NotImplementedError
 
-    def _visa_read(self, count: int, timeout_s: float | None = None) -> int:
-        resource = self._resource
-        if timeout_s is not None:
-            resource.timeout = _milliseconds(timeout_s)
+    def _call(self, blocking: Callable[[], Result]) -> Result:
+        """Make a call into the library, which would not give way to a request to stop."""
+        if self._is_abandoned:
+            raise _lost("a wait on it was given up")
+        self._is_abandoned = True
         try:
-            data, _ = resource.visalib.read(resource.session, count)
-        finally:
+            result = waiting.call(self._address, blocking, lambda _: self._resource.close())
+        except Exception as error:
+            self._is_abandoned = isinstance(error, TtdError)
+            raise
+        self._is_abandoned = False
+        return result
+
+    def _visa_read(self, count: int, timeout_s: float | None = None) -> bytes:
+        resource = self._resource
+
+        def read() -> bytes:
             if timeout_s is not None:
-                resource.timeout = _milliseconds(self._write_timeout_s)
-        self._received += data
-        return len(data)
+                resource.timeout = _milliseconds(timeout_s)
+            try:
+                with resource.ignore_warning(*_ORDINARY_READS):
+                    return bytes(resource.visalib.read(resource.session, count)[0])
+            finally:
+                if timeout_s is not None:
+                    resource.timeout = _milliseconds(self._write_timeout_s)
+
+        return self._call(read)
 
 
 class _SocketPort(_VisaPort):
@@ -167,9 +204,9 @@ class _SocketPort(_VisaPort):
     """
 
     def __init__(
-        self, resource: MessageBasedResource, timeout_s: float, connection: socket.socket
+        self, resource: MessageBasedResource, settings: VisaSettings, connection: socket.socket
     ) -> None:
-        super().__init__(resource, timeout_s)
+        super().__init__(resource, settings)
         self._socket = connection
         # Opening succeeds even on a closed port.
         if code := connection.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
@@ -177,47 +214,80 @@ class _SocketPort(_VisaPort):
         # Without it each write-then-query takes 44 ms. The VISA attribute cannot be set here.
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
+    def _call(self, blocking: Callable[[], Result]) -> Result:
+        return blocking()  # it never waits
+
     def _receive(self, wanted: int, timeout_s: float) -> None:
-        if select.select([self._socket], [], [], min(timeout_s, _LONGEST_SELECT_S))[0]:
-            waiting = len(self._socket.recv(_SOCKET_CHUNK_BYTES, socket.MSG_PEEK))
-            if not waiting:
-                raise _lost("the instrument closed it")
-            self._visa_read(waiting)
+        slice_s = min(timeout_s, waiting.SLICE_S)
+        if not select.select([self._socket], [], [], slice_s)[0]:
+            waiting.nothing_from(self._address, slice_s)
+        elif arrived := len(self._socket.recv(_SOCKET_CHUNK_BYTES, socket.MSG_PEEK)):
+            self._keep(self._visa_read(arrived))
+        else:
+            raise _lost("the instrument closed it")
 
 
 class _StreamPort(_VisaPort):
     """A vendor library's socket, or a serial port. A read ends at a line feed or at its count."""
 
-    def __init__(self, resource: MessageBasedResource, timeout_s: float) -> None:
-        super().__init__(resource, timeout_s)
+    def __init__(self, resource: MessageBasedResource, settings: VisaSettings) -> None:
+        super().__init__(resource, settings)
         resource.read_termination = "\n"
         if resource.resource_info.resource_class == "SOCKET":
             with suppress(Exception):  # vendor libraries have it on already
                 resource.set_visa_attribute(ResourceAttribute.tcpip_nodelay, True)
 
     def _receive(self, wanted: int, timeout_s: float) -> None:
-        self._visa_read(min(wanted, _MESSAGE_CHUNK_BYTES), timeout_s)
+        self._keep(self._visa_read(min(wanted, _MESSAGE_CHUNK_BYTES), timeout_s))
 
 
 class _MessagePort(_VisaPort):
     """HiSLIP, VXI-11, USB or GPIB. Replies are read whole: a part left unread is an error there."""
 
-    def __init__(self, resource: MessageBasedResource, timeout_s: float) -> None:
-        super().__init__(resource, timeout_s)
+    def __init__(self, resource: MessageBasedResource, settings: VisaSettings) -> None:
+        super().__init__(resource, settings)
         resource.read_termination = None
         # A device clear drops a late reply and ends a wait in *OPC?. On a socket it can hang.
         with suppress(NotImplementedError):
             resource.clear()
 
     def _receive(self, wanted: int, timeout_s: float) -> None:
-        deadline, start = time.monotonic() + timeout_s, len(self._received)
-        while self._visa_read(_MESSAGE_CHUNK_BYTES, timeout_s) == _MESSAGE_CHUNK_BYTES:
-            if time.monotonic() > deadline:
-                return
+        deadline, start, is_whole = time.monotonic() + timeout_s, len(self._received), False
+        while not is_whole:
+            remaining_s = deadline - time.monotonic()
+            if remaining_s <= 0 or len(self._received) > _LONGEST_MESSAGE_BYTES:
+                raise pyvisa.VisaIOError(StatusCode.error_timeout)
+            part, is_whole = self._read_part(remaining_s)
+            self._keep(part)
+            deadline += len(part) / _SLOWEST_BYTES_PER_S  # a long reply is not a late one
         if len(self._received) == start:  # pyvisa-py's HiSLIP, when asked to read past the end
             raise pyvisa.VisaIOError(StatusCode.error_timeout)
         if self._received[start] != ord("#") and not self._received.endswith(b"\n"):
             self._received += b"\n"  # the bus may mark the end of a text by itself
+
+    def _read_part(self, timeout_s: float) -> tuple[bytes, bool]:
+        """Return some of a reply, and whether that was the last of it."""
+        part = self._visa_read(_MESSAGE_CHUNK_BYTES, timeout_s)
+        return part, len(part) < _MESSAGE_CHUNK_BYTES
+
+
+class _Vxi11Port(_MessagePort):
+    """pyvisa-py's VXI-11, asked for one chunk at a time.
+
+    Its own read takes the whole time so far off the time-out at every chunk, so a long reply times
+    out early. Nor does it say whether a read that filled its count was the last.
+    """
+
+    def _read_part(self, timeout_s: float) -> tuple[bytes, bool]:
+        session = _session_under(self._resource)
+        request = (session.link, session.max_recv_size, _milliseconds(timeout_s))
+        error, reason, part = self._call(
+            partial(session.interface.device_read, *request, session.lock_timeout, 0, 0)
+        )
+        if error:
+            is_late = error == _VXI11_TIMEOUT
+            raise pyvisa.VisaIOError(StatusCode.error_timeout if is_late else StatusCode.error_io)
+        return bytes(part), bool(reason & _VXI11_END)
 
 
 def _milliseconds(time_s: float) -> int:

@@ -33,16 +33,18 @@ def replaced(handlers: Mapping[int, Handler]) -> Iterator[None]:
 
 
 @contextmanager
-def held_back(on_signal: Callable[[], None]) -> Iterator[None]:
-    """Let no handler interrupt the block. They run after it, unless it ends in an error anyway."""
+def held_back(on_signal: Callable[[int], None]) -> Iterator[None]:
+    """Let no handler interrupt the block. Each that was due runs after it."""
     handlers = {number: h for number in ENDING if callable(h := signal.getsignal(number))}
     arrived: dict[int, FrameType | None] = {}
 
     def note(number: int, frame: FrameType | None) -> None:
         arrived[number] = frame
-        on_signal()
+        on_signal(number)
 
-    with replaced(dict.fromkeys(handlers, note)):
-        yield
-    for number, frame in arrived.items():
-        handlers[number](number, frame)
+    try:
+        with replaced(dict.fromkeys(handlers, note)):
+            yield
+    finally:
+        for number, frame in arrived.items():
+            handlers[number](number, frame)

@@ -6,6 +6,7 @@ moment. Ports call this module, below any recording, and with no request it chan
 """
 
 import math
+import signal
 import threading
 import time
 from collections import defaultdict
@@ -18,6 +19,7 @@ from typing import NoReturn, TypeVar
 
 from ttdctl.errors import StoppedError, UnreachableError
 from ttdctl.units import format_s
+from ttdctl.wire import os_signals
 
 Result = TypeVar("Result")
 
@@ -25,10 +27,8 @@ SLICE_S = 0.05  # no port waits longer than this between calls of `nothing_from`
 _GRACE_S = 0.1  # an exchange on a healthy link ends within this, and is not cut in half
 _HURRIED_S = 0.35  # for each link, so that two silent ones are given up within a second
 
-process_is_ending = threading.Event()  # stops the operations of every thread
 
-
-@dataclass
+@dataclass(eq=False)
 class _Operation:
     stop: threading.Event | None
     is_interrupted: bool = False
@@ -42,10 +42,11 @@ class _Operation:
 
     @property
     def must_give_way(self) -> bool:
-        return not self.is_cleaning_up and (self.must_stop or process_is_ending.is_set())
+        return not self.is_cleaning_up and self.must_stop
 
 
 _current: ContextVar[_Operation | None] = ContextVar("operation", default=None)
+_running: list[_Operation] = []  # in every thread
 
 
 @contextmanager
@@ -55,10 +56,30 @@ def stoppable(stop: threading.Event | None = None) -> Iterator[_Operation]:
     if operation is None or stop not in (None, operation.stop):
         operation = _Operation(stop)
     token = _current.set(operation)
+    _running.append(operation)
     try:
         yield operation
     finally:
+        _running.remove(operation)
         _current.reset(token)
+
+
+def stop_all() -> None:
+    """Ask the operation of every thread to stop."""
+    for operation in list(_running):
+        operation.is_interrupted = True
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Hold signals back until the block ends. Ctrl-C or `kill` meanwhile hurries its waits."""
+
+    def hurry(number: int) -> None:
+        if number in (signal.SIGINT, signal.SIGTERM):
+            interrupted()
+
+    with stoppable(), os_signals.held_back(hurry):
+        yield
 
 
 @contextmanager
