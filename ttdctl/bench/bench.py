@@ -52,7 +52,7 @@ class Bench:
             self._connections = Connections(setup, _open_tap(record, replay, held))
             held.callback(self._connections.close)
             self._held = held.pop_all()
-        self._setup = setup.using(record or replay, "recording")
+        self._setup = setup
         self._is_closed = False
         self._warn_of_calibration()
 
@@ -271,7 +271,7 @@ class Bench:
             return locate(self.rig, self.board, out, **options)
 
     def diagnose(self) -> Iterator[Diagnosis]:
-        """Try each link in turn, as `ttdctl doctor` does. Chips that can answer are reset."""
+        """Try each link in turn, as `ttdctl doctor` does. No chip is reset, and the beam stays."""
         from ttdctl.bench.doctor import diagnose
 
         return diagnose(self._setup, self._links)

@@ -13,9 +13,9 @@ from ttdctl.bench.template import PLACEHOLDER
 from ttdctl.bridges.registry import make_bridge
 from ttdctl.errors import Hazard, HazardWarning, RequestError, warn
 from ttdctl.hal.driver import ArrayDriver, bus_needs
-from ttdctl.hal.tables import Floats
 from ttdctl.instruments.positioner import Positioner, make_positioner
 from ttdctl.instruments.settings import AnalyzerSettings
+from ttdctl.numeric import Floats
 from ttdctl.wire import waiting
 from ttdctl.wire.port import Tap
 

@@ -87,10 +87,11 @@ def _act_as_default(number: int) -> None:
 def _at_exit() -> None:
     while _watched:
         # A signal can land before they are held back, and the process is ending anyway.
-        with suppress(KeyboardInterrupt, SystemExit), waiting.uninterrupted():
+        with suppress(KeyboardInterrupt, SystemExit):
             waiting.stop_all()
-            for guard in list(dict.fromkeys(_watched)):
-                _last_attempt(guard)
+            with waiting.uninterrupted():
+                for guard in list(dict.fromkeys(_watched)):
+                    _last_attempt(guard)
 
 
 def _last_attempt(guard: "Guard") -> None:

@@ -84,14 +84,18 @@ def _open_resource(settings: VisaSettings) -> MessageBasedResource:
 
 def _port_for(resource: MessageBasedResource, settings: VisaSettings) -> "_VisaPort":
     is_socket = resource.resource_info.resource_class == "SOCKET"
-    interface = getattr(_session_under(resource), "interface", None)
-    if is_socket and isinstance(interface, socket.socket):
-        return _SocketPort(resource, settings, interface)
+    if is_socket and (connection := _socket_under(resource)):
+        return _SocketPort(resource, settings, connection)
     if is_socket or resource.resource_info.interface_type == InterfaceType.asrl:
         return _StreamPort(resource, settings)
-    if hasattr(interface, "device_read"):
+    if hasattr(getattr(_session_under(resource), "interface", None), "device_read"):
         return _Vxi11Port(resource, settings)
     return _MessagePort(resource, settings)
+
+
+def _socket_under(resource: Any) -> socket.socket | None:
+    connection = getattr(_session_under(resource), "interface", None)
+    return connection if isinstance(connection, socket.socket) else None
 
 
 def _session_under(resource: Any) -> Any:

@@ -1,12 +1,10 @@
 """The command lines that do what the page's buttons do."""
 
-import os
-import shlex
-import subprocess
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
 
+from ttdctl.files.shell import command_line
 from ttdctl.web.forms import BeamForm, ScanForm, is_refresh, shipped_recipes
 
 
@@ -34,8 +32,7 @@ class CommandLines:
         return not ("--sim" in self.bench and shipped_recipes()[recipe].power_only)
 
     def _line(self, command: str, *options: str) -> str:
-        words = ["ttdctl", command, *self.bench, *options]
-        return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
+        return command_line("ttdctl", command, *self.bench, *options)
 
 
 def _beam_options(beam: BeamForm) -> list[str]:

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from ttdctl.files.output import check_output_folder
+from ttdctl.files.paths import expand_home
 from ttdctl.files.text import StrPath
 
 
@@ -11,7 +12,7 @@ class Folder:
     """It is made when the first sweep arrives. Numbers go on from those already in it."""
 
     def __init__(self, path: StrPath) -> None:
-        self.path = check_output_folder(Path(path).expanduser().absolute(), overwrite=True)
+        self.path = check_output_folder(expand_home(path).absolute(), overwrite=True)
 
     def next_run(self) -> Path:
         return self._next("run", ".ttd")

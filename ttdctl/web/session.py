@@ -22,7 +22,7 @@ from ttdctl.runs import Run, open_run
 from ttdctl.web import plots
 from ttdctl.web.command_lines import CommandLines
 from ttdctl.web.folder import Folder
-from ttdctl.web.forms import BeamForm, Form, is_refresh
+from ttdctl.web.forms import BeamForm, Form, ScanForm, is_refresh
 from ttdctl.web.worker import Job, Worker
 
 
@@ -57,7 +57,7 @@ class Session:
         bench_options: Sequence[str],
         calibration_path: Path | None = None,
     ) -> None:
-        self.bench, self.folder, self.worker = bench, folder, Worker()
+        self.bench, self.folder, self.worker = bench, folder, Worker(bench)
         self._bench_options = tuple(bench_options)
         # Kept while it is switched off, so that it can be switched on again.
         self._calibration = (
@@ -67,6 +67,7 @@ class Session:
         )
         self._board: dict[str, Any] = {"holds": "untouched"}
         self._measurement: tuple[_Planned, Run] | None = None
+        self._scan: ScanForm | None = None  # the last that was measured
         self._saved: dict[str, str] = {}  # a few words on each file, by name
         self._revisions, self._state_lock = itertools.count(1), threading.Lock()
 
@@ -96,9 +97,11 @@ class Session:
             return {
                 "revision": next(self._revisions),
                 "job": job and job.to_dict(),  # first: what follows is then at least as new
+                "hazards": {hazard.name: hazard.value for hazard in self.bench.unconfirmed},
                 "simulated": self.bench.is_simulated,
                 "calibration": self._calibration_state(),
                 "board": self._board,
+                "scan": self._scan and self._scan.model_dump(),
                 "overlay": self._measurement and _progress_of(self._measurement[1]),
                 "folder": str(self.folder.path),
                 "saved": list(self._saved.items()),
@@ -127,6 +130,7 @@ class Session:
         planned, out = _Planned.on(self.bench.board, form.beam), self.folder.next_run()
         scan_deg = form.scan.angles_deg() if form.scan else None
         command = self._command_lines().measure(form.beam, form.scan, out)
+        self._scan = form.scan or self._scan
         job.total = len(scan_deg) if scan_deg else 1
 
         def arrived(progress: Progress) -> None:
@@ -142,7 +146,8 @@ class Session:
             self.bench.measure(
                 out, planned.steering, scan_deg=scan_deg, progress=arrived, stop=job.stop
             )
-        return f"Saved {self._sweeps(job.done)} in {out.name}. RF is off."
+        saved = f"Saved {self._sweeps(job.done)} in {out.name}."
+        return saved if self.bench.hazards else f"{saved} RF is off."
 
     def _calibrate(self, form: Form, job: Job) -> str:
         out, lines, in_use = (

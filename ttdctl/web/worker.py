@@ -5,17 +5,16 @@ import threading
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NoReturn
 
-from ttdctl.errors import MAY_STILL_BE, RequestError, StoppedError, TtdError, TtdWarning
+from ttdctl.bench import Bench
+from ttdctl.errors import Hazard, HazardWarning, RequestError, StoppedError, TtdError, TtdWarning
+from ttdctl.wire import waiting
 
 logger = logging.getLogger(__name__)
 
 Status = Literal["running", "done", "stopped", "refused", "failed"]
-
-_INTERRUPT_CHECK_S = 0.2
 
 
 class BusyError(RequestError):
@@ -36,6 +35,7 @@ class Job:
     resume_command: str | None = None  # while it has stored some of its sweeps
     stop: threading.Event = field(default_factory=threading.Event)
     ended: threading.Event = field(default_factory=threading.Event)
+    superseded: threading.Event = field(default_factory=threading.Event)
 
     def check_stop(self) -> None:
         if self.stop.is_set():
@@ -51,10 +51,11 @@ class Job:
 class Worker:
     """A second operation is refused, not queued: nothing may start after a Stop."""
 
-    def __init__(self) -> None:
+    def __init__(self, bench: Bench | None = None) -> None:
         self.job: Job | None = None  # the one that is running, or else the last
+        self._bench = bench
         self._thread = ThreadPoolExecutor(max_workers=1, thread_name_prefix="ttdctl-bench")
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
         self._is_closed = False
 
     def start(self, kind: str, work: Callable[[Job], str]) -> Job:
@@ -62,50 +63,80 @@ class Worker:
         with self._lock:
             if self._is_closed:
                 raise BusyError("ttdctl ui is ending. Start it again to go on.")
-            if self.job is not None and self.job.status == "running":
-                raise BusyError(f"The bench is busy ({self.job.kind}). Wait, or press Stop.")
+            if self.job is not None:
+                if self.job.status == "running":
+                    raise BusyError(f"The bench is busy ({self.job.kind}). Wait, or press Stop.")
+                self.job.superseded.set()
             self.job = Job(self.job.number + 1 if self.job else 1, kind)
-            self._thread.submit(_run, self.job, work)
+            self._thread.submit(self._run, self.job, work)
             return self.job
 
     def stop(self) -> None:
+        """End the operation. With none running, try again to end RF and motion."""
         with self._lock:
             if self.job is not None and self.job.status == "running":
                 self.job.stop.set()
+            elif self._warnings() and not self._is_closed:
+                self.start("stop", self._make_safe)
 
     def close(self) -> None:
-        """Stop the operation, and wait until it has turned RF off. Its own waits all time out."""
-        with self._lock:
-            self._is_closed = True
-        while self.job is not None and not self.job.ended.is_set():
-            with suppress(KeyboardInterrupt):  # a second Ctrl-C must not pull the links from it
+        """Stop the operation, and wait until it has tried to turn RF off."""
+        with waiting.uninterrupted():  # a second Ctrl-C must not pull the links from it
+            with self._lock:
+                self._is_closed = True
                 self.stop()
-                self.job.ended.wait(_INTERRUPT_CHECK_S)
-        self._thread.shutdown()
+                if self.job is not None:
+                    self.job.superseded.set()
+            self._thread.shutdown()
+
+    def _warnings(self) -> list[str]:
+        return [hazard.value for hazard in self._bench.hazards] if self._bench else []
+
+    def _make_safe(self, job: Job) -> NoReturn:
+        job.stop.set()
+        if self._bench is not None:
+            self._bench.make_safe(job.stop)
+        raise StoppedError("Stopped on request.")
+
+    def _run(self, job: Job, work: Callable[[Job], str]) -> None:
+        status, sentences = _outcome(job, work)
+        self._conclude(job, status, sentences)
+        if self._bench is None or not (job.stop.is_set() and self._bench.hazards):
+            return
+        # Stop has been answered in a hurry. A slow instrument now gets its whole time-out.
+        if not (job.superseded.is_set() or self._bench.make_safe(job.superseded)):
+            self._conclude(job, status, sentences)
+
+    def _conclude(self, job: Job, status: Status, sentences: list[str]) -> None:
+        alarms = self._warnings()
+        if alarms and job.stop.is_set():
+            status = "failed"  # a stop that may have left RF on must not look like a clean one
+        job.message = " ".join(dict.fromkeys([*alarms, *sentences]))
+        if status in ("stopped", "failed") or len(sentences) > 1:
+            logger.warning("%s: %s", job.kind, job.message)  # the page may be closed by now
+        job.status = status
+        job.ended.set()
 
 
-def _run(job: Job, work: Callable[[Job], str]) -> None:
+def _outcome(job: Job, work: Callable[[Job], str]) -> tuple[Status, list[str]]:
+    """Do the work, and return what to say of it, apart from hazards: those are the bench's."""
     status: Status
-    # RF or motion that could not be stopped may come as a warning, which the page must show.
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", TtdWarning)
+        warnings.simplefilter("ignore", HazardWarning)
         try:
-            status, sentences = "done", [work(job)]
+            with waiting.stoppable(job.stop):
+                status, sentences = "done", [work(job)]
         except TtdError as error:
             status, sentences = _status_of(error), [str(error), *getattr(error, "__notes__", [])]
         except Exception as error:
             logger.exception("ttdctl itself failed. Please report this traceback.")
             status = "failed"
             sentences = [f"ttdctl itself failed ({error!r}). The terminal has the traceback."]
-    cautions = [str(each.message) for each in caught if issubclass(each.category, TtdWarning)]
-    alarms = [text for text in (*sentences, *cautions) if MAY_STILL_BE in text]
-    if alarms:
-        status = "failed"  # a stop that may have left RF on must not look like a clean one
-    job.message = " ".join(dict.fromkeys([*alarms, *sentences, *cautions]))
-    if status in ("stopped", "failed") or cautions:
-        logger.warning("%s: %s", job.kind, job.message)  # the page may be closed by now
-    job.status = status
-    job.ended.set()
+    sentences += [str(each.message) for each in caught if issubclass(each.category, TtdWarning)]
+    for hazard in Hazard:
+        sentences = [text.replace(hazard.value, "").strip() for text in sentences]
+    return status, list(filter(None, sentences))
 
 
 def _status_of(error: TtdError) -> Status:

@@ -10,6 +10,7 @@ from typer import Option
 from ttdctl.cli import output
 from ttdctl.cli.options import BenchOptions
 from ttdctl.errors import RequestError
+from ttdctl.files.paths import expand_home
 from ttdctl.profiles import built_in_names
 
 # About that of a real analyzer. With none, there would be nothing to watch or to stop.
@@ -52,7 +53,7 @@ def command(
             name = f"{'the simulated ' if bench.is_simulated else ''}{bench.profile.name}"
             output.note(f"The live page for {name} is at:")
             print(url, flush=True)
-            output.note(f"Runs and calibrations go to {folder.path}. Ctrl-C ends it, with RF off.")
+            output.note(f"Runs and calibrations go to {folder.path}. Ctrl-C turns RF off and ends it.")
             while True:
                 time.sleep(1)
 
@@ -61,9 +62,9 @@ def _bench_options(where: BenchOptions) -> list[str]:
     """Return the options that name the same bench from any folder."""
     profile = where.profile
     if profile is not None and profile.lower() not in built_in_names():
-        profile = str(Path(profile).expanduser().absolute())
+        profile = str(expand_home(profile).absolute())
     values = {
-        "--bench": where.bench and where.bench.expanduser().absolute(),
+        "--bench": where.bench and expand_home(where.bench).absolute(),
         "--profile": profile,
         "--center": where.center,
         "--width": where.width,

@@ -3,6 +3,7 @@
 import { $, note, setChildren, setText, signed } from "./dom.js";
 
 const SCAN_FIELDS = ["first", "last", "step"];
+const SCAN_KEY = "ttdctl-scan";
 
 export class Controls {
   #bench;
@@ -10,8 +11,10 @@ export class Controls {
   #remote;
   #isLiveDue = false; // an edit is waiting for the live switch to write it
   #jobSeen;
+  #pressed = null; // the button that had the focus when it was disabled
 
-  constructor(bench, beam) {
+  /** `lastScan` is the last that any page measured. What was typed in this one comes first. */
+  constructor(bench, beam, lastScan) {
     this.#bench = bench;
     this.#beam = beam;
     for (const [name, title] of Object.entries(bench.recipes)) {
@@ -19,9 +22,11 @@ export class Controls {
         Object.assign(new Option(name, name, false, name === "default"), { title }),
       );
     }
-    for (const id of SCAN_FIELDS) $(id).value = bench.scan?.[`${id}_deg`] ?? "";
+    const typed = JSON.parse(sessionStorage.getItem(SCAN_KEY));
+    const scan = lastScan ?? bench.scan;
+    for (const id of SCAN_FIELDS) $(id).value = (scan && (typed?.[id] ?? scan[`${id}_deg`])) ?? "";
     $("step").min = bench.min_step_deg;
-    $("scan").checked = bench.scan !== null;
+    $("scan").checked = bench.scan !== null && (typed?.isOn ?? true);
     $("scan").disabled = $("scan-fields").hidden = bench.scan === null;
   }
 
@@ -54,6 +59,7 @@ export class Controls {
       remote.start("use-calibration", { on: target.checked });
     });
     for (const id of ["scan", "recipe", ...SCAN_FIELDS]) on(id, "change", remote.predict);
+    for (const id of ["scan", ...SCAN_FIELDS]) on(id, "input", rememberScan);
     const edited = () => {
       this.#isLiveDue = true;
       remote.predict();
@@ -69,6 +75,7 @@ export class Controls {
   show() {
     const { isBusy, isLost, refusal, predicted, state } = this.#remote;
     const { why_no_sweeps: whyNoSweeps, probe_deg: probe } = this.#bench;
+    const focused = document.activeElement;
     $("scan-fields").disabled = !$("scan").checked;
     const invalid = [...document.querySelectorAll("input:invalid")];
     const isOccupied = isBusy || isLost;
@@ -78,6 +85,7 @@ export class Controls {
     $("measure").disabled = isOccupied || isBeamBad || invalid.length > 0 || whyNoSweeps !== null;
     $("calibrate").disabled = isOccupied || whyNoSweeps !== null;
     $("use-calibration").disabled = isOccupied;
+    this.#keepFocus(focused);
     if (!isBusy) $("use-calibration").checked = Boolean(state.calibration?.in_use);
     const lone = $("scan").checked ? "" : `One sweep, with the probe at ${signed(probe)}°.`;
     setText($("measure-note"), whyNoSweeps ?? lone);
@@ -87,6 +95,15 @@ export class Controls {
         ? [note(refusal, "fault")]
         : (predicted?.warnings ?? []).map((text) => note(text, "caution"))),
     ]);
+  }
+
+  /** A control loses the focus while it is disabled. Give it back, unless it has moved on. */
+  #keepFocus(focused) {
+    if (focused !== document.body) this.#pressed = focused?.disabled ? focused : null;
+    if (this.#pressed && !this.#pressed.disabled) {
+      this.#pressed.focus({ preventScroll: true });
+      this.#pressed = null;
+    }
   }
 
   /** Write the latest edit once the bench is free. Anything but a clean write ends live mode. */
@@ -103,4 +120,9 @@ export class Controls {
       remote.start("apply");
     }
   }
+}
+
+function rememberScan() {
+  const fields = Object.fromEntries(SCAN_FIELDS.map((id) => [id, $(id).value]));
+  sessionStorage.setItem(SCAN_KEY, JSON.stringify({ ...fields, isOn: $("scan").checked }));
 }

@@ -18,7 +18,7 @@ const [bench, firstState] = await Promise.all([get("bench"), get("state")]).catc
   throw error;
 });
 const beam = new Beam(bench, firstState.board.beam ?? bench.beam);
-const controls = new Controls(bench, beam);
+const controls = new Controls(bench, beam, firstState.scan);
 const remote = new Remote(firstState, () => controls.form());
 const users = new Users(bench, beam, show);
 const handles = new Handles(bench, beam);
@@ -29,7 +29,8 @@ function show() {
   // Sweeps are laid only over the prediction of the very codes with which they were taken.
   const isOfThisBeam = overlay !== null && overlay.key === predicted?.key;
   const swept = isOfThisBeam && $("show-overlay").checked ? overlay : null;
-  document.title = `${bench.name}${state.simulated ? " (simulated)" : ""} · ttdctl`;
+  const alarm = Object.keys(state.hazards).length ? "⚠ " : "";
+  document.title = `${alarm}${bench.name}${state.simulated ? " (simulated)" : ""} · ttdctl`;
   showStatus(state, refusal ? null : predicted, remote.trouble);
   showCommands(state, refusal ? null : predicted, bench.why_no_sweeps === null);
   showOverlayChoice(isOfThisBeam);

@@ -7,6 +7,7 @@ const DOING = {
   measure: "Measuring",
   calibrate: "Calibrating",
   switch: "Switching",
+  stop: "Stopping",
 };
 const TONES = {
   running: "busy",
@@ -27,6 +28,7 @@ export const originOf = (state) => (state.simulated ? "simulated" : "measured");
 /** `trouble` is the page's own: the server has gone, or has refused a press. */
 export function showStatus(state, predicted, trouble) {
   showBadges(state, predicted);
+  showHazards(state);
   showJob(state, trouble);
   showCalibration(state);
   setText($("folder"), state.folder);
@@ -60,13 +62,23 @@ function showBadges({ simulated, calibration, board, job }, predicted) {
   setText($("board-badge"), ...holds);
 }
 
-function showJob({ job, simulated }, trouble) {
+function showHazards({ hazards }) {
+  const warnings = Object.values(hazards);
+  $("hazards").hidden = !warnings.length;
+  setText($("hazards"), warnings.length ? `${warnings.join(" ")} Stop tries again.` : "");
+}
+
+function showJob({ job, simulated, hazards }, trouble) {
   const isRunning = job?.status === "running";
   $("progress").hidden = !(isRunning && job.total);
   Object.assign($("progress"), { max: job?.total || 1, value: job?.done ?? 0 });
   if (trouble) showMessage(trouble, "fault");
   else if (!job) showMessage(READY, "plain");
-  else showMessage(isRunning ? progressText(job, simulated) : job.message, TONES[job.status]);
+  else if (isRunning) showMessage(progressText(job, simulated), TONES.running);
+  else {
+    const unsaid = (text, warning) => text.replace(warning, ""); // those have their own banner
+    showMessage(Object.values(hazards).reduce(unsaid, job.message).trim(), TONES[job.status]);
+  }
 }
 
 function progressText(job, simulated) {
