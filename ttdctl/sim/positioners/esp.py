@@ -22,6 +22,12 @@ class Esp(Controller):
         self.motor_is_on = False
         self.units = 7  # degrees
         self._errors: deque[int] = deque(maxlen=10)
+        self._origin_deg = 0.0
+
+    def power_cycle(self) -> None:
+        """Switch it off and on. It counts from zero wherever the table stands."""
+        self.turntable.stop()
+        self.motor_is_on, self._origin_deg = False, self.turntable.angle_deg
 
     def answer(self, line: str) -> str:
         replies = [self._run(command.replace(" ", "").upper()) for command in line.split(";")]
@@ -40,15 +46,16 @@ class Esp(Controller):
 
     def _run_on_axis(self, name: str, argument: str) -> object:
         table = self.turntable
+        count_deg = table.angle_deg - self._origin_deg
         queries = {
-            "TP": f"{table.angle_deg:.4f}",
+            "TP": f"{count_deg:.4f}",
             "MD?": int(not table.is_moving),
             "SN?": self.units,
             "SL?": -_LIMIT_DEG,
             "SR?": _LIMIT_DEG,
         }
         if name in ("PA", "PR"):
-            self._move(decimal(argument), table.angle_deg if name == "PR" else 0.0)
+            self._move(decimal(argument), count_deg if name == "PR" else 0.0)
         elif argument or name not in (*queries, "MO", "MF", "ST"):
             self._errors.append(_UNKNOWN_COMMAND)
         elif name == "MO":
@@ -68,4 +75,4 @@ class Esp(Controller):
         elif abs(target_deg := origin_deg + step_deg) > _LIMIT_DEG:
             self._errors.append(_POSITIVE_LIMIT if target_deg > 0 else _NEGATIVE_LIMIT)
         else:
-            self.turn_to(target_deg)
+            self.turn_to(self._origin_deg + target_deg)

@@ -16,25 +16,42 @@ _DWELL_CHECK_S = 0.005
 class Grbl(Controller):
     """`ok` means only "queued", and it says Idle until a queued move starts.
 
-    The fault `reboot`, taken at a connection or a line, restarts it: it then counts from zero
-    wherever the table stands. The table keeps its own speed, whatever the feed rate.
+    Each connection restarts it, as opening an Arduino's port does, and so does the fault `reboot`,
+    taken at a connection or a line. It then counts from zero wherever the table stands. The table
+    keeps its own speed, whatever the feed rate.
+
+    Attributes:
+        settings: GRBL's `$` settings. They are the stock ones, except that `$1` holds the motor.
+        homes_z_first: True for the stock build, whose homing fails on a table with one axis.
+        switch_deg: The true angle at which the homing switch closes.
     """
 
     _typed: str
     _is_relative: bool
+    _is_homing: bool
 
     def __init__(self, turntable: Turntable, faults: Faults) -> None:
         super().__init__(turntable, faults)
+        self.settings = {1: 255, 13: 0, 22: 0, 23: 0, 27: 1.0, 100: 250.0, 130: 200.0}
+        self.restarts_on_opening = self.homes_z_first = True
+        self.switch_deg = 100.0
         self.is_locked = False
         self._origin_deg = 0.0
         self._reset()
 
     def connected(self) -> bytes:
-        return self._reboot().encode() if self.faults.take("reboot", LINK) else b""
+        is_rebooted = self.faults.take("reboot", LINK) or self.restarts_on_opening
+        return self._reboot().encode() if is_rebooted else b""
+
+    def push(self, by_deg: float) -> None:
+        """Pull at the resting table, as a cable does. A released motor gives way, uncounted."""
+        if self.settings[1] != 255:
+            self._origin_deg += by_deg
+            self.turntable.move_to(self.turntable.angle_deg + by_deg)
 
     def due_in_s(self) -> float | None:
         """When to look again at lines that wait for the end of a move."""
-        if not self._lines or self._is_held:
+        if not (self._lines or self._is_homing) or self._is_held:
             return None
         return _DWELL_CHECK_S if self.turntable.is_moving else 0.0
 
@@ -54,12 +71,19 @@ class Grbl(Controller):
     def answer(self, line: str) -> str:
         if self.faults.take("reboot", LINK):
             return self._reboot()
-        code = self._run_system(line) if line.startswith("$") else self._run_block(line)
+        if line.startswith("$"):
+            return self._run_system(line)
+        code = self._run_block(line)
         return f"error:{code}\r\n" if code else "ok\r\n"
 
     def _run_lines(self) -> str:
         output = ""
-        while self._lines:
+        while self._lines or self._is_homing:
+            if self._is_homing:
+                if self.turntable.is_moving:
+                    break
+                self._is_homing, output = False, output + "ok\r\n"
+                continue
             is_dwell = re.match(r"G0?4P", self._lines[0])
             if is_dwell and (self._is_held or self.turntable.is_moving):
                 break
@@ -68,8 +92,10 @@ class Grbl(Controller):
 
     def _act_now(self, character: str) -> str:
         table = self.turntable
+        if self._is_homing and character != "\x18":
+            return ""
         if character == "?":
-            position = f"{table.angle_deg - self._origin_deg:.3f},0.000,0.000"
+            position = f"{self._on_a_step(table.angle_deg - self._origin_deg):.3f},0.000,0.000"
             return f"<{self._state()}|MPos:{position}|FS:0,0>\r\n"
         if character == "!":
             self._is_held = not self.is_locked
@@ -78,9 +104,10 @@ class Grbl(Controller):
             self._is_held = False
             table.move_to(self._target_deg)
         elif character == "\x18":
+            alarm = f"ALARM:{6 if self._is_homing else 3}\r\n" if table.is_moving else ""
             self.is_locked |= table.is_moving  # steps may have been lost
             self._reset()
-            return _BANNER
+            return alarm + self._greeting()
         return ""
 
     def _state(self) -> str:
@@ -88,14 +115,36 @@ class Grbl(Controller):
             return "Alarm" if self.is_locked else "Hold:0"
         return "Run" if self.turntable.is_moving and self.turntable.has_started else "Idle"
 
-    def _run_system(self, line: str) -> int:
-        if line not in ("$H", "$X"):
-            return 3
-        self.is_locked = False
+    def _run_system(self, line: str) -> str:
+        if line not in ("$$", "$H", "$X"):
+            return "error:3\r\n"
+        if self._state() not in ("Idle", "Alarm"):
+            return "error:8\r\n"
         if line == "$H":
-            self._origin_deg = self._target_deg = 0.0
-            self.turntable.move_to(0.0)
-        return 0
+            return self._home()
+        if line == "$X":
+            self.is_locked = False
+            return "ok\r\n"
+        listed = (
+            f"${number}={value:.3f}" if isinstance(value, float) else f"${number}={value}"
+            for number, value in self.settings.items()
+        )
+        return "\r\n".join([*listed, "ok", ""])
+
+    def _home(self) -> str:
+        """The switch is at count 0 or, where `$23` reverses the search, at minus the travel."""
+        if not self.settings[22]:
+            return "error:5\r\n"
+        self.is_locked = self.homes_z_first
+        if self.homes_z_first:
+            self._reset()
+            return "ALARM:9\r\nok\r\n" + self._greeting()
+        is_reversed, pull_off_deg = int(self.settings[23]) & 1, self.settings[27]
+        self._origin_deg = self.switch_deg + (self.settings[130] if is_reversed else 0.0)
+        self._target_deg = self.switch_deg + (pull_off_deg if is_reversed else -pull_off_deg)
+        self.turntable.move_to(self._target_deg)
+        self._is_homing = True
+        return ""
 
     def _run_block(self, line: str) -> int:
         if len(line) > _MAX_LINE_CHARACTERS:
@@ -115,7 +164,7 @@ class Grbl(Controller):
             if 1 in modes and not self._has_feed:
                 return 22
             origin_deg = self._target_deg if self._is_relative else self._origin_deg
-            self._target_deg = origin_deg + values["X"]
+            self._target_deg = origin_deg + self._on_a_step(values["X"])
             if not self._is_held:
                 self.turn_to(self._target_deg)
         return 0
@@ -123,11 +172,18 @@ class Grbl(Controller):
     def _reset(self) -> None:
         self.turntable.stop()
         self._target_deg = self.turntable.angle_deg
-        self._is_held = self._is_relative = self._has_feed = False
+        self._is_held = self._is_homing = self._is_relative = self._has_feed = False
         self._typed = ""
         self._lines: deque[str] = deque(maxlen=128)
 
     def _reboot(self) -> str:
         self._reset()
         self._origin_deg = self.turntable.angle_deg
-        return _BANNER
+        self.is_locked = bool(self.settings[22])
+        return self._greeting()
+
+    def _greeting(self) -> str:
+        return _BANNER + ("[MSG:'$H'|'$X' to unlock]\r\n" if self.is_locked else "")
+
+    def _on_a_step(self, count_deg: float) -> float:
+        return round(count_deg * self.settings[100]) / self.settings[100]

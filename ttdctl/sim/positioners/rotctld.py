@@ -1,15 +1,21 @@
-"""A simulated Hamlib rotctld, with the ranges and the quirks of its dummy rotator."""
+"""A simulated Hamlib rotctld, with its dummy rotator or a Yaesu GS-232A."""
 
 from ttdctl.sim.positioners.controller import Controller, decimal
 
+DUMMY, GS232A = 1, 601  # Hamlib's model numbers
 _AZIMUTH_DEG = (-180.0, 450.0)
 _ELEVATION_DEG = (0.0, 90.0)
 _LONG_NAMES = {"\\set_pos": "P", "\\get_pos": "p", "\\stop": "S", "\\park": "K", "\\get_info": "_"}
 
 
 class Rotctld(Controller):
-    """It accepts a move before it has begun, and says nothing to an unknown command."""
+    """It accepts a move before it has begun, and says nothing to an unknown command.
 
+    With `model` set to `GS232A` it still offers -180°, but adds 360° to a negative azimuth, and
+    the rotator goes there without crossing its end stop at 0°.
+    """
+
+    model = DUMMY
     elevation_deg = 0.0
     _unfinished = ""  # a `P` that takes its missing arguments from the next lines
 
@@ -31,6 +37,12 @@ class Rotctld(Controller):
                 return "RPRT 0\n"
             case ["K"]:
                 return self._set_position(0.0, 0.0)
+            case ["\\dump_state"]:
+                return (
+                    f"1\n{self.model}\nmin_az={_AZIMUTH_DEG[0]:f}\nmax_az={_AZIMUTH_DEG[1]:f}\n"
+                    f"min_el={_ELEVATION_DEG[0]:f}\nmax_el={_ELEVATION_DEG[1]:f}\n"
+                    "south_zero=0\nrot_type=AzEl\ndone\n"
+                )
             case ["_"]:
                 return "Simulated rotator\n"
         return ""
@@ -41,5 +53,7 @@ class Rotctld(Controller):
         if elevation_deg is None or not _ELEVATION_DEG[0] <= elevation_deg <= _ELEVATION_DEG[1]:
             return "RPRT -1\n"
         self.elevation_deg = elevation_deg
+        if self.model == GS232A:
+            azimuth_deg = round(azimuth_deg + 360 * (azimuth_deg < 0))
         self.turn_to(azimuth_deg)
         return "RPRT 0\n"
