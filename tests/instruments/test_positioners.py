@@ -104,7 +104,7 @@ def test_a_stop_is_sent_even_when_no_reply_comes(kind):
     with PositionerRig(kind, speed_deg_per_s=0.5) as rig:
         positioner = rig.open(timeout=0.3)
         when_it_starts(rig, lambda: rig.faults.inject("silence", "positioner", direction="reply"))
-        with pytest.warns(TtdWarning, match="stop it by hand"), pytest.raises(LinkTimeoutError):
+        with pytest.warns(TtdWarning, match="Stop it by hand"), pytest.raises(LinkTimeoutError):
             positioner.move_to(170)
         assert not rig.table.is_moving
 
@@ -122,6 +122,7 @@ def test_a_table_that_runs_past_its_limits_is_halted(kind):
 @pytest.mark.parametrize("fault", ["dropped_socket", "junk_byte"])
 def test_a_fault_on_the_link_is_recovered(kind, fault):
     with PositionerRig(kind) as rig:
+        rig.device.restarts_on_opening = False  # as behind a network adapter
         positioner = rig.open()
         positioner.move_to(10)
         rig.faults.inject(fault, "positioner", after=2, direction="reply", position=1)
@@ -181,6 +182,7 @@ class TestGrbl:
 
     def test_a_move_that_was_cut_off_does_not_run_as_a_shorter_one(self):
         with PositionerRig("grbl") as rig:
+            rig.device.restarts_on_opening = False
             positioner, receive, visited = rig.open(), rig.device.receive, []
             positioner.move_to(100)
 
@@ -198,15 +200,15 @@ class TestGrbl:
 
     def test_an_alarm_is_explained(self):
         with PositionerRig("grbl") as rig:
-            rig.device.is_locked = True
+            rig.device.settings[22] = 1
             with pytest.raises(HardwareError, match="locked by an alarm.*home: true"):
                 rig.open().move_to(10)
 
     def test_homing_comes_once_before_the_first_move(self):
         with PositionerRig("grbl") as rig:
             rig.table.move_to(25)
-            rig.faults.inject("reboot", "positioner")
-            positioner = rig.open(home=True)
+            rig.device.settings[22], rig.device.homes_z_first = 1, False
+            positioner = rig.open(home=True, zero=-100)
             assert "$H" not in rig.sent("positioner")
             for angle_deg in (10, 20):
                 assert positioner.move_to(angle_deg) == angle_deg == rig.table.angle_deg
@@ -214,6 +216,7 @@ class TestGrbl:
 
     def test_a_move_left_on_hold_is_dropped_and_not_resumed(self):
         with PositionerRig("grbl") as rig:
+            rig.device.restarts_on_opening = False
             rig.device.receive(b"!G1 X90 F600\n")
             assert rig.open().move_to(10) == 10 == rig.table.angle_deg
 
@@ -231,8 +234,6 @@ class TestGrbl:
 
     def test_a_board_that_has_just_started_is_reported(self):
         with PositionerRig("grbl") as rig:
-            receive = rig.device.receive
-            rig.device.receive = lambda data: b"\r\nGrbl 1.1h ['$' for help]\r\n" + receive(data)
             with pytest.warns(TtdWarning, match="zero is wherever the table stands"):
                 rig.open()
 

@@ -44,7 +44,7 @@ probe:
 #   address: 127.0.0.1:4533
 #   min: -90 deg            # travel limits
 #   max: 90 deg
-#   zero: 0 deg             # what it reads when the probe is at the angle above
+#   zero: 0 deg             # what it reads when the probe is at the angle above; 180 on a Yaesu
 #   direction: 1            # -1 if it counts the other way
 """
 

@@ -89,6 +89,7 @@ class PositionerSettings(Section):
         None, alias="timeout"
     )
     home: bool = False
+    signed: bool | None = None  # whether a rotator really turns below 0 on its scale
     options: dict[str, Any] = Field(default_factory=dict)  # for plug-ins
 
     @field_validator("direction", mode="before")

@@ -12,6 +12,7 @@ _KEYS_OF_SOME_KINDS = {
     "axis": "axis",
     "speed": "speed_deg_per_s",
     "home": "home",
+    "signed": "signed",
     "options": "options",
 }
 

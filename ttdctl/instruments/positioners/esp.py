@@ -2,7 +2,7 @@
 
 from ttdctl.errors import HardwareError, RequestError, warn
 from ttdctl.instruments.positioners.arrival import Status
-from ttdctl.instruments.positioners.motorised import Motorised
+from ttdctl.instruments.positioners.counting import Counting
 from ttdctl.instruments.settings import PositionerSettings
 from ttdctl.wire.port import Tap
 
@@ -13,8 +13,8 @@ _ERRORS = {6: "unknown command", 7: "value out of range", 9: "no such axis"}
 _AXIS_ERRORS = dict.fromkeys(range(4, 8), "at a travel limit") | {13: "motor is off"}
 
 
-class Esp(Motorised):
-    """One axis of the controller, whose units must be degrees."""
+class Esp(Counting):
+    """One axis of the controller, whose units must be degrees. Switching it off zeroes it."""
 
     keys = ("port", "baud", "axis")
     line_end = "\r"
@@ -45,6 +45,8 @@ class Esp(Motorised):
             raise self.garbled(f"{is_done:g}", query)
         position_deg = self._ask(f"{self._axis}TP")
         self._check_errors("while moving")
+        position_deg = self.take_count(position_deg)
+        self.check_not_lost()
         return Status(position_deg, is_moving=not is_done)
 
     def stop_motion(self) -> None:

@@ -1,6 +1,6 @@
 """A stepper turntable on GRBL 1.1, with one unit of its axis set to one degree.
 
-Source: GRBL's doc/markdown/interface.md. `$H`, `WPos` and `WCO` are from memory.
+Checked against gnea/grbl 1.1h.
 """
 
 import math
@@ -9,7 +9,8 @@ from threading import Event
 
 from ttdctl.errors import HardwareError, LinkError, LinkTimeoutError, RequestError, warn
 from ttdctl.instruments.positioners.arrival import POLL_S, Status
-from ttdctl.instruments.positioners.motorised import Motorised
+from ttdctl.instruments.positioners.counting import Counting
+from ttdctl.instruments.positioners.grbl_settings import GrblSettings, explain_alarm
 from ttdctl.instruments.recovery import pause
 from ttdctl.instruments.settings import PositionerSettings
 from ttdctl.units import format_s
@@ -20,10 +21,13 @@ _STATUS, _HOLD, _RESET = b"?", b"!", b"\x18"
 _USUAL_SPEED_DEG_PER_S = 10.0
 _KNOCK_S = 0.25
 _HOMING_S = 120.0
+_FAR_SIDE_DEG = 350.0  # a turn from home, less room for the width of the switch
+_ROUNDING_DEG = 0.002  # GRBL takes and gives three decimals
 _MAX_STRAY_LINES = 100
+_MAX_SETTINGS = 500
 
 
-class Grbl(Motorised):
+class Grbl(Counting):
     """GRBL counts its position and does not measure it, so a restart loses it."""
 
     keys = ("port", "baud", "axis", "speed", "home")
@@ -34,37 +38,61 @@ class Grbl(Motorised):
         if self._axis not in ("X", "Y", "Z"):
             raise RequestError(f"GRBL has no axis {self._axis!r}. Set `axis` to x, y or z.")
         self._state = ""
-        self._offset_deg = 0.0
-        self._machine_deg: float | None = None  # at the last reading
-        self._needs_homing = settings.home
-        self._is_homing = self._was_reopened = self._is_lost = False
+        self._grbl: GrblSettings | None = None
+        self._home_deg: float | None = None  # on the scale, once homed
+        self._only_reset_stops = self._was_reopened = False
+
+    def open(self) -> None:
+        self._check_zero_is_given()
+        super().open()
+
+    def check_reach(self, angle_deg: float) -> None:
+        self._check_zero_is_given()
+        if self._home_deg is None or self._grbl is None:
+            return
+        away = 1 if self._grbl.homes_downward else -1
+        if not 0 <= round(away * (self.to_scale(angle_deg) - self._home_deg), 3) <= _FAR_SIDE_DEG:
+            raise RequestError(
+                f"{self.link}: turning to {angle_deg:g}° would drive the table through its homing "
+                f"switch. Its scale would read {self.to_scale(angle_deg):g}, and it is free only "
+                f"from {self._home_deg:g} to {self._home_deg + away * _FAR_SIDE_DEG:g}. Check "
+                "`zero`, or choose other angles."
+            )
 
     def reconnect(self) -> None:
         """Keep the port open if it still works: opening it restarts most boards."""
         try:
-            self.link.drain(POLL_S if self.link.is_open else 0.0)
+            if b"Grbl" in self.link.drain(POLL_S if self.link.is_open else 0.0):
+                self._has_restarted()
         except LinkError:
             self.link.reopen()
             self._was_reopened = True
 
     def greet(self) -> None:
-        is_first = self._machine_deg is None
+        is_first = self.count_deg is None
         if self.may_be_moving:
             # GRBL may hold the start of a move that was cut off. Spoil it, or it would run.
             self.send("#")
         has_restarted = self._knock()
-        if is_first and has_restarted and not self._needs_homing:
+        if is_first and has_restarted and not (self.settings.home or self.has_word):
             warn(
                 f"{self.link}: it has just started, so its zero is wherever the table stands. "
-                "Check that this is right, or set `home: true` if it has a homing switch."
+                "If that is right, --at-zero says so. With a homing switch, set `home: true`."
             )
 
     def prepare_move(self, stop: Event | None) -> None:
-        if self._needs_homing:
-            self._home(stop)
-        self.read_status()
-        if self._state.startswith("Hold"):  # resuming would finish someone else's move
+        super().prepare_move(stop)
+        self._ask_position()
+        # Resuming a hold would finish someone else's move, and `$$` is refused during one.
+        if self._state.startswith("Hold") or (self._grbl is None and self._state == "Run"):
             self.stop_motion()
+        if self._grbl is None:
+            self._adopt_settings()
+        is_locked = self._state == "Alarm"
+        if self.settings.home and (self._home_deg is None or self.is_lost or is_locked):
+            self._home(stop)
+        elif is_locked:
+            raise self._locked()
 
     def start_move(self, target_deg: float) -> None:
         feed_per_min = 60 * (self.settings.speed_deg_per_s or _USUAL_SPEED_DEG_PER_S)
@@ -73,11 +101,7 @@ class Grbl(Motorised):
 
     def read_status(self) -> Status:
         position_deg = self._ask_position()
-        if self._is_lost:
-            raise HardwareError(
-                f"{self.link}: it seems to have restarted and lost its position. Turn the table "
-                "back to zero or set `home: true`, then go on with --resume."
-            )
+        self.check_not_lost()
         if self.may_be_moving and self._state.startswith("Alarm"):
             raise self._locked()
         return Status(position_deg, is_moving=self._state != "Idle")
@@ -90,11 +114,11 @@ class Grbl(Motorised):
             self._ask_position()
             if self._state in ("Idle", "Alarm"):
                 return
-        if not self._is_homing:  # which only a reset stops
+        if not self._only_reset_stops:
             self._hold()
         # A hold keeps the rest of the move queued. A reset drops it and, at rest, loses no steps.
         self.link.write(_RESET)
-        self._is_homing = False
+        self._only_reset_stops = False
         self._knock(was_reset=True)
 
     def _hold(self) -> None:
@@ -106,14 +130,54 @@ class Grbl(Motorised):
             pause(POLL_S, None)
         raise HardwareError(f"{self.link}: it does not come to rest after a feed hold.")
 
+    def _check_zero_is_given(self) -> None:
+        if self.settings.home and "zero_deg" not in self.settings.model_fields_set:
+            raise RequestError(
+                "The positioner's `home` needs `zero`: GRBL counts from its switch, so a scan "
+                "would drive through it. Set `zero` to GRBL's position with the array facing the "
+                "probe, such as -180."
+            )
+
+    def _adopt_settings(self) -> None:
+        grbl = self._read_settings()
+        if grbl is None or grbl != self._read_settings():  # one wrong digit would move the switch
+            raise self.garbled("a list of settings", "$$")
+        if grbl.reports_inches:
+            raise HardwareError(f"{self.link}: it reports in inches. Send it $13=0.")
+        if not grbl.holds_motor:
+            warn(
+                f"{self.link}: it lets go of the motor after each move, so a cable can turn the "
+                "table unseen. Send it $1=255."
+            )
+        self.tolerance_deg = max(self.settings.tolerance_deg, grbl.step_deg / 2 + _ROUNDING_DEG)
+        self._grbl = grbl
+
+    def _read_settings(self) -> GrblSettings | None:
+        self.send("$$")
+        lines: list[str] = []
+        while (line := self._next_line("$$", ("$", "ok", "error:"))).startswith("$"):
+            if len(lines) > _MAX_SETTINGS:
+                return None
+            lines.append(line)
+        return GrblSettings.parse(lines, "XYZ".index(self._axis))
+
     def _home(self, stop: Event | None) -> None:
-        self.may_be_moving = self._is_homing = True
+        self._home_deg = None
+        self.may_be_moving = self._only_reset_stops = True
         self._command("$H", _HOMING_S, stop)
-        self._machine_deg = None
-        self.may_be_moving = self._is_homing = self._needs_homing = self._is_lost = False
-        self._ask_position()
+        self.count_deg = None
+        self.may_be_moving = self._only_reset_stops = self.is_lost = False
+        home_deg = self._ask_position()
         if self._state != "Idle":
             raise self._locked()
+        if home_deg != self._ask_position():
+            raise self.garbled(f"{home_deg:g}", "?")
+        self._home_deg = home_deg
+
+    def _has_restarted(self) -> None:
+        """Its count is 0 again, which is right only if the table was resting there."""
+        if self.count_deg is not None:
+            self.is_lost |= self.count_deg != 0 or self.may_be_moving or self.settings.home
 
     def _knock(self, *, was_reset: bool = False) -> bool:
         """Ask for the status until it comes, and return whether the start-up banner came first."""
@@ -149,6 +213,12 @@ class Grbl(Motorised):
         reply = self._next_line(line, ("ok", "error:"), start.decode("latin-1"))
         if reply == "error:9":
             raise self._locked()
+        if reply == "error:5":
+            self.may_be_moving = self._only_reset_stops = False
+            raise HardwareError(
+                f"{self.link}: its homing is switched off (error:5). Send it $22=1, or remove "
+                "`home` from the bench file."
+            )
         if not re.fullmatch(r"ok|error:\d+", reply):
             raise self.garbled(reply, line)
         if reply != "ok":
@@ -164,8 +234,11 @@ class Grbl(Motorised):
             if line.startswith(wanted):
                 return line
             if "Grbl" in line:
-                self._is_lost = self._machine_deg is not None
-            if line and not line.startswith(("<", "[", "ok", "error:", "ALARM")):
+                self._has_restarted()
+            if line.startswith("ALARM"):  # after some of which it answers nothing until reset
+                self.is_lost = self._only_reset_stops = self.may_be_moving = True
+                raise HardwareError(f"{self.link}: GRBL reports {explain_alarm(line)}")
+            if line and not line.startswith(("<", "[", "ok", "error:")):
                 break
         raise self.garbled(line, command)
 
@@ -181,16 +254,16 @@ class Grbl(Motorised):
         }
         if state.partition(":")[0] not in _STATES or not found.keys() & {"MPos", "WPos"}:
             raise self.garbled(report, "?")
-        self._state, self._offset_deg = state, found.get("WCO", self._offset_deg)
-        machine_deg = found["MPos"] if "MPos" in found else found["WPos"] + self._offset_deg
-        # After a gap in which it may have restarted, a count of zero cannot be trusted.
-        if self._was_reopened and machine_deg == 0 and self._machine_deg is not None:
-            self._is_lost |= self._machine_deg != 0 or self.may_be_moving
-        self._was_reopened, self._machine_deg = False, machine_deg
-        return machine_deg - self._offset_deg
+        self._state, self.offset_deg = state, found.get("WCO", self.offset_deg)
+        count_deg = found["MPos"] if "MPos" in found else found["WPos"] + self.offset_deg
+        if self._was_reopened and count_deg == 0:
+            self._has_restarted()
+        self._was_reopened = False
+        return self.take_count(count_deg)
 
     def _locked(self) -> HardwareError:
-        return HardwareError(
-            f"{self.link}: GRBL is locked by an alarm, such as a limit switch or a need to home. "
-            "Clear the cause, and set `home: true` or unlock it with $X."
-        )
+        if self.settings.home:
+            fix = "Clear the cause, such as a closed limit switch, and try again."
+        else:
+            fix = "If it has a homing switch, set `home: true` and `zero`. If not, send it $22=0."
+        return HardwareError(f"{self.link}: GRBL is locked by an alarm. {fix}")

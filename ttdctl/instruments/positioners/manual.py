@@ -6,6 +6,7 @@ import sys
 import threading
 import time
 from concurrent.futures import Future, wait
+from pathlib import Path
 
 from ttdctl.errors import HardwareError, LinkError
 from ttdctl.instruments.positioners.axis import Axis
@@ -52,6 +53,25 @@ class Manual(Axis):
             f"Nobody pressed Enter within {format_s(self.timeout_s)}. Go on with --resume, or "
             "raise the positioner's `timeout` in the bench file."
         )
+
+    def confirm_at_zero(self) -> None:
+        """The first prompt of every job asks for the user's word anyway."""
+
+    def begin_job(
+        self, bench_file: Path | None, is_resumed: bool, stop: threading.Event | None
+    ) -> None:
+        self._angle_deg = math.nan  # anyone may have turned it since the last job
+
+    def end_job(self, stop: threading.Event | None) -> None:
+        """Ask for zero. Nothing more is measured, so nobody need press Enter."""
+        if self._angle_deg != 0:
+            self._angle_deg = math.nan
+            prompt = f"Done. Turn the table back until its scale reads {self.to_scale(0):g} degrees"
+            self._link.write(f"{prompt}.\n".encode("ascii"))
+
+    def whereabouts(self) -> str:
+        is_away = abs(self._angle_deg) > 0  # False for NaN
+        return f"The table was left at {self._angle_deg:g}°." if is_away else ""
 
     def position_deg(self) -> float:
         """Return the angle that was last confirmed, or NaN before the first."""

@@ -1,10 +1,11 @@
 """A move on any motorised positioner: command, follow, and halt if anything goes wrong."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import partial
 from threading import Event
 
-from ttdctl.errors import MAY_STILL_BE, HardwareError, LinkError, RequestError, warn
+from ttdctl.errors import HardwareError, Hazard, HazardWarning, LinkError, RequestError, warn
 from ttdctl.instruments.positioners.arrival import POLL_S, Arrival, Status, Verdict
 from ttdctl.instruments.positioners.axis import Axis
 from ttdctl.instruments.recovery import pause, retry, silence_is_final
@@ -13,6 +14,7 @@ from ttdctl.instruments.settings import PositionerSettings
 from ttdctl.units import format_s
 from ttdctl.wire.link import Link
 from ttdctl.wire.port import Tap
+from ttdctl.wire.replaying import Replayer
 from ttdctl.wire.serial_port import open_serial
 
 _RUNAWAY_DEG = 5.0  # past a travel limit; more than any overshoot
@@ -41,6 +43,8 @@ class Motorised(Axis, ABC):
             )
         opener = partial(open_serial, url, baud, rtscts=rtscts)
         self.link = Link("positioner", settings.address or url, opener, tap)
+        self.is_replayed = isinstance(tap, Replayer)
+        self.tolerance_deg = settings.tolerance_deg
         self.may_be_moving = False
         self._is_in_step = self._halt_has_failed = False
 
@@ -67,6 +71,12 @@ class Motorised(Axis, ABC):
     def prepare_move(self, stop: Event | None) -> None:
         """Do what must come before a move, such as homing."""
 
+    def check_reach(self, angle_deg: float) -> None:
+        """Raise RequestError if what is known of the controller so far forbids the angle."""
+
+    def announce_move(self, start_deg: float, target_deg: float) -> None:
+        """Take note of a move that is about to be commanded."""
+
     def confirm_arrival(self) -> None:
         """Ask the controller itself, where it has a way to say."""
 
@@ -74,27 +84,35 @@ class Motorised(Axis, ABC):
         """Get a line on which no earlier reply can turn up."""
         self.link.reopen()
 
+    def check(self, angle_deg: float) -> None:
+        super().check(angle_deg)
+        self.check_reach(angle_deg)
+
     def open(self) -> None:
-        retry(self._connect, self._lose_step, on=LinkError)
+        retry(self.connect, self.lose_step, on=LinkError)
 
     def position_deg(self) -> float:
         def read() -> float:
-            self._connect()
+            self.connect()
             return self.read_status().position_deg
 
-        return self.from_scale(retry(read, self._lose_step, on=LinkError))
+        return self.from_scale(retry(read, self.lose_step, on=LinkError))
 
     def move_to(self, angle_deg: float, stop: Event | None = None) -> float:
         self.check(angle_deg)
+        move = partial(self.move_once, self.to_scale(angle_deg), stop)
+        return self.from_scale(self.halting_on_failure(move))
+
+    def halting_on_failure(self, operation: Callable[[], float]) -> float:
+        """Run something that may start motion, and again after a fault on the link."""
         try:
-            move = partial(self._move_once, self.to_scale(angle_deg), stop)
-            return self.from_scale(retry(move, self._lose_step, on=LinkError))
+            return retry(operation, self.lose_step, on=LinkError)
         except BaseException:
             try:
                 if self.may_be_moving:
                     self.halt()
             except HardwareError as error:  # must not hide why the move failed
-                warn(str(error))
+                warn(str(error), HazardWarning)
             raise
 
     def halt(self) -> None:
@@ -107,10 +125,10 @@ class Motorised(Axis, ABC):
                 self.stop_motion()
 
         try:
-            retry(stop_once, self._lose_step)
+            retry(stop_once, self.lose_step)
         except HardwareError as error:
             self._halt_has_failed = True
-            raise type(error)(f"{error} It {MAY_STILL_BE} moving: stop it by hand.") from error
+            raise type(error)(f"{error} {Hazard.MOVING.value}") from error
         self.may_be_moving = self._halt_has_failed = False
 
     def close(self) -> None:
@@ -118,7 +136,7 @@ class Motorised(Axis, ABC):
             if self.may_be_moving and not self._halt_has_failed:
                 self.halt()
         finally:
-            self._lose_step()
+            self.lose_step()
             self.link.close()
 
     def send(self, command: str) -> None:
@@ -139,10 +157,10 @@ class Motorised(Axis, ABC):
             f"and that this is a {self.settings.kind} controller."
         )
 
-    def _lose_step(self) -> None:
+    def lose_step(self) -> None:
         self._is_in_step = False
 
-    def _connect(self) -> None:
+    def connect(self) -> None:
         if self._is_in_step:
             return
         self.reconnect()
@@ -150,15 +168,21 @@ class Motorised(Axis, ABC):
             self.greet()
         self._is_in_step = True
 
-    def _move_once(self, target_deg: float, stop: Event | None) -> float:
+    def get_ready(self, stop: Event | None) -> float:
+        """Connect, home if need be, and return the position."""
         pause(0.0, stop)
-        self._connect()
+        self.connect()
         self.prepare_move(stop)
-        start_deg, settle_s = self.read_status().position_deg, self.settings.settle_s
+        return self.read_status().position_deg
+
+    def move_once(self, target_deg: float, stop: Event | None) -> float:
+        start_deg, settle_s = self.get_ready(stop), self.settings.settle_s
+        self.check_reach(self.from_scale(target_deg))
+        self.announce_move(start_deg, target_deg)
         arrival = Arrival(
             start_deg,
             target_deg,
-            tolerance_deg=self.settings.tolerance_deg,
+            tolerance_deg=self.tolerance_deg,
             settle_s=self.usual_settle_s if settle_s is None else settle_s,
             always_settle=bool(settle_s),
             timeout_s=self.timeout_s,
@@ -166,7 +190,7 @@ class Motorised(Axis, ABC):
         self.may_be_moving, self._halt_has_failed = True, False
         self.start_move(target_deg)
         while (verdict := arrival.judge(status := self.read_status())) is not Verdict.ARRIVED:
-            self._check_within_travel(start_deg, status.position_deg)
+            self._check_within_travel(start_deg, target_deg, status.position_deg)
             if verdict is Verdict.STALLED:
                 raise self._stalled(status.position_deg, target_deg)
             pause(POLL_S if verdict is Verdict.WAIT else 0.0, stop)
@@ -174,8 +198,11 @@ class Motorised(Axis, ABC):
         self.may_be_moving = False
         return status.position_deg
 
-    def _check_within_travel(self, start_deg: float, position_deg: float) -> None:
-        allowed = (self.settings.min_deg, self.settings.max_deg, self.from_scale(start_deg))
+    def _check_within_travel(
+        self, start_deg: float, target_deg: float, position_deg: float
+    ) -> None:
+        ends_deg = (self.from_scale(start_deg), self.from_scale(target_deg))
+        allowed = (self.settings.min_deg, self.settings.max_deg, *ends_deg)
         low_deg, high_deg = min(allowed) - _RUNAWAY_DEG, max(allowed) + _RUNAWAY_DEG
         if low_deg <= self.from_scale(position_deg) <= high_deg:
             return
@@ -189,7 +216,7 @@ class Motorised(Axis, ABC):
     def _stalled(self, position_deg: float, target_deg: float) -> HardwareError:
         return HardwareError(
             f"{self.link}: it stalled at {self.from_scale(position_deg):g}°, and did not come to "
-            f"rest within {self.settings.tolerance_deg:g}° of {self.from_scale(target_deg):g}° in "
+            f"rest within {self.tolerance_deg:g}° of {self.from_scale(target_deg):g}° in "
             f"{format_s(self.timeout_s)}. Check that it is free to turn, or raise `tolerance` or "
             "`timeout` in the bench file."
         )

@@ -2,23 +2,24 @@
 
 import re
 
-from ttdctl.errors import HardwareError, LinkError, RequestError
+from ttdctl.errors import HardwareError, LinkError, LinkTimeoutError, RequestError
 from ttdctl.instruments.positioners.arrival import Status
 from ttdctl.instruments.positioners.motorised import Motorised
 from ttdctl.instruments.settings import PositionerSettings
 from ttdctl.wire.port import Tap
 
 _USUAL_PORT = 4533
+# Hamlib's dummy and SPID's rotators. The advertised minimum proves nothing: the Yaesu GS-232
+# family offers -180°, but is sent 340° for -20°.
+_SIGNED_MODELS = (1, 901, 902, 903)
 _ADDRESS = re.compile(r"([\w.-]+|\[[\da-fA-F:]+\])(?::(\d{1,5}))?", re.ASCII)
 
 
 class Rotctld(Motorised):
     """Turns the azimuth axis, and keeps the elevation where it was found."""
 
-    keys = ("address",)
-    usual_settle_s = (
-        0.5  # it has no "moving" flag, and some controllers update their reading slowly
-    )
+    keys = ("address", "signed")
+    usual_settle_s = 0.5  # it has no "moving" flag, and some rotators update their reading slowly
 
     def __init__(self, settings: PositionerSettings, tap: Tap | None = None) -> None:
         match = _ADDRESS.fullmatch((settings.address or "").strip())
@@ -29,6 +30,7 @@ class Rotctld(Motorised):
             )
         super().__init__(settings, tap, f"socket://{match[1]}:{match[2] or _USUAL_PORT}")
         self._elevation_deg: float | None = None
+        self._is_signed = settings.signed
 
     def greet(self) -> None:
         elevation_deg = self._read_position()[1]
@@ -37,15 +39,44 @@ class Rotctld(Motorised):
             if abs((again_deg := self._read_position()[1]) - elevation_deg) > 1:
                 raise self.garbled(f"{again_deg:g}", "p")
             self._elevation_deg = elevation_deg
+        lowest_deg = min(map(self.to_scale, (self.settings.min_deg, self.settings.max_deg)))
+        if self._is_signed is None and lowest_deg < 0:
+            if (model := self._read_model()) != self._read_model():  # a digit may be misread
+                raise self.garbled(str(model), "\\dump_state")
+            self._is_signed = model in _SIGNED_MODELS
+
+    def check_reach(self, angle_deg: float) -> None:
+        scale_deg = round(self.to_scale(angle_deg), 2)
+        if scale_deg < 0 and self._is_signed is False:
+            raise RequestError(
+                f"{self.link}: {angle_deg:g}° is {scale_deg:g}° on the rotator's scale. It may take "
+                f"that as {scale_deg + 360:g}° and go the long way round. Mount the array to face "
+                "the probe at 180°, and set `zero: 180`. If it does turn below 0°, set "
+                "`signed: true`."
+            )
 
     def start_move(self, target_deg: float) -> None:
-        self._command(f"P {target_deg:.2f} {self._elevation_deg:.2f}")
+        self._command(f"P {round(target_deg, 2) + 0.0:.2f} {self._elevation_deg:.2f}")
 
     def read_status(self) -> Status:
         return Status(self._read_position()[0])
 
     def stop_motion(self) -> None:
         self._command("S")
+
+    def _read_model(self) -> int:
+        """Return Hamlib's number for the rotator."""
+        command = "\\dump_state"
+        self.send(command)
+        try:
+            self.reply_to(command)  # the protocol's version
+            model = self.reply_to(command)
+        except LinkTimeoutError as error:
+            raise type(error)(
+                f"{error} If this server cannot name its rotator, set `signed` to true or false."
+            ) from error
+        self.link.reopen()  # how many more lines follow depends on Hamlib's version
+        return int(self.number_in(model, command))
 
     def _read_position(self) -> tuple[float, float]:
         self.send("p")

@@ -1,0 +1,157 @@
+"""Controllers that count from wherever the table stood when they last started.
+
+A restart at count 0 is harmless, so every job ends there. After a restart anywhere else, only
+homing or the user's word makes the count mean something again.
+"""
+
+import math
+from functools import partial
+from pathlib import Path
+from threading import Event
+
+from ttdctl.errors import HardwareError, RequestError
+from ttdctl.instruments.positioners.motorised import Motorised
+from ttdctl.instruments.positioners.table_note import Move, TableNote
+
+_FRESH_COUNT_DEG = 0.005  # what an encoder may add to the 0 that it starts with
+_GIVE_YOUR_WORD = (
+    "Turn the table back to its zero, then add --at-zero (in Python, `at_zero=True` or "
+    "`bench.confirm_at_zero()`)."
+)
+
+
+class Counting(Motorised):
+    """A `Forgetful` positioner. Subclasses pass every reading to `take_count`."""
+
+    count_deg: float | None = None  # at the last reading
+    offset_deg = 0.0  # the count at which the scale reads 0
+    is_lost = False
+    has_word = False
+
+    _note: TableNote | None = None
+    _last_move: Move | None = None  # None while the table rests at its zero
+    _is_vouched_for = False
+    _began_at_zero = False
+    _was_unwatched = False
+
+    def confirm_at_zero(self) -> None:
+        self.has_word = not self.settings.home
+
+    def begin_job(self, bench_file: Path | None, is_resumed: bool, stop: Event | None) -> None:
+        keeps_note = not (self.settings.home or self.is_replayed)
+        self._note = TableNote(bench_file, self.link.address) if bench_file and keeps_note else None
+        noted = self._note.take_over() if self._note else None
+        needs_proof = keeps_note and not self.has_word
+        self.halting_on_failure(partial(self.get_ready, stop))
+        if needs_proof:
+            self._check_position_is_known(noted, is_resumed)
+        self._is_vouched_for = True
+        self._began_at_zero = self._is_zero(self.count_deg)
+
+    def end_job(self, stop: Event | None) -> None:
+        home_deg = -self.offset_deg
+        is_in_travel = self.settings.min_deg <= self.from_scale(home_deg) <= self.settings.max_deg
+        if self.settings.home or not (is_in_travel or self._began_at_zero):
+            home_deg = self.to_scale(min(max(0.0, self.settings.min_deg), self.settings.max_deg))
+        if self._last_move or not self._is_zero(self._scale_deg - home_deg):
+            self.halting_on_failure(partial(self.move_once, home_deg, stop))
+        self._note_move(None)
+
+    def whereabouts(self) -> str:
+        if self._last_move is None or self.settings.home:
+            return ""
+        if self.is_lost:
+            return "The table was left away from its zero."
+        return (
+            f"The table was left at about {self.from_scale(self._scale_deg):.4g}°. If its "
+            "controller restarts, turn it back to its zero, and add --at-zero to the next command."
+        )
+
+    def take_count(self, count_deg: float) -> float:
+        """Note a reading, and return it on the scale that moves use."""
+        if self._was_unwatched and abs(count_deg) <= _FRESH_COUNT_DEG:
+            self.is_lost |= self.count_deg is not None and not self._is_zero(self.count_deg)
+        self._was_unwatched, self.count_deg = False, count_deg
+        return count_deg - self.offset_deg
+
+    def check_not_lost(self) -> None:
+        if self.is_lost:
+            fix = "Go on with --resume, which homes it." if self.settings.home else _GIVE_YOUR_WORD
+            raise HardwareError(
+                f"{self.link}: it seems to have restarted and lost its position. {fix}"
+            )
+
+    def prepare_move(self, stop: Event | None) -> None:
+        self._was_unwatched = True
+        if self.has_word:
+            self._take_word()
+
+    def move_once(self, target_deg: float, stop: Event | None) -> float:
+        reached_deg = super().move_once(target_deg, stop)
+        if self._is_zero(self.count_deg):
+            self._note_move(None)
+        return reached_deg
+
+    def announce_move(self, start_deg: float, target_deg: float) -> None:
+        move = Move(start_deg + self.offset_deg, target_deg + self.offset_deg)
+        if not self._is_zero(move.to_deg - move.from_deg) or not self._is_zero(move.to_deg):
+            self._note_move(move)
+
+    def lose_step(self) -> None:
+        super().lose_step()
+        self._was_unwatched = True
+
+    @property
+    def _scale_deg(self) -> float:
+        return (self.count_deg or 0.0) - self.offset_deg
+
+    def _is_zero(self, count_deg: float | None) -> bool:
+        return count_deg is not None and abs(count_deg) <= self.tolerance_deg
+
+    def _note_move(self, move: Move | None) -> None:
+        self._last_move = move
+        if self._note is None:
+            return
+        if move is None:
+            self._note.remove()
+        else:
+            self._note.write(move)
+
+    def _take_word(self) -> None:
+        if not self._is_zero(self._read_afresh()):
+            self.link.close()  # opening the port restarts most GRBL boards, which zeroes them
+            self.lose_step()
+            self.connect()
+            self._read_afresh()
+        self.has_word = False
+        if not self._is_zero(self.count_deg):
+            self.is_lost = True
+            raise RequestError(
+                f"{self.link}: it counts {self.count_deg:g}°, but --at-zero says that the table is "
+                "at its zero. Put the table there, restart the controller, and try again."
+            )
+        self._note_move(None)
+
+    def _read_afresh(self) -> float | None:
+        self.count_deg, self.is_lost = None, False
+        self.read_status()
+        return self.count_deg
+
+    def _check_position_is_known(self, noted: Move | None, is_resumed: bool) -> None:
+        if noted is None:
+            if is_resumed and not self._is_vouched_for:
+                raise RequestError(
+                    f"{self.link}: it forgets its position when it restarts, so a run cannot be "
+                    f"resumed on trust. {_GIVE_YOUR_WORD}"
+                )
+            return
+        count_deg, margin_deg = self.count_deg or 0.0, self.tolerance_deg
+        is_on_that_move = min(noted) - margin_deg <= count_deg <= max(noted) + margin_deg
+        if noted != self._last_move and (self._is_zero(count_deg) or not is_on_that_move):
+            angle_deg = self.from_scale(noted.to_deg - self.offset_deg)
+            where = f"last sent to {angle_deg:g}°" if math.isfinite(angle_deg) else "turned"
+            raise RequestError(
+                f"{self.link}: the table was {where} by a job that did not finish, and the "
+                f"controller no longer knows where it is. {_GIVE_YOUR_WORD}"
+            )
+        self._last_move = noted

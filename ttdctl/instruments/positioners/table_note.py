@@ -1,0 +1,74 @@
+"""A file beside the bench file, which exists only while a table is away from its zero.
+
+It is written before each move, so the next command finds it even after a kill.
+"""
+
+import json
+import math
+import os
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from ttdctl.errors import warn
+
+_SUFFIX = ".table"
+_MAX_BYTES = 4096
+
+
+class Move(NamedTuple):
+    """In the controller's own count. Both are NaN if the note cannot be read."""
+
+    from_deg: float
+    to_deg: float
+
+
+class TableNote:
+    """A note counts if it is this bench file's, or if it is in its folder and names this port."""
+
+    def __init__(self, bench_file: Path, port: str) -> None:
+        self.path = bench_file.absolute().with_name(bench_file.name + _SUFFIX)
+        self._port = port
+        self._has_warned = False
+
+    def take_over(self) -> Move | None:
+        """Return the last move that was noted, and from now on keep the note in that file."""
+        for path in (self.path, *sorted(self.path.parent.glob(f"*{_SUFFIX}"))):
+            port, move = _read(path)
+            if port == self._port or (path == self.path and path.exists()):
+                self.path = path
+                return move
+        return None
+
+    def write(self, move: Move) -> None:
+        try:
+            is_new = not self.path.exists()
+            with self.path.open("w", encoding="ascii") as file:
+                json.dump({"version": 1, "port": self._port, **move._asdict()}, file)
+                if is_new:  # that it exists must outlast a power cut; what it says need not
+                    file.flush()
+                    os.fsync(file.fileno())
+        except OSError as error:
+            self._warn(
+                f"Cannot write {self.path} ({error.strerror}). If this job is cut short, turn the "
+                "table back to zero before the next: ttdctl will not know that it is away."
+            )
+
+    def remove(self) -> None:
+        try:
+            self.path.unlink(missing_ok=True)
+        except OSError as error:
+            self._warn(f"Cannot remove {self.path} ({error.strerror}). Delete it by hand.")
+
+    def _warn(self, message: str) -> None:
+        if not self._has_warned:
+            self._has_warned = True
+            warn(message)
+
+
+def _read(path: Path) -> tuple[str | None, Move]:
+    with suppress(OSError, ValueError, KeyError, TypeError, RecursionError, OverflowError):
+        if path.is_file() and path.stat().st_size <= _MAX_BYTES:
+            note = json.loads(path.read_bytes())
+            return note["port"], Move(float(note["from_deg"]), float(note["to_deg"]))
+    return None, Move(math.nan, math.nan)
