@@ -1,15 +1,17 @@
 """Where the elements stand, and which of them work."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ttdctl.beams.band import MAX_HZ
 from ttdctl.beams.checks import MAX_ELEMENTS, number, numbers, set_fields, whole_number
+from ttdctl.beams.delay_lines import DelayGroups, line_of_each_element
 from ttdctl.errors import RequestError
-from ttdctl.numeric import Bools, Floats
+from ttdctl.numeric import Bools, Floats, Ints
 from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
 
 _MAX_APERTURE_WAVELENGTHS = 20_000
@@ -17,11 +19,16 @@ _MAX_APERTURE_WAVELENGTHS = 20_000
 
 @dataclass(frozen=True, eq=False)
 class Array:
-    """Elements in the x-y plane. Build one with `linear`, `planar` or `from_positions`."""
+    """Elements in the x-y plane. Build one with `linear`, `planar` or `from_positions`.
+
+    `delay_groups` lists the elements of each delay line, as in `[[0, 1], [2, 3]]`. Without it,
+    every element has a line of its own.
+    """
 
     positions_m: Floats  # (N, 2)
     carrier_hz: float
     alive: Bools  # (N,)
+    delay_groups: DelayGroups | None = None
 
     def __post_init__(self) -> None:
         carrier_hz = number(self.carrier_hz, "carrier_hz", 1.0, MAX_HZ)
@@ -39,14 +46,26 @@ class Array:
             )
         alive = checked_alive(self.alive, len(positions_m))
         set_fields(self, positions_m=positions_m, carrier_hz=carrier_hz, alive=alive)
+        if self.delay_groups is not None:
+            line = line_of_each_element(self.delay_groups, len(positions_m))
+            groups = np.split(line.argsort(kind="stable"), np.bincount(line).cumsum()[:-1])
+            set_fields(self, delay_groups=tuple(tuple(group.tolist()) for group in groups))
 
     @classmethod
     def linear(
-        cls, n: int, carrier_hz: float, *, spacing_m: float | None = None, dead: Iterable[int] = ()
+        cls,
+        n: int,
+        carrier_hz: float,
+        *,
+        spacing_m: float | None = None,
+        dead: Iterable[int] = (),
+        delay_groups: DelayGroups | None = None,
     ) -> "Array":
         """`n` elements along x, half a wavelength apart unless `spacing_m` says otherwise."""
         n = whole_number(n, "The number of elements", 1, MAX_ELEMENTS)
-        return cls.planar(1, n, carrier_hz, spacing_m=spacing_m, dead=dead)
+        return cls.planar(
+            1, n, carrier_hz, spacing_m=spacing_m, dead=dead, delay_groups=delay_groups
+        )
 
     @classmethod
     def planar(
@@ -58,6 +77,7 @@ class Array:
         spacing_m: float | None = None,
         row_spacing_m: float | None = None,
         dead: Iterable[int] = (),
+        delay_groups: DelayGroups | None = None,
     ) -> "Array":
         """A grid numbered row by row. A row runs along x; rows are `row_spacing_m` apart in y."""
         rows = whole_number(rows, "rows", 1, MAX_ELEMENTS)
@@ -68,22 +88,39 @@ class Array:
         x_m = number(spacing_m, "spacing_m", 1e-9, 1e9)
         y_m = x_m if row_spacing_m is None else number(row_spacing_m, "row_spacing_m", 1e-9, 1e9)
         row, column = np.divmod(np.arange(count), columns)
-        return cls.from_positions(np.column_stack([column * x_m, row * y_m]), carrier_hz, dead=dead)
+        return cls.from_positions(
+            np.column_stack([column * x_m, row * y_m]),
+            carrier_hz,
+            dead=dead,
+            delay_groups=delay_groups,
+        )
 
     @classmethod
     def from_positions(
-        cls, positions_m: ArrayLike, carrier_hz: float, *, dead: Iterable[int] = ()
+        cls,
+        positions_m: ArrayLike,
+        carrier_hz: float,
+        *,
+        dead: Iterable[int] = (),
+        delay_groups: DelayGroups | None = None,
     ) -> "Array":
         """Elements anywhere: one x for each, or one (x, y) pair for each."""
         points_m = numbers(positions_m, "positions_m", max_dims=2)
         if points_m.ndim == 1:
             points_m = np.column_stack([points_m, np.zeros_like(points_m)])
-        return cls(points_m, carrier_hz, np.ones(len(points_m), dtype=bool)).without(dead)
+        return cls(points_m, carrier_hz, np.ones(len(points_m), dtype=bool), delay_groups).without(
+            dead
+        )
 
     @property
     def size(self) -> int:
         """The number of elements, dead ones included."""
         return len(self.alive)
+
+    @cached_property
+    def delay_line(self) -> Ints:
+        """The number of each element's delay line, shape (N,)."""
+        return line_of_each_element(self.delay_groups, self.size)
 
     def without(self, dead: Iterable[int]) -> "Array":
         """The same array with these elements dead too. Every element keeps its number."""
@@ -92,7 +129,7 @@ class Array:
         alive = self.alive.copy()
         for element in dead:
             alive[whole_number(element, "A dead element's number", 0, self.size - 1)] = False
-        return Array(self.positions_m, self.carrier_hz, alive)
+        return replace(self, alive=alive)
 
 
 def checked_alive(alive: ArrayLike, size: int) -> Bools:

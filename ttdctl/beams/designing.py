@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,16 +12,18 @@ from ttdctl.beams.array import Array
 from ttdctl.beams.band import Band
 from ttdctl.beams.beam import Beam, designed_beam
 from ttdctl.beams.checks import check_size, check_type, number, whole_number
+from ttdctl.beams.delay_lines import SharedLines
 from ttdctl.beams.methods.closed_form import mmflexible, phase_only, rainbow, rainbow_target
 from ttdctl.beams.methods.hdb import hdb
 from ttdctl.beams.methods.hdb_paper import hdb_paper
 from ttdctl.beams.methods.jpta import fsda, jpta, jpta_search
 from ttdctl.beams.methods.problem import Problem, Settings
 from ttdctl.beams.methods.refined import refined
+from ttdctl.beams.methods.subarrays import by_subarrays
 from ttdctl.beams.scoring import DEFAULT_SNR_DB, linear_snr
 from ttdctl.beams.target import Target
 from ttdctl.errors import RequestError, suggest
-from ttdctl.numeric import Bools, Floats
+from ttdctl.numeric import Floats
 
 _MAX_ROUNDS = 1000
 _MAX_DELAY_S = 1.0
@@ -29,17 +32,18 @@ _MAX_DELAY_S = 1.0
 class _Method(NamedTuple):
     solve: Callable[..., Settings]
     options: tuple[str, ...] = ()
+    knows_shared_lines: bool = False
 
 
 _METHODS = {
     "hdb": _Method(hdb),
-    "refined": _Method(refined, ("objective", "max_delay_s", "weights")),
+    "refined": _Method(refined, ("objective", "max_delay_s", "weights"), knows_shared_lines=True),
     "hdb-paper": _Method(hdb_paper),
     "mmflexible": _Method(mmflexible),
     "fsda": _Method(fsda),
     "jpta": _Method(jpta, ("rounds", "max_delay_s")),
     "jpta-search": _Method(jpta_search, ("rounds", "max_delay_s")),
-    "phase-only": _Method(phase_only),
+    "phase-only": _Method(phase_only, knows_shared_lines=True),
     "rainbow": _Method(rainbow),
 }
 METHODS = tuple(_METHODS)
@@ -94,10 +98,14 @@ def design(
     check_size("The batch", len(batch.sines), array.size)
 
     positions_m = array.positions_m[array.alive]
-    problem = Problem(positions_m - positions_m[0], band, batch, linear_snr(snr_db))
-    settings = _METHODS[method].solve(problem, **options)
+    lines = None if array.delay_groups is None else SharedLines(array.delay_line[array.alive])
+    problem = Problem(positions_m - positions_m[0], band, batch, linear_snr(snr_db), lines)
+    solve = partial(_METHODS[method].solve, **options)
+    if not _METHODS[method].knows_shared_lines:
+        solve = partial(by_subarrays, solve=solve)
+    settings = solve(problem)
     shape = (*target.sines.shape[:-1], array.size)
-    delay_s, phase_rad = (_with_dead(values, array.alive).reshape(shape) for values in settings)
+    delay_s, phase_rad = (_with_dead(values, array).reshape(shape) for values in settings)
     if method == "rainbow":
         target = rainbow_target(band, target, problem.elements)
     return designed_beam(delay_s, phase_rad, target, method, array.alive)
@@ -139,6 +147,14 @@ def _options(
     return options
 
 
-def _with_dead(values: Floats, alive: Bools) -> Floats:
+def _with_dead(values: Floats, array: Array) -> Floats:
     """Give dead elements a live one's settings, so that they never widen the span of delays."""
-    return values if alive.all() else values[:, np.maximum(alive.cumsum() - 1, 0)]
+    alive, line = array.alive, array.delay_line
+    if alive.all():
+        return values
+    live_before = np.maximum(alive.cumsum() - 1, 0)
+    # Where a line has a live element, its dead ones must take that one's delay.
+    live_on_line = np.empty(array.size, dtype=np.intp)
+    live_on_line[line] = live_before
+    live_on_line[line[alive]] = live_before[alive]
+    return values[:, np.where(alive, live_before, live_on_line[line])]

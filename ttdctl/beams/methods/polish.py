@@ -44,6 +44,8 @@ def polish(tones: Tones, objective: Objective, lines: Floats, reach_rad: float) 
         descent = tones.weight * objective.descent(level)
         parts *= field[::-1] * (descent / np.vecdot(descent, level)[..., None])
         downhill = ((parts[0] - parts[1]) @ basis.T).reshape(count, -1)
+        if tones.shared_lines is not None:  # the slopes on one line start equal, and must stay so
+            downhill[:, 1::2] = tones.shared_lines.pooled(downhill[:, 1::2], axis=1)
         if last_downhill is None:
             rate = np.float32(0.5 * tones.snr * elements)
         else:

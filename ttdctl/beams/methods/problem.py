@@ -8,6 +8,7 @@ import numpy as np
 from ttdctl.beams.array import path_s
 from ttdctl.beams.band import Band
 from ttdctl.beams.checks import check_size
+from ttdctl.beams.delay_lines import SharedLines
 from ttdctl.beams.phasors import TAU, blocks
 from ttdctl.beams.target import Target
 from ttdctl.numeric import Floats
@@ -29,6 +30,7 @@ class Problem:
     band: Band
     target: Target  # always a batch
     snr: float
+    shared_lines: SharedLines | None = None  # None if every element has its own delay line
 
     @property
     def elements(self) -> int:

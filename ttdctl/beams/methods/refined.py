@@ -16,6 +16,7 @@ from ttdctl.beams.methods.objectives import OBJECTIVES, Objective
 from ttdctl.beams.methods.polish import polish
 from ttdctl.beams.methods.problem import Problem, Settings, realise
 from ttdctl.beams.methods.search import search, search_size
+from ttdctl.beams.methods.subarrays import by_subarrays
 from ttdctl.beams.methods.tones import Tones
 from ttdctl.beams.phasors import TAU
 from ttdctl.errors import RequestError, suggest
@@ -60,7 +61,7 @@ def _refine(problem: Problem, *, objective: Objective, span_s: float) -> Setting
 
 def _hdb_lines(problem: Problem, reach_rad: float) -> Floats:
     """HDB's beam as lines (K, N, 2), with its slopes centred and cut to the range."""
-    delay_s, phase_rad = hdb(problem)
+    delay_s, phase_rad = by_subarrays(problem, hdb)
     slope_rad = -TAU * problem.band.width_hz * delay_s
     slope_rad -= (slope_rad.max(axis=1, keepdims=True) + slope_rad.min(axis=1, keepdims=True)) / 2
     center_rad = (phase_rad - TAU * problem.band.center_hz * delay_s) % TAU

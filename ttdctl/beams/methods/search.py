@@ -24,7 +24,8 @@ def search(tones: Tones, objective: Objective, start: Floats, reach_rad: float) 
     """Return the best lines (K, N, 2) found from `start` and from seeded common phases.
 
     Given each tone's common phase, every element picks its best slope on a grid, alone. Given the
-    slopes, each tone's best common phase is that of its sum. The two steps alternate.
+    slopes, each tone's best common phase is that of its sum. The two steps alternate. Elements
+    on one delay line take the slope with the largest sum of correlation magnitudes.
     """
     count, elements, _ = start.shape
     starts, rounds = _effort(tones.users)
@@ -42,7 +43,11 @@ def search(tones: Tones, objective: Objective, start: Floats, reach_rad: float) 
         correlation = (reference[:, :, None] * residual[:, None]).reshape(
             count, -1, len(offset)
         ) @ ramps.T
-        best = np.abs(correlation).argmax(axis=-1).reshape(first_of_row.shape)
+        magnitude = np.abs(correlation).reshape(*first_of_row.shape, -1)
+        if (lines := tones.shared_lines) is None:
+            best = magnitude.argmax(axis=-1)
+        else:
+            best = lines.means(magnitude, axis=2).argmax(axis=-1).take(lines.line, axis=2)
         match = correlation.take(first_of_row + best)
         turn = match.conj() / (np.abs(match) + _TINY)
         common = (turn[:, :, None] @ (ramps.take(best, axis=0) * residual[:, None]))[:, :, 0]

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ttdctl.beams.band import Band
+from ttdctl.beams.delay_lines import SharedLines
 from ttdctl.beams.methods.problem import Problem
 from ttdctl.beams.phasors import TAU
 from ttdctl.numeric import Floats, Ints
@@ -29,6 +30,7 @@ class Tones:
     wanted_rad: Singles  # (K, N, F), seen from the middle of the array
     squint_rad: Floats  # (K, N): the slope that each element needs for its users' mean direction
     snr: float  # what |Σ phasors|² must be multiplied by to give a user's SNR
+    shared_lines: SharedLines | None
 
     @property
     def users(self) -> int:
@@ -43,13 +45,15 @@ class Tones:
         paths_s -= paths_s.mean(axis=1, keepdims=True)
         turns = paths_s.take(user, axis=2) * tone_hz
         turns -= np.rint(turns)
+        lines, squint_rad = problem.shared_lines, TAU * band.width_hz * (paths_s @ target.shares)
         return cls(
             basis,
             user,
             weight,
             (TAU * turns).astype(np.float32),
-            TAU * band.width_hz * (paths_s @ target.shares),
+            squint_rad if lines is None else lines.pooled(squint_rad, axis=1),
             problem.snr / problem.elements,
+            lines,
         )
 
 
