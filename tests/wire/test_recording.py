@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.bridges.rig import REFERENCE_UPDATE, SERIAL_KINDS, Probe, bridge_at
-from ttdctl.bridges.spi import Frame
 from ttdctl import __version__
+from ttdctl.bridges.spi import Frame
 from ttdctl.errors import (
     FileError,
     HardwareError,

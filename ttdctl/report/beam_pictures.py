@@ -31,7 +31,7 @@ _MAX_LABELLED_TARGETS = 8
 
 
 def sweeps_title(seen: Comparison, name: str = "") -> str:
-    """Name the sweeps. A picture may be used without its page, so it says if its level is fitted."""
+    """Name the sweeps. A picture may leave its page, so it says if its level is fitted."""
     if seen.level == "measured":
         return name or data_name(seen.simulated)
     level = "level fitted" if seen.level == "fitted" else "relative to the strongest"
