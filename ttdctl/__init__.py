@@ -22,7 +22,7 @@ _HOMES = {
     "hal.board": ("Board",),
     "hal.calibration": ("Calibration",),
     "hal.codes": ("Codes",),
-    "instruments.exports": ("read_trace",),
+    "importers.traces": ("read_trace",),
     "profiles": ("load_profile",),
     "report": ("write_report",),
     "runs": ("open_run",),
@@ -52,7 +52,7 @@ if TYPE_CHECKING:
     from ttdctl.hal.board import Board as Board
     from ttdctl.hal.calibration import Calibration as Calibration
     from ttdctl.hal.codes import Codes as Codes
-    from ttdctl.instruments.exports import read_trace as read_trace
+    from ttdctl.importers.traces import read_trace as read_trace
     from ttdctl.profiles import load_profile as load_profile
     from ttdctl.report import write_report as write_report
     from ttdctl.runs import open_run as open_run

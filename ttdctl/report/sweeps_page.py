@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ttdctl.analysis.levels import by_angle, sweep_power, thinned, tones_of
+from ttdctl.importers.folders import PhaseTable, phase_table
 from ttdctl.numeric import decibels
-from ttdctl.ota.folder_import import PhaseTable, phase_table
 from ttdctl.report import drawing
 from ttdctl.report.drawing import ANGLE_LABEL, BLUE, ORANGE, new_figure, to_png
 from ttdctl.report.page import Alert, Page, PageTable, Picture, Section, data_name, fixed

@@ -10,7 +10,7 @@ from ttdctl.errors import RequestError
 from ttdctl.files.output import check_outputs
 
 if TYPE_CHECKING:
-    from ttdctl.ota.folder_import import PhaseTable
+    from ttdctl.importers.folders import PhaseTable
 
 
 def command(
@@ -58,7 +58,7 @@ def command(
 
     If the files differ in one setting, such as a voltage, it prints the phase of each.
     """
-    from ttdctl.ota.folder_import import phase_table, read_folder
+    from ttdctl.importers.folders import phase_table, read_folder
     from ttdctl.profiles import load_profile
     from ttdctl.runs.writer import save_run
 

@@ -81,7 +81,7 @@ def _inspect_calibration(file: Path, json: bool) -> None:
 
 
 def _inspect_export(file: Path, parameter: str | None, json: bool) -> None:
-    from ttdctl.instruments.exports.reader import read_export
+    from ttdctl.importers.traces.reader import read_export
 
     export = read_export(file)
     only = None if parameter is None else export.pick(parameter)
@@ -104,7 +104,7 @@ def _inspect_export(file: Path, parameter: str | None, json: bool) -> None:
 def _summary(trace: "Trace") -> dict[str, Any]:
     import numpy as np
 
-    from ttdctl.instruments.exports.reader import is_placeholder, lacks_phase
+    from ttdctl.importers.traces.reader import is_placeholder, lacks_phase
 
     with np.errstate(divide="ignore"):
         level = 20 * np.log10(np.abs(trace.values)) if trace.is_complex else trace.values

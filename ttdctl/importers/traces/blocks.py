@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from ttdctl.files.table import Row, Table, is_number
-from ttdctl.instruments.exports.numbers import is_spoiled
+from ttdctl.importers.traces.numbers import is_spoiled
 
 _STARTS_AS_NUMBER = re.compile(r"[-+−]?[.,]?\d")
 

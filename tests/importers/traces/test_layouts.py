@@ -9,11 +9,11 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from tests.instruments.exports.layouts import FREQUENCY_HZ, POWER_DBM, S21, SPECTRUM, VECTOR
-from tests.instruments.exports.resaving import RESAVINGS
+from tests.importers.traces.layouts import FREQUENCY_HZ, POWER_DBM, S21, SPECTRUM, VECTOR
+from tests.importers.traces.resaving import RESAVINGS
 from tests.runs.samples import sample_run
 from ttdctl.errors import FileError, TtdWarning
-from ttdctl.instruments.exports import read_trace, reader
+from ttdctl.importers.traces import read_trace, reader
 from ttdctl.runs.export import export_run
 
 LAYOUTS = VECTOR | SPECTRUM

@@ -10,7 +10,7 @@ import numpy as np
 
 from ttdctl.errors import FileError
 from ttdctl.files.table import Row, Table, is_number, split_rows
-from ttdctl.instruments.exports.numbers import HZ_PER_UNIT, Floats, check_axis, is_spoiled, read_all
+from ttdctl.importers.traces.numbers import HZ_PER_UNIT, Floats, check_axis, is_spoiled, read_all
 from ttdctl.instruments.trace import Trace
 
 MAX_PORTS = 128

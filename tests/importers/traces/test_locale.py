@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests.runs.samples import sample_run
-from ttdctl.instruments.exports import read_trace
+from ttdctl.importers.traces import read_trace
 from ttdctl.runs.export import export_run
 
 

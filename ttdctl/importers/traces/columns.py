@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ttdctl.errors import FileError
-from ttdctl.instruments.exports.numbers import Floats
+from ttdctl.importers.traces.numbers import Floats
 from ttdctl.instruments.trace import Trace
 
 POWER = "power"

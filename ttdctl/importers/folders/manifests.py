@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ttdctl.errors import FileError
 from ttdctl.files.table import Row, Table, is_number, read_rows
-from ttdctl.ota.folder_import.listing import (
+from ttdctl.importers.folders.listing import (
     CODE_FIELDS,
     KNOWN_FIELDS,
     Entry,

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ttdctl.errors import FileError, RequestError
-from ttdctl.hal.codes import Codes
-from ttdctl.ota.folder_import.listing import CODE_FIELDS, Entry
+from ttdctl.importers.folders.listing import CODE_FIELDS, Entry
+from ttdctl.model.codes import Codes
 from ttdctl.profiles import Profile
 
 

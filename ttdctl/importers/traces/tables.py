@@ -5,9 +5,9 @@ from itertools import groupby, takewhile, zip_longest
 
 from ttdctl.errors import FileError
 from ttdctl.files.table import Row, Table, is_number
-from ttdctl.instruments.exports.blocks import Block, key_of, split_blocks
-from ttdctl.instruments.exports.columns import UNNAMED, Column, name_of, pair_up, part_of, words_of
-from ttdctl.instruments.exports.numbers import HZ_PER_UNIT, Floats, check_axis, read_column
+from ttdctl.importers.traces.blocks import Block, key_of, split_blocks
+from ttdctl.importers.traces.columns import UNNAMED, Column, name_of, pair_up, part_of, words_of
+from ttdctl.importers.traces.numbers import HZ_PER_UNIT, Floats, check_axis, read_column
 from ttdctl.instruments.trace import Trace
 
 _FREQUENCY_WORDS = {"f", "freq", "frequency", "stimulus"}

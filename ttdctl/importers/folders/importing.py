@@ -11,13 +11,13 @@ from ttdctl.errors import FileError, RequestError
 from ttdctl.files.job import job
 from ttdctl.files.paths import expand_home
 from ttdctl.files.text import StrPath
-from ttdctl.instruments.exports.reader import read_export
+from ttdctl.importers.folders.listing import CODE_FIELDS, Entry, Listing, missing_values, some
+from ttdctl.importers.folders.manifests import list_by_manifest
+from ttdctl.importers.folders.name_patterns import list_by_pattern
+from ttdctl.importers.folders.states import codes_of
+from ttdctl.importers.traces.reader import read_export
 from ttdctl.instruments.trace import Trace
 from ttdctl.numeric import Floats
-from ttdctl.ota.folder_import.listing import CODE_FIELDS, Entry, Listing, missing_values, some
-from ttdctl.ota.folder_import.manifests import list_by_manifest
-from ttdctl.ota.folder_import.patterns import list_by_pattern
-from ttdctl.ota.folder_import.states import codes_of
 from ttdctl.profiles import Profile
 from ttdctl.runs import Run, RunInfo, Sweep
 from ttdctl.units import format_hz

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from skrf.io.touchstone import Touchstone
 
-from tests.instruments.exports.resaving import RESAVINGS
-from ttdctl.instruments.exports import read_trace
+from tests.importers.traces.resaving import RESAVINGS
+from ttdctl.importers.traces import read_trace
 
 FIRST_POINTS = {
     "keysight_n5232b_cable.s2p": (9001, -49.981, -93.72),

@@ -1,5 +1,5 @@
 """Files as analyzers save them, also after Windows or a spreadsheet has saved them again."""
 
-from ttdctl.instruments.exports.reader import read_trace
+from ttdctl.importers.traces.reader import read_trace
 
 __all__ = ["read_trace"]

@@ -5,7 +5,7 @@ from itertools import islice
 from pathlib import Path
 
 from ttdctl.errors import FileError, RequestError
-from ttdctl.ota.folder_import.listing import (
+from ttdctl.importers.folders.listing import (
     CODE_FIELDS,
     MAX_FILES,
     Entry,

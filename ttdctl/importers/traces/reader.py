@@ -8,9 +8,9 @@ import numpy as np
 from ttdctl.errors import FileError, suggest, warn
 from ttdctl.files.table import split_rows
 from ttdctl.files.text import StrPath, read_text
-from ttdctl.instruments.exports.columns import POWER
-from ttdctl.instruments.exports.tables import read_table
-from ttdctl.instruments.exports.touchstone import is_touchstone, read_touchstone
+from ttdctl.importers.traces.columns import POWER
+from ttdctl.importers.traces.tables import read_table
+from ttdctl.importers.traces.touchstone import is_touchstone, read_touchstone
 from ttdctl.instruments.trace import Trace
 
 MAX_BYTES = 64 * 2**20

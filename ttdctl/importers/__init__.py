@@ -1,0 +1,1 @@
+"""Other people's files: analyzers' traces, folders of them, and solvers' element patterns."""
