@@ -27,9 +27,12 @@ class Physics:
         seed: int = 0,
         probe_angle_deg: float = 0.0,
         probe_distance_m: float | None = None,
+        *,
+        tilt_is_on_top: bool = False,
     ) -> None:
         self.impairments = impairments or Impairments()
         self._probe_angle_deg, self._probe_distance_m = probe_angle_deg, probe_distance_m
+        self._tilt_is_on_top = tilt_is_on_top  # elevation over azimuth
         board_rng, self._noise_rng = np.random.default_rng(seed).spawn(2)
         self._elements = Elements(profile, self.impairments, board_rng)
         self._sweeps = 0
@@ -50,15 +53,23 @@ class Physics:
         """Let each element drift by these rms amounts, as it would overnight."""
         self._elements.age(gain_db, phase_deg, skew_s)
 
-    def s21(self, codes: State, frequency_hz: ArrayLike, turntable_deg: float = 0.0) -> Complexes:
+    def s21(
+        self,
+        codes: State,
+        frequency_hz: ArrayLike,
+        turntable_deg: float = 0.0,
+        tilt_deg: float = 0.0,
+    ) -> Complexes:
         """Take one sweep, with fresh noise and one more step of drift."""
         errors, axis_hz = self.impairments, np.asarray(frequency_hz, dtype=np.float64)
         weights = self._elements.weights(codes, axis_hz)
         angle_deg = self._probe_angle_deg + turntable_deg
 
-        field = self._radiate(weights, axis_hz, angle_deg, self._probe_distance_m)
+        probe = self._toward(angle_deg, tilt_deg)
+        field = self._radiate(weights, axis_hz, probe, self._probe_distance_m)
         if errors.echo_db is not None:
-            echo = self._radiate(weights, axis_hz, angle_deg + errors.echo_angle_deg, None)
+            wall = self._toward(angle_deg + errors.echo_angle_deg, tilt_deg)
+            echo = self._radiate(weights, axis_hz, wall, None)
             field += echo * _path(errors.echo_db, errors.echo_delay_s, axis_hz)
         if errors.leakage_db is not None:
             field += _path(errors.leakage_db, -_LEAKAGE_LEAD_S, axis_hz)
@@ -72,16 +83,28 @@ class Physics:
         field *= 10 ** (LINK_GAIN_DB / 20)
         return field
 
+    def _toward(self, turn_deg: float, tilt_deg: float) -> Floats:
+        """Return the unit vector from the array to a point in the room, in the array's frame.
+
+        The room's z axis is rotated by the lower axis of the mount, then by the upper. Positive
+        angles lean toward the smallest x and y.
+        """
+        angles_rad = np.radians([turn_deg, tilt_deg])
+        (sin_a, sin_e), (cos_a, cos_e) = np.sin(angles_rad), np.cos(angles_rad)
+        turn = np.array([[cos_a, 0, -sin_a], [0, 1, 0], [sin_a, 0, cos_a]])
+        tilt = np.array([[1, 0, 0], [0, cos_e, -sin_e], [0, sin_e, cos_e]])
+        rotation: Floats = tilt @ turn if self._tilt_is_on_top else turn @ tilt
+        return rotation[:, 2]
+
     def _radiate(
-        self, weights: Complexes, axis_hz: Floats, angle_deg: float, distance_m: float | None
+        self, weights: Complexes, axis_hz: Floats, toward: Floats, distance_m: float | None
     ) -> Complexes:
-        angle_rad = np.radians(angle_deg)
-        toward_probe = np.array([-np.sin(angle_rad), 0.0])  # a positive angle leans to element 0
+        toward_probe, cosine = toward[:2], toward[2]
         if distance_m is None:
             extra_m = -self._antennas_m @ toward_probe
-            amplitude = np.full(len(extra_m), _element_pattern(np.cos(angle_rad)))
+            amplitude = np.full(len(extra_m), _element_pattern(cosine))
         else:
-            height_m = distance_m * np.cos(angle_rad)
+            height_m = distance_m * cosine
             across_m = np.linalg.norm(distance_m * toward_probe - self._antennas_m, axis=1)
             range_m = np.hypot(across_m, height_m)
             extra_m = range_m - distance_m
