@@ -109,11 +109,11 @@ def test_the_register_table_and_the_bytes_follow_the_register_map(full, bench):
 
 def test_calibration_shows_as_a_gain_and_as_errors_with_uncertainties(full, bench):
     calibration = bench[0]
-    gains = full.table("Before calibration (dB)")
+    gains = full.table("Before calibration, fitted (dB)")
     assert (
-        min(map(float, gains["Simulated (dB)"]))
+        min(map(float, gains["Fitted (dB)"]))
         > 9
-        > max(map(float, gains["Before calibration (dB)"]))
+        > max(map(float, gains["Before calibration, fitted (dB)"]))
     )
     skews = full.table("Element", "Delay (ps)", "Gain (dB)")["Delay (ps)"]
     value_ps, uncertainty_ps = map(float, skews[3].split("±"))
@@ -159,7 +159,7 @@ def test_an_unfinished_scan_of_a_spoiled_board_says_both(bench, tmp_path):
     report = Report(write_report(run, tmp_path))
     assert "40 of 61, unfinished" in report.text
     assert "not the predicted one" in report.text
-    assert report.table("Simulated (dB)")["Simulated (dB)"][2] == "–"
+    assert report.table("Fitted (dB)")["Fitted (dB)"][2] == "–"
 
 
 def test_one_sweep_of_real_power_is_called_measured_and_claims_no_gain(tmp_path):
@@ -172,7 +172,7 @@ def test_one_sweep_of_real_power_is_called_measured_and_claims_no_gain(tmp_path)
     assert "Measured data" in report.text
     assert "simulated" not in report.text.lower()
     assert "Measured (dB)" not in report.text
-    assert "predictions hold beyond" in report.text
+    assert "predictions here are for the probe's distance" in report.text
 
 
 def test_a_rainbow_has_too_many_subbands_to_list_in_the_title(tmp_path):

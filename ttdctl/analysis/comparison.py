@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ttdctl.analysis.levels import by_angle
-from ttdctl.analysis.link import UNKNOWN_LINK, Link, fit_link, is_in_view, measure_link
+from ttdctl.analysis.link import UNKNOWN_LINK, LinkFit, fit_link, is_in_view, measure_link
 from ttdctl.analysis.prediction import Prediction, nearest_to_targets
 from ttdctl.analysis.reference import TOO_NOISY, Reference, references_in
 from ttdctl.errors import RequestError
@@ -24,7 +24,7 @@ _FITTED = (
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class BeamComparison:
     """Figures have one entry for each subband, with NaN for what the run does not show.
 
     Gains are in dB over one element, averaged in power across the subband.
@@ -33,7 +33,7 @@ class Comparison:
     simulated: bool
     worst_difference_db: float  # of the sweeps from the quantised pattern, in its main lobes
     rms_difference_db: float
-    link: Link
+    link: LinkFit
     prediction: Prediction = field(repr=False)
     angles_deg: Floats = field(repr=False)  # rising
     gain: Floats = field(repr=False)  # the sweeps without the link, shape (angles, F)
@@ -174,7 +174,7 @@ class Comparison:
         return decibels(self.prediction.per_subband(gain).diagonal())
 
 
-def compare_run(run: Run, *, like: Comparison | None = None) -> Comparison:
+def compare_run(run: Run, *, like: BeamComparison | None = None) -> BeamComparison:
     """Compare a run from `measure` with the pattern that its codes should give.
 
     Gain is measured against the run's reference sweeps. A run without any has its level fitted to
@@ -202,7 +202,7 @@ def compare_run(run: Run, *, like: Comparison | None = None) -> Comparison:
     if difference_db.size < _MIN_SCAN_ANGLES or link is UNKNOWN_LINK:
         difference_db = np.array([np.nan])
     worst_db, rms_db = float(np.abs(difference_db).max()), float(np.sqrt(np.mean(difference_db**2)))
-    return Comparison(
+    return BeamComparison(
         run.simulated, worst_db, rms_db, link, prediction, angles_deg, gain, tuple(references)
     )
 

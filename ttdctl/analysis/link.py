@@ -17,7 +17,7 @@ _MIN_MEAN_GAIN = 0.01  # in a deeper null, a real board's errors outweigh the pr
 
 
 @dataclass(frozen=True)
-class Link:
+class LinkFit:
     """Received power = array gain × 10^(gain_db / 10) × cos^exponent θ."""
 
     gain_db: float  # NaN if it is not known
@@ -35,12 +35,12 @@ class Link:
         return power / 10 ** (link_db[:, None] / 10)
 
 
-UNKNOWN_LINK = Link(np.nan, 0.0, "nothing")
+UNKNOWN_LINK = LinkFit(np.nan, 0.0, "nothing")
 
 
 def measure_link(
     power: Floats, angles_deg: Floats, references: Sequence[Reference], fed_power: float
-) -> tuple[Link, Floats]:
+) -> tuple[LinkFit, Floats]:
     """Return a summary of the link, and the array gain by these references.
 
     At a reference's own angle the gain is as `verify` measures it. Elsewhere the element's pattern
@@ -54,11 +54,11 @@ def measure_link(
     share = np.array([np.interp(angles_deg, stops_deg, row) for row in np.eye(len(rising))])
     link_db = share.T @ rest_db + exponent * cosine_db(angles_deg)[:, None]
     noise = float(np.mean([reference.noise for reference in rising]))
-    link = Link(float(rest_db.mean() + decibels(fed_power)), exponent, "reference sweeps")
+    link = LinkFit(float(rest_db.mean() + decibels(fed_power)), exponent, "reference sweeps")
     return link, measured_gain(power, 10 ** (link_db / 10), noise, fed_power)
 
 
-def fit_link(power: Floats, predicted: Floats, angles_deg: Floats, in_lobe: Bools) -> Link:
+def fit_link(power: Floats, predicted: Floats, angles_deg: Floats, in_lobe: Bools) -> LinkFit:
     """With no reference, fit the main lobes if they have the predicted shape, else the total power.
 
     Fitting the main lobes of a spoiled beam would lift whatever is left there to the predicted
@@ -70,10 +70,10 @@ def fit_link(power: Floats, predicted: Floats, angles_deg: Floats, in_lobe: Bool
         exponent = _exponent(cosines_db, excess_db)
         rest_db = excess_db - exponent * cosines_db
         if rest_db.std() <= AGREEMENT_RMS_DB:
-            return Link(float(rest_db.mean()), exponent, "main lobes")
+            return LinkFit(float(rest_db.mean()), exponent, "main lobes")
     if predicted.mean() < _MIN_MEAN_GAIN:
         return UNKNOWN_LINK
-    return Link(float(decibels(power.sum()) - decibels(predicted.sum())), 0.0, "total power")
+    return LinkFit(float(decibels(power.sum()) - decibels(predicted.sum())), 0.0, "total power")
 
 
 def is_in_view(angles_deg: Floats) -> Bools:

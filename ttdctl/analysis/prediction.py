@@ -1,5 +1,6 @@
 """What the beam of a run should look like, from what the run itself records."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -22,12 +23,35 @@ from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
 
 
 def has_beam(run: Run) -> bool:
-    return run.kind == "measure" and "steering" in run.header.get("request", {})
+    return run.kind == "measure" and "steering" in run.info.request
 
 
 def stored_calibration(run: Run) -> Calibration | None:
-    document = run.header.get("calibration")
+    document = run.info.calibration
     return Calibration.from_document(document) if document else None
+
+
+def profile_of(run: Run) -> Profile:
+    if run.info.profile is None:
+        raise RequestError(f"{run.path} does not say which board it is of.")
+    return Profile.from_document(run.info.profile)
+
+
+def band_of(run: Run) -> Band:
+    if run.info.band is None:
+        raise RequestError(f"{run.path} does not say for which band its beams were designed.")
+    return Band(**run.info.band.model_dump(exclude_none=True))
+
+
+def model_of(run: Run, dead: Sequence[int] = ()) -> ArrayModel:
+    """Return the model of the run's board, at its probe's distance, without these elements."""
+    profile, band, calibration = profile_of(run), band_of(run), stored_calibration(run)
+    return ArrayModel(
+        Array.from_positions(profile.positions_m, profile.carrier_hz, dead=dead),
+        calibration.tables(band) if calibration else CodeTables.nominal(profile, band.center_hz),
+        calibration,
+        run.info.probe.distance_m,
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,23 +72,15 @@ class Prediction:
     def of(cls, run: Run) -> Self:
         if not has_beam(run):
             raise RequestError(f"{run.path} holds no steered beam. Name a run from `measure`.")
-        steering = run.header["request"]["steering"]
-        profile, band = Profile.from_document(run.header["profile"]), Band(**run.header["band"])
+        steering = run.info.request["steering"]
+        profile, band = profile_of(run), band_of(run)
         sines, sines_y, shares, amplitude, delay_s, phase_rad = (
             np.array(steering[key], dtype=np.float64)
             for key in ("sines", "sines_y", "shares", "amplitude", "delay_s", "phase_rad")
         )
         amplitude[steering["dead"]] = 0.0
         codes, frequency_hz = Codes.from_dict(steering["codes"]), tones_of(run)
-        calibration = stored_calibration(run)
-        model = ArrayModel(
-            Array.from_positions(profile.positions_m, profile.carrier_hz, dead=steering["dead"]),
-            calibration.tables(band)
-            if calibration
-            else CodeTables.nominal(profile, band.center_hz),
-            calibration,
-            run.header["probe"]["distance_m"],
-        )
+        model = model_of(run, steering["dead"])
         return cls(
             profile,
             band,

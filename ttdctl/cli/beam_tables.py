@@ -12,7 +12,7 @@ from ttdctl.model.codes import STAGES
 from ttdctl.units import format_hz, format_s
 
 if TYPE_CHECKING:
-    from ttdctl.analysis.comparison import Comparison
+    from ttdctl.analysis.comparison import BeamComparison
 
 
 def beam_data(board: Board, steering: Steering) -> dict[str, Any]:
@@ -99,7 +99,7 @@ def _fixed(values: Any, decimals: int) -> list[str]:
     return [f"{value:z.{decimals}f}" if np.isfinite(value) else "-" for value in values]
 
 
-def print_comparison(after: "Comparison", before: "Comparison | None" = None) -> None:
+def print_comparison(after: "BeamComparison", before: "BeamComparison | None" = None) -> None:
     """Print what the sweeps show beside what was predicted, and why any gain is missing."""
     if after.has_gains:
         _print_gains(after, before)
@@ -107,7 +107,7 @@ def print_comparison(after: "Comparison", before: "Comparison | None" = None) ->
         print(warning)
 
 
-def _print_gains(after: "Comparison", before: "Comparison | None") -> None:
+def _print_gains(after: "BeamComparison", before: "BeamComparison | None") -> None:
     scans = {"": after} if before is None else {" before": before, " after": after}
     columns = {
         "Subband": range(1, len(after.target_deg) + 1),

@@ -1,6 +1,14 @@
 """Runs and calibrations as one self-contained HTML page, with its pictures as PNG files."""
 
-from ttdctl.analysis.comparison import Comparison, compare_run
+from ttdctl.analysis.comparison import BeamComparison, compare_run
 from ttdctl.report.writing import write_calibration_report, write_report
 
-__all__ = ["Comparison", "compare_run", "write_calibration_report", "write_report"]
+Comparison = BeamComparison  # its name in 0.1.0
+
+__all__ = [
+    "BeamComparison",
+    "Comparison",
+    "compare_run",
+    "write_calibration_report",
+    "write_report",
+]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ttdctl.analysis.comparison import MAIN_LOBE_DB, Comparison, compare_run
+from ttdctl.analysis.comparison import MAIN_LOBE_DB, BeamComparison, compare_run
 from ttdctl.analysis.link import AGREEMENT_RMS_DB
 from ttdctl.analysis.prediction import Prediction
 from ttdctl.errors import RequestError
@@ -10,7 +10,7 @@ from ttdctl.numeric import Floats
 from ttdctl.report import beam_pictures
 from ttdctl.report.beam_pictures import Span, sweeps_title
 from ttdctl.report.drawing import to_png
-from ttdctl.report.page import Alert, Page, PageTable, Part, Picture, Section, degrees, fixed
+from ttdctl.report.page import Alert, Page, PageSection, PageTable, Part, Picture, degrees, fixed
 from ttdctl.report.registers import register_section
 from ttdctl.runs import Run
 from ttdctl.units import format_hz
@@ -38,7 +38,7 @@ def beam_page(run: Run, before_run: Run | None) -> Page:
     return page
 
 
-def _comparable(before_run: Run, run: Run, after: Comparison) -> Comparison:
+def _comparable(before_run: Run, run: Run, after: BeamComparison) -> BeamComparison:
     before = compare_run(before_run, like=after)
     ours, theirs = after.prediction, before.prediction
     is_same = {
@@ -71,7 +71,7 @@ def _level(run: Run) -> tuple[bool, object]:
     return run.is_complex, run.header.get("analyzer", {}).get("power_dbm")
 
 
-def _title(seen: Comparison) -> str:
+def _title(seen: BeamComparison) -> str:
     angles = [degrees(angle) for angle in seen.target_deg]
     if len(angles) > _MAX_LISTED_TARGETS:
         return f"Beam in {len(angles)} subbands, from {angles[0]} to {angles[-1]}"
@@ -90,7 +90,7 @@ def _subtitle(prediction: Prediction) -> str:
     )
 
 
-def _headlines(seen: Comparison, before: Comparison | None) -> dict[str, str]:
+def _headlines(seen: BeamComparison, before: BeamComparison | None) -> dict[str, str]:
     def worst(values: Floats, pick: np.ufunc, unit: str) -> str:
         return fixed(pick.reduce(values), 1, unit)
 
@@ -109,7 +109,7 @@ def _headlines(seen: Comparison, before: Comparison | None) -> dict[str, str]:
     return headlines | {"Worst main-lobe difference": fixed(seen.worst_difference_db, 2, " dB")}
 
 
-def _alerts(seen: Comparison) -> list[Alert]:
+def _alerts(seen: BeamComparison) -> list[Alert]:
     prediction = seen.prediction
     alerts = [Alert(warning) for warning in (*seen.warnings, *prediction.steering["warnings"])]
     if seen.rms_difference_db > AGREEMENT_RMS_DB:
@@ -132,19 +132,19 @@ def _alerts(seen: Comparison) -> list[Alert]:
     return alerts
 
 
-def _span_deg(run: Run, seen: Comparison) -> Span:
+def _span_deg(run: Run, seen: BeamComparison) -> Span:
     """The planned scan, so that an unfinished one shows what it lacks."""
     angles_deg = [*run.header["request"]["scan_deg"], *seen.angles_deg]
     return (min(angles_deg), max(angles_deg)) if seen.is_scan else (-90.0, 90.0)
 
 
-def _pattern(seen: Comparison, span_deg: Span) -> Section:
+def _pattern(seen: BeamComparison, span_deg: Span) -> PageSection:
     prediction = seen.prediction
     measured = (sweeps_title(seen), seen.angles_deg, seen.gain)
     panels = [*beam_pictures.predicted_panels(prediction, span_deg), measured]
     all_three = beam_pictures.maps(prediction, panels, span_deg)
     alone = beam_pictures.maps(prediction, [measured], span_deg)
-    return Section(
+    return PageSection(
         "Pattern",
         [
             Picture("heatmaps", to_png(all_three, simulated=seen.simulated), _legend(prediction)),
@@ -165,7 +165,7 @@ def _legend(prediction: Prediction) -> str:
     )
 
 
-def _scaling(seen: Comparison) -> str:
+def _scaling(seen: BeamComparison) -> str:
     link = seen.link
     level, pattern = fixed(link.gain_db, 1, " dB"), f"cos θ to the power {link.exponent:.2f}"
     start = "The sweeps include the link's loss and the element's own pattern."
@@ -199,7 +199,7 @@ def _scaling(seen: Comparison) -> str:
     return f"{start} Neither is known, so 0 dB is the strongest reading, and not one element."
 
 
-def _before_and_after(before: Comparison, after: Comparison, span_deg: Span) -> Section:
+def _before_and_after(before: BeamComparison, after: BeamComparison, span_deg: Span) -> PageSection:
     panels = [
         (sweeps_title(before, "Before calibration"), before.angles_deg, before.gain),
         (sweeps_title(after, "After calibration"), after.angles_deg, after.gain),
@@ -208,10 +208,10 @@ def _before_and_after(before: Comparison, after: Comparison, span_deg: Span) -> 
     caption = "The same request, without and with the calibration."
     if before.link is after.link:
         caption += " Both have the second's fitted level, so the link must not have changed."
-    return Section("Before and after calibration", [Picture("before_after", png, caption)])
+    return PageSection("Before and after calibration", [Picture("before_after", png, caption)])
 
 
-def _gains(seen: Comparison, before: Comparison | None) -> Section:
+def _gains(seen: BeamComparison, before: BeamComparison | None) -> PageSection:
     prediction, count = seen.prediction, len(seen.target_deg)
     was = "Before calibration" + (", fitted" if before and before.level == "fitted" else "")
     figures = {
@@ -243,22 +243,24 @@ def _gains(seen: Comparison, before: Comparison | None) -> Section:
             "reach; its predictions are those at the target itself."
         )
         parts.append(Picture("gains", png, caption))
-    return Section("Gain per subband", parts)
+    return PageSection("Gain per subband", parts)
 
 
-def _cuts(seen: Comparison, before: Comparison | None, span_deg: Span) -> Section:
+def _cuts(seen: BeamComparison, before: BeamComparison | None, span_deg: Span) -> PageSection:
     png = to_png(beam_pictures.cuts(seen, before, span_deg), simulated=seen.simulated)
-    return Section("Cuts", [Picture("cuts", png, "Mean power over each subband, against angle.")])
+    return PageSection(
+        "Cuts", [Picture("cuts", png, "Mean power over each subband, against angle.")]
+    )
 
 
-def _response(seen: Comparison) -> Section:
+def _response(seen: BeamComparison) -> PageSection:
     prediction, everywhere = seen.prediction, (-90.0, 90.0)
     maps = beam_pictures.maps(
         prediction, beam_pictures.predicted_panels(prediction, everywhere), everywhere
     )
     caption = f"{_scaling(seen)} Measure with --scan for a map."
     response = to_png(beam_pictures.response(seen), simulated=seen.simulated)
-    return Section(
+    return PageSection(
         "Response at the probe",
         [
             Picture("response", response, caption),

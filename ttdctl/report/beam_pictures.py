@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
-from ttdctl.analysis.comparison import Comparison
+from ttdctl.analysis.comparison import BeamComparison
 from ttdctl.analysis.levels import thinned
 from ttdctl.analysis.prediction import Prediction
 from ttdctl.numeric import Floats, decibels
@@ -30,7 +30,7 @@ _MAX_CUTS = 9
 _MAX_LABELLED_TARGETS = 8
 
 
-def sweeps_title(seen: Comparison, name: str = "") -> str:
+def sweeps_title(seen: BeamComparison, name: str = "") -> str:
     """Name the sweeps. A picture may leave its page, so it says if its level is fitted."""
     if seen.level == "measured":
         return name or data_name(seen.simulated)
@@ -88,7 +88,7 @@ def _mark_targets(axes: Axes, prediction: Prediction, span_deg: Span) -> None:
         )
 
 
-def cuts(seen: Comparison, before: Comparison | None, span_deg: Span) -> Figure:
+def cuts(seen: BeamComparison, before: BeamComparison | None, span_deg: Span) -> Figure:
     prediction = seen.prediction
     shown = thinned(len(seen.target_deg), _MAX_CUTS)
     columns = 2 if len(shown) == 4 else min(len(shown), 3)
@@ -116,8 +116,8 @@ def cuts(seen: Comparison, before: Comparison | None, span_deg: Span) -> Figure:
 
 
 def _measurements(
-    seen: Comparison, before: Comparison | None
-) -> list[tuple[str, Comparison, Style]]:
+    seen: BeamComparison, before: BeamComparison | None
+) -> list[tuple[str, BeamComparison, Style]]:
     after = (sweeps_title(seen), seen, _MEASURED)
     if before is None:
         return [after]
@@ -130,7 +130,7 @@ def subband_range(prediction: Prediction, subband: int) -> str:
     return f"{low:.5g}–{high:.5g} {unit}"
 
 
-def gains(seen: Comparison, before: Comparison | None) -> Figure:
+def gains(seen: BeamComparison, before: BeamComparison | None) -> Figure:
     """Gain toward each subband's own user, across the band."""
     prediction = seen.prediction
     figure, (axes,) = new_figure(1, 1, 3.8)
@@ -181,7 +181,7 @@ def _frequency_axis(axes: Axes, prediction: Prediction) -> Floats:
     return prediction.frequency_hz / scale_hz
 
 
-def response(seen: Comparison) -> Figure:
+def response(seen: BeamComparison) -> Figure:
     """What the probe sees across the band, where there are too few angles for a map."""
     prediction, top_db = seen.prediction, _top_db(seen.prediction)
     figure, all_axes = new_figure(1, len(seen.angles_deg), 4, sharey=True)

@@ -13,11 +13,11 @@ from ttdctl.report.page import (
     Alert,
     Facts,
     Page,
+    PageSection,
     PageTable,
     Part,
     Picture,
     PictureName,
-    Section,
     fixed,
 )
 from ttdctl.report.provenance import calibration_facts
@@ -48,10 +48,10 @@ def calibration_page(calibration: Calibration) -> Page:
     return page
 
 
-def calibration_sections(calibration: Calibration) -> list[Section]:
+def calibration_sections(calibration: Calibration) -> list[PageSection]:
     findings: list[Part] = [Alert(found.message, found.severity) for found in calibration.findings]
     return [
-        Section(
+        PageSection(
             "Calibration",
             [
                 *(findings or ["The calibration has no findings to report."]),
@@ -69,7 +69,7 @@ def _model_error(calibration: Calibration) -> str:
     return "not tested" if error_deg is None else fixed(error_deg, 2, "° rms")
 
 
-def _elements(calibration: Calibration) -> Section:
+def _elements(calibration: Calibration) -> PageSection:
     png = to_png(calibration_pictures.element_errors(calibration), simulated=calibration.simulated)
     caption = (
         "Each element at code 0, relative to the others. Phases are those at "
@@ -77,15 +77,17 @@ def _elements(calibration: Calibration) -> Section:
         "are ± 2 standard uncertainties."
     )
     table = _every_term(calibration, calibration.base, term=None)
-    return Section("Errors per element", [Picture("element_errors", png, caption), table])
+    return PageSection("Errors per element", [Picture("element_errors", png, caption), table])
 
 
-def _stage(calibration: Calibration, stage: str) -> Section:
+def _stage(calibration: Calibration, stage: str) -> PageSection:
     terms = calibration.stages[stage]
     term = terms.model.removesuffix("s")
     title = f"Errors per {stage} {term}"
     if not any(table.any() for table in terms.uncertainty):
-        return Section(title, [f"The {stage} codes were not measured; the profile's values stand."])
+        return PageSection(
+            title, [f"The {stage} codes were not measured; the profile's values stand."]
+        )
     figure = calibration_pictures.stage_errors(calibration, stage)
     caption = f"What each {stage} {term} does, less what the profile promises."
     if not calibration.alive.all():
@@ -97,7 +99,7 @@ def _stage(calibration: Calibration, stage: str) -> Section:
         columns[f"Uncertainty of {errors.name.lower()}"] = [
             f"± {fixed(value, _decimals(errors))}" for value in np.nanmean(errors.uncertainty, 0)
         ]
-    return Section(
+    return PageSection(
         title,
         [
             Picture(
@@ -139,7 +141,7 @@ def _with_uncertainty(value: float, uncertainty: float, decimals: int) -> str:
     return f"{fixed(value, decimals)} ± {fixed(uncertainty, decimals)}"
 
 
-def _residuals(calibration: Calibration) -> Section:
+def _residuals(calibration: Calibration) -> PageSection:
     quality = calibration.quality
     png = to_png(calibration_pictures.residuals(calibration), simulated=calibration.simulated)
     caption = "What the model leaves unexplained, as the error of one element's weight. " + (
@@ -148,4 +150,4 @@ def _residuals(calibration: Calibration) -> Section:
         else f"Over all unused states it is {_model_error(calibration)}, against a limit of "
         f"{quality.model_limit_deg:g}°."
     )
-    return Section("Residuals", [Picture("residuals", png, caption)])
+    return PageSection("Residuals", [Picture("residuals", png, caption)])

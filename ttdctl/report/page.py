@@ -53,7 +53,7 @@ class Facts:
 
 
 @dataclass(frozen=True)
-class Listing:
+class PageListing:
     title: str
     lines: Sequence[str]
 
@@ -64,11 +64,11 @@ class Alert:
     severity: Literal["warning", "note"] = "warning"
 
 
-Part = str | Picture | PageTable | Facts | Listing | Alert
+Part = str | Picture | PageTable | Facts | PageListing | Alert
 
 
 @dataclass(frozen=True)
-class Section:
+class PageSection:
     title: str
     parts: Sequence[Part]
 
@@ -80,7 +80,7 @@ class Page:
     simulated: bool
     headlines: dict[str, str] = field(default_factory=dict)  # what it is -> the figure
     alerts: list[Alert] = field(default_factory=list)
-    sections: list[Section] = field(default_factory=list)
+    sections: list[PageSection] = field(default_factory=list)
 
     @property
     def pictures(self) -> list[Picture]:

@@ -5,12 +5,12 @@ import numpy as np
 from ttdctl.analysis.prediction import Prediction
 from ttdctl.hal.driver import preview
 from ttdctl.hal.step_text import describe_step
-from ttdctl.report.page import Listing, PageTable, Section, fixed
+from ttdctl.report.page import PageListing, PageSection, PageTable, fixed
 
 _UNITS = {"delay": ("ps", 1e12), "phase": ("°", 180 / np.pi), "gain": ("dB", 1.0)}
 
 
-def register_section(prediction: Prediction) -> Section:
+def register_section(prediction: Prediction) -> PageSection:
     profile, codes, steering = prediction.profile, prediction.codes, prediction.steering
     columns: dict[str, list[str]] = {
         "Element": [str(element) for element in range(profile.n_elements)],
@@ -25,7 +25,7 @@ def register_section(prediction: Prediction) -> Section:
             ]
     columns["Delay error (ps)"] = [fixed(error * 1e12, 1) for error in steering["delay_error_s"]]
     columns["Phase error (°)"] = [fixed(e, 1) for e in np.degrees(steering["phase_error_rad"])]
-    return Section(
+    return PageSection(
         "Registers",
         [
             "Values are the profile's for each code. Errors are the predicted departures from the "
@@ -33,7 +33,9 @@ def register_section(prediction: Prediction) -> Section:
             f"{fixed(steering['loss_points'], 2)} points of spectral efficiency.",
             PageTable.of_columns(columns),
             *(
-                Listing(f"Bus {bus}: a first, whole write", [describe_step(step) for step in steps])
+                PageListing(
+                    f"Bus {bus}: a first, whole write", [describe_step(step) for step in steps]
+                )
                 for bus, steps in preview(profile, codes).items()
             ),
         ],

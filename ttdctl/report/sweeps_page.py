@@ -8,7 +8,7 @@ from ttdctl.importers.folders import PhaseTable, phase_table
 from ttdctl.numeric import decibels
 from ttdctl.report import drawing
 from ttdctl.report.drawing import ANGLE_LABEL, BLUE, ORANGE, new_figure, to_png
-from ttdctl.report.page import Alert, Page, PageTable, Picture, Section, data_name, fixed
+from ttdctl.report.page import Alert, Page, PageSection, PageTable, Picture, data_name, fixed
 from ttdctl.report.provenance import sweep_count
 from ttdctl.runs import Run
 from ttdctl.units import format_hz
@@ -50,7 +50,7 @@ def _level_label(run: Run) -> str:
     return "Level (dB)" if run.is_complex else "Power (dBm)"
 
 
-def _phase_section(table: PhaseTable, simulated: bool) -> Section:
+def _phase_section(table: PhaseTable, simulated: bool) -> PageSection:
     figure, (phase_axes, gain_axes) = new_figure(1, 2, 3.8)
     for axes, values, title in (
         (phase_axes, table.phase_deg, "Phase (°)"),
@@ -67,7 +67,7 @@ def _phase_section(table: PhaseTable, simulated: bool) -> Section:
         "Gain (dB)": [fixed(value, 2) for value in table.gain_db],
     }
     caption = "Phase is counted from the first state, and unwrapped along the states; + leads."
-    return Section(
+    return PageSection(
         "Phase table",
         [
             Picture("phase_table", to_png(figure, simulated=simulated), caption),
@@ -76,7 +76,7 @@ def _phase_section(table: PhaseTable, simulated: bool) -> Section:
     )
 
 
-def _scan_section(run: Run) -> Section:
+def _scan_section(run: Run) -> PageSection:
     (angles_deg, power), frequency_hz = by_angle(run), tones_of(run)
     level_db = decibels(power / power.max()) if power.any() else decibels(power)
     figure, (map_axes, cut_axes) = new_figure(1, 2, 4.4)
@@ -91,12 +91,12 @@ def _scan_section(run: Run) -> Section:
         "Relative to the strongest point. The link and the element's pattern are left in, since "
         "the run holds no designed beam to compare with."
     )
-    return Section(
+    return PageSection(
         "Pattern", [Picture("measured", to_png(figure, simulated=run.simulated), caption)]
     )
 
 
-def _sweeps_section(run: Run) -> Section:
+def _sweeps_section(run: Run) -> PageSection:
     power = sweep_power(run)
     columns = {
         "Sweep": [str(number) for number in range(len(run.sweeps))],
@@ -107,7 +107,7 @@ def _sweeps_section(run: Run) -> Section:
     png = to_png(_sweeps_figure(run), simulated=run.simulated)
     caption = "Levels as they were stored, with the link's loss in them."
     table = PageTable.of_columns(columns, folded_as="Every sweep")
-    return Section("Sweeps", [Picture("sweeps", png, caption), table])
+    return PageSection("Sweeps", [Picture("sweeps", png, caption), table])
 
 
 def _sweeps_figure(run: Run) -> Figure:

@@ -7,7 +7,7 @@ from ttdctl.errors import RequestError
 from ttdctl.files.output import check_output_folder, write_text, writing
 from ttdctl.files.text import StrPath
 from ttdctl.hal.calibration import Calibration
-from ttdctl.report.page import PICTURE_NAMES, SIGNATURE, Alert, Facts, Page, Section
+from ttdctl.report.page import PICTURE_NAMES, SIGNATURE, Alert, Facts, Page, PageSection
 from ttdctl.report.provenance import run_facts, sweep_count
 from ttdctl.runs import Run
 from ttdctl.runs.reader import first_bytes
@@ -50,7 +50,7 @@ def write_report(
         message = f"Sweeps in {unfinished.path.name}: {sweep_count(unfinished)}."
         page.alerts.insert(0, Alert(f"{message} Repeat its command with --resume to go on."))
     facts = run_facts(run) | ({"Before calibration": before.path.name} if before else {})
-    page.sections.append(Section("Provenance", [Facts(facts)]))
+    page.sections.append(PageSection("Provenance", [Facts(facts)]))
     return _write(page, folder, overwrite)
 
 
