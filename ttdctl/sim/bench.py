@@ -14,7 +14,7 @@ from ttdctl.files.text import StrPath
 from ttdctl.profiles import Profile, built_in_names, load_profile
 from ttdctl.profiles.wiring import BusSpec
 from ttdctl.sim.analyzers import make_analyzer_devices
-from ttdctl.sim.bridges import make_bridge_device
+from ttdctl.sim.bridges import driver_for, make_bridge_device
 from ttdctl.sim.chips import SimBoard
 from ttdctl.sim.elements import Complexes, Floats
 from ttdctl.sim.faults import Faults
@@ -34,7 +34,8 @@ class SimBench:
 
     Args:
         profile: A built-in board's name, a profile's path, or a `Profile`.
-        bridge: By default serprog, or spidriver2 for a bus that needs more than serprog gives.
+        bridge: A kind of bridge or a firmware, from `ttdctl.sim.bridges.NAMES`. By default the
+            stock Pico serprog, or spidriver2 for a bus that needs more than serprog gives.
         analyzer, positioner: Which to simulate; None for a bench without one.
         sweep_time_s, turntable_deg_per_s: Sweeps and motion take no time unless these say so.
         settings: Laid over the bench file, as in `{"analyzer": {"timeout": 0.2}}`.
@@ -135,7 +136,8 @@ class SimBench:
         device = make_bridge_device(
             kind, self.board.buses[name], name, self.faults, chip_selects=count
         )
-        entry = {"bridge": kind, "port": f"socket://127.0.0.1:{self._serve(name, device)}"}
+        port = f"socket://127.0.0.1:{self._serve(name, device)}"
+        entry = {"bridge": driver_for(kind), "port": port}
         return entry | {"chip_selects": count} if count > 1 else entry
 
     def _serve_analyzer(self, kind: str, sweep_time_s: float, points: int) -> dict[str, Any]:

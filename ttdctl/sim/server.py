@@ -128,10 +128,13 @@ class LoopbackServer:
     def _answer(self, data: bytes) -> None:
         request, is_cut = self._carry(data, "request") if data else (b"", True)
         if request:
-            self._note("request", request)
-            self._reply(self.device.receive(request))
+            self._deliver(request)
         if is_cut:
             self._hang_up()
+
+    def _deliver(self, request: bytes) -> None:
+        self._note("request", request)
+        self._reply(self.device.receive(request))
 
     def _reply(self, data: bytes) -> None:
         if not data:
@@ -152,8 +155,11 @@ class LoopbackServer:
         if faults.remaining_s(self._silence.get(direction), math.inf):
             return b"", False
         if fault := faults.take("junk_byte", self.name, direction):
-            at = _position(fault, data)
-            data = data[:at] + bytes([fault.details.get("value", _JUNK)]) + data[at:]
+            at, junk = _position(fault, data), bytes([fault.details.get("value", _JUNK)])
+            if direction == "request" and getattr(self.device, "is_usb", False):
+                self._deliver(junk)  # packets have a CRC, so a stray byte is a packet of its own
+            else:
+                data = data[:at] + junk + data[at:]
         if fault := faults.take("dropped_socket", self.name, direction):
             return data[: _position(fault, data)], True
         if fault := faults.take("lost_byte", self.name, direction):

@@ -30,7 +30,7 @@ def command(
     profile: ProfileName = REFERENCE_PROFILE,
     center: Center = None,
     width: Width = None,
-    bridge: Annotated[str | None, text_option("NAME", ", ".join(bridges.KINDS))] = None,
+    bridge: Annotated[str | None, text_option("NAME", ", ".join(bridges.NAMES))] = None,
     analyzer: Annotated[
         str, Option(metavar="NAME", help=", ".join([*analyzers.KINDS, "none"]))
     ] = "pna",

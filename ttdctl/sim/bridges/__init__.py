@@ -9,6 +9,12 @@ from ttdctl.sim.server import Device
 from ttdctl.sim.spi import SpiTarget
 
 KINDS = ("serprog", "buspirate", "spidriver", "spidriver2")
+NAMES = KINDS
+
+
+def driver_for(kind: str) -> str:
+    """Return the `bridge` that a bench file names for this firmware."""
+    return kind
 
 
 def make_bridge_device(
