@@ -67,3 +67,33 @@ def test_dead_elements_and_stuck_bits():
     assert physics.weights(ZEROS, [28e9])[1:5, 0] == pytest.approx([1, 0, -1, 1])
     with pytest.raises(RequestError, match="no element 16"):
         Physics(PROFILE, Impairments(dead=[16]))
+
+
+def test_coupled_elements_differ_about_as_dipoles_over_a_ground_plane_do():
+    """NEC-2 gives 0.6-0.9 dB and 4-5° rms from the mean pattern, within ±60°."""
+    coupling_db = Impairments.realistic().coupling_db
+    patterns = np.array(
+        [
+            [
+                field(only(n), angle, coupling_db=coupling_db) / field(only(n), angle)
+                for angle in range(-60, 61, 15)
+            ]
+            for n in range(16)
+        ]
+    )
+    departure = patterns / patterns.mean(axis=0)
+    assert 0.6 < np.std(20 * np.log10(abs(departure))) < 1.0
+    assert 3.5 < np.std(np.angle(departure, deg=True)) < 5
+
+
+@pytest.mark.parametrize(("return_loss_db", "rms_deg"), [(20, 4), (15, 13)])
+def test_mismatched_bits_miss_by_what_a_cascade_gives(return_loss_db, rms_deg):
+    rng = np.random.default_rng(0)
+    matched = Physics(PROFILE)
+    mismatched = Physics(PROFILE, Impairments(return_loss_db=return_loss_db))
+    states = [
+        ZEROS.replace(delay=rng.integers(256, size=16), phase=rng.integers(64, size=16))
+        for _ in range(20)
+    ]
+    miss = [mismatched.weights(s, TONES_HZ) / matched.weights(s, TONES_HZ) for s in states]
+    assert np.std(np.angle(miss, deg=True)) == pytest.approx(rms_deg, rel=0.15)

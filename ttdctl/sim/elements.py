@@ -6,11 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ttdctl.errors import RequestError
+from ttdctl.numeric import Complexes, Floats
 from ttdctl.profiles import Profile, Stage
 from ttdctl.sim.impairments import BitResponse, Impairments, StuckBit
-
-Floats = NDArray[np.float64]
-Complexes = NDArray[np.complex128]
+from ttdctl.sim.mismatch import Mismatch
 
 
 class State(Protocol):
@@ -50,6 +49,10 @@ class Elements:
             for name in ("delay", "phase", "gain")
             if (stage := getattr(profile, name))
         }
+        self._mismatch = None
+        if impairments.return_loss_db is not None:
+            stages = {name: getattr(profile, name) for name in self._stages}
+            self._mismatch = Mismatch(stages, profile.n_elements, impairments.return_loss_db, rng)
 
     def age(self, gain_db: float, phase_deg: float, skew_s: float) -> None:
         """Move each element's own gain, phase and skew by random amounts of these rms sizes."""
@@ -73,6 +76,9 @@ class Elements:
         weights: Complexes = amplitude[:, None] * np.exp(1j * turn_rad)
         if (response := self._impairments.delay_bit_response) is not None:
             weights *= _tabulated(response, self._effective_codes(state, "delay"), frequency_hz)
+        if self._mismatch is not None:
+            each = {name: self._effective_codes(state, name) for name in self._stages}
+            weights *= self._mismatch.factor(each, frequency_hz - self._profile.lo_hz)
         return weights
 
     def _switch_amplitude(self, state: State) -> Floats:

@@ -46,6 +46,9 @@ class Impairments:
     code_error_deg: float = 0.0  # drawn for each code, so that the bits no longer add
     delay_bit_response: BitResponse | None = None  # takes the place of the profile's delay steps
 
+    return_loss_db: float | None = None  # of each switched bit; None is a perfect match
+    coupling_db: float | None = None  # between the closest antennas
+
     # Levels are relative to one element; None leaves the path out.
     leakage_db: float | None = None  # bypasses the array
     off_isolation_db: float | None = None  # how far down an element is when switched off
@@ -76,3 +79,8 @@ class Impairments:
             bit_loss_db=0.15,
         )
         return dataclasses.replace(board, **changes)
+
+    @classmethod
+    def realistic(cls, **changes: Any) -> Self:
+        """Return `typical` with what calibration cannot take out: coupling and mismatch."""
+        return cls.typical(**{"coupling_db": -12.0, "return_loss_db": 25.0} | changes)

@@ -7,8 +7,10 @@ error on either side shows as a disagreement.
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ttdctl.numeric import Complexes, Floats
 from ttdctl.profiles import Profile
-from ttdctl.sim.elements import Complexes, Elements, Floats, State
+from ttdctl.sim.coupling import Coupling
+from ttdctl.sim.elements import Elements, State
 from ttdctl.sim.impairments import Impairments
 from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
 
@@ -44,10 +46,18 @@ class Physics:
         for first, second in self.impairments.swapped:
             antennas_m[[first, second]] = antennas_m[[second, first]]
         self._antennas_m = antennas_m
+        coupling_db = self.impairments.coupling_db if len(antennas_m) > 1 else None
+        self._coupling = None if coupling_db is None else Coupling(antennas_m, coupling_db)
 
     def weights(self, codes: State, frequency_hz: ArrayLike) -> Complexes:
         """Return the hidden truth: each element's complex gain, shape (N, F)."""
         return self._elements.weights(codes, np.asarray(frequency_hz, dtype=np.float64))
+
+    def radiated(self, codes: State, frequency_hz: ArrayLike) -> Complexes:
+        """Return what each antenna radiates, shape (N, F): `weights`, and what couples in."""
+        axis_hz = np.asarray(frequency_hz, dtype=np.float64)
+        weights = self._elements.weights(codes, axis_hz)
+        return self._coupling.radiated(weights, axis_hz) if self._coupling else weights
 
     def age(self, *, gain_db: float = 0.3, phase_deg: float = 15.0, skew_s: float = 1e-12) -> None:
         """Let each element drift by these rms amounts, as it would overnight."""
@@ -62,7 +72,7 @@ class Physics:
     ) -> Complexes:
         """Take one sweep, with fresh noise and one more step of drift."""
         errors, axis_hz = self.impairments, np.asarray(frequency_hz, dtype=np.float64)
-        weights = self._elements.weights(codes, axis_hz)
+        weights = self.radiated(codes, axis_hz)
         angle_deg = self._probe_angle_deg + turntable_deg
 
         probe = self._toward(angle_deg, tilt_deg)

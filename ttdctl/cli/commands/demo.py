@@ -34,7 +34,7 @@ def command(
     and writes a report of both. The drivers are those of a real bench; only the far end differs.
     """
     folder = _unused_folder() if out is None else check_output_folder(out, overwrite=overwrite)
-    with Bench.simulated(seed, profile=profile, impairments=Impairments.typical()) as bench:
+    with Bench.simulated(seed, profile=profile, impairments=Impairments.realistic()) as bench:
         angles_deg = _THREE_USERS_DEG
         if bench.profile.delay is None:
             angles_deg = angles_deg[-1:]
