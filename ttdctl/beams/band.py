@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ttdctl.beams.checks import MAX_SUBCARRIERS, Floats, number, set_fields, whole_number
+from ttdctl.beams.checks import MAX_SUBCARRIERS, number, set_fields, whole_number
 from ttdctl.errors import RequestError
+from ttdctl.numeric import Floats
 from ttdctl.units import format_hz
 
 MAX_HZ = 1e15

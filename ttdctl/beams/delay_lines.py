@@ -55,8 +55,8 @@ class SharedLines:
     def means(self, values: NDArray[Reals], axis: int) -> NDArray[Reals]:
         """Replace an axis of N elements by one of L lines."""
         sums = np.add.reduceat(values.take(self._by_line, axis), self._starts, axis)
-        means: NDArray[Reals] = sums.swapaxes(axis, -1) / self._counts.astype(values.dtype)
-        return means.swapaxes(axis, -1)
+        means = sums.swapaxes(axis, -1) / self._counts.astype(values.dtype)
+        return means.swapaxes(axis, -1).astype(values.dtype, copy=False)
 
     def pooled(self, values: NDArray[Reals], axis: int) -> NDArray[Reals]:
         """Give every element the mean of its line."""

@@ -1,7 +1,6 @@
 """`design`: check a request, and hand it to the method that it names."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ttdctl.beams.array import Array
+from ttdctl.beams.assignment import best_assignment
 from ttdctl.beams.band import Band
 from ttdctl.beams.beam import Beam, designed_beam
 from ttdctl.beams.checks import check_size, check_type, number, whole_number
@@ -33,13 +33,14 @@ class _Method(NamedTuple):
     solve: Callable[..., Settings]
     options: tuple[str, ...] = ()
     knows_shared_lines: bool = False
+    is_closed_form: bool = False
 
 
 _METHODS = {
-    "hdb": _Method(hdb),
+    "hdb": _Method(hdb, is_closed_form=True),
     "refined": _Method(refined, ("objective", "max_delay_s", "weights"), knows_shared_lines=True),
-    "hdb-paper": _Method(hdb_paper),
-    "mmflexible": _Method(mmflexible),
+    "hdb-paper": _Method(hdb_paper, is_closed_form=True),
+    "mmflexible": _Method(mmflexible, is_closed_form=True),
     "fsda": _Method(fsda),
     "jpta": _Method(jpta, ("rounds", "max_delay_s")),
     "jpta-search": _Method(jpta_search, ("rounds", "max_delay_s")),
@@ -47,6 +48,7 @@ _METHODS = {
     "rainbow": _Method(rainbow),
 }
 METHODS = tuple(_METHODS)
+ASSIGNMENTS = ("given", "best")
 
 
 def design(
@@ -65,6 +67,7 @@ def design(
     objective: str | None = None,
     rounds: int | None = None,
     snr_db: float = DEFAULT_SNR_DB,
+    assign: str = "given",
 ) -> Beam:
     """Design the delays and phases that send each subband to its own direction.
 
@@ -78,7 +81,9 @@ def design(
         max_delay_s: The longest span of delays (`refined`, `jpta`, `jpta-search`).
         objective: "fair", the default, or "mean" (`refined`).
         rounds: How many iterations (`jpta`, `jpta-search`).
-        snr_db: One element's signal-to-noise ratio. Only `refined` depends on it.
+        snr_db: One element's signal-to-noise ratio. Only `refined` and `assign` depend on it.
+        assign: "best" chooses who gets which subband; `beam.target.users` says who did. Shares
+            and weights follow their users, and `edges_hz` stay where they are.
     """
     check_type(array, Array, "array")
     check_type(band, Band, "band")
@@ -92,9 +97,7 @@ def design(
     }
     target = Target.of(band, **request) if target is None else _given(target, band, request)
     options = _options(method, target, max_delay_s, objective, rounds)
-    batch = replace(
-        target, sines=np.atleast_2d(target.sines), sines_y=np.atleast_2d(target.sines_y)
-    )
+    batch = target.as_batch()
     check_size("The batch", len(batch.sines), array.size)
 
     positions_m = array.positions_m[array.alive]
@@ -103,12 +106,29 @@ def design(
     solve = partial(_METHODS[method].solve, **options)
     if not _METHODS[method].knows_shared_lines:
         solve = partial(by_subarrays, solve=solve)
-    settings = solve(problem)
+    if _chooses_order(assign, method):
+        settings, batch = best_assignment(
+            problem,
+            solve,
+            is_closed_form=_METHODS[method].is_closed_form,
+            keeps_edges=edges_hz is not None,
+        )
+        target = batch if target.sines.ndim > 1 else batch[0]
+    else:
+        settings = solve(problem)
     shape = (*target.sines.shape[:-1], array.size)
     delay_s, phase_rad = (_with_dead(values, array).reshape(shape) for values in settings)
     if method == "rainbow":
         target = rainbow_target(band, target, problem.elements)
     return designed_beam(delay_s, phase_rad, target, method, array.alive)
+
+
+def _chooses_order(assign: str, method: str) -> bool:
+    if not isinstance(assign, str) or assign not in ASSIGNMENTS:
+        raise RequestError(f"assign cannot be {assign!r}. {suggest(str(assign), ASSIGNMENTS)}")
+    if assign == "best" and method == "rainbow":
+        raise RequestError("A rainbow has no users to give subbands to. Leave out assign.")
+    return assign == "best"
 
 
 def _given(target: Target, band: Band, request: dict[str, ArrayLike | None]) -> Target:

@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ttdctl.beams.band import Band
-from ttdctl.beams.checks import check_type, numbers, set_fields
-from ttdctl.beams.directions import azimuth_elevation_deg, direction_sines
+from ttdctl.beams.checks import check_type, number, numbers, set_fields
+from ttdctl.beams.directions import azimuth_elevation_deg, direction_sines, one_for_each
 from ttdctl.errors import RequestError
 from ttdctl.numeric import Floats, Ints
 from ttdctl.units import format_hz
 
+MAX_NULLS = 16
 _SHARES_TOLERANCE = 2e-3  # lets 0.333, 0.333, 0.333 mean thirds
 _ON_THE_EDGE = 1e-8  # of the band's width; a tone on an edge belongs to the subband below it
 
@@ -25,6 +26,9 @@ class Target:
     sines_y: Floats  # the same shape
     shares: Floats  # (G,), adding up to 1
     weights: Floats  # (G,), with a mean of 1
+    order: Ints | None = None  # what `assign="best"` chose; read it through `users`
+    null_sines: Floats | None = None  # (2, Z): u and v of each null, the same for a whole batch
+    focus_m: float | None = None  # from the middle of the array; None is the far field
 
     def __post_init__(self) -> None:
         set_fields(self, **vars(self))
@@ -40,6 +44,9 @@ class Target:
         shares: ArrayLike | None = None,
         edges_hz: ArrayLike | None = None,
         weights: ArrayLike | None = None,
+        nulls_deg: ArrayLike | None = None,
+        null_elevations_deg: ArrayLike | None = None,
+        focus_m: float | None = None,
     ) -> "Target":
         """Check a request. Subbands are equal unless `shares` or the inner `edges_hz` are given."""
         check_type(band, Band, "band")
@@ -52,9 +59,18 @@ class Target:
         else:
             fractions = np.full(users, 1 / users) if shares is None else _shares(shares, users)
         importance = np.ones(users) if weights is None else _weights(weights, users)
-        target = cls(u, v, fractions, importance)
+        nulls = _null_sines(nulls_deg, null_elevations_deg)
+        focus_m = None if focus_m is None else number(focus_m, "focus_m", 1e-3, 1e9)
+        target = cls(u, v, fractions, importance, null_sines=nulls, focus_m=focus_m)
         target.subcarrier_bounds(band)
         return target
+
+    @property
+    def users(self) -> Ints:
+        """Who has each subband: a place, from 0, in the list of directions as it was given."""
+        if self.order is None:
+            return np.broadcast_to(np.arange(len(self.shares)), self.sines.shape)
+        return self.order
 
     @property
     def angles_deg(self) -> Floats:
@@ -64,6 +80,20 @@ class Target:
     @property
     def elevations_deg(self) -> Floats:
         return azimuth_elevation_deg(self.sines, self.sines_y)[1]
+
+    @property
+    def nulls_deg(self) -> Floats:
+        """The azimuths toward which the whole band is to be weak. There may be none."""
+        return self._null_angles_deg[0]
+
+    @property
+    def null_elevations_deg(self) -> Floats:
+        return self._null_angles_deg[1]
+
+    @property
+    def _null_angles_deg(self) -> tuple[Floats, Floats]:
+        u, v = np.empty((2, 0)) if self.null_sines is None else self.null_sines
+        return azimuth_elevation_deg(u, v)
 
     def edges_hz(self, band: Band) -> Floats:
         """The G + 1 edges of the subbands, the band's own included."""
@@ -78,16 +108,24 @@ class Target:
         """Subband g holds the subcarriers `bounds[g]:bounds[g + 1]`. None may be empty."""
         return _subcarrier_bounds(tuple(self.shares.tolist()), band.subcarriers)
 
+    def as_batch(self) -> "Target":
+        """The same target, with a first axis of length 1 if it is for a single beam."""
+        if self.sines.ndim > 1:
+            return self
+        order = None if self.order is None else self.order[None]
+        return replace(self, sines=self.sines[None], sines_y=self.sines_y[None], order=order)
+
     def __getitem__(self, index: int | slice | Ints) -> "Target":
         """Part of a batch."""
         if self.sines.ndim == 1:
             raise TypeError("This is a single beam, not a batch. Use it without an index.")
         if isinstance(index, tuple):
             raise TypeError("A batch takes one index, for the beam. Index its arrays for the rest.")
-        return replace(self, sines=self.sines[index], sines_y=self.sines_y[index])
+        order = None if self.order is None else self.order[index]
+        return replace(self, sines=self.sines[index], sines_y=self.sines_y[index], order=order)
 
     def __add__(self, other: "Target") -> "Target":
-        """Directions add at each frequency, so the sum has the subband edges of both."""
+        """Directions add at each frequency, so the sum has the edges of both, and no nulls."""
         mine, theirs = edge_fractions(self.shares), edge_fractions(other.shares)
         edges = np.sort(np.concatenate([mine, theirs]))
         edges = edges[np.diff(edges, prepend=-1) > _ON_THE_EDGE]
@@ -128,6 +166,24 @@ def _subcarrier_bounds(shares: tuple[float, ...], subcarriers: int) -> Ints:
     return bounds
 
 
+def _null_sines(nulls_deg: ArrayLike | None, elevations_deg: ArrayLike | None) -> Floats | None:
+    if nulls_deg is None or _is_empty(nulls_deg):
+        if elevations_deg is not None:
+            raise RequestError("There are null_elevations_deg, but no nulls. Give nulls_deg too.")
+        return None
+    azimuths = numbers(nulls_deg, "nulls_deg", within=90)
+    if len(azimuths) > MAX_NULLS:
+        raise RequestError(f"There are {len(azimuths)} nulls. Ask for at most {MAX_NULLS}.")
+    if elevations_deg is not None:
+        elevations = numbers(elevations_deg, "null_elevations_deg", within=90)
+        elevations_deg = one_for_each(elevations, azimuths, "null_elevations_deg")
+    return np.array(direction_sines(None, azimuths, elevations_deg, max_dims=1))
+
+
+def _is_empty(values: ArrayLike) -> bool:
+    return isinstance(values, list | tuple | np.ndarray) and np.array_equal(values, [])
+
+
 def _positive_per_user(values: ArrayLike, name: str, users: int) -> Floats:
     result = numbers(values, name, within=1e12)
     if len(result) != users:
@@ -157,8 +213,7 @@ def _weights(values: ArrayLike, users: int) -> Floats:
 
 
 def _shares_between(band: Band, edges_hz: ArrayLike, users: int) -> Floats:
-    is_empty = isinstance(edges_hz, list | tuple | np.ndarray) and np.array_equal(edges_hz, [])
-    inner_hz = np.empty(0) if is_empty else numbers(edges_hz, "edges_hz")
+    inner_hz = np.empty(0) if _is_empty(edges_hz) else numbers(edges_hz, "edges_hz")
     if len(inner_hz) != users - 1:
         raise RequestError(
             f"There are {len(inner_hz)} edges_hz for {users} directions. Give the {users - 1} "

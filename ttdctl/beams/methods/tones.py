@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 
 from ttdctl.beams.band import Band
 from ttdctl.beams.delay_lines import SharedLines
+from ttdctl.beams.methods.objectives import Objective
 from ttdctl.beams.methods.problem import Problem
 from ttdctl.beams.phasors import TAU
-from ttdctl.numeric import Floats, Ints
+from ttdctl.numeric import Floats, Ints, power_of
 
 Singles = NDArray[np.float32]
 Phasors = NDArray[np.complex64]
@@ -35,6 +36,14 @@ class Tones:
     @property
     def users(self) -> int:
         return int(self.user[-1]) + 1
+
+    def loss(self, objective: Objective, band: Band, delay_s: Floats, phase_rad: Floats) -> Floats:
+        """Return the objective (K,) of these settings, each (K, N)."""
+        center_rad = (phase_rad - TAU * band.center_hz * delay_s) % TAU
+        lines = np.stack([center_rad, -TAU * band.width_hz * delay_s], axis=-1, dtype=np.float32)
+        field = phasors(lines @ self.basis - self.wanted_rad).sum(axis=1)
+        loss: Floats = np.vecdot(objective.loss(1 + self.snr * power_of(field)), self.weight)
+        return loss
 
     @classmethod
     def of(cls, problem: Problem) -> "Tones":
