@@ -11,7 +11,7 @@ from ttdctl.hal.quantise import Quantiser
 from ttdctl.hal.sensitivity import sensitivity
 from ttdctl.hal.steering import Steering
 from ttdctl.hal.taper import Taper, taper_amplitude
-from ttdctl.model import ArrayModel
+from ttdctl.model import ArrayModel, ElementPatterns
 from ttdctl.model.tables import CodeTables
 from ttdctl.profiles import Profile
 from ttdctl.units import format_hz, format_s
@@ -35,6 +35,7 @@ class Board:
         calibration: "Calibration | None" = None,
         *,
         dead: Iterable[int] = (),
+        patterns: ElementPatterns | None = None,
     ) -> None:
         check_band(profile, band)
         self.profile, self.band, self.calibration = profile, band, calibration
@@ -45,7 +46,8 @@ class Board:
             self.tables = calibration.tables(band)
         all_dead = [*dead, *np.flatnonzero(~self.tables.alive)]
         self.array = Array.from_positions(profile.positions_m, profile.carrier_hz, dead=all_dead)
-        self.model = ArrayModel(self.array, self.tables, calibration)
+        self.model = ArrayModel(self.array, self.tables, calibration, patterns=patterns)
+        self.patterns, self._band_warning = patterns, _check_patterns(profile, band, self.model)
         self._quantiser = Quantiser(
             self.tables, band.width_hz, can_switch_off=profile.can_switch_off
         )
@@ -121,7 +123,10 @@ class Board:
             self.tables,
             *result,
             calibration=self.calibration,
+            patterns=self.patterns,
         )
+        if self._band_warning:
+            steering.warnings.append(self._band_warning)
         if shortfall:
             steering.warnings.append(f"{shortfall} The best that fits {_cost(steering)}.")
         elif (
@@ -156,6 +161,20 @@ def check_band(profile: Profile, band: Band) -> None:
             f"{profile.name}, {format_hz(profile.min_hz)} to {format_hz(profile.max_hz)}. "
             "Change its center or width, and check their units."
         )
+
+
+def _check_patterns(profile: Profile, band: Band, model: ArrayModel) -> str | None:
+    """Refuse patterns that are not this board's. Return a warning if they miss part of the band."""
+    if (patterns := model.patterns) is None:
+        return None
+    if patterns.n_elements != profile.n_elements:
+        raise RequestError(
+            f"{profile.name} has {profile.n_elements} elements, and {patterns.source} holds "
+            f"{patterns.n_elements}. Use the patterns of this board."
+        )
+    if model.calibrated_at is not None:
+        patterns.check_direction(model.calibrated_at, "The calibration's probe")
+    return patterns.band_warning(band.low_hz, band.high_hz)
 
 
 def _has_one_direction(beam: Beam) -> bool:

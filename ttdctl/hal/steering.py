@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ttdctl.beams import Array, Band, Beam, Figures, figures_of_weights
-from ttdctl.model import ArrayModel
+from ttdctl.model import ArrayModel, ElementPatterns
 from ttdctl.model.array_model import designed_weights
 from ttdctl.model.codes import Codes
 from ttdctl.model.tables import CodeTables
@@ -33,11 +33,12 @@ class Steering:
     phase_error_rad: Floats = field(repr=False)  # at the centre of the band
     warnings: list[str] = field(default_factory=list)
     calibration: "Calibration | None" = field(default=None, repr=False, kw_only=True)
+    patterns: ElementPatterns | None = field(default=None, repr=False, kw_only=True)
 
     @property
     def model(self) -> ArrayModel:
         """The board's model in the far field, without the elements that this beam leaves out."""
-        return ArrayModel(self.array, self.tables, self.calibration)
+        return ArrayModel(self.array, self.tables, self.calibration, patterns=self.patterns)
 
     def weights(self, frequency_hz: ArrayLike) -> Complexes:
         """Return the predicted weights, shape (N, F), with a mean power of 1 in live elements."""
@@ -86,6 +87,20 @@ class Steering:
             "fitted_method": self.fitted.method,
             **{name: values.tolist() for name, values in arrays.items()},
             "codes": self.codes.to_dict(),
+            **_asked_beyond_directions(target),
             "loss_points": self.loss_points,
             "warnings": list(self.warnings),
         }
+
+
+def _asked_beyond_directions(target: Target) -> dict[str, Any]:
+    """Leave out what was not asked, so that a run of an earlier release still resumes."""
+    asked: dict[str, Any] = {}
+    if target.order is not None:
+        asked["users"] = target.users.tolist()
+    if target.null_sines is not None:
+        asked["nulls_deg"] = target.nulls_deg.tolist()
+        asked["null_elevations_deg"] = target.null_elevations_deg.tolist()
+    if target.focus_m is not None:
+        asked["focus_m"] = target.focus_m
+    return asked

@@ -1,11 +1,13 @@
 """The field of an array: E(f) = Σ_n w_n(codes, f) · p_n(f, direction).
 
 w_n is element n's weight, from the code tables and any measured ripple. p_n is its path to the
-probe. The link and the pattern that all elements share are left out.
+probe, times its own pattern where patterns are given; otherwise elements are isotropic. The link is
+left out.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -15,11 +17,19 @@ from ttdctl.beams import Array
 from ttdctl.beams.patterns import array_factor
 from ttdctl.direction import Direction
 from ttdctl.model.codes import Codes
+from ttdctl.model.element_patterns import ElementPatterns
 from ttdctl.model.paths import probe_paths, sines_of
 from ttdctl.model.tables import CodeTables
-from ttdctl.numeric import Complexes, Floats
+from ttdctl.numeric import Complexes, Floats, power_of
 
 Directions = Direction | Sequence[Direction]
+
+_LEAST_POWER = 1e-12
+
+
+class _Provenance(Protocol):
+    @property
+    def probe_angle_deg(self) -> float: ...
 
 
 class MeasuredResponse(Protocol):
@@ -29,6 +39,8 @@ class MeasuredResponse(Protocol):
     def low_hz(self) -> float: ...
     @property
     def high_hz(self) -> float: ...
+    @property
+    def provenance(self) -> _Provenance: ...
     def response(self, codes: Codes, frequency_hz: ArrayLike) -> Complexes: ...
 
 
@@ -40,6 +52,16 @@ class ArrayModel:
     tables: CodeTables
     measured: MeasuredResponse | None = None
     distance_m: float | None = None  # of the probe; None is the far field
+    patterns: ElementPatterns | None = None
+
+    @property
+    def calibrated_at(self) -> Direction | None:
+        """Where the probe stood during the calibration, if there was one."""
+        return self.measured and Direction(self.measured.provenance.probe_angle_deg)
+
+    @cached_property
+    def _patterns(self) -> ElementPatterns | None:
+        return self.patterns and self.patterns.normalised(self.calibrated_at)
 
     def weights(self, codes: Codes, frequency_hz: ArrayLike) -> Complexes:
         """Return w_n, shape (N, F); zero for an element that is off or dead."""
@@ -57,7 +79,19 @@ class ArrayModel:
         delay_s, spreading = probe_paths(self.array.positions_m, direction, self.distance_m)
         turn_rad = -2 * np.pi * np.outer(delay_s, _tones(frequency_hz))
         paths: Complexes = spreading[:, None] * np.exp(1j * turn_rad)
+        if self._patterns is not None:
+            paths *= self._patterns.at(frequency_hz, direction)
         return paths
+
+    def element_power(self, frequency_hz: ArrayLike, direction: Directions) -> Floats:
+        """Return the mean power of the live elements' patterns; 1 where none are given."""
+        tones_hz, angles_deg = _tones(frequency_hz), np.reshape(direction, (-1, 2))
+        power = np.ones((len(angles_deg), len(tones_hz)))
+        if self._patterns is not None:
+            for row, angles in zip(power, angles_deg, strict=True):
+                field = self._patterns.at(tones_hz, Direction(*angles))
+                row[:] = power_of(field[self.array.alive]).mean(axis=0)
+        return np.maximum(power, _LEAST_POWER).reshape(*np.shape(direction)[:-1], len(tones_hz))
 
     def field(self, codes: Codes, frequency_hz: ArrayLike, direction: Directions) -> Complexes:
         """Return E, in units of one element with no loss, so that states can be compared."""
@@ -68,7 +102,7 @@ class ArrayModel:
     ) -> Complexes:
         """Return E for weights that need not come from codes, such as a design's own."""
         tones_hz, angles_deg = _tones(frequency_hz), np.reshape(direction, (-1, 2))
-        if self.distance_m is None:  # plane waves allow a much quicker sum
+        if self.distance_m is None and self.patterns is None:  # this allows a much quicker sum
             centred_m = self.array.positions_m - self.array.positions_m.mean(axis=0)
             field = array_factor(centred_m, tones_hz, weights, *sines_of(angles_deg)).T
         else:
@@ -86,7 +120,15 @@ class ArrayModel:
 
     def gain(self, codes: Codes, frequency_hz: ArrayLike, direction: Directions) -> Floats:
         """Return the power gain over one element fed with the same power. N elements give N."""
-        return np.abs(self.field(codes, frequency_hz, direction)) ** 2 / self.fed_power(codes)
+        weights = self.weights(codes, frequency_hz) / np.sqrt(self.fed_power(codes))
+        return self.gain_of_weights(weights, frequency_hz, direction)
+
+    def gain_of_weights(
+        self, weights: Complexes, frequency_hz: ArrayLike, direction: Directions
+    ) -> Floats:
+        """Return `gain` for weights with a fed power of 1. The mean element's pattern cancels."""
+        field = self.field_of_weights(weights, frequency_hz, direction)
+        return power_of(field) / self.element_power(frequency_hz, direction)
 
 
 def designed_weights(
