@@ -1,10 +1,16 @@
+import dataclasses
+
 import numpy as np
 import pytest
 
-from tests.ota.calibration.rig import DirectRig, fitted, found
+from tests.ota.calibration.rig import DirectRig, fitted, found, variant
 from ttdctl.errors import LimitError, RequestError
 from ttdctl.ota.calibration import Recipe, estimate
-from ttdctl.ota.calibration.holography import trilaterate
+from ttdctl.ota.calibration.board_fit import tabulate
+from ttdctl.ota.calibration.holography import recover_fields
+from ttdctl.ota.calibration.plane_fit import trilaterate
+from ttdctl.ota.calibration.stored import StoredRun
+from ttdctl.ota.calibration.sweeps import Label
 from ttdctl.sim.impairments import Impairments
 
 typical = Impairments.typical
@@ -90,3 +96,28 @@ def test_trilateration_is_exact_without_noise():
     np.testing.assert_allclose(
         trilaterate(anchors, np.abs(anchors + fields[:, None]))[0], fields, atol=1e-5
     )
+
+
+@pytest.mark.parametrize("patterns", ["switched", "coded"])
+def test_the_fields_do_not_depend_on_the_order_of_the_sweeps(tmp_path, patterns):
+    rig = DirectRig(variant(geometry={"elements": 4}), is_vector=False)
+    fitted(rig, tmp_path, Recipe(patterns=patterns))
+    stored = StoredRun.of(rig.run, None)
+    sweeps, expected = stored.sweeps, tabulate({}, stored.space, stored.axis).response
+    rng, order = np.random.default_rng(0), np.arange(len(sweeps.values))
+    for label in (Label.FIT, Label.REFERENCE):
+        rows = np.flatnonzero(sweeps.labelled(label))
+        order[rows] = rng.permuted(rng.permutation(rows.reshape(-1, 3)), axis=1).ravel()
+    shuffled = dataclasses.replace(sweeps, states=sweeps.states[order], values=sweeps.values[order])
+
+    def by_state(fields):
+        totals = {}
+        for state, values in zip(fields.states.tolist(), fields.values, strict=True):
+            totals[tuple(state)] = totals.get(tuple(state), 0) + values
+        return np.array([totals[state] for state in sorted(totals)])
+
+    before, after = (recover_fields(each, 1e-9, 3, expected) for each in (sweeps, shuffled))
+    assert [own.states[0].tolist() for own in after] == [own.states[0].tolist() for own in before]
+    old, new = (np.vstack([by_state(own) for own in each]) for each in (before, after))
+    common_phase = np.sign((old * new.conj()).sum(axis=0))  # which power leaves open
+    assert np.abs(new * common_phase - old).max() < 1e-3 * np.abs(old).max()

@@ -101,11 +101,11 @@ def _dry_run(where: BenchOptions, recipe: str | None, *, json: bool) -> None:
 
     chosen = choose_recipe(recipe)
     with _open(where, chosen) as (bench, previous):
-        plan = estimate(bench.rig, chosen, previous)
+        cost = estimate(bench.rig, chosen, previous)
         if json:
-            print_json(vars(plan) | {"recipe": chosen.name, "simulated": bench.is_simulated})
+            print_json(vars(cost) | {"recipe": chosen.name, "simulated": bench.is_simulated})
         else:
-            print(_describe(plan, is_simulated=bench.is_simulated))
+            print(_describe(cost, is_simulated=bench.is_simulated))
 
 
 @contextmanager
@@ -123,14 +123,14 @@ def _open(where: BenchOptions, recipe: "Recipe") -> Iterator[tuple["Bench", "Cal
         yield bench, bench.calibration
 
 
-def _describe(plan: "Estimate", *, is_simulated: bool) -> str:
-    points = f"{plan.points} {'tones, power only' if plan.recipe.power_only else 'points'}"
+def _describe(cost: "Estimate", *, is_simulated: bool) -> str:
+    points = f"{cost.points} {'tones, power only' if cost.recipe.power_only else 'points'}"
     text = (
-        f"Recipe {plan.recipe.name}{', on a simulated bench' * is_simulated}: "
-        f"{plan.sweeps} sweeps of {points}, about {format_s(float(f'{plan.seconds:.2g}'))}."
+        f"Recipe {cost.recipe.name}{', on a simulated bench' * is_simulated}: "
+        f"{cost.sweeps} sweeps of {points}, about {format_s(float(f'{cost.seconds:.2g}'))}."
     )
-    if plan.most_sweeps > plan.sweeps:
-        text += f" A low SNR would call for coded patterns, which take {plan.most_sweeps}."
+    if cost.most_sweeps > cost.sweeps:
+        text += f" A low SNR would call for coded patterns, which take {cost.most_sweeps}."
     return text
 
 

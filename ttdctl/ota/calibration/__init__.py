@@ -1,7 +1,10 @@
-"""Over-the-air calibration: plans that own no device, and fits that see only a stored run.
+"""Over-the-air calibration. The sequencer chooses what to measure; the fits see only a stored run.
 
-recipe ─▶ plan, schedule ─▶ (run) ─▶ stored ─▶ drift ─▶ separation or holography
-       ─▶ element_fit, board_fit ─▶ base_fit ─▶ model_check, verdict, findings, wiring
+recipe ─▶ sequencer, schedule ─▶ (run) ─▶ stored ─▶ drift ─▶ separation or holography
+       ─▶ element_model, board_fit ─▶ base_fit ─▶ model_check, verdict, findings, wiring
+
+A *term* is the effect of one bit, or of one code, of one stage. An element's *channel* is what the
+probe receives from it at code 0. Array shapes count N elements, M states and F frequencies.
 """
 
 from ttdctl.ota.calibration.fit import fit_run

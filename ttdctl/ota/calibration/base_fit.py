@@ -4,19 +4,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ttdctl.errors import LimitError
-from ttdctl.hal.calibration_terms import DB_PER_NEPER, Complexes, Terms
-from ttdctl.hal.tables import Effect, Floats
+from ttdctl.hal.calibration_terms import DB_PER_NEPER, Terms
+from ttdctl.model.tables import Effect
+from ttdctl.numeric import Bools, Complexes, Floats
 from ttdctl.ota.calibration.board_fit import StageModel
+from ttdctl.ota.calibration.frequency_axis import FrequencyAxis
 from ttdctl.ota.calibration.states import ON
-from ttdctl.ota.calibration.sweeps import Readings
-from ttdctl.ota.calibration.tones import Axis
+from ttdctl.ota.calibration.sweeps import ElementFields
 from ttdctl.profiles import Profile
 from ttdctl.units import SPEED_OF_LIGHT_M_PER_S, format_s
 
-_REACH_CYCLES = 64  # the largest skew that is looked for, times the width of the band
+_MAX_SKEW_CYCLES = 64  # the largest skew searched for, times the bandwidth
 
 
 @dataclass(frozen=True)
@@ -25,10 +25,10 @@ class Channels:
 
     values: Complexes  # (N, F)
     noise: Floats  # (N,), the variance at each point
-    variance: Floats  # (N, 2), of the level and slope of the log, through errors in the terms
+    variance: Floats  # (N, 2), of its log's level and slope, caused by errors in the terms
 
     @property
-    def alive(self) -> NDArray[np.bool_]:
+    def alive(self) -> Bools:
         return np.asarray(self.values.any(axis=1))
 
 
@@ -36,13 +36,11 @@ class Channels:
 class Base:
     terms: Terms
     noise_variance: float  # that this fit adds to the log of a weight
-    echo_level: float  # power that no straight path explains, beyond the noise, over the direct
+    echo_level: float  # residual power in excess of the noise, relative to the direct path
 
 
-def channels_through(
-    model: StageModel, readings: Sequence[Readings], alive: NDArray[np.bool_]
-) -> Channels:
-    """Solve for the channels alone, where the terms are already known."""
+def fit_channels(model: StageModel, readings: Sequence[ElementFields], alive: Bools) -> Channels:
+    """Fit field(state, f) = channel(f) · response(state, f) + offset(f), with known responses."""
     values = np.zeros((len(readings), len(model.axis.offset_hz)), np.complex128)
     noise = np.zeros(len(readings))
     for element in np.flatnonzero(alive).tolist():
@@ -70,22 +68,23 @@ def probe_paths(
     return (range_m - distance_m) / SPEED_OF_LIGHT_M_PER_S, distance_m / range_m
 
 
-def fit_base(channels: Channels, axis: Axis, paths: tuple[Floats, Floats]) -> Base:
-    """Split the channels into what they share, the known paths, and a straight line for each.
+def fit_base(channels: Channels, axis: FrequencyAxis, paths: tuple[Floats, Floats]) -> Base:
+    """Fit channel(n, f) = shared(f) · path(n, f) · level(n) · exp(-2πj (f - f₀) skew(n)).
 
-    Only ratios between elements are searched for a delay, so the cable may be of any length.
+    The paths are known. The fit alternates between `shared`, which holds the cable and is free at
+    every frequency, and each element's complex level and skew. So the cable may be of any length.
     """
     alive = channels.alive
     path_s, spreading = (part[alive] for part in paths)
     own = channels.values[alive] * np.exp(2j * np.pi * np.outer(path_s, axis.frequency_hz))
     own /= spreading[:, None]
-    # A taper lowers the gate's side lobes, through which an echo would get in.
+    # The delay search acts as a time gate. A window lowers its side lobes, which pass echoes.
     taper = np.cos(np.pi * axis.offset_hz / (axis.width_hz + 2 / axis.unambiguous_s))
     shared = own[np.abs(own).sum(axis=1).argmax()]
     for _ in range(3):
         weight = taper * np.abs(shared) ** 2
-        skew_s, level = axis.find_tones(
-            own * shared.conj() * taper / weight.mean(), _REACH_CYCLES / axis.width_hz
+        skew_s, level = axis.find_delays(
+            own * shared.conj() * taper / weight.mean(), _MAX_SKEW_CYCLES / axis.width_hz
         )
         lines = level[:, None] * axis.delayed(skew_s)
         shared = (own * lines.conj()).sum(axis=0) / np.sum(np.abs(level) ** 2)
@@ -108,8 +107,8 @@ def fit_base(channels: Channels, axis: Axis, paths: tuple[Floats, Floats]) -> Ba
     return Base(terms, float(noise.mean() * spread.sum()), float(np.mean(scatter - 1.5 * noise)))
 
 
-def _refuse_aliased_skew(skew_s: Floats, axis: Axis) -> None:
-    # Skews that spread over half the unambiguous range could as well lie the other way round it.
+def _refuse_aliased_skew(skew_s: Floats, axis: FrequencyAxis) -> None:
+    # Skews that span more than half the unambiguous range may be aliases.
     if np.ptp(skew_s) > axis.unambiguous_s / 2:
         raise LimitError(
             f"The elements' delays are ambiguous: they differ by {format_s(np.ptp(skew_s))}, and "

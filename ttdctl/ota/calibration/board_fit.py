@@ -1,4 +1,4 @@
-"""The terms of every element: which elements answer, how much ripple to fit, and the tables."""
+"""Fit the terms of every element, and collect them in a table for each stage."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -7,31 +7,32 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ttdctl.errors import LimitError
-from ttdctl.hal.calibration_terms import Complexes, Terms
-from ttdctl.hal.tables import Effect, Floats
-from ttdctl.ota.calibration.element_fit import Element, ElementFit
+from ttdctl.hal.calibration_terms import Terms
+from ttdctl.model.tables import Effect
+from ttdctl.numeric import Bools, Complexes, Floats
+from ttdctl.ota.calibration.element_fit import ElementFit, summarise
+from ttdctl.ota.calibration.element_model import ElementModel
 from ttdctl.ota.calibration.element_start import first_guess, with_origin
-from ttdctl.ota.calibration.plan import MORE_SIGNAL
+from ttdctl.ota.calibration.frequency_axis import FrequencyAxis
+from ttdctl.ota.calibration.ripple import ripple_benefit, shared_ripple, with_ripple
 from ttdctl.ota.calibration.states import COLUMN, States, StateSpace
-from ttdctl.ota.calibration.sweeps import Readings
-from ttdctl.ota.calibration.tones import Axis
+from ttdctl.ota.calibration.sweeps import MORE_SIGNAL, ElementFields
 
 _DEAD = 10 ** (-15 / 10)  # in power, relative to a typical element
 _MAX_RIPPLE_UNKNOWNS = 400  # of one element: a stage with many terms gets less ripple
-_LEAST_SHARING = 4  # elements, for their mean ripple to be trusted
 _RIPPLE_POINTS_PER_ORDER = 5
 _TYPICAL_STATES = 32
 
 
 @dataclass(frozen=True)
 class StageModel:
-    """What the codes do, with no element's own gain, phase or skew."""
+    """The response to the codes alone, without each element's own gain, phase and skew."""
 
     stages: Mapping[str, Terms]
-    axis: Axis
+    axis: FrequencyAxis
 
     def response(self, elements: int | NDArray[np.int64], states: States) -> Complexes:
-        """Return a row for each state, of one element or of as many."""
+        """Return a row for each state. `elements` is one element, or one for each state."""
         rows = np.broadcast_to(elements, len(states))
         logs = (
             terms.log_response(
@@ -42,16 +43,18 @@ class StageModel:
         return np.asarray(np.exp(sum(logs)))
 
 
-def find_alive(readings: Sequence[Readings]) -> NDArray[np.bool_]:
+def find_alive(readings: Sequence[ElementFields]) -> Bools:
     """Return which elements change the field when their state changes."""
     signal, floor = np.zeros((2, len(readings)))
     for element, (states, values, variance) in enumerate(readings):
-        loud = states[:, COLUMN["gain"]] == states[:, COLUMN["gain"]].min()
-        loud |= loud.sum() < 2
-        noise = variance[loud].mean()
-        signal[element] = np.var(values[loud], axis=0, ddof=1).mean() - noise
-        # Five deviations of that estimate, and as much for that of the noise.
-        floor[element] = noise * (5 / np.sqrt(values[loud][1:].size) + 1 / np.sqrt(values.shape[1]))
+        strongest = states[:, COLUMN["gain"]] == states[:, COLUMN["gain"]].min()
+        strongest |= strongest.sum() < 2
+        noise = variance[strongest].mean()
+        signal[element] = np.var(values[strongest], axis=0, ddof=1).mean() - noise
+        # Five standard errors of the signal's estimate, plus one of the noise's.
+        floor[element] = noise * (
+            5 / np.sqrt(values[strongest][1:].size) + 1 / np.sqrt(values.shape[1])
+        )
     strong = signal[signal >= _DEAD * signal.max()]
     if not strong.size or (typical := np.median(strong)) <= 2 * np.median(floor):
         raise LimitError(
@@ -61,51 +64,38 @@ def find_alive(readings: Sequence[Readings]) -> NDArray[np.bool_]:
 
 
 def fit_elements(
-    readings: Mapping[int, Readings], space: StateSpace, axis: Axis
+    readings: Mapping[int, ElementFields], space: StateSpace, axis: FrequencyAxis
 ) -> dict[int, ElementFit]:
     """Fit straight lines, and then ripple if the residuals hold any."""
     typical = space.terms_of(space.random(np.random.default_rng(0), _TYPICAL_STATES))
     fits: dict[int, ElementFit] = {}
     lines: dict[int, Complexes] = {}
 
-    def elements() -> Iterator[tuple[int, Element]]:
-        return ((n, Element(with_origin(own, space), space, axis)) for n, own in readings.items())
+    def elements() -> Iterator[tuple[int, ElementModel]]:
+        return (
+            (n, ElementModel(with_origin(own, space), space, axis)) for n, own in readings.items()
+        )
 
-    gains = np.zeros(axis.basis.shape[1])
+    benefit = np.zeros(axis.basis.shape[1])
     for n, element in elements():
         best, information = element.solve(first_guess(element))
-        fits[n], lines[n] = element.summarise(best, information, typical), best.coefficients
-        gains += element.ripple_gains(best)
-    shapes = min(len(gains) - 2, _MAX_RIPPLE_UNKNOWNS // max(map(len, lines.values())))
-    if np.cumsum(gains[2 : 2 + shapes]).max(initial=0) <= 0:
+        fits[n], lines[n] = summarise(element, best, information, typical), best.coefficients
+        benefit += ripple_benefit(element, best)
+    shapes = min(len(benefit) - 2, _MAX_RIPPLE_UNKNOWNS // max(map(len, lines.values())))
+    if np.cumsum(benefit[2 : 2 + shapes]).max(initial=0) <= 0:
         return fits
 
-    # Once freely, to learn what ripple the elements share; then with that as the prior.
-    ripple, spread = np.zeros((typical.shape[1], shapes), np.complex128), None
+    # The first pass finds the ripple that the elements share; the second uses it as the prior.
+    ripple, variance = np.zeros((typical.shape[1], shapes), np.complex128), None
     for _ in range(2):
         for n, element in elements():
-            best, information = element.solve(element.with_ripple(lines[n], ripple), spread)
-            fits[n], lines[n] = element.summarise(best, information, typical), best.coefficients
-        ripple, spread = _shared_ripple(list(fits.values()))
+            best, information = element.solve(with_ripple(element, lines[n], ripple), variance)
+            fits[n], lines[n] = summarise(element, best, information, typical), best.coefficients
+        ripple, variance = shared_ripple(list(fits.values()))
     return fits
 
 
-def _shared_ripple(fits: Sequence[ElementFit]) -> tuple[Complexes, Floats]:
-    """Return each term's mean ripple over the elements, and its variance beyond the noise.
-
-    Lines of one design ripple alike, and their mean shows far finer detail than any one does.
-    """
-    ripples = np.array([fit.errors[:, 2:] for fit in fits])
-    measured = np.array([fit.variance[:, 2:] > 0 for fit in fits])
-    count = np.maximum(measured.sum(axis=0), 1)
-    noise = np.sum([fit.variance[:, 2:] for fit in fits], axis=0) / count
-    is_shared = count >= _LEAST_SHARING
-    mean = ripples.sum(axis=0) / count * is_shared
-    scatter = (np.abs(ripples - mean) ** 2 * measured).sum(axis=0) / (count - is_shared)
-    return mean, np.maximum(scatter - noise, noise / np.maximum(count, _LEAST_SHARING)) + 1e-14
-
-
-def tabulate(fits: Mapping[int, ElementFit], space: StateSpace, axis: Axis) -> StageModel:
+def tabulate(fits: Mapping[int, ElementFit], space: StateSpace, axis: FrequencyAxis) -> StageModel:
     """Return each stage's terms. Elements with no fit keep the values of the profile."""
     order = max((fit.errors.shape[1] for fit in fits.values()), default=2)
     shape = (space.profile.n_elements, len(space.nominal.delay_s))
@@ -128,11 +118,11 @@ def tabulate(fits: Mapping[int, ElementFit], space: StateSpace, axis: Axis) -> S
     return StageModel(stages, axis)
 
 
-def _ripple(errors: Complexes, slope_variance: Floats, axis: Axis) -> Complexes | None:
-    """Return what level and delay leave over, on an even grid: a slope in gain, finer shapes."""
+def _ripple(errors: Complexes, slope_variance: Floats, axis: FrequencyAxis) -> Complexes | None:
+    """Return the gain slope and the ripple of each term, sampled on an even frequency grid."""
     order, known = errors.shape[-1], slope_variance > 0
     if order == 2 and (errors[known, 1].real ** 2 / slope_variance[known]).sum() <= known.sum():
-        return None  # less than twice what noise alone gives
+        return None  # the gain slopes hold less than twice the energy of noise alone
     rest = errors[..., 1:].copy()
     rest[..., 0] = rest[..., 0].real
     points = min(len(axis.offset_hz), 2 + _RIPPLE_POINTS_PER_ORDER * (order - 2))

@@ -11,14 +11,14 @@ import numpy as np
 
 from ttdctl.hal.calibration import Calibration, Finding
 from ttdctl.hal.calibration_terms import Terms
-from ttdctl.ota.calibration.tones import Axis
+from ttdctl.ota.calibration.frequency_axis import FrequencyAxis
 from ttdctl.units import format_hz, format_s
 
 _MAX_UNCERTAINTY_S = 10e-12  # about the size of real skews and bit errors
 _SIGNIFICANT_SIGMAS = 5  # a larger error is kept, however uncertain
 
 
-def drop_unresolved_delays(calibration: Calibration, axis: Axis) -> Calibration:
+def drop_unresolved_delays(calibration: Calibration, axis: FrequencyAxis) -> Calibration:
     """Put the profile's delay in place of each that is lost in the noise, and add a finding."""
     every = [calibration.base, *calibration.stages.values()]
     unresolved = [
@@ -30,10 +30,11 @@ def drop_unresolved_delays(calibration: Calibration, axis: Axis) -> Calibration:
     if not sigmas_s.size:
         return calibration
     elements = tuple(np.flatnonzero(unresolved[0]).tolist())
+    noise = format_s(float(f"{np.median(sigmas_s):.2g}"))
     message = (
-        f"Across {format_hz(axis.width_hz)}, {'skews and ' * bool(elements)}the codes' delays are "
-        f"uncertain by {format_s(float(f'{np.median(sigmas_s):.2g}'))}, so the profile's values "
-        "are kept. Gains and phases are corrected. To measure delays, sweep a wider band."
+        f"Across {format_hz(axis.width_hz)}, {len(elements)} skews and "
+        f"{sigmas_s.size - len(elements)} delays of bits or codes are lost in {noise} of noise, "
+        "and keep the profile's values. Gain and phase are corrected. For delay, widen the band."
     )
     base, *stages = (_nominal_delays(t, u, axis) for t, u in zip(every, unresolved, strict=True))
     return dataclasses.replace(
@@ -44,7 +45,7 @@ def drop_unresolved_delays(calibration: Calibration, axis: Axis) -> Calibration:
     )
 
 
-def _nominal_delays(terms: Terms, chosen: np.ndarray, axis: Axis) -> Terms:
+def _nominal_delays(terms: Terms, chosen: np.ndarray, axis: FrequencyAxis) -> Terms:
     delay_s = np.where(chosen, terms.nominal.delay_s, terms.value.delay_s)
     # Keep the phase at the mean frequency, where the fit knows it best.
     shift_rad = 2 * np.pi * axis.offset_hz.mean() * (delay_s - terms.value.delay_s)

@@ -1,4 +1,9 @@
-"""Following the gain, phase and delay that all elements share, from repeated reference sweeps."""
+"""Remove the drift that all elements share, using repeated sweeps of one reference state.
+
+    reference(t, f) = mean reference(f) · exp(level(t) + slope(t) · (f - f₀))
+
+The complex level and slope are interpolated linearly between references, and divided out.
+"""
 
 import dataclasses
 from dataclasses import dataclass
@@ -8,18 +13,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ttdctl.errors import LimitError
-from ttdctl.hal.calibration_terms import DB_PER_NEPER, Complexes
-from ttdctl.hal.tables import Effect
+from ttdctl.hal.calibration_terms import DB_PER_NEPER
+from ttdctl.model.tables import Effect
+from ttdctl.numeric import Complexes, Floats
+from ttdctl.ota.calibration.frequency_axis import FrequencyAxis
 from ttdctl.ota.calibration.sweeps import Label, Sweeps
-from ttdctl.ota.calibration.tones import Axis
 
-_MOST_SWING_DB = 10.0  # more is a fault, and not drift
-_BEST_SNR = 1e12  # keeps the weights finite on data with no noise at all
+_MAX_DRIFT_DB = 10.0  # more is a fault, and not drift
+_MAX_SNR = 1e12  # keeps the weights finite on data with no noise at all
 
 
 @dataclass(frozen=True)
-class Steadiness:
-    """What the references showed of the bench."""
+class Stability:
+    """The bench's noise and drift, as the references show them."""
 
     noise: float  # the variance of the complex field at one point of one sweep
     drift_deg: float = 0.0
@@ -27,19 +33,17 @@ class Steadiness:
     jitter_rad: float = 0.0  # rms error of the interpolation between references
 
 
-def remove_drift(sweeps: Sweeps, axis: Axis, group: int = 1) -> tuple[Sweeps, Steadiness]:
-    """Return the sweeps as they would be on a steady bench. A reference is `group` sweeps."""
-    floor = max(
-        float(np.mean(np.abs(sweeps.values) ** 2)) / _BEST_SNR, np.finfo(float).tiny ** 0.25
-    )
+def remove_drift(sweeps: Sweeps, axis: FrequencyAxis, group: int = 1) -> tuple[Sweeps, Stability]:
+    """Return the sweeps with the drift divided out. A reference is `group` sweeps."""
+    floor = max(float(np.mean(np.abs(sweeps.values) ** 2)) / _MAX_SNR, np.finfo(float).tiny ** 0.25)
     kinds = (Label.REFERENCE, Label.RESUMED)
     taken = np.vstack([np.flatnonzero(sweeps.labelled(kind)).reshape(-1, group) for kind in kinds])
     taken = taken[taken.mean(axis=1).argsort()]
     if len(taken) < 2:
-        return sweeps, Steadiness(max(_noise_from_roughness(sweeps.values, axis), floor))
+        return sweeps, Stability(max(_noise_from_roughness(sweeps.values, axis), floor))
     references, times = sweeps.values[taken], taken.mean(axis=1)
     track = _track(references, axis)
-    if (swing_db := np.ptp(track[:, 0].real) * DB_PER_NEPER) > _MOST_SWING_DB:
+    if (swing_db := np.ptp(track[:, 0].real) * DB_PER_NEPER) > _MAX_DRIFT_DB:
         weakest = taken[track[:, 0].real.argmin(), 0] + 1
         raise LimitError(
             f"The signal was lost or the SNR is too low: a repeated state changed by "
@@ -55,22 +59,22 @@ def remove_drift(sweeps: Sweeps, axis: Axis, group: int = 1) -> tuple[Sweeps, St
             at_sweeps[inside, part] = np.interp(
                 np.flatnonzero(inside), times[known], track[known, part]
             )
-    values = _undo(sweeps.values, at_sweeps, axis)
+    values = _divide_out(sweeps.values, at_sweeps, axis)
 
-    aligned = _undo(references.swapaxes(0, 1), track, axis)
+    aligned = _divide_out(references.swapaxes(0, 1), track, axis)
     steps = np.mean(np.abs(np.diff(aligned, axis=1)) ** 2, axis=(0, 2))
-    # A magnitude shows only the half of the noise that lies along the field.
+    # A magnitude shows only the half of the noise that is in phase with the field.
     noise = float(np.median(steps)) / (2 if sweeps.is_complex else 1)
-    steadiness = Steadiness(
+    stability = Stability(
         noise=max(noise, floor),
         drift_deg=float(np.degrees(np.ptp(track[:, 0].imag))),
         drift_db=float(swing_db),
         jitter_rad=_jitter_rad(times, track[:, 0]),
     )
-    return dataclasses.replace(sweeps, values=values), steadiness
+    return dataclasses.replace(sweeps, values=values), stability
 
 
-def _track(references: NDArray[Any], axis: Axis) -> Complexes:
+def _track(references: NDArray[Any], axis: FrequencyAxis) -> Complexes:
     """Return the level and slope of each reference's log response, relative to their mean."""
     track = np.zeros((len(references), 2), np.complex128)
     template = references[len(references) // 2]
@@ -80,23 +84,23 @@ def _track(references: NDArray[Any], axis: Axis) -> Complexes:
             break
         product = (references * template.conj()).sum(axis=1)
         if np.iscomplexobj(references):
-            delay_s, level = axis.find_tones(product, 2 / axis.width_hz)
+            delay_s, level = axis.find_delays(product, 2 / axis.width_hz)
             phase_rad = np.unwrap(np.angle(level))
         else:
             level, (delay_s, phase_rad) = product.mean(axis=1), np.zeros((2, len(product)))
         gain_db = DB_PER_NEPER * np.log(np.maximum(np.abs(level) / weight.mean(), 1e-3))
         track = axis.line(Effect(delay_s, phase_rad, gain_db))
         track -= track.mean(axis=0)
-        template = _undo(references.swapaxes(0, 1), track, axis).mean(axis=1)
+        template = _divide_out(references.swapaxes(0, 1), track, axis).mean(axis=1)
     return track
 
 
-def _undo(values: NDArray[Any], track: Complexes, axis: Axis) -> NDArray[Any]:
+def _divide_out(values: NDArray[Any], track: Complexes, axis: FrequencyAxis) -> NDArray[Any]:
     exponent = -track @ axis.basis[:, :2].T
     return np.asarray(values * np.exp(exponent if np.iscomplexobj(values) else exponent.real))
 
 
-def _jitter_rad(times: NDArray[np.float64], level: Complexes) -> float:
+def _jitter_rad(times: Floats, level: Complexes) -> float:
     """Return how far a reference typically lies from the line through its two neighbours."""
     if len(times) < 5:
         return 0.0
@@ -104,7 +108,7 @@ def _jitter_rad(times: NDArray[np.float64], level: Complexes) -> float:
     return float(np.median(np.abs(level[1:-1] - level[:-2] * (1 - share) - level[2:] * share)))
 
 
-def _noise_from_roughness(values: NDArray[Any], axis: Axis) -> float:
+def _noise_from_roughness(values: NDArray[Any], axis: FrequencyAxis) -> float:
     """Estimate the noise variance with no repeated state, from second differences over frequency.
 
     The cable's phase step from point to point is removed first, for each segment of the sweep.
@@ -113,6 +117,8 @@ def _noise_from_roughness(values: NDArray[Any], axis: Axis) -> float:
     for segment in axis.segments():
         part = values[:, segment]
         step = np.sign((part[:, 1:] * part[:, :-1].conj()).sum(axis=1))[:, None]
-        differences.append(np.abs(part[:, 2:] * step.conj() - 2 * part[:, 1:-1] + part[:, :-2] * step))
+        differences.append(
+            np.abs(part[:, 2:] * step.conj() - 2 * part[:, 1:-1] + part[:, :-2] * step)
+        )
     # A second difference has 6 times the variance; an exponential's median is ln 2 of its mean.
     return float(np.median(np.hstack(differences) ** 2) / (6 * np.log(2)))

@@ -1,12 +1,12 @@
-"""Naming what the fit shows to be wrong with a board or a bench."""
+"""Report the faults of a board or a bench that the fit reveals."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ttdctl.hal.calibration import Finding
 from ttdctl.hal.calibration_terms import Terms
+from ttdctl.numeric import Bools, Floats
 from ttdctl.ota.calibration.base_fit import Base
 from ttdctl.ota.calibration.board_fit import StageModel
 from ttdctl.ota.calibration.element_fit import ElementFit
@@ -31,13 +31,13 @@ def named(elements: Sequence[int]) -> str:
     return f"element{'s' * (len(elements) > 1)} {listed(elements)}"
 
 
-def _about(kind: str, chosen: NDArray[np.bool_], message: str) -> Iterator[Finding]:
+def _about(kind: str, chosen: Bools, message: str) -> Iterator[Finding]:
     """Yield a finding if any element is chosen; `message` has {} where they are named."""
     if elements := tuple(np.flatnonzero(chosen).tolist()):
         yield Finding(kind, message.format(named(elements)), elements)
 
 
-def element_findings(base: Base, alive: NDArray[np.bool_]) -> Iterator[Finding]:
+def element_findings(base: Base, alive: Bools) -> Iterator[Finding]:
     yield from _about(
         "dead_element",
         ~alive,
@@ -98,18 +98,18 @@ def term_findings(
     )
 
 
-def phase_agreement(terms: Terms) -> NDArray[np.float64]:
-    """Return, for each element, about +1 if it turns as the profile says, or -1 if reversed."""
-    promised = np.sin(terms.nominal.phase_rad) * (terms.uncertainty.phase_rad > 0)
-    total = np.maximum((promised**2).sum(axis=1), 1e-3)
-    return np.asarray((np.sin(terms.value.phase_rad) * promised).sum(axis=1) / total)
+def phase_agreement(terms: Terms) -> Floats:
+    """Return, for each element, about +1 if its phase has the nominal sign, or -1 if not."""
+    nominal = np.sin(terms.nominal.phase_rad) * (terms.uncertainty.phase_rad > 0)
+    total = np.maximum((nominal**2).sum(axis=1), 1e-3)
+    return np.asarray((np.sin(terms.value.phase_rad) * nominal).sum(axis=1) / total)
 
 
 def delay_agreement(terms: Terms) -> float | None:
-    """Return measured over promised delay, or None if the band is too narrow to tell its sign."""
+    """Return measured over nominal delay, or None if the band is too narrow to tell its sign."""
     sigma_s = terms.uncertainty.delay_s
     known = sigma_s > 0
-    promised = np.broadcast_to(terms.nominal.delay_s, known.shape)[known] / sigma_s[known]
-    if promised @ promised < 20**2:
+    nominal = np.broadcast_to(terms.nominal.delay_s, known.shape)[known] / sigma_s[known]
+    if nominal @ nominal < 20**2:
         return None
-    return float(promised @ (terms.value.delay_s[known] / sigma_s[known]) / (promised @ promised))
+    return float(nominal @ (terms.value.delay_s[known] / sigma_s[known]) / (nominal @ nominal))

@@ -7,25 +7,24 @@ import numpy as np
 from ttdctl.errors import FileError, LimitError
 from ttdctl.files.text import StrPath
 from ttdctl.hal.calibration import Calibration, Finding, Provenance, Quality
-from ttdctl.hal.tables import Floats
+from ttdctl.numeric import Floats
 from ttdctl.ota.calibration import findings
-from ttdctl.ota.calibration.base_fit import Base, Channels, channels_through, fit_base, probe_paths
+from ttdctl.ota.calibration.base_fit import Base, Channels, fit_base, fit_channels, probe_paths
 from ttdctl.ota.calibration.board_fit import StageModel, find_alive, fit_elements, tabulate
 from ttdctl.ota.calibration.delay_resolution import drop_unresolved_delays
-from ttdctl.ota.calibration.drift import Steadiness, remove_drift
+from ttdctl.ota.calibration.drift import Stability, remove_drift
 from ttdctl.ota.calibration.holography import recover_fields
 from ttdctl.ota.calibration.model_check import check_model
-from ttdctl.ota.calibration.plan import MORE_SIGNAL
 from ttdctl.ota.calibration.recipe import Recipe, load_recipe
 from ttdctl.ota.calibration.separation import is_switched, separate
 from ttdctl.ota.calibration.states import ON
 from ttdctl.ota.calibration.stored import StoredRun
-from ttdctl.ota.calibration.sweeps import Label, Readings, Sweeps
+from ttdctl.ota.calibration.sweeps import MORE_SIGNAL, ElementFields, Label, Sweeps
 from ttdctl.ota.calibration.verdict import judge
 from ttdctl.ota.calibration.wiring import unclear, wiring_findings
 from ttdctl.runs import Run, open_run
 
-# What a refresh measures again. Its other findings are those of the calibration that it updates.
+# The findings that a refresh makes anew. It copies the others from the earlier calibration.
 _REFRESHED = {
     "dead_element",
     "weak_element",
@@ -42,7 +41,7 @@ _REFRESHED = {
 class _Solution:
     model: StageModel
     channels: Channels
-    weight_variance: float  # of the log of a weight, through the terms
+    weight_variance: float  # of the log of a weight, caused by errors in the terms
     residuals_deg: Floats
     misfits_rad: Floats
     findings: list[Finding]
@@ -68,11 +67,11 @@ def fit_run(run: Run | StrPath, *, recipe: Recipe | StrPath | None = None) -> Ca
 def _fit(run: Run, stored: StoredRun) -> Calibration:
     axis, profile, previous = stored.axis, stored.space.profile, stored.previous
     expected = StageModel(previous.stages, axis) if previous else tabulate({}, stored.space, axis)
-    sweeps, steadiness, readings = _read(stored, stored.sweeps, expected)
+    sweeps, stability, readings = _element_fields(stored, stored.sweeps, expected)
     solution = (
         _refresh(previous, expected, readings)
         if previous
-        else _solve(stored, readings, steadiness.jitter_rad)
+        else _solve(stored, readings, stability.jitter_rad)
     )
     model, channels = solution.model, solution.channels
 
@@ -82,25 +81,25 @@ def _fit(run: Run, stored: StoredRun) -> Calibration:
     checks = sweeps.where(sweeps.labelled(Label.CHECK))
     check = None
     if len(checks.values):
-        check = check_model(checks, model, channels, steadiness.noise, solution.weight_variance)
+        check = check_model(checks, model, channels, stability.noise, solution.weight_variance)
     power = np.median(np.mean(np.abs(channels.values[channels.alive]) ** 2, axis=1))
     quality = Quality(
-        snr_db=round(float(10 * np.log10(power / steadiness.noise)), 1),
+        snr_db=round(float(10 * np.log10(power / stability.noise)), 1),
         uncertainty_deg=_degrees(np.sqrt(variance / 2)),
         model_error_deg=None if check is None else _degrees(check.error_rad),
         model_limit_deg=stored.recipe.max_model_error_deg,
         check_residuals_deg=() if check is None else tuple(map(_degrees, check.each_rad)),
         fit_residuals_deg=tuple(solution.residuals_deg.round(2).tolist()),
-        drift_deg=round(steadiness.drift_deg, 2),
-        drift_db=round(steadiness.drift_db, 3),
+        drift_deg=round(stability.drift_deg, 2),
+        drift_db=round(stability.drift_db, 3),
     )
     found = [
-        *judge(quality, check, solution.misfits_rad, steadiness.jitter_rad, stored.recipe),
+        *judge(quality, check, solution.misfits_rad, stability.jitter_rad, stored.recipe),
         *findings.element_findings(base, channels.alive),
         *solution.findings,
         *_check_wiring(stored, solution, base),
     ]
-    if stored.turned is None and (unused := len(run.sweeps) - len(sweeps.values)):
+    if stored.at_second_angle is None and (unused := len(run.sweeps) - len(sweeps.values)):
         message = f"{unused} sweeps at other angles than {angle_deg:g}° were left out."
         found.append(Finding("other_angles", message, severity="note"))
     calibration = Calibration(
@@ -119,32 +118,32 @@ def _fit(run: Run, stored: StoredRun) -> Calibration:
     return drop_unresolved_delays(calibration, axis)
 
 
-def _read(
+def _element_fields(
     stored: StoredRun, sweeps: Sweeps, expected: StageModel
-) -> tuple[Sweeps, Steadiness, list[Readings]]:
+) -> tuple[Sweeps, Stability, list[ElementFields]]:
     """Return the sweeps with no drift, and what each element contributed to them."""
     group = 1 if sweeps.is_complex else stored.space.anchors.shape[1]
-    sweeps, steadiness = remove_drift(sweeps, stored.axis, group)
+    sweeps, stability = remove_drift(sweeps, stored.axis, group)
     if sweeps.is_complex:
-        readings = separate(sweeps, steadiness.noise)
+        readings = separate(sweeps, stability.noise)
     else:
-        readings = recover_fields(sweeps, steadiness.noise, group, expected.response)
+        readings = recover_fields(sweeps, stability.noise, group, expected.response)
     if missing := [n for n, own in enumerate(readings) if len(own.states) < 2]:
         raise FileError(
             f"No sweep shows {findings.named(missing)} apart from the others. Add one "
             "with that element alone switched on, or alone changed."
         )
-    return sweeps, steadiness, readings
+    return sweeps, stability, readings
 
 
-def _solve(stored: StoredRun, readings: list[Readings], jitter_rad: float) -> _Solution:
+def _solve(stored: StoredRun, readings: list[ElementFields], jitter_rad: float) -> _Solution:
     space, axis = stored.space, stored.axis
     living = {int(n): readings[n] for n in np.flatnonzero(find_alive(readings))}
     fits = fit_elements(living, space, axis)
     found: list[Finding] = []
     if stored.recipe.power_only:
-        is_mirror_image, found = _settle_mirror_image(tabulate(fits, space, axis))
-        if is_mirror_image:
+        is_conjugate, found = _choose_conjugate(tabulate(fits, space, axis))
+        if is_conjugate:
             living = {n: own._replace(values=own.values.conj()) for n, own in living.items()}
             fits = fit_elements(living, space, axis)
 
@@ -161,13 +160,13 @@ def _solve(stored: StoredRun, readings: list[Readings], jitter_rad: float) -> _S
     return _Solution(model, channels, variance, np.degrees(residuals_rad), misfits_rad, found)
 
 
-def _settle_mirror_image(model: StageModel) -> tuple[bool, list[Finding]]:
-    """Power cannot tell a field from its conjugate. But a longer line can only add delay."""
+def _choose_conjugate(model: StageModel) -> tuple[bool, list[Finding]]:
+    """Say whether the fields are conjugated. Power cannot tell, but delays must be positive."""
     delay, phase = model.stages.get("delay"), model.stages.get("phase")
     agreement, found = findings.delay_agreement(delay) if delay else None, []
     if agreement is None and phase is not None:
-        turning = findings.phase_agreement(phase)
-        agreement = float(np.median(turning[turning != 0]))
+        signs = findings.phase_agreement(phase)
+        agreement = float(np.median(signs[signs != 0]))
         message = (
             "With power alone and no delay to compare with, the sign of phase is the profile's, "
             "unchecked. If it is wrong every beam is mirrored: check one beam off boresight."
@@ -181,8 +180,8 @@ def _settle_mirror_image(model: StageModel) -> tuple[bool, list[Finding]]:
     return agreement < 0, found
 
 
-def _refresh(previous: Calibration, model: StageModel, readings: list[Readings]) -> _Solution:
-    channels = channels_through(model, readings, previous.alive & find_alive(readings))
+def _refresh(previous: Calibration, model: StageModel, readings: list[ElementFields]) -> _Solution:
+    channels = fit_channels(model, readings, previous.alive & find_alive(readings))
     quality = previous.quality
     return _Solution(
         model,
@@ -195,24 +194,26 @@ def _refresh(previous: Calibration, model: StageModel, readings: list[Readings])
 
 
 def _check_wiring(stored: StoredRun, solution: _Solution, base: Base) -> list[Finding]:
-    if stored.turned is None:
+    if stored.at_second_angle is None:
         return []
     alive, axis = solution.channels.alive, stored.axis
-    angles_deg = [float(np.median(part.angles_deg)) for part in (stored.sweeps, stored.turned)]
-    home, turned, home_mirrored, turned_mirrored = (
+    angles_deg = [
+        float(np.median(part.angles_deg)) for part in (stored.sweeps, stored.at_second_angle)
+    ]
+    first, second, first_mirrored, second_mirrored = (
         probe_paths(stored.space.profile, sign * angle_deg, stored.distance_m)
         for sign in (1, -1)
         for angle_deg in angles_deg
     )
     try:
-        *_, readings = _read(stored, stored.turned, solution.model)
-        again = fit_base(channels_through(solution.model, readings, alive), axis, turned)
+        *_, readings = _element_fields(stored, stored.at_second_angle, solution.model)
+        again = fit_base(fit_channels(solution.model, readings, alive), axis, second)
     except (LimitError, FloatingPointError):
         return [unclear("The sweeps at the second angle are too noisy. Raise the source power.")]
     rad_per_s = -2 * np.pi * axis.reference_hz
-    expected_rad = rad_per_s * (turned[0] - home[0])
+    expected_rad = rad_per_s * (second[0] - first[0])
     moved_rad = expected_rad + (again.terms.value.phase_rad - base.terms.value.phase_rad)[:, 0]
-    if_mirrored_rad = rad_per_s * (turned_mirrored[0] - home_mirrored[0])
+    if_mirrored_rad = rad_per_s * (second_mirrored[0] - first_mirrored[0])
     return wiring_findings(expected_rad, if_mirrored_rad, moved_rad, alive)
 
 

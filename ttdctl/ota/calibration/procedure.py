@@ -18,7 +18,7 @@ from ttdctl.files.text import StrPath
 from ttdctl.hal.calibration import Calibration
 from ttdctl.ota.acquire import OnProgress, Rig
 from ttdctl.ota.calibration.fit import fit_run
-from ttdctl.ota.calibration.plan import Planner
+from ttdctl.ota.calibration.sequencer import Sequencer
 from ttdctl.ota.calibration.recipe import Recipe, load_recipe
 from ttdctl.ota.calibration.states import MAX_CODES, StateSpace
 from ttdctl.ota.calibration.stored import LEAST_POINTS, stored_recipe
@@ -48,12 +48,12 @@ def estimate(
     rig: Rig, recipe: Recipe | StrPath | None = None, previous: Calibration | None = None
 ) -> Estimate:
     """Check that the bench can follow the recipe, and count its sweeps. No code is written."""
-    planner = _planner(rig, choose_recipe(recipe), previous)
-    counts = [planner.count(is_switched=choice) for choice in planner.choices]
-    points = planner.recipe.points or rig.points
+    sequencer = _sequencer(rig, choose_recipe(recipe), previous)
+    counts = [sequencer.count(is_switched=choice) for choice in sequencer.choices]
+    points = sequencer.recipe.points or rig.points
     each_s = rig.sweep_time_s * points / rig.points + _OVERHEAD_S
     each_s += 0 if rig.is_vector else points * _RETUNE_S
-    return Estimate(planner.recipe, counts[0], counts[0] * each_s, max(counts), points)
+    return Estimate(sequencer.recipe, counts[0], counts[0] * each_s, max(counts), points)
 
 
 def check_outputs(out: StrPath, *, resume: bool, overwrite: bool) -> Path:
@@ -111,20 +111,20 @@ def calibrate(
         raw = check_outputs(path, resume=resume, overwrite=overwrite)
         chosen = choose_recipe(recipe, resuming=raw if resume else None)
         check_outputs(path, resume=resume, overwrite=overwrite)  # the recipe is an input too
-        planner = _planner(rig, chosen, previous)
-        request: dict[str, Any] = {"recipe": planner.recipe.model_dump(by_alias=True)}
-        if previous is not None and planner.recipe.solve == "refresh":
+        sequencer = _sequencer(rig, chosen, previous)
+        request: dict[str, Any] = {"recipe": sequencer.recipe.model_dump(by_alias=True)}
+        if previous is not None and sequencer.recipe.solve == "refresh":
             request["previous"] = previous.to_document()
         # The old sweeps stay until the new ones have given a calibration.
         with replacing(raw, keep_old=not resume and (raw.exists() or path.exists())) as file:
             try:
                 run = rig.acquire(
-                    planner.plan(),
+                    sequencer.readings(),
                     kind="calibration",
                     request=request,
-                    total=planner.count(is_switched=planner.choices[0]),
+                    total=sequencer.count(is_switched=sequencer.choices[0]),
                     out=file,
-                    points=planner.recipe.points,
+                    points=sequencer.recipe.points,
                     resume=resume,
                     overwrite=not resume and file != raw,
                     progress=progress,
@@ -147,7 +147,7 @@ def _inputs(rig: Rig, previous: Calibration | None) -> list[UsedFile]:
     return [*kept, *getattr(previous, "source_files", ())]
 
 
-def _planner(rig: Rig, recipe: Recipe, previous: Calibration | None) -> Planner:
+def _sequencer(rig: Rig, recipe: Recipe, previous: Calibration | None) -> Sequencer:
     if not rig.is_vector:
         recipe = recipe.model_copy(update={"power_only": True})
     space = StateSpace.of(rig.profile, rig.band.center_hz, per_code=recipe.per_code)
@@ -157,7 +157,7 @@ def _planner(rig: Rig, recipe: Recipe, previous: Calibration | None) -> Planner:
             space, tables=_to_refresh(rig, recipe, previous).tables(rig.band)
         )
     recipe = recipe.model_copy(update={"points": _points(rig, recipe)})
-    return Planner(space, recipe, _second_angle_deg(rig, recipe))
+    return Sequencer(space, recipe, _second_angle_deg(rig, recipe))
 
 
 def _check_board(space: StateSpace, recipe: Recipe) -> None:

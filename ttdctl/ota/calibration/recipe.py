@@ -10,7 +10,7 @@ from ttdctl.files.schema import AnyCase, Degrees, Section, check_version, valida
 from ttdctl.files.shipped import shipped_folder
 from ttdctl.files.text import StrPath
 from ttdctl.files.yaml_file import load_yaml
-from ttdctl.hal.codes import STAGES
+from ttdctl.model.codes import STAGES
 
 _VERSION = 1
 

@@ -1,4 +1,4 @@
-"""The readings of a calibration, in order, once the survey has settled how to take them."""
+"""The states that a calibration measures, in order, once the survey has chosen the method."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -15,22 +15,22 @@ from ttdctl.ota.calibration.sweeps import Label
 class Step(NamedTuple):
     states: States  # (N, 4)
     label: Label
-    is_turned: bool = False  # taken at a second angle, to see where each element sits
+    is_turned: bool = False  # taken at a second angle, to check the elements' order
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """Each method measures every element in each of its states, against a home that stays."""
+    """Measures every element in each of its states, relative to a fixed baseline state."""
 
     space: StateSpace
     recipe: Recipe
     reference: States  # every element on, with scrambled phases
-    is_switched: bool  # home is all off, or else `reference`
-    turns: bool  # to a second angle, at the end
+    is_switched: bool  # the baseline is then all off; otherwise it is `reference`
+    checks_wiring: bool  # at a second angle, at the end
     beacons: Sequence[int] = ()  # power-only: two elements with which the others interfere
 
     @property
-    def home(self) -> States:
+    def baseline(self) -> States:
         return self.reference * np.int16(not self.is_switched)
 
     def steps(self) -> Iterator[Step]:
@@ -40,24 +40,24 @@ class Schedule:
         if self.beacons:
             yield from self._interfering(self._states_to_fit(rng))
         elif self.recipe.solve == "refresh":
-            yield from self._coded(self.space.partners(self.reference)[:, None])
+            yield from self._coded(self.space.contrasting(self.reference)[:, None])
         else:
             measure = self._switched if self.is_switched else self._coded
             yield from measure(self._states_to_fit(rng))
         yield from self._with_references([Step(states, Label.CHECK) for states in checks])
         yield from self.references()
-        if self.turns:
-            yield from (step._replace(is_turned=True) for step in self._second_look())
+        if self.checks_wiring:
+            yield from (step._replace(is_turned=True) for step in self._at_second_angle())
             yield Step(self.reference, Label.SURVEY)  # leaves the array facing the probe
 
     def references(self, label: Label = Label.REFERENCE) -> list[Step]:
         """Return the readings that are repeated to follow the drift."""
         if not self.beacons:
             return [Step(self.reference, label)]
-        return self._against(self.beacons[0], self.home, label)
+        return self._with_each_anchor(self.beacons[0], self.baseline, label)
 
     def _states_to_fit(self, rng: np.random.Generator) -> States:
-        """Return (N, M, 4): each term alone, then mixed states, which show that terms multiply."""
+        """Return (N, M, 4): each term alone, then mixed states, which test that terms add."""
         rows = []
         for reference in self.reference:
             mixed = self.space.random(rng, self.recipe.mixed_states)
@@ -67,26 +67,26 @@ class Schedule:
                 rows.append(np.vstack([self.space.single_steps(reference), mixed]))
         return np.array(rows)
 
-    def _second_look(self) -> Iterator[Step]:
+    def _at_second_angle(self) -> Iterator[Step]:
         if self.beacons:
             yield from self._interfering(self.space.anchors)
         else:
-            yield from self._coded(self.space.partners(self.reference)[:, None])
+            yield from self._coded(self.space.contrasting(self.reference)[:, None])
         yield from self.references()
 
     def _switched(self, wanted: States) -> Iterator[Step]:
-        # One element after another, each with its own all-off sweep: its terms are then ratios of
-        # neighbouring sweeps, and slow changes in the leakage cancel.
+        # One element after another, each with its own all-off sweep: its terms then come from
+        # neighbouring sweeps, so slow changes in the leakage cancel.
         for element, states in enumerate(wanted):
-            alone = [with_state(self.home, element, state) for state in states]
-            yield from self._with_references([Step(s, Label.FIT) for s in (self.home, *alone)])
+            alone = [with_state(self.baseline, element, state) for state in states]
+            yield from self._with_references([Step(s, Label.FIT) for s in (self.baseline, *alone)])
 
     def _coded(self, wanted: States) -> Iterator[Step]:
         for block in coded_blocks(len(wanted)):
-            for away in wanted.swapaxes(0, 1):
+            for changed in wanted.swapaxes(0, 1):
                 yield from self.references()
                 for row in block:
-                    yield Step(np.where(row[:, None], away, self.reference), Label.FIT)
+                    yield Step(np.where(row[:, None], changed, self.reference), Label.FIT)
 
     def _interfering(self, wanted: States) -> Iterator[Step]:
         first, second = self.beacons
@@ -95,15 +95,19 @@ class Schedule:
             # The first beacon cannot measure itself. The second does, from states that were
             # measured with the first.
             beacon = second if element == first else first
-            extra = {first: self.home[[first]], second: anchors[second]}.get(element, states[:0])
+            extra = {first: self.baseline[[first]], second: anchors[second]}.get(
+                element, states[:0]
+            )
             steps = [
                 step
                 for state in np.vstack([extra, states])
-                for step in self._against(beacon, with_state(self.home, element, state), Label.FIT)
+                for step in self._with_each_anchor(
+                    beacon, with_state(self.baseline, element, state), Label.FIT
+                )
             ]
             yield from self._with_references(steps, group=anchors.shape[1])
 
-    def _against(self, beacon: int, states: States, label: Label) -> list[Step]:
+    def _with_each_anchor(self, beacon: int, states: States, label: Label) -> list[Step]:
         return [
             Step(with_state(states, beacon, anchor), label) for anchor in self.space.anchors[beacon]
         ]

@@ -1,4 +1,4 @@
-"""From complex sweeps of the whole array to each element's own field."""
+"""Separate complex sweeps of the whole array into each element's own field."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ttdctl.errors import FileError
-from ttdctl.hal.calibration_terms import Complexes
+from ttdctl.numeric import Complexes
 from ttdctl.ota.calibration.states import ON, States
-from ttdctl.ota.calibration.sweeps import Label, Readings, Sweeps
+from ttdctl.ota.calibration.sweeps import ElementFields, Label, Sweeps
 
 _EXACT = 1e-4  # the variance, relative to a sweep's, of a value that is zero by definition
 _MAX_BLOCK_CELLS = 2**24
@@ -21,34 +21,40 @@ def is_switched(sweeps: Sweeps) -> bool:
     return bool(sweeps.states[sweeps.labelled(Label.FIT), :, ON].sum(axis=1).max() <= 1)
 
 
-def separate(sweeps: Sweeps, noise: float) -> list[Readings]:
-    """Return each element's readings, relative to its home state, which comes first.
+def separate(sweeps: Sweeps, noise: float) -> list[ElementFields]:
+    """Return each element's fields, relative to its baseline state, which comes first.
 
-    The sweeps are linear in those differences, whatever the cable, the echoes and the leakage.
-    A sweep with every element at home starts a block, and each block is solved on its own.
+        sweep(f) = baseline sweep(f) + Σ over changed elements n of field(n, state of n, f)
+
+    This holds whatever the cable, echoes and leakage. Each baseline sweep starts a block that is
+    solved on its own.
     """
-    home = _home(sweeps)
-    is_away = (sweeps.states != home).any(axis=2)
-    is_home = ~is_away.any(axis=1)
-    used = np.flatnonzero(sweeps.labelled(Label.FIT) | sweeps.labelled(Label.REFERENCE) & is_home)
-    starts = np.flatnonzero(is_home[used])
-    # Files may come in any order, so sweeps before the first at home belong to its block.
+    baseline = _baseline(sweeps)
+    is_changed = (sweeps.states != baseline).any(axis=2)
+    is_baseline = ~is_changed.any(axis=1)
+    used = np.flatnonzero(
+        sweeps.labelled(Label.FIT) | sweeps.labelled(Label.REFERENCE) & is_baseline
+    )
+    starts = np.flatnonzero(is_baseline[used])
+    # Files may come in any order, so the first block also takes the sweeps before it.
     rows: dict[int, list[_Row]] = defaultdict(list)
-    one_by_one = is_away[used].sum(axis=1).max() <= 1
+    one_by_one = is_changed[used].sum(axis=1).max() <= 1
     solve = _subtract if one_by_one else _decode
     for block in np.split(used, starts[1:]):
-        for row in solve(sweeps.states[block], sweeps.values[block], is_away[block]):
+        for row in solve(sweeps.states[block], sweeps.values[block], is_changed[block]):
             rows[row[0]].append(row)
 
     readings = []
-    for element, state in enumerate(home):
+    for element, state in enumerate(baseline):
         own = (element, state, 0 * sweeps.values[0], 1.0 if one_by_one else _EXACT)
         _, states, values, variances = zip(own, *rows.pop(element, []), strict=True)
-        readings.append(Readings(np.array(states), np.array(values), noise * np.array(variances)))
+        readings.append(
+            ElementFields(np.array(states), np.array(values), noise * np.array(variances))
+        )
     return readings
 
 
-def _home(sweeps: Sweeps) -> States:
+def _baseline(sweeps: Sweeps) -> States:
     if is_switched(sweeps):
         return np.zeros(sweeps.states.shape[1:], np.int16)
     if (references := sweeps.labelled(Label.REFERENCE)).any():
@@ -57,24 +63,24 @@ def _home(sweeps: Sweeps) -> States:
     return np.array([states[counts.argmax()] for states, counts in counted])
 
 
-def _subtract(states: States, values: Complexes, is_away: np.ndarray) -> Iterator[_Row]:
-    at_home = ~is_away.any(axis=1)
-    if not at_home.any() and states[..., ON].sum(axis=1).max() > 1:
+def _subtract(states: States, values: Complexes, is_changed: np.ndarray) -> Iterator[_Row]:
+    is_baseline = ~is_changed.any(axis=1)
+    if not is_baseline.any() and states[..., ON].sum(axis=1).max() > 1:
         raise _inseparable()
-    background = values[at_home].sum(axis=0)  # zero if there is no sweep with all elements off
-    for sweep, element in np.argwhere(is_away):
+    background = values[is_baseline].sum(axis=0)  # zero if there is no sweep with all elements off
+    for sweep, element in np.argwhere(is_changed):
         yield element, states[sweep, element], values[sweep] - background, 1.0
 
 
-def _decode(states: States, values: Complexes, is_away: np.ndarray) -> Iterator[_Row]:
-    sweeps, elements = np.nonzero(is_away)
+def _decode(states: States, values: Complexes, is_changed: np.ndarray) -> Iterator[_Row]:
+    sweeps, elements = np.nonzero(is_changed)
     keys = np.column_stack([elements, states[sweeps, elements]])
     unknowns, columns = np.unique(keys, axis=0, return_inverse=True)
     if len(unknowns) >= len(values) or len(unknowns) * len(values) > _MAX_BLOCK_CELLS:
         raise _inseparable()
     design = np.zeros((len(values), len(unknowns) + 1))
     design[sweeps, columns.ravel()] = 1
-    design[:, -1] = 1  # the elements at home, and the leakage
+    design[:, -1] = 1  # the baseline field and the leakage
     if np.linalg.matrix_rank(design) < design.shape[1]:
         raise _inseparable()
     inverse = np.linalg.pinv(design)[:-1]

@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ttdctl.hal.calibration_terms import Model, membership, term_codes
-from ttdctl.hal.codes import STAGES, Codes
-from ttdctl.hal.tables import CodeTables, Effect, Floats
+from ttdctl.model.codes import STAGES, Codes
+from ttdctl.model.tables import CodeTables, Effect
+from ttdctl.numeric import Complexes, Floats
 from ttdctl.profiles import Profile
 
 States = NDArray[np.int16]  # (..., 4)
@@ -25,7 +26,7 @@ MAX_CODES = 2**15
 
 _DEEPEST_RANDOM_GAIN_DB = -6.0  # below it, a state would measure mostly noise
 # Three eighths of a turn takes two bits, so one stuck bit cannot cancel the step.
-_PARTNER_TURN = np.exp(0.75j * np.pi)
+_CONTRAST_PHASOR = np.exp(0.75j * np.pi)
 
 
 def to_codes(states: States) -> Codes:
@@ -64,7 +65,7 @@ class StateSpace:
 
     @cached_property
     def nominal(self) -> Effect:
-        """What the profile promises for each term, relative to code 0."""
+        """The profile's value of each term, relative to code 0."""
         parts = []
         for name, model in self.models.items():
             table = np.array(getattr(self.tables, name))[:, 0]
@@ -73,15 +74,17 @@ class StateSpace:
 
     @cached_property
     def anchors(self) -> States:
-        """Each element's states as a power-only beacon, spread round the circle: (N, J, 4)."""
-        # A delay's carrier phase is far less sure than a phase shifter's, so it gets a spare.
+        """Each element's states as a power-only beacon, evenly spread in phase: (N, J, 4)."""
+        # A delay line's carrier phase is less predictable, so it gets one anchor more.
         count = 3 if "phase" in self.models else 4
         zero = np.tile(ZERO_STATE, (self.profile.n_elements, 1))
-        turns = np.exp(2j * np.pi * np.arange(count) / count)
-        return np.stack([self.turned(zero, np.full(len(zero), turn)) for turn in turns], axis=1)
+        phasors = np.exp(2j * np.pi * np.arange(count) / count)
+        return np.stack(
+            [self.shifted(zero, np.full(len(zero), phasor)) for phasor in phasors], axis=1
+        )
 
     def terms_of(self, states: States) -> Floats:
-        """Return which terms (columns) each state (rows) switches in."""
+        """Return which terms (columns) each state (rows) includes."""
         return np.hstack(
             [
                 membership(model, self.n_codes(name), states[:, COLUMN[name]])
@@ -89,18 +92,20 @@ class StateSpace:
             ]
         )
 
-    def single_steps(self, home: States) -> States:
-        """Return the states that differ from `home` in one term."""
+    def single_steps(self, baseline: States) -> States:
+        """Return the states that differ from `baseline` in one term."""
         steps = []
         for name, model in self.models.items():
             column, terms = COLUMN[name], term_codes(model, self.n_codes(name))
-            codes = terms[terms != home[column]] if model == "codes" else terms ^ home[column]
-            steps.append(np.tile(home, (len(codes), 1)))
+            codes = (
+                terms[terms != baseline[column]] if model == "codes" else terms ^ baseline[column]
+            )
+            steps.append(np.tile(baseline, (len(codes), 1)))
             steps[-1][:, column] = codes
         return np.concatenate(steps)
 
     def random(self, rng: np.random.Generator, count: int) -> States:
-        """Return states such as beams use."""
+        """Return random states, with no more attenuation than beams use."""
         states = np.tile(ZERO_STATE, (count, 1))
         for name in self.models:
             usable = getattr(self.tables, name).gain_db[0]
@@ -113,20 +118,20 @@ class StateSpace:
     def scrambled(self, rng: np.random.Generator) -> States:
         """Return a state for each element with a random phase, so that their sum stays small."""
         count = self.profile.n_elements
-        return self.turned(np.tile(ZERO_STATE, (count, 1)), np.exp(2j * np.pi * rng.random(count)))
+        return self.shifted(np.tile(ZERO_STATE, (count, 1)), np.exp(2j * np.pi * rng.random(count)))
 
-    def partners(self, home: States) -> States:
-        """Return a state for each element whose response lies far from that in `home`."""
-        return self.turned(home, np.full(len(home), _PARTNER_TURN))
+    def contrasting(self, baseline: States) -> States:
+        """Return a state for each element whose response lies far from that in `baseline`."""
+        return self.shifted(baseline, np.full(len(baseline), _CONTRAST_PHASOR))
 
-    def turned(self, home: States, turns: NDArray[np.complex128]) -> States:
-        """Return the state of each element that comes nearest to turning it by a unit phasor."""
+    def shifted(self, baseline: States, phasors: Complexes) -> States:
+        """Return the states that best shift each element's phase by that of its unit phasor."""
         stage = "phase" if "phase" in self.models else "delay"
         table: Effect = getattr(self.tables, stage)
-        delay_s, phase_rad, _ = table.at(home[:, COLUMN[stage]].astype(np.int64))[..., None]
-        miss = np.abs(np.exp(1j * (table.phase_rad - phase_rad)) - turns[:, None])
+        delay_s, phase_rad, _ = table.at(baseline[:, COLUMN[stage]].astype(np.int64))[..., None]
+        miss = np.abs(np.exp(1j * (table.phase_rad - phase_rad)) - phasors[:, None])
         # Of delays with the same phase, the nearest holds that phase best across the band.
         cycles = np.abs(table.delay_s - delay_s) * (self.tables.reference_hz - self.profile.lo_hz)
-        states = home.copy()
+        states = baseline.copy()
         states[:, COLUMN[stage]] = (miss + 0.3 * np.abs(cycles)).argmin(axis=1)
         return states

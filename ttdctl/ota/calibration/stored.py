@@ -10,18 +10,18 @@ from ttdctl.errors import FileError, RequestError
 from ttdctl.files.schema import validate
 from ttdctl.files.yaml_file import Document
 from ttdctl.hal.calibration import Calibration
-from ttdctl.hal.codes import Codes
+from ttdctl.model.codes import Codes
+from ttdctl.ota.calibration.frequency_axis import FrequencyAxis
 from ttdctl.ota.calibration.recipe import Recipe
 from ttdctl.ota.calibration.states import COLUMN, ON, StateSpace
 from ttdctl.ota.calibration.sweeps import Sweeps
-from ttdctl.ota.calibration.tones import Axis
 from ttdctl.profiles import Profile
 from ttdctl.runs import Run
 
 LEAST_POINTS = 3
 
 _SAME_ANGLE_DEG = 0.25
-# What a run can be solved for, by what it was taken for. None is an imported run.
+# The models that a run can be fitted with, by its own `solve`. None is an imported run.
 _SOLVABLE = {
     None: ("bits", "codes"),
     "codes": ("bits", "codes"),
@@ -31,7 +31,7 @@ _SOLVABLE = {
 
 
 def stored_recipe(run: Run) -> Recipe | None:
-    """Return the recipe by which a run was taken, if a plan took it."""
+    """Return the recipe by which a run was taken, or None for a run of another kind."""
     if run.kind != "calibration":
         return None
     return validate(Recipe, Document(run.header["request"]["recipe"], str(run.path)))
@@ -40,20 +40,20 @@ def stored_recipe(run: Run) -> Recipe | None:
 @dataclass(frozen=True)
 class StoredRun:
     space: StateSpace
-    axis: Axis
+    axis: FrequencyAxis
     recipe: Recipe
     sweeps: Sweeps  # at the probe's own angle
-    turned: Sweeps | None  # at a plan's second angle
+    at_second_angle: Sweeps | None  # for the check of the elements' order
     distance_m: float | None
     previous: Calibration | None  # that a refresh updates
 
     @classmethod
     def of(cls, run: Run, recipe: Recipe | None) -> Self:
-        """`recipe` replaces the model and the limits; what was measured is settled."""
+        """`recipe` replaces the model and the limits, but cannot change what was measured."""
         profile, taken_by = _profile(run), stored_recipe(run)
         axis = _axis(run)
         if taken_by is None:
-            _check_foreign(run, profile)
+            _check_imported(run, profile)
         power_only = taken_by is not None and taken_by.power_only
         is_refresh = taken_by is not None and taken_by.solve == "refresh"
         if recipe and recipe.solve not in _SOLVABLE[taken_by.solve if taken_by else None]:
@@ -75,7 +75,7 @@ class StoredRun:
             axis,
             recipe.model_copy(update={"power_only": power_only}),
             sweeps.where(~sweeps.is_turned),
-            turned=sweeps.where(sweeps.is_turned) if sweeps.is_turned.any() else None,
+            at_second_angle=sweeps.where(sweeps.is_turned) if sweeps.is_turned.any() else None,
             distance_m=probe.get("distance_m"),
             previous=Calibration.from_document(request["previous"]) if is_refresh else None,
         )
@@ -100,16 +100,16 @@ def _profile(run: Run) -> Profile:
     return Profile.from_document(run.header["profile"])
 
 
-def _axis(run: Run) -> Axis:
+def _axis(run: Run) -> FrequencyAxis:
     if len(run.frequency_hz) < LEAST_POINTS or (np.diff(run.frequency_hz) <= 0).any():
         raise FileError(
             f"{run.path} needs at least {LEAST_POINTS} rising frequencies to show a delay. "
             "Measure sweeps across the band."
         )
-    return Axis(run.frequency_hz)
+    return FrequencyAxis(run.frequency_hz)
 
 
-def _check_foreign(run: Run, profile: Profile) -> None:
+def _check_imported(run: Run, profile: Profile) -> None:
     if not run.is_complex:
         raise FileError(
             f"{run.path} holds power alone, which leaves each phase ambiguous. Import complex "

@@ -1,4 +1,4 @@
-"""The sweeps of a run as arrays, and the labels by which plans tell fits what each one is for."""
+"""The sweeps of a run as arrays, and the labels that tell the fit what each one is for."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -10,27 +10,31 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ttdctl.hal.calibration_terms import Complexes
-from ttdctl.hal.codes import STAGES
-from ttdctl.hal.tables import Floats
+from ttdctl.model.codes import STAGES
+from ttdctl.numeric import Bools, Complexes, Floats
 from ttdctl.ota.calibration.states import ON, States
 from ttdctl.runs import Run, Sweep
 
-# After a longer pause, as when a run is resumed the next day, the drift is found anew.
+MORE_SIGNAL = (
+    "Check the cables, the probe's aim and the board's supply; then raise the source power, "
+    "narrow the IF bandwidth or average."
+)
+
+# After a longer pause, as when a run is resumed the next day, the drift is measured anew.
 _PAUSE_S = 60.0
 TURNED = ", turned"  # ends the label of a sweep at the second angle
 
 
 class Label(StrEnum):
-    SURVEY = "survey"  # steers the plan, or turns the array back; no fit uses it
+    SURVEY = "survey"  # chooses the schedule, or turns the array back; not fitted
     REFERENCE = "reference"  # the same state every time, to follow the drift
     RESUMED = "reference after a pause"
     FIT = "fit"
     CHECK = "check"  # a random state, kept out of the fit
 
 
-class Readings(NamedTuple):
-    """One element's field in several states, each less the same unknown field."""
+class ElementFields(NamedTuple):
+    """One element's field in several states, all with the same unknown offset."""
 
     states: States  # (M, 4)
     values: Complexes  # (M, F)
@@ -38,7 +42,7 @@ class Readings(NamedTuple):
 
 
 def follows_pause(sweeps: Sequence[Sweep]) -> bool:
-    """Whether the last of three sweeps came far later than their pace explains."""
+    """Whether the last of three sweeps came much later than the first two predict."""
     first, second, third = (datetime.fromisoformat(sweep.utc).timestamp() for sweep in sweeps)
     return third - second > _PAUSE_S + 2 * (second - first)
 
@@ -58,20 +62,22 @@ class Sweeps:
     values: NDArray[Any]  # (S, F)
     labels: NDArray[np.str_]
     angles_deg: Floats
-    is_turned: NDArray[np.bool_]
+    is_turned: Bools
     sessions: NDArray[np.int64]  # goes up by one after each pause
 
     @classmethod
     def of(cls, run: Run, *, power_only: bool) -> Self:
-        """In a run that no plan made, every sweep is fitted."""
-        sweeps, planned = run.sweeps, run.kind == "calibration"
+        """In an imported run, every sweep is fitted."""
+        sweeps, is_labelled = run.sweeps, run.kind == "calibration"
         states = np.empty((len(sweeps), len(sweeps[0].codes["on"]), 4), np.int16)
         for row, sweep in zip(states, sweeps, strict=True):
             row.T[:] = [sweep.codes[name] for name in ("on", *STAGES)]
         states *= states[..., [ON]]
-        labels = np.array([s.label.removesuffix(TURNED) if planned else Label.FIT for s in sweeps])
-        is_turned = np.array([planned and sweep.label.endswith(TURNED) for sweep in sweeps])
-        # A plan notices a pause in the sweep that ends it, and marks the next one.
+        labels = np.array(
+            [s.label.removesuffix(TURNED) if is_labelled else Label.FIT for s in sweeps]
+        )
+        is_turned = np.array([is_labelled and sweep.label.endswith(TURNED) for sweep in sweeps])
+        # A pause is noticed only after the sweep that ends it, so the label is on the next one.
         ends_pause = np.append(
             (labels[1:] == Label.RESUMED) & (labels[:-1] != Label.RESUMED), False
         )
@@ -82,10 +88,10 @@ class Sweeps:
     def is_complex(self) -> bool:
         return np.iscomplexobj(self.values)
 
-    def labelled(self, *labels: Label) -> NDArray[np.bool_]:
+    def labelled(self, *labels: Label) -> Bools:
         return np.isin(self.labels, labels)
 
-    def where(self, chosen: NDArray[np.bool_]) -> Self:
+    def where(self, chosen: Bools) -> Self:
         if chosen.all():
             return self
         return type(self)(*(getattr(self, f.name)[chosen] for f in dataclasses.fields(self)))

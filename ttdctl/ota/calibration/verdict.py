@@ -1,4 +1,4 @@
-"""Whether a fit may be written, and with which reservations."""
+"""Decide whether a fit is good enough to write, and with which warnings."""
 
 import dataclasses
 from collections.abc import Iterator
@@ -7,11 +7,11 @@ import numpy as np
 
 from ttdctl.errors import LimitError
 from ttdctl.hal.calibration import Finding, Quality
-from ttdctl.hal.tables import Floats
+from ttdctl.numeric import Floats
 from ttdctl.ota.calibration.findings import named
-from ttdctl.ota.calibration.model_check import Check
-from ttdctl.ota.calibration.plan import MORE_SIGNAL
+from ttdctl.ota.calibration.model_check import ModelError
 from ttdctl.ota.calibration.recipe import Recipe
+from ttdctl.ota.calibration.sweeps import MORE_SIGNAL
 
 _NOTABLE_UNCERTAINTY_DEG = 3.0
 _GOOD_SNR_DB = 20.0
@@ -19,9 +19,13 @@ _USELESS_MODEL_DEG = 45.0  # a model that predicts nothing misses by 57° or mor
 
 
 def judge(
-    quality: Quality, check: Check | None, misfits_rad: Floats, jitter_rad: float, recipe: Recipe
+    quality: Quality,
+    check: ModelError | None,
+    misfits_rad: Floats,
+    jitter_rad: float,
+    recipe: Recipe,
 ) -> Iterator[Finding]:
-    """Yield the reservations, or raise `LimitError` if the result is not worth having."""
+    """Yield the warnings, or raise `LimitError` if the calibration would be useless."""
     noisy = (
         f"at {quality.snr_db:.0f} dB for each element, the phases are uncertain by "
         f"{quality.uncertainty_deg:.1f}° rms"
@@ -39,14 +43,14 @@ def judge(
     if check is None:
         message = "The run has no spare states, so the model is untested. Run `ttdctl verify`."
         yield Finding("untested", message, severity="note")
-    elif np.degrees(check.surely_rad) > recipe.max_model_error_deg:
+    elif np.degrees(check.lower_bound_rad) > recipe.max_model_error_deg:
         finding = _explain_miss(check, jitter_rad, recipe)
         if np.degrees(check.error_rad) > _USELESS_MODEL_DEG:
             other = " Or power alone did not settle the phases: try another `seed`, or a VNA."
             raise LimitError(finding.message + other * recipe.power_only)
         yield finding
         return
-    # One bad element hides in the sum of all, but not in its own few spare states.
+    # The check states average over the elements, so test each element's own residual too.
     limit_rad = 2 * np.radians(recipe.max_model_error_deg) + 6 * jitter_rad
     if elements := tuple(np.flatnonzero(misfits_rad > limit_rad).tolist()):
         miss = (
@@ -56,7 +60,7 @@ def judge(
         yield dataclasses.replace(_blame_model(miss, recipe), elements=elements)
 
 
-def _explain_miss(check: Check, jitter_rad: float, recipe: Recipe) -> Finding:
+def _explain_miss(check: ModelError, jitter_rad: float, recipe: Recipe) -> Finding:
     miss = (
         f"random states miss the model by {np.degrees(check.error_rad):.1f}° rms for each element, "
         f"and the limit is {recipe.max_model_error_deg:g}°"

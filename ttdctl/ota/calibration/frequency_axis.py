@@ -1,4 +1,4 @@
-"""Smooth functions of frequency: a pure delay, and a basis for the ripple about it."""
+"""A sweep's frequencies: a basis for smooth responses, and the search for a delay."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,8 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from ttdctl.hal.calibration_terms import DB_PER_NEPER, Complexes
-from ttdctl.hal.tables import Effect, Floats
+from ttdctl.hal.calibration_terms import DB_PER_NEPER
+from ttdctl.model.tables import Effect
+from ttdctl.numeric import Complexes, Floats
 
 _MAX_ORDER = 48
 _POINTS_PER_ORDER = 2
@@ -15,7 +16,7 @@ _EVEN_SPACING = 0.01  # the relative change in step that starts a new segment
 
 
 @dataclass(frozen=True)
-class Axis:
+class FrequencyAxis:
     """The frequencies of a sweep, rising."""
 
     frequency_hz: Floats
@@ -42,13 +43,9 @@ class Axis:
         """Orthogonal columns of unit rms: a constant, a slope, then ever finer ripple."""
         order = int(np.clip(len(self.offset_hz) // _POINTS_PER_ORDER, 2, _MAX_ORDER))
         x = self.offset_hz / self.width_hz
-        # The parabola frees the cosines from ending flat at the band's edges.
-        shapes = [
-            np.ones_like(x),
-            x,
-            x**2,
-            *np.cos(np.outer(np.arange(1, order), np.pi * (x + 0.5))),
-        ]
+        # Cosines all have zero slope at the band's edges; the parabola allows any slope there.
+        cosines = np.cos(np.outer(np.arange(1, order), np.pi * (x + 0.5)))
+        shapes = [np.ones_like(x), x, x**2, *cosines]
         columns, triangle = np.linalg.qr(np.array(shapes[:order]).T)
         return np.asarray(columns * np.sign(np.diag(triangle)) * np.sqrt(len(x)))
 
@@ -83,8 +80,8 @@ class Axis:
         """Return a row for each delay, with no phase at the reference frequency."""
         return np.asarray(np.exp(-2j * np.pi * np.outer(delay_s, self.offset_hz)))
 
-    def find_tones(self, rows: Complexes, reach_s: float) -> tuple[Floats, Complexes]:
-        """Return the strongest delay within ±`reach_s` in each row, and its mean amplitude.
+    def find_delays(self, rows: Complexes, reach_s: float) -> tuple[Floats, Complexes]:
+        """Fit row(f) = level · exp(-2πj (f - f₀) delay) within ±`reach_s`; return both.
 
         The search needs no unwrapping, and acts as a time gate against echoes.
         """

@@ -1,4 +1,4 @@
-"""The plan of a calibration: a short survey of the bench, then the schedule that suits it."""
+"""The sweeps of a calibration: a short survey of the bench, then the schedule that suits it."""
 
 import dataclasses
 from collections import deque
@@ -14,31 +14,26 @@ from ttdctl.ota.acquire import Plan, Reading
 from ttdctl.ota.calibration.recipe import Recipe
 from ttdctl.ota.calibration.schedule import Schedule, Step, with_state
 from ttdctl.ota.calibration.states import States, StateSpace, to_codes
-from ttdctl.ota.calibration.sweeps import TURNED, Label, field_of, follows_pause
+from ttdctl.ota.calibration.sweeps import MORE_SIGNAL, TURNED, Label, field_of, follows_pause
 from ttdctl.runs import Sweep
-
-MORE_SIGNAL = (
-    "Check the cables, the probe's aim and the board's supply; then raise the source power, "
-    "narrow the IF bandwidth or average."
-)
 
 _CANDIDATE_REFERENCES = 5
 _CANDIDATE_BEACONS = 6
 _LEAST_SWITCHED_SNR = 10 ** (20 / 10)  # below it, coding's lower noise outweighs its extra sweeps
-_LEAST_CONTRAST = 2.0  # of the power by which different states differ, over that of a repeat
+_LEAST_CONTRAST = 2.0  # the variance between states, over that between repeats
 
 
 @dataclass(frozen=True)
-class Planner:
-    """All that is settled before the first sweep."""
+class Sequencer:
+    """Asks for each sweep in turn. Its fields are fixed before the first."""
 
     space: StateSpace
     recipe: Recipe
-    turned_angle_deg: float | None  # a second angle, at which to see where each element sits
+    second_angle_deg: float | None  # a second angle, at which the elements' order is checked
 
     @property
     def choices(self) -> list[bool]:
-        """Whether elements are switched: as preferred, then as a low SNR may have it instead."""
+        """Whether to switch elements: the first choice, then any fall-back for a low SNR."""
         if self.recipe.solve == "refresh" or not self.space.profile.can_switch_off:
             return [False]
         if self.recipe.patterns == "auto":
@@ -46,27 +41,27 @@ class Planner:
         return [self.recipe.patterns == "switched"]
 
     def count(self, *, is_switched: bool) -> int:
-        """Return the number of sweeps that the plan takes."""
+        """Return the number of sweeps that the calibration takes."""
         schedule = self._schedule(self._candidates()[0], is_switched=is_switched)
         survey = _CANDIDATE_REFERENCES + 1
         if self.recipe.power_only:
-            survey += sum(len(states) for states in self._trials(schedule).values())
+            survey += sum(len(states) for states in self._beacon_trials(schedule).values())
             schedule = dataclasses.replace(schedule, beacons=(0, 1))
         return survey + sum(1 for _ in schedule.steps())
 
-    def plan(self) -> Plan:
+    def readings(self) -> Plan:
         schedule = yield from self._survey()
         recent: deque[Sweep] = deque(maxlen=3)
         for step in schedule.steps():
             recent.append((yield self._reading(step)))
-            is_still = len({sweep.label.endswith(TURNED) for sweep in recent}) == 1
-            if len(recent) == 3 and is_still and follows_pause(recent):
+            is_one_angle = len({sweep.label.endswith(TURNED) for sweep in recent}) == 1
+            if len(recent) == 3 and is_one_angle and follows_pause(recent):
                 for again in schedule.references(Label.RESUMED):
                     recent.append((yield self._reading(again._replace(is_turned=step.is_turned))))
 
     def _survey(self) -> Generator[Reading, Sweep, Schedule]:
         candidates = self._candidates()
-        fields = yield from self._look([*candidates, candidates[-1]])
+        fields = yield from self._survey_fields([*candidates, candidates[-1]])
         noise = _power(fields[-1] - _aligned(fields[-2], fields[-1])) / 2
         signal = float(np.var(fields[:-1], axis=0, ddof=1).mean())
         if signal <= _LEAST_CONTRAST * noise:
@@ -74,30 +69,32 @@ class Planner:
                 "The SNR is too low to calibrate: the signal does not change with the board's "
                 f"codes, beyond the noise. {MORE_SIGNAL}"
             )
-        is_quiet = signal / self.space.profile.n_elements >= _LEAST_SWITCHED_SNR * noise
+        has_good_snr = signal / self.space.profile.n_elements >= _LEAST_SWITCHED_SNR * noise
         strength = [_power(field) for field in fields[:-1]]
         # A strong reference shows the drift best, but swamps the interference of two elements.
         best = np.argmin(strength) if self.recipe.power_only else np.argmax(strength)
-        schedule = self._schedule(candidates[best], is_switched=self.choices[0 if is_quiet else -1])
+        schedule = self._schedule(
+            candidates[best], is_switched=self.choices[0 if has_good_snr else -1]
+        )
         if not self.recipe.power_only:
             return schedule
         swing = {}
-        for element, trial in self._trials(schedule).items():
-            swing[element] = np.var((yield from self._look(trial)), axis=0).mean()
+        for element, trial in self._beacon_trials(schedule).items():
+            swing[element] = np.var((yield from self._survey_fields(trial)), axis=0).mean()
         first, second, *_ = sorted(swing, key=lambda element: -swing[element])
         return dataclasses.replace(schedule, beacons=(first, second))
 
-    def _trials(self, schedule: Schedule) -> dict[int, list[States]]:
-        """Return states that show which elements are alive and turn well, to serve as beacons."""
+    def _beacon_trials(self, schedule: Schedule) -> dict[int, list[States]]:
+        """Return states that show which elements shift phase well enough to be beacons."""
         n_elements = self.space.profile.n_elements
         elements = np.linspace(0, n_elements - 1, min(_CANDIDATE_BEACONS, n_elements)).astype(int)
-        # With power alone a turn shows only against another field, so every element is on.
+        # Power shows a phase shift only by interference, so every element is on.
         return {
             int(n): [with_state(schedule.reference, n, state) for state in self.space.anchors[n]]
             for n in elements
         }
 
-    def _look(self, states: Iterable[States]) -> Generator[Reading, Sweep, NDArray[Any]]:
+    def _survey_fields(self, states: Iterable[States]) -> Generator[Reading, Sweep, NDArray[Any]]:
         fields = []
         for state in states:
             sweep = yield self._reading(Step(state, Label.SURVEY))
@@ -109,12 +106,12 @@ class Planner:
         return [self.space.scrambled(rng) for _ in range(_CANDIDATE_REFERENCES)]
 
     def _schedule(self, reference: States, *, is_switched: bool) -> Schedule:
-        turns = self.turned_angle_deg is not None
-        return Schedule(self.space, self.recipe, reference, is_switched, turns)
+        checks_wiring = self.second_angle_deg is not None
+        return Schedule(self.space, self.recipe, reference, is_switched, checks_wiring)
 
     def _reading(self, step: Step) -> Reading:
         if step.is_turned:
-            return Reading(to_codes(step.states), step.label + TURNED, self.turned_angle_deg)
+            return Reading(to_codes(step.states), step.label + TURNED, self.second_angle_deg)
         return Reading(to_codes(step.states), step.label.value)
 
 

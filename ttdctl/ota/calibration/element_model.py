@@ -1,0 +1,138 @@
+"""The weighted least-squares problem of one element, solved by Gauss-Newton.
+
+    field(state, f) = channel(f) · response(state, f) + offset(f)
+    log response(state, f) = nominal(state, f) + Σ over the state's terms t of c[t] · basis(f)
+
+The channel holds the cable, the air and its echoes; the offset holds the leakage and the other
+elements. Both are free at every frequency and are eliminated in closed form (variable projection).
+The unknowns c are each term's error from the profile, as a short series in `FrequencyAxis.basis`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ttdctl.numeric import Complexes, Floats
+from ttdctl.ota.calibration.frequency_axis import FrequencyAxis
+from ttdctl.ota.calibration.states import COLUMN, ON, StateSpace
+from ttdctl.ota.calibration.sweeps import ElementFields
+
+# Standard deviations of weak priors about the first guess, for what the data leave undetermined.
+_TERM_PRIOR = 0.5
+_OFF_PRIOR = 0.03  # for the off state's level; its slope and ripple get a tenth of this
+_MAX_STEPS = 25
+_CONVERGED = 0.5  # a fall in chi-square too small to be worth another step
+
+
+class Evaluation(NamedTuple):
+    """The model at one set of coefficients."""
+
+    coefficients: Complexes  # (unknown terms + 1, order); the last row is the off state
+    responses: Complexes  # (M, F)
+    channel: Complexes  # (F,)
+    residuals: Complexes  # (M, F)
+    cost: float  # chi-square
+
+
+class ElementModel:
+    """The least-squares problem of one element."""
+
+    def __init__(self, readings: ElementFields, space: StateSpace, axis: FrequencyAxis) -> None:
+        self.readings, self.space, self.axis = readings, space, axis
+        self.is_on = readings.states[:, ON] > 0
+        terms = space.terms_of(readings.states)
+        # Responses are relative to the pivot: the baseline, or if that is off, the simplest state.
+        nonzero_codes = np.where(self.is_on, (readings.states[:, 1:] > 0).sum(axis=1), np.inf)
+        self.pivot = 0 if self.is_on[0] else int(nonzero_codes.argmin())
+        self.pivot_terms = terms[self.pivot]
+        steps = (terms - self.pivot_terms) * self.is_on[:, None]
+        self.measured = steps.any(axis=0)
+        self.is_unknown = self.measured.copy()
+        for name, model in space.models.items():
+            if model == "codes":
+                code = readings.states[self.pivot, COLUMN[name]]
+                self.is_unknown[space.columns[name].start + code] = False
+        self.design = np.column_stack([steps[:, self.is_unknown], ~self.is_on])
+        self.nominal = axis.line(space.nominal)
+        self.nominal_log = steps @ self.nominal @ axis.basis[:, :2].T
+        self.weights = 1 / readings.variance
+        self._centred = self.centre(readings.values)
+
+    def evaluate(self, coefficients: Complexes) -> Evaluation:
+        series = self.design @ coefficients @ self.axis.basis[:, : coefficients.shape[1]].T
+        # The off state is near zero, so its series is the response itself and not its log.
+        exponent = self.nominal_log + series
+        exponent.real = np.clip(exponent.real, -20, 20)
+        responses = np.where(self.is_on[:, None], np.exp(exponent), series)
+        shapes = self.centre(responses)
+        channel = self.weights @ (shapes.conj() * self._centred) / self.energy(shapes)
+        residuals = self._centred - channel * shapes
+        cost = float(self.weights @ (np.abs(residuals) ** 2).sum(axis=1))
+        return Evaluation(coefficients, responses, channel, residuals, cost)
+
+    def solve(
+        self, start: Complexes, ripple_variance: Floats | None = None
+    ) -> tuple[Evaluation, Complexes]:
+        """Return the best coefficients near `start`, and their information matrix.
+
+        `ripple_variance` is the variance of each term's ripple about `start`, where that is known.
+        """
+        prior = np.full(start.shape, _TERM_PRIOR**-2)
+        if ripple_variance is not None:
+            prior[:-1, 2:] = 1 / ripple_variance[self.is_unknown]
+        prior[-1] = (_OFF_PRIOR / 10) ** -2
+        prior[-1, 0] = _OFF_PRIOR**-2
+
+        def cost(model: Evaluation) -> float:
+            return model.cost + float((prior * np.abs(model.coefficients - start) ** 2).sum())
+
+        best = self.evaluate(start)
+        for _ in range(_MAX_STEPS):
+            information, gradient = self._linearise(best)
+            information += np.diag(prior.ravel())
+            gradient -= prior * (best.coefficients - start)
+            step = np.linalg.solve(information, gradient.ravel()).reshape(start.shape)
+            if np.vdot(step, gradient).real < _CONVERGED * max(1, best.cost / best.residuals.size):
+                break
+            tries = (self.evaluate(best.coefficients + step / 2**halvings) for halvings in range(6))
+            if (better := next((t for t in tries if cost(t) < cost(best)), None)) is None:
+                break
+            best = better
+        return best, information
+
+    def _linearise(self, model: Evaluation) -> tuple[Complexes, Complexes]:
+        """Return the normal equations, with the channel and the offset projected out."""
+        size, order = model.coefficients.shape
+        basis, design = self.axis.basis[:, :order], self.design
+        jacobian = model.channel * self.derivatives(model)
+        weighted = self.weights[:, None] * jacobian
+        gradient = design.T @ (weighted.conj() * model.residuals) @ basis
+
+        per_state = ((weighted * jacobian.conj()).real[:, None] * basis.T) @ basis  # (M, O, O)
+        full = design.T @ (design[:, :, None, None] * per_state[:, None]).reshape(len(design), -1)
+        full = full.reshape(size, size, order, order).swapaxes(1, 2).reshape(size * order, -1)
+
+        shapes = self.centre(model.responses)
+        projected = np.hstack(
+            [
+                design.T @ weighted / np.sqrt(self.weights.sum()),
+                design.T @ (weighted * shapes.conj()) / np.sqrt(self.energy(shapes)),
+            ]
+        )
+        projected = (projected[:, None] * np.tile(basis.T, 2)).reshape(size * order, -1)
+        return full - projected.conj() @ projected.T, gradient
+
+    def residual_spectrum(self, model: Evaluation) -> Floats:
+        """Return the residuals' energy in each column of the basis, in units of the noise."""
+        aligned = model.residuals * np.sign(model.channel * model.responses).conj()
+        return np.asarray(self.weights @ np.abs(aligned @ self.axis.basis) ** 2 / aligned.shape[1])
+
+    def derivatives(self, model: Evaluation) -> Complexes:
+        """Return the derivative of each response with respect to its series."""
+        return np.where(self.is_on[:, None], model.responses, 1)
+
+    def centre(self, rows: Complexes) -> Complexes:
+        return np.asarray(rows - self.weights @ rows / self.weights.sum())
+
+    def energy(self, shapes: Complexes) -> Floats:
+        return np.asarray(self.weights @ np.abs(shapes) ** 2 + 1e-12 * self.weights.min())
