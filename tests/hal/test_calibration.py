@@ -129,6 +129,7 @@ def test_any_changed_digit_is_noticed(index):
         {"alive": [0, 0, 0]},
         {"base": None},
         {"quality": {}},
+        {"quality": json.loads(TEXT)["quality"] | {"snr_db": "high"}},
         {"band": {"low_hz": 2, "high_hz": 1}},
         {"stages": {}},
     ],

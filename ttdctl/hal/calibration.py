@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from pydantic import BaseModel, ConfigDict, ValidationError
 
 from ttdctl.errors import FileError, RequestError
 from ttdctl.files.job import UsedFile
@@ -18,8 +19,8 @@ from ttdctl.files.paths import expand_home
 from ttdctl.files.text import StrPath
 from ttdctl.hal import calibration_file
 from ttdctl.hal.calibration_terms import DB_PER_NEPER, Terms, membership, resample
-from ttdctl.hal.codes import STAGES, Codes
-from ttdctl.hal.tables import CodeTables, Effect
+from ttdctl.model.codes import STAGES, Codes
+from ttdctl.model.tables import CodeTables, Effect
 from ttdctl.units import format_hz
 
 if TYPE_CHECKING:
@@ -68,6 +69,22 @@ class Provenance:
     probe_distance_m: float | None
 
 
+class _Contents(BaseModel):
+    """The file's keys. `Terms` reads the large tables itself, straight into arrays."""
+
+    model_config = ConfigDict(defer_build=True, allow_inf_nan=False)
+
+    profile: dict[str, str]
+    band: dict[str, float]
+    simulated: bool
+    provenance: Provenance
+    quality: Quality
+    findings: tuple[Finding, ...]
+    alive: list[bool]
+    base: dict[str, Any]
+    stages: dict[str, dict[str, Any]]
+
+
 @dataclass(frozen=True, eq=False)
 class Calibration:
     """An element's weight is the product of `base` and of the terms that its codes switch in.
@@ -112,7 +129,7 @@ class Calibration:
             self._check_former_sign(profile.phase.values[1])
 
     def _check_former_sign(self, step_rad: float) -> None:
-        """One that measured the sign is right whatever its profile said. Two kinds did not."""
+        """Catch calibrations that relied on a phase sign which the chip file has since reversed."""
         terms = self.stages["phase"]
         first_step_rad = terms.nominal.phase_rad[0, 0 if terms.model == "bits" else 1]
         if first_step_rad * step_rad > 0:
@@ -194,28 +211,32 @@ class Calibration:
         """Undo `to_document`. `source` names it in errors."""
         try:
             calibration_file.check_seal(document, source)
-            alive = np.array([bool(flag) for flag in document["alive"]])
-            if not (alive.any() and 0 <= document["band"]["low_hz"] < document["band"]["high_hz"]):
+            file = _Contents.model_validate(document)
+            alive, low_hz, high_hz = np.array(file.alive), file.band["low_hz"], file.band["high_hz"]
+            if not (alive.any() and 0 <= low_hz <= high_hz):
                 raise ValueError("it has no live element, or no band")
             return cls(
-                profile_name=str(document["profile"]["name"]),
-                profile_fingerprint=str(document["profile"]["fingerprint"]),
-                low_hz=float(document["band"]["low_hz"]),
-                high_hz=float(document["band"]["high_hz"]),
-                simulated=bool(document["simulated"]),
-                provenance=Provenance(**document["provenance"]),
-                quality=Quality(**_frozen(document["quality"])),
-                findings=tuple(Finding(**_frozen(found)) for found in document["findings"]),
+                profile_name=file.profile["name"],
+                profile_fingerprint=file.profile["fingerprint"],
+                low_hz=low_hz,
+                high_hz=high_hz,
+                simulated=file.simulated,
+                provenance=file.provenance,
+                quality=file.quality,
+                findings=file.findings,
                 alive=alive,
-                base=Terms.from_document(document["base"], len(alive)),
+                base=Terms.from_document(file.base, len(alive)),
                 stages={
-                    name: Terms.from_document(document["stages"][name], len(alive))
+                    name: Terms.from_document(file.stages[name], len(alive))
                     for name in STAGES
-                    if name in document["stages"]
+                    if name in file.stages
                 },
             )
         except FileError:
             raise
+        except ValidationError as error:
+            key = ".".join(map(str, error.errors()[0]["loc"]))
+            raise calibration_file.damaged(source, f"'{key}' is missing or unusable") from None
         except KeyError as error:
             raise calibration_file.damaged(source, f"{error} is missing") from None
         except (AttributeError, IndexError, RecursionError, TypeError, ValueError) as error:
@@ -242,7 +263,3 @@ def _warn_once(message: str) -> None:
 def _plain(record: Finding | Quality | Provenance) -> dict[str, Any]:
     fields = dataclasses.asdict(record)
     return {key: list(item) if isinstance(item, tuple) else item for key, item in fields.items()}
-
-
-def _frozen(fields: dict[str, Any]) -> dict[str, Any]:
-    return {key: tuple(item) if isinstance(item, list) else item for key, item in fields.items()}

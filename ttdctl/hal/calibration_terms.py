@@ -6,9 +6,9 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ttdctl.hal.tables import Effect, Floats
+from ttdctl.model.tables import Effect
+from ttdctl.numeric import Complexes, Floats
 
-Complexes = NDArray[np.complex128]
 Model = Literal["bits", "codes"]
 DB_PER_NEPER = 20 / np.log(10)
 
@@ -46,7 +46,7 @@ class Terms:
     value: Effect  # (elements, terms)
     uncertainty: Effect  # one standard deviation; 0 for a term that was not measured
     nominal: Effect  # (1, terms): what the profile promises
-    # What a straight line leaves over, as nepers + j radians, at frequencies spread evenly over
+    # The departure from a straight line, as nepers + j radians, at frequencies spread evenly over
     # the calibrated band: (elements, terms, frequencies). None if it was lost in the noise.
     ripple: Complexes | None = None
 

@@ -13,6 +13,7 @@ from ttdctl.beams import Array
 from ttdctl.hal.board import Board
 from ttdctl.model.codes import Codes
 from ttdctl.ota.acquire import Reading
+from ttdctl.ota.turning import turned_codes
 
 
 def reference_states(board: Board, array: Array | None = None) -> list[Codes]:
@@ -43,11 +44,8 @@ def reference_readings(states: list[Codes], angle_deg: float) -> list[Reading]:
 def turned(board: Board, codes: Codes, by_rad: ArrayLike) -> Codes:
     """Return codes that lead by these angles: by the phase shifters, or else by short delays."""
     stage = _turning_stage(board)
-    table = getattr(board.tables, stage)
-    delay_s, phase_rad, _ = table.at(getattr(codes, stage))
-    miss_rad = np.angle(np.exp(1j * (table.phase_rad - (phase_rad + by_rad)[:, None])))
-    tilt_rad = 2 * np.pi * board.band.width_hz * (table.delay_s - delay_s[:, None])
-    return codes.replace(**{stage: (miss_rad**2 + tilt_rad**2 / 12).argmin(axis=1)})
+    table, own = getattr(board.tables, stage), getattr(codes, stage)
+    return codes.replace(**{stage: turned_codes(table, own, by_rad, board.band.width_hz)})
 
 
 def _turning_stage(board: Board) -> str:

@@ -116,7 +116,8 @@ def variant(name="ttd16-28ghz", *, chip=None, **changes):
 
 
 def fitted(rig, folder, recipe=None, previous=None):
-    return calibrate(rig, folder / "cal.ttdcal", recipe=recipe, previous=previous, overwrite=True)
+    out = folder / ("cal.ttdcal" if previous is None else "refreshed.ttdcal")
+    return calibrate(rig, out, recipe=recipe, previous=previous, overwrite=True)
 
 
 def found(calibration):

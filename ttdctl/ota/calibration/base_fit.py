@@ -13,8 +13,7 @@ from ttdctl.ota.calibration.board_fit import StageModel
 from ttdctl.ota.calibration.frequency_axis import FrequencyAxis
 from ttdctl.ota.calibration.states import ON
 from ttdctl.ota.calibration.sweeps import ElementFields
-from ttdctl.profiles import Profile
-from ttdctl.units import SPEED_OF_LIGHT_M_PER_S, format_s
+from ttdctl.units import format_s
 
 _MAX_SKEW_CYCLES = 64  # the largest skew searched for, times the bandwidth
 
@@ -54,18 +53,6 @@ def fit_channels(model: StageModel, readings: Sequence[ElementFields], alive: Bo
             np.mean(1 / norm),
         )
     return Channels(values, noise, np.zeros((len(readings), 2)))
-
-
-def probe_paths(
-    profile: Profile, angle_deg: float, distance_m: float | None
-) -> tuple[Floats, Floats]:
-    """Return each element's delay to the probe and its spreading, relative to the middle."""
-    x_m, y_m = (np.array(profile.positions_m) - np.mean(profile.positions_m, axis=0)).T
-    sine, cosine = np.sin(np.radians(angle_deg)), np.cos(np.radians(angle_deg))
-    if distance_m is None:
-        return x_m * sine / SPEED_OF_LIGHT_M_PER_S, np.ones_like(x_m)
-    range_m = np.sqrt((x_m + distance_m * sine) ** 2 + y_m**2 + (distance_m * cosine) ** 2)
-    return (range_m - distance_m) / SPEED_OF_LIGHT_M_PER_S, distance_m / range_m
 
 
 def fit_base(channels: Channels, axis: FrequencyAxis, paths: tuple[Floats, Floats]) -> Base:

@@ -9,7 +9,7 @@ from ttdctl.files.text import StrPath
 from ttdctl.hal.calibration import Calibration, Finding, Provenance, Quality
 from ttdctl.numeric import Floats
 from ttdctl.ota.calibration import findings
-from ttdctl.ota.calibration.base_fit import Base, Channels, fit_base, fit_channels, probe_paths
+from ttdctl.ota.calibration.base_fit import Base, Channels, fit_base, fit_channels
 from ttdctl.ota.calibration.board_fit import StageModel, find_alive, fit_elements, tabulate
 from ttdctl.ota.calibration.delay_resolution import drop_unresolved_delays
 from ttdctl.ota.calibration.drift import Stability, remove_drift
@@ -76,7 +76,7 @@ def _fit(run: Run, stored: StoredRun) -> Calibration:
     model, channels = solution.model, solution.channels
 
     angle_deg = float(np.median(sweeps.angles_deg))
-    base = fit_base(channels, axis, probe_paths(profile, angle_deg, stored.distance_m))
+    base = fit_base(channels, axis, stored.paths(angle_deg))
     variance = solution.weight_variance + base.noise_variance
     checks = sweeps.where(sweeps.labelled(Label.CHECK))
     check = None
@@ -201,9 +201,7 @@ def _check_wiring(stored: StoredRun, solution: _Solution, base: Base) -> list[Fi
         float(np.median(part.angles_deg)) for part in (stored.sweeps, stored.at_second_angle)
     ]
     first, second, first_mirrored, second_mirrored = (
-        probe_paths(stored.space.profile, sign * angle_deg, stored.distance_m)
-        for sign in (1, -1)
-        for angle_deg in angles_deg
+        stored.paths(sign * angle_deg) for sign in (1, -1) for angle_deg in angles_deg
     )
     try:
         *_, readings = _element_fields(stored, stored.at_second_angle, solution.model)
@@ -230,7 +228,7 @@ def _provenance(run: Run, stored: StoredRun, angle_deg: float) -> Provenance:
         sweeps=len(run.sweeps),
         run=run.path.name,
         measured_utc=run.sweeps[-1].utc,
-        instrument=str(run.header.get("instrument") or ""),
+        instrument=run.info.instrument or "",
         probe_angle_deg=angle_deg,
         probe_distance_m=stored.distance_m,
     )

@@ -18,8 +18,8 @@ from ttdctl.files.text import StrPath
 from ttdctl.hal.calibration import Calibration
 from ttdctl.ota.acquire import OnProgress, Rig
 from ttdctl.ota.calibration.fit import fit_run
-from ttdctl.ota.calibration.sequencer import Sequencer
 from ttdctl.ota.calibration.recipe import Recipe, load_recipe
+from ttdctl.ota.calibration.sequencer import Sequencer
 from ttdctl.ota.calibration.states import MAX_CODES, StateSpace
 from ttdctl.ota.calibration.stored import LEAST_POINTS, stored_recipe
 from ttdctl.ota.calibration.wiring import second_angles_deg

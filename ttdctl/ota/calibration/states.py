@@ -9,12 +9,13 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ttdctl.hal.calibration_terms import Model, membership, term_codes
 from ttdctl.model.codes import STAGES, Codes
 from ttdctl.model.tables import CodeTables, Effect
-from ttdctl.numeric import Complexes, Floats
+from ttdctl.numeric import Floats
+from ttdctl.ota.turning import turned_codes
 from ttdctl.profiles import Profile
 
 States = NDArray[np.int16]  # (..., 4)
@@ -26,7 +27,7 @@ MAX_CODES = 2**15
 
 _DEEPEST_RANDOM_GAIN_DB = -6.0  # below it, a state would measure mostly noise
 # Three eighths of a turn takes two bits, so one stuck bit cannot cancel the step.
-_CONTRAST_PHASOR = np.exp(0.75j * np.pi)
+_CONTRAST_RAD = 0.75 * np.pi
 
 
 def to_codes(states: States) -> Codes:
@@ -78,10 +79,7 @@ class StateSpace:
         # A delay line's carrier phase is less predictable, so it gets one anchor more.
         count = 3 if "phase" in self.models else 4
         zero = np.tile(ZERO_STATE, (self.profile.n_elements, 1))
-        phasors = np.exp(2j * np.pi * np.arange(count) / count)
-        return np.stack(
-            [self.shifted(zero, np.full(len(zero), phasor)) for phasor in phasors], axis=1
-        )
+        return np.stack([self.shifted(zero, 2 * np.pi * j / count) for j in range(count)], axis=1)
 
     def terms_of(self, states: States) -> Floats:
         """Return which terms (columns) each state (rows) includes."""
@@ -118,20 +116,18 @@ class StateSpace:
     def scrambled(self, rng: np.random.Generator) -> States:
         """Return a state for each element with a random phase, so that their sum stays small."""
         count = self.profile.n_elements
-        return self.shifted(np.tile(ZERO_STATE, (count, 1)), np.exp(2j * np.pi * rng.random(count)))
+        return self.shifted(np.tile(ZERO_STATE, (count, 1)), 2 * np.pi * rng.random(count))
 
     def contrasting(self, baseline: States) -> States:
         """Return a state for each element whose response lies far from that in `baseline`."""
-        return self.shifted(baseline, np.full(len(baseline), _CONTRAST_PHASOR))
+        return self.shifted(baseline, _CONTRAST_RAD)
 
-    def shifted(self, baseline: States, phasors: Complexes) -> States:
-        """Return the states that best shift each element's phase by that of its unit phasor."""
+    def shifted(self, baseline: States, by_rad: ArrayLike) -> States:
+        """Return the states that lead `baseline` by these angles."""
         stage = "phase" if "phase" in self.models else "delay"
-        table: Effect = getattr(self.tables, stage)
-        delay_s, phase_rad, _ = table.at(baseline[:, COLUMN[stage]].astype(np.int64))[..., None]
-        miss = np.abs(np.exp(1j * (table.phase_rad - phase_rad)) - phasors[:, None])
-        # Of delays with the same phase, the nearest holds that phase best across the band.
-        cycles = np.abs(table.delay_s - delay_s) * (self.tables.reference_hz - self.profile.lo_hz)
-        states = baseline.copy()
-        states[:, COLUMN[stage]] = (miss + 0.3 * np.abs(cycles)).argmin(axis=1)
+        # Long delays have uncertain phases, so prefer short ones however narrow the real band is.
+        width_hz = (self.tables.reference_hz - self.profile.lo_hz) / 4
+        states, column = baseline.copy(), COLUMN[stage]
+        table = getattr(self.tables, stage)
+        states[:, column] = turned_codes(table, baseline[:, column].astype(int), by_rad, width_hz)
         return states

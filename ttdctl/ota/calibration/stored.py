@@ -6,11 +6,14 @@ from typing import Self
 
 import numpy as np
 
+from ttdctl.direction import Direction
 from ttdctl.errors import FileError, RequestError
 from ttdctl.files.schema import validate
 from ttdctl.files.yaml_file import Document
 from ttdctl.hal.calibration import Calibration
 from ttdctl.model.codes import Codes
+from ttdctl.model.paths import probe_paths
+from ttdctl.numeric import Floats
 from ttdctl.ota.calibration.frequency_axis import FrequencyAxis
 from ttdctl.ota.calibration.recipe import Recipe
 from ttdctl.ota.calibration.states import COLUMN, ON, StateSpace
@@ -34,7 +37,7 @@ def stored_recipe(run: Run) -> Recipe | None:
     """Return the recipe by which a run was taken, or None for a run of another kind."""
     if run.kind != "calibration":
         return None
-    return validate(Recipe, Document(run.header["request"]["recipe"], str(run.path)))
+    return validate(Recipe, Document(run.info.request["recipe"], str(run.path)))
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,11 @@ class StoredRun:
     at_second_angle: Sweeps | None  # for the check of the elements' order
     distance_m: float | None
     previous: Calibration | None  # that a refresh updates
+
+    def paths(self, angle_deg: float) -> tuple[Floats, Floats]:
+        """Return each element's delay to the probe and its spreading, relative to the middle."""
+        positions_m = np.array(self.space.profile.positions_m)
+        return probe_paths(positions_m, Direction(angle_deg, 0.0), self.distance_m)
 
     @classmethod
     def of(cls, run: Run, recipe: Recipe | None) -> Self:
@@ -62,21 +70,21 @@ class StoredRun:
                 "--recipe, or measure again with that recipe."
             )
         sweeps = Sweeps.of(run, power_only=power_only)
-        probe = run.header.get("probe") or {}
+        probe = run.info.probe
         if taken_by is None:
-            sweeps = sweeps.where(np.abs(sweeps.angles_deg - probe["angle_deg"]) < _SAME_ANGLE_DEG)
+            sweeps = sweeps.where(np.abs(sweeps.angles_deg - probe.angle_deg) < _SAME_ANGLE_DEG)
         recipe = recipe or taken_by
         per_code = recipe.per_code if recipe else _fully_measured(sweeps, profile)
         space = StateSpace.of(profile, axis.reference_hz, per_code=per_code)
         recipe = recipe or Recipe()
-        request = run.header.get("request") or {}
+        request = run.info.request
         return cls(
             space,
             axis,
             recipe.model_copy(update={"power_only": power_only}),
             sweeps.where(~sweeps.is_turned),
             at_second_angle=sweeps.where(sweeps.is_turned) if sweeps.is_turned.any() else None,
-            distance_m=probe.get("distance_m"),
+            distance_m=probe.distance_m,
             previous=Calibration.from_document(request["previous"]) if is_refresh else None,
         )
 
@@ -92,12 +100,12 @@ def _profile(run: Run) -> Profile:
             f"{run.path} stopped after {len(run.sweeps)} sweeps. "
             "Finish it with `ttdctl calibrate --resume`."
         )
-    if not run.header.get("profile") or not all(sweep.codes for sweep in run.sweeps):
+    if not run.info.profile or not all(sweep.codes for sweep in run.sweeps):
         raise FileError(
             f"{run.path} does not say which board and codes its sweeps are of. Import it again "
             "with --profile, and with the element or the codes in the pattern or the manifest."
         )
-    return Profile.from_document(run.header["profile"])
+    return Profile.from_document(run.info.profile)
 
 
 def _axis(run: Run) -> FrequencyAxis:
