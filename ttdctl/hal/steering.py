@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ttdctl.beams import Array, Band, Beam, Figures, figures_of_weights
+from ttdctl.beams import Array, Band, Beam, Figures, Target, figures_of_weights
 from ttdctl.model import ArrayModel, ElementPatterns
 from ttdctl.model.array_model import designed_weights
 from ttdctl.model.codes import Codes
