@@ -132,7 +132,7 @@ def test_a_mistyped_dialect_is_refused_with_the_nearest():
 
 def test_a_generator_is_needed_by_a_spectrum_analyzer_and_by_nothing_else():
     with AnalyzerRig("fsw") as rig, pytest.raises(RequestError, match="Add `generator"):
-        rig.open(generator=None)
+        rig.open(generator=None).configure(1e9, 2e9, 11)
     with AnalyzerRig("pna") as rig, pytest.raises(RequestError, match="Remove `generator`"):
         rig.open(generator={"resource": "unused"})
 

@@ -12,6 +12,7 @@ from ttdctl.errors import RequestError
 if TYPE_CHECKING:
     from threading import Event
 
+    from ttdctl.instruments.analyzers.stepped import ToneReceiver
     from ttdctl.instruments.settings import AnalyzerSettings
     from ttdctl.instruments.trace import Trace
     from ttdctl.numeric import Floats
@@ -45,7 +46,8 @@ _IDENTITIES = {
 class Analyzer(Protocol):
     """A source and a receiver that together measure the link across a band.
 
-    It may also have `conditions`: see `conditions_of`.
+    It may also have `conditions`: see `conditions_of`. A driver that declares `is_swept = False`
+    is not an `Analyzer` but a `ToneReceiver` (see analyzers/stepped.py), and is given a source.
     """
 
     @property
@@ -84,28 +86,48 @@ def conditions_of(analyzer: Analyzer) -> dict[str, str | float]:
 
 
 def open_analyzer(settings: AnalyzerSettings, tap: Tap | None = None) -> Analyzer:
-    """Connect, and choose the driver from `dialect` or else from `*IDN?`. No setting changes."""
-    if settings.dialect is not None and settings.dialect not in _BUILT_IN:
-        plug_in: Analyzer = plugins.load("analyzers", settings.dialect, _BUILT_IN)(settings, tap)
-        return plug_in
-    if settings.options:
+    """Connect, and choose the driver from `dialect` or else from `*IDN?`. No setting changes.
+
+    A driver with `speaks_scpi = True` is made with `(settings, scpi)`, and any other with
+    `(settings, tap)`.
+    """
+    dialect = settings.dialect
+    if settings.options and (dialect is None or dialect in _BUILT_IN):
         raise RequestError("The analyzer's `options` are only for plug-ins. Remove them.")
-
-    from ttdctl.instruments.scpi import open_scpi  # imports pyvisa, which is slow
-
+    driver = None if dialect is None else plugins.load("analyzers", dialect, _BUILT_IN)
     with ExitStack() as on_failure:
-        links = [open_scpi("analyzer", settings, tap)]
-        on_failure.callback(links[0].disconnect)
-        driver = plugins.load(
-            "analyzers", settings.dialect or _dialect_of(links[0].identity), _BUILT_IN
-        )
-        _check_settings_suit(driver.is_vector, links[0].identity, settings)
-        if settings.generator is not None:
-            links.append(open_scpi("generator", settings.generator, tap))
-            on_failure.callback(links[1].disconnect)
-        analyzer: Analyzer = driver(settings, *links)
+        if driver is None or getattr(driver, "speaks_scpi", False):
+            from ttdctl.instruments.scpi import open_scpi  # imports pyvisa, which is slow
+
+            scpi = open_scpi("analyzer", settings, tap)
+            on_failure.callback(scpi.disconnect)
+            driver = driver or plugins.load("analyzers", _dialect_of(scpi.identity), _BUILT_IN)
+            if driver.is_swept and settings.generator is not None:
+                raise RequestError(
+                    f"'{scpi.identity}' is a network analyzer, which has its own source. Remove "
+                    "`generator` from the bench file."
+                )
+            instrument = driver(settings, scpi)
+        else:
+            instrument = driver(settings, tap)
+        if not getattr(instrument, "is_swept", True):  # released plug-ins all sweep
+            on_failure.callback(instrument.disconnect)
+            instrument = _with_source(instrument, settings, tap)
         on_failure.pop_all()
+    analyzer: Analyzer = instrument
     return analyzer
+
+
+def _with_source(receiver: ToneReceiver, settings: AnalyzerSettings, tap: Tap | None) -> Analyzer:
+    from ttdctl.instruments.analyzers.stepped import FreeRunningSource, SteppedAnalyzer
+
+    if settings.generator is None:
+        return SteppedAnalyzer(FreeRunningSource(), receiver, settings.averages)
+    from ttdctl.instruments.analyzers.generator import ScpiGenerator
+    from ttdctl.instruments.scpi import open_scpi
+
+    source = ScpiGenerator(settings, open_scpi("generator", settings.generator, tap))
+    return SteppedAnalyzer(source, receiver, settings.averages)
 
 
 def _dialect_of(identity: str) -> str:
@@ -117,16 +139,3 @@ def _dialect_of(identity: str) -> str:
         f"The analyzer says that it is '{identity[:100]}', which ttdctl does not recognise. If it "
         f"takes the commands of one of these, name that as `dialect` in the bench file: {known}."
     )
-
-
-def _check_settings_suit(is_vector: bool, identity: str, settings: AnalyzerSettings) -> None:
-    if not is_vector and settings.generator is None:
-        raise RequestError(
-            f"'{identity}' is a spectrum analyzer, which has no source. Add "
-            "`generator: {resource: ...}` to the bench file's analyzer section."
-        )
-    if is_vector and settings.generator is not None:
-        raise RequestError(
-            f"'{identity}' is a network analyzer, which has its own source. Remove `generator` "
-            "from the bench file."
-        )

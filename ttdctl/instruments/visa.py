@@ -37,11 +37,14 @@ def open_visa(settings: VisaSettings) -> Port:
     key = re.sub(r"^tcpip\d*", "tcpip", settings.resource.lower())
     with ExitStack() as held:
         held.callback(AddressLock(settings.resource, key=key).release)
-        port = waiting.call(
-            settings.resource, partial(_connect, settings), lambda late: late and late.close()
-        )
+        port = waiting.call(settings.resource, partial(_connect, settings), _close_if_opened)
         port.held = held.pop_all()
         return port
+
+
+def _close_if_opened(port: "_VisaPort | None") -> None:
+    if port is not None:
+        port.close()
 
 
 def _connect(settings: VisaSettings) -> "_VisaPort":

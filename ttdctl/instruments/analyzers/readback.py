@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ttdctl.errors import HardwareError, warn
+from ttdctl.instruments.analyzers.safe import OverdrivenError
 from ttdctl.instruments.replies import parse_names, parse_number
 from ttdctl.instruments.scpi import Scpi
 from ttdctl.instruments.settings import AnalyzerSettings
@@ -17,10 +18,6 @@ from ttdctl.units import format_hz
 _FREQUENCY_TOLERANCE = 1e-6  # relative; leaves room for float32 and for replies of seven digits
 _POWER_STEP_DB = 0.1
 _DAY_S = 86_400
-
-
-class OverdrivenError(Exception):
-    """The source was found above its limit. Not a `HardwareError`, so that nothing retries it."""
 
 
 def expect_frequency(scpi: Scpi, query: str, asked_hz: float) -> None:
