@@ -125,7 +125,7 @@ BEAM = design(ARRAY, BAND, **THREE)
         (lambda: Array.linear(16, 28e9, dead=3), "list of element numbers"),
         (lambda: Array.linear(2, 28e9, dead=[0, 1]), "Every element is dead"),
         (lambda: Array.from_positions(np.zeros((4, 3)), 28e9), r"\(x, y\) pair"),
-        (lambda: Band(28e9, 0), "width_hz"),
+        (lambda: Band(28e9, -1), "width_hz"),
         (lambda: Band(np.nan, 3e9), "center_hz is nan"),
         (lambda: Band(3e9, 28e9), "reaches 0 Hz"),
         (lambda: Band(28e9, 3e9, 10**7), "subcarriers"),

@@ -17,7 +17,10 @@ _MIN_FRACTIONAL_WIDTH = 1e-7
 
 @dataclass(frozen=True)
 class Band:
-    """`subcarriers` evenly spaced tones; the last one stands on the band's upper edge."""
+    """`subcarriers` evenly spaced tones; the last one stands on the band's upper edge.
+
+    A width of 0 is one tone, on which every subcarrier stands.
+    """
 
     center_hz: float
     width_hz: float
@@ -25,7 +28,13 @@ class Band:
 
     def __post_init__(self) -> None:
         center_hz = number(self.center_hz, "center_hz", 1.0, MAX_HZ)
-        width_hz = number(self.width_hz, "width_hz", center_hz * _MIN_FRACTIONAL_WIDTH, MAX_HZ)
+        width_hz = number(self.width_hz, "width_hz", 0.0, MAX_HZ)
+        if 0 < width_hz < center_hz * _MIN_FRACTIONAL_WIDTH:
+            raise RequestError(
+                f"width_hz is {format_hz(width_hz)}, which is too narrow to design for. Give at "
+                f"least {format_hz(center_hz * _MIN_FRACTIONAL_WIDTH)}, or 0 for one tone. A "
+                "number with no unit is in hertz."
+            )
         if width_hz >= 2 * center_hz:
             raise RequestError(
                 f"A band {format_hz(width_hz)} wide around {format_hz(center_hz)} reaches 0 Hz. "
@@ -33,6 +42,15 @@ class Band:
             )
         subcarriers = whole_number(self.subcarriers, "subcarriers", 1, MAX_SUBCARRIERS)
         set_fields(self, center_hz=center_hz, width_hz=width_hz, subcarriers=subcarriers)
+
+    @property
+    def is_one_tone(self) -> bool:
+        return self.width_hz == 0
+
+    def __str__(self) -> str:
+        if self.is_one_tone:
+            return f"one tone at {format_hz(self.center_hz)}"
+        return f"{format_hz(self.low_hz)} to {format_hz(self.high_hz)}"
 
     @property
     def low_hz(self) -> float:

@@ -13,7 +13,13 @@ from ttdctl.beams.band import Band
 from ttdctl.beams.beam import Beam, designed_beam
 from ttdctl.beams.checks import check_size, check_type, number, whole_number
 from ttdctl.beams.delay_lines import SharedLines
-from ttdctl.beams.methods.closed_form import mmflexible, phase_only, rainbow, rainbow_target
+from ttdctl.beams.methods.closed_form import (
+    mmflexible,
+    phase_only,
+    rainbow,
+    rainbow_target,
+    true_time_delay,
+)
 from ttdctl.beams.methods.hdb import hdb
 from ttdctl.beams.methods.hdb_paper import hdb_paper
 from ttdctl.beams.methods.jpta import fsda, jpta, jpta_search
@@ -103,8 +109,10 @@ def design(
     positions_m = array.positions_m[array.alive]
     lines = None if array.delay_groups is None else SharedLines(array.delay_line[array.alive])
     problem = Problem(positions_m - positions_m[0], band, batch, linear_snr(snr_db), lines)
-    solve = partial(_METHODS[method].solve, **options)
-    if not _METHODS[method].knows_shared_lines:
+    solve: Callable[..., Settings] = partial(_METHODS[method].solve, **options)
+    if band.is_one_tone:
+        solve = _for_one_tone(method, target, has_delay_limit=max_delay_s is not None)
+    elif not _METHODS[method].knows_shared_lines:
         solve = partial(by_subarrays, solve=solve)
     if _chooses_order(assign, method):
         settings, batch = best_assignment(
@@ -129,6 +137,18 @@ def _chooses_order(assign: str, method: str) -> bool:
     if assign == "best" and method == "rainbow":
         raise RequestError("A rainbow has no users to give subbands to. Leave out assign.")
     return assign == "best"
+
+
+def _for_one_tone(method: str, target: Target, has_delay_limit: bool) -> Callable[..., Settings]:
+    """On one tone the methods have nothing to differ in: each gives the exact beam."""
+    if method == "rainbow" or (len(target.shares) > 1 and method != "phase-only"):
+        raise RequestError(
+            "One tone cannot be split among directions. Give one direction or a wider band, or "
+            "use the method phase-only, which shares the tone's power among them."
+        )
+    if method == "phase-only" or has_delay_limit:
+        return phase_only
+    return partial(by_subarrays, solve=true_time_delay)
 
 
 def _given(target: Target, band: Band, request: dict[str, ArrayLike | None]) -> Target:

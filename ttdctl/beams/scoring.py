@@ -76,7 +76,8 @@ def figures_of_weights(
     means = _subband_means(gain, target.subcarrier_bounds(band), linear_snr(snr_db), len(live))
     turn = (live[:, 1:] * live[:, :-1].conj()).sum(axis=1)
     step_rad = np.angle(turn[turn != 0] * turn.sum().conj())
-    span_s = float(np.ptp(step_rad)) / (TAU * band.spacing_hz) if step_rad.size else 0.0
+    has_slope = step_rad.size and not band.is_one_tone
+    span_s = float(np.ptp(step_rad)) / (TAU * band.spacing_hz) if has_slope else 0.0
     return _figures(positions_m, band, target, means, span_s, partial(_given_weights, live))
 
 

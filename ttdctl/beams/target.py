@@ -52,6 +52,8 @@ class Target:
         check_type(band, Band, "band")
         u, v = direction_sines(sines, angles_deg, elevations_deg, max_dims=2)
         users = u.shape[-1]
+        if edges_hz is not None and band.is_one_tone:
+            raise RequestError("One tone has no subbands. Leave out edges_hz, or widen the band.")
         if edges_hz is not None and shares is not None:
             raise RequestError("Divide the band once: either by shares or by edges_hz.")
         if edges_hz is not None:
@@ -101,6 +103,8 @@ class Target:
 
     def subband_of(self, band: Band, frequency_hz: ArrayLike) -> Ints:
         """The subband that holds each frequency, or the nearest one outside the band."""
+        if band.is_one_tone:
+            return np.zeros(np.shape(frequency_hz), dtype=np.intp)
         fraction = (np.asarray(frequency_hz, dtype=np.float64) - band.low_hz) / band.width_hz
         return np.searchsorted(self.shares[:-1].cumsum() + _ON_THE_EDGE, fraction)
 

@@ -28,10 +28,10 @@ class VisaSettings(Section):
 
 
 class AnalyzerSettings(VisaSettings):
-    """A network analyzer, or a spectrum analyzer with the signal generator that feeds the link."""
+    """A network analyzer, or a tone receiver with the generator, if any, that feeds the link."""
 
     dialect: Name | None = None
-    points: int = Field(201, ge=2, le=MAX_POINTS)
+    points: int = Field(201, ge=1, le=MAX_POINTS)
     parameter: str = "S21"
     if_bandwidth_hz: Hertz | None = Field(None, alias="if_bandwidth", ge=1)
     averages: int = Field(1, ge=1, le=65_536)
@@ -40,6 +40,10 @@ class AnalyzerSettings(VisaSettings):
     generator: VisaSettings | None = None
     reference_level_dbm: Dbm = Field(0.0, alias="reference_level")
     attenuation_db: Decibels = Field(10.0, alias="attenuation", ge=0)
+    # For an SDR. A board with a mixer of its own supplies `channels` and `lo`.
+    gain_db: Decibels = Field(0.0, alias="gain")
+    channels: int | None = Field(None, ge=1, le=2)
+    lo_hz: Annotated[Hertz, Field(gt=0)] | None = Field(None, alias="lo")
     options: dict[str, Any] = Field(default_factory=dict)  # for plug-ins
 
     @property

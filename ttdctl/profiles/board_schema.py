@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from ttdctl.files.schema import AnyCase, Hertz, Metres, Section
 from ttdctl.profiles.bias import BiasOrNone
@@ -82,7 +82,14 @@ class DefaultBand(Section):
     """The band to use when none is asked for."""
 
     center_hz: Hertz = Field(alias="center", gt=0)
-    width_hz: Hertz = Field(alias="width", ge=1e3)
+    width_hz: Hertz = Field(alias="width", ge=0)
+
+    @field_validator("width_hz")
+    @classmethod
+    def _has_a_unit(cls, width_hz: float) -> float:
+        if 0 < width_hz < 1e3:
+            raise ValueError(f"it is {width_hz:g} Hz. Give the unit, or 0 for one tone.")
+        return width_hz
 
 
 class Placement(Section):

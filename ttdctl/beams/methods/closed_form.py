@@ -44,6 +44,12 @@ def phase_only(problem: Problem) -> Settings:
     return problem.in_blocks(solve, problem.users * problem.elements)
 
 
+def true_time_delay(problem: Problem) -> Settings:
+    """Point every frequency at the first user, by delays alone."""
+    delay_s = -problem.paths_s()[:, 0]
+    return delay_s, np.zeros_like(delay_s)
+
+
 def rainbow(problem: Problem) -> Settings:
     """Sweep from the first direction, at the band's lower edge, to the second, at its upper."""
     if problem.users != 2 or abs(problem.target.shares[0] - 0.5) > 1e-9:
