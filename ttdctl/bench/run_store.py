@@ -1,7 +1,6 @@
 """Where a rig puts a plan's sweeps: a new run, a resumed one, or one that replaces another."""
 
 import logging
-from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -40,17 +39,20 @@ class RunStore:
         # A kill before the first sweep leaves no file or an empty one, and resuming is starting.
         if resume and is_started(file):
             self._writer = held.enter_context(RunWriter.resume(file))
-        self._earlier = earlier = self._writer.run if self._writer else None
-        self._unsent = deque(earlier.sweeps if earlier else ())
-        self._unsent_references = deque(earlier.reference_sweeps if earlier else ())
-        self.count = len(self._unsent)  # without the references
+        writer = self._writer
+        self._earlier = writer.start if writer else None  # without its sweeps
+        self._unsent = writer.stored() if writer else iter(())
+        self._unsent_references = writer.stored(is_reference=True) if writer else iter(())
 
     @property
-    def run(self) -> Run:
-        """The run so far, in the file where it grows."""
-        if self._writer is None:
-            raise RequestError("There is nothing to measure. Ask for at least one sweep.")
-        return self._writer.run
+    def count(self) -> int:
+        """How many sweeps are stored, without the reference sweeps."""
+        return self._writer.count if self._writer else 0
+
+    @property
+    def run(self) -> Run | None:
+        """The run without its sweeps."""
+        return self._writer.start if self._writer else None
 
     def check_same(self, info: RunInfo) -> None:
         if self._earlier is not None:
@@ -63,17 +65,16 @@ class RunStore:
         gains them when it is resumed.
         """
         while (reading := _next_reading(plan, last)) is not None:
-            stored = self._unsent_references if reading.is_reference else self._unsent
-            if not stored:
+            last = next(self._unsent_references if reading.is_reference else self._unsent, None)
+            if last is None:
                 if reading.is_reference and self._earlier and self._earlier.is_complete:
                     return None
-                if self._unsent_references and not reading.is_reference:
+                if not reading.is_reference and next(self._unsent_references, None):
                     raise self._other_plan()
                 return reading
-            last = stored.popleft()
             if (reading.codes.to_dict(), reading.label) != (last.codes, last.label):
                 raise self._other_plan()
-        if self._unsent or self._unsent_references:
+        if next(self._unsent, None) or next(self._unsent_references, None):
             raise self._other_plan()
         return None
 
@@ -104,20 +105,21 @@ class RunStore:
             )
             self._writer = self._held.enter_context(writer)
         self._writer.append(sweep, is_reference=is_reference)
-        self.count += not is_reference
 
     def finish(self) -> Run:
         """Return the complete run, under the name that it has once the store is closed."""
-        if not self.run.is_complete and self._writer is not None:
+        if self._writer is None:
+            raise RequestError("There is nothing to measure. Ask for at least one sweep.")
+        if not self._writer.start.is_complete:
             self._writer.finish()
         elif not is_partial(self._file):
             logger.warning(
                 "warning: %s was already complete, so nothing was measured. It was started at %s.",
                 self._path,
-                self.run.info.started_utc,
+                self._writer.start.info.started_utc,
             )
         as_input = UsedFile.read_as(self._path, "run")
-        return replace(self.run, path=self._path, source_files=(as_input,))
+        return replace(self._writer.run, path=self._path, source_files=(as_input,))
 
     @contextmanager
     def offering_to_resume(self) -> Iterator[None]:

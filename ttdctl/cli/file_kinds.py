@@ -7,7 +7,7 @@ from typing import Literal
 def kind_of(path: Path) -> Literal["run", "calibration", "other"]:
     """Go by the content, and then by the suffix, so that a damaged file gets its own error."""
     from ttdctl.hal.calibration_file import FORMAT
-    from ttdctl.runs.reader import SQLITE_MARK, first_bytes
+    from ttdctl.runs.layout import SQLITE_MARK, first_bytes
 
     start, suffix = first_bytes(path, 256), path.suffix.lower()
     if start.startswith(SQLITE_MARK):

@@ -10,7 +10,7 @@ from ttdctl.hal.calibration import Calibration
 from ttdctl.report.page import PICTURE_NAMES, SIGNATURE, Alert, Facts, Page, PageSection
 from ttdctl.report.provenance import run_facts, sweep_count
 from ttdctl.runs import Run
-from ttdctl.runs.reader import first_bytes
+from ttdctl.runs.layout import first_bytes
 
 
 def write_report(

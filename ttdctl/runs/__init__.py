@@ -3,6 +3,7 @@
 from ttdctl.runs.info import RunInfo
 from ttdctl.runs.reader import open_run
 from ttdctl.runs.run import Run, Sweep
+from ttdctl.runs.scan import BeamInfo, ScanInfo
 from ttdctl.runs.writer import RunWriter
 
-__all__ = ["Run", "RunInfo", "RunWriter", "Sweep", "open_run"]
+__all__ = ["BeamInfo", "Run", "RunInfo", "RunWriter", "ScanInfo", "Sweep", "open_run"]

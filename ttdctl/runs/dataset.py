@@ -6,10 +6,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ttdctl.runs.scan import ScanInfo
 from ttdctl.runs.sweep import Sweep
 
 if TYPE_CHECKING:
     import xarray
+
+_DEGREES = {"units": "degree"}
 
 
 def to_dataset(
@@ -27,21 +30,92 @@ def to_dataset(
         values_name(is_complex): (
             (along, "frequency_hz"),
             stack(sweeps, len(frequency_hz), is_complex),
-            {"units": "1" if is_complex else "dBm", "origin": attributes["origin"]},
+            _value_attributes(is_complex, attributes),
         )
     }
-    angles_deg = np.array([sweep.angle_deg for sweep in sweeps], dtype=float)
     coordinates: dict[str, Any] = {
         "frequency_hz": ("frequency_hz", frequency_hz, {"units": "Hz"}),
-        "angle_deg": (along, angles_deg, {"units": "degree"}),
+        **{name: (along, values, _DEGREES) for name, values in angle_arrays(sweeps).items()},
         "sweep": (along, np.arange(len(sweeps))),
         "label": (along, np.array([sweep.label for sweep in sweeps], dtype=object)),
         "utc": (along, np.array([sweep.utc for sweep in sweeps], dtype=object)),
     }
-    for name, codes in code_arrays(sweeps).items():
+    for name, codes in code_arrays([sweep.codes for sweep in sweeps]).items():
         variables[name] = ((along, "element"), codes)
         coordinates["element"] = np.arange(codes.shape[1])
     return xarray.Dataset(variables, coordinates, attributes)
+
+
+def to_grid_dataset(
+    sweeps: Sequence[Sweep],
+    frequency_hz: NDArray[np.float64],
+    scan: ScanInfo,
+    *,
+    states: str,
+    is_complex: bool,
+    attributes: dict[str, Any],
+) -> "xarray.Dataset":
+    """Lay the sweeps out on the grid that was asked for. `states` names the dimension of beams."""
+    import xarray
+
+    grid = (states, "elevation_deg", "angle_deg")
+    values = on_grid(scan, stack(sweeps, len(frequency_hz), is_complex), np.nan)
+    variables: dict[str, Any] = {
+        values_name(is_complex): (
+            (*grid, "frequency_hz"),
+            values,
+            _value_attributes(is_complex, attributes),
+        )
+    }
+    coordinates: dict[str, Any] = {
+        "frequency_hz": ("frequency_hz", frequency_hz, {"units": "Hz"}),
+        "angle_deg": ("angle_deg", scan.scan_deg, _DEGREES),
+        "sweep": (grid, on_grid(scan, np.arange(len(sweeps)), -1)),
+        "utc": (grid, on_grid(scan, np.array([sweep.utc for sweep in sweeps], dtype=object), "")),
+    }
+    for name, angles_deg in angle_arrays(sweeps).items():
+        coordinates[f"actual_{name}"] = (grid, on_grid(scan, angles_deg, np.nan), _DEGREES)
+    for name, codes in code_arrays([each.codes for each in scan.beams or sweeps[:1]]).items():
+        variables[name] = ((states, "element"), codes)
+        coordinates["element"] = np.arange(codes.shape[1])
+    unused = []
+    if scan.scan_elevation_deg is None:
+        unused.append("elevation_deg")
+    else:
+        coordinates["elevation_deg"] = ("elevation_deg", scan.scan_elevation_deg, _DEGREES)
+    if scan.beams is None:
+        unused.append(states)
+    else:
+        coordinates[states] = np.arange(len(scan.beams))
+        names = np.array([beam.name for beam in scan.beams], dtype=object)
+        coordinates[f"{states}_name"] = (states, names)
+    if scan.sweep_beam_deg is not None:
+        coordinates["steer_deg"] = (states, scan.sweep_beam_deg, _DEGREES)
+        unused += ["angle_deg"] * (len(scan.scan_deg) == 1)
+    return xarray.Dataset(variables, coordinates, attributes).squeeze(unused)
+
+
+def on_grid(scan: ScanInfo, each: NDArray[Any], missing: object) -> NDArray[Any]:
+    """Turn a first axis of sweeps into (beams, elevations, angles)."""
+    if np.iscomplexobj(each):
+        missing = complex(np.nan, np.nan)
+    grid = np.full((*scan.shape, *each.shape[1:]), missing, dtype=each.dtype)
+    grid[scan.places(len(each))] = each
+    return grid
+
+
+def angle_arrays(sweeps: Sequence[Sweep]) -> dict[str, NDArray[np.float64]]:
+    """Where each sweep was taken. The elevation and the axes are given only if the array tilted."""
+    arrays = {"angle_deg": np.array([sweep.angle_deg for sweep in sweeps], dtype=float)}
+    if any(sweep.elevation_deg or sweep.axes_deg for sweep in sweeps):
+        axes_deg = np.array([sweep.axes_deg or (np.nan, np.nan) for sweep in sweeps], dtype=float)
+        arrays["elevation_deg"] = np.array([sweep.elevation_deg for sweep in sweeps], dtype=float)
+        arrays["azimuth_axis_deg"], arrays["elevation_axis_deg"] = axes_deg.T
+    return arrays
+
+
+def _value_attributes(is_complex: bool, attributes: dict[str, Any]) -> dict[str, str]:
+    return {"units": "1" if is_complex else "dBm", "origin": attributes["origin"]}
 
 
 def values_name(is_complex: bool) -> str:
@@ -54,12 +128,11 @@ def stack(sweeps: Sequence[Sweep], points: int, is_complex: bool) -> NDArray[Any
     return stacked.reshape(len(sweeps), points)
 
 
-def code_arrays(sweeps: Sequence[Sweep]) -> dict[str, NDArray[np.int32]]:
-    """The codes of each stage, with shape (sweeps, elements); none if the sweeps have no codes."""
-    stages = sweeps[0].codes if sweeps else {}
+def code_arrays(states: Sequence[dict[str, list[int]]]) -> dict[str, NDArray[np.int32]]:
+    """The codes of each stage, with shape (states, elements); none if the codes are unknown."""
     return {
         stage if stage == "on" else f"{stage}_code": np.array(
-            [sweep.codes[stage] for sweep in sweeps], dtype=np.int32
+            [codes[stage] for codes in states], dtype=np.int32
         )
-        for stage in stages
+        for stage in (states[0] if states else ())
     }

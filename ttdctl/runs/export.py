@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ttdctl import __version__
 from ttdctl.errors import FileError, RequestError, suggest
@@ -23,7 +24,7 @@ from ttdctl.files.output import (
 from ttdctl.files.paths import expand_home
 from ttdctl.files.table import safe_cell
 from ttdctl.files.text import StrPath
-from ttdctl.runs.dataset import code_arrays, stack, to_dataset, values_name
+from ttdctl.runs.dataset import angle_arrays, code_arrays, stack, to_dataset, values_name
 from ttdctl.runs.layout import first_bytes
 from ttdctl.runs.run import Run, Sweep
 
@@ -112,6 +113,7 @@ def _write_matlab(run: Run, out: Path, overwrite: bool) -> list[Path]:
         raise RequestError(f"{run.path} is too large for a MATLAB file. Export it as netCDF.")
     variables = {"frequency_hz": run.frequency_hz[np.newaxis, :]} | run.attributes
     variables |= _matlab_arrays(run, run.sweeps)
+    variables |= {name: column[:, None] for name, column in _beam_columns(run).items()}
     if run.reference_sweeps:
         references = _matlab_arrays(run, run.reference_sweeps)
         variables |= {f"reference_{name}": array for name, array in references.items()}
@@ -123,27 +125,55 @@ def _write_matlab(run: Run, out: Path, overwrite: bool) -> list[Path]:
 def _matlab_arrays(run: Run, sweeps: Sequence[Sweep]) -> dict[str, Any]:
     return {
         values_name(run.is_complex): stack(sweeps, len(run.frequency_hz), run.is_complex),
-        "angle_deg": np.array([[sweep.angle_deg] for sweep in sweeps], dtype=float),
+        **{name: angles_deg[:, None] for name, angles_deg in angle_arrays(sweeps).items()},
         "label": np.array([[sweep.label] for sweep in sweeps], dtype=object),
         "utc": np.array([[sweep.utc] for sweep in sweeps], dtype=object),
-        **code_arrays(sweeps),
+        **code_arrays([sweep.codes for sweep in sweeps]),
     }
+
+
+def _beam_columns(run: Run) -> dict[str, NDArray[Any]]:
+    """For a run with a list of beams: which of them each sweep is of."""
+    if run.scan is None or run.scan.beams is None:
+        return {}
+    beam = run.scan.places(len(run.sweeps))[0]
+    columns: dict[str, NDArray[Any]] = {"state" if run.kind == "elements" else "beam": beam}
+    if run.scan.sweep_beam_deg is not None:
+        columns["steer_deg"] = np.array(run.scan.sweep_beam_deg)[beam]
+    return columns
+
+
+def _code_lines(run: Run) -> list[str]:
+    """Each beam's codes are given once, since in every row they would treble the file."""
+    if run.scan is None:
+        return []
+    states = [beam.codes for beam in run.scan.beams or ()] or [run.sweeps[0].codes]
+    return [
+        f"codes of {'state' if run.kind == 'elements' else 'beam'} {index}: "
+        + " ".join(f"{stage}=[{_spaced(codes)}]" for stage, codes in state.items())
+        for index, state in enumerate(states)
+    ]
+
+
+def _spaced(codes: list[int]) -> str:
+    return " ".join(str(int(code)) for code in codes)
 
 
 def _write_csv(run: Run, out: Path, overwrite: bool) -> list[Path]:
     names = ["s21_real", "s21_imag"] if run.is_complex else ["power_dbm"]
     frequency_hz = run.frequency_hz.tolist()
+    columns = _beam_columns(run) | angle_arrays(run.sweeps)
     with (
         writing(out, overwrite=overwrite) as scratch,
         scratch.open("w", encoding="utf-8", newline="") as file,
     ):
         # A comma would start a new cell, and a spreadsheet could take that cell for a formula.
-        for line in _provenance(run):
+        for line in (*_provenance(run), *_code_lines(run)):
             file.write(f"# {line.translate(str.maketrans(',;', '  ', chr(34)))}\n")
         table = csv.writer(file, lineterminator="\n")
-        table.writerow(["sweep", "label", "angle_deg", "frequency_hz", *names])
+        table.writerow(["sweep", "label", *columns, "frequency_hz", *names])
         for number, sweep in enumerate(run.sweeps):
-            start = (number, safe_cell(sweep.label), sweep.angle_deg)
+            start = (number, safe_cell(sweep.label), *(c[number].item() for c in columns.values()))
             parts = sweep.values.view(float).reshape(-1, len(names)).tolist()
             table.writerows((*start, f, *part) for f, part in zip(frequency_hz, parts, strict=True))
     return [out]
@@ -190,7 +220,7 @@ def _touchstone(run: Run, sweep: Sweep) -> str:
     comments = [
         *_provenance(run),
         f"label: {_one_line(sweep.label)}",
-        f"angle_deg: {sweep.angle_deg!r}",
+        *(f"{name}: {values.item()!r}" for name, values in angle_arrays([sweep]).items()),
         f"utc: {_one_line(sweep.utc)}",
         "The trace stands as S21. The zeros of S11, S12 and S22 are placeholders.",
     ]
@@ -208,10 +238,11 @@ def _manifest(run: Run, files: list[Path]) -> str:
     text = io.StringIO()
     table = csv.writer(text, lineterminator="\n")
     stages = list(run.sweeps[0].codes)
-    table.writerow(["file", "label", "angle", *stages])
+    axes = 2 if run.elevations_deg.any() else 1
+    table.writerow(["file", "label", *("angle", "elevation")[:axes], *stages])
     for file, sweep in zip(files, run.sweeps, strict=True):
-        codes = (" ".join(str(int(code)) for code in sweep.codes[stage]) for stage in stages)
-        table.writerow([file.name, safe_cell(sweep.label), sweep.angle_deg, *codes])
+        codes = (_spaced(sweep.codes[stage]) for stage in stages)
+        table.writerow([file.name, safe_cell(sweep.label), *sweep.direction[:axes], *codes])
     return f"{_MANIFEST_START}{run.origin}\n{text.getvalue()}"
 
 

@@ -14,30 +14,30 @@ from ttdctl.runs.sweep import utc_now
 _LIBRARIES = ("numpy", "pyserial", "pyvisa", "pyvisa-py")
 
 
-class _Part(BaseModel):
+class HeaderPart(BaseModel):
     # Keys that a later release or a user's program added are kept.
     model_config = ConfigDict(frozen=True, extra="allow", defer_build=True)
 
 
-class BandInfo(_Part):
+class BandInfo(HeaderPart):
     center_hz: float
     width_hz: float
     subcarriers: int | None = None
 
 
-class ProbeInfo(_Part):
+class ProbeInfo(HeaderPart):
     """Where the probe antenna stood while the positioner was at zero."""
 
     angle_deg: float = 0.0
     distance_m: float | None = None
 
 
-class RunInfo(_Part):
+class RunInfo(HeaderPart):
     """The header as a typed object. What an older or imported run lacks has its default."""
 
-    kind: str  # "measure", "calibration", "verify", "locate" or "import"
+    kind: str  # "measure", "elements", "calibration", "verify", "locate" or "import"
     simulated: bool
-    request: dict[str, Any] = Field(default_factory=dict)  # its keys depend on the kind
+    request: dict[str, Any] = Field(default_factory=dict)  # by kind; see `Run.scan`
     planned_sweeps: int | None = None
     profile: dict[str, Any] | None = None  # for `Profile.from_document`
     calibration: dict[str, Any] | None = None  # for `Calibration.from_document`

@@ -3,6 +3,7 @@
 import json
 import sqlite3
 import zlib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,9 @@ import numpy as np
 from ttdctl.runs.sweep import Sweep
 
 APPLICATION_ID = int.from_bytes(b"TTDR")
-VERSION = 1
-MAX_BYTES = 4 * 2**30
+VERSION = 2  # a run stays at 1 until it has a sweep that needs `TWO_AXIS_COLUMNS`
+MAX_BYTES = 4 * 2**30  # of a file
+MAX_SWEEP_BYTES = MAX_BYTES // 2  # of its rows, which can leave half of each page empty
 BUSY_TIMEOUT_S = 5.0
 SQLITE_MARK = b"SQLite format 3\x00"
 SPARE_NAME_BYTES = len("-journal")  # the most that a side file or the lock adds to a run's name
@@ -37,7 +39,7 @@ def create_table(name: str) -> str:
 
 SCHEMA = f"""
 PRAGMA application_id = {APPLICATION_ID};
-PRAGMA user_version = {VERSION};
+PRAGMA user_version = 1;
 CREATE TABLE run (
     header       TEXT NOT NULL,    -- JSON
     frequency_hz BLOB NOT NULL,    -- little-endian float64
@@ -47,7 +49,11 @@ CREATE TABLE run (
 {create_table(SWEEPS)};
 """
 
-SweepRow = tuple[int, str, str, float, str, bytes, int]
+# Format 2 adds these to a table. In a row that has them, the checksum covers them too.
+TWO_AXIS_COLUMNS = ("elevation_deg REAL", "axes_deg TEXT")
+ONE_AXIS_WIDTH = 7
+
+SweepRow = tuple[Any, ...]
 
 
 def connect(path: Path, *, timeout_s: float = BUSY_TIMEOUT_S) -> sqlite3.Connection:
@@ -116,10 +122,34 @@ def to_row(number: int, sweep: Sweep) -> SweepRow:
     angle_deg = float(sweep.angle_deg) + 0.0  # SQLite would drop the sign of -0.0
     label = sweep.label.encode(errors="replace").decode()  # a file's name need not be Unicode
     columns = (number, sweep.utc, label, angle_deg, to_json(sweep.codes), trace)
-    return (*columns, checksum(*columns))
+    tilt: tuple[object, ...] = ()
+    if sweep.elevation_deg or sweep.axes_deg:
+        tilt = (float(sweep.elevation_deg) + 0.0, to_json(sweep.axes_deg))
+    return (*columns, checksum(*columns, *tilt), *tilt)
 
 
-def from_row(row: SweepRow, points: int) -> Sweep:
-    _, utc, label, angle_deg, codes, trace, _ = row
+def is_intact(row: SweepRow) -> bool:
+    tilt = [column for column in row[ONE_AXIS_WIDTH:] if column is not None]
+    return len(row) >= ONE_AXIS_WIDTH and checksum(*row[:6], *tilt) == row[6]
+
+
+def from_row(row: SweepRow, points: int, parse_codes: Callable[[str], Any] = json.loads) -> Sweep:
+    _, utc, label, angle_deg, codes, trace, _, elevation_deg, axes, *_ = (*row, None, None)
     values = np.frombuffer(trace, "<f8" if len(trace) == 8 * points else "<c16").reshape(points)
-    return Sweep(values, json.loads(codes), angle_deg, label, utc)
+    axes_deg = tuple(json.loads(axes)) if axes else ()
+    return Sweep(values, parse_codes(codes), angle_deg, label, utc, elevation_deg or 0.0, axes_deg)
+
+
+def insert(database: sqlite3.Connection, table: str, row: SweepRow) -> None:
+    """Add a row, and first the table or the columns that it needs."""
+    if row[0] == 0:
+        database.execute(create_table(table))
+    width = len(database.execute(f"SELECT * FROM {table} LIMIT 0").description)
+    if len(row) > width:
+        database.execute("SAVEPOINT widening")  # so that a kill leaves all of this, or none
+        for column in TWO_AXIS_COLUMNS:
+            database.execute(f"ALTER TABLE {table} ADD COLUMN {column}")
+        database.execute("PRAGMA user_version = 2")
+        database.execute("RELEASE widening")
+    padded = (*row, *[None] * (width - len(row)))
+    database.execute(f"INSERT INTO {table} VALUES ({', '.join('?' * len(padded))})", padded)

@@ -4,8 +4,10 @@ import json
 import shutil
 import sqlite3
 import tempfile
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -18,15 +20,14 @@ from ttdctl.runs import layout
 from ttdctl.runs.layout import SQLITE_MARK, first_bytes
 from ttdctl.runs.run import Run, Sweep
 
-__all__ = ["SQLITE_MARK", "first_bytes", "open_run", "read_run"]
-
 _CANNOT_WRITE_BESIDE = (
     sqlite3.SQLITE_READONLY,
     sqlite3.SQLITE_CANTOPEN,
     sqlite3.SQLITE_IOERR,
     sqlite3.SQLITE_FULL,
 )
-_ROWS_PER_READ = 256
+_ROWS_PER_READ = 64
+_SHARED_CODES = 4096  # sweeps of one beam share one copy of its codes
 
 
 def open_run(path: StrPath) -> Run:
@@ -38,10 +39,17 @@ def open_run(path: StrPath) -> Run:
 
 def read_run(source: Path) -> Run:
     """Read a run that the job itself is writing, and so is not one of its inputs."""
+    with reading(source):
+        run = _read_or_recover(source)
+    return replace(run, source_files=(UsedFile.read_as(source, "run"),))
+
+
+@contextmanager
+def reading(source: Path) -> Iterator[None]:
+    """Turn a failure to read a run into an error that names the cause."""
     try:
         _check_file(source)
-        run = _read_or_recover(source)
-        return replace(run, source_files=(UsedFile.read_as(source, "run"),))
+        yield
     except FileNotFoundError:
         raise FileError(f"The run {source} does not exist. Check the path.") from None
     except OSError as error:
@@ -89,20 +97,28 @@ def _read_or_recover(path: Path) -> Run:
 
 def _read(file: Path, name: Path) -> Run:
     with closing(layout.connect(file)) as database:
-        _check_identity(database, name)
-        # Read before the sweeps, so that a run that ends meanwhile is not taken as whole.
-        rows = database.execute("SELECT * FROM run").fetchmany(2)
-        if [len(row) for row in rows] != [4] or layout.checksum(*rows[0][:2]) != rows[0][2]:
-            raise _damaged(name, "its header fails its checksum")
-        header, frequencies, _, final_count = rows[0]
-        frequency_hz = np.frombuffer(frequencies, "<f8")
-        sweeps = _read_sweeps(database, layout.SWEEPS, name, len(frequency_hz))
-        references: tuple[Sweep, ...] = ()
-        if layout.REFERENCE_SWEEPS in _tables(database):
-            references = _read_sweeps(database, layout.REFERENCE_SWEEPS, name, len(frequency_hz))
-    if final_count not in (None, len(sweeps)):
-        raise _damaged(name, f"it holds {len(sweeps)} of its {final_count} sweeps")
-    return Run(name, json.loads(header), frequency_hz, sweeps, final_count is not None, references)
+        # The header first, so that a run that ends meanwhile is not taken as whole.
+        run, final_count = read_header(database, name)
+        sweeps = tuple(read_sweeps(database, layout.SWEEPS, run))
+        references = tuple(read_sweeps(database, layout.REFERENCE_SWEEPS, run))
+    check_count(run, len(sweeps), final_count)
+    return replace(run, sweeps=sweeps, reference_sweeps=references)
+
+
+def read_header(database: sqlite3.Connection, name: Path) -> tuple[Run, int | None]:
+    """Return the run without its sweeps and, if it is complete, how many it should have."""
+    _check_identity(database, name)
+    rows = database.execute("SELECT * FROM run").fetchmany(2)
+    if [len(row) for row in rows] != [4] or layout.checksum(*rows[0][:2]) != rows[0][2]:
+        raise _damaged(name, "its header fails its checksum")
+    header, frequencies, _, final_count = rows[0]
+    frequency_hz = np.frombuffer(frequencies, "<f8")
+    return Run(name, json.loads(header), frequency_hz, (), final_count is not None), final_count
+
+
+def check_count(run: Run, count: int, final_count: int | None) -> None:
+    if final_count not in (None, count):
+        raise _damaged(run.path, f"it holds {count} of its {final_count} sweeps")
 
 
 def _check_identity(database: sqlite3.Connection, name: Path) -> None:
@@ -123,18 +139,19 @@ def _tables(database: sqlite3.Connection) -> set[str]:
     return {name for (name,) in rows}
 
 
-def _read_sweeps(
-    database: sqlite3.Connection, table: str, name: Path, points: int
-) -> tuple[Sweep, ...]:
-    sweeps: list[Sweep] = []
+def read_sweeps(database: sqlite3.Connection, table: str, run: Run) -> Iterator[Sweep]:
+    """Yield the sweeps of one table, with only a few in memory at a time."""
+    if table not in _tables(database):
+        return
+    count, parse_codes = 0, lru_cache(_SHARED_CODES)(json.loads)
     query = f"SELECT * FROM {table} WHERE number >= ? ORDER BY number LIMIT {_ROWS_PER_READ}"
-    # A long read would keep a writer's newest sweeps out of the main file.
-    while rows := database.execute(query, (len(sweeps),)).fetchall():
+    # One long read would keep a writer's newest sweeps out of the main file.
+    while rows := database.execute(query, (count,)).fetchall():
         for row in rows:
-            if row[0] != len(sweeps) or layout.checksum(*row[:-1]) != row[-1]:
-                raise _damaged(name, f"sweep {len(sweeps)} is missing or fails its checksum")
-            sweeps.append(layout.from_row(row, points))
-    return tuple(sweeps)
+            if row[0] != count or not layout.is_intact(row):
+                raise _damaged(run.path, f"sweep {count} is missing or fails its checksum")
+            yield layout.from_row(row, len(run.frequency_hz), parse_codes)
+            count += 1
 
 
 def _foreign(path: Path) -> FileError:

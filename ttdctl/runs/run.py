@@ -1,26 +1,30 @@
 """A run in memory: what was asked, on which bench, and every sweep that came back."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from math import prod
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import ValidationError
 
-from ttdctl.errors import FileError
+from ttdctl.errors import FileError, RequestError, suggest
 from ttdctl.files.job import UsedFile
-from ttdctl.runs.dataset import stack, to_dataset
-from ttdctl.runs.info import RunInfo
+from ttdctl.runs.dataset import on_grid, stack, to_dataset, to_grid_dataset
+from ttdctl.runs.info import HeaderPart, RunInfo
 from ttdctl.runs.layout import to_json
+from ttdctl.runs.scan import ScanInfo
 from ttdctl.runs.sweep import Sweep, utc_now
 
 if TYPE_CHECKING:
     import xarray
 
 __all__ = ["Run", "Sweep", "utc_now"]
+
+_Part = TypeVar("_Part", bound=HeaderPart)
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,23 +43,23 @@ class Run:
     @cached_property
     def info(self) -> RunInfo:
         """The header as a typed object."""
-        try:
-            return RunInfo.model_validate(self.header)
-        except ValidationError as error:
-            key = ".".join(map(str, error.errors()[0]["loc"]))
-            raise FileError(
-                f"The header of {self.path} has an unusable '{key}'. "
-                "Correct the program that wrote the run."
-            ) from None
+        return self._validated(RunInfo, self.header)
+
+    @cached_property
+    def scan(self) -> ScanInfo | None:
+        """The grid and the beams that `measure` or `elements` was asked for."""
+        if self.kind not in ("measure", "elements") or "scan_deg" not in self.info.request:
+            return None
+        return self._validated(ScanInfo, self.info.request)
 
     @property
     def kind(self) -> str:
-        """What made the run: "measure", "calibration", "verify" or "import"."""
-        return str(self.header["kind"])
+        """The command that made the run, such as "measure"; "calibration" for `calibrate`."""
+        return self.info.kind
 
     @property
     def simulated(self) -> bool:
-        return bool(self.header["simulated"])
+        return self.info.simulated
 
     @property
     def origin(self) -> str:
@@ -77,12 +81,53 @@ class Run:
     def angles_deg(self) -> NDArray[np.float64]:
         return np.array([sweep.angle_deg for sweep in self.sweeps], dtype=float)
 
+    @cached_property
+    def elevations_deg(self) -> NDArray[np.float64]:
+        return np.array([sweep.elevation_deg for sweep in self.sweeps], dtype=float)
+
+    def beam(self, which: int | str) -> "Run":
+        """Return one beam of a codebook's run, by index or name, as if it were measured alone."""
+        if self.scan is None or self.scan.beams is None:
+            if which == 0:
+                return self
+            raise RequestError(f"{self.path} holds no list of beams. Use the run as it is.")
+        beams = self.scan.beams
+        names = [beam.name for beam in beams]
+        if isinstance(which, str) and which not in names:
+            raise RequestError(f"{self.path} has no beam '{which}'. {suggest(which, names[:20])}")
+        index = names.index(which) if isinstance(which, str) else which
+        if not 0 <= index < len(beams):
+            raise RequestError(f"{self.path} has beams 0 to {len(beams) - 1}. Choose one of them.")
+        alone = {"steering": beams[index].steering, "beams": None, "sweep_beam_deg": None}
+        request = self.scan.model_copy(update=alone).to_request()
+        header = self.header | {"request": request, "planned_sweeps": prod(self.scan.shape[1:])}
+        return replace(self, header=header, sweeps=self.sweeps[index :: len(beams)])
+
+    def grid(self) -> NDArray[Any]:
+        """Return the sweeps of a scan, with shape (beams, elevations, angles, frequencies).
+
+        Each axis is in the order in which `scan` lists it. What is not measured yet is NaN.
+        """
+        if self.scan is None:
+            raise RequestError(f"{self.path} is not a scan. Use its `values`.")
+        return on_grid(self.scan, self.values, np.nan)
+
     def to_xarray(self) -> "xarray.Dataset":
         """Return the sweeps as `s21` (or `power_dbm`), with their codes and provenance.
 
-        The dimensions are (angle_deg, frequency_hz) for a measured beam, and
-        (sweep, frequency_hz) for other runs, in which one angle has many sweeps.
+        The dimensions are (angle_deg, frequency_hz) for a measured beam. In front of them come
+        `beam` for a codebook and `elevation_deg` for two axes. Runs that are not scans have
+        (sweep, frequency_hz).
         """
+        if self.scan is not None and not self.scan.is_plain:
+            return to_grid_dataset(
+                self.sweeps,
+                self.frequency_hz,
+                self.scan,
+                states="state" if self.kind == "elements" else "beam",
+                is_complex=self.is_complex,
+                attributes=self.attributes,
+            )
         return to_dataset(
             self.sweeps,
             self.frequency_hz,
@@ -101,3 +146,13 @@ class Run:
             "is_complete": int(self.is_complete),
             "header_json": to_json(self.header),
         }
+
+    def _validated(self, model: type[_Part], document: dict[str, Any]) -> _Part:
+        try:
+            return model.model_validate(document)
+        except ValidationError as error:
+            key = ".".join(map(str, error.errors()[0]["loc"]))
+            raise FileError(
+                f"The header of {self.path} has an unusable '{key}'. "
+                "Correct the program that wrote the run."
+            ) from None

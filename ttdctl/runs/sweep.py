@@ -6,6 +6,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from ttdctl.direction import Direction
+
 
 def utc_now() -> str:
     return datetime.now(UTC).isoformat(timespec="milliseconds")
@@ -17,6 +19,12 @@ class Sweep:
 
     values: NDArray[Any]  # complex S21, or real dBm from a power-only bench
     codes: dict[str, list[int]]  # for each stage, the code of each element; empty if unknown
-    angle_deg: float  # where the array sees the probe
+    angle_deg: float  # the azimuth at which the array sees the probe
     label: str = ""
     utc: str = field(default_factory=utc_now)
+    elevation_deg: float = 0.0
+    axes_deg: tuple[float, ...] = ()  # the azimuth and elevation axes of a positioner that tilted
+
+    @property
+    def direction(self) -> Direction:
+        return Direction(self.angle_deg, self.elevation_deg)

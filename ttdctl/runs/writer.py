@@ -4,8 +4,7 @@ import logging
 import sqlite3
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
-from dataclasses import replace
-from itertools import starmap
+from itertools import islice
 from pathlib import Path
 from typing import Any, Self
 
@@ -18,23 +17,30 @@ from ttdctl.files.output import check_output, writing
 from ttdctl.files.paths import expand_home
 from ttdctl.files.text import StrPath
 from ttdctl.runs import layout
-from ttdctl.runs.reader import read_run
+from ttdctl.runs.reader import check_count, read_header, read_run, read_sweeps, reading
 from ttdctl.runs.run import Run, Sweep
 
 logger = logging.getLogger(__name__)
 
-_INSERT_SWEEP = "INSERT INTO {} VALUES (?, ?, ?, ?, ?, ?, ?)"
-
 
 class RunWriter:
-    """The one writer of a run file. Get it from `create` or `resume`, and close it."""
+    """The one writer of a run file. Get it from `create` or `resume`, and close it.
+
+    It keeps no sweep in memory, however long the run grows.
+    """
 
     def __init__(self, path: Path, held: ExitStack) -> None:
-        self._start = read_run(path)
-        self._sweeps = list(self._start.sweeps)
-        self._references = list(self._start.reference_sweeps)
-        self._is_complete = self._start.is_complete
-        self._database = held.enter_context(closing(layout.connect(path)))
+        self._counts = dict.fromkeys((layout.SWEEPS, layout.REFERENCE_SWEEPS), 0)
+        self._is_complex: bool | None = None
+        with reading(path):
+            self._database = held.enter_context(closing(layout.connect(path)))
+            self.start, final_count = read_header(self._database, path)  # the run with no sweeps
+            for table in self._counts:
+                for sweep in read_sweeps(self._database, table, self.start):
+                    self._counts[table] += 1
+                    self._is_complex = np.iscomplexobj(sweep.values)
+        check_count(self.start, self.count, final_count)
+        self._is_complete = self.start.is_complete
         if not self._is_complete:
             _use_write_ahead_log(self._database)
             held.callback(self._leave_one_file)
@@ -71,29 +77,31 @@ class RunWriter:
 
     @property
     def run(self) -> Run:
-        """The run so far."""
-        return replace(
-            self._start,
-            sweeps=tuple(self._sweeps),
-            is_complete=self._is_complete,
-            reference_sweeps=tuple(self._references),
-        )
+        """The run so far, read from its file."""
+        return read_run(self.start.path)
+
+    @property
+    def count(self) -> int:
+        """How many sweeps are stored, without the reference sweeps."""
+        return self._counts[layout.SWEEPS]
+
+    def stored(self, *, is_reference: bool = False) -> Iterator[Sweep]:
+        """Return the sweeps that are stored by now, to be read one by one."""
+        table = _table(is_reference)
+        return islice(self._read(table), self._counts[table])
 
     def append(self, sweep: Sweep, *, is_reference: bool = False) -> None:
         self._check(sweep)
-        table = layout.REFERENCE_SWEEPS if is_reference else layout.SWEEPS
-        stored = self._references if is_reference else self._sweeps
-        row = layout.to_row(len(stored), sweep)
-        with storing(self._start.path):
-            if not stored:
-                self._database.execute(layout.create_table(table))
-            self._database.execute(_INSERT_SWEEP.format(table), row)
-        stored.append(layout.from_row(row, len(self._start.frequency_hz)))
+        table = _table(is_reference)
+        with storing(self.start.path):
+            layout.insert(self._database, table, layout.to_row(self._counts[table], sweep))
+        self._counts[table] += 1
+        self._is_complex = np.iscomplexobj(sweep.values)
 
     def finish(self) -> None:
         """Record that every planned sweep is there."""
-        with storing(self._start.path):
-            self._database.execute("UPDATE run SET final_count = ?", (len(self._sweeps),))
+        with storing(self.start.path):
+            self._database.execute("UPDATE run SET final_count = ?", (self.count,))
         self._is_complete = True
 
     def close(self) -> None:
@@ -105,6 +113,10 @@ class RunWriter:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
+    def _read(self, table: str) -> Iterator[Sweep]:
+        with reading(self.start.path):
+            yield from read_sweeps(self._database, table, self.start)
+
     def _leave_one_file(self) -> None:
         with suppress(sqlite3.Error):  # a full disk, which has been reported
             _, logged, copied = self._database.execute("PRAGMA wal_checkpoint").fetchone()
@@ -113,7 +125,7 @@ class RunWriter:
                     "warning: another program is reading %s, so its newest sweeps are still in "
                     "its -wal file. Keep the two together until that program is closed and "
                     "`ttdctl inspect` has read the run.",
-                    self._start.path,
+                    self.start.path,
                 )
             elif self._is_complete:
                 # Other programs can then read it in a read-only folder. An unfinished run keeps
@@ -122,7 +134,7 @@ class RunWriter:
                 self._database.execute("PRAGMA journal_mode = DELETE")
 
     def _check(self, sweep: Sweep) -> None:
-        path, points = self._start.path, len(self._start.frequency_hz)
+        path, points = self.start.path, len(self.start.frequency_hz)
         if self._is_complete:
             raise RequestError(f"The run {path} is complete. Start another for more sweeps.")
         if np.shape(sweep.values) != (points,):
@@ -130,15 +142,16 @@ class RunWriter:
                 f"Each sweep of {path} has {points} points, and this one has "
                 f"{np.size(sweep.values)}. Start another run for other settings."
             )
-        if not (np.isfinite(sweep.values).all() and np.isfinite(sweep.angle_deg)):
+        if not (np.isfinite(sweep.values).all() and np.isfinite(sweep.direction).all()):
             raise RequestError(f"A sweep for {path} holds NaN or infinity. Measure it again.")
-        first = (self._sweeps or self._references or [sweep])[0]
-        if np.iscomplexobj(first.values) != np.iscomplexobj(sweep.values):
+        if self._is_complex not in (None, np.iscomplexobj(sweep.values)):
             raise RequestError(f"The run {path} cannot mix S21 with power. Start another run.")
-        if (
-            len(self._sweeps) + len(self._references) + 1
-        ) * first.values.nbytes > layout.MAX_BYTES // 2:
+        if (sum(self._counts.values()) + 1) * sweep.values.nbytes > layout.MAX_SWEEP_BYTES:
             raise FileError(f"The run {path} is full. Measure fewer points, or in several runs.")
+
+
+def _table(is_reference: bool) -> str:
+    return layout.REFERENCE_SWEEPS if is_reference else layout.SWEEPS
 
 
 def _use_write_ahead_log(database: sqlite3.Connection) -> None:
@@ -181,10 +194,8 @@ def _create(path: Path, run: Run, held: ExitStack, overwrite: bool) -> None:
             database.execute("INSERT INTO run VALUES (?, ?, ?, ?)", row)
             tables = {layout.SWEEPS: run.sweeps, layout.REFERENCE_SWEEPS: run.reference_sweeps}
             for table, sweeps in tables.items():
-                if sweeps:
-                    database.execute(layout.create_table(table))
-                    rows = starmap(layout.to_row, enumerate(sweeps))
-                    database.executemany(_INSERT_SWEEP.format(table), rows)
+                for number, sweep in enumerate(sweeps):
+                    layout.insert(database, table, layout.to_row(number, sweep))
             database.execute("COMMIT")
             if not run.is_complete:
                 _use_write_ahead_log(database)  # before a reader can be in the way
