@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.hal.wired import Wired, board_of, random_codes
+from ttdctl.controllers.spi.driver import bus_needs
 from ttdctl.errors import HardwareError
-from ttdctl.hal.driver import bus_needs
 from ttdctl.profiles import built_in_names, load_profile
 
 MSB, LSB = {"max_clock": "1 MHz"}, {"max_clock": "1 MHz", "bit_order": "lsb-first"}

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from tests.hal.test_driver import fail_once
 from tests.hal.wired import Wired, board_of, random_codes
 from ttdctl.bridges.spi import Frame
+from ttdctl.controllers.spi.traffic import Traffic
 from ttdctl.errors import FileError, HardwareError, LinkError, RequestError
-from ttdctl.hal.codebook.traffic import Traffic
 from ttdctl.profiles import Profile, built_in_names, load_profile
 from ttdctl.profiles.loading import load_chip
 from ttdctl.sim.chips import SimBoard

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from tests.hal.wired import Wired, board_of, random_codes, show
 from ttdctl.beams import Band, Beam, design
 from ttdctl.bridges.spi import BusNeeds, Frame
+from ttdctl.controllers.spi.driver import ATTEMPTS, ArrayDriver, bus_needs, preview
 from ttdctl.errors import HardwareError, LinkError, LinkTimeoutError, RequestError
 from ttdctl.hal.board import Board
-from ttdctl.hal.driver import ATTEMPTS, ArrayDriver, bus_needs, preview
 from ttdctl.profiles import built_in_names, load_profile
 from ttdctl.sim.impairments import Impairments
 from ttdctl.sim.physics import Physics

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from tests.hal.wired import Wired, board_of, show
-from ttdctl.hal.driver import preview
+from ttdctl.controllers.spi.driver import preview
 from ttdctl.profiles import load_profile
 
 KA_BAND = ("18 GHz", "21 GHz")

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ttdctl.bridges.spi import Frame, LatchPulse
+from ttdctl.controllers.spi.driver import ArrayDriver
 from ttdctl.hal.codes import STAGES, Codes
-from ttdctl.hal.driver import ArrayDriver
 from ttdctl.profiles import Profile
 from ttdctl.sim.chips import SimBoard
 

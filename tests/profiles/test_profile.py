@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 from tests.hal.wired import Wired, random_codes
 from ttdctl.beams import Array
+from ttdctl.controllers.spi.driver import preview
 from ttdctl.errors import FileError
 from ttdctl.files.yaml_file import load_yaml
-from ttdctl.hal.driver import preview
 from ttdctl.profiles import Profile, built_in_names, load_profile
 
 FORMAT_1 = Path(__file__).parents[1] / "formats" / "profile-v1.yaml"

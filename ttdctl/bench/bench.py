@@ -12,16 +12,16 @@ from ttdctl.bench.connections import Connections
 from ttdctl.bench.setup import CalibrationChoice, Setup
 from ttdctl.errors import HardwareError, Hazard, RequestError, TtdError, warn
 from ttdctl.files.yaml_file import Document
-from ttdctl.hal.codes import Codes
-from ttdctl.hal.driver import check_codebook
 from ttdctl.hal.steering import Steering
 from ttdctl.instruments.positioner import confirm_at_zero
+from ttdctl.model.codes import Codes
 from ttdctl.wire.waiting import stoppable
 
 if TYPE_CHECKING:
     from threading import Event
 
     from ttdctl.bench.doctor import Diagnosis
+    from ttdctl.controllers.base import DryRun
     from ttdctl.files.text import StrPath
     from ttdctl.hal.board import Board
     from ttdctl.hal.calibration import Calibration
@@ -181,22 +181,27 @@ class Bench:
     def apply(self, codes: Codes) -> None:
         """Write raw codes to the board."""
         codes.check(self.profile)
-        with self._links.driver() as driver:
-            driver.apply(codes)
+        with self._links.array() as controller:
+            controller.apply(codes)
+
+    def dry_run(self, codes: Codes) -> DryRun:
+        """Return what a first write of these codes would send. No port is opened."""
+        codes.check(self.profile)
+        return self._links.controller.dry_run(codes)
 
     def load_codebook(self, beams: Sequence[Steering | Codes]) -> None:
         """Store planned beams in the chips' RAM, for `select_beam`."""
         codebook = [beam.codes if isinstance(beam, Steering) else beam for beam in beams]
-        check_codebook(self.profile, codebook)
-        with self._links.driver() as driver:
-            driver.load_codebook(codebook)
+        self._links.controller.check_codebook(codebook)
+        with self._links.array() as controller:
+            controller.load_codebook(codebook)
 
     def select_beam(self, index: int) -> None:
         """Switch to one of the beams that `load_codebook` stored."""
-        if not self._links.has_driver:
+        if not self._links.is_array_open:
             raise RequestError("No beams are stored. Call load_codebook first.")
-        with self._links.driver() as driver:
-            driver.select(index)
+        with self._links.array() as controller:
+            controller.select_beam(index)
 
     def sweep(self) -> Trace:
         """Take one sweep of the board as it is. Nothing moves, and nothing is stored."""

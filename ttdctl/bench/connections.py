@@ -4,15 +4,15 @@ import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 from ttdctl.bench import last_resort
 from ttdctl.bench.guards import AnalyzerGuard, Guard, PositionerGuard
-from ttdctl.bench.setup import Setup, blame
-from ttdctl.bench.template import PLACEHOLDER
-from ttdctl.bridges.registry import make_bridge
+from ttdctl.bench.setup import Setup
+from ttdctl.controllers.base import BenchController
+from ttdctl.controllers.registry import find_controller, load_kind
 from ttdctl.errors import Hazard, HazardWarning, RequestError, warn
-from ttdctl.hal.driver import ArrayDriver, bus_needs
+from ttdctl.files.blame import blame
 from ttdctl.instruments.positioner import Positioner, make_positioner
 from ttdctl.instruments.settings import AnalyzerSettings
 from ttdctl.numeric import Floats
@@ -31,21 +31,17 @@ class Sweeper(NamedTuple):
 
 
 class Connections:
-    """Making one checks that each bridge can give what its bus needs, and sends nothing."""
+    """Making one checks that the controller suits the board, and sends nothing."""
 
     def __init__(self, setup: Setup, tap: Tap | None) -> None:
         self._setup = setup
-        self.bridges = {}
-        for name, needs in bus_needs(setup.board.profile).items():
-            with blame(setup.document, "buses", name):
-                self.bridges[name] = make_bridge(name, setup.settings.buses[name], needs, tap)
+        self.controller = _make_controller(setup, tap)  # not opened; `array` opens it
         self.turntable: Positioner | None = None  # not opened; `positioner` opens it
         if setup.settings.positioner is not None:
-            with blame(setup.document, "positioner"):
+            with blame(setup.document, "positioner", name_key=False):
                 self.turntable = make_positioner(setup.settings.positioner, tap)
         self.identity: str | None = None  # of the analyzer, once it has answered
-        self._open_bridges: set[str] = set()
-        self._driver: ArrayDriver | None = None
+        self.is_array_open = False
         self._analyzer = AnalyzerGuard(partial(_connect_analyzer, setup, tap))
         self._axis_hz: Floats | None = None  # that the analyzer is configured for
         self._positioner = None if self.turntable is None else PositionerGuard(self.turntable)
@@ -57,10 +53,6 @@ class Connections:
     def is_simulated(self) -> bool:
         """Whether the bench file, or the analyzer once it has answered, says so."""
         return self._setup.settings.simulated or "SIMULATED" in (self.identity or "").upper()
-
-    @property
-    def has_driver(self) -> bool:
-        return self._driver is not None
 
     @property
     def analyzer_settings(self) -> AnalyzerSettings:
@@ -75,27 +67,18 @@ class Connections:
         """The hazards that have outlasted an attempt to end them."""
         return tuple(g.hazard for g in self._guards if g.is_hazardous and g.is_unconfirmed)
 
-    def open_bridge(self, name: str) -> None:
-        if self._setup.settings.buses[name].port == PLACEHOLDER:
-            message = f"the port of the bus '{name}' is still {PLACEHOLDER}. Write your bridge's."
-            raise self._setup.document.error(["buses", name, "port"], message)
-        if name not in self._open_bridges:
-            self.bridges[name].open()
-            self._open_bridges.add(name)
-            logger.info("Bus %s: %s", name, self.bridges[name].description)
-
     @contextmanager
-    def driver(self) -> Iterator[ArrayDriver]:
+    def array(self) -> Iterator[BenchController[Any]]:
+        """Yield the controller, connected."""
         try:
-            if self._driver is None:
-                for name in self.bridges:
-                    self.open_bridge(name)
-                self._driver = ArrayDriver(self._setup.board.profile, self.bridges)
-            yield self._driver
+            if not self.is_array_open:
+                self.controller.open()
+                self.is_array_open = True
+            yield self.controller
         except BaseException as error:
             # A refused request sent nothing. Anything else may have cut a transfer short.
-            if self._driver is None or not isinstance(error, RequestError):
-                self._close_bridges()
+            if not (self.is_array_open and isinstance(error, RequestError)):
+                self._close_array()
             raise
 
     def open_analyzer(self) -> "Analyzer":
@@ -142,16 +125,23 @@ class Connections:
         with waiting.uninterrupted(), ExitStack() as each_in_turn:
             each_in_turn.enter_context(waiting.cleaning_up(last_resort.RETRY_S))
             each_in_turn.callback(last_resort.uninstall, self, self._guards)
-            each_in_turn.callback(self._close_bridges)
+            each_in_turn.callback(self._close_array)
             for guard in self._guards:
                 each_in_turn.callback(_close_and_warn, guard)
             self.make_safe()
 
-    def _close_bridges(self) -> None:
-        self._driver = None
-        self._open_bridges.clear()
-        for bridge in self.bridges.values():
-            bridge.close()
+    def _close_array(self) -> None:
+        self.is_array_open = False
+        self.controller.close()
+
+
+def _make_controller(setup: Setup, tap: Tap | None) -> BenchController[Any]:
+    profile, band = setup.board.profile, setup.board.band
+    if (named := find_controller(setup.document, profile)) is None:
+        key = "buses" if profile.controller_kind == "spi" else "controller"
+        message = f"'{key}' is missing, so nothing can set the array. `ttdctl init` writes one."
+        raise setup.document.error([], message)
+    return load_kind(named.kind)(profile, band, named.section, tap)
 
 
 def _connect_analyzer(setup: Setup, tap: Tap | None) -> "Analyzer":

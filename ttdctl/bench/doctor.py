@@ -9,7 +9,6 @@ import numpy as np
 from ttdctl.bench.connections import Connections
 from ttdctl.bench.setup import Setup
 from ttdctl.errors import TtdError
-from ttdctl.hal.driver import bus_needs
 from ttdctl.units import format_hz
 
 
@@ -30,18 +29,11 @@ def diagnose(setup: Setup, connections: Connections) -> Iterator[Diagnosis]:
     else:
         yield Diagnosis("calibration", "ok", f"made {board.calibration.provenance.measured_utc}")
 
-    buses = [
-        _attempt(f"bus {name}", partial(_bridge, connections, name)) for name in settings.buses
-    ]
-    yield from buses
-    if any(bus.state == "failed" for bus in buses):
-        yield Diagnosis("chips", "skipped", "A bridge failed.")
-    elif not any(needs.reads for needs in bus_needs(board.profile).values()):
-        yield Diagnosis(
-            "chips", "skipped", "They have no read-back. `ttdctl verify` checks them over the air."
-        )
-    else:
-        yield _attempt("chips", partial(_chips, connections))
+    for link, attempt in connections.controller.link_tests():
+        if isinstance(attempt, str):
+            yield Diagnosis(link, "skipped", attempt)
+        else:
+            yield _attempt(link, attempt)
 
     if settings.analyzer is None:
         yield Diagnosis("analyzer", "skipped", "None is named. Measuring needs one.")
@@ -59,17 +51,6 @@ def _attempt(link: str, check: Callable[[], str]) -> Diagnosis:
     except TtdError as error:
         message = " ".join([str(error), *getattr(error, "__notes__", [])])
         return Diagnosis(link, "failed", message, error.exit_status)
-
-
-def _bridge(connections: Connections, name: str) -> str:
-    connections.open_bridge(name)
-    return connections.bridges[name].description
-
-
-def _chips(connections: Connections) -> str:
-    with connections.driver() as driver:
-        driver.check_identity()
-        return " ".join(["Those with read-back answer.", *driver.warnings])
 
 
 def _analyzer(connections: Connections) -> str:

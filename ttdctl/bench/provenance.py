@@ -48,7 +48,7 @@ def with_links(info: RunInfo, connections: Connections, sweeper: Sweeper, total:
             "simulated": connections.is_simulated,
             "instrument": connections.identity or "",
             "conditions": conditions_of(sweeper.analyzer),
-            "bridges": {name: bridge.description for name, bridge in connections.bridges.items()},
+            "bridges": connections.controller.describe(),
             "positioner": connections.turntable and connections.turntable.description,
             "planned_sweeps": total,
         }

@@ -13,7 +13,7 @@ from ttdctl.bench.table import table_job
 from ttdctl.errors import RequestError, StoppedError
 from ttdctl.files.job import job
 from ttdctl.files.text import StrPath
-from ttdctl.hal.codes import Codes
+from ttdctl.model.codes import Codes
 from ttdctl.ota.acquire import OnProgress, Plan, Progress, Reading
 from ttdctl.runs import Run, Sweep
 
@@ -57,8 +57,8 @@ class BenchRig:
             )
 
     def apply(self, codes: Codes) -> None:
-        with self._connections.driver() as driver:
-            driver.apply(codes)
+        with self._connections.array() as controller:
+            controller.apply(codes)
 
     def acquire(
         self,
@@ -89,7 +89,7 @@ class BenchRig:
                 table_job(self._setup, self._connections, is_resumed=store.count > 0, stop=stop)
             )
             sweeper = held.enter_context(self._connections.analyzer(points))
-            with self._connections.positioner(), self._connections.driver():
+            with self._connections.positioner(), self._connections.array():
                 info = provenance.with_links(info, self._connections, sweeper, total)
             # Only once it is connected does a positioner know where its switch or end stop is.
             for angle_deg in request.get("scan_deg", ()):

@@ -1,10 +1,10 @@
 """The schema of a bench file."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from ttdctl.bridges.settings import BridgeSettings
+from ttdctl.controllers.spi.settings import Buses
 from ttdctl.files.schema import Degrees, Hertz, Metres, Section
 from ttdctl.instruments.settings import AnalyzerSettings, PositionerSettings
 
@@ -30,7 +30,8 @@ class BenchSettings(Section):
     band: BandSettings | None = None  # the profile's default band if left out
     dead: list[int] = Field(default_factory=list)
     calibration: str | None = None
-    buses: dict[str, BridgeSettings]
+    buses: Buses | None = None  # short for `controller: {kind: spi, buses: ...}`
+    controller: dict[str, Any] | None = None  # each kind of controller parses its own
     analyzer: AnalyzerSettings | None = None
     probe: ProbeSettings = Field(default_factory=lambda: ProbeSettings.model_validate({}))
     positioner: PositionerSettings | None = None

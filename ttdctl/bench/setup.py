@@ -1,7 +1,5 @@
 """A bench file with the profile and calibration that it names, checked against each other."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -9,8 +7,8 @@ from typing import TYPE_CHECKING, Literal, Self, TypeAlias
 
 from ttdctl.beams import Band
 from ttdctl.bench.settings import FORMAT_VERSION, BandSettings, BenchSettings
-from ttdctl.bench.template import PLACEHOLDER
-from ttdctl.errors import RequestError, suggest
+from ttdctl.controllers.registry import find_controller, load_kind
+from ttdctl.files.blame import blame
 from ttdctl.files.job import UsedFile, job
 from ttdctl.files.paths import expand_home
 from ttdctl.files.schema import check_version, validate
@@ -66,20 +64,21 @@ class Setup:
         """Paths start in `folder`. The other arguments, where given, override the document."""
         check_version(document, FORMAT_VERSION)
         settings = validate(BenchSettings, document)
-        with blame(document, "profile"):
+        with blame(document, "profile", name_key=False):
             profile = profile or load_profile(settings.profile, relative_to=folder)
-        _check_buses(document, settings, profile)
-        with blame(document, "band"):
+        if named_controller := find_controller(document, profile):
+            load_kind(named_controller.kind).read_settings(profile, named_controller.section)
+        with blame(document, "band", name_key=False):
             _band(profile, settings.band)
         band = _band(profile, settings.band, center_hz, width_hz)
 
         named = None if settings.calibration is None else folder / expand_home(settings.calibration)
         if calibration is None:
-            with blame(document, "calibration"):
+            with blame(document, "calibration", name_key=False):
                 loaded = _calibration(named, profile, band)
         else:
             loaded = _calibration(calibration, profile, band)
-        with blame(document, "dead"):
+        with blame(document, "dead", name_key=False):
             board = Board(profile, band, loaded, dead=settings.dead)
         return cls(document, settings, board, named)
 
@@ -115,15 +114,6 @@ def board_alone(
     return Board(loaded, band, _calibration(calibration, loaded, band))
 
 
-@contextmanager
-def blame(document: Document, *location: str) -> Iterator[None]:
-    """Point a refusal at the line of the bench file that asked for it."""
-    try:
-        yield
-    except RequestError as error:
-        raise document.error(location, str(error)) from None
-
-
 def _band(
     profile: Profile,
     written: BandSettings | None,
@@ -150,18 +140,3 @@ def _calibration(choice: CalibrationChoice, profile: Profile, band: Band) -> "Ca
     calibration = Calibration.load(choice) if isinstance(choice, str | PathLike) else choice
     calibration.check(profile, band)
     return calibration
-
-
-def _check_buses(document: Document, settings: BenchSettings, profile: Profile) -> None:
-    users: dict[str, str] = {}
-    for name, bus in settings.buses.items():
-        if name not in profile.buses:
-            message = f"{profile.name} has no bus '{name}'. {suggest(name, profile.buses)}"
-            raise document.error(["buses", name], message)
-        if bus.port != PLACEHOLDER and (other := users.setdefault(bus.port, name)) != name:
-            message = f"the bus '{other}' already uses {bus.port}. Give each bus its own bridge."
-            raise document.error(["buses", name, "port"], message)
-    for name in profile.buses:
-        if name not in settings.buses:
-            message = f"{profile.name} also has the bus '{name}'. Add its bridge and port."
-            raise document.error(["buses"], message)

@@ -1,13 +1,9 @@
 """The commented bench file that `ttdctl init` writes."""
 
 import json
-from collections.abc import Sequence
 
 from ttdctl.profiles import Profile
 from ttdctl.units import format_hz
-
-# No hardware address is ever assumed: `doctor` and every other command refuse this word.
-PLACEHOLDER = "FILL-IN"
 
 _TEMPLATE = """\
 # A ttdctl bench. Fill in the addresses, then run: ttdctl doctor --bench <this file>
@@ -23,12 +19,7 @@ band: {{center: {center}, width: {width}}}
 # calibration: board.ttdcal
 # dead: [3]
 
-# One SPI bridge for each bus of the board.
-#   bridge  serprog, buspirate, spidriver, spidriver2, ftdi or spidev
-#   port    /dev/ttyACM0, COM5, socket://host:port, rfc2217://host:port,
-#           ftdi://ftdi:232h/1 or /dev/spidev0.0
-buses:
-{buses}
+{controller}
 
 # Needed to measure and calibrate. Its dialect is chosen from its answer to *IDN?.
 {analyzer}
@@ -59,15 +50,8 @@ analyzer:
 _EXAMPLE_RESOURCE = "TCPIP0::192.0.2.10::5025::SOCKET"
 
 
-def bench_file_text(
-    profile: Profile, reference: str, bridge: str, ports: Sequence[str], resource: str | None
-) -> str:
-    """Return the file for a board. `reference` is how the file names it; `ports` go by bus."""
-    padded = [*map(_quoted, ports), *[PLACEHOLDER] * len(profile.buses)]
-    buses = [
-        f"  {name}: {{bridge: {bridge}, port: {port}}}"
-        for name, port in zip(profile.buses, padded, strict=False)
-    ]
+def bench_file_text(profile: Profile, reference: str, controller: str, resource: str | None) -> str:
+    """Return the file for a board that it names as `reference`, with the controller's section."""
     analyzer = _ANALYZER.format(resource=_quoted(resource or _EXAMPLE_RESOURCE))
     if resource is None:
         analyzer = "\n".join(f"# {line}" for line in analyzer.splitlines())
@@ -77,7 +61,7 @@ def bench_file_text(
         high=format_hz(profile.max_hz),
         center=format_hz(profile.default_center_hz),
         width=format_hz(profile.default_width_hz),
-        buses="\n".join(buses),
+        controller=controller.rstrip(),
         analyzer=analyzer,
     )
 

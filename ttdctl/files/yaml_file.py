@@ -45,6 +45,14 @@ class Document:
             )
         return f"{self.source}, line {self.lines[found]}" if found in self.lines else self.source
 
+    def section(self, *location: str) -> "Document":
+        """Return one part as a document of its own, which still knows its lines."""
+        data, depth = self.data, len(location)
+        for key in location:
+            data = data[key]
+        lines = {at[depth:]: line for at, line in self.lines.items() if at[:depth] == location}
+        return Document(data, self.source, lines)
+
     def error(self, location: Sequence[str | int], message: str) -> FileError:
         """Return an error that points at one place in the file."""
         return FileError(f"{self.where(location)}: {message}")

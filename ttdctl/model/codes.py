@@ -3,17 +3,14 @@
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ttdctl.errors import RequestError
-
-if TYPE_CHECKING:
-    from ttdctl.profiles import Profile
-
-STAGES = ("delay", "phase", "gain")
+from ttdctl.profiles import Profile
+from ttdctl.profiles.stages import STAGES as STAGES
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +27,7 @@ class Codes:
             given = np.asarray(getattr(self, name))
             if given.ndim != 1 or given.shape != np.shape(self.on) or given.dtype.kind not in "biu":
                 raise RequestError(f"'{name}' must list one whole number for each element.")
-            # A private, frozen copy: the driver compares new codes with those it last wrote.
+            # A private, frozen copy: a controller compares new codes with those it last wrote.
             values = given.astype(np.bool_ if name == "on" else np.int64)
             values.flags.writeable = False
             object.__setattr__(self, name, values)
@@ -57,7 +54,7 @@ class Codes:
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Codes) and self.to_dict() == other.to_dict()
 
-    def check(self, profile: "Profile") -> None:
+    def check(self, profile: Profile) -> None:
         """Refuse codes that the board does not have. Nothing is masked or wrapped."""
         if len(self.on) != profile.n_elements:
             raise RequestError(

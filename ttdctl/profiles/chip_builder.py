@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
+from ttdctl.files.blame import blame
 from ttdctl.files.schema import validate
 from ttdctl.files.yaml_file import Document, Location
-from ttdctl.profiles.blame import blame
 from ttdctl.profiles.chip import Chip, Register
 from ttdctl.profiles.chip_schema import ChipSpec, Command, RegisterSpec
 from ttdctl.profiles.layout import Layout, bits_taken, parse_layout, width_of
-from ttdctl.profiles.stages import STAGE_NAMES
+from ttdctl.profiles.stages import STAGES
 
 MAX_REGISTERS = 1024
 MAX_RAM_REGISTERS = 2**18
@@ -24,7 +24,7 @@ def build_chip(name: str, document: Document) -> Chip:
     """Check a chip's description, and report the first fault with its file and line."""
     spec = validate(ChipSpec, document)
     stages = {}
-    for stage in STAGE_NAMES:
+    for stage in STAGES:
         if (stage_spec := getattr(spec, stage)) is not None:
             with blame(document, stage):
                 stages[stage] = stage_spec.stage(stage)
@@ -138,7 +138,7 @@ def _claim(chip: Chip, register: Register, beams: int, taken: set[int]) -> None:
 
 def _check_channels(layout: Layout, channels: int, remedy: str, per_channel: bool) -> None:
     for field in layout:
-        is_control = field.name in (*STAGE_NAMES, "on")
+        is_control = field.name in (*STAGES, "on")
         if field.channel is not None and not is_control:
             raise ValueError(f"'{field.name}' takes no channel number. Bits go in [ ].")
         if field.channel is not None and field.channel >= channels:

@@ -117,7 +117,7 @@ class ChipLibrary:
         # A board may redefine a built-in chip under the same name, by extending it.
         if key in own and not (key in trail and key in built_in_names("chip")):
             self._used.add(key)
-            document = _section(self._board, ("chips", key))
+            document = self._board.section("chips", key)
         else:
             try:
                 path = find_file("chip", reference, folder, also_known=own)
@@ -166,11 +166,6 @@ def load_chip(name_or_path: StrPath) -> Chip:
     path = find_file("chip", name_or_path, Path())
     library = ChipLibrary(Document({}, ""), None)
     return library.resolve(path.stem.lower(), read_file("chip", path), path.parent)[0]
-
-
-def _section(document: Document, prefix: tuple[str, str]) -> Document:
-    lines = {path[2:]: line for path, line in document.lines.items() if path[:2] == prefix}
-    return Document(document.data[prefix[0]][prefix[1]], document.source, lines)
 
 
 def _overlay(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:

@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any, Self
 
 from ttdctl.errors import FileError
+from ttdctl.files.blame import blame
 from ttdctl.files.job import UsedFile, job
 from ttdctl.files.schema import check_version, validate
 from ttdctl.files.text import StrPath
 from ttdctl.files.yaml_file import Document
-from ttdctl.profiles.blame import blame
 from ttdctl.profiles.board_schema import BoardSpec, Positions
 from ttdctl.profiles.chip import Chip, digest
 from ttdctl.profiles.chip_schema import FORMAT_VERSION
@@ -49,6 +49,17 @@ class Profile:
     @property
     def n_elements(self) -> int:
         return len(self.positions_m)
+
+    @property
+    def controller(self) -> dict[str, Any]:
+        """The settings that the board's file gives its usual controller."""
+        return copy.deepcopy(self._document.get("controller") or {})
+
+    @property
+    def controller_kind(self) -> str:
+        """The controller that `ttdctl init` and the simulator choose for this board."""
+        usual = "spi" if self.buses else "serial"
+        return str(self.controller.get("kind") or usual).strip().lower()
 
     @property
     def stored_beams(self) -> int:

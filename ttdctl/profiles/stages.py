@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from ttdctl import units
 from ttdctl.files.schema import AnyCase, Section
 
-STAGE_NAMES = ("delay", "phase", "gain")
+STAGES = ("delay", "phase", "gain")
 MAX_STAGE_BITS = 12
 _MAX_DELAY_S = 1e-4
 _MAX_ATTENUATION_DB = 200.0

@@ -7,7 +7,7 @@ from typing import Any
 from ttdctl.profiles.chip import Chip
 from ttdctl.profiles.layout import Field, Layout, width_of
 from ttdctl.profiles.profile import Profile
-from ttdctl.profiles.stages import STAGE_NAMES, Stage
+from ttdctl.profiles.stages import STAGES, Stage
 from ttdctl.profiles.wiring import Part
 from ttdctl.units import format_hz, format_s
 
@@ -132,7 +132,7 @@ def cautions(profile: Profile) -> Iterator[str]:
 
 
 def _stages(profile: Profile) -> dict[str, Stage]:
-    return {name: stage for name in STAGE_NAMES if (stage := getattr(profile, name))}
+    return {name: stage for name in STAGES if (stage := getattr(profile, name))}
 
 
 def _stage_facts(name: str, stage: Stage) -> dict[str, Any]:

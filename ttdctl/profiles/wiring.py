@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ttdctl.errors import RequestError
+from ttdctl.files.blame import blame
 from ttdctl.files.yaml_file import Document
 from ttdctl.profiles.bias import Asked, read_request
-from ttdctl.profiles.blame import blame
 from ttdctl.profiles.board_schema import BoardSpec, Placement
 from ttdctl.profiles.chip import Chip
 from ttdctl.profiles.chip_schema import Command
 from ttdctl.profiles.layout import width_of
-from ttdctl.profiles.stages import STAGE_NAMES, Stage
+from ttdctl.profiles.stages import STAGES, Stage
 
 MAX_PARTS = 16_384
 
@@ -97,7 +97,7 @@ class Wiring:
         self.stages: dict[str, Stage] = {}
         self._n_elements = n_elements
         self._n_parts = 0
-        self._served: dict[str, set[int]] = {name: set() for name in (*STAGE_NAMES, "on")}
+        self._served: dict[str, set[int]] = {name: set() for name in (*STAGES, "on")}
 
     @property
     def can_switch_off(self) -> bool:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ttdctl.analysis.prediction import Prediction
-from ttdctl.hal.driver import preview
-from ttdctl.hal.step_text import describe_step
+from ttdctl.controllers.spi.driver import preview
+from ttdctl.controllers.spi.step_text import describe_step
 from ttdctl.report.page import PageListing, PageSection, PageTable, fixed
 
 _UNITS = {"delay": ("ps", 1e12), "phase": ("°", 180 / np.pi), "gain": ("dB", 1.0)}

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from ttdctl.errors import RequestError
 from ttdctl.numeric import Complexes, Floats
 from ttdctl.profiles import Profile, Stage
+from ttdctl.profiles.stages import STAGES
 from ttdctl.sim.impairments import BitResponse, Impairments, StuckBit
 from ttdctl.sim.mismatch import Mismatch
 
@@ -46,7 +47,7 @@ class Elements:
         self.age(impairments.element_gain_db, impairments.element_phase_deg, impairments.skew_s)
         self._stages = {
             name: self._draw_stage(name, stage)
-            for name in ("delay", "phase", "gain")
+            for name in STAGES
             if (stage := getattr(profile, name))
         }
         self._mismatch = None

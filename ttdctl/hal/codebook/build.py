@@ -11,8 +11,8 @@ from ttdctl.beams import Target, subband_efficiency_pct
 from ttdctl.errors import RequestError
 from ttdctl.hal.board import Board
 from ttdctl.hal.codebook.directions import Directions
-from ttdctl.hal.codes import Codes
 from ttdctl.hal.steering import Steering
+from ttdctl.model.codes import Codes
 
 MAX_ELEMENT_SETTINGS = 4_000_000  # beams times elements
 _TONES_PER_SUBBAND = 32

@@ -2,19 +2,18 @@
 
 import csv
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TextIO
 
-from ttdctl.bridges.spi import Frame, LatchPulse
+from ttdctl.controllers.spi import traffic
 from ttdctl.errors import RequestError, suggest
 from ttdctl.files.output import writing
+from ttdctl.files.source_text import c_list, comment
 from ttdctl.files.table import safe_cell
 from ttdctl.files.text import StrPath
 from ttdctl.hal.codebook.build import Codebook, Entry
-from ttdctl.hal.codebook.traffic import BusSteps, Traffic, bytes_of, left_alone
-from ttdctl.hal.codes import STAGES
-from ttdctl.hal.step_text import describe_step
+from ttdctl.model.codes import STAGES, Codes
 from ttdctl.profiles import Profile
 from ttdctl.units import format_hz
 
@@ -26,16 +25,6 @@ _DIRECTION_TITLES = {
     "sines": "sine{}",
     "elevations_deg": "elevation{}_deg",
 }
-_C_TYPES = """
-#ifndef TTDCTL_STEP_DEFINED
-#define TTDCTL_STEP_DEFINED
-/* TTD_FRAME sends the next `amount` bytes, high bit first, under one chip select.
-   TTD_LATCH pulses the bus's latch pin to level `amount`. TTD_WAIT waits `amount` microseconds.
-   TTD_END ends a list. */
-enum ttd_action { TTD_END, TTD_FRAME, TTD_LATCH, TTD_WAIT };
-struct ttd_step { uint8_t action, bus, chip_select; uint32_t amount; };
-#endif
-"""
 
 
 def choose_format(path: StrPath, format: str | None = None) -> str:
@@ -99,66 +88,25 @@ def _write_c(codebook: Codebook, file: TextIO, name: str) -> None:
 
 def _c_lines(codebook: Codebook, prefix: str) -> Iterator[str]:
     profile, entries, upper = codebook.board.profile, codebook.entries, prefix.upper()
-    traffic = Traffic(profile)
     yield from (f"/* {line} */" for line in _preamble(codebook))
-    yield f"#ifndef TTDCTL_{upper}_H\n#define TTDCTL_{upper}_H\n\n#include <stdint.h>\n{_C_TYPES}"
+    yield f"#ifndef TTDCTL_{upper}_H\n#define TTDCTL_{upper}_H\n\n#include <stdint.h>\n"
     yield f"#define {upper}_BEAMS {len(entries)}\n#define {upper}_ELEMENTS {profile.n_elements}"
-    yield f"#define {upper}_BEAM_BYTES {len(bytes_of(traffic.any_beam))}"
-    yield f"\n/* Run once, with {prefix}_start_bytes. */"
-    yield from _c_steps(f"{prefix}_start_steps", traffic.start, profile)
-    start_bytes = _c_list(bytes_of(traffic.start) or b"\0", "#04x")  # C has no empty arrays
-    yield f"static const uint8_t {prefix}_start_bytes[] = {start_bytes};"
-    yield f"\n/* Run for each beam, with its row of {prefix}_beam_bytes. */"
-    yield from _c_steps(f"{prefix}_beam_steps", traffic.any_beam, profile)
-    yield f"static const uint8_t {prefix}_beam_bytes[{upper}_BEAMS][{upper}_BEAM_BYTES] = {{"
-    for index, entry in enumerate(entries):
-        row = _c_list(bytes_of(traffic.beam(entry.codes)), "#04x")
-        yield f"    {row}, /* {_caption(index, entry)} */"
-    yield "};\n\n/* The same beams as logical codes, before any inversion or table. */"
+    if profile.buses:
+        yield from traffic.c_tables(profile, prefix, _captioned(entries))
+    yield "\n/* Each beam's logical codes, before any inversion or table. */"
     for control in _controls(profile):
         stage = getattr(profile, control, None)
         kind = "uint16_t" if stage and stage.bits > 8 else "uint8_t"
         yield f"static const {kind} {prefix}_{control}[{upper}_BEAMS][{upper}_ELEMENTS] = {{"
-        yield from (f"    {_c_list(getattr(e.codes, control).tolist(), 'd')}," for e in entries)
+        yield from (f"    {c_list(getattr(e.codes, control).tolist(), 'd')}," for e in entries)
         yield "};"
     yield "\n#endif"
 
 
-def _c_steps(name: str, steps: BusSteps, profile: Profile) -> Iterator[str]:
-    yield f"static const struct ttd_step {name}[] = {{"
-    for bus, step in steps:
-        if isinstance(step, Frame):
-            action, chip_select, amount = "FRAME", step.chip_select, len(step.data)
-        elif isinstance(step, LatchPulse):
-            action, chip_select, amount = "LATCH", 0, int(step.active_high)
-        else:
-            action, chip_select, amount = "WAIT", 0, max(1, round(step.seconds * 1e6))
-        yield f"    {{TTD_{action}, {list(profile.buses).index(bus)}, {chip_select}, {amount}}},"
-    yield "    {TTD_END, 0, 0, 0},\n};"
-
-
-def _c_list(values: Iterable[int], style: str) -> str:
-    return "{" + ", ".join(format(value, style) for value in values) + "}"
-
-
 def _write_mem(codebook: Codebook, file: TextIO, name: str) -> None:
-    traffic = Traffic(codebook.board.profile)
-    low_bit = 8 * len(bytes_of(traffic.any_beam))
-    notes = [
-        *_preamble(codebook),
-        f"For $readmemh: one beam to a word of {low_bit} bits, sent from its high bit down.",
-    ]
-    for bus, step in traffic.any_beam:
-        action = describe_step(step)
-        if isinstance(step, Frame):
-            high_bit, low_bit = low_bit - 1, low_bit - 8 * len(step.data)
-            action = f"CS{step.chip_select}  bits {high_bit}:{low_bit}"
-        notes.append(f"  bus {_comment(bus)}: {action}")
-    notes += ["Once, before the first beam:"] if traffic.start else []
-    notes += [f"  bus {_comment(bus)}: {describe_step(step)}" for bus, step in traffic.start]
-    file.writelines(f"// {note}\n" for note in notes)
-    for index, entry in enumerate(codebook.entries):
-        file.write(f"{bytes_of(traffic.beam(entry.codes)).hex()} // {_caption(index, entry)}\n")
+    file.writelines(f"// {note}\n" for note in _preamble(codebook))
+    lines = traffic.memory_lines(codebook.board.profile, _captioned(codebook.entries))
+    file.writelines(f"{line}\n" for line in lines)
 
 
 def _preamble(codebook: Codebook) -> list[str]:
@@ -169,14 +117,9 @@ def _preamble(codebook: Codebook) -> list[str]:
         basis = f"a {'simulated' if calibration.simulated else 'measured'} calibration"
     return [
         f"ttdctl codebook format {FORMAT_VERSION}: {len(codebook.entries)} beams",
-        f"Board {_comment(profile.name)} (fingerprint {profile.fingerprint}) with {basis}",
+        f"Board {comment(profile.name)} (fingerprint {profile.fingerprint}) with {basis}",
         f"Band {format_hz(board.band.low_hz)} to {format_hz(board.band.high_hz)}",
-        *(
-            f"Bus {index} is {_comment(name)}: SPI mode {bus.mode} at up to "
-            f"{format_hz(bus.max_clock_hz)}"
-            for index, (name, bus) in enumerate(profile.buses.items())
-        ),
-        *(_comment(note.replace("'", "")) for note in left_alone(profile)),
+        *traffic.bus_notes(profile),
     ]
 
 
@@ -189,12 +132,11 @@ def _caption(index: int, entry: Entry) -> str:
         f"{kind} {' '.join(f'{value:g}' for value in values)}"
         for kind, values in entry.directions.request.items()
     )
-    return " ".join(filter(None, [f"{index}:", _comment(entry.directions.name), *directions]))
+    return " ".join(filter(None, [f"{index}:", comment(entry.directions.name), *directions]))
 
 
-def _comment(text: str) -> str:
-    """Keep a user's text from ending a comment, or a line."""
-    return re.sub(r"[^A-Za-z0-9 .,:+()-]", "_", text)
+def _captioned(entries: Sequence[Entry]) -> list[tuple[str, Codes]]:
+    return [(_caption(index, entry), entry.codes) for index, entry in enumerate(entries)]
 
 
 def _identifier(text: str) -> str:

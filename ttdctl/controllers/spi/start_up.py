@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from ttdctl.bridges.spi import Frame
+from ttdctl.controllers.spi.frames import CHECKPOINT, Operation, PartFrames
 from ttdctl.errors import HardwareError
-from ttdctl.hal.encoding.frames import CHECKPOINT, Operation, PartFrames
 from ttdctl.profiles.bias import Writes
 
 _log = logging.getLogger(__name__)
@@ -46,8 +46,9 @@ class StartUp:
             parts = [p for p in line if sequence != "reset" or _is_reset(p, may_reset)]
             if parts and parts[0].chip.is_chained:
                 for step in parts[0].run(getattr(parts[0].spec, sequence)):
-                    is_frame = isinstance(step, Frame)
-                    yield replace(step, data=step.data * len(line)) if is_frame else step
+                    if isinstance(step, Frame):
+                        step = replace(step, data=step.data * len(line))
+                    yield step
             else:
                 for part in parts:
                     yield from part.run(getattr(part.spec, sequence), is_first=part is parts[0])

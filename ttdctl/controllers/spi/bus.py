@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ttdctl.bridges.spi import Frame
-from ttdctl.hal.encoding.frames import CodeLists, Operation, PartFrames, to_bytes
+from ttdctl.controllers.spi.frames import CodeLists, Operation, PartFrames, to_bytes
 from ttdctl.profiles.chip import Register
 from ttdctl.profiles.layout import width_of
 from ttdctl.profiles.wiring import BusSpec

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from ttdctl.bridges.spi import Frame
-from ttdctl.hal.encoding.beam_ram import RamEncoder
-from ttdctl.hal.encoding.bus import BusEncoder, Update
-from ttdctl.hal.encoding.frames import CodeLists, Operation
-from ttdctl.hal.encoding.start_up import StartUp
+from ttdctl.controllers.spi.beam_ram import RamEncoder
+from ttdctl.controllers.spi.bus import BusEncoder, Update
+from ttdctl.controllers.spi.frames import CodeLists, Operation
+from ttdctl.controllers.spi.start_up import StartUp
 from ttdctl.profiles.wiring import BusSpec
 
 

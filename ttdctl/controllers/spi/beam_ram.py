@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from ttdctl.hal.encoding.bus import BusEncoder, Write
-from ttdctl.hal.encoding.frames import CodeLists, Operation
+from ttdctl.controllers.spi.bus import BusEncoder, Write
+from ttdctl.controllers.spi.frames import CodeLists, Operation
 
 
 class RamEncoder:

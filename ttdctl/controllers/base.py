@@ -1,0 +1,109 @@
+"""What puts codes on an array: the protocol, and the base class of each kind of controller."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Generic, NamedTuple, Protocol
+
+from ttdctl.beams import Band
+from ttdctl.errors import RequestError
+from ttdctl.files.schema import SectionT, validate
+from ttdctl.files.yaml_file import Document
+from ttdctl.model.codes import Codes
+from ttdctl.profiles import Profile
+from ttdctl.wire.port import Tap
+
+# `ttdctl init` writes this for an address that it was not given, and no command will open it.
+PLACEHOLDER = "FILL-IN"
+
+
+class Controller(Protocol):
+    """Anything that can set an array, such as a wrapper round a vendor's library."""
+
+    def apply(self, codes: Codes, /) -> None:
+        """Return once the array holds these codes, or raise."""
+
+
+class DryRun(NamedTuple):
+    """What a first write would send."""
+
+    listings: dict[str, list[str]]  # lines for a person, under their headings
+    data: dict[str, Any]  # the same, as keys of `steer --dry-run --json`
+
+
+class LinkTest(NamedTuple):
+    """One line of `ttdctl doctor`."""
+
+    link: str
+    attempt: Callable[[], str] | str  # returns what it found or raises; text is a reason to skip
+
+
+class BenchController(ABC, Generic[SectionT]):
+    """A kind of controller that a bench file can name. Making one opens nothing.
+
+    The bench checks codes against the profile and calls `open` before `apply`. After a failure
+    it calls `close`, and `open` again before the next write.
+    """
+
+    schema: type[SectionT]  # of its section in a bench file, less `kind`
+
+    def __init__(self, profile: Profile, band: Band, section: Document, tap: Tap | None) -> None:
+        self.profile, self.band, self.section, self.tap = profile, band, section, tap
+        self.settings = self.read_settings(profile, section)
+
+    @classmethod
+    def read_settings(cls, profile: Profile, section: Document) -> SectionT:
+        """Parse the section. Extend this to refuse settings that do not suit the board."""
+        return validate(cls.schema, section)
+
+    @classmethod
+    @abstractmethod
+    def template(cls, profile: Profile, addresses: Sequence[str]) -> str:
+        """Return its commented part of the bench file that `ttdctl init` writes."""
+
+    @abstractmethod
+    def open(self) -> None:
+        """Connect, unless it is connected. The beam stays as it is."""
+
+    @abstractmethod
+    def apply(self, codes: Codes, /) -> None:
+        """Return once the array holds these codes, or raise `HardwareError`."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Let go of every link, open or not, and forget what the array holds."""
+
+    @abstractmethod
+    def dry_run(self, codes: Codes) -> DryRun:
+        """Return what a first `apply` would send, without connecting."""
+
+    @abstractmethod
+    def describe(self) -> dict[str, str]:
+        """Return what answered on each open link, by the link's name. A run stores it."""
+
+    def link_tests(self) -> Iterator[LinkTest]:
+        """Yield the tests of `ttdctl doctor`, each run before the next is asked for."""
+
+        def connect() -> str:
+            self.open()
+            return "; ".join(self.describe().values())
+
+        yield LinkTest("controller", connect)
+
+    def check_codebook(self, codebook: Sequence[Codes]) -> None:
+        """Refuse beams that the array cannot store, without connecting."""
+        raise RequestError(
+            "Only the spi controller can store beams in the chips. Steer to each beam in turn."
+        )
+
+    def load_codebook(self, codebook: Sequence[Codes]) -> None:
+        """Store beams for `select_beam`."""
+        self.check_codebook(codebook)
+
+    def select_beam(self, index: int) -> None:
+        raise RequestError("No beams are stored. Call load_codebook first.")
+
+    def require_address(self, address: str, *location: str | int) -> None:
+        """Refuse an address that `ttdctl init` left for the user to fill in."""
+        if address == PLACEHOLDER:
+            key = ".".join(map(str, location))
+            raise self.section.error(location, f"{key} is still {PLACEHOLDER}. Write the address.")

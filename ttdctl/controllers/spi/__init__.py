@@ -1,0 +1,1 @@
+"""Chips on SPI buses, behind bridges. Only this package knows frames."""

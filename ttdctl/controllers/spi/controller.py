@@ -1,0 +1,150 @@
+"""The controller for a bare SPI board: one bridge for each bus."""
+
+import json
+import logging
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+from ttdctl import plugins
+from ttdctl.beams import Band
+from ttdctl.bridges.registry import BUILT_IN, make_bridge
+from ttdctl.controllers.base import PLACEHOLDER, BenchController, DryRun, LinkTest
+from ttdctl.controllers.spi.driver import ArrayDriver, bus_needs, check_codebook, preview
+from ttdctl.controllers.spi.settings import SpiSettings
+from ttdctl.controllers.spi.step_text import describe_step, step_data
+from ttdctl.errors import RequestError, suggest
+from ttdctl.files.blame import blame
+from ttdctl.files.yaml_file import Document
+from ttdctl.model.codes import Codes
+from ttdctl.profiles import Profile
+from ttdctl.wire.port import Tap
+
+BRIDGE_NAMES = tuple(BUILT_IN)
+
+_TEMPLATE = """\
+# One SPI bridge for each bus of the board.
+#   bridge  serprog, buspirate, spidriver, spidriver2, ftdi or spidev
+#   port    /dev/ttyACM0, COM5, socket://host:port, rfc2217://host:port,
+#           ftdi://ftdi:232h/1 or /dev/spidev0.0
+buses:"""
+
+_log = logging.getLogger(__name__)
+
+
+class SpiController(BenchController[SpiSettings]):
+    """Making one checks that each bridge can give what its bus needs."""
+
+    schema = SpiSettings
+
+    def __init__(self, profile: Profile, band: Band, section: Document, tap: Tap | None) -> None:
+        super().__init__(profile, band, section, tap)
+        self._bridges = {}
+        for name, needs in bus_needs(profile).items():
+            with blame(section, "buses", name, name_key=False):
+                self._bridges[name] = make_bridge(name, self.settings.buses[name], needs, tap)
+        self._open_buses: set[str] = set()
+        self._driver = ArrayDriver(profile, self._bridges)
+
+    @classmethod
+    def read_settings(cls, profile: Profile, section: Document) -> SpiSettings:
+        with blame(section, "buses", name_key=False):
+            _require_buses(profile)
+        settings = super().read_settings(profile, section)
+        users: dict[str, str] = {}
+        for name, bus in settings.buses.items():
+            if name not in profile.buses:
+                message = f"{profile.name} has no bus '{name}'. {suggest(name, profile.buses)}"
+                raise section.error(["buses", name], message)
+            if bus.port != PLACEHOLDER and (other := users.setdefault(bus.port, name)) != name:
+                message = (
+                    f"the bus '{other}' already uses {bus.port}. Give each bus its own bridge."
+                )
+                raise section.error(["buses", name, "port"], message)
+        for name in profile.buses:
+            if name not in settings.buses:
+                message = f"{profile.name} also has the bus '{name}'. Add its bridge and port."
+                raise section.error(["buses"], message)
+        return settings
+
+    @classmethod
+    def template(cls, profile: Profile, addresses: Sequence[str], bridge: str = "serprog") -> str:
+        _require_buses(profile)
+        plugins.load("bridges", bridge, BUILT_IN)
+        if len(addresses) > len(profile.buses):
+            raise RequestError(
+                f"{profile.name} has {len(profile.buses)} bus(es). Give one --port for each."
+            )
+        ports = [json.dumps(address, ensure_ascii=False) for address in addresses]
+        padded = zip(profile.buses, ports + [PLACEHOLDER] * len(profile.buses), strict=False)
+        lines = (f"  {name}: {{bridge: {bridge.lower()}, port: {port}}}" for name, port in padded)
+        return "\n".join([_TEMPLATE, *lines])
+
+    def open(self) -> None:
+        for name in self._bridges:
+            self._open_bus(name)
+
+    def apply(self, codes: Codes) -> None:
+        self._driver.apply(codes)
+
+    def close(self) -> None:
+        self._driver.forget()
+        self._open_buses.clear()
+        for bridge in self._bridges.values():
+            bridge.close()
+
+    def dry_run(self, codes: Codes) -> DryRun:
+        traffic = preview(self.profile, codes).items()
+        return DryRun(
+            {
+                f"Bus {bus}, one chip-select frame to a line": [*map(describe_step, steps)]
+                for bus, steps in traffic
+            },
+            {"buses": {bus: [*map(step_data, steps)] for bus, steps in traffic}},
+        )
+
+    def describe(self) -> dict[str, str]:
+        return {name: bridge.description for name, bridge in self._bridges.items()}
+
+    def link_tests(self) -> Iterator[LinkTest]:
+        for name in self.settings.buses:
+            yield LinkTest(f"bus {name}", partial(self._open_bus, name))
+        if len(self._open_buses) < len(self._bridges):
+            yield LinkTest("chips", "A bridge failed.")
+        elif any(needs.reads for needs in bus_needs(self.profile).values()):
+            yield LinkTest("chips", self._identify_chips)
+        else:
+            reason = "They have no read-back. `ttdctl verify` checks them over the air."
+            yield LinkTest("chips", reason)
+
+    def check_codebook(self, codebook: Sequence[Codes]) -> None:
+        check_codebook(self.profile, codebook)
+
+    def load_codebook(self, codebook: Sequence[Codes]) -> None:
+        self._driver.load_codebook(codebook)
+
+    def select_beam(self, index: int) -> None:
+        self._driver.select(index)
+
+    def _open_bus(self, name: str) -> str:
+        if name not in self._open_buses:
+            if self.settings.buses[name].port == PLACEHOLDER:
+                message = (
+                    f"the port of the bus '{name}' is still {PLACEHOLDER}. Write your bridge's."
+                )
+                raise self.section.error(["buses", name, "port"], message)
+            self._bridges[name].open()
+            self._open_buses.add(name)
+            _log.info("Bus %s: %s", name, self._bridges[name].description)
+        return self._bridges[name].description
+
+    def _identify_chips(self) -> str:
+        self._driver.check_identity()
+        return " ".join(["Those with read-back answer.", *self._driver.warnings])
+
+
+def _require_buses(profile: Profile) -> None:
+    if not profile.buses:
+        raise RequestError(
+            f"{profile.name} describes no SPI chips, so a bridge cannot drive it. "
+            f"Use 'controller: {{kind: {profile.controller_kind}}}' in place of 'buses'."
+        )

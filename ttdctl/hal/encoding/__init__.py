@@ -1,1 +1,0 @@
-"""From logical codes to SPI frames, as a profile describes them. No I/O."""
