@@ -1,6 +1,10 @@
-"""A direction as seen from the array."""
+"""A direction as seen from the array, and the angles of a two-axis mount that give it."""
 
-from typing import NamedTuple
+import math
+from typing import Literal, NamedTuple, TypeAlias
+
+# The axis that is named first carries the array, and rides on the other.
+Stacking: TypeAlias = Literal["azimuth over elevation", "elevation over azimuth"]
 
 
 class Direction(NamedTuple):
@@ -12,3 +16,37 @@ class Direction(NamedTuple):
 
     azimuth_deg: float
     elevation_deg: float = 0.0
+
+
+def from_axes(azimuth_deg: float, elevation_deg: float, stacking: Stacking) -> Direction:
+    """Return the direction of the probe with the mount's axes at A and E.
+
+    Azimuth over elevation: u = sin A cos E, v = sin E, so the angles are the direction itself.
+    Elevation over azimuth: u = sin A, v = cos A sin E.
+    """
+    if stacking == "azimuth over elevation" or elevation_deg == 0:
+        return Direction(azimuth_deg, elevation_deg)
+    a, e = math.radians(azimuth_deg), math.radians(elevation_deg)
+    u, v, w = math.sin(a), math.cos(a) * math.sin(e), math.cos(a) * math.cos(e)
+    return Direction(
+        _in_same_turn(math.atan2(u, w), azimuth_deg), math.degrees(math.atan2(v, math.hypot(u, w)))
+    )
+
+
+def to_axes(direction: Direction, stacking: Stacking) -> tuple[float, float]:
+    """Undo `from_axes`. Behind the array, the azimuth axis turns on past 90°; E stays within it."""
+    is_finite = all(map(math.isfinite, direction))
+    if stacking == "azimuth over elevation" or direction.elevation_deg == 0 or not is_finite:
+        return direction.azimuth_deg, direction.elevation_deg
+    a, e = map(math.radians, direction)
+    u, v, w = math.sin(a) * math.cos(e), math.sin(e), math.cos(a) * math.cos(e)
+    side = -1 if w < -1e-12 else 1
+    return (
+        _in_same_turn(math.atan2(u, side * math.hypot(v, w)), direction.azimuth_deg),
+        math.degrees(math.atan2(side * v, side * w)),
+    )
+
+
+def _in_same_turn(angle_rad: float, near_deg: float) -> float:
+    """Convert to degrees, and keep 270° from becoming -90°: a cable knows the difference."""
+    return near_deg + math.remainder(math.degrees(angle_rad) - near_deg, 360)

@@ -60,7 +60,8 @@ def test_a_hazard_on_a_silent_link_stays_until_it_is_confirmed_ended(scanning, l
     assert hazard in bench.unconfirmed
     sim.faults.clear()
     assert bench.make_safe() == ()
-    assert not (scanning.source.rf_on or sim.turntable.is_moving)
+    assert not (scanning.source.rf_on)
+    assert not (sim.turntable.is_moving)
 
 
 def test_closing_tries_again(scanning):
@@ -78,7 +79,9 @@ def test_stop_ends_the_wait_for_a_first_answer(link, tmp_path):
     settings = PATIENT | {"buses": {"main": {"timeout": 600}}}
     with SimBench(points=11, settings=settings) as sim, Bench.on(sim) as bench:
         stop, silence = threading.Event(), sim.faults.inject("silence", link)
-        threading.Thread(target=lambda: wait_until(lambda: silence.fired_at_s) or stop.set()).start()
+        threading.Thread(
+            target=lambda: wait_until(lambda: silence.fired_at_s) or stop.set()
+        ).start()
         with pytest.raises(StoppedError):
             bench.measure(tmp_path / "run.ttd", angles_deg=[0], stop=stop)
         assert bench.hazards == ()
@@ -157,7 +160,7 @@ class PlugIn:
 def test_a_plug_in_is_covered_too(maker, hazard, comes_back, monkeypatch, tmp_path):
     world = SimpleNamespace(is_reachable=True, is_started=False)
     monkeypatch.setattr(maker, lambda *_: PlugIn(world))
-    with Bench.simulated(points=11) as bench:
+    with Bench.simulated(points=11, settings={"positioner": {"elevation": None}}) as bench:
         with pytest.raises(HardwareError, match="is gone") as raised:
             bench.measure(tmp_path / "run.ttd", angles_deg=[0], scan_deg=[10])
         assert hazard.value in raised.value.__notes__

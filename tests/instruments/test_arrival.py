@@ -2,6 +2,7 @@
 
 import itertools
 
+import numpy as np
 import pytest
 
 from ttdctl.instruments.positioners.arrival import Arrival, Status, Verdict
@@ -10,12 +11,13 @@ from ttdctl.instruments.positioners.arrival import Arrival, Status, Verdict
 def follow(readings, *, start=0.0, target=10.0, repeat_last=True, **changes):
     """Return the verdict, the number of readings that it took, and the number of waits."""
     options = {"tolerance_deg": 0.1, "settle_s": 0.2, "always_settle": False, "timeout_s": 1.0}
-    arrival = Arrival(start, target, **options | changes)
+    arrival = Arrival(np.array([start]), np.array([target]), **options | changes)
     if repeat_last:
         readings = itertools.chain(readings, itertools.repeat(readings[-1]))
     waits = 0
     for count, reading in enumerate(itertools.islice(readings, 10_000), 1):
-        verdict = arrival.judge(reading if isinstance(reading, Status) else Status(reading))
+        position, is_moving = reading if isinstance(reading, Status) else Status(reading)
+        verdict = arrival.judge(Status(np.array([position]), is_moving))
         if verdict in (Verdict.ARRIVED, Verdict.STALLED):
             return verdict, count, waits
         waits += verdict is Verdict.WAIT

@@ -154,9 +154,9 @@ def test_the_controllers_own_refusal_is_passed_on(kind, message):
 
 def test_rotctld_keeps_the_elevation():
     with PositionerRig() as rig:
-        rig.device.elevation_deg = 12.5
+        rig.table.tilt.move_to(12.5)
         rig.open().move_to(5)
-        assert rig.device.elevation_deg == 12.5
+        assert rig.table.tilt.angle_deg == 12.5
 
 
 def test_an_esp_axis_in_other_units_is_reported():
@@ -233,9 +233,8 @@ class TestGrbl:
             assert rig.open(axis="Y").position_deg() == 12.5
 
     def test_a_board_that_has_just_started_is_reported(self):
-        with PositionerRig("grbl") as rig:
-            with pytest.warns(TtdWarning, match="zero is wherever the table stands"):
-                rig.open()
+        with PositionerRig("grbl") as rig, pytest.warns(TtdWarning, match="zero is wherever"):
+            rig.open()
 
 
 @pytest.mark.parametrize(

@@ -285,7 +285,8 @@ class Bench:
 
     def confirm_at_zero(self) -> None:
         """Give your word that the turntable stands at its zero, after it has lost its position."""
-        confirm_at_zero(self._links.turntable)
+        if (turntable := self._links.turntable) is not None:
+            confirm_at_zero(turntable.driver)
 
     def make_safe(self, stop: Event | None = None) -> tuple[Hazard, ...]:
         """Try again to end the `hazards`, and return those that remain.

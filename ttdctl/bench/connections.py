@@ -13,7 +13,8 @@ from ttdctl.controllers.base import BenchController
 from ttdctl.controllers.registry import find_controller, load_kind
 from ttdctl.errors import Hazard, HazardWarning, RequestError, warn
 from ttdctl.files.blame import blame
-from ttdctl.instruments.positioner import Positioner, make_positioner
+from ttdctl.instruments.mount import Mount
+from ttdctl.instruments.positioner import make_positioner
 from ttdctl.instruments.settings import AnalyzerSettings
 from ttdctl.numeric import Floats
 from ttdctl.wire import waiting
@@ -36,10 +37,11 @@ class Connections:
     def __init__(self, setup: Setup, tap: Tap | None) -> None:
         self._setup = setup
         self.controller = _make_controller(setup, tap)  # not opened; `array` opens it
-        self.turntable: Positioner | None = None  # not opened; `positioner` opens it
-        if setup.settings.positioner is not None:
+        self.turntable: Mount | None = None  # not opened; `positioner` opens it
+        if (table := setup.settings.positioner) is not None:
             with blame(setup.document, "positioner", name_key=False):
-                self.turntable = make_positioner(setup.settings.positioner, tap)
+                driver = make_positioner(table, tap)
+                self.turntable = Mount(driver, table, setup.settings.probe.angle_deg)
         self.identity: str | None = None  # of the analyzer, once it has answered
         self.is_array_open = False
         self._analyzer = AnalyzerGuard(partial(_connect_analyzer, setup, tap))
@@ -105,14 +107,14 @@ class Connections:
             self._analyzer.end()
 
     @contextmanager
-    def positioner(self) -> Iterator[Positioner | None]:
+    def positioner(self) -> Iterator[Mount | None]:
         """Yield the positioner, if there is one. Motion has stopped when the block ends."""
         if self._positioner is None:
             yield None
             return
         with self._positioner.in_use():
             self._positioner.open()
-            yield cast("Positioner", self._positioner)
+            yield cast("Mount", self._positioner)
 
     def make_safe(self) -> None:
         """Try again to end each hazard, on a new connection if need be."""

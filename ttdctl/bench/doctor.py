@@ -9,6 +9,7 @@ import numpy as np
 from ttdctl.bench.connections import Connections
 from ttdctl.bench.setup import Setup
 from ttdctl.errors import TtdError
+from ttdctl.instruments.positioners.axis import format_angles
 from ttdctl.units import format_hz
 
 
@@ -66,4 +67,8 @@ def _analyzer(connections: Connections) -> str:
 
 def _positioner(connections: Connections) -> str:
     with connections.positioner() as positioner:
-        return f"{positioner.description}, at {positioner.position_deg():g}°" if positioner else ""
+        if positioner is None:
+            return ""
+        angles_deg = positioner.read_axes()
+    is_known = not np.isnan(angles_deg).any()
+    return positioner.description + (f", at {format_angles(angles_deg)}" if is_known else "")

@@ -14,8 +14,9 @@ from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 from ttdctl.bench import last_resort
+from ttdctl.direction import Direction
 from ttdctl.errors import HardwareError, Hazard, StoppedError
-from ttdctl.instruments.positioner import Positioner
+from ttdctl.instruments.mount import Mount
 from ttdctl.wire import waiting
 
 if TYPE_CHECKING:
@@ -165,7 +166,7 @@ class PositionerGuard(Guard):
     _drivers_record = "may_be_moving"
     _all_clear = "The positioner is now confirmed still."
 
-    def __init__(self, driver: Positioner) -> None:
+    def __init__(self, driver: Mount) -> None:
         super().__init__(driver)
 
     def open(self) -> None:
@@ -174,12 +175,12 @@ class PositionerGuard(Guard):
             self.is_open = True
             logger.info("Positioner: %s", self.driver.description)
 
-    def move_to(self, angle_deg: float, stop: threading.Event | None = None) -> float:
-        self.driver.check(angle_deg)
+    def move_to(self, direction: Direction, stop: threading.Event | None = None) -> Direction:
+        self.driver.check(direction)
         with self._starting():
-            reached_deg: float = self.driver.move_to(angle_deg, stop)
+            reached: Direction = self.driver.move_to(direction, stop)
         self._has_begun = False
-        return reached_deg
+        return reached
 
     def _command_end(self) -> None:
         if not self._keeps_record:

@@ -16,7 +16,8 @@ logger = logging.getLogger(__name__)
 # These say how to reach an instrument, and do not change what it measures.
 _ANALYZER_ADDRESS = {"resource", "backend", "timeout_s"}
 # These decide which way the array faces at a stored angle.
-_POSITIONER_SCALE = ("kind", "axis", "zero_deg", "direction", "home", "options")
+_AXIS_SCALE = ("axis", "zero_deg", "direction", "steps_per_degree")
+_POSITIONER_SCALE = ("kind", *_AXIS_SCALE, "home", "options")
 _LONGEST_SHOWN = 80
 
 
@@ -92,6 +93,9 @@ def _meaning(header: dict[str, Any]) -> Iterator[tuple[str, object]]:
     if "positioner_settings" in header:
         table = header["positioner_settings"] or {"kind": "none"}
         yield from _each("positioner setting", {n: table.get(n) for n in _POSITIONER_SCALE})
+        tilt = table.get("elevation") or {}
+        yield "positioner setting `mount`", table.get("mount") if tilt else None
+        yield from _each("elevation setting", {n: tilt.get(n) for n in _AXIS_SCALE})
     elif "positioner" in header and not header["positioner"]:
         yield "positioner setting `kind`", "none"
     request = dict(header.get("request") or {})

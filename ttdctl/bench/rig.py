@@ -10,6 +10,7 @@ from ttdctl.bench.connections import Connections, Sweeper
 from ttdctl.bench.run_store import open_store
 from ttdctl.bench.setup import Setup
 from ttdctl.bench.table import table_job
+from ttdctl.direction import Direction
 from ttdctl.errors import RequestError, StoppedError
 from ttdctl.files.job import job
 from ttdctl.files.text import StrPath
@@ -48,7 +49,7 @@ class BenchRig:
 
     def check_angle(self, angle_deg: float) -> None:
         if (turntable := self._connections.turntable) is not None:
-            turntable.check(angle_deg - self.probe.angle_deg)
+            turntable.check(Direction(angle_deg))
         elif angle_deg != self.probe.angle_deg:
             raise RequestError(
                 f"{self._setup.document.source} names no positioner, so only the probe's own "
@@ -123,6 +124,6 @@ class BenchRig:
         angle_deg = self.probe.angle_deg
         with self._connections.positioner() as positioner:
             if positioner is not None:
-                angle_deg += positioner.move_to(self._angle_deg(reading) - angle_deg, stop)
+                angle_deg = positioner.move_to(Direction(self._angle_deg(reading)), stop)[0]
         trace = sweeper.analyzer.sweep(stop)
         return Sweep(trace.values, reading.codes.to_dict(), round(angle_deg, 9), reading.label)

@@ -16,7 +16,7 @@ def table_job(
     setup: Setup, connections: Connections, *, is_resumed: bool, stop: Event | None
 ) -> Iterator[None]:
     """Start only from a known position, and end at zero. After a failure, start no move."""
-    table = connections.turntable
+    table = connections.turntable and connections.turntable.driver
     if not isinstance(table, Forgetful):
         yield
         return

@@ -29,7 +29,8 @@ probe:
   angle: 0 deg
   # distance: 1.2 m         # give it if the probe is in the near field
 
-# Needed only to scan. Kinds: rotctld (with address), grbl or esp (with port), or manual.
+# Needed only to scan. Kinds: rotctld (with address), manual, or with a port
+# grbl, esp, millibox, or serial, whose commands you write here.
 # positioner:
 #   kind: rotctld
 #   address: 127.0.0.1:4533
@@ -37,6 +38,8 @@ probe:
 #   max: 90 deg
 #   zero: 0 deg             # what it reads when the probe is at the angle above; 180 on a Yaesu
 #   direction: 1            # -1 if it counts the other way
+#   mount: elevation over azimuth           # with a second axis; the first named carries the array
+#   elevation: {{min: -45 deg, max: 45 deg}}  # it also takes zero and direction
 """
 
 _ANALYZER = """\

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Protocol, runtime_checkable
 from ttdctl import plugins
 
 if TYPE_CHECKING:
+    from collections.abc import Sequence
     from pathlib import Path
     from threading import Event
 
@@ -45,6 +46,22 @@ class Positioner(Protocol):
 
     def close(self) -> None:
         """Stop a move that is still under way, and let go. Closing twice is harmless."""
+
+
+@runtime_checkable
+class TwoAxis(Protocol):
+    """What a positioner adds to take `elevation` in the bench file. Azimuth comes first."""
+
+    def check_axes(self, angles_deg: Sequence[float]) -> None:
+        """As `check`, for both axes."""
+
+    def move_axes(
+        self, angles_deg: Sequence[float], stop: Event | None = None
+    ) -> tuple[float, ...]:
+        """As `move_to`, for both axes."""
+
+    def read_axes(self) -> tuple[float, ...]:
+        """As `position_deg`, for both axes."""
 
 
 @runtime_checkable

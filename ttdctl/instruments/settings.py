@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from ttdctl.direction import Stacking
 from ttdctl.files.schema import Dbm, Decibels, Degrees, Hertz, Name, Number, Seconds, Section
 
 MAX_POINTS = 100_001
@@ -72,29 +73,14 @@ class AnalyzerSettings(VisaSettings):
         return self
 
 
-class PositionerSettings(Section):
-    """A turntable. Its own scale reads `zero + direction * angle`; the limits apply to `angle`."""
+class AxisSettings(Section):
+    """One axis. Its own scale reads `zero + direction * angle`; the limits apply to `angle`."""
 
-    kind: Name
-    address: str | None = None
-    port: str | None = None
-    baud: int | None = Field(None, gt=0)
-    axis: Name | None = None
-    speed_deg_per_s: Number | None = Field(None, alias="speed", gt=0)
+    axis: Name | None = None  # the controller's name for it
     min_deg: Degrees = Field(-180.0, alias="min")
     max_deg: Degrees = Field(180.0, alias="max")
     zero_deg: Degrees = Field(0.0, alias="zero")
     direction: Literal[1, -1] = 1
-    tolerance_deg: Degrees = Field(0.1, alias="tolerance", ge=0.01)
-    settle_s: Annotated[Seconds, Field(ge=0, le=_LONGEST_WAIT_S)] | None = Field(
-        None, alias="settle"
-    )
-    timeout_s: Annotated[Seconds, Field(gt=0, le=_LONGEST_WAIT_S)] | None = Field(
-        None, alias="timeout"
-    )
-    home: bool = False
-    signed: bool | None = None  # whether a rotator really turns below 0 on its scale
-    options: dict[str, Any] = Field(default_factory=dict)  # for plug-ins
 
     @field_validator("direction", mode="before")
     @classmethod
@@ -110,5 +96,56 @@ class PositionerSettings(Section):
         if self.min_deg > self.max_deg:
             raise ValueError(
                 f"min ({self.min_deg:g}°) is above max ({self.max_deg:g}°). Swap them."
+            )
+        return self
+
+
+class ElevationSettings(AxisSettings):
+    """The second axis. Its limits have no default, since a tilting array can hit its mount."""
+
+    min_deg: Degrees = Field(alias="min", ge=-90)
+    max_deg: Degrees = Field(alias="max", le=90)
+
+
+class PositionerSettings(AxisSettings):
+    """A positioner's controller and its azimuth axis."""
+
+    kind: Name
+    address: str | None = None
+    port: str | None = None
+    baud: int | None = Field(None, gt=0)
+    speed_deg_per_s: Number | None = Field(None, alias="speed", gt=0)
+    tolerance_deg: Degrees = Field(0.1, alias="tolerance", ge=0.01)
+    settle_s: Annotated[Seconds, Field(ge=0, le=_LONGEST_WAIT_S)] | None = Field(
+        None, alias="settle"
+    )
+    timeout_s: Annotated[Seconds, Field(gt=0, le=_LONGEST_WAIT_S)] | None = Field(
+        None, alias="timeout"
+    )
+    home: bool = False
+    signed: bool | None = None  # whether a rotator really turns below 0 on its scale
+    elevation: ElevationSettings | None = None
+    mount: Stacking | None = None
+    options: dict[str, Any] = Field(default_factory=dict)  # for plug-ins
+
+    @property
+    def axes(self) -> tuple[AxisSettings, ...]:
+        return (self,) if self.elevation is None else (self, self.elevation)
+
+    @field_validator("mount", mode="before")
+    @classmethod
+    def _read_mount(cls, mount: Any) -> Any:
+        if not isinstance(mount, str):
+            return mount
+        long_words = {"az": "azimuth", "el": "elevation"}
+        words = re.findall(r"[a-z]+", mount.lower().replace("/", " over "))
+        return " ".join(long_words.get(word, word) for word in words)
+
+    @model_validator(mode="after")
+    def _two_axes_have_a_mount(self) -> Self:
+        if self.elevation is not None and self.mount is None:
+            raise ValueError(
+                "with `elevation`, add `mount: azimuth over elevation` if the azimuth axis "
+                "carries the array, or `mount: elevation over azimuth` if the elevation axis does."
             )
         return self

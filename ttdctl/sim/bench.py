@@ -3,20 +3,22 @@
 from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, get_args
 
 import yaml
 from numpy.typing import ArrayLike
 
-from ttdctl.errors import RequestError
+from ttdctl.direction import Stacking
+from ttdctl.errors import RequestError, suggest
 from ttdctl.files.output import write_text
 from ttdctl.files.text import StrPath
+from ttdctl.numeric import Complexes, Floats
 from ttdctl.profiles import Profile, built_in_names, load_profile
 from ttdctl.profiles.wiring import BusSpec
 from ttdctl.sim.analyzers import make_analyzer_devices
 from ttdctl.sim.bridges import driver_for, make_bridge_device
 from ttdctl.sim.chips import SimBoard
-from ttdctl.sim.elements import Complexes, Floats
+from ttdctl.sim.clock import Clock
 from ttdctl.sim.faults import Faults
 from ttdctl.sim.impairments import Impairments
 from ttdctl.sim.motion import Turntable
@@ -37,7 +39,10 @@ class SimBench:
         bridge: A kind of bridge or a firmware, from `ttdctl.sim.bridges.NAMES`. By default the
             stock Pico serprog, or spidriver2 for a bus that needs more than serprog gives.
         analyzer, positioner: Which to simulate; None for a bench without one.
-        sweep_time_s, turntable_deg_per_s: Sweeps and motion take no time unless these say so.
+        mount: How the positioner's two axes are stacked.
+        sweep_time_s, turntable_deg_per_s, settle_s: Sweeps, motion and settling take no time
+            unless these say so. `clock.elapsed_s` adds them up.
+        real_time: False only counts that time, and waits for none of it.
         settings: Laid over the bench file, as in `{"analyzer": {"timeout": 0.2}}`.
     """
 
@@ -57,16 +62,30 @@ class SimBench:
         probe_distance_m: float | None = None,
         sweep_time_s: float = 0.0,
         turntable_deg_per_s: float | None = None,
+        settle_s: float = 0.0,
+        real_time: bool = True,
+        mount: Stacking = "azimuth over elevation",
         settings: Mapping[str, Any] | None = None,
     ) -> None:
-        if not (sweep_time_s >= 0 and (turntable_deg_per_s is None or turntable_deg_per_s > 0)):
-            raise RequestError("A sweep time cannot be negative, and a speed must be above zero.")
+        has_speed = turntable_deg_per_s is None or turntable_deg_per_s > 0
+        if not (sweep_time_s >= 0 and settle_s >= 0 and has_speed):
+            raise RequestError("A time cannot be negative, and a speed must be above zero.")
+        if mount not in get_args(Stacking):
+            raise RequestError(f"'{mount}' is no mount. {suggest(mount, get_args(Stacking))}")
         self.profile = profile if isinstance(profile, Profile) else load_profile(profile)
         self.seed = seed
         self.faults = Faults()
         self.board = SimBoard(self.profile)
-        self.turntable = Turntable(turntable_deg_per_s)
-        self.physics = Physics(self.profile, impairments, seed, probe_angle_deg, probe_distance_m)
+        self.clock, self._sweep_time_s = Clock(is_real_time=real_time), sweep_time_s
+        self.turntable = Turntable(turntable_deg_per_s, settle_s=settle_s, clock=self.clock)
+        self.physics = Physics(
+            self.profile,
+            impairments,
+            seed,
+            probe_angle_deg,
+            probe_distance_m,
+            tilt_is_on_top=mount == "elevation over azimuth",
+        )
         self.impairments = self.physics.impairments
         self.servers: dict[str, LoopbackServer] = {}
         self._profile_source = profile
@@ -84,15 +103,18 @@ class SimBench:
             buses = self.profile.buses.items()
             document["buses"] = {name: self._serve_bus(name, bus, bridge) for name, bus in buses}
             if analyzer is not None:
-                document["analyzer"] = self._serve_analyzer(analyzer.lower(), sweep_time_s, points)
+                wait_s = sweep_time_s if real_time else 0.0
+                document["analyzer"] = self._serve_analyzer(analyzer.lower(), wait_s, points)
             if positioner is not None:
-                document["positioner"] = self._serve_positioner(positioner.lower())
+                document["positioner"] = self._serve_positioner(positioner.lower(), mount, settings)
             self._document = _overlay(document, settings or {})
             self._held = self._held.pop_all()
 
     def s21(self, frequency_hz: Floats) -> Complexes:
         """What the analyzers are connected to: one sweep of the board as it is latched now."""
-        return self.physics.s21(self.board.applied(), frequency_hz, self.turntable.angle_deg)
+        self.clock.count_sweep(self._sweep_time_s)
+        turn_deg, tilt_deg = (shaft.angle_deg for shaft in self.turntable.shafts)
+        return self.physics.s21(self.board.applied(), frequency_hz, turn_deg, tilt_deg)
 
     def true_weights(self, frequency_hz: ArrayLike) -> Complexes:
         """Return what each element really does now, shape (N, F). For tests, not for drivers."""
@@ -148,11 +170,16 @@ class SimBench:
         }
         return entries.pop("analyzer") | {"backend": "@py", "points": points} | entries
 
-    def _serve_positioner(self, kind: str) -> dict[str, Any]:
-        port = self._serve("positioner", make_positioner_device(kind, self.turntable, self.faults))
-        if kind == "rotctld":
-            return {"kind": kind, "address": f"127.0.0.1:{port}"}
-        return {"kind": kind, "port": f"socket://127.0.0.1:{port}"}
+    def _serve_positioner(
+        self, kind: str, mount: Stacking, settings: Mapping[str, Any] | None
+    ) -> dict[str, Any]:
+        device = make_positioner_device(kind, self.turntable, self.faults)
+        entry = {"kind": kind} | device.bench_entry(self._serve("positioner", device))
+        changes = (settings or {}).get("positioner") or {}
+        # Another driver may have one axis only, and only the azimuth axis has a homing switch.
+        if changes.get("kind", kind) != kind or changes.get("home"):
+            return entry
+        return entry | {"mount": mount, "elevation": device.fit_elevation()}
 
 
 def _overlay(base: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

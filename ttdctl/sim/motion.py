@@ -1,12 +1,15 @@
 """Where a simulated turntable truly is, from moment to moment."""
 
 import time
+from typing import Any
 
 import numpy as np
 
+from ttdctl.sim.clock import Clock
 
-class Turntable:
-    """A table that turns at constant speed, or in no time if it has no speed.
+
+class Shaft:
+    """One axis that turns at constant speed, or in no time if it has no speed.
 
     It can start late, and it can run past its target and swing back, as real ones do.
     """
@@ -17,10 +20,14 @@ class Turntable:
         *,
         start_delay_s: float = 0.0,
         overshoot_deg: float = 0.0,
+        settle_s: float = 0.0,
+        clock: Clock | None = None,
     ) -> None:
         self.speed_deg_per_s = speed_deg_per_s
         self.start_delay_s = start_delay_s
         self.overshoot_deg = overshoot_deg
+        self.settle_s = settle_s
+        self.clock = clock or Clock()
         # Corners of the path as (time, angle). Replaced whole, so any thread may read it.
         self._path = [(time.monotonic(), 0.0)]
         self._stalls = False
@@ -35,7 +42,7 @@ class Turntable:
         return float(np.interp(now_s, times_s, angles_deg))
 
     @property
-    def is_moving(self) -> bool:
+    def is_turning(self) -> bool:
         """Whether a move is unfinished: waiting to start, under way, or straining in a stall."""
         return self._stalls or time.monotonic() < self._path[-1][0]
 
@@ -46,19 +53,44 @@ class Turntable:
 
     def move_to(self, target_deg: float, *, late_s: float = 0.0, stall: bool = False) -> None:
         """Begin a move. With `stall` it jams half-way, and strains there until told otherwise."""
-        start_deg = self.angle_deg
+        now_s, start_deg = time.monotonic(), self.angle_deg
         overshoot_deg = float(np.sign(target_deg - start_deg)) * self.overshoot_deg
         corners = (
             [(start_deg + target_deg) / 2] if stall else [target_deg + overshoot_deg, target_deg]
         )
-        path = [(time.monotonic() + self.start_delay_s + late_s, start_deg)]
+        path = [(now_s + self.start_delay_s + late_s, start_deg)]
         for corner_deg in corners:
             time_s, angle_deg = path[-1]
             if self.speed_deg_per_s is not None:
                 time_s += abs(corner_deg - angle_deg) / self.speed_deg_per_s
             path.append((time_s, corner_deg))
+        if target_deg != start_deg:
+            path.append((path[-1][0] + self.settle_s, path[-1][1]))
+        self.clock.count_motion(self, path[-1][0] - now_s)
+        if not self.clock.is_real_time:
+            path = [(now_s, path[-1][1])]
         self._path, self._stalls = path, stall
 
-    def stop(self) -> None:
+    def brake(self) -> None:
         """Stop where it is."""
         self._path, self._stalls = [(time.monotonic(), self.angle_deg)], False
+
+
+class Turntable(Shaft):
+    """The azimuth axis, with the elevation axis as its `tilt`. Both take the same options."""
+
+    def __init__(self, speed_deg_per_s: float | None = None, **options: Any) -> None:
+        super().__init__(speed_deg_per_s, **options)
+        options["clock"] = self.clock
+        self.tilt = Shaft(speed_deg_per_s, **options)
+        self.shafts = (self, self.tilt)
+
+    @property
+    def is_moving(self) -> bool:
+        """Whether either axis is turning."""
+        return self.is_turning or self.tilt.is_turning
+
+    def stop(self) -> None:
+        """Stop both axes where they are."""
+        for shaft in self.shafts:
+            shaft.brake()

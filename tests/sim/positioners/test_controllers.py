@@ -46,7 +46,7 @@ def test_grbl_says_ok_and_idle_before_a_move_starts_and_only_a_dwell_waits():
 
 def test_a_reset_in_motion_locks_grbl():
     grbl = device("grbl", speed_deg_per_s=0.01)
-    assert grbl.receive(b"G0 X90\n\x18G0 X0\n").endswith(b"help]\r\nerror:9\r\n")
+    assert grbl.receive(b"G0 X90\n\x18G0 X0\n").endswith(b"to unlock]\r\nerror:9\r\n")
 
 
 @given(st.binary(max_size=30))

@@ -4,14 +4,17 @@ A restart at count 0 is harmless, so every job ends there. After a restart anywh
 homing or the user's word makes the count mean something again.
 """
 
-import math
 from functools import partial
 from pathlib import Path
 from threading import Event
 
+import numpy as np
+
 from ttdctl.errors import HardwareError, RequestError
+from ttdctl.instruments.positioners.axis import format_angles
 from ttdctl.instruments.positioners.motorised import Motorised
 from ttdctl.instruments.positioners.table_note import Move, TableNote
+from ttdctl.numeric import Floats
 
 _FRESH_COUNT_DEG = 0.005  # what an encoder may add to the 0 that it starts with
 _GIVE_YOUR_WORD = (
@@ -23,23 +26,25 @@ _GIVE_YOUR_WORD = (
 class Counting(Motorised):
     """A `Forgetful` positioner. Subclasses pass every reading to `take_count`."""
 
-    count_deg: float | None = None  # at the last reading
-    offset_deg = 0.0  # the count at which the scale reads 0
-    is_lost = False
-    has_word = False
+    count_deg: Floats | None = None  # at the last reading
+    offset_deg: Floats | float = 0.0  # the count at which the scale reads 0
+    is_lost = False  # the count no longer says where the table is
+    has_word = False  # the user has said that the table is at its zero
 
     _note: TableNote | None = None
     _last_move: Move | None = None  # None while the table rests at its zero
     _is_vouched_for = False
     _began_at_zero = False
-    _was_unwatched = False
+    _was_unwatched = False  # it may have restarted since the last reading
 
     def confirm_at_zero(self) -> None:
         self.has_word = not self.settings.home
 
     def begin_job(self, bench_file: Path | None, is_resumed: bool, stop: Event | None) -> None:
         keeps_note = not (self.settings.home or self.is_replayed)
-        self._note = TableNote(bench_file, self.link.address) if bench_file and keeps_note else None
+        self._note = None
+        if bench_file and keeps_note:
+            self._note = TableNote(bench_file, self.link.address, len(self.axes))
         noted = self._note.take_over() if self._note else None
         needs_proof = keeps_note and not self.has_word
         self.halting_on_failure(partial(self.get_ready, stop))
@@ -49,10 +54,11 @@ class Counting(Motorised):
         self._began_at_zero = self._is_zero(self.count_deg)
 
     def end_job(self, stop: Event | None) -> None:
-        home_deg = -self.offset_deg
-        is_in_travel = self.settings.min_deg <= self.from_scale(home_deg) <= self.settings.max_deg
+        home_deg = np.zeros(len(self.axes)) - self.offset_deg
+        angles_deg = self.from_scale(home_deg)
+        is_in_travel = np.all((self.min_deg <= angles_deg) & (angles_deg <= self.max_deg))
         if self.settings.home or not (is_in_travel or self._began_at_zero):
-            home_deg = self.to_scale(min(max(0.0, self.settings.min_deg), self.settings.max_deg))
+            home_deg = self.to_scale(np.clip(0.0, self.min_deg, self.max_deg))
         if self._last_move or not self._is_zero(self._scale_deg - home_deg):
             self.halting_on_failure(partial(self.move_once, home_deg, stop))
         self._note_move(None)
@@ -63,13 +69,13 @@ class Counting(Motorised):
         if self.is_lost:
             return "The table was left away from its zero."
         return (
-            f"The table was left at about {self.from_scale(self._scale_deg):.4g}°. If its "
+            f"The table was left at about {self.in_words(self._scale_deg, '.4g')}. If its "
             "controller restarts, turn it back to its zero, and add --at-zero to the next command."
         )
 
-    def take_count(self, count_deg: float) -> float:
+    def take_count(self, count_deg: Floats) -> Floats:
         """Note a reading, and return it on the scale that moves use."""
-        if self._was_unwatched and abs(count_deg) <= _FRESH_COUNT_DEG:
+        if self._was_unwatched and np.abs(count_deg).max() <= _FRESH_COUNT_DEG:
             self.is_lost |= self.count_deg is not None and not self._is_zero(self.count_deg)
         self._was_unwatched, self.count_deg = False, count_deg
         return count_deg - self.offset_deg
@@ -86,13 +92,13 @@ class Counting(Motorised):
         if self.has_word:
             self._take_word()
 
-    def move_once(self, target_deg: float, stop: Event | None) -> float:
+    def move_once(self, target_deg: Floats, stop: Event | None) -> Floats:
         reached_deg = super().move_once(target_deg, stop)
         if self._is_zero(self.count_deg):
             self._note_move(None)
         return reached_deg
 
-    def announce_move(self, start_deg: float, target_deg: float) -> None:
+    def announce_move(self, start_deg: Floats, target_deg: Floats) -> None:
         move = Move(start_deg + self.offset_deg, target_deg + self.offset_deg)
         if not self._is_zero(move.to_deg - move.from_deg) or not self._is_zero(move.to_deg):
             self._note_move(move)
@@ -102,11 +108,12 @@ class Counting(Motorised):
         self._was_unwatched = True
 
     @property
-    def _scale_deg(self) -> float:
-        return (self.count_deg or 0.0) - self.offset_deg
+    def _scale_deg(self) -> Floats:
+        count_deg = np.zeros(len(self.axes)) if self.count_deg is None else self.count_deg
+        return count_deg - self.offset_deg
 
-    def _is_zero(self, count_deg: float | None) -> bool:
-        return count_deg is not None and abs(count_deg) <= self.tolerance_deg
+    def _is_zero(self, count_deg: Floats | None) -> bool:
+        return count_deg is not None and bool(np.abs(count_deg).max() <= self.tolerance_deg)
 
     def _note_move(self, move: Move | None) -> None:
         self._last_move = move
@@ -118,24 +125,23 @@ class Counting(Motorised):
             self._note.write(move)
 
     def _take_word(self) -> None:
-        if not self._is_zero(self._read_afresh()):
+        if not self._is_zero(count_deg := self._read_afresh()):
             self.link.close()  # opening the port restarts most GRBL boards, which zeroes them
             self.lose_step()
             self.connect()
-            self._read_afresh()
+            count_deg = self._read_afresh()
         self.has_word = False
-        if not self._is_zero(self.count_deg):
+        if not self._is_zero(count_deg):
             self.is_lost = True
             raise RequestError(
-                f"{self.link}: it counts {self.count_deg:g}°, but --at-zero says that the table is "
-                "at its zero. Put the table there, restart the controller, and try again."
+                f"{self.link}: it counts {format_angles(count_deg)}, but --at-zero says that the "
+                "table is at its zero. Put it there, restart the controller, and try again."
             )
         self._note_move(None)
 
-    def _read_afresh(self) -> float | None:
+    def _read_afresh(self) -> Floats:
         self.count_deg, self.is_lost = None, False
-        self.read_status()
-        return self.count_deg
+        return self.read_status().position_deg + self.offset_deg
 
     def _check_position_is_known(self, noted: Move | None, is_resumed: bool) -> None:
         if noted is None:
@@ -145,11 +151,14 @@ class Counting(Motorised):
                     f"resumed on trust. {_GIVE_YOUR_WORD}"
                 )
             return
-        count_deg, margin_deg = self.count_deg or 0.0, self.tolerance_deg
-        is_on_that_move = min(noted) - margin_deg <= count_deg <= max(noted) + margin_deg
-        if noted != self._last_move and (self._is_zero(count_deg) or not is_on_that_move):
-            angle_deg = self.from_scale(noted.to_deg - self.offset_deg)
-            where = f"last sent to {angle_deg:g}°" if math.isfinite(angle_deg) else "turned"
+        count_deg = self._scale_deg + self.offset_deg
+        nearest_deg = np.clip(count_deg, np.minimum(*noted), np.maximum(*noted))
+        is_on_that_move = self._is_zero(count_deg - nearest_deg)
+        is_our_own = self._last_move is not None and np.array_equal(noted, self._last_move)
+        if not is_our_own and (self._is_zero(count_deg) or not is_on_that_move):
+            where = "turned"
+            if np.isfinite(noted.to_deg).all():
+                where = f"last sent to {self.in_words(noted.to_deg - self.offset_deg)}"
             raise RequestError(
                 f"{self.link}: the table was {where} by a job that did not finish, and the "
                 f"controller no longer knows where it is. {_GIVE_YOUR_WORD}"

@@ -1,9 +1,12 @@
 """Newport ESP300 and ESP301. Sources: the ESP300 manual and PyMeasure's driver."""
 
-from ttdctl.errors import HardwareError, RequestError, warn
+import numpy as np
+
+from ttdctl.errors import HardwareError, warn
 from ttdctl.instruments.positioners.arrival import Status
 from ttdctl.instruments.positioners.counting import Counting
 from ttdctl.instruments.settings import PositionerSettings
+from ttdctl.numeric import Floats
 from ttdctl.wire.port import Tap
 
 _RS232_BAUD = 19200
@@ -14,7 +17,7 @@ _AXIS_ERRORS = dict.fromkeys(range(4, 8), "at a travel limit") | {13: "motor is 
 
 
 class Esp(Counting):
-    """One axis of the controller, whose units must be degrees. Switching it off zeroes it."""
+    """The axes' units must be degrees. Switching the controller off zeroes them."""
 
     keys = ("port", "baud", "axis")
     line_end = "\r"
@@ -22,39 +25,43 @@ class Esp(Counting):
     def __init__(self, settings: PositionerSettings, tap: Tap | None = None) -> None:
         baud = settings.baud or _RS232_BAUD
         super().__init__(settings, tap, settings.port, baud, rtscts=baud == _RS232_BAUD)
-        self._axis = settings.axis or "1"
-        if self._axis not in ("1", "2", "3"):
-            raise RequestError(f"An ESP has no axis {self._axis!r}. Set `axis` to 1, 2 or 3.")
+        self._names = self.name_axes(("1", "2", "3"))
 
     def greet(self) -> None:
         self._take_errors()
-        if self._ask(f"{self._axis}SN?") != _DEGREES:
-            warn(
-                f"{self.link}: the units of axis {self._axis} are not set to degrees, and ttdctl "
-                "takes them as degrees. Check `axis`, and the controller's set-up."
-            )
+        for name in self._names:
+            if self._ask(f"{name}SN?") != _DEGREES:
+                warn(
+                    f"{self.link}: the units of axis {name} are not set to degrees, and ttdctl "
+                    "takes them as degrees. Check `axis`, and the controller's set-up."
+                )
 
-    def start_move(self, target_deg: float) -> None:
-        for command in (f"{self._axis}MO", f"{self._axis}PA{target_deg:.4f}"):
-            self.send(command)
-            self._check_errors(f"after '{command}'")
+    def start_move(self, target_deg: Floats) -> None:
+        for name, scale_deg in zip(self._names, target_deg, strict=True):
+            for command in (f"{name}MO", f"{name}PA{scale_deg:.4f}"):
+                self.send(command)
+                self._check_errors(f"after '{command}'")
 
     def read_status(self) -> Status:
-        query = f"{self._axis}MD?"
-        if (is_done := self._ask(query)) not in (0, 1):
-            raise self.garbled(f"{is_done:g}", query)
-        position_deg = self._ask(f"{self._axis}TP")
+        is_moving = any(map(self._is_moving, self._names))
+        count_deg = np.array([self._ask(f"{name}TP") for name in self._names])
         self._check_errors("while moving")
-        position_deg = self.take_count(position_deg)
+        position_deg = self.take_count(count_deg)
         self.check_not_lost()
-        return Status(position_deg, is_moving=not is_done)
+        return Status(position_deg, is_moving)
 
     def stop_motion(self) -> None:
-        command = f"{self._axis}ST"
+        command = ";".join(f"{name}ST" for name in self._names)
         self.send(command)
         if self._take_errors():  # which may be older than the command
             self.send(command)
             self._check_errors(f"after '{command}'")
+
+    def _is_moving(self, name: str) -> bool:
+        query = f"{name}MD?"
+        if (is_done := self._ask(query)) not in (0, 1):
+            raise self.garbled(f"{is_done:g}", query)
+        return not is_done
 
     def _ask(self, query: str) -> float:
         self.send(query)

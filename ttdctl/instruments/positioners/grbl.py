@@ -1,4 +1,4 @@
-"""A stepper turntable on GRBL 1.1, with one unit of its axis set to one degree.
+"""A stepper turntable on GRBL 1.1, with one unit of each axis set to one degree.
 
 Checked against gnea/grbl 1.1h.
 """
@@ -7,12 +7,15 @@ import math
 import re
 from threading import Event
 
+import numpy as np
+
 from ttdctl.errors import HardwareError, LinkError, LinkTimeoutError, RequestError, warn
 from ttdctl.instruments.positioners.arrival import POLL_S, Status
 from ttdctl.instruments.positioners.counting import Counting
 from ttdctl.instruments.positioners.grbl_settings import GrblSettings, explain_alarm
 from ttdctl.instruments.recovery import pause
 from ttdctl.instruments.settings import PositionerSettings
+from ttdctl.numeric import Floats
 from ttdctl.units import format_s
 from ttdctl.wire.port import Tap
 
@@ -34,30 +37,36 @@ class Grbl(Counting):
 
     def __init__(self, settings: PositionerSettings, tap: Tap | None = None) -> None:
         super().__init__(settings, tap, settings.port, settings.baud or 115200)
-        self._axis = (settings.axis or "x").upper()
-        if self._axis not in ("X", "Y", "Z"):
-            raise RequestError(f"GRBL has no axis {self._axis!r}. Set `axis` to x, y or z.")
+        self._names = self.name_axes(("X", "Y", "Z"))
+        self._indices = ["XYZ".index(name) for name in self._names]
         self._state = ""
         self._grbl: GrblSettings | None = None
-        self._home_deg: float | None = None  # on the scale, once homed
+        self._home_deg: Floats | None = None  # on the scale, once homed
         self._only_reset_stops = self._was_reopened = False
 
     def open(self) -> None:
         self._check_zero_is_given()
         super().open()
 
-    def check_reach(self, angle_deg: float) -> None:
+    def check_reach(self, angles_deg: Floats) -> None:
         self._check_zero_is_given()
         if self._home_deg is None or self._grbl is None:
             return
-        away = 1 if self._grbl.homes_downward else -1
-        if not 0 <= round(away * (self.to_scale(angle_deg) - self._home_deg), 3) <= _FAR_SIDE_DEG:
-            raise RequestError(
-                f"{self.link}: turning to {angle_deg:g}° would drive the table through its homing "
-                f"switch. Its scale would read {self.to_scale(angle_deg):g}, and it is free only "
-                f"from {self._home_deg:g} to {self._home_deg + away * _FAR_SIDE_DEG:g}. Check "
-                "`zero`, or choose other angles."
-            )
+        for angle_deg, scale_deg, home_deg, is_downward in zip(
+            angles_deg,
+            self.to_scale(angles_deg),
+            self._home_deg,
+            self._grbl.homes_downward,
+            strict=True,
+        ):
+            away = 1 if is_downward else -1
+            if not 0 <= round(away * (scale_deg - home_deg), 3) <= _FAR_SIDE_DEG:
+                raise RequestError(
+                    f"{self.link}: turning to {angle_deg:g}° would drive the table through its "
+                    f"homing switch. Its scale would read {scale_deg:g}, and it is free only from "
+                    f"{home_deg:g} to {home_deg + away * _FAR_SIDE_DEG:g}. Check `zero`, or choose "
+                    "other angles."
+                )
 
     def reconnect(self) -> None:
         """Keep the port open if it still works: opening it restarts most boards."""
@@ -94,10 +103,11 @@ class Grbl(Counting):
         elif is_locked:
             raise self._locked()
 
-    def start_move(self, target_deg: float) -> None:
+    def start_move(self, target_deg: Floats) -> None:
         feed_per_min = 60 * (self.settings.speed_deg_per_s or _USUAL_SPEED_DEG_PER_S)
         self._command("G90")
-        self._command(f"G1 {self._axis}{target_deg:.3f} F{feed_per_min:.3f}")
+        words = (f"{name}{deg:.3f}" for name, deg in zip(self._names, target_deg, strict=True))
+        self._command(f"G1 {' '.join(words)} F{feed_per_min:.3f}")
 
     def read_status(self) -> Status:
         position_deg = self._ask_position()
@@ -131,11 +141,11 @@ class Grbl(Counting):
         raise HardwareError(f"{self.link}: it does not come to rest after a feed hold.")
 
     def _check_zero_is_given(self) -> None:
-        if self.settings.home and "zero_deg" not in self.settings.model_fields_set:
+        if self.settings.home and any("zero_deg" not in a.model_fields_set for a in self.axes):
             raise RequestError(
-                "The positioner's `home` needs `zero`: GRBL counts from its switch, so a scan "
-                "would drive through it. Set `zero` to GRBL's position with the array facing the "
-                "probe, such as -180."
+                "The positioner's `home` needs `zero` for each axis: GRBL counts from its switch, "
+                "so a scan would drive through it. Set `zero` to GRBL's position with the array "
+                "facing the probe, such as -180."
             )
 
     def _adopt_settings(self) -> None:
@@ -159,7 +169,7 @@ class Grbl(Counting):
             if len(lines) > _MAX_SETTINGS:
                 return None
             lines.append(line)
-        return GrblSettings.parse(lines, "XYZ".index(self._axis))
+        return GrblSettings.parse(lines, self._indices)
 
     def _home(self, stop: Event | None) -> None:
         self._home_deg = None
@@ -170,14 +180,14 @@ class Grbl(Counting):
         home_deg = self._ask_position()
         if self._state != "Idle":
             raise self._locked()
-        if home_deg != self._ask_position():
-            raise self.garbled(f"{home_deg:g}", "?")
+        if not np.array_equal(home_deg, self._ask_position()):
+            raise self.garbled(str(home_deg), "?")
         self._home_deg = home_deg
 
     def _has_restarted(self) -> None:
         """Its count is 0 again, which is right only if the table was resting there."""
         if self.count_deg is not None:
-            self.is_lost |= self.count_deg != 0 or self.may_be_moving or self.settings.home
+            self.is_lost |= bool(self.count_deg.any()) or self.may_be_moving or self.settings.home
 
     def _knock(self, *, was_reset: bool = False) -> bool:
         """Ask for the status until it comes, and return whether the start-up banner came first."""
@@ -199,7 +209,7 @@ class Grbl(Counting):
             "Check `port` and `baud`, and that it runs version 1.1."
         )
 
-    def _ask_position(self) -> float:
+    def _ask_position(self) -> Floats:
         self.link.write(_STATUS)
         return self._read_report(self._next_line("?", ("<",)))
 
@@ -242,21 +252,22 @@ class Grbl(Counting):
                 break
         raise self.garbled(line, command)
 
-    def _read_report(self, report: str) -> float:
+    def _read_report(self, report: str) -> Floats:
         """Read `<Idle|MPos:0.000,0.000,0.000|FS:0,0>`, and return the position that moves use."""
         state, *others = report.strip("<>").split("|")
         fields = {name: text.split(",") for name, _, text in (f.partition(":") for f in others)}
-        index = "XYZ".index(self._axis)
         found = {
-            name: self.number_in(fields[name][index], "?")
+            name: np.array([self.number_in(fields[name][index], "?") for index in self._indices])
             for name in ("MPos", "WPos", "WCO")
             if len(fields.get(name, ())) >= 3
         }
         if state.partition(":")[0] not in _STATES or not found.keys() & {"MPos", "WPos"}:
             raise self.garbled(report, "?")
-        self._state, self.offset_deg = state, found.get("WCO", self.offset_deg)
+        self._state = state
+        if "WCO" in found:
+            self.offset_deg = found["WCO"]
         count_deg = found["MPos"] if "MPos" in found else found["WPos"] + self.offset_deg
-        if self._was_reopened and count_deg == 0:
+        if self._was_reopened and not count_deg.any():
             self._has_restarted()
         self._was_reopened = False
         return self.take_count(count_deg)

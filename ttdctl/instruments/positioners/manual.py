@@ -5,11 +5,12 @@ import os
 import sys
 import threading
 import time
+from collections.abc import Sequence
 from concurrent.futures import Future, wait
 from pathlib import Path
 
 from ttdctl.errors import HardwareError, LinkError
-from ttdctl.instruments.positioners.axis import Axis
+from ttdctl.instruments.positioners.axis import Axes, format_angles
 from ttdctl.instruments.recovery import pause
 from ttdctl.instruments.settings import PositionerSettings
 from ttdctl.units import format_s
@@ -20,7 +21,7 @@ _STOP_CHECK_S = 0.1
 _TYPED_AHEAD_S = 0.2
 
 
-class Manual(Axis):
+class Manual(Axes):
     """The console is a link like any other, so that a replay needs nobody at the keyboard."""
 
     description = "manual"
@@ -29,25 +30,27 @@ class Manual(Axis):
     def __init__(self, settings: PositionerSettings, tap: Tap | None = None) -> None:
         super().__init__(settings)
         self._link = Link("positioner", "manual", _Console, tap)
-        self._angle_deg = math.nan
+        self._angles_deg = self._unknown = (math.nan,) * len(self.axes)
 
     def open(self) -> None:
         self._link.open()
 
-    def move_to(self, angle_deg: float, stop: threading.Event | None = None) -> float:
-        self.check(angle_deg)
+    def move_axes(
+        self, angles_deg: Sequence[float], stop: threading.Event | None = None
+    ) -> tuple[float, ...]:
+        self.check_axes(angles_deg)
         pause(0.0, stop)
-        if angle_deg == self._angle_deg:
-            return angle_deg
+        if tuple(angles_deg) == self._angles_deg:
+            return self._angles_deg
         self.open()
-        self._angle_deg = math.nan
-        prompt = f"Turn the table until its scale reads {self.to_scale(angle_deg):g} degrees"
-        self._link.write(f"{prompt}, step back, and press Enter.\n".encode("ascii"))
+        self._angles_deg = self._unknown
+        prompt = f"Turn the table until {self._reading(angles_deg)}, step back, and press Enter.\n"
+        self._link.write(prompt.encode("ascii"))
         for _ in range(math.ceil(self.timeout_s / _STOP_CHECK_S)):
             if self._link.read_until(b"\n", _STOP_CHECK_S, 1):
                 pause(self.settings.settle_s or 0.0, stop)
-                self._angle_deg = angle_deg
-                return angle_deg
+                self._angles_deg = tuple(angles_deg)
+                return self._angles_deg
             pause(0.0, stop)
         raise HardwareError(
             f"Nobody pressed Enter within {format_s(self.timeout_s)}. Go on with --resume, or "
@@ -60,28 +63,32 @@ class Manual(Axis):
     def begin_job(
         self, bench_file: Path | None, is_resumed: bool, stop: threading.Event | None
     ) -> None:
-        self._angle_deg = math.nan  # anyone may have turned it since the last job
+        self._angles_deg = self._unknown  # anyone may have turned it since the last job
 
     def end_job(self, stop: threading.Event | None) -> None:
         """Ask for zero. Nothing more is measured, so nobody need press Enter."""
-        if self._angle_deg != 0:
-            self._angle_deg = math.nan
-            prompt = f"Done. Turn the table back until its scale reads {self.to_scale(0):g} degrees"
-            self._link.write(f"{prompt}.\n".encode("ascii"))
+        if any(self._angles_deg):
+            self._angles_deg = self._unknown
+            prompt = f"Done. Turn the table back until {self._reading([0.0] * len(self.axes))}.\n"
+            self._link.write(prompt.encode("ascii"))
 
     def whereabouts(self) -> str:
-        is_away = abs(self._angle_deg) > 0  # False for NaN
-        return f"The table was left at {self._angle_deg:g}°." if is_away else ""
+        is_away = any(abs(angle_deg) > 0 for angle_deg in self._angles_deg)  # False for NaN
+        return f"The table was left at {format_angles(self._angles_deg)}." if is_away else ""
 
-    def position_deg(self) -> float:
-        """Return the angle that was last confirmed, or NaN before the first."""
-        return self._angle_deg
+    def read_axes(self) -> tuple[float, ...]:
+        """Return the angles that were last confirmed, or NaN before the first."""
+        return self._angles_deg
 
     def halt(self) -> None:
         """Nothing moves by itself."""
 
     def close(self) -> None:
         self._link.close()
+
+    def _reading(self, angles_deg: Sequence[float]) -> str:
+        scales = zip(("scale", "elevation scale"), self.to_scale(angles_deg), strict=False)
+        return " and ".join(f"its {name} reads {scale_deg:g} degrees" for name, scale_deg in scales)
 
 
 class _Console:

@@ -1,16 +1,19 @@
 """A move on any motorised positioner: command, follow, and halt if anything goes wrong."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
 from functools import partial
 from threading import Event
 
+import numpy as np
+
 from ttdctl.errors import HardwareError, Hazard, HazardWarning, LinkError, RequestError, warn
 from ttdctl.instruments.positioners.arrival import POLL_S, Arrival, Status, Verdict
-from ttdctl.instruments.positioners.axis import Axis
+from ttdctl.instruments.positioners.axis import Axes, format_angles
 from ttdctl.instruments.recovery import pause, retry, silence_is_final
 from ttdctl.instruments.replies import parse_number
 from ttdctl.instruments.settings import PositionerSettings
+from ttdctl.numeric import Floats
 from ttdctl.units import format_s
 from ttdctl.wire.link import Link
 from ttdctl.wire.port import Tap
@@ -20,8 +23,11 @@ from ttdctl.wire.serial_port import open_serial
 _RUNAWAY_DEG = 5.0  # past a travel limit; more than any overshoot
 
 
-class Motorised(Axis, ABC):
-    """A `Positioner` behind a text protocol. Subclasses work on the positioner's own scale."""
+class Motorised(Axes):
+    """A positioner on a serial port or a socket. A new kind fills in the four abstract methods.
+
+    They work on the positioner's own scales, in degrees, with one value for each axis.
+    """
 
     usual_settle_s = 0.2
     line_end = "\n"
@@ -47,6 +53,7 @@ class Motorised(Axis, ABC):
         self.tolerance_deg = settings.tolerance_deg
         self.may_be_moving = False
         self._is_in_step = self._halt_has_failed = False
+        self._settled: tuple[Floats, Floats] | None = None  # the last move's target and reading
 
     @property
     def description(self) -> str:
@@ -57,7 +64,7 @@ class Motorised(Axis, ABC):
         """Confirm that the controller answers, and get in step with it."""
 
     @abstractmethod
-    def start_move(self, target_deg: float) -> None:
+    def start_move(self, target_deg: Floats) -> None:
         """Command a move. Return once the controller has accepted it."""
 
     @abstractmethod
@@ -71,39 +78,41 @@ class Motorised(Axis, ABC):
     def prepare_move(self, stop: Event | None) -> None:
         """Do what must come before a move, such as homing."""
 
-    def check_reach(self, angle_deg: float) -> None:
-        """Raise RequestError if what is known of the controller so far forbids the angle."""
+    def check_reach(self, angles_deg: Floats) -> None:
+        """Raise RequestError if what is known of the controller so far forbids the angles."""
 
-    def announce_move(self, start_deg: float, target_deg: float) -> None:
+    def announce_move(self, start_deg: Floats, target_deg: Floats) -> None:
         """Take note of a move that is about to be commanded."""
 
     def confirm_arrival(self) -> None:
         """Ask the controller itself, where it has a way to say."""
 
     def reconnect(self) -> None:
-        """Get a line on which no earlier reply can turn up."""
+        """Reconnect, so that no reply to an earlier command can still arrive."""
         self.link.reopen()
 
-    def check(self, angle_deg: float) -> None:
-        super().check(angle_deg)
-        self.check_reach(angle_deg)
+    def check_axes(self, angles_deg: Sequence[float]) -> None:
+        super().check_axes(angles_deg)
+        self.check_reach(np.array(angles_deg))
 
     def open(self) -> None:
         retry(self.connect, self.lose_step, on=LinkError)
 
-    def position_deg(self) -> float:
-        def read() -> float:
+    def read_axes(self) -> tuple[float, ...]:
+        def read() -> Floats:
             self.connect()
             return self.read_status().position_deg
 
-        return self.from_scale(retry(read, self.lose_step, on=LinkError))
+        return tuple(self.from_scale(retry(read, self.lose_step, on=LinkError)).tolist())
 
-    def move_to(self, angle_deg: float, stop: Event | None = None) -> float:
-        self.check(angle_deg)
-        move = partial(self.move_once, self.to_scale(angle_deg), stop)
-        return self.from_scale(self.halting_on_failure(move))
+    def move_axes(
+        self, angles_deg: Sequence[float], stop: Event | None = None
+    ) -> tuple[float, ...]:
+        self.check_axes(angles_deg)
+        move = partial(self.move_once, self.to_scale(angles_deg), stop)
+        return tuple(self.from_scale(self.halting_on_failure(move)).tolist())
 
-    def halting_on_failure(self, operation: Callable[[], float]) -> float:
+    def halting_on_failure(self, operation: Callable[[], Floats]) -> Floats:
         """Run something that may start motion, and again after a fault on the link."""
         try:
             return retry(operation, self.lose_step, on=LinkError)
@@ -158,6 +167,8 @@ class Motorised(Axis, ABC):
         )
 
     def lose_step(self) -> None:
+        """Note that commands and replies may no longer pair up, so the next use reconnects."""
+        self._settled = None
         self._is_in_step = False
 
     def connect(self) -> None:
@@ -168,15 +179,18 @@ class Motorised(Axis, ABC):
             self.greet()
         self._is_in_step = True
 
-    def get_ready(self, stop: Event | None) -> float:
+    def get_ready(self, stop: Event | None) -> Floats:
         """Connect, home if need be, and return the position."""
         pause(0.0, stop)
         self.connect()
         self.prepare_move(stop)
         return self.read_status().position_deg
 
-    def move_once(self, target_deg: float, stop: Event | None) -> float:
+    def move_once(self, target_deg: Floats, stop: Event | None) -> Floats:
         start_deg, settle_s = self.get_ready(stop), self.settings.settle_s
+        if self._settled is not None and np.array_equal(self._settled, (target_deg, start_deg)):
+            return start_deg  # many sweeps at one stop wait for the table only once
+        self._settled = None
         self.check_reach(self.from_scale(target_deg))
         self.announce_move(start_deg, target_deg)
         arrival = Arrival(
@@ -195,28 +209,34 @@ class Motorised(Axis, ABC):
                 raise self._stalled(status.position_deg, target_deg)
             pause(POLL_S if verdict is Verdict.WAIT else 0.0, stop)
         self.confirm_arrival()
-        self.may_be_moving = False
+        self.may_be_moving, self._settled = False, (target_deg, status.position_deg)
         return status.position_deg
 
     def _check_within_travel(
-        self, start_deg: float, target_deg: float, position_deg: float
+        self, start_deg: Floats, target_deg: Floats, position_deg: Floats
     ) -> None:
-        ends_deg = (self.from_scale(start_deg), self.from_scale(target_deg))
-        allowed = (self.settings.min_deg, self.settings.max_deg, *ends_deg)
-        low_deg, high_deg = min(allowed) - _RUNAWAY_DEG, max(allowed) + _RUNAWAY_DEG
-        if low_deg <= self.from_scale(position_deg) <= high_deg:
-            return
-        angle_deg = self.from_scale(self.read_status().position_deg)  # once may be a misreading
-        if not low_deg <= angle_deg <= high_deg:
+        allowed = (self.min_deg, self.max_deg, *map(self.from_scale, (start_deg, target_deg)))
+        low_deg = np.min(allowed, axis=0) - _RUNAWAY_DEG
+        high_deg = np.max(allowed, axis=0) + _RUNAWAY_DEG
+
+        def is_outside(scale_deg: Floats) -> bool:
+            angles_deg = self.from_scale(scale_deg)
+            return bool(np.any((angles_deg < low_deg) | (angles_deg > high_deg)))
+
+        # One reading may be a misreading.
+        if is_outside(position_deg) and is_outside(again_deg := self.read_status().position_deg):
             raise HardwareError(
-                f"{self.link}: it reads {angle_deg:g}°, outside its travel limits, so the move was "
-                "given up. Check `zero` and `direction`, and that it counts in degrees."
+                f"{self.link}: it reads {self.in_words(again_deg)}, outside its travel limits, so "
+                "the move was given up. Check `zero`, `direction` and the controller's units."
             )
 
-    def _stalled(self, position_deg: float, target_deg: float) -> HardwareError:
+    def in_words(self, scale_deg: Floats, spec: str = "g") -> str:
+        return format_angles(self.from_scale(scale_deg), spec)
+
+    def _stalled(self, position_deg: Floats, target_deg: Floats) -> HardwareError:
         return HardwareError(
-            f"{self.link}: it stalled at {self.from_scale(position_deg):g}°, and did not come to "
-            f"rest within {self.tolerance_deg:g}° of {self.from_scale(target_deg):g}° in "
+            f"{self.link}: it stalled at {self.in_words(position_deg)}, and did not come to rest "
+            f"within {self.tolerance_deg:g}° of {self.in_words(target_deg)} in "
             f"{format_s(self.timeout_s)}. Check that it is free to turn, or raise `tolerance` or "
             "`timeout` in the bench file."
         )

@@ -2,10 +2,13 @@
 
 import re
 
+import numpy as np
+
 from ttdctl.errors import HardwareError, LinkError, LinkTimeoutError, RequestError
 from ttdctl.instruments.positioners.arrival import Status
 from ttdctl.instruments.positioners.motorised import Motorised
 from ttdctl.instruments.settings import PositionerSettings
+from ttdctl.numeric import Floats
 from ttdctl.wire.port import Tap
 
 _USUAL_PORT = 4533
@@ -16,7 +19,7 @@ _ADDRESS = re.compile(r"([\w.-]+|\[[\da-fA-F:]+\])(?::(\d{1,5}))?", re.ASCII)
 
 
 class Rotctld(Motorised):
-    """Turns the azimuth axis, and keeps the elevation where it was found."""
+    """Without `elevation` in the bench file, it keeps the elevation where it was found."""
 
     keys = ("address", "signed")
     usual_settle_s = 0.5  # it has no "moving" flag, and some rotators update their reading slowly
@@ -34,32 +37,33 @@ class Rotctld(Motorised):
 
     def greet(self) -> None:
         elevation_deg = self._read_position()[1]
-        if self._elevation_deg is None:
+        if self._elevation_deg is None and self.settings.elevation is None:
             # Every move sends it back, so one misread digit would tilt the array.
             if abs((again_deg := self._read_position()[1]) - elevation_deg) > 1:
                 raise self.garbled(f"{again_deg:g}", "p")
             self._elevation_deg = elevation_deg
-        lowest_deg = min(map(self.to_scale, (self.settings.min_deg, self.settings.max_deg)))
+        lowest_deg = min(self.to_scale(self.min_deg)[0], self.to_scale(self.max_deg)[0])
         if self._is_signed is None and lowest_deg < 0:
             if (model := self._read_model()) != self._read_model():  # a digit may be misread
                 raise self.garbled(str(model), "\\dump_state")
             self._is_signed = model in _SIGNED_MODELS
 
-    def check_reach(self, angle_deg: float) -> None:
-        scale_deg = round(self.to_scale(angle_deg), 2)
+    def check_reach(self, angles_deg: Floats) -> None:
+        angle_deg, scale_deg = angles_deg[0], round(self.to_scale(angles_deg)[0], 2)
         if scale_deg < 0 and self._is_signed is False:
             raise RequestError(
-                f"{self.link}: {angle_deg:g}° is {scale_deg:g}° on the rotator's scale. It may take "
-                f"that as {scale_deg + 360:g}° and go the long way round. Mount the array to face "
-                "the probe at 180°, and set `zero: 180`. If it does turn below 0°, set "
+                f"{self.link}: {angle_deg:g}° is {scale_deg:g}° on the rotator's scale. It may "
+                f"take that as {scale_deg + 360:g}° and go the long way round. Mount the array to "
+                "face the probe at 180°, and set `zero: 180`. If it does turn below 0°, set "
                 "`signed: true`."
             )
 
-    def start_move(self, target_deg: float) -> None:
-        self._command(f"P {round(target_deg, 2) + 0.0:.2f} {self._elevation_deg:.2f}")
+    def start_move(self, target_deg: Floats) -> None:
+        azimuth_deg, elevation_deg = (*target_deg, self._elevation_deg)[:2]
+        self._command(f"P {azimuth_deg:z.2f} {elevation_deg:z.2f}")
 
     def read_status(self) -> Status:
-        return Status(self._read_position()[0])
+        return Status(np.array(self._read_position()[: len(self.axes)]))
 
     def stop_motion(self) -> None:
         self._command("S")

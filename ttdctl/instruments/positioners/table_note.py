@@ -4,37 +4,39 @@ It is written before each move, so the next command finds it even after a kill.
 """
 
 import json
-import math
 import os
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from ttdctl.errors import warn
+from ttdctl.numeric import Floats
 
 _SUFFIX = ".table"
 _MAX_BYTES = 4096
 
 
 class Move(NamedTuple):
-    """In the controller's own count. Both are NaN if the note cannot be read."""
+    """In the controller's own count, for each axis. NaN if the note cannot be read."""
 
-    from_deg: float
-    to_deg: float
+    from_deg: Floats
+    to_deg: Floats
 
 
 class TableNote:
     """A note counts if it is this bench file's, or if it is in its folder and names this port."""
 
-    def __init__(self, bench_file: Path, port: str) -> None:
+    def __init__(self, bench_file: Path, port: str, axes: int) -> None:
         self.path = bench_file.absolute().with_name(bench_file.name + _SUFFIX)
-        self._port = port
+        self._port, self._axes = port, axes
         self._has_warned = False
 
     def take_over(self) -> Move | None:
         """Return the last move that was noted, and from now on keep the note in that file."""
         for path in (self.path, *sorted(self.path.parent.glob(f"*{_SUFFIX}"))):
-            port, move = _read(path)
+            port, move = _read(path, self._axes)
             if port == self._port or (path == self.path and path.exists()):
                 self.path = path
                 return move
@@ -44,7 +46,8 @@ class TableNote:
         try:
             is_new = not self.path.exists()
             with self.path.open("w", encoding="ascii") as file:
-                json.dump({"version": 1, "port": self._port, **move._asdict()}, file)
+                ends = {key: counts.tolist() for key, counts in move._asdict().items()}
+                json.dump({"version": 1, "port": self._port, **ends}, file)
                 if is_new:  # that it exists must outlast a power cut; what it says need not
                     file.flush()
                     os.fsync(file.fileno())
@@ -66,9 +69,11 @@ class TableNote:
             warn(message)
 
 
-def _read(path: Path) -> tuple[str | None, Move]:
+def _read(path: Path, axes: int) -> tuple[str | None, Move]:
+    port, ends_deg = None, np.full((2, axes), np.nan)
     with suppress(OSError, ValueError, KeyError, TypeError, RecursionError, OverflowError):
         if path.is_file() and path.stat().st_size <= _MAX_BYTES:
             note = json.loads(path.read_bytes())
-            return note["port"], Move(float(note["from_deg"]), float(note["to_deg"]))
-    return None, Move(math.nan, math.nan)
+            port = note["port"]
+            ends_deg = np.array([note["from_deg"], note["to_deg"]], float).reshape(2, axes)
+    return port, Move(*ends_deg)

@@ -1,9 +1,10 @@
 """What the simulated motion controllers share: lines of text in, and a turntable to turn."""
 
 import re
+from typing import Any
 
 from ttdctl.sim.faults import Faults
-from ttdctl.sim.motion import Turntable
+from ttdctl.sim.motion import Shaft, Turntable
 
 LINK = "positioner"
 DECIMAL = r"[+-]?(?:\d+\.?\d*|\.\d+)"
@@ -20,6 +21,14 @@ class Controller:
         self.faults = faults
         self._pending = b""
 
+    def bench_entry(self, port: int) -> dict[str, Any]:
+        """Return the bench file's keys that reach this controller on a port of loopback."""
+        return {"port": f"socket://127.0.0.1:{port}"}
+
+    def fit_elevation(self) -> dict[str, Any]:
+        """Set the second axis up for scans, and return the bench file's `elevation`."""
+        return {"min": -90, "max": 90}
+
     def connected(self) -> bytes:
         self._pending = b""
         return b""
@@ -34,13 +43,21 @@ class Controller:
         raise NotImplementedError
 
     def turn_to(self, target_deg: float) -> None:
-        """Start the table, and return at once."""
+        """Start the azimuth axis, and return at once."""
+        self._start(self.turntable, target_deg)
+
+    def _start(self, shaft: Shaft, target_deg: float) -> None:
         late = self.faults.take("late_start", LINK)
-        self.turntable.move_to(
+        shaft.move_to(
             target_deg,
             late_s=float(late.details.get("seconds", 0.2)) if late else 0.0,
             stall=self.faults.take("stall", LINK) is not None,
         )
+
+    def tilt_to(self, target_deg: float) -> None:
+        """Start the elevation axis, if a command for both axes gives it anything to do."""
+        if target_deg != self.turntable.tilt.angle_deg or self.turntable.tilt.is_turning:
+            self._start(self.turntable.tilt, target_deg)
 
 
 def decimal(text: str) -> float | None:

@@ -1,4 +1,4 @@
-"""A simulated GRBL 1.1, with the turntable on X."""
+"""A simulated GRBL 1.1, with azimuth on X and elevation on Y."""
 
 import re
 from collections import deque
@@ -23,7 +23,8 @@ class Grbl(Controller):
     Attributes:
         settings: GRBL's `$` settings. They are the stock ones, except that `$1` holds the motor.
         homes_z_first: True for the stock build, whose homing fails on a table with one axis.
-        switch_deg: The true angle at which the homing switch closes.
+        switch_deg: The true angle at which X's homing switch closes.
+        tilt_switch_deg: The same for Y, or None for a build that does not home Y.
     """
 
     _typed: str
@@ -32,11 +33,13 @@ class Grbl(Controller):
 
     def __init__(self, turntable: Turntable, faults: Faults) -> None:
         super().__init__(turntable, faults)
-        self.settings = {1: 255, 13: 0, 22: 0, 23: 0, 27: 1.0, 100: 250.0, 130: 200.0}
+        self.settings = {1: 255, 13: 0, 22: 0, 23: 0, 27: 1.0}
+        self.settings |= {100: 250.0, 101: 250.0, 130: 200.0, 131: 200.0}
         self.restarts_on_opening = self.homes_z_first = True
         self.switch_deg = 100.0
+        self.tilt_switch_deg: float | None = None
         self.is_locked = False
-        self._origin_deg = 0.0
+        self._origin_deg = [0.0, 0.0]
         self._reset()
 
     def connected(self) -> bytes:
@@ -46,7 +49,7 @@ class Grbl(Controller):
     def push(self, by_deg: float) -> None:
         """Pull at the resting table, as a cable does. A released motor gives way, uncounted."""
         if self.settings[1] != 255:
-            self._origin_deg += by_deg
+            self._origin_deg[0] += by_deg
             self.turntable.move_to(self.turntable.angle_deg + by_deg)
 
     def due_in_s(self) -> float | None:
@@ -95,14 +98,18 @@ class Grbl(Controller):
         if self._is_homing and character != "\x18":
             return ""
         if character == "?":
-            position = f"{self._on_a_step(table.angle_deg - self._origin_deg):.3f},0.000,0.000"
-            return f"<{self._state()}|MPos:{position}|FS:0,0>\r\n"
+            x, y = (
+                self._on_a_step(axis, shaft.angle_deg - self._origin_deg[axis])
+                for axis, shaft in enumerate(table.shafts)
+            )
+            return f"<{self._state()}|MPos:{x:.3f},{y:.3f},0.000|FS:0,0>\r\n"
         if character == "!":
             self._is_held = not self.is_locked
             table.stop()
         elif character == "~" and self._is_held:
             self._is_held = False
-            table.move_to(self._target_deg)
+            for shaft, target_deg in zip(table.shafts, self._target_deg, strict=True):
+                shaft.move_to(target_deg)
         elif character == "\x18":
             alarm = f"ALARM:{6 if self._is_homing else 3}\r\n" if table.is_moving else ""
             self.is_locked |= table.is_moving  # steps may have been lost
@@ -113,7 +120,8 @@ class Grbl(Controller):
     def _state(self) -> str:
         if self.is_locked or self._is_held:
             return "Alarm" if self.is_locked else "Hold:0"
-        return "Run" if self.turntable.is_moving and self.turntable.has_started else "Idle"
+        is_running = any(each.is_turning and each.has_started for each in self.turntable.shafts)
+        return "Run" if is_running else "Idle"
 
     def _run_system(self, line: str) -> str:
         if line not in ("$$", "$H", "$X"):
@@ -139,10 +147,13 @@ class Grbl(Controller):
         if self.homes_z_first:
             self._reset()
             return "ALARM:9\r\nok\r\n" + self._greeting()
-        is_reversed, pull_off_deg = int(self.settings[23]) & 1, self.settings[27]
-        self._origin_deg = self.switch_deg + (self.settings[130] if is_reversed else 0.0)
-        self._target_deg = self.switch_deg + (pull_off_deg if is_reversed else -pull_off_deg)
-        self.turntable.move_to(self._target_deg)
+        for axis, switch_deg in enumerate((self.switch_deg, self.tilt_switch_deg)):
+            if switch_deg is None:
+                continue
+            is_reversed, pull_off_deg = int(self.settings[23]) >> axis & 1, self.settings[27]
+            self._origin_deg[axis] = switch_deg + (self.settings[130 + axis] if is_reversed else 0)
+            self._target_deg[axis] = switch_deg + (pull_off_deg if is_reversed else -pull_off_deg)
+            self.turntable.shafts[axis].move_to(self._target_deg[axis])
         self._is_homing = True
         return ""
 
@@ -160,30 +171,32 @@ class Grbl(Controller):
             return 20
         self._is_relative = 91 in modes or (self._is_relative and 90 not in modes)
         self._has_feed |= values.get("F", 0) > 0
-        if "X" in values:
+        for axis, (letter, start) in enumerate([("X", self.turn_to), ("Y", self.tilt_to)]):
+            if letter not in values:
+                continue
             if 1 in modes and not self._has_feed:
                 return 22
-            origin_deg = self._target_deg if self._is_relative else self._origin_deg
-            self._target_deg = origin_deg + self._on_a_step(values["X"])
+            origin_deg = (self._target_deg if self._is_relative else self._origin_deg)[axis]
+            self._target_deg[axis] = origin_deg + self._on_a_step(axis, values[letter])
             if not self._is_held:
-                self.turn_to(self._target_deg)
+                start(self._target_deg[axis])
         return 0
 
     def _reset(self) -> None:
         self.turntable.stop()
-        self._target_deg = self.turntable.angle_deg
+        self._target_deg = [shaft.angle_deg for shaft in self.turntable.shafts]
         self._is_held = self._is_homing = self._is_relative = self._has_feed = False
         self._typed = ""
         self._lines: deque[str] = deque(maxlen=128)
 
     def _reboot(self) -> str:
         self._reset()
-        self._origin_deg = self.turntable.angle_deg
+        self._origin_deg = list(self._target_deg)
         self.is_locked = bool(self.settings[22])
         return self._greeting()
 
     def _greeting(self) -> str:
         return _BANNER + ("[MSG:'$H'|'$X' to unlock]\r\n" if self.is_locked else "")
 
-    def _on_a_step(self, count_deg: float) -> float:
-        return round(count_deg * self.settings[100]) / self.settings[100]
+    def _on_a_step(self, axis: int, count_deg: float) -> float:
+        return round(count_deg * self.settings[100 + axis]) / self.settings[100 + axis]
