@@ -2,21 +2,18 @@
 
 One delay step can be tens of degrees of carrier, so the phase code is chosen for the delay really
 obtained. A delay and a phase common to all elements change no gain; both are spent on lowering the
-rounding error, and on keeping it from falling where it costs efficiency.
+rounding error, and on keeping it from falling where it costs efficiency. With `common_offset` off,
+the shortest delay and the first live element's phase take code 0, and the rest are only rounded.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ttdctl.hal.sensitivity import Sensitivity
 from ttdctl.model.codes import Codes
 from ttdctl.model.tables import CodeTables
-from ttdctl.numeric import Floats
-
-Integers = NDArray[np.int64]
-Flags = NDArray[np.bool_]
+from ttdctl.numeric import Bools, Floats, Ints
 
 # Levelling to one weak element would cost every other element its gain.
 MAX_LEVELLING_DB = 6.0
@@ -26,6 +23,7 @@ _COMMON_DELAYS_IN_STEPS = np.arange(8) / 8
 # the circle, for phase shifters that do not reach all of it.
 _COMMON_PHASES_RAD = 2 * np.pi * np.arange(17) / 17
 _TIE_RAD2 = 1e-12
+_FAR_RAD2 = 100.0  # far above the square of any phase error
 
 
 class Quantised(NamedTuple):
@@ -51,7 +49,7 @@ class _Ladder:
         self._row_offsets = self._rows * 2 * np.ptp(rungs)
         self._midpoints = ((rungs[:, 1:] + rungs[:, :-1]) / 2 + self._row_offsets[:, None]).ravel()
 
-    def nearest(self, wanted: Floats) -> tuple[Integers, Floats]:
+    def nearest(self, wanted: Floats) -> tuple[Ints, Floats]:
         """Return the codes and their errors. `wanted` has one column for each element."""
         wanted = wanted % self._period if self._period else wanted
         inside = wanted.clip(self._rungs[:, 0], self._rungs[:, -1])
@@ -64,12 +62,28 @@ class _Ladder:
 class Quantiser:
     """Turns delays and phases into codes, by one board's tables."""
 
-    def __init__(self, tables: CodeTables, width_hz: float, *, can_switch_off: bool) -> None:
+    def __init__(
+        self,
+        tables: CodeTables,
+        width_hz: float,
+        *,
+        can_switch_off: bool,
+        delay_line: Ints | None = None,
+        common_offset: bool = True,
+    ) -> None:
+        """`delay_line` numbers each element's line, if some share one."""
         self._tables, self._can_switch_off = tables, can_switch_off
+        self._delay_line, self._common_offset = delay_line, common_offset
+        choices = slice(None if common_offset else 1)
+        self._common_steps = _COMMON_DELAYS_IN_STEPS[choices]
+        self._common_phases_rad = _COMMON_PHASES_RAD[choices]
         self._rows = np.arange(len(tables.alive))
         # The mean square phase that one second of delay error leaves across the band.
         self._rad2_per_s2 = (2 * np.pi * width_hz) ** 2 / 12
         self._reach_s = tables.base.delay_s + tables.delay.delay_s
+        if delay_line is not None:
+            # The least-squares code of a shared line is the nearest for its elements' mean.
+            self._reach_s = _line_means(self._reach_s, delay_line, tables.alive)
         self._shortest_s, self._longest_s = self._reach_s.min(axis=1), self._reach_s.max(axis=1)
         self._step_s = float(np.ptp(self._reach_s, axis=1).max()) / max(
             self._reach_s.shape[1] - 1, 1
@@ -78,18 +92,18 @@ class Quantiser:
         self._phases = _Ladder(tables.phase.phase_rad, period=2 * np.pi)
         self._gains = _Ladder(tables.gain.gain_db)
 
-    def delay_range_s(self, alive: Flags) -> float:
+    def delay_range_s(self, alive: Bools) -> float:
         """Return the span of delays that every live element can give, its skew allowed for."""
         return max(float(self._longest_s[alive].min() - self._shortest_s[alive].max()), 0.0)
 
-    def fits(self, delay_s: Floats, alive: Flags) -> bool:
+    def fits(self, delay_s: Floats, alive: Bools) -> bool:
         """Say whether some common delay brings every element within half a step of its range."""
         least_s, most_s = self._common_delay_limits(delay_s, alive)
         span_s = float(np.ptp(delay_s[alive]))
         return bool(least_s - most_s <= self._step_s) or span_s <= self.delay_range_s(alive)
 
     def quantise(
-        self, delay_s: Floats, phase_rad: Floats, amplitude: Floats, alive: Flags, risk: Sensitivity
+        self, delay_s: Floats, phase_rad: Floats, amplitude: Floats, alive: Bools, risk: Sensitivity
     ) -> Quantised:
         """Return the codes for a beam that `fits`."""
         tables = self._tables
@@ -126,41 +140,52 @@ class Quantiser:
         square = result.phase_error_rad**2 + self._rad2_per_s2 * result.delay_error_s**2
         return float(np.sqrt(square.mean()))
 
-    def _common_delay_limits(self, delay_s: Floats, alive: Flags) -> tuple[float, float]:
+    def _common_delay_limits(self, delay_s: Floats, alive: Bools) -> tuple[float, float]:
         return (self._shortest_s - delay_s)[alive].max(), (self._longest_s - delay_s)[alive].min()
 
-    def _delay_codes(self, delay_s: Floats, alive: Flags, loss_per_s: Floats) -> Integers:
+    def _delay_codes(self, delay_s: Floats, alive: Bools, loss_per_s: Floats) -> Ints:
         least_s, most_s = self._common_delay_limits(delay_s, alive)
         # Stay at the short end, where delay lines lose least.
-        common_s = min(least_s, (least_s + most_s) / 2) + self._step_s * _COMMON_DELAYS_IN_STEPS
+        common_s = min(least_s, (least_s + most_s) / 2) + self._step_s * self._common_steps
         codes, error_s = self._delays.nearest(delay_s + common_s[:, None])
+        if self._delay_line is not None:  # one live element decides for its whole line
+            deciding = np.zeros(self._delay_line.max() + 1, np.int64)
+            for elements in (self._rows, self._rows[alive]):
+                deciding[self._delay_line[elements]] = elements
+            codes = codes[:, deciding[self._delay_line]]
         scatter = self._rad2_per_s2 * error_s[:, alive].var(axis=1)
         return _best(codes, scatter + (error_s @ loss_per_s).clip(min=0))
 
     def _phase_codes(
-        self, codes: Codes, centre_rad: Floats, alive: Flags, loss_per_rad: Floats
-    ) -> Integers:
+        self, codes: Codes, centre_rad: Floats, alive: Bools, loss_per_rad: Floats
+    ) -> Ints:
         own_rad = self._tables.phase.phase_rad[self._rows, codes.phase]
         wanted_rad = centre_rad - (self._tables.total(codes).phase_rad - own_rad)
         wanted_rad -= wanted_rad[alive][0]
-        found, error_rad = self._phases.nearest(wanted_rad + _COMMON_PHASES_RAD[:, None])
+        found, error_rad = self._phases.nearest(wanted_rad + self._common_phases_rad[:, None])
         return _best(
             found, error_rad[:, alive].var(axis=1) + (error_rad @ loss_per_rad).clip(min=0)
         )
 
     def _delay_codes_for_phase(
-        self, codes: Codes, delay_s: Floats, centre_rad: Floats, alive: Flags
-    ) -> Integers:
+        self, codes: Codes, delay_s: Floats, centre_rad: Floats, alive: Bools
+    ) -> Ints:
         """With no phase shifter, spend up to half a carrier cycle of delay on the phase."""
         table_rad = self._tables.delay.phase_rad
         others_rad = self._tables.total(codes).phase_rad - table_rad[self._rows, codes.delay]
         least_s, most_s = self._common_delay_limits(delay_s, alive)
-        common_s = min(least_s + 0.5 / self._tables.reference_hz, (least_s + most_s) / 2)
+        half_cycle_s = 0.5 / self._tables.reference_hz
+        common_s = min(least_s + half_cycle_s * self._common_offset, (least_s + most_s) / 2)
         error_s = self._reach_s - (delay_s + common_s)[:, None]
         delay_cost = self._rad2_per_s2 * error_s**2
         offset_rad = table_rad + (others_rad - centre_rad)[:, None]
+        if not self._common_offset:
+            shortest = np.where(alive, self._shortest_s - delay_s, -np.inf).argmax()
+            offset_rad -= offset_rad[shortest, np.abs(error_s[shortest]).argmin()]
+            # In a narrow band, a whole cycle more or less would otherwise cost next to nothing.
+            delay_cost += _FAR_RAD2 * (np.abs(error_s) - half_cycle_s).clip(min=0) / half_cycle_s
         candidates, costs = [], []
-        for common_rad in _COMMON_PHASES_RAD:
+        for common_rad in self._common_phases_rad:
             error_rad = (offset_rad - common_rad + np.pi) % (2 * np.pi) - np.pi
             found = (error_rad**2 + delay_cost).argmin(axis=1)
             chosen = self._rows[alive], found[alive]
@@ -168,7 +193,7 @@ class Quantiser:
             costs.append(error_rad[chosen].var() + self._rad2_per_s2 * error_s[chosen].var())
         return _best(np.array(candidates), np.array(costs))
 
-    def _gain_codes(self, codes: Codes, amplitude: Floats, alive: Flags) -> Integers:
+    def _gain_codes(self, codes: Codes, amplitude: Floats, alive: Bools) -> Ints:
         table_db = self._tables.gain.gain_db
         others_db = self._tables.total(codes).gain_db - table_db[self._rows, codes.gain]
         taper_db = 20 * np.log10(np.where(alive, amplitude, 1.0))
@@ -178,7 +203,16 @@ class Quantiser:
         return self._gains.nearest(wanted_db)[0]
 
 
-def _best(candidates: Integers, cost_rad2: Floats) -> Integers:
+def _line_means(table: Floats, line: Ints, alive: Bools) -> Floats:
+    """Give each row the mean of the live rows on its line, or of all if none is alive."""
+    counted = alive | (np.bincount(line, alive) == 0)[line]
+    sums = np.zeros((line.max() + 1, table.shape[1]))
+    np.add.at(sums, line[counted], table[counted])
+    means: Floats = (sums / np.bincount(line[counted])[:, None])[line]
+    return means
+
+
+def _best(candidates: Ints, cost_rad2: Floats) -> Ints:
     """Take the first of the cheapest, so that rounding noise does not choose among equals."""
-    best: Integers = candidates[np.argmax(cost_rad2 <= cost_rad2.min() + _TIE_RAD2)]
+    best: Ints = candidates[np.argmax(cost_rad2 <= cost_rad2.min() + _TIE_RAD2)]
     return best

@@ -71,3 +71,18 @@ class Codes:
                     f"Element {outside[0]} has {name} code {codes[outside[0]]}. "
                     f"{profile.name} takes 0 to {count - 1}."
                 )
+        for group in profile.delay_groups or ():
+            if (other := np.flatnonzero(self.delay[list(group)] != self.delay[group[0]])).size:
+                first, second = group[0], group[other[0]]
+                raise RequestError(
+                    f"Elements {first} and {second} of {profile.name} share a delay line, but "
+                    f"have delay codes {self.delay[first]} and {self.delay[second]}. "
+                    "Give them the same."
+                )
+
+    def as_sent(self, profile: Profile) -> Self:
+        """Return the numbers for a controller: after any `inverted`, `offset` or `table`."""
+        tables = {name: getattr(getattr(profile, name), "sent", None) for name in STAGES}
+        return self.replace(
+            **{name: np.take(sent, getattr(self, name)) for name, sent in tables.items() if sent}
+        )

@@ -7,9 +7,11 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from ttdctl.files.schema import AnyCase, Hertz, Metres, Section
 from ttdctl.profiles.bias import BiasOrNone
-from ttdctl.profiles.chip_schema import Byte, Count, FrequencyRange, Note, OneOrMany, Version
+from ttdctl.profiles.chip_schema import Byte, Count, FrequencyRange, Note, OneOrMany
+from ttdctl.profiles.stages import StageSpec
 from ttdctl.units import SPEED_OF_LIGHT_M_PER_S, plain_text
 
+FORMAT_VERSION = 2  # which added `stages`, `groups`, `controller` and `common_offset`
 MAX_ELEMENTS = 4096
 MAX_BUSES = 256
 _MAX_SPACING_WAVELENGTHS = 100
@@ -35,6 +37,22 @@ def _expand_elements(value: Any) -> list[int | None]:
         if len(elements) > 4 * MAX_ELEMENTS:
             raise ValueError(f"a board has at most {MAX_ELEMENTS} elements. Check the ranges.")
     return elements
+
+
+def _expand_groups(value: Any) -> list[list[int]]:
+    """Read `[0-3, 4-7]` or `[[0, 2], [1, 3], unused]`. An unused line has no elements."""
+    if not isinstance(value, list):
+        raise ValueError("list the elements of each delay line, as in [0-3, 4-7].")
+    groups, count = [], 0
+    for item in value:
+        groups.append([element for element in _expand_elements(item) if element is not None])
+        count += len(groups[-1]) or 1
+        if count > 4 * MAX_ELEMENTS:
+            raise ValueError(f"a board has at most {MAX_ELEMENTS} elements. Check the ranges.")
+    return groups
+
+
+GroupList = Annotated[tuple[tuple[int, ...], ...], BeforeValidator(_expand_groups)]
 
 
 class Geometry(Section):
@@ -97,8 +115,9 @@ class Placement(Section):
 
     chip: Annotated[tuple[str, ...], OneOrMany] = Field(min_length=1, max_length=8)
     elements: Annotated[tuple[int | None, ...], BeforeValidator(_expand_elements)] = Field(
-        min_length=1
+        default=(), min_length=1
     )
+    groups: GroupList = Field(default=(), min_length=1)  # for delay lines that elements share
     chip_select: int = Field(default=0, ge=0, le=255)
     address: Count | None = None
     use: (
@@ -112,11 +131,32 @@ class Placement(Section):
     bias: BiasOrNone = None
     switch: Byte | None = None
 
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if bool(self.elements) == bool(self.groups):
+            raise ValueError("give 'elements', or 'groups' for delay lines that elements share.")
+        if self.groups and self.use not in (None, ("delay",)):
+            raise ValueError("elements can share only a delay. Remove 'use'.")
+        return self
+
+
+class BoardStage(StageSpec):
+    """A stage of a board whose chips something else speaks to."""
+
+    groups: GroupList | None = None
+
+
+class BoardStages(Section):
+    delay: BoardStage | None = None
+    phase: BoardStage | None = None
+    gain: BoardStage | None = None
+    on: bool = False  # whether elements can be switched off
+
 
 class BoardSpec(Section):
     """A board file."""
 
-    version: Version = 1
+    version: int = Field(default=1, ge=1, le=FORMAT_VERSION)
     name: str = Field(min_length=1, max_length=100)
     description: Note = ""
     geometry: Geometry
@@ -125,6 +165,26 @@ class BoardSpec(Section):
     lo_hz: Hertz | None = Field(default=None, alias="lo", ge=1e3)
     default_band: DefaultBand | None = None
     buses: dict[str, Annotated[tuple[Placement, ...], OneOrMany, Field(min_length=1)]] = Field(
-        min_length=1, max_length=MAX_BUSES
+        default_factory=dict, min_length=1, max_length=MAX_BUSES
     )
+    stages: BoardStages | None = None
     chips: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    controller: dict[str, Any] | None = None  # the usual kind, and defaults for its settings
+    common_offset: bool = True  # false rounds each element as a vendor's software would
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.buses and self.stages:
+            raise ValueError("'stages' takes the place of 'buses'. Keep one of them.")
+        if not (self.buses or self.stages):
+            raise ValueError(
+                "'buses' is missing. Add it, or 'stages' if something else speaks to the chips."
+            )
+        return self
+
+    @property
+    def needed_version(self) -> int:
+        """The oldest format that holds this board, so that earlier releases read what they can."""
+        shares = any(placement.groups for bus in self.buses.values() for placement in bus)
+        is_new = shares or self.model_fields_set & {"stages", "controller", "common_offset"}
+        return 2 if is_new else 1

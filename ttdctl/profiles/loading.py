@@ -12,9 +12,9 @@ from ttdctl.files.schema import check_version
 from ttdctl.files.shipped import shipped_folder
 from ttdctl.files.text import StrPath
 from ttdctl.files.yaml_file import Document, Location, load_yaml
+from ttdctl.profiles import board_schema, chip_schema
 from ttdctl.profiles.chip import Chip
 from ttdctl.profiles.chip_builder import build_chip
-from ttdctl.profiles.chip_schema import FORMAT_VERSION
 from ttdctl.profiles.upgrade import upgrade
 
 MAX_EXTENDS = 8
@@ -79,7 +79,7 @@ def _is_file(path: Path) -> bool:
 
 def read_file(kind: Kind, path: Path) -> Document:
     document = load_yaml(path, what=f"{kind} profile")
-    check_version(document, FORMAT_VERSION)
+    check_version(document, (board_schema if kind == "board" else chip_schema).FORMAT_VERSION)
     return document
 
 

@@ -13,11 +13,11 @@ from ttdctl.files.job import UsedFile, job
 from ttdctl.files.schema import check_version, validate
 from ttdctl.files.text import StrPath
 from ttdctl.files.yaml_file import Document
-from ttdctl.profiles.board_schema import BoardSpec, Positions
+from ttdctl.profiles.board_schema import FORMAT_VERSION, BoardSpec, Positions
+from ttdctl.profiles.board_stages import read_stages
 from ttdctl.profiles.chip import Chip, digest
-from ttdctl.profiles.chip_schema import FORMAT_VERSION
 from ttdctl.profiles.loading import ChipLibrary, describes_chip, find_file, read_file
-from ttdctl.profiles.stages import Stage
+from ttdctl.profiles.stages import Groups, Stage
 from ttdctl.profiles.wiring import BusSpec, Part, Wiring
 from ttdctl.units import format_hz
 
@@ -39,9 +39,10 @@ class Profile:
     phase: Stage | None
     gain: Stage | None
     can_switch_off: bool
-    buses: dict[str, BusSpec]
+    buses: dict[str, BusSpec]  # empty if the board's file gives `stages` in their place
     _document: dict[str, Any] = field(repr=False)
     source_files: tuple[UsedFile, ...] = field(default=(), repr=False)
+    common_offset: bool = True  # whether a delay and phase common to all elements are chosen
 
     def __repr__(self) -> str:
         return f"<Profile {self.name}: {self.n_elements} elements>"
@@ -49,6 +50,11 @@ class Profile:
     @property
     def n_elements(self) -> int:
         return len(self.positions_m)
+
+    @property
+    def delay_groups(self) -> Groups | None:
+        """The elements on each delay line; None unless some share one."""
+        return self.delay.groups if self.delay else None
 
     @property
     def controller(self) -> dict[str, Any]:
@@ -97,6 +103,12 @@ class Profile:
             ],
             "buses": sorted(map(json.dumps, buses)),
         }
+        if self.delay_groups:
+            facts["delay_groups"] = sorted(map(sorted, self.delay_groups))
+        if sent := [
+            stage.sent for stage in (self.delay, self.phase, self.gain) if stage and stage.sent
+        ]:
+            facts["sent"] = sent
         return digest(facts)
 
     @classmethod
@@ -106,9 +118,14 @@ class Profile:
         with blame(document, "geometry"):
             positions_m = board.geometry.positions_m(carrier_hz)
         chips, descriptions = _load_chips(board, document, folder)
-        wiring = Wiring(len(positions_m))
-        wiring.connect(board, chips, document)
-        if board.lo_hz and "delay" not in wiring.stages:
+        if board.stages:
+            stages = read_stages(board.stages, len(positions_m), document)
+            buses, can_switch_off = {}, board.stages.on
+        else:
+            wiring = Wiring(len(positions_m))
+            wiring.connect(board, chips, document)
+            stages, buses, can_switch_off = wiring.stages, wiring.buses, wiring.can_switch_off
+        if board.lo_hz and "delay" not in stages:
             raise document.error(["lo"], "'lo' places the delay, and there is none. Remove it.")
         return cls(
             name=board.name,
@@ -120,12 +137,13 @@ class Profile:
             default_center_hz=center_hz,
             default_width_hz=width_hz,
             lo_hz=board.lo_hz or 0.0,
-            delay=wiring.stages.get("delay"),
-            phase=wiring.stages.get("phase"),
-            gain=wiring.stages.get("gain"),
-            can_switch_off=wiring.can_switch_off,
-            buses=wiring.buses,
-            _document={"version": FORMAT_VERSION, **document.data, "chips": descriptions},
+            delay=stages.get("delay"),
+            phase=stages.get("phase"),
+            gain=stages.get("gain"),
+            can_switch_off=can_switch_off,
+            buses=buses,
+            _document={"version": board.needed_version, **document.data, "chips": descriptions},
+            common_offset=board.common_offset,
         )
 
 

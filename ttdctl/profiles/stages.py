@@ -16,6 +16,8 @@ MAX_STAGE_BITS = 12
 _MAX_DELAY_S = 1e-4
 _MAX_ATTENUATION_DB = 200.0
 
+Groups = tuple[tuple[int, ...], ...]
+
 
 @dataclass(frozen=True)
 class Stage:
@@ -26,6 +28,10 @@ class Stage:
     is_binary: bool  # each bit of the code switches one section, so the bits add
     # The profile once gave the other sign, and fingerprints and older calibrations still do.
     is_sign_corrected: bool = field(default=False, compare=False)
+    # The elements on each control, if some share one. Their codes are always equal.
+    groups: Groups | None = None
+    # What a controller is sent for each code, if a board's `stages` say that it differs.
+    sent: tuple[int, ...] | None = None
 
 
 class StageSpec(Section):

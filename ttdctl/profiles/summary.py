@@ -28,6 +28,8 @@ def board_facts(profile: Profile) -> dict[str, Any]:
         "lo_hz": profile.lo_hz,
         "stages": {name: _stage_facts(name, stage) for name, stage in _stages(profile).items()},
         "can_switch_off": profile.can_switch_off,
+        "delay_groups": profile.delay_groups,
+        "controller": profile.controller_kind,
         "stored_beams": profile.stored_beams,
         "buses": {
             name: {
@@ -39,6 +41,7 @@ def board_facts(profile: Profile) -> dict[str, Any]:
                         "chip_select": number,
                         "address": part.address,
                         "elements": part.elements,
+                        **({"groups": part.groups} if part.groups else {}),
                     }
                     for number, parts in bus.chip_selects.items()
                     for part in parts
@@ -75,6 +78,12 @@ def board_lines(profile: Profile) -> Iterator[str]:
         f"{format_hz(profile.default_width_hz)} around {format_hz(profile.default_center_hz)}",
     )
     yield from (_row(name, _stage_text(name, stage)) for name, stage in _stages(profile).items())
+    if groups := profile.delay_groups:
+        yield _row(
+            "delay lines", f"{len(groups)}, for elements {', '.join(map(group_text, groups))}"
+        )
+    if not profile.buses:
+        yield _row("controller", f"{profile.controller_kind}, unless the bench file names another")
     if profile.lo_hz:
         yield _row("lo", f"{format_hz(profile.lo_hz)}; the delay is at IF")
     yield _row("fingerprint", profile.fingerprint)
@@ -131,6 +140,13 @@ def cautions(profile: Profile) -> Iterator[str]:
             )
 
 
+def group_text(group: tuple[int, ...]) -> str:
+    """Write the elements of one control as `4-7`, or as `0+2` if they are not a run."""
+    if len(group) > 1 and group == tuple(range(group[0], group[-1] + 1)):
+        return f"{group[0]}-{group[-1]}"
+    return "+".join(map(str, group)) or "unused"
+
+
 def _stages(profile: Profile) -> dict[str, Stage]:
     return {name: stage for name in STAGES if (stage := getattr(profile, name))}
 
@@ -159,8 +175,11 @@ def _quantity(name: str, value: float) -> str:
 
 def _part_text(part: Part) -> str:
     address = f" at address {part.address}" if width_of(part.chip.layout, "address") else ""
-    elements = ", ".join("unused" if element is None else str(element) for element in part.elements)
-    controls, plural = ", ".join(sorted(part.controls)), "s" * (len(part.elements) > 1)
+    elements = ", ".join(map(group_text, part.served))
+    controls, plural = (
+        ", ".join(sorted(part.controls)),
+        "s" * (len(part.elements) > 1 or bool(part.groups)),
+    )
     return f"{part.chip.name}{address}: {controls} of element{plural} {elements}"
 
 

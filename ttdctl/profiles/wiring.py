@@ -9,10 +9,11 @@ from ttdctl.files.blame import blame
 from ttdctl.files.yaml_file import Document
 from ttdctl.profiles.bias import Asked, read_request
 from ttdctl.profiles.board_schema import BoardSpec, Placement
+from ttdctl.profiles.board_stages import with_delay_groups
 from ttdctl.profiles.chip import Chip
 from ttdctl.profiles.chip_schema import Command
 from ttdctl.profiles.layout import width_of
-from ttdctl.profiles.stages import STAGES, Stage
+from ttdctl.profiles.stages import STAGES, Groups, Stage
 
 MAX_PARTS = 16_384
 
@@ -27,6 +28,13 @@ class Part:
     controls: frozenset[str]  # those that the board uses; the rest stay on, at code 0
     can_read: bool  # false where the board leaves the chip's data output unwired
     asked: Asked
+    # For each channel, if they are shared delay lines. `elements` then holds the first of each.
+    groups: Groups = ()
+
+    @cached_property
+    def served(self) -> Groups:
+        """The elements that each channel acts on."""
+        return self.groups or tuple(() if one is None else (one,) for one in self.elements)
 
     @cached_property
     def stated(self) -> dict[int, int]:
@@ -115,12 +123,15 @@ class Wiring:
             self.buses[bus] = BusSpec({number: tuple(parts) for number, parts in lines.items()})
         with blame(document, "buses"):
             self._check_every_element_is_served()
+            parts = (part for bus in self.buses.values() for part in bus.parts)
+            groups = (group for part in parts if "delay" in part.controls for group in part.served)
+            self.stages = with_delay_groups(self.stages, tuple(filter(None, groups)))
 
     def _serve(self, part: Part) -> None:
         self._n_parts += 1
         if self._n_parts > MAX_PARTS:
             raise ValueError(f"that passes the limit of {MAX_PARTS} chips. Check the elements.")
-        wired = [element for element in part.elements if element is not None]
+        wired = [element for group in part.served for element in group]
         if max(wired, default=0) >= self._n_elements:
             raise ValueError(
                 f"there is no element {max(wired)}. "
@@ -160,24 +171,37 @@ def _parts(placement: Placement, chips: Mapping[str, Chip]) -> Iterator[Part]:
     channels = kinds[0].spec.channels
     if any(chip.spec.channels != channels for chip in kinds):
         raise ValueError("chips listed together need equally many channels. List them apart.")
-    if len(placement.elements) % channels:
+    listed = placement.elements or tuple(group[0] if group else None for group in placement.groups)
+    if len(listed) % channels:
         raise ValueError(
-            f"{kinds[0].name} has {channels} channels, and {len(placement.elements)} elements "
-            "do not fill whole chips. Write 'unused' for each spare channel."
+            f"{kinds[0].name} has {channels} channels, and {len(listed)} "
+            f"{'groups' if placement.groups else 'elements'} do not fill whole chips. "
+            "Write 'unused' for each spare channel."
         )
     offered = frozenset().union(*(chip.controls for chip in kinds))
     used = offered if placement.use is None else frozenset(placement.use)
+    if placement.groups:
+        if "delay" not in offered:
+            raise ValueError(f"{kinds[0].name} has no delay to share. Give it 'elements'.")
+        used = frozenset({"delay"})
     if absent := used - offered:
         raise ValueError(f"{kinds[0].name} has no '{min(absent)}'. Remove it from 'use'.")
     asked = [
         read_request(chip.name, chip.spec, placement.reset, placement.bias, placement.switch)
         for chip in kinds
     ]
-    for index in range(len(placement.elements) // channels):
-        elements = placement.elements[index * channels : (index + 1) * channels]
+    for index in range(len(listed) // channels):
+        its = slice(index * channels, (index + 1) * channels)
         for chip, request in zip(kinds, asked, strict=True):
-            address = _address(chip, placement, index)
-            yield Part(chip, address, elements, chip.controls & used, placement.read_back, request)
+            yield Part(
+                chip,
+                _address(chip, placement, index),
+                listed[its],
+                chip.controls & used,
+                placement.read_back,
+                request,
+                placement.groups[its],
+            )
 
 
 def _address(chip: Chip, placement: Placement, index: int) -> int:

@@ -93,8 +93,10 @@ class Elements:
         codes = np.array(getattr(state, stage), dtype=np.int64)
         for stuck in self._stuck:
             if stuck.stage == stage:
-                codes[stuck.element] &= ~(1 << stuck.bit)
-                codes[stuck.element] |= stuck.level << stuck.bit
+                groups = getattr(self._profile, stage).groups or ()
+                elements = next((list(g) for g in groups if stuck.element in g), [stuck.element])
+                codes[elements] &= ~(1 << stuck.bit)
+                codes[elements] |= stuck.level << stuck.bit
         return codes
 
     def _draw_stage(self, name: str, stage: Stage) -> _Truth:
@@ -124,6 +126,9 @@ class Elements:
                 values[1 << np.arange(stage.bits)] - values[0] if stage.is_binary else values
             )
             delay_s += values + scatter(errors.delay_bit_error * section_s)
+        for first, *others in stage.groups or ():  # one part serves them all, errors included
+            for table in (delay_s, phase_rad, gain_db):
+                table[others] = table[first]
         return _Truth(delay_s, phase_rad, gain_db)
 
     def _check_indices(self) -> None:

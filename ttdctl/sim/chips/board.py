@@ -2,7 +2,7 @@
 
 import threading
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ttdctl.profiles import Profile
 from ttdctl.profiles.loading import load_chip
+from ttdctl.profiles.stages import STAGES
 from ttdctl.profiles.wiring import Part
 from ttdctl.sim.chips import shift_parts
 from ttdctl.sim.chips.adar1000 import Adar1000
@@ -52,15 +53,19 @@ class Applied(NamedTuple):
 class SimBoard:
     """Takes whatever arrives on its buses, as real chips would, and notes what makes no sense.
 
-    It starts as its owner's software would leave it: biased, and with its switches set.
+    It starts as its owner's software would leave it: biased, and with its switches set. With
+    `has_chips` false there are no buses, and the far end of another controller calls `latch`.
     """
 
-    def __init__(self, profile: Profile) -> None:
+    def __init__(self, profile: Profile, *, has_chips: bool = True) -> None:
         self.frames: deque[tuple[str, int, bytes]] = deque(maxlen=LOG_LENGTH)
         self.complaints: deque[str] = deque(maxlen=LOG_LENGTH)
         # Each reset, and each change to a bias or a switch, whether or not it was asked for.
         self.harm: deque[str] = deque(maxlen=LOG_LENGTH)
-        self._n_elements = profile.n_elements
+        self._profile = profile
+        self._sharing = {
+            element: group for group in profile.delay_groups or () for element in group
+        }
         self._lock = threading.Lock()
         self._chips: list[tuple[Part, ChipModel]] = []
         self.buses: dict[str, SpiTarget] = {
@@ -70,6 +75,7 @@ class SimBoard:
                 partial(self._log, name),
             )
             for name, bus in profile.buses.items()
+            if has_chips
         }
         self.power_cycle()
         for model in self.chips:
@@ -82,23 +88,47 @@ class SimBoard:
 
     def applied(self) -> Applied:
         """Return what has been latched, not what is pending."""
-        on = [True] * self._n_elements
-        codes = {name: [0] * self._n_elements for name in ("delay", "phase", "gain")}
         with self._lock:
+            on, *lists = (list(self._latched[name]) for name in ("on", *STAGES))
+            codes = dict(zip(STAGES, lists, strict=True))
             for part, model in self._chips:
-                can_switch = "on" in part.chip.controls
-                for element, live in zip(part.elements, model.live, strict=True):
-                    if element is not None:
+                can_switch, stages = "on" in part.chip.controls, codes.keys() & part.controls
+                for group, live in zip(part.served, model.live, strict=True):
+                    for element in group:
                         on[element] &= bool(live["on"]) or not can_switch
-                        for name in codes.keys() & part.controls:
+                        for name in stages:
                             codes[name][element] = live[name]
-        return Applied(np.array(on), *(np.array(values, np.int64) for values in codes.values()))
+        return Applied(np.array(on, np.bool_), *(np.array(values, np.int64) for values in lists))
+
+    def latch(self, settings: Mapping[int, Mapping[str, int]]) -> None:
+        """Set elements directly and at once, as in `{3: {"phase": 12, "on": 1}}`.
+
+        A shared delay line takes the last code that any of its elements is given. A code that the
+        board lacks is wrapped, as hardware would drop its high bits, and noted as a complaint.
+        """
+        with self._lock:
+            for element, codes in settings.items():
+                for name, code in codes.items():
+                    self._latch_one(element, name, int(code))
 
     def power_cycle(self) -> None:
         """Return every chip to its power-up state, as a dip in the supply would."""
         with self._lock:
+            count = self._profile.n_elements
+            self._latched = {"on": [1] * count} | {name: [0] * count for name in STAGES}
             for _, model in self._chips:
                 model.power_up()
+
+    def _latch_one(self, element: int, name: str, code: int) -> None:
+        if name == "on":
+            self._latched["on"][element] = int(bool(code) or not self._profile.can_switch_off)
+            return
+        stage = getattr(self._profile, name)
+        known = (stage.sent or range(len(stage.values))) if stage else range(1)
+        if code not in known:
+            self._complain(f"element {element}", f"there is no {name} code {code}")
+        for each in self._sharing.get(element, [element]) if name == "delay" else [element]:
+            self._latched[name][each] = known.index(code) if code in known else code % len(known)
 
     def _line(self, bus: str, parts: tuple[Part, ...]) -> Line:
         models = [self._model(bus, part) for part in parts]
