@@ -19,6 +19,7 @@ from ttdctl.sim.analyzers import make_analyzer_devices
 from ttdctl.sim.bridges import driver_for, make_bridge_device
 from ttdctl.sim.chips import SimBoard
 from ttdctl.sim.clock import Clock
+from ttdctl.sim.controllers import FarEnd, serve_controller
 from ttdctl.sim.faults import Faults
 from ttdctl.sim.impairments import Impairments
 from ttdctl.sim.motion import Turntable
@@ -36,6 +37,8 @@ class SimBench:
 
     Args:
         profile: A built-in board's name, a profile's path, or a `Profile`.
+        controller: Which to simulate, from `ttdctl.sim.controllers.KINDS`; the board's usual one
+            by default. Only spi has bridges and chips.
         bridge: A kind of bridge or a firmware, from `ttdctl.sim.bridges.NAMES`. By default the
             stock Pico serprog, or spidriver2 for a bus that needs more than serprog gives.
         analyzer, positioner: Which to simulate; None for a bench without one.
@@ -52,6 +55,7 @@ class SimBench:
         *,
         seed: int = 0,
         impairments: Impairments | None = None,
+        controller: str | None = None,
         bridge: str | None = None,
         analyzer: str | None = "pna",
         positioner: str | None = "rotctld",
@@ -75,7 +79,9 @@ class SimBench:
         self.profile = profile if isinstance(profile, Profile) else load_profile(profile)
         self.seed = seed
         self.faults = Faults()
-        self.board = SimBoard(self.profile)
+        changes = dict((settings or {}).get("controller") or {})
+        kind = _controller_kind(self.profile, controller or changes.get("kind"), bridge)
+        self.board = SimBoard(self.profile, has_chips=kind == "spi")
         self.clock, self._sweep_time_s = Clock(is_real_time=real_time), sweep_time_s
         self.turntable = Turntable(turntable_deg_per_s, settle_s=settle_s, clock=self.clock)
         self.physics = Physics(
@@ -100,8 +106,7 @@ class SimBench:
             "probe": {"angle": probe_angle_deg, "distance": probe_distance_m},
         }
         with ExitStack() as self._held:
-            buses = self.profile.buses.items()
-            document["buses"] = {name: self._serve_bus(name, bus, bridge) for name, bus in buses}
+            document |= self._serve_array(kind, bridge, changes)
             if analyzer is not None:
                 wait_s = sweep_time_s if real_time else 0.0
                 document["analyzer"] = self._serve_analyzer(analyzer.lower(), wait_s, points)
@@ -150,6 +155,17 @@ class SimBench:
         self.servers[name] = self._held.enter_context(LoopbackServer(name, device, self.faults))
         return self.servers[name].port
 
+    def _serve_array(
+        self, kind: str, bridge: str | None, changes: dict[str, Any]
+    ) -> dict[str, Any]:
+        profile = self.profile
+        if kind == "spi":
+            buses = profile.buses.items()
+            return {"buses": {name: self._serve_bus(name, bus, bridge) for name, bus in buses}}
+        settings = (profile.controller if kind == profile.controller_kind else {}) | changes
+        far_end = FarEnd(profile, self.board, self.faults, self._serve, settings)
+        return {"controller": serve_controller(kind, far_end)}
+
     def _serve_bus(self, name: str, bus: BusSpec, kind: str | None) -> dict[str, Any]:
         parts = [part for line in bus.chip_selects.values() for part in line]
         has_latch_pin = any(part.chip.uses_latch_pin for part in parts)
@@ -180,6 +196,18 @@ class SimBench:
         if changes.get("kind", kind) != kind or changes.get("home"):
             return entry
         return entry | {"mount": mount, "elevation": device.fit_elevation()}
+
+
+def _controller_kind(profile: Profile, asked: str | None, bridge: str | None) -> str:
+    kind = (asked or ("spi" if bridge else profile.controller_kind)).strip().lower()
+    if kind == "spi" and not profile.buses:
+        raise RequestError(
+            f"{profile.name} describes no SPI chips, so a bridge cannot drive it. "
+            f"Its usual controller is {profile.controller_kind}."
+        )
+    if bridge and kind != "spi":
+        raise RequestError("Only the spi controller has a bridge. Leave the bridge out.")
+    return kind
 
 
 def _overlay(base: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

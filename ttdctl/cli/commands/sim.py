@@ -20,7 +20,7 @@ from ttdctl.cli.options import (
     text_option,
 )
 from ttdctl.files.output import check_output
-from ttdctl.sim import analyzers, bridges, positioners
+from ttdctl.sim import analyzers, bridges, controllers, positioners
 from ttdctl.sim.bench import SimBench
 from ttdctl.sim.impairments import Impairments
 
@@ -30,6 +30,7 @@ def command(
     profile: ProfileName = REFERENCE_PROFILE,
     center: Center = None,
     width: Width = None,
+    controller: Annotated[str | None, text_option("NAME", ", ".join(controllers.KINDS))] = None,
     bridge: Annotated[str | None, text_option("NAME", ", ".join(bridges.NAMES))] = None,
     analyzer: Annotated[
         str, Option(metavar="NAME", help=", ".join([*analyzers.KINDS, "none"]))
@@ -57,6 +58,7 @@ def command(
         profile,
         seed=seed,
         impairments=Impairments.typical() if impaired else None,
+        controller=controller,
         bridge=bridge,
         analyzer=None if analyzer.lower() == "none" else analyzer,
         positioner=None if positioner.lower() == "none" else positioner,
