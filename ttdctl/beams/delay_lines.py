@@ -12,7 +12,7 @@ from ttdctl.errors import RequestError
 from ttdctl.numeric import Ints
 
 DelayGroups = Iterable[Iterable[int]]
-Reals = TypeVar("Reals", bound=np.floating[Any])
+Values = TypeVar("Values", bound=np.inexact[Any])
 
 
 def line_of_each_element(groups: DelayGroups | None, elements: int) -> Ints:
@@ -52,12 +52,12 @@ class SharedLines:
         self._by_line = np.argsort(self.line, kind="stable")
         self._starts = self._counts.cumsum() - self._counts
 
-    def means(self, values: NDArray[Reals], axis: int) -> NDArray[Reals]:
+    def means(self, values: NDArray[Values], axis: int) -> NDArray[Values]:
         """Replace an axis of N elements by one of L lines."""
         sums = np.add.reduceat(values.take(self._by_line, axis), self._starts, axis)
         means = sums.swapaxes(axis, -1) / self._counts.astype(values.dtype)
         return means.swapaxes(axis, -1).astype(values.dtype, copy=False)
 
-    def pooled(self, values: NDArray[Reals], axis: int) -> NDArray[Reals]:
+    def pooled(self, values: NDArray[Values], axis: int) -> NDArray[Values]:
         """Give every element the mean of its line."""
         return self.means(values, axis).take(self.line, axis)

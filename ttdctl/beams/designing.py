@@ -1,8 +1,10 @@
 """`design`: check a request, and hand it to the method that it names."""
 
+import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -26,7 +28,9 @@ from ttdctl.beams.methods.jpta import fsda, jpta, jpta_search
 from ttdctl.beams.methods.problem import Problem, Settings
 from ttdctl.beams.methods.refined import refined
 from ttdctl.beams.methods.subarrays import by_subarrays
+from ttdctl.beams.reachable import check_reachable
 from ttdctl.beams.scoring import DEFAULT_SNR_DB, linear_snr
+from ttdctl.beams.shaping import shaped
 from ttdctl.beams.target import Target
 from ttdctl.errors import RequestError, suggest
 from ttdctl.numeric import Floats
@@ -74,6 +78,9 @@ def design(
     rounds: int | None = None,
     snr_db: float = DEFAULT_SNR_DB,
     assign: str = "given",
+    nulls_deg: ArrayLike | None = None,
+    null_elevations_deg: ArrayLike | None = None,
+    focus_m: float | None = None,
 ) -> Beam:
     """Design the delays and phases that send each subband to its own direction.
 
@@ -90,21 +97,30 @@ def design(
         snr_db: One element's signal-to-noise ratio. Only `refined` and `assign` depend on it.
         assign: "best" chooses who gets which subband; `beam.target.users` says who did. Shares
             and weights follow their users, and `edges_hz` stay where they are.
+        nulls_deg, null_elevations_deg: Directions toward which the whole band is to be weak.
+        focus_m: The distance of the users and the nulls, if they are not in the far field.
     """
     check_type(array, Array, "array")
     check_type(band, Band, "band")
-    request = {
+    request: dict[str, Any] = {
         "sines": sines,
         "angles_deg": angles_deg,
         "elevations_deg": elevations_deg,
         "shares": shares,
         "edges_hz": edges_hz,
         "weights": weights,
+        "nulls_deg": nulls_deg,
+        "null_elevations_deg": null_elevations_deg,
+        "focus_m": focus_m,
     }
     target = Target.of(band, **request) if target is None else _given(target, band, request)
     options = _options(method, target, max_delay_s, objective, rounds)
     batch = target.as_batch()
     check_size("The batch", len(batch.sines), array.size)
+    if target.is_shaped:
+        if method == "rainbow":
+            raise RequestError("A rainbow can have no nulls and no focus. Leave them out.")
+        check_reachable(array, band, target)
 
     positions_m = array.positions_m[array.alive]
     lines = None if array.delay_groups is None else SharedLines(array.delay_line[array.alive])
@@ -124,6 +140,15 @@ def design(
         target = batch if target.sines.ndim > 1 else batch[0]
     else:
         settings = solve(problem)
+    if target.is_shaped:
+        centred_m = positions_m - array.positions_m.mean(axis=0)
+        span_s = 0.0 if method == "phase-only" else max_delay_s
+        settings = shaped(
+            replace(problem, positions_m=centred_m, target=batch),
+            settings,
+            objective or ("fair" if method == "refined" else "mean"),
+            math.inf if span_s is None else span_s,
+        )
     shape = (*target.sines.shape[:-1], array.size)
     delay_s, phase_rad = (_with_dead(values, array).reshape(shape) for values in settings)
     if method == "rainbow":

@@ -84,6 +84,11 @@ class Target:
         return azimuth_elevation_deg(self.sines, self.sines_y)[1]
 
     @property
+    def is_shaped(self) -> bool:
+        """Whether nulls or a focus are asked for."""
+        return self.null_sines is not None or self.focus_m is not None
+
+    @property
     def nulls_deg(self) -> Floats:
         """The azimuths toward which the whole band is to be weak. There may be none."""
         return self._null_angles_deg[0]

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ttdctl.beams import Array
+from ttdctl.beams.near_field import paths_to_points
 from ttdctl.direction import Direction
 from ttdctl.numeric import Floats
 from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
@@ -22,11 +23,7 @@ def probe_paths(
 ) -> tuple[Floats, Floats]:
     """Return each element's extra delay and its amplitude factor. No distance is the far field."""
     centred_m = positions_m - positions_m.mean(axis=0)
-    along_m = centred_m @ np.array(sines_of(direction))
-    if distance_m is None:
-        return along_m / SPEED_OF_LIGHT_M_PER_S, np.ones_like(along_m)
-    range_m = np.sqrt(distance_m**2 + 2 * distance_m * along_m + (centred_m**2).sum(axis=1))
-    return (range_m - distance_m) / SPEED_OF_LIGHT_M_PER_S, distance_m / range_m
+    return paths_to_points(centred_m, np.array(sines_of(direction)), distance_m)
 
 
 def beamwidth_in_sines(array: Array, frequency_hz: float) -> float:

@@ -15,6 +15,7 @@ from ttdctl.beams.delay_lines import SharedLines
 from ttdctl.beams.methods.objectives import Objective
 from ttdctl.beams.methods.problem import Problem
 from ttdctl.beams.phasors import TAU
+from ttdctl.beams.target import Target
 from ttdctl.numeric import Floats, Ints, power_of
 
 Singles = NDArray[np.float32]
@@ -48,8 +49,7 @@ class Tones:
     @classmethod
     def of(cls, problem: Problem) -> "Tones":
         band, target = problem.band, problem.target
-        division = target.subcarrier_bounds(band), target.shares, target.weights
-        basis, user, weight, tone_hz = _spread(band, *(tuple(each.tolist()) for each in division))
+        basis, user, weight, tone_hz = spread_tones(band, target)
         paths_s = problem.paths_s().swapaxes(1, 2)
         paths_s -= paths_s.mean(axis=1, keepdims=True)
         turns = paths_s.take(user, axis=2) * tone_hz
@@ -66,11 +66,16 @@ class Tones:
         )
 
 
+def spread_tones(band: Band, target: Target) -> tuple[Singles, Ints, Singles, Floats]:
+    """Place the tones, whatever the directions: their basis, user, weight and frequency."""
+    division = target.subcarrier_bounds(band), target.shares, target.weights
+    return _spread(band, *(tuple(each.tolist()) for each in division))
+
+
 @lru_cache(maxsize=8)
 def _spread(
     band: Band, bounds: tuple[int, ...], shares: tuple[float, ...], weights: tuple[float, ...]
 ) -> tuple[Singles, Ints, Singles, Floats]:
-    """Place the tones, whatever the directions: their basis, user, weight and frequency."""
     widths = np.diff(bounds)
     counts = TONES_PER_SUBBAND * np.maximum(len(shares) * np.array(shares), 0.5)
     counts = np.minimum(counts.round().astype(np.intp), widths)

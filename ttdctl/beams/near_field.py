@@ -1,0 +1,21 @@
+"""Paths from the elements to points at a finite distance."""
+
+import numpy as np
+
+from ttdctl.numeric import Floats
+from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
+
+
+def paths_to_points(
+    positions_m: Floats, sines: Floats, distance_m: float | None
+) -> tuple[Floats, Floats]:
+    """Return each element's extra delay and its amplitude factor, both (..., N).
+
+    `sines` is u and v, shape (2, ...). Positions and the distance count from the same origin, and
+    no distance is the far field.
+    """
+    along_m = np.moveaxis(sines, 0, -1) @ positions_m.T
+    if distance_m is None:
+        return along_m / SPEED_OF_LIGHT_M_PER_S, np.ones_like(along_m)
+    range_m = np.sqrt(distance_m**2 + 2 * distance_m * along_m + (positions_m**2).sum(axis=1))
+    return (range_m - distance_m) / SPEED_OF_LIGHT_M_PER_S, distance_m / range_m
