@@ -22,7 +22,7 @@ def beam_data(board: Board, steering: Steering) -> dict[str, Any]:
         "band": {"center_hz": board.band.center_hz, "width_hz": board.band.width_hz},
         **steering.to_dict(),
         "ideal": _figures_data(steering.ideal_figures),
-        "quantised": _figures_data(steering.figures),
+        "quantised": _figures_data(steering.figures) | {"null_db": steering.null_db},
     }
 
 
@@ -47,6 +47,10 @@ def print_beam(board: Board, steering: Steering) -> None:
     _print_elements(board, steering)
     print("\nPredicted, after quantising:")
     _print_subbands(steering)
+    for null, level_db in zip(steering.aim.nulls, steering.null_db, strict=True):
+        print(f"The null at {null.azimuth_deg:g}° is {-level_db:.1f} dB deep across the band.")
+    if (focus_m := steering.beam.target.focus_m) is not None:
+        print(f"These figures are at the focus, {focus_m:g} m away.")
     print(
         f"\nMean efficiency {figures.mean_efficiency_pct:.2f} % "
         f"(ideal {steering.ideal_figures.mean_efficiency_pct:.2f} %, "
@@ -86,6 +90,7 @@ def _print_subbands(steering: Steering) -> None:
         "Subband": range(1, len(edges_ghz)),
         "From (GHz)": _fixed(edges_ghz[:-1], 4),
         "To (GHz)": _fixed(edges_ghz[1:], 4),
+        **({} if target.order is None else {"User": target.users + 1}),
         "Angle (deg)": _fixed(target.angles_deg, 1),
         **elevations,
         "Gain (dB)": _fixed(figures.gain_db, 2),

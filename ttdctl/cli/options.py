@@ -103,6 +103,19 @@ class MethodOptions:
         str | None, text_option("LIST", "How much each user counts, for refined.")
     ] = None
     objective: Annotated[str | None, text_option("NAME", "fair or mean, for refined.")] = None
+    assign: Annotated[
+        str | None,
+        text_option("NAME", "best chooses who gets which subband; given is the default."),
+    ] = None
+    nulls: Annotated[
+        str | None, text_option("LIST", "Degrees toward which the whole band is to be weak.")
+    ] = None
+    null_elevations: Annotated[
+        str | None, text_option("LIST", "Their elevations, for a planar array.")
+    ] = None
+    focus: Annotated[str | None, text_option("LENGTH", "Focus at this distance, such as 30cm.")] = (
+        None
+    )
     max_delay: Annotated[
         str | None, text_option("TIME", "The most delay to use, such as 254ps.")
     ] = None
@@ -126,6 +139,10 @@ class MethodOptions:
             edges_hz=_list("--edges", self.edges, units.parse_hz),
             weights=_list("--weights", self.weights, units.parse_number),
             objective=self.objective,
+            assign=self.assign and self.assign.lower(),
+            nulls_deg=_list("--nulls", self.nulls, units.parse_deg),
+            null_elevations_deg=_list("--null-elevations", self.null_elevations, units.parse_deg),
+            focus_m=parse_one("--focus", self.focus, units.parse_m),
             max_delay_s=parse_one("--max-delay", self.max_delay, units.parse_s),
             rounds=self.rounds,
             taper=self.taper,

@@ -1,18 +1,23 @@
 """One board in one band: from directions to codes, with no hardware."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ttdctl.beams import Array, Band, Beam, design
+from ttdctl.beams.scoring import DEFAULT_SNR_DB
 from ttdctl.errors import RequestError
-from ttdctl.hal.quantise import Quantiser
+from ttdctl.hal.finishing import null_warnings, searched_codes
+from ttdctl.hal.quantise import Quantised, Quantiser
 from ttdctl.hal.sensitivity import sensitivity
 from ttdctl.hal.steering import Steering
 from ttdctl.hal.taper import Taper, taper_amplitude
 from ttdctl.model import ArrayModel, ElementPatterns
+from ttdctl.model.codes import Codes
 from ttdctl.model.tables import CodeTables
+from ttdctl.numeric import Floats
 from ttdctl.profiles import Profile
 from ttdctl.units import format_hz, format_s
 
@@ -73,7 +78,10 @@ class Board:
         kept: dict[str, Any] = {
             name: request[name] for name in ("objective", "snr_db") if name in request
         }
-        return self._realise(array, beam, strict, taper, kept)
+        steering = self._realise(array, beam, strict, taper, kept, request.get("max_delay_s"))
+        if beam.target.null_sines is not None:
+            steering.warnings.extend(null_warnings(steering, self._without_nulls(steering, kept)))
+        return steering
 
     def realise(self, beam: Beam, *, strict: bool = False, taper: Taper = None) -> Steering:
         """Choose the codes for a beam that is already designed.
@@ -90,7 +98,13 @@ class Board:
         return self._realise(array, beam, strict, taper, {})
 
     def _realise(
-        self, array: Array, beam: Beam, strict: bool, taper: Taper, options: dict[str, Any]
+        self,
+        array: Array,
+        beam: Beam,
+        strict: bool,
+        taper: Taper,
+        options: dict[str, Any],
+        span_s: float | None = None,
     ) -> Steering:
         if beam.delay_s.ndim != 1:
             raise RequestError(
@@ -110,10 +124,8 @@ class Board:
                 max_delay_s=range_s,
                 **options,
             )
-        risk = sensitivity(array, self.band, fitted, amplitude)
-        result = self._quantiser.quantise(
-            fitted.delay_s, fitted.phase_rad, amplitude, array.alive, risk
-        )
+        result = self._round(array, fitted, amplitude)
+        is_coarse = self._quantiser.rms_error_rad(result) > _NOTABLE_ERROR_RAD
         steering = Steering(
             array,
             self.band,
@@ -125,17 +137,41 @@ class Board:
             calibration=self.calibration,
             patterns=self.patterns,
         )
+        steering.aim.check_patterns()
+        codes = searched_codes(
+            steering,
+            is_coarse=is_coarse or self.profile.phase is None,
+            objective=options.get("objective"),
+            snr_db=options.get("snr_db", DEFAULT_SNR_DB),
+            span_s=span_s,
+        )
+        if codes is not result.codes:
+            result = self._quantiser.compare(codes, fitted.delay_s, fitted.phase_rad, array.alive)
+            steering = replace(steering, **result._asdict())
         if self._band_warning:
             steering.warnings.append(self._band_warning)
         if shortfall:
             steering.warnings.append(f"{shortfall} The best that fits {_cost(steering)}.")
-        elif (
-            self._quantiser.rms_error_rad(result) > _NOTABLE_ERROR_RAD
-            and steering.loss_points > _NOTABLE_LOSS_POINTS
-        ):
+        elif is_coarse and steering.loss_points > _NOTABLE_LOSS_POINTS:
             cause = "coarse steps" if self.profile.phase else "no phase shifters, only delays"
             steering.warnings.append(f"{self.profile.name} has {cause}, so it {_cost(steering)}.")
         return steering
+
+    def _round(self, array: Array, beam: Beam, amplitude: Floats) -> Quantised:
+        risk = sensitivity(array, self.band, beam, amplitude)
+        return self._quantiser.quantise(beam.delay_s, beam.phase_rad, amplitude, array.alive, risk)
+
+    def _without_nulls(self, steering: Steering, options: dict[str, Any]) -> Codes:
+        """Return the rounded codes of a plain beam for the same users, to show what nulls cost."""
+        plain = design(
+            steering.array,
+            self.band,
+            target=replace(steering.beam.target, null_sines=None),
+            method="refined",
+            max_delay_s=self._quantiser.delay_range_s(steering.array.alive),
+            **options,
+        )
+        return self._round(steering.array, plain, steering.amplitude).codes
 
     def _shortfall(self, array: Array, beam: Beam) -> str | None:
         if self._quantiser.fits(beam.delay_s, array.alive):

@@ -125,8 +125,12 @@ class Quantiser:
         codes = set_phases(codes.replace(delay=self._delay_codes(delay_s, alive, risk.per_s)))
         if has_gain:  # each stage disturbs the others a little, so the phase comes last again
             codes = set_phases(codes.replace(gain=self._gain_codes(codes, amplitude, alive)))
+        return self.compare(codes, delay_s, phase_rad, alive)
 
-        got = tables.total(codes)
+    def compare(self, codes: Codes, delay_s: Floats, phase_rad: Floats, alive: Bools) -> Quantised:
+        """Return any codes with their errors from a beam."""
+        got = self._tables.total(codes)
+        centre_rad = phase_rad - 2 * np.pi * self._tables.reference_hz * delay_s
         delay_error_s = got.delay_s - delay_s
         error = np.exp(1j * (got.phase_rad - centre_rad))
         return Quantised(

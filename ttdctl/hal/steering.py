@@ -1,6 +1,6 @@
 """A beam as one board gives it: the codes, what they cost, and the figures to expect."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ttdctl.beams import Array, Band, Beam, Figures, Target, figures_of_weights
+from ttdctl.hal.aim import Aim
 from ttdctl.model import ArrayModel, ElementPatterns
 from ttdctl.model.array_model import designed_weights
 from ttdctl.model.codes import Codes
@@ -40,6 +41,15 @@ class Steering:
         """The board's model in the far field, without the elements that this beam leaves out."""
         return ArrayModel(self.array, self.tables, self.calibration, patterns=self.patterns)
 
+    @cached_property
+    def aim(self) -> Aim:
+        return Aim.of(self.model, self.band, self.beam.target)
+
+    @cached_property
+    def null_db(self) -> Floats:
+        """The predicted mean power over the band toward each null, relative to the users'."""
+        return self.aim.null_db(self.codes)
+
     def weights(self, frequency_hz: ArrayLike) -> Complexes:
         """Return the predicted weights, shape (N, F), with a mean power of 1 in live elements."""
         mean_power = self.model.fed_power(self.codes) / self.array.alive.sum()
@@ -48,7 +58,7 @@ class Steering:
     @cached_property
     def figures(self) -> Figures:
         """What the board should give."""
-        weights = self.weights(self.band.frequency_hz)
+        weights = self.aim.as_plane_waves(self.weights(self.band.frequency_hz))
         return figures_of_weights(self.array, self.band, self.beam.target, weights)
 
     @cached_property
@@ -58,6 +68,9 @@ class Steering:
         weights = np.sqrt(alive.sum()) * designed_weights(
             beam.delay_s, beam.phase_rad, self.amplitude * alive, self.band.frequency_hz
         )
+        if beam.target.focus_m is not None:
+            isotropic = Aim.of(replace(self.model, patterns=None), self.band, beam.target)
+            weights = isotropic.as_plane_waves(weights)
         return figures_of_weights(self.array, self.band, self.beam.target, weights)
 
     @property

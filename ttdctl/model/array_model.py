@@ -5,7 +5,7 @@ probe, times its own pattern where patterns are given; otherwise elements are is
 left out.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -20,7 +20,7 @@ from ttdctl.model.codes import Codes
 from ttdctl.model.element_patterns import ElementPatterns
 from ttdctl.model.paths import probe_paths, sines_of
 from ttdctl.model.tables import CodeTables
-from ttdctl.numeric import Complexes, Floats, power_of
+from ttdctl.numeric import Complexes, Floats, Ints, power_of
 
 Directions = Direction | Sequence[Direction]
 
@@ -32,6 +32,14 @@ class _Provenance(Protocol):
     def probe_angle_deg(self) -> float: ...
 
 
+class _MeasuredStage(Protocol):
+    @property
+    def ripple(self) -> Complexes | None: ...
+    def log_response(
+        self, elements: ArrayLike, codes: ArrayLike, offset_hz: Floats, width_hz: float
+    ) -> Complexes: ...
+
+
 class MeasuredResponse(Protocol):
     """Weights that include ripple, known between two frequencies. A `Calibration` is one."""
 
@@ -41,6 +49,8 @@ class MeasuredResponse(Protocol):
     def high_hz(self) -> float: ...
     @property
     def provenance(self) -> _Provenance: ...
+    @property
+    def stages(self) -> Mapping[str, _MeasuredStage]: ...
     def response(self, codes: Codes, frequency_hz: ArrayLike) -> Complexes: ...
 
 
@@ -57,7 +67,7 @@ class ArrayModel:
     @property
     def calibrated_at(self) -> Direction | None:
         """Where the probe stood during the calibration, if there was one."""
-        return self.measured and Direction(self.measured.provenance.probe_angle_deg)
+        return Direction(self.measured.provenance.probe_angle_deg) if self.measured else None
 
     @cached_property
     def _patterns(self) -> ElementPatterns | None:
@@ -73,6 +83,23 @@ class ArrayModel:
                 weights[:, is_known] = self.measured.response(codes, tones_hz[is_known])
         weights[~self.array.alive] = 0
         return weights
+
+    def stage_factors(self, stage: str, codes: Ints, frequency_hz: Floats) -> Complexes:
+        """Return the factor (N, C, F) that each of these codes (N, C) puts in its element's w_n."""
+        rows = np.arange(len(codes))[:, None]
+        measured = self.measured
+        if measured and stage in measured.stages and measured.stages[stage].ripple is not None:
+            exponent = measured.stages[stage].log_response(
+                rows.repeat(codes.shape[1]),
+                codes.ravel(),
+                frequency_hz - (measured.low_hz + measured.high_hz) / 2,
+                measured.high_hz - measured.low_hz,
+            )
+            return np.exp(exponent).reshape(*codes.shape, -1)
+        delay_s, phase_rad, gain_db = (t[rows, codes, None] for t in getattr(self.tables, stage))
+        turn_rad = phase_rad - 2 * np.pi * delay_s * (frequency_hz - self.tables.reference_hz)
+        factors: Complexes = 10 ** (gain_db / 20) * np.exp(1j * turn_rad)
+        return factors
 
     def paths(self, frequency_hz: ArrayLike, direction: Direction) -> Complexes:
         """Return p_n, shape (N, F). Times `weights`, it gives each element's term of the field."""

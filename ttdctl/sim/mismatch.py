@@ -46,7 +46,9 @@ class Mismatch:
 
 def _transmission(stage: str, states: Floats, frequency_hz: Floats) -> Complexes:
     if stage == "delay":
-        return np.exp(-2j * np.pi * np.outer(states, frequency_hz))
-    factors: Complexes = np.exp(1j * states) if stage == "phase" else 10 ** (states / 20) + 0j
-    # An amplifier's codes may rise from code 0, but no bit sends back more than it is given.
-    return factors[:, None] / float(np.abs(factors).max())
+        factors = np.exp(-2j * np.pi * np.outer(states, frequency_hz))
+    elif stage == "phase":
+        factors = np.exp(1j * states[:, None])
+    else:  # an amplifier's codes may rise from code 0, but no bit reflects more than it is given
+        factors = 10 ** ((states[:, None] - states.max()) / 20)
+    return np.asarray(factors, dtype=np.complex128)

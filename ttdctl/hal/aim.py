@@ -1,0 +1,118 @@
+"""A target as one board's model sees it: what codes give toward the users and the nulls."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ttdctl.beams import Band, Target
+from ttdctl.beams.array import path_s
+from ttdctl.beams.goal import Goal
+from ttdctl.beams.scoring import DEFAULT_SNR_DB, linear_snr
+from ttdctl.direction import Direction
+from ttdctl.hal.code_search import Effort, search_codes
+from ttdctl.model import ArrayModel
+from ttdctl.model.codes import Codes
+from ttdctl.numeric import Complexes, Floats, decibels, power_of
+from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
+
+
+@dataclass(frozen=True, eq=False)
+class Aim:
+    """Build one with `Aim.of`, which puts the model's probe at the target's focus."""
+
+    model: ArrayModel
+    band: Band
+    target: Target
+
+    @classmethod
+    def of(cls, model: ArrayModel, band: Band, target: Target) -> "Aim":
+        if model.distance_m != target.focus_m:
+            model = replace(model, distance_m=target.focus_m)
+        return cls(model, band, target)
+
+    @cached_property
+    def users(self) -> list[Direction]:
+        return list(map(Direction, self.target.angles_deg, self.target.elevations_deg))
+
+    @cached_property
+    def nulls(self) -> list[Direction]:
+        return list(map(Direction, self.target.nulls_deg, self.target.null_elevations_deg))
+
+    def check_patterns(self) -> None:
+        """Refuse a direction that the element patterns do not reach."""
+        if (patterns := self.model.patterns) is not None:
+            for what, directions in {"A user": self.users, "A null": self.nulls}.items():
+                for direction in directions:
+                    patterns.check_direction(direction, what)
+
+    def user_paths(self, frequency_hz: Floats) -> Complexes:
+        """Return each element's path (N, F) to the user that each frequency serves."""
+        if self.model.distance_m is None and self.model.patterns is None:
+            return self._plane_paths(frequency_hz)
+        subband = self.target.subband_of(self.band, frequency_hz)
+        paths = np.empty((self.model.array.size, len(frequency_hz)), dtype=np.complex128)
+        for number, user in enumerate(self.users):
+            paths[:, subband == number] = self.model.paths(frequency_hz[subband == number], user)
+        return paths
+
+    def as_plane_waves(self, weights: Complexes) -> Complexes:
+        """Return weights with which isotropic elements give each far user the same gain.
+
+        The figures of `ttdctl.beams` then hold for a focus, and for elements with patterns.
+        """
+        if self.model.distance_m is None and self.model.patterns is None:
+            return weights
+        tones_hz = self.band.frequency_hz
+        subband = self.target.subband_of(self.band, tones_hz)
+        one_element = self.model.element_power(tones_hz, self.users)[subband, range(len(tones_hz))]
+        paths = self.user_paths(tones_hz) / self._plane_paths(tones_hz)
+        equivalent: Complexes = weights * paths / np.sqrt(one_element)
+        return equivalent
+
+    def user_power(self, codes: Codes) -> Floats:
+        """Return |E|² of each subcarrier toward its user."""
+        tones_hz = self.band.frequency_hz
+        return power_of((self.model.weights(codes, tones_hz) * self.user_paths(tones_hz)).sum(0))
+
+    def null_db(self, codes: Codes) -> Floats:
+        """Return the band's mean power toward each null, relative to that toward the users."""
+        if not self.nulls:
+            return np.empty(0)
+        unwanted = power_of(self.model.field(codes, self.band.frequency_hz, self.nulls))
+        return decibels(unwanted.mean(axis=1)) - decibels(self.user_power(codes).mean())
+
+    def goal(self, codes: Codes, objective: str = "mean", snr_db: float = DEFAULT_SNR_DB) -> Goal:
+        """Return the goal for states near `codes`."""
+        array = self.model.array
+        spread_s = np.ptp(self.model.tables.total(codes).delay_s[array.alive])
+        spread_s += np.ptp(array.positions_m, axis=0).sum() / SPEED_OF_LIGHT_M_PER_S
+        snr = linear_snr(snr_db) / self.model.fed_power(codes)
+        return Goal.of(self.band, self.target, snr, objective, spread_s)
+
+    def goal_paths(self, goal: Goal) -> Complexes:
+        """Return each element's path to each of the goal's samples, shape (N, K)."""
+        users = len(goal.user_weight)
+        null_hz = goal.tones_hz[users:]
+        to_nulls = (self.model.paths(null_hz, null) for null in self.nulls)
+        return np.hstack([self.user_paths(goal.tones_hz[:users]), *to_nulls])
+
+    def improve(self, codes: Codes, effort: Effort, objective: str, snr_db: float) -> Codes:
+        """Search the board's codes. Without nulls, no efficiency is given up for the objective."""
+        goal = self.goal(codes, objective, snr_db)
+        found = search_codes(self.model, goal, self.goal_paths(goal), codes, effort)
+        if goal.has_nulls or found[0] == codes:
+            return found[0]
+
+        def efficiency(state: Codes) -> float:
+            gain = self.user_power(state) / self.model.fed_power(state)
+            return float(np.log1p(linear_snr(snr_db) * gain).mean())
+
+        least = efficiency(codes)
+        return next((state for state in found if efficiency(state) >= least), codes)
+
+    def _plane_paths(self, frequency_hz: Floats) -> Complexes:
+        positions_m, target = self.model.array.positions_m, self.target
+        paths_s = path_s(positions_m - positions_m.mean(axis=0), target.sines, target.sines_y)
+        subband = target.subband_of(self.band, frequency_hz)
+        return np.exp(-2j * np.pi * frequency_hz * paths_s[subband].T)

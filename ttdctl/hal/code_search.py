@@ -1,0 +1,178 @@
+"""Improve on rounding: try each element's real codes against the goal, with the others held.
+
+The field is a sum over elements, so a trial costs one term. Elements on one delay line change their
+delay together. Several starts run side by side, along the first axis of every array.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ttdctl.beams.goal import Goal
+from ttdctl.model import ArrayModel
+from ttdctl.model.codes import STAGES, Codes
+from ttdctl.numeric import Complexes, Floats, Ints, power_of
+
+_MAX_PASSES = 30
+_SETTLED = 2e-5  # of the loss; 0.0001 dB
+_MAX_CHOICES = 256
+_MAX_ATTENUATION_DB = 6.0
+_GAIN_CHOICES = 16
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How widely to search."""
+
+    delay_codes: int  # how many of each line's nearest delays to try
+    starts: int = 1  # the first is the given codes
+    attenuates: bool = False
+    span_s: float = math.inf  # of the delays, unless the given ones span more
+    cost_per_bit: float = 0.0  # added to the loss for each bit that differs from the given codes
+
+
+@dataclass(frozen=True)
+class _Choices:
+    """C codes of one stage for each element; the first is the given one."""
+
+    codes: Ints  # (N, C)
+    factors: Complexes  # (N, C, F), relative to the first
+    costs: Floats  # (N, C)
+
+
+def search_codes(
+    model: ArrayModel,
+    goal: Goal,
+    paths: Complexes,
+    codes: Codes,
+    effort: Effort,
+    offset: Complexes | float = 0.0,
+) -> list[Codes]:
+    """Return where each start ended, best first.
+
+    `paths` (N, K) takes each element's weight to the goal's samples. `offset` (K,) is field that
+    the model does not explain, and that no code changes.
+    """
+    choices = {stage: _choices(model, stage, codes, goal.tones_hz, effort) for stage in STAGES}
+    given = model.weights(codes, goal.tones_hz)[:, goal.tone] * paths
+    search = _Search(goal, given, choices, offset, _starts(choices, model, effort.starts))
+    line = model.array.delay_line
+    groups = np.split(line.argsort(kind="stable"), np.bincount(line).cumsum()[:-1])
+    steps = [("delay", group) for group in groups if given[group].any()]
+    if effort.attenuates or len(groups) < len(line):  # this step also frees each phase alone
+        steps += [("gain", np.array([n])) for n in np.flatnonzero(given.any(axis=1))]
+    for _ in range(_MAX_PASSES):
+        before = search.loss.copy()
+        for stage, members in steps:
+            search.step(stage, members)
+        if (before - search.loss).max() < _SETTLED:
+            break
+    rows = np.arange(len(line))
+    return [
+        codes.replace(**{s: choices[s].codes[rows, search.chosen[s][start]] for s in STAGES})
+        for start in search.loss.argsort(kind="stable")
+    ]
+
+
+class _Search:
+    def __init__(
+        self,
+        goal: Goal,
+        given: Complexes,
+        choices: dict[str, _Choices],
+        offset: Complexes | float,
+        chosen: dict[str, Ints],
+    ) -> None:
+        self._goal, self._given, self._choices, self.chosen = goal, given, choices, chosen
+        everyone = np.arange(len(given))
+        self._terms = given * np.prod([self._factor(stage, everyone) for stage in STAGES], axis=0)
+        self._field = self._terms.sum(axis=1) + offset
+        self._costs = np.zeros(self._terms.shape[:2])
+        self.loss = goal.loss(self._field)
+
+    def step(self, stage: str, members: Ints) -> None:
+        """Try every choice of `stage` for these elements at once, each with its best phase."""
+        goal, held = self._goal, "gain" if stage == "delay" else "delay"
+        outer, phases = self._choices[stage], self._choices["phase"]
+        starts, each = np.arange(len(self.loss)), np.arange(len(members))[:, None]
+        # Axes: start, member, choice, sample.
+        unturned = (self._given[members] * self._factor(held, members))[:, :, None]
+        unturned = unturned * outer.factors[members][..., goal.tone]
+        turns = phases.factors[members][..., goal.tone]
+        own = self._terms[:, members]
+        phase = self._best_phases(unturned, turns, own, phases.costs[members])
+
+        terms = unturned * turns[each, phase]
+        costs = outer.costs[members] + phases.costs[members][each, phase]
+        costs += self._choices[held].costs[members, self.chosen[held][:, members]][..., None]
+        fields = (self._field - own.sum(axis=1))[:, None] + terms.sum(axis=1)
+        others = self._costs.sum(axis=1) - self._costs[:, members].sum(axis=1)
+        losses = goal.loss(fields) + costs.sum(axis=1) + others[:, None]
+        best = losses.argmin(axis=1)
+        for start in np.flatnonzero(losses[starts, best] < self.loss - 1e-12):
+            pick = best[start]
+            self.loss[start], self._field[start] = losses[start, pick], fields[start, pick]
+            self._terms[start, members] = terms[start, :, pick]
+            self._costs[start, members] = costs[start, :, pick]
+            self.chosen[stage][start, members] = pick
+            self.chosen["phase"][start, members] = phase[start, :, pick]
+
+    def _best_phases(
+        self, unturned: Complexes, turns: Complexes, own: Complexes, costs: Floats
+    ) -> Ints:
+        """To first order the loss is Σ_k slope_k |rest_k + term_k|², which is a matrix product."""
+        if turns.shape[1] == 1:
+            return np.zeros(unturned.shape[:3], dtype=np.intp)
+        slopes = self._goal.slopes(self._field)[:, None, None]
+        rest = (self._field[:, None] - own)[:, :, None]
+        score = ((2 * slopes * rest.conj() * unturned) @ turns.mT).real
+        score += (slopes * power_of(unturned)) @ power_of(turns).mT + costs[:, None]
+        best: Ints = score.argmin(axis=-1)
+        return best
+
+    def _factor(self, stage: str, members: Ints) -> Complexes:
+        factors = self._choices[stage].factors[members, self.chosen[stage][:, members]]
+        return factors[..., self._goal.tone]
+
+
+def _choices(
+    model: ArrayModel, stage: str, given: Codes, tones_hz: Floats, effort: Effort
+) -> _Choices:
+    table, start = getattr(model.tables, stage), getattr(given, stage)
+    rows = np.arange(len(start))[:, None]
+    is_start = np.arange(table.gain_db.shape[1]) == start[:, None]
+    if stage == "gain":  # only downward, so that a taper is not undone
+        distance = table.gain_db[rows, start[:, None]] - table.gain_db
+        distance = np.where((distance > 0.01) & (distance <= _MAX_ATTENUATION_DB), distance, np.inf)
+        count = _GAIN_CHOICES if effort.attenuates else 1
+    elif stage == "delay":
+        distance = np.abs(table.delay_s - table.delay_s[rows, start[:, None]])
+        if effort.span_s < math.inf:
+            reach_s = model.tables.base.delay_s + table.delay_s
+            given_s = reach_s[rows[:, 0], start][model.array.alive]
+            is_outside = np.abs(reach_s - (given_s.max() + given_s.min()) / 2) > effort.span_s / 2
+            distance[is_outside & model.array.alive[:, None]] = np.inf
+        line = model.array.delay_line  # all elements on a line need the same list
+        sums = np.zeros((line.max() + 1, distance.shape[1]))
+        np.add.at(sums, line, distance)
+        distance, count = sums[line], effort.delay_codes
+    else:
+        distance = -np.cos(table.phase_rad - table.phase_rad[rows, start[:, None]])
+        count = _MAX_CHOICES
+    codes = np.where(is_start, -np.inf, distance).argsort(axis=1, kind="stable")
+    codes = codes[:, : min(count, _MAX_CHOICES)]
+    codes = np.where(distance[rows, codes] == np.inf, start[:, None], codes)
+    factors = model.stage_factors(stage, codes, tones_hz)
+    costs = effort.cost_per_bit * np.bitwise_count(codes ^ start[:, None]).astype(np.float64)
+    return _Choices(codes, factors / factors[:, :1], costs)
+
+
+def _starts(choices: dict[str, _Choices], model: ArrayModel, count: int) -> dict[str, Ints]:
+    """The given codes, and then seeded draws, so that a request always gives the same codes."""
+    rng, line = np.random.default_rng(0), model.array.delay_line
+    chosen = {stage: np.zeros((count, len(line)), dtype=np.intp) for stage in STAGES}
+    for stage, control in {"delay": line, "phase": np.arange(len(line))}.items():
+        draws = rng.integers(choices[stage].codes.shape[1], size=(count - 1, len(line)))
+        chosen[stage][1:] = draws[:, control] * model.array.alive
+    return chosen
