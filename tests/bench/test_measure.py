@@ -138,8 +138,8 @@ def test_a_stalled_turntable_ends_with_rf_off_and_motion_stopped(out):
 @pytest.mark.parametrize(
     ("options", "scan_deg", "cause"),
     [
-        ({}, [0, 91], "within ±90°"),
-        ({}, [float("nan")], "within ±90°"),
+        ({}, [0, 361], "within ±360°"),
+        ({}, [float("nan")], "within ±360°"),
         ({}, [], "list of 1 to"),
         ({}, [5, 5], "twice"),
         ({"positioner": None}, [0, 10], "names no positioner"),

@@ -11,6 +11,7 @@ from ttdctl.beams import Array, Beam
 from ttdctl.bench.connections import Connections
 from ttdctl.bench.setup import CalibrationChoice, Setup
 from ttdctl.errors import HardwareError, Hazard, RequestError, TtdError, warn
+from ttdctl.files.job import job
 from ttdctl.files.yaml_file import Document
 from ttdctl.hal.steering import Steering
 from ttdctl.instruments.positioner import confirm_at_zero
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from ttdctl.hal.calibration import Calibration
     from ttdctl.instruments.trace import Trace
     from ttdctl.ota.acquire import OnProgress, Rig
+    from ttdctl.ota.beam_list import AnyCodebook
     from ttdctl.ota.locate import Location
     from ttdctl.ota.verify import Verification
     from ttdctl.runs import Run
@@ -211,9 +213,12 @@ class Bench:
     def measure(
         self,
         out: StrPath,
-        beam: Beam | Steering | None = None,
+        beam: Beam | Steering | Codes | None = None,
         *,
         scan_deg: Sequence[float] | None = None,
+        scan_elevation_deg: Sequence[float] | None = None,
+        codebook: AnyCodebook | None = None,
+        sweep_beam_deg: Sequence[float] | None = None,
         reference: bool = True,
         resume: bool = False,
         overwrite: bool = False,
@@ -221,24 +226,52 @@ class Bench:
         stop: Event | None = None,
         **request: Any,
     ) -> Run:
-        """Steer, and store a sweep at each angle of `scan_deg`, or one at the probe's angle.
+        """Steer, and store a sweep in each direction of the scan, or one at the probe's angle.
 
-        `progress` is called after each sweep. Setting `stop` raises `StoppedError`.
+        Args:
+            beam, request: One beam, as `plan` takes it, or raw codes.
+            scan_deg, scan_elevation_deg: With both, the positioner goes through them in a zigzag.
+            codebook: Many beams, all swept at each stop: a CSV file, or a list or a dict by name.
+                Each is what `beam` can be, a dict for `plan`, or a list of angles.
+            sweep_beam_deg: One beam for each of these angles, which needs no positioner.
+            reference: Whether to take the sweeps against which gain is measured.
+            progress: Called after each sweep.
+            stop: Setting it raises `StoppedError`.
         """
-        from ttdctl.ota.measure import measure
+        from ttdctl.ota.measure import measure, measure_many
 
-        with stoppable(stop):
-            return measure(
-                self.rig,
-                self.plan(beam, **request),
-                out,
-                scan_deg=scan_deg,
-                reference=reference,
-                resume=resume,
-                overwrite=overwrite,
-                progress=progress,
-                stop=stop,
+        is_many = codebook is not None or sweep_beam_deg is not None
+        if is_many and beam is not None:
+            raise RequestError(
+                "Give one beam, a codebook, or sweep_beam_deg, and only one of them."
             )
+        options: dict[str, Any] = {
+            "scan_deg": scan_deg,
+            "scan_elevation_deg": scan_elevation_deg,
+            "reference": reference,
+            "resume": resume,
+            "overwrite": overwrite,
+            "progress": progress,
+            "stop": stop,
+        }
+        with stoppable(stop), job():
+            if isinstance(beam, Codes):
+                codebook = [beam]
+            elif not is_many:
+                return measure(self.rig, self.plan(beam, **request), out, **options)
+            options |= {"codebook": codebook, "sweep_beam_deg": sweep_beam_deg}
+            return measure_many(self.rig, self.board, out, request, **options)
+
+    def elements(self, out: StrPath, **options: Any) -> Run:
+        """Measure each element's own pattern. The run then serves as a bench's `patterns`.
+
+        `options` are `by` ("switching" or "codes"), and `scan_deg`, `scan_elevation_deg`, `resume`,
+        `overwrite`, `progress` and `stop` as for `measure`.
+        """
+        from ttdctl.ota.elements import measure_elements
+
+        with stoppable(options.get("stop")):
+            return measure_elements(self.rig, self.board, out, **options)
 
     def calibrate(self, out: StrPath, **options: Any) -> Calibration:
         """Calibrate over the air and write the file `out`. `use_calibration` then applies it.

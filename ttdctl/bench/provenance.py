@@ -1,6 +1,7 @@
 """What a run records about its bench, and what must not change before the run is resumed."""
 
 import logging
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,11 +14,22 @@ from ttdctl.runs import Run, RunInfo
 
 logger = logging.getLogger(__name__)
 
-# These say how to reach an instrument, and do not change what it measures.
-_ANALYZER_ADDRESS = {"resource", "backend", "timeout_s"}
-# These decide which way the array faces at a stored angle.
-_AXIS_SCALE = ("axis", "zero_deg", "direction", "steps_per_degree")
-_POSITIONER_SCALE = ("kind", *_AXIS_SCALE, "home", "options")
+# Every other setting must stay as it is, so one that is added later is compared too.
+_FREE_TO_CHANGE = {
+    *(
+        "resource",
+        "backend",
+        "address",
+        "port",
+        "ports",
+        "baud",
+        "uri",
+        "buses",
+    ),  # how a link is made
+    *("timeout", "start_up", "settle", "speed"),  # how long things take
+    *("min", "max", "max_power", "tolerance", "signed", "reply"),  # what is refused
+}
+_UNIT = re.compile(r"_(deg_per_s|hz|deg|m|s|db|dbm)$")
 _LONGEST_SHOWN = 80
 
 
@@ -37,6 +49,7 @@ def describe_job(setup: Setup, kind: str, request: dict[str, Any], points: int) 
             "subcarriers": board.band.subcarriers,
         },
         probe=settings.probe.model_dump(mode="json"),
+        controller=settings.model_dump(mode="json", include={"controller"})["controller"],
         analyzer=analyzer | {"points": points},
         positioner_settings=settings.positioner and settings.positioner.model_dump(mode="json"),
     )
@@ -61,7 +74,8 @@ def check_same(run: Run, now: RunInfo) -> None:
 
     Only what both headers record is compared, so a run of an earlier release still resumes.
     """
-    then, current = dict(_meaning(run.header)), dict(_meaning(now.to_header()))
+    as_stored = RunInfo.model_validate(now.to_header())
+    then, current = dict(_meaning(run.info)), dict(_meaning(as_stored))
     for name, value in current.items():
         if name in then and then[name] != value:
             old, new = _shown(then[name]), _shown(value)
@@ -79,41 +93,48 @@ def check_same(run: Run, now: RunInfo) -> None:
         )
 
 
-def _meaning(header: dict[str, Any]) -> Iterator[tuple[str, object]]:
+def _meaning(info: RunInfo) -> Iterator[tuple[str, object]]:
     """Name each setting that gives sweeps their meaning, the causes before their effects."""
-    yield "kind", header.get("kind")
-    profile = header.get("profile")
-    yield "profile", {"fingerprint": profile and Profile.from_document(profile).fingerprint}
-    yield from _each("band setting", header.get("band"))
-    yield from _each("probe setting", header.get("probe"))
-    yield "calibration", {"document": header.get("calibration")}
-    analyzer = header.get("analyzer") or {}
-    settings = {name: item for name, item in analyzer.items() if name not in _ANALYZER_ADDRESS}
-    yield from _each("analyzer setting", settings | {"generator": bool(analyzer.get("generator"))})
-    if "positioner_settings" in header:
-        table = header["positioner_settings"] or {"kind": "none"}
-        yield from _each("positioner setting", {n: table.get(n) for n in _POSITIONER_SCALE})
-        tilt = table.get("elevation") or {}
-        yield "positioner setting `mount`", table.get("mount") if tilt else None
-        yield from _each("elevation setting", {n: tilt.get(n) for n in _AXIS_SCALE})
-    elif "positioner" in header and not header["positioner"]:
+    yield "kind", info.kind
+    fingerprint = info.profile and Profile.from_document(info.profile).fingerprint
+    yield "profile", {"fingerprint": fingerprint}
+    yield from _each("band setting", info.band.model_dump() if info.band else {})
+    yield from _each("probe setting", info.probe.model_dump())
+    yield "calibration", {"document": info.calibration}
+    yield from _each("controller setting", info.controller)
+    has_generator = bool(info.analyzer.get("generator"))
+    yield from _each("analyzer setting", info.analyzer | {"generator": has_generator})
+    if info.records("positioner_settings"):
+        table = dict(info.positioner_settings or {"kind": "none"})
+        if not (tilt := table.pop("elevation", None)):
+            table["mount"] = None
+        yield from _each("positioner setting", table)
+        yield from _each("elevation setting", tilt)
+    elif info.records("positioner") and not info.positioner:
         yield "positioner setting `kind`", "none"
-    request = dict(header.get("request") or {})
-    if steering := request.get("steering"):
-        # The last digits of a prediction depend on the machine; the codes do not.
-        request["steering"] = [steering["method"], steering["codes"]]
-    yield "request", request
-    if "instrument" in header:  # and so the links have answered
-        yield "instrument", header["instrument"]
-        yield "bench", "simulated" if header["simulated"] else "real"
-        yield from _each("analyzer state", header.get("conditions"))
+    yield "request", _without_predictions(info.request)
+    if info.records("instrument"):  # and so the links have answered
+        yield "instrument", info.instrument
+        yield "bench", "simulated" if info.simulated else "real"
+        yield from _each("analyzer state", info.conditions)
+
+
+def _without_predictions(request: Any) -> Any:
+    """The last digits of a prediction depend on the machine. The codes do not."""
+    if isinstance(request, list):
+        return [_without_predictions(item) for item in request]
+    if not isinstance(request, dict):
+        return request
+    if {"method", "codes"} <= request.keys():
+        return [request["method"], request["codes"]]
+    return {key: _without_predictions(item) for key, item in request.items()}
 
 
 def _each(section: str, settings: dict[str, Any] | None) -> Iterator[tuple[str, object]]:
     """Name settings as the bench file does, which is without their units."""
     for key, value in (settings or {}).items():
-        name, _, unit = key.rpartition("_")
-        yield f"{section} `{name if unit in ('hz', 'deg', 'm', 's', 'db', 'dbm') else key}`", value
+        if (name := _UNIT.sub("", key)) not in _FREE_TO_CHANGE:
+            yield f"{section} `{name}`", value
 
 
 def _shown(value: object) -> str:

@@ -49,11 +49,6 @@ class RunStore:
         """How many sweeps are stored, without the reference sweeps."""
         return self._writer.count if self._writer else 0
 
-    @property
-    def run(self) -> Run | None:
-        """The run without its sweeps."""
-        return self._writer.start if self._writer else None
-
     def check_same(self, info: RunInfo) -> None:
         if self._earlier is not None:
             provenance.check_same(self._earlier, info)

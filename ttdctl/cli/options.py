@@ -164,8 +164,8 @@ class _Directions:
 class BeamOptions(MethodOptions, _Directions):
     """One beam."""
 
-    def request(self) -> dict[str, Any]:
-        if self.angles is None and self.sines is None:
+    def request(self, *, needs_direction: bool = True) -> dict[str, Any]:
+        if needs_direction and self.angles is None and self.sines is None:
             raise RequestError(
                 "No direction was given. Add one for each subband: --angles -30,0,40"
             )

@@ -1,11 +1,12 @@
 """Plans own no device: they ask for readings, and a rig takes and stores them."""
 
 import threading
-from collections.abc import Callable, Generator
-from dataclasses import dataclass, field
-from typing import Any, Protocol
+from collections.abc import Callable, Generator, Iterable
+from dataclasses import dataclass
+from typing import Any, Protocol, TypedDict
 
 from ttdctl.beams import Band
+from ttdctl.direction import Direction
 from ttdctl.files.text import StrPath
 from ttdctl.hal.codes import Codes
 from ttdctl.profiles import Profile
@@ -23,6 +24,7 @@ class Reading:
     label: str = ""
     angle_deg: float | None = None
     is_reference: bool = False
+    elevation_deg: float | None = None  # with one, the sweep stores both axes of the positioner
 
 
 # A plan is sent each sweep that it asked for. A resumed run sends it the stored sweeps again, so
@@ -38,10 +40,18 @@ class Progress:
     total: int
     sweep: Sweep
     remaining_s: float
-    run: Run | None = field(default=None, repr=False, compare=False)  # so far, with its references
 
 
 OnProgress = Callable[[Progress], None]
+
+
+class RunOptions(TypedDict, total=False):
+    """What every measurement passes on to `Rig.acquire`."""
+
+    resume: bool
+    overwrite: bool
+    progress: OnProgress | None
+    stop: threading.Event | None
 
 
 class Probe(Protocol):
@@ -75,8 +85,8 @@ class Rig(Protocol):
     def sweep_time_s(self) -> float:
         """How long a sweep of `points` points takes. It asks the analyzer."""
 
-    def check_angle(self, angle_deg: float) -> None:
-        """Raise `RequestError` if the array cannot be turned to see the probe at this angle."""
+    def check_angle(self, angle_deg: float, elevation_deg: float = 0.0) -> None:
+        """Raise `RequestError` if the array cannot be turned to see the probe there."""
 
     def apply(self, codes: Codes) -> None:
         """Write codes to the board, outside a plan."""
@@ -90,9 +100,13 @@ class Rig(Protocol):
         total: int,
         out: StrPath,
         points: int | None = None,
+        directions: Iterable[Direction] = (),
         resume: bool = False,
         overwrite: bool = False,
         progress: OnProgress | None = None,
         stop: threading.Event | None = None,
     ) -> Run:
-        """Take the plan's readings into the run `out`. However it ends, RF and motion are off."""
+        """Take the plan's readings into the run `out`. However it ends, RF and motion are off.
+
+        `directions` are checked once the positioner has answered, before it moves.
+        """

@@ -1,25 +1,23 @@
-"""Measure one beam: at the probe's angle, or over a scan."""
+"""Measure one beam or many: at the probe's angle, or over a scan in one axis or two."""
 
-import threading
 from collections.abc import Sequence
 from dataclasses import replace
+from math import prod
+from typing import Any, Unpack
 
 import numpy as np
 
-from ttdctl.analysis.levels import thinned
-from ttdctl.analysis.link import MIN_COSINE_SPAN_DB, cosine_db
-from ttdctl.analysis.prediction import nearest_to_targets
 from ttdctl.errors import RequestError, StoppedError, TtdError
 from ttdctl.files.text import StrPath
 from ttdctl.hal.board import Board
 from ttdctl.hal.steering import Steering
-from ttdctl.ota.acquire import OnProgress, Plan, Reading, Rig
+from ttdctl.model.codes import Codes
+from ttdctl.ota.acquire import Plan, Reading, Rig, RunOptions
+from ttdctl.ota.beam_list import AnyCodebook, NamedBeam, plan_beams, steered_to, wanted_in
 from ttdctl.ota.reference import reference_readings, reference_states
-from ttdctl.runs import Run
-
-MAX_SCAN_ANGLES = 20_000
-_MAX_TARGET_REFERENCES = 8  # a rainbow has a target at every angle
-_MAX_PATTERN_ANGLE_DEG = 70.0  # further out, elements are weak and depart from cos^q θ
+from ttdctl.ota.reference_stops import reference_stops
+from ttdctl.ota.scan import Angles, checked_angles, checked_scan, stops_of
+from ttdctl.runs import Run, ScanInfo
 
 
 def measure(
@@ -27,88 +25,103 @@ def measure(
     steering: Steering,
     out: StrPath,
     *,
-    scan_deg: Sequence[float] | None = None,
+    scan_deg: Angles | None = None,
+    scan_elevation_deg: Angles | None = None,
     reference: bool = True,
-    resume: bool = False,
-    overwrite: bool = False,
-    progress: OnProgress | None = None,
-    stop: threading.Event | None = None,
+    **options: Unpack[RunOptions],
 ) -> Run:
-    """Take one sweep at each angle, and at a few of them the reference sweeps before it.
-
-    Every angle is checked before the first byte is sent. The beam is on the board at the end.
-    """
-    angles_deg = [rig.probe.angle_deg] if scan_deg is None else _checked_scan(scan_deg)
-    for angle_deg in angles_deg:
-        rig.check_angle(angle_deg)
-    if np.isnan(steering.beam.target.angles_deg).any():
-        raise RequestError("This sum of beams points past ±90°. Add beams with smaller angles.")
+    """Take one sweep in each direction. The beam is on the board at the end."""
+    scan = checked_scan(rig, scan_deg, scan_elevation_deg, 1)
+    beams = [NamedBeam("", steering.codes, steering)]
     steering.codes.check(rig.profile)
-    states, stops_deg = [], set()
-    if reference and (rig.profile.phase or rig.profile.delay):
-        board = Board(rig.profile, rig.band, steering.calibration)
-        states = reference_states(board, steering.array)
-        stops_deg = reference_stops_deg(steering, angles_deg)
+    board = Board(rig.profile, rig.band, steering.calibration)
+    states = _reference_states(board, beams, reference)
+    scan = scan.model_copy(update={"steering": steering.to_dict()})
+    return take_scan(rig, "measure", scan, beams, out, states, **options)
+
+
+def measure_many(
+    rig: Rig,
+    board: Board,
+    out: StrPath,
+    request: dict[str, Any],
+    *,
+    codebook: AnyCodebook | None = None,
+    sweep_beam_deg: Angles | None = None,
+    scan_deg: Angles | None = None,
+    scan_elevation_deg: Angles | None = None,
+    reference: bool = True,
+    **options: Unpack[RunOptions],
+) -> Run:
+    """Sweep every beam in each direction. `request` holds the design options that they share."""
+    if codebook is not None and sweep_beam_deg is None:
+        wanted = wanted_in(codebook, board)
+    elif codebook is None and sweep_beam_deg is not None:
+        sweep_beam_deg = checked_angles(sweep_beam_deg, "beam's sweep", 90)
+        wanted = steered_to(sweep_beam_deg)
+    else:
+        raise RequestError("--codebook and --sweep-beam each choose the beams. Give one of them.")
+    scan = checked_scan(rig, scan_deg, scan_elevation_deg, len(wanted))
+    beams = plan_beams(board, wanted, request)
+    states = _reference_states(board, beams, reference)
+    scan = scan.model_copy(
+        update={"beams": [beam.to_info() for beam in beams], "sweep_beam_deg": sweep_beam_deg}
+    )
+    return take_scan(rig, "measure", scan, beams, out, states, **options)
+
+
+def take_scan(
+    rig: Rig,
+    kind: str,
+    scan: ScanInfo,
+    beams: Sequence[NamedBeam],
+    out: StrPath,
+    references: Sequence[Codes] = (),
+    **options: Unpack[RunOptions],
+) -> Run:
+    """Sweep the beams at each stop, and at a few of the stops the reference states before them."""
+    steerings = [beam.steering for beam in beams]
+    with_reference = reference_stops(scan, steerings) if references else set()
     is_beam_displaced = False
 
     def plan() -> Plan:
         nonlocal is_beam_displaced
-        for angle_deg in angles_deg:
-            for reading in reference_readings(states, angle_deg) if angle_deg in stops_deg else ():
+        for index, (angle_deg, elevation_deg) in enumerate(stops_of(scan)):
+            if index in with_reference:
                 is_beam_displaced = True
-                yield replace(reading, is_reference=True)
-            yield Reading(steering.codes, angle_deg=angle_deg)
-            is_beam_displaced = False
+                for reading in reference_readings(list(references), angle_deg):
+                    yield replace(reading, is_reference=True, elevation_deg=elevation_deg)
+            for beam in beams:
+                yield Reading(beam.codes, beam.name, angle_deg, elevation_deg=elevation_deg)
+                is_beam_displaced = False
 
     try:
         return rig.acquire(
             plan(),
-            kind="measure",
-            request={"steering": steering.to_dict(), "scan_deg": angles_deg},
-            total=len(angles_deg),
+            kind=kind,
+            request=scan.to_request(),
+            total=prod(scan.shape),
             out=out,
-            resume=resume,
-            overwrite=overwrite,
-            progress=progress,
-            stop=stop,
+            directions=scan.directions(),
+            **options,
         )
     except (StoppedError, KeyboardInterrupt) as interruption:
         if is_beam_displaced:
             try:
-                rig.apply(steering.codes)
+                rig.apply(beams[0].codes)
             except TtdError as error:
                 interruption.add_note(f"The beam could not be put back on the board. {error}")
         raise
 
 
-def reference_stops_deg(steering: Steering, scan_deg: Sequence[float]) -> set[float]:
-    """Choose the scanned angles at which to take the reference.
-
-    Gain is read at the angle nearest each target, so the element's pattern must be known there.
-    One more at the start gives an unfinished scan its level, and the pattern a second point.
-    """
-    angles_deg = np.array(scan_deg)
-    target = steering.beam.target
-    nearest, is_on_target = nearest_to_targets(steering.array, steering.band, target, angles_deg)
-    read_deg = np.unique(angles_deg[nearest[is_on_target]])
-    inner_deg = angles_deg[np.abs(angles_deg) <= max(_MAX_PATTERN_ANGLE_DEG, min(abs(angles_deg)))]
-    stops_deg = [inner_deg[0], *read_deg[thinned(len(read_deg), _MAX_TARGET_REFERENCES)]]
-    if np.ptp(cosine_db(np.array(stops_deg))) <= MIN_COSINE_SPAN_DB:
-        change_db = np.abs(cosine_db(inner_deg) - cosine_db(inner_deg[0]))
-        if change_db.max() > MIN_COSINE_SPAN_DB:
-            stops_deg.append(inner_deg[change_db.argmax()])
-    return set(map(float, stops_deg))
-
-
-def _checked_scan(scan_deg: Sequence[float]) -> list[float]:
-    given = np.asarray(scan_deg)
-    if given.ndim != 1 or given.dtype.kind not in "iuf" or not 1 <= given.size <= MAX_SCAN_ANGLES:
-        raise RequestError(
-            f"A scan is a list of 1 to {MAX_SCAN_ANGLES} angles in degrees, such as "
-            "range(-60, 61, 2), or -60:60:2 on the command line."
-        )
-    if (outside := given[~(np.abs(given) <= 90)]).size:
-        raise RequestError(f"The scan holds {outside[0]:g}°. Keep its angles within ±90°.")
-    if len(np.unique(given)) < len(given):
-        raise RequestError("The scan holds an angle twice. Give each once.")
-    return [float(angle_deg) for angle_deg in given]
+def _reference_states(board: Board, beams: Sequence[NamedBeam], is_wanted: bool) -> list[Codes]:
+    steerings = [beam.steering for beam in beams if beam.steering]
+    if any(np.isnan(steering.beam.target.angles_deg).any() for steering in steerings):
+        raise RequestError("This sum of beams points past ±90°. Add beams with smaller angles.")
+    if not (is_wanted and (board.profile.phase or board.profile.delay)):
+        return []
+    # An element that every beam leaves out stays out of the reference too.
+    is_used = np.any([(b.steering.array.alive if b.steering else b.codes.on) for b in beams], 0)
+    is_used &= board.array.alive
+    array = board.array.without(np.flatnonzero(~is_used)) if is_used.any() else board.array
+    return reference_states(board, array)

@@ -12,13 +12,19 @@ from ttdctl.analysis.reference import REFERENCE, REPEAT
 from ttdctl.beams import Array
 from ttdctl.hal.board import Board
 from ttdctl.model.codes import Codes
+from ttdctl.numeric import Ints
 from ttdctl.ota.acquire import Reading
 from ttdctl.ota.turning import turned_codes
 
 
 def reference_states(board: Board, array: Array | None = None) -> list[Codes]:
     """`array` is the beam's own: elements that the beam leaves out stay out of its reference."""
-    array = array or board.array
+    count = board.array.size
+    return flip_states(board, array or board.array, hadamard(count)[:, :count])
+
+
+def flip_states(board: Board, array: Array, signs: Ints) -> list[Codes]:
+    """Return a state for each row of signs, with the elements flipped where it has -1."""
     count = array.size
     # Inexact flips leave a residue of each element. A quadratic phase keeps those from adding up.
     chirp_rad = np.pi * np.arange(count) ** 2 / count
@@ -26,13 +32,18 @@ def reference_states(board: Board, array: Array | None = None) -> list[Codes]:
     plain = turned(board, boresight.codes, chirp_rad)
     flipped = turned(board, plain, np.pi)
     stage = _turning_stage(board)
-    signs = np.ones((1, 1), np.int8)
-    while len(signs) < count:  # Sylvester's construction, which saves importing SciPy
-        signs = np.block([[signs, signs], [signs, -signs]])
     return [
         plain.replace(**{stage: np.where(row > 0, getattr(plain, stage), getattr(flipped, stage))})
-        for row in signs[:, :count]
+        for row in signs
     ]
+
+
+def hadamard(at_least: int) -> Ints:
+    """Return a Hadamard matrix by Sylvester's construction, which saves importing SciPy."""
+    signs = np.ones((1, 1), np.intp)
+    while len(signs) < at_least:
+        signs = np.block([[signs, signs], [signs, -signs]])
+    return signs
 
 
 def reference_readings(states: list[Codes], angle_deg: float) -> list[Reading]:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ttdctl.runs.elements import element_signals
 from ttdctl.runs.scan import ScanInfo
 from ttdctl.runs.sweep import Sweep
 
@@ -51,13 +52,13 @@ def to_grid_dataset(
     frequency_hz: NDArray[np.float64],
     scan: ScanInfo,
     *,
-    states: str,
     is_complex: bool,
     attributes: dict[str, Any],
 ) -> "xarray.Dataset":
-    """Lay the sweeps out on the grid that was asked for. `states` names the dimension of beams."""
+    """Lay the sweeps out on the grid that was asked for."""
     import xarray
 
+    states = scan.state_name
     grid = (states, "elevation_deg", "angle_deg")
     values = on_grid(scan, stack(sweeps, len(frequency_hz), is_complex), np.nan)
     variables: dict[str, Any] = {
@@ -78,6 +79,9 @@ def to_grid_dataset(
     for name, codes in code_arrays([each.codes for each in scan.beams or sweeps[:1]]).items():
         variables[name] = ((states, "element"), codes)
         coordinates["element"] = np.arange(codes.shape[1])
+    if scan.by is not None:
+        signals = element_signals(scan, values)
+        variables["element_s21"] = (("element", *grid[1:], "frequency_hz"), signals)
     unused = []
     if scan.scan_elevation_deg is None:
         unused.append("elevation_deg")

@@ -25,6 +25,7 @@ from ttdctl.files.paths import expand_home
 from ttdctl.files.table import safe_cell
 from ttdctl.files.text import StrPath
 from ttdctl.runs.dataset import angle_arrays, code_arrays, stack, to_dataset, values_name
+from ttdctl.runs.elements import element_signals
 from ttdctl.runs.layout import first_bytes
 from ttdctl.runs.run import Run, Sweep
 
@@ -100,10 +101,11 @@ def _write_netcdf(run: Run, out: Path, overwrite: bool) -> list[Path]:
 
 def _real_valued(dataset: "xarray.Dataset") -> "xarray.Dataset":
     """Most netCDF readers have no complex type."""
-    if "s21" not in dataset:
-        return dataset
-    s21 = dataset["s21"]
-    return dataset.drop_vars("s21").assign(s21_real=s21.real, s21_imag=s21.imag)
+    for name in ("s21", "element_s21"):
+        if name in dataset:
+            parts = {f"{name}_real": dataset[name].real, f"{name}_imag": dataset[name].imag}
+            dataset = dataset.drop_vars(name).assign(parts)
+    return dataset
 
 
 def _write_matlab(run: Run, out: Path, overwrite: bool) -> list[Path]:
@@ -114,6 +116,10 @@ def _write_matlab(run: Run, out: Path, overwrite: bool) -> list[Path]:
     variables = {"frequency_hz": run.frequency_hz[np.newaxis, :]} | run.attributes
     variables |= _matlab_arrays(run, run.sweeps)
     variables |= {name: column[:, None] for name, column in _beam_columns(run).items()}
+    if run.scan is not None and run.scan.by is not None:
+        variables["element_s21"] = element_signals(run.scan, run.grid())
+        variables["scan_deg"] = run.scan.scan_deg
+        variables["scan_elevation_deg"] = run.scan.scan_elevation_deg or [0.0]
     if run.reference_sweeps:
         references = _matlab_arrays(run, run.reference_sweeps)
         variables |= {f"reference_{name}": array for name, array in references.items()}
@@ -137,7 +143,7 @@ def _beam_columns(run: Run) -> dict[str, NDArray[Any]]:
     if run.scan is None or run.scan.beams is None:
         return {}
     beam = run.scan.places(len(run.sweeps))[0]
-    columns: dict[str, NDArray[Any]] = {"state" if run.kind == "elements" else "beam": beam}
+    columns: dict[str, NDArray[Any]] = {run.scan.state_name: beam}
     if run.scan.sweep_beam_deg is not None:
         columns["steer_deg"] = np.array(run.scan.sweep_beam_deg)[beam]
     return columns
@@ -149,7 +155,7 @@ def _code_lines(run: Run) -> list[str]:
         return []
     states = [beam.codes for beam in run.scan.beams or ()] or [run.sweeps[0].codes]
     return [
-        f"codes of {'state' if run.kind == 'elements' else 'beam'} {index}: "
+        f"codes of {run.scan.state_name} {index}: "
         + " ".join(f"{stage}=[{_spaced(codes)}]" for stage, codes in state.items())
         for index, state in enumerate(states)
     ]

@@ -48,6 +48,7 @@ class RunInfo(HeaderPart):
     conditions: dict[str, str | float] = Field(default_factory=dict)  # as the analyzer reported
     positioner: str | None = None  # its kind and address, in words
     positioner_settings: dict[str, Any] | None = None  # the bench file's section
+    controller: dict[str, Any] | None = None  # the bench file's section
     bridges: dict[str, str] = Field(default_factory=dict)
     versions: dict[str, str] = Field(default_factory=dict)
     started_utc: str | None = None

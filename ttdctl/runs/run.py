@@ -124,7 +124,6 @@ class Run:
                 self.sweeps,
                 self.frequency_hz,
                 self.scan,
-                states="state" if self.kind == "elements" else "beam",
                 is_complex=self.is_complex,
                 attributes=self.attributes,
             )

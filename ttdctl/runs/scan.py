@@ -30,6 +30,7 @@ class ScanInfo(HeaderPart):
     steering: dict[str, Any] | None = None  # of a run with one beam
     beams: list[BeamInfo] | None = None  # of a run with a list of them
     sweep_beam_deg: list[float] | None = None  # the angle to which each of `beams` is steered
+    by: str | None = None  # how `elements` tells them apart: "switching" or "codes"
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -40,6 +41,11 @@ class ScanInfo(HeaderPart):
     def is_plain(self) -> bool:
         """Whether this is one beam along one axis."""
         return self.beams is None and self.scan_elevation_deg is None
+
+    @property
+    def state_name(self) -> str:
+        """What exports call one of `beams`."""
+        return "beam" if self.by is None else "state"
 
     def directions(self) -> Iterator[Direction]:
         """Yield the stops, in the order of measuring."""

@@ -22,6 +22,9 @@ from ttdctl.runs.run import Run, Sweep
 
 logger = logging.getLogger(__name__)
 
+_BYTES_A_POINT = 16
+_BYTES_AN_ELEMENT = 12  # of its codes, as JSON
+
 
 class RunWriter:
     """The one writer of a run file. Get it from `create` or `resume`, and close it.
@@ -148,6 +151,17 @@ class RunWriter:
             raise RequestError(f"The run {path} cannot mix S21 with power. Start another run.")
         if (sum(self._counts.values()) + 1) * sweep.values.nbytes > layout.MAX_SWEEP_BYTES:
             raise FileError(f"The run {path} is full. Measure fewer points, or in several runs.")
+
+
+def check_size(sweeps: int, points: int, elements: int) -> None:
+    """Refuse a run that would outgrow its file, before it starts."""
+    size = sweeps * (_BYTES_A_POINT * points + _BYTES_AN_ELEMENT * elements)
+    if size > layout.MAX_SWEEP_BYTES:
+        raise RequestError(
+            f"{sweeps:,} sweeps of {points:,} points make {size / 2**30:.1f} GiB, and the limit of "
+            f"a run is {layout.MAX_SWEEP_BYTES // 2**30} GiB. Lower the analyzer's `points`, or "
+            "measure it in parts."
+        )
 
 
 def _table(is_reference: bool) -> str:

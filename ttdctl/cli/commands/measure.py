@@ -5,28 +5,24 @@ from typing import Annotated
 
 from typer import Option
 
-from ttdctl import units
 from ttdctl.analysis.comparison import compare_run
 from ttdctl.cli import output
 from ttdctl.cli.beam_tables import print_comparison
-from ttdctl.cli.options import (
-    BeamOptions,
-    BenchOptions,
-    Json,
-    Overwrite,
-    Resume,
-    parse_range,
-    text_option,
-)
+from ttdctl.cli.options import BeamOptions, BenchOptions, Json, Overwrite, Resume, text_option
+from ttdctl.cli.scan_options import ScanOptions, parse_angles
 from ttdctl.files.shell import command_line
 
 
 def command(
     out: Annotated[Path, Option(metavar="FILE", help="The run to write, such as run.ttd.")],
     beam: BeamOptions,
+    scan: ScanOptions,
     where: BenchOptions,
-    scan: Annotated[
-        str | None, text_option("RANGE", "Angles to turn to, as first:last:step or a list.")
+    codebook: Annotated[
+        Path | None, text_option("CSV", "Many beams: a row of directions or of codes for each.")
+    ] = None,
+    sweep_beam: Annotated[
+        str | None, text_option("RANGE", "Steer to each of these angles, with no positioner.")
     ] = None,
     no_reference: Annotated[
         bool,
@@ -36,29 +32,32 @@ def command(
     overwrite: Overwrite = False,
     json: Json = False,
 ) -> None:
-    """Steer a beam and measure it: one sweep, or one at each angle of --scan.
+    """Steer a beam and measure it: one sweep, or one in each direction of the scan.
+
+    With --codebook, every beam is swept at each stop, so the positioner makes one pass.
 
     Gain is measured against reference sweeps, which are taken at a few of the angles.
 
     Each sweep is stored as it arrives. After any interruption, repeat the command with --resume.
     """
-    request = beam.request()
-    scan_deg = None if scan is None else parse_range("--scan", scan, units.parse_deg)
+    request = beam.request(needs_direction=codebook is None and sweep_beam is None)
+    request |= scan.request() | {"sweep_beam_deg": parse_angles("--sweep-beam", sweep_beam)}
     with where.open() as bench, output.sweep_progress("Measuring") as progress:
         run = bench.measure(
             out,
-            scan_deg=scan_deg,
+            codebook=codebook,
             reference=not no_reference,
             resume=resume,
             overwrite=overwrite,
             progress=progress,
             **request,
         )
-    comparison = compare_run(run)
+    comparison = compare_run(run) if run.scan and run.scan.is_plain else None
     if json:
         summary = {"run": out, "sweeps": len(run.sweeps), "points": len(run.frequency_hz)}
-        output.print_json(summary | comparison.to_dict())
+        output.print_json(summary | (comparison.to_dict() if comparison else {}))
         return
-    print_comparison(comparison)
+    if comparison:
+        print_comparison(comparison)
     sweeps = f"{len(run.sweeps)} {run.origin} sweep{'s' * (len(run.sweeps) > 1)}"
     print(f"{out} holds {sweeps}. To draw it, run: {command_line('ttdctl', 'report', out)}")

@@ -23,7 +23,7 @@ _COLUMN_KINDS = {
     "elevations_deg": "el|elevations?",
 }
 _COLUMN_WORDS = "name, angle1, angle2, ... (or sine1, ...), and elevation1, ... for a planar array"
-_HEADER_WITHIN_ROWS = 50
+HEADER_WITHIN_ROWS = 50
 # Skipping a broken row as a comment or a title would renumber every beam after it.
 _COMMENT = re.compile(r"#(\s|$)")  # not #DIV/0!
 _WORDS = re.compile(r"(?!(nan|inf|n/?a)$)[^\W\d]", re.I)
@@ -56,10 +56,14 @@ def grid_directions(angles_deg: Sequence[float], users: int) -> list[Directions]
 
 def read_directions(path: StrPath) -> list[Directions]:
     """Read one beam from each row. Without a header, every cell is an angle in degrees."""
-    table = read_rows(path, what="list of directions", max_bytes=MAX_BYTES)
+    return directions_in(read_rows(path, what="list of directions", max_bytes=MAX_BYTES))
+
+
+def directions_in(table: Table) -> list[Directions]:
+    path = table.source
     if wide := next((row for row in table.rows if len(row.cells) > MAX_COLUMNS), None):
         raise table.error(wide, f"the limit is {MAX_COLUMNS} columns. Put one beam on each row.")
-    rows = [row for row in table.rows if not _COMMENT.match(row.cells[0]) or _header(row)]
+    rows = [row for row in table.rows if not is_comment(row) or _header(row)]
     header, rows = _find_header(table, rows)
     if not rows:
         raise FileError(f"{path} holds no directions. Put one beam on each row, as in -30,0,40.")
@@ -70,9 +74,13 @@ def read_directions(path: StrPath) -> list[Directions]:
     ]
 
 
+def is_comment(row: Row) -> bool:
+    return _COMMENT.match(row.cells[0]) is not None
+
+
 def _header(row: Row) -> _Header:
     """Return nothing unless we know every title, and some of them are directions."""
-    kinds = [_kind(title) for title in row.cells]
+    kinds = [kind_of(title) for title in row.cells]
     if not row.cells[0]:  # pandas leaves its index without a title
         kinds[0] = "name"
     if not all(kinds) or not {"angles_deg", "sines"} & set(kinds):
@@ -81,7 +89,7 @@ def _header(row: Row) -> _Header:
     return {kind: [column for column in in_order if kinds[column] == kind] for kind in kinds}
 
 
-def _kind(title: str) -> str:
+def kind_of(title: str) -> str:
     word = re.sub(r"[\W\d_]|deg(rees)?", "", title.lower()) or title
     return next((kind for kind, words in _COLUMN_KINDS.items() if re.fullmatch(words, word)), "")
 
@@ -92,7 +100,7 @@ def _subband(title: str) -> int:
 
 
 def _find_header(table: Table, rows: list[Row]) -> tuple[_Header, list[Row]]:
-    for index, row in enumerate(rows[:_HEADER_WITHIN_ROWS]):
+    for index, row in enumerate(rows[:HEADER_WITHIN_ROWS]):
         if header := _header(row):
             if {"angles_deg", "sines"} <= header.keys():
                 raise table.error(row, "give either angles or sines. Remove one kind of column.")
@@ -101,7 +109,7 @@ def _find_header(table: Table, rows: list[Row]) -> tuple[_Header, list[Row]]:
             break
     rows = list(itertools.dropwhile(_is_title, rows))
     if rows and _WORDS.match(rows[0].cells[0]):
-        unknown = [title[:40] for title in rows[0].cells if not _kind(title)]
+        unknown = [title[:40] for title in rows[0].cells if not kind_of(title)]
         cause = (
             f"'{unknown[0]}' is not a known column" if unknown else "no column holds a direction"
         )

@@ -1,0 +1,105 @@
+"""The beams of a run that measures many: from a codebook, or steered to each of some angles."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from os import PathLike
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from ttdctl.beams import Beam
+from ttdctl.errors import RequestError, warn
+from ttdctl.files.text import StrPath
+from ttdctl.hal.board import Board
+from ttdctl.hal.codebook.build import Codebook
+from ttdctl.hal.codebook.reading import read_codebook
+from ttdctl.hal.steering import Steering
+from ttdctl.model.codes import Codes
+from ttdctl.runs import BeamInfo
+
+# A beam that is planned or designed, raw codes, a request for `Board.plan`, or just its angles.
+AnyBeam: TypeAlias = Steering | Beam | Codes | Mapping[str, Any] | Iterable[float] | float
+AnyCodebook: TypeAlias = StrPath | Codebook | Mapping[str, AnyBeam] | Iterable[AnyBeam]
+
+
+class Wanted(NamedTuple):
+    """A beam that is not yet planned."""
+
+    name: str
+    origin: str  # where it was asked for, to start an error with
+    beam: AnyBeam
+    codes: Codes | None = None  # that a codebook holds for it
+
+
+class NamedBeam(NamedTuple):
+    name: str
+    codes: Codes
+    steering: Steering | None = None  # raw codes have none
+
+    def to_info(self) -> BeamInfo:
+        steering = self.steering.to_dict() if self.steering else None
+        return BeamInfo(name=self.name, codes=self.codes.to_dict(), steering=steering)
+
+
+def wanted_in(codebook: AnyCodebook, board: Board) -> list[Wanted]:
+    if isinstance(codebook, str | PathLike):
+        rows = read_codebook(codebook, board)
+    elif isinstance(codebook, Codebook):
+        rows = [(entry.directions, entry.codes) for entry in codebook.entries]
+    elif isinstance(codebook, Mapping):
+        return [Wanted(str(name), f"Beam '{name}'", beam) for name, beam in codebook.items()]
+    elif isinstance(codebook, Iterable):
+        return [Wanted("", f"Beam {index}", beam) for index, beam in enumerate(codebook)]
+    else:
+        raise RequestError("A codebook is the path of a CSV file, or a list or dict of beams.")
+    return [Wanted(row.name, row.origin, row.request, codes) for row, codes in rows]
+
+
+def steered_to(angles_deg: Iterable[float]) -> list[Wanted]:
+    return [Wanted(f"{angle:z.10g} deg", f"The beam at {angle:g}°", angle) for angle in angles_deg]
+
+
+def plan_beams(board: Board, wanted: list[Wanted], request: dict[str, Any]) -> list[NamedBeam]:
+    """Choose each beam's codes. `request` holds the options that all of them share."""
+    if {"angles_deg", "sines"} & request.keys():
+        raise RequestError(
+            "--codebook and --sweep-beam give the beams' directions. Leave out --angles or --sines."
+        )
+    beams, limited = [], []
+    for index, each in enumerate(wanted):
+        try:
+            beam = _planned(board, each._replace(name=each.name or f"beam {index}"), request)
+            beam.codes.check(board.profile)
+        except RequestError as error:
+            raise RequestError(f"{each.origin}: {error}") from None
+        beams.append(beam)
+        if beam.steering and beam.steering.warnings:
+            limited.append(f"{each.origin}: {' '.join(beam.steering.warnings)}")
+    if limited:
+        warn(f"{len(limited)} of {len(beams)} beams come with a warning. {limited[0]}")
+    return beams
+
+
+def _planned(board: Board, wanted: Wanted, request: dict[str, Any]) -> NamedBeam:
+    name, _, beam, codes = wanted
+    if codes is not None and not beam:
+        beam = codes
+    if isinstance(beam, Codes | Steering):
+        if unused := [key for key, value in request.items() if value is not False]:
+            raise RequestError(f"its codes are already chosen, so leave out `{unused[0]}`.")
+        if isinstance(beam, Codes):
+            return NamedBeam(name, beam)
+        return NamedBeam(name, beam.codes, beam)
+    if isinstance(beam, Beam):
+        steering = board.realise(beam, **request)
+    elif isinstance(beam, Mapping):
+        steering = board.plan(**request | dict(beam))
+    else:
+        steering = board.plan(**request, angles_deg=np.atleast_1d(np.asarray(beam)))
+    if codes is not None and codes != steering.codes:
+        note = (
+            f"The codebook's own codes are measured. They differ from those that "
+            f"{steering.beam.method} gives on this bench, on which only the ideal pattern rests."
+        )
+        steering = replace(steering, codes=codes, warnings=[note])
+    return NamedBeam(name, steering.codes, steering)
