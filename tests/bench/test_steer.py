@@ -25,11 +25,11 @@ def test_the_beam_stays_on_the_board_and_only_the_bridge_is_used(sim):
     assert not sim.servers["positioner"].log
 
 
-def test_a_full_update_is_one_round_trip(sim, bench):
+def test_a_full_update_is_one_frame(sim, bench):
     bench.steer(angles_deg=[10])
-    before = len(requests(sim, "main"))
+    before = len(sim.board.frames)
     bench.steer(angles_deg=[-30, 0, 40])
-    assert len(requests(sim, "main")) == before + 1
+    assert len(sim.board.frames) == before + 1
 
 
 def test_a_sum_of_beams_can_be_steered(sim, bench):

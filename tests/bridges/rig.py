@@ -3,10 +3,13 @@
 from ttdctl.bridges.registry import make_bridge
 from ttdctl.bridges.settings import BridgeSettings
 from ttdctl.bridges.spi import BusNeeds
-from ttdctl.sim.bridges import make_bridge_device
+from ttdctl.sim.bridges import FIRMWARES, driver_for, make_bridge_device
 from ttdctl.sim.faults import Faults
 
-SERIAL_KINDS = ("serprog", "buspirate", "spidriver")
+SERPROGS = [name for name in FIRMWARES if driver_for(name) == "serprog"]
+BUS_PIRATES = [name for name in FIRMWARES if driver_for(name) == "buspirate"]
+LATCHING = ("buspirate-6.1", "buspirate-8.0", "spidriver", "spidriver2")
+LONGEST_WRITE = {"opensensor-serprog": 32, "frser-duino": 256}  # the others take 4096
 REFERENCE_UPDATE = bytes.fromhex("9019") * 15 + bytes.fromhex("8210")
 
 
@@ -63,7 +66,12 @@ class MemoryWire:
 
     def write(self, data):
         self.requests.append(data)
-        self.replies.append(self.device.receive(self.damage_request(data)))
+        damaged = self.damage_request(data)
+        bursts = [damaged]
+        if self.device.is_usb and len(damaged) > len(data):
+            # USB packets have a CRC, so a stray byte can only be a packet of its own.
+            bursts = [bytes([sum(damaged) - sum(data)]), data]
+        self.replies.append(b"".join(map(self.device.receive, bursts)))
         self.unread += self.damage_reply(self.replies[-1])
 
     def read(self, count, timeout_s):
@@ -83,6 +91,7 @@ def needs(**changes):
 
 
 def bridge_at(kind, port, bus_needs=None, tap=None, **settings):
+    kind = driver_for(kind) if kind in FIRMWARES else kind
     settings = BridgeSettings(bridge=kind, port=port, **settings)
     return make_bridge("main", settings, bus_needs or needs(), tap)
 
@@ -91,7 +100,7 @@ class Rig:
     """`firmware(probe, name, faults)` replaces the stock firmware."""
 
     def __init__(self, kind, bus_needs=None, *, firmware=None, miso=b"\x00", **settings):
-        self.probe, self.faults = Probe(miso), Faults()
+        self.kind, self.probe, self.faults = kind, Probe(miso), Faults()
         parts = (self.probe, "main", self.faults)
         self.device = firmware(*parts) if firmware else make_bridge_device(kind, *parts)
         self.wire = MemoryWire(self.device)

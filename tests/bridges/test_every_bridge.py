@@ -4,22 +4,27 @@ import logging
 
 import pytest
 
-from tests.bridges.rig import REFERENCE_UPDATE, needs
+from tests.bridges.rig import LATCHING, LONGEST_WRITE, REFERENCE_UPDATE, needs
 from ttdctl.bridges.spi import Frame, LatchPulse, Pause
-from ttdctl.errors import LinkError, RequestError
+from ttdctl.errors import HardwareError, LinkError, RequestError
+from ttdctl.sim.bridges import FIRMWARES
+from ttdctl.sim.bridges.sketch import RawCodeSketch
 
-KINDS = ("serprog", "buspirate", "spidriver", "spidriver2", "ftdi", "spidev")
-LATCHING_KINDS = ("buspirate", "spidriver", "ftdi")
+KINDS = (*FIRMWARES, "ftdi", "spidev")
+LATCHING_KINDS = (*LATCHING, "ftdi")
 EVERY_BYTE = bytes(range(256))
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_byte_value_passes_both_ways(wire_up, kind):
     # https://github.com/juhasch/pyBusPirateLite/issues/3
-    rig = wire_up(kind, miso=EVERY_BYTE[::-1])
+    rig = wire_up(kind)
     rig.bridge.open()
-    assert rig.bridge.run([Frame(EVERY_BYTE, read=256)]) == [EVERY_BYTE[::-1]]
-    assert rig.probe.frames == [(0, EVERY_BYTE + bytes(256))]
+    pieces = [EVERY_BYTE[start : start + 16] for start in range(0, 256, 16)]
+    for piece in pieces:
+        rig.probe.miso = piece[::-1]
+        assert rig.bridge.run([Frame(piece, read=16)]) == [piece[::-1]]
+    assert rig.probe.frames == [(0, piece + bytes(16)) for piece in pieces]
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -42,6 +47,10 @@ def test_a_frame_stays_one_frame_across_chunks(wire_up, kind, size):
     # https://github.com/analogdevicesinc/linux/pull/1154
     rig = wire_up(kind, needs(longest_frame_bytes=size))
     data = (EVERY_BYTE * 17)[7 : 7 + size]
+    if size > LONGEST_WRITE.get(kind, size):
+        with pytest.raises(HardwareError, match=f"at most {LONGEST_WRITE[kind]} bytes"):
+            rig.bridge.open()
+        return
     rig.bridge.open()
     rig.bridge.run([Frame(data), Frame(data[::-1])])
     assert rig.probe.frames == [(0, data), (0, data[::-1])]
@@ -92,7 +101,8 @@ def test_closing_and_opening_again_leave_the_beam_alone(wire_up, kind):
     elif kind != "spidev":
         assert rig.device.is_driving
     rig.bridge.open()
-    assert rig.probe.events == events
+    # A Bus Pirate 5 lowers chip select, with no clock, whenever it is configured.
+    assert rig.probe.events == events + [(0, b"")] * (kind == "buspirate5")
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -105,7 +115,9 @@ def test_a_closed_bridge_says_so(wire_up, kind):
     ("kind", "clock", "expected_hz"),
     [
         ("serprog", None, 1e6),
-        ("serprog", "7 MHz", 6_666_666),
+        ("opensensor-serprog", "7 MHz", 6_944_444),
+        ("stm32-vserprog", None, 562_500),
+        ("frser-duino", "7 MHz", 4e6),
         ("buspirate", None, 1e6),
         ("buspirate", "900 kHz", 250e3),
         ("ftdi", None, 1e6),
@@ -123,7 +135,7 @@ def test_the_clock_is_set_on_opening_and_never_above_the_request(wire_up, kind, 
 
 @pytest.mark.parametrize(
     ("kind", "mode"),
-    [(kind, mode) for kind in ("buspirate", "spidriver2") for mode in range(4)]
+    [(kind, mode) for kind in ("buspirate-6.1", "buspirate-8.0", "spidriver2") for mode in range(4)]
     + [("ftdi", 0), ("ftdi", 2)],
 )
 def test_the_mode_is_set(wire_up, kind, mode):
@@ -142,11 +154,22 @@ def test_frames_reach_their_own_chip_select(wire_up, kind):
     assert rig.probe.frames == [(1, b"\x0a"), (0, b"\x0b")]
 
 
-@pytest.mark.parametrize("kind", ["serprog", "ftdi", "spidev"])
+@pytest.mark.parametrize("kind", KINDS)
 def test_traffic_is_logged(wire_up, kind, caplog):
     rig = wire_up(kind)
     rig.bridge.open()
     with caplog.at_level(logging.DEBUG, logger="ttdctl.wire"):
         rig.bridge.run([Frame(b"\x90\x19")])
-    assert caplog.messages[0].startswith("main > ")
+    assert caplog.messages[0].startswith(("main > ", "main frame "))
     assert "90 19" in caplog.messages[0]
+
+
+@pytest.mark.parametrize(
+    ("kind", "most_bytes"), [("serprog", 7), ("spidriver", 14), ("buspirate", 49)]
+)
+def test_other_firmware_gets_few_bytes_and_no_filler(wire_up, kind, most_bytes):
+    rig = wire_up(kind, firmware=RawCodeSketch)
+    with pytest.raises(LinkError, match=f"this is no {kind} bridge"):
+        rig.bridge.open()
+    assert len(b"".join(rig.wire.requests)) <= most_bytes
+    assert len(rig.probe.frames) <= most_bytes // 16  # a Bus Pirate's terminal needs 20 zeros

@@ -24,7 +24,7 @@ def probe_flash(programmer):
 def test_flashrom_completes_its_handshake_with_the_simulated_serprog(serve):
     far = serve("serprog", miso=W25X10_ID)
     log = probe_flash(f"serprog:ip=127.0.0.1:{far.server.port},spispeed=2M")
-    assert 'Programmer name is "ttdctl-sim"' in log
+    assert 'Programmer name is "pico-serprog"' in log
     assert far.device.clock_hz == 2e6
     assert (0, bytes.fromhex("9f000000")) in far.probe.frames
 

@@ -2,10 +2,14 @@ from functools import partial
 
 import pytest
 
-from tests.bridges.rig import REFERENCE_UPDATE, Rig, needs
+from tests.bridges.rig import REFERENCE_UPDATE, SERPROGS, Rig, needs
 from ttdctl.bridges.spi import Frame
 from ttdctl.errors import HardwareError, LinkError
 from ttdctl.sim.bridges.serprog import PICO_COMMANDS, SerprogFirmware
+
+
+def write(data):
+    return bytes([0x13, len(data), 0, 0, 0, 0, 0]) + data
 
 
 def rig_with(bus_needs=None, settings=None, **firmware):
@@ -14,45 +18,57 @@ def rig_with(bus_needs=None, settings=None, **firmware):
     )
 
 
-def test_writes_and_reads_are_the_protocols_bytes():
-    rig = Rig("serprog", miso=b"\xad").open()
+@pytest.mark.parametrize("kind", SERPROGS)
+def test_writes_and_reads_are_the_protocols_bytes(kind):
+    rig = Rig(kind, miso=b"\xad").open()
     rig.bridge.run([Frame(bytes.fromhex("001436"))])
+    assert b"".join(rig.wire.requests).hex(" ") == "10 01 13 03 00 00 00 00 00 00 14 36 10 01"
     assert rig.bridge.run([Frame(bytes.fromhex("800a"), read=1)]) == [b"\xad"]
-    assert rig.wire.requests[0].hex(" ") == "13 03 00 00 00 00 00 00 14 36 10 01"
-    assert rig.wire.requests[1].hex(" ").startswith("13 02 00 00 01 00 00 80 0a 10")
+    assert "13 02 00 00 01 00 00 80 0a" in b"".join(rig.wire.requests).hex(" ")
 
 
-def test_the_stock_pico_is_sent_only_commands_that_it_lists():
+def test_the_stock_pico_is_sent_only_commands_that_it_lists_and_one_that_nothing_has():
     rig = Rig("serprog")
     rig.bridge.open()
-    assert rig.wire.replies[1][1:33] == bytes.fromhex("3f003d") + bytes(29)
-    assert {request[0] for request in rig.wire.requests} <= PICO_COMMANDS
+    assert bytes.fromhex("063f003d") + bytes(29) in b"".join(rig.wire.replies)
+    assert {request[0] for request in rig.wire.requests} <= PICO_COMMANDS | {0xFF}
     assert any(request.hex(" ").startswith("14 40 42 0f 00") for request in rig.wire.requests)
 
 
-def test_a_full_update_is_one_round_trip():
-    # https://github.com/missionpinball/mpf/issues/1040
-    rig = Rig("serprog").open()
-    rig.bridge.run([Frame(REFERENCE_UPDATE)])
-    assert len(rig.wire.requests) == 1
-
-
-def test_register_writes_are_batched_in_small_chunks():
-    rig = Rig("serprog").open()
-    rig.bridge.run([Frame(bytes([2, register, 0x19])) for register in range(100)])
-    assert len(rig.wire.requests) == 2
+@pytest.mark.parametrize("kind", SERPROGS)
+def test_nothing_follows_an_operations_data_until_it_is_answered(kind):
+    rig = Rig(kind).open()
+    rig.bridge.run([Frame(bytes([0x82, register, 0x99])) for register in range(100)])
     assert len(rig.probe.frames) == 100
+    assert not any(b"\x99" in request[:-1] for request in rig.wire.requests)
 
 
-@pytest.mark.parametrize(
-    ("firmware", "trips"),
-    [({"serial_buffer_bytes": 64}, 2), ({"commands": PICO_COMMANDS - {4}}, 12)],
-)
-def test_a_small_or_unknown_serial_buffer_is_not_overrun(firmware, trips):
-    rig = rig_with(**firmware).open()
-    rig.bridge.run([Frame(b"\x00\x14\x36")] * 12)
-    assert len(rig.wire.requests) == trips
-    assert max(map(len, rig.wire.requests)) <= 64
+def test_the_stock_pico_puts_bytes_that_follow_the_data_in_front_of_the_next_frame():
+    rig = Rig("pico-serprog")
+    assert rig.device.receive(write(b"\x90\x19") + b"\x10\x01") == b"\x06"
+    rig.device.connected()
+    rig.device.receive(write(b"\xaa\xbb\xcc"))
+    assert rig.probe.frames == [(0, b"\x90\x19"), (0, b"\x10\x01\xaa")]
+
+
+def test_stm32_vserprog_clocks_out_bytes_that_follow_the_data_and_hangs():
+    rig = Rig("stm32-vserprog")
+    assert rig.device.receive(write(b"\x90\x19") + b"\x10\x01") == b""
+    with pytest.raises(LinkError, match="unplug"):
+        rig.bridge.open()
+    rig.device.replug()
+    assert rig.probe.frames[0][1].startswith(b"\x90\x19\x10\x01\x00")
+
+
+@pytest.mark.parametrize("left", [b"\x10", b"\x10\x01", bytes(200)])
+def test_bytes_that_an_earlier_program_left_in_the_picos_queue_are_noticed_and_used_up(left):
+    rig = Rig("pico-serprog")
+    rig.device.receive(write(b"\x2a") + left)
+    with pytest.raises(LinkError, match="stray bytes"):
+        rig.open().bridge.run([Frame(REFERENCE_UPDATE)])
+    rig.bridge.recover()
+    rig.bridge.run([Frame(REFERENCE_UPDATE)])
+    assert (rig.probe.frames[-1], rig.device.queue) == ((0, REFERENCE_UPDATE), b"")
 
 
 def test_the_least_firmware_that_will_do():

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.bridges.rig import REFERENCE_UPDATE, SERIAL_KINDS, Probe, bridge_at
+from tests.bridges.rig import REFERENCE_UPDATE, Probe, bridge_at
 from ttdctl import __version__
 from ttdctl.bridges.spi import Frame
 from ttdctl.errors import (
@@ -16,7 +16,7 @@ from ttdctl.errors import (
     OutputExistsError,
     TtdWarning,
 )
-from ttdctl.sim.bridges import make_bridge_device
+from ttdctl.sim.bridges import FIRMWARES, make_bridge_device
 from ttdctl.sim.faults import Faults
 from ttdctl.sim.server import LoopbackServer
 from ttdctl.wire import transcript
@@ -44,7 +44,7 @@ def replay(path):
     return of
 
 
-@pytest.mark.parametrize("kind", SERIAL_KINDS)
+@pytest.mark.parametrize("kind", FIRMWARES)
 def test_a_session_with_faults_replays_without_its_bench(kind, path):
     faults = Faults()
 
@@ -53,7 +53,7 @@ def test_a_session_with_faults_replays_without_its_bench(kind, path):
         with tap, closing(bridge_at(kind, url, tap=tap, timeout="20 s")) as bridge:
             bridge.open()
             for fault in ("junk_byte", "dropped_socket"):
-                faults.inject(fault, "main", position=9)
+                faults.inject(fault, "main", direction="reply", position=0)
                 with pytest.raises(LinkError) as failure:
                     bridge.run([Frame(REFERENCE_UPDATE)])
                 seen.append((failure.type, str(failure.value)))

@@ -41,10 +41,11 @@ def _update(sim: SimBench, bench: Bench, draws: np.ndarray) -> list[Result]:
     for sines in draws:
         bench.steer(sines=sines)
     host_s = time.thread_time() - start_s
-    sent = [data for way, data in sim.servers["main"].log[earlier:] if way == "request"]
+    log = sim.servers["main"].log[earlier:]
+    sent = [data for way, data in log if way == "request"]
     wire_s = sum(map(len, sent)) * BITS_PER_BYTE / BAUD
     return [
-        Result("Round trips for a full update", len(sent) / len(draws), at_most=1),
+        Result("Round trips for a full update, stock Pico", (len(log) - len(sent)) / len(draws)),
         Result("Bench.steer host time / its bytes at 115200 baud", host_s / wire_s, "×", at_most=1),
     ]
 

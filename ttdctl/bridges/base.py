@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from itertools import groupby
 
-from ttdctl.bridges.limits import Limits
+from ttdctl.bridges.limits import BridgeLimits
 from ttdctl.bridges.settings import BridgeSettings
 from ttdctl.bridges.spi import BusNeeds, Frame, LatchPulse, Pause, Step
 from ttdctl.errors import HardwareError, LinkError, RequestError
@@ -111,7 +111,7 @@ class BaseBridge(ABC):
             )
 
     @abstractmethod
-    def _limits(self) -> Limits: ...
+    def _limits(self) -> BridgeLimits: ...
 
     @abstractmethod
     def _prepare(self, tap: Tap | None) -> None:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
 from ttdctl.bridges.base import BaseBridge
-from ttdctl.bridges.limits import Limits
+from ttdctl.bridges.limits import BridgeLimits
 from ttdctl.bridges.spi import Frame
 from ttdctl.errors import HardwareError, LinkError, RequestError
 from ttdctl.wire.dump import log_traffic
@@ -22,9 +22,9 @@ _BASE_CLOCK_HZ, _H_SERIES_CLOCK_HZ = 6e6, 30e6  # each is divided by a whole num
 
 
 class Ftdi(BaseBridge):
-    def _limits(self) -> Limits:
+    def _limits(self) -> BridgeLimits:
         free_pins = range(_FIRST_CHIP_SELECT_PIN + self._needs.chip_selects, _PINS)
-        return Limits(
+        return BridgeLimits(
             modes=(0, 2),  # pyftdi accepts 1 and 3, and makes them with a distorted clock
             min_clock_hz=1e3,
             max_clock_hz=_H_SERIES_CLOCK_HZ,

@@ -14,7 +14,7 @@ _COMMON_SETTINGS = {"bridge", "port", "clock_hz"}
 
 
 @dataclass(frozen=True, kw_only=True)
-class Limits:
+class BridgeLimits:
     modes: tuple[int, ...]
     min_clock_hz: float
     max_clock_hz: float

@@ -2,12 +2,12 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
-from typing import ClassVar, TypeVar
+from typing import ClassVar
 
 from ttdctl.bridges.base import BaseBridge
+from ttdctl.bridges.spi import Frame
 from ttdctl.errors import LinkError, LinkTimeoutError
-from ttdctl.wire.dump import dump
+from ttdctl.wire.dump import dump, log_traffic
 from ttdctl.wire.link import Link
 from ttdctl.wire.port import Tap
 from ttdctl.wire.serial_port import open_serial
@@ -16,19 +16,20 @@ SERIAL_SETTINGS = ("baud", "timeout_s", "startup_s")
 MAX_STALE_BYTES = 2**17  # replies to filler and to garbled commands, skipped on connecting
 
 _KNOCK_WAIT_S = 0.25
+_MOST_KNOCKS = 6  # while it starts; other firmware on the port may take each byte for a setting
 _SET_UP_TRIES = 3
 _UART_BITS = 10
 
 
 class SerialBridge(BaseBridge):
     _BAUD: ClassVar[int] = 115200
-    _KNOCK_PACING_S: ClassVar[float] = 0.0  # what an unanswered knock takes besides its wait
 
     def _prepare(self, tap: Tap | None) -> None:
         port = self._settings.port
         self._baud = self._settings.baud or self._BAUD
         self._link = Link(self._name, port, lambda: open_serial(port, self._baud), tap)
         self._tokens = 0
+        self._has_answered = False
 
     def _connect(self) -> None:
         for tries_left in reversed(range(_SET_UP_TRIES)):
@@ -36,28 +37,41 @@ class SerialBridge(BaseBridge):
             try:
                 if not self._wake():
                     break
+                self._has_answered = True
                 self._set_up()
             except LinkError:
                 if not tries_left:
                     raise
             else:
                 return
+        kind = self._settings.bridge
+        if self._has_answered:
+            raise LinkTimeoutError(
+                f"{self}: the {kind} bridge no longer answers. Unplug it and plug it in again."
+            )
         raise LinkTimeoutError(
-            f"{self}: no {self._settings.bridge} bridge answers. Check the port, the firmware and "
-            f"the baud rate ({self._baud}), or unplug the bridge and plug it in again. "
-            "If it is slow to start, raise `startup`."
+            f"{self}: no {kind} bridge answers. Either this is no {kind} bridge, or it is stuck. "
+            f"Check the port, the firmware and the baud rate ({self._baud}), or unplug the bridge "
+            "and plug it in again. If it is slow to start, raise `startup`."
         )
 
     def _wake(self) -> bool:
         """Knock until the bridge answers. Some boards restart on opening, and are deaf a while."""
-        timeout_s = self._settings.timeout_s
-        wait_s = min(_KNOCK_WAIT_S, timeout_s)
-        knocks = math.ceil(self._settings.startup_s / (wait_s + self._KNOCK_PACING_S))
-        for attempt, patience_s in enumerate([wait_s] * max(knocks, 1) + [timeout_s]):
-            # The second knock is the hard one, for a bridge that awaits the rest of a long write.
-            if self._knock(patience_s, flush=attempt == 1):
+        timeout_s, startup_s = self._settings.timeout_s, self._settings.startup_s
+        wait_s = max(min(_KNOCK_WAIT_S, timeout_s), startup_s / _MOST_KNOCKS)
+        knocks = min(max(math.ceil(startup_s / wait_s), 1), _MOST_KNOCKS)
+        for attempt in range(knocks):
+            if self._knock(wait_s):
                 return True
-        return False
+            # Only what has shown itself to be a bridge gets the filler that ends a long write.
+            if attempt == 0 and self._has_answered:
+                self._flush()
+        return self._knock(timeout_s)
+
+    def _log_frames(self, frames: list[Frame]) -> None:
+        """Log each frame whole, since it may cross the serial line in pieces."""
+        for frame in frames:
+            log_traffic(self._name, "frame", frame.data)
 
     def _next_token(self) -> int:
         """Return a number for a knock to carry, so that a late answer is told from its own."""
@@ -84,29 +98,13 @@ class SerialBridge(BaseBridge):
         )
 
     @abstractmethod
-    def _knock(self, wait_s: float, *, flush: bool) -> bool:
-        """Try once to reach the start of a command, with no earlier reply left to read."""
+    def _knock(self, wait_s: float) -> bool:
+        """Try, with few bytes, to reach the start of a command, with no reply left to read."""
+
+    @abstractmethod
+    def _flush(self) -> None:
+        """Send filler, for a bridge that awaits the rest of a write."""
 
     @abstractmethod
     def _set_up(self) -> None:
         """Check what the bridge is, and set everything that transfers depend on."""
-
-
-Item = TypeVar("Item")
-
-
-def batches(
-    items: list[Item], size_of: Callable[[Item], int], max_bytes: int
-) -> Iterator[list[Item]]:
-    """Group items, in order, so that each group is within `max_bytes` or is a single item."""
-    batch: list[Item] = []
-    total = 0
-    for item in items:
-        size = size_of(item)
-        if batch and total + size > max_bytes:
-            yield batch
-            batch, total = [], 0
-        batch.append(item)
-        total += size
-    if batch:
-        yield batch

@@ -3,19 +3,26 @@
 Source: flashrom, doc/supported_hw/supported_prog/serprog/serprog-protocol.rst.
 
 The protocol has no checksum. But a lost or inserted byte makes the firmware take data for commands
-or commands for data, which changes what it answers. So each batch ends in a marker, and the whole
+or commands for data, which changes what it answers. So a marker follows each command, and the whole
 reply must be exactly what is due.
+
+Nothing may follow an SPI operation's data until its answer has come, so its marker waits and goes
+in front of the next operation. The stock Pico would put such bytes in a queue, which outlives the
+connection, and send them as the start of the next frame. stm32-vserprog would clock them out, and
+hang with chip select low.
 """
 
 import re
+from contextlib import suppress
 from enum import IntEnum
 from itertools import groupby
 from typing import NamedTuple
 
-from ttdctl.bridges.limits import Limits
-from ttdctl.bridges.serial_bridge import MAX_STALE_BYTES, SERIAL_SETTINGS, SerialBridge, batches
+from ttdctl.bridges.limits import BridgeLimits
+from ttdctl.bridges.serial_bridge import MAX_STALE_BYTES, SERIAL_SETTINGS, SerialBridge
 from ttdctl.bridges.spi import Frame
 from ttdctl.errors import HardwareError, LinkError
+from ttdctl.wire.port import Tap
 
 
 class Op(IntEnum):
@@ -38,8 +45,12 @@ _FIXED_REPLIES = {Op.NOP: _ACK, Op.SYNCNOP: _NAK + _ACK, Op.Q_IFACE: _ACK + b"\x
 _BUS_SPI = b"\x08"
 _WRITE_BUFFER_BYTES = 4096  # the Pico's, which it neither reports nor checks
 _SPIOP_HEADER_BYTES = 7
-_BATCH_BYTES = 512
-_MARKER_ROOM_BYTES = 4
+_NO_COMMAND = b"\xff"
+_ENDLESS_BUFFER = 0xFFFF  # what a firmware reports if USB holds the host back
+_QUEUE_BYTES = 1024  # the most that the Pico's queue holds
+_USB_PACKET_BYTES = 64
+_GLANCE_S = 0.005  # for an answer from the chip's own USB port
+_TRANSFER = "an SPI transfer"
 
 
 class _Command(NamedTuple):
@@ -47,10 +58,14 @@ class _Command(NamedTuple):
     parameters: bytes = b""
     returns: int = 0  # bytes after the ACK
 
+    @property
+    def request(self) -> bytes:
+        return bytes([self.op]) + self.parameters
+
 
 class Serprog(SerialBridge):
-    def _limits(self) -> Limits:
-        return Limits(
+    def _limits(self) -> BridgeLimits:
+        return BridgeLimits(
             modes=(0,),
             min_clock_hz=1e3,
             max_clock_hz=100e6,  # the firmware reports what it makes of the request
@@ -59,14 +74,36 @@ class Serprog(SerialBridge):
             settings=(*SERIAL_SETTINGS, "chip_selects"),
         )
 
-    def _knock(self, wait_s: float, *, flush: bool) -> bool:
-        filler = bytes(_WRITE_BUFFER_BYTES + _SPIOP_HEADER_BYTES if flush else 8)
+    def _prepare(self, tap: Tap | None) -> None:
+        super()._prepare(tap)
+        self._ignores_unknown = False  # it does not refuse a byte that is no command
+        self._may_queue = False  # nothing tells it from the stock Pico
+        self._is_queue_suspect = False
+        self._glance_s = 0.0
+
+    def _knock(self, wait_s: float) -> bool:
+        # One zero, which is also the least harmful end to an unfinished command.
+        self._link.write(bytes([Op.NOP]))
+        if not self._link.read_until(_ACK, wait_s, MAX_STALE_BYTES).endswith(_ACK):
+            return False
         count = [Op.SYNCNOP if bit == "1" else Op.NOP for bit in f"{self._next_token() % 64:06b}"]
         token = [Op.SYNCNOP, Op.SYNCNOP, *count, Op.Q_IFACE]
         answer = _fixed_reply(token)
-        self._link.write(filler + bytes(token))
-        wait_s += self._busy_s(len(filler))
+        self._link.write(bytes(_SPIOP_HEADER_BYTES) + bytes(token))
+        wait_s = max(wait_s, self._settings.timeout_s)
         return self._link.read_until(answer, wait_s, MAX_STALE_BYTES).endswith(answer)
+
+    def _flush(self) -> None:
+        if self._ignores_unknown:  # stm32-vserprog, which one byte too many would hang
+            for _ in range(_USB_PACKET_BYTES):
+                self._link.write(bytes([Op.NOP]))
+                if self._link.read(1, _GLANCE_S):
+                    break
+            return
+        self._is_queue_suspect = True
+        filler = bytes(_WRITE_BUFFER_BYTES + _SPIOP_HEADER_BYTES)
+        self._link.write(filler)
+        self._link.read_until(_ACK, self._busy_s(len(filler)), MAX_STALE_BYTES)
 
     def _set_up(self) -> None:
         command_map = self._query(_Command(Op.Q_CMDMAP, returns=32))
@@ -76,6 +113,7 @@ class Serprog(SerialBridge):
         if self._needs.chip_selects > 1:
             self._require(Op.S_SPI_CS, "has only one chip select")
         self._read_sizes()
+        self._learn_habits()
         if Op.S_BUSTYPE in self._ops:
             self._query(_Command(Op.S_BUSTYPE, _BUS_SPI))
         self._set_clock()
@@ -94,10 +132,6 @@ class Serprog(SerialBridge):
             )
 
     def _read_sizes(self) -> None:
-        buffer_bytes = 0
-        if Op.Q_SERBUF in self._ops:
-            buffer_bytes = self._query(_Command(Op.Q_SERBUF, returns=2))
-        self._batch_bytes = min(buffer_bytes - _MARKER_ROOM_BYTES, _BATCH_BYTES)
         if Op.Q_WRNMAXLEN in self._ops:
             reported = self._query(_Command(Op.Q_WRNMAXLEN, returns=3)) or 2**24
             self._longest_frame_bytes = min(reported, _WRITE_BUFFER_BYTES)
@@ -106,6 +140,21 @@ class Serprog(SerialBridge):
                 f"{self}: this firmware writes at most {self._longest_frame_bytes} bytes in a "
                 f"frame, and the chips need {self._needs.longest_frame_bytes}. Use another bridge."
             )
+
+    def _learn_habits(self) -> None:
+        """Find how the firmware fails, by what it does: names do not tell firmwares apart."""
+        marker = _marker(b"")
+        answer = _fixed_reply(marker)
+        self._link.write(_NO_COMMAND * 2 + bytes(marker))
+        reply = self._link.read_until(answer, self._settings.timeout_s, MAX_STALE_BYTES)
+        if reply not in (answer, _NAK * 2 + answer):
+            raise self._out_of_step("an unknown command", reply)
+        self._ignores_unknown = reply == answer
+        buffer_bytes = _ENDLESS_BUFFER
+        if Op.Q_SERBUF in self._ops:
+            buffer_bytes = self._query(_Command(Op.Q_SERBUF, returns=2))
+        self._may_queue = buffer_bytes == _ENDLESS_BUFFER and not self._ignores_unknown
+        self._glance_s = _GLANCE_S
 
     def _set_clock(self) -> None:
         request = int(self._asked_clock_hz).to_bytes(4, "little")
@@ -121,21 +170,97 @@ class Serprog(SerialBridge):
         self._chip_select = chip_select
 
     def _transfer(self, frames: list[Frame]) -> list[bytes]:
+        self._log_frames(frames)
+        is_suspect, self._is_queue_suspect = self._is_queue_suspect, True
+        if is_suspect and self._may_queue:
+            self._empty_queue()
         replies = []
         for chip_select, group in groupby(frames, key=lambda frame: frame.chip_select):
             if chip_select != self._chip_select:
                 self._choose(chip_select)
-            commands = [command for frame in group for command in _operations(frame)]
-            for batch in batches(commands, _size, self._batch_bytes):
-                replies += self._ask(batch, "an SPI transfer")
+            marker = _marker(b"")
+            for frame in group:
+                for _ in range(self._copies(frame)):
+                    replies.append(self._operate(marker, frame))
+                    marker = _marker(_operation(frame))
+            self._link.write(bytes(marker))
+            self._expect(_fixed_reply(marker), len(marker))
+        self._is_queue_suspect = False
         return replies
+
+    def _copies(self, frame: Frame) -> int:
+        # Without its length byte, a write that starts with a zero is a valid empty write. If no
+        # byte is left to show the loss, it goes twice: one or two bytes are a lone chip's word.
+        hidden_bytes = 2 if self._ignores_unknown else 1
+        starts_with_zero = frame.data.startswith(b"\x00")
+        return 2 if starts_with_zero and frame.size_bytes <= hidden_bytes and not frame.read else 1
+
+    def _held_back_bytes(self, frame: Frame) -> int:
+        """Return how many bytes to send only once the firmware is seen to be waiting for them."""
+        if self._may_queue:  # with anything in its queue, it has enough data without the last byte
+            return min(len(frame.data), 1)
+        if self._ignores_unknown and frame.data.startswith(b"\x00") and len(frame.data) > 2:
+            return len(frame.data) - 1  # see `_copies`
+        return 0
+
+    def _operate(self, marker: list[Op], frame: Frame) -> bytes:
+        """Send the last operation's marker and then this frame, and return what it reads."""
+        request = bytes(marker) + _operation(frame)
+        split = len(request) - self._held_back_bytes(frame)
+        head, tail = request[:split], request[split:]
+        self._link.write(head)
+        try:
+            self._expect(_fixed_reply(marker), len(head))
+            is_early = bool(tail and self._link.read(1, self._glance_s))
+        except BaseException:  # Ctrl-C too: the next knock would end the frame with a wrong byte
+            if tail:
+                with suppress(LinkError):
+                    self._link.write(tail)
+            raise
+        if is_early:
+            raise LinkError(
+                f"{self}: the bridge sent a frame before it had all of it, so it held stray bytes. "
+                "Check that nothing else uses its port."
+            )
+        self._glance_s = 0.0  # an earlier client's bytes show in the first frame
+        if tail:
+            self._link.write(tail)
+        self._expect(_ACK, len(request))
+        if not frame.read:
+            return b""
+        wait_s = self._settings.timeout_s + self._busy_s(frame.read)
+        return self._link.read_exactly(frame.read, wait_s, f"the data of {_TRANSFER}")
+
+    def _expect(self, due: bytes, sent_bytes: int) -> None:
+        wait_s = self._settings.timeout_s + self._busy_s(sent_bytes + len(due))
+        reply = self._link.read_exactly(len(due), wait_s, f"the answer to {_TRANSFER}")
+        if reply != due:
+            raise self._out_of_step(_TRANSFER, reply)
+
+    def _empty_queue(self) -> None:
+        """Use up the Pico's queue in frames of one byte, which are too short to write a register.
+
+        While the queue supplies the byte, ours is taken for a NOP and draws a second ACK.
+        """
+        marker = _marker(b"")
+        answer = _fixed_reply(marker)
+        for _ in range(_QUEUE_BYTES + 1):
+            self._link.write(_operation(Frame(bytes([Op.NOP]))))
+            self._expect(_ACK, _SPIOP_HEADER_BYTES)
+            self._link.write(bytes(marker))
+            reply = self._link.read_until(answer, self._settings.timeout_s, MAX_STALE_BYTES)
+            if reply == answer:
+                return
+            if reply != _ACK + answer:
+                break
+        raise self._out_of_step(_TRANSFER, reply)
 
     def _query(self, command: _Command) -> int:
         return int.from_bytes(self._ask([command], command.op.name)[0], "little")
 
     def _ask(self, commands: list[_Command], what: str) -> list[bytes]:
         """Send the commands in one round trip, and return what follows each one's ACK."""
-        request = b"".join(bytes([command.op]) + command.parameters for command in commands)
+        request = b"".join(command.request for command in commands)
         marker = _marker(request)
         marker_reply = _fixed_reply(marker)
         # A refusal is shorter than a reply with data, so look at the first byte before waiting.
@@ -156,16 +281,9 @@ class Serprog(SerialBridge):
         return replies
 
 
-def _operations(frame: Frame) -> list[_Command]:
+def _operation(frame: Frame) -> bytes:
     lengths = len(frame.data).to_bytes(3, "little") + frame.read.to_bytes(3, "little")
-    operation = _Command(Op.O_SPIOP, lengths + frame.data, frame.read)
-    # Without its length byte, a write of one zero is a valid empty write, and the loss would not
-    # show. One byte is the whole word of a lone chip, so sending it twice does no harm.
-    return [operation] * (2 if frame.data == b"\x00" and not frame.read else 1)
-
-
-def _size(command: _Command) -> int:
-    return 1 + len(command.parameters)
+    return bytes([Op.O_SPIOP]) + lengths + frame.data
 
 
 def _marker(request: bytes) -> list[Op]:

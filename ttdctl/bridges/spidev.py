@@ -10,7 +10,7 @@ from contextlib import ExitStack, suppress
 from typing import Any
 
 from ttdctl.bridges.base import BaseBridge
-from ttdctl.bridges.limits import Limits
+from ttdctl.bridges.limits import BridgeLimits
 from ttdctl.bridges.spi import Frame
 from ttdctl.errors import HardwareError, LinkError, RequestError
 from ttdctl.wire.dump import log_traffic
@@ -27,8 +27,8 @@ _FIXES = {
 class Spidev(BaseBridge):
     """The port is the device of chip select 0. Further chip selects are the devices after it."""
 
-    def _limits(self) -> Limits:
-        return Limits(
+    def _limits(self) -> BridgeLimits:
+        return BridgeLimits(
             modes=(0, 1, 2, 3),
             min_clock_hz=1e3,
             max_clock_hz=125e6,

@@ -12,7 +12,7 @@ import re
 from binascii import crc_hqx
 from typing import ClassVar, NamedTuple
 
-from ttdctl.bridges.limits import Limits
+from ttdctl.bridges.limits import BridgeLimits
 from ttdctl.bridges.serial_bridge import MAX_STALE_BYTES, SERIAL_SETTINGS, SerialBridge
 from ttdctl.bridges.spi import Frame
 from ttdctl.errors import HardwareError, LinkError
@@ -21,6 +21,7 @@ _ECHO, _STATUS, _SELECT, _RELEASE, _MODE = b"e", b"?", b"s", b"u", b"m"
 _IGNORED = b"@"
 _READ, _WRITE, _CHUNK_BYTES = 0x80, 0xC0, 64
 _ECHO_TEST = b"\x55\x00\xff\xaa"
+_LATENCY_S = 0.02  # of its USB adapter
 _CLOCK_HZ = 500e3  # fixed
 
 _STATUS_BYTES = 80
@@ -44,8 +45,8 @@ class SpiDriver(SerialBridge):
     _BAUD = 460800
     _MODES: ClassVar[tuple[int, ...]] = (0,)
 
-    def _limits(self) -> Limits:
-        return Limits(
+    def _limits(self) -> BridgeLimits:
+        return BridgeLimits(
             modes=self._MODES,
             min_clock_hz=_CLOCK_HZ,
             max_clock_hz=_CLOCK_HZ,
@@ -53,10 +54,15 @@ class SpiDriver(SerialBridge):
             settings=(*SERIAL_SETTINGS, "latch"),
         )
 
-    def _knock(self, wait_s: float, *, flush: bool) -> bool:
-        token = bytes([0x80 + self._next_token() % 64])  # no status holds such a byte
-        self._link.write(_IGNORED * _CHUNK_BYTES + _ECHO + token)
+    def _knock(self, wait_s: float) -> bool:
+        token = bytes([1 + self._next_token() % 31])  # no command, and in no status
+        self._link.write(_ECHO + token)
         return self._link.read_until(token, wait_s, MAX_STALE_BYTES).endswith(token)
+
+    def _flush(self) -> None:
+        self._link.write(_IGNORED * _CHUNK_BYTES)
+        # If that ends a read, the device talks, and would discard the next knock.
+        self._link.read(_CHUNK_BYTES, _LATENCY_S + self._busy_s(2 * _CHUNK_BYTES))
 
     def _set_up(self) -> None:
         for byte in _ECHO_TEST:
@@ -74,6 +80,7 @@ class SpiDriver(SerialBridge):
         self._confirm(_RELEASE + mode + self._latch_command(self._latch_rest))
 
     def _transfer(self, frames: list[Frame]) -> list[bytes]:
+        self._log_frames(frames)
         replies = []
         release = b""
         for frame in frames:

@@ -133,8 +133,20 @@ class LoopbackServer:
             self._hang_up()
 
     def _deliver(self, request: bytes) -> None:
-        self._note("request", request)
+        if getattr(self.device, "awaits_data", False) and self._extend_last_request(request):
+            self._logged_bytes += len(request)
+        else:
+            self._note("request", request)
         self._reply(self.device.receive(request))
+
+    def _extend_last_request(self, rest: bytes) -> bool:
+        """Log the rest of an SPI frame with its start, so that a test can search for the frame."""
+        for index in range(len(self._log))[:-3:-1]:
+            direction, start = self._log[index]
+            if direction == "request" and len(start) < _RECEIVE_BYTES:
+                self._log[index] = direction, start + rest
+                return True
+        return False
 
     def _reply(self, data: bytes) -> None:
         if not data:

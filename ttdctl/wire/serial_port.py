@@ -31,7 +31,7 @@ def open_serial(url: str, baud: int = 115200, *, rtscts: bool = False) -> Port:
         if scheme in _NETWORK_SCHEMES:
             key = waiting.call(url, partial(_endpoint, url), lambda _: None)
             held.callback(AddressLock(url, key=key).release)
-            device = waiting.call(url, connect, lambda late: late and _close_without_pause(late))
+            device = waiting.call(url, connect, _close_without_pause)
             held.callback(_close_without_pause, device)
             device._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         else:
@@ -162,6 +162,8 @@ def _ports_present() -> str:
 
 def _close_without_pause(device: Any) -> None:
     """Close a network port. pyserial's own `close` sleeps 0.3 s in case a reconnect follows."""
+    if device is None:  # a connection that was given up has failed too
+        return
     device.is_open = False
     with suppress(OSError):
         device._socket.shutdown(socket.SHUT_RDWR)

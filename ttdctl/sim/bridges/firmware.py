@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Generator
+from typing import ClassVar
 
 from ttdctl.sim.faults import Fault, Faults
 from ttdctl.sim.spi import SpiTarget
@@ -14,7 +15,14 @@ _BOOT_JUNK = b"\xf8\x00\x15\x06\x06\x80boot v1\r\n\xff"  # with bytes that look 
 
 
 class Firmware(ABC):
-    """A `Device`. As on a real serial line, a half-received command outlives its connection."""
+    """A `Device`. As on a real serial line, a half-received command outlives its connection.
+
+    Each call of `receive` is one burst from the host. The firmware has finished with it before the
+    next one comes, so what it does depends on the bytes alone and never on this machine's speed.
+    """
+
+    is_usb: ClassVar[bool] = False  # the port is the chip's own USB, with no UART in between
+    is_hung: bool  # it will answer nothing more until it is plugged in again
 
     def __init__(self, target: SpiTarget, name: str, faults: Faults) -> None:
         self._target, self._name, self._faults = target, name, faults
@@ -34,14 +42,33 @@ class Firmware(ABC):
                 return b""
             self._reboot = None
             self._say(_BOOT_JUNK)
-        self._unread += data
-        while len(self._unread) >= self._wanted:
-            taken = bytes(self._unread[: self._wanted])
-            del self._unread[: self._wanted]
-            self._wanted = self._routine.send(taken)
+        self._work_through(data)
         said = bytes(self._said)
         self._said.clear()
         return said
+
+    def replug(self) -> None:
+        """Pull the USB cable and put it back."""
+        self._boot()
+
+    def _work_through(self, burst: bytes) -> None:
+        self._unread += burst
+        while len(self._unread) >= self._wanted:
+            self._wanted = self._routine.send(self._take(self._wanted))
+
+    def _take(self, count: int) -> bytes:
+        taken = bytes(self._unread[:count])
+        del self._unread[:count]
+        return taken
+
+    def _take_available(self, most_bytes: int) -> Generator[int, bytes, bytes]:
+        """Wait for one byte, and return it with those that came in the same burst."""
+        return (yield 1) + self._take(most_bytes - 1)
+
+    def _hang(self) -> Routine:
+        self.is_hung = True
+        while True:
+            yield 1
 
     def _reboot_on_request(self) -> None:
         if fault := self._faults.take("reboot", self._name):
@@ -50,6 +77,7 @@ class Firmware(ABC):
 
     def _boot(self) -> None:
         self._deselect()
+        self.is_hung = False
         self._unread, self._said = bytearray(), bytearray()
         self._routine = self._main()
         self._wanted = next(self._routine)

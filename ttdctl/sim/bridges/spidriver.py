@@ -25,7 +25,7 @@ class SpiDriverFirmware(Firmware):
 
     def __init__(self, target: SpiTarget, name: str, faults: Faults, *, version: int = 1) -> None:
         self._version = version
-        self.bytes_at_risk = 0  # that came while it talked, which the real one may discard
+        self.bytes_at_risk = 0  # that came while it talked, and were discarded
         super().__init__(target, name, faults)
 
     def _main(self) -> Routine:
@@ -46,7 +46,7 @@ class SpiDriverFirmware(Firmware):
                 self._obey(code)
 
     def _say(self, data: bytes) -> None:
-        self.bytes_at_risk += len(self._unread)
+        self.bytes_at_risk += len(self._take(len(data)))
         super()._say(data)
 
     def _obey(self, code: bytes) -> None:
