@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -20,11 +21,12 @@ _MOST_MEMORY_GROWTH = 10.5
 
 def run(quick: bool) -> list[Result]:
     repeats = 3 if quick else 7
-    return [*_hdb(3 * repeats), *_refined(repeats), *_pattern(repeats), *_growth(repeats)]
+    parts = (_hdb, _refined, _assignment, _pattern, _pattern_against_peer, _growth)
+    return [result for part in parts for result in part(repeats)]
 
 
-def _sines(count: int) -> np.ndarray:
-    return np.random.default_rng(0).uniform(-1, 1, (count, 3))
+def _sines(count: int, users: int = 3) -> np.ndarray:
+    return np.random.default_rng(0).uniform(-1, 1, (count, users))
 
 
 def _designer(method: str, sines: np.ndarray) -> Callable[[], object]:
@@ -34,10 +36,10 @@ def _designer(method: str, sines: np.ndarray) -> Callable[[], object]:
 def _hdb(repeats: int) -> list[Result]:
     beams = 200_000
     batch, fill = _designer("hdb", _sines(beams)), partial(np.full, (2, beams, _ELEMENTS), 1.0)
-    batch_s, fill_s = best_times_s(batch, fill, repeats=repeats)
-    (single_s,) = best_times_s(_designer("hdb", _sines(1)[0]), repeats=20 * repeats)
+    batch_s, fill_s = best_times_s(batch, fill, repeats=3 * repeats)
+    (single_s,) = best_times_s(_designer("hdb", _sines(1)[0]), repeats=60 * repeats)
     return [
-        Result("hdb, 200,000 beams, over filling the result", batch_s / fill_s, "×", at_most=5),
+        Result("hdb, 200,000 beams, over filling the result", batch_s / fill_s, "×", at_most=2),
         Result(
             "hdb, peak memory over the result", peak_bytes(batch) / fill().nbytes, "×", at_most=2
         ),
@@ -62,7 +64,33 @@ def _refined(repeats: int) -> list[Result]:
     ]
 
 
+def _assignment(repeats: int) -> list[Result]:
+    results = []
+    for method, users, beams in product(("refined", "hdb"), (3, 8), (1, 100)):
+        plain = _designer(method, _sines(beams, users) if beams > 1 else _sines(1, users)[0])
+        best_s, plain_s = best_times_s(
+            partial(plain, assign="best"), plain, repeats=repeats if beams > 1 else 10 * repeats
+        )
+        name = f"{method}, {users} users, {'a batch' if beams > 1 else 'one beam'}"
+        results.append(
+            Result(f"assign=best over given, {name}", best_s / plain_s, "×", at_most=users + 1)
+        )
+    return results
+
+
 def _pattern(repeats: int) -> list[Result]:
+    beam = design(_ARRAY, _BAND, angles_deg=[-30, 0, 40])
+    left, right = np.ones((_SUBCARRIERS, _ELEMENTS), complex), np.ones((_ELEMENTS, 499), complex)
+    ours_s, product_s = best_times_s(
+        partial(pattern, _ARRAY, _BAND, beam, sines=_GRID),
+        lambda: left @ right,
+        repeats=5 * repeats,
+    )
+    name = "pattern over one complex matrix product of its size"
+    return [Result(name, ours_s / product_s, "×", at_most=2.5)]
+
+
+def _pattern_against_peer(repeats: int) -> list[Result]:
     name = "pattern (16 × 1200 × 499), faster than phased-array-modeling"
     try:
         from phased_array import array_factor_uv

@@ -10,7 +10,7 @@ from ttdctl.beams.band import Band
 from ttdctl.beams.beam import Beam, radiating
 from ttdctl.beams.checks import as_array, check_size, check_type, numbers
 from ttdctl.beams.directions import direction_sines, one_for_each
-from ttdctl.beams.phasors import TAU, blocks, sum_over_elements
+from ttdctl.beams.phasors import TAU, blocks, sum_over_elements, tone_grid
 from ttdctl.errors import RequestError
 from ttdctl.numeric import Complexes, Floats
 
@@ -34,16 +34,22 @@ def pattern(
     check_size("The pattern", *batch, tones, len(u))
     positions_m = array.positions_m[alive]
     scale = 1 / math.sqrt(len(positions_m))
-    field = np.empty((*batch, len(u), tones), dtype=np.complex128)
+    first_hz, grid = band.low_hz + band.spacing_hz, tone_grid(tones)
+    field = np.empty((*batch, len(u), *grid), dtype=np.complex128)
     for k in np.ndindex(batch):
         delay_s, phase_rad = beam.delay_s[k][alive], beam.phase_rad[k][alive]
-        for part in blocks(len(u), len(positions_m) * math.isqrt(tones) + tones):
+        for part in blocks(len(u), len(positions_m) * grid[0] // 4 + 1):
             total_s = delay_s + path_s(positions_m, u[part], v[part])
-            sums = sum_over_elements(
-                phase_rad, total_s, band.low_hz + band.spacing_hz, band.spacing_hz, tones
+            sum_over_elements(
+                phase_rad,
+                total_s,
+                first_hz,
+                band.spacing_hz,
+                tones,
+                scale=scale,
+                out=field[k][part],
             )
-            np.multiply(sums, scale, out=field[k][part])
-    return field.swapaxes(-1, -2)
+    return field.reshape(*batch, len(u), -1)[..., :tones].swapaxes(-1, -2)
 
 
 def pattern_of_weights(

@@ -30,41 +30,41 @@ def hdb(problem: Problem) -> Settings:
     """
     target, users, elements = problem.target, problem.users, problem.elements
     check_size("The method's work on one beam", users, elements)
-    edge_hz, per_path, per_turn = _generators(problem.band, tuple(target.shares.tolist()))
-    delay_mix, phase_mix = np.concatenate([np.eye(2), -per_turn], axis=1)
-    x_s, y_s = problem.positions_m.T[..., None, None] / SPEED_OF_LIGHT_M_PER_S
-    is_planar = y_s.any()
-
-    def terms_per_path(sines: Floats) -> Floats:
-        """The delay and phase before wrapping, then the G - 1 jumps in turns: (G + 1, K)."""
-        steps = sines.T.copy()
-        steps[1:] -= sines.T[:-1]
-        terms = np.empty((users + 1, len(sines)))
-        terms[:2] = per_path @ steps
-        np.multiply(steps[1:] + _TIE, edge_hz[1:, None], out=terms[2:])
-        return terms
+    from_sines, tie, per_turn = _generators(problem.band, tuple(target.shares.tolist()))
+    places_s = problem.positions_m / SPEED_OF_LIGHT_M_PER_S
+    axes = 2 if places_s[:, 1].any() else 1
+    sines, count = (target.sines, target.sines_y), len(target.sines)
+    # An element's delay and phase each mix the linear parts, one for each axis, with its turns.
+    mixes = np.zeros((2, elements, 1, 2 * axes + users - 1))
+    mixes[0, :, 0, :axes] = mixes[1, :, 0, -axes:] = places_s[:, :axes]
+    mixes[..., axes:-axes] = -per_turn[:, None, None]
 
     # Beams run along the last axis, so that NumPy's inner loops are long.
-    delay_s, phase_rad = np.empty((2, elements, len(target.sines)))
-    for rows in blocks(len(target.sines), users // 2 + 1):
-        along_x = terms_per_path(target.sines[rows])
-        along_y = terms_per_path(target.sines_y[rows]) if is_planar else None
-        for some in blocks(elements, along_x.size):
-            terms = x_s[some] * along_x
-            if along_y is not None:
-                terms += y_s[some] * along_y
-            np.rint(terms[:, 2:], out=terms[:, 2:])
-            np.matmul(delay_mix, terms, out=delay_s[some, rows])
-            np.matmul(phase_mix, terms, out=phase_rad[some, rows])
-    return delay_s.T, phase_rad.T
+    settings = np.empty((2, elements, 1, count))
+    for rows in blocks(count, users // 2 + 1):
+        # For each axis and second of path: the delay, the phase, and the G - 1 jumps in turns.
+        per_path = [from_sines @ each[rows].T for each in sines[:axes]]
+        groups = list(blocks(elements, per_path[0].size))
+        parts = np.empty((groups[0].stop, 2 * axes + users - 1, rows.stop - rows.start))
+        for axis, along in enumerate(per_path):
+            parts[:, axis], parts[:, axis - axes] = along[:2]
+            along[2:] += tie
+        for some in groups:
+            own = parts[: some.stop - some.start]
+            turns = np.multiply(places_s[some, :1, None], per_path[0][2:], out=own[:, axes:-axes])
+            if axes == 2:
+                turns += places_s[some, 1:, None] * per_path[1][2:]
+            np.rint(turns, out=turns)
+            np.matmul(mixes[:, some], own, out=settings[:, some, :, rows])
+    return settings[0, :, 0].T, settings[1, :, 0].T
 
 
 @lru_cache(maxsize=8)
 def _generators(band: Band, fractions: tuple[float, ...]) -> tuple[Floats, Floats, Floats]:
     """Tabulate the generators of a band that is divided into these fractions.
 
-    Returns each subband's lower edge (G,), then the delay and phase for each second of step in
-    path (2, G) and for each turn of jump (2, G - 1).
+    Returns the matrix (G + 1, G) from the users' sines to the delay, the phase and the jumps, for
+    each second of path; the nudge of each jump; and the delay and phase of each turn (2, G - 1).
     """
     shares = np.array(fractions)
     edges = edge_fractions(shares)[:-1]
@@ -82,4 +82,6 @@ def _generators(band: Band, fractions: tuple[float, ...]) -> tuple[Floats, Float
     per_turn = np.array(realise(band, *TAU * jump))
     per_path = per_turn * edge_hz + realise(band, *TAU * band.width_hz * ramp)
     per_path[:, 0] = -1, 0  # the first generator is a pure delay
-    return edge_hz, per_path, per_turn[:, 1:]
+    per_step = np.vstack([per_path, np.diag(edge_hz)[1:]])
+    from_sines = -np.diff(per_step, append=0.0)  # a step is one sine less the one before
+    return from_sines, _TIE * edge_hz[1:, None], per_turn[:, 1:]
