@@ -1,0 +1,200 @@
+"""The text protocol of iiod 0.x, learnt from libiio's `iiod/` and `iiod-client.c`."""
+
+import errno
+import threading
+from collections import deque
+from collections.abc import Mapping, Sequence
+from xml.sax.saxutils import quoteattr
+
+from ttdctl.sim.faults import Faults
+from ttdctl.sim.iio.devices import Attribute, IioDevice, refuse, whole
+
+_LONGEST_LINE = 1024
+_LONGEST_VALUE = 65_536
+_MOST_SAMPLES = 2**22
+_MOST_KERNEL_BUFFERS = 64
+_WRITES_KEPT = 20_000
+
+# libiio validates what it is sent against the document type that comes with it.
+_DOCUMENT_TYPE = "".join(
+    f"<!ELEMENT {element} {content}>"
+    + "".join(f"<!ATTLIST {element} {key} CDATA #IMPLIED>" for key in keys.split())
+    for element, content, keys in (
+        ("context", "ANY", "name description"),
+        ("context-attribute", "EMPTY", "name value"),
+        ("device", "ANY", "id name label"),
+        ("channel", "ANY", "id name type"),
+        ("scan-element", "EMPTY", "index format"),
+        ("attribute", "EMPTY", "name"),
+        ("debug-attribute", "EMPTY", "name"),
+    )
+)
+
+
+class Daemon:
+    """The devices of one Linux computer. Each client speaks to them through its own `Session`."""
+
+    def __init__(
+        self, link: str, devices: Sequence[IioDevice], facts: Mapping[str, str], faults: Faults
+    ) -> None:
+        self.link, self.facts, self.faults = link, facts, faults
+        self.devices = {f"iio:device{index}": device for index, device in enumerate(devices)}
+        # For tests: (the device's label or name, the attribute's path, the value).
+        self.writes: deque[tuple[str, str, str]] = deque(maxlen=_WRITES_KEPT)
+        self.lock = threading.Lock()
+
+    def device(self, key: str) -> IioDevice:
+        named = (device for device in self.devices.values() if key in (device.label, device.name))
+        return self.devices.get(key) or next(named, None) or refuse(errno.ENODEV)
+
+    def attribute(self, key: str, *path: str) -> Attribute:
+        device = self.device(key)
+        match path:
+            case ["INPUT" | "OUTPUT" as direction, channel, name]:
+                attributes = device.channel(channel, direction == "OUTPUT").attributes
+            case ["DEBUG", name]:
+                attributes = device.debug_attributes
+            case [name]:
+                attributes = device.attributes
+            case _:
+                refuse()
+        return attributes.get(name) or refuse(errno.ENOENT)
+
+    def xml(self) -> str:
+        parts = [_tag("context-attribute", name=k, value=v) for k, v in self.facts.items()]
+        parts += [_device_xml(id_, device) for id_, device in self.devices.items()]
+        context = _tag("context", "".join(parts), name="local", description="Linux, SIMULATED")
+        return f'<?xml version="1.0"?><!DOCTYPE context [{_DOCUMENT_TYPE}]>{context}'
+
+
+class Session:
+    """One client's connection: bytes in, bytes out."""
+
+    def __init__(self, daemon: Daemon) -> None:
+        self._daemon = daemon
+        self._unread = b""
+        self._buffers: dict[str, _Buffer] = {}
+        self.has_ended = False
+
+    def receive(self, data: bytes) -> bytes:
+        self._unread += data
+        replies = b""
+        while not self.has_ended and (request := self._next_request()):
+            try:
+                with self._daemon.lock:
+                    replies += self._answer(*request)
+            except OSError as error:
+                replies += b"%d\n" % -(error.errno or errno.EIO)
+        return replies
+
+    def _next_request(self) -> tuple[list[str], str] | None:
+        line, newline, rest = self._unread.partition(b"\n")
+        if not newline:
+            self.has_ended = len(line) > _LONGEST_LINE
+            return None
+        words, size = line.decode("latin-1").split(), 0
+        if words[:1] == ["WRITE"] and words[-1].isascii() and words[-1].isdigit():
+            size = min(int(words[-1][:9]), _LONGEST_VALUE)
+            if len(rest) < size:
+                return None
+        self._unread = rest[size:]
+        return words, rest[:size].partition(b"\0")[0].decode("latin-1")
+
+    def _answer(self, words: list[str], value: str) -> bytes:
+        daemon = self._daemon
+        match words:
+            case []:
+                return b""
+            case ["EXIT"]:
+                self.has_ended = True
+                return b""
+            case ["PRINT"]:
+                return _counted(daemon.xml().encode())
+            case ["VERSION"]:
+                return b"0.24.v0.24  \n"
+            case ["TIMEOUT", _]:
+                return b"0\n"
+            case ["GETTRIG", _]:
+                refuse(errno.ENOENT)
+            case ["READ", key, *path]:
+                self._maybe_fail()
+                return _counted(str(daemon.attribute(key, *path).read()).encode() + b"\0")
+            case ["WRITE", key, *path, size]:
+                self._maybe_fail()
+                taken = whole(size, _LONGEST_VALUE)
+                daemon.attribute(key, *path).write(value.removesuffix("\n"))
+                device = daemon.device(key)
+                daemon.writes.append((device.label or device.name, " ".join(path), value))
+                return b"%d\n" % taken
+            case ["SET", key, "BUFFERS_COUNT", count]:
+                daemon.device(key).kernel_buffers = whole(count, _MOST_KERNEL_BUFFERS) or refuse()
+                return b"0\n"
+            case ["OPEN", key, samples, mask]:
+                self._maybe_fail()
+                self._buffers[key] = _Buffer(daemon.device(key), samples, mask)
+                return b"0\n"
+            case ["READBUF", key, size]:
+                self._maybe_fail()
+                buffer = self._buffers.get(key) or refuse(errno.EBADF)
+                return buffer.read(whole(size, 8 * _MOST_SAMPLES))
+            case ["CLOSE", key]:
+                return b"0\n" if self._buffers.pop(key, None) else refuse(errno.ENXIO)
+        refuse()
+
+    def _maybe_fail(self) -> None:
+        if fault := self._daemon.faults.take("errno", self._daemon.link):
+            refuse(fault.details.get("errno", errno.EIO))
+
+
+class _Buffer:
+    """The kernel fills every block that it holds at once, and keeps it until it is asked for.
+
+    A block goes back to the kernel when the next is read, so with K blocks the samples that a
+    client gets are K - 1 reads old, and those of the first K reads date from the opening.
+    """
+
+    def __init__(self, device: IioDevice, samples: str, mask: str) -> None:
+        if device.capture is None or len(mask) != 8 or mask.strip("0123456789abcdef"):
+            refuse()
+        self._capture, self._mask = device.capture, mask
+        self._samples = whole(samples, _MOST_SAMPLES) or refuse()
+        indices = [c.scan_index for c in device.channels if c.scan_index is not None]
+        self._enabled = [index for index in indices if int(mask, 16) >> index & 1] or refuse()
+        self._blocks = deque(self._fill() for _ in range(device.kernel_buffers))
+        self._is_holding_one = False
+
+    def read(self, size: int) -> bytes:
+        reply, mask = b"", self._mask.encode() + b"\n"
+        while size > 0:
+            if self._is_holding_one:
+                self._blocks.append(self._fill())
+            block, self._is_holding_one = self._blocks.popleft()[:size], True
+            reply += b"%d\n" % len(block) + mask + block
+            size, mask = size - len(block), b""
+        return reply or b"0\n"
+
+    def _fill(self) -> bytes:
+        return self._capture(self._enabled, self._samples)
+
+
+def _counted(data: bytes) -> bytes:
+    return b"%d\n%s\n" % (len(data), data)
+
+
+def _tag(element: str, content: str = "", /, **keys: object) -> str:
+    given = "".join(f" {k}={quoteattr(str(v))}" for k, v in keys.items() if v is not None)
+    return f"<{element}{given}>{content}</{element}>" if content else f"<{element}{given} />"
+
+
+def _device_xml(id_: str, device: IioDevice) -> str:
+    parts = []
+    for channel in device.channels:
+        inner = [_tag("attribute", name=name) for name in channel.attributes]
+        if channel.scan_index is not None:
+            form = "le:S16/16>>0" if channel.is_output else "le:S12/16>>0"
+            inner.insert(0, _tag("scan-element", index=channel.scan_index, format=form))
+        direction = "output" if channel.is_output else "input"
+        parts += [_tag("channel", "".join(inner), id=channel.id, name=channel.name, type=direction)]
+    parts += [_tag("attribute", name=name) for name in device.attributes]
+    parts += [_tag("debug-attribute", name=name) for name in device.debug_attributes]
+    return _tag("device", "".join(parts), id=id_, name=device.name, label=device.label)

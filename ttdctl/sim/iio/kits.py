@@ -1,0 +1,128 @@
+"""ADI's Phaser and Stingray behind their IIO daemons.
+
+The wiring is the simulator's own copy, so that a slip in a profile shows. Sources: pyadi-iio's
+`cn0566.py`, the kits' device trees, and RFMicrowaveToolbox's `Stingray.m`.
+"""
+
+from collections import deque
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ttdctl.sim.chips.adar1000 import Adar1000
+from ttdctl.sim.chips.board import LOG_LENGTH, Applied
+from ttdctl.sim.faults import Faults
+from ttdctl.sim.iio.adar1000 import Adar1000Driver
+from ttdctl.sim.iio.daemon import Daemon
+from ttdctl.sim.iio.devices import Channel, IioDevice, between, fixed, one_of, stored
+
+LINK = "controller"
+Wiring = Mapping[str, Sequence[int]]  # the elements on each labelled chip's four channels
+
+_PHASER_PINS = "DIV_S0 RX_LOAD TR DIV_S1 DIV_S2 DIV_MR VCTRL_1 VCTRL_2 TX_SW BURST".split()
+_RAMP_MODES = ("disabled", "continuous_sawtooth", "continuous_triangular")
+_RAMP_OPTIONS = (
+    *("delay-start-word", "delay-clk-sel-pfd-x-clk1-enable", "delay-start-enable"),
+    *("ramp-delay-enable", "txdata-trigger-delay-enable", "single-full-triangle-enable"),
+    "txdata-trigger-enable",
+)
+_VCO_HZ = (10.5e9, 12.9e9)
+
+
+class Kit:
+    """Receiving ADAR1000s that were brought up by their owner: biased, with their switches set."""
+
+    lo_hz: float | None = 0.0  # 0 with no mixer; None while its mixer has no steady LO
+    highest_output_hz = np.inf
+    model = "ADAR1000 board"
+
+    def __init__(self, wiring: Wiring, n_elements: int, faults: Faults) -> None:
+        self.complaints: deque[str] = deque(maxlen=LOG_LENGTH)
+        self.harms: deque[str] = deque(maxlen=LOG_LENGTH)
+        self._wiring, self._n_elements = wiring, n_elements
+        self.outputs: list[Sequence[int]] = [range(n_elements)]  # the elements that each sums
+        self.drivers = {label: self._fit_chip(at, label) for at, label in enumerate(wiring)}
+        # Linux numbers devices as it finds them, which need not be their order on the board.
+        chips = [driver.device for driver in reversed(self.drivers.values())]
+        facts = {"hw_carrier": f"{self.model}, SIMULATED"}
+        self.daemon = Daemon(LINK, [*self._other_devices(), *chips], facts, faults)
+
+    def applied(self) -> Applied:
+        """Return what has been latched, not what is pending."""
+        on, delay, phase, gain = np.zeros((4, self._n_elements), np.int64)
+        for label, elements in self._wiring.items():
+            driver = self.drivers[label]
+            for element, live in zip(elements, driver.chip.live, strict=True):
+                on[element] = live["on"] and driver.is_powered
+                phase[element], gain[element] = live["phase"], live["gain"]
+        return Applied(on.astype(bool), delay, phase, gain)
+
+    def _fit_chip(self, index: int, label: str) -> Adar1000Driver:
+        chip = Adar1000(index % 4, self.complaints.append, transmits=False)
+        chip.harm = self.harms.append
+        chip.power_up()
+        chip.bring_up()
+        return Adar1000Driver(chip, "adar1000", label, shows_gain_in_thousandths=True)
+
+    def _other_devices(self) -> list[IioDevice]:
+        return []
+
+
+class Stingray(Kit):
+    model = "Stingray"
+
+    def __init__(self, faults: Faults) -> None:
+        wiring = {}
+        for half, chip in np.ndindex(2, 4):
+            top_left = 4 * half + 16 * (chip % 2) + 2 * (chip // 2)
+            wiring[f"adar1000_csb_{half + 1}_{chip + 1}"] = [top_left + at for at in (8, 9, 1, 0)]
+        super().__init__(wiring, 32, faults)
+
+
+class Phaser(Kit):
+    """Each chip feeds a mixer, whose LO is four times the ADF4159's frequency."""
+
+    model = "Phaser"
+    highest_output_hz = 2.5e9  # its filters after the mixers
+
+    def __init__(self, faults: Faults) -> None:
+        self._pins = {name: stored(0, between(0, 1)) for name in _PHASER_PINS}
+        self._pll = {
+            "frequency": stored(3_000_000_000, between(500_000_000, 13_000_000_000)),
+            "powerdown": stored(0, between(0, 1)),
+            "ramp_mode": stored("disabled", one_of(_RAMP_MODES)),
+            "ramp_mode_available": fixed(" ".join(_RAMP_MODES)),
+            **{f"frequency_deviation_{key}": stored(0) for key in ("range", "step", "time")},
+        }
+        super().__init__({"BEAM0": (6, 7, 4, 5), "BEAM1": (2, 3, 0, 1)}, 8, faults)
+        self.outputs = [range(4), range(4, 8)]
+
+    @property
+    def lo_hz(self) -> float | None:  # type: ignore[override]
+        lo_hz = 4 * float(str(self._pll["frequency"].read()))
+        is_routed = self._pins["VCTRL_1"].read() and self._pins["VCTRL_2"].read()
+        is_steady = self._pll["ramp_mode"].read() == "disabled" and _VCO_HZ[0] <= lo_hz <= _VCO_HZ[1]
+        return lo_hz if is_routed and is_steady and not self._pll["powerdown"].read() else None
+
+    def _fit_chip(self, index: int, label: str) -> Adar1000Driver:
+        chip = Adar1000(0, self.complaints.append, transmits=False)
+        chip.harm = lambda _: None  # its amplifiers bias themselves, and it has no switches
+        chip.power_up()
+        return Adar1000Driver(chip, f"adar1000_{index}", label, shows_gain_in_thousandths=False)
+
+    def _other_devices(self) -> list[IioDevice]:
+        pins = [
+            Channel(f"voltage{index}", True, {"label": fixed(name), "raw": raw})
+            for index, (name, raw) in enumerate(self._pins.items())
+        ]
+        pins.append(Channel("voltage0", False, {"label": fixed("MUXOUT"), "raw": fixed(0)}))
+        rails = [
+            Channel(name, False, {"raw": fixed(1500), "scale": fixed(0.61)})
+            for name in ("temp0", *(f"voltage{index}" for index in range(8)))
+        ]
+        options = {f"adi,{name}": stored(0) for name in _RAMP_OPTIONS}
+        return [
+            IioDevice("one-bit-adc-dac", pins),
+            IioDevice("ad7291", rails),
+            IioDevice("adf4159", [Channel("altvoltage0", True, self._pll)], {}, options),
+        ]

@@ -1,0 +1,147 @@
+"""A PlutoSDR's receivers, and the free-running source that they listen to.
+
+The attributes and their ranges are those of a real Pluto that pyadi-iio keeps for its tests. Its
+transmitters take settings and send nothing.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ttdctl.numeric import Complexes
+from ttdctl.sim.faults import Faults
+from ttdctl.sim.iio.daemon import Daemon
+from ttdctl.sim.iio.devices import (
+    Attribute,
+    Channel,
+    IioDevice,
+    between,
+    fixed,
+    number,
+    one_of,
+    refuse,
+    stored,
+)
+
+LINK = "analyzer"
+_FULL_SCALE = 2048
+_ELEMENT_COUNTS = 24.0  # the amplitude of one element's tone, at a gain of 0 dB
+_SNR_SAMPLES = 1024  # the bench's SNR is that of a reading of this many, as ADI's examples take
+_AGC_COUNTS = 700.0
+_IMAGE = 10 ** (-45 / 20)
+_DC_COUNTS = 3 - 2j
+_DC_NOTCH_HZ = 50e3  # its DC tracking takes out a tone that is this near the LO
+_GAIN_MODES = ("manual", "fast_attack", "slow_attack", "hybrid")
+_LO_HZ = (325_000_000, 3_800_000_000)
+
+# The tone's frequency at the Pluto's inputs, and each input's field relative to one element's.
+Signal = tuple[float, Complexes]
+
+
+@dataclass
+class Oscillator:
+    """A source such as an HB100: near its nominal frequency, and wandering. Tests may change it."""
+
+    nominal_hz: float
+    offset_hz: float = 2.7e6
+    drift_hz_per_reading: float = 4e3
+    level_db: float = 0.0
+    is_on: bool = True
+
+    def tone(self) -> tuple[float, float] | None:
+        """Return its frequency and its relative level in dB, and drift on."""
+        self.offset_hz += self.drift_hz_per_reading
+        return (self.nominal_hz + self.offset_hz, self.level_db) if self.is_on else None
+
+
+class Pluto:
+    """`signal` gives what is at its inputs now, or None for no tone."""
+
+    def __init__(
+        self,
+        signal: Callable[[], Signal | None],
+        inputs: int,
+        snr_db: float,
+        seed: int,
+        faults: Faults,
+    ) -> None:
+        self._signal, self._faults = signal, faults
+        self._noise = np.sqrt(_SNR_SAMPLES / (2 * inputs)) * 10 ** (-snr_db / 20)
+        self._rng = np.random.default_rng([seed, 1])
+        self._lo = stored(2_400_000_000, between(*_LO_HZ))
+        self._rate = stored(30_720_000, between(2_083_333, 61_440_000))
+        self._bandwidth = stored(18_000_000, between(200_000, 56_000_000))
+        self._modes = [stored("slow_attack", one_of(_GAIN_MODES)) for _ in range(inputs)]
+        self._gains_db = [71.0] * inputs
+        facts = {"hw_model": "Analog Devices PlutoSDR Rev.C, SIMULATED", "hw_serial": "0"}
+        self.daemon = Daemon(LINK, self._devices(inputs), facts, faults)
+
+    def _devices(self, inputs: int) -> list[IioDevice]:
+        shared = {"sampling_frequency": self._rate}
+        lo_range = {"frequency_available": fixed(f"[{_LO_HZ[0]} 1 {_LO_HZ[1]}]")}
+        controls = [
+            Channel("altvoltage0", True, {"frequency": self._lo, **lo_range}, "RX_LO"),
+            Channel("altvoltage1", True, {"frequency": stored(2_450_000_000)}, "TX_LO"),
+            Channel("out", False, {"voltage_filter_fir_en": stored(0)}),
+        ]
+        for index in range(inputs):
+            receiving = {
+                "gain_control_mode": self._modes[index],
+                "hardwaregain": self._gain(index),
+                "hardwaregain_available": fixed("[-3 1 71]"),
+                "quadrature_tracking_en": stored(1),
+                "rf_bandwidth": self._bandwidth,
+            }
+            sending = {"hardwaregain": stored(-10), "rf_bandwidth": stored(18_000_000)}
+            controls.append(Channel(f"voltage{index}", False, receiving | shared))
+            controls.append(Channel(f"voltage{index}", True, sending | shared))
+        options = ("frequency-division-duplex-mode-enable", "ensm-enable-txnrx-control-enable")
+        debug = {name: stored(0) for name in ("initialize", *(f"adi,{key}" for key in options))}
+
+        def samples(is_output: bool) -> list[Channel]:
+            return [
+                Channel(f"voltage{index}", is_output, dict(shared), scan_index=index)
+                for index in range(2 * inputs)
+            ]
+
+        return [
+            IioDevice("ad9361-phy", controls, {"filter_fir_config": stored("")}, debug),
+            IioDevice("cf-ad9361-dds-core-lpc", samples(True)),
+            IioDevice("cf-ad9361-lpc", samples(False), capture=self._capture),
+        ]
+
+    def _gain(self, index: int) -> Attribute:
+        def write(text: str) -> None:
+            if self._modes[index].read() != "manual" or not -3 <= number(text) <= 71:
+                refuse()
+            self._gains_db[index] = int(number(text))
+
+        return Attribute(lambda: f"{self._gains_db[index]:.6f} dB", write)
+
+    def _capture(self, enabled: list[int], count: int) -> bytes:
+        real, imaginary = self._rng.standard_normal((2, len(self._modes), count))
+        volts = self._noise * (real + 1j * imaginary) + self._tone(count)
+        if fault := self._faults.take("overload", LINK):
+            volts *= 10 ** (fault.details.get("db", 60) / 20)
+        for index, mode in enumerate(self._modes):
+            if mode.read() != "manual":
+                rms = _ELEMENT_COUNTS * np.sqrt(np.mean(np.abs(volts[index]) ** 2)) + 1e-9
+                self._gains_db[index] = round(np.clip(20 * np.log10(_AGC_COUNTS / rms), -3, 71))
+        gains = _ELEMENT_COUNTS * 10 ** (np.array(self._gains_db)[:, None] / 20)
+        counts = gains * (volts + _IMAGE * volts.conj()) + _DC_COUNTS
+        rows = np.stack([counts.real, counts.imag], axis=1).reshape(-1, count)[enabled]
+        return bytes(rows.T.round().clip(-_FULL_SCALE, _FULL_SCALE - 1).astype("<i2").tobytes())
+
+    def _tone(self, count: int) -> Complexes | complex:
+        signal = self._signal()
+        lo_hz, rate_hz, bandwidth_hz = (
+            float(str(setting.read())) for setting in (self._lo, self._rate, self._bandwidth)
+        )
+        if signal is None or abs(offset_hz := signal[0] - lo_hz) >= rate_hz / 2:
+            return 0j
+        passed = abs(offset_hz) / np.hypot(offset_hz, _DC_NOTCH_HZ)
+        passed /= np.sqrt(1 + (offset_hz / (0.7 * bandwidth_hz)) ** 6)
+        cycles = offset_hz / rate_hz * np.arange(count) + self._rng.random()
+        tone: Complexes = passed * signal[1][:, None] * np.exp(2j * np.pi * cycles)
+        return tone
