@@ -45,6 +45,14 @@ class HardwareError(TtdError):
     exit_status = 3
 
 
+class ClippingError(HardwareError):
+    """A receiver's converter is overdriven, so it would read low."""
+
+
+class NoToneError(HardwareError):
+    """A receiver finds no tone where the source should be."""
+
+
 class LinkError(HardwareError):
     """The link dropped or lost step. Reconnecting and repeating the operation may succeed."""
 

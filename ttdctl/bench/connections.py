@@ -13,6 +13,7 @@ from ttdctl.controllers.base import BenchController
 from ttdctl.controllers.registry import find_controller, load_kind
 from ttdctl.errors import Hazard, HazardWarning, RequestError, warn
 from ttdctl.files.blame import blame
+from ttdctl.instruments.analyzers.one_tone import AtOneTone
 from ttdctl.instruments.mount import Mount
 from ttdctl.instruments.positioner import make_positioner
 from ttdctl.instruments.settings import AnalyzerSettings
@@ -44,7 +45,7 @@ class Connections:
                 self.turntable = Mount(driver, table, setup.settings.probe.angle_deg)
         self.identity: str | None = None  # of the analyzer, once it has answered
         self.is_array_open = False
-        self._analyzer = AnalyzerGuard(partial(_connect_analyzer, setup, tap))
+        self._analyzer = AnalyzerGuard(partial(self._connect_analyzer, tap))
         self._axis_hz: Floats | None = None  # that the analyzer is configured for
         self._positioner = None if self.turntable is None else PositionerGuard(self.turntable)
         self._guards: list[Guard] = [g for g in (self._analyzer, self._positioner) if g is not None]
@@ -58,7 +59,17 @@ class Connections:
 
     @property
     def analyzer_settings(self) -> AnalyzerSettings:
-        return _analyzer_settings(self._setup)
+        """The bench file's, completed by what the band and the board imply."""
+        if (settings := self._setup.settings.analyzer) is None:
+            raise RequestError(
+                f"{self._setup.document.source} names no analyzer, so nothing can be measured. "
+                "Add an 'analyzer:' section."
+            )
+        implied: dict[str, Any] = {"points": 1} if self._setup.board.band.is_one_tone else {}
+        if (mixer := self.controller.mixer) is not None:
+            implied["lo_hz"] = settings.lo_hz or mixer.lo_hz
+            implied["channels"] = settings.channels or mixer.outputs
+        return settings.model_copy(update=implied)
 
     @property
     def hazards(self) -> tuple[Hazard, ...]:
@@ -99,8 +110,12 @@ class Connections:
         Giving `points` sets every setting afresh, as someone may have used the front panel.
         """
         wanted, band = points or self.analyzer_settings.points, self._setup.board.band
+        if wanted == 1 and not band.is_one_tone:
+            raise RequestError("One point cannot cover a band. Raise `points`, or give `width: 0`.")
         with self._analyzer.in_use():
             analyzer = self.open_analyzer()
+            if band.is_one_tone:
+                wanted, analyzer = 1, cast("Analyzer", AtOneTone(analyzer))
             if points or self._axis_hz is None or len(self._axis_hz) != wanted:
                 self._axis_hz = analyzer.configure(band.low_hz, band.high_hz, wanted)
             yield Sweeper(analyzer, self._axis_hz)
@@ -132,6 +147,11 @@ class Connections:
                 each_in_turn.callback(_close_and_warn, guard)
             self.make_safe()
 
+    def _connect_analyzer(self, tap: Tap | None) -> "Analyzer":
+        from ttdctl.instruments.analyzer import open_analyzer
+
+        return open_analyzer(self.analyzer_settings, tap)
+
     def _close_array(self) -> None:
         self.is_array_open = False
         self.controller.close()
@@ -144,21 +164,6 @@ def _make_controller(setup: Setup, tap: Tap | None) -> BenchController[Any]:
         message = f"'{key}' is missing, so nothing can set the array. `ttdctl init` writes one."
         raise setup.document.error([], message)
     return load_kind(named.kind)(profile, band, named.section, tap)
-
-
-def _connect_analyzer(setup: Setup, tap: Tap | None) -> "Analyzer":
-    from ttdctl.instruments.analyzer import open_analyzer
-
-    return open_analyzer(_analyzer_settings(setup), tap)
-
-
-def _analyzer_settings(setup: Setup) -> AnalyzerSettings:
-    if setup.settings.analyzer is None:
-        raise RequestError(
-            f"{setup.document.source} names no analyzer, so nothing can be measured. "
-            "Add an 'analyzer:' section."
-        )
-    return setup.settings.analyzer
 
 
 def _close_and_warn(guard: Guard) -> None:

@@ -10,7 +10,6 @@ from ttdctl.bench.connections import Connections
 from ttdctl.bench.setup import Setup
 from ttdctl.errors import TtdError
 from ttdctl.instruments.positioners.axis import format_angles
-from ttdctl.units import format_hz
 
 
 class Diagnosis(NamedTuple):
@@ -23,8 +22,7 @@ class Diagnosis(NamedTuple):
 def diagnose(setup: Setup, connections: Connections) -> Iterator[Diagnosis]:
     """Yield a verdict on each link. Nothing moves; RF is on for one sweep."""
     board, settings = setup.board, setup.settings
-    band = f"{format_hz(board.band.low_hz)} to {format_hz(board.band.high_hz)}"
-    yield Diagnosis("bench file", "ok", f"{board.profile.name}, {band}")
+    yield Diagnosis("bench file", "ok", f"{board.profile.name}, {board.band}")
     if board.calibration is None:
         yield Diagnosis("calibration", "skipped", "None is in use. `ttdctl calibrate` makes one.")
     else:
@@ -56,13 +54,16 @@ def _attempt(link: str, check: Callable[[], str]) -> Diagnosis:
 
 def _analyzer(connections: Connections) -> str:
     with connections.analyzer() as sweeper:
+        if (silence := connections.controller.silence) is not None:
+            return f"{connections.identity}; it takes its settings. Nothing was measured: {silence}"
         trace = sweeper.analyzer.sweep()
     if trace.is_complex:
         with np.errstate(divide="ignore"):
             level = f"{trace.parameter} peaks at {20 * np.log10(np.abs(trace.values).max()):.1f} dB"
     else:
         level = f"the power peaks at {trace.values.max():.1f} dBm"
-    return f"{connections.identity}; in one sweep of {len(trace.values)} points {level}"
+    reading = f"sweep of {len(trace.values)} points" if len(trace.values) > 1 else "reading"
+    return f"{connections.identity}; in one {reading} {level}"
 
 
 def _positioner(connections: Connections) -> str:

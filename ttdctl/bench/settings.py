@@ -13,7 +13,7 @@ FORMAT_VERSION = 1
 
 class BandSettings(Section):
     center_hz: Hertz = Field(alias="center", gt=0)
-    width_hz: Hertz = Field(alias="width", gt=0)
+    width_hz: Hertz = Field(alias="width", ge=0)
     subcarriers: int = Field(1200, ge=1)
 
 

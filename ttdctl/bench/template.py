@@ -21,7 +21,7 @@ band: {{center: {center}, width: {width}}}
 
 {controller}
 
-# Needed to measure and calibrate. Its dialect is chosen from its answer to *IDN?.
+# Needed to measure and calibrate. With no dialect, its answer to *IDN? chooses one.
 {analyzer}
 
 # Where the probe antenna stands. A positive angle is toward element 0.
@@ -50,12 +50,20 @@ analyzer:
   power: -10 dBm
   max_power: 0 dBm          # the source is never set above this
   # generator: {{resource: "TCPIP0::192.0.2.11::5025::SOCKET"}}  # with a spectrum analyzer"""
+_PLUTO = """\
+analyzer:
+  dialect: pluto            # it listens for one tone from a source that runs by itself
+  resource: {resource}
+  gain: 0 dB                # as high as does not clip"""
+_EXAMPLE_URI = "ip:phaser.local:50901"
 _EXAMPLE_RESOURCE = "TCPIP0::192.0.2.10::5025::SOCKET"
 
 
 def bench_file_text(profile: Profile, reference: str, controller: str, resource: str | None) -> str:
     """Return the file for a board that it names as `reference`, with the controller's section."""
     analyzer = _ANALYZER.format(resource=_quoted(resource or _EXAMPLE_RESOURCE))
+    if resource.lower().startswith(("ip:", "usb:")) if resource else "lo" in profile.controller:
+        analyzer = _PLUTO.format(resource=_quoted(resource or _EXAMPLE_URI))
     if resource is None:
         analyzer = "\n".join(f"# {line}" for line in analyzer.splitlines())
     return _TEMPLATE.format(

@@ -37,6 +37,13 @@ class LinkTest(NamedTuple):
     attempt: Callable[[], str] | str  # returns what it found or raises; text is a reason to skip
 
 
+class Mixer(NamedTuple):
+    """How a board with mixers of its own hands the signal to the receiver."""
+
+    lo_hz: float
+    outputs: int  # each carries part of the array, and the receiver adds them
+
+
 class BenchController(ABC, Generic[SectionT]):
     """A kind of controller that a bench file can name. Making one opens nothing.
 
@@ -45,6 +52,8 @@ class BenchController(ABC, Generic[SectionT]):
     """
 
     schema: type[SectionT]  # of its section in a bench file, less `kind`
+    mixer: Mixer | None = None
+    silence: str | None = None  # set by `link_tests` to why the array passes no signal yet
 
     def __init__(self, profile: Profile, band: Band, section: Document, tap: Tap | None) -> None:
         self.profile, self.band, self.section, self.tap = profile, band, section, tap

@@ -11,6 +11,7 @@ from ttdctl.profiles import Profile
 
 BUILT_IN = {
     "spi": "ttdctl.controllers.spi.controller:SpiController",
+    "iio": "ttdctl.controllers.iio:IioController",
 }
 
 ControllerKind = type[BenchController[Any]]

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ttdctl.errors import RequestError
 from ttdctl.hal.sensitivity import Sensitivity
 from ttdctl.model.codes import Codes
-from ttdctl.model.tables import CodeTables
+from ttdctl.model.tables import CodeTables, GuessedGainTables
 from ttdctl.numeric import Bools, Floats, Ints
 
 # Levelling to one weak element would cost every other element its gain.
@@ -112,6 +113,14 @@ class Quantiser:
         on = alive if self._can_switch_off else np.ones_like(alive)
         codes = Codes(on, zero, zero, zero)
         has_phase, has_gain = (stage.gain_db.shape[1] > 1 for stage in (tables.phase, tables.gain))
+        if isinstance(tables, GuessedGainTables) or not has_gain:  # or a calibration left it out
+            if np.ptp(amplitude[alive]):
+                raise RequestError(
+                    "The dB of this board's gain codes is not known until it is measured, so it "
+                    "cannot taper yet. Run `ttdctl calibrate` and give its file with --cal, or "
+                    "leave out the taper."
+                )
+            has_gain = False
 
         def set_phases(codes: Codes) -> Codes:
             if has_phase:

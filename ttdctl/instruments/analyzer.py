@@ -28,6 +28,7 @@ _BUILT_IN = {
     "librevna": f"{_PACKAGE}.librevna:LibreVna",
     "xseries": f"{_PACKAGE}.spectrum:XSeries",
     "fsw": f"{_PACKAGE}.spectrum:Fsw",
+    "pluto": f"{_PACKAGE}.pluto:Pluto",
 }
 _KEYSIGHT = r"(keysight|agilent)[^,]*, *"
 _ROHDE_SCHWARZ = r"rohde[^,]*, *"
@@ -92,6 +93,8 @@ def open_analyzer(settings: AnalyzerSettings, tap: Tap | None = None) -> Analyze
     `(settings, tap)`.
     """
     dialect = settings.dialect
+    if dialect is None and re.match(r"(ip|usb|local):(?!:)", settings.resource, re.IGNORECASE):
+        dialect = "pluto"  # an IIO URI is no VISA resource
     if settings.options and (dialect is None or dialect in _BUILT_IN):
         raise RequestError("The analyzer's `options` are only for plug-ins. Remove them.")
     driver = None if dialect is None else plugins.load("analyzers", dialect, _BUILT_IN)

@@ -1,7 +1,7 @@
 """What each code does to each element: nominal from the profile, or from a calibration."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -40,7 +40,7 @@ class CodeTables:
     gain: Effect
 
     @classmethod
-    def nominal(cls, profile: "Profile", reference_hz: float) -> Self:
+    def nominal(cls, profile: "Profile", reference_hz: float) -> "CodeTables":
         """Return the tables of a board that does just what its profile says."""
 
         def effect(delay_s: _Row = 0, phase_rad: _Row = 0, gain_db: _Row = 0) -> Effect:
@@ -53,7 +53,8 @@ class CodeTables:
         )
         # A delay at IF turns the phase of f - f_LO, not that of the carrier.
         carrier_turn_rad = -2 * np.pi * (reference_hz - profile.lo_hz) * delay_s
-        return cls(
+        is_guessed = profile.gain is not None and profile.gain.is_measured_only
+        return (GuessedGainTables if is_guessed else cls)(
             reference_hz,
             alive=np.ones(profile.n_elements, np.bool_),
             base=effect(),
@@ -79,3 +80,7 @@ class CodeTables:
         turn_rad = phase_rad[:, None] - 2 * np.pi * np.outer(delay_s, offset_hz)
         weights: Complexes = amplitude[:, None] * np.exp(1j * turn_rad)
         return weights
+
+
+class GuessedGainTables(CodeTables):
+    """Nominal tables of a board whose dB for each gain code is not known until it is measured."""

@@ -32,6 +32,8 @@ class Stage:
     groups: Groups | None = None
     # What a controller is sent for each code, if a board's `stages` say that it differs.
     sent: tuple[int, ...] | None = None
+    # `values` is only a guess, so no code but 0 is chosen until a calibration has measured them.
+    is_measured_only: bool = False
 
 
 class StageSpec(Section):
@@ -47,6 +49,7 @@ class StageSpec(Section):
     offset: int = Field(default=0, ge=0)
     table: tuple[Annotated[int, Field(ge=0)], ...] | None = None
     wire_bits: int | None = Field(default=None, ge=1, le=64)
+    measured_only: bool = False
 
     @property
     def width(self) -> int:
@@ -99,6 +102,12 @@ class StageSpec(Section):
                 if self.sign
                 else "say what a higher code does: add 'sign: lead' or 'sign: lag'."
             )
+        if self.measured_only:
+            if name != "gain" or self.step or self.bit_values or self.values:
+                raise ValueError("'measured_only' takes the place of a gain's 'step' or 'values'.")
+            count = len(self.wire_codes)  # the guess: amplitude falls evenly with the code
+            guess_db = tuple(20 * math.log10(1 - code / count) for code in range(count))
+            return Stage(self.bits, guess_db, is_binary=False, is_measured_only=True)
         values = {"delay": self._delays_s, "phase": self._phases_rad, "gain": self._gains_db}[
             name
         ]()

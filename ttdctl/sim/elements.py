@@ -12,6 +12,8 @@ from ttdctl.profiles.stages import STAGES
 from ttdctl.sim.impairments import BitResponse, Impairments, StuckBit
 from ttdctl.sim.mismatch import Mismatch
 
+_STEP_ATTENUATOR_DB = 16.0
+
 
 class State(Protocol):
     """The logical codes that act on the RF, one of each per element."""
@@ -53,6 +55,7 @@ class Elements:
         self._mismatch = None
         if impairments.return_loss_db is not None:
             stages = {name: getattr(profile, name) for name in self._stages}
+            stages = {name: stage for name, stage in stages.items() if not stage.is_measured_only}
             self._mismatch = Mismatch(stages, profile.n_elements, impairments.return_loss_db, rng)
 
     def age(self, gain_db: float, phase_deg: float, skew_s: float) -> None:
@@ -100,6 +103,8 @@ class Elements:
         return codes
 
     def _draw_stage(self, name: str, stage: Stage) -> _Truth:
+        if stage.is_measured_only:
+            return self._draw_amplifier(len(stage.values))
         errors, values = self._impairments, np.array(stage.values)
         shape = (self._profile.n_elements, len(values))
         # Which sections each code switches in. A table-mapped part errs anew at every code.
@@ -130,6 +135,21 @@ class Elements:
             for table in (delay_s, phase_rad, gain_db):
                 table[others] = table[first]
         return _Truth(delay_s, phase_rad, gain_db)
+
+    def _draw_amplifier(self, count: int) -> _Truth:
+        """An invented law for a variable-gain amplifier: it saturates at the top, and leaks.
+
+        Columns from `count` up are the same codes with the chip's step attenuator switched in.
+        """
+        errors, shape = self._impairments, (2, self._profile.n_elements, 1)
+        bend, turn = self._rng.spawn(1)[0].standard_normal(shape)
+        control = np.linspace(1, 0, count)
+        exponent = 1.5 * np.exp(0.4 * errors.bit_loss_db * bend)
+        amplitude = 0.04 + 0.96 * (np.tanh(1.4 * control) / np.tanh(1.4)) ** exponent
+        gain_db = 20 * np.log10(amplitude)
+        phase_rad = np.radians(errors.phase_bit_error_deg * (3 + turn) * (1 - control) ** 2)
+        gain_db = np.hstack([gain_db, gain_db - _STEP_ATTENUATOR_DB])
+        return _Truth(np.zeros_like(gain_db), np.tile(phase_rad, 2), gain_db)
 
     def _check_indices(self) -> None:
         errors, profile = self._impairments, self._profile

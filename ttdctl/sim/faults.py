@@ -15,6 +15,7 @@ KINDS = (
     *("stale_trace", "other_state", "endless_sweep", "bad_value"),
     *("short_trace", "cut_block", "block_ending"),
     *("lost_digit", "extra_digit", "raised_level"),
+    *("errno", "overload"),
     *("stall", "late_start"),
 )
 
@@ -81,6 +82,11 @@ class Faults:
         - `lost_digit` drops, and `extra_digit` doubles, digit number `position` (0) of the next
           list of numbers that is sent as text. The reply still parses.
         - `raised_level` turns the source to `dbm` (5) at the next trigger. A generator's too.
+
+        Faults of an IIO daemon, on the link "controller" or "analyzer":
+
+        - `errno` refuses a request with that `errno` (EIO).
+        - `overload` makes a Pluto's next block of samples `db` (60) stronger.
 
         Faults of a positioner:
 

@@ -4,6 +4,8 @@ Path lengths come from the geometry alone. None of the driver's pattern code is 
 error on either side shows as a disagreement.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -72,7 +74,44 @@ class Physics:
     ) -> Complexes:
         """Take one sweep, with fresh noise and one more step of drift."""
         errors, axis_hz = self.impairments, np.asarray(frequency_hz, dtype=np.float64)
-        weights = self.radiated(codes, axis_hz)
+        field = self._received(self.radiated(codes, axis_hz), axis_hz, turntable_deg, tilt_deg)
+        self._sweeps += 1
+
+        real, imaginary = self._noise_rng.standard_normal((2, len(axis_hz)))
+        field += (real + 1j * imaginary) * 10 ** (-errors.snr_db / 20) / np.sqrt(2)
+        field *= 10 ** (LINK_GAIN_DB / 20)
+        return field
+
+    def outputs(
+        self,
+        codes: State,
+        tone_hz: float,
+        sums: Sequence[Sequence[int]],
+        turntable_deg: float = 0.0,
+        tilt_deg: float = 0.0,
+    ) -> Complexes:
+        """Return one tone at each of a board's outputs, which sum the elements listed for them.
+
+        Fields are relative to one element's and have no noise. It is one more step of drift.
+        """
+        axis_hz, fields = np.array([tone_hz]), []
+        weights = self.weights(codes, axis_hz)
+        for elements in sums:
+            own = weights * np.isin(np.arange(len(weights)), elements)[:, None]
+            own = self._coupling.radiated(own, axis_hz) if self._coupling else own
+            fields.append(self._received(own, axis_hz, turntable_deg, tilt_deg, 1 / len(sums)))
+        self._sweeps += 1
+        return np.concatenate(fields)
+
+    def _received(
+        self,
+        weights: Complexes,
+        axis_hz: Floats,
+        turntable_deg: float,
+        tilt_deg: float,
+        share_of_leakage: float = 1.0,
+    ) -> Complexes:
+        errors = self.impairments
         angle_deg = self._probe_angle_deg + turntable_deg
 
         probe = self._toward(angle_deg, tilt_deg)
@@ -82,15 +121,10 @@ class Physics:
             echo = self._radiate(weights, axis_hz, wall, None)
             field += echo * _path(errors.echo_db, errors.echo_delay_s, axis_hz)
         if errors.leakage_db is not None:
-            field += _path(errors.leakage_db, -_LEAKAGE_LEAD_S, axis_hz)
+            field += share_of_leakage * _path(errors.leakage_db, -_LEAKAGE_LEAD_S, axis_hz)
 
         field *= _path(errors.drift_db_per_sweep * self._sweeps, errors.cable_delay_s, axis_hz)
         field *= np.exp(1j * np.radians(errors.drift_deg_per_sweep * self._sweeps))
-        self._sweeps += 1
-
-        real, imaginary = self._noise_rng.standard_normal((2, len(axis_hz)))
-        field += (real + 1j * imaginary) * 10 ** (-errors.snr_db / 20) / np.sqrt(2)
-        field *= 10 ** (LINK_GAIN_DB / 20)
         return field
 
     def _toward(self, turn_deg: float, tilt_deg: float) -> Floats:

@@ -10,7 +10,7 @@ import errno
 import json
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
@@ -200,12 +200,12 @@ class _LibiioPort:
     def _run(self, context: Any, requests: list[list[Any]]) -> tuple[list[Any], int]:
         """Return the results up to the first failure, and its errno or 0."""
         results: list[Any] = []
+        verbs: dict[str, Callable[..., Any]] = {"list": _list, "capture": self._capture}
         try:
             for verb, *subject in requests:
-                carry_out = {"list": _list, "capture": self._capture}.get(verb, self._access)
                 if self._context is None:  # the wait was given up, so send no more
                     break
-                results.append(carry_out(context, *subject))
+                results.append(verbs.get(verb, self._access)(context, *subject))
         except OSError as error:
             return results, error.errno or errno.EIO
         except UnicodeError:
@@ -213,7 +213,13 @@ class _LibiioPort:
         return results, 0
 
     def _access(
-        self, context: Any, device: str, name: str, channel: str | None, is_output: bool, *value: str
+        self,
+        context: Any,
+        device: str,
+        name: str,
+        channel: str | None,
+        is_output: bool,
+        *value: str,
     ) -> str | None:
         places, key = self._places, (device, channel, is_output)
         if key not in places:  # the bindings build a device afresh each time that it is asked for

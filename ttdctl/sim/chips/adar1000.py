@@ -24,6 +24,11 @@ _Q = bytes.fromhex(
 _PHASE_CODES = {pair: code for code, pair in enumerate(zip(_I, _Q, strict=True))}
 
 
+def vector_of(phase_code: int) -> tuple[int, int]:
+    """Return the I and Q bytes of one of the 128 phases."""
+    return _I[phase_code], _Q[phase_code]
+
+
 class _Path(NamedTuple):
     """The registers and bits of one direction."""
 
@@ -123,11 +128,10 @@ class Adar1000(RegisterChip):
     def latch(self) -> None:
         for channel, live in enumerate(self.live):
             gain, i, q = self._pending(channel)
-            self._has_beam[channel] = (i, q) in _PHASE_CODES and gain == 0xFF
+            self._has_beam[channel] = (i, q) in _PHASE_CODES
             if (i, q) not in _PHASE_CODES:
                 self.complain(f"channel {channel} has the unknown I/Q pair {i:02X} {q:02X}")
-            elif gain != 0xFF:
-                self.complain(f"channel {channel} has gain {gain:02X}; only FF is simulated")
+            live["gain"] = 0xFF - gain  # so that from 128 up the step attenuator is in
             live["phase"] = _PHASE_CODES.get((i, q), 0)
         self._update_enables()
 

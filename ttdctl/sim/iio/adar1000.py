@@ -54,7 +54,9 @@ class Adar1000Driver:
         self._phases_deg: dict[int, float] = {}  # reading a phase gives this, and asks no chip
         self._debug_register = 0
         attributes = {key: self._field(*place) for key, place in _FIELDS.items()}
-        attributes |= {key: self._field(*place, inverted=True) for key, place in _ACTIVE_LOW.items()}
+        attributes |= {
+            key: self._field(*place, inverted=True) for key, place in _ACTIVE_LOW.items()
+        }
         attributes |= {
             "sequencer_enable": Attribute(
                 lambda: int(self._get(0x038) & 0x0C == 0x0C),

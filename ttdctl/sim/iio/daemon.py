@@ -126,6 +126,11 @@ class Session:
                 device = daemon.device(key)
                 daemon.writes.append((device.label or device.name, " ".join(path), value))
                 return b"%d\n" % taken
+        return self._answer_of_buffers(words)
+
+    def _answer_of_buffers(self, words: list[str]) -> bytes:
+        daemon = self._daemon
+        match words:
             case ["SET", key, "BUFFERS_COUNT", count]:
                 daemon.device(key).kernel_buffers = whole(count, _MOST_KERNEL_BUFFERS) or refuse()
                 return b"0\n"
@@ -139,7 +144,7 @@ class Session:
                 return buffer.read(whole(size, 8 * _MOST_SAMPLES))
             case ["CLOSE", key]:
                 return b"0\n" if self._buffers.pop(key, None) else refuse(errno.ENXIO)
-        refuse()
+        return refuse()
 
     def _maybe_fail(self) -> None:
         if fault := self._daemon.faults.take("errno", self._daemon.link):

@@ -6,9 +6,12 @@ The wiring is the simulator's own copy, so that a slip in a profile shows. Sourc
 
 from collections import deque
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
+from ttdctl.errors import RequestError
+from ttdctl.profiles import Profile
 from ttdctl.sim.chips.adar1000 import Adar1000
 from ttdctl.sim.chips.board import LOG_LENGTH, Applied
 from ttdctl.sim.faults import Faults
@@ -17,9 +20,12 @@ from ttdctl.sim.iio.daemon import Daemon
 from ttdctl.sim.iio.devices import Channel, IioDevice, between, fixed, one_of, stored
 
 LINK = "controller"
-Wiring = Mapping[str, Sequence[int]]  # the elements on each labelled chip's four channels
+Wiring = Mapping[str, Sequence[int | None]]  # the elements on each labelled chip's four channels
 
-_PHASER_PINS = "DIV_S0 RX_LOAD TR DIV_S1 DIV_S2 DIV_MR VCTRL_1 VCTRL_2 TX_SW BURST".split()
+_PHASER_PINS = (
+    *("DIV_S0", "RX_LOAD", "TR", "DIV_S1", "DIV_S2"),
+    *("DIV_MR", "VCTRL_1", "VCTRL_2", "TX_SW", "BURST"),
+)
 _RAMP_MODES = ("disabled", "continuous_sawtooth", "continuous_triangular")
 _RAMP_OPTIONS = (
     *("delay-start-word", "delay-clk-sel-pfd-x-clk1-enable", "delay-start-enable"),
@@ -32,15 +38,12 @@ _VCO_HZ = (10.5e9, 12.9e9)
 class Kit:
     """Receiving ADAR1000s that were brought up by their owner: biased, with their switches set."""
 
-    lo_hz: float | None = 0.0  # 0 with no mixer; None while its mixer has no steady LO
-    highest_output_hz = np.inf
     model = "ADAR1000 board"
 
     def __init__(self, wiring: Wiring, n_elements: int, faults: Faults) -> None:
         self.complaints: deque[str] = deque(maxlen=LOG_LENGTH)
         self.harms: deque[str] = deque(maxlen=LOG_LENGTH)
         self._wiring, self._n_elements = wiring, n_elements
-        self.outputs: list[Sequence[int]] = [range(n_elements)]  # the elements that each sums
         self.drivers = {label: self._fit_chip(at, label) for at, label in enumerate(wiring)}
         # Linux numbers devices as it finds them, which need not be their order on the board.
         chips = [driver.device for driver in reversed(self.drivers.values())]
@@ -53,8 +56,9 @@ class Kit:
         for label, elements in self._wiring.items():
             driver = self.drivers[label]
             for element, live in zip(elements, driver.chip.live, strict=True):
-                on[element] = live["on"] and driver.is_powered
-                phase[element], gain[element] = live["phase"], live["gain"]
+                if element is not None:
+                    on[element] = live["on"] and driver.is_powered
+                    phase[element], gain[element] = live["phase"], live["gain"]
         return Applied(on.astype(bool), delay, phase, gain)
 
     def _fit_chip(self, index: int, label: str) -> Adar1000Driver:
@@ -84,6 +88,7 @@ class Phaser(Kit):
 
     model = "Phaser"
     highest_output_hz = 2.5e9  # its filters after the mixers
+    outputs = (range(4), range(4, 8))  # the elements that each sums
 
     def __init__(self, faults: Faults) -> None:
         self._pins = {name: stored(0, between(0, 1)) for name in _PHASER_PINS}
@@ -95,13 +100,15 @@ class Phaser(Kit):
             **{f"frequency_deviation_{key}": stored(0) for key in ("range", "step", "time")},
         }
         super().__init__({"BEAM0": (6, 7, 4, 5), "BEAM1": (2, 3, 0, 1)}, 8, faults)
-        self.outputs = [range(4), range(4, 8)]
 
     @property
-    def lo_hz(self) -> float | None:  # type: ignore[override]
+    def lo_hz(self) -> float | None:
+        """None while the mixers have no steady LO."""
         lo_hz = 4 * float(str(self._pll["frequency"].read()))
         is_routed = self._pins["VCTRL_1"].read() and self._pins["VCTRL_2"].read()
-        is_steady = self._pll["ramp_mode"].read() == "disabled" and _VCO_HZ[0] <= lo_hz <= _VCO_HZ[1]
+        is_steady = (
+            self._pll["ramp_mode"].read() == "disabled" and _VCO_HZ[0] <= lo_hz <= _VCO_HZ[1]
+        )
         return lo_hz if is_routed and is_steady and not self._pll["powerdown"].read() else None
 
     def _fit_chip(self, index: int, label: str) -> Adar1000Driver:
@@ -126,3 +133,22 @@ class Phaser(Kit):
             IioDevice("ad7291", rails),
             IioDevice("adf4159", [Channel("altvoltage0", True, self._pll)], {}, options),
         ]
+
+
+def make_kit(profile: Profile, settings: Mapping[str, Any], faults: Faults) -> Kit:
+    """Return the kit that a profile stands for, or else chips wired as its settings say."""
+    if "lo" in settings and profile.n_elements == 8:
+        return Phaser(faults)
+    if profile.name == "adi-stingray":
+        return Stingray(faults)
+    try:
+        wiring = {
+            str(chip["label"]): [int(n) if str(n).isdigit() else None for n in chip["elements"]]
+            for chip in settings["chips"]
+        }
+    except (KeyError, TypeError):
+        raise RequestError(
+            f"{profile.name} lists no IIO chips, so that controller cannot be simulated for it. "
+            "Use adi-phaser or adi-stingray."
+        ) from None
+    return Kit(wiring, profile.n_elements, faults)
