@@ -1,6 +1,6 @@
 """A whole simulated bench, served on loopback, and the bench file that reaches it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self, get_args
@@ -16,17 +16,24 @@ from ttdctl.numeric import Complexes, Floats
 from ttdctl.profiles import Profile, built_in_names, load_profile
 from ttdctl.profiles.wiring import BusSpec
 from ttdctl.sim.analyzers import make_analyzer_devices
+from ttdctl.sim.analyzers.source import KeysightGenerator
 from ttdctl.sim.bridges import driver_for, make_bridge_device
 from ttdctl.sim.chips import SimBoard
 from ttdctl.sim.clock import Clock
 from ttdctl.sim.controllers import FarEnd, serve_controller
 from ttdctl.sim.faults import Faults
+from ttdctl.sim.iio.daemon import Daemon
+from ttdctl.sim.iio.kits import Kit, Phaser, make_kit
+from ttdctl.sim.iio.pluto import Oscillator, Pluto
+from ttdctl.sim.iio.receiving import SignalPath
+from ttdctl.sim.iio.server import IioServer
 from ttdctl.sim.impairments import Impairments
 from ttdctl.sim.motion import Turntable
 from ttdctl.sim.physics import Physics
 from ttdctl.sim.positioners import make_positioner_device
 from ttdctl.sim.server import Device, LoopbackServer
 
+_PLUTO_HIGHEST_HZ = 3.7e9  # above this, the bench has a mixer before it
 _FILE_HEADER = (
     "# A simulated bench. Its ports answer only while the simulator that wrote this runs.\n"
 )
@@ -41,7 +48,9 @@ class SimBench:
             by default. Only spi has bridges and chips.
         bridge: A kind of bridge or a firmware, from `ttdctl.sim.bridges.NAMES`. By default the
             stock Pico serprog, or spidriver2 for a bus that needs more than serprog gives.
-        analyzer, positioner: Which to simulate; None for a bench without one.
+        analyzer, positioner: Which to simulate; None for a bench without one. A Phaser has its own
+            Pluto in place of the pna. A Pluto listens to `source` on one tone, and else to a
+            generator.
         mount: How the positioner's two axes are stacked.
         sweep_time_s, turntable_deg_per_s, settle_s: Sweeps, motion and settling take no time
             unless these say so. `clock.elapsed_s` adds them up.
@@ -81,7 +90,13 @@ class SimBench:
         self.faults = Faults()
         changes = dict((settings or {}).get("controller") or {})
         kind = _controller_kind(self.profile, controller or changes.get("kind"), bridge)
-        self.board = SimBoard(self.profile, has_chips=kind == "spi")
+        usual = self.profile.controller if kind == self.profile.controller_kind else {}
+        self.board = (
+            make_kit(self.profile, usual | changes, self.faults)
+            if kind == "iio"
+            else SimBoard(self.profile, has_chips=kind == "spi")
+        )
+        self.source: Oscillator | None = None  # that lights the board, if it runs by itself
         self.clock, self._sweep_time_s = Clock(is_real_time=real_time), sweep_time_s
         self.turntable = Turntable(turntable_deg_per_s, settle_s=settle_s, clock=self.clock)
         self.physics = Physics(
@@ -106,8 +121,12 @@ class SimBench:
             "probe": {"angle": probe_angle_deg, "distance": probe_distance_m},
         }
         with ExitStack() as self._held:
-            document |= self._serve_array(kind, bridge, changes)
-            if analyzer is not None:
+            document |= self._serve_array(kind, bridge, usual | changes)
+            if analyzer == "pna" and isinstance(self.board, Phaser):
+                analyzer = "pluto"
+            if analyzer is not None and analyzer.lower() == "pluto":
+                document["analyzer"] = self._serve_pluto(document["band"], points)
+            elif analyzer is not None:
                 wait_s = sweep_time_s if real_time else 0.0
                 document["analyzer"] = self._serve_analyzer(analyzer.lower(), wait_s, points)
             if positioner is not None:
@@ -156,13 +175,14 @@ class SimBench:
         return self.servers[name].port
 
     def _serve_array(
-        self, kind: str, bridge: str | None, changes: dict[str, Any]
+        self, kind: str, bridge: str | None, settings: dict[str, Any]
     ) -> dict[str, Any]:
         profile = self.profile
         if kind == "spi":
             buses = profile.buses.items()
             return {"buses": {name: self._serve_bus(name, bus, bridge) for name, bus in buses}}
-        settings = (profile.controller if kind == profile.controller_kind else {}) | changes
+        if isinstance(self.board, Kit):
+            return {"controller": {"kind": kind, "uri": self._serve_iio(self.board.daemon)}}
         far_end = FarEnd(profile, self.board, self.faults, self._serve, settings)
         return {"controller": serve_controller(kind, far_end)}
 
@@ -185,6 +205,35 @@ class SimBench:
             for name, device in devices.items()
         }
         return entries.pop("analyzer") | {"backend": "@py", "points": points} | entries
+
+    def _serve_iio(self, daemon: Daemon) -> str:
+        self.servers[daemon.link] = server = self._held.enter_context(IioServer(daemon))
+        return server.uri
+
+    def _serve_pluto(self, band: Mapping[str, float], points: int) -> dict[str, Any]:
+        entry: dict[str, Any] = {"dialect": "pluto"}
+        source: Oscillator | KeysightGenerator
+        if band["width"] == 0:
+            source = self.source = Oscillator(band["center"])
+        else:
+            source = KeysightGenerator(self.faults)
+            resource = f"TCPIP0::127.0.0.1::{self._serve('generator', source)}::SOCKET"
+            entry |= {"points": points, "generator": {"resource": resource}}
+        phaser = self.board if isinstance(self.board, Phaser) else None
+        if not phaser and band["center"] + band["width"] / 2 > _PLUTO_HIGHEST_HZ:
+            entry["lo"] = band["center"] - _PLUTO_HIGHEST_HZ / 2
+        path = SignalPath(
+            source, self._outputs, self.profile.n_elements, phaser, entry.get("lo", 0.0)
+        )
+        pluto = Pluto(
+            path.signal, 2 if phaser else 1, self.impairments.snr_db, self.seed, self.faults
+        )
+        return entry | {"resource": self._serve_iio(pluto.daemon)}
+
+    def _outputs(self, tone_hz: float, sums: Sequence[Sequence[int]]) -> Complexes:
+        self.clock.count_sweep(self._sweep_time_s)
+        turn_deg, tilt_deg = (shaft.angle_deg for shaft in self.turntable.shafts)
+        return self.physics.outputs(self.board.applied(), tone_hz, sums, turn_deg, tilt_deg)
 
     def _serve_positioner(
         self, kind: str, mount: Stacking, settings: Mapping[str, Any] | None

@@ -201,11 +201,12 @@ class _LibiioPort:
         """Return the results up to the first failure, and its errno or 0."""
         results: list[Any] = []
         verbs: dict[str, Callable[..., Any]] = {"list": _list, "capture": self._capture}
+        verbs |= {"read": self._access, "write": self._access}
         try:
             for verb, *subject in requests:
                 if self._context is None:  # the wait was given up, so send no more
                     break
-                results.append(verbs.get(verb, self._access)(context, *subject))
+                results.append(verbs[verb](context, *subject))
         except OSError as error:
             return results, error.errno or errno.EIO
         except UnicodeError:

@@ -24,7 +24,7 @@ _POWER_ONLY: dict[str, tuple[type[SpectrumAnalyzer], type[Generator]]] = {
     "xseries": (XSeries, KeysightGenerator),
     "fsw": (Fsw, RohdeSchwarzGenerator),
 }
-KINDS = (*_VECTOR, *_POWER_ONLY)
+KINDS = (*_VECTOR, *_POWER_ONLY, "pluto")
 
 
 def make_analyzer_devices(

@@ -12,7 +12,7 @@ from ttdctl.sim.server import Device
 
 # Each is a function that takes a `FarEnd`, and returns the bench file's `controller` section.
 _FAR_ENDS: dict[str, str] = {}
-KINDS = ("spi", *_FAR_ENDS)
+KINDS = ("spi", "iio", *_FAR_ENDS)
 
 
 class FarEnd(NamedTuple):

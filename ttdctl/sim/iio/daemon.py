@@ -4,7 +4,7 @@ import errno
 import threading
 from collections import deque
 from collections.abc import Mapping, Sequence
-from xml.sax.saxutils import quoteattr
+from html import escape
 
 from ttdctl.sim.faults import Faults
 from ttdctl.sim.iio.devices import Attribute, IioDevice, refuse, whole
@@ -187,7 +187,7 @@ def _counted(data: bytes) -> bytes:
 
 
 def _tag(element: str, content: str = "", /, **keys: object) -> str:
-    given = "".join(f" {k}={quoteattr(str(v))}" for k, v in keys.items() if v is not None)
+    given = "".join(f' {k}="{escape(str(v))}"' for k, v in keys.items() if v is not None)
     return f"<{element}{given}>{content}</{element}>" if content else f"<{element}{given} />"
 
 

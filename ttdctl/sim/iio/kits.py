@@ -4,7 +4,6 @@ The wiring is the simulator's own copy, so that a slip in a profile shows. Sourc
 `cn0566.py`, the kits' device trees, and RFMicrowaveToolbox's `Stingray.m`.
 """
 
-from collections import deque
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -13,7 +12,8 @@ import numpy as np
 from ttdctl.errors import RequestError
 from ttdctl.profiles import Profile
 from ttdctl.sim.chips.adar1000 import Adar1000
-from ttdctl.sim.chips.board import LOG_LENGTH, Applied
+from ttdctl.sim.chips.board import Applied, SimBoard
+from ttdctl.sim.chips.model import ChipModel
 from ttdctl.sim.faults import Faults
 from ttdctl.sim.iio.adar1000 import Adar1000Driver
 from ttdctl.sim.iio.daemon import Daemon
@@ -35,24 +35,32 @@ _RAMP_OPTIONS = (
 _VCO_HZ = (10.5e9, 12.9e9)
 
 
-class Kit:
+class Kit(SimBoard):
     """Receiving ADAR1000s that were brought up by their owner: biased, with their switches set."""
 
     model = "ADAR1000 board"
 
-    def __init__(self, wiring: Wiring, n_elements: int, faults: Faults) -> None:
-        self.complaints: deque[str] = deque(maxlen=LOG_LENGTH)
-        self.harms: deque[str] = deque(maxlen=LOG_LENGTH)
-        self._wiring, self._n_elements = wiring, n_elements
+    def __init__(self, profile: Profile, wiring: Wiring, faults: Faults) -> None:
+        self.drivers: dict[str, Adar1000Driver] = {}
+        super().__init__(profile, has_chips=False)
+        self._wiring = wiring
         self.drivers = {label: self._fit_chip(at, label) for at, label in enumerate(wiring)}
         # Linux numbers devices as it finds them, which need not be their order on the board.
         chips = [driver.device for driver in reversed(self.drivers.values())]
         facts = {"hw_carrier": f"{self.model}, SIMULATED"}
         self.daemon = Daemon(LINK, [*self._other_devices(), *chips], facts, faults)
 
+    @property
+    def chips(self) -> list[ChipModel]:
+        return [driver.chip for driver in self.drivers.values()]
+
+    def power_cycle(self) -> None:
+        for chip in self.chips:
+            chip.power_up()
+
     def applied(self) -> Applied:
         """Return what has been latched, not what is pending."""
-        on, delay, phase, gain = np.zeros((4, self._n_elements), np.int64)
+        on, delay, phase, gain = np.zeros((4, self._profile.n_elements), np.int64)
         for label, elements in self._wiring.items():
             driver = self.drivers[label]
             for element, live in zip(elements, driver.chip.live, strict=True):
@@ -63,7 +71,7 @@ class Kit:
 
     def _fit_chip(self, index: int, label: str) -> Adar1000Driver:
         chip = Adar1000(index % 4, self.complaints.append, transmits=False)
-        chip.harm = self.harms.append
+        chip.harm = self.harm.append
         chip.power_up()
         chip.bring_up()
         return Adar1000Driver(chip, "adar1000", label, shows_gain_in_thousandths=True)
@@ -75,12 +83,12 @@ class Kit:
 class Stingray(Kit):
     model = "Stingray"
 
-    def __init__(self, faults: Faults) -> None:
+    def __init__(self, profile: Profile, faults: Faults) -> None:
         wiring = {}
         for half, chip in np.ndindex(2, 4):
             top_left = 4 * half + 16 * (chip % 2) + 2 * (chip // 2)
             wiring[f"adar1000_csb_{half + 1}_{chip + 1}"] = [top_left + at for at in (8, 9, 1, 0)]
-        super().__init__(wiring, 32, faults)
+        super().__init__(profile, wiring, faults)
 
 
 class Phaser(Kit):
@@ -90,7 +98,7 @@ class Phaser(Kit):
     highest_output_hz = 2.5e9  # its filters after the mixers
     outputs = (range(4), range(4, 8))  # the elements that each sums
 
-    def __init__(self, faults: Faults) -> None:
+    def __init__(self, profile: Profile, faults: Faults) -> None:
         self._pins = {name: stored(0, between(0, 1)) for name in _PHASER_PINS}
         self._pll = {
             "frequency": stored(3_000_000_000, between(500_000_000, 13_000_000_000)),
@@ -99,7 +107,7 @@ class Phaser(Kit):
             "ramp_mode_available": fixed(" ".join(_RAMP_MODES)),
             **{f"frequency_deviation_{key}": stored(0) for key in ("range", "step", "time")},
         }
-        super().__init__({"BEAM0": (6, 7, 4, 5), "BEAM1": (2, 3, 0, 1)}, 8, faults)
+        super().__init__(profile, {"BEAM0": (6, 7, 4, 5), "BEAM1": (2, 3, 0, 1)}, faults)
 
     @property
     def lo_hz(self) -> float | None:
@@ -138,9 +146,9 @@ class Phaser(Kit):
 def make_kit(profile: Profile, settings: Mapping[str, Any], faults: Faults) -> Kit:
     """Return the kit that a profile stands for, or else chips wired as its settings say."""
     if "lo" in settings and profile.n_elements == 8:
-        return Phaser(faults)
-    if profile.name == "adi-stingray":
-        return Stingray(faults)
+        return Phaser(profile, faults)
+    if profile.name == "adi-stingray" and profile.n_elements == 32:
+        return Stingray(profile, faults)
     try:
         wiring = {
             str(chip["label"]): [int(n) if str(n).isdigit() else None for n in chip["elements"]]
@@ -151,4 +159,4 @@ def make_kit(profile: Profile, settings: Mapping[str, Any], faults: Faults) -> K
             f"{profile.name} lists no IIO chips, so that controller cannot be simulated for it. "
             "Use adi-phaser or adi-stingray."
         ) from None
-    return Kit(wiring, profile.n_elements, faults)
+    return Kit(profile, wiring, faults)
