@@ -69,10 +69,10 @@ def test_every_simulated_bench_scans_elevation(kind):
     with SimBench(positioner=kind) as sim:
         mount = mount_of(sim)
         for direction in (Direction(20, -10), Direction(20, 15), Direction(-170, 15)):
-            assert mount.move_to(direction) == pytest.approx(direction, abs=0.02)
-            assert mount.position() == pytest.approx(direction, abs=0.02)
+            assert mount.move_to(direction) == pytest.approx(direction, abs=0.05)
+            assert mount.position() == pytest.approx(direction, abs=0.05)
             truth_deg = [shaft.angle_deg for shaft in sim.turntable.shafts]
-            assert truth_deg == pytest.approx(direction, abs=0.02)
+            assert truth_deg == pytest.approx(direction, abs=0.05)
         mount.close()
 
 

@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from ttdctl.direction import Stacking
 from ttdctl.files.schema import Dbm, Decibels, Degrees, Hertz, Name, Number, Seconds, Section
@@ -73,6 +73,30 @@ class AnalyzerSettings(VisaSettings):
         return self
 
 
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+_Text = Annotated[str, Field(min_length=1, max_length=1000)]
+_Texts = Annotated[list[_Text], BeforeValidator(_as_list), Field(max_length=100)]
+
+
+class TableCommands(Section):
+    """What a `serial` positioner is sent, exactly as written, and how its replies begin."""
+
+    before: _Texts = Field(default_factory=list)  # sent after opening
+    move: _Text | None = None
+    stop: _Text | None = None
+    position: _Text | None = None
+    position_after: _Text | None = None  # what precedes the number in the reply
+    status: _Text | None = None
+    still: _Texts = Field(default_factory=list)  # replies to `status`
+    limit: _Texts = Field(default_factory=list)
+    reply: _Text | None = None  # to `before` and `move`
+    arrived: _Text | None = None  # a line that comes unasked when a move has ended
+    reply_end: Literal["\n", "\r"] = "\n"
+
+
 class AxisSettings(Section):
     """One axis. Its own scale reads `zero + direction * angle`; the limits apply to `angle`."""
 
@@ -81,6 +105,8 @@ class AxisSettings(Section):
     max_deg: Degrees = Field(180.0, alias="max")
     zero_deg: Degrees = Field(0.0, alias="zero")
     direction: Literal[1, -1] = 1
+    steps_per_degree: Annotated[Number, Field(ge=0.01, le=1e6)] | None = None
+    commands: TableCommands | None = None
 
     @field_validator("direction", mode="before")
     @classmethod
@@ -122,6 +148,7 @@ class PositionerSettings(AxisSettings):
     timeout_s: Annotated[Seconds, Field(gt=0, le=_LONGEST_WAIT_S)] | None = Field(
         None, alias="timeout"
     )
+    start_up_s: Annotated[Seconds, Field(ge=0, le=60)] | None = Field(None, alias="start_up")
     home: bool = False
     signed: bool | None = None  # whether a rotator really turns below 0 on its scale
     elevation: ElevationSettings | None = None

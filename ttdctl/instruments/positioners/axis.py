@@ -19,6 +19,9 @@ _KEYS_OF_SOME_KINDS = {
     "speed": "speed_deg_per_s",
     "home": "home",
     "signed": "signed",
+    "start_up": "start_up_s",
+    "steps_per_degree": "steps_per_degree",
+    "commands": "commands",
     "options": "options",
 }
 _WORDS = (("travel", "`min` and `max`"), ("elevation travel", "`min` and `max` under `elevation`"))

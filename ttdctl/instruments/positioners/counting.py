@@ -17,15 +17,15 @@ from ttdctl.instruments.positioners.table_note import Move, TableNote
 from ttdctl.numeric import Floats
 
 _FRESH_COUNT_DEG = 0.005  # what an encoder may add to the 0 that it starts with
-_GIVE_YOUR_WORD = (
-    "Turn the table back to its zero, then add --at-zero (in Python, `at_zero=True` or "
-    "`bench.confirm_at_zero()`)."
-)
 
 
 class Counting(Motorised):
     """A `Forgetful` positioner. Subclasses pass every reading to `take_count`."""
 
+    how_to_recover = (
+        "Turn the table back to its zero, then add --at-zero (in Python, `at_zero=True` or "
+        "`bench.confirm_at_zero()`)."
+    )
     count_deg: Floats | None = None  # at the last reading
     offset_deg: Floats | float = 0.0  # the count at which the scale reads 0
     is_lost = False  # the count no longer says where the table is
@@ -82,7 +82,7 @@ class Counting(Motorised):
 
     def check_not_lost(self) -> None:
         if self.is_lost:
-            fix = "Go on with --resume, which homes it." if self.settings.home else _GIVE_YOUR_WORD
+            fix = "--resume homes it." if self.settings.home else self.how_to_recover
             raise HardwareError(
                 f"{self.link}: it seems to have restarted and lost its position. {fix}"
             )
@@ -148,7 +148,7 @@ class Counting(Motorised):
             if is_resumed and not self._is_vouched_for:
                 raise RequestError(
                     f"{self.link}: it forgets its position when it restarts, so a run cannot be "
-                    f"resumed on trust. {_GIVE_YOUR_WORD}"
+                    f"resumed on trust. {self.how_to_recover}"
                 )
             return
         count_deg = self._scale_deg + self.offset_deg
@@ -161,6 +161,6 @@ class Counting(Motorised):
                 where = f"last sent to {self.in_words(noted.to_deg - self.offset_deg)}"
             raise RequestError(
                 f"{self.link}: the table was {where} by a job that did not finish, and the "
-                f"controller no longer knows where it is. {_GIVE_YOUR_WORD}"
+                f"controller no longer knows where it is. {self.how_to_recover}"
             )
         self._last_move = noted

@@ -4,11 +4,21 @@ from ttdctl.errors import RequestError, suggest
 from ttdctl.sim.faults import Faults
 from ttdctl.sim.motion import Turntable
 from ttdctl.sim.positioners.controller import Controller
+from ttdctl.sim.positioners.diamond import Diamond
 from ttdctl.sim.positioners.esp import Esp
 from ttdctl.sim.positioners.grbl import Grbl
+from ttdctl.sim.positioners.millibox import MilliBox
 from ttdctl.sim.positioners.rotctld import Rotctld
+from ttdctl.sim.positioners.velmex import Velmex
 
-_CONTROLLERS: dict[str, type[Controller]] = {"rotctld": Rotctld, "grbl": Grbl, "esp": Esp}
+_CONTROLLERS: dict[str, type[Controller]] = {
+    "rotctld": Rotctld,
+    "grbl": Grbl,
+    "esp": Esp,
+    "velmex": Velmex,
+    "diamond": Diamond,
+    "millibox": MilliBox,
+}
 KINDS = tuple(_CONTROLLERS)
 
 
