@@ -71,7 +71,7 @@ def full(bench, tmp_path_factory):
 
 def test_the_page_holds_its_pictures_and_needs_no_other_file(full):
     assert full.pictures == {
-        *("heatmaps", "measured", "before_after", "gains", "cuts"),
+        *("heatmaps", "measured", "before_after", "gains", "cuts", "lobes"),
         *("element_errors", "delay_errors", "phase_errors", "residuals"),
     }
     sources = [attributes["src"] for _, attributes in full.tags if "src" in attributes]
@@ -149,7 +149,7 @@ def test_the_page_fits_a_browser_window_and_asks_for_nothing(full):
         page.set_viewport_size({"width": 700, "height": 900})
         page.goto(address := (full.folder / "index.html").as_uri())
         assert [url for url in requests if not url.startswith("data:")] == [address]
-        assert page.evaluate("[...document.images].filter(i => i.naturalWidth).length") == 8
+        assert page.evaluate("[...document.images].filter(i => i.naturalWidth).length") == 9
         assert page.evaluate("document.documentElement.scrollWidth") <= 700
 
 

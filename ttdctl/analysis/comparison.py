@@ -1,12 +1,16 @@
 """A measured beam beside its prediction, in numbers."""
 
-from dataclasses import asdict, dataclass, field
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 
-from ttdctl.analysis.levels import by_angle
+from ttdctl.analysis.levels import subbands_named
+from ttdctl.analysis.link import SAME_STOP_DEG
+from ttdctl.analysis.pattern import Pattern, apart_deg, wrapped_deg
+from ttdctl.direction import Direction
 from ttdctl.analysis.link import UNKNOWN_LINK, LinkFit, fit_link, is_in_view, measure_link
 from ttdctl.analysis.prediction import Prediction, nearest_to_targets
 from ttdctl.analysis.reference import TOO_NOISY, Reference, references_in
@@ -15,8 +19,7 @@ from ttdctl.numeric import Bools, Floats, Ints, decibels, parabola_peak
 from ttdctl.runs import Run
 
 MAIN_LOBE_DB = 3.0
-_MIN_SCAN_ANGLES = 3
-_SAME_STOP_DEG = 0.5  # a positioner's reading may wander this much while it stands still
+_FEWEST_DIFFERENCES = 3
 _FITTED = (
     "This run has no reference sweeps, so its level is fitted to the prediction. Only the shape "
     "of the pattern is evidence."
@@ -35,9 +38,25 @@ class BeamComparison:
     rms_difference_db: float
     link: LinkFit
     prediction: Prediction = field(repr=False)
-    angles_deg: Floats = field(repr=False)  # rising
-    gain: Floats = field(repr=False)  # the sweeps without the link, shape (angles, F)
+    pattern: Pattern = field(repr=False)  # as received
+    gain: Floats = field(repr=False)  # the sweeps without the link, shape (directions, F)
     references: tuple[Reference, ...] = field(default=(), repr=False)
+
+    @cached_property
+    def directions(self) -> Floats:
+        """The azimuth and elevation of each row of `gain`: by rising elevation, then azimuth."""
+        return self.pattern.directions[self.pattern.has_data]
+
+    @property
+    def angles_deg(self) -> Floats:
+        return self.directions[:, 0]
+
+    @property
+    def gain_pattern(self) -> Pattern:
+        """`gain` on the grid of the scan."""
+        gain = np.full_like(self.pattern.power, np.nan)
+        gain[self.pattern.has_data] = self.gain
+        return replace(self.pattern, power=gain)
 
     @property
     def level(self) -> Literal["measured", "fitted", "relative"]:
@@ -55,7 +74,7 @@ class BeamComparison:
     @property
     def is_scan(self) -> bool:
         """Whether there are enough angles to show a pattern."""
-        return len(self.angles_deg) >= _MIN_SCAN_ANGLES
+        return self.pattern.is_scan
 
     @property
     def has_gains(self) -> bool:
@@ -71,11 +90,16 @@ class BeamComparison:
         return np.where(self._is_seen, self.angles_deg[self._nearest[0]], np.nan)
 
     @property
+    def read_at_elevation_deg(self) -> Floats:
+        """The scanned elevation nearest to each target."""
+        return self.directions[self._nearest[0], 1]
+
+    @property
     def toward_deg(self) -> tuple[Floats, Floats]:
         """The azimuth and elevation of each gain: as scanned, or else those of the target."""
         return (
             np.where(self._is_seen, self.read_at_deg, self.target_deg),
-            np.where(self._is_seen, 0.0, self.prediction.target.elevations_deg),
+            np.where(self._is_seen, self.read_at_elevation_deg, self.prediction.target.elevations_deg),
         )
 
     @property
@@ -103,9 +127,13 @@ class BeamComparison:
 
     @cached_property
     def peak_deg(self) -> Floats:
-        """Where in the whole scan each subband is strongest, if the scan resolves that."""
+        """The azimuth at which each subband's array gain is highest, if the scan resolves that."""
         cuts = self.prediction.per_subband(self.gain).T
-        peaks_deg = [_peak_deg(self.angles_deg, cut, self.prediction.lobe_deg) for cut in cuts]
+        rows = self.read_at_elevation_deg[:, None] == self.directions[:, 1]
+        peaks_deg = [
+            _peak_deg(self.angles_deg[row], cut[row], self.prediction.lobe_deg)
+            for cut, row in zip(cuts, rows, strict=True)
+        ]
         return np.where(self._is_seen & self.is_scan, peaks_deg, np.nan)
 
     @property
@@ -114,20 +142,15 @@ class BeamComparison:
         warnings = [_FITTED] if self.level == "fitted" else []
         if noisy := [f"{each.angle_deg:z.4g}°" for each in self.references if not each.is_usable]:
             warnings.append(f"The reference at {', '.join(noisy)} gives no gain. {TOO_NOISY}")
-        is_missed = ~self._nearest[1]
-        is_raised = is_missed & (self.prediction.target.sines_y != 0)
-        low, high = (f"{angle_deg:z.4g}°" for angle_deg in self.angles_deg[[0, -1]])
-        where = f"at {low}" if low == high else f"from {low} to {high}"
-        if is_raised.any():
-            elevation_deg = self.prediction.target.elevations_deg[is_raised][0]
+        if (is_missed := ~self._nearest[1]).any():
+            target, first = self.prediction.target, int(is_missed.argmax())
+            taken, wanted = _span(self.pattern.azimuths_deg), f"{target.angles_deg[first]:z.4g}°"
+            if target.sines_y[first] or np.abs(self.pattern.elevations_deg).max() > SAME_STOP_DEG:
+                taken += f" and {_span(self.pattern.elevations_deg)} of elevation"
+                wanted += f" at {target.elevations_deg[first]:z.4g}° of elevation"
             warnings.append(
-                f"The sweeps miss {_subbands(is_raised)}: they were taken {where} at 0° of "
-                f"elevation, and the beam is at {elevation_deg:.4g}°. No gain is given there."
-            )
-        if (is_beside := is_missed & ~is_raised).any():
-            warnings.append(
-                f"The sweeps miss {_subbands(is_beside)}: they were taken {where}, and none is "
-                f"near {self.target_deg[is_beside][0]:z.4g}°. No gain is given there."
+                f"The sweeps miss {subbands_named(is_missed)}: they were taken {taken}, and none "
+                f"is near {wanted}. No gain is given there."
             )
         return warnings
 
@@ -138,6 +161,7 @@ class BeamComparison:
         return {
             "simulated": self.simulated,
             "level": self.level,
+            "users": self.prediction.target.users.tolist(),
             **{name: getattr(self, name).tolist() for name in (*angles, *gains)},
             **{
                 f"{level}_gain_db": (self.gain_db if level == self.level else unknown).tolist()
@@ -152,7 +176,7 @@ class BeamComparison:
     @cached_property
     def _nearest(self) -> tuple[Ints, Bools]:
         beam = self.prediction
-        return nearest_to_targets(beam.model.array, beam.band, beam.target, self.angles_deg)
+        return nearest_to_targets(beam.model.array, beam.band, beam.target, *self.directions.T)
 
     @cached_property
     def _is_seen(self) -> Bools:
@@ -160,13 +184,15 @@ class BeamComparison:
         if self.level != "measured":  # a level fitted to so few angles would make them agree
             return is_on_target & (self.is_scan and self.level == "fitted")
         # The element's pattern is known only between references, and not at a noisy one.
-        off_deg = self.angles_deg[nearest, None] - [each.angle_deg for each in self.references]
+        read_at = self.directions[nearest]
+        stops = np.array([each.direction for each in self.references])
         is_usable = np.array([each.is_usable for each in self.references])
+        off_deg = wrapped_deg(read_at)[:, None] - wrapped_deg(stops)
+        is_between = (off_deg.min(axis=1) <= SAME_STOP_DEG) & (off_deg.max(axis=1) >= -SAME_STOP_DEG)
         is_seen: Bools = (
             is_on_target
-            & is_usable[np.abs(off_deg).argmin(axis=1)]
-            & (off_deg.min(axis=1) <= _SAME_STOP_DEG)
-            & (off_deg.max(axis=1) >= -_SAME_STOP_DEG)
+            & is_usable[apart_deg(read_at, stops).argmin(axis=1)]
+            & is_between.all(axis=1)
         )
         return is_seen
 
@@ -174,36 +200,45 @@ class BeamComparison:
         return decibels(self.prediction.per_subband(gain).diagonal())
 
 
-def compare_run(run: Run, *, like: BeamComparison | None = None) -> BeamComparison:
+def compare_run(
+    run: Run,
+    *,
+    like: BeamComparison | None = None,
+    references: Sequence[Reference] | None = None,
+) -> BeamComparison:
     """Compare a run from `measure` with the pattern that its codes should give.
 
     Gain is measured against the run's reference sweeps. A run without any has its level fitted to
-    the prediction, or taken from `like`, a fitted run of the same bench, to share its scale.
+    the prediction, or taken from `like`, a fitted run of the same bench, to share its scale. The
+    beams of a codebook can share their `references`, to save working them out again.
     """
     prediction = Prediction.of(run)
     if not run.sweeps:
         raise RequestError(f"{run.path} holds no sweeps yet. Finish it with --resume.")
-    angles_deg, power = by_angle(run)
-    predicted = prediction.gain(prediction.quantised, angles_deg)
-    references = references_in(run.reference_sweeps, prediction.model, prediction.frequency_hz)
-    in_lobe = _in_main_lobe(prediction, predicted) & is_in_view(angles_deg)[:, None]
+    pattern, model = Pattern.of_run(run), prediction.model
+    directions = pattern.directions[pattern.has_data]
+    element = model.element_power(pattern.frequency_hz, [Direction(*each) for each in directions])
+    power = pattern.power[pattern.has_data] / element
+    predicted = prediction.gain(prediction.quantised, *directions.T)
+    if references is None:
+        references = references_in(run.reference_sweeps, model, prediction.frequency_hz)
+    in_lobe = _in_main_lobe(prediction, predicted) & is_in_view(directions)[:, None]
     if usable := [reference for reference in references if reference.is_usable]:
-        fed_power = prediction.model.fed_power(prediction.codes)
-        link, gain = measure_link(power, angles_deg, usable, fed_power)
+        link, gain = measure_link(power, directions, usable, model.fed_power(prediction.codes))
     else:
         if references:  # they show only noise, which a fit would lift to the predicted gain
             link = UNKNOWN_LINK
         elif like is not None and like.level == "fitted":
             link = like.link
         else:
-            link = fit_link(power, predicted, angles_deg, in_lobe)
-        gain = link.remove(power, angles_deg)
+            link = fit_link(power, predicted, directions, in_lobe)
+        gain = link.remove(power, directions)
     difference_db = (decibels(gain) - decibels(predicted))[in_lobe]
-    if difference_db.size < _MIN_SCAN_ANGLES or link is UNKNOWN_LINK:
+    if difference_db.size < _FEWEST_DIFFERENCES or link is UNKNOWN_LINK:
         difference_db = np.array([np.nan])
     worst_db, rms_db = float(np.abs(difference_db).max()), float(np.sqrt(np.mean(difference_db**2)))
     return BeamComparison(
-        run.simulated, worst_db, rms_db, link, prediction, angles_deg, gain, tuple(references)
+        run.simulated, worst_db, rms_db, link, prediction, pattern, gain, tuple(references)
     )
 
 
@@ -219,9 +254,9 @@ def _in_main_lobe(prediction: Prediction, predicted: Floats) -> Bools:
 
 def _peak_deg(angles_deg: Floats, power: Floats, max_step_deg: float) -> float:
     """Place the peak between the scanned angles, by a parabola through the highest three."""
-    top = int(np.argmax(power))
+    top = int(np.argmax(np.where(np.abs(wrapped_deg(angles_deg)) <= 90, power, 0)))
     near = slice(max(top - 1, 0), top + 2)
-    if np.isnan(power[top]) or np.abs(angles_deg[near] - angles_deg[top]).max() > max_step_deg:
+    if len(power) < 3 or np.isnan(power[top]) or np.abs(angles_deg[near] - angles_deg[top]).max() > max_step_deg:
         return np.nan
     if len(power[near]) < 3:  # at an end of the scan
         return float(angles_deg[top])
@@ -229,10 +264,8 @@ def _peak_deg(angles_deg: Floats, power: Floats, max_step_deg: float) -> float:
     return float(angles_deg[top] if np.isnan(peak_deg) else peak_deg)
 
 
-def _subbands(is_meant: Bools) -> str:
-    numbers = [str(index + 1) for index in np.flatnonzero(is_meant)]
-    if is_meant.all():
-        return "the beam"
-    if len(numbers) > 6:
-        return f"{len(numbers)} subbands"
-    return f"subband{'s' * (len(numbers) > 1)} {', '.join(numbers)}"
+
+
+def _span(angles_deg: Floats) -> str:
+    low, high = (f"{angle_deg:z.4g}°" for angle_deg in angles_deg[[0, -1]].round(2))
+    return f"at {low}" if low == high else f"from {low} to {high}"

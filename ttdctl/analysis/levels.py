@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ttdctl.numeric import Floats, Ints, power_of
+from ttdctl.numeric import Bools, Floats, Ints, power_of
 from ttdctl.runs import Run
 
 MAX_TONES = 1201  # more would not show in a picture, and would not move a mean
@@ -23,10 +23,11 @@ def sweep_power(run: Run) -> Floats:
     return power_of(run.values[:, thinned(len(run.frequency_hz))])
 
 
-def by_angle(run: Run) -> tuple[Floats, Floats]:
-    """Return the run's angles, rising, and the mean power of the sweeps at each."""
-    angles_deg, place = np.unique(run.angles_deg, return_inverse=True)
-    power = sweep_power(run)
-    total = np.zeros((len(angles_deg), power.shape[1]))
-    np.add.at(total, place, power)
-    return angles_deg, total / np.bincount(place)[:, None]
+def subbands_named(is_meant: Bools) -> str:
+    """Name some of a beam's subbands, for a message."""
+    numbers = [str(index + 1) for index in np.flatnonzero(is_meant)]
+    if is_meant.all():
+        return "the beam"
+    if len(numbers) > 6:
+        return f"{len(numbers)} subbands"
+    return f"subband{'s' * (len(numbers) > 1)} {', '.join(numbers)}"

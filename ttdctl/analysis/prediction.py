@@ -7,7 +7,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ttdctl.analysis.levels import tones_of
+from ttdctl.analysis.levels import thinned, tones_of
+from ttdctl.analysis.pattern import Pattern, apart_deg, wrapped_deg
+from ttdctl.model.paths import sines_of
 from ttdctl.beams import Array, Band, Target
 from ttdctl.direction import Direction
 from ttdctl.errors import RequestError
@@ -16,10 +18,13 @@ from ttdctl.model import ArrayModel
 from ttdctl.model.array_model import designed_weights
 from ttdctl.model.codes import Codes
 from ttdctl.model.tables import CodeTables
-from ttdctl.numeric import Bools, Complexes, Floats, Ints
+from ttdctl.numeric import Bools, Complexes, Floats, Ints, power_of
 from ttdctl.profiles import Profile
 from ttdctl.runs import Run
 from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
+
+_MAX_PREDICTED_VALUES = 1_000_000  # directions × tones
+_FEWEST_TONES = 31
 
 
 def has_beam(run: Run) -> bool:
@@ -70,6 +75,8 @@ class Prediction:
 
     @classmethod
     def of(cls, run: Run) -> Self:
+        if run.scan is not None and run.scan.beams is not None:
+            raise RequestError(f"{run.path} holds many beams. Choose one, as with run.beam(0).")
         if not has_beam(run):
             raise RequestError(f"{run.path} holds no steered beam. Name a run from `measure`.")
         steering = run.info.request["steering"]
@@ -81,10 +88,11 @@ class Prediction:
         amplitude[steering["dead"]] = 0.0
         codes, frequency_hz = Codes.from_dict(steering["codes"]), tones_of(run)
         model = model_of(run, steering["dead"])
+        order = np.array(steering["users"]) if "users" in steering else None
         return cls(
             profile,
             band,
-            Target(sines, sines_y, shares, np.ones_like(shares)),
+            Target(sines, sines_y, shares, np.ones_like(shares), order=order),
             steering,
             codes,
             frequency_hz,
@@ -101,12 +109,18 @@ class Prediction:
     def edges_hz(self) -> Floats:
         return self.target.edges_hz(self.band)
 
+    @property
+    def nulls(self) -> list[Direction]:
+        angles_deg = self.steering.get("nulls_deg", [])
+        elevations_deg = self.steering.get("null_elevations_deg", [0.0] * len(angles_deg))
+        return list(map(Direction, angles_deg, elevations_deg))
+
     def gain(
         self, weights: Complexes, angles_deg: ArrayLike, elevations_deg: ArrayLike = 0.0
     ) -> Floats:
         """Return the power gain over one element, shape (angles, F)."""
         directions = list(map(Direction, *np.broadcast_arrays(angles_deg, elevations_deg)))
-        return np.abs(self.model.field_of_weights(weights, self.frequency_hz, directions)) ** 2
+        return self.model.gain_of_weights(weights, self.frequency_hz, directions)
 
     def per_subband(self, power: Floats) -> Floats:
         return subband_means(self.target, self.band, self.frequency_hz, power)
@@ -136,10 +150,39 @@ def subband_means(target: Target, band: Band, frequency_hz: Floats, power: Float
 
 
 def nearest_to_targets(
-    array: Array, band: Band, target: Target, angles_deg: Floats
+    array: Array, band: Band, target: Target, angles_deg: Floats, elevations_deg: ArrayLike = 0.0
 ) -> tuple[Ints, Bools]:
-    """Return the index of the angle nearest each target, and whether it is within half power."""
-    nearest = np.abs(angles_deg[:, None] - target.angles_deg).argmin(axis=0)
-    off = np.array([np.sin(np.radians(angles_deg[nearest])) - target.sines, -target.sines_y])
+    """Return the index of the direction nearest each target, and whether it is within half power."""
+    scanned = np.column_stack(np.broadcast_arrays(angles_deg, elevations_deg))
+    wanted = np.column_stack([target.angles_deg, target.elevations_deg])
+    nearest = apart_deg(scanned, wanted).argmin(axis=0)
+    off = np.array(sines_of(scanned[nearest])) - [target.sines, target.sines_y]
     cycles = array.positions_m @ off * band.center_hz / SPEED_OF_LIGHT_M_PER_S
-    return nearest, np.abs(np.exp(2j * np.pi * cycles).mean(axis=0)) ** 2 >= 0.5
+    is_near = np.abs(np.exp(2j * np.pi * cycles).mean(axis=0)) ** 2 >= 0.5
+    return nearest, is_near & (np.abs(wrapped_deg(scanned[nearest, 0])) <= 90)
+
+
+def predicted_pattern(
+    model: ArrayModel, codes: Codes, like: Pattern, exponent: float, nulls: Sequence[Direction] = ()
+) -> Pattern:
+    """Return |E|² cos^exponent θ over the field that `like` covers, finely enough for any figure.
+
+    It ends at ±90°, since the model knows nothing of the back of an array.
+    """
+    length = np.ptp(model.array.positions_m, axis=0) * like.frequency_hz[-1]
+    step_deg = np.degrees(1 / np.maximum(length / SPEED_OF_LIGHT_M_PER_S, 4))
+    step_deg /= 4 if like.has_two_axes else 10
+    axes = []
+    for axis, scanned_deg in enumerate((like.azimuths_deg, like.elevations_deg)):
+        low, high = np.clip(scanned_deg[[0, -1]], -90, 90)
+        fine_deg = np.linspace(low, high, int(np.ceil((high - low) / step_deg[axis])) + 1)
+        for at_deg in (null[axis] for null in nulls if low < null[axis] < high):
+            fine_deg[1:-1][np.abs(fine_deg[1:-1] - at_deg).argsort()[:1]] = at_deg
+        axes.append(fine_deg)
+    grid = np.stack(np.meshgrid(*axes), axis=-1)
+    directions = [Direction(*angles) for angles in grid.reshape(-1, 2)]
+    most = max(_MAX_PREDICTED_VALUES // len(directions), _FEWEST_TONES)
+    tones_hz = like.frequency_hz[thinned(len(like.frequency_hz), most)]
+    power = power_of(model.field(codes, tones_hz, directions)).reshape(*grid.shape[:2], -1)
+    cosine = np.prod(np.cos(np.radians(grid)), axis=-1, keepdims=True)
+    return Pattern(axes[0], axes[1], tones_hz, power * cosine**exponent)

@@ -31,24 +31,30 @@ class Reference:
     """What the reference sweeps at one angle show."""
 
     angle_deg: float
-    element_power: Floats  # received from one element with no loss, at each tone
+    element_power: Floats  # from one element with no loss, over any pattern that the model has
     noise: float  # the power of what changed between two sweeps of one state
     snr_db: float
+    elevation_deg: float = 0.0
 
     @classmethod
     def of(cls, model: ArrayModel, frequency_hz: Floats, sweeps: Sequence[Sweep]) -> Self:
         """`sweeps` has one of each reference state, and then the first state again."""
-        angle_deg, tones = sweeps[-1].angle_deg, thinned(len(sweeps[0].values), len(frequency_hz))
+        direction, tones = sweeps[-1].direction, thinned(len(sweeps[0].values), len(frequency_hz))
         power = power_of(np.array([sweep.values[tones] for sweep in sweeps]))
         noise = float(np.mean((np.sqrt(power[0]) - np.sqrt(power[-1])) ** 2))
         received = power[:-1].mean(axis=0)
         # Dividing by the model's power allows for flips that the board's steps make inexact.
-        paths = model.paths(frequency_hz, Direction(angle_deg))
+        paths = model.paths(frequency_hz, direction)
         states = (Codes.from_dict(sweep.codes) for sweep in sweeps[:-1])
         fields = [(model.weights(codes, frequency_hz) * paths).sum(axis=0) for codes in states]
         signal = np.maximum(received - noise, noise) + 1e-300
         snr_db = float(decibels(received.mean()) - decibels(noise))
-        return cls(angle_deg, signal / np.mean(np.abs(fields) ** 2, axis=0), noise, snr_db)
+        element_power = signal / np.mean(np.abs(fields) ** 2, axis=0)
+        return cls(direction.azimuth_deg, element_power, noise, snr_db, direction.elevation_deg)
+
+    @property
+    def direction(self) -> Direction:
+        return Direction(self.angle_deg, self.elevation_deg)
 
     @property
     def is_usable(self) -> bool:

@@ -113,9 +113,11 @@ def print_comparison(after: "BeamComparison", before: "BeamComparison | None" = 
 
 
 def _print_gains(after: "BeamComparison", before: "BeamComparison | None") -> None:
+    order = after.prediction.target.order
     scans = {"": after} if before is None else {" before": before, " after": after}
     columns = {
         "Subband": range(1, len(after.target_deg) + 1),
+        **({} if order is None else {"User": order + 1}),
         "Target (deg)": _fixed(after.target_deg, 1),
         **({"Peak (deg)": _fixed(after.peak_deg, 1)} if after.is_scan else {}),
         "Predicted (dB)": _fixed(after.quantised_gain_db, 2),

@@ -11,6 +11,8 @@ from ttdctl.report import beam_pictures
 from ttdctl.report.beam_pictures import Span, sweeps_title
 from ttdctl.report.drawing import to_png
 from ttdctl.report.page import Alert, Page, PageSection, PageTable, Part, Picture, degrees, fixed
+from ttdctl.analysis.beam_summary import BeamSummary
+from ttdctl.report.pattern_page import figure_headlines, figure_sections, uv_section
 from ttdctl.report.registers import register_section
 from ttdctl.runs import Run
 from ttdctl.units import format_hz
@@ -18,24 +20,33 @@ from ttdctl.units import format_hz
 _MAX_LISTED_TARGETS = 6
 
 
-def beam_page(run: Run, before_run: Run | None) -> Page:
-    seen = compare_run(run)
-    prediction = seen.prediction
+def beam_page(run: Run, beam: BeamSummary, seen: BeamComparison, before_run: Run | None) -> Page:
+    prediction, pattern = seen.prediction, seen.pattern
     before = None if before_run is None else _comparable(before_run, run, seen)
-    page = Page(_title(seen), _subtitle(prediction), run.simulated, _headlines(seen, before))
+    headlines = _headlines(seen, before) | figure_headlines(beam)
+    page = Page(_title(seen), _subtitle(prediction), run.simulated, headlines)
     page.alerts += _alerts(seen)
     if before is not None and before.level != seen.level:
         page.alerts += [Alert(f"Before calibration: {warning}") for warning in before.warnings]
-    span_deg = _span_deg(run, seen)
-    if seen.is_scan:
+    span_deg, has_band = _span_deg(run, seen), len(pattern.frequency_hz) > 1
+    is_along_azimuth = _is_along_azimuth(seen)
+    if seen.is_scan and pattern.has_two_axes:
+        page.sections.append(uv_section(beam, run.simulated))
+    elif is_along_azimuth and has_band:
         page.sections.append(_pattern(seen, span_deg))
         if before is not None:
             page.sections.append(_before_and_after(before, seen, span_deg))
-        page.sections += [_gains(seen, before), _cuts(seen, before, span_deg)]
-    else:
-        page.sections += [_response(seen), _gains(seen, None)]
-    page.sections.append(register_section(prediction))
+    elif not seen.is_scan and has_band:
+        page.sections.append(_response(seen))
+    page.sections.append(_gains(seen, before, explains=not (is_along_azimuth and has_band)))
+    if is_along_azimuth:
+        page.sections.append(_cuts(seen, before, span_deg))
+    page.sections += [*figure_sections(beam, run.simulated), register_section(prediction)]
     return page
+
+
+def _is_along_azimuth(seen: BeamComparison) -> bool:
+    return seen.is_scan and len(seen.pattern.elevations_deg) == 1
 
 
 def _comparable(before_run: Run, run: Run, after: BeamComparison) -> BeamComparison:
@@ -58,8 +69,11 @@ def _comparable(before_run: Run, run: Run, after: BeamComparison) -> BeamCompari
             f"To show before and after, {run.path} must be measured with a calibration and "
             f"{before_run.path} without one. Check their order."
         )
-    if not (before.is_scan and after.is_scan):
-        raise RequestError("Before and after are compared as scans. Measure both with --scan.")
+    if not (_is_along_azimuth(before) and _is_along_azimuth(after)):
+        raise RequestError(
+            "--before compares scans in azimuth. Measure both with --scan alone, or name the two "
+            "runs one after the other."
+        )
     return before
 
 
@@ -68,7 +82,7 @@ def _agree(ours: Floats, theirs: Floats) -> bool:
 
 
 def _level(run: Run) -> tuple[bool, object]:
-    return run.is_complex, run.header.get("analyzer", {}).get("power_dbm")
+    return run.is_complex, run.info.analyzer.get("power_dbm")
 
 
 def _title(seen: BeamComparison) -> str:
@@ -80,11 +94,15 @@ def _title(seen: BeamComparison) -> str:
 
 def _subtitle(prediction: Prediction) -> str:
     profile, band = prediction.profile, prediction.band
+    focus_m = prediction.steering.get("focus_m")
+    nulls = [degrees(null.azimuth_deg) for null in prediction.nulls]
     return " · ".join(
         [
             f"{profile.name}, {profile.n_elements} elements",
-            f"{format_hz(band.low_hz)} to {format_hz(band.high_hz)}",
+            str(band),
             f"method {prediction.steering['method']}",
+            *([f"focused at {focus_m:g} m"] if focus_m else []),
+            *([f"nulls at {', '.join(nulls)}"] if nulls else []),
             "calibrated" if prediction.is_calibrated else "not calibrated",
         ]
     )
@@ -94,12 +112,13 @@ def _headlines(seen: BeamComparison, before: BeamComparison | None) -> dict[str,
     def worst(values: Floats, pick: np.ufunc, unit: str) -> str:
         return fixed(pick.reduce(values), 1, unit)
 
-    headlines = {"Weakest subband, predicted": worst(seen.quantised_gain_db, np.fmin, " dB")}
+    weakest_is = "Weakest subband" if len(seen.target_deg) > 1 else "Gain"
+    headlines = {f"{weakest_is}, predicted": worst(seen.quantised_gain_db, np.fmin, " dB")}
     if not seen.has_gains:
         return headlines
     weakest = worst(seen.gain_db, np.fmin, " dB")
     if before is None or before.level != seen.level:
-        headlines[f"Weakest subband, {seen.gain_name}"] = weakest
+        headlines[f"{weakest_is}, {seen.gain_name}"] = weakest
     else:
         was = worst(before.gain_db, np.fmin, "")
         headlines[f"Weakest, {seen.gain_name}, before → after"] = f"{was} → {weakest}"
@@ -134,31 +153,33 @@ def _alerts(seen: BeamComparison) -> list[Alert]:
 
 def _span_deg(run: Run, seen: BeamComparison) -> Span:
     """The planned scan, so that an unfinished one shows what it lacks."""
-    angles_deg = [*run.header["request"]["scan_deg"], *seen.angles_deg]
+    if seen.pattern.is_full_circle:
+        return -90.0, 90.0  # array gain means nothing behind the array; the polar plot shows that
+    planned_deg = run.scan.scan_deg if run.scan and max(map(abs, run.scan.scan_deg)) <= 180 else []
+    angles_deg = [*planned_deg, *seen.angles_deg]
     return (min(angles_deg), max(angles_deg)) if seen.is_scan else (-90.0, 90.0)
 
 
 def _pattern(seen: BeamComparison, span_deg: Span) -> PageSection:
-    prediction = seen.prediction
+    prediction, elevation_deg = seen.prediction, seen.directions[0, 1]
     measured = (sweeps_title(seen), seen.angles_deg, seen.gain)
-    panels = [*beam_pictures.predicted_panels(prediction, span_deg), measured]
+    panels = [*beam_pictures.predicted_panels(prediction, span_deg, elevation_deg), measured]
     all_three = beam_pictures.maps(prediction, panels, span_deg)
     alone = beam_pictures.maps(prediction, [measured], span_deg)
     return PageSection(
         "Pattern",
         [
-            Picture("heatmaps", to_png(all_three, simulated=seen.simulated), _legend(prediction)),
+            Picture("heatmaps", to_png(all_three, simulated=seen.simulated), _legend(seen)),
             Picture("measured", to_png(alone, simulated=seen.simulated), None),
             _scaling(seen),
         ],
     )
 
 
-def _legend(prediction: Prediction) -> str:
-    source = "calibration" if prediction.is_calibrated else "profile"
-    elevated = (
-        " The plane of the scan is at 0° elevation." if prediction.target.sines_y.any() else ""
-    )
+def _legend(seen: BeamComparison) -> str:
+    source = "calibration" if seen.prediction.is_calibrated else "profile"
+    plane = f" The plane of the scan is at {degrees(seen.directions[0, 1])} of elevation."
+    elevated = plane * bool(seen.prediction.target.sines_y.any() or round(seen.directions[0, 1]))
     return (
         "Gain over one element; blue dashes mark the targets. Ideal is the beam as designed. "
         f"Quantised is what the codes should give according to the {source}.{elevated}"
@@ -178,7 +199,9 @@ def _scaling(seen: BeamComparison) -> str:
         )
     match link.fitted_to:
         case "reference sweeps":
-            stops = ", ".join(degrees(each.angle_deg) for each in seen.references if each.is_usable)
+            axes = 2 if len(seen.pattern.elevations_deg) > 1 else 1
+            usable = (each.direction[:axes] for each in seen.references if each.is_usable)
+            stops = ", ".join("/".join(map(degrees, angles_deg)) for angles_deg in usable)
             elsewhere = f" At other angles the element's power is taken as {pattern}."
             return (
                 f"{start} Both cancel against the reference sweeps at {stops}, which give the sum "
@@ -211,8 +234,9 @@ def _before_and_after(before: BeamComparison, after: BeamComparison, span_deg: S
     return PageSection("Before and after calibration", [Picture("before_after", png, caption)])
 
 
-def _gains(seen: BeamComparison, before: BeamComparison | None) -> PageSection:
+def _gains(seen: BeamComparison, before: BeamComparison | None, *, explains: bool) -> PageSection:
     prediction, count = seen.prediction, len(seen.target_deg)
+    order = prediction.target.order
     was = "Before calibration" + (", fitted" if before and before.level == "fitted" else "")
     figures = {
         "Target (°)": seen.target_deg,
@@ -228,6 +252,7 @@ def _gains(seen: BeamComparison, before: BeamComparison | None) -> PageSection:
     }
     columns = {
         "Subband": [beam_pictures.subband_range(prediction, subband) for subband in range(count)],
+        **({} if order is None else {"User": [str(user + 1) for user in order]}),
         **{
             title: [fixed(value, 2 if "dB" in title else 1) for value in values]
             for title, values in figures.items()
@@ -235,7 +260,11 @@ def _gains(seen: BeamComparison, before: BeamComparison | None) -> PageSection:
         },
     }
     parts: list[Part] = [PageTable.of_columns(columns)]
-    if seen.is_scan and seen.has_gains:
+    if order is not None:
+        parts.append("Users are numbered from 1, in the order in which their angles were given.")
+    if explains:
+        parts.append(_scaling(seen))
+    if seen.is_scan and seen.has_gains and len(prediction.frequency_hz) > 1:
         png = to_png(beam_pictures.gains(seen, before), simulated=seen.simulated)
         caption = (
             "All gains are read at the scanned angle nearest to the target, and the table gives "
@@ -256,14 +285,14 @@ def _cuts(seen: BeamComparison, before: BeamComparison | None, span_deg: Span) -
 def _response(seen: BeamComparison) -> PageSection:
     prediction, everywhere = seen.prediction, (-90.0, 90.0)
     maps = beam_pictures.maps(
-        prediction, beam_pictures.predicted_panels(prediction, everywhere), everywhere
+        prediction, beam_pictures.predicted_panels(prediction, everywhere, seen.directions[0, 1]), everywhere
     )
-    caption = f"{_scaling(seen)} Measure with --scan for a map."
+    caption = "Array gain toward the probe. Measure with --scan for a map."
     response = to_png(beam_pictures.response(seen), simulated=seen.simulated)
     return PageSection(
         "Response at the probe",
         [
             Picture("response", response, caption),
-            Picture("heatmaps", to_png(maps, simulated=seen.simulated), _legend(prediction)),
+            Picture("heatmaps", to_png(maps, simulated=seen.simulated), _legend(seen)),
         ],
     )

@@ -23,10 +23,9 @@ Style = dict[str, Any]
 _IDEAL: Style = {"color": GREY, "linewidth": 3.5, "alpha": 0.6}
 _QUANTISED: Style = {"color": BLUE}
 _MEASURED: Style = {"color": ORANGE, "marker": "o", "markersize": 3, "linestyle": "none"}
-_BEFORE: Style = {"color": "#7b4fa3", "linewidth": 1.1, "linestyle": (0, (2, 1))}
+_BEFORE: Style = {"color": drawing.PURPLE, "linewidth": 1.1, "linestyle": (0, (2, 1))}
 _GAIN_LABEL = "Array gain (dB)"
 _CUT_RANGE_DB = 30.0
-_MAX_CUTS = 9
 _MAX_LABELLED_TARGETS = 8
 
 
@@ -38,11 +37,11 @@ def sweeps_title(seen: BeamComparison, name: str = "") -> str:
     return f"{name or 'Sweeps'}, {level}"
 
 
-def predicted_panels(prediction: Prediction, span_deg: Span) -> list[Panel]:
-    angles_deg = prediction.fine_angles_deg(*span_deg)
+def predicted_panels(prediction: Prediction, span_deg: Span, elevation_deg: float) -> list[Panel]:
+    angles_deg = prediction.fine_angles_deg(*np.clip(span_deg, -90, 90))
     return [
-        ("Ideal", angles_deg, prediction.gain(prediction.ideal, angles_deg)),
-        ("Quantised", angles_deg, prediction.gain(prediction.quantised, angles_deg)),
+        (title, angles_deg, prediction.gain(weights, angles_deg, elevation_deg))
+        for title, weights in (("Ideal", prediction.ideal), ("Quantised", prediction.quantised))
     ]
 
 
@@ -90,11 +89,9 @@ def _mark_targets(axes: Axes, prediction: Prediction, span_deg: Span) -> None:
 
 def cuts(seen: BeamComparison, before: BeamComparison | None, span_deg: Span) -> Figure:
     prediction = seen.prediction
-    shown = thinned(len(seen.target_deg), _MAX_CUTS)
-    columns = 2 if len(shown) == 4 else min(len(shown), 3)
-    rows = math.ceil(len(shown) / columns)
-    figure, all_axes = new_figure(rows, columns, 1 + 2.9 * rows, sharey=True)
-    ideal, quantised = predicted_panels(prediction, span_deg)
+    shown = thinned(len(seen.target_deg), drawing.MAX_CUTS)
+    figure, all_axes = drawing.panels(len(shown), ANGLE_LABEL, _GAIN_LABEL)
+    ideal, quantised = predicted_panels(prediction, span_deg, seen.directions[0, 1])
     curves = [(ideal, _IDEAL), (quantised, _QUANTISED)]
     for title, comparison, style in _measurements(seen, before):
         curves.append(((title, comparison.angles_deg, comparison.gain), style))
@@ -105,12 +102,8 @@ def cuts(seen: BeamComparison, before: BeamComparison | None, span_deg: Span) ->
     top_db = _top_db(prediction)
     for axes, subband in zip(all_axes, shown, strict=False):
         axes.axvline(seen.target_deg[subband], color=INK, ls="--", lw=0.8, label="Target")
-        axes.set(title=subband_range(prediction, subband), xlabel=ANGLE_LABEL, xlim=span_deg)
+        axes.set(title=subband_range(prediction, subband), xlim=span_deg)
         axes.set_ylim(top_db - _CUT_RANGE_DB, top_db + 2)
-    for axes in all_axes[::columns]:
-        axes.set_ylabel(_GAIN_LABEL)
-    for axes in all_axes[len(shown) :]:
-        axes.remove()
     drawing.legend_below(figure, all_axes[0])
     return figure
 
@@ -125,9 +118,7 @@ def _measurements(
 
 
 def subband_range(prediction: Prediction, subband: int) -> str:
-    scale_hz, unit = drawing.frequency_unit(prediction.frequency_hz)
-    low, high = prediction.edges_hz[subband : subband + 2] / scale_hz
-    return f"{low:.5g}–{high:.5g} {unit}"
+    return drawing.band_name(prediction.edges_hz[subband : subband + 2])
 
 
 def gains(seen: BeamComparison, before: BeamComparison | None) -> Figure:
@@ -185,15 +176,16 @@ def response(seen: BeamComparison) -> Figure:
     """What the probe sees across the band, where there are too few angles for a map."""
     prediction, top_db = seen.prediction, _top_db(seen.prediction)
     figure, all_axes = new_figure(1, len(seen.angles_deg), 4, sharey=True)
-    for axes, angle_deg, gain in zip(all_axes, seen.angles_deg, seen.gain, strict=True):
+    for axes, (angle_deg, elevation_deg), gain in zip(all_axes, seen.directions, seen.gain, strict=True):
         x = _frequency_axis(axes, prediction)
         for title, level, style in (
-            ("Ideal", prediction.gain(prediction.ideal, [angle_deg])[0], _IDEAL),
-            ("Quantised", prediction.gain(prediction.quantised, [angle_deg])[0], _QUANTISED),
+            ("Ideal", prediction.gain(prediction.ideal, [angle_deg], elevation_deg)[0], _IDEAL),
+            ("Quantised", prediction.gain(prediction.quantised, [angle_deg], elevation_deg)[0], _QUANTISED),
             (sweeps_title(seen), gain, _MEASURED),
         ):
             axes.plot(x, decibels(level), label=title, **style)
-        axes.set_title(f"Probe at {degrees(angle_deg)}")
+        raised = f", elevation {degrees(elevation_deg)}" if round(elevation_deg, 1) else ""
+        axes.set_title(f"Probe at {degrees(angle_deg)}{raised}")
     _limit_depth(all_axes[0], top_db, 50.0)
     all_axes[0].set_ylabel(_GAIN_LABEL)
     drawing.legend_below(figure, all_axes[0])

@@ -1,6 +1,7 @@
 """The look that all pictures share. No pyplot, so no window and no state outside a report."""
 
 import io
+import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,11 +19,12 @@ from ttdctl.report.page import SIGNATURE
 
 WIDTH_IN = 12.0
 RANGE_DB = 20.0
-INK, GREY, BLUE, ORANGE = "#1c2430", "#8a94a3", "#1f5fa8", "#d9600a"
+MAX_CUTS = 9
+INK, GREY, BLUE, ORANGE, PURPLE = "#1c2430", "#8a94a3", "#1f5fa8", "#d9600a", "#7b4fa3"
 ANGLE_LABEL = "Angle (°)"
 
 _DOTS_PER_INCH = 130
-_LEGEND_CHARACTERS = 110  # in one row
+_LEGEND_CHARACTERS_PER_IN = 11
 _MAX_COLUMNS = 1000  # of a map, which has fewer pixels than that
 _STYLE = {
     "text.parse_math": False,  # a $ in a user's text must not start a formula
@@ -60,6 +62,20 @@ def new_figure(
     return figure, list(axes.flat)
 
 
+def panels(count: int, x_label: str, y_label: str) -> tuple[Figure, list[Axes]]:
+    """Return a figure with a panel for each of some subbands, all on one scale of level."""
+    columns = 2 if count == 4 else min(count, 3)
+    rows = math.ceil(count / columns)
+    figure, all_axes = new_figure(rows, columns, 1.1 + 2.9 * rows, sharey=True)
+    for axes in all_axes[::columns]:
+        axes.set_ylabel(y_label)
+    for axes in all_axes[count:]:
+        axes.remove()
+    for axes in all_axes[:count]:
+        axes.set_xlabel(x_label)
+    return figure, all_axes[:count]
+
+
 def to_png(figure: Figure, *, simulated: bool) -> bytes:
     """Render a figure. A picture travels without its page, so it carries its own label."""
     if simulated:
@@ -75,6 +91,24 @@ def frequency_unit(frequency_hz: Floats) -> tuple[float, str]:
     return (1e9, "GHz") if frequency_hz[-1] >= 1e9 else (1e6, "MHz")
 
 
+def band_name(edges_hz: Floats) -> str:
+    scale_hz, unit = frequency_unit(edges_hz)
+    return "–".join(dict.fromkeys(f"{edge:.6g}" for edge in edges_hz / scale_hz)) + f" {unit}"
+
+
+def short(text: str, most: int = 28) -> str:
+    """Fit a user's text into a legend, which would hide a label that starts with an underscore."""
+    line = " ".join(text.split())
+    return ("\u200b" if line.startswith("_") else "") + line[:most] + "…" * (len(line) > most)
+
+
+def at_least_db(axes: Axes, span_db: float) -> None:
+    """Keep a flat trace from magnifying its noise."""
+    low_db, high_db = axes.get_ylim()
+    spare_db = max(span_db - (high_db - low_db), 0) / 2
+    axes.set_ylim(low_db - spare_db, high_db + spare_db)
+
+
 def heat_map(
     axes: Axes, x: Floats, frequency_hz: Floats, level_db: Floats, limits_db: tuple[float, float]
 ) -> QuadMesh:
@@ -85,11 +119,11 @@ def heat_map(
     if axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
         axes.set_ylabel(f"Frequency ({unit})")
     shown = thinned(len(x), _MAX_COLUMNS)
-    edges = _cell_edges(x[shown]), _cell_edges(frequency_hz / scale_hz)
+    edges = cell_edges(x[shown]), cell_edges(frequency_hz / scale_hz)
     return axes.pcolormesh(*edges, level_db[shown].T, cmap="inferno", clim=limits_db)
 
 
-def _cell_edges(centres: Floats) -> Floats:
+def cell_edges(centres: Floats) -> Floats:
     if len(centres) == 1:
         return np.array([centres[0] - 0.5, centres[0] + 0.5])
     middles = (centres[1:] + centres[:-1]) / 2
@@ -101,7 +135,12 @@ def count_along_x(axes: Axes, label: str, count: int) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
 
 
-def legend_below(figure: Figure, axes: Axes) -> None:
-    handles, labels = axes.get_legend_handles_labels()
-    columns = len(labels) if len("".join(labels)) < _LEGEND_CHARACTERS else 3
-    figure.legend(handles, labels, loc="outside lower center", ncols=columns)
+def legend_below(figure: Figure, *all_axes: Axes) -> None:
+    handles = {
+        label: handle
+        for axes in all_axes
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    is_short = len("".join(handles)) + 5 * len(handles) < _LEGEND_CHARACTERS_PER_IN * figure.get_figwidth()
+    columns = len(handles) if is_short else 4
+    figure.legend(handles.values(), handles.keys(), loc="outside lower center", ncols=columns)

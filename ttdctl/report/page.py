@@ -23,6 +23,14 @@ PictureName = Literal[
     "residuals",
     "sweeps",
     "phase_table",
+    "lobes",
+    "elevation_lobes",
+    "polar",
+    "uv_maps",
+    "beams",
+    "scan_loss",
+    "checks",
+    "elements",
 ]
 PICTURE_NAMES: tuple[str, ...] = get_args(PictureName)
 SIGNATURE = "ttdctl report"  # in the metadata of each picture

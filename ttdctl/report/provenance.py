@@ -1,15 +1,19 @@
 """Where a run or a calibration came from, as text for people."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ttdctl.hal.calibration import Calibration
 from ttdctl.runs import Run
-from ttdctl.units import format_hz
+from ttdctl.units import format_hz, format_s
+from ttdctl.numeric import Floats
+
+if TYPE_CHECKING:
+    from ttdctl.analysis.summary import RunSummary
 
 
 def run_facts(run: Run) -> dict[str, str]:
-    header, frequency_hz = run.header, run.frequency_hz
-    calibration = (header.get("calibration") or {}).get("provenance")
+    info, frequency_hz = run.info, run.frequency_hz
+    calibration = (info.calibration or {}).get("provenance")
     facts = {
         "Run": f"{run.path.name} ({run.kind})",
         "Origin": run.origin,
@@ -17,26 +21,49 @@ def run_facts(run: Run) -> dict[str, str]:
         "Reference sweeps": len(run.reference_sweeps),
         "Quantity": "complex S-parameter" if run.is_complex else "power in dBm, without phase",
         "Frequencies": f"{len(frequency_hz)}, {_range_hz(frequency_hz[0], frequency_hz[-1])}",
-        "Angles": _angles(run),
-        "Started": header.get("started_utc"),
+        "Angles": _angles(run.angles_deg, run.scan and run.scan.scan_deg),
+        "Elevations": run.elevations_deg.any()
+        and _angles(run.elevations_deg, run.scan and run.scan.scan_elevation_deg),
+        "Beams": run.scan and run.kind == "measure" and len(run.scan.beams or []),
+        "Started": info.started_utc,
         "Last sweep": run.sweeps[-1].utc if run.sweeps else None,
-        "Profile": (header.get("profile") or {}).get("name"),
+        "Profile": (info.profile or {}).get("name"),
         "Calibrated by": calibration and f"{calibration['run']}, {calibration['measured_utc']}",
-        "Imported from": header.get("request", {}).get("folder"),
-        "Instrument": header.get("instrument"),
-        "Analyzer settings": _pairs(header.get("analyzer")),
-        "Probe": _pairs(header.get("probe")),
-        "Bridges": _pairs(header.get("bridges")),
-        "Positioner": header.get("positioner"),
-        "Versions": _pairs(header.get("versions")),
+        "Imported from": info.request.get("folder"),
+        "Instrument": info.instrument,
+        "Analyzer settings": _pairs(info.analyzer),
+        "Probe": _pairs(info.probe.model_dump(exclude_unset=True)),
+        "Bridges": _pairs(info.bridges),
+        "Positioner": info.positioner,
+        "Versions": _pairs(info.versions),
     }
     return {name: str(fact) for name, fact in facts.items() if fact}
+
+
+def run_subtitle(run: Run) -> str:
+    board = [str(run.info.profile.get("name"))] if run.info.profile else []
+    return " · ".join([run.path.name, *board, _range_hz(*run.frequency_hz[[0, -1]])])
+
+
+def summary_facts(summary: "RunSummary") -> dict[str, str]:
+    """Say what was done to the sweeps before their figures were worked out."""
+    facts = {}
+    if gate := summary.gate:
+        facts["Time gate"] = (
+            f"±{format_s(gate.half_width_s)} around {format_s(gate.center_s)}, of which "
+            f"±{format_s(gate.spread_s)} is for the array's delays and aperture"
+        )
+    if horn := summary.horn:
+        is_number = isinstance(horn.gain_dbi, int | float)
+        gain = f"{horn.gain_dbi} dBi" if is_number else f"gain from {horn.gain_dbi}"
+        facts["Reference horn"] = f"{horn.run.path.name}, {gain}"
+    return facts
 
 
 def sweep_count(run: Run) -> str:
     if run.is_complete:
         return str(len(run.sweeps))
-    planned = run.header.get("planned_sweeps")
+    planned = run.info.planned_sweeps
     return f"{len(run.sweeps)}{f' of {planned}' if planned else ''}, unfinished"
 
 
@@ -59,11 +86,14 @@ def calibration_facts(calibration: Calibration) -> dict[str, str]:
 
 
 def _range_hz(low_hz: float, high_hz: float) -> str:
-    return f"{format_hz(low_hz)} to {format_hz(high_hz)}"
+    return " to ".join(dict.fromkeys(map(format_hz, (low_hz, high_hz))))
 
 
-def _angles(run: Run) -> str | None:
-    angles_deg = sorted(set(run.angles_deg.tolist()))
+def _angles(reached_deg: Floats, asked_deg: list[float] | None) -> str | None:
+    """Count the stops as they were asked for, since no two readings of one stop are the same."""
+    angles_deg = sorted(set(reached_deg.tolist()))
+    if asked_deg and len(angles_deg) > len(asked_deg):
+        angles_deg = sorted(asked_deg)
     if len(angles_deg) > 1:
         return f"{len(angles_deg)}, {angles_deg[0]:g}° to {angles_deg[-1]:g}°"
     return f"{angles_deg[0]:g}°" if angles_deg else None

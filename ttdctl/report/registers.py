@@ -16,6 +16,9 @@ def register_section(prediction: Prediction) -> PageSection:
         "Element": [str(element) for element in range(profile.n_elements)],
         "On": ["yes" if is_on else "no" for is_on in codes.on],
     }
+    if groups := profile.delay_groups:
+        line_of = {element: line for line, group in enumerate(groups) for element in group}
+        columns["Delay line"] = [str(line_of[element]) for element in range(profile.n_elements)]
     for name, (unit, factor) in _UNITS.items():
         if stage := getattr(profile, name):
             chosen = getattr(codes, name)
@@ -23,7 +26,9 @@ def register_section(prediction: Prediction) -> PageSection:
             columns[f"{name.title()} ({unit})"] = [
                 fixed(stage.values[c] * factor, 1) for c in chosen
             ]
-    columns["Delay error (ps)"] = [fixed(error * 1e12, 1) for error in steering["delay_error_s"]]
+    if profile.delay:
+        errors_ps = 1e12 * np.array(steering["delay_error_s"])
+        columns["Delay error (ps)"] = [fixed(error_ps, 1) for error_ps in errors_ps]
     columns["Phase error (°)"] = [fixed(e, 1) for e in np.degrees(steering["phase_error_rad"])]
     return PageSection(
         "Registers",

@@ -9,7 +9,7 @@ from ttdctl.numeric import decibels
 from ttdctl.report import drawing
 from ttdctl.report.drawing import ANGLE_LABEL, BLUE, ORANGE, new_figure, to_png
 from ttdctl.report.page import Alert, Page, PageSection, PageTable, Picture, data_name, fixed
-from ttdctl.report.provenance import sweep_count
+from ttdctl.report.provenance import run_subtitle, sweep_count
 from ttdctl.runs import Run
 from ttdctl.units import format_hz
 
@@ -17,19 +17,19 @@ _TITLES = {
     "calibration": "Calibration sweeps",
     "verify": "Verification sweeps",
     "import": "Imported sweeps",
+    "locate": "Sweeps to locate the probe",
+    "horn": "Reference horn",
 }
 _MAX_TRACES = 6
-_MAX_LABEL = 28
 _MAX_RANGE_DB = 50.0
 
 
 def sweeps_page(run: Run) -> Page:
-    band = f"{format_hz(run.frequency_hz[0])} to {format_hz(run.frequency_hz[-1])}"
     headlines = {"Sweeps": sweep_count(run), "Points in each": str(len(run.frequency_hz))}
     page = Page(
-        _TITLES.get(run.kind, "Sweeps"), f"{run.path.name} · {band}", run.simulated, headlines
+        _TITLES.get(run.kind, "Sweeps"), run_subtitle(run), run.simulated, headlines
     )
-    page.alerts += [Alert(text) for text in run.header.get("request", {}).get("warnings", [])]
+    page.alerts += [Alert(text) for text in run.info.request.get("warnings", [])]
     if run.kind == "calibration":
         hint = (
             "These are the raw sweeps. For the errors that they show, report on the .ttdcal file."
@@ -39,10 +39,8 @@ def sweeps_page(run: Run) -> Page:
         page.headlines["Phase covered"] = fixed(table.span_deg, 0, "°")
         page.alerts += [Alert(text) for text in table.warnings]
         page.sections.append(_phase_section(table, run.simulated))
-    if run.kind == "import" and 2 < len(set(run.angles_deg)) == len(run.sweeps):
-        page.sections.append(_scan_section(run))
     if run.sweeps:
-        page.sections.append(_sweeps_section(run))
+        page.sections.append(sweeps_section(run))
     return page
 
 
@@ -76,27 +74,7 @@ def _phase_section(table: PhaseTable, simulated: bool) -> PageSection:
     )
 
 
-def _scan_section(run: Run) -> PageSection:
-    (angles_deg, power), frequency_hz = by_angle(run), tones_of(run)
-    level_db = decibels(power / power.max()) if power.any() else decibels(power)
-    figure, (map_axes, cut_axes) = new_figure(1, 2, 4.4)
-    mesh = drawing.heat_map(map_axes, angles_deg, frequency_hz, level_db, (-30, 0))
-    figure.colorbar(mesh, ax=map_axes, label="Level below the peak (dB)", pad=0.02, extend="min")
-    map_axes.set(title=data_name(run.simulated), xlabel=ANGLE_LABEL)
-    for tone in thinned(len(frequency_hz), 3):
-        cut_axes.plot(angles_deg, level_db[:, tone], label=format_hz(frequency_hz[tone]))
-    cut_axes.set(title="Cuts (dB)", xlabel=ANGLE_LABEL, ylim=(-40, 2))
-    drawing.legend_below(figure, cut_axes)
-    caption = (
-        "Relative to the strongest point. The link and the element's pattern are left in, since "
-        "the run holds no designed beam to compare with."
-    )
-    return PageSection(
-        "Pattern", [Picture("measured", to_png(figure, simulated=run.simulated), caption)]
-    )
-
-
-def _sweeps_section(run: Run) -> PageSection:
+def sweeps_section(run: Run) -> PageSection:
     power = sweep_power(run)
     columns = {
         "Sweep": [str(number) for number in range(len(run.sweeps))],
@@ -104,14 +82,20 @@ def _sweeps_section(run: Run) -> PageSection:
         ANGLE_LABEL: [fixed(angle_deg, 1) for angle_deg in run.angles_deg],
         f"{_level_label(run)}, mean": [fixed(level, 2) for level in decibels(power.mean(axis=1))],
     }
-    png = to_png(_sweeps_figure(run), simulated=run.simulated)
+    png = to_png(sweeps_figure(run), simulated=run.simulated)
     caption = "Levels as they were stored, with the link's loss in them."
     table = PageTable.of_columns(columns, folded_as="Every sweep")
     return PageSection("Sweeps", [Picture("sweeps", png, caption), table])
 
 
-def _sweeps_figure(run: Run) -> Figure:
+def sweeps_figure(run: Run) -> Figure:
     level_db, frequency_hz = decibels(sweep_power(run)), tones_of(run)
+    if len(frequency_hz) == 1:
+        figure, (axes,) = new_figure(1, 1, 3.6)
+        axes.plot(level_db[:, 0], "o", color=BLUE, markersize=3)
+        axes.set(title=f"At {format_hz(frequency_hz[0])}", ylabel=_level_label(run))
+        drawing.count_along_x(axes, "Sweep", len(level_db))
+        return figure
     figure, (map_axes, trace_axes) = new_figure(1, 2, 4.4)
     numbers = np.arange(len(level_db), dtype=np.float64)
     top_db = float(level_db.max())
@@ -124,7 +108,7 @@ def _sweeps_figure(run: Run) -> Figure:
     scale_hz, unit = drawing.frequency_unit(frequency_hz)
     marker = "o" if len(frequency_hz) < 20 else ""
     for number in thinned(len(level_db), _MAX_TRACES):
-        label = " ".join(f"{number}: {run.sweeps[number].label}".split()).rstrip(":")[:_MAX_LABEL]
+        label = drawing.short(f"{number}: {run.sweeps[number].label}".rstrip(": "))
         trace_axes.plot(frequency_hz / scale_hz, level_db[number], marker=marker, lw=1, label=label)
     trace_axes.set(
         title="Some of the sweeps", xlabel=f"Frequency ({unit})", ylabel=_level_label(run)

@@ -5,9 +5,9 @@ from typing import Annotated
 
 from typer import Option
 
-from ttdctl.analysis.comparison import compare_run
+from ttdctl.analysis.summary import summarise
 from ttdctl.cli import output
-from ttdctl.cli.beam_tables import print_comparison
+from ttdctl.cli.figure_tables import print_figures
 from ttdctl.cli.options import BeamOptions, BenchOptions, Json, Overwrite, Resume, text_option
 from ttdctl.cli.scan_options import ScanOptions, parse_angles
 from ttdctl.files.shell import command_line
@@ -52,12 +52,11 @@ def command(
             progress=progress,
             **request,
         )
-    comparison = compare_run(run) if run.scan and run.scan.is_plain else None
+    figures = summarise(run)
     if json:
         summary = {"run": out, "sweeps": len(run.sweeps), "points": len(run.frequency_hz)}
-        output.print_json(summary | (comparison.to_dict() if comparison else {}))
+        output.print_json(summary | figures.to_dict())
         return
-    if comparison:
-        print_comparison(comparison)
+    print_figures(figures)
     sweeps = f"{len(run.sweeps)} {run.origin} sweep{'s' * (len(run.sweeps) > 1)}"
     print(f"{out} holds {sweeps}. To draw it, run: {command_line('ttdctl', 'report', out)}")

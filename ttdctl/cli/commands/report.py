@@ -1,48 +1,99 @@
+"""`ttdctl report`."""
+
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument
 
+from ttdctl import units
 from ttdctl.cli import output
 from ttdctl.cli.file_kinds import kind_of
-from ttdctl.cli.options import Json, Overwrite
+from ttdctl.cli.options import Json, Overwrite, parse_list, parse_one, text_option
 from ttdctl.errors import RequestError
+
+if TYPE_CHECKING:
+    from ttdctl.analysis.horn import Horn
 
 
 def command(
     file: Annotated[Path, Argument(help="A run (.ttd) or a calibration (.ttdcal).")],
+    other: Annotated[Path | None, Argument(help="A second run, to lay over the first.")] = None,
     out: Annotated[
-        Path | None,
-        Option(metavar="DIR", help="The folder to write. By default, it is named after FILE."),
+        Path | None, text_option("DIR", "The folder to write. By default, it is named after FILE.")
     ] = None,
     before: Annotated[
-        Path | None,
-        Option(metavar="RUN", help="The same beam measured uncalibrated, to show beside it."),
+        Path | None, text_option("RUN", "The same beam measured uncalibrated, to show beside it.")
+    ] = None,
+    beam: Annotated[str | None, text_option("NAME", "One beam of a codebook's run.")] = None,
+    nulls: Annotated[
+        str | None, text_option("LIST", "More angles toward which to give the depth.")
+    ] = None,
+    edges: Annotated[
+        str | None, text_option("LIST", "Where subbands meet, for an imported scan.")
+    ] = None,
+    gate: Annotated[
+        str | None,
+        text_option("TIME", "Gate out echoes: auto, or a margin beyond the array's own delays."),
+    ] = None,
+    horn: Annotated[
+        Path | None, text_option("FILE", "A reference horn's run or analyzer file, for dBi.")
+    ] = None,
+    horn_gain: Annotated[
+        str | None, text_option("GAIN", "The horn's gain: 20dBi, or a CSV file by frequency.")
     ] = None,
     overwrite: Overwrite = False,
     json: Json = False,
 ) -> None:
     """Draw a run or a calibration as one self-contained HTML page, with its pictures as PNGs."""
-    from ttdctl import report
-    from ttdctl.analysis.prediction import has_beam
+    from ttdctl.analysis.overlay import Overlay
+    from ttdctl.analysis.summary import summarise
+    from ttdctl.cli.figure_tables import print_figures
     from ttdctl.hal.calibration import Calibration
+    from ttdctl.report import writing
     from ttdctl.runs import open_run
 
-    folder = out or file.parent / f"{file.stem}-report"
-    figures = {}
+    stem = file.stem if other is None else f"{file.stem}-{other.stem}"
+    folder = out or file.parent / f"{stem}-report"
+    options: dict[str, Any] = {
+        "beam": beam,
+        "nulls_deg": None if nulls is None else parse_list("--nulls", nulls, units.parse_deg),
+        "edges_hz": None if edges is None else parse_list("--edges", edges, units.parse_hz),
+        "gate_s": "auto" if str(gate).lower() == "auto" else parse_one("--gate", gate, units.parse_s),
+        "horn": _horn(horn, horn_gain),
+    }
     if kind_of(file) == "calibration":
-        if before is not None:
-            raise RequestError("--before compares two runs. Name the calibrated run as FILE.")
+        if any(given is not None for given in (other, before, *options.values())):
+            raise RequestError(f"{file} is a calibration. Report on it alone, with no option for runs.")
         calibration = Calibration.load(file)
-        simulated = calibration.simulated
-        page = report.write_calibration_report(calibration, folder, overwrite=overwrite)
+        page = writing.write_calibration_report(calibration, folder, overwrite=overwrite)
+        data: dict[str, Any] = {"simulated": calibration.simulated}
+    elif other is not None:
+        if before is not None:
+            raise RequestError("A second run and --before each compare two runs. Give one of them.")
+        overlay = Overlay.of(open_run(file), open_run(other), **options)
+        page, data = writing.write_overlay(overlay, folder, overwrite=overwrite), overlay.to_dict()
     else:
-        run, earlier = open_run(file), open_run(before) if before else None
-        simulated = run.simulated
-        page = report.write_report(run, folder, before=earlier, overwrite=overwrite)
-        if json and has_beam(run) and run.sweeps:
-            figures = report.compare_run(run).to_dict()
+        summary, earlier = summarise(open_run(file), **options), before and open_run(before)
+        page = writing.write_summary(summary, folder, before=earlier, overwrite=overwrite)
+        data = summary.to_dict()
+        if not json:
+            print_figures(summary)
     if json:
-        output.print_json({"page": page, "simulated": simulated, **figures})
+        output.print_json({"page": page, **data})
     else:
-        print(f"Wrote {page}{' (simulated data)' if simulated else ''}")
+        print(f"Wrote {page}{' (simulated data)' if data['simulated'] else ''}")
+
+
+def _horn(path: Path | None, gain: str | None) -> "Horn | None":
+    from ttdctl.analysis.horn import Horn
+
+    if path is None and gain is None:
+        return None
+    if path is None or gain is None:
+        raise RequestError("Gain in dBi takes both --horn FILE and --horn-gain, such as 20dBi.")
+    gain_dbi: float | Path
+    try:
+        gain_dbi = units.parse_db(gain.strip().lower().removesuffix("i"))
+    except RequestError:
+        gain_dbi = Path(gain)
+    return Horn.from_file(path, gain_dbi)

@@ -1,0 +1,117 @@
+"""Time gating: keep the direct path of each sweep, and drop echoes and leaks.
+
+An array's own response is spread in time, by its delay lines and by the wave's transit across it.
+A gate as narrow as one for a horn would cut into the beam, so the gate grows by that spread.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ttdctl.analysis.prediction import model_of, profile_of
+from ttdctl.beams.checks import number
+from ttdctl.errors import RequestError
+from ttdctl.model.codes import Codes
+from ttdctl.model.tables import CodeTables
+from ttdctl.numeric import Complexes, Floats, power_of
+from ttdctl.runs import Run, Sweep
+from ttdctl.units import SPEED_OF_LIGHT_M_PER_S, format_s
+
+_FEWEST_TONES = 16
+_DEFAULT_MARGIN = 1.5  # in units of 1 / bandwidth, the finest delay that a sweep resolves
+_PATHS_PER_CELL = 2
+_MOST_ECHOES = 400
+_MOST_IN_GATE = 1000
+_WEAKEST = 1e-6  # of the direct path's power: what the fit takes for noise
+_SWEEPS_AT_ONCE = 512
+
+
+@dataclass(frozen=True)
+class Gate:
+    center_s: float  # the strongest path's delay, modulo 1 / frequency step
+    spread_s: float  # allowed on each side for the programmed delays and the aperture
+    margin_s: float  # added on each side
+
+    @property
+    def half_width_s(self) -> float:
+        return self.spread_s + self.margin_s
+
+
+def gated(run: Run, margin_s: float | None = None) -> tuple[Run, Gate]:
+    """Return the run with every sweep gated around the strongest path, and the gate.
+
+    Each sweep is fitted as Σ_k a_k exp(-j 2π f τ_k), by least squares with a prior power for each
+    a_k, and the terms inside the gate are kept. Unlike a window, this leaves the direct path whole
+    at the edges of the band.
+    """
+    frequency_hz = _checked_tones(run)
+    width_hz, count = float(np.ptp(frequency_hz)), len(frequency_hz)
+    range_s = (count - 1) / width_hz
+    profile = _delay_profile(run.values)
+    delays_s = np.arange(len(profile)) / len(profile) * range_s
+    gate = Gate(
+        float(delays_s[profile.argmax()]),
+        _spread_s(run),
+        _DEFAULT_MARGIN / width_hz if margin_s is None else number(margin_s, "The gate", 0, 1),
+    )
+    paths = int(np.ceil(2 * gate.half_width_s * width_hz * _PATHS_PER_CELL)) + 3
+    if 2 * gate.half_width_s > 0.8 * range_s or paths > _MOST_IN_GATE:
+        raise RequestError(
+            f"The gate would be {format_s(2 * gate.half_width_s)} wide, and the sweeps of "
+            f"{run.path} tell delays apart only within {format_s(range_s)}. Sweep more points, or "
+            "give the gate a smaller margin."
+        )
+    off_s = (delays_s - gate.center_s + range_s / 2) % range_s - range_s / 2
+    level = profile / (profile.max() or 1.0)
+    # Next to the gate the profile shows the direct path's own skirt, and no echo.
+    is_echo = (np.abs(off_s) > gate.half_width_s + 1 / width_hz) & (level > _WEAKEST)
+    echoes = np.flatnonzero(is_echo)[np.argsort(-level[is_echo])[:_MOST_ECHOES]]
+    inside_s = gate.center_s + np.linspace(-1, 1, paths) * gate.half_width_s
+    prior = np.concatenate([np.ones(paths), level[echoes]])
+    turns = np.outer(frequency_hz - frequency_hz.mean(), [*inside_s, *delays_s[echoes]])
+    basis = np.exp(-2j * np.pi * turns) * np.sqrt(prior)
+    normal = basis.conj().T @ basis + _WEAKEST * count * np.eye(len(prior))
+    to_amplitudes = np.linalg.solve(normal, basis.conj().T)[:paths]
+
+    def through_gate(sweeps: Sequence[Sweep]) -> list[Sweep]:
+        return [replace(s, values=basis[:, :paths] @ (to_amplitudes @ s.values)) for s in sweeps]
+
+    sweeps, references = through_gate(run.sweeps), through_gate(run.reference_sweeps)
+    return replace(run, sweeps=sweeps, reference_sweeps=references), gate
+
+
+def _checked_tones(run: Run) -> Floats:
+    if not run.is_complex:
+        raise RequestError(f"{run.path} holds power alone, and a gate needs phase. Leave it out.")
+    steps_hz = np.diff(run.frequency_hz)
+    if len(run.frequency_hz) < _FEWEST_TONES or np.ptp(steps_hz) > 0.01 * steps_hz.mean():
+        raise RequestError(
+            f"A gate needs at least {_FEWEST_TONES} evenly spaced frequencies, which {run.path} "
+            "does not have. Leave it out."
+        )
+    return run.frequency_hz
+
+
+def _delay_profile(values: Complexes) -> Floats:
+    """Return the power against delay, summed over the sweeps."""
+    window, size = np.kaiser(values.shape[1], 6.0), _PATHS_PER_CELL * values.shape[1]
+    profile = np.zeros(size)
+    for start in range(0, len(values), _SWEEPS_AT_ONCE):
+        part = values[start : start + _SWEEPS_AT_ONCE]
+        profile += power_of(np.fft.ifft(part * window, size)).sum(axis=0)
+    return profile
+
+
+def _spread_s(run: Run) -> float:
+    """Return the longest time between two elements' signals, in any state and any direction."""
+    if run.info.profile is None:
+        return 0.0
+    profile = profile_of(run)
+    transit_s = float(np.hypot(*np.ptp(profile.positions_m, axis=0))) / SPEED_OF_LIGHT_M_PER_S
+    nominal = CodeTables.nominal(profile, float(run.frequency_hz.mean()))
+    tables = model_of(run).tables if run.info.band else nominal
+    sweeps = (*run.sweeps, *run.reference_sweeps)
+    states = {tuple(sweep.codes["delay"]): sweep.codes for sweep in sweeps if sweep.codes}
+    delays_s = [tables.total(Codes.from_dict(codes)).delay_s for codes in states.values()]
+    return transit_s + (float(np.ptp(np.array(delays_s)[:, tables.alive])) if delays_s else 0.0)

@@ -1,0 +1,106 @@
+"""Gain in dBi, by comparison with a horn of known gain: G = G_horn + S21 - S21_horn, in dB.
+
+The horn stands in the array's place, on the same cables. The result is realized gain, and includes
+the array's own losses and amplifiers.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from ttdctl import units
+from ttdctl.errors import FileError, RequestError
+from ttdctl.files.table import is_number, read_rows
+from ttdctl.files.text import StrPath
+from ttdctl.numeric import Floats, decibels, power_of
+from ttdctl.runs import Run, Sweep, open_run
+from ttdctl.runs.layout import SQLITE_MARK, first_bytes
+from ttdctl.importers.traces.reader import read_export
+
+MAX_TABLE_BYTES = 4 << 20
+_GAIN_RANGE_DBI = (-30.0, 70.0)
+_OVERHANG = 1e-6  # of a frequency, as when it was rounded in a file
+
+
+@dataclass(frozen=True, eq=False)
+class Horn:
+    """A run of the horn, and its gain: in dBi, or the path of a table of that against frequency."""
+
+    run: Run
+    gain_dbi: float | StrPath
+
+    @classmethod
+    def from_file(cls, path: StrPath, gain_dbi: float | StrPath) -> Self:
+        """Read the horn's sweep from a run, or from a file that an analyzer saved."""
+        if first_bytes(Path(path), len(SQLITE_MARK)) == SQLITE_MARK:
+            return cls(open_run(path), gain_dbi)
+        export = read_export(path)
+        trace = export.pick()
+        header = {"kind": "import", "simulated": export.simulated}
+        sweeps = [Sweep(trace.values, {}, 0.0)]
+        return cls(Run(Path(path), header, trace.frequency_hz, sweeps, is_complete=True), gain_dbi)
+
+    def link(self, array_run: Run, frequency_hz: Floats) -> Floats:
+        """Return the power that an isotropic antenna would give in the array's run."""
+        self._check_same_bench(array_run)
+        power = power_of(self.run.values)
+        level_db = decibels(power[power.mean(axis=1).argmax()])  # of a scan, at its peak
+        received_db = _at(frequency_hz, self.run.frequency_hz, level_db, str(self.run.path))
+        return 10 ** ((received_db - self._gain_dbi(frequency_hz)) / 10)
+
+    def _gain_dbi(self, frequency_hz: Floats) -> Floats:
+        if isinstance(self.gain_dbi, int | float):
+            gain_dbi = np.full(len(frequency_hz), float(self.gain_dbi))
+        else:
+            gain_dbi = _at(frequency_hz, *read_gain_table(self.gain_dbi), str(self.gain_dbi))
+        low, high = _GAIN_RANGE_DBI
+        if (outside := gain_dbi[~((low <= gain_dbi) & (gain_dbi <= high))]).size:
+            raise RequestError(f"The horn's gain is given as {outside[0]:g}. Give it in dBi.")
+        return gain_dbi
+
+    def _check_same_bench(self, other: Run) -> None:
+        horn = self.run
+        if not horn.sweeps:
+            raise RequestError(f"{horn.path} holds no sweep. Take the horn's run again.")
+        pairs = {
+            "origin (simulated or measured)": (horn.simulated, other.simulated),
+            "quantity (S-parameter or power)": (horn.is_complex, other.is_complex),
+            "probe's distance": (horn.info.probe.distance_m, other.info.probe.distance_m),
+        }
+        if not other.is_complex:  # an S-parameter is a ratio, in which the source cancels
+            pairs["source power"] = tuple(r.info.analyzer.get("power_dbm") for r in (horn, other))
+        for name, (horns, others) in pairs.items():
+            if None not in (horns, others) and horns != others:
+                raise RequestError(
+                    f"{horn.path} and {other.path} differ in their {name}. Measure the horn in "
+                    "the array's place, on the same bench."
+                )
+
+
+def read_gain_table(path: StrPath) -> tuple[Floats, Floats]:
+    """Read two columns, such as `Frequency (GHz), Gain (dBi)`. Return hertz, rising, and dBi."""
+    table = read_rows(path, what="horn's gain table", max_bytes=MAX_TABLE_BYTES)
+    rows = [row for row in table.rows if is_number(row.cells[0])]
+    titles = [row for row in table.rows if rows and row.line < rows[0].line]
+    words = " ".join(row.cells[0] for row in titles[-2:]).lower()
+    unit = next((unit for unit in ("ghz", "mhz", "khz", "hz") if unit in words), None)
+    if unit is None:
+        raise FileError(
+            f"{Path(path)} is not a table of gains. Give it two columns of numbers, under titles "
+            "such as: Frequency (GHz), Gain (dBi)"
+        )
+    for row in rows:
+        if len(row.cells) != 2:
+            raise table.error(row, "a row must hold a frequency and a gain, and nothing else.")
+    numbers = np.array(sorted([table.number(row, 0), table.number(row, 1)] for row in rows))
+    return numbers[:, 0] * units.parse_hz(f"1{unit}"), numbers[:, 1]
+
+
+def _at(frequency_hz: Floats, known_hz: Floats, values: Floats, source: str) -> Floats:
+    low_hz, high_hz = known_hz[0] * (1 - _OVERHANG), known_hz[-1] * (1 + _OVERHANG)
+    if frequency_hz[0] < low_hz or frequency_hz[-1] > high_hz:
+        has, needs = (" to ".join(map(units.format_hz, f[[0, -1]])) for f in (known_hz, frequency_hz))
+        raise RequestError(f"{source} covers {has}, and must cover the run's {needs}.")
+    return np.interp(frequency_hz, known_hz, values)

@@ -1,0 +1,138 @@
+"""The figures of any run. Reports, commands and notebooks only show what is worked out here."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from ttdctl.analysis.beam_summary import BeamSummary, levelled, subband_edges_hz, summarise_beam
+from ttdctl.analysis.codebook import CodebookSummary
+from ttdctl.analysis.elements import ElementsSummary
+from ttdctl.analysis.gating import Gate, gated
+from ttdctl.analysis.horn import Horn
+from ttdctl.analysis.levels import sweep_power, tones_of
+from ttdctl.analysis.pattern import Pattern, is_one_pattern
+from ttdctl.analysis.prediction import has_beam, model_of
+from ttdctl.analysis.reference import Reference, references_in
+from ttdctl.beams.checks import numbers
+from ttdctl.direction import Direction
+from ttdctl.errors import RequestError
+from ttdctl.model.codes import Codes
+from ttdctl.numeric import Floats, power_of
+from ttdctl.runs import Run
+
+
+@dataclass(frozen=True, eq=False)
+class RunSummary:
+    """At most one of `beam`, `codebook` and `elements` is set. Raw sweeps have none."""
+
+    run: Run  # gated, if a gate was asked for
+    gate: Gate | None = None
+    horn: Horn | None = None
+    beam: BeamSummary | None = None
+    codebook: CodebookSummary | None = None
+    elements: ElementsSummary | None = None
+
+    @property
+    def is_swept_beam(self) -> bool:
+        """Whether the pattern's angles are those of the beam, steered past a fixed probe."""
+        return self.run.scan is not None and self.run.scan.sweep_beam_deg is not None
+
+    def to_dict(self) -> dict[str, Any]:
+        figures = self.beam or self.codebook or self.elements
+        return {
+            "simulated": self.run.simulated,
+            **(figures.to_dict() if figures else {}),
+            **({"gate": asdict(self.gate)} if self.gate else {}),
+        }
+
+
+def summarise(
+    run: Run,
+    *,
+    beam: int | str | None = None,
+    nulls_deg: Sequence[float] | None = None,
+    edges_hz: Sequence[float] | None = None,
+    gate_s: float | Literal["auto"] | None = None,
+    horn: Horn | None = None,
+) -> RunSummary:
+    """Work out the figures of a run.
+
+    Args:
+        beam: One beam of a codebook, by index or name.
+        nulls_deg: Azimuths toward which to give the depth, beside the nulls that the beam asked for.
+        edges_hz: Where subbands meet, for a scan that holds no designed beam.
+        gate_s: Gate in time, with this margin beyond the array's own delays, or an "auto" one.
+        horn: Give gain in dBi, by comparison with this horn.
+    """
+    ungated = run = run if beam is None else run.beam(beam)
+    is_measured = run.kind == "measure" and run.scan is not None and bool(run.sweeps)
+    is_pattern = is_measured or (run.kind == "import" and is_one_pattern(run))
+    is_one_sweep = run.kind == "import" and len(run.sweeps) == 1
+    if not (is_pattern or is_one_sweep) and any(o is not None for o in (nulls_deg, edges_hz, horn)):
+        raise RequestError(f"{run.path} holds no pattern. Leave out --nulls, --edges and --horn.")
+    gate = None
+    if gate_s is not None and run.sweeps:
+        run, gate = gated(run, None if gate_s == "auto" else gate_s)
+        horn = horn and replace(horn, run=gated(horn.run, gate.margin_s)[0])
+    summary = RunSummary(run, gate, horn)
+    if run.kind == "elements":
+        return replace(summary, elements=ElementsSummary.of(run))
+    if not (is_pattern or (is_one_sweep and horn)):
+        return summary
+    angles_deg = [] if nulls_deg is None else numbers(nulls_deg, "nulls_deg", within=360).tolist()
+    nulls = list(map(Direction, angles_deg))
+    isotropic = horn.link(run, tones_of(run)) if horn else None
+    references = _references(run)
+    if summary.is_swept_beam:
+        return replace(summary, beam=_swept_beam(run, references, nulls, edges_hz, isotropic))
+    listed = run.scan.beams if run.scan else None
+    beams = [
+        summarise_beam(
+            run.beam(index),
+            references,
+            nulls=nulls,
+            edges_hz=edges_hz,
+            isotropic=isotropic,
+            ungated=ungated.beam(index) if gate else None,
+        )
+        for index in range(min(len(listed or [0]), len(run.sweeps)))
+    ]
+    if listed is None:
+        return replace(summary, beam=beams[0])
+    names = [each.name for each in listed[: len(beams)]]
+    return replace(summary, codebook=CodebookSummary(names, beams))
+
+
+def _references(run: Run) -> list[Reference]:
+    if not run.reference_sweeps:
+        return []
+    first = run.beam(0)
+    dead = first.info.request["steering"]["dead"] if has_beam(first) else ()
+    return references_in(run.reference_sweeps, model_of(run, dead), tones_of(run))
+
+
+def _swept_beam(
+    run: Run,
+    references: list[Reference],
+    nulls: list[Direction],
+    edges_hz: Sequence[float] | None,
+    isotropic: Floats | None,
+) -> BeamSummary:
+    """The level at the probe against the angle of the beam: the array factor, with no element."""
+    assert run.scan is not None
+    steered_deg = (run.scan.sweep_beam_deg or [])[: len(run.sweeps)]
+    tones_hz, model, probe = tones_of(run), model_of(run), run.sweeps[0].direction
+    fields = [model.field(Codes.from_dict(sweep.codes), tones_hz, probe) for sweep in run.sweeps]
+    usable = [reference for reference in references if reference.is_usable]
+    edges = subband_edges_hz(run, edges_hz)
+    return BeamSummary(
+        levelled(Pattern.of_cut(steered_deg, tones_hz, sweep_power(run)), usable, isotropic),
+        edges,
+        [Direction(probe.azimuth_deg)] * (len(edges) - 1),
+        nulls,
+        model.array.positions_m,
+        isotropic is not None,
+        predicted_pattern=Pattern.of_cut(steered_deg, tones_hz, power_of(np.array(fields))),
+    )

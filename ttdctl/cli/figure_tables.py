@@ -1,0 +1,31 @@
+"""The figures of a run, for a terminal."""
+
+from ttdctl.analysis.summary import RunSummary
+from ttdctl.cli.beam_tables import print_comparison
+from ttdctl.cli.output import print_table
+from ttdctl.report.figure_tables import Columns, codebook_columns, figure_columns
+
+_PLAIN = str.maketrans("−–", "--")
+
+
+def print_figures(summary: RunSummary) -> None:
+    """Print what the sweeps show beside what was predicted, and why anything is missing."""
+    origin, beam = summary.run.origin, summary.beam
+    if summary.codebook:
+        print(f"Each beam as {origin}, with predictions in brackets:")
+        _print(codebook_columns(summary.codebook), summary.codebook.notes)
+    elif beam:
+        if beam.comparison:
+            print_comparison(beam.comparison)
+        if len(columns := figure_columns(beam)) > 1:
+            key = ", with predictions in brackets" * bool(beam.predicted)
+            print("\n" * bool(beam.comparison) + f"The pattern as {origin}{key}:")
+            _print(columns, beam.notes)
+
+
+def _print(columns: Columns, notes: list[str]) -> None:
+    rows = zip(*columns.values(), strict=True)
+    titles = [title.translate(_PLAIN).replace("(°)", "(deg)") for title in columns]
+    print_table(titles, ([cell.translate(_PLAIN) for cell in row] for row in rows))
+    for note in notes:
+        print(note)

@@ -1,0 +1,116 @@
+"""The page of a run with many beams."""
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+
+from ttdctl.analysis.codebook import CodebookSummary, off_broadside_deg
+from ttdctl.analysis.figures import PatternFigures
+from ttdctl.direction import Direction
+from ttdctl.numeric import Floats, decibels
+from ttdctl.report import drawing, pattern_pictures
+from ttdctl.report.drawing import ANGLE_LABEL, BLUE, GREY, INK, ORANGE, new_figure, to_png
+from ttdctl.report.figure_tables import codebook_columns
+from ttdctl.report.page import Alert, Page, PageSection, PageTable, Part, Picture, data_name, fixed
+from ttdctl.report.provenance import run_subtitle
+from ttdctl.runs import Run
+
+_STRONGEST_LABEL = "Relative to the strongest beam (dB)"
+_MAX_NAMED_BEAMS = 12
+_MAX_NOTES = 12
+
+
+def codebook_page(run: Run, codebook: CodebookSummary) -> Page:
+    count, loss_db = len(codebook.beams), np.hstack(codebook.scan_loss_db)
+    page = Page(f"Codebook of {count} beams", run_subtitle(run), run.simulated)
+    page.alerts += [Alert(note) for note in codebook.notes[:_MAX_NOTES]]
+    if len(codebook.notes) > _MAX_NOTES:
+        page.alerts.append(Alert("There are more such notes. --json lists them all.", "note"))
+    png = to_png(coverage(codebook), simulated=run.simulated)
+    parts: list[Part] = [Picture("beams", png, "Mean power over each subband, as it was received.")]
+    if np.isfinite(loss_db).any():
+        side_lobe_db = np.hstack([beam.figures.of("side_lobe_db") for beam in codebook.beams])
+        page.headlines["Largest scan loss"] = fixed(np.fmax.reduce(loss_db), 2, " dB")
+        page.headlines["Highest side lobe"] = fixed(np.fmax.reduce(side_lobe_db), 1, " dB")
+        png = to_png(_scan_loss(codebook, run.simulated), simulated=run.simulated)
+        caption = (
+            "The peak of the beam at broadside, less each beam's own. Unless the run has element "
+            "patterns, the prediction takes the element's fall with angle from this run too."
+        )
+        parts.append(Picture("scan_loss", png, caption))
+    key = "Predicted figures are in brackets. For one beam's own page, add --beam NAME."
+    table = PageTable.of_columns(codebook_columns(codebook))
+    page.sections += [PageSection("Coverage", parts), PageSection("Every beam", [key, table])]
+    return page
+
+
+def coverage(codebook: CodebookSummary) -> Figure:
+    """Draw all beams at once, in the way that suits the scan."""
+    pattern = codebook.beams[0].pattern
+    if pattern.has_two_axes:
+        return _best_beam_map(codebook)
+    return _all_cuts(codebook) if pattern.is_scan else _levels(codebook)
+
+
+def _all_cuts(codebook: CodebookSummary) -> Figure:
+    figure, (axes,) = new_figure(1, 1, 4.6)
+    means = [beam.per_subband(beam.pattern) for beam in codebook.beams]
+    top_db = max(float(np.nanmax(decibels(mean))) for mean in means)
+    colours = matplotlib.colormaps["turbo"](np.linspace(0.05, 0.95, len(means)))
+    is_azimuth = len(codebook.beams[0].pattern.azimuths_deg) > 1
+    for name, beam, mean, colour in zip(codebook.names, codebook.beams, means, colours, strict=True):
+        angles_deg = beam.pattern.azimuths_deg if is_azimuth else beam.pattern.elevations_deg
+        level_db = decibels(mean).reshape(len(angles_deg), -1) - top_db
+        axes.plot(angles_deg, level_db, color=colour, lw=1.1)[0].set_label(drawing.short(name))
+    x_label = ANGLE_LABEL if is_azimuth else pattern_pictures.ELEVATION_LABEL
+    axes.set(xlabel=x_label, ylabel=_STRONGEST_LABEL, ylim=(-30, 1), xmargin=0, title="Every beam")
+    if len(means) <= _MAX_NAMED_BEAMS:
+        drawing.legend_below(figure, axes)
+    return figure
+
+
+def _best_beam_map(codebook: CodebookSummary) -> Figure:
+    envelope = codebook.envelope
+    figure, (axes,) = new_figure(1, 1, 1 + 5.5 * pattern_pictures.uv_aspect(envelope), width_in=7.6)
+    level_db = decibels(envelope.power.mean(axis=2))
+    mesh = pattern_pictures.uv_map(axes, envelope, level_db - np.nanmax(level_db))
+    targets: list[Direction] = [each for beam in codebook.beams for each in beam.targets if each]
+    pattern_pictures.mark_directions(axes, targets, marker="+", color="#00a6d6", markersize=9)
+    axes.set_title("The best beam in each direction")
+    figure.colorbar(mesh, ax=axes, label=_STRONGEST_LABEL, pad=0.02, extend="min")
+    return figure
+
+
+def _levels(codebook: CodebookSummary) -> Figure:
+    figure, (axes,) = new_figure(1, 1, 4.0)
+    level_db = decibels([np.nanmean(beam.pattern.power) for beam in codebook.beams])
+    axes.plot(level_db - level_db.max(), "o", color=ORANGE, markersize=5)
+    drawing.count_along_x(axes, "Beam", len(level_db))
+    if len(level_db) <= _MAX_NAMED_BEAMS:
+        axes.set_xticks(range(len(level_db)), list(map(drawing.short, codebook.names)))
+    axes.set(title="Level at the probe", ylabel=_STRONGEST_LABEL)
+    return figure
+
+
+def _scan_loss(codebook: CodebookSummary, simulated: bool) -> Figure:
+    figure, (axes,) = new_figure(1, 1, 3.8)
+    has_two_axes = len(codebook.beams[0].pattern.elevations_deg) > 1
+
+    def places_deg(beams: list[PatternFigures]) -> Floats:
+        return np.hstack([off_broadside_deg(f) if has_two_axes else f.of("peak_deg") for f in beams])
+
+    measured_deg = places_deg([beam.figures for beam in codebook.beams])
+    predicted_deg = places_deg([beam.predicted or beam.figures for beam in codebook.beams])
+    fine_deg = np.linspace(np.nanmin(measured_deg), np.nanmax(measured_deg), 181).clip(-80, 80)
+    cosine_db = -decibels(np.cos(np.radians(fine_deg)))
+    axes.plot(fine_deg, cosine_db, color=GREY, linestyle="--", linewidth=1, label="cos θ")
+    predicted_db = np.hstack(codebook.predicted_scan_loss_db)
+    axes.plot(predicted_deg, predicted_db, "s", color=BLUE, fillstyle="none", label="Predicted")
+    loss_db = np.hstack(codebook.scan_loss_db)
+    axes.plot(measured_deg, loss_db, "o", color=ORANGE, markersize=4, label=data_name(simulated))
+    axes.axhline(0, color=INK, linewidth=0.6)
+    x_label = "Angle of the peak from broadside (°)"
+    axes.set(title="Scan loss", xlabel=x_label, ylabel="Loss (dB)")
+    axes.invert_yaxis()
+    drawing.legend_below(figure, axes)
+    return figure

@@ -1,0 +1,94 @@
+"""A pattern's figures as columns of text, for a page, a terminal or a notebook."""
+
+import numpy as np
+
+from ttdctl.analysis.beam_summary import BeamSummary
+from ttdctl.analysis.codebook import CodebookSummary
+from ttdctl.analysis.figures import Lobe, PatternFigures
+from ttdctl.report.page import degrees, fixed
+
+Columns = dict[str, list[str]]
+
+NOT_MEASURED = "not measured"
+_FIGURES = {  # name -> title and decimals
+    "peak_deg": ("Peak (°)", 1),
+    "peak_elevation_deg": ("Peak elevation (°)", 1),
+    "beamwidth_deg": ("Beamwidth (°)", 2),
+    "elevation_beamwidth_deg": ("Elevation beamwidth (°)", 2),
+    "side_lobe_db": ("Side lobe (dB)", 1),
+    "back_lobe_db": ("Back lobe (dB)", 1),
+    "squint_deg": ("Squint (°)", 2),
+}
+
+
+def figure_columns(beam: BeamSummary) -> Columns:
+    """Return a row for each subband. A predicted figure follows the measured one, in brackets."""
+    figures, predicted = beam.figures, beam.predicted
+    count = len(figures.subbands)
+    columns = {"Subband": [str(number + 1) for number in range(count)]}
+    if beam.is_in_dbi:
+        columns["Gain (dBi)"] = [_cell(level_db, np.nan, 2) for level_db in beam.peak_level_db]
+    if not beam.pattern.is_scan:
+        return columns
+    for name, (title, decimals) in _FIGURES.items():
+        if figures.applies(name):
+            expected = predicted.of(name) if predicted else np.full(count, np.nan)
+            pairs = zip(figures.of(name), expected, strict=True)
+            columns[title] = [_cell(*pair, decimals) for pair in pairs]
+    for index, null in enumerate(beam.nulls):
+        raised = f", {degrees(null.elevation_deg)}" if null.elevation_deg else ""
+        columns[f"Null at {degrees(null.azimuth_deg)}{raised} (dB)"] = [
+            _cell(_depth_db(figures, row, index), _depth_db(predicted, row, index), 1)
+            for row in range(count)
+        ]
+    listed = [[each.grating_lobes for each in f.subbands] for f in (figures, predicted) if f]
+    if any(any(lobes) for lobes in listed):
+        columns["Grating lobes"] = [
+            _lobes(lobes) + "".join(f" ({_lobes(each)})" for each in expected_lobes)
+            for lobes, *expected_lobes in zip(*listed, strict=True)
+        ]
+    return columns
+
+
+def codebook_columns(codebook: CodebookSummary) -> Columns:
+    """Return a row for each subband of each beam."""
+    rows: list[dict[str, str]] = []
+    for index, (name, beam) in enumerate(zip(codebook.names, codebook.beams, strict=True)):
+        figures, seen = figure_columns(beam), beam.comparison
+        for subband, number in enumerate(figures.pop("Subband")):
+            row = {"Beam": name, "Subband": number}
+            if seen is not None:
+                row["Target (°)"] = fixed(seen.target_deg[subband], 1)
+                if seen.has_gains:
+                    gains_db = seen.gain_db[subband], seen.quantised_gain_db[subband]
+                    row[f"{seen.gain_name.title()} gain (dB)"] = _cell(*gains_db, 2)
+            if beam.pattern.is_scan:
+                losses_db = codebook.scan_loss_db[index], codebook.predicted_scan_loss_db[index]
+                row["Scan loss (dB)"] = _cell(losses_db[0][subband], losses_db[1][subband], 2)
+            else:
+                row["Level at the probe (dB)"] = fixed(beam.probe_level_db[subband], 2)
+            rows.append(row | {title: cells[subband] for title, cells in figures.items()})
+    titles = dict.fromkeys(title for row in sorted(rows, key=len, reverse=True) for title in row)
+    if len(rows) == len(codebook.beams):
+        del titles["Subband"]
+    return {title: [row.get(title, "–") for row in rows] for title in titles}
+
+
+def _cell(value: float, predicted: float, decimals: int) -> str:
+    shown = fixed(value, decimals) if np.isfinite(value) else NOT_MEASURED
+    return f"{shown} ({fixed(predicted, decimals)})" if np.isfinite(predicted) else shown
+
+
+def _depth_db(figures: PatternFigures | None, subband: int, null: int) -> float:
+    return figures.subbands[subband].null_depths_db[null] if figures else np.nan
+
+
+def _lobes(lobes: tuple[Lobe, ...] | None) -> str:
+    if lobes is None:
+        return NOT_MEASURED
+    named = (
+        f"{fixed(lobe.level_db, 1, ' dB') if np.isfinite(lobe.level_db) else 'cut off'} at "
+        + ", ".join(map(degrees, lobe[: 2 if round(lobe.elevation_deg, 1) else 1]))
+        for lobe in lobes
+    )
+    return "; ".join(named) or "none"

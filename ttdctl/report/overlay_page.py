@@ -1,0 +1,99 @@
+"""The page of two runs, laid over each other."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ttdctl.analysis.levels import thinned
+from ttdctl.analysis.overlay import Overlay
+from ttdctl.report import drawing
+from ttdctl.report.drawing import ANGLE_LABEL, BLUE, ORANGE, new_figure, to_png
+from ttdctl.report.figure_tables import figure_columns
+from ttdctl.report.page import (
+    Alert,
+    Facts,
+    Page,
+    PageSection,
+    PageTable,
+    Part,
+    Picture,
+    PictureName,
+    fixed,
+)
+from ttdctl.report.pattern_pictures import ELEVATION_LABEL, RELATIVE_LABEL
+from ttdctl.report.provenance import run_facts, summary_facts
+
+_COLOURS = (BLUE, ORANGE)
+_DIFFERENCES = {
+    "peak_level_db": "Peak level (dB)",
+    "peak_deg": "Peak (°)",
+    "beamwidth_deg": "Beamwidth (°)",
+    "side_lobe_db": "Side lobe (dB)",
+    "null_db": "Null (dB)",
+    "squint_deg": "Squint (°)",
+}
+
+
+def overlay_page(overlay: Overlay) -> Page:
+    names = _names(overlay)
+    simulated = any(each.run.simulated for each in overlay.both)
+    page = Page("Two runs compared", " · ".join(names), simulated)
+    page.alerts += [Alert(warning) for warning in overlay.warnings]
+    parts: list[Part] = []
+    cut_names: tuple[PictureName, ...] = ("lobes", "elevation_lobes")
+    for axis, picture in enumerate(cut_names):
+        if any(overlay.cut(each, 0, axis) for each in overlay.both):
+            png = to_png(_cuts(overlay, axis), simulated=simulated)
+            caption = "Mean power over each subband, through each run's highest point and below it."
+            parts.append(Picture(picture, png, caption))
+    caption = "The highest level in each run at each frequency, with the link's loss in it."
+    parts.append(Picture("response", to_png(_levels(overlay), simulated=simulated), caption))
+    page.sections.append(PageSection("Overlay", parts))
+    if differences := overlay.differences:
+        columns = {"Subband": [str(n + 1) for n in range(len(overlay.edges_hz) - 1)]} | {
+            title: [fixed(value, 2) for value in differences[name]]
+            for name, title in _DIFFERENCES.items()
+            if np.isfinite(differences.get(name, np.nan)).any()
+        }
+        page.sections.append(PageSection("B less A", [PageTable.of_columns(columns)]))
+    for name, each in zip(names, overlay.both, strict=True):
+        parts = []
+        if each.beam and len(columns := figure_columns(each.beam)) > 1:
+            parts += ["Predicted figures are in brackets."] * bool(each.beam.predicted)
+            parts += [PageTable.of_columns(columns), *(Alert(n, "note") for n in each.beam.notes)]
+        facts = Facts(run_facts(each.run) | summary_facts(each))
+        page.sections.append(PageSection(name, [*parts, facts]))
+    return page
+
+
+def _names(overlay: Overlay) -> list[str]:
+    pairs = zip("AB", (each.run for each in overlay.both), strict=True)
+    return [f"{letter}: {drawing.short(run.path.name, 40)} ({run.origin})" for letter, run in pairs]
+
+
+def _cuts(overlay: Overlay, axis: int) -> Figure:
+    shown = thinned(len(overlay.edges_hz) - 1, drawing.MAX_CUTS)
+    x_label = ELEVATION_LABEL if axis else ANGLE_LABEL
+    figure, all_axes = drawing.panels(len(shown), x_label, RELATIVE_LABEL)
+    for axes, subband in zip(all_axes, shown, strict=True):
+        for name, each, colour in zip(_names(overlay), overlay.both, _COLOURS, strict=True):
+            if cut := overlay.cut(each, subband, axis):
+                axes.plot(*cut, color=colour, label=name, linewidth=1.3)
+        band = drawing.band_name(overlay.edges_hz[subband : subband + 2])
+        axes.set(title=band, ylim=(-45, 2), xmargin=0)
+    drawing.legend_below(figure, all_axes[0])
+    return figure
+
+
+def _levels(overlay: Overlay) -> Figure:
+    figure, (axes,) = new_figure(1, 1, 3.6)
+    scale_hz, unit = drawing.frequency_unit(overlay.first.run.frequency_hz)
+    for name, each, colour in zip(_names(overlay), overlay.both, _COLOURS, strict=True):
+        tones_hz, level_db = overlay.strongest_db(each)
+        marker = "o" if len(tones_hz) < 20 else ""
+        axes.plot(tones_hz / scale_hz, level_db, color=colour, marker=marker, label=name)
+    units = dict.fromkeys("dB" if each.run.is_complex else "dBm" for each in overlay.both)
+    axes.set(title="Level at the peak", xlabel=f"Frequency ({unit})")
+    axes.set_ylabel(f"Level ({' or '.join(units)})")
+    drawing.at_least_db(axes, 3.0)
+    drawing.legend_below(figure, axes)
+    return figure
