@@ -44,7 +44,7 @@ class BeamSummary:
 
     @cached_property
     def predicted(self) -> PatternFigures | None:
-        return self.predicted_pattern and self._figures_of(self.predicted_pattern)
+        return self._figures_of(self.predicted_pattern) if self.predicted_pattern else None
 
     @property
     def peak_level_db(self) -> Floats:
@@ -139,8 +139,10 @@ def summarise_beam(
     )
 
 
-def levelled(pattern: Pattern, references: Sequence[Reference], isotropic: Floats | None) -> Pattern:
-    """Take out the link's slope across the band where it is known, so that all tones count alike."""
+def levelled(
+    pattern: Pattern, references: Sequence[Reference], isotropic: Floats | None
+) -> Pattern:
+    """Take out the link's slope across the band, if it is known, so that tones count alike."""
     link = isotropic
     if link is None and references:
         link = np.mean([reference.element_power for reference in references], axis=0)

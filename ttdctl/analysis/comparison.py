@@ -8,12 +8,18 @@ from typing import Any, Literal
 import numpy as np
 
 from ttdctl.analysis.levels import subbands_named
-from ttdctl.analysis.link import SAME_STOP_DEG
+from ttdctl.analysis.link import (
+    SAME_STOP_DEG,
+    UNKNOWN_LINK,
+    LinkFit,
+    fit_link,
+    is_in_view,
+    measure_link,
+)
 from ttdctl.analysis.pattern import Pattern, apart_deg, wrapped_deg
-from ttdctl.direction import Direction
-from ttdctl.analysis.link import UNKNOWN_LINK, LinkFit, fit_link, is_in_view, measure_link
 from ttdctl.analysis.prediction import Prediction, nearest_to_targets
 from ttdctl.analysis.reference import TOO_NOISY, Reference, references_in
+from ttdctl.direction import Direction
 from ttdctl.errors import RequestError
 from ttdctl.numeric import Bools, Floats, Ints, decibels, parabola_peak
 from ttdctl.runs import Run
@@ -92,14 +98,16 @@ class BeamComparison:
     @property
     def read_at_elevation_deg(self) -> Floats:
         """The scanned elevation nearest to each target."""
-        return self.directions[self._nearest[0], 1]
+        return self.directions[:, 1].take(self._nearest[0])
 
     @property
     def toward_deg(self) -> tuple[Floats, Floats]:
         """The azimuth and elevation of each gain: as scanned, or else those of the target."""
         return (
             np.where(self._is_seen, self.read_at_deg, self.target_deg),
-            np.where(self._is_seen, self.read_at_elevation_deg, self.prediction.target.elevations_deg),
+            np.where(
+                self._is_seen, self.read_at_elevation_deg, self.prediction.target.elevations_deg
+            ),
         )
 
     @property
@@ -188,7 +196,9 @@ class BeamComparison:
         stops = np.array([each.direction for each in self.references])
         is_usable = np.array([each.is_usable for each in self.references])
         off_deg = wrapped_deg(read_at)[:, None] - wrapped_deg(stops)
-        is_between = (off_deg.min(axis=1) <= SAME_STOP_DEG) & (off_deg.max(axis=1) >= -SAME_STOP_DEG)
+        is_between = (off_deg.min(axis=1) <= SAME_STOP_DEG) & (
+            off_deg.max(axis=1) >= -SAME_STOP_DEG
+        )
         is_seen: Bools = (
             is_on_target
             & is_usable[apart_deg(read_at, stops).argmin(axis=1)]
@@ -256,14 +266,16 @@ def _peak_deg(angles_deg: Floats, power: Floats, max_step_deg: float) -> float:
     """Place the peak between the scanned angles, by a parabola through the highest three."""
     top = int(np.argmax(np.where(np.abs(wrapped_deg(angles_deg)) <= 90, power, 0)))
     near = slice(max(top - 1, 0), top + 2)
-    if len(power) < 3 or np.isnan(power[top]) or np.abs(angles_deg[near] - angles_deg[top]).max() > max_step_deg:
+    if (
+        len(power) < 3
+        or np.isnan(power[top])
+        or np.abs(angles_deg[near] - angles_deg[top]).max() > max_step_deg
+    ):
         return np.nan
     if len(power[near]) < 3:  # at an end of the scan
         return float(angles_deg[top])
     peak_deg = parabola_peak(angles_deg[near], decibels(power[near]))
     return float(angles_deg[top] if np.isnan(peak_deg) else peak_deg)
-
-
 
 
 def _span(angles_deg: Floats) -> str:

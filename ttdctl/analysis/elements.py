@@ -44,7 +44,9 @@ class ElementsSummary:
         step = scan.shape[0]
         _, rows, columns = (index[::step] for index in scan.places(len(run.sweeps)))
         for sweep, row, column in zip(run.sweeps[::step], rows, columns, strict=True):
-            delay_s, spread = probe_paths(model.array.positions_m, sweep.direction, model.distance_m)
+            delay_s, spread = probe_paths(
+                model.array.positions_m, sweep.direction, model.distance_m
+            )
             turn = np.exp(2j * np.pi * np.outer(delay_s, run.frequency_hz[tones]))
             signals[:, row, column] *= turn / spread[:, None]
         azimuths_deg, across = np.unique(scan.scan_deg, return_index=True)
@@ -58,7 +60,7 @@ class ElementsSummary:
         is_radiating = home_db > np.median(home_db) + _SILENT_DB
         mean = power[is_radiating].mean(axis=0)
         own_db = decibels(power) - home_db[:, None, None]
-        turned = signals * signals[:, *home].conj()[:, None, None]
+        turned = signals * signals[:, home[0], home[1]].conj()[:, None, None]
         relative = (turned * turned[is_radiating].mean(axis=0).conj()).sum(axis=-1)
         blank = np.where(is_radiating, 0.0, np.nan)[:, None, None]
         peak, center_hz = np.nanmax(mean), run.frequency_hz.mean(keepdims=True)

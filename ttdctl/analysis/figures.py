@@ -98,5 +98,3 @@ class PatternFigures:
             ],
             "not_measured": [dict(each.reasons) for each in self.subbands],
         }
-
-

@@ -14,10 +14,10 @@ from ttdctl import units
 from ttdctl.errors import FileError, RequestError
 from ttdctl.files.table import is_number, read_rows
 from ttdctl.files.text import StrPath
+from ttdctl.importers.traces.reader import read_export
 from ttdctl.numeric import Floats, decibels, power_of
 from ttdctl.runs import Run, Sweep, open_run
 from ttdctl.runs.layout import SQLITE_MARK, first_bytes
-from ttdctl.importers.traces.reader import read_export
 
 MAX_TABLE_BYTES = 4 << 20
 _GAIN_RANGE_DBI = (-30.0, 70.0)
@@ -64,7 +64,7 @@ class Horn:
         horn = self.run
         if not horn.sweeps:
             raise RequestError(f"{horn.path} holds no sweep. Take the horn's run again.")
-        pairs = {
+        pairs: dict[str, tuple[object, ...]] = {
             "origin (simulated or measured)": (horn.simulated, other.simulated),
             "quantity (S-parameter or power)": (horn.is_complex, other.is_complex),
             "probe's distance": (horn.info.probe.distance_m, other.info.probe.distance_m),
@@ -101,6 +101,8 @@ def read_gain_table(path: StrPath) -> tuple[Floats, Floats]:
 def _at(frequency_hz: Floats, known_hz: Floats, values: Floats, source: str) -> Floats:
     low_hz, high_hz = known_hz[0] * (1 - _OVERHANG), known_hz[-1] * (1 + _OVERHANG)
     if frequency_hz[0] < low_hz or frequency_hz[-1] > high_hz:
-        has, needs = (" to ".join(map(units.format_hz, f[[0, -1]])) for f in (known_hz, frequency_hz))
+        has, needs = (
+            " to ".join(map(units.format_hz, f[[0, -1]])) for f in (known_hz, frequency_hz)
+        )
         raise RequestError(f"{source} covers {has}, and must cover the run's {needs}.")
     return np.interp(frequency_hz, known_hz, values)

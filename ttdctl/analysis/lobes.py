@@ -7,15 +7,14 @@ reason is kept.
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ttdctl.analysis.cut import Cut, NotMeasuredError, lobe_top, power_toward
 from ttdctl.analysis.figures import Lobe, PatternFigures, SubbandFigures
-from ttdctl.analysis.levels import subbands_named, thinned
+from ttdctl.analysis.levels import thinned
 from ttdctl.analysis.pattern import Pattern, wrapped_deg
 from ttdctl.direction import Direction
 from ttdctl.model.paths import sines_of
@@ -115,7 +114,9 @@ class _Subband:
         if not self.pattern.is_scan:
             raise NotMeasuredError("A pattern takes at least three directions. Use --scan.")
         self._check_target_is_scanned()
-        if not np.nanmax(self.mean) > self.pattern.noise * max(16, 300 / np.sqrt(len(self.tones_hz))):
+        if not np.nanmax(self.mean) > self.pattern.noise * max(
+            16, 300 / np.sqrt(len(self.tones_hz))
+        ):
             raise NotMeasuredError(
                 "The scan is too close to the noise. It may miss the beam; if not, raise the power "
                 "or the averages."
@@ -160,7 +161,9 @@ class _Subband:
         power = self.main_cut.resolved().peak[1]
         if self.pattern.has_two_axes:
             row, column = self.top
-            power *= lobe_top(self.elevations_deg, self.mean[:, column], row)[1] / self.mean[self.top]
+            power *= (
+                lobe_top(self.elevations_deg, self.mean[:, column], row)[1] / self.mean[self.top]
+            )
         return power
 
     def _relative_db(self, power: float) -> float:
@@ -248,7 +251,7 @@ class _Subband:
         row = int(np.abs(self.elevations_deg - null.elevation_deg).argmin())
         if abs(self.elevations_deg[row] - null.elevation_deg) > _SAME_ROW_DEG:
             raise NotMeasuredError(
-                f"The scan does not stop at {null.elevation_deg:z.4g}° of elevation. Add that to it."
+                f"The scan does not stop at {null.elevation_deg:z.4g}° of elevation. Add it."
             )
         has_data = np.isfinite(self.mean[row])
         return power_toward(self.azimuths_deg[has_data], self.mean[row, has_data], null.azimuth_deg)

@@ -37,7 +37,8 @@ class Overlay:
             if own and not own.comparison and len(own.targets) == 1 and other.beam:
                 inner_hz = other.beam.edges_hz[1:-1]
                 if inner_hz.size and tones_hz[0] < inner_hz[0] and inner_hz[-1] < tones_hz[-1]:
-                    summaries[index] = summarise(runs[index], **options | {"edges_hz": inner_hz})
+                    divided: dict[str, Any] = options | {"edges_hz": inner_hz}
+                    summaries[index] = summarise(runs[index], **divided)
         return cls(*summaries)
 
     @property
@@ -96,7 +97,9 @@ class Overlay:
         if ours.simulated != theirs.simulated:
             warnings.append(f"{ours.path.name} is {ours.origin}, and {theirs.path.name} is not.")
         if ours.is_complex != theirs.is_complex:
-            warnings.append("One run holds an S-parameter and one power: compare only their shapes.")
+            warnings.append(
+                "One run holds an S-parameter and one power: compare only their shapes."
+            )
         (low, high), (other_low, other_high) = (r.frequency_hz[[0, -1]] for r in (ours, theirs))
         if high < other_low or other_high < low:
             warnings.append("The runs share no frequency, so each is shown over its own band.")

@@ -114,8 +114,8 @@ def _rows_and_columns(run: Run) -> tuple[Ints, Ints]:
 
 def _stop_numbers(angles_deg: Floats, within_deg: float) -> Ints:
     rising_deg, place = np.unique(angles_deg, return_inverse=True)
-    numbers: Ints = np.cumsum(np.diff(rising_deg, prepend=rising_deg[0]) > within_deg)[place]
-    return numbers
+    is_new = np.diff(rising_deg, prepend=rising_deg[0]) > within_deg
+    return is_new.astype(np.intp).cumsum()[place]
 
 
 def _in_one_turn(azimuths_deg: Floats) -> Floats:

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from ttdctl.analysis.levels import thinned, tones_of
 from ttdctl.analysis.pattern import Pattern, apart_deg, wrapped_deg
-from ttdctl.model.paths import sines_of
 from ttdctl.beams import Array, Band, Target
 from ttdctl.direction import Direction
 from ttdctl.errors import RequestError
@@ -17,6 +16,7 @@ from ttdctl.hal.calibration import Calibration
 from ttdctl.model import ArrayModel
 from ttdctl.model.array_model import designed_weights
 from ttdctl.model.codes import Codes
+from ttdctl.model.paths import sines_of
 from ttdctl.model.tables import CodeTables
 from ttdctl.numeric import Bools, Complexes, Floats, Ints, power_of
 from ttdctl.profiles import Profile
@@ -152,7 +152,7 @@ def subband_means(target: Target, band: Band, frequency_hz: Floats, power: Float
 def nearest_to_targets(
     array: Array, band: Band, target: Target, angles_deg: Floats, elevations_deg: ArrayLike = 0.0
 ) -> tuple[Ints, Bools]:
-    """Return the index of the direction nearest each target, and whether it is within half power."""
+    """Return the index of the direction nearest each target, and if it is within half power."""
     scanned = np.column_stack(np.broadcast_arrays(angles_deg, elevations_deg))
     wanted = np.column_stack([target.angles_deg, target.elevations_deg])
     nearest = apart_deg(scanned, wanted).argmin(axis=0)

@@ -61,7 +61,7 @@ def summarise(
 
     Args:
         beam: One beam of a codebook, by index or name.
-        nulls_deg: Azimuths toward which to give the depth, beside the nulls that the beam asked for.
+        nulls_deg: Azimuths toward which to give the depth, beside those that the beam asked for.
         edges_hz: Where subbands meet, for a scan that holds no designed beam.
         gate_s: Gate in time, with this margin beyond the array's own delays, or an "auto" one.
         horn: Give gain in dBi, by comparison with this horn.

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ttdctl.analysis.beam_summary import BeamSummary
 from ttdctl.analysis.comparison import MAIN_LOBE_DB, BeamComparison, compare_run
 from ttdctl.analysis.link import AGREEMENT_RMS_DB
 from ttdctl.analysis.prediction import Prediction
@@ -11,11 +12,9 @@ from ttdctl.report import beam_pictures
 from ttdctl.report.beam_pictures import Span, sweeps_title
 from ttdctl.report.drawing import to_png
 from ttdctl.report.page import Alert, Page, PageSection, PageTable, Part, Picture, degrees, fixed
-from ttdctl.analysis.beam_summary import BeamSummary
 from ttdctl.report.pattern_page import figure_headlines, figure_sections, uv_section
 from ttdctl.report.registers import register_section
 from ttdctl.runs import Run
-from ttdctl.units import format_hz
 
 _MAX_LISTED_TARGETS = 6
 
@@ -285,7 +284,9 @@ def _cuts(seen: BeamComparison, before: BeamComparison | None, span_deg: Span) -
 def _response(seen: BeamComparison) -> PageSection:
     prediction, everywhere = seen.prediction, (-90.0, 90.0)
     maps = beam_pictures.maps(
-        prediction, beam_pictures.predicted_panels(prediction, everywhere, seen.directions[0, 1]), everywhere
+        prediction,
+        beam_pictures.predicted_panels(prediction, everywhere, seen.directions[0, 1]),
+        everywhere,
     )
     caption = "Array gain toward the probe. Measure with --scan for a map."
     response = to_png(beam_pictures.response(seen), simulated=seen.simulated)

@@ -1,6 +1,5 @@
 """Pictures of a steered beam."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -176,11 +175,17 @@ def response(seen: BeamComparison) -> Figure:
     """What the probe sees across the band, where there are too few angles for a map."""
     prediction, top_db = seen.prediction, _top_db(seen.prediction)
     figure, all_axes = new_figure(1, len(seen.angles_deg), 4, sharey=True)
-    for axes, (angle_deg, elevation_deg), gain in zip(all_axes, seen.directions, seen.gain, strict=True):
+    for axes, (angle_deg, elevation_deg), gain in zip(
+        all_axes, seen.directions, seen.gain, strict=True
+    ):
         x = _frequency_axis(axes, prediction)
         for title, level, style in (
             ("Ideal", prediction.gain(prediction.ideal, [angle_deg], elevation_deg)[0], _IDEAL),
-            ("Quantised", prediction.gain(prediction.quantised, [angle_deg], elevation_deg)[0], _QUANTISED),
+            (
+                "Quantised",
+                prediction.gain(prediction.quantised, [angle_deg], elevation_deg)[0],
+                _QUANTISED,
+            ),
             (sweeps_title(seen), gain, _MEASURED),
         ):
             axes.plot(x, decibels(level), label=title, **style)

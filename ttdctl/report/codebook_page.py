@@ -58,7 +58,9 @@ def _all_cuts(codebook: CodebookSummary) -> Figure:
     top_db = max(float(np.nanmax(decibels(mean))) for mean in means)
     colours = matplotlib.colormaps["turbo"](np.linspace(0.05, 0.95, len(means)))
     is_azimuth = len(codebook.beams[0].pattern.azimuths_deg) > 1
-    for name, beam, mean, colour in zip(codebook.names, codebook.beams, means, colours, strict=True):
+    for name, beam, mean, colour in zip(
+        codebook.names, codebook.beams, means, colours, strict=True
+    ):
         angles_deg = beam.pattern.azimuths_deg if is_azimuth else beam.pattern.elevations_deg
         level_db = decibels(mean).reshape(len(angles_deg), -1) - top_db
         axes.plot(angles_deg, level_db, color=colour, lw=1.1)[0].set_label(drawing.short(name))
@@ -97,7 +99,9 @@ def _scan_loss(codebook: CodebookSummary, simulated: bool) -> Figure:
     has_two_axes = len(codebook.beams[0].pattern.elevations_deg) > 1
 
     def places_deg(beams: list[PatternFigures]) -> Floats:
-        return np.hstack([off_broadside_deg(f) if has_two_axes else f.of("peak_deg") for f in beams])
+        return np.hstack(
+            [off_broadside_deg(f) if has_two_axes else f.of("peak_deg") for f in beams]
+        )
 
     measured_deg = places_deg([beam.figures for beam in codebook.beams])
     predicted_deg = places_deg([beam.predicted or beam.figures for beam in codebook.beams])

@@ -141,6 +141,8 @@ def legend_below(figure: Figure, *all_axes: Axes) -> None:
         for axes in all_axes
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
-    is_short = len("".join(handles)) + 5 * len(handles) < _LEGEND_CHARACTERS_PER_IN * figure.get_figwidth()
+    is_short = (
+        len("".join(handles)) + 5 * len(handles) < _LEGEND_CHARACTERS_PER_IN * figure.get_figwidth()
+    )
     columns = len(handles) if is_short else 4
     figure.legend(handles.values(), handles.keys(), loc="outside lower center", ncols=columns)

@@ -30,7 +30,9 @@ def elements_page(run: Run, elements: ElementsSummary) -> Page:
         "Means over the band, in the planes nearest boresight. A departure is from the mean "
         "element, with both taken as equal at boresight: it is what a calibration there cannot see."
     )
-    parts: list[Part] = [Picture("elements", to_png(cuts(elements), simulated=run.simulated), caption)]
+    parts: list[Part] = [
+        Picture("elements", to_png(cuts(elements), simulated=run.simulated), caption)
+    ]
     if elements.mean.has_two_axes:
         png = to_png(_mean_map(elements), simulated=run.simulated)
         parts.append(Picture("uv_maps", png, "The mean power of the elements that radiate."))
@@ -40,7 +42,10 @@ def elements_page(run: Run, elements: ElementsSummary) -> Page:
         "Departure (dB rms)": [fixed(value, 2) for value in rms_db],
         "Departure (° rms)": [fixed(value, 1) for value in rms_deg],
     }
-    parts += [f"Departures are summed within {FIELD_DEG:g}° of boresight.", PageTable.of_columns(columns)]
+    parts += [
+        f"Departures are summed within {FIELD_DEG:g}° of boresight.",
+        PageTable.of_columns(columns),
+    ]
     page.sections.append(PageSection("Patterns", parts))
     return page
 
@@ -53,7 +58,9 @@ def cuts(elements: ElementsSummary) -> Figure:
         upward = (pattern_pictures.ELEVATION_LABEL, mean.elevations_deg, np.s_[..., :, home[1]])
         planes = [*planes[: mean.has_two_axes], upward]  # type: ignore[list-item]
     figure, all_axes = new_figure(len(planes), 3, 0.6 + 3.4 * len(planes))
-    scale = ScalarMappable(Normalize(0, len(elements.level_db) - 1), matplotlib.colormaps["viridis"])
+    scale = ScalarMappable(
+        Normalize(0, len(elements.level_db) - 1), matplotlib.colormaps["viridis"]
+    )
     quantities = {
         "Level (dB)": elements.level_db,
         "Departure in level (dB)": elements.departure_db,
@@ -62,12 +69,14 @@ def cuts(elements: ElementsSummary) -> Figure:
     for row, (x_label, angles_deg, plane) in enumerate(planes):
         marker = "o" if len(angles_deg) < 3 else ""
         for axes, (title, values) in zip(all_axes[3 * row :], quantities.items(), strict=False):
-            for element in np.flatnonzero(elements.is_radiating):
-                colour = scale.to_rgba(element)
+            for element in np.flatnonzero(elements.is_radiating).tolist():
+                colour = scale.cmap(scale.norm(element))
                 axes.plot(angles_deg, values[plane][element], color=colour, lw=0.9, marker=marker)
             axes.set(title=title, xlabel=x_label, xmargin=0)
             drawing.at_least_db(axes, 2.0)
-        all_axes[3 * row].plot(angles_deg, decibels(mean.power[..., 0])[plane], color=INK, lw=2, label="Mean")
+        all_axes[3 * row].plot(
+            angles_deg, decibels(mean.power[..., 0])[plane], color=INK, lw=2, label="Mean"
+        )
     all_axes[0].legend(loc="lower center")
     figure.colorbar(scale, ax=all_axes, label="Element", pad=0.015, ticks=MaxNLocator(integer=True))
     return figure

@@ -67,7 +67,9 @@ def figure_sections(
     columns, pattern, name = figure_columns(beam), beam.pattern, data_name(simulated)
     if len(columns) == 1:
         return []
-    columns["Subband"] = [drawing.band_name(beam.edges_hz[g : g + 2]) for g in range(len(beam.targets))]
+    columns["Subband"] = [
+        drawing.band_name(beam.edges_hz[g : g + 2]) for g in range(len(beam.targets))
+    ]
     parts: list[Part] = [PageTable.of_columns(columns)]
     if not pattern.is_scan:
         return [PageSection("Gain toward the probe", parts)]

@@ -50,8 +50,12 @@ def relative_db(
 def cuts(beam: BeamSummary, name: str, axis: int = 0, x_label: str = ANGLE_LABEL) -> Figure:
     """Draw each subband through its peak, with its figures marked. `name` labels the sweeps."""
     shown = thinned(len(beam.targets), drawing.MAX_CUTS)
-    figure, all_axes = drawing.panels(len(shown), ELEVATION_LABEL if axis else x_label, RELATIVE_LABEL)
-    deepest_db = np.fmin.reduce([-30.0, *beam.figures.of("null_db"), *beam.figures.of("side_lobe_db")])
+    figure, all_axes = drawing.panels(
+        len(shown), ELEVATION_LABEL if axis else x_label, RELATIVE_LABEL
+    )
+    deepest_db = np.fmin.reduce(
+        [-30.0, *beam.figures.of("null_db"), *beam.figures.of("side_lobe_db")]
+    )
     for axes, subband in zip(all_axes, shown, strict=True):
         for line in _lines(beam, name, subband, axis):
             axes.plot(line.pop("x"), line.pop("y"), **line)
@@ -73,7 +77,9 @@ def polar(beam: BeamSummary, name: str) -> Figure:
         for line in _lines(beam, name, subband, 0):
             axes.plot(np.radians(line.pop("x")), np.maximum(line.pop("y"), -60), **line)
         axes.set(theta_zero_location="N", theta_direction=-1, rlim=(-60, 2), rlabel_position=105)
-        axes.set_thetagrids(range(0, 360, 30), [f"{a:.0f}°" for a in wrapped_deg(range(0, 360, 30))])
+        axes.set_thetagrids(
+            range(0, 360, 30), [f"{a:.0f}°" for a in wrapped_deg(range(0, 360, 30))]
+        )
         axes.set_rticks([-40, -20, 0], ["−40", "−20", "0 dB"])
         axes.set_title(drawing.band_name(beam.edges_hz[subband : subband + 2]))
     drawing.legend_below(figure, axes)
@@ -147,7 +153,9 @@ def uv_aspect(pattern: Pattern) -> float:
 
 def uv_map(axes: Axes, pattern: Pattern, level_db: Floats) -> QuadMesh:
     """Draw one cell for each direction in front of the array, with nothing interpolated."""
-    edges = (drawing.cell_edges(a).clip(-90, 90) for a in (pattern.azimuths_deg, pattern.elevations_deg))
+    edges = (
+        drawing.cell_edges(a).clip(-90, 90) for a in (pattern.azimuths_deg, pattern.elevations_deg)
+    )
     corners = np.stack(np.meshgrid(*edges), axis=-1)
     u, v = (each.reshape(corners.shape[:2]) for each in sines_of(corners.reshape(-1, 2)))
     mesh = axes.pcolormesh(u, v, level_db, cmap="inferno", clim=(-MAP_RANGE_DB, 0), shading="flat")
@@ -172,7 +180,9 @@ def frequency_map(beam: BeamSummary, name: str, x_label: str = ANGLE_LABEL) -> F
     for axes, (title, pattern) in zip(all_axes, shown, strict=True):
         level_db = decibels(pattern.power[0]) - decibels(np.nanmax(pattern.power))
         limits_db = (-MAP_RANGE_DB, 0.0)
-        mesh = drawing.heat_map(axes, pattern.azimuths_deg, pattern.frequency_hz, level_db, limits_db)
+        mesh = drawing.heat_map(
+            axes, pattern.azimuths_deg, pattern.frequency_hz, level_db, limits_db
+        )
         axes.set(title=title, xlabel=x_label)
     figure.colorbar(mesh, ax=all_axes, label=RELATIVE_LABEL, pad=0.02, extend="min")
     return figure

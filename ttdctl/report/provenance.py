@@ -3,9 +3,9 @@
 from typing import TYPE_CHECKING, Any
 
 from ttdctl.hal.calibration import Calibration
+from ttdctl.numeric import Floats
 from ttdctl.runs import Run
 from ttdctl.units import format_hz, format_s
-from ttdctl.numeric import Floats
 
 if TYPE_CHECKING:
     from ttdctl.analysis.summary import RunSummary
@@ -21,9 +21,9 @@ def run_facts(run: Run) -> dict[str, str]:
         "Reference sweeps": len(run.reference_sweeps),
         "Quantity": "complex S-parameter" if run.is_complex else "power in dBm, without phase",
         "Frequencies": f"{len(frequency_hz)}, {_range_hz(frequency_hz[0], frequency_hz[-1])}",
-        "Angles": _angles(run.angles_deg, run.scan and run.scan.scan_deg),
+        "Angles": _angles(run.angles_deg, run.scan.scan_deg if run.scan else None),
         "Elevations": run.elevations_deg.any()
-        and _angles(run.elevations_deg, run.scan and run.scan.scan_elevation_deg),
+        and _angles(run.elevations_deg, run.scan.scan_elevation_deg if run.scan else None),
         "Beams": run.scan and run.kind == "measure" and len(run.scan.beams or []),
         "Started": info.started_utc,
         "Last sweep": run.sweeps[-1].utc if run.sweeps else None,

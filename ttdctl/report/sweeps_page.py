@@ -3,12 +3,12 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ttdctl.analysis.levels import by_angle, sweep_power, thinned, tones_of
+from ttdctl.analysis.levels import sweep_power, thinned, tones_of
 from ttdctl.importers.folders import PhaseTable, phase_table
 from ttdctl.numeric import decibels
 from ttdctl.report import drawing
 from ttdctl.report.drawing import ANGLE_LABEL, BLUE, ORANGE, new_figure, to_png
-from ttdctl.report.page import Alert, Page, PageSection, PageTable, Picture, data_name, fixed
+from ttdctl.report.page import Alert, Page, PageSection, PageTable, Picture, fixed
 from ttdctl.report.provenance import run_subtitle, sweep_count
 from ttdctl.runs import Run
 from ttdctl.units import format_hz
@@ -26,9 +26,7 @@ _MAX_RANGE_DB = 50.0
 
 def sweeps_page(run: Run) -> Page:
     headlines = {"Sweeps": sweep_count(run), "Points in each": str(len(run.frequency_hz))}
-    page = Page(
-        _TITLES.get(run.kind, "Sweeps"), run_subtitle(run), run.simulated, headlines
-    )
+    page = Page(_TITLES.get(run.kind, "Sweeps"), run_subtitle(run), run.simulated, headlines)
     page.alerts += [Alert(text) for text in run.info.request.get("warnings", [])]
     if run.kind == "calibration":
         hint = (

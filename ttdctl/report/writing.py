@@ -1,14 +1,16 @@
 """Choose the page for a run or a calibration, and write it. matplotlib is loaded only here."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from ttdctl.analysis.gating import gated
 from ttdctl.analysis.overlay import Overlay
+from ttdctl.analysis.prediction import stored_calibration
 from ttdctl.analysis.summary import RunSummary, summarise
-from ttdctl.analysis.prediction import has_beam, stored_calibration
 from ttdctl.errors import RequestError
-from ttdctl.files.output import check_output_folder, write_text, writing
+from ttdctl.files.job import UsedFile, job
+from ttdctl.files.output import check_output_folder, to_utf8, writing_folder
 from ttdctl.files.text import StrPath
 from ttdctl.hal.calibration import Calibration
 from ttdctl.report.page import PICTURE_NAMES, SIGNATURE, Alert, Facts, Page, PageSection
@@ -42,7 +44,9 @@ def write_report(
             summary, out_dir, before=before, calibration=calibration, overwrite=overwrite
         )
     if before is not None or calibration is not None:
-        raise RequestError("With `other`, the page shows two runs and no calibration. Leave it out.")
+        raise RequestError(
+            "With `other`, the page shows two runs and no calibration. Leave it out."
+        )
     return write_overlay(Overlay.of(run, other, **options), out_dir, overwrite=overwrite)
 
 
@@ -54,7 +58,8 @@ def write_overlay(overlay: Overlay, out_dir: StrPath, *, overwrite: bool = False
     with house_style():
         page = overlay_page(overlay)
     page.alerts[:0] = _unfinished(overlay.first.run, overlay.second.run)
-    return _write(page, folder, overwrite)
+    inputs = [file for each in overlay.both for file in each.run.source_files]
+    return _write(page, folder, overwrite, inputs)
 
 
 def write_summary(
@@ -87,7 +92,7 @@ def write_summary(
     facts = run_facts(run) | summary_facts(summary)
     facts |= {"Before calibration": before.path.name} if before else {}
     page.sections.append(PageSection("Provenance", [Facts(facts)]))
-    return _write(page, folder, overwrite)
+    return _write(page, folder, overwrite, [*run.source_files, *(before or run).source_files])
 
 
 def _page(summary: RunSummary, before: Run | None) -> Page:
@@ -128,17 +133,15 @@ def write_calibration_report(
 
     folder = check_output_folder(out_dir, overwrite=overwrite)
     with house_style():
-        return _write(calibration_page(calibration), folder, overwrite)
+        return _write(calibration_page(calibration), folder, overwrite, calibration.source_files)
 
 
-def _write(page: Page, folder: Path, overwrite: bool) -> Path:
-    html = page.html()
-    pictures = {str(picture.name): picture.png for picture in page.pictures}
-    for name in PICTURE_NAMES:
-        path = folder / f"{name}.png"
-        if name in pictures:
-            with writing(path, overwrite=overwrite) as scratch:
-                scratch.write_bytes(pictures[name])
-        elif overwrite and SIGNATURE.encode() in first_bytes(path, 256):
+def _write(page: Page, folder: Path, overwrite: bool, inputs: Iterable[UsedFile]) -> Path:
+    pictures = {f"{picture.name}.png": picture.png for picture in page.pictures}
+    with job(inputs), writing_folder(folder, overwrite=overwrite) as scratch:
+        for name, content in (*pictures.items(), ("index.html", to_utf8(page.html()))):
+            (scratch / name).write_bytes(content)
+    for path in (folder / f"{name}.png" for name in PICTURE_NAMES):
+        if overwrite and path.name not in pictures and SIGNATURE.encode() in first_bytes(path, 256):
             path.unlink()  # of the report that this one replaces
-    return write_text(folder / "index.html", html, overwrite=overwrite)
+    return folder / "index.html"

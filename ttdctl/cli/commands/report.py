@@ -58,12 +58,16 @@ def command(
         "beam": beam,
         "nulls_deg": None if nulls is None else parse_list("--nulls", nulls, units.parse_deg),
         "edges_hz": None if edges is None else parse_list("--edges", edges, units.parse_hz),
-        "gate_s": "auto" if str(gate).lower() == "auto" else parse_one("--gate", gate, units.parse_s),
+        "gate_s": "auto"
+        if str(gate).lower() == "auto"
+        else parse_one("--gate", gate, units.parse_s),
         "horn": _horn(horn, horn_gain),
     }
     if kind_of(file) == "calibration":
         if any(given is not None for given in (other, before, *options.values())):
-            raise RequestError(f"{file} is a calibration. Report on it alone, with no option for runs.")
+            raise RequestError(
+                f"{file} is a calibration. Report on it alone, with no option for runs."
+            )
         calibration = Calibration.load(file)
         page = writing.write_calibration_report(calibration, folder, overwrite=overwrite)
         data: dict[str, Any] = {"simulated": calibration.simulated}
@@ -73,7 +77,10 @@ def command(
         overlay = Overlay.of(open_run(file), open_run(other), **options)
         page, data = writing.write_overlay(overlay, folder, overwrite=overwrite), overlay.to_dict()
     else:
-        summary, earlier = summarise(open_run(file), **options), before and open_run(before)
+        summary, earlier = (
+            summarise(open_run(file), **options),
+            open_run(before) if before else None,
+        )
         page = writing.write_summary(summary, folder, before=earlier, overwrite=overwrite)
         data = summary.to_dict()
         if not json:
