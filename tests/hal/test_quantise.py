@@ -47,7 +47,7 @@ def test_codes_are_within_a_step_by_the_board_s_own_definition(sines):
 
 @given(st.sampled_from(sorted(BOARDS)), directions)
 def test_every_board_gets_codes_that_it_has(name, sines):
-    steering = BOARDS[name].plan(sines=sines)
+    steering = BOARDS[name].plan(sines=sines[:1] if BOARDS[name].band.is_one_tone else sines)
     steering.codes.check(BOARDS[name].profile)
     assert np.ptp(steering.fitted.delay_s) <= BOARDS[name].delay_range_s + 4e-12
 

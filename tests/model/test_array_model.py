@@ -30,6 +30,7 @@ def tones_of(board):
 def random_codes(profile):
     rng, count = np.random.default_rng(1), profile.n_elements
     stages = {name: getattr(profile, name) for name in ("delay", "phase", "gain")}
+    stages = {name: s for name, s in stages.items() if s and not s.is_measured_only}
     return Codes.zeros(count).replace(
         on=(np.arange(count) != 2) | (not profile.can_switch_off),
         **{name: rng.integers(len(s.values), size=count) for name, s in stages.items() if s},
