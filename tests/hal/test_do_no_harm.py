@@ -14,7 +14,7 @@ from tests.hal.wired import Wired, board_of, random_codes
 from ttdctl.bridges.spi import Frame
 from ttdctl.controllers.spi.traffic import Traffic
 from ttdctl.errors import FileError, HardwareError, LinkError, RequestError
-from ttdctl.profiles import Profile, load_profile
+from ttdctl.profiles import Profile, built_in_names, load_profile
 from ttdctl.profiles.loading import load_chip
 from ttdctl.sim.chips import SimBoard
 
@@ -40,7 +40,7 @@ def steers(rig, seed=0):
 
 
 @pytest.mark.parametrize("stored", [False, True], ids=["named", "old copy"])
-@pytest.mark.parametrize("name", RELEASED)
+@pytest.mark.parametrize("name", built_in_names())
 def test_no_job_harms_a_shipped_board(name, stored):
     profile = Profile.from_document(RELEASED[name]["document"]) if stored else load_profile(name)
     assert profile.fingerprint == RELEASED[name]["fingerprint"]

@@ -15,7 +15,7 @@ from ttdctl.profiles import built_in_names, load_profile
 from ttdctl.sim.impairments import Impairments
 from ttdctl.sim.physics import Physics
 
-BOARDS = {name: load_profile(name) for name in built_in_names() if load_profile(name).buses}
+BOARDS = {name: load_profile(name) for name in built_in_names()}
 every_board = pytest.mark.parametrize("profile", BOARDS.values(), ids=BOARDS)
 
 

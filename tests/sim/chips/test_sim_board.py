@@ -117,7 +117,7 @@ def test_reads_without_their_preamble_fail():
 
 
 PROFILES = [
-    *(profile for profile in map(load_profile, built_in_names()) if profile.buses),
+    *map(load_profile, built_in_names()),
     *(one_kind(name, {"source": "a copy"}) for name in ("adar1000-rx", "adar4000", "pe44820")),
 ]
 
