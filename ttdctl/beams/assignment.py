@@ -6,6 +6,7 @@ round, so the orders worth trying are the rotations of the users sorted by direc
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import permutations
 
 import numpy as np
 
@@ -55,11 +56,13 @@ def best_assignment(
     for block in blocks(count, work // _CACHES + 1):
         rows = np.arange(block.start, block.stop)
         orders = _candidates(problem, rows, is_closed_form=is_closed_form)
+        is_new = (orders != orders[:, :1]).any(axis=2)
+        is_new[:, 0] = True
+        tried = np.full((*is_new.shape, 2 * problem.elements + 1), np.inf)
         if is_uniform:
-            tried = designed(rows.repeat(orders.shape[1]), orders.reshape(-1, problem.users))
+            tried[is_new] = designed(rows.repeat(is_new.sum(axis=1)), orders[is_new])
         else:  # each order divides the band in its own way
-            tried = np.vstack([designed(rows, each[None]) for each in orders[0]])
-        tried = tried.reshape(*orders.shape[:2], -1)
+            tried[is_new] = np.vstack([designed(rows, each[None]) for each in orders[is_new]])
         winner = np.arange(len(rows)), tried[..., -1].argmin(axis=1)
         best[block], order[block] = tried[winner][:, :-1].reshape(len(rows), 2, -1), orders[winner]
     return (best[:, 0], best[:, 1]), _reordered(target, np.arange(count), order, moves_shares)
@@ -72,11 +75,9 @@ def _candidates(problem: Problem, rows: Ints, *, is_closed_form: bool) -> Ints:
     """
     users, given = problem.users, np.arange(problem.users)
     rotations = (given[:_MAX_ROTATIONS, None] + given) % users
-    if users <= 3:
-        # Every order of three is one of these or its reverse, which differs only through squint.
-        if is_closed_form and users == 3:
-            rotations = np.vstack([rotations, rotations[:, ::-1]])
-        return np.broadcast_to(rotations, (len(rows), *rotations.shape))
+    if users < 3 or (users == 3 and is_closed_form):
+        every = np.array(list(permutations(given)))
+        return np.broadcast_to(every, (len(rows), *every.shape))
     # On a panel, sort along the axis in which the users are more beamwidths apart.
     x_m, y_m = np.ptp(problem.positions_m, axis=0)
     place = x_m * problem.target.sines[rows]
@@ -84,11 +85,15 @@ def _candidates(problem: Problem, rows: Ints, *, is_closed_form: bool) -> Ints:
         up = y_m * problem.target.sines_y[rows]
         place = np.where((np.ptp(up, axis=1) > np.ptp(place, axis=1))[:, None], up, place)
     orders = place.argsort(axis=1, kind="stable")[:, rotations]
-    if not is_closed_form:
-        # To stay within G designs, drop the rotation that leaves out the smallest step.
+    if users == 3:
+        # An order and its reverse differ only through squint, which favours the larger step first.
+        steps = np.abs(np.diff(np.take_along_axis(place[:, None], orders, axis=2)))
+        orders = np.where(steps[..., :1] > steps[..., 1:], orders, orders[..., ::-1])
+    elif not is_closed_form:
+        # To stay within the time of G + 1 designs, drop those that leave out the smallest steps.
         ends = np.take_along_axis(place[:, None], orders[..., [0, -1]], axis=2)
         gap = np.abs(ends[..., 0] - ends[..., 1])
-        orders = np.take_along_axis(orders, gap.argsort(axis=1)[:, 1:, None], axis=1)
+        orders = np.take_along_axis(orders, gap.argsort(axis=1)[:, 1 + users // 6 :, None], axis=1)
     return np.hstack([np.broadcast_to(given, (len(rows), 1, users)), orders])
 
 
