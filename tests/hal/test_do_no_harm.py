@@ -40,7 +40,7 @@ def steers(rig, seed=0):
 
 
 @pytest.mark.parametrize("stored", [False, True], ids=["named", "old copy"])
-@pytest.mark.parametrize("name", built_in_names())
+@pytest.mark.parametrize("name", [name for name in built_in_names() if name in RELEASED])
 def test_no_job_harms_a_shipped_board(name, stored):
     profile = Profile.from_document(RELEASED[name]["document"]) if stored else load_profile(name)
     assert profile.fingerprint == RELEASED[name]["fingerprint"]

@@ -5,17 +5,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.hal.wired import Wired, board_of, random_codes, show
+from tests.hal.wired import SPI_BOARDS, Wired, board_of, random_codes, show
 from ttdctl.beams import Band, Beam, design
 from ttdctl.bridges.spi import BusNeeds, Frame
 from ttdctl.controllers.spi.driver import ATTEMPTS, ArrayDriver, bus_needs, preview
 from ttdctl.errors import HardwareError, LinkError, LinkTimeoutError, RequestError
 from ttdctl.hal.board import Board
-from ttdctl.profiles import built_in_names, load_profile
+from ttdctl.profiles import load_profile
 from ttdctl.sim.impairments import Impairments
 from ttdctl.sim.physics import Physics
 
-BOARDS = {name: load_profile(name) for name in built_in_names()}
+BOARDS = {name: load_profile(name) for name in SPI_BOARDS}
 every_board = pytest.mark.parametrize("profile", BOARDS.values(), ids=BOARDS)
 
 

@@ -2,7 +2,7 @@ import dataclasses
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import ttdctl
@@ -35,6 +35,7 @@ def spread(values):
 def test_codes_are_within_a_step_by_the_board_s_own_definition(sines):
     steering = REFERENCE.plan(sines=sines)
     beam, codes = steering.fitted, steering.codes
+    assume(beam.method == "hdb")  # one designed again inside the range is searched, not rounded
     # From the register map: 4 ps and 5.625° of lead per code.
     delay_error_s = codes.delay * 4e-12 - beam.delay_s
     error_rad = np.radians(codes.phase * 5.625) - beam.phase_rad - 2 * np.pi * 28e9 * delay_error_s

@@ -5,8 +5,10 @@ import numpy as np
 from ttdctl.bridges.spi import Frame, LatchPulse
 from ttdctl.controllers.spi.driver import ArrayDriver
 from ttdctl.hal.codes import STAGES, Codes
-from ttdctl.profiles import Profile
+from ttdctl.profiles import Profile, built_in_names, load_profile
 from ttdctl.sim.chips import SimBoard
+
+SPI_BOARDS = [name for name in built_in_names() if load_profile(name).controller_kind == "spi"]
 
 
 class DirectBridge:
@@ -93,4 +95,7 @@ def random_codes(profile, seed):
     n = profile.n_elements
     counts = [len(stage.values) if (stage := getattr(profile, name)) else 1 for name in STAGES]
     on = rng.random(n) < 0.8 if profile.can_switch_off else np.ones(n, bool)
-    return Codes(on, *(rng.integers(count, size=n) for count in counts))
+    delay, phase, gain = (rng.integers(count, size=n) for count in counts)
+    for first, *others in profile.delay_groups or ():
+        delay[others] = delay[first]
+    return Codes(on, delay, phase, gain)

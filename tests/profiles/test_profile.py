@@ -59,22 +59,24 @@ def test_the_reference_board():
 
 
 @pytest.mark.parametrize("name", built_in_names())
-def test_a_built_in_board_survives_storage_and_says_that_it_is_no_product(name):
+def test_a_built_in_board_survives_storage_and_says_if_it_is_no_product(name):
     board = load_profile(name)
     stored = Profile.from_document(json.loads(json.dumps(board.document)))
     assert (stored.name, stored.fingerprint) == (name, board.fingerprint)
     assert stored.document == board.document
-    assert board.description.startswith("Reference design")
+    assert board.description.startswith("Reference design") == (board.controller_kind == "spi")
 
 
 def test_fingerprints_never_change_since_calibrations_store_them():
-    assert {name: load_profile(name).fingerprint for name in built_in_names()} == {
+    pinned = {
+        "hybrid32-xband": "06aa8187348caece",
         "if16-28ghz": "fa12b2d2d896b3e6",
         "ku8-delay": "f1ac06fdd81aa05a",
         "sband8-phase": "fc238e921fa08845",
         "ttd16-28ghz": "afce2ca61fa4d134",
         "xband8-adar": "f87e8212a1a09dd9",
     }
+    assert {name: load_profile(name).fingerprint for name in pinned} == pinned
 
 
 def test_format_1_opens_whole():

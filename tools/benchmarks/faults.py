@@ -86,7 +86,8 @@ class Outcome:
 
 def rigs() -> list[Rig]:
     """Every pair of analyzer and positioner, and every pair of board and bridge."""
-    boards = [(board, bridge) for board in built_in_names() for bridge in bridges.KINDS]
+    on_spi = [name for name in built_in_names() if _profile(name).controller_kind == "spi"]
+    boards = [(board, bridge) for board in on_spi for bridge in bridges.KINDS]
     boards += [("ttd16-28ghz", bridge) for bridge in bridges.KINDS]
     pairs = [(analyzer, kind) for kind in positioners.KINDS for analyzer in analyzers.KINDS]
     return [

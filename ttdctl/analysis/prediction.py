@@ -52,7 +52,9 @@ def model_of(run: Run, dead: Sequence[int] = ()) -> ArrayModel:
     """Return the model of the run's board, at its probe's distance, without these elements."""
     profile, band, calibration = profile_of(run), band_of(run), stored_calibration(run)
     return ArrayModel(
-        Array.from_positions(profile.positions_m, profile.carrier_hz, dead=dead),
+        Array.from_positions(
+            profile.positions_m, profile.carrier_hz, dead=dead, delay_groups=profile.delay_groups
+        ),
         calibration.tables(band) if calibration else CodeTables.nominal(profile, band.center_hz),
         calibration,
         run.info.probe.distance_m,

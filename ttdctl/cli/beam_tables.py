@@ -51,18 +51,20 @@ def print_beam(board: Board, steering: Steering) -> None:
         print(f"The null at {null.azimuth_deg:g}° is {-level_db:.1f} dB deep across the band.")
     if (focus_m := steering.beam.target.focus_m) is not None:
         print(f"These figures are at the focus, {focus_m:g} m away.")
+    span = (
+        f" Delay span {format_s(float(figures.delay_span_s))} of {format_s(board.delay_range_s)}."
+    )
     print(
         f"\nMean efficiency {figures.mean_efficiency_pct:.2f} % "
         f"(ideal {steering.ideal_figures.mean_efficiency_pct:.2f} %, "
-        f"loss {steering.loss_points:z.2f} points). "
-        f"Delay span {format_s(float(figures.delay_span_s))} of {format_s(board.delay_range_s)}."
+        f"loss {steering.loss_points:z.2f} points).{span if board.profile.delay else ''}"
     )
 
 
 def _print_elements(board: Board, steering: Steering) -> None:
     beam, alive = steering.fitted, steering.array.alive
     delay_ps = (beam.delay_s - beam.delay_s[alive].min()) * 1e12
-    columns = {
+    columns: dict[str, Any] = {
         "Delay (ps)": _fixed(delay_ps, 1),
         "Phase (deg)": _fixed(np.degrees(beam.phase_rad).round(1) % 360, 1),
         **{
@@ -73,6 +75,10 @@ def _print_elements(board: Board, steering: Steering) -> None:
         "Delay error (ps)": _fixed(steering.delay_error_s * 1e12, 1),
         "Phase error (deg)": _fixed(np.degrees(steering.phase_error_rad), 1),
     }
+    if board.profile.delay is None:
+        columns = {title: cells for title, cells in columns.items() if "Delay" not in title}
+    if board.profile.delay_groups:
+        columns = {"Delay line": steering.array.delay_line, **columns}
     rows = [
         [element, *(cells if alive[element] else ["-"] * len(cells))]
         for element, cells in enumerate(zip(*columns.values(), strict=True))

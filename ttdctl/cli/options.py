@@ -127,6 +127,14 @@ class MethodOptions:
     dead: Annotated[str | None, text_option("LIST", "Elements to leave out, counted from 0.")] = (
         None
     )
+    common_offset: Annotated[
+        bool | None,
+        Option(
+            "--common-offset/--no-common-offset",
+            help="Choose a common delay and phase that round best, or start from code 0.",
+            show_default=False,
+        ),
+    ] = None
     strict: Annotated[
         bool, Option("--strict", help="Refuse a beam that does not fit the board.")
     ] = False
@@ -147,6 +155,7 @@ class MethodOptions:
             rounds=self.rounds,
             taper=self.taper,
             dead=_list("--dead", self.dead, _element),
+            common_offset=self.common_offset,
             strict=self.strict,
         )
 

@@ -1,5 +1,6 @@
 """One board in one band: from directions to codes, with no hardware."""
 
+import copy
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
 _NOTABLE_ERROR_RAD = 0.15
 _NOTABLE_LOSS_POINTS = 0.5
 _BAND_TOLERANCE = 1e-12
+_SAME_DELAY_S = 1e-15
+_REFINED_ONLY = {"objective", "weights", "max_delay_s"}
 
 
 class Board:
@@ -50,12 +53,15 @@ class Board:
             calibration.check(profile, band)
             self.tables = calibration.tables(band)
         all_dead = [*dead, *np.flatnonzero(~self.tables.alive)]
-        self.array = Array.from_positions(profile.positions_m, profile.carrier_hz, dead=all_dead)
+        self.array = Array.from_positions(
+            profile.positions_m,
+            profile.carrier_hz,
+            dead=all_dead,
+            delay_groups=profile.delay_groups,
+        )
         self.model = ArrayModel(self.array, self.tables, calibration, patterns=patterns)
         self.patterns, self._band_warning = patterns, _check_patterns(profile, band, self.model)
-        self._quantiser = Quantiser(
-            self.tables, band.width_hz, can_switch_off=profile.can_switch_off
-        )
+        self._quantiser = self._make_quantiser(profile.common_offset)
 
     @property
     def delay_range_s(self) -> float:
@@ -68,13 +74,20 @@ class Board:
         strict: bool = False,
         taper: Taper = None,
         dead: Iterable[int] | None = None,
+        common_offset: bool | None = None,
         **request: Any,
     ) -> Steering:
-        """Design one beam and choose its codes. `request` is what `ttdctl.design` takes."""
+        """Design one beam and choose its codes. `request` is what `ttdctl.design` takes.
+
+        `common_offset` overrides the profile's: whether a delay and phase common to all elements
+        are chosen to lower the rounding error.
+        """
+        if common_offset is not None:
+            board = copy.copy(self)
+            board._quantiser = self._make_quantiser(common_offset)
+            return board.plan(strict=strict, taper=taper, dead=dead, **request)
         array = self.array if dead is None else self.array.without(dead)
-        beam = design(array, self.band, **request)
-        if "method" not in request and self.profile.delay is None and _has_one_direction(beam):
-            beam = design(array, self.band, target=beam.target, method="phase-only")
+        beam = self._design(array, request)
         kept: dict[str, Any] = {
             name: request[name] for name in ("objective", "snr_db") if name in request
         }
@@ -96,6 +109,29 @@ class Board:
             )
         array = self.array if beam.alive.all() else self.array.without(np.flatnonzero(~beam.alive))
         return self._realise(array, beam, strict, taper, {})
+
+    def _make_quantiser(self, common_offset: bool) -> Quantiser:
+        return Quantiser(
+            self.tables,
+            self.band.width_hz,
+            can_switch_off=self.profile.can_switch_off,
+            delay_line=self.array.delay_line if self.profile.delay_groups else None,
+            common_offset=common_offset,
+        )
+
+    def _design(self, array: Array, request: dict[str, Any]) -> Beam:
+        """Design by the method that was asked for, or else by the one that suits the board."""
+        if "method" in request:
+            return design(array, self.band, **request)
+        shares_lines = self.profile.delay_groups is not None
+        if not (shares_lines and request.keys() & _REFINED_ONLY):
+            beam = design(array, self.band, **request)
+            if self.profile.delay is None and _has_one_direction(beam):
+                return design(array, self.band, target=beam.target, method="phase-only")
+            if not shares_lines or _has_one_direction(beam):
+                return beam
+        # hdb needs a delay for each element, and splits a beam poorly without.
+        return design(array, self.band, method="refined", **request)
 
     def _realise(
         self,
@@ -174,9 +210,16 @@ class Board:
         return self._round(steering.array, plain, steering.amplitude).codes
 
     def _shortfall(self, array: Array, beam: Beam) -> str | None:
+        name = self.profile.name
+        for group in self.profile.delay_groups or ():
+            delays_s = [beam.delay_s[element] for element in group if array.alive[element]]
+            if delays_s and max(delays_s) - min(delays_s) > _SAME_DELAY_S:
+                return (
+                    f"The {beam.method} beam gives different delays to elements that share a "
+                    f"delay line of {name}. Design it for the board's `array`."
+                )
         if self._quantiser.fits(beam.delay_s, array.alive):
             return None
-        name = self.profile.name
         if self.profile.delay is None:
             result = (
                 "the beam squints" if _has_one_direction(beam) else "it cannot form a split beam"

@@ -3,7 +3,7 @@
 One delay step can be tens of degrees of carrier, so the phase code is chosen for the delay really
 obtained. A delay and a phase common to all elements change no gain; both are spent on lowering the
 rounding error, and on keeping it from falling where it costs efficiency. With `common_offset` off,
-the shortest delay and the first live element's phase take code 0, and the rest are only rounded.
+the shortest delay and the first live element's phase take code 0, as in vendors' software.
 """
 
 from typing import NamedTuple
@@ -24,7 +24,7 @@ _COMMON_DELAYS_IN_STEPS = np.arange(8) / 8
 # the circle, for phase shifters that do not reach all of it.
 _COMMON_PHASES_RAD = 2 * np.pi * np.arange(17) / 17
 _TIE_RAD2 = 1e-12
-_FAR_RAD2 = 100.0  # far above the square of any phase error
+_WITHIN_A_STEP = np.arange(-9, 10) / 20  # common delays that leave the shortest at its code
 
 
 class Quantised(NamedTuple):
@@ -187,24 +187,36 @@ class Quantiser:
         table_rad = self._tables.delay.phase_rad
         others_rad = self._tables.total(codes).phase_rad - table_rad[self._rows, codes.delay]
         least_s, most_s = self._common_delay_limits(delay_s, alive)
-        half_cycle_s = 0.5 / self._tables.reference_hz
-        common_s = min(least_s + half_cycle_s * self._common_offset, (least_s + most_s) / 2)
+        if not self._common_offset:
+            return self._delay_codes_from_zero(
+                delay_s, table_rad + (others_rad - centre_rad)[:, None], alive
+            )
+        common_s = min(least_s + 0.5 / self._tables.reference_hz, (least_s + most_s) / 2)
         error_s = self._reach_s - (delay_s + common_s)[:, None]
         delay_cost = self._rad2_per_s2 * error_s**2
         offset_rad = table_rad + (others_rad - centre_rad)[:, None]
-        if not self._common_offset:
-            shortest = np.where(alive, self._shortest_s - delay_s, -np.inf).argmax()
-            offset_rad -= offset_rad[shortest, np.abs(error_s[shortest]).argmin()]
-            # In a narrow band, a whole cycle more or less would otherwise cost next to nothing.
-            delay_cost += _FAR_RAD2 * (np.abs(error_s) - half_cycle_s).clip(min=0) / half_cycle_s
         candidates, costs = [], []
-        for common_rad in self._common_phases_rad:
+        for common_rad in _COMMON_PHASES_RAD:
             error_rad = (offset_rad - common_rad + np.pi) % (2 * np.pi) - np.pi
             found = (error_rad**2 + delay_cost).argmin(axis=1)
             chosen = self._rows[alive], found[alive]
             candidates.append(found)
             costs.append(error_rad[chosen].var() + self._rad2_per_s2 * error_s[chosen].var())
         return _best(np.array(candidates), np.array(costs))
+
+    def _delay_codes_from_zero(self, delay_s: Floats, offset_rad: Floats, alive: Bools) -> Ints:
+        """Keep the shortest delay at code 0. `offset_rad` is the phase error of every code."""
+        codes, error_s = self._delays.nearest(
+            delay_s + self._common_delay_limits(delay_s, alive)[0]
+        )
+        rad_per_s = 2 * np.pi * self._tables.reference_hz
+        # The phase that is still wrong once the delay is exact becomes up to half a cycle of delay.
+        turn = np.exp(1j * (offset_rad[self._rows, codes] + rad_per_s * error_s))
+        first = np.where(alive, self._shortest_s - delay_s, -np.inf).argmax()
+        wanted_s = delay_s + np.angle(turn / turn[first]) / rad_per_s
+        wanted_s += self._common_delay_limits(wanted_s, alive)[0]
+        found, error_s = self._delays.nearest(wanted_s + self._step_s * _WITHIN_A_STEP[:, None])
+        return _best(found, ((rad_per_s * error_s[:, alive]) ** 2).mean(axis=1))
 
     def _gain_codes(self, codes: Codes, amplitude: Floats, alive: Bools) -> Ints:
         table_db = self._tables.gain.gain_db

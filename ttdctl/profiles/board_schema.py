@@ -170,7 +170,7 @@ class BoardSpec(Section):
     stages: BoardStages | None = None
     chips: dict[str, dict[str, Any]] = Field(default_factory=dict)
     controller: dict[str, Any] | None = None  # the usual kind, and defaults for its settings
-    common_offset: bool = True  # false rounds each element as a vendor's software would
+    common_offset: bool = True  # false starts from code 0, as vendors' software does
 
     @model_validator(mode="after")
     def _check(self) -> Self:

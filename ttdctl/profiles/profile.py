@@ -17,7 +17,7 @@ from ttdctl.profiles.board_schema import FORMAT_VERSION, BoardSpec, Positions
 from ttdctl.profiles.board_stages import read_stages
 from ttdctl.profiles.chip import Chip, digest
 from ttdctl.profiles.loading import ChipLibrary, describes_chip, find_file, read_file
-from ttdctl.profiles.stages import Groups, Stage
+from ttdctl.profiles.stages import STAGES, Groups, Stage
 from ttdctl.profiles.wiring import BusSpec, Part, Wiring
 from ttdctl.units import format_hz
 
@@ -50,6 +50,11 @@ class Profile:
     @property
     def n_elements(self) -> int:
         return len(self.positions_m)
+
+    @property
+    def controls(self) -> list[str]:
+        """What can be set: the stages that the board has, then "on" if elements can be off."""
+        return [name for name in STAGES if getattr(self, name)] + ["on"] * self.can_switch_off
 
     @property
     def delay_groups(self) -> Groups | None:

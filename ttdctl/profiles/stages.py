@@ -28,6 +28,7 @@ class Stage:
     is_binary: bool  # each bit of the code switches one section, so the bits add
     # The profile once gave the other sign, and fingerprints and older calibrations still do.
     is_sign_corrected: bool = field(default=False, compare=False)
+    lags: bool = field(default=False, compare=False)  # its phases were listed with `sign: lag`
     # The elements on each control, if some share one. Their codes are always equal.
     groups: Groups | None = None
     # What a controller is sent for each code, if a board's `stages` say that it differs.
@@ -114,7 +115,8 @@ class StageSpec(Section):
         if len(set(values)) == 1:
             raise ValueError("every code does the same. Give a step that is not zero.")
         is_binary = not (self.table or self.values)
-        return Stage(self.bits, tuple(values), is_binary, self.former_sign not in (None, self.sign))
+        is_corrected = self.former_sign not in (None, self.sign)
+        return Stage(self.bits, tuple(values), is_binary, is_corrected, lags=self.sign == "lag")
 
     def _listed(self, parse: Callable[[object], float]) -> list[float]:
         codes = range(len(self.wire_codes))

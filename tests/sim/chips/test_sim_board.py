@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.hal.wired import Wired, board_of, random_codes
+from tests.hal.wired import SPI_BOARDS, Wired, board_of, random_codes
 from ttdctl.errors import HardwareError
 from ttdctl.profiles import built_in_names, load_profile
 from ttdctl.sim.chips import SimBoard
@@ -117,7 +117,7 @@ def test_reads_without_their_preamble_fail():
 
 
 PROFILES = [
-    *map(load_profile, built_in_names()),
+    *map(load_profile, SPI_BOARDS),
     *(one_kind(name, {"source": "a copy"}) for name in ("adar1000-rx", "adar4000", "pe44820")),
 ]
 

@@ -40,7 +40,7 @@ def command(
 ) -> None:
     """Turn many sets of directions into register codes. No hardware is used."""
     from ttdctl.hal.codebook.build import build_codebook
-    from ttdctl.hal.codebook.writers import choose_format, write_codebook
+    from ttdctl.hal.codebook.writers import check_format, choose_format, write_codebook
 
     format = choose_format(out, format)
     check_output(out, overwrite=overwrite)
@@ -48,6 +48,7 @@ def command(
     if directions is not None and out.exists() and out.samefile(directions):
         raise RequestError(f"{out} is the list of directions itself. Choose another name.")
     board = where.board()
+    check_format(format, board.profile)
     with output.progress_bar("Beams") as progress:
         codebook = build_codebook(board, beams, progress=progress, **how.request())
     write_codebook(codebook, out, format=format, overwrite=overwrite)

@@ -132,7 +132,13 @@ class ArrayDriver:
             if not isinstance(operation, Inquiry):
                 batch.append(operation)
             elif operation.reads or any(isinstance(step, ReadBack) for step in batch):
-                self._send(bus, operation.decide(self._exchange(bus, [*batch, *operation.reads])))
+                answers = self._exchange(bus, [*batch, *operation.reads])
+                try:
+                    decided = operation.decide(answers)
+                except WrongAnswerError:  # the bridge may have lost step
+                    self._out_of_step.add(bus)
+                    raise
+                self._send(bus, decided)
                 batch = []
         if batch:
             self._exchange(bus, batch)

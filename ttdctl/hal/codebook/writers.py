@@ -13,8 +13,9 @@ from ttdctl.files.source_text import c_list, comment
 from ttdctl.files.table import safe_cell
 from ttdctl.files.text import StrPath
 from ttdctl.hal.codebook.build import Codebook, Entry
-from ttdctl.model.codes import STAGES, Codes
+from ttdctl.model.codes import Codes
 from ttdctl.profiles import Profile
+from ttdctl.profiles.summary import group_text
 from ttdctl.units import format_hz
 
 FORMAT_VERSION = 1
@@ -41,15 +42,25 @@ def choose_format(path: StrPath, format: str | None = None) -> str:
     return format.lower()
 
 
+def check_format(format: str, profile: Profile) -> None:
+    """Refuse a format that the board cannot fill, before any beam is designed."""
+    if format == "mem" and not profile.buses:
+        raise RequestError(
+            f"A memory file holds SPI frames, and {profile.name} describes no SPI chips. "
+            "Write its codes as .csv or .h."
+        )
+
+
 def write_codebook(
     codebook: Codebook, path: StrPath, *, format: str | None = None, overwrite: bool = False
 ) -> None:
-    write = _WRITERS[choose_format(path, format)]
+    format = choose_format(path, format)
+    check_format(format, codebook.board.profile)
     with (
         writing(path, overwrite=overwrite) as scratch,
         scratch.open("w", encoding="utf-8", newline="\n") as file,
     ):
-        write(codebook, file, Path(path).stem)
+        _WRITERS[format](codebook, file, Path(path).stem)
 
 
 def _write_csv(codebook: Codebook, file: TextIO, name: str) -> None:
@@ -119,12 +130,16 @@ def _preamble(codebook: Codebook) -> list[str]:
         f"ttdctl codebook format {FORMAT_VERSION}: {len(codebook.entries)} beams",
         f"Board {comment(profile.name)} (fingerprint {profile.fingerprint}) with {basis}",
         f"Band {format_hz(board.band.low_hz)} to {format_hz(board.band.high_hz)}",
+        *(
+            f"Delay line {line} serves elements {group_text(group)}"
+            for line, group in enumerate(profile.delay_groups or ())
+        ),
         *traffic.bus_notes(profile),
     ]
 
 
 def _controls(profile: Profile) -> list[str]:
-    return ["on"] * profile.can_switch_off + [name for name in STAGES if getattr(profile, name)]
+    return sorted(profile.controls, key=lambda name: name != "on")
 
 
 def _caption(index: int, entry: Entry) -> str:
