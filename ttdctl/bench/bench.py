@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from threading import Event
 
     from ttdctl.bench.doctor import Diagnosis
-    from ttdctl.controllers.base import DryRun
+    from ttdctl.controllers.base import Controller, DryRun
     from ttdctl.files.text import StrPath
     from ttdctl.hal.board import Board
     from ttdctl.hal.calibration import Calibration
@@ -46,12 +46,17 @@ class Bench:
     """
 
     def __init__(
-        self, setup: Setup, *, record: StrPath | None = None, replay: StrPath | None = None
+        self,
+        setup: Setup,
+        *,
+        record: StrPath | None = None,
+        replay: StrPath | None = None,
+        controller: Controller | None = None,
     ) -> None:
         self.profile, self.band = setup.board.profile, setup.board.band
         self.probe, self.calibration_path = setup.settings.probe, setup.calibration_path
         with ExitStack() as held:
-            self._connections = Connections(setup, _open_tap(record, replay, held))
+            self._connections = Connections(setup, _open_tap(record, replay, held), controller)
             held.callback(self._connections.close)
             self._held = held.pop_all()
         self._setup = setup
@@ -69,6 +74,7 @@ class Bench:
         record: StrPath | None = None,
         replay: StrPath | None = None,
         at_zero: bool = False,
+        controller: Controller | None = None,
     ) -> Self:
         """Open the bench in a file.
 
@@ -78,11 +84,12 @@ class Bench:
             record: A new file, to receive all serial and SCPI traffic.
             replay: Such a file, to stand in for the hardware.
             at_zero: As if `confirm_at_zero` had been called.
+            controller: Any object with `apply(codes)`, in place of the file's. You close it.
         """
         setup = Setup.from_file(
             path, calibration=calibration, center_hz=center_hz, width_hz=width_hz
         )
-        bench = cls(setup, record=record, replay=replay)
+        bench = cls(setup, record=record, replay=replay, controller=controller)
         if at_zero:
             bench.confirm_at_zero()
         return bench
@@ -96,11 +103,13 @@ class Bench:
         record: StrPath | None = None,
         replay: StrPath | None = None,
         at_zero: bool = False,
+        controller: Controller | None = None,
     ) -> Self:
         """Open a simulated bench that the caller started, and must close."""
         document = Document(sim.document(), "The simulated bench")
         setup = Setup.from_document(document, Path(), sim.profile, calibration)
-        bench = cls(setup, record=record, replay=replay)
+        controller = sim.controller if controller is None else controller
+        bench = cls(setup, record=record, replay=replay, controller=controller)
         if at_zero:
             bench.confirm_at_zero()
         return bench

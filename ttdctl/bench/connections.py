@@ -3,13 +3,14 @@
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 from ttdctl.bench import last_resort
 from ttdctl.bench.guards import AnalyzerGuard, Guard, PositionerGuard
 from ttdctl.bench.setup import Setup
-from ttdctl.controllers.base import BenchController
+from ttdctl.controllers.base import BenchController, Controller
 from ttdctl.controllers.registry import find_controller, load_kind
 from ttdctl.errors import Hazard, HazardWarning, RequestError, warn
 from ttdctl.files.blame import blame
@@ -35,9 +36,9 @@ class Sweeper(NamedTuple):
 class Connections:
     """Making one checks that the controller suits the board, and sends nothing."""
 
-    def __init__(self, setup: Setup, tap: Tap | None) -> None:
+    def __init__(self, setup: Setup, tap: Tap | None, given: Controller | None = None) -> None:
         self._setup = setup
-        self.controller = _make_controller(setup, tap)  # not opened; `array` opens it
+        self.controller = _make_controller(setup, tap, given)  # not opened; `array` opens it
         self.turntable: Mount | None = None  # not opened; `positioner` opens it
         if (table := setup.settings.positioner) is not None:
             with blame(setup.document, "positioner", name_key=False):
@@ -157,8 +158,14 @@ class Connections:
         self.controller.close()
 
 
-def _make_controller(setup: Setup, tap: Tap | None) -> BenchController[Any]:
+def _make_controller(
+    setup: Setup, tap: Tap | None, given: Controller | None
+) -> BenchController[Any]:
     profile, band = setup.board.profile, setup.board.band
+    if given is not None:
+        from ttdctl.controllers.python import PythonController
+
+        return PythonController(profile, band, replace(setup.document, data={}), tap, given)
     if (named := find_controller(setup.document, profile)) is None:
         key = "buses" if profile.controller_kind == "spi" else "controller"
         message = f"'{key}' is missing, so nothing can set the array. `ttdctl init` writes one."

@@ -12,6 +12,8 @@ from ttdctl.profiles import Profile
 BUILT_IN = {
     "spi": "ttdctl.controllers.spi.controller:SpiController",
     "iio": "ttdctl.controllers.iio:IioController",
+    "serial": "ttdctl.controllers.serial:SerialController",
+    "python": "ttdctl.controllers.python:PythonController",
 }
 
 ControllerKind = type[BenchController[Any]]
@@ -23,8 +25,13 @@ class NamedController(NamedTuple):
 
 
 def load_kind(name: str) -> ControllerKind:
-    kind: ControllerKind = plugins.load("controllers", name.strip(), BUILT_IN)
-    return kind
+    """Return a kind by name. An entry point may also be, or make, an object with `apply`."""
+    entry = plugins.load("controllers", name.strip(), BUILT_IN)
+    if isinstance(entry, type) and issubclass(entry, BenchController):
+        return entry
+    from ttdctl.controllers.python import PlugInController
+
+    return PlugInController.of(name.strip().lower(), entry)
 
 
 def find_controller(bench: Document, profile: Profile) -> NamedController | None:

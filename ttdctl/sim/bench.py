@@ -21,6 +21,7 @@ from ttdctl.sim.bridges import driver_for, make_bridge_device
 from ttdctl.sim.chips import SimBoard
 from ttdctl.sim.clock import Clock
 from ttdctl.sim.controllers import FarEnd, serve_controller
+from ttdctl.sim.controllers.python import SimLibrary
 from ttdctl.sim.faults import Faults
 from ttdctl.sim.iio.daemon import Daemon
 from ttdctl.sim.iio.kits import Kit, Phaser, make_kit
@@ -96,6 +97,8 @@ class SimBench:
             if kind == "iio"
             else SimBoard(self.profile, has_chips=kind == "spi")
         )
+        # With no wire to serve, this object is the far end. `Bench.on` passes it in.
+        self.controller = SimLibrary(self.board, self.faults) if kind == "python" else None
         self.source: Oscillator | None = None  # that lights the board, if it runs by itself
         self.clock, self._sweep_time_s = Clock(is_real_time=real_time), sweep_time_s
         self.turntable = Turntable(turntable_deg_per_s, settle_s=settle_s, clock=self.clock)
@@ -131,7 +134,14 @@ class SimBench:
                 document["analyzer"] = self._serve_analyzer(analyzer.lower(), wait_s, points)
             if positioner is not None:
                 document["positioner"] = self._serve_positioner(positioner.lower(), mount, settings)
+            # A controller's far end has taken in its settings, and says where its ports are.
+            ports = {
+                key: value
+                for key, value in document.get("controller", {}).items()
+                if key == "ports"
+            }
             self._document = _overlay(document, settings or {})
+            self._document.get("controller", {}).update(ports)
             self._held = self._held.pop_all()
 
     def s21(self, frequency_hz: Floats) -> Complexes:
@@ -150,6 +160,11 @@ class SimBench:
 
     def write_bench_file(self, path: StrPath, *, overwrite: bool = False) -> Path:
         """Write a bench file with which any process can use this bench."""
+        if self.controller is not None:
+            raise RequestError(
+                "Another process cannot reach a simulated Python controller. "
+                "Use Bench.on(sim), or simulate the serial controller."
+            )
         document, source = self.document(), self._profile_source
         if isinstance(source, Profile):
             source = Path(path).with_suffix(".profile.yaml")
@@ -248,6 +263,12 @@ class SimBench:
 
 
 def _controller_kind(profile: Profile, asked: str | None, bridge: str | None) -> str:
+    if not isinstance(asked, str | None):
+        raise RequestError(
+            "The simulator takes a controller's name. To test your own object, start "
+            'SimBench(controller="python"), let it call sim.controller.apply, and use '
+            "Bench.on(sim, controller=mine)."
+        )
     kind = (asked or ("spi" if bridge else profile.controller_kind)).strip().lower()
     if kind == "spi" and not profile.buses:
         raise RequestError(

@@ -67,11 +67,13 @@ class Faults:
         - `late_reply` holds a reply, and those behind it, for `seconds` (2).
         - `silence` swallows messages for `seconds` (until `clear`).
 
-        Faults of a bridge:
+        Faults of a bridge or a serial controller:
 
         - `reboot` makes it deaf for `seconds` (2) from the next connection or request. It forgets
           its settings and then sends junk.
         - `nak` makes it refuse a transfer. An SPIDriver has no way to.
+
+        A Python controller raises on `nak` and `silence`, and half-way on `dropped_socket`.
 
         Faults of an analyzer:
 

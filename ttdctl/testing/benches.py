@@ -46,7 +46,10 @@ def open_bench(request: pytest.FixtureRequest) -> Bench:
             raise OutputExistsError(f"{record} exists. Delete it, or record to another folder.")
         if replay is not None and not replay.is_file():
             raise FileError(f"This test has no recording, {replay}. Make one with --ttd-record.")
-        return Bench.open(path, calibration=calibration, record=record, replay=replay)
+        controller = request.getfixturevalue("ttd_controller")
+        return Bench.open(
+            path, calibration=calibration, record=record, replay=replay, controller=controller
+        )
 
 
 def _from_command_line(config: pytest.Config) -> dict[str, Any]:

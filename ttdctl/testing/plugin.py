@@ -72,6 +72,12 @@ def ttd_sim_options() -> dict[str, Any]:
 
 
 @pytest.fixture
+def ttd_controller() -> object:
+    """Override it to give an object with `apply(codes)` to the bench that --ttd-bench names."""
+    return None
+
+
+@pytest.fixture
 def ttd_sim(
     request: pytest.FixtureRequest, ttd_sim_options: dict[str, Any]
 ) -> Iterator["SimBench"]:

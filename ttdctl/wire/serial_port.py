@@ -23,11 +23,13 @@ _WRITE_TIMEOUT_S = 5.0
 _NETWORK_SCHEMES = ("socket", "rfc2217")
 
 
-def open_serial(url: str, baud: int = 115200, *, rtscts: bool = False) -> Port:
-    """Open `url` as 8N1, for this process alone."""
+def open_serial(url: str, baud: int = 115200, *, rtscts: bool = False, stop_bits: int = 1) -> Port:
+    """Open `url` with 8 data bits and no parity, for this process alone."""
     with ExitStack() as held:
         scheme = url.partition("://")[0].lower()
-        connect = partial(_open_device, url, scheme, baudrate=baud, rtscts=rtscts)
+        connect = partial(
+            _open_device, url, scheme, baudrate=baud, rtscts=rtscts, stopbits=stop_bits
+        )
         if scheme in _NETWORK_SCHEMES:
             key = waiting.call(url, partial(_endpoint, url), lambda _: None)
             held.callback(AddressLock(url, key=key).release)

@@ -11,7 +11,10 @@ from ttdctl.sim.faults import Faults
 from ttdctl.sim.server import Device
 
 # Each is a function that takes a `FarEnd`, and returns the bench file's `controller` section.
-_FAR_ENDS: dict[str, str] = {}
+_FAR_ENDS: dict[str, str] = {
+    "serial": "ttdctl.sim.controllers.serial:serve",
+    "python": "ttdctl.sim.controllers.python:serve",
+}
 KINDS = ("spi", "iio", *_FAR_ENDS)
 
 
