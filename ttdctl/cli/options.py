@@ -250,6 +250,9 @@ class BenchOptions(BoardOptions):
     replay: Annotated[
         Path | None, text_option("FILE", "Play a recording in place of the hardware.")
     ] = None
+    at_zero: Annotated[
+        bool, Option("--at-zero", help="Vouch that the turntable stands at its zero.")
+    ] = False
 
     def open(self, **simulated: Any) -> "Bench":
         """Return the bench, to use in a `with` block. `simulated` adds options for `--sim`."""
@@ -261,7 +264,7 @@ class BenchOptions(BoardOptions):
                 raise RequestError(
                     "--seed and --impaired shape a simulated bench. Use them with --sim."
                 )
-            return Bench.open(path, **choices)
+            return Bench.open(path, at_zero=self.at_zero, **choices)
         if not self.sim:
             raise RequestError(
                 "No bench was named. Give --bench FILE (`ttdctl init` writes one), or --sim."
