@@ -72,6 +72,29 @@ def test_format_1_stays_readable():
     assert (run.header, run.is_complete) == (HEADER, True)
 
 
+def test_format_2_stays_readable():
+    run = open_run(CHECKOUT / "tests" / "formats" / "run-v2.ttd")
+    assert_holds_samples(run, 4)
+    assert [sweep.elevation_deg for sweep in run.sweeps] == [0, 0, 10.5, 10.5]
+    assert [sweep.axes_deg for sweep in run.sweeps] == [(), (), (1, 2), (1, 2)]
+    assert len(run.reference_sweeps) == 1
+
+
+def test_a_changed_elevation_fails_the_checksum(path):
+    shutil.copyfile(CHECKOUT / "tests" / "formats" / "run-v2.ttd", path)
+    execute(path, "UPDATE sweeps SET elevation_deg = NULL, axes_deg = NULL WHERE number = 3")
+    with pytest.raises(FileError, match="sweep 3 is missing or fails its checksum"):
+        open_run(path)
+
+
+def test_a_finished_run_is_one_file_that_needs_no_write_access(path):
+    sample_run(path)
+    assert list(path.parent.iterdir()) == [path]
+    assert path.read_bytes()[18:20] == b"\1\1"  # no write-ahead log, which needs files beside it
+    with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as database:
+        assert database.execute("SELECT count(*) FROM sweeps").fetchone() == (3,)
+
+
 def test_a_reader_sees_each_sweep_as_it_arrives(path):
     with RunWriter.create(path, HEADER, FREQUENCY_HZ) as writer:
         assert open_run(path).values.shape == (0, 5)

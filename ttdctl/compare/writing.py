@@ -4,7 +4,7 @@ from pathlib import Path
 
 from ttdctl.compare.running import Comparison
 from ttdctl.compare.tables import ScoreTable, conditions, tables
-from ttdctl.files.output import check_output_folder, write_text, writing
+from ttdctl.files.output import check_output_folder, to_utf8, writing_folder
 from ttdctl.files.text import StrPath
 
 
@@ -18,13 +18,14 @@ def write_comparison(comparison: Comparison, out: StrPath, *, overwrite: bool = 
     parts += [f"Left out: {reason}" for reason in comparison.left_out.values()]
     parts += [_markdown(table) for table in tables(comparison)]
     parts.append("## Pictures")
-    with house_style():
+    with house_style(), writing_folder(folder, overwrite=overwrite) as scratch:
         for draw in (pictures.efficiency, pictures.sweeps, pictures.costs):
             name = f"{draw.__name__}.png"
-            with writing(folder / name, overwrite=overwrite) as scratch:
-                scratch.write_bytes(to_png(draw(comparison), simulated=draw is not pictures.costs))
+            png = to_png(draw(comparison), simulated=draw is not pictures.costs)
+            (scratch / name).write_bytes(png)
             parts.append(f"![{draw.__name__}]({name})")
-    return write_text(folder / "comparison.md", "\n\n".join(parts) + "\n", overwrite=overwrite)
+        (scratch / "comparison.md").write_bytes(to_utf8("\n\n".join(parts) + "\n"))
+    return folder / "comparison.md"
 
 
 def _markdown(table: ScoreTable) -> str:
