@@ -76,6 +76,12 @@ class SerialSettings(Section):
             raise ValueError(f"there is no checksum '{self.checksum}'. {hint}")
         if not self.reply_end and (self.identify or "" in (self.reply, self.reply_each)):
             raise ValueError("with an empty 'reply_end', only a fixed reply can be recognised.")
+        is_asrl = any(address.upper().startswith("ASRL") for address in self.addresses)
+        if is_asrl and self.model_fields_set & {"baud", "stop_bits"}:
+            raise ValueError(
+                "'baud' and 'stop_bits' do not reach an ASRL resource. "
+                "Name the port itself, as in COM5 or /dev/ttyUSB0."
+            )
         return self
 
     @property
