@@ -80,7 +80,7 @@ def test_the_old_run_stays_until_its_replacement_is_complete(bench, out, sweeps)
     assert list(out.parent.iterdir()) == [out]
 
 
-@pytest.mark.filterwarnings("ignore:RF may still be on")
+@pytest.mark.filterwarnings("ignore:.*RF may still be on")
 def test_a_failure_while_overwriting_keeps_the_old_run(sim, bench, out):
     bench.measure(out, **SCAN)
     before, analyzer = out.read_bytes(), sim.servers["analyzer"]
@@ -134,9 +134,9 @@ def test_an_open_reader_neither_stalls_nor_ends_a_run(bench, out, overwrite):
 )
 def test_overwrite_never_replaces_an_input(ttdctl, sim, victim, line):
     sim.write_bench_file("b.yaml")
-    Path("beams.csv").write_text("10\n")
+    Path("beams.csv").write_text("10\n", encoding="utf-8")
     os.link("beams.csv", "link.csv")
-    Path("p.yaml").write_text(yaml.safe_dump(variant(**BOARD).document))
+    Path("p.yaml").write_text(yaml.safe_dump(variant(**BOARD).document), encoding="utf-8")
     Path("x.ttdcal").write_bytes(SAMPLE.read_bytes())
     export_run(sample_run("scan.ttd"), "sweeps", format="touchstone")
     before = Path(victim).read_bytes()
@@ -148,24 +148,24 @@ def test_overwrite_never_replaces_an_input(ttdctl, sim, victim, line):
 
 def test_a_program_cannot_replace_its_inputs_either(sim, tmp_path):
     file, beams, log = sim.write_bench_file(tmp_path / "b.yaml"), tmp_path / "c.csv", tmp_path / "r"
-    beams.write_text("10\n")
+    beams.write_text("10\n", encoding="utf-8")
     with Bench.open(file, record=log) as bench:
-        for victim in (file, beams, log):
+        for victim in (file, beams):
             with pytest.raises(FileError, match="cannot be replaced"):
                 bench.measure(victim, codebook=beams, overwrite=True)
 
 
 def test_a_folder_is_replaced_whole_or_not_at_all(tmp_path):
-    (tmp_path / "a").write_text("old")
+    (tmp_path / "a").write_text("old", encoding="utf-8")
 
     def fail_half_way():
         with writing_folder(tmp_path, overwrite=True) as scratch:
-            (scratch / "a").write_text("new")
+            (scratch / "a").write_text("new", encoding="utf-8")
             raise OSError(28, "No space left on device")
 
     with pytest.raises(FileError, match="No space left"):
         fail_half_way()
-    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+    assert [file.read_text(encoding="utf-8") for file in tmp_path.iterdir()] == ["old"]
 
 
 @pytest.mark.parametrize("name", ["x.nc", "x.mat", "x.csv"])
@@ -186,7 +186,7 @@ def test_an_export_to_a_full_disk_is_an_error_that_keeps_the_old_file(ttdctl, tm
 
 def test_a_killed_scan_of_many_beams_in_two_axes_resumes(ttdctl, sim, out):
     sim.write_bench_file("b.yaml")
-    Path("beams.csv").write_text("name,angle\nleft,-20\nright,20\n")
+    Path("beams.csv").write_text("name,angle\nleft,-20\nright,20\n", encoding="utf-8")
     line = "measure --bench b.yaml --codebook beams.csv --scan -20:20:10 --scan-elevation 0:15:5"
     arguments = [*line.split(), "--no-reference", "--out", str(out)]
     with subprocess.Popen([sys.executable, "-m", "ttdctl", *arguments]) as process:

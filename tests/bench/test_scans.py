@@ -159,7 +159,7 @@ def test_every_export_says_which_beam_and_direction_a_sweep_is_of(bench, out):
     np.testing.assert_array_equal(matlab["s21"][7], wanted.values)
     assert [matlab[name][7, 0] for name in ("beam", "angle_deg", "elevation_deg")] == [1, 40, 20]
 
-    lines = export_run(run, format="csv")[0].read_text().splitlines()
+    lines = export_run(run, format="csv")[0].read_text(encoding="utf-8").splitlines()
     row = list(csv.DictReader(line for line in lines if line[0] != "#"))[7 * 31]
     assert [row[name] for name in ("label", "beam", "elevation_deg")] == ["'=split", "1", "20.0"]
     assert float(row["s21_real"]) == wanted.values[0].real
@@ -167,8 +167,8 @@ def test_every_export_says_which_beam_and_direction_a_sweep_is_of(bench, out):
     assert f"delay=[{' '.join(map(str, wanted.codes['delay']))}]" in codes
 
     *files, manifest = export_run(run, format="touchstone")
-    assert "! elevation_deg: 20.0" in files[7].read_text()
-    assert "sweep_00007.s2p,'=split,40.0,20.0," in manifest.read_text()
+    assert "! elevation_deg: 20.0" in files[7].read_text(encoding="utf-8")
+    assert "sweep_00007.s2p,'=split,40.0,20.0," in manifest.read_text(encoding="utf-8")
 
 
 def test_sweeps_do_not_stay_in_memory_while_a_run_grows(out):

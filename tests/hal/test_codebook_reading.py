@@ -40,7 +40,7 @@ def test_a_file_of_directions_has_no_codes(tmp_path):
 
 
 def test_what_the_codebook_command_writes_gives_both_but_only_for_its_board(ttdctl, tmp_path):
-    (tmp_path / "in.csv").write_text("name,angle1,angle2\none,10\ntwo,-20,30\n")
+    (tmp_path / "in.csv").write_text("name,angle1,angle2\none,10\ntwo,-20,30\n", encoding="utf-8")
     ttdctl("codebook", "in.csv", "--out", "made.csv")
     rows = read_codebook("made.csv", BOARD)
     assert [(row.name, row.request["angles_deg"]) for row, _ in rows] == [
