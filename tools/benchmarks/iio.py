@@ -27,7 +27,9 @@ def _compare(
     board: str, connect: Callable[[Any, str], Callable[[float], object]], angles_deg: list[float]
 ) -> list[Result]:
     with SimBench(board) as mine, SimBench(board) as theirs:
-        their_steer = connect(importlib.import_module("adi"), theirs.document()["controller"]["uri"])
+        their_steer = connect(
+            importlib.import_module("adi"), theirs.document()["controller"]["uri"]
+        )
         with Bench.on(mine) as bench:
             bench.steer(angles_deg=[0])  # starts the board
         with Bench.on(mine) as bench:

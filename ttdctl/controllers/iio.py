@@ -31,6 +31,7 @@ _RECEIVING = {
     **dict.fromkeys(("sequencer_enable", "beam_mem_enable"), "0"),
     **dict.fromkeys(("rx_vga_enable", "rx_vm_enable", "rx_lna_enable", "rx_en"), "1"),
 }
+_OF_A_CHANNEL = ("powerdown", "attenuation", "hardwaregain", "phase")
 _DIRECTION = ("tx_en", "tr_spi", "tr_source")
 
 _TEMPLATE = """\
@@ -84,6 +85,12 @@ class IioController(BenchController[IioSettings]):
         settings = self.settings
         self._link = IioLink("controller", settings.uri, settings.timeout_s, tap)
         self._labels = settings.labels or [chip.label for chip in settings.chips]
+        self._channels = {
+            element: [Attribute(label, name, f"voltage{channel}") for name in _OF_A_CHANNEL]
+            for label, chip in zip(self._labels, settings.chips, strict=True)
+            for channel, element in enumerate(chip.elements)
+            if element is not None
+        }
         self._ids: dict[str, str] = {}  # of each device that the settings name
         self._held: Values | None = None
         if settings.lo is not None:
@@ -161,7 +168,7 @@ class IioController(BenchController[IioSettings]):
     def _test_chips(self) -> str:
         wanted = self._start_up()
         self._check_direction(wanted)
-        switches = [at._replace(name="powerdown") for at, _ in self._channels()]
+        switches = [powerdown for powerdown, *_ in self._channels.values()]
         held = self._read([*wanted, *switches])
         if _differing(wanted, held) or all(held[at] == "1" for at in switches):
             self.silence = "the board has not been started for this band."
@@ -245,20 +252,14 @@ class IioController(BenchController[IioSettings]):
                     values.setdefault(Attribute(each, name, output, output is not None), value)
         return values
 
-    def _channels(self) -> Iterator[tuple[Attribute, int]]:
-        for label, chip in zip(self._labels, self.settings.chips, strict=True):
-            for channel, element in enumerate(chip.elements):
-                if element is not None:
-                    yield Attribute(label, "", f"voltage{channel}"), element
-
     def _beam(self, codes: Codes) -> Values:
         on, phase, gain = codes.on.tolist(), codes.phase.tolist(), codes.gain.tolist()
         values: Values = {}
-        for (label, _, channel, _), n in self._channels():
-            values[Attribute(label, "powerdown", channel)] = "0" if on[n] else "1"
-            values[Attribute(label, "attenuation", channel)] = "1"  # which takes the attenuator out
-            values[Attribute(label, "hardwaregain", channel)] = str(_MOST_GAIN - gain[n])
-            values[Attribute(label, "phase", channel)] = f"{phase[n] * 360 / _PHASES:.7g}"
+        for n, (powerdown, attenuation, hardwaregain, degrees) in self._channels.items():
+            values[powerdown] = "0" if on[n] else "1"
+            values[attenuation] = "1"  # which takes the attenuator out
+            values[hardwaregain] = str(_MOST_GAIN - gain[n])
+            values[degrees] = f"{phase[n] * 360 / _PHASES:.7g}"
         return values
 
     def _latches(self, changes: Values) -> list[tuple[Attribute, str]]:
@@ -266,14 +267,14 @@ class IioController(BenchController[IioSettings]):
         return [(_latch(label), "1") for label in labels]
 
     def _read(self, attributes: list[Attribute]) -> Values:
-        texts = self._link.read([at._replace(device=self._ids[at.device]) for at in attributes])
+        texts = self._link.read([Attribute(self._ids[at.device], *at[1:]) for at in attributes])
         return {
             at: self._gain_code(text) if at.name == "hardwaregain" else text
             for at, text in zip(attributes, texts, strict=True)
         }
 
     def _write(self, values: list[tuple[Attribute, str]]) -> None:
-        self._link.write([(at._replace(device=self._ids[at.device]), text) for at, text in values])
+        self._link.write([(Attribute(self._ids[at.device], *at[1:]), text) for at, text in values])
 
     def _gain_code(self, text: str) -> str:
         if text.endswith("dB"):
@@ -293,12 +294,11 @@ def _latch(label: str) -> Attribute:
 
 
 def _differing(wanted: Values, held: Values) -> Values:
-    def is_held(at: Attribute, value: str) -> bool:
-        if at.name == "frequency" and held.get(at, "").isdecimal() and value.isdecimal():
-            return abs(int(held[at]) - int(value)) <= _LO_TOLERANCE_HZ
-        return held.get(at) == value
+    def is_near(at: Attribute, value: str) -> bool:
+        are_numbers = at.name == "frequency" and held[at].isdecimal() and value.isdecimal()
+        return are_numbers and abs(int(held[at]) - int(value)) <= _LO_TOLERANCE_HZ
 
-    return {at: value for at, value in wanted.items() if not is_held(at, value)}
+    return {at: v for at, v in wanted.items() if held.get(at) != v and not is_near(at, v)}
 
 
 def _unsuitable(profile: Profile) -> str | None:

@@ -131,7 +131,9 @@ class Quantiser:
                 delay=self._delay_codes_for_phase(codes, delay_s, centre_rad, alive)
             )
 
-        codes = set_phases(codes.replace(delay=self._delay_codes(delay_s, alive, risk.per_s)))
+        if self._step_s:
+            codes = codes.replace(delay=self._delay_codes(delay_s, alive, risk.per_s))
+        codes = set_phases(codes)
         if has_gain:  # each stage disturbs the others a little, so the phase comes last again
             codes = set_phases(codes.replace(gain=self._gain_codes(codes, amplitude, alive)))
         return self.compare(codes, delay_s, phase_rad, alive)
@@ -176,6 +178,8 @@ class Quantiser:
         wanted_rad = centre_rad - (self._tables.total(codes).phase_rad - own_rad)
         wanted_rad -= wanted_rad[alive][0]
         found, error_rad = self._phases.nearest(wanted_rad + self._common_phases_rad[:, None])
+        if len(found) == 1:
+            return found.ravel()
         return _best(
             found, error_rad[:, alive].var(axis=1) + (error_rad @ loss_per_rad).clip(min=0)
         )

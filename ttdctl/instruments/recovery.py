@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TypeVar
 
-from ttdctl.errors import HardwareError, LinkTimeoutError, UnreachableError
+from ttdctl.errors import HardwareError, LinkTimeoutError, NoToneError, UnreachableError
 from ttdctl.wire.waiting import interrupted, pause
 
 __all__ = ["UnreachableError", "pause", "retry", "silence_is_final"]
@@ -14,6 +14,7 @@ logger = logging.getLogger(__name__)
 
 _ATTEMPTS = 3
 _TIME_OUTS = 2  # fewer, since each is a long wait
+_FINAL = (UnreachableError, NoToneError)  # each already comes of trying again
 Result = TypeVar("Result")
 
 
@@ -42,7 +43,7 @@ def retry(
                 interrupted()
             reset()
             time_outs_left -= isinstance(error, LinkTimeoutError)
-            is_final = not (attempts_left and time_outs_left) or isinstance(error, UnreachableError)
+            is_final = not (attempts_left and time_outs_left) or isinstance(error, _FINAL)
             if is_final or not isinstance(error, on):
                 raise
             logger.info("Trying again after: %s", error)

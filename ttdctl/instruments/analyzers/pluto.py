@@ -89,7 +89,7 @@ class Pluto:
         self.tune(low_hz)  # before the gain, whose table depends on the band
         for name in inputs:
             self._set(self._input("hardwaregain", name), gain_db)
-        self.conditions = {"gain_db": gain_db}
+        self.conditions = {"gain_db": float(gain_db)}
 
     def tune(self, tone_hz: float) -> None:
         self._tune_input(self._at_input_hz(tone_hz) + self._error_hz)

@@ -41,7 +41,7 @@ def test_iio_attr_reads_our_beam_and_writes_its_own(phaser, bench):
     assert phaser.board.applied().phase[7] == 92
     tool("iio_attr", server, "-d", "BEAM0", "rx_load_spi", "1")
     assert phaser.board.applied().phase[7] == 32
-    assert b"Invalid argument" in tool("iio_attr", server, *phase, "ninety").stderr
+    assert b"Invalid argument" in tool("iio_attr", server, *phase, "ninety").stdout
 
 
 @needs_tools
@@ -62,7 +62,9 @@ def test_pyadi_and_ttdctl_leave_a_phaser_in_the_same_state(adi, phaser, bench):
         for element in range(8):
             theirs.set_chan_gain(element, 127, apply_cal=False)
         for angle_deg in (-50, -7, 30):
-            theirs.set_beam_phase_diff(360 * 0.014 * 10.525e9 / theirs.c * np.sin(np.radians(angle_deg)))
+            theirs.set_beam_phase_diff(
+                360 * 0.014 * 10.525e9 / theirs.c * np.sin(np.radians(angle_deg))
+            )
             bench.steer(angles_deg=[angle_deg])
             assert_equal_but_for_a_common_phase(phaser.board.applied(), other.board.applied(), 0)
         for mine, its in zip(phaser.board.chips, other.board.chips, strict=True):
@@ -91,7 +93,9 @@ def test_pyadi_and_ttdctl_leave_a_stingray_with_the_same_phases(adi, stingray):
 
 
 @pytest.mark.parametrize(("kind", "buffers"), [("Pluto", 4), ("ad9361", 1)])
-def test_pyadi_hears_the_tone_and_gets_stale_samples_unless_it_asks(adi, phaser, bench, kind, buffers):
+def test_pyadi_hears_the_tone_and_gets_stale_samples_unless_it_asks(
+    adi, phaser, bench, kind, buffers
+):
     phaser.source.offset_hz = 0
     bench.steer(angles_deg=[0])
     radio = getattr(adi, kind)(uri=phaser.servers["analyzer"].uri)

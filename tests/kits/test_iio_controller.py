@@ -5,12 +5,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ttdctl import Bench, Profile, SimBench, load_profile
+from ttdctl import Bench, SimBench
 from ttdctl.errors import HardwareError, LinkError, RequestError
+from ttdctl.profiles import Profile, load_profile
 from ttdctl.sim.iio.devices import fixed
 
 # From running pyadi-iio 0.0.21: 30° at 10.525 GHz, and steer_rx(20, 10) at 10 GHz.
-PHASER_DEG = {"BEAM0": [171.5625, 258.75, 354.375, 81.5625], "BEAM1": [177.1875, 264.375, 0, 87.1875]}
+PHASER_DEG = {
+    "BEAM0": [171.5625, 258.75, 354.375, 81.5625],
+    "BEAM1": [177.1875, 264.375, 0, 87.1875],
+}
 STINGRAY_DEG = {
     "adar1000_csb_1_1": [31.257, 92.820, 61.564, 0],
     "adar1000_csb_2_4": [463.152, 524.715, 493.459, 431.895],
@@ -137,13 +141,18 @@ def test_a_board_that_restarted_is_started_again(phaser, bench):
     assert applied.phase.tolist() == codes.phase.tolist()
 
 
-def test_a_daemon_that_goes_quiet_times_out():
-    settings = {"controller": {"timeout": 0.1}}
+def test_a_late_reply_is_given_up_and_a_daemon_that_keeps_hanging_up_is_named():
+    settings = {"controller": {"timeout": 0.3}}
     with SimBench("adi-phaser", settings=settings) as sim, Bench.on(sim) as bench:
         bench.steer(angles_deg=[0])
-        sim.faults.inject("silence", "controller")
-        with pytest.raises(LinkError, match="controller"):
-            bench.steer(angles_deg=[30])
+        sim.faults.inject("late_reply", "controller", seconds=1000)
+        codes = bench.steer(angles_deg=[30]).codes
+        assert sim.board.applied().phase.tolist() == codes.phase.tolist()
+        sim.faults.clear()
+        for _ in range(20):
+            sim.faults.inject("dropped_socket", "controller")
+        with pytest.raises(LinkError, match=r"controller \(ip:127"):
+            bench.steer(angles_deg=[10])
 
 
 def test_a_session_replays_without_the_board_or_libiio(phaser, tmp_path, monkeypatch):
@@ -164,7 +173,9 @@ def test_a_session_replays_without_the_board_or_libiio(phaser, tmp_path, monkeyp
 @pytest.mark.parametrize("uri", ["", "ip:", "ip::30431", "usb:", "phaser.local", "xml:a", "ip:a b"])
 def test_a_uri_that_would_start_a_search_never_reaches_libiio(ttdctl, monkeypatch, uri):
     monkeypatch.setitem(sys.modules, "iio", None)
-    Path("bench.yaml").write_text(f"profile: adi-phaser\ncontroller: {{kind: iio, uri: '{uri}'}}")
+    Path("bench.yaml").write_text(
+        f"profile: adi-phaser\ncontroller: {{kind: iio, uri: '{uri}'}}", encoding="utf-8"
+    )
     outcome = ttdctl("steer", "--bench", "bench.yaml", "--angles", "0")
     assert outcome.status == 2
     assert "line 2" in outcome.err
@@ -188,8 +199,8 @@ def test_init_dry_run_doctor_and_steer_from_the_command_line(ttdctl, phaser):
 
 def test_a_taper_is_refused_until_the_gain_has_been_measured(bench):
     with pytest.raises(RequestError, match="ttdctl calibrate"):
-        bench.steer(angles_deg=[0], taper="taylor")
-    assert not bench.steer(angles_deg=[0], taper="uniform").codes.gain.any()
+        bench.steer(angles_deg=[0], taper=[1, 2, 3, 4, 4, 3, 2, 1])
+    assert not bench.steer(angles_deg=[0], taper=[1] * 8).codes.gain.any()
 
 
 def test_a_board_of_ones_own_lists_its_chips():
