@@ -3,7 +3,8 @@ version: 1
 description: Every bit of every element, by switching or by coded patterns as board and SNR allow
 
 solve: bits               # bits, codes or refresh; a table-mapped stage always goes code by code
-patterns: auto            # switched, coded, or auto: switched if the board can and the SNR is 20 dB
+patterns: auto            # switched, coded, grouped, or auto: switched if possible and the SNR is 20 dB
+phase_bits_per_step: 1    # with grouped patterns; more rely on the profile to tell the bits apart
 power_only: false         # true ignores a VNA's phase; a spectrum analyzer implies it
 points: null              # of each sweep; null is the bench's own, or 17 tones with power alone
 mixed_states: 5           # random states of each element that join the fit

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 # A band may overhang the calibrated one by this share of its width, as when it was rounded.
 _OVERHANG = 0.01
+_TONE_WANDER = 1e-3  # how far, as a share of its frequency, one calibrated tone may move
 
 
 @dataclass(frozen=True)
@@ -110,6 +111,11 @@ class Calibration:
     def reference_hz(self) -> float:
         return (self.low_hz + self.high_hz) / 2
 
+    @property
+    def has_measured_gain(self) -> bool:
+        """Whether the gain codes were measured, as opposed to absent or taken from the profile."""
+        return "gain" in self.stages and bool(self.stages["gain"].uncertainty.gain_db.any())
+
     def check(self, profile: "Profile", band: "Band") -> None:
         """Refuse a board or a band for which this calibration was not made."""
         if profile.fingerprint != self.profile_fingerprint:
@@ -121,6 +127,8 @@ class Calibration:
             raise FileError(f"The calibration is for {other}. Run `ttdctl calibrate` on this one.")
         stages = {name: len(stage.values) for name in STAGES if (stage := getattr(profile, name))}
         own = {name: terms.n_codes for name, terms in self.stages.items()}
+        if "gain" not in own and profile.gain and profile.gain.is_measured_only:
+            del stages["gain"]  # it was made with the gain at code 0, where it then stays
         if (len(self.alive), own) != (profile.n_elements, stages):
             raise calibration_file.damaged("The calibration", "its tables do not fit its board")
         if not self._covers(band.low_hz, band.high_hz):
@@ -156,7 +164,10 @@ class Calibration:
             phase_rad = phase_rad - 2 * np.pi * shift_hz * delay_s
             if terms.ripple is not None:
                 ripple = resample(terms.ripple, shift_hz + offset_hz, self.high_hz - self.low_hz)
-                delay_s = delay_s - ripple.imag @ offset_hz / (2 * np.pi * offset_hz @ offset_hz)
+                if band.width_hz:
+                    delay_s = delay_s - ripple.imag @ offset_hz / (
+                        2 * np.pi * offset_hz @ offset_hz
+                    )
                 phase_rad = phase_rad + ripple.imag.mean(axis=-1)
                 gain_db = gain_db + ripple.real.mean(axis=-1) * DB_PER_NEPER
             to_codes = membership(terms.model, terms.n_codes, np.arange(terms.n_codes)).T
@@ -176,13 +187,13 @@ class Calibration:
         return np.where((codes.on & self.alive)[:, None], np.exp(exponent), 0)
 
     def _covers(self, low_hz: float, high_hz: float) -> bool:
-        slack_hz = _OVERHANG * (self.high_hz - self.low_hz)
+        slack_hz = _OVERHANG * (self.high_hz - self.low_hz) or _TONE_WANDER * self.low_hz
         return self.low_hz - slack_hz <= low_hz and high_hz <= self.high_hz + slack_hz
 
     def _outside(self, low_hz: float, high_hz: float) -> str:
         return (
-            f"The calibration covers the band {format_hz(self.low_hz)} to "
-            f"{format_hz(self.high_hz)}, not {format_hz(low_hz)} to {format_hz(high_hz)}. "
+            f"The calibration covers {_span(self.low_hz, self.high_hz)}, not "
+            f"{_span(low_hz, high_hz).removeprefix('the band ')}. "
             "Stay inside it, or run `ttdctl calibrate` for the new band."
         )
 
@@ -253,6 +264,12 @@ class Calibration:
         """Write the file, whole or not at all."""
         text = calibration_file.format_document(self.to_document())
         return write_text(path, text, overwrite=overwrite)
+
+
+def _span(low_hz: float, high_hz: float) -> str:
+    if low_hz == high_hz:
+        return f"one tone at {format_hz(low_hz)}"
+    return f"the band {format_hz(low_hz)} to {format_hz(high_hz)}"
 
 
 @cache

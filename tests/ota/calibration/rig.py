@@ -38,6 +38,8 @@ class DirectRig:
         if isinstance(self.profile, str):
             self.profile = built_in(self.profile)
         self.band = Band(self.profile.default_center_hz, self.profile.default_width_hz)
+        if self.band.is_one_tone:
+            self.points = 1
         self.probe = SimpleNamespace(angle_deg=self.angle_deg, distance_m=self.distance_m)
         self.physics = Physics(
             self.profile, self.impairments, self.seed, self.angle_deg, self.distance_m

@@ -12,7 +12,7 @@ from ttdctl.ota.calibration.recipe import recipe_names
 
 
 def test_the_shipped_recipes_load_and_the_default_lists_the_defaults():
-    names = ["coded", "default", "per-code", "power-only", "refresh"]
+    names = ["coded", "default", "fast", "fastest", "per-code", "power-only", "refresh"]
     assert [load_recipe(name.upper()).name for name in recipe_names()] == names
     assert load_recipe("default").model_copy(update={"description": ""}) == Recipe()
 

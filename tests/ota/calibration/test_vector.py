@@ -112,8 +112,9 @@ def test_a_jump_during_a_long_pause_does_no_harm(tmp_path, recipe):
 def test_every_shipped_board_calibrates_with_no_recipe_named(tmp_path, name):
     rig = DirectRig(name, points=21, has_positioner=True)
     calibration = fitted(rig, tmp_path)
-    assert rig.error_deg(calibration) < 1.5
-    assert not found(calibration)
+    # One tone samples the phase codes, and each has 2° of error of its own.
+    assert rig.error_deg(calibration) < (2.8 if rig.band.is_one_tone else 1.5)
+    assert list(found(calibration)) == ["phase_sign_assumed"] * rig.band.is_one_tone
     for stage, terms in calibration.stages.items():
         assert (terms.model == "bits") == getattr(rig.profile, stage).is_binary
 

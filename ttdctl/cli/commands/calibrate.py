@@ -19,7 +19,9 @@ if TYPE_CHECKING:
     from ttdctl.hal.calibration import Calibration
     from ttdctl.ota.calibration import Estimate, Recipe
 
-_RECIPE_HELP = "default, coded, per-code, power-only, refresh (of --cal), or a YAML file."
+_RECIPE_HELP = (
+    "default, fast, fastest, coded, per-code, power-only, refresh (of --cal), or a YAML file."
+)
 
 
 def command(
@@ -125,11 +127,14 @@ def _open(where: BenchOptions, recipe: "Recipe") -> Iterator[tuple["Bench", "Cal
 
 def _describe(cost: "Estimate", *, is_simulated: bool) -> str:
     points = f"{cost.points} {'tones, power only' if cost.recipe.power_only else 'points'}"
+    taken = f"sweeps of {points}" if cost.points > 1 else "readings of one tone's power"
     text = (
         f"Recipe {cost.recipe.name}{', on a simulated bench' * is_simulated}: "
-        f"{cost.sweeps} sweeps of {points}, about {format_s(float(f'{cost.seconds:.2g}'))}."
+        f"{cost.sweeps} {taken}, about {format_s(float(f'{cost.seconds:.2g}'))}."
     )
-    if cost.most_sweeps > cost.sweeps:
+    if cost.recipe.patterns == "grouped":
+        text += f" If its own test fails it takes more, up to about {cost.most_sweeps}."
+    elif cost.most_sweeps > cost.sweeps:
         text += f" A low SNR would call for coded patterns, which take {cost.most_sweeps}."
     return text
 
@@ -145,7 +150,7 @@ def _print_summary(calibration: "Calibration", out: Path) -> None:
                 n,
                 f"{gain_db[n]:+.2f}",
                 f"{np.degrees(phase_rad[n]):+.1f}",
-                f"{skew_s[n] * 1e12:+.1f}",
+                f"{skew_s[n] * 1e12:+.1f}" if calibration.low_hz < calibration.high_hz else "-",
             ]
             if alive
             else [n, "-", "-", "-"]

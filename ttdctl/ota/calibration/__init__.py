@@ -1,7 +1,9 @@
 """Over-the-air calibration. The sequencer chooses what to measure; the fits see only a stored run.
 
-recipe ─▶ sequencer, schedule ─▶ (run) ─▶ stored ─▶ drift ─▶ separation or holography
-       ─▶ element_model, board_fit ─▶ base_fit ─▶ model_check, verdict, findings, wiring
+recipe ─▶ choice ─▶ a sequencer ─▶ (run) ─▶ stored ─▶ a method ─▶ verdict, findings, wiring
+
+The methods are `fast/`, `one_tone/` and `bit_by_bit`, which is
+drift ─▶ separation or holography ─▶ element_model, board_fit ─▶ base_fit ─▶ model_check.
 
 A *term* is the effect of one bit, or of one code, of one stage. An element's *channel* is what the
 probe receives from it at code 0. Array shapes count N elements, M states and F frequencies.

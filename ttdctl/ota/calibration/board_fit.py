@@ -15,13 +15,13 @@ from ttdctl.ota.calibration.element_model import ElementModel
 from ttdctl.ota.calibration.element_start import first_guess, with_origin
 from ttdctl.ota.calibration.frequency_axis import FrequencyAxis
 from ttdctl.ota.calibration.ripple import ripple_benefit, shared_ripple, with_ripple
+from ttdctl.ota.calibration.sampling import interpolate
 from ttdctl.ota.calibration.states import COLUMN, States, StateSpace
 from ttdctl.ota.calibration.sweeps import MORE_SIGNAL, ElementFields
 
-_DEAD = 10 ** (-15 / 10)  # in power, relative to a typical element
+DEAD_POWER = 10 ** (-15 / 10)  # in power, relative to a typical element
 _MAX_RIPPLE_UNKNOWNS = 400  # of one element: a stage with many terms gets less ripple
 _RIPPLE_POINTS_PER_ORDER = 5
-_TYPICAL_STATES = 32
 
 
 @dataclass(frozen=True)
@@ -55,19 +55,19 @@ def find_alive(readings: Sequence[ElementFields]) -> Bools:
         floor[element] = noise * (
             5 / np.sqrt(values[strongest][1:].size) + 1 / np.sqrt(values.shape[1])
         )
-    strong = signal[signal >= _DEAD * signal.max()]
+    strong = signal[signal >= DEAD_POWER * signal.max()]
     if not strong.size or (typical := np.median(strong)) <= 2 * np.median(floor):
         raise LimitError(
             f"The SNR is too low to calibrate: no element stands clear of the noise. {MORE_SIGNAL}"
         )
-    return np.asarray(signal > np.maximum(_DEAD * typical, floor))
+    return np.asarray(signal > np.maximum(DEAD_POWER * typical, floor))
 
 
 def fit_elements(
     readings: Mapping[int, ElementFields], space: StateSpace, axis: FrequencyAxis
 ) -> dict[int, ElementFit]:
     """Fit straight lines, and then ripple if the residuals hold any."""
-    typical = space.terms_of(space.random(np.random.default_rng(0), _TYPICAL_STATES))
+    typical = space.typical_terms
     fits: dict[int, ElementFit] = {}
     lines: dict[int, Complexes] = {}
 
@@ -101,7 +101,18 @@ def tabulate(fits: Mapping[int, ElementFit], space: StateSpace, axis: FrequencyA
     shape = (space.profile.n_elements, len(space.nominal.delay_s))
     errors, variance = np.zeros((*shape, order), np.complex128), np.zeros((*shape, 2))
     for element, fit in fits.items():
-        errors[element], variance[element] = fit.errors, fit.variance[:, :2]
+        errors[element, :, : fit.errors.shape[1]] = fit.errors
+        variance[element] = fit.variance[:, :2]
+        for name in space.samples.keys() & space.models.keys():
+            own = element, space.columns[name]
+            if len(codes := np.union1d(np.flatnonzero(fit.measured[own[1]]), [0])) > 1:
+                errors[own], variance[own] = interpolate(
+                    name,
+                    getattr(space.profile, name),
+                    codes,
+                    errors[own][codes],
+                    variance[own][codes],
+                )
     stages = {}
     for name, columns in space.columns.items():
         nominal = Effect(*(table[None, columns] for table in space.nominal))

@@ -40,7 +40,7 @@ def remove_drift(sweeps: Sweeps, axis: FrequencyAxis, group: int = 1) -> tuple[S
     taken = np.vstack([np.flatnonzero(sweeps.labelled(kind)).reshape(-1, group) for kind in kinds])
     taken = taken[taken.mean(axis=1).argsort()]
     if len(taken) < 2:
-        return sweeps, Stability(max(_noise_from_roughness(sweeps.values, axis), floor))
+        return sweeps, Stability(max(noise_from_roughness(sweeps.values, axis), floor))
     references, times = sweeps.values[taken], taken.mean(axis=1)
     track = _track(references, axis)
     if (swing_db := np.ptp(track[:, 0].real) * DB_PER_NEPER) > _MAX_DRIFT_DB:
@@ -108,7 +108,7 @@ def _jitter_rad(times: Floats, level: Complexes) -> float:
     return float(np.median(np.abs(level[1:-1] - level[:-2] * (1 - share) - level[2:] * share)))
 
 
-def _noise_from_roughness(values: NDArray[Any], axis: FrequencyAxis) -> float:
+def noise_from_roughness(values: NDArray[Any], axis: FrequencyAxis) -> float:
     """Estimate the noise variance with no repeated state, from second differences over frequency.
 
     The cable's phase step from point to point is removed first, for each segment of the sweep.

@@ -22,6 +22,7 @@ class ElementFit:
     off_level: float  # magnitude, relative to the pivot state
     residual_rad: float  # rms, noise included
     misfit_rad: float  # the smooth residual in excess of the noise, per degree of freedom
+    misfit_energy: tuple[float, float] = (0.0, 0.0)  # in units of the noise: flat, and in all
 
 
 def summarise(
@@ -55,9 +56,8 @@ def summarise(
     log_zero += unknowns(to_zero) @ best.coefficients @ basis[:, :order].T
     power = np.mean(np.abs(best.channel * best.responses[element.is_on]) ** 2)
     freedom = len(element.design) - 1 - size
-    excess = (
-        max(element.residual_spectrum(best)[:2].sum() - 6 * (freedom + 2), 0) if freedom > 1 else 0
-    )
+    spectrum = element.residual_spectrum(best)
+    excess = max(spectrum[:2].sum() - 6 * (freedom + 2), 0) if freedom > 1 else 0
     misfit = excess * np.median(element.readings.variance) / len(norm) / max(freedom, 1)
     in_use = unknowns(typical - element.pivot_terms) - coupling
     return ElementFit(
@@ -70,5 +70,6 @@ def summarise(
         weight_variance=float(variance(in_use, order).sum(axis=1).mean()),
         off_level=float(abs(best.coefficients[-1, 0])),
         misfit_rad=float(np.sqrt(misfit / power)),
+        misfit_energy=(float(spectrum[0] - freedom), float((spectrum - freedom).sum())),
         residual_rad=float(np.sqrt(np.mean(np.abs(best.residuals) ** 2) / power)),
     )

@@ -18,6 +18,12 @@ _POOR_ISOLATION = 10 ** (-10 / 20)
 _NOTABLE_ECHO = 10 ** (-25 / 10)
 _MAX_NAMED = 16
 
+PHASE_SIGN_ASSUMED = Finding(
+    "phase_sign_assumed",
+    "With power alone and no delay to compare with, the sign of phase is the profile's, "
+    "unchecked. If it is wrong every beam is mirrored: check one beam off boresight.",
+)
+
 
 def listed(numbers: Iterable[int]) -> str:
     """Write "3", "3 and 7" or "3, 7 and 9"."""
@@ -56,6 +62,14 @@ def element_findings(base: Base, alive: Bools) -> Iterator[Finding]:
         yield Finding("echo", message, severity="note")
 
 
+def stuck(stage: str, element: int, bits: Sequence[int]) -> Finding:
+    message = (
+        f"Stuck: {stage} bit{'s' * (len(bits) > 1)} {listed(bits)} of element {element}, with no "
+        "effect. The tables allow for it; check that control line."
+    )
+    return Finding("stuck_bit", message, (element,))
+
+
 def term_findings(
     model: StageModel, fits: Mapping[int, ElementFit], space: StateSpace, jitter_rad: float
 ) -> Iterator[Finding]:
@@ -63,14 +77,11 @@ def term_findings(
     for name, terms in model.stages.items():
         if getattr(space.profile, name).is_binary:
             for element, bits in stuck_bits(name, terms, model.axis, jitter_rad).items():
-                message = (
-                    f"Stuck: {name} bit{'s' * (len(bits) > 1)} {listed(bits)} of element "
-                    f"{element}, with no effect. The tables allow for it; check that control line."
-                )
-                yield Finding("stuck_bit", message, (element,))
+                yield stuck(name, element, bits)
         missed = np.zeros(terms.value.delay_s.shape, np.bool_)
         for element, fit in fits.items():
-            missed[element] = ~fit.measured[space.columns[name]]
+            measured = fit.measured[space.columns[name]]
+            missed[element] = ~measured & (name not in space.samples or not measured.any())
         which = "" if missed.any(0).all() else f" {listed(np.flatnonzero(missed.any(axis=0)))}"
         yield from _about(
             "not_measured",

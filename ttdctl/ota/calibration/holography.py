@@ -55,12 +55,19 @@ def recover_fields(
     known, wanted = of_other(second), states[~by_first][0, :, second]
     anchors = np.array([known.values[(known.states == s).all(axis=1)].mean(axis=0) for s in wanted])
     own, spread = trilaterate(anchors / scale, magnitudes[~by_first] / scale)
-    own_states = states[~by_first, 0, first]
-    order = np.roll(np.arange(len(own)), -_baseline_index(own_states))
-    of_first = ElementFields(
-        own_states[order], (own - own[order[0]])[order] * scale, noise * spread[order]
-    )
-    return [of_first if n == first else of_other(n) for n in range(len(baseline))]
+    # So it does for the elements that share the first one's delay line, which are switched.
+    own_states = states[~by_first, 0]
+    is_measured = np.ptp(own_states, axis=0).any(axis=1)
+
+    def of_first_line(element: int) -> ElementFields:
+        others = is_measured & (np.arange(len(baseline)) != element)
+        rows = np.flatnonzero(~own_states[:, others, ON].any(axis=1))
+        rows = np.roll(rows, -_baseline_index(own_states[rows, element]))
+        return ElementFields(
+            own_states[rows, element], (own[rows] - own[rows[0]]) * scale, noise * spread[rows]
+        )
+
+    return [of_first_line(n) if is_measured[n] else of_other(n) for n in range(len(baseline))]
 
 
 def _grouped(sweeps: Sweeps, label: Label, group: int) -> tuple[States, Floats, Ints]:

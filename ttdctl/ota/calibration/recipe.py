@@ -22,10 +22,11 @@ class Recipe(Section):
     name: str = "default"
     description: str = ""
     solve: Annotated[Literal["bits", "codes", "refresh"], AnyCase] = "bits"
-    patterns: Annotated[Literal["auto", "switched", "coded"], AnyCase] = "auto"
+    patterns: Annotated[Literal["auto", "switched", "coded", "grouped"], AnyCase] = "auto"
     power_only: bool = False  # a bench that gives no phase is power-only whatever this says
     points: int | None = Field(default=None, ge=3, le=10_001)
     mixed_states: int = Field(default=5, ge=3, le=200)
+    phase_bits_per_step: int = Field(default=1, ge=1, le=4)  # with grouped patterns
     check_states: int = Field(default=16, ge=6, le=1000)
     reference_every: int = Field(default=24, ge=2, le=1000)
     check_wiring: bool = True

@@ -1,6 +1,6 @@
 """The states that a calibration measures, in order, once the survey has chosen the method."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -35,37 +35,54 @@ class Schedule:
 
     def steps(self) -> Iterator[Step]:
         rng = np.random.default_rng([self.recipe.seed, 1])
-        n_elements = self.space.profile.n_elements
-        checks = [self.space.random(rng, n_elements) for _ in range(self.recipe.check_states)]
+        checks = [self.space.test_state(rng) for _ in range(self.recipe.check_states)]
         if self.beacons:
-            yield from self._interfering(self._states_to_fit(rng))
+            yield from self._interfering(self.states_to_fit(self.space, rng))
         elif self.recipe.solve == "refresh":
             yield from self._coded(self.space.contrasting(self.reference)[:, None])
         else:
-            measure = self._switched if self.is_switched else self._coded
-            yield from measure(self._states_to_fit(rng))
+            own, lines = split_at_lines(self.space)
+            wanted = self.states_to_fit(own, rng)
+            yield from self.alone(enumerate(wanted)) if self.is_switched else self._coded(wanted)
+            if lines is not None:
+                yield from self._lines(lines, rng)
         yield from self._with_references([Step(states, Label.CHECK) for states in checks])
         yield from self.references()
         if self.checks_wiring:
             yield from (step._replace(is_turned=True) for step in self._at_second_angle())
             yield Step(self.reference, Label.SURVEY)  # leaves the array facing the probe
 
-    def references(self, label: Label = Label.REFERENCE) -> list[Step]:
+    def references(self) -> list[Step]:
         """Return the readings that are repeated to follow the drift."""
         if not self.beacons:
-            return [Step(self.reference, label)]
-        return self._with_each_anchor(self.beacons[0], self.baseline, label)
+            return [Step(self.reference, Label.REFERENCE)]
+        return self._with_each_anchor(self.beacons[0], self.baseline, Label.REFERENCE)
 
-    def _states_to_fit(self, rng: np.random.Generator) -> States:
+    def states_to_fit(self, space: StateSpace, rng: np.random.Generator) -> States:
         """Return (N, M, 4): each term alone, then mixed states, which test that terms add."""
         rows = []
         for reference in self.reference:
-            mixed = self.space.random(rng, self.recipe.mixed_states)
+            mixed = space.random(rng, self.recipe.mixed_states)
             if self.is_switched:
-                rows.append(np.vstack([ZERO_STATE, self.space.single_steps(ZERO_STATE), mixed]))
+                rows.append(np.vstack([ZERO_STATE, space.single_steps(ZERO_STATE), mixed]))
             else:
-                rows.append(np.vstack([self.space.single_steps(reference), mixed]))
+                rows.append(np.vstack([space.single_steps(reference), mixed]))
         return np.array(rows)
+
+    def _lines(self, lines: StateSpace, rng: np.random.Generator) -> Iterator[Step]:
+        """Set every line to one delay code, and there tell the elements apart; then the next."""
+        n_elements, mixed = len(self.baseline), lines.random(rng, self.recipe.mixed_states)
+        changed = self.space.contrasting(self.reference)
+        blocks = coded_blocks(n_elements)
+        if self.is_switched:
+            changed = np.tile(ZERO_STATE, (n_elements, 1))
+            blocks = np.array_split(np.eye(n_elements, dtype=np.bool_), len(blocks))
+        for delay in np.vstack([ZERO_STATE, lines.single_steps(ZERO_STATE), mixed]) - ZERO_STATE:
+            for block in blocks:
+                yield from self.references()
+                yield Step(self.baseline + delay, Label.LINE)
+                for row in block:
+                    yield Step(np.where(row[:, None], changed, self.baseline) + delay, Label.LINE)
 
     def _at_second_angle(self) -> Iterator[Step]:
         if self.beacons:
@@ -74,10 +91,10 @@ class Schedule:
             yield from self._coded(self.space.contrasting(self.reference)[:, None])
         yield from self.references()
 
-    def _switched(self, wanted: States) -> Iterator[Step]:
+    def alone(self, wanted: Iterable[tuple[int, States]]) -> Iterator[Step]:
         # One element after another, each with its own all-off sweep: its terms then come from
         # neighbouring sweeps, so slow changes in the leakage cancel.
-        for element, states in enumerate(wanted):
+        for element, states in wanted:
             alone = [with_state(self.baseline, element, state) for state in states]
             yield from self._with_references([Step(s, Label.FIT) for s in (self.baseline, *alone)])
 
@@ -92,11 +109,14 @@ class Schedule:
         first, second = self.beacons
         anchors = self.space.anchors
         for element, states in enumerate(wanted):
-            # The first beacon cannot measure itself. The second does, from states that were
-            # measured with the first.
-            beacon = second if element == first else first
-            extra = {first: self.baseline[[first]], second: anchors[second]}.get(
-                element, states[:0]
+            # The first beacon cannot measure itself or the rest of its delay line. The second
+            # does, from states that were measured with the first.
+            is_by_second = self.space.line_of[element] == self.space.line_of[first]
+            beacon = second if is_by_second else first
+            extra = (
+                anchors[second]
+                if element == second
+                else self.baseline[[element]][: int(is_by_second)]
             )
             steps = [
                 step
@@ -117,6 +137,13 @@ class Schedule:
             if index % (self.recipe.reference_every * group) == 0:
                 yield from self.references()
             yield step
+
+
+def split_at_lines(space: StateSpace) -> tuple[StateSpace, StateSpace | None]:
+    """Return the stages that each element has to itself, and any shared delay lines."""
+    if not space.profile.delay_groups:
+        return space, None
+    return space.only("phase", "gain"), space.only("delay")
 
 
 def with_state(states: States, element: int, state: States) -> States:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ttdctl.errors import FileError
 from ttdctl.numeric import Complexes
-from ttdctl.ota.calibration.states import ON, States
+from ttdctl.ota.calibration.states import COLUMN, ON, ZERO_STATE, States
 from ttdctl.ota.calibration.sweeps import ElementFields, Label, Sweeps
 
 _EXACT = 1e-4  # the variance, relative to a sweep's, of a value that is zero by definition
@@ -52,6 +52,26 @@ def separate(sweeps: Sweeps, noise: float) -> list[ElementFields]:
             ElementFields(np.array(states), np.array(values), noise * np.array(variances))
         )
     return readings
+
+
+def separate_lines(sweeps: Sweeps, noise: float) -> list[ElementFields]:
+    """Return, for each delay code of an element's shared line, a field that it alone gives.
+
+        sweep with element n changed - sweep without = constant(n, f) · line(delay code, f)
+
+    The other elements on the line are the same in both sweeps, so they cancel.
+    """
+    rows = np.flatnonzero(sweeps.labelled(Label.LINE))
+    others = [ON, COLUMN["phase"], COLUMN["gain"]]
+    is_changed = (sweeps.states[rows] != _baseline(sweeps))[..., others].any(axis=2)
+    origin = (0 * ZERO_STATE, 0 * sweeps.values[0], _EXACT)
+    found = [[origin] for _ in range(is_changed.shape[1])]
+    for block in np.split(np.arange(len(rows)), np.flatnonzero(~is_changed.any(axis=1))[1:]):
+        solved = _decode(sweeps.states[rows[block]], sweeps.values[rows[block]], is_changed[block])
+        for element, state, value, variance in solved:
+            found[element].append((state * np.array([1, 1, 0, 0], np.int16), value, variance))
+    each = (map(np.array, zip(*own, strict=True)) for own in found)
+    return [ElementFields(states, values, noise * variance) for states, values, variance in each]
 
 
 def _baseline(sweeps: Sweeps) -> States:

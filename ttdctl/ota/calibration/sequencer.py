@@ -1,7 +1,6 @@
 """The sweeps of a calibration: a short survey of the bench, then the schedule that suits it."""
 
 import dataclasses
-from collections import deque
 from collections.abc import Generator, Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -11,10 +10,11 @@ from numpy.typing import NDArray
 
 from ttdctl.errors import LimitError
 from ttdctl.ota.acquire import Plan, Reading
+from ttdctl.ota.calibration.asking import Asker
 from ttdctl.ota.calibration.recipe import Recipe
-from ttdctl.ota.calibration.schedule import Schedule, Step, with_state
-from ttdctl.ota.calibration.states import States, StateSpace, to_codes
-from ttdctl.ota.calibration.sweeps import MORE_SIGNAL, TURNED, Label, field_of, follows_pause
+from ttdctl.ota.calibration.schedule import Schedule, with_state
+from ttdctl.ota.calibration.states import States, StateSpace
+from ttdctl.ota.calibration.sweeps import MORE_SIGNAL, Label, field_of
 from ttdctl.runs import Sweep
 
 _CANDIDATE_REFERENCES = 5
@@ -40,24 +40,24 @@ class Sequencer:
             return [True] if self.recipe.power_only else [True, False]
         return [self.recipe.patterns == "switched"]
 
-    def count(self, *, is_switched: bool) -> int:
-        """Return the number of sweeps that the calibration takes."""
+    def counts(self) -> list[int]:
+        """Return the number of sweeps for each of the choices."""
+        return [self._count(is_switched=choice) for choice in self.choices]
+
+    def _count(self, *, is_switched: bool) -> int:
         schedule = self._schedule(self._candidates()[0], is_switched=is_switched)
         survey = _CANDIDATE_REFERENCES + 1
         if self.recipe.power_only:
-            survey += sum(len(states) for states in self._beacon_trials(schedule).values())
-            schedule = dataclasses.replace(schedule, beacons=(0, 1))
+            trials = self._beacon_trials(schedule)
+            survey += sum(len(states) for states in trials.values())
+            schedule = dataclasses.replace(schedule, beacons=self._beacons(list(trials)))
         return survey + sum(1 for _ in schedule.steps())
 
     def readings(self) -> Plan:
         schedule = yield from self._survey()
-        recent: deque[Sweep] = deque(maxlen=3)
-        for step in schedule.steps():
-            recent.append((yield self._reading(step)))
-            is_one_angle = len({sweep.label.endswith(TURNED) for sweep in recent}) == 1
-            if len(recent) == 3 and is_one_angle and follows_pause(recent):
-                for again in schedule.references(Label.RESUMED):
-                    recent.append((yield self._reading(again._replace(is_turned=step.is_turned))))
+        yield from Asker(self.space, self.second_angle_deg, schedule.references()).ask(
+            schedule.steps()
+        )
 
     def _survey(self) -> Generator[Reading, Sweep, Schedule]:
         candidates = self._candidates()
@@ -81,8 +81,14 @@ class Sequencer:
         swing = {}
         for element, trial in self._beacon_trials(schedule).items():
             swing[element] = np.var((yield from self._survey_fields(trial)), axis=0).mean()
-        first, second, *_ = sorted(swing, key=lambda element: -swing[element])
-        return dataclasses.replace(schedule, beacons=(first, second))
+        ranked = sorted(swing, key=lambda element: -swing[element])
+        return dataclasses.replace(schedule, beacons=self._beacons(ranked))
+
+    def _beacons(self, ranked: list[int]) -> tuple[int, int]:
+        """Return the best element, and the best on another delay line."""
+        line_of = self.space.line_of
+        others = (n for n in [*ranked, *range(len(line_of))] if line_of[n] != line_of[ranked[0]])
+        return ranked[0], next(others)
 
     def _beacon_trials(self, schedule: Schedule) -> dict[int, list[States]]:
         """Return states that show which elements shift phase well enough to be beacons."""
@@ -97,7 +103,7 @@ class Sequencer:
     def _survey_fields(self, states: Iterable[States]) -> Generator[Reading, Sweep, NDArray[Any]]:
         fields = []
         for state in states:
-            sweep = yield self._reading(Step(state, Label.SURVEY))
+            sweep = yield Reading(self.space.to_codes(state), Label.SURVEY.value)
             fields.append(field_of(sweep.values, power_only=self.recipe.power_only))
         return np.array(fields)
 
@@ -108,11 +114,6 @@ class Sequencer:
     def _schedule(self, reference: States, *, is_switched: bool) -> Schedule:
         checks_wiring = self.second_angle_deg is not None
         return Schedule(self.space, self.recipe, reference, is_switched, checks_wiring)
-
-    def _reading(self, step: Step) -> Reading:
-        if step.is_turned:
-            return Reading(to_codes(step.states), step.label + TURNED, self.second_angle_deg)
-        return Reading(to_codes(step.states), step.label.value)
 
 
 def _power(field: NDArray[Any]) -> float:

@@ -3,6 +3,7 @@
 A state is four integers: on, and the delay, phase and gain codes. All zeros is "off".
 """
 
+import dataclasses
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,7 +15,8 @@ from numpy.typing import ArrayLike, NDArray
 from ttdctl.hal.calibration_terms import Model, membership, term_codes
 from ttdctl.model.codes import STAGES, Codes
 from ttdctl.model.tables import CodeTables, Effect
-from ttdctl.numeric import Floats
+from ttdctl.numeric import Floats, Ints
+from ttdctl.ota.calibration.sampling import sample_codes
 from ttdctl.ota.turning import turned_codes
 from ttdctl.profiles import Profile
 
@@ -25,13 +27,10 @@ COLUMN = {name: index for index, name in enumerate(STAGES, start=1)}
 ZERO_STATE = np.array([1, 0, 0, 0], np.int16)
 MAX_CODES = 2**15
 
+_TYPICAL_STATES = 32
 _DEEPEST_RANDOM_GAIN_DB = -6.0  # below it, a state would measure mostly noise
 # Three eighths of a turn takes two bits, so one stuck bit cannot cancel the step.
 _CONTRAST_RAD = 0.75 * np.pi
-
-
-def to_codes(states: States) -> Codes:
-    return Codes(states[:, ON] > 0, *states[:, 1:].T)
 
 
 @dataclass(frozen=True)
@@ -41,15 +40,54 @@ class StateSpace:
     profile: Profile
     models: Mapping[str, Model]
     tables: CodeTables  # what the codes are expected to do
+    samples: Mapping[str, Ints]  # the codes to measure, of stages whose others are interpolated
 
     @classmethod
-    def of(cls, profile: Profile, reference_hz: float, *, per_code: Collection[str] = ()) -> Self:
+    def of(
+        cls,
+        profile: Profile,
+        reference_hz: float,
+        *,
+        per_code: Collection[str] = (),
+        n_phases: int | None = None,
+    ) -> Self:
+        """With `n_phases`, table-mapped stages are sampled. A gain of unknown dB always is."""
+        stages = {name: stage for name in STAGES if (stage := getattr(profile, name))}
         models: dict[str, Model] = {
             name: "bits" if stage.is_binary and name not in per_code else "codes"
-            for name in STAGES
-            if (stage := getattr(profile, name))
+            for name, stage in stages.items()
         }
-        return cls(profile, models, CodeTables.nominal(profile, reference_hz))
+        samples = {
+            name: sample_codes(name, stage, n_phases or 0)
+            for name, stage in stages.items()
+            if not (stage.is_binary or name == "delay" or name in per_code)
+            and (n_phases or stage.is_measured_only)
+        }
+        return cls(profile, models, CodeTables.nominal(profile, reference_hz), samples)
+
+    def only(self, *stages: str) -> Self:
+        """Return the space of these stages, with the others held at code 0."""
+        return dataclasses.replace(
+            self, models={n: m for n, m in self.models.items() if n in stages}
+        )
+
+    @cached_property
+    def line_of(self) -> Ints:
+        """The number of each element's delay line."""
+        lines = np.arange(self.profile.n_elements)
+        for line, group in enumerate(self.profile.delay_groups or ()):
+            lines[list(group)] = line
+        return lines
+
+    def to_codes(self, states: States) -> Codes:
+        """Elements that are off take the delay code of their line."""
+        on, of_line = states[:, ON] > 0, np.zeros(len(states), np.int64)
+        np.maximum.at(of_line, self.line_of, states[:, COLUMN["delay"]])
+        return Codes(on, of_line[self.line_of], *states[:, 2:].T)
+
+    def codes_to_measure(self, stage: str) -> Ints:
+        """Return the code that switches in each term that is to be measured."""
+        return self.samples.get(stage, term_codes(self.models[stage], self.n_codes(stage)))
 
     def n_codes(self, stage: str) -> int:
         return len(getattr(self.profile, stage).values)
@@ -81,6 +119,15 @@ class StateSpace:
         zero = np.tile(ZERO_STATE, (self.profile.n_elements, 1))
         return np.stack([self.shifted(zero, 2 * np.pi * j / count) for j in range(count)], axis=1)
 
+    @cached_property
+    def typical_terms(self) -> Floats:
+        """The terms of some random states, over which uncertainty is averaged."""
+        return self.terms_of(self.random(np.random.default_rng(0), _TYPICAL_STATES))
+
+    def stage_of(self, term: int) -> tuple[str, int]:
+        """Return a term's stage, and its bit or code there."""
+        return next((n, term - own.start) for n, own in self.columns.items() if term < own.stop)
+
     def terms_of(self, states: States) -> Floats:
         """Return which terms (columns) each state (rows) includes."""
         return np.hstack(
@@ -94,7 +141,7 @@ class StateSpace:
         """Return the states that differ from `baseline` in one term."""
         steps = []
         for name, model in self.models.items():
-            column, terms = COLUMN[name], term_codes(model, self.n_codes(name))
+            column, terms = COLUMN[name], self.codes_to_measure(name)
             codes = (
                 terms[terms != baseline[column]] if model == "codes" else terms ^ baseline[column]
             )
@@ -102,12 +149,25 @@ class StateSpace:
             steps[-1][:, column] = codes
         return np.concatenate(steps)
 
+    def test_state(self, rng: np.random.Generator) -> States:
+        """Return a random state of the whole array. It also tests interpolated phase codes."""
+        samples = {name: codes for name, codes in self.samples.items() if name != "phase"}
+        states = dataclasses.replace(self, samples=samples).random(rng, len(self.line_of))
+        states[:, COLUMN["delay"]] = states[self.first_on_line, COLUMN["delay"]]
+        return states
+
+    @cached_property
+    def first_on_line(self) -> Ints:
+        """For each element, the first element that shares its delay line."""
+        return np.unique(self.line_of, return_index=True)[1][self.line_of]
+
     def random(self, rng: np.random.Generator, count: int) -> States:
         """Return random states, with no more attenuation than beams use."""
         states = np.tile(ZERO_STATE, (count, 1))
         for name in self.models:
             usable = getattr(self.tables, name).gain_db[0]
             usable = np.flatnonzero(usable >= usable.max() + _DEEPEST_RANDOM_GAIN_DB)
+            usable = np.intersect1d(usable, self.samples.get(name, usable))
             # One code from each equal share of the range, so that a few states still span it.
             shares = (rng.permutation(count) + rng.random(count)) / count
             states[:, COLUMN[name]] = usable[(shares * len(usable)).astype(int)]

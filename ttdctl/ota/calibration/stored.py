@@ -1,6 +1,7 @@
 """What a fit needs from a stored run, checked before any arithmetic."""
 
 import dataclasses
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -15,15 +16,19 @@ from ttdctl.model.codes import Codes
 from ttdctl.model.paths import probe_paths
 from ttdctl.numeric import Floats
 from ttdctl.ota.calibration.frequency_axis import FrequencyAxis
+from ttdctl.ota.calibration.pooling import Pooling
 from ttdctl.ota.calibration.recipe import Recipe
 from ttdctl.ota.calibration.states import COLUMN, ON, StateSpace
 from ttdctl.ota.calibration.sweeps import Sweeps
 from ttdctl.profiles import Profile
-from ttdctl.runs import Run
+from ttdctl.runs import Run, Sweep
 
 LEAST_POINTS = 3
 
 _SAME_ANGLE_DEG = 0.25
+_LEAST_POOLED_POINTS = 500
+_ONE_TONE_PHASES = 5  # the fewest that show the first two harmonics of the error
+_GROUPED_PHASES = 8
 # The models that a run can be fitted with, by its own `solve`. None is an imported run.
 _SOLVABLE = {
     None: ("bits", "codes"),
@@ -31,6 +36,22 @@ _SOLVABLE = {
     "bits": ("bits",),
     "refresh": ("refresh",),
 }
+
+
+def space_for(
+    profile: Profile, center_hz: float, width_hz: float, recipe: Recipe, per_code: Collection[str]
+) -> StateSpace:
+    """Return the terms that a recipe measures. The quick methods sample table-mapped stages."""
+    n_phases = (
+        _ONE_TONE_PHASES if not width_hz else _GROUPED_PHASES * (recipe.patterns == "grouped")
+    )
+    return StateSpace.of(profile, center_hz, per_code=per_code, n_phases=n_phases)
+
+
+def _pooling(profile: Profile, frequency_hz: Floats, sweeps: Iterable[Sweep]) -> Pooling:
+    longest_s = max(profile.delay.values) if profile.delay else 0.0
+    pooling = Pooling.of(frequency_hz, _LEAST_POOLED_POINTS, longest_s)
+    return pooling.without_cable(sweep.values for sweep in sweeps)
 
 
 def stored_recipe(run: Run) -> Recipe | None:
@@ -49,17 +70,33 @@ class StoredRun:
     at_second_angle: Sweeps | None  # for the check of the elements' order
     distance_m: float | None
     previous: Calibration | None  # that a refresh updates
+    pooled: int  # how many points of a stored sweep each point of `sweeps` averages
 
-    def paths(self, angle_deg: float) -> tuple[Floats, Floats]:
-        """Return each element's delay to the probe and its spreading, relative to the middle."""
+    def paths(self, sweeps: Sweeps, sign: int = 1) -> tuple[Floats, Floats]:
+        """Return each element's delay to the probe and its spreading, at the angle of `sweeps`."""
         positions_m = np.array(self.space.profile.positions_m)
-        return probe_paths(positions_m, Direction(angle_deg, 0.0), self.distance_m)
+        return probe_paths(positions_m, Direction(sign * sweeps.angle_deg), self.distance_m)
+
+    @classmethod
+    def so_far(
+        cls,
+        taken: Sequence[Sweep],
+        frequency_hz: Floats,
+        space: StateSpace,
+        recipe: Recipe,
+        distance_m: float | None,
+    ) -> Self:
+        """Return a run of complex sweeps that is still being taken."""
+        pooling = _pooling(space.profile, frequency_hz, taken)
+        sweeps = Sweeps.of(taken, pooling, is_labelled=True, power_only=False)
+        axis = FrequencyAxis(pooling.mean(frequency_hz))
+        return cls(space, axis, recipe, sweeps, None, distance_m, None, pooling.size)
 
     @classmethod
     def of(cls, run: Run, recipe: Recipe | None) -> Self:
         """`recipe` replaces the model and the limits, but cannot change what was measured."""
         profile, taken_by = _profile(run), stored_recipe(run)
-        axis = _axis(run)
+        _check_axis(run)
         if taken_by is None:
             _check_imported(run, profile)
         power_only = taken_by is not None and taken_by.power_only
@@ -69,23 +106,33 @@ class StoredRun:
                 f"{run.path} lacks the sweeps that the recipe {recipe.name} needs. Leave out "
                 "--recipe, or measure again with that recipe."
             )
-        sweeps = Sweeps.of(run, power_only=power_only)
+        is_grouped = taken_by is not None and taken_by.patterns == "grouped"
+        pooling = Pooling(1, slice(None))
+        if not power_only:
+            pooling = _pooling(profile, run.frequency_hz, run.sweeps)
+        axis = FrequencyAxis(pooling.mean(run.frequency_hz))
+        sweeps = Sweeps.of(
+            run.sweeps, pooling, is_labelled=taken_by is not None, power_only=power_only
+        )
         probe = run.info.probe
         if taken_by is None:
             sweeps = sweeps.where(np.abs(sweeps.angles_deg - probe.angle_deg) < _SAME_ANGLE_DEG)
         recipe = recipe or taken_by
         per_code = recipe.per_code if recipe else _fully_measured(sweeps, profile)
-        space = StateSpace.of(profile, axis.reference_hz, per_code=per_code)
-        recipe = recipe or Recipe()
+        recipe = (recipe or Recipe()).model_copy(
+            update={"power_only": power_only, "patterns": "grouped" if is_grouped else "auto"}
+        )
+        space = space_for(profile, axis.reference_hz, axis.width_hz, recipe, per_code)
         request = run.info.request
         return cls(
             space,
             axis,
-            recipe.model_copy(update={"power_only": power_only}),
+            recipe,
             sweeps.where(~sweeps.is_turned),
             at_second_angle=sweeps.where(sweeps.is_turned) if sweeps.is_turned.any() else None,
             distance_m=probe.distance_m,
             previous=Calibration.from_document(request["previous"]) if is_refresh else None,
+            pooled=pooling.size,
         )
 
 
@@ -94,6 +141,11 @@ def _profile(run: Run) -> Profile:
         raise FileError(
             f"{run.path} is a run of `ttdctl {run.kind}`, which does not tell the elements apart. "
             "Name one from `ttdctl calibrate` or `ttdctl import`."
+        )
+    if run.info.request.get("reflection"):
+        raise FileError(
+            f"{run.path} holds reflections, not transmission, so it cannot calibrate a board. "
+            "Import the S21 from the board to the probe."
         )
     if not run.is_complete or not run.sweeps:
         raise FileError(
@@ -108,13 +160,14 @@ def _profile(run: Run) -> Profile:
     return Profile.from_document(run.info.profile)
 
 
-def _axis(run: Run) -> FrequencyAxis:
+def _check_axis(run: Run) -> None:
+    if run.kind == "calibration" and len(run.frequency_hz) == 1:
+        return
     if len(run.frequency_hz) < LEAST_POINTS or (np.diff(run.frequency_hz) <= 0).any():
         raise FileError(
             f"{run.path} needs at least {LEAST_POINTS} rising frequencies to show a delay. "
             "Measure sweeps across the band."
         )
-    return FrequencyAxis(run.frequency_hz)
 
 
 def _check_imported(run: Run, profile: Profile) -> None:

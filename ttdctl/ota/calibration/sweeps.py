@@ -1,7 +1,8 @@
 """The sweeps of a run as arrays, and the labels that tell the fit what each one is for."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 from enum import StrEnum
@@ -10,10 +11,12 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ttdctl.errors import LimitError
 from ttdctl.model.codes import STAGES
 from ttdctl.numeric import Bools, Complexes, Floats
+from ttdctl.ota.calibration.pooling import Pooling
 from ttdctl.ota.calibration.states import ON, States
-from ttdctl.runs import Run, Sweep
+from ttdctl.runs import Sweep
 
 MORE_SIGNAL = (
     "Check the cables, the probe's aim and the board's supply; then raise the source power, "
@@ -30,6 +33,9 @@ class Label(StrEnum):
     REFERENCE = "reference"  # the same state every time, to follow the drift
     RESUMED = "reference after a pause"
     FIT = "fit"
+    LINE = "fit of shared lines"
+    GROUP = "fit of a group"  # several elements at different delays, for the recipe fast
+    RETEST = "test of one bit"
     CHECK = "check"  # a random state, kept out of the fit
 
 
@@ -39,6 +45,19 @@ class ElementFields(NamedTuple):
     states: States  # (M, 4)
     values: Complexes  # (M, F)
     variance: Floats  # (M,), of each value
+
+
+@contextmanager
+def fitting() -> Iterator[None]:
+    """Turn arithmetic that breaks down on spoilt sweeps into a `LimitError`."""
+    try:
+        with np.errstate(over="raise", invalid="raise", divide="raise"):
+            yield
+    except (FloatingPointError, np.linalg.LinAlgError) as error:
+        raise LimitError(
+            "No model of a board fits these sweeps: the SNR is too low, or some are spoilt. "
+            + MORE_SIGNAL
+        ) from error
 
 
 def follows_pause(sweeps: Sequence[Sweep]) -> bool:
@@ -66,9 +85,10 @@ class Sweeps:
     sessions: NDArray[np.int64]  # goes up by one after each pause
 
     @classmethod
-    def of(cls, run: Run, *, power_only: bool) -> Self:
-        """In an imported run, every sweep is fitted."""
-        sweeps, is_labelled = run.sweeps, run.kind == "calibration"
+    def of(
+        cls, sweeps: Sequence[Sweep], pooling: Pooling, *, is_labelled: bool, power_only: bool
+    ) -> Self:
+        """Sweeps that are not labelled, as in an imported run, are all fitted."""
         states = np.empty((len(sweeps), len(sweeps[0].codes["on"]), 4), np.int16)
         for row, sweep in zip(states, sweeps, strict=True):
             row.T[:] = [sweep.codes[name] for name in ("on", *STAGES)]
@@ -81,12 +101,19 @@ class Sweeps:
         ends_pause = np.append(
             (labels[1:] == Label.RESUMED) & (labels[:-1] != Label.RESUMED), False
         )
-        values = np.array([field_of(s.values, power_only=power_only) for s in sweeps])
-        return cls(states, values, labels, run.angles_deg, is_turned, np.cumsum(ends_pause))
+        values = np.array(
+            [pooling.sweep(field_of(s.values, power_only=power_only)) for s in sweeps]
+        )
+        angles_deg = np.array([sweep.angle_deg for sweep in sweeps], float)
+        return cls(states, values, labels, angles_deg, is_turned, np.cumsum(ends_pause))
 
     @property
     def is_complex(self) -> bool:
         return np.iscomplexobj(self.values)
+
+    @property
+    def angle_deg(self) -> float:
+        return float(np.median(self.angles_deg))
 
     def labelled(self, *labels: Label) -> Bools:
         return np.isin(self.labels, labels)

@@ -5,27 +5,27 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ttdctl.beams.scoring import DEFAULT_SNR_DB
 from ttdctl.errors import LimitError
 from ttdctl.hal.calibration import Finding, Quality
-from ttdctl.numeric import Floats
+from ttdctl.numeric import decibels
 from ttdctl.ota.calibration.findings import named
 from ttdctl.ota.calibration.model_check import ModelError
-from ttdctl.ota.calibration.recipe import Recipe
+from ttdctl.ota.calibration.solution import Outcome
+from ttdctl.ota.calibration.stored import StoredRun
 from ttdctl.ota.calibration.sweeps import MORE_SIGNAL
 
 _NOTABLE_UNCERTAINTY_DEG = 3.0
 _GOOD_SNR_DB = 20.0
 _USELESS_MODEL_DEG = 45.0  # a model that predicts nothing misses by 57° or more
+_LEAST_FLAT_SHARE = 0.5
+_WORTHWHILE_POINTS = 0.1
 
 
-def judge(
-    quality: Quality,
-    check: ModelError | None,
-    misfits_rad: Floats,
-    jitter_rad: float,
-    recipe: Recipe,
-) -> Iterator[Finding]:
+def judge(quality: Quality, outcome: Outcome, stored: StoredRun) -> Iterator[Finding]:
     """Yield the warnings, or raise `LimitError` if the calibration would be useless."""
+    recipe, check, misfits_rad = stored.recipe, outcome.check, outcome.solution.misfits_rad
+    jitter_rad = outcome.stability.jitter_rad
     noisy = (
         f"at {quality.snr_db:.0f} dB for each element, the phases are uncertain by "
         f"{quality.uncertainty_deg:.1f}° rms"
@@ -38,13 +38,15 @@ def judge(
             f"The sweeps leave the phases open: {noisy}. Check for dead elements and for codes "
             "that do nothing; measure more `mixed_states`, with a VNA."
         )
-    if quality.uncertainty_deg > _NOTABLE_UNCERTAINTY_DEG:
+    # The quick methods accept more uncertainty by design, even with no noise.
+    is_quick = recipe.patterns == "grouped" or not stored.axis.width_hz
+    if quality.uncertainty_deg > _NOTABLE_UNCERTAINTY_DEG + 2 * is_quick:
         yield Finding("low_snr", f"The SNR is low: {noisy}. {MORE_SIGNAL}")
     if check is None:
         message = "The run has no spare states, so the model is untested. Run `ttdctl verify`."
         yield Finding("untested", message, severity="note")
     elif np.degrees(check.lower_bound_rad) > recipe.max_model_error_deg:
-        finding = _explain_miss(check, jitter_rad, recipe)
+        finding = _explain_miss(check, outcome, stored)
         if np.degrees(check.error_rad) > _USELESS_MODEL_DEG:
             other = " Or power alone did not settle the phases: try another `seed`, or a VNA."
             raise LimitError(finding.message + other * recipe.power_only)
@@ -57,10 +59,12 @@ def judge(
             f"the fitted states of {named(elements)} miss the model by up to "
             f"{np.degrees(misfits_rad.max()):.1f}° rms"
         )
-        yield dataclasses.replace(_blame_model(miss, recipe), elements=elements)
+        error_rad = float(np.sqrt(np.mean(misfits_rad**2)))
+        yield dataclasses.replace(_blame_model(miss, error_rad, outcome, stored), elements=elements)
 
 
-def _explain_miss(check: ModelError, jitter_rad: float, recipe: Recipe) -> Finding:
+def _explain_miss(check: ModelError, outcome: Outcome, stored: StoredRun) -> Finding:
+    recipe, jitter_rad = stored.recipe, outcome.stability.jitter_rad
     miss = (
         f"random states miss the model by {np.degrees(check.error_rad):.1f}° rms for each element, "
         f"and the limit is {recipe.max_model_error_deg:g}°"
@@ -71,10 +75,29 @@ def _explain_miss(check: ModelError, jitter_rad: float, recipe: Recipe) -> Findi
             "the cables, or lower `reference_every` in the recipe."
         )
         return Finding("unsteady", message)
-    return _blame_model(miss, recipe)
+    return _blame_model(miss, check.error_rad, outcome, stored)
 
 
-def _blame_model(miss: str, recipe: Recipe) -> Finding:
+def _cost(error_rad: float, n_elements: int) -> tuple[float, float]:
+    """Return what random errors in the weights cost a beam: in dB of gain, and in points.
+
+    gain = N / (1 + σ²), and efficiency is log(1 + SNR · gain) as a share of log(1 + SNR · N).
+    """
+    full = 10 ** (DEFAULT_SNR_DB / 10) * n_elements
+    kept = np.log1p(full / (1 + error_rad**2)) / np.log1p(full)
+    return float(decibels(1 + error_rad**2)), float(100 * (1 - kept))
+
+
+def _blame_model(miss: str, error_rad: float, outcome: Outcome, stored: StoredRun) -> Finding:
+    recipe, solution = stored.recipe, outcome.solution
+    loss_db, points = _cost(error_rad, int(solution.channels.alive.sum()))
+    miss += f". That costs a beam about {loss_db:.2f} dB, or {points:.2f} points of efficiency"
+    if not stored.axis.width_hz:
+        message = (
+            f"The readings do not follow the model: {miss}. Check that the source's level is "
+            "steady, and for compression. A sweep across a band would name any stuck bit."
+        )
+        return Finding("model_error", message)
     if recipe.solve == "refresh":
         message = (
             f"More has changed than each element's gain, phase and skew: {miss}. Calibrate in "
@@ -87,8 +110,18 @@ def _blame_model(miss: str, recipe: Recipe) -> Finding:
             "stages and for compression; if the delay lines ripple, narrow the band."
         )
         return Finding("model_error", message)
+    # A table of codes mends what is flat across the band. Mismatch ripples, and couples the stages.
+    if solution.flat_share < _LEAST_FLAT_SHARE:
+        advice = (
+            "The misfit changes with frequency, as that from reflections between the bits does, so "
+            "measuring every code would gain little. A better match would."
+        )
+    elif points < _WORTHWHILE_POINTS:
+        advice = "Only deep nulls would gain from more sweeps."
+    else:
+        advice = "Measure every code, with `--recipe per-code`."
     message = (
-        f"The bits do not add: {miss}. Measure every code, with `--recipe per-code`. "
-        "Compression, or a sweep that was disturbed, looks the same."
+        f"The bits do not add: {miss}. {advice} Compression, or a sweep that was disturbed, looks "
+        "the same."
     )
     return Finding("bits_do_not_add", message)

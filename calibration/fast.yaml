@@ -1,0 +1,7 @@
+version: 1
+description: Every bit, with several elements at different delays in each sweep
+
+patterns: grouped
+check_states: 7
+reference_every: 32
+max_model_error: 6 deg    # which costs about 0.2 points; above it, elements are measured alone

@@ -1,0 +1,143 @@
+"""Fit a run that shows each element's field in each state: switched, coded or from power alone."""
+
+import dataclasses
+
+import numpy as np
+
+from ttdctl.errors import FileError, LimitError
+from ttdctl.hal.calibration import Calibration, Finding
+from ttdctl.numeric import Floats
+from ttdctl.ota.calibration import findings
+from ttdctl.ota.calibration.base_fit import Base, fit_base, fit_channels
+from ttdctl.ota.calibration.board_fit import StageModel, find_alive, fit_elements, tabulate
+from ttdctl.ota.calibration.drift import Stability, remove_drift
+from ttdctl.ota.calibration.holography import recover_fields
+from ttdctl.ota.calibration.model_check import check_model
+from ttdctl.ota.calibration.schedule import split_at_lines
+from ttdctl.ota.calibration.separation import is_switched, separate, separate_lines
+from ttdctl.ota.calibration.solution import Outcome, Solution
+from ttdctl.ota.calibration.states import ON, StateSpace
+from ttdctl.ota.calibration.stored import StoredRun
+from ttdctl.ota.calibration.sweeps import ElementFields, Label, Sweeps
+
+# The findings that a refresh makes anew. It copies the others from the earlier calibration.
+_REFRESHED = {
+    "dead_element",
+    "weak_element",
+    "echo",
+    "untested",
+    "unsteady",
+    "low_snr",
+    "model_error",
+    "unresolved_delay",
+}
+
+
+def fit_bit_by_bit(stored: StoredRun) -> Outcome:
+    space, axis, previous = stored.space, stored.axis, stored.previous
+    expected = StageModel(previous.stages, axis) if previous else tabulate({}, space, axis)
+    sweeps, stability, readings = _element_fields(stored, stored.sweeps, expected)
+    own, lines = split_at_lines(space)
+    if previous:
+        solution = _refresh(previous, expected, readings)
+    elif lines is not None and sweeps.labelled(Label.LINE).any():
+        solution = _solve(stored, own, readings, stability)
+        on_lines = separate_lines(sweeps, stability.noise)
+        living = {int(n): on_lines[n] for n in np.flatnonzero(solution.channels.alive)}
+        fits = fit_elements(living, lines, axis)
+        solution = solution.with_lines(Solution.of(fits, lines, axis, stability.jitter_rad))
+    else:
+        solution = _solve(stored, space, readings, stability)
+
+    base = fit_base(solution.channels, axis, stored.paths(stored.sweeps))
+    checks, check = sweeps.where(sweeps.labelled(Label.CHECK)), None
+    if len(checks.values):
+        check = check_model(
+            checks, solution.model, solution.channels, stability.noise, solution.weight_variance
+        )
+    misses_rad = _turn_misses_rad(stored, solution, base)
+    return Outcome(_method(stored), solution, base, stability, check, misses_rad)
+
+
+def _element_fields(
+    stored: StoredRun, sweeps: Sweeps, expected: StageModel
+) -> tuple[Sweeps, Stability, list[ElementFields]]:
+    """Return the sweeps with no drift, and what each element contributed to them."""
+    group = 1 if sweeps.is_complex else stored.space.anchors.shape[1]
+    sweeps, stability = remove_drift(sweeps, stored.axis, group)
+    if sweeps.is_complex:
+        readings = separate(sweeps, stability.noise)
+    else:
+        readings = recover_fields(sweeps, stability.noise, group, expected.response)
+    if missing := [n for n, own in enumerate(readings) if len(own.states) < 2]:
+        raise FileError(
+            f"No sweep shows {findings.named(missing)} apart from the others. Add one "
+            "with that element alone switched on, or alone changed."
+        )
+    return sweeps, stability, readings
+
+
+def _solve(
+    stored: StoredRun, space: StateSpace, readings: list[ElementFields], stability: Stability
+) -> Solution:
+    axis = stored.axis
+    living = {int(n): readings[n] for n in np.flatnonzero(find_alive(readings))}
+    fits = fit_elements(living, space, axis)
+    found: list[Finding] = []
+    if stored.recipe.power_only:
+        is_conjugate, found = _choose_conjugate(tabulate(fits, space, axis))
+        if is_conjugate:
+            living = {n: own._replace(values=own.values.conj()) for n, own in living.items()}
+            fits = fit_elements(living, space, axis)
+    solution = Solution.of(fits, space, axis, stability.jitter_rad)
+    return dataclasses.replace(solution, findings=found + solution.findings)
+
+
+def _choose_conjugate(model: StageModel) -> tuple[bool, list[Finding]]:
+    """Say whether the fields are conjugated. Power cannot tell, but delays must be positive."""
+    delay, phase = model.stages.get("delay"), model.stages.get("phase")
+    agreement, found = findings.delay_agreement(delay) if delay else None, []
+    if agreement is None and phase is not None:
+        signs = findings.phase_agreement(phase)
+        agreement = float(np.median(signs[signs != 0]))
+        found.append(findings.PHASE_SIGN_ASSUMED)
+    if agreement is None or abs(agreement) < 0.5:
+        raise LimitError(
+            "Power alone leaves the sign of every phase ambiguous here: the codes do not act "
+            "clearly one way. Calibrate over a wider band, with more signal, or with a VNA."
+        )
+    return agreement < 0, found
+
+
+def _refresh(previous: Calibration, model: StageModel, readings: list[ElementFields]) -> Solution:
+    channels = fit_channels(model, readings, previous.alive & find_alive(readings))
+    quality = previous.quality
+    return Solution(
+        model,
+        channels,
+        weight_variance=2 * np.radians(quality.uncertainty_deg) ** 2,
+        residuals_deg=np.array(quality.fit_residuals_deg),
+        misfits_rad=np.zeros(len(readings)),
+        findings=[found for found in previous.findings if found.kind not in _REFRESHED],
+    )
+
+
+def _turn_misses_rad(stored: StoredRun, solution: Solution, base: Base) -> Floats | None:
+    if (turned := stored.at_second_angle) is None:
+        return None
+    alive = solution.channels.alive
+    try:
+        *_, readings = _element_fields(stored, turned, solution.model)
+        channels = fit_channels(solution.model, readings, alive)
+        again = fit_base(channels, stored.axis, stored.paths(turned))
+    except (LimitError, FloatingPointError):
+        return np.full(len(alive), np.nan)
+    return np.asarray(again.terms.value.phase_rad - base.terms.value.phase_rad)[:, 0]
+
+
+def _method(stored: StoredRun) -> str:
+    sweeps = stored.sweeps
+    if stored.recipe.power_only:
+        all_on = sweeps.states[sweeps.labelled(Label.FIT), :, ON].all()
+        return f"{'all on' if all_on else 'switched'}, power only"
+    return ("switched" if is_switched(sweeps) else "coded") + ", refresh" * bool(stored.previous)

@@ -1,0 +1,215 @@
+"""Fit every group, say which need more sweeps, and test the result on held-out states."""
+
+import dataclasses
+from collections import defaultdict
+from functools import cached_property
+
+import numpy as np
+
+from ttdctl.errors import LimitError
+from ttdctl.hal.calibration import Finding
+from ttdctl.hal.calibration_terms import DB_PER_NEPER
+from ttdctl.numeric import Complexes, Floats, Ints, power_of
+from ttdctl.ota.calibration import findings
+from ttdctl.ota.calibration.base_fit import fit_base
+from ttdctl.ota.calibration.board_fit import DEAD_POWER, fit_elements
+from ttdctl.ota.calibration.drift import remove_drift
+from ttdctl.ota.calibration.element_fit import ElementFit
+from ttdctl.ota.calibration.fast.gate import Gate, smooth_link
+from ttdctl.ota.calibration.fast.group_fit import GroupFit, GroupModel
+from ttdctl.ota.calibration.model_check import ModelError
+from ttdctl.ota.calibration.priors import level_priors
+from ttdctl.ota.calibration.separation import separate
+from ttdctl.ota.calibration.solution import Outcome, Solution
+from ttdctl.ota.calibration.states import ON
+from ttdctl.ota.calibration.stored import StoredRun
+from ttdctl.ota.calibration.sweeps import MORE_SIGNAL, Label, Sweeps
+
+Group = tuple[int, ...]
+
+# A group whose fit passes one of these limits may have confused its elements.
+_MAX_MISFIT_RAD = np.radians(6)
+_MAX_BIT_LOSS_DB = 2.0
+_MAX_DELAY_ERROR_RAD = 0.35  # rms across the band
+_MAX_GUESSED_SIGMAS = 3.0  # of a term that shared its step with others
+# A bit is stuck if it changes the field by less than both of these.
+_STUCK_RAD, _STUCK_SHARE = 0.015, 0.3
+_CAUTION = 3.0  # on the variances, when choosing bits to retest
+
+
+def fit_fast(stored: StoredRun) -> Outcome:
+    board = GroupedBoard(stored)
+    solution, alone = board.solution, len(board.alone)
+    method = "grouped" + f", {alone} elements alone" * bool(alone)
+    base = fit_base(solution.channels, stored.axis, stored.paths(stored.sweeps))
+    return Outcome(method, solution, base, board.stability, board.check, board.turn_misses_rad())
+
+
+class GroupedBoard:
+    """The fit of a fast run, as far as it has got. An element alone overrules its group."""
+
+    def __init__(self, stored: StoredRun) -> None:
+        self._stored, self._space, self._axis = stored, stored.space, stored.axis
+        self._sweeps, self.stability = remove_drift(_one_reference(stored.sweeps), stored.axis)
+        sweeps, is_on = self._sweeps, self._sweeps.states[..., ON] > 0
+        self._is_off = sweeps.labelled(Label.GROUP) & ~is_on.any(axis=1)
+        self.alone = np.flatnonzero(is_on[sweeps.labelled(Label.FIT)].any(axis=0)).tolist()
+        self._rows: dict[Group, list[int]] = defaultdict(list)
+        for row in np.flatnonzero(sweeps.labelled(Label.GROUP, Label.RETEST) & ~self._is_off):
+            if (group := tuple(np.flatnonzero(is_on[row]).tolist()))[0] not in self.alone:
+                self._rows[group].append(int(row))
+
+        references = np.flatnonzero(sweeps.labelled(Label.REFERENCE))
+        self._path_s = stored.paths(stored.sweeps)[0]
+        field = sweeps.values[references].mean(axis=0) - sweeps.values[self._is_off].mean(axis=0)
+        own_path = self._axis.delayed(self._path_s[is_on[references[0]]])[0]
+        self._link = smooth_link(field, self._axis) / own_path
+        self.stuck: set[tuple[int, int]] = set()  # (element, term)
+        self.groups = {group: self._fit_group(group) for group in self._rows}
+
+    def answers(self, field: Complexes) -> bool:
+        """Whether one element's field, with the leakage taken out, is that of a live one."""
+        power = power_of(field).mean() - 2 * self.stability.noise
+        return bool(power > DEAD_POWER * power_of(self._link).mean())
+
+    def _gate(self, values: Complexes, path_s: Floats) -> Gate:
+        longest_s = self._space.nominal.delay_s.sum()
+        span_s = path_s.min() + min(longest_s, 0), path_s.max() + max(longest_s, 0)
+        return Gate.of(values, self._link, self._axis, span_s, self.stability.noise)
+
+    def _fit_group(self, group: Group) -> GroupFit:
+        rows, sweeps, path_s = self._rows[group], self._sweeps, self._path_s[list(group)]
+        leakage = sweeps.values[np.flatnonzero(self._is_off[: rows[0]])[-1]]
+        values, states = sweeps.values[rows] - leakage, sweeps.states[rows][:, group]
+        gate = self._gate(values, path_s)
+        gated, channels = gate(values), self._link * self._axis.delayed(path_s)
+        # A retest is the group's first state with one bit flipped. If that changes nothing but
+        # the noise, the bit is stuck.
+        for row in np.flatnonzero(sweeps.labels[rows] == Label.RETEST):
+            changes = self._space.terms_of(states[row]) != self._space.terms_of(states[0])
+            member, term = np.argwhere(changes)[0].tolist()
+            line = self._axis.line(self._space.nominal)[term] @ self._axis.basis[:, :2].T
+            effect = power_of(gate(channels[member] * (np.exp(line) - 1))).sum()
+            noise, seen = 2 * gated.shape[1], power_of(gated[row] - gated[0]).sum()
+            least = power_of(gate(channels[member])).sum() * _STUCK_RAD**2
+            if seen < 2 * noise + min(least, _STUCK_SHARE**2 * effect) and effect > 4 * noise:
+                self.stuck.add((group[member], term))
+        model = GroupModel(states, gated, gate, channels, self._space, self._axis)
+        return model.fit(list(group), self.stuck)
+
+    def possibly_stuck(self) -> list[tuple[float, int, int]]:
+        """Return (log odds, element, term) for the bits that may do nothing, likeliest first.
+
+        The odds are the Savage-Dickey ratio: posterior over prior density, at no effect.
+        """
+        nominal, prior = self._axis.line(self._space.nominal)[:, 0], level_priors(self._space)
+        nominal.imag = np.angle(np.exp(1j * nominal.imag))
+        log_prior = sum(
+            -2.5 * np.log1p((part(nominal) / part(prior)) ** 2 / 4) - np.log(part(prior))
+            for part in (np.real, np.imag)
+        )
+        found = []
+        for element, fit in self._grouped.items():
+            seen = nominal + fit.errors[:, 0]
+            variance = _CAUTION * fit.variance[:, 0] / 2 + 1e-12
+            miss = seen.real**2 + np.angle(np.exp(1j * seen.imag)) ** 2
+            odds = -miss / (2 * variance) - np.log(variance) - log_prior
+            found += [(float(odds[t]), element, int(t)) for t in self._bits if odds[t] > 0]
+        return sorted(found, reverse=True)
+
+    def doubtful(self) -> list[Group]:
+        """Return the groups whose fits are not those of an ordinary board."""
+        prior = level_priors(self._space)
+        is_lossless = self._space.nominal.gain_db == 0
+
+        def is_odd(element: int, fit: ElementFit, is_determined: bool) -> bool:
+            level, slope = fit.errors.T
+            odd = is_lossless & (np.abs(level.real) * DB_PER_NEPER > _MAX_BIT_LOSS_DB)
+            odd |= np.abs(slope.imag) > _MAX_DELAY_ERROR_RAD
+            if not is_determined:
+                is_phase = self._space.nominal.delay_s == 0
+                odd |= is_phase & (np.abs(level.imag) > _MAX_GUESSED_SIGMAS * prior.imag)
+            return any((element, term) not in self.stuck for term in np.flatnonzero(odd).tolist())
+
+        return [
+            group
+            for group, found in self.groups.items()
+            if found.misfit_rad > _MAX_MISFIT_RAD
+            or any(is_odd(n, fit, found.is_determined) for n, fit in found.fits.items())
+        ]
+
+    @cached_property
+    def _bits(self) -> Ints:
+        terms, space = np.arange(len(self._space.nominal.delay_s)), self._space
+        return np.hstack([terms[space.columns[n]] for n, m in space.models.items() if m == "bits"])
+
+    @cached_property
+    def _grouped(self) -> dict[int, ElementFit]:
+        return {n: fit for found in self.groups.values() for n, fit in found.fits.items()}
+
+    @cached_property
+    def solution(self) -> Solution:
+        space, fits = self._space, dict(self._grouped)
+        if self.alone:
+            each = separate(self._sweeps, self.stability.noise)
+            living = {n: each[n] for n in self.alone if self.answers(each[n].values[1])}
+            fits |= fit_elements(living, space, self._axis) if living else {}
+        if not fits:
+            raise LimitError(f"No element answers in the fitted sweeps. {MORE_SIGNAL}")
+        solution = Solution.of(fits, space, self._axis, self.stability.jitter_rad)
+        # In a group, only a retest is proof of a stuck bit.
+        found: list[Finding] = [
+            finding
+            for finding in solution.findings
+            if finding.kind != "stuck_bit" or finding.elements[0] in self.alone
+        ]
+        for element, term in sorted(self.stuck):
+            stage, bit = space.stage_of(term)
+            found.append(findings.stuck(stage, element, [bit]))
+        return dataclasses.replace(solution, findings=found)
+
+    @cached_property
+    def check(self) -> ModelError:
+        """Compare each test state with Σ channel(n) · response(n, state) + leakage, in the gate."""
+        checks = self._sweeps.where(self._sweeps.labelled(Label.CHECK))
+        values, solution = checks.values - checks.values.mean(axis=0), self.solution
+        gate, elements = self._gate(values, self._path_s), np.arange(len(self._path_s))
+        fields = np.array(
+            [
+                gate(solution.channels.values * solution.model.response(elements, states))
+                for states in checks.states
+            ]
+        )
+        residuals, count = gate(values) - fields.sum(axis=1), len(values)
+        squares = power_of(residuals - residuals.mean(axis=0)) * count / (count - 1)
+        excess = (squares - 1).sum(axis=1) / power_of(fields).sum(axis=(1, 2)).mean()
+        error_rad = float(np.sqrt(max(excess.mean(), 0)))
+        return ModelError(np.sqrt(np.maximum(excess, 0)), error_rad, lower_bound_rad=error_rad)
+
+    def turn_misses_rad(self) -> Floats | None:
+        """Fit sweep - leakage = Σ miss(n) · predicted field(n), at the second angle."""
+        if (turned := self._stored.at_second_angle) is None:
+            return None
+        solution, path_s = self.solution, self._stored.paths(turned)[0]
+        moved = np.exp(-2j * np.pi * np.outer(path_s - self._path_s, self._axis.frequency_hz))
+        off = {n: level for found in self.groups.values() for n, level in found.off.items()}
+        leakage, *rows = np.flatnonzero(turned.labelled(Label.GROUP))
+        misses_rad = np.zeros(len(path_s))
+        for row in rows:
+            on = np.flatnonzero(turned.states[row, :, ON] * solution.channels.alive)
+            if on.size:
+                fields = solution.model.response(on, turned.states[row, on])
+                fields -= np.array([off.get(n, 0) for n in on.tolist()])[:, None]
+                fields *= solution.channels.values[on] * moved[on]
+                values = turned.values[row] - turned.values[leakage]
+                gate = self._gate(values[None], path_s[on])
+                misses_rad[on] = np.angle(np.linalg.lstsq(gate(fields).T, gate(values))[0])
+        return misses_rad
+
+
+def _one_reference(sweeps: Sweeps) -> Sweeps:
+    """Leave out the elements that were tried as the reference and found too weak."""
+    is_reference = sweeps.labelled(Label.REFERENCE)
+    chosen = sweeps.states[np.flatnonzero(is_reference)[-1]]
+    is_other = is_reference & (sweeps.states != chosen).any(axis=(1, 2))
+    return dataclasses.replace(sweeps, labels=np.where(is_other, Label.SURVEY, sweeps.labels))

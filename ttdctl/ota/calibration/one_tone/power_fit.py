@@ -1,0 +1,132 @@
+"""Fit every element to all the readings at once, by Gauss-Newton with Gaussian priors.
+
+    magnitude(s) = drift(s) · |leakage + Σ_n nominal weight(s, n) · exp(x(s, n) · (c[n] + common))|
+
+x(s, n) is 1, then the terms of the element's state. c[n] is the element's own errors in nepers +
+j radians, and `common` the errors of gain that all elements share, being of one design. There can
+be more unknowns than readings, so each step solves the dual system, which has a row per reading.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ttdctl.errors import LimitError
+from ttdctl.numeric import Bools, Complexes, Floats, power_of
+from ttdctl.ota.calibration.board_fit import DEAD_POWER
+from ttdctl.ota.calibration.one_tone.retrieval import nominal_weights, retrieve, retrieve_elements
+from ttdctl.ota.calibration.priors import level_priors
+from ttdctl.ota.calibration.sampling import phase_covariance
+from ttdctl.ota.calibration.states import COLUMN, States, StateSpace
+from ttdctl.ota.calibration.sweeps import MORE_SIGNAL
+
+# Standard deviations of weak priors about the first guess. Levels are relative to one element.
+_OWN, _LEAKAGE, _DRIFT = 0.5, 0.3, 0.03
+_STEPS = 12
+_DRAWS = 64
+_LEAST_NOISE = 1e-6
+
+
+class PowerFit(NamedTuple):
+    alive: Bools
+    levels: Complexes  # (N, 1 + terms): the log of the field at code 0, then each term's error
+    draws: Complexes  # (draws, N, 1 + terms), from the posterior, about `levels`
+    noise: float  # the variance of a complex reading
+    drift: Floats  # the polynomial in time, from 0 to 1, of the log of the level
+    residual_rad: float
+
+
+def fit_power(space: StateSpace, states: States, magnitudes: Floats, times: Floats) -> PowerFit:
+    fields, leakage = retrieve_elements(space, states, magnitudes)
+    power = power_of(fields)
+    if not (scale := np.sqrt(np.median(power[power >= DEAD_POWER * power.max()]))):
+        raise LimitError(f"There is no signal. {MORE_SIGNAL}")
+    alive, magnitudes = power > DEAD_POWER * scale**2, magnitudes / scale
+    fields, leakage, states = fields[alive] / scale, leakage / scale, states[:, alive]
+    weights, count = nominal_weights(space, states), int(alive.sum())
+    terms = space.terms_of(states.reshape(-1, 4)).reshape(*weights.shape, -1)
+    used = np.append(True, terms.any(axis=(0, 1)))
+    design = np.pad(terms, [(0, 0), (0, 0), (1, 0)], constant_values=1)[..., used]
+    start = np.zeros((count, len(used)), np.complex128)
+    start[:, 0] = np.log(fields)
+    for term, code in enumerate(space.codes_to_measure("delay") if "delay" in space.models else []):
+        is_set = states[..., COLUMN["delay"]] == code
+        if code and (rows := is_set.any(axis=1)).any():
+            parts = (weights * fields)[rows]
+            known = leakage + (parts * ~is_set[rows]).sum(axis=1)
+            found = retrieve(parts * is_set[rows], known, magnitudes[rows])
+            start[:, 1 + term] = 1j * np.angle(found)
+    own, common = (root[used][:, np.abs(root[used]).any(axis=0)] for root in _prior_roots(space))
+    ramps = np.column_stack([times, times**2])
+    sizes = np.cumsum([count * own.shape[1], common.shape[1], 2])
+
+    def errors(unknowns: Floats) -> Complexes:
+        each, shared, *_ = np.split(unknowns, sizes, axis=-1)
+        each = each.reshape(*unknowns.shape[:-1], count, -1)
+        return np.asarray(each @ own.T + (shared @ common.T)[..., None, :])
+
+    def linearise(unknowns: Floats) -> tuple[Floats, Floats]:
+        *_, leak, drift = np.split(unknowns, sizes)
+        exponent = np.einsum("snt,nt->sn", design, start[:, used] + errors(unknowns))
+        parts, gain = weights * np.exp(exponent), np.exp(_DRIFT * ramps @ drift)
+        total = leakage + _LEAKAGE * complex(*leak) + parts.sum(axis=1)
+        along = gain * np.sign(total).conj()
+        by_term = (along[:, None] * parts)[..., None] * design
+        jacobian = [
+            (by_term @ own).real.reshape(len(total), -1),
+            (by_term.sum(axis=1) @ common).real,
+            _LEAKAGE * np.column_stack([along.real, -along.imag]),
+            _DRIFT * ramps * (gain * np.abs(total))[:, None],
+        ]
+        return magnitudes - gain * np.abs(total), np.hstack(jacobian)
+
+    unknowns = np.zeros(sizes[-1] + 2)
+    for step in range(_STEPS):
+        residual, jacobian = linearise(unknowns)
+        target = residual + jacobian @ unknowns
+        signals, modes = np.linalg.eigh(jacobian @ jacobian.T)
+        variance = _likeliest_noise(np.maximum(signals, 0), (target @ modes) ** 2)
+        inverse = modes / (np.maximum(signals, 0) + variance) @ modes.T
+        move = jacobian.T @ (inverse @ target) - unknowns
+        unknowns = unknowns + move * (0.5 if step < 3 else 1.0)
+        if step >= 3 and np.abs(move).max() < 0.05:
+            break
+
+    rng = np.random.default_rng(0)
+    prior = rng.standard_normal((_DRAWS, len(unknowns)))
+    seen = prior @ jacobian.T + np.sqrt(variance) * rng.standard_normal((_DRAWS, len(target)))
+    levels = np.zeros((1 + _DRAWS, len(alive), len(used)), np.complex128)
+    each = errors(np.vstack([unknowns, prior - seen @ inverse @ jacobian]))
+    levels[np.ix_(np.arange(len(levels)), alive, used)] = each
+    levels[0, alive] += start
+    levels[0, :, 0] += np.log(scale)
+    return PowerFit(
+        alive,
+        levels[0],
+        levels[1:],
+        noise=2 * variance * scale**2,
+        drift=np.append(0, _DRIFT * unknowns[-2:]),
+        residual_rad=float(np.sqrt(2 * np.mean(residual**2) / count)),
+    )
+
+
+def _likeliest_noise(signals: Floats, squares: Floats) -> float:
+    """Return the variance v, by its evidence: Π N(target along a mode; 0, signal + v)."""
+    trials = np.geomspace(_LEAST_NOISE, 100, 120)[:, None]
+    log_evidence = -(squares / (signals + trials) + np.log(signals + trials)).sum(axis=1) / 2
+    # The evidence can be flat toward zero noise, so take the posterior mean and not the peak.
+    posterior = np.exp(log_evidence - log_evidence.max()) * np.sqrt(trials[:, 0])
+    return float(posterior @ trials[:, 0] / posterior.sum())
+
+
+def _prior_roots(space: StateSpace) -> tuple[Complexes, Complexes]:
+    """Return the matrices that turn unit normal numbers into own errors, and into common ones."""
+    scatter = level_priors(space, is_scatter=True)
+    gain, phase = np.diag(np.append(_OWN, scatter.real)), np.diag(np.append(_OWN, scatter.imag))
+    if "phase" in space.samples:
+        rows = 1 + space.columns["phase"].start + space.samples["phase"]
+        covariance = phase_covariance(space.nominal.phase_rad[rows - 1])
+        phase[np.ix_(rows, rows)] = np.linalg.cholesky(covariance)
+    shared = np.append(0, level_priors(space) * (space.nominal.gain_db != 0))
+    common = np.hstack([np.diag(shared.real), 1j * np.diag(shared.imag)])
+    return np.hstack([gain, 1j * phase]), common

@@ -1,0 +1,79 @@
+"""The readings of a calibration at one tone."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ttdctl.numeric import Floats
+from ttdctl.ota.acquire import Plan
+from ttdctl.ota.calibration.asking import Asker
+from ttdctl.ota.calibration.one_tone.retrieval import retrieve_elements
+from ttdctl.ota.calibration.recipe import Recipe
+from ttdctl.ota.calibration.schedule import Step
+from ttdctl.ota.calibration.states import COLUMN, ZERO_STATE, States, StateSpace
+from ttdctl.ota.calibration.sweeps import Label, field_of
+
+# Readings for each element. Phase retrieval needs about 4, and more make it sure of its minimum.
+_FOR_PHASES, _FOR_A_DELAY, _FOR_GAINS = 6.5, 5, 1.5
+_LEAST_ELEMENTS = 6  # a smaller array takes as many readings as one of this size
+_REPEATS = 4  # of one state, to show the noise and the drift
+
+
+@dataclass(frozen=True)
+class OneToneSequencer:
+    space: StateSpace
+    recipe: Recipe
+
+    def counts(self) -> list[int]:
+        rng, flat_rad = np.random.default_rng(0), np.zeros(self.space.profile.n_elements)
+        return [len(self._phases(rng)) + sum(1 for _ in self._rest(rng, flat_rad))]
+
+    def readings(self) -> Plan:
+        asker, rng = Asker(self.space, None), np.random.default_rng([self.recipe.seed, 1])
+        steps = self._phases(rng)
+        sweeps = yield from asker.ask(steps)
+        magnitudes = np.array([field_of(sweep.values, power_only=True)[0] for sweep in sweeps])
+        fields, _ = retrieve_elements(self.space, np.array([s.states for s in steps]), magnitudes)
+        yield from asker.ask(self._rest(rng, np.angle(fields)))
+
+    def _random(self, rng: np.random.Generator, per_element: float, *stages: str) -> States:
+        """Return (S, N, 4): each element goes evenly through its codes, in an order of its own."""
+        n_elements, space = self.space.profile.n_elements, self.space.only("phase", *stages)
+        count = round(per_element * max(n_elements, _LEAST_ELEMENTS))
+        return np.stack([space.random(rng, count) for _ in range(n_elements)], axis=1)
+
+    def _phases(self, rng: np.random.Generator) -> list[Step]:
+        steps = [Step(states, Label.FIT) for states in self._random(rng, _FOR_PHASES)]
+        if self.space.profile.can_switch_off:
+            steps.append(Step(0 * steps[0].states, Label.FIT))
+        return steps
+
+    def _rest(self, rng: np.random.Generator, phase_rad: Floats) -> Iterator[Step]:
+        space = self.space
+        aligned = space.shifted(np.tile(ZERO_STATE, (len(phase_rad), 1)), -phase_rad)
+        if "phase" in space.samples:
+            codes, table = space.samples["phase"], space.tables.phase.phase_rad[0]
+            nearest = np.cos(table[codes] - table[0] + phase_rad[:, None]).argmax(axis=1)
+            aligned[:, COLUMN["phase"]] = codes[nearest]
+        steps = [Step(space.test_state(rng), Label.CHECK) for _ in range(self.recipe.check_states)]
+        if "gain" in space.models:
+            # In phase, the elements show the gain law that they share even far down.
+            for code in space.codes_to_measure("gain"):
+                steps += [Step(_with(aligned, "gain", code), Label.FIT)] * bool(code)
+            steps += [Step(states, Label.FIT) for states in self._random(rng, _FOR_GAINS, "gain")]
+        # A delay's phase at the tone is found for half of the lines, against the other half.
+        for code in space.codes_to_measure("delay") if "delay" in space.models else []:
+            for index, states in enumerate(self._random(rng, _FOR_A_DELAY) if code else []):
+                is_set = space.line_of % 2 == index % 2
+                steps.append(Step(_with(states, "delay", code * is_set), Label.FIT))
+        for part in np.array_split(np.arange(len(steps)), _REPEATS):
+            yield Step(aligned, Label.REFERENCE)
+            yield from (steps[index] for index in part)
+        yield Step(aligned, Label.REFERENCE)
+
+
+def _with(states: States, stage: str, codes: np.ndarray) -> States:
+    changed = states.copy()
+    changed[:, COLUMN[stage]] = codes
+    return changed

@@ -1,0 +1,86 @@
+"""What a method of calibration finds, before it is judged and written."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ttdctl.hal.calibration import Finding
+from ttdctl.numeric import Floats
+from ttdctl.ota.calibration.base_fit import Base, Channels
+from ttdctl.ota.calibration.board_fit import StageModel, tabulate
+from ttdctl.ota.calibration.drift import Stability
+from ttdctl.ota.calibration.element_fit import ElementFit
+from ttdctl.ota.calibration.findings import term_findings
+from ttdctl.ota.calibration.frequency_axis import FrequencyAxis
+from ttdctl.ota.calibration.model_check import ModelError
+from ttdctl.ota.calibration.states import StateSpace
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The stages of every element, and its channel to the probe."""
+
+    model: StageModel
+    channels: Channels
+    weight_variance: float  # of the log of a weight, caused by errors in the terms
+    residuals_deg: Floats
+    misfits_rad: Floats
+    findings: list[Finding]
+    flat_share: float = 0.0  # of the misfit's power: the part that is the same at every frequency
+
+    @classmethod
+    def of(
+        cls,
+        fits: Mapping[int, ElementFit],
+        space: StateSpace,
+        axis: FrequencyAxis,
+        jitter_rad: float,
+    ) -> Self:
+        """Elements with no fit are dead."""
+        count = space.profile.n_elements
+        residuals_rad, misfits_rad, noise = np.zeros((3, count))
+        values = np.zeros((count, len(axis.offset_hz)), np.complex128)
+        channels = Channels(values, noise, np.zeros((count, 2)))
+        for n, fit in fits.items():
+            values[n], noise[n] = fit.channel, fit.channel_noise
+            channels.variance[n] = fit.channel_variance
+            residuals_rad[n], misfits_rad[n] = fit.residual_rad, fit.misfit_rad
+        model = tabulate(fits, space, axis)
+        flat, total = np.sum([fit.misfit_energy for fit in fits.values()], axis=0)
+        return cls(
+            model,
+            channels,
+            float(np.mean([fit.weight_variance for fit in fits.values()])),
+            np.degrees(residuals_rad),
+            misfits_rad,
+            list(term_findings(model, fits, space, jitter_rad)),
+            float(np.clip(flat / max(total, 1.0), 0, 1)),
+        )
+
+    def with_lines(self, lines: Self) -> Self:
+        """Add the shared delay lines, which were fitted apart from the other stages."""
+        return dataclasses.replace(
+            self,
+            model=StageModel({**lines.model.stages, **self.model.stages}, self.model.axis),
+            weight_variance=self.weight_variance + lines.weight_variance,
+            misfits_rad=np.hypot(self.misfits_rad, lines.misfits_rad),
+            findings=self.findings + lines.findings,
+            flat_share=min(self.flat_share, lines.flat_share),
+        )
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """All that a method hands to the verdict."""
+
+    method: str
+    solution: Solution
+    base: Base
+    stability: Stability
+    check: ModelError | None
+    # By how much each element's phase at the second angle differs from what its place predicts.
+    # None if the array was not turned, and NaN if those sweeps are too noisy.
+    turn_misses_rad: Floats | None = None
