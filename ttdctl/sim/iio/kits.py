@@ -132,7 +132,7 @@ class Phaser(Kit):
         ]
         pins.append(Channel("voltage0", False, {"label": fixed("MUXOUT"), "raw": fixed(0)}))
         rails = [
-            Channel(name, False, {"raw": fixed(1500), "scale": fixed(0.61)})
+            Channel(name, False, {"raw": fixed(1500), "mean_raw": fixed(150), "scale": fixed(0.61)})
             for name in ("temp0", *(f"voltage{index}" for index in range(8)))
         ]
         options = {f"adi,{name}": stored(0) for name in _RAMP_OPTIONS}
