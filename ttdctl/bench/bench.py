@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
+from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -30,11 +31,15 @@ if TYPE_CHECKING:
     from ttdctl.ota.acquire import OnProgress, Rig
     from ttdctl.ota.beam_list import AnyCodebook
     from ttdctl.ota.locate import Location
+    from ttdctl.ota.tune import Tuning
     from ttdctl.ota.verify import Verification
     from ttdctl.runs import Run
     from ttdctl.sim.bench import SimBench
     from ttdctl.wire.port import Tap
 
+    AnyBeam = Beam | Steering | StrPath
+
+_TUNE_OPTIONS = ("sweeps", "fixed_probe", "resume", "overwrite", "progress", "stop")
 _NOT_CORRECTED = ("mirrored_axis", "swapped_elements", "bits_do_not_add")
 
 
@@ -167,14 +172,17 @@ class Bench:
 
         return BenchRig(self._setup, self._links)
 
-    def plan(self, beam: Beam | Steering | None = None, **request: Any) -> Steering:
+    def plan(self, beam: AnyBeam | None = None, **request: Any) -> Steering:
         """Design a beam and choose its codes. Nothing is sent.
 
         `request` is what `ttdctl.design` takes, such as `angles_deg` and `method`, and also
-        `strict`, `taper` and `dead`. Or give a beam that is already designed, or planned.
+        `strict`, `taper` and `dead`. Or give a beam that is already designed or planned, or the
+        path of one that `tune` saved.
         """
         if isinstance(beam, Steering) and not request:
             return beam
+        if isinstance(beam, str | PathLike):
+            return self._saved_beam(beam, request)
         if beam is None:
             steering = self.board.plan(**request)
         else:
@@ -183,7 +191,7 @@ class Bench:
             warn(message)
         return steering
 
-    def steer(self, beam: Beam | Steering | None = None, **request: Any) -> Steering:
+    def steer(self, beam: AnyBeam | None = None, **request: Any) -> Steering:
         """Write a beam to the board, where it stays. Takes what `plan` takes."""
         steering = self.plan(beam, **request)
         self.apply(steering.codes)
@@ -222,7 +230,7 @@ class Bench:
     def measure(
         self,
         out: StrPath,
-        beam: Beam | Steering | Codes | None = None,
+        beam: AnyBeam | Codes | None = None,
         *,
         scan_deg: Sequence[float] | None = None,
         scan_elevation_deg: Sequence[float] | None = None,
@@ -319,6 +327,18 @@ class Bench:
         with stoppable(options.get("stop")):
             return locate(self.rig, self.board, out, **options)
 
+    def tune(self, out: StrPath, beam: AnyBeam | None = None, **options: Any) -> Tuning:
+        """Improve a beam on what is measured, leave it on the board, and save it as `out`.
+
+        `options` are `sweeps`, the most to take, and `fixed_probe`; a request as for `plan`; and
+        `resume`, `overwrite`, `progress` and `stop` as for `measure`.
+        """
+        from ttdctl.ota.tune import tune
+
+        own = {name: options.pop(name) for name in _TUNE_OPTIONS if name in options}
+        with stoppable(own.get("stop")), job():
+            return tune(self.rig, self.board, self.plan(beam, **options), out, **own)
+
     def diagnose(self) -> Iterator[Diagnosis]:
         """Try each link in turn, as `ttdctl doctor` does. No chip is reset, and the beam stays."""
         from ttdctl.bench.doctor import diagnose
@@ -359,6 +379,16 @@ class Bench:
             if error is not None and hasattr(error, "__notes__"):
                 ended = {hazard.value for hazard in Hazard if hazard not in self.hazards}
                 error.__notes__ = [note for note in error.__notes__ if note not in ended]
+
+    def _saved_beam(self, path: StrPath, request: dict[str, Any]) -> Steering:
+        from ttdctl.hal.beam_file import load_beam
+
+        if given := [name for name, value in request.items() if value is not False]:
+            raise RequestError(f"A saved beam is written as it is. Leave out {given[0]}.")
+        steering = load_beam(path, self.board)
+        if steering.tuned and steering.tuned.simulated and not self.is_simulated:
+            warn(f"{path} was tuned on a simulated bench. It says nothing of a real board.")
+        return steering
 
     def _warn_of_calibration(self) -> None:
         if self.calibration is None:

@@ -33,6 +33,7 @@ COMMANDS = {
     "calibrate": "Calibrate the board over the air.",
     "verify": "Measure beams against stated limits.",
     "locate": "Find the probe's direction with a rainbow beam.",
+    "tune": "Improve a beam's nulls and gain on what is measured.",
     "ui": "Serve the live page.",
     "report": "Draw a run or a calibration as one HTML page.",
     "export": "Write a run as netCDF, Touchstone, CSV or MATLAB.",

@@ -13,6 +13,7 @@ from ttdctl.units import format_hz, format_s
 
 if TYPE_CHECKING:
     from ttdctl.analysis.comparison import BeamComparison
+    from ttdctl.hal.beam_file import TunedFigures
 
 
 def beam_data(board: Board, steering: Steering) -> dict[str, Any]:
@@ -21,6 +22,7 @@ def beam_data(board: Board, steering: Steering) -> dict[str, Any]:
         "calibrated": board.calibration is not None,
         "band": {"center_hz": board.band.center_hz, "width_hz": board.band.width_hz},
         **steering.to_dict(),
+        **({"tuned": steering.tuned.model_dump()} if steering.tuned else {}),
         "ideal": _figures_data(steering.ideal_figures),
         "quantised": _figures_data(steering.figures) | {"null_db": steering.null_db},
     }
@@ -45,6 +47,10 @@ def print_beam(board: Board, steering: Steering) -> None:
         f"{format_hz(band.low_hz)} to {format_hz(band.high_hz)}\n"
     )
     _print_elements(board, steering)
+    if steering.tuned is not None:
+        print()
+        print_tuned(steering, steering.tuned)
+        return
     print("\nPredicted, after quantising:")
     _print_subbands(steering)
     for null, level_db in zip(steering.aim.nulls, steering.null_db, strict=True):
@@ -59,6 +65,25 @@ def print_beam(board: Board, steering: Steering) -> None:
         f"(ideal {steering.ideal_figures.mean_efficiency_pct:.2f} %, "
         f"loss {steering.loss_points:z.2f} points).{span if board.profile.delay else ''}"
     )
+
+
+def print_tuned(steering: Steering, tuned: "TunedFigures") -> None:
+    """Print what the sweeps showed. The model's figures no longer hold for a tuned beam."""
+    origin = "simulated" if tuned.simulated else "measured"
+    outcome = "Tuned" if tuned.is_improved else "Unchanged, since nothing was better"
+    print(f"{outcome}, in {tuned.sweeps} {origin} sweeps.")
+    for null, before_db, after_db in zip(
+        steering.aim.nulls, tuned.start_null_db, tuned.null_db, strict=False
+    ):
+        if before_db is None or after_db is None:
+            print(f"The null at {null.azimuth_deg:g}° was out of the probe's reach.")
+        else:
+            print(
+                f"The null at {null.azimuth_deg:g}° is {-after_db:.1f} dB deep across the band; "
+                f"it was {-before_db:.1f} dB."
+            )
+    caveat = "" if tuned.is_gain_swept else " The level toward users out of reach is predicted."
+    print(f"The users' gain changed by {tuned.gain_change_db:+z.2f} dB.{caveat}")
 
 
 def _print_elements(board: Board, steering: Steering) -> None:

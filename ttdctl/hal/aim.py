@@ -56,14 +56,13 @@ class Aim:
             paths[:, subband == number] = self.model.paths(frequency_hz[subband == number], user)
         return paths
 
-    def as_plane_waves(self, weights: Complexes) -> Complexes:
+    def as_plane_waves(self, weights: Complexes, tones_hz: Floats) -> Complexes:
         """Return weights with which isotropic elements give each far user the same gain.
 
         The figures of `ttdctl.beams` then hold for a focus, and for elements with patterns.
         """
         if self.model.distance_m is None and self.model.patterns is None:
             return weights
-        tones_hz = self.band.frequency_hz
         subband = self.target.subband_of(self.band, tones_hz)
         one_element = self.model.element_power(tones_hz, self.users)[subband, range(len(tones_hz))]
         paths = self.user_paths(tones_hz) / self._plane_paths(tones_hz)

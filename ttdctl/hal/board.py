@@ -110,6 +110,19 @@ class Board:
         array = self.array if beam.alive.all() else self.array.without(np.flatnonzero(~beam.alive))
         return self._realise(array, beam, strict, taper, {})
 
+    def with_codes(
+        self, array: Array, beam: Beam, fitted: Beam, amplitude: Floats, codes: Codes
+    ) -> Steering:
+        """Describe a beam whose codes were found some other way than by rounding."""
+        result = self._quantiser.compare(codes, fitted.delay_s, fitted.phase_rad, array.alive)
+        return self._steering(array, beam, fitted, amplitude, result)
+
+    def _steering(
+        self, array: Array, beam: Beam, fitted: Beam, amplitude: Floats, result: Quantised
+    ) -> Steering:
+        parts = array, self.band, beam, fitted, amplitude, self.tables, *result
+        return Steering(*parts, calibration=self.calibration, patterns=self.patterns)
+
     def _make_quantiser(self, common_offset: bool) -> Quantiser:
         return Quantiser(
             self.tables,
@@ -162,17 +175,7 @@ class Board:
             )
         result = self._round(array, fitted, amplitude)
         is_coarse = self._quantiser.rms_error_rad(result) > _NOTABLE_ERROR_RAD
-        steering = Steering(
-            array,
-            self.band,
-            beam,
-            fitted,
-            amplitude,
-            self.tables,
-            *result,
-            calibration=self.calibration,
-            patterns=self.patterns,
-        )
+        steering = self._steering(array, beam, fitted, amplitude, result)
         steering.aim.check_patterns()
         codes = searched_codes(
             steering,
@@ -182,8 +185,7 @@ class Board:
             span_s=span_s,
         )
         if codes is not result.codes:
-            result = self._quantiser.compare(codes, fitted.delay_s, fitted.phase_rad, array.alive)
-            steering = replace(steering, **result._asdict())
+            steering = self.with_codes(array, beam, fitted, amplitude, codes)
         if self._band_warning:
             steering.warnings.append(self._band_warning)
         if shortfall:

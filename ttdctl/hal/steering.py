@@ -16,6 +16,7 @@ from ttdctl.model.tables import CodeTables
 from ttdctl.numeric import Complexes, Floats
 
 if TYPE_CHECKING:
+    from ttdctl.hal.beam_file import TunedFigures
     from ttdctl.hal.calibration import Calibration
 
 
@@ -35,6 +36,7 @@ class Steering:
     warnings: list[str] = field(default_factory=list)
     calibration: "Calibration | None" = field(default=None, repr=False, kw_only=True)
     patterns: ElementPatterns | None = field(default=None, repr=False, kw_only=True)
+    tuned: "TunedFigures | None" = field(default=None, kw_only=True)  # if `tune` chose the codes
 
     @property
     def model(self) -> ArrayModel:
@@ -58,7 +60,8 @@ class Steering:
     @cached_property
     def figures(self) -> Figures:
         """What the board should give."""
-        weights = self.aim.as_plane_waves(self.weights(self.band.frequency_hz))
+        tones_hz = self.band.frequency_hz
+        weights = self.aim.as_plane_waves(self.weights(tones_hz), tones_hz)
         return figures_of_weights(self.array, self.band, self.beam.target, weights)
 
     @cached_property
@@ -70,7 +73,7 @@ class Steering:
         )
         if beam.target.focus_m is not None:
             isotropic = Aim.of(replace(self.model, patterns=None), self.band, beam.target)
-            weights = isotropic.as_plane_waves(weights)
+            weights = isotropic.as_plane_waves(weights, self.band.frequency_hz)
         return figures_of_weights(self.array, self.band, self.beam.target, weights)
 
     @property

@@ -8,16 +8,25 @@ from typer import Option
 from ttdctl.analysis.summary import summarise
 from ttdctl.cli import output
 from ttdctl.cli.figure_tables import print_figures
-from ttdctl.cli.options import BeamOptions, BenchOptions, Json, Overwrite, Resume, text_option
+from ttdctl.cli.options import (
+    BeamOptions,
+    BenchOptions,
+    Json,
+    Overwrite,
+    Resume,
+    SavedBeam,
+    text_option,
+)
 from ttdctl.cli.scan_options import ScanOptions, parse_angles
 from ttdctl.files.shell import command_line
 
 
 def command(
     out: Annotated[Path, Option(metavar="FILE", help="The run to write, such as run.ttd.")],
-    beam: BeamOptions,
+    asked: BeamOptions,
     scan: ScanOptions,
     where: BenchOptions,
+    beam: SavedBeam = None,
     codebook: Annotated[
         Path | None, text_option("CSV", "Many beams: a row of directions or of codes for each.")
     ] = None,
@@ -40,11 +49,12 @@ def command(
 
     Each sweep is stored as it arrives. After any interruption, repeat the command with --resume.
     """
-    request = beam.request(needs_direction=codebook is None and sweep_beam is None)
+    request = asked.request(needs_direction=(beam, codebook, sweep_beam) == (None, None, None))
     request |= scan.request() | {"sweep_beam_deg": parse_angles("--sweep-beam", sweep_beam)}
     with where.open() as bench, output.sweep_progress("Measuring") as progress:
         run = bench.measure(
             out,
+            beam,
             codebook=codebook,
             reference=not no_reference,
             resume=resume,

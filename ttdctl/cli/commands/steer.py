@@ -6,19 +6,20 @@ from typer import Option
 
 from ttdctl.cli import output
 from ttdctl.cli.beam_tables import beam_data, print_beam
-from ttdctl.cli.options import BeamOptions, BenchOptions, Json
+from ttdctl.cli.options import BeamOptions, BenchOptions, Json, SavedBeam
 
 
 def command(
-    beam: BeamOptions,
+    asked: BeamOptions,
     where: BenchOptions,
+    beam: SavedBeam = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Print the bytes; open no port.")] = False,
     json: Json = False,
 ) -> None:
     """Write a beam to the board, and leave it there."""
-    request = beam.request()
+    request = asked.request(needs_direction=beam is None)
     with where.open() as bench:
-        steering = bench.plan(**request) if dry_run else bench.steer(**request)
+        steering = bench.plan(beam, **request) if dry_run else bench.steer(beam, **request)
         traffic = bench.dry_run(steering.codes) if dry_run else None
     if json:
         data = beam_data(bench.board, steering)

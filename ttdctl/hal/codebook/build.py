@@ -69,6 +69,12 @@ def build_codebook(
 
 def _entry(board: Board, beam: Directions, request: dict[str, Any]) -> Entry:
     steering = board.plan(**beam.request, **request)
+    if (order := steering.beam.target.order) is not None:  # list the directions by subband
+        by_subband = {
+            name: [values[user] for user in order] if len(values) > 1 else values
+            for name, values in beam.request.items()
+        }
+        beam = beam._replace(request=by_subband)
     return Entry(beam, steering.codes, _efficiency_pct(steering), " ".join(steering.warnings))
 
 
@@ -79,7 +85,7 @@ def _efficiency_pct(steering: Steering) -> float:
     edges_hz = target.edges_hz(band)
     within_hz = np.outer(np.diff(edges_hz), (np.arange(count) + 0.5) / count)
     tones_hz = (edges_hz[:-1, None] + within_hz).ravel()
-    weights = steering.weights(tones_hz)
+    weights = steering.aim.as_plane_waves(steering.weights(tones_hz), tones_hz)
     return float(
         target.shares @ subband_efficiency_pct(steering.array, target, band, tones_hz, weights)
     )

@@ -1,0 +1,128 @@
+"""Null depth over 3 GHz, the search over real codes, and their cost, on the simulator's truth."""
+
+import tempfile
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.result import Result
+from benchmarks.timing import best_times_s
+from ttdctl import Bench, Board, Impairments, SimBench, design
+from ttdctl.beams import figures_of_weights
+from ttdctl.hal.steering import Steering
+from ttdctl.ota.element_patterns import patterns_of_run
+
+_LEAST_DEPTH_DB = {"calibration": 30, "patterns": 40, "tuned": 44}
+_NAMES = {
+    "none": "with no null asked for",
+    "calibration": "by the calibration alone",
+    "patterns": "with patterns from `elements`",
+    "tuned": "tuned, with no patterns",
+}
+_CASES_PER_BOARD = 4
+
+
+def run(quick: bool) -> list[Result]:
+    with tempfile.TemporaryDirectory() as folder:
+        return [
+            *_nulls(Path(folder), boards=1 if quick else 5),
+            *_code_search(Path(folder), beams=40 if quick else 400),
+        ]
+
+
+def _level_db(sim: SimBench, steering: Steering, angle_deg: float) -> float:
+    """The true mean power over the band, with the simulator's coupling and cos θ, and no noise."""
+    tones_hz, angle_rad = steering.band.frequency_hz[::5], np.radians(angle_deg)
+    x_m = np.array(sim.profile.positions_m)[:, :1]
+    air = np.exp(-2j * np.pi * tones_hz * x_m * np.sin(angle_rad) / 299_792_458)
+    field = (sim.physics.radiated(steering.codes, tones_hz) * air).sum(axis=0)
+    return float(10 * np.log10(np.mean(np.abs(field) ** 2) * np.cos(angle_rad)))
+
+
+def _draw_case(rng: np.random.Generator) -> tuple[float, float]:
+    """A user and a null within ±50°, at least 0.2 apart in sine: the first null is 0.125 away."""
+    while True:
+        user_deg, null_deg = rng.uniform(-50, 50, 2).round(1)
+        if abs(np.sin(np.radians(user_deg)) - np.sin(np.radians(null_deg))) >= 0.2:
+            return float(user_deg), float(null_deg)
+
+
+def _nulls(folder: Path, boards: int) -> list[Result]:
+    rng, sweeps, slowness = np.random.default_rng(0), [], []
+    depth_db: dict[str, list[float]] = {way: [] for way in _NAMES}
+    loss_db: dict[str, list[float]] = {way: [] for way in _NAMES}
+    for seed in range(boards):
+        with SimBench(seed=seed, impairments=Impairments.realistic()) as sim, Bench.on(sim) as bench:
+            bench.use_calibration(bench.calibrate(folder / f"{seed}.ttdcal"))
+            scan = bench.elements(folder / f"elements{seed}.ttd", scan_deg=range(-54, 55, 2))
+            patterned = Board(
+                bench.profile, bench.band, bench.calibration, patterns=patterns_of_run(scan)
+            )
+            for _ in range(_CASES_PER_BOARD):
+                user_deg, null_deg = _draw_case(rng)
+                asked = {"angles_deg": [user_deg], "nulls_deg": [null_deg]}
+                tuning = bench.tune(folder / "beam.json", overwrite=True, **asked)
+                beams = {
+                    "none": bench.plan(angles_deg=[user_deg]),
+                    "calibration": bench.plan(**asked),
+                    "patterns": patterned.plan(**asked),
+                    "tuned": tuning.steering,
+                }
+                plain_db = _level_db(sim, beams["none"], user_deg)
+                for way, beam in beams.items():
+                    user_db = _level_db(sim, beam, user_deg)
+                    depth_db[way].append(user_db - _level_db(sim, beam, null_deg))
+                    loss_db[way].append(plain_db - user_db)
+                sweeps.append(tuning.figures.sweeps)
+                plain = partial(design, bench.array, bench.band, angles_deg=[user_deg])
+                null_s, plain_s = best_times_s(
+                    partial(patterned.plan, **asked), partial(plain, method="refined"), repeats=3
+                )
+                slowness.append(null_s / plain_s)
+    results = []
+    for way, name in _NAMES.items():
+        least_db = _LEAST_DEPTH_DB.get(way)
+        results += [
+            Result(f"Null depth {name}, mean", np.mean(depth_db[way]), "dB", at_least=least_db),
+            Result("the shallowest", min(depth_db[way]), "dB"),
+        ]
+        if least_db:
+            results += [
+                Result("main-lobe loss, mean", np.mean(loss_db[way]), "dB", at_most=0.5),
+                Result("main-lobe loss, worst", max(loss_db[way]), "dB", at_most=0.5),
+            ]
+    return [
+        *results,
+        Result("Sweeps to tune, most", max(sweeps), at_most=30),
+        Result("A null's design over a plain refined one, slowest", max(slowness), "×", at_most=200),
+    ]
+
+
+def _code_search(folder: Path, beams: int) -> list[Result]:
+    with (
+        SimBench("ku8-delay", impairments=Impairments.typical()) as sim,
+        Bench.on(sim) as bench,
+    ):
+        bench.use_calibration(bench.calibrate(folder / "ku8.ttdcal"))
+        board, tones_hz = bench.board, bench.band.frequency_hz
+
+    def true_pct(steering: Steering) -> float:
+        weights = sim.physics.weights(steering.codes, tones_hz)
+        weights /= np.sqrt(np.mean(np.abs(weights) ** 2))
+        figures = figures_of_weights(board.array, board.band, steering.beam.target, weights)
+        return float(figures.mean_efficiency_pct)
+
+    rounded_pct, searched_pct = [], []
+    for sines in np.random.default_rng(0).uniform(-1, 1, (beams, 3)):
+        searched = board.plan(sines=sines, method="refined")
+        # Under another method's name, the same beam is only rounded.
+        rounded_pct.append(true_pct(board.realise(replace(searched.fitted, method="rounded"))))
+        searched_pct.append(true_pct(searched))
+    name = "Calibrated, impaired ku8-delay, refined"
+    return [
+        Result(f"{name}, rounded", np.mean(rounded_pct), "%"),
+        Result(f"{name}, codes searched", np.mean(searched_pct), "%", at_least=88.5),
+        Result("the least gained by one beam", min(np.subtract(searched_pct, rounded_pct)), "points"),
+    ]

@@ -1,0 +1,137 @@
+"""A tuned beam's file: its codes, what it was asked to do, and what the sweeps showed."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from ttdctl.beams import Beam, Target
+from ttdctl.errors import FileError, RequestError
+from ttdctl.files.output import write_text
+from ttdctl.files.text import StrPath, read_text
+from ttdctl.hal.board import Board
+from ttdctl.hal.steering import Steering
+from ttdctl.model.codes import Codes
+from ttdctl.units import format_hz
+
+FORMAT = "ttdctl beam"
+VERSION = 1
+MAX_BYTES = 16 * 2**20
+_ASKED = {"angles_deg", "elevations_deg", "shares", "nulls_deg", "null_elevations_deg", "focus_m"}
+
+
+class _Record(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class TunedFigures(_Record):
+    """What the sweeps showed. Levels are mean powers over the band, relative to the users'."""
+
+    simulated: bool
+    sweeps: int
+    is_improved: bool  # if not, the beam is the one that tuning started from
+    null_db: list[float | None]  # None for a null that the probe could not reach
+    start_null_db: list[float | None]
+    gain_change_db: float  # toward the users
+    is_gain_swept: bool  # if not, the level toward some users is the model's
+
+
+class _Steering(_Record):
+    method: str
+    angles_deg: list[float]
+    elevations_deg: list[float]
+    shares: list[float]
+    users: list[Annotated[int, Field(ge=0, lt=2**31)]] | None = None
+    nulls_deg: list[float] | None = None
+    null_elevations_deg: list[float] | None = None
+    focus_m: float | None = None
+    delay_s: list[float]
+    phase_rad: list[float]
+    amplitude: list[Annotated[float, Field(gt=0, le=1)]]
+    dead: list[int]
+    codes: dict[str, list[int]]
+
+
+class _File(_Record):
+    profile_name: str
+    profile_fingerprint: str
+    center_hz: float
+    width_hz: float
+    tuned: TunedFigures
+    steering: _Steering
+
+
+def save_beam(
+    path: StrPath, board: Board, steering: Steering, tuned: TunedFigures, *, overwrite: bool = False
+) -> Path:
+    content = _File(
+        profile_name=board.profile.name,
+        profile_fingerprint=board.profile.fingerprint,
+        center_hz=board.band.center_hz,
+        width_hz=board.band.width_hz,
+        tuned=tuned,
+        steering=_Steering.model_validate(steering.to_dict()),
+    )
+    document = {"format": FORMAT, "version": VERSION, **content.model_dump()}
+    return write_text(path, json.dumps(document, indent=1) + "\n", overwrite=overwrite)
+
+
+def load_beam(path: StrPath, board: Board) -> Steering:
+    """Read a beam for this board and band. Its codes are used as they are."""
+    saved = _read(path)
+    if saved.profile_fingerprint != board.profile.fingerprint:
+        raise FileError(
+            f"{path} was tuned on another board, or another form of it ({saved.profile_name}). "
+            f"Tune the beam again on {board.profile.name}."
+        )
+    if (saved.center_hz, saved.width_hz) != (board.band.center_hz, board.band.width_hz):
+        raise FileError(
+            f"{path} was tuned for a band {format_hz(saved.width_hz)} wide around "
+            f"{format_hz(saved.center_hz)}, not for {board.band}. Give that --center and --width."
+        )
+    try:
+        return replace(_steering(saved.steering, board), tuned=saved.tuned)
+    except (KeyError, RequestError) as error:
+        cause = f"it has no {error} codes." if isinstance(error, KeyError) else error
+        raise FileError(f"{path} is damaged: {cause} Restore it, or tune again.") from None
+
+
+def _read(path: StrPath) -> _File:
+    text = read_text(path, what="beam", max_bytes=MAX_BYTES)
+    try:
+        document: Any = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise FileError(f"{path} is not valid JSON ({error}). Name a file from `tune`.") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise FileError(f"{path} is not a saved beam. Name a file from `ttdctl tune`.")
+    if document.get("version") != VERSION:
+        raise FileError(
+            f"{path} has format version {document.get('version')}, and this ttdctl reads "
+            f"{VERSION}. Upgrade ttdctl."
+        )
+    try:
+        return _File.model_validate(document)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        where = ".".join(map(str, fault["loc"]))
+        raise FileError(
+            f"{path} is damaged at {where}: {fault['msg']}. Restore it, or tune again."
+        ) from None
+
+
+def _steering(saved: _Steering, board: Board) -> Steering:
+    target = Target.of(board.band, **saved.model_dump(include=_ASKED))
+    if saved.users is not None:
+        if sorted(saved.users) != list(range(len(saved.shares))):
+            raise RequestError("Its users are not those of its subbands.")
+        target = replace(target, order=np.array(saved.users))
+    array, codes = board.array.without(saved.dead), Codes.from_dict(saved.codes)
+    codes.check(board.profile)
+    if not len(saved.delay_s) == len(saved.amplitude) == array.size:
+        raise RequestError(f"It must hold a delay and an amplitude for {array.size} elements.")
+    delay_s, phase_rad = np.array(saved.delay_s), np.array(saved.phase_rad)
+    beam = Beam(delay_s, phase_rad, target, saved.method, array.alive)
+    return board.with_codes(array, beam, beam, np.array(saved.amplitude), codes)

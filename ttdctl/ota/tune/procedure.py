@@ -1,0 +1,148 @@
+"""Check a request to tune, run it, leave the better beam on the board, and save it."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+
+from ttdctl.beams.checks import whole_number
+from ttdctl.direction import Direction
+from ttdctl.errors import RequestError, TtdError, warn
+from ttdctl.files.text import StrPath
+from ttdctl.hal.aim import Aim
+from ttdctl.hal.beam_file import TunedFigures, save_beam
+from ttdctl.hal.board import Board
+from ttdctl.hal.steering import Steering
+from ttdctl.numeric import Floats
+from ttdctl.ota.acquire import Rig, RunOptions
+from ttdctl.ota.outputs import check_result_and_run
+from ttdctl.ota.tune.survey import survey_states
+from ttdctl.ota.tune.tuner import Stops, Tuner
+from ttdctl.runs import Run
+from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
+
+DEFAULT_SWEEPS = 30
+_MAX_SWEEPS = 100_000
+_FEWEST_DEFAULT_ROUNDS = 8
+_MAX_POINTS = 401
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The beam that is now on the board. It is the start, if nothing measured better."""
+
+    steering: Steering
+    figures: TunedFigures
+    path: Path  # for `steer --beam`
+    run: Run
+
+
+def tune(
+    rig: Rig,
+    board: Board,
+    start: Steering,
+    out: StrPath,
+    *,
+    sweeps: int | None = None,
+    fixed_probe: bool = False,
+    **options: Unpack[RunOptions],
+) -> Tuning:
+    """Take at most `sweeps` sweeps. They are kept beside `out`, under the suffix .ttd."""
+    resume, overwrite = options.get("resume", False), options.get("overwrite", False)
+    path, run_path = check_result_and_run(
+        out, "tune", "beam.json", resume=resume, overwrite=overwrite
+    )
+    aim = _aim_in_the_chamber(rig, start)
+    stops = _stops(rig, board, start, aim, fixed_probe=fixed_probe or not rig.has_positioner)
+    rounds = _rounds(stops, sweeps)
+    if not rig.is_vector:
+        raise RequestError(
+            "Tuning needs the phase of the field, and this receiver gives only its power. "
+            "Use a network analyzer; or calibrate, and steer with --nulls."
+        )
+    points = min(rig.points, _MAX_POINTS)
+    frequency_hz = np.linspace(rig.band.low_hz, rig.band.high_hz, points)
+    # Uncalibrated delay bits turn the phase by unknown amounts, so they stay as they were surveyed.
+    moves_delays = board.calibration is not None or board.profile.phase is None
+    tuner = Tuner(aim, start.codes, stops, frequency_hz, moves_delays=moves_delays)
+    plan = tuner.plan(rounds)
+    request: dict[str, Any] = {"steering": start.to_dict(), "rounds": rounds}
+    request["stops"] = [list(stop) for stop in stops.users + stops.nulls]
+    total = stops.fixed_sweeps + rounds * len(stops.nulls)
+    try:
+        run = rig.acquire(
+            plan, kind="tune", request=request, total=total, out=run_path, points=points, **options
+        )
+    except BaseException:
+        if tuner.start.sweeps:  # the board may hold a trial
+            with suppress(TtdError):
+                rig.apply(start.codes)
+        raise
+    rig.apply(tuner.best.codes)
+    figures = TunedFigures(
+        simulated=run.simulated,
+        sweeps=len(run.sweeps),
+        is_improved=tuner.best is not tuner.start,
+        null_db=_measured(tuner.null_db(tuner.best)),
+        start_null_db=_measured(tuner.null_db(tuner.start)),
+        gain_change_db=tuner.gain_change_db(tuner.best),
+        is_gain_swept=set(stops.users) == set(aim.users),
+    )
+    steering = board.with_codes(
+        start.array, start.beam, start.fitted, start.amplitude, tuner.best.codes
+    )
+    save_beam(path, board, steering, figures, overwrite=True)
+    return Tuning(replace(steering, tuned=figures), figures, path, run)
+
+
+def _aim_in_the_chamber(rig: Rig, start: Steering) -> Aim:
+    target, distance_m = start.beam.target, rig.probe.distance_m
+    size_m = float(np.hypot(*np.ptp(start.array.positions_m, axis=0)))
+    far_field_m = 2 * size_m**2 * rig.band.high_hz / SPEED_OF_LIGHT_M_PER_S
+    if distance_m is not None and distance_m < far_field_m and distance_m != target.focus_m:
+        warn(
+            f"The probe is {distance_m:g} m away, inside the far field's {far_field_m:.2g} m, so "
+            "the beam will be tuned for that distance."
+        )
+    model = replace(start.model, distance_m=distance_m or target.focus_m)
+    return Aim(model, rig.band, target)
+
+
+def _stops(rig: Rig, board: Board, start: Steering, aim: Aim, *, fixed_probe: bool) -> Stops:
+    probe = Direction(rig.probe.angle_deg)
+    users, nulls = (list(dict.fromkeys(each)) for each in (aim.users, aim.nulls))
+    if fixed_probe:
+        users, nulls = ([d for d in each if d == probe] for each in (users, nulls))
+        if not users + nulls:
+            raise RequestError(
+                f"The probe stands at {probe.azimuth_deg:g}°, where the beam has no user and no "
+                "null. Put one of them there, or use a bench with a positioner."
+            )
+    for direction in users + nulls:
+        rig.check_angle(*direction)
+    survey = []
+    if board.calibration is None or not nulls:
+        survey = survey_states(aim.model, start.codes, can_switch_off=board.profile.can_switch_off)
+    if not (survey or nulls):
+        raise RequestError(
+            f"{board.profile.name} can neither turn its elements' phases nor switch them off, so "
+            "only its nulls can be tuned. Ask for a null that the probe can reach."
+        )
+    link_beam = None if users else board.plan(angles_deg=[probe.azimuth_deg]).codes
+    return Stops(users, nulls, survey, link_beam)
+
+
+def _rounds(stops: Stops, sweeps: int | None) -> int:
+    """Each round sweeps every null once. With no nulls there is one round, which sweeps nothing."""
+    each, least = len(stops.nulls), stops.fixed_sweeps + len(stops.nulls)
+    if sweeps is None:
+        sweeps = max(DEFAULT_SWEEPS, stops.fixed_sweeps + _FEWEST_DEFAULT_ROUNDS * each)
+    if whole_number(sweeps, "sweeps", 1, _MAX_SWEEPS) < least:
+        raise RequestError(f"Tuning this beam takes at least {least} sweeps. Allow that many.")
+    return (sweeps - stops.fixed_sweeps) // each if each else 1
+
+
+def _measured(levels_db: Floats) -> list[float | None]:
+    return [float(level_db) if np.isfinite(level_db) else None for level_db in levels_db]

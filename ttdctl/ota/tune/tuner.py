@@ -1,0 +1,194 @@
+"""The plan that tunes a beam.
+
+A sweep toward a null shows the field that the model missed there. That is added to the model as a
+constant, and the codes are searched again. Each bit that moves brings an error of its own, so moves
+have a cost. The model soon explains the null, and the best state that was measured is kept.
+"""
+
+from collections.abc import Generator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ttdctl.beams.goal import NULL_WEIGHT
+from ttdctl.direction import Direction
+from ttdctl.errors import HardwareError
+from ttdctl.hal.aim import Aim
+from ttdctl.hal.code_search import Effort, search_codes
+from ttdctl.model.codes import Codes
+from ttdctl.numeric import Complexes, Floats, decibels, power_of
+from ttdctl.ota.acquire import Plan, Reading
+from ttdctl.ota.tune.survey import element_terms
+from ttdctl.runs import Sweep
+
+MAX_NULL_COST_DB = 0.5  # of the users' gain
+_COST_PER_BIT = 0.04  # over N², in the goal's units
+_NEAR_DELAY_CODES = 7
+_LEAST_COHERENCE = 0.5  # between neighbouring points of a sweep that holds a signal
+
+
+@dataclass
+class Trial:
+    """One state, and its sweeps (F,) by direction."""
+
+    codes: Codes
+    sweeps: dict[Direction, Complexes] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Stops:
+    """Where sweeps can be taken, and what else the plan may sweep."""
+
+    users: list[Direction]  # each once
+    nulls: list[Direction]
+    survey: list[Codes]  # none if the model is good enough
+    link_beam: Codes | None  # with no user in reach, a beam toward the probe shows the link
+
+    @property
+    def fixed_sweeps(self) -> int:
+        """The sweeps that are needed whatever the number of rounds."""
+        first = len(self.users) + len(self.nulls) + (self.link_beam is not None)
+        return first + len(self.survey) + len(self.users)
+
+
+class Tuner:
+    """After `plan` has run, `start` and `best` hold the result."""
+
+    def __init__(
+        self, aim: Aim, codes: Codes, stops: Stops, frequency_hz: Floats, *, moves_delays: bool
+    ) -> None:
+        self._aim, self._stops, self._frequency_hz = aim, stops, frequency_hz
+        self.start = self.best = Trial(codes)
+        self._goal = aim.goal(codes)
+        self._link: Complexes = np.ones(len(frequency_hz), dtype=np.complex128)
+        # What a survey found each element to give, over what the model gives.
+        self._factors: Complexes = np.ones((len(codes.on), len(frequency_hz)), dtype=np.complex128)
+        self._effort = Effort(
+            _NEAR_DELAY_CODES if moves_delays else 1,
+            attenuates=bool(stops.nulls),
+            cost_per_bit=_COST_PER_BIT / aim.model.array.alive.sum() ** 2 * bool(stops.nulls),
+        )
+
+    def plan(self, rounds: int) -> Plan:
+        stops = self._stops
+        yield from self._sweep(self.start, stops.users, "start")
+        yield from self._find_link()
+        yield from self._sweep(self.start, stops.nulls, "start")
+        trials = [self.start]
+        for number in range(1, rounds + 1):
+            codes = self._proposal(trials[-1])
+            if any(codes == trial.codes for trial in trials):
+                break
+            trials.append(Trial(codes))
+            # To and fro, so that the table starts each round where it stands.
+            yield from self._sweep(trials[-1], stops.nulls[:: (-1) ** number], f"round {number}")
+        hopeful = [trial for trial in trials[1:] if self._is_no_worse(trial)]
+        if hopeful:
+            best = min(hopeful, key=self._loss)
+            yield from self._sweep(best, stops.users, "result")
+            if self._is_no_worse(best) and self._loss(best) < self._loss(self.start):
+                self.best = best
+
+    def user_power(self, trial: Trial) -> Floats:
+        """Return each point's power toward its user; by the model where that was not swept."""
+        subband = self._aim.target.subband_of(self._aim.band, self._frequency_hz)
+        fields = [
+            trial.sweeps[user] / self._link if user in trial.sweeps else self._field(trial, user)
+            for user in self._aim.users
+        ]
+        return power_of(np.array(fields)[subband, np.arange(len(subband))])
+
+    def null_db(self, trial: Trial) -> Floats:
+        """Return each null's mean power relative to the users'; NaN if it is out of reach."""
+        power = [
+            power_of(trial.sweeps[null]).mean() if null in trial.sweeps else np.nan
+            for null in self._aim.nulls
+        ]
+        return decibels(power) - decibels((self.user_power(trial) * power_of(self._link)).mean())
+
+    def gain_change_db(self, trial: Trial) -> float:
+        now, before = (decibels(self.user_power(each).mean()) for each in (trial, self.start))
+        return float(now - before)
+
+    def _loss(self, trial: Trial) -> float:
+        level = 1 + self._goal.snr * self.user_power(trial)
+        unwanted = np.nansum(10 ** (self.null_db(trial) / 10))
+        return float(NULL_WEIGHT * unwanted - np.log(level).mean())
+
+    def _is_no_worse(self, trial: Trial) -> bool:
+        is_shallower = self.null_db(trial) > self.null_db(self.start)
+        least_db = -MAX_NULL_COST_DB if self._stops.nulls else 0.0
+        return not is_shallower.any() and self.gain_change_db(trial) >= least_db
+
+    def _sweep(self, trial: Trial, directions: list[Direction], label: str) -> Plan:
+        for direction in directions:
+            trial.sweeps[direction] = yield from _reading(trial.codes, direction, label)
+
+    def _find_link(self) -> Plan:
+        """Fit y(f) = link(f) E(f) by least squares, to sweeps in which the field E is strong."""
+        stops, strong = self._stops, self.start
+        if stops.link_beam is not None:
+            strong = Trial(stops.link_beam)
+            yield from self._sweep(strong, stops.nulls, "link")
+        _check_signal(np.array(list(strong.sweeps.values())))
+        if stops.survey:
+            yield from self._survey((stops.users or stops.nulls)[0])
+            return
+        fields = np.array([self._field(strong, direction) for direction in strong.sweeps])
+        swept = np.array(list(strong.sweeps.values()))
+        self._link = (swept * fields.conj()).sum(axis=0) / power_of(fields).sum(axis=0)
+
+    def _survey(self, direction: Direction) -> Plan:
+        model, start, sweeps = self._aim.model, self.start.codes, []
+        for codes in self._stops.survey:
+            sweeps.append((yield from _reading(codes, direction, "survey")))
+        terms = element_terms(model, start, self._stops.survey, np.array(sweeps))
+        alive, modelled = model.array.alive, self._terms(start, direction)
+        ratios = terms[alive] / modelled[alive]
+        strongest = ratios[power_of(ratios).sum(axis=1).argmax()]
+        self._link = np.sign(strongest) * np.sqrt(power_of(ratios).mean(axis=0))
+        self._factors[alive] = ratios / self._link
+
+    def _proposal(self, last: Trial) -> Codes:
+        goal, users = self._goal, len(self._goal.user_weight)
+        paths = self._aim.goal_paths(goal) * self._at(self._factors, goal.tones_hz)[:, goal.tone]
+        missed = [
+            last.sweeps[null] / self._link - self._field(last, null)
+            if null in last.sweeps
+            else np.zeros_like(self._link)
+            for null in self._aim.nulls
+        ]
+        offset = np.zeros(len(goal.tone), dtype=np.complex128)
+        if missed:
+            offset[users:] = self._at(np.array(missed), goal.tones_hz[users:]).ravel()
+        return search_codes(self._aim.model, goal, paths, last.codes, self._effort, offset)[0]
+
+    def _terms(self, codes: Codes, direction: Direction) -> Complexes:
+        model = self._aim.model
+        terms = model.weights(codes, self._frequency_hz) * self._factors
+        return terms * model.paths(self._frequency_hz, direction)
+
+    def _field(self, trial: Trial, direction: Direction) -> Complexes:
+        total: Complexes = self._terms(trial.codes, direction).sum(axis=0)
+        return total
+
+    def _at(self, traces: Complexes, tones_hz: Floats) -> Complexes:
+        """Average each trace over the points near each tone, which lowers the noise."""
+        apart_hz = np.abs(self._frequency_hz[:, None] - tones_hz)
+        is_near = apart_hz <= np.maximum(self._aim.band.width_hz / 64, apart_hz.min(axis=0))
+        means: Complexes = traces @ (is_near / is_near.sum(axis=0))
+        return means
+
+
+def _reading(codes: Codes, to: Direction, label: str) -> Generator[Reading, Sweep, Complexes]:
+    sweep = yield Reading(codes, label, to.azimuth_deg, elevation_deg=to.elevation_deg or None)
+    return sweep.values
+
+
+def _check_signal(sweeps: Complexes) -> None:
+    steps = sweeps[:, 1:] * sweeps[:, :-1].conj()
+    if steps.size and not np.abs(steps.sum(axis=1)).sum() > _LEAST_COHERENCE * np.abs(steps).sum():
+        raise HardwareError(
+            "The beam's own direction shows only noise, so there is nothing to tune on. Check the "
+            "cables, the probe's aim and the board's supply."
+        )
