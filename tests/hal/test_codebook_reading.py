@@ -26,6 +26,7 @@ def read(tmp_path, text, encoding="utf-8"):
         (f"name,{WIDE},phase\nRámp,{cells(RAMP)},3\n", "utf-8"),
         (f"My beams\r\n\r\nNAME;Delay;Phase code\r\nRámp;{cells(RAMP, ' ')};3,0\r\n", "utf-16"),
         (f",phase,{cells(WIDE.split(',')[::-1])},name\n0,3.0,{cells(RAMP[::-1])},Rámp", "cp1252"),
+        (f"# {WIDE},phase,Name,id\n{cells(f'{n:.18e}' for n in [*RAMP, 3])},Rámp,7", "utf-8-sig"),
     ],
 )
 def test_raw_codes_read_alike_however_they_are_saved(tmp_path, text, encoding):
@@ -59,8 +60,8 @@ def test_what_the_codebook_command_writes_gives_both_but_only_for_its_board(ttdc
         (f"{WIDE.replace('_0,', '_16,')}\n{cells(RAMP)}", "counted from 0"),
         ("delay,delay\n1,2", "twice"),
         ("delay,dealy\n1,2", "'dealy' is not a known column"),
-        ("delay\n1 2 3", "line 2: 'delay' needs a whole number"),
-        ("delay,phase\n1", "line 2: 'phase' needs a whole number"),
+        ("delay\n1 2 3", "line 2: 'delay' has 3 codes"),
+        ("delay,phase\n1", "line 2: 'phase' holds ''"),
         ("delay,phase\n1.5,0", "whole number"),
         ("delay,phase\n1,2,3", "3 cells under 2 titles"),
         ("on\n2", "1 or 0"),

@@ -6,7 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from ttdctl.errors import FileError, RequestError
-from ttdctl.files.table import Row, Table, read_rows
+from ttdctl.files.table import Row, Table, is_number, read_rows
 from ttdctl.files.text import StrPath
 from ttdctl.hal.board import Board
 from ttdctl.hal.codebook.directions import (
@@ -21,8 +21,8 @@ from ttdctl.model.codes import STAGES, Codes
 
 # `delay_3` holds one element's code. `delay` holds one for each element, or one for all.
 _CODE_TITLE = re.compile(rf"(on|{'|'.join(STAGES)})[ _]?(?:codes?)?[ _]?(\d{{1,6}})?", re.I)
-_WHOLE_NUMBER = re.compile(r"(\d{1,9})(?:[.,]0{1,2})?", re.A)
-_REMARKS = ("efficiency_pct", "warning")  # that `codebook` writes beside each beam
+_LARGEST_CODE = 2**31
+_REMARKS = re.compile(r"efficiency.*|warnings?", re.I)  # that `codebook` writes beside each beam
 _FINGERPRINT = re.compile(r"Board (.*) \(fingerprint (\w+)\)")
 
 _Columns = dict[str, dict[int | None, int]]  # by stage, then by element
@@ -36,6 +36,8 @@ def read_codebook(path: StrPath, board: Board) -> list[tuple[Directions, Codes |
     if header is None:
         return [(directions, None) for directions in directions_in(table)]
     _check_board(table, first_rows, board)
+    if is_comment(header):  # as numpy.savetxt writes it
+        header = Row(header.line, [header.cells[0][1:].strip() or "#", *header.cells[1:]])
     rows = [row for row in table.rows if row.line > header.line and not is_comment(row)]
     if not rows:
         raise FileError(f"{table.source} holds no beams. Put one on each row, under the titles.")
@@ -62,7 +64,7 @@ def _code_columns(table: Table, header: Row, elements: int) -> _Columns:
             element = int(match[2]) if match[2] else None
             if columns[match[1].lower()].setdefault(element, column) != column:
                 raise table.error(header, f"the column '{title}' is there twice. Remove one.")
-        elif title and not kind_of(title) and title.lower() not in _REMARKS:
+        elif title and not kind_of(title) and not _REMARKS.fullmatch(title):
             raise table.error(
                 header,
                 f"'{title[:40]}' is not a known column. Beside codes such as delay_0 and phase_0, "
@@ -81,19 +83,16 @@ def _code_columns(table: Table, header: Row, elements: int) -> _Columns:
 def _codes(table: Table, row: Row, columns: _Columns, width: int, board: Board) -> Codes:
     if len(row.cells) > width:
         raise table.error(row, f"there are {len(row.cells)} cells under {width} titles.")
-    cells, elements = row.cells + [""] * (width - len(row.cells)), board.profile.n_elements
-    stages = {}
+    elements, stages = board.profile.n_elements, {}
     for stage, found in columns.items():
-        is_one_cell = None in found
-        words = cells[found[None]].split() if is_one_cell else []
-        words = words or [cells[found[None if is_one_cell else n]] for n in range(elements)]
-        numbers = [_WHOLE_NUMBER.fullmatch(word) for word in words]
-        values = [int(number[1]) for number in numbers if number]
-        is_switch_valid = stage != "on" or set(values) <= {0, 1}
-        if len(values) != len(words) or len(values) not in (1, elements) or not is_switch_valid:
-            kind = "1 or 0" if stage == "on" else "a whole number, from 0,"
-            raise table.error(row, f"'{stage}' needs {kind} for each of {elements} elements.")
-        stages[stage] = np.broadcast_to(values, elements)
+        places = [found[None]] if None in found else [found[n] for n in range(elements)]
+        cells = [row.cells[place] if place < len(row.cells) else "" for place in places]
+        if None in found:
+            cells = cells[0].split() or cells
+        if len(cells) not in (1, elements):
+            message = f"'{stage}' has {len(cells)} codes. Give {elements}, or one for all elements."
+            raise table.error(row, message)
+        stages[stage] = np.broadcast_to([_code(table, row, stage, c) for c in cells], elements)
     codes = Codes.zeros(elements).replace(**stages)
     try:
         codes.check(board.profile)
@@ -102,8 +101,19 @@ def _codes(table: Table, row: Row, columns: _Columns, width: int, board: Board) 
     return codes
 
 
+def _code(table: Table, row: Row, stage: str, cell: str) -> int:
+    value = table.number(Row(row.line, [cell]), 0) if is_number(cell) else -1.0
+    if not (value.is_integer() and 0 <= value <= (1 if stage == "on" else _LARGEST_CODE)):
+        wanted = "1 or 0" if stage == "on" else "a whole number, from 0"
+        raise table.error(row, f"'{stage}' holds '{cell[:40]}'. Write {wanted}.")
+    return int(value)
+
+
 def _directions(table: Table, header: Row, rows: list[Row]) -> list[Directions]:
     kinds = {column: kind for column, title in enumerate(header.cells) if (kind := kind_of(title))}
+    if "name" in map(str.lower, header.cells):  # and so not a beam's number
+        is_name = [title.lower() == "name" for title in header.cells]
+        kinds = {at: kind for at, kind in kinds.items() if kind != "name" or is_name[at]}
     rest = [
         Row(row.line, [row.cells[column] if column < len(row.cells) else "" for column in kinds])
         for row in (header, *rows)
