@@ -140,6 +140,18 @@ def test_the_identity_check_keeps_the_beam_and_never_resets():
     assert len(rig.board.harm) == resets > 0
 
 
+@pytest.mark.parametrize("answers_unreset", [True, False])
+def test_the_identity_check_runs_an_owner_s_reset_only_if_it_must(answers_unreset):
+    chips = {"adar4000": {"extends": "adar4000", "reset_when": "always"}}
+    if not answers_unreset:  # its data output is switched on by the reset sequence
+        built_in = load_chip("adar4000").spec.model_dump(by_alias=True, exclude_defaults=True)
+        chips["adar4000"] |= {"reset": [*built_in["reset"], *built_in["wake"]], "wake": []}
+    placement = {"chip": "adar4000", "elements": "0-3"}
+    rig = Wired(board_of(placement, elements=4, chips=chips), board_of(placement, elements=4))
+    rig.driver.check_identity()
+    assert any("reset" in harm for harm in rig.board.harm) != answers_unreset
+
+
 def test_without_read_back_shared_registers_are_left_alone_with_a_warning(caplog):
     rig = Wired(adar(read_back=False))
     sent = rig.sent(steers, rig)

@@ -140,7 +140,7 @@ def test_the_mwa_tile_gets_its_owner_s_delays(ttdctl, direction, delays):
 
 
 def test_with_no_common_offset_the_first_element_is_at_code_zero(ttdctl):
-    beam = ("design", "--profile", "sband8-phase", "--angles", "-37", "--json")
+    beam = ("design", "--profile", "sband8-phase", "--angles", "36", "--json")
     plain = ttdctl(*beam, "--no-common-offset").json
     turns = (np.array(plain["phase_rad"]) - plain["phase_rad"][0]) / (2 * np.pi)
     assert plain["codes"]["phase"] == (np.round(64 * turns).astype(int) % 64).tolist()

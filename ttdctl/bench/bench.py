@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -58,6 +59,9 @@ class Bench:
         replay: StrPath | None = None,
         controller: Controller | None = None,
     ) -> None:
+        if controller is not None:  # a run must record what set the array, not what the file names
+            in_use = {"controller": {"kind": "python"}, "buses": None}
+            setup = replace(setup, settings=setup.settings.model_copy(update=in_use))
         self.profile, self.band = setup.board.profile, setup.board.band
         self.probe, self.calibration_path = setup.settings.probe, setup.calibration_path
         with ExitStack() as held:
@@ -340,7 +344,7 @@ class Bench:
             return tune(self.rig, self.board, self.plan(beam, **options), out, **own)
 
     def diagnose(self) -> Iterator[Diagnosis]:
-        """Try each link in turn, as `ttdctl doctor` does. No chip is reset, and the beam stays."""
+        """Try each link in turn, as `ttdctl doctor` does. The beam and bias stay as they are."""
         from ttdctl.bench.doctor import diagnose
 
         return diagnose(self._setup, self._links)

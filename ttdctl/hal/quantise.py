@@ -1,9 +1,10 @@
 """Choose the codes that come nearest to a beam: the delay first, then the phase.
 
 One delay step can be tens of degrees of carrier, so the phase code is chosen for the delay really
-obtained. A delay and a phase common to all elements change no gain; both are spent on lowering the
-rounding error, and on keeping it from falling where it costs efficiency. With `common_offset` off,
-the shortest delay and the first live element's phase take code 0, as in vendors' software.
+obtained. A delay and a phase common to all elements change no gain, so both are chosen to minimise
+the rounding error's variance plus its first-order loss of efficiency (see `sensitivity`). With
+`common_offset` off, the shortest delay and the first live element's phase take code 0, as in
+vendors' software.
 """
 
 from typing import NamedTuple
@@ -36,7 +37,7 @@ class Quantised(NamedTuple):
 
 
 class _Ladder:
-    """Finds each element's nearest table entry, for all elements in one binary search."""
+    """Finds the code nearest to a wanted value, for all elements in one binary search."""
 
     def __init__(self, table: Floats, period: float | None = None) -> None:
         self._period = period
@@ -187,7 +188,7 @@ class Quantiser:
     def _delay_codes_for_phase(
         self, codes: Codes, delay_s: Floats, centre_rad: Floats, alive: Bools
     ) -> Ints:
-        """With no phase shifter, spend up to half a carrier cycle of delay on the phase."""
+        """With no phase shifter, set each phase by moving its delay up to half a carrier cycle."""
         table_rad = self._tables.delay.phase_rad
         others_rad = self._tables.total(codes).phase_rad - table_rad[self._rows, codes.delay]
         least_s, most_s = self._common_delay_limits(delay_s, alive)

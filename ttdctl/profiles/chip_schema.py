@@ -47,7 +47,7 @@ class Command(Section):
 
     write: Count | None = None
     value: Count | None = None
-    mask: Count | None = None  # given: the other bits stay as they are
+    mask: Count | None = None  # if set, the other bits are kept
     read: Count | None = None
     expect: Count | None = None
     warn: bool = False
@@ -83,7 +83,7 @@ class RegisterSpec(Section):
 
     at: Count
     value: str
-    channel_stride: int | None = None  # given: one for each channel
+    channel_stride: int | None = None  # if set, it repeats per channel
     beam_stride: int = 0
 
 
@@ -109,7 +109,7 @@ class Bits(Section):
 
 
 class SwitchSpec(Section):
-    """The bits that drive the board's switches. The beam passes if any of `needs` holds."""
+    """The bits that drive the board's T/R switches. The direction is right if any `needs` holds."""
 
     at: Count
     mask: Count
@@ -128,7 +128,7 @@ class AmplifierSpec(Section):
 
 
 class BiasSourceSpec(Section):
-    """The bits that pick where bias comes from, and a whole value that picks the registers."""
+    """The bits that select registers or RAM as the source of bias, and the value for registers."""
 
     at: Count
     mask: Count

@@ -97,7 +97,7 @@ class ChipLibrary:
         return self._load(reference, self._board, location, self._folder, ())
 
     def refuse_unused(self) -> None:
-        """A change to a chip that no bus names would be lost without a word."""
+        """Refuse a chip that is defined and never placed, which is probably a misspelt name."""
         for name in self._own:
             if name not in self._used:
                 raise self._board.error(
@@ -146,7 +146,7 @@ class ChipLibrary:
                 and isinstance(data.get("phase"), dict)
                 and "sign" in data["phase"]
             ):
-                # A sign that the user gave was never corrected by us.
+                # The base chip's `former_sign` does not apply to a sign that the user states.
                 inherited = _overlay(inherited, {"phase": {"former_sign": None}})
             data = _overlay(inherited, data)
         chip = build_chip(name, Document(data, document.source, document.lines))

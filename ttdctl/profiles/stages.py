@@ -26,7 +26,7 @@ class Stage:
     bits: int
     values: tuple[float, ...]  # delay in s; phase in rad, + leads; gain in dB, 0 at code 0
     is_binary: bool  # each bit of the code switches one section, so the bits add
-    # The profile once gave the other sign, and fingerprints and older calibrations still do.
+    # The profile's phase sign was corrected. Fingerprints and older calibrations use the old sign.
     is_sign_corrected: bool = field(default=False, compare=False)
     lags: bool = field(default=False, compare=False)  # its phases were listed with `sign: lag`
     # The elements on each control, if some share one. Their codes are always equal.

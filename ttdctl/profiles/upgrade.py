@@ -1,7 +1,7 @@
-"""Copies of the chip files that ttdctl once shipped, made as safe as the present ones.
+"""Copies of the chip files that ttdctl once shipped, stripped of their unasked resets.
 
 Runs and users' files hold such copies. Their resets and switch settings were our defaults, not
-the owner's wish. A copy is known by what it sends, since it may have been renamed or edited.
+the owner's wish. A copy is recognised by its frames, since it may have been renamed or edited.
 """
 
 from collections.abc import Callable

@@ -134,14 +134,9 @@ class SimBench:
                 document["analyzer"] = self._serve_analyzer(analyzer.lower(), wait_s, points)
             if positioner is not None:
                 document["positioner"] = self._serve_positioner(positioner.lower(), mount, settings)
-            # A controller's far end has taken in its settings, and says where its ports are.
-            ports = {
-                key: value
-                for key, value in document.get("controller", {}).items()
-                if key == "ports"
-            }
             self._document = _overlay(document, settings or {})
-            self._document.get("controller", {}).update(ports)
+            if changes.get("ports") is True:  # it asked the far end for a port for each element
+                self._document["controller"]["ports"] = document["controller"]["ports"]
             self._held = self._held.pop_all()
 
     def s21(self, frequency_hz: Floats) -> Complexes:

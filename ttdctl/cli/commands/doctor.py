@@ -9,7 +9,7 @@ from ttdctl.cli.options import BenchOptions, Json
 def command(where: BenchOptions, json: Json = False) -> None:
     """Try each link of a bench in turn, and say what is wrong and how to fix it.
 
-    Nothing moves. RF is on for one sweep. No chip is reset, and the beam stays.
+    Nothing moves. RF is on for one sweep. The beam and bias stay as they are.
     """
     verdicts = []
     with where.open() as bench:

@@ -14,7 +14,7 @@ class RamEncoder:
         self.parts = list(self._rams)
 
     def covers(self, write: Write) -> bool:
-        """Say whether a stored beam stands in for a register. Channel enables often are not."""
+        """Say whether the beam RAM holds all that a register sets. It often lacks the enables."""
         stored = {field.name for ram in write.part.chip.ram_registers for field in ram.layout}
         fields = write.source.layout if write.source else ()
         return bool(stored) and all(field.name in stored for field in fields if field.name)

@@ -30,7 +30,7 @@ class Update:
 
 
 class BusEncoder:
-    """Holds no state: the caller says what the chips already have."""
+    """Turns codes into writes. It holds no state: `BusState` knows what the chips already have."""
 
     def __init__(self, bus: BusSpec) -> None:
         bus.check_latches()

@@ -1,7 +1,8 @@
-"""Puts codes on a board, and knows whether they got there."""
+"""Writes codes to the chips of a board, reads them back, and retries after a link error."""
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from numbers import Integral
 
 from ttdctl.bridges.spi import Bridge, BusNeeds, Frame, LatchPulse, Step
@@ -55,9 +56,17 @@ class ArrayDriver:
         self._codes = codes
 
     def check_identity(self) -> None:
-        """Check each chip that can answer. The beam stays, and the next write is whole."""
+        """Check each chip that can answer. The beam stays, and the next write is whole.
+
+        A chip whose own file resets it at every start may answer only after that reset. It gets
+        one here only if the chips fail the check without.
+        """
         self._forget()
-        self._retry(self._identify)
+        if any(state.always_resets for state in self._states.values()):
+            with suppress(WrongAnswerError):
+                self._identify(may_reset=False)
+                return
+        self._retry(lambda: self._identify(may_reset=True))
 
     def load_codebook(self, codebook: Sequence[Codes]) -> None:
         """Store beams in the chips' RAM, for `select`. The present beam stays."""
@@ -108,7 +117,7 @@ class ArrayDriver:
     def _attempt(self, plan: Callable[[BusState], Update]) -> None:
         starts = {name: state.start() for name, state in self._states.items()}
         updates = {name: plan(state) for name, state in self._states.items()}
-        # Alone in its round trip, so that no codes go to a chip that fails its identity check.
+        # Start-up is sent by itself, so that no codes go to a chip that fails its identity check.
         for name, operations in starts.items():
             for note in self.profile.buses[name].left_alone() if operations else ():
                 self._warn(note)
@@ -122,9 +131,9 @@ class ArrayDriver:
         for name in busy[:-1]:
             self._send(name, updates[name].commit)
 
-    def _identify(self) -> None:
+    def _identify(self, *, may_reset: bool) -> None:
         for name, state in self._states.items():
-            self._send(name, state.identify())
+            self._send(name, state.identify(may_reset=may_reset))
 
     def _send(self, bus: str, operations: Sequence[Operation]) -> None:
         batch: list[Operation] = []
@@ -198,7 +207,7 @@ def check_codebook(profile: Profile, codebook: Sequence[Codes]) -> None:
 
 
 def preview(profile: Profile, codes: Codes) -> dict[str, list[Step]]:
-    """Return what a first write of these codes sends, if what it reads calls for no more."""
+    """Return what a first write of these codes sends, less any writes that depend on a read."""
     codes.check(profile)
     steps = {}
     for name, bus in profile.buses.items():

@@ -27,7 +27,7 @@ class ReadBack(NamedTuple):
 
 
 class Inquiry(NamedTuple):
-    """Reads whose answers decide what is sent next. All before it is checked first."""
+    """Reads whose answers decide what is sent next. Earlier read-backs are checked first."""
 
     reads: Sequence["Operation"]
     decide: Callable[[list[bytes]], Sequence["Operation"]]
@@ -39,7 +39,7 @@ CHECKPOINT = Inquiry((), lambda _: ())  # nothing after it is sent unless the re
 
 
 def steps_of(operations: Iterable[Operation]) -> list[Step]:
-    """Return what a bridge must do for these operations, if no inquiry calls for more."""
+    """Return what a bridge must do for these operations, less any writes that depend on a read."""
     steps: list[Step] = []
     for operation in operations:
         if isinstance(operation, Inquiry):
@@ -106,10 +106,10 @@ class PartFrames:
         is_fine: Callable[[Sequence[int]], bool],
         act: Callable[[Sequence[int]], list[Operation]],
     ) -> list[Operation]:
-        """Read registers, if the board can. Unless they are fine, read them again and act."""
+        """Read registers, if the board can. If `is_fine` fails, confirm the read and then `act`."""
         if not (registers and self.part.can_read):
             return []
-        # A chip that has stopped answering reads the same twice, so it must show that it answers.
+        # A dead chip also gives the same value twice, so read a register of known value as well.
         proof = [(c.read or 0, c.expect) for c in self.spec.still_set_up if c in self.spec.identity]
         reads = self.verify([*((register, None) for register in registers), *proof])
 
@@ -126,7 +126,7 @@ class PartFrames:
         return [Inquiry(reads, decide)]
 
     def run(self, commands: Sequence[Command], *, is_first: bool = True) -> list[Operation]:
-        """Expand a fixed sequence. Only the first chip on a line sends what is meant for all."""
+        """Expand a fixed sequence. Broadcasts are sent once, for the chip select's first chip."""
         operations: list[Operation] = []
         for command in commands:
             if command.when_address is None:
@@ -184,7 +184,7 @@ class PartFrames:
     def _pack(
         self, layout: Layout, named: Mapping[str, int], codes: CodeLists, channel: int
     ) -> int:
-        # Masking only picks out a slice: loading proved that every bit of every value has a place.
+        # No bit is lost to the mask: loading checked that the layout holds every bit of each value.
         word = 0
         for name, width, low_bit, own_channel, inverted, fixed in layout:
             if name in self._wire_codes:

@@ -1,13 +1,18 @@
-"""What brings the chips on one bus from any state to a known one, sparing their bias."""
+"""The start-up of the chips on one bus: from any state to a known one, with their bias kept."""
 
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Literal
 
 from ttdctl.bridges.spi import Frame
 from ttdctl.controllers.spi.frames import CHECKPOINT, Operation, PartFrames
 from ttdctl.errors import HardwareError
 from ttdctl.profiles.bias import Writes
+
+# Which chips to reset: none; those whose own file says `reset_when: always`; or also those that the
+# board places with `reset: true`.
+Resets = Literal["none", "always", "all"]
 
 _log = logging.getLogger(__name__)
 
@@ -20,20 +25,20 @@ class StartUp:
         self._parts = [part for line in lines for part in line]
         self._found: dict[PartFrames, dict[int, int]] = {}
 
-    def identify(self, *, may_reset: bool = False) -> list[Operation]:
-        """Check that each chip is what the profile says, and that its switches pass the beam."""
-        operations = list(self._run("reset", may_reset=may_reset))
+    def identify(self, resets: Resets) -> list[Operation]:
+        """Check that each chip is what the profile says, and is switched to the right direction."""
+        operations = list(self._run("reset", resets))
         for part in self._parts:  # a reset leaves the gates at 0 V, so this cannot wait
-            if _is_reset(part, may_reset):
+            if _is_reset(part, resets):
                 operations += _write(part, part.part.asked.levels + part.part.asked.bias_source)
         operations += [*self._run("wake"), *self._run("identity"), CHECKPOINT]
         for part in self._parts:
             operations += [*self._watch(part), *_check_switch(part)]
         return operations
 
-    def start(self, *, may_reset: bool = True) -> list[Operation]:
+    def start(self, resets: Resets = "all") -> list[Operation]:
         """Identify the chips, write the bias that the board states, and only then set them up."""
-        operations = self.identify(may_reset=may_reset)
+        operations = self.identify(resets)
         for step in ("levels", "bias_source", "bias_control"):
             for part in self._parts:
                 if writes := getattr(part.part.asked, step):
@@ -41,9 +46,9 @@ class StartUp:
             operations.append(CHECKPOINT)
         return [*operations, *self._run("init")]
 
-    def _run(self, sequence: str, *, may_reset: bool = False) -> Iterator[Operation]:
+    def _run(self, sequence: str, resets: Resets = "none") -> Iterator[Operation]:
         for line in self._lines:
-            parts = [p for p in line if sequence != "reset" or _is_reset(p, may_reset)]
+            parts = [p for p in line if sequence != "reset" or _is_reset(p, resets)]
             if parts and parts[0].chip.is_chained:
                 for step in parts[0].run(getattr(parts[0].spec, sequence)):
                     if isinstance(step, Frame):
@@ -90,8 +95,8 @@ class StartUp:
         return part.inquire(list(masks), is_unchanged, report)
 
 
-def _is_reset(part: PartFrames, may_reset: bool) -> bool:
-    return part.part.asked.reset and (may_reset or part.spec.reset_when == "always")
+def _is_reset(part: PartFrames, resets: Resets) -> bool:
+    return part.part.asked.reset and resets in ("all", part.spec.reset_when)
 
 
 def _write(part: PartFrames, writes: Writes) -> list[Operation]:

@@ -11,13 +11,17 @@ from ttdctl.profiles.wiring import BusSpec
 
 
 class BusState:
-    """Each method returns traffic and assumes that it arrives. If it may not have, `forget`."""
+    """Each method returns traffic, and assumes that it arrives. Call `forget` after a failure."""
 
     def __init__(self, bus: BusSpec) -> None:
         self._encoder = BusEncoder(bus)
         self._ram = RamEncoder(self._encoder)
         self._start_up = StartUp(self._encoder.lines)
-        self.has_run = False  # once it has, a fault is no reason to reset the chips again
+        self.has_run = False  # after the first start-up, a retry skips `reset: true`
+        self.always_resets = any(
+            part.asked.reset and part.chip.spec.reset and part.chip.spec.reset_when == "always"
+            for part in bus.parts
+        )
         self.forget()
 
     def forget(self) -> None:
@@ -26,13 +30,15 @@ class BusState:
         self._held: dict[int, Frame] = {}  # by place in the encoder's list of writes
         self._stored: Sequence[CodeLists] | None = None
 
-    def identify(self) -> list[Operation]:
-        """Check the chips, and leave their beam as it is."""
-        return self._start_up.identify()
+    def identify(self, *, may_reset: bool) -> list[Operation]:
+        """Check the chips. `may_reset` allows the resets that a chip's file always asks for."""
+        return self._start_up.identify("always" if may_reset else "none")
 
     def start(self) -> list[Operation]:
         """Identify and set up the chips, unless that has been done."""
-        operations = [] if self._is_started else self._start_up.start(may_reset=not self.has_run)
+        operations = (
+            [] if self._is_started else self._start_up.start("always" if self.has_run else "all")
+        )
         self._is_started = True
         return operations
 

@@ -89,7 +89,9 @@ class Adar4000(_PagedChip):
     def _configure(self, chip: int, value: int) -> None:
         if chip == self.address:
             self._set_spi_config(value)
-        elif chip == 0 and value & _RESET_BITS:  # the worst case: as on the ADAR3000
+        elif (
+            chip == 0 and value & _RESET_BITS
+        ):  # unconfirmed, so assumed to be as strict as the ADAR3000
             self._reset()
 
     def _written(self, register: int, value: int) -> None:

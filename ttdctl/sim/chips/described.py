@@ -93,7 +93,7 @@ class DescribedWordChip(WordChip):
 
 
 def _read_only_registers(chip: Chip) -> dict[int | None, int]:
-    """A register that the file checks without having set it must be an ID or a status."""
+    """Return the registers that the file reads without writing, which must be IDs or status."""
     spec, ram = chip.spec, chip.spec.beam_ram
     commands = [*spec.wake, *spec.identity, *spec.init, *spec.still_set_up, *spec.update]
     commands += [*ram.enter, *ram.after_select] if ram else []
@@ -191,7 +191,7 @@ class DescribedRegisterChip(RegisterChip):
         ]
 
     def _holds(self, commands: Sequence[Command]) -> bool:
-        """Say whether the registers are as a sequence leaves them, which is how modes are known."""
+        """Say whether the registers hold what a sequence writes, and so whether it has run."""
         final = {reg: value for to, reg, value in self._writes_in(commands) if to == self.address}
         held = self._memory | {
             command.write: self._memory.get(command.write, 0) & command.mask
