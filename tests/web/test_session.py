@@ -94,10 +94,10 @@ def test_the_overlay_is_true_and_on_the_scale_of_the_report(make_lab, analyzer):
     assert_map_is_true(lab, overlay, 0.3)
 
 
-def test_one_sweep_gives_a_shape_and_claims_no_gain(lab):
+def test_one_sweep_gives_a_shape_and_a_gain_only_toward_the_probe(lab):
     lab.do("measure", form())
     overlay = lab.get("overlay")
-    assert overlay["gain_db"] == [None] * 3
+    assert [gain_db is not None for gain_db in overlay["gain_db"]] == [False, True, False]
     true_db = lab.true_gain_db([0], overlay["frequency_hz"])[0]
     is_lobe = true_db > 0
     assert np.array(overlay["first_sweep"]["swept_db"])[is_lobe] == pytest.approx(

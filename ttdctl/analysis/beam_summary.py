@@ -72,7 +72,7 @@ class BeamSummary:
     @property
     def notes(self) -> list[str]:
         """Why figures are missing. Without a scan, none are expected."""
-        return self.figures.notes if self.pattern.is_scan else []
+        return self.figures.notes(self.predicted) if self.pattern.is_scan else []
 
     def to_dict(self) -> dict[str, Any]:
         figures = self.figures.to_dict()

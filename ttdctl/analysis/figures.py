@@ -62,9 +62,8 @@ class PatternFigures:
             np.isfinite(self.of(name)).any()
         )
 
-    @property
-    def notes(self) -> list[str]:
-        """Why figures are not measured, with each reason given once."""
+    def notes(self, predicted: "PatternFigures | None" = None) -> list[str]:
+        """Say why figures are not measured, and where no beam stands out though one should."""
         grouped: dict[str, tuple[set[int], dict[str, None]]] = {}
         for index, subband in enumerate(self.subbands):
             for name, reason in subband.reasons.items():
@@ -77,7 +76,10 @@ class PatternFigures:
             f"{', '.join(names)}. {reason}"
             for reason, (where, names) in grouped.items()
         ]
-        if (is_weak := self.of("side_lobe_db") > _WEAK_BEAM_DB).any():
+        is_weak = self.of("side_lobe_db") > _WEAK_BEAM_DB
+        if predicted is not None:  # a split beam has high side lobes by design
+            is_weak &= ~(self.of("side_lobe_db") < predicted.of("side_lobe_db") + 2)
+        if is_weak.any():
             notes.append(
                 f"No lobe of {subbands_named(is_weak)} stands {-_WEAK_BEAM_DB:g} dB above the "
                 "others. The scan may miss the main lobe, or the array may not form one."

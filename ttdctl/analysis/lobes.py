@@ -23,6 +23,7 @@ from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
 
 _FIELD_EDGE_DEG = 75.0  # a scan that ends beyond this has seen all that an array radiates
 _IN_STEP = 0.15  # elements add to this share of their peak power only in a main or grating lobe
+_SKIRT = 0.1  # of the peak: a scan that ends below this has all but reached the first minimum
 _SAME_ROW_DEG = 0.1
 _TRACKED_TONES = 9  # from the middle of a subband to each edge
 
@@ -206,8 +207,10 @@ class _Subband:
             (self.elevations_deg, self.elevation_cut),
             (self.azimuths_deg, self.azimuth_cut),
         ):
-            bounds_deg = cut.angles_deg[list(cut.first_minima(ripple))]
+            bounds = list(cut.first_minima(ripple))
+            bounds_deg = cut.angles_deg[bounds]
             is_open = (bounds_deg == cut.angles_deg[[0, -1]]) & (abs(bounds_deg) < _FIELD_EDGE_DEG)
+            is_open &= cut.power[bounds] > _SKIRT * cut.power[cut.top]
             if cut is self.main_cut and is_open.any():
                 raise NotMeasuredError("The scan ends inside the main lobe. Widen it.")
             inside.append((bounds_deg[0] <= angles_deg) & (angles_deg <= bounds_deg[1]))

@@ -178,6 +178,11 @@ def predicted_pattern(
     for axis, scanned_deg in enumerate((like.azimuths_deg, like.elevations_deg)):
         low, high = np.clip(scanned_deg[[0, -1]], -90, 90)
         fine_deg = np.linspace(low, high, int(np.ceil((high - low) / step_deg[axis])) + 1)
+        if like.has_two_axes:  # keep the scan's own rows and columns, so that cuts can be compared
+            front_deg = np.unique(scanned_deg.clip(-90, 90))
+            parts = int(np.ceil(np.diff(front_deg).max(initial=0) / step_deg[axis])) or 1
+            places = np.arange(parts * (len(front_deg) - 1) + 1) / parts
+            fine_deg = np.interp(places, range(len(front_deg)), front_deg)
         for at_deg in (null[axis] for null in nulls if low < null[axis] < high):
             fine_deg[1:-1][np.abs(fine_deg[1:-1] - at_deg).argsort()[:1]] = at_deg
         axes.append(fine_deg)

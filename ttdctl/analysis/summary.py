@@ -15,6 +15,8 @@ from ttdctl.analysis.levels import sweep_power, tones_of
 from ttdctl.analysis.pattern import Pattern, is_one_pattern
 from ttdctl.analysis.prediction import has_beam, model_of
 from ttdctl.analysis.reference import Reference, references_in
+from ttdctl.analysis.verification.checks import Verification
+from ttdctl.analysis.verification.judge import verification_of
 from ttdctl.beams.checks import numbers
 from ttdctl.direction import Direction
 from ttdctl.errors import RequestError
@@ -25,7 +27,7 @@ from ttdctl.runs import Run
 
 @dataclass(frozen=True, eq=False)
 class RunSummary:
-    """At most one of `beam`, `codebook` and `elements` is set. Raw sweeps have none."""
+    """At most one of the last four fields is set. Raw sweeps have none."""
 
     run: Run  # gated, if a gate was asked for
     gate: Gate | None = None
@@ -33,6 +35,7 @@ class RunSummary:
     beam: BeamSummary | None = None
     codebook: CodebookSummary | None = None
     elements: ElementsSummary | None = None
+    verification: Verification | None = None
 
     @property
     def is_swept_beam(self) -> bool:
@@ -40,10 +43,10 @@ class RunSummary:
         return self.run.scan is not None and self.run.scan.sweep_beam_deg is not None
 
     def to_dict(self) -> dict[str, Any]:
-        figures = self.beam or self.codebook or self.elements
+        figures = self.beam or self.codebook or self.elements or self.verification
         return {
             "simulated": self.run.simulated,
-            **(figures.to_dict() if figures else {}),
+            **(figures.to_dict() if figures is not None else {}),
             **({"gate": asdict(self.gate)} if self.gate else {}),
         }
 
@@ -77,6 +80,8 @@ def summarise(
         run, gate = gated(run, None if gate_s == "auto" else gate_s)
         horn = horn and replace(horn, run=gated(horn.run, gate.margin_s)[0])
     summary = RunSummary(run, gate, horn)
+    if run.kind == "verify":
+        return replace(summary, verification=verification_of(run))
     if run.kind == "elements":
         return replace(summary, elements=ElementsSummary.of(run))
     if not (is_pattern or (is_one_sweep and horn)):

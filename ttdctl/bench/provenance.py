@@ -127,7 +127,7 @@ def _without_predictions(request: Any) -> Any:
         return request
     if {"method", "codes"} <= request.keys():
         return [request["method"], request["codes"]]
-    return {key: _without_predictions(item) for key, item in request.items()}
+    return {key: _without_predictions(item) for key, item in request.items() if key != "design"}
 
 
 def _each(section: str, settings: dict[str, Any] | None) -> Iterator[tuple[str, object]]:

@@ -1,9 +1,16 @@
 """The figures of a run, for a terminal."""
 
 from ttdctl.analysis.summary import RunSummary
+from ttdctl.analysis.verification.checks import Verification
 from ttdctl.cli.beam_tables import print_comparison
 from ttdctl.cli.output import print_table
-from ttdctl.report.figure_tables import Columns, codebook_columns, figure_columns
+from ttdctl.report.figure_tables import (
+    Columns,
+    check_columns,
+    check_notes,
+    codebook_columns,
+    figure_columns,
+)
 
 _PLAIN = str.maketrans("−–", "--")
 
@@ -14,6 +21,8 @@ def print_figures(summary: RunSummary) -> None:
     if summary.codebook:
         print(f"Each beam as {origin}, with predictions in brackets:")
         _print(codebook_columns(summary.codebook), summary.codebook.notes)
+    elif summary.verification is not None:
+        print_verification(summary.verification)
     elif beam:
         if beam.comparison:
             print_comparison(beam.comparison)
@@ -21,6 +30,14 @@ def print_figures(summary: RunSummary) -> None:
             key = ", with predictions in brackets" * bool(beam.predicted)
             print("\n" * bool(beam.comparison) + f"The pattern as {origin}{key}:")
             _print(columns, beam.notes)
+
+
+def print_verification(result: Verification) -> None:
+    columns = check_columns(result)
+    print_table(list(columns), zip(*columns.values(), strict=True))
+    print("", *check_notes(result), result.summary, sep="\n")
+    if not result.calibrated and any(check.verdict == "missed" for check in result.checks):
+        print("`ttdctl calibrate` corrects a board's errors, and names faults in its wiring.")
 
 
 def _print(columns: Columns, notes: list[str]) -> None:

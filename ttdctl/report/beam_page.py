@@ -85,7 +85,11 @@ def _level(run: Run) -> tuple[bool, object]:
 
 
 def _title(seen: BeamComparison) -> str:
-    angles = [degrees(angle) for angle in seen.target_deg]
+    angles, target = [degrees(angle) for angle in seen.target_deg], seen.prediction.target
+    if target.sines_y.any():
+        angles = [
+            f"({a}, {degrees(e)})" for a, e in zip(angles, target.elevations_deg, strict=True)
+        ]
     if len(angles) > _MAX_LISTED_TARGETS:
         return f"Beam in {len(angles)} subbands, from {angles[0]} to {angles[-1]}"
     return f"{'Split beam' if len(angles) > 1 else 'Beam'} to {', '.join(angles)}"
@@ -243,6 +247,9 @@ def _gains(seen: BeamComparison, before: BeamComparison | None, *, explains: boo
         if prediction.target.sines_y.any()
         else None,
         "Read at (°)": seen.read_at_deg if seen.has_gains else None,
+        "Read at elevation (°)": seen.read_at_elevation_deg + 0 * seen.read_at_deg
+        if len(seen.pattern.elevations_deg) > 1
+        else None,
         "Ideal (dB)": seen.ideal_gain_db,
         "Quantised (dB)": seen.quantised_gain_db,
         f"{seen.gain_name.title()} (dB)": seen.gain_db if seen.has_gains else None,

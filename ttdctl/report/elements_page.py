@@ -59,7 +59,7 @@ def cuts(elements: ElementsSummary) -> Figure:
         planes = [*planes[: mean.has_two_axes], upward]  # type: ignore[list-item]
     figure, all_axes = new_figure(len(planes), 3, 0.6 + 3.4 * len(planes))
     scale = ScalarMappable(
-        Normalize(0, len(elements.level_db) - 1), matplotlib.colormaps["viridis"]
+        Normalize(0, max(len(elements.level_db) - 1, 1)), matplotlib.colormaps["viridis"]
     )
     quantities = {
         "Level (dB)": elements.level_db,
@@ -70,7 +70,7 @@ def cuts(elements: ElementsSummary) -> Figure:
         marker = "o" if len(angles_deg) < 3 else ""
         for axes, (title, values) in zip(all_axes[3 * row :], quantities.items(), strict=False):
             for element in np.flatnonzero(elements.is_radiating).tolist():
-                colour = scale.cmap(scale.norm(element))
+                colour = scale.cmap(element / scale.get_clim()[1])
                 axes.plot(angles_deg, values[plane][element], color=colour, lw=0.9, marker=marker)
             axes.set(title=title, xlabel=x_label, xmargin=0)
             drawing.at_least_db(axes, 2.0)

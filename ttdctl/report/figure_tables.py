@@ -5,6 +5,7 @@ import numpy as np
 from ttdctl.analysis.beam_summary import BeamSummary
 from ttdctl.analysis.codebook import CodebookSummary
 from ttdctl.analysis.figures import Lobe, PatternFigures
+from ttdctl.analysis.verification.checks import LimitCheck, Verification
 from ttdctl.report.page import degrees, fixed
 
 Columns = dict[str, list[str]]
@@ -72,6 +73,39 @@ def codebook_columns(codebook: CodebookSummary) -> Columns:
     if len(rows) == len(codebook.beams):
         del titles["Subband"]
     return {title: [row.get(title, "–") for row in rows] for title in titles}
+
+
+def check_columns(result: Verification) -> Columns:
+    """Return a row for each check."""
+    titles = ("Beam (°)", "Subband", "Figure", "Value", "Expected", "Limit", "Verdict")
+    cells = zip(*map(_check_row, result.checks), strict=True)
+    return dict(zip(titles, map(list, cells), strict=True))
+
+
+def check_notes(result: Verification) -> list[str]:
+    reasons = dict.fromkeys(f"Not measured: {c.reason}" for c in result.checks if c.reason)
+    return [*reasons, *result.notes]
+
+
+def _check_row(check: LimitCheck) -> tuple[str, ...]:
+    is_error, unit = (
+        check.quantity in ("pointing", "phase step"),
+        " dB" if check.unit == "dB" else "°",
+    )
+    value, expected = (
+        f"{figure:{'+' * is_error}z.2f}{unit}" if np.isfinite(figure) else "-"
+        for figure in (check.value, check.expected)
+    )
+    bound = "≥" if check.quantity == "gain" else "±" if is_error else "≤"
+    return (
+        ",".join(f"{angle_deg:zg}" for angle_deg in check.beam_deg),
+        str(check.subband + 1),
+        check.quantity + " error" * is_error,
+        value,
+        expected,
+        f"{bound} {check.limit:z.2f}{unit}",
+        check.verdict.upper() if check.is_failure else check.verdict,
+    )
 
 
 def _cell(value: float, predicted: float, decimals: int) -> str:

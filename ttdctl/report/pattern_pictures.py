@@ -30,13 +30,17 @@ def cut_db(
     beam: BeamSummary, pattern: Pattern, figures: PatternFigures, subband: int, axis: int
 ) -> tuple[Floats, Floats]:
     """Return the angles and levels through the peak, along azimuth (axis 0) or elevation (1)."""
-    level_db = relative_db(beam, pattern, figures, subband)
-    found, angles_deg = figures.subbands[subband], (pattern.azimuths_deg, pattern.elevations_deg)
-    place = list(np.unravel_index(np.nan_to_num(level_db, nan=-np.inf).argmax(), level_db.shape))
-    for index, peak_deg in ((1, found.peak_deg), (0, found.peak_elevation_deg)):
-        if np.isfinite(peak_deg):  # a grating lobe may be higher
-            place[index] = np.abs(wrapped_deg(angles_deg[1 - index] - peak_deg)).argmin()
-    return angles_deg[axis], level_db[:, place[1]] if axis else level_db[place[0]]
+    level_db, swept = relative_db(beam, pattern, figures, subband), beam.pattern
+    # A prediction is cut where the sweeps are. A grating lobe may be higher than the peak.
+    found, mean = beam.figures.subbands[subband], beam.per_subband(swept)[..., subband]
+    highest_deg = swept.directions.reshape(-1, 2)[np.nan_to_num(mean).argmax()]
+    peak_deg = np.array([found.peak_deg, found.peak_elevation_deg])
+    across_deg = np.where(np.isfinite(peak_deg), peak_deg, highest_deg)[1 - axis]
+    for each in (swept, pattern):
+        angles_deg = (each.azimuths_deg, each.elevations_deg)
+        place = np.abs(wrapped_deg(angles_deg[1 - axis] - across_deg)).argmin()
+        across_deg = angles_deg[1 - axis][place]
+    return angles_deg[axis], level_db[:, place] if axis else level_db[place]
 
 
 def relative_db(

@@ -33,6 +33,9 @@ def sweeps_page(run: Run) -> Page:
             "These are the raw sweeps. For the errors that they show, report on the .ttdcal file."
         )
         page.alerts.append(Alert(hint, "note"))
+    if run.kind == "verify" and run.is_complete:
+        hint = "An earlier release stored these sweeps without the beams that would judge them."
+        page.alerts.append(Alert(hint, "note"))
     if table := phase_table(run):
         page.headlines["Phase covered"] = fixed(table.span_deg, 0, "°")
         page.alerts += [Alert(text) for text in table.warnings]

@@ -89,7 +89,8 @@ class Session:
         if self._measurement is None:
             raise RequestError("There are no sweeps yet. Press Measure.")
         planned, run = self._measurement
-        return plots.swept(run) | planned.identity() | {"file": run.path.name}
+        # The file also has the reference sweeps, which progress does not report.
+        return plots.swept(open_run(run.path)) | planned.identity() | {"file": run.path.name}
 
     def state(self) -> dict[str, Any]:
         with self._state_lock:  # replies may overtake each other; a later revision is never older

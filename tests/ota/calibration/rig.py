@@ -45,7 +45,7 @@ class DirectRig:
             self.profile, self.impairments, self.seed, self.angle_deg, self.distance_m
         )
 
-    def check_angle(self, angle_deg):
+    def check_angle(self, angle_deg, elevation_deg=0.0):
         if not self.travel_deg[0] <= angle_deg <= self.travel_deg[1]:
             raise RequestError("Beyond the positioner's travel.")
 

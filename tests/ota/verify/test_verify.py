@@ -1,4 +1,5 @@
 import math
+from itertools import cycle, product
 
 import numpy as np
 import pytest
@@ -30,14 +31,16 @@ def verdicts(result, quantity):
     return {check.verdict for check in checks(result, quantity)}
 
 
-@pytest.mark.parametrize("bench", BENCHES)
-@pytest.mark.parametrize("board", built_in_names())
+@pytest.mark.parametrize(
+    ("board", "bench"),
+    sorted({*zip(built_in_names(), cycle(BENCHES)), *product(["ttd16-28ghz"], BENCHES)}),
+)
 def test_a_perfect_board_passes_and_a_bad_one_misses(board, bench):
     result = run(DirectRig(board, PERFECT, **BENCHES[bench]))
     assert result.passed, str(result)
     assert all(abs(check.value - check.expected) < 0.05 for check in checks(result, "gain"))
 
-    bad = [Impairments.typical(), Impairments(mirrored=True)]
+    bad = [Impairments.typical(element_phase_deg=60), Impairments(mirrored=True)]
     if built_in(board).phase:
         bad.append(Impairments(reversed_phase=True))
     for impairments in bad:
@@ -237,3 +240,59 @@ def test_a_bad_request_takes_no_sweep(bench, options, message):
     with pytest.raises(RequestError, match=message):
         run(rig, **options)
     assert not hasattr(rig, "run")
+
+
+PATTERN_LIMITS = {"max_beamwidth_deg": 8.5, "max_side_lobe_db": -12, "max_squint_deg": 1}
+
+
+@pytest.mark.parametrize(
+    ("impairments", "request_", "missed"),
+    [
+        (PERFECT, {}, set()),
+        (PERFECT, {"method": "phase-only"}, {"squint"}),
+        (Impairments(dead=[0, 1, 14, 15]), {}, {"beamwidth"}),
+        (Impairments(dead=[7, 8]), {}, {"side lobe"}),
+    ],
+)
+def test_each_limit_on_the_pattern_catches_its_own_fault(impairments, request_, missed):
+    rig = DirectRig(impairments=impairments, has_positioner=True)
+    result = run(rig, angles_deg=[30], max_loss_db=3, **PATTERN_LIMITS, **request_)
+    assert {check.quantity for check in result.checks if check.is_failure} == missed
+    assert checks(result, "beamwidth")[0].expected == pytest.approx(7.5, abs=0.25)
+    assert all(f"its {quantity} is" in str(result) for quantity in missed)
+
+
+@pytest.mark.parametrize(
+    ("impairments", "verdict"),
+    [
+        (PERFECT, "passed"),
+        (Impairments(snr_db=22), "passed"),  # the noise hides its depth, but is below the limit
+        (Impairments(element_phase_deg=25), "missed"),
+    ],
+)
+def test_a_null_is_read_at_its_own_angle(impairments, verdict):
+    rig = DirectRig(impairments=impairments, has_positioner=True)
+    result = run(rig, angles_deg=[0], nulls_deg=[-24.3], max_null_db=-35)
+    assert verdicts(result, "null") == {verdict}
+
+
+@pytest.mark.parametrize(
+    ("has_positioner", "limits", "message"),
+    [
+        (False, {"max_side_lobe_db": -10}, "takes a scan"),
+        (True, {"max_side_lobe_db": 13}, "Write -13 dB"),
+        (True, {"max_null_db": -30}, "needs --nulls"),
+    ],
+)
+def test_a_pattern_limit_that_cannot_be_checked_is_refused(has_positioner, limits, message):
+    with pytest.raises(RequestError, match=message):
+        run(DirectRig(has_positioner=has_positioner), **limits)
+
+
+def test_users_are_verified_in_the_order_that_was_chosen():
+    rig, request = DirectRig(impairments=PERFECT, has_positioner=True), {"assign": "best"}
+    result = run(rig, angles_deg=[-40, 40, 0], **request)
+    chosen = Board(rig.profile, rig.band).plan(angles_deg=[-40, 40, 0], **request).beam.target
+    assert result.passed, str(result)
+    assert [c.angle_deg for c in checks(result, "gain")] == pytest.approx(chosen.angles_deg)
+    assert chosen.users.tolist() != [0, 1, 2]

@@ -1,12 +1,13 @@
 """`ttdctl verify`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from ttdctl import units
 from ttdctl.cli import output
+from ttdctl.cli.figure_tables import print_verification
 from ttdctl.cli.options import (
     BeamOptions,
     BenchOptions,
@@ -18,9 +19,6 @@ from ttdctl.cli.options import (
     text_option,
 )
 from ttdctl.errors import LimitError
-
-if TYPE_CHECKING:
-    from ttdctl.ota.verify import Check, Verification
 
 
 def command(
@@ -34,6 +32,18 @@ def command(
     ] = None,
     max_pointing: Annotated[
         str | None, text_option("ANGLE", "How far from its angle a subband may peak.")
+    ] = None,
+    max_beamwidth: Annotated[
+        str | None, text_option("ANGLE", "The widest half-power beamwidth. It adds a scan.")
+    ] = None,
+    max_side_lobe: Annotated[
+        str | None, text_option("DB", "The highest side lobe, such as -12dB. It adds a scan.")
+    ] = None,
+    max_null: Annotated[
+        str | None, text_option("DB", "The highest level toward --nulls, such as -30dB.")
+    ] = None,
+    max_squint: Annotated[
+        str | None, text_option("ANGLE", "How far a peak may move across its subband.")
     ] = None,
     fixed_probe: Annotated[
         bool, typer.Option("--fixed-probe", help="Leave the positioner at zero.")
@@ -53,6 +63,10 @@ def command(
         "max_loss_db": parse_one("--max-loss", max_loss, units.parse_db),
         "min_gain_db": parse_one("--min-gain", min_gain, units.parse_db),
         "max_pointing_deg": parse_one("--max-pointing", max_pointing, units.parse_deg),
+        "max_beamwidth_deg": parse_one("--max-beamwidth", max_beamwidth, units.parse_deg),
+        "max_side_lobe_db": parse_one("--max-side-lobe", max_side_lobe, units.parse_db),
+        "max_null_db": parse_one("--max-null", max_null, units.parse_db),
+        "max_squint_deg": parse_one("--max-squint", max_squint, units.parse_deg),
     }
     with where.open() as bench, output.sweep_progress("Verifying") as progress:
         result = bench.verify(
@@ -67,29 +81,6 @@ def command(
     if json:
         output.print_json({"profile": bench.profile.name, **result.to_dict()})
     else:
-        _print(result)
+        print_verification(result)
     if not result.passed:
         raise typer.Exit(LimitError.exit_status)
-
-
-def _print(result: "Verification") -> None:
-    header = ("Beam (°)", "Subband", "Figure", "Value", "Expected", "Limit", "Verdict")
-    output.print_table(header, map(_row, result.checks))
-    reasons = dict.fromkeys(f"Not measured: {c.reason}" for c in result.checks if c.reason)
-    print("", *reasons, *result.notes, result.summary, sep="\n")
-    if not result.calibrated and any(check.verdict == "missed" for check in result.checks):
-        print("`ttdctl calibrate` corrects a board's errors, and names faults in its wiring.")
-
-
-def _row(check: "Check") -> tuple[object, ...]:
-    is_gain = check.quantity == "gain"
-    figure = "{:z.2f} dB" if is_gain else "{:+z.2f}°"
-    return (
-        ",".join(f"{angle_deg:zg}" for angle_deg in check.beam_deg),
-        check.subband + 1,
-        check.quantity if is_gain else f"{check.quantity} error",
-        "-" if check.verdict == "not measured" else figure.format(check.value),
-        figure.format(check.expected),
-        f"≥ {check.limit:z.2f} dB" if is_gain else f"± {check.limit:.2f}°",
-        check.verdict.upper() if check.is_failure else check.verdict,
-    )

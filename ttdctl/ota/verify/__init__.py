@@ -1,9 +1,11 @@
 """Measure beams against stated limits.
 
-procedure ─▶ trials ─▶ plan ─▶ (run) ─▶ gains ─▶ judge ─▶ checks
+procedure ─▶ trials ─▶ survey ─▶ (run) ─▶ `analysis.verification`
 """
 
-from ttdctl.ota.verify.checks import Check, Verification
+from ttdctl.analysis.verification.checks import LimitCheck, Verification
 from ttdctl.ota.verify.procedure import verify, verify_subband
 
-__all__ = ["Check", "Verification", "verify", "verify_subband"]
+Check = LimitCheck  # its name in 0.1.0
+
+__all__ = ["Check", "LimitCheck", "Verification", "verify", "verify_subband"]

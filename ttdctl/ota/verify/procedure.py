@@ -1,9 +1,14 @@
 """Plan a verification, take its sweeps and judge them."""
 
 import threading
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from ttdctl.analysis.verification.checks import PassLimits, Verification
+from ttdctl.analysis.verification.gains import TrialGains
+from ttdctl.analysis.verification.judge import is_lost, judge
 from ttdctl.beams.checks import check_type, number, whole_number
 from ttdctl.errors import RequestError
 from ttdctl.files.text import StrPath
@@ -11,11 +16,8 @@ from ttdctl.hal.board import Board
 from ttdctl.hal.steering import Steering
 from ttdctl.ota import scratch
 from ttdctl.ota.acquire import OnProgress, Plan, Progress, Rig
-from ttdctl.ota.verify.checks import Limits, Verification
-from ttdctl.ota.verify.gains import Gains
-from ttdctl.ota.verify.judge import is_lost, judge
-from ttdctl.ota.verify.plan import Survey
-from ttdctl.ota.verify.trials import NO_POSITIONER, Trial, choose_trials, turned_trial
+from ttdctl.ota.verify.survey import Survey
+from ttdctl.ota.verify.trials import NO_POSITIONER, choose_trials, planned_trial, turned_trial
 from ttdctl.runs import Sweep
 
 _FIXED_PROBE_NOTE = (
@@ -33,6 +35,10 @@ def verify(
     max_loss_db: float | None = None,
     min_gain_db: float | None = None,
     max_pointing_deg: float | None = None,
+    max_beamwidth_deg: float | None = None,
+    max_side_lobe_db: float | None = None,
+    max_null_db: float | None = None,
+    max_squint_deg: float | None = None,
     fixed_probe: bool = False,
     resume: bool = False,
     overwrite: bool = False,
@@ -48,10 +54,20 @@ def verify(
         min_gain_db: Or the least gain, in dB over one element.
         max_pointing_deg: How far a peak may be from its angle. By default, the design's own error
             and 15 % of the beam's width.
+        max_beamwidth_deg, max_side_lobe_db, max_null_db, max_squint_deg: Any of these adds a scan
+            of the whole field. Levels are relative to the peak, and so negative.
         fixed_probe: Leave the positioner at zero, and send each subband to the probe in turn.
         request: What `Board.plan` takes. Rows of angles are several beams; none, the default ones.
     """
-    limits = Limits(max_loss_db, min_gain_db, max_pointing_deg)
+    limits = PassLimits(
+        max_loss_db,
+        min_gain_db,
+        max_pointing_deg,
+        max_beamwidth_deg,
+        max_side_lobe_db,
+        max_null_db,
+        max_squint_deg,
+    )
     trials = choose_trials(rig, board, request, turns=rig.has_positioner and not fixed_probe)
     survey = Survey(rig, board, trials)
     return _run(survey, limits, out, progress, resume=resume, overwrite=overwrite, stop=stop)
@@ -79,18 +95,22 @@ def verify_subband(
     if rig.has_positioner:
         trial = turned_trial(rig, steering, subband, angle_deg)
     elif abs(angle_deg - rig.probe.angle_deg) <= _SAME_ANGLE_DEG:
-        trial = Trial(steering, subband, rig.probe.angle_deg, why_no_flanks=NO_POSITIONER)
+        trial = planned_trial(steering, subband, rig.probe.angle_deg, why_no_flanks=NO_POSITIONER)
     else:
         raise RequestError(
             f"With no positioner only the probe's own {rig.probe.angle_deg:g}° can be measured, "
             f"not {angle_deg:g}°. Send the subband there, or add a positioner."
         )
-    limits = Limits(max_loss_db, None, max_pointing_deg)
+    limits = PassLimits(max_loss_db, None, max_pointing_deg)
     return _run(Survey(rig, board, [trial]), limits, None, None)
 
 
 def _run(
-    survey: Survey, limits: Limits, out: StrPath | None, progress: OnProgress | None, **options: Any
+    survey: Survey,
+    limits: PassLimits,
+    out: StrPath | None,
+    progress: OnProgress | None,
+    **options: Any,
 ) -> Verification:
     _check_possible(survey, limits)
     readings = [*survey.readings, survey.parting]
@@ -99,9 +119,11 @@ def _run(
         sweeps: list[Sweep] = []
         for reading in survey.readings:
             sweeps.append((yield reading))
-        gains = Gains(survey, survey.readings, sweeps)
-        if lost := [trial for trial in survey.trials if is_lost(trial, gains)]:
-            readings[-1:-1] = survey.search(lost)
+        gains = TrialGains(survey.model, survey.board.band, sweeps)
+        if limits.on_pattern:
+            readings[-1:-1] = survey.scan(survey.trials, is_fine=True)
+        elif lost := [trial for trial in survey.trials if is_lost(trial, gains)]:
+            readings[-1:-1] = survey.scan(lost, is_fine=False)
         for reading in readings[len(sweeps) :]:
             yield reading
 
@@ -110,31 +132,33 @@ def _run(
             progress(replace(state, total=len(readings)))  # a search adds to the total
 
     trials = [
-        {"label": survey.beam_label(trial), "subband": trial.subband, "angle_deg": trial.angle_deg}
+        {"label": trial.label, "subband": trial.subband, "angle_deg": trial.angle_deg}
         for trial in survey.trials
     ]
+    notes = list(dict.fromkeys(text for each in survey.planned for text in each.steering.warnings))
+    if any(trial.why_no_flanks == NO_POSITIONER for trial in survey.trials):
+        notes.append(_FIXED_PROBE_NOTE)
+    design = {  # with which a report judges the run again
+        "trials": [trial.to_dict() for trial in survey.trials],
+        "dead": np.flatnonzero(~survey.model.array.alive).tolist(),
+        "notes": notes,
+    }
     run = scratch.acquire(
         survey.rig,
         plan(),
         out,
         kind="verify",
-        request={"limits": asdict(limits), "trials": trials},
+        request={"limits": limits.to_dict(), "trials": trials, "design": design},
         total=len(readings),
         points=survey.points,
         progress=report,
         **options,
     )
-    checks = judge(survey, Gains(survey, readings, run.sweeps), limits)
-    notes = [warning for trial in survey.trials for warning in trial.steering.warnings]
-    if any(trial.why_no_flanks == NO_POSITIONER for trial in survey.trials):
-        notes.append(_FIXED_PROBE_NOTE)
-    is_calibrated = survey.board.calibration is not None
-    return Verification(
-        tuple(checks), run.simulated, is_calibrated, len(run.sweeps), tuple(dict.fromkeys(notes))
-    )
+    gains = TrialGains(survey.model, survey.board.band, run.sweeps)
+    return judge(run, survey.trials, gains, limits, notes)
 
 
-def _check_possible(survey: Survey, limits: Limits) -> None:
+def _check_possible(survey: Survey, limits: PassLimits) -> None:
     profile = survey.board.profile
     if profile.delay is None and profile.phase is None:
         raise RequestError(f"{profile.name} has no delay or phase stage, so it forms no beam.")
@@ -144,3 +168,17 @@ def _check_possible(survey: Survey, limits: Limits) -> None:
                 f"The pointing at {trial.angle_deg:zg}° cannot be measured, so its limit cannot "
                 f"be checked. {trial.why_no_flanks} Leave the limit out, or mend that."
             )
+        if limits.on_pattern and not trial.flanks_deg:
+            raise RequestError(
+                f"The {next(iter(limits.on_pattern))} at {trial.angle_deg:zg}° cannot be measured, "
+                f"since it takes a scan across the beam. {trial.why_no_flanks} Leave the limit "
+                "out, or mend that."
+            )
+    if limits.max_squint_deg is not None and survey.board.band.is_one_tone:
+        raise RequestError("One tone has no squint. Leave that limit out, or widen the band.")
+    if limits.max_null_db is not None:
+        target = survey.trials[0].target
+        if not target.nulls_deg.size or target.null_elevations_deg.any():
+            raise RequestError("A limit on nulls needs --nulls, at 0° of elevation.")
+        for null_deg in target.nulls_deg.tolist():
+            survey.rig.check_angle(null_deg)

@@ -1,10 +1,11 @@
 """Which subband of which beam is looked at, and from which angles."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ttdctl.analysis.verification.trials import SubbandTrial
 from ttdctl.beams import Target
 from ttdctl.errors import RequestError
 from ttdctl.hal.board import Board
@@ -22,53 +23,64 @@ _SINGLE_BEAMS_DEG = ((-30,), (0,), (40,))
 _SHRINKING = (1, 0.5, 0.25)  # for a positioner with little travel
 _FLANK_BEAMWIDTHS = 0.35
 _TARGET_KEYS = ("sines", "angles_deg", "elevations_deg", "shares", "edges_hz", "weights")
+_KEYS_OF_ANY_TARGET = ("nulls_deg", "null_elevations_deg", "focus_m")
 
 
-@dataclass(frozen=True, eq=False)
-class Trial:
+class PlannedTrial(NamedTuple):
     steering: Steering
-    subband: int
-    angle_deg: float  # where it should point, and where its gain is read
-    flanks_deg: tuple[float, ...] = ()  # one angle on each side, from which to find its peak
-    why_no_flanks: str = ""
-
-    @property
-    def stops_deg(self) -> list[float]:
-        return sorted([self.angle_deg, *self.flanks_deg])
+    trial: SubbandTrial
 
 
-def choose_trials(rig: Rig, board: Board, request: dict[str, Any], *, turns: bool) -> list[Trial]:
+def planned_trial(
+    steering: Steering,
+    subband: int,
+    angle_deg: float,
+    flanks_deg: tuple[float, ...] = (),
+    why_no_flanks: str = "",
+) -> PlannedTrial:
+    error_deg = float(steering.figures.pointing_error_deg[subband])
+    place = (subband, angle_deg, error_deg, flanks_deg, why_no_flanks)
+    return PlannedTrial(steering, SubbandTrial(steering.beam.target, steering.codes, *place))
+
+
+def choose_trials(
+    rig: Rig, board: Board, request: dict[str, Any], *, turns: bool
+) -> list[PlannedTrial]:
     """Plan every beam. A subband that the array cannot be turned to is sent to the probe."""
     if request.get("method") == "rainbow":
         raise RequestError("A rainbow has no subbands to verify. Try it with `ttdctl locate`.")
     given = {key: value for key, value in request.items() if value is not None}
     wanted = {key: given.pop(key) for key in _TARGET_KEYS if key in given}
+    also = {key: given.pop(key) for key in _KEYS_OF_ANY_TARGET if key in given}
     if "target" in given:
         raise RequestError("verify takes no target. Give its directions as angles_deg or sines.")
     if "sines" in wanted or "angles_deg" in wanted:
-        targets = _unbatched(Target.of(board.band, **wanted))
+        targets = _unbatched(Target.of(board.band, **wanted, **also))
     elif wanted:
         raise RequestError(f"{next(iter(wanted))} belongs to a beam. Give its angles too.")
     else:
-        targets = [Target.of(board.band, angles_deg=a) for a in _default_beams(rig, board, turns)]
+        targets = [
+            Target.of(board.band, angles_deg=a, **also) for a in _default_beams(rig, board, turns)
+        ]
 
-    trials: dict[object, Trial] = {}
-    for target in targets:
-        as_asked = board.plan(target=target, **given)
+    trials: dict[object, PlannedTrial] = {}
+    for asked in targets:
+        as_asked = board.plan(target=asked, **given)
+        target = as_asked.beam.target  # with its users in the order that was chosen
         for subband, angle_deg in enumerate(target.angles_deg):
             if turns and not target.sines_y[subband]:
-                trial = turned_trial(rig, as_asked, subband, float(angle_deg))
+                planned = turned_trial(rig, as_asked, subband, float(angle_deg))
             else:
-                steering = board.plan(target=_at_probe(rig, target, subband), **given)
-                why = "The positioner does not turn in elevation." if turns else NO_POSITIONER
-                trial = Trial(steering, subband, rig.probe.angle_deg, why_no_flanks=why)
-            trials.setdefault(
-                (str(trial.steering.codes.to_dict()), subband, trial.angle_deg), trial
-            )
+                in_order = {key: value for key, value in given.items() if key != "assign"}
+                steering = board.plan(target=_at_probe(rig, target, subband), **in_order)
+                why = "verify does not turn the array in elevation." if turns else NO_POSITIONER
+                planned = planned_trial(steering, subband, rig.probe.angle_deg, why_no_flanks=why)
+            codes, read_at_deg = planned.trial.codes, planned.trial.angle_deg
+            trials.setdefault((str(codes.to_dict()), subband, read_at_deg), planned)
     return list(trials.values())
 
 
-def turned_trial(rig: Rig, steering: Steering, subband: int, angle_deg: float) -> Trial:
+def turned_trial(rig: Rig, steering: Steering, subband: int, angle_deg: float) -> PlannedTrial:
     """Return a trial for which the array is turned. Refuse an angle that it cannot reach."""
     angle_deg = round(angle_deg, 6)
     rig.check_angle(angle_deg)
@@ -76,12 +88,12 @@ def turned_trial(rig: Rig, steering: Steering, subband: int, angle_deg: float) -
     sines = np.sin(np.radians(angle_deg)) + np.array([-reach, reach])
     if np.abs(sines).max() > np.sin(np.radians(MAX_ANGLE_DEG)):
         why = f"The beam's flanks lie past ±{MAX_ANGLE_DEG:g}°."
-        return Trial(steering, subband, angle_deg, why_no_flanks=why)
+        return planned_trial(steering, subband, angle_deg, why_no_flanks=why)
     flanks_deg = tuple(np.degrees(np.arcsin(sines)).round(2).tolist())
     if not all(can_reach(rig, flank_deg) for flank_deg in flanks_deg):
         why = "The beam's flanks lie past the positioner's travel."
-        return Trial(steering, subband, angle_deg, why_no_flanks=why)
-    return Trial(steering, subband, angle_deg, flanks_deg)
+        return planned_trial(steering, subband, angle_deg, why_no_flanks=why)
+    return planned_trial(steering, subband, angle_deg, flanks_deg)
 
 
 def can_reach(rig: Rig, angle_deg: float) -> bool:

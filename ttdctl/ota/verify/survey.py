@@ -5,17 +5,17 @@ from functools import cached_property
 
 import numpy as np
 
+from ttdctl.analysis.verification.trials import STEP, SubbandTrial
 from ttdctl.hal.board import Board
 from ttdctl.model import ArrayModel
 from ttdctl.model.codes import Codes
 from ttdctl.model.paths import beamwidth_in_sines
 from ttdctl.ota.acquire import Reading, Rig
 from ttdctl.ota.reference import reference_readings, reference_states, turned
-from ttdctl.ota.verify.trials import MAX_ANGLE_DEG, Trial, can_reach
-
-STEP = "quarter turn"
+from ttdctl.ota.verify.trials import MAX_ANGLE_DEG, PlannedTrial, can_reach
 
 _SEARCH_STEP_BEAMWIDTHS = 0.4
+_PATTERN_STEP_BEAMWIDTHS = 0.25
 _TONES_PER_SUBBAND = 12
 _FEWEST_TONES = 32  # fewer would not tell a signal from noise
 _MOST_TONES = 2001
@@ -27,12 +27,22 @@ class Survey:
 
     rig: Rig
     board: Board
-    trials: list[Trial]
+    planned: list[PlannedTrial]
+
+    @cached_property
+    def trials(self) -> list[SubbandTrial]:
+        """Each is labelled by its beam, since the subbands of one beam share its sweeps."""
+        numbers: dict[str, int] = {}
+        trials = []
+        for _, trial in self.planned:
+            number = numbers.setdefault(str(trial.codes.to_dict()), len(numbers) + 1)
+            trials.append(replace(trial, label=f"beam {number}"))
+        return trials
 
     @cached_property
     def model(self) -> ArrayModel:
         """All trials share their dead elements, and so one model."""
-        return replace(self.trials[0].steering.model, distance_m=self.rig.probe.distance_m)
+        return replace(self.planned[0].steering.model, distance_m=self.rig.probe.distance_m)
 
     @cached_property
     def stops_deg(self) -> list[float]:
@@ -43,18 +53,14 @@ class Survey:
         """The first beam plus 90° on every element. At boresight only this shows the phase sign."""
         if self.board.profile.phase is None or not self.rig.is_vector:
             return None
-        return turned(self.board, self.trials[0].steering.codes, np.pi / 2)
+        return turned(self.board, self.trials[0].codes, np.pi / 2)
 
     @property
     def points(self) -> int:
         """A power-only bench steps its tones one by one, so it gets as few as will do."""
-        narrowest = min(trial.steering.beam.target.shares.min() for trial in self.trials)
+        narrowest = min(trial.target.shares.min() for trial in self.trials)
         needed = int(np.clip(np.ceil(_TONES_PER_SUBBAND / narrowest), _FEWEST_TONES, _MOST_TONES))
         return int(np.clip(self.rig.points, needed, _MOST_TONES)) if self.rig.is_vector else needed
-
-    def beam_label(self, trial: Trial) -> str:
-        """Subbands of one beam share its sweeps."""
-        return f"beam {self._beams.index(trial.steering.codes) + 1}"
 
     @cached_property
     def readings(self) -> list[Reading]:
@@ -75,17 +81,23 @@ class Survey:
         """The first beam, with the positioner back at zero, where later sweeps will expect it."""
         first = self.trials[0]
         angle_deg = None if can_reach(self.rig, self.rig.probe.angle_deg) else first.angle_deg
-        return Reading(first.steering.codes, "parting", angle_deg)
+        return Reading(first.codes, "parting", angle_deg)
 
-    def search_label(self, trial: Trial) -> str:
-        return f"search, {self.beam_label(trial)}"
+    def scan(self, trials: list[SubbandTrial], *, is_fine: bool) -> list[Reading]:
+        """Scan the whole field with these trials' beams, from the last stop backwards.
 
-    def search(self, lost: list[Trial]) -> list[Reading]:
-        """Scan the whole field, from the last stop backwards, to find the lost subbands' peaks."""
-        step = _SEARCH_STEP_BEAMWIDTHS * beamwidth_in_sines(self.board.array, self.rig.band.high_hz)
-        count = int(np.sin(np.radians(MAX_ANGLE_DEG)) / step)
-        angles_deg = np.degrees(np.arcsin(step * np.arange(count, -count - 1, -1))).round(2)
-        beams = {self.search_label(trial): trial.steering.codes for trial in lost}
+        A coarse scan finds a lost peak. A fine one gives every figure, and stops at each null.
+        """
+        width = beamwidth_in_sines(self.board.array, self.rig.band.high_hz)
+        step = width * (_PATTERN_STEP_BEAMWIDTHS if is_fine else _SEARCH_STEP_BEAMWIDTHS)
+        edge = np.sin(np.radians(MAX_ANGLE_DEG))
+        count = int(np.ceil(edge / step) if is_fine else edge / step)
+        sines = (edge / count if is_fine else step) * np.arange(count, -count - 1, -1)
+        angles_deg = np.degrees(np.arcsin(sines)).round(2)
+        if is_fine and (nulls_deg := trials[0].target.nulls_deg).size:
+            is_apart = np.abs(sines[:, None] - np.sin(np.radians(nulls_deg))).min(axis=1) > step / 4
+            angles_deg = np.unique([*angles_deg[is_apart], *nulls_deg])[::-1]
+        beams = {trial.scan_label: trial.codes for trial in trials}
         return [
             Reading(codes, label, angle_deg)
             for angle_deg in angles_deg.tolist()
@@ -93,14 +105,6 @@ class Survey:
             for label, codes in beams.items()
         ]
 
-    @cached_property
-    def _beams(self) -> list[Codes]:
-        beams: list[Codes] = []
-        for trial in self.trials:
-            if trial.steering.codes not in beams:
-                beams.append(trial.steering.codes)
-        return beams
-
-    def _beams_at(self, stop_deg: float, trials: list[Trial]) -> list[Reading]:
-        beams = {self.beam_label(trial): trial.steering.codes for trial in trials}
+    def _beams_at(self, stop_deg: float, trials: list[SubbandTrial]) -> list[Reading]:
+        beams = {trial.label: trial.codes for trial in trials}
         return [Reading(codes, label, stop_deg) for label, codes in beams.items()]

@@ -7,20 +7,31 @@ from typing import Any, Literal
 from ttdctl.beams.checks import number
 from ttdctl.errors import RequestError
 
-Quantity = Literal["gain", "pointing", "phase step"]
+Quantity = Literal["gain", "pointing", "phase step", "beamwidth", "side lobe", "null", "squint"]
 Verdict = Literal["passed", "missed", "not measured"]
 
+# The figures that take a scan of the whole field. Each has the limit `max_` + its name.
+PATTERN_FIGURES: dict[Quantity, str] = {
+    "beamwidth": "beamwidth_deg",
+    "side lobe": "side_lobe_db",
+    "null": "null_db",
+    "squint": "squint_deg",
+}
 DEFAULT_MAX_LOSS_DB = 1.0
 DEFAULT_POINTING_BEAMWIDTHS = 0.15  # a user so far off the peak loses about a quarter of a dB
 
 
 @dataclass(frozen=True)
-class Limits:
-    """What the caller stated. The others follow from what the codes should give."""
+class PassLimits:
+    """What the caller stated. Gain and pointing have defaults, from what the codes should give."""
 
     max_loss_db: float | None = None
     min_gain_db: float | None = None
     max_pointing_deg: float | None = None
+    max_beamwidth_deg: float | None = None
+    max_side_lobe_db: float | None = None
+    max_null_db: float | None = None
+    max_squint_deg: float | None = None
 
     def __post_init__(self) -> None:
         if self.max_loss_db is not None and self.min_gain_db is not None:
@@ -29,9 +40,31 @@ class Limits:
             ("max_loss_db", 0, 100),
             ("min_gain_db", -100, 100),
             ("max_pointing_deg", 0, 180),
+            ("max_beamwidth_deg", 0, 180),
+            ("max_side_lobe_db", -200, 200),
+            ("max_null_db", -200, 200),
+            ("max_squint_deg", 0, 180),
         ):
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, number(value, name, low, high))
+
+        for level_db in (self.max_side_lobe_db, self.max_null_db):
+            if level_db is not None and level_db > 0:
+                raise RequestError(
+                    f"Side lobes and nulls are relative to the peak, so a limit of {level_db:g} dB "
+                    f"would pass any beam. Write -{level_db:g} dB."
+                )
+
+    @property
+    def on_pattern(self) -> dict[Quantity, float]:
+        """The stated limits that take a scan of the whole field."""
+        limits = {name: getattr(self, f"max_{figure}") for name, figure in PATTERN_FIGURES.items()}
+        return {name: limit for name, limit in limits.items() if limit is not None}
+
+    def to_dict(self) -> dict[str, float | None]:
+        """Leave out pattern limits that were not given, so that an older run still resumes."""
+        optional = {f"max_{figure}" for figure in PATTERN_FIGURES.values()}
+        return {k: v for k, v in asdict(self).items() if v is not None or k not in optional}
 
     def gain_db(self, expected_db: float) -> float:
         if self.min_gain_db is not None:
@@ -45,10 +78,10 @@ class Limits:
 
 
 @dataclass(frozen=True)
-class Check:
-    """One figure of one subband. A gain must reach its limit; an error must stay within ± it."""
+class LimitCheck:
+    """One figure of one subband. A gain must reach its limit, and any other stay within it."""
 
-    quantity: Quantity  # gain is in dB over one element; the others are errors in degrees
+    quantity: Quantity  # gain is in dB over one element, and other levels relative to the peak
     beam_deg: tuple[float, ...]  # the beam on the board: one angle for each subband
     subband: int  # counted from 0
     angle_deg: float  # where the subband should point
@@ -62,12 +95,18 @@ class Check:
     def verdict(self) -> Verdict:
         if math.isnan(self.value):
             return "not measured"
-        is_met = self.value >= self.limit if self.unit == "dB" else abs(self.value) <= self.limit
-        return "passed" if is_met else "missed"
+        return "passed" if self.margin >= 0 else "missed"
+
+    @property
+    def margin(self) -> float:
+        """How far the figure is inside its limit."""
+        if self.quantity == "gain":
+            return self.value - self.limit
+        return self.limit - (self.value if self.unit == "dB" else abs(self.value))
 
     @property
     def unit(self) -> str:
-        return "dB" if self.quantity == "gain" else "deg"
+        return "dB" if self.quantity in ("gain", "side lobe", "null") else "deg"
 
     @property
     def is_failure(self) -> bool:
@@ -97,6 +136,12 @@ class Check:
                 f"it peaks at {self.angle_deg + self.value:z.1f}°, {abs(self.value):.1f}° from "
                 f"{self.angle_deg:zg}° (limit: {self.limit:.1f}°)."
             )
+        if self.quantity in PATTERN_FIGURES:
+            unit = " dB" if self.unit == "dB" else "°"
+            return (
+                f"its {self.quantity} is {self.value:z.1f}{unit}, where the beam should give "
+                f"{self.expected:z.1f}{unit} (limit: at most {self.limit:z.1f}{unit})."
+            )
         return (
             f"a quarter turn of every phase shifter comes out {abs(self.value):.0f}° wrong "
             f"(limit: {self.limit:.0f}°). About 180° means that the phase sign is reversed."
@@ -107,7 +152,7 @@ class Check:
 class Verification:
     """What `Bench.verify` found. It is true if it passed, and prints as the reasons if not."""
 
-    checks: tuple[Check, ...] = field(repr=False)
+    checks: tuple[LimitCheck, ...] = field(repr=False)
     simulated: bool
     calibrated: bool
     sweeps: int

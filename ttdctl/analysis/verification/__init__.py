@@ -1,0 +1,1 @@
+"""From the sweeps of `verify` to verdicts: trials ─▶ gains ─▶ judge ─▶ checks."""

@@ -1,0 +1,128 @@
+"""From gains to checks. A figure that noise could have made is not measured, and never passes."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from ttdctl.analysis.prediction import band_of, model_of
+from ttdctl.analysis.reference import TOO_NOISY
+from ttdctl.analysis.verification.checks import (
+    PATTERN_FIGURES,
+    LimitCheck,
+    PassLimits,
+    Quantity,
+    Verification,
+)
+from ttdctl.analysis.verification.gains import TrialGains
+from ttdctl.analysis.verification.trials import SubbandTrial
+from ttdctl.model.paths import beamwidth_in_sines
+from ttdctl.runs import Run
+
+MAX_PHASE_STEP_ERROR_DEG = 45.0
+
+_LOST_DB = 3.0  # a peak so far below the expected gain may be a side lobe
+_NO_SCAN = "The positioner has too little travel to scan the field."
+
+
+def verification_of(run: Run) -> Verification | None:
+    """Judge a stored run again. One that is unfinished, or from 0.1.0, holds too little."""
+    request = run.info.request
+    if run.kind != "verify" or not run.is_complete or "design" not in request:
+        return None
+    design = request["design"]
+    trials = [SubbandTrial.from_dict(trial) for trial in design["trials"]]
+    gains = TrialGains(model_of(run, design["dead"]), band_of(run), run.sweeps)
+    return judge(run, trials, gains, PassLimits(**request["limits"]), design["notes"])
+
+
+def judge(
+    run: Run,
+    trials: Sequence[SubbandTrial],
+    gains: TrialGains,
+    limits: PassLimits,
+    notes: Sequence[str],
+) -> Verification:
+    checks, said = [], list(notes)
+    for trial in trials:
+        checks += [_gain(trial, gains, limits), _pointing(trial, gains, limits)]
+        checks += _pattern_checks(trial, gains, limits)
+        if limits.max_side_lobe_db is not None and (beam := gains.pattern(trial)):
+            said += [
+                f"Subband {trial.subband + 1} of {trial.label} has a grating lobe at "
+                f"{lobe.angle_deg:z.0f}°, which the side-lobe limit does not judge."
+                for lobe in beam.figures.subbands[trial.subband].grating_lobes or ()
+            ]
+    if gains.has_phase_step:
+        first = trials[0]
+        why, error_deg = _too_noisy(gains, [first.angle_deg]), gains.phase_step_error_deg(first)
+        checks.append(_check(first, "phase step", error_deg, 0.0, MAX_PHASE_STEP_ERROR_DEG, why))
+    is_calibrated = gains.model.measured is not None
+    return Verification(tuple(checks), run.simulated, is_calibrated, len(run.sweeps), tuple(said))
+
+
+def is_lost(trial: SubbandTrial, gains: TrialGains) -> bool:
+    """Say whether the whole field must be searched to find where this subband points."""
+    if not trial.flanks_deg or _too_noisy(gains, trial.stops_deg):
+        return False
+    loss_db = gains.expected_gain_db(trial) - gains.gain_db(trial, trial.angle_deg)
+    return loss_db > _LOST_DB or bool(np.isnan(gains.near_peak_deg(trial)))
+
+
+def _gain(trial: SubbandTrial, gains: TrialGains, limits: PassLimits) -> LimitCheck:
+    gain_db, expected_db = gains.gain_db(trial, trial.angle_deg), gains.expected_gain_db(trial)
+    why = _too_noisy(gains, [trial.angle_deg])
+    return _check(trial, "gain", gain_db, expected_db, limits.gain_db(expected_db), why)
+
+
+def _pointing(trial: SubbandTrial, gains: TrialGains, limits: PassLimits) -> LimitCheck:
+    expected_deg = trial.expected_error_deg
+    width = beamwidth_in_sines(gains.model.array, gains.band.center_hz)
+    width_deg = min(float(np.degrees(width / np.cos(np.radians(trial.angle_deg)))), 180.0)
+    check = partial(
+        _check,
+        trial,
+        "pointing",
+        expected=expected_deg,
+        limit=limits.pointing_deg(expected_deg, width_deg),
+    )
+    if not trial.flanks_deg:
+        return check(np.nan, why=trial.why_no_flanks, is_required=False)
+    peak_deg = gains.far_peak_deg(trial) if is_lost(trial, gains) else gains.near_peak_deg(trial)
+    why = _too_noisy(gains, trial.stops_deg)
+    if np.isnan(peak_deg) and not why:
+        why = "It does not peak near its angle, and the positioner has too little travel to search."
+    return check(peak_deg - trial.angle_deg, why=why)
+
+
+def _pattern_checks(
+    trial: SubbandTrial, gains: TrialGains, limits: PassLimits
+) -> Iterator[LimitCheck]:
+    for quantity, limit in limits.on_pattern.items():
+        beam, name = gains.pattern(trial), PATTERN_FIGURES[quantity]
+        if beam is None or beam.predicted is None:
+            yield _check(trial, quantity, np.nan, np.nan, limit, _NO_SCAN)
+            continue
+        found = beam.figures.subbands[trial.subband]
+        value, why = getattr(found, name), found.reasons.get(name, "")
+        if quantity == "null" and found.null_bound_db <= limit:
+            value, why = found.null_bound_db, ""  # noise can only make a null read shallower
+        yield _check(trial, quantity, value, beam.predicted.of(name)[trial.subband], limit, why)
+
+
+def _check(
+    trial: SubbandTrial,
+    quantity: Quantity,
+    value: float,
+    expected: float,
+    limit: float,
+    why: str,
+    is_required: bool = True,
+) -> LimitCheck:
+    beam_deg = tuple(trial.target.angles_deg.round(6).tolist())
+    place = (quantity, beam_deg, trial.subband, trial.angle_deg)
+    return LimitCheck(*place, np.nan if why else value, expected, limit, why, is_required)
+
+
+def _too_noisy(gains: TrialGains, stops_deg: list[float]) -> str:
+    return "" if all(gains.reference(stop).is_usable for stop in stops_deg) else TOO_NOISY
