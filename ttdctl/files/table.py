@@ -1,4 +1,4 @@
-"""Rows of a CSV file as spreadsheets and instruments save it, and cells that are safe to save."""
+"""Read CSV files as spreadsheets and instruments save them, and escape cells for writing."""
 
 import csv
 import io
@@ -14,12 +14,23 @@ from ttdctl.errors import FileError
 from ttdctl.files.text import StrPath, read_text
 from ttdctl.units import plain_text
 
-_SEPARATORS = "\t;|,"  # the comma is last, since beside any other it marks decimals
+_SEPARATORS = "\t;|,"  # the comma is last: in a file that has one of the others, it marks decimals
 _SAMPLE_ROWS = 400
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.I)
 _NUMBER = re.compile(r"[+-]?(\d+(?:[.,]\d*)?|[.,]\d+)(e[+-]?\d+)?", re.I)
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ ',.])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
+_TOTALS = re.compile(
+    r"(grand |sub-?)?(totals?|sum|summe|gesamt|somme|average|avg|mean|count|合計|合计|итого)\W*",
+    re.I,
+)
+COUNTING_UNITS = ("-", "#", "code", "codes", "lsb", "step", "steps", "index", "no", "count", "bool")
+_UNIT_SPELLINGS = {
+    **dict.fromkeys(("°", "º", "degs", "degree", "degrees", "grad"), "deg"),
+    **dict.fromkeys(("radian", "radians"), "rad"),
+    **dict.fromkeys(("", "–", "—", "none", "unitless", "text", "string", "name", "1"), "-"),
+}
+_UNIT = re.compile(r"deg|rad|[pnuµμmck]?[vsam]|[kmg]?hz|db[mi]?|volts?|%|°c")
 
 
 class Row(NamedTuple):
@@ -85,6 +96,27 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(_ungrouped(plain_text(cell))) is not None
 
 
+def is_totals(row: Row) -> bool:
+    """Say whether a row starts with `Total`, `Sum` or the like, as a spreadsheet's last row may."""
+    return _TOTALS.fullmatch(next(cell for cell in row.cells if cell)) is not None
+
+
+def units_under(header: Row, row: Row) -> list[str]:
+    """Return the unit under each title, "" where it has none, if `row` is a row of units.
+
+    Otherwise return nothing. Degrees are "deg" and radians "rad", however they are written.
+    """
+    if any(map(is_number, row.cells)) or len(row.cells) > len(header.cells):
+        return []
+    written = [cell.lower().strip("()[] .").removeprefix("in ") for cell in row.cells]
+    if written[0] in ("unit", "units"):
+        written[0] = ""
+    units = [_UNIT_SPELLINGS.get(unit, unit) for unit in written]
+    if not all(unit in COUNTING_UNITS or _UNIT.fullmatch(unit) for unit in units):
+        return []
+    return ["" if unit == "-" else unit for unit in units] + [""] * (len(header.cells) - len(units))
+
+
 def _ungrouped(text: str) -> str:
     if _NUMBER.fullmatch(text) or not (match := _GROUPED.fullmatch(text)):
         return text
@@ -93,7 +125,8 @@ def _ungrouped(text: str) -> str:
 
 def read_rows(path: StrPath, *, what: str, max_bytes: int) -> Table:
     """Read a CSV file in any encoding, with any common separator."""
-    return split_rows(read_text(path, what=what, max_bytes=max_bytes), str(path))
+    text = read_text(path, what=what, max_bytes=max_bytes, unknown_letters="refuse")
+    return split_rows(text, str(path))
 
 
 def split_rows(text: str, source: str) -> Table:
@@ -119,8 +152,8 @@ def split_rows(text: str, source: str) -> Table:
 
 
 def _find_separator(text: str) -> str:
-    lines = (line for line in io.StringIO(text) if line.strip() and line[0] not in "#!")
-    unquoted = [re.sub(r'"[^"]*"', "", line) for line in islice(lines, _SAMPLE_ROWS)]
+    lines = (line for line in io.StringIO(text) if line.strip() and line[0] not in "#!%")
+    unquoted = [re.sub(r'"[^"]*"|(?<=[,;])\t', "x", line) for line in islice(lines, _SAMPLE_ROWS)]
     used = Counter(mark for line in unquoted for mark in _SEPARATORS if mark in line.strip())
     return next(
         (mark for mark in _SEPARATORS if 2 * used[mark] > max(used.values(), default=0)), ","

@@ -1,11 +1,14 @@
 """The one place where a user's file becomes text, whatever saved it."""
 
 import codecs
+import locale
+import re
 from contextlib import suppress
 from os import PathLike
 from pathlib import Path
+from typing import Literal
 
-from ttdctl.errors import FileError
+from ttdctl.errors import FileError, warn
 from ttdctl.files.job import note_input
 
 StrPath = str | PathLike[str]
@@ -18,9 +21,20 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DOS_END_OF_FILE = "\x1a"
+_KANA = re.compile("[\u3041-\u30ff]{2}")
+# Western text has its accents one or two at a time. Other scripts are made of such bytes.
+_NOT_WESTERN = re.compile(
+    rb"[\xa1-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|[\x82-\x8c\x98-\x9f].[\x81-\x9f]"
+)
+_COMMENT = re.compile(rb"(^|\s)#.*")
+
+# What to do about letters whose code page cannot be told.
+UnknownLetters = Literal["ignore", "warn", "refuse"]
 
 
-def read_text(path: StrPath, *, what: str, max_bytes: int) -> str:
+def read_text(
+    path: StrPath, *, what: str, max_bytes: int, unknown_letters: UnknownLetters = "ignore"
+) -> str:
     """Read a text file with LF line ends. `what` names it in errors, as in "bench file"."""
     try:
         with Path(path).open("rb") as file:
@@ -37,29 +51,50 @@ def read_text(path: StrPath, *, what: str, max_bytes: int) -> str:
             f"{path} is larger than the limit of {max_bytes / 2**20:g} MiB for a {what}. "
             "Check that it is the right file."
         )
-    text = _decode(raw)
+    text, doubtful_line = _decode(raw)
     if text is None or "\x00" in text:
         raise FileError(f"{path} is not text, or is damaged. Save the {what} as UTF-8 text.")
+    if doubtful_line and unknown_letters != "ignore":
+        message = (
+            f"{path}, line {doubtful_line} has letters in a code page that the file does not "
+            f"name, so they cannot be read. Save the {what} as UTF-8."
+        )
+        if unknown_letters == "refuse":
+            raise FileError(message)
+        warn(message)
     return text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE).replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decode(raw: bytes) -> str | None:
+def _decode(raw: bytes) -> tuple[str | None, int | None]:
+    """Return the text, and the first line outside comments whose letters are probably wrong."""
     wide = _wide_encoding(raw)
     try:
-        return raw.decode(wide or "utf-8")
+        return raw.decode(wide or "utf-8"), None
     except UnicodeDecodeError:
         if wide:
-            return None
+            return None, None
+    with suppress(UnicodeDecodeError):
+        if _KANA.search(text := raw.decode("cp932")):  # no other code page gives kana by chance
+            return text, None
     # Line by line, since a UTF-8 file may have had a line added by an editor that uses a code page.
-    return "".join(map(_decode_line, raw.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True)))
+    lines, doubtful_line = [], None
+    for number, line in enumerate(raw.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True), 1):
+        decoded, is_certain = _decode_line(line)
+        lines.append(decoded)
+        if not (is_certain or doubtful_line) and _NOT_WESTERN.search(_COMMENT.sub(b"", line)):
+            doubtful_line = number
+    return "".join(lines), doubtful_line
 
 
-def _decode_line(line: bytes) -> str:
-    # Code pages differ only in letters. Those of Windows agree on the signs that matter: ° and µ.
-    for encoding in ("utf-8", "cp1252"):
-        with suppress(UnicodeDecodeError):
-            return line.decode(encoding)
-    return line.decode("latin-1")
+def _decode_line(line: bytes) -> tuple[str, bool]:
+    with suppress(UnicodeDecodeError):
+        return line.decode("utf-8"), True
+    # Windows saves in its own code page. Those of Windows agree on the signs that matter: ° and µ.
+    own = locale.getencoding().lower()
+    if _NOT_WESTERN.search(line) and own.startswith("cp") and own != "cp1252":
+        with suppress(UnicodeDecodeError, LookupError):
+            return line.decode(own), True
+    return line.decode("cp1252", errors="replace"), False
 
 
 def _wide_encoding(raw: bytes) -> str | None:

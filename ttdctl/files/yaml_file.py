@@ -1,7 +1,7 @@
-"""Safe YAML to plain data that remembers its lines.
+"""Read YAML safely into plain data, with the line number of each value.
 
-The data is built from the parser's events, so no tag can construct an object, and the surprises
-of YAML 1.1 (`on` as a boolean, `010` as octal) do not apply. Keys fold to lower case.
+The data is built from the parser's events, so a tag cannot construct an object, and YAML 1.1's
+implicit types (`on` as a boolean, `010` as octal) do not apply. Keys are made lower case.
 """
 
 import re
@@ -60,7 +60,8 @@ class Document:
 
 def load_yaml(path: StrPath, *, what: str) -> Document:
     """Read one YAML document. `what` names the file in errors, as in "bench file"."""
-    text = read_text(path, what=what, max_bytes=MAX_BYTES).translate(_TYPOGRAPHY)
+    text = read_text(path, what=what, max_bytes=MAX_BYTES, unknown_letters="warn")
+    text = text.translate(_TYPOGRAPHY)
     builder = _Builder(str(path), yaml.parse(text, Loader=_LOADER))
     try:
         document = builder.document()
@@ -78,8 +79,11 @@ def _syntax_error(source: str, text: str, error: yaml.YAMLError) -> FileError:
         before = text.encode("utf-8")[: getattr(error, "position", 0)]
         line, problem = before.count(b"\n") + 1, "it holds a control character"
     fix = "Check the indentation, brackets and quotes there."
-    if "\t" in "".join(text.split("\n")[line - 1 : line]):
+    written = "".join(text.split("\n")[line - 1 : line])
+    if "\t" in written:
         fix = "Use spaces, not tabs."
+    elif "\ufffd" in written:
+        fix = "Save the file as UTF-8."
     elif text.lstrip().startswith("```"):
         fix = "Remove the ``` lines that came with it from a web page."
     elif "escape" in str(problem) or "hexdecimal" in str(problem):

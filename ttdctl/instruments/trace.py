@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """`values` is complex for an S-parameter, and real, in dBm, for a spectrum."""
+    """`values` is complex for an S-parameter, real dBm for a spectrum, real dB for a magnitude."""
 
     frequency_hz: NDArray[np.float64]
     values: NDArray[Any]

@@ -19,7 +19,9 @@ def run_facts(run: Run) -> dict[str, str]:
         "Origin": run.origin,
         "Sweeps": sweep_count(run),
         "Reference sweeps": len(run.reference_sweeps),
-        "Quantity": "complex S-parameter" if run.is_complex else "power in dBm, without phase",
+        "Quantity": "complex S-parameter"
+        if run.is_complex
+        else f"{'magnitude in dB' if run.is_magnitude else 'power in dBm'}, without phase",
         "Frequencies": f"{len(frequency_hz)}, {_range_hz(frequency_hz[0], frequency_hz[-1])}",
         "Angles": _angles(run.angles_deg, run.scan.scan_deg if run.scan else None),
         "Elevations": run.elevations_deg.any()

@@ -46,7 +46,7 @@ def sweeps_page(run: Run) -> Page:
 
 
 def _level_label(run: Run) -> str:
-    return "Level (dB)" if run.is_complex else "Power (dBm)"
+    return "Level (dB)" if run.is_complex or run.is_magnitude else "Power (dBm)"
 
 
 def _phase_section(table: PhaseTable, simulated: bool) -> PageSection:

@@ -28,7 +28,7 @@ def to_dataset(
     import xarray
 
     variables: dict[str, Any] = {
-        values_name(is_complex): (
+        values_name(is_complex, "is_magnitude" in attributes): (
             (along, "frequency_hz"),
             stack(sweeps, len(frequency_hz), is_complex),
             _value_attributes(is_complex, attributes),
@@ -62,7 +62,7 @@ def to_grid_dataset(
     grid = (states, "elevation_deg", "angle_deg")
     values = on_grid(scan, stack(sweeps, len(frequency_hz), is_complex), np.nan)
     variables: dict[str, Any] = {
-        values_name(is_complex): (
+        values_name(is_complex, "is_magnitude" in attributes): (
             (*grid, "frequency_hz"),
             values,
             _value_attributes(is_complex, attributes),
@@ -119,11 +119,12 @@ def angle_arrays(sweeps: Sequence[Sweep]) -> dict[str, NDArray[np.float64]]:
 
 
 def _value_attributes(is_complex: bool, attributes: dict[str, Any]) -> dict[str, str]:
-    return {"units": "1" if is_complex else "dBm", "origin": attributes["origin"]}
+    unit = "1" if is_complex else "dB" if "is_magnitude" in attributes else "dBm"
+    return {"units": unit, "origin": attributes["origin"]}
 
 
-def values_name(is_complex: bool) -> str:
-    return "s21" if is_complex else "power_dbm"
+def values_name(is_complex: bool, is_magnitude: bool = False) -> str:
+    return "s21" if is_complex else "s21_db" if is_magnitude else "power_dbm"
 
 
 def stack(sweeps: Sequence[Sweep], points: int, is_complex: bool) -> NDArray[Any]:

@@ -130,7 +130,9 @@ def _write_matlab(run: Run, out: Path, overwrite: bool) -> list[Path]:
 
 def _matlab_arrays(run: Run, sweeps: Sequence[Sweep]) -> dict[str, Any]:
     return {
-        values_name(run.is_complex): stack(sweeps, len(run.frequency_hz), run.is_complex),
+        values_name(run.is_complex, run.is_magnitude): stack(
+            sweeps, len(run.frequency_hz), run.is_complex
+        ),
         **{name: angles_deg[:, None] for name, angles_deg in angle_arrays(sweeps).items()},
         "label": np.array([[sweep.label] for sweep in sweeps], dtype=object),
         "utc": np.array([[sweep.utc] for sweep in sweeps], dtype=object),
@@ -166,7 +168,7 @@ def _spaced(codes: list[int]) -> str:
 
 
 def _write_csv(run: Run, out: Path, overwrite: bool) -> list[Path]:
-    names = ["s21_real", "s21_imag"] if run.is_complex else ["power_dbm"]
+    names = ["s21_real", "s21_imag"] if run.is_complex else [values_name(False, run.is_magnitude)]
     frequency_hz = run.frequency_hz.tolist()
     columns = _beam_columns(run) | angle_arrays(run.sweeps)
     with (

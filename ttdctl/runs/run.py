@@ -68,9 +68,14 @@ class Run:
 
     @property
     def is_complex(self) -> bool:
-        """False where the sweeps hold power in dBm."""
+        """False where the sweeps hold power in dBm, or imported magnitudes in dB."""
         stored = self.sweeps or self.reference_sweeps
         return not stored or np.iscomplexobj(stored[0].values)
+
+    @property
+    def is_magnitude(self) -> bool:
+        """Whether the sweeps are imported magnitudes in dB, without their phase."""
+        return bool(self.info.request.get("magnitude_only"))
 
     @cached_property
     def values(self) -> NDArray[Any]:
@@ -143,6 +148,7 @@ class Run:
             "origin": self.origin,
             "simulated": int(self.simulated),
             "is_complete": int(self.is_complete),
+            **({"is_magnitude": 1} if self.is_magnitude else {}),
             "header_json": to_json(self.header),
         }
 

@@ -20,16 +20,6 @@ LAYOUTS = VECTOR | SPECTRUM
 sharing_files = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(name, content):
-        path = tmp_path / name
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return path
-
-    return save
-
-
 def assert_is_the_sweep(trace, name):
     assert trace.frequency_hz.tolist() == FREQUENCY_HZ
     assert trace.is_complex == (name in VECTOR)
@@ -169,7 +159,6 @@ def test_our_own_csv(tmp_path, saved, is_complex, resaving):
         ("plain.s2p", " DB ", " BD ", "unknown word 'bd'"),
         ("plain.s2p", " S ", " Z ", "Z-parameters"),
         ("version2.ts", r"\[Reference", "[Mixed-Mode Order] D1,2 C1,2\n[Reference", "mixed-mode"),
-        ("keysight_db.csv", r"S21\(DEG\)", "note", "magnitude of S21 without its phase"),
         ("keysight_db.csv", r"S21\(DB\)", "S21(MAG)", "negative one that is not titled dB"),
         ("keysight_spectrum.csv", "dBm", "dBuV", "levels in dBuV"),
         ("typed.csv", "Freq.*", "", "no title"),

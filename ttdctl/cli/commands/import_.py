@@ -20,7 +20,8 @@ def command(
         text_option(
             "TEXT",
             'A file\'s name with fields for its numbers, as in "V{volts}.s2p". {element}, {delay}, '
-            "{phase}, {gain} and {angle} have their meaning; any other names a state.",
+            "{phase}, {gain} and {angle} have their meaning; any other names a state. "
+            "Files of magnitude and of phase with the same numbers are paired.",
         ),
     ] = None,
     manifest: Annotated[
@@ -37,6 +38,9 @@ def command(
     ] = None,
     parameter: Annotated[
         str | None, text_option("NAME", "The trace to take. Default: S21.")
+    ] = None,
+    columns: Annotated[
+        str | None, text_option("LIST", "What each column holds, if untitled: GHz,dB,deg.")
     ] = None,
     profile: Annotated[
         str | None, text_option("NAME", "The board, by name or path. A calibration needs it.")
@@ -68,6 +72,7 @@ def command(
         pattern=pattern,
         manifest=manifest,
         parameter=parameter,
+        columns=columns,
         profile=load_profile(profile) if profile else None,
         first_element=first_element,
         angle_deg=parse_one("--angle", angle, units.parse_deg),

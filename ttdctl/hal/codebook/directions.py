@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ttdctl import units
-from ttdctl.errors import FileError, RequestError
-from ttdctl.files.table import Row, Table, is_number, read_rows
+from ttdctl.errors import FileError, RequestError, warn
+from ttdctl.files.table import Row, Table, is_number, is_totals, read_rows, units_under
 from ttdctl.files.text import StrPath
 
 MAX_BEAMS = 100_000
@@ -64,13 +64,16 @@ def directions_in(table: Table) -> list[Directions]:
     if wide := next((row for row in table.rows if len(row.cells) > MAX_COLUMNS), None):
         raise table.error(wide, f"the limit is {MAX_COLUMNS} columns. Put one beam on each row.")
     rows = [row for row in table.rows if not is_comment(row) or _header(row)]
-    header, rows = _find_header(table, rows)
+    header, in_radians, rows = _find_header(table, rows)
+    while rows and is_totals(rows[-1]):
+        warn(f"{path}, line {rows.pop().line} is a row of totals, and is left out.")
     if not rows:
         raise FileError(f"{path} holds no directions. Put one beam on each row, as in -30,0,40.")
     if len(rows) > MAX_BEAMS:
         raise FileError(f"{path} has {len(rows)} beams, and the limit is {MAX_BEAMS}. Split it.")
     return [
-        _directions(table, row, header or {"angles_deg": range(len(row.cells))}) for row in rows
+        _directions(table, row, header or {"angles_deg": range(len(row.cells))}, in_radians)
+        for row in rows
     ]
 
 
@@ -99,12 +102,17 @@ def _subband(title: str) -> int:
     return int(digits[0]) if digits else 0
 
 
-def _find_header(table: Table, rows: list[Row]) -> tuple[_Header, list[Row]]:
+def _find_header(table: Table, rows: list[Row]) -> tuple[_Header, set[int], list[Row]]:
+    """Return the header, the columns that are in radians, and the rows of beams."""
     for index, row in enumerate(rows[:HEADER_WITHIN_ROWS]):
         if header := _header(row):
             if {"angles_deg", "sines"} <= header.keys():
                 raise table.error(row, "give either angles or sines. Remove one kind of column.")
-            return header, rows[index + 1 :]
+            below = rows[index + 1 :]
+            units = units_under(row, below[0]) if below else []
+            if not units:
+                return header, set(), below
+            return header, _columns_in_radians(table, below[0], header, units), below[1:]
         if all(map(is_number, row.cells)):
             break
     rows = list(itertools.dropwhile(_is_title, rows))
@@ -114,14 +122,24 @@ def _find_header(table: Table, rows: list[Row]) -> tuple[_Header, list[Row]]:
             f"'{unknown[0]}' is not a known column" if unknown else "no column holds a direction"
         )
         raise table.error(rows[0], f"{cause}. Give a header with {_COLUMN_WORDS}.")
-    return {}, rows
+    return {}, set(), rows
+
+
+def _columns_in_radians(table: Table, row: Row, header: _Header, units: list[str]) -> set[int]:
+    for kind in ("angles_deg", "sines", "elevations_deg"):
+        allowed = ("",) if kind == "sines" else ("", "deg", "rad")
+        if wrong := [units[at] for at in header.get(kind, ()) if units[at] not in allowed]:
+            raise table.error(
+                row, f"'{wrong[0]}' does not suit its column. Angles are in deg or rad, sines bare."
+            )
+    return {column for column, unit in enumerate(units) if unit == "rad"}
 
 
 def _is_title(row: Row) -> bool:
     return len(row.cells) == 1 and _WORDS.match(row.cells[0]) is not None
 
 
-def _directions(table: Table, row: Row, header: _Header) -> Directions:
+def _directions(table: Table, row: Row, header: _Header, in_radians: set[int]) -> Directions:
     if len(row.cells) > (titles := sum(map(len, header.values()))):
         raise table.error(
             row,
@@ -135,7 +153,12 @@ def _directions(table: Table, row: Row, header: _Header) -> Directions:
         while columns and not row.cells[columns[-1]]:  # this beam has fewer users
             columns.pop()
         if columns:
-            request[kind] = [_number(table, row, column, kind) for column in columns]
+            request[kind] = [
+                math.degrees(table.number(row, column))
+                if column in in_radians
+                else _number(table, row, column, kind)
+                for column in columns
+            ]
     if not request.keys() - {"elevations_deg"}:
         raise table.error(row, "there is no direction here. Add one, or remove the row.")
     name = row.cells[header["name"][-1]] if "name" in header else ""

@@ -1,6 +1,7 @@
 """Read every listed file, check that they belong together, and make a run of them."""
 
 import os
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -14,9 +15,10 @@ from ttdctl.files.text import StrPath
 from ttdctl.importers.folders.listing import CODE_FIELDS, Entry, Listing, missing_values, some
 from ttdctl.importers.folders.manifests import list_by_manifest
 from ttdctl.importers.folders.name_patterns import list_by_pattern
+from ttdctl.importers.folders.reading import ReadFile, read_entries, span
 from ttdctl.importers.folders.states import codes_of
-from ttdctl.importers.traces.reader import read_export
-from ttdctl.instruments.trace import Trace
+from ttdctl.importers.traces.reader import lacks_phase
+from ttdctl.importers.traces.titles import is_reflection
 from ttdctl.numeric import Floats
 from ttdctl.profiles import Profile
 from ttdctl.runs import Run, RunInfo, Sweep
@@ -31,6 +33,7 @@ def read_folder(
     pattern: str | None = None,
     manifest: StrPath | None = None,
     parameter: str | None = None,
+    columns: str | Sequence[str] | None = None,
     profile: Profile | None = None,
     first_element: int = 0,
     angle_deg: float | None = None,
@@ -44,6 +47,7 @@ def read_folder(
 
     Args:
         pattern, manifest: Which files, and what each is of. The default is manifest.csv.
+        parameter, columns: As for `read_trace`.
         profile: The board. With it, each sweep gets codes, and the run can calibrate.
         angle_deg, distance_m: Where the probe stood, for files that have no angle of their own.
         low_hz, high_hz: Keep only the points between these.
@@ -58,37 +62,48 @@ def read_folder(
         raise RequestError("The files have angles of their own. Leave out --angle.")
     codes = [codes_of(entry, profile, first_element) if profile else {} for entry in entries]
     with job([*reading.files, *getattr(profile, "source_files", ())]) as reading:
-        traces, say_simulated = _read_traces(entries, parameter)
-    kept = _kept_points(traces[0].frequency_hz, low_hz, high_hz, profile)
-    frequency_hz = traces[0].frequency_hz[kept]
+        files = read_entries(entries, parameter, columns)
+    first = files[0].trace
+    kept = _kept_points(first.frequency_hz, low_hz, high_hz, profile)
+    frequency_hz = first.frequency_hz[kept]
     sweeps = [
         Sweep(
-            trace.values[kept], state, _angle_deg(entry, angle_deg), entry.label, _saved_utc(entry)
+            file.trace.values[kept],
+            state,
+            _angle_deg(entry, "angle", angle_deg),
+            entry.label,
+            _utc(file.saved_at or datetime.fromtimestamp(entry.path.stat().st_mtime, UTC)),
+            elevation_deg=_angle_deg(entry, "elevation", None),
         )
-        for entry, trace, state in zip(entries, traces, codes, strict=True)
+        for entry, file, state in zip(entries, files, codes, strict=True)
     ]
     missing = _missing(entries, profile, first_element)
     info = RunInfo.starting_now(
         kind="import",
-        simulated=simulated or say_simulated,
+        simulated=simulated or any(file.simulated for file in files),
         profile=profile and profile.document,
         calibration=None,
         band=_band(frequency_hz),
         probe={"angle_deg": _usual_angle_deg(sweeps), "distance_m": distance_m},
         instrument="",
-        analyzer={"parameter": traces[0].parameter},
+        analyzer={"parameter": first.parameter},
         planned_sweeps=len(sweeps),
         request={
             "folder": str(source),
             "files": [{"name": entry.path.name, "fields": entry.fields} for entry in entries],
             "at_hz": _table_frequency_hz(frequency_hz, at_hz),
             "missing": missing,
+            "reflection": is_reflection(first.parameter),
+            "magnitude_only": lacks_phase(first),
             "warnings": listing.warnings
+            + _file_warnings(files, profile)
             + [
                 f"There is no file for {name} = {some(values)}." for name, values in missing.items()
             ],
         },
     )
+    if dates := [file.saved_at for file in files if file.saved_at]:
+        info = info.model_copy(update={"started_utc": _utc(min(dates))})
     return Run(
         source,
         info.to_header(),
@@ -114,37 +129,6 @@ def _list(folder: Path, pattern: str | None, manifest: StrPath | None) -> Listin
     return list_by_manifest(folder, Path(manifest or folder / "manifest.csv"))
 
 
-def _read_traces(entries: list[Entry], parameter: str | None) -> tuple[list[Trace], bool]:
-    """Return the traces, and whether any of them says that it is simulated."""
-    traces: list[Trace] = []
-    simulated = False
-    for entry in entries:
-        export = read_export(entry.path)
-        traces.append(trace := export.pick(parameter))
-        simulated |= export.simulated
-        first = traces[0]
-        is_alike = trace.frequency_hz.shape == first.frequency_hz.shape and np.allclose(
-            trace.frequency_hz, first.frequency_hz, rtol=_SAME_FREQUENCY, atol=0
-        )
-        if not is_alike or (trace.parameter, trace.is_complex) != (
-            first.parameter,
-            first.is_complex,
-        ):
-            raise FileError(
-                f"{entry.path} holds {_describe(trace)}, and {entries[0].path} holds "
-                f"{_describe(first)}. A run's sweeps must share every point; import them apart."
-            )
-    return traces, simulated
-
-
-def _describe(trace: Trace) -> str:
-    return f"{trace.parameter} at {len(trace.values)} points from {_range(trace.frequency_hz)}"
-
-
-def _range(frequency_hz: Floats) -> str:
-    return f"{format_hz(frequency_hz[0])} to {format_hz(frequency_hz[-1])}"
-
-
 def _kept_points(
     frequency_hz: Floats, low_hz: float | None, high_hz: float | None, profile: Profile | None
 ) -> slice:
@@ -154,13 +138,13 @@ def _kept_points(
     kept = frequency_hz[start:stop]
     if not kept.size:
         raise RequestError(
-            f"The files cover {_range(frequency_hz)}, and have no point between --low and --high. "
+            f"The files cover {span(frequency_hz)}, and have no point between --low and --high. "
             "Check those and their units."
         )
     if profile and (kept[0] < profile.min_hz / slack or kept[-1] > profile.max_hz * slack):
         raise RequestError(
-            f"The sweeps cover {_range(kept)}, and {profile.name} only "
-            f"{_range(np.array([profile.min_hz, profile.max_hz]))}. "
+            f"The sweeps cover {span(kept)}, and {profile.name} only "
+            f"{span(np.array([profile.min_hz, profile.max_hz]))}. "
             "Choose a band inside it with --low and --high."
         )
     return slice(start, stop)
@@ -180,14 +164,14 @@ def _table_frequency_hz(frequency_hz: Floats, at_hz: float | None) -> float:
         <= frequency_hz[-1] * (1 + _SAME_FREQUENCY)
     ):
         raise RequestError(
-            f"The sweeps cover {_range(frequency_hz)}, not {format_hz(at_hz)}. "
+            f"The sweeps cover {span(frequency_hz)}, not {format_hz(at_hz)}. "
             "Check --at and its unit."
         )
     return float(frequency_hz[np.abs(frequency_hz - at_hz).argmin()])
 
 
-def _angle_deg(entry: Entry, default_deg: float | None) -> float:
-    angle_deg = np.asarray(entry.fields.get("angle", default_deg or 0.0)).item()
+def _angle_deg(entry: Entry, name: str, default_deg: float | None) -> float:
+    angle_deg = np.asarray(entry.fields.get(name, default_deg or 0.0)).item()
     if not abs(angle_deg) <= 360:
         raise FileError(
             f"{entry.label} is at {angle_deg:g}°. Give angles in degrees, within ±360°."
@@ -201,8 +185,22 @@ def _usual_angle_deg(sweeps: list[Sweep]) -> float:
     return float(min(angles_deg[counts == counts.max()], key=abs))
 
 
-def _saved_utc(entry: Entry) -> str:
-    return datetime.fromtimestamp(entry.path.stat().st_mtime, UTC).isoformat(timespec="seconds")
+def _utc(moment: datetime) -> str:
+    return moment.isoformat(timespec="seconds")
+
+
+def _file_warnings(files: list[ReadFile], profile: Profile | None) -> list[str]:
+    """A folder's files usually share their doubts, so only the first file's are spelt out."""
+    doubted = [file.warnings for file in files if file.warnings]
+    warnings = list(doubted[0]) if doubted else []
+    if len(doubted) > 1:
+        warnings.append(f"{len(doubted) - 1} more file(s) gave a warning as they were read.")
+    if profile and is_reflection(parameter := files[0].trace.parameter):
+        warnings.append(
+            f"The files hold {parameter}: reflections, not transmission, which cannot calibrate. "
+            "If a one-port file holds a transmission, state that with --columns S21."
+        )
+    return warnings
 
 
 def _missing(

@@ -10,7 +10,7 @@ from ttdctl.errors import FileError
 
 MAX_FILES = 50_000
 CODE_FIELDS = ("on", "delay", "phase", "gain")
-KNOWN_FIELDS = ("element", *CODE_FIELDS, "angle")
+KNOWN_FIELDS = ("element", *CODE_FIELDS, "angle", "elevation")
 _VALUES_IN_A_MESSAGE = 12
 
 # A field holds one number, or for codes one for each element.
@@ -22,6 +22,8 @@ class Entry:
     path: Path
     label: str
     fields: Fields
+    partner: Path | None = None  # where one file holds the magnitude and another the phase
+    is_partner_phase: bool = False  # a manifest says which is which; a pattern does not
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Files chosen by a pattern such as `V{volts}.s2p`, whose fields are numbers in their names."""
 
 import re
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
@@ -22,7 +23,7 @@ _ANY = r"(?:[-−+]|(?<![a-z])[mp]|neg|minus)?(?<!\d)\d{1,12}(?:[.,p]\d{1,12})?(
 
 
 def list_by_pattern(folder: Path, pattern: str) -> Listing:
-    """Return the files that match, in the order of their numbers."""
+    """Return the files that match, in the order of their numbers. Two with the same pair up."""
     pattern = pattern.replace("\\", "/")
     expression = _compile(pattern)
     everything = folder.glob("/".join("*" * len(pattern.split("/"))))
@@ -41,11 +42,14 @@ def list_by_pattern(folder: Path, pattern: str) -> Listing:
             continue
         fields = {field: _number(text) for field, text in match.groupdict().items()}
         entry = Entry(path, name, dict(fields))
-        if (twin := found.setdefault(tuple(fields.values()), entry)) is not entry:
+        if (twin := found.setdefault(tuple(fields.values()), entry)) is entry:
+            continue
+        if twin.partner is not None:
             raise FileError(
-                f"{twin.label} and {name} give the same numbers by the pattern {pattern}. "
-                "Make the pattern tell them apart, or list the files in a manifest."
+                f"{twin.label}, {twin.partner.name} and {name} give the same numbers by the "
+                f"pattern {pattern}. Make it tell them apart, or list the files in a manifest."
             )
+        found[tuple(fields.values())] = replace(twin, partner=path)
     if not found:
         raise FileError(
             f"No file in {folder} matches {pattern}. "

@@ -131,7 +131,7 @@ def phase_table(run: Run) -> PhaseTable | None:
     varying = [
         name for name in names if any(file.get(name) != fields[0].get(name) for file in fields)
     ]
-    if len(varying) != 1 or varying[0] in ("element", "angle", "on"):
+    if len(varying) != 1 or varying[0] in ("element", "angle", "elevation", "on"):
         return None
     states = [file[varying[0]] for file in fields]
     if any(isinstance(state, list) for state in states) or len(set(states)) < len(states):

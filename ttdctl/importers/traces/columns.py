@@ -1,97 +1,189 @@
-"""What a column's title means, and how columns pair up into traces."""
+"""Join columns into traces: a magnitude with its phase, a real part with its imaginary part."""
 
-import re
 from collections import Counter
-from collections.abc import Iterable
-from typing import NamedTuple
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ttdctl.errors import FileError
-from ttdctl.importers.traces.numbers import Floats
+from ttdctl.importers.traces.sweep_file import HOW_TO_STATE, Column, SweepFile
+from ttdctl.importers.traces.titles import POWER, UNNAMED, Part, parameter_in
 from ttdctl.instruments.trace import Trace
+from ttdctl.numeric import Floats, decibels
 
-POWER = "power"
-UNNAMED = "trace"
-
-# The first that matches wins: "Mag (dB)" is in dB, and "Phase (rad)" in radians.
-_WORDS_OF_PART = {
-    "dbm": {"dbm"},
-    "real": {"re", "real"},
-    "imag": {"im", "imag", "imaginary"},
-    "db": {"db", "log", "logmag"},
-    "rad": {"rad", "radians"},
-    "deg": {"deg", "degrees", "°", "ang", "angle", "phase"},
-    "linear": {"mag", "magnitude", "lin", "linear", "linmag"},
-}
-_PART_WORDS = set().union(*_WORDS_OF_PART.values())
-_WORD = re.compile(r"[^\W_]+(?:/[^\W_]+)?|°")
-_S_PARAMETER = re.compile(r"s\d\d", re.I)
+_MAGNITUDES = (Part.DB, Part.LOSS, Part.LINEAR, Part.MAGNITUDE)
+_PHASES = (Part.DEGREES, Part.RADIANS, Part.PHASE)
+_A_TURN_RAD = 6.3  # 2π, as a file may round it
 
 
-class Column(NamedTuple):
-    """One real part of a trace."""
+@dataclass
+class Joined:
+    """A file's traces by name, and the reason for each name that gave none."""
+
+    traces: dict[str, Trace] = field(default_factory=dict)
+    phase_only: set[str] = field(default_factory=set)  # traces whose magnitude is a stand-in
+    unread: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass
+class _Group:
+    """The columns of one trace."""
 
     name: str
-    part: str
-    frequency_hz: Floats
-    values: Floats
+    parts: dict[Part, Column]
+
+    def first(self, *parts: Part) -> Column | None:
+        return next((self.parts[part] for part in parts if part in self.parts), None)
+
+    def holds_only(self, parts: tuple[Part, ...]) -> bool:
+        return self.parts.keys() <= set(parts)
 
 
-def words_of(title: str) -> list[str]:
-    return _WORD.findall(title)
+class _UnreadError(Exception):
+    """Why one trace cannot be read. The file's other traces still can."""
 
 
-def part_of(title: str) -> str | None:
-    """Say what `S21(DB)`, `re:Trc1_S21` or `Log Mag` holds."""
-    words = set(words_of(title.lower()))
-    return next((part for part, known in _WORDS_OF_PART.items() if words & known), None)
+def join_columns(columns: list[Column], file: SweepFile) -> Joined:
+    """Namesakes, from several channels or sweeps, become S21.0, S21.1 and so on."""
+    groups = _group_by_name(
+        [c for c in columns if c.meaning.part not in (Part.OTHER, Part.UNKNOWN)]
+    )
+    groups = _match_halves(groups, _MAGNITUDES, _PHASES, file)
+    groups = _match_halves(groups, (Part.REAL,), (Part.IMAGINARY,), file)
+    joined = Joined()
+    counts = Counter(group.name for group in groups)
+    seen: Counter[str] = Counter()
+    for group in groups:
+        name = group.name if counts[group.name] == 1 else f"{group.name}.{seen[group.name]}"
+        seen[group.name] += 1
+        try:
+            joined.traces[name] = _trace(group, file)
+        except _UnreadError as reason:
+            joined.unread[name] = str(reason)
+        if group.holds_only(_PHASES):
+            joined.phase_only.add(name)
+    for title, part, name, quantity in (column.meaning for column in columns):
+        key = title if name in counts or name == UNNAMED else name
+        if part is Part.OTHER:
+            joined.unread.setdefault(
+                key,
+                f"'{title[:60]}' in {file.source} holds {quantity}, which ttdctl does not read. "
+                "Save it as Touchstone, as dB and degrees, or as a power in dBm.",
+            )
+        elif part is Part.UNKNOWN:
+            joined.unread.setdefault(
+                key,
+                f"{file.source} does not say what '{title[:60]}' holds, or in which unit. "
+                f"{HOW_TO_STATE}",
+            )
+    return joined
 
 
-def name_of(title: str) -> str:
-    """Return what is left of a title without its part: `S21`, or `Trc1_S21`."""
-    words = (word for word in words_of(title) if word.lower() not in _PART_WORDS)
-    name = "_".join(word.upper() if _S_PARAMETER.fullmatch(word) else word for word in words)
-    return name or UNNAMED
-
-
-def pair_up(columns: Iterable[Column], source: str) -> dict[str, Trace]:
-    """Join parts by name. Namesakes, from several channels or sweeps, become S21.0, S21.1, ..."""
-    groups: dict[str, list[dict[str, Column]]] = {}
-    seen: Counter[tuple[str, str]] = Counter()
+def _group_by_name(columns: list[Column]) -> list[_Group]:
+    groups: dict[tuple[str, int], _Group] = {}
+    seen: Counter[tuple[str, Part]] = Counter()
     for column in columns:
-        namesakes, turn = groups.setdefault(column.name, []), seen[column.name, column.part]
-        seen[column.name, column.part] += 1
-        if turn == len(namesakes):
-            namesakes.append({})
-        namesakes[turn][column.part] = column
-    return {
-        name if len(namesakes) == 1 else f"{name}.{number}": _join(name, parts, source)
-        for name, namesakes in groups.items()
-        for number, parts in enumerate(namesakes)
-    }
+        name, part = column.meaning.name, column.meaning.part
+        name = POWER if part is Part.DBM and name == UNNAMED else name
+        groups.setdefault((name, seen[name, part]), _Group(name, {})).parts[part] = column
+        seen[name, part] += 1
+    return list(groups.values())
 
 
-def _join(name: str, parts: dict[str, Column], source: str) -> Trace:
+def _match_halves(
+    groups: list[_Group], firsts: tuple[Part, ...], seconds: tuple[Part, ...], file: SweepFile
+) -> list[_Group]:
+    """Match halves whose names differ, where the whole header leaves only one way to do it.
+
+    That is so for the only two halves of one S-parameter, as in `Trc1_S21[dB], Trc2_S21[°]`, and
+    for halves that alternate with nameless ones, as in `S11 (dB), Phase, S21 (dB), Phase`.
+    """
+    halves = [group for group in groups if group.holds_only(firsts) or group.holds_only(seconds)]
+    by_parameter: dict[str | None, list[_Group]] = {}
+    for half in halves:
+        by_parameter.setdefault(parameter_in(half.name), []).append(half)
+
+    def fit(pair: list[_Group]) -> bool:
+        return len(pair) == 2 and pair[0].holds_only(firsts) != pair[1].holds_only(firsts)
+
+    pairs = [pair for parameter, pair in by_parameter.items() if parameter and fit(pair)]
+    matched = {id(half) for pair in pairs for half in pair}
+    left = [half for half in halves if id(half) not in matched]
+    in_turn = [left[at : at + 2] for at in range(0, len(left), 2)]
+    if all(fit(pair) and UNNAMED in (pair[0].name, pair[1].name) for pair in in_turn):
+        pairs += in_turn
+    elif any(half.holds_only(firsts) for half in left):
+        for half in left:
+            if half.name == UNNAMED and (column := half.first(*seconds)):
+                file.warn(
+                    f"{file.source} does not say which trace '{column.meaning.title[:60]}' "
+                    f"belongs to, so it is part of none. {HOW_TO_STATE}"
+                )
+    for one, other in pairs:
+        one.parts |= other.parts
+        one.name = other.name if one.name == UNNAMED else one.name
+    absorbed = {id(other) for _, other in pairs}
+    return [group for group in groups if id(group) not in absorbed]
+
+
+def _trace(group: _Group, file: SweepFile) -> Trace:
+    name, parts = group.name, group.parts
     frequency_hz = next(iter(parts.values())).frequency_hz
     if not all(np.array_equal(part.frequency_hz, frequency_hz) for part in parts.values()):
         raise FileError(
-            f"The parts of {name} in {source} have different frequencies. "
+            f"The parts of {name} in {file.source} have different frequencies. "
             "Check that the file is whole."
         )
-    value = {part: column.values for part, column in parts.items()}
-    if "dbm" in value:
-        return Trace(frequency_hz, value["dbm"], POWER)
-    parameter = next((word for word in words_of(name) if _S_PARAMETER.fullmatch(word)), name)
-    if "real" in value and "imag" in value:
-        return Trace(frequency_hz, value["real"] + 1j * value["imag"], parameter)
-    magnitude = 10 ** (value["db"] / 20) if "db" in value else value.get("linear")
-    if magnitude is None or (magnitude < 0).any():
-        raise FileError(
-            f"{source} gives no magnitude for {name}, or a negative one that is not titled dB. "
-            "Save it as Touchstone, as real and imaginary parts, or as dB and degrees."
+    if Part.DBM in parts:
+        return Trace(frequency_hz, parts[Part.DBM].values, POWER)
+    parameter = parameter_in(name) or (f"{name}_db" if name == POWER else name)
+    if Part.COMPLEX in parts:
+        column = parts[Part.COMPLEX]
+        return Trace(frequency_hz, column.values, column.meaning.detail or parameter)
+    if Part.REAL in parts and Part.IMAGINARY in parts:
+        values = parts[Part.REAL].values + 1j * parts[Part.IMAGINARY].values
+        return Trace(frequency_hz, values, parameter)
+    magnitude, phase = group.first(*_MAGNITUDES), group.first(*_PHASES)
+    if magnitude is None and not group.holds_only(_PHASES):
+        raise _UnreadError(
+            f"{file.source} holds only one of the real and imaginary parts of {name}. "
+            "Save both, or save it as Touchstone."
         )
-    phase_rad = np.radians(value["deg"]) if "deg" in value else value.get("rad")
-    if phase_rad is None:
-        return Trace(frequency_hz, 20 * np.log10(magnitude), parameter)
-    return Trace(frequency_hz, magnitude * np.exp(1j * phase_rad), parameter)
+    level_db = np.zeros(len(frequency_hz)) if magnitude is None else _level_db(magnitude, file)
+    if phase is None:
+        return Trace(frequency_hz, level_db, parameter)
+    is_linear = magnitude is not None and magnitude.meaning.part is Part.LINEAR
+    size = parts[Part.LINEAR].values if is_linear else 10 ** (level_db / 20)
+    return Trace(frequency_hz, size * np.exp(1j * _phase_rad(phase, file)), parameter)
+
+
+def _level_db(column: Column, file: SweepFile) -> Floats:
+    title, part, values = column.meaning.title[:60], column.meaning.part, column.values
+    if part is Part.MAGNITUDE:
+        raise _UnreadError(
+            f"{file.source} does not say whether '{title}' is in dB or linear. {HOW_TO_STATE}"
+        )
+    is_stated = any(stated and stated.part is Part.LOSS for stated in file.stated)
+    if part is Part.LOSS and np.median(values) < 0 and not is_stated:
+        raise _UnreadError(
+            f"'{title}' in {file.source} is titled as a loss, and its values are negative, so its "
+            'sign is in doubt. State "dB" with --columns to keep the sign, or "loss" to reverse it.'
+        )
+    if part is Part.LINEAR and (values < 0).any():
+        raise _UnreadError(
+            f"'{title}' in {file.source} is a linear magnitude, and holds a negative one that is "
+            f"not titled dB. {HOW_TO_STATE}"
+        )
+    if part is Part.LINEAR:
+        return decibels(values**2)
+    return 0.0 - values if part is Part.LOSS else values
+
+
+def _phase_rad(column: Column, file: SweepFile) -> Floats:
+    title, part, values = column.meaning.title[:60], column.meaning.part, column.values
+    if part is Part.PHASE and values.any():
+        doubt = f"{file.source} does not say whether '{title}' is in degrees or radians."
+        if np.abs(values).max() <= _A_TURN_RAD or np.abs(values).max() > 360:
+            raise _UnreadError(f"{doubt} {HOW_TO_STATE}")
+        file.warn(f"{doubt} It passes 2π, and is taken as degrees. --columns can state the unit.")
+    return values if part is Part.RADIANS else np.radians(values)

@@ -5,17 +5,35 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ttdctl.files.table import Row, Table
+from ttdctl.files.table import Row, Table, split_rows
+from ttdctl.numeric import Floats
 
-Floats = NDArray[np.float64]
-
-HZ_PER_UNIT = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _NO_READING = 9e37  # SCPI writes 9.9E37 for infinity and 9.91E37 for "not a number"
 _SPOILED = re.compile(
     r"#(div/0|n/?a|name|null|num|ref|value|wert|zahl)[!?]?|#{3,}|nan|[-+]?inf|n/a|", re.I
 )
+_PADDING = ' \t,;|"'
+_GAP = re.compile(r'[\s;|"]+')
+_BLANK_BETWEEN_NUMBERS = re.compile(r"[\d.][ \t]+[-+.\d]")
+
+
+def split_numbers(lines: dict[int, str], source: str, width: int | None = None) -> Table:
+    """Split numbered lines that hold only numbers, with whatever a spreadsheet put between them."""
+    text = "\n".join(lines.values())
+    is_comma_separated = (
+        "," in text
+        and width != 1
+        and not set(text) & set(";|")
+        and not _BLANK_BETWEEN_NUMBERS.search(text)
+    ) or '","' in text
+    if is_comma_separated and len(rows := split_rows(text, source).rows) == len(lines):
+        cells = [" ".join(row.cells).split() for row in rows]
+    else:
+        cells = [_GAP.split(line.strip(_PADDING).strip()) for line in lines.values()]
+    if width == 2:  # a spreadsheet may have kept `0.3,0.4` in one cell
+        cells = [row[0].split(",") if len(row) == 1 else row for row in cells]
+    return Table(source, " ", [Row(*row) for row in zip(lines, cells, strict=True)])
 
 
 def is_spoiled(cell: str) -> bool:
@@ -37,7 +55,7 @@ def read_all(table: Table, rows: Sequence[Row]) -> Floats:
 
 
 def _plain_numbers(cells: list[str]) -> Floats | None:
-    """Read what instruments write, much faster than cell by cell. None if in any doubt."""
+    """Read plain numbers, much faster than cell by cell. Return None if any needs more care."""
     may_be_thousands = all(cell[-4:-3] == "." or "." not in cell for cell in cells)
     if not may_be_thousands and "_" not in "".join(cells):
         with suppress(ValueError):

@@ -1,21 +1,28 @@
 """Tell a file's layout from its content, read its traces, and pick the one that is wanted."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
 
 import numpy as np
 
 from ttdctl.errors import FileError, suggest, warn
-from ttdctl.files.table import split_rows
 from ttdctl.files.text import StrPath, read_text
-from ttdctl.importers.traces.columns import POWER
-from ttdctl.importers.traces.tables import read_table
-from ttdctl.importers.traces.touchstone import is_touchstone, read_touchstone
+from ttdctl.importers.traces import layouts
+from ttdctl.importers.traces.columns import join_columns
+from ttdctl.importers.traces.cut_short import check_last_number
+from ttdctl.importers.traces.dates import saved_at
+from ttdctl.importers.traces.foreign import refuse_foreign
+from ttdctl.importers.traces.sweep_file import HOW_TO_STATE, SweepFile, parse_stated
+from ttdctl.importers.traces.titles import POWER, UNNAMED, parameter_in
 from ttdctl.instruments.trace import Trace
 
 MAX_BYTES = 64 * 2**20
+_SAME_FREQUENCY = 1e-9  # relative; one file may be in GHz and another in Hz
 _PLACEHOLDER = 1.01e-10  # analyzers write 0 or -200 dB for what they did not measure
-_SIMULATED = re.compile(r"origin:\W*simulated", re.I)
+_SIMULATED = re.compile(r"origin:\W{0,9}simulated", re.I)
 _NAMES_IN_A_MESSAGE = 8
 
 
@@ -26,46 +33,55 @@ class Export:
     source: str
     layout: str
     traces: dict[str, Trace]
-    simulated: bool  # the file says so, as those from `ttdctl export` do
+    simulated: bool  # the file says so, as a solver's and those from `ttdctl export` do
+    saved_at: datetime | None
+    phase_only: set[str]  # traces without a magnitude, which hold 1 in its place
+    unread: dict[str, str]  # why each of its other columns is no trace
+    warnings: list[str]
 
     def pick(self, parameter: str | None = None) -> Trace:
         """Return a trace by its name or S-parameter; by default S21, or the only one."""
-        name = self._name_of(parameter)
+        name = self.name_of(parameter)
         trace = self.traces[name]
-        if lacks_phase(trace):
-            raise FileError(
-                f"{self.source} holds the magnitude of {name} without its phase. "
-                "Save it again as Touchstone, or with both."
-            )
         if is_placeholder(trace):
             warn(f"{name} in {self.source} is zero at every point, so it was not measured.")
         return trace
 
-    def _name_of(self, parameter: str | None) -> str:
-        if parameter is None and len(self.traces) == 1:
-            return next(iter(self.traces))
+    def name_of(self, parameter: str | None) -> str:
         wanted = _key("S21" if parameter is None else parameter)
         matches = [name for name in self.traces if _key(name) == wanted] or [
             name for name, trace in self.traces.items() if _key(trace.parameter) == wanted
         ]
-        if len(matches) == 1:
-            return matches[0]
-        if parameter is not None and not matches:
-            raise FileError(f"{self.source} holds no '{parameter}'. {self._offer(parameter)}")
+        if not matches:
+            for name, reason in self.unread.items():
+                if wanted in (_key(name), _key(parameter_in(name) or "")):
+                    raise FileError(reason)
+            if parameter is not None:
+                raise FileError(f"{self.source} holds no '{parameter}'. {self._offer(parameter)}")
         names = matches or list(self.traces)
+        with_magnitude = [name for name in names if name not in self.phase_only]
+        if not with_magnitude and not matches and self.unread:  # the magnitude is one of those
+            raise FileError(next(iter(self.unread.values())))
+        if len(with_magnitude or names) == 1:
+            return (with_magnitude or names)[0]
         raise FileError(
             f"{self.source} holds {len(names)} traces to choose from: {_some(names)}. "
             "Name one with --parameter."
         )
 
     def _offer(self, parameter: str) -> str:
+        if list(self.traces) == [UNNAMED]:
+            return "It does not name its trace: leave out --parameter, or name it with --columns."
         if len(self.traces) <= _NAMES_IN_A_MESSAGE:
             return suggest(parameter, self.traces)
         return f"Choose from: {_some(list(self.traces))}."
 
 
 def _key(name: str) -> str:
-    return re.sub(r"[\s,_]+", "_", name.strip().casefold())
+    """Give `S21`, `s(2,1)` and `S[2,1]` one spelling."""
+    if re.fullmatch(r"s[\d\s,_()\[\]]+", name.strip(), re.I):
+        name = parameter_in(name) or name
+    return re.sub(r"[\s,_()]+", "_", name.strip().casefold()).strip("_")
 
 
 def _some(names: list[str]) -> str:
@@ -75,7 +91,7 @@ def _some(names: list[str]) -> str:
 
 
 def lacks_phase(trace: Trace) -> bool:
-    """Whether this is a ratio in dB, which a caller would take for a power in dBm."""
+    """Whether this is a magnitude alone, in dB."""
     return not trace.is_complex and trace.parameter != POWER
 
 
@@ -83,24 +99,93 @@ def is_placeholder(trace: Trace) -> bool:
     return trace.is_complex and bool(np.all(np.abs(trace.values) < _PLACEHOLDER))
 
 
-def read_export(path: StrPath) -> Export:
-    source = str(path)
-    text = read_text(path, what="sweep file", max_bytes=MAX_BYTES)
+def share_frequencies(one: Trace, other: Trace) -> bool:
+    return one.frequency_hz.shape == other.frequency_hz.shape and np.allclose(
+        one.frequency_hz, other.frequency_hz, rtol=_SAME_FREQUENCY, atol=0
+    )
+
+
+def read_export(path: StrPath, columns: str | Sequence[str] | None = None) -> Export:
+    stated = parse_stated(columns)
+    refuse_foreign(Path(path))
+    file = SweepFile(str(path), read_text(path, what="sweep file", max_bytes=MAX_BYTES), stated)
     with np.errstate(all="ignore"):  # an absurd level overflows, and is refused below
-        if is_touchstone(text, source):
-            layout, traces = read_touchstone(text, source)
-        else:
-            layout, traces = read_table(split_rows(text, source))
-    for name, trace in traces.items():
-        if not np.isfinite(trace.values).all():
-            raise FileError(f"{name} in {source} has a level too large to be real. Save it again.")
-    return Export(source, layout, traces, simulated=_SIMULATED.search(text) is not None)
+        layout = layouts.recognise(file)
+        contents = layout.read(file)
+        joined = join_columns(contents.columns, file)
+    check_last_number(file)
+    if not joined.traces:
+        nothing = f"{file.source} holds no column of values. {HOW_TO_STATE}"
+        raise FileError(next(iter(joined.unread.values()), nothing))
+    for name, trace in joined.traces.items():
+        if not (np.isfinite(trace.values).all() and np.isfinite(trace.frequency_hz).all()):
+            raise FileError(f"{name} in {path} has a level too large to be real. Save it again.")
+    return Export(
+        file.source,
+        contents.layout,
+        joined.traces,
+        simulated=bool(_SIMULATED.search(file.text)) or layouts.is_from_solver(file, layout),
+        saved_at=saved_at(file.head),
+        phase_only=joined.phase_only & joined.traces.keys(),
+        unread=joined.unread,
+        warnings=file.warnings,
+    )
 
 
-def read_trace(path: StrPath, *, parameter: str | None = None) -> Trace:
-    """Read one trace from a Touchstone file, or from an analyzer's CSV or DAT file.
+def pair(first: Export, second: Export, parameter: str | None) -> Trace:
+    """Join a file of magnitudes and a file of phases, given in either order."""
+    halves = []
+    for export in (first, second):
+        is_unnamed = list(export.traces) == [UNNAMED]
+        name = export.name_of(None if is_unnamed else parameter)
+        halves.append((name in export.phase_only, export.traces[name]))
+    (has_no_level, magnitude), (is_phase, phase) = sorted(halves, key=lambda half: half[0])
+    both = f"{first.source} and {second.source}"
+    if has_no_level or not is_phase or not lacks_phase(magnitude):
+        raise FileError(f"{both} are not a magnitude alone and a phase alone, so they do not pair.")
+    names = {magnitude.parameter, phase.parameter} - {UNNAMED}
+    if len(names) > 1:
+        raise FileError(f"{both} hold {' and '.join(sorted(names))}. Pair files of one parameter.")
+    if not share_frequencies(magnitude, phase):
+        raise FileError(f"{both} have different frequencies. Pair two files of one sweep.")
+    values = 10 ** (magnitude.values / 20) * phase.values
+    return Trace(magnitude.frequency_hz, values, names.pop() if names else UNNAMED)
 
-    `parameter` is an S-parameter, such as "S43", or a trace's name as `ttdctl inspect` lists it.
-    The default is S21, or the file's only trace. Values are complex, or real dBm for a spectrum.
+
+def read_phase_export(path: StrPath, columns: str | Sequence[str] | None) -> Export:
+    """Read the phase file of a pair. Where `columns` states a magnitude, this file has degrees."""
+    titles = columns if isinstance(columns, str | None) else ",".join(columns)
+    return read_export(path, titles and re.sub(r"(?i)\b(db|linear|loss)\b", "deg", titles))
+
+
+def read_trace(
+    path: StrPath,
+    *,
+    parameter: str | None = None,
+    columns: str | Sequence[str] | None = None,
+    phase_file: StrPath | None = None,
+) -> Trace:
+    """Read one trace from a Touchstone, CITI or MDIF file, or from an analyzer's table.
+
+    Values are complex; real dB for a magnitude alone; or real dBm for a spectrum.
+
+    Args:
+        parameter: An S-parameter, such as "S43", or a trace's name as `ttdctl inspect` lists it.
+            The default is S21, or the file's only trace.
+        columns: What each column holds, where the file does not say, as in "GHz,S21 dB,S21 deg".
+        phase_file: The file with the phase, if `path` holds the magnitude alone.
     """
-    return read_export(path).pick(parameter)
+    exports = [read_export(path, columns)]
+    if phase_file is not None:
+        exports.append(read_phase_export(phase_file, columns))
+    for export in exports:
+        for message in export.warnings:
+            warn(message)
+    if phase_file is not None:
+        return pair(exports[0], exports[1], parameter)
+    if exports[0].name_of(parameter) in exports[0].phase_only:
+        warn(
+            f"{path} holds a phase alone, so its magnitude is given as 1. "
+            "Read the magnitude's file, with this one as phase_file."
+        )
+    return exports[0].pick(parameter)

@@ -9,20 +9,23 @@ from pathlib import PurePath
 import numpy as np
 
 from ttdctl.errors import FileError
-from ttdctl.files.table import Row, Table, is_number, split_rows
-from ttdctl.importers.traces.numbers import HZ_PER_UNIT, Floats, check_axis, is_spoiled, read_all
-from ttdctl.instruments.trace import Trace
+from ttdctl.files.table import Row, Table, is_number
+from ttdctl.importers.traces.numbers import check_axis, is_spoiled, read_all, split_numbers
+from ttdctl.importers.traces.sweep_file import Column, Contents, SweepFile
+from ttdctl.importers.traces.titles import HZ_PER_UNIT, Meaning, Part, parameter_in, s_name
+from ttdctl.numeric import Floats
 
+ORDER = 20
 MAX_PORTS = 128
 _FORMATS = ("ri", "ma", "db")
 _OTHER_PARAMETERS = ("y", "z", "g", "h")
 _PADDING = ' \t,;|"'
 _WORD = re.compile(r'[^\s,;|"]+')
-_GAP = re.compile(r'[\s;|"]+')
-_BLANK_BETWEEN_NUMBERS = re.compile(r"[\d.][ \t]+[-+.\d]")
 _SUFFIX = re.compile(r"\.s(\d{1,4})p(\.\w+)?$", re.I)
 _OPTION_LINE = re.compile(r'^[ \t"]*#[ \t,;|"]*[kmg]?hz[ \t,;|"]+s[ \t,;|"]', re.I | re.M)
 _KEYWORD = re.compile(r"\[([^\]]*)\](.*)")
+# Keysight's "!S1P File: Measurement: S21:", and R&S's "! freq[Hz] re:Trc1_S21 im:Trc1_S21".
+_MEASUREMENT = re.compile(r"^!.{0,40}(?:measurements?:|(?:re|db|mag):)(.{1,40})", re.I | re.M)
 _NOISE_COLUMNS = 5
 
 
@@ -35,17 +38,24 @@ class _Sections:
     data: dict[int, str] = field(default_factory=dict)  # by line number
 
 
-def is_touchstone(text: str, source: str) -> bool:
-    name = PurePath(source).name.lower()
-    return bool(_SUFFIX.search(name) or name.endswith(".ts") or _OPTION_LINE.search(text))
+def recognises(file: SweepFile) -> bool:
+    name = PurePath(file.source).name.lower()
+    return bool(_SUFFIX.search(name) or name.endswith(".ts") or _OPTION_LINE.search(file.text))
 
 
-def read_touchstone(text: str, source: str) -> tuple[str, dict[str, Trace]]:
-    sections = _split_sections(text, source)
+def read(file: SweepFile, *, may_have_extra_columns: bool = False) -> Contents:
+    source = file.source
+    sections = _split_sections(file.text, source)
     unit, format = _unit_and_format(sections, source)
     if "mixed-mode order" in sections.keywords:
         raise FileError(f"{source} holds mixed-mode data. Save single-ended S-parameters.")
-    table = _data_table(sections.data, source, format)
+    data = sections.data
+    if format == "db":  # some programs write a zero as -inf
+        data = {at: re.sub(r"(?i)-inf(inity)?\b", "-999", line) for at, line in data.items()}
+    table = split_numbers(data, source)
+    if may_have_extra_columns and {len(row.cells) for row in table.rows} == {5}:
+        file.warn(f"{source} has two extra columns, which a one-port file does not explain.")
+        table = Table(source, " ", [Row(row.line, row.cells[:3]) for row in table.rows])
     ports = _count_ports(sections, table)
     matrix = sections.keywords.get("matrix format", "full")
     order = sections.keywords.get("two-port data order", "21_12")
@@ -53,36 +63,58 @@ def read_touchstone(text: str, source: str) -> tuple[str, dict[str, Trace]]:
         raise FileError(f"{source} has an unknown matrix format or data order. Save it again.")
 
     width = 1 + (2 * ports**2 if matrix == "full" else ports * (ports + 1))
-    records = _records(table, width, may_end_in_noise=ports == 2 and not sections.keywords)
+    records = read_records(table, width, may_end_in_noise=ports == 2 and not sections.keywords)
+    check_magnitudes(records[:, 1::2], format, source)
     if (stated := sections.keywords.get("number of frequencies")) not in (None, str(len(records))):
         raise FileError(
             f"{source} states {stated} frequencies and holds {len(records)}. Copy it again."
         )
     header = [
         "[Version] 2.0",
-        f"# {unit} s {format} r 50",  # S-parameters are given as saved, whatever their reference
+        f"# hz s {format} r 50",  # S-parameters are given as saved, whatever their reference
         f"[Number of Ports] {ports}",
         f"[Two-Port Data Order] {order if matrix == 'full' else '12_21'}",
         f"[Matrix Format] {matrix}",
         "[Network Data]",
     ]
     version = 2 if "version" in sections.keywords else 1
-    return f"Touchstone {version}, {ports}-port", _parse_with_skrf(header, records)
+    columns = _parse_with_skrf(header, records, records[:, 0] * HZ_PER_UNIT[unit])
+    if ports == 1:
+        meaning = columns[0].meaning._replace(detail=_only_parameter(file))
+        columns = [columns[0]._replace(meaning=meaning)]
+    elif any(file.stated):
+        file.warn(f"{source} is Touchstone, which says what it holds, so --columns is not used.")
+    return Contents(f"Touchstone {version}, {ports}-port", columns)
 
 
-def _parse_with_skrf(header: list[str], records: Floats) -> dict[str, Trace]:
+def _only_parameter(file: SweepFile) -> str:
+    """Analyzers save any single trace as .s1p, and say in a comment which it is."""
+    texts = [meaning.name for meaning in file.stated if meaning] + _MEASUREMENT.findall(file.head)
+    return next(filter(None, map(parameter_in, texts)), "S11")
+
+
+def check_magnitudes(magnitudes: Floats, format: str, source: str) -> None:
+    if format == "ma" and (magnitudes < 0).any():
+        raise FileError(
+            f"{source} says that it holds magnitudes and angles (MA), and a magnitude is negative. "
+            "If its values are real and imaginary, or dB, write RI or DB in its option line."
+        )
+
+
+def _parse_with_skrf(header: list[str], records: Floats, frequency_hz: Floats) -> list[Column]:
     # Not skrf.Network, which would first try to unpickle the file.
     from skrf.io.touchstone import Touchstone
 
     lines = header + [" ".join(map(repr, record)) for record in records.tolist()]
     file = io.StringIO("\n".join(lines))
     file.name = "cleaned.ts"
-    frequency_hz, s = Touchstone(file).get_sparameter_arrays()
-    traces = {}
+    _, s = Touchstone(file).get_sparameter_arrays()
+    columns = []
     for to, source in np.ndindex(s.shape[1:]):
-        name = f"S{to + 1}{'_' if max(to, source) >= 9 else ''}{source + 1}"
-        traces[name] = Trace(frequency_hz, s[:, to, source].copy(), name)
-    return traces
+        name = s_name(to + 1, source + 1)
+        meaning = Meaning(name, Part.COMPLEX, name)
+        columns.append(Column(meaning, frequency_hz, s[:, to, source].copy()))
+    return columns
 
 
 def _split_sections(text: str, source: str) -> _Sections:
@@ -129,33 +161,26 @@ def _names_a_format(options: list[str] | None) -> bool:
 
 def _unit_and_format(sections: _Sections, source: str) -> tuple[str, str]:
     unit, format = "ghz", "ma"  # the standard's defaults; it allows the options in any order
-    for word in sections.options or ():
+    options = sections.options or []
+    for at, word in enumerate(options):
+        if (
+            word.startswith("r")
+            and _names_a_format(options[:at])
+            and HZ_PER_UNIT.keys() & options[:at]
+        ):
+            break  # the reference, which may be complex, or have titles run into it
         if word in HZ_PER_UNIT:
             unit = word
         elif word in _FORMATS:
             format = word
         elif word in _OTHER_PARAMETERS:
             raise FileError(f"{source} holds {word.upper()}-parameters. Save S-parameters.")
-        elif word not in ("s", "r") and not is_number(word.removeprefix("r")):
+        elif word not in ("s", "r") and not re.fullmatch(r"r?[-+(\d.][-+\d.ej)]*", word):
             raise FileError(
                 f"The option line of {source} has the unknown word '{word[:40]}'. "
                 "It should read like '# Hz S RI R 50'."
             )
     return unit, format
-
-
-def _data_table(data: dict[int, str], source: str, format: str) -> Table:
-    text = "\n".join(data.values())
-    if format == "db":
-        text = re.sub(r"(?i)-inf(inity)?\b", "-999", text)  # how some programs write a zero
-    is_comma_separated = (
-        "," in text and not set(text) & set(";|") and not _BLANK_BETWEEN_NUMBERS.search(text)
-    ) or '","' in text
-    if is_comma_separated and len(rows := split_rows(text, source).rows) == len(data):
-        cells = [[cell for cell in row.cells if cell] for row in rows]
-    else:
-        cells = [_GAP.split(line.strip(_PADDING).strip()) for line in text.split("\n")]
-    return Table(source, " ", [Row(*row) for row in zip(data, cells, strict=True)])
 
 
 def _count_ports(sections: _Sections, table: Table) -> int:
@@ -178,7 +203,7 @@ def _count_ports(sections: _Sections, table: Table) -> int:
     return ports
 
 
-def _records(table: Table, width: int, *, may_end_in_noise: bool) -> Floats:
+def read_records(table: Table, width: int, *, may_end_in_noise: bool = False) -> Floats:
     """Return one row of numbers for each frequency. Each must start on a line of its own."""
     rows = _without_noise(table) if may_end_in_noise else table.rows
     values = read_all(table, rows)

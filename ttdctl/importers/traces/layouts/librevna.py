@@ -1,0 +1,29 @@
+"""LibreVNA: `Frequency,S21_Magnitude,S21_Phase`, in Hz, dB and degrees."""
+
+import re
+
+from ttdctl.importers.traces.header import titled_columns
+from ttdctl.importers.traces.sweep_file import Contents, SweepFile
+from ttdctl.importers.traces.titles import Meaning, Part, meaning_of
+
+_QUANTITY = (
+    r"(Magnitude( \((linear|dBuV)\))?|(Unwrapped )?Phase|VSWR|Real|Imaginary|Resistance|Reactance"
+    r"|Impedance( \(absolute\))?|Capacitance|Inductance|Quality Factor|Group delay)"
+)
+# Letter for letter, since other programs mean a linear value by "magnitude".
+_TITLES = re.compile(rf"^Frequency( ?[(\[]\w+[)\]])?(, ?[^,\n]{{1,60}}_{_QUANTITY})+$", re.M)
+
+
+def recognises(file: SweepFile) -> bool:
+    return _TITLES.search(file.head) is not None
+
+
+def read(file: SweepFile) -> Contents:
+    conventions = {Part.MAGNITUDE: Part.DB, Part.PHASE: Part.DEGREES}
+    columns = titled_columns(file, _meaning, frequency_unit="hz", conventions=conventions)
+    return Contents("LibreVNA CSV", columns)
+
+
+def _meaning(title: str) -> Meaning:
+    is_spectrum = re.fullmatch(r"port ?\d_magnitude", title, re.I)
+    return meaning_of(f"{title} (dBm)" if is_spectrum else title)

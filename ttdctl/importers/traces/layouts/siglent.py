@@ -1,0 +1,22 @@
+"""Siglent SVA: a block for each displayed trace, under its `Meas Type` and `Format`."""
+
+from ttdctl.importers.traces.header import columns_of
+from ttdctl.importers.traces.sweep_file import Contents, SweepFile
+from ttdctl.importers.traces.titles import Meaning, Part, meaning_of
+
+
+def recognises(file: SweepFile) -> bool:
+    return file.says(r"^meas ?type,") and file.says(r"^format,")
+
+
+def read(file: SweepFile) -> Contents:
+    columns = []
+    axis = Meaning("Frequency", Part.FREQUENCY, detail="hz")
+    for block in file.blocks:
+        value = meaning_of(f"{block.value('meastype')} {block.value('format')}")
+        if value.part is Part.PHASE:
+            value = value._replace(part=Part.DEGREES)
+        # Smith and polar formats have a second value, and do not say of which kind.
+        is_pair = value.part in (Part.OTHER, Part.UNKNOWN) and len(block.rows[0].cells) == 3
+        columns += columns_of(file, block, [axis, *[value] * (1 + is_pair)])
+    return Contents("CSV, stacked blocks", columns)

@@ -1,0 +1,92 @@
+"""A file on its way to a layout, and what the layout makes of it."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+from ttdctl.errors import RequestError
+from ttdctl.files.table import Table, split_rows
+from ttdctl.importers.traces.blocks import Block, split_at_blanks, split_blocks
+from ttdctl.importers.traces.titles import UNNAMED, Meaning, Part, meaning_of, parameter_in
+from ttdctl.numeric import Floats
+
+HOW_TO_STATE = (
+    'State what each column holds with --columns (in Python, columns=), as in "GHz,dB,deg", '
+    '"Hz,S21 linear,S21 rad", "Hz,real,imag" or "MHz,dBm,skip".'
+)
+_HEAD_CHARACTERS = 2**15
+
+
+class Column(NamedTuple):
+    """One part of a trace. A column that cannot be used has no values."""
+
+    meaning: Meaning
+    frequency_hz: Floats
+    values: NDArray[Any]
+
+
+class Contents(NamedTuple):
+    layout: str
+    columns: list[Column]
+
+
+@dataclass
+class SweepFile:
+    source: str
+    text: str
+    stated: list[Meaning | None]  # by the user, for each column; None leaves it to the file
+    warnings: list[str] = field(default_factory=list)
+
+    @cached_property
+    def head(self) -> str:
+        """The start of the text, with commas for separators and no quotes, to be recognised by."""
+        head = re.sub(r"[;\t|]", ",", self.text[:_HEAD_CHARACTERS].replace('"', ""))
+        return "\n".join(line.strip(", ")[:2000] for line in head.split("\n"))
+
+    def says(self, pattern: str) -> bool:
+        """Whether `head` matches, in any letter case. ^ and $ match at each line."""
+        return re.search(pattern, self.head, re.I | re.M) is not None
+
+    @cached_property
+    def table(self) -> Table:
+        return split_at_blanks(self.text, self.source) or split_rows(self.text, self.source)
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        return split_blocks(self.table)
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+
+def parse_stated(columns: str | Sequence[str] | None) -> list[Meaning | None]:
+    """Read "GHz,S21 dB,deg": a title for each column, `skip`, or nothing to keep the file's."""
+    titles = re.split(r"[,;](?![^(\[]*[)\]])", columns) if isinstance(columns, str) else columns
+    return [_stated(title.strip()) for title in titles or ()]
+
+
+def _stated(title: str) -> Meaning | None:
+    if title.lower() in ("skip", "-"):
+        return Meaning(title, Part.SKIPPED)
+    meaning = meaning_of(title)
+    is_vague = meaning.part in (Part.MAGNITUDE, Part.PHASE) or (
+        meaning.part is Part.UNKNOWN and not parameter_in(title)
+    )
+    if title and (is_vague or (meaning.part is Part.FREQUENCY and not meaning.detail)):
+        raise RequestError(f"'{title[:40]}' gives no unit. {HOW_TO_STATE}")
+    return meaning if title else None
+
+
+def overrule(said: Meaning, stated: Meaning | None) -> Meaning:
+    """Take what the user states, and from the file whatever the user leaves out."""
+    if stated is None:
+        return said
+    if stated.part is Part.UNKNOWN:
+        return said._replace(name=stated.name)
+    keeps_name = stated.name == UNNAMED and parameter_in(said.name)
+    return stated._replace(name=said.name) if keeps_name else stated
