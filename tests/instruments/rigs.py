@@ -14,7 +14,7 @@ from ttdctl.sim.motion import Turntable
 from ttdctl.sim.positioners import make_positioner_device
 from ttdctl.sim.server import LoopbackServer
 
-VECTOR_KINDS = ("pna", "fieldfox", "ena", "cmt", "zna", "librevna")
+VECTOR_KINDS = ("pna", "fieldfox", "ena", "cmt", "zna", "librevna", "shockline")
 POWER_KINDS = ("xseries", "fsw")
 BAND = (26.5e9, 29.5e9, 11)
 

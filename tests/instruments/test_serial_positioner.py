@@ -12,7 +12,7 @@ from ttdctl import Bench, SimBench
 from ttdctl.errors import HardwareError, RequestError, StoppedError
 from ttdctl.instruments.positioner import make_positioner
 from ttdctl.instruments.settings import PositionerSettings
-from ttdctl.sim.positioners.controller import Controller
+from ttdctl.sim.positioners.controller import MotionController
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*zero is wherever")
 both = pytest.mark.parametrize("kind", ["velmex", "diamond"])
@@ -117,7 +117,7 @@ def test_a_scan_ends_at_zero(kind, tmp_path):
         assert sim.turntable.angle_deg == 0
 
 
-class Sketch(Controller):
+class Sketch(MotionController):
     """A home-made table that chats, and says when it is done."""
 
     def answer(self, line):

@@ -109,6 +109,17 @@ def test_staying_put_commands_no_move_unless_the_table_was_disturbed(kind):
         assert rig.table.tilt.angle_deg == 7
 
 
+def test_grbl_must_home_both_axes():
+    tilting = {"mount": AZ_OVER_EL, "elevation": {"min": -45, "max": 45, "zero": -50}}
+    with PositionerRig("grbl") as rig:
+        rig.device.settings[22], rig.device.homes_z_first = 1, False
+        table = rig.open(home=True, zero=-100, **tilting)
+        with pytest.raises(HardwareError, match="homed only one"):
+            table.move_axes((10, 20))
+        rig.device.tilt_switch_deg = 50
+        assert table.move_axes((10, 20)) == (10, 20) == (10, rig.table.tilt.angle_deg)
+
+
 def test_a_driver_with_one_axis_refuses_elevation():
     with pytest.raises(RequestError, match="acme positioner has one axis"):
         Mount(object(), PositionerSettings(kind="acme", **TILTING))

@@ -1,6 +1,7 @@
 """The commented bench file that `ttdctl init` writes."""
 
 import json
+import re
 
 from ttdctl.profiles import Profile
 from ttdctl.units import format_hz
@@ -55,6 +56,11 @@ analyzer:
   dialect: pluto            # it listens for one tone from a source that runs by itself
   resource: {resource}
   gain: 0 dB                # as high as does not clip"""
+_POCKET_VNA = """\
+analyzer:
+  dialect: nanovna          # a NanoVNA, -H or -H4; litevna for a LiteVNA or a NanoVNA V2
+  resource: {resource}
+  points: 101"""
 _EXAMPLE_URI = "ip:phaser.local:50901"
 _EXAMPLE_RESOURCE = "TCPIP0::192.0.2.10::5025::SOCKET"
 
@@ -64,6 +70,8 @@ def bench_file_text(profile: Profile, reference: str, controller: str, resource:
     analyzer = _ANALYZER.format(resource=_quoted(resource or _EXAMPLE_RESOURCE))
     if resource.lower().startswith(("ip:", "usb:")) if resource else "lo" in profile.controller:
         analyzer = _PLUTO.format(resource=_quoted(resource or _EXAMPLE_URI))
+    elif resource and re.match(r"COM\d|/dev/|socket://|rfc2217://", resource, re.IGNORECASE):
+        analyzer = _POCKET_VNA.format(resource=_quoted(resource))
     if resource is None:
         analyzer = "\n".join(f"# {line}" for line in analyzer.splitlines())
     return _TEMPLATE.format(

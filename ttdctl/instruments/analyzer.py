@@ -26,6 +26,9 @@ _BUILT_IN = {
     "cmt": f"{_PACKAGE}.ena:CopperMountain",
     "zna": f"{_PACKAGE}.zna:Zna",
     "librevna": f"{_PACKAGE}.librevna:LibreVna",
+    "shockline": f"{_PACKAGE}.shockline:ShockLine",
+    "nanovna": f"{_PACKAGE}.nanovna:NanoVna",
+    "litevna": f"{_PACKAGE}.litevna:LiteVna",
     "xseries": f"{_PACKAGE}.spectrum:XSeries",
     "fsw": f"{_PACKAGE}.spectrum:Fsw",
     "pluto": f"{_PACKAGE}.pluto:Pluto",
@@ -39,6 +42,7 @@ _IDENTITIES = {
     "cmt": r"(cmt|copper mountain[^,]*) *,",
     "zna": _ROHDE_SCHWARZ + r"(ZNA|ZNB|ZVA)",
     "librevna": r"librevna *,",
+    "shockline": r"anritsu *, *MS46[1356]",
     "xseries": _KEYSIGHT + r"N90[0-4]\d",
     "fsw": _ROHDE_SCHWARZ + r"(FSW|FSV)",
 }

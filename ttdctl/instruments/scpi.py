@@ -171,10 +171,14 @@ class Scpi:
         for _ in range(_MAX_QUEUED_ERRORS):
             self.write("SYST:ERR?")
             entry = self.read_line("SYST:ERR?", self.timeout_s)
-            if self._parse("SYST:ERR?", entry, replies.parse_error_code) == 0:
+            if self.is_no_error(entry):
                 break
             entries.append(repr(entry[:200])[1:-1])
         return "; ".join(entries[:3])
+
+    def is_no_error(self, entry: str) -> bool:
+        """Whether a reply to `SYST:ERR?` says that the queue is empty."""
+        return self._parse("SYST:ERR?", entry, replies.parse_error_code) == 0
 
     def read_line(
         self, query: str, timeout_s: float, start: bytes = b"", max_bytes: int = MAX_LINE_BYTES

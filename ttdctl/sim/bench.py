@@ -15,7 +15,7 @@ from ttdctl.files.text import StrPath
 from ttdctl.numeric import Complexes, Floats
 from ttdctl.profiles import Profile, built_in_names, load_profile
 from ttdctl.profiles.wiring import BusSpec
-from ttdctl.sim.analyzers import make_analyzer_devices
+from ttdctl.sim.analyzers import ON_SERIAL_PORTS, make_analyzer_devices
 from ttdctl.sim.analyzers.source import KeysightGenerator
 from ttdctl.sim.bridges import driver_for, make_bridge_device
 from ttdctl.sim.chips import SimBoard
@@ -210,6 +210,9 @@ class SimBench:
 
     def _serve_analyzer(self, kind: str, sweep_time_s: float, points: int) -> dict[str, Any]:
         devices = make_analyzer_devices(kind, self, self.faults, sweep_time_s=sweep_time_s)
+        if kind in ON_SERIAL_PORTS:
+            port = self._serve("analyzer", devices["analyzer"])
+            return {"dialect": kind, "resource": f"socket://127.0.0.1:{port}", "points": points}
         entries = {
             name: {"resource": f"TCPIP0::127.0.0.1::{self._serve(name, device)}::SOCKET"}
             for name, device in devices.items()

@@ -31,7 +31,9 @@ def command(
     port: Annotated[
         list[str] | None, text_option("ADDRESS", "The controller's address; once for each bus.")
     ] = None,
-    analyzer: Annotated[str | None, text_option("RESOURCE", "The analyzer's VISA address.")] = None,
+    analyzer: Annotated[
+        str | None, text_option("RESOURCE", "Its VISA address, URI or port.")
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Write a commented bench file to fill in. No port is opened or searched for."""

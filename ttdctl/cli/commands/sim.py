@@ -33,7 +33,7 @@ def command(
     controller: Annotated[str | None, text_option("NAME", ", ".join(controllers.KINDS))] = None,
     bridge: Annotated[str | None, text_option("NAME", ", ".join(bridges.NAMES))] = None,
     analyzer: Annotated[
-        str, Option(metavar="NAME", help=", ".join([*analyzers.KINDS, "none"]))
+        str, Option(metavar="NAME", help=", ".join([*analyzers.NAMES, "none"]))
     ] = "pna",
     positioner: Annotated[
         str, Option(metavar="NAME", help=", ".join([*positioners.KINDS, "none"]))

@@ -182,6 +182,12 @@ class Grbl(Counting):
             raise self._locked()
         if not np.array_equal(home_deg, self._ask_position()):
             raise self.garbled(str(home_deg), "?")
+        # A homed axis has pulled off its switch, unless the build sets every origin there.
+        if self.count_deg is not None and self.count_deg.any() and not self.count_deg.all():
+            raise HardwareError(
+                f"{self.link}: it homed only one of the two axes. Build GRBL with both in "
+                "HOMING_CYCLE_0, or remove `home`."
+            )
         self._home_deg = home_deg
 
     def _has_restarted(self) -> None:

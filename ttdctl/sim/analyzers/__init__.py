@@ -4,7 +4,10 @@ from ttdctl.errors import RequestError, suggest
 from ttdctl.sim.analyzers.ena import CopperMountain, Ena
 from ttdctl.sim.analyzers.fieldfox import FieldFox
 from ttdctl.sim.analyzers.librevna import LibreVna
+from ttdctl.sim.analyzers.litevna import LiteVna
+from ttdctl.sim.analyzers.nanovna import NanoVna
 from ttdctl.sim.analyzers.pna import Pna
+from ttdctl.sim.analyzers.shockline import ShockLine, TwoLevelShockLine
 from ttdctl.sim.analyzers.source import Generator, KeysightGenerator, RohdeSchwarzGenerator
 from ttdctl.sim.analyzers.spectrum import Fsw, SpectrumAnalyzer, XSeries
 from ttdctl.sim.analyzers.vna import Vna
@@ -19,22 +22,27 @@ _VECTOR: dict[str, type[Vna]] = {
     "cmt": CopperMountain,
     "zna": Zna,
     "librevna": LibreVna,
+    "shockline": ShockLine,
 }
 _POWER_ONLY: dict[str, tuple[type[SpectrumAnalyzer], type[Generator]]] = {
     "xseries": (XSeries, KeysightGenerator),
     "fsw": (Fsw, RohdeSchwarzGenerator),
 }
 KINDS = (*_VECTOR, *_POWER_ONLY, "pluto")
+# These do not suit every board and level: they end at a few gigahertz, or take no level in dBm.
+ON_SERIAL_PORTS: dict[str, type[NanoVna | LiteVna]] = {"nanovna": NanoVna, "litevna": LiteVna}
+NAMES = (*KINDS, "ms46122b", *ON_SERIAL_PORTS)
 
 
 def make_analyzer_devices(
     kind: str, scene: Scene, faults: Faults, *, sweep_time_s: float = 0.0
-) -> dict[str, Vna | SpectrumAnalyzer | Generator]:
+) -> dict[str, Vna | SpectrumAnalyzer | Generator | NanoVna | LiteVna]:
     """Return the devices to serve, by name: "analyzer", and "generator" for a power-only kind."""
-    if kind in _VECTOR:
-        return {"analyzer": _VECTOR[kind](scene, faults, sweep_time_s)}
+    vector = _VECTOR | ON_SERIAL_PORTS | {"ms46122b": TwoLevelShockLine}
+    if kind in vector:
+        return {"analyzer": vector[kind](scene, faults, sweep_time_s)}
     if kind not in _POWER_ONLY:
-        raise RequestError(f"'{kind}' is not a simulated analyzer. {suggest(kind, KINDS)}")
+        raise RequestError(f"'{kind}' is not a simulated analyzer. {suggest(kind, NAMES)}")
     analyzer_type, generator_type = _POWER_ONLY[kind]
     generator = generator_type(faults)
     return {

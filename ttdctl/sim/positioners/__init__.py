@@ -3,7 +3,7 @@
 from ttdctl.errors import RequestError, suggest
 from ttdctl.sim.faults import Faults
 from ttdctl.sim.motion import Turntable
-from ttdctl.sim.positioners.controller import Controller
+from ttdctl.sim.positioners.controller import MotionController
 from ttdctl.sim.positioners.diamond import Diamond
 from ttdctl.sim.positioners.esp import Esp
 from ttdctl.sim.positioners.grbl import Grbl
@@ -11,7 +11,7 @@ from ttdctl.sim.positioners.millibox import MilliBox
 from ttdctl.sim.positioners.rotctld import Rotctld
 from ttdctl.sim.positioners.velmex import Velmex
 
-_CONTROLLERS: dict[str, type[Controller]] = {
+_CONTROLLERS: dict[str, type[MotionController]] = {
     "rotctld": Rotctld,
     "grbl": Grbl,
     "esp": Esp,
@@ -22,7 +22,7 @@ _CONTROLLERS: dict[str, type[Controller]] = {
 KINDS = tuple(_CONTROLLERS)
 
 
-def make_positioner_device(kind: str, turntable: Turntable, faults: Faults) -> Controller:
+def make_positioner_device(kind: str, turntable: Turntable, faults: Faults) -> MotionController:
     """Return the device to serve under the name "positioner"."""
     if kind not in _CONTROLLERS:
         raise RequestError(f"'{kind}' is not a simulated positioner. {suggest(kind, KINDS)}")

@@ -11,7 +11,7 @@ DECIMAL = r"[+-]?(?:\d+\.?\d*|\.\d+)"
 _MAX_LINE_BYTES = 1024
 
 
-class Controller:
+class MotionController:
     """A `Device` that takes two faults at each move: `stall`, and `late_start` (by `seconds`)."""
 
     line_end = b"\n"

@@ -3,13 +3,13 @@
 import re
 from typing import Any
 
-from ttdctl.sim.positioners.controller import Controller
+from ttdctl.sim.positioners.controller import MotionController
 
 _STEPS_PER_DEGREE = (320, -800)
 _COMMAND = re.compile(r"([XYZ])0(.*)")
 
 
-class Diamond(Controller):
+class Diamond(MotionController):
     """Moves are relative, and it cannot tell its position. Set-up commands are only acknowledged.
 
     No source gives the status letter of a moving axis, so `b` is our own choice.

@@ -5,14 +5,14 @@ from collections import deque
 
 from ttdctl.sim.faults import Faults
 from ttdctl.sim.motion import Turntable
-from ttdctl.sim.positioners.controller import Controller, decimal
+from ttdctl.sim.positioners.controller import MotionController, decimal
 
 _LIMIT_DEG = 360.0
 _UNKNOWN_COMMAND, _OUT_OF_RANGE, _BAD_AXIS = 6, 7, 9
 _POSITIVE_LIMIT, _NEGATIVE_LIMIT, _MOTOR_OFF = 6, 7, 13  # plus 100 times the axis
 
 
-class Esp(Controller):
+class Esp(MotionController):
     """Only queries get a reply. Whatever goes wrong waits in a queue for `TE?`."""
 
     line_end = b"\r"

@@ -5,7 +5,7 @@ from collections import deque
 
 from ttdctl.sim.faults import Faults
 from ttdctl.sim.motion import Turntable
-from ttdctl.sim.positioners.controller import DECIMAL, LINK, Controller
+from ttdctl.sim.positioners.controller import DECIMAL, LINK, MotionController
 
 _BANNER = "\r\nGrbl 1.1h ['$' for help]\r\n"
 _WORD = re.compile(rf"([A-Z])({DECIMAL})", re.ASCII)
@@ -13,7 +13,7 @@ _MAX_LINE_CHARACTERS = 80
 _DWELL_CHECK_S = 0.005
 
 
-class Grbl(Controller):
+class Grbl(MotionController):
     """`ok` means only "queued", and it says Idle until a queued move starts.
 
     Each connection restarts it, as opening an Arduino's port does, and so does the fault `reboot`,

@@ -4,7 +4,7 @@ import struct
 
 from ttdctl.sim.faults import Faults
 from ttdctl.sim.motion import Turntable
-from ttdctl.sim.positioners.controller import LINK, Controller
+from ttdctl.sim.positioners.controller import LINK, MotionController
 
 _HEADER = b"\xff\xff\xfd\x00"
 _PLAIN, _STUFFED = b"\xff\xff\xfd", b"\xff\xff\xfd\xfd"
@@ -39,7 +39,7 @@ class Servo:
         return (count + self.lost_counts - self.zero) * 360 / (self.counts * self.gear)
 
 
-class MilliBox(Controller):
+class MilliBox(MotionController):
     """A GIM03 as the vendor's software leaves it. `fit_gim04_base` changes its base.
 
     The fault `reboot` switches it off and on: torque goes off, and whole motor turns are forgotten.

@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from ttdctl.sim.positioners.controller import Controller, decimal
+from ttdctl.sim.positioners.controller import MotionController, decimal
 
 DUMMY, GS232A = 1, 601  # Hamlib's model numbers
 _AZIMUTH_DEG = (-180.0, 450.0)
 _LONG_NAMES = {"\\set_pos": "P", "\\get_pos": "p", "\\stop": "S", "\\park": "K", "\\get_info": "_"}
 
 
-class Rotctld(Controller):
+class Rotctld(MotionController):
     """It accepts a move before it has begun, and says nothing to an unknown command.
 
     With `model` set to `GS232A` it still offers -180°, but adds 360° to a negative azimuth, and

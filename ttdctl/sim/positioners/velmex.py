@@ -6,14 +6,14 @@ from typing import Any
 
 from ttdctl.sim.faults import Faults
 from ttdctl.sim.motion import Turntable
-from ttdctl.sim.positioners.controller import LINK, Controller
+from ttdctl.sim.positioners.controller import LINK, MotionController
 
 _STEPS_PER_DEGREE = 100
 _INDEX = re.compile(r"I(A?)([12])M(-?\d{1,8})")
 _CHECK_S = 0.005
 
 
-class Velmex(Controller):
+class Velmex(MotionController):
     """Moves are stored, and `R` runs all that are stored. `^` marks the end, with no line ending.
 
     It starts in local mode, where it takes no move. The fault `reboot` switches it off and on.

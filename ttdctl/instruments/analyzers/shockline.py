@@ -1,0 +1,111 @@
+"""Anritsu ShockLine and VectorStar. Sources: Anritsu's examples, and public drivers."""
+
+from ttdctl.errors import HardwareError, Hazard, HazardWarning, RequestError, warn
+from ttdctl.instruments.analyzers import readback
+from ttdctl.instruments.analyzers.vna import Vna
+from ttdctl.instruments.replies import parse_boolean, parse_number
+from ttdctl.instruments.scpi import Scpi
+from ttdctl.instruments.settings import AnalyzerSettings
+
+_HOLD, _RF_IN_HOLD = "SENS:HOLD:FUNC", "SYST:HOLD:RF"
+# These models have two levels. The figures, and the command, are from memory.
+_TWO_LEVEL_MODELS = ("MS461", "MS463")
+_LOW_DBM, _HIGH_DBM = -20.0, 5.0
+
+
+class AnritsuScpi(Scpi):
+    """Its error queue gives sentences, with no code."""
+
+    def is_no_error(self, entry: str) -> bool:
+        return entry.strip('"').lower().endswith("no error")
+
+    def clear_errors(self) -> None:
+        self.take_errors()
+
+
+class ShockLine(Vna):
+    """It has no RF switch but "RF off in hold". So it is left on hold, with the panel unlocked."""
+
+    abort_commands = (f"{_HOLD} HOLD",)
+    bandwidth_header = "SENS1:BAND"
+    rf_on_command = f"{_RF_IN_HOLD} ON"
+    rf_off_command = f"{_RF_IN_HOLD} OFF"
+    trigger_commands = ("TRIG:SING",)
+    data_query = "CALC1:PAR1:DATA:SDAT?"
+    axis_query = "SENS1:FREQ:DATA?"
+
+    def __init__(self, settings: AnalyzerSettings, scpi: Scpi) -> None:
+        super().__init__(settings, AnritsuScpi(scpi.link, scpi.timeout_s, scpi.identity))
+        self.power_header = f"SOUR1:POW:PORT{self.parameter[2]}"
+        has_two_levels = scpi.identity.partition(",")[2].strip().startswith(_TWO_LEVEL_MODELS)
+        self._level = _choose_level(settings) if has_two_levels else None
+        self._can_switch_off = True
+
+    def switch_off(self) -> bool:
+        scpi = self.scpi
+        scpi.apply(f"{_HOLD} HOLD")
+        if scpi.ask(f"{_HOLD}?", str.upper) != "HOLD":
+            raise HardwareError(f"{scpi}: it keeps sweeping after '{_HOLD} HOLD'.")
+        # Asked twice, so that one garbled command is not taken for a model that lacks it.
+        self._can_switch_off = any(
+            scpi.attempt(self.rf_off_command)
+            and scpi.ask_if_known(f"{_RF_IN_HOLD}?", parse_boolean) is False
+            for _ in range(2)
+        )
+        if not self._can_switch_off:
+            warn(f"{scpi}: it cannot turn RF off in hold. {Hazard.RF_ON.value}", HazardWarning)
+        return self._can_switch_off
+
+    def switch_on(self) -> None:
+        if self._can_switch_off:
+            super().switch_on()
+
+    def set_power(self) -> None:
+        if self._level is None:
+            # With full correction the receiving port sends too.
+            readback.set_power(self.scpi, f"SOUR1:POW:PORT{self.parameter[1]}", self.settings)
+            super().set_power()
+        elif not (self.scpi.attempt(f"SOUR:POW {self._level}") and self._has_its_level()):
+            raise HardwareError(
+                f"{self.scpi}: it did not take 'SOUR:POW {self._level}', so its level is unknown."
+            )
+
+    def check_power(self) -> None:
+        super().check_power()
+        if self._level is not None and not (self._has_its_level() or self._has_its_level()):
+            warn(
+                f"{self.scpi}: its level was changed. That sweep is discarded, and it is put back."
+            )
+            raise HardwareError(f"{self.scpi}: its level is no longer {self._level}.")
+
+    def set_up_channel(self) -> None:
+        scpi = self.scpi
+        if (scpi.ask_if_known("DISP:COUN?", parse_number) or 1) > 1:
+            raise HardwareError(
+                f"{scpi}: it has several channels, and a trigger sweeps each at its own power. "
+                "Leave only channel 1."
+            )
+        scpi.attempt("SENS1:SWE:TYP LIN")  # the axis shows its effect
+        scpi.apply("SENS1:AVER 0")
+        self.borrowed.set("CALC1:PAR1:DEF", self.parameter)
+        self.borrowed.set("FORM:DATA", "REAL")  # its text comes inside a block too
+        self.borrowed.set("FORM:BORD", "SWAP")
+
+    def give_back(self) -> None:
+        if self.borrowed:
+            self.scpi.connect()
+            self.borrowed.give_back()
+            self.scpi.write("RTL")  # last, since any command locks the panel again
+
+    def _has_its_level(self) -> bool:
+        return self.scpi.ask_if_known("SOUR:POW?", str.upper) == self._level
+
+
+def _choose_level(settings: AnalyzerSettings) -> str:
+    asked_dbm = _LOW_DBM if settings.power_dbm is None else settings.power_dbm
+    if asked_dbm not in (_LOW_DBM, _HIGH_DBM) or asked_dbm > settings.max_power_dbm:
+        raise RequestError(
+            f"This ShockLine has two levels. Set `power` to {_LOW_DBM:g} dBm for LOW or to "
+            f"{_HIGH_DBM:g} dBm for HIGH, and `max_power` to no less. Both figures are rough."
+        )
+    return "LOW" if asked_dbm == _LOW_DBM else "HIGH"
