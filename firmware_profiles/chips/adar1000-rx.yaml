@@ -1,5 +1,5 @@
 # Checked against the vendor's drivers; not against a real chip. Channels 0 to 3 here are the data
-# sheet's 1 to 4. Gain stays at its maximum, because the dB of each gain code was not confirmed.
+# sheet's 1 to 4. Gain stays at its maximum; adar1000-rx-gain controls it.
 # The switches and the bias of external amplifiers belong to the board, whose file may state them.
 # A wrong bias can destroy an amplifier, so this file says only where they are.
 version: 1

@@ -50,7 +50,7 @@ def test_check_gives_the_line_of_a_mistake(ttdctl):
         (["chek", "x"], "Did you mean 'check'"),
         (["ttd16-28ghz"], "ttdctl profiles show ttd16-28ghz"),
         (["show"], "Say which profile"),
-        (["show", "adar1000"], "Choose from: adar1000-rx, adar1000-tx."),
+        (["show", "adar1000"], "Choose from: adar1000-rx, adar1000-rx-gain,"),
         (["list", "x"], "list takes no name"),
         (["--yaml"], "--yaml goes with show"),
     ],

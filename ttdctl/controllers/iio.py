@@ -45,7 +45,7 @@ Values = dict[Attribute, str]
 Word = Annotated[str, Field(pattern=r"^[\w,.:+-]{1,100}$")]
 
 
-class Chip(Section):
+class IioChip(Section):
     label: Word
     name: Word | None = None  # tried if no device has the label
     elements: tuple[int | None, int | None, int | None, int | None]  # on channels 0 to 3
@@ -60,7 +60,7 @@ class Lo(Section):
     outputs: int = Field(1, ge=1, le=2)
 
 
-class Step(Section):
+class StartUpStep(Section):
     device: Word  # or "chips", for each of them
     output: Word | None = None  # a channel
     set: dict[Word, Word]
@@ -69,10 +69,10 @@ class Step(Section):
 class IioSettings(Section):
     uri: Annotated[str, AfterValidator(lambda uri: uri if uri == PLACEHOLDER else check_uri(uri))]
     timeout_s: Seconds = Field(5.0, alias="timeout", gt=0, le=3600)
-    chips: list[Chip] = Field(min_length=1, max_length=1024)
+    chips: list[IioChip] = Field(min_length=1, max_length=1024)
     labels: list[Word] | None = None  # in place of those in `chips`, in the same order
     lo: Lo | None = None
-    start_up: list[Step] = Field(default_factory=list, max_length=1024)
+    start_up: list[StartUpStep] = Field(default_factory=list, max_length=1024)
 
 
 class IioController(BenchController[IioSettings]):

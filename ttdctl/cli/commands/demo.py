@@ -2,7 +2,7 @@
 
 import itertools
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from ttdctl.analysis.comparison import compare_run
 from ttdctl.bench import Bench
@@ -32,24 +32,17 @@ def command(
 
     It steers a three-user split beam and scans it, calibrates the board over the air, scans again,
     and writes a report of both. The drivers are those of a real bench; only the far end differs.
+
+    On a board that works at one tone, such as adi-phaser, the beam is swept past a fixed source.
     """
     folder = _unused_folder() if out is None else check_output_folder(out, overwrite=overwrite)
     with Bench.simulated(seed, profile=profile, impairments=Impairments.realistic()) as bench:
-        angles_deg = _THREE_USERS_DEG
-        if bench.profile.delay is None:
-            angles_deg = angles_deg[-1:]
-            output.note(f"{bench.profile.name} has no delay lines, so it cannot form a split beam.")
-        directions = ", ".join(f"{angle}°" for angle in angles_deg)
-        output.note(f"Steering a simulated {bench.profile.name} to {directions}.")
+        request = _request(bench)
 
         def scan(name: str) -> Run:
             with output.sweep_progress(f"Scanning {name} calibration") as progress:
                 return bench.measure(
-                    folder / f"{name}.ttd",
-                    angles_deg=angles_deg,
-                    scan_deg=_SCAN_DEG,
-                    overwrite=overwrite,
-                    progress=progress,
+                    folder / f"{name}.ttd", overwrite=overwrite, progress=progress, **request
                 )
 
         before = scan("before")
@@ -69,6 +62,20 @@ def command(
         print("\nGain over one element, before and after calibration:")
         print_comparison(found, found_before)
         print(f"Open the report: {page.resolve()}")
+
+
+def _request(bench: Bench) -> dict[str, Any]:
+    """Choose what to measure, and say so."""
+    name, angles_deg = bench.profile.name, _THREE_USERS_DEG
+    if bench.band.is_one_tone:
+        output.note(f"Sweeping the beam of a simulated {name} past a source: {bench.band}.")
+        return {"sweep_beam_deg": _SCAN_DEG}
+    if bench.profile.delay is None:
+        angles_deg = angles_deg[-1:]
+        output.note(f"{name} has no delay lines, so it cannot form a split beam.")
+    directions = ", ".join(f"{angle}°" for angle in angles_deg)
+    output.note(f"Steering a simulated {name} to {directions}.")
+    return {"angles_deg": angles_deg, "scan_deg": _SCAN_DEG}
 
 
 def _unused_folder() -> Path:

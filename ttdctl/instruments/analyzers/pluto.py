@@ -191,8 +191,8 @@ class Pluto:
                 f"{self._link}: the tone at {format_hz(tone_hz)} has gone, and the last "
                 f"{_QUIET_READINGS} readings were noise. Check the source, and measure again."
             )
-        if self._quiet_readings == 1:
-            warn(f"{self._link}: a reading shows no tone, so it is the noise floor.")
+        if self._quiet_readings == _QUIET_READINGS // 2:
+            warn(f"{self._link}: several readings in a row show no tone, only the noise floor.")
 
     def _spectrum(self) -> _Spectrum:
         samples = self._capture()

@@ -60,9 +60,12 @@ _EXTERNAL_BITS = dict.fromkeys((*_PA_BIAS, *_LNA_BIAS, 0x030), 0xFF) | {
 class Adar1000(RegisterChip):
     """Four vector modulators, of which the board uses the receive or the transmit side."""
 
-    def __init__(self, address: int, complain: Complain, *, transmits: bool) -> None:
+    def __init__(
+        self, address: int, complain: Complain, *, transmits: bool, needs_full_gain: bool = False
+    ) -> None:
         super().__init__(4, address, complain)
         self._path = _TRANSMIT if transmits else _RECEIVE
+        self._needs_full_gain = needs_full_gain  # on a board whose profile has no gain stage here
         self._memory: dict[int, int] = {}
         self._has_beam = [False] * 4
 
@@ -128,9 +131,12 @@ class Adar1000(RegisterChip):
     def latch(self) -> None:
         for channel, live in enumerate(self.live):
             gain, i, q = self._pending(channel)
-            self._has_beam[channel] = (i, q) in _PHASE_CODES
+            is_turned_down = self._needs_full_gain and gain != 0xFF
+            self._has_beam[channel] = (i, q) in _PHASE_CODES and not is_turned_down
             if (i, q) not in _PHASE_CODES:
                 self.complain(f"channel {channel} has the unknown I/Q pair {i:02X} {q:02X}")
+            elif is_turned_down:
+                self.complain(f"channel {channel} has gain {gain:02X}, and should have FF")
             live["gain"] = 0xFF - gain  # so that from 128 up the step attenuator is in
             live["phase"] = _PHASE_CODES.get((i, q), 0)
         self._update_enables()

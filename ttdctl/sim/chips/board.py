@@ -34,8 +34,10 @@ KNOWN_PARTS: dict[str, Callable[[int, Complain], ChipModel]] = {
     "adar4001-254ps": partial(Adar4000, product=0x4001, is_fine=True),
     "adar3000": partial(Adar3000, beam=0),
     **{f"adar3000-beam{beam}": partial(Adar3000, beam=beam) for beam in (1, 2, 3)},
-    "adar1000-rx": partial(Adar1000, transmits=False),
-    "adar1000-tx": partial(Adar1000, transmits=True),
+    "adar1000-rx": partial(Adar1000, transmits=False, needs_full_gain=True),
+    "adar1000-tx": partial(Adar1000, transmits=True, needs_full_gain=True),
+    "adar1000-rx-gain": partial(Adar1000, transmits=False),
+    "adar1000-tx-gain": partial(Adar1000, transmits=True),
 }
 
 _built_in_chip = cache(load_chip)
