@@ -4,11 +4,13 @@ import numpy as np
 
 from ttdctl.analysis.beam_summary import BeamSummary
 from ttdctl.analysis.summary import RunSummary
+from ttdctl.errors import RequestError
 from ttdctl.report import drawing, pattern_pictures
 from ttdctl.report.drawing import ANGLE_LABEL, to_png
 from ttdctl.report.figure_tables import figure_columns
 from ttdctl.report.page import Alert, Page, PageSection, PageTable, Part, Picture, data_name, fixed
 from ttdctl.report.provenance import run_subtitle
+from ttdctl.runs import Run
 
 STEERED_LABEL = "Angle to which the beam is steered (°)"
 
@@ -34,6 +36,27 @@ def pattern_page(summary: RunSummary, beam: BeamSummary) -> Page:
         page.sections.append(PageSection("Pattern", [Picture("measured", png, caption)]))
     page.sections += figure_sections(beam, run.simulated, x_label)
     return page
+
+
+def swept_before_and_after(run: Run, after: BeamSummary, earlier: RunSummary) -> PageSection:
+    """A swept beam with its calibration, over one without."""
+    before = earlier.beam
+    if not (before and earlier.is_swept_beam and np.array_equal(before.edges_hz, after.edges_hz)):
+        raise RequestError(
+            f"{earlier.run.path} is not a swept beam in the band of {run.path}. For --before, "
+            "repeat that measurement without the calibration."
+        )
+    figure = pattern_pictures.before_and_after(before, after, STEERED_LABEL)
+    png = to_png(figure, simulated=run.simulated or earlier.run.simulated)
+    columns = {"Calibration": ["Before", "After"]}
+    for title, name in (
+        ("Peak (°)", "peak_deg"),
+        ("Beamwidth (°)", "beamwidth_deg"),
+        ("Side lobe (dB)", "side_lobe_db"),
+    ):
+        columns[title] = [fixed(beam.figures.of(name)[0], 1) for beam in (before, after)]
+    picture = Picture("before_and_after", png, "Each is relative to its own peak.")
+    return PageSection("Before and after calibration", [picture, PageTable.of_columns(columns)])
 
 
 def figure_headlines(beam: BeamSummary) -> dict[str, str]:

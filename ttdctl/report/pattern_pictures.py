@@ -70,6 +70,17 @@ def cuts(beam: BeamSummary, name: str, axis: int = 0, x_label: str = ANGLE_LABEL
     return figure
 
 
+def before_and_after(before: BeamSummary, after: BeamSummary, x_label: str) -> Figure:
+    """Draw the cuts of a pattern that has one subband."""
+    figure, (axes,) = drawing.panels(1, x_label, RELATIVE_LABEL)
+    for beam, name, color in ((before, "Before", GREY), (after, "After", ORANGE)):
+        cut = cut_db(beam, beam.pattern, beam.figures, 0, 0)
+        axes.plot(*cut, color=color, label=f"{name} calibration")
+    axes.set(ylim=(-40, 3), xmargin=0)
+    drawing.legend_below(figure, axes)
+    return figure
+
+
 def polar(beam: BeamSummary, name: str) -> Figure:
     """Draw a full circle, with boresight at the top."""
     shown = thinned(len(beam.targets), drawing.MAX_CUTS)

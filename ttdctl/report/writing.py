@@ -99,13 +99,17 @@ def _page(summary: RunSummary, before: Run | None) -> Page:
     from ttdctl.report.beam_page import beam_page
     from ttdctl.report.codebook_page import codebook_page
     from ttdctl.report.elements_page import elements_page
-    from ttdctl.report.pattern_page import pattern_page
+    from ttdctl.report.pattern_page import pattern_page, swept_before_and_after
     from ttdctl.report.sweeps_page import sweeps_page
     from ttdctl.report.verification_page import verification_page
 
     run, beam = summary.run, summary.beam
     if beam and beam.comparison:
         return beam_page(run, beam, beam.comparison, before)
+    if beam and summary.is_swept_beam and before is not None:
+        page = pattern_page(summary, beam)
+        page.sections.insert(0, swept_before_and_after(run, beam, summarise(before)))
+        return page
     if before is not None:
         raise RequestError(f"{run.path} holds no measured beam to compare. Leave out --before.")
     if beam:

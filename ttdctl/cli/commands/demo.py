@@ -5,10 +5,12 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from ttdctl.analysis.comparison import compare_run
+from ttdctl.analysis.summary import summarise
 from ttdctl.bench import Bench
 from ttdctl.bench.setup import REFERENCE_PROFILE
 from ttdctl.cli import output
 from ttdctl.cli.beam_tables import print_comparison
+from ttdctl.cli.figure_tables import print_figures
 from ttdctl.cli.options import Json, Overwrite, ProfileName, Seed, text_option
 from ttdctl.files.output import check_output_folder
 from ttdctl.report import write_report
@@ -54,14 +56,20 @@ def command(
         after = scan("after")
 
     page = write_report(after, folder, before=before, calibration=calibration, overwrite=True)
-    found, found_before = compare_run(after), compare_run(before)
+    describe = summarise if bench.band.is_one_tone else compare_run
     if json:
-        scans = {"before": found_before.to_dict(), "after": found.to_dict()}
+        scans = {"before": describe(before).to_dict(), "after": describe(after).to_dict()}
         output.print_json({"simulated": True, "report": page, **scans})
+        return
+    if bench.band.is_one_tone:
+        readings = calibration.provenance.sweeps
+        for title, run in (("Before", before), (f"After {readings} readings of", after)):
+            print(f"\n{title} calibration:")
+            print_figures(summarise(run))
     else:
         print("\nGain over one element, before and after calibration:")
-        print_comparison(found, found_before)
-        print(f"Open the report: {page.resolve()}")
+        print_comparison(compare_run(after), compare_run(before))
+    print(f"Open the report: {page.resolve()}")
 
 
 def _request(bench: Bench) -> dict[str, Any]:
