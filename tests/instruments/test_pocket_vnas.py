@@ -90,6 +90,12 @@ def test_a_fault_gives_no_wrong_value(kind, fault, details, monkeypatch):
         assert not rig.faults.pending
 
 
+def test_a_nanovna_set_to_decimal_commas():
+    with AnalyzerRig("nanovna") as rig:
+        rig.device.decimal_mark = ","
+        assert_true(rig, ready(rig, "nanovna").sweep())
+
+
 def test_a_lost_digit_is_seen():
     with AnalyzerRig("nanovna") as rig:
         analyzer = ready(rig, "nanovna")

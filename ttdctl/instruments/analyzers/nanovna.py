@@ -119,8 +119,9 @@ class NanoVna(PocketVna):
         self.conditions["error_correction"] = state
 
     def _numbers(self, lines: list[str], count: int) -> Floats:
+        words = " ".join(lines).replace(",", ".").split()  # its menu offers a decimal comma
         try:
-            return parse_text_numbers(",".join(" ".join(lines).split()), count)
+            return parse_text_numbers(",".join(words), count)
         except ValueError as error:
             raise self.garbled(f"cannot use its trace: {error}") from None
 

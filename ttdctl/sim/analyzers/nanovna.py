@@ -21,6 +21,7 @@ class NanoVna:
     """
 
     rf_on = True
+    decimal_mark = "."  # a comma, if its menu says so
 
     def __init__(self, scene: Scene, faults: Faults, sweep_time_s: float = 0.0) -> None:
         self.scene, self.faults, self.sweep_time_s = scene, faults, sweep_time_s
@@ -61,7 +62,7 @@ class NanoVna:
                 return self._scan(numbers)
             case ["data"], [] | [0 | 1]:
                 values = self._measured[sum(numbers), : self.points]
-                return [f"{value.real:.9f} {value.imag:.9f}" for value in values]
+                return [self._pair(value) for value in values]
             case ["frequencies"], _:
                 return [str(hz) for hz in _axis_hz(self.start_hz, self.stop_hz, self.points)]
             case ["sweep"], []:
@@ -86,6 +87,9 @@ class NanoVna:
         }
         return replies.get(words[0], [f"{words[0]}?"])
 
+    def _pair(self, value: complex) -> str:
+        return f"{value.real:.9f} {value.imag:.9f}".replace(".", self.decimal_mark)
+
     def _scan(self, numbers: list[int]) -> list[str]:
         if not 2 <= len(numbers) <= 4:
             return ["usage: scan start stop [points] [mask]"]
@@ -103,7 +107,7 @@ class NanoVna:
         columns = [[f"{hz} " for hz in axis_hz]] if mask & 1 else []
         for channel in (0, 1):
             if mask & 2 << channel:
-                columns.append([f"{x.real:.9f} {x.imag:.9f} " for x in self._measured[channel]])
+                columns.append([f"{self._pair(value)} " for value in self._measured[channel]])
         lines = ["".join(row) for row in zip(*columns, strict=False)][:points]
         if lines and self.faults.take("lost_digit", "analyzer"):
             lines[0] = lines[0][:-9] + lines[0][-8:]
