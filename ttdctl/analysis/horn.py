@@ -11,10 +11,11 @@ from typing import Self
 import numpy as np
 
 from ttdctl import units
+from ttdctl.analysis.levels import level_unit
 from ttdctl.errors import FileError, RequestError
 from ttdctl.files.table import is_number, read_rows
 from ttdctl.files.text import StrPath
-from ttdctl.importers.traces.reader import read_export
+from ttdctl.importers.traces.reader import lacks_phase, read_export
 from ttdctl.numeric import Floats, decibels, power_of
 from ttdctl.runs import Run, Sweep, open_run
 from ttdctl.runs.layout import SQLITE_MARK, first_bytes
@@ -38,7 +39,8 @@ class Horn:
             return cls(open_run(path), gain_dbi)
         export = read_export(path)
         trace = export.pick()
-        header = {"kind": "import", "simulated": export.simulated}
+        request = {"magnitude_only": lacks_phase(trace)}
+        header = {"kind": "import", "simulated": export.simulated, "request": request}
         sweeps = [Sweep(trace.values, {}, 0.0)]
         return cls(Run(Path(path), header, trace.frequency_hz, sweeps, is_complete=True), gain_dbi)
 
@@ -66,10 +68,10 @@ class Horn:
             raise RequestError(f"{horn.path} holds no sweep. Take the horn's run again.")
         pairs: dict[str, tuple[object, ...]] = {
             "origin (simulated or measured)": (horn.simulated, other.simulated),
-            "quantity (S-parameter or power)": (horn.is_complex, other.is_complex),
+            "quantity (S-parameter or power)": (level_unit(horn), level_unit(other)),
             "probe's distance": (horn.info.probe.distance_m, other.info.probe.distance_m),
         }
-        if not other.is_complex:  # an S-parameter is a ratio, in which the source cancels
+        if level_unit(other) == "dBm":  # an S-parameter is a ratio, in which the source cancels
             pairs["source power"] = tuple(r.info.analyzer.get("power_dbm") for r in (horn, other))
         for name, (horns, others) in pairs.items():
             if None not in (horns, others) and horns != others:

@@ -18,6 +18,11 @@ def tones_of(run: Run) -> Floats:
     return run.frequency_hz[thinned(len(run.frequency_hz))]
 
 
+def level_unit(run: Run) -> str:
+    """Return "dB" for a ratio such as S21, and "dBm" for a power."""
+    return "dB" if run.is_complex or run.is_magnitude else "dBm"
+
+
 def sweep_power(run: Run) -> Floats:
     """Return the power of each sweep at `tones_of(run)`."""
     return power_of(run.values[:, thinned(len(run.frequency_hz))])

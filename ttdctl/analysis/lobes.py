@@ -87,7 +87,8 @@ class _Subband:
             attempt("peak_elevation_deg", lambda: self.elevation_cut.resolved().peak[0])
             attempt("elevation_beamwidth_deg", lambda: self.elevation_cut.width_deg())
         attempt("side_lobe_db", lambda: self._side_lobes(found))
-        attempt("squint_deg", self._squint_deg)
+        if len(self.pattern.frequency_hz) > 1:
+            attempt("squint_deg", self._squint_deg)
         if self.pattern.is_full_circle:
             attempt("back_lobe_db", self._back_lobe_db)
         if nulls:

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ttdctl.analysis.levels import sweep_power, tones_of
+from ttdctl.analysis.levels import level_unit, sweep_power, tones_of
 from ttdctl.analysis.pattern import Pattern
 from ttdctl.analysis.summary import RunSummary, summarise
 from ttdctl.errors import RequestError
@@ -86,7 +86,7 @@ class Overlay:
             return {}
         names = [name for name in _COMPARED if name != "null_db" or ours.nulls == theirs.nulls]
         found = {name: theirs.figures.of(name) - ours.figures.of(name) for name in names}
-        if self.first.run.is_complex == self.second.run.is_complex:
+        if level_unit(self.first.run) == level_unit(self.second.run):
             found["peak_level_db"] = theirs.peak_level_db - ours.peak_level_db
         return found
 
@@ -96,7 +96,7 @@ class Overlay:
         warnings = []
         if ours.simulated != theirs.simulated:
             warnings.append(f"{ours.path.name} is {ours.origin}, and {theirs.path.name} is not.")
-        if ours.is_complex != theirs.is_complex:
+        if level_unit(ours) != level_unit(theirs):
             warnings.append(
                 "One run holds an S-parameter and one power: compare only their shapes."
             )

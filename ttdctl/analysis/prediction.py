@@ -81,7 +81,11 @@ class Prediction:
             raise RequestError(f"{run.path} holds many beams. Choose one, as with run.beam(0).")
         if not has_beam(run):
             raise RequestError(f"{run.path} holds no steered beam. Name a run from `measure`.")
-        steering = run.info.request["steering"]
+        return cls.of_steering(run, run.info.request["steering"])
+
+    @classmethod
+    def of_steering(cls, run: Run, steering: dict[str, Any]) -> Self:
+        """`steering` is a beam on the run's board, as `Steering.to_dict` gives it."""
         profile, band = profile_of(run), band_of(run)
         sines, sines_y, shares, amplitude, delay_s, phase_rad = (
             np.array(steering[key], dtype=np.float64)

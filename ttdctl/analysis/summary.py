@@ -15,6 +15,7 @@ from ttdctl.analysis.levels import sweep_power, tones_of
 from ttdctl.analysis.pattern import Pattern, is_one_pattern
 from ttdctl.analysis.prediction import has_beam, model_of
 from ttdctl.analysis.reference import Reference, references_in
+from ttdctl.analysis.tuning import TuningSummary
 from ttdctl.analysis.verification.checks import Verification
 from ttdctl.analysis.verification.judge import verification_of
 from ttdctl.beams.checks import numbers
@@ -27,7 +28,7 @@ from ttdctl.runs import Run
 
 @dataclass(frozen=True, eq=False)
 class RunSummary:
-    """At most one of the last four fields is set. Raw sweeps have none."""
+    """At most one of the fields from `beam` on is set. Raw sweeps have none."""
 
     run: Run  # gated, if a gate was asked for
     gate: Gate | None = None
@@ -35,6 +36,7 @@ class RunSummary:
     beam: BeamSummary | None = None
     codebook: CodebookSummary | None = None
     elements: ElementsSummary | None = None
+    tuning: TuningSummary | None = None
     verification: Verification | None = None
 
     @property
@@ -43,7 +45,7 @@ class RunSummary:
         return self.run.scan is not None and self.run.scan.sweep_beam_deg is not None
 
     def to_dict(self) -> dict[str, Any]:
-        figures = self.beam or self.codebook or self.elements or self.verification
+        figures = self.beam or self.codebook or self.elements or self.tuning or self.verification
         return {
             "simulated": self.run.simulated,
             **(figures.to_dict() if figures is not None else {}),
@@ -82,6 +84,8 @@ def summarise(
     summary = RunSummary(run, gate, horn)
     if run.kind == "verify":
         return replace(summary, verification=verification_of(run))
+    if run.kind == "tune" and run.sweeps:
+        return replace(summary, tuning=TuningSummary.of(run))
     if run.kind == "elements":
         return replace(summary, elements=ElementsSummary.of(run))
     if not (is_pattern or (is_one_sweep and horn)):

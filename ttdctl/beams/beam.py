@@ -8,12 +8,13 @@ from ttdctl.beams.array import Array, checked_alive
 from ttdctl.beams.band import Band
 from ttdctl.beams.checks import check_type, numbers, set_fields
 from ttdctl.beams.target import Target
+from ttdctl.display import Displayed, angles_text
 from ttdctl.errors import RequestError
 from ttdctl.numeric import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
-class Beam:
+class Beam(Displayed):
     """Element n applies exp(j(phase_rad[n] - 2π f delay_s[n])), with f the RF frequency.
 
     A delay common to all elements changes no gain, so delays may be negative. Phases are not
@@ -38,6 +39,11 @@ class Beam:
         alive = checked_alive(self.alive, delay_s.shape[-1])
         # Views, so that the caller's own arrays stay writable.
         set_fields(self, delay_s=delay_s.view(), phase_rad=phase_rad.view(), alive=alive)
+
+    def __repr__(self) -> str:
+        *batch, elements = self.delay_s.shape
+        where = f"batch of {batch[0]}" if batch else f"to {angles_text(self.target.angles_deg)}"
+        return f"<Beam {where}: {self.method}, {elements} elements>"
 
     def __getitem__(self, index: int | slice | Ints) -> "Beam":
         target = self.target[index]

@@ -294,6 +294,12 @@ class Bench:
         with stoppable(options.get("stop")):
             return measure_elements(self.rig, self.board, out, **options)
 
+    def measure_horn(self, out: StrPath, *, overwrite: bool = False) -> Run:
+        """Store one sweep of a horn that stands in the array's place. Only the analyzer is used."""
+        from ttdctl.bench.horn import measure_horn
+
+        return measure_horn(self._setup, self._links, out, overwrite=overwrite)
+
     def calibrate(self, out: StrPath, **options: Any) -> Calibration:
         """Calibrate over the air and write the file `out`. `use_calibration` then applies it.
 

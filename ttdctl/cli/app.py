@@ -30,6 +30,7 @@ COMMANDS = {
     "steer": "Write a beam to the board, and leave it there.",
     "measure": "Measure one beam or many, at one angle or over a scan.",
     "elements": "Measure each element's own pattern.",
+    "horn": "Sweep a reference horn, for gain in dBi.",
     "calibrate": "Calibrate the board over the air.",
     "verify": "Measure beams against stated limits.",
     "locate": "Find the probe's direction with a rainbow beam.",

@@ -1,5 +1,7 @@
 """The figures of a run, for a terminal."""
 
+from dataclasses import replace
+
 from ttdctl.analysis.summary import RunSummary
 from ttdctl.analysis.verification.checks import Verification
 from ttdctl.cli.beam_tables import print_comparison
@@ -36,7 +38,10 @@ def print_verification(result: Verification) -> None:
     columns = check_columns(result)
     print_table(list(columns), zip(*columns.values(), strict=True))
     print("", *check_notes(result), result.summary, sep="\n")
-    if not result.calibrated and any(check.verdict == "missed" for check in result.checks):
+    missed = [check for check in result.checks if check.verdict == "missed"]
+    if any(replace(check, value=check.expected).verdict == "missed" for check in missed):
+        print("Where the expected figure misses its limit too, the beam's design is the cause.")
+    elif missed and not result.calibrated:
         print("`ttdctl calibrate` corrects a board's errors, and names faults in its wiring.")
 
 

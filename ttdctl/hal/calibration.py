@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import BaseModel, ConfigDict, ValidationError
 
+from ttdctl.display import Displayed
 from ttdctl.errors import FileError, RequestError
 from ttdctl.files.job import UsedFile
 from ttdctl.files.output import write_text
@@ -87,7 +88,7 @@ class _Contents(BaseModel):
 
 
 @dataclass(frozen=True, eq=False)
-class Calibration:
+class Calibration(Displayed):
     """An element's weight is the product of `base` and of the terms that its codes switch in.
 
     `base` is each element at code 0, relative to the others: what they share, such as the cable,
@@ -106,6 +107,12 @@ class Calibration:
     base: Terms  # one term
     stages: Mapping[str, Terms]  # those of "delay", "phase" and "gain" that the board has
     source_files: tuple[UsedFile, ...] = dataclasses.field(default=(), repr=False)
+
+    def __repr__(self) -> str:
+        origin = "simulated" if self.simulated else "measured"
+        band = " to ".join(dict.fromkeys(map(format_hz, (self.low_hz, self.high_hz))))
+        live = f"{self.alive.sum()} of {len(self.alive)} elements live"
+        return f"<Calibration of {self.profile_name!r}: {origin}, {band}, {live}>"
 
     @property
     def reference_hz(self) -> float:

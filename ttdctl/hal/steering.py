@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ttdctl.beams import Array, Band, Beam, Figures, Target, figures_of_weights
+from ttdctl.display import Displayed, angles_text
 from ttdctl.hal.aim import Aim
 from ttdctl.model import ArrayModel, ElementPatterns
 from ttdctl.model.array_model import designed_weights
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
-class Steering:
+class Steering(Displayed):
     """What `Board.plan` and `Bench.steer` return. Figures are worked out when first read."""
 
     array: Array = field(repr=False)
@@ -37,6 +38,12 @@ class Steering:
     calibration: "Calibration | None" = field(default=None, repr=False, kw_only=True)
     patterns: ElementPatterns | None = field(default=None, repr=False, kw_only=True)
     tuned: "TunedFigures | None" = field(default=None, kw_only=True)  # if `tune` chose the codes
+
+    def __repr__(self) -> str:
+        state = "uncalibrated" if self.calibration is None else "calibrated"
+        where, warnings = angles_text(self.beam.target.angles_deg), len(self.warnings)
+        said = f", {warnings} warning{'s' * (warnings > 1)}" * bool(warnings)
+        return f"<Steering to {where}: {self.fitted.method}, {self.band}, {state}{said}>"
 
     @property
     def model(self) -> ArrayModel:

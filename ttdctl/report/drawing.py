@@ -54,10 +54,20 @@ def house_style() -> Iterator[None]:
         yield
 
 
+class NotebookFigure(Figure):
+    """A notebook shows a plain figure only after pyplot has been used."""
+
+    def _repr_png_(self) -> bytes:
+        file = io.BytesIO()
+        with house_style():
+            self.savefig(file, format="png", dpi=90)
+        return file.getvalue()
+
+
 def new_figure(
     rows: int, columns: int, height_in: float, *, width_in: float = WIDTH_IN, **sharing: bool
 ) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(width_in, height_in))
+    figure = NotebookFigure(figsize=(width_in, height_in))
     axes = figure.subplots(rows, columns, squeeze=False, **sharing)  # type: ignore[call-overload]
     return figure, list(axes.flat)
 
@@ -76,10 +86,15 @@ def panels(count: int, x_label: str, y_label: str) -> tuple[Figure, list[Axes]]:
     return figure, all_axes[:count]
 
 
-def to_png(figure: Figure, *, simulated: bool) -> bytes:
-    """Render a figure. A picture travels without its page, so it carries its own label."""
+def labelled(figure: Figure, *, simulated: bool) -> Figure:
+    """A picture travels without its page, so it carries its own label."""
     if simulated:
         figure.suptitle("SIMULATED DATA", x=0.995, ha="right", color=ORANGE, size=9, weight="bold")
+    return figure
+
+
+def to_png(figure: Figure, *, simulated: bool) -> bytes:
+    labelled(figure, simulated=simulated)
     file = io.BytesIO()
     metadata = {"Software": SIGNATURE, "Source": "simulated" if simulated else "measured"}
     figure.savefig(file, format="png", dpi=_DOTS_PER_INCH, metadata=metadata)

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ttdctl.analysis.levels import thinned
+from ttdctl.analysis.levels import level_unit, thinned
 from ttdctl.analysis.overlay import Overlay
 from ttdctl.report import drawing
 from ttdctl.report.drawing import ANGLE_LABEL, BLUE, ORANGE, new_figure, to_png
@@ -91,7 +91,7 @@ def _levels(overlay: Overlay) -> Figure:
         tones_hz, level_db = overlay.strongest_db(each)
         marker = "o" if len(tones_hz) < 20 else ""
         axes.plot(tones_hz / scale_hz, level_db, color=colour, marker=marker, label=name)
-    units = dict.fromkeys("dB" if each.run.is_complex else "dBm" for each in overlay.both)
+    units = dict.fromkeys(level_unit(each.run) for each in overlay.both)
     axes.set(title="Level at the peak", xlabel=f"Frequency ({unit})")
     axes.set_ylabel(f"Level ({' or '.join(units)})")
     drawing.at_least_db(axes, 3.0)

@@ -30,6 +30,7 @@ PictureName = Literal[
     "beams",
     "scan_loss",
     "checks",
+    "nulls",
     "elements",
 ]
 PICTURE_NAMES: tuple[str, ...] = get_args(PictureName)

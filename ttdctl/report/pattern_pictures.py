@@ -86,7 +86,7 @@ def polar(beam: BeamSummary, name: str) -> Figure:
     shown = thinned(len(beam.targets), drawing.MAX_CUTS)
     columns = min(len(shown), 3)
     rows = math.ceil(len(shown) / columns)
-    figure = Figure(figsize=(max(4.0 * columns, 6), 0.6 + 4.2 * rows))
+    figure = drawing.NotebookFigure(figsize=(max(4.0 * columns, 6), 0.6 + 4.2 * rows))
     for place, subband in enumerate(shown, start=1):
         axes: Any = figure.add_subplot(rows, columns, place, projection="polar")
         for line in _lines(beam, name, subband, 0):

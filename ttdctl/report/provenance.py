@@ -22,7 +22,7 @@ def run_facts(run: Run) -> dict[str, str]:
         "Quantity": "complex S-parameter"
         if run.is_complex
         else f"{'magnitude in dB' if run.is_magnitude else 'power in dBm'}, without phase",
-        "Frequencies": f"{len(frequency_hz)}, {_range_hz(frequency_hz[0], frequency_hz[-1])}",
+        "Frequencies": f"{len(frequency_hz)}, {range_hz(frequency_hz[0], frequency_hz[-1])}",
         "Angles": _angles(run.angles_deg, run.scan.scan_deg if run.scan else None),
         "Elevations": run.elevations_deg.any()
         and _angles(run.elevations_deg, run.scan.scan_elevation_deg if run.scan else None),
@@ -44,7 +44,7 @@ def run_facts(run: Run) -> dict[str, str]:
 
 def run_subtitle(run: Run) -> str:
     board = [str(run.info.profile.get("name"))] if run.info.profile else []
-    return " · ".join([run.path.name, *board, _range_hz(*run.frequency_hz[[0, -1]])])
+    return " · ".join([run.path.name, *board, range_hz(*run.frequency_hz[[0, -1]])])
 
 
 def summary_facts(summary: "RunSummary") -> dict[str, str]:
@@ -75,7 +75,7 @@ def calibration_facts(calibration: Calibration) -> dict[str, str]:
     facts = {
         "Origin": "simulated" if calibration.simulated else "measured",
         "Profile": f"{calibration.profile_name} (fingerprint {calibration.profile_fingerprint})",
-        "Band": _range_hz(calibration.low_hz, calibration.high_hz),
+        "Band": range_hz(calibration.low_hz, calibration.high_hz),
         "Recipe": f"{source.recipe} ({source.method})",
         "Sweeps": f"{source.sweeps}, kept in {source.run}",
         "Taken": source.measured_utc,
@@ -87,7 +87,7 @@ def calibration_facts(calibration: Calibration) -> dict[str, str]:
     return {name: fact for name, fact in facts.items() if fact}
 
 
-def _range_hz(low_hz: float, high_hz: float) -> str:
+def range_hz(low_hz: float, high_hz: float) -> str:
     return " to ".join(dict.fromkeys(map(format_hz, (low_hz, high_hz))))
 
 

@@ -101,6 +101,7 @@ def _page(summary: RunSummary, before: Run | None) -> Page:
     from ttdctl.report.elements_page import elements_page
     from ttdctl.report.pattern_page import pattern_page, swept_before_and_after
     from ttdctl.report.sweeps_page import sweeps_page
+    from ttdctl.report.tuning_page import tuning_page
     from ttdctl.report.verification_page import verification_page
 
     run, beam = summary.run, summary.beam
@@ -118,6 +119,8 @@ def _page(summary: RunSummary, before: Run | None) -> Page:
         return codebook_page(run, summary.codebook)
     if summary.elements:
         return elements_page(run, summary.elements)
+    if summary.tuning:
+        return tuning_page(run, summary.tuning)
     if summary.verification is not None:
         return verification_page(run, summary.verification)
     return sweeps_page(run)

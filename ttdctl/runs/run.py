@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import ValidationError
 
+from ttdctl.display import Displayed
 from ttdctl.errors import FileError, RequestError, suggest
 from ttdctl.files.job import UsedFile
 from ttdctl.runs.dataset import on_grid, stack, to_dataset, to_grid_dataset
@@ -28,7 +29,7 @@ _Part = TypeVar("_Part", bound=HeaderPart)
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class Run(Displayed):
     """Everything in a run file. It holds no file open."""
 
     path: Path
@@ -39,6 +40,11 @@ class Run:
     # What gain is measured against. They are no part of `sweeps`, `values` or `to_xarray()`.
     reference_sweeps: Sequence[Sweep] = field(default=(), repr=False)
     source_files: Sequence[UsedFile] = field(default=(), repr=False)  # which no export replaces
+
+    def __repr__(self) -> str:
+        size = f"{len(self.sweeps)} {self.origin} sweeps of {len(self.frequency_hz)} points"
+        state = "" if self.is_complete else ", unfinished"
+        return f"<Run {self.path.name!r}: {self.kind}, {size}{state}>"
 
     @cached_property
     def info(self) -> RunInfo:

@@ -55,6 +55,7 @@ class SimBench:
         mount: How the positioner's two axes are stacked.
         sweep_time_s, turntable_deg_per_s, settle_s: Sweeps, motion and settling take no time
             unless these say so. `clock.elapsed_s` adds them up.
+        horn_dbi: Put a horn of this gain in the array's place.
         real_time: False only counts that time, and waits for none of it.
         settings: Laid over the bench file, as in `{"analyzer": {"timeout": 0.2}}`.
     """
@@ -78,6 +79,7 @@ class SimBench:
         turntable_deg_per_s: float | None = None,
         settle_s: float = 0.0,
         real_time: bool = True,
+        horn_dbi: float | None = None,
         mount: Stacking = "azimuth over elevation",
         settings: Mapping[str, Any] | None = None,
     ) -> None:
@@ -109,6 +111,7 @@ class SimBench:
             probe_angle_deg,
             probe_distance_m,
             tilt_is_on_top=mount == "elevation over azimuth",
+            horn_dbi=horn_dbi,
         )
         self.impairments = self.physics.impairments
         self.servers: dict[str, LoopbackServer] = {}

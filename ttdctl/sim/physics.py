@@ -17,6 +17,7 @@ from ttdctl.sim.impairments import Impairments
 from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
 
 LINK_GAIN_DB = -45.0  # from the common port through one element to a probe at boresight
+ELEMENT_GAIN_DBI = 5.0  # about 4π A / λ², for a cell half a wavelength square
 _BACK_LOBE = 1e-3  # power, relative to boresight; the element pattern is cos θ above it
 _LEAKAGE_LEAD_S = 2e-9  # a leak skips the air, so it comes before the direct path
 
@@ -33,7 +34,9 @@ class Physics:
         probe_distance_m: float | None = None,
         *,
         tilt_is_on_top: bool = False,
+        horn_dbi: float | None = None,
     ) -> None:
+        self.horn_dbi = horn_dbi  # if set, a horn stands in the array's place and faces the probe
         self.impairments = impairments or Impairments()
         self._probe_angle_deg, self._probe_distance_m = probe_angle_deg, probe_distance_m
         self._tilt_is_on_top = tilt_is_on_top  # elevation over azimuth
@@ -116,7 +119,11 @@ class Physics:
 
         probe = self._toward(angle_deg, tilt_deg)
         field = self._radiate(weights, axis_hz, probe, self._probe_distance_m)
-        if errors.echo_db is not None:
+        if self.horn_dbi is not None:
+            # A horn is fed all the power, of which each element gets only its share.
+            over_element = len(weights) * 10 ** ((self.horn_dbi - ELEMENT_GAIN_DBI) / 10)
+            field = np.full_like(field, np.sqrt(over_element))
+        elif errors.echo_db is not None:
             wall = self._toward(angle_deg + errors.echo_angle_deg, tilt_deg)
             echo = self._radiate(weights, axis_hz, wall, None)
             field += echo * _path(errors.echo_db, errors.echo_delay_s, axis_hz)

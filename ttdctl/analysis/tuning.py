@@ -1,0 +1,83 @@
+"""What the sweeps of `tune` show: each null, round by round, and the change in gain."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from ttdctl.analysis.levels import sweep_power, tones_of
+from ttdctl.analysis.pattern import apart_deg
+from ttdctl.analysis.prediction import Prediction
+from ttdctl.direction import Direction
+from ttdctl.numeric import Floats, decibels
+from ttdctl.runs import Run
+
+
+@dataclass(frozen=True, eq=False)
+class TuningSummary:
+    """Levels are relative to the starting beam's mean level toward its users.
+
+    If the probe could reach no user, they are relative to a beam that was sent to the probe.
+    """
+
+    frequency_hz: Floats
+    nulls: list[Direction]  # those that were swept
+    null_power: Floats  # (rounds + 1, nulls, F), with the start first
+    best: int  # the round that was checked toward the users, or else the deepest
+    gain_change_db: float  # of that round; NaN if it was not swept
+    is_user_swept: bool
+
+    @classmethod
+    def of(cls, run: Run) -> Self | None:
+        """Return None if the run does not yet hold the starting beam's level."""
+        beam, power = Prediction.of_steering(run, run.info.request["steering"]), sweep_power(run)
+        stops = [Direction(*stop) for stop in run.info.request["stops"]]
+        reached = np.column_stack([run.angles_deg, run.elevations_deg])
+        places = apart_deg(reached, np.array(stops)).argmin(axis=1)
+        swept = {
+            (s.label, stops[at]): row for s, at, row in zip(run.sweeps, places, power, strict=True)
+        }
+        missing = np.full(power.shape[1], np.nan)
+
+        def among_stops(wanted: list[Direction]) -> list[Direction | None]:
+            return [next((s for s in stops if np.allclose(s, each)), None) for each in wanted]
+
+        users = among_stops(
+            list(map(Direction, beam.target.angles_deg, beam.target.elevations_deg))
+        )
+        subband = beam.target.subband_of(beam.band, beam.frequency_hz)
+
+        def toward_users(label: str) -> float:
+            rows = np.array(
+                [swept.get((label, user), missing) if user else missing for user in users]
+            )
+            own = rows[subband, np.arange(len(subband))]
+            return float(own[np.isfinite(own)].mean()) if np.isfinite(own).any() else np.nan
+
+        nulls = [null for null in among_stops(beam.nulls) if null]
+        level = toward_users("start")
+        if is_unswept := not any(users):
+            level = float(swept.get(("link", stops[0]), missing).mean())
+        if np.isnan(level):
+            return None
+        codes = {s.label: s.codes for s in run.sweeps if s.label.split()[0] in ("start", "round")}
+        rounds = [[swept.get((label, null), missing) for null in nulls] for label in codes]
+        null_power = np.reshape(rounds, (len(rounds), len(nulls), power.shape[1])) / level
+        best = int(np.nan_to_num(null_power.sum(axis=(1, 2)), nan=np.inf).argmin())
+        if (last := run.sweeps[-1]).label == "result" and last.codes in codes.values():
+            best = list(codes.values()).index(last.codes)
+        change_db = float(decibels(toward_users("result") / level))
+        return cls(tones_of(run), nulls, null_power, best, change_db, not is_unswept)
+
+    @property
+    def null_db(self) -> Floats:
+        """The mean over the band, shape (rounds + 1, nulls)."""
+        return decibels(self.null_power.mean(axis=2))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "nulls_deg": [null.azimuth_deg for null in self.nulls],
+            "null_by_round_db": self.null_db.tolist(),
+            "best_round": self.best,
+            "gain_change_db": self.gain_change_db,
+        }

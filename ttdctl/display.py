@@ -1,0 +1,36 @@
+"""How results show themselves in a notebook.
+
+Drawing belongs to `report`, far above the classes that are drawn. The two late imports here are the
+only ones that point up the layers, and import-linter lists them as its one exception.
+"""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Displayed:
+    """Gives a result an HTML table and a picture."""
+
+    def plot(self, **options: Any) -> "Figure":
+        """Return a matplotlib figure, which a notebook shows and `.savefig(path)` writes.
+
+        A run takes the options of `ttdctl.report.summarise`. A designed beam takes `array` and
+        `band`, to show its pattern.
+        """
+        from ttdctl.report.notebook_pictures import plot
+
+        return plot(self, **options)
+
+    def _repr_html_(self) -> str:
+        from ttdctl.report.notebook_tables import html_of
+
+        return html_of(self)
+
+
+def angles_text(angles_deg: Iterable[float]) -> str:
+    """List a beam's angles, or only the first and the last of many."""
+    named = [f"{angle_deg:z.4g}°" for angle_deg in angles_deg]
+    return ", ".join(named if len(named) <= 6 else [named[0], "…", named[-1]])

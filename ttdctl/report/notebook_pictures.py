@@ -1,0 +1,145 @@
+"""The one picture that says most about a result, for `.plot()`."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ttdctl.analysis.summary import summarise
+from ttdctl.beams import Array, Band, Beam, pattern
+from ttdctl.direction import Direction
+from ttdctl.errors import RequestError
+from ttdctl.hal.calibration import Calibration
+from ttdctl.hal.steering import Steering
+from ttdctl.instruments.trace import Trace
+from ttdctl.numeric import Floats, decibels, power_of
+from ttdctl.report import (
+    beam_pictures,
+    calibration_pictures,
+    codebook_page,
+    drawing,
+    elements_page,
+    pattern_pictures,
+    sweeps_page,
+    tuning_page,
+    verification_page,
+)
+from ttdctl.report.drawing import ANGLE_LABEL, BLUE, RANGE_DB, new_figure
+from ttdctl.report.notebook_tables import level_unit
+from ttdctl.report.page import data_name
+from ttdctl.report.pattern_page import STEERED_LABEL
+from ttdctl.runs import Run
+
+_ANGLES_DEG = np.linspace(-90, 90, 721)
+_TONES = 200
+
+
+def plot(result: object, **options: Any) -> Figure:
+    with drawing.house_style():
+        match result:
+            case Run():
+                return drawing.labelled(_run(result, **options), simulated=result.simulated)
+            case Calibration():
+                figure = calibration_pictures.element_errors(result, **options)
+                return drawing.labelled(figure, simulated=result.simulated)
+            case Trace():
+                return _trace(result, **options)
+            case Beam():
+                return _beam(result, **options)
+            case Steering():
+                return _steering(result, **options)
+    raise TypeError(f"A {type(result).__name__} has no picture.")
+
+
+def _run(run: Run, **options: Any) -> Figure:
+    if not run.sweeps:
+        raise RequestError(f"{run.path} holds no sweeps yet. Finish it with --resume.")
+    summary, name = summarise(run, **options), data_name(run.simulated)
+    beam = summary.beam
+    if beam and beam.pattern.is_scan:
+        if beam.pattern.has_two_axes:
+            return pattern_pictures.uv_maps(beam, name)
+        axis = int(len(beam.pattern.elevations_deg) > 1)
+        x_label = STEERED_LABEL if summary.is_swept_beam else ANGLE_LABEL
+        return pattern_pictures.cuts(beam, name, axis, x_label)
+    if beam and beam.comparison and len(run.frequency_hz) > 1:
+        return beam_pictures.response(beam.comparison)
+    if summary.codebook:
+        return codebook_page.coverage(summary.codebook)
+    if summary.elements:
+        return elements_page.cuts(summary.elements)
+    if summary.verification is not None:
+        return verification_page.checks_figure(summary.verification)
+    if summary.tuning and summary.tuning.nulls:
+        return tuning_page.nulls_figure(summary.tuning)
+    return sweeps_page.sweeps_figure(summary.run)
+
+
+def _trace(trace: Trace) -> Figure:
+    curves = {f"Level ({level_unit(trace)})": decibels(power_of(trace.values))}
+    if trace.is_complex:
+        curves["Phase (°)"] = np.angle(trace.values, deg=True)
+    figure, all_axes = new_figure(1, len(curves), 3.4, width_in=2 + 4.5 * len(curves))
+    scale_hz, unit = drawing.frequency_unit(trace.frequency_hz)
+    marker = "o" if len(trace.values) < 20 else ""
+    for axes, (label, values) in zip(all_axes, curves.items(), strict=True):
+        axes.plot(trace.frequency_hz / scale_hz, values, color=BLUE, marker=marker, linewidth=1)
+        axes.set(title=drawing.short(trace.parameter), xlabel=f"Frequency ({unit})", ylabel=label)
+    drawing.at_least_db(all_axes[0], 2.0)
+    return figure
+
+
+def _beam(beam: Beam, array: Array | None = None, band: Band | None = None) -> Figure:
+    if beam.delay_s.ndim > 1:
+        raise RequestError("This is a batch of beams. Plot one of them, as in beams[0].plot().")
+    if (array is None) != (band is None):
+        raise RequestError("A beam's pattern takes both its array and its band. Give both.")
+    figure, all_axes = new_figure(1, 2 if array is None else 3, 3.6)
+    _settings(all_axes, beam)
+    if array is not None and band is not None:
+        band = replace(band, subcarriers=len(_tones_hz(band)))
+        field = pattern(array, band, beam, angles_deg=_ANGLES_DEG)
+        _gain(all_axes[2], band.frequency_hz, power_of(field).T, array.size)
+    return figure
+
+
+def _steering(steering: Steering) -> Figure:
+    figure, all_axes = new_figure(1, 3, 3.6)
+    _settings(all_axes, steering.fitted)
+    tones_hz, directions = _tones_hz(steering.band), list(map(Direction, _ANGLES_DEG))
+    gain = steering.model.gain(steering.codes, tones_hz, directions)
+    _gain(all_axes[2], tones_hz, gain, steering.array.size)
+    return figure
+
+
+def _tones_hz(band: Band) -> Floats:
+    return np.linspace(band.low_hz, band.high_hz, 1 if band.is_one_tone else _TONES)
+
+
+def _settings(all_axes: list[Axes], beam: Beam) -> None:
+    elements, delay_s = np.flatnonzero(beam.alive), beam.delay_s[beam.alive]
+    settings = {
+        "Delay (ps)": (delay_s - delay_s.min()) * 1e12,
+        "Phase (°)": np.degrees(beam.phase_rad[beam.alive]).round(6) % 360,
+    }
+    for axes, (title, values) in zip(all_axes, settings.items(), strict=False):
+        axes.plot(elements, values, "o", color=BLUE, markersize=4, clip_on=False)
+        axes.set_title(title)
+        drawing.count_along_x(axes, "Element", len(beam.alive))
+    all_axes[1].set(ylim=(0, 360), yticks=range(0, 361, 90))
+
+
+def _gain(axes: Axes, tones_hz: Floats, gain: Floats, elements: int) -> None:
+    top_db = float(decibels(elements))
+    axes.set(title="Predicted gain at 0° of elevation (dB)", xlabel=ANGLE_LABEL, xlim=(-90, 90))
+    if len(tones_hz) == 1:
+        axes.plot(_ANGLES_DEG, decibels(gain[:, 0]), color=BLUE)
+        axes.set_ylim(top_db - 40, top_db + 2)
+        return
+    mesh = drawing.heat_map(
+        axes, _ANGLES_DEG, tones_hz, decibels(gain), (top_db - RANGE_DB, top_db)
+    )
+    axes.set_ylabel(f"Frequency ({drawing.frequency_unit(tones_hz)[1]})")
+    axes.figure.colorbar(mesh, ax=axes, pad=0.02, extend="min")

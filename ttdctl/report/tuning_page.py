@@ -1,0 +1,55 @@
+"""The page of a run from `tune`."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ttdctl.analysis.tuning import TuningSummary
+from ttdctl.numeric import decibels
+from ttdctl.report import drawing
+from ttdctl.report.drawing import GREY, new_figure, to_png
+from ttdctl.report.page import Page, PageSection, PageTable, Picture, degrees, fixed
+from ttdctl.report.provenance import run_subtitle
+from ttdctl.report.sweeps_page import sweeps_section
+from ttdctl.runs import Run
+
+
+def tuning_page(run: Run, tuning: TuningSummary) -> Page:
+    page, null_db = Page("Tuning a beam", run_subtitle(run), run.simulated), tuning.null_db
+    names = [f"Null at {degrees(null.azimuth_deg)}" for null in tuning.nulls]
+    for name, depths_db in zip(names, null_db.T, strict=True):
+        start, best = fixed(depths_db[0], 1), fixed(depths_db[tuning.best], 1, " dB")
+        page.headlines[f"{name}, start → best"] = f"{start} → {best}"
+    if np.isfinite(tuning.gain_change_db):
+        page.headlines["Change of gain toward the users"] = fixed(tuning.gain_change_db, 2, " dB")
+    if names:
+        zero = "the first beam toward its users" if tuning.is_user_swept else "a beam at the probe"
+        caption = (
+            f"0 dB is the mean level of {zero}. The best round is kept only if it cost the users "
+            "little gain; the beam's file says whether it was."
+        )
+        columns = {"Round": ["start", *map(str, range(1, len(null_db)))]} | {
+            f"{name} (dB)": [fixed(depth_db, 1) for depth_db in depths_db]
+            for name, depths_db in zip(names, null_db.T, strict=True)
+        }
+        picture = Picture("nulls", to_png(nulls_figure(tuning), simulated=run.simulated), caption)
+        page.sections.append(PageSection("Nulls", [picture, PageTable.of_columns(columns)]))
+    page.sections.append(sweeps_section(run))
+    return page
+
+
+def nulls_figure(tuning: TuningSummary) -> Figure:
+    figure, (by_round, by_tone) = new_figure(1, 2, 4.0)
+    scale_hz, unit = drawing.frequency_unit(tuning.frequency_hz)
+    marker = "o" if len(tuning.frequency_hz) < 20 else ""
+    for index, null in enumerate(tuning.nulls):
+        name, colour = degrees(null.azimuth_deg), f"C{index}"
+        by_round.plot(tuning.null_db[:, index], "o-", color=colour, markersize=4)
+        for label, row, style in (("start", 0, ":"), ("best", tuning.best, "-")):
+            line = tuning.frequency_hz / scale_hz, decibels(tuning.null_power[row, index])
+            by_tone.plot(*line, style + marker, color=colour, lw=1.1, label=f"{name}, {label}")
+    by_round.axvline(tuning.best, color=GREY, linestyle="--", linewidth=1, label="Best round")
+    by_round.set(title="Mean over the band", ylabel="Level toward the null (dB)")
+    drawing.count_along_x(by_round, "Round", len(tuning.null_db))
+    by_tone.set(title="Across the band (dB)", xlabel=f"Frequency ({unit})")
+    drawing.legend_below(figure, by_round, by_tone)
+    return figure
