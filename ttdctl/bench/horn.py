@@ -1,6 +1,5 @@
 """One sweep of a reference horn. The board may be unplugged, so only the analyzer is used."""
 
-
 from ttdctl.bench.connections import Connections
 from ttdctl.bench.provenance import describe_job
 from ttdctl.bench.setup import Setup

@@ -55,7 +55,7 @@ def swept_before_and_after(run: Run, after: BeamSummary, earlier: RunSummary) ->
         ("Side lobe (dB)", "side_lobe_db"),
     ):
         columns[title] = [fixed(beam.figures.of(name)[0], 1) for beam in (before, after)]
-    picture = Picture("before_and_after", png, "Each is relative to its own peak.")
+    picture = Picture("before_after", png, "Each is relative to its own peak.")
     return PageSection("Before and after calibration", [picture, PageTable.of_columns(columns)])
 
 
