@@ -1,7 +1,9 @@
-"""A beam over IIO, against pyadi-iio's on the same simulated daemon."""
+"""Calibrating a Phaser, and a beam over IIO against pyadi-iio's on the same simulated daemon."""
 
 import importlib.util
+import tempfile
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,9 +12,39 @@ from benchmarks.result import Result
 from benchmarks.timing import best_times_s
 from ttdctl import Bench, SimBench
 from ttdctl.sim.iio.kits import Kit
+from ttdctl.sim.impairments import Impairments
 
 
 def run(quick: bool) -> list[Result]:
+    return [*_calibration(3 if quick else 20), *_beams(quick)]
+
+
+def _calibration(boards: int) -> list[Result]:
+    """Calibrate through the daemons and the Pluto, then compare true phases with those asked."""
+    errors_deg, readings = [], []
+    for seed in range(boards):
+        sim = SimBench("adi-phaser", seed=seed, impairments=Impairments.typical(), positioner=None)
+        with sim, Bench.on(sim) as bench, tempfile.TemporaryDirectory() as folder:
+            calibration = bench.calibrate(Path(folder, "board.ttdcal"))
+            bench.use_calibration(calibration)
+            misses_rad = []
+            for angle_deg in range(-60, 61, 10):
+                beam, tone_hz = bench.steer(angles_deg=[angle_deg]).beam, bench.band.center_hz
+                ratio = sim.true_weights([tone_hz])[:, 0] * np.exp(-1j * beam.phase_rad)
+                misses_rad.append(np.angle(ratio / ratio.mean()))
+        errors_deg.append(float(np.degrees(np.sqrt(np.mean(np.square(misses_rad))))))
+        readings.append(calibration.provenance.sweeps)
+    name = f"Phaser through its Pluto at 30 dB, {boards} boards: "
+    return [
+        Result(name + "readings", max(readings), at_most=100),
+        Result(
+            name + "beams' phase error", np.sqrt(np.mean(np.square(errors_deg))), "° rms", at_most=2
+        ),
+        Result(name + "the worst board's", max(errors_deg), "° rms"),
+    ]
+
+
+def _beams(quick: bool) -> list[Result]:
     if importlib.util.find_spec("adi") is None:
         print("pyadi-iio is not installed: use --peers.")
         return []

@@ -9,7 +9,7 @@ from ttdctl.cli.output import print_table
 from ttdctl.hal.board import Board
 from ttdctl.hal.steering import Steering
 from ttdctl.model.codes import STAGES
-from ttdctl.units import format_hz, format_s
+from ttdctl.units import format_s
 
 if TYPE_CHECKING:
     from ttdctl.analysis.comparison import BeamComparison
@@ -42,10 +42,7 @@ def _figures_data(figures: Figures) -> dict[str, Any]:
 def print_beam(board: Board, steering: Steering) -> None:
     band, figures = board.band, steering.figures
     state = "uncalibrated" if board.calibration is None else "calibrated"
-    print(
-        f"{steering.fitted.method} beam for {board.profile.name} ({state}), "
-        f"{format_hz(band.low_hz)} to {format_hz(band.high_hz)}\n"
-    )
+    print(f"{steering.fitted.method} beam for {board.profile.name} ({state}), {band}\n")
     _print_elements(board, steering)
     if steering.tuned is not None:
         print()

@@ -238,7 +238,7 @@ def check_band(profile: Profile, band: Band) -> None:
     slack_hz = _BAND_TOLERANCE * band.center_hz
     if band.low_hz < profile.min_hz - slack_hz or band.high_hz > profile.max_hz + slack_hz:
         raise RequestError(
-            f"The band {format_hz(band.low_hz)} to {format_hz(band.high_hz)} is outside that of "
+            f"The band {band} is outside that of "
             f"{profile.name}, {format_hz(profile.min_hz)} to {format_hz(profile.max_hz)}. "
             "Change its center or width, and check their units."
         )

@@ -75,7 +75,7 @@ def board_lines(profile: Profile) -> Iterator[str]:
     yield _row(
         "band",
         f"{format_hz(profile.min_hz)} to {format_hz(profile.max_hz)}; by default "
-        f"{format_hz(profile.default_width_hz)} around {format_hz(profile.default_center_hz)}",
+        f"{_width_text(profile)} {format_hz(profile.default_center_hz)}",
     )
     yield from (_row(name, _stage_text(name, stage)) for name, stage in _stages(profile).items())
     if groups := profile.delay_groups:
@@ -161,7 +161,14 @@ def _stage_facts(name: str, stage: Stage) -> dict[str, Any]:
     }
 
 
+def _width_text(profile: Profile) -> str:
+    width_hz = profile.default_width_hz
+    return f"{format_hz(width_hz)} around" if width_hz else "one tone at"
+
+
 def _stage_text(name: str, stage: Stage) -> str:
+    if stage.is_measured_only:
+        return f"{len(stage.values)} codes, whose dB a calibration measures"
     first, second, last = (_quantity(name, stage.values[code]) for code in (0, 1, -1))
     direction = " (+ leads)" * (name == "phase")
     return f"{len(stage.values)} codes: {first}, {second}, ... {last}{direction}"

@@ -32,9 +32,9 @@ _PICTURE_OF_STAGE: dict[str, PictureName] = {
 
 def calibration_page(calibration: Calibration) -> Page:
     quality = calibration.quality
+    band = " to ".join(map(format_hz, sorted({calibration.low_hz, calibration.high_hz})))
     subtitle = (
-        f"{len(calibration.alive)} elements · {format_hz(calibration.low_hz)} to "
-        f"{format_hz(calibration.high_hz)} · {calibration.provenance.sweeps} sweeps"
+        f"{len(calibration.alive)} elements · {band} · {calibration.provenance.sweeps} sweeps"
     )
     headlines = {
         "Live elements": f"{calibration.alive.sum()} of {len(calibration.alive)}",

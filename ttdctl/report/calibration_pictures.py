@@ -30,14 +30,17 @@ def errors_of(calibration: Calibration, terms: Terms) -> Iterator[Errors]:
     units = (("Delay", "ps", 1e12), ("Phase", "°", 180 / np.pi), ("Gain", "dB", 1.0))
     is_alive = calibration.alive[:, None]
     for (name, unit, factor), *tables in zip(units, terms.error, terms.uncertainty, strict=True):
+        if name == "Delay" and calibration.low_hz == calibration.high_hz:
+            continue  # one tone cannot know delays
         value, uncertainty = (np.where(is_alive, table * factor, np.nan) for table in tables)
         yield Errors(name, unit, value, uncertainty)
 
 
 def element_errors(calibration: Calibration) -> Figure:
-    figure, all_axes = new_figure(1, 3, 3.4)
+    shown = list(errors_of(calibration, calibration.base))
+    figure, all_axes = new_figure(1, len(shown), 3.4)
     elements = np.arange(len(calibration.alive))
-    for axes, errors in zip(all_axes, errors_of(calibration, calibration.base), strict=True):
+    for axes, errors in zip(all_axes, shown, strict=True):
         axes.bar(elements, np.nan_to_num(errors.value[:, 0]), color=BLUE, alpha=0.8)
         axes.errorbar(
             elements, errors.value[:, 0], 2 * errors.uncertainty[:, 0], fmt="none", color=ORANGE
@@ -53,8 +56,9 @@ def element_errors(calibration: Calibration) -> Figure:
 def stage_errors(calibration: Calibration, stage: str) -> Figure:
     terms = calibration.stages[stage]
     term = terms.model.removesuffix("s")
-    figure, all_axes = new_figure(1, 3, 3.3, sharey=True)
-    for axes, errors in zip(all_axes, errors_of(calibration, terms), strict=True):
+    shown = list(errors_of(calibration, terms))
+    figure, all_axes = new_figure(1, len(shown), 3.3, sharey=True)
+    for axes, errors in zip(all_axes, shown, strict=True):
         # A scale of a few uncertainties at least, so that noise does not look like a fault.
         limit = max(np.nanmax(np.abs(errors.value)), 6 * np.nanmedian(errors.uncertainty), 0.01)
         image = axes.imshow(

@@ -16,7 +16,6 @@ from ttdctl.hal.codebook.build import Codebook, Entry
 from ttdctl.model.codes import Codes
 from ttdctl.profiles import Profile
 from ttdctl.profiles.summary import group_text
-from ttdctl.units import format_hz
 
 FORMAT_VERSION = 1
 
@@ -129,7 +128,7 @@ def _preamble(codebook: Codebook) -> list[str]:
     return [
         f"ttdctl codebook format {FORMAT_VERSION}: {len(codebook.entries)} beams",
         f"Board {comment(profile.name)} (fingerprint {profile.fingerprint}) with {basis}",
-        f"Band {format_hz(board.band.low_hz)} to {format_hz(board.band.high_hz)}",
+        f"Band {board.band}",
         *(
             f"Delay line {line} serves elements {group_text(group)}"
             for line, group in enumerate(profile.delay_groups or ())
