@@ -79,6 +79,20 @@ def test_it_resumes_exports_and_leaves_a_dead_element_off(tmp_path):
     assert 20 * np.log10(abs(np.delete(s21, 3))) == pytest.approx(-45, abs=0.05)
 
 
+@pytest.mark.parametrize("by", ["switching", "codes"])
+def test_a_link_that_changed_before_resuming_does_not_spoil_the_stop(tmp_path, by):
+    with Bench.simulated(profile="xband8-adar", points=11) as bench:
+        run = bench.elements(tmp_path / "e.ttd", scan_deg=[0, 20], by=by)
+    cable = 0.9 * np.exp(-2j * np.pi * run.frequency_hz * 10e-12)
+    pause = len(run.sweeps) // 2 + 3
+    sweeps = [replace(sweep, utc="2030-01-01T18:00:00+00:00") for sweep in run.sweeps[:pause]] + [
+        replace(sweep, values=sweep.values * cable, utc="2030-01-02T09:00:00+00:00")
+        for sweep in run.sweeps[pause:]
+    ]
+    found, wanted = (each.to_xarray()["element_s21"] for each in (replace(run, sweeps=sweeps), run))
+    np.testing.assert_allclose(found, wanted, rtol=0.01)
+
+
 def test_power_alone_is_refused_before_the_board_is_touched(tmp_path):
     with SimBench(analyzer="xseries") as sim, Bench.on(sim) as bench:
         with pytest.raises(RequestError, match="only power"):

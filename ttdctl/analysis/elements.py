@@ -40,7 +40,7 @@ class ElementsSummary:
         if scan is None or len(run.sweeps) < scan.shape[0]:
             return None
         tones = thinned(len(run.frequency_hz), _MAX_TONES)
-        signals, model = element_signals(scan, run.grid()[..., tones]), model_of(run)
+        signals, model = element_signals(scan, run.grid()[..., tones], run.sweeps), model_of(run)
         step = scan.shape[0]
         _, rows, columns = (index[::step] for index in scan.places(len(run.sweeps)))
         for sweep, row, column in zip(run.sweeps[::step], rows, columns, strict=True):

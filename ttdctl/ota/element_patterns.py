@@ -19,7 +19,7 @@ from ttdctl.model import ArrayModel, ElementPatterns
 from ttdctl.model.codes import Codes
 from ttdctl.numeric import Complexes, Floats, Ints, power_of
 from ttdctl.runs import Run, ScanInfo
-from ttdctl.runs.elements import changed, element_signals, share_of_change
+from ttdctl.runs.elements import baseline, changed, element_signals, share_of_change
 
 _MAX_TONES = 201  # of the result
 _MAX_VALUES = 10_000_000  # a larger result gets fewer tones
@@ -46,8 +46,8 @@ def patterns_of_run(run: Run) -> ElementPatterns:
     elevations_deg = scan.scan_elevation_deg or [0.0]
     weights = _weights(model, scan, frequency_hz)
     is_measured = np.abs(weights).min(axis=1) > _LEAST_WEIGHT * np.abs(weights).max()
-    signals = element_signals(scan, run.grid())[is_measured] / weights[is_measured, None, None]
-    signals /= _paths(model, run, scan)[is_measured]
+    signals = element_signals(scan, run.grid(), run.sweeps)[is_measured]
+    signals /= weights[is_measured, None, None] * _paths(model, run, scan)[is_measured]
     smooth = _smoothed(signals.reshape(len(signals), -1, len(frequency_hz)), frequency_hz)
 
     most_tones = _MAX_VALUES // (len(weights) * prod(scan.shape[1:]))
@@ -66,7 +66,8 @@ def _weights(model: ArrayModel, scan: ScanInfo, frequency_hz: Floats) -> Complex
     states = [state.codes for state in scan.beams or ()]
     first, elements = changed(states).argmax(axis=0), np.arange(model.array.size)
     other = {name: np.array([s[name] for s in states])[first, elements] for name in states[0]}
-    before, after = (model.weights(Codes.from_dict(c), frequency_hz) for c in (states[0], other))
+    both = map(Codes.from_dict, (baseline(states), other))
+    before, after = (model.weights(codes, frequency_hz) for codes in both)
     return share_of_change(states) * (after - before)
 
 

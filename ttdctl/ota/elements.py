@@ -59,7 +59,7 @@ def _switched(board: Board) -> list[NamedBeam]:
     # The leakage is subtracted from every element, so its noise adds up in a beam. √N sweeps of
     # it give the least noise for the time.
     off = [NamedBeam("all off", boresight.replace(on=elements < 0))] * ceil(sqrt(len(alone)))
-    return [*off, *alone, _again(alone[0])]
+    return [alone[0], *off, *alone[1:], _again(alone[0])]
 
 
 def _coded(board: Board) -> list[NamedBeam]:

@@ -80,7 +80,7 @@ def to_grid_dataset(
         variables[name] = ((states, "element"), codes)
         coordinates["element"] = np.arange(codes.shape[1])
     if scan.by is not None:
-        signals = element_signals(scan, values)
+        signals = element_signals(scan, values, sweeps)
         variables["element_s21"] = (("element", *grid[1:], "frequency_hz"), signals)
     unused = []
     if scan.scan_elevation_deg is None:

@@ -117,7 +117,7 @@ def _write_matlab(run: Run, out: Path, overwrite: bool) -> list[Path]:
     variables |= _matlab_arrays(run, run.sweeps)
     variables |= {name: column[:, None] for name, column in _beam_columns(run).items()}
     if run.scan is not None and run.scan.by is not None:
-        variables["element_s21"] = element_signals(run.scan, run.grid())
+        variables["element_s21"] = element_signals(run.scan, run.grid(), run.sweeps)
         variables["scan_deg"] = run.scan.scan_deg
         variables["scan_elevation_deg"] = run.scan.scan_elevation_deg or [0.0]
     if run.reference_sweeps:
