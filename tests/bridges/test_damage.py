@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from tests.bridges.rig import (
     BUS_PIRATES,
     LATCHING,
+    LONGEST_WRITE,
     REFERENCE_UPDATE,
     SERPROGS,
     Rig,
@@ -215,7 +216,7 @@ def test_after_ctrl_c_the_bridge_must_be_recovered(kind):
     ],
 )
 def test_a_long_write_that_was_left_unfinished_is_flushed(kind, unfinished):
-    rig = Rig(kind, startup=0).open()
+    rig = Rig(kind, needs(longest_frame_bytes=LONGEST_WRITE.get(kind, 4096)), startup=0).open()
     rig.device.receive(bytes.fromhex(unfinished))
     rig.bridge.recover()
     rig.bridge.run([Frame(b"\x2a")])

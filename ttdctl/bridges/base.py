@@ -63,7 +63,7 @@ class BaseBridge(ABC):
             self._check_step(step)
         if not self._is_in_step:
             raise LinkError(f"{self}: the bridge is closed or out of step. Open or recover it.")
-        # Whatever ends this early, even Ctrl-C, leaves replies that would pass for the next ones.
+        # Any early exit, even Ctrl-C, leaves unread replies that the next run would misread.
         self._is_in_step = False
         replies: list[bytes] = []
         # Frames are confirmed before the latch that follows them, so damage is never applied.

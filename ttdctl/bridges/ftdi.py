@@ -86,7 +86,7 @@ class Ftdi(BaseBridge):
     def _transfer(self, frames: list[Frame]) -> list[bytes]:
         with self._reporting("the transfer failed"):
             replies = [self._send(frame) for frame in frames]
-            self._gpio.read()  # the chip works in order, so its answer shows that all is done
+            self._gpio.read()  # commands run in order, so this reply confirms the earlier ones
         return replies
 
     def _send(self, frame: Frame) -> bytes:

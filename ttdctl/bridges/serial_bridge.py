@@ -1,4 +1,8 @@
-"""What the serial bridges share: the link, and finding the start of a command in any state."""
+"""What the serial bridges share: the link, and synchronising with firmware in an unknown state.
+
+A knock is a short request with a known answer. The driver is in step with the firmware when the
+firmware waits for a new command and no earlier reply is left unread.
+"""
 
 import math
 from abc import abstractmethod
@@ -16,7 +20,7 @@ SERIAL_SETTINGS = ("baud", "timeout_s", "startup_s")
 MAX_STALE_BYTES = 2**17  # replies to filler and to garbled commands, skipped on connecting
 
 _KNOCK_WAIT_S = 0.25
-_MOST_KNOCKS = 6  # while it starts; other firmware on the port may take each byte for a setting
+_MOST_KNOCKS = 6  # few, because foreign firmware on the port may take each byte for a setting
 _SET_UP_TRIES = 3
 _UART_BITS = 10
 
@@ -63,7 +67,7 @@ class SerialBridge(BaseBridge):
         for attempt in range(knocks):
             if self._knock(wait_s):
                 return True
-            # Only what has shown itself to be a bridge gets the filler that ends a long write.
+            # Filler could drive foreign firmware, so it goes only to a bridge that has answered.
             if attempt == 0 and self._has_answered:
                 self._flush()
         return self._knock(timeout_s)
@@ -74,7 +78,7 @@ class SerialBridge(BaseBridge):
             log_traffic(self._name, "frame", frame.data)
 
     def _next_token(self) -> int:
-        """Return a number for a knock to carry, so that a late answer is told from its own."""
+        """Number each knock, so that a late answer to an earlier one is not taken for its own."""
         self._tokens += 1
         return self._tokens
 
@@ -99,7 +103,7 @@ class SerialBridge(BaseBridge):
 
     @abstractmethod
     def _knock(self, wait_s: float) -> bool:
-        """Try, with few bytes, to reach the start of a command, with no reply left to read."""
+        """Try to get in step with only a few bytes, and return whether that worked."""
 
     @abstractmethod
     def _flush(self) -> None:

@@ -3,8 +3,8 @@
 Source: flashrom, doc/supported_hw/supported_prog/serprog/serprog-protocol.rst.
 
 The protocol has no checksum. But a lost or inserted byte makes the firmware take data for commands
-or commands for data, which changes what it answers. So a marker follows each command, and the whole
-reply must be exactly what is due.
+or commands for data, which changes what it answers. So each command is followed by a marker, a few
+harmless commands with a fixed reply, and every reply byte is checked.
 
 Nothing may follow an SPI operation's data until its answer has come, so its marker waits and goes
 in front of the next operation. The stock Pico would put such bytes in a queue, which outlives the
@@ -76,10 +76,10 @@ class Serprog(SerialBridge):
 
     def _prepare(self, tap: Tap | None) -> None:
         super()._prepare(tap)
-        self._ignores_unknown = False  # it does not refuse a byte that is no command
-        self._may_queue = False  # nothing tells it from the stock Pico
-        self._is_queue_suspect = False
-        self._glance_s = 0.0
+        self._ignores_unknown = False  # it sends no NAK for an unknown command
+        self._may_queue = False  # it could be the stock Pico, which queues surplus bytes
+        self._is_queue_suspect = False  # a failed transfer may have left bytes in that queue
+        self._glance_s = 0.0  # how long to listen for an ACK that comes too early
 
     def _knock(self, wait_s: float) -> bool:
         # One zero, which is also the least harmful end to an unfinished command.
@@ -101,7 +101,9 @@ class Serprog(SerialBridge):
                     break
             return
         self._is_queue_suspect = True
-        filler = bytes(_WRITE_BUFFER_BYTES + _SPIOP_HEADER_BYTES)
+        # Enough for any frame of ours. More would finish a write whose length was damaged, and its
+        # zeros would run through a chip's registers.
+        filler = bytes(self._needs.longest_frame_bytes + _SPIOP_HEADER_BYTES)
         self._link.write(filler)
         self._link.read_until(_ACK, self._busy_s(len(filler)), MAX_STALE_BYTES)
 
@@ -142,7 +144,7 @@ class Serprog(SerialBridge):
             )
 
     def _learn_habits(self) -> None:
-        """Find how the firmware fails, by what it does: names do not tell firmwares apart."""
+        """Identify the firmware by its behaviour, since different firmwares share one name."""
         marker = _marker(b"")
         answer = _fixed_reply(marker)
         self._link.write(_NO_COMMAND * 2 + bytes(marker))
@@ -189,15 +191,16 @@ class Serprog(SerialBridge):
         return replies
 
     def _copies(self, frame: Frame) -> int:
-        # Without its length byte, a write that starts with a zero is a valid empty write. If no
-        # byte is left to show the loss, it goes twice: one or two bytes are a lone chip's word.
+        # If its length byte is lost, a write that starts with a zero becomes a valid empty write.
+        # In a very short frame nothing shows that, so it is sent twice. Such a frame is one chip's
+        # whole word, which is safe to repeat.
         hidden_bytes = 2 if self._ignores_unknown else 1
         starts_with_zero = frame.data.startswith(b"\x00")
         return 2 if starts_with_zero and frame.size_bytes <= hidden_bytes and not frame.read else 1
 
     def _held_back_bytes(self, frame: Frame) -> int:
         """Return how many bytes to send only once the firmware is seen to be waiting for them."""
-        if self._may_queue:  # with anything in its queue, it has enough data without the last byte
+        if self._may_queue:  # an ACK before the last byte shows that its queue is not empty
             return min(len(frame.data), 1)
         if self._ignores_unknown and frame.data.startswith(b"\x00") and len(frame.data) > 2:
             return len(frame.data) - 1  # see `_copies`
@@ -222,7 +225,7 @@ class Serprog(SerialBridge):
                 f"{self}: the bridge sent a frame before it had all of it, so it held stray bytes. "
                 "Check that nothing else uses its port."
             )
-        self._glance_s = 0.0  # an earlier client's bytes show in the first frame
+        self._glance_s = 0.0  # only the first frame can meet bytes from an earlier program
         if tail:
             self._link.write(tail)
         self._expect(_ACK, len(request))
@@ -287,7 +290,7 @@ def _operation(frame: Frame) -> bytes:
 
 
 def _marker(request: bytes) -> list[Op]:
-    """Return commands whose reply the request's own bytes cannot give if taken for commands."""
+    """Return a marker whose reply the request could not cause if it were read as commands."""
     longest_run = max(map(len, re.findall(b"\x01+", request)), default=0)
     return [Op.SYNCNOP] + [Op.Q_IFACE] * (longest_run + 1)
 

@@ -33,7 +33,7 @@ class Spidev(BaseBridge):
             min_clock_hz=1e3,
             max_clock_hz=125e6,
             chip_selects=256,
-            longest_frame_bytes=4096,  # calls that take more release chip select on the way
+            longest_frame_bytes=4096,  # longer transfers release chip select part-way
             settings=(),
         )
 

@@ -55,7 +55,7 @@ class SpiDriver(SerialBridge):
         )
 
     def _knock(self, wait_s: float) -> bool:
-        token = bytes([1 + self._next_token() % 31])  # no command, and in no status
+        token = bytes([1 + self._next_token() % 31])  # neither a command nor part of a status
         self._link.write(_ECHO + token)
         return self._link.read_until(token, wait_s, MAX_STALE_BYTES).endswith(token)
 
@@ -93,7 +93,9 @@ class SpiDriver(SerialBridge):
                 reply, request = reply + chunk, b""
             self._confirm(request, is_selected=True)
             replies.append(reply)
-            release = _RELEASE * 2  # losing a lone one would join two frames, and not show
+            release = (
+                _RELEASE * 2
+            )  # twice: if a single one were lost, two frames would merge unseen
         self._confirm(_RELEASE)
         return replies
 

@@ -2,6 +2,7 @@
 
 import json
 import platform
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
@@ -12,6 +13,7 @@ from ttdctl.runs.layout import to_json
 from ttdctl.runs.sweep import utc_now
 
 _LIBRARIES = ("numpy", "pyserial", "pyvisa", "pyvisa-py")
+_version_of = cache(version)  # each look-up searches every installed package
 
 
 class HeaderPart(BaseModel):
@@ -59,7 +61,7 @@ class RunInfo(HeaderPart):
         versions = {
             "ttdctl": ttdctl.__version__,
             "python": platform.python_version(),
-            **{name: version(name) for name in _LIBRARIES},
+            **{name: _version_of(name) for name in _LIBRARIES},
         }
         return cls(**facts, versions=versions, started_utc=utc_now())
 

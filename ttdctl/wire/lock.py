@@ -1,4 +1,4 @@
-"""One holder for each address on this computer, where the operating system does not see to it.
+"""A lock for each network address, since the operating system locks only serial devices.
 
 The lock is the system's lock on a file in the temporary folder, so a killed process frees it.
 """
@@ -38,10 +38,11 @@ def in_use(address: str) -> HardwareError:
 class AddressLock:
     """Holds `address` from its making until `release`. Addresses with one `key` are the same."""
 
+    _descriptor: int | None = None  # set here, since Ctrl-C can cut `__init__` short
+
     def __init__(self, address: str, *, key: str | None = None) -> None:
         digest = zlib.crc32((key or address).encode())
         self._path = Path(tempfile.gettempdir(), f"ttdctl-{digest:08x}.lock")
-        self._descriptor: int | None = None
         while self._descriptor is None:
             self._descriptor = self._acquire(address)
 

@@ -49,7 +49,7 @@ class Recorder:
         line = (transcript.format_event(event) + "\n").encode()
         with self._lock:
             problem = None if self._file.closed else self._append(line)
-        if problem:  # which must not cost the measurement, or keep RF from being turned off
+        if problem:  # only warn: the measurement must go on, and RF must still be turned off
             self.close()
             warn(f"The recording {self._path} stops here: {problem}. The bench goes on.")
 

@@ -67,11 +67,9 @@ class _SerialPort:
         data = bytearray()
         while len(data) < max_bytes and not data.endswith(terminator):
             # Take no more than could complete the terminator: what follows is another reply.
-            matched = next(
-                size
-                for size in reversed(range(len(terminator)))
-                if data.endswith(terminator[:size])
-            )
+            matched = len(terminator) - 1
+            while not data.endswith(terminator[:matched]):
+                matched -= 1
             chunk = self._next(min(len(terminator) - matched, max_bytes - len(data)), deadline)
             if not chunk:
                 break
@@ -91,7 +89,7 @@ class _SerialPort:
             waiting.nothing_from(self._url, _SLICE_S)
 
     def close(self) -> None:
-        with suppress(OSError):  # an unplugged adapter is as closed as it can be
+        with suppress(OSError):  # closing an unplugged adapter fails, and does not matter
             self._held.close()
 
 
@@ -164,7 +162,7 @@ def _ports_present() -> str:
 
 def _close_without_pause(device: Any) -> None:
     """Close a network port. pyserial's own `close` sleeps 0.3 s in case a reconnect follows."""
-    if device is None:  # a connection that was given up has failed too
+    if device is None:  # the connection failed after the wait for it was given up
         return
     device.is_open = False
     with suppress(OSError):

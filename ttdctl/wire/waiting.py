@@ -84,7 +84,7 @@ def uninterrupted() -> Iterator[None]:
 
 @contextmanager
 def cleaning_up(patience_s: float = math.inf) -> Iterator[None]:
-    """Let a request to stop only hurry the block. Without one, bear `patience_s` of silence."""
+    """In the block, a stop request shortens waits. Otherwise silence may last `patience_s`."""
     with stoppable() as operation:
         before = operation.is_cleaning_up, operation.patience_s
         operation.is_cleaning_up, operation.patience_s = True, min(patience_s, before[1])
@@ -118,7 +118,7 @@ def heard_from(address: str) -> None:
 
 
 def nothing_from(address: str, waited_s: float) -> None:
-    """Count a slice of waiting in vain, and raise if the wait must not go on."""
+    """Add to the time that a link has been silent, and raise if the wait must end."""
     if (operation := _current.get()) is None:
         return
     if operation.must_give_way:
@@ -151,7 +151,7 @@ def call(
             outcome.set_exception(error)
 
     def tidy_up(_: object) -> None:
-        with suppress(Exception):  # nobody is left to tell
+        with suppress(Exception):  # the caller has stopped waiting
             tidy(None if outcome.exception() else outcome.result())
 
     try:
