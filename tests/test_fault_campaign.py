@@ -6,52 +6,61 @@ from pathlib import Path
 
 import pytest
 
+from ttdctl.errors import FileError
 from ttdctl.instruments.analyzers.base import ScpiAnalyzer
-from ttdctl.sim import analyzers, bridges, positioners
+from ttdctl.sim import bridges
 
+pytest.importorskip("resource", reason="the campaign needs a POSIX system")
 pytestmark = pytest.mark.timeout(600)
 
 
 @pytest.fixture
-def campaign(monkeypatch):
+def module(monkeypatch):
     monkeypatch.syspath_prepend(Path(__file__).parents[1] / "tools")
-    return importlib.import_module("benchmarks.faults")
+    return lambda name: importlib.import_module(f"benchmarks.{name}")
 
 
-def test_each_fault_fires_is_recovered_or_reported_and_leaves_no_wrong_sweep(campaign):
-    outcomes = campaign.campaign(range(150))
-    for seed, outcome in enumerate(outcomes):
-        assert outcome.has_fired, (seed, outcome)
-        assert outcome.error or outcome.sweeps >= 2, (seed, outcome)
-        assert not outcome.wrong, (seed, outcome)
-        assert not outcome.is_left_unsafe, (seed, outcome)
-    assert {outcome.rig.bridge for outcome in outcomes} == set(bridges.KINDS)
-    assert {outcome.rig.analyzer for outcome in outcomes} == set(analyzers.KINDS)
-    assert {outcome.rig.positioner for outcome in outcomes} == set(positioners.KINDS)
+def test_each_fault_fires_and_leaves_no_wrong_sweep_lost_file_or_unannounced_hazard(module):
+    outcomes = list(module("faults").campaign(range(150)))
+    for outcome in outcomes:
+        assert outcome.has_fired, outcome
+        assert outcome.sweeps >= 2, outcome
+        assert not outcome.complaints, outcome
+        assert not outcome.changed_values, outcome
+    assert {outcome.rig.writer for outcome in outcomes} == {*bridges.FIRMWARES, "serial", "iio"}
+    families = {each.family for each in module("campaign.mishaps").FAMILIES}
+    assert {outcome.family for outcome in outcomes} == families
 
 
-def judged(campaign):
-    rig = campaign.Rig("ttd16-28ghz", "serprog", "pna", "rotctld", has_inertia=False)
-    outcome = campaign.Outcome(rig)
-    with campaign.start(rig, timeout_s=30) as sim:
-        campaign.measure(sim, outcome, random.Random(0))
-    return " ".join(outcome.wrong)
+@pytest.fixture
+def judged(module):
+    """Run one job with no fault, in place of an earlier run."""
+    trial = module("campaign.trial")
+
+    def outcome_of_a_job():
+        outcome = trial.Outcome(trial.Rig("ttd16-28ghz", "pico-serprog", "pna", "rotctld"))
+        with trial.bench_in_a_folder(outcome.rig) as (sim, folder):
+            job = trial.Job(sim, folder, outcome, random.Random(0), replaces=True)
+            job.command(bench="patient.yaml")
+        return outcome
+
+    return outcome_of_a_job
 
 
-def test_the_judge_sees_a_write_that_never_arrived(campaign, monkeypatch):
+def test_the_judge_sees_a_write_that_never_arrived(judged, monkeypatch):
     monkeypatch.setattr("ttdctl.bridges.serprog.Serprog._transfer", lambda self, frames: [])
-    assert "delay codes stored as" in judged(campaign)
+    assert "delay codes stored as" in " ".join(judged().wrong)
 
 
-def test_the_judge_sees_a_table_that_never_turned(campaign, monkeypatch):
+def test_the_judge_sees_a_table_that_never_turned(judged, monkeypatch):
     monkeypatch.setattr(
-        "ttdctl.instruments.positioners.motorised.Motorised.move_to",
-        lambda self, angle_deg, stop: angle_deg,
+        "ttdctl.instruments.positioners.motorised.Motorised.move_axes",
+        lambda self, angles_deg, stop: angles_deg,
     )
-    assert "at 0.0°" in judged(campaign)
+    assert "at 0.0°" in judged().wrong[0]
 
 
-def test_the_judge_sees_a_stale_trace(campaign, monkeypatch):
+def test_the_judge_sees_a_stale_trace(judged, monkeypatch):
     traces, sweep = [], ScpiAnalyzer.sweep
 
     def always_the_first(self, stop):
@@ -59,4 +68,33 @@ def test_the_judge_sees_a_stale_trace(campaign, monkeypatch):
         return traces[0]
 
     monkeypatch.setattr(ScpiAnalyzer, "sweep", always_the_first)
-    assert judged(campaign).startswith("sweep 1 holds")
+    assert judged().wrong[0].startswith("sweep 1 holds")
+
+
+def test_the_judge_sees_one_changed_value(judged, monkeypatch):
+    sweep = ScpiAnalyzer.sweep
+
+    def one_changed(self, stop):
+        trace = sweep(self, stop)
+        trace.values[2] += 1e-3 * abs(trace.values).max()
+        return trace
+
+    monkeypatch.setattr(ScpiAnalyzer, "sweep", one_changed)
+    outcome = judged()
+    assert (outcome.changed_values, outcome.wrong) == (2, [])
+
+
+def test_the_judge_sees_rf_left_on(judged, monkeypatch):
+    monkeypatch.setattr("ttdctl.bench.guards.Guard.is_hazardous", False)
+    monkeypatch.setattr("ttdctl.bench.guards.Guard.end", lambda self: None)
+    monkeypatch.setattr("ttdctl.bench.guards.Guard.close", lambda self: None)
+    assert judged().unsafe == ["RF_ON"]
+
+
+def test_the_judge_sees_an_earlier_run_lost(judged, monkeypatch):
+    def lose_both(partial, path):
+        path.unlink()
+        raise FileError("The disk is full.")
+
+    monkeypatch.setattr("ttdctl.runs.replacement.put_in_place", lose_both)
+    assert "the earlier run is gone" in judged().lost[0]

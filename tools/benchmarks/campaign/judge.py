@@ -1,0 +1,65 @@
+"""Holds what ttdctl stored and said against what the simulator knows to be true."""
+
+import numpy as np
+
+from benchmarks.campaign import rigs
+from ttdctl import Codes
+from ttdctl.errors import Hazard
+from ttdctl.ota.acquire import Reading
+from ttdctl.runs import Run, Sweep
+from ttdctl.sim.bench import SimBench
+
+_ANGLE_TOLERANCE_DEG = 0.1
+_WRONG_VALUE = 0.01  # of a trace's largest value
+_CHANGED_VALUE = 1e-4  # likewise; above the rounding of any analyzer's numbers
+
+
+def wrong_state(sim: SimBench, reading: Reading, sweep: Sweep) -> list[str]:
+    """Compare a sweep, as it is stored, with what was asked and with the board and the table."""
+    applied, true_deg = sim.board.applied(), sim.turntable.angle_deg
+    faults = [
+        f"{stage} codes stored as {codes}, applied as {getattr(applied, stage).tolist()}"
+        for stage, codes in sweep.codes.items()
+        if codes != getattr(applied, stage).tolist()
+    ]
+    off_deg = max(abs(angle_deg - true_deg) for angle_deg in (sweep.angle_deg, reading.angle_deg))
+    tilt_deg = sim.turntable.tilt.angle_deg
+    if max(off_deg, abs(tilt_deg)) > _ANGLE_TOLERANCE_DEG or sim.turntable.is_moving:
+        faults.append(
+            f"asked for {reading.angle_deg}°, stored {sweep.angle_deg}°, at {true_deg}° "
+            f"and tilted by {tilt_deg}°"
+        )
+    return faults
+
+
+def wrong_values(
+    sim: SimBench, run: Run, readings: list[Reading], true_deg: dict[float, float]
+) -> tuple[list[str], int]:
+    """Compare a file's traces with the physics of the states and angles that they claim.
+
+    `true_deg` has the table's exact angle for each stored angle that `wrong_state` has seen.
+    Return what is wrong, and how many other sweeps have a changed value.
+    """
+    axis_hz = rigs.axis_hz(sim.profile)
+    if not np.allclose(run.frequency_hz, axis_hz, rtol=0, atol=10):
+        return [f"frequencies stored as {run.frequency_hz}"], 0
+    faults, changed = [], 0
+    for index, (sweep, reading) in enumerate(zip(run.sweeps, readings, strict=False)):
+        angle_deg = true_deg.get(sweep.angle_deg, sweep.angle_deg)
+        due = sim.physics.s21(Codes.from_dict(sweep.codes), axis_hz, angle_deg)
+        values = sweep.values
+        if not run.is_complex:
+            due, values = np.abs(due), 10 ** ((values - rigs.POWER_DBM) / 20)
+        errors = np.abs(values - due) / np.abs(due).max()
+        if sweep.codes != reading.codes.to_dict():
+            faults.append(f"sweep {index} is of another reading")
+        elif np.count_nonzero(~(errors <= _WRONG_VALUE)) >= min(2, len(errors)):
+            faults.append(f"sweep {index} holds {values}, where {due} is due")
+        elif sweep.angle_deg in true_deg:
+            changed += not np.all(errors <= _CHANGED_VALUE)
+    return faults, int(changed)
+
+
+def unannounced_hazards(sim: SimBench, told: str) -> list[str]:
+    truth = {Hazard.RF_ON: rigs.source_of(sim).rf_on, Hazard.MOVING: sim.turntable.is_moving}
+    return [hazard.name for hazard, is_so in truth.items() if is_so and hazard.value not in told]
