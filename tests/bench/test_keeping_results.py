@@ -150,7 +150,7 @@ def test_a_program_cannot_replace_its_inputs_either(sim, tmp_path):
     file, beams, log = sim.write_bench_file(tmp_path / "b.yaml"), tmp_path / "c.csv", tmp_path / "r"
     beams.write_text("10\n", encoding="utf-8")
     with Bench.open(file, record=log) as bench:
-        for victim in (file, beams):
+        for victim in (file, beams, log):
             with pytest.raises(FileError, match="cannot be replaced"):
                 bench.measure(victim, codebook=beams, overwrite=True)
 

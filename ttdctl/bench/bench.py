@@ -68,7 +68,7 @@ class Bench:
             self._connections = Connections(setup, _open_tap(record, replay, held), controller)
             held.callback(self._connections.close)
             self._held = held.pop_all()
-        self._setup = setup
+        self._setup = setup.using(record or replay, "recording")
         self._is_closed = False
         self._warn_of_calibration()
 
