@@ -11,4 +11,4 @@ def test_the_demo_calibrates_a_phaser_and_draws_its_swept_beam(ttdctl):
     assert after["side_lobe_db"][0] < -11
     assert abs(result["before"]["peak_deg"][0]) > 5
     assert "cannot know delays" in Path(result["report"]).read_text(encoding="utf-8")
-    assert Path("demo/before_and_after.png").exists()
+    assert Path("demo/before_after.png").exists()
