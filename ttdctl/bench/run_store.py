@@ -30,13 +30,13 @@ def open_store(out: StrPath, *, resume: bool, overwrite: bool) -> Iterator["RunS
 
 
 class RunStore:
-    """The run `path`, which grows in `file`. That is not made until there is a sweep for it."""
+    """Writes the run `path` in `file`, which is `path` or its .partial, from the first sweep on."""
 
     def __init__(self, path: Path, file: Path, held: ExitStack, *, resume: bool) -> None:
         self._path, self._file, self._held = path, file, held
         self._writer: RunWriter | None = None
         self._start: tuple[RunInfo, Floats] | None = None
-        # A kill before the first sweep leaves no file or an empty one, and resuming is starting.
+        # A kill before the first sweep leaves nothing to resume, so the run starts afresh.
         if resume and is_started(file):
             self._writer = held.enter_context(RunWriter.resume(file))
         writer = self._writer
@@ -79,7 +79,7 @@ class RunStore:
         self._start = info, frequency_hz
         if self._earlier is None:
             if is_partial(self._file):
-                discard(self._file)  # any earlier attempt, which resuming must no longer continue
+                discard(self._file)  # or a later --resume would continue an abandoned attempt
             return
         stored_hz = self._earlier.frequency_hz
         if stored_hz.shape != frequency_hz.shape or not np.allclose(

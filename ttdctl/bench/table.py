@@ -1,4 +1,4 @@
-"""What a job owes a turntable that can forget its position."""
+"""The steps before and after a job, for a turntable that can forget its position."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,4 +1,4 @@
-"""Plans own no device: they ask for readings, and a rig takes and stores them."""
+"""A plan is a generator of readings, and touches no hardware. A rig takes and stores them."""
 
 import threading
 from collections.abc import Callable, Generator, Iterable

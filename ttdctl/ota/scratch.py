@@ -22,6 +22,6 @@ def acquire(
         try:
             return rig.acquire(plan, out=Path(folder, "sweeps.ttd"), **options)
         except (TtdError, KeyboardInterrupt) as error:
-            # The rig offers to resume from a file that is about to go.
+            # Drop the advice to resume, since the temporary file is about to be deleted.
             error.__notes__ = [n for n in getattr(error, "__notes__", []) if folder not in n]
             raise

@@ -79,7 +79,7 @@ def side_files(path: Path) -> list[Path]:
 
 
 def remove_side_files(path: Path) -> None:
-    """Do this before giving a new file the name of an old run, or SQLite applies them to it."""
+    """Delete an old run's logs, or SQLite would apply them to a new file of the same name."""
     if not path.is_symlink():  # only the link is replaced, and its target keeps its files
         for end in ("-journal", "-wal", "-shm"):
             Path(f"{path}{end}").unlink(missing_ok=True)

@@ -86,7 +86,7 @@ def _read_or_recover(path: Path) -> Run:
     except sqlite3.OperationalError as error:
         if layout.primary_code(error) not in _CANNOT_WRITE_BESIDE:
             raise
-    # To read an unfinished or killed run SQLite writes beside it, which it cannot do here.
+    # SQLite needs files beside an unfinished run. This folder is read-only, so use a copy.
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, "run.ttd")
         shutil.copyfile(path, copy)

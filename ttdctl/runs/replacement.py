@@ -82,7 +82,7 @@ def replacing(path: Path, *, keep_old: bool) -> Iterator[Path]:
             if is_started(partial):
                 error.add_note("The earlier result stays until the new one is complete.")
             elif not was_begun and isinstance(error, RequestError):
-                partial.unlink(missing_ok=True)  # a refused request has begun nothing
+                partial.unlink(missing_ok=True)  # the request was refused, so nothing is to resume
             raise
         put_in_place(partial, path)
     note_output(path)

@@ -131,8 +131,8 @@ class RunWriter:
                     self.start.path,
                 )
             elif self._is_complete:
-                # Other programs can then read it in a read-only folder. An unfinished run keeps
-                # the log, since an open reader would prevent the change back on resuming.
+                # Without a write-ahead log, other programs can read it in a read-only folder. An
+                # unfinished run keeps the log: an open reader would block restoring it to resume.
                 self._database.execute("PRAGMA busy_timeout = 100")
                 self._database.execute("PRAGMA journal_mode = DELETE")
 
@@ -212,7 +212,7 @@ def _create(path: Path, run: Run, held: ExitStack, overwrite: bool) -> None:
                     layout.insert(database, table, layout.to_row(number, sweep))
             database.execute("COMMIT")
             if not run.is_complete:
-                _use_write_ahead_log(database)  # before a reader can be in the way
+                _use_write_ahead_log(database)  # now, since an open reader would block the change
         layout.remove_side_files(scratch)
         layout.remove_side_files(path)
 
