@@ -93,6 +93,13 @@ def test_a_relative_move_whose_reply_is_lost_is_not_sent_twice():
         assert rig.table.angle_deg == 10
 
 
+def test_a_stray_line_does_not_swap_the_axes():
+    with PositionerRig("velmex") as rig:
+        table = table_on(rig, timeout=0.5)
+        rig.faults.inject("junk_byte", after=5, direction="reply", position=4, value=13)
+        assert table.move_axes((12, 7)) == (12, 7)
+
+
 def test_a_limit_switch_ends_the_move():
     with PositionerRig("diamond") as rig:
         rig.device.limit_deg = 15

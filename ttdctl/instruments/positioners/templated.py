@@ -87,6 +87,7 @@ class Templated(Counting):
                 self._await_arrival(commands, abs(target_deg[index] - start_deg[index]))
 
     def read_status(self) -> Status:
+        self.link.drain()  # one stray line would give each axis the other's reply from then on
         is_moving = self._is_moving()
         count_deg = self._count(is_moving) if self._is_counted else self._read_position()
         position_deg = self.take_count(count_deg)
