@@ -227,6 +227,7 @@ def test_shared_lines_can_be_sent_once_each():
         ({"each": ALL + r"\n"}, "double quotes"),
         ({"each": {"phase:byte": None}}, "double quotes"),
         ({"each": "{phase}"}, "has a delay, which is never sent"),
+        ({"each": "{delay:u16be}{phase}"}, "Write {phase:byte} for a raw byte"),
         ({"each": ALL, "after": "{phase}"}, "after: there is no field"),
         ({"each": ALL + "{checksum}"}, "add 'checksum', one of xor"),
         ({"each": ALL, "checksum": "xor"}, "no template has"),

@@ -16,16 +16,9 @@ logger = logging.getLogger(__name__)
 
 # Every other setting must stay as it is, so one that is added later is compared too.
 _FREE_TO_CHANGE = {
-    *(
-        "resource",
-        "backend",
-        "address",
-        "port",
-        "ports",
-        "baud",
-        "uri",
-        "buses",
-    ),  # how a link is made
+    # How a link is made:
+    *("resource", "backend", "address", "port", "ports", "uri", "buses"),
+    *("baud", "stop_bits", "echo", "reply_end", "identify"),
     *("timeout", "start_up", "settle", "speed"),  # how long things take
     *("min", "max", "max_power", "tolerance", "signed", "reply"),  # what is refused
 }

@@ -179,6 +179,15 @@ class SerialProtocol:
             if getattr(profile, name) and self._sent.isdisjoint(_CARRIERS[name]):
                 message = f"{profile.name} has a {name}, which is never sent. Add {{{name}}}."
                 raise section.error([key], message)
+        parts = self._templates["each"].parts
+        if settings.ports is None and not (settings.separator or any(text for text, *_ in parts)):
+            for _, field, spec, _ in parts:
+                if not spec and max(self._by_code.get(field or "", [0])) > 9:
+                    raise section.error(
+                        ["each"],
+                        f"the digits of {{{field}}} would run together from one element to the "
+                        f"next. Write {{{field}:byte}} for a raw byte, or add a separator.",
+                    )
         if "checksum" in self._sent and settings.checksum is None:
             message = (
                 f"say how {{checksum}} is made: add 'checksum', one of {', '.join(CHECKSUMS)}."

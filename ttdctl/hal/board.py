@@ -61,7 +61,8 @@ class Board:
         )
         self.model = ArrayModel(self.array, self.tables, calibration, patterns=patterns)
         self.patterns, self._band_warning = patterns, _check_patterns(profile, band, self.model)
-        self._quantiser = self._make_quantiser(profile.common_offset)
+        # Calibrated codes match no vendor's anyway, and need the offset to round well.
+        self._quantiser = self._make_quantiser(profile.common_offset or calibration is not None)
 
     @property
     def delay_range_s(self) -> float:

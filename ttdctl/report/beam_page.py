@@ -40,7 +40,9 @@ def beam_page(run: Run, beam: BeamSummary, seen: BeamComparison, before_run: Run
     page.sections.append(_gains(seen, before, explains=not (is_along_azimuth and has_band)))
     if is_along_azimuth:
         page.sections.append(_cuts(seen, before, span_deg))
-    page.sections += [*figure_sections(beam, run.simulated), register_section(prediction)]
+    kind = (run.info.controller or {}).get("kind", prediction.profile.controller_kind)
+    registers = register_section(prediction, went_over_spi=str(kind).lower() == "spi")
+    page.sections += [*figure_sections(beam, run.simulated), registers]
     return page
 
 

@@ -35,7 +35,7 @@ def run_facts(run: Run) -> dict[str, str]:
         "Instrument": info.instrument,
         "Analyzer settings": _pairs(info.analyzer),
         "Probe": _pairs(info.probe.model_dump(exclude_unset=True)),
-        "Bridges": _pairs(info.bridges),
+        "Controller" if info.controller else "Bridges": _pairs(info.bridges),
         "Positioner": info.positioner,
         "Versions": _pairs(info.versions),
     }

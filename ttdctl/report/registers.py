@@ -10,7 +10,7 @@ from ttdctl.report.page import PageListing, PageSection, PageTable, fixed
 _UNITS = {"delay": ("ps", 1e12), "phase": ("°", 180 / np.pi), "gain": ("dB", 1.0)}
 
 
-def register_section(prediction: Prediction) -> PageSection:
+def register_section(prediction: Prediction, *, went_over_spi: bool) -> PageSection:
     profile, codes, steering = prediction.profile, prediction.codes, prediction.steering
     columns: dict[str, list[str]] = {
         "Element": [str(element) for element in range(profile.n_elements)],
@@ -41,7 +41,7 @@ def register_section(prediction: Prediction) -> PageSection:
                 PageListing(
                     f"Bus {bus}: a first, whole write", [describe_step(step) for step in steps]
                 )
-                for bus, steps in preview(profile, codes).items()
+                for bus, steps in (preview(profile, codes) if went_over_spi else {}).items()
             ),
         ],
     )

@@ -25,7 +25,7 @@ _COLUMN_KINDS = {
 _COLUMN_WORDS = "name, angle1, angle2, ... (or sine1, ...), and elevation1, ... for a planar array"
 HEADER_WITHIN_ROWS = 50
 # Skipping a broken row as a comment or a title would renumber every beam after it.
-_COMMENT = re.compile(r"#(\s|$)")  # not #DIV/0!
+_COMMENT = re.compile(r"#(\s|$)")  # a spreadsheet's #DIV/0! is no comment
 _WORDS = re.compile(r"(?!(nan|inf|n/?a)$)[^\W\d]", re.I)
 
 _Header = dict[str, Sequence[int]]  # the columns of each kind, from the lowest subband up
@@ -35,7 +35,7 @@ class Directions(NamedTuple):
     """One beam's directions, as keyword arguments for `Board.plan`."""
 
     request: dict[str, Any]
-    origin: str  # where it was asked for, to start an error with
+    origin: str  # its file and row, for error messages
     name: str = ""
 
 
@@ -82,7 +82,7 @@ def is_comment(row: Row) -> bool:
 
 
 def _header(row: Row) -> _Header:
-    """Return nothing unless we know every title, and some of them are directions."""
+    """Parse a header row. Return None if a title is unknown, or none is a direction."""
     kinds = [kind_of(title) for title in row.cells]
     if not row.cells[0]:  # pandas leaves its index without a title
         kinds[0] = "name"
