@@ -36,9 +36,9 @@ class Verdict(Enum):
 class Arrival:
     """Follows one move.
 
-    A table that is seen anywhere but at rest on its target has inertia, and must then hold still
-    for `settle_s`. One that is already there at the first reading, and at the next two, has none
-    to wait for, unless `always_settle` says that its readings run ahead of it.
+    Once a table has been seen moving or off its target, it must hold still for `settle_s`. If the
+    first three readings all show it at rest on the target, there is no wait. `always_settle`
+    forces the wait, for controllers that report the target before the table is there.
     """
 
     def __init__(
@@ -84,7 +84,7 @@ class Arrival:
         self._polls_without_progress += 1
         if distance_deg <= self._nearest_deg - min(self._tolerance_deg, 0.1):
             self._nearest_deg, self._polls_without_progress = distance_deg, 0
-        # The time that it spends settling is not held against it.
+        # Settling time does not count toward the time-out.
         is_late = self._polls_without_progress > self._patience + len(self._window)
         return Verdict.STALLED if is_late else Verdict.WAIT
 

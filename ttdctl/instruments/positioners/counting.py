@@ -1,7 +1,7 @@
 """Controllers that count from wherever the table stood when they last started.
 
 A restart at count 0 is harmless, so every job ends there. After a restart anywhere else, only
-homing or the user's word makes the count mean something again.
+homing, or the user confirming that the table is at zero, makes the count valid again.
 """
 
 from functools import partial
@@ -33,7 +33,7 @@ class Counting(Motorised):
 
     _note: TableNote | None = None
     _last_move: Move | None = None  # None while the table rests at its zero
-    _is_vouched_for = False
+    _is_vouched_for = False  # an earlier job of this process began at a known position
     _began_at_zero = False
     _was_unwatched = False  # it may have restarted since the last reading
 
@@ -125,6 +125,7 @@ class Counting(Motorised):
             self._note.write(move)
 
     def _take_word(self) -> None:
+        """Act on --at-zero: the count must be 0, if need be after reopening the port."""
         if not self._is_zero(count_deg := self._read_afresh()):
             self.link.close()  # opening the port restarts most GRBL boards, which zeroes them
             self.lose_step()
@@ -144,6 +145,7 @@ class Counting(Motorised):
         return self.read_status().position_deg + self.offset_deg
 
     def _check_position_is_known(self, noted: Move | None, is_resumed: bool) -> None:
+        """Refuse to go on if an unfinished job left the table away, and the count is gone."""
         if noted is None:
             if is_resumed and not self._is_vouched_for:
                 raise RequestError(

@@ -80,7 +80,7 @@ class Grbl(Counting):
     def greet(self) -> None:
         is_first = self.count_deg is None
         if self.may_be_moving:
-            # GRBL may hold the start of a move that was cut off. Spoil it, or it would run.
+            # GRBL may have half a move command in its buffer. Make that line invalid.
             self.send("#")
         has_restarted = self._knock()
         if is_first and has_restarted and not (self.settings.home or self.has_word):
@@ -191,7 +191,7 @@ class Grbl(Counting):
         self._home_deg = home_deg
 
     def _has_restarted(self) -> None:
-        """Its count is 0 again, which is right only if the table was resting there."""
+        """Note a restart. It zeroes the count, which is right only if the table rested at 0."""
         if self.count_deg is not None:
             self.is_lost |= bool(self.count_deg.any()) or self.may_be_moving or self.settings.home
 

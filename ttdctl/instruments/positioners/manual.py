@@ -58,7 +58,7 @@ class Manual(Axes):
         )
 
     def confirm_at_zero(self) -> None:
-        """The first prompt of every job asks for the user's word anyway."""
+        """Not needed: every job starts by asking the user to turn the table."""
 
     def begin_job(
         self, bench_file: Path | None, is_resumed: bool, stop: threading.Event | None

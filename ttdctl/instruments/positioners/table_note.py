@@ -26,7 +26,7 @@ class Move(NamedTuple):
 
 
 class TableNote:
-    """A note counts if it is this bench file's, or if it is in its folder and names this port."""
+    """Uses this bench file's note, or any note in its folder that names the same port."""
 
     def __init__(self, bench_file: Path, port: str, axes: int) -> None:
         self.path = bench_file.absolute().with_name(bench_file.name + _SUFFIX)
@@ -48,7 +48,7 @@ class TableNote:
             with self.path.open("w", encoding="ascii") as file:
                 ends = {key: counts.tolist() for key, counts in move._asdict().items()}
                 json.dump({"version": 1, "port": self._port, **ends}, file)
-                if is_new:  # that it exists must outlast a power cut; what it says need not
+                if is_new:  # the file must survive a power cut; its latest contents need not
                     file.flush()
                     os.fsync(file.fileno())
         except OSError as error:
