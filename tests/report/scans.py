@@ -1,5 +1,6 @@
 """Runs of a steered beam, straight from the simulator's physics."""
 
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -12,6 +13,17 @@ from ttdctl.runs import Run, Sweep
 from ttdctl.sim.physics import Physics
 
 built_in = cache(load_profile)
+
+
+def with_values(run, change):
+    """The same run, with `change(values)` in every sweep."""
+    return replace(run, sweeps=[replace(s, values=change(s.values)) for s in run.sweeps])
+
+
+def as_imported(run, **request):
+    """The same sweeps, as they would come from a folder of another program's files."""
+    header = {"kind": "import", "simulated": True, "request": request}
+    return replace(run, header=header, sweeps=[replace(s, codes={}) for s in run.sweeps])
 
 
 def scan(

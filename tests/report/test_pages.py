@@ -1,4 +1,5 @@
 import base64
+import html
 import re
 import shutil
 from dataclasses import replace
@@ -253,3 +254,10 @@ def test_inspect_describes_runs_and_calibrations(ttdctl, bench):
     assert ttdctl("inspect", "board.ttdcal", "--json").json["alive"][5] == 0
     assert calibration.findings[0].message in ttdctl("inspect", "board.ttdcal").out
     assert ttdctl("inspect", "run.ttd", "--parameter", "S11").status == 2
+
+
+def test_a_calibration_shows_itself_in_a_notebook(bench):
+    calibration = bench[0]
+    assert repr(calibration).endswith("simulated, 26.5 GHz to 29.5 GHz, 15 of 16 elements live>")
+    assert html.escape(calibration.findings[0].message) in calibration._repr_html_()
+    assert calibration.plot()._repr_png_().startswith(b"\x89PNG")

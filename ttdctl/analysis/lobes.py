@@ -192,6 +192,7 @@ class _Subband:
             if self.pattern.has_two_axes:  # a line of elements has a fan for its main lobe
                 is_side &= ~is_main
         if not is_side.any():
+            self._level_db(float(np.nanmin(self.mean)))  # noise may be the reason
             raise NotMeasuredError("The scan holds no side lobe.")
         row, column = np.unravel_index(np.where(is_side, self.mean, -1).argmax(), is_side.shape)
         lobe = self._lobe(int(row), int(column))

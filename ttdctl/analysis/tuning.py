@@ -15,7 +15,7 @@ from ttdctl.runs import Run
 
 @dataclass(frozen=True, eq=False)
 class TuningSummary:
-    """Levels are relative to the starting beam's mean level toward its users.
+    """Levels are relative to the mean toward the users: the start's own, and later the result's.
 
     If the probe could reach no user, they are relative to a beam that was sent to the probe.
     """
@@ -67,6 +67,7 @@ class TuningSummary:
         if (last := run.sweeps[-1]).label == "result" and last.codes in codes.values():
             best = list(codes.values()).index(last.codes)
         change_db = float(decibels(toward_users("result") / level))
+        null_power[1:] /= 10 ** (np.nan_to_num(change_db) / 10)
         return cls(tones_of(run), nulls, null_power, best, change_db, not is_unswept)
 
     @property

@@ -22,9 +22,11 @@ def tuning_page(run: Run, tuning: TuningSummary) -> Page:
     if np.isfinite(tuning.gain_change_db):
         page.headlines["Change of gain toward the users"] = fixed(tuning.gain_change_db, 2, " dB")
     if names:
-        zero = "the first beam toward its users" if tuning.is_user_swept else "a beam at the probe"
+        zero = "of a beam sent to the probe"
+        if tuning.is_user_swept:
+            zero = "toward the users: the start's own, and in the rounds that of the result"
         caption = (
-            f"0 dB is the mean level of {zero}. The best round is kept only if it cost the users "
+            f"0 dB is the mean level {zero}. The best round is kept only if it cost the users "
             "little gain; the beam's file says whether it was."
         )
         columns = {"Round": ["start", *map(str, range(1, len(null_db)))]} | {
