@@ -19,6 +19,7 @@ from ttdctl.sim.impairments import Impairments
 
 _THREE_USERS_DEG = [-30, 0, 40]
 _SCAN_DEG = range(-70, 71)
+_LEAST_CYCLES_TO_SPLIT = 0.5  # the range of delay times the width of the band
 
 
 def command(
@@ -81,6 +82,9 @@ def _request(bench: Bench) -> dict[str, Any]:
     if bench.profile.delay is None:
         angles_deg = angles_deg[-1:]
         output.note(f"{name} has no delay lines, so it cannot form a split beam.")
+    elif bench.board.delay_range_s * bench.band.width_hz < _LEAST_CYCLES_TO_SPLIT:
+        angles_deg = angles_deg[-1:]
+        output.note(f"{name} has too little delay to split a beam in this band.")
     directions = ", ".join(f"{angle}°" for angle in angles_deg)
     output.note(f"Steering a simulated {name} to {directions}.")
     return {"angles_deg": angles_deg, "scan_deg": _SCAN_DEG}
