@@ -94,7 +94,7 @@ def test_the_simulators_snr_is_that_of_one_element_in_one_reading():
         only(bench, 0)
         amplitude = 10 ** (np.array([level(bench) for _ in range(60)]) / 20)
     snr_db = 10 * np.log10(amplitude.mean() ** 2 / (2 * amplitude.var()))
-    assert snr_db == pytest.approx(30 - 1.76, abs=2)  # the receiver's window costs 1.76 dB
+    assert snr_db == pytest.approx(30, abs=2)
 
 
 def test_a_generator_steps_a_one_channel_pluto_across_a_band():

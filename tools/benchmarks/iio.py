@@ -20,27 +20,28 @@ def run(quick: bool) -> list[Result]:
 
 
 def _calibration(boards: int) -> list[Result]:
-    """Calibrate through the daemons and the Pluto, then compare true phases with those asked."""
-    errors_deg, readings = [], []
+    """Calibrate through the daemons and the Pluto, and compare with the truth in 13 beams."""
+    squares, readings = np.zeros((2, boards)), []
     for seed in range(boards):
         sim = SimBench("adi-phaser", seed=seed, impairments=Impairments.typical(), positioner=None)
         with sim, Bench.on(sim) as bench, tempfile.TemporaryDirectory() as folder:
             calibration = bench.calibrate(Path(folder, "board.ttdcal"))
             bench.use_calibration(calibration)
-            misses_rad = []
+            tone_hz = [bench.band.center_hz]
             for angle_deg in range(-60, 61, 10):
-                beam, tone_hz = bench.steer(angles_deg=[angle_deg]).beam, bench.band.center_hz
-                ratio = sim.true_weights([tone_hz])[:, 0] * np.exp(-1j * beam.phase_rad)
-                misses_rad.append(np.angle(ratio / ratio.mean()))
-        errors_deg.append(float(np.degrees(np.sqrt(np.mean(np.square(misses_rad))))))
+                steering = bench.steer(angles_deg=[angle_deg])
+                believed = calibration.response(steering.codes, tone_hz)[:, 0]
+                asked = np.exp(1j * steering.beam.phase_rad)
+                ratio = sim.true_weights(tone_hz)[:, 0] / np.array([believed, asked])
+                misses_deg = np.angle(ratio / ratio.mean(axis=1, keepdims=True), deg=True)
+                squares[:, seed] += np.mean(misses_deg**2, axis=1) / 13
         readings.append(calibration.provenance.sweeps)
-    name = f"Phaser through its Pluto at 30 dB, {boards} boards: "
+    name, (fit, beam) = f"Phaser through its Pluto at 30 dB, {boards} boards: ", squares
     return [
         Result(name + "readings", max(readings), at_most=100),
-        Result(
-            name + "beams' phase error", np.sqrt(np.mean(np.square(errors_deg))), "° rms", at_most=2
-        ),
-        Result(name + "the worst board's", max(errors_deg), "° rms"),
+        Result(name + "calibration's phase error", np.sqrt(fit.mean()), "° rms", at_most=2),
+        Result(name + "the worst board's", np.sqrt(fit.max()), "° rms"),
+        Result(name + "beams' phase error, rounding included", np.sqrt(beam.mean()), "° rms"),
     ]
 
 

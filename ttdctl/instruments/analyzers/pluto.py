@@ -13,14 +13,15 @@ import numpy as np
 from ttdctl.errors import ClippingError, HardwareError, LinkError, NoToneError, RequestError, warn
 from ttdctl.instruments.recovery import pause, retry
 from ttdctl.instruments.settings import AnalyzerSettings
-from ttdctl.numeric import Complexes, Floats, decibels, power_of
+from ttdctl.numeric import Complexes, decibels, parabola_peak, power_of
 from ttdctl.units import format_hz
 from ttdctl.wire.iio import Attribute, IioLink, check_uri
 from ttdctl.wire.port import Tap
 
 _RATE_HZ, _BANDWIDTH_HZ, _SAMPLES = 30_000_000, 18_000_000, 1024
 _FULL_SCALE = 2048
-_PADDING = 8  # so that the nearest bin misses a tone's peak by 0.02 dB at most
+_PADDING = 4
+_TIME_S = np.arange(_SAMPLES) / _RATE_HZ
 _WINDOW = np.hanning(_SAMPLES + 2)[1:-1]
 _BIN_HZ = np.fft.fftfreq(_PADDING * _SAMPLES, 1 / _RATE_HZ)
 # The receiver removes DC, and its filters slope further out. So the tone is kept near -1 MHz.
@@ -34,9 +35,9 @@ _QUIET_READINGS = 8  # in a row; fewer are taken for nulls of the beam
 _SETTLING_S = 0.005
 
 
-class _Spectrum(NamedTuple):
-    power: Floats  # of the summed channels; full scale is 1
-    tone_bin: int | None
+class _Block(NamedTuple):
+    samples: Complexes  # the channels' sum; full scale is 1
+    tone_hz: float | None  # at the receiver's input, if one stands out of the noise
 
 
 class Pluto:
@@ -96,21 +97,21 @@ class Pluto:
 
     def read_dbm(self, tone_hz: float, stop: Event | None) -> float:
         pause(0.0, stop)
-        spectrum = self._spectrum()
-        if spectrum.tone_bin is None and not self._has_heard:
-            spectrum = self._search(tone_hz, stop)
-        if spectrum.tone_bin is None:
+        expected_hz, block = self._at_input_hz(tone_hz), self._listen()
+        if block.tone_hz is None and not self._has_heard:
+            block = self._search(tone_hz, stop)
+        if block.tone_hz is None:
             self._note_quiet(tone_hz)
         else:
-            self._error_hz = self._found_hz(spectrum.tone_bin) - self._at_input_hz(tone_hz)
-            if abs(_BIN_HZ[spectrum.tone_bin] - _PLACE_HZ) > _LEEWAY_HZ:
-                self.tune(tone_hz)
-                spectrum = self._spectrum()
             self._has_heard, self._quiet_readings = True, 0
-        offset_hz = self._at_input_hz(tone_hz) + self._error_hz - self._tuned_hz
-        nearest = int(np.abs(_BIN_HZ - offset_hz).argmin())
-        level = spectrum.power[nearest if spectrum.tone_bin is None else spectrum.tone_bin]
-        return float(decibels(level)) - round(self._settings.gain_db)
+            self._error_hz = block.tone_hz - expected_hz
+            if abs(block.tone_hz - self._tuned_hz - _PLACE_HZ) > _LEEWAY_HZ:
+                self.tune(tone_hz)
+                block = self._listen()
+        # The level is taken with no window, which would cost 1.8 dB of signal to noise.
+        offset_hz = (block.tone_hz or expected_hz + self._error_hz) - self._tuned_hz
+        amplitude = np.mean(block.samples * np.exp(-2j * np.pi * offset_hz * _TIME_S))
+        return float(decibels(abs(amplitude) ** 2)) - round(self._settings.gain_db)
 
     def check(self) -> None:
         """Another program may have turned the automatic gain back on."""
@@ -146,9 +147,6 @@ class Pluto:
     def _at_input_hz(self, tone_hz: float) -> float:
         return abs(tone_hz - (self._settings.lo_hz or 0.0))
 
-    def _found_hz(self, tone_bin: int) -> float:
-        return self._tuned_hz + float(_BIN_HZ[tone_bin])
-
     def _tune_input(self, input_hz: float) -> None:
         wanted_hz = round(float(np.clip(input_hz - _PLACE_HZ, *self._range_hz)))
         if abs(wanted_hz - self._tuned_hz) > _LEEWAY_HZ / 2:
@@ -156,8 +154,8 @@ class Pluto:
             self._tuned_hz = wanted_hz
             pause(_SETTLING_S)
 
-    def _search(self, tone_hz: float, stop: Event | None) -> _Spectrum:
-        """Look ever further from where the tone should be, and return the spectrum that has it."""
+    def _search(self, tone_hz: float, stop: Event | None) -> _Block:
+        """Look ever further from where the tone should be, and return the samples that hold it."""
         expected_hz, (least_hz, most_hz) = self._at_input_hz(tone_hz), self._range_hz
         for step in count(2):
             away_hz = step // 2 * _SEARCH_STEP_HZ * (-1) ** step
@@ -167,11 +165,11 @@ class Pluto:
                 continue
             pause(0.0, stop)
             self._tune_input(expected_hz + away_hz)
-            if (spectrum := self._spectrum()).tone_bin is None:
+            if (block := self._listen()).tone_hz is None:
                 continue
-            error_hz = self._found_hz(spectrum.tone_bin) - expected_hz
+            error_hz = block.tone_hz - expected_hz
             if abs(error_hz) <= _FOLLOWED_HZ:
-                return spectrum
+                return block
             sign = -1 if (self._settings.lo_hz or 0.0) > tone_hz else 1
             raise NoToneError(
                 f"{self._link}: there is no tone near {format_hz(tone_hz)}, but there is one at "
@@ -194,17 +192,19 @@ class Pluto:
         if self._quiet_readings == _QUIET_READINGS // 2:
             warn(f"{self._link}: several readings in a row show no tone, only the noise floor.")
 
-    def _spectrum(self) -> _Spectrum:
-        samples = self._capture()
-        bins = np.fft.fft((samples - samples.mean(axis=1, keepdims=True)) * _WINDOW, len(_BIN_HZ))
-        bins /= _FULL_SCALE * _WINDOW.sum()
+    def _listen(self) -> _Block:
+        samples = self._capture() / _FULL_SCALE
+        samples -= samples.mean(axis=1, keepdims=True)
         # The channels may cancel in their sum, so the tone is looked for in their powers.
-        either = power_of(bins).sum(axis=0)
-        peak = int(np.where(_IS_SEARCHED, either, 0).argmax())
+        power = power_of(np.fft.fft(samples * _WINDOW, len(_BIN_HZ)) / _WINDOW.sum()).sum(axis=0)
+        peak = int(np.where(_IS_SEARCHED, power, 0).argmax())
         # Rounding to whole counts leaves at least this much, so spurs of it are no tone.
-        floor = max(float(np.median(either[_IS_SEARCHED])), 1 / (_SAMPLES * _FULL_SCALE**2))
-        is_tone = either[peak] > _TONE_OVER_NOISE * floor
-        return _Spectrum(power_of(bins.sum(axis=0)), peak if is_tone else None)
+        floor = max(float(np.median(power[_IS_SEARCHED])), 1 / (_SAMPLES * _FULL_SCALE**2))
+        if power[peak] <= _TONE_OVER_NOISE * floor:
+            return _Block(samples.sum(axis=0), None)
+        near = slice(peak - 1, peak + 2)
+        offset_hz = np.nan_to_num(parabola_peak(_BIN_HZ[near], power[near]), nan=_BIN_HZ[peak])
+        return _Block(samples.sum(axis=0), self._tuned_hz + float(offset_hz))
 
     def _capture(self) -> Complexes:
         names = [f"voltage{index}" for index in range(2 * self._channels)]
