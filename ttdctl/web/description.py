@@ -39,7 +39,8 @@ def _first_beam(bench: Bench) -> BeamForm:
     """Only a board with both delays and phases can split a beam."""
     if bench.profile.delay is None:
         return BeamForm(angles_deg=[30], method="phase-only")
-    return BeamForm(angles_deg=[-30, 0, 40] if bench.profile.phase else [30])
+    can_split = bench.profile.phase and not bench.band.is_one_tone
+    return BeamForm(angles_deg=[-30, 0, 40] if can_split else [30])
 
 
 def _first_scan(bench: Bench) -> ScanForm | None:

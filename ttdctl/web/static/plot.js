@@ -11,7 +11,8 @@ export const ANGLE_AXIS = { range: [-90, 90], label: "Angle (°)", steps: [15, 3
 
 export function frequencyAxis(bench) {
   const [scale, unit] = bench.high_hz >= 1e9 ? [1e9, "GHz"] : [1e6, "MHz"];
-  return { range: [bench.low_hz, bench.high_hz], label: `Frequency (${unit})`, scale, unit };
+  const room = bench.high_hz > bench.low_hz ? 0 : scale / 1000; // one tone has no height of its own
+  return { range: [bench.low_hz - room, bench.high_hz + room], label: `Frequency (${unit})`, scale, unit };
 }
 
 export class Plot {
