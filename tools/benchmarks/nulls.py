@@ -22,13 +22,14 @@ _NAMES = {
     "tuned": "tuned, with no patterns",
 }
 _CASES_PER_BOARD = 4
+_BEAMS_PER_BOARD = 40
 
 
 def run(quick: bool) -> list[Result]:
     with tempfile.TemporaryDirectory() as folder:
         return [
             *_nulls(Path(folder), boards=1 if quick else 5),
-            *_code_search(Path(folder), beams=40 if quick else 400),
+            *_code_search(Path(folder), boards=2 if quick else 10),
         ]
 
 
@@ -100,29 +101,30 @@ def _nulls(folder: Path, boards: int) -> list[Result]:
     ]
 
 
-def _code_search(folder: Path, beams: int) -> list[Result]:
-    with (
-        SimBench("ku8-delay", impairments=Impairments.typical()) as sim,
-        Bench.on(sim) as bench,
-    ):
-        bench.use_calibration(bench.calibrate(folder / "ku8.ttdcal"))
-        board, tones_hz = bench.board, bench.band.frequency_hz
+def _true_pct(sim: SimBench, steering: Steering) -> float:
+    weights = sim.physics.weights(steering.codes, steering.band.frequency_hz)
+    weights /= np.sqrt(np.mean(np.abs(weights) ** 2))
+    figures = figures_of_weights(steering.array, steering.band, steering.beam.target, weights)
+    return float(figures.mean_efficiency_pct)
 
-    def true_pct(steering: Steering) -> float:
-        weights = sim.physics.weights(steering.codes, tones_hz)
-        weights /= np.sqrt(np.mean(np.abs(weights) ** 2))
-        figures = figures_of_weights(board.array, board.band, steering.beam.target, weights)
-        return float(figures.mean_efficiency_pct)
 
-    rounded_pct, searched_pct = [], []
-    for sines in np.random.default_rng(0).uniform(-1, 1, (beams, 3)):
-        searched = board.plan(sines=sines, method="refined")
-        # Under another method's name, the same beam is only rounded.
-        rounded_pct.append(true_pct(board.realise(replace(searched.fitted, method="rounded"))))
-        searched_pct.append(true_pct(searched))
+def _code_search(folder: Path, boards: int) -> list[Result]:
+    rng, both_pct = np.random.default_rng(0), []
+    for seed in range(boards):
+        with (
+            SimBench("ku8-delay", seed=seed, impairments=Impairments.typical()) as sim,
+            Bench.on(sim) as bench,
+        ):
+            bench.use_calibration(bench.calibrate(folder / f"ku8-{seed}.ttdcal"))
+        for sines in rng.uniform(-1, 1, (_BEAMS_PER_BOARD, 3)):
+            searched = bench.board.plan(sines=sines, method="refined")
+            # Under another method's name, the same beam is only rounded.
+            rounded = bench.board.realise(replace(searched.fitted, method="rounded"))
+            both_pct.append([_true_pct(sim, rounded), _true_pct(sim, searched)])
+    rounded_pct, searched_pct = np.transpose(both_pct)
     name = "Calibrated, impaired ku8-delay, refined"
     return [
-        Result(f"{name}, rounded", np.mean(rounded_pct), "%"),
-        Result(f"{name}, codes searched", np.mean(searched_pct), "%", at_least=88.5),
-        Result("the least gained by one beam", min(np.subtract(searched_pct, rounded_pct)), "points"),
+        Result(f"{name}, rounded", rounded_pct.mean(), "%"),
+        Result(f"{name}, codes searched", searched_pct.mean(), "%", at_least=88.5),
+        Result("the least gained by one beam", (searched_pct - rounded_pct).min(), "points"),
     ]

@@ -50,7 +50,7 @@ class Goal:
             np.concatenate([np.arange(len(user)), len(user) + null_tone]),
             np.hstack([[target.sines, target.sines_y], nulls]),
             np.concatenate([user, len(target.shares) + null]),
-            weight.astype(np.float64),
+            weight,
             NULL_WEIGHT / max(count, 1),
             snr,
             objective == "fair",

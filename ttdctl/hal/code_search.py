@@ -15,7 +15,13 @@ from ttdctl.model.codes import STAGES, Codes
 from ttdctl.numeric import Complexes, Floats, Ints, power_of
 
 _MAX_PASSES = 30
+# With several starts, the best few breed: copies of them have a share of their codes redrawn.
+_GENERATIONS = 8
+_SHORT_PASSES = 3
+_KEPT = 3
+_REDRAWN_SHARE = 0.6
 _SETTLED = 2e-5  # of the loss; 0.0001 dB
+_LEAST_GAIN = 2e-6  # more than the rounding of single precision
 _MAX_CHOICES = 256
 _MAX_ATTENUATION_DB = 6.0
 _GAIN_CHOICES = 16
@@ -49,25 +55,25 @@ def search_codes(
     effort: Effort,
     offset: Complexes | float = 0.0,
 ) -> list[Codes]:
-    """Return where each start ended, best first.
+    """Return the best few states found, best first.
 
     `paths` (N, K) takes each element's weight to the goal's samples. `offset` (K,) is field that
     the model does not explain, and that no code changes.
     """
     choices = {stage: _choices(model, stage, codes, goal.tones_hz, effort) for stage in STAGES}
     given = model.weights(codes, goal.tones_hz)[:, goal.tone] * paths
-    search = _Search(goal, given, choices, offset, _starts(choices, model, effort.starts))
     line = model.array.delay_line
+    search = _Search(goal, given, choices, offset, effort.starts)
     groups = np.split(line.argsort(kind="stable"), np.bincount(line).cumsum()[:-1])
     steps = [("delay", group) for group in groups if given[group].any()]
     if effort.attenuates or len(groups) < len(line):  # this step also frees each phase alone
         steps += [("gain", np.array([n])) for n in np.flatnonzero(given.any(axis=1))]
-    for _ in range(_MAX_PASSES):
-        before = search.loss.copy()
-        for stage, members in steps:
-            search.step(stage, members)
-        if (before - search.loss).max() < _SETTLED:
-            break
+    rng = np.random.default_rng(0)  # so that a request always gives the same codes
+    for generation in range(_GENERATIONS if effort.starts > 1 else 0):
+        search.scatter(rng, line, _KEPT if generation else 1)
+        search.descend(steps, _SHORT_PASSES)
+    search.keep_best(_KEPT)
+    search.descend(steps, _MAX_PASSES)
     rows = np.arange(len(line))
     return [
         codes.replace(**{s: choices[s].codes[rows, search.chosen[s][start]] for s in STAGES})
@@ -82,14 +88,43 @@ class _Search:
         given: Complexes,
         choices: dict[str, _Choices],
         offset: Complexes | float,
-        chosen: dict[str, Ints],
+        starts: int,
     ) -> None:
-        self._goal, self._given, self._choices, self.chosen = goal, given, choices, chosen
-        everyone = np.arange(len(given))
-        self._terms = given * np.prod([self._factor(stage, everyone) for stage in STAGES], axis=0)
-        self._field = self._terms.sum(axis=1) + offset
-        self._costs = np.zeros(self._terms.shape[:2])
-        self.loss = goal.loss(self._field)
+        self._goal, self._choices, self._offset = goal, choices, np.asarray(offset, np.complex64)
+        self._given = given.astype(np.complex64)
+        self._samples = goal.tone if goal.has_nulls else slice(None)
+        self._restart({stage: np.zeros((starts, len(given)), dtype=np.intp) for stage in STAGES})
+
+    def scatter(self, rng: np.random.Generator, line: Ints, kept: int) -> None:
+        """Replace all but the best starts by copies of them, with a share of the lines redrawn."""
+        shape = len(self.loss), len(line)
+        parents = self.loss.argsort(kind="stable")[np.arange(shape[0]) % kept]
+        chosen = {stage: picks[parents] for stage, picks in self.chosen.items()}
+        is_redrawn = (rng.random(shape) < _REDRAWN_SHARE)[:, line]
+        is_redrawn[:kept] = False
+        for stage, control in {"delay": line, "phase": np.arange(len(line))}.items():
+            draws = rng.integers(self._choices[stage].codes.shape[1], size=shape)[:, control]
+            chosen[stage] = np.where(is_redrawn, draws, chosen[stage])
+        self._restart(chosen)
+
+    def keep_best(self, count: int) -> None:
+        best = self.loss.argsort(kind="stable")[:count]
+        self._restart({stage: picks[best] for stage, picks in self.chosen.items()})
+
+    def descend(self, steps: list[tuple[str, Ints]], passes: int) -> None:
+        for _ in range(passes):
+            before = self.loss.copy()
+            for stage, members in steps:
+                self.step(stage, members)
+            if (before - self.loss).max() < _SETTLED:
+                break
+
+    def _restart(self, chosen: dict[str, Ints]) -> None:
+        self.chosen, everyone = chosen, np.arange(len(self._given))
+        self._terms = self._given * np.prod([self._factor(s, everyone) for s in STAGES], axis=0)
+        self._field = self._terms.sum(axis=1) + self._offset
+        self._costs = np.sum([self._choices[s].costs[everyone, chosen[s]] for s in STAGES], axis=0)
+        self.loss = self._goal.loss(self._field) + self._costs.sum(axis=1)
 
     def step(self, stage: str, members: Ints) -> None:
         """Try every choice of `stage` for these elements at once, each with its best phase."""
@@ -98,19 +133,20 @@ class _Search:
         starts, each = np.arange(len(self.loss)), np.arange(len(members))[:, None]
         # Axes: start, member, choice, sample.
         unturned = (self._given[members] * self._factor(held, members))[:, :, None]
-        unturned = unturned * outer.factors[members][..., goal.tone]
-        turns = phases.factors[members][..., goal.tone]
+        unturned = unturned * outer.factors[members][..., self._samples]
+        turns = phases.factors[members][..., self._samples]
         own = self._terms[:, members]
         phase = self._best_phases(unturned, turns, own, phases.costs[members])
 
-        terms = unturned * turns[each, phase]
+        terms = unturned * turns[each, phase] if turns.shape[1] > 1 else unturned
         costs = outer.costs[members] + phases.costs[members][each, phase]
         costs += self._choices[held].costs[members, self.chosen[held][:, members]][..., None]
-        fields = (self._field - own.sum(axis=1))[:, None] + terms.sum(axis=1)
+        moved = terms.sum(axis=1) if len(members) > 1 else terms[:, 0]
+        fields = (self._field - own.sum(axis=1))[:, None] + moved
         others = self._costs.sum(axis=1) - self._costs[:, members].sum(axis=1)
         losses = goal.loss(fields) + costs.sum(axis=1) + others[:, None]
         best = losses.argmin(axis=1)
-        for start in np.flatnonzero(losses[starts, best] < self.loss - 1e-12):
+        for start in np.flatnonzero(losses[starts, best] < self.loss - _LEAST_GAIN):
             pick = best[start]
             self.loss[start], self._field[start] = losses[start, pick], fields[start, pick]
             self._terms[start, members] = terms[start, :, pick]
@@ -133,7 +169,7 @@ class _Search:
 
     def _factor(self, stage: str, members: Ints) -> Complexes:
         factors = self._choices[stage].factors[members, self.chosen[stage][:, members]]
-        return factors[..., self._goal.tone]
+        return factors[..., self._samples]
 
 
 def _choices(
@@ -165,14 +201,4 @@ def _choices(
     codes = np.where(distance[rows, codes] == np.inf, start[:, None], codes)
     factors = model.stage_factors(stage, codes, tones_hz)
     costs = effort.cost_per_bit * np.bitwise_count(codes ^ start[:, None]).astype(np.float64)
-    return _Choices(codes, factors / factors[:, :1], costs)
-
-
-def _starts(choices: dict[str, _Choices], model: ArrayModel, count: int) -> dict[str, Ints]:
-    """The given codes, and then seeded draws, so that a request always gives the same codes."""
-    rng, line = np.random.default_rng(0), model.array.delay_line
-    chosen = {stage: np.zeros((count, len(line)), dtype=np.intp) for stage in STAGES}
-    for stage, control in {"delay": line, "phase": np.arange(len(line))}.items():
-        draws = rng.integers(choices[stage].codes.shape[1], size=(count - 1, len(line)))
-        chosen[stage][1:] = draws[:, control] * model.array.alive
-    return chosen
+    return _Choices(codes, (factors / factors[:, :1]).astype(np.complex64), costs)
