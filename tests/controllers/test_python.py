@@ -42,7 +42,7 @@ def bench_file(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "section", ["", "controller: {kind: python}", 'controller: {port: FILL-IN, each: "{delay}"}']
+    "section", ["", "controller: {kind: python}", 'controller: {port: FILL-IN, each: "{delay},"}']
 )
 def test_an_object_takes_the_place_of_the_file_s_controller(bench_file, section):
     mine = Tile(5)
