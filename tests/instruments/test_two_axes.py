@@ -1,6 +1,7 @@
 """Directions, the two kinds of mount, and each controller's second axis."""
 
 import math
+import threading
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from pydantic import ValidationError
 from tests.instruments.rigs import PositionerRig
 from ttdctl import Bench, SimBench
 from ttdctl.direction import Direction, from_axes, to_axes
-from ttdctl.errors import HardwareError, RequestError
+from ttdctl.errors import HardwareError, RequestError, StoppedError
 from ttdctl.instruments.mount import Mount
 from ttdctl.instruments.positioner import make_positioner
 from ttdctl.instruments.settings import PositionerSettings
@@ -148,3 +149,18 @@ def test_the_simulators_clock_counts_what_nobody_waits_for():
             bench.sweep()
         mount.close()
         assert sim.clock.elapsed_s == pytest.approx((300 + 500) + (200 + 500) + 3 * 20)
+
+
+@pytest.mark.parametrize(
+    ("changes", "name"), [({"mount": EL_OVER_AZ}, "mount"), ({"elevation": {"zero": 3}}, "zero")]
+)
+def test_a_run_does_not_resume_on_another_mount_or_elevation_scale(changes, name, tmp_path):
+    stop = threading.Event()
+    job = {"angles_deg": [0], "scan_deg": [0, 10], "scan_elevation_deg": [0, 10]}
+    with Bench.simulated(points=3) as bench, pytest.raises(StoppedError):
+        bench.measure(tmp_path / "run.ttd", **job, stop=stop, progress=lambda _: stop.set())
+    with (
+        Bench.simulated(points=3, settings={"positioner": changes}) as bench,
+        pytest.raises(RequestError, match=f"another .*`{name}`"),
+    ):
+        bench.measure(tmp_path / "run.ttd", **job, resume=True)

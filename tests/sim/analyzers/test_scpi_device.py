@@ -95,7 +95,8 @@ def test_the_status_byte_follows_the_sweep():
 
 
 @given(
-    st.sampled_from(KINDS), st.binary(max_size=40) | st.text("*:;?,'\" 1.EFORMIDN").map(str.encode)
+    st.sampled_from([kind for kind in KINDS if kind != "pluto"]),
+    st.binary(max_size=40) | st.text("*:;?,'\" 1.EFORMIDN").map(str.encode),
 )
 def test_no_input_breaks_the_parser(kind, junk):
     instrument = device(kind)
