@@ -30,6 +30,7 @@ _NOTABLE_ERROR_RAD = 0.15
 _NOTABLE_LOSS_POINTS = 0.5
 _BAND_TOLERANCE = 1e-12
 _SAME_DELAY_S = 1e-15
+_DIRECTIONS_ALONE = {"sines", "angles_deg", "elevations_deg"}
 _REFINED_ONLY = {"objective", "weights", "max_delay_s"}
 
 
@@ -137,6 +138,10 @@ class Board:
         """Design by the method that was asked for, or else by the one that suits the board."""
         if "method" in request:
             return design(array, self.band, **request)
+        if self.profile.delay is None and request.keys() <= _DIRECTIONS_ALONE:
+            beam = design(array, self.band, method="phase-only", **request)
+            if _has_one_direction(beam):  # the usual case, which needs no second design
+                return beam
         shares_lines = self.profile.delay_groups is not None
         if not (shares_lines and request.keys() & _REFINED_ONLY):
             beam = design(array, self.band, **request)

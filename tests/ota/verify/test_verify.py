@@ -68,7 +68,9 @@ def test_a_bad_board_does_not_spoil_the_reference(board):
     received = np.mean(np.abs(weights.sum(axis=1)) ** 2)
     fed = np.mean(np.sum(np.abs(weights) ** 2, axis=1))
     # Flips made of uncalibrated delay bits are tens of degrees off.
-    assert abs(10 * np.log10(received / fed)) < (0.1 if rig.profile.phase else 1.0)
+    # On one tone, the flips' errors do not average out over a band.
+    limit_db = (0.2 if rig.band.is_one_tone else 0.1) if rig.profile.phase else 1.0
+    assert abs(10 * np.log10(received / fed)) < limit_db
 
 
 def test_one_beam_has_the_gain_of_all_its_elements():
