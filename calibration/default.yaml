@@ -5,6 +5,7 @@ description: Every bit of every element, by switching or by coded patterns as bo
 solve: bits               # bits, codes or refresh; a table-mapped stage always goes code by code
 patterns: auto            # switched, coded, grouped, or auto: switched if possible and the SNR is 20 dB
 phase_bits_per_step: 1    # with grouped patterns; more rely on the profile to tell the bits apart
+retests: 3                # with grouped patterns: of bits that may be stuck, for every 16 elements
 power_only: false         # true ignores a VNA's phase; a spectrum analyzer implies it
 points: null              # of each sweep; null is the bench's own, or 17 tones with power alone
 mixed_states: 5           # random states of each element that join the fit

@@ -26,7 +26,7 @@ def serve(ttdctl):
     def start(impairments=None, elements=4, chip=None, **options):
         board = variant(geometry={"elements": elements}, chip=chip)
         errors = Impairments.typical(**impairments or {})
-        benches.append(SimBench(board, impairments=errors, points=21, **options))
+        benches.append(SimBench(board, impairments=errors, **{"points": 21} | options))
         benches[-1].write_bench_file("bench.yaml")
         return benches[-1]
 
@@ -62,6 +62,19 @@ def test_calibrate_steer_refit_and_refresh(ttdctl, serve):
     assert fresh.json["provenance"]["sweeps"] <= 40
     ttdctl(*steer, "--cal", "new.ttdcal")
     assert pointing_loss_db(sim) < 0.05
+
+
+def test_fast_resumes_and_fits_again(ttdctl, serve):
+    sim, stop = serve({"stuck_bits": [(1, "delay", 7, 0)]}, points=51), threading.Event()
+    with Bench.on(sim) as bench, pytest.raises(StoppedError):  # after its test has failed
+        bench.calibrate(
+            "cal.ttdcal", recipe="fast", stop=stop, progress=lambda p: p.done < 40 or stop.set()
+        )
+    done = ttdctl(*CALIBRATE, "--resume")
+    assert "(grouped, 4 elements alone)" in done.out
+    assert "delay bit 7 of element 1" in done.err
+    ttdctl("calibrate", "--from-run", "cal.ttd", "--out", "again.ttdcal")
+    assert Path("again.ttdcal").read_bytes() == Path("cal.ttdcal").read_bytes()
 
 
 def test_a_spectrum_analyzer_makes_the_default_power_only(ttdctl, serve):

@@ -17,6 +17,13 @@ from ttdctl.sim.impairments import Impairments
 from ttdctl.sim.physics import Physics
 
 built_in = cache(load_profile)
+CHAMBER = {
+    "leakage_db": -10,
+    "off_isolation_db": 25,
+    "cable_delay_s": 100e-9,
+    "echo_db": -12,
+    "drift_deg_per_sweep": 0.1,
+}
 
 
 @dataclass
@@ -92,6 +99,11 @@ class DirectRig:
                 if stage := getattr(profile, name):
                     usable = np.flatnonzero((np.array(stage.values) > -10) | (name != "gain"))
                     codes = codes.replace(**{name: rng.choice(usable, profile.n_elements)})
+            for line in profile.delay_groups or ():
+                delay = np.where(
+                    np.isin(range(profile.n_elements), line), codes.delay[line[0]], codes.delay
+                )
+                codes = codes.replace(delay=delay)
             alive = calibration.alive
             ratio = self.physics.weights(codes, frequency_hz)[alive]
             ratio /= calibration.response(codes, frequency_hz)[alive]

@@ -1,5 +1,8 @@
 """Calibration with a VNA, judged by the simulator's hidden truth."""
 
+import re
+import tracemalloc
+
 import numpy as np
 import pytest
 
@@ -145,6 +148,31 @@ def test_bits_that_do_not_add_are_named_and_per_code_mends_them(tmp_path):
     assert "bits_do_not_add" in found(fit_run(rig.run, recipe="default"))
 
 
+def test_mismatch_is_given_a_cost_and_per_code_is_not_advised(tmp_path):
+    rig = DirectRig(variant(geometry=SMALL), typical(return_loss_db=15))
+    calibration = fitted(rig, tmp_path)
+    (finding,) = (f for f in calibration.findings if f.kind == "bits_do_not_add")
+    assert "per-code" not in finding.message
+    stated_db = float(re.search(r"about ([\d.]+) dB, or [\d.]+ points", finding.message)[1])
+    # As much error in gain as in phase, of which error_deg leaves out the quarter that is common.
+    true_db = 10 * np.log10(1 + 2 * np.radians(rig.error_deg(calibration)) ** 2 / 0.75)
+    assert stated_db == pytest.approx(true_db, rel=0.3)
+
+
+def test_dense_sweeps_are_pooled_in_little_memory(tmp_path):
+    errors = typical(cable_delay_s=300e-9, echo_db=-12, snr_db=22)
+    rig = DirectRig(variant(geometry=SMALL), errors, points=20_001)
+    fitted(rig, tmp_path)
+    tracemalloc.start()
+    calibration = fit_run(rig.run)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < sum(sweep.values.nbytes for sweep in rig.run.sweeps)
+    assert (calibration.low_hz, calibration.high_hz) == (rig.band.low_hz, rig.band.high_hz)
+    assert calibration.quality.snr_db == pytest.approx(22, abs=1)
+    assert rig.error_deg(calibration) < 0.5
+
+
 def test_the_check_states_stay_out_of_the_fit(tmp_path):
     def spoil(index, reading, frequency_hz, values):
         return values * (1.3 if reading.label == "check" else 1)
@@ -260,7 +288,7 @@ def test_a_signal_lost_on_the_way_gives_no_calibration(tmp_path, recipe, lost_at
 
 def test_sweeps_grow_linearly_with_the_elements():
     small, large = DirectRig(), DirectRig(variant(geometry={"elements": 160}))
-    for recipe in ("default", "coded", "power-only"):
+    for recipe in ("default", "coded", "power-only", "fast"):
         assert estimate(large, recipe).sweeps <= 10.5 * estimate(small, recipe).sweeps
 
 

@@ -11,12 +11,13 @@ from ttdctl.ota.calibration import findings
 from ttdctl.ota.calibration.base_fit import Base, fit_base, fit_channels
 from ttdctl.ota.calibration.board_fit import StageModel, find_alive, fit_elements, tabulate
 from ttdctl.ota.calibration.drift import Stability, remove_drift
+from ttdctl.ota.calibration.element_fit import ElementFit, with_line
 from ttdctl.ota.calibration.holography import recover_fields
 from ttdctl.ota.calibration.model_check import check_model
 from ttdctl.ota.calibration.schedule import split_at_lines
 from ttdctl.ota.calibration.separation import is_switched, separate, separate_lines
 from ttdctl.ota.calibration.solution import Outcome, Solution
-from ttdctl.ota.calibration.states import ON, StateSpace
+from ttdctl.ota.calibration.states import ON
 from ttdctl.ota.calibration.stored import StoredRun
 from ttdctl.ota.calibration.sweeps import ElementFields, Label, Sweeps
 
@@ -37,17 +38,10 @@ def fit_bit_by_bit(stored: StoredRun) -> Outcome:
     space, axis, previous = stored.space, stored.axis, stored.previous
     expected = StageModel(previous.stages, axis) if previous else tabulate({}, space, axis)
     sweeps, stability, readings = _element_fields(stored, stored.sweeps, expected)
-    own, lines = split_at_lines(space)
     if previous:
         solution = _refresh(previous, expected, readings)
-    elif lines is not None and sweeps.labelled(Label.LINE).any():
-        solution = _solve(stored, own, readings, stability)
-        on_lines = separate_lines(sweeps, stability.noise)
-        living = {int(n): on_lines[n] for n in np.flatnonzero(solution.channels.alive)}
-        fits = fit_elements(living, lines, axis)
-        solution = solution.with_lines(Solution.of(fits, lines, axis, stability.jitter_rad))
     else:
-        solution = _solve(stored, space, readings, stability)
+        solution = _solve(stored, sweeps, readings, stability)
 
     base = fit_base(solution.channels, axis, stored.paths(stored.sweeps))
     checks, check = sweeps.where(sweeps.labelled(Label.CHECK)), None
@@ -77,12 +71,25 @@ def _element_fields(
     return sweeps, stability, readings
 
 
+def fit_separated(
+    living: dict[int, ElementFields], sweeps: Sweeps, stored: StoredRun, noise: float
+) -> dict[int, ElementFit]:
+    """Fit these elements, and their shared delay lines if those have sweeps of their own."""
+    own, lines = split_at_lines(stored.space)
+    if lines is None or not sweeps.labelled(Label.LINE).any():
+        return fit_elements(living, stored.space, stored.axis)
+    on_lines = separate_lines(sweeps, noise)
+    of_lines = fit_elements({n: on_lines[n] for n in living}, lines, stored.axis)
+    fits = fit_elements(living, own, stored.axis)
+    return {n: with_line(fit, of_lines[n]) for n, fit in fits.items()}
+
+
 def _solve(
-    stored: StoredRun, space: StateSpace, readings: list[ElementFields], stability: Stability
+    stored: StoredRun, sweeps: Sweeps, readings: list[ElementFields], stability: Stability
 ) -> Solution:
-    axis = stored.axis
+    space, axis = stored.space, stored.axis
     living = {int(n): readings[n] for n in np.flatnonzero(find_alive(readings))}
-    fits = fit_elements(living, space, axis)
+    fits = fit_separated(living, sweeps, stored, stability.noise)
     found: list[Finding] = []
     if stored.recipe.power_only:
         is_conjugate, found = _choose_conjugate(tabulate(fits, space, axis))

@@ -14,7 +14,7 @@ from ttdctl.hal.calibration_terms import Terms
 from ttdctl.ota.calibration.frequency_axis import FrequencyAxis
 from ttdctl.units import format_hz, format_s
 
-_MAX_UNCERTAINTY_S = 10e-12  # about the size of real skews and bit errors
+_MAX_UNCERTAINTY_S = 30e-12  # about the size of real skews
 _SIGNIFICANT_SIGMAS = 5  # a larger error is kept, however uncertain
 
 

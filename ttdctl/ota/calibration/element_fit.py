@@ -1,5 +1,6 @@
 """One element's solution, restated relative to code 0, with its uncertainties."""
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +24,24 @@ class ElementFit:
     residual_rad: float  # rms, noise included
     misfit_rad: float  # the smooth residual in excess of the noise, per degree of freedom
     misfit_energy: tuple[float, float] = (0.0, 0.0)  # in units of the noise: flat, and in all
+
+
+def with_line(own: ElementFit, line: ElementFit) -> ElementFit:
+    """Put the terms of a shared delay line, which were fitted apart, before the element's own."""
+    order = max(own.errors.shape[1], line.errors.shape[1])
+
+    def stacked(*tables: np.ndarray) -> np.ndarray:
+        return np.vstack([np.pad(t, [(0, 0), (0, order - t.shape[1])]) for t in tables])
+
+    return dataclasses.replace(
+        own,
+        errors=stacked(line.errors, own.errors),
+        variance=stacked(line.variance, own.variance),
+        measured=np.append(line.measured, own.measured),
+        weight_variance=own.weight_variance + line.weight_variance,
+        misfit_rad=float(np.hypot(own.misfit_rad, line.misfit_rad)),
+        misfit_energy=tuple(np.add(own.misfit_energy, line.misfit_energy)),
+    )
 
 
 def summarise(

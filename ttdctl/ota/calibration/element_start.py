@@ -16,6 +16,7 @@ from ttdctl.ota.calibration.sweeps import ElementFields
 
 _LEAST_PEAK = 12.0  # the SNR that a delay peak needs to be used
 _LEAST_CIRCLE_STATES = 5
+_LEAKY_SWITCH = 0.04  # more than gain errors are likely to move the circle's centre
 
 
 def first_guess(element: ElementModel) -> Complexes:
@@ -29,6 +30,9 @@ def first_guess(element: ElementModel) -> Complexes:
         origins.append(circle_centre(values[level]))
     guesses = [np.zeros((element.design.shape[1], 2), np.complex128)] if not origins else []
     guesses += [_solve_in_turn(element, values - origin) for origin in origins]
+    # A lone table of phases fits any origin, so a switch that leaks shows only as a shifted circle.
+    if element.space.models == {"phase": "codes"} and abs(guesses[-1][-1, 0]) > _LEAKY_SWITCH:
+        return guesses[-1]
     costs = [element.evaluate(guess).cost for guess in guesses]
     # Prefer the off state as the origin, unless the circle's centre fits twice as well.
     return guesses[-1] if costs[-1] < costs[0] / 2 else guesses[0]

@@ -14,13 +14,10 @@ _ATTENUATION_SHARE = 0.05
 _GUESSED_ATTENUATION_SHARE = 0.7  # where the profile has no published figures
 
 
-def level_priors(space: StateSpace, *, is_scatter: bool = False) -> Complexes:
-    """Return each term's rms error at the middle of the band, in nepers + j radians.
-
-    With `is_scatter`, it is the error about the mean of all elements and not about the profile.
-    """
+def level_priors(space: StateSpace) -> Complexes:
+    """Return each term's rms error at the middle of the band, in nepers + j radians."""
     delay_s, _, gain_db = space.nominal
-    is_guess = space.profile.gain and space.profile.gain.is_measured_only and not is_scatter
+    is_guess = space.profile.gain and space.profile.gain.is_measured_only
     share = _GUESSED_ATTENUATION_SHARE if is_guess else _ATTENUATION_SHARE
     carrier_rad = 2 * np.pi * (space.tables.reference_hz - space.profile.lo_hz) * delay_s
     delay_rad = np.hypot(_DELAY_STRAY_RAD, _DELAY_SHARE * carrier_rad)

@@ -41,9 +41,10 @@ def interpolate(
     trend = np.zeros((len(values), errors.shape[1]), np.complex128)
     if name == "gain":
         order = np.argsort(values[codes])
-        share = np.array(
-            [np.interp(values, values[codes][order], row[order]) for row in np.eye(len(codes))]
-        ).T
+        from scipy.interpolate import CubicSpline
+
+        spline = CubicSpline(values[codes][order], np.eye(len(codes))[order])
+        share = spline(values.clip(values[codes].min(), values[codes].max()))
         errors = errors.copy()
         errors[order[::-1], 0] = _unwrapped(errors[order[::-1], 0])
     else:

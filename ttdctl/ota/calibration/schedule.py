@@ -1,6 +1,6 @@
 """The states that a calibration measures, in order, once the survey has chosen the method."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,6 +10,8 @@ from ttdctl.ota.calibration.patterns import coded_blocks
 from ttdctl.ota.calibration.recipe import Recipe
 from ttdctl.ota.calibration.states import ZERO_STATE, States, StateSpace
 from ttdctl.ota.calibration.sweeps import Label
+
+_PER_BASELINE = 32  # switched elements that share one all-off sweep of their lines
 
 
 class Step(NamedTuple):
@@ -37,20 +39,24 @@ class Schedule:
         rng = np.random.default_rng([self.recipe.seed, 1])
         checks = [self.space.test_state(rng) for _ in range(self.recipe.check_states)]
         if self.beacons:
-            yield from self._interfering(self.states_to_fit(self.space, rng))
+            yield from self._interfering(self._states_to_fit(self.space, rng))
         elif self.recipe.solve == "refresh":
             yield from self._coded(self.space.contrasting(self.reference)[:, None])
         else:
-            own, lines = split_at_lines(self.space)
-            wanted = self.states_to_fit(own, rng)
-            yield from self.alone(enumerate(wanted)) if self.is_switched else self._coded(wanted)
-            if lines is not None:
-                yield from self._lines(lines, rng)
+            yield from self.terms(range(len(self.reference)), rng)
         yield from self._with_references([Step(states, Label.CHECK) for states in checks])
         yield from self.references()
         if self.checks_wiring:
             yield from (step._replace(is_turned=True) for step in self._at_second_angle())
             yield Step(self.reference, Label.SURVEY)  # leaves the array facing the probe
+
+    def terms(self, elements: Sequence[int], rng: np.random.Generator) -> Iterator[Step]:
+        """Measure every term of these elements. Coded patterns always take all elements."""
+        own, lines = split_at_lines(self.space)
+        wanted = self._states_to_fit(own, rng)
+        yield from self._switched(elements, wanted) if self.is_switched else self._coded(wanted)
+        if lines is not None:
+            yield from self._lines(elements, lines, rng)
 
     def references(self) -> list[Step]:
         """Return the readings that are repeated to follow the drift."""
@@ -58,7 +64,7 @@ class Schedule:
             return [Step(self.reference, Label.REFERENCE)]
         return self._with_each_anchor(self.beacons[0], self.baseline, Label.REFERENCE)
 
-    def states_to_fit(self, space: StateSpace, rng: np.random.Generator) -> States:
+    def _states_to_fit(self, space: StateSpace, rng: np.random.Generator) -> States:
         """Return (N, M, 4): each term alone, then mixed states, which test that terms add."""
         rows = []
         for reference in self.reference:
@@ -69,14 +75,18 @@ class Schedule:
                 rows.append(np.vstack([space.single_steps(reference), mixed]))
         return np.array(rows)
 
-    def _lines(self, lines: StateSpace, rng: np.random.Generator) -> Iterator[Step]:
+    def _lines(
+        self, elements: Sequence[int], lines: StateSpace, rng: np.random.Generator
+    ) -> Iterator[Step]:
         """Set every line to one delay code, and there tell the elements apart; then the next."""
         n_elements, mixed = len(self.baseline), lines.random(rng, self.recipe.mixed_states)
         changed = self.space.contrasting(self.reference)
         blocks = coded_blocks(n_elements)
         if self.is_switched:
             changed = np.tile(ZERO_STATE, (n_elements, 1))
-            blocks = np.array_split(np.eye(n_elements, dtype=np.bool_), len(blocks))
+            blocks = np.array_split(
+                np.eye(n_elements, dtype=np.bool_)[elements], -(-len(elements) // _PER_BASELINE)
+            )
         for delay in np.vstack([ZERO_STATE, lines.single_steps(ZERO_STATE), mixed]) - ZERO_STATE:
             for block in blocks:
                 yield from self.references()
@@ -91,11 +101,11 @@ class Schedule:
             yield from self._coded(self.space.contrasting(self.reference)[:, None])
         yield from self.references()
 
-    def alone(self, wanted: Iterable[tuple[int, States]]) -> Iterator[Step]:
+    def _switched(self, elements: Sequence[int], wanted: States) -> Iterator[Step]:
         # One element after another, each with its own all-off sweep: its terms then come from
         # neighbouring sweeps, so slow changes in the leakage cancel.
-        for element, states in wanted:
-            alone = [with_state(self.baseline, element, state) for state in states]
+        for element in elements:
+            alone = [with_state(self.baseline, element, state) for state in wanted[element]]
             yield from self._with_references([Step(s, Label.FIT) for s in (self.baseline, *alone)])
 
     def _coded(self, wanted: States) -> Iterator[Step]:

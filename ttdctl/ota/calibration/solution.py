@@ -1,6 +1,5 @@
 """What a method of calibration finds, before it is judged and written."""
 
-import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
@@ -58,17 +57,6 @@ class Solution:
             misfits_rad,
             list(term_findings(model, fits, space, jitter_rad)),
             float(np.clip(flat / max(total, 1.0), 0, 1)),
-        )
-
-    def with_lines(self, lines: Self) -> Self:
-        """Add the shared delay lines, which were fitted apart from the other stages."""
-        return dataclasses.replace(
-            self,
-            model=StageModel({**lines.model.stages, **self.model.stages}, self.model.axis),
-            weight_variance=self.weight_variance + lines.weight_variance,
-            misfits_rad=np.hypot(self.misfits_rad, lines.misfits_rad),
-            findings=self.findings + lines.findings,
-            flat_share=min(self.flat_share, lines.flat_share),
         )
 
 

@@ -30,6 +30,8 @@ def judge(quality: Quality, outcome: Outcome, stored: StoredRun) -> Iterator[Fin
         f"at {quality.snr_db:.0f} dB for each element, the phases are uncertain by "
         f"{quality.uncertainty_deg:.1f}° rms"
     )
+    if not stored.axis.width_hz and quality.snr_db < 0:  # so few readings can be fitted to noise
+        raise LimitError(f"The SNR is too low to calibrate: under 0 dB. {MORE_SIGNAL}")
     if not quality.uncertainty_deg <= recipe.max_uncertainty_deg:
         noisy += f", and the limit is {recipe.max_uncertainty_deg:g}°"
         if quality.snr_db < _GOOD_SNR_DB:
@@ -95,7 +97,7 @@ def _blame_model(miss: str, error_rad: float, outcome: Outcome, stored: StoredRu
     if not stored.axis.width_hz:
         message = (
             f"The readings do not follow the model: {miss}. Check that the source's level is "
-            "steady, and for compression. A sweep across a band would name any stuck bit."
+            "steady, and for compression. A sweep across a band shows more."
         )
         return Finding("model_error", message)
     if recipe.solve == "refresh":

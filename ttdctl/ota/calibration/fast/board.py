@@ -12,7 +12,8 @@ from ttdctl.hal.calibration_terms import DB_PER_NEPER
 from ttdctl.numeric import Complexes, Floats, Ints, power_of
 from ttdctl.ota.calibration import findings
 from ttdctl.ota.calibration.base_fit import fit_base
-from ttdctl.ota.calibration.board_fit import DEAD_POWER, fit_elements
+from ttdctl.ota.calibration.bit_by_bit import fit_separated
+from ttdctl.ota.calibration.board_fit import DEAD_POWER
 from ttdctl.ota.calibration.drift import remove_drift
 from ttdctl.ota.calibration.element_fit import ElementFit
 from ttdctl.ota.calibration.fast.gate import Gate, smooth_link
@@ -32,8 +33,7 @@ _MAX_MISFIT_RAD = np.radians(6)
 _MAX_BIT_LOSS_DB = 2.0
 _MAX_DELAY_ERROR_RAD = 0.35  # rms across the band
 _MAX_GUESSED_SIGMAS = 3.0  # of a term that shared its step with others
-# A bit is stuck if it changes the field by less than both of these.
-_STUCK_RAD, _STUCK_SHARE = 0.015, 0.3
+_RETEST_DRIFT_RAD = 0.001  # that the references leave between two sweeps
 _CAUTION = 3.0  # on the variances, when choosing bits to retest
 
 
@@ -69,8 +69,9 @@ class GroupedBoard:
 
     def answers(self, field: Complexes) -> bool:
         """Whether one element's field, with the leakage taken out, is that of a live one."""
-        power = power_of(field).mean() - 2 * self.stability.noise
-        return bool(power > DEAD_POWER * power_of(self._link).mean())
+        noise = 2 * self.stability.noise
+        least = max(DEAD_POWER * power_of(self._link).mean(), 5 * noise / np.sqrt(len(field)))
+        return bool(power_of(field).mean() - noise > least)
 
     def _gate(self, values: Complexes, path_s: Floats) -> Gate:
         longest_s = self._space.nominal.delay_s.sum()
@@ -83,16 +84,14 @@ class GroupedBoard:
         values, states = sweeps.values[rows] - leakage, sweeps.states[rows][:, group]
         gate = self._gate(values, path_s)
         gated, channels = gate(values), self._link * self._axis.delayed(path_s)
-        # A retest is the group's first state with one bit flipped. If that changes nothing but
-        # the noise, the bit is stuck.
         for row in np.flatnonzero(sweeps.labels[rows] == Label.RETEST):
             changes = self._space.terms_of(states[row]) != self._space.terms_of(states[0])
             member, term = np.argwhere(changes)[0].tolist()
-            line = self._axis.line(self._space.nominal)[term] @ self._axis.basis[:, :2].T
-            effect = power_of(gate(channels[member] * (np.exp(line) - 1))).sum()
-            noise, seen = 2 * gated.shape[1], power_of(gated[row] - gated[0]).sum()
-            least = power_of(gate(channels[member])).sum() * _STUCK_RAD**2
-            if seen < 2 * noise + min(least, _STUCK_SHARE**2 * effect) and effect > 4 * noise:
+            lines = self._axis.line(self._space.nominal) @ self._axis.basis[:, :2].T
+            field = channels[member] * np.exp(self._space.terms_of(states[0])[member] @ lines)
+            effect = gate(field * (np.exp(lines[term]) - 1))
+            first, retest = (gated[(states == states[r]).all(axis=(1, 2))] for r in (0, row))
+            if _is_unchanged(first, retest, gate(field), effect):
                 self.stuck.add((group[member], term))
         model = GroupModel(states, gated, gate, channels, self._space, self._axis)
         return model.fit(list(group), self.stuck)
@@ -108,12 +107,14 @@ class GroupedBoard:
             -2.5 * np.log1p((part(nominal) / part(prior)) ** 2 / 4) - np.log(part(prior))
             for part in (np.real, np.imag)
         )
-        found = []
+        found, slope = [], np.abs(self._axis.line(self._space.nominal)[:, 1])
         for element, fit in self._grouped.items():
             seen = nominal + fit.errors[:, 0]
             variance = _CAUTION * fit.variance[:, 0] / 2 + 1e-12
             miss = seen.real**2 + np.angle(np.exp(1j * seen.imag)) ** 2
             odds = -miss / (2 * variance) - np.log(variance) - log_prior
+            # A long bit that is stuck has lost its delay too.
+            odds[(slope > _MAX_DELAY_ERROR_RAD) & (np.abs(fit.errors[:, 1]) < slope / 2)] = 0
             found += [(float(odds[t]), element, int(t)) for t in self._bits if odds[t] > 0]
         return sorted(found, reverse=True)
 
@@ -151,9 +152,10 @@ class GroupedBoard:
     def solution(self) -> Solution:
         space, fits = self._space, dict(self._grouped)
         if self.alone:
-            each = separate(self._sweeps, self.stability.noise)
+            noise = self.stability.noise
+            each = separate(self._sweeps, noise)
             living = {n: each[n] for n in self.alone if self.answers(each[n].values[1])}
-            fits |= fit_elements(living, space, self._axis) if living else {}
+            fits |= fit_separated(living, self._sweeps, self._stored, noise) if living else {}
         if not fits:
             raise LimitError(f"No element answers in the fitted sweeps. {MORE_SIGNAL}")
         solution = Solution.of(fits, space, self._axis, self.stability.jitter_rad)
@@ -199,12 +201,33 @@ class GroupedBoard:
             on = np.flatnonzero(turned.states[row, :, ON] * solution.channels.alive)
             if on.size:
                 fields = solution.model.response(on, turned.states[row, on])
-                fields -= np.array([off.get(n, 0) for n in on.tolist()])[:, None]
+                for field, element in zip(fields, on.tolist(), strict=True):
+                    own, *others = off.get(element, [0])
+                    field += sum(others) * (field - 1) - own
                 fields *= solution.channels.values[on] * moved[on]
                 values = turned.values[row] - turned.values[leakage]
                 gate = self._gate(values[None], path_s[on])
                 misses_rad[on] = np.angle(np.linalg.lstsq(gate(fields).T, gate(values))[0])
         return misses_rad
+
+
+def _is_unchanged(
+    firsts: Complexes, retests: Complexes, field: Complexes, effect: Complexes
+) -> bool:
+    """Judge a retest, which is a group's first state with one bit of one element flipped.
+
+    All are gated, so each sweep has a noise variance of 1. `effect` is the bit's nominal one.
+    """
+    first, retest = firsts.mean(axis=0), retests.mean(axis=0)
+    change, field, effect = vectors = np.array([retest - first, field, effect])
+    if power_of(field).sum() < power_of(first).sum() / 1.5:  # others are on, and show the drift
+        vectors -= np.outer(vectors @ first.conj(), first) / power_of(first).sum()
+    power = power_of(field).sum()
+    noise = 1 / len(firsts) + 1 / len(retests) + power * _RETEST_DRIFT_RAD**2
+    along = abs(np.vdot(field, change)) ** 2 / power
+    rest = power_of(change).sum() - along
+    is_visible = power_of(effect).sum() > 10 * noise
+    return bool(is_visible and along < 6 * noise and rest < 3 * len(change) * noise)
 
 
 def _one_reference(sweeps: Sweeps) -> Sweeps:

@@ -5,7 +5,8 @@
     log stages(n, s, f) = Σ over the terms t of state s of (nominal[t] + c[n, t]) · basis(f)
 
 `basis` is a level and a slope. `bend` is a polynomial that corrects the link, and `off` is what the
-element adds to the leakage when it is off. Both sides of the equation pass through the gate.
+element adds to the leakage when it is off. On a shared delay line the others leak too, which adds
+a second unknown times (delay stage - 1). Both sides pass through the gate.
 """
 
 from collections.abc import Collection
@@ -34,7 +35,7 @@ _CONVERGED = 0.5  # a fall in chi-square too small to be worth another step
 @dataclass(frozen=True)
 class GroupFit:
     fits: dict[int, ElementFit]  # of the elements that answer
-    off: dict[int, complex]
+    off: dict[int, Complexes]  # of the element itself, then of any others on its delay line
     misfit_rad: float  # as the rms error of each element's weight that would cause it
     is_determined: bool  # whether the sweeps fix every term, with no help from the priors
 
@@ -53,6 +54,7 @@ class GroupModel:
     ) -> None:
         self.gated, self.gate, self.channels = gated, gate, channels
         self.space, self.axis = space, axis
+        self._off_kinds = 2 if space.profile.delay_groups else 1
         terms = np.stack([space.terms_of(own) for own in states.swapaxes(0, 1)], axis=1)
         self.measured: Bools = np.asarray(terms.any(axis=(0, 1)))
         self.is_unknown = self.measured & ~space.terms_of(np.zeros((1, 4), np.int16))[0].astype(
@@ -66,6 +68,7 @@ class GroupModel:
         self.bends = polynomials(axis.offset_hz, axis.width_hz)[:, 2:].T
         self._pooled_bends = gate.pooling.mean(self.bends)
         self._pooled = gate.pooling.mean(channels * gate.pooling.flatten)
+        self._whole_group = self.design, self._pooled, channels
         self._nominal_fields = self._pooled * np.exp(self.design @ self.nominal @ self.basis)
 
     def amplitudes(self) -> tuple[Complexes, Floats]:
@@ -91,11 +94,27 @@ class GroupModel:
         """`stuck` lists (element, term) for bits that are known to do nothing."""
         amplitudes, slopes = self.amplitudes()
         alive = np.quantile(power_of(amplitudes), 0.8, axis=0) > DEAD_POWER
+        found = self._fit(elements, stuck, alive, amplitudes, slopes)
+        # What the switches leak can pass for a weak element until the joint fit has separated it.
+        least = DEAD_POWER * power_of(self.channels).mean()
+        weak = [n for n, fit in found.fits.items() if power_of(fit.channel).mean() < least]
+        if weak:
+            return self._fit(elements, stuck, alive & ~np.isin(elements, weak), amplitudes, slopes)
+        return found
+
+    def _fit(
+        self,
+        elements: list[int],
+        stuck: Collection[tuple[int, int]],
+        alive: Bools,
+        amplitudes: Complexes,
+        slopes: Floats,
+    ) -> GroupFit:
         if not alive.any():
             return GroupFit({}, {}, 0.0, is_determined=True)
         living = np.array(elements)[alive].tolist()
-        self.design, self._pooled = self.design[:, alive], self._pooled[alive]
-        self.channels = self.channels[alive]
+        design, pooled, channels = self._whole_group
+        self.design, self._pooled, self.channels = design[:, alive], pooled[alive], channels[alive]
 
         start = np.zeros((len(living), len(self.nominal), 2), np.complex128)
         sigma, centre = np.broadcast_to(self._sigmas(), start.shape).copy(), start.copy()
@@ -110,7 +129,7 @@ class GroupModel:
                 sigma[where] = _PINNED * (1 + 1j)
 
         def packed(terms: Complexes, off: complex, bend: complex) -> Floats:
-            others = [off] * len(living) + [bend] * len(self.bends)
+            others = [off] * (len(living) * self._off_kinds) + [bend] * len(self.bends)
             return np.append(terms, others).view(np.float64)
 
         best, covariance, variance = self._solve(
@@ -128,27 +147,34 @@ class GroupModel:
     def _unpack(self, unknowns: Floats) -> tuple[Complexes, Complexes, Complexes]:
         count, size = self.design.shape[1:]
         terms, off, bend = np.split(
-            unknowns.view(np.complex128), [count * size * 2, count * (size * 2 + 1)]
+            unknowns.view(np.complex128), [count * size * 2, count * (size * 2 + self._off_kinds)]
         )
         return terms.reshape(count, size, 2), off, bend
 
     def _fields(self, unknowns: Floats) -> tuple[Complexes, Complexes, Complexes]:
-        """Return each element's field when on (S, G, P), its channel, and the residuals."""
+        """Return each element's field (S, G, P), what each `off` multiplies, and the residuals."""
         terms, off, bend = self._unpack(unknowns)
-        common = self._pooled * (1 + bend @ self._pooled_bends)
-        exponent = np.einsum("sgt,gto->sgo", self.design, terms + self.nominal) @ self.basis
-        exponent.real = np.minimum(exponent.real, 20)
-        on, own = common * np.exp(exponent), common * np.exp(terms[:, 0] @ self.basis)
-        return on, own, self.gated - (on.sum(axis=1) - off @ own) @ self.gate.matrix.T
+
+        def field(count: int) -> Complexes:
+            """Through the first `count` terms."""
+            lines = np.einsum("sgt,gto->sgo", self.design[..., :count], total[:, :count])
+            exponent = lines @ self.basis
+            exponent.real = np.minimum(exponent.real, 20)
+            return np.asarray(self._pooled * (1 + bend @ self._pooled_bends) * np.exp(exponent))
+
+        total = terms + self.nominal
+        on, shapes = field(len(self.nominal)), -field(1)
+        if self._off_kinds > 1:
+            shapes = np.hstack([shapes, shapes + field(1 + self.space.columns["delay"].stop)])
+        return on, shapes, self.gated - (on.sum(axis=1) + off @ shapes) @ self.gate.matrix.T
 
     def _jacobian(self, unknowns: Floats) -> Floats:
-        (on, own, _), (_, off, bend) = self._fields(unknowns), self._unpack(unknowns)
+        """`off` is small, so how its part changes with the other unknowns is left out."""
+        (on, shapes, _), bend = self._fields(unknowns), self._unpack(unknowns)[2]
         gate, count = self.gate.matrix.T, len(on)
         by_line = (on[:, :, None] * self.basis) @ gate  # (S, G, 2, K)
-        by_term = self.design[..., None, None] * by_line[:, :, None]
-        by_term[:, :, 0] -= (off[:, None, None] * own[:, None] * self.basis) @ gate
-        by_off = np.broadcast_to(-own @ gate, (count, len(own), gate.shape[1]))
-        unbent = (on.sum(axis=1) - off @ own) / (1 + bend @ self._pooled_bends)
+        by_term, by_off = self.design[..., None, None] * by_line[:, :, None], shapes @ gate
+        unbent = on.sum(axis=1) / (1 + bend @ self._pooled_bends)
         by_bend = (unbent[:, None] * self._pooled_bends) @ gate
         columns = np.hstack([by_term.reshape(count, -1, gate.shape[1]), by_off, by_bend])
         columns = columns.swapaxes(0, 1).reshape(columns.shape[1], -1)
@@ -219,13 +245,16 @@ class GroupModel:
                 channel_noise=0.0,
                 channel_variance=own[:, 0, 0],
                 weight_variance=float((typical @ own.sum(axis=0) * typical).sum(axis=1).mean()),
-                off_level=float(abs(off[row])),
+                off_level=0.0,  # the fit knows only the group's sum
                 residual_rad=residual_rad,
                 misfit_rad=0.0,  # judged for the whole group
             )
         is_determined = bool(np.linalg.matrix_rank(self.design[:, 0]) == size)
         return GroupFit(
-            fits, dict(zip(living, off.tolist(), strict=True)), misfit_rad, is_determined
+            fits,
+            dict(zip(living, off.reshape(self._off_kinds, -1).T, strict=True)),
+            misfit_rad,
+            is_determined,
         )
 
 

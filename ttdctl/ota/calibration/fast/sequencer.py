@@ -23,11 +23,11 @@ from ttdctl.ota.calibration.stored import StoredRun
 from ttdctl.ota.calibration.sweeps import MORE_SIGNAL, Label, fitting
 from ttdctl.runs import Sweep
 
-_LEAST_SNR = 10.0  # of the reference element, in power
+_LEAST_SNR = 3.0  # of the reference element, in power
 _CANDIDATE_REFERENCES = 6
 _GROUPS_PER_LEAKAGE_SWEEP = 4
-_ELEMENTS_PER_SPARE_SWEEP = 8  # for retests of bits that are only perhaps stuck
-_ALWAYS_RETESTED = 6.0  # log odds
+_SMALL_BIT_RAD = 0.15
+_ALWAYS_RETESTED = 12.0  # log odds
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,15 @@ class FastSequencer:
             (sweep,) = yield from asker.ask([Step(self._alone(element), Label.SURVEY)])
             if board.answers(sweep.values - leakage.values):
                 doubtful.add(group)
-        yield from asker.ask(self._retests(board, self._spare - len(silent)))
+        suspects = board.possibly_stuck()
+        count = sum(odds > _ALWAYS_RETESTED for odds, *_ in suspects)
+        count += max(self._spare - len(silent), 0)
+        bits = [(element, term) for _, element, term in suspects[:count]]
+        yield from asker.ask(self._retest(*bit)[1] for bit in bits)
+        if small := {bit for bit in bits if self._is_small(bit[1])}:
+            # A sound bit this small can do nearly nothing, so look twice before blaming it.
+            for bit in sorted(small & self._fit(asker).stuck):
+                yield from asker.ask(self._retest(*bit))
         rng = np.random.default_rng([self.recipe.seed, 1])
         checks = [self.space.test_state(rng) for _ in range(self.recipe.check_states)]
         yield from asker.ask([*(Step(s, Label.CHECK) for s in checks), *asker.references])
@@ -86,7 +94,7 @@ class FastSequencer:
 
     @property
     def _spare(self) -> int:
-        return math.ceil(self.space.profile.n_elements / _ELEMENTS_PER_SPARE_SWEEP)
+        return math.ceil(self.recipe.retests * self.space.profile.n_elements / 16)
 
     @property
     def _all_off(self) -> States:
@@ -105,7 +113,7 @@ class FastSequencer:
             if power_of(sweep.values - leakage.values).mean() > (_LEAST_SNR + 2) * noise:
                 return self._alone(element)
         raise LimitError(
-            "The SNR is too low for the recipe fast, which needs 10 dB from one element; or "
+            "The SNR is too low for the recipe fast, which needs 5 dB from one element; or "
             f"switching an element on changes nothing. {MORE_SIGNAL} Or use the recipe default."
         )
 
@@ -119,22 +127,21 @@ class FastSequencer:
                 yield Step(self._all_off, Label.GROUP)
             since_reference += len(chain)
             yield from (Step(states, Label.GROUP) for states in chain)
-        yield Step(reference, Label.REFERENCE)
 
-    def _retests(self, board: GroupedBoard, spare: int) -> Iterator[Step]:
-        first_state = {n: chain[0] for group, chain in self._chains.items() for n in group}
-        suspects = board.possibly_stuck()
-        likely = sum(odds > _ALWAYS_RETESTED for odds, *_ in suspects)
-        for _, element, term in suspects[: max(likely, spare)]:
-            stage, bit = self.space.stage_of(term)
-            states = first_state[element].copy()
-            states[element, COLUMN[stage]] ^= 1 << bit
-            yield Step(states, Label.RETEST)
+    def _retest(self, element: int, term: int) -> tuple[Step, Step]:
+        """Return the first state of an element's group, and the same with one bit flipped."""
+        first = next(chain[0] for group, chain in self._chains.items() if element in group)
+        (stage, bit), flipped = self.space.stage_of(term), first.copy()
+        flipped[element, COLUMN[stage]] ^= 1 << bit
+        return Step(first, Label.GROUP), Step(flipped, Label.RETEST)
+
+    def _is_small(self, term: int) -> bool:
+        return bool(abs(self.space.nominal.phase_rad[term]) < _SMALL_BIT_RAD)
 
     def _alone_steps(self, groups: list[tuple[int, ...]], reference: States) -> Iterator[Step]:
         schedule = Schedule(self.space, self.recipe, reference, True, checks_wiring=False)
-        wanted = schedule.states_to_fit(self.space, np.random.default_rng([self.recipe.seed, 2]))
-        yield from schedule.alone((n, wanted[n]) for n in itertools.chain(*groups))
+        rng = np.random.default_rng([self.recipe.seed, 2])
+        yield from schedule.terms(list(itertools.chain(*groups)), rng)
         yield from schedule.references()
 
     def _turned_steps(self, alone: list[tuple[int, ...]]) -> list[Step]:

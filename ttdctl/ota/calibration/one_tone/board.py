@@ -8,12 +8,13 @@ from ttdctl.hal.calibration import Finding
 from ttdctl.hal.calibration_terms import DB_PER_NEPER, Model, Terms
 from ttdctl.model.tables import Effect
 from ttdctl.numeric import Bools, Complexes, Floats
+from ttdctl.ota.calibration import findings
 from ttdctl.ota.calibration.base_fit import Base, Channels
 from ttdctl.ota.calibration.board_fit import StageModel
 from ttdctl.ota.calibration.drift import Stability
-from ttdctl.ota.calibration.findings import PHASE_SIGN_ASSUMED
 from ttdctl.ota.calibration.model_check import check_model
 from ttdctl.ota.calibration.one_tone.power_fit import fit_power
+from ttdctl.ota.calibration.one_tone.retrieval import find_stuck_bits, without_bit
 from ttdctl.ota.calibration.sampling import CODE_ERROR_RAD, interpolate
 from ttdctl.ota.calibration.solution import Outcome, Solution
 from ttdctl.ota.calibration.states import StateSpace
@@ -29,9 +30,27 @@ _NO_DELAYS = Finding(
 
 
 def fit_one_tone(stored: StoredRun) -> Outcome:
-    space, sweeps = stored.space, stored.sweeps
-    times, is_check = np.linspace(0, 1, len(sweeps.values)), sweeps.labelled(Label.CHECK)
-    fit = fit_power(space, sweeps.states[~is_check], sweeps.values[~is_check, 0], times[~is_check])
+    """Readings are few, so the test states join the fit once they have tested it."""
+    sweeps = stored.sweeps
+    is_check = sweeps.labelled(Label.CHECK)
+    stuck = find_stuck_bits(stored.space, sweeps.states[~is_check], sweeps.values[~is_check, 0])
+    first, drift = _fit(stored, ~is_check, stuck)
+    steady = dataclasses.replace(sweeps, values=sweeps.values / drift[:, None]).where(is_check)
+    solution, noise = first.solution, first.stability.noise
+    check = check_model(steady, solution.model, solution.channels, noise, solution.weight_variance)
+    return dataclasses.replace(_fit(stored, np.ones_like(is_check), stuck)[0], check=check)
+
+
+def _fit(stored: StoredRun, rows: Bools, stuck: list[tuple[int, int]]) -> tuple[Outcome, Floats]:
+    """Also return the factor by which the level had drifted at each reading."""
+    space, states = stored.space, stored.sweeps.states[rows]
+    for element, bit in stuck:
+        states = without_bit(states, element, 1 << bit)
+    times = np.linspace(0, 1, len(rows))
+    fit = fit_power(space, states, stored.sweeps.values[rows, 0], times[rows])
+    for element, bit in stuck:
+        term = space.columns["phase"].start + bit
+        fit.levels[element, 1 + term] = -1j * space.nominal.phase_rad[term]
     alive, every = fit.alive, _from_code_zero(space, np.vstack([fit.levels[None], fit.draws]))
     levels, draws = every[0], every[1:]
     draws[..., 0] -= draws[:, alive, 0].mean(axis=1, keepdims=True)  # no beam depends on the mean
@@ -49,16 +68,16 @@ def fit_one_tone(stored: StoredRun) -> Outcome:
         weight_variance,
         residuals_deg=np.degrees(fit.residual_rad) * alive,
         misfits_rad=np.zeros(len(alive)),
-        findings=[PHASE_SIGN_ASSUMED, _NO_DELAYS],
+        findings=[
+            findings.PHASE_SIGN_ASSUMED,
+            _NO_DELAYS,
+            *(findings.stuck("phase", n, [bit]) for n, bit in stuck),
+        ],
     )
     drift = np.polynomial.polynomial.polyval(times, fit.drift)
-    steady = dataclasses.replace(sweeps, values=sweeps.values / np.exp(drift)[:, None])
-    check = check_model(
-        steady.where(is_check), solution.model, channels, fit.noise, weight_variance
-    )
     stability = Stability(fit.noise, drift_db=float(np.ptp(drift) * DB_PER_NEPER))
     base = _base(stored, levels[:, 0], variance[:, 0], alive)
-    return Outcome("one tone, power only", solution, base, stability, check)
+    return Outcome("one tone, power only", solution, base, stability, None), np.exp(drift)
 
 
 def _from_code_zero(space: StateSpace, levels: Complexes) -> Complexes:

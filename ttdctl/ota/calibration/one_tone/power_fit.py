@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ttdctl.errors import LimitError
+from ttdctl.hal.calibration_terms import DB_PER_NEPER
 from ttdctl.numeric import Bools, Complexes, Floats, power_of
 from ttdctl.ota.calibration.board_fit import DEAD_POWER
 from ttdctl.ota.calibration.one_tone.retrieval import nominal_weights, retrieve, retrieve_elements
@@ -22,6 +23,7 @@ from ttdctl.ota.calibration.sweeps import MORE_SIGNAL
 
 # Standard deviations of weak priors about the first guess. Levels are relative to one element.
 _OWN, _LEAKAGE, _DRIFT = 0.5, 0.3, 0.03
+_GAIN_SCATTER, _SMOOTH_NEPERS = 0.07, 3.0  # as a share of the attenuation; over this much of it
 _STEPS = 12
 _DRAWS = 64
 _LEAST_NOISE = 1e-6
@@ -121,12 +123,19 @@ def _likeliest_noise(signals: Floats, squares: Floats) -> float:
 
 def _prior_roots(space: StateSpace) -> tuple[Complexes, Complexes]:
     """Return the matrices that turn unit normal numbers into own errors, and into common ones."""
-    scatter = level_priors(space, is_scatter=True)
+    scatter = level_priors(space)
     gain, phase = np.diag(np.append(_OWN, scatter.real)), np.diag(np.append(_OWN, scatter.imag))
     if "phase" in space.samples:
         rows = 1 + space.columns["phase"].start + space.samples["phase"]
         covariance = phase_covariance(space.nominal.phase_rad[rows - 1])
         phase[np.ix_(rows, rows)] = np.linalg.cholesky(covariance)
+    if "gain" in space.samples:  # an amplifier's law is smooth, so its codes err together
+        rows = 1 + space.columns["gain"].start + space.samples["gain"]
+        depth = -space.nominal.gain_db[rows - 1] / DB_PER_NEPER
+        apart = np.abs(depth[:, None] - depth) / _SMOOTH_NEPERS
+        covariance = np.outer(depth, depth) * np.exp(-apart) + 1e-9 * np.eye(len(rows))
+        gain[np.ix_(rows, rows)] = _GAIN_SCATTER * np.linalg.cholesky(covariance)
+        phase[np.ix_(rows, rows)] = _GAIN_SCATTER / 2 * np.linalg.cholesky(covariance)
     shared = np.append(0, level_priors(space) * (space.nominal.gain_db != 0))
     common = np.hstack([np.diag(shared.real), 1j * np.diag(shared.imag)])
     return np.hstack([gain, 1j * phase]), common

@@ -15,7 +15,8 @@ from ttdctl.ota.calibration.states import COLUMN, ZERO_STATE, States, StateSpace
 from ttdctl.ota.calibration.sweeps import Label, field_of
 
 # Readings for each element. Phase retrieval needs about 4, and more make it sure of its minimum.
-_FOR_PHASES, _FOR_A_DELAY, _FOR_GAINS = 6.5, 5, 1.5
+_FOR_PHASES, _FOR_A_DELAY, _FOR_GAINS = 7, 5, 1.5
+_MORE_AT_ZERO = 0.2
 _LEAST_ELEMENTS = 6  # a smaller array takes as many readings as one of this size
 _REPEATS = 4  # of one state, to show the noise and the drift
 
@@ -44,7 +45,10 @@ class OneToneSequencer:
         return np.stack([space.random(rng, count) for _ in range(n_elements)], axis=1)
 
     def _phases(self, rng: np.random.Generator) -> list[Step]:
-        steps = [Step(states, Label.FIT) for states in self._random(rng, _FOR_PHASES)]
+        chosen = self._random(rng, _FOR_PHASES)
+        # An element's own gain and phase are stated at code 0, so that code gets more readings.
+        chosen[rng.random(chosen.shape[:2]) < _MORE_AT_ZERO, COLUMN["phase"]] = 0
+        steps = [Step(states, Label.FIT) for states in chosen]
         if self.space.profile.can_switch_off:
             steps.append(Step(0 * steps[0].states, Label.FIT))
         return steps
