@@ -7,7 +7,7 @@ of a real Phaser that pyadi-iio keeps for its tests. Its beam and bias memories 
 from functools import partial
 
 from ttdctl.sim.chips.adar1000 import Adar1000, vector_of
-from ttdctl.sim.iio.devices import Attribute, Channel, IioDevice, flag, number, refuse, whole
+from ttdctl.sim.iio.devices import Channel, IioDevice, SysfsFile, flag, number, refuse, whole
 
 _STEP_DEG = 360 / 128
 # Each attribute's register and mask.
@@ -58,16 +58,16 @@ class Adar1000Driver:
             key: self._field(*place, inverted=True) for key, place in _ACTIVE_LOW.items()
         }
         attributes |= {
-            "sequencer_enable": Attribute(
+            "sequencer_enable": SysfsFile(
                 lambda: int(self._get(0x038) & 0x0C == 0x0C),
                 lambda text: self._update(0x038, 0x0C, 0x0C * flag(text)),
             ),
-            "rx_load_spi": Attribute(write=lambda _: self._put(0x028, 0x01)),
-            "tx_load_spi": Attribute(write=lambda _: self._put(0x028, 0x02)),
-            "reset": Attribute(write=self._reset),
+            "rx_load_spi": SysfsFile(write=lambda _: self._put(0x028, 0x01)),
+            "tx_load_spi": SysfsFile(write=lambda _: self._put(0x028, 0x02)),
+            "reset": SysfsFile(write=self._reset),
         }
         channels = [self._channel(index, out) for out in (False, True) for index in range(4)]
-        debug = {"direct_reg_access": Attribute(self._read_register, self._access_register)}
+        debug = {"direct_reg_access": SysfsFile(self._read_register, self._access_register)}
         self.device = IioDevice(name, channels, attributes, debug, label)
 
     def _channel(self, index: int, is_output: bool) -> Channel:
@@ -75,11 +75,11 @@ class Adar1000Driver:
         gain, phase = gain + index, phase + 2 * index
         attributes = {
             "attenuation": self._field(gain, 0x80),
-            "hardwaregain": Attribute(
+            "hardwaregain": SysfsFile(
                 partial(self._show_gain, gain),
                 lambda text: self._update(gain, 0x7F, int(number(text))),
             ),
-            "phase": Attribute(
+            "phase": SysfsFile(
                 lambda: f"{self._phases_deg.get(phase, 0):.6f}", partial(self._set_phase, phase)
             ),
             "powerdown": self._field(enables, 0x40 >> index, inverted=True),
@@ -89,13 +89,13 @@ class Adar1000Driver:
             attributes["pa_bias_off"] = self._field(0x046 + index, 0xFF)
         return Channel(f"voltage{index}", is_output, attributes, "TX" if is_output else "RX")
 
-    def _field(self, register: int, mask: int, *, inverted: bool = False) -> Attribute:
+    def _field(self, register: int, mask: int, *, inverted: bool = False) -> SysfsFile:
         if mask.bit_count() > 1:
-            return Attribute(
+            return SysfsFile(
                 lambda: self._get(register),
                 lambda text: self._put(register, whole(text, 0xFF) & mask),
             )
-        return Attribute(
+        return SysfsFile(
             lambda: int(bool(self._get(register) & mask) != inverted),
             lambda text: self._update(register, mask, mask * (flag(text) != inverted)),
         )

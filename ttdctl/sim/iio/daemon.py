@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from html import escape
 
 from ttdctl.sim.faults import Faults
-from ttdctl.sim.iio.devices import Attribute, IioDevice, refuse, whole
+from ttdctl.sim.iio.devices import IioDevice, SysfsFile, refuse, whole
 
 _LONGEST_LINE = 1024
 _LONGEST_VALUE = 65_536
@@ -32,7 +32,7 @@ _DOCUMENT_TYPE = "".join(
 
 
 class Daemon:
-    """The devices of one Linux computer. Each client speaks to them through its own `Session`."""
+    """The devices of one Linux computer. Each client speaks to them through its own `IiodSession`."""
 
     def __init__(
         self, link: str, devices: Sequence[IioDevice], facts: Mapping[str, str], faults: Faults
@@ -47,7 +47,7 @@ class Daemon:
         named = (device for device in self.devices.values() if key in (device.label, device.name))
         return self.devices.get(key) or next(named, None) or refuse(errno.ENODEV)
 
-    def attribute(self, key: str, *path: str) -> Attribute:
+    def attribute(self, key: str, *path: str) -> SysfsFile:
         device = self.device(key)
         match path:
             case ["INPUT" | "OUTPUT" as direction, channel, name]:
@@ -67,7 +67,7 @@ class Daemon:
         return f'<?xml version="1.0"?><!DOCTYPE context [{_DOCUMENT_TYPE}]>{context}'
 
 
-class Session:
+class IiodSession:
     """One client's connection: bytes in, bytes out."""
 
     def __init__(self, daemon: Daemon) -> None:

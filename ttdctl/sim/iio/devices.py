@@ -26,19 +26,19 @@ def flag(text: str) -> bool:
 
 
 @dataclass(frozen=True)
-class Attribute:
+class SysfsFile:
     read: Callable[[], object] = lambda: refuse(errno.EACCES)
     write: Callable[[str], object] = lambda _: refuse(errno.EACCES)
 
 
-def fixed(value: object) -> Attribute:
-    return Attribute(lambda: value)
+def fixed(value: object) -> SysfsFile:
+    return SysfsFile(lambda: value)
 
 
-def stored(value: object, parse: Callable[[str], object] = str) -> Attribute:
+def stored(value: object, parse: Callable[[str], object] = str) -> SysfsFile:
     """Return an attribute that keeps what `parse` makes of the text written."""
     held = [value]
-    return Attribute(lambda: held[0], lambda text: held.__setitem__(0, parse(text)))
+    return SysfsFile(lambda: held[0], lambda text: held.__setitem__(0, parse(text)))
 
 
 def one_of(choices: Iterable[str]) -> Callable[[str], str]:
@@ -54,7 +54,7 @@ def between(least: int, most: int) -> Callable[[str], int]:
 class Channel:
     id: str
     is_output: bool
-    attributes: dict[str, Attribute]
+    attributes: dict[str, SysfsFile]
     name: str | None = None
     scan_index: int | None = None  # its place among a buffer's 16-bit samples
 
@@ -63,8 +63,8 @@ class Channel:
 class IioDevice:
     name: str
     channels: list[Channel] = field(default_factory=list)
-    attributes: dict[str, Attribute] = field(default_factory=dict)
-    debug_attributes: dict[str, Attribute] = field(default_factory=dict)
+    attributes: dict[str, SysfsFile] = field(default_factory=dict)
+    debug_attributes: dict[str, SysfsFile] = field(default_factory=dict)
     label: str | None = None
     # Takes the scan indices that are enabled and a count of samples, and returns one block.
     capture: Callable[[list[int], int], bytes] | None = None

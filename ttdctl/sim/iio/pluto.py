@@ -13,9 +13,9 @@ from ttdctl.numeric import Complexes
 from ttdctl.sim.faults import Faults
 from ttdctl.sim.iio.daemon import Daemon
 from ttdctl.sim.iio.devices import (
-    Attribute,
     Channel,
     IioDevice,
+    SysfsFile,
     between,
     fixed,
     number,
@@ -111,13 +111,13 @@ class Pluto:
             IioDevice("cf-ad9361-lpc", samples(False), capture=self._capture),
         ]
 
-    def _gain(self, index: int) -> Attribute:
+    def _gain(self, index: int) -> SysfsFile:
         def write(text: str) -> None:
             if self._modes[index].read() != "manual" or not -3 <= number(text) <= 71:
                 refuse()
             self._gains_db[index] = int(number(text))
 
-        return Attribute(lambda: f"{self._gains_db[index]:.6f} dB", write)
+        return SysfsFile(lambda: f"{self._gains_db[index]:.6f} dB", write)
 
     def _capture(self, enabled: list[int], count: int) -> bytes:
         real, imaginary = self._rng.standard_normal((2, len(self._modes), count))

@@ -6,7 +6,7 @@ import threading
 import time
 from contextlib import suppress
 
-from ttdctl.sim.iio.daemon import Daemon, Session
+from ttdctl.sim.iio.daemon import Daemon, IiodSession
 from ttdctl.sim.server import LoopbackServer
 
 logger = logging.getLogger(__name__)
@@ -44,7 +44,7 @@ class IioServer(LoopbackServer):
         threading.Thread(target=self._serve_client, args=(client,), name=name, daemon=True).start()
 
     def _serve_client(self, client: socket.socket) -> None:
-        session = Session(self.daemon)
+        session = IiodSession(self.daemon)
         try:
             with client, suppress(OSError):
                 while not session.has_ended and self._exchange(client, session):
@@ -54,7 +54,7 @@ class IioServer(LoopbackServer):
         finally:
             self._clients.discard(client)
 
-    def _exchange(self, client: socket.socket, session: Session) -> bool:
+    def _exchange(self, client: socket.socket, session: IiodSession) -> bool:
         """Answer what has arrived, and return whether the connection still stands."""
         if not (data := client.recv(_RECEIVE_BYTES)):
             return False
