@@ -46,6 +46,7 @@ def test_a_uniform_line_has_its_textbook_figures():
     assert figures(tones_hz=BAND_HZ, steer_deg=40).squint_deg == pytest.approx(5.18, abs=0.02)
 
 
+@pytest.mark.filterwarnings("ignore:This window is not suitable")
 @pytest.mark.parametrize("steer_deg", [0, -25, 50])
 def test_the_figures_agree_with_phased_array_modeling(steer_deg):
     peer = pytest.importorskip("phased_array")

@@ -28,7 +28,7 @@ _SWEEPS_AT_ONCE = 512
 
 
 @dataclass(frozen=True)
-class Gate:
+class TimeGate:
     center_s: float  # the strongest path's delay, modulo 1 / frequency step
     spread_s: float  # allowed on each side for the programmed delays and the aperture
     margin_s: float  # added on each side
@@ -38,7 +38,7 @@ class Gate:
         return self.spread_s + self.margin_s
 
 
-def gated(run: Run, margin_s: float | None = None) -> tuple[Run, Gate]:
+def gated(run: Run, margin_s: float | None = None) -> tuple[Run, TimeGate]:
     """Return the run with every sweep gated around the strongest path, and the gate.
 
     Each sweep is fitted as Σ_k a_k exp(-j 2π f τ_k), by least squares with a prior power for each
@@ -50,7 +50,7 @@ def gated(run: Run, margin_s: float | None = None) -> tuple[Run, Gate]:
     range_s = (count - 1) / width_hz
     profile = _delay_profile(run.values)
     delays_s = np.arange(len(profile)) / len(profile) * range_s
-    gate = Gate(
+    gate = TimeGate(
         float(delays_s[profile.argmax()]),
         _spread_s(run),
         _DEFAULT_MARGIN / width_hz if margin_s is None else number(margin_s, "The gate", 0, 1),

@@ -9,7 +9,7 @@ import numpy as np
 from ttdctl.analysis.beam_summary import BeamSummary, levelled, subband_edges_hz, summarise_beam
 from ttdctl.analysis.codebook import CodebookSummary
 from ttdctl.analysis.elements import ElementsSummary
-from ttdctl.analysis.gating import Gate, gated
+from ttdctl.analysis.gating import TimeGate, gated
 from ttdctl.analysis.horn import Horn
 from ttdctl.analysis.levels import sweep_power, tones_of
 from ttdctl.analysis.pattern import Pattern, is_one_pattern
@@ -31,7 +31,7 @@ class RunSummary:
     """At most one of the fields from `beam` on is set. Raw sweeps have none."""
 
     run: Run  # gated, if a gate was asked for
-    gate: Gate | None = None
+    gate: TimeGate | None = None
     horn: Horn | None = None
     beam: BeamSummary | None = None
     codebook: CodebookSummary | None = None

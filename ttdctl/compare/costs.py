@@ -31,10 +31,10 @@ def run_time_s(method: str, array: Array, band: Band, sines: Floats) -> float:
 
 
 def dictionary_bytes(elements: int) -> int:
-    """The whole dictionary of `hdb-paper`, for any number of users. No other method has one."""
+    """The size of `hdb-paper`'s dictionary, which is the same for any number of users."""
     return ENTRIES * elements * _BYTES_PER_ELEMENT
 
 
 def full_table_bytes(elements: int, users: int) -> float:
-    """A table of every beam on the grid, which is what that dictionary saves."""
+    """The size of a table of every beam on the grid, which the dictionary replaces."""
     return math.pow(GRID_POINTS, users) * elements * _BYTES_PER_ELEMENT

@@ -64,7 +64,9 @@ def sweeps(comparison: Comparison) -> Figure:
             scores = [comparison.scores[method, case] for case in cases]
             mean = np.array([score.mean_pct for score in scores])
             error = np.array([score.standard_error_pct for score in scores])
-            layer = 3 if method == "refined" else 2  # jpta-search would hide it
+            layer = (
+                3 if method == "refined" else 2
+            )  # drawn on top, or jpta-search's line would cover it
             axes.plot(x, mean, ".-", color=_color(method), label=method, zorder=layer)
             axes.fill_between(x, mean - error, mean + error, color=_color(method), alpha=0.15, lw=0)
         for method, theirs in published(comparison).items():
@@ -116,7 +118,7 @@ def _color(method: str) -> str:
 
 
 def _label_powers(axis: Axis, label: Callable[[float], str]) -> None:
-    """The house style has formulas off, and a logarithmic axis would label itself with them."""
+    """Label a log axis in plain text, since the report's style turns math text off."""
     axis.set_major_formatter(lambda value, _: label(value))
     axis.set_minor_locator(NullLocator())
 

@@ -167,7 +167,7 @@ def _run(
         for task in tasks:
             futures.append(executor.submit(score, *task))
         for done, future in enumerate(as_completed(futures), start=1):
-            future.result()  # fail now, not when the rest have run
+            future.result()  # raise a task's error at once, without waiting for the rest
             progress(done, len(tasks))
         return [future.result() for future in futures]
     finally:  # after an error or Ctrl-C, leave no work queued on the caller's executor

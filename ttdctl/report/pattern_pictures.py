@@ -63,9 +63,9 @@ def cuts(beam: BeamSummary, name: str, axis: int = 0, x_label: str = ANGLE_LABEL
     for axes, subband in zip(all_axes, shown, strict=True):
         for line in _lines(beam, name, subband, axis):
             axes.plot(line.pop("x"), line.pop("y"), **line)
-        _mark_figures(axes, beam, beam.figures.subbands[subband], axis)
         axes.set(title=drawing.band_name(beam.edges_hz[subband : subband + 2]), xmargin=0)
         axes.set_ylim(10 * math.floor(deepest_db / 10) - 10, 3)
+        _mark_figures(axes, beam, beam.figures.subbands[subband], axis)
     drawing.legend_below(figure, *all_axes)
     return figure
 
@@ -122,7 +122,7 @@ def _mark_figures(axes: Axes, beam: BeamSummary, found: SubbandFigures, axis: in
         axes.plot(ends_deg, (-3.01, -3.01), color=INK, linewidth=1.2, label="Beamwidth")
     if np.isfinite(found.side_lobe_db):
         axes.axhline(found.side_lobe_db, color=INK, ls="--", lw=0.8, label="Side-lobe level")
-    if found.noise_floor_db > -70:
+    if found.noise_floor_db > axes.get_ylim()[0]:
         axes.axhspan(-300, found.noise_floor_db, color=GREY, alpha=0.18, lw=0, label="Noise")
     if axis == 0:
         for null in beam.nulls:

@@ -29,7 +29,7 @@ MAX_LOCATE_BEAMWIDTHS = 0.25
 def beam(ttd_bench: Bench, tmp_path: Path) -> Codes:
     """A beam toward the probe, with any positioner at zero."""
     steering = ttd_bench.board.plan(angles_deg=[ttd_bench.probe.angle_deg])
-    if ttd_bench.rig.has_positioner:  # `sweep` moves nothing, and it may stand anywhere
+    if ttd_bench.rig.has_positioner:  # `sweep` does not move it, so bring it to zero first
         ttd_bench.measure(tmp_path / "home.ttd", steering)
     return steering.codes
 
@@ -115,5 +115,5 @@ def _predicted_power(bench: Bench, codes: Codes) -> float:
 
 
 def _fail(*lines: str) -> NoReturn:
-    """The message says it all, and a traceback into ttdctl would bury it."""
+    """Fail with the message alone, since a traceback into ttdctl would only hide it."""
     raise pytest.fail.Exception("\n".join(lines), pytrace=False) from None

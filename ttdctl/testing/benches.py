@@ -70,7 +70,7 @@ def _path(config: pytest.Config, option: str) -> Path | None:
 
 
 def _recording(request: pytest.FixtureRequest, option: str) -> Path | None:
-    """Name a test's file alike on any machine, and unlike any other test's."""
+    """Return a file name that is unique to the test, and the same on every machine."""
     if (folder := _path(request.config, option)) is None:
         return None
     node = request.node

@@ -58,7 +58,7 @@ def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item
 
 
 def pytest_terminal_summary(terminalreporter: "pytest.TerminalReporter") -> None:
-    if _USED_SIMULATOR in terminalreporter.config.stash:  # lest a pass be taken for the board's
+    if _USED_SIMULATOR in terminalreporter.config.stash:  # so nobody credits a real board
         terminalreporter.write_line("ttdctl: the bench was simulated.")
 
 
@@ -96,8 +96,8 @@ def ttd_sim(
 
 @pytest.fixture
 def ttd_bench(request: pytest.FixtureRequest, ttd_sim_options: dict[str, Any]) -> Iterator["Bench"]:
-    """The `Bench` that --ttd-bench names, or else a simulated one. Never one for the other."""
-    # `ttd_sim` is asked for only if needed. Naming its options here lets them have params.
+    """The `Bench` that --ttd-bench names, or without that option a simulated one."""
+    # `ttd_sim` is asked for only if needed. Listing its options lets tests parametrise them.
     from ttdctl.testing.benches import open_bench
 
     with open_bench(request) as bench:

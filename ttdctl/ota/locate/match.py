@@ -38,7 +38,7 @@ def best_matches(
     def misfits(sines: Floats) -> Floats:
         return np.array([_misfit(amplitude, predict(sine)) for sine in sines])
 
-    # All that is visible, not just the field: a probe outside it must not pass for one inside.
+    # Search every visible direction, so that a probe outside the field is not placed inside it.
     grid = np.linspace(-1, 1, int(2 * _GRID_PER_BEAMWIDTH / beamwidth) + 1)
     coarse, step = misfits(grid), grid[1] - grid[0]
     padded = np.pad(coarse, 1, constant_values=np.inf)
@@ -53,15 +53,18 @@ def best_matches(
         middle = np.clip(sine, step - 1, 1 - step)
         below, between, above = misfits(middle + step * np.array([-1, 0, 1]))
         misfit, rise = misfits(np.array([sine]))[0], max((below + above) / 2 - between, 1e-12)
-        # A board's own errors change slowly across the band, so the tones count as only a few
-        # samples. That overstates what noise does.
+        # A board's own errors change slowly across the band, so count the tones as only a
+        # few independent samples. For noise alone, this overstates the uncertainty.
         uncertainty = step * np.sqrt(misfit / rise / _INDEPENDENT_SAMPLES)
         matches.append(Match(float(sine), float(misfit), float(uncertainty)))
     return sorted(matches, key=lambda match: match.misfit)
 
 
 def _misfit(amplitude: Floats, predicted: Floats) -> float:
-    """Fit the link's level and tilt across the band, and a floor of noise."""
+    """Fit |y| = floor + level × (1 + tilt × ν) × |E|, with ν from -1 to 1 across the band.
+
+    Return the share of the variance of |y| that this leaves unexplained.
+    """
     across = np.linspace(-1, 1, amplitude.shape[1])
     wanted, flat, tilted = (
         (part - part.mean()).ravel() for part in (amplitude, predicted, predicted * across)

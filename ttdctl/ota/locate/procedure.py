@@ -25,10 +25,10 @@ DEFAULT_FIELD_DEG = (-60.0, 60.0)
 
 _MAX_MISFIT = 0.15
 _MAX_MISFIT_PER_BEAMWIDTH = 0.0125  # the fewer lobes a field holds, the likelier a chance match
-_RIVAL_RATIO = 2.0  # a second direction must leave this much more unexplained,
-_RIVAL_MARGIN = 0.02  # and this much besides, so that near-perfect twins count as rivals
+_RIVAL_RATIO = 2.0  # the second-best misfit must be this many times the best,
+_RIVAL_MARGIN = 0.02  # plus this much, so that two near-perfect fits count as ambiguous
 _TONES_PER_BEAMWIDTH = 8
-_FEWEST_TONES = 32  # noise fits fewer too easily
+_FEWEST_TONES = 32  # with fewer, noise alone can match a prediction
 _MOST_USEFUL_TONES = 401
 
 
@@ -124,7 +124,7 @@ def _with_reversed_phase(model: ArrayModel) -> ArrayModel:
 
 
 def _check_phase_sign(best: Match, if_reversed: list[Match]) -> None:
-    """A reversed sign still makes rainbows, but other ones, which can pass for a wrong angle."""
+    """A board with a reversed phase sign makes other rainbows, which may match a wrong angle."""
     if _RIVAL_RATIO * if_reversed[0].misfit + _RIVAL_MARGIN < best.misfit:
         raise LimitError(
             "The sweeps fit a board with a reversed phase sign better than this one. "

@@ -45,7 +45,7 @@ def rainbows(board: Board, low: float, high: float) -> list[Steering]:
             f"With the {format_s(board.delay_range_s)} of delay that {name} has, this field takes "
             f"more than {MAX_SECTORS} sectors. Widen the band, or narrow the field."
         )
-    for _ in range(_BISECTIONS):  # share out what the last sector would have to spare
+    for _ in range(_BISECTIONS):  # find the least delay that needs no more sectors
         middle_hz = (enough_hz + too_little_hz) / 2
         if len(_sectors(band, middle_hz, low, high)) == count:
             enough_hz = middle_hz

@@ -17,7 +17,7 @@ from ttdctl.ota.verify.trials import MAX_ANGLE_DEG, PlannedTrial, can_reach
 _SEARCH_STEP_BEAMWIDTHS = 0.4
 _PATTERN_STEP_BEAMWIDTHS = 0.25
 _TONES_PER_SUBBAND = 12
-_FEWEST_TONES = 32  # fewer would not tell a signal from noise
+_FEWEST_TONES = 32  # with fewer, the noise cannot be estimated
 _MOST_TONES = 2001
 
 
