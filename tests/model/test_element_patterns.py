@@ -50,9 +50,14 @@ def test_values_are_interpolated_on_every_axis():
 
 
 def test_a_calibration_already_holds_the_patterns_toward_its_probe():
-    field = np.random.default_rng(0).normal(size=(16, 7, 1, 2)) + 3j
-    patterns = replace(flat(), field=field).normalised(Direction(60))
-    assert patterns.at(TONES_HZ, Direction(60)) == pytest.approx(1)
+    rng, tones_hz = np.random.default_rng(0), np.linspace(26.5e9, 29.5e9, 301)
+    level, delay_s = rng.normal(size=(16, 1)) + 3j, rng.normal(0, 40e-12, (16, 1))
+    ripple = np.ones((16, 301))
+    ripple[3] += 0.1 * np.cos(np.linspace(0, 20 * np.pi, 301))
+    field = level * np.exp(-2j * np.pi * tones_hz * delay_s) * ripple
+    patterns = ElementPatterns(tones_hz, [0], [60], field[..., None, None])
+    left = patterns.normalised(Direction(60), [26.5e9, 29.5e9]).at(tones_hz, Direction(60))
+    assert left / left[0] == pytest.approx(ripple, abs=0.01)  # which no calibration holds
 
 
 @pytest.mark.parametrize(

@@ -55,7 +55,10 @@ def _nulls(folder: Path, boards: int) -> list[Result]:
     depth_db: dict[str, list[float]] = {way: [] for way in _NAMES}
     loss_db: dict[str, list[float]] = {way: [] for way in _NAMES}
     for seed in range(boards):
-        with SimBench(seed=seed, impairments=Impairments.realistic()) as sim, Bench.on(sim) as bench:
+        with (
+            SimBench(seed=seed, impairments=Impairments.realistic()) as sim,
+            Bench.on(sim) as bench,
+        ):
             bench.use_calibration(bench.calibrate(folder / f"{seed}.ttdcal"))
             scan = bench.elements(folder / f"elements{seed}.ttd", scan_deg=range(-54, 55, 2))
             patterned = Board(
@@ -97,15 +100,18 @@ def _nulls(folder: Path, boards: int) -> list[Result]:
     return [
         *results,
         Result("Sweeps to tune, most", max(sweeps), at_most=30),
-        Result("A null's design over a plain refined one, slowest", max(slowness), "×", at_most=200),
+        Result(
+            "A null's design over a plain refined one, slowest", max(slowness), "×", at_most=200
+        ),
     ]
 
 
-def _true_pct(sim: SimBench, steering: Steering) -> float:
+def _true_pct(sim: SimBench, steering: Steering) -> list[float]:
+    """The mean efficiency with amplitude counted, and by the phases alone."""
     weights = sim.physics.weights(steering.codes, steering.band.frequency_hz)
-    weights /= np.sqrt(np.mean(np.abs(weights) ** 2))
-    figures = figures_of_weights(steering.array, steering.band, steering.beam.target, weights)
-    return float(figures.mean_efficiency_pct)
+    beam = steering.array, steering.band, steering.beam.target
+    both = weights / np.sqrt(np.mean(np.abs(weights) ** 2)), np.sign(weights)
+    return [float(figures_of_weights(*beam, each).mean_efficiency_pct) for each in both]
 
 
 def _code_search(folder: Path, boards: int) -> list[Result]:
@@ -121,10 +127,12 @@ def _code_search(folder: Path, boards: int) -> list[Result]:
             # Under another method's name, the same beam is only rounded.
             rounded = bench.board.realise(replace(searched.fitted, method="rounded"))
             both_pct.append([_true_pct(sim, rounded), _true_pct(sim, searched)])
-    rounded_pct, searched_pct = np.transpose(both_pct)
+    (rounded_pct, searched_pct), (phases_rounded, phases_searched) = np.transpose(both_pct)
     name = "Calibrated, impaired ku8-delay, refined"
     return [
         Result(f"{name}, rounded", rounded_pct.mean(), "%"),
         Result(f"{name}, codes searched", searched_pct.mean(), "%", at_least=88.5),
         Result("the least gained by one beam", (searched_pct - rounded_pct).min(), "points"),
+        Result("by the phases alone, rounded", phases_rounded.mean(), "%"),
+        Result("by the phases alone, codes searched", phases_searched.mean(), "%"),
     ]

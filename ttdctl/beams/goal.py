@@ -1,13 +1,15 @@
 """What a beam with nulls or a focus is judged by, and what the search over codes minimises.
 
-    loss = -Σ_k w_k ln(1 + SNR |E_k|²) + 300 Σ_z mean |E|² toward null z / mean |E|² toward users
+    loss = -Σ_k w_k ln(1 + SNR |E_k|²) + 1000 Σ_z P_z / P + 4 max(ln(floor / P), 0)
 
-k runs over a few tones in each subband, each seen from its own user. The "fair" objective puts
-ln(Σ_k w_k / (1 + SNR |E_k|²)²) / 2 in place of the first term, so that weak tones count most.
+k runs over a few tones in each subband, each seen from its own user. P is their mean power, and P_z
+is the band's toward null z. The floor is just below a plain beam's P: once nulls have cost that
+much, gain is five times as dear. The "fair" objective puts ln(Σ_k w_k / (1 + SNR |E_k|²)²) / 2 in
+place of the first term, so that weak tones count most.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -17,8 +19,10 @@ from ttdctl.beams.methods.tones import spread_tones
 from ttdctl.beams.target import Target
 from ttdctl.numeric import Complexes, Floats, Ints, power_of
 
-# A null at -40 dB then counts as much as 0.13 dB of gain.
-NULL_WEIGHT = 300.0
+NULL_WEIGHT = 1000.0  # a null at -40 dB then counts as much as 0.43 dB of gain
+_FLOOR_WEIGHT = 4.0
+_FLOOR_DB = -0.2
+_CORNER = 0.01  # nepers over which the floor's corner is rounded
 _NULL_TONES = 32, 256
 _TINY = 1e-30
 
@@ -35,6 +39,7 @@ class Goal:
     null_weight: float  # for each of the other samples
     snr: float  # what |E|² must be multiplied by to give a user's SNR
     is_fair: bool
+    floor: float = 0.0
 
     @classmethod
     def of(cls, band: Band, target: Target, snr: float, objective: str, spread_s: float) -> Self:
@@ -60,6 +65,21 @@ class Goal:
     def has_nulls(self) -> bool:
         return len(self.tone) > len(self.user_weight)
 
+    def keeping_gain_of(self, plain_field: Complexes) -> Self:
+        """Set the floor a little below the power of the same beam with no nulls."""
+        return replace(self, floor=float(self.user_power(plain_field)) * 10 ** (_FLOOR_DB / 10))
+
+    def user_power(self, field: Complexes) -> Floats:
+        """Return P (...) of fields (..., K)."""
+        power: Floats = power_of(field[..., : len(self.user_weight)]) @ self.user_weight + _TINY
+        return power
+
+    def null_powers(self, field: Complexes) -> Floats:
+        """Return each P_z of one field."""
+        unwanted = self._powers(field)[1]
+        powers: Floats = unwanted.reshape(-1, len(self.tones_hz) - len(self.user_weight)).mean(1)
+        return powers
+
     def loss(self, field: Complexes) -> Floats:
         """Return the loss (...) of fields (..., K)."""
         wanted, unwanted = self._powers(field)
@@ -69,7 +89,9 @@ class Goal:
         else:
             loss = -np.log(level) @ self.user_weight
         if self.has_nulls:
-            loss += self.null_weight * unwanted.sum(axis=-1) / (wanted @ self.user_weight + _TINY)
+            mean = wanted @ self.user_weight + _TINY
+            loss += self.null_weight * unwanted.sum(axis=-1) / mean
+            loss += _FLOOR_WEIGHT * (np.hypot(self._below_floor(mean), _CORNER) - _CORNER)
         return loss
 
     def slopes(self, field: Complexes) -> Floats:
@@ -80,8 +102,15 @@ class Goal:
         for_users = -self.snr * share / level / share.sum(axis=-1, keepdims=True)
         mean = (wanted @ self.user_weight + _TINY)[..., None]
         for_nulls = self.null_weight / mean
-        for_users -= self.user_weight * for_nulls * unwanted.sum(axis=-1, keepdims=True) / mean
+        per_neper = for_nulls * unwanted.sum(axis=-1, keepdims=True)
+        below = self._below_floor(mean)
+        per_neper += _FLOOR_WEIGHT * below / np.hypot(below, _CORNER)
+        for_users -= self.user_weight * per_neper / mean
         return np.concatenate([for_users, np.broadcast_to(for_nulls, unwanted.shape)], axis=-1)
+
+    def _below_floor(self, user_power: Floats) -> Floats:
+        nepers: Floats = np.log(np.maximum(self.floor / user_power, 1))
+        return nepers
 
     def _powers(self, field: Complexes) -> tuple[Floats, Floats]:
         power, count = power_of(field), len(self.user_weight)

@@ -11,7 +11,7 @@ from ttdctl.beams.near_field import paths_to_points
 from ttdctl.beams.phasors import TAU
 from ttdctl.numeric import Complexes, Floats
 
-_STEPS = 20
+_STEPS = 30
 _SETTLED = 1e-4  # of the loss; 0.0004 dB
 
 
@@ -61,7 +61,7 @@ def _descend(
     """Levenberg-Marquardt on each element's phase at the band's centre and each line's delay.
 
     The field is E_k = Σ_n air[n, k] exp(j(center_n + rad_per_s[k] delay_n)). The nulls enter by
-    Gauss-Newton; the users' curvature is taken to be that of a focused beam, 2 / N for each phase.
+    Gauss-Newton. The users' curvature is taken to be that of a plain beam: 2 / N a phase.
     """
 
     def terms_at(center_rad: Floats, line_s: Floats) -> Complexes:
@@ -76,6 +76,7 @@ def _descend(
     members = np.bincount(lines.line)
     unit_s = (1 / rms_rad_per_s if rms_rad_per_s and span_s else 0.0) / np.sqrt(members)
     terms, damping = terms_at(*point), 2 / elements
+    goal = goal.keeping_gain_of(terms.sum(axis=0))
     loss = goal.loss(terms.sum(axis=0))
     for _ in range(_STEPS):
         field = terms.sum(axis=0)

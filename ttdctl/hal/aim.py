@@ -96,11 +96,16 @@ class Aim:
         to_nulls = (self.model.paths(null_hz, null) for null in self.nulls)
         return np.hstack([self.user_paths(goal.tones_hz[:users]), *to_nulls])
 
+    def goal_field(self, goal: Goal, paths: Complexes, codes: Codes) -> Complexes:
+        """Return the field at each of the goal's samples, shape (K,)."""
+        field: Complexes = (self.model.weights(codes, goal.tones_hz)[:, goal.tone] * paths).sum(0)
+        return field
+
     def improve(self, codes: Codes, effort: Effort, objective: str, snr_db: float) -> Codes:
-        """Search the board's codes. Without nulls, no efficiency is given up for the objective."""
+        """Search the codes of a beam with no nulls. No efficiency is given up for the objective."""
         goal = self.goal(codes, objective, snr_db)
         found = search_codes(self.model, goal, self.goal_paths(goal), codes, effort)
-        if goal.has_nulls or found[0] == codes:
+        if found[0] == codes:
             return found[0]
 
         def efficiency(state: Codes) -> float:

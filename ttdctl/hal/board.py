@@ -10,7 +10,7 @@ import numpy as np
 from ttdctl.beams import Array, Band, Beam, design
 from ttdctl.beams.scoring import DEFAULT_SNR_DB
 from ttdctl.errors import RequestError
-from ttdctl.hal.finishing import null_warnings, searched_codes
+from ttdctl.hal.finishing import searched_codes
 from ttdctl.hal.quantise import Quantised, Quantiser
 from ttdctl.hal.sensitivity import sensitivity
 from ttdctl.hal.steering import Steering
@@ -93,10 +93,7 @@ class Board:
         kept: dict[str, Any] = {
             name: request[name] for name in ("objective", "snr_db") if name in request
         }
-        steering = self._realise(array, beam, strict, taper, kept, request.get("max_delay_s"))
-        if beam.target.null_sines is not None:
-            steering.warnings.extend(null_warnings(steering, self._without_nulls(steering, kept)))
-        return steering
+        return self._realise(array, beam, strict, taper, kept, request.get("max_delay_s"))
 
     def realise(self, beam: Beam, *, strict: bool = False, taper: Taper = None) -> Steering:
         """Choose the codes for a beam that is already designed.
@@ -183,8 +180,9 @@ class Board:
         is_coarse = self._quantiser.rms_error_rad(result) > _NOTABLE_ERROR_RAD
         steering = self._steering(array, beam, fitted, amplitude, result)
         steering.aim.check_patterns()
-        codes = searched_codes(
+        codes, warnings = searched_codes(
             steering,
+            self._without_nulls(steering, options, span_s) if steering.aim.nulls else None,
             is_coarse=is_coarse or self.profile.phase is None,
             objective=options.get("objective"),
             snr_db=options.get("snr_db", DEFAULT_SNR_DB),
@@ -192,6 +190,7 @@ class Board:
         )
         if codes is not result.codes:
             steering = self.with_codes(array, beam, fitted, amplitude, codes)
+        steering.warnings.extend(warnings)
         if self._band_warning:
             steering.warnings.append(self._band_warning)
         if shortfall:
@@ -205,14 +204,19 @@ class Board:
         risk = sensitivity(array, self.band, beam, amplitude)
         return self._quantiser.quantise(beam.delay_s, beam.phase_rad, amplitude, array.alive, risk)
 
-    def _without_nulls(self, steering: Steering, options: dict[str, Any]) -> Codes:
+    def _without_nulls(
+        self, steering: Steering, options: dict[str, Any], span_s: float | None
+    ) -> Codes:
         """Return the rounded codes of a plain beam for the same users, to show what nulls cost."""
+        range_s = self._quantiser.delay_range_s(steering.array.alive)
+        if steering.fitted.method == "phase-only":
+            range_s = 0.0
         plain = design(
             steering.array,
             self.band,
             target=replace(steering.beam.target, null_sines=None),
             method="refined",
-            max_delay_s=self._quantiser.delay_range_s(steering.array.alive),
+            max_delay_s=range_s if span_s is None else min(range_s, span_s),
             **options,
         )
         return self._round(steering.array, plain, steering.amplitude).codes

@@ -22,6 +22,9 @@ _KEPT = 3
 _REDRAWN_SHARE = 0.6
 _SETTLED = 2e-5  # of the loss; 0.0001 dB
 _LEAST_GAIN = 2e-6  # more than the rounding of single precision
+# Efficiency is relative to the power fed, so that is charged for. Not in full: of two states that
+# are equally efficient, the one with less insertion loss is better.
+_FED_POWER_WEIGHT = 0.8
 _MAX_CHOICES = 256
 _MAX_ATTENUATION_DB = 6.0
 _GAIN_CHOICES = 16
@@ -61,7 +64,12 @@ def search_codes(
     the model does not explain, and that no code changes.
     """
     choices = {stage: _choices(model, stage, codes, goal.tones_hz, effort) for stage in STAGES}
-    given = model.weights(codes, goal.tones_hz)[:, goal.tone] * paths
+    weights = model.weights(codes, goal.tones_hz)
+    given = weights[:, goal.tone] * paths
+    if not goal.has_nulls:
+        share = power_of(weights).sum(axis=1, keepdims=True) / power_of(weights).sum()
+        for each in choices.values():
+            each.costs[:] += _FED_POWER_WEIGHT * share * (power_of(each.factors).mean(axis=2) - 1)
     line = model.array.delay_line
     search = _Search(goal, given, choices, offset, effort.starts)
     groups = np.split(line.argsort(kind="stable"), np.bincount(line).cumsum()[:-1])

@@ -2,7 +2,9 @@
 
 import math
 
-from ttdctl.hal.code_search import Effort
+from ttdctl.beams.goal import Goal
+from ttdctl.hal.aim import Aim
+from ttdctl.hal.code_search import Effort, search_codes
 from ttdctl.hal.steering import Steering
 from ttdctl.model.codes import Codes
 from ttdctl.numeric import decibels
@@ -12,22 +14,26 @@ _WIDE_CODES = 21
 _ALL_CODES = 256
 _STARTS = 12
 _SHALLOW_DB = -25.0
-_COSTLY_DB = 1.0
+_COSTLY_DB = 0.5
 
 
 def searched_codes(
     rounded: Steering,
+    plain: Codes | None,
     *,
     is_coarse: bool,
     objective: str | None,
     snr_db: float,
     span_s: float | None,
-) -> Codes:
-    """Return better codes for `refined`, for nulls and by element patterns; else the same ones."""
+) -> tuple[Codes, list[str]]:
+    """Return better codes for `refined`, for nulls and by element patterns, and any warnings.
+
+    `plain` is the same beam with no nulls, if it has any.
+    """
     method, aim = rounded.fitted.method, rounded.aim
-    needs_model = bool(aim.nulls) or rounded.patterns is not None
+    needs_model = plain is not None or rounded.patterns is not None
     if method == "rainbow" or not (needs_model or method == "refined"):
-        return rounded.codes
+        return rounded.codes, []
     if method == "phase-only":
         delay_codes = 1
     elif rounded.tables.phase.phase_rad.shape[1] == 1:  # the delays must set the phases too
@@ -36,24 +42,32 @@ def searched_codes(
         delay_codes = _WIDE_CODES if needs_model or is_coarse else _NEAR_CODES
     effort = Effort(
         delay_codes,
-        starts=_STARTS if is_coarse and len(aim.users) > 1 else 1,
-        attenuates=bool(aim.nulls),
+        starts=_STARTS if is_coarse else 1,
+        attenuates=plain is not None,
         span_s=math.inf if span_s is None else span_s,
     )
     objective = objective or ("fair" if method == "refined" else "mean")
-    return aim.improve(rounded.codes, effort, objective, snr_db)
+    if plain is None:
+        return aim.improve(rounded.codes, effort, objective, snr_db), []
+    return _with_nulls(
+        aim, aim.goal(rounded.codes, objective, snr_db), rounded.codes, plain, effort
+    )
 
 
-def null_warnings(steering: Steering, plain: Codes) -> list[str]:
-    """`plain` is the same beam with no nulls."""
-    aim = steering.aim
+def _with_nulls(
+    aim: Aim, goal: Goal, rounded: Codes, plain: Codes, effort: Effort
+) -> tuple[Codes, list[str]]:
+    paths = aim.goal_paths(goal)
+    plain_field = aim.goal_field(goal, paths, plain)
+    codes = search_codes(aim.model, goal.keeping_gain_of(plain_field), paths, rounded, effort)[0]
+    field = aim.goal_field(goal, paths, codes)
+    user_db = decibels(goal.user_power(field))
     warnings = [
-        f"The null at {null.azimuth_deg:g}° is only {-level_db:.0f} dB deep. Ask for fewer nulls "
-        "or users, or for a narrower band."
-        for null, level_db in zip(aim.nulls, steering.null_db, strict=True)
-        if level_db > _SHALLOW_DB
+        f"The null at {null.azimuth_deg:g}° is only {user_db - null_db:.0f} dB deep. Ask for fewer "
+        "nulls or users, or for a narrower band."
+        for null, null_db in zip(aim.nulls, decibels(goal.null_powers(field)), strict=True)
+        if null_db - user_db > _SHALLOW_DB
     ]
-    with_db, without_db = (decibels(aim.user_power(c).mean()) for c in (steering.codes, plain))
-    if (cost_db := float(without_db - with_db)) > _COSTLY_DB:
+    if (cost_db := decibels(goal.user_power(plain_field)) - user_db) > _COSTLY_DB:
         warnings.append(f"The nulls cost the users {cost_db:.1f} dB of gain.")
-    return warnings
+    return codes, warnings

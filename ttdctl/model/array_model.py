@@ -71,7 +71,8 @@ class ArrayModel:
 
     @cached_property
     def _patterns(self) -> ElementPatterns | None:
-        return self.patterns and self.patterns.normalised(self.calibrated_at)
+        band_hz = [self.measured.low_hz, self.measured.high_hz] if self.measured else []
+        return self.patterns and self.patterns.normalised(self.calibrated_at, band_hz)
 
     def weights(self, codes: Codes, frequency_hz: ArrayLike) -> Complexes:
         """Return w_n, shape (N, F); zero for an element that is off or dead."""

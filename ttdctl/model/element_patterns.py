@@ -17,6 +17,7 @@ from ttdctl.units import format_hz
 MAX_VALUES = 50_000_000  # 0.8 GB
 _SLACK_DEG = 0.5  # a table may stop this far short of the angle that was asked for
 _SLACK_FRACTION = 1e-6
+_FIT_TONES = 64
 _SILENT = 1e-6  # in power, relative to the mean element
 
 
@@ -75,20 +76,35 @@ class ElementPatterns:
         field: Complexes = (here[:, tones] * shares).sum(axis=1)
         return field
 
-    def normalised(self, calibrated_at: Direction | None) -> Self:
-        """Scale the patterns to multiply a board's weights.
+    def normalised(self, calibrated_at: Direction | None, band_hz: ArrayLike = ()) -> Self:
+        """Scale the patterns to multiply a board's weights: their mean power becomes 1.
 
-        A calibration already holds each element's response toward its probe, so there each pattern
-        becomes 1. With no calibration, their mean power at boresight does.
+        That is at boresight, or toward the probe of a calibration across `band_hz`. A calibration
+        already holds each element's level, phase and delay in that direction, so those come out.
         """
-        there = self.at(self.frequency_hz, calibrated_at or Direction(0.0))
-        mean_power = power_of(there).mean(axis=0)
+        direction = calibrated_at or Direction(0.0)
+        mean_power = power_of(self.at(self.frequency_hz, direction)).mean(axis=0)
         if not mean_power.all():
             raise RequestError(f"No element radiates toward the probe in {self.source}.")
-        scale = np.broadcast_to(np.sqrt(mean_power), there.shape)
+        scale = np.sqrt(mean_power)[None]
         if calibrated_at is not None:
-            scale = np.where(power_of(there) > _SILENT * mean_power, there, scale)
+            scale = scale * self._straight_lines(direction, np.asarray(band_hz, dtype=np.float64))
         return dataclasses.replace(self, field=self.field / scale[..., None, None])
+
+    def _straight_lines(self, direction: Direction, band_hz: Floats) -> Complexes:
+        """Fit ln g_n(f) - mean_n ln g_n(f) = a_n + j b_n ν, with the band's edges weighted down."""
+        place = (np.arange(_FIT_TONES) + 0.5) / _FIT_TONES - 0.5
+        width_hz, weight = float(np.ptp(band_hz)), np.cos(np.pi * place)
+        there = self.at(band_hz.mean() + width_hz * place, direction)
+        radiates = power_of(there).min(axis=1) > _SILENT * power_of(there).mean()
+        logs = np.log(np.abs(there[radiates])) + 1j * np.unwrap(np.angle(there[radiates]))
+        logs -= logs.mean(axis=0)
+        level = logs @ weight / weight.sum()
+        slope = logs.imag @ (weight * place) / (weight @ place**2)
+        own_place = (self.frequency_hz - band_hz.mean()) / (width_hz or np.inf)
+        lines = np.ones(self.field.shape[:2], dtype=np.complex128)
+        lines[radiates] = np.exp(level[:, None] + 1j * np.outer(slope, own_place))
+        return lines
 
     def check_direction(self, direction: Direction, what: str) -> None:
         """Refuse a direction in which the patterns are not known."""

@@ -22,7 +22,7 @@ from ttdctl.ota.tune.survey import element_terms
 from ttdctl.runs import Sweep
 
 MAX_NULL_COST_DB = 0.5  # of the users' gain
-_COST_PER_BIT = 0.04  # over N², in the goal's units
+_COST_PER_BIT = 0.12  # over N², in the goal's units
 _NEAR_DELAY_CODES = 7
 _LEAST_COHERENCE = 0.5  # between neighbouring points of a sweep that holds a signal
 
@@ -161,6 +161,8 @@ class Tuner:
         offset = np.zeros(len(goal.tone), dtype=np.complex128)
         if missed:
             offset[users:] = self._at(np.array(missed), goal.tones_hz[users:]).ravel()
+        if missed:  # the users' gain stays near that of the start
+            goal = goal.keeping_gain_of(self._aim.goal_field(goal, paths, self.start.codes))
         return search_codes(self._aim.model, goal, paths, last.codes, self._effort, offset)[0]
 
     def _terms(self, codes: Codes, direction: Direction) -> Complexes:
