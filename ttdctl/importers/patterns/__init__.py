@@ -1,0 +1,5 @@
+"""Each element's far field, as a solver exports it."""
+
+from ttdctl.importers.patterns.reader import read_patterns
+
+__all__ = ["read_patterns"]

@@ -1,0 +1,78 @@
+"""One port's far field at one frequency, in the solver's own axes.
+
+HFSS, CST and NEC all take time as exp(+jωt), as ttdctl does. So a source at r has the phase
+exp(+jk r̂·r) toward the unit vector r̂, and no field is conjugated.
+"""
+
+import re
+import warnings
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ttdctl.errors import FileError
+from ttdctl.numeric import Complexes, Floats
+
+_DECIMAL_COMMA = re.compile(r"\d,\d")
+_BLANK_BETWEEN_NUMBERS = re.compile(r'[\d"][ \t;]+[-+"\d]')
+
+
+class Samples(NamedTuple):
+    """The spherical components of the field, in any order of directions."""
+
+    theta_deg: Floats
+    phi_deg: Floats
+    e_theta: Complexes
+    e_phi: Complexes
+
+
+@dataclass(frozen=True, eq=False)
+class FarField:
+    source: str
+    port: str  # the same for each frequency of an element
+    frequency_hz: float | None  # None if the file holds for any
+    samples: Samples
+    position_m: Floats | None = None  # of the element, if the file says
+    origin_m: Floats | None = None  # to which the phase is referred, if the file says
+    axes: Floats | None = None  # rows are the x, y and z from which its angles count, if turned
+
+
+def parse_numbers(text: str, source: str) -> Floats:
+    """Read text that holds only numbers, with any separator that a spreadsheet may have put in."""
+    head = text[:2000]
+    if '"' in head and "," in head:
+        text = re.sub(r'"([-+]?\d+),(\d[^",]*)"', r"\1.\2", text)
+    elif _DECIMAL_COMMA.search(head) and _BLANK_BETWEEN_NUMBERS.search(head) and "." not in head:
+        text = text.replace(",", ".")
+    text = text.translate(str.maketrans(',;"', "   "))
+    try:
+        with warnings.catch_warnings(action="error"):
+            numbers = np.fromstring(text, sep=" ") if text.strip() else np.empty(0)
+    except (ValueError, DeprecationWarning):
+        numbers = np.array([np.nan])
+    if not np.isfinite(numbers).all():
+        raise FileError(f"{source} has text or NaN among its numbers. Export it again.")
+    return numbers
+
+
+def as_rows(numbers: Floats, width: int, count: float, source: str) -> Floats:
+    if len(numbers) != width * count or not len(numbers):
+        raise FileError(
+            f"{source} should hold {count:g} rows of {width} numbers, and holds "
+            f"{len(numbers) / width:g}. Export or copy it again."
+        )
+    return numbers.reshape(-1, width)
+
+
+def port_in_name(name: str) -> str:
+    """Return what tells a file's port from others: its name without frequency or suffix."""
+    stem = name.rpartition(".")[0] or name
+    return FREQUENCY_IN_NAME.sub("", stem)
+
+
+FREQUENCY_IN_NAME = re.compile(
+    r"f ?= ?(?P<bare>\d+(?:[.,]\d+)?)(?![\d.,]* ?[kmg]?hz)"
+    r"|(?P<value>\d+(?:[.,p]\d+)?) ?(?P<unit>[kmg]?hz)",
+    re.I,
+)

@@ -1,0 +1,78 @@
+"""Ansys HFSS: a .ffd file for each port, and an index of their positions.
+
+The phases of an array's export are referred to each element's own position.
+"""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ttdctl.errors import FileError
+from ttdctl.files.text import read_text
+from ttdctl.importers.patterns.far_field import FarField, Samples, as_rows, parse_numbers
+from ttdctl.importers.patterns.limits import MAX_BYTES, check_count
+from ttdctl.numeric import Floats
+from ttdctl.profiles import Profile
+
+_GAP = r'[ \t,;"]+'
+_NUMBER = r"[-+]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?"
+_AXIS = rf'[ \t"]*{_NUMBER}{_GAP}{_NUMBER}{_GAP}\d+[ \t,;"]*\n'
+_FFD = re.compile(rf"\s*({_AXIS})\s*({_AXIS})", re.I)
+_INDEX_TITLES = re.compile(rf"source{_GAP}name{_GAP}file{_GAP}name.*", re.I)
+_INDEX_ROW = re.compile(rf'([^\s,;"]+)((?:{_GAP}{_NUMBER}){{3}})?$', re.I)
+_FREQUENCY = re.compile(rf'^[ \t"]*frequenc(y|ies){_GAP}(.*)', re.I | re.M)
+
+
+def recognises(head: str) -> bool:
+    return bool(_FFD.match(head)) or is_index(head)
+
+
+def is_index(head: str) -> bool:
+    return _INDEX_TITLES.search(head) is not None
+
+
+def read(path: Path, text: str, profile: Profile) -> Iterator[FarField]:
+    if not (titles := _INDEX_TITLES.search(text[:4096])):
+        yield from _read_ffd(path, text, None)
+        return
+    lines = [line.strip(' \t,;"')[-300:] for line in text[titles.end() :].split("\n")]
+    rows = [row for line in lines if (row := _INDEX_ROW.search(line))]
+    check_count(len(rows), profile, path)
+    beside = {file.name.lower(): file for file in path.parent.iterdir()}
+    for row in rows:
+        name = re.split(r"[/\\]", row[1])[-1].lower().removesuffix(".ffd") + ".ffd"
+        if name not in beside:
+            raise FileError(f"{path} lists {name}, which is not beside it. Copy the whole export.")
+        position_m = (
+            as_rows(parse_numbers(row[2], str(path)), 3, 1, str(path))[0] if row[2] else None
+        )
+        fields = read_text(beside[name], what="pattern file", max_bytes=MAX_BYTES)
+        yield from _read_ffd(beside[name], fields, position_m)
+
+
+def _read_ffd(path: Path, text: str, position_m: Floats | None) -> Iterator[FarField]:
+    source = str(path)
+    if not (axes := _FFD.match(text[:4096])):
+        raise FileError(f"{path} does not start with its θ and φ ranges. Export it again.")
+    theta, phi = (as_rows(parse_numbers(axis, source), 3, 1, source)[0] for axis in axes.groups())
+    unlabelled, *parts = _FREQUENCY.split(text[axes.end() :])
+    blocks: list[tuple[float | None, str]] = [] if parts else [(None, unlabelled)]
+    announced = None
+    for ending, value, numbers in zip(parts[::3], parts[1::3], parts[2::3], strict=True):
+        value = value.strip(' \t,;"').replace(",", ".")
+        number = float(as_rows(parse_numbers(value, source), 1, 1, source)[0, 0])
+        if ending.lower() == "y":
+            blocks.append((number, numbers))
+        else:
+            announced = number
+    if announced not in (None, len(blocks)):
+        raise FileError(f"{path} announces {announced:g} frequencies, and holds {len(blocks)}.")
+    for frequency_hz, numbers in blocks:
+        rows = as_rows(parse_numbers(numbers, source), 4, theta[2] * phi[2], source)
+        ranges = (np.linspace(start, stop, int(count)) for start, stop, count in (theta, phi))
+        theta_deg, phi_deg = np.meshgrid(*ranges, indexing="ij")  # φ varies fastest
+        e_theta, e_phi = (rows[:, at] + 1j * rows[:, at + 1] for at in (0, 2))
+        samples = Samples(theta_deg.ravel(), phi_deg.ravel(), e_theta, e_phi)
+        yield FarField(source, path.stem, frequency_hz, samples, position_m)
