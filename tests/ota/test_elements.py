@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from ttdctl import Bench, Codes, Impairments, SimBench, open_run
+from ttdctl.analysis.element_patterns import patterns_of_run
 from ttdctl.direction import Direction
 from ttdctl.errors import RequestError, StoppedError
-from ttdctl.ota.element_patterns import patterns_of_run
 from ttdctl.runs.export import export_run
 from ttdctl.sim.physics import Physics
 

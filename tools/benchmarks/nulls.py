@@ -10,9 +10,9 @@ import numpy as np
 from benchmarks.result import Result
 from benchmarks.timing import best_times_s
 from ttdctl import Bench, Board, Impairments, SimBench, design
+from ttdctl.analysis.element_patterns import patterns_of_run
 from ttdctl.beams import figures_of_weights
 from ttdctl.hal.steering import Steering
-from ttdctl.ota.element_patterns import patterns_of_run
 
 _LEAST_DEPTH_DB = {"calibration": 30, "patterns": 40, "tuned": 44}
 _NAMES = {

@@ -9,10 +9,10 @@ import numpy as np
 
 from benchmarks.result import Result
 from ttdctl import Bench, Codes, Impairments, SimBench
+from ttdctl.analysis.element_patterns import patterns_of_run
 from ttdctl.direction import Direction
 from ttdctl.numeric import decibels, power_of
 from ttdctl.ota.acquire import Progress
-from ttdctl.ota.element_patterns import patterns_of_run
 from ttdctl.runs import Run
 
 _SCAN_DEG = range(-60, 61)

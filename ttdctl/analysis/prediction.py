@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ttdctl.analysis.levels import thinned, tones_of
 from ttdctl.analysis.pattern import Pattern, apart_deg, wrapped_deg
+from ttdctl.analysis.pattern_files import recorded_patterns
 from ttdctl.beams import Array, Band, Target
 from ttdctl.direction import Direction
 from ttdctl.errors import RequestError
@@ -58,6 +59,7 @@ def model_of(run: Run, dead: Sequence[int] = ()) -> ArrayModel:
         calibration.tables(band) if calibration else CodeTables.nominal(profile, band.center_hz),
         calibration,
         run.info.probe.distance_m,
+        patterns=recorded_patterns(run),
     )
 
 

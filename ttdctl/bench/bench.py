@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from ttdctl.beams import Array, Beam
 from ttdctl.bench.connections import Connections
-from ttdctl.bench.setup import CalibrationChoice, Setup
+from ttdctl.bench.setup import CalibrationChoice, PatternsChoice, Setup
 from ttdctl.errors import HardwareError, Hazard, RequestError, TtdError, warn
 from ttdctl.files.job import job
 from ttdctl.files.yaml_file import Document
@@ -71,6 +71,7 @@ class Bench:
         self._setup = setup.using(record or replay, "recording")
         self._is_closed = False
         self._warn_of_calibration()
+        self._warn_of_patterns()
 
     @classmethod
     def open(
@@ -78,6 +79,7 @@ class Bench:
         path: StrPath,
         *,
         calibration: CalibrationChoice = None,
+        patterns: PatternsChoice = None,
         center_hz: float | None = None,
         width_hz: float | None = None,
         record: StrPath | None = None,
@@ -89,6 +91,8 @@ class Bench:
 
         Args:
             calibration: In place of the file's: a path, a `Calibration`, or False for none.
+            patterns: Likewise, the elements' patterns: a run of `elements`, a solver's export,
+                `ElementPatterns`, or False.
             center_hz, width_hz: In place of the file's band.
             record: A new file, to receive all serial and SCPI traffic.
             replay: Such a file, to stand in for the hardware.
@@ -96,7 +100,7 @@ class Bench:
             controller: Any object with `apply(codes)`, in place of the file's. You close it.
         """
         setup = Setup.from_file(
-            path, calibration=calibration, center_hz=center_hz, width_hz=width_hz
+            path, calibration=calibration, center_hz=center_hz, width_hz=width_hz, patterns=patterns
         )
         bench = cls(setup, record=record, replay=replay, controller=controller)
         if at_zero:
@@ -109,6 +113,7 @@ class Bench:
         sim: SimBench,
         *,
         calibration: CalibrationChoice = None,
+        patterns: PatternsChoice = None,
         record: StrPath | None = None,
         replay: StrPath | None = None,
         at_zero: bool = False,
@@ -116,7 +121,7 @@ class Bench:
     ) -> Self:
         """Open a simulated bench that the caller started, and must close."""
         document = Document(sim.document(), "The simulated bench")
-        setup = Setup.from_document(document, Path(), sim.profile, calibration)
+        setup = Setup.from_document(document, Path(), sim.profile, calibration, patterns=patterns)
         controller = sim.controller if controller is None else controller
         bench = cls(setup, record=record, replay=replay, controller=controller)
         if at_zero:
@@ -129,6 +134,7 @@ class Bench:
         seed: int = 0,
         *,
         calibration: CalibrationChoice = None,
+        patterns: PatternsChoice = None,
         record: StrPath | None = None,
         replay: StrPath | None = None,
         **options: Any,
@@ -138,7 +144,9 @@ class Bench:
 
         with ExitStack() as held:
             sim = held.enter_context(SimBench(seed=seed, **options))
-            bench = cls.on(sim, calibration=calibration, record=record, replay=replay)
+            bench = cls.on(
+                sim, calibration=calibration, patterns=patterns, record=record, replay=replay
+            )
             held.push(bench._held)  # so that the links close before their far ends do
             bench._held = held.pop_all()
         return bench
@@ -316,6 +324,11 @@ class Bench:
         self._setup = self._setup.with_calibration(calibration)
         self._warn_of_calibration()
 
+    def use_patterns(self, patterns: PatternsChoice) -> None:
+        """Design and predict later beams from these element patterns, or from none."""
+        self._setup = self._setup.with_patterns(patterns)
+        self._warn_of_patterns()
+
     def verify(self, out: StrPath | None = None, **options: Any) -> Verification:
         """Measure beams against limits. A missed limit is in the result, and is not raised.
 
@@ -399,6 +412,11 @@ class Bench:
         if steering.tuned and steering.tuned.simulated and not self.is_simulated:
             warn(f"{path} was tuned on a simulated bench. It says nothing of a real board.")
         return steering
+
+    def _warn_of_patterns(self) -> None:
+        loaded = self._setup.patterns
+        if loaded and loaded.from_simulated_bench and not self.is_simulated:
+            warn("The element patterns come from a simulated bench, and are not this board's.")
 
     def _warn_of_calibration(self) -> None:
         if self.calibration is None:

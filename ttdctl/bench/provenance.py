@@ -30,7 +30,10 @@ def describe_job(setup: Setup, kind: str, request: dict[str, Any], points: int) 
     """Return the part of a run's header that is known before any link is opened."""
     board, settings = setup.board, setup.settings
     analyzer = settings.analyzer.model_dump(mode="json") if settings.analyzer else {}
+    # Measuring the elements, or calibrating them, does not depend on their patterns.
+    patterns = None if kind in ("elements", "calibration") else setup.patterns
     return RunInfo.starting_now(
+        **({"patterns": patterns.info} if patterns else {}),
         kind=kind,
         simulated=settings.simulated,
         request=request,
@@ -94,6 +97,7 @@ def _meaning(info: RunInfo) -> Iterator[tuple[str, object]]:
     yield from _each("band setting", info.band.model_dump() if info.band else {})
     yield from _each("probe setting", info.probe.model_dump())
     yield "calibration", {"document": info.calibration}
+    yield "set of element patterns", {"sha256": info.patterns and info.patterns.sha256}
     yield from _each("controller setting", info.controller)
     has_generator = bool(info.analyzer.get("generator"))
     yield from _each("analyzer setting", info.analyzer | {"generator": has_generator})

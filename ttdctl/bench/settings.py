@@ -30,6 +30,7 @@ class BenchSettings(Section):
     band: BandSettings | None = None  # the profile's default band if left out
     dead: list[int] = Field(default_factory=list)
     calibration: str | None = None
+    patterns: str | None = None
     buses: Buses | None = None  # short for `controller: {kind: spi, buses: ...}`
     controller: dict[str, Any] | None = None  # each kind of controller parses its own
     analyzer: AnalyzerSettings | None = None

@@ -18,12 +18,15 @@ from ttdctl.hal.board import Board, check_band
 from ttdctl.profiles import Profile, load_profile
 
 if TYPE_CHECKING:
+    from ttdctl.analysis.pattern_files import LoadedPatterns
     from ttdctl.hal.calibration import Calibration
+    from ttdctl.model import ElementPatterns
 
 REFERENCE_PROFILE = "ttd16-28ghz"
 
 # None takes the bench file's calibration, if it names one; False takes none.
 CalibrationChoice: TypeAlias = "StrPath | Calibration | Literal[False] | None"
+PatternsChoice: TypeAlias = "StrPath | ElementPatterns | Literal[False] | None"  # likewise
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,7 @@ class Setup:
     board: Board
     calibration_path: Path | None  # as the file names it, whether or not it is in use
     source_files: tuple[UsedFile, ...] = ()
+    patterns: "LoadedPatterns | None" = None
 
     @classmethod
     def from_file(
@@ -44,11 +48,14 @@ class Setup:
         calibration: CalibrationChoice = None,
         center_hz: float | None = None,
         width_hz: float | None = None,
+        patterns: PatternsChoice = None,
     ) -> Self:
         with job() as reading:
             document = load_yaml(path, what="bench file")
         folder = expand_home(path).parent
-        setup = cls.from_document(document, folder, None, calibration, center_hz, width_hz)
+        setup = cls.from_document(
+            document, folder, None, calibration, center_hz, width_hz, patterns
+        )
         return replace(setup, source_files=reading.files)
 
     @classmethod
@@ -60,6 +67,7 @@ class Setup:
         calibration: CalibrationChoice,
         center_hz: float | None = None,
         width_hz: float | None = None,
+        patterns: PatternsChoice = None,
     ) -> Self:
         """Paths start in `folder`. The other arguments, where given, override the document."""
         check_version(document, FORMAT_VERSION)
@@ -80,12 +88,16 @@ class Setup:
             loaded = _calibration(calibration, profile, band)
         with blame(document, "dead", name_key=False):
             board = Board(profile, band, loaded, dead=settings.dead)
-        return cls(document, settings, board, named)
+        setup = cls(document, settings, board, named)
+        if patterns is not None or settings.patterns is None:
+            return setup.with_patterns(patterns)
+        with blame(document, "patterns", name_key=False):
+            return setup.with_patterns(folder / expand_home(settings.patterns))
 
     @property
     def used_files(self) -> tuple[UsedFile, ...]:
         """The files that this bench stands on, which none of its outputs may replace."""
-        parts = (self, self.board.profile, self.board.calibration)
+        parts = (self, self.board.profile, self.board.calibration, self.patterns)
         return tuple(file for part in parts for file in getattr(part, "source_files", ()))
 
     def using(self, path: StrPath | None, what: str) -> Self:
@@ -98,7 +110,19 @@ class Setup:
     def with_calibration(self, calibration: CalibrationChoice) -> Self:
         profile, band = self.board.profile, self.board.band
         loaded = _calibration(calibration, profile, band)
-        return replace(self, board=Board(profile, band, loaded, dead=self.settings.dead))
+        board = Board(profile, band, loaded, dead=self.settings.dead, patterns=self.board.patterns)
+        return replace(self, board=board)
+
+    def with_patterns(self, patterns: PatternsChoice) -> Self:
+        old = self.board
+        loaded = _patterns(patterns, old.profile)
+        if loaded is None and self.patterns is None:
+            return self
+        field = loaded.patterns if loaded else None
+        board = Board(
+            old.profile, old.band, old.calibration, dead=self.settings.dead, patterns=field
+        )
+        return replace(self, board=board, patterns=loaded)
 
 
 def board_alone(
@@ -107,11 +131,14 @@ def board_alone(
     calibration: CalibrationChoice = None,
     center_hz: float | None = None,
     width_hz: float | None = None,
+    patterns: PatternsChoice = None,
 ) -> Board:
     """Return a board that is on no bench, in its default band unless another is given."""
     loaded = load_profile(REFERENCE_PROFILE if profile is None else profile)
     band = _band(loaded, None, center_hz, width_hz)
-    return Board(loaded, band, _calibration(calibration, loaded, band))
+    given = _patterns(patterns, loaded)
+    field = given.patterns if given else None
+    return Board(loaded, band, _calibration(calibration, loaded, band), patterns=field)
 
 
 def _band(
@@ -140,3 +167,11 @@ def _calibration(choice: CalibrationChoice, profile: Profile, band: Band) -> "Ca
     calibration = Calibration.load(choice) if isinstance(choice, str | PathLike) else choice
     calibration.check(profile, band)
     return calibration
+
+
+def _patterns(choice: PatternsChoice, profile: Profile) -> "LoadedPatterns | None":
+    if choice is None or choice is False:
+        return None
+    from ttdctl.analysis.pattern_files import load_patterns
+
+    return load_patterns(choice, profile)

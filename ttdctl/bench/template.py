@@ -19,6 +19,8 @@ band: {{center: {center}, width: {width}}}
 # The calibration that `ttdctl calibrate` wrote, and elements to leave out, counted from 0.
 # calibration: board.ttdcal
 # dead: [3]
+# Each element's own pattern, from `ttdctl elements`, HFSS, CST or NEC.
+# patterns: elements.ttd
 
 {controller}
 

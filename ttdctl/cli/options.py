@@ -215,6 +215,13 @@ class BoardOptions:
     uncalibrated: Annotated[
         bool, Option("--uncalibrated", help="Leave out the bench file's calibration.")
     ] = False
+    patterns: Annotated[
+        Path | None,
+        text_option("FILE", "Element patterns: a run of `elements`, or from HFSS, CST or NEC."),
+    ] = None
+    no_patterns: Annotated[
+        bool, Option("--no-patterns", help="Leave out the bench file's element patterns.")
+    ] = False
 
     def board(self) -> "Board":
         """Return the board, for commands that need no hardware."""
@@ -234,7 +241,10 @@ class BoardOptions:
     def _choices(self) -> dict[str, Any]:
         if self.cal is not None and self.uncalibrated:
             raise RequestError("--cal and --uncalibrated contradict each other. Give one of them.")
+        if self.patterns is not None and self.no_patterns:
+            raise RequestError("--patterns and --no-patterns contradict each other. Give one.")
         return {
+            "patterns": False if self.no_patterns else self.patterns,
             "center_hz": parse_one("--center", self.center, units.parse_hz),
             "width_hz": parse_one("--width", self.width, units.parse_hz),
             "calibration": False if self.uncalibrated else self.cal,

@@ -31,6 +31,7 @@ def run_facts(run: Run) -> dict[str, str]:
         "Last sweep": run.sweeps[-1].utc if run.sweeps else None,
         "Profile": (info.profile or {}).get("name"),
         "Calibrated by": calibration and f"{calibration['run']}, {calibration['measured_utc']}",
+        "Element patterns": info.patterns and (info.patterns.path or "given in Python"),
         "Imported from": info.request.get("folder"),
         "Instrument": info.instrument,
         "Analyzer settings": _pairs(info.analyzer),

@@ -34,6 +34,13 @@ class ProbeInfo(HeaderPart):
     distance_m: float | None = None
 
 
+class PatternsInfo(HeaderPart):
+    """Which element patterns were in use. They are too large to be stored in each run."""
+
+    path: str | None  # None if they were given in Python
+    sha256: str
+
+
 class RunInfo(HeaderPart):
     """The header as a typed object. What an older or imported run lacks has its default."""
 
@@ -43,6 +50,7 @@ class RunInfo(HeaderPart):
     planned_sweeps: int | None = None
     profile: dict[str, Any] | None = None  # for `Profile.from_document`
     calibration: dict[str, Any] | None = None  # for `Calibration.from_document`
+    patterns: PatternsInfo | None = None
     band: BandInfo | None = None
     probe: ProbeInfo = Field(default_factory=ProbeInfo)
     instrument: str | None = None  # the identity of the analyzer, and of its generator

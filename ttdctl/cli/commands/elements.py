@@ -1,5 +1,6 @@
 """`ttdctl elements`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +9,7 @@ from typer import Option
 from ttdctl.cli import output
 from ttdctl.cli.options import BenchOptions, Json, Overwrite, Resume, text_option
 from ttdctl.cli.scan_options import ScanOptions
+from ttdctl.errors import RequestError
 from ttdctl.files.shell import command_line
 
 
@@ -29,7 +31,13 @@ def command(
     Each sweep is stored as it arrives. After any interruption, repeat the command with --resume.
     """
     grid = scan.request()
-    with where.open() as bench, output.sweep_progress("Measuring") as progress:
+    if where.patterns is not None:
+        raise RequestError("`elements` measures the patterns, and uses none. Leave out --patterns.")
+    # The bench file may already name the file that is about to be written.
+    with (
+        replace(where, no_patterns=True).open() as bench,
+        output.sweep_progress("Measuring") as progress,
+    ):
         run = bench.elements(
             out, **grid, by=by, resume=resume, overwrite=overwrite, progress=progress
         )

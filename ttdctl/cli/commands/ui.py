@@ -53,7 +53,9 @@ def command(
             name = f"{'the simulated ' if bench.is_simulated else ''}{bench.profile.name}"
             output.note(f"The live page for {name} is at:")
             print(url, flush=True)
-            output.note(f"Runs and calibrations go to {folder.path}. Ctrl-C turns RF off and ends it.")
+            output.note(
+                f"Runs and calibrations go to {folder.path}. Ctrl-C turns RF off and ends it."
+            )
             while True:
                 time.sleep(1)
 
@@ -66,11 +68,12 @@ def _bench_options(where: BenchOptions) -> list[str]:
     values = {
         "--bench": where.bench and expand_home(where.bench).absolute(),
         "--profile": profile,
+        "--patterns": where.patterns and expand_home(where.patterns).absolute(),
         "--center": where.center,
         "--width": where.width,
         "--seed": where.seed,
     }
-    flags = {"--sim": where.sim, "--impaired": where.impaired}
+    flags = {"--sim": where.sim, "--impaired": where.impaired, "--no-patterns": where.no_patterns}
     return [flag for flag, is_given in flags.items() if is_given] + [
         word for flag, value in values.items() if value for word in (flag, str(value))
     ]

@@ -72,9 +72,8 @@ def _covered_angles(grid: SphereGrid, axes: Floats, patterns: int) -> tuple[Floa
     azimuth_deg = azimuth_deg[_around_middle(covered(np.zeros(1), azimuth_deg)[0])]
     excess = np.ceil(patterns * len(azimuth_deg) * 180 / step_deg / _AMPLE_VALUES)
     elevation_deg = multiples(min(max(step_deg * excess, 1.0), _COARSEST_STEP_DEG), 90)
-    return elevation_deg[
-        _around_middle(covered(elevation_deg, azimuth_deg).all(axis=1))
-    ], azimuth_deg
+    is_whole = np.asarray(covered(elevation_deg, azimuth_deg).all(axis=1))
+    return elevation_deg[_around_middle(is_whole)], azimuth_deg
 
 
 def _around_middle(is_covered: Bools) -> slice:

@@ -10,9 +10,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ttdctl.errors import FileError
-from ttdctl.numeric import Complexes, Floats
+from ttdctl.numeric import Floats
 
 _DECIMAL_COMMA = re.compile(r"\d,\d")
 _BLANK_BETWEEN_NUMBERS = re.compile(r'[\d"][ \t;]+[-+"\d]')
@@ -23,8 +24,8 @@ class Samples(NamedTuple):
 
     theta_deg: Floats
     phi_deg: Floats
-    e_theta: Complexes
-    e_phi: Complexes
+    e_theta: ArrayLike  # complex
+    e_phi: ArrayLike
 
 
 @dataclass(frozen=True, eq=False)

@@ -38,12 +38,14 @@ _NOT_READ = {
 
 
 class _Port(NamedTuple):
-    first: FarField  # without its samples
+    name: str
+    position_m: Floats | None
+    origin_m: Floats | None
     fields: dict[float | None, Complexes]  # by frequency
 
 
 def read_patterns(path: StrPath, profile: Profile) -> ElementPatterns:
-    """Read each element's far field from an HFSS index, a NEC output, or a folder of ports' files."""
+    """Read an HFSS index, a NEC output, or a folder with a file for each port."""
     path = Path(path)
     grid, ports = _read_ports(path, profile)
     check_count(len(ports), profile, path)
@@ -56,8 +58,8 @@ def read_patterns(path: StrPath, profile: Profile) -> ElementPatterns:
             grid,
             np.array([port.fields[frequencies[central]] for port in ports]),
             2 * np.pi * frequency_hz[central] / SPEED_OF_LIGHT_M_PER_S,
-            _stacked([port.first.position_m for port in ports]),
-            _stacked([port.first.origin_m for port in ports]),
+            _stacked([port.position_m for port in ports]),
+            _stacked([port.origin_m for port in ports]),
         ),
         profile,
         path,
@@ -86,8 +88,7 @@ def _read_ports(path: Path, profile: Profile) -> tuple[SphereGrid, list[_Port]]:
                 "before it. Check that it is whole, and export all alike."
             )
         check_samples(count := count + grid.is_known.size, path)
-        bare = replace(field, samples=Samples(*(part[:0].copy() for part in field.samples)))  # type: ignore[arg-type]
-        port = ports.setdefault(field.port, _Port(bare, {}))
+        port = ports.setdefault(field.port, _Port(field.port, field.position_m, field.origin_m, {}))
         if field.frequency_hz in port.fields or not (field.frequency_hz or 1) > 0:
             raise FileError(f"{path} holds {field.port} twice at one frequency, or below 0 Hz.")
         vectors = grid.vectors(field.samples, field.source)
@@ -149,7 +150,7 @@ def _common_frequencies(ports: list[_Port], path: Path) -> list[float | None]:
     first = ports[0]
     if odd := next((port for port in ports if port.fields.keys() != first.fields.keys()), None):
         raise FileError(
-            f"In {path}, {first.first.port} has patterns at {listed(first)}, and {odd.first.port} "
+            f"In {path}, {first.name} has patterns at {listed(first)}, and {odd.name} "
             f"at {listed(odd)}. Export the same frequencies for all; in NEC, repeat the FR card "
             "after each EX card."
         )

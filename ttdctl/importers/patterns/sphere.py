@@ -71,9 +71,9 @@ class SphereGrid:
         return float(min(steps, default=_WIDEST_CELL_DEG))
 
     def vectors(self, samples: Samples, source: str) -> Complexes:
-        """Return the field's x, y and z at each point, which unlike Eθ and Eφ are smooth at a pole."""
+        """Return the field's x, y and z, which unlike Eθ and Eφ are smooth at a pole."""
         parts = np.zeros((2, *self.is_known.shape, 1), np.complex128)
-        parts[(slice(None), *self._places(samples), 0)] = samples.e_theta, samples.e_phi
+        parts[(slice(None), *self._places(samples), 0)] = np.array(samples[2:])
         _, theta_hat, phi_hat = self._unit_vectors()
         field: Complexes = (parts[0] * theta_hat + parts[1] * phi_hat) @ self.axes
         at_pole = field[(self.theta_deg == 0)[:, None] & self.is_known]

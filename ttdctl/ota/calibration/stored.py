@@ -12,6 +12,7 @@ from ttdctl.errors import FileError, RequestError
 from ttdctl.files.schema import validate
 from ttdctl.files.yaml_file import Document
 from ttdctl.hal.calibration import Calibration
+from ttdctl.importers.traces.titles import is_reflection
 from ttdctl.model.codes import Codes
 from ttdctl.model.paths import probe_paths
 from ttdctl.numeric import Floats
@@ -142,7 +143,9 @@ def _profile(run: Run) -> Profile:
             f"{run.path} is a run of `ttdctl {run.kind}`, which does not tell the elements apart. "
             "Name one from `ttdctl calibrate` or `ttdctl import`."
         )
-    if run.info.request.get("reflection"):
+    if run.info.request.get("reflection") or (
+        run.kind == "import" and is_reflection(str(run.info.analyzer.get("parameter")))
+    ):
         raise FileError(
             f"{run.path} holds reflections, not transmission, so it cannot calibrate a board. "
             "Import the S21 from the board to the probe."
@@ -173,8 +176,8 @@ def _check_axis(run: Run) -> None:
 def _check_imported(run: Run, profile: Profile) -> None:
     if not run.is_complex:
         raise FileError(
-            f"{run.path} holds power alone, which leaves each phase ambiguous. Import complex "
-            "sweeps, or measure with `ttdctl calibrate --recipe power-only`."
+            f"{run.path} holds power alone, or magnitudes, which leave each phase ambiguous. "
+            "Import complex sweeps, or measure with `ttdctl calibrate --recipe power-only`."
         )
     # Files of one element at a time may come from any board: a lab can unplug the others.
     switchable = dataclasses.replace(profile, can_switch_off=True)
