@@ -141,8 +141,9 @@ def test_a_killed_scan_resumes_and_repeats_at_most_one_sweep(ttdctl):
             process.kill()
         assert not open_run("run.ttd").is_complete
         assert ttdctl(*measure, "--resume").status == 0
-    assert open_run("run.ttd").angles_deg.tolist() == list(range(-60, 61, 4))
-    assert len(swept_at_deg) <= 32
+    run = open_run("run.ttd")
+    assert run.angles_deg.tolist() == list(range(-60, 61, 4))
+    assert len(swept_at_deg) <= len(run.sweeps) + len(run.reference_sweeps) + 1
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="terminating a process there is a kill")
