@@ -15,7 +15,7 @@ from typing import Self
 import numpy as np
 
 from ttdctl.beams.band import Band
-from ttdctl.beams.methods.tones import spread_tones
+from ttdctl.beams.methods.tones import Singles, spread_tones
 from ttdctl.beams.target import Target
 from ttdctl.numeric import Complexes, Floats, Ints, power_of
 
@@ -35,7 +35,7 @@ class Goal:
     tone: Ints  # (K,)
     sines: Floats  # (2, G + Z): u and v of the users, then of the nulls
     direction: Ints  # (K,)
-    user_weight: Floats  # for the users' samples, adding up to 1
+    user_weight: Singles  # for the users' samples, adding up to 1
     null_weight: float  # for each of the other samples
     snr: float  # what |E|² must be multiplied by to give a user's SNR
     is_fair: bool

@@ -12,7 +12,7 @@ from ttdctl.beams.scoring import DEFAULT_SNR_DB
 from ttdctl.errors import RequestError
 from ttdctl.hal.finishing import searched_codes
 from ttdctl.hal.quantise import Quantised, Quantiser
-from ttdctl.hal.sensitivity import sensitivity
+from ttdctl.hal.sensitivity import Sensitivity, sensitivity
 from ttdctl.hal.steering import Steering
 from ttdctl.hal.taper import Taper, taper_amplitude
 from ttdctl.model import ArrayModel, ElementPatterns
@@ -179,10 +179,10 @@ class Board:
         result = self._round(array, fitted, amplitude)
         is_coarse = self._quantiser.rms_error_rad(result) > _NOTABLE_ERROR_RAD
         steering = self._steering(array, beam, fitted, amplitude, result)
-        steering.aim.check_patterns()
+        has_nulls = beam.target.null_sines is not None
         codes, warnings = searched_codes(
             steering,
-            self._without_nulls(steering, options, span_s) if steering.aim.nulls else None,
+            self._without_nulls(steering, options, span_s) if has_nulls else None,
             is_coarse=is_coarse or self.profile.phase is None,
             objective=options.get("objective"),
             snr_db=options.get("snr_db", DEFAULT_SNR_DB),
@@ -201,7 +201,9 @@ class Board:
         return steering
 
     def _round(self, array: Array, beam: Beam, amplitude: Floats) -> Quantised:
-        risk = sensitivity(array, self.band, beam, amplitude)
+        risk = Sensitivity(*np.zeros((2, array.size)))
+        if self._quantiser.chooses_offset:
+            risk = sensitivity(array, self.band, beam, amplitude)
         return self._quantiser.quantise(beam.delay_s, beam.phase_rad, amplitude, array.alive, risk)
 
     def _without_nulls(

@@ -30,10 +30,12 @@ def searched_codes(
 
     `plain` is the same beam with no nulls, if it has any.
     """
-    method, aim = rounded.fitted.method, rounded.aim
+    method = rounded.fitted.method
     needs_model = plain is not None or rounded.patterns is not None
     if method == "rainbow" or not (needs_model or method == "refined"):
         return rounded.codes, []
+    aim = rounded.aim
+    aim.check_patterns()
     if method == "phase-only":
         delay_codes = 1
     elif rounded.tables.phase.phase_rad.shape[1] == 1:  # the delays must set the phases too

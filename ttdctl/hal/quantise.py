@@ -94,6 +94,11 @@ class Quantiser:
         self._phases = _Ladder(tables.phase.phase_rad, period=2 * np.pi)
         self._gains = _Ladder(tables.gain.gain_db)
 
+    @property
+    def chooses_offset(self) -> bool:
+        """Whether a common delay and phase are chosen, which is all that `risk` is used for."""
+        return len(self._common_steps) > 1
+
     def delay_range_s(self, alive: Bools) -> float:
         """Return the span of delays that every live element can give, its skew allowed for."""
         return max(float(self._longest_s[alive].min() - self._shortest_s[alive].max()), 0.0)
