@@ -72,6 +72,10 @@ def run(quick: bool) -> list[Result]:
         Result("Longest time to either", longest, "time-outs", at_most=_TIMEOUTS_ALLOWED),
         Result("Sweeps stored", sum(outcome.sweeps for outcome in outcomes)),
         trials_with("Trials with a wrong state or angle", "wrong"),
+        Result(
+            "Of those: a damaged move, on a table that cannot report its position",
+            sum(bool(o.wrong) and o.hit_a_blind_table for o in outcomes),
+        ),
         trials_with("Trials with a changed value in a trace", "changed_values"),
         trials_with("Trials that lost an earlier file or a sweep", "lost"),
         trials_with("Trials that left RF or motion on without a warning", "unsafe"),

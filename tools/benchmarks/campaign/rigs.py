@@ -11,6 +11,7 @@ from ttdctl import Codes, Impairments
 from ttdctl.numeric import Floats
 from ttdctl.profiles import Profile, built_in_names, load_profile
 from ttdctl.sim import analyzers, bridges, positioners
+from ttdctl.sim.analyzers.shockline import ShockLine
 from ttdctl.sim.bench import SimBench
 from ttdctl.sim.bridges.firmware import Firmware
 
@@ -85,7 +86,7 @@ def start(rig: Rig) -> SimBench:
         turntable_deg_per_s=_SPEED_DEG_PER_S if rig.is_elaborate else None,
         settings=settings,
     )
-    source_of(sim).rf_on = False  # so that only what a job turns on is held against it
+    switch_rf_off(sim)  # so that only what a job turns on is held against it
     return sim
 
 
@@ -108,6 +109,13 @@ def axis_hz(profile: Profile) -> Floats:
 
 def source_of(sim: SimBench) -> Any:
     return sim.servers.get("generator", sim.servers["analyzer"]).device
+
+
+def switch_rf_off(sim: SimBench) -> None:
+    source = source_of(sim)
+    source.rf_on = False
+    if isinstance(source, ShockLine):  # which sends whenever it sweeps
+        source.hold, source.has_rf_in_hold = "HOLD", False
 
 
 def random_codes(profile: Profile, rng: random.Random) -> Codes:

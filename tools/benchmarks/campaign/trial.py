@@ -54,6 +54,11 @@ class Outcome:
     unfinished: list[str] = field(default_factory=list)  # jobs that no repeat could finish
 
     @property
+    def hit_a_blind_table(self) -> bool:
+        """Whether the fault was on the link of a table that cannot report its position."""
+        return self.rig.positioner == "diamond" and "link='positioner'" in self.fault
+
+    @property
     def complaints(self) -> list[str]:
         return self.wrong + self.lost + self.unsafe + self.crashes + self.unfinished
 
@@ -249,7 +254,7 @@ def trial(seed: int, rig: Rig, rehearsal: Rehearsal) -> Outcome:
         sim.faults.clear()
         if job.error or "table" in job.told or isinstance(mishap, mishaps.Restart):
             sim.turntable.stop()
-            rigs.source_of(sim).rf_on = False  # by hand, as any warning asked
+            rigs.switch_rf_off(sim)  # by hand, as any warning asked
             if isinstance(mishap, mishaps.Restart) or rng.random() < 0.3:
                 rigs.restart_everything(sim)
             if not job.error:  # the next job must not suffer from this one
