@@ -94,6 +94,22 @@ def test_a_long_table_has_a_sweep_for_each_setting(saved):
     assert read_trace(saved("a.csv", text), parameter="S21.1").values.tolist() == [-3, -4]
 
 
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("f (GHz),S21 (dB)\nabout 2,-1\n3,-2\n", "line 2: column 1 holds 'about 2'"),
+        ("f (GHz),S21 (dB)\n2,-1\nabout 3,-2\n", "line 3: column 1 holds 'about 3'"),
+        ("Freq(MHz) \t Gain(unitless)\n1, 3.2\n2, 3.3\n", "what 'Gain.unitless.' holds"),
+        ("Theta [deg],GainTotal [] - Freq='1GHz'\n0,1\n1,2\n", "first is 'Theta"),
+        ('Freq [GHz],"re(Y(1,1)) []"\n1,1\n2,2\n', "admittance"),
+        ("Frequency,S21_Magnitude,S21_Phase\n", "no rows of numbers"),
+    ],
+)
+def test_a_refusal_names_the_true_cause(saved, text, message):
+    with pytest.raises(FileError, match=message):
+        read_trace(saved("a.csv", text))
+
+
 def test_a_downward_sweep_is_turned_round(saved):
     trace = read_trace(saved("a.csv", "f (GHz),S21 (dB)\n3,-1\n2,-2\n"))
     assert (trace.frequency_hz.tolist(), trace.values.tolist()) == ([2e9, 3e9], [-2, -1])

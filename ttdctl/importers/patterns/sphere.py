@@ -8,6 +8,7 @@ import numpy as np
 
 from ttdctl.errors import FileError
 from ttdctl.importers.patterns.far_field import Samples
+from ttdctl.importers.patterns.limits import MAX_SAMPLES
 from ttdctl.numeric import Bools, Complexes, Floats, Ints
 
 _DECIMALS = 3  # of a degree
@@ -38,7 +39,9 @@ class SphereGrid:
     def of(cls, samples: Samples, axes: Floats | None, source: str) -> Self:
         theta_deg, phi_deg = (np.unique(angles.round(_DECIMALS)) for angles in samples[:2])
         is_wild = max(np.abs(theta_deg).max(), np.abs(phi_deg).max()) > 720
-        if is_wild or len(theta_deg) * len(phi_deg) > 400 * len(samples.theta_deg):
+        if is_wild or len(theta_deg) * len(phi_deg) > min(
+            400 * len(samples.theta_deg), MAX_SAMPLES
+        ):
             raise FileError(f"The directions of {source} are on no grid of θ and φ in degrees.")
         is_known = np.zeros((len(theta_deg), len(phi_deg)), np.bool_)
         grid = cls(theta_deg, phi_deg, is_known, np.eye(3) if axes is None else axes)

@@ -68,14 +68,20 @@ def split_blocks(table: Table) -> list[Block]:
     is_in_block = False
     for row in _without_empty_columns(table.rows):
         # Inside a block, a row that was cut short must be reported, and not taken for a title.
-        if is_in_block and (_STARTS_AS_NUMBER.match(row.cells[0]) or _is_data(row)):
+        if is_in_block and (
+            _STARTS_AS_NUMBER.match(row.cells[0])
+            or _is_data(row)
+            or _is_mistyped(row, blocks[-1].rows[-1])
+        ):
             blocks[-1].rows.append(row)
             above.clear()
-        elif _is_data(row):
+        elif _is_data(row) or (
+            above and _is_mistyped(row, above[-1]) and names_frequency(above[-1])
+        ):
             blocks.append(Block(above, [row]))
             above, is_in_block = [], True
         else:
-            above.append(row)
+            above.append(_split_at_tabs(row))
             if is_in_block and (not is_comment(row) or names_frequency(row)):
                 blocks[-1].below, is_in_block = row, False
     if len(blocks) > MAX_BLOCKS:
@@ -88,6 +94,23 @@ def _is_data(row: Row) -> bool:
     return len(row.cells) > 1 and (
         is_number(first) or (is_spoiled(first) and is_number(row.cells[-1]))
     )
+
+
+def _is_mistyped(row: Row, previous: Row) -> bool:
+    """A row of data with words in its first cell must be reported, and not dropped as text."""
+    return (
+        len(row.cells) == len(previous.cells) > 1
+        and not is_comment(row)
+        and any(map(str.isdigit, row.cells[0]))
+        and all(map(is_number, row.cells[1:]))
+    )
+
+
+def _split_at_tabs(row: Row) -> Row:
+    """Some programs put tabs between the titles, and commas between the numbers."""
+    if len(row.cells) > 1 or "\t" not in row.cells[0]:
+        return row
+    return Row(row.line, [cell.strip() for cell in row.cells[0].split("\t") if cell.strip()])
 
 
 def _without_empty_columns(rows: list[Row]) -> list[Row]:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from ttdctl.errors import RequestError
+from ttdctl.errors import FileError, RequestError
 from ttdctl.files.table import Table, split_rows
 from ttdctl.importers.traces.blocks import Block, split_at_blanks, split_blocks
 from ttdctl.importers.traces.titles import UNNAMED, Meaning, Part, meaning_of, parameter_in
@@ -44,7 +44,7 @@ class SweepFile:
     @cached_property
     def head(self) -> str:
         """The start of the text, with commas for separators and no quotes, to be recognised by."""
-        head = re.sub(r"[;\t|]", ",", self.text[:_HEAD_CHARACTERS].replace('"', ""))
+        head = re.sub(r" ?[,;\t|] ?", ",", self.text[:_HEAD_CHARACTERS].replace('"', ""))
         return "\n".join(line.strip(", ")[:2000] for line in head.split("\n"))
 
     def says(self, pattern: str) -> bool:
@@ -57,7 +57,12 @@ class SweepFile:
 
     @cached_property
     def blocks(self) -> list[Block]:
-        return split_blocks(self.table)
+        if not (blocks := split_blocks(self.table)):
+            raise FileError(
+                f"{self.source} holds no rows of numbers, so it is not a sweep. Save it as "
+                "Touchstone, or as columns with titles like 'Freq (Hz), S21 (dB), S21 (deg)'."
+            )
+        return blocks
 
     def warn(self, message: str) -> None:
         if message not in self.warnings:

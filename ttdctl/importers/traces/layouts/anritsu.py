@@ -5,7 +5,7 @@ The digit in a title counts the traces, which `!PARAMETER:` and `!GRAPH:` list.
 
 import re
 
-from ttdctl.importers.traces.blocks import Block, key_of
+from ttdctl.importers.traces.blocks import Block
 from ttdctl.importers.traces.header import columns_of
 from ttdctl.importers.traces.sweep_file import Contents, SweepFile
 from ttdctl.importers.traces.titles import Meaning, Part, meaning_of
@@ -15,13 +15,13 @@ _PLAIN_GRAPH = re.compile(r"(real|imag|polar|lin|log|phase|mag|inary|and|[\W_])+
 
 
 def recognises(file: SweepFile) -> bool:
-    return file.says(r"^pnt[ ,]+(freq|time|dist|pow)\w*\d")
+    return file.says(r"^pnt[ ,]+(freq|time|dist|pow)\w*\d|(^|,)freq\d+\.[kmg]?hz\b")
 
 
 def read(file: SweepFile) -> Contents:
     columns = []
     for block in file.blocks:
-        titles = next((row.cells for row in block.above if key_of(row) == "pnt"), [])
+        titles = next((row.cells for row in block.above if "PNT" in map(str.upper, row.cells)), [])
         columns += columns_of(file, block, [_meaning(title, block) for title in titles])
     return Contents("Anritsu VNA CSV", columns)
 

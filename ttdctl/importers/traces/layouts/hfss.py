@@ -19,7 +19,9 @@ _PART_OF_FUNCTION = {
 
 
 def recognises(file: SweepFile) -> bool:
-    return file.says(r"(^|,)f(req)? \[[kmgt]?hz\],.{0,200}\w\(.{1,80}\) \[\w*\]")
+    return file.says(r"\w\(.{1,80}\) \[\w*\]($|,| - )|\] - \w+='") and file.says(
+        r"(^|,)(f(req)? \[[kmgt]?hz|(theta|phi) \[deg)\]"
+    )
 
 
 def read(file: SweepFile) -> Contents:
@@ -29,8 +31,9 @@ def read(file: SweepFile) -> Contents:
 def _meaning(title: str) -> Meaning:
     if not (match := _TITLE.fullmatch(title[:400])):
         meaning = meaning_of(title)
-        is_variable = meaning.part is not Part.FREQUENCY and " - " not in title
-        return Meaning(title, Part.SETTING) if is_variable else meaning._replace(name=UNNAMED)
+        if " - " in title:  # a quantity without a function, and its variation
+            return Meaning(title, Part.OTHER, UNNAMED, title.partition(" [")[0][:40])
+        return meaning if meaning.part is Part.FREQUENCY else Meaning(title, Part.SETTING)
     function, argument, unit, variation = match[1].lower(), match[2], match[3].lower(), match[4]
     part = _PART_OF_FUNCTION.get(function)
     ports = _S_PARAMETER.fullmatch(argument)
@@ -39,7 +42,9 @@ def _meaning(title: str) -> Meaning:
         part = {"deg": Part.DEGREES, "rad": Part.RADIANS}.get(unit, part)
     if part and (ports or (part is Part.DB and re.search("gain|dir", argument, re.I))):
         return Meaning(title, part, name)
-    quantity = meaning_of(f"{function} {argument} [{match[3]}]").detail
+    quantity = meaning_of(
+        f"{function} {argument.replace(',', '').replace('(', '')} [{match[3]}]"
+    ).detail
     return Meaning(title, Part.OTHER, name, quantity or f"{match[1]}({argument[:40]})")
 
 

@@ -11,7 +11,8 @@ _QUANTITY = (
     r"|Impedance( \(absolute\))?|Capacitance|Inductance|Quality Factor|Group delay)"
 )
 # Letter for letter, since other programs mean a linear value by "magnitude".
-_TITLES = re.compile(rf"^Frequency( ?[(\[]\w+[)\]])?(, ?[^,\n]{{1,60}}_{_QUANTITY})+$", re.M)
+_TITLE = rf"([^,\n]{{1,60}}_{_QUANTITY}|Frequency( ?[(\[]\w+[)\]])?)"
+_TITLES = re.compile(rf"^{_TITLE}(,{_TITLE})+$", re.M)
 
 
 def recognises(file: SweepFile) -> bool:
