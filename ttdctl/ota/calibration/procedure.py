@@ -2,6 +2,7 @@
 
 import dataclasses
 import threading
+import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from ttdctl.files.output import check_output
 from ttdctl.files.paths import expand_home
 from ttdctl.files.text import StrPath
 from ttdctl.hal.calibration import Calibration
-from ttdctl.ota.acquire import OnProgress, Rig
+from ttdctl.ota.acquire import OnProgress, Progress, Rig
 from ttdctl.ota.calibration.choice import choose_sequencer
 from ttdctl.ota.calibration.fit import fit_run
 from ttdctl.ota.calibration.recipe import Recipe, load_recipe
@@ -103,7 +104,8 @@ def calibrate(
         chosen = choose_recipe(recipe, resuming=raw if resume else None)
         check_outputs(path, resume=resume, overwrite=overwrite)  # the recipe is an input too
         sequencer = choose_sequencer(rig, chosen, previous)
-        request: dict[str, Any] = {"recipe": sequencer.recipe.model_dump(by_alias=True)}
+        counts = sequencer.counts()
+        request: dict[str, Any] = {"recipe": sequencer.recipe.to_document()}
         if previous is not None and sequencer.recipe.solve == "refresh":
             request["previous"] = previous.to_document()
         # The old sweeps stay until the new ones have given a calibration.
@@ -113,12 +115,12 @@ def calibrate(
                     sequencer.readings(),
                     kind="calibration",
                     request=request,
-                    total=sequencer.counts()[0],
+                    total=counts[0],
                     out=file,
                     points=sequencer.recipe.points,
                     resume=resume,
                     overwrite=not resume and file != raw,
-                    progress=progress,
+                    progress=progress and _overrunning(progress, counts),
                     stop=stop,
                 )
                 calibration = fit_run(dataclasses.replace(run, path=raw))
@@ -129,6 +131,21 @@ def calibrate(
                 raise LimitError(message) from None
             calibration.save(path, overwrite=overwrite or (resume and file != raw))
     return Calibration.load(path)
+
+
+def _overrunning(report: OnProgress, counts: list[int]) -> OnProgress:
+    """Once a run has passed its usual length, count toward its longest."""
+    started_s, taken, most = time.monotonic(), 0, max(counts)
+
+    def update(progress: Progress) -> None:
+        nonlocal taken
+        taken += 1
+        if counts[0] < progress.done < most:
+            left_s = (most - progress.done) * (time.monotonic() - started_s) / taken
+            progress = dataclasses.replace(progress, total=most, remaining_s=left_s)
+        report(progress)
+
+    return update
 
 
 def _inputs(rig: Rig, previous: Calibration | None) -> list[UsedFile]:

@@ -1,6 +1,6 @@
 """Recipes: what a calibration measures, and the limits by which it judges itself."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -34,6 +34,11 @@ class Recipe(Section):
     max_model_error_deg: Degrees = Field(default=3.0, alias="max_model_error", gt=0, le=20)
     max_uncertainty_deg: Degrees = Field(default=10.0, alias="max_uncertainty", gt=0, le=20)
     seed: int = Field(default=0, ge=0)
+
+    def to_document(self) -> dict[str, Any]:
+        """Return what a run stores. It resumes only with the same, so unused keys stay out."""
+        unused = set() if self.patterns == "grouped" else {"phase_bits_per_step", "retests"}
+        return self.model_dump(by_alias=True, exclude=unused)
 
     @property
     def per_code(self) -> tuple[str, ...]:

@@ -129,13 +129,13 @@ def _prior_roots(space: StateSpace) -> tuple[Complexes, Complexes]:
         rows = 1 + space.columns["phase"].start + space.samples["phase"]
         covariance = phase_covariance(space.nominal.phase_rad[rows - 1])
         phase[np.ix_(rows, rows)] = np.linalg.cholesky(covariance)
+    shared = np.append(0, scatter * (space.nominal.gain_db != 0))
+    common_gain, common_phase = np.diag(shared.real), np.diag(shared.imag)
     if "gain" in space.samples:  # an amplifier's law is smooth, so its codes err together
         rows = 1 + space.columns["gain"].start + space.samples["gain"]
         depth = -space.nominal.gain_db[rows - 1] / DB_PER_NEPER
         apart = np.abs(depth[:, None] - depth) / _SMOOTH_NEPERS
         covariance = np.outer(depth, depth) * np.exp(-apart) + 1e-9 * np.eye(len(rows))
-        gain[np.ix_(rows, rows)] = _GAIN_SCATTER * np.linalg.cholesky(covariance)
-        phase[np.ix_(rows, rows)] = _GAIN_SCATTER / 2 * np.linalg.cholesky(covariance)
-    shared = np.append(0, level_priors(space) * (space.nominal.gain_db != 0))
-    common = np.hstack([np.diag(shared.real), 1j * np.diag(shared.imag)])
-    return np.hstack([gain, 1j * phase]), common
+        root, block = _GAIN_SCATTER * np.linalg.cholesky(covariance), np.ix_(rows, rows)
+        gain[block], phase[block], common_phase[block] = root, root / 2, 1.5 * root
+    return np.hstack([gain, 1j * phase]), np.hstack([common_gain, 1j * common_phase])
