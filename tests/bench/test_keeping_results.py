@@ -142,7 +142,7 @@ def test_overwrite_never_replaces_an_input(ttdctl, sim, victim, line):
     before = Path(victim).read_bytes()
     outcome = ttdctl(*line.split(), "--overwrite")
     assert outcome.status == 2
-    assert re.search("cannot be replaced|not a calibration's|directions itself", outcome.err)
+    assert re.search("cannot be replaced|not a calibration run|directions itself", outcome.err)
     assert Path(victim).read_bytes() == before
 
 

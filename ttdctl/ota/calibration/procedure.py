@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ttdctl.errors import FileError, LimitError, OutputExistsError, RequestError
+from ttdctl.errors import LimitError
 from ttdctl.files.job import UsedFile, job
-from ttdctl.files.output import check_output
 from ttdctl.files.paths import expand_home
 from ttdctl.files.text import StrPath
 from ttdctl.hal.calibration import Calibration
@@ -18,8 +17,9 @@ from ttdctl.ota.calibration.choice import choose_sequencer
 from ttdctl.ota.calibration.fit import fit_run
 from ttdctl.ota.calibration.recipe import Recipe, load_recipe
 from ttdctl.ota.calibration.stored import stored_recipe
+from ttdctl.ota.outputs import check_result_and_run
 from ttdctl.runs.reader import read_run
-from ttdctl.runs.replacement import check_run_output, is_started, newest, put_in_place, replacing
+from ttdctl.runs.replacement import is_started, newest, put_in_place, replacing
 
 _OVERHEAD_S = 0.01  # to write a state, fetch the trace and store it
 _RETUNE_S = 0.003  # of a generator and a spectrum analyzer, for each tone
@@ -50,30 +50,9 @@ def estimate(
 
 def check_outputs(out: StrPath, *, resume: bool, overwrite: bool) -> Path:
     """Refuse to replace a calibration or its sweeps unasked, and return where those are kept."""
-    path = check_output(out, overwrite=True)
-    if path.suffix.lower() == ".ttd":
-        raise RequestError(f"{out} is the name of a run. Name the calibration like cal.ttdcal.")
-    raw = check_run_output(path.with_suffix(".ttd"), resume=True, overwrite=False)
-    # Resuming an interrupted overwrite carries on with what that was asked to do.
-    check_output(path, overwrite=overwrite or (resume and newest(raw) != raw))
-    where = f"{raw} exists, where the sweeps for {path.name} would go"
-    if is_started(raw) and not _is_calibration(raw):
-        raise OutputExistsError(
-            f"{where}, and it is not a calibration's. Move it, or choose another name."
-        )
-    if (raw.exists() or is_started(newest(raw))) and not (resume or overwrite):
-        raise OutputExistsError(
-            f"{where}. Pass --resume to continue it or --overwrite to replace it, "
-            "or choose another name."
-        )
-    return raw
-
-
-def _is_calibration(raw: Path) -> bool:
-    try:
-        return read_run(raw).kind == "calibration"
-    except FileError:
-        return False
+    return check_result_and_run(
+        out, "calibration", "cal.ttdcal", resume=resume, overwrite=overwrite
+    )[1]
 
 
 def choose_recipe(choice: Recipe | StrPath | None, *, resuming: Path | None = None) -> Recipe:

@@ -94,7 +94,10 @@ class GroupedBoard:
             if _is_unchanged(first, retest, gate(field), effect):
                 self.stuck.add((group[member], term))
         model = GroupModel(states, gated, gate, channels, self._space, self._axis)
-        return model.fit(list(group), self.stuck)
+        try:
+            return model.fit(list(group), self.stuck)
+        except (FloatingPointError, np.linalg.LinAlgError):  # which calls for sweeps of each alone
+            return GroupFit({}, {}, misfit_rad=np.inf, is_determined=False)
 
     def possibly_stuck(self) -> list[tuple[float, int, int]]:
         """Return (log odds, element, term) for the bits that may do nothing, likeliest first.
