@@ -102,6 +102,11 @@ def test_a_long_table_has_a_sweep_for_each_setting(saved):
         ("Freq(MHz) \t Gain(unitless)\n1, 3.2\n2, 3.3\n", "what 'Gain.unitless.' holds"),
         ("Theta [deg],GainTotal [] - Freq='1GHz'\n0,1\n1,2\n", "first is 'Theta"),
         ('Freq [GHz],"re(Y(1,1)) []"\n1,1\n2,2\n', "admittance"),
+        (
+            "!PARAMETER:,S11,S21\nPNT,FREQ1.GHZ,LOGMAG1,TIME2.SEC,LOGMAG2\n1,2,-3,0,-4\n",
+            "sweep of time",
+        ),
+        ("Freq (Hz),PSD (dB/Hz)\n1,-80\n", "dB/Hz"),
         ("Frequency,S21_Magnitude,S21_Phase\n", "no rows of numbers"),
     ],
 )

@@ -44,7 +44,7 @@ _OTHER_QUANTITIES = {
     "a temperature": r"temp(erature)?",
     "levels in {}, not dBm": r"db[uµμm]?[va](/m)?|dbc|dbw|dbpw|v/m|volts?|watts?",
 }
-_OTHER_UNIT = re.compile(r"[(\[]\s*([pnuµμm]?[vwas]|dbm/hz)\s*[)\]]", re.I)
+_OTHER_UNIT = re.compile(r"[(\[]\s*([pnuµμm]?[vwas]|dbm?/hz)\s*[)\]]", re.I)
 # The first that matches wins: "Mag (dB)" is in dB, and "Phase (rad)" in radians.
 _WORDS_OF_PART = {
     Part.DBM: {"dbm"},

@@ -22,11 +22,11 @@ def read(file: SweepFile) -> Contents:
     columns = []
     for block in file.blocks:
         titles = next((row.cells for row in block.above if "PNT" in map(str.upper, row.cells)), [])
-        columns += columns_of(file, block, [_meaning(title, block) for title in titles])
+        columns += columns_of(file, block, [_meaning(title, block, titles) for title in titles])
     return Contents("Anritsu VNA CSV", columns)
 
 
-def _meaning(title: str, block: Block) -> Meaning:
+def _meaning(title: str, block: Block, titles: list[str]) -> Meaning:
     if not (match := _TITLE.fullmatch(title[:40])):
         return Meaning(title, Part.SKIPPED)
     quantity, trace, unit = match[1], int(match[2]), match[3] or ""
@@ -35,6 +35,8 @@ def _meaning(title: str, block: Block) -> Meaning:
         return meaning
     name, graph = (_listed(block, key, trace) for key in ("parameter", "graph"))
     meaning = meaning_of(f"{name or f'trace{trace}'} {quantity} ({unit})")._replace(title=title)
+    if not any(other.upper().startswith(f"FREQ{trace}.") for other in titles[:200]):
+        return meaning._replace(part=Part.OTHER, detail="a sweep of time, distance or power")
     if meaning.part is not Part.OTHER and not _PLAIN_GRAPH.fullmatch(graph[:40] or "log"):
         quantity = f"the values of a {graph[:40]} graph, which may be ohms"
         return meaning._replace(part=Part.OTHER, detail=quantity)
