@@ -94,6 +94,7 @@ def flat_horn(level_db, low_hz=26e9, **header):
     ("text", "encoding"),
     [
         ("Frequency (GHz),Gain (dBi)\n26,18\n30,22\n", "utf-8"),
+        ("Gain,VSWR,Frequency\ndBi,,GHz\n18,1.2,26\n22,1.1,30\n", "utf-8-sig"),
         ("Horn 261A\r\nFREQ [MHz];Gain\r\n30000;22,0\r\n26000;18,0\r\n", "utf-16"),
     ],
 )

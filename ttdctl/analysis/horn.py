@@ -4,7 +4,9 @@ The horn stands in the array's place, on the same cables. The result is realized
 the array's own losses and amplifiers.
 """
 
+import re
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 from typing import Self
 
@@ -22,6 +24,7 @@ from ttdctl.runs.layout import SQLITE_MARK, first_bytes
 
 MAX_TABLE_BYTES = 4 << 20
 _GAIN_RANGE_DBI = (-30.0, 70.0)
+_UNIT = re.compile("[gmk]?hz")
 _OVERHANG = 1e-6  # of a frequency, as when it was rounded in a file
 
 
@@ -84,19 +87,20 @@ class Horn:
 def read_gain_table(path: StrPath) -> tuple[Floats, Floats]:
     """Read two columns, such as `Frequency (GHz), Gain (dBi)`. Return hertz, rising, and dBi."""
     table = read_rows(path, what="horn's gain table", max_bytes=MAX_TABLE_BYTES)
-    rows = [row for row in table.rows if is_number(row.cells[0])]
-    titles = [row for row in table.rows if rows and row.line < rows[0].line]
-    words = " ".join(row.cells[0] for row in titles[-2:]).lower()
-    unit = next((unit for unit in ("ghz", "mhz", "khz", "hz") if unit in words), None)
-    if unit is None:
+    first = next((n for n, row in enumerate(table.rows) if any(map(is_number, row.cells))), 0)
+    # The titles are the nearest rows above the numbers; a unit may stand below its title.
+    above = zip_longest(*(row.cells for row in table.rows[max(first - 2, 0) : first]), fillvalue="")
+    titles = [(" ".join(cells).lower(), cells[-1].lower()) for cells in above]
+    tones = [(n, found[0]) for n, (_, own) in enumerate(titles) if (found := _UNIT.search(own))]
+    others = [n for n, (_, own) in enumerate(titles) if own and n not in dict(tones)]
+    gains = [n for n in others if re.search("gain|dbi", titles[n][0])]
+    if len(tones) != 1 or len(gains) != 1:
         raise FileError(
-            f"{Path(path)} is not a table of gains. Give it two columns of numbers, under titles "
+            f"{Path(path)} must have one column of frequencies and one of gains, under titles "
             "such as: Frequency (GHz), Gain (dBi)"
         )
-    for row in rows:
-        if len(row.cells) != 2:
-            raise table.error(row, "a row must hold a frequency and a gain, and nothing else.")
-    numbers = np.array(sorted([table.number(row, 0), table.number(row, 1)] for row in rows))
+    ((tone, unit),), rows = tones, table.rows[first:]
+    numbers = np.array(sorted([table.number(r, tone), table.number(r, gains[0])] for r in rows))
     return numbers[:, 0] * units.parse_hz(f"1{unit}"), numbers[:, 1]
 
 
