@@ -1,5 +1,6 @@
 """One trial: a job meets one fault, and is then finished by a user who follows the messages."""
 
+import contextvars
 import gc
 import json
 import random
@@ -83,6 +84,17 @@ class Job:
 
     def command(self, mishap: Mishap | None = None, *, bench: str, **options: bool) -> None:
         """Run the job as one command does, and judge what that leaves behind."""
+        # A command is a process, whose end drops its context and closes what it left open.
+        contextvars.copy_context().run(self._run, mishap, bench, options)
+        self.sweep_times_s.append(time.monotonic())
+        if "KeyboardInterrupt" in self.error:
+            gc.collect()
+        if judge.unannounced_hazards(self.sim, self.told):
+            time.sleep(0.05)  # the simulator may not yet have read a command that is on its way
+            self.outcome.unsafe += judge.unannounced_hazards(self.sim, self.told)
+        self._judge_files()
+
+    def _run(self, mishap: Mishap | None, bench: str, options: dict[str, bool]) -> None:
         at_zero = options.pop("at_zero", False)
         options.setdefault("overwrite", self.earlier is not None and not options.get("resume"))
         plan = (reading for reading in self.readings)
@@ -98,11 +110,6 @@ class Job:
                 stop=stop,
                 **options,
             )
-        self.sweep_times_s.append(time.monotonic())
-        if judge.unannounced_hazards(self.sim, self.told):
-            time.sleep(0.05)  # the simulator may not yet have read a command that is on its way
-            self.outcome.unsafe += judge.unannounced_hazards(self.sim, self.told)
-        self._judge_files()
 
     def watch(self, progress: Progress) -> None:
         self.sweep_times_s.append(time.monotonic())
@@ -144,8 +151,6 @@ class Job:
                     self.outcome.crashes.append(traceback.format_exc())
             notes = [*notes, *_end_the_process()]
         self.told = " ".join([self.error, *notes, *(str(each.message) for each in caught)])
-        if "KeyboardInterrupt" in self.error:
-            gc.collect()  # the system would close whatever the process left open
 
     def _save_earlier_run(self) -> bytes:
         sweep = Sweep(np.ones(2, complex), self.readings[0].codes.to_dict(), 0.0, "earlier")
