@@ -86,5 +86,5 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_reference_lists_every_command():
-    reference = (CHECKOUT / "docs" / "cli.md").read_text(encoding="utf-8")
+    reference = (CHECKOUT / "docs" / "reference" / "cli.md").read_text(encoding="utf-8")
     assert [name for name in COMMANDS if f"`{name}" not in reference] == []

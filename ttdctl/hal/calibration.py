@@ -37,7 +37,7 @@ _TONE_WANDER = 1e-3  # how far, as a share of its frequency, one calibrated tone
 class Finding:
     """Something that the sweeps showed about the board or the bench."""
 
-    kind: str  # such as "dead_element"; docs/calibration.md lists them
+    kind: str  # such as "dead_element"; docs/guides/calibration.md lists them
     message: str
     elements: tuple[int, ...] = ()
     severity: Literal["warning", "note"] = "warning"
