@@ -130,7 +130,7 @@ def test_keys_typing_and_the_list_of_users(visit):
     page.get_by_role("slider", name="Direction of user 2").focus()
     for key in ("PageUp", "ArrowRight", "Shift+ArrowLeft"):
         page.keyboard.press(key)
-    page.get_by_role("slider", name="Edge between users 2 and 3").press("ArrowDown")
+    page.get_by_role("slider", name="Edge between subbands 2 and 3").press("ArrowDown")
     type_in(page, "Upper edge of user 1", "27.75")
     expect(command).to_contain_text("-30,10.9,40 --edges 27.75GHz,28.49GHz --method hdb")
 
@@ -177,7 +177,7 @@ def test_measure_paints_what_the_board_does_and_not_what_was_predicted(visit):
     wait_until(lambda: drawn_db(lab, page, 30, 27e9) > 8)
     assert predicted_db < 3
     assert drawn_db(lab, page, -30, 27e9) < 3
-    assert "measured" not in page.inner_text("body").lower()
+    assert "measured" not in page.inner_text("body").lower().replace("not measured", "")
 
     type_in(page, "Angle of user 2", "5")
     expect(page.locator("#overlay-choice")).to_be_hidden()
@@ -263,3 +263,63 @@ def test_stop_is_in_reach_in_any_window(visit):
         page.locator("#command-calibrate").scroll_into_view_if_needed()
         expect(page.locator("#stop")).to_be_in_viewport(ratio=1)
         assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+
+def test_a_null_is_placed_by_keys_then_tuned_and_measured(visit):
+    lab, page = visit(impairments=Impairments.typical(), points=15)
+    for _ in range(2):
+        press(page, "Remove user 1")
+    press(page, "Add a null")
+    type_in(page, "Angle of null 1", "41")
+    expect(page.locator("#problems")).to_contain_text("main lobe")
+    expect(page.locator("#tune")).to_be_disabled()
+    for _ in range(2):
+        page.get_by_role("slider", name="Direction of null 1").press("PageDown")
+    expect(page.locator("#command-tune")).to_contain_text("--angles 40 --method hdb --nulls 21")
+
+    page.locator("#tune").press("Enter")
+    expect(page.locator("#use-tuned")).to_be_checked()
+    expect(page.locator("#tune")).to_be_focused()
+    expect(page.locator("#board-badge")).to_have_text("On the board")
+    assert np.diff(lab.true_gain_db([40, 21], [28e9])[:, 0]) < -25
+    type_in(page, "First angle of the scan", "40")
+    press(page, "Measure")
+    expect(page.locator("#figures")).to_contain_text("not measured")
+    page.uncheck("#use-tuned")
+    expect(page.locator("#board-badge")).to_have_text("Not applied")
+
+
+def test_the_best_order_moves_each_user_to_its_subband(visit):
+    lab, page = visit()
+    type_in(page, "Angle of user 1", "55")
+    page.check("#assign")
+    users = lab.bench.plan(angles_deg=[55, 0, 40], assign="best").beam.target.users
+    assert users.tolist() != [0, 1, 2]
+    expect(page.locator("#figures .chip")).to_have_text([str(user + 1) for user in users])
+    tops = [box.bounding_box()["y"] for box in page.locator(".direction-handle").all()]
+    assert np.argsort(tops)[::-1].tolist() == users.tolist()
+
+
+def test_a_one_tone_kit_shows_only_what_it_has_and_sweeps_its_beam(visit):
+    _, page = visit(profile="adi-phaser", positioner=None)
+    for absent in ("#delays", "#spectrum", "#add-user", "#assign"):
+        expect(page.locator(absent)).to_be_hidden()
+    type_in(page, "Step of the scan", "5")
+    press(page, "Measure")
+    expect(page.locator("#figures-key")).to_have_text("Simulated, with predictions in brackets")
+    expect(page.get_by_label("Angle of user 1")).to_have_value("0")
+
+
+def test_a_table_that_lost_its_place_waits_for_the_users_word(visit, tmp_path):
+    _, page = visit(positioner="grbl")
+    (tmp_path / "bench.yaml.table").touch()
+    type_in(page, "Step of the scan", "60")
+    page.reload()
+    expect(page.get_by_label("Step of the scan")).to_have_value("60")
+    page.locator("#measure").press("Enter")
+    page.get_by_role("button", name="The table is at zero").press("Enter")
+    expect(page.locator("#measure")).to_be_focused()
+    page.keyboard.press("Enter")
+    expect(page.locator("#message")).to_contain_text("Saved 3 simulated sweeps")
+    expect(page.locator("#at-zero")).to_be_hidden()
+    expect(page.locator("#measure")).to_be_focused()

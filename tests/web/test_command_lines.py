@@ -18,6 +18,7 @@ pytestmark = pytest.mark.skipif(os.name == "nt", reason="they are split here as 
 angles = st.floats(-90, 90).map(lambda angle: round(angle, 12))
 
 
+@pytest.mark.filterwarnings("ignore:.*MATLAB")
 @given(
     st.lists(angles, min_size=1, max_size=16),
     st.lists(st.floats(1e6, 3e11), min_size=1, max_size=15),

@@ -36,7 +36,7 @@ def test_the_predicted_map_is_what_the_board_then_radiates(make_lab, profile):
     assert lab.do("apply", first)["board"]["key"] == predicted["key"]
     assert_map_is_true(lab, predicted, 0.1)
     stage = lab.sim.profile.delay
-    delay_s = np.array(stage.values)[lab.sim.board.applied().delay] if stage else np.zeros(8)
+    delay_s = np.array(stage.values if stage else [0.0])[lab.sim.board.applied().delay]
     assert predicted["delays"]["set_ps"] == pytest.approx(
         (delay_s - delay_s.min()) * 1e12, abs=0.01
     )
@@ -69,7 +69,7 @@ def test_a_refused_request_sends_nothing_and_saves_nothing(make_lab):
         state = lab.do(route, asked, "refused")
         assert cause in state["job"]["message"]
         assert state["board"] == {"holds": "untouched"}
-    assert lab.is_untouched
+        assert lab.is_untouched, route
     assert not lab.folder.exists()
 
 

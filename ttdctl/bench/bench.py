@@ -168,6 +168,11 @@ class Bench:
         return self._connections.is_simulated
 
     @property
+    def switches_rf(self) -> bool:
+        """False once the receiver has turned out to listen to a source that runs by itself."""
+        return self._connections.switches_rf
+
+    @property
     def hazards(self) -> tuple[Hazard, ...]:
         """RF or motion that was started and is not confirmed ended. Any thread may read this."""
         return self._connections.hazards

@@ -73,6 +73,10 @@ class Connections:
         return settings.model_copy(update=implied)
 
     @property
+    def switches_rf(self) -> bool:
+        return getattr(self._analyzer.driver, "controls_source", True)
+
+    @property
     def hazards(self) -> tuple[Hazard, ...]:
         return tuple(guard.hazard for guard in self._guards if guard.is_hazardous)
 

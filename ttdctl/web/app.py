@@ -15,7 +15,7 @@ from ttdctl.web.worker import BusyError, Job
 
 Data = dict[str, Any]
 
-# Most writes end within this, which spares the live switch a round of polling.
+# Most writes end within this time, so the Live switch need not poll for their result.
 _PATIENCE_S = 0.1
 
 
@@ -50,6 +50,8 @@ def create_app(session: Session, token: str) -> Flask:
         ("POST", "apply", lambda: state_after(session.apply(form()))),
         ("POST", "measure", lambda: state_after(session.measure(form()))),
         ("POST", "calibrate", lambda: state_after(session.calibrate(form()))),
+        ("POST", "tune", lambda: state_after(session.tune(form()))),
+        ("POST", "at-zero", lambda: state_after(session.confirm_at_zero())),
         ("POST", "use-calibration", switch),
         ("POST", "stop", stop),
     ):

@@ -1,17 +1,20 @@
-"""What the page needs to know of a bench once, to draw itself."""
+"""What the page needs to know about a bench to lay itself out. It is sent once."""
 
-from contextlib import suppress
 from typing import Any
 
+import numpy as np
 from matplotlib import colormaps
 
 from ttdctl.beams import METHODS
+from ttdctl.beams.target import MAX_NULLS
 from ttdctl.bench import Bench
 from ttdctl.errors import RequestError
+from ttdctl.hal.taper import TAPERS
 from ttdctl.web.forms import MAX_USERS, MIN_STEP_DEG, BeamForm, ScanForm, shipped_recipes
 from ttdctl.web.plots import gain_scale_db
 
 _USUAL_SCAN = ScanForm(first_deg=-60, last_deg=60, step_deg=2)
+_BEAM_SWEEP = ScanForm(first_deg=-80, last_deg=80, step_deg=2)
 
 
 def describe(bench: Bench) -> dict[str, Any]:
@@ -24,11 +27,22 @@ def describe(bench: Bench) -> dict[str, Any]:
         "high_hz": bench.band.high_hz,
         "probe_deg": bench.probe.angle_deg,
         "why_no_sweeps": _why_no_sweeps(bench),
-        "beam": _first_beam(bench).model_dump(),
+        "beam": _first_beam(bench).to_dict(),
         "scan": scan and scan.model_dump(),
+        "beam_sweep": _BEAM_SWEEP.model_dump(),
+        # The simulator has a turntable for every board, which the owner of a one-tone kit has not.
+        "sweeps_beam": scan is None or (bench.is_simulated and bench.band.is_one_tone),
+        "probe_distance_m": bench.probe.distance_m,
+        "is_planar": bool(np.ptp(profile.positions_m, axis=0)[1]),
+        "can_tilt": can_tilt(bench),
+        "has_delays": profile.delay is not None,
+        "delay_lines": len(profile.delay_groups or ()),
+        "has_patterns": bench.board.patterns is not None,
+        "tapers": [name for name in TAPERS if name != "uniform"] if profile.gain else [],
         "methods": METHODS,
         "recipes": {name: recipe.description for name, recipe in shipped_recipes().items()},
-        "max_users": MAX_USERS,
+        "max_users": 1 if bench.band.is_one_tone else MAX_USERS,
+        "max_nulls": MAX_NULLS,
         "min_step_deg": MIN_STEP_DEG,
         "scale_db": gain_scale_db(profile.n_elements),
         "colours": colormaps["viridis"](range(256), bytes=True).tolist(),
@@ -40,20 +54,33 @@ def _first_beam(bench: Bench) -> BeamForm:
     if bench.profile.delay is None:
         return BeamForm(angles_deg=[30], method="phase-only")
     can_split = bench.profile.phase and not bench.band.is_one_tone
-    return BeamForm(angles_deg=[-30, 0, 40] if can_split else [30])
+    if not can_split:
+        return BeamForm(angles_deg=[30])
+    # hdb needs a delay line for each element.
+    method = "refined" if bench.profile.delay_groups else "hdb"
+    return BeamForm(angles_deg=[-30, 0, 40], method=method)
 
 
 def _first_scan(bench: Bench) -> ScanForm | None:
     """The usual scan, as far as the positioner's limits allow."""
-    rig, reachable_deg = bench.rig, []
-    if not rig.has_positioner:
+    if not bench.rig.has_positioner:
         return None
-    for angle_deg in _USUAL_SCAN.angles_deg():
-        with suppress(RequestError):
-            rig.check_angle(angle_deg)
-            reachable_deg.append(angle_deg)
+    reachable_deg = [angle for angle in _USUAL_SCAN.angles_deg() if _can_reach(bench, angle)]
     ends_deg = reachable_deg or [bench.probe.angle_deg]
     return _USUAL_SCAN.model_copy(update={"first_deg": ends_deg[0], "last_deg": ends_deg[-1]})
+
+
+def can_tilt(bench: Bench) -> bool:
+    """Say whether the positioner has an elevation axis."""
+    return any(_can_reach(bench, bench.probe.angle_deg, tilt_deg) for tilt_deg in (-1, 1))
+
+
+def _can_reach(bench: Bench, angle_deg: float, elevation_deg: float = 0.0) -> bool:
+    try:
+        bench.rig.check_angle(angle_deg, elevation_deg)
+    except RequestError:
+        return False
+    return True
 
 
 def _why_no_sweeps(bench: Bench) -> str | None:

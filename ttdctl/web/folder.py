@@ -1,4 +1,4 @@
-"""The folder that receives the page's runs and calibrations, each under a new name."""
+"""The folder that receives the page's runs, calibrations and tuned beams, each under a new name."""
 
 import re
 from pathlib import Path
@@ -19,6 +19,9 @@ class Folder:
 
     def next_calibration(self) -> Path:
         return self._next("cal", ".ttdcal")
+
+    def next_beam(self) -> Path:
+        return self._next("beam", ".json")
 
     def _next(self, stem: str, suffix: str) -> Path:
         # Any suffix takes a number: a stopped calibration leaves only its raw sweeps.

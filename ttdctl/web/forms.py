@@ -1,10 +1,11 @@
 """What the page may ask for. Only the shape is checked here; `Bench` judges the rest."""
 
 from functools import cache
-from typing import Any, Self, TypeVar
+from typing import Any, Literal, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
+from ttdctl.beams.target import MAX_NULLS
 from ttdctl.errors import RequestError, suggest
 from ttdctl.ota.calibration.recipe import Recipe, load_recipe, recipe_names
 from ttdctl.units import stepped
@@ -30,10 +31,23 @@ class BeamForm(_Form):
     angles_deg: list[float] = Field(min_length=1, max_length=MAX_USERS)
     edges_hz: list[float] | None = Field(default=None, max_length=MAX_USERS)  # None: equal subbands
     method: str = Field(default="hdb", max_length=100)
+    elevations_deg: list[float] | None = Field(default=None, max_length=MAX_USERS)
+    assign: Literal["best"] | None = None
+    taper: str | None = Field(default=None, max_length=100)
+    nulls_deg: list[float] | None = Field(default=None, max_length=MAX_NULLS)
+    null_elevations_deg: list[float] | None = Field(default=None, max_length=MAX_NULLS)
+    focus_m: float | None = None
+    tuned: str | None = Field(default=None, max_length=100)  # a name that Tune gave; never a path
 
     def request(self) -> dict[str, Any]:
         """Return keyword arguments for `Board.plan`."""
-        return self.model_dump(exclude_none=True)
+        return self.model_dump(exclude_none=True, exclude={"tuned"})
+
+    def untuned(self) -> Self:
+        return self.model_copy(update={"tuned": None})
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.model_dump(exclude_none=True) | {"edges_hz": self.edges_hz}
 
 
 class ScanForm(_Form):
@@ -50,6 +64,7 @@ class Form(_Form):
 
     beam: BeamForm
     scan: ScanForm | None = None  # None: one sweep, where the probe stands
+    sweep_beam: bool = False  # whether the scan steers the beam, rather than turning the table
     recipe: str = Field(default="default", max_length=100)
 
     @model_validator(mode="after")

@@ -45,7 +45,7 @@ class Job:
         # The status is written last and read first, so an ended job has its final message.
         names = ("status", "number", "kind", "message", "done", "total", "remaining_s")
         data = {name: getattr(self, name) for name in (*names, "resume_command")}
-        return data | {"is_stopping": self.stop.is_set()}
+        return data | {"is_stopping": self.stop.is_set(), "asks_zero": "--at-zero" in self.message}
 
 
 class Worker:
@@ -81,7 +81,7 @@ class Worker:
 
     def close(self) -> None:
         """Stop the operation, and wait until it has tried to turn RF off."""
-        with waiting.uninterrupted():  # a second Ctrl-C must not pull the links from it
+        with waiting.uninterrupted():  # a second Ctrl-C must not close the links under it
             with self._lock:
                 self._is_closed = True
                 self.stop()
@@ -103,7 +103,7 @@ class Worker:
         self._conclude(job, status, sentences)
         if self._bench is None or not (job.stop.is_set() and self._bench.hazards):
             return
-        # Stop has been answered in a hurry. A slow instrument now gets its whole time-out.
+        # Stop was answered after a short wait. Try again with the full time-out, for a slow link.
         if not (job.superseded.is_set() or self._bench.make_safe(job.superseded)):
             self._conclude(job, status, sentences)
 
@@ -119,7 +119,7 @@ class Worker:
 
 
 def _outcome(job: Job, work: Callable[[Job], str]) -> tuple[Status, list[str]]:
-    """Do the work, and return what to say of it, apart from hazards: those are the bench's."""
+    """Do the work. Return its status and messages, without hazards, which the bench tracks."""
     status: Status
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", TtdWarning)

@@ -20,6 +20,7 @@ from ttdctl.cli.options import (
     text_option,
 )
 from ttdctl.files.output import check_output
+from ttdctl.files.shell import command_line
 from ttdctl.sim import analyzers, bridges, controllers, positioners
 from ttdctl.sim.bench import SimBench
 from ttdctl.sim.impairments import Impairments
@@ -71,7 +72,7 @@ def command(
         sim.write_bench_file(out, overwrite=overwrite)
         output.note(
             f"Simulating {sim.profile.name}. In another terminal, try:\n"
-            f"  ttdctl steer --bench {out} --angles -30,0,40\nCtrl-C stops it."
+            f"  {command_line('ttdctl', 'steer', '--bench', out, '--angles', 20)}\nCtrl-C stops it."
         )
         while True:
             time.sleep(1)

@@ -20,7 +20,7 @@ _SIMULATED_SWEEP_S = 0.02
 def command(
     where: BenchOptions,
     out: Annotated[
-        Path, Option(metavar="DIR", help="The folder for runs and calibrations.")
+        Path, Option(metavar="DIR", help="The folder for runs, calibrations and tuned beams.")
     ] = Path("ttdctl-ui"),
     port: Annotated[
         int, Option(min=0, max=65535, metavar="N", help="On 127.0.0.1; 0 takes a free one.")
@@ -53,9 +53,7 @@ def command(
             name = f"{'the simulated ' if bench.is_simulated else ''}{bench.profile.name}"
             output.note(f"The live page for {name} is at:")
             print(url, flush=True)
-            output.note(
-                f"Runs and calibrations go to {folder.path}. Ctrl-C turns RF off and ends it."
-            )
+            output.note(f"Files go to {folder.path}. Ctrl-C stops the bench and ends it.")
             while True:
                 time.sleep(1)
 

@@ -3,7 +3,7 @@
 import { $, capitalised, element, setText } from "./dom.js";
 
 const COPIED_MS = 1200;
-const NAMES = ["apply", "measure", "calibrate", "resume"];
+const NAMES = ["apply", "measure", "calibrate", "tune", "resume"];
 
 export function showCommands({ job }, predicted, canSweep) {
   if (!$("commands").children.length) $("commands").append(...NAMES.map(row));

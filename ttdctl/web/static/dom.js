@@ -1,4 +1,4 @@
-// Building the page. Text only ever goes in as text; the policy header forbids the other ways.
+// Building the page. Text is never parsed as HTML; the content security policy forbids that.
 
 const USER_COLOURS = 8;
 const theme = getComputedStyle(document.documentElement);
@@ -19,6 +19,8 @@ export function chip(index) {
   node.style.setProperty("--colour", userColour(index));
   return node;
 }
+
+export const nullChip = (index) => element("span", { class: "chip null" }, `N${index + 1}`);
 
 // Writing what is already there would drop a selection, and make a screen reader repeat it.
 export function setText(node, text, tone) {

@@ -1,7 +1,7 @@
-// The handles over the map: sliders for each user's direction and each subband edge.
+// The handles over the map: sliders for the direction of each user and null, and each subband edge.
 
 import { clamp } from "./beam.js";
-import { $, chip, element, userColour } from "./dom.js";
+import { $, chip, colour, element, nullChip, userColour } from "./dom.js";
 import { ANGLE_AXIS, fraction, frequencyAxis } from "./plot.js";
 
 const KEY_STEPS = {
@@ -19,6 +19,7 @@ export class Handles {
   #beam;
   #axis;
   #users = [];
+  #nulls = [];
   #edges = [];
 
   constructor(bench, beam) {
@@ -30,16 +31,17 @@ export class Handles {
     const box = { left: `${left}px`, top: `${top}px`, width: `${width}px`, height: `${height}px` };
     Object.assign($("handles").style, box);
     const beam = this.#beam;
-    if (this.#users.length !== beam.angles.length) this.#build();
-    const levels = beam.edges.map((hz) => fraction(this.#axis.range, hz));
+    if (this.#users.length !== beam.users.length || this.#nulls.length !== beam.nulls.length) {
+      this.#build();
+    }
+    const levels = beam.width ? beam.edges.map((hz) => fraction(this.#axis.range, hz)) : [0, 1];
+    this.#nulls.forEach((handle, index) => place(handle, beam.nulls[index].angle, [0, 1]));
     this.#users.forEach((handle, index) => {
-      const angle = beam.angles[index];
       const end = index * (1 - RAINBOW_END_SHARE);
-      const [low, high] = beam.isRainbow ? [end, end + RAINBOW_END_SHARE] : levels.slice(index);
-      handle.style.left = percent(fraction(ANGLE_AXIS.range, angle));
-      handle.style.bottom = percent(low);
-      handle.style.height = percent(high - low);
-      describe(handle, angle, ANGLE_AXIS.range, `${angle}°`);
+      const span = beam.isRainbow
+        ? [end, end + RAINBOW_END_SHARE]
+        : levels.slice(beam.subbandOf(index));
+      place(handle, beam.users[index].angle, span);
     });
     this.#edges.forEach((handle, index) => {
       const hz = beam.edges[index + 1];
@@ -52,28 +54,35 @@ export class Handles {
   }
 
   #build() {
-    this.#users = this.#beam.angles.map((_, index) => this.#userHandle(index));
-    this.#edges = this.#beam.angles.slice(1).map((_, index) => this.#edgeHandle(index));
-    $("handles").replaceChildren(...this.#users, ...this.#edges);
+    const beam = this.#beam;
+    this.#users = beam.users.map((_, index) =>
+      this.#directionHandle("user", index, chip(index), userColour(index)),
+    );
+    this.#nulls = beam.nulls.map((_, index) =>
+      this.#directionHandle("null", index, nullChip(index), colour("text")),
+    );
+    this.#edges = beam.users.slice(1).map((_, index) => this.#edgeHandle(index));
+    $("handles").replaceChildren(...this.#users, ...this.#nulls, ...this.#edges);
   }
 
-  #userHandle(index) {
-    const attributes = { class: "user-handle", "aria-label": `Direction of user ${index + 1}` };
-    const handle = slider(element("div", attributes, chip(index)), {
-      value: () => this.#beam.angles[index],
+  #directionHandle(kind, index, mark, style) {
+    const direction = () => this.#beam[`${kind}s`][index];
+    const label = `Direction of ${kind} ${index + 1}`;
+    const node = element("div", { class: `direction-handle ${kind}`, "aria-label": label }, mark);
+    node.style.setProperty("--colour", style);
+    return slider(node, {
+      value: () => direction().angle,
       limits: () => ANGLE_AXIS.range,
-      set: (angle) => this.#beam.setAngle(index, angle),
+      set: (angle) => this.#beam.aim(direction(), { angle }),
       moved: (right) => (180 * right) / $("handles").clientWidth,
       dragStep: DRAG_STEP_DEG,
       keyStep: 1,
     });
-    handle.style.setProperty("--colour", userColour(index));
-    return handle;
   }
 
   #edgeHandle(index) {
     const beam = this.#beam;
-    const label = `Edge between users ${index + 1} and ${index + 2}`;
+    const label = `Edge between subbands ${index + 1} and ${index + 2}`;
     const attributes = {
       class: "edge-handle",
       "aria-label": label,
@@ -116,6 +125,13 @@ function slider(node, { value, limits, set, moved, dragStep, keyStep }) {
     moveTo(value() + KEY_STEPS[event.key] * keyStep * (event.shiftKey ? 0.1 : 1));
   });
   return node;
+}
+
+function place(handle, angle, [low, high]) {
+  handle.style.left = percent(fraction(ANGLE_AXIS.range, angle));
+  handle.style.bottom = percent(low);
+  handle.style.height = percent(high - low);
+  describe(handle, angle, ANGLE_AXIS.range, `${angle}°`);
 }
 
 function describe(handle, value, [low, high], text) {

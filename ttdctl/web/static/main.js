@@ -5,9 +5,12 @@ import { Beam } from "./beam.js";
 import { showCommands } from "./commands.js";
 import { Controls } from "./controls.js";
 import { drawDelays } from "./delays.js";
+import { Design } from "./design.js";
 import { $, setText } from "./dom.js";
+import { showFigures } from "./figures.js";
 import { Handles } from "./handles.js";
 import { drawMap } from "./map.js";
+import { frequencyAxis } from "./plot.js";
 import { Remote, explain } from "./remote.js";
 import { originOf, showMessage, showStatus } from "./status.js";
 import { drawCuts, drawSpectrum } from "./traces.js";
@@ -17,42 +20,64 @@ const [bench, firstState] = await Promise.all([get("bench"), get("state")]).catc
   showMessage(explain(error), "fault");
   throw error;
 });
+const axis = frequencyAxis(bench);
+// The style sheets hide each part that has `data-needs` for something that this bench lacks.
+const has = {
+  band: bench.high_hz > bench.low_hz,
+  delays: bench.has_delays,
+  gain: bench.tapers.length > 0,
+  planar: bench.is_planar,
+};
+document.body.dataset.lacks = Object.keys(has).filter((name) => !has[name]).join(" ");
 const beam = new Beam(bench, firstState.board.beam ?? bench.beam);
 const controls = new Controls(bench, beam, firstState.scan);
 const remote = new Remote(firstState, () => controls.form());
 const users = new Users(bench, beam, show);
+const design = new Design(bench, beam, show);
 const handles = new Handles(bench, beam);
 let drawn = {}; // what the canvases hold
 
 function show() {
   const { state, predicted, overlay, refusal } = remote;
-  // Sweeps are laid only over the prediction of the very codes with which they were taken.
+  // Sweeps are shown only over the prediction for the same codes.
   const isOfThisBeam = overlay !== null && overlay.key === predicted?.key;
   const swept = isOfThisBeam && $("show-overlay").checked ? overlay : null;
+  if (predicted) beam.assign(predicted.users);
   const alarm = Object.keys(state.hazards).length ? "⚠ " : "";
   document.title = `${alarm}${bench.name}${state.simulated ? " (simulated)" : ""} · ttdctl`;
   showStatus(state, refusal ? null : predicted, remote.trouble);
   showCommands(state, refusal ? null : predicted, bench.why_no_sweeps === null);
   showOverlayChoice(isOfThisBeam);
   users.showFigures(refusal ? null : predicted, swept, originOf(state));
+  design.show(state, refusal ? null : predicted);
+  showFigures(bench, beam, predicted, swept, remote.isBusy && state.job?.kind === "measure");
   controls.show();
-  $("plots").classList.toggle("is-stale", refusal !== null);
+  document.body.classList.toggle("is-stale", refusal !== null);
+  showTitles();
   if (drawn.predicted !== predicted || drawn.swept !== swept) drawPlots(predicted, swept);
   handles.draw(drawn.map);
 }
 
 function drawPlots(predicted, swept) {
   drawn = { predicted, swept, map: drawMap(bench, predicted, swept) };
-  drawSpectrum(bench, predicted, swept);
+  if (has.band) drawSpectrum(bench, predicted, swept);
   drawCuts(bench, predicted, swept);
-  drawDelays(predicted);
+  if (has.delays) drawDelays(bench, predicted);
+}
+
+function showTitles() {
+  const isRaised = beam.users.some(({ elevation }) => elevation);
+  const where = isRaised ? `, at ${beam.users.length > 1 ? "each" : "the"} user's elevation` : "";
+  const oneTone = `Gain at ${bench.low_hz / axis.scale} ${axis.unit}`;
+  setText($("map-title"), (has.band ? "Gain over angle and frequency" : oneTone) + where);
+  setText($("cuts-title"), has.band ? "Each subband over angle" : "Gain over angle");
 }
 
 function showOverlayChoice(isOfThisBeam) {
-  const { overlay, predicted } = remote;
-  const isOtherBeam = JSON.stringify(overlay?.beam) !== JSON.stringify(predicted?.beam);
+  const { overlay } = remote;
+  const isOtherBeam = overlay && !(beam.isLike(overlay.beam) && beam.tuned == overlay.beam.tuned);
   $("overlay-choice").hidden = !isOfThisBeam;
-  $("recall").hidden = !(overlay && isOtherBeam);
+  $("recall").hidden = !isOtherBeam;
   if (!overlay) return;
   setText($("overlay-label"), `Show ${overlay.file} (${overlay.origin})`);
   setText($("recall"), `Back to the beam of ${overlay.file}`);

@@ -18,7 +18,8 @@ export function drawMap(bench, predicted, swept) {
     plot.box(ANGLE_AXIS.range, axis.range, `${colour("page")}70`);
     drawSweeps(plot, bench, swept);
   } else {
-    plot.tag("Predicted", plot.left + 6, plot.top + 6);
+    const patterns = bench.has_patterns ? ", with the elements' patterns" : "";
+    plot.tag(`Predicted${patterns}`, plot.left + 6, plot.top + 6);
   }
   return plot;
 }
@@ -46,10 +47,7 @@ function drawSweeps(plot, bench, swept) {
   });
   for (const angle of [edges[0], edges.at(-1)]) {
     plot.line(
-      [
-        [angle, bench.low_hz],
-        [angle, bench.high_hz],
-      ],
+      frequencyAxis(bench).range.map((hz) => [angle, hz]),
       colour("text"),
       { width: 1 },
     );
@@ -83,10 +81,11 @@ function drawColourBar(plot, { colours, scale_db: range }) {
 }
 
 /** One pixel for each angle and tone, with the highest tone on top. */
-function image({ levels, angles_deg: angles, frequency_hz: tones }, colours) {
-  const bytes = atob(levels);
+function image({ levels, gaps, angles_deg: angles, frequency_hz: tones }, colours) {
+  const [bytes, isGap] = [atob(levels), atob(gaps ?? "")];
   const pixels = new ImageData(angles.length, tones.length);
   for (let index = 0; index < bytes.length; index++) {
+    if (isGap.charCodeAt(index)) continue;
     const [column, row] = [
       Math.floor(index / tones.length),
       tones.length - 1 - (index % tones.length),

@@ -11,8 +11,10 @@ export const ANGLE_AXIS = { range: [-90, 90], label: "Angle (°)", steps: [15, 3
 
 export function frequencyAxis(bench) {
   const [scale, unit] = bench.high_hz >= 1e9 ? [1e9, "GHz"] : [1e6, "MHz"];
-  const room = bench.high_hz > bench.low_hz ? 0 : scale / 1000; // one tone has no height of its own
-  return { range: [bench.low_hz - room, bench.high_hz + room], label: `Frequency (${unit})`, scale, unit };
+  const { low_hz: low, high_hz: high } = bench;
+  // One tone is drawn as a strip, with no scale.
+  if (high === low) return { range: [low - 1, low + 1], label: "", scale, unit, isBare: true };
+  return { range: [low, high], label: `Frequency (${unit})`, scale, unit };
 }
 
 export class Plot {
@@ -120,7 +122,8 @@ export class Plot {
 export const fraction = ([low, high], value) => (value - low) / (high - low);
 
 /** Return [value, label] at round values, no more of them than there is room for. */
-export function ticks({ range, scale = 1, steps }, room) {
+export function ticks({ range, scale = 1, steps, isBare }, room) {
+  if (isBare) return [];
   const [low, high] = range.map((end) => end / scale);
   const least = (high - low) / Math.max(room, 2);
   const choices = steps ?? [1, 2, 5, 10].map((step) => step * 10 ** Math.floor(Math.log10(least)));

@@ -6,6 +6,8 @@ const DOING = {
   apply: "Writing the beam",
   measure: "Measuring",
   calibrate: "Calibrating",
+  tune: "Tuning",
+  zero: "Noting the table's zero",
   switch: "Switching",
   stop: "Stopping",
 };
@@ -19,13 +21,15 @@ const TONES = {
 const BOARD = {
   untouched: ["Nothing sent yet", "plain"],
   pattern: ["Board holds a calibration pattern", "caution"],
+  sweep: ["Board holds a beam of the sweep", "caution"],
+  trial: ["Board may hold a trial beam", "caution"],
   unknown: ["Board state unknown", "fault"],
 };
-const READY = "Drag a user or a subband edge. Nothing reaches the board until you press Apply.";
+const READY = "Drag a handle on the map, or type an angle. Nothing reaches the board until you press Apply.";
 
 export const originOf = (state) => (state.simulated ? "simulated" : "measured");
 
-/** `trouble` is the page's own: the server has gone, or has refused a press. */
+/** `trouble` says that the server has gone, or has refused a request. */
 export function showStatus(state, predicted, trouble) {
   showBadges(state, predicted);
   showHazards(state);
@@ -70,6 +74,7 @@ function showHazards({ hazards }) {
 
 function showJob({ job, simulated, hazards }, trouble) {
   const isRunning = job?.status === "running";
+  $("at-zero").hidden = Boolean(trouble) || !job?.asks_zero;
   $("progress").hidden = !(isRunning && job.total);
   Object.assign($("progress"), { max: job?.total || 1, value: job?.done ?? 0 });
   if (trouble) showMessage(trouble, "fault");

@@ -5,6 +5,7 @@ import { ANGLE_AXIS, Plot, WITH_COLOUR_BAR, frequencyAxis } from "./plot.js";
 
 const HEADROOM_DB = 1;
 const DEEPEST_DB = 70;
+const DEEP_CUTS_DB = 45;
 const DOT_PITCH_PX = 7;
 
 function axisOf({ scale_db: [bottom, top] }, floor) {
@@ -24,7 +25,7 @@ export function drawSpectrum(bench, predicted, swept) {
   plot.line(best, colour("dim"), { width: 1, dash: [3, 4] });
   plot.text("best", plot.x(predicted.best_gain_db), plot.top - 3);
   if (lone) {
-    plot.line(zip(lone.predicted_db, swept.frequency_hz), colour("dim"));
+    if (!predicted.tuned) plot.line(zip(lone.predicted_db, swept.frequency_hz), colour("dim"));
     plot.dots(zip(lone.swept_db, swept.frequency_hz), colour("text"), 1.4);
     return;
   }
@@ -39,8 +40,16 @@ export function drawSpectrum(bench, predicted, swept) {
 }
 
 export function drawCuts(bench, predicted, swept) {
-  const plot = new Plot($("cuts"), ANGLE_AXIS, axisOf(bench), WITH_COLOUR_BAR);
+  const { nulls_deg: nulls = [], taper } = predicted?.beam ?? {};
+  // Nulls and tapered side lobes lie below the scale of the map.
+  const isDeep = nulls.length > 0 || taper || bench.low_hz === bench.high_hz;
+  const axis = axisOf(bench, isDeep ? bench.scale_db[1] - DEEP_CUTS_DB : null);
+  const plot = new Plot($("cuts"), ANGLE_AXIS, axis, WITH_COLOUR_BAR);
   setText($("legend"), swept ? `── predicted\u2003••• ${swept.gain_name}` : "── predicted");
+  for (const angle of nulls) {
+    const ends = axis.range.map((gain) => [angle, gain]);
+    plot.line(ends, colour("dim"), { width: 1, dash: [3, 4] });
+  }
   predicted?.cuts_db.forEach((cut, user) => {
     const style = subbandColour(predicted, user);
     plot.line(zip(predicted.angles_deg, cut), style, { width: swept ? 1 : 1.5 });
@@ -53,9 +62,9 @@ const zip = (xs, ys) => xs.map((x, index) => [x, ys[index]]);
 const inSubband = (data, user) =>
   zip(data.toward_users_db, data.frequency_hz).filter((_, tone) => data.subband[tone] === user);
 
-/** A rainbow's slices are no users, so they shade from its first colour to its last. */
+/** A rainbow has slices rather than users. They shade from its first colour to its last. */
 function subbandColour(predicted, index) {
-  if (predicted.beam.method !== "rainbow") return userColour(index);
+  if (predicted.beam.method !== "rainbow") return userColour(predicted.users[index]);
   const share = (100 * index) / (predicted.cuts_db.length - 1);
   return `color-mix(in oklch, ${userColour(1)} ${share}%, ${userColour(0)})`;
 }

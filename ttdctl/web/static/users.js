@@ -1,14 +1,17 @@
-// The table of users: typed directions and edges, and each user's gain.
+// The table of users and nulls: typed directions and edges, and the level toward each.
 
-import { $, capitalised, chip, element, fixed, setText, signed } from "./dom.js";
+import { $, capitalised, chip, element, fixed, nullChip, setText, signed } from "./dom.js";
 import { frequencyAxis } from "./plot.js";
 
 const BESIDE_DEG = 0.2;
+const DEGREES = { scale: 1, unit: "degrees" };
 
 export class Users {
   #beam;
   #axis;
-  #rows = [];
+  #users = [];
+  #nulls = [];
+  #shownOrder = "";
 
   /** `onInvalid` is called when a typed value is refused; the field then says why. */
   constructor(bench, beam, onInvalid) {
@@ -16,74 +19,130 @@ export class Users {
     this.#axis = frequencyAxis(bench);
     this.onInvalid = onInvalid;
     setText($("edge-unit"), this.#axis.unit);
-    $("method").append(...bench.methods.map((name) => new Option(name)));
-    $("method").addEventListener("change", () => beam.setMethod($("method").value));
     $("add-user").addEventListener("click", () => beam.add());
+    $("add-null").addEventListener("click", () => beam.addNull());
     $("equal-subbands").addEventListener("click", () => beam.equalise());
     beam.addEventListener("change", () => this.#showBeam());
     this.#showBeam();
   }
 
   showFigures(predicted, swept, origin) {
-    const isPerUser = !this.#beam.isRainbow && predicted?.gain_db.length === this.#rows.length;
-    this.#rows.forEach((row, index) => {
-      const at = (values) => (isPerUser ? values?.[index] : null);
+    const beam = this.#beam;
+    if (this.#shownOrder !== this.#order()) this.#showEdges();
+    const isPerUser = !beam.isRainbow && predicted?.gain_db.length === this.#users.length;
+    this.#users.forEach((row, user) => {
+      const at = (values) => (isPerUser ? values?.[beam.subbandOf(user)] : null);
       setText(row.predicted, fixed(at(predicted?.gain_db), 1));
       setText(row.swept, fixed(at(swept?.gain_db), 1));
       row.predicted.title = `Efficiency ${fixed(at(predicted?.efficiency_pct), 1, " %")}`;
       row.swept.title = `Peak at ${fixed(at(swept?.peak_deg), 1, "°")}`;
     });
-    setText($("read-at"), isPerUser && swept ? readElsewhere(swept) : "");
+    this.#nulls.forEach((row, index) => {
+      const depth = swept?.null_db[index] ?? predicted?.tuned?.null_db[index];
+      setText(row.predicted, fixed(predicted?.null_db[index], 1));
+      setText(row.swept, fixed(depth, 1));
+      row.predicted.title = row.swept.title = "Mean over the band, relative to the users";
+    });
+    setText($("read-at"), isPerUser && swept ? readElsewhere(swept, predicted.users) : "");
     setText($("swept-heading"), capitalised(swept?.gain_name ?? origin));
     setText($("efficiency"), fixed(predicted?.mean_efficiency_pct, 1, " %"));
     setText($("difference"), fixed(swept?.rms_difference_db, 2, " dB rms"));
+    $("difference").parentNode.hidden = swept?.rms_difference_db == null;
   }
 
   #showBeam() {
     const beam = this.#beam;
-    if (this.#rows.length !== beam.angles.length) {
-      this.#rows = beam.angles.map((_, index) => this.#row(index));
-      $("users").replaceChildren(...this.#rows.map((row) => row.node));
+    if (this.#users.length !== beam.users.length) {
+      this.#users = beam.users.map((_, index) => this.#userRow(index));
+      $("users").replaceChildren(...this.#users.map((row) => row.node));
     }
-    this.#rows.forEach(({ angle, edge, remove }, index) => {
-      angle.value = beam.angles[index];
-      edge.value = Number((beam.edges[index + 1] / this.#axis.scale).toPrecision(6));
-      edge.disabled = index === this.#rows.length - 1;
-      edge.hidden = beam.isRainbow;
-      remove.disabled = !beam.canRemove;
-      for (const field of [angle, edge]) field.setCustomValidity("");
+    if (this.#nulls.length !== beam.nulls.length) {
+      this.#nulls = beam.nulls.map((_, index) => this.#nullRow(index));
+      $("nulls").replaceChildren(...this.#nulls.map((row) => row.node));
+    }
+    const directions = [...beam.users, ...beam.nulls];
+    [...this.#users, ...this.#nulls].forEach((row, index) => {
+      for (const name of ["angle", "elevation"]) setField(row[name], directions[index][name]);
+      row.elevation.hidden = beam.isRainbow;
     });
-    $("method").value = beam.method;
+    for (const { remove } of this.#users) remove.disabled = !beam.canRemove;
+    this.#showEdges();
     $("add-user").disabled = !beam.canAdd;
+    $("add-null").disabled = !beam.canAddNull;
     $("equal-subbands").disabled = beam.isEqual;
   }
 
-  #row(index) {
-    const beam = this.#beam;
-    const user = `user ${index + 1}`;
-    const angle = this.#field(`Angle of ${user}`, { scale: 1, unit: "degrees" }, () => [-90, 90]);
-    const edge = this.#field(`Upper edge of ${user}`, this.#axis, () => beam.edgeLimits(index));
-    const remove = element("button", { class: "link", "aria-label": `Remove ${user}` }, "×");
-    angle.addEventListener("accept", ({ detail }) => beam.setAngle(index, detail));
-    edge.addEventListener("accept", ({ detail }) => beam.setEdge(index, detail));
-    remove.addEventListener("click", () => beam.remove(index));
-    const [predicted, swept] = [
-      element("span", { class: "gain" }),
-      element("span", { class: "gain" }),
-    ];
-    const cells = [chip(index), angle, edge, predicted, swept, remove];
-    const node = element("tr", {}, ...cells.map((cell) => element("td", {}, cell)));
-    return { node, angle, edge, remove, predicted, swept };
+  #order() {
+    return this.#users.map((_, user) => this.#beam.subbandOf(user)).join();
   }
 
-  /** A value past the limits is refused, never clipped. Any other is sent as "accept". */
-  #field(label, { scale, unit }, limits) {
+  #showEdges() {
+    const beam = this.#beam;
+    this.#shownOrder = this.#order();
+    this.#users.forEach(({ edge }, user) => {
+      const subband = beam.subbandOf(user);
+      setField(edge, Number((beam.edges[subband + 1] / this.#axis.scale).toPrecision(6)));
+      edge.disabled = subband === this.#users.length - 1;
+      edge.hidden = beam.isRainbow;
+    });
+  }
+
+  #userRow(user) {
+    const beam = this.#beam;
+    const name = `user ${user + 1}`;
+    const edge = this.#field(
+      `Upper edge of ${name}`,
+      this.#axis,
+      () => beam.edgeLimits(beam.subbandOf(user)),
+      (hz) => beam.setEdge(beam.subbandOf(user), hz),
+    );
+    return this.#row(name, chip(user), edge, () => beam.users[user], () => {
+      beam.remove(user);
+      $("add-user").focus();
+    });
+  }
+
+  #nullRow(index) {
+    const beam = this.#beam;
+    return this.#row(`null ${index + 1}`, nullChip(index), "", () => beam.nulls[index], () => {
+      beam.removeNull(index);
+      $("add-null").focus();
+    });
+  }
+
+  #row(name, mark, edge, direction, onRemove) {
+    const [angle, elevation] = ["angle", "elevation"].map((part) =>
+      this.#field(
+        `${capitalised(part)} of ${name}`,
+        DEGREES,
+        () => [-90, 90],
+        (value) => this.#beam.aim(direction(), { [part]: value }),
+      ),
+    );
+    const remove = element("button", { class: "link", "aria-label": `Remove ${name}` }, "×");
+    remove.addEventListener("click", onRemove);
+    const [predicted, swept] = [0, 1].map(() => element("span", { class: "gain" }));
+    const cell = (content, attributes = {}) => element("td", attributes, content);
+    const node = element(
+      "tr",
+      {},
+      cell(mark),
+      cell(angle),
+      cell(elevation, { "data-needs": "planar" }),
+      cell(edge, { "data-needs": "band" }),
+      ...[predicted, swept, remove].map((content) => cell(content)),
+    );
+    return { node, angle, elevation, edge, remove, predicted, swept };
+  }
+
+  /** A value past the limits is refused, never clipped. */
+  #field(label, { scale, unit }, limits, accept) {
     const field = element("input", { type: "number", step: "any", "aria-label": label });
     field.addEventListener("change", () => {
       const value = Number((field.valueAsNumber * scale).toPrecision(14));
       const [low, high] = limits();
       if (low <= value && value <= high) {
-        field.dispatchEvent(new CustomEvent("accept", { detail: value }));
+        accept(value);
       } else {
         field.setCustomValidity(`Give ${signed(low / scale)} to ${signed(high / scale)} ${unit}.`);
         this.onInvalid();
@@ -93,11 +152,17 @@ export class Users {
   }
 }
 
-/** Say where a gain was read beside its target, or it would pass for a loss. */
-function readElsewhere({ read_at_deg: readAt, beam }) {
-  const places = readAt.flatMap((angle, index) => {
-    const isBeside = angle !== null && Math.abs(angle - beam.angles_deg[index]) > BESIDE_DEG;
-    return isBeside ? [`user ${index + 1} at ${signed(angle)}°`] : [];
+function setField(field, value) {
+  field.value = value;
+  field.setCustomValidity("");
+}
+
+/** Say when a gain was read beside its target, so that it is not mistaken for a loss. */
+function readElsewhere({ read_at_deg: readAt, beam }, users) {
+  const places = readAt.flatMap((angle, subband) => {
+    const user = users[subband];
+    const isBeside = angle !== null && Math.abs(angle - beam.angles_deg[user]) > BESIDE_DEG;
+    return isBeside ? [`user ${user + 1} at ${signed(angle)}°`] : [];
   });
   return places.length ? `Read at the nearest scanned angle: ${places.join(", ")}.` : "";
 }
