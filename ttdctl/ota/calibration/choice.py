@@ -30,6 +30,8 @@ def choose_sequencer(
 ) -> Sequencer | FastSequencer | OneToneSequencer:
     """Its recipe has what the bench settles filled in."""
     band = rig.band
+    if recipe.solve == "refresh" and not band.is_one_tone:
+        _to_refresh(rig, recipe, previous)  # refuse before `is_vector` opens the analyzer
     if band.is_one_tone or not rig.is_vector:
         recipe = recipe.model_copy(update={"power_only": True})
     space = space_for(rig.profile, band.center_hz, band.width_hz, recipe, recipe.per_code)
