@@ -378,13 +378,15 @@ class Bench:
         if (turntable := self._links.turntable) is not None:
             confirm_at_zero(turntable.driver)
 
-    def make_safe(self, stop: Event | None = None) -> tuple[Hazard, ...]:
-        """Try again to end the `hazards`, and return those that remain.
+    def make_safe(
+        self, stop: Event | None = None, *, only: Hazard | None = None
+    ) -> tuple[Hazard, ...]:
+        """Try again to end the `hazards`, or `only` one, and return those that remain.
 
         With `stop` set, a silent link is given up within half a second, not after its time-out.
         """
         with stoppable(stop):
-            self._links.make_safe()
+            self._links.make_safe(only)
         return self.hazards
 
     def close(self) -> None:

@@ -136,11 +136,12 @@ class Connections:
             self._positioner.open()
             yield cast("Mount", self._positioner)
 
-    def make_safe(self) -> None:
+    def make_safe(self, only: Hazard | None = None) -> None:
         """Try again to end each hazard, on a new connection if need be."""
         with waiting.uninterrupted(), waiting.cleaning_up():
             for guard in self._guards:
-                guard.try_to_end()
+                if only in (None, guard.hazard):
+                    guard.try_to_end()
 
     def close(self) -> None:
         """Let go of every link, after a last attempt at each hazard. Any that remains warns."""

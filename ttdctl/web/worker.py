@@ -104,7 +104,10 @@ class Worker:
         if self._bench is None or not (job.stop.is_set() and self._bench.hazards):
             return
         # Stop was answered after a short wait. Try again with the full time-out, for a slow link.
-        if not (job.superseded.is_set() or self._bench.make_safe(job.superseded)):
+        for hazard in self._bench.hazards:
+            if not job.superseded.is_set():  # one at a time, so that another Stop need not wait
+                self._bench.make_safe(job.superseded, only=hazard)
+        if not self._bench.hazards:
             self._conclude(job, status, sentences)
 
     def _conclude(self, job: Job, status: Status, sentences: list[str]) -> None:
