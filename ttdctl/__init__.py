@@ -9,6 +9,8 @@ __version__ = "0.1.0"
 _HOMES = {
     "beams": ("Array", "Band", "Beam", "Target", "design", "figures", "pattern"),
     "bench": ("Bench",),
+    "controllers.base": ("Controller",),
+    "direction": ("Direction",),
     "errors": (
         "HardwareError",
         "Hazard",
@@ -21,8 +23,9 @@ _HOMES = {
     ),
     "hal.board": ("Board",),
     "hal.calibration": ("Calibration",),
-    "hal.codes": ("Codes",),
     "importers.traces": ("read_trace",),
+    "model": ("ArrayModel", "ElementPatterns"),
+    "model.codes": ("Codes",),
     "profiles": ("load_profile",),
     "report": ("write_report",),
     "runs": ("open_run",),
@@ -41,6 +44,8 @@ if TYPE_CHECKING:
     from ttdctl.beams import figures as figures
     from ttdctl.beams import pattern as pattern
     from ttdctl.bench import Bench as Bench
+    from ttdctl.controllers.base import Controller as Controller
+    from ttdctl.direction import Direction as Direction
     from ttdctl.errors import HardwareError as HardwareError
     from ttdctl.errors import Hazard as Hazard
     from ttdctl.errors import HazardWarning as HazardWarning
@@ -51,8 +56,10 @@ if TYPE_CHECKING:
     from ttdctl.errors import TtdWarning as TtdWarning
     from ttdctl.hal.board import Board as Board
     from ttdctl.hal.calibration import Calibration as Calibration
-    from ttdctl.hal.codes import Codes as Codes
     from ttdctl.importers.traces import read_trace as read_trace
+    from ttdctl.model import ArrayModel as ArrayModel
+    from ttdctl.model import ElementPatterns as ElementPatterns
+    from ttdctl.model.codes import Codes as Codes
     from ttdctl.profiles import load_profile as load_profile
     from ttdctl.report import write_report as write_report
     from ttdctl.runs import open_run as open_run

@@ -10,7 +10,7 @@ from tests.ota.calibration.rig import variant
 from ttdctl.bench import Bench
 from ttdctl.errors import StoppedError
 from ttdctl.hal.calibration import Calibration
-from ttdctl.hal.codes import Codes
+from ttdctl.model.codes import Codes
 from ttdctl.runs import open_run
 from ttdctl.sim.bench import SimBench
 from ttdctl.sim.impairments import Impairments

@@ -13,7 +13,7 @@ from ttdctl.errors import FileError
 from ttdctl.hal.board import Board
 from ttdctl.hal.calibration import Calibration
 from ttdctl.hal.codebook.directions import read_directions
-from ttdctl.hal.codes import Codes
+from ttdctl.model.codes import Codes
 from ttdctl.profiles import load_profile
 from ttdctl.sim.chips import SimBoard
 

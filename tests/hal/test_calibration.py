@@ -11,7 +11,7 @@ from ttdctl.beams import Band
 from ttdctl.errors import FileError, OutputExistsError, RequestError
 from ttdctl.hal import calibration_file
 from ttdctl.hal.calibration import Calibration
-from ttdctl.hal.codes import Codes
+from ttdctl.model.codes import Codes
 
 SAMPLE = Path(__file__).parents[1] / "formats" / "calibration-v1.ttdcal"
 TEXT = SAMPLE.read_text(encoding="utf-8")

@@ -11,7 +11,7 @@ from ttdctl.errors import RequestError
 from ttdctl.hal.board import Board
 from ttdctl.hal.quantise import Quantiser
 from ttdctl.hal.sensitivity import Sensitivity
-from ttdctl.hal.tables import CodeTables, Effect
+from ttdctl.model.tables import CodeTables, Effect
 from ttdctl.profiles import Profile, built_in_names, load_profile
 
 REFERENCE = board_alone("ttd16-28ghz")

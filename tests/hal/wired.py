@@ -4,7 +4,7 @@ import numpy as np
 
 from ttdctl.bridges.spi import Frame, LatchPulse
 from ttdctl.controllers.spi.driver import ArrayDriver
-from ttdctl.hal.codes import STAGES, Codes
+from ttdctl.model.codes import STAGES, Codes
 from ttdctl.profiles import Profile, built_in_names, load_profile
 from ttdctl.sim.chips import SimBoard
 

@@ -1,4 +1,4 @@
-"""A planned beam as tables for a person, and as data for a program."""
+"""A beam and its codes as tables for a person, and as data for a program."""
 
 from typing import TYPE_CHECKING, Any
 

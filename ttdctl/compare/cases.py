@@ -21,7 +21,7 @@ class Case:
     users: int = paper.USERS
 
 
-class Sweep(NamedTuple):
+class Variable(NamedTuple):
     label: str
     unit: float  # of the label, in that of the field
     quick: tuple[float, ...]
@@ -29,11 +29,11 @@ class Sweep(NamedTuple):
 
 
 SWEEPS = {  # by the field of `Case` that each one changes
-    "width_hz": Sweep(
+    "width_hz": Variable(
         "Bandwidth (GHz)", 1e9, (1e9, 3e9, 10e9), tuple(1e9 * n for n in range(1, 11))
     ),
-    "elements": Sweep("Elements", 1, (8, 16, 64), (8, 16, 32, 64, 128)),
-    "users": Sweep("Users", 1, (3, 5, 8), (3, 4, 5, 6, 7, 8)),
+    "elements": Variable("Elements", 1, (8, 16, 64), (8, 16, 32, 64, 128)),
+    "users": Variable("Users", 1, (3, 5, 8), (3, 4, 5, 6, 7, 8)),
 }
 
 

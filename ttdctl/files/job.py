@@ -27,7 +27,7 @@ class UsedFile(NamedTuple):
         return cls(_real(path), "another output of this job")
 
 
-class Job:
+class JobFiles:
     """Finds a file under any of its names: by real path, or by inode for hard links and case."""
 
     def __init__(self) -> None:
@@ -49,13 +49,13 @@ class Job:
         return self._by_path.get(_real(path))
 
 
-_open_jobs: ContextVar[tuple[Job, ...]] = ContextVar("open_jobs", default=())
+_open_jobs: ContextVar[tuple[JobFiles, ...]] = ContextVar("open_jobs", default=())
 
 
 @contextmanager
-def job(used: Iterable[UsedFile] = ()) -> Iterator[Job]:
+def job(used: Iterable[UsedFile] = ()) -> Iterator[JobFiles]:
     """Protect the files in `used`, and each that is read or written in the block. Jobs nest."""
-    started = Job()
+    started = JobFiles()
     for file in used:
         started.add(file)
     token = _open_jobs.set((*_open_jobs.get(), started))

@@ -40,9 +40,9 @@ def check_output(path: StrPath, *, overwrite: bool = False, spare_bytes: int = 0
 
 def check_outputs(*paths: StrPath | None, overwrite: bool = False) -> None:
     """Do `check_output` for each output that was named, and refuse two that are one file."""
-    with job() as planned:
+    with job() as files:
         for path in filter(None, paths):
-            planned.add(UsedFile.written(check_output(path, overwrite=overwrite)))
+            files.add(UsedFile.written(check_output(path, overwrite=overwrite)))
 
 
 def check_output_folder(path: StrPath, *, overwrite: bool = False) -> Path:

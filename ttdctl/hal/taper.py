@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ttdctl.errors import RequestError, suggest
-from ttdctl.hal.tables import Floats
+from ttdctl.numeric import Floats
 from ttdctl.profiles import Profile
 
 Taper = str | Sequence[float] | None

@@ -8,7 +8,7 @@ from typing import Any, Protocol, TypedDict
 from ttdctl.beams import Band
 from ttdctl.direction import Direction
 from ttdctl.files.text import StrPath
-from ttdctl.hal.codes import Codes
+from ttdctl.model.codes import Codes
 from ttdctl.profiles import Profile
 from ttdctl.runs import Run, Sweep
 

@@ -17,13 +17,13 @@ from ttdctl.hal.steering import Steering
 from ttdctl.model.codes import Codes
 from ttdctl.runs import BeamInfo
 
-# A beam that is planned or designed, raw codes, a request for `Board.plan`, or just its angles.
+# A beam that is quantised or designed, raw codes, a request for `Board.plan`, or just its angles.
 AnyBeam: TypeAlias = Steering | Beam | Codes | Mapping[str, Any] | Iterable[float] | float
 AnyCodebook: TypeAlias = StrPath | Codebook | Mapping[str, AnyBeam] | Iterable[AnyBeam]
 
 
 class Wanted(NamedTuple):
-    """A beam that is not yet planned."""
+    """A beam that is not yet turned into codes."""
 
     name: str
     origin: str  # where it was asked for, to start an error with
@@ -59,7 +59,7 @@ def steered_to(angles_deg: Iterable[float]) -> list[Wanted]:
     return [Wanted(f"{angle:z.10g} deg", f"The beam at {angle:g}°", angle) for angle in angles_deg]
 
 
-def plan_beams(board: Board, wanted: list[Wanted], request: dict[str, Any]) -> list[NamedBeam]:
+def resolve_beams(board: Board, wanted: list[Wanted], request: dict[str, Any]) -> list[NamedBeam]:
     """Choose each beam's codes. `request` holds the options that all of them share."""
     if {"angles_deg", "sines"} & request.keys():
         raise RequestError(
@@ -68,7 +68,7 @@ def plan_beams(board: Board, wanted: list[Wanted], request: dict[str, Any]) -> l
     beams, limited = [], []
     for index, each in enumerate(wanted):
         try:
-            beam = _planned(board, each._replace(name=each.name or f"beam {index}"), request)
+            beam = _resolved(board, each._replace(name=each.name or f"beam {index}"), request)
             beam.codes.check(board.profile)
         except RequestError as error:
             raise RequestError(f"{each.origin}: {error}") from None
@@ -80,7 +80,7 @@ def plan_beams(board: Board, wanted: list[Wanted], request: dict[str, Any]) -> l
     return beams
 
 
-def _planned(board: Board, wanted: Wanted, request: dict[str, Any]) -> NamedBeam:
+def _resolved(board: Board, wanted: Wanted, request: dict[str, Any]) -> NamedBeam:
     name, _, beam, codes = wanted
     if codes is not None and not beam:
         beam = codes

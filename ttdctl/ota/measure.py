@@ -13,7 +13,7 @@ from ttdctl.hal.board import Board
 from ttdctl.hal.steering import Steering
 from ttdctl.model.codes import Codes
 from ttdctl.ota.acquire import Plan, Reading, Rig, RunOptions
-from ttdctl.ota.beam_list import AnyCodebook, NamedBeam, plan_beams, steered_to, wanted_in
+from ttdctl.ota.beam_list import AnyCodebook, NamedBeam, resolve_beams, steered_to, wanted_in
 from ttdctl.ota.reference import reference_readings, reference_states
 from ttdctl.ota.reference_stops import reference_stops
 from ttdctl.ota.scan import Angles, checked_angles, checked_scan, stops_of
@@ -62,7 +62,7 @@ def measure_many(
     else:
         raise RequestError("--codebook and --sweep-beam each choose the beams. Give one of them.")
     scan = checked_scan(rig, scan_deg, scan_elevation_deg, len(wanted))
-    beams = plan_beams(board, wanted, request)
+    beams = resolve_beams(board, wanted, request)
     states = _reference_states(board, beams, reference)
     scan = scan.model_copy(
         update={"beams": [beam.to_info() for beam in beams], "sweep_beam_deg": sweep_beam_deg}

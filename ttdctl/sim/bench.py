@@ -25,7 +25,7 @@ from ttdctl.sim.controllers.python import SimLibrary
 from ttdctl.sim.faults import Faults
 from ttdctl.sim.iio.daemon import Daemon
 from ttdctl.sim.iio.kits import Kit, Phaser, make_kit
-from ttdctl.sim.iio.pluto import Oscillator, Pluto
+from ttdctl.sim.iio.pluto import Oscillator, SimPluto
 from ttdctl.sim.iio.receiving import SignalPath
 from ttdctl.sim.iio.server import IioServer
 from ttdctl.sim.impairments import Impairments
@@ -241,7 +241,7 @@ class SimBench:
         path = SignalPath(
             source, self._outputs, self.profile.n_elements, phaser, entry.get("lo", 0.0)
         )
-        pluto = Pluto(
+        pluto = SimPluto(
             path.signal, 2 if phaser else 1, self.impairments.snr_db, self.seed, self.faults
         )
         return entry | {"resource": self._serve_iio(pluto.daemon)}

@@ -9,8 +9,8 @@ import yaml
 
 from tests.ota.calibration.rig import DirectRig
 from tests.report.scans import built_in, scan
-from ttdctl.hal.codes import Codes
 from ttdctl.importers.folders import phase_table, read_folder
+from ttdctl.model.codes import Codes
 from ttdctl.ota.calibration import fit_run
 from ttdctl.profiles import Profile
 from ttdctl.runs import open_run

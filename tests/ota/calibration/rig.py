@@ -9,7 +9,7 @@ import numpy as np
 
 from ttdctl.beams import Band
 from ttdctl.errors import RequestError
-from ttdctl.hal.codes import Codes
+from ttdctl.model.codes import Codes
 from ttdctl.ota.calibration import calibrate
 from ttdctl.profiles import Profile, load_profile
 from ttdctl.runs import Run, Sweep

@@ -8,7 +8,7 @@ import pytest
 
 from tests.ota.calibration.rig import DirectRig, found, variant
 from ttdctl.errors import FileError, LimitError
-from ttdctl.hal.codes import Codes
+from ttdctl.model.codes import Codes
 from ttdctl.ota.calibration import fit_run
 from ttdctl.runs import Run, Sweep
 from ttdctl.sim.impairments import Impairments

@@ -9,7 +9,7 @@ import pytest
 from tests.ota.calibration.rig import DirectRig, fitted, found, variant
 from ttdctl.beams import Band
 from ttdctl.errors import LimitError, RequestError
-from ttdctl.hal.codes import Codes
+from ttdctl.model.codes import Codes
 from ttdctl.ota.calibration import Recipe, estimate, fit_run
 from ttdctl.profiles import built_in_names
 from ttdctl.sim.impairments import BitResponse, Impairments

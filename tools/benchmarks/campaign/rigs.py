@@ -11,7 +11,7 @@ from ttdctl import Codes, Impairments
 from ttdctl.numeric import Floats
 from ttdctl.profiles import Profile, built_in_names, load_profile
 from ttdctl.sim import analyzers, bridges, positioners
-from ttdctl.sim.analyzers.shockline import ShockLine
+from ttdctl.sim.analyzers.shockline import SimShockLine
 from ttdctl.sim.bench import SimBench
 from ttdctl.sim.bridges.firmware import Firmware
 
@@ -114,7 +114,7 @@ def source_of(sim: SimBench) -> Any:
 def switch_rf_off(sim: SimBench) -> None:
     source = source_of(sim)
     source.rf_on = False
-    if isinstance(source, ShockLine):  # which sends whenever it sweeps
+    if isinstance(source, SimShockLine):  # which sends whenever it sweeps
         source.hold, source.has_rf_in_hold = "HOLD", False
 
 

@@ -97,8 +97,8 @@ class ArrayDriver:
         self._out_of_step.clear()
         self._codebook, self._codebook_lists = [], []
 
-    def _transact(self, plan: Callable[[BusState], Update]) -> None:
-        self._retry(lambda: self._attempt(plan))
+    def _transact(self, encode: Callable[[BusState], Update]) -> None:
+        self._retry(lambda: self._attempt(encode))
 
     def _retry(self, attempt: Callable[[], None]) -> None:
         for attempts_left in reversed(range(ATTEMPTS)):
@@ -114,9 +114,9 @@ class ArrayDriver:
                     raise _final(error) from error
                 _log.info("%s Writing the whole board again.", error)
 
-    def _attempt(self, plan: Callable[[BusState], Update]) -> None:
+    def _attempt(self, encode: Callable[[BusState], Update]) -> None:
         starts = {name: state.start() for name, state in self._states.items()}
-        updates = {name: plan(state) for name, state in self._states.items()}
+        updates = {name: encode(state) for name, state in self._states.items()}
         # Start-up is sent by itself, so that no codes go to a chip that fails its identity check.
         for name, operations in starts.items():
             for note in self.profile.buses[name].left_alone() if operations else ():

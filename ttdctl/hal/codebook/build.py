@@ -18,7 +18,7 @@ MAX_ELEMENT_SETTINGS = 4_000_000  # beams times elements
 _TONES_PER_SUBBAND = 32
 
 
-class Entry(NamedTuple):
+class CodebookEntry(NamedTuple):
     """One beam of a codebook."""
 
     directions: Directions
@@ -32,7 +32,7 @@ class Codebook:
     """Beams for one board in one band."""
 
     board: Board
-    entries: list[Entry]
+    entries: list[CodebookEntry]
 
     @property
     def codes(self) -> list[Codes]:
@@ -47,7 +47,7 @@ def build_codebook(
     progress: Callable[[int, int], None] | None = None,
     **request: Any,
 ) -> Codebook:
-    """Plan each beam as `Board.plan` would. `request` holds the options that they share."""
+    """Design each beam as `Board.plan` would. `request` holds the options that they share."""
     if len(beams) * board.array.size > MAX_ELEMENT_SETTINGS:
         raise RequestError(
             f"{len(beams)} beams of {board.array.size} elements pass the limit of "
@@ -67,7 +67,7 @@ def build_codebook(
     return Codebook(board, entries)
 
 
-def _entry(board: Board, beam: Directions, request: dict[str, Any]) -> Entry:
+def _entry(board: Board, beam: Directions, request: dict[str, Any]) -> CodebookEntry:
     steering = board.plan(**beam.request, **request)
     if (order := steering.beam.target.order) is not None:  # list the directions by subband
         by_subband = {
@@ -75,7 +75,9 @@ def _entry(board: Board, beam: Directions, request: dict[str, Any]) -> Entry:
             for name, values in beam.request.items()
         }
         beam = beam._replace(request=by_subband)
-    return Entry(beam, steering.codes, _efficiency_pct(steering), " ".join(steering.warnings))
+    return CodebookEntry(
+        beam, steering.codes, _efficiency_pct(steering), " ".join(steering.warnings)
+    )
 
 
 def _efficiency_pct(steering: Steering) -> float:

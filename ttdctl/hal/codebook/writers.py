@@ -12,7 +12,7 @@ from ttdctl.files.output import writing
 from ttdctl.files.source_text import c_list, comment
 from ttdctl.files.table import safe_cell
 from ttdctl.files.text import StrPath
-from ttdctl.hal.codebook.build import Codebook, Entry
+from ttdctl.hal.codebook.build import Codebook, CodebookEntry
 from ttdctl.model.codes import Codes
 from ttdctl.profiles import Profile
 from ttdctl.profiles.summary import group_text
@@ -141,7 +141,7 @@ def _controls(profile: Profile) -> list[str]:
     return sorted(profile.controls, key=lambda name: name != "on")
 
 
-def _caption(index: int, entry: Entry) -> str:
+def _caption(index: int, entry: CodebookEntry) -> str:
     directions = (
         f"{kind} {' '.join(f'{value:g}' for value in values)}"
         for kind, values in entry.directions.request.items()
@@ -149,7 +149,7 @@ def _caption(index: int, entry: Entry) -> str:
     return " ".join(filter(None, [f"{index}:", comment(entry.directions.name), *directions]))
 
 
-def _captioned(entries: Sequence[Entry]) -> list[tuple[str, Codes]]:
+def _captioned(entries: Sequence[CodebookEntry]) -> list[tuple[str, Codes]]:
     return [(_caption(index, entry), entry.codes) for index, entry in enumerate(entries)]
 
 

@@ -7,7 +7,7 @@ from itertools import islice
 from ttdctl.errors import FileError
 from ttdctl.files.table import Row, Table, is_number
 from ttdctl.importers.traces.numbers import is_spoiled
-from ttdctl.importers.traces.titles import Part, meaning_of
+from ttdctl.importers.traces.titles import ColumnRole, meaning_of
 
 MAX_COLUMNS = 10_000
 MAX_BLOCKS = 20_000
@@ -56,7 +56,7 @@ def names_frequency(row: Row) -> bool:
     return (
         len(cells) > 1
         and not any(map(is_number, cells))
-        and any(meaning_of(cell).part is Part.FREQUENCY for cell in cells)
+        and any(meaning_of(cell).part is ColumnRole.FREQUENCY for cell in cells)
     )
 
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from ttdctl.errors import FileError
 from ttdctl.importers.traces.sweep_file import HOW_TO_STATE, Column, SweepFile
-from ttdctl.importers.traces.titles import POWER, UNNAMED, Part, parameter_in
+from ttdctl.importers.traces.titles import POWER, UNNAMED, ColumnRole, parameter_in
 from ttdctl.instruments.trace import Trace
 from ttdctl.numeric import Floats, decibels
 
-_MAGNITUDES = (Part.DB, Part.LOSS, Part.LINEAR, Part.MAGNITUDE)
-_PHASES = (Part.DEGREES, Part.RADIANS, Part.PHASE)
+_MAGNITUDES = (ColumnRole.DB, ColumnRole.LOSS, ColumnRole.LINEAR, ColumnRole.MAGNITUDE)
+_PHASES = (ColumnRole.DEGREES, ColumnRole.RADIANS, ColumnRole.PHASE)
 _A_TURN_RAD = 6.3  # 2π, as a file may round it
 
 
@@ -30,12 +30,12 @@ class _Group:
     """The columns of one trace."""
 
     name: str
-    parts: dict[Part, Column]
+    parts: dict[ColumnRole, Column]
 
-    def first(self, *parts: Part) -> Column | None:
+    def first(self, *parts: ColumnRole) -> Column | None:
         return next((self.parts[part] for part in parts if part in self.parts), None)
 
-    def holds_only(self, parts: tuple[Part, ...]) -> bool:
+    def holds_only(self, parts: tuple[ColumnRole, ...]) -> bool:
         return self.parts.keys() <= set(parts)
 
 
@@ -46,10 +46,10 @@ class _UnreadError(Exception):
 def join_columns(columns: list[Column], file: SweepFile) -> Joined:
     """Namesakes, from several channels or sweeps, become S21.0, S21.1 and so on."""
     groups = _group_by_name(
-        [c for c in columns if c.meaning.part not in (Part.OTHER, Part.UNKNOWN)]
+        [c for c in columns if c.meaning.part not in (ColumnRole.OTHER, ColumnRole.UNKNOWN)]
     )
     groups = _match_halves(groups, _MAGNITUDES, _PHASES, file)
-    groups = _match_halves(groups, (Part.REAL,), (Part.IMAGINARY,), file)
+    groups = _match_halves(groups, (ColumnRole.REAL,), (ColumnRole.IMAGINARY,), file)
     joined = Joined()
     counts = Counter(group.name for group in groups)
     seen: Counter[str] = Counter()
@@ -64,13 +64,13 @@ def join_columns(columns: list[Column], file: SweepFile) -> Joined:
             joined.phase_only.add(name)
     for title, part, name, quantity in (column.meaning for column in columns):
         key = title if name in counts or name == UNNAMED else name
-        if part is Part.OTHER:
+        if part is ColumnRole.OTHER:
             joined.unread.setdefault(
                 key,
                 f"'{title[:60]}' in {file.source} holds {quantity}, which ttdctl does not read. "
                 "Save it as Touchstone, as dB and degrees, or as a power in dBm.",
             )
-        elif part is Part.UNKNOWN:
+        elif part is ColumnRole.UNKNOWN:
             joined.unread.setdefault(
                 key,
                 f"{file.source} does not say what '{title[:60]}' holds, or in which unit. "
@@ -81,17 +81,20 @@ def join_columns(columns: list[Column], file: SweepFile) -> Joined:
 
 def _group_by_name(columns: list[Column]) -> list[_Group]:
     groups: dict[tuple[str, int], _Group] = {}
-    seen: Counter[tuple[str, Part]] = Counter()
+    seen: Counter[tuple[str, ColumnRole]] = Counter()
     for column in columns:
         name, part = column.meaning.name, column.meaning.part
-        name = POWER if part is Part.DBM and name == UNNAMED else name
+        name = POWER if part is ColumnRole.DBM and name == UNNAMED else name
         groups.setdefault((name, seen[name, part]), _Group(name, {})).parts[part] = column
         seen[name, part] += 1
     return list(groups.values())
 
 
 def _match_halves(
-    groups: list[_Group], firsts: tuple[Part, ...], seconds: tuple[Part, ...], file: SweepFile
+    groups: list[_Group],
+    firsts: tuple[ColumnRole, ...],
+    seconds: tuple[ColumnRole, ...],
+    file: SweepFile,
 ) -> list[_Group]:
     """Match halves whose names differ, where the whole header leaves only one way to do it.
 
@@ -134,14 +137,14 @@ def _trace(group: _Group, file: SweepFile) -> Trace:
             f"The parts of {name} in {file.source} have different frequencies. "
             "Check that the file is whole."
         )
-    if Part.DBM in parts:
-        return Trace(frequency_hz, parts[Part.DBM].values, POWER)
+    if ColumnRole.DBM in parts:
+        return Trace(frequency_hz, parts[ColumnRole.DBM].values, POWER)
     parameter = parameter_in(name) or (f"{name}_db" if name == POWER else name)
-    if Part.COMPLEX in parts:
-        column = parts[Part.COMPLEX]
+    if ColumnRole.COMPLEX in parts:
+        column = parts[ColumnRole.COMPLEX]
         return Trace(frequency_hz, column.values, column.meaning.detail or parameter)
-    if Part.REAL in parts and Part.IMAGINARY in parts:
-        values = parts[Part.REAL].values + 1j * parts[Part.IMAGINARY].values
+    if ColumnRole.REAL in parts and ColumnRole.IMAGINARY in parts:
+        values = parts[ColumnRole.REAL].values + 1j * parts[ColumnRole.IMAGINARY].values
         return Trace(frequency_hz, values, parameter)
     magnitude, phase = group.first(*_MAGNITUDES), group.first(*_PHASES)
     if magnitude is None and not group.holds_only(_PHASES):
@@ -152,38 +155,38 @@ def _trace(group: _Group, file: SweepFile) -> Trace:
     level_db = np.zeros(len(frequency_hz)) if magnitude is None else _level_db(magnitude, file)
     if phase is None:
         return Trace(frequency_hz, level_db, parameter)
-    is_linear = magnitude is not None and magnitude.meaning.part is Part.LINEAR
-    size = parts[Part.LINEAR].values if is_linear else 10 ** (level_db / 20)
+    is_linear = magnitude is not None and magnitude.meaning.part is ColumnRole.LINEAR
+    size = parts[ColumnRole.LINEAR].values if is_linear else 10 ** (level_db / 20)
     return Trace(frequency_hz, size * np.exp(1j * _phase_rad(phase, file)), parameter)
 
 
 def _level_db(column: Column, file: SweepFile) -> Floats:
     title, part, values = column.meaning.title[:60], column.meaning.part, column.values
-    if part is Part.MAGNITUDE:
+    if part is ColumnRole.MAGNITUDE:
         raise _UnreadError(
             f"{file.source} does not say whether '{title}' is in dB or linear. {HOW_TO_STATE}"
         )
-    is_stated = any(stated and stated.part is Part.LOSS for stated in file.stated)
-    if part is Part.LOSS and np.median(values) < 0 and not is_stated:
+    is_stated = any(stated and stated.part is ColumnRole.LOSS for stated in file.stated)
+    if part is ColumnRole.LOSS and np.median(values) < 0 and not is_stated:
         raise _UnreadError(
             f"'{title}' in {file.source} is titled as a loss, and its values are negative, so its "
             'sign is in doubt. State "dB" with --columns to keep the sign, or "loss" to reverse it.'
         )
-    if part is Part.LINEAR and (values < 0).any():
+    if part is ColumnRole.LINEAR and (values < 0).any():
         raise _UnreadError(
             f"'{title}' in {file.source} is a linear magnitude, and holds a negative one that is "
             f"not titled dB. {HOW_TO_STATE}"
         )
-    if part is Part.LINEAR:
+    if part is ColumnRole.LINEAR:
         return decibels(values**2)
-    return 0.0 - values if part is Part.LOSS else values
+    return 0.0 - values if part is ColumnRole.LOSS else values
 
 
 def _phase_rad(column: Column, file: SweepFile) -> Floats:
     title, part, values = column.meaning.title[:60], column.meaning.part, column.values
-    if part is Part.PHASE and values.any():
+    if part is ColumnRole.PHASE and values.any():
         doubt = f"{file.source} does not say whether '{title}' is in degrees or radians."
         if np.abs(values).max() <= _A_TURN_RAD or np.abs(values).max() > 360:
             raise _UnreadError(f"{doubt} {HOW_TO_STATE}")
         file.warn(f"{doubt} It passes 2π, and is taken as degrees. --columns can state the unit.")
-    return values if part is Part.RADIANS else np.radians(values)
+    return values if part is ColumnRole.RADIANS else np.radians(values)

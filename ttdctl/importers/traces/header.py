@@ -16,11 +16,11 @@ from ttdctl.importers.traces.blocks import (
 )
 from ttdctl.importers.traces.numbers import check_axis, read_column
 from ttdctl.importers.traces.sweep_file import HOW_TO_STATE, Column, SweepFile, overrule
-from ttdctl.importers.traces.titles import HZ_PER_UNIT, UNNAMED, Meaning, Part, meaning_of
+from ttdctl.importers.traces.titles import HZ_PER_UNIT, UNNAMED, ColumnRole, Meaning, meaning_of
 
 MAX_COLUMNS_OF_SWEEPS = 200_000
 _ROWS_ABOVE_DATA = 6  # how far above the numbers their titles may stand
-_NOT_READ = (Part.OTHER, Part.UNKNOWN, Part.MAGNITUDE)
+_NOT_READ = (ColumnRole.OTHER, ColumnRole.UNKNOWN, ColumnRole.MAGNITUDE)
 _NO_VALUES = np.empty(0)
 
 
@@ -29,7 +29,7 @@ def titled_columns(
     meaning: Callable[[str], Meaning] = meaning_of,
     *,
     frequency_unit: str = "",
-    conventions: Mapping[Part, Part] | None = None,
+    conventions: Mapping[ColumnRole, ColumnRole] | None = None,
 ) -> list[Column]:
     """Read every block by its row of titles.
 
@@ -40,7 +40,7 @@ def titled_columns(
         meanings = [meaning(title) for title in titles_of(block)]
         meanings = [
             each._replace(detail=each.detail or frequency_unit)
-            if each.part is Part.FREQUENCY
+            if each.part is ColumnRole.FREQUENCY
             else each._replace(part=(conventions or {}).get(each.part, each.part))
             for each in meanings
         ]
@@ -75,7 +75,7 @@ def columns_of(file: SweepFile, block: Block, said: Sequence[Meaning]) -> list[C
     _check_whole(table, block)
     if not said and not file.stated:
         raise table.error(block.rows[0], f"these numbers have no title above. {HOW_TO_STATE}")
-    untitled = Meaning("", Part.UNKNOWN)
+    untitled = Meaning("", ColumnRole.UNKNOWN)
     width = max(len(said), len(file.stated)) if said else len(block.rows[0].cells)
     if len(file.stated) > width:
         raise table.error(
@@ -106,7 +106,7 @@ def _read_sweep(table: Table, rows: list[Row], meanings: list[Meaning], first: i
     frequency_hz = _NO_VALUES
     for at in (first, *(at for at in range(len(meanings)) if at != first)):
         meaning = meanings[at]
-        if meaning.part is Part.FREQUENCY:
+        if meaning.part is ColumnRole.FREQUENCY:
             axis = read_column(table, rows, at)
             check_axis(table, rows, axis)
             frequency_hz = axis * HZ_PER_UNIT[meaning.detail]
@@ -114,14 +114,14 @@ def _read_sweep(table: Table, rows: list[Row], meanings: list[Meaning], first: i
             if any(map(is_number, rows[0].cells[at : at + 1])):  # and not a column of notes
                 titled = meaning._replace(title=meaning.title or f"column {at + 1}")
                 columns.append(Column(titled, frequency_hz, _NO_VALUES))
-        elif meaning.part not in (Part.SETTING, Part.SKIPPED):
+        elif meaning.part not in (ColumnRole.SETTING, ColumnRole.SKIPPED):
             columns.append(Column(meaning, frequency_hz, read_column(table, rows, at)))
     return columns
 
 
 def _frequency_columns(table: Table, block: Block, meanings: list[Meaning]) -> list[int]:
     header = block.above[-1] if block.above else block.rows[0]
-    axes = [at for at, meaning in enumerate(meanings) if meaning.part is Part.FREQUENCY]
+    axes = [at for at, meaning in enumerate(meanings) if meaning.part is ColumnRole.FREQUENCY]
     if not axes:
         raise table.error(
             header,
@@ -138,13 +138,13 @@ def _as_setting(meaning: Meaning, block: Block, at: int) -> Meaning:
     is_bare_angle = meaning.name == UNNAMED and meaning.title.lower().startswith("angle")
     cells = [row.cells[at : at + 1] for row in block.rows] if is_bare_angle else []
     if len(cells) > 1 and all(len(list(same)) > 1 for _, same in groupby(cells)):
-        return meaning._replace(part=Part.SETTING)
+        return meaning._replace(part=ColumnRole.SETTING)
     return meaning
 
 
 def _sweeps(rows: list[Row], meanings: list[Meaning]) -> list[list[Row]]:
     """A long table holds a sweep for each value of its settings."""
-    settings = [at for at, meaning in enumerate(meanings) if meaning.part is Part.SETTING]
+    settings = [at for at, meaning in enumerate(meanings) if meaning.part is ColumnRole.SETTING]
     if not settings:
         return [rows]
     groups = groupby(rows, lambda row: [row.cells[at : at + 1] for at in settings])

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ttdctl.errors import FileError, RequestError
 from ttdctl.files.table import Table, split_rows
 from ttdctl.importers.traces.blocks import Block, split_at_blanks, split_blocks
-from ttdctl.importers.traces.titles import UNNAMED, Meaning, Part, meaning_of, parameter_in
+from ttdctl.importers.traces.titles import UNNAMED, ColumnRole, Meaning, meaning_of, parameter_in
 from ttdctl.numeric import Floats
 
 HOW_TO_STATE = (
@@ -77,12 +77,12 @@ def parse_stated(columns: str | Sequence[str] | None) -> list[Meaning | None]:
 
 def _stated(title: str) -> Meaning | None:
     if title.lower() in ("skip", "-"):
-        return Meaning(title, Part.SKIPPED)
+        return Meaning(title, ColumnRole.SKIPPED)
     meaning = meaning_of(title)
-    is_vague = meaning.part in (Part.MAGNITUDE, Part.PHASE) or (
-        meaning.part is Part.UNKNOWN and not parameter_in(title)
+    is_vague = meaning.part in (ColumnRole.MAGNITUDE, ColumnRole.PHASE) or (
+        meaning.part is ColumnRole.UNKNOWN and not parameter_in(title)
     )
-    if title and (is_vague or (meaning.part is Part.FREQUENCY and not meaning.detail)):
+    if title and (is_vague or (meaning.part is ColumnRole.FREQUENCY and not meaning.detail)):
         raise RequestError(f"'{title[:40]}' gives no unit. {HOW_TO_STATE}")
     return meaning if title else None
 
@@ -91,7 +91,7 @@ def overrule(said: Meaning, stated: Meaning | None) -> Meaning:
     """Take what the user states, and from the file whatever the user leaves out."""
     if stated is None:
         return said
-    if stated.part is Part.UNKNOWN:
+    if stated.part is ColumnRole.UNKNOWN:
         return said._replace(name=stated.name)
     keeps_name = stated.name == UNNAMED and parameter_in(said.name)
     return stated._replace(name=said.name) if keeps_name else stated

@@ -9,7 +9,7 @@ POWER = "power"
 HZ_PER_UNIT = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 
 
-class Part(Enum):
+class ColumnRole(Enum):
     FREQUENCY = "frequency"
     SETTING = "setting"  # constant within a sweep, such as the turntable's angle
     SKIPPED = "skipped"
@@ -30,9 +30,9 @@ class Part(Enum):
 
 class Meaning(NamedTuple):
     title: str
-    part: Part
+    part: ColumnRole
     name: str = UNNAMED
-    detail: str = ""  # the unit of a frequency, or the quantity of `Part.OTHER` in words
+    detail: str = ""  # the unit of a frequency, or the quantity of `ColumnRole.OTHER` in words
 
 
 _OTHER_QUANTITIES = {
@@ -47,16 +47,24 @@ _OTHER_QUANTITIES = {
 _OTHER_UNIT = re.compile(r"[(\[]\s*([pnuµμm]?[vwas]|dbm?/hz)\s*[)\]]", re.I)
 # The first that matches wins: "Mag (dB)" is in dB, and "Phase (rad)" in radians.
 _WORDS_OF_PART = {
-    Part.DBM: {"dbm"},
-    Part.RADIANS: {"rad", "rads", "radian", "radians"},
-    Part.DEGREES: {"deg", "degs", "degree", "degrees", "°", "grad"},
-    Part.PHASE: {"ang", "angle", "arg", "phase", "phs", "pha"},
-    Part.REAL: {"re", "real"},
-    Part.IMAGINARY: {"im", "imag", "imaginary"},
-    Part.LOSS: {"loss", "attenuation", "isolation", "returnloss", "insertionloss", "rl", "il"},
-    Part.DB: {"db", "dbi", "log", "logm", "logmag", "mlog"},
-    Part.LINEAR: {"lin", "linear", "linm", "linmag", "mlin"},
-    Part.MAGNITUDE: {"mag", "magnitude", "abs", "amp", "ampl", "amplitude"},
+    ColumnRole.DBM: {"dbm"},
+    ColumnRole.RADIANS: {"rad", "rads", "radian", "radians"},
+    ColumnRole.DEGREES: {"deg", "degs", "degree", "degrees", "°", "grad"},
+    ColumnRole.PHASE: {"ang", "angle", "arg", "phase", "phs", "pha"},
+    ColumnRole.REAL: {"re", "real"},
+    ColumnRole.IMAGINARY: {"im", "imag", "imaginary"},
+    ColumnRole.LOSS: {
+        "loss",
+        "attenuation",
+        "isolation",
+        "returnloss",
+        "insertionloss",
+        "rl",
+        "il",
+    },
+    ColumnRole.DB: {"db", "dbi", "log", "logm", "logmag", "mlog"},
+    ColumnRole.LINEAR: {"lin", "linear", "linm", "linmag", "mlin"},
+    ColumnRole.MAGNITUDE: {"mag", "magnitude", "abs", "amp", "ampl", "amplitude"},
 }
 _FILLERS = {"unwrapped", "uphase", "positive", "expanded", "polar", "part", "in", "of", "u"}
 _NOT_IN_NAMES = _FILLERS.union(*_WORDS_OF_PART.values())
@@ -99,14 +107,16 @@ def meaning_of(title: str) -> Meaning:
     lower = {word.lower() for word in words}
     name = _name(words, parameter_in(title))
     if quantity := _other_quantity(title, words):
-        return Meaning(title, Part.OTHER, name, quantity)
-    part = next((part for part, known in _WORDS_OF_PART.items() if lower & known), Part.UNKNOWN)
+        return Meaning(title, ColumnRole.OTHER, name, quantity)
+    part = next(
+        (part for part, known in _WORDS_OF_PART.items() if lower & known), ColumnRole.UNKNOWN
+    )
     units = lower & HZ_PER_UNIT.keys()
     names_frequency = any(map(_FREQUENCY.fullmatch, lower)) or (units and lower - {"x"} == units)
-    if part is Part.UNKNOWN and names_frequency and not parameter_in(title):
-        return Meaning(title, Part.FREQUENCY, detail=units.pop() if len(units) == 1 else "")
-    if lower & _SETTINGS and lower <= _SETTINGS | _WORDS_OF_PART[Part.DEGREES] | {"angle"}:
-        return Meaning(title, Part.SETTING)
+    if part is ColumnRole.UNKNOWN and names_frequency and not parameter_in(title):
+        return Meaning(title, ColumnRole.FREQUENCY, detail=units.pop() if len(units) == 1 else "")
+    if lower & _SETTINGS and lower <= _SETTINGS | _WORDS_OF_PART[ColumnRole.DEGREES] | {"angle"}:
+        return Meaning(title, ColumnRole.SETTING)
     return Meaning(title, part, name)
 
 

@@ -35,7 +35,7 @@ _QUIET_READINGS = 8  # in a row; fewer are taken for nulls of the beam
 _SETTLING_S = 0.005
 
 
-class _Block(NamedTuple):
+class _Capture(NamedTuple):
     samples: Complexes  # the channels' sum; full scale is 1
     tone_hz: float | None  # at the receiver's input, if one stands out of the noise
 
@@ -154,7 +154,7 @@ class Pluto:
             self._tuned_hz = wanted_hz
             pause(_SETTLING_S)
 
-    def _search(self, tone_hz: float, stop: Event | None) -> _Block:
+    def _search(self, tone_hz: float, stop: Event | None) -> _Capture:
         """Look ever further from where the tone should be, and return the samples that hold it."""
         expected_hz, (least_hz, most_hz) = self._at_input_hz(tone_hz), self._range_hz
         for step in count(2):
@@ -192,7 +192,7 @@ class Pluto:
         if self._quiet_readings == _QUIET_READINGS // 2:
             warn(f"{self._link}: several readings in a row show no tone, only the noise floor.")
 
-    def _listen(self) -> _Block:
+    def _listen(self) -> _Capture:
         samples = self._capture() / _FULL_SCALE
         samples -= samples.mean(axis=1, keepdims=True)
         # The channels may cancel in their sum, so the tone is looked for in their powers.
@@ -201,10 +201,10 @@ class Pluto:
         # Rounding to whole counts leaves at least this much, so spurs of it are no tone.
         floor = max(float(np.median(power[_IS_SEARCHED])), 1 / (_SAMPLES * _FULL_SCALE**2))
         if power[peak] <= _TONE_OVER_NOISE * floor:
-            return _Block(samples.sum(axis=0), None)
+            return _Capture(samples.sum(axis=0), None)
         near = slice(peak - 1, peak + 2)
         offset_hz = np.nan_to_num(parabola_peak(_BIN_HZ[near], power[near]), nan=_BIN_HZ[peak])
-        return _Block(samples.sum(axis=0), self._tuned_hz + float(offset_hz))
+        return _Capture(samples.sum(axis=0), self._tuned_hz + float(offset_hz))
 
     def _capture(self) -> Complexes:
         names = [f"voltage{index}" for index in range(2 * self._channels)]

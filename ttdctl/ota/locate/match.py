@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ttdctl.hal.tables import Floats
+from ttdctl.numeric import Floats
 
 _GRID_PER_BEAMWIDTH = 8
 _ZOOM = np.linspace(-1, 1, 9)

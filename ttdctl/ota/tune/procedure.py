@@ -67,7 +67,7 @@ def tune(
     # Uncalibrated delay bits turn the phase by unknown amounts, so they stay as they were surveyed.
     moves_delays = board.calibration is not None or board.profile.phase is None
     tuner = Tuner(aim, start.codes, stops, frequency_hz, moves_delays=moves_delays)
-    plan = tuner.plan(rounds)
+    plan = tuner.readings(rounds)
     request: dict[str, Any] = {"steering": start.to_dict(), "rounds": rounds}
     request["stops"] = [list(stop) for stop in stops.users + stops.nulls]
     total = stops.fixed_sweeps + rounds * len(stops.nulls)

@@ -52,7 +52,7 @@ class Stops:
 
 
 class Tuner:
-    """After `plan` has run, `start` and `best` hold the result."""
+    """After `readings` has run, `start` and `best` hold the result."""
 
     def __init__(
         self, aim: Aim, codes: Codes, stops: Stops, frequency_hz: Floats, *, moves_delays: bool
@@ -69,7 +69,7 @@ class Tuner:
             cost_per_bit=_COST_PER_BIT / aim.model.array.alive.sum() ** 2 * bool(stops.nulls),
         )
 
-    def plan(self, rounds: int) -> Plan:
+    def readings(self, rounds: int) -> Plan:
         stops = self._stops
         yield from self._sweep(self.start, stops.users, "start")
         yield from self._find_link()

@@ -1,4 +1,4 @@
-"""Plan a verification, take its sweeps and judge them."""
+"""Choose a verification's trials, take their sweeps and judge them."""
 
 import threading
 from dataclasses import replace
@@ -17,7 +17,7 @@ from ttdctl.hal.steering import Steering
 from ttdctl.ota import scratch
 from ttdctl.ota.acquire import OnProgress, Plan, Progress, Rig
 from ttdctl.ota.verify.survey import Survey
-from ttdctl.ota.verify.trials import NO_POSITIONER, choose_trials, planned_trial, turned_trial
+from ttdctl.ota.verify.trials import NO_POSITIONER, choose_trials, steered_trial, turned_trial
 from ttdctl.runs import Sweep
 
 _FIXED_PROBE_NOTE = (
@@ -83,7 +83,7 @@ def verify_subband(
     max_loss_db: float | None = None,
     max_pointing_deg: float | None = None,
 ) -> Verification:
-    """Check that one subband of a planned beam points at an angle, by default its own."""
+    """Check that one subband of a beam points at an angle, by default its own."""
     check_type(steering, Steering, "The beam")
     target = steering.beam.target
     subband = whole_number(subband, "subband", 0, len(target.shares) - 1)
@@ -95,7 +95,7 @@ def verify_subband(
     if rig.has_positioner:
         trial = turned_trial(rig, steering, subband, angle_deg)
     elif abs(angle_deg - rig.probe.angle_deg) <= _SAME_ANGLE_DEG:
-        trial = planned_trial(steering, subband, rig.probe.angle_deg, why_no_flanks=NO_POSITIONER)
+        trial = steered_trial(steering, subband, rig.probe.angle_deg, why_no_flanks=NO_POSITIONER)
     else:
         raise RequestError(
             f"With no positioner only the probe's own {rig.probe.angle_deg:g}° can be measured, "
@@ -135,7 +135,7 @@ def _run(
         {"label": trial.label, "subband": trial.subband, "angle_deg": trial.angle_deg}
         for trial in survey.trials
     ]
-    notes = list(dict.fromkeys(text for each in survey.planned for text in each.steering.warnings))
+    notes = list(dict.fromkeys(text for each in survey.steered for text in each.steering.warnings))
     if any(trial.why_no_flanks == NO_POSITIONER for trial in survey.trials):
         notes.append(_FIXED_PROBE_NOTE)
     design = {  # with which a report judges the run again

@@ -12,7 +12,7 @@ from ttdctl.model.codes import Codes
 from ttdctl.model.paths import beamwidth_in_sines
 from ttdctl.ota.acquire import Reading, Rig
 from ttdctl.ota.reference import reference_readings, reference_states, turned
-from ttdctl.ota.verify.trials import MAX_ANGLE_DEG, PlannedTrial, can_reach
+from ttdctl.ota.verify.trials import MAX_ANGLE_DEG, SteeredTrial, can_reach
 
 _SEARCH_STEP_BEAMWIDTHS = 0.4
 _PATTERN_STEP_BEAMWIDTHS = 0.25
@@ -27,14 +27,14 @@ class Survey:
 
     rig: Rig
     board: Board
-    planned: list[PlannedTrial]
+    steered: list[SteeredTrial]
 
     @cached_property
     def trials(self) -> list[SubbandTrial]:
         """Each is labelled by its beam, since the subbands of one beam share its sweeps."""
         numbers: dict[str, int] = {}
         trials = []
-        for _, trial in self.planned:
+        for _, trial in self.steered:
             number = numbers.setdefault(str(trial.codes.to_dict()), len(numbers) + 1)
             trials.append(replace(trial, label=f"beam {number}"))
         return trials
@@ -42,7 +42,7 @@ class Survey:
     @cached_property
     def model(self) -> ArrayModel:
         """All trials share their dead elements, and so one model."""
-        return replace(self.planned[0].steering.model, distance_m=self.rig.probe.distance_m)
+        return replace(self.steered[0].steering.model, distance_m=self.rig.probe.distance_m)
 
     @cached_property
     def stops_deg(self) -> list[float]:

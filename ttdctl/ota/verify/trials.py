@@ -26,27 +26,27 @@ _TARGET_KEYS = ("sines", "angles_deg", "elevations_deg", "shares", "edges_hz", "
 _KEYS_OF_ANY_TARGET = ("nulls_deg", "null_elevations_deg", "focus_m")
 
 
-class PlannedTrial(NamedTuple):
+class SteeredTrial(NamedTuple):
     steering: Steering
     trial: SubbandTrial
 
 
-def planned_trial(
+def steered_trial(
     steering: Steering,
     subband: int,
     angle_deg: float,
     flanks_deg: tuple[float, ...] = (),
     why_no_flanks: str = "",
-) -> PlannedTrial:
+) -> SteeredTrial:
     error_deg = float(steering.figures.pointing_error_deg[subband])
     place = (subband, angle_deg, error_deg, flanks_deg, why_no_flanks)
-    return PlannedTrial(steering, SubbandTrial(steering.beam.target, steering.codes, *place))
+    return SteeredTrial(steering, SubbandTrial(steering.beam.target, steering.codes, *place))
 
 
 def choose_trials(
     rig: Rig, board: Board, request: dict[str, Any], *, turns: bool
-) -> list[PlannedTrial]:
-    """Plan every beam. A subband that the array cannot be turned to is sent to the probe."""
+) -> list[SteeredTrial]:
+    """Design every beam. A subband that the array cannot be turned to is sent to the probe."""
     if request.get("method") == "rainbow":
         raise RequestError("A rainbow has no subbands to verify. Try it with `ttdctl locate`.")
     given = {key: value for key, value in request.items() if value is not None}
@@ -63,24 +63,24 @@ def choose_trials(
             Target.of(board.band, angles_deg=a, **also) for a in _default_beams(rig, board, turns)
         ]
 
-    trials: dict[object, PlannedTrial] = {}
+    trials: dict[object, SteeredTrial] = {}
     for asked in targets:
         as_asked = board.plan(target=asked, **given)
         target = as_asked.beam.target  # with its users in the order that was chosen
         for subband, angle_deg in enumerate(target.angles_deg):
             if turns and not target.sines_y[subband]:
-                planned = turned_trial(rig, as_asked, subband, float(angle_deg))
+                steered = turned_trial(rig, as_asked, subband, float(angle_deg))
             else:
                 in_order = {key: value for key, value in given.items() if key != "assign"}
                 steering = board.plan(target=_at_probe(rig, target, subband), **in_order)
                 why = "verify does not turn the array in elevation." if turns else NO_POSITIONER
-                planned = planned_trial(steering, subband, rig.probe.angle_deg, why_no_flanks=why)
-            codes, read_at_deg = planned.trial.codes, planned.trial.angle_deg
-            trials.setdefault((str(codes.to_dict()), subband, read_at_deg), planned)
+                steered = steered_trial(steering, subband, rig.probe.angle_deg, why_no_flanks=why)
+            codes, read_at_deg = steered.trial.codes, steered.trial.angle_deg
+            trials.setdefault((str(codes.to_dict()), subband, read_at_deg), steered)
     return list(trials.values())
 
 
-def turned_trial(rig: Rig, steering: Steering, subband: int, angle_deg: float) -> PlannedTrial:
+def turned_trial(rig: Rig, steering: Steering, subband: int, angle_deg: float) -> SteeredTrial:
     """Return a trial for which the array is turned. Refuse an angle that it cannot reach."""
     angle_deg = round(angle_deg, 6)
     rig.check_angle(angle_deg)
@@ -88,12 +88,12 @@ def turned_trial(rig: Rig, steering: Steering, subband: int, angle_deg: float) -
     sines = np.sin(np.radians(angle_deg)) + np.array([-reach, reach])
     if np.abs(sines).max() > np.sin(np.radians(MAX_ANGLE_DEG)):
         why = f"The beam's flanks lie past ±{MAX_ANGLE_DEG:g}°."
-        return planned_trial(steering, subband, angle_deg, why_no_flanks=why)
+        return steered_trial(steering, subband, angle_deg, why_no_flanks=why)
     flanks_deg = tuple(np.degrees(np.arcsin(sines)).round(2).tolist())
     if not all(can_reach(rig, flank_deg) for flank_deg in flanks_deg):
         why = "The beam's flanks lie past the positioner's travel."
-        return planned_trial(steering, subband, angle_deg, why_no_flanks=why)
-    return planned_trial(steering, subband, angle_deg, flanks_deg)
+        return steered_trial(steering, subband, angle_deg, why_no_flanks=why)
+    return steered_trial(steering, subband, angle_deg, flanks_deg)
 
 
 def can_reach(rig: Rig, angle_deg: float) -> bool:

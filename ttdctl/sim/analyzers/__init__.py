@@ -1,42 +1,45 @@
 """Simulated analyzers and generators: the far end of the VISA link, with their own SCPI parser."""
 
 from ttdctl.errors import RequestError, suggest
-from ttdctl.sim.analyzers.ena import CopperMountain, Ena
-from ttdctl.sim.analyzers.fieldfox import FieldFox
-from ttdctl.sim.analyzers.librevna import LibreVna
-from ttdctl.sim.analyzers.litevna import LiteVna
-from ttdctl.sim.analyzers.nanovna import NanoVna
-from ttdctl.sim.analyzers.pna import Pna
-from ttdctl.sim.analyzers.shockline import ShockLine, TwoLevelShockLine
+from ttdctl.sim.analyzers.ena import SimCopperMountain, SimEna
+from ttdctl.sim.analyzers.fieldfox import SimFieldFox
+from ttdctl.sim.analyzers.librevna import SimLibreVna
+from ttdctl.sim.analyzers.litevna import SimLiteVna
+from ttdctl.sim.analyzers.nanovna import SimNanoVna
+from ttdctl.sim.analyzers.pna import SimPna
+from ttdctl.sim.analyzers.shockline import SimShockLine, TwoLevelShockLine
 from ttdctl.sim.analyzers.source import Generator, KeysightGenerator, RohdeSchwarzGenerator
-from ttdctl.sim.analyzers.spectrum import Fsw, SpectrumAnalyzer, XSeries
-from ttdctl.sim.analyzers.vna import Vna
-from ttdctl.sim.analyzers.zna import Zna
+from ttdctl.sim.analyzers.spectrum import SimFsw, SimSpectrumAnalyzer, SimXSeries
+from ttdctl.sim.analyzers.vna import SimVna
+from ttdctl.sim.analyzers.zna import SimZna
 from ttdctl.sim.faults import Faults
 from ttdctl.sim.scene import Scene
 
-_VECTOR: dict[str, type[Vna]] = {
-    "pna": Pna,
-    "fieldfox": FieldFox,
-    "ena": Ena,
-    "cmt": CopperMountain,
-    "zna": Zna,
-    "librevna": LibreVna,
-    "shockline": ShockLine,
+_VECTOR: dict[str, type[SimVna]] = {
+    "pna": SimPna,
+    "fieldfox": SimFieldFox,
+    "ena": SimEna,
+    "cmt": SimCopperMountain,
+    "zna": SimZna,
+    "librevna": SimLibreVna,
+    "shockline": SimShockLine,
 }
-_POWER_ONLY: dict[str, tuple[type[SpectrumAnalyzer], type[Generator]]] = {
-    "xseries": (XSeries, KeysightGenerator),
-    "fsw": (Fsw, RohdeSchwarzGenerator),
+_POWER_ONLY: dict[str, tuple[type[SimSpectrumAnalyzer], type[Generator]]] = {
+    "xseries": (SimXSeries, KeysightGenerator),
+    "fsw": (SimFsw, RohdeSchwarzGenerator),
 }
 KINDS = (*_VECTOR, *_POWER_ONLY, "pluto")
 # These do not suit every board and level: they end at a few gigahertz, or take no level in dBm.
-ON_SERIAL_PORTS: dict[str, type[NanoVna | LiteVna]] = {"nanovna": NanoVna, "litevna": LiteVna}
+ON_SERIAL_PORTS: dict[str, type[SimNanoVna | SimLiteVna]] = {
+    "nanovna": SimNanoVna,
+    "litevna": SimLiteVna,
+}
 NAMES = (*KINDS, "ms46122b", *ON_SERIAL_PORTS)
 
 
 def make_analyzer_devices(
     kind: str, scene: Scene, faults: Faults, *, sweep_time_s: float = 0.0
-) -> dict[str, Vna | SpectrumAnalyzer | Generator | NanoVna | LiteVna]:
+) -> dict[str, SimVna | SimSpectrumAnalyzer | Generator | SimNanoVna | SimLiteVna]:
     """Return the devices to serve, by name: "analyzer", and "generator" for a power-only kind."""
     vector = _VECTOR | ON_SERIAL_PORTS | {"ms46122b": TwoLevelShockLine}
     if kind in vector:

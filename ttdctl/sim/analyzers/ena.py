@@ -9,7 +9,7 @@ from ttdctl.sim.analyzers.instrument import Reply
 from ttdctl.sim.analyzers.vna import NumberedTraceVna
 
 
-class Ena(NumberedTraceVna):
+class SimEna(NumberedTraceVna):
     """Sweeps freely on the internal trigger; on the bus trigger, once for each `TRIG:SING`."""
 
     identity = "Agilent Technologies,E5071C,SIMULATED,A.09.10"
@@ -50,7 +50,7 @@ class Ena(NumberedTraceVna):
         self.trigger(self.averages if self.is_averaging and self.averages_per_trigger else 1)
 
 
-class CopperMountain(Ena):
+class SimCopperMountain(SimEna):
     """On a raw socket it sends text, whatever the format."""
 
     identity = "CMT, M5180, SIMULATED, 25.3.1/2"

@@ -8,7 +8,7 @@ from ttdctl.sim.analyzers.instrument import Reply
 from ttdctl.sim.analyzers.vna import NumberedTraceVna
 
 
-class FieldFox(NumberedTraceVna):
+class SimFieldFox(NumberedTraceVna):
     """Each `INIT` adds one sweep to a running average. `SOUR:POW:ALC` switches the source."""
 
     identity = "Keysight Technologies,N9952A,SIMULATED,A.12.20"

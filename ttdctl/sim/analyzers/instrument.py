@@ -23,7 +23,7 @@ class _Busy(Exception):
     """The command has to wait for the operation under way, and so have all that follow it."""
 
 
-class _Command(NamedTuple):
+class _Handler(NamedTuple):
     pattern: re.Pattern[str]
     handler: Callable[..., Reply]
     fewest: int
@@ -40,8 +40,8 @@ class Instrument:
     def __init__(self, faults: Faults) -> None:
         self.faults = faults
         self.errors: deque[ScpiError] = deque()
-        self._commands: list[_Command] = []
-        self._resolved: dict[str, tuple[_Command, list[int]]] = {}
+        self._commands: list[_Handler] = []
+        self._resolved: dict[str, tuple[_Handler, list[int]]] = {}
         self._pending = b""  # input that is not yet carried out
         self._line: deque[tuple[str, list[str]]] = deque()  # what is left of the line in hand
         self._replies: list[str | bytes] = []  # to the line in hand
@@ -82,7 +82,7 @@ class Instrument:
         """Call `handler` with the captured suffixes, then the parameters. The latest one wins."""
         parameters = inspect.signature(handler).parameters.values()
         fewest = sum(parameter.default is parameter.empty for parameter in parameters)
-        self._commands.append(_Command(header_pattern(spelling), handler, fewest, len(parameters)))
+        self._commands.append(_Handler(header_pattern(spelling), handler, fewest, len(parameters)))
         self._resolved.clear()
 
     def setting(self, spelling: str, attribute: str, read: Callable[[str], Any]) -> None:
@@ -155,7 +155,7 @@ class Instrument:
             raise ScpiError(-109 if count < command.fewest else -108)
         return command.handler(*suffixes, *parameters)
 
-    def _resolve(self, header: str) -> tuple[_Command, list[int]]:
+    def _resolve(self, header: str) -> tuple[_Handler, list[int]]:
         for command in reversed(self._commands):
             if match := command.pattern.fullmatch(header):
                 self._resolved[header] = command, [int(suffix) for suffix in match.groups("1")]

@@ -6,12 +6,12 @@ import numpy as np
 
 from ttdctl.sim.analyzers.grammar import ScpiError, choice, clamped, whole
 from ttdctl.sim.analyzers.instrument import Reply
-from ttdctl.sim.analyzers.vna import Vna, s_parameter
+from ttdctl.sim.analyzers.vna import SimVna, s_parameter
 
 _truth = choice("TRUE", "FALSE")
 
 
-class LibreVna(Vna):
+class SimLibreVna(SimVna):
     """LibreVNA-GUI 1.6.5: text only, six digits, no error queue.
 
     It ignores a trigger while it is running, and it runs on for one point after a single sweep

@@ -16,7 +16,7 @@ _REFLECTION = 0.1
 _MAX_POINTS, _QUEUE_LENGTH = 1024, 127
 
 
-class LiteVna:
+class SimLiteVna:
     """Its queue keeps old points until it is emptied, and even then the point under way is old.
 
     It takes the faults `short_trace` (one point is dropped), `stale_trace` and `endless_sweep`.

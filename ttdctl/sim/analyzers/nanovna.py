@@ -14,7 +14,7 @@ _WIDEST_BANDWIDTH_HZ = 4000
 _REFLECTION = 0.1
 
 
-class NanoVna:
+class SimNanoVna:
     """It echoes what is typed, and refuses in sentences. Pausing does not silence its source.
 
     It takes the faults `lost_digit`, `short_trace`, `stale_trace` and `endless_sweep` at a scan.

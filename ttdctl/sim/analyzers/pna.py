@@ -8,7 +8,7 @@ from ttdctl.sim.analyzers.source import OTHER_USERS_POWER_DBM
 from ttdctl.sim.analyzers.vna import NamedTraceVna, s_parameter
 
 
-class Pna(NamedTraceVna):
+class SimPna(NamedTraceVna):
     """Channel 1 measures. Another user may have left a second channel sweeping, at high power."""
 
     identity = "Keysight Technologies,N5227B,SIMULATED,A.13.95.09"

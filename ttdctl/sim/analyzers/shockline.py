@@ -12,7 +12,7 @@ from ttdctl.sim.analyzers.vna import NumberedTraceVna
 _LEVELS_DBM = {"LOW": -20.0, "HIGH": 5.0}
 
 
-class ShockLine(NumberedTraceVna):
+class SimShockLine(NumberedTraceVna):
     """An MS46522B. RF is on while it sweeps, and in hold unless `SYST:HOLD:RF` is off.
 
     Text comes inside a block too, with a line for each point. Errors are sentences with no code.
@@ -93,7 +93,7 @@ class ShockLine(NumberedTraceVna):
         self.trigger()
 
 
-class TwoLevelShockLine(ShockLine):
+class TwoLevelShockLine(SimShockLine):
     """An MS46122B, whose power is HIGH or LOW."""
 
     identity = "ANRITSU,MS46122B,SIMULATED,V2021.5.2"

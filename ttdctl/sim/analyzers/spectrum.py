@@ -15,7 +15,7 @@ _CARRIER_SHARE_IF_MODULATED = 0.25
 _DBMV_ABOVE_DBM = 46.99  # in 50 ohms
 
 
-class SpectrumAnalyzer(SweepingInstrument):
+class SimSpectrumAnalyzer(SweepingInstrument):
     """A Gaussian resolution filter swept past one tone."""
 
     spectrum_mode: str
@@ -87,7 +87,7 @@ class SpectrumAnalyzer(SweepingInstrument):
         return self.numbers(self.trace())
 
 
-class XSeries(SpectrumAnalyzer):
+class SimXSeries(SimSpectrumAnalyzer):
     identity = "Keysight Technologies,N9030B,SIMULATED,A.30.05"
     signs_numbers = True
     spectrum_mode = "SA"
@@ -111,7 +111,7 @@ class XSeries(SpectrumAnalyzer):
         return self.numbers(np.column_stack([self.axis_hz()[: len(levels)], levels]))
 
 
-class Fsw(SpectrumAnalyzer):
+class SimFsw(SimSpectrumAnalyzer):
     identity = "Rohde&Schwarz,FSW-43,1331.5003K43/SIMULATED,5.00"
     spectrum_mode = "SPECTRUM"
     point_range = (101, 100_001)

@@ -13,7 +13,7 @@ s_parameter = choice("S11", "S21", "S12", "S22")
 _REFLECTION = 0.1  # of both ports, so that a driver that reads the wrong trace is found out
 
 
-class Vna(SweepingInstrument, Source):
+class SimVna(SweepingInstrument, Source):
     """A two-port with the scene from port 1 to port 2, and nothing the other way.
 
     Its frequency range is wider than the real model's, so that it can measure any board.
@@ -133,7 +133,7 @@ class Vna(SweepingInstrument, Source):
         return self.numbers(self.axis_hz())
 
 
-class NamedTraceVna(Vna):
+class NamedTraceVna(SimVna):
     """A family whose traces have names."""
 
     quote = '"'
@@ -162,7 +162,7 @@ class NamedTraceVna(Vna):
         return self.quote + ",".join(map(",".join, self.traces.items())) + self.quote
 
 
-class NumberedTraceVna(Vna):
+class NumberedTraceVna(SimVna):
     """A family whose traces are numbered from 1."""
 
     def add_commands(self) -> None:

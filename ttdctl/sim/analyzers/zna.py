@@ -6,7 +6,7 @@ from ttdctl.sim.analyzers.grammar import ScpiError, choice, unquoted, whole
 from ttdctl.sim.analyzers.vna import NamedTraceVna, s_parameter
 
 
-class Zna(NamedTraceVna):
+class SimZna(NamedTraceVna):
     """One `INIT` makes `SWE:COUN` sweeps. In CW mode the start frequency cannot be asked for."""
 
     identity = "Rohde-Schwarz,ZNA43-2Port,SIMULATED,2.82"

@@ -55,7 +55,7 @@ class Oscillator:
         return (self.nominal_hz + self.offset_hz, self.level_db) if self.is_on else None
 
 
-class Pluto:
+class SimPluto:
     """`signal` gives what is at its inputs now, or None for no tone."""
 
     def __init__(

@@ -4,20 +4,20 @@ from ttdctl.errors import RequestError, suggest
 from ttdctl.sim.faults import Faults
 from ttdctl.sim.motion import Turntable
 from ttdctl.sim.positioners.controller import MotionController
-from ttdctl.sim.positioners.diamond import Diamond
-from ttdctl.sim.positioners.esp import Esp
-from ttdctl.sim.positioners.grbl import Grbl
-from ttdctl.sim.positioners.millibox import MilliBox
-from ttdctl.sim.positioners.rotctld import Rotctld
-from ttdctl.sim.positioners.velmex import Velmex
+from ttdctl.sim.positioners.diamond import SimDiamond
+from ttdctl.sim.positioners.esp import SimEsp
+from ttdctl.sim.positioners.grbl import SimGrbl
+from ttdctl.sim.positioners.millibox import SimMilliBox
+from ttdctl.sim.positioners.rotctld import SimRotctld
+from ttdctl.sim.positioners.velmex import SimVelmex
 
 _CONTROLLERS: dict[str, type[MotionController]] = {
-    "rotctld": Rotctld,
-    "grbl": Grbl,
-    "esp": Esp,
-    "velmex": Velmex,
-    "diamond": Diamond,
-    "millibox": MilliBox,
+    "rotctld": SimRotctld,
+    "grbl": SimGrbl,
+    "esp": SimEsp,
+    "velmex": SimVelmex,
+    "diamond": SimDiamond,
+    "millibox": SimMilliBox,
 }
 KINDS = tuple(_CONTROLLERS)
 

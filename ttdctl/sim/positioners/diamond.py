@@ -9,7 +9,7 @@ _STEPS_PER_DEGREE = (320, -800)
 _COMMAND = re.compile(r"([XYZ])0(.*)")
 
 
-class Diamond(MotionController):
+class SimDiamond(MotionController):
     """Moves are relative, and it cannot tell its position. Set-up commands are only acknowledged.
 
     No source gives the status letter of a moving axis, so `b` is our own choice.

@@ -12,7 +12,7 @@ _UNKNOWN_COMMAND, _OUT_OF_RANGE, _BAD_AXIS = 6, 7, 9
 _POSITIVE_LIMIT, _NEGATIVE_LIMIT, _MOTOR_OFF = 6, 7, 13  # plus 100 times the axis
 
 
-class Esp(MotionController):
+class SimEsp(MotionController):
     """Only queries get a reply. Whatever goes wrong waits in a queue for `TE?`."""
 
     line_end = b"\r"

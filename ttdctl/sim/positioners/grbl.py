@@ -13,7 +13,7 @@ _MAX_LINE_CHARACTERS = 80
 _DWELL_CHECK_S = 0.005
 
 
-class Grbl(MotionController):
+class SimGrbl(MotionController):
     """`ok` means only "queued", and it says Idle until a queued move starts.
 
     Each connection restarts it, as opening an Arduino's port does, and so does the fault `reboot`,

@@ -39,7 +39,7 @@ class Servo:
         return (count + self.lost_counts - self.zero) * 360 / (self.counts * self.gear)
 
 
-class MilliBox(MotionController):
+class SimMilliBox(MotionController):
     """A GIM03 as the vendor's software leaves it. `fit_gim04_base` changes its base.
 
     The fault `reboot` switches it off and on: torque goes off, and whole motor turns are forgotten.

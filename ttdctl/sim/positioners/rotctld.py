@@ -9,7 +9,7 @@ _AZIMUTH_DEG = (-180.0, 450.0)
 _LONG_NAMES = {"\\set_pos": "P", "\\get_pos": "p", "\\stop": "S", "\\park": "K", "\\get_info": "_"}
 
 
-class Rotctld(MotionController):
+class SimRotctld(MotionController):
     """It accepts a move before it has begun, and says nothing to an unknown command.
 
     With `model` set to `GS232A` it still offers -180°, but adds 360° to a negative azimuth, and

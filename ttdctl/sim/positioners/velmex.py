@@ -13,7 +13,7 @@ _INDEX = re.compile(r"I(A?)([12])M(-?\d{1,8})")
 _CHECK_S = 0.005
 
 
-class Velmex(MotionController):
+class SimVelmex(MotionController):
     """Moves are stored, and `R` runs all that are stored. `^` marks the end, with no line ending.
 
     It starts in local mode, where it takes no move. The fault `reboot` switches it off and on.

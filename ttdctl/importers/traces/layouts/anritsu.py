@@ -8,7 +8,7 @@ import re
 from ttdctl.importers.traces.blocks import Block
 from ttdctl.importers.traces.header import columns_of
 from ttdctl.importers.traces.sweep_file import Contents, SweepFile
-from ttdctl.importers.traces.titles import Meaning, Part, meaning_of
+from ttdctl.importers.traces.titles import ColumnRole, Meaning, meaning_of
 
 _TITLE = re.compile(r"([a-z.]+?)(\d{1,2})(?:\.(.*))?", re.I)
 _PLAIN_GRAPH = re.compile(r"(real|imag|polar|lin|log|phase|mag|inary|and|[\W_])+", re.I)
@@ -28,18 +28,18 @@ def read(file: SweepFile) -> Contents:
 
 def _meaning(title: str, block: Block, titles: list[str]) -> Meaning:
     if not (match := _TITLE.fullmatch(title[:40])):
-        return Meaning(title, Part.SKIPPED)
+        return Meaning(title, ColumnRole.SKIPPED)
     quantity, trace, unit = match[1], int(match[2]), match[3] or ""
     meaning = meaning_of(f"{quantity} ({unit})")
-    if meaning.part is Part.FREQUENCY:
+    if meaning.part is ColumnRole.FREQUENCY:
         return meaning
     name, graph = (_listed(block, key, trace) for key in ("parameter", "graph"))
     meaning = meaning_of(f"{name or f'trace{trace}'} {quantity} ({unit})")._replace(title=title)
     if not any(other.upper().startswith(f"FREQ{trace}.") for other in titles[:200]):
-        return meaning._replace(part=Part.OTHER, detail="a sweep of time, distance or power")
-    if meaning.part is not Part.OTHER and not _PLAIN_GRAPH.fullmatch(graph[:40] or "log"):
+        return meaning._replace(part=ColumnRole.OTHER, detail="a sweep of time, distance or power")
+    if meaning.part is not ColumnRole.OTHER and not _PLAIN_GRAPH.fullmatch(graph[:40] or "log"):
         quantity = f"the values of a {graph[:40]} graph, which may be ohms"
-        return meaning._replace(part=Part.OTHER, detail=quantity)
+        return meaning._replace(part=ColumnRole.OTHER, detail=quantity)
     return meaning
 
 

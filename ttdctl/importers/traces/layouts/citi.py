@@ -15,7 +15,7 @@ from ttdctl.errors import FileError
 from ttdctl.files.table import Row, Table
 from ttdctl.importers.traces.numbers import check_axis, read_all, split_numbers
 from ttdctl.importers.traces.sweep_file import Column, Contents, SweepFile
-from ttdctl.importers.traces.titles import UNNAMED, Meaning, Part, meaning_of, parameter_in
+from ttdctl.importers.traces.titles import UNNAMED, ColumnRole, Meaning, meaning_of, parameter_in
 from ttdctl.numeric import Complexes, Floats
 
 ORDER = 10
@@ -87,13 +87,13 @@ def _columns(package: _Package, source: str, room: int) -> list[Column]:
         name = parameter_in(title) or (UNNAMED if title == "S" else title)
         if (name == title and not parameter_in(title)) or format not in _FORMATS:
             quantity = meaning_of(title).detail or f"{title[:40]} as {format[:40]}"
-            other = Meaning(title, Part.OTHER, name, quantity)
+            other = Meaning(title, ColumnRole.OTHER, name, quantity)
             columns.append(Column(other, frequency_hz, np.empty(0)))
             continue
         pairs = _numbers(rows, 2, source)
         pieces = np.split(pairs, range(_POINTS_AT_ONCE, count, _POINTS_AT_ONCE))
         values = np.concatenate([_parse_with_skrf(piece, format) for piece in pieces])
-        meaning = Meaning(title, Part.COMPLEX, name)
+        meaning = Meaning(title, ColumnRole.COMPLEX, name)
         columns += [Column(meaning, frequency_hz, sweep) for sweep in values.reshape(-1, points)]
     return columns
 

@@ -2,7 +2,7 @@
 
 from ttdctl.importers.traces.header import columns_of, titles_of
 from ttdctl.importers.traces.sweep_file import Contents, SweepFile
-from ttdctl.importers.traces.titles import UNNAMED, Meaning, Part, meaning_of
+from ttdctl.importers.traces.titles import UNNAMED, ColumnRole, Meaning, meaning_of
 
 
 def recognises(file: SweepFile) -> bool:
@@ -18,7 +18,7 @@ def read(file: SweepFile) -> Contents:
         if len(block.rows[0].cells) == 1 + 2 * len(values) and not any(
             cell.strip("+-0.,Ee") for cells in zeros for cell in cells
         ):
-            zero = Meaning("", Part.SKIPPED, UNNAMED)
+            zero = Meaning("", ColumnRole.SKIPPED, UNNAMED)
             meanings[1:] = [meaning for value in values for meaning in (value, zero)]
         columns += columns_of(file, block, meanings)
     return Contents("Copper Mountain CSV", columns)

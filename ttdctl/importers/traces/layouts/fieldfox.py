@@ -5,7 +5,7 @@ import re
 from ttdctl.importers.traces.blocks import Block
 from ttdctl.importers.traces.header import columns_of
 from ttdctl.importers.traces.sweep_file import Contents, SweepFile
-from ttdctl.importers.traces.titles import Meaning, Part, meaning_of
+from ttdctl.importers.traces.titles import ColumnRole, Meaning, meaning_of
 
 
 def recognises(file: SweepFile) -> bool:
@@ -31,5 +31,5 @@ def _comment(block: Block, key: str) -> str:
 
 def _meaning(name: str, unit: str) -> Meaning:
     if "blank" in name.lower():  # a spectrum trace that is switched off
-        return Meaning(name, Part.SKIPPED)
+        return Meaning(name, ColumnRole.SKIPPED)
     return meaning_of(f"{name.strip()} ({unit})")

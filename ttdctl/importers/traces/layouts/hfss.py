@@ -4,17 +4,22 @@ import re
 
 from ttdctl.importers.traces.header import titled_columns
 from ttdctl.importers.traces.sweep_file import Contents, SweepFile
-from ttdctl.importers.traces.titles import UNNAMED, Meaning, Part, meaning_of, s_name
+from ttdctl.importers.traces.titles import UNNAMED, ColumnRole, Meaning, meaning_of, s_name
 
 IS_SOLVER = True
 _TITLE = re.compile(r"(\w+)\((.*)\) ?\[([^\]]*)\](?: - (.*))?")
 _S_PARAMETER = re.compile(r"st?\(([^,()]+),([^,()]+)\)", re.I)
 _PORT = re.compile(r"(?:p|port|waveport|lumpport)?_?(\d{1,3})(?::1|_t1)?", re.I)
 _PART_OF_FUNCTION = {
-    **dict.fromkeys(("db", "db20"), Part.DB),
-    **dict.fromkeys(("ang_deg", "cang_deg", "ang_deg_val", "cang_deg_val"), Part.DEGREES),
-    **dict.fromkeys(("ang_rad", "cang_rad", "arg"), Part.RADIANS),
-    **{"mag": Part.LINEAR, "abs": Part.LINEAR, "re": Part.REAL, "im": Part.IMAGINARY},
+    **dict.fromkeys(("db", "db20"), ColumnRole.DB),
+    **dict.fromkeys(("ang_deg", "cang_deg", "ang_deg_val", "cang_deg_val"), ColumnRole.DEGREES),
+    **dict.fromkeys(("ang_rad", "cang_rad", "arg"), ColumnRole.RADIANS),
+    **{
+        "mag": ColumnRole.LINEAR,
+        "abs": ColumnRole.LINEAR,
+        "re": ColumnRole.REAL,
+        "im": ColumnRole.IMAGINARY,
+    },
 }
 
 
@@ -32,20 +37,25 @@ def _meaning(title: str) -> Meaning:
     if not (match := _TITLE.fullmatch(title[:400])):
         meaning = meaning_of(title)
         if " - " in title:  # a quantity without a function, and its variation
-            return Meaning(title, Part.OTHER, UNNAMED, title.partition(" [")[0][:40])
-        return meaning if meaning.part is Part.FREQUENCY else Meaning(title, Part.SETTING)
+            return Meaning(title, ColumnRole.OTHER, UNNAMED, title.partition(" [")[0][:40])
+        return (
+            meaning if meaning.part is ColumnRole.FREQUENCY else Meaning(title, ColumnRole.SETTING)
+        )
     function, argument, unit, variation = match[1].lower(), match[2], match[3].lower(), match[4]
     part = _PART_OF_FUNCTION.get(function)
     ports = _S_PARAMETER.fullmatch(argument)
     name = " ".join(filter(None, [_name(ports) if ports else argument, variation]))
-    if part in (Part.DEGREES, Part.RADIANS):  # the report's own unit overrules the function's
-        part = {"deg": Part.DEGREES, "rad": Part.RADIANS}.get(unit, part)
-    if part and (ports or (part is Part.DB and re.search("gain|dir", argument, re.I))):
+    if part in (
+        ColumnRole.DEGREES,
+        ColumnRole.RADIANS,
+    ):  # the report's own unit overrules the function's
+        part = {"deg": ColumnRole.DEGREES, "rad": ColumnRole.RADIANS}.get(unit, part)
+    if part and (ports or (part is ColumnRole.DB and re.search("gain|dir", argument, re.I))):
         return Meaning(title, part, name)
     quantity = meaning_of(
         f"{function} {argument.replace(',', '').replace('(', '')} [{match[3]}]"
     ).detail
-    return Meaning(title, Part.OTHER, name, quantity or f"{match[1]}({argument[:40]})")
+    return Meaning(title, ColumnRole.OTHER, name, quantity or f"{match[1]}({argument[:40]})")
 
 
 def _name(ports: re.Match[str]) -> str:

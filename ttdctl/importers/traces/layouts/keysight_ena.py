@@ -3,7 +3,7 @@
 from ttdctl.errors import FileError
 from ttdctl.importers.traces.header import columns_of, titles_of
 from ttdctl.importers.traces.sweep_file import Contents, SweepFile
-from ttdctl.importers.traces.titles import Meaning, Part
+from ttdctl.importers.traces.titles import ColumnRole, Meaning
 
 ORDER = 60  # Siglent's files have the same titles, and do name their format
 
@@ -23,7 +23,7 @@ def read(file: SweepFile) -> Contents:
     columns = []
     for block in file.blocks:
         # The second value is zero in rectangular formats, so it counts only if it is stated.
-        values = [Meaning(title, Part.SKIPPED) for title in titles_of(block)[1:]]
-        axis = Meaning("Frequency", Part.FREQUENCY, detail="hz")
+        values = [Meaning(title, ColumnRole.SKIPPED) for title in titles_of(block)[1:]]
+        axis = Meaning("Frequency", ColumnRole.FREQUENCY, detail="hz")
         columns += columns_of(file, block, [axis, *values])
     return Contents("Keysight ENA trace", columns)

@@ -5,7 +5,7 @@ A .prn file has the trace's name on a line of its own, above `Freq (Hz), dB`.
 
 from ttdctl.importers.traces.header import columns_of, titles_of
 from ttdctl.importers.traces.sweep_file import Contents, SweepFile
-from ttdctl.importers.traces.titles import UNNAMED, Meaning, Part, meaning_of, parameter_in
+from ttdctl.importers.traces.titles import UNNAMED, ColumnRole, Meaning, meaning_of, parameter_in
 
 
 def recognises(file: SweepFile) -> bool:
@@ -23,9 +23,11 @@ def read(file: SweepFile) -> Contents:
 
 def _meaning(title: str, caption: str) -> Meaning:
     meaning = meaning_of(title)
-    is_bare = meaning.name == UNNAMED and meaning.part is not Part.FREQUENCY
+    is_bare = meaning.name == UNNAMED and meaning.part is not ColumnRole.FREQUENCY
     if is_bare and parameter_in(caption):
         meaning = meaning_of(f"{caption} {title}")
     # A code page can turn the degree sign of `Phase(°)` into any letter.
-    part = {Part.MAGNITUDE: Part.LINEAR, Part.PHASE: Part.DEGREES}.get(meaning.part, meaning.part)
+    part = {ColumnRole.MAGNITUDE: ColumnRole.LINEAR, ColumnRole.PHASE: ColumnRole.DEGREES}.get(
+        meaning.part, meaning.part
+    )
     return meaning._replace(part=part, name=parameter_in(title) or meaning.name)

@@ -4,7 +4,7 @@ import re
 
 from ttdctl.importers.traces.header import titled_columns
 from ttdctl.importers.traces.sweep_file import Contents, SweepFile
-from ttdctl.importers.traces.titles import Meaning, Part, meaning_of
+from ttdctl.importers.traces.titles import ColumnRole, Meaning, meaning_of
 
 _QUANTITY = (
     r"(Magnitude( \((linear|dBuV)\))?|(Unwrapped )?Phase|VSWR|Real|Imaginary|Resistance|Reactance"
@@ -20,7 +20,7 @@ def recognises(file: SweepFile) -> bool:
 
 
 def read(file: SweepFile) -> Contents:
-    conventions = {Part.MAGNITUDE: Part.DB, Part.PHASE: Part.DEGREES}
+    conventions = {ColumnRole.MAGNITUDE: ColumnRole.DB, ColumnRole.PHASE: ColumnRole.DEGREES}
     columns = titled_columns(file, _meaning, frequency_unit="hz", conventions=conventions)
     return Contents("LibreVNA CSV", columns)
 

@@ -10,7 +10,7 @@ from ttdctl.errors import FileError
 from ttdctl.importers.traces.layouts.touchstone import check_magnitudes, read_records
 from ttdctl.importers.traces.numbers import split_numbers
 from ttdctl.importers.traces.sweep_file import Column, Contents, SweepFile
-from ttdctl.importers.traces.titles import HZ_PER_UNIT, Meaning, Part, parameter_in
+from ttdctl.importers.traces.titles import HZ_PER_UNIT, ColumnRole, Meaning, parameter_in
 
 ORDER = 10
 MAX_SWEEPS = 20_000
@@ -82,7 +82,7 @@ def _columns(block: _Block, source: str) -> list[Column]:
         if name and at:
             check_magnitudes(records[:, at], format, source)
             values = _parse_with_skrf(records[:, [0, at, at + 1]].tolist(), format)
-            meaning = Meaning(name, Part.COMPLEX, name)
+            meaning = Meaning(name, ColumnRole.COMPLEX, name)
             columns.append(Column(meaning, records[:, 0] * HZ_PER_UNIT[unit], np.array(values)))
     return columns
 

@@ -2,7 +2,7 @@
 
 from ttdctl.importers.traces.header import columns_of
 from ttdctl.importers.traces.sweep_file import Contents, SweepFile
-from ttdctl.importers.traces.titles import Meaning, Part, meaning_of
+from ttdctl.importers.traces.titles import ColumnRole, Meaning, meaning_of
 
 
 def recognises(file: SweepFile) -> bool:
@@ -19,7 +19,7 @@ def read(file: SweepFile) -> Contents:
             raise file.table.error(
                 other, f"its units are not {', '.join(units)[:60]}, as above. Copy the file again."
             )
-        pairs = [(meaning_of(f"({unit})"), Meaning(unit, Part.SKIPPED)) for unit in units]
+        pairs = [(meaning_of(f"({unit})"), Meaning(unit, ColumnRole.SKIPPED)) for unit in units]
         columns += columns_of(file, block, [meaning for pair in pairs for meaning in pair])
     return Contents("Rigol DSA CSV", columns)
 

@@ -7,7 +7,7 @@ import re
 
 from ttdctl.importers.traces.header import titled_columns
 from ttdctl.importers.traces.sweep_file import Contents, SweepFile
-from ttdctl.importers.traces.titles import Meaning, Part, meaning_of
+from ttdctl.importers.traces.titles import ColumnRole, Meaning, meaning_of
 
 _PREFIX = r"(re|im|db|mag|ang)(?::|(?=trc|mem))"
 
@@ -17,7 +17,7 @@ def recognises(file: SweepFile) -> bool:
 
 
 def read(file: SweepFile) -> Contents:
-    conventions = {Part.MAGNITUDE: Part.LINEAR, Part.PHASE: Part.DEGREES}
+    conventions = {ColumnRole.MAGNITUDE: ColumnRole.LINEAR, ColumnRole.PHASE: ColumnRole.DEGREES}
     columns = titled_columns(file, _meaning, frequency_unit="hz", conventions=conventions)
     return Contents("Rohde & Schwarz VNA CSV", columns)
 

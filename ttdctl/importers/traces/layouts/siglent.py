@@ -2,7 +2,7 @@
 
 from ttdctl.importers.traces.header import columns_of
 from ttdctl.importers.traces.sweep_file import Contents, SweepFile
-from ttdctl.importers.traces.titles import Meaning, Part, meaning_of
+from ttdctl.importers.traces.titles import ColumnRole, Meaning, meaning_of
 
 
 def recognises(file: SweepFile) -> bool:
@@ -11,12 +11,14 @@ def recognises(file: SweepFile) -> bool:
 
 def read(file: SweepFile) -> Contents:
     columns = []
-    axis = Meaning("Frequency", Part.FREQUENCY, detail="hz")
+    axis = Meaning("Frequency", ColumnRole.FREQUENCY, detail="hz")
     for block in file.blocks:
         value = meaning_of(f"{block.value('meastype')} {block.value('format')}")
-        if value.part is Part.PHASE:
-            value = value._replace(part=Part.DEGREES)
+        if value.part is ColumnRole.PHASE:
+            value = value._replace(part=ColumnRole.DEGREES)
         # Smith and polar formats have a second value, and do not say of which kind.
-        is_pair = value.part in (Part.OTHER, Part.UNKNOWN) and len(block.rows[0].cells) == 3
+        is_pair = (
+            value.part in (ColumnRole.OTHER, ColumnRole.UNKNOWN) and len(block.rows[0].cells) == 3
+        )
         columns += columns_of(file, block, [axis, *[value] * (1 + is_pair)])
     return Contents("CSV, stacked blocks", columns)

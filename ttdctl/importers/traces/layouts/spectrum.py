@@ -7,7 +7,7 @@ from ttdctl.files.table import is_number
 from ttdctl.importers.traces.blocks import Block, key_of
 from ttdctl.importers.traces.header import columns_of
 from ttdctl.importers.traces.sweep_file import HOW_TO_STATE, Contents, SweepFile
-from ttdctl.importers.traces.titles import HZ_PER_UNIT, POWER, Meaning, Part, meaning_of
+from ttdctl.importers.traces.titles import HZ_PER_UNIT, POWER, ColumnRole, Meaning, meaning_of
 
 _SETTINGS = {
     **dict.fromkeys(("xunit", "xaxisunit", "xaxisunits"), "x"),
@@ -41,9 +41,11 @@ def _meanings(file: SweepFile, block: Block, settings: dict[str, str]) -> list[M
         if y_unit != "0":
             raise FileError(f"{doubt}, which ttdctl does not know. {HOW_TO_STATE}")
         file.warn(f"{doubt}, which is taken for dBm. --columns can state the unit.")
-        level = Meaning(y_unit, Part.DBM, POWER)
+        level = Meaning(y_unit, ColumnRole.DBM, POWER)
     width = max(2, len(list(takewhile(is_number, block.rows[0].cells))))
     levels = [level] * (width - 1)
     if width == 3 and "auto" in settings.get("detector", "").lower():
-        levels[1] = Meaning("", Part.SKIPPED)  # auto peak gives the highest level, then the lowest
-    return [Meaning(x_unit, Part.FREQUENCY, detail=x_unit), *levels]
+        levels[1] = Meaning(
+            "", ColumnRole.SKIPPED
+        )  # auto peak gives the highest level, then the lowest
+    return [Meaning(x_unit, ColumnRole.FREQUENCY, detail=x_unit), *levels]

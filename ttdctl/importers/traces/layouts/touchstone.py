@@ -12,7 +12,7 @@ from ttdctl.errors import FileError
 from ttdctl.files.table import Row, Table, is_number
 from ttdctl.importers.traces.numbers import check_axis, is_spoiled, read_all, split_numbers
 from ttdctl.importers.traces.sweep_file import Column, Contents, SweepFile
-from ttdctl.importers.traces.titles import HZ_PER_UNIT, Meaning, Part, parameter_in, s_name
+from ttdctl.importers.traces.titles import HZ_PER_UNIT, ColumnRole, Meaning, parameter_in, s_name
 from ttdctl.numeric import Floats
 
 ORDER = 20
@@ -112,7 +112,7 @@ def _parse_with_skrf(header: list[str], records: Floats, frequency_hz: Floats) -
     columns = []
     for to, source in np.ndindex(s.shape[1:]):
         name = s_name(to + 1, source + 1)
-        meaning = Meaning(name, Part.COMPLEX, name)
+        meaning = Meaning(name, ColumnRole.COMPLEX, name)
         columns.append(Column(meaning, frequency_hz, s[:, to, source].copy()))
     return columns
 
