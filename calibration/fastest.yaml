@@ -3,7 +3,7 @@ description: As fast, but three phase bits share a sweep, and the elements' orde
 
 patterns: grouped
 phase_bits_per_step: 3
-retests: 2
+retests: 1
 check_states: 6
 reference_every: 48
 check_wiring: false

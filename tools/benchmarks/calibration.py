@@ -70,7 +70,7 @@ _CASES = (
         "power-only",
         _TYPICAL | {"analyzer": "xseries", "positioner": None},
         most_mean_loss=2,
-        seeds=3,
+        seeds=2,
     ),
     _Case(
         "default, bad chamber",
