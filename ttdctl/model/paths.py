@@ -26,9 +26,9 @@ def probe_paths(
     return paths_to_points(centred_m, np.array(sines_of(direction)), distance_m)
 
 
-def beamwidth_in_sines(array: Array, frequency_hz: float) -> float:
-    """Return the half-power width in azimuth; infinite if the array has no extent that way."""
+def beamwidth_in_sines(array: Array, frequency_hz: float, axis: int = 0) -> float:
+    """Return the half-power width along x (0) or y (1); infinite if the array has no extent."""
     # The positions along a uniform line of length L have a standard deviation of L / √12.
-    length_m = float(array.positions_m[array.alive, 0].std() * np.sqrt(12))
+    length_m = float(array.positions_m[array.alive, axis].std() * np.sqrt(12))
     wavelengths = length_m * frequency_hz / SPEED_OF_LIGHT_M_PER_S
     return _HALF_POWER_WIDTH / wavelengths if wavelengths > 1e-6 else np.inf

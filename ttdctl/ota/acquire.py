@@ -26,6 +26,12 @@ class Reading:
     is_reference: bool = False
     elevation_deg: float | None = None  # with one, the sweep stores both axes of the positioner
 
+    @classmethod
+    def toward(cls, direction: Direction, codes: Codes, label: str) -> "Reading":
+        """At an elevation of 0° it is a reading for one axis."""
+        azimuth_deg, elevation_deg = direction
+        return cls(codes, label, azimuth_deg, elevation_deg=elevation_deg or None)
+
 
 # A plan is sent each sweep that it asked for. A resumed run sends it the stored sweeps again, so
 # it must ask for the same readings whenever it is sent the same sweeps.

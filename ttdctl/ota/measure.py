@@ -7,6 +7,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from ttdctl.direction import Direction
 from ttdctl.errors import RequestError, StoppedError, TtdError
 from ttdctl.files.text import StrPath
 from ttdctl.hal.board import Board
@@ -89,7 +90,7 @@ def take_scan(
         for index, (angle_deg, elevation_deg) in enumerate(stops_of(scan)):
             if index in with_reference:
                 is_beam_displaced = True
-                for reading in reference_readings(list(references), angle_deg):
+                for reading in reference_readings(list(references), Direction(angle_deg)):
                     yield replace(reading, is_reference=True, elevation_deg=elevation_deg)
             for beam in beams:
                 yield Reading(beam.codes, beam.name, angle_deg, elevation_deg=elevation_deg)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ttdctl.analysis.reference import REFERENCE, REPEAT
 from ttdctl.beams import Array
+from ttdctl.direction import Direction
 from ttdctl.hal.board import Board
 from ttdctl.model.codes import Codes
 from ttdctl.numeric import Ints
@@ -46,10 +47,10 @@ def hadamard(at_least: int) -> Ints:
     return signs
 
 
-def reference_readings(states: list[Codes], angle_deg: float) -> list[Reading]:
+def reference_readings(states: list[Codes], direction: Direction) -> list[Reading]:
     """Return each state, and the first again to measure the noise."""
-    readings = [Reading(codes, REFERENCE, angle_deg) for codes in states]
-    return [*readings, Reading(states[0], REPEAT, angle_deg)]
+    readings = [Reading.toward(direction, codes, REFERENCE) for codes in states]
+    return [*readings, Reading.toward(direction, states[0], REPEAT)]
 
 
 def turned(board: Board, codes: Codes, by_rad: ArrayLike) -> Codes:

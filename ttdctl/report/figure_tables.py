@@ -88,10 +88,8 @@ def check_notes(result: Verification) -> list[str]:
 
 
 def _check_row(check: LimitCheck) -> tuple[str, ...]:
-    is_error, unit = (
-        check.quantity in ("pointing", "phase step"),
-        " dB" if check.unit == "dB" else "°",
-    )
+    is_error = check.quantity in ("pointing", "elevation", "phase step")
+    unit = " dB" if check.unit == "dB" else "°"
     value, expected = (
         f"{figure:{'+' * is_error}z.2f}{unit}" if np.isfinite(figure) else "-"
         for figure in (check.value, check.expected)

@@ -49,7 +49,8 @@ def checks_figure(result: Verification) -> Figure:
             np.array([c.verdict == "missed" for c in checks]),
             np.arange(len(checks)),
         )
-        for side in (1, -1) if quantity == "pointing" else (1,):
+        is_error = quantity in ("pointing", "elevation")
+        for side in (1, -1) if is_error else (1,):
             axes.hlines(side * limit, places - 0.4, places + 0.4, INK, lw=1.2, label="Limit")
         axes.plot(expected, "s", color=BLUE, fillstyle="none", markersize=8, label="Expected")
         axes.plot(value, "o", color=ORANGE, markersize=5, label=data_name(result.simulated))
@@ -57,7 +58,7 @@ def checks_figure(result: Verification) -> Figure:
         drawing.count_along_x(axes, "Subband", len(checks))
         if len(checks) <= _MAX_NAMED_SUBBANDS:
             axes.set_xticks(places, [f"{check.angle_deg:z.4g}°" for check in checks])
-        name = "Pointing error" if quantity == "pointing" else quantity.capitalize()
+        name = quantity.capitalize() + " error" * is_error
         axes.set_title(f"{name} ({'dB' if checks[0].unit == 'dB' else '°'})")
     for axes in all_axes[count:]:
         axes.remove()

@@ -53,7 +53,7 @@ class DirectRig:
         )
 
     def check_angle(self, angle_deg, elevation_deg=0.0):
-        if not self.travel_deg[0] <= angle_deg <= self.travel_deg[1]:
+        if elevation_deg or not self.travel_deg[0] <= angle_deg <= self.travel_deg[1]:
             raise RequestError("Beyond the positioner's travel.")
 
     def utc(self, index):

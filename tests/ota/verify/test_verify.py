@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from tests.ota.calibration.rig import DirectRig, built_in
-from ttdctl import Board, Codes, Impairments, RequestError
+from ttdctl import Bench, Board, Codes, Impairments, RequestError, open_run
+from ttdctl.analysis.verification.judge import verification_of
 from ttdctl.ota.calibration import calibrate
 from ttdctl.ota.reference import reference_states
 from ttdctl.ota.verify import Check, verify
@@ -208,6 +209,26 @@ def test_a_raised_subband_is_brought_down_to_the_probe():
     result = run(rig, angles_deg=[-20, 30], elevations_deg=[0, 25])
     assert result.passed, str(result)
     assert [check.verdict for check in checks(result, "pointing")] == ["passed", "not measured"]
+
+
+@pytest.mark.parametrize("mount", ["azimuth over elevation", "elevation over azimuth"])
+def test_a_raised_subband_is_measured_where_it_points(mount, tmp_path):
+    document = built_in("ttd16-28ghz").document | {"geometry": {"rows": 4, "columns": 4}}
+    options = {"profile": Profile.from_document(document), "mount": mount, "points": 41}
+    beam = {"angles_deg": [-20, 15], "elevations_deg": [0, 25]}
+    with Bench.simulated(**options) as bench:
+        result = bench.verify(tmp_path / "v.ttd", max_beamwidth_deg=40, **beam)
+    assert result.passed, str(result)
+    raised = [check for check in result.checks if check.elevation_deg == 25]
+    assert [check.quantity for check in raised] == ["gain", "pointing", "elevation", "beamwidth"]
+    assert all(abs(check.value - check.expected) < 1 for check in raised)
+    assert str(verification_of(open_run(tmp_path / "v.ttd"))) == str(result)
+
+    upside_down = {"positioner": {"elevation": {"direction": -1}}}
+    with Bench.simulated(settings=upside_down, **options) as bench:
+        result = bench.verify(angles_deg=[0], elevations_deg=[25])
+    assert verdicts(result, "gain") == {"missed"}
+    assert checks(result, "elevation")[0].is_failure
 
 
 def test_default_beams_stay_inside_the_travel():

@@ -7,7 +7,9 @@ from typing import Any, Literal
 from ttdctl.beams.checks import number
 from ttdctl.errors import RequestError
 
-Quantity = Literal["gain", "pointing", "phase step", "beamwidth", "side lobe", "null", "squint"]
+Quantity = Literal[
+    "gain", "pointing", "elevation", "phase step", "beamwidth", "side lobe", "null", "squint"
+]
 Verdict = Literal["passed", "missed", "not measured"]
 
 # The figures that take a scan of the whole field. Each has the limit `max_` + its name.
@@ -90,6 +92,7 @@ class LimitCheck:
     limit: float
     reason: str = ""  # why there is no value
     is_required: bool = True  # False for what this bench has no means to measure
+    elevation_deg: float = 0.0  # at which it was measured
 
     @property
     def verdict(self) -> Verdict:
@@ -125,9 +128,10 @@ class LimitCheck:
         if self.verdict == "not measured":
             return f"its {self.quantity} was not measured. {self.reason}"
         if self.quantity == "gain":
+            raised = f" at {self.elevation_deg:g}° of elevation" * bool(self.elevation_deg)
             side = "below" if self.value < self.expected else "above"
             return (
-                f"its gain toward {self.angle_deg:zg}° is {self.value:z.1f} dB, "
+                f"its gain toward {self.angle_deg:zg}°{raised} is {self.value:z.1f} dB, "
                 f"{abs(self.value - self.expected):.1f} dB {side} the {self.expected:z.1f} dB "
                 f"that the beam should give (limit: at least {self.limit:z.1f} dB)."
             )
@@ -135,6 +139,11 @@ class LimitCheck:
             return (
                 f"it peaks at {self.angle_deg + self.value:z.1f}°, {abs(self.value):.1f}° from "
                 f"{self.angle_deg:zg}° (limit: {self.limit:.1f}°)."
+            )
+        if self.quantity == "elevation":
+            return (
+                f"it peaks at {self.elevation_deg + self.value:z.1f}° of elevation, "
+                f"{abs(self.value):.1f}° from {self.elevation_deg:zg}° (limit: {self.limit:.1f}°)."
             )
         if self.quantity in PATTERN_FIGURES:
             unit = " dB" if self.unit == "dB" else "°"

@@ -1,7 +1,9 @@
 """Each trial's gain, pointing and pattern, from the sweeps of a verification."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -37,15 +39,12 @@ class TrialGains:
     def has_phase_step(self) -> bool:
         return bool(self._sweeps[STEP])
 
-    def reference(self, stop_deg: float) -> Reference:
-        return min(self._references, key=lambda reference: abs(reference.angle_deg - stop_deg))
+    def reference(self, stop: Direction) -> Reference:
+        return min(self._references, key=lambda reference: math.dist(reference.direction, stop))
 
-    def gain_db(self, trial: SubbandTrial, stop_deg: float) -> float:
+    def gain_db(self, trial: SubbandTrial, stop: Direction) -> float:
         """Return the subband's mean gain over one element."""
-        power, reference = (
-            power_of(self._at(trial.label, stop_deg).values),
-            self.reference(stop_deg),
-        )
+        power, reference = power_of(self._at(trial.label, stop).values), self.reference(stop)
         element = reference.element_power * self.model.element_power(
             self._tones_hz, reference.direction
         )
@@ -54,14 +53,16 @@ class TrialGains:
 
     def expected_gain_db(self, trial: SubbandTrial) -> float:
         """Return the gain that the codes should give toward the angle that they were made for."""
-        direction = Direction(trial.target.angles_deg[trial.subband])
+        target, subband = trial.target, trial.subband
+        direction = Direction(target.angles_deg[subband], target.elevations_deg[subband])
         gain = self.model.gain(trial.codes, self._tones_hz, direction)
         return float(decibels(self._subband_mean(trial, gain)))
 
-    def near_peak_deg(self, trial: SubbandTrial) -> float:
-        """Return where the subband peaks between its flanks, or NaN if it does not."""
-        reached_deg = [self._at(trial.label, stop_deg).angle_deg for stop_deg in trial.stops_deg]
-        gains_db = np.array([self.gain_db(trial, stop_deg) for stop_deg in trial.stops_deg])
+    def near_peak_deg(self, trial: SubbandTrial, axis: int = 0) -> float:
+        """Return the azimuth (0) or elevation (1) of the peak between the flanks, or NaN."""
+        stops = trial.elevation_stops if axis else trial.azimuth_stops
+        reached_deg = [self._at(trial.label, stop).direction[axis] for stop in stops]
+        gains_db = np.array([self.gain_db(trial, stop) for stop in stops])
         sine = parabola_peak(np.sin(np.radians(reached_deg)), gains_db)
         return float(np.degrees(np.arcsin(sine)))
 
@@ -85,13 +86,15 @@ class TrialGains:
     def pattern(self, trial: SubbandTrial) -> BeamSummary | None:
         """Return the figures of the trial's beam, if the whole field was scanned with it."""
         scan = {sweep.angle_deg: sweep.values for sweep in self._sweeps[trial.scan_label]}
-        if trial.label not in self._patterns and len(scan) >= 3:
+        if trial.scan_label not in self._patterns and len(scan) >= 3:
             target, usable = trial.target, [each for each in self._references if each.is_usable]
             power = power_of(np.array(list(scan.values())))
-            pattern = levelled(Pattern.of_cut(list(scan), self._tones_hz, power), usable, None)
+            cut = Pattern.of_cut(list(scan), self._tones_hz, power)
+            cut = replace(cut, elevations_deg=np.array([trial.elevation_deg]))
+            pattern = levelled(cut, usable, None)
             nulls = list(map(Direction, target.nulls_deg, target.null_elevations_deg))
             exponent = reference_exponent(usable) if usable else 0.0
-            self._patterns[trial.label] = BeamSummary(
+            self._patterns[trial.scan_label] = BeamSummary(
                 pattern,
                 target.edges_hz(self.band),
                 list(map(Direction, target.angles_deg, target.elevations_deg)),
@@ -101,21 +104,21 @@ class TrialGains:
                     self.model, trial.codes, pattern, exponent, nulls
                 ),
             )
-        return self._patterns.get(trial.label)
+        return self._patterns.get(trial.scan_label)
 
     def phase_step_error_deg(self, trial: SubbandTrial) -> float:
         """Return the angle of Σ_f before* · after, less that of the same sum in the model."""
-        sweeps = [self._at(label, trial.angle_deg) for label in (trial.label, STEP)]
+        sweeps = [self._at(label, trial.direction) for label in (trial.label, STEP)]
         fields = [
-            self.model.field(Codes.from_dict(s.codes), self._tones_hz, Direction(trial.angle_deg))
+            self.model.field(Codes.from_dict(s.codes), self._tones_hz, trial.direction)
             for s in sweeps
         ]
         turn = np.vdot(sweeps[0].values, sweeps[1].values) * np.vdot(*fields).conjugate()
         return float(np.degrees(np.angle(turn)))
 
-    def _at(self, label: str, stop_deg: float) -> Sweep:
+    def _at(self, label: str, stop: Direction) -> Sweep:
         """A sweep holds the angle that the positioner reached, which is near the one asked."""
-        return min(self._sweeps[label], key=lambda sweep: abs(sweep.angle_deg - stop_deg))
+        return min(self._sweeps[label], key=lambda sweep: math.dist(sweep.direction, stop))
 
     def _subband_mean(self, trial: SubbandTrial, power: Floats) -> Floats:
         return subband_means(trial.target, self.band, self._tones_hz, power)[..., trial.subband]

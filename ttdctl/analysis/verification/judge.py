@@ -16,6 +16,7 @@ from ttdctl.analysis.verification.checks import (
 )
 from ttdctl.analysis.verification.gains import TrialGains
 from ttdctl.analysis.verification.trials import SubbandTrial
+from ttdctl.direction import Direction
 from ttdctl.model.paths import beamwidth_in_sines
 from ttdctl.runs import Run
 
@@ -46,6 +47,8 @@ def judge(
     checks, said = [], list(notes)
     for trial in trials:
         checks += [_gain(trial, gains, limits), _pointing(trial, gains, limits)]
+        if trial.elevation_flanks:
+            checks.append(_elevation(trial, gains, limits))
         checks += _pattern_checks(trial, gains, limits)
         if limits.max_side_lobe_db is not None and (beam := gains.pattern(trial)):
             said += [
@@ -55,7 +58,7 @@ def judge(
             ]
     if gains.has_phase_step:
         first = trials[0]
-        why, error_deg = _too_noisy(gains, [first.angle_deg]), gains.phase_step_error_deg(first)
+        why, error_deg = _too_noisy(gains, [first.direction]), gains.phase_step_error_deg(first)
         checks.append(_check(first, "phase step", error_deg, 0.0, MAX_PHASE_STEP_ERROR_DEG, why))
     is_calibrated = gains.model.measured is not None
     return Verification(tuple(checks), run.simulated, is_calibrated, len(run.sweeps), tuple(said))
@@ -63,22 +66,22 @@ def judge(
 
 def is_lost(trial: SubbandTrial, gains: TrialGains) -> bool:
     """Say whether the whole field must be searched to find where this subband points."""
-    if not trial.flanks_deg or _too_noisy(gains, trial.stops_deg):
+    if not trial.flanks_deg or _too_noisy(gains, trial.azimuth_stops):
         return False
-    loss_db = gains.expected_gain_db(trial) - gains.gain_db(trial, trial.angle_deg)
+    loss_db = gains.expected_gain_db(trial) - gains.gain_db(trial, trial.direction)
     return loss_db > _LOST_DB or bool(np.isnan(gains.near_peak_deg(trial)))
 
 
 def _gain(trial: SubbandTrial, gains: TrialGains, limits: PassLimits) -> LimitCheck:
-    gain_db, expected_db = gains.gain_db(trial, trial.angle_deg), gains.expected_gain_db(trial)
-    why = _too_noisy(gains, [trial.angle_deg])
+    gain_db, expected_db = gains.gain_db(trial, trial.direction), gains.expected_gain_db(trial)
+    why = _too_noisy(gains, [trial.direction])
     return _check(trial, "gain", gain_db, expected_db, limits.gain_db(expected_db), why)
 
 
 def _pointing(trial: SubbandTrial, gains: TrialGains, limits: PassLimits) -> LimitCheck:
     expected_deg = trial.expected_error_deg
     width = beamwidth_in_sines(gains.model.array, gains.band.center_hz)
-    width_deg = min(float(np.degrees(width / np.cos(np.radians(trial.angle_deg)))), 180.0)
+    width_deg = _in_degrees(width / np.cos(np.radians(trial.elevation_deg)), trial.angle_deg)
     check = partial(
         _check,
         trial,
@@ -89,10 +92,24 @@ def _pointing(trial: SubbandTrial, gains: TrialGains, limits: PassLimits) -> Lim
     if not trial.flanks_deg:
         return check(np.nan, why=trial.why_no_flanks, is_required=False)
     peak_deg = gains.far_peak_deg(trial) if is_lost(trial, gains) else gains.near_peak_deg(trial)
-    why = _too_noisy(gains, trial.stops_deg)
+    why = _too_noisy(gains, trial.azimuth_stops)
     if np.isnan(peak_deg) and not why:
         why = "It does not peak near its angle, and the positioner has too little travel to search."
     return check(peak_deg - trial.angle_deg, why=why)
+
+
+def _elevation(trial: SubbandTrial, gains: TrialGains, limits: PassLimits) -> LimitCheck:
+    expected_deg, peak_deg = trial.expected_elevation_error_deg, gains.near_peak_deg(trial, axis=1)
+    width = beamwidth_in_sines(gains.model.array, gains.band.center_hz, axis=1)
+    limit_deg = limits.pointing_deg(expected_deg, _in_degrees(width, trial.elevation_deg))
+    why = _too_noisy(gains, trial.elevation_stops)
+    if np.isnan(peak_deg) and not why:
+        why = "It does not peak near its elevation. `measure --scan-elevation` shows where it does."
+    return _check(trial, "elevation", peak_deg - trial.elevation_deg, expected_deg, limit_deg, why)
+
+
+def _in_degrees(width_in_sines: float, at_deg: float) -> float:
+    return min(float(np.degrees(width_in_sines / np.cos(np.radians(at_deg)))), 180.0)
 
 
 def _pattern_checks(
@@ -121,8 +138,9 @@ def _check(
 ) -> LimitCheck:
     beam_deg = tuple(trial.target.angles_deg.round(6).tolist())
     place = (quantity, beam_deg, trial.subband, trial.angle_deg)
-    return LimitCheck(*place, np.nan if why else value, expected, limit, why, is_required)
+    value = np.nan if why else value
+    return LimitCheck(*place, value, expected, limit, why, is_required, trial.elevation_deg)
 
 
-def _too_noisy(gains: TrialGains, stops_deg: list[float]) -> str:
-    return "" if all(gains.reference(stop).is_usable for stop in stops_deg) else TOO_NOISY
+def _too_noisy(gains: TrialGains, stops: list[Direction]) -> str:
+    return "" if all(gains.reference(stop).is_usable for stop in stops) else TOO_NOISY

@@ -24,6 +24,10 @@ _FIXED_PROBE_NOTE = (
     "A fixed probe shows a reversed element order only if it stands well off boresight, and not "
     "where it stood for the calibration."
 )
+_NO_ELEVATION_FLANKS_NOTE = (
+    "A raised subband's pointing was not measured in elevation. Its beam is too wide that way for "
+    "the positioner's travel."
+)
 _SAME_ANGLE_DEG = 1e-6
 
 
@@ -87,7 +91,7 @@ def verify_subband(
     check_type(steering, Steering, "The beam")
     target = steering.beam.target
     subband = whole_number(subband, "subband", 0, len(target.shares) - 1)
-    if target.sines_y[subband]:
+    if target.sines_y[subband] and not rig.has_positioner:
         raise RequestError("The probe cannot be raised. Give the subband an elevation of 0°.")
     if angle_deg is None:
         angle_deg = target.angles_deg[subband]
@@ -138,6 +142,8 @@ def _run(
     notes = list(dict.fromkeys(text for each in survey.steered for text in each.steering.warnings))
     if any(trial.why_no_flanks == NO_POSITIONER for trial in survey.trials):
         notes.append(_FIXED_PROBE_NOTE)
+    if any(trial.elevation_deg and not trial.elevation_flanks for trial in survey.trials):
+        notes.append(_NO_ELEVATION_FLANKS_NOTE)
     design = {  # with which a report judges the run again
         "trials": [trial.to_dict() for trial in survey.trials],
         "dead": np.flatnonzero(~survey.model.array.alive).tolist(),
@@ -178,7 +184,8 @@ def _check_possible(survey: Survey, limits: PassLimits) -> None:
         raise RequestError("One tone has no squint. Leave that limit out, or widen the band.")
     if limits.max_null_db is not None:
         target = survey.trials[0].target
-        if not target.nulls_deg.size or target.null_elevations_deg.any():
-            raise RequestError("A limit on nulls needs --nulls, at 0° of elevation.")
+        rows_deg = [*target.null_elevations_deg, *(trial.elevation_deg for trial in survey.trials)]
+        if not target.nulls_deg.size or np.ptp(rows_deg) > _SAME_ANGLE_DEG:
+            raise RequestError("A limit on nulls needs --nulls, at the elevation of the beam.")
         for null_deg in target.nulls_deg.tolist():
-            survey.rig.check_angle(null_deg)
+            survey.rig.check_angle(null_deg, survey.trials[0].elevation_deg)

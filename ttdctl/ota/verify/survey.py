@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ttdctl.analysis.verification.trials import STEP, SubbandTrial
+from ttdctl.direction import Direction
 from ttdctl.hal.board import Board
 from ttdctl.model import ArrayModel
 from ttdctl.model.codes import Codes
@@ -45,8 +46,8 @@ class Survey:
         return replace(self.steered[0].steering.model, distance_m=self.rig.probe.distance_m)
 
     @cached_property
-    def stops_deg(self) -> list[float]:
-        return sorted({stop for trial in self.trials for stop in trial.stops_deg})
+    def stops(self) -> list[Direction]:
+        return sorted({stop for trial in self.trials for stop in trial.stops})
 
     @cached_property
     def stepped(self) -> Codes | None:
@@ -67,24 +68,24 @@ class Survey:
         readings: list[Reading] = []
         first = self.trials[0]
         states = reference_states(self.board, self.model.array)
-        for stop_deg in self.stops_deg:
-            readings += reference_readings(states, stop_deg)
-            if self.stepped is not None and stop_deg == first.angle_deg:
-                readings.append(Reading(self.stepped, STEP, stop_deg))
-            readings += self._beams_at(
-                stop_deg, [t for t in self.trials if stop_deg in t.stops_deg]
-            )
+        for stop in self.stops:
+            readings += reference_readings(states, stop)
+            if self.stepped is not None and stop == first.direction:
+                readings.append(Reading.toward(stop, self.stepped, STEP))
+            beams = {trial.label: trial.codes for trial in self.trials if stop in trial.stops}
+            readings += [Reading.toward(stop, codes, label) for label, codes in beams.items()]
         return readings
 
     @property
     def parting(self) -> Reading:
         """The first beam, with the positioner back at zero, where later sweeps will expect it."""
         first = self.trials[0]
-        angle_deg = None if can_reach(self.rig, self.rig.probe.angle_deg) else first.angle_deg
-        return Reading(first.codes, "parting", angle_deg)
+        if can_reach(self.rig, self.rig.probe.angle_deg):
+            return Reading(first.codes, "parting")
+        return Reading.toward(first.direction, first.codes, "parting")
 
     def scan(self, trials: list[SubbandTrial], *, is_fine: bool) -> list[Reading]:
-        """Scan the whole field with these trials' beams, from the last stop backwards.
+        """Scan every azimuth at these trials' elevations, from the last stop backwards.
 
         A coarse scan finds a lost peak. A fine one gives every figure, and stops at each null.
         """
@@ -97,14 +98,13 @@ class Survey:
         if is_fine and (nulls_deg := trials[0].target.nulls_deg).size:
             is_apart = np.abs(sines[:, None] - np.sin(np.radians(nulls_deg))).min(axis=1) > step / 4
             angles_deg = np.unique([*angles_deg[is_apart], *nulls_deg])[::-1]
-        beams = {trial.scan_label: trial.codes for trial in trials}
+        rows: dict[float, dict[str, Codes]] = {}
+        for trial in trials:
+            rows.setdefault(trial.elevation_deg, {})[trial.scan_label] = trial.codes
         return [
-            Reading(codes, label, angle_deg)
+            Reading.toward(Direction(angle_deg, elevation_deg), codes, label)
+            for elevation_deg, beams in rows.items()
             for angle_deg in angles_deg.tolist()
-            if can_reach(self.rig, angle_deg)
+            if can_reach(self.rig, angle_deg, elevation_deg)
             for label, codes in beams.items()
         ]
-
-    def _beams_at(self, stop_deg: float, trials: list[SubbandTrial]) -> list[Reading]:
-        beams = {trial.label: trial.codes for trial in trials}
-        return [Reading(codes, label, stop_deg) for label, codes in beams.items()]

@@ -7,15 +7,18 @@ import numpy as np
 
 from ttdctl.analysis.verification.trials import SubbandTrial
 from ttdctl.beams import Target
+from ttdctl.beams.directions import azimuth_elevation_deg
+from ttdctl.direction import Direction
 from ttdctl.errors import RequestError
 from ttdctl.hal.board import Board
 from ttdctl.hal.steering import Steering
-from ttdctl.model.paths import beamwidth_in_sines
+from ttdctl.model.paths import beamwidth_in_sines, sines_of
 from ttdctl.ota.acquire import Rig
 
 MAX_TRIALS = 256
 MAX_ANGLE_DEG = 80.0  # past this an element's own pattern hides the array's
 NO_POSITIONER = "Pointing needs a positioner."
+NO_ELEVATION = "The positioner cannot reach its elevation, so it was sent to the probe instead."
 
 # The angles are asymmetric, so that a mirrored board fails. Both beams use them, to save stops.
 _SPLIT_BEAMS_DEG = ((-30, 0, 40), (40, -30, 0))
@@ -68,37 +71,56 @@ def choose_trials(
         as_asked = board.plan(target=asked, **given)
         target = as_asked.beam.target  # with its users in the order that was chosen
         for subband, angle_deg in enumerate(target.angles_deg):
-            if turns and not target.sines_y[subband]:
+            elevation_deg = float(target.elevations_deg[subband])
+            if turns and (not elevation_deg or can_reach(rig, float(angle_deg), elevation_deg)):
                 steered = turned_trial(rig, as_asked, subband, float(angle_deg))
             else:
                 in_order = {key: value for key, value in given.items() if key != "assign"}
                 steering = board.plan(target=_at_probe(rig, target, subband), **in_order)
-                why = "verify does not turn the array in elevation." if turns else NO_POSITIONER
+                why = NO_ELEVATION if turns else NO_POSITIONER
                 steered = steered_trial(steering, subband, rig.probe.angle_deg, why_no_flanks=why)
-            codes, read_at_deg = steered.trial.codes, steered.trial.angle_deg
-            trials.setdefault((str(codes.to_dict()), subband, read_at_deg), steered)
+            codes, read_at = steered.trial.codes, steered.trial.direction
+            trials.setdefault((str(codes.to_dict()), subband, read_at), steered)
     return list(trials.values())
 
 
 def turned_trial(rig: Rig, steering: Steering, subband: int, angle_deg: float) -> SteeredTrial:
-    """Return a trial for which the array is turned. Refuse an angle that it cannot reach."""
-    angle_deg = round(angle_deg, 6)
-    rig.check_angle(angle_deg)
-    reach = _FLANK_BEAMWIDTHS * beamwidth_in_sines(steering.array, steering.band.center_hz)
-    sines = np.sin(np.radians(angle_deg)) + np.array([-reach, reach])
-    if np.abs(sines).max() > np.sin(np.radians(MAX_ANGLE_DEG)):
-        why = f"The beam's flanks lie past ±{MAX_ANGLE_DEG:g}°."
-        return steered_trial(steering, subband, angle_deg, why_no_flanks=why)
-    flanks_deg = tuple(np.degrees(np.arcsin(sines)).round(2).tolist())
-    if not all(can_reach(rig, flank_deg) for flank_deg in flanks_deg):
-        why = "The beam's flanks lie past the positioner's travel."
-        return steered_trial(steering, subband, angle_deg, why_no_flanks=why)
-    return steered_trial(steering, subband, angle_deg, flanks_deg)
+    """Return a trial for which the array is turned. Refuse a direction that it cannot reach."""
+    elevation_deg = round(float(steering.beam.target.elevations_deg[subband]), 6) + 0.0
+    direction = Direction(round(angle_deg, 6), elevation_deg)
+    rig.check_angle(*direction)
+    flanks, why = _flanks(rig, steering, direction, axis=0)
+    flanks_deg = tuple(flank.azimuth_deg for flank in flanks)
+    trial = steered_trial(steering, subband, direction.azimuth_deg, flanks_deg, why).trial
+    if elevation_deg:
+        trial = replace(
+            trial,
+            elevation_deg=elevation_deg,
+            expected_elevation_error_deg=float(steering.figures.elevation_error_deg[subband]),
+            elevation_flanks=_flanks(rig, steering, direction, axis=1)[0],
+        )
+    return SteeredTrial(steering, trial)
 
 
-def can_reach(rig: Rig, angle_deg: float) -> bool:
+def _flanks(
+    rig: Rig, steering: Steering, peak: Direction, axis: int
+) -> tuple[tuple[Direction, ...], str]:
+    """Return a direction on each side of the peak along u (0) or v (1), or why there is none."""
+    reach = _FLANK_BEAMWIDTHS * beamwidth_in_sines(steering.array, steering.band.center_hz, axis)
+    sines = np.tile(sines_of(peak), (2, 1))
+    sines[:, axis] += [-reach, reach]
+    if np.hypot(*sines.T).max() > np.sin(np.radians(MAX_ANGLE_DEG)):
+        return (), f"The beam's flanks lie past ±{MAX_ANGLE_DEG:g}°."
+    azimuths_deg, elevations_deg = np.round(azimuth_elevation_deg(*sines.T), 2).tolist()
+    flanks = tuple(map(Direction, azimuths_deg, elevations_deg))
+    if not all(can_reach(rig, *flank) for flank in flanks):
+        return (), "The beam's flanks lie past the positioner's travel."
+    return flanks, ""
+
+
+def can_reach(rig: Rig, angle_deg: float, elevation_deg: float = 0.0) -> bool:
     try:
-        rig.check_angle(angle_deg)
+        rig.check_angle(angle_deg, elevation_deg)
     except RequestError:
         return False
     return True
