@@ -16,10 +16,13 @@ from pathlib import Path
 import pytest
 
 from tests.conftest import CHECKOUT
+from ttdctl import Bench
+from ttdctl import __all__ as PUBLIC_NAMES
 from ttdctl.cli.app import COMMANDS
 
 PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").rglob("*.md"))]
 PAGES += sorted((CHECKOUT / "calibration").rglob("*.md"))
+MOST_WORDS = 22_000
 BLOCK = re.compile(r'^```(\w*)(?: title="([^"]+)")?\n(.*?)^```$', re.M | re.S)
 
 
@@ -85,6 +88,31 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
 
 
-def test_the_reference_lists_every_command():
-    reference = (CHECKOUT / "docs" / "reference" / "cli.md").read_text(encoding="utf-8")
-    assert [name for name in COMMANDS if f"`{name}" not in reference] == []
+def quoted_in(page):
+    """Return the names and flags that a page of the reference sets as code."""
+    text = (CHECKOUT / "docs" / "reference" / page).read_text(encoding="utf-8")
+    code = [body for _, _, body in BLOCK.findall(text)]
+    code += re.findall(r"`([^`]+)`", BLOCK.sub("", text))
+    return set(re.findall(r"[\w-]+", " ".join(code)))
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_the_reference_lists_every_command_and_flag(command, ttdctl):
+    flags = set(re.findall(r"^  (?:-\w, )?(--[\w-]+)", ttdctl(command, "--help").out, re.M))
+    assert "--debug" in flags
+    assert ({command} | flags) - quoted_in("cli.md") == set()
+
+
+def test_the_reference_lists_every_public_name():
+    members = {name for name in vars(Bench) if not name.startswith("_")}
+    assert (set(PUBLIC_NAMES) | members) - quoted_in("api.md") == set()
+
+
+def test_the_readme_leads_to_every_page():
+    readme, *others = PAGES
+    links = readme.read_text(encoding="utf-8")
+    assert [name for name in map(name_of, others) if f"]({name})" not in links] == []
+
+
+def test_the_manual_stays_short():
+    assert sum(len(page.read_text(encoding="utf-8").split()) for page in PAGES) <= MOST_WORDS
