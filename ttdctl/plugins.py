@@ -1,10 +1,22 @@
-"""Find a driver by name: among ours first, then in the entry points of other packages."""
+"""Find a driver by name: in a table of ours, in other packages' entry points, then in a folder.
+
+A file NAME.py in the group's folder adds the driver NAME by setting `DRIVER`, and needs no entry in
+the table. It gives way to a plug-in, so that a new driver of ours never displaces a lab's own.
+"""
 
 from collections.abc import Mapping
-from pkgutil import resolve_name
+from importlib import import_module
+from pkgutil import iter_modules, resolve_name
 from typing import Any
 
 from ttdctl.errors import RequestError, suggest
+
+_FOLDERS = {
+    "analyzers": "ttdctl.instruments.analyzers",
+    "bridges": "ttdctl.bridges",
+    "controllers": "ttdctl.controllers",
+    "positioners": "ttdctl.instruments.positioners",
+}
 
 
 def installed(group: str) -> dict[str, str]:
@@ -20,12 +32,29 @@ def load(group: str, name: str, built_in: Mapping[str, str]) -> Any:
     if key in built_in:
         return resolve_name(built_in[key])
     others = installed(group)
-    if key not in others:
-        hint = suggest(name, [*built_in, *others])
-        raise RequestError(f"'{name}' is not one of the known {group}. {hint}")
-    try:
-        return resolve_name(others[key])
-    except (ImportError, AttributeError) as error:
-        raise RequestError(
-            f"The plug-in '{name}' ({others[key]}) does not load: {error}. Reinstall its package."
-        ) from error
+    if key in others:
+        try:
+            return resolve_name(others[key])
+        except (ImportError, AttributeError) as error:
+            raise RequestError(
+                f"The plug-in '{name}' ({others[key]}) does not load: {error}. "
+                "Reinstall its package."
+            ) from error
+    if key in _files(group) and (driver := _driver_in(group, key)):
+        return driver
+    hint = suggest(name, names(group, built_in))
+    raise RequestError(f"'{name}' is not one of the known {group}. {hint}")
+
+
+def names(group: str, built_in: Mapping[str, str]) -> list[str]:
+    """Return every name that `load` takes. It imports the whole folder, so it is for messages."""
+    in_folder = [name for name in _files(group) if _driver_in(group, name)]
+    return list(dict.fromkeys([*built_in, *in_folder, *installed(group)]))
+
+
+def _files(group: str) -> list[str]:
+    return [module.name for module in iter_modules(import_module(_FOLDERS[group]).__path__)]
+
+
+def _driver_in(group: str, name: str) -> Any:
+    return getattr(import_module(f"{_FOLDERS[group]}.{name}"), "DRIVER", None)

@@ -26,12 +26,8 @@ _BUILT_IN = {
     "cmt": f"{_PACKAGE}.ena:CopperMountain",
     "zna": f"{_PACKAGE}.zna:Zna",
     "librevna": f"{_PACKAGE}.librevna:LibreVna",
-    "shockline": f"{_PACKAGE}.shockline:ShockLine",
-    "nanovna": f"{_PACKAGE}.nanovna:NanoVna",
-    "litevna": f"{_PACKAGE}.litevna:LiteVna",
     "xseries": f"{_PACKAGE}.spectrum:XSeries",
     "fsw": f"{_PACKAGE}.spectrum:Fsw",
-    "pluto": f"{_PACKAGE}.pluto:Pluto",
 }
 _KEYSIGHT = r"(keysight|agilent)[^,]*, *"
 _ROHDE_SCHWARZ = r"rohde[^,]*, *"
@@ -99,9 +95,9 @@ def open_analyzer(settings: AnalyzerSettings, tap: Tap | None = None) -> Analyze
     dialect = settings.dialect
     if dialect is None and re.match(r"(ip|usb|local):(?!:)", settings.resource, re.IGNORECASE):
         dialect = "pluto"  # an IIO URI is no VISA resource
-    if settings.options and (dialect is None or dialect in _BUILT_IN):
-        raise RequestError("The analyzer's `options` are only for plug-ins. Remove them.")
     driver = None if dialect is None else plugins.load("analyzers", dialect, _BUILT_IN)
+    if settings.options and (driver is None or driver.__module__.startswith(_PACKAGE)):
+        raise RequestError("The analyzer's `options` are only for plug-ins. Remove them.")
     with ExitStack() as on_failure:
         if driver is None or getattr(driver, "speaks_scpi", False):
             from ttdctl.instruments.scpi import open_scpi  # imports pyvisa, which is slow
@@ -141,7 +137,7 @@ def _dialect_of(identity: str) -> str:
     for dialect, pattern in _IDENTITIES.items():
         if re.match(pattern, identity.strip("\"'"), re.IGNORECASE):
             return dialect
-    known = ", ".join([*_BUILT_IN, *plugins.installed("analyzers")])
+    known = ", ".join(plugins.names("analyzers", _BUILT_IN))
     raise RequestError(
         f"The analyzer says that it is '{identity[:100]}', which ttdctl does not recognise. If it "
         f"takes the commands of one of these, name that as `dialect` in the bench file: {known}."

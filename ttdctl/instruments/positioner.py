@@ -18,8 +18,6 @@ _BUILT_IN = {
     "rotctld": "ttdctl.instruments.positioners.rotctld:Rotctld",
     "grbl": "ttdctl.instruments.positioners.grbl:Grbl",
     "esp": "ttdctl.instruments.positioners.esp:Esp",
-    "serial": "ttdctl.instruments.positioners.templated:Templated",
-    "millibox": "ttdctl.instruments.positioners.millibox:MilliBox",
     "manual": "ttdctl.instruments.positioners.manual:Manual",
 }
 

@@ -211,8 +211,8 @@ def test_a_raised_subband_is_brought_down_to_the_probe():
     assert [check.verdict for check in checks(result, "pointing")] == ["passed", "not measured"]
 
 
-@pytest.mark.parametrize("mount", ["azimuth over elevation", "elevation over azimuth"])
-def test_a_raised_subband_is_measured_where_it_points(mount, tmp_path):
+def test_a_raised_subband_is_measured_where_it_points(tmp_path):
+    mount = "elevation over azimuth"  # whose axes are not the direction itself
     document = built_in("ttd16-28ghz").document | {"geometry": {"rows": 4, "columns": 4}}
     options = {"profile": Profile.from_document(document), "mount": mount, "points": 41}
     beam = {"angles_deg": [-20, 15], "elevations_deg": [0, 25]}

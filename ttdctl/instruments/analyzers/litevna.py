@@ -102,3 +102,6 @@ class LiteVna(PocketVna):
         if reply[size:] != b"2\x02":
             raise self.garbled(f"its reply for {what} is out of step")
         return reply[:size]
+
+
+DRIVER = LiteVna

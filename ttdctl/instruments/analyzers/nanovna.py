@@ -144,3 +144,6 @@ class NanoVna(PocketVna):
             what = f"no prompt came within {format_s(timeout_s)} of '{command}'"
             raise LinkTimeoutError(str(self.garbled(what)))
         return reply.removesuffix(_PROMPT).decode("latin-1")
+
+
+DRIVER = NanoVna

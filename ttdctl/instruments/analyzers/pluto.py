@@ -245,3 +245,6 @@ class Pluto:
             return float(text.removesuffix("dB"))
         except ValueError:
             raise LinkError(f"{self._link}: it sent '{text[:40]}' for a number.") from None
+
+
+DRIVER = Pluto

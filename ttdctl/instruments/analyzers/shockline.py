@@ -109,3 +109,6 @@ def _choose_level(settings: AnalyzerSettings) -> str:
             f"{_HIGH_DBM:g} dBm for HIGH, and `max_power` to no less. Both figures are rough."
         )
     return "LOW" if asked_dbm == _LOW_DBM else "HIGH"
+
+
+DRIVER = ShockLine

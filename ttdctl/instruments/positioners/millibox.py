@@ -229,3 +229,6 @@ class _SdkPort:
 
     def clearPort(self) -> None:
         """After any fault the link is drained, so nothing is left over."""
+
+
+DRIVER = MilliBox

@@ -221,3 +221,6 @@ class Templated(Counting):
 
 def _shown(sent: bytes) -> str:
     return repr(sent.strip())[2:-1]
+
+
+DRIVER = Templated
