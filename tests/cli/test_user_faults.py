@@ -70,6 +70,11 @@ def test_other_ranges_pass_in_silence(typed, count):
         ("design --angles 100", "--angles holds 100"),
         ("design --sines 2", "--sines holds 2"),
         ("design --angles 0 --max-delay -1ps", "--max-delay"),
+        ("design --angles 0 --assign bset", "--assign cannot"),
+        ("design --angles 0 --rounds 3", "honour --rounds."),
+        ("design --angles 0,9 --shares .5,.5 --edges 28GHz", "by --shares or by --edges"),
+        ("steer --sim --beam b.json --taper taylor", "Leave out --taper."),
+        ("design --angles 0 --common-offset --no-common-offset", "--no-common-offset contradict"),
         ("design --angles 0 --cal center_hz.ttdcal", " center_hz.ttdcal"),
     ],
 )
@@ -88,6 +93,10 @@ def test_a_tilde_is_the_home_folder_in_every_path(ttdctl, tmp_path, monkeypatch)
     assert printed.replace('"', "'").endswith(f"--bench '{home / 'b.yaml'}'\n")
     assert ttdctl("design", "--angles", "0", "--bench=~/b.yaml").status == 0
     assert "33 points" in ttdctl("calibrate", "--sim", "--dry-run", "--recipe=~/r.yaml").out
+    assert ttdctl("horn", "--sim", "--out=~/h.ttd").status == 0
+    assert ttdctl("measure", "--sim", "--angles", "0", "--out=~/a.ttd").status == 0
+    said = ttdctl("report", "~/a.ttd", "--horn=~/h.ttd", "--horn-gain=~/g.csv").err
+    assert str(home / "g.csv") in said
     assert not Path("~").exists()
 
 
@@ -104,6 +113,8 @@ def test_a_tilde_is_the_home_folder_in_every_path(ttdctl, tmp_path, monkeypatch)
         "inspect {}.s2p",
         "export {}.ttd",
         "import {}",
+        "steer --sim --beam {}.json",
+        "design --angles 0 --patterns {}.ffd",
         "codebook {}.csv --out a.h",
     ],
 )
@@ -142,3 +153,19 @@ def test_a_closed_pipe_does_not_end_a_measurement(tmp_path):
     assert ended.returncode == 0
     run = open_run(tmp_path / "a.ttd")
     assert (run.is_complete, len(run.sweeps)) == (True, 5)
+
+
+def test_a_disk_that_fills_as_a_run_begins_leaves_no_part_file(tmp_path):
+    resource = pytest.importorskip("resource", reason="it needs a POSIX limit on file size")
+    line = "-B -m ttdctl measure --sim --angles 0 --out a.ttd"
+    # The empty run fits, and the 32 kB index of its write-ahead log does not.
+    ended = subprocess.run(
+        [sys.executable, *line.split()],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        check=False,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000)),
+    )
+    assert (ended.returncode, "Check the disk" in ended.stderr) == (2, True)
+    assert not list(tmp_path.glob(".*"))

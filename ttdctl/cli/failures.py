@@ -9,11 +9,13 @@ from ttdctl.errors import FileError, RequestError, StoppedError, TtdError
 _OUR_FAULT = 70  # EX_SOFTWARE
 _DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
 
-# The library names an argument as Python does: anywhere if it has a unit (`max_delay_s`), and
-# otherwise as the subject of the message ("shares holds ..."). Part of a path is neither.
+# The library's messages use Python's names for arguments, and these are turned into options. A name
+# with a unit (`max_delay_s`) counts anywhere but in a path. A plain word counts only where it must
+# be a name: "shares holds ...", or "Leave out taper."
 _ARGUMENT = re.compile(
     r"(?<![\w./\\'-])([a-z_]+)_(?:hz|s|deg|db|m)(?![\w/\\'-]|\.\w)"
-    r"|^([a-z_]+)(?= (?:is|has|holds|must)\b)"
+    r"|^([a-z_]+)(?= (?:is|has|holds|must|cannot)\b)"
+    r"|(?:(?<=[Ll]eave out )|(?<=honour )|(?<=either by ))([a-z_]+)(?=[.,](?!\w)| or )"
 )
 
 
@@ -54,7 +56,7 @@ def _as_file_error(error: BaseException) -> FileError | None:
 
 def _naming_options(message: str, options: Collection[str]) -> str:
     def flag(match: re.Match[str]) -> str:
-        name = match[1] or match[2]
+        name = match[1] or match[2] or match[3]
         return f"--{name.replace('_', '-')}" if name in options else match[0]
 
     return _ARGUMENT.sub(flag, message)

@@ -1,4 +1,4 @@
-"""Refuse an option that is given twice, of which typer would silently keep the last."""
+"""Refuse an option that is given twice, since typer would silently keep only the last."""
 
 from collections import Counter
 from typing import Any
@@ -14,7 +14,15 @@ class NoRepeatsCommand(TyperCommand):
                 is_list = option.metavar in ("LIST", "RANGE")
                 fix = "Give it once" + ", with commas between the values" * is_list
                 ctx.fail(f"{option.opts[0]} is given {count} times. {fix}.")
+            if isinstance(option, TyperOption) and (opposed := _opposed(option, args)):
+                ctx.fail(f"{' and '.join(opposed)} contradict each other. Give one of them.")
         return super().parse_args(ctx, args)
+
+
+def _opposed(option: TyperOption, args: list[str]) -> list[str]:
+    """Return a flag and its opposite, if both are given."""
+    pair = [*option.opts[:1], *option.secondary_opts[:1]]
+    return pair if len(pair) == 2 and set(pair) <= set(args) else []
 
 
 def _takes_one_value(option: TyperOption) -> bool:

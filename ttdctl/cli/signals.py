@@ -1,4 +1,4 @@
-"""What signals do to a command: each that would end it unwinds it, as Ctrl-C does."""
+"""Treat every signal that would end a command as Ctrl-C, so that the bench is left safe."""
 
 import math
 import signal
@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from ttdctl.wire import os_signals
 
 _SERVERS = ("ui", "sim")
-# Long enough to leave the bench safe and say so. After it, a command that hangs can be ended.
+# Further signals are ignored for this long, while the clean-up runs. Then they end a hung command.
 _DEAF_S = 10.0
 
 
@@ -17,7 +17,7 @@ _DEAF_S = 10.0
 def as_interrupts(command: str) -> Iterator[None]:
     """Raise KeyboardInterrupt at the first signal, and let the clean-up run through later ones.
 
-    A closed terminal ends a server, which nobody could stop otherwise. Other commands go on.
+    A closed terminal ends `ui` and `sim`, which would otherwise run for ever. Other commands go on.
     """
     interrupted_s = -math.inf
 

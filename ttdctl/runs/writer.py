@@ -202,7 +202,9 @@ def _create(path: Path, run: Run, held: ExitStack, overwrite: bool) -> None:
     held.enter_context(sole_writer(path))
     with writing(path, overwrite=overwrite) as scratch:
         scratch.write_bytes(b"")
-        with closing(layout.connect(scratch)) as database:
+        with ExitStack() as opened:
+            opened.callback(layout.remove_side_files, scratch)  # also if the disk is full
+            database = opened.enter_context(closing(layout.connect(scratch)))
             database.executescript(f"PRAGMA journal_mode = MEMORY; BEGIN; {layout.SCHEMA}")
             row = (*columns, layout.checksum(*columns), final_count)
             database.execute("INSERT INTO run VALUES (?, ?, ?, ?)", row)
@@ -213,7 +215,6 @@ def _create(path: Path, run: Run, held: ExitStack, overwrite: bool) -> None:
             database.execute("COMMIT")
             if not run.is_complete:
                 _use_write_ahead_log(database)  # now, since an open reader would block the change
-        layout.remove_side_files(scratch)
         layout.remove_side_files(path)
 
 

@@ -10,6 +10,7 @@ from ttdctl.cli import output
 from ttdctl.cli.file_kinds import kind_of
 from ttdctl.cli.options import Json, Overwrite, parse_list, parse_one, text_option
 from ttdctl.errors import RequestError
+from ttdctl.files.paths import expand_home
 
 if TYPE_CHECKING:
     from ttdctl.analysis.horn import Horn
@@ -102,5 +103,5 @@ def _horn(path: Path | None, gain: str | None) -> "Horn | None":
     try:
         gain_dbi = units.parse_db(gain.strip().lower().removesuffix("i"))
     except RequestError:
-        gain_dbi = Path(gain)
+        gain_dbi = expand_home(gain)
     return Horn.from_file(path, gain_dbi)
