@@ -317,6 +317,7 @@ def test_a_table_that_lost_its_place_waits_for_the_users_word(visit, tmp_path):
     page.reload()
     expect(page.get_by_label("Step of the scan")).to_have_value("60")
     page.locator("#measure").press("Enter")
+    expect(page.locator("#message")).to_contain_text("then press “The table is at zero”.")
     page.get_by_role("button", name="The table is at zero").press("Enter")
     expect(page.locator("#measure")).to_be_focused()
     page.keyboard.press("Enter")

@@ -1,12 +1,13 @@
 """The routes, judged by what the simulator's far ends then hold."""
 
 import base64
+from contextlib import closing
 
 import numpy as np
 import pytest
 
-from tests.web.served import form, wait_until
-from ttdctl import open_run
+from tests.web.served import PATIENCE_S, form, wait_until
+from ttdctl import Bench, Hazard, SimBench, open_run
 from ttdctl.beams import METHODS
 from ttdctl.profiles import built_in_names
 from ttdctl.report import compare_run
@@ -173,6 +174,45 @@ def test_a_stop_that_cannot_turn_rf_off_is_a_fault_and_says_so_first(make_lab):
     assert lab.rf_on
     assert job["status"] == "failed"
     assert job["message"].index("RF may still be on") < job["message"].index("Stopped")
+
+
+def test_a_second_stop_does_not_wait_for_a_retry_of_each_silent_link(make_lab, monkeypatch):
+    lab = make_lab(turntable_deg_per_s=1, settings={"positioner": {"timeout": 600}})
+    lab.post("measure", form(scan=(0, 80, 80)))
+    wait_until(lambda: lab.sim.turntable.angle_deg > 0 and lab.get("state")["overlay"])
+    tried, make_safe = [], lab.bench.make_safe
+    monkeypatch.setattr(
+        lab.bench,
+        "make_safe",
+        lambda stop, only=None: tried.append(only) or make_safe(stop, only=only),
+    )
+    for link in ("analyzer", "positioner"):
+        lab.sim.faults.inject("silence", link)
+    lab.post("stop")
+    wait_until(lambda: tried)
+    lab.post("stop")
+    assert set(lab.finish()["hazards"]) == {"RF_ON", "MOVING"}
+    assert tried[:2] == [Hazard.RF_ON, None]
+
+    lab.sim.faults.clear()
+    lab.post("stop")
+    wait_until(lambda: not lab.get("state")["hazards"])
+    assert not (lab.rf_on)
+    assert not (lab.sim.turntable.is_moving)
+
+
+@pytest.mark.parametrize("controller", ["serial", "python"])
+def test_any_controller_serves_the_page(controller, tmp_path):
+    pytest.importorskip("flask", reason="the extra 'ui' is not installed")
+    from ttdctl.web.folder import Folder
+    from ttdctl.web.forms import Form
+    from ttdctl.web.session import Session
+
+    with SimBench(controller=controller, points=11) as sim, Bench.on(sim) as bench:
+        session = Session(bench, Folder(tmp_path), bench_options=[])
+        with closing(session.worker):
+            assert session.measure(Form(**form([0]))).ended.wait(PATIENCE_S)
+        assert session.overlay()["gain_db"] == pytest.approx([12], abs=0.2)
 
 
 def test_a_bug_in_an_operation_does_not_leave_the_bench_busy(lab, monkeypatch):

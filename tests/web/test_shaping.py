@@ -155,3 +155,10 @@ def test_tune_deepens_a_null_and_its_codes_serve_the_other_buttons(make_lab, ttd
     assert (lab.folder / "beam-002.json").is_file()
     assert ttdctl(*words(shown["commands"]["apply"])).status == 0
     assert latched(lab) == codes
+
+
+def test_a_calibration_that_needs_few_sweeps_is_not_shown_as_unfinished(make_lab):
+    state = make_lab(points=101, positioner=None).do("calibrate", form(recipe="fast"))
+    assert state["job"]["resume_command"] is None
+    assert state["job"]["done"] == state["job"]["total"] <= 80
+    assert dict(state["saved"])["cal-001.ttd"].endswith("sweeps")

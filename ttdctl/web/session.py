@@ -217,6 +217,10 @@ class Session:
 
         def arrived(progress: Progress) -> None:
             self._board = {"holds": "pattern"}
+            if progress.done <= expected.sweeps < progress.total:  # the rest may not be needed
+                share = (expected.sweeps - progress.done) / (progress.total - progress.done)
+                left_s = share * progress.remaining_s
+                progress = replace(progress, total=expected.sweeps, remaining_s=left_s)
             self._note_progress(job, raw, command, progress)
 
         # Use the calibration that `ttdctl calibrate` would, so that it can resume this run.
@@ -226,7 +230,7 @@ class Session:
                 calibration = self.bench.calibrate(
                     out, recipe=form.recipe, previous=previous, progress=arrived, stop=job.stop
                 )
-            self._saved = self._saved | {out.name: f"from {self._sweeps(job.done)}"}
+            self._note_result(job, raw, out)
             job.check_stop()  # a Stop during the fit keeps the file, but does not use it
             in_use, self._calibration = calibration, (out, calibration)
         finally:
@@ -245,9 +249,9 @@ class Session:
             tuning = self.bench.tune(out, start.steering, progress=arrived, stop=job.stop)
         beam = start.beam.model_copy(update={"tuned": out.name})
         tuned = _Planned(beam, start.board, tuning.steering, start.steering)
-        sweeps, job.resume_command = self._sweeps(tuning.figures.sweeps), None  # it may end early
+        self._note_result(job, raw, out)
         self._tuned = self._tuned | {out.name: tuned}
-        self._saved = self._saved | {raw.name: sweeps, out.name: f"from {sweeps}"}
+        sweeps = self._sweeps(job.done)
         self._board = {"holds": "beam", **tuned.identity()}
         outcome = "Tuned" if tuning.figures.is_improved else "Nothing was better than the start"
         return f"{outcome} in {sweeps}. The beam is on the board, and in {out.name}."
@@ -284,6 +288,11 @@ class Session:
         job.resume_command = f"{command} --resume" if command and not is_whole else None
         rest = "" if is_whole else f" of {job.total}"
         self._saved = self._saved | {file.name: self._sweeps(job.done) + rest}
+
+    def _note_result(self, job: Job, raw: Path, out: Path) -> None:
+        """The job is complete, even if it needed fewer sweeps than it had allowed for."""
+        sweeps, job.resume_command = self._sweeps(job.done), None
+        self._saved = self._saved | {raw.name: sweeps, out.name: f"from {sweeps}"}
 
     def _sweeps(self, count: int) -> str:
         origin = "simulated" if self.bench.is_simulated else "measured"

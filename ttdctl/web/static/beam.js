@@ -56,6 +56,11 @@ export class Beam extends EventTarget {
     return isChosen ? this.#order.indexOf(user) : user;
   }
 
+  /** The plots lie at the users' elevations, so a null at another is not seen in them. */
+  isInPlots({ elevation }) {
+    return this.users.some((user) => user.elevation === elevation);
+  }
+
   get canAdd() {
     return !this.isRainbow && this.users.length < this.#bench.max_users;
   }

@@ -14,7 +14,7 @@ export function drawDelays({ delay_lines: lines }, predicted) {
   const [scale, unit] = top > LONGEST_PS ? [1000, "ns"] : [1, "ps"];
   const plot = new Plot(
     $("delays"),
-    { range: elements, label: "Element", steps: ELEMENT_STEPS },
+    { range: elements, label: lines ? `Element (${lines} lines)` : "Element", steps: ELEMENT_STEPS },
     { range: [0, top], label: `Delay (${unit})`, scale },
   );
   plot.box(elements, [range, top], `${colour("caution")}14`);
@@ -41,5 +41,5 @@ export function drawDelays({ delay_lines: lines }, predicted) {
   if (wanted)
     plot.text("— designed", plot.left + plot.width - 4, plot.top + 7, "right", colour("text"));
   const span = `${Math.round(Math.max(...delays))} of ${Math.round(range)} ps`;
-  setText($("delay-span"), lines ? `${span}, on ${lines} lines` : span);
+  setText($("delay-span"), span);
 }

@@ -62,5 +62,5 @@ function tunedText({ tuned, beam }) {
 function focusText(focus, probe) {
   if (focus == null || focus === probe) return "";
   const where = probe === null ? "in the far field" : `${probe} m away`;
-  return `The prediction is at the focus. The probe is ${where}, so sweeps will differ from it.`;
+  return `Curves and gains are predicted at the focus. The probe is ${where}, and sweeps are compared with a prediction for there.`;
 }

@@ -35,7 +35,10 @@ export class Handles {
       this.#build();
     }
     const levels = beam.width ? beam.edges.map((hz) => fraction(this.#axis.range, hz)) : [0, 1];
-    this.#nulls.forEach((handle, index) => place(handle, beam.nulls[index].angle, [0, 1]));
+    this.#nulls.forEach((handle, index) => {
+      place(handle, beam.nulls[index].angle, [0, 1]);
+      handle.classList.toggle("is-off-plot", !beam.isInPlots(beam.nulls[index]));
+    });
     this.#users.forEach((handle, index) => {
       const end = index * (1 - RAINBOW_END_SHARE);
       const span = beam.isRainbow

@@ -61,7 +61,7 @@ function show() {
 function drawPlots(predicted, swept) {
   drawn = { predicted, swept, map: drawMap(bench, predicted, swept) };
   if (has.band) drawSpectrum(bench, predicted, swept);
-  drawCuts(bench, predicted, swept);
+  drawCuts(bench, predicted, swept, beam.nulls.filter((each) => beam.isInPlots(each)));
   if (has.delays) drawDelays(bench, predicted);
 }
 

@@ -25,6 +25,7 @@ const BOARD = {
   trial: ["Board may hold a trial beam", "caution"],
   unknown: ["Board state unknown", "fault"],
 };
+const ADD_AT_ZERO = /add --at-zero( \(in Python.*?`\)| to the next command)?/g;
 const READY = "Drag a handle on the map, or type an angle. Nothing reaches the board until you press Apply.";
 
 export const originOf = (state) => (state.simulated ? "simulated" : "measured");
@@ -82,7 +83,8 @@ function showJob({ job, simulated, hazards }, trouble) {
   else if (isRunning) showMessage(progressText(job, simulated), TONES.running);
   else {
     const unsaid = (text, warning) => text.replace(warning, ""); // those have their own banner
-    showMessage(Object.values(hazards).reduce(unsaid, job.message).trim(), TONES[job.status]);
+    const text = Object.values(hazards).reduce(unsaid, job.message).trim();
+    showMessage(text.replace(ADD_AT_ZERO, "press “The table is at zero”"), TONES[job.status]);
   }
 }
 

@@ -39,14 +39,13 @@ export function drawSpectrum(bench, predicted, swept) {
   });
 }
 
-export function drawCuts(bench, predicted, swept) {
-  const { nulls_deg: nulls = [], taper } = predicted?.beam ?? {};
+export function drawCuts(bench, predicted, swept, nulls) {
   // Nulls and tapered side lobes lie below the scale of the map.
-  const isDeep = nulls.length > 0 || taper || bench.low_hz === bench.high_hz;
+  const isDeep = nulls.length > 0 || predicted?.beam.taper || bench.low_hz === bench.high_hz;
   const axis = axisOf(bench, isDeep ? bench.scale_db[1] - DEEP_CUTS_DB : null);
   const plot = new Plot($("cuts"), ANGLE_AXIS, axis, WITH_COLOUR_BAR);
   setText($("legend"), swept ? `── predicted\u2003••• ${swept.gain_name}` : "── predicted");
-  for (const angle of nulls) {
+  for (const { angle } of nulls) {
     const ends = axis.range.map((gain) => [angle, gain]);
     plot.line(ends, colour("dim"), { width: 1, dash: [3, 4] });
   }
