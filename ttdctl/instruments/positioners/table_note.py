@@ -45,9 +45,12 @@ class TableNote:
     def write(self, move: Move) -> None:
         try:
             is_new = not self.path.exists()
-            with self.path.open("w", encoding="ascii") as file:
-                ends = {key: counts.tolist() for key, counts in move._asdict().items()}
-                json.dump({"version": 1, "port": self._port, **ends}, file)
+            ends = {key: counts.tolist() for key, counts in move._asdict().items()}
+            text = json.dumps({"version": 1, "port": self._port, **ends})
+            # Overwrite in place. A note that Ctrl-C left empty would not name its port, and
+            # another bench file for the same table would then take the table to be at zero.
+            with self.path.open("w" if is_new else "r+", encoding="ascii") as file:
+                file.write(text.ljust(self.path.stat().st_size))
                 if is_new:  # the file must survive a power cut; its latest contents need not
                     file.flush()
                     os.fsync(file.fileno())
