@@ -1,4 +1,4 @@
-"""Where the elements stand, and which of them work."""
+"""The positions of the elements, and which of them work."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace

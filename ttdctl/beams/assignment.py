@@ -86,7 +86,7 @@ def _candidates(problem: Problem, rows: Ints, *, is_closed_form: bool) -> Ints:
         place = np.where((np.ptp(up, axis=1) > np.ptp(place, axis=1))[:, None], up, place)
     orders = place.argsort(axis=1, kind="stable")[:, rotations]
     if users == 3:
-        # An order and its reverse differ only through squint, which favours the larger step first.
+        # An order and its reverse differ only by squint; the one with the larger step first wins.
         steps = np.abs(np.diff(np.take_along_axis(place[:, None], orders, axis=2)))
         orders = np.where(steps[..., :1] > steps[..., 1:], orders, orders[..., ::-1])
     elif not is_closed_form:

@@ -17,9 +17,9 @@ _MIN_FRACTIONAL_WIDTH = 1e-7
 
 @dataclass(frozen=True)
 class Band:
-    """`subcarriers` evenly spaced tones; the last one stands on the band's upper edge.
+    """`subcarriers` evenly spaced tones; the last one is at the band's upper edge.
 
-    A width of 0 is one tone, on which every subcarrier stands.
+    A width of 0 is one tone, shared by every subcarrier.
     """
 
     center_hz: float

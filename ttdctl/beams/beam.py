@@ -82,7 +82,7 @@ def designed_beam(
 
 
 def radiating(array: Array, band: Band, beam: Beam) -> Bools:
-    """Check that the three belong together, and return the elements that are alive in both."""
+    """Check that array, band and beam match. Return the elements alive in array and beam."""
     check_type(array, Array, "array")
     check_type(band, Band, "band")
     check_type(beam, Beam, "beam")

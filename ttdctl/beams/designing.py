@@ -165,7 +165,7 @@ def _chooses_order(assign: str, method: str) -> bool:
 
 
 def _for_one_tone(method: str, target: Target, has_delay_limit: bool) -> Callable[..., Settings]:
-    """On one tone the methods have nothing to differ in: each gives the exact beam."""
+    """On one tone every method gives the same, exact beam."""
     if method == "rainbow" or (len(target.shares) > 1 and method != "phase-only"):
         raise RequestError(
             "One tone cannot be split among directions. Give one direction or a wider band, or "

@@ -1,4 +1,4 @@
-"""What a beam with nulls or a focus is judged by, and what the search over codes minimises.
+"""The loss function for beams with nulls or a focus, and for the search over codes.
 
     loss = -Σ_k w_k ln(1 + SNR |E_k|²) + 1000 Σ_z P_z / P + 4 max(ln(floor / P), 0)
 

@@ -104,7 +104,7 @@ def array_factor(
         (gaps_m @ [1, 1j]).round(15), return_index=True, return_inverse=True
     )
     field = np.zeros((len(frequency_hz), len(u)), dtype=np.complex128)
-    kept = min(len(examples), 16)  # many kinds of gap spill out of the cache, but bound the memory
+    kept = min(len(examples), 16)  # more gaps than this overflow the cache; memory stays bounded
     for columns in blocks(len(u), len(examples) // kept):
         gap_s = path_s(gaps_m[examples], u[columns], v[columns]).T
         for rows in blocks(len(frequency_hz), gap_s.size // kept):

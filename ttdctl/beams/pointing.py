@@ -28,7 +28,7 @@ def pointing_error_deg(
     """
     wavelengths = np.ptp(positions_m[:, axis]) * frequency_hz.max() / SPEED_OF_LIGHT_M_PER_S
     horizon = np.sqrt(max(1 - wanted[1 - axis] ** 2, 0))
-    if wavelengths == 0 or horizon == 0:  # no direction is favoured, or there is only one
+    if wavelengths == 0 or horizon == 0:  # a flat pattern, or a single visible direction
         return 0.0
 
     def mean_power(sines: Floats) -> Floats:

@@ -32,7 +32,7 @@ class Figures:
     """How well a beam serves its target. A batch adds a first axis K to every figure."""
 
     gain_db: Floats  # (G,): mean power over one element's; at best 10 log10(N)
-    efficiency_pct: Floats  # (G,): mean spectral efficiency, of the best that N elements allow
+    efficiency_pct: Floats  # (G,): mean spectral efficiency, in % of the most for N elements
     mean_efficiency_pct: float | Floats  # over all subcarriers
     delay_span_s: float | Floats  # longest delay less shortest, of the live elements
     _pointing: Callable[[int], Floats] = field(repr=False)  # a search, so done only on demand

@@ -72,7 +72,7 @@ def _descend(
 
     elements, users = len(air), len(goal.user_weight)
     rms_rad_per_s = float(np.sqrt(np.mean(rad_per_s**2)))
-    # In these units a step in any unknown costs the users the same.
+    # Scale the unknowns, so that a unit step in any of them costs the users equal gain.
     members = np.bincount(lines.line)
     unit_s = (1 / rms_rad_per_s if rms_rad_per_s and span_s else 0.0) / np.sqrt(members)
     terms, damping = terms_at(*point), 2 / elements

@@ -1,4 +1,4 @@
-"""What our bridges share: the checks, the order of steps, and knowing when they are out of step."""
+"""The base class of our bridges: checks, the order of steps, and noticing a loss of sync."""
 
 import time
 from abc import ABC, abstractmethod

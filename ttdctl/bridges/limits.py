@@ -1,4 +1,4 @@
-"""What a bridge can give, held against what a bus needs before anything is opened."""
+"""Check a bridge's capabilities against a bus's needs, before anything is opened."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

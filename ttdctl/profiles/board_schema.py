@@ -141,7 +141,7 @@ class Placement(Section):
 
 
 class BoardStage(StageSpec):
-    """A stage of a board whose chips something else speaks to."""
+    """A stage of a board whose chips are driven by other firmware or software."""
 
     groups: GroupList | None = None
 

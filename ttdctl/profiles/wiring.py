@@ -76,7 +76,7 @@ class BusSpec:
         return min(part.chip.spec.spi.max_clock_hz for part in self.parts)
 
     def check_latches(self) -> None:
-        """Refuse a latch that an idle chip select holds open while the bus carries other frames."""
+        """Refuse a chip whose latch stays open, while deselected, during other chips' frames."""
         for part in self.parts if len(self.chip_selects) > 1 else ():
             if part.chip.spec.transparent and part.chip.spec.latch == "chip-select":
                 raise RequestError(

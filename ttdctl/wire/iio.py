@@ -181,13 +181,13 @@ class _LibiioPort:
         return self.read(max_bytes, timeout_s)
 
     def close(self) -> None:
-        # The bindings hang up once nothing refers to the context, so never under a call.
+        # The bindings disconnect when the last reference goes, so a running call is safe.
         self._context, self._places = None, {}
         self._lock.release()
 
     def _connect(self, timeout_s: float) -> Any:
         try:
-            context = self._iio.Context(self._uri)  # libiio gives this up after 5 s
+            context = self._iio.Context(self._uri)  # libiio times out after 5 s
             context.set_timeout(max(round(1000 * timeout_s), 1))
         except (OSError, UnicodeError) as error:
             is_silent = getattr(error, "errno", None) in (errno.ETIMEDOUT, errno.EAGAIN)

@@ -1,4 +1,4 @@
-"""A named port that can be reopened, logs its traffic, and says where it is when it fails."""
+"""A named port that can be reopened, logs its traffic, and gives its address in errors."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

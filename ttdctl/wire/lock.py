@@ -1,6 +1,7 @@
 """A lock for each network address, since the operating system locks only serial devices.
 
 The lock is the system's lock on a file in the temporary folder, so a killed process frees it.
+The `filelock` package would do, but importing it adds about 30 ms to every `steer` over a network.
 """
 
 import os
@@ -36,7 +37,7 @@ def in_use(address: str) -> HardwareError:
 
 
 class AddressLock:
-    """Holds `address` from its making until `release`. Addresses with one `key` are the same."""
+    """Holds `address` from construction until `release`. Addresses with one `key` are the same."""
 
     _descriptor: int | None = None  # set here, since Ctrl-C can cut `__init__` short
 

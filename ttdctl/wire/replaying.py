@@ -22,7 +22,7 @@ class ReplayError(HardwareError):
 class Replayer:
     """A `Tap` that opens nothing, and plays the far end of every link from a recording.
 
-    Links must take their turns in the recorded order. How bytes are split between calls is free.
+    Links must take their turns in the recorded order. Bytes may be split differently.
     """
 
     def __init__(self, path: StrPath) -> None:

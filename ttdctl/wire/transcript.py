@@ -25,7 +25,7 @@ PREAMBLE = f"{HEADER}\n# recorded by ttdctl {__version__}\n"
 MAX_BYTES = 256 * 2**20
 
 OPEN, WRITE, READ, TIMEOUT = "open", ">", "<", "timeout"
-# A link error lets a driver try again, a time-out is one kind of it, and a failure is final.
+# Drivers retry after a link error, of which a time-out is one kind, but not after a failure.
 OUTCOMES = {"timeout": LinkTimeoutError, "error": LinkError, "failure": HardwareError}
 _FAILURES = tuple(f"{act}-{outcome}" for act in ("open", "write", "read") for outcome in OUTCOMES)
 

@@ -1,4 +1,4 @@
-"""How every wait gives way to a request to stop.
+"""Interruptible waits: how a request to stop ends them.
 
 A request ends the operation's next wait with `StoppedError`. The clean-up that follows must still
 reach the instruments, so from then on a link is given up only when it has stayed silent for a

@@ -10,7 +10,7 @@ from ttdctl.errors import RequestError
 from ttdctl.numeric import Floats
 
 _MAX_RAINBOW_SLICES = 32
-_HALF = 0.5 + 1e-9  # a tie rounds away from zero, whatever the noise
+_HALF = 0.5 + 1e-9  # so that a tie always rounds away from zero
 
 
 def mmflexible(problem: Problem) -> Settings:
@@ -67,7 +67,7 @@ def rainbow(problem: Problem) -> Settings:
 
 
 def rainbow_target(band: Band, ends: Target, elements: int) -> Target:
-    """Describe a sweep as equal subbands, one per element, each where its middle points."""
+    """Describe a sweep as equal subbands, one per element, each aimed as its middle tone is."""
     slices = min(max(elements, 2), _MAX_RAINBOW_SLICES, band.subcarriers)
     middles = (np.arange(slices) + 0.5) / slices
     # Phase, and so f·sine, is linear in frequency.

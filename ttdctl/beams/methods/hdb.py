@@ -18,7 +18,7 @@ from ttdctl.beams.target import edge_fractions
 from ttdctl.numeric import Floats
 from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
 
-# Round directions give jumps of exactly half a turn. Nudging the sines sends them all to -π.
+# Sines such as 0.5 give jumps of exactly ±π. A tiny offset makes them all wrap to -π.
 _TIE = 1e-13
 
 
@@ -69,14 +69,14 @@ def _generators(band: Band, fractions: tuple[float, ...]) -> tuple[Floats, Float
     shares = np.array(fractions)
     edges = edge_fractions(shares)[:-1]
     edge_hz = band.low_hz + band.width_hz * edges
-    # A jump becomes a straight rise, just long enough to reach both ends of the band from any edge.
+    # A phase jump is replaced by a ramp, just long enough to span the band from any subband edge.
     slope = 1 / max(1 - min(shares[0], shares[-1]), 0.5)
     # Between unequal subbands its middle moves into the wider one, so that the narrow one is not
-    # left on the rise. Halfway to the midpoint of their centres serves the two about equally.
+    # left on the ramp. Halfway to the midpoint of their centres serves the two about equally.
     middle = edges - 0.5
     middle[1:] += (shares[1:] - shares[:-1]) / 8
     jump = np.array([0.5 - slope * middle, np.full_like(edges, slope)])
-    # Above its edge a step also squints: a ramp, which becomes its own least-squares line.
+    # Above its edge, a change of direction also adds squint. Fit that by a least-squares line.
     above = 1 - edges
     ramp = above**2 * np.array([np.full_like(edges, 0.5), 3 - 2 * above])
     per_turn = np.array(realise(band, *TAU * jump))

@@ -19,7 +19,7 @@ from ttdctl.errors import RequestError
 from ttdctl.numeric import Floats, Ints
 
 GRID_POINTS = 499  # over sines from -1 to 1
-ENTRIES = 2 * GRID_POINTS - 1  # steps from -2 to 2; with squint, wrapping them is no identity
+ENTRIES = 2 * GRID_POINTS - 1  # steps from -2 to 2; with squint they cannot be wrapped
 _GRID_STEP = 2 / (GRID_POINTS - 1)
 
 

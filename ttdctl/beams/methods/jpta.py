@@ -15,7 +15,7 @@ from ttdctl.beams.methods.problem import Problem, Settings
 from ttdctl.beams.phasors import TAU, geometric
 from ttdctl.numeric import Complexes, Floats, parabola_peak
 
-_SEARCH_PADDING = 8  # at 4 the search ends in other optima than it does on any finer grid
+_SEARCH_PADDING = 8  # 4 is too coarse: it finds other optima than finer grids do
 _FSDA_STEPS_PER_INVERSE_BAND = 10  # the authors' 0.1 ns grid, in their 1 GHz band
 _FSDA_STEPS_PER_SINE = 499  # their 999 directions
 
@@ -80,7 +80,7 @@ def _alternate(
         shift_s = np.clip(
             delay_s.mean(axis=1), delay_s.max(axis=1) - reach_s, delay_s.min(axis=1) + reach_s
         )
-        delay_s -= shift_s[:, None]  # recentring leaves the next round room on both sides
+        delay_s -= shift_s[:, None]  # centre them, so the next round can move either way
         common = np.sign(left @ np.exp(-1j * first_rad)[..., None])[..., 0]
         common *= geometric(1, np.exp(-1j * TAU * band.spacing_hz * shift_s), band.subcarriers).T
     return _from_first_tone(band, delay_s - delay_s.min(axis=1, keepdims=True), first_rad)

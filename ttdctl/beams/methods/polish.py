@@ -1,4 +1,4 @@
-"""The second stage of `refined`: descend the objective, for a whole batch in step.
+"""The second stage of `refined`: descend the objective, for a whole batch at once.
 
 This is projected gradient descent with Barzilai-Borwein steps. SciPy's L-BFGS-B ends in the same
 place, but takes one beam at a time and is slow to import.
@@ -44,7 +44,9 @@ def polish(tones: Tones, objective: Objective, lines: Floats, reach_rad: float) 
         descent = tones.weight * objective.descent(level)
         parts *= field[::-1] * (descent / np.vecdot(descent, level)[..., None])
         downhill = ((parts[0] - parts[1]) @ basis.T).reshape(count, -1)
-        if tones.shared_lines is not None:  # the slopes on one line start equal, and must stay so
+        if (
+            tones.shared_lines is not None
+        ):  # elements that share a delay line must keep equal slopes
             downhill[:, 1::2] = tones.shared_lines.pooled(downhill[:, 1::2], axis=1)
         if last_downhill is None:
             rate = np.float32(0.5 * tones.snr * elements)

@@ -1,6 +1,6 @@
 """Our own designer: a grid search for each element's delay, then gradient descent.
 
-The closed-form methods unwrap each phase jump greedily, and that is most of what they lose. Here
+The closed-form methods unwrap each phase jump greedily, which causes most of their loss. Here
 each element's phase is a line, center + slope·ν, scored on a few tones in each subband.
 """
 

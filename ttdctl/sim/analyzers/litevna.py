@@ -33,7 +33,7 @@ class SimLiteVna:
         self._done_at_s = 0.0
         self._index = 0
         self._queue: deque[tuple[int, complex]] = deque()
-        self._values = np.zeros(1, complex)  # the scene when it was last looked at
+        self._values = np.zeros(1, complex)  # the scene when it was last sampled
         self._is_current = False
 
     def connected(self) -> bytes:
@@ -87,7 +87,7 @@ class SimLiteVna:
         return min(max(int.from_bytes(self.registers[0x20:0x22], "little"), 1), _MAX_POINTS)
 
     def _run_on(self, count: int) -> None:
-        """Queue points of the scene as it was last looked at."""
+        """Queue points of the scene as it was last sampled."""
         for _ in range(min(count, _QUEUE_LENGTH - len(self._queue))):
             self._queue.append((self._index, self._values[self._index]))
             self._index = (self._index + 1) % len(self._values)

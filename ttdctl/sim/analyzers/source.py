@@ -21,7 +21,7 @@ class Source(Instrument):
         super().__init__(faults)
 
     def output_dbm(self) -> float | None:
-        """The strongest level at the port, or None if it is dark."""
+        """The strongest level at the port, or None if RF is off."""
         return self.power_dbm if self.rf_on else None
 
     def finish_line(self) -> bytes:

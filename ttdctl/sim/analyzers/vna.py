@@ -10,7 +10,7 @@ from ttdctl.sim.analyzers.source import OTHER_USERS_POWER_DBM, Source
 from ttdctl.sim.analyzers.sweeping import SweepingInstrument
 
 s_parameter = choice("S11", "S21", "S12", "S22")
-_REFLECTION = 0.1  # of both ports, so that a driver that reads the wrong trace is found out
+_REFLECTION = 0.1  # of both ports, so that reading the wrong trace shows
 
 
 class SimVna(SweepingInstrument, Source):
@@ -101,7 +101,7 @@ class SimVna(SweepingInstrument, Source):
         return "on" if is_same else "interpolated"
 
     def clear_average(self) -> None:
-        """Nothing to forget, in a family where each trigger makes all of its averages."""
+        """Do nothing: in most families each trigger takes all of its averages afresh."""
 
     def axis_hz(self) -> Floats:
         if self.sweep_type == "LOG":

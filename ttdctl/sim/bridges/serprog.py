@@ -16,7 +16,7 @@ ACK, NAK = b"\x06", b"\x15"
 PICO_COMMANDS = frozenset({0x00, 0x01, 0x02, 0x03, 0x04, 0x05, 0x10, 0x12, 0x13, 0x14, 0x15})
 
 _BUFFER_BYTES = 4096
-_MAX_READ_BYTES = 65536  # a garbled length may ask for 16 MB; that much more shows nothing new
+_MAX_READ_BYTES = 65536  # a garbled length may ask for 16 MB, which would test nothing more
 _USB_PACKET_BYTES = 64
 _PICO_FIFO_BYTES = 256
 

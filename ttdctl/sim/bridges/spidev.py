@@ -1,4 +1,4 @@
-"""py-spidev's `SpiDev` on a Raspberry Pi, with its traps. Source: doceme/py-spidev.
+"""py-spidev's `SpiDev` on a Raspberry Pi, with its pitfalls. Source: doceme/py-spidev.
 
 It works by ioctl, so tests put this in the module's place.
 """

@@ -174,7 +174,7 @@ class DescribedRegisterChip(RegisterChip):
             )
             (self._stored if is_ram else self._memory)[register] = value
             if self._chip.spec.latch == "chip-select":
-                self._apply()  # it passes through half-written values, which is no fault
+                self._apply()  # a half-written value is normal between two frames
         self._recent.append((address, register, value))
         recent = list(self._recent)
         for sequence in (self._update, self._update_all):

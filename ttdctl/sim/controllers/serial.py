@@ -1,4 +1,4 @@
-"""An owner's firmware. It reads the bench file's templates backwards, with a decoder of its own.
+"""An owner's firmware. It parses what the bench file's templates send, with its own decoder.
 
 Like most such firmware it has no time-out, so a lost byte shifts every later frame of a raw
 protocol until a restart. Only a checksum shows it a wrong digit.
