@@ -2,7 +2,8 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from enum import Enum
 
 MAY_STILL_BE = "may still be"  # released, so it stays; programs should read `Bench.hazards`
@@ -85,6 +86,15 @@ def warn(message: str, category: type[TtdWarning] = TtdWarning) -> None:
     while frame is not None and frame.f_globals.get("__name__", "").startswith("ttdctl."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def naming(origin: str) -> Iterator[None]:
+    """Put an option, a key or a file's row before any refusal raised inside the block."""
+    try:
+        yield
+    except RequestError as error:
+        raise RequestError(f"{origin}: {error}") from None
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from ttdctl.beams import Array, Beam
+from ttdctl.bench.cautions import warn_of_calibration, warn_of_patterns
 from ttdctl.bench.connections import Connections
 from ttdctl.bench.setup import CalibrationChoice, PatternsChoice, Setup
 from ttdctl.errors import HardwareError, Hazard, RequestError, TtdError, warn
@@ -41,7 +42,6 @@ if TYPE_CHECKING:
     AnyBeam = Beam | Steering | StrPath
 
 _TUNE_OPTIONS = ("sweeps", "fixed_probe", "resume", "overwrite", "progress", "stop")
-_NOT_CORRECTED = ("mirrored_axis", "swapped_elements", "bits_do_not_add")
 
 
 class Bench:
@@ -70,8 +70,8 @@ class Bench:
             self._held = held.pop_all()
         self._setup = setup.using(record or replay, "recording")
         self._is_closed = False
-        self._warn_of_calibration()
-        self._warn_of_patterns()
+        warn_of_calibration(self._setup, self.is_simulated)
+        warn_of_patterns(self._setup, self.is_simulated)
 
     @classmethod
     def open(
@@ -193,8 +193,8 @@ class Bench:
         """Design a beam and choose its codes. Nothing is sent.
 
         `request` is what `ttdctl.design` takes, such as `angles_deg` and `method`, and also
-        `strict`, `taper` and `dead`. Or give a beam that is already designed or planned, or the
-        path of one that `tune` saved.
+        `strict`, `taper` and `dead`. Or give a `Beam`, a `Steering`, or the path of a beam that
+        `tune` saved.
         """
         if isinstance(beam, Steering) and not request:
             return beam
@@ -226,7 +226,7 @@ class Bench:
         return self._links.controller.dry_run(codes)
 
     def load_codebook(self, beams: Sequence[Steering | Codes]) -> None:
-        """Store planned beams in the chips' RAM, for `select_beam`."""
+        """Store beams in the chips' RAM, for `select_beam`."""
         codebook = [beam.codes if isinstance(beam, Steering) else beam for beam in beams]
         self._links.controller.check_codebook(codebook)
         with self._links.array() as controller:
@@ -327,12 +327,12 @@ class Bench:
     def use_calibration(self, calibration: StrPath | Calibration | None) -> None:
         """Choose the codes of later beams by this calibration, or by none."""
         self._setup = self._setup.with_calibration(calibration)
-        self._warn_of_calibration()
+        warn_of_calibration(self._setup, self.is_simulated)
 
     def use_patterns(self, patterns: PatternsChoice) -> None:
         """Design and predict later beams from these element patterns, or from none."""
         self._setup = self._setup.with_patterns(patterns)
-        self._warn_of_patterns()
+        warn_of_patterns(self._setup, self.is_simulated)
 
     def verify(self, out: StrPath | None = None, **options: Any) -> Verification:
         """Measure beams against limits. A missed limit is in the result, and is not raised.
@@ -419,20 +419,6 @@ class Bench:
         if steering.tuned and steering.tuned.simulated and not self.is_simulated:
             warn(f"{path} was tuned on a simulated bench. It says nothing of a real board.")
         return steering
-
-    def _warn_of_patterns(self) -> None:
-        loaded = self._setup.patterns
-        if loaded and loaded.from_simulated_bench and not self.is_simulated:
-            warn("The element patterns come from a simulated bench, and are not this board's.")
-
-    def _warn_of_calibration(self) -> None:
-        if self.calibration is None:
-            return
-        if self.calibration.simulated and not self.is_simulated:
-            warn("The calibration comes from a simulated bench. It says nothing of a real board.")
-        for finding in self.calibration.findings:
-            if finding.kind in _NOT_CORRECTED:
-                warn(f"The calibration found a fault that it does not correct. {finding.message}")
 
     @property
     def _links(self) -> Connections:

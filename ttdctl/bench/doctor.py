@@ -10,6 +10,7 @@ from ttdctl.bench.connections import Connections
 from ttdctl.bench.setup import Setup
 from ttdctl.errors import TtdError
 from ttdctl.instruments.positioners.axis import format_angles
+from ttdctl.numeric import decibels, power_of
 
 
 class Diagnosis(NamedTuple):
@@ -59,7 +60,7 @@ def _analyzer(connections: Connections) -> str:
         trace = sweeper.analyzer.sweep()
     if trace.is_complex:
         with np.errstate(divide="ignore"):
-            level = f"{trace.parameter} peaks at {20 * np.log10(np.abs(trace.values).max()):.1f} dB"
+            level = f"{trace.parameter} peaks at {decibels(power_of(trace.values).max()):.1f} dB"
     else:
         level = f"the power peaks at {trace.values.max():.1f} dBm"
     reading = f"sweep of {len(trace.values)} points" if len(trace.values) > 1 else "reading"

@@ -1,8 +1,7 @@
 """Options that several commands share. A command takes a whole group as one parameter."""
 
 import re
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from ttdctl import units
-from ttdctl.errors import RequestError, warn
+from ttdctl.errors import RequestError, naming, warn
 
 if TYPE_CHECKING:
     from ttdctl.bench import Bench
@@ -38,13 +37,13 @@ Width = Annotated[str | None, text_option("FREQ", "The band's width, such as 3GH
 
 def parse_one(flag: str, text: str | None, parse: Callable[[object], float]) -> float | None:
     """Read one quantity, naming the option if it is wrong."""
-    with _naming(flag):
+    with naming(flag):
         return None if text is None else parse(text)
 
 
 def parse_list(flag: str, text: str, parse: Callable[[object], float]) -> list[float]:
     """Read `-30,0,40`; or `-30,5;0;40`, where semicolons free the comma to mark decimals."""
-    with _naming(flag):
+    with naming(flag):
         return [parse(item) for item in re.split(";" if ";" in text else ",", text)]
 
 
@@ -54,7 +53,7 @@ def parse_range(flag: str, text: str, parse: Callable[[object], float]) -> list[
         return parse_list(flag, text, parse)
     if text.count(":") != 2:
         raise RequestError(f"{flag}: '{text}' is not a range. Write first:last:step, as -60:60:2.")
-    with _naming(flag):
+    with naming(flag):
         first, last, step = map(parse, text.split(":"))
         _check_range_order(first, last, step)
         return units.stepped(first, last, step)
@@ -76,14 +75,6 @@ def _check_range_order(first: float, last: float, step: float) -> None:
         raise RequestError(message)
     if matlab_fits or not fits:
         warn(f"{message} As it stands, it goes from {first:g} to {last:g} in steps of {step:g}.")
-
-
-@contextmanager
-def _naming(flag: str) -> Iterator[None]:
-    try:
-        yield
-    except RequestError as error:
-        raise RequestError(f"{flag}: {error}") from None
 
 
 @dataclass(frozen=True)

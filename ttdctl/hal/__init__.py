@@ -1,1 +1,1 @@
-"""From a designed beam to codes, and from codes to the bytes that a board takes."""
+"""From a designed beam to codes, by nominal or calibrated tables."""

@@ -11,6 +11,7 @@ from ttdctl.beams import Array, Band, Beam, design
 from ttdctl.beams.scoring import DEFAULT_SNR_DB
 from ttdctl.errors import RequestError
 from ttdctl.hal.finishing import searched_codes
+from ttdctl.hal.method_choice import design_for, has_one_direction
 from ttdctl.hal.quantise import Quantised, Quantiser
 from ttdctl.hal.sensitivity import Sensitivity, sensitivity
 from ttdctl.hal.steering import Steering
@@ -30,8 +31,6 @@ _NOTABLE_ERROR_RAD = 0.15
 _NOTABLE_LOSS_POINTS = 0.5
 _BAND_TOLERANCE = 1e-12
 _SAME_DELAY_S = 1e-15
-_DIRECTIONS_ALONE = {"sines", "angles_deg", "elevations_deg"}
-_REFINED_ONLY = {"objective", "weights", "max_delay_s"}
 
 
 class Board:
@@ -62,7 +61,8 @@ class Board:
         )
         self.model = ArrayModel(self.array, self.tables, calibration, patterns=patterns)
         self.patterns, self._band_warning = patterns, _check_patterns(profile, band, self.model)
-        # Calibrated codes match no vendor's anyway, and need the offset to round well.
+        # A calibrated board always uses the offset: it rounds better, and there are no vendor's
+        # codes to reproduce.
         self._quantiser = self._make_quantiser(profile.common_offset or calibration is not None)
 
     @property
@@ -89,7 +89,7 @@ class Board:
             board._quantiser = self._make_quantiser(common_offset)
             return board.plan(strict=strict, taper=taper, dead=dead, **request)
         array = self.array if dead is None else self.array.without(dead)
-        beam = self._design(array, request)
+        beam = design_for(self.profile, array, self.band, request)
         kept: dict[str, Any] = {
             name: request[name] for name in ("objective", "snr_db") if name in request
         }
@@ -130,24 +130,6 @@ class Board:
             delay_line=self.array.delay_line if self.profile.delay_groups else None,
             common_offset=common_offset,
         )
-
-    def _design(self, array: Array, request: dict[str, Any]) -> Beam:
-        """Design by the method that was asked for, or else by the one that suits the board."""
-        if "method" in request:
-            return design(array, self.band, **request)
-        if self.profile.delay is None and request.keys() <= _DIRECTIONS_ALONE:
-            beam = design(array, self.band, method="phase-only", **request)
-            if _has_one_direction(beam):  # the usual case, which needs no second design
-                return beam
-        shares_lines = self.profile.delay_groups is not None
-        if not (shares_lines and request.keys() & _REFINED_ONLY):
-            beam = design(array, self.band, **request)
-            if self.profile.delay is None and _has_one_direction(beam):
-                return design(array, self.band, target=beam.target, method="phase-only")
-            if not shares_lines or _has_one_direction(beam):
-                return beam
-        # hdb needs a delay for each element, and splits a beam poorly without.
-        return design(array, self.band, method="refined", **request)
 
     def _realise(
         self,
@@ -236,7 +218,7 @@ class Board:
             return None
         if self.profile.delay is None:
             result = (
-                "the beam squints" if _has_one_direction(beam) else "it cannot form a split beam"
+                "the beam squints" if has_one_direction(beam) else "it cannot form a split beam"
             )
             return f"{name} has no delay lines, so {result}."
         return (
@@ -268,10 +250,6 @@ def _check_patterns(profile: Profile, band: Band, model: ArrayModel) -> str | No
     if model.calibrated_at is not None:
         patterns.check_direction(model.calibrated_at, "The calibration's probe")
     return patterns.band_warning(band.low_hz, band.high_hz)
-
-
-def _has_one_direction(beam: Beam) -> bool:
-    return not (np.ptp(beam.target.sines) or np.ptp(beam.target.sines_y))
 
 
 def _cost(steering: Steering) -> str:

@@ -1,4 +1,4 @@
-"""The measured factors of which an element's response is the product."""
+"""An element's response is a product of measured factors: one for each bit, or for each code."""
 
 from dataclasses import dataclass
 from typing import Any, Literal, Self

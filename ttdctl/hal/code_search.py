@@ -15,7 +15,7 @@ from ttdctl.model.codes import STAGES, Codes
 from ttdctl.numeric import Complexes, Floats, Ints, power_of
 
 _MAX_PASSES = 30
-# With several starts, the best few breed: copies of them have a share of their codes redrawn.
+# A genetic step: the best few starts are copied, and some codes of each copy are randomised.
 _GENERATIONS = 8
 _SHORT_PASSES = 3
 _KEPT = 3

@@ -15,9 +15,9 @@ from ttdctl.errors import RequestError
 from ttdctl.hal.sensitivity import Sensitivity
 from ttdctl.model.codes import Codes
 from ttdctl.model.tables import CodeTables, GuessedGainTables
-from ttdctl.numeric import Bools, Floats, Ints
+from ttdctl.numeric import Bools, Floats, Ints, decibels
 
-# Levelling to one weak element would cost every other element its gain.
+# Equalising amplitudes down to one weak element would cost every other element its gain.
 MAX_LEVELLING_DB = 6.0
 
 _COMMON_DELAYS_IN_STEPS = np.arange(8) / 8
@@ -231,7 +231,7 @@ class Quantiser:
     def _gain_codes(self, codes: Codes, amplitude: Floats, alive: Bools) -> Ints:
         table_db = self._tables.gain.gain_db
         others_db = self._tables.total(codes).gain_db - table_db[self._rows, codes.gain]
-        taper_db = 20 * np.log10(np.where(alive, amplitude, 1.0))
+        taper_db = decibels(np.where(alive, amplitude, 1.0) ** 2)
         headroom_db = (others_db + table_db.max(axis=1) - taper_db)[alive]
         level_db = max(headroom_db.min(), np.median(headroom_db) - MAX_LEVELLING_DB)
         wanted_db = np.where(alive, level_db + taper_db - others_db, table_db.min(axis=1))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ttdctl.errors import RequestError, suggest
-from ttdctl.numeric import Floats
+from ttdctl.numeric import Floats, decibels
 from ttdctl.profiles import Profile
 
 Taper = str | Sequence[float] | None
@@ -26,7 +26,7 @@ def taper_amplitude(profile: Profile, taper: Taper) -> Floats:
         return np.ones(profile.n_elements)
     amplitude = _window(profile, taper) if isinstance(taper, str) else _listed(profile, taper)
     amplitude /= amplitude.max()
-    depth_db = -20 * np.log10(amplitude.min())
+    depth_db = -decibels(amplitude.min() ** 2)
     if depth_db and profile.gain is None:
         raise RequestError(
             f"{profile.name} has no attenuators, so it cannot taper. Leave that out."

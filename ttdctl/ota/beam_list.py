@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from ttdctl.beams import Beam
-from ttdctl.errors import RequestError, warn
+from ttdctl.errors import RequestError, naming, warn
 from ttdctl.files.text import StrPath
 from ttdctl.hal.board import Board
 from ttdctl.hal.codebook.build import Codebook
@@ -67,11 +67,9 @@ def resolve_beams(board: Board, wanted: list[Wanted], request: dict[str, Any]) -
         )
     beams, limited = [], []
     for index, each in enumerate(wanted):
-        try:
+        with naming(each.origin):
             beam = _resolved(board, each._replace(name=each.name or f"beam {index}"), request)
             beam.codes.check(board.profile)
-        except RequestError as error:
-            raise RequestError(f"{each.origin}: {error}") from None
         beams.append(beam)
         if beam.steering and beam.steering.warnings:
             limited.append(f"{each.origin}: {' '.join(beam.steering.warnings)}")

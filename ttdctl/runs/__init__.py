@@ -2,8 +2,9 @@
 
 from ttdctl.runs.info import RunInfo
 from ttdctl.runs.reader import open_run
-from ttdctl.runs.run import Run, Sweep
+from ttdctl.runs.run import Run
 from ttdctl.runs.scan import BeamInfo, ScanInfo
+from ttdctl.runs.sweep import Sweep
 from ttdctl.runs.writer import RunWriter
 
 __all__ = ["BeamInfo", "Run", "RunInfo", "RunWriter", "ScanInfo", "Sweep", "open_run"]

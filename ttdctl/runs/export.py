@@ -27,7 +27,8 @@ from ttdctl.files.text import StrPath
 from ttdctl.runs.dataset import angle_arrays, code_arrays, stack, to_dataset, values_name
 from ttdctl.runs.elements import element_signals
 from ttdctl.runs.layout import first_bytes
-from ttdctl.runs.run import Run, Sweep
+from ttdctl.runs.run import Run
+from ttdctl.runs.sweep import Sweep
 
 if TYPE_CHECKING:
     import xarray

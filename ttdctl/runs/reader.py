@@ -18,7 +18,8 @@ from ttdctl.files.paths import expand_home
 from ttdctl.files.text import StrPath
 from ttdctl.runs import layout
 from ttdctl.runs.layout import SQLITE_MARK, first_bytes
-from ttdctl.runs.run import Run, Sweep
+from ttdctl.runs.run import Run
+from ttdctl.runs.sweep import Sweep
 
 _CANNOT_WRITE_BESIDE = (
     sqlite3.SQLITE_READONLY,

@@ -14,25 +14,18 @@ from ttdctl.files.output import write_text
 from ttdctl.files.text import StrPath
 from ttdctl.numeric import Complexes, Floats
 from ttdctl.profiles import Profile, built_in_names, load_profile
-from ttdctl.profiles.wiring import BusSpec
-from ttdctl.sim.analyzers import ON_SERIAL_PORTS, make_analyzer_devices
 from ttdctl.sim.analyzers.source import KeysightGenerator
-from ttdctl.sim.bridges import driver_for, make_bridge_device
 from ttdctl.sim.chips import SimBoard
 from ttdctl.sim.clock import Clock
-from ttdctl.sim.controllers import FarEnd, serve_controller
 from ttdctl.sim.controllers.python import SimLibrary
 from ttdctl.sim.faults import Faults
-from ttdctl.sim.iio.daemon import Daemon
-from ttdctl.sim.iio.kits import Kit, Phaser, make_kit
+from ttdctl.sim.iio.kits import Phaser, make_kit
 from ttdctl.sim.iio.pluto import Oscillator, SimPluto
 from ttdctl.sim.iio.receiving import SignalPath
-from ttdctl.sim.iio.server import IioServer
 from ttdctl.sim.impairments import Impairments
 from ttdctl.sim.motion import Turntable
 from ttdctl.sim.physics import Physics
-from ttdctl.sim.positioners import make_positioner_device
-from ttdctl.sim.server import Device, LoopbackServer
+from ttdctl.sim.serving import Serving
 
 _PLUTO_HIGHEST_HZ = 3.7e9  # above this, the bench has a mixer before it
 _FILE_HEADER = (
@@ -114,7 +107,6 @@ class SimBench:
             horn_dbi=horn_dbi,
         )
         self.impairments = self.physics.impairments
-        self.servers: dict[str, LoopbackServer] = {}
         self._profile_source = profile
         document: dict[str, Any] = {
             "version": 1,
@@ -126,21 +118,25 @@ class SimBench:
             },
             "probe": {"angle": probe_angle_deg, "distance": probe_distance_m},
         }
-        with ExitStack() as self._held:
-            document |= self._serve_array(kind, bridge, usual | changes)
+        with ExitStack() as held:
+            serve = Serving(self.faults, held)
+            self.servers = serve.servers
+            document |= serve.array(self.profile, self.board, kind, bridge, usual | changes)
             if analyzer == "pna" and isinstance(self.board, Phaser):
                 analyzer = "pluto"
             if analyzer is not None and analyzer.lower() == "pluto":
-                document["analyzer"] = self._serve_pluto(document["band"], points)
+                document["analyzer"] = self._serve_pluto(serve, document["band"], points)
             elif analyzer is not None:
                 wait_s = sweep_time_s if real_time else 0.0
-                document["analyzer"] = self._serve_analyzer(analyzer.lower(), wait_s, points)
+                document["analyzer"] = serve.analyzer(analyzer.lower(), self, wait_s, points)
             if positioner is not None:
-                document["positioner"] = self._serve_positioner(positioner.lower(), mount, settings)
+                document["positioner"] = serve.positioner(
+                    positioner.lower(), self.turntable, mount, settings
+                )
             self._document = _overlay(document, settings or {})
             if changes.get("ports") is True:  # it asked the far end for a port for each element
                 self._document["controller"]["ports"] = document["controller"]["ports"]
-            self._held = self._held.pop_all()
+            self._held = held.pop_all()
 
     def s21(self, frequency_hz: Floats) -> Complexes:
         """What the analyzers are connected to: one sweep of the board as it is latched now."""
@@ -183,57 +179,16 @@ class SimBench:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _serve(self, name: str, device: Device) -> int:
-        self.servers[name] = self._held.enter_context(LoopbackServer(name, device, self.faults))
-        return self.servers[name].port
-
-    def _serve_array(
-        self, kind: str, bridge: str | None, settings: dict[str, Any]
+    def _serve_pluto(
+        self, serve: Serving, band: Mapping[str, float], points: int
     ) -> dict[str, Any]:
-        profile = self.profile
-        if kind == "spi":
-            buses = profile.buses.items()
-            return {"buses": {name: self._serve_bus(name, bus, bridge) for name, bus in buses}}
-        if isinstance(self.board, Kit):
-            return {"controller": {"kind": kind, "uri": self._serve_iio(self.board.daemon)}}
-        far_end = FarEnd(profile, self.board, self.faults, self._serve, settings)
-        return {"controller": serve_controller(kind, far_end)}
-
-    def _serve_bus(self, name: str, bus: BusSpec, kind: str | None) -> dict[str, Any]:
-        parts = [part for line in bus.chip_selects.values() for part in line]
-        has_latch_pin = any(part.chip.uses_latch_pin for part in parts)
-        kind = (kind or ("spidriver2" if bus.mode or has_latch_pin else "serprog")).lower()
-        count = max(bus.chip_selects) + 1
-        device = make_bridge_device(
-            kind, self.board.buses[name], name, self.faults, chip_selects=count
-        )
-        port = f"socket://127.0.0.1:{self._serve(name, device)}"
-        entry = {"bridge": driver_for(kind), "port": port}
-        return entry | {"chip_selects": count} if count > 1 else entry
-
-    def _serve_analyzer(self, kind: str, sweep_time_s: float, points: int) -> dict[str, Any]:
-        devices = make_analyzer_devices(kind, self, self.faults, sweep_time_s=sweep_time_s)
-        if kind in ON_SERIAL_PORTS:
-            port = self._serve("analyzer", devices["analyzer"])
-            return {"dialect": kind, "resource": f"socket://127.0.0.1:{port}", "points": points}
-        entries = {
-            name: {"resource": f"TCPIP0::127.0.0.1::{self._serve(name, device)}::SOCKET"}
-            for name, device in devices.items()
-        }
-        return entries.pop("analyzer") | {"backend": "@py", "points": points} | entries
-
-    def _serve_iio(self, daemon: Daemon) -> str:
-        self.servers[daemon.link] = server = self._held.enter_context(IioServer(daemon))
-        return server.uri
-
-    def _serve_pluto(self, band: Mapping[str, float], points: int) -> dict[str, Any]:
         entry: dict[str, Any] = {"dialect": "pluto"}
         source: Oscillator | KeysightGenerator
         if band["width"] == 0:
             source = self.source = Oscillator(band["center"])
         else:
             source = KeysightGenerator(self.faults)
-            resource = f"TCPIP0::127.0.0.1::{self._serve('generator', source)}::SOCKET"
+            resource = f"TCPIP0::127.0.0.1::{serve.device('generator', source)}::SOCKET"
             entry |= {"points": points, "generator": {"resource": resource}}
         phaser = self.board if isinstance(self.board, Phaser) else None
         if not phaser and band["center"] + band["width"] / 2 > _PLUTO_HIGHEST_HZ:
@@ -244,23 +199,12 @@ class SimBench:
         pluto = SimPluto(
             path.signal, 2 if phaser else 1, self.impairments.snr_db, self.seed, self.faults
         )
-        return entry | {"resource": self._serve_iio(pluto.daemon)}
+        return entry | {"resource": serve.iio(pluto.daemon)}
 
     def _outputs(self, tone_hz: float, sums: Sequence[Sequence[int]]) -> Complexes:
         self.clock.count_sweep(self._sweep_time_s)
         turn_deg, tilt_deg = (shaft.angle_deg for shaft in self.turntable.shafts)
         return self.physics.outputs(self.board.applied(), tone_hz, sums, turn_deg, tilt_deg)
-
-    def _serve_positioner(
-        self, kind: str, mount: Stacking, settings: Mapping[str, Any] | None
-    ) -> dict[str, Any]:
-        device = make_positioner_device(kind, self.turntable, self.faults)
-        entry = {"kind": kind} | device.bench_entry(self._serve("positioner", device))
-        changes = (settings or {}).get("positioner") or {}
-        # Another driver may have one axis only, and only the azimuth axis has a homing switch.
-        if changes.get("kind", kind) != kind or changes.get("home"):
-            return entry
-        return entry | {"mount": mount, "elevation": device.fit_elevation()}
 
 
 def _controller_kind(profile: Profile, asked: str | None, bridge: str | None) -> str:

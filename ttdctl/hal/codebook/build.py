@@ -1,14 +1,13 @@
 """Design and quantise every beam of a codebook."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ttdctl.beams import Target, subband_efficiency_pct
-from ttdctl.errors import RequestError
+from ttdctl.errors import RequestError, naming
 from ttdctl.hal.board import Board
 from ttdctl.hal.codebook.directions import Directions
 from ttdctl.hal.steering import Steering
@@ -56,11 +55,11 @@ def build_codebook(
     # A bad last row should not cost the time of all the rows before it.
     division = {key: request[key] for key in ("shares", "edges_hz", "weights") if key in request}
     for beam in beams:
-        with _blamed_on(beam):
+        with naming(beam.origin):
             Target.of(board.band, **beam.request, **division)
     entries = []
     for beam in beams:
-        with _blamed_on(beam):
+        with naming(beam.origin):
             entries.append(_entry(board, beam, request))
         if progress:
             progress(len(entries), len(beams))
@@ -91,11 +90,3 @@ def _efficiency_pct(steering: Steering) -> float:
     return float(
         target.shares @ subband_efficiency_pct(steering.array, target, band, tones_hz, weights)
     )
-
-
-@contextmanager
-def _blamed_on(beam: Directions) -> Iterator[None]:
-    try:
-        yield
-    except RequestError as error:
-        raise RequestError(f"{beam.origin}: {error}") from None

@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from ttdctl.errors import FileError
+from ttdctl.profiles.stages import STAGES
 
 MAX_FILES = 50_000
-CODE_FIELDS = ("on", "delay", "phase", "gain")
+CODE_FIELDS = ("on", *STAGES)
 KNOWN_FIELDS = ("element", *CODE_FIELDS, "angle", "elevation")
 _VALUES_IN_A_MESSAGE = 12
 

@@ -12,14 +12,13 @@ from ttdctl.files.job import UsedFile, job
 from ttdctl.files.output import write_text
 from ttdctl.files.table import safe_cell
 from ttdctl.files.text import StrPath
-from ttdctl.numeric import Floats
+from ttdctl.numeric import Floats, decibels, power_of
 from ttdctl.profiles.stages import MAX_STAGE_BITS
 from ttdctl.runs import Run
 from ttdctl.units import format_hz
 
 _GAP_IN_STEPS = 1.5  # a digital shifter stops one step short of a turn, and that is no gap
 _DOUBTFUL_STEP_DEG = 150.0
-_NO_SIGNAL = 1e-15
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,7 +143,7 @@ def phase_table(run: Run) -> PhaseTable | None:
         frequency_hz=request["at_hz"],
         states=np.array(states, dtype=np.float64)[order],
         phase_deg=np.degrees(phase_rad - phase_rad[0]),
-        gain_db=20 * np.log10(np.maximum(np.abs(s21), _NO_SIGNAL)),
+        gain_db=decibels(power_of(s21)),
         simulated=run.simulated,
         source_files=run.source_files,
     )

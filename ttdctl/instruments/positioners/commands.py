@@ -2,7 +2,7 @@
 
 from typing import Self
 
-from ttdctl.errors import RequestError
+from ttdctl.errors import RequestError, naming
 from ttdctl.instruments.settings import PositionerSettings, TableCommands
 from ttdctl.wire.line_template import LineTemplate
 
@@ -74,7 +74,5 @@ class AxisCommands:
     def _template(
         self, name: str, text: str | None, fields: dict[str, float] | None = None
     ) -> LineTemplate:
-        try:
+        with naming(f"{self._key}.{name}"):
             return LineTemplate(text or "", fields or {})
-        except RequestError as error:
-            raise RequestError(f"{self._key}.{name}: {error}") from None

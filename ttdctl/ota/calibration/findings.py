@@ -6,7 +6,7 @@ import numpy as np
 
 from ttdctl.hal.calibration import Finding
 from ttdctl.hal.calibration_terms import Terms
-from ttdctl.numeric import Bools, Floats
+from ttdctl.numeric import Bools, Floats, decibels
 from ttdctl.ota.calibration.base_fit import Base
 from ttdctl.ota.calibration.board_fit import StageModel
 from ttdctl.ota.calibration.element_fit import ElementFit
@@ -57,7 +57,7 @@ def element_findings(base: Base, alive: Bools) -> Iterator[Finding]:
     if base.echo_level > _NOTABLE_ECHO:
         message = (
             f"An echo, or ripple that differs between elements, at "
-            f"{10 * np.log10(base.echo_level):.0f} dB was gated out. Absorber would lower it."
+            f"{decibels(base.echo_level):.0f} dB was gated out. Absorber would lower it."
         )
         yield Finding("echo", message, severity="note")
 

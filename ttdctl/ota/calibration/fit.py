@@ -4,7 +4,7 @@ import numpy as np
 
 from ttdctl.files.text import StrPath
 from ttdctl.hal.calibration import Calibration, Finding, Provenance, Quality
-from ttdctl.numeric import power_of
+from ttdctl.numeric import decibels, power_of
 from ttdctl.ota.calibration.bit_by_bit import fit_bit_by_bit
 from ttdctl.ota.calibration.delay_resolution import drop_unresolved_delays
 from ttdctl.ota.calibration.fast.board import fit_fast
@@ -74,7 +74,7 @@ def _quality(stored: StoredRun, outcome: Outcome) -> Quality:
     power = np.median(power_of(solution.channels.values[solution.channels.alive]).mean(axis=1))
     variance = solution.weight_variance + outcome.base.noise_variance
     return Quality(
-        snr_db=round(float(10 * np.log10(power / (stability.noise * stored.pooled))), 1),
+        snr_db=round(float(decibels(power / (stability.noise * stored.pooled))), 1),
         uncertainty_deg=_degrees(np.sqrt(variance / 2)),
         model_error_deg=None if check is None else _degrees(check.error_rad),
         model_limit_deg=stored.recipe.max_model_error_deg,
