@@ -11,7 +11,7 @@ import pytest
 
 from ttdctl import open_run, units
 from ttdctl.cli.app import COMMANDS, main
-from ttdctl.cli.options import parse_range
+from ttdctl.cli.parsing import parse_range
 from ttdctl.errors import RequestError, TtdWarning
 
 ONE_VALUE = {"inspect": "--parameter", "report": "--out", "export": "--out"}

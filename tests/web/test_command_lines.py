@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from tests.web.served import form, wait_until, words
 from ttdctl import open_run, units
-from ttdctl.cli.options import parse_list, parse_range
+from ttdctl.cli.parsing import parse_list, parse_range
 from ttdctl.sim.impairments import Impairments
 from ttdctl.web.command_lines import CommandLines
 from ttdctl.web.forms import BeamForm, ScanForm

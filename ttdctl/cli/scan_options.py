@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import Annotated, Any
 
 from ttdctl import units
-from ttdctl.cli.options import parse_range, text_option
+from ttdctl.cli.options import text_option
+from ttdctl.cli.parsing import parse_range
 
 
 def parse_angles(flag: str, text: str | None) -> list[float] | None:

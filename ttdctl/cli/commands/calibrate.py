@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from ttdctl.cli.options import BenchOptions, Json, Overwrite, Resume, text_option
+from ttdctl.cli.bench_options import BenchOptions
+from ttdctl.cli.options import Json, Overwrite, Resume, text_option
 from ttdctl.cli.output import note, print_json, print_table, sweep_progress
 from ttdctl.errors import RequestError
 from ttdctl.files.output import check_output

@@ -5,7 +5,10 @@ from typer import Argument, Option
 
 from ttdctl import units
 from ttdctl.cli import output
-from ttdctl.cli.options import BoardOptions, Json, MethodOptions, Overwrite, parse_range
+from ttdctl.cli.beam_options import MethodOptions
+from ttdctl.cli.bench_options import BoardOptions
+from ttdctl.cli.options import Json, Overwrite
+from ttdctl.cli.parsing import parse_range
 from ttdctl.errors import RequestError
 from ttdctl.files.output import check_output
 

@@ -12,7 +12,8 @@ from typing import Annotated
 from typer import Option
 
 from ttdctl.cli import output
-from ttdctl.cli.options import BoardOptions, Json, Overwrite
+from ttdctl.cli.bench_options import BoardOptions
+from ttdctl.cli.options import Json, Overwrite
 from ttdctl.files.output import check_output_folder
 
 _MAX_JOBS = 61  # the most that a process pool takes on Windows

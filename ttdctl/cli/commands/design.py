@@ -1,8 +1,10 @@
 """`ttdctl design`."""
 
 from ttdctl.cli import output
+from ttdctl.cli.beam_options import BeamOptions
 from ttdctl.cli.beam_tables import beam_data, print_beam
-from ttdctl.cli.options import BeamOptions, BoardOptions, Json
+from ttdctl.cli.bench_options import BoardOptions
+from ttdctl.cli.options import Json
 
 
 def command(beam: BeamOptions, where: BoardOptions, json: Json = False) -> None:

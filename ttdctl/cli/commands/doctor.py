@@ -3,7 +3,8 @@
 import typer
 
 from ttdctl.cli import output
-from ttdctl.cli.options import BenchOptions, Json
+from ttdctl.cli.bench_options import BenchOptions
+from ttdctl.cli.options import Json
 
 
 def command(where: BenchOptions, json: Json = False) -> None:

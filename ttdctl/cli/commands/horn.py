@@ -6,7 +6,8 @@ from typing import Annotated
 from typer import Option
 
 from ttdctl.cli import output
-from ttdctl.cli.options import BenchOptions, Json, Overwrite
+from ttdctl.cli.bench_options import BenchOptions
+from ttdctl.cli.options import Json, Overwrite
 from ttdctl.files.shell import command_line
 from ttdctl.numeric import decibels, power_of
 

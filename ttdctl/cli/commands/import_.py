@@ -5,7 +5,8 @@ from typer import Argument, Option
 
 from ttdctl import units
 from ttdctl.cli import output
-from ttdctl.cli.options import Json, Overwrite, parse_one, text_option
+from ttdctl.cli.options import Json, Overwrite, text_option
+from ttdctl.cli.parsing import parse_one
 from ttdctl.errors import RequestError
 from ttdctl.files.output import check_outputs
 

@@ -8,15 +8,9 @@ from typer import Option
 
 from ttdctl import units
 from ttdctl.cli import output
-from ttdctl.cli.options import (
-    BenchOptions,
-    Json,
-    Overwrite,
-    Resume,
-    parse_list,
-    parse_one,
-    text_option,
-)
+from ttdctl.cli.bench_options import BenchOptions
+from ttdctl.cli.options import Json, Overwrite, Resume, text_option
+from ttdctl.cli.parsing import parse_list, parse_one
 from ttdctl.errors import RequestError
 
 

@@ -8,7 +8,8 @@ from typer import Argument
 from ttdctl import units
 from ttdctl.cli import output
 from ttdctl.cli.file_kinds import kind_of
-from ttdctl.cli.options import Json, Overwrite, parse_list, parse_one, text_option
+from ttdctl.cli.options import Json, Overwrite, text_option
+from ttdctl.cli.parsing import parse_list, parse_one
 from ttdctl.errors import RequestError
 from ttdctl.files.paths import expand_home
 

@@ -9,16 +9,8 @@ from typer import Option
 from ttdctl import units
 from ttdctl.bench.setup import REFERENCE_PROFILE, board_alone
 from ttdctl.cli import output
-from ttdctl.cli.options import (
-    Center,
-    Impaired,
-    Overwrite,
-    ProfileName,
-    Seed,
-    Width,
-    parse_one,
-    text_option,
-)
+from ttdctl.cli.options import Center, Impaired, Overwrite, ProfileName, Seed, Width, text_option
+from ttdctl.cli.parsing import parse_one
 from ttdctl.files.output import check_output
 from ttdctl.files.shell import command_line
 from ttdctl.sim import analyzers, bridges, controllers, positioners

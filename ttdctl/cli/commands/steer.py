@@ -5,8 +5,10 @@ from typing import Annotated
 from typer import Option
 
 from ttdctl.cli import output
+from ttdctl.cli.beam_options import BeamOptions
 from ttdctl.cli.beam_tables import beam_data, print_beam
-from ttdctl.cli.options import BeamOptions, BenchOptions, Json, SavedBeam
+from ttdctl.cli.bench_options import BenchOptions
+from ttdctl.cli.options import Json, SavedBeam
 
 
 def command(

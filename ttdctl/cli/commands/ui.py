@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Option
 
 from ttdctl.cli import output
-from ttdctl.cli.options import BenchOptions
+from ttdctl.cli.bench_options import BenchOptions
 from ttdctl.errors import RequestError
 from ttdctl.files.paths import expand_home
 from ttdctl.profiles import built_in_names

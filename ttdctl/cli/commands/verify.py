@@ -7,17 +7,11 @@ import typer
 
 from ttdctl import units
 from ttdctl.cli import output
+from ttdctl.cli.beam_options import BeamOptions, MethodOptions
+from ttdctl.cli.bench_options import BenchOptions
 from ttdctl.cli.figure_tables import print_verification
-from ttdctl.cli.options import (
-    BeamOptions,
-    BenchOptions,
-    Json,
-    MethodOptions,
-    Overwrite,
-    Resume,
-    parse_one,
-    text_option,
-)
+from ttdctl.cli.options import Json, Overwrite, Resume, text_option
+from ttdctl.cli.parsing import parse_one
 from ttdctl.errors import LimitError
 
 

@@ -1,0 +1,123 @@
+"""The options that describe a beam."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from typer import Option
+
+from ttdctl import units
+from ttdctl.cli.options import given, text_option
+from ttdctl.cli.parsing import parse_list, parse_one
+from ttdctl.errors import RequestError
+
+
+@dataclass(frozen=True)
+class MethodOptions:
+    """How to design and realise a beam, wherever its directions come from."""
+
+    method: Annotated[
+        str | None,
+        text_option("NAME", "hdb (the default), refined, hdb-paper, jpta, phase-only, ..."),
+    ] = None
+    shares: Annotated[
+        str | None, text_option("LIST", "Each subband's part of the band: 0.5,0.2,0.3.")
+    ] = None
+    edges: Annotated[
+        str | None, text_option("LIST", "Or where subbands meet: 27.5GHz,28.2GHz.")
+    ] = None
+    weights: Annotated[
+        str | None, text_option("LIST", "How much each user counts, for refined.")
+    ] = None
+    objective: Annotated[str | None, text_option("NAME", "fair or mean, for refined.")] = None
+    assign: Annotated[
+        str | None,
+        text_option("NAME", "best chooses who gets which subband; given is the default."),
+    ] = None
+    nulls: Annotated[
+        str | None, text_option("LIST", "Degrees toward which the whole band is to be weak.")
+    ] = None
+    null_elevations: Annotated[
+        str | None, text_option("LIST", "Their elevations, for a planar array.")
+    ] = None
+    focus: Annotated[str | None, text_option("LENGTH", "Focus at this distance, such as 30cm.")] = (
+        None
+    )
+    max_delay: Annotated[
+        str | None, text_option("TIME", "The most delay to use, such as 254ps.")
+    ] = None
+    rounds: Annotated[int | None, text_option("N", "Iterations, for jpta and jpta-search.")] = None
+    taper: Annotated[
+        str | None,
+        text_option("NAME", "Lower the side lobes with the attenuators: taylor, hamming, ..."),
+    ] = None
+    dead: Annotated[str | None, text_option("LIST", "Elements to leave out, counted from 0.")] = (
+        None
+    )
+    common_offset: Annotated[
+        bool | None,
+        Option(
+            "--common-offset/--no-common-offset",
+            help="Choose a common delay and phase that round best, or start from code 0.",
+            show_default=False,
+        ),
+    ] = None
+    strict: Annotated[
+        bool, Option("--strict", help="Refuse a beam that does not fit the board.")
+    ] = False
+
+    def request(self) -> dict[str, Any]:
+        """Return what was given, as keyword arguments for `Bench.steer` and `Board.plan`."""
+        return given(
+            method=self.method,
+            shares=_list("--shares", self.shares, units.parse_number),
+            edges_hz=_list("--edges", self.edges, units.parse_hz),
+            weights=_list("--weights", self.weights, units.parse_number),
+            objective=self.objective,
+            assign=self.assign and self.assign.lower(),
+            nulls_deg=_list("--nulls", self.nulls, units.parse_deg),
+            null_elevations_deg=_list("--null-elevations", self.null_elevations, units.parse_deg),
+            focus_m=parse_one("--focus", self.focus, units.parse_m),
+            max_delay_s=parse_one("--max-delay", self.max_delay, units.parse_s),
+            rounds=self.rounds,
+            taper=self.taper,
+            dead=_list("--dead", self.dead, _element),
+            common_offset=self.common_offset,
+            strict=self.strict,
+        )
+
+
+@dataclass(frozen=True)
+class _Directions:
+    angles: Annotated[
+        str | None, text_option("LIST", "Degrees for each subband, the lowest first: -30,0,40.")
+    ] = None
+    sines: Annotated[str | None, text_option("LIST", "Or the sine of each angle.")] = None
+    elevations: Annotated[str | None, text_option("LIST", "Degrees, for a planar array.")] = None
+
+
+@dataclass(frozen=True)
+class BeamOptions(MethodOptions, _Directions):
+    """One beam."""
+
+    def request(self, *, needs_direction: bool = True) -> dict[str, Any]:
+        if needs_direction and self.angles is None and self.sines is None:
+            raise RequestError(
+                "No direction was given. Add one for each subband: --angles -30,0,40"
+            )
+        return super().request() | given(
+            angles_deg=_list("--angles", self.angles, units.parse_deg),
+            sines=_list("--sines", self.sines, units.parse_number),
+            elevations_deg=_list("--elevations", self.elevations, units.parse_deg),
+        )
+
+
+def _list(flag: str, text: str | None, parse: Callable[[object], float]) -> list[float] | None:
+    return None if text is None else parse_list(flag, text, parse)
+
+
+def _element(text: object) -> int:
+    if not re.fullmatch(r"[0-9]{1,9}", str(text).strip()):
+        raise RequestError(f"'{text}' is not an element's number. Write a list such as 3,12.")
+    return int(str(text))
