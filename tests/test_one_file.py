@@ -5,8 +5,10 @@ import sys
 
 import pytest
 
-from ttdctl import Bench, RequestError, plugins, read_trace
+from ttdctl import Bench, RequestError, load_profile, plugins, read_trace
+from ttdctl.direction import Direction
 from ttdctl.importers.discovery import modules_of
+from ttdctl.importers.patterns import read_patterns
 from ttdctl.instruments.analyzer import open_analyzer
 from ttdctl.instruments.settings import AnalyzerSettings
 
@@ -63,6 +65,20 @@ def read(file):
     hz, dbm = np.array([pair.split("=") for pair in file.text.split()[1:]], float).T
     return Contents("Acme", [Column(meaning_of("dBm"), hz, dbm)])
 """
+SOLVER = """
+import numpy as np
+from ttdctl.importers.patterns.far_field import FarField, Samples
+
+def recognises(head):
+    return head.startswith("ACME")
+
+def read(path, text, profile):
+    theta, phi = (a.ravel() for a in np.meshgrid(np.arange(0, 91.0, 5), np.arange(0, 360.0, 5)))
+    along_x = np.cos(np.radians(phi)) + 0j, -np.sin(np.radians(phi)) + 0j
+    for port, level in enumerate(map(float, text.split()[1:])):
+        samples = Samples(theta, phi, *(level * part for part in along_x))
+        yield FarField(str(path), f"port {port + 1}", None, samples)
+"""
 
 
 @pytest.fixture
@@ -107,6 +123,14 @@ def test_a_file_format(add, tmp_path):
     trace = read_trace(tmp_path / "sweep.acme")
     assert trace.frequency_hz.tolist() == [27e9, 28e9]
     assert trace.values.tolist() == [-40, -41]
+
+
+def test_a_solvers_format(add, tmp_path):
+    add("importers.patterns.formats", SOLVER)
+    (tmp_path / "array.acme").write_text("ACME" + " 1" * 7 + " 0.5", encoding="utf-8")
+    patterns = read_patterns(tmp_path / "array.acme", load_profile("sband8-phase"))
+    level = abs(patterns.at([3e9], Direction(0))[:, 0])
+    assert level / level[0] == pytest.approx([1] * 7 + [0.5])
 
 
 def test_a_file_that_sets_no_driver_is_no_name():

@@ -18,7 +18,8 @@ from ttdctl.files.paths import expand_home
 from ttdctl.files.text import StrPath
 from ttdctl.runs import layout
 from ttdctl.runs.reader import check_count, read_header, read_run, read_sweeps, reading
-from ttdctl.runs.run import Run, Sweep
+from ttdctl.runs.run import Run
+from ttdctl.runs.sweep import Sweep
 
 logger = logging.getLogger(__name__)
 
