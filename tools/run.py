@@ -79,6 +79,8 @@ def main(arguments: "list[str]") -> int:
         print(__doc__)
         return 0
     install(EXTRAS.get(name, set()) | peers)
+    if name == "test":  # the workers already fill the cores, and BLAS threads would fight them
+        os.environ.setdefault("OMP_NUM_THREADS", "1")
     folder = ROOT if name in ("test", "lint") else None
     return max(abs(run(command, folder)) for command in commands(name, rest))
 

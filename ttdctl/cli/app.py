@@ -5,6 +5,7 @@ import importlib
 import inspect
 import keyword
 import logging
+import os
 import sys
 import traceback
 import warnings
@@ -47,6 +48,7 @@ COMMANDS = {
     "codebook": "Turn many direction sets into register codes.",
     "compare": "Compare the design methods, as the HDB paper does.",
 }
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _EXIT_STATUSES = (
     "Exit status: 0 done, 1 a limit was missed, 2 bad request or file, "
     "3 hardware or link fault, 130 interrupted."
@@ -72,6 +74,10 @@ def run_process() -> NoReturn:
     """Be the `ttdctl` program."""
     # Collecting garbage among the imports, and again at exit, is a quarter of a short command.
     gc.set_threshold(50_000)
+    # The fits solve many small matrices. BLAS threads spin between them, which makes a calibration
+    # several times slower on a busy computer. NumPy reads these when it is first imported.
+    if not any(name in os.environ for name in _THREAD_LIMITS):
+        os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
     status = main()
     gc.freeze()
     sys.exit(status)
