@@ -104,7 +104,7 @@ def test_the_reference_lists_every_command_and_flag(command, ttdctl):
 
 
 def test_the_reference_lists_every_public_name():
-    members = {name for name in vars(Bench) if not name.startswith("_")}
+    members = {name for name in dir(Bench) if not name.startswith("_")}
     assert (set(PUBLIC_NAMES) | members) - quoted_in("api.md") == set()
 
 
