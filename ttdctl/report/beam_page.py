@@ -11,7 +11,16 @@ from ttdctl.numeric import Floats
 from ttdctl.report import beam_pictures
 from ttdctl.report.beam_pictures import Span, sweeps_title
 from ttdctl.report.drawing import to_png
-from ttdctl.report.page import Alert, Page, PageSection, PageTable, Part, Picture, degrees, fixed
+from ttdctl.report.page import (
+    Alert,
+    Page,
+    PagePart,
+    PageSection,
+    PageTable,
+    Picture,
+    degrees,
+    fixed,
+)
 from ttdctl.report.pattern_page import figure_headlines, figure_sections, uv_section
 from ttdctl.report.registers import register_section
 from ttdctl.runs import Run
@@ -267,7 +276,7 @@ def _gains(seen: BeamComparison, before: BeamComparison | None, *, explains: boo
             if values is not None
         },
     }
-    parts: list[Part] = [PageTable.of_columns(columns)]
+    parts: list[PagePart] = [PageTable.of_columns(columns)]
     if order is not None:
         parts.append("Users are numbered from 1, in the order in which their angles were given.")
     if explains:

@@ -13,9 +13,9 @@ from ttdctl.report.page import (
     Alert,
     Facts,
     Page,
+    PagePart,
     PageSection,
     PageTable,
-    Part,
     Picture,
     PictureName,
     fixed,
@@ -49,7 +49,9 @@ def calibration_page(calibration: Calibration) -> Page:
 
 
 def calibration_sections(calibration: Calibration) -> list[PageSection]:
-    findings: list[Part] = [Alert(found.message, found.severity) for found in calibration.findings]
+    findings: list[PagePart] = [
+        Alert(found.message, found.severity) for found in calibration.findings
+    ]
     return [
         PageSection(
             "Calibration",

@@ -11,7 +11,16 @@ from ttdctl.numeric import Floats, decibels
 from ttdctl.report import drawing, pattern_pictures
 from ttdctl.report.drawing import ANGLE_LABEL, BLUE, GREY, INK, ORANGE, new_figure, to_png
 from ttdctl.report.figure_tables import codebook_columns
-from ttdctl.report.page import Alert, Page, PageSection, PageTable, Part, Picture, data_name, fixed
+from ttdctl.report.page import (
+    Alert,
+    Page,
+    PagePart,
+    PageSection,
+    PageTable,
+    Picture,
+    data_name,
+    fixed,
+)
 from ttdctl.report.provenance import run_subtitle
 from ttdctl.runs import Run
 
@@ -27,7 +36,9 @@ def codebook_page(run: Run, codebook: CodebookSummary) -> Page:
     if len(codebook.notes) > _MAX_NOTES:
         page.alerts.append(Alert("There are more such notes. --json lists them all.", "note"))
     png = to_png(coverage(codebook), simulated=run.simulated)
-    parts: list[Part] = [Picture("beams", png, "Mean power over each subband, as it was received.")]
+    parts: list[PagePart] = [
+        Picture("beams", png, "Mean power over each subband, as it was received.")
+    ]
     if np.isfinite(loss_db).any():
         side_lobe_db = np.hstack([beam.figures.of("side_lobe_db") for beam in codebook.beams])
         page.headlines["Largest scan loss"] = fixed(np.fmax.reduce(loss_db), 2, " dB")

@@ -11,7 +11,7 @@ from ttdctl.analysis.elements import FIELD_DEG, ElementsSummary
 from ttdctl.numeric import decibels
 from ttdctl.report import drawing, pattern_pictures
 from ttdctl.report.drawing import ANGLE_LABEL, INK, new_figure, to_png
-from ttdctl.report.page import Alert, Page, PageSection, PageTable, Part, Picture, fixed
+from ttdctl.report.page import Alert, Page, PagePart, PageSection, PageTable, Picture, fixed
 from ttdctl.report.provenance import run_subtitle
 from ttdctl.runs import Run
 
@@ -30,7 +30,7 @@ def elements_page(run: Run, elements: ElementsSummary) -> Page:
         "Means over the band, in the planes nearest boresight. A departure is from the mean "
         "element, with both taken as equal at boresight: it is what a calibration there cannot see."
     )
-    parts: list[Part] = [
+    parts: list[PagePart] = [
         Picture("elements", to_png(cuts(elements), simulated=run.simulated), caption)
     ]
     if elements.mean.has_two_axes:

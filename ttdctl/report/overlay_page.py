@@ -12,9 +12,9 @@ from ttdctl.report.page import (
     Alert,
     Facts,
     Page,
+    PagePart,
     PageSection,
     PageTable,
-    Part,
     Picture,
     PictureName,
     fixed,
@@ -38,7 +38,7 @@ def overlay_page(overlay: Overlay) -> Page:
     simulated = any(each.run.simulated for each in overlay.both)
     page = Page("Two runs compared", " · ".join(names), simulated)
     page.alerts += [Alert(warning) for warning in overlay.warnings]
-    parts: list[Part] = []
+    parts: list[PagePart] = []
     cut_names: tuple[PictureName, ...] = ("lobes", "elevation_lobes")
     for axis, picture in enumerate(cut_names):
         if any(overlay.cut(each, 0, axis) for each in overlay.both):

@@ -73,13 +73,13 @@ class Alert:
     severity: Literal["warning", "note"] = "warning"
 
 
-Part = str | Picture | PageTable | Facts | PageListing | Alert
+PagePart = str | Picture | PageTable | Facts | PageListing | Alert
 
 
 @dataclass(frozen=True)
 class PageSection:
     title: str
-    parts: Sequence[Part]
+    parts: Sequence[PagePart]
 
 
 @dataclass

@@ -8,7 +8,16 @@ from ttdctl.errors import RequestError
 from ttdctl.report import drawing, pattern_pictures
 from ttdctl.report.drawing import ANGLE_LABEL, to_png
 from ttdctl.report.figure_tables import figure_columns
-from ttdctl.report.page import Alert, Page, PageSection, PageTable, Part, Picture, data_name, fixed
+from ttdctl.report.page import (
+    Alert,
+    Page,
+    PagePart,
+    PageSection,
+    PageTable,
+    Picture,
+    data_name,
+    fixed,
+)
 from ttdctl.report.provenance import run_subtitle
 from ttdctl.runs import Run
 
@@ -93,7 +102,7 @@ def figure_sections(
     columns["Subband"] = [
         drawing.band_name(beam.edges_hz[g : g + 2]) for g in range(len(beam.targets))
     ]
-    parts: list[Part] = [PageTable.of_columns(columns)]
+    parts: list[PagePart] = [PageTable.of_columns(columns)]
     if not pattern.is_scan:
         return [PageSection("Gain toward the probe", parts)]
     parts.insert(
