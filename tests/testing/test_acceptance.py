@@ -32,8 +32,9 @@ def run_on_simulators(pytester, benches):
 def test_every_board_is_accepted(pytester):
     outcomes = run_on_simulators(pytester, {name: {"profile": name} for name in built_in_names()})
     assert len(outcomes) == 6 * len(built_in_names())
-    assert set(outcomes) - names(outcomes, "passed") == {f"{PROBE}[sband8-phase]"}, outcomes
-    assert "cannot form a rainbow" in outcomes[f"{PROBE}[sband8-phase]"][1]
+    no_delays = {f"{PROBE}[{name}]" for name in ("sband8-phase", "adi-phaser", "adi-stingray")}
+    assert set(outcomes) - names(outcomes, "passed") == no_delays == names(outcomes, "skipped")
+    assert all("cannot form a rainbow" in outcomes[test][1] for test in no_delays)
 
 
 def test_each_fault_fails_the_tests_that_look_for_it(pytester):

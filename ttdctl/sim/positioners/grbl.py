@@ -38,13 +38,15 @@ class SimGrbl(MotionController):
         self.restarts_on_opening = self.homes_z_first = True
         self.switch_deg = 100.0
         self.tilt_switch_deg: float | None = None
-        self.is_locked = False
+        self.is_locked, self._banner = False, ""
         self._origin_deg = [0.0, 0.0]
         self._reset()
 
     def connected(self) -> bytes:
         is_rebooted = self.faults.take("reboot", LINK) or self.restarts_on_opening
-        return self._reboot().encode() if is_rebooted else b""
+        # A real board takes a second to boot, so its banner outlasts the flush of an opening port.
+        self._banner = self._reboot() if is_rebooted else ""
+        return b""
 
     def push(self, by_deg: float) -> None:
         """Pull at the resting table, as a cable does. A released motor gives way, uncounted."""
@@ -59,7 +61,7 @@ class SimGrbl(MotionController):
         return _DWELL_CHECK_S if self.turntable.is_moving else 0.0
 
     def receive(self, data: bytes) -> bytes:
-        output = self._run_lines()
+        output, self._banner = self._banner + self._run_lines(), ""
         for character in data.decode("latin-1"):
             if character in "?!~\x18":
                 output += self._act_now(character)

@@ -1,5 +1,6 @@
 """Siglent SVA: a block for each displayed trace, under its `Meas Type` and `Format`."""
 
+from ttdctl.importers.traces.blocks import key_of
 from ttdctl.importers.traces.header import columns_of
 from ttdctl.importers.traces.sweep_file import Contents, SweepFile
 from ttdctl.importers.traces.titles import ColumnRole, Meaning, meaning_of
@@ -13,6 +14,11 @@ def read(file: SweepFile) -> Contents:
     columns = []
     axis = Meaning("Frequency", ColumnRole.FREQUENCY, detail="hz")
     for block in file.blocks:
+        formats = [row for row in block.above if key_of(row) == "format"]
+        if len(formats) > 1:
+            raise file.table.error(
+                formats[1], "one trace has two Format rows. Use the file as the analyzer saved it."
+            )
         value = meaning_of(f"{block.value('meastype')} {block.value('format')}")
         if value.part is ColumnRole.PHASE:
             value = value._replace(part=ColumnRole.DEGREES)
