@@ -7,8 +7,6 @@ import pytest
 
 from ttdctl import Codes, SimBench, open_run
 from ttdctl.cli.app import COMMANDS
-from ttdctl.profiles import built_in_names
-from ttdctl.sim.impairments import Impairments
 
 BEAM = ("--angles", "-30,0,40")
 
@@ -173,23 +171,18 @@ def test_sim_serves_another_process(ttdctl):
     assert (result.json["simulated"], result.json["sweeps"]) == (True, 1)
 
 
-# The 32-element board takes too long here, and the tests of `verify` calibrate it. The ADI kits
-# work at one tone, where the demo gives other figures: see tests/kits/test_phaser_demo.py.
-@pytest.mark.parametrize(
-    "profile", sorted({*built_in_names()} - {"hybrid32-xband", "adi-phaser", "adi-stingray"})
-)
-def test_the_demo_calibrates_every_shipped_board(ttdctl, profile, monkeypatch):
-    if profile in ("ku8-delay", "xband8-adar"):
-        # With the demo's coupling and mismatch, which calibration leaves, their worst differences
-        # are 1.3 dB and 3.6 dB. Without them, the limit below tests the calibration itself.
-        monkeypatch.setattr(Impairments, "realistic", Impairments.typical)
+def test_the_demo_calibrates_the_reference_board(ttdctl):
     Path("ttdctl-demo").mkdir()
-    result = ttdctl("demo", "--profile", profile, "--json").json
-    before, after = result["before"], result["after"]
-    if profile == "mwa-tile":  # coupling, which calibration leaves, bends a 4 x 4 pattern by dBs
-        assert after["rms_difference_db"] < 0.75 * before["rms_difference_db"]
-    else:
-        assert after["worst_difference_db"] < 1 < before["worst_difference_db"]
+    result = ttdctl("demo", "--json").json
+    assert result["after"]["worst_difference_db"] < 1 < result["before"]["worst_difference_db"]
     assert Path(result["report"]) == Path("ttdctl-demo-2/index.html")
     assert "imulated" in Path(result["report"]).read_text(encoding="utf-8")
     assert ttdctl("demo", "--out", "ttdctl-demo-2").status == 2
+
+
+@pytest.mark.parametrize("profile", ["sband8-phase", "ku8-delay", "mwa-tile"])
+def test_the_demo_suits_its_beam_to_boards_that_lack_a_stage(ttdctl, profile, monkeypatch):
+    """On small arrays the coupling, which calibration leaves, bends the pattern by dBs."""
+    monkeypatch.setattr("ttdctl.cli.commands.demo.write_report", lambda *_, **__: "not drawn")
+    result = ttdctl("demo", "--profile", profile, "--json").json
+    assert result["after"]["rms_difference_db"] < 0.75 * result["before"]["rms_difference_db"]

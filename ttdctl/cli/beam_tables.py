@@ -97,6 +97,8 @@ def _print_elements(board: Board, steering: Steering) -> None:
         "Delay error (ps)": _fixed(steering.delay_error_s * 1e12, 1),
         "Phase error (deg)": _fixed(np.degrees(steering.phase_error_rad), 1),
     }
+    if steering.tuned is not None:  # the codes were chosen on sweeps, not to match the design
+        columns = {title: cells for title, cells in columns.items() if "code" in title}
     if board.profile.delay is None:
         columns = {title: cells for title, cells in columns.items() if "Delay" not in title}
     if board.profile.delay_groups:

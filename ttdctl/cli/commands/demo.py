@@ -70,6 +70,10 @@ def command(
     else:
         print("\nGain over one element, before and after calibration:")
         print_comparison(compare_run(after), compare_run(before))
+        print(
+            "This board's antennas couple and its bits reflect, which no calibration takes out. "
+            "`ttdctl elements` measures the coupling."
+        )
     print(f"Open the report: {page.resolve()}")
 
 
