@@ -6,11 +6,35 @@ import pytest
 from hypothesis import settings
 
 from ttdctl.cli.app import main
+from ttdctl.errors import RequestError
+from ttdctl.wire import iio
 
 settings.register_profile("ttdctl", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("ttdctl")
 
 CHECKOUT = Path(__file__).resolve().parents[1]
+NO_LIBIIO = "the ADI kits need libiio 0.x, which is Debian's libiio0"
+
+
+def _has_libiio():
+    try:
+        iio._import_bindings()
+    except RequestError:
+        return False
+    return True
+
+
+HAS_LIBIIO = _has_libiio()
+needs_libiio = pytest.mark.skipif(not HAS_LIBIIO, reason=NO_LIBIIO)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _skip_what_needs_libiio():
+    """A test that reaches it from another thread or process says so itself, with `needs_libiio`."""
+    with pytest.MonkeyPatch.context() as patch:
+        if not HAS_LIBIIO:
+            patch.setattr(iio, "_import_bindings", lambda: pytest.skip(NO_LIBIIO))
+        yield
 
 
 @pytest.fixture(scope="session")

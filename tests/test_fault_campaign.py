@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.conftest import HAS_LIBIIO
 from ttdctl.errors import FileError
 from ttdctl.instruments.analyzers.base import ScpiAnalyzer
 from ttdctl.sim import bridges
@@ -21,14 +22,16 @@ def module(monkeypatch):
 
 
 def test_each_fault_fires_and_leaves_no_wrong_sweep_lost_file_or_unannounced_hazard(module):
-    outcomes = list(module("faults").campaign(range(150)))
+    faults = module("faults")
+    writers = {*bridges.FIRMWARES, "serial", *(["iio"] if HAS_LIBIIO else [])}
+    outcomes = list(faults.campaign(s for s in range(150) if faults.rig_of(s).writer in writers))
     for outcome in outcomes:
         assert outcome.has_fired, outcome
         assert outcome.sweeps >= 2, outcome
         # Nothing can show that a blind table got a damaged move. The benchmark counts those.
         assert outcome.complaints == outcome.wrong * outcome.hit_a_blind_table, outcome
         assert not outcome.changed_values, outcome
-    assert {outcome.rig.writer for outcome in outcomes} == {*bridges.FIRMWARES, "serial", "iio"}
+    assert {outcome.rig.writer for outcome in outcomes} == writers
     families = {each.family for each in module("campaign.mishaps").FAMILIES}
     assert {outcome.family for outcome in outcomes} == families
 

@@ -6,8 +6,10 @@ import subprocess
 import numpy as np
 import pytest
 
+from tests.conftest import needs_libiio
 from ttdctl import Bench, SimBench
 
+pytestmark = needs_libiio
 needs_tools = pytest.mark.skipif(not shutil.which("iio_attr"), reason="libiio-utils is absent")
 
 

@@ -1,3 +1,4 @@
+from tests.conftest import HAS_LIBIIO
 from tests.testing.users import names, run_pytest
 from ttdctl import Bench, Impairments, SimBench
 from ttdctl.profiles import built_in_names
@@ -30,9 +31,12 @@ def run_on_simulators(pytester, benches):
 
 
 def test_every_board_is_accepted(pytester):
-    outcomes = run_on_simulators(pytester, {name: {"profile": name} for name in built_in_names()})
-    assert len(outcomes) == 6 * len(built_in_names())
-    no_delays = {f"{PROBE}[{name}]" for name in ("sband8-phase", "adi-phaser", "adi-stingray")}
+    boards = {name for name in built_in_names() if HAS_LIBIIO or not name.startswith("adi-")}
+    outcomes = run_on_simulators(pytester, {name: {"profile": name} for name in boards})
+    assert len(outcomes) == 6 * len(boards)
+    no_delays = {
+        f"{PROBE}[{name}]" for name in boards & {"sband8-phase", "adi-phaser", "adi-stingray"}
+    }
     assert set(outcomes) - names(outcomes, "passed") == no_delays == names(outcomes, "skipped")
     assert all("cannot form a rainbow" in outcomes[test][1] for test in no_delays)
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import yaml
 
+from tests.conftest import needs_libiio
 from tests.web.served import PATIENCE_S, wait_until
 from ttdctl import open_run
 from ttdctl.profiles import load_profile
@@ -300,6 +301,7 @@ def test_the_best_order_moves_each_user_to_its_subband(visit):
     assert np.argsort(tops)[::-1].tolist() == users.tolist()
 
 
+@needs_libiio
 def test_a_one_tone_kit_shows_only_what_it_has_and_sweeps_its_beam(visit):
     _, page = visit(profile="adi-phaser", positioner=None)
     for absent in ("#delays", "#spectrum", "#add-user", "#assign"):

@@ -6,6 +6,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
+from tests.conftest import needs_libiio
 from tests.web.served import PATIENCE_S, form, wait_until
 from ttdctl import Bench, Hazard, SimBench, open_run
 from ttdctl.beams import METHODS
@@ -26,7 +27,10 @@ def assert_map_is_true(lab, data, within_db):
     assert np.abs(map_db(lab, data) - true_db)[is_lobe].max() < within_db
 
 
-@pytest.mark.parametrize("profile", built_in_names())
+@pytest.mark.parametrize(
+    "profile",
+    [pytest.param(n, marks=needs_libiio if "adi-" in n else ()) for n in built_in_names()],
+)
 def test_the_predicted_map_is_what_the_board_then_radiates(make_lab, profile):
     lab = make_lab(profile=profile)
     first = {"beam": lab.get("bench")["beam"]}

@@ -5,6 +5,7 @@ import os
 import numpy as np
 import pytest
 
+from tests.conftest import needs_libiio
 from tests.web.served import form, wait_until, words
 from tests.web.test_session import map_db
 from ttdctl import open_run
@@ -80,6 +81,7 @@ def test_a_scan_that_cannot_tilt_is_not_painted_as_the_raised_beam(make_lab):
     assert "40° of elevation" in overlay["notes"][0]
 
 
+@needs_libiio
 def test_sweeping_the_beam_traces_the_pattern_of_the_beam_at_the_probe(make_lab):
     lab = make_lab(profile="adi-phaser", positioner=None)
     described = lab.get("bench")

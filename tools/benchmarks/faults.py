@@ -17,7 +17,7 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 
 from benchmarks.campaign.mishaps import FAMILIES
-from benchmarks.campaign.rigs import TIMEOUT_S, draw_rig
+from benchmarks.campaign.rigs import TIMEOUT_S, Rig, draw_rig
 from benchmarks.campaign.trial import Outcome, rehearse, trial
 from benchmarks.result import Result
 
@@ -25,8 +25,12 @@ _TIMEOUTS_ALLOWED = 15  # three tries, each with a reply, a reconnection and a c
 _WORKERS = 6 * min(os.cpu_count() or 1, 4)
 
 
+def rig_of(seed: int) -> Rig:
+    return draw_rig(random.Random(f"rig {seed}"))
+
+
 def campaign(seeds: Iterable[int]) -> Iterator[Outcome]:
-    chosen = {seed: draw_rig(random.Random(f"rig {seed}")) for seed in seeds}
+    chosen = {seed: rig_of(seed) for seed in seeds}
     rehearse(next(iter(chosen.values())))  # so that the workers inherit the imports
     gc.freeze()  # or each collection in a worker would copy the memory that it shares
     pool = ProcessPoolExecutor(_WORKERS, multiprocessing.get_context("fork"), _prepare_worker)
