@@ -26,6 +26,7 @@ class TuningSummary:
     best: int  # the round that was checked toward the users, or else the deepest
     gain_change_db: float  # of that round; NaN if it was not swept
     is_user_swept: bool
+    users: list[int]  # who got each subband, counted from 0
 
     @classmethod
     def of(cls, run: Run) -> Self | None:
@@ -68,7 +69,8 @@ class TuningSummary:
             best = list(codes.values()).index(last.codes)
         change_db = float(decibels(toward_users("result") / level))
         null_power[1:] /= 10 ** (np.nan_to_num(change_db) / 10)
-        return cls(tones_of(run), nulls, null_power, best, change_db, not is_unswept)
+        order = beam.target.users.tolist()
+        return cls(tones_of(run), nulls, null_power, best, change_db, not is_unswept, order)
 
     @property
     def null_db(self) -> Floats:
@@ -77,6 +79,7 @@ class TuningSummary:
 
     def to_dict(self) -> dict[str, Any]:
         return {
+            "users": self.users,
             "nulls_deg": [null.azimuth_deg for null in self.nulls],
             "null_by_round_db": self.null_db.tolist(),
             "best_round": self.best,

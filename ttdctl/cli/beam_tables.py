@@ -69,6 +69,8 @@ def print_tuned(steering: Steering, tuned: "TunedFigures") -> None:
     origin = "simulated" if tuned.simulated else "measured"
     outcome = "Tuned" if tuned.is_improved else "Unchanged, since nothing was better"
     print(f"{outcome}, in {tuned.sweeps} {origin} sweeps.")
+    if (order := steering.beam.target.order) is not None:
+        print(f"From the lowest subband up, the users are {', '.join(map(str, order + 1))}.")
     for null, before_db, after_db in zip(
         steering.aim.nulls, tuned.start_null_db, tuned.null_db, strict=False
     ):

@@ -59,6 +59,8 @@ def codebook_columns(codebook: CodebookSummary) -> Columns:
         for subband, number in enumerate(figures.pop("Subband")):
             row = {"Beam": name, "Subband": number}
             if seen is not None:
+                if (order := seen.prediction.target.order) is not None:
+                    row["User"] = str(order[subband] + 1)
                 row["Target (°)"] = fixed(seen.target_deg[subband], 1)
                 if seen.has_gains:
                     gains_db = seen.gain_db[subband], seen.quantised_gain_db[subband]
@@ -79,7 +81,11 @@ def check_columns(result: Verification) -> Columns:
     """Return a row for each check."""
     titles = ("Beam (°)", "Subband", "Figure", "Value", "Expected", "Limit", "Verdict")
     cells = zip(*map(_check_row, result.checks), strict=True)
-    return dict(zip(titles, map(list, cells), strict=True))
+    columns = list(zip(titles, map(list, cells), strict=True))
+    if any(check.user is not None for check in result.checks):
+        users = ["-" if check.user is None else str(check.user + 1) for check in result.checks]
+        columns.insert(2, ("User", users))
+    return dict(columns)
 
 
 def check_notes(result: Verification) -> list[str]:

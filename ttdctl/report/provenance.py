@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 from ttdctl.hal.calibration import Calibration
 from ttdctl.numeric import Floats
 from ttdctl.runs import Run
+from ttdctl.runs.users import users_text
 from ttdctl.units import format_hz, format_s
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ def run_facts(run: Run) -> dict[str, str]:
         "Elevations": run.elevations_deg.any()
         and _angles(run.elevations_deg, run.scan.scan_elevation_deg if run.scan else None),
         "Beams": run.scan and run.kind == "measure" and len(run.scan.beams or []),
+        "Users by subband": users_text(info.request.get("steering") or {}),
         "Started": info.started_utc,
         "Last sweep": run.sweeps[-1].utc if run.sweeps else None,
         "Profile": (info.profile or {}).get("name"),

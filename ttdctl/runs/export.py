@@ -29,6 +29,7 @@ from ttdctl.runs.elements import element_signals
 from ttdctl.runs.layout import first_bytes
 from ttdctl.runs.run import Run
 from ttdctl.runs.sweep import Sweep
+from ttdctl.runs.users import steerings_in, users_by_tone, users_text
 
 if TYPE_CHECKING:
     import xarray
@@ -117,6 +118,8 @@ def _write_matlab(run: Run, out: Path, overwrite: bool) -> list[Path]:
     variables = {"frequency_hz": run.frequency_hz[np.newaxis, :]} | run.attributes
     variables |= _matlab_arrays(run, run.sweeps)
     variables |= {name: column[:, None] for name, column in _beam_columns(run).items()}
+    if steerings := steerings_in(run.info.request):
+        variables["user"] = users_by_tone(steerings, run.frequency_hz)
     if run.scan is not None and run.scan.by is not None:
         variables["element_s21"] = element_signals(run.scan, run.grid(), run.sweeps)
         variables["scan_deg"] = run.scan.scan_deg
@@ -164,6 +167,14 @@ def _code_lines(run: Run) -> list[str]:
     ]
 
 
+def _user_lines(run: Run) -> list[str]:
+    return [
+        f"users of beam {index} from the lowest subband up: {users_text(steering)}"
+        for index, steering in enumerate(steerings_in(run.info.request))
+        if "users" in steering
+    ]
+
+
 def _spaced(codes: list[int]) -> str:
     return " ".join(str(int(code)) for code in codes)
 
@@ -177,7 +188,7 @@ def _write_csv(run: Run, out: Path, overwrite: bool) -> list[Path]:
         scratch.open("w", encoding="utf-8", newline="") as file,
     ):
         # A comma would start a new cell, and a spreadsheet could take that cell for a formula.
-        for line in (*_provenance(run), *_code_lines(run)):
+        for line in (*_provenance(run), *_user_lines(run), *_code_lines(run)):
             file.write(f"# {line.translate(str.maketrans(',;', '  ', chr(34)))}\n")
         table = csv.writer(file, lineterminator="\n")
         table.writerow(["sweep", "label", *columns, "frequency_hz", *names])
@@ -252,7 +263,8 @@ def _manifest(run: Run, files: list[Path]) -> str:
     for file, sweep in zip(files, run.sweeps, strict=True):
         codes = (_spaced(sweep.codes[stage]) for stage in stages)
         table.writerow([file.name, safe_cell(sweep.label), *sweep.direction[:axes], *codes])
-    return f"{_MANIFEST_START}{run.origin}\n{text.getvalue()}"
+    users = "".join(f"# {line}\n" for line in _user_lines(run))
+    return f"{_MANIFEST_START}{run.origin}\n{users}{text.getvalue()}"
 
 
 def _provenance(run: Run) -> list[str]:

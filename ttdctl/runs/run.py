@@ -19,6 +19,7 @@ from ttdctl.runs.info import HeaderPart, RunInfo
 from ttdctl.runs.layout import to_json
 from ttdctl.runs.scan import ScanInfo
 from ttdctl.runs.sweep import Sweep, utc_now
+from ttdctl.runs.users import steerings_in, users_by_tone
 
 if TYPE_CHECKING:
     import xarray
@@ -128,8 +129,18 @@ class Run(Displayed):
 
         The dimensions are (angle_deg, frequency_hz) for a measured beam. In front of them come
         `beam` for a codebook and `elevation_deg` for two axes. Runs that are not scans have
-        (sweep, frequency_hz).
+        (sweep, frequency_hz). If the users were chosen, `user` says whom each tone serves.
         """
+        dataset = self._sweeps_dataset()
+        if steerings := steerings_in(self.info.request):
+            users = users_by_tone(steerings, self.frequency_hz)
+            is_many = "beam" in dataset.dims
+            dataset.coords["user"] = (
+                (("beam", "frequency_hz"), users) if is_many else ("frequency_hz", users[0])
+            )
+        return dataset
+
+    def _sweeps_dataset(self) -> "xarray.Dataset":
         if self.scan is not None and not self.scan.is_plain:
             return to_grid_dataset(
                 self.sweeps,

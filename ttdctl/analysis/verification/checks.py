@@ -93,6 +93,7 @@ class LimitCheck:
     reason: str = ""  # why there is no value
     is_required: bool = True  # False for what this bench has no means to measure
     elevation_deg: float = 0.0  # at which it was measured
+    user: int | None = None  # who got this subband, if that was chosen; counted from 0
 
     @property
     def verdict(self) -> Verdict:

@@ -139,7 +139,8 @@ def _check(
     beam_deg = tuple(trial.target.angles_deg.round(6).tolist())
     place = (quantity, beam_deg, trial.subband, trial.angle_deg)
     value = np.nan if why else value
-    return LimitCheck(*place, value, expected, limit, why, is_required, trial.elevation_deg)
+    user = None if trial.target.order is None else int(trial.target.order[trial.subband])
+    return LimitCheck(*place, value, expected, limit, why, is_required, trial.elevation_deg, user)
 
 
 def _too_noisy(gains: TrialGains, stops: list[Direction]) -> str:

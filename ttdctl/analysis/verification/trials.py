@@ -52,7 +52,7 @@ class SubbandTrial:
 
     def to_dict(self) -> dict[str, Any]:
         arrays = {name: getattr(self.target, name) for name in ("sines", "sines_y", "shares")}
-        arrays["null_sines"] = self.target.null_sines
+        arrays |= {"null_sines": self.target.null_sines, "order": self.target.order}
         target = {name: values.tolist() for name, values in arrays.items() if values is not None}
         own = {k: v for k, v in vars(self).items() if self.elevation_deg or "elevation" not in k}
         return own | {"target": target, "codes": self.codes.to_dict()}

@@ -1,6 +1,6 @@
 """Design and quantise every beam of a codebook."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -15,6 +15,12 @@ from ttdctl.model.codes import Codes
 
 MAX_ELEMENT_SETTINGS = 4_000_000  # beams times elements
 _TONES_PER_SUBBAND = 32
+_NOTED = {
+    "shares": "Each user's share of the band",
+    "nulls_deg": "Nulls (deg)",
+    "null_elevations_deg": "Their elevations (deg)",
+    "focus_m": "Focus (m)",
+}
 
 
 class CodebookEntry(NamedTuple):
@@ -24,6 +30,7 @@ class CodebookEntry(NamedTuple):
     codes: Codes
     efficiency_pct: float  # predicted for these codes, as the mean over the band
     warning: str
+    users: tuple[int, ...] = ()  # who got each subband, if that was chosen; counted from 0
 
 
 @dataclass(frozen=True)
@@ -32,6 +39,7 @@ class Codebook:
 
     board: Board
     entries: list[CodebookEntry]
+    notes: tuple[str, ...] = ()  # what all the beams were asked for, beside their directions
 
     @property
     def codes(self) -> list[Codes]:
@@ -63,7 +71,13 @@ def build_codebook(
             entries.append(_entry(board, beam, request))
         if progress:
             progress(len(entries), len(beams))
-    return Codebook(board, entries)
+    return Codebook(board, entries, tuple(_notes(request)))
+
+
+def _notes(request: dict[str, Any]) -> Iterator[str]:
+    for key, title in _NOTED.items():
+        if request.get(key) is not None:
+            yield f"{title}: {' '.join(f'{value:g}' for value in np.ravel(request[key]))}"
 
 
 def _entry(board: Board, beam: Directions, request: dict[str, Any]) -> CodebookEntry:
@@ -74,8 +88,9 @@ def _entry(board: Board, beam: Directions, request: dict[str, Any]) -> CodebookE
             for name, values in beam.request.items()
         }
         beam = beam._replace(request=by_subband)
+    users = () if order is None else tuple(order.tolist())
     return CodebookEntry(
-        beam, steering.codes, _efficiency_pct(steering), " ".join(steering.warnings)
+        beam, steering.codes, _efficiency_pct(steering), " ".join(steering.warnings), users
     )
 
 

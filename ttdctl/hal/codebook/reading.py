@@ -22,7 +22,8 @@ from ttdctl.model.codes import STAGES, Codes
 # `delay_3` holds one element's code. `delay` holds one for each element, or one for all.
 _CODE_TITLE = re.compile(rf"(on|{'|'.join(STAGES)})[ _]?(?:codes?)?[ _]?(\d{{1,6}})?", re.I)
 _LARGEST_CODE = 2**31
-_REMARKS = re.compile(r"efficiency.*|warnings?", re.I)  # that `codebook` writes beside each beam
+# The columns that `codebook` writes beside each beam's directions and codes.
+_REMARKS = re.compile(r"efficiency.*|warnings?|subband\d+_user", re.I)
 _FINGERPRINT = re.compile(r"Board (.*) \(fingerprint (\w+)\)")
 
 _Columns = dict[str, dict[int | None, int]]  # by stage, then by element

@@ -68,7 +68,7 @@ def _write_csv(codebook: Codebook, file: TextIO, name: str) -> None:
         kind: max(len(entry.directions.request.get(kind, ())) for entry in entries)
         for kind in _DIRECTION_TITLES
     }
-    controls = _controls(profile)
+    controls, chosen = _controls(profile), max(len(entry.users) for entry in entries)
     file.writelines(f"# {line.replace(',', ' ')}\n" for line in _preamble(codebook))
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(
@@ -78,6 +78,7 @@ def _write_csv(codebook: Codebook, file: TextIO, name: str) -> None:
             for kind, title in _DIRECTION_TITLES.items()
             for i in range(users[kind])
         ]
+        + [f"subband{i + 1}_user" for i in range(chosen)]
         + ["efficiency_pct"]
         + [f"{control}_{element}" for control in controls for element in range(profile.n_elements)]
         + ["warning"]
@@ -87,6 +88,7 @@ def _write_csv(codebook: Codebook, file: TextIO, name: str) -> None:
         for kind, count in users.items():
             given = entry.directions.request.get(kind, ())
             row += [f"{value:.12g}" for value in given] + [""] * (count - len(given))
+        row += [user + 1 for user in entry.users] + [""] * (chosen - len(entry.users))
         codes = entry.codes.to_dict()
         row += [f"{entry.efficiency_pct:.1f}", *(code for key in controls for code in codes[key])]
         writer.writerow([*row, safe_cell(entry.warning)])
@@ -103,6 +105,8 @@ def _c_lines(codebook: Codebook, prefix: str) -> Iterator[str]:
     yield f"#define {upper}_BEAMS {len(entries)}\n#define {upper}_ELEMENTS {profile.n_elements}"
     if profile.buses:
         yield from traffic.c_tables(profile, prefix, _captioned(entries))
+    elif any(entry.users for entry in entries):  # else the tables of frames have these captions
+        yield from (f"/* {caption} */" for caption, _ in _captioned(entries))
     yield "\n/* Each beam's logical codes, before any inversion or table. */"
     for control in _controls(profile):
         stage = getattr(profile, control, None)
@@ -129,6 +133,7 @@ def _preamble(codebook: Codebook) -> list[str]:
         f"ttdctl codebook format {FORMAT_VERSION}: {len(codebook.entries)} beams",
         f"Board {comment(profile.name)} (fingerprint {profile.fingerprint}) with {basis}",
         f"Band {board.band}",
+        *codebook.notes,
         *(
             f"Delay line {line} serves elements {group_text(group)}"
             for line, group in enumerate(profile.delay_groups or ())
@@ -146,7 +151,9 @@ def _caption(index: int, entry: CodebookEntry) -> str:
         f"{kind} {' '.join(f'{value:g}' for value in values)}"
         for kind, values in entry.directions.request.items()
     )
-    return " ".join(filter(None, [f"{index}:", comment(entry.directions.name), *directions]))
+    users = "".join(f" {user + 1}" for user in entry.users)
+    parts = f"{index}:", comment(entry.directions.name), *directions, users and f"users{users}"
+    return " ".join(filter(None, parts))
 
 
 def _captioned(entries: Sequence[CodebookEntry]) -> list[tuple[str, Codes]]:
