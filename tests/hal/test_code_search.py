@@ -124,3 +124,13 @@ def test_beams_are_designed_from_element_patterns_and_only_within_them():
     assert abs(weights @ turned) > 15.9
     with pytest.raises(RequestError, match="A null is at an azimuth of 60°"):
         board.plan(angles_deg=[0], nulls_deg=[60])
+
+
+def test_nulls_keep_the_gain_where_only_the_patterns_know_each_elements_phase():
+    plain = board_of("ttd16-28ghz")
+    phases = np.exp(2j * np.pi * np.random.default_rng(0).random((16, 1, 1, 1)))
+    patterns = ElementPatterns([26e9, 30e9], [0], [-90, 90], np.tile(phases, (1, 2, 1, 2)))
+    board = Board(plain.profile, plain.band, patterns=patterns)
+    steering = board.plan(angles_deg=[20], nulls_deg=[-25])
+    assert steering.figures.gain_db[0] > 12.04 - 0.5
+    assert steering.null_db[0] < -35

@@ -39,6 +39,10 @@ class Aim:
     def nulls(self) -> list[Direction]:
         return list(map(Direction, self.target.nulls_deg, self.target.null_elevations_deg))
 
+    @property
+    def without_nulls(self) -> "Aim":
+        return replace(self, target=replace(self.target, null_sines=None))
+
     def check_patterns(self) -> None:
         """Refuse a direction that the element patterns do not reach."""
         if (patterns := self.model.patterns) is not None:

@@ -1,6 +1,7 @@
 """Decide how far to search a board's codes after rounding, and warn of nulls that cost too much."""
 
 import math
+from dataclasses import replace
 
 from ttdctl.beams.goal import Goal
 from ttdctl.hal.aim import Aim
@@ -51,9 +52,14 @@ def searched_codes(
     objective = objective or ("fair" if method == "refined" else "mean")
     if plain is None:
         return aim.improve(rounded.codes, effort, objective, snr_db), []
-    return _with_nulls(
-        aim, aim.goal(rounded.codes, objective, snr_db), rounded.codes, plain, effort
-    )
+    start = rounded.codes
+    if rounded.patterns is not None and rounded.calibration is None:
+        # The patterns then hold each element's own phase, which rounding knows nothing of. Put
+        # that right first, or the nulls would keep the gain of a beam that is out of phase.
+        start = plain = aim.without_nulls.improve(
+            plain, replace(effort, attenuates=False), objective, snr_db
+        )
+    return _with_nulls(aim, aim.goal(start, objective, snr_db), start, plain, effort)
 
 
 def _with_nulls(

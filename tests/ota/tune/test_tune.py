@@ -171,3 +171,11 @@ def test_a_simulated_beam_on_a_real_bench_is_warned_of(tmp_path):
     )
     with Bench.open(bench_file) as bench, pytest.warns(TtdWarning, match="simulated bench"):
         bench.plan(VERSION_1)
+
+
+def test_nulls_on_an_uncalibrated_board_do_not_keep_its_poor_gain(tmp_path):
+    with rigged() as (sim, bench):
+        alone = bench.tune(tmp_path / "gain.json", angles_deg=[20]).steering
+        tuning = bench.tune(tmp_path / "null.json", **ASKED)
+        assert true_db(sim, tuning.steering.codes, 20) > true_db(sim, alone.codes, 20) - 1
+        assert true_null_db(sim) < -30

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ttdctl.beams.goal import NULL_WEIGHT
+from ttdctl.beams.goal import NULL_WEIGHT, Goal
 from ttdctl.direction import Direction
 from ttdctl.errors import HardwareError
 from ttdctl.hal.aim import Aim
@@ -75,8 +75,9 @@ class Tuner:
         yield from self._find_link()
         yield from self._sweep(self.start, stops.nulls, "start")
         trials = [self.start]
+        codes = strong = self._strong_codes()
         for number in range(1, rounds + 1):
-            codes = self._proposal(trials[-1])
+            codes = self._proposal(trials[-1], codes, strong)
             if any(codes == trial.codes for trial in trials):
                 break
             trials.append(Trial(codes))
@@ -149,9 +150,28 @@ class Tuner:
         self._link = np.sign(strongest) * np.sqrt(power_of(ratios).mean(axis=0))
         self._factors[alive] = ratios / self._link
 
-    def _proposal(self, last: Trial) -> Codes:
+    def _strong_codes(self) -> Codes:
+        """Return the state whose gain the nulls must keep.
+
+        That is the start, unless the survey shows that its elements are far from adding in phase.
+        """
+        start, stops = self.start.codes, self._stops
+        if not (stops.survey and stops.users and stops.nulls):
+            return start
+        aim = self._aim.without_nulls
+        goal = aim.goal(start)
+        paths = self._paths(aim, goal)
+        found = search_codes(aim.model, goal, paths, start, Effort(self._effort.delay_codes))[0]
+        before, after = (goal.user_power(aim.goal_field(goal, paths, c)) for c in (start, found))
+        return found if decibels(after / before) > MAX_NULL_COST_DB else start
+
+    def _paths(self, aim: Aim, goal: Goal) -> Complexes:
+        factors: Complexes = self._at(self._factors, goal.tones_hz)[:, goal.tone]
+        return aim.goal_paths(goal) * factors
+
+    def _proposal(self, last: Trial, near: Codes, strong: Codes) -> Codes:
         goal, users = self._goal, len(self._goal.user_weight)
-        paths = self._aim.goal_paths(goal) * self._at(self._factors, goal.tones_hz)[:, goal.tone]
+        paths = self._paths(self._aim, goal)
         missed = [
             last.sweeps[null] / self._link - self._field(last, null)
             if null in last.sweeps
@@ -161,9 +181,8 @@ class Tuner:
         offset = np.zeros(len(goal.tone), dtype=np.complex128)
         if missed:
             offset[users:] = self._at(np.array(missed), goal.tones_hz[users:]).ravel()
-        if missed:  # the users' gain stays near that of the start
-            goal = goal.keeping_gain_of(self._aim.goal_field(goal, paths, self.start.codes))
-        return search_codes(self._aim.model, goal, paths, last.codes, self._effort, offset)[0]
+            goal = goal.keeping_gain_of(self._aim.goal_field(goal, paths, strong))
+        return search_codes(self._aim.model, goal, paths, near, self._effort, offset)[0]
 
     def _terms(self, codes: Codes, direction: Direction) -> Complexes:
         model = self._aim.model
