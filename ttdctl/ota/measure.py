@@ -15,6 +15,7 @@ from ttdctl.hal.steering import Steering
 from ttdctl.model.codes import Codes
 from ttdctl.ota.acquire import Plan, Reading, Rig, RunOptions
 from ttdctl.ota.beam_list import AnyCodebook, NamedBeam, resolve_beams, steered_to, wanted_in
+from ttdctl.ota.cautions import warn_of_focus, warn_of_tuning
 from ttdctl.ota.reference import reference_readings, reference_states
 from ttdctl.ota.reference_stops import reference_stops
 from ttdctl.ota.scan import Angles, checked_angles, checked_scan, stops_of
@@ -35,6 +36,7 @@ def measure(
     scan = checked_scan(rig, scan_deg, scan_elevation_deg, 1)
     beams = [NamedBeam("", steering.codes, steering)]
     steering.codes.check(rig.profile)
+    warn_of_tuning(steering)
     board = Board(rig.profile, rig.band, steering.calibration)
     states = _reference_states(board, beams, reference)
     scan = scan.model_copy(update={"steering": steering.to_dict()})
@@ -82,6 +84,7 @@ def take_scan(
 ) -> Run:
     """Sweep the beams at each stop, and at a few of the stops the reference states before them."""
     steerings = [beam.steering for beam in beams]
+    warn_of_focus(rig.probe, steerings)
     with_reference = reference_stops(scan, steerings) if references else set()
     is_beam_displaced = False
 

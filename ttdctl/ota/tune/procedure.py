@@ -17,6 +17,7 @@ from ttdctl.hal.board import Board
 from ttdctl.hal.steering import Steering
 from ttdctl.numeric import Floats
 from ttdctl.ota.acquire import Rig, RunOptions
+from ttdctl.ota.cautions import warn_of_focus
 from ttdctl.ota.outputs import check_result_and_run
 from ttdctl.ota.tune.survey import survey_states
 from ttdctl.ota.tune.tuner import Stops, Tuner
@@ -99,6 +100,7 @@ def tune(
 
 def _aim_in_the_chamber(rig: Rig, start: Steering) -> Aim:
     target, distance_m = start.beam.target, rig.probe.distance_m
+    warn_of_focus(rig.probe, [start])
     size_m = float(np.hypot(*np.ptp(start.array.positions_m, axis=0)))
     far_field_m = 2 * size_m**2 * rig.band.high_hz / SPEED_OF_LIGHT_M_PER_S
     if distance_m is not None and distance_m < far_field_m and distance_m != target.focus_m:

@@ -16,6 +16,7 @@ from ttdctl.hal.board import Board
 from ttdctl.hal.steering import Steering
 from ttdctl.ota import scratch
 from ttdctl.ota.acquire import OnProgress, Plan, Progress, Rig
+from ttdctl.ota.cautions import warn_of_focus
 from ttdctl.ota.verify.survey import Survey
 from ttdctl.ota.verify.trials import NO_POSITIONER, choose_trials, steered_trial, turned_trial
 from ttdctl.runs import Sweep
@@ -117,6 +118,7 @@ def _run(
     **options: Any,
 ) -> Verification:
     _check_possible(survey, limits)
+    warn_of_focus(survey.rig.probe, (each.steering for each in survey.steered))
     readings = [*survey.readings, survey.parting]
 
     def plan() -> Plan:
