@@ -17,6 +17,12 @@ class Direction(NamedTuple):
     azimuth_deg: float
     elevation_deg: float = 0.0
 
+    @property
+    def text(self) -> str:
+        """The direction in a message. An elevation of 0° is left out."""
+        raised = f" (elevation {self.elevation_deg:g}°)" if round(self.elevation_deg, 6) else ""
+        return f"{self.azimuth_deg:zg}°{raised}"
+
 
 def from_axes(azimuth_deg: float, elevation_deg: float, stacking: Stacking) -> Direction:
     """Return the direction of the probe with the mount's axes at A and E.

@@ -51,7 +51,7 @@ def print_beam(board: Board, steering: Steering) -> None:
     print("\nPredicted, after quantising:")
     _print_subbands(steering)
     for null, level_db in zip(steering.aim.nulls, steering.null_db, strict=True):
-        print(f"The null at {null.azimuth_deg:g}° is {-level_db:.1f} dB deep across the band.")
+        print(f"The null at {null.text} is {-level_db:.1f} dB deep across the band.")
     if (focus_m := steering.beam.target.focus_m) is not None:
         print(f"These figures are at the focus, {focus_m:g} m away.")
     span = (
@@ -75,10 +75,10 @@ def print_tuned(steering: Steering, tuned: "TunedFigures") -> None:
         steering.aim.nulls, tuned.start_null_db, tuned.null_db, strict=False
     ):
         if before_db is None or after_db is None:
-            print(f"The null at {null.azimuth_deg:g}° was out of the probe's reach.")
+            print(f"The null at {null.text} was out of the probe's reach.")
         else:
             print(
-                f"The null at {null.azimuth_deg:g}° is {-after_db:.1f} dB deep across the band; "
+                f"The null at {null.text} is {-after_db:.1f} dB deep across the band; "
                 f"it was {-before_db:.1f} dB."
             )
     caveat = "" if tuned.is_gain_swept else " The level toward users out of reach is predicted."

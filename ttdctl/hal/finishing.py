@@ -71,7 +71,7 @@ def _with_nulls(
     field = aim.goal_field(goal, paths, codes)
     user_db = decibels(goal.user_power(field))
     warnings = [
-        f"The null at {null.azimuth_deg:g}° is only {user_db - null_db:.0f} dB deep. Ask for fewer "
+        f"The null at {null.text} is only {user_db - null_db:.0f} dB deep. Ask for fewer "
         "nulls or users, or for a narrower band."
         for null, null_db in zip(aim.nulls, decibels(goal.null_powers(field)), strict=True)
         if null_db - user_db > _SHALLOW_DB

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ttdctl.analysis.tuning import TuningSummary
+from ttdctl.direction import Direction
 from ttdctl.numeric import decibels
 from ttdctl.report import drawing
 from ttdctl.report.drawing import GREY, new_figure, to_png
@@ -15,7 +16,7 @@ from ttdctl.runs import Run
 
 def tuning_page(run: Run, tuning: TuningSummary) -> Page:
     page, null_db = Page("Tuning a beam", run_subtitle(run), run.simulated), tuning.null_db
-    names = [f"Null at {degrees(null.azimuth_deg)}" for null in tuning.nulls]
+    names = [f"Null at {_name(null)}" for null in tuning.nulls]
     for name, depths_db in zip(names, null_db.T, strict=True):
         start, best = fixed(depths_db[0], 1), fixed(depths_db[tuning.best], 1, " dB")
         page.headlines[f"{name}, start → best"] = f"{start} → {best}"
@@ -39,12 +40,16 @@ def tuning_page(run: Run, tuning: TuningSummary) -> Page:
     return page
 
 
+def _name(null: Direction) -> str:
+    return ", ".join(map(degrees, null[: 2 if round(null.elevation_deg, 1) else 1]))
+
+
 def nulls_figure(tuning: TuningSummary) -> Figure:
     figure, (by_round, by_tone) = new_figure(1, 2, 4.0)
     scale_hz, unit = drawing.frequency_unit(tuning.frequency_hz)
     marker = "o" if len(tuning.frequency_hz) < 20 else ""
     for index, null in enumerate(tuning.nulls):
-        name, colour = degrees(null.azimuth_deg), f"C{index}"
+        name, colour = _name(null), f"C{index}"
         by_round.plot(tuning.null_db[:, index], "o-", color=colour, markersize=4)
         for label, row, style in (("start", 0, ":"), ("best", tuning.best, "-")):
             line = tuning.frequency_hz / scale_hz, decibels(tuning.null_power[row, index])

@@ -62,4 +62,5 @@ def command(
         return
     print_tuned(tuning.steering, tuning.figures)
     again = command_line("ttdctl", "steer", "--beam", tuning.path)
-    print(f"\nThe beam is on the board. To write it again, add your bench to: {again}")
+    board = "simulated board" if tuning.figures.simulated else "board"
+    print(f"\nThe beam is on the {board}. To write it again, add your bench to: {again}")
