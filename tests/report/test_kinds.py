@@ -8,9 +8,11 @@ import pytest
 from tests.report.scans import as_imported, built_in, scan
 from tests.report.test_pages import HOSTILE, Report
 from ttdctl import Array, Band, Bench, Impairments, RequestError, design, open_run, write_report
+from ttdctl.analysis.overlay import Overlay
 from ttdctl.instruments.trace import Trace
 from ttdctl.profiles import Profile
 from ttdctl.report import drawing, summarise
+from ttdctl.report.overlay_page import _cuts
 from ttdctl.runs.writer import save_run
 
 
@@ -142,6 +144,14 @@ def test_any_two_runs_are_laid_over_each_other(ttdctl, tmp_path):
     assert Report(tmp_path / "a-b-report" / "index.html").pictures == {"lobes", "response"}
     assert "share no frequency" in ttdctl("report", "c.ttd", "a.ttd", "--json").json["warnings"][0]
     assert ttdctl("report", "a.ttd", "--horn", "b.ttd").status == 2
+
+
+def test_an_overlay_names_the_band_of_a_run_outside_its_panels():
+    runs = scan(angles_deg=[0]), scan([-20, 0, 20], profile="sband8-phase", angles_deg=[5])
+    ours, theirs = _cuts(Overlay.of(*runs), 0).axes[0].lines
+    assert ours.get_label().endswith("(simulated)")
+    assert theirs.get_label().endswith(drawing.band_name(runs[1].frequency_hz[[0, -1]]))
+    assert ours.get_linewidth() > theirs.get_linewidth()
 
 
 def test_results_are_short_in_a_notebook_and_their_text_stays_text(bench):

@@ -83,6 +83,8 @@ class PatternFigures:
             notes.append(
                 f"No lobe of {subbands_named(is_weak)} stands {-_WEAK_BEAM_DB:g} dB above the "
                 "others. The scan may miss the main lobe, or the array may not form one."
+                + " If the beam is split, give --edges."
+                * (predicted is None and count == 1)
             )
         return notes
 

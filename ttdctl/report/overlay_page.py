@@ -1,10 +1,13 @@
 """The page of two runs, laid over each other."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
 from ttdctl.analysis.levels import level_unit, thinned
 from ttdctl.analysis.overlay import Overlay
+from ttdctl.analysis.summary import RunSummary
 from ttdctl.report import drawing
 from ttdctl.report.drawing import ANGLE_LABEL, BLUE, ORANGE, new_figure, to_png
 from ttdctl.report.figure_tables import figure_columns
@@ -22,7 +25,11 @@ from ttdctl.report.page import (
 from ttdctl.report.pattern_pictures import ELEVATION_LABEL, RELATIVE_LABEL
 from ttdctl.report.provenance import run_facts, summary_facts
 
-_COLOURS = (BLUE, ORANGE)
+# The second run is drawn thinner, so that the first still shows where they agree.
+_STYLES: tuple[dict[str, Any], ...] = (
+    {"color": BLUE, "linewidth": 2.6, "markersize": 9},
+    {"color": ORANGE, "linewidth": 1.2, "markersize": 5},
+)
 _DIFFERENCES = {
     "peak_level_db": "Peak level (dB)",
     "peak_deg": "Peak (°)",
@@ -75,22 +82,29 @@ def _cuts(overlay: Overlay, axis: int) -> Figure:
     x_label = ELEVATION_LABEL if axis else ANGLE_LABEL
     figure, all_axes = drawing.panels(len(shown), x_label, RELATIVE_LABEL)
     for axes, subband in zip(all_axes, shown, strict=True):
-        for name, each, colour in zip(_names(overlay), overlay.both, _COLOURS, strict=True):
+        for name, each, style in zip(_names(overlay), overlay.both, _STYLES, strict=True):
             if cut := overlay.cut(each, subband, axis):
-                axes.plot(*cut, color=colour, label=name, linewidth=1.3)
+                axes.plot(*cut, label=name + _own_band(overlay, each), **style)
         band = drawing.band_name(overlay.edges_hz[subband : subband + 2])
         axes.set(title=band, ylim=(-45, 2), xmargin=0)
     drawing.legend_below(figure, all_axes[0])
     return figure
 
 
+def _own_band(overlay: Overlay, summary: RunSummary) -> str:
+    """Name the band of a run that lies outside the one in the panels' titles."""
+    own_hz, edges_hz = summary.run.frequency_hz[[0, -1]], overlay.edges_hz
+    is_outside = own_hz[1] < edges_hz[0] or edges_hz[-1] < own_hz[0]
+    return f", at {drawing.band_name(own_hz)}" if is_outside else ""
+
+
 def _levels(overlay: Overlay) -> Figure:
     figure, (axes,) = new_figure(1, 1, 3.6)
     scale_hz, unit = drawing.frequency_unit(overlay.first.run.frequency_hz)
-    for name, each, colour in zip(_names(overlay), overlay.both, _COLOURS, strict=True):
+    for name, each, style in zip(_names(overlay), overlay.both, _STYLES, strict=True):
         tones_hz, level_db = overlay.strongest_db(each)
         marker = "o" if len(tones_hz) < 20 else ""
-        axes.plot(tones_hz / scale_hz, level_db, color=colour, marker=marker, label=name)
+        axes.plot(tones_hz / scale_hz, level_db, marker=marker, label=name, **style)
     units = dict.fromkeys(level_unit(each.run) for each in overlay.both)
     axes.set(title="Level at the peak", xlabel=f"Frequency ({unit})")
     axes.set_ylabel(f"Level ({' or '.join(units)})")
