@@ -77,4 +77,7 @@ def test_a_tuned_beam_names_its_users(run):
     assert said in run(f"tune {BEAM} --out beam.json")
     assert said in run("steer --sim --beam beam.json")
     assert "2 3 1" in run("inspect beam.ttd")
+    assert "2, 3, 1" in run("inspect beam.json")
+    assert json.loads(run("inspect beam.json --json"))["steering"]["users"] == USERS
+    assert main(["report", "beam.json"]) == 2
     assert ttdctl.open_run("beam.ttd").to_xarray().user[[0, 100, -1]].values.tolist() == USERS

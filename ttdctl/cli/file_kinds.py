@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Literal
 
 
-def kind_of(path: Path) -> Literal["run", "calibration", "other"]:
+def kind_of(path: Path) -> Literal["run", "calibration", "beam", "other"]:
     """Go by the content, and then by the suffix, so that a damaged file gets its own error."""
     from ttdctl.hal.calibration_file import FORMAT
     from ttdctl.runs.layout import SQLITE_MARK, first_bytes
@@ -14,4 +14,6 @@ def kind_of(path: Path) -> Literal["run", "calibration", "other"]:
         return "run"
     if f'"{FORMAT}"'.encode() in start.replace(b"\0", b"") or suffix == ".ttdcal":
         return "calibration"
+    if b'"ttdctl beam"' in start.replace(b"\0", b""):
+        return "beam"
     return "run" if suffix == ".ttd" else "other"

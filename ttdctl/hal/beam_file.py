@@ -99,6 +99,11 @@ def load_beam(path: StrPath, board: Board) -> Steering:
         raise FileError(f"{path} is damaged: {cause} Restore it, or tune again.") from None
 
 
+def describe_beam(path: StrPath) -> dict[str, Any]:
+    """Return what a saved beam holds. No board is needed."""
+    return _read(path).model_dump()
+
+
 def _read(path: StrPath) -> _File:
     text = read_text(path, what="beam", max_bytes=MAX_BYTES)
     try:
@@ -107,7 +112,7 @@ def _read(path: StrPath) -> _File:
         raise FileError(f"{path} is not valid JSON ({error}). Name a file from `tune`.") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise FileError(f"{path} is not a saved beam. Name a file from `ttdctl tune`.")
-    if document.get("version") != VERSION:
+    if str(document.get("version")) != str(VERSION):
         raise FileError(
             f"{path} has format version {document.get('version')}, and this ttdctl reads "
             f"{VERSION}. Upgrade ttdctl."

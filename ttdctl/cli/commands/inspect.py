@@ -17,7 +17,7 @@ _MAX_PRINTED_REASONS = 8
 
 
 def command(
-    file: Annotated[Path, Argument(help="An analyzer's export, a run or a calibration.")],
+    file: Annotated[Path, Argument(help="An analyzer's export, a run, a calibration or a beam.")],
     parameter: Annotated[
         str | None, Option(metavar="NAME", help="Show only this trace of an export, such as S43.")
     ] = None,
@@ -40,6 +40,8 @@ def command(
         )
     elif kind == "run":
         _inspect_run(file, json)
+    elif kind == "beam":
+        _inspect_beam(file, json)
     else:
         _inspect_calibration(file, json)
 
@@ -71,6 +73,32 @@ def _inspect_run(file: Path, json: bool) -> None:
             "header": run.header,
         }
     )
+
+
+def _inspect_beam(file: Path, json: bool) -> None:
+    from ttdctl.hal.beam_file import describe_beam
+
+    saved = describe_beam(file)
+    beam, tuned = saved["steering"], saved["tuned"]
+    if json:
+        output.print_json({"type": "beam", "simulated": tuned["simulated"], **saved})
+        return
+
+    def listed(values: list[float | None] | None) -> str:
+        return ", ".join("-" if value is None else f"{value:z.4g}" for value in values or ())
+
+    facts = {
+        "Beam": f"{file.name}, for {saved['profile_name']}",
+        "Tuned in": f"{tuned['sweeps']} {'simulated' if tuned['simulated'] else 'measured'} sweeps",
+        "Band": f"{format_hz(saved['width_hz'])} wide around {format_hz(saved['center_hz'])}",
+        "Angles (deg)": listed(beam["angles_deg"]),
+        "Elevations (deg)": listed(beam["elevations_deg"]) * any(beam["elevations_deg"]),
+        "Users by subband": listed([user + 1 for user in beam["users"] or ()]),
+        "Nulls (deg)": listed(beam["nulls_deg"]),
+        "Null levels (dB)": listed(tuned["null_db"]),
+        "Focus (m)": listed(beam["focus_m"] and [beam["focus_m"]]),
+    }
+    _print_facts({name: fact for name, fact in facts.items() if fact})
 
 
 def _inspect_calibration(file: Path, json: bool) -> None:

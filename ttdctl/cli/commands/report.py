@@ -65,7 +65,9 @@ def command(
         else parse_one("--gate", gate, units.parse_s),
         "horn": _horn(horn, horn_gain),
     }
-    if kind_of(file) == "calibration":
+    if (kind := kind_of(file)) == "beam":
+        raise RequestError(f"{file} is a tuned beam. Name its run, {file.with_suffix('.ttd')}.")
+    if kind == "calibration":
         if any(given is not None for given in (other, before, *options.values())):
             raise RequestError(
                 f"{file} is a calibration. Report on it alone, with no option for runs."
