@@ -74,6 +74,14 @@ def test_a_swept_beam_peaks_at_the_probe(tmp_path):
     assert report(run, tmp_path).pictures == {"measured", "lobes"}
 
 
+def test_one_quiet_tone_does_not_take_its_own_lobes_for_noise(tmp_path):
+    with Bench.simulated(profile="sband8-phase", width_hz=0, positioner=None) as bench:
+        run = bench.measure(tmp_path / "a.ttd", sweep_beam_deg=range(-60, 61, 4))
+    data = summarise(run).to_dict()
+    assert data["side_lobe_db"] == pytest.approx([-12.8], abs=0.7)
+    assert data["noise_floor_db"][0] < -35
+
+
 @pytest.mark.parametrize(("coupling_db", "least_db", "most_db"), [(None, 0, 0.02), (-12, 0.2, 3)])
 def test_elements_depart_from_their_mean_only_by_coupling(tmp_path, coupling_db, least_db, most_db):
     errors = Impairments(

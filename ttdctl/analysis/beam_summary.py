@@ -23,6 +23,7 @@ from ttdctl.runs import Run
 from ttdctl.units import format_hz
 
 MAX_SUBBANDS = 256
+_ONE_SAMPLE_MARGIN = 1000  # one sample of the noise reads this much too low once in 40 times
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,8 +152,11 @@ def levelled(
         link = np.ones(1)
     # Each reference gives one sample of the noise at each tone, so allow for a lucky reading.
     noises = [reference.noise for reference in references]
-    at_most = 4 * np.mean(noises) / link.mean() if len(noises) * len(link) > 1 else np.inf
-    return replace(pattern, power=pattern.power / link).with_noise(float(at_most))
+    seen = float(np.mean(noises) / link.mean()) if noises else np.inf
+    pattern = replace(pattern, power=pattern.power / link)
+    if len(noises) * len(link) > 1:
+        return pattern.with_noise(4 * seen)
+    return replace(pattern, noise=min(pattern.with_noise().noise, _ONE_SAMPLE_MARGIN * seen))
 
 
 def subband_edges_hz(run: Run, inner_hz: Sequence[float] | None) -> Floats:
