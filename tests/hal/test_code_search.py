@@ -9,10 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.ota.calibration.rig import DirectRig, built_in, fitted, variant
-from ttdctl import Band, Board, Impairments
+from ttdctl import Band, Bench, Board, Impairments
 from ttdctl.beams import figures_of_weights
 from ttdctl.errors import RequestError
 from ttdctl.model import ElementPatterns
+from ttdctl.profiles import Profile
 from ttdctl.sim.physics import Physics
 
 QUIET = Impairments(snr_db=300)
@@ -124,6 +125,18 @@ def test_beams_are_designed_from_element_patterns_and_only_within_them():
     assert abs(weights @ turned) > 15.9
     with pytest.raises(RequestError, match="A null is at an azimuth of 60°"):
         board.plan(angles_deg=[0], nulls_deg=[60])
+
+
+def test_skew_within_a_shared_line_is_not_blamed_on_the_steps(tmp_path):
+    stages = {"delay": {"bits": 8, "step": "4 ps", "groups": ["0-3"]}, "on": True}
+    stages["phase"] = {"bits": 6, "sign": "lead"}
+    band = {"min": "26 GHz", "max": "30 GHz"}
+    document = {"version": 2, "name": "shared", "geometry": {"elements": 4}, "band": band}
+    profile = Profile.from_document(document | {"stages": stages})
+    skewed = Impairments(skew_s=60e-12)
+    with Bench.simulated(profile=profile, impairments=skewed, points=41) as bench:
+        bench.use_calibration(bench.calibrate(tmp_path / "board.ttdcal"))
+        assert "shared delay lines" in bench.board.plan(angles_deg=[0]).warnings[0]
 
 
 def test_nulls_keep_the_gain_where_only_the_patterns_know_each_elements_phase():

@@ -179,6 +179,8 @@ class Board:
             steering.warnings.append(f"{shortfall} The best that fits {_cost(steering)}.")
         elif is_coarse and steering.loss_points > _NOTABLE_LOSS_POINTS:
             cause = "coarse steps" if self.profile.phase else "no phase shifters, only delays"
+            if self.profile.phase and self.profile.delay_groups and self.calibration:
+                cause = "shared delay lines, which cannot take out each element's own delay"
             steering.warnings.append(f"{self.profile.name} has {cause}, so it {_cost(steering)}.")
         return steering
 
