@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Literal, Self, TypeAlias
 from ttdctl.beams import Band
 from ttdctl.bench.settings import FORMAT_VERSION, BandSettings, BenchSettings
 from ttdctl.controllers.registry import find_controller, load_kind
+from ttdctl.errors import FileError
 from ttdctl.files.blame import blame
 from ttdctl.files.job import UsedFile, job
 from ttdctl.files.paths import expand_home
@@ -92,7 +93,12 @@ class Setup:
         if patterns is not None or settings.patterns is None:
             return setup.with_patterns(patterns)
         with blame(document, "patterns", name_key=False):
-            return setup.with_patterns(folder / expand_home(settings.patterns))
+            if not (path := folder / expand_home(settings.patterns)).exists():
+                raise FileError(
+                    f"The element patterns {path} do not exist. Check the path; or until "
+                    "`ttdctl elements` has measured them, add --no-patterns."
+                )
+            return setup.with_patterns(path)
 
     @property
     def used_files(self) -> tuple[UsedFile, ...]:

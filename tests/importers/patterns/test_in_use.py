@@ -42,7 +42,9 @@ def test_a_bench_file_may_name_the_run_that_elements_is_about_to_write(ttdctl, t
     with SimBench(profile=solvers.profile(tmp_path)) as sim:
         document = sim.document() | {"profile": "board.yaml", "patterns": "elements.ttd"}
         (path := tmp_path / "bench.yaml").write_text(json.dumps(document), encoding="utf-8")
-        assert "bench.yaml, line 1" in ttdctl("steer", "--bench", path, "--angles", "0").err
+        refusal = ttdctl("steer", "--bench", path, "--angles", "0").err
+        assert "bench.yaml, line 1" in refusal
+        assert "--no-patterns" in refusal
         assert not ttdctl("steer", "--bench", path, "--angles", "0", "--no-patterns").status
         out = tmp_path / "elements.ttd"
         assert not ttdctl("elements", "--bench", path, "--scan", "-30,0,30", "--out", out).status
