@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from ttdctl.analysis.lobes import pattern_figures
@@ -79,9 +79,14 @@ def test_the_figures_agree_with_phased_array_modeling(steer_deg):
 
 @settings(max_examples=60, derandomize=True, deadline=None)
 @given(step_deg=st.floats(0.3, 12), start=st.floats(0, 1), steer_deg=st.floats(-45, 45))
+@example(step_deg=7.0, start=0.0, steer_deg=30.0)  # one stop is in the first null
+@example(step_deg=12.0, start=0.0, steer_deg=0.0)  # every stop is on a side lobe
 def test_a_figure_is_right_or_not_measured_at_any_step(step_deg, start, steer_deg):
+    # Steps that can straddle the beam show only against the array's size and aim.
+    known = {"positions_m": line_m(), "targets": [Direction(steer_deg)]} if step_deg > 9 else None
     true = figures(steer_deg=steer_deg)
-    found = figures(np.arange(-90 + start * step_deg, 90, step_deg), steer_deg=steer_deg)
+    angles_deg = np.arange(-90 + start * step_deg, 90, step_deg)
+    found = figures(angles_deg, steer_deg=steer_deg, asked=known)
     assert not abs(found.beamwidth_deg / true.beamwidth_deg - 1) > 0.04
     assert not abs(found.side_lobe_db - true.side_lobe_db) > 0.5
     assert np.isnan(found.beamwidth_deg) == ("beamwidth_deg" in found.reasons)

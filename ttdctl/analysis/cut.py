@@ -16,7 +16,7 @@ _PEAK_FIT_DB = 2.0
 _PEAK_FIT_POINTS = 7  # with fewer, a fit would average no noise
 _MAX_INTERPOLATION_ERROR = 0.25  # of the power, which is 1 dB
 _SAME_ANGLE_DEG = 0.02
-_TOO_COARSE = "The scan's steps are too coarse. Make them a third of the beamwidth at boresight."
+TOO_COARSE = "The scan's steps are too coarse. Make them a third of the beamwidth at boresight."
 
 
 class NotMeasuredError(Exception):
@@ -72,7 +72,7 @@ class Cut:
         elif 0 < self.top < len(self.power) - 1 and self.top in (low, high):
             # The scan cuts the lobe off, so its width is unknown. But steps of a third of it would
             # leave both neighbours of the top above half power.
-            raise NotMeasuredError(_TOO_COARSE)
+            raise NotMeasuredError(TOO_COARSE)
         return self
 
     def same_lobe_in(self, power: Floats) -> "Cut":
@@ -130,8 +130,9 @@ class Cut:
 
     def _check_step(self, step_deg: float, most_in_widths: float) -> None:
         low_deg, high_deg = self._half_power_deg
-        if step_deg > most_in_widths * (high_deg - low_deg):
-            raise NotMeasuredError(_TOO_COARSE)
+        # A stop in a null beside the top throws the fit so high that the width comes out as zero.
+        if high_deg <= low_deg or step_deg > most_in_widths * (high_deg - low_deg):
+            raise NotMeasuredError(TOO_COARSE)
 
 
 def lobe_top(angles_deg: Floats, power: Floats, top: int) -> tuple[float, float]:

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ttdctl.analysis.cut import Cut, NotMeasuredError, lobe_top, power_toward
+from ttdctl.analysis.cut import TOO_COARSE, Cut, NotMeasuredError, lobe_top, power_toward
 from ttdctl.analysis.figures import Lobe, PatternFigures, SubbandFigures
 from ttdctl.analysis.levels import thinned
 from ttdctl.analysis.pattern import Pattern, wrapped_deg
@@ -24,6 +24,7 @@ from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
 _FIELD_EDGE_DEG = 75.0  # a scan that ends beyond this has seen all that an array radiates
 _IN_STEP = 0.15  # elements add to this share of their peak power only in a main or grating lobe
 _SKIRT = 0.1  # of the peak: a scan that ends below this has all but reached the first minimum
+_STRADDLING_STEP = 1.4  # in λ/D: the main lobe, 2 λ/D wide, can then fall between two stops
 _SAME_ROW_DEG = 0.1
 _TRACKED_TONES = 9  # from the middle of a subband to each edge
 
@@ -147,7 +148,21 @@ class _Subband:
     @cached_property
     def azimuth_cut(self) -> Cut:
         row, column = self.top
+        if self.is_along_azimuth:
+            self._check_stops_in_the_beam()
         return _cut(self.azimuths_deg, self.mean[row], column)
+
+    def _check_stops_in_the_beam(self) -> None:
+        """Side lobes alone can look like one wide, smooth beam. Only the array's size tells."""
+        if self.target is None or self.positions_m is None:
+            return
+        azimuth_deg = wrapped_deg(self.target.azimuth_deg, self.azimuths_deg.mean())
+        above = int(np.searchsorted(self.azimuths_deg, azimuth_deg))
+        if 0 < above < len(self.azimuths_deg):
+            step = np.ptp(np.sin(np.radians(self.azimuths_deg[above - 1 : above + 1])))
+            size_m = np.ptp(self.positions_m[:, 0]) * np.cos(np.radians(self.target.elevation_deg))
+            if step * size_m * self.tones_hz.mean() > _STRADDLING_STEP * SPEED_OF_LIGHT_M_PER_S:
+                raise NotMeasuredError(TOO_COARSE)
 
     @cached_property
     def elevation_cut(self) -> Cut:
