@@ -27,7 +27,7 @@ def main() -> int:
         print(f"\n## {topic}\n\n| Figure | Result | Target | |\n|---|---|---|---|", flush=True)
         for result in importlib.import_module(f"benchmarks.{topic}").run(arguments.quick):
             verdict = ("met" if result.is_met else "MISSED") if result.target else ""
-            value = f"{result.value:.4g} {result.unit}".strip()
+            value = f"{result.value:.5g} {result.unit}".strip()
             print(f"| {result.name} | {value} | {result.target} | {verdict} |", flush=True)
             missed += not result.is_met
     return 1 if missed else 0

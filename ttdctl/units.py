@@ -114,7 +114,8 @@ def stepped(first: float, last: float, step: float) -> list[float]:
     """Go from `first` toward `last`, which is included if a step lands on it."""
     if not step:
         raise RequestError(f"a step of 0 never gets from {first:g} to {last:g}. Give another step.")
-    steps = abs((last - first) / step) + 1e-9
+    # The values are rounded to 1e-9, and one of them must serve as `last` of the same range.
+    steps = abs((last - first) / step) + 1e-9 + min(1e-9 / abs(step), 1e-3)
     if steps >= MAX_RANGE_VALUES:
         raise RequestError(
             f"steps of {step:g} from {first:g} to {last:g} pass the limit of {MAX_RANGE_VALUES} "

@@ -3,7 +3,7 @@
 import os
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from tests.web.served import form, wait_until, words
@@ -24,6 +24,7 @@ angles = st.floats(-90, 90).map(lambda angle: round(angle, 12))
     st.lists(st.floats(1e6, 3e11), min_size=1, max_size=15),
     st.tuples(angles, angles, st.floats(0.1, 180)),
 )
+@example([0.0], [1e6], (1.464789959835, 0.0, 0.125))  # its last angle is rounded toward the first
 def test_numbers_read_back_exactly(angles_deg, edges_hz, scan):
     scan = ScanForm(first_deg=scan[0], last_deg=scan[1], step_deg=scan[2])
     beam = BeamForm(angles_deg=angles_deg, edges_hz=edges_hz)
