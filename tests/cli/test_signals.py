@@ -1,6 +1,7 @@
 """Real processes, ended by real signals while RF is on and the table turns."""
 
 import os
+import shlex
 import signal
 import subprocess
 import sys
@@ -13,7 +14,9 @@ from ttdctl import Hazard, SimBench, open_run
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="it uses POSIX signals")
 
-MEASURE = "-m ttdctl measure --bench bench.yaml --angles 0 --scan 0:80:80 --out run.ttd".split()
+MEASURE = shlex.split(
+    "-m ttdctl measure --bench bench.yaml --angles 0 --scan 0:80:80 --out run.ttd"
+)
 NEVER_CLOSED = """
 import threading, time, ttdctl
 bench = ttdctl.Bench.open("bench.yaml")

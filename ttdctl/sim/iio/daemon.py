@@ -32,7 +32,7 @@ _DOCUMENT_TYPE = "".join(
 
 
 class Daemon:
-    """The devices of one Linux computer. Each client speaks to them through its own `IiodSession`."""
+    """The devices of one Linux computer. Each client reaches them through its own `IiodSession`."""
 
     def __init__(
         self, link: str, devices: Sequence[IioDevice], facts: Mapping[str, str], faults: Faults
