@@ -47,8 +47,8 @@ def install(extras: "set[str]") -> None:
 
 
 def commands(name: str, arguments: "list[str]") -> "list[list[str]]":
-    if name == "test":
-        return [[PYTHON, "-m", "pytest", *(arguments or ["-q", "-n", "auto", "--maxprocesses=4"])]]
+    if name == "test":  # many tests wait on a simulated wire, so even two cores serve four workers
+        return [[PYTHON, "-m", "pytest", *(arguments or ["-q", "-n", "4", "--dist=worksteal"])]]
     if name == "lint":
         return [
             [PYTHON, "-m", "ruff", "check", "."],

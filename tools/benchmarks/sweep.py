@@ -60,7 +60,8 @@ def _bare(settings: AnalyzerSettings) -> Iterator[Sweeper]:
             vna.query("*OPC?")
             pairs = vna.query_binary_values("CALC1:DATA? SDATA", "d", container=np.array)
             vna.query_binary_values("CALC1:X?", "d", container=np.array)
-            vna.query("SYST:ERR?")
+            for question in ("SYST:ERR?", "SOUR:POW?", "SENS1:CORR:STAT?"):
+                vna.query(question)
             return pairs.view(np.complex128)
 
         yield sweep

@@ -30,7 +30,6 @@ from ttdctl.beams.methods.refined import refined
 from ttdctl.beams.methods.subarrays import by_subarrays
 from ttdctl.beams.reachable import check_reachable
 from ttdctl.beams.scoring import DEFAULT_SNR_DB, linear_snr
-from ttdctl.beams.shaping import shaped
 from ttdctl.beams.target import Target
 from ttdctl.errors import RequestError, suggest
 from ttdctl.numeric import Floats
@@ -141,6 +140,8 @@ def design(
     else:
         settings = solve(problem)
     if target.is_shaped:
+        from ttdctl.beams.shaping import shaped  # late, so that a plain beam starts fast
+
         centred_m = positions_m - array.positions_m.mean(axis=0)
         span_s = 0.0 if method == "phase-only" else max_delay_s
         settings = shaped(

@@ -14,7 +14,6 @@ from ttdctl.controllers.base import BenchController, Controller
 from ttdctl.controllers.registry import find_controller, load_kind
 from ttdctl.errors import Hazard, HazardWarning, RequestError, warn
 from ttdctl.files.blame import blame
-from ttdctl.instruments.analyzers.one_tone import AtOneTone
 from ttdctl.instruments.mount import Mount
 from ttdctl.instruments.positioner import make_positioner
 from ttdctl.instruments.settings import AnalyzerSettings
@@ -120,6 +119,8 @@ class Connections:
         with self._analyzer.in_use():
             analyzer = self.open_analyzer()
             if band.is_one_tone:
+                from ttdctl.instruments.analyzers.one_tone import AtOneTone
+
                 wanted, analyzer = 1, cast("Analyzer", AtOneTone(analyzer))
             if points or self._axis_hz is None or len(self._axis_hz) != wanted:
                 self._axis_hz = analyzer.configure(band.low_hz, band.high_hz, wanted)

@@ -1,20 +1,25 @@
 """A target as one board's model sees it: what codes give toward the users and the nulls."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ttdctl.beams import Band, Target
 from ttdctl.beams.array import path_s
-from ttdctl.beams.goal import Goal
 from ttdctl.beams.scoring import DEFAULT_SNR_DB, linear_snr
 from ttdctl.direction import Direction
-from ttdctl.hal.code_search import Effort, search_codes
 from ttdctl.model import ArrayModel
 from ttdctl.model.codes import Codes
 from ttdctl.numeric import Complexes, Floats, decibels, power_of
 from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
+
+if TYPE_CHECKING:  # a plain beam needs neither, and must start fast
+    from ttdctl.beams.goal import Goal
+    from ttdctl.hal.code_search import Effort
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +31,7 @@ class Aim:
     target: Target
 
     @classmethod
-    def of(cls, model: ArrayModel, band: Band, target: Target) -> "Aim":
+    def of(cls, model: ArrayModel, band: Band, target: Target) -> Aim:
         if model.distance_m != target.focus_m:
             model = replace(model, distance_m=target.focus_m)
         return cls(model, band, target)
@@ -40,7 +45,7 @@ class Aim:
         return list(map(Direction, self.target.nulls_deg, self.target.null_elevations_deg))
 
     @property
-    def without_nulls(self) -> "Aim":
+    def without_nulls(self) -> Aim:
         return replace(self, target=replace(self.target, null_sines=None))
 
     def check_patterns(self) -> None:
@@ -87,6 +92,8 @@ class Aim:
 
     def goal(self, codes: Codes, objective: str = "mean", snr_db: float = DEFAULT_SNR_DB) -> Goal:
         """Return the goal for states near `codes`."""
+        from ttdctl.beams.goal import Goal
+
         array = self.model.array
         spread_s = np.ptp(self.model.tables.total(codes).delay_s[array.alive])
         spread_s += np.ptp(array.positions_m, axis=0).sum() / SPEED_OF_LIGHT_M_PER_S
@@ -107,6 +114,8 @@ class Aim:
 
     def improve(self, codes: Codes, effort: Effort, objective: str, snr_db: float) -> Codes:
         """Search the codes of a beam with no nulls. No efficiency is given up for the objective."""
+        from ttdctl.hal.code_search import search_codes
+
         goal = self.goal(codes, objective, snr_db)
         found = search_codes(self.model, goal, self.goal_paths(goal), codes, effort)
         if found[0] == codes:

@@ -10,7 +10,6 @@ import numpy as np
 from ttdctl.beams import Array, Band, Beam, design
 from ttdctl.beams.scoring import DEFAULT_SNR_DB
 from ttdctl.errors import RequestError
-from ttdctl.hal.finishing import searched_codes
 from ttdctl.hal.method_choice import design_for, has_one_direction
 from ttdctl.hal.quantise import Quantised, Quantiser
 from ttdctl.hal.sensitivity import Sensitivity, sensitivity
@@ -161,18 +160,9 @@ class Board:
         result = self._round(array, fitted, amplitude)
         is_coarse = self._quantiser.rms_error_rad(result) > _NOTABLE_ERROR_RAD
         steering = self._steering(array, beam, fitted, amplitude, result)
-        has_nulls = beam.target.null_sines is not None
-        codes, warnings = searched_codes(
-            steering,
-            self._without_nulls(steering, options, span_s) if has_nulls else None,
-            is_coarse=is_coarse or self.profile.phase is None,
-            objective=options.get("objective"),
-            snr_db=options.get("snr_db", DEFAULT_SNR_DB),
-            span_s=span_s,
-        )
-        if codes is not result.codes:
-            steering = self.with_codes(array, beam, fitted, amplitude, codes)
-        steering.warnings.extend(warnings)
+        is_asked = beam.target.null_sines is not None or self.patterns is not None
+        if fitted.method == "refined" or (is_asked and fitted.method != "rainbow"):
+            steering = self._searched(steering, is_coarse, options, span_s)
         if self._band_warning:
             steering.warnings.append(self._band_warning)
         if shortfall:
@@ -183,6 +173,23 @@ class Board:
                 cause = "shared delay lines, which cannot take out each element's own delay"
             steering.warnings.append(f"{self.profile.name} has {cause}, so it {_cost(steering)}.")
         return steering
+
+    def _searched(
+        self, rounded: Steering, is_coarse: bool, options: dict[str, Any], span_s: float | None
+    ) -> Steering:
+        from ttdctl.hal.finishing import searched_codes  # late, so that a plain beam starts fast
+
+        has_nulls = rounded.beam.target.null_sines is not None
+        codes, warnings = searched_codes(
+            rounded,
+            self._without_nulls(rounded, options, span_s) if has_nulls else None,
+            is_coarse=is_coarse or self.profile.phase is None,
+            objective=options.get("objective"),
+            snr_db=options.get("snr_db", DEFAULT_SNR_DB),
+            span_s=span_s,
+        )
+        parts = rounded.array, rounded.beam, rounded.fitted, rounded.amplitude
+        return replace(self.with_codes(*parts, codes), warnings=warnings)
 
     def _round(self, array: Array, beam: Beam, amplitude: Floats) -> Quantised:
         risk = Sensitivity(*np.zeros((2, array.size)))

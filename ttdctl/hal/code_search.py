@@ -103,7 +103,7 @@ class _Search:
         self._samples = goal.tone if goal.has_nulls else slice(None)
         self._restart({stage: np.zeros((starts, len(given)), dtype=np.intp) for stage in STAGES})
 
-    def scatter(self, rng: np.random.Generator, line: Ints, kept: int) -> None:
+    def scatter(self, rng: "np.random.Generator", line: Ints, kept: int) -> None:
         """Replace all but the best starts by copies of them, with a share of the lines redrawn."""
         shape = len(self.loss), len(line)
         parents = self.loss.argsort(kind="stable")[np.arange(shape[0]) % kept]

@@ -33,8 +33,6 @@ def searched_codes(
     """
     method = rounded.fitted.method
     needs_model = plain is not None or rounded.patterns is not None
-    if method == "rainbow" or not (needs_model or method == "refined"):
-        return rounded.codes, []
     aim = rounded.aim
     aim.check_patterns()
     if method == "phase-only":

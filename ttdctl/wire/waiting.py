@@ -11,7 +11,6 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, wait
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -142,6 +141,8 @@ def call(
     """
     if _current.get() is None:
         return blocking()
+    from concurrent.futures import Future, wait  # late, so that steering starts fast
+
     outcome: Future[Result] = Future()
 
     def run() -> None:
