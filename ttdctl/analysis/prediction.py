@@ -11,6 +11,7 @@ from ttdctl.analysis.levels import thinned, tones_of
 from ttdctl.analysis.pattern import Pattern, apart_deg, wrapped_deg
 from ttdctl.analysis.pattern_files import recorded_patterns
 from ttdctl.beams import Array, Band, Target
+from ttdctl.beams.near_field import far_field_distance_m
 from ttdctl.direction import Direction
 from ttdctl.errors import RequestError
 from ttdctl.hal.calibration import Calibration
@@ -135,8 +136,7 @@ class Prediction:
 
     @property
     def far_field_m(self) -> float:
-        aperture_m = float(np.hypot(*np.ptp(self.profile.positions_m, axis=0)))
-        return 2 * aperture_m**2 * self.band.high_hz / SPEED_OF_LIGHT_M_PER_S
+        return far_field_distance_m(self.profile.positions_m, self.band.high_hz)
 
     @property
     def lobe_deg(self) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from ttdctl.beams.array import Array, path_s
 from ttdctl.beams.band import Band
 from ttdctl.beams.directions import direction_sines
+from ttdctl.beams.near_field import aperture_m
 from ttdctl.beams.phasors import TAU, blocks
 from ttdctl.beams.target import Target
 from ttdctl.errors import RequestError
@@ -20,7 +21,7 @@ _STEP_DEG = 0.1
 
 def check_reachable(array: Array, band: Band, target: Target) -> None:
     if target.focus_m is not None:
-        size_m = float(np.hypot(*np.ptp(array.positions_m, axis=0)))
+        size_m = aperture_m(array.positions_m)
         if target.focus_m < size_m:
             raise RequestError(
                 f"A focus at {target.focus_m:g} m is nearer than the array is wide, "

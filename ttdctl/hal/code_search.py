@@ -72,7 +72,7 @@ def search_codes(
             each.costs[:] += _FED_POWER_WEIGHT * share * (power_of(each.factors).mean(axis=2) - 1)
     line = model.array.delay_line
     search = _Search(goal, given, choices, offset, effort.starts)
-    groups = np.split(line.argsort(kind="stable"), np.bincount(line).cumsum()[:-1])
+    groups = [np.array(group) for group in model.array.delay_groups or line[:, None]]
     steps = [("delay", group) for group in groups if given[group].any()]
     if effort.attenuates or len(groups) < len(line):  # this step also frees each phase alone
         steps += [("gain", np.array([n])) for n in np.flatnonzero(given.any(axis=1))]

@@ -8,6 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from ttdctl.beams.checks import whole_number
+from ttdctl.beams.near_field import far_field_distance_m
 from ttdctl.direction import Direction
 from ttdctl.errors import RequestError, TtdError, warn
 from ttdctl.files.text import StrPath
@@ -22,7 +23,6 @@ from ttdctl.ota.outputs import check_result_and_run
 from ttdctl.ota.tune.survey import survey_states
 from ttdctl.ota.tune.tuner import Stops, Tuner
 from ttdctl.runs import Run
-from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
 
 DEFAULT_SWEEPS = 30
 _MAX_SWEEPS = 100_000
@@ -101,8 +101,7 @@ def tune(
 def _aim_in_the_chamber(rig: Rig, start: Steering) -> Aim:
     target, distance_m = start.beam.target, rig.probe.distance_m
     warn_of_focus(rig.probe, [start])
-    size_m = float(np.hypot(*np.ptp(start.array.positions_m, axis=0)))
-    far_field_m = 2 * size_m**2 * rig.band.high_hz / SPEED_OF_LIGHT_M_PER_S
+    far_field_m = far_field_distance_m(start.array.positions_m, rig.band.high_hz)
     if distance_m is not None and distance_m < far_field_m and distance_m != target.focus_m:
         warn(
             f"The probe is {distance_m:g} m away, inside the far field's {far_field_m:.2g} m, so "
