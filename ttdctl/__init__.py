@@ -31,6 +31,7 @@ _HOMES = {
     "runs": ("open_run",),
     "sim.bench": ("SimBench",),
     "sim.impairments": ("Impairments",),
+    "sim.states": ("StageStates",),
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names}
 __all__ = sorted(_HOME_OF)
@@ -65,6 +66,7 @@ if TYPE_CHECKING:
     from ttdctl.runs import open_run as open_run
     from ttdctl.sim.bench import SimBench as SimBench
     from ttdctl.sim.impairments import Impairments as Impairments
+    from ttdctl.sim.states import StageStates as StageStates
 
 
 def __getattr__(name: str) -> Any:

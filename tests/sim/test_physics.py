@@ -97,3 +97,35 @@ def test_mismatched_bits_miss_by_what_a_cascade_gives(return_loss_db, rms_deg):
     ]
     miss = [mismatched.weights(s, TONES_HZ) / matched.weights(s, TONES_HZ) for s in states]
     assert np.std(np.angle(miss, deg=True)) == pytest.approx(rms_deg, rel=0.15)
+
+
+def test_an_axis_behind_the_array_lengthens_the_path_as_the_table_turns():
+    offset = {"axis_offset_wavelengths": (0, 0, 0.5)}
+    assert field(**offset) == pytest.approx(field())
+    # At 60° the array has swung back by (1 - cos 60°) of half a wavelength.
+    turned = field(only(3), 60, **offset) / field(only(3), 60)
+    assert turned[150] == pytest.approx(-1j)
+
+
+def test_an_axis_beside_the_array_is_as_if_it_passed_through_that_element():
+    on_last = {"axis_offset_wavelengths": (3.75, 0, 0)}
+    for distance_m in (None, 0.5):
+        straight, turned = (field(only(15), a, distance_m=distance_m, **on_last) for a in (0, 30))
+        assert np.angle(turned / straight) == pytest.approx(0, abs=1e-6)
+
+
+def test_a_lost_signal_leaves_only_noise_for_the_sweeps_named():
+    physics = Physics(PROFILE, Impairments(snr_db=40, leakage_db=0, signal_lost=(1, 3)))
+
+    def level():
+        return np.abs(physics.s21(ZEROS, TONES_HZ)).mean() / 10 ** (LINK_GAIN_DB / 20)
+
+    assert [level() for _ in range(4)] == pytest.approx([16, 0.01, 0.01, 16], abs=0.1)
+    physics.is_connected = False
+    assert level() < 0.02
+
+
+@pytest.mark.parametrize(("dead", "gain_db"), [([], 12.04), ([0, 3, 4, 9], 9.54)])
+def test_true_net_gain_counts_dead_elements(dead, gain_db):
+    physics = Physics(PROFILE, Impairments(dead=dead))
+    assert physics.net_gain_db(ZEROS, TONES_HZ, 0) == pytest.approx(gain_db, abs=0.01)

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, Self, get_args
 
+import numpy as np
 import yaml
 from numpy.typing import ArrayLike
 
@@ -26,6 +27,7 @@ from ttdctl.sim.impairments import Impairments
 from ttdctl.sim.motion import Turntable
 from ttdctl.sim.physics import Physics
 from ttdctl.sim.serving import Serving
+from ttdctl.units import format_hz
 
 _PLUTO_HIGHEST_HZ = 3.7e9  # above this, the bench has a mixer before it
 _FILE_HEADER = (
@@ -118,6 +120,7 @@ class SimBench:
             },
             "probe": {"angle": probe_angle_deg, "distance": probe_distance_m},
         }
+        self._check_states_cover(document["band"])
         with ExitStack() as held:
             serve = Serving(self.faults, held)
             self.servers = serve.servers
@@ -147,6 +150,13 @@ class SimBench:
     def true_weights(self, frequency_hz: ArrayLike) -> Complexes:
         """Return what each element really does now, shape (N, F). For tests, not for drivers."""
         return self.physics.weights(self.board.applied(), frequency_hz)
+
+    def true_net_gain_db(
+        self, frequency_hz: ArrayLike, angle_deg: float, elevation_deg: float = 0.0
+    ) -> Floats:
+        """Return the net gain that the board really gives now, at each frequency."""
+        codes = self.board.applied()
+        return self.physics.net_gain_db(codes, frequency_hz, angle_deg, elevation_deg)
 
     def document(self) -> dict[str, Any]:
         """Return the bench file's contents."""
@@ -178,6 +188,19 @@ class SimBench:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _check_states_cover(self, band: Mapping[str, float]) -> None:
+        edges_hz = band["center"] + np.array([-0.5, 0.5]) * band["width"] - self.profile.lo_hz
+        for name, states in self.impairments.measured_states.items():
+            if not states.covers(edges_hz).all():
+                known, asked = (
+                    " to ".join(map(format_hz, ends_hz))
+                    for ends_hz in (states.frequency_hz[[0, -1]], edges_hz)
+                )
+                raise RequestError(
+                    f"The {name} states cover {known}, and the band needs {asked}. "
+                    "Choose a band inside them."
+                )
 
     def _serve_pluto(
         self, serve: Serving, band: Mapping[str, float], points: int

@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ttdctl.errors import RequestError
+from ttdctl.errors import RequestError, suggest
 from ttdctl.numeric import Complexes, Floats
 from ttdctl.profiles import Profile, Stage
 from ttdctl.profiles.stages import STAGES
@@ -45,18 +45,21 @@ class Elements:
         self._profile, self._impairments, self._rng = profile, impairments, rng
         self._stuck = [StuckBit(*bit) for bit in impairments.stuck_bits]
         self._check_indices()
+        self._check_states()
         self._gain_db, self._phase_rad, self._skew_s = np.zeros((3, profile.n_elements))
         self.age(impairments.element_gain_db, impairments.element_phase_deg, impairments.skew_s)
         self._stages = {
             name: self._draw_stage(name, stage)
             for name in STAGES
-            if (stage := getattr(profile, name))
+            if (stage := getattr(profile, name)) and name not in impairments.measured_states
         }
         self._mismatch = None
         if impairments.return_loss_db is not None:
             stages = {name: getattr(profile, name) for name in self._stages}
             stages = {name: stage for name, stage in stages.items() if not stage.is_measured_only}
-            self._mismatch = Mismatch(stages, profile.n_elements, impairments.return_loss_db, rng)
+            if stages:
+                loss_db = impairments.return_loss_db
+                self._mismatch = Mismatch(stages, profile.n_elements, loss_db, rng)
 
     def age(self, gain_db: float, phase_deg: float, skew_s: float) -> None:
         """Move each element's own gain, phase and skew by random amounts of these rms sizes."""
@@ -80,6 +83,9 @@ class Elements:
         weights: Complexes = amplitude[:, None] * np.exp(1j * turn_rad)
         if (response := self._impairments.delay_bit_response) is not None:
             weights *= _tabulated(response, self._effective_codes(state, "delay"), frequency_hz)
+        for name, states in self._impairments.measured_states.items():
+            codes = self._effective_codes(state, name)
+            weights *= states.at(codes, frequency_hz - self._profile.lo_hz)
         if self._mismatch is not None:
             each = {name: self._effective_codes(state, name) for name in self._stages}
             weights *= self._mismatch.factor(each, frequency_hz - self._profile.lo_hz)
@@ -150,6 +156,19 @@ class Elements:
         phase_rad = np.radians(errors.phase_bit_error_deg * (3 + turn) * (1 - control) ** 2)
         gain_db = np.hstack([gain_db, gain_db - _STEP_ATTENUATOR_DB])
         return _Truth(np.zeros_like(gain_db), np.tile(phase_rad, 2), gain_db)
+
+    def _check_states(self) -> None:
+        profile = self._profile
+        for name, states in self._impairments.measured_states.items():
+            if name not in STAGES or (stage := getattr(profile, name)) is None:
+                own = [name for name in STAGES if getattr(profile, name)]
+                raise RequestError(f"{profile.name} has no '{name}' stage. {suggest(name, own)}")
+            if len(states.s21) != len(stage.values):
+                raise RequestError(
+                    f"The {name} stage of {profile.name} has {len(stage.values)} codes, and "
+                    f"{len(states.s21)} states were given. Give one for each code, or list the "
+                    "part's `values` in the profile."
+                )
 
     def _check_indices(self) -> None:
         errors, profile = self._impairments, self._profile

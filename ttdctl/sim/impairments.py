@@ -1,11 +1,13 @@
 """What may be wrong with a simulated board and its chamber."""
 
 import dataclasses
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
 from numpy.typing import ArrayLike
+
+from ttdctl.sim.states import StageStates
 
 
 class StuckBit(NamedTuple):
@@ -45,6 +47,9 @@ class Impairments:
     bit_loss_db: float = 0.0
     code_error_deg: float = 0.0  # drawn for each code, so that the bits no longer add
     delay_bit_response: BitResponse | None = None  # takes the place of the profile's delay steps
+    # By stage: "delay", "phase" or "gain". Every element has this part, in place of the profile's
+    # values and of the errors drawn for them.
+    measured_states: Mapping[str, StageStates] = field(default_factory=dict, hash=False)
 
     return_loss_db: float | None = None  # of each switched bit; None is a perfect match
     coupling_db: float | None = None  # between the closest antennas
@@ -58,6 +63,13 @@ class Impairments:
 
     drift_deg_per_sweep: float = 0.0  # common to all elements, as from a warming cable
     drift_db_per_sweep: float = 0.0
+
+    # Where the table's axis is, from the array's middle: along x, along y, and behind it. The
+    # wavelength is that of the profile's default band.
+    axis_offset_wavelengths: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    # The probe's cable is off from the first of these sweeps, counted from 0, and on again for the
+    # second. With None it stays off.
+    signal_lost: tuple[int, int | None] | None = None
 
     dead: Sequence[int] = ()
     stuck_bits: Sequence[StuckBit | tuple[int, str, int, int]] = ()
@@ -82,5 +94,10 @@ class Impairments:
 
     @classmethod
     def realistic(cls, **changes: Any) -> Self:
-        """Return `typical` with what calibration cannot take out: coupling and mismatch."""
-        return cls.typical(**{"coupling_db": -12.0, "return_loss_db": 25.0} | changes)
+        """Return `typical` with what no calibration takes out: coupling, mismatch, a real mount."""
+        usual = {
+            "coupling_db": -12.0,
+            "return_loss_db": 25.0,
+            "axis_offset_wavelengths": (0.6, 0.0, 3.0),
+        }
+        return cls.typical(**usual | changes)

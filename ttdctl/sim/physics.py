@@ -5,6 +5,7 @@ error on either side shows as a disagreement.
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +23,14 @@ _BACK_LOBE = 1e-3  # power, relative to boresight; the element pattern is cos θ
 _LEAKAGE_LEAD_S = 2e-9  # a leak skips the air, so it comes before the direct path
 
 
+@dataclass(frozen=True)
+class _Codes:
+    on: ArrayLike
+    delay: ArrayLike
+    phase: ArrayLike
+    gain: ArrayLike
+
+
 class Physics:
     """A board in a chamber. The same seed gives the same board and the same noise."""
 
@@ -37,6 +46,7 @@ class Physics:
         horn_dbi: float | None = None,
     ) -> None:
         self.horn_dbi = horn_dbi  # if set, a horn stands in the array's place and faces the probe
+        self.is_connected = True  # False takes the probe's cable off: only noise is left
         self.impairments = impairments or Impairments()
         self._probe_angle_deg, self._probe_distance_m = probe_angle_deg, probe_distance_m
         self._tilt_is_on_top = tilt_is_on_top  # elevation over azimuth
@@ -45,7 +55,10 @@ class Physics:
         self._sweeps = 0
 
         antennas_m = np.array(profile.positions_m, dtype=np.float64)
-        antennas_m -= antennas_m.mean(axis=0)  # the turntable's axis passes through the middle
+        antennas_m -= antennas_m.mean(axis=0)
+        wavelength_m = SPEED_OF_LIGHT_M_PER_S / profile.default_center_hz
+        x, y, behind = self.impairments.axis_offset_wavelengths
+        self._middle_m = wavelength_m * np.array([-x, -y, behind])  # seen from the table's axis
         if self.impairments.mirrored:
             antennas_m[:, 0] *= -1
         for first, second in self.impairments.swapped:
@@ -63,6 +76,24 @@ class Physics:
         axis_hz = np.asarray(frequency_hz, dtype=np.float64)
         weights = self._elements.weights(codes, axis_hz)
         return self._coupling.radiated(weights, axis_hz) if self._coupling else weights
+
+    def net_gain_db(
+        self, codes: State, frequency_hz: ArrayLike, angle_deg: float, elevation_deg: float = 0.0
+    ) -> Floats:
+        """Return the true net gain toward a direction, by the direct path and without noise."""
+        axis_hz, count = np.asarray(frequency_hz, dtype=np.float64), len(self._antennas_m)
+        toward = self._rotation(angle_deg, elevation_deg)[:, 2]
+
+        def power(weights: Complexes) -> Floats:
+            radiated = self._coupling.radiated(weights, axis_hz) if self._coupling else weights
+            return np.abs(self._radiate(radiated, axis_hz, toward, self._probe_distance_m)) ** 2
+
+        zeros = np.zeros(count, int)
+        at_rest = self.weights(_Codes(zeros + 1, zeros, zeros, zeros), axis_hz)
+        live = np.setdiff1d(np.arange(count), self.impairments.dead)
+        alone = [power(at_rest * (np.arange(count) == element)[:, None]) for element in live]
+        gain = power(self.weights(codes, axis_hz)) / (count * np.median(alone, axis=0))
+        return np.asarray(10 * np.log10(gain))
 
     def age(self, *, gain_db: float = 0.3, phase_deg: float = 15.0, skew_s: float = 1e-12) -> None:
         """Let each element drift by these rms amounts, as it would overnight."""
@@ -115,17 +146,18 @@ class Physics:
         share_of_leakage: float = 1.0,
     ) -> Complexes:
         errors = self.impairments
-        angle_deg = self._probe_angle_deg + turntable_deg
+        if self._is_signal_lost():
+            return np.zeros(len(axis_hz), dtype=np.complex128)
 
-        probe = self._toward(angle_deg, tilt_deg)
-        field = self._radiate(weights, axis_hz, probe, self._probe_distance_m)
+        field = self._seen_from(
+            weights, axis_hz, 0.0, turntable_deg, tilt_deg, self._probe_distance_m
+        )
         if self.horn_dbi is not None:
             # A horn is fed all the power, of which each element gets only its share.
             over_element = len(weights) * 10 ** ((self.horn_dbi - ELEMENT_GAIN_DBI) / 10)
             field = np.full_like(field, np.sqrt(over_element))
         elif errors.echo_db is not None:
-            wall = self._toward(angle_deg + errors.echo_angle_deg, tilt_deg)
-            echo = self._radiate(weights, axis_hz, wall, None)
+            echo = self._seen_from(weights, axis_hz, errors.echo_angle_deg, turntable_deg, tilt_deg)
             field += echo * _path(errors.echo_db, errors.echo_delay_s, axis_hz)
         if errors.leakage_db is not None:
             field += share_of_leakage * _path(errors.leakage_db, -_LEAKAGE_LEAD_S, axis_hz)
@@ -134,8 +166,43 @@ class Physics:
         field *= np.exp(1j * np.radians(errors.drift_deg_per_sweep * self._sweeps))
         return field
 
-    def _toward(self, turn_deg: float, tilt_deg: float) -> Floats:
-        """Return the unit vector from the array to a point in the room, in the array's frame.
+    def _is_signal_lost(self) -> bool:
+        first, end = self.impairments.signal_lost or (0, 0)
+        is_in_gap = first <= self._sweeps and (end is None or self._sweeps < end)
+        return is_in_gap or not self.is_connected
+
+    def _seen_from(
+        self,
+        weights: Complexes,
+        axis_hz: Floats,
+        beside_probe_deg: float,
+        turntable_deg: float,
+        tilt_deg: float,
+        distance_m: float | None = None,
+    ) -> Complexes:
+        """Return the field at a point in the room, as the table swings the array about its axis.
+
+        The point's angle and distance are from the array's middle, with the table at zero.
+        """
+        angle_deg = self._probe_angle_deg + beside_probe_deg
+        rotation = self._rotation(angle_deg + turntable_deg, tilt_deg)
+        toward = rotation[:, 2]
+        swing_m = rotation @ self._rotation(angle_deg, 0.0).T @ self._middle_m - self._middle_m
+        if distance_m is None:
+            further_m, spreading, range_m = float(toward @ swing_m), 1.0, None
+        else:
+            point_m = distance_m * toward + swing_m
+            range_m = float(np.linalg.norm(point_m))
+            toward, further_m, spreading = (
+                point_m / range_m,
+                range_m - distance_m,
+                distance_m / range_m,
+            )
+        air = spreading * _path(0.0, further_m / SPEED_OF_LIGHT_M_PER_S, axis_hz)
+        return self._radiate(weights, axis_hz, toward, range_m) * air
+
+    def _rotation(self, turn_deg: float, tilt_deg: float) -> Floats:
+        """Return the matrix whose last column points to a place in the room, in the array's frame.
 
         The room's z axis is rotated by the lower axis of the mount, then by the upper. Positive
         angles lean toward the smallest x and y.
@@ -145,7 +212,7 @@ class Physics:
         turn = np.array([[cos_a, 0, -sin_a], [0, 1, 0], [sin_a, 0, cos_a]])
         tilt = np.array([[1, 0, 0], [0, cos_e, -sin_e], [0, sin_e, cos_e]])
         rotation: Floats = tilt @ turn if self._tilt_is_on_top else turn @ tilt
-        return rotation[:, 2]
+        return rotation
 
     def _radiate(
         self, weights: Complexes, axis_hz: Floats, toward: Floats, distance_m: float | None

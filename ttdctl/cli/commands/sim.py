@@ -16,6 +16,11 @@ from ttdctl.files.shell import command_line
 from ttdctl.sim import analyzers, bridges, controllers, positioners
 from ttdctl.sim.bench import SimBench
 from ttdctl.sim.impairments import Impairments
+from ttdctl.sim.states import StageStates
+
+_States = Annotated[
+    Path | None, text_option("FOLDER", "Replay your part: a numbered .s2p file for each code.")
+]
 
 
 def command(
@@ -38,6 +43,9 @@ def command(
     ] = None,
     seed: Seed = 0,
     impaired: Impaired = False,
+    delay_states: _States = None,
+    phase_states: _States = None,
+    gain_states: _States = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Serve a simulated bench on loopback until Ctrl-C, and write a bench file for it."""
@@ -47,10 +55,12 @@ def command(
         center_hz=parse_one("--center", center, units.parse_hz),
         width_hz=parse_one("--width", width, units.parse_hz),
     ).band
+    folders = {"delay": delay_states, "phase": phase_states, "gain": gain_states}
+    states = {name: StageStates.from_touchstone(path) for name, path in folders.items() if path}
     with SimBench(
         profile,
         seed=seed,
-        impairments=Impairments.typical() if impaired else None,
+        impairments=(Impairments.typical if impaired else Impairments)(measured_states=states),
         controller=controller,
         bridge=bridge,
         analyzer=None if analyzer.lower() == "none" else analyzer,
