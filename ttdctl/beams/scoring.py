@@ -19,7 +19,7 @@ from ttdctl.beams.phasors import TAU
 from ttdctl.beams.pointing import pointing_error_deg, sample_tones
 from ttdctl.beams.target import Target
 from ttdctl.errors import RequestError
-from ttdctl.numeric import Complexes, Floats, Ints, decibels
+from ttdctl.numeric import Bools, Complexes, Floats, Ints, decibels
 
 DEFAULT_SNR_DB = 10.0
 
@@ -70,15 +70,31 @@ def figures_of_weights(
     Full amplitude is 1. The delay span is that of the elements' mean group delays.
     """
     _check_single(target, band)
-    frequency_hz, live = checked_weights(array, band.frequency_hz, weights)
+    whole = checked_weights(array, band.frequency_hz, weights)[1]
+    return _figures_of_live(array, band, target, whole, partial(_given_weights, whole), snr_db)
+
+
+def figures_of_response(
+    array: Array, band: Band, target: Target, response: Callable[[Floats], Complexes]
+) -> Figures:
+    """Score the weights (N, F) that `response` gives at any frequencies, and keep none of them."""
+    _check_single(target, band)
+    live = response(band.frequency_hz)[array.alive]
+    weights_at = partial(_response_weights, response, band, array.alive)
+    return _figures_of_live(array, band, target, live, weights_at, DEFAULT_SNR_DB)
+
+
+def _figures_of_live(
+    array: Array, band: Band, target: Target, live: Complexes, weights_at: _WeightsAt, snr_db: float
+) -> Figures:
     positions_m = array.positions_m[array.alive]
-    gain = weights_gain(positions_m, band, target, frequency_hz, live)
+    gain = weights_gain(positions_m, band, target, band.frequency_hz, live)
     means = _subband_means(gain, target.subcarrier_bounds(band), linear_snr(snr_db), len(live))
     turn = (live[:, 1:] * live[:, :-1].conj()).sum(axis=1)
     step_rad = np.angle(turn[turn != 0] * turn.sum().conj())
     has_slope = step_rad.size and not band.is_one_tone
     span_s = float(np.ptp(step_rad)) / (TAU * band.spacing_hz) if has_slope else 0.0
-    return _figures(positions_m, band, target, means, span_s, partial(_given_weights, live))
+    return _figures(positions_m, band, target, means, span_s, weights_at)
 
 
 def subband_efficiency_pct(
@@ -169,6 +185,16 @@ def _beam_weights(
 
 def _given_weights(weights: Complexes, _: tuple[int, ...], tones: Ints) -> Complexes:
     return weights[:, tones]
+
+
+def _response_weights(
+    response: Callable[[Floats], Complexes],
+    band: Band,
+    alive: Bools,
+    _: tuple[int, ...],
+    tones: Ints,
+) -> Complexes:
+    return response(band.frequency_hz[tones])[alive]
 
 
 def _pointing_errors_deg(

@@ -83,6 +83,21 @@ class Aim:
         tones_hz = self.band.frequency_hz
         return power_of((self.model.weights(codes, tones_hz) * self.user_paths(tones_hz)).sum(0))
 
+    def net_gain_db(self, codes: Codes, most_tones: int | None = None) -> Floats:
+        """Return each subband's mean net gain toward its user, shape (G,).
+
+        `most_tones` takes no more than so many of each subband's subcarriers, which is quicker.
+        """
+        means = []
+        bounds = self.target.subcarrier_bounds(self.band)
+        for user, tones_hz in zip(
+            self.users, np.split(self.band.frequency_hz, bounds[1:-1]), strict=True
+        ):
+            count = 1 if self.band.is_one_tone else min(most_tones or len(tones_hz), len(tones_hz))
+            taken = ((np.arange(count) + 0.5) * len(tones_hz) / count).astype(np.intp)
+            means.append(self.model.net_gain(codes, tones_hz[taken], user).mean())
+        return decibels(np.array(means))
+
     def null_db(self, codes: Codes) -> Floats:
         """Return the band's mean power toward each null, relative to that toward the users."""
         if not self.nulls:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ttdctl.beams import Array, Band, Beam, Figures, Target, figures_of_weights
+from ttdctl.beams import Array, Band, Beam, Figures, Target
+from ttdctl.beams.scoring import figures_of_response
 from ttdctl.display import Displayed, angles_text
 from ttdctl.hal.aim import Aim
 from ttdctl.model import ArrayModel, ElementPatterns
@@ -55,6 +56,16 @@ class Steering(Displayed):
         return Aim.of(self.model, self.band, self.beam.target)
 
     @cached_property
+    def net_gain_db(self) -> Floats:
+        """The predicted net gain of each subband toward its user. At best it is 10 log10 N."""
+        return self.aim.net_gain_db(self.codes)
+
+    @property
+    def dead(self) -> list[int]:
+        """The elements that are dead, or that this beam leaves out."""
+        return [int(element) for element in np.flatnonzero(~self.array.alive)]
+
+    @cached_property
     def null_db(self) -> Floats:
         """The predicted mean power over the band toward each null, relative to the users'."""
         return self.aim.null_db(self.codes)
@@ -67,21 +78,25 @@ class Steering(Displayed):
     @cached_property
     def figures(self) -> Figures:
         """What the board should give."""
-        tones_hz = self.band.frequency_hz
-        weights = self.aim.as_plane_waves(self.weights(tones_hz), tones_hz)
-        return figures_of_weights(self.array, self.band, self.beam.target, weights)
+        return figures_of_response(self.array, self.band, self.beam.target, self._plane_weights)
 
     @cached_property
     def ideal_figures(self) -> Figures:
         """What the designed beam would give with unlimited range and no steps."""
+        return figures_of_response(self.array, self.band, self.beam.target, self._ideal_weights)
+
+    def _plane_weights(self, tones_hz: Floats) -> Complexes:
+        return self.aim.as_plane_waves(self.weights(tones_hz), tones_hz)
+
+    def _ideal_weights(self, tones_hz: Floats) -> Complexes:
         beam, alive = self.beam, self.array.alive
-        weights = np.sqrt(alive.sum()) * designed_weights(
-            beam.delay_s, beam.phase_rad, self.amplitude * alive, self.band.frequency_hz
+        weights: Complexes = np.sqrt(alive.sum()) * designed_weights(
+            beam.delay_s, beam.phase_rad, self.amplitude * alive, tones_hz
         )
-        if beam.target.focus_m is not None:
-            isotropic = Aim.of(replace(self.model, patterns=None), self.band, beam.target)
-            weights = isotropic.as_plane_waves(weights, self.band.frequency_hz)
-        return figures_of_weights(self.array, self.band, self.beam.target, weights)
+        if beam.target.focus_m is None:
+            return weights
+        isotropic = Aim.of(replace(self.model, patterns=None), self.band, beam.target)
+        return isotropic.as_plane_waves(weights, tones_hz)
 
     @property
     def loss_points(self) -> float:

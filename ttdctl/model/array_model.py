@@ -7,7 +7,7 @@ left out.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -69,19 +69,14 @@ class ArrayModel:
         """Where the probe stood during the calibration, if there was one."""
         return Direction(self.measured.provenance.probe_angle_deg) if self.measured else None
 
-    @cached_property
+    @property
     def _patterns(self) -> ElementPatterns | None:
-        band_hz = [self.measured.low_hz, self.measured.high_hz] if self.measured else []
-        return self.patterns and self.patterns.normalised(self.calibrated_at, band_hz)
+        band_hz = (self.measured.low_hz, self.measured.high_hz) if self.measured else ()
+        return self.patterns and _normalised(self.patterns, self.calibrated_at, band_hz)
 
     def weights(self, codes: Codes, frequency_hz: ArrayLike) -> Complexes:
         """Return w_n, shape (N, F); zero for an element that is off or dead."""
-        tones_hz = _tones(frequency_hz)
-        weights = self.tables.weights(codes, tones_hz)
-        if self.measured is not None:
-            is_known = (self.measured.low_hz <= tones_hz) & (tones_hz <= self.measured.high_hz)
-            if is_known.any():
-                weights[:, is_known] = self.measured.response(codes, tones_hz[is_known])
+        weights = self._own_weights(codes, _tones(frequency_hz))
         weights[~self.array.alive] = 0
         return weights
 
@@ -158,6 +153,41 @@ class ArrayModel:
         field = self.field_of_weights(weights, frequency_hz, direction)
         return power_of(field) / self.element_power(frequency_hz, direction)
 
+    def net_gain(self, codes: Codes, frequency_hz: ArrayLike, direction: Directions) -> Floats:
+        """Return |E|² / (N · `reference_power`), as a ratio of powers. A perfect board gives N.
+
+        N counts dead elements too, and the scale is the same for all codes. So dead elements, a
+        taper, levelling and the loss of the bits in use all lower it.
+        """
+        power = power_of(self.field(codes, frequency_hz, direction))
+        return power / (self.array.size * self.reference_power(frequency_hz, direction))
+
+    def reference_power(self, frequency_hz: ArrayLike, direction: Directions) -> Floats:
+        """Return |E|² of the median live element, alone and at code 0."""
+        tones_hz, angles_deg = _tones(frequency_hz), np.reshape(direction, (-1, 2))
+        at_zero = Codes.zeros(self.array.size)
+        # A calibration says which elements work, whichever of them one beam leaves out.
+        if self.measured is None:
+            live, power = self.array.alive, 10 ** (self.tables.total(at_zero).gain_db[:, None] / 10)
+        else:
+            live, power = self.tables.alive, power_of(self._own_weights(at_zero, tones_hz))
+        median = np.empty((len(angles_deg), len(tones_hz)))
+        if self.distance_m is None and self.patterns is None:
+            median[:] = np.median(power[live], axis=0)
+        else:
+            for row, angles in zip(median, angles_deg, strict=True):
+                received = power * power_of(self.paths(tones_hz, Direction(*angles)))
+                row[:] = np.median(received[live], axis=0)
+        return np.maximum(median, _LEAST_POWER).reshape(*np.shape(direction)[:-1], len(tones_hz))
+
+    def _own_weights(self, codes: Codes, tones_hz: Floats) -> Complexes:
+        weights = self.tables.weights(codes, tones_hz)
+        if self.measured is not None:
+            is_known = (self.measured.low_hz <= tones_hz) & (tones_hz <= self.measured.high_hz)
+            if is_known.any():
+                weights[:, is_known] = self.measured.response(codes, tones_hz[is_known])
+        return weights
+
 
 def designed_weights(
     delay_s: Floats, phase_rad: Floats, amplitude: Floats, frequency_hz: Floats
@@ -166,6 +196,13 @@ def designed_weights(
     turn_rad = phase_rad[:, None] - 2 * np.pi * np.outer(delay_s, frequency_hz)
     weights: Complexes = (amplitude / np.linalg.norm(amplitude))[:, None] * np.exp(1j * turn_rad)
     return weights
+
+
+@lru_cache(maxsize=1)  # every beam of a board has its own model, and patterns are large
+def _normalised(
+    patterns: ElementPatterns, calibrated_at: Direction | None, band_hz: tuple[float, ...]
+) -> ElementPatterns:
+    return patterns.normalised(calibrated_at, band_hz)
 
 
 def _tones(frequency_hz: ArrayLike) -> Floats:
