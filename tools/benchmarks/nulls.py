@@ -12,6 +12,7 @@ from benchmarks.timing import best_times_s
 from ttdctl import Bench, Board, Impairments, SimBench, design
 from ttdctl.analysis.element_patterns import patterns_of_run
 from ttdctl.beams import figures_of_weights
+from ttdctl.hal.calibration import Calibration
 from ttdctl.hal.steering import Steering
 
 _LEAST_DEPTH_DB = {"calibration": 30, "patterns": 40, "tuned": 44}
@@ -22,6 +23,7 @@ _NAMES = {
     "tuned": "tuned, with no patterns",
 }
 _CASES_PER_BOARD = 4
+_AXIS_OFFSET_WAVELENGTHS = 5
 _BEAMS_PER_BOARD = 40
 
 
@@ -29,6 +31,7 @@ def run(quick: bool) -> list[Result]:
     with tempfile.TemporaryDirectory() as folder:
         return [
             *_nulls(Path(folder), boards=1 if quick else 5),
+            *_off_axis(Path(folder), boards=1 if quick else 5),
             *_code_search(Path(folder), boards=2 if quick else 10),
         ]
 
@@ -51,7 +54,7 @@ def _draw_case(rng: np.random.Generator) -> tuple[float, float]:
 
 
 def _nulls(folder: Path, boards: int) -> list[Result]:
-    rng, sweeps, slowness = np.random.default_rng(0), [], []
+    rng, sweeps, references, slowness = np.random.default_rng(0), [], [], []
     depth_db: dict[str, list[float]] = {way: [] for way in _NAMES}
     loss_db: dict[str, list[float]] = {way: [] for way in _NAMES}
     for seed in range(boards):
@@ -80,6 +83,7 @@ def _nulls(folder: Path, boards: int) -> list[Result]:
                     depth_db[way].append(user_db - _level_db(sim, beam, null_deg))
                     loss_db[way].append(plain_db - user_db)
                 sweeps.append(tuning.figures.sweeps)
+                references.append(tuning.figures.reference_sweeps)
                 plain = partial(design, bench.array, bench.band, angles_deg=[user_deg])
                 null_s, plain_s = best_times_s(
                     partial(patterned.plan, **asked), partial(plain, method="refined"), repeats=3
@@ -100,10 +104,51 @@ def _nulls(folder: Path, boards: int) -> list[Result]:
     return [
         *results,
         Result("Sweeps to tune, most", max(sweeps), at_most=30),
+        Result("reference sweeps beside them, most", max(references)),
         Result(
             "A null's design over a plain refined one, slowest", max(slowness), "×", at_most=200
         ),
     ]
+
+
+def _tuned_depth_db(
+    folder: Path,
+    seed: int,
+    calibration: Calibration | None,
+    offset: tuple[float, float, float],
+    case: tuple[float, float],
+) -> float:
+    impairments = Impairments.realistic(axis_offset_wavelengths=offset)
+    with (
+        SimBench(seed=seed, impairments=impairments) as sim,
+        Bench.on(sim, calibration=calibration) as bench,
+    ):
+        asked = {"angles_deg": [case[0]], "nulls_deg": [case[1]]}
+        beam = bench.tune(folder / "beam.json", overwrite=True, **asked).steering
+        return _level_db(sim, beam, case[0]) - _level_db(sim, beam, case[1])
+
+
+def _off_axis(folder: Path, boards: int) -> list[Result]:
+    """Tune each case twice: on the table's axis, and with it far off in a random direction."""
+    rng = np.random.default_rng(1)
+    depths_db: dict[str, list[list[float]]] = {"calibrated": [], "uncalibrated": []}
+    for seed in range(boards):
+        with Bench.simulated(seed, impairments=Impairments.realistic()) as bench:
+            calibration = bench.calibrate(folder / f"axis{seed}.ttdcal")
+        for _ in range(_CASES_PER_BOARD):
+            case, toward = _draw_case(rng), rng.standard_normal(3)
+            offsets = (0, 0, 0), tuple(_AXIS_OFFSET_WAVELENGTHS * toward / np.linalg.norm(toward))
+            for pairs, used in zip(depths_db.values(), (calibration, None), strict=True):
+                pairs.append([_tuned_depth_db(folder, seed, used, o, case) for o in offsets])
+    results = []
+    for name, pairs in depths_db.items():
+        on_db, off_db = np.transpose(pairs)
+        results += [
+            Result(f"Tuned null, {name}, on the table's axis, mean", on_db.mean(), "dB"),
+            Result(f"{_AXIS_OFFSET_WAVELENGTHS} wavelengths off it, mean", off_db.mean(), "dB"),
+            Result("depth lost off the axis, worst", (on_db - off_db).max(), "dB", at_most=3),
+        ]
+    return results
 
 
 def _true_pct(sim: SimBench, steering: Steering) -> list[float]:

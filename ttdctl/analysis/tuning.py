@@ -9,8 +9,20 @@ from ttdctl.analysis.levels import sweep_power, tones_of
 from ttdctl.analysis.pattern import apart_deg
 from ttdctl.analysis.prediction import Prediction
 from ttdctl.direction import Direction
-from ttdctl.numeric import Floats, decibels
+from ttdctl.numeric import Bools, Complexes, Floats, decibels
 from ttdctl.runs import Run
+
+NOISE = "noise"  # the label of reference sweeps that repeat one state
+_NEAR_NOISE = 3.0  # a reading is field plus noise, so below this the field may be the lesser
+
+
+def noise_power(repeats: Complexes) -> float:
+    """Return the power at each point of what differs between sweeps (K, F) of one state."""
+    return float(np.var(repeats, axis=0, ddof=1).mean())
+
+
+def is_below_noise(power: Floats, noise: Floats | float) -> Bools:
+    return power < _NEAR_NOISE * noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +39,7 @@ class TuningSummary:
     gain_change_db: float  # of that round; NaN if it was not swept
     is_user_swept: bool
     users: list[int]  # who got each subband, counted from 0
+    noise: Floats  # (rounds + 1,), on each round's scale; NaN if it was not measured
 
     @classmethod
     def of(cls, run: Run) -> Self | None:
@@ -68,20 +81,31 @@ class TuningSummary:
         if (last := run.sweeps[-1]).label == "result" and last.codes in codes.values():
             best = list(codes.values()).index(last.codes)
         change_db = float(decibels(toward_users("result") / level))
-        null_power[1:] /= 10 ** (np.nan_to_num(change_db) / 10)
+        repeats = np.array([s.values for s in run.reference_sweeps if s.label == NOISE])
+        noise = np.full(len(rounds), noise_power(repeats) / level if len(repeats) > 1 else np.nan)
+        for each in (null_power, noise):
+            each[1:] /= 10 ** (np.nan_to_num(change_db) / 10)
         order = beam.target.users.tolist()
-        return cls(tones_of(run), nulls, null_power, best, change_db, not is_unswept, order)
+        return cls(tones_of(run), nulls, null_power, best, change_db, not is_unswept, order, noise)
 
     @property
     def null_db(self) -> Floats:
-        """The mean over the band, shape (rounds + 1, nulls)."""
-        return decibels(self.null_power.mean(axis=2))
+        """The mean over the band, shape (rounds + 1, nulls), and never below the noise."""
+        power, noise = self.null_power.mean(axis=2), self.noise[:, None]
+        return decibels(np.where(power < noise, noise, power))
+
+    @property
+    def below_noise(self) -> Bools:
+        """Which of `null_db` are only bounds."""
+        return is_below_noise(self.null_power.mean(axis=2), self.noise[:, None])
 
     def to_dict(self) -> dict[str, Any]:
         return {
             "users": self.users,
             "nulls_deg": [null.azimuth_deg for null in self.nulls],
             "null_by_round_db": self.null_db.tolist(),
+            "below_noise_by_round": self.below_noise.tolist(),
+            "noise_db": float(decibels(self.noise[self.best])),
             "best_round": self.best,
             "gain_change_db": self.gain_change_db,
         }

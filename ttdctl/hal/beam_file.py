@@ -18,7 +18,7 @@ from ttdctl.model.codes import Codes
 from ttdctl.units import format_hz
 
 FORMAT = "ttdctl beam"
-VERSION = 1
+VERSION = 2
 MAX_BYTES = 16 * 2**20
 _ASKED = {"angles_deg", "elevations_deg", "shares", "nulls_deg", "null_elevations_deg", "focus_m"}
 
@@ -37,6 +37,23 @@ class TunedFigures(_Record):
     start_null_db: list[float | None]
     gain_change_db: float  # toward the users
     is_gain_swept: bool  # if not, the level toward some users is the model's
+    # From version 2. A null that noise hides is at least as deep as its level says.
+    null_below_noise: list[bool] = []
+    start_null_below_noise: list[bool] = []
+    noise_db: float | None = None
+    why_unchanged: str = ""
+    reference_sweeps: int = 0  # beside `sweeps`
+    net_gain_db: list[float | None] = []  # by subband; None for a user out of the probe's reach
+    start_net_gain_db: list[float | None] = []
+    predicted_net_gain_db: list[float | None] = []  # of the start, by the profile or calibration
+
+    def depth_text(self, null: int, *, at_start: bool = False) -> str | None:
+        """Such as "at least 24.1 dB"; None for a null that the probe could not reach."""
+        levels_db = self.start_null_db if at_start else self.null_db
+        hidden = self.start_null_below_noise if at_start else self.null_below_noise
+        if null >= len(levels_db) or (level_db := levels_db[null]) is None:
+            return None
+        return "at least " * any(hidden[null : null + 1]) + f"{-level_db:z.1f} dB"
 
 
 class _Steering(_Record):
@@ -112,10 +129,10 @@ def _read(path: StrPath) -> _File:
         raise FileError(f"{path} is not valid JSON ({error}). Name a file from `tune`.") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise FileError(f"{path} is not a saved beam. Name a file from `ttdctl tune`.")
-    if str(document.get("version")) != str(VERSION):
+    if str(document.get("version")) not in map(str, range(1, VERSION + 1)):
         raise FileError(
             f"{path} has format version {document.get('version')}, and this ttdctl reads "
-            f"{VERSION}. Upgrade ttdctl."
+            f"1 to {VERSION}. Upgrade ttdctl."
         )
     try:
         return _File.model_validate(document)

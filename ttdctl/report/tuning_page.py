@@ -8,7 +8,7 @@ from ttdctl.direction import Direction
 from ttdctl.numeric import decibels
 from ttdctl.report import drawing
 from ttdctl.report.drawing import GREY, new_figure, to_png
-from ttdctl.report.page import Page, PageSection, PageTable, Picture, degrees, fixed
+from ttdctl.report.page import Alert, Page, PageSection, PageTable, Picture, degrees, fixed
 from ttdctl.report.provenance import run_subtitle
 from ttdctl.report.sweeps_page import sweeps_section
 from ttdctl.runs import Run
@@ -17,9 +17,26 @@ from ttdctl.runs import Run
 def tuning_page(run: Run, tuning: TuningSummary) -> Page:
     page, null_db = Page("Tuning a beam", run_subtitle(run), run.simulated), tuning.null_db
     names = [f"Null at {_name(null)}" for null in tuning.nulls]
-    for name, depths_db in zip(names, null_db.T, strict=True):
-        start, best = fixed(depths_db[0], 1), fixed(depths_db[tuning.best], 1, " dB")
-        page.headlines[f"{name}, start → best"] = f"{start} → {best}"
+    levels = [
+        [
+            "≤ " * int(is_bound) + fixed(level_db, 1)
+            for level_db, is_bound in zip(*null, strict=True)
+        ]
+        for null in zip(null_db.T, tuning.below_noise.T, strict=True)
+    ]
+    for name, cells in zip(names, levels, strict=True):
+        page.headlines[f"{name}, start → best"] = f"{cells[0]} → {cells[tuning.best]} dB"
+    page.alerts += [
+        Alert(
+            f"The null at {_name(null)} is at least {-level_db:.1f} dB deep. Noise hides the "
+            "rest. Raise the power or the averages to see it.",
+            "note",
+        )
+        for null, level_db, is_bound in zip(
+            tuning.nulls, null_db[tuning.best], tuning.below_noise[tuning.best], strict=True
+        )
+        if is_bound
+    ]
     if np.isfinite(tuning.gain_change_db):
         page.headlines["Change of gain toward the users"] = fixed(tuning.gain_change_db, 2, " dB")
     if names:
@@ -31,8 +48,7 @@ def tuning_page(run: Run, tuning: TuningSummary) -> Page:
             "little gain; the beam's file says whether it was."
         )
         columns = {"Round": ["start", *map(str, range(1, len(null_db)))]} | {
-            f"{name} (dB)": [fixed(depth_db, 1) for depth_db in depths_db]
-            for name, depths_db in zip(names, null_db.T, strict=True)
+            f"{name} (dB)": cells for name, cells in zip(names, levels, strict=True)
         }
         picture = Picture("nulls", to_png(nulls_figure(tuning), simulated=run.simulated), caption)
         page.sections.append(PageSection("Nulls", [picture, PageTable.of_columns(columns)]))
@@ -55,6 +71,8 @@ def nulls_figure(tuning: TuningSummary) -> Figure:
             line = tuning.frequency_hz / scale_hz, decibels(tuning.null_power[row, index])
             by_tone.plot(*line, style + marker, color=colour, lw=1.1, label=f"{name}, {label}")
     by_round.axvline(tuning.best, color=GREY, linestyle="--", linewidth=1, label="Best round")
+    if np.isfinite(noise := tuning.noise[tuning.best]):
+        by_round.axhline(float(decibels(noise)), color=GREY, linewidth=1, label="Noise")
     by_round.set(title="Mean over the band", ylabel="Level toward the null (dB)")
     drawing.count_along_x(by_round, "Round", len(tuning.null_db))
     by_tone.set(title="Across the band (dB)", xlabel=f"Frequency ({unit})")

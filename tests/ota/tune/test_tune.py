@@ -148,7 +148,7 @@ def test_a_beam_of_format_1_opens(encoding, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"version": 1', '"version": 2', "Upgrade"),
+        ('"version": 1', '"version": 3', "Upgrade"),
         ('"ttdctl beam"', '"other"', "not a saved beam"),
         ('"width_hz": 3', '"width_hz": 2', "--width"),
         ('"profile_fingerprint": "', '"profile_fingerprint": "0', "another board"),
@@ -179,3 +179,27 @@ def test_nulls_on_an_uncalibrated_board_do_not_keep_its_poor_gain(tmp_path):
         tuning = bench.tune(tmp_path / "null.json", **ASKED)
         assert true_db(sim, tuning.steering.codes, 20) > true_db(sim, alone.codes, 20) - 1
         assert true_null_db(sim) < -30
+
+
+@pytest.mark.parametrize("is_calibrated", [True, False])
+@pytest.mark.parametrize("offset", [(0.3, 0, 0), (-3, 0, 4)])
+def test_a_table_whose_axis_is_off_the_array_costs_no_depth(
+    offset, is_calibrated, calibration, tmp_path
+):
+    def tuned_db(offset):
+        board = Impairments.realistic(axis_offset_wavelengths=offset)
+        with rigged(calibration if is_calibrated else None, board, points=51) as (sim, bench):
+            bench.tune(tmp_path / "beam.json", overwrite=True, **ASKED)
+            return true_null_db(sim)
+
+    assert tuned_db(offset) < min(tuned_db((0, 0, 0)) + 3, -35)
+
+
+def test_a_depth_below_the_noise_is_given_as_a_bound(calibration, tmp_path):
+    with rigged(calibration, Impairments.realistic(snr_db=0), points=51) as (sim, bench):
+        figures = bench.tune(tmp_path / "beam.json", **ASKED).figures
+        assert figures.null_below_noise == [True]
+        assert true_null_db(sim) < figures.null_db[0] == pytest.approx(figures.noise_db, abs=2)
+        assert bench.plan(tmp_path / "beam.json").tuned == figures
+    page = write_report(open_run(tmp_path / "beam.ttd"), tmp_path / "report")
+    assert "at least" in page.read_text("utf-8")

@@ -17,9 +17,10 @@ from ttdctl.hal.beam_file import TunedFigures, save_beam
 from ttdctl.hal.board import Board
 from ttdctl.hal.steering import Steering
 from ttdctl.numeric import Floats
-from ttdctl.ota.acquire import Rig, RunOptions
+from ttdctl.ota.acquire import Plan, Rig, RunOptions
 from ttdctl.ota.cautions import warn_of_focus
 from ttdctl.ota.outputs import check_result_and_run
+from ttdctl.ota.resumed import resumed_request
 from ttdctl.ota.tune.survey import survey_states
 from ttdctl.ota.tune.tuner import Stops, Tuner
 from ttdctl.runs import Run
@@ -28,6 +29,7 @@ DEFAULT_SWEEPS = 30
 _MAX_SWEEPS = 100_000
 _FEWEST_DEFAULT_ROUNDS = 8
 _MAX_POINTS = 401
+_PLAN_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,11 @@ def tune(
     )
     aim = _aim_in_the_chamber(rig, start)
     stops = _stops(rig, board, start, aim, fixed_probe=fixed_probe or not rig.has_positioner)
+    # A run goes on by the plan that began it, and the first releases took no reference sweeps.
+    begun = resumed_request(run_path if resume else None)
+    has_references = begun is None or "design" in begun
+    if not has_references:
+        stops = replace(stops, null_beams=None)
     rounds = _rounds(stops, sweeps)
     if not rig.is_vector:
         raise RequestError(
@@ -68,13 +75,25 @@ def tune(
     # Uncalibrated delay bits turn the phase by unknown amounts, so they stay as they were surveyed.
     moves_delays = board.calibration is not None or board.profile.phase is None
     tuner = Tuner(aim, start.codes, stops, frequency_hz, moves_delays=moves_delays)
-    plan = tuner.readings(rounds)
+
+    def plan() -> Plan:
+        yield from tuner.readings(rounds)
+        if has_references:
+            yield from tuner.noise_readings()
+
     request: dict[str, Any] = {"steering": start.to_dict(), "rounds": rounds}
+    request["design"] = {"version": _PLAN_VERSION}
     request["stops"] = [list(stop) for stop in stops.users + stops.nulls]
     total = stops.fixed_sweeps + rounds * len(stops.nulls)
     try:
         run = rig.acquire(
-            plan, kind="tune", request=request, total=total, out=run_path, points=points, **options
+            plan(),
+            kind="tune",
+            request=request,
+            total=total,
+            out=run_path,
+            points=points,
+            **options,
         )
     except BaseException:
         if tuner.start.sweeps:  # the board may hold a trial
@@ -90,6 +109,11 @@ def tune(
         start_null_db=_measured(tuner.null_db(tuner.start)),
         gain_change_db=tuner.gain_change_db(tuner.best),
         is_gain_swept=set(stops.users) == set(aim.users),
+        null_below_noise=tuner.below_noise(tuner.best).tolist(),
+        start_null_below_noise=tuner.below_noise(tuner.start).tolist(),
+        noise_db=_measured(np.array([tuner.noise_db(tuner.best)]))[0],
+        why_unchanged=tuner.why_unchanged,
+        reference_sweeps=len(run.reference_sweeps),
     )
     steering = board.with_codes(
         start.array, start.beam, start.fitted, start.amplitude, tuner.best.codes
@@ -132,7 +156,12 @@ def _stops(rig: Rig, board: Board, start: Steering, aim: Aim, *, fixed_probe: bo
             "only its nulls can be tuned. Ask for a null that the probe can reach."
         )
     link_beam = None if users else board.plan(angles_deg=[probe.azimuth_deg]).codes
-    return Stops(users, nulls, survey, link_beam)
+    dead = np.flatnonzero(~start.array.alive)
+    null_beams = [
+        board.plan(angles_deg=[azimuth_deg], elevations_deg=[elevation_deg], dead=dead).codes
+        for azimuth_deg, elevation_deg in (nulls if users else ())
+    ]
+    return Stops(users, nulls, survey, link_beam, null_beams)
 
 
 def _rounds(stops: Stops, sweeps: int | None) -> int:

@@ -3,20 +3,26 @@
 A sweep toward a null shows the field that the model missed there. That is added to the model as a
 constant, and the codes are searched again. Each bit that moves brings an error of its own, so moves
 have a cost. The model soon explains the null, and the best state that was measured is kept.
+
+No table turns about the array's phase centre, so the path to the probe has another length in each
+direction. A beam sent toward each null shows the link's phase there.
 """
 
 from collections.abc import Generator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import zip_longest
 
 import numpy as np
 
+from ttdctl.analysis.tuning import NOISE, is_below_noise, noise_power
+from ttdctl.beams import Target
 from ttdctl.beams.goal import NULL_WEIGHT, Goal
 from ttdctl.direction import Direction
 from ttdctl.errors import HardwareError
 from ttdctl.hal.aim import Aim
 from ttdctl.hal.code_search import Effort, search_codes
 from ttdctl.model.codes import Codes
-from ttdctl.numeric import Complexes, Floats, decibels, power_of
+from ttdctl.numeric import Bools, Complexes, Floats, decibels, power_of
 from ttdctl.ota.acquire import Plan, Reading
 from ttdctl.ota.tune.survey import element_terms
 from ttdctl.runs import Sweep
@@ -24,6 +30,8 @@ from ttdctl.runs import Sweep
 MAX_NULL_COST_DB = 0.5  # of the users' gain
 _COST_PER_BIT = 0.12  # over N², in the goal's units
 _NEAR_DELAY_CODES = 7
+_NOISE_POINTS = 32  # with fewer in a sweep, the noise takes several sweeps to show
+_MOST_REPEATS = 8
 _LEAST_COHERENCE = 0.5  # between neighbouring points of a sweep that holds a signal
 
 
@@ -43,6 +51,8 @@ class Stops:
     nulls: list[Direction]
     survey: list[Codes]  # none if the model is good enough
     link_beam: Codes | None  # with no user in reach, a beam toward the probe shows the link
+    # One toward each null, unless the link is measured there anyway. None resumes a released run.
+    null_beams: list[Codes] | None
 
     @property
     def fixed_sweeps(self) -> int:
@@ -61,6 +71,9 @@ class Tuner:
         self.start = self.best = Trial(codes)
         self._goal = aim.goal(codes)
         self._link: Complexes = np.ones(len(frequency_hz), dtype=np.complex128)
+        self._null_links: dict[Direction, Complexes] = {}
+        self._rounds: list[Trial] = []
+        self.noise = np.nan  # the power at each point of a sweep
         # What a survey found each element to give, over what the model gives.
         self._factors: Complexes = np.ones((len(codes.on), len(frequency_hz)), dtype=np.complex128)
         self._effort = Effort(
@@ -73,7 +86,10 @@ class Tuner:
         stops = self._stops
         yield from self._sweep(self.start, stops.users, "start")
         yield from self._find_link()
-        yield from self._sweep(self.start, stops.nulls, "start")
+        for null, beam in zip_longest(stops.nulls, stops.null_beams or ()):
+            yield from self._sweep(self.start, [null], "start")
+            if beam is not None:
+                yield from self._find_link_toward(null, beam)
         trials = [self.start]
         codes = strong = self._strong_codes()
         for number in range(1, rounds + 1):
@@ -83,12 +99,45 @@ class Tuner:
             trials.append(Trial(codes))
             # To and fro, so that the table starts each round where it stands.
             yield from self._sweep(trials[-1], stops.nulls[:: (-1) ** number], f"round {number}")
-        hopeful = [trial for trial in trials[1:] if self._is_no_worse(trial)]
+        self._rounds = trials[1:]
+        hopeful = [trial for trial in self._rounds if self._is_no_worse(trial)]
         if hopeful:
             best = min(hopeful, key=self._loss)
             yield from self._sweep(best, stops.users, "result")
             if self._is_no_worse(best) and self._loss(best) < self._loss(self.start):
                 self.best = best
+
+    def noise_readings(self) -> Plan:
+        """Sweep one null again. Its field is weak, so what changes is noise and not drift."""
+        for null in self._stops.nulls[:1]:
+            repeats = min(-(-_NOISE_POINTS // len(self._frequency_hz)), _MOST_REPEATS)
+            sweeps = []
+            for _ in range(1 + repeats):
+                sweeps.append((yield from _reading(self.best.codes, null, NOISE, True)))
+            self.noise = noise_power(np.array(sweeps))
+
+    @property
+    def why_unchanged(self) -> str:
+        """Why the start was kept, and what to try. Empty if it was not."""
+        start, swept = self.start, [null in self.start.sweeps for null in self._aim.nulls]
+        if self.best is not start:
+            return ""
+        if any(swept) and self.below_noise(start)[swept].all():
+            return "Noise already hides every null. Raise the power or the averages."
+        if not self._rounds:
+            return "No nearby codes promised more. The board's steps allow no better beam."
+        deeper = [t for t in self._rounds if not (self.null_db(t) > self.null_db(start)).any()]
+        if not deeper:
+            return (
+                "Every trial made a null shallower, so the board does not follow its model. "
+                "Calibrate it again, and check for drift and echoes."
+            )
+        if any(swept):
+            return (
+                "The trials with deeper nulls cost the users too much gain. Ask for fewer nulls, "
+                "or for nulls further from the users."
+            )
+        return "The best trial gave the users no more gain than the start."
 
     def user_power(self, trial: Trial) -> Floats:
         """Return each point's power toward its user; by the model where that was not swept."""
@@ -100,12 +149,26 @@ class Tuner:
         return power_of(np.array(fields)[subband, np.arange(len(subband))])
 
     def null_db(self, trial: Trial) -> Floats:
-        """Return each null's mean power relative to the users'; NaN if it is out of reach."""
-        power = [
-            power_of(trial.sweeps[null]).mean() if null in trial.sweeps else np.nan
-            for null in self._aim.nulls
-        ]
-        return decibels(power) - decibels((self.user_power(trial) * power_of(self._link)).mean())
+        """Return each null's mean power relative to the users'; NaN if it is out of reach.
+
+        None is given as lower than the noise, once that is known.
+        """
+        power = self._null_power(trial)
+        return decibels(np.where(power < self.noise, self.noise, power)) - self._user_db(trial)
+
+    def below_noise(self, trial: Trial) -> Bools:
+        """Say for each null whether its level is only a bound."""
+        return is_below_noise(self._null_power(trial), self.noise)
+
+    def noise_db(self, trial: Trial) -> float:
+        return float(decibels(self.noise)) - self._user_db(trial)
+
+    def _null_power(self, trial: Trial) -> Floats:
+        swept = (trial.sweeps.get(null, np.array([np.nan])) for null in self._aim.nulls)
+        return np.array([np.mean(np.abs(values) ** 2) for values in swept])
+
+    def _user_db(self, trial: Trial) -> float:
+        return float(decibels((self.user_power(trial) * power_of(self._link)).mean()))
 
     def gain_change_db(self, trial: Trial) -> float:
         now, before = (decibels(self.user_power(each).mean()) for each in (trial, self.start))
@@ -138,6 +201,20 @@ class Tuner:
         fields = np.array([self._field(strong, direction) for direction in strong.sweeps])
         swept = np.array(list(strong.sweeps.values()))
         self._link = (swept * fields.conj()).sum(axis=0) / power_of(fields).sum(axis=0)
+        if len(swept) > 1 and stops.null_beams is not None:
+            # Each user has a phase of its own, so only the link's level is common to them.
+            self._link = np.sqrt(power_of(swept).sum(axis=0) / power_of(fields).sum(axis=0)) + 0j
+
+    def _find_link_toward(self, null: Direction, beam: Codes) -> Plan:
+        """Take the phase point by point, and one scale, so that a dip in this beam does no harm."""
+        if self._stops.survey:  # which holds for the start's delays, and shows the phases to set
+            target = Target.of(self._aim.band, angles_deg=[null[0]], elevations_deg=[null[1]])
+            aim = Aim(self._aim.model, self._aim.band, target)
+            beam = self._strongest(aim, aim.goal(self.start.codes))
+        swept = yield from _reading(beam, null, "link toward a null", True)
+        field, level = self._field(Trial(beam), null), np.abs(self._link)
+        scale = np.linalg.norm(swept) / np.linalg.norm(level * field)
+        self._null_links[null] = scale * level * np.exp(1j * np.angle(swept * field.conj()))
 
     def _survey(self, direction: Direction) -> Plan:
         model, start, sweeps = self._aim.model, self.start.codes, []
@@ -160,10 +237,13 @@ class Tuner:
             return start
         aim = self._aim.without_nulls
         goal = aim.goal(start)
-        paths = self._paths(aim, goal)
-        found = search_codes(aim.model, goal, paths, start, Effort(self._effort.delay_codes))[0]
+        paths, found = self._paths(aim, goal), self._strongest(aim, goal)
         before, after = (goal.user_power(aim.goal_field(goal, paths, c)) for c in (start, found))
         return found if decibels(after / before) > MAX_NULL_COST_DB else start
+
+    def _strongest(self, aim: Aim, goal: Goal) -> Codes:
+        effort = Effort(self._effort.delay_codes)
+        return search_codes(aim.model, goal, self._paths(aim, goal), self.start.codes, effort)[0]
 
     def _paths(self, aim: Aim, goal: Goal) -> Complexes:
         factors: Complexes = self._at(self._factors, goal.tones_hz)[:, goal.tone]
@@ -173,7 +253,7 @@ class Tuner:
         goal, users = self._goal, len(self._goal.user_weight)
         paths = self._paths(self._aim, goal)
         missed = [
-            last.sweeps[null] / self._link - self._field(last, null)
+            last.sweeps[null] / self._null_links.get(null, self._link) - self._field(last, null)
             if null in last.sweeps
             else np.zeros_like(self._link)
             for null in self._aim.nulls
@@ -201,8 +281,10 @@ class Tuner:
         return means
 
 
-def _reading(codes: Codes, to: Direction, label: str) -> Generator[Reading, Sweep, Complexes]:
-    sweep = yield Reading(codes, label, to.azimuth_deg, elevation_deg=to.elevation_deg or None)
+def _reading(
+    codes: Codes, to: Direction, label: str, is_reference: bool = False
+) -> Generator[Reading, Sweep, Complexes]:
+    sweep = yield replace(Reading.toward(to, codes, label), is_reference=is_reference)
     return sweep.values
 
 
