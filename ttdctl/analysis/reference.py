@@ -2,16 +2,18 @@
 
 The mean power of the reference states (see `ota/reference.py`) is the sum of the elements' powers.
 The cables, the path and the element's own pattern are in both the beam and the reference, and
-cancel. `measure` and `verify` both get their gains this way.
+cancel. `measure` and `verify` both get their gains this way. A reference also holds the median
+element, which is the scale of net gain.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from ttdctl.analysis.levels import thinned
+from ttdctl.analysis.median_element import BACKGROUND, ELEMENT, MedianElement
 from ttdctl.direction import Direction
 from ttdctl.model import ArrayModel
 from ttdctl.model.codes import Codes
@@ -35,10 +37,22 @@ class Reference:
     noise: float  # the power of what changed between two sweeps of one state
     snr_db: float
     elevation_deg: float = 0.0
+    median: MedianElement | None = None  # if the elements were measured one by one
 
     @classmethod
     def of(cls, model: ArrayModel, frequency_hz: Floats, sweeps: Sequence[Sweep]) -> Self:
-        """`sweeps` has one of each reference state, and then the first state again."""
+        """`sweeps` are those of one stop: of single elements, then of flipped states, or either."""
+        labels = [sweep.label for sweep in sweeps]
+        split = labels.index(REFERENCE) if REFERENCE in labels else len(sweeps)
+        median = MedianElement.of(model, frequency_hz, sweeps[:split]) if split else None
+        if median is None or split < len(sweeps):
+            return replace(cls._of_flips(model, frequency_hz, sweeps[split:]), median=median)
+        azimuth_deg, elevation_deg = sweeps[-1].direction
+        return cls(azimuth_deg, median.link, median.noise, median.snr_db, elevation_deg, median)
+
+    @classmethod
+    def _of_flips(cls, model: ArrayModel, frequency_hz: Floats, sweeps: Sequence[Sweep]) -> Self:
+        """`sweeps` has one of each flipped state, and then the first state again."""
         direction, tones = sweeps[-1].direction, thinned(len(sweeps[0].values), len(frequency_hz))
         power = power_of(np.array([sweep.values[tones] for sweep in sweeps]))
         noise = float(np.mean((np.sqrt(power[0]) - np.sqrt(power[-1])) ** 2))
@@ -61,13 +75,24 @@ class Reference:
         return self.snr_db >= MIN_SNR_DB
 
 
+def is_reference_label(label: str) -> bool:
+    return label in (REFERENCE, REPEAT, BACKGROUND) or label.startswith(ELEMENT)
+
+
+def dead_in(references: Sequence[Reference]) -> list[int]:
+    """Return the elements that gave nothing at every stop at which they were measured."""
+    medians = [each.median for each in references if each.median and each.median.is_usable]
+    live = {n for median in medians for n in median.heard if n not in median.dead}
+    return sorted({n for median in medians for n in median.dead} - live)
+
+
 def references_in(
     sweeps: Sequence[Sweep], model: ArrayModel, frequency_hz: Floats
 ) -> list[Reference]:
     """Return a reference for each complete set of these sweeps, in the order of measuring."""
     references, taken = [], []
     for sweep in sweeps:
-        if sweep.label in (REFERENCE, REPEAT):
+        if is_reference_label(sweep.label):
             taken.append(sweep)
         if sweep.label == REPEAT:
             references.append(Reference.of(model, frequency_hz, taken))

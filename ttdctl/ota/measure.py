@@ -12,11 +12,10 @@ from ttdctl.errors import RequestError, StoppedError, TtdError
 from ttdctl.files.text import StrPath
 from ttdctl.hal.board import Board
 from ttdctl.hal.steering import Steering
-from ttdctl.model.codes import Codes
 from ttdctl.ota.acquire import Plan, Reading, Rig, RunOptions
 from ttdctl.ota.beam_list import AnyCodebook, NamedBeam, resolve_beams, steered_to, wanted_in
-from ttdctl.ota.cautions import warn_of_focus, warn_of_tuning
-from ttdctl.ota.reference import reference_readings, reference_states
+from ttdctl.ota.cautions import warn_of_focus, warn_of_range, warn_of_tuning
+from ttdctl.ota.reference import ReferencePlan, began_with_flips_only
 from ttdctl.ota.reference_stops import reference_stops
 from ttdctl.ota.scan import Angles, checked_angles, checked_scan, stops_of
 from ttdctl.runs import Run, ScanInfo
@@ -38,9 +37,9 @@ def measure(
     steering.codes.check(rig.profile)
     warn_of_tuning(steering)
     board = Board(rig.profile, rig.band, steering.calibration)
-    states = _reference_states(board, beams, reference)
+    references = _references(rig, board, beams, out, reference, options)
     scan = scan.model_copy(update={"steering": steering.to_dict()})
-    return take_scan(rig, "measure", scan, beams, out, states, **options)
+    return take_scan(rig, "measure", scan, beams, out, references, **options)
 
 
 def measure_many(
@@ -66,11 +65,11 @@ def measure_many(
         raise RequestError("--codebook and --sweep-beam each choose the beams. Give one of them.")
     scan = checked_scan(rig, scan_deg, scan_elevation_deg, len(wanted))
     beams = resolve_beams(board, wanted, request)
-    states = _reference_states(board, beams, reference)
+    references = _references(rig, board, beams, out, reference, options)
     scan = scan.model_copy(
         update={"beams": [beam.to_info() for beam in beams], "sweep_beam_deg": sweep_beam_deg}
     )
-    return take_scan(rig, "measure", scan, beams, out, states, **options)
+    return take_scan(rig, "measure", scan, beams, out, references, **options)
 
 
 def take_scan(
@@ -79,21 +78,23 @@ def take_scan(
     scan: ScanInfo,
     beams: Sequence[NamedBeam],
     out: StrPath,
-    references: Sequence[Codes] = (),
+    references: ReferencePlan | None = None,
     **options: Unpack[RunOptions],
 ) -> Run:
     """Sweep the beams at each stop, and at a few of the stops the reference states before them."""
     steerings = [beam.steering for beam in beams]
     warn_of_focus(rig.probe, steerings)
-    with_reference = reference_stops(scan, steerings) if references else set()
+    warn_of_range(rig, steerings)
+    with_reference = sorted(reference_stops(scan, steerings)) if references else []
     is_beam_displaced = False
 
     def plan() -> Plan:
         nonlocal is_beam_displaced
         for index, (angle_deg, elevation_deg) in enumerate(stops_of(scan)):
-            if index in with_reference:
+            if references and index in with_reference:
                 is_beam_displaced = True
-                for reading in reference_readings(list(references), Direction(angle_deg)):
+                direction = Direction(angle_deg, elevation_deg or 0.0)
+                for reading in references.readings(direction, with_reference.index(index)):
                     yield replace(reading, is_reference=True, elevation_deg=elevation_deg)
             for beam in beams:
                 yield Reading(beam.codes, beam.name, angle_deg, elevation_deg=elevation_deg)
@@ -118,14 +119,22 @@ def take_scan(
         raise
 
 
-def _reference_states(board: Board, beams: Sequence[NamedBeam], is_wanted: bool) -> list[Codes]:
+def _references(
+    rig: Rig,
+    board: Board,
+    beams: Sequence[NamedBeam],
+    out: StrPath,
+    is_wanted: bool,
+    options: RunOptions,
+) -> ReferencePlan | None:
     steerings = [beam.steering for beam in beams if beam.steering]
     if any(np.isnan(steering.beam.target.angles_deg).any() for steering in steerings):
         raise RequestError("This sum of beams points past ±90°. Add beams with smaller angles.")
     if not (is_wanted and (board.profile.phase or board.profile.delay)):
-        return []
+        return None
     # An element that every beam leaves out stays out of the reference too.
     is_used = np.any([(b.steering.array.alive if b.steering else b.codes.on) for b in beams], 0)
     is_used &= board.array.alive
     array = board.array.without(np.flatnonzero(~is_used)) if is_used.any() else board.array
-    return reference_states(board, array)
+    flips_only = began_with_flips_only(out, resume=options.get("resume", False))
+    return ReferencePlan(board, array, rig, flips_only)
