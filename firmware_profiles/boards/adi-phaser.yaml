@@ -4,9 +4,9 @@ name: adi-phaser
 description: Analog Devices ADALM-PHASER (CN0566); 8 receive elements, two ADAR1000s, over IIO
 
 geometry: {elements: 8, spacing: 14 mm}  # as ADI's examples have it; their class says 15 mm
-band: {min: 10 GHz, max: 10.6 GHz}
+band: {min: 10 GHz, max: 10.7 GHz}  # where ADI looks for the kit's source
 carrier: 10.525 GHz
-default_band: {center: 10.525 GHz, width: 0}  # the kit's HB100 source
+default_band: {center: 10.525 GHz, width: 0}  # an HB100's nominal tone; `doctor` finds the real one
 
 stages:
   phase: {bits: 7, sign: lead}  # the sign is assumed; calibration tells you if it is the other way
@@ -19,7 +19,8 @@ controller:
   chips:
     - {label: BEAM0, name: adar1000_0, elements: [6, 7, 4, 5]}
     - {label: BEAM1, name: adar1000_1, elements: [2, 3, 0, 1]}
-  lo: {device: adf4159, divider: 4, if: 2.199 GHz, outputs: 2}
+  # Some kits are deaf at the 2.2 GHz of ADI's examples, which earlier releases followed.
+  lo: {device: adf4159, divider: 4, if: 1.8 GHz, former_if: 2.199 GHz, outputs: 2}
   start_up:  # in the order of ADI's software
     - {device: adf4159, output: altvoltage0, set: {ramp_mode: disabled, powerdown: 0}}
     - {device: one-bit-adc-dac, output: voltage6, set: {raw: 1}}  # these two choose the on-board LO

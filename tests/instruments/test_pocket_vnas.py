@@ -96,6 +96,23 @@ def test_a_nanovna_set_to_decimal_commas():
         assert_true(rig, ready(rig, "nanovna").sweep())
 
 
+def test_the_original_firmware_prints_all_its_rows_after_a_shorter_scan():
+    with AnalyzerRig("nanovna") as rig:
+        rig.device.is_original = True
+        analyzer = ready(rig, "nanovna", (2.4e9, 2.5e9, 201))
+        rig.faults.inject("lost_digit")
+        assert_true(rig, analyzer.sweep())
+        assert not rig.faults.pending
+
+
+@pytest.mark.filterwarnings("error:Pydantic")
+def test_a_nanovnas_run_is_stored_without_a_warning_from_pydantic(tmp_path):
+    options = {"profile": "sband8-phase", "center_hz": 2.5e9, "width_hz": 1e8, "points": 11}
+    with Bench.simulated(analyzer="nanovna", **options) as bench:
+        run = bench.measure(tmp_path / "run.ttd", angles_deg=[0], reference=False)
+    assert run.info.conditions["if_bandwidth_hz"] == 1000
+
+
 def test_a_lost_digit_is_seen():
     with AnalyzerRig("nanovna") as rig:
         analyzer = ready(rig, "nanovna")

@@ -99,9 +99,10 @@ def test_pyadi_hears_the_tone_and_gets_stale_samples_unless_it_asks(
     adi, phaser, bench, kind, buffers
 ):
     phaser.source.offset_hz = 0
+    phaser.pluto.spurs.clear()
     bench.steer(angles_deg=[0])
     radio = getattr(adi, kind)(uri=phaser.servers["analyzer"].uri)
-    radio.sample_rate, radio.rx_lo, radio.rx_buffer_size = 30_000_000, 2_200_000_000, 1024
+    radio.sample_rate, radio.rx_lo, radio.rx_buffer_size = 30_000_000, 1_801_000_000, 1024
     radio.gain_control_mode_chan0, radio.rx_hardwaregain_chan0 = "manual", 0
     radio._rxadc.set_kernel_buffers_count(buffers)
     assert peak_hz(np.atleast_2d(radio.rx())[0], 30e6) == pytest.approx(-1e6, abs=60e3)

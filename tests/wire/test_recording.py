@@ -77,7 +77,7 @@ def test_the_file_is_readable_and_whole_at_every_moment(url, path):
         port.read_until(b"\n", 20, 100)
         port.read(2, 0)
         assert path.read_text(encoding="utf-8").splitlines() == [
-            "ttdctl recording 1",
+            "ttdctl recording 2",
             f"# recorded by ttdctl {__version__}",
             "vna open",
             "vna > 2a 49 44 4e 3f 0a 00",
@@ -217,7 +217,7 @@ def test_a_damaged_line_is_named(replay, line, message):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [("", "is a recording"), ("profile: x", "is a recording"), ("ttdctl recording 2", "Upgrade")],
+    [("", "is a recording"), ("profile: x", "is a recording"), ("ttdctl recording 3", "Upgrade")],
 )
 def test_another_file_or_a_later_version_is_refused(path, text, message):
     path.write_text(text, encoding="utf-8")

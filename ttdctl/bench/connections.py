@@ -8,6 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 from ttdctl.bench import last_resort
+from ttdctl.bench.front_end import BoardFrontEnd
 from ttdctl.bench.guards import AnalyzerGuard, Guard, PositionerGuard
 from ttdctl.bench.setup import Setup
 from ttdctl.controllers.base import BenchController, Controller
@@ -17,12 +18,15 @@ from ttdctl.files.blame import blame
 from ttdctl.instruments.mount import Mount
 from ttdctl.instruments.positioner import make_positioner
 from ttdctl.instruments.settings import AnalyzerSettings
+from ttdctl.model.codes import Codes
 from ttdctl.numeric import Floats
+from ttdctl.units import format_hz
 from ttdctl.wire import waiting
-from ttdctl.wire.port import Tap
+from ttdctl.wire.port import Tap, replays_release
 
 if TYPE_CHECKING:
     from ttdctl.instruments.analyzer import Analyzer
+    from ttdctl.runs import RunInfo
 
 logger = logging.getLogger(__name__)
 
@@ -45,6 +49,9 @@ class Connections:
                 self.turntable = Mount(driver, table, setup.settings.probe.angle_deg)
         self.identity: str | None = None  # of the analyzer, once it has answered
         self.is_array_open = False
+        self.codes: Codes | None = None  # that the array is known to hold
+        self.replays_release = replays_release(tap)
+        self._choose_lo()
         self._analyzer = AnalyzerGuard(partial(self._connect_analyzer, tap))
         self._axis_hz: Floats | None = None  # that the analyzer is configured for
         self._positioner = None if self.turntable is None else PositionerGuard(self.turntable)
@@ -87,6 +94,7 @@ class Connections:
     @contextmanager
     def array(self) -> Iterator[BenchController[Any]]:
         """Yield the controller, connected."""
+        self.codes = None
         try:
             if not self.is_array_open:
                 self.controller.open()
@@ -97,6 +105,28 @@ class Connections:
             if not (self.is_array_open and isinstance(error, RequestError)):
                 self._close_array()
             raise
+
+    def apply(self, codes: Codes) -> None:
+        with self.array() as controller:
+            controller.apply(codes)
+        self.codes = codes
+
+    def continue_run(self, stored: "RunInfo") -> None:
+        """Take up the IF of a run that does not state it, since the levels depend on it."""
+        mixer = self.controller.mixer
+        if mixer is None or mixer.former_lo_hz is None or "if_hz" in stored.conditions:
+            return
+        if mixer.former_lo_hz == mixer.lo_hz:
+            return
+        if mixer.is_chosen:
+            if_hz = mixer.former_lo_hz - self._setup.board.band.center_hz
+            raise RequestError(
+                f"The run was started with an IF of {format_hz(if_hz)}, so it cannot be resumed "
+                "with another. Remove `if` from the bench file, or choose another output."
+            )
+        self._analyzer.close()
+        self._close_array()
+        self.controller.mixer = mixer._replace(lo_hz=mixer.former_lo_hz)
 
     def open_analyzer(self) -> "Analyzer":
         """Connect if need be. No setting changes."""
@@ -157,10 +187,24 @@ class Connections:
     def _connect_analyzer(self, tap: Tap | None) -> "Analyzer":
         from ttdctl.instruments.analyzer import open_analyzer
 
-        return open_analyzer(self.analyzer_settings, tap)
+        front_end = None if self.replays_release else BoardFrontEnd(self)
+        return open_analyzer(self.analyzer_settings, tap, front_end)
+
+    def _choose_lo(self) -> None:
+        """The board and the receiver must agree on the LO, wherever the bench file gives it."""
+        mixer, analyzer = self.controller.mixer, self._setup.settings.analyzer
+        if mixer is None:
+            return
+        if self.replays_release:
+            self.controller.mixer = mixer._replace(lo_hz=mixer.former_lo_hz or mixer.lo_hz)
+        elif analyzer and analyzer.lo_hz and abs(analyzer.lo_hz - mixer.lo_hz) > 1:
+            if mixer.is_chosen:
+                message = "the controller's `if` already sets the LO. Remove `lo`."
+                raise self._setup.document.error(["analyzer", "lo"], message)
+            self.controller.mixer = mixer._replace(lo_hz=analyzer.lo_hz, former_lo_hz=None)
 
     def _close_array(self) -> None:
-        self.is_array_open = False
+        self.is_array_open, self.codes = False, None
         self.controller.close()
 
 

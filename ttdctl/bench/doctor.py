@@ -1,6 +1,7 @@
 """Try each link of a bench in turn. One that fails does not stop the others from being tried."""
 
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from functools import partial
 from typing import Literal, NamedTuple
 
@@ -11,6 +12,7 @@ from ttdctl.bench.setup import Setup
 from ttdctl.errors import TtdError
 from ttdctl.instruments.positioners.axis import format_angles
 from ttdctl.numeric import decibels, power_of
+from ttdctl.units import format_hz
 
 
 class Diagnosis(NamedTuple):
@@ -54,9 +56,13 @@ def _attempt(link: str, check: Callable[[], str]) -> Diagnosis:
 
 
 def _analyzer(connections: Connections) -> str:
-    with connections.analyzer() as sweeper:
-        if (silence := connections.controller.silence) is not None:
+    controller = connections.controller
+    with ExitStack() as held:
+        sweeper = held.enter_context(connections.analyzer())
+        if (silence := controller.silence) is not None:
             return f"{connections.identity}; it takes its settings. Nothing was measured: {silence}"
+        if controller.mixer is not None and not connections.replays_release:
+            held.enter_context(controller.listening())
         trace = sweeper.analyzer.sweep()
     if trace.is_complex:
         with np.errstate(divide="ignore"):
@@ -64,6 +70,8 @@ def _analyzer(connections: Connections) -> str:
     else:
         level = f"the power peaks at {trace.values.max():.1f} dBm"
     reading = f"sweep of {len(trace.values)} points" if len(trace.values) > 1 else "reading"
+    if heard_at_hz := getattr(sweeper.analyzer, "heard_at_hz", None):
+        level += f", and the source is at {format_hz(round(heard_at_hz, -6))}"
     return f"{connections.identity}; in one {reading} {level}"
 
 

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, Generic, NamedTuple, Protocol
 
 from ttdctl.beams import Band
@@ -40,8 +41,10 @@ class LinkTest(NamedTuple):
 class Mixer(NamedTuple):
     """How a board with mixers of its own hands the signal to the receiver."""
 
-    lo_hz: float
+    lo_hz: float  # above the band
     outputs: int  # each carries part of the array, and the receiver adds them
+    former_lo_hz: float | None = None  # for a run or a calibration that does not state its IF
+    is_chosen: bool = False  # by the bench file, and not just the board's usual one
 
 
 class BenchController(ABC, Generic[SectionT]):
@@ -53,6 +56,7 @@ class BenchController(ABC, Generic[SectionT]):
 
     schema: type[SectionT]  # of its section in a bench file, less `kind`
     mixer: Mixer | None = None
+    lo_shift_hz = 0.0  # see `shift_lo`
     silence: str | None = None  # set by `link_tests` to why the array passes no signal yet
 
     def __init__(self, profile: Profile, band: Band, section: Document, tap: Tap | None) -> None:
@@ -97,6 +101,18 @@ class BenchController(ABC, Generic[SectionT]):
             return "; ".join(self.describe().values())
 
         yield LinkTest("controller", connect)
+
+    def elements_off(self) -> AbstractContextManager[None] | None:
+        """Return a block in which every element is off, if the array can tell what to put back."""
+        return None
+
+    def listening(self) -> AbstractContextManager[None]:
+        """Return a block in which a board with a `mixer` receives. Then it is as before."""
+        return nullcontext()
+
+    def shift_lo(self, by_hz: float) -> None:
+        """Put the LO of the `mixer` this far above its `lo_hz`."""
+        raise NotImplementedError
 
     def check_codebook(self, codebook: Sequence[Codes]) -> None:
         """Refuse beams that the array cannot store, without connecting."""

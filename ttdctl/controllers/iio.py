@@ -7,6 +7,7 @@ and `cn0566.py`. No chip is reset, and only a board's own `start_up` can touch a
 import json
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Annotated
 
 from pydantic import AfterValidator, Field
@@ -19,8 +20,9 @@ from ttdctl.files.yaml_file import Document
 from ttdctl.instruments.recovery import pause, retry
 from ttdctl.model.codes import Codes
 from ttdctl.profiles import Profile
+from ttdctl.wire import waiting
 from ttdctl.wire.iio import Attribute, IioLink, check_uri
-from ttdctl.wire.port import Tap
+from ttdctl.wire.port import Tap, replays_release
 
 _PHASES, _MOST_GAIN = 128, 127
 _EVERY_CHIP = "chips"
@@ -31,7 +33,8 @@ _RECEIVING = {
     **dict.fromkeys(("sequencer_enable", "beam_mem_enable"), "0"),
     **dict.fromkeys(("rx_vga_enable", "rx_vm_enable", "rx_lna_enable", "rx_en"), "1"),
 }
-_OF_A_CHANNEL = ("powerdown", "attenuation", "hardwaregain", "phase")
+_LATCHED = ("attenuation", "hardwaregain", "phase")
+_OF_A_CHANNEL = ("powerdown", *_LATCHED)
 _DIRECTION = ("tx_en", "tr_spi", "tr_source")
 
 _TEMPLATE = """\
@@ -40,6 +43,7 @@ controller:
   kind: iio
   uri: {uri}
   # labels: [{labels}]  # if `iio_info` shows others"""
+_IF_TEMPLATE = "\n  # if: {}  # of its mixers; some kits are deaf above 2.18 GHz"
 
 Values = dict[Attribute, str]
 Word = Annotated[str, Field(pattern=r"^[\w,.:+-]{1,100}$")]
@@ -56,6 +60,7 @@ class Lo(Section):
 
     device: Word
     if_hz: Hertz = Field(alias="if", gt=0)
+    former_if_hz: Annotated[Hertz, Field(gt=0)] | None = Field(None, alias="former_if")
     divider: int = Field(1, ge=1)
     outputs: int = Field(1, ge=1, le=2)
 
@@ -72,6 +77,7 @@ class IioSettings(Section):
     chips: list[IioChip] = Field(min_length=1, max_length=1024)
     labels: list[Word] | None = None  # in place of those in `chips`, in the same order
     lo: Lo | None = None
+    if_hz: Annotated[Hertz, Field(gt=0)] | None = Field(None, alias="if")  # in place of the `lo`'s
     start_up: list[StartUpStep] = Field(default_factory=list, max_length=1024)
 
 
@@ -93,8 +99,13 @@ class IioController(BenchController[IioSettings]):
         }
         self._ids: dict[str, str] = {}  # of each device that the settings name
         self._held: Values | None = None
-        if settings.lo is not None:
-            self.mixer = Mixer(band.center_hz + settings.lo.if_hz, settings.lo.outputs)
+        if (lo := settings.lo) is not None:
+            self.mixer = Mixer(
+                band.center_hz + (settings.if_hz or lo.if_hz),
+                lo.outputs,
+                lo.former_if_hz and band.center_hz + lo.former_if_hz,
+                is_chosen=settings.if_hz is not None,
+            )
 
     @classmethod
     def read_settings(cls, profile: Profile, section: Document) -> IioSettings:
@@ -111,6 +122,8 @@ class IioController(BenchController[IioSettings]):
         if not len({label.lower() for label in labels}) == len(labels) == len(settings.chips):
             message = f"give each of the {len(settings.chips)} chips a label of its own."
             raise section.error(["labels" if settings.labels else "chips"], message)
+        if settings.if_hz is not None and settings.lo is None:
+            raise section.error(["if"], f"{profile.name} has no mixer, and so no IF. Remove `if`.")
         return settings
 
     @classmethod
@@ -124,7 +137,9 @@ class IioController(BenchController[IioSettings]):
         except ValueError as error:
             raise RequestError(f"--port {error}") from None
         if chips := profile.controller.get("chips"):
-            return _TEMPLATE.format(uri=uri, labels=", ".join(str(c.get("label")) for c in chips))
+            text = _TEMPLATE.format(uri=uri, labels=", ".join(str(c.get("label")) for c in chips))
+            lo = profile.controller.get("lo")
+            return text + _IF_TEMPLATE.format(lo.get("if")) if lo else text
         head = _TEMPLATE.format(uri=uri, labels="").rpartition("\n")[0]
         return head + "\n  chips:\n    - {label: BEAM0, elements: [0, 1, 2, 3]}  # and so on"
 
@@ -165,16 +180,74 @@ class IioController(BenchController[IioSettings]):
             "chips", self._test_chips if self._link.is_open else "The controller failed."
         )
 
-    def _test_chips(self) -> str:
+    @contextmanager
+    def elements_off(self) -> Iterator[None]:
+        with self._for_a_while(dict.fromkeys(self._switches, "1")):
+            yield
+
+    @contextmanager
+    def listening(self) -> Iterator[None]:
+        self._connect()
+        count, shift_hz = self.profile.n_elements, self.lo_shift_hz
+        started = self._start_up() | self._beam(Codes.zeros(count).replace(on=[True] * count))
+        with self._for_a_while(self._lo() if self._is_started() else started):
+            pause(_LO_SETTLING_S)
+            try:
+                yield
+            finally:
+                self.lo_shift_hz = shift_hz
+
+    def shift_lo(self, by_hz: float) -> None:
+        def tune() -> None:
+            self._connect()
+            if self._set(self._lo()):
+                pause(_LO_SETTLING_S)
+
+        self.lo_shift_hz = by_hz
+        retry(tune, self.close, on=LinkError)
+
+    @contextmanager
+    def _for_a_while(self, values: Values) -> Iterator[None]:
+        """Write these values, and when the block ends, put back what the board held."""
+
+        def read() -> Values:
+            self._connect()
+            return self._read(list(values))
+
+        def write(changes: Values) -> None:
+            self._connect()
+            self._write([*changes.items(), *self._latches(changes)])
+
+        held = retry(read, self.close, on=LinkError)
+        changes = _differing(values, held)
+        try:
+            retry(lambda: write(changes), self.close, on=LinkError)
+            yield
+        finally:
+            with waiting.uninterrupted(), waiting.cleaning_up():
+                # The block may have moved the LO too.
+                moved = [at for at in values if at in changes or at.name == "frequency"]
+                before = {at: held[at] for at in reversed(moved)}
+                retry(lambda: write(before), self.close, on=LinkError)
+
+    @property
+    def _switches(self) -> list[Attribute]:
+        return [powerdown for powerdown, *_ in self._channels.values()]
+
+    def _is_started(self) -> bool:
         wanted = self._start_up()
         self._check_direction(wanted)
-        switches = [powerdown for powerdown, *_ in self._channels.values()]
-        held = self._read([*wanted, *switches])
-        if _differing(wanted, held) or all(held[at] == "1" for at in switches):
-            self.silence = "the board has not been started for this band."
-            return "They are found, and not started. `ttdctl steer` starts them."
-        self.silence = None
-        return "They are started, and receiving."
+        held = self._read([*wanted, *self._switches])
+        return not _differing(wanted, held) and any(held[at] != "1" for at in self._switches)
+
+    def _test_chips(self) -> str:
+        if self._is_started():
+            self.silence = None
+            return "They are started, and receiving."
+        # A board with a start-up of its own can be started for a moment, by `listening`.
+        can_start = self.mixer and self.settings.start_up and not replays_release(self.tap)
+        self.silence = None if can_start else "the board has not been started for this band."
+        return "They are found, and not started. `ttdctl steer` starts them."
 
     def _connect(self) -> None:
         if self._link.is_open:
@@ -211,11 +284,15 @@ class IioController(BenchController[IioSettings]):
     def _start(self) -> None:
         wanted = self._start_up()
         self._check_direction(wanted)
+        if self._set(wanted) and self.mixer is not None:
+            pause(_LO_SETTLING_S)
+
+    def _set(self, wanted: Values) -> bool:
+        """Write and confirm what differs, and return whether anything did."""
         changes = _differing(wanted, self._read(list(wanted)))
         self._write(list(changes.items()))
         self._confirm(changes)
-        if self.mixer is not None and changes:
-            pause(_LO_SETTLING_S)
+        return bool(changes)
 
     def _check_direction(self, start_up: Values) -> None:
         """Refuse to turn round a chip that transmits, unless the board's own start-up does so."""
@@ -240,11 +317,14 @@ class IioController(BenchController[IioSettings]):
                 "board has power and has been brought up, and that no other program is using it."
             )
 
+    def _lo(self) -> Values:
+        if (lo := self.settings.lo) is None or self.mixer is None:
+            return {}
+        at = Attribute(lo.device, "frequency", "altvoltage0", is_output=True)
+        return {at: str(round((self.mixer.lo_hz + self.lo_shift_hz) / lo.divider))}
+
     def _start_up(self) -> Values:
-        values: Values = {}
-        if self.settings.lo is not None and self.mixer is not None:
-            at = Attribute(self.settings.lo.device, "frequency", "altvoltage0", is_output=True)
-            values[at] = str(round(self.mixer.lo_hz / self.settings.lo.divider))
+        values = self._lo()
         steps = [(step.device, step.output, step.set) for step in self.settings.start_up]
         for device, output, settings in [*steps, (_EVERY_CHIP, None, _RECEIVING)]:
             for each in self._labels if device == _EVERY_CHIP else [device]:
@@ -263,7 +343,7 @@ class IioController(BenchController[IioSettings]):
         return values
 
     def _latches(self, changes: Values) -> list[tuple[Attribute, str]]:
-        labels = dict.fromkeys(at.device for at in changes if at.name != "powerdown")
+        labels = dict.fromkeys(at.device for at in changes if at.name in _LATCHED)
         return [(_latch(label), "1") for label in labels]
 
     def _read(self, attributes: list[Attribute]) -> Values:

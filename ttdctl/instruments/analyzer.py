@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from threading import Event
 
     from ttdctl.instruments.analyzers.stepped import ToneReceiver
+    from ttdctl.instruments.front_end import FrontEnd
     from ttdctl.instruments.settings import AnalyzerSettings
     from ttdctl.instruments.trace import Trace
     from ttdctl.numeric import Floats
@@ -79,18 +80,20 @@ class Analyzer(Protocol):
 def conditions_of(analyzer: Analyzer) -> dict[str, str | float]:
     """Return what a configured analyzer reported of itself, for the run's header.
 
-    The keys are `error_correction` ("on", "off", "interpolated" or "changed"), `power_dbm` and
-    `if_bandwidth_hz`. One that the instrument does not report is left out, and a plug-in need not
-    have any.
+    The keys are `error_correction` ("on", "off", "interpolated" or "changed"), `power_dbm`,
+    `if_bandwidth_hz`, and an SDR's `gain_db` and `if_hz`. One that the instrument does not report
+    is left out, and a plug-in need not have any.
     """
     return dict(getattr(analyzer, "conditions", {}))
 
 
-def open_analyzer(settings: AnalyzerSettings, tap: Tap | None = None) -> Analyzer:
+def open_analyzer(
+    settings: AnalyzerSettings, tap: Tap | None = None, front_end: FrontEnd | None = None
+) -> Analyzer:
     """Connect, and choose the driver from `dialect` or else from `*IDN?`. No setting changes.
 
     A driver with `speaks_scpi = True` is made with `(settings, scpi)`, and any other with
-    `(settings, tap)`.
+    `(settings, tap)`. One that has the attribute `front_end` is then given the board's.
     """
     dialect = settings.dialect
     if dialect is None and re.match(r"(ip|usb|local):(?!:)", settings.resource, re.IGNORECASE):
@@ -113,6 +116,8 @@ def open_analyzer(settings: AnalyzerSettings, tap: Tap | None = None) -> Analyze
             instrument = driver(settings, scpi)
         else:
             instrument = driver(settings, tap)
+        if hasattr(instrument, "front_end"):
+            instrument.front_end = front_end
         if not getattr(instrument, "is_swept", True):  # released plug-ins all sweep
             on_failure.callback(instrument.disconnect)
             instrument = _with_source(instrument, settings, tap)

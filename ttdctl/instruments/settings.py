@@ -45,6 +45,7 @@ class AnalyzerSettings(VisaSettings):
     gain_db: Decibels = Field(0.0, alias="gain")
     channels: int | None = Field(None, ge=1, le=2)
     lo_hz: Annotated[Hertz, Field(gt=0)] | None = Field(None, alias="lo")
+    silence_transmitter: bool = True  # False if the SDR's own transmitter is the source
     options: dict[str, Any] = Field(default_factory=dict)  # for plug-ins
 
     @property

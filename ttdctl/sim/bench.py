@@ -97,6 +97,7 @@ class SimBench:
         # With no wire to serve, this object is the far end. `Bench.on` passes it in.
         self.controller = SimLibrary(self.board, self.faults) if kind == "python" else None
         self.source: Oscillator | None = None  # that lights the board, if it runs by itself
+        self.pluto: SimPluto | None = None
         self.clock, self._sweep_time_s = Clock(is_real_time=real_time), sweep_time_s
         self.turntable = Turntable(turntable_deg_per_s, settle_s=settle_s, clock=self.clock)
         self.physics = Physics(
@@ -219,7 +220,7 @@ class SimBench:
         path = SignalPath(
             source, self._outputs, self.profile.n_elements, phaser, entry.get("lo", 0.0)
         )
-        pluto = SimPluto(
+        pluto = self.pluto = SimPluto(
             path.signal, 2 if phaser else 1, self.impairments.snr_db, self.seed, self.faults
         )
         return entry | {"resource": serve.iio(pluto.daemon)}

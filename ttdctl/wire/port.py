@@ -28,3 +28,8 @@ class Tap(Protocol):
 
     def open(self, name: str, opener: Opener) -> Port:
         """Return the port for the link called `name`. A replay never calls `opener`."""
+
+
+def replays_release(tap: Tap | None) -> bool:
+    """Whether a recording of version 1 is being replayed. It lacks the exchanges added since."""
+    return getattr(tap, "version", None) == 1

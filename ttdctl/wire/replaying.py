@@ -27,7 +27,7 @@ class Replayer:
 
     def __init__(self, path: StrPath) -> None:
         self._path = path
-        events, self._release = transcript.read_transcript(path)
+        events, self._release, self.version = transcript.read_transcript(path)
         self._events = deque(events)
         self._used_bytes = 0  # of the first event
         self._error: ReplayError | None = None

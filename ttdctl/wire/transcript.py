@@ -1,6 +1,6 @@
 """The file format of a recording: a header, then one event to a line, in order.
 
-ttdctl recording 1
+ttdctl recording 2
 # recorded by ttdctl 0.1.0
 main open
 main > 13 01 00 00 00 00 00 2a
@@ -18,7 +18,7 @@ from ttdctl.errors import FileError, HardwareError, LinkError, LinkTimeoutError,
 from ttdctl.files.text import StrPath, read_text
 from ttdctl.wire.dump import is_text
 
-VERSION = 1
+VERSION = 2  # the same lines as 1, from drivers that exchange more for the same request
 HEADER = f"ttdctl recording {VERSION}"
 # The release is named in a comment, so that releases which do not write it still read the file.
 PREAMBLE = f"{HEADER}\n# recorded by ttdctl {__version__}\n"
@@ -46,6 +46,7 @@ class Event(NamedTuple):
 class Transcript(NamedTuple):
     events: list[Event]
     release: str | None  # of the ttdctl that recorded it; the first release did not say
+    version: int
 
 
 def format_event(event: Event) -> str:
@@ -62,7 +63,7 @@ def read_transcript(path: StrPath) -> Transcript:
     text = read_text(path, what="recording", max_bytes=MAX_BYTES)
     numbered = enumerate(map(str.strip, text.split("\n")), start=1)
     lines = ((number, line) for number, line in numbered if line and not line.startswith("#"))
-    _check_header(path, next(lines, (0, ""))[1])
+    version = _read_version(path, next(lines, (0, ""))[1])
     events = []
     for number, line in lines:
         try:
@@ -70,10 +71,10 @@ def read_transcript(path: StrPath) -> Transcript:
         except ValueError as error:
             raise FileError(f"{path}, line {number}: {error}") from None
     release = _RELEASE.search(text, endpos=1000)
-    return Transcript(events, release[1] if release else None)
+    return Transcript(events, release[1] if release else None, version)
 
 
-def _check_header(path: StrPath, line: str) -> None:
+def _read_version(path: StrPath, line: str) -> int:
     header = _HEADER.fullmatch(line)
     if header is None:
         raise FileError(f"{path} does not start with '{HEADER}'. Check that it is a recording.")
@@ -82,6 +83,7 @@ def _check_header(path: StrPath, line: str) -> None:
             f"{path} has format version {header[1]}, and this ttdctl reads up to {VERSION}. "
             "Upgrade ttdctl."
         )
+    return int(header[1])
 
 
 def _parse_event(line: str, number: int) -> Event:

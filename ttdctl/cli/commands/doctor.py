@@ -10,7 +10,8 @@ from ttdctl.cli.options import Json
 def command(where: BenchOptions, json: Json = False) -> None:
     """Try each link of a bench in turn, and say what is wrong and how to fix it.
 
-    Nothing moves. RF is on for one sweep. The beam and bias stay as they are.
+    Nothing moves. RF is on for one sweep. The beam and bias are left as they were. On a Phaser it
+    finds the source's frequency.
     """
     verdicts = []
     with where.open() as bench:

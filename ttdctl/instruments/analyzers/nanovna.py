@@ -1,4 +1,7 @@
-"""NanoVNA, NanoVNA-H and -H4, through their text shell. Source: the firmware NanoVNA-D 1.2.52."""
+"""NanoVNA, NanoVNA-H and -H4, through their text shell.
+
+Sources: the firmware NanoVNA-D 1.2.52, and the original ttrftech/NanoVNA 0.8.0.
+"""
 
 import math
 import re
@@ -54,7 +57,7 @@ class NanoVna(PocketVna):
         bandwidth_hz = self._set_bandwidth(found)
         self._note_correction()
         if bandwidth_hz:
-            self.conditions["if_bandwidth_hz"] = bandwidth_hz
+            self.conditions["if_bandwidth_hz"] = float(bandwidth_hz)
         self._point_limit_s = 4 * (1 / (bandwidth_hz or _SLOWEST_BANDWIDTH_HZ) + _SETTLING_S)
         self.sweep_time_s = span.points * (1 / (bandwidth_hz or 1e3) + _SETTLING_S)
         return span.frequency_hz.round()
@@ -84,7 +87,9 @@ class NanoVna(PocketVna):
         if not np.abs(numbers[:, 0] - frequency_hz).max() <= _AXIS_TOLERANCE_HZ:
             raise self.garbled("its frequencies are not those that were asked for")
         # Text that has lost a digit still parses, so the held trace is read again.
-        pairs = self._numbers(self._ask(f"data {channel}"), 2 * points)
+        held = self._ask(f"data {channel}")
+        # The original firmware prints all its rows, however few were scanned.
+        pairs = self._numbers(held[:points] if len(held) == _MOST_POINTS else held, 2 * points)
         if not np.array_equal(pairs, numbers[:, 1:].ravel()) or not np.isfinite(pairs).all():
             raise self.garbled("two readings of one sweep differ, or hold no number")
         return pairs.view(np.complex128)

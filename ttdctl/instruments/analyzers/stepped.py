@@ -103,6 +103,11 @@ class SteppedAnalyzer(SafeAnalyzer):
     def conditions(self) -> dict[str, str | float]:
         return self.source.conditions | self.receiver.conditions
 
+    @property
+    def heard_at_hz(self) -> float | None:
+        """Where a source that runs by itself was last heard, if the receiver can tell."""
+        return None if self.is_swept else getattr(self.receiver, "heard_at_hz", None)
+
     def configure(self, start_hz: float, stop_hz: float, points: int) -> Floats:
         if not self.is_swept and points != 1:
             raise RequestError(

@@ -22,6 +22,7 @@ class SimNanoVna:
 
     rf_on = True
     decimal_mark = "."  # a comma, if its menu says so
+    is_original = False  # ttrftech's 0.8.0, whose `points` stay 101 whatever is scanned
 
     def __init__(self, scene: Scene, faults: Faults, sweep_time_s: float = 0.0) -> None:
         self.scene, self.faults, self.sweep_time_s = scene, faults, sweep_time_s
@@ -69,8 +70,10 @@ class SimNanoVna:
                 return [f"{self.start_hz} {self.stop_hz} {self.points}"]
             case ["sweep"], [start_hz, stop_hz, points]:
                 self.start_hz, self.stop_hz = start_hz, stop_hz
-                self.points = min(max(points, 21), _MAX_POINTS)
+                self.points = _MAX_POINTS if self.is_original else min(max(points, 21), _MAX_POINTS)
                 return []
+            case ["bandwidth"], _ if self.is_original:
+                return ["usage: bandwidth {1000|300|100|30|10}"]
             case ["bandwidth"], [] | [_]:
                 self.divider = numbers[0] & 0x1FF if numbers else self.divider
                 return [
@@ -98,7 +101,7 @@ class SimNanoVna:
             return ["frequency range is invalid"]
         if not 0 < points <= _MAX_POINTS:
             return [f"sweep points exceeds range {_MAX_POINTS}"]
-        self.points, self.is_paused = points, True
+        self.points, self.is_paused = _MAX_POINTS if self.is_original else points, True
         axis_hz = _axis_hz(start_hz, stop_hz, points)
         self._measured[0] = _REFLECTION
         if mask & 4 or len(numbers) < 4:

@@ -33,6 +33,9 @@ _RAMP_OPTIONS = (
     "txdata-trigger-enable",
 )
 _VCO_HZ = (10.5e9, 12.9e9)
+# How one kit's level falls above its edge (livethisdream/phaser, docs/calibration-bugs.md).
+DEAF_IF_EDGE_HZ = 2.18e9
+_ABOVE_EDGE_HZ, _ABOVE_EDGE_DB = (0.0, 5e6, 15e6, 20e6, 30e6), (0.0, -4.0, -34.0, -72.0, -150.0)
 
 
 class Kit(SimBoard):
@@ -95,7 +98,7 @@ class Phaser(Kit):
     """Each chip feeds a mixer, whose LO is four times the ADF4159's frequency."""
 
     model = "Phaser"
-    highest_output_hz = 2.5e9  # its filters after the mixers
+    if_edge_hz = 2.37e9  # of one measured kit; the other has DEAF_IF_EDGE_HZ
     outputs = (range(4), range(4, 8))  # the elements that each sums
 
     def __init__(self, profile: Profile, faults: Faults) -> None:
@@ -118,6 +121,9 @@ class Phaser(Kit):
             self._pll["ramp_mode"].read() == "disabled" and _VCO_HZ[0] <= lo_hz <= _VCO_HZ[1]
         )
         return lo_hz if is_routed and is_steady and not self._pll["powerdown"].read() else None
+
+    def if_gain_db(self, if_hz: float) -> float:
+        return float(np.interp(if_hz - self.if_edge_hz, _ABOVE_EDGE_HZ, _ABOVE_EDGE_DB))
 
     def _fit_chip(self, index: int, label: str) -> Adar1000Driver:
         chip = Adar1000(0, self.complaints.append, transmits=False)

@@ -1,7 +1,7 @@
 """A PlutoSDR's receivers, and the free-running source that they listen to.
 
-The attributes and their ranges are those of a real Pluto that pyadi-iio keeps for its tests. Its
-transmitters take settings and send nothing.
+The attributes and their ranges are those of a real Pluto that pyadi-iio keeps for its tests. It
+has a spur, and starts as ADI's examples leave it: with a transmitter that its receivers hear.
 """
 
 from collections.abc import Callable
@@ -34,6 +34,9 @@ _DC_COUNTS = 3 - 2j
 _DC_NOTCH_HZ = 50e3  # its DC tracking takes out a tone that is this near the LO
 _GAIN_MODES = ("manual", "fast_attack", "slow_attack", "hybrid")
 _LO_HZ = (325_000_000, 3_800_000_000)
+_TRANSMITTED_OFFSET_HZ = 2e6  # from its transmitters' LO
+_TRANSMITTER_LEAK_DB = 15.0  # over one element, at a transmit gain of 0 dB
+_ALIAS_DB = -60.0  # of a tone that is outside the sampled band, by less than that band's width
 
 # The tone's frequency at the Pluto's inputs, and each input's field relative to one element's.
 Signal = tuple[float, Complexes]
@@ -55,6 +58,15 @@ class Oscillator:
         return (self.nominal_hz + self.offset_hz, self.level_db) if self.is_on else None
 
 
+@dataclass
+class Spur:
+    """A line that is made after the array, so that no element's switch touches it."""
+
+    level_db: float = 2.5  # over one element, in the channels' sum
+    offset_hz: float = 4.6e6  # from the Pluto's LO, with which it moves
+    input_hz: float | None = None  # if given, it stays at this frequency instead
+
+
 class SimPluto:
     """`signal` gives what is at its inputs now, or None for no tone."""
 
@@ -74,6 +86,9 @@ class SimPluto:
         self._bandwidth = stored(18_000_000, between(200_000, 56_000_000))
         self._modes = [stored("slow_attack", one_of(_GAIN_MODES)) for _ in range(inputs)]
         self._gains_db = [71.0] * inputs
+        self._transmit_lo = stored(2_200_000_000, between(*_LO_HZ))
+        self.transmit_gains_db = [-88.0] * (inputs - 1) + [-3.0]
+        self.spurs = [Spur()]
         facts = {"hw_model": "Analog Devices PlutoSDR Rev.C, SIMULATED", "hw_serial": "0"}
         self.daemon = Daemon(LINK, self._devices(inputs), facts, faults)
 
@@ -82,7 +97,7 @@ class SimPluto:
         lo_range = {"frequency_available": fixed(f"[{_LO_HZ[0]} 1 {_LO_HZ[1]}]")}
         controls = [
             Channel("altvoltage0", True, {"frequency": self._lo, **lo_range}, "RX_LO"),
-            Channel("altvoltage1", True, {"frequency": stored(2_450_000_000)}, "TX_LO"),
+            Channel("altvoltage1", True, {"frequency": self._transmit_lo}, "TX_LO"),
             Channel("out", False, {"voltage_filter_fir_en": stored(0)}),
         ]
         for index in range(inputs):
@@ -93,7 +108,10 @@ class SimPluto:
                 "quadrature_tracking_en": stored(1),
                 "rf_bandwidth": self._bandwidth,
             }
-            sending = {"hardwaregain": stored(-10), "rf_bandwidth": stored(18_000_000)}
+            sending = {
+                "hardwaregain": self._transmit_gain(index),
+                "rf_bandwidth": stored(18_000_000),
+            }
             controls.append(Channel(f"voltage{index}", False, receiving | shared))
             controls.append(Channel(f"voltage{index}", True, sending | shared))
         options = ("frequency-division-duplex-mode-enable", "ensm-enable-txnrx-control-enable")
@@ -119,9 +137,19 @@ class SimPluto:
 
         return SysfsFile(lambda: f"{self._gains_db[index]:.6f} dB", write)
 
+    def _transmit_gain(self, index: int) -> SysfsFile:
+        def write(text: str) -> None:
+            self.transmit_gains_db[index] = (
+                number(text) if -89.75 <= number(text) <= 0 else refuse()
+            )
+
+        return SysfsFile(lambda: f"{self.transmit_gains_db[index]:.6f} dB", write)
+
     def _capture(self, enabled: list[int], count: int) -> bytes:
         real, imaginary = self._rng.standard_normal((2, len(self._modes), count))
-        volts = self._noise * (real + 1j * imaginary) + self._tone(count)
+        volts = self._noise * (real + 1j * imaginary) + sum(
+            self._tone(line, count) for line in self._lines()
+        )
         if fault := self._faults.take("overload", LINK):
             volts *= 10 ** (fault.details.get("db", 60) / 20)
         for index, mode in enumerate(self._modes):
@@ -133,15 +161,30 @@ class SimPluto:
         rows = np.stack([counts.real, counts.imag], axis=1).reshape(-1, count)[enabled]
         return bytes(rows.T.round().clip(-_FULL_SCALE, _FULL_SCALE - 1).astype("<i2").tobytes())
 
-    def _tone(self, count: int) -> Complexes | complex:
-        signal = self._signal()
-        lo_hz, rate_hz, bandwidth_hz = (
-            float(str(setting.read())) for setting in (self._lo, self._rate, self._bandwidth)
-        )
-        if signal is None or abs(offset_hz := signal[0] - lo_hz) >= rate_hz / 2:
+    def _lines(self) -> list[Signal]:
+        def shared(level_db: float) -> Complexes:
+            return np.full(len(self._modes), 10 ** (level_db / 20) / len(self._modes), complex)
+
+        lines = [
+            (spur.input_hz or _hertz(self._lo) + spur.offset_hz, shared(spur.level_db))
+            for spur in self.spurs
+        ]
+        leak_db = _TRANSMITTER_LEAK_DB + max(self.transmit_gains_db)
+        lines.append((_hertz(self._transmit_lo) + _TRANSMITTED_OFFSET_HZ, shared(leak_db)))
+        return [*lines, signal] if (signal := self._signal()) else lines
+
+    def _tone(self, line: Signal, count: int) -> Complexes | complex:
+        offset_hz, rate_hz = line[0] - _hertz(self._lo), _hertz(self._rate)
+        if abs(offset_hz) >= 1.5 * rate_hz:
             return 0j
         passed = abs(offset_hz) / np.hypot(offset_hz, _DC_NOTCH_HZ)
-        passed /= np.sqrt(1 + (offset_hz / (0.7 * bandwidth_hz)) ** 6)
+        passed /= np.sqrt(1 + (offset_hz / (0.7 * _hertz(self._bandwidth))) ** 6)
+        if abs(offset_hz) >= rate_hz / 2:
+            passed = 10 ** (_ALIAS_DB / 20)
         cycles = offset_hz / rate_hz * np.arange(count) + self._rng.random()
-        tone: Complexes = passed * signal[1][:, None] * np.exp(2j * np.pi * cycles)
+        tone: Complexes = passed * line[1][:, None] * np.exp(2j * np.pi * cycles)
         return tone
+
+
+def _hertz(setting: SysfsFile) -> float:
+    return float(str(setting.read()))

@@ -27,8 +27,8 @@ class SignalPath:
         if tone is None or lo_hz is None:
             return None
         tone_hz, level_db = tone
-        if phaser and abs(tone_hz - lo_hz) > phaser.highest_output_hz:
-            return None
+        if phaser:
+            level_db += phaser.if_gain_db(abs(tone_hz - lo_hz))
         fields = self.outputs(tone_hz, phaser.outputs if phaser else [range(self.n_elements)])
         fields *= 10 ** (level_db / 20)
         return abs(tone_hz - lo_hz), fields.conj() if lo_hz > tone_hz else fields
