@@ -7,7 +7,7 @@ import pytest
 
 from tests.kits.test_pluto import ALL_EIGHT_DBFS, level, only
 from ttdctl import Bench, SimBench
-from ttdctl.errors import NoToneError, TtdError
+from ttdctl.errors import NoToneError, TtdError, TtdWarning
 from ttdctl.sim.iio.kits import DEAF_IF_EDGE_HZ
 from ttdctl.sim.iio.pluto import Spur
 
@@ -23,7 +23,7 @@ def state(sim):
     devices = [sim.board.daemon.device(name) for name in ("adf4159", "one-bit-adc-dac")]
     values = [each.read() for d in devices for c in d.channels for each in c.attributes.values()]
     # Phases that were never written cannot be read, and are left at 0°.
-    phases = range(0x014, 0x01C)
+    phases = (*range(0x014, 0x01C), 0x028)  # and their latch
     registers = [
         {k: v for k, v in c.registers.items() if v and k not in phases} for c in sim.board.chips
     ]
@@ -86,8 +86,15 @@ def test_a_spur_that_starts_later_and_a_source_that_jumps_are_told_apart(phaser,
     assert level(bench) == pytest.approx(ONE_DBFS, abs=0.1)
 
 
+def test_a_board_with_no_switches_says_that_its_tone_is_unproved():
+    with Bench.simulated(profile="sband8-phase", analyzer="pluto", width_hz=0) as bench:
+        bench.steer(angles_deg=[0])
+        with pytest.warns(TtdWarning, match="follows the strongest"):
+            level(bench)
+
+
 def test_a_board_with_no_mixer_proves_its_tone_too():
-    with SimBench("sband8-phase", analyzer="pluto", width_hz=0) as sim, Bench.on(sim) as bench:
+    with SimBench("xband8-adar", analyzer="pluto", width_hz=0) as sim, Bench.on(sim) as bench:
         sim.pluto.spurs = [Spur(LOUD_DB)]
         only(bench, 3)
         assert level(bench) == pytest.approx(ONE_DBFS, abs=0.1)

@@ -101,8 +101,10 @@ def test_a_difference_says_if_another_release_made_the_recording(replay, comment
         port.write(b"\x02")
 
 
-def test_version_1_opens_whole():
-    with Replayer(VERSION_1) as replayer:
+@pytest.mark.parametrize("version", [1, 2])
+def test_each_version_opens_whole(version):
+    with Replayer(VERSION_1.with_name(f"recording-v{version}.txt")) as replayer:
+        assert replayer.version == version
         port = replayer.open("main", never)
         port.write(bytes.fromhex("13 01 00 00 00 00 00 2a 10 01"))
         assert port.read(6, 1) == b"\x06"

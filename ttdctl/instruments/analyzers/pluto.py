@@ -42,7 +42,9 @@ class Pluto:
         self.range_hz = (0.0, 0.0)
         self.tuned_hz = 0
         self.heard_at_hz: float | None = None  # the source's frequency at the last reading
-        self._follower = ToneFollower(self, str(self._link), settings.lo_hz or 0.0)
+        self._follower = ToneFollower(
+            self, str(self._link), settings.lo_hz or 0.0, is_exact=settings.generator is not None
+        )
         self._silences = settings.silence_transmitter and not replays_release(tap)
         try:
             retry(self._connect, self.disconnect, on=LinkError)

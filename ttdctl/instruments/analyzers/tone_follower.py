@@ -27,7 +27,7 @@ _SEARCH_STEP_HZ = 10e6  # each step covers the last one's hole at DC
 _FOLLOWED_HZ = 50e6  # a tone further off than this would need another band
 _REPORTED_HZ = 500e6  # how far the SDR looks by itself
 _QUIET_READINGS = 8  # in a row; fewer are taken for nulls of the beam
-_DEAF_IF_HZ = 2.15e9
+_DEAF_IF_HZ, _DEAF = 2.15e9, 10 ** (10 / 10)  # above this IF, a tone that fades by this much
 
 
 class Sdr(Protocol):
@@ -46,9 +46,10 @@ class _Found(NamedTuple):
 
 
 class ToneFollower:
-    """`mixer_lo_hz` is that of a mixer before the SDR, or 0."""
+    """`mixer_lo_hz` is that of a mixer before the SDR, or 0. A generator's tone `is_exact`."""
 
-    def __init__(self, sdr: Sdr, name: str, mixer_lo_hz: float) -> None:
+    def __init__(self, sdr: Sdr, name: str, mixer_lo_hz: float, *, is_exact: bool) -> None:
+        self._is_exact = is_exact
         self._sdr, self._name, self._mixer_lo_hz = sdr, name, mixer_lo_hz
         self._error_hz = 0.0  # how far the tone is at the SDR's input from where it should be
         self._place_hz = PLACES_HZ[0]
@@ -126,7 +127,7 @@ class ToneFollower:
             return spectrum, None
         board = self._sdr.front_end
         if (dark := board and board.with_elements_off(self._sdr.listen)) is None:
-            return spectrum, new[0]
+            return spectrum, self._guess(spectrum, new[0])
         self._others += [line for line in dark.lines if is_new(line)]
         if not (fallen := [x for x in new if x.power > _FALL * dark.power_near(x.offset_hz)]):
             return spectrum, None
@@ -136,6 +137,18 @@ class ToneFollower:
             if is_back and line.power > _FALL * dark.power_near(line.offset_hz):
                 return again, line
         return again, None
+
+    def _guess(self, spectrum: Spectrum, strongest: Line) -> Line:
+        """Choose among lines that cannot be put to the proof."""
+        if self._is_exact and (line := spectrum.strongest_near(self._place_hz, LEEWAY_HZ)):
+            return line
+        if self._sdr.front_end is not None and spectrum.rivals(strongest.offset_hz):
+            warn(
+                f"{self._name}: it hears several lines, and the elements cannot be switched off to "
+                "tell which is the source's. It follows the strongest. Check that the level falls "
+                "when you switch the source off."
+            )
+        return strongest
 
     def _keep_in_place(self, spectrum: Spectrum, tone_hz: float) -> Spectrum:
         """Tune again if the tone has strayed, or has come near another line."""
@@ -191,6 +204,9 @@ class ToneFollower:
         if not is_at_best or place_hz != self._place_hz:
             self.tune(tone_hz)
             self._follow(spectrum := self._sdr.listen(), tone_hz)
+            power = spectrum.power_near(self._offset_hz(tone_hz))
+            if power / spectrum.floor < best.over_noise / _DEAF and (fix := self._if_fix(tone_hz)):
+                raise NoToneError(f"{self._name}: the tone fades when it is put at the IF. {fix}")
         return spectrum
 
     def _steps_hz(self, tone_hz: float) -> Iterator[float]:
@@ -228,12 +244,15 @@ class ToneFollower:
         ]
         if self._others:
             fixes.insert(0, "What it hears stays when the elements are off, and so is a spur.")
-        if tones_hz and self.at_input_hz(tone_hz) > _DEAF_IF_HZ:
-            fixes.append(
-                f"Some kits are deaf at an IF of {format_hz(self.at_input_hz(tone_hz))}: give the "
-                "controller `if: 1.8 GHz`."
-            )
-        return NoToneError(f"{missing}. {' '.join(fixes)}")
+        return NoToneError(f"{missing}. {' '.join(fixes)} {self._if_fix(tone_hz)}".strip())
+
+    def _if_fix(self, tone_hz: float) -> str:
+        board, if_hz = self._sdr.front_end, self.at_input_hz(tone_hz)
+        if board is None or board.tuning_range_hz is None or if_hz < _DEAF_IF_HZ:
+            return ""
+        return (
+            f"Some kits are deaf at an IF of {format_hz(if_hz)}: give the controller `if: 1.8 GHz`."
+        )
 
     def _note_quiet(self, tone_hz: float) -> None:
         self._quiet_readings += 1
