@@ -4,7 +4,7 @@ Drawing belongs to `report`, far above the classes that are drawn. The two late 
 only ones that point up the layers, and import-linter lists them as its one exception.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -34,3 +34,10 @@ def angles_text(angles_deg: Iterable[float]) -> str:
     """List a beam's angles, or only the first and the last of many."""
     named = [f"{angle_deg:z.4g}°" for angle_deg in angles_deg]
     return ", ".join(named if len(named) <= 6 else [named[0], "…", named[-1]])
+
+
+def dead_text(dead: Sequence[int], n_elements: int) -> str:
+    """Name the dead elements in one sentence, for a headline."""
+    verb = "is" if len(dead) == 1 else "are"
+    listed = ", ".join(map(str, dead))
+    return f"{len(dead)} of {n_elements} elements {verb} dead or left out: {listed}."

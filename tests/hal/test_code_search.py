@@ -1,5 +1,6 @@
 """The search over a board's codes, judged on the simulator's truth."""
 
+import re
 from dataclasses import replace
 from functools import cache
 
@@ -78,7 +79,10 @@ def test_nulls_survive_the_real_steps(name):
     null_db = level_db(physics, steering, -28) - level_db(physics, steering, 15)
     assert null_db < -35
     assert steering.null_db == pytest.approx([null_db], abs=0.5)  # the antennas' cos θ is 0.4 dB
-    assert level_db(physics, plain, 15) - level_db(physics, steering, 15) < 0.5 or steering.warnings
+    cost_db = level_db(physics, plain, 15) - level_db(physics, steering, 15)
+    assert cost_db < 1
+    said_db = [float(cost) for cost in re.findall(r"cost (\S+) dB", " ".join(steering.warnings))]
+    assert said_db == pytest.approx([cost_db] if cost_db > 0.5 else [], abs=0.15)
 
 
 def test_attenuators_deepen_nulls_and_never_undo_a_taper():

@@ -12,6 +12,10 @@ from ttdctl.cli.options import given, text_option
 from ttdctl.cli.parsing import parse_list, parse_one
 from ttdctl.errors import RequestError
 
+NoLevelling = Annotated[
+    bool, Option("--no-levelling", help="Leave the attenuators to the taper, for more net gain.")
+]
+
 
 @dataclass(frozen=True)
 class MethodOptions:
@@ -52,6 +56,7 @@ class MethodOptions:
         str | None,
         text_option("NAME", "Lower the side lobes with the attenuators: taylor, hamming, ..."),
     ] = None
+    no_levelling: NoLevelling = False
     dead: Annotated[str | None, text_option("LIST", "Elements to leave out, counted from 0.")] = (
         None
     )
@@ -82,6 +87,7 @@ class MethodOptions:
             max_delay_s=parse_one("--max-delay", self.max_delay, units.parse_s),
             rounds=self.rounds,
             taper=self.taper,
+            levelling=False if self.no_levelling else None,
             dead=_list("--dead", self.dead, _element),
             common_offset=self.common_offset,
             strict=self.strict,

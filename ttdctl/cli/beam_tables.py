@@ -6,14 +6,19 @@ import numpy as np
 
 from ttdctl.beams import Figures
 from ttdctl.cli.output import print_table
+from ttdctl.display import dead_text
 from ttdctl.hal.board import Board
 from ttdctl.hal.steering import Steering
 from ttdctl.model.codes import STAGES
+from ttdctl.numeric import Floats, decibels
 from ttdctl.units import format_s
 
 if TYPE_CHECKING:
     from ttdctl.analysis.comparison import BeamComparison
     from ttdctl.hal.beam_file import TunedFigures
+
+_NOTABLE_LEVELLING_DB = 0.05
+_NOTABLE_SKEW_S = 1e-12
 
 
 def beam_data(board: Board, steering: Steering) -> dict[str, Any]:
@@ -21,14 +26,18 @@ def beam_data(board: Board, steering: Steering) -> dict[str, Any]:
         "profile": board.profile.name,
         "calibrated": board.calibration is not None,
         "band": {"center_hz": board.band.center_hz, "width_hz": board.band.width_hz},
+        "net_gain_db": steering.net_gain_db,
+        "levelling_cost_db": board.levelling_cost_db(steering),
+        "skew_s": board.skew_s,
         **steering.to_dict(),
         **({"tuned": steering.tuned.model_dump()} if steering.tuned else {}),
-        "ideal": _figures_data(steering.ideal_figures),
-        "quantised": _figures_data(steering.figures) | {"null_db": steering.null_db},
+        "ideal": _figures_data(steering.ideal_net_gain_db, steering.ideal_figures),
+        "quantised": _figures_data(steering.net_gain_db, steering.figures)
+        | {"null_db": steering.null_db},
     }
 
 
-def _figures_data(figures: Figures) -> dict[str, Any]:
+def _figures_data(net_gain_db: Floats, figures: Figures) -> dict[str, Any]:
     names = (
         "gain_db",
         "efficiency_pct",
@@ -36,13 +45,16 @@ def _figures_data(figures: Figures) -> dict[str, Any]:
         "mean_efficiency_pct",
         "delay_span_s",
     )
-    return {name: getattr(figures, name) for name in names}
+    return {"net_gain_db": net_gain_db} | {name: getattr(figures, name) for name in names}
 
 
 def print_beam(board: Board, steering: Steering) -> None:
     band, figures = board.band, steering.figures
     state = "uncalibrated" if board.calibration is None else "calibrated"
-    print(f"{steering.fitted.method} beam for {board.profile.name} ({state}), {band}\n")
+    print(f"{steering.fitted.method} beam for {board.profile.name} ({state}), {band}")
+    if steering.dead:
+        print(dead_text(steering.dead, steering.array.size))
+    print()
     _print_elements(board, steering)
     if steering.tuned is not None:
         print()
@@ -54,14 +66,25 @@ def print_beam(board: Board, steering: Steering) -> None:
         print(f"The null at {null.text} is {-level_db:.1f} dB deep across the band.")
     if (focus_m := steering.beam.target.focus_m) is not None:
         print(f"These figures are at the focus, {focus_m:g} m away.")
+    print(
+        f"\nThe weakest user's net gain is {steering.net_gain_db.min():z.2f} dB. A perfect board "
+        f"gives one user {decibels(steering.array.size):.2f} dB."
+    )
+    if (cost_db := board.levelling_cost_db(steering).max()) >= _NOTABLE_LEVELLING_DB:
+        print(f"Levelling costs {cost_db:.2f} dB, for lower side lobes. --no-levelling saves that.")
     span = (
         f" Delay span {format_s(float(figures.delay_span_s))} of {format_s(board.delay_range_s)}."
     )
     print(
-        f"\nMean efficiency {figures.mean_efficiency_pct:.2f} % "
+        f"Mean efficiency {figures.mean_efficiency_pct:.2f} % "
         f"(ideal {steering.ideal_figures.mean_efficiency_pct:.2f} %, "
         f"loss {steering.loss_points:z.2f} points).{span if board.profile.delay else ''}"
     )
+    if board.profile.delay and board.skew_s >= _NOTABLE_SKEW_S:
+        print(
+            f"The elements have a skew of {format_s(board.skew_s)}. It is taken off the range, and "
+            "it counts in the span, so the span can pass the range."
+        )
 
 
 def print_tuned(steering: Steering, tuned: "TunedFigures") -> None:
@@ -125,6 +148,7 @@ def _print_subbands(steering: Steering) -> None:
         **({} if target.order is None else {"User": target.users + 1}),
         "Angle (deg)": _fixed(target.angles_deg, 1),
         **elevations,
+        "Net gain (dB)": _fixed(steering.net_gain_db, 2),
         "Gain (dB)": _fixed(figures.gain_db, 2),
         "Efficiency (%)": _fixed(figures.efficiency_pct, 1),
         "Pointing error (deg)": _fixed(figures.pointing_error_deg, 2),

@@ -37,11 +37,13 @@ class Comparison:
     seed: int
     profile: str | None  # the board's name, if the beams were quantised
     left_out: dict[str, str]  # methods that cannot design for the board, and why
+    dead: tuple[int, ...] = ()  # of the board
 
     def to_dict(self) -> dict[str, Any]:
         """Return the headline figures as plain data."""
         return {
             "profile": self.profile,
+            "dead": list(self.dead),
             "seed": self.seed,
             "case": vars(self.case),
             "run_time_s": self.run_time_s,
@@ -51,6 +53,8 @@ class Comparison:
                     "method": method,
                     **vars(case),
                     "draws": len(found.draw_pct),
+                    "net_gain_db": found.net_gain_db.tolist(),
+                    "weakest_net_gain_db": found.weakest_net_gain_db,
                     "mean_pct": found.mean_pct,
                     "standard_error_pct": found.standard_error_pct,
                     "subband_pct": found.subband_pct.tolist(),
@@ -123,6 +127,7 @@ def compare(
         seed=seed,
         profile=None if board is None else board.profile.name,
         left_out=left_out,
+        dead=tuple(np.flatnonzero(~array.alive).tolist()),
     )
 
 

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ttdctl.beams import Beam, design, subcarrier_efficiency_pct
+from ttdctl.beams import Beam, design, figures, subcarrier_efficiency_pct
 from ttdctl.beams.gains import weights_gain
 from ttdctl.beams.scoring import efficiency_of_gain_pct, linear_snr
 from ttdctl.compare import paper
@@ -28,6 +28,18 @@ class Score:
     bits: Floats  # levels of spectral efficiency, in bit/s/Hz
     below_pct: Floats  # the share of subcarriers under each of those levels
     refitted_pct: float  # the share of beams that did not fit the board, and so were redesigned
+    draw_net_gain_db: Floats = field(default_factory=lambda: np.empty((0, 0)))  # (K, G)
+
+    @property
+    def net_gain_db(self) -> Floats:
+        """Each subband's net gain, as the mean in dB over the draws."""
+        means_db: Floats = self.draw_net_gain_db.mean(axis=0)
+        return means_db
+
+    @property
+    def weakest_net_gain_db(self) -> float:
+        """The net gain of each draw's weakest user, as the mean in dB over the draws."""
+        return float(self.draw_net_gain_db.min(axis=1).mean())
 
     @property
     def mean_pct(self) -> float:
@@ -55,11 +67,13 @@ def score(method: str, case: Case, board: Board | None, sines: Floats) -> Score:
     beams = design(array, band, sines=sines, method=method, snr_db=paper.SNR_DB)
     if board is None:
         pct, refitted = subcarrier_efficiency_pct(array, band, beams, snr_db=paper.SNR_DB), 0.0
+        net_gain_db = figures(array, band, beams).gain_db  # an ideal array loses nothing
     else:
-        each_pct, is_refitted = zip(
+        each_pct, is_refitted, each_db = zip(
             *(_on_board(board, beams[k]) for k in range(len(sines))), strict=True
         )
         pct, refitted = np.array(each_pct), float(np.mean(is_refitted))
+        net_gain_db = np.array(each_db)
     best_bits = math.log2(1 + linear_snr(paper.SNR_DB) * case.elements)
     bits = np.arange(int(best_bits * _BINS_PER_BIT) + 2) / _BINS_PER_BIT
     counts, _ = np.histogram(pct * (best_bits / 100), len(bits) - 1, (0, bits[-1]))
@@ -73,6 +87,7 @@ def score(method: str, case: Case, board: Board | None, sines: Floats) -> Score:
         bits=bits,
         below_pct=np.append(0, counts.cumsum()) * (100 / pct.size),
         refitted_pct=100 * refitted,
+        draw_net_gain_db=net_gain_db,
     )
 
 
@@ -88,15 +103,16 @@ def merge(parts: Sequence[Score]) -> Score:
         bits=parts[0].bits,
         below_pct=share @ [part.below_pct for part in parts],
         refitted_pct=float(share @ [part.refitted_pct for part in parts]),
+        draw_net_gain_db=np.concatenate([part.draw_net_gain_db for part in parts]),
     )
 
 
-def _on_board(board: Board, beam: Beam) -> tuple[Floats, bool]:
-    steering = board.realise(beam)
+def _on_board(board: Board, beam: Beam) -> tuple[Floats, bool, Floats]:
+    steering = board.realise(beam, advise=False)
     frequency_hz, alive = board.band.frequency_hz, board.array.alive
     weights = steering.weights(frequency_hz)[alive]
     gain = weights_gain(
         board.array.positions_m[alive], board.band, beam.target, frequency_hz, weights
     )
     pct = efficiency_of_gain_pct(gain, linear_snr(paper.SNR_DB), len(weights))
-    return pct, steering.fitted is not steering.beam
+    return pct, steering.fitted is not steering.beam, steering.net_gain_db

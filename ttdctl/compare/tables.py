@@ -8,6 +8,7 @@ from ttdctl.compare import paper
 from ttdctl.compare.cases import SWEEPS, Case
 from ttdctl.compare.costs import dictionary_bytes, full_table_bytes
 from ttdctl.compare.running import Comparison
+from ttdctl.display import dead_text
 from ttdctl.units import format_hz, format_s
 
 
@@ -25,11 +26,13 @@ def conditions(comparison: Comparison) -> str:
         if comparison.profile is None
         else f"after quantising for {comparison.profile}"
     )
+    n_elements = case.elements + len(comparison.dead)
+    dead = f" {dead_text(comparison.dead, n_elements)}" if comparison.dead else ""
     return (
         f"Computed {where}: {case.elements} elements, {case.users} users, "
         f"{format_hz(band.width_hz)} around {format_hz(band.center_hz)}, {band.subcarriers} "
         f"subcarriers, SNR {paper.SNR_DB:g} dB, seed {comparison.seed}. Efficiency is in percent "
-        "of the best that the array allows; ± is one standard error."
+        f"of the best that the array allows; ± is one standard error.{dead}"
     )
 
 
@@ -45,7 +48,18 @@ def published(comparison: Comparison) -> dict[str, paper.Published]:
 
 def tables(comparison: Comparison) -> list[ScoreTable]:
     sweeps = [_sweep(comparison, field) for field in comparison.sweeps]
-    return [_main(comparison), *sweeps, _costs(comparison)]
+    return [_net_gain(comparison), _main(comparison), *sweeps, _costs(comparison)]
+
+
+def _net_gain(comparison: Comparison) -> ScoreTable:
+    subbands = [f"Subband {number + 1}" for number in range(comparison.case.users)]
+    rows = []
+    for method in comparison.methods:
+        score = comparison.scores[method, comparison.case]
+        gains_db = [*score.net_gain_db, score.weakest_net_gain_db]
+        rows.append([method, *(f"{gain_db:z.2f}" for gain_db in gains_db)])
+    title = f"Net gain (dB), mean of {_draws(comparison, comparison.case)} draws"
+    return ScoreTable(title, ["Method", *subbands, "Weakest user"], rows)
 
 
 def _main(comparison: Comparison) -> ScoreTable:

@@ -162,4 +162,15 @@ def _find_separator(text: str) -> str:
 
 def safe_cell(text: str) -> str:
     """Keep a spreadsheet from running a user's text as a formula."""
-    return f"'{text}" if text.lstrip()[:1] in ("=", "+", "-", "@") and not is_number(text) else text
+    return f"'{text}" if _needs_apostrophe(text) else text
+
+
+def plain_cell(cell: str) -> str:
+    """Undo `safe_cell`."""
+    return cell[1:] if cell.startswith("'") and _needs_apostrophe(cell[1:]) else cell
+
+
+def _needs_apostrophe(text: str) -> bool:
+    # Text that already looks escaped gets one more, so that it comes back as it was.
+    bare = text.lstrip("'")
+    return bare.lstrip()[:1] in ("=", "+", "-", "@") and not is_number(bare)

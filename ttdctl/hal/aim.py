@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,7 +15,7 @@ from ttdctl.beams.scoring import DEFAULT_SNR_DB, linear_snr
 from ttdctl.direction import Direction
 from ttdctl.model import ArrayModel
 from ttdctl.model.codes import Codes
-from ttdctl.numeric import Complexes, Floats, decibels, power_of
+from ttdctl.numeric import Complexes, Floats, Ints, decibels, power_of
 from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
 
 if TYPE_CHECKING:  # a plain beam needs neither, and must start fast
@@ -83,19 +84,24 @@ class Aim:
         tones_hz = self.band.frequency_hz
         return power_of((self.model.weights(codes, tones_hz) * self.user_paths(tones_hz)).sum(0))
 
+    def sampled_tones(self, most: int) -> tuple[Floats, Ints]:
+        """Return at most so many subcarriers of each subband, and where each subband's begin."""
+        bounds = self.target.subcarrier_bounds(self.band).tolist()
+        taken = []
+        for first, end in pairwise(bounds):
+            count = 1 if self.band.is_one_tone else min(most, end - first)
+            taken.append(first + np.arange(1, 2 * count, 2) * (end - first) // (2 * count))
+        starts = np.cumsum([0, *map(len, taken[:-1])])
+        return self.band.frequency_hz[np.concatenate(taken)], starts
+
     def net_gain_db(self, codes: Codes, most_tones: int | None = None) -> Floats:
         """Return each subband's mean net gain toward its user, shape (G,).
 
         `most_tones` takes no more than so many of each subband's subcarriers, which is quicker.
         """
-        means = []
-        bounds = self.target.subcarrier_bounds(self.band)
-        for user, tones_hz in zip(
-            self.users, np.split(self.band.frequency_hz, bounds[1:-1]), strict=True
-        ):
-            count = 1 if self.band.is_one_tone else min(most_tones or len(tones_hz), len(tones_hz))
-            taken = ((np.arange(count) + 0.5) * len(tones_hz) / count).astype(np.intp)
-            means.append(self.model.net_gain(codes, tones_hz[taken], user).mean())
+        tones_hz, starts = self.sampled_tones(most_tones or self.band.subcarriers)
+        by_user = zip(self.users, np.split(tones_hz, starts[1:]), strict=True)
+        means = [self.model.net_gain(codes, own_hz, user).mean() for user, own_hz in by_user]
         return decibels(np.array(means))
 
     def null_db(self, codes: Codes) -> Floats:

@@ -3,19 +3,15 @@
 import math
 from dataclasses import replace
 
-from ttdctl.beams.goal import Goal
-from ttdctl.hal.aim import Aim
+from ttdctl.hal.beam_warnings import null_warnings
 from ttdctl.hal.code_search import Effort, search_codes
 from ttdctl.hal.steering import Steering
 from ttdctl.model.codes import Codes
-from ttdctl.numeric import decibels
 
 _NEAR_CODES = 7
 _WIDE_CODES = 21
 _ALL_CODES = 256
 _STARTS = 12
-_SHALLOW_DB = -25.0
-_COSTLY_DB = 0.5
 
 
 def searched_codes(
@@ -44,7 +40,7 @@ def searched_codes(
     effort = Effort(
         delay_codes,
         starts=_STARTS if is_coarse else 1,
-        attenuates=plain is not None,
+        attenuates=plain is not None and rounded.levelling,
         span_s=math.inf if span_s is None else span_s,
     )
     objective = objective or ("fair" if method == "refined" else "mean")
@@ -57,23 +53,8 @@ def searched_codes(
         start = plain = aim.without_nulls.improve(
             plain, replace(effort, attenuates=False), objective, snr_db
         )
-    return _with_nulls(aim, aim.goal(start, objective, snr_db), start, plain, effort)
-
-
-def _with_nulls(
-    aim: Aim, goal: Goal, rounded: Codes, plain: Codes, effort: Effort
-) -> tuple[Codes, list[str]]:
+    goal = aim.goal(start, objective, snr_db)
     paths = aim.goal_paths(goal)
-    plain_field = aim.goal_field(goal, paths, plain)
-    codes = search_codes(aim.model, goal.keeping_gain_of(plain_field), paths, rounded, effort)[0]
-    field = aim.goal_field(goal, paths, codes)
-    user_db = decibels(goal.user_power(field))
-    warnings = [
-        f"The null at {null.text} is only {user_db - null_db:.0f} dB deep. Ask for fewer "
-        "nulls or users, or for a narrower band."
-        for null, null_db in zip(aim.nulls, decibels(goal.null_powers(field)), strict=True)
-        if null_db - user_db > _SHALLOW_DB
-    ]
-    if (cost_db := decibels(goal.user_power(plain_field)) - user_db) > _COSTLY_DB:
-        warnings.append(f"The nulls cost the users {cost_db:.1f} dB of gain.")
-    return codes, warnings
+    goal = goal.keeping_gain_of(aim.goal_field(goal, paths, plain))
+    codes = search_codes(aim.model, goal, paths, start, effort)[0]
+    return codes, null_warnings(aim, codes, plain)

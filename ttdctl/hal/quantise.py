@@ -26,6 +26,7 @@ _COMMON_DELAYS_IN_STEPS = np.arange(8) / 8
 _COMMON_PHASES_RAD = 2 * np.pi * np.arange(17) / 17
 _TIE_RAD2 = 1e-12
 _WITHIN_A_STEP = np.arange(-9, 10) / 20  # common delays that leave the shortest at its code
+_TRIMS_IN_STEPS = np.array([0, -1, 1, -2, 2, -3, 3, -4, 4])
 
 
 class Quantised(NamedTuple):
@@ -72,10 +73,15 @@ class Quantiser:
         can_switch_off: bool,
         delay_line: Ints | None = None,
         common_offset: bool = True,
+        levelling: bool = True,
     ) -> None:
-        """`delay_line` numbers each element's line, if some share one."""
+        """`delay_line` numbers each element's line, if some share one.
+
+        With `levelling`, the attenuators also take out the differences between elements.
+        """
+        self.levelling = levelling
         self._tables, self._can_switch_off = tables, can_switch_off
-        self._delay_line, self._common_offset = delay_line, common_offset
+        self._delay_line, self.common_offset = delay_line, common_offset
         choices = slice(None if common_offset else 1)
         self._common_steps = _COMMON_DELAYS_IN_STEPS[choices]
         self._common_phases_rad = _COMMON_PHASES_RAD[choices]
@@ -93,6 +99,8 @@ class Quantiser:
         self._delays = _Ladder(self._reach_s)
         self._phases = _Ladder(tables.phase.phase_rad, period=2 * np.pi)
         self._gains = _Ladder(tables.gain.gain_db)
+        gain_db = tables.gain.gain_db[tables.alive]
+        self._gain_step_db = float(np.ptp(gain_db, axis=1).max()) / max(gain_db.shape[1] - 1, 1)
 
     @property
     def chooses_offset(self) -> bool:
@@ -143,6 +151,32 @@ class Quantiser:
         if has_gain:  # each stage disturbs the others a little, so the phase comes last again
             codes = set_phases(codes.replace(gain=self._gain_codes(codes, amplitude, alive)))
         return self.compare(codes, delay_s, phase_rad, alive)
+
+    def trim_taper(self, codes: Codes, amplitude: Floats, alive: Bools) -> Codes:
+        """Bring each level back to within a step of the taper, and keep each phase.
+
+        Phase bits have loss and attenuator bits turn the phase, so the two are chosen together.
+        """
+        gain, phase, rows = self._tables.gain, self._tables.phase, self._rows
+        wanted_db = self._wanted_gain_db(codes, amplitude, alive)
+        missed_db = gain.gain_db[rows, codes.gain] - wanted_db
+        if not self.levelling or np.ptp(missed_db[alive]) <= self._gain_step_db:
+            return codes
+        both_db = wanted_db + phase.gain_db[rows, codes.phase]
+        both_rad = gain.phase_rad[rows, codes.gain] + phase.phase_rad[rows, codes.phase]
+        gains = self._gains.nearest(wanted_db + self._gain_step_db * _TRIMS_IN_STEPS[:, None])[0]
+        phases, error_rad = self._phases.nearest(both_rad - gain.phase_rad[rows, gains])
+        error_db = gain.gain_db[rows, gains] + phase.gain_db[rows, phases] - both_db
+        beyond_db = (np.abs(error_db) - self._gain_step_db / 2).clip(min=0)
+        best = (error_rad**2 + beyond_db**2).argmin(axis=0)  # so a dB weighs as much as a radian
+        return codes.replace(gain=gains[best, rows], phase=phases[best, rows])
+
+    def taper_excess_db(self, codes: Codes, amplitude: Floats, alive: Bools) -> Floats:
+        """Return how far above the taper each element must stay, if that is over a step; else 0."""
+        table_db = self._tables.gain.gain_db
+        wanted_db = self._wanted_gain_db(codes, amplitude, alive)
+        excess_db = wanted_db.clip(table_db.min(axis=1), table_db.max(axis=1)) - wanted_db
+        return np.where(np.abs(excess_db) > self._gain_step_db, excess_db, 0.0)
 
     def compare(self, codes: Codes, delay_s: Floats, phase_rad: Floats, alive: Bools) -> Quantised:
         """Return any codes with their errors from a beam."""
@@ -197,7 +231,7 @@ class Quantiser:
         table_rad = self._tables.delay.phase_rad
         others_rad = self._tables.total(codes).phase_rad - table_rad[self._rows, codes.delay]
         least_s, most_s = self._common_delay_limits(delay_s, alive)
-        if not self._common_offset:
+        if not self.common_offset:
             return self._delay_codes_from_zero(
                 delay_s, table_rad + (others_rad - centre_rad)[:, None], alive
             )
@@ -229,13 +263,21 @@ class Quantiser:
         return _best(found, ((rad_per_s * error_s[:, alive]) ** 2).mean(axis=1))
 
     def _gain_codes(self, codes: Codes, amplitude: Floats, alive: Bools) -> Ints:
+        return self._gains.nearest(self._wanted_gain_db(codes, amplitude, alive))[0]
+
+    def _wanted_gain_db(self, codes: Codes, amplitude: Floats, alive: Bools) -> Floats:
+        """Return what each attenuator should give, whether or not it can."""
         table_db = self._tables.gain.gain_db
-        others_db = self._tables.total(codes).gain_db - table_db[self._rows, codes.gain]
         taper_db = decibels(np.where(alive, amplitude, 1.0) ** 2)
-        headroom_db = (others_db + table_db.max(axis=1) - taper_db)[alive]
-        level_db = max(headroom_db.min(), np.median(headroom_db) - MAX_LEVELLING_DB)
-        wanted_db = np.where(alive, level_db + taper_db - others_db, table_db.min(axis=1))
-        return self._gains.nearest(wanted_db)[0]
+        if not self.levelling:
+            least_attenuating = table_db[alive].mean(axis=0).argmax()
+            return np.where(alive, table_db[:, least_attenuating] + taper_db, table_db.min(axis=1))
+        others_db = self._tables.total(codes).gain_db - table_db[self._rows, codes.gain]
+        # The limit is on how weak an element is, not on how deep the taper.
+        most_db = others_db + table_db.max(axis=1)
+        most_db = most_db.clip(min=np.median(most_db[alive]) - MAX_LEVELLING_DB)
+        level_db = (most_db - taper_db)[alive].min()
+        return np.where(alive, level_db + taper_db - others_db, table_db.min(axis=1))
 
 
 def _line_means(table: Floats, line: Ints, alive: Bools) -> Floats:

@@ -15,7 +15,7 @@ from ttdctl.model import ArrayModel, ElementPatterns
 from ttdctl.model.array_model import designed_weights
 from ttdctl.model.codes import Codes
 from ttdctl.model.tables import CodeTables
-from ttdctl.numeric import Complexes, Floats
+from ttdctl.numeric import Complexes, Floats, decibels
 
 if TYPE_CHECKING:
     from ttdctl.hal.beam_file import TunedFigures
@@ -39,6 +39,7 @@ class Steering(Displayed):
     calibration: "Calibration | None" = field(default=None, repr=False, kw_only=True)
     patterns: ElementPatterns | None = field(default=None, repr=False, kw_only=True)
     tuned: "TunedFigures | None" = field(default=None, kw_only=True)  # if `tune` chose the codes
+    levelling: bool = field(default=True, kw_only=True)  # if not, attenuators only set the taper
 
     def __repr__(self) -> str:
         state = "uncalibrated" if self.calibration is None else "calibrated"
@@ -59,6 +60,12 @@ class Steering(Displayed):
     def net_gain_db(self) -> Floats:
         """The predicted net gain of each subband toward its user. At best it is 10 log10 N."""
         return self.aim.net_gain_db(self.codes)
+
+    @property
+    def ideal_net_gain_db(self) -> Floats:
+        """The same with unlimited range, no steps and equal elements. The taper still counts."""
+        fed_power = np.sum(self.amplitude[self.array.alive] ** 2)
+        return self.ideal_figures.gain_db + decibels(fed_power / self.array.size)
 
     @property
     def dead(self) -> list[int]:

@@ -10,7 +10,7 @@ import numpy as np
 from ttdctl.beams import Beam
 from ttdctl.errors import RequestError, naming, warn
 from ttdctl.files.text import StrPath
-from ttdctl.hal.board import Board
+from ttdctl.hal.board import Board, asked_options
 from ttdctl.hal.codebook.build import Codebook
 from ttdctl.hal.codebook.reading import read_codebook
 from ttdctl.hal.steering import Steering
@@ -68,7 +68,9 @@ def resolve_beams(board: Board, wanted: list[Wanted], request: dict[str, Any]) -
     beams, limited = [], []
     for index, each in enumerate(wanted):
         with naming(each.origin):
-            beam = _resolved(board, each._replace(name=each.name or f"beam {index}"), request)
+            named = each._replace(name=each.name or f"beam {index}")
+            # Advice takes a second design, and only one beam's warning is shown.
+            beam = _resolved(board, named, request, advise=not limited)
             beam.codes.check(board.profile)
         beams.append(beam)
         if beam.steering and beam.steering.warnings:
@@ -78,16 +80,17 @@ def resolve_beams(board: Board, wanted: list[Wanted], request: dict[str, Any]) -
     return beams
 
 
-def _resolved(board: Board, wanted: Wanted, request: dict[str, Any]) -> NamedBeam:
+def _resolved(board: Board, wanted: Wanted, request: dict[str, Any], *, advise: bool) -> NamedBeam:
     name, _, beam, codes = wanted
     if codes is not None and not beam:
         beam = codes
     if isinstance(beam, Codes | Steering):
-        if unused := [key for key, value in request.items() if value is not False]:
+        if unused := asked_options(request):
             raise RequestError(f"its codes are already chosen, so leave out `{unused[0]}`.")
         if isinstance(beam, Codes):
             return NamedBeam(name, beam)
         return NamedBeam(name, beam.codes, beam)
+    request = {"advise": advise} | request
     if isinstance(beam, Beam):
         steering = board.realise(beam, **request)
     elif isinstance(beam, Mapping):

@@ -1,4 +1,5 @@
 from pathlib import Path
+from statistics import fmean
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
@@ -9,6 +10,7 @@ from ttdctl.cli.beam_options import MethodOptions
 from ttdctl.cli.bench_options import BoardOptions
 from ttdctl.cli.options import Json, Overwrite
 from ttdctl.cli.parsing import parse_range
+from ttdctl.display import dead_text
 from ttdctl.errors import RequestError
 from ttdctl.files.output import check_output
 
@@ -57,13 +59,16 @@ def command(
     write_codebook(codebook, out, format=format, overwrite=overwrite)
 
     warned = [entry for entry in codebook.entries if entry.warning]
-    if warned:
+    if worst := codebook.worst_warned:
         output.note(
             f"warning: the board limits {len(warned)} of {len(beams)} beams. "
-            f"{warned[0].directions.origin}: {warned[0].warning}"
+            f"{worst.directions.origin}: {worst.warning}"
         )
     efficiencies_pct = [entry.efficiency_pct for entry in codebook.entries]
     mean_pct, lowest_pct = sum(efficiencies_pct) / len(beams), min(efficiencies_pct)
+    weakest = min(codebook.entries, key=lambda entry: min(entry.net_gain_db))
+    net_gains_db = [entry.net_gain_db for entry in codebook.entries]
+    mean_db = fmean(gain_db for gains_db in net_gains_db for gain_db in gains_db)
     if json:
         output.print_json(
             {
@@ -72,12 +77,22 @@ def command(
                 "profile": board.profile.name,
                 "beams": len(beams),
                 "limited_beams": len(warned),
+                "dead": codebook.dead,
+                "net_gain_db": net_gains_db,
+                "mean_net_gain_db": mean_db,
+                "lowest_net_gain_db": min(weakest.net_gain_db),
                 "mean_efficiency_pct": mean_pct,
                 "lowest_efficiency_pct": lowest_pct,
             }
         )
     else:
         print(f"Wrote {len(beams)} beam(s) for {board.profile.name} to {out}")
+        if codebook.dead:
+            print(dead_text(codebook.dead, board.array.size))
+        print(
+            f"Predicted net gain: mean {mean_db:z.2f} dB, weakest user "
+            f"{min(weakest.net_gain_db):z.2f} dB ({weakest.directions.origin})"
+        )
         print(f"Predicted efficiency: mean {mean_pct:.1f} %, weakest beam {lowest_pct:.1f} %")
 
 

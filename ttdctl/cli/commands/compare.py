@@ -12,6 +12,7 @@ from typing import Annotated
 from typer import Option
 
 from ttdctl.cli import output
+from ttdctl.cli.beam_options import NoLevelling
 from ttdctl.cli.bench_options import BoardOptions
 from ttdctl.cli.options import Json, Overwrite
 from ttdctl.files.output import check_output_folder
@@ -37,6 +38,7 @@ def command(
     jobs: Annotated[
         int, Option(min=1, max=_MAX_JOBS, metavar="N", help="Processes to work in.")
     ] = 1,
+    no_levelling: NoLevelling = False,
     overwrite: Overwrite = False,
     json: Json = False,
 ) -> None:
@@ -50,6 +52,8 @@ def command(
 
     check_output_folder(out, overwrite=overwrite)
     board = None if where == BoardOptions() else where.board()
+    if board is not None and no_levelling:
+        board = board.without_levelling()
     names = None if methods is None else methods.lower().replace(",", " ").split()
     with _pool(jobs) as executor, output.progress_bar("Comparing") as progress:
         comparison = compare(

@@ -52,8 +52,13 @@ def bus_notes(profile: Profile) -> Iterator[str]:
     for index, (name, bus) in enumerate(profile.buses.items()):
         clock = format_hz(bus.max_clock_hz)
         yield f"Bus {index} is {comment(name)}: SPI mode {bus.mode} at up to {clock}"
-    for bus in profile.buses.values():
-        yield from (comment(note.replace("'", "")) for note in _write_only(bus).left_alone())
+    yield from (comment(note.replace("'", "")) for note in left_to_firmware(profile))
+
+
+def left_to_firmware(profile: Profile) -> list[str]:
+    """Say which start-up registers this traffic cannot write, since it never reads."""
+    notes = (note for bus in profile.buses.values() for note in _write_only(bus).left_alone())
+    return list(dict.fromkeys(notes))
 
 
 def c_tables(profile: Profile, prefix: str, beams: Beams) -> Iterator[str]:

@@ -31,6 +31,7 @@ class CodebookEntry(NamedTuple):
     efficiency_pct: float  # predicted for these codes, as the mean over the band
     warning: str
     users: tuple[int, ...] = ()  # who got each subband, if that was chosen; counted from 0
+    net_gain_db: tuple[float, ...] = ()  # predicted, for each subband
 
 
 @dataclass(frozen=True)
@@ -40,11 +41,18 @@ class Codebook:
     board: Board
     entries: list[CodebookEntry]
     notes: tuple[str, ...] = ()  # what all the beams were asked for, beside their directions
+    dead: tuple[int, ...] = ()  # the elements that every beam leaves out
 
     @property
     def codes(self) -> list[Codes]:
         """What `load_codebook` takes."""
         return [entry.codes for entry in self.entries]
+
+    @property
+    def worst_warned(self) -> CodebookEntry | None:
+        """Of the beams with a warning, the one whose weakest user gets least."""
+        worst = _worst_warned(self.entries)
+        return None if worst is None else self.entries[worst]
 
 
 def build_codebook(
@@ -68,10 +76,20 @@ def build_codebook(
     entries = []
     for beam in beams:
         with naming(beam.origin):
-            entries.append(_entry(board, beam, request))
+            entries.append(_entry(board, beam, request | {"advise": False}))
         if progress:
             progress(len(entries), len(beams))
-    return Codebook(board, entries, tuple(_notes(request)))
+    # Advice takes a second design, so only the beam that needs it most gets any.
+    if (worst := _worst_warned(entries)) is not None:
+        entries[worst] = _entry(board, beams[worst], request)
+    array = board.array if request.get("dead") is None else board.array.without(request["dead"])
+    dead = tuple(np.flatnonzero(~array.alive).tolist())
+    return Codebook(board, entries, tuple(_notes(request)), dead)
+
+
+def _worst_warned(entries: Sequence[CodebookEntry]) -> int | None:
+    warned = (index for index, entry in enumerate(entries) if entry.warning)
+    return min(warned, key=lambda index: min(entries[index].net_gain_db), default=None)
 
 
 def _notes(request: dict[str, Any]) -> Iterator[str]:
@@ -89,8 +107,10 @@ def _entry(board: Board, beam: Directions, request: dict[str, Any]) -> CodebookE
         }
         beam = beam._replace(request=by_subband)
     users = () if order is None else tuple(order.tolist())
+    net_gain_db = tuple(steering.aim.net_gain_db(steering.codes, _TONES_PER_SUBBAND).tolist())
+    warning = " ".join(steering.warnings)
     return CodebookEntry(
-        beam, steering.codes, _efficiency_pct(steering), " ".join(steering.warnings), users
+        beam, steering.codes, _efficiency_pct(steering), warning, users, net_gain_db
     )
 
 

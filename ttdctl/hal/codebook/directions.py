@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from ttdctl import units
 from ttdctl.errors import FileError, RequestError, warn
-from ttdctl.files.table import Row, Table, is_number, is_totals, read_rows, units_under
+from ttdctl.files.table import Row, Table, is_number, is_totals, plain_cell, read_rows, units_under
 from ttdctl.files.text import StrPath
 
 MAX_BEAMS = 100_000
@@ -161,7 +161,7 @@ def _directions(table: Table, row: Row, header: _Header, in_radians: set[int]) -
             ]
     if not request.keys() - {"elevations_deg"}:
         raise table.error(row, "there is no direction here. Add one, or remove the row.")
-    name = row.cells[header["name"][-1]] if "name" in header else ""
+    name = plain_cell(row.cells[header["name"][-1]]) if "name" in header else ""
     return Directions(request, f"{table.source}, line {row.line}", name)
 
 

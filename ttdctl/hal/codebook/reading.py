@@ -6,7 +6,7 @@ from collections import defaultdict
 import numpy as np
 
 from ttdctl.errors import FileError, RequestError
-from ttdctl.files.table import Row, Table, is_number, read_rows
+from ttdctl.files.table import Row, Table, is_number, plain_cell, read_rows
 from ttdctl.files.text import StrPath
 from ttdctl.hal.board import Board
 from ttdctl.hal.codebook.directions import (
@@ -23,7 +23,7 @@ from ttdctl.model.codes import STAGES, Codes
 _CODE_TITLE = re.compile(rf"(on|{'|'.join(STAGES)})[ _]?(?:codes?)?[ _]?(\d{{1,6}})?", re.I)
 _LARGEST_CODE = 2**31
 # The columns that `codebook` writes beside each beam's directions and codes.
-_REMARKS = re.compile(r"efficiency.*|warnings?|subband\d+_user", re.I)
+_REMARKS = re.compile(r"efficiency.*|warnings?|subband\d+_(user|net_gain_db)", re.I)
 _FINGERPRINT = re.compile(r"Board (.*) \(fingerprint (\w+)\)")
 
 _Columns = dict[str, dict[int | None, int]]  # by stage, then by element
@@ -123,6 +123,10 @@ def _directions(table: Table, header: Row, rows: list[Row]) -> list[Directions]:
         return directions_in(Table(table.source, table.separator, rest))
     names = [place for place, kind in enumerate(kinds.values()) if kind == "name"]
     return [
-        Directions({}, f"{table.source}, line {row.line}", row.cells[names[-1]] if names else "")
+        Directions(
+            {},
+            f"{table.source}, line {row.line}",
+            plain_cell(row.cells[names[-1]]) if names else "",
+        )
         for row in rest[1:]
     ]

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import TextIO
 
 from ttdctl.controllers.spi import traffic
-from ttdctl.errors import RequestError, suggest
+from ttdctl.display import dead_text
+from ttdctl.errors import RequestError, suggest, warn
 from ttdctl.files.output import writing
 from ttdctl.files.source_text import c_list, comment
 from ttdctl.files.table import safe_cell
@@ -17,7 +18,7 @@ from ttdctl.model.codes import Codes
 from ttdctl.profiles import Profile
 from ttdctl.profiles.summary import group_text
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # which added the net gains of a CSV file, and the line of dead elements
 
 _SUFFIXES = {".csv": "csv", ".h": "c", ".mem": "mem", ".hex": "mem"}
 _DIRECTION_TITLES = {
@@ -60,6 +61,9 @@ def write_codebook(
         scratch.open("w", encoding="utf-8", newline="\n") as file,
     ):
         _WRITERS[format](codebook, file, Path(path).stem)
+    if format != "csv":  # which holds no SPI frames
+        for note in traffic.left_to_firmware(codebook.board.profile):
+            warn(f"After a power cycle, these frames alone may leave every element off. {note}")
 
 
 def _write_csv(codebook: Codebook, file: TextIO, name: str) -> None:
@@ -69,6 +73,7 @@ def _write_csv(codebook: Codebook, file: TextIO, name: str) -> None:
         for kind in _DIRECTION_TITLES
     }
     controls, chosen = _controls(profile), max(len(entry.users) for entry in entries)
+    subbands = max(len(entry.net_gain_db) for entry in entries)
     file.writelines(f"# {line.replace(',', ' ')}\n" for line in _preamble(codebook))
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(
@@ -79,6 +84,7 @@ def _write_csv(codebook: Codebook, file: TextIO, name: str) -> None:
             for i in range(users[kind])
         ]
         + [f"subband{i + 1}_user" for i in range(chosen)]
+        + [f"subband{i + 1}_net_gain_db" for i in range(subbands)]
         + ["efficiency_pct"]
         + [f"{control}_{element}" for control in controls for element in range(profile.n_elements)]
         + ["warning"]
@@ -89,6 +95,8 @@ def _write_csv(codebook: Codebook, file: TextIO, name: str) -> None:
             given = entry.directions.request.get(kind, ())
             row += [f"{value:.12g}" for value in given] + [""] * (count - len(given))
         row += [user + 1 for user in entry.users] + [""] * (chosen - len(entry.users))
+        row += [f"{gain_db:z.2f}" for gain_db in entry.net_gain_db]
+        row += [""] * (subbands - len(entry.net_gain_db))
         codes = entry.codes.to_dict()
         row += [f"{entry.efficiency_pct:.1f}", *(code for key in controls for code in codes[key])]
         writer.writerow([*row, safe_cell(entry.warning)])
@@ -133,6 +141,7 @@ def _preamble(codebook: Codebook) -> list[str]:
         f"ttdctl codebook format {FORMAT_VERSION}: {len(codebook.entries)} beams",
         f"Board {comment(profile.name)} (fingerprint {profile.fingerprint}) with {basis}",
         f"Band {board.band}",
+        *([dead_text(codebook.dead, profile.n_elements)] if codebook.dead else []),
         *codebook.notes,
         *(
             f"Delay line {line} serves elements {group_text(group)}"

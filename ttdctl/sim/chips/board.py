@@ -56,10 +56,11 @@ class SimBoard:
     """Takes whatever arrives on its buses, as real chips would, and notes what makes no sense.
 
     It starts as its owner's software would leave it: biased, and with its switches set. With
-    `has_chips` false there are no buses, and the far end of another controller calls `latch`.
+    `is_set_up` false it starts as at power-up. With `has_chips` false there are no buses, and the
+    far end of another controller calls `latch`.
     """
 
-    def __init__(self, profile: Profile, *, has_chips: bool = True) -> None:
+    def __init__(self, profile: Profile, *, has_chips: bool = True, is_set_up: bool = True) -> None:
         self.frames: deque[tuple[str, int, bytes]] = deque(maxlen=LOG_LENGTH)
         self.complaints: deque[str] = deque(maxlen=LOG_LENGTH)
         # Each reset, and each change to a bias or a switch, whether or not it was asked for.
@@ -80,8 +81,9 @@ class SimBoard:
             if has_chips
         }
         self.power_cycle()
-        for model in self.chips:
-            model.bring_up()
+        if is_set_up:
+            for model in self.chips:
+                model.bring_up()
 
     @property
     def chips(self) -> list[ChipModel]:
