@@ -51,6 +51,9 @@ class SimBench:
         sweep_time_s, turntable_deg_per_s, settle_s: Sweeps, motion and settling take no time
             unless these say so. `clock.elapsed_s` adds them up.
         horn_dbi: Put a horn of this gain in the array's place.
+        is_set_up: False starts SPI chips as at power-up, before the board's own software has set
+            their bias and switches.
+        source_hz: The nominal tone of the source that a Pluto hears; by default the band's centre.
         real_time: False only counts that time, and waits for none of it.
         settings: Laid over the bench file, as in `{"analyzer": {"timeout": 0.2}}`.
     """
@@ -75,6 +78,8 @@ class SimBench:
         settle_s: float = 0.0,
         real_time: bool = True,
         horn_dbi: float | None = None,
+        is_set_up: bool = True,
+        source_hz: float | None = None,
         mount: Stacking = "azimuth over elevation",
         settings: Mapping[str, Any] | None = None,
     ) -> None:
@@ -92,7 +97,7 @@ class SimBench:
         self.board = (
             make_kit(self.profile, usual | changes, self.faults)
             if kind == "iio"
-            else SimBoard(self.profile, has_chips=kind == "spi")
+            else SimBoard(self.profile, has_chips=kind == "spi", is_set_up=is_set_up)
         )
         # With no wire to serve, this object is the far end. `Bench.on` passes it in.
         self.controller = SimLibrary(self.board, self.faults) if kind == "python" else None
@@ -129,7 +134,7 @@ class SimBench:
             if analyzer == "pna" and isinstance(self.board, Phaser):
                 analyzer = "pluto"
             if analyzer is not None and analyzer.lower() == "pluto":
-                document["analyzer"] = self._serve_pluto(serve, document["band"], points)
+                document["analyzer"] = self._serve_pluto(serve, document["band"], points, source_hz)
             elif analyzer is not None:
                 wait_s = sweep_time_s if real_time else 0.0
                 document["analyzer"] = serve.analyzer(analyzer.lower(), self, wait_s, points)
@@ -204,12 +209,12 @@ class SimBench:
                 )
 
     def _serve_pluto(
-        self, serve: Serving, band: Mapping[str, float], points: int
+        self, serve: Serving, band: Mapping[str, float], points: int, source_hz: float | None
     ) -> dict[str, Any]:
         entry: dict[str, Any] = {"dialect": "pluto"}
         source: Oscillator | KeysightGenerator
         if band["width"] == 0:
-            source = self.source = Oscillator(band["center"])
+            source = self.source = Oscillator(source_hz or band["center"])
         else:
             source = KeysightGenerator(self.faults)
             resource = f"TCPIP0::127.0.0.1::{serve.device('generator', source)}::SOCKET"
