@@ -11,12 +11,14 @@ from ttdctl.analysis.comparison import BeamComparison, compare_run
 from ttdctl.analysis.figures import PatternFigures
 from ttdctl.analysis.link import reference_exponent
 from ttdctl.analysis.lobes import pattern_figures
+from ttdctl.analysis.net_gain import NetGain
 from ttdctl.analysis.pattern import Pattern
 from ttdctl.analysis.prediction import has_beam, model_of, predicted_pattern, profile_of
 from ttdctl.analysis.reference import Reference
 from ttdctl.beams.checks import numbers
 from ttdctl.direction import Direction
 from ttdctl.errors import RequestError
+from ttdctl.model import ArrayModel
 from ttdctl.model.codes import Codes
 from ttdctl.numeric import Floats, Ints, decibels
 from ttdctl.runs import Run
@@ -24,6 +26,7 @@ from ttdctl.units import format_hz
 
 MAX_SUBBANDS = 256
 _ONE_SAMPLE_MARGIN = 1000  # one sample of the noise reads this much too low once in 40 times
+_SPOILED = "The pattern lacks the predicted main lobe."
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +41,20 @@ class BeamSummary:
     is_in_dbi: bool = False  # whether the pattern's power is gain over an isotropic antenna
     comparison: BeamComparison | None = field(default=None, repr=False)  # of a designed beam
     predicted_pattern: Pattern | None = field(default=None, repr=False)
+    net: NetGain | None = field(default=None, repr=False)  # an imported scan has none
+    mismatch: str | None = None  # says that a swept beam is not the predicted one
 
     @cached_property
     def figures(self) -> PatternFigures:
-        return self._figures_of(self.pattern)
+        figures = self._figures_of(self.pattern)
+        if not (self.mismatch and self.predicted):
+            return figures
+        # The same sweep shows these figures of the predicted beam, so it is not the sweep's fault.
+        subbands = []
+        for own, expected in zip(figures.subbands, self.predicted.subbands, strict=True):
+            spoiled = dict.fromkeys(own.reasons.keys() - expected.reasons.keys(), _SPOILED)
+            subbands.append(replace(own, reasons=own.reasons | spoiled))
+        return replace(figures, subbands=tuple(subbands))
 
     @cached_property
     def predicted(self) -> PatternFigures | None:
@@ -71,16 +84,24 @@ class BeamSummary:
         return means
 
     @property
+    def warnings(self) -> list[str]:
+        """What is wrong with the beam, or with the sweeps that its gains rest on."""
+        if self.comparison:
+            return self.comparison.warnings
+        return [*(self.net.warnings if self.net else []), *filter(None, [self.mismatch])]
+
+    @property
     def notes(self) -> list[str]:
         """Why figures are missing. Without a scan, none are expected."""
         return self.figures.notes(self.predicted) if self.pattern.is_scan else []
 
     def to_dict(self) -> dict[str, Any]:
         figures = self.figures.to_dict()
-        data = {"edges_hz": self.edges_hz.tolist(), "peak_deg": figures["pattern_peak_deg"]}
+        data = self.net.to_dict() if self.net else {}
+        data |= {"edges_hz": self.edges_hz.tolist(), "peak_deg": figures["pattern_peak_deg"]}
         data |= self.comparison.to_dict() if self.comparison else {}
         data |= {"nulls_deg": [null.azimuth_deg for null in self.nulls], **figures}
-        data["warnings"] = [*data.get("warnings", []), *self.notes]
+        data["warnings"] = [*self.warnings, *self.notes]
         data["predicted"] = self.predicted and self.predicted.to_dict()
         return data | ({"gain_dbi": self.peak_level_db.tolist()} if self.is_in_dbi else {})
 
@@ -130,14 +151,28 @@ def summarise_beam(
         edges, model, exponent = beam.edges_hz, beam.model, comparison.link.exponent
         targets = list(map(Direction, beam.target.angles_deg, beam.target.elevations_deg))
         nulls = list(dict.fromkeys([*beam.nulls, *nulls]))
-    predicted = None
-    if model is not None and pattern.is_scan:
-        codes = Codes.from_dict(run.sweeps[0].codes)
-        predicted = predicted_pattern(model, codes, pattern, exponent, nulls)
     positions_m = np.array(profile_of(run).positions_m) if run.info.profile else None
-    return BeamSummary(
-        pattern, edges, targets, nulls, positions_m, isotropic is not None, comparison, predicted
+    summary = BeamSummary(
+        pattern, edges, targets, nulls, positions_m, isotropic is not None, comparison
     )
+    if model is None:
+        return summary
+    codes, predicted = Codes.from_dict(run.sweeps[0].codes), None
+    if pattern.is_scan and (comparison is None or comparison.prediction.holds):
+        predicted = predicted_pattern(model, codes, pattern, exponent, nulls)
+    net = comparison.net if comparison else _net_at_peaks(run, summary, model, codes, references)
+    return replace(summary, predicted_pattern=predicted, net=net)
+
+
+def _net_at_peaks(
+    run: Run, beam: BeamSummary, model: ArrayModel, codes: Codes, references: Sequence[Reference]
+) -> NetGain:
+    """Raw codes name no user, so each subband is read where it is strongest."""
+    received = Pattern.of_run(run)
+    tones_hz, has_data = received.frequency_hz, received.has_data
+    peaks = beam.per_subband(received)[has_data].argmax(axis=0)
+    toward, power = received.directions[has_data][peaks], received.power[has_data][peaks]
+    return NetGain.of(model, codes, references, tones_hz, beam.subband_of(tones_hz), toward, power)
 
 
 def levelled(

@@ -9,6 +9,7 @@ import numpy as np
 from ttdctl.analysis.beam_summary import BeamSummary
 from ttdctl.analysis.figures import PatternFigures
 from ttdctl.analysis.link import boresight_cosine
+from ttdctl.analysis.net_gain import NOT_REACHED, NetGain
 from ttdctl.analysis.pattern import Pattern
 from ttdctl.numeric import Floats, decibels
 
@@ -22,6 +23,10 @@ NO_BROADSIDE = (
 class CodebookSummary:
     names: list[str]
     beams: list[BeamSummary]
+
+    @property
+    def nets(self) -> list[NetGain]:
+        return [beam.net for beam in self.beams if beam.net]
 
     @cached_property
     def scan_loss_db(self) -> list[Floats]:
@@ -44,7 +49,9 @@ class CodebookSummary:
         """What the beams have to say, with those that say the same named together."""
         named: dict[str, list[str]] = {}
         for name, beam in zip(self.names, self.beams, strict=True):
-            warnings = beam.comparison.warnings if beam.comparison and beam.pattern.is_scan else []
+            warnings = beam.warnings if beam.pattern.is_scan or not beam.net else beam.net.warnings
+            if beam.net and beam.net.reason not in (None, NOT_REACHED):
+                warnings = [*warnings, f"Not measured: net gain. {beam.net.reason}"]
             for note in (*warnings, *beam.notes):
                 named.setdefault(note, []).append(name)
         notes = [f"{self._some(names)}: {note}" for note, names in named.items()]
@@ -59,7 +66,14 @@ class CodebookSummary:
             if beam.predicted:
                 beams[-1]["predicted"]["scan_loss_db"] = predicted_db.tolist()
         scan_loss_db = [beam["scan_loss_db"] for beam in beams]
-        return {"beams": beams, "scan_loss_db": scan_loss_db, "warnings": self.notes}
+        return {
+            "net_gain_db": [beam["net_gain_db"] for beam in beams],
+            "predicted_net_gain_db": [beam["predicted_net_gain_db"] for beam in beams],
+            "dead": sorted({element for beam in beams for element in beam["dead"]}),
+            "beams": beams,
+            "scan_loss_db": scan_loss_db,
+            "warnings": self.notes,
+        }
 
     def _some(self, names: list[str]) -> str:
         if len(names) == len(self.names):

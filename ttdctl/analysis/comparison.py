@@ -9,6 +9,7 @@ import numpy as np
 
 from ttdctl.analysis.levels import subbands_named
 from ttdctl.analysis.link import (
+    AGREEMENT_RMS_DB,
     SAME_STOP_DEG,
     UNKNOWN_LINK,
     LinkFit,
@@ -16,6 +17,7 @@ from ttdctl.analysis.link import (
     is_in_view,
     measure_link,
 )
+from ttdctl.analysis.net_gain import NetGain
 from ttdctl.analysis.pattern import Pattern, apart_deg, wrapped_deg
 from ttdctl.analysis.prediction import Prediction, nearest_to_targets
 from ttdctl.analysis.reference import TOO_NOISY, Reference, references_in
@@ -30,9 +32,13 @@ _FITTED = (
     "This run has no reference sweeps, so its level is fitted to the prediction. Only the shape "
     "of the pattern is evidence."
 )
+TUNED_WITHOUT_CALIBRATION = (
+    "The beam's tuned codes make up for errors of the board that no calibration describes, so its "
+    "predicted figures do not hold. Go by the measured ones."
+)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class BeamComparison:
     """Figures have one entry for each subband, with NaN for what the run does not show.
 
@@ -47,6 +53,60 @@ class BeamComparison:
     pattern: Pattern = field(repr=False)  # as received
     gain: Floats = field(repr=False)  # the sweeps without the link, shape (directions, F)
     references: tuple[Reference, ...] = field(default=(), repr=False)
+
+    def __init__(
+        self,
+        simulated: bool,
+        worst_difference_db: float,
+        rms_difference_db: float,
+        link: LinkFit,
+        prediction: Prediction,
+        pattern: Pattern | Floats | None = None,
+        gain: Floats | None = None,
+        references: tuple[Reference, ...] = (),
+        *,
+        angles_deg: Floats | None = None,
+    ) -> None:
+        """For a scan in azimuth, rising `angles_deg` may stand in the place of `pattern`."""
+        pattern = pattern if angles_deg is None else angles_deg
+        if pattern is None or gain is None:
+            raise TypeError("A comparison needs `gain`, and either `pattern` or `angles_deg`.")
+        if not isinstance(pattern, Pattern):
+            pattern = Pattern.of_cut(pattern, prediction.frequency_hz, gain)
+        vars(self).update(
+            simulated=simulated,
+            worst_difference_db=worst_difference_db,
+            rms_difference_db=rms_difference_db,
+            link=link,
+            prediction=prediction,
+            pattern=pattern,
+            gain=gain,
+            references=references,
+        )
+
+    @cached_property
+    def net(self) -> NetGain:
+        """The net gain toward each target, with its prediction and the dead elements."""
+        beam, power = self.prediction, self.pattern.power[self.pattern.has_data][self._nearest[0]]
+        is_read = self._is_seen if self.level == "measured" else self._nearest[1]
+        net = NetGain.of(
+            beam.model,
+            beam.codes,
+            self.references,
+            beam.frequency_hz,
+            beam.target.subband_of(beam.band, beam.frequency_hz),
+            np.column_stack(self.toward_deg),
+            np.where(is_read[:, None], power, np.nan),
+        )
+        return net if beam.holds else replace(net, predicted=np.nan * net.predicted)
+
+    @property
+    def net_gain_db(self) -> Floats:
+        return self.net.gain_db
+
+    @property
+    def predicted_net_gain_db(self) -> Floats:
+        return self.net.predicted_db
 
     @cached_property
     def directions(self) -> Floats:
@@ -146,8 +206,9 @@ class BeamComparison:
 
     @property
     def warnings(self) -> list[str]:
-        """Why gains are missing, or are not measured."""
-        warnings = [_FITTED] if self.level == "fitted" else []
+        """Dead elements, and why gains are missing or are not measured."""
+        warnings = self.net.warnings + [_FITTED] * (self.level == "fitted")
+        warnings += [TUNED_WITHOUT_CALIBRATION] * (not self.prediction.holds)
         if noisy := [f"{each.angle_deg:z.4g}°" for each in self.references if not each.is_usable]:
             warnings.append(f"The reference at {', '.join(noisy)} gives no gain. {TOO_NOISY}")
         if (is_missed := ~self._nearest[1]).any():
@@ -168,6 +229,7 @@ class BeamComparison:
         unknown = np.full_like(self.gain_db, np.nan)
         return {
             "simulated": self.simulated,
+            **self.net.to_dict(),
             "level": self.level,
             "users": self.prediction.target.users.tolist(),
             **{name: getattr(self, name).tolist() for name in (*angles, *gains)},
@@ -244,11 +306,23 @@ def compare_run(
             link = fit_link(power, predicted, directions, in_lobe)
         gain = link.remove(power, directions)
     difference_db = (decibels(gain) - decibels(predicted))[in_lobe]
-    if difference_db.size < _FEWEST_DIFFERENCES or link is UNKNOWN_LINK:
+    if difference_db.size < _FEWEST_DIFFERENCES or link is UNKNOWN_LINK or not prediction.holds:
         difference_db = np.array([np.nan])
     worst_db, rms_db = float(np.abs(difference_db).max()), float(np.sqrt(np.mean(difference_db**2)))
     return BeamComparison(
         run.simulated, worst_db, rms_db, link, prediction, pattern, gain, tuple(references)
+    )
+
+
+def mismatch_warning(rms_difference_db: float, is_calibrated: bool) -> str | None:
+    """Say what to do about main lobes that are far from the predicted ones."""
+    if not rms_difference_db > AGREEMENT_RMS_DB:
+        return None
+    remedy = "Calibrate again" if is_calibrated else "Run `ttdctl calibrate`"
+    return (
+        f"The pattern is not the predicted one: its main lobes differ by {rms_difference_db:.1f} "
+        f"dB rms. {remedy}, and check for dead elements, the order of the elements, the sign of "
+        "the phase and the positioner's zero and direction."
     )
 
 

@@ -1,11 +1,14 @@
 """The power in a run's sweeps."""
 
+from collections.abc import Iterable, Sequence
+
 import numpy as np
 
 from ttdctl.numeric import Bools, Floats, Ints, power_of
 from ttdctl.runs import Run
 
 MAX_TONES = 1201  # more would not show in a picture, and would not move a mean
+_MAX_NAMED = 16
 
 
 def thinned(count: int, most: int = MAX_TONES) -> Ints:
@@ -36,3 +39,15 @@ def subbands_named(is_meant: Bools) -> str:
     if len(numbers) > 6:
         return f"{len(numbers)} subbands"
     return f"subband{'s' * (len(numbers) > 1)} {', '.join(numbers)}"
+
+
+def numbers_listed(numbers: Iterable[int]) -> str:
+    """Write "3", "3 and 7" or "3, 7 and 9"."""
+    words = [str(number) for number in numbers]
+    if len(words) > _MAX_NAMED:
+        words[_MAX_NAMED:] = [f"{len(words) - _MAX_NAMED} more"]
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def elements_named(elements: Sequence[int]) -> str:
+    return f"element{'s' * (len(elements) > 1)} {numbers_listed(elements)}"

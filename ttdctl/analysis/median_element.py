@@ -7,7 +7,7 @@ off, drop out.
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -21,6 +21,7 @@ from ttdctl.runs import Sweep
 BACKGROUND, ELEMENT = "reference background", "reference element"  # labels; the second has a number
 _DEAD_POWER = 10 ** (-15 / 10)  # relative to a typical element, as in a calibration
 _MIN_SNR_DB = 10.0
+_MIN_SNR_FOR_DEAD_DB = 6.0  # to tell dead from live takes only a mean over the band
 _MEDIAN_EFFICIENCY = 1.25  # a sample's median scatters this much more than its mean
 _USUAL_FLIP_ERROR = 0.05  # how much of an element's power half a turn may add or take
 
@@ -42,6 +43,9 @@ class MedianElement:
     @classmethod
     def of(cls, model: ArrayModel, frequency_hz: Floats, sweeps: Sequence[Sweep]) -> Self:
         """`sweeps` are those of one stop. All that name no element are of a background."""
+        # An element that this beam leaves out may be in the reference, for another beam's sake.
+        is_swept = np.isin(range(model.array.size), list(map(_element_of, sweeps)))
+        model = replace(model, array=replace(model.array, alive=model.array.alive | is_swept))
         readings = _Readings(model, frequency_hz, sweeps)
         levels, level_noise = readings.by_field() if readings.is_vector else readings.by_power()
         heard, powers = np.array(list(levels)), np.array(list(levels.values()))
@@ -58,7 +62,7 @@ class MedianElement:
             np.maximum(power, level_noise + 1e-300),
             np.maximum(link, 1e-300),
             levels_db,
-            tuple(sorted(heard[~is_live].tolist())) if snr_db >= _MIN_SNR_DB else (),
+            tuple(sorted(heard[~is_live].tolist())) if snr_db >= _MIN_SNR_FOR_DEAD_DB else (),
             readings.noise,
             snr_db,
             error_db,
@@ -73,10 +77,19 @@ class MedianElement:
     def is_usable(self) -> bool:
         return self.snr_db >= _MIN_SNR_DB
 
+    @property
+    def can_tell_dead(self) -> bool:
+        return self.snr_db >= _MIN_SNR_FOR_DEAD_DB
+
     def net_gain(self, power: Floats) -> Floats:
         """Turn power received from this direction, shape (..., F), into net gain; NaN if noisy."""
         gain = np.maximum(power - self.noise, power / 2) / (len(self.levels_db) * self.power)
         return gain if self.is_usable else np.full_like(gain, np.nan)
+
+
+def _element_of(sweep: Sweep) -> int:
+    """Return -1 for a background."""
+    return int(sweep.label.removeprefix(ELEMENT)) if sweep.label.startswith(ELEMENT) else -1
 
 
 def _median(powers: Floats, live: Ints, heard: Ints, expected: Floats) -> tuple[Floats, float]:
@@ -105,8 +118,8 @@ class _Readings:
         self._places: dict[int, list[int]] = defaultdict(list)
         self._backgrounds: list[int] = []
         for place, sweep in enumerate(sweeps):
-            if sweep.label.startswith(ELEMENT):
-                self._places[int(sweep.label.removeprefix(ELEMENT))].append(place)
+            if (element := _element_of(sweep)) >= 0:
+                self._places[element].append(place)
             else:
                 self._backgrounds.append(place)
         # The last two sweeps are of one state. Of the noise in their amplitudes, half shows.
@@ -146,9 +159,8 @@ class _Readings:
             if not is_strong.any():
                 return levels, np.inf
             tones = np.arange(len(background))
-            levels = {
-                n: np.interp(tones, tones[is_strong], v[is_strong]) for n, v in levels.items()
-            }
+            for element, level in levels.items():
+                levels[element] = np.interp(tones, tones[is_strong], level[is_strong])
         return levels, self.noise
 
     def _relative_weights(self, place: int) -> Complexes:

@@ -6,10 +6,12 @@ from typing import Any, Self
 import numpy as np
 
 from ttdctl.analysis.levels import level_unit, sweep_power, tones_of
+from ttdctl.analysis.link import SAME_STOP_DEG
+from ttdctl.analysis.net_gain import NetGain
 from ttdctl.analysis.pattern import Pattern
 from ttdctl.analysis.summary import RunSummary, summarise
 from ttdctl.errors import RequestError
-from ttdctl.numeric import Floats, decibels
+from ttdctl.numeric import Floats, Ints, decibels
 from ttdctl.runs import Run
 
 _COMPARED = ("peak_deg", "beamwidth_deg", "side_lobe_db", "null_db", "squint_deg")
@@ -75,8 +77,40 @@ class Overlay:
         return tones_of(summary.run), decibels(sweep_power(summary.run).max(axis=0))
 
     @property
+    def nets(self) -> list[NetGain]:
+        """Both runs' net gains, or neither."""
+        nets = [each.beam.net for each in self.both if each.beam and each.beam.net]
+        return nets if len(nets) == 2 else []
+
+    @property
+    def same_users(self) -> Ints | None:
+        """For each subband of the first run, that of the second which was read toward its user."""
+        if not self.nets or self.nets[0].toward.shape != self.nets[1].toward.shape:
+            return None
+        ours, theirs = (np.lexsort(net.toward.round().T) for net in self.nets)
+        match: Ints = theirs[np.argsort(ours)]
+        off_deg = np.abs(self.nets[1].toward[match] - self.nets[0].toward)
+        return match if off_deg.max() <= SAME_STOP_DEG else None
+
+    @property
     def differences(self) -> dict[str, Floats]:
-        """The second run's figures less the first's, if both are scans with the same subbands."""
+        """The second run's figures less the first's, by the first's subbands."""
+        return self.user_differences | self.pattern_differences
+
+    @property
+    def user_differences(self) -> dict[str, Floats]:
+        """Toward each user, if both runs have the same users, in any order of subbands."""
+        if (match := self.same_users) is None:
+            return {}
+        ours, theirs = self.nets
+        found = {"net_gain_db": theirs.gain_db[match] - ours.gain_db}
+        if level_unit(self.first.run) == level_unit(self.second.run):
+            found["user_level_db"] = theirs.level_db[match] - ours.level_db
+        return found
+
+    @property
+    def pattern_differences(self) -> dict[str, Floats]:
+        """If both are scans with the same subbands."""
         ours, theirs = self.first.beam, self.second.beam
         if not (ours and theirs and ours.pattern.is_scan and theirs.pattern.is_scan):
             return {}
@@ -103,6 +137,11 @@ class Overlay:
         (low, high), (other_low, other_high) = (r.frequency_hz[[0, -1]] for r in (ours, theirs))
         if high < other_low or other_high < low:
             warnings.append("The runs share no frequency, so each is shown over its own band.")
+        if self.nets and self.same_users is None:
+            warnings.append("The runs were read toward other users, so gains are not compared.")
+        for each in self.both:
+            own = [each.range_warning, *(each.beam.warnings if each.beam else [])]
+            warnings += [f"{each.run.path.name}: {warning}" for warning in own if warning]
         return warnings
 
     def to_dict(self) -> dict[str, Any]:

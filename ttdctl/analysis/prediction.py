@@ -77,6 +77,7 @@ class Prediction:
     ideal: Complexes
     quantised: Complexes
     model: ArrayModel
+    holds: bool = True  # False for codes tuned to errors of the board that the model lacks
 
     @classmethod
     def of(cls, run: Run) -> Self:
@@ -108,6 +109,8 @@ class Prediction:
             ideal=designed_weights(delay_s, phase_rad, amplitude, frequency_hz),
             quantised=model.weights(codes, frequency_hz) / np.sqrt(model.fed_power(codes)),
             model=model,
+            holds=model.measured is not None
+            or steering["codes"] not in run.info.request.get("tuned_codes", []),
         )
 
     @property
@@ -137,6 +140,11 @@ class Prediction:
     @property
     def far_field_m(self) -> float:
         return far_field_distance_m(self.profile.positions_m, self.band.high_hz)
+
+    @property
+    def curves(self) -> dict[str, Complexes]:
+        """The weights that are worth drawing beside the sweeps, by name."""
+        return {"Ideal": self.ideal} | ({"Quantised": self.quantised} if self.holds else {})
 
     @property
     def lobe_deg(self) -> float:

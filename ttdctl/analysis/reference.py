@@ -81,7 +81,7 @@ def is_reference_label(label: str) -> bool:
 
 def dead_in(references: Sequence[Reference]) -> list[int]:
     """Return the elements that gave nothing at every stop at which they were measured."""
-    medians = [each.median for each in references if each.median and each.median.is_usable]
+    medians = [each.median for each in references if each.median and each.median.can_tell_dead]
     live = {n for median in medians for n in median.heard if n not in median.dead}
     return sorted({n for median in medians for n in median.dead} - live)
 

@@ -4,25 +4,23 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal
 
-import numpy as np
-
-from ttdctl.analysis.beam_summary import BeamSummary, levelled, subband_edges_hz, summarise_beam
+from ttdctl.analysis.beam_summary import BeamSummary, summarise_beam
 from ttdctl.analysis.codebook import CodebookSummary
 from ttdctl.analysis.elements import ElementsSummary
 from ttdctl.analysis.gating import TimeGate, gated
 from ttdctl.analysis.horn import Horn
-from ttdctl.analysis.levels import sweep_power, tones_of
-from ttdctl.analysis.pattern import Pattern, is_one_pattern
-from ttdctl.analysis.prediction import has_beam, model_of
+from ttdctl.analysis.levels import tones_of
+from ttdctl.analysis.pattern import is_one_pattern
+from ttdctl.analysis.prediction import has_beam, model_of, profile_of
 from ttdctl.analysis.reference import Reference, references_in
+from ttdctl.analysis.short_range import is_focused_at, short_range_note
+from ttdctl.analysis.swept_beam import summarise_swept_beam
 from ttdctl.analysis.tuning import TuningSummary
 from ttdctl.analysis.verification.checks import Verification
 from ttdctl.analysis.verification.judge import verification_of
 from ttdctl.beams.checks import numbers
 from ttdctl.direction import Direction
 from ttdctl.errors import RequestError
-from ttdctl.model.codes import Codes
-from ttdctl.numeric import Floats, power_of
 from ttdctl.runs import Run
 
 
@@ -44,13 +42,29 @@ class RunSummary:
         """Whether the pattern's angles are those of the beam, steered past a fixed probe."""
         return self.run.scan is not None and self.run.scan.sweep_beam_deg is not None
 
+    @property
+    def range_warning(self) -> str | None:
+        """Say so if the probe stood in the near field, and the beams were not focused on it."""
+        info, distance_m = self.run.info, self.run.info.probe.distance_m
+        if not (info.profile and distance_m):
+            return None
+        beams = info.request.get("beams") or [info.request]
+        focuses_m = [(beam.get("steering") or {}).get("focus_m") for beam in beams]
+        if all(is_focused_at(focus_m, distance_m) for focus_m in focuses_m):
+            return None
+        positions_m = profile_of(self.run).positions_m
+        return short_range_note(positions_m, float(self.run.frequency_hz[-1]), distance_m)
+
     def to_dict(self) -> dict[str, Any]:
         figures = self.beam or self.codebook or self.elements or self.tuning or self.verification
-        return {
+        data = {
             "simulated": self.run.simulated,
             **(figures.to_dict() if figures is not None else {}),
             **({"gate": asdict(self.gate)} if self.gate else {}),
         }
+        if warning := self.range_warning:
+            data["warnings"] = [warning, *data.get("warnings", [])]
+        return data
 
 
 def summarise(
@@ -95,7 +109,9 @@ def summarise(
     isotropic = horn.link(run, tones_of(run)) if horn else None
     references = _references(run)
     if summary.is_swept_beam:
-        return replace(summary, beam=_swept_beam(run, references, nulls, edges_hz, isotropic))
+        return replace(
+            summary, beam=summarise_swept_beam(run, references, nulls, edges_hz, isotropic)
+        )
     listed = run.scan.beams if run.scan else None
     beams = [
         summarise_beam(
@@ -120,28 +136,3 @@ def _references(run: Run) -> list[Reference]:
     first = run.beam(0)
     dead = first.info.request["steering"]["dead"] if has_beam(first) else ()
     return references_in(run.reference_sweeps, model_of(run, dead), tones_of(run))
-
-
-def _swept_beam(
-    run: Run,
-    references: list[Reference],
-    nulls: list[Direction],
-    edges_hz: Sequence[float] | None,
-    isotropic: Floats | None,
-) -> BeamSummary:
-    """The level at the probe against the angle of the beam: the array factor, with no element."""
-    assert run.scan is not None
-    steered_deg = (run.scan.sweep_beam_deg or [])[: len(run.sweeps)]
-    tones_hz, model, probe = tones_of(run), model_of(run), run.sweeps[0].direction
-    fields = [model.field(Codes.from_dict(sweep.codes), tones_hz, probe) for sweep in run.sweeps]
-    usable = [reference for reference in references if reference.is_usable]
-    edges = subband_edges_hz(run, edges_hz)
-    return BeamSummary(
-        levelled(Pattern.of_cut(steered_deg, tones_hz, sweep_power(run)), usable, isotropic),
-        edges,
-        [Direction(probe.azimuth_deg)] * (len(edges) - 1),
-        nulls,
-        model.array.positions_m,
-        isotropic is not None,
-        predicted_pattern=Pattern.of_cut(steered_deg, tones_hz, power_of(np.array(fields))),
-    )

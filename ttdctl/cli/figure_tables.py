@@ -1,10 +1,16 @@
 """The figures of a run, for a terminal."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import replace
 
+from ttdctl.analysis.beam_summary import BeamSummary
+from ttdctl.analysis.comparison import BeamComparison
+from ttdctl.analysis.levels import elements_named
+from ttdctl.analysis.net_gain import NetGain
+from ttdctl.analysis.overlay import Overlay
 from ttdctl.analysis.summary import RunSummary
 from ttdctl.analysis.verification.checks import Verification
-from ttdctl.cli.beam_tables import print_comparison
 from ttdctl.cli.output import print_table
 from ttdctl.report.figure_tables import (
     Columns,
@@ -12,7 +18,10 @@ from ttdctl.report.figure_tables import (
     check_notes,
     codebook_columns,
     figure_columns,
+    net_gain_columns,
+    overlay_columns,
 )
+from ttdctl.report.page import fixed
 
 _PLAIN = str.maketrans("−–", "--")
 
@@ -21,17 +30,66 @@ def print_figures(summary: RunSummary) -> None:
     """Print what the sweeps show beside what was predicted, and why anything is missing."""
     origin, beam = summary.run.origin, summary.beam
     if summary.codebook:
+        _print_dead(summary.codebook.nets)
         print(f"Each beam as {origin}, with predictions in brackets:")
         _print(codebook_columns(summary.codebook), summary.codebook.notes)
     elif summary.verification is not None:
         print_verification(summary.verification)
     elif beam:
-        if beam.comparison:
-            print_comparison(beam.comparison)
+        if beam.net:
+            print_net_gain(beam, origin)
+        if beam.comparison and beam.comparison.has_gains:
+            print("\nArray gain, which leaves out any loss before the antennas:")
+            _print_array_gains(beam.comparison)
+        for warning in beam.warnings:
+            print(warning)
         if len(columns := figure_columns(beam)) > 1:
             key = ", with predictions in brackets" * bool(beam.predicted)
-            print("\n" * bool(beam.comparison) + f"The pattern as {origin}{key}:")
+            print("\n" * bool(beam.net) + f"The pattern as {origin}{key}:")
             _print(columns, beam.notes)
+
+
+def print_net_gain(beam: BeamSummary, origin: str, before: NetGain | None = None) -> None:
+    assert beam.net is not None
+    _print_dead([beam.net])
+    reasons = [f"Not measured: net gain. {beam.net.reason}"] if beam.net.reason else []
+    _print(net_gain_columns(beam, origin, before), reasons)
+
+
+def print_overlay(overlay: Overlay) -> None:
+    if columns := overlay_columns(overlay):
+        print(f"A is {overlay.first.run.path}, and B is {overlay.second.run.path}.")
+        _print(columns, [])
+    for warning in overlay.warnings:
+        print(warning)
+
+
+def _print_dead(nets: Sequence[NetGain]) -> None:
+    if dead := sorted({element for net in nets for element in net.dead}):
+        print(f"Dead: {elements_named(dead)}.")
+
+
+def _print_array_gains(seen: BeamComparison) -> None:
+    figures = {
+        "Target (°)": seen.target_deg,
+        **({"Peak (°)": seen.peak_deg} if seen.is_scan else {}),
+        **({"Predicted (dB)": seen.quantised_gain_db} if seen.prediction.holds else {}),
+        f"{seen.gain_name.title()} (dB)": seen.gain_db,
+    }
+    columns = {"Subband": [str(number + 1) for number in range(len(seen.target_deg))]} | {
+        title: [fixed(value, 2 if "dB" in title else 1) for value in values]
+        for title, values in figures.items()
+    }
+    _print(columns, [])
+    print_difference(seen)
+
+
+def print_difference(seen: BeamComparison) -> None:
+    if math.isfinite(seen.worst_difference_db):
+        print(
+            f"\nIn the main lobes, {seen.gain_name} and predicted differ by "
+            f"{seen.rms_difference_db:.2f} dB rms and {seen.worst_difference_db:.2f} dB at worst."
+        )
 
 
 def print_verification(result: Verification) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from ttdctl.analysis.comparison import TUNED_WITHOUT_CALIBRATION
 from ttdctl.analysis.short_range import is_focused_at, short_range_note
 from ttdctl.errors import warn
 from ttdctl.hal.steering import Steering
@@ -31,7 +32,4 @@ def warn_of_focus(probe: Probe, steerings: Iterable[Steering | None]) -> None:
 
 def warn_of_tuning(steering: Steering) -> None:
     if steering.tuned and steering.tuned.is_improved and steering.calibration is None:
-        warn(
-            "The beam's tuned codes make up for errors of the board that no calibration describes, "
-            "so its predicted figures do not hold. Go by the measured ones."
-        )
+        warn(TUNED_WITHOUT_CALIBRATION)

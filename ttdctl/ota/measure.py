@@ -86,6 +86,7 @@ def take_scan(
     warn_of_focus(rig.probe, steerings)
     warn_of_range(rig, steerings)
     with_reference = sorted(reference_stops(scan, steerings)) if references else []
+    tuned = [s.codes.to_dict() for s in steerings if s and s.tuned and s.tuned.is_improved]
     is_beam_displaced = False
 
     def plan() -> Plan:
@@ -104,7 +105,7 @@ def take_scan(
         return rig.acquire(
             plan(),
             kind=kind,
-            request=scan.to_request(),
+            request=scan.to_request() | ({"tuned_codes": tuned} if tuned else {}),
             total=prod(scan.shape),
             out=out,
             directions=scan.directions(),

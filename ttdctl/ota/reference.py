@@ -24,7 +24,7 @@ from ttdctl.model.codes import STAGES, Codes
 from ttdctl.numeric import Floats, Ints
 from ttdctl.ota.acquire import Reading, Rig
 from ttdctl.ota.turning import turned_codes
-from ttdctl.runs import open_run
+from ttdctl.runs.reader import read_run
 from ttdctl.runs.replacement import is_started, newest
 
 MAX_SWEEPS = 64  # at one stop
@@ -83,7 +83,7 @@ class ReferencePlan:
         return self._turned(quiet, _chirp_rad(count))
 
     def _by_field(self, _: Direction, stop_number: int) -> list[tuple[Codes, str]]:
-        """If there is room, a second background cancels what leaks through a switch in the first."""
+        """Given room, a second background cancels what leaks through a switch in the first."""
         has_room = 2 * self.array.alive.sum() + 5 <= self.max_sweeps
         if self._quiet is not None:
             backgrounds = [self._quiet, self._turned(self._quiet, np.pi)][: 1 + has_room]
@@ -140,7 +140,7 @@ def began_with_flips_only(out: StrPath | None, *, resume: bool) -> bool:
     """Say whether the run to be resumed is one whose references have no single elements."""
     if not (resume and out is not None and is_started(path := newest(Path(out).expanduser()))):
         return False
-    run = open_run(path)
+    run = read_run(path)
     labels = (sweep.label for sweep in (*run.reference_sweeps, *run.sweeps))
     return next(filter(is_reference_label, labels), None) == REFERENCE
 

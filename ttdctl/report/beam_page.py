@@ -3,14 +3,15 @@
 import numpy as np
 
 from ttdctl.analysis.beam_summary import BeamSummary
-from ttdctl.analysis.comparison import MAIN_LOBE_DB, BeamComparison, compare_run
-from ttdctl.analysis.link import AGREEMENT_RMS_DB
+from ttdctl.analysis.comparison import MAIN_LOBE_DB, BeamComparison, compare_run, mismatch_warning
 from ttdctl.analysis.prediction import Prediction
 from ttdctl.errors import RequestError
 from ttdctl.numeric import Floats
 from ttdctl.report import beam_pictures
 from ttdctl.report.beam_pictures import Span, sweeps_title
 from ttdctl.report.drawing import to_png
+from ttdctl.report.figure_tables import net_gain_headlines
+from ttdctl.report.net_gain_section import net_gain_section
 from ttdctl.report.page import (
     Alert,
     Page,
@@ -31,11 +32,14 @@ _MAX_LISTED_TARGETS = 6
 def beam_page(run: Run, beam: BeamSummary, seen: BeamComparison, before_run: Run | None) -> Page:
     prediction, pattern = seen.prediction, seen.pattern
     before = None if before_run is None else _comparable(before_run, run, seen)
-    headlines = _headlines(seen, before) | figure_headlines(beam)
+    net_before = before.net if before else None
+    headlines = net_gain_headlines([seen.net], run.origin, net_before)
+    headlines |= _headlines(seen, before) | figure_headlines(beam)
     page = Page(_title(seen), _subtitle(prediction), run.simulated, headlines)
     page.alerts += _alerts(seen)
     if before is not None and before.level != seen.level:
         page.alerts += [Alert(f"Before calibration: {warning}") for warning in before.warnings]
+    page.sections.append(net_gain_section(run, beam, net_before))
     span_deg, has_band = _span_deg(run, seen), len(pattern.frequency_hz) > 1
     is_along_azimuth = _is_along_azimuth(seen)
     if seen.is_scan and pattern.has_two_axes:
@@ -126,41 +130,33 @@ def _headlines(seen: BeamComparison, before: BeamComparison | None) -> dict[str,
     def worst(values: Floats, pick: np.ufunc, unit: str) -> str:
         return fixed(pick.reduce(values), 1, unit)
 
-    weakest_is = "Weakest subband" if len(seen.target_deg) > 1 else "Gain"
-    headlines = {f"{weakest_is}, predicted": worst(seen.quantised_gain_db, np.fmin, " dB")}
+    headlines = {}
     if not seen.has_gains:
-        return headlines
-    weakest = worst(seen.gain_db, np.fmin, " dB")
-    if before is None or before.level != seen.level:
-        headlines[f"{weakest_is}, {seen.gain_name}"] = weakest
-    else:
-        was = worst(before.gain_db, np.fmin, "")
-        headlines[f"Weakest, {seen.gain_name}, before → after"] = f"{was} → {weakest}"
+        return {}
+    if not seen.net.is_measured:  # array gain is the next best
+        name = "Lowest array gain" if len(seen.target_deg) > 1 else "Array gain"
+        weakest = worst(seen.gain_db, np.fmin, " dB")
+        if before is None or before.level != seen.level:
+            headlines[f"{name}, {seen.gain_name}"] = weakest
+        else:
+            was = worst(before.gain_db, np.fmin, "")
+            headlines[f"{name}, {seen.gain_name}, before → after"] = f"{was} → {weakest}"
     if seen.is_scan:
         error_deg = np.abs(seen.peak_deg - seen.target_deg)
         headlines["Worst pointing error"] = worst(error_deg, np.fmax, "°")
-    return headlines | {"Worst main-lobe difference": fixed(seen.worst_difference_db, 2, " dB")}
+    if seen.prediction.holds:
+        headlines["Worst main-lobe difference"] = fixed(seen.worst_difference_db, 2, " dB")
+    return headlines
 
 
 def _alerts(seen: BeamComparison) -> list[Alert]:
     prediction = seen.prediction
     alerts = [Alert(warning) for warning in (*seen.warnings, *prediction.steering["warnings"])]
-    if seen.rms_difference_db > AGREEMENT_RMS_DB:
-        remedy = "Calibrate again" if prediction.is_calibrated else "Run `ttdctl calibrate`"
-        alerts.append(
-            Alert(
-                f"The pattern is not the predicted one: its main lobes differ by "
-                f"{seen.rms_difference_db:.1f} dB rms. {remedy}, and check for dead elements, the "
-                "order of the elements, the sign of the phase and the positioner's zero and "
-                "direction."
-            )
-        )
-    distance_m, far_m = prediction.model.distance_m, prediction.far_field_m
-    if distance_m and distance_m < far_m:
-        message = (
-            f"The probe stood at {distance_m:g} m, and the far field begins at {far_m:.2g} m. "
-            "The predictions here are for the probe's distance."
-        )
+    if mismatch := mismatch_warning(seen.rms_difference_db, prediction.is_calibrated):
+        alerts.append(Alert(mismatch))
+    distance_m = prediction.model.distance_m
+    if distance_m and distance_m < prediction.far_field_m:
+        message = f"The predictions here are for the probe's distance, {distance_m:g} m."
         alerts.append(Alert(message, "note"))
     return alerts
 
@@ -194,9 +190,10 @@ def _legend(seen: BeamComparison) -> str:
     source = "calibration" if seen.prediction.is_calibrated else "profile"
     plane = f" The plane of the scan is at {degrees(seen.directions[0, 1])} of elevation."
     elevated = plane * bool(seen.prediction.target.sines_y.any() or round(seen.directions[0, 1]))
+    quantised = f" Quantised is what the codes should give according to the {source}."
     return (
-        "Gain over one element; blue dashes mark the targets. Ideal is the beam as designed. "
-        f"Quantised is what the codes should give according to the {source}.{elevated}"
+        "Gain over one element; blue dashes mark the targets. Ideal is the beam as designed."
+        f"{quantised * seen.prediction.holds}{elevated}"
     )
 
 
@@ -262,7 +259,7 @@ def _gains(seen: BeamComparison, before: BeamComparison | None, *, explains: boo
         if len(seen.pattern.elevations_deg) > 1
         else None,
         "Ideal (dB)": seen.ideal_gain_db,
-        "Quantised (dB)": seen.quantised_gain_db,
+        "Quantised (dB)": seen.quantised_gain_db if prediction.holds else None,
         f"{seen.gain_name.title()} (dB)": seen.gain_db if seen.has_gains else None,
         f"{was} (dB)": before.gain_db if before else None,
         "Peak at (°)": seen.peak_deg if seen.is_scan and seen.has_gains else None,
@@ -277,6 +274,10 @@ def _gains(seen: BeamComparison, before: BeamComparison | None, *, explains: boo
         },
     }
     parts: list[PagePart] = [PageTable.of_columns(columns)]
+    parts.append(
+        "Array gain is over one element that is fed all the power that the beam's elements get. "
+        "Unlike net gain, it leaves out any loss that comes before the antennas."
+    )
     if order is not None:
         parts.append("Users are numbered from 1, in the order in which their angles were given.")
     if explains:
@@ -289,7 +290,7 @@ def _gains(seen: BeamComparison, before: BeamComparison | None, *, explains: boo
             "reach; its predictions are those at the target itself."
         )
         parts.append(Picture("gains", png, caption))
-    return PageSection("Gain per subband", parts)
+    return PageSection("Array gain per subband", parts)
 
 
 def _cuts(seen: BeamComparison, before: BeamComparison | None, span_deg: Span) -> PageSection:

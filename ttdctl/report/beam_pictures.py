@@ -19,8 +19,10 @@ Panel = tuple[str, Floats, Floats]  # title, angles in degrees, gain with shape 
 Span = tuple[float, float]
 Style = dict[str, Any]
 
-_IDEAL: Style = {"color": GREY, "linewidth": 3.5, "alpha": 0.6}
-_QUANTISED: Style = {"color": BLUE}
+_PREDICTED: dict[str, Style] = {
+    "Ideal": {"color": GREY, "linewidth": 3.5, "alpha": 0.6},
+    "Quantised": {"color": BLUE},
+}
 _MEASURED: Style = {"color": ORANGE, "marker": "o", "markersize": 3, "linestyle": "none"}
 _BEFORE: Style = {"color": drawing.PURPLE, "linewidth": 1.1, "linestyle": (0, (2, 1))}
 _GAIN_LABEL = "Array gain (dB)"
@@ -40,7 +42,7 @@ def predicted_panels(prediction: Prediction, span_deg: Span, elevation_deg: floa
     angles_deg = prediction.fine_angles_deg(*np.clip(span_deg, -90, 90))
     return [
         (title, angles_deg, prediction.gain(weights, angles_deg, elevation_deg))
-        for title, weights in (("Ideal", prediction.ideal), ("Quantised", prediction.quantised))
+        for title, weights in prediction.curves.items()
     ]
 
 
@@ -90,8 +92,8 @@ def cuts(seen: BeamComparison, before: BeamComparison | None, span_deg: Span) ->
     prediction = seen.prediction
     shown = thinned(len(seen.target_deg), drawing.MAX_CUTS)
     figure, all_axes = drawing.panels(len(shown), ANGLE_LABEL, _GAIN_LABEL)
-    ideal, quantised = predicted_panels(prediction, span_deg, seen.directions[0, 1])
-    curves = [(ideal, _IDEAL), (quantised, _QUANTISED)]
+    predicted = predicted_panels(prediction, span_deg, seen.directions[0, 1])
+    curves = [(panel, _PREDICTED[panel[0]]) for panel in predicted]
     for title, comparison, style in _measurements(seen, before):
         curves.append(((title, comparison.angles_deg, comparison.gain), style))
     for (title, angles_deg, gain), style in curves:
@@ -126,20 +128,16 @@ def gains(seen: BeamComparison, before: BeamComparison | None) -> Figure:
     figure, (axes,) = new_figure(1, 1, 3.8)
     _frequency_axis(axes, prediction)
     toward_deg = seen.toward_deg
-    for title, weights, style in (
-        ("Ideal", prediction.ideal, _IDEAL),
-        ("Quantised", prediction.quantised, _QUANTISED),
-    ):
-        axes.plot(
-            *_own_subband(prediction, prediction.gain(weights, *toward_deg)), label=title, **style
-        )
+    for title, weights in prediction.curves.items():
+        gain = prediction.gain(weights, *toward_deg)
+        axes.plot(*_own_subband(prediction, gain), label=title, **_PREDICTED[title])
     for title, comparison, style in _measurements(seen, before):
         axes.plot(
             *_own_subband(comparison.prediction, comparison.gain_at_targets), label=title, **style
         )
     top_db = _top_db(prediction)
     axes.axhline(top_db, color=INK, ls="--", lw=0.8, label="Whole array on one user")
-    axes.set(title="Gain toward each subband's target", ylabel=_GAIN_LABEL)
+    axes.set(title="Array gain toward each subband's target", ylabel=_GAIN_LABEL)
     _limit_depth(axes, top_db, _CUT_RANGE_DB)
     drawing.legend_below(figure, axes)
     return figure
@@ -179,16 +177,10 @@ def response(seen: BeamComparison) -> Figure:
         all_axes, seen.directions, seen.gain, strict=True
     ):
         x = _frequency_axis(axes, prediction)
-        for title, level, style in (
-            ("Ideal", prediction.gain(prediction.ideal, [angle_deg], elevation_deg)[0], _IDEAL),
-            (
-                "Quantised",
-                prediction.gain(prediction.quantised, [angle_deg], elevation_deg)[0],
-                _QUANTISED,
-            ),
-            (sweeps_title(seen), gain, _MEASURED),
-        ):
-            axes.plot(x, decibels(level), label=title, **style)
+        for title, weights in prediction.curves.items():
+            predicted = prediction.gain(weights, [angle_deg], elevation_deg)[0]
+            axes.plot(x, decibels(predicted), label=title, **_PREDICTED[title])
+        axes.plot(x, decibels(gain), label=sweeps_title(seen), **_MEASURED)
         raised = f", elevation {degrees(elevation_deg)}" if round(elevation_deg, 1) else ""
         axes.set_title(f"Probe at {degrees(angle_deg)}{raised}")
     _limit_depth(all_axes[0], top_db, 50.0)

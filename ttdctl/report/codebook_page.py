@@ -2,6 +2,7 @@
 
 import matplotlib
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ttdctl.analysis.codebook import CodebookSummary, off_broadside_deg
@@ -10,7 +11,8 @@ from ttdctl.direction import Direction
 from ttdctl.numeric import Floats, decibels
 from ttdctl.report import drawing, pattern_pictures
 from ttdctl.report.drawing import ANGLE_LABEL, BLUE, GREY, INK, ORANGE, new_figure, to_png
-from ttdctl.report.figure_tables import codebook_columns
+from ttdctl.report.figure_tables import codebook_columns, net_gain_headlines
+from ttdctl.report.net_gain_section import MEANING, PERFECT_LABEL
 from ttdctl.report.page import (
     Alert,
     Page,
@@ -32,6 +34,7 @@ _MAX_NOTES = 12
 def codebook_page(run: Run, codebook: CodebookSummary) -> Page:
     count, loss_db = len(codebook.beams), np.hstack(codebook.scan_loss_db)
     page = Page(f"Codebook of {count} beams", run_subtitle(run), run.simulated)
+    page.headlines |= net_gain_headlines(codebook.nets, run.origin)
     page.alerts += [Alert(note) for note in codebook.notes[:_MAX_NOTES]]
     if len(codebook.notes) > _MAX_NOTES:
         page.alerts.append(Alert("There are more such notes. --json lists them all.", "note"))
@@ -51,8 +54,35 @@ def codebook_page(run: Run, codebook: CodebookSummary) -> Page:
         parts.append(Picture("scan_loss", png, caption))
     key = "Predicted figures are in brackets. For one beam's own page, add --beam NAME."
     table = PageTable.of_columns(codebook_columns(codebook))
+    if any(net.is_measured for net in codebook.nets):
+        png = to_png(_net_gains(codebook, run.simulated), simulated=run.simulated)
+        picture = Picture("net_gain", png, "One point for each subband of each beam.")
+        page.sections.append(PageSection("Net gain", [picture, MEANING]))
     page.sections += [PageSection("Coverage", parts), PageSection("Every beam", [key, table])]
     return page
+
+
+def _net_gains(codebook: CodebookSummary, simulated: bool) -> Figure:
+    figure, (axes,) = new_figure(1, 1, 3.6)
+    nets = codebook.nets
+    beams = np.repeat(range(len(nets)), [len(net.toward) for net in nets])
+    predicted_db = np.hstack([net.predicted_db for net in nets])
+    axes.plot(beams, predicted_db, "s", color=BLUE, fillstyle="none", label="Predicted")
+    gains_db = np.hstack([net.gain_db for net in nets])
+    axes.plot(beams, gains_db, "o", color=ORANGE, markersize=4, label=data_name(simulated))
+    axes.axhline(decibels(nets[0].n_elements), color=INK, ls="--", lw=0.8, label=PERFECT_LABEL)
+    _beams_along_x(axes, codebook)
+    axes.set(title="Net gain toward each beam's users", ylabel="Net gain (dB)")
+    drawing.at_least_db(axes, 3.0)
+    drawing.legend_below(figure, axes)
+    return figure
+
+
+def _beams_along_x(axes: Axes, codebook: CodebookSummary) -> None:
+    count = len(codebook.names)
+    drawing.count_along_x(axes, "Beam", count)
+    if count <= _MAX_NAMED_BEAMS:
+        axes.set_xticks(range(count), list(map(drawing.short, codebook.names)))
 
 
 def coverage(codebook: CodebookSummary) -> Figure:
@@ -98,9 +128,7 @@ def _levels(codebook: CodebookSummary) -> Figure:
     figure, (axes,) = new_figure(1, 1, 4.0)
     level_db = decibels([np.nanmean(beam.pattern.power) for beam in codebook.beams])
     axes.plot(level_db - level_db.max(), "o", color=ORANGE, markersize=5)
-    drawing.count_along_x(axes, "Beam", len(level_db))
-    if len(level_db) <= _MAX_NAMED_BEAMS:
-        axes.set_xticks(range(len(level_db)), list(map(drawing.short, codebook.names)))
+    _beams_along_x(axes, codebook)
     axes.set(title="Level at the probe", ylabel=_STRONGEST_LABEL)
     return figure
 

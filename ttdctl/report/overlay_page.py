@@ -10,7 +10,8 @@ from ttdctl.analysis.overlay import Overlay
 from ttdctl.analysis.summary import RunSummary
 from ttdctl.report import drawing
 from ttdctl.report.drawing import ANGLE_LABEL, BLUE, ORANGE, new_figure, to_png
-from ttdctl.report.figure_tables import figure_columns
+from ttdctl.report.figure_tables import Columns, figure_columns, net_gain_headlines, overlay_columns
+from ttdctl.report.net_gain_section import MEANING, net_gain_figure
 from ttdctl.report.page import (
     Alert,
     Facts,
@@ -45,6 +46,12 @@ def overlay_page(overlay: Overlay) -> Page:
     simulated = any(each.run.simulated for each in overlay.both)
     page = Page("Two runs compared", " · ".join(names), simulated)
     page.alerts += [Alert(warning) for warning in overlay.warnings]
+    for letter, each in zip("AB", overlay.both, strict=True):
+        if each.beam and each.beam.net:
+            headlines = net_gain_headlines([each.beam.net], each.run.origin, is_predicted=False)
+            page.headlines |= {f"{letter}: {name}": text for name, text in headlines.items()}
+    if columns := overlay_columns(overlay):
+        page.sections.append(_users(overlay, columns, simulated))
     parts: list[PagePart] = []
     cut_names: tuple[PictureName, ...] = ("lobes", "elevation_lobes")
     for axis, picture in enumerate(cut_names):
@@ -55,13 +62,13 @@ def overlay_page(overlay: Overlay) -> Page:
     caption = "The highest level in each run at each frequency, with the link's loss in it."
     parts.append(Picture("response", to_png(_levels(overlay), simulated=simulated), caption))
     page.sections.append(PageSection("Overlay", parts))
-    if differences := overlay.differences:
+    if differences := overlay.pattern_differences:
         columns = {"Subband": [str(n + 1) for n in range(len(overlay.edges_hz) - 1)]} | {
             title: [fixed(value, 2) for value in differences[name]]
             for name, title in _DIFFERENCES.items()
             if np.isfinite(differences.get(name, np.nan)).any()
         }
-        page.sections.append(PageSection("B less A", [PageTable.of_columns(columns)]))
+        page.sections.append(PageSection("The patterns, B less A", [PageTable.of_columns(columns)]))
     for name, each in zip(names, overlay.both, strict=True):
         parts = []
         if each.beam and len(columns := figure_columns(each.beam)) > 1:
@@ -70,6 +77,21 @@ def overlay_page(overlay: Overlay) -> Page:
         facts = Facts(run_facts(each.run) | summary_facts(each))
         page.sections.append(PageSection(name, [*parts, facts]))
     return page
+
+
+def _users(overlay: Overlay, columns: Columns, simulated: bool) -> PageSection:
+    parts: list[PagePart] = [PageTable.of_columns(columns), MEANING]
+    curves = dict(zip(_names(overlay), overlay.nets, strict=True))
+    parts += [
+        Alert(f"Not measured for {name}: net gain. {net.reason}", "note")
+        for name, net in curves.items()
+        if net.reason
+    ]
+    if all(net.is_measured and len(net.frequency_hz) > 1 for net in overlay.nets):
+        figure = net_gain_figure(curves, overlay.edges_hz, colours=(BLUE, ORANGE))
+        caption = "Each frequency is read toward the user of its own subband."
+        parts.append(Picture("net_gain", to_png(figure, simulated=simulated), caption))
+    return PageSection("Gain toward the users", parts)
 
 
 def _names(overlay: Overlay) -> list[str]:

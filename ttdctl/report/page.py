@@ -10,6 +10,7 @@ from typing import Literal, Self, get_args
 from ttdctl import __version__
 
 PictureName = Literal[
+    "net_gain",
     "heatmaps",
     "measured",
     "cuts",

@@ -3,11 +3,13 @@
 import numpy as np
 
 from ttdctl.analysis.beam_summary import BeamSummary
+from ttdctl.analysis.net_gain import NetGain
 from ttdctl.analysis.summary import RunSummary
 from ttdctl.errors import RequestError
 from ttdctl.report import drawing, pattern_pictures
 from ttdctl.report.drawing import ANGLE_LABEL, to_png
-from ttdctl.report.figure_tables import figure_columns
+from ttdctl.report.figure_tables import figure_columns, net_gain_headlines
+from ttdctl.report.net_gain_section import net_gain_section
 from ttdctl.report.page import (
     Alert,
     Page,
@@ -24,14 +26,18 @@ from ttdctl.runs import Run
 STEERED_LABEL = "Angle to which the beam is steered (°)"
 
 
-def pattern_page(summary: RunSummary, beam: BeamSummary) -> Page:
+def pattern_page(summary: RunSummary, beam: BeamSummary, before: NetGain | None = None) -> Page:
     """An imported scan, raw codes, or a beam steered past the probe."""
     run, name = summary.run, data_name(summary.run.simulated)
     title = "Imported pattern" if run.kind == "import" else "Pattern of raw codes"
     if summary.is_swept_beam:
         title = f"Beam swept past the probe at {fixed(run.sweeps[0].angle_deg, 1, '°')}"
-    page = Page(title, run_subtitle(run), run.simulated, figure_headlines(beam))
-    page.alerts += [Alert(text) for text in run.info.request.get("warnings", [])]
+    page = Page(title, run_subtitle(run), run.simulated)
+    page.alerts += [Alert(text) for text in (*run.info.request.get("warnings", []), *beam.warnings)]
+    if beam.net:
+        page.headlines |= net_gain_headlines([beam.net], run.origin, before)
+        page.sections.append(net_gain_section(run, beam, before))
+    page.headlines |= figure_headlines(beam)
     x_label = STEERED_LABEL if summary.is_swept_beam else ANGLE_LABEL
     if beam.pattern.has_two_axes:
         page.sections.append(uv_section(beam, run.simulated))

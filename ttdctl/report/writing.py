@@ -86,6 +86,8 @@ def write_summary(
                 page.alerts.append(Alert("The calibration has warnings. See its section below."))
     if calibration is not None and calibration.simulated and not run.simulated:
         page.alerts.insert(0, Alert("The calibration was made on a simulated bench."))
+    if summary.range_warning:
+        page.alerts.insert(0, Alert(summary.range_warning))
     page.alerts[:0] = _unfinished(run, before)
     if summary.gate is not None:
         page.subtitle += " · gated in time"
@@ -108,8 +110,10 @@ def _page(summary: RunSummary, before: Run | None) -> Page:
     if beam and beam.comparison:
         return beam_page(run, beam, beam.comparison, before)
     if beam and summary.is_swept_beam and before is not None:
-        page = pattern_page(summary, beam)
-        page.sections.insert(0, swept_before_and_after(run, beam, summarise(before)))
+        earlier = summarise(before)
+        section = swept_before_and_after(run, beam, earlier)
+        page = pattern_page(summary, beam, earlier.beam.net if earlier.beam else None)
+        page.sections.insert(1, section)
         return page
     if before is not None:
         raise RequestError(f"{run.path} holds no measured beam to compare. Leave out --before.")

@@ -9,8 +9,7 @@ from ttdctl.analysis.summary import summarise
 from ttdctl.bench import Bench
 from ttdctl.bench.setup import REFERENCE_PROFILE
 from ttdctl.cli import output
-from ttdctl.cli.beam_tables import print_comparison
-from ttdctl.cli.figure_tables import print_figures
+from ttdctl.cli.figure_tables import print_difference, print_figures, print_net_gain
 from ttdctl.cli.options import Json, Overwrite, ProfileName, Seed, text_option
 from ttdctl.files.output import check_output_folder
 from ttdctl.report import write_report
@@ -68,8 +67,12 @@ def command(
             print(f"\n{title} calibration:")
             print_figures(summarise(run))
     else:
-        print("\nGain over one element, before and after calibration:")
-        print_comparison(compare_run(after), compare_run(before))
+        beam = summarise(after).beam
+        assert beam is not None
+        assert beam.comparison is not None
+        print("\nNet gain toward each user, after calibration and before:")
+        print_net_gain(beam, after.origin, compare_run(before).net)
+        print_difference(beam.comparison)
         print(
             "This board's antennas couple and its bits reflect, which no calibration takes out. "
             "`ttdctl elements` measures the coupling."

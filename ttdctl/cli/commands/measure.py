@@ -39,7 +39,7 @@ def command(
 
     With --codebook, every beam is swept at each stop, so the positioner makes one pass.
 
-    Gain is measured against reference sweeps, which are taken at a few of the angles.
+    Net gain is measured against reference sweeps, which are taken at a few of the angles.
 
     Each sweep is stored as it arrives. After any interruption, repeat the command with --resume.
     """
@@ -59,6 +59,7 @@ def command(
     figures = summarise(run)
     if json:
         summary = {"run": out, "sweeps": len(run.sweeps), "points": len(run.frequency_hz)}
+        summary["reference_sweeps"] = len(run.reference_sweeps)
         output.print_json(summary | figures.to_dict())
         return
     print_figures(figures)

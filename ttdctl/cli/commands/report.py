@@ -49,7 +49,7 @@ def command(
     """Draw a run or a calibration as one self-contained HTML page, with its pictures as PNGs."""
     from ttdctl.analysis.overlay import Overlay
     from ttdctl.analysis.summary import summarise
-    from ttdctl.cli.figure_tables import print_figures
+    from ttdctl.cli.figure_tables import print_figures, print_overlay
     from ttdctl.hal.calibration import Calibration
     from ttdctl.report import writing
     from ttdctl.runs import open_run
@@ -80,6 +80,8 @@ def command(
             raise RequestError("A second run and --before each compare two runs. Give one of them.")
         overlay = Overlay.of(open_run(file), open_run(other), **options)
         page, data = writing.write_overlay(overlay, folder, overwrite=overwrite), overlay.to_dict()
+        if not json:
+            print_overlay(overlay)
     else:
         summary, earlier = (
             summarise(open_run(file), **options),
@@ -89,6 +91,8 @@ def command(
         data = summary.to_dict()
         if not json:
             print_figures(summary)
+            if summary.range_warning:
+                print(summary.range_warning)
     if json:
         output.print_json({"page": page, **data})
     else:
