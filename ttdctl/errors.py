@@ -40,6 +40,10 @@ class LimitError(TtdError):
     exit_status = 1
 
 
+class SignalLostError(LimitError):
+    """The array's signal did not reach the receiver. The run keeps the sweeps in doubt apart."""
+
+
 class HardwareError(TtdError):
     """A bridge, board, instrument or positioner failed. Its state is unknown."""
 

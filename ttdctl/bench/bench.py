@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from ttdctl.files.text import StrPath
     from ttdctl.hal.board import Board
     from ttdctl.hal.calibration import Calibration
+    from ttdctl.instruments.settings import AnalyzerSettings
     from ttdctl.instruments.trace import Trace
     from ttdctl.ota.acquire import OnProgress, Rig
     from ttdctl.ota.beam_list import AnyCodebook
@@ -65,7 +66,9 @@ class Bench:
         self.profile, self.band = setup.board.profile, setup.board.band
         self.probe, self.calibration_path = setup.settings.probe, setup.calibration_path
         with ExitStack() as held:
-            self._connections = Connections(setup, _open_tap(record, replay, held), controller)
+            tap = _open_tap(record, replay, held)
+            self._replays_release = getattr(tap, "version", None) == 1
+            self._connections = Connections(setup, tap, controller)
             held.callback(self._connections.close)
             self._held = held.pop_all()
         self._setup = setup.using(record or replay, "recording")
@@ -164,6 +167,11 @@ class Bench:
         return self.board.calibration
 
     @property
+    def analyzer_settings(self) -> AnalyzerSettings:
+        """The bench file's, completed by what the band and the board imply. No link opens."""
+        return self._links.analyzer_settings
+
+    @property
     def is_simulated(self) -> bool:
         return self._connections.is_simulated
 
@@ -187,7 +195,7 @@ class Bench:
         """The bench as a measurement plan sees it."""
         from ttdctl.bench.rig import BenchRig
 
-        return BenchRig(self._setup, self._links)
+        return BenchRig(self._setup, self._links, replays_release=self._replays_release)
 
     def plan(self, beam: AnyBeam | None = None, **request: Any) -> Steering:
         """Design a beam and choose its codes. Nothing is sent.
@@ -307,11 +315,14 @@ class Bench:
         with stoppable(options.get("stop")):
             return measure_elements(self.rig, self.board, out, **options)
 
-    def measure_horn(self, out: StrPath, *, overwrite: bool = False) -> Run:
+    def measure_horn(self, out: StrPath, *, resume: bool = False, overwrite: bool = False) -> Run:
         """Store one sweep of a horn that stands in the array's place. Only the analyzer is used."""
         from ttdctl.bench.horn import measure_horn
 
-        return measure_horn(self._setup, self._links, out, overwrite=overwrite)
+        checks = self._setup.settings.check_signal and not self._replays_release
+        return measure_horn(
+            self._setup, self._links, out, checks_signal=checks, resume=resume, overwrite=overwrite
+        )
 
     def calibrate(self, out: StrPath, **options: Any) -> Calibration:
         """Calibrate over the air and write the file `out`. `use_calibration` then applies it.

@@ -2,22 +2,45 @@
 
 from ttdctl.bench.connections import Connections
 from ttdctl.bench.provenance import describe_job
+from ttdctl.bench.run_store import open_store
 from ttdctl.bench.setup import Setup
 from ttdctl.files.job import job
-from ttdctl.files.output import check_output
 from ttdctl.files.text import StrPath
+from ttdctl.ota.signal import CHECK, stands_above_noise
 from ttdctl.runs import Run, Sweep
-from ttdctl.runs.writer import save_run
+from ttdctl.runs.sweep import Place
+
+_MOST_CHECKS = 16
+_LOST = (
+    "The horn's signal was lost, or is too weak to use: its sweeps do not agree, beyond the noise. "
+    "Check the cables, the source and the horn's aim."
+)
 
 
-def measure_horn(setup: Setup, links: Connections, out: StrPath, *, overwrite: bool) -> Run:
-    with job(setup.used_files):
-        path = check_output(out, overwrite=overwrite)
-        with links.analyzer() as sweeper:
-            trace = sweeper.analyzer.sweep()
-        info = describe_job(setup, "horn", {}, len(trace.values))
-        of_analyzer = {"simulated": links.is_simulated, "instrument": links.identity or ""}
-        header = info.model_copy(update=of_analyzer | {"calibration": None}).to_header()
-        run = Run(path, header, trace.frequency_hz, [Sweep(trace.values, {}, 0.0, "horn")], True)
-        save_run(run, path, overwrite=overwrite)
-    return run
+def measure_horn(
+    setup: Setup,
+    links: Connections,
+    out: StrPath,
+    *,
+    checks_signal: bool,
+    resume: bool,
+    overwrite: bool,
+) -> Run:
+    info = describe_job(setup, "horn", {}, links.analyzer_settings.points)
+    info = info.model_copy(update={"calibration": None})
+    with job(setup.used_files), open_store(out, resume=resume, overwrite=overwrite) as store:
+        store.check_same(info)
+        if store.is_complete:
+            return store.finish()
+        with links.analyzer() as sweeper, store.offering_to_resume():
+            traces = [sweeper.analyzer.sweep().values]
+            of_analyzer = {"simulated": links.is_simulated, "instrument": links.identity or ""}
+            store.begin(info.model_copy(update=of_analyzer), sweeper.frequency_hz)
+            store.mark_unproven(Place(0, 0))
+            store.append(Sweep(traces[0], {}, 0.0, "horn"))
+            while checks_signal and not stands_above_noise(traces):
+                if len(traces) > _MOST_CHECKS:
+                    raise store.lose_signal(Place(0, 0), _LOST)
+                traces.append(sweeper.analyzer.sweep().values)
+                store.append_check(Sweep(traces[-1], {}, 0.0, CHECK))
+        return store.finish()

@@ -2,30 +2,49 @@
 
 import threading
 import time
-from collections.abc import Iterable
-from contextlib import ExitStack
-from dataclasses import replace
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from ttdctl.bench import provenance
 from ttdctl.bench.connections import Connections, Sweeper
-from ttdctl.bench.run_store import open_store
+from ttdctl.bench.run_store import RunStore, open_store
 from ttdctl.bench.setup import Setup
 from ttdctl.bench.table import table_job
 from ttdctl.direction import Direction
-from ttdctl.errors import RequestError, StoppedError
+from ttdctl.errors import (
+    LimitError,
+    NoToneError,
+    RequestError,
+    SignalLostError,
+    StoppedError,
+    TtdError,
+)
 from ttdctl.files.job import job
 from ttdctl.files.text import StrPath
 from ttdctl.model.codes import Codes
-from ttdctl.ota.acquire import OnProgress, Plan, Progress, Reading
+from ttdctl.ota.acquire import EverySweep, OnProgress, Plan, Progress, Reading
+from ttdctl.ota.signal import Checking, SignalWatch
 from ttdctl.runs import Run, Sweep
 from ttdctl.runs.writer import check_size
+from ttdctl.wire import waiting
+
+_LOST = (
+    "The array's signal was lost, or is too weak to see: what the receiver got did not change with "
+    "the board's codes, beyond the noise. Check the cables, the source and the board's supply. If "
+    "all is well, raise the SNR with more power or a narrower IF bandwidth."
+)
 
 
 class BenchRig:
     """The `Rig` of a bench."""
 
-    def __init__(self, setup: Setup, connections: Connections) -> None:
+    def __init__(
+        self, setup: Setup, connections: Connections, *, replays_release: bool = False
+    ) -> None:
+        self.replays_release = replays_release
         self._setup, self._connections = setup, connections
         self.profile, self.band = setup.board.profile, setup.board.band
         self.probe = setup.settings.probe
@@ -71,8 +90,9 @@ class BenchRig:
         *,
         kind: str,
         request: dict[str, Any],
-        total: int,
+        total: int | Callable[[], int],
         out: StrPath,
+        references: int = 0,
         points: int | None = None,
         directions: Iterable[Direction] = (),
         resume: bool = False,
@@ -81,7 +101,9 @@ class BenchRig:
         stop: threading.Event | None = None,
     ) -> Run:
         points = points or self.points
-        check_size(total, points, self.profile.n_elements)
+        count = total if callable(total) else lambda: total
+        planned = count()
+        check_size(planned + references, points, self.profile.n_elements)
         info = provenance.describe_job(self._setup, kind, request, points)
         with ExitStack() as held:
             held.enter_context(job(self.source_files))
@@ -97,23 +119,27 @@ class BenchRig:
             )
             sweeper = held.enter_context(self._connections.analyzer(points))
             with self._connections.positioner(), self._connections.array():
-                info = provenance.with_links(info, self._connections, sweeper, total)
+                info = provenance.with_links(info, self._connections, sweeper, planned)
             # Only once it is connected does a positioner know where its switch or end stop is.
             for direction in directions:
                 self.check_angle(*direction)
             store.begin(info, sweeper.frequency_hz)
-            started_s, taken = time.monotonic(), 0
-            while reading is not None:
-                with store.offering_to_resume():
-                    sweep = self._take(reading, sweeper, stop)
-                    store.append(sweep, is_reference=reading.is_reference)
-                    taken += 1
-                    if progress is not None and not reading.is_reference:
-                        done, left = store.count, max(total - store.count, 0)
-                        left_s = left * (time.monotonic() - started_s) / taken
-                        progress(Progress(done, done + left, sweep, left_s))
-                reading = store.skip_stored(plan, sweep)
+            watch = None
+            if self._setup.settings.check_signal and not self.replays_release:
+                board, probe = self._setup.board, Direction(self.probe.angle_deg)
+                watch = SignalWatch(board, probe, self._front(), store.place, planned + references)
+            meter = _Meter(store, progress, count, references, expects_checks=watch is not None)
+            take = partial(self._take, sweeper=sweeper, stop=stop)
+            _Runner(store, watch, meter, take, self.apply).run(plan, reading)
             return store.finish()
+
+    def _front(self) -> Direction | None:
+        """Return the direction nearest to boresight in which the table can put the probe."""
+        for angle_deg in (0.0, self.probe.angle_deg) if self.has_positioner else ():
+            with suppress(RequestError):
+                self.check_angle(angle_deg)
+                return Direction(angle_deg)
+        return None
 
     def _direction(self, reading: Reading) -> Direction:
         angle_deg = self.probe.angle_deg if reading.angle_deg is None else reading.angle_deg
@@ -138,3 +164,105 @@ class BenchRig:
             return sweep
         axes_deg = tuple(round(angle_deg, 6) + 0.0 for angle_deg in mount.axes_for(reached))
         return replace(sweep, elevation_deg=reached.elevation_deg, axes_deg=axes_deg)
+
+
+class _Meter:
+    """Reports progress in sweeps of every kind."""
+
+    def __init__(
+        self,
+        store: RunStore,
+        progress: OnProgress | None,
+        total: Callable[[], int],
+        references: int,
+        *,
+        expects_checks: bool,
+    ) -> None:
+        self._store, self._progress, self._total = store, progress, total
+        self._references, self._checks_left = references, int(expects_checks)
+        self._started_s, self._taken_before = time.monotonic(), store.taken
+
+    def report(self, sweep: Sweep, *, is_other: bool) -> None:
+        if self._progress is None or (is_other and not isinstance(self._progress, EverySweep)):
+            return
+        (done, references), taken = self._store.place, self._store.taken
+        left = max(self._total() - done, 0)
+        other_left = max(self._references - references, 0) + self._checks_left
+        each_s = (time.monotonic() - self._started_s) / (taken - self._taken_before)
+        other, left_s = taken - done, (left + other_left) * each_s
+        self._progress(
+            Progress(done, done + left, sweep, left_s, other, other + other_left, is_other)
+        )
+
+    def end_plan(self) -> None:
+        """Only the last check is left, even if the plan took fewer sweeps than it might have."""
+        self._total, self._references, self._checks_left = lambda: 0, 0, 0
+
+
+@dataclass
+class _Runner:
+    """Takes the plan's readings, and between them the checks that the watch asks for."""
+
+    store: RunStore
+    watch: SignalWatch | None
+    meter: _Meter
+    take: Callable[[Reading], Sweep]
+    apply: Callable[[Codes], None]
+
+    def run(self, plan: Plan, reading: Reading | None) -> None:
+        while reading is not None:
+            with self.store.offering_to_resume():
+                sweep = self._take(reading)
+                self.store.append(sweep, is_reference=reading.is_reference)
+                if self.watch is not None:
+                    self.watch.see(reading, sweep, self.store.place)
+                    self.store.mark_unproven(self.watch.unproven)
+                self.meter.report(sweep, is_other=reading.is_reference)
+            try:
+                upcoming = self.store.skip_stored(plan, sweep)
+            except LimitError:  # the plan may have given up for want of a signal
+                self._check(reading.codes, None)
+                raise
+            self._check(reading.codes, upcoming)
+            reading = upcoming
+
+    def _take(self, reading: Reading) -> Sweep:
+        try:
+            return self.take(reading)
+        except NoToneError as error:
+            if self.watch is None or not self.store.taken:
+                raise
+            raise self.store.lose_signal(self.watch.proven, str(error)) from None
+
+    def _check(self, held: Codes, upcoming: Reading | None) -> None:
+        """Take any checks that are due. If no reading follows, the board gets `held` back."""
+        if self.watch is None:
+            return
+        if upcoming is None:
+            self.meter.end_plan()
+        with self.store.offering_to_resume():
+            try:
+                is_there = self._follow(self.watch.check(upcoming))
+                if not is_there:
+                    raise self.store.lose_signal(self.watch.proven, _LOST)
+                self.store.mark_unproven(self.watch.unproven)
+            except (SignalLostError, StoppedError, KeyboardInterrupt) as error:
+                try:
+                    with waiting.cleaning_up():
+                        self.apply(held)
+                except TtdError as failure:
+                    error.add_note(f"The beam could not be put back on the board. {failure}")
+                raise
+            if upcoming is None:
+                self.apply(held)
+
+    def _follow(self, checks: Checking) -> bool:
+        try:
+            reading = next(checks)
+            while True:
+                sweep = self._take(reading)
+                self.store.append_check(sweep)
+                self.meter.report(sweep, is_other=True)
+                reading = checks.send(sweep)
+        except StopIteration as end:
+            return bool(end.value)

@@ -4,18 +4,20 @@ import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from ttdctl.bench import provenance
-from ttdctl.errors import RequestError, TtdError
+from ttdctl.errors import RequestError, SignalLostError, TtdError
 from ttdctl.files.job import UsedFile
 from ttdctl.files.text import StrPath
 from ttdctl.numeric import Floats
 from ttdctl.ota.acquire import Plan, Reading
 from ttdctl.runs import Run, RunInfo, RunWriter, Sweep
 from ttdctl.runs.replacement import check_run_output, discard, is_partial, is_started, replacing
+from ttdctl.runs.sweep import Place
 
 logger = logging.getLogger(__name__)
 
@@ -41,8 +43,32 @@ class RunStore:
             self._writer = held.enter_context(RunWriter.resume(file))
         writer = self._writer
         self._earlier = writer.start if writer else None  # without its sweeps
-        self._unsent = writer.stored() if writer else iter(())
-        self._unsent_references = writer.stored(is_reference=True) if writer else iter(())
+        self._unsent: Iterator[Sweep] = iter(())
+        self._unsent_references: Iterator[Sweep] = iter(())
+        if writer is not None:
+            # Sweeps that showed no signal, and were cut off from their check, are taken again.
+            good = writer.unproven or writer.place
+            self._unsent = islice(writer.stored(), good.sweeps)
+            self._unsent_references = islice(writer.stored(is_reference=True), good.references)
+
+    @property
+    def earlier(self) -> RunInfo | None:
+        """The header of the run that is being resumed."""
+        return self._earlier.info if self._earlier else None
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether the run that is being resumed was finished already."""
+        return self._earlier is not None and self._earlier.is_complete
+
+    @property
+    def place(self) -> Place:
+        return self._writer.place if self._writer else Place(0, 0)
+
+    @property
+    def taken(self) -> int:
+        """How many sweeps are stored, of every kind."""
+        return self._writer.taken if self._writer else 0
 
     @property
     def count(self) -> int:
@@ -62,7 +88,7 @@ class RunStore:
         while (reading := _next_reading(plan, last)) is not None:
             last = next(self._unsent_references if reading.is_reference else self._unsent, None)
             if last is None:
-                if reading.is_reference and self._earlier and self._earlier.is_complete:
+                if reading.is_reference and self.is_complete:
                     return None
                 if not reading.is_reference and next(self._unsent_references, None):
                     raise self._other_plan()
@@ -89,8 +115,26 @@ class RunStore:
                 f"{self._file} was started at other frequencies than the analyzer now sweeps, so "
                 "it cannot be resumed. Restore the analyzer's state, or choose another output."
             )
+        if (writer := self._opened()).unproven is not None:
+            writer.doubt(writer.unproven)
 
-    def append(self, sweep: Sweep, *, is_reference: bool) -> None:
+    def append(self, sweep: Sweep, *, is_reference: bool = False) -> None:
+        self._opened().append(sweep, is_reference=is_reference)
+
+    def append_check(self, sweep: Sweep) -> None:
+        self._opened().append_check(sweep)
+
+    def mark_unproven(self, place: Place | None) -> None:
+        self._opened().mark_unproven(place)
+
+    def lose_signal(self, since: Place, cause: str) -> SignalLostError:
+        """Put the sweeps from this place on in doubt, and return the error to raise."""
+        count = self._opened().doubt(since)
+        last = "The last sweep is" if count == 1 else f"The last {count} sweeps are"
+        doubt = f" {last} in doubt, and no figure will use {'it' if count == 1 else 'them'}."
+        return SignalLostError(cause + doubt * bool(count))
+
+    def _opened(self) -> RunWriter:
         if self._writer is None:
             assert self._start is not None
             info, frequency_hz = self._start
@@ -99,13 +143,14 @@ class RunStore:
                 self._file, info.to_header(), frequency_hz, overwrite=is_spare
             )
             self._writer = self._held.enter_context(writer)
-        self._writer.append(sweep, is_reference=is_reference)
+        return self._writer
 
     def finish(self) -> Run:
         """Return the complete run, under the name that it has once the store is closed."""
         if self._writer is None:
             raise RequestError("There is nothing to measure. Ask for at least one sweep.")
         if not self._writer.start.is_complete:
+            self._writer.mark_unproven(None)
             self._writer.finish()
         elif not is_partial(self._file):
             logger.warning(

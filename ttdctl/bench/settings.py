@@ -36,4 +36,5 @@ class BenchSettings(Section):
     analyzer: AnalyzerSettings | None = None
     probe: ProbeSettings = Field(default_factory=lambda: ProbeSettings.model_validate({}))
     positioner: PositionerSettings | None = None
+    check_signal: bool = True  # off only to measure what is not a signal, such as the noise floor
     simulated: bool = False  # labels results; it changes nothing on the wire

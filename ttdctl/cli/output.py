@@ -91,5 +91,7 @@ def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
 @contextmanager
 def sweep_progress(description: str) -> Iterator["OnProgress"]:
     """Yield what `measure` and `calibrate` take as `progress`."""
+    from ttdctl.ota.acquire import EverySweep
+
     with progress_bar(description) as update:
-        yield lambda progress: update(progress.done, progress.total)
+        yield EverySweep(lambda progress: update(progress.all_done, progress.all_total))

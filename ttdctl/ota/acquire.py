@@ -17,7 +17,7 @@ from ttdctl.runs import Run, Sweep
 class Reading:
     """One sweep to take. With no angle, it is taken where the probe stands.
 
-    A reference sweep goes to `Run.reference_sweeps`, and is left out of progress and `total`.
+    A reference sweep goes to `Run.reference_sweeps`, and is left out of `total`.
     """
 
     codes: Codes
@@ -40,15 +40,36 @@ Plan = Generator[Reading, Sweep, None]
 
 @dataclass(frozen=True)
 class Progress:
-    """Reported after each sweep is stored."""
+    """Reported after each of the plan's own sweeps is stored. `done` and `total` count only those."""
 
     done: int
     total: int
     sweep: Sweep
-    remaining_s: float
+    remaining_s: float  # for sweeps of every kind
+    other_done: int = 0  # reference sweeps, checks of the signal, and sweeps in doubt
+    other_total: int = 0  # it grows by each check that could not be foreseen
+    is_other: bool = False  # whether `sweep` is one of those, which only `EverySweep` hears of
+
+    @property
+    def all_done(self) -> int:
+        return self.done + self.other_done
+
+    @property
+    def all_total(self) -> int:
+        return self.total + self.other_total
 
 
 OnProgress = Callable[[Progress], None]
+
+
+@dataclass(frozen=True)
+class EverySweep:
+    """A `progress` that is also called after reference sweeps and checks."""
+
+    report: OnProgress
+
+    def __call__(self, progress: Progress) -> None:
+        self.report(progress)
 
 
 class RunOptions(TypedDict, total=False):
@@ -88,6 +109,10 @@ class Rig(Protocol):
     def simulated(self) -> bool: ...
 
     @property
+    def replays_release(self) -> bool:
+        """Whether a recording of format 1 stands in for the bench, so the readings must be its."""
+
+    @property
     def sweep_time_s(self) -> float:
         """How long a sweep of `points` points takes. It asks the analyzer."""
 
@@ -103,8 +128,9 @@ class Rig(Protocol):
         *,
         kind: str,
         request: dict[str, Any],
-        total: int,
+        total: int | Callable[[], int],
         out: StrPath,
+        references: int = 0,
         points: int | None = None,
         directions: Iterable[Direction] = (),
         resume: bool = False,
@@ -114,5 +140,7 @@ class Rig(Protocol):
     ) -> Run:
         """Take the plan's readings into the run `out`. However it ends, RF and motion are off.
 
-        `directions` are checked once the positioner has answered, before it moves.
+        `directions` are checked once the positioner has answered, before it moves. `total` counts
+        the plan's sweeps without its `references`; a plan that can grow gives a function.
+        If the array's signal is lost, this raises `SignalLostError`.
         """

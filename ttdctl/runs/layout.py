@@ -20,9 +20,19 @@ SQLITE_MARK = b"SQLite format 3\x00"
 SPARE_NAME_BYTES = len("-journal")  # the most that a side file or the lock adds to a run's name
 
 SWEEPS = "sweeps"
-# Made with the first reference sweep. A reader that does not know this table loses nothing else,
-# so it needs no new version of the format.
+# These are made with their first row. A reader that does not know them loses nothing else, and takes
+# no doubtful sweep for a good one, so they need no new version of the format.
 REFERENCE_SWEEPS = "reference_sweeps"
+CHECK_SWEEPS = "check_sweeps"
+DOUBTFUL_SWEEPS = "doubtful_sweeps"
+SWEEP_TABLES = (SWEEPS, REFERENCE_SWEEPS, CHECK_SWEEPS, DOUBTFUL_SWEEPS)  # each a field of `Run`
+
+UNPROVEN = "unproven"
+CREATE_UNPROVEN = f"""CREATE TABLE IF NOT EXISTS {UNPROVEN} (
+    id              INTEGER PRIMARY KEY, -- one row, while the newest sweeps await a check
+    sweep           INTEGER NOT NULL,    -- the number of the first of them in each table
+    reference_sweep INTEGER NOT NULL
+)"""
 
 
 def create_table(name: str) -> str:

@@ -9,6 +9,7 @@ from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from ttdctl.files.text import StrPath
 from ttdctl.runs import layout
 from ttdctl.runs.layout import SQLITE_MARK, first_bytes
 from ttdctl.runs.run import Run
-from ttdctl.runs.sweep import Sweep
+from ttdctl.runs.sweep import Place, Sweep
 
 _CANNOT_WRITE_BESIDE = (
     sqlite3.SQLITE_READONLY,
@@ -100,10 +101,19 @@ def _read(file: Path, name: Path) -> Run:
     with closing(layout.connect(file)) as database:
         # The header first, so that a run that ends meanwhile is not taken as whole.
         run, final_count = read_header(database, name)
-        sweeps = tuple(read_sweeps(database, layout.SWEEPS, run))
-        references = tuple(read_sweeps(database, layout.REFERENCE_SWEEPS, run))
-    check_count(run, len(sweeps), final_count)
-    return replace(run, sweeps=sweeps, reference_sweeps=references)
+        tables: dict[str, Any] = {
+            table: tuple(read_sweeps(database, table, run)) for table in layout.SWEEP_TABLES
+        }
+    check_count(run, len(tables[layout.SWEEPS]), final_count)
+    return replace(run, **tables)
+
+
+def read_unproven(database: sqlite3.Connection) -> Place | None:
+    """Return where the sweeps start that no check had yet vouched for when the run was cut short."""
+    if layout.UNPROVEN not in _tables(database):
+        return None
+    row = database.execute(f"SELECT sweep, reference_sweep FROM {layout.UNPROVEN}").fetchone()
+    return Place(*row) if row else None
 
 
 def read_header(database: sqlite3.Connection, name: Path) -> tuple[Run, int | None]:
@@ -140,11 +150,13 @@ def _tables(database: sqlite3.Connection) -> set[str]:
     return {name for (name,) in rows}
 
 
-def read_sweeps(database: sqlite3.Connection, table: str, run: Run) -> Iterator[Sweep]:
+def read_sweeps(
+    database: sqlite3.Connection, table: str, run: Run, first: int = 0
+) -> Iterator[Sweep]:
     """Yield the sweeps of one table, with only a few in memory at a time."""
     if table not in _tables(database):
         return
-    count, parse_codes = 0, lru_cache(_SHARED_CODES)(json.loads)
+    count, parse_codes = first, lru_cache(_SHARED_CODES)(json.loads)
     query = f"SELECT * FROM {table} WHERE number >= ? ORDER BY number LIMIT {_ROWS_PER_READ}"
     # One long read would keep a writer's newest sweeps out of the main file.
     while rows := database.execute(query, (count,)).fetchall():

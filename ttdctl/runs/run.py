@@ -16,7 +16,7 @@ from ttdctl.errors import FileError, RequestError, suggest
 from ttdctl.files.job import UsedFile
 from ttdctl.runs.dataset import on_grid, stack, to_dataset, to_grid_dataset
 from ttdctl.runs.info import HeaderPart, RunInfo
-from ttdctl.runs.layout import to_json
+from ttdctl.runs.layout import SWEEP_TABLES, to_json
 from ttdctl.runs.scan import ScanInfo
 from ttdctl.runs.sweep import Sweep, utc_now
 from ttdctl.runs.users import steerings_in, users_by_tone
@@ -41,6 +41,10 @@ class Run(Displayed):
     # What gain is measured against. They are no part of `sweeps`, `values` or `to_xarray()`.
     reference_sweeps: Sequence[Sweep] = field(default=(), repr=False)
     source_files: Sequence[UsedFile] = field(default=(), repr=False)  # which no export replaces
+    # Taken to prove that the signal is there. No figure comes from them.
+    check_sweeps: Sequence[Sweep] = field(default=(), repr=False)
+    # Taken while the signal may have been lost, and so kept out of `sweeps` and `reference_sweeps`.
+    doubtful_sweeps: Sequence[Sweep] = field(default=(), repr=False)
 
     def __repr__(self) -> str:
         size = f"{len(self.sweeps)} {self.origin} sweeps of {len(self.frequency_hz)} points"
@@ -65,6 +69,11 @@ class Run(Displayed):
         return self.info.kind
 
     @property
+    def sweeps_taken(self) -> int:
+        """How many sweeps the job took, of every kind."""
+        return sum(len(getattr(self, table)) for table in SWEEP_TABLES)
+
+    @property
     def simulated(self) -> bool:
         return self.info.simulated
 
@@ -76,7 +85,7 @@ class Run(Displayed):
     @property
     def is_complex(self) -> bool:
         """False where the sweeps hold power in dBm, or imported magnitudes in dB."""
-        stored = self.sweeps or self.reference_sweeps
+        stored = self.sweeps or self.reference_sweeps or self.doubtful_sweeps
         return not stored or np.iscomplexobj(stored[0].values)
 
     @property

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
@@ -11,6 +11,13 @@ from ttdctl.direction import Direction
 
 def utc_now() -> str:
     return datetime.now(UTC).isoformat(timespec="milliseconds")
+
+
+class Place(NamedTuple):
+    """A moment in a run, as how many sweeps of each kind came before it."""
+
+    sweeps: int
+    references: int
 
 
 @dataclass(frozen=True, eq=False)

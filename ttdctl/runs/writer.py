@@ -17,9 +17,16 @@ from ttdctl.files.output import check_output, writing
 from ttdctl.files.paths import expand_home
 from ttdctl.files.text import StrPath
 from ttdctl.runs import layout
-from ttdctl.runs.reader import check_count, read_header, read_run, read_sweeps, reading
+from ttdctl.runs.reader import (
+    check_count,
+    read_header,
+    read_run,
+    read_sweeps,
+    read_unproven,
+    reading,
+)
 from ttdctl.runs.run import Run
-from ttdctl.runs.sweep import Sweep
+from ttdctl.runs.sweep import Place, Sweep
 
 logger = logging.getLogger(__name__)
 
@@ -34,7 +41,7 @@ class RunWriter:
     """
 
     def __init__(self, path: Path, held: ExitStack) -> None:
-        self._counts = dict.fromkeys((layout.SWEEPS, layout.REFERENCE_SWEEPS), 0)
+        self._counts = dict.fromkeys(layout.SWEEP_TABLES, 0)
         self._is_complex: bool | None = None
         with reading(path):
             self._database = held.enter_context(closing(layout.connect(path)))
@@ -43,6 +50,7 @@ class RunWriter:
                 for sweep in read_sweeps(self._database, table, self.start):
                     self._counts[table] += 1
                     self._is_complex = np.iscomplexobj(sweep.values)
+            self.unproven = read_unproven(self._database)
         check_count(self.start, self.count, final_count)
         self._is_complete = self.start.is_complete
         if not self._is_complete:
@@ -89,18 +97,51 @@ class RunWriter:
         """How many sweeps are stored, without the reference sweeps."""
         return self._counts[layout.SWEEPS]
 
+    @property
+    def place(self) -> Place:
+        """Where the next sweep goes."""
+        return Place(self.count, self._counts[layout.REFERENCE_SWEEPS])
+
+    @property
+    def taken(self) -> int:
+        """How many sweeps are stored, of every kind."""
+        return sum(self._counts.values())
+
     def stored(self, *, is_reference: bool = False) -> Iterator[Sweep]:
         """Return the sweeps that are stored by now, to be read one by one."""
         table = _table(is_reference)
         return islice(self._read(table), self._counts[table])
 
     def append(self, sweep: Sweep, *, is_reference: bool = False) -> None:
-        self._check(sweep)
-        table = _table(is_reference)
-        with storing(self.start.path):
-            layout.insert(self._database, table, layout.to_row(self._counts[table], sweep))
-        self._counts[table] += 1
-        self._is_complex = np.iscomplexobj(sweep.values)
+        self._append(_table(is_reference), sweep)
+
+    def append_check(self, sweep: Sweep) -> None:
+        self._append(layout.CHECK_SWEEPS, sweep)
+
+    def mark_unproven(self, place: Place | None) -> None:
+        """Record which of the newest sweeps to take again, if the run is cut short now."""
+        if place != self.unproven:
+            with storing(self.start.path):
+                self._write_unproven(place)
+            self.unproven = place
+
+    def doubt(self, place: Place) -> int:
+        """Move the sweeps from this place on to the doubtful ones, and return how many those are."""
+        kept = dict(zip((layout.SWEEPS, layout.REFERENCE_SWEEPS), place, strict=True))
+        count = before = self._counts[layout.DOUBTFUL_SWEEPS]
+        with storing(self.start.path), self._database:
+            self._database.execute("BEGIN")  # so that a kill leaves each sweep in one table
+            for table, first in kept.items():
+                if first < self._counts[table]:
+                    for sweep in read_sweeps(self._database, table, self.start, first):
+                        row = layout.to_row(count, sweep)
+                        layout.insert(self._database, layout.DOUBTFUL_SWEEPS, row)
+                        count += 1
+                    self._database.execute(f"DELETE FROM {table} WHERE number >= ?", (first,))
+            self._write_unproven(None)
+        self._counts |= kept | {layout.DOUBTFUL_SWEEPS: count}
+        self.unproven = None
+        return count - before
 
     def finish(self) -> None:
         """Record that every planned sweep is there."""
@@ -116,6 +157,20 @@ class RunWriter:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+    def _append(self, table: str, sweep: Sweep) -> None:
+        self._check(sweep)
+        with storing(self.start.path):
+            layout.insert(self._database, table, layout.to_row(self._counts[table], sweep))
+        self._counts[table] += 1
+        self._is_complex = np.iscomplexobj(sweep.values)
+
+    def _write_unproven(self, place: Place | None) -> None:
+        self._database.execute(layout.CREATE_UNPROVEN)
+        if place is None:
+            self._database.execute(f"DELETE FROM {layout.UNPROVEN}")
+        else:
+            self._database.execute(f"REPLACE INTO {layout.UNPROVEN} VALUES (0, ?, ?)", place)
 
     def _read(self, table: str) -> Iterator[Sweep]:
         with reading(self.start.path):
@@ -150,7 +205,7 @@ class RunWriter:
             raise RequestError(f"A sweep for {path} holds NaN or infinity. Measure it again.")
         if self._is_complex not in (None, np.iscomplexobj(sweep.values)):
             raise RequestError(f"The run {path} cannot mix S21 with power. Start another run.")
-        if (sum(self._counts.values()) + 1) * sweep.values.nbytes > layout.MAX_SWEEP_BYTES:
+        if (self.taken + 1) * sweep.values.nbytes > layout.MAX_SWEEP_BYTES:
             raise FileError(f"The run {path} is full. Measure fewer points, or in several runs.")
 
 
@@ -209,9 +264,8 @@ def _create(path: Path, run: Run, held: ExitStack, overwrite: bool) -> None:
             database.executescript(f"PRAGMA journal_mode = MEMORY; BEGIN; {layout.SCHEMA}")
             row = (*columns, layout.checksum(*columns), final_count)
             database.execute("INSERT INTO run VALUES (?, ?, ?, ?)", row)
-            tables = {layout.SWEEPS: run.sweeps, layout.REFERENCE_SWEEPS: run.reference_sweeps}
-            for table, sweeps in tables.items():
-                for number, sweep in enumerate(sweeps):
+            for table in layout.SWEEP_TABLES:
+                for number, sweep in enumerate(getattr(run, table)):
                     layout.insert(database, table, layout.to_row(number, sweep))
             database.execute("COMMIT")
             if not run.is_complete:

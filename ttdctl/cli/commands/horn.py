@@ -7,7 +7,7 @@ from typer import Option
 
 from ttdctl.cli import output
 from ttdctl.cli.bench_options import BenchOptions
-from ttdctl.cli.options import Json, Overwrite
+from ttdctl.cli.options import Json, Overwrite, Resume
 from ttdctl.files.shell import command_line
 from ttdctl.numeric import decibels, power_of
 
@@ -17,6 +17,7 @@ SIMULATED_HORN_DBI = 20.0
 def command(
     out: Annotated[Path, Option(metavar="FILE", help="The run to write, such as horn.ttd.")],
     where: BenchOptions,
+    resume: Resume = False,
     overwrite: Overwrite = False,
     json: Json = False,
 ) -> None:
@@ -26,7 +27,7 @@ def command(
     moves, and nothing is sent to the board. With --sim, the horn has 20 dBi.
     """
     with where.open(horn_dbi=SIMULATED_HORN_DBI) as bench:
-        run = bench.measure_horn(out, overwrite=overwrite)
+        run = bench.measure_horn(out, resume=resume, overwrite=overwrite)
     level_db = float(decibels(power_of(run.values).mean()))
     if json:
         output.print_json({"run": out, "simulated": run.simulated, "level_db": level_db})
