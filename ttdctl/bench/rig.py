@@ -187,7 +187,9 @@ class _Meter:
             return
         (done, references), taken = self._store.place, self._store.taken
         left = max(self._total() - done, 0)
-        other_left = max(self._references - references, 0) + self._checks_left
+        other_left = max(self._references - references, 0)
+        if left or isinstance(self._progress, EverySweep):  # else this is the last report
+            other_left += self._checks_left
         each_s = (time.monotonic() - self._started_s) / (taken - self._taken_before)
         other, left_s = taken - done, (left + other_left) * each_s
         self._progress(

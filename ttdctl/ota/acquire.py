@@ -40,7 +40,7 @@ Plan = Generator[Reading, Sweep, None]
 
 @dataclass(frozen=True)
 class Progress:
-    """Reported after each of the plan's own sweeps is stored. `done` and `total` count only those."""
+    """Reported after each of the plan's own sweeps, which are all that `done` and `total` count."""
 
     done: int
     total: int

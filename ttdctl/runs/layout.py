@@ -20,8 +20,8 @@ SQLITE_MARK = b"SQLite format 3\x00"
 SPARE_NAME_BYTES = len("-journal")  # the most that a side file or the lock adds to a run's name
 
 SWEEPS = "sweeps"
-# These are made with their first row. A reader that does not know them loses nothing else, and takes
-# no doubtful sweep for a good one, so they need no new version of the format.
+# These are made with their first row. A reader that does not know them loses nothing else, and
+# takes no doubtful sweep for a good one, so they need no new version of the format.
 REFERENCE_SWEEPS = "reference_sweeps"
 CHECK_SWEEPS = "check_sweeps"
 DOUBTFUL_SWEEPS = "doubtful_sweeps"

@@ -109,7 +109,7 @@ def _read(file: Path, name: Path) -> Run:
 
 
 def read_unproven(database: sqlite3.Connection) -> Place | None:
-    """Return where the sweeps start that no check had yet vouched for when the run was cut short."""
+    """Return the first of the sweeps that still awaited a check when the run was cut short."""
     if layout.UNPROVEN not in _tables(database):
         return None
     row = database.execute(f"SELECT sweep, reference_sweep FROM {layout.UNPROVEN}").fetchone()

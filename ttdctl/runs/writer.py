@@ -126,7 +126,7 @@ class RunWriter:
             self.unproven = place
 
     def doubt(self, place: Place) -> int:
-        """Move the sweeps from this place on to the doubtful ones, and return how many those are."""
+        """Move the sweeps from this place on to the doubtful ones, and return how many moved."""
         kept = dict(zip((layout.SWEEPS, layout.REFERENCE_SWEEPS), place, strict=True))
         count = before = self._counts[layout.DOUBTFUL_SWEEPS]
         with storing(self.start.path), self._database:

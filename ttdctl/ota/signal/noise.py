@@ -90,7 +90,7 @@ class Noise:
         if not self._repeats:
             return None
         usual = median_low(level.power for level in self._repeats)
-        # A receiver that rounds its readings can repeat one exactly, which says nothing of the rest.
+        # A receiver that rounds its readings can repeat most of them exactly.
         kept = [level for level in self._repeats if not 0 < _OUTLIER * usual < level.power]
         return Level(sum(k.power for k in kept) / len(kept), sum(k.degrees for k in kept))
 

@@ -1,7 +1,7 @@
 """Decide, sweep by sweep, whether the array's signal is still there.
 
-The array's signal is what changes with the codes. Noise changes by itself, and a leak or a spur does
-not change at all. So the proof is two sweeps in one direction, with different codes, that differ by
+The array's signal is what changes with the codes. Noise changes by itself, and a leak or a spur
+does not change. So the proof is two sweeps in one direction, with different codes, that differ by
 more than two with the same codes do. Where a plan takes no such pair, the watch asks for checks:
 sweeps of its own, where the table stands. It reports a loss only after a long search for a proof,
 so a weak signal costs sweeps and raises no alarm.
@@ -190,7 +190,7 @@ class SignalWatch:
         return (yield from self._compare(again, other, turns))
 
     def _compare(self, first: _Seen, other: Codes, turns: int) -> Checking:
-        """Go on from A with B B A A B B..., which cancels drift, until the means of the two differ."""
+        """Go on from A with B B A A B B..., which cancels drift, until their means differ."""
         codes, sums, counts = (first.reading.codes, other), [first.field, 0 * first.field], [1, 0]
         for turn in range(1, turns):
             side = (turn + 1) // 2 % 2
@@ -287,7 +287,7 @@ class SignalWatch:
         return Level(expected / margin, seen.level.degrees).exceeds(self._noise.floor(seen.field))
 
     def _has_frozen(self) -> bool:
-        """Whether sweeps that changed greatly have stopped changing, as when only a leak is left."""
+        """Whether sweeps that changed greatly no longer do, as when only a leak is left."""
         jump = self._jump and self._jump.times(1 / _SUDDEN)
         return jump is not None and not self._is_excused and jump.exceeds(self._noise.level)
 
