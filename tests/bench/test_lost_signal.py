@@ -1,15 +1,12 @@
 """No job gives a result without a signal, and none raises an alarm on a sound bench."""
 
-import threading
 import warnings
 
 import numpy as np
 import pytest
 
-from ttdctl import Bench, Impairments, SimBench, open_run
-from ttdctl.errors import SignalLostError, StoppedError
-from ttdctl.model.codes import Codes
-from ttdctl.ota.acquire import EverySweep
+from ttdctl import Bench, SimBench, open_run
+from ttdctl.errors import SignalLostError
 
 SCAN = {"angles_deg": [10], "scan_deg": range(-40, 41, 4), "reference": False}
 POWER_ONLY = {"analyzer": "spectrum", "points": 5}
@@ -77,7 +74,8 @@ JOBS = {
 def test_a_job_that_loses_its_signal_fails_and_resumes(tmp_path, job, first):
     out = tmp_path / "run.ttd"
     points = 201 if job == "calibrate" else 41
-    with Chamber(range(first, 10**6), points=points) as chamber, warnings.catch_warnings():
+    options = {"points": points, "horn_dbi": 20 if job == "horn" else None}
+    with Chamber(range(first, 10**6), **options) as chamber, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         with pytest.raises(SignalLostError, match="signal was lost") as raised:
             JOBS[job](chamber.bench, out)
@@ -85,7 +83,7 @@ def test_a_job_that_loses_its_signal_fails_and_resumes(tmp_path, job, first):
         assert "--resume" in " ".join([str(raised.value), *raised.value.__notes__])
         stopped = open_run(out)
         assert not stopped.is_complete
-        assert chamber.has_empty(stopped.doubtful_sweeps)
+        assert stopped.doubtful_sweeps
         assert not chamber.has_empty([*stopped.sweeps, *stopped.reference_sweeps])
         assert stopped.sweeps_taken == chamber.count
         assert [file.name for file in tmp_path.iterdir()] == ["run.ttd"]

@@ -16,6 +16,7 @@ from ttdctl.bench.setup import CalibrationChoice, PatternsChoice, Setup
 from ttdctl.errors import HardwareError, Hazard, RequestError, TtdError, warn
 from ttdctl.files.job import job
 from ttdctl.files.yaml_file import Document
+from ttdctl.hal.board import asked_options
 from ttdctl.hal.steering import Steering
 from ttdctl.instruments.positioner import confirm_at_zero
 from ttdctl.model.codes import Codes
@@ -66,9 +67,7 @@ class Bench:
         self.profile, self.band = setup.board.profile, setup.board.band
         self.probe, self.calibration_path = setup.settings.probe, setup.calibration_path
         with ExitStack() as held:
-            tap = _open_tap(record, replay, held)
-            self._replays_release = getattr(tap, "version", None) == 1
-            self._connections = Connections(setup, tap, controller)
+            self._connections = Connections(setup, _open_tap(record, replay, held), controller)
             held.callback(self._connections.close)
             self._held = held.pop_all()
         self._setup = setup.using(record or replay, "recording")
@@ -195,14 +194,14 @@ class Bench:
         """The bench as a measurement plan sees it."""
         from ttdctl.bench.rig import BenchRig
 
-        return BenchRig(self._setup, self._links, replays_release=self._replays_release)
+        return BenchRig(self._setup, self._links)
 
     def plan(self, beam: AnyBeam | None = None, **request: Any) -> Steering:
         """Design a beam and choose its codes. Nothing is sent.
 
         `request` is what `ttdctl.design` takes, such as `angles_deg` and `method`, and also
-        `strict`, `taper` and `dead`. Or give a `Beam`, a `Steering`, or the path of a beam that
-        `tune` saved.
+        `strict`, `taper`, `levelling` and `dead`. Or give a `Beam`, a `Steering`, or the path of a
+        beam that `tune` saved.
         """
         if isinstance(beam, Steering) and not request:
             return beam
@@ -225,8 +224,7 @@ class Bench:
     def apply(self, codes: Codes) -> None:
         """Write raw codes to the board."""
         codes.check(self.profile)
-        with self._links.array() as controller:
-            controller.apply(codes)
+        self._links.apply(codes)
 
     def dry_run(self, codes: Codes) -> DryRun:
         """Return what a first write of these codes would send. No port is opened."""
@@ -319,10 +317,7 @@ class Bench:
         """Store one sweep of a horn that stands in the array's place. Only the analyzer is used."""
         from ttdctl.bench.horn import measure_horn
 
-        checks = self._setup.settings.check_signal and not self._replays_release
-        return measure_horn(
-            self._setup, self._links, out, checks_signal=checks, resume=resume, overwrite=overwrite
-        )
+        return measure_horn(self._setup, self._links, out, resume=resume, overwrite=overwrite)
 
     def calibrate(self, out: StrPath, **options: Any) -> Calibration:
         """Calibrate over the air and write the file `out`. `use_calibration` then applies it.
@@ -424,7 +419,7 @@ class Bench:
     def _saved_beam(self, path: StrPath, request: dict[str, Any]) -> Steering:
         from ttdctl.hal.beam_file import load_beam
 
-        if given := [name for name, value in request.items() if value is not False]:
+        if given := asked_options(request):
             raise RequestError(f"A saved beam is written as it is. Leave out {given[0]}.")
         steering = load_beam(path, self.board)
         if steering.tuned and steering.tuned.simulated and not self.is_simulated:

@@ -18,14 +18,9 @@ _LOST = (
 
 
 def measure_horn(
-    setup: Setup,
-    links: Connections,
-    out: StrPath,
-    *,
-    checks_signal: bool,
-    resume: bool,
-    overwrite: bool,
+    setup: Setup, links: Connections, out: StrPath, *, resume: bool, overwrite: bool
 ) -> Run:
+    checks_signal = setup.settings.check_signal and not links.replays_release
     info = describe_job(setup, "horn", {}, links.analyzer_settings.points)
     info = info.model_copy(update={"calibration": None})
     with job(setup.used_files), open_store(out, resume=resume, overwrite=overwrite) as store:

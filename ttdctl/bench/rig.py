@@ -15,6 +15,7 @@ from ttdctl.bench.setup import Setup
 from ttdctl.bench.table import table_job
 from ttdctl.direction import Direction
 from ttdctl.errors import (
+    HardwareError,
     LimitError,
     NoToneError,
     RequestError,
@@ -41,10 +42,9 @@ _LOST = (
 class BenchRig:
     """The `Rig` of a bench."""
 
-    def __init__(
-        self, setup: Setup, connections: Connections, *, replays_release: bool = False
-    ) -> None:
-        self.replays_release = replays_release
+    def __init__(self, setup: Setup, connections: Connections) -> None:
+        self.replays_release = connections.replays_release
+        self._is_vector: bool | None = None
         self._setup, self._connections = setup, connections
         self.profile, self.band = setup.board.profile, setup.board.band
         self.probe = setup.settings.probe
@@ -53,8 +53,10 @@ class BenchRig:
 
     @property
     def is_vector(self) -> bool:
-        with self._connections.analyzer() as sweeper:
-            return sweeper.analyzer.is_vector
+        if self._is_vector is None:
+            with self._connections.analyzer() as sweeper:
+                self._is_vector = sweeper.analyzer.is_vector
+        return self._is_vector
 
     @property
     def points(self) -> int:
@@ -81,8 +83,7 @@ class BenchRig:
             )
 
     def apply(self, codes: Codes) -> None:
-        with self._connections.array() as controller:
-            controller.apply(codes)
+        self._connections.apply(codes)
 
     def acquire(
         self,
@@ -109,15 +110,20 @@ class BenchRig:
             held.enter_context(job(self.source_files))
             store = held.enter_context(open_store(out, resume=resume, overwrite=overwrite))
             store.check_same(info)
+            if store.is_complex is not None:  # so that a finished run resumes with no hardware
+                self._is_vector = store.is_complex
             reading = store.skip_stored(plan)
             if reading is None:
                 return store.finish()
             self._check(reading)
+            if store.earlier is not None:
+                self._connections.continue_run(store.earlier)
             # Before the analyzer, so that RF is off by the time the table returns to zero.
             held.enter_context(
                 table_job(self._setup, self._connections, is_resumed=store.count > 0, stop=stop)
             )
             sweeper = held.enter_context(self._connections.analyzer(points))
+            self._is_vector = sweeper.analyzer.is_vector  # a plan may ask while RF is on
             with self._connections.positioner(), self._connections.array():
                 info = provenance.with_links(info, self._connections, sweeper, planned)
             # Only once it is connected does a positioner know where its switch or end stop is.
@@ -222,7 +228,7 @@ class _Runner:
                 self.meter.report(sweep, is_other=reading.is_reference)
             try:
                 upcoming = self.store.skip_stored(plan, sweep)
-            except LimitError:  # the plan may have given up for want of a signal
+            except (LimitError, HardwareError):  # the plan may have given up for want of a signal
                 self._check(reading.codes, None)
                 raise
             self._check(reading.codes, upcoming)

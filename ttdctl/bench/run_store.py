@@ -62,6 +62,11 @@ class RunStore:
         return self._earlier is not None and self._earlier.is_complete
 
     @property
+    def is_complex(self) -> bool | None:
+        """Whether the stored sweeps have phase, if there are any."""
+        return self._writer.is_complex if self._writer else None
+
+    @property
     def place(self) -> Place:
         return self._writer.place if self._writer else Place(0, 0)
 

@@ -22,6 +22,7 @@ from ttdctl.files.output import (
     writing_folder,
 )
 from ttdctl.files.paths import expand_home
+from ttdctl.files.shell import command_line
 from ttdctl.files.table import safe_cell
 from ttdctl.files.text import StrPath
 from ttdctl.runs.dataset import angle_arrays, code_arrays, stack, to_dataset, values_name
@@ -209,7 +210,8 @@ def _write_touchstone(run: Run, out: Path, overwrite: bool) -> list[Path]:
         if len(run.sweeps) > 1:
             raise RequestError(
                 f"A Touchstone file holds one sweep, and {run.path} has {len(run.sweeps)}. "
-                f"Write a folder of them with --format touchstone --out {out.with_suffix('')}."
+                "Write a folder of them with "
+                f"{command_line('--format', 'touchstone', '--out', out.with_suffix(''))}."
             )
         return [write_text(out, _touchstone(run, run.sweeps[0]), overwrite=overwrite)]
     return _write_touchstone_folder(run, check_output_folder(out, overwrite=overwrite), overwrite)

@@ -42,14 +42,14 @@ class RunWriter:
 
     def __init__(self, path: Path, held: ExitStack) -> None:
         self._counts = dict.fromkeys(layout.SWEEP_TABLES, 0)
-        self._is_complex: bool | None = None
+        self.is_complex: bool | None = None
         with reading(path):
             self._database = held.enter_context(closing(layout.connect(path)))
             self.start, final_count = read_header(self._database, path)  # the run with no sweeps
             for table in self._counts:
                 for sweep in read_sweeps(self._database, table, self.start):
                     self._counts[table] += 1
-                    self._is_complex = np.iscomplexobj(sweep.values)
+                    self.is_complex = np.iscomplexobj(sweep.values)
             self.unproven = read_unproven(self._database)
         check_count(self.start, self.count, final_count)
         self._is_complete = self.start.is_complete
@@ -163,7 +163,7 @@ class RunWriter:
         with storing(self.start.path):
             layout.insert(self._database, table, layout.to_row(self._counts[table], sweep))
         self._counts[table] += 1
-        self._is_complex = np.iscomplexobj(sweep.values)
+        self.is_complex = np.iscomplexobj(sweep.values)
 
     def _write_unproven(self, place: Place | None) -> None:
         self._database.execute(layout.CREATE_UNPROVEN)
@@ -203,7 +203,7 @@ class RunWriter:
             )
         if not (np.isfinite(sweep.values).all() and np.isfinite(sweep.direction).all()):
             raise RequestError(f"A sweep for {path} holds NaN or infinity. Measure it again.")
-        if self._is_complex not in (None, np.iscomplexobj(sweep.values)):
+        if self.is_complex not in (None, np.iscomplexobj(sweep.values)):
             raise RequestError(f"The run {path} cannot mix S21 with power. Start another run.")
         if (self.taken + 1) * sweep.values.nbytes > layout.MAX_SWEEP_BYTES:
             raise FileError(f"The run {path} is full. Measure fewer points, or in several runs.")

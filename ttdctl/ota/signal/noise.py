@@ -81,9 +81,7 @@ class Noise:
 
     def floor(self, field: Field) -> Level | None:
         """Return the level of such a sweep with nothing at the receiver's input."""
-        return self.level and self.level.times(
-            1 if np.iscomplexobj(field) else _FLOOR_OVER_VARIANCE
-        )
+        return self.level and self.level.times(floor_ratio(field))
 
     def _pooled(self) -> Level | None:
         """Leave out a repeat across which the signal came or went."""
@@ -93,6 +91,21 @@ class Noise:
         # A receiver that rounds its readings can repeat most of them exactly.
         kept = [level for level in self._repeats if not 0 < _OUTLIER * usual < level.power]
         return Level(sum(k.power for k in kept) / len(kept), sum(k.degrees for k in kept))
+
+
+def floor_ratio(field: Field) -> float:
+    """Return the level of a sweep of noise alone, over the noise between two sweeps."""
+    return 1 if np.iscomplexobj(field) else _FLOOR_OVER_VARIANCE
+
+
+def roughness(field: Field) -> Level | None:
+    """Return a bound on the noise from one sweep's neighbouring points, if it has enough.
+
+    An analyzer that smooths its trace defeats this, so no proof rests on it.
+    """
+    if not Level.of(field).is_well_known:
+        return None
+    return Level.between(field[1:], field[:-1] * np.sign(np.vdot(field[:-1], field[1:])))
 
 
 def stands_above_noise(traces: Sequence[NDArray[Any]]) -> bool:

@@ -19,7 +19,7 @@ from ttdctl.hal.board import Board
 from ttdctl.model.codes import Codes
 from ttdctl.ota.acquire import Reading
 from ttdctl.ota.signal import states
-from ttdctl.ota.signal.noise import Field, Level, Noise, field_in
+from ttdctl.ota.signal.noise import Field, Level, Noise, field_in, floor_ratio, roughness
 from ttdctl.runs import Sweep
 from ttdctl.runs.sweep import Place
 
@@ -112,10 +112,11 @@ class SignalWatch:
                 self._accept(self._place)  # this sweep may itself be the first of a bare leak
             self._remember(seen, is_loud=True)
             return
-        if self._early is not None or not (
-            seen.is_off or (is_loud and seen.repeats(before or seen))
-        ):
-            self.unproven = self.unproven or (place_before if is_loud else self._place)
+        is_planned_lull = seen.is_off or (is_loud and seen.repeats(before or seen))
+        if self._early is not None or not is_planned_lull:
+            if not _looks_like_signal(seen, change):
+                is_still = is_loud or _looks_like_signal(seen, None)
+                self.unproven = self.unproven or (place_before if is_still else self._place)
             self._still += is_loud
             if self._still == _STILL_SWEEPS and self._has_frozen():
                 self._suspect = seen
@@ -301,3 +302,10 @@ def _is_behind(direction: Direction) -> bool:
     """Whether the elements may be too weak there to show anything."""
     azimuth_rad, elevation_rad = map(radians, direction)
     return cos(azimuth_rad) * cos(elevation_rad) < _BEHIND_COSINE
+
+
+def _looks_like_signal(seen: _Seen, change: Level | None) -> bool:
+    """Whether a sweep is smooth, and new. That is enough to keep it if the run is cut short."""
+    noise = roughness(seen.field)
+    floor = noise and noise.times(floor_ratio(seen.field))
+    return seen.level.exceeds(floor) and (change is None or change.exceeds(noise))
