@@ -44,7 +44,7 @@ def test_the_cure_that_the_warning_names_works(ttdctl):
         {"chip": "adar1000-rx", "elements": "0-3", "switch": 0x90, "bias": "none"}, elements=4
     )
     assert elements_on_after_power_up(profile) == 4
-    Path("board.yaml").write_text(json.dumps(profile.document))
+    Path("board.yaml").write_text(json.dumps(profile.document), encoding="utf-8")
     shown = ttdctl("codebook", "--profile", "board.yaml", "--grid", "0:10:10", "--out", "b.h")
     assert (shown.status, "warning" in shown.err) == (0, False)
 
@@ -81,6 +81,8 @@ def test_net_gain_leads_and_the_dead_are_named(ttdctl):
     ]
     assert np.array(data["net_gain_db"]) == pytest.approx(np.array(true_db), abs=0.05)
     assert data["lowest_net_gain_db"] == pytest.approx(np.min(true_db), abs=0.05)
-    lines = [line for line in Path("b.csv").read_text().splitlines() if line[0] != "#"]
+    lines = [
+        line for line in Path("b.csv").read_text(encoding="utf-8").splitlines() if line[0] != "#"
+    ]
     written_db = [float(row["subband2_net_gain_db"]) for row in csv.DictReader(lines)]
     assert written_db == pytest.approx(np.array(true_db)[:, 1], abs=0.05)
