@@ -132,6 +132,7 @@ class Steering(Displayed):
             "fitted_method": self.fitted.method,
             **{name: values.tolist() for name, values in arrays.items()},
             "codes": self.codes.to_dict(),
+            "levelling": self.levelling,
             **_asked_beyond_directions(target),
             "loss_points": self.loss_points,
             "warnings": list(self.warnings),
