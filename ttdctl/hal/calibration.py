@@ -2,6 +2,7 @@
 
 import dataclasses
 import logging
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -56,6 +57,11 @@ class Quality:
     drift_deg: float  # the span that was tracked and taken out
     drift_db: float
 
+    @property
+    def error_deg(self) -> float:
+        """The error to expect: that from noise, and what the test states showed beyond it."""
+        return round(math.hypot(self.uncertainty_deg, self.model_error_deg or 0.0), 2)
+
 
 @dataclass(frozen=True)
 class Provenance:
@@ -69,6 +75,7 @@ class Provenance:
     instrument: str
     probe_angle_deg: float
     probe_distance_m: float | None
+    if_hz: float | None = None  # of a board that mixes down, if its receiver stated it
 
 
 class _Contents(BaseModel):
@@ -286,4 +293,6 @@ def _warn_once(message: str) -> None:
 
 def _plain(record: Finding | Quality | Provenance) -> dict[str, Any]:
     fields = dataclasses.asdict(record)
+    if fields.get("if_hz") is None:
+        fields.pop("if_hz", None)
     return {key: list(item) if isinstance(item, tuple) else item for key, item in fields.items()}

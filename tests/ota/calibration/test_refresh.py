@@ -40,7 +40,9 @@ def test_says_when_the_bits_have_changed_too(tmp_path):
     rig = DirectRig()
     old = fitted(rig, tmp_path)
     rig.physics = Physics(rig.profile, Impairments.typical(delay_bit_phase_deg=25))
-    (finding,) = fitted(rig, tmp_path, "refresh", old).findings
+    (finding,) = (
+        f for f in fitted(rig, tmp_path, "refresh", old).findings if f.severity == "warning"
+    )
     assert "Calibrate in full" in finding.message
 
 

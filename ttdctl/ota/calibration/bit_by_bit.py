@@ -15,7 +15,7 @@ from ttdctl.ota.calibration.element_fit import ElementFit, with_line
 from ttdctl.ota.calibration.holography import recover_fields
 from ttdctl.ota.calibration.model_check import check_model
 from ttdctl.ota.calibration.schedule import split_at_lines
-from ttdctl.ota.calibration.separation import is_switched, separate, separate_lines
+from ttdctl.ota.calibration.separation import baseline_field, is_switched, separate, separate_lines
 from ttdctl.ota.calibration.solution import Outcome, Solution
 from ttdctl.ota.calibration.states import ON
 from ttdctl.ota.calibration.stored import StoredRun
@@ -46,9 +46,7 @@ def fit_bit_by_bit(stored: StoredRun) -> Outcome:
     base = fit_base(solution.channels, axis, stored.paths(stored.sweeps))
     checks, check = sweeps.where(sweeps.labelled(Label.CHECK)), None
     if len(checks.values):
-        check = check_model(
-            checks, solution.model, solution.channels, stability.noise, solution.weight_variance
-        )
+        check = check_model(checks, solution, stability.noise)
     misses_rad = _turn_misses_rad(stored, solution, base)
     return Outcome(_method(stored), solution, base, stability, check, misses_rad)
 
@@ -77,7 +75,7 @@ def fit_separated(
     """Fit these elements, and their shared delay lines if those have sweeps of their own."""
     own, lines = split_at_lines(stored.space)
     if lines is None or not sweeps.labelled(Label.LINE).any():
-        return fit_elements(living, stored.space, stored.axis)
+        return fit_elements(living, stored.space, stored.axis, baseline_field(sweeps))
     on_lines = separate_lines(sweeps, noise)
     of_lines = fit_elements({n: on_lines[n] for n in living}, lines, stored.axis)
     fits = fit_elements(living, own, stored.axis)
@@ -119,10 +117,13 @@ def _choose_conjugate(model: StageModel) -> tuple[bool, list[Finding]]:
 def _refresh(previous: Calibration, model: StageModel, readings: list[ElementFields]) -> Solution:
     channels = fit_channels(model, readings, previous.alive & find_alive(readings))
     quality = previous.quality
+    variance = 2 * np.radians(quality.uncertainty_deg) ** 2
+    is_of_origin = any(found.kind == "origin_uncertain" for found in previous.findings)
     return Solution(
         model,
         channels,
-        weight_variance=2 * np.radians(quality.uncertainty_deg) ** 2,
+        weight_variance=variance * (not is_of_origin),
+        origin_variance=variance * is_of_origin,
         residuals_deg=np.array(quality.fit_residuals_deg),
         misfits_rad=np.zeros(len(readings)),
         findings=[found for found in previous.findings if found.kind not in _REFRESHED],
@@ -145,6 +146,6 @@ def _turn_misses_rad(stored: StoredRun, solution: Solution, base: Base) -> Float
 def _method(stored: StoredRun) -> str:
     sweeps = stored.sweeps
     if stored.recipe.power_only:
-        all_on = sweeps.states[sweeps.labelled(Label.FIT), :, ON].all()
+        all_on = sweeps.states[sweeps.labelled(Label.REFERENCE), :, ON].all()
         return f"{'all on' if all_on else 'switched'}, power only"
     return ("switched" if is_switched(sweeps) else "coded") + ", refresh" * bool(stored.previous)

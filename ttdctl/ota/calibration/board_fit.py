@@ -1,5 +1,6 @@
 """Fit the terms of every element, and collect them in a table for each stage."""
 
+import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -12,8 +13,9 @@ from ttdctl.model.tables import Effect
 from ttdctl.numeric import Bools, Complexes, Floats
 from ttdctl.ota.calibration.element_fit import ElementFit, summarise
 from ttdctl.ota.calibration.element_model import ElementModel
-from ttdctl.ota.calibration.element_start import first_guess, with_origin
+from ttdctl.ota.calibration.element_start import first_guess
 from ttdctl.ota.calibration.frequency_axis import FrequencyAxis
+from ttdctl.ota.calibration.origin import find_origins
 from ttdctl.ota.calibration.ripple import ripple_benefit, shared_ripple, with_ripple
 from ttdctl.ota.calibration.sampling import interpolate
 from ttdctl.ota.calibration.states import COLUMN, States, StateSpace
@@ -64,6 +66,18 @@ def find_alive(readings: Sequence[ElementFields]) -> Bools:
 
 
 def fit_elements(
+    readings: Mapping[int, ElementFields],
+    space: StateSpace,
+    axis: FrequencyAxis,
+    total: Complexes | None = None,
+) -> dict[int, ElementFit]:
+    """`total` is the whole array's field in the baseline state, if that is known."""
+    found = find_origins(readings, space, axis, total)
+    fits = _fit_terms({n: own for n, (own, _) in found.items()}, space, axis)
+    return {n: dataclasses.replace(fit, origin=found[n][1]) for n, fit in fits.items()}
+
+
+def _fit_terms(
     readings: Mapping[int, ElementFields], space: StateSpace, axis: FrequencyAxis
 ) -> dict[int, ElementFit]:
     """Fit straight lines, and then ripple if the residuals hold any."""
@@ -72,9 +86,7 @@ def fit_elements(
     lines: dict[int, Complexes] = {}
 
     def elements() -> Iterator[tuple[int, ElementModel]]:
-        return (
-            (n, ElementModel(with_origin(own, space), space, axis)) for n, own in readings.items()
-        )
+        return ((n, ElementModel(own, space, axis)) for n, own in readings.items())
 
     benefit = np.zeros(axis.basis.shape[1])
     for n, element in elements():

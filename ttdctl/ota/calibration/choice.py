@@ -26,7 +26,7 @@ _GATE_POINTS = 24  # beyond those that the delays need, for a time gate to tell 
 
 
 def choose_sequencer(
-    rig: Rig, recipe: Recipe, previous: Calibration | None
+    rig: Rig, recipe: Recipe, previous: Calibration | None, *, is_first_plan: bool = False
 ) -> Sequencer | FastSequencer | OneToneSequencer:
     """Its recipe has what the bench settles filled in."""
     band = rig.band
@@ -53,9 +53,9 @@ def choose_sequencer(
     recipe = recipe.model_copy(update={"points": _points(rig, recipe)})
     angle_deg = _second_angle_deg(rig, recipe)
     if slots is None:
-        return Sequencer(space, recipe, angle_deg)
+        return Sequencer(space, recipe, angle_deg, is_first_plan)
     frequency_hz = np.linspace(band.low_hz, band.high_hz, recipe.points or rig.points)
-    return FastSequencer(space, recipe, angle_deg, slots, frequency_hz, rig.probe)
+    return FastSequencer(space, recipe, angle_deg, slots, frequency_hz, rig.probe, is_first_plan)
 
 
 def _slots(space: StateSpace, recipe: Recipe, width_hz: float) -> Ints:

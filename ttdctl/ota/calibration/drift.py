@@ -15,11 +15,13 @@ from numpy.typing import NDArray
 from ttdctl.errors import LimitError
 from ttdctl.hal.calibration_terms import DB_PER_NEPER
 from ttdctl.model.tables import Effect
-from ttdctl.numeric import Complexes, Floats
+from ttdctl.numeric import Bools, Complexes, Floats
 from ttdctl.ota.calibration.frequency_axis import FrequencyAxis
 from ttdctl.ota.calibration.sweeps import Label, Sweeps
 
 _MAX_DRIFT_DB = 10.0  # more is a fault, and not drift
+_LARGEST_SAFE_STEP_RAD = np.pi / 2
+_LEAST_TELLING_GAP = 4  # sweeps; over fewer, noise hides the rate of drift
 _MAX_SNR = 1e12  # keeps the weights finite on data with no noise at all
 
 
@@ -31,6 +33,12 @@ class Stability:
     drift_deg: float = 0.0
     drift_db: float = 0.0
     jitter_rad: float = 0.0  # rms error of the interpolation between references
+    step_rad: float = 0.0  # the largest change of phase from one reference to the next
+    rate_rad: float = 0.0  # the mean change of phase in one sweep
+
+    def could_cause(self, error_rad: float) -> bool:
+        """Whether the drift between references may account for such an error in the weights."""
+        return self.jitter_rad > error_rad / 5 or self.step_rad > _LARGEST_SAFE_STEP_RAD
 
 
 def remove_drift(sweeps: Sweeps, axis: FrequencyAxis, group: int = 1) -> tuple[Sweeps, Stability]:
@@ -51,6 +59,12 @@ def remove_drift(sweeps: Sweeps, axis: FrequencyAxis, group: int = 1) -> tuple[S
             "cables, the probe and the board's supply."
         )
 
+    is_unbroken = np.diff(sweeps.sessions[taken[:, -1]]) == 0
+    steps_rad, rate_rad = np.diff(track[:, 0].imag), 0.0
+    if sweeps.is_complex:
+        steps_rad, rate_rad = _with_whole_turns(steps_rad, np.diff(times), is_unbroken, sweeps)
+        track[1:, 0].imag = track[0, 0].imag + np.cumsum(steps_rad)
+
     at_sweeps = np.zeros((len(sweeps.values), 2), np.complex128)
     for session in np.unique(sweeps.sessions):
         inside, known = sweeps.sessions == session, sweeps.sessions[taken[:, -1]] == session
@@ -70,6 +84,8 @@ def remove_drift(sweeps: Sweeps, axis: FrequencyAxis, group: int = 1) -> tuple[S
         drift_deg=float(np.degrees(np.ptp(track[:, 0].imag))),
         drift_db=float(swing_db),
         jitter_rad=_jitter_rad(times, track[:, 0]),
+        step_rad=float(np.abs(steps_rad[is_unbroken]).max(initial=0)),
+        rate_rad=rate_rad,
     )
     return dataclasses.replace(sweeps, values=values), stability
 
@@ -93,6 +109,34 @@ def _track(references: NDArray[Any], axis: FrequencyAxis) -> Complexes:
         track -= track.mean(axis=0)
         template = _divide_out(references.swapaxes(0, 1), track, axis).mean(axis=1)
     return track
+
+
+def _with_whole_turns(
+    steps_rad: Floats, gaps: Floats, is_unbroken: Bools, sweeps: Sweeps
+) -> tuple[Floats, float]:
+    """Add the whole turns that a fast drift makes between references, and return its rate too.
+
+    Shorter gaps give the rate for longer ones, starting from a state that was swept twice running.
+    """
+    steps_rad, rate_rad, total_rad, total_gap = steps_rad.copy(), _rate_in_repeats(sweeps), 0.0, 0.0
+    for index in np.flatnonzero(is_unbroken)[gaps[is_unbroken].argsort(kind="stable")]:
+        turns = round((rate_rad * gaps[index] - steps_rad[index]) / (2 * np.pi))
+        steps_rad[index] += 2 * np.pi * turns
+        total_rad, total_gap = total_rad + steps_rad[index], total_gap + gaps[index]
+        if total_gap >= _LEAST_TELLING_GAP:
+            rate_rad = float(total_rad / total_gap)
+    return steps_rad, rate_rad
+
+
+def _rate_in_repeats(sweeps: Sweeps) -> float:
+    """Return the change of phase from a sweep to its repeat, or 0 if noise could have made it."""
+    is_repeat = (sweeps.states[1:] == sweeps.states[:-1]).all(axis=(1, 2))
+    rows = np.flatnonzero(is_repeat & (np.diff(sweeps.sessions) == 0))
+    first, second = sweeps.values[rows], sweeps.values[rows + 1]
+    product = np.vdot(first, second)
+    noise = np.sum(np.abs(second - first * np.sign(product)) ** 2) / max(first.size, 1)
+    is_clear = np.angle(product) ** 2 * abs(product) > 8 * noise  # four standard deviations
+    return float(np.angle(product)) if is_clear else 0.0
 
 
 def _divide_out(values: NDArray[Any], track: Complexes, axis: FrequencyAxis) -> NDArray[Any]:

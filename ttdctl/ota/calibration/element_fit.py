@@ -7,6 +7,7 @@ import numpy as np
 
 from ttdctl.numeric import Bools, Complexes, Floats
 from ttdctl.ota.calibration.element_model import ElementModel, Evaluation
+from ttdctl.ota.calibration.origin import Origin
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class ElementFit:
     residual_rad: float  # rms, noise included
     misfit_rad: float  # the smooth residual in excess of the noise, per degree of freedom
     misfit_energy: tuple[float, float] = (0.0, 0.0)  # in units of the noise: flat, and in all
+    origin: Origin = dataclasses.field(default_factory=Origin)
 
 
 def with_line(own: ElementFit, line: ElementFit) -> ElementFit:

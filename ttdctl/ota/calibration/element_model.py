@@ -20,6 +20,7 @@ from ttdctl.ota.calibration.sweeps import ElementFields
 # Standard deviations of weak priors about the first guess, for what the data leave undetermined.
 _TERM_PRIOR = 0.5
 _OFF_PRIOR = 0.03  # for the off state's level; its slope and ripple get a tenth of this
+_HELD = 1e-7
 _MAX_STEPS = 25
 _CONVERGED = 0.5  # a fall in chi-square too small to be worth another step
 
@@ -40,6 +41,7 @@ class ElementModel:
     def __init__(self, readings: ElementFields, space: StateSpace, axis: FrequencyAxis) -> None:
         self.readings, self.space, self.axis = readings, space, axis
         self.is_on = readings.states[:, ON] > 0
+        self.holds_origin = space.is_lone_table  # at the off state; `origin.py` says why
         terms = space.terms_of(readings.states)
         # Responses are relative to the pivot: the baseline, or if that is off, the simplest state.
         nonzero_codes = np.where(self.is_on, (readings.states[:, 1:] > 0).sum(axis=1), np.inf)
@@ -82,6 +84,8 @@ class ElementModel:
             prior[:-1, 2:] = 1 / ripple_variance[self.is_unknown]
         prior[-1] = (_OFF_PRIOR / 10) ** -2
         prior[-1, 0] = _OFF_PRIOR**-2
+        if self.holds_origin:
+            prior[-1] = _HELD**-2
 
         def cost(model: Evaluation) -> float:
             return model.cost + float((prior * np.abs(model.coefficients - start) ** 2).sum())

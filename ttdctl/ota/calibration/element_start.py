@@ -11,12 +11,10 @@ from ttdctl.model.tables import Effect
 from ttdctl.numeric import Complexes
 from ttdctl.ota.calibration.element_model import ElementModel
 from ttdctl.ota.calibration.plane_fit import circle_centre
-from ttdctl.ota.calibration.states import COLUMN, ON, StateSpace
-from ttdctl.ota.calibration.sweeps import ElementFields
+from ttdctl.ota.calibration.states import COLUMN
 
 _LEAST_PEAK = 12.0  # the SNR that a delay peak needs to be used
 _LEAST_CIRCLE_STATES = 5
-_LEAKY_SWITCH = 0.04  # more than gain errors are likely to move the circle's centre
 
 
 def first_guess(element: ElementModel) -> Complexes:
@@ -26,31 +24,13 @@ def first_guess(element: ElementModel) -> Complexes:
         origins.append(values[~element.is_on].mean(axis=0))
     gains = element.readings.states[:, COLUMN["gain"]]
     level = element.is_on & (gains == gains[element.pivot])
-    if level.sum() >= _LEAST_CIRCLE_STATES:
+    if level.sum() >= _LEAST_CIRCLE_STATES and not element.holds_origin:
         origins.append(circle_centre(values[level]))
     guesses = [np.zeros((element.design.shape[1], 2), np.complex128)] if not origins else []
     guesses += [_solve_in_turn(element, values - origin) for origin in origins]
-    # A lone table of phases fits any origin, so a switch that leaks shows only as a shifted circle.
-    if element.space.models == {"phase": "codes"} and abs(guesses[-1][-1, 0]) > _LEAKY_SWITCH:
-        return guesses[-1]
     costs = [element.evaluate(guess).cost for guess in guesses]
     # Prefer the off state as the origin, unless the circle's centre fits twice as well.
     return guesses[-1] if costs[-1] < costs[0] / 2 else guesses[0]
-
-
-def with_origin(readings: ElementFields, space: StateSpace) -> ElementFields:
-    """Add the circle's centre as an off state, if the origin is otherwise undetermined.
-
-    States that combine terms determine it, but a single stage solved code by code has none.
-    """
-    states, values, variance = readings
-    if list(space.models.values()) != ["codes"] or not states[:, ON].all() or len(states) < 3:
-        return readings
-    return ElementFields(
-        np.vstack([states, 0 * states[0]]),
-        np.vstack([values, circle_centre(values)]),
-        np.append(variance, np.median(variance)),
-    )
 
 
 def _solve_in_turn(element: ElementModel, fields: Complexes) -> Complexes:

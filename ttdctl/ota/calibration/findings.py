@@ -10,12 +10,14 @@ from ttdctl.numeric import Bools, Floats, decibels
 from ttdctl.ota.calibration.base_fit import Base
 from ttdctl.ota.calibration.board_fit import StageModel
 from ttdctl.ota.calibration.element_fit import ElementFit
+from ttdctl.ota.calibration.origin import Origin, Source
 from ttdctl.ota.calibration.states import StateSpace
 from ttdctl.ota.calibration.stuck_bits import stuck_bits
 
 _WEAK_DB = -6.0
 _POOR_ISOLATION = 10 ** (-10 / 20)
 _NOTABLE_ECHO = 10 ** (-25 / 10)
+_NOTABLE_ORIGIN_DEG = 5.0
 _MAX_NAMED = 16
 
 PHASE_SIGN_ASSUMED = Finding(
@@ -104,9 +106,37 @@ def term_findings(
         yield Finding("reversed_delay", message)
     yield from _about(
         "poor_isolation",
-        np.isin(elements, [n for n, fit in fits.items() if fit.off_level > _POOR_ISOLATION]),
+        np.isin(elements, [n for n, fit in fits.items() if _off_level(fit) > _POOR_ISOLATION]),
         "Switching off lowers {} by under 10 dB. The fit allows for it; check the enable lines.",
     )
+    yield from _origin_findings([fit.origin for fit in fits.values()])
+
+
+def _off_level(fit: ElementFit) -> float:
+    return max(fit.off_level, float(np.abs(fit.origin.leak).mean()))
+
+
+def _origin_findings(origins: Sequence[Origin]) -> Iterator[Finding]:
+    def error_deg(source: Source) -> float:
+        variance = np.mean([origin.variance * (origin.source is source) for origin in origins])
+        return float(np.degrees(np.sqrt(variance / 2)))
+
+    if any(origin.source is Source.CIRCLE for origin in origins):
+        message = (
+            "With one table of codes and no working switches, loss that changes from code to code "
+            f"cannot be told from leakage. That leaves about {error_deg(Source.CIRCLE):.1f}° rms "
+            "of error, which no test state can show. For less, measure each element with the "
+            "others unplugged, and fit those files with --from-run."
+        )
+        is_large = error_deg(Source.CIRCLE) > _NOTABLE_ORIGIN_DEG
+        yield Finding("origin_uncertain", message, severity="warning" if is_large else "note")
+    if error_deg(Source.OFF_STATE) > _NOTABLE_ORIGIN_DEG:
+        message = (
+            "The loss changes from code to code, if an element that is off gives nothing. Switches "
+            "that leak would look the same, and then the phases are off by up to "
+            f"{error_deg(Source.OFF_STATE):.0f}° rms. A new `ttdctl calibrate` measures the leak."
+        )
+        yield Finding("isolation_assumed", message, severity="note")
 
 
 def phase_agreement(terms: Terms) -> Floats:

@@ -15,7 +15,7 @@ from ttdctl.ota.calibration.solution import Outcome
 from ttdctl.ota.calibration.stored import StoredRun
 from ttdctl.ota.calibration.sweeps import fitting
 from ttdctl.ota.calibration.verdict import judge
-from ttdctl.ota.calibration.wiring import unclear, wiring_findings
+from ttdctl.ota.calibration.wiring import ORDER_UNCHECKED, unclear, wiring_findings
 from ttdctl.runs import Run, open_run
 
 
@@ -36,6 +36,7 @@ def fit_run(run: Run | StrPath, *, recipe: Recipe | StrPath | None = None) -> Ca
 def _calibration(run: Run, stored: StoredRun, outcome: Outcome) -> Calibration:
     profile, solution, quality = stored.space.profile, outcome.solution, _quality(stored, outcome)
     angle_deg = stored.sweeps.angle_deg
+    if_hz = run.info.conditions.get("if_hz")
     found = [
         *judge(quality, outcome, stored),
         *element_findings(outcome.base, solution.channels.alive),
@@ -60,6 +61,7 @@ def _calibration(run: Run, stored: StoredRun, outcome: Outcome) -> Calibration:
             instrument=run.info.instrument or "",
             probe_angle_deg=angle_deg,
             probe_distance_m=stored.distance_m,
+            if_hz=None if if_hz is None else float(if_hz),
         ),
         quality=quality,
         findings=tuple(found),
@@ -72,7 +74,7 @@ def _calibration(run: Run, stored: StoredRun, outcome: Outcome) -> Calibration:
 def _quality(stored: StoredRun, outcome: Outcome) -> Quality:
     solution, stability, check = outcome.solution, outcome.stability, outcome.check
     power = np.median(power_of(solution.channels.values[solution.channels.alive]).mean(axis=1))
-    variance = solution.weight_variance + outcome.base.noise_variance
+    variance = outcome.noise_variance + solution.origin_variance
     return Quality(
         snr_db=round(float(decibels(power / (stability.noise * stored.pooled))), 1),
         uncertainty_deg=_degrees(np.sqrt(variance / 2)),
@@ -87,7 +89,8 @@ def _quality(stored: StoredRun, outcome: Outcome) -> Quality:
 
 def _check_wiring(stored: StoredRun, outcome: Outcome) -> list[Finding]:
     if (turned := stored.at_second_angle) is None or outcome.turn_misses_rad is None:
-        return []
+        # A refresh keeps what the earlier calibration found.
+        return [ORDER_UNCHECKED] * (stored.previous is None and stored.space.profile.n_elements > 1)
     if np.isnan(outcome.turn_misses_rad).any():
         return [unclear("The sweeps at the second angle are too noisy. Raise the source power.")]
     rad_per_s = -2 * np.pi * stored.axis.reference_hz

@@ -17,10 +17,12 @@ from ttdctl.ota.calibration.choice import choose_sequencer
 from ttdctl.ota.calibration.fit import fit_run
 from ttdctl.ota.calibration.recipe import Recipe, load_recipe
 from ttdctl.ota.calibration.stored import stored_recipe
+from ttdctl.ota.cautions import warn_of_range
 from ttdctl.ota.outputs import check_result_and_run
 from ttdctl.runs.reader import read_run
 from ttdctl.runs.replacement import is_started, newest, put_in_place, replacing
 
+_PLAN = 2  # goes up when a recipe asks for other sweeps, since a run resumes only with its own
 _OVERHEAD_S = 0.01  # to write a state, fetch the trace and store it
 _RETUNE_S = 0.003  # of a generator and a spectrum analyzer, for each tone
 
@@ -82,9 +84,13 @@ def calibrate(
         raw = check_outputs(path, resume=resume, overwrite=overwrite)
         chosen = choose_recipe(recipe, resuming=raw if resume else None)
         check_outputs(path, resume=resume, overwrite=overwrite)  # the recipe is an input too
-        sequencer = choose_sequencer(rig, chosen, previous)
+        is_first_plan = resume and _has_first_plan(newest(raw))
+        sequencer = choose_sequencer(rig, chosen, previous, is_first_plan=is_first_plan)
+        warn_of_range(rig)
         counts = sequencer.counts()
         request: dict[str, Any] = {"recipe": sequencer.recipe.to_document()}
+        if not is_first_plan:
+            request["plan"] = _PLAN
         if previous is not None and sequencer.recipe.solve == "refresh":
             request["previous"] = previous.to_document()
         # The old sweeps stay until the new ones have given a calibration.
@@ -110,6 +116,10 @@ def calibrate(
                 raise LimitError(message) from None
             calibration.save(path, overwrite=overwrite or (resume and file != raw))
     return Calibration.load(path)
+
+
+def _has_first_plan(run: Path) -> bool:
+    return is_started(run) and "plan" not in read_run(run).info.request
 
 
 def _overrunning(report: OnProgress, counts: list[int]) -> OnProgress:

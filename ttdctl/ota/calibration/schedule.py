@@ -8,10 +8,11 @@ import numpy as np
 
 from ttdctl.ota.calibration.patterns import coded_blocks
 from ttdctl.ota.calibration.recipe import Recipe
-from ttdctl.ota.calibration.states import ZERO_STATE, States, StateSpace
+from ttdctl.ota.calibration.states import ON, ZERO_STATE, States, StateSpace
 from ttdctl.ota.calibration.sweeps import Label
 
 _PER_BASELINE = 32  # switched elements that share one all-off sweep of their lines
+_OFF_IN_CHECKS = 0.25  # the share of elements, where the test must show a wrong origin
 
 
 class Step(NamedTuple):
@@ -30,6 +31,7 @@ class Schedule:
     is_switched: bool  # the baseline is then all off; otherwise it is `reference`
     checks_wiring: bool  # at a second angle, at the end
     beacons: Sequence[int] = ()  # power-only: two elements with which the others interfere
+    tests_switches: bool = True  # where the fit needs to know what they leak
 
     @property
     def baseline(self) -> States:
@@ -38,6 +40,9 @@ class Schedule:
     def steps(self) -> Iterator[Step]:
         rng = np.random.default_rng([self.recipe.seed, 1])
         checks = [self.space.test_state(rng) for _ in range(self.recipe.check_states)]
+        if self._needs_leaks(self.space):
+            for states in checks:
+                states[rng.random(len(states)) < _OFF_IN_CHECKS, ON] = 0
         if self.beacons:
             yield from self._interfering(self._states_to_fit(self.space, rng))
         elif self.recipe.solve == "refresh":
@@ -69,11 +74,21 @@ class Schedule:
         rows = []
         for reference in self.reference:
             mixed = space.random(rng, self.recipe.mixed_states)
-            if self.is_switched:
-                rows.append(np.vstack([ZERO_STATE, space.single_steps(ZERO_STATE), mixed]))
-            else:
-                rows.append(np.vstack([space.single_steps(reference), mixed]))
+            home = ZERO_STATE if self.is_switched else reference
+            steps = space.single_steps(home)
+            states = [home] * self.is_switched + [steps, mixed]
+            if self._needs_leaks(space):
+                # Off at two codes that lie far apart. The baseline may be the first already.
+                phase_rad = space.terms_of(np.vstack([home, steps])) @ space.nominal.phase_rad
+                pair = np.array([home, steps[np.cos(phase_rad[1:] - phase_rad[0]).argmin()]])
+                pair[:, ON] = 0
+                states.append(pair[int(self.is_switched) :])
+            rows.append(np.vstack(states))
         return np.array(rows)
+
+    def _needs_leaks(self, space: StateSpace) -> bool:
+        is_new = self.tests_switches and self.recipe.solve != "refresh"
+        return is_new and space.is_lone_table and space.profile.can_switch_off
 
     def _lines(
         self, elements: Sequence[int], lines: StateSpace, rng: np.random.Generator

@@ -35,10 +35,12 @@ def separate(sweeps: Sweeps, noise: float) -> list[ElementFields]:
     used = np.flatnonzero(
         sweeps.labelled(Label.FIT) | sweeps.labelled(Label.REFERENCE) & is_baseline
     )
-    starts = np.flatnonzero(is_baseline[used])
     # Files may come in any order, so the first block also takes the sweeps before it.
     rows: dict[int, list[_Row]] = defaultdict(list)
     one_by_one = is_changed[used].sum(axis=1).max() <= 1
+    is_start, is_reference = is_baseline[used], sweeps.labelled(Label.REFERENCE)[used]
+    # A coded row is the baseline too, if by chance its random states are the baseline's.
+    starts = np.flatnonzero(is_reference if is_reference.any() and not one_by_one else is_start)
     solve = _subtract if one_by_one else _decode
     for block in np.split(used, starts[1:]):
         for row in solve(sweeps.states[block], sweeps.values[block], is_changed[block]):
@@ -72,6 +74,14 @@ def separate_lines(sweeps: Sweeps, noise: float) -> list[ElementFields]:
             found[element].append((state * np.array([1, 1, 0, 0], np.int16), value, variance))
     each = (map(np.array, zip(*own, strict=True)) for own in found)
     return [ElementFields(states, values, noise * variance) for states, values, variance in each]
+
+
+def baseline_field(sweeps: Sweeps) -> Complexes | None:
+    """Return the whole array's field in the state from which `separate` counts, if it is known."""
+    if not sweeps.is_complex:
+        return None
+    rows = (sweeps.states == _baseline(sweeps)).all(axis=(1, 2)) & ~sweeps.labelled(Label.SURVEY)
+    return sweeps.values[rows].mean(axis=0) if rows.any() else None
 
 
 def _baseline(sweeps: Sweeps) -> States:

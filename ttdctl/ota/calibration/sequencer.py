@@ -30,6 +30,7 @@ class Sequencer:
     space: StateSpace
     recipe: Recipe
     second_angle_deg: float | None  # a second angle, at which the elements' order is checked
+    is_first_plan: bool = False  # as earlier releases measured, so that their runs resume
 
     @property
     def choices(self) -> list[bool]:
@@ -112,8 +113,14 @@ class Sequencer:
         return [self.space.scrambled(rng) for _ in range(_CANDIDATE_REFERENCES)]
 
     def _schedule(self, reference: States, *, is_switched: bool) -> Schedule:
-        checks_wiring = self.second_angle_deg is not None
-        return Schedule(self.space, self.recipe, reference, is_switched, checks_wiring)
+        return Schedule(
+            self.space,
+            self.recipe,
+            reference,
+            is_switched,
+            checks_wiring=self.second_angle_deg is not None,
+            tests_switches=not self.is_first_plan,
+        )
 
 
 def _power(field: NDArray[Any]) -> float:

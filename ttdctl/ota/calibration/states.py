@@ -1,6 +1,7 @@
 """The states in which elements are measured, and the terms of the model that each one exercises.
 
-A state is four integers: on, and the delay, phase and gain codes. All zeros is "off".
+A state is four integers: on, and the delay, phase and gain codes. All zeros is "off";
+an element is off at other codes only to measure what its switch leaks.
 """
 
 import dataclasses
@@ -70,6 +71,11 @@ class StateSpace:
         return dataclasses.replace(
             self, models={n: m for n, m in self.models.items() if n in stages}
         )
+
+    @property
+    def is_lone_table(self) -> bool:
+        """Whether there is one stage, solved code by code, so that no two terms ever combine."""
+        return list(self.models.values()) == ["codes"]
 
     @cached_property
     def line_of(self) -> Ints:

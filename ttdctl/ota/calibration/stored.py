@@ -89,7 +89,7 @@ class StoredRun:
     ) -> Self:
         """Return a run of complex sweeps that is still being taken."""
         pooling = _pooling(space.profile, frequency_hz, taken)
-        sweeps = Sweeps.of(taken, pooling, is_labelled=True, power_only=False)
+        sweeps = Sweeps.of(taken, pooling, space.profile, is_labelled=True, power_only=False)
         axis = FrequencyAxis(pooling.mean(frequency_hz))
         return cls(space, axis, recipe, sweeps, None, distance_m, None, pooling.size)
 
@@ -113,7 +113,7 @@ class StoredRun:
             pooling = _pooling(profile, run.frequency_hz, run.sweeps)
         axis = FrequencyAxis(pooling.mean(run.frequency_hz))
         sweeps = Sweeps.of(
-            run.sweeps, pooling, is_labelled=taken_by is not None, power_only=power_only
+            run.sweeps, pooling, profile, is_labelled=taken_by is not None, power_only=power_only
         )
         probe = run.info.probe
         if taken_by is None:

@@ -15,7 +15,8 @@ from ttdctl.errors import LimitError
 from ttdctl.model.codes import STAGES
 from ttdctl.numeric import Bools, Complexes, Floats
 from ttdctl.ota.calibration.pooling import Pooling
-from ttdctl.ota.calibration.states import ON, States
+from ttdctl.ota.calibration.states import COLUMN, ON, States
+from ttdctl.profiles import Profile
 from ttdctl.runs import Sweep
 
 MORE_SIGNAL = (
@@ -86,13 +87,22 @@ class Sweeps:
 
     @classmethod
     def of(
-        cls, sweeps: Sequence[Sweep], pooling: Pooling, *, is_labelled: bool, power_only: bool
+        cls,
+        sweeps: Sequence[Sweep],
+        pooling: Pooling,
+        profile: Profile,
+        *,
+        is_labelled: bool,
+        power_only: bool,
     ) -> Self:
         """Sweeps that are not labelled, as in an imported run, are all fitted."""
         states = np.empty((len(sweeps), len(sweeps[0].codes["on"]), 4), np.int16)
         for row, sweep in zip(states, sweeps, strict=True):
             row.T[:] = [sweep.codes[name] for name in ("on", *STAGES)]
-        states *= states[..., [ON]]
+        if not is_labelled:
+            states *= states[..., [ON]]
+        elif profile.delay_groups:  # an element that is off still has its line's delay code
+            states[..., COLUMN["delay"]] *= states[..., ON]
         labels = np.array(
             [s.label.removesuffix(TURNED) if is_labelled else Label.FIT for s in sweeps]
         )

@@ -10,8 +10,7 @@ from ttdctl.errors import LimitError
 from ttdctl.hal.calibration import Finding, Quality
 from ttdctl.numeric import decibels
 from ttdctl.ota.calibration.findings import named
-from ttdctl.ota.calibration.model_check import ModelError
-from ttdctl.ota.calibration.solution import Outcome
+from ttdctl.ota.calibration.solution import ModelError, Outcome
 from ttdctl.ota.calibration.stored import StoredRun
 from ttdctl.ota.calibration.sweeps import MORE_SIGNAL
 
@@ -26,13 +25,14 @@ def judge(quality: Quality, outcome: Outcome, stored: StoredRun) -> Iterator[Fin
     """Yield the warnings, or raise `LimitError` if the calibration would be useless."""
     recipe, check, misfits_rad = stored.recipe, outcome.check, outcome.solution.misfits_rad
     jitter_rad = outcome.stability.jitter_rad
+    noise_deg = float(np.degrees(np.sqrt(outcome.noise_variance / 2)))
     noisy = (
         f"at {quality.snr_db:.0f} dB for each element, the phases are uncertain by "
-        f"{quality.uncertainty_deg:.1f}° rms"
+        f"{noise_deg:.1f}° rms"
     )
     if not stored.axis.width_hz and quality.snr_db < 0:  # so few readings can be fitted to noise
         raise LimitError(f"The SNR is too low to calibrate: under 0 dB. {MORE_SIGNAL}")
-    if not quality.uncertainty_deg <= recipe.max_uncertainty_deg:
+    if not noise_deg <= recipe.max_uncertainty_deg:
         noisy += f", and the limit is {recipe.max_uncertainty_deg:g}°"
         if quality.snr_db < _GOOD_SNR_DB:
             raise LimitError(f"The SNR is too low to calibrate: {noisy}. {MORE_SIGNAL}")
@@ -42,7 +42,7 @@ def judge(quality: Quality, outcome: Outcome, stored: StoredRun) -> Iterator[Fin
         )
     # The quick methods accept more uncertainty by design, even with no noise.
     is_quick = recipe.patterns == "grouped" or not stored.axis.width_hz
-    if quality.uncertainty_deg > _NOTABLE_UNCERTAINTY_DEG + 2 * is_quick:
+    if noise_deg > _NOTABLE_UNCERTAINTY_DEG + 2 * is_quick:
         yield Finding("low_snr", f"The SNR is low: {noisy}. {MORE_SIGNAL}")
     if check is None:
         message = "The run has no spare states, so the model is untested. Run `ttdctl verify`."
@@ -62,22 +62,26 @@ def judge(quality: Quality, outcome: Outcome, stored: StoredRun) -> Iterator[Fin
             f"{np.degrees(misfits_rad.max()):.1f}° rms"
         )
         error_rad = float(np.sqrt(np.mean(misfits_rad**2)))
-        yield dataclasses.replace(_blame_model(miss, error_rad, outcome, stored), elements=elements)
+        yield dataclasses.replace(_blame(miss, error_rad, outcome, stored), elements=elements)
 
 
 def _explain_miss(check: ModelError, outcome: Outcome, stored: StoredRun) -> Finding:
-    recipe, jitter_rad = stored.recipe, outcome.stability.jitter_rad
+    recipe = stored.recipe
     miss = (
         f"random states miss the model by {np.degrees(check.error_rad):.1f}° rms for each element, "
         f"and the limit is {recipe.max_model_error_deg:g}°"
     )
-    if jitter_rad > check.error_rad / 5:
+    return _blame(miss, check.error_rad, outcome, stored)
+
+
+def _blame(miss: str, error_rad: float, outcome: Outcome, stored: StoredRun) -> Finding:
+    if outcome.stability.could_cause(error_rad):
         message = (
             f"The bench drifts faster than the references follow: {miss}. Let it warm up, secure "
             "the cables, or lower `reference_every` in the recipe."
         )
         return Finding("unsteady", message)
-    return _blame_model(miss, check.error_rad, outcome, stored)
+    return _blame_model(miss, error_rad, outcome, stored)
 
 
 def _cost(error_rad: float, n_elements: int) -> tuple[float, float]:

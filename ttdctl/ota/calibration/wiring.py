@@ -14,6 +14,14 @@ _TURNS_ACROSS_ARRAY = 0.75  # under one, so that no two positions give the same 
 _MAX_SINE_STEP = 0.35
 _SAME_PLACE_M = 1e-6
 
+ORDER_UNCHECKED = Finding(
+    "order_unchecked",
+    "The elements' order was not checked, since the array was not turned. A mirrored or miswired "
+    "board would calibrate as well, and miss every user away from the probe. Check one beam off "
+    "boresight, or calibrate across a band on a positioner, with the recipe default or fast.",
+    severity="note",
+)
+
 
 def second_angles_deg(profile: Profile, angle_deg: float, reference_hz: float) -> list[float]:
     """Return the angles that would serve, the one nearer boresight first."""

@@ -18,10 +18,9 @@ from ttdctl.ota.calibration.drift import remove_drift
 from ttdctl.ota.calibration.element_fit import ElementFit
 from ttdctl.ota.calibration.fast.gate import Gate, smooth_link
 from ttdctl.ota.calibration.fast.group_fit import GroupFit, GroupModel
-from ttdctl.ota.calibration.model_check import ModelError
 from ttdctl.ota.calibration.priors import level_priors
 from ttdctl.ota.calibration.separation import separate
-from ttdctl.ota.calibration.solution import Outcome, Solution
+from ttdctl.ota.calibration.solution import ModelError, Outcome, Solution
 from ttdctl.ota.calibration.states import ON
 from ttdctl.ota.calibration.stored import StoredRun
 from ttdctl.ota.calibration.sweeps import MORE_SIGNAL, Label, Sweeps
@@ -34,6 +33,7 @@ _MAX_BIT_LOSS_DB = 2.0
 _MAX_DELAY_ERROR_RAD = 0.35  # rms across the band
 _MAX_GUESSED_SIGMAS = 3.0  # of a term that shared its step with others
 _RETEST_DRIFT_RAD = 0.001  # that the references leave between two sweeps
+_LEAST_TO_LEARN_FROM = 3  # elements measured alone
 _CAUTION = 3.0  # on the variances, when choosing bits to retest
 
 
@@ -41,6 +41,14 @@ def fit_fast(stored: StoredRun) -> Outcome:
     board = GroupedBoard(stored)
     solution, alone = board.solution, len(board.alone)
     method = "grouped" + f", {alone} elements alone" * bool(alone)
+    if alone:
+        message = (
+            f"Measured alone, in {stored.sweeps.labelled(Label.FIT, Label.LINE).sum()} more "
+            f"sweeps: {findings.named(board.alone)}. In groups they did not fit, as happens with "
+            "ripple, large skews, a faulty bit or an unsteady bench."
+        ) + " The recipe default is quicker on this board." * (not board.groups)
+        note = Finding("measured_alone", message, tuple(board.alone), "note")
+        solution = dataclasses.replace(solution, findings=[*solution.findings, note])
     base = fit_base(solution.channels, stored.axis, stored.paths(stored.sweeps))
     return Outcome(method, solution, base, board.stability, board.check, board.turn_misses_rad())
 
@@ -48,7 +56,7 @@ def fit_fast(stored: StoredRun) -> Outcome:
 class GroupedBoard:
     """The fit of a fast run, as far as it has got. An element alone overrules its group."""
 
-    def __init__(self, stored: StoredRun) -> None:
+    def __init__(self, stored: StoredRun, *, shares_ripple: bool = True) -> None:
         self._stored, self._space, self._axis = stored, stored.space, stored.axis
         self._sweeps, self.stability = remove_drift(_one_reference(stored.sweeps), stored.axis)
         sweeps, is_on = self._sweeps, self._sweeps.states[..., ON] > 0
@@ -65,6 +73,9 @@ class GroupedBoard:
         own_path = self._axis.delayed(self._path_s[is_on[references[0]]])[0]
         self._link = smooth_link(field, self._axis) / own_path
         self.stuck: set[tuple[int, int]] = set()  # (element, term)
+        self._shared = np.zeros((len(self._space.nominal.delay_s), 2), np.complex128)
+        if shares_ripple and len(self._fits_alone) >= _LEAST_TO_LEARN_FROM:
+            self._shared = _shared_errors(list(self._fits_alone.values()))
         self.groups = {group: self._fit_group(group) for group in self._rows}
 
     def answers(self, field: Complexes) -> bool:
@@ -93,7 +104,7 @@ class GroupedBoard:
             first, retest = (gated[(states == states[r]).all(axis=(1, 2))] for r in (0, row))
             if _is_unchanged(first, retest, gate(field), effect):
                 self.stuck.add((group[member], term))
-        model = GroupModel(states, gated, gate, channels, self._space, self._axis)
+        model = GroupModel(states, gated, gate, channels, self._space, self._axis, self._shared)
         try:
             return model.fit(list(group), self.stuck)
         except (FloatingPointError, np.linalg.LinAlgError):  # which calls for sweeps of each alone
@@ -127,7 +138,7 @@ class GroupedBoard:
         is_lossless = self._space.nominal.gain_db == 0
 
         def is_odd(element: int, fit: ElementFit, is_determined: bool) -> bool:
-            level, slope = fit.errors.T
+            level, slope = (fit.errors - self._shared)[:, :2].T
             odd = is_lossless & (np.abs(level.real) * DB_PER_NEPER > _MAX_BIT_LOSS_DB)
             odd |= np.abs(slope.imag) > _MAX_DELAY_ERROR_RAD
             if not is_determined:
@@ -142,6 +153,23 @@ class GroupedBoard:
             or any(is_odd(n, fit, found.is_determined) for n, fit in found.fits.items())
         ]
 
+    def with_odd_steps(self) -> list[Group]:
+        """Return the groups in which bits that change together miss their sum by too much.
+
+        The fit shares such a miss out among the bits, so that none of them looks stuck.
+        """
+        prior_rad, odd = level_priors(self._space).imag, []
+        for group, found in self.groups.items():
+            rows = [row for row in self._rows[group] if self._sweeps.labels[row] == Label.GROUP]
+            steps = np.diff(self._space.terms_of(self._sweeps.states[rows, group[0]]), axis=0)
+            steps = steps[(steps[:, self._bits] > 0).sum(axis=1) > 1]
+            limits_rad = _MAX_GUESSED_SIGMAS * np.sqrt(steps**2 @ prior_rad**2)
+            for element, fit in found.fits.items():
+                is_sound = [(element, term) not in self.stuck for term in range(len(prior_rad))]
+                if (np.abs(steps @ (fit.errors[:, 0].imag * is_sound)) > limits_rad).any():
+                    odd.append(group)
+        return odd
+
     @cached_property
     def _bits(self) -> Ints:
         terms, space = np.arange(len(self._space.nominal.delay_s)), self._space
@@ -152,13 +180,17 @@ class GroupedBoard:
         return {n: fit for found in self.groups.values() for n, fit in found.fits.items()}
 
     @cached_property
+    def _fits_alone(self) -> dict[int, ElementFit]:
+        if not self.alone:
+            return {}
+        noise = self.stability.noise
+        each = separate(self._sweeps, noise)
+        living = {n: each[n] for n in self.alone if self.answers(each[n].values[1])}
+        return fit_separated(living, self._sweeps, self._stored, noise) if living else {}
+
+    @cached_property
     def solution(self) -> Solution:
-        space, fits = self._space, dict(self._grouped)
-        if self.alone:
-            noise = self.stability.noise
-            each = separate(self._sweeps, noise)
-            living = {n: each[n] for n in self.alone if self.answers(each[n].values[1])}
-            fits |= fit_separated(living, self._sweeps, self._stored, noise) if living else {}
+        space, fits = self._space, self._grouped | self._fits_alone
         if not fits:
             raise LimitError(f"No element answers in the fitted sweeps. {MORE_SIGNAL}")
         solution = Solution.of(fits, space, self._axis, self.stability.jitter_rad)
@@ -200,6 +232,8 @@ class GroupedBoard:
         off = {n: level for found in self.groups.values() for n, level in found.off.items()}
         leakage, *rows = np.flatnonzero(turned.labelled(Label.GROUP))
         misses_rad = np.zeros(len(path_s))
+        drift_rad = self.stability.rate_rad * np.arange(len(turned.values))
+        steady = turned.values * np.exp(-1j * drift_rad)[:, None]
         for row in rows:
             on = np.flatnonzero(turned.states[row, :, ON] * solution.channels.alive)
             if on.size:
@@ -208,10 +242,18 @@ class GroupedBoard:
                     own, *others = off.get(element, [0])
                     field += sum(others) * (field - 1) - own
                 fields *= solution.channels.values[on] * moved[on]
-                values = turned.values[row] - turned.values[leakage]
+                values = steady[row] - steady[leakage]
                 gate = self._gate(values[None], path_s[on])
                 misses_rad[on] = np.angle(np.linalg.lstsq(gate(fields).T, gate(values))[0])
         return misses_rad
+
+
+def _shared_errors(fits: list[ElementFit]) -> Complexes:
+    """Return the loss and ripple that parts of one design share: a median, for a faulty one."""
+    order = max(fit.errors.shape[1] for fit in fits)
+    errors = np.array([np.pad(f.errors, [(0, 0), (0, order - f.errors.shape[1])]) for f in fits])
+    errors.imag[..., :2] = 0  # each element has its own phases and delays
+    return np.asarray(np.median(errors.real, axis=0) + 1j * np.median(errors.imag, axis=0))
 
 
 def _is_unchanged(

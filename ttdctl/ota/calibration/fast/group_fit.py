@@ -4,7 +4,8 @@
     log own(n, f) = c[n, 0] · basis(f)
     log stages(n, s, f) = Σ over the terms t of state s of (nominal[t] + c[n, t]) · basis(f)
 
-`basis` is a level and a slope. `bend` is a polynomial that corrects the link, and `off` is what the
+`basis` is a level and a slope; ripple that is known from other elements joins `nominal`.
+ `bend` is a polynomial that corrects the link, and `off` is what the
 element adds to the leakage when it is off. On a shared delay line the others leak too, which adds
 a second unknown times (delay stage - 1). Both sides pass through the gate.
 """
@@ -51,6 +52,7 @@ class GroupModel:
         channels: Complexes,  # (G, F): link · path
         space: StateSpace,
         axis: FrequencyAxis,
+        shared: Complexes,  # (all terms, order): errors that every element is known to have
     ) -> None:
         self.gated, self.gate, self.channels = gated, gate, channels
         self.space, self.axis = space, axis
@@ -63,13 +65,20 @@ class GroupModel:
         self.design = np.pad(
             terms[..., self.is_unknown], [(0, 0), (0, 0), (1, 0)], constant_values=1
         )
-        self.nominal = np.pad(axis.line(space.nominal)[self.is_unknown], [(1, 0), (0, 0)])
+        self._shared = shared
+        lines = axis.line(space.nominal) + shared[:, :2]
+        ripple = gate.pooling.mean(shared[:, 2:] @ axis.basis[:, 2 : shared.shape[1]].T)
+        self.nominal, self._ripple = (
+            np.pad(table[self.is_unknown], [(1, 0), (0, 0)]) for table in (lines, ripple)
+        )
         self.basis = gate.pooling.mean(axis.basis[:, :2].T)  # (2, P)
         self.bends = polynomials(axis.offset_hz, axis.width_hz)[:, 2:].T
         self._pooled_bends = gate.pooling.mean(self.bends)
         self._pooled = gate.pooling.mean(channels * gate.pooling.flatten)
         self._whole_group = self.design, self._pooled, channels
-        self._nominal_fields = self._pooled * np.exp(self.design @ self.nominal @ self.basis)
+        self._nominal_fields = self._pooled * np.exp(
+            self.design @ (self.nominal @ self.basis + self._ripple)
+        )
 
     def amplitudes(self) -> tuple[Complexes, Floats]:
         """Fit sweep(s) = Σ_n amplitude(s, n) · nominal field(s, n) · skew(n), which is linear but
@@ -158,7 +167,7 @@ class GroupModel:
         def field(count: int) -> Complexes:
             """Through the first `count` terms."""
             lines = np.einsum("sgt,gto->sgo", self.design[..., :count], total[:, :count])
-            exponent = lines @ self.basis
+            exponent = lines @ self.basis + self.design[..., :count] @ self._ripple[:count]
             exponent.real = np.minimum(exponent.real, 20)
             return np.asarray(self._pooled * (1 + bend @ self._pooled_bends) * np.exp(exponent))
 
@@ -233,10 +242,10 @@ class GroupModel:
         fits = {}
         for row, element in enumerate(living):
             own = np.einsum("toso->ots", both[row, :, :, row])
-            errors = np.zeros((len(self.measured), 2), np.complex128)
+            errors = self._shared * self.is_unknown[:, None]
             variances = np.zeros(errors.shape)
-            errors[self.is_unknown] = terms[row, 1:]
-            variances[self.is_unknown] = own.diagonal(axis1=1, axis2=2).T[1:]
+            errors[self.is_unknown, :2] += terms[row, 1:]
+            variances[self.is_unknown, :2] = own.diagonal(axis1=1, axis2=2).T[1:]
             fits[element] = ElementFit(
                 errors=errors,
                 variance=variances,

@@ -13,7 +13,7 @@ from ttdctl.numeric import Floats, Ints, power_of
 from ttdctl.ota.acquire import Plan, Probe, Reading
 from ttdctl.ota.calibration.asking import Asker
 from ttdctl.ota.calibration.drift import noise_from_roughness
-from ttdctl.ota.calibration.fast.board import GroupedBoard
+from ttdctl.ota.calibration.fast.board import Group, GroupedBoard
 from ttdctl.ota.calibration.fast.groups import choose_groups, group_states
 from ttdctl.ota.calibration.frequency_axis import FrequencyAxis
 from ttdctl.ota.calibration.recipe import Recipe
@@ -26,6 +26,7 @@ from ttdctl.runs import Sweep
 _LEAST_SNR = 3.0  # of the reference element, in power
 _CANDIDATE_REFERENCES = 6
 _GROUPS_PER_LEAKAGE_SWEEP = 4
+_SAMPLE_ELEMENTS = 4
 _SMALL_BIT_RAD = 0.15
 _ALWAYS_RETESTED = 12.0  # log odds
 
@@ -38,12 +39,13 @@ class FastSequencer:
     slots: Ints
     frequency_hz: Floats
     probe: Probe
+    is_first_plan: bool = False  # as earlier releases measured, so that their runs resume
 
     def counts(self) -> list[int]:
         """Return the sweeps for a sound board, and for one that is all measured again alone."""
         groups, reference = list(self._chains), self._alone(0)
         usual = 2 + sum(1 for _ in self._group_steps(reference)) + self.recipe.check_states + 1
-        again = sum(1 for _ in self._alone_steps(groups, reference)) + self._spare + 1
+        again = sum(1 for _ in self._alone_steps(groups, reference)) + self._spare + 2
         return [
             usual + len(self._turned_steps([])),
             usual + again + len(self._turned_steps(groups)),
@@ -76,15 +78,26 @@ class FastSequencer:
         checks = [self.space.test_state(rng) for _ in range(self.recipe.check_states)]
         yield from asker.ask([*(Step(s, Label.CHECK) for s in checks), *asker.references])
 
-        board = self._fit(asker)
-        alone = sorted(doubtful.union(board.doubtful()))
-        if alone:
-            yield from asker.ask(self._alone_steps(alone, reference))
-            board = self._fit(asker)
-        if board.groups and not self._passes(board):
-            yield from asker.ask(self._alone_steps(list(board.groups), reference))
-            alone = list(self._chains)
+        alone: list[Group] = []
+        while pending := self._in_doubt(self._fit(asker), doubtful, is_first_round=not alone):
+            if not (alone or self.is_first_plan):  # a few may show the ripple that all share
+                pending = pending[: math.ceil(_SAMPLE_ELEMENTS / len(pending[0]))]
+            yield from asker.ask(self._alone_steps(pending, reference))
+            alone += pending
         yield from asker.ask(self._turned_steps(alone))
+
+    def _in_doubt(
+        self, board: GroupedBoard, known: set[Group], *, is_first_round: bool
+    ) -> list[Group]:
+        """Return the groups to measure alone: the odd ones, or else all if the test fails."""
+        odd = known & board.groups.keys()
+        if not self.is_first_plan:
+            odd.update(board.doubtful(), board.with_odd_steps())
+        elif is_first_round:
+            odd.update(board.doubtful())
+        if odd or not board.groups or self._passes(board):
+            return sorted(odd)
+        return list(board.groups)
 
     @cached_property
     def _chains(self) -> dict[tuple[int, ...], list[States]]:
@@ -139,7 +152,9 @@ class FastSequencer:
         return bool(abs(self.space.nominal.phase_rad[term]) < _SMALL_BIT_RAD)
 
     def _alone_steps(self, groups: list[tuple[int, ...]], reference: States) -> Iterator[Step]:
-        schedule = Schedule(self.space, self.recipe, reference, True, checks_wiring=False)
+        schedule = Schedule(
+            self.space, self.recipe, reference, True, False, tests_switches=not self.is_first_plan
+        )
         rng = np.random.default_rng([self.recipe.seed, 2])
         yield from schedule.terms(list(itertools.chain(*groups)), rng)
         yield from schedule.references()
@@ -157,7 +172,7 @@ class FastSequencer:
             asker.taken, self.frequency_hz, self.space, self.recipe, self.probe.distance_m
         )
         with fitting():
-            return GroupedBoard(stored)
+            return GroupedBoard(stored, shares_ripple=not self.is_first_plan)
 
     def _passes(self, board: GroupedBoard) -> bool:
         with fitting():

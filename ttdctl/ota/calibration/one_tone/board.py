@@ -36,8 +36,7 @@ def fit_one_tone(stored: StoredRun) -> Outcome:
     stuck = find_stuck_bits(stored.space, sweeps.states[~is_check], sweeps.values[~is_check, 0])
     first, drift = _fit(stored, ~is_check, stuck)
     steady = dataclasses.replace(sweeps, values=sweeps.values / drift[:, None]).where(is_check)
-    solution, noise = first.solution, first.stability.noise
-    check = check_model(steady, solution.model, solution.channels, noise, solution.weight_variance)
+    check = check_model(steady, first.solution, first.stability.noise)
     return dataclasses.replace(_fit(stored, np.ones_like(is_check), stuck)[0], check=check)
 
 
