@@ -1,42 +1,30 @@
 """Takes a plan's readings on a bench's links, and stores each sweep as it arrives."""
 
 import threading
-import time
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from ttdctl.bench import provenance
 from ttdctl.bench.connections import Connections, Sweeper
-from ttdctl.bench.run_store import RunStore, open_store
+from ttdctl.bench.run_store import open_store
+from ttdctl.bench.runner import Meter, Runner
 from ttdctl.bench.setup import Setup
 from ttdctl.bench.table import table_job
 from ttdctl.direction import Direction
 from ttdctl.errors import (
-    HardwareError,
-    LimitError,
-    NoToneError,
     RequestError,
-    SignalLostError,
     StoppedError,
-    TtdError,
 )
 from ttdctl.files.job import job
 from ttdctl.files.text import StrPath
 from ttdctl.model.codes import Codes
-from ttdctl.ota.acquire import EverySweep, OnProgress, Plan, Progress, Reading
-from ttdctl.ota.signal import Checking, SignalWatch
+from ttdctl.ota.acquire import OnProgress, Plan, Reading
+from ttdctl.ota.signal import SignalWatch
 from ttdctl.runs import Run, Sweep
 from ttdctl.runs.writer import check_size
-from ttdctl.wire import waiting
-
-_LOST = (
-    "The array's signal was lost, or is too weak to see: what the receiver got did not change with "
-    "the board's codes, beyond the noise. Check the cables, the source and the board's supply. If "
-    "all is well, raise the SNR with more power or a narrower IF bandwidth."
-)
 
 
 class BenchRig:
@@ -132,11 +120,17 @@ class BenchRig:
             store.begin(info, sweeper.frequency_hz)
             watch = None
             if self._setup.settings.check_signal and not self.replays_release:
-                board, probe = self._setup.board, Direction(self.probe.angle_deg)
-                watch = SignalWatch(board, probe, self._front(), store.place, planned + references)
-            meter = _Meter(store, progress, count, references, expects_checks=watch is not None)
+                watch = partial(
+                    SignalWatch,
+                    self._setup.board,
+                    probe=Direction(self.probe.angle_deg),
+                    front=self._front(),
+                    start=store.place,
+                    planned=planned + references,
+                )
+            meter = Meter(store, progress, count, references, expects_checks=watch is not None)
             take = partial(self._take, sweeper=sweeper, stop=stop)
-            _Runner(store, watch, meter, take, self.apply).run(plan, reading)
+            Runner(store, meter, take, self.apply, watch).run(plan, reading)
             return store.finish()
 
     def _front(self) -> Direction | None:
@@ -170,107 +164,3 @@ class BenchRig:
             return sweep
         axes_deg = tuple(round(angle_deg, 6) + 0.0 for angle_deg in mount.axes_for(reached))
         return replace(sweep, elevation_deg=reached.elevation_deg, axes_deg=axes_deg)
-
-
-class _Meter:
-    """Reports progress in sweeps of every kind."""
-
-    def __init__(
-        self,
-        store: RunStore,
-        progress: OnProgress | None,
-        total: Callable[[], int],
-        references: int,
-        *,
-        expects_checks: bool,
-    ) -> None:
-        self._store, self._progress, self._total = store, progress, total
-        self._references, self._checks_left = references, int(expects_checks)
-        self._started_s, self._taken_before = time.monotonic(), store.taken
-
-    def report(self, sweep: Sweep, *, is_other: bool) -> None:
-        if self._progress is None or (is_other and not isinstance(self._progress, EverySweep)):
-            return
-        (done, references), taken = self._store.place, self._store.taken
-        left = max(self._total() - done, 0)
-        other_left = max(self._references - references, 0)
-        if left or isinstance(self._progress, EverySweep):  # else this is the last report
-            other_left += self._checks_left
-        each_s = (time.monotonic() - self._started_s) / (taken - self._taken_before)
-        other, left_s = taken - done, (left + other_left) * each_s
-        self._progress(
-            Progress(done, done + left, sweep, left_s, other, other + other_left, is_other)
-        )
-
-    def end_plan(self) -> None:
-        """Only the last check is left, even if the plan took fewer sweeps than it might have."""
-        self._total, self._references, self._checks_left = lambda: 0, 0, 0
-
-
-@dataclass
-class _Runner:
-    """Takes the plan's readings, and between them the checks that the watch asks for."""
-
-    store: RunStore
-    watch: SignalWatch | None
-    meter: _Meter
-    take: Callable[[Reading], Sweep]
-    apply: Callable[[Codes], None]
-
-    def run(self, plan: Plan, reading: Reading | None) -> None:
-        while reading is not None:
-            with self.store.offering_to_resume():
-                sweep = self._take(reading)
-                self.store.append(sweep, is_reference=reading.is_reference)
-                if self.watch is not None:
-                    self.watch.see(reading, sweep, self.store.place)
-                    self.store.mark_unproven(self.watch.unproven)
-                self.meter.report(sweep, is_other=reading.is_reference)
-            try:
-                upcoming = self.store.skip_stored(plan, sweep)
-            except (LimitError, HardwareError):  # the plan may have given up for want of a signal
-                self._check(reading.codes, None)
-                raise
-            self._check(reading.codes, upcoming)
-            reading = upcoming
-
-    def _take(self, reading: Reading) -> Sweep:
-        try:
-            return self.take(reading)
-        except NoToneError as error:
-            if self.watch is None or not self.store.taken:
-                raise
-            raise self.store.lose_signal(self.watch.proven, str(error)) from None
-
-    def _check(self, held: Codes, upcoming: Reading | None) -> None:
-        """Take any checks that are due. If no reading follows, the board gets `held` back."""
-        if self.watch is None:
-            return
-        if upcoming is None:
-            self.meter.end_plan()
-        with self.store.offering_to_resume():
-            try:
-                is_there = self._follow(self.watch.check(upcoming))
-                if not is_there:
-                    raise self.store.lose_signal(self.watch.proven, _LOST)
-                self.store.mark_unproven(self.watch.unproven)
-            except (SignalLostError, StoppedError, KeyboardInterrupt) as error:
-                try:
-                    with waiting.cleaning_up():
-                        self.apply(held)
-                except TtdError as failure:
-                    error.add_note(f"The beam could not be put back on the board. {failure}")
-                raise
-            if upcoming is None:
-                self.apply(held)
-
-    def _follow(self, checks: Checking) -> bool:
-        try:
-            reading = next(checks)
-            while True:
-                sweep = self._take(reading)
-                self.store.append_check(sweep)
-                self.meter.report(sweep, is_other=True)
-                reading = checks.send(sweep)
-        except StopIteration as end:
-            return bool(end.value)

@@ -7,7 +7,7 @@ sweeps of its own, where the table stands. It reports a loss only after a long s
 so a weak signal costs sweeps and raises no alarm.
 """
 
-from collections.abc import Generator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import cos, radians
@@ -35,8 +35,6 @@ _AFFORDABLE = 0.04  # checks for each sweep of the job
 _STILL_SWEEPS = 2
 _QUICK_TURNS, _LONG_TURNS, _LONG_TURNS_OF_MANY_POINTS = 8, 40, 8
 
-Checking = Generator[Reading, Sweep, bool]
-
 
 @dataclass(frozen=True, eq=False)
 class _Seen:
@@ -62,9 +60,10 @@ class _Seen:
 
 
 class SignalWatch:
-    """Give each of a plan's sweeps to `see`, and then run `check`.
+    """Give each of a plan's sweeps to `see`, and then call `check`.
 
     Args:
+        sweep: Takes a check.
         probe: The direction of a reading that names none.
         front: Where to look if the signal cannot be found where the table stands.
         start: The place in the run of the first sweep to come.
@@ -72,8 +71,16 @@ class SignalWatch:
     """
 
     def __init__(
-        self, board: Board, probe: Direction, front: Direction | None, start: Place, planned: int
+        self,
+        board: Board,
+        sweep: Callable[[Reading], Sweep],
+        *,
+        probe: Direction,
+        front: Direction | None,
+        start: Place,
+        planned: int,
     ) -> None:
+        self._sweep = sweep
         self.proven = start  # if a check fails, the sweeps from here on are in doubt
         self.unproven: Place | None = None  # from here on, no sweep has shown a signal of its own
         self._board, self._probe, self._front, self._planned = board, probe, front, planned
@@ -122,16 +129,16 @@ class SignalWatch:
                 self._suspect = seen
         self._remember(seen, is_loud=is_loud)
 
-    def check(self, upcoming: Reading | None) -> Checking:
+    def check(self, upcoming: Reading | None) -> bool:
         """Take what checks are due before this reading, or at the end. Return False for a loss."""
         last = self._last
         if last is None or not self._is_due(last, upcoming):
             return True
-        if not (yield from self._prove(last)):
+        if not self._prove(last):
             return False
         self._accept(self.proven)
         # The signal may have come back only just now. A second sweep of the reading then shows it.
-        if (suspect := self._suspect) and (yield from self._was_lost(suspect)):
+        if (suspect := self._suspect) and self._was_lost(suspect):
             return False
         self._is_excused = self._is_excused or suspect is not None
         self.proven, self.unproven, self._suspect = self._next_place, None, None
@@ -152,50 +159,47 @@ class SignalWatch:
         if self._suspect is None:
             self.proven = place
 
-    def _prove(self, last: _Seen) -> Checking:
+    def _prove(self, last: _Seen) -> bool:
         here, front = last.reading, self._front
         can_turn = front is not None and front != last.direction
         strong = self._strong_state(last.direction)
-        first = yield from self._take(here, strong)
+        first = self._take(here, strong)
         if self._is_loud(first) and self._proves(first, last):
             self._remember(first, is_loud=True)
             return True
         if not (can_turn and _is_behind(last.direction)):
-            if (yield from self._compare(first, self._unlike(first), _QUICK_TURNS)):
+            if self._compare(first, self._unlike(first), _QUICK_TURNS):
                 return True
-            if (yield from self._search(first)):
-                return not (yield from self._was_lost(first))
+            if self._search(first):
+                return not self._was_lost(first)
         if front is None or not can_turn:
             return False
         elevation_deg = front.elevation_deg if here.elevation_deg is not None else None
         ahead = Reading(strong, CHECK, front.azimuth_deg, elevation_deg=elevation_deg)
-        second = yield from self._take(ahead, self._strong_state(front))
-        if not (
-            (yield from self._compare(second, self._unlike(second), _QUICK_TURNS))
-            or (yield from self._search(second))
-        ):
+        second = self._take(ahead, self._strong_state(front))
+        if not (self._compare(second, self._unlike(second), _QUICK_TURNS) or self._search(second)):
             return False
-        return _is_behind(last.direction) or not (yield from self._was_lost(first))
+        return _is_behind(last.direction) or not self._was_lost(first)
 
-    def _search(self, first: _Seen) -> Checking:
+    def _search(self, first: _Seen) -> bool:
         """Find the two states that differ most, and compare those afresh."""
         tried = [first]
         for codes in states.assorted(self._board, first.reading.codes):
-            tried.append((yield from self._take(first.reading, codes)))
+            tried.append(self._take(first.reading, codes))
         strong = max(tried, key=lambda seen: seen.level)
         other = min(tried, key=lambda seen: seen.level).reading.codes
         if np.iscomplexobj(strong.field):
             other = self._unlike(strong)
         turns = _LONG_TURNS_OF_MANY_POINTS if strong.level.is_well_known else _LONG_TURNS
-        again = yield from self._take(first.reading, strong.reading.codes)
-        return (yield from self._compare(again, other, turns))
+        again = self._take(first.reading, strong.reading.codes)
+        return self._compare(again, other, turns)
 
-    def _compare(self, first: _Seen, other: Codes, turns: int) -> Checking:
+    def _compare(self, first: _Seen, other: Codes, turns: int) -> bool:
         """Go on from A with B B A A B B..., which cancels drift, until their means differ."""
         codes, sums, counts = (first.reading.codes, other), [first.field, 0 * first.field], [1, 0]
         for turn in range(1, turns):
             side = (turn + 1) // 2 % 2
-            seen = yield from self._take(first.reading, codes[side])
+            seen = self._take(first.reading, codes[side])
             sums[side] = sums[side] + seen.field
             counts[side] += 1
             means = sums[0] / counts[0], sums[1] / counts[1]
@@ -204,17 +208,17 @@ class SignalWatch:
                 return True
         return False
 
-    def _was_lost(self, seen: _Seen) -> Checking:
+    def _was_lost(self, seen: _Seen) -> bool:
         """Take a reading again, and say whether it now gives something else altogether."""
-        again = yield from self._take(seen.reading, seen.reading.codes)
+        again = self._take(seen.reading, seen.reading.codes)
         change = Level.between(again.field, seen.field)
         is_large = change.power > 0.25 * max(again.level.power, seen.level.power)
         return is_large and change.times(1 / _SUDDEN_IF_AFFORDABLE).exceeds(self._noise.level)
 
-    def _take(self, where: Reading, codes: Codes) -> Generator[Reading, Sweep, _Seen]:
+    def _take(self, where: Reading, codes: Codes) -> _Seen:
         reading = replace(where, codes=codes, label=CHECK, is_reference=False)
         self._checks += 1
-        return self._note(reading, (yield reading))
+        return self._note(reading, self._sweep(reading))
 
     def _note(self, reading: Reading, sweep: Sweep) -> _Seen:
         seen, before = (

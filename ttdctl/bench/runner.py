@@ -1,0 +1,129 @@
+"""The loop of every job: take a reading, store it, report it, and check the signal."""
+
+import time
+from collections.abc import Callable
+
+from ttdctl.bench.run_store import RunStore
+from ttdctl.errors import (
+    HardwareError,
+    LimitError,
+    NoToneError,
+    SignalLostError,
+    StoppedError,
+    TtdError,
+)
+from ttdctl.model.codes import Codes
+from ttdctl.ota.acquire import EverySweep, OnProgress, Plan, Progress, Reading
+from ttdctl.ota.signal import SignalWatch
+from ttdctl.runs import Sweep
+from ttdctl.wire import waiting
+
+Take = Callable[[Reading], Sweep]
+
+_LOST = (
+    "The array's signal was lost, or is too weak to see: what the receiver got did not change with "
+    "the board's codes, beyond the noise. Check the cables, the source and the board's supply. If "
+    "all is well, raise the SNR with more power or a narrower IF bandwidth."
+)
+
+
+class Meter:
+    """Reports progress in sweeps of every kind."""
+
+    def __init__(
+        self,
+        store: RunStore,
+        progress: OnProgress | None,
+        total: Callable[[], int],
+        references: int,
+        *,
+        expects_checks: bool,
+    ) -> None:
+        self._store, self._progress, self._total = store, progress, total
+        self._references, self._checks_left = references, int(expects_checks)
+        self._started_s, self._taken_before = time.monotonic(), store.taken
+
+    def report(self, sweep: Sweep, *, is_other: bool) -> None:
+        if self._progress is None or (is_other and not isinstance(self._progress, EverySweep)):
+            return
+        (done, references), taken = self._store.place, self._store.taken
+        left = max(self._total() - done, 0)
+        other_left = max(self._references - references, 0)
+        if left or isinstance(self._progress, EverySweep):  # else this is the last report
+            other_left += self._checks_left
+        each_s = (time.monotonic() - self._started_s) / (taken - self._taken_before)
+        other, left_s = taken - done, (left + other_left) * each_s
+        self._progress(
+            Progress(done, done + left, sweep, left_s, other, other + other_left, is_other)
+        )
+
+    def end_plan(self) -> None:
+        """Only the last check is left, even if the plan took fewer sweeps than it might have."""
+        self._total, self._references, self._checks_left = lambda: 0, 0, 0
+
+
+class Runner:
+    """Takes a plan's readings, and between them the checks that the watch asks for."""
+
+    def __init__(
+        self,
+        store: RunStore,
+        meter: Meter,
+        take: Take,
+        apply: Callable[[Codes], None],
+        make_watch: Callable[[Take], SignalWatch] | None,
+    ) -> None:
+        self._store, self._meter, self._take_reading, self._apply = store, meter, take, apply
+        self._watch = make_watch(self._take_check) if make_watch else None
+
+    def run(self, plan: Plan, reading: Reading | None) -> None:
+        while reading is not None:
+            with self._store.offering_to_resume():
+                sweep = self._take(reading)
+                self._store.append(sweep, is_reference=reading.is_reference)
+                if self._watch is not None:
+                    self._watch.see(reading, sweep, self._store.place)
+                    self._store.mark_unproven(self._watch.unproven)
+                self._meter.report(sweep, is_other=reading.is_reference)
+            try:
+                upcoming = self._store.skip_stored(plan, sweep)
+            except (LimitError, HardwareError):  # the plan may have given up for want of a signal
+                self._check(reading.codes, None)
+                raise
+            self._check(reading.codes, upcoming)
+            reading = upcoming
+
+    def _take(self, reading: Reading) -> Sweep:
+        try:
+            return self._take_reading(reading)
+        except NoToneError as error:
+            if self._watch is None or not self._store.taken:
+                raise
+            raise self._store.lose_signal(self._watch.proven, str(error)) from None
+
+    def _take_check(self, reading: Reading) -> Sweep:
+        sweep = self._take(reading)
+        self._store.append_check(sweep)
+        self._meter.report(sweep, is_other=True)
+        return sweep
+
+    def _check(self, held: Codes, upcoming: Reading | None) -> None:
+        """Take any checks that are due. If no reading follows, the board gets `held` back."""
+        if self._watch is None:
+            return
+        if upcoming is None:
+            self._meter.end_plan()
+        with self._store.offering_to_resume():
+            try:
+                if not self._watch.check(upcoming):
+                    raise self._store.lose_signal(self._watch.proven, _LOST)
+                self._store.mark_unproven(self._watch.unproven)
+            except (SignalLostError, StoppedError, KeyboardInterrupt) as error:
+                try:
+                    with waiting.cleaning_up():
+                        self._apply(held)
+                except TtdError as failure:
+                    error.add_note(f"The beam could not be put back on the board. {failure}")
+                raise
+            if upcoming is None:
+                self._apply(held)
