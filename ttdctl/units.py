@@ -43,7 +43,7 @@ _NUMBER = _Dimension("a number", "0.5", {"": "1", "%": "0.01"})
 
 _QUANTITY = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d{1,3})?)\s*([^\d\s.,]*)", re.I)
 _THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
-_LOOK_ALIKES = str.maketrans("−–‑º˚", "---°°")
+_LOOK_ALIKES = str.maketrans("−–‑‐‒—º˚", "------°°")
 _MAX_CHARACTERS = 100
 
 

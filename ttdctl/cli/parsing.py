@@ -6,11 +6,35 @@ from collections.abc import Callable
 from ttdctl import units
 from ttdctl.errors import RequestError, naming, warn
 
+_PAIR = re.compile(r"([+-]?\d+),(\d+)\s*(\D*)")
+
 
 def parse_one(flag: str, text: str | None, parse: Callable[[object], float]) -> float | None:
     """Read one quantity, naming the option if it is wrong."""
+    if text is None:
+        return None
     with naming(flag):
-        return None if text is None else parse(text)
+        value = parse(text)
+        _check_comma(flag, text)
+    return value
+
+
+def _check_comma(flag: str, text: str) -> None:
+    """A comma parts a list in other options, so -37,20 may be meant as two values.
+
+    A direction is the likeliest pair, as azimuth and elevation, so it is refused. Elsewhere a unit
+    settles the doubt, as in 28,5GHz, and a bare number is read with a warning.
+    """
+    if not (pair := _PAIR.fullmatch(units.plain_text(text))):
+        return
+    whole, part, unit = pair.groups()
+    if flag.endswith("angle"):
+        raise RequestError(
+            f"'{text}' could be one angle or two, and this takes one. "
+            f"Write {whole}.{part} or {whole}."
+        )
+    if not unit:
+        warn(f"{flag}: '{text}' is read as the one number {whole}.{part}, and not as a list.")
 
 
 def parse_list(flag: str, text: str, parse: Callable[[object], float]) -> list[float]:
@@ -27,6 +51,7 @@ def parse_range(flag: str, text: str, parse: Callable[[object], float]) -> list[
         raise RequestError(f"{flag}: '{text}' is not a range. Write first:last:step, as -60:60:2.")
     with naming(flag):
         first, last, step = map(parse, text.split(":"))
+        _check_comma(flag, text.rpartition(":")[2])
         _check_range_order(first, last, step)
         return units.stepped(first, last, step)
 
