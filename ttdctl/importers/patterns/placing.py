@@ -49,6 +49,11 @@ def place(ports: Ports, profile: Profile, path: Path) -> Placing:
         # Each phase is referred to its own element, and nothing says where that is.
         axes = _facing(ports, list(_frames()), path)
         _say_axes(axes, path)
+        if len(wanted_m) > 1:
+            warn(
+                f"Nothing in {path} says where each port is, so its ports are taken in order as "
+                "elements 0, 1 and so on, unchecked. An HFSS export's index gives the positions."
+            )
         return Placing(np.arange(len(wanted_m)), axes, np.zeros_like(found_m) + centres_m.mean(0))
 
     allowed_m = (

@@ -15,7 +15,7 @@ from ttdctl.importers.discovery import modules_of
 from ttdctl.importers.patterns import formats
 from ttdctl.importers.patterns.co_polar import co_polar_patterns
 from ttdctl.importers.patterns.far_field import FarField, Samples
-from ttdctl.importers.patterns.formats.hfss import is_index
+from ttdctl.importers.patterns.formats.hfss import is_index, is_json_index
 from ttdctl.importers.patterns.limits import MAX_BYTES, MAX_FILES, check_count, check_samples
 from ttdctl.importers.patterns.placing import Ports, place
 from ttdctl.importers.patterns.sphere import SphereGrid
@@ -33,7 +33,6 @@ _NOT_READ = {
     ".uan": "a Remcom pattern",
     ".nec": "NEC's input",
     ".xml": "XML (of an HFSS export, name the .txt index or the folder)",
-    ".json": "JSON (of an HFSS export, name the .txt index or the folder)",
 }
 
 
@@ -134,8 +133,9 @@ def _files_in(folder: Path) -> list[Path]:
                 heads[file] = head.lstrip(b"\xef\xbb\xbf\xff\xfe").decode("latin-1")
     except OSError as error:
         raise FileError(f"Cannot read {error.filename}: {error.strerror}.") from None
-    if indexes := [file for file, head in heads.items() if is_index(head)]:
-        return indexes
+    for is_one in (is_index, is_json_index):  # PyAEDT may leave both, for the same files
+        if indexes := [file for file, head in heads.items() if is_one(head)]:
+            return indexes
     return sorted((file for file, head in heads.items() if _format_of(head)), key=_by_numbers)
 
 

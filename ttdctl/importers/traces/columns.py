@@ -11,7 +11,8 @@ from ttdctl.importers.traces.titles import POWER, UNNAMED, ColumnRole, parameter
 from ttdctl.instruments.trace import Trace
 from ttdctl.numeric import Floats, decibels
 
-_MAGNITUDES = (ColumnRole.DB, ColumnRole.LOSS, ColumnRole.LINEAR, ColumnRole.MAGNITUDE)
+_LINEAR = (ColumnRole.LINEAR, ColumnRole.POWER_RATIO)
+_MAGNITUDES = (ColumnRole.DB, ColumnRole.LOSS, *_LINEAR, ColumnRole.MAGNITUDE)
 _PHASES = (ColumnRole.DEGREES, ColumnRole.RADIANS, ColumnRole.PHASE)
 _A_TURN_RAD = 6.3  # 2π, as a file may round it
 
@@ -166,19 +167,24 @@ def _level_db(column: Column, file: SweepFile) -> Floats:
         raise _UnreadError(
             f"{file.source} does not say whether '{title}' is in dB or linear. {HOW_TO_STATE}"
         )
-    is_stated = any(stated and stated.part is ColumnRole.LOSS for stated in file.stated)
+    is_stated = any(stated and stated.part is part for stated in file.stated)
     if part is ColumnRole.LOSS and np.median(values) < 0 and not is_stated:
         raise _UnreadError(
             f"'{title}' in {file.source} is titled as a loss, and its values are negative, so its "
             'sign is in doubt. State "dB" with --columns to keep the sign, or "loss" to reverse it.'
         )
-    if part is ColumnRole.LINEAR and (values < 0).any():
+    if part in _LINEAR and (values < 0).any():
         raise _UnreadError(
             f"'{title}' in {file.source} is a linear magnitude, and holds a negative one that is "
             f"not titled dB. {HOW_TO_STATE}"
         )
-    if part is ColumnRole.LINEAR:
-        return decibels(values**2)
+    if part is ColumnRole.LINEAR and "gain" in title.lower() and not is_stated:
+        raise _UnreadError(
+            f"'{title}' in {file.source} may be a ratio of powers or of voltages. With --columns, "
+            'state "power ratio" for the first, or "linear" for the second.'
+        )
+    if part in _LINEAR:
+        return decibels(values**2 if part is ColumnRole.LINEAR else values)
     return 0.0 - values if part is ColumnRole.LOSS else values
 
 

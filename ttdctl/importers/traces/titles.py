@@ -2,7 +2,7 @@
 
 import re
 from enum import Enum
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 UNNAMED = "trace"
 POWER = "power"
@@ -19,6 +19,7 @@ class ColumnRole(Enum):
     DB = "dB"
     LOSS = "loss"  # dB, with the sign reversed
     LINEAR = "linear"
+    POWER_RATIO = "power ratio"
     DBM = "dBm"
     DEGREES = "deg"
     RADIANS = "rad"
@@ -66,6 +67,8 @@ _WORDS_OF_PART = {
     ColumnRole.LINEAR: {"lin", "linear", "linm", "linmag", "mlin"},
     ColumnRole.MAGNITUDE: {"mag", "magnitude", "abs", "amp", "ampl", "amplitude"},
 }
+_POWER_WORDS = {"power", "pwr", "efficiency", "directivity", "realized", "realised", "squared"}
+_SQUARED = re.compile(r"(\^|\*\*) ?2(?!\d)|²")
 _FILLERS = {"unwrapped", "uphase", "positive", "expanded", "polar", "part", "in", "of", "u"}
 _NOT_IN_NAMES = _FILLERS.union(*_WORDS_OF_PART.values())
 _FREQUENCY = re.compile(r"f|fre[qck]\w*|fréq\w*|stimulus|частота|频率|周波数")
@@ -111,6 +114,9 @@ def meaning_of(title: str) -> Meaning:
     part = next(
         (part for part, known in _WORDS_OF_PART.items() if lower & known), ColumnRole.UNKNOWN
     )
+    is_ratio = part is ColumnRole.LINEAR or (part is ColumnRole.UNKNOWN and "ratio" in lower)
+    if is_ratio and (lower & _POWER_WORDS or _SQUARED.search(title)):
+        part = ColumnRole.POWER_RATIO
     units = lower & HZ_PER_UNIT.keys()
     names_frequency = any(map(_FREQUENCY.fullmatch, lower)) or (units and lower - {"x"} == units)
     if part is ColumnRole.UNKNOWN and names_frequency and not parameter_in(title):
@@ -118,6 +124,20 @@ def meaning_of(title: str) -> Meaning:
     if lower & _SETTINGS and lower <= _SETTINGS | _WORDS_OF_PART[ColumnRole.DEGREES] | {"angle"}:
         return Meaning(title, ColumnRole.SETTING)
     return Meaning(title, part, name)
+
+
+def gain_unit(title: str) -> Literal["dBi", "dBd", "ratio", "unstated"] | None:
+    """Return the unit of a column of antenna gains, or None for a unit that is not a gain's."""
+    words = {word.lower() for word in _WORD.findall(title)}
+    if "dbd" in words:
+        return "dBd"
+    if words & {"dbic", "dbm"} or "db/m" in title.lower():
+        return None
+    if words & {"db", "dbi"}:
+        return "dBi"
+    if words & {*_WORDS_OF_PART[ColumnRole.LINEAR], "numeric", "numerical", "ratio", "abs", "w/w"}:
+        return "ratio"
+    return None if re.search(r"[(\[]", title) else "unstated"
 
 
 def _other_quantity(title: str, words: list[str]) -> str | None:

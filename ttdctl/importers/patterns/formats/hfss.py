@@ -1,8 +1,10 @@
 """Ansys HFSS: a .ffd file for each port, and an index of their positions.
 
-The phases of an array's export are referred to each element's own position.
+The phases of an array's export are referred to each element's own position. The index is
+HFSS's text file, or the JSON file that PyAEDT writes.
 """
 
+import json
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -22,34 +24,54 @@ _AXIS = rf'[ \t"]*{_NUMBER}{_GAP}{_NUMBER}{_GAP}\d+[ \t,;"]*\n'
 _FFD = re.compile(rf"\s*({_AXIS})\s*({_AXIS})", re.I)
 _INDEX_TITLES = re.compile(rf"source{_GAP}name{_GAP}file{_GAP}name.*", re.I)
 _INDEX_ROW = re.compile(rf'([^\s,;"]+)((?:{_GAP}{_NUMBER}){{3}})?$', re.I)
+_JSON_INDEX = re.compile(r'\s*\{\s*"(variation|element_pattern)"')
 _FREQUENCY = re.compile(rf'^[ \t"]*frequenc(y|ies){_GAP}(.*)', re.I | re.M)
 
 
 def recognises(head: str) -> bool:
-    return bool(_FFD.match(head)) or is_index(head)
+    return bool(_FFD.match(head)) or is_index(head) or is_json_index(head)
 
 
 def is_index(head: str) -> bool:
     return _INDEX_TITLES.search(head) is not None
 
 
+def is_json_index(head: str) -> bool:
+    return _JSON_INDEX.match(head) is not None
+
+
 def read(path: Path, text: str, profile: Profile) -> Iterator[FarField]:
-    if not (titles := _INDEX_TITLES.search(text[:4096])):
+    if is_json_index(text):
+        listed = _listed_in_json(path, text)
+    elif titles := _INDEX_TITLES.search(text[:4096]):
+        lines = [line.strip(' \t,;"')[-300:] for line in text[titles.end() :].split("\n")]
+        listed = [(row[1], row[2]) for line in lines if (row := _INDEX_ROW.search(line))]
+    else:
         yield from _read_ffd(path, text, None)
         return
-    lines = [line.strip(' \t,;"')[-300:] for line in text[titles.end() :].split("\n")]
-    rows = [row for line in lines if (row := _INDEX_ROW.search(line))]
-    check_count(len(rows), profile, path)
+    check_count(len(listed), profile, path)
     beside = {file.name.lower(): file for file in path.parent.iterdir()}
-    for row in rows:
-        name = re.split(r"[/\\]", row[1])[-1].lower().removesuffix(".ffd") + ".ffd"
+    for written, place in listed:
+        name = re.split(r"[/\\]", written)[-1].lower().removesuffix(".ffd") + ".ffd"
         if name not in beside:
             raise FileError(f"{path} lists {name}, which is not beside it. Copy the whole export.")
-        position_m = (
-            as_rows(parse_numbers(row[2], str(path)), 3, 1, str(path))[0] if row[2] else None
-        )
+        position_m = as_rows(parse_numbers(place, str(path)), 3, 1, str(path))[0] if place else None
         fields = read_text(beside[name], what="pattern file", max_bytes=MAX_BYTES)
         yield from _read_ffd(beside[name], fields, position_m)
+
+
+def _listed_in_json(path: Path, text: str) -> list[tuple[str, str]]:
+    """Return each port's file, and its position as the text index would give it."""
+    try:
+        return [
+            (str(port["file_name"]), " ".join(map(str, port.get("location") or ())))
+            for port in json.loads(text)["element_pattern"].values()
+        ]
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        raise FileError(
+            f"{path} does not give a file_name for each port under element_pattern, or is not "
+            "valid JSON. Export it again."
+        ) from None
 
 
 def _read_ffd(path: Path, text: str, position_m: Floats | None) -> Iterator[FarField]:

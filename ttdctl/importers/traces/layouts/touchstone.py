@@ -205,7 +205,7 @@ def _count_ports(sections: _Sections, table: Table) -> int:
 
 def read_records(table: Table, width: int, *, may_end_in_noise: bool = False) -> Floats:
     """Return one row of numbers for each frequency. Each must start on a line of its own."""
-    rows = _without_noise(table) if may_end_in_noise else table.rows
+    rows = _without_noise(table, width) if may_end_in_noise else table.rows
     values = read_all(table, rows)
     starts: list[Row] = []
     missing = 0
@@ -227,11 +227,19 @@ def read_records(table: Table, width: int, *, may_end_in_noise: bool = False) ->
     return records
 
 
-def _without_noise(table: Table) -> list[Row]:
-    """Version 1 marks its noise block only by short lines and a frequency that steps back."""
-    rows, end = table.rows, len(table.rows)
-    while end and len(rows[end - 1].cells) == _NOISE_COLUMNS:
-        end -= 1
-    if 0 < end < len(rows) and table.number(rows[end], 0) <= table.number(rows[end - 1], 0):
-        return rows[:end]
+def _without_noise(table: Table, width: int) -> list[Row]:
+    """Version 1 marks its noise block only by short lines and a frequency that steps back.
+
+    A wrapped record may have lines as short, so only a line that starts a record is a frequency.
+    """
+    rows, short = table.rows, len(table.rows)
+    while short and len(rows[short - 1].cells) == _NOISE_COLUMNS:
+        short -= 1
+    count, previous = 0, None
+    for index, row in enumerate(rows):
+        if not count % width:
+            if previous and index >= short and table.number(row, 0) <= table.number(previous, 0):
+                return rows[:index]
+            previous = row
+        count += len(row.cells)
     return rows
