@@ -84,11 +84,11 @@ class Cut:
                 top += way
         return Cut(self.angles_deg, power, top)
 
-    def check_resolves_side_lobes(self) -> None:
+    def check_resolves_side_lobes(self, boresight_deg: float = 0.0) -> None:
         # An array's lobes are equally wide in sin θ, and so narrowest in θ at boresight.
-        middles_rad = np.radians(self.angles_deg[1:] + self.angles_deg[:-1]) / 2
+        middles_rad = np.radians((self.angles_deg[1:] + self.angles_deg[:-1]) / 2 - boresight_deg)
         steps_deg = np.diff(self.angles_deg) * np.abs(np.cos(middles_rad))
-        narrowing = max(abs(np.cos(np.radians(self.peak[0]))), 0.5)
+        narrowing = max(abs(np.cos(np.radians(self.peak[0] - boresight_deg))), 0.5)
         self._check_step(steps_deg.max(), _STEP_FOR_SIDE_LOBES * narrowing)
 
     def first_minima(self, ripple: float) -> tuple[int, int]:

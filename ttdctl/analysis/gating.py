@@ -1,16 +1,19 @@
 """Time gating: keep the direct path of each sweep, and drop echoes and leaks.
 
 An array's own response is spread in time, by its delay lines and by the wave's transit across it.
-A gate as narrow as one for a horn would cut into the beam, so the gate grows by that spread.
+A gate as narrow as one for a horn would cut into the beam, so the gate grows by that spread. An
+antenna off the table's axis moves toward the probe and away as it turns, so the gate follows it.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Self
 
 import numpy as np
 
 from ttdctl.analysis.prediction import model_of, profile_of
 from ttdctl.beams.checks import number
+from ttdctl.direction import Direction
 from ttdctl.errors import RequestError
 from ttdctl.model.codes import Codes
 from ttdctl.model.tables import CodeTables
@@ -24,7 +27,9 @@ _PATHS_PER_CELL = 2
 _MOST_ECHOES = 400
 _MOST_IN_GATE = 1000
 _WEAKEST = 1e-6  # of the direct path's power: what the fit takes for noise
-_SWEEPS_AT_ONCE = 512
+_FAINTEST_FOLLOWED = 1e-3  # of a sweep's strongest path
+_ABOVE_NOISE = 10  # times the median of a sweep's delay profile
+_OFFSET_PRIOR = 1e-2  # keeps the first few stops from implying a large offset
 
 
 @dataclass(frozen=True)
@@ -48,11 +53,21 @@ def gated(run: Run, margin_s: float | None = None) -> tuple[Run, TimeGate]:
     frequency_hz = _checked_tones(run)
     width_hz, count = float(np.ptp(frequency_hz)), len(frequency_hz)
     range_s = (count - 1) / width_hz
-    profile = _delay_profile(run.values)
-    delays_s = np.arange(len(profile)) / len(profile) * range_s
+    delays_s = np.arange(_PATHS_PER_CELL * count) / (_PATHS_PER_CELL * count) * range_s
+    spread_s = _spread_s(run)
+    path = _DirectPath.of(run, delays_s[1], spread_s)
+
+    def advance(sweep: Sweep) -> Complexes:
+        return np.exp(2j * np.pi * frequency_hz * path.extra_s(sweep.direction))
+
+    profile = np.zeros(len(delays_s))
+    for sweep in run.sweeps:
+        profile += _delay_profile(sweep.values * advance(sweep))
+    # A leak is in every sweep, so in their sum it can outweigh the beam.
+    apart_s = np.abs((delays_s - path.delay_s + range_s / 2) % range_s - range_s / 2)
     gate = TimeGate(
-        float(delays_s[profile.argmax()]),
-        _spread_s(run),
+        float(delays_s[np.where(apart_s <= spread_s + 1 / width_hz, profile, -1).argmax()]),
+        spread_s,
         _DEFAULT_MARGIN / width_hz if margin_s is None else number(margin_s, "The gate", 0, 1),
     )
     paths = int(np.ceil(2 * gate.half_width_s * width_hz * _PATHS_PER_CELL)) + 3
@@ -74,11 +89,52 @@ def gated(run: Run, margin_s: float | None = None) -> tuple[Run, TimeGate]:
     normal = basis.conj().T @ basis + _WEAKEST * count * np.eye(len(prior))
     to_amplitudes = np.linalg.solve(normal, basis.conj().T)[:paths]
 
-    def through_gate(sweeps: Sequence[Sweep]) -> list[Sweep]:
-        return [replace(s, values=basis[:, :paths] @ (to_amplitudes @ s.values)) for s in sweeps]
+    def through_gate(sweep: Sweep) -> Sweep:
+        turn = advance(sweep)
+        kept = basis[:, :paths] @ (to_amplitudes @ (sweep.values * turn))
+        return replace(sweep, values=kept / turn)
 
-    sweeps, references = through_gate(run.sweeps), through_gate(run.reference_sweeps)
+    sweeps, references = (list(map(through_gate, s)) for s in (run.sweeps, run.reference_sweeps))
     return replace(run, sweeps=sweeps, reference_sweeps=references), gate
+
+
+@dataclass(frozen=True, eq=False)
+class _DirectPath:
+    """The delay toward the unit vector u is delay_s + offset_s · (u - home)."""
+
+    delay_s: float
+    home: Floats  # of the sweep with the strongest path
+    offset_s: Floats  # the antenna's place off the axis, over c
+
+    @classmethod
+    def of(cls, run: Run, step_s: float, spread_s: float) -> Self:
+        """Follow the strongest path from stop to stop, so as not to jump to an echo or a leak."""
+        peaks = [_delay_profile(sweep.values).max() for sweep in run.sweeps]
+        strongest = run.sweeps[int(np.argmax(peaks))]
+        start, home = int(_delay_profile(strongest.values).argmax()), _unit(strongest.direction)
+        turns = np.array([_unit(sweep.direction) for sweep in run.sweeps]) - home
+        normal, moments, offset = _OFFSET_PRIOR * np.eye(3), np.zeros(3), np.zeros(3)
+        for index in np.argsort(np.linalg.norm(turns, axis=1)):
+            profile, turn = _delay_profile(run.sweeps[index].values), turns[index]
+            near = round(start + turn @ offset) + np.arange(-_PATHS_PER_CELL, _PATHS_PER_CELL + 1)
+            levels = profile.take(near, mode="wrap")
+            least = max(_FAINTEST_FOLLOWED * profile.max(), _ABOVE_NOISE * np.median(profile))
+            if levels.max() > max(levels[0], levels[-1], least):
+                normal += np.outer(turn, turn)
+                moments += turn * (near[levels.argmax()] - start)
+                offset = np.linalg.solve(normal, moments).astype(np.float64)
+        # Within the array's own spread, the strongest path wanders although the antenna does not.
+        is_moving = np.abs(turns @ offset).max() * step_s > spread_s + step_s
+        return cls(start * step_s, home, offset * step_s * is_moving)
+
+    def extra_s(self, direction: Direction) -> float:
+        return float(self.offset_s @ (_unit(direction) - self.home))
+
+
+def _unit(direction: Direction) -> Floats:
+    azimuth, elevation = np.radians(direction)
+    level = np.cos(elevation)
+    return np.array([np.sin(azimuth) * level, np.sin(elevation), np.cos(azimuth) * level])
 
 
 def _checked_tones(run: Run) -> Floats:
@@ -94,13 +150,13 @@ def _checked_tones(run: Run) -> Floats:
 
 
 def _delay_profile(values: Complexes) -> Floats:
-    """Return the power against delay, summed over the sweeps."""
-    window, size = np.kaiser(values.shape[1], 6.0), _PATHS_PER_CELL * values.shape[1]
-    profile = np.zeros(size)
-    for start in range(0, len(values), _SWEEPS_AT_ONCE):
-        part = values[start : start + _SWEEPS_AT_ONCE]
-        profile += power_of(np.fft.ifft(part * window, size)).sum(axis=0)
-    return profile
+    """Return one sweep's power against delay."""
+    return power_of(np.fft.ifft(values * _window(len(values)), _PATHS_PER_CELL * len(values)))
+
+
+@lru_cache(maxsize=2)
+def _window(count: int) -> Floats:
+    return np.kaiser(count, 6.0)
 
 
 def _spread_s(run: Run) -> float:

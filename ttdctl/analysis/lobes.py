@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ttdctl.analysis.cut import TOO_COARSE, Cut, NotMeasuredError, lobe_top, power_toward
 from ttdctl.analysis.figures import Lobe, PatternFigures, SubbandFigures
@@ -132,6 +133,35 @@ class _Subband:
                 row, column = np.unravel_index(np.where(is_main, level, -1).argmax(), level.shape)
         return int(row), int(column)
 
+    @cached_property
+    def is_omnidirectional(self) -> bool:
+        around = self.mean[self.top[0]]
+        is_whole = self.pattern.is_full_circle and np.isfinite(around).all()
+        return bool(is_whole and around.min() > around.max() / 2)
+
+    @cached_property
+    def boresight_deg(self) -> float:
+        """The azimuth that the antenna faces. Another program's scan may call it 90° or 180°."""
+        is_ours = self.target is not None or self.positions_m is not None
+        if is_ours or not self.is_along_azimuth or np.abs(self.azimuths_deg).max() <= 90:
+            return 0.0
+        peak_deg = self.azimuths_deg[self.top[1]]
+        if self.pattern.is_full_circle:
+            is_ahead = abs(wrapped_deg(peak_deg)) < _FIELD_EDGE_DEG
+            return 0.0 if is_ahead else 90.0 * round(peak_deg / 90)
+        middle_deg = 90.0 * round(self.azimuths_deg[[0, -1]].mean() / 90)
+        return middle_deg if abs(peak_deg - middle_deg) < _FIELD_EDGE_DEG else 0.0
+
+    @property
+    def is_behind(self) -> Bools:
+        """Mark the azimuths of a full circle that belong to the back lobe."""
+        is_beyond: Bools = np.abs(wrapped_deg(self.azimuths_deg - self.boresight_deg)) > 90
+        return is_beyond & self.pattern.is_full_circle
+
+    def _is_in_field(self, angles_deg: ArrayLike) -> Bools:
+        """Say where the array may radiate more than a scan that ends there has seen."""
+        return np.abs(np.subtract(angles_deg, self.boresight_deg)) < _FIELD_EDGE_DEG
+
     def _check_target_is_scanned(self) -> None:
         if self.target is None:
             return
@@ -148,6 +178,10 @@ class _Subband:
     @cached_property
     def azimuth_cut(self) -> Cut:
         row, column = self.top
+        if self.is_omnidirectional:
+            raise NotMeasuredError(
+                "The level is within 3 dB all the way round, so there is no lobe."
+            )
         if self.is_along_azimuth:
             self._check_stops_in_the_beam()
         return _cut(self.azimuths_deg, self.mean[row], column)
@@ -175,6 +209,8 @@ class _Subband:
 
     @cached_property
     def peak_power(self) -> float:
+        if self.is_omnidirectional:
+            return float(self.mean[self.top])
         power = self.main_cut.resolved().peak[1]
         if self.pattern.has_two_axes:
             row, column = self.top
@@ -197,9 +233,9 @@ class _Subband:
 
     def _side_lobes(self, found: dict[str, Any]) -> float:
         """Return the side-lobe level, and add its angle and the grating lobes to `found`."""
-        self.main_cut.check_resolves_side_lobes()
+        self.main_cut.check_resolves_side_lobes(self.boresight_deg)
         self.elevation_cut.resolved()
-        is_side = _local_maxima(self.mean) & ~self._main_lobe()
+        is_side = _local_maxima(self.mean) & ~self._main_lobe() & ~self.is_behind
         if self.positions_m is not None:
             is_main, is_grating = self._images_of(self._direction(*self.top))
             found["grating_lobes"] = self._grating_lobes(is_side & is_grating)
@@ -226,7 +262,7 @@ class _Subband:
         ):
             bounds = list(cut.first_minima(ripple))
             bounds_deg = cut.angles_deg[bounds]
-            is_open = (bounds_deg == cut.angles_deg[[0, -1]]) & (abs(bounds_deg) < _FIELD_EDGE_DEG)
+            is_open = (bounds_deg == cut.angles_deg[[0, -1]]) & self._is_in_field(bounds_deg)
             is_open &= cut.power[bounds] > _SKIRT * cut.power[cut.top]
             if cut is self.main_cut and is_open.any():
                 raise NotMeasuredError("The scan ends inside the main lobe. Widen it.")
@@ -251,12 +287,12 @@ class _Subband:
         azimuth_deg, along = lobe_top(self.azimuths_deg, self.mean[row], column)
         elevation_deg, across = lobe_top(self.elevations_deg, self.mean[:, column], row)
         cut, angle_deg = self.main_cut, azimuth_deg if self.is_along_azimuth else elevation_deg
-        is_cut_off = angle_deg in cut.angles_deg[[0, -1]] and abs(angle_deg) < _FIELD_EDGE_DEG
+        is_cut_off = angle_deg in cut.angles_deg[[0, -1]] and self._is_in_field(angle_deg)
         level_db = np.nan if is_cut_off else self._relative_db(along * across / sample)
         return Lobe(azimuth_deg, elevation_deg, level_db)
 
     def _back_lobe_db(self) -> float:
-        behind = self.mean[:, np.abs(wrapped_deg(self.azimuths_deg)) > 90]
+        behind = self.mean[:, self.is_behind]
         if not np.isfinite(behind).any():
             raise NotMeasuredError("The scan has not reached the back of the array.")
         return self._level_db(float(np.nanmax(behind)))

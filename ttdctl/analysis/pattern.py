@@ -7,12 +7,15 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ttdctl.analysis.levels import sweep_power, tones_of
+from ttdctl.analysis.levels import sweep_power, thinned, tones_of
 from ttdctl.numeric import Bools, Floats, Ints
 from ttdctl.runs import Run
 
 _FEWEST_FOR_NOISE = 12  # samples along an axis
 _DIFFERENCE_ORDER = 4
+_FILTER_TAPS = 15
+_FILTERED_TONES = 16
+_FEW_SAMPLES_MARGIN = 10  # a scan holds only a few lengths of the filter
 _SAME_STOP_DEG = 0.1  # a positioner comes back to a row or a column this closely
 _MEDIAN_OF_SQUARED_GAUSSIAN = 0.455
 
@@ -91,7 +94,28 @@ class Pattern:
         spread = math.comb(2 * _DIFFERENCE_ORDER, _DIFFERENCE_ORDER) * _MEDIAN_OF_SQUARED_GAUSSIAN
         variance = np.median(np.diff(lines, _DIFFERENCE_ORDER) ** 2, axis=1) / spread
         # Noise of power σ² gives amplitude a variance of σ²/2 on a signal, and σ²/4.7 alone.
+        at_most = min(at_most, _noise_across_lobes(self.power))
         return replace(self, noise=min(3.5 * float(np.quantile(variance, 0.25)), at_most))
+
+
+def _noise_across_lobes(power: Floats) -> float:
+    """Bound the noise by the roughness of a pattern's power against angle.
+
+    An echo's ripple across the band looks like noise, and so does the amplitude's corner at each
+    null. Power against angle has neither, so a sharp high-pass filter leaves only the noise, whose
+    variance on a power P is 2 σ² P.
+    """
+    axis = int(np.argmax(power.shape[:2]))
+    power = np.moveaxis(power[..., thinned(power.shape[2], _FILTERED_TONES)], axis, -1)
+    power = power[np.isfinite(power).all(axis=-1)]
+    if power.shape[1] < _FEWEST_FOR_NOISE or not len(power):
+        return np.inf
+    size = min(_FILTER_TAPS, power.shape[1] - _DIFFERENCE_ORDER)
+    taps = np.kaiser(size, size / 2) * (-1.0) ** np.arange(size)
+    windows = np.lib.stride_tricks.sliding_window_view(power, size, axis=1)
+    scale = 2 * windows @ taps**2
+    ratios = np.divide((windows @ taps) ** 2, scale, out=np.zeros_like(scale), where=scale > 0)
+    return _FEW_SAMPLES_MARGIN * float(ratios.mean())
 
 
 def is_one_pattern(run: Run) -> bool:
