@@ -1,7 +1,10 @@
 """A program written against an earlier release must still find every name, argument and flag."""
 
+import inspect
 import json
+import pkgutil
 from pathlib import Path
+from typing import Unpack, get_args, get_origin
 
 import pytest
 
@@ -17,7 +20,15 @@ ROUTES = {
 }
 
 
-def broken_calls(before, now):
+def keywords_of(function):
+    """Return the names that `**options: Unpack[Options]` declares. A bare `**kwargs` has none."""
+    for each in inspect.signature(function).parameters.values():
+        if each.kind is each.VAR_KEYWORD and get_origin(each.annotation) is Unpack:
+            return set(get_args(each.annotation)[0].__annotations__)
+    return set()
+
+
+def broken_calls(before, now, keywords=()):
     """Say why a call that suited the parameters `before` might not suit those of `now`."""
     present = {name: (index, *rest) for index, (name, *rest) in enumerate(now)}
     takes_any_keyword = any(kind == "var_keyword" for _, kind, *_ in now)
@@ -26,7 +37,7 @@ def broken_calls(before, now):
         if kind == "var_keyword":
             faults += [] if takes_any_keyword else ["other keywords are no longer taken"]
         elif name not in present:
-            faults += [] if kind == "keyword_only" and takes_any_keyword else [f"{name} is gone"]
+            faults += [] if kind == "keyword_only" and name in keywords else [f"{name} is gone"]
         else:
             index_now, kind_now, *default_now = present[name]
             if kind != "keyword_only" and (index_now, kind_now) != (index, kind):
@@ -53,11 +64,15 @@ def released(section):
 def test_a_released_name_takes_the_same_calls(path, before):
     now = public_api.describe_name(path)
     assert now.keys() == before.keys()
-    assert not broken_calls(before.get("parameters", []), now.get("parameters", []))
+    value = pkgutil.resolve_name(path)
+    if "parameters" in before:
+        assert not broken_calls(before["parameters"], now["parameters"], keywords_of(value))
     for name, parameters in before.get("members", {}).items():
         assert name in now["members"]
         assert (parameters is None) == (now["members"][name] is None), name
-        assert not broken_calls(parameters or [], now["members"][name] or []), name
+        if parameters is not None:
+            keywords = keywords_of(getattr(value, name))
+            assert not broken_calls(parameters, now["members"][name], keywords), name
 
 
 @pytest.mark.parametrize(("command", "flags"), released("flags"))
@@ -86,6 +101,7 @@ def test_the_live_page_keeps_its_routes(tmp_path):
         (lambda a, b=1, *, c=2, more=3: 0, None),
         (lambda a, more=3, b=1, *, c=2: 0, "b has moved"),
         (lambda a, b=1: 0, "c is gone"),
+        (lambda a, b=1, **others: 0, "c is gone"),
         (lambda a, b=5, *, c=2: 0, "b has another default"),
         (lambda a, b=1, *, c=2, more: 0, "more is new and has no default"),
     ],
