@@ -26,10 +26,10 @@ BAD_CHAMBER = {
 BOARD = {"coupling_db": -12, "element_gain_db": 0.5, "element_phase_deg": 20, "skew_s": 300e-12}
 
 
-def error_db(bench, run, direction, **where):
+def error_db(bench, run, direction, board=BOARD, **where):
     """How far the model, with the run's patterns, is from the field of each element alone."""
     model = replace(bench.board.model, patterns=patterns_of_run(run), **where)
-    exact = Impairments(snr_db=300, **BOARD)
+    exact = Impairments(snr_db=300, **board)
     truth = Physics(bench.profile, exact, probe_distance_m=where.get("distance_m"))
     count, hz = bench.array.size, run.frequency_hz
     alone = [Codes.zeros(count).replace(on=np.arange(count) == n) for n in range(count)]
@@ -45,6 +45,19 @@ def test_patterns_are_found_through_noise_echo_leakage_and_drift(tmp_path, by, l
         run = bench.elements(tmp_path / "e.ttd", scan_deg=[40, 0, -25], by=by)
         assert error_db(bench, run, Direction(-25)) < limit_db
         assert error_db(bench, run, Direction(40)) < limit_db
+
+
+@pytest.mark.parametrize("profile", ["sband8-phase", "mwa-tile"])
+@pytest.mark.parametrize("offset", [(5, 0, 0), (-5, 5, 5)])
+def test_the_tables_axis_may_be_five_wavelengths_off(tmp_path, profile, offset):
+    board = BOARD | {"axis_offset_wavelengths": offset}
+    with Bench.simulated(profile=profile, impairments=Impairments(**board), points=41) as bench:
+        run = bench.elements(tmp_path / "e.ttd", scan_deg=[-60, 0, 58, 60])
+        assert error_db(bench, run, Direction(-60), board) < -40
+        patterns = patterns_of_run(run)
+    # The offset's phase is common to all elements. Left in, it would cancel between two stops.
+    low, between, high = (abs(patterns.at(run.frequency_hz, Direction(a))) for a in (58, 59, 60))
+    np.testing.assert_allclose(between, (low + high) / 2, rtol=0.02)
 
 
 def test_a_board_without_switches_is_measured_by_codes_in_two_axes_and_the_near_field(tmp_path):

@@ -3,6 +3,7 @@
 import tempfile
 import tracemalloc
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from ttdctl.analysis.element_patterns import patterns_of_run
 from ttdctl.direction import Direction
 from ttdctl.numeric import decibels, power_of
 from ttdctl.ota.acquire import Progress
-from ttdctl.runs import Run
+from ttdctl.sim.physics import Physics
 
 _SCAN_DEG = range(-60, 61)
 _CHAMBERS = {
@@ -64,23 +65,19 @@ def _growth_pct(out: Path, beams: int) -> float:
 def _pattern_error_db(out: Path, by: str, chamber: dict[str, float], step_deg: int) -> float:
     """Return the patterns' rms error over ±60°, but for a factor that all elements share.
 
-    The truth is one more pass, with no noise, echo, leakage or drift and with no smoothing.
+    The truth is the simulator's field of each element alone, with no noise, echo, leakage or drift.
     """
-    scan_deg = range(-60, 61, step_deg)
-    with Bench.simulated(impairments=Impairments.realistic(**chamber)) as bench:
+    scan_deg, board = range(-60, 61, step_deg), {"axis_offset_wavelengths": (3, 0, 4)}
+    with Bench.simulated(impairments=Impairments.realistic(**board, **chamber)) as bench:
         run = bench.elements(out, scan_deg=scan_deg, by=by)
-    with Bench.simulated(impairments=Impairments.realistic(snr_db=300)) as bench:
-        exact = bench.elements(out, scan_deg=scan_deg, by=by, overwrite=True)
-        paths = [bench.board.model.paths(run.frequency_hz, Direction(a)) for a in scan_deg]
-        weights = bench.board.model.weights(_first_state(exact), run.frequency_hz)
-    truth = exact.to_xarray()["element_s21"].values / np.stack(paths, 1) / weights[:, None]
-    found = patterns_of_run(run).field[:, :, 0].swapaxes(1, 2)
+    model = replace(bench.board.model, patterns=patterns_of_run(run))
+    physics = Physics(bench.profile, Impairments.realistic(**board, snr_db=300))
+    hz, elements = run.frequency_hz, np.arange(bench.array.size)
+    alone = [Codes.from_dict(run.sweeps[0].codes).replace(on=elements == n) for n in elements]
+    truth = np.array([[physics.s21(codes, hz, angle) for angle in scan_deg] for codes in alone])
+    found = np.array([model.field(codes, hz, list(map(Direction, scan_deg))) for codes in alone])
     common = (truth * found.conj()).sum(axis=0) / power_of(found).sum(axis=0)
     return float(decibels(power_of(found * common - truth).sum() / power_of(truth).sum()))
-
-
-def _first_state(run: Run) -> Codes:
-    return Codes.from_dict(run.sweeps[0].codes).replace(on=np.ones(16, bool))
 
 
 def run(quick: bool) -> Iterator[Result]:

@@ -12,21 +12,24 @@ from math import prod
 
 import numpy as np
 
+from ttdctl.analysis.elements import checked_noise
 from ttdctl.analysis.levels import thinned
 from ttdctl.analysis.prediction import model_of
 from ttdctl.errors import RequestError
 from ttdctl.model import ArrayModel, ElementPatterns
 from ttdctl.model.codes import Codes
 from ttdctl.numeric import Complexes, Floats, Ints, power_of
-from ttdctl.runs import Run, ScanInfo
+from ttdctl.runs import Run, ScanInfo, inputs
 from ttdctl.runs.elements import baseline, changed, element_signals, share_of_change
 
 _MAX_TONES = 201  # of the result
 _MAX_VALUES = 10_000_000  # a larger result gets fewer tones
 _MAX_TERMS = 24  # of the polynomial in frequency
 _MIN_TONES_TO_SMOOTH = 8
-_MAX_MOUNT_DELAY_S = 1e-9  # that an array off the table's axis adds as it turns: 30 cm
-_OVERSAMPLING = 8
+# An array off the table's axis is delayed as it turns, by up to the larger of these.
+_MAX_MOUNT_DELAY_S = 1e-9
+_MAX_MOUNT_CYCLES = 15
+_OVERSAMPLING = 32
 _LEAST_WEIGHT = 1e-3  # relative; below it an element is dead, or cannot be flipped
 
 
@@ -35,13 +38,12 @@ def patterns_of_run(run: Run) -> ElementPatterns:
 
     An element that was not measured, because it is dead, gets the mean pattern.
     """
-    scan = run.scan
-    if run.kind != "elements" or scan is None:
-        raise RequestError(
-            f"{run.path} holds no element patterns. `ttdctl elements` measures them."
-        )
+    inputs.check_input(run, inputs.PATTERNS)
+    if (scan := run.scan) is None:
+        raise RequestError(f"{run.path} records no scan. Repeat `ttdctl elements`.")
     if not run.is_complete:
         raise RequestError(f"{run.path} is unfinished. Repeat `ttdctl elements` with --resume.")
+    checked_noise(run, scan)
     frequency_hz, model = run.frequency_hz, model_of(run)
     elevations_deg = scan.scan_elevation_deg or [0.0]
     weights = _weights(model, scan, frequency_hz)
@@ -58,7 +60,10 @@ def patterns_of_run(run: Run) -> ElementPatterns:
     rising_deg, rows = np.unique(elevations_deg, return_index=True)
     azimuths_deg, columns = _rising_azimuths(scan.scan_deg)
     field = np.moveaxis(field[:, rows][:, :, columns], -1, 1)
-    return ElementPatterns(frequency_hz[tones], rising_deg, azimuths_deg, field, str(run.path))
+    is_calibrated = run.info.calibration is not None
+    return ElementPatterns(
+        frequency_hz[tones], rising_deg, azimuths_deg, field, str(run.path), is_calibrated
+    )
 
 
 def _weights(model: ArrayModel, scan: ScanInfo, frequency_hz: Floats) -> Complexes:
@@ -88,7 +93,8 @@ def _smoothed(signals: Complexes, frequency_hz: Floats) -> Complexes:
     own = _delay_phasors(signals[:, strongest], frequency_hz)
     signals = signals / own[:, None]
     beam = signals[:, strongest].mean(axis=1).conj()  # adds the elements up in phase
-    signals /= _delay_phasors(np.tensordot(beam, signals, 1), frequency_hz, _MAX_MOUNT_DELAY_S)
+    mount_s = max(_MAX_MOUNT_DELAY_S, _MAX_MOUNT_CYCLES / frequency_hz.mean())
+    signals /= _delay_phasors(np.tensordot(beam, signals, 1), frequency_hz, mount_s)
     together = np.tensordot(beam, signals, 1)
     level = together.mean(axis=1)
     link = level.conj() @ together  # with the ripple of its cables

@@ -13,19 +13,24 @@ from typing import Self
 import numpy as np
 
 from ttdctl import units
-from ttdctl.analysis.levels import level_unit
-from ttdctl.errors import FileError, RequestError
+from ttdctl.analysis.levels import level_unit, sweep_power
+from ttdctl.errors import FileError, RequestError, warn
 from ttdctl.files.table import is_number, read_rows
 from ttdctl.files.text import StrPath
 from ttdctl.importers.traces.reader import lacks_phase, read_export
+from ttdctl.importers.traces.titles import gain_unit, is_reflection
 from ttdctl.numeric import Floats, decibels, power_of
-from ttdctl.runs import Run, Sweep, open_run
-from ttdctl.runs.layout import SQLITE_MARK, first_bytes
+from ttdctl.profiles import Profile
+from ttdctl.runs import Run, Sweep, inputs
 
 MAX_TABLE_BYTES = 4 << 20
 _GAIN_RANGE_DBI = (-30.0, 70.0)
 _UNIT = re.compile("[gmk]?hz")
 _OVERHANG = 1e-6  # of a frequency, as when it was rounded in a file
+_DIPOLE_DBI = 2.15
+_FEWEST_TO_SEE_NOISE = 8  # points
+_MOST_ROUGHNESS_DB = 2.0  # from point to point; noise alone gives 6, and an SNR of 11 dB gives 2
+_APERTURE_MARGIN_DB = 1.0  # a horn's own gain may be off by this much
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,25 +40,53 @@ class Horn:
     run: Run
     gain_dbi: float | StrPath
 
+    def __post_init__(self) -> None:
+        inputs.check_input(self.run, inputs.HORN)
+        if not self.run.sweeps:
+            raise RequestError(f"{self.run.path} holds no sweep. Take the horn's run again.")
+        if _is_noise(self._level_db):
+            raise FileError(
+                f"{self.run.path} holds noise, and no clear signal from a horn. Check the cables, "
+                "aim the horn at the probe, and sweep it again."
+            )
+
     @classmethod
     def from_file(cls, path: StrPath, gain_dbi: float | StrPath) -> Self:
         """Read the horn's sweep from a run, or from a file that an analyzer saved."""
-        if first_bytes(Path(path), len(SQLITE_MARK)) == SQLITE_MARK:
-            return cls(open_run(path), gain_dbi)
+        if inputs.kind_of(path) is not inputs.Kind.FOREIGN:
+            return cls(inputs.open_input(path, inputs.HORN), gain_dbi)
         export = read_export(path)
         trace = export.pick()
-        request = {"magnitude_only": lacks_phase(trace)}
+        if export.name_of(None) in export.phase_only:
+            raise FileError(f"{path} holds a phase alone. Name the file of the horn's level.")
+        for message in export.warnings:
+            warn(message)
+        request = {
+            "magnitude_only": lacks_phase(trace),
+            "reflection": is_reflection(trace.parameter),
+        }
         header = {"kind": "import", "simulated": export.simulated, "request": request}
         sweeps = [Sweep(trace.values, {}, 0.0)]
         return cls(Run(Path(path), header, trace.frequency_hz, sweeps, is_complete=True), gain_dbi)
 
     def link(self, array_run: Run, frequency_hz: Floats) -> Floats:
         """Return the power that an isotropic antenna would give in the array's run."""
+        inputs.check_input(array_run, inputs.ARRAY_SWEEPS)
         self._check_same_bench(array_run)
+        received_db = _at(frequency_hz, self.run.frequency_hz, self._level_db, str(self.run.path))
+        isotropic = 10 ** ((received_db - self._gain_dbi(frequency_hz)) / 10)
+        if len(self.run.sweeps) > 1:
+            warn(
+                f"{self.run.path} is an imported scan, and does not say of which antenna. Its "
+                "strongest sweep is taken as the horn's."
+            )
+        _warn_beyond_aperture(array_run, float(isotropic.mean()))
+        return isotropic
+
+    @property
+    def _level_db(self) -> Floats:
         power = power_of(self.run.values)
-        level_db = decibels(power[power.mean(axis=1).argmax()])  # of a scan, at its peak
-        received_db = _at(frequency_hz, self.run.frequency_hz, level_db, str(self.run.path))
-        return 10 ** ((received_db - self._gain_dbi(frequency_hz)) / 10)
+        return decibels(power[power.mean(axis=1).argmax()])  # of a scan, at its peak
 
     def _gain_dbi(self, frequency_hz: Floats) -> Floats:
         if isinstance(self.gain_dbi, int | float):
@@ -67,8 +100,8 @@ class Horn:
 
     def _check_same_bench(self, other: Run) -> None:
         horn = self.run
-        if not horn.sweeps:
-            raise RequestError(f"{horn.path} holds no sweep. Take the horn's run again.")
+        if len(horn.sweeps) > 1 and np.array_equal(horn.values, other.values):
+            raise FileError(f"{horn.path} holds the array's own sweeps. Name the horn's.")
         pairs: dict[str, tuple[object, ...]] = {
             "origin (simulated or measured)": (horn.simulated, other.simulated),
             "quantity (S-parameter or power)": (level_unit(horn), level_unit(other)),
@@ -84,8 +117,33 @@ class Horn:
                 )
 
 
+def _is_noise(level_db: Floats) -> bool:
+    """A horn's level is smooth in frequency. Second differences leave out its slope."""
+    if len(level_db) < _FEWEST_TO_SEE_NOISE:
+        return False
+    return bool(np.abs(np.diff(level_db, 2)).mean() / np.sqrt(3) > _MOST_ROUGHNESS_DB)
+
+
+def _warn_beyond_aperture(run: Run, isotropic: float) -> None:
+    """A passive antenna gives at most 4π A / λ². Each element counts as at least λ square."""
+    if run.info.profile is None:
+        return
+    positions_m = np.array(Profile.from_document(run.info.profile).positions_m)
+    wavelength_m = units.SPEED_OF_LIGHT_M_PER_S / run.frequency_hz.mean()
+    area = np.prod(np.ptp(positions_m, axis=0) / wavelength_m + 1)
+    most_dbi = float(decibels(4 * np.pi * area))
+    gain_dbi = float(decibels(sweep_power(run).mean(axis=1).max() / isotropic))
+    if gain_dbi > most_dbi + _APERTURE_MARGIN_DB:
+        warn(
+            f"A gain of {gain_dbi:.1f} dBi is more than a passive array of this size can give, "
+            f"which is about {most_dbi:.1f} dBi. Unless amplifiers or large elements explain it, "
+            "check the horn's sweep and its gain."
+        )
+
+
 def read_gain_table(path: StrPath) -> tuple[Floats, Floats]:
     """Read two columns, such as `Frequency (GHz), Gain (dBi)`. Return hertz, rising, and dBi."""
+    inputs.check_input(path, inputs.GAIN_TABLE)
     table = read_rows(path, what="horn's gain table", max_bytes=MAX_TABLE_BYTES)
     first = next((n for n, row in enumerate(table.rows) if any(map(is_number, row.cells))), 0)
     # The titles are the nearest rows above the numbers; a unit may stand below its title.
@@ -93,7 +151,7 @@ def read_gain_table(path: StrPath) -> tuple[Floats, Floats]:
     titles = [(" ".join(cells).lower(), cells[-1].lower()) for cells in above]
     tones = [(n, found[0]) for n, (_, own) in enumerate(titles) if (found := _UNIT.search(own))]
     others = [n for n, (_, own) in enumerate(titles) if own and n not in dict(tones)]
-    gains = [n for n in others if re.search("gain|dbi", titles[n][0])]
+    gains = [n for n in others if re.search("gain|db[id]", titles[n][0])]
     if len(tones) != 1 or len(gains) != 1:
         raise FileError(
             f"{Path(path)} must have one column of frequencies and one of gains, under titles "
@@ -101,7 +159,22 @@ def read_gain_table(path: StrPath) -> tuple[Floats, Floats]:
         )
     ((tone, unit),), rows = tones, table.rows[first:]
     numbers = np.array(sorted([table.number(r, tone), table.number(r, gains[0])] for r in rows))
-    return numbers[:, 0] * units.parse_hz(f"1{unit}"), numbers[:, 1]
+    title, own = titles[gains[0]]
+    # The row above may be a heading for the whole table, so the column's own cell comes first.
+    title = title if gain_unit(own) == "unstated" else own
+    return numbers[:, 0] * units.parse_hz(f"1{unit}"), _in_dbi(numbers[:, 1], title, path)
+
+
+def _in_dbi(gains: Floats, title: str, path: StrPath) -> Floats:
+    unit = gain_unit(title)
+    if unit is None or (unit == "ratio" and (gains <= 0).any()):
+        raise FileError(
+            f"'{title.strip()[:60]}' in {path} is not a gain in dBi, in dBd or as a ratio of "
+            "powers. Give it in dBi, under the title Gain (dBi)."
+        )
+    if unit == "unstated":
+        warn(f"{path} does not give the gain's unit, so dBi is taken. Title it Gain (dBi).")
+    return decibels(gains) if unit == "ratio" else gains + _DIPOLE_DBI * (unit == "dBd")
 
 
 def _at(frequency_hz: Floats, known_hz: Floats, values: Floats, source: str) -> Floats:

@@ -14,9 +14,8 @@ from ttdctl.files.text import StrPath
 from ttdctl.importers.patterns import read_patterns
 from ttdctl.model import ElementPatterns
 from ttdctl.profiles import Profile
-from ttdctl.runs import Run, open_run
+from ttdctl.runs import Run, inputs
 from ttdctl.runs.info import PatternsInfo
-from ttdctl.runs.layout import SQLITE_MARK, first_bytes
 
 _SAME_PLACE_M = 1e-4
 
@@ -34,9 +33,11 @@ def load_patterns(choice: StrPath | ElementPatterns, profile: Profile) -> Loaded
         digest = hashlib.sha256(np.ascontiguousarray(choice.field).tobytes())
         return LoadedPatterns(choice, PatternsInfo(path=None, sha256=digest.hexdigest()))
     path = expand_home(choice)
-    is_run = path.suffix.lower() == ".ttd" or first_bytes(path, 16).startswith(SQLITE_MARK)
+    is_run = path.suffix.lower() == ".ttd" or inputs.is_run_file(path)
+    if not is_run:
+        inputs.check_input(path, inputs.PATTERNS)
     with job() as reading:
-        run = open_run(path) if is_run else None
+        run = inputs.open_input(path, inputs.PATTERNS) if is_run else None
         patterns = read_patterns(path, profile) if run is None else _measured(run, profile)
     files = reading.files if run is None else (UsedFile.read_as(path, "pattern file"),)
     digest = hashlib.sha256()
@@ -82,7 +83,10 @@ def _find_again(run: Run) -> ElementPatterns | None:
             except RequestError:
                 loaded = None
             if loaded and loaded.info.sha256 == used.sha256:
-                return loaded.patterns
+                if run.info.calibration or not loaded.patterns.needs_calibration:
+                    return loaded.patterns
+                cause = "were measured with a calibration, which the run lacks"
+                break
             cause = f"have changed in {path}"
     warn(f"The element patterns that {run.path} used {cause}. Predictions take all elements alike.")
     return None

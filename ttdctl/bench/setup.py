@@ -169,10 +169,13 @@ def _calibration(choice: CalibrationChoice, profile: Profile, band: Band) -> "Ca
     if choice is None or choice is False:
         return None
     from ttdctl.hal.calibration import Calibration
+    from ttdctl.runs import inputs
 
-    calibration = Calibration.load(choice) if isinstance(choice, str | PathLike) else choice
-    calibration.check(profile, band)
-    return calibration
+    if isinstance(choice, str | PathLike):
+        inputs.check_input(choice, inputs.CALIBRATION)
+        choice = Calibration.load(choice)
+    choice.check(profile, band)
+    return choice
 
 
 def _patterns(choice: PatternsChoice, profile: Profile) -> "LoadedPatterns | None":

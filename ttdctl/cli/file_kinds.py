@@ -6,14 +6,13 @@ from typing import Literal
 
 def kind_of(path: Path) -> Literal["run", "calibration", "beam", "other"]:
     """Go by the content, and then by the suffix, so that a damaged file gets its own error."""
-    from ttdctl.hal.calibration_file import FORMAT
-    from ttdctl.runs.layout import SQLITE_MARK, first_bytes
+    from ttdctl.runs import inputs
 
-    start, suffix = first_bytes(path, 256), path.suffix.lower()
-    if start.startswith(SQLITE_MARK):
+    if inputs.is_run_file(path):
         return "run"
-    if f'"{FORMAT}"'.encode() in start.replace(b"\0", b"") or suffix == ".ttdcal":
-        return "calibration"
-    if b'"ttdctl beam"' in start.replace(b"\0", b""):
+    kind, suffix = inputs.kind_of(path), path.suffix.lower()
+    if kind is inputs.Kind.BEAM:
         return "beam"
+    if kind is inputs.Kind.CALIBRATION or suffix == ".ttdcal":
+        return "calibration"
     return "run" if suffix == ".ttd" else "other"

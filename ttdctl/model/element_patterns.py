@@ -35,6 +35,8 @@ class ElementPatterns:
     azimuth_deg: Floats  # (A,)
     field: Complexes = dataclasses.field(repr=False)  # (N, F, E, A)
     source: str = "the element patterns"  # names them in messages
+    # They were measured with a calibration, so the errors that it holds are missing from them.
+    needs_calibration: bool = False
 
     def __post_init__(self) -> None:
         axes = {
@@ -82,6 +84,11 @@ class ElementPatterns:
         That is at boresight, or toward the probe of a calibration across `band_hz`. A calibration
         already holds each element's level, phase and delay in that direction, so those come out.
         """
+        if self.needs_calibration and calibrated_at is None:
+            raise RequestError(
+                f"{self.source} was measured with a calibration, and is wrong without one. Add the "
+                "calibration with --cal, or leave the patterns out with --no-patterns."
+            )
         direction = calibrated_at or Direction(0.0)
         mean_power = power_of(self.at(self.frequency_hz, direction)).mean(axis=0)
         if not mean_power.all():

@@ -15,7 +15,7 @@ from datetime import datetime
 
 import numpy as np
 
-from ttdctl.numeric import Bools, Complexes, power_of
+from ttdctl.numeric import Bools, Complexes, Floats, power_of
 from ttdctl.runs.scan import ScanInfo
 from ttdctl.runs.sweep import Sweep
 
@@ -34,11 +34,16 @@ def element_signals(scan: ScanInfo, grid: Complexes, sweeps: Sequence[Sweep]) ->
     by_stop /= np.exp(np.outer(np.arange(len(states)), _log_drift(by_stop, pauses)))[..., None]
     for stop, state in pauses.items():
         by_stop[state:, stop] /= _step(by_stop[0, stop], by_stop[-1, stop])
-    design = np.column_stack([np.ones(len(states)), changed(states)])
-    unmix = np.linalg.pinv(design)[1:] * share_of_change(states)
+    unmix = unmixing(states)
     signals = np.empty((len(unmix), *grid.shape[1:]), np.complex128)
     signals[:, rows, columns] = np.tensordot(unmix, by_stop, 1)
     return signals
+
+
+def unmixing(states: States) -> Floats:
+    """Return the matrix that turns the sweeps of a stop into x_n, shape (N, states)."""
+    design = np.column_stack([np.ones(len(states)), changed(states)])
+    return np.asarray(np.linalg.pinv(design)[1:] * share_of_change(states), np.float64)
 
 
 def baseline(states: States) -> dict[str, list[int]]:

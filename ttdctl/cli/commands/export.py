@@ -25,10 +25,10 @@ def command(
     json: Json = False,
 ) -> None:
     """Write a run as netCDF, MATLAB, CSV or Touchstone. Each says whether it is simulated."""
-    from ttdctl.runs import open_run
     from ttdctl.runs.export import export_run
+    from ttdctl.runs.inputs import open_input
 
-    run = open_run(run_file)
+    run = open_input(run_file)
     files = export_run(run, out, format=format, overwrite=overwrite)
     if not run.is_complete:
         output.note(f"warning: {run_file} is unfinished.")
