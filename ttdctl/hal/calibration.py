@@ -130,6 +130,22 @@ class Calibration(Displayed):
         """Whether the gain codes were measured, as opposed to absent or taken from the profile."""
         return "gain" in self.stages and bool(self.stages["gain"].uncertainty.gain_db.any())
 
+    @property
+    def dead(self) -> list[int]:
+        return [int(element) for element in np.flatnonzero(~self.alive)]
+
+    @property
+    def net_gain_db(self) -> float:
+        """Predicted for a beam in phase, with the mean loss of its codes and no attenuation."""
+        at_rest = 10 ** (self.base.value.gain_db[self.alive, 0] / 20)
+        amplitude = at_rest.copy()
+        for name in self.stages.keys() - {"gain"}:
+            terms = self.stages[name]
+            to_codes = membership(terms.model, terms.n_codes, np.arange(terms.n_codes)).T
+            amplitude *= (10 ** (terms.value.gain_db[self.alive] @ to_codes / 20)).mean(axis=1)
+        gain = amplitude.sum() ** 2 / (len(self.alive) * np.median(at_rest**2))
+        return float(10 * np.log10(gain))
+
     def check(self, profile: "Profile", band: "Band") -> None:
         """Refuse a board or a band for which this calibration was not made."""
         if profile.fingerprint != self.profile_fingerprint:

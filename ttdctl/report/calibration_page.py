@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ttdctl.display import dead_text
 from ttdctl.hal.calibration import Calibration
 from ttdctl.hal.calibration_terms import Terms
 from ttdctl.report import calibration_pictures
@@ -36,9 +37,13 @@ def calibration_page(calibration: Calibration) -> Page:
     subtitle = (
         f"{len(calibration.alive)} elements · {band} · {calibration.provenance.sweeps} sweeps"
     )
+    if calibration.dead:
+        subtitle += f" · {dead_text(calibration.dead, len(calibration.alive))}"
     headlines = {
+        "Net gain, predicted": fixed(calibration.net_gain_db, 1, " dB"),
         "Live elements": f"{calibration.alive.sum()} of {len(calibration.alive)}",
         "SNR of one element": fixed(quality.snr_db, 1, " dB"),
+        "Expected error of a weight": fixed(quality.error_deg, 2, "° rms"),
         "Uncertainty of a weight": fixed(quality.uncertainty_deg, 2, "° rms"),
         "Model error in unused states": _model_error(calibration),
     }

@@ -39,6 +39,7 @@ class DirectRig:
     travel_deg: tuple = (-90, 90)
     disturb: object = None  # (index, reading, frequency_hz, values) -> values
     simulated = True
+    replays_release = False
     sweep_time_s = 0.02
 
     def __post_init__(self):
@@ -84,7 +85,7 @@ class DirectRig:
             "profile": self.profile.document,
             "probe": vars(self.probe),
             "request": request,
-            "planned_sweeps": total,
+            "planned_sweeps": total(),
         }
         self.run = Run(Path(out), header, frequency_hz, sweeps, is_complete=True)
         return self.run

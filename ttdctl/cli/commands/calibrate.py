@@ -11,8 +11,10 @@ from typer import Option
 from ttdctl.cli.bench_options import BenchOptions
 from ttdctl.cli.options import Json, Overwrite, Resume, text_option
 from ttdctl.cli.output import note, print_json, print_table, sweep_progress
+from ttdctl.display import dead_text
 from ttdctl.errors import RequestError
 from ttdctl.files.output import check_output
+from ttdctl.files.shell import command_line
 from ttdctl.units import format_s
 
 if TYPE_CHECKING:
@@ -59,7 +61,12 @@ def command(
     if json:
         summary = calibration.to_document()
         keys = ("profile", "band", "simulated", "provenance", "quality", "findings", "alive")
-        print_json({"out": out} | {key: summary[key] for key in keys})
+        figures = {
+            "net_gain_db": round(calibration.net_gain_db, 2),
+            "dead": calibration.dead,
+            "error_deg": calibration.quality.error_deg,
+        }
+        print_json({"out": out} | figures | {key: summary[key] for key in keys})
     else:
         _print_summary(calibration, out)
     for finding in calibration.findings:
@@ -143,6 +150,13 @@ def _describe(cost: "Estimate", *, is_simulated: bool) -> str:
 def _print_summary(calibration: "Calibration", out: Path) -> None:
     import numpy as np
 
+    count = len(calibration.alive)
+    if calibration.dead:
+        print(dead_text(calibration.dead, count))
+    print(
+        f"Predicted net gain, with no taper or levelling: {calibration.net_gain_db:.1f} dB. "
+        f"A perfect board gives {10 * np.log10(count):.1f} dB.\n"
+    )
     skew_s, phase_rad, gain_db = (table[:, 0] for table in calibration.base.value)
     print_table(
         ["element", "gain dB", "phase deg", "skew ps"],
@@ -169,4 +183,6 @@ def _print_summary(calibration: "Calibration", out: Path) -> None:
             f"{len(quality.check_residuals_deg)} states that the fit did not use miss it by "
             f"{quality.model_error_deg:.1f}° rms (limit {quality.model_limit_deg:g}°)."
         )
-    print(f"Wrote {out}, from the sweeps in {origin.run}. Use it with --cal {out}.")
+        print(f"In all, expect an error of {quality.error_deg:.1f}° rms in each element.")
+    print(f"Wrote {out}, from the sweeps in {origin.run}.")
+    print(f"Use it with {command_line('--cal', out)}.")

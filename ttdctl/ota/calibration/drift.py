@@ -131,6 +131,7 @@ def _with_whole_turns(
 def _rate_in_repeats(sweeps: Sweeps) -> float:
     """Return the change of phase from a sweep to its repeat, or 0 if noise could have made it."""
     is_repeat = (sweeps.states[1:] == sweeps.states[:-1]).all(axis=(1, 2))
+    is_repeat &= sweeps.labels[1:] == sweeps.labels[:-1]  # or the table turned between them
     rows = np.flatnonzero(is_repeat & (np.diff(sweeps.sessions) == 0))
     first, second = sweeps.values[rows], sweeps.values[rows + 1]
     product = np.vdot(first, second)

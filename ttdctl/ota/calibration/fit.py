@@ -55,7 +55,7 @@ def _calibration(run: Run, stored: StoredRun, outcome: Outcome) -> Calibration:
         provenance=Provenance(
             recipe=stored.recipe.name,
             method=outcome.method,
-            sweeps=len(run.sweeps),
+            sweeps=run.sweeps_taken,
             run=run.path.name,
             measured_utc=run.sweeps[-1].utc,
             instrument=run.info.instrument or "",

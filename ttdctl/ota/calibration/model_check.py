@@ -7,6 +7,9 @@ from ttdctl.ota.calibration.solution import ModelError, Solution
 from ttdctl.ota.calibration.states import ON
 from ttdctl.ota.calibration.sweeps import Sweeps
 
+# Of a code over code 0, in power. A fit that has run away must not excuse itself by its own noise.
+_LARGEST_GAIN = 100.0
+
 
 def check_model(checks: Sweeps, solution: Solution, noise: float) -> ModelError:
     """Compare each sweep with Σ channel(n, f) · response(n, state, f) + leakage(f).
@@ -23,7 +26,8 @@ def check_model(checks: Sweeps, solution: Solution, noise: float) -> ModelError:
         responses = responses * np.where(states[:, [ON]], 1, solution.leaks)
         fields = channels.values * responses
         predicted[index], power[index] = fields.sum(axis=0), (np.abs(fields) ** 2).sum(0).mean()
-        expected[index] = noise + channels.noise @ (np.abs(responses) ** 2).mean(axis=1)
+        gains = np.minimum(np.abs(responses) ** 2, _LARGEST_GAIN)
+        expected[index] = noise + channels.noise @ gains.mean(axis=1)
 
     # The leakage is unknown, but the same in every state: it costs one complex degree of freedom.
     count = len(predicted)

@@ -1,18 +1,18 @@
 """A calibration from start to end: check the request, take the sweeps, fit them, write the file."""
 
+import contextlib
 import dataclasses
 import threading
-import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ttdctl.errors import LimitError
+from ttdctl.errors import LimitError, SignalLostError
 from ttdctl.files.job import UsedFile, job
 from ttdctl.files.paths import expand_home
 from ttdctl.files.text import StrPath
 from ttdctl.hal.calibration import Calibration
-from ttdctl.ota.acquire import OnProgress, Progress, Rig
+from ttdctl.ota.acquire import OnProgress, Plan, Rig
 from ttdctl.ota.calibration.choice import choose_sequencer
 from ttdctl.ota.calibration.fit import fit_run
 from ttdctl.ota.calibration.recipe import Recipe, load_recipe
@@ -84,10 +84,10 @@ def calibrate(
         raw = check_outputs(path, resume=resume, overwrite=overwrite)
         chosen = choose_recipe(recipe, resuming=raw if resume else None)
         check_outputs(path, resume=resume, overwrite=overwrite)  # the recipe is an input too
-        is_first_plan = resume and _has_first_plan(newest(raw))
+        is_first_plan = rig.replays_release or (resume and _has_first_plan(newest(raw)))
         sequencer = choose_sequencer(rig, chosen, previous, is_first_plan=is_first_plan)
         warn_of_range(rig)
-        counts = sequencer.counts()
+        tally = _Tally(sequencer.counts())
         request: dict[str, Any] = {"recipe": sequencer.recipe.to_document()}
         if not is_first_plan:
             request["plan"] = _PLAN
@@ -97,18 +97,21 @@ def calibrate(
         with replacing(raw, keep_old=not resume and (raw.exists() or path.exists())) as file:
             try:
                 run = rig.acquire(
-                    sequencer.readings(),
+                    tally.of(sequencer.readings()),
                     kind="calibration",
                     request=request,
-                    total=counts[0],
+                    total=tally.total,
                     out=file,
                     points=sequencer.recipe.points,
                     resume=resume,
                     overwrite=not resume and file != raw,
-                    progress=progress and _overrunning(progress, counts),
+                    progress=progress,
                     stop=stop,
                 )
                 calibration = fit_run(dataclasses.replace(run, path=raw))
+            except SignalLostError as error:  # the run is unfinished, and resumes
+                error.add_note("No calibration was written.")
+                raise
             except LimitError as error:
                 if file != raw and not raw.exists():  # there are no old sweeps to keep
                     put_in_place(file, raw)
@@ -122,19 +125,22 @@ def _has_first_plan(run: Path) -> bool:
     return is_started(run) and "plan" not in read_run(run).info.request
 
 
-def _overrunning(report: OnProgress, counts: list[int]) -> OnProgress:
-    """Once a run has passed its usual length, count toward its longest."""
-    started_s, taken, most = time.monotonic(), 0, max(counts)
+@dataclass
+class _Tally:
+    """Counts a plan's readings. Once they pass the usual number, the longest is expected."""
 
-    def update(progress: Progress) -> None:
-        nonlocal taken
-        taken += 1
-        if counts[0] < progress.done < most:
-            left_s = (most - progress.done) * (time.monotonic() - started_s) / taken
-            progress = dataclasses.replace(progress, total=most, remaining_s=left_s)
-        report(progress)
+    counts: list[int]
+    asked: int = 0
 
-    return update
+    def total(self) -> int:
+        return self.counts[0] if self.asked <= self.counts[0] else max(*self.counts, self.asked)
+
+    def of(self, plan: Plan) -> Plan:
+        with contextlib.suppress(StopIteration):
+            reading = next(plan)
+            while True:
+                self.asked += 1
+                reading = plan.send((yield reading))
 
 
 def _inputs(rig: Rig, previous: Calibration | None) -> list[UsedFile]:
