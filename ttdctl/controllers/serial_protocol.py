@@ -11,11 +11,11 @@ from ttdctl.controllers.base import PLACEHOLDER
 from ttdctl.controllers.serial_message import CHECKSUM_FIELDS, CHECKSUMS, Message
 from ttdctl.errors import RequestError, suggest
 from ttdctl.files.blame import blame
-from ttdctl.files.schema import Name, Seconds, Section
+from ttdctl.files.schema import AnyCase, Name, Seconds, Section
 from ttdctl.files.yaml_file import Document
 from ttdctl.model.codes import STAGES, Codes
 from ttdctl.profiles import Profile
-from ttdctl.wire.line_template import LineTemplate, fixed_bytes
+from ttdctl.wire.line_template import RAW_SPECS, LineTemplate, fixed_bytes
 
 # The fields that carry each part of the state. The first is the code itself.
 _CARRIERS = {
@@ -33,6 +33,11 @@ def _quoted_text(value: Any) -> Any:
 
 
 Text = Annotated[str, BeforeValidator(_quoted_text), Field(max_length=1000)]
+Starts = Annotated[
+    list[Annotated[Text, Field(min_length=1)]],
+    BeforeValidator(lambda value: value if isinstance(value, list) else [value]),
+    Field(max_length=100),
+]
 Address = Annotated[str, Field(min_length=1)]
 
 
@@ -42,6 +47,10 @@ class SerialSettings(Section):
     backend: str = "@py"  # for VISA resources
     baud: int = Field(115200, ge=50, le=12_000_000)
     stop_bits: Literal[1, 2] = 1
+    parity: Annotated[Literal["none", "even", "odd"], AnyCase] = "none"
+    dtr: bool = True
+    rts: bool = True
+    pause_s: Seconds = Field(0.0, alias="pause", ge=0, le=10)  # after each line
     start_up_s: Seconds = Field(0.0, alias="start_up", ge=0, le=60)
     timeout_s: Seconds = Field(2.0, alias="timeout", gt=0, le=600)
     settle_s: Annotated[Seconds, Field(ge=0, le=600)] | None = Field(None, alias="settle")
@@ -55,6 +64,8 @@ class SerialSettings(Section):
     checksum: Name | None = None
     reply: Text | None = None
     reply_each: Text | None = None
+    answers_every_line: bool = False  # with `reply_each`, those of `before` and `after` too
+    ignore: Starts = Field(default_factory=list)  # how log lines begin
     reply_end: Text = "\n"
     echo: bool = False
     identify: Text = ""
@@ -69,7 +80,14 @@ class SerialSettings(Section):
             )
         if self.ports is not None and (self.all or self.each_line):
             raise ValueError("with a port for each element, describe the message with 'each'.")
-        if self.reply_each is not None and self.all:
+        if self.answers_every_line and self.reply_each is None:
+            raise ValueError("'answers_every_line' needs 'reply_each', which is that answer.")
+        for reply in filter(None, (self.reply, self.reply_each)):
+            if reply.strip().startswith(tuple(self.ignore)):
+                raise ValueError(f"'ignore' would hide the reply {reply!r}. Make it longer.")
+        if self.ignore and not self.reply_end:
+            raise ValueError("with an empty 'reply_end', there are no lines to 'ignore'.")
+        if self.reply_each is not None and self.all and not self.answers_every_line:
             raise ValueError("'reply_each' answers 'each'. With 'all', use 'reply'.")
         if self.checksum not in (None, *CHECKSUMS):
             hint = suggest(self.checksum or "", CHECKSUMS)
@@ -77,9 +95,9 @@ class SerialSettings(Section):
         if not self.reply_end and (self.identify or "" in (self.reply, self.reply_each)):
             raise ValueError("with an empty 'reply_end', only a fixed reply can be recognised.")
         is_asrl = any(address.upper().startswith("ASRL") for address in self.addresses)
-        if is_asrl and self.model_fields_set & {"baud", "stop_bits"}:
+        if is_asrl and self.model_fields_set & {"baud", "stop_bits", "parity", "dtr", "rts"}:
             raise ValueError(
-                "'baud' and 'stop_bits' do not reach an ASRL resource. "
+                "'baud', 'stop_bits', 'parity', 'dtr' and 'rts' do not reach an ASRL resource. "
                 "Name the port itself, as in COM5 or /dev/ttyUSB0."
             )
         return self
@@ -116,6 +134,9 @@ class SerialProtocol:
             with blame(section, key):
                 text = getattr(settings, key)
                 self.fixed[key] = None if text is None else fixed_bytes(text)
+        with blame(section, "ignore"):
+            for text in settings.ignore:
+                fixed_bytes(text)
         self._check_against_board(section)
 
     def exchanges(self, codes: Codes) -> list[list[Exchange]]:
@@ -134,7 +155,17 @@ class SerialProtocol:
         }
         elements = range(self._profile.n_elements)
         per_port = [elements] if self._settings.ports is None else [[n] for n in elements]
-        return [list(self._port_exchanges(values, its)) for its in per_port]
+        ports = [list(self._port_exchanges(values, its)) for its in per_port]
+        return [*map(self._line_by_line, ports)] if self._settings.answers_every_line else ports
+
+    def _line_by_line(self, exchanges: Sequence[Exchange]) -> list[Exchange]:
+        """Each line awaits `reply_each`, and the last awaits `reply` in its place if given."""
+        each, final = self.fixed["reply_each"], self.fixed["reply"]
+        *lines, last = b"".join(request for request, _ in exchanges).splitlines(keepends=True)
+        return [
+            *(Exchange(line, each) for line in lines),
+            Exchange(last, each if final is None else final),
+        ]
 
     def _port_exchanges(
         self, values: dict[str, Sequence[float]], elements: Sequence[int]
@@ -188,6 +219,10 @@ class SerialProtocol:
                         f"the digits of {{{field}}} would run together from one element to the "
                         f"next. Write {{{field}:byte}} for a raw byte, or add a separator.",
                     )
+        specs = {spec for template in self._templates.values() for *_, spec, _ in template.parts}
+        if settings.answers_every_line and not specs.isdisjoint([*RAW_SPECS, "c"]):
+            message = "a message with raw bytes has no lines. Use 'reply_each' alone."
+            raise section.error(["answers_every_line"], message)
         if "checksum" in self._sent and settings.checksum is None:
             message = (
                 f"say how {{checksum}} is made: add 'checksum', one of {', '.join(CHECKSUMS)}."

@@ -21,15 +21,24 @@ from ttdctl.wire.port import Port
 _SLICE_S = 0.01
 _WRITE_TIMEOUT_S = 5.0
 _NETWORK_SCHEMES = ("socket", "rfc2217")
+_PARITIES = {"none": serial.PARITY_NONE, "even": serial.PARITY_EVEN, "odd": serial.PARITY_ODD}
 
 
-def open_serial(url: str, baud: int = 115200, *, rtscts: bool = False, stop_bits: int = 1) -> Port:
-    """Open `url` with 8 data bits and no parity, for this process alone."""
+def open_serial(
+    url: str,
+    baud: int = 115200,
+    *,
+    rtscts: bool = False,
+    stop_bits: int = 1,
+    parity: str = "none",
+    dtr: bool = True,
+    rts: bool = True,
+) -> Port:
+    """Open `url` with 8 data bits, for this process alone."""
     with ExitStack() as held:
         scheme = url.partition("://")[0].lower()
-        connect = partial(
-            _open_device, url, scheme, baudrate=baud, rtscts=rtscts, stopbits=stop_bits
-        )
+        framing = {"baudrate": baud, "stopbits": stop_bits, "parity": _PARITIES[parity]}
+        connect = partial(_open_device, url, scheme, dtr, rts, rtscts=rtscts, **framing)
         if scheme in _NETWORK_SCHEMES:
             key = waiting.call(url, partial(_endpoint, url), lambda _: None)
             held.callback(AddressLock(url, key=key).release)
@@ -119,11 +128,15 @@ def _endpoint(url: str) -> str:
     return f"{host}:{port}"
 
 
-def _open_device(url: str, scheme: str, **settings: Any) -> Any:
+def _open_device(url: str, scheme: str, dtr: bool, rts: bool, **settings: Any) -> Any:
     if scheme != "rfc2217":  # which refuses this setting, and has 5 s built in
         settings["write_timeout"] = _WRITE_TIMEOUT_S
     try:
-        return serial.serial_for_url(url, timeout=_SLICE_S, exclusive=True, **settings)
+        device = serial.serial_for_url(
+            url, do_not_open=True, timeout=_SLICE_S, exclusive=True, **settings
+        )
+        device.dtr, device.rts = dtr, rts  # before it opens, since raising either resets many boards
+        device.open()
     except ValueError as error:
         raise RequestError(
             f"Cannot open {url}: {error}. Name a device, such as COM5 or /dev/ttyACM0, or a "
@@ -131,6 +144,7 @@ def _open_device(url: str, scheme: str, **settings: Any) -> Any:
         ) from error
     except Exception as error:  # pyserial lets termios.error through, which is no OSError
         raise _explain(url, scheme, error) from error
+    return device
 
 
 def _explain(url: str, scheme: str, error: Exception) -> HardwareError:

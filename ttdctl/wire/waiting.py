@@ -34,6 +34,7 @@ class _Operation:
     is_cleaning_up: bool = False
     patience_s: float = math.inf
     silent_s: dict[str, float] = field(default_factory=lambda: defaultdict(float))  # by address
+    excused_until_s: dict[str, float] = field(default_factory=dict)  # likewise
 
     @property
     def must_stop(self) -> bool:
@@ -93,6 +94,17 @@ def cleaning_up(patience_s: float = math.inf) -> Iterator[None]:
             operation.is_cleaning_up, operation.patience_s = before
 
 
+@contextmanager
+def finishing() -> Iterator[None]:
+    """Let the block end before a request to stop takes effect, unless a link falls silent."""
+    try:
+        with cleaning_up(), uninterrupted():
+            yield
+    except UnreachableError:
+        pause(0.0)
+        raise
+
+
 def interrupted() -> None:
     """Note that the operation is being stopped, as by Ctrl-C, so that its clean-up hurries."""
     if (operation := _current.get()) is not None:
@@ -111,6 +123,12 @@ def pause(seconds: float, stop: threading.Event | None = None) -> None:
     _give_way()
 
 
+def expect_silence(address: str, seconds: float) -> None:
+    """Note that a healthy link may now be silent, as while it starts, so clean-up must wait."""
+    if (operation := _current.get()) is not None:
+        operation.excused_until_s[address] = time.monotonic() + seconds
+
+
 def heard_from(address: str) -> None:
     if (operation := _current.get()) is not None:
         operation.silent_s.pop(address, None)
@@ -124,7 +142,7 @@ def nothing_from(address: str, waited_s: float) -> None:
         operation.silent_s[address] += waited_s
         if operation.silent_s[address] > _GRACE_S:
             _give_way()
-    elif operation.is_cleaning_up:
+    elif operation.is_cleaning_up and time.monotonic() > operation.excused_until_s.get(address, 0):
         operation.silent_s[address] += waited_s
         limit_s = _HURRIED_S if operation.must_stop else operation.patience_s
         if operation.silent_s[address] > limit_s:

@@ -8,12 +8,14 @@ import math
 import re
 import time
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ttdctl import units
 from ttdctl.sim.controllers import FarEnd
+from ttdctl.sim.controllers.uart import Uart
 
 _TOKEN = re.compile(r"\{\{|\}\}|\{(\w+)(?::([^{}]*))?\}|.", re.DOTALL)
 _RAW_BYTES = {"byte": 1, "c": 1, "u16be": 2, "u16le": 2}
@@ -55,6 +57,11 @@ class _FrameFormat(NamedTuple):
 
 
 class OwnFirmware:
+    """Tests may set its habits here, and `uart.line_s`. It keeps to `baud` if that is given."""
+
+    log_line = ""  # printed before each reply
+    echoes_crlf = False  # its echo ends each line in CR LF, as a terminal wants
+
     def __init__(
         self, far_end: FarEnd, settings: Mapping[str, Any], link: str, elements: Sequence[int]
     ) -> None:
@@ -62,7 +69,11 @@ class OwnFirmware:
         self._settings, self._link, self._elements = settings, link, elements
         self._lines = self._profile.delay_groups or [[n] for n in range(self._profile.n_elements)]
         self._start_up_s = units.parse_s(settings.get("start_up", 0))
+        self.uart = Uart(settings.get("baud"))
         self._frames = list(self._frame_formats())
+        if settings.get("answers_every_line"):
+            usual = str(settings["reply_each"])
+            self._frames = [line for frame in self._frames for line in _by_line(frame, usual)]
         self._patterns = [re.compile(b"".join(map(_pattern, f.pieces)), re.S) for f in self._frames]
         self._deaf_until_s = 0.0
         self._input = b""
@@ -79,8 +90,20 @@ class OwnFirmware:
             self._restart(fault.details.get("seconds", _REBOOT_S))
         if time.monotonic() < self._deaf_until_s:
             return b""
+        return b"".join(map(self._act_on, self._portions(self.uart.carry(data))))
+
+    def due_in_s(self) -> float | None:
+        return self.uart.due_in_s()
+
+    def _portions(self, data: bytes) -> list[bytes]:
+        by_line = self._settings.get("answers_every_line")
+        return data.splitlines(keepends=True) if by_line else [data]
+
+    def _act_on(self, data: bytes) -> bytes:
         self._input += data
         output = data if self._settings.get("echo") else b""
+        if self.echoes_crlf:
+            output = output.replace(b"\n", b"\r\n")
         question = _bytes(self._settings.get("identify") or "")
         if question and self._input.startswith(question):
             self._input = self._input.removeprefix(question)
@@ -91,6 +114,7 @@ class OwnFirmware:
 
     def _restart(self, deaf_s: float) -> None:
         self._deaf_until_s, self._input = time.monotonic() + deaf_s, b""
+        self.uart.clear()
         self._start_message()
 
     def _start_message(self) -> None:
@@ -126,7 +150,9 @@ class OwnFirmware:
 
     def _line(self, text: str) -> bytes:
         end = _bytes(self._settings.get("reply_end", "\n"))
-        return _bytes(text).removesuffix(end) + (b"\r\n" if end == b"\n" else end)
+        lines = [self.log_line, text] if self.log_line else [text]
+        ending = b"\r\n" if end == b"\n" else end
+        return b"".join(_bytes(line).removesuffix(end) + ending for line in lines)
 
     def _read_fields(self, frame: _FrameFormat, match: re.Match[bytes]) -> None:
         offset, self._taken = len(self._taken), self._taken + match[0]
@@ -194,6 +220,16 @@ class OwnFirmware:
             for place, element in enumerate([0] if field.startswith("checksum") else elements):
                 pieces += [_bytes(between)] * (place > 0) + [_Expected(field, spec, element)]
         return pieces
+
+
+def _by_line(frame: _FrameFormat, usual_reply: str) -> Iterator[_FrameFormat]:
+    """Cut a frame into its lines. The last keeps the frame's own reply, if it has one."""
+    start = 0
+    for at, (piece, following) in enumerate(pairwise(frame.pieces), start=1):
+        if piece == b"\n" or (piece == b"\r" and following != b"\n"):
+            yield _FrameFormat(frame.pieces[start:at], usual_reply)
+            start = at
+    yield _FrameFormat(frame.pieces[start:], usual_reply if frame.reply is None else frame.reply)
 
 
 def _bytes(text: object) -> bytes:
