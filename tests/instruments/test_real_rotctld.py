@@ -9,7 +9,7 @@ from contextlib import closing, suppress
 
 import pytest
 
-from ttdctl.errors import HardwareError, StoppedError
+from ttdctl.errors import HardwareError, RequestError, StoppedError
 from ttdctl.instruments.positioner import make_positioner
 from ttdctl.instruments.settings import PositionerSettings
 
@@ -17,10 +17,11 @@ pytestmark = pytest.mark.skipif(not shutil.which("rotctld"), reason="Hamlib is n
 
 
 @pytest.fixture
-def port():
+def port(request):
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     command = ["rotctld", "-m", "1", "-T", "127.0.0.1", "-t", str(port)]
+    command += getattr(request, "param", [])
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as server:
         try:
             for _ in range(200):
@@ -65,6 +66,26 @@ def test_stop_halts_it(port):
     assert azimuth_deg(port) == halted_deg < 170
 
 
-def test_its_refusal_is_passed_on(port):
-    with rotator(port, max=720) as table, pytest.raises(HardwareError, match="refused.*RPRT -"):
-        table.move_to(500)
+TILTING = {"mount": "az/el", "elevation": {"min": -30, "max": 30}}
+
+
+def test_its_ranges_are_known_before_any_move(port):
+    with rotator(port, max=720, **TILTING) as table:
+        table.open()
+        table.check_axes((450, 0))
+        with pytest.raises(RequestError, match="elevation of -5°.* 0° to 90°.* -C min_el=-5"):
+            table.check_axes((0, -5))
+        with pytest.raises(RequestError, match="azimuth of 500°.* -180° to 450°"):
+            table.check_axes((500, 0))
+
+
+@pytest.mark.parametrize("port", [["-C", "min_el=-5"]], indirect=True)
+def test_the_option_that_the_refusal_names_cures_it(port):
+    with rotator(port, **TILTING) as table:
+        assert table.move_axes((0, -1)) == (0, -1)
+
+
+@pytest.mark.parametrize("port", [["-C", "south_zero=1,max_az=90"]], indirect=True)
+def test_a_refusal_that_could_not_be_foreseen_is_passed_on(port):
+    with rotator(port) as table, pytest.raises(HardwareError, match="refused.*RPRT -"):
+        table.move_to(20)

@@ -16,13 +16,16 @@ from ttdctl.sim.positioners.controller import MotionController
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*zero is wherever")
 both = pytest.mark.parametrize("kind", ["velmex", "diamond"])
+BLIND = ("position", "position_after")
 MANUAL = Path(__file__).parents[2] / "docs/hardware/positioners.md"
 
 
-def table_on(rig, **changes):
-    """Open the simulated controller with the manual's own example."""
+def table_on(rig, *, without=(), **changes):
+    """Open the simulated controller with the manual's own example, less some commands."""
     blocks = re.findall(r"```yaml\n(.*?)```", MANUAL.read_text(encoding="utf-8"), re.DOTALL)
     example = yaml.safe_load(next(block for block in blocks if rig.kind in block.lower()))
+    for key in without:
+        del example["positioner"]["commands"][key]
     port = {"port": f"socket://127.0.0.1:{rig.port}", "settle": 0}
     table = make_positioner(PositionerSettings(**example["positioner"] | port | changes))
     rig.callback(table.close)
@@ -39,9 +42,10 @@ def test_velmex_clears_its_program_and_never_gets_minus_zero():
         assert re.sub("[XY]", "", rig.sent("positioner")) == ("FC,IA1M1234,RC,IA2M-500,RC,IA1M0,R")
 
 
-def test_diamonds_relative_moves_gather_no_error():
+@pytest.mark.parametrize("without", [(), BLIND])
+def test_diamonds_relative_moves_gather_no_error(without):
     with PositionerRig("diamond") as rig:
-        table = table_on(rig)
+        table = table_on(rig, without=without)
         for step in range(1, 51):
             table.move_to(step * 0.1045)  # 33.44 steps each
         assert rig.table.angle_deg == pytest.approx(5.225, abs=1e-9)
@@ -56,17 +60,17 @@ def test_a_slow_table_is_waited_for(kind):
         assert (rig.table.angle_deg, rig.table.is_moving) == (6, False)
 
 
-@both
-def test_stop_halts_it_and_only_one_that_reads_its_position_goes_on(kind):
+@pytest.mark.parametrize(("kind", "without"), [("velmex", ()), ("diamond", ()), ("diamond", BLIND)])
+def test_stop_halts_it_and_only_one_that_reads_its_position_goes_on(kind, without):
     with PositionerRig(kind, speed_deg_per_s=2) as rig:
-        table, stop = table_on(rig), threading.Event()
+        table, stop = table_on(rig, without=without), threading.Event()
         threading.Timer(0.1, stop.set).start()
         with pytest.raises(StoppedError):
             table.move_to(90, stop)
         assert not (rig.table.is_moving)
         assert not (table.may_be_moving)
         rig.table.speed_deg_per_s = None
-        if kind == "diamond":
+        if without:
             with pytest.raises(HardwareError, match="cut short.*--at-zero"):
                 table.move_to(10)
             rig.table.move_to(0)
@@ -86,11 +90,57 @@ def test_a_stall_is_halted(kind):
 
 def test_a_relative_move_whose_reply_is_lost_is_not_sent_twice():
     with PositionerRig("diamond") as rig:
-        table = table_on(rig, timeout=0.2)
+        table = table_on(rig, without=BLIND, timeout=0.2)
         rig.faults.inject("dropped_socket", after=1, direction="reply")
         with pytest.raises(HardwareError, match="cut short"):
             table.move_to(10)
         assert rig.table.angle_deg == 10
+
+
+def damage(rig, sent, received):
+    """Change one message on its way to the controller, or its reply."""
+    answer, left = rig.device.answer, [sent]
+
+    def once(line):
+        if line in left:
+            return answer(left.pop() and received)
+        reply = answer(line)
+        return left.pop() and received if reply in left else reply
+
+    rig.device.answer = once
+
+
+def test_a_diamonds_damaged_move_is_seen():
+    with PositionerRig("diamond") as rig:
+        table = table_on(rig, timeout=0.2)
+        damage(rig, "X0RN+3200", "X0RN+320")
+        with pytest.raises(HardwareError, match="stalled at 1°"):
+            table.move_to(10)
+        assert table.move_to(-10) == -10 == rig.table.angle_deg
+
+
+def test_a_relative_move_never_starts_from_a_misread_count():
+    with PositionerRig("diamond") as rig:
+        table = table_on(rig, timeout=0.2)
+        table.move_to(-80)
+        damage(rig, "x0>-25600\r\n", "x0>25600\r\n")
+        assert table.move_to(-70) == -70 == rig.table.angle_deg
+        assert re.findall(r"RN(\S+)", rig.sent("positioner")) == ["-25600", "+3200"]
+
+
+def test_a_relative_move_is_not_added_to_one_under_way():
+    with PositionerRig("diamond", speed_deg_per_s=30) as rig:
+        table = table_on(rig, timeout=0.2)
+        damage(rig, "x0b\r\n", "?\r\n")
+        assert table.move_to(15) == 15 == pytest.approx(rig.table.angle_deg, abs=0.01)
+
+
+def test_a_count_that_other_software_loaded_starts_no_move():
+    with PositionerRig("diamond") as rig:
+        rig.device.answer("X0A2000000000")
+        with pytest.raises(HardwareError, match="more than a turn"):
+            table_on(rig, without=["before"]).move_to(10)
+        assert "RN" not in rig.sent("positioner")
 
 
 def test_a_stray_line_does_not_swap_the_axes():
@@ -107,8 +157,9 @@ def test_a_limit_switch_ends_the_move():
             table_on(rig).move_to(20)
 
 
-def test_a_velmex_that_was_switched_off_is_not_trusted():
-    with PositionerRig("velmex") as rig:
+@both
+def test_a_table_that_was_switched_off_is_not_trusted(kind):
+    with PositionerRig(kind) as rig:
         table = table_on(rig)
         table.move_to(10)
         rig.faults.inject("reboot")

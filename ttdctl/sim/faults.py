@@ -93,7 +93,7 @@ class Faults:
         Faults of a positioner:
 
         - `stall` jams it half-way, and `late_start` delays a move by `seconds` (0.2).
-        - `reboot` makes a GRBL, Velmex or MilliBox lose its position.
+        - `reboot` makes a GRBL, Velmex, Diamond or MilliBox lose its position.
         """
         if kind not in KINDS:
             raise RequestError(f"There is no fault '{kind}'. {suggest(kind, KINDS)}")

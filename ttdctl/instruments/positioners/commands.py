@@ -1,5 +1,6 @@
 """The `commands` of a `serial` positioner, checked and turned into bytes. No I/O."""
 
+import re
 from typing import Self
 
 from ttdctl.errors import RequestError, naming
@@ -8,6 +9,7 @@ from ttdctl.wire.line_template import LineTemplate
 
 _MOVE_FIELDS = {"angle": 0.0, "steps": 0, "relative_angle": 0.0, "relative_steps": 0}
 _FINEST_DEG = 0.001
+_NUMBER = re.compile(r"[+-]?\d{1,12}(?:[.,]\d{1,12})?", re.ASCII)
 
 
 class AxisCommands:
@@ -23,6 +25,7 @@ class AxisCommands:
             self._template(name, getattr(lines, name)).render({})
             for name in ("position", "status", "stop")
         )
+        self.is_relative = any("relative" in name for name in self._move.fields)
         counts_steps = not self.position or any("steps" in name for name in self._move.fields)
         rules = (
             (self._move.fields, "`move` with {angle}, {steps} or {relative_steps} in it"),
@@ -55,6 +58,15 @@ class AxisCommands:
         if lines.position and readings[0] == readings[1]:
             raise RequestError("`elevation` needs a `position` or `position_after` of its own.")
         return [*axes, cls(lines, tilt.steps_per_degree, "elevation.commands")]
+
+    def numbers_in(self, reply: str) -> list[str]:
+        """Return the numbers in a reply to `position` that may be the position."""
+        if (label := self.lines.position_after) is None:
+            return _NUMBER.findall(reply)
+        # A digit or a sign is never taken for the `?`, since it may be the number's own.
+        found = re.search(re.escape(label).replace(r"\?", r"[^\d+-]") + r"\s*", reply)
+        number = found and _NUMBER.match(reply, found.end())
+        return [number[0]] if number else []
 
     def on_a_step(self, scale_deg: float) -> float:
         return round(scale_deg / self.step_deg) * self.step_deg

@@ -1,6 +1,7 @@
 """Any rotator that Hamlib drives, through its `rotctld` server. Checked against Hamlib 4.5.4."""
 
 import re
+from contextlib import suppress
 
 import numpy as np
 
@@ -9,12 +10,14 @@ from ttdctl.instruments.positioners.arrival import Status
 from ttdctl.instruments.positioners.motorised import Motorised
 from ttdctl.instruments.settings import PositionerSettings
 from ttdctl.numeric import Floats
-from ttdctl.wire.port import Tap
+from ttdctl.wire.port import Tap, is_first_traffic
 
 _USUAL_PORT = 4533
 # Hamlib's dummy and SPID's rotators. The advertised minimum proves nothing: the Yaesu GS-232
 # family offers -180°, but is sent 340° for -20°.
 _SIGNED_MODELS = (1, 901, 902, 903)
+_AXES = (("azimuth", "az"), ("elevation", "el"))
+_Ranges = tuple[tuple[float, float], ...]
 _ADDRESS = re.compile(r"([\w.-]+|\[[\da-fA-F:]+\])(?::(\d{1,5}))?", re.ASCII)
 
 
@@ -34,6 +37,7 @@ class Rotctld(Motorised):
         super().__init__(settings, tap, f"socket://{match[1]}:{match[2] or _USUAL_PORT}")
         self._elevation_deg: float | None = None
         self._is_signed = settings.signed
+        self._ranges_deg: _Ranges | None = () if is_first_traffic(tap) else None
 
     def greet(self) -> None:
         elevation_deg = self._read_position()[1]
@@ -47,6 +51,11 @@ class Rotctld(Motorised):
             if (model := self._read_model()) != self._read_model():  # a digit may be misread
                 raise self.garbled(str(model), "\\dump_state")
             self._is_signed = model in _SIGNED_MODELS
+        if self._ranges_deg is None:
+            ranges_deg = self._read_ranges()
+            if ranges_deg and ranges_deg != self._read_ranges():
+                raise self.garbled(str(ranges_deg), "\\dump_state")
+            self._ranges_deg = ranges_deg
 
     def check_reach(self, angles_deg: Floats) -> None:
         angle_deg, scale_deg = angles_deg[0], round(self.to_scale(angles_deg)[0], 2)
@@ -57,6 +66,17 @@ class Rotctld(Motorised):
                 "face the probe at 180°, and set `zero: 180`. If it does turn below 0°, set "
                 "`signed: true`."
             )
+        scales_deg = self.to_scale(angles_deg).round(2)
+        for (name, key), angle_deg, scale_deg, (low_deg, high_deg) in zip(
+            _AXES, angles_deg, scales_deg, self._ranges_deg or (), strict=False
+        ):
+            if not low_deg <= scale_deg <= high_deg:
+                raise RequestError(
+                    f"{self.link}: an {name} of {angle_deg:g}° is {scale_deg:g}° on the rotator's "
+                    f"scale, and rotctld takes only {low_deg:g}° to {high_deg:g}°. Choose other "
+                    f"angles, or change that axis's `zero`. If the rotator does go further, start "
+                    f"rotctld with -C {'min' if scale_deg < low_deg else 'max'}_{key}={scale_deg:g}."
+                )
 
     def start_move(self, target_deg: Floats) -> None:
         azimuth_deg, elevation_deg = (*target_deg, self._elevation_deg)[:2]
@@ -81,6 +101,23 @@ class Rotctld(Motorised):
             ) from error
         self.link.reopen()  # how many more lines follow depends on Hamlib's version
         return int(self.number_in(model, command))
+
+    def _read_ranges(self) -> _Ranges:
+        """Return what it takes on each axis, or nothing if this server does not say."""
+        command, lines = "\\dump_state", []
+        self.send(command)
+        with suppress(LinkTimeoutError):  # other programs speak only part of the protocol
+            lines.append(self.reply_to(command))
+        if not lines or lines[0].startswith("RPRT"):
+            self.link.reopen()
+            return ()
+        _, *limits = (self.reply_to(command) for _ in range(5))  # the model comes first
+        # Older servers send bare numbers, and end there.
+        is_reversed = "=" in limits[0] and self.reply_to(command) == "south_zero=1"
+        self.link.reopen()
+        numbers = [self.number_in(line.rpartition("=")[2], command) for line in limits]
+        azimuth_deg = (-np.inf, np.inf) if is_reversed else (numbers[0], numbers[1])
+        return azimuth_deg, (numbers[2], numbers[3])
 
     def _read_position(self) -> tuple[float, float]:
         self.send("p")

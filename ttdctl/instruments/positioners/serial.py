@@ -5,7 +5,6 @@ move that does not end as it should loses the position.
 """
 
 import math
-import re
 from collections.abc import Callable
 from threading import Event
 
@@ -18,9 +17,9 @@ from ttdctl.instruments.positioners.counting import Counting
 from ttdctl.instruments.recovery import pause
 from ttdctl.instruments.settings import PositionerSettings
 from ttdctl.numeric import Floats
-from ttdctl.wire.port import Tap
+from ttdctl.wire.port import Tap, is_first_traffic
 
-_NUMBER = re.compile(r"[+-]?\d{1,12}(?:[.,]\d{1,12})?", re.ASCII)
+_TURN_DEG = 360.0
 _SLOWEST_DEG_PER_S = 1.0
 _MAX_STRAY_LINES = 100
 
@@ -34,6 +33,8 @@ class Templated(Counting):
         super().__init__(settings, tap, settings.port, settings.baud or 9600)
         self._commands = AxisCommands.of_each_axis(settings)
         self._is_counted = self._commands[0].lines.position is None
+        is_relative = any(commands.is_relative for commands in self._commands)
+        self._confirms_start = is_relative and not (self._is_counted or is_first_traffic(tap))
         self._speed_deg_per_s = settings.speed_deg_per_s or _SLOWEST_DEG_PER_S
         self.tolerance_deg = max(self.tolerance_deg, *(0.51 * c.step_deg for c in self._commands))
         self._counted_deg = np.zeros(len(self.axes))  # where it is, if `_is_counted`
@@ -75,7 +76,7 @@ class Templated(Counting):
         return super().move_once(target_deg, stop)
 
     def start_move(self, target_deg: Floats) -> None:
-        start_deg = self._scale_deg
+        start_deg = self._confirmed_start() if self._confirms_start else self._scale_deg
         # At most one axis has far to go. A reading that wanders must not start the other too.
         for index in self._axes_to_move(start_deg, target_deg)[:1]:
             commands = self._commands[index]
@@ -107,6 +108,8 @@ class Templated(Counting):
             now_deg = self._counted_deg if self._is_counted else self._read_position()
             is_steady = last_deg is not None and np.abs(now_deg - last_deg).max() <= 0.01
             if not self._is_moving(is_stopping=True) and is_steady:
+                if not self._is_counted:  # so that a restart before the next reading shows
+                    self.take_count(now_deg)
                 return
             last_deg = now_deg
             pause(POLL_S)
@@ -123,6 +126,20 @@ class Templated(Counting):
                 f"{self.how_to_recover}"
             )
         super().check_not_lost()
+
+    def _confirmed_start(self) -> Floats:
+        """A relative move from a misread or passing position could end anywhere, so read again."""
+        first_deg, again = self._scale_deg, self.read_status()
+        if again.is_moving or not self._is_zero(again.position_deg - first_deg):
+            self.stop_motion()  # which ends on two readings that agree
+        angles_deg = self.from_scale(self._scale_deg)
+        if np.any(np.abs(angles_deg - np.clip(angles_deg, self.min_deg, self.max_deg)) > _TURN_DEG):
+            raise HardwareError(
+                f"{self.link}: it reads {self.in_words(self._scale_deg)}, more than a turn outside "
+                "its travel, so no move was sent. Check `steps_per_degree`. If other software has "
+                "loaded its count, turn the table to its zero and restart the controller."
+            )
+        return self._scale_deg
 
     def _give_up_count(self) -> None:
         if self._unfinished_deg is not None:
@@ -154,11 +171,7 @@ class Templated(Counting):
         for commands in self._commands:
             self.link.write(commands.position)
             line = self._next_line(commands, commands.position)
-            if (label := commands.lines.position_after) is None:
-                numbers = _NUMBER.findall(line)
-            else:
-                match = _NUMBER.match(line.partition(label)[2].lstrip())
-                numbers = [match[0]] if match else []
+            numbers = commands.numbers_in(line)
             if len(numbers) != 1:
                 raise LinkError(
                     f"{self.link}: expected one number for the position, and received "
