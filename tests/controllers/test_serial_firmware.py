@@ -163,7 +163,10 @@ def test_an_interruption_in_mid_message_leaves_the_beam_on_the_board(tmp_path, m
         with Bench.on(sim) as bench:
             codes = bench.steer(angles_deg=[2]).codes
             firmware(sim).receive = interrupt_the_second_message
-            with pytest.raises((KeyboardInterrupt, StoppedError)) as caught, waiting.stoppable(stop):
+            with (
+                pytest.raises((KeyboardInterrupt, StoppedError)) as caught,
+                waiting.stoppable(stop),
+            ):
                 bench.measure(tmp_path / "run.ttd", angles_deg=[2], scan_deg=[0, 2], stop=stop)
         assert "could not be put back" not in " ".join(getattr(caught.value, "__notes__", []))
         assert (applied(sim), list(sim.board.complaints)) == (codes, [])

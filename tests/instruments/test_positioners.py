@@ -6,6 +6,7 @@ import threading
 import pytest
 
 from tests.instruments.rigs import PositionerRig, install_plug_in
+from ttdctl import Bench, SimBench
 from ttdctl.errors import HardwareError, LinkTimeoutError, RequestError, StoppedError, TtdWarning
 from ttdctl.instruments.positioner import make_positioner
 from ttdctl.instruments.settings import PositionerSettings
@@ -144,12 +145,32 @@ def test_a_recording_replays_without_the_table(kind, tmp_path):
     assert session(Replayer(tmp_path / "wire")) == 6
 
 
-@pytest.mark.parametrize(
-    ("kind", "message"), [("rotctld", "refused 'P 500.00 0.00'"), ("esp", "106 .at a travel limit")]
-)
-def test_the_controllers_own_refusal_is_passed_on(kind, message):
-    with PositionerRig(kind) as rig, pytest.raises(HardwareError, match=message):
+def test_the_controllers_own_refusal_is_passed_on():
+    with PositionerRig("esp") as rig, pytest.raises(HardwareError, match="106 .at a travel limit"):
         rig.open(max=720).move_to(500)
+    with PositionerRig("rotctld") as rig:
+        table = rig.open()
+        rig.device.elevation_range_deg = (10, 90)
+        with pytest.raises(HardwareError, match="refused 'P 5.00 0.00'"):
+            table.move_to(5)
+
+
+def test_a_scan_beyond_rotctlds_range_is_refused_before_any_move(tmp_path):
+    with SimBench("adi-stingray", controller="serial", points=3) as sim, Bench.on(sim) as bench:
+        sim.servers["positioner"].device.elevation_range_deg = (0, 20)
+        with pytest.raises(RequestError, match="elevation of 30°.* only 0° to 20°"):
+            bench.measure(
+                tmp_path / "run.ttd", angles_deg=[0], scan_deg=[0, 10], scan_elevation_deg=[0, 30]
+            )
+        assert not any(b"P " in data for _, data in sim.servers["positioner"].log)
+
+
+@pytest.mark.parametrize("reply", ["", "RPRT -4\n"])
+def test_a_server_that_does_not_state_its_range_is_still_driven(reply):
+    with PositionerRig() as rig:
+        answer = rig.device.answer
+        rig.device.answer = lambda line: reply if "dump_state" in line else answer(line)
+        assert rig.open(signed=True, timeout=0.3).move_to(-5) == -5
 
 
 def test_rotctld_keeps_the_elevation():

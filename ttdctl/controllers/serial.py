@@ -9,15 +9,14 @@ from ttdctl.beams import Band
 from ttdctl.controllers.base import PLACEHOLDER, BenchController, DryRun, LinkTest
 from ttdctl.controllers.serial_dialogue import Dialogue, is_visa
 from ttdctl.controllers.serial_protocol import Exchange, SerialProtocol, SerialSettings
-from ttdctl.errors import HardwareError, LinkTimeoutError, RequestError
+from ttdctl.errors import RequestError
 from ttdctl.files.yaml_file import Document
 from ttdctl.model.codes import Codes
 from ttdctl.profiles import Profile
-from ttdctl.units import format_s
 from ttdctl.wire import waiting
 from ttdctl.wire.dump import dump, is_text
 from ttdctl.wire.link import Link
-from ttdctl.wire.port import Port, Tap, is_first_traffic
+from ttdctl.wire.port import Port, Tap, replays_release
 from ttdctl.wire.serial_port import open_serial
 
 _UNANSWERED_SETTLE_S = 0.02  # a USB adapter may hold the last bytes for 16 ms
@@ -101,7 +100,7 @@ class SerialController(BenchController[SerialSettings]):
             for port in wanted:  # before its first message, a port may hold a greeting
                 (port.expect_no_reply if port in in_step else port.listen)(0.0)
             self._exchange(wanted)
-            if not is_first_traffic(self.tap):
+            if not replays_release(self.tap):
                 self._listen_for_surplus({p: its for p, its in wanted.items() if p not in in_step})
             self._may_reply_late = False
         self._held |= wanted

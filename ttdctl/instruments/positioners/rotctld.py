@@ -10,7 +10,7 @@ from ttdctl.instruments.positioners.arrival import Status
 from ttdctl.instruments.positioners.motorised import Motorised
 from ttdctl.instruments.settings import PositionerSettings
 from ttdctl.numeric import Floats
-from ttdctl.wire.port import Tap, is_first_traffic
+from ttdctl.wire.port import Tap, replays_release
 
 _USUAL_PORT = 4533
 # Hamlib's dummy and SPID's rotators. The advertised minimum proves nothing: the Yaesu GS-232
@@ -37,7 +37,7 @@ class Rotctld(Motorised):
         super().__init__(settings, tap, f"socket://{match[1]}:{match[2] or _USUAL_PORT}")
         self._elevation_deg: float | None = None
         self._is_signed = settings.signed
-        self._ranges_deg: _Ranges | None = () if is_first_traffic(tap) else None
+        self._ranges_deg: _Ranges | None = () if replays_release(tap) else None
 
     def greet(self) -> None:
         elevation_deg = self._read_position()[1]
@@ -71,11 +71,12 @@ class Rotctld(Motorised):
             _AXES, angles_deg, scales_deg, self._ranges_deg or (), strict=False
         ):
             if not low_deg <= scale_deg <= high_deg:
+                end = "min" if scale_deg < low_deg else "max"
                 raise RequestError(
                     f"{self.link}: an {name} of {angle_deg:g}° is {scale_deg:g}° on the rotator's "
                     f"scale, and rotctld takes only {low_deg:g}° to {high_deg:g}°. Choose other "
-                    f"angles, or change that axis's `zero`. If the rotator does go further, start "
-                    f"rotctld with -C {'min' if scale_deg < low_deg else 'max'}_{key}={scale_deg:g}."
+                    "angles, or change that axis's `zero`. If the rotator does go further, start "
+                    f"rotctld with -C {end}_{key}={scale_deg:g}, and without -o or -O."
                 )
 
     def start_move(self, target_deg: Floats) -> None:

@@ -17,7 +17,7 @@ from ttdctl.instruments.positioners.counting import Counting
 from ttdctl.instruments.recovery import pause
 from ttdctl.instruments.settings import PositionerSettings
 from ttdctl.numeric import Floats
-from ttdctl.wire.port import Tap, is_first_traffic
+from ttdctl.wire.port import Tap, replays_release
 
 _TURN_DEG = 360.0
 _SLOWEST_DEG_PER_S = 1.0
@@ -34,7 +34,7 @@ class Templated(Counting):
         self._commands = AxisCommands.of_each_axis(settings)
         self._is_counted = self._commands[0].lines.position is None
         is_relative = any(commands.is_relative for commands in self._commands)
-        self._confirms_start = is_relative and not (self._is_counted or is_first_traffic(tap))
+        self._confirms_start = is_relative and not (self._is_counted or replays_release(tap))
         self._speed_deg_per_s = settings.speed_deg_per_s or _SLOWEST_DEG_PER_S
         self.tolerance_deg = max(self.tolerance_deg, *(0.51 * c.step_deg for c in self._commands))
         self._counted_deg = np.zeros(len(self.axes))  # where it is, if `_is_counted`
@@ -50,7 +50,9 @@ class Templated(Counting):
             self.link.drain(POLL_S if self.settings.start_up_s else 0.0)
 
     def greet(self) -> None:
-        if not self.may_be_moving:
+        # Set-up commands may zero the count, so a table that is away does not get them again.
+        is_away = not (self.count_deg is None or self._is_zero(self.count_deg) or self.has_word)
+        if not (self.may_be_moving or (is_away and self._confirms_start)):
             for commands in self._commands:
                 for line in commands.before:
                     self._command(commands, line)
