@@ -75,7 +75,8 @@ def test_stop_halts_it_and_only_one_that_reads_its_position_goes_on(kind, withou
                 table.move_to(10)
             rig.table.move_to(0)
             table.confirm_at_zero()
-        assert table.move_to(10) == 10 == rig.table.angle_deg
+        assert table.move_to(10) == 10
+        assert rig.table.angle_deg == pytest.approx(10, abs=0.5 / 320)  # it stopped between steps
 
 
 @both
