@@ -49,6 +49,9 @@ TAKES = {
     "report scan.ttd --horn horn.ttd --horn-gain": [],
     f"design {BOARD} --angles 0 --patterns": ["raw.ttd"],
     f"design {BOARD} --angles 0 --cal": ["board.ttdcal"],
+    f"steer --sim {BOARD} --beam": ["beam.json"],
+    "calibrate --out again.ttdcal --from-run": ["board.ttd"],
+    "report scan.ttd --before": ["horn.ttd", "scan.ttd", "raw.ttd", "board.ttd"],
     "export": ["horn.ttd", "scan.ttd", "raw.ttd", "board.ttd"],
 }
 

@@ -80,6 +80,9 @@ def test_pyaedts_index_places_the_ports_as_the_text_index_does(tmp_path):
         np.testing.assert_array_equal(read_patterns(path, square).field, by_text)
         with pytest.raises(RequestError, match="not at the positions"):
             read_patterns(path, line)
+    metadata.write_text("// edited\n" + metadata.read_text("utf-8"), "utf-8")
+    with pytest.raises(RequestError, match="not valid JSON"):
+        read_patterns(folder, square)
     metadata.unlink()
     with pytest.warns(TtdWarning, match="taken in order"):
         assert not np.allclose(read_patterns(folder, square).field, by_text)

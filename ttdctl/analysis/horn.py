@@ -18,7 +18,7 @@ from ttdctl.errors import FileError, RequestError, warn
 from ttdctl.files.table import is_number, read_rows
 from ttdctl.files.text import StrPath
 from ttdctl.importers.traces.reader import lacks_phase, read_export
-from ttdctl.importers.traces.titles import gain_unit, is_reflection
+from ttdctl.importers.traces.titles import gain_unit
 from ttdctl.numeric import Floats, decibels, power_of
 from ttdctl.profiles import Profile
 from ttdctl.runs import Run, Sweep, inputs
@@ -63,7 +63,7 @@ class Horn:
             warn(message)
         request = {
             "magnitude_only": lacks_phase(trace),
-            "reflection": is_reflection(trace.parameter),
+            "reflection": inputs.is_reflection(trace.parameter),
         }
         header = {"kind": "import", "simulated": export.simulated, "request": request}
         sweeps = [Sweep(trace.values, {}, 0.0)]

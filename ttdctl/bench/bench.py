@@ -418,9 +418,11 @@ class Bench:
 
     def _saved_beam(self, path: StrPath, request: dict[str, Any]) -> Steering:
         from ttdctl.hal.beam_file import load_beam
+        from ttdctl.runs import inputs
 
         if given := asked_options(request):
             raise RequestError(f"A saved beam is written as it is. Leave out {given[0]}.")
+        inputs.check_input(path, inputs.BEAM)
         steering = load_beam(path, self.board)
         if steering.tuned and steering.tuned.simulated and not self.is_simulated:
             warn(f"{path} was tuned on a simulated bench. It says nothing of a real board.")

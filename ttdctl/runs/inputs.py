@@ -1,5 +1,6 @@
 """What a file holds, and the one check that it is what a job asked for."""
 
+import re
 from enum import Enum
 from typing import NamedTuple
 
@@ -79,6 +80,7 @@ _RUN_KINDS = {
     "calibration": Kind.CALIBRATION_RUN,
     "horn": Kind.HORN_RUN,
 }
+_REFLECTION = re.compile(r"s(?:[dc]{2})?(?:(\d)\1|_?(.+)_\2)", re.I)
 _MARKS = {b'"ttdctl calibration"': Kind.CALIBRATION, b'"ttdctl beam"': Kind.BEAM}
 
 
@@ -115,9 +117,15 @@ def is_run_file(path: StrPath) -> bool:
     return layout.first_bytes(expand_home(path), len(layout.SQLITE_MARK)) == layout.SQLITE_MARK
 
 
+def is_reflection(parameter: str) -> bool:
+    return _REFLECTION.fullmatch(parameter) is not None
+
+
 def _kind_of_run(run: Run) -> Kind:
-    if run.info.request.get("reflection"):
-        return Kind.REFLECTION
     if run.kind == "import":
+        # The first release's imports give only the parameter's name.
+        parameter = str(run.info.analyzer.get("parameter"))
+        if run.info.request.get("reflection") or is_reflection(parameter):
+            return Kind.REFLECTION
         return Kind.IMPORTED_BOARD if run.info.profile else Kind.IMPORTED
     return _RUN_KINDS.get(run.kind, Kind.OTHER_RUN)

@@ -52,7 +52,7 @@ def command(
     from ttdctl.cli.figure_tables import print_figures, print_overlay
     from ttdctl.hal.calibration import Calibration
     from ttdctl.report import writing
-    from ttdctl.runs import open_run
+    from ttdctl.runs.inputs import open_input
 
     stem = file.stem if other is None else f"{file.stem}-{other.stem}"
     folder = out or file.parent / f"{stem}-report"
@@ -78,14 +78,14 @@ def command(
     elif other is not None:
         if before is not None:
             raise RequestError("A second run and --before each compare two runs. Give one of them.")
-        overlay = Overlay.of(open_run(file), open_run(other), **options)
+        overlay = Overlay.of(open_input(file), open_input(other), **options)
         page, data = writing.write_overlay(overlay, folder, overwrite=overwrite), overlay.to_dict()
         if not json:
             print_overlay(overlay)
     else:
         summary, earlier = (
-            summarise(open_run(file), **options),
-            open_run(before) if before else None,
+            summarise(open_input(file), **options),
+            open_input(before) if before else None,
         )
         page = writing.write_summary(summary, folder, before=earlier, overwrite=overwrite)
         data = summary.to_dict()

@@ -18,10 +18,10 @@ from ttdctl.importers.folders.name_patterns import list_by_pattern
 from ttdctl.importers.folders.reading import ReadFile, read_entries, span
 from ttdctl.importers.folders.states import codes_of
 from ttdctl.importers.traces.reader import lacks_phase
-from ttdctl.importers.traces.titles import is_reflection
 from ttdctl.numeric import Floats
 from ttdctl.profiles import Profile
 from ttdctl.runs import Run, RunInfo, Sweep
+from ttdctl.runs.inputs import is_reflection
 from ttdctl.units import format_hz
 
 _SAME_FREQUENCY = 1e-9  # relative; one file may be in GHz and another in Hz

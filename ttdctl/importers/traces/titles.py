@@ -84,7 +84,6 @@ _S_PARAMETER = re.compile(
     r"s(?:[(\[]?(\d{1,3})[,_] ?(\d{1,3})[)\]]?|[(\[]?(\d)(\d)[)\]]?)(?!\d)",
     re.I,
 )
-_REFLECTION = re.compile(r"s(?:[dc]{2})?(?:(\d)\1|_?(.+)_\2)", re.I)
 
 
 def s_name(to: int, source: int) -> str:
@@ -96,10 +95,6 @@ def parameter_in(text: str) -> str | None:
     """Find an S-parameter, however it is written: `S21`, `S(2,1)`, `S[2,1]`, `dbS21`."""
     match = _S_PARAMETER.search(text)
     return match and s_name(int(match[2] or match[4]), int(match[3] or match[5]))
-
-
-def is_reflection(parameter: str) -> bool:
-    return _REFLECTION.fullmatch(parameter) is not None
 
 
 def meaning_of(title: str) -> Meaning:

@@ -16,7 +16,7 @@ from ttdctl.ota.calibration.stored import StoredRun
 from ttdctl.ota.calibration.sweeps import fitting
 from ttdctl.ota.calibration.verdict import judge
 from ttdctl.ota.calibration.wiring import ORDER_UNCHECKED, unclear, wiring_findings
-from ttdctl.runs import Run, open_run
+from ttdctl.runs import Run, inputs
 
 
 def fit_run(run: Run | StrPath, *, recipe: Recipe | StrPath | None = None) -> Calibration:
@@ -24,7 +24,7 @@ def fit_run(run: Run | StrPath, *, recipe: Recipe | StrPath | None = None) -> Ca
 
     A recipe replaces the run's own choice of model, and its limits.
     """
-    run = run if isinstance(run, Run) else open_run(run)
+    run = run if isinstance(run, Run) else inputs.open_input(run, inputs.CALIBRATION_SWEEPS)
     stored = StoredRun.of(run, recipe if isinstance(recipe, Recipe | None) else load_recipe(recipe))
     method = fit_fast if stored.recipe.patterns == "grouped" else fit_bit_by_bit
     with fitting():

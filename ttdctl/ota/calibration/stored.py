@@ -12,7 +12,6 @@ from ttdctl.errors import FileError, RequestError
 from ttdctl.files.schema import validate
 from ttdctl.files.yaml_file import Document
 from ttdctl.hal.calibration import Calibration
-from ttdctl.importers.traces.titles import is_reflection
 from ttdctl.model.codes import Codes
 from ttdctl.model.paths import probe_paths
 from ttdctl.numeric import Floats
@@ -22,7 +21,7 @@ from ttdctl.ota.calibration.recipe import Recipe
 from ttdctl.ota.calibration.states import COLUMN, ON, StateSpace
 from ttdctl.ota.calibration.sweeps import Sweeps
 from ttdctl.profiles import Profile
-from ttdctl.runs import Run, Sweep
+from ttdctl.runs import Run, Sweep, inputs
 
 LEAST_POINTS = 3
 
@@ -138,18 +137,7 @@ class StoredRun:
 
 
 def _profile(run: Run) -> Profile:
-    if run.kind not in ("calibration", "import"):
-        raise FileError(
-            f"{run.path} is a run of `ttdctl {run.kind}`, which does not tell the elements apart. "
-            "Name one from `ttdctl calibrate` or `ttdctl import`."
-        )
-    if run.info.request.get("reflection") or (
-        run.kind == "import" and is_reflection(str(run.info.analyzer.get("parameter")))
-    ):
-        raise FileError(
-            f"{run.path} holds reflections, not transmission, so it cannot calibrate a board. "
-            "Import the S21 from the board to the probe."
-        )
+    inputs.check_input(run, inputs.CALIBRATION_SWEEPS)
     if not run.is_complete or not run.sweeps:
         raise FileError(
             f"{run.path} stopped after {len(run.sweeps)} sweeps. "

@@ -24,7 +24,7 @@ _AXIS = rf'[ \t"]*{_NUMBER}{_GAP}{_NUMBER}{_GAP}\d+[ \t,;"]*\n'
 _FFD = re.compile(rf"\s*({_AXIS})\s*({_AXIS})", re.I)
 _INDEX_TITLES = re.compile(rf"source{_GAP}name{_GAP}file{_GAP}name.*", re.I)
 _INDEX_ROW = re.compile(rf'([^\s,;"]+)((?:{_GAP}{_NUMBER}){{3}})?$', re.I)
-_JSON_INDEX = re.compile(r'\s*\{\s*"(variation|element_pattern)"')
+_JSON_INDEX = re.compile(r'\A\s*\{\s*"variation"|"element_pattern"\s*:')
 _FREQUENCY = re.compile(rf'^[ \t"]*frequenc(y|ies){_GAP}(.*)', re.I | re.M)
 
 
@@ -37,7 +37,7 @@ def is_index(head: str) -> bool:
 
 
 def is_json_index(head: str) -> bool:
-    return _JSON_INDEX.match(head) is not None
+    return _JSON_INDEX.search(head[:4096]) is not None
 
 
 def read(path: Path, text: str, profile: Profile) -> Iterator[FarField]:
