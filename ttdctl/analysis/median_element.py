@@ -146,13 +146,15 @@ class _Readings:
     def by_power(self) -> _Levels:
         powers = power_of(self._values)
         background, levels = powers[self._backgrounds].mean(axis=0), {}
+        rounds = len(self._backgrounds) - 1  # each ends with the background, and the last with two
+        is_quiet = all(len(places) < 3 * rounds for places in self._places.values())
         for element, places in self._places.items():
-            turns = np.array([self._relative_weights(place)[element] for place in places])
-            if len(places) < 3:
-                levels[element] = _over_quiet(powers[places], turns, background)
-            else:
-                levels[element] = _against_beam(powers[places], turns)
-        if all(len(places) >= 3 for places in self._places.values()):
+            own = powers[places].reshape(rounds, -1, len(background)).mean(axis=0)
+            turns = np.array([self._relative_weights(each)[element] for each in places[: len(own)]])
+            levels[element] = (
+                _over_quiet(own, turns, background) if is_quiet else _against_beam(own, turns)
+            )
+        if not is_quiet:
             # Where the beam is no stronger than an element, the one can be taken for the other.
             usual = np.percentile(list(levels.values()), 75)
             is_strong: Bools = background >= 4 * usual

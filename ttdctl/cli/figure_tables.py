@@ -6,12 +6,12 @@ from dataclasses import replace
 
 from ttdctl.analysis.beam_summary import BeamSummary
 from ttdctl.analysis.comparison import BeamComparison
-from ttdctl.analysis.levels import elements_named
 from ttdctl.analysis.net_gain import NetGain
 from ttdctl.analysis.overlay import Overlay
 from ttdctl.analysis.summary import RunSummary
 from ttdctl.analysis.verification.checks import Verification
 from ttdctl.cli.output import print_table
+from ttdctl.display import dead_text
 from ttdctl.report.figure_tables import (
     Columns,
     check_columns,
@@ -66,7 +66,7 @@ def print_overlay(overlay: Overlay) -> None:
 
 def _print_dead(nets: Sequence[NetGain]) -> None:
     if dead := sorted({element for net in nets for element in net.dead}):
-        print(f"Dead: {elements_named(dead)}.")
+        print(dead_text(dead, nets[0].n_elements))
 
 
 def _print_array_gains(seen: BeamComparison) -> None:

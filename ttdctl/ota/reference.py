@@ -53,7 +53,10 @@ class ReferencePlan:
         if self.flips_only or (not net_gain and flips <= self.max_sweeps):
             return reference_readings(self._flipped, direction)
         states = self._by_field if self.rig.is_vector else self._by_power
-        singles = [Reading.toward(direction, *each) for each in states(direction, stop_number)]
+        *once, again = [Reading.toward(direction, *each) for each in states(direction, stop_number)]
+        # One tone has no band over which to average the noise, so it uses what room is left.
+        spare = (self.max_sweeps - flips - 1) // len(once) if self.board.band.is_one_tone else 1
+        singles = [*once * max(spare, 1), again]
         if len(singles) + flips <= self.max_sweeps:
             return singles + reference_readings(self._flipped, direction)
         return [*singles[:-1], replace(singles[-1], label=REPEAT)]
