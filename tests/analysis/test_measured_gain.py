@@ -23,6 +23,8 @@ SPLIT = {"angles_deg": [-30, 0, 40]}
 class MeasuringRig(DirectRig):
     """Stores reference sweeps apart, and the band, as a bench does."""
 
+    replays_release = False
+
     def acquire(self, plan, **options):
         run = super().acquire(plan, **options)
         band = {"center_hz": self.band.center_hz, "width_hz": self.band.width_hz}

@@ -8,17 +8,19 @@ from typing import Any, Unpack
 import numpy as np
 
 from ttdctl.direction import Direction
-from ttdctl.errors import RequestError, StoppedError, TtdError
+from ttdctl.errors import RequestError, SignalLostError, StoppedError, TtdError
 from ttdctl.files.text import StrPath
 from ttdctl.hal.board import Board
 from ttdctl.hal.steering import Steering
 from ttdctl.ota.acquire import Plan, Reading, Rig, RunOptions
 from ttdctl.ota.beam_list import AnyCodebook, NamedBeam, resolve_beams, steered_to, wanted_in
 from ttdctl.ota.cautions import warn_of_focus, warn_of_range, warn_of_tuning
-from ttdctl.ota.reference import ReferencePlan, began_with_flips_only
+from ttdctl.ota.former_taper import beams_as_begun, steering_as_begun
+from ttdctl.ota.reference import ReferencePlan
 from ttdctl.ota.reference_stops import reference_stops
 from ttdctl.ota.scan import Angles, checked_angles, checked_scan, stops_of
 from ttdctl.runs import Run, ScanInfo
+from ttdctl.runs.replacement import check_run_output
 
 
 def measure(
@@ -33,6 +35,7 @@ def measure(
 ) -> Run:
     """Take one sweep in each direction. The beam is on the board at the end."""
     scan = checked_scan(rig, scan_deg, scan_elevation_deg, 1)
+    steering = steering_as_begun(steering, out, resume=options.get("resume", False))
     beams = [NamedBeam("", steering.codes, steering)]
     steering.codes.check(rig.profile)
     warn_of_tuning(steering)
@@ -65,6 +68,7 @@ def measure_many(
         raise RequestError("--codebook and --sweep-beam each choose the beams. Give one of them.")
     scan = checked_scan(rig, scan_deg, scan_elevation_deg, len(wanted))
     beams = resolve_beams(board, wanted, request)
+    beams = beams_as_begun(beams, out, resume=options.get("resume", False))
     references = _references(rig, board, beams, out, reference, options)
     scan = scan.model_copy(
         update={"beams": [beam.to_info() for beam in beams], "sweep_beam_deg": sweep_beam_deg}
@@ -86,6 +90,7 @@ def take_scan(
     warn_of_focus(rig.probe, steerings)
     warn_of_range(rig, steerings)
     with_reference = sorted(reference_stops(scan, steerings)) if references else []
+    at_each_stop = len(references.readings(Direction(0.0))) if references else 0
     tuned = [s.codes.to_dict() for s in steerings if s and s.tuned and s.tuned.is_improved]
     is_beam_displaced = False
 
@@ -107,11 +112,12 @@ def take_scan(
             kind=kind,
             request=scan.to_request() | ({"tuned_codes": tuned} if tuned else {}),
             total=prod(scan.shape),
+            references=len(with_reference) * at_each_stop,
             out=out,
             directions=scan.directions(),
             **options,
         )
-    except (StoppedError, KeyboardInterrupt) as interruption:
+    except (StoppedError, SignalLostError, KeyboardInterrupt) as interruption:
         if is_beam_displaced:
             try:
                 rig.apply(beams[0].codes)
@@ -137,5 +143,7 @@ def _references(
     is_used = np.any([(b.steering.array.alive if b.steering else b.codes.on) for b in beams], 0)
     is_used &= board.array.alive
     array = board.array.without(np.flatnonzero(~is_used)) if is_used.any() else board.array
-    flips_only = began_with_flips_only(out, resume=options.get("resume", False))
-    return ReferencePlan(board, array, rig, flips_only)
+    resume = options.get("resume", False)
+    # Counting the references asks the analyzer what it is, so a refusal must come before that.
+    check_run_output(out, resume=resume, overwrite=options.get("overwrite", False))
+    return ReferencePlan.for_run(board, array, rig, out, resume=resume)

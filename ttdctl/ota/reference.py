@@ -10,6 +10,7 @@ power is the sum of the elements' powers. All elements are on, so these bear mor
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +25,7 @@ from ttdctl.model.codes import STAGES, Codes
 from ttdctl.numeric import Floats, Ints
 from ttdctl.ota.acquire import Reading, Rig
 from ttdctl.ota.turning import turned_codes
+from ttdctl.runs import Run
 from ttdctl.runs.reader import read_run
 from ttdctl.runs.replacement import is_started, newest
 
@@ -41,6 +43,14 @@ class ReferencePlan:
     rig: Rig
     flips_only: bool = False  # to finish a run that began without single elements
     max_sweeps: int = MAX_SWEEPS  # with too few for every element, a sample is measured
+    is_vector: bool | None = None  # if it is known without asking the rig
+
+    @classmethod
+    def for_run(cls, board: Board, array: Array, rig: Rig, out: StrPath, *, resume: bool) -> Self:
+        """Go on as the run `out` began, if it is being resumed. That needs no instrument."""
+        begun = _resumed(out, resume=resume)
+        flips_only = rig.replays_release or _has_flips_only(begun)
+        return cls(board, array, rig, flips_only, is_vector=begun.is_complex if begun else None)
 
     def readings(
         self, direction: Direction, stop_number: int = 0, *, net_gain: bool = True
@@ -52,7 +62,8 @@ class ReferencePlan:
         flips = (1 << (self.array.size - 1).bit_length()) + 1
         if self.flips_only or (not net_gain and flips <= self.max_sweeps):
             return reference_readings(self._flipped, direction)
-        states = self._by_field if self.rig.is_vector else self._by_power
+        is_vector = self.rig.is_vector if self.is_vector is None else self.is_vector
+        states = self._by_field if is_vector else self._by_power
         *once, again = [Reading.toward(direction, *each) for each in states(direction, stop_number)]
         # One tone has no band over which to average the noise, so it uses what room is left.
         spare = (self.max_sweeps - flips - 1) // len(once) if self.board.band.is_one_tone else 1
@@ -141,10 +152,18 @@ class ReferencePlan:
 
 def began_with_flips_only(out: StrPath | None, *, resume: bool) -> bool:
     """Say whether the run to be resumed is one whose references have no single elements."""
+    return _has_flips_only(_resumed(out, resume=resume))
+
+
+def _resumed(out: StrPath | None, *, resume: bool) -> Run | None:
     if not (resume and out is not None and is_started(path := newest(Path(out).expanduser()))):
-        return False
+        return None
     run = read_run(path)
-    labels = (sweep.label for sweep in (*run.reference_sweeps, *run.sweeps))
+    return run if run.sweeps or run.reference_sweeps else None
+
+
+def _has_flips_only(run: Run | None) -> bool:
+    labels = (sweep.label for sweep in (*run.reference_sweeps, *run.sweeps)) if run else ()
     return next(filter(is_reference_label, labels), None) == REFERENCE
 
 
