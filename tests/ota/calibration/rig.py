@@ -85,7 +85,7 @@ class DirectRig:
             "profile": self.profile.document,
             "probe": vars(self.probe),
             "request": request,
-            "planned_sweeps": total(),
+            "planned_sweeps": total() if callable(total) else total,
         }
         self.run = Run(Path(out), header, frequency_hz, sweeps, is_complete=True)
         return self.run
