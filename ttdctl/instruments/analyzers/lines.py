@@ -17,6 +17,7 @@ _LINE_BINS = round(LINE_WIDTH_HZ * _PADDING * SAMPLES / RATE_HZ)
 # The receiver removes DC, and its filters slope further out.
 _IS_SEARCHED = (np.abs(_BIN_HZ) > 0.2e6) & (np.abs(_BIN_HZ) < 11e6)
 _LINE_OVER_NOISE = 10 ** (15 / 10)  # over the median bin, which noise passes once in 10^6 readings
+_MOST_RIVALS = 16
 _NEGLIGIBLE = 10 ** (-30 / 10)  # of the power of the line that is read
 
 
@@ -58,10 +59,12 @@ class Spectrum:
 
     def amplitude(self, offset_hz: float) -> float:
         """Return the amplitude in the channels' sum, where full scale is 1."""
-        # A window costs 1.8 dB of signal to noise, so it is used only to keep other lines out.
-        weights = _WINDOW if self.rivals(offset_hz) else None
-        turned = self._sum * np.exp(-2j * np.pi * offset_hz * _TIME_S)
-        return float(abs(np.average(turned, weights=weights)))
+        # A window would keep other lines out, but costs 1.8 dB of signal to noise. So they are
+        # fitted too, each with a slope that takes up the error in its frequency.
+        others_hz = [line.offset_hz for line in self.rivals(offset_hz)[:_MOST_RIVALS]]
+        waves = np.exp(2j * np.pi * np.outer(_TIME_S, [offset_hz, *others_hz]))
+        waves = np.hstack([waves, waves[:, 1:] * np.linspace(-1, 1, SAMPLES)[:, None]])
+        return float(abs(np.linalg.lstsq(waves, self._sum, rcond=None)[0][0]))
 
     def _line(self, peak: int) -> Line:
         near = slice(peak - 1, peak + 2)
