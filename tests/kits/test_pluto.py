@@ -1,3 +1,5 @@
+import socket
+
 import numpy as np
 import pytest
 
@@ -121,3 +123,20 @@ def test_what_a_pluto_cannot_do_is_refused_with_the_way_round(board, changes, er
         pytest.raises(error, match=message),
     ):
         bench.sweep()
+
+
+def test_samples_that_another_program_has_widened_are_refused():
+    """iiod gives each reader every channel that any reader has asked for."""
+    with (
+        SimBench("adi-phaser", settings={"analyzer": {"channels": 1}}) as sim,
+        Bench.on(sim) as bench,
+        socket.create_connection(("127.0.0.1", sim.servers["analyzer"].port), 10) as other,
+    ):
+        bench.steer(angles_deg=[0])
+        other.sendall(b"OPEN cf-ad9361-lpc 1024 0000000f\r\n")
+        assert other.recv(16) == b"0\n"
+        with pytest.raises(HardwareError, match="Close the other program"):
+            level(bench)
+        other.sendall(b"CLOSE cf-ad9361-lpc\r\n")
+        assert other.recv(16) == b"0\n"
+        assert level(bench) == pytest.approx(ALL_EIGHT_DBFS - 6.02, abs=0.1)

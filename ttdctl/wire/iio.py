@@ -242,7 +242,10 @@ class _LibiioPort:
         with suppress(OSError):  # it only saves time; a new buffer is what makes samples fresh
             device.set_kernel_buffers_count(1)
         buffer = self._iio.Buffer(device, samples)
+        step = buffer.step
         buffer.refill()
+        if buffer.step != step:  # iiod mixes in the channels that its other readers asked for
+            raise OSError(errno.EBUSY, "another program reads other channels")
         return base64.b64encode(buffer.read()).decode()
 
 

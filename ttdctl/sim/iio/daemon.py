@@ -4,7 +4,9 @@ import errno
 import threading
 from collections import deque
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from html import escape
+from operator import or_
 
 from ttdctl.sim.faults import Faults
 from ttdctl.sim.iio.devices import IioDevice, SysfsFile, refuse, whole
@@ -14,6 +16,10 @@ _LONGEST_VALUE = 65_536
 _MOST_SAMPLES = 2**22
 _MOST_KERNEL_BUFFERS = 64
 _WRITES_KEPT = 20_000
+_KEYWORDS = (  # which it takes in either case
+    *("EXIT", "PRINT", "VERSION", "TIMEOUT", "GETTRIG", "READ", "WRITE", "SET", "BUFFERS_COUNT"),
+    *("OPEN", "READBUF", "CLOSE", "INPUT", "OUTPUT", "DEBUG", "BUFFER"),
+)
 
 # libiio validates what it is sent against the document type that comes with it.
 _DOCUMENT_TYPE = "".join(
@@ -42,6 +48,7 @@ class Daemon:
         # For tests: (the device's label or name, the attribute's path, the value).
         self.writes: deque[tuple[str, str, str]] = deque(maxlen=_WRITES_KEPT)
         self.lock = threading.Lock()
+        self.streams = {id(device): _Stream(device) for device in devices}
 
     def device(self, key: str) -> IioDevice:
         named = (device for device in self.devices.values() if key in (device.label, device.name))
@@ -54,6 +61,8 @@ class Daemon:
                 attributes = device.channel(channel, direction == "OUTPUT").attributes
             case ["DEBUG", name]:
                 attributes = device.debug_attributes
+            case ["BUFFER", name]:
+                attributes = {}
             case [name]:
                 attributes = device.attributes
             case _:
@@ -73,7 +82,6 @@ class IiodSession:
     def __init__(self, daemon: Daemon) -> None:
         self._daemon = daemon
         self._unread = b""
-        self._buffers: dict[str, _Buffer] = {}
         self.has_ended = False
 
     def receive(self, data: bytes) -> bytes:
@@ -87,12 +95,18 @@ class IiodSession:
                 replies += b"%d\n" % -(error.errno or errno.EIO)
         return replies
 
+    def close(self) -> None:
+        with self._daemon.lock:
+            for stream in self._daemon.streams.values():
+                stream.close(self)
+
     def _next_request(self) -> tuple[list[str], str] | None:
         line, newline, rest = self._unread.partition(b"\n")
         if not newline:
             self.has_ended = len(line) > _LONGEST_LINE
             return None
         words, size = line.decode("latin-1").split(), 0
+        words = [word.upper() if word.upper() in _KEYWORDS else word for word in words]
         if words[:1] == ["WRITE"] and words[-1].isascii() and words[-1].isdigit():
             size = min(int(words[-1][:9]), _LONGEST_VALUE)
             if len(rest) < size:
@@ -114,7 +128,8 @@ class IiodSession:
                 return b"0.24.v0.24  \n"
             case ["TIMEOUT", _]:
                 return b"0\n"
-            case ["GETTRIG", _]:
+            case ["GETTRIG", key]:
+                daemon.device(key)
                 refuse(errno.ENOENT)
             case ["READ", key, *path]:
                 self._maybe_fail()
@@ -136,40 +151,58 @@ class IiodSession:
                 return b"0\n"
             case ["OPEN", key, samples, mask]:
                 self._maybe_fail()
-                self._buffers[key] = _Buffer(daemon.device(key), samples, mask)
+                self._stream(key).open(self, samples, mask)
                 return b"0\n"
             case ["READBUF", key, size]:
                 self._maybe_fail()
-                buffer = self._buffers.get(key) or refuse(errno.EBADF)
-                return buffer.read(whole(size, 8 * _MOST_SAMPLES))
+                return self._stream(key).read(self, whole(size, 8 * _MOST_SAMPLES))
             case ["CLOSE", key]:
-                return b"0\n" if self._buffers.pop(key, None) else refuse(errno.ENXIO)
+                return b"0\n" if self._stream(key).close(self) else refuse(errno.ENXIO)
         return refuse()
+
+    def _stream(self, key: str) -> "_Stream":
+        return self._daemon.streams[id(self._daemon.device(key))]
 
     def _maybe_fail(self) -> None:
         if fault := self._daemon.faults.take("errno", self._daemon.link):
             refuse(fault.details.get("errno", errno.EIO))
 
 
-class _Buffer:
-    """The kernel fills every block that it holds at once, and keeps it until it is asked for.
+class _Stream:
+    """A device's one buffer, which all its readers share.
 
+    It starts afresh when a reader comes or goes. Every reader gets all the channels that any of
+    them asked for.
+
+    The kernel fills every block that it holds at once, and keeps it until it is asked for.
     A block goes back to the kernel when the next is read, so with K blocks the samples that a
     client gets are K - 1 reads old, and those of the first K reads date from the opening.
     """
 
-    def __init__(self, device: IioDevice, samples: str, mask: str) -> None:
-        if device.capture is None or len(mask) != 8 or mask.strip("0123456789abcdef"):
-            refuse()
-        self._capture, self._mask = device.capture, mask
-        self._samples = whole(samples, _MOST_SAMPLES) or refuse()
-        indices = [c.scan_index for c in device.channels if c.scan_index is not None]
-        self._enabled = [index for index in indices if int(mask, 16) >> index & 1] or refuse()
-        self._blocks = deque(self._fill() for _ in range(device.kernel_buffers))
+    def __init__(self, device: IioDevice) -> None:
+        self._device = device
+        self._readers: dict[IiodSession, tuple[int, int]] = {}  # samples, and a mask of channels
+        self._samples = self._mask = 0
+        self._blocks: deque[bytes] = deque()
         self._is_holding_one = False
 
-    def read(self, size: int) -> bytes:
-        reply, mask = b"", self._mask.encode() + b"\n"
+    def open(self, reader: IiodSession, samples: str, mask: str) -> None:
+        if len(mask) != 8 or mask.strip("0123456789abcdef") or not self._enabled(int(mask, 16)):
+            refuse()
+        self._readers[reader] = (whole(samples, _MOST_SAMPLES) or refuse(), int(mask, 16))
+        self._restart()
+
+    def close(self, reader: IiodSession) -> bool:
+        """Return whether it was a reader."""
+        was_reading = self._readers.pop(reader, None) is not None
+        if was_reading and self._readers:
+            self._restart()
+        return was_reading
+
+    def read(self, reader: IiodSession, size: int) -> bytes:
+        if reader not in self._readers:
+            refuse(errno.EBADF)
+        reply, mask = b"", b"%08x\n" % self._mask
         while size > 0:
             if self._is_holding_one:
                 self._blocks.append(self._fill())
@@ -178,8 +211,18 @@ class _Buffer:
             size, mask = size - len(block), b""
         return reply or b"0\n"
 
+    def _restart(self) -> None:
+        counts, masks = zip(*self._readers.values(), strict=True)
+        self._samples, self._mask = max(counts), reduce(or_, masks)
+        self._blocks = deque(self._fill() for _ in range(self._device.kernel_buffers))
+        self._is_holding_one = False
+
+    def _enabled(self, mask: int) -> list[int]:
+        indices = [c.scan_index for c in self._device.channels if c.scan_index is not None]
+        return [index for index in indices if mask >> index & 1 and self._device.capture]
+
     def _fill(self) -> bytes:
-        return self._capture(self._enabled, self._samples)
+        return (self._device.capture or refuse())(self._enabled(self._mask), self._samples)
 
 
 def _counted(data: bytes) -> bytes:

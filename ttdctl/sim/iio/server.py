@@ -52,6 +52,7 @@ class IioServer(LoopbackServer):
         except Exception:
             logger.exception("The simulated %s failed, and drops its client.", self.name)
         finally:
+            session.close()
             self._clients.discard(client)
 
     def _exchange(self, client: socket.socket, session: IiodSession) -> bool:
