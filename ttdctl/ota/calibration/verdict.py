@@ -110,7 +110,7 @@ def _blame_model(miss: str, error_rad: float, outcome: Outcome, stored: StoredRu
             "full, with the recipe default or per-code."
         )
         return Finding("model_error", message)
-    if recipe.solve == "codes":
+    if "bits" not in stored.space.models.values():
         message = (
             f"No table of codes describes this board: {miss}. Check for mismatch between the "
             "stages and for compression; if the delay lines ripple, narrow the band."
