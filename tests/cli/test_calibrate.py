@@ -43,9 +43,9 @@ def test_calibrate_steer_refit_and_refresh(ttdctl, serve):
     sim = serve(settings={"calibration": "cal.ttdcal"})
     done = ttdctl(*CALIBRATE)
     assert done.status == 0, done.err
-    count = len(open_run("cal.ttd").sweeps)
-    assert f"{count} sweeps of 21 points, about" in done.err.splitlines()[0]
-    assert f"{count} simulated sweeps (switched)" in done.out
+    run = open_run("cal.ttd")
+    assert f"{len(run.sweeps)} sweeps of 21 points, about" in done.err.splitlines()[0]
+    assert f"{run.sweeps_taken} simulated sweeps (switched)" in done.out
 
     steer = ("steer", "--bench", "bench.yaml", "--angles", "0")
     ttdctl(*steer, "--uncalibrated")
@@ -108,9 +108,9 @@ def test_noise_exits_1_and_keeps_the_run_and_the_old_calibration(ttdctl, serve):
     Path("cal.ttdcal").write_text("old", encoding="utf-8")
     refused = ttdctl(*CALIBRATE, "--overwrite")
     assert refused.status == 1
-    assert "SNR is too low" in refused.err
+    assert "add --resume to go on. No calibration was written." in refused.err
     assert Path("cal.ttdcal").read_text(encoding="utf-8") == "old"
-    assert open_run("cal.ttd").sweeps
+    assert open_run("cal.ttd.partial").sweeps_taken
 
 
 def test_a_dry_run_writes_nothing_to_board_or_disk(ttdctl, serve):

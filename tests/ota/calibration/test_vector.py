@@ -14,6 +14,7 @@ from ttdctl.ota.calibration import Recipe, estimate, fit_run
 from ttdctl.profiles import built_in_names
 from ttdctl.sim.impairments import BitResponse, Impairments
 
+pytestmark = pytest.mark.filterwarnings("ignore:The probe is .* inside the far-field")
 typical = Impairments.typical
 both_patterns = pytest.mark.parametrize("recipe", ["default", "coded"])
 SMALL = {"elements": 4}

@@ -144,7 +144,7 @@ def _describe(cost: "Estimate", *, is_simulated: bool) -> str:
         text += f" If its own test fails it takes more, up to about {cost.most_sweeps}."
     elif cost.most_sweeps > cost.sweeps:
         text += f" A low SNR would call for coded patterns, which take {cost.most_sweeps}."
-    return text
+    return text + " Checks of the signal add one or more."
 
 
 def _print_summary(calibration: "Calibration", out: Path) -> None:
