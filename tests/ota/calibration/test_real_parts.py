@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-
 from benchmarks.trust.parts import board, phase_table
 from benchmarks.trust.trial import true_error
+
 from tests.ota.calibration.rig import DirectRig, fitted, found
 from tests.ota.calibration.test_imported import OFF, changed, imported
 from ttdctl import Impairments, StageStates
