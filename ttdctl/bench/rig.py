@@ -14,10 +14,7 @@ from ttdctl.bench.runner import Meter, Runner
 from ttdctl.bench.setup import Setup
 from ttdctl.bench.table import table_job
 from ttdctl.direction import Direction
-from ttdctl.errors import (
-    RequestError,
-    StoppedError,
-)
+from ttdctl.errors import RequestError, StoppedError
 from ttdctl.files.job import job
 from ttdctl.files.text import StrPath
 from ttdctl.model.codes import Codes
@@ -115,7 +112,8 @@ class BenchRig:
             with self._connections.positioner(), self._connections.array():
                 info = provenance.with_links(info, self._connections, sweeper, planned)
             # Only once it is connected does a positioner know where its switch or end stop is.
-            for direction in directions:
+            stops = list(directions)
+            for direction in stops:
                 self.check_angle(*direction)
             store.begin(info, sweeper.frequency_hz)
             watch = None
@@ -128,7 +126,14 @@ class BenchRig:
                     start=store.place,
                     planned=planned + references,
                 )
-            meter = Meter(store, progress, count, references, expects_checks=watch is not None)
+            meter = Meter(
+                store,
+                progress,
+                count,
+                references,
+                stops=len(stops),
+                expects_checks=watch is not None,
+            )
             take = partial(self._take, sweeper=sweeper, stop=stop)
             Runner(store, meter, take, self.apply, watch).run(plan, reading)
             return store.finish()

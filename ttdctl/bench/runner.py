@@ -1,9 +1,13 @@
 """The loop of every job: take a reading, store it, report it, and check the signal."""
 
 import time
+from collections import deque
 from collections.abc import Callable
+from math import ceil, dist
+from statistics import median_low
 
 from ttdctl.bench.run_store import RunStore
+from ttdctl.direction import Direction
 from ttdctl.errors import (
     HardwareError,
     LimitError,
@@ -27,6 +31,40 @@ _LOST = (
 )
 
 
+_SAME_STOP_DEG = 0.02  # a table's reported angle can flicker by this much
+_RECENT_TURNS = 15
+
+
+class Pace:
+    """Estimates the time left. A sweep for which the table turns can take far longer than others.
+
+    `stops` is how many the table has still to make, or 0 if the plan does not say.
+    """
+
+    def __init__(self, stops: int, clock: Callable[[], float] = time.monotonic) -> None:
+        self._stops, self._clock, self._last_s = stops, clock, clock()
+        self._direction: Direction | None = None
+        self._turns_s: deque[float] = deque(maxlen=_RECENT_TURNS)
+        self._others_s, self._others = 0.0, 0
+
+    def note(self, direction: Direction) -> None:
+        """Call it as each sweep ends."""
+        now_s, before = self._clock(), self._direction
+        took_s, self._last_s, self._direction = now_s - self._last_s, now_s, direction
+        if self._stops and (before is None or dist(direction, before) > _SAME_STOP_DEG):
+            self._stops -= 1
+            self._turns_s.append(took_s)
+        else:
+            self._others_s, self._others = self._others_s + took_s, self._others + 1
+
+    def time_s(self, sweeps: int) -> float:
+        """The median passes over the long turn to a scan's first stop."""
+        turn_s = median_low(self._turns_s or [0.0])
+        other_s = self._others_s / self._others if self._others else turn_s
+        turns = min(self._stops, sweeps)
+        return turns * turn_s + (sweeps - turns) * other_s
+
+
 class Meter:
     """Reports progress in sweeps of every kind."""
 
@@ -37,13 +75,15 @@ class Meter:
         total: Callable[[], int],
         references: int,
         *,
+        stops: int,
         expects_checks: bool,
     ) -> None:
         self._store, self._progress, self._total = store, progress, total
         self._references, self._checks_left = references, int(expects_checks)
-        self._started_s, self._taken_before = time.monotonic(), store.taken
+        self._pace = Pace(ceil(stops * max(1 - store.count / max(total(), 1), 0)))
 
     def report(self, sweep: Sweep, *, is_other: bool) -> None:
+        self._pace.note(sweep.direction)
         if self._progress is None or (is_other and not isinstance(self._progress, EverySweep)):
             return
         (done, references), taken = self._store.place, self._store.taken
@@ -51,8 +91,7 @@ class Meter:
         other_left = max(self._references - references, 0)
         if left or isinstance(self._progress, EverySweep):  # else this is the last report
             other_left += self._checks_left
-        each_s = (time.monotonic() - self._started_s) / (taken - self._taken_before)
-        other, left_s = taken - done, (left + other_left) * each_s
+        other, left_s = taken - done, self._pace.time_s(left + other_left)
         self._progress(
             Progress(done, done + left, sweep, left_s, other, other + other_left, is_other)
         )

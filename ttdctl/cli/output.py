@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -52,8 +53,11 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 
 
 @contextmanager
-def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
-    """Yield `update(done, total)`, which shows the time left: as a bar, or in occasional lines."""
+def progress_bar(description: str) -> Iterator[Callable[..., None]]:
+    """Yield `update(done, total, left_s=None)`, which draws a bar, or prints occasional lines.
+
+    Without `left_s`, the time left is worked out from the recent pace.
+    """
     from rich import progress
     from rich.console import Console
 
@@ -62,18 +66,20 @@ def progress_bar(description: str) -> Iterator[Callable[[int, int], None]]:
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),
         progress.MofNCompleteColumn(),
-        progress.TimeRemainingColumn(),
+        progress.TextColumn("{task.fields[left]}", style="progress.remaining"),
         progress.TextColumn("left"),
         console=Console(stderr=True),
         redirect_stdout=False,
     )
-    task = bar.add_task(description, total=None)
+    task = bar.add_task(description, total=None, left="")
     logged_at_s = -math.inf
 
-    def update(done: int, total: int) -> None:
+    def update(done: int, total: int, left_s: float | None = None) -> None:
         nonlocal logged_at_s
         bar.update(task, completed=done, total=total)
-        left_s = bar.tasks[0].time_remaining
+        if left_s is None:
+            left_s = bar.tasks[0].time_remaining
+        bar.update(task, left="-:--:--" if left_s is None else timedelta(seconds=round(left_s)))
         is_due = time.monotonic() - logged_at_s > _SECONDS_BETWEEN_LOG_LINES or done == total
         if is_terminal:
             bar.start()
@@ -94,4 +100,4 @@ def sweep_progress(description: str) -> Iterator["OnProgress"]:
     from ttdctl.ota.acquire import EverySweep
 
     with progress_bar(description) as update:
-        yield EverySweep(lambda progress: update(progress.all_done, progress.all_total))
+        yield EverySweep(lambda now: update(now.all_done, now.all_total, now.remaining_s))

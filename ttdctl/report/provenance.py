@@ -18,7 +18,7 @@ def run_facts(run: Run) -> dict[str, str]:
     facts = {
         "Run": f"{run.path.name} ({run.kind})",
         "Origin": run.origin,
-        "Sweeps": sweep_count(run),
+        "Sweeps": sweep_count(run) + run.other_sweeps_text,
         "Reference sweeps": len(run.reference_sweeps),
         "Quantity": "complex S-parameter"
         if run.is_complex

@@ -69,6 +69,17 @@ class Run(Displayed):
         return self.info.kind
 
     @property
+    def other_sweeps_text(self) -> str:
+        """What follows a count of `sweeps`: those that were taken beside them, in brackets."""
+        counts = {
+            "for reference": len(self.reference_sweeps),
+            "to check the signal": len(self.check_sweeps),
+            "in doubt and unused": len(self.doubtful_sweeps),
+        }
+        listed = ", ".join(f"{count} {use}" for use, count in counts.items() if count)
+        return f" (also {listed})" if listed else ""
+
+    @property
     def sweeps_taken(self) -> int:
         """How many sweeps the job took, of every kind."""
         return sum(len(getattr(self, table)) for table in SWEEP_TABLES)

@@ -177,18 +177,28 @@ class RunWriter:
             yield from read_sweeps(self._database, table, self.start)
 
     def _leave_one_file(self) -> None:
-        with suppress(sqlite3.Error):  # a full disk, which has been reported
+        try:
             _, logged, copied = self._database.execute("PRAGMA wal_checkpoint").fetchone()
-            if copied < logged:
-                logger.warning(
-                    "warning: another program is reading %s, so its newest sweeps are still in "
-                    "its -wal file. Keep the two together until that program is closed and "
-                    "`ttdctl inspect` has read the run.",
-                    self.start.path,
-                )
-            elif self._is_complete:
-                # Without a write-ahead log, other programs can read it in a read-only folder. An
-                # unfinished run keeps the log: an open reader would block restoring it to resume.
+        except sqlite3.Error as error:
+            # A commit needs room only in the log, so this can be the first sign of a full disk.
+            logger.warning(
+                "warning: the newest sweeps of %s are still in its -wal file (%s). Check the "
+                "disk's space, and keep the two together until `ttdctl inspect` has read the run.",
+                self.start.path,
+                error,
+            )
+            return
+        if copied < logged:
+            logger.warning(
+                "warning: another program is reading %s, so its newest sweeps are still in "
+                "its -wal file. Keep the two together until that program is closed and "
+                "`ttdctl inspect` has read the run.",
+                self.start.path,
+            )
+        elif self._is_complete:
+            # Without a write-ahead log, other programs can read it in a read-only folder. An
+            # unfinished run keeps the log: an open reader would block restoring it to resume.
+            with suppress(sqlite3.Error):  # the run is whole either way
                 self._database.execute("PRAGMA busy_timeout = 100")
                 self._database.execute("PRAGMA journal_mode = DELETE")
 

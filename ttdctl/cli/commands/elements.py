@@ -58,7 +58,7 @@ def command(
         return
     print(
         f"{out} holds the patterns of {facts['elements']} elements in {rows * columns} directions, "
-        f"from {len(run.sweeps)} {run.origin} sweeps (by {run.scan.by})."
+        f"from {len(run.sweeps)} {run.origin} sweeps by {run.scan.by}{run.other_sweeps_text}."
     )
     print(f"To draw them, run: {command_line('ttdctl', 'report', out)}")
     print(f"To design from them, add: {command_line('--patterns', out)}")

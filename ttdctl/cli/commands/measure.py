@@ -60,8 +60,10 @@ def command(
     if json:
         summary = {"run": out, "sweeps": len(run.sweeps), "points": len(run.frequency_hz)}
         summary["reference_sweeps"] = len(run.reference_sweeps)
+        summary["sweeps_taken"] = run.sweeps_taken
         output.print_json(summary | figures.to_dict())
         return
     print_figures(figures)
     sweeps = f"{len(run.sweeps)} {run.origin} sweep{'s' * (len(run.sweeps) > 1)}"
+    sweeps += run.other_sweeps_text
     print(f"{out} holds {sweeps}. To draw it, run: {command_line('ttdctl', 'report', out)}")
