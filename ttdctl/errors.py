@@ -58,6 +58,12 @@ class NoToneError(HardwareError):
     """A receiver finds no tone where the source should be."""
 
 
+class ToneLostError(SignalLostError, NoToneError):
+    """The tone went away during a job. Programs that catch either of its bases get it."""
+
+    exit_status = SignalLostError.exit_status
+
+
 class LinkError(HardwareError):
     """The link dropped or lost step. Reconnecting and repeating the operation may succeed."""
 

@@ -21,7 +21,8 @@ def test_progress_counts_every_sweep_and_knows_the_total_at_once(tmp_path, job):
     assert heard[-1].all_total == chamber.count
     assert heard[-1].remaining_s == 0
     checks = len(open_run(tmp_path / "run.ttd").check_sweeps)
-    assert chamber.count - checks <= heard[0].all_total <= chamber.count
+    assert chamber.count - checks <= heard[0].all_total
+    assert heard[0].all_total <= chamber.count or job == "tune"  # which stops when it can
 
 
 def test_the_time_left_allows_for_a_slow_table():
@@ -40,16 +41,20 @@ def test_the_time_left_allows_for_a_slow_table():
 def test_the_command_line_counts_sweeps_of_every_kind(ttdctl):
     done = ttdctl("measure", "--sim", "--angles", "0", "--scan", "0,10", "--out", "a.ttd")
     counted = r"(\d+)[a-z ]* \(also (\d+) for reference, (\d+) to check the signal\)"
-    for text in (done.out, ttdctl("inspect", "a.ttd").out):
-        assert sum(map(int, re.search(counted, text).groups())) == open_run("a.ttd").sweeps_taken
+    rows = r"Sweeps +(\d+)\nReference sweeps +(\d+)\nSignal checks +(\d+)"
+    for found in (re.search(counted, done.out), re.search(rows, ttdctl("inspect", "a.ttd").out)):
+        assert sum(map(int, found.groups())) == open_run("a.ttd").sweeps_taken
 
 
 def test_a_disk_that_fills_as_tune_closes_its_run_is_named(tmp_path, caplog):
     resource = pytest.importorskip("resource")
     out, limits = tmp_path / "run.ttd", resource.getrlimit(resource.RLIMIT_FSIZE)
 
+    with Chamber(points=201) as rehearsal:
+        JOBS["tune"](rehearsal.bench, tmp_path / "rehearsal.ttd")
+
     def fill(progress):
-        if progress.all_done == progress.all_total - 2 > 20:
+        if progress.all_done == rehearsal.count - 2:
             resource.setrlimit(resource.RLIMIT_FSIZE, (out.stat().st_size, limits[1]))
 
     with Chamber(points=201) as chamber:

@@ -57,8 +57,9 @@ def test_a_source_that_stops_ends_the_run_and_leaves_no_hazard(phaser, bench, tm
     def stop_source(progress):
         phaser.source.is_on = progress.done < 3
 
-    with pytest.warns(TtdWarning, match="noise floor"), pytest.raises(NoToneError):
+    with pytest.warns(TtdWarning, match="noise floor"), pytest.raises(NoToneError) as raised:
         bench.measure(tmp_path / "run.ttd", sweep_beam_deg=range(-20, 21), progress=stop_source)
+    assert raised.value.exit_status == 1
     assert not bench.hazards
 
 

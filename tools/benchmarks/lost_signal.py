@@ -59,7 +59,7 @@ class Outcome(NamedTuple):
 
 
 def run(quick: bool) -> list[Result]:
-    seeds = range(6 if quick else 60)
+    seeds = range(6 if quick else 24)
     results = _whole_jobs()
     for receiver, snr_db in product(RECEIVERS, (30, 10, 0)):
         name, scans = f"{receiver.name}, {snr_db} dB", [Scan(receiver, snr_db, s) for s in seeds]

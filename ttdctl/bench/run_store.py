@@ -132,12 +132,14 @@ class RunStore:
     def mark_unproven(self, place: Place | None) -> None:
         self._opened().mark_unproven(place)
 
-    def lose_signal(self, since: Place, cause: str) -> SignalLostError:
+    def lose_signal(
+        self, since: Place, cause: str, error: type[SignalLostError] = SignalLostError
+    ) -> SignalLostError:
         """Put the sweeps from this place on in doubt, and return the error to raise."""
         count = self._opened().doubt(since)
         last = "The last sweep is" if count == 1 else f"The last {count} sweeps are"
         doubt = f" {last} in doubt, and no figure will use {'it' if count == 1 else 'them'}."
-        return SignalLostError(cause + doubt * bool(count))
+        return error(cause + doubt * bool(count))
 
     def _opened(self) -> RunWriter:
         if self._writer is None:

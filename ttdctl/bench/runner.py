@@ -14,6 +14,7 @@ from ttdctl.errors import (
     NoToneError,
     SignalLostError,
     StoppedError,
+    ToneLostError,
     TtdError,
 )
 from ttdctl.model.codes import Codes
@@ -138,7 +139,7 @@ class Runner:
         except NoToneError as error:
             if self._watch is None or not self._store.taken:
                 raise
-            raise self._store.lose_signal(self._watch.proven, str(error)) from None
+            raise self._store.lose_signal(self._watch.proven, str(error), ToneLostError) from None
 
     def _take_check(self, reading: Reading) -> Sweep:
         sweep = self._take(reading)

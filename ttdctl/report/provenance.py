@@ -18,8 +18,10 @@ def run_facts(run: Run) -> dict[str, str]:
     facts = {
         "Run": f"{run.path.name} ({run.kind})",
         "Origin": run.origin,
-        "Sweeps": sweep_count(run) + run.other_sweeps_text,
+        "Sweeps": sweep_count(run),
         "Reference sweeps": len(run.reference_sweeps),
+        "Signal checks": len(run.check_sweeps),
+        "Sweeps in doubt, unused": len(run.doubtful_sweeps),
         "Quantity": "complex S-parameter"
         if run.is_complex
         else f"{'magnitude in dB' if run.is_magnitude else 'power in dBm'}, without phase",

@@ -58,6 +58,22 @@ def test_grating_lobes_that_squint_cannot_tell_apart_are_refused():
         find(rig)
 
 
+@pytest.mark.filterwarnings("ignore:The probe is 0.5 m away")
+@pytest.mark.parametrize("distance_m", [None, 0.5])
+@pytest.mark.parametrize("offset", [(0.6, 0, 3), (5, 0, 0), (-3, 0, -4)])
+def test_a_table_whose_axis_is_off_the_array_does_not_move_the_estimate(
+    offset, distance_m, tmp_path
+):
+    mount = {
+        "impairments": Impairments.typical(axis_offset_wavelengths=offset),
+        "distance_m": distance_m,
+        "has_positioner": True,
+    }
+    calibration = calibrate(DirectRig(LONG, **mount), tmp_path / "cal.ttdcal")
+    found = find(DirectRig(LONG, angle_deg=-37, **mount), calibration)
+    assert found.angle_deg == pytest.approx(-37, abs=0.3)
+
+
 def test_a_narrow_field_takes_fewer_sweeps():
     wide, narrow = (
         find(DirectRig(impairments=NOISY, angle_deg=33), field_deg=field)
