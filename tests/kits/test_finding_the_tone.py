@@ -1,6 +1,8 @@
 """A Phaser as owners meet it: a deaf IF, spurs, a transmitter left on, and a source far off."""
 
 import copy
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,6 +15,7 @@ from ttdctl.sim.iio.pluto import Spur
 
 ONE_DBFS = ALL_EIGHT_DBFS - 20 * np.log10(8)
 LOUD_DB = -20 - ONE_DBFS  # a spur of -20 dBFS, as one owner met
+RELEASED = Path(__file__).parents[1] / "formats" / "calibration-v1-phaser.ttdcal"  # states no IF
 
 
 def verdict(bench):
@@ -50,6 +53,26 @@ def test_a_bench_file_that_gives_the_analyzers_lo_keeps_that_lo():
             bench.steer(angles_deg=[0])
             assert level(bench) == pytest.approx(ALL_EIGHT_DBFS, abs=0.05)
         assert sim.board.lo_hz == 12.724e9
+
+
+def test_a_calibration_is_used_at_the_if_that_it_was_made_at(phaser):
+    with Bench.on(phaser, calibration=RELEASED) as bench:
+        earlier = bench.calibration
+        later = replace(earlier, provenance=replace(earlier.provenance, if_hz=1.5e9))
+        for if_hz in (2.199e9, 1.5e9):
+            only(bench, 2, gain=np.zeros(8, int))
+            assert phaser.board.lo_hz == 10.525e9 + if_hz
+            assert level(bench) == pytest.approx(ONE_DBFS, abs=0.1)
+            bench.use_calibration(later)
+
+
+def test_an_if_in_the_bench_file_is_kept_with_a_warning_if_the_calibration_has_another():
+    with SimBench("adi-phaser", settings={"controller": {"if": "1.8 GHz"}}) as sim:
+        with pytest.warns(TtdWarning, match=r"IF of 2\.199 GHz.*sets 1\.8 GHz"):
+            bench = Bench.on(sim, calibration=RELEASED)
+        with bench:
+            bench.steer(angles_deg=[0])
+        assert sim.board.lo_hz == 10.525e9 + 1.8e9
 
 
 @pytest.mark.parametrize(

@@ -72,6 +72,7 @@ class Bench:
             self._held = held.pop_all()
         self._setup = setup.using(record or replay, "recording")
         self._is_closed = False
+        self._connections.match_if(self.calibration)
         warn_of_calibration(self._setup, self.is_simulated)
         warn_of_patterns(self._setup, self.is_simulated)
 
@@ -333,6 +334,7 @@ class Bench:
     def use_calibration(self, calibration: StrPath | Calibration | None) -> None:
         """Choose the codes of later beams by this calibration, or by none."""
         self._setup = self._setup.with_calibration(calibration)
+        self._connections.match_if(self.calibration)
         warn_of_calibration(self._setup, self.is_simulated)
 
     def use_patterns(self, patterns: PatternsChoice) -> None:

@@ -11,7 +11,7 @@ from ttdctl.bench import last_resort
 from ttdctl.bench.front_end import BoardFrontEnd
 from ttdctl.bench.guards import AnalyzerGuard, Guard, PositionerGuard
 from ttdctl.bench.setup import Setup
-from ttdctl.controllers.base import BenchController, Controller
+from ttdctl.controllers.base import BenchController, Controller, Mixer
 from ttdctl.controllers.registry import find_controller, load_kind
 from ttdctl.errors import Hazard, HazardWarning, RequestError, warn
 from ttdctl.files.blame import blame
@@ -25,6 +25,7 @@ from ttdctl.wire import waiting
 from ttdctl.wire.port import Tap, replays_release
 
 if TYPE_CHECKING:
+    from ttdctl.hal.calibration import Calibration
     from ttdctl.instruments.analyzer import Analyzer
     from ttdctl.runs import RunInfo
 
@@ -124,9 +125,25 @@ class Connections:
                 f"The run was started with an IF of {format_hz(if_hz)}, so it cannot be resumed "
                 "with another. Remove `if` from the bench file, or choose another output."
             )
-        self._analyzer.close()
-        self._close_array()
-        self.controller.mixer = mixer._replace(lo_hz=mixer.former_lo_hz)
+        self._change_mixer(mixer._replace(lo_hz=mixer.former_lo_hz))
+
+    def match_if(self, calibration: "Calibration | None") -> None:
+        """Take up a calibration's IF, on which the phase between the outputs may depend."""
+        mixer, center_hz = self.controller.mixer, self._setup.board.band.center_hz
+        if mixer is None or calibration is None:
+            return
+        if_hz = calibration.provenance.if_hz
+        lo_hz = mixer.former_lo_hz if if_hz is None else center_hz + if_hz
+        if lo_hz is None or abs(lo_hz - mixer.lo_hz) <= 1:
+            return
+        if mixer.is_chosen:
+            warn(
+                f"The calibration was made at an IF of {format_hz(lo_hz - center_hz)}, and the "
+                f"bench file sets {format_hz(mixer.lo_hz - center_hz)}. The phase between the "
+                "board's outputs may differ there. Calibrate again."
+            )
+        else:
+            self._change_mixer(mixer._replace(lo_hz=lo_hz))
 
     def open_analyzer(self) -> "Analyzer":
         """Connect if need be. No setting changes."""
@@ -197,11 +214,17 @@ class Connections:
             return
         if self.replays_release:
             self.controller.mixer = mixer._replace(lo_hz=mixer.former_lo_hz or mixer.lo_hz)
-        elif analyzer and analyzer.lo_hz and abs(analyzer.lo_hz - mixer.lo_hz) > 1:
-            if mixer.is_chosen:
+        elif analyzer and analyzer.lo_hz:
+            if mixer.is_chosen and abs(analyzer.lo_hz - mixer.lo_hz) > 1:
                 message = "the controller's `if` already sets the LO. Remove `lo`."
                 raise self._setup.document.error(["analyzer", "lo"], message)
-            self.controller.mixer = mixer._replace(lo_hz=analyzer.lo_hz, former_lo_hz=None)
+            self.controller.mixer = Mixer(analyzer.lo_hz, mixer.outputs, is_chosen=True)
+
+    def _change_mixer(self, mixer: Mixer) -> None:
+        """The board and the receiver take the new LO when they next connect."""
+        self._analyzer.close()
+        self._close_array()
+        self.controller.mixer = mixer
 
     def _close_array(self) -> None:
         self.is_array_open, self.codes = False, None
