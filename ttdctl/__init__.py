@@ -17,6 +17,7 @@ _HOMES = {
         "HazardWarning",
         "LimitError",
         "RequestError",
+        "SignalLostError",
         "StoppedError",
         "TtdError",
         "TtdWarning",
@@ -52,6 +53,7 @@ if TYPE_CHECKING:
     from ttdctl.errors import HazardWarning as HazardWarning
     from ttdctl.errors import LimitError as LimitError
     from ttdctl.errors import RequestError as RequestError
+    from ttdctl.errors import SignalLostError as SignalLostError
     from ttdctl.errors import StoppedError as StoppedError
     from ttdctl.errors import TtdError as TtdError
     from ttdctl.errors import TtdWarning as TtdWarning

@@ -122,7 +122,8 @@ def test_dragging_changes_the_prediction_and_only_apply_the_board(visit):
     drag(page, (0, 28e9), (10, 28e9))
     expect(page.locator("#board-badge")).to_have_text("Not applied")
     page.reload()
-    expect(page.locator("#board-badge")).to_have_text("On the board")
+    expect(page.locator("#command-apply")).to_contain_text("-45,10,40")
+    expect(page.locator("#board-badge")).to_have_text("Not applied")
 
 
 def test_keys_typing_and_the_list_of_users(visit):
@@ -304,6 +305,8 @@ def test_the_best_order_moves_each_user_to_its_subband(visit):
 @needs_libiio
 def test_a_one_tone_kit_shows_only_what_it_has_and_sweeps_its_beam(visit):
     _, page = visit(profile="adi-phaser", positioner=None)
+    expect(page.locator("#tune")).to_be_disabled()
+    expect(page.locator("#recipe [value=fast]")).to_be_disabled()
     for absent in ("#delays", "#spectrum", "#add-user", "#assign"):
         expect(page.locator(absent)).to_be_hidden()
     type_in(page, "Step of the scan", "5")
@@ -316,6 +319,7 @@ def test_a_table_that_lost_its_place_waits_for_the_users_word(visit, tmp_path):
     _, page = visit(positioner="grbl")
     (tmp_path / "bench.yaml.table").touch()
     type_in(page, "Step of the scan", "60")
+    expect(page.locator("#command-measure")).to_contain_text("-60:60:60")
     page.reload()
     expect(page.get_by_label("Step of the scan")).to_have_value("60")
     page.locator("#measure").press("Enter")
@@ -326,3 +330,89 @@ def test_a_table_that_lost_its_place_waits_for_the_users_word(visit, tmp_path):
     expect(page.locator("#message")).to_contain_text("Saved 3 simulated sweeps")
     expect(page.locator("#at-zero")).to_be_hidden()
     expect(page.locator("#measure")).to_be_focused()
+
+
+def test_numbers_are_read_as_on_the_command_line(visit):
+    lab, page = visit()
+    command = page.locator("#command-apply")
+    type_in(page, "Angle of user 1", "−30,5°")
+    type_in(page, "Angle of user 2", "-7,5")
+    type_in(page, "Upper edge of user 1", "27250 MHz")
+    type_in(page, "Upper edge of user 2", "28,6")
+    type_in(page, "Focus in metres", "150cm")
+    type_in(page, "Step of the scan", "2,5")
+    expect(command).to_contain_text("-30.5,-7.5,40 --edges 27.25GHz,28.6GHz")
+    expect(command).to_contain_text("--focus 1.5m")
+    expect(page.locator("#command-measure")).to_contain_text("-60:60:2.5")
+
+    page.get_by_label("Angle of user 2", exact=True).fill("2,5")
+    press(page, "Apply")  # with no Enter first
+    expect(page.locator("#board-badge")).to_have_text("On the board")
+    assert lab.true_peak_deg(27.9e9) == pytest.approx(2.5, abs=1.5)
+
+
+def test_a_refused_field_ends_live_mode_and_is_not_on_the_board(visit):
+    lab, page = visit()
+    page.check("#live")
+    expect(page.locator("#board-badge")).to_have_text("On the board")
+    job = lab.get("state")["job"]["number"]
+    type_in(page, "Angle of user 2", "12,500")
+    expect(page.locator("#problems")).to_contain_text("decimals or thousands")
+    expect(page.locator("#board-badge")).to_have_text("Not applied")
+    expect(page.locator("#live")).to_be_disabled()
+    type_in(page, "Angle of user 1", "-20")
+    expect(page.get_by_role("slider", name="Direction of user 1")).to_have_attribute(
+        "aria-valuenow", "-20"
+    )
+    expect(page.get_by_label("Angle of user 2", exact=True)).to_have_value("12,500")
+    assert lab.get("state")["job"]["number"] == job
+
+
+def test_the_users_beam_outlasts_a_reload_and_a_sweep_of_the_beam(visit):
+    lab, page = visit(positioner=None, points=15)
+    command = page.locator("#command-apply")
+    type_in(page, "Angle of user 1", "-44")
+    press(page, "Add a null")
+    type_in(page, "Step of the scan", "40")
+    expect(page.locator("#command-measure")).to_contain_text("-80:80:40")
+    with lab.held_after(2):
+        press(page, "Measure")
+        expect(command).to_contain_text("--angles 0 ")
+        page.reload()
+    expect(page.locator("#message")).to_contain_text("Saved 5 simulated sweeps")
+    press(page, "Back to your users and nulls")
+    expect(command).to_contain_text(re.compile("--angles -44,0,40 .*--nulls"))
+    page.reload()
+    expect(command).to_contain_text(re.compile("--angles -44,0,40 .*--nulls"))
+
+
+def test_a_fault_keeps_its_cause_and_its_run_is_resumed_and_reported(visit):
+    lab, page = visit(impairments=Impairments(signal_lost=(80, None)), points=15)
+    type_in(page, "Step of the scan", "10")
+    press(page, "Measure")
+    expect(page.locator("#interrupted")).to_contain_text(re.compile("run-001.ttd.*signal", re.I))
+    press(page, "Apply")
+    expect(page.locator("#board-badge")).to_have_text("On the board")
+    expect(page.locator("#interrupted")).to_contain_text("signal")
+    expect(page.locator("#command-resume")).to_contain_text("--resume")
+
+    lab.sim.physics.impairments = Impairments()
+    press(page, "Resume run-001.ttd")
+    expect(page.locator("#message")).to_contain_text("Saved 13 simulated sweeps in run-001.ttd")
+    expect(page.locator("#interrupted")).to_be_hidden()
+    with page.expect_popup() as opened:
+        page.get_by_role("link", name="Report of run-001.ttd").click()
+    expect(opened.value.locator("body")).to_contain_text("Provenance")
+    assert opened.value.locator("img").first.evaluate("image => image.naturalWidth") > 0
+    opened.value.close()
+
+
+def test_keyboard_focus_stays_clear_of_the_header(visit):
+    _, page = visit()
+    page.set_viewport_size({"width": 1366, "height": 600})
+    page.get_by_role("button", name="Copy the tune command").focus()
+    header = page.locator("header")
+    while page.evaluate("document.activeElement.id") != "apply":
+        page.keyboard.press("Shift+Tab")
+        top = page.evaluate("document.activeElement.getBoundingClientRect().top")
+        assert top >= header.bounding_box()["height"]

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tests.conftest import needs_libiio
-from tests.web.served import PATIENCE_S, form, wait_until
+from tests.web.served import PATIENCE_S, TOKEN, form, wait_until
 from ttdctl import Bench, Hazard, SimBench, open_run
 from ttdctl.beams import METHODS
 from ttdctl.profiles import built_in_names
@@ -247,3 +247,71 @@ def test_a_calibration_is_saved_used_and_can_be_set_aside(make_lab):
     lab.do("use-calibration", {"on": True})
     assert lab.do("calibrate", form(recipe="refresh"))["calibration"]["file"] != "cal-001.ttdcal"
     assert true_gain_db() > 11.7
+
+
+def test_a_run_stopped_in_its_reference_sweeps_resumes_with_its_own_calibration(make_lab):
+    lab = make_lab(profile="ku8-delay", impairments=Impairments.typical(), points=11)
+    with lab.held_after(3):
+        lab.post("measure", form([20], scan=(0, 20, 10)))
+        wait_until(lambda: (lab.folder / "run-001.ttd").exists())
+        lab.post("stop")
+    (stopped,) = lab.finish()["interrupted"]
+    assert not open_run(lab.folder / "run-001.ttd").sweeps
+    assert stopped["command"].endswith("--resume")
+
+    lab.do("calibrate", form([-15]))
+    assert lab.get("state")["beam"]["angles_deg"] == [-15]
+    state = lab.do("resume", {"file": "run-001.ttd"})
+    assert open_run(lab.folder / "run-001.ttd").is_complete
+    assert (state["interrupted"], state["calibration"]["in_use"]) == ([], True)
+    assert lab.client.post("/api/resume", json={"file": "run-001.ttd"}).status_code == 400
+
+
+def test_the_cause_of_a_fault_stays_until_that_operation_works(lab):
+    for _ in range(50):
+        lab.sim.faults.inject("dropped_socket", "main")
+    cause = lab.do("apply", form(), "failed")["job"]["message"]
+    assert lab.do("use-calibration", {"on": True}, "refused")["fault"]["message"] == cause
+    lab.sim.faults.clear()
+    assert lab.do("apply", form())["fault"] is None
+
+
+def test_only_the_sessions_own_files_have_reports_and_only_with_the_token(lab):
+    lab.do("measure", form([0]))
+    (lab.folder / "other.ttd").write_bytes((lab.folder / "run-001.ttd").read_bytes())
+    assert lab.client.get("/report/run-001.ttd").status_code == 403
+    assert lab.client.get(f"/report/other.ttd?token={TOKEN}").status_code == 400
+
+
+def test_a_scan_stops_at_each_null_and_is_fine_enough_for_the_aperture(make_lab):
+    lab = make_lab(profile="hybrid32-xband", points=5)
+    assert lab.get("bench")["scan"]["step_deg"] == 1  # a third of a beam of 3.2°
+    asked = form([0], method="refined", nulls_deg=[23.7, 70], scan=(30, 0, 15))
+    assert "--scan 30,23.7,15,0" in lab.post("preview", asked)["commands"]["measure"]
+    lab.do("measure", asked)
+    assert open_run(lab.folder / "run-001.ttd").angles_deg == pytest.approx([30, 23.7, 15, 0])
+
+
+def test_what_a_power_receiver_cannot_do_is_known_before_any_link_opens(make_lab):
+    lab = make_lab(analyzer="xseries")
+    refusals = lab.get("state")["refusals"]
+    assert set(refusals["recipes"]) == {"fast", "fastest", "refresh"}
+    assert "phase" in refusals["tune"]
+    assert lab.is_untouched
+
+
+def test_net_gain_falls_with_dead_elements_and_names_them(make_lab):
+    lab = make_lab(impairments=Impairments(dead=range(0, 16, 2)), points=11)
+    assert lab.post("preview", form([0]))["net_gain_db"] == pytest.approx([12.04], abs=0.01)
+    lab.do("measure", form([0]))
+    overlay = lab.get("overlay")
+    assert overlay["net_gain_db"] == pytest.approx([6.02], abs=0.1)
+    assert "0, 2, 4, 6, 8, 10, 12, 14" in overlay["dead"][0]
+
+
+def test_a_null_is_relative_to_the_user_even_if_the_beam_misses_it(make_lab):
+    lab = make_lab(impairments=Impairments(mirrored=True), points=11)
+    lab.do("measure", form([2], nulls_deg=[21], scan=(-12, 24, 2)))
+    true_db = lab.true_gain_db([21, 2], np.linspace(26.5e9, 29.5e9, 11))
+    null, user = (10 ** (true_db / 10)).mean(axis=1)
+    assert lab.get("overlay")["null_db"] == pytest.approx([10 * np.log10(null / user)], abs=0.2)

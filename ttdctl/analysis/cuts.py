@@ -3,12 +3,14 @@
 A scan at only the users' elevations has too few rows for the figures of a two-axis pattern.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
 
 from ttdctl.analysis.beam_summary import BeamSummary
+from ttdctl.analysis.cut import NotMeasuredError, power_toward
 from ttdctl.analysis.figures import PatternFigures, SubbandFigures
 from ttdctl.analysis.link import SAME_STOP_DEG
 from ttdctl.analysis.lobes import pattern_figures
@@ -33,13 +35,26 @@ class AzimuthCuts(BeamSummary):
 
     @property
     def band_null_db(self) -> Floats:
-        """Each null's mean power over the band, relative to the mean of the subbands' peaks.
+        """Each null's mean power over the band, relative to the mean toward the users.
 
         It is NaN unless every subband has a figure for it.
         """
         tones = np.bincount(self.subband_of(self.pattern.frequency_hz), None, len(self.targets))
         peaks = tones * self.figures.of("peak_power")
-        return decibels(peaks @ 10 ** (self.figures.of("null_depths_db") / 10) / peaks.sum())
+        toward_nulls = peaks @ 10 ** (self.figures.of("null_depths_db") / 10)
+        return decibels(toward_nulls / (tones @ self._power_toward_users()))
+
+    def _power_toward_users(self) -> Floats:
+        """A beam that misses its user has its peak elsewhere, which would deepen every null."""
+        means, power = self.per_subband(self.pattern), np.full(len(self.targets), np.nan)
+        for index, target in enumerate(self.targets):
+            assert target is not None
+            row = np.abs(self.pattern.elevations_deg - target.elevation_deg).argmin()
+            has_data = self.pattern.has_data[row]
+            angles_deg, cut = self.pattern.azimuths_deg[has_data], means[row, has_data, index]
+            with suppress(NotMeasuredError):
+                power[index] = power_toward(angles_deg, cut, target.azimuth_deg)
+        return power
 
     def _figures_of(self, pattern: Pattern) -> PatternFigures:
         subband = self.subband_of(pattern.frequency_hz)

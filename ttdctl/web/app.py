@@ -8,8 +8,9 @@ from werkzeug.exceptions import HTTPException
 
 from ttdctl.errors import TtdError
 from ttdctl.web.description import describe
-from ttdctl.web.forms import Form, Switch, read_form
+from ttdctl.web.forms import Form, SavedFile, Switch, TypedNumber, read_form
 from ttdctl.web.guard import guard
+from ttdctl.web.reports import report_of
 from ttdctl.web.session import Session
 from ttdctl.web.worker import BusyError, Job
 
@@ -37,20 +38,26 @@ def create_app(session: Session, token: str) -> Flask:
     def switch() -> Data:
         return state_after(session.use_calibration(on=read_form(Switch, request.get_data()).on))
 
+    def resume() -> Data:
+        return state_after(session.resume(read_form(SavedFile, request.get_data()).file))
+
     def stop() -> Data:
         session.worker.stop()
         return session.state()
 
     app.get("/", endpoint="page")(lambda: app.send_static_file("index.html"))
+    app.get("/report/<name>", endpoint="report")(lambda name: report_of(session.reportable(name)))
     for method, name, view in (
         ("GET", "bench", lambda: description),
         ("GET", "state", session.state),
         ("GET", "overlay", session.overlay),
+        ("POST", "number", lambda: {"value": read_form(TypedNumber, request.get_data()).value()}),
         ("POST", "preview", lambda: session.preview(form())),
         ("POST", "apply", lambda: state_after(session.apply(form()))),
         ("POST", "measure", lambda: state_after(session.measure(form()))),
         ("POST", "calibrate", lambda: state_after(session.calibrate(form()))),
         ("POST", "tune", lambda: state_after(session.tune(form()))),
+        ("POST", "resume", resume),
         ("POST", "at-zero", lambda: state_after(session.confirm_at_zero())),
         ("POST", "use-calibration", switch),
         ("POST", "stop", stop),

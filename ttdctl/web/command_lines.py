@@ -23,7 +23,7 @@ class CommandLines:
     ) -> str:
         options = [*self.calibration, *self._beam(beam)]
         if scan is not None:
-            options += ["--scan", _range(scan)]
+            options += ["--scan", _range(scan, beam.nulls_deg or ())]
         if elevations_deg:
             options += ["--scan-elevation", _list(elevations_deg)]
         return self._line("measure", *options, "--out", str(out))
@@ -54,7 +54,7 @@ class CommandLines:
 
 
 def _design_options(beam: BeamForm) -> list[str]:
-    return _options(
+    options = _options(
         edges=",".join(f"{_number(edge, -9)}GHz" for edge in beam.edges_hz or ()),
         method=beam.method,
         assign=beam.assign,
@@ -63,6 +63,7 @@ def _design_options(beam: BeamForm) -> list[str]:
         null_elevations=_list(beam.null_elevations_deg),
         focus=None if beam.focus_m is None else f"{_number(beam.focus_m)}m",
     )
+    return options + ["--no-levelling"] * (beam.levelling is False)
 
 
 def _options(**values: str | None) -> list[str]:
@@ -74,10 +75,10 @@ def _list(values: Sequence[float] | None) -> str:
     return ",".join(map(_number, values or ()))
 
 
-def _range(scan: ScanForm) -> str:
+def _range(scan: ScanForm, also_deg: Sequence[float] = ()) -> str:
     """End on the last step, or the range might be refused as being in MATLAB's order."""
-    angles_deg = scan.angles_deg()
-    if len(angles_deg) < 3:
+    angles_deg = scan.angles_deg(also_deg)
+    if len(angles_deg) < 3 or angles_deg != scan.angles_deg():
         return _list(angles_deg)
     return ":".join(map(_number, (scan.first_deg, angles_deg[-1], scan.step_deg)))
 

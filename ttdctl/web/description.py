@@ -10,9 +10,12 @@ from ttdctl.beams.target import MAX_NULLS
 from ttdctl.bench import Bench
 from ttdctl.errors import RequestError
 from ttdctl.hal.taper import TAPERS
+from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
 from ttdctl.web.forms import MAX_USERS, MIN_STEP_DEG, BeamForm, ScanForm, shipped_recipes
 from ttdctl.web.plots import gain_scale_db
 
+_STEPS_DEG = (2, 1, 0.5, 0.25, MIN_STEP_DEG)
+_STEPS_IN_A_BEAM = 3
 _USUAL_SCAN = ScanForm(first_deg=-60, last_deg=60, step_deg=2)
 _BEAM_SWEEP = ScanForm(first_deg=-80, last_deg=80, step_deg=2)
 
@@ -29,7 +32,7 @@ def describe(bench: Bench) -> dict[str, Any]:
         "why_no_sweeps": _why_no_sweeps(bench),
         "beam": _first_beam(bench).to_dict(),
         "scan": scan and scan.model_dump(),
-        "beam_sweep": _BEAM_SWEEP.model_dump(),
+        "beam_sweep": _fine_enough(_BEAM_SWEEP, bench).model_dump(),
         # The simulator has a turntable for every board, which the owner of a one-tone kit has not.
         "sweeps_beam": scan is None or (bench.is_simulated and bench.band.is_one_tone),
         "probe_distance_m": bench.probe.distance_m,
@@ -65,9 +68,20 @@ def _first_scan(bench: Bench) -> ScanForm | None:
     """The usual scan, as far as the positioner's limits allow."""
     if not bench.rig.has_positioner:
         return None
-    reachable_deg = [angle for angle in _USUAL_SCAN.angles_deg() if _can_reach(bench, angle)]
+    scan = _fine_enough(_USUAL_SCAN, bench)
+    reachable_deg = [angle for angle in scan.angles_deg() if _can_reach(bench, angle)]
     ends_deg = reachable_deg or [bench.probe.angle_deg]
-    return _USUAL_SCAN.model_copy(update={"first_deg": ends_deg[0], "last_deg": ends_deg[-1]})
+    return scan.model_copy(update={"first_deg": ends_deg[0], "last_deg": ends_deg[-1]})
+
+
+def _fine_enough(scan: ScanForm, bench: Bench) -> ScanForm:
+    """A report gives a beam's width and lobes only if several steps fall within the beam."""
+    x_m = np.unique(np.round(np.array(bench.profile.positions_m)[:, 0], 6))
+    length_m = np.ptp(x_m) * len(x_m) / max(len(x_m) - 1, 1)
+    wavelengths = length_m * bench.band.center_hz / SPEED_OF_LIGHT_M_PER_S
+    width_deg = np.degrees(0.886 / max(wavelengths, 1))
+    fine_deg = [step for step in _STEPS_DEG if step * _STEPS_IN_A_BEAM <= width_deg]
+    return scan.model_copy(update={"step_deg": max(fine_deg, default=MIN_STEP_DEG)})
 
 
 def can_tilt(bench: Bench) -> bool:

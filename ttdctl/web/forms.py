@@ -1,14 +1,15 @@
 """What the page may ask for. Only the shape is checked here; `Bench` judges the rest."""
 
+from collections.abc import Sequence
 from functools import cache
 from typing import Any, Literal, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
+from ttdctl import units
 from ttdctl.beams.target import MAX_NULLS
 from ttdctl.errors import RequestError, suggest
 from ttdctl.ota.calibration.recipe import Recipe, load_recipe, recipe_names
-from ttdctl.units import stepped
 
 MAX_USERS = 16
 MIN_STEP_DEG = 0.1
@@ -37,6 +38,7 @@ class BeamForm(_Form):
     nulls_deg: list[float] | None = Field(default=None, max_length=MAX_NULLS)
     null_elevations_deg: list[float] | None = Field(default=None, max_length=MAX_NULLS)
     focus_m: float | None = None
+    levelling: Literal[False] | None = None
     tuned: str | None = Field(default=None, max_length=100)  # a name that Tune gave; never a path
 
     def request(self) -> dict[str, Any]:
@@ -55,8 +57,12 @@ class ScanForm(_Form):
     last_deg: float = Field(ge=-90, le=90)
     step_deg: float = Field(ge=MIN_STEP_DEG, le=180)
 
-    def angles_deg(self) -> list[float]:
-        return stepped(self.first_deg, self.last_deg, self.step_deg)
+    def angles_deg(self, also_deg: Sequence[float] = ()) -> list[float]:
+        """Return the steps, and those of `also_deg` that lie between the ends."""
+        low_deg, high_deg = sorted((self.first_deg, self.last_deg))
+        angles_deg = {*units.stepped(self.first_deg, self.last_deg, self.step_deg)}
+        angles_deg |= {round(each, 9) for each in also_deg if low_deg <= each <= high_deg}
+        return sorted(angles_deg, reverse=self.first_deg > self.last_deg)
 
 
 class Form(_Form):
@@ -77,6 +83,24 @@ class Form(_Form):
 
 class Switch(_Form):
     on: bool
+
+
+class SavedFile(_Form):
+    file: str = Field(max_length=100)  # a name that this session gave; never a path
+
+
+class TypedNumber(_Form):
+    """The text of a field, and the unit that the page shows beside it."""
+
+    text: str
+    unit: Literal["deg", "m", "Hz", "kHz", "MHz", "GHz"]
+
+    def value(self) -> float:
+        """Return it in degrees, metres or hertz."""
+        parse = {"deg": units.parse_deg, "m": units.parse_m}.get(self.unit, units.parse_hz)
+        value = parse(self.text)  # first as typed, so that an error quotes the user's own text
+        has_unit = units.plain_text(self.text)[-1] not in "0123456789.,"
+        return value if has_unit else parse(f"{self.text} {self.unit}")
 
 
 FormT = TypeVar("FormT", bound=_Form)

@@ -10,6 +10,11 @@ MAX_REQUEST_BYTES = 16_384  # the largest form is under 1 kB
 
 # The name is what defeats DNS rebinding. Any port may stand here, as an SSH tunnel changes it.
 _LOOPBACK_HOST = re.compile(r"(127\.0\.0\.1|localhost|\[::1\])(:[0-9]{1,5})?", re.IGNORECASE)
+# A report is one file, with its style and pictures inside and no script.
+_REPORT_POLICY = (
+    "default-src 'none'; img-src data:; style-src 'unsafe-inline'; base-uri 'none'; "
+    "form-action 'none'; frame-ancestors 'none'"
+)
 _HEADERS = {
     "Content-Security-Policy": (
         "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
@@ -38,7 +43,7 @@ def guard(app: Flask, token: str) -> None:
         if request.endpoint == "static":  # the package's own files, which say nothing of a bench
             return
         # Not a cookie: a browser would hand that to every other port of this machine.
-        is_page = request.endpoint == "page"
+        is_page = request.endpoint in ("page", "report")
         given = request.args.get("token") if is_page else request.headers.get(TOKEN_HEADER)
         if not secrets.compare_digest((given or "").encode(), token.encode()):
             abort(403, "The token is missing or wrong. Open the whole URL that ttdctl ui printed.")
@@ -46,4 +51,6 @@ def guard(app: Flask, token: str) -> None:
     @app.after_request
     def add_policy(response: Response) -> Response:
         response.headers.update(_HEADERS)
+        if request.endpoint == "report":
+            response.headers["Content-Security-Policy"] = _REPORT_POLICY
         return response

@@ -19,6 +19,7 @@ from ttdctl.analysis.prediction import subband_means
 from ttdctl.analysis.summary import summarise
 from ttdctl.analysis.swept_beam import swept_beam_gain
 from ttdctl.direction import Direction
+from ttdctl.display import dead_text
 from ttdctl.hal.board import Board
 from ttdctl.hal.steering import Steering
 from ttdctl.numeric import Floats, decibels
@@ -66,6 +67,7 @@ def predicted(board: Board, steering: Steering, distance_m: float | None = None)
         "subband": subband.tolist(),
         "users": target.users.tolist(),
         "toward_users_db": _listed(decibels(toward_users)),
+        "net_gain_db": _listed(steering.net_gain_db),
         "gain_db": _listed(figures.gain_db),
         "null_db": _listed(steering.null_db),
         "efficiency_pct": _listed(figures.efficiency_pct),
@@ -73,7 +75,7 @@ def predicted(board: Board, steering: Steering, distance_m: float | None = None)
         "best_gain_db": _listed(decibels(steering.array.alive.sum())),
         "figures": [] if steering.beam.method == "rainbow" else _columns(cuts, missing="–"),
         "delays": delays(board, steering),
-        "warnings": steering.warnings,
+        "warnings": [*_dead_notes(steering.dead, steering.array.size), *steering.warnings],
     }
 
 
@@ -89,10 +91,14 @@ def swept(run: Run, *, is_tuned: bool = False) -> dict[str, Any]:
     if is_tuned:
         beam, data = replace(beam, predicted_pattern=None), data | {"rms_difference_db": None}
     is_rainbow = beam.comparison and beam.comparison.prediction.steering["method"] == "rainbow"
-    warnings = beam.comparison.warnings if beam.comparison else []
+    net = beam.net
+    assert net is not None
+    warnings = [summary.range_warning, *beam.warnings, net.reason]
     return data | {
+        "net_gain_db": _listed(net.gain_db),
+        "dead": _dead_notes(net.dead, net.n_elements) if net.found_dead else [],
         "figures": [] if is_rainbow else _columns(beam),
-        "notes": warnings + ([] if is_rainbow else beam.notes),
+        "notes": [*filter(None, warnings), *([] if is_rainbow else beam.notes)],
         "origin": run.origin,
         "sweeps": len(run.sweeps),
     }
@@ -165,6 +171,10 @@ def _columns(beam: BeamSummary, missing: str = NOT_MEASURED) -> list[tuple[str, 
         for title, cells in figure_columns(beam).items()
         if title != "Subband"
     ]
+
+
+def _dead_notes(dead: list[int], n_elements: int) -> list[str]:
+    return [dead_text(dead, n_elements)] if dead else []
 
 
 def _mean(gain: Floats) -> Floats:

@@ -4,7 +4,7 @@ import hashlib
 import itertools
 import json
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from functools import partial
@@ -12,18 +12,20 @@ from pathlib import Path
 from typing import Any
 
 from ttdctl.bench import Bench
-from ttdctl.errors import HardwareError, RequestError
+from ttdctl.errors import HardwareError, RequestError, TtdError
 from ttdctl.hal.board import Board
+from ttdctl.hal.calibration import Calibration
 from ttdctl.hal.steering import Steering
-from ttdctl.ota.acquire import Progress
+from ttdctl.ota.acquire import EverySweep, Progress
 from ttdctl.ota.calibration import estimate
-from ttdctl.ota.calibration.procedure import check_outputs
-from ttdctl.runs import Run, open_run
+from ttdctl.runs import Run, Sweep, open_run
 from ttdctl.web import plots
 from ttdctl.web.command_lines import CommandLines
 from ttdctl.web.description import can_tilt
 from ttdctl.web.folder import Folder
 from ttdctl.web.forms import BeamForm, Form, ScanForm, is_refresh
+from ttdctl.web.offers import refusals
+from ttdctl.web.reports import has_report
 from ttdctl.web.worker import Job, Worker
 
 
@@ -46,6 +48,35 @@ class _Planned:
         if (tuned := self.steering.tuned) is not None:
             predicted["delays"] = plots.delays(self.board, self.steering)
         return predicted | self.identity() | {"tuned": tuned and tuned.model_dump()}
+
+
+@dataclass(frozen=True)
+class _Sweeping:
+    """An operation that stores sweeps, with all that it takes to go on after an early end."""
+
+    kind: str
+    form: Form
+    out: Path
+    calibration: Calibration | None  # in use when it began
+    lines: CommandLines
+    is_resumed: bool = False
+
+    @property
+    def run(self) -> Path:
+        return self.out.with_suffix(".ttd")
+
+
+@dataclass(frozen=True)
+class _Interruption:
+    """It outlasts its job, so that the next button erases neither the cause nor the way on."""
+
+    operation: _Sweeping
+    job: Job
+    cause: str
+
+    def to_dict(self) -> dict[str, Any]:
+        file, command = self.operation.run.name, self.job.resume_command
+        return {"file": file, "cause": self.cause, "command": command, "number": self.job.number}
 
 
 class Session:
@@ -77,6 +108,9 @@ class Session:
         self._last_planned: _Planned | None = None  # so that Apply need not design it again
         self._tuned: dict[str, _Planned] = {}  # by the name of its file, the latest last
         self._saved: dict[str, str] = {}  # a few words on each file, by name
+        self._interrupted: dict[str, _Interruption] = {}  # by the name of its run
+        self._beam: BeamForm | None = None  # the last that came with a button, for a new page
+        self._refusals = refusals(bench)
         self._revisions, self._state_lock = itertools.count(1), threading.Lock()
 
     def preview(self, form: Form) -> dict[str, Any]:
@@ -84,7 +118,7 @@ class Session:
         planned, lines = self._plan(form.beam), self._command_lines()
         commands = {
             "apply": lines.steer(form.beam),
-            "measure": self._measure_command(form, self.folder.next_run()),
+            "measure": self._measure_command(lines, form, self.folder.next_run()),
             "tune": lines.tune(form.beam, self.folder.next_beam()),
             "calibrate": lines.calibrate(form.recipe, self.folder.next_calibration()),
         }
@@ -95,13 +129,15 @@ class Session:
         if self._measurement is None:
             raise RequestError("There are no sweeps yet. Press Measure.")
         planned, run = self._measurement
-        # The file also has the reference sweeps, which progress does not report.
-        swept = plots.swept(open_run(run.path), is_tuned=planned.beam.tuned is not None)
+        stored = open_run(run.path)  # the file also has the reference sweeps
+        if not stored.sweeps:
+            raise RequestError(f"The sweeps of {run.path.name} are in doubt. Resume it.")
+        swept = plots.swept(stored, is_tuned=planned.beam.tuned is not None)
         return swept | planned.identity() | {"file": run.path.name}
 
     def state(self) -> dict[str, Any]:
         with self._state_lock:  # replies may overtake each other; a later revision is never older
-            job = self.worker.job
+            job, fault = self.worker.job, self.worker.fault
             return {
                 "revision": next(self._revisions),
                 "job": job and job.to_dict(),  # first: what follows is then at least as new
@@ -114,25 +150,91 @@ class Session:
                 "overlay": self._measurement and _progress_of(self._measurement[1]),
                 "folder": str(self.folder.path),
                 "saved": list(self._saved.items()),
+                "reports": list(filter(has_report, self._saved)),
+                "interrupted": [each.to_dict() for each in self._interrupted.values()],
+                "fault": fault and fault.to_dict(),
+                "beam": self._beam and self._beam.to_dict(),
+                "refusals": asdict(self._refusals),
             }
 
     def apply(self, form: Form) -> Job:
         return self.worker.start("apply", partial(self._apply, form))
 
     def measure(self, form: Form) -> Job:
-        return self.worker.start("measure", partial(self._measure, form))
+        return self._start("measure", form, self.folder.next_run)
 
     def calibrate(self, form: Form) -> Job:
-        return self.worker.start("calibrate", partial(self._calibrate, form))
+        return self._start("calibrate", form, self.folder.next_calibration)
 
     def tune(self, form: Form) -> Job:
-        return self.worker.start("tune", partial(self._tune, form))
+        return self._start("tune", form, self.folder.next_beam)
+
+    def resume(self, name: str) -> Job:
+        """Go on with a run that ended early, with the beam and calibration that it began with."""
+        if name not in self._interrupted:
+            raise RequestError(f"No run {name} is waiting to be resumed. Start a new one.")
+        operation = replace(self._interrupted[name].operation, is_resumed=True)
+        return self.worker.start(operation.kind, partial(self._sweep, operation))
+
+    def reportable(self, name: str) -> Path:
+        if not (name in self._saved and has_report(name)):
+            raise RequestError(f"This page has saved no run {name}. Use `ttdctl report`.")
+        return self.folder.path / name
 
     def confirm_at_zero(self) -> Job:
         return self.worker.start("zero", self._confirm_at_zero)
 
     def use_calibration(self, *, on: bool) -> Job:
         return self.worker.start("switch", partial(self._use_calibration, on))
+
+    def _start(self, kind: str, form: Form, next_file: Callable[[], Path]) -> Job:
+        def work(job: Job) -> str:
+            self._beam, lines = form.beam, self._command_lines()
+            return self._sweep(
+                _Sweeping(kind, form, next_file(), self.bench.calibration, lines), job
+            )
+
+        return self.worker.start(kind, work)
+
+    def _sweep(self, operation: _Sweeping, job: Job) -> str:
+        work = {"measure": self._measure, "calibrate": self._calibrate, "tune": self._tune}
+        name = operation.run.name
+        self._interrupted = {k: each for k, each in self._interrupted.items() if k != name}
+        try:
+            return work[operation.kind](operation, job)
+        except TtdError as error:
+            if operation.run.exists() and not (run := open_run(operation.run)).is_complete:
+                command = self._command_of(operation)
+                job.resume_command = command and f"{command} --resume"
+                self._saved = self._saved | {name: f"{self._sweeps(run.sweeps_taken)} so far"}
+                self._interrupted = self._interrupted | {
+                    name: _Interruption(operation, job, str(error))
+                }
+                if self._measurement and self._measurement[1].path == run.path:
+                    # Sweeps that were shown may since have been put in doubt.
+                    self._measurement = (self._measurement[0], run) if run.sweeps else None
+            raise
+        finally:
+            self._refusals = refusals(self.bench)
+
+    def _command_of(self, operation: _Sweeping) -> str | None:
+        form, lines, out = operation.form, operation.lines, operation.out
+        if operation.kind == "calibrate":
+            return lines.calibrate(form.recipe, out) if lines.can_resume(form.recipe) else None
+        if operation.kind == "tune":
+            return lines.tune(form.beam, out)
+        return self._measure_command(lines, form, out)
+
+    @contextmanager
+    def _using(self, calibration: Calibration | None) -> Iterator[None]:
+        in_use = self.bench.calibration
+        if calibration is not in_use:
+            self.bench.use_calibration(calibration)
+        try:
+            yield
+        finally:
+            if calibration is not in_use:
+                self.bench.use_calibration(in_use)
 
     def _plan(self, beam: BeamForm) -> _Planned:
         if beam.tuned is not None:
@@ -147,44 +249,57 @@ class Session:
 
     def _apply(self, form: Form, job: Job) -> str:
         planned = self._plan(form.beam)
+        self._beam = form.beam
         with self._writing(job):
             self.bench.steer(planned.steering)
             self._board = {"holds": "beam", **planned.identity()}
         return f"The beam is on the {'simulated ' if self.bench.is_simulated else ''}board."
 
-    def _measure(self, form: Form, job: Job) -> str:
-        scan_deg, out = form.scan and form.scan.angles_deg(), self.folder.next_run()
-        if scan_deg and form.sweep_beam:
-            planned = self._plan(self._beam_at_the_probe(form.beam))
-            request = planned.beam.request()
-            request["sweep_beam_deg"] = scan_deg
-            del request["angles_deg"]
-            holds, job.total = {"holds": "sweep"}, len(scan_deg)
-        else:
-            planned, rows_deg = self._plan(form.beam), self._scan_elevations_deg(form)
-            request = {"beam": planned.steering, "scan_deg": scan_deg}
-            request["scan_elevation_deg"] = rows_deg or None
-            holds = {"holds": "beam", **planned.identity()}
-            job.total = len(scan_deg or [0]) * len(rows_deg or [0])
-        command, self._scan = self._measure_command(form, out), form.scan or self._scan
+    def _measure(self, operation: _Sweeping, job: Job) -> str:
+        form, out = operation.form, operation.out
+        is_by_beam = form.scan is not None and form.sweep_beam
 
         def arrived(progress: Progress) -> None:
-            if progress.done == 1 or self._measurement is None:
-                self._board, self._measurement = holds, (planned, open_run(out))
-            else:
-                _, run = self._measurement
-                self._measurement = planned, replace(run, sweeps=(*run.sweeps, progress.sweep))
-            self._note_progress(job, out, command, progress)
+            if not progress.is_other:
+                self._show(planned, out, progress.sweep)
+            self._board = {"holds": "reference"} if progress.is_other else holds
+            self._note_progress(job, out, progress)
 
-        with self._writing(job):
-            self.bench.measure(out, **request, progress=arrived, stop=job.stop)
-        saved = f"Saved {self._sweeps(job.done)} in {out.name}."
+        with self._using(operation.calibration):
+            planned = self._plan(self._beam_at_the_probe(form.beam) if is_by_beam else form.beam)
+            if form.scan and is_by_beam:
+                holds, request = {"holds": "sweep"}, planned.beam.request()
+                request["sweep_beam_deg"] = form.scan.angles_deg()
+                del request["angles_deg"]
+            else:
+                holds, request = {"holds": "beam", **planned.identity()}, {"beam": planned.steering}
+                request["scan_deg"] = form.scan and form.scan.angles_deg(form.beam.nulls_deg or ())
+                request["scan_elevation_deg"] = self._scan_elevations_deg(form) or None
+            self._scan = form.scan or self._scan
+            with self._writing(job):
+                run = self.bench.measure(
+                    out,
+                    **request,
+                    resume=operation.is_resumed,
+                    progress=EverySweep(arrived),
+                    stop=job.stop,
+                )
+        self._board, self._measurement = holds, (planned, run)
+        sweeps, others = self._sweeps(len(run.sweeps)), run.sweeps_taken - len(run.sweeps)
+        self._saved = self._saved | {out.name: sweeps}
+        saved = f"Saved {sweeps} in {out.name}, with {others} for references and checks."
         if not self.bench.switches_rf:
             return f"{saved} The source stays on until you switch it off."
         return saved if self.bench.hazards else f"{saved} RF is off."
 
-    def _measure_command(self, form: Form, out: Path) -> str:
-        lines = self._command_lines()
+    def _show(self, planned: _Planned, out: Path, sweep: Sweep) -> None:
+        shown = self._measurement[1] if self._measurement else None
+        if shown is None or shown.path != out:
+            self._measurement = planned, open_run(out)
+        else:
+            self._measurement = planned, replace(shown, sweeps=(*shown.sweeps, sweep))
+
+    def _measure_command(self, lines: CommandLines, form: Form, out: Path) -> str:
         if form.scan and form.sweep_beam:
             return lines.sweep_beam(self._beam_at_the_probe(form.beam), form.scan, out)
         return lines.measure(form.beam, form.scan, out, self._scan_elevations_deg(form))
@@ -196,6 +311,7 @@ class Session:
             method="hdb" if like.method == "rainbow" else like.method,
             taper=like.taper,
             focus_m=like.focus_m,
+            levelling=like.levelling,
         )
 
     def _scan_elevations_deg(self, form: Form) -> list[float]:
@@ -203,53 +319,52 @@ class Session:
         elevations_deg = sorted(set(form.beam.elevations_deg or ()))
         return elevations_deg if form.scan and any(elevations_deg) and can_tilt(self.bench) else []
 
-    def _calibrate(self, form: Form, job: Job) -> str:
-        out, lines, in_use = (
-            self.folder.next_calibration(),
-            self._command_lines(),
-            self.bench.calibration,
-        )
-        command = lines.calibrate(form.recipe, out) if lines.can_resume(form.recipe) else None
-        previous = in_use if is_refresh(form.recipe) else None
-        raw = check_outputs(out, resume=False, overwrite=False)
-        expected = estimate(self.bench.rig, form.recipe, previous)
+    def _calibrate(self, operation: _Sweeping, job: Job) -> str:
+        recipe, out = operation.form.recipe, operation.out
+        previous = operation.calibration if is_refresh(recipe) else None
+        expected = estimate(self.bench.rig, recipe, previous)
         job.total, job.remaining_s = expected.sweeps, expected.seconds
 
         def arrived(progress: Progress) -> None:
             self._board = {"holds": "pattern"}
-            if progress.done <= expected.sweeps < progress.total:  # the rest may not be needed
-                share = (expected.sweeps - progress.done) / (progress.total - progress.done)
-                left_s = share * progress.remaining_s
-                progress = replace(progress, total=expected.sweeps, remaining_s=left_s)
-            self._note_progress(job, raw, command, progress)
+            self._note_progress(job, operation.run, progress)
 
         # Use the calibration that `ttdctl calibrate` would, so that it can resume this run.
-        self.bench.use_calibration(previous)
-        try:
-            with self._writing(job):
-                calibration = self.bench.calibrate(
-                    out, recipe=form.recipe, previous=previous, progress=arrived, stop=job.stop
-                )
-            self._note_result(job, raw, out)
-            job.check_stop()  # a Stop during the fit keeps the file, but does not use it
-            in_use, self._calibration = calibration, (out, calibration)
-        finally:
-            self.bench.use_calibration(in_use)
+        with self._using(previous), self._writing(job):
+            calibration = self.bench.calibrate(
+                out,
+                recipe=recipe,
+                previous=previous,
+                resume=operation.is_resumed,
+                progress=EverySweep(arrived),
+                stop=job.stop,
+            )
+        self._note_result(job, operation)
+        job.check_stop()  # a Stop during the fit keeps the file, but does not use it
+        self._calibration = out, calibration
+        self.bench.use_calibration(calibration)
         return f"Calibrated from {self._sweeps(job.done)}. Beams now use {out.name}."
 
-    def _tune(self, form: Form, job: Job) -> str:
-        start, out = self._plan(form.beam.untuned()), self.folder.next_beam()
-        command, raw = self._command_lines().tune(form.beam, out), out.with_suffix(".ttd")
+    def _tune(self, operation: _Sweeping, job: Job) -> str:
+        out = operation.out
 
         def arrived(progress: Progress) -> None:
             self._board = {"holds": "trial"}
-            self._note_progress(job, raw, command, progress)
+            self._note_progress(job, operation.run, progress)
 
-        with self._writing(job):
-            tuning = self.bench.tune(out, start.steering, progress=arrived, stop=job.stop)
+        with self._using(operation.calibration):
+            start = self._plan(operation.form.beam.untuned())
+            with self._writing(job):
+                tuning = self.bench.tune(
+                    out,
+                    start.steering,
+                    resume=operation.is_resumed,
+                    progress=EverySweep(arrived),
+                    stop=job.stop,
+                )
         beam = start.beam.model_copy(update={"tuned": out.name})
         tuned = _Planned(beam, start.board, tuning.steering, start.steering)
-        self._note_result(job, raw, out)
+        self._note_result(job, operation)
         self._tuned = self._tuned | {out.name: tuned}
         sweeps = self._sweeps(job.done)
         self._board = {"holds": "beam", **tuned.identity()}
@@ -265,6 +380,7 @@ class Session:
             raise RequestError("There is no calibration yet. Press Calibrate, or start with --cal.")
         path, calibration = self._calibration
         self.bench.use_calibration(calibration if on else None)
+        self._refusals = refusals(self.bench)
         return f"Beams now use {path.name if on else 'the profile alone'}."
 
     @contextmanager
@@ -282,17 +398,18 @@ class Session:
             self._board = {"holds": "unknown"}
             raise
 
-    def _note_progress(self, job: Job, file: Path, command: str | None, progress: Progress) -> None:
-        job.done, job.total, job.remaining_s = progress.done, progress.total, progress.remaining_s
-        is_whole = job.done == job.total
-        job.resume_command = f"{command} --resume" if command and not is_whole else None
-        rest = "" if is_whole else f" of {job.total}"
-        self._saved = self._saved | {file.name: self._sweeps(job.done) + rest}
+    def _note_progress(self, job: Job, file: Path, progress: Progress) -> None:
+        job.done, job.total = progress.all_done, progress.all_total
+        job.remaining_s = progress.remaining_s
+        self._saved = self._saved | {file.name: f"{self._sweeps(job.done)} of {job.total}"}
 
-    def _note_result(self, job: Job, raw: Path, out: Path) -> None:
+    def _note_result(self, job: Job, operation: _Sweeping) -> None:
         """The job is complete, even if it needed fewer sweeps than it had allowed for."""
-        sweeps, job.resume_command = self._sweeps(job.done), None
-        self._saved = self._saved | {raw.name: sweeps, out.name: f"from {sweeps}"}
+        sweeps = self._sweeps(job.done)
+        self._saved = self._saved | {
+            operation.run.name: sweeps,
+            operation.out.name: f"from {sweeps}",
+        }
 
     def _sweeps(self, count: int) -> str:
         origin = "simulated" if self.bench.is_simulated else "measured"

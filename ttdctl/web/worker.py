@@ -32,7 +32,7 @@ class Job:
     done: int = 0
     total: int = 0
     remaining_s: float | None = None
-    resume_command: str | None = None  # while it has stored some of its sweeps
+    resume_command: str | None = None  # if it ended early, with some of its sweeps stored
     stop: threading.Event = field(default_factory=threading.Event)
     ended: threading.Event = field(default_factory=threading.Event)
     superseded: threading.Event = field(default_factory=threading.Event)
@@ -53,6 +53,7 @@ class Worker:
 
     def __init__(self, bench: Bench | None = None) -> None:
         self.job: Job | None = None  # the one that is running, or else the last
+        self.fault: Job | None = None  # the last that failed, until one of its kind has worked
         self._bench = bench
         self._thread = ThreadPoolExecutor(max_workers=1, thread_name_prefix="ttdctl-bench")
         self._lock = threading.RLock()
@@ -117,6 +118,10 @@ class Worker:
         job.message = " ".join(dict.fromkeys([*alarms, *sentences]))
         if status in ("stopped", "failed") or len(sentences) > 1:
             logger.warning("%s: %s", job.kind, job.message)  # the page may be closed by now
+        if status == "failed" and job.kind != "stop":
+            self.fault = job
+        elif self.fault is job or (status == "done" and self.fault and self.fault.kind == job.kind):
+            self.fault = None
         job.status = status
         job.ended.set()
 

@@ -16,6 +16,8 @@ async function call(route, options) {
   return response.json();
 }
 
+export const reportAddress = (file) => `report/${file}?${new URLSearchParams({ token })}`;
+
 export const get = (route) => call(route, {});
 export const post = (route, data = {}) =>
   call(route, { method: "POST", body: JSON.stringify(data) });

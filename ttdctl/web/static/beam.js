@@ -100,10 +100,10 @@ export class Beam extends EventTarget {
   load(form) {
     const directions = (angles, elevations) =>
       (angles ?? []).map((angle, index) => ({ angle, elevation: elevations?.[index] ?? 0 }));
-    const { method, assign, taper, focus_m } = form;
+    const { method, assign, taper, focus_m, levelling } = form;
     this.users = directions(form.angles_deg, form.elevations_deg);
     this.nulls = directions(form.nulls_deg, form.null_elevations_deg);
-    this.options = { method, assign, taper, focus_m };
+    this.options = { method, assign, taper, focus_m, levelling };
     this.#edges = form.edges_hz ?? null;
     this.#changed(form.tuned);
   }
@@ -126,14 +126,15 @@ export class Beam extends EventTarget {
 
   setMethod(method) {
     let form = this.form();
+    const { taper, levelling } = form;
     if (method === "rainbow") {
       this.#beforeRainbow = form;
       const [first, last] = [this.users[0].angle, this.users.at(-1).angle];
-      form = { angles_deg: [this.users.length > 1 ? first : -first, last], taper: form.taper };
+      form = { angles_deg: [this.users.length > 1 ? first : -first, last] };
     } else if (this.isRainbow) {
-      form = { ...(this.#beforeRainbow ?? form), taper: form.taper };
+      form = this.#beforeRainbow ?? form;
     }
-    this.load({ ...form, method, tuned: null });
+    this.load({ ...form, method, taper, levelling, tuned: null });
   }
 
   equalise() {

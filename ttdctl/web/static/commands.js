@@ -5,10 +5,10 @@ import { $, capitalised, element, setText } from "./dom.js";
 const COPIED_MS = 1200;
 const NAMES = ["apply", "measure", "calibrate", "tune", "resume"];
 
-export function showCommands({ job }, predicted, canSweep) {
+export function showCommands({ interrupted }, predicted, canSweep) {
   if (!$("commands").children.length) $("commands").append(...NAMES.map(row));
   const { apply, ...sweeping } = predicted?.commands ?? {};
-  const resume = job?.status === "running" ? null : job?.resume_command;
+  const resume = interrupted.at(-1)?.command;
   const lines = { apply, ...(canSweep ? sweeping : {}), resume };
   for (const name of NAMES) {
     setText($(`command-${name}`), lines[name] ?? "");

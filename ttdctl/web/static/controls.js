@@ -1,16 +1,17 @@
 // The controls that reach the hardware: Apply, Live, Measure, Calibrate, Tune and Stop.
 
 import { $, note, setChildren, setText, signed } from "./dom.js";
-
-const SCAN_FIELDS = ["first", "last", "step"];
-const SCAN_KEY = "ttdctl-scan";
+import { DEGREES, NumberField, allRead, fields, refusedIn } from "./fields.js";
+import { recall, remember } from "./memory.js";
 
 export class Controls {
   #bench;
   #beam;
   #remote;
+  #scan = {}; // its fields, by the names that the server takes
   #isLiveDue = false; // an edit is waiting for the live switch to write it
   #jobSeen;
+  #stops = 0;
   #started = "measure"; // the last operation that this page began
   #pressed = null; // the button that had the focus when it was disabled
 
@@ -18,24 +19,25 @@ export class Controls {
   constructor(bench, beam, lastScan) {
     this.#bench = bench;
     this.#beam = beam;
-    for (const [name, title] of Object.entries(bench.recipes)) {
-      $("recipe").append(
-        Object.assign(new Option(name, name, false, name === "default"), { title }),
-      );
+    for (const name of Object.keys(bench.recipes)) {
+      $("recipe").append(new Option(name, name, false, name === "default"));
     }
-    const typed = JSON.parse(sessionStorage.getItem(SCAN_KEY));
+    const typed = recall("scan");
     const scan = lastScan ?? (bench.sweeps_beam ? bench.beam_sweep : bench.scan);
-    for (const id of SCAN_FIELDS) $(id).value = typed?.[id] ?? scan[`${id}_deg`];
-    $("step").min = bench.min_step_deg;
+    const limits = { first: [-90, 90], last: [-90, 90], step: [bench.min_step_deg, 180] };
+    for (const id of Object.keys(limits)) {
+      const options = { ...DEGREES, limits: () => limits[id], accept: () => this.#scanEdited() };
+      const name = `${id}_deg`;
+      this.#scan[name] = new NumberField($(id), options);
+      this.#scan[name].set(typed?.[name] ?? scan[name]);
+    }
     if (bench.scan === null) $("scan").querySelector("[value=table]").remove();
     $("scan").value = typed?.scan ?? "none";
     if ($("scan").selectedIndex < 0) $("scan").value = bench.sweeps_beam ? "beam" : "table";
   }
 
   form() {
-    const isScan = $("scan").value && SCAN_FIELDS.every((id) => $(id).validity.valid);
-    const fields = SCAN_FIELDS.map((id) => [`${id}_deg`, $(id).valueAsNumber]);
-    const scan = isScan ? Object.fromEntries(fields) : null;
+    const scan = $("scan").value ? this.#scanValues() : null;
     const isByBeam = $("scan").value === "beam";
     return { beam: this.#beam.form(), scan, sweep_beam: isByBeam, recipe: $("recipe").value };
   }
@@ -46,19 +48,25 @@ export class Controls {
     const on = (id, type, act) => $(id).addEventListener(type, act);
     const stop = () => {
       $("live").checked = false;
+      this.#stops++;
       remote.stop();
     };
     on("stop", "click", stop);
     addEventListener("keydown", (event) => event.key === "Escape" && stop());
-    on("apply", "click", () => remote.start("apply"));
-    for (const route of ["measure", "calibrate", "tune"]) {
-      on(route, "click", () => {
-        $("live").checked = false; // or edits made meanwhile would be written when it ends
-        if (route === "measure" && $("scan").value === "beam") this.#aimAtTheProbe();
-        this.#started = route;
-        remote.start(route);
-      });
+    for (const route of ["apply", "measure", "calibrate", "tune"]) {
+      on(route, "click", () => this.#press(route));
     }
+    on("interrupted", "click", ({ target: { dataset } }) => {
+      if (!dataset.file) return;
+      $("live").checked = false;
+      remote.start("resume", { file: dataset.file });
+    });
+    on("restore", "click", () => {
+      const form = recall("before-sweep");
+      remember("before-sweep", null);
+      this.#beam.load(form);
+      $("apply").focus();
+    });
     on("at-zero", "click", () => {
       this.#pressed = $(this.#started); // this button is about to go, and would drop the focus
       $("at-zero").blur();
@@ -68,8 +76,8 @@ export class Controls {
       $("live").checked = false;
       remote.start("use-calibration", { on: target.checked });
     });
-    for (const id of ["scan", "recipe", ...SCAN_FIELDS]) on(id, "change", remote.predict);
-    for (const id of ["scan", ...SCAN_FIELDS]) on(id, "input", rememberScan);
+    on("recipe", "change", remote.predict);
+    on("scan", "change", () => this.#scanEdited());
     const edited = () => {
       this.#isLiveDue = true;
       remote.predict();
@@ -80,31 +88,61 @@ export class Controls {
     });
     this.#beam.addEventListener("change", edited);
     remote.addEventListener("change", () => this.#followJob());
+    fields.addEventListener("change", () => this.#followJob());
   }
 
-  show() {
+  show(swept) {
     const { isBusy, isLost, refusal, predicted, state } = this.#remote;
     const { why_no_sweeps: whyNoSweeps } = this.#bench;
     const focused = document.activeElement;
     $("scan-fields").disabled = !$("scan").value;
-    const invalid = [...document.querySelectorAll("input:invalid")];
+    const invalid = refusedIn(document);
     const isOccupied = isBusy || isLost;
-    const isBeamBad = refusal !== null || invalid.some((field) => $("beam").contains(field));
+    const isBeamBad = refusal !== null || refusedIn($("beam")).length > 0;
     $("apply").disabled = isOccupied || isBeamBad || $("live").checked;
-    $("live").disabled = isOccupied && !$("live").checked;
+    $("live").disabled = (isOccupied || isBeamBad) && !$("live").checked;
     $("measure").disabled = isOccupied || isBeamBad || invalid.length > 0 || whyNoSweeps !== null;
-    $("calibrate").disabled = isOccupied || whyNoSweeps !== null;
-    $("tune").disabled = isOccupied || isBeamBad || whyNoSweeps !== null;
+    const { recipes: whyNot, tune: whyNoTuning } = state.refusals;
+    for (const option of $("recipe").options) {
+      option.disabled = option.value in whyNot;
+      option.title = whyNot[option.value] ?? this.#bench.recipes[option.value];
+    }
+    $("calibrate").disabled = isOccupied || $("recipe").value in whyNot;
+    $("tune").disabled = isOccupied || isBeamBad || whyNoTuning !== null;
+    setText($("calibrate-note"), whyNoSweeps ? "" : (whyNot[$("recipe").value] ?? ""));
+    setText($("tune-note"), (whyNoSweeps ? null : whyNoTuning) ?? "by measuring");
+    $("restore").hidden = recall("before-sweep") === null;
     $("use-calibration").disabled = isOccupied;
     this.#keepFocus(focused);
     if (!isBusy) $("use-calibration").checked = Boolean(state.calibration?.in_use);
     setText($("measure-note"), whyNoSweeps ?? this.#scanNote());
     setChildren($("problems"), [
       ...invalid.map((field) => note(`${field.ariaLabel}: ${field.validationMessage}`, "fault")),
+      ...(swept?.dead ?? []).map((text) => note(text, "fault")),
       ...(refusal
         ? [note(refusal, "fault")]
         : (predicted?.warnings ?? []).map((text) => note(text, "caution"))),
     ]);
+  }
+
+  /** The click may itself have ended the typing in a field, so wait until that has been read. */
+  async #press(route) {
+    const stops = this.#stops;
+    await allRead();
+    if ($(route).disabled || stops !== this.#stops) return;
+    $("live").checked = false; // or edits made meanwhile would be written when it ends
+    if (route === "measure" && $("scan").value === "beam") this.#aimAtTheProbe();
+    if (route !== "apply") this.#started = route;
+    this.#remote.start(route);
+  }
+
+  #scanValues() {
+    return Object.fromEntries(Object.entries(this.#scan).map(([name, { value }]) => [name, value]));
+  }
+
+  #scanEdited() {
+    remember("scan", { scan: $("scan").value, ...this.#scanValues() });
+    this.#remote.predict();
   }
 
   #scanNote() {
@@ -121,9 +159,11 @@ export class Controls {
 
   /** A sweep of the beam traces the pattern of the one beam that points at the probe. */
   #aimAtTheProbe() {
-    const { method, taper, focus_m } = this.#beam.options;
-    const options = { method: this.#beam.isRainbow ? "hdb" : method, taper, focus_m };
-    this.#beam.load({ angles_deg: [this.#bench.probe_deg], ...options });
+    const { method, taper, focus_m, levelling } = this.#beam.options;
+    const options = { method: this.#beam.isRainbow ? "hdb" : method, taper, focus_m, levelling };
+    const form = { angles_deg: [this.#bench.probe_deg], ...options };
+    if (!this.#beam.isLike(form)) remember("before-sweep", this.#beam.form());
+    this.#beam.load(form);
   }
 
   /** A control loses the focus while it is disabled. Give it back, unless it has moved on. */
@@ -145,15 +185,10 @@ export class Controls {
       const tuned = job.kind === "tune" && job.status === "done" && remote.state.tuned.at(-1);
       if (tuned && this.#beam.isLike(tuned)) this.#beam.load(tuned);
     }
-    if (remote.trouble) $("live").checked = false;
+    if (remote.trouble || refusedIn($("beam")).length) $("live").checked = false;
     if ($("live").checked && this.#isLiveDue && !remote.isBusy) {
       this.#isLiveDue = false;
       remote.start("apply");
     }
   }
-}
-
-function rememberScan() {
-  const fields = ["scan", ...SCAN_FIELDS].map((id) => [id, $(id).value]);
-  sessionStorage.setItem(SCAN_KEY, JSON.stringify(Object.fromEntries(fields)));
 }

@@ -1,14 +1,17 @@
 // The options that hold for the whole beam: method, order of users, taper, focus and tuned codes.
 
-import { $, fixed, setText, signed } from "./dom.js";
+import { $, bound, fixed, setText, signed } from "./dom.js";
+import { METRES, NumberField } from "./fields.js";
+
+const FOCUS_LIMITS_M = [0.001, 1e6];
 
 export class Design {
   #bench;
   #beam;
+  #focus;
   #tuned = null; // the latest tuned form of the beam that is shown
 
-  /** `onInvalid` is called when a typed value is refused; the field then says why. */
-  constructor(bench, beam, onInvalid) {
+  constructor(bench, beam) {
     this.#bench = bench;
     this.#beam = beam;
     const on = (id, act) => $(id).addEventListener("change", ({ target }) => act(target));
@@ -17,9 +20,13 @@ export class Design {
     on("method", ({ value }) => beam.setMethod(value));
     on("taper", ({ value }) => beam.setOption("taper", value || null));
     on("assign", ({ checked }) => beam.setOption("assign", checked ? "best" : null));
-    on("focus", ({ validity, value, valueAsNumber }) =>
-      validity.valid ? beam.setOption("focus_m", value ? valueAsNumber : null) : onInvalid(),
-    );
+    on("levelling", ({ checked }) => beam.setOption("levelling", checked ? null : false));
+    this.#focus = new NumberField($("focus"), {
+      ...METRES,
+      isOptional: true,
+      limits: () => FOCUS_LIMITS_M,
+      accept: (focus) => beam.setOption("focus_m", focus),
+    });
     on("use-tuned", ({ checked }) => beam.load(checked ? this.#tuned : { ...this.#tuned, tuned: null }));
     beam.addEventListener("change", () => this.#showOptions());
     this.#showOptions();
@@ -40,8 +47,9 @@ export class Design {
     const { options, isRainbow, users } = this.#beam;
     $("method").value = options.method;
     $("taper").value = options.taper ?? "";
-    $("focus").value = options.focus_m ?? "";
+    this.#focus.set(options.focus_m ?? null);
     $("assign").checked = options.assign === "best";
+    $("levelling").checked = options.levelling !== false;
     $("focus").disabled = isRainbow;
     $("assign").disabled = isRainbow || (users.length < 2 && !options.assign);
   }
@@ -51,7 +59,8 @@ function tunedText({ tuned, beam }) {
   const nulls = tuned.null_db.map((depth, index) => {
     const [name, before] = [`null at ${signed(beam.nulls_deg[index])}°`, tuned.start_null_db[index]];
     if (depth === null) return `${name} out of the probe's reach`;
-    return `${name} from ${fixed(before, 1)} to ${fixed(depth, 1, " dB")}`;
+    const [from, to] = [tuned.start_null_below_noise, tuned.null_below_noise].map((is) => bound(is[index]));
+    return `${name} from ${from}${fixed(before, 1)} to ${to}${fixed(depth, 1, " dB")}`;
   });
   const change = (tuned.gain_change_db < 0 ? "" : "+") + fixed(tuned.gain_change_db, 2, " dB");
   const gain = `gain ${change}${tuned.is_gain_swept ? "" : " (partly predicted)"}`;

@@ -40,3 +40,4 @@ export const capitalised = (word) => word[0].toUpperCase() + word.slice(1);
 export const signed = (value) => String(value).replace("-", "−");
 export const fixed = (value, digits, unit = "") =>
   value == null ? "–" : signed(value.toFixed(digits)) + unit;
+export const bound = (isInNoise) => (isInNoise ? "≤ " : "");

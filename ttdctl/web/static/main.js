@@ -7,11 +7,14 @@ import { Controls } from "./controls.js";
 import { drawDelays } from "./delays.js";
 import { Design } from "./design.js";
 import { $, setText } from "./dom.js";
+import { fields, refusedIn } from "./fields.js";
 import { showFigures } from "./figures.js";
 import { Handles } from "./handles.js";
 import { drawMap } from "./map.js";
+import { recall, remember } from "./memory.js";
 import { frequencyAxis } from "./plot.js";
 import { Remote, explain } from "./remote.js";
+import { showSaved } from "./saved.js";
 import { originOf, showMessage, showStatus } from "./status.js";
 import { drawCuts, drawSpectrum } from "./traces.js";
 import { Users } from "./users.js";
@@ -29,30 +32,34 @@ const has = {
   planar: bench.is_planar,
 };
 document.body.dataset.lacks = Object.keys(has).filter((name) => !has[name]).join(" ");
-const beam = new Beam(bench, firstState.board.beam ?? bench.beam);
+const beam = new Beam(bench, recall("beam") ?? firstState.beam ?? bench.beam);
 const controls = new Controls(bench, beam, firstState.scan);
 const remote = new Remote(firstState, () => controls.form());
-const users = new Users(bench, beam, show);
-const design = new Design(bench, beam, show);
+const users = new Users(bench, beam);
+const design = new Design(bench, beam);
 const handles = new Handles(bench, beam);
 let drawn = {}; // what the canvases hold
 
 function show() {
-  const { state, predicted, overlay, refusal } = remote;
+  const { state, predicted, overlay } = remote;
+  // While a field is refused, the prediction is of an earlier value than the one that it shows.
+  const isRefused = remote.refusal !== null || refusedIn($("beam")).length > 0;
+  const current = isRefused ? null : predicted;
   // Sweeps are shown only over the prediction for the same codes.
   const isOfThisBeam = overlay !== null && overlay.key === predicted?.key;
   const swept = isOfThisBeam && $("show-overlay").checked ? overlay : null;
   if (predicted) beam.assign(predicted.users);
   const alarm = Object.keys(state.hazards).length ? "⚠ " : "";
   document.title = `${alarm}${bench.name}${state.simulated ? " (simulated)" : ""} · ttdctl`;
-  showStatus(state, refusal ? null : predicted, remote.trouble);
-  showCommands(state, refusal ? null : predicted, bench.why_no_sweeps === null);
+  showStatus(state, current, remote.trouble);
+  showCommands(state, current, bench.why_no_sweeps === null);
+  showSaved(state, remote.isBusy || remote.isLost);
   showOverlayChoice(isOfThisBeam);
-  users.showFigures(refusal ? null : predicted, swept, originOf(state));
-  design.show(state, refusal ? null : predicted);
+  users.showFigures(current, swept, originOf(state));
+  design.show(state, current);
   showFigures(bench, beam, predicted, swept, remote.isBusy && state.job?.kind === "measure");
-  controls.show();
-  document.body.classList.toggle("is-stale", refusal !== null);
+  controls.show(swept);
+  document.body.classList.toggle("is-stale", isRefused);
   showTitles();
   if (drawn.predicted !== predicted || drawn.swept !== swept) drawPlots(predicted, swept);
   handles.draw(drawn.map);
@@ -68,9 +75,9 @@ function drawPlots(predicted, swept) {
 function showTitles() {
   const isRaised = beam.users.some(({ elevation }) => elevation);
   const where = isRaised ? `, at ${beam.users.length > 1 ? "each" : "the"} user's elevation` : "";
-  const oneTone = `Gain at ${bench.low_hz / axis.scale} ${axis.unit}`;
-  setText($("map-title"), (has.band ? "Gain over angle and frequency" : oneTone) + where);
-  setText($("cuts-title"), has.band ? "Each subband over angle" : "Gain over angle");
+  const oneTone = `Array gain at ${bench.low_hz / axis.scale} ${axis.unit}`;
+  setText($("map-title"), (has.band ? "Array gain over angle and frequency" : oneTone) + where);
+  setText($("cuts-title"), has.band ? "Each subband over angle" : "Array gain over angle");
 }
 
 function showOverlayChoice(isOfThisBeam) {
@@ -87,6 +94,8 @@ setText($("name"), bench.name);
 setText($("description"), bench.description);
 controls.connect(remote);
 beam.addEventListener("change", show);
+beam.addEventListener("change", () => remember("beam", beam.form()));
+fields.addEventListener("change", show);
 remote.addEventListener("change", show);
 $("show-overlay").addEventListener("change", show);
 $("measure").addEventListener("click", () => ($("show-overlay").checked = true));
@@ -95,4 +104,8 @@ new ResizeObserver(() => {
   drawn = {};
   show();
 }).observe($("map"));
+const header = document.querySelector("header");
+new ResizeObserver(() => {
+  document.documentElement.style.setProperty("--header-height", `${header.offsetHeight}px`);
+}).observe(header);
 remote.watch();

@@ -1,6 +1,6 @@
-// What the page says of the bench: its badges, its operation, its calibration and its files.
+// What the page says of the bench: its badges, its operation and its calibration.
 
-import { $, element, fixed, note, setChildren, setText } from "./dom.js";
+import { $, fixed, note, setChildren, setText } from "./dom.js";
 
 const DOING = {
   apply: "Writing the beam",
@@ -22,6 +22,7 @@ const BOARD = {
   untouched: ["Nothing sent yet", "plain"],
   pattern: ["Board holds a calibration pattern", "caution"],
   sweep: ["Board holds a beam of the sweep", "caution"],
+  reference: ["Board may hold a reference state", "caution"],
   trial: ["Board may hold a trial beam", "caution"],
   unknown: ["Board state unknown", "fault"],
 };
@@ -36,11 +37,6 @@ export function showStatus(state, predicted, trouble) {
   showHazards(state);
   showJob(state, trouble);
   showCalibration(state);
-  setText($("folder"), state.folder);
-  const files = state.saved.map(([name, words]) =>
-    element("li", {}, element("code", {}, name), element("span", {}, words)),
-  );
-  setChildren($("saved"), files.reverse());
 }
 
 export function showMessage(text, tone) {

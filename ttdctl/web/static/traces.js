@@ -9,7 +9,7 @@ const DEEP_CUTS_DB = 45;
 const DOT_PITCH_PX = 7;
 
 function axisOf({ scale_db: [bottom, top] }, floor) {
-  return { range: [Math.min(bottom, floor ?? bottom), top + HEADROOM_DB], label: "Gain (dB)" };
+  return { range: [Math.min(bottom, floor ?? bottom), top + HEADROOM_DB], label: "Array gain (dB)" };
 }
 
 export function drawSpectrum(bench, predicted, swept) {
@@ -18,7 +18,7 @@ export function drawSpectrum(bench, predicted, swept) {
   const floor = lone && Math.max(Math.min(...lone.swept_db), bench.scale_db[1] - DEEPEST_DB);
   const plot = new Plot($("spectrum"), axisOf(bench, floor), frequencyAxis(bench));
   const level = swept?.level === "measured" ? "" : `, level ${swept?.level}`;
-  const title = lone ? `At ${signed(swept.angles_deg[0])}°${level}` : "Gain toward each user";
+  const title = lone ? `At ${signed(swept.angles_deg[0])}°${level}` : "Array gain toward each user";
   setText($("spectrum-title"), title);
   if (!predicted) return;
   const best = [bench.low_hz, bench.high_hz].map((hz) => [predicted.best_gain_db, hz]);

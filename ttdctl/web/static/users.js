@@ -1,10 +1,10 @@
 // The table of users and nulls: typed directions and edges, and the level toward each.
 
-import { $, capitalised, chip, element, fixed, nullChip, setText, signed } from "./dom.js";
+import { $, bound, capitalised, chip, element, fixed, nullChip, setText, signed } from "./dom.js";
+import { DEGREES, NumberField } from "./fields.js";
 import { frequencyAxis } from "./plot.js";
 
 const BESIDE_DEG = 0.2;
-const DEGREES = { scale: 1, unit: "degrees" };
 
 export class Users {
   #beam;
@@ -13,11 +13,9 @@ export class Users {
   #nulls = [];
   #shownOrder = "";
 
-  /** `onInvalid` is called when a typed value is refused; the field then says why. */
-  constructor(bench, beam, onInvalid) {
+  constructor(bench, beam) {
     this.#beam = beam;
     this.#axis = frequencyAxis(bench);
-    this.onInvalid = onInvalid;
     setText($("edge-unit"), this.#axis.unit);
     $("add-user").addEventListener("click", () => beam.add());
     $("add-null").addEventListener("click", () => beam.addNull());
@@ -32,19 +30,20 @@ export class Users {
     const isPerUser = !beam.isRainbow && predicted?.gain_db.length === this.#users.length;
     this.#users.forEach((row, user) => {
       const at = (values) => (isPerUser ? values?.[beam.subbandOf(user)] : null);
-      setText(row.predicted, fixed(at(predicted?.gain_db), 1));
-      setText(row.swept, fixed(at(swept?.gain_db), 1));
+      setText(row.predicted, fixed(at(predicted?.net_gain_db), 1));
+      setText(row.swept, fixed(at(swept?.net_gain_db ?? predicted?.tuned?.net_gain_db), 1));
       row.predicted.title = `Efficiency ${fixed(at(predicted?.efficiency_pct), 1, " %")}`;
       row.swept.title = `Peak at ${fixed(at(swept?.peak_deg), 1, "°")}`;
     });
     this.#nulls.forEach((row, index) => {
-      const depth = swept?.null_db[index] ?? predicted?.tuned?.null_db[index];
+      const tuned = swept?.null_db[index] == null ? predicted?.tuned : null;
+      const depth = (tuned ?? swept)?.null_db[index];
       setText(row.predicted, fixed(predicted?.null_db[index], 1));
-      setText(row.swept, fixed(depth, 1));
+      setText(row.swept, bound(tuned?.null_below_noise[index]) + fixed(depth, 1));
       row.predicted.title = row.swept.title = "Mean over the band, relative to the users";
     });
     setText($("read-at"), isPerUser && swept ? readElsewhere(swept, predicted.users) : "");
-    setText($("swept-heading"), capitalised(swept?.gain_name ?? origin));
+    setText($("swept-heading"), capitalised(swept?.origin ?? origin));
     setText($("efficiency"), fixed(predicted?.mean_efficiency_pct, 1, " %"));
     setText($("difference"), fixed(swept?.rms_difference_db, 2, " dB rms"));
     $("difference").parentNode.hidden = swept?.rms_difference_db == null;
@@ -62,8 +61,8 @@ export class Users {
     }
     const directions = [...beam.users, ...beam.nulls];
     [...this.#users, ...this.#nulls].forEach((row, index) => {
-      for (const name of ["angle", "elevation"]) setField(row[name], directions[index][name]);
-      row.elevation.hidden = beam.isRainbow;
+      for (const name of ["angle", "elevation"]) row[name].set(directions[index][name]);
+      row.elevation.node.hidden = beam.isRainbow;
     });
     for (const { remove } of this.#users) remove.disabled = !beam.canRemove;
     this.#showEdges();
@@ -81,9 +80,9 @@ export class Users {
     this.#shownOrder = this.#order();
     this.#users.forEach(({ edge }, user) => {
       const subband = beam.subbandOf(user);
-      setField(edge, Number((beam.edges[subband + 1] / this.#axis.scale).toPrecision(6)));
-      edge.disabled = subband === this.#users.length - 1;
-      edge.hidden = beam.isRainbow;
+      edge.set(beam.edges[subband + 1]);
+      edge.node.disabled = subband === this.#users.length - 1;
+      edge.node.hidden = beam.isRainbow;
     });
   }
 
@@ -104,7 +103,7 @@ export class Users {
 
   #nullRow(index) {
     const beam = this.#beam;
-    return this.#row(`null ${index + 1}`, nullChip(index), "", () => beam.nulls[index], () => {
+    return this.#row(`null ${index + 1}`, nullChip(index), null, () => beam.nulls[index], () => {
       beam.removeNull(index);
       $("add-null").focus();
     });
@@ -127,34 +126,17 @@ export class Users {
       "tr",
       {},
       cell(mark),
-      cell(angle),
-      cell(elevation, { "data-needs": "planar" }),
-      cell(edge, { "data-needs": "band" }),
+      cell(angle.node),
+      cell(elevation.node, { "data-needs": "planar" }),
+      cell(edge?.node ?? "", { "data-needs": "band" }),
       ...[predicted, swept, remove].map((content) => cell(content)),
     );
     return { node, angle, elevation, edge, remove, predicted, swept };
   }
 
-  /** A value past the limits is refused, never clipped. */
-  #field(label, { scale, unit }, limits, accept) {
-    const field = element("input", { type: "number", step: "any", "aria-label": label });
-    field.addEventListener("change", () => {
-      const value = Number((field.valueAsNumber * scale).toPrecision(14));
-      const [low, high] = limits();
-      if (low <= value && value <= high) {
-        accept(value);
-      } else {
-        field.setCustomValidity(`Give ${signed(low / scale)} to ${signed(high / scale)} ${unit}.`);
-        this.onInvalid();
-      }
-    });
-    return field;
+  #field(label, axis, limits, accept) {
+    return new NumberField(element("input", { "aria-label": label }), { ...axis, limits, accept });
   }
-}
-
-function setField(field, value) {
-  field.value = value;
-  field.setCustomValidity("");
 }
 
 /** Say when a gain was read beside its target, so that it is not mistaken for a loss. */
