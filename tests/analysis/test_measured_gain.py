@@ -18,12 +18,11 @@ from ttdctl.sim.physics import LINK_GAIN_DB
 SCAN = range(-60, 61, 5)
 FOUR_DEAD = Impairments(dead=[1, 6, 7, 12])
 SPLIT = {"angles_deg": [-30, 0, 40]}
+AT_A_STOP = 2 * (16 + 2) + 1 + 17  # each element over two backgrounds, a repeat, and the flips
 
 
 class MeasuringRig(DirectRig):
     """Stores reference sweeps apart, and the band, as a bench does."""
-
-    replays_release = False
 
     def acquire(self, plan, **options):
         run = super().acquire(plan, **options)
@@ -56,7 +55,10 @@ def test_twelve_live_elements_give_the_gain_of_twelve(is_vector, scan_deg, dead)
     seen = compare_run(measured(MeasuringRig(**options), scan_deg, **request))
     assert seen.to_dict()["measured_gain_db"] == pytest.approx([10 * np.log10(12)], abs=0.03)
     assert seen.gain_db == pytest.approx(verified_db(DirectRig(**options), **request), abs=0.02)
-    assert (seen.level, seen.warnings) == ("measured", [])
+    assert seen.level == "measured"
+    assert seen.net_gain_db == pytest.approx([10 * np.log10(12**2 / 16)], abs=0.03)
+    assert seen.net.dead == [1, 6, 7, 12]
+    assert ["1, 6, 7 and 12" in warning for warning in seen.warnings] == ([] if dead else [True])
 
 
 @pytest.mark.parametrize("name", built_in_names())
@@ -106,14 +108,14 @@ def test_a_scan_that_misses_the_beams_elevation_says_so(has_reference):
 def test_a_target_whose_reference_is_still_to_come_has_no_gain():
     run = measured(MeasuringRig(), range(-60, 61, 2), **SPLIT)
     seen = compare_run(
-        replace(run, sweeps=run.sweeps[:30], reference_sweeps=run.reference_sweeps[:40])
+        replace(run, sweeps=run.sweeps[:30], reference_sweeps=run.reference_sweeps[: 2 * AT_A_STOP + 6])
     )
     assert np.isnan(seen.gain_db).tolist() == [False, True, True]
 
 
 def test_a_rainbow_takes_a_bounded_number_of_references():
     run = measured(MeasuringRig(), range(-60, 61), method="rainbow", angles_deg=[-10, 10])
-    assert len(run.reference_sweeps) <= 10 * 17
+    assert len(run.reference_sweeps) <= 10 * AT_A_STOP
 
 
 def test_a_run_with_no_reference_is_never_called_measured():
@@ -154,5 +156,5 @@ def test_the_beam_is_on_the_board_after_a_stop_amid_the_reference_and_at_the_end
         assert np.array_equal(sim.true_weights([28e9]), beam)
         run = bench.measure(out, steering, resume=True)
         assert np.array_equal(sim.true_weights([28e9]), beam)
-    assert (run.values.shape, len(run.reference_sweeps)) == ((1, 31), 17)
+    assert (run.values.shape, len(run.reference_sweeps)) == ((1, 31), AT_A_STOP)
     assert compare_run(run).gain_db == pytest.approx([10 * np.log10(16)], abs=0.02)

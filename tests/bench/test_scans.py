@@ -101,7 +101,7 @@ def test_gain_is_measured_for_each_beam_and_references_stay_apart(bench, out):
     asked = {"codebook": [-40, 0, 20], "scan_deg": [-40, 0, 20]}
     run = bench.measure(out, **asked)
     bare = bench.measure(out.with_name("bare.ttd"), reference=False, **asked)
-    assert (len(run.reference_sweeps), len(bare.reference_sweeps)) == (3 * 17, 0)
+    assert (len(run.reference_sweeps), len(bare.reference_sweeps)) == (3 * 54, 0)
     assert run.values.shape == bare.values.shape == (9, 31)
     assert run.to_xarray().sizes == bare.to_xarray().sizes
     for index in range(3):
@@ -118,7 +118,8 @@ def test_a_swept_beam_finds_the_probe_with_no_turntable(out, analyzer, width_hz)
     assert values.dims == ("beam", "frequency_hz")
     level = (abs(values) if width_hz else values).mean("frequency_hz")
     assert level["steer_deg"][level.argmax("beam")] == 20
-    assert len(run.reference_sweeps) == 17
+    assert {sweep.angle_deg for sweep in run.reference_sweeps} == {20}
+    assert 17 < len(run.reference_sweeps) <= 64
 
 
 def test_a_scan_goes_all_the_way_round(out):

@@ -17,6 +17,7 @@ from ttdctl.model.paths import beamwidth_in_sines
 from ttdctl.numeric import Floats, power_of
 from ttdctl.ota import scratch
 from ttdctl.ota.acquire import OnProgress, Plan, Reading, Rig
+from ttdctl.ota.cautions import warn_of_range
 from ttdctl.ota.locate.match import Match, best_matches
 from ttdctl.ota.locate.sectors import rainbows, swept_sines
 from ttdctl.runs import Run
@@ -62,6 +63,7 @@ def locate(
     beamwidth = beamwidth_in_sines(board.array, board.band.high_hz)
     widest = max(np.ptp(beam.beam.target.sines) for beam in beams)
     needed = max(int(_TONES_PER_BEAMWIDTH * widest / beamwidth), _FEWEST_TONES)
+    warn_of_range(rig)
 
     def plan() -> Plan:
         for number, beam in enumerate(beams, start=1):
