@@ -108,7 +108,9 @@ def test_a_scan_that_misses_the_beams_elevation_says_so(has_reference):
 def test_a_target_whose_reference_is_still_to_come_has_no_gain():
     run = measured(MeasuringRig(), range(-60, 61, 2), **SPLIT)
     seen = compare_run(
-        replace(run, sweeps=run.sweeps[:30], reference_sweeps=run.reference_sweeps[: 2 * AT_A_STOP + 6])
+        replace(
+            run, sweeps=run.sweeps[:30], reference_sweeps=run.reference_sweeps[: 2 * AT_A_STOP + 6]
+        )
     )
     assert np.isnan(seen.gain_db).tolist() == [False, True, True]
 

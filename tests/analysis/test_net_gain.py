@@ -8,9 +8,8 @@ import pytest
 
 from tests.analysis.test_measured_gain import SPLIT, MeasuringRig, measured
 from tests.ota.calibration.rig import built_in
-from ttdctl import Board, Impairments
+from ttdctl import Bench, Codes, Impairments, SimBench
 from ttdctl.analysis.overlay import Overlay
-from ttdctl.ota.measure import measure_many
 from ttdctl.profiles import Profile
 from ttdctl.report import Comparison, compare_run, summarise
 
@@ -18,14 +17,13 @@ ALIGNED = {"element_phase_deg": 5.0, "skew_s": 0.0, "delay_bit_phase_deg": 3.0}
 HALF_DEAD = Impairments(dead=range(0, 16, 2))
 
 
-def true_db(rig, run, angle_deg, tones=slice(None)):
-    codes = Board(rig.profile, rig.band).plan(angles_deg=[0]).codes.from_dict(run.sweeps[0].codes)
-    gain_db = rig.physics.net_gain_db(codes, run.frequency_hz[tones], angle_deg)
+def mean_db(gain_db):
     return 10 * np.log10(np.mean(10 ** (gain_db / 10)))
 
 
-def many(rig, **options):
-    return measure_many(rig, Board(rig.profile, rig.band), "run.ttd", **options)
+def true_db(rig, run, angle_deg):
+    codes = Codes.from_dict(run.sweeps[0].codes)
+    return mean_db(rig.physics.net_gain_db(codes, run.frequency_hz, angle_deg))
 
 
 @pytest.mark.parametrize("is_vector", [True, False])
@@ -45,15 +43,20 @@ def test_a_taper_lowers_net_gain():
     assert gain_db < 10 * np.log10(8) - 3
 
 
-def test_each_beam_of_a_codebook_is_on_the_same_scale():
-    rig = MeasuringRig("ku8-delay", Impairments.realistic(**ALIGNED), has_positioner=True)
-    run = many(rig, codebook=[0, 40], scan_deg=[0, 20, 40])
-    expected = [[true_db(rig, run.beam(index), angle)] for index, angle in enumerate((0, 40))]
+def test_each_beam_of_a_codebook_is_on_the_same_scale(tmp_path):
+    angles_deg, expected = [0, 40], []
+    options = {"impairments": Impairments.realistic(**ALIGNED), "points": 11}
+    with SimBench("ku8-delay", controller="python", **options) as sim, Bench.on(sim) as bench:
+        run = bench.measure(tmp_path / "run.ttd", codebook=angles_deg, scan_deg=angles_deg)
+        for angle_deg in angles_deg:
+            bench.steer(angles_deg=[angle_deg])
+            expected.append([mean_db(sim.true_net_gain_db(run.frequency_hz, angle_deg))])
     np.testing.assert_allclose(summarise(run).to_dict()["net_gain_db"], expected, atol=0.1)
 
 
-def test_a_swept_beam_shows_a_half_dead_board():
-    run = many(MeasuringRig(impairments=HALF_DEAD), sweep_beam_deg=range(-20, 21, 2))
+def test_a_swept_beam_shows_a_half_dead_board(tmp_path):
+    with Bench.simulated(impairments=HALF_DEAD, points=11, controller="python") as bench:
+        run = bench.measure(tmp_path / "run.ttd", sweep_beam_deg=range(-10, 11, 2))
     figures = summarise(run).to_dict()
     assert figures["net_gain_db"] == pytest.approx([10 * np.log10(8**2 / 16)], abs=0.05)
     assert figures["dead"] == list(range(0, 16, 2))

@@ -48,7 +48,7 @@ JOBS = {
 
 @pytest.mark.parametrize("job", JOBS)
 def test_every_job_says_that_the_room_is_short(tmp_path, job):
-    with Bench.simulated(probe_distance_m=0.3, points=11) as bench, warnings.catch_warnings():
+    with Bench.simulated(probe_distance_m=0.3, points=51) as bench, warnings.catch_warnings():
         warnings.simplefilter("error", TtdWarning)  # which ends the job before its first sweep
         with pytest.raises(TtdWarning, match=r"2D²/λ .* dB low.*--focus 0.3m"):
             JOBS[job](bench, tmp_path / "run.ttd")

@@ -253,6 +253,8 @@ class BeamComparison:
         nearest, is_on_target = self._nearest
         if self.level != "measured":  # a level fitted to so few angles would make them agree
             return is_on_target & (self.is_scan and self.level == "fitted")
+        if not self.references:  # built by hand, from gains that were measured elsewhere
+            return is_on_target
         # The element's pattern is known only between references, and not at a noisy one.
         read_at = self.directions[nearest]
         stops = np.array([each.direction for each in self.references])

@@ -1,9 +1,11 @@
 """One sweep of a reference horn. The board may be unplugged, so only the analyzer is used."""
 
+from ttdctl.analysis.short_range import short_range_note
 from ttdctl.bench.connections import Connections
 from ttdctl.bench.provenance import describe_job
 from ttdctl.bench.run_store import open_store
 from ttdctl.bench.setup import Setup
+from ttdctl.errors import warn
 from ttdctl.files.job import job
 from ttdctl.files.text import StrPath
 from ttdctl.ota.signal import CHECK, stands_above_noise
@@ -20,6 +22,9 @@ _LOST = (
 def measure_horn(
     setup: Setup, links: Connections, out: StrPath, *, resume: bool, overwrite: bool
 ) -> Run:
+    board, distance_m = setup.board, setup.settings.probe.distance_m
+    if note := short_range_note(board.profile.positions_m, board.band.high_hz, distance_m):
+        warn(note)  # the horn's sweep is good only beside a scan from the same distance
     checks_signal = setup.settings.check_signal and not links.replays_release
     info = describe_job(setup, "horn", {}, links.analyzer_settings.points)
     info = info.model_copy(update={"calibration": None})
