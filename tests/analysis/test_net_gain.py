@@ -1,5 +1,6 @@
 """Measured net gain is the simulator's truth, on one scale for every beam."""
 
+import re
 from collections import Counter
 from dataclasses import replace
 
@@ -99,3 +100,9 @@ def test_a_comparison_still_takes_its_angles():
     built = Comparison(**{name: getattr(seen, name) for name in (*names, "angles_deg")})
     assert built.angles_deg.tolist() == list(range(-60, 61, 5))
     np.testing.assert_array_equal(built.peak_deg, seen.peak_deg)
+
+
+def test_a_codebook_says_where_a_user_between_stops_was_read(ttdctl, tmp_path):
+    (beams := tmp_path / "beams.csv").write_text("0\n11\n", encoding="utf-8")
+    command = ("measure", "--sim", "--codebook", str(beams), "--scan", "0:10:5", "--out", "a.ttd")
+    assert re.search(r"Read at.* 11\.0 +10\.0 ", ttdctl(*command).out, re.DOTALL)

@@ -124,6 +124,7 @@ def figure_columns(beam: BeamSummary) -> Columns:
 def codebook_columns(codebook: CodebookSummary) -> Columns:
     """Return a row for each subband of each beam."""
     rows: list[dict[str, str]] = []
+    is_read_aside = any(map(_is_read_aside, codebook.beams))
     for index, (name, beam) in enumerate(zip(codebook.names, codebook.beams, strict=True)):
         figures, seen = figure_columns(beam), beam.comparison
         for subband, number in enumerate(figures.pop("Subband")):
@@ -133,6 +134,8 @@ def codebook_columns(codebook: CodebookSummary) -> Columns:
                     row["User"] = str(order[subband] + 1)
                 row["Target (°)"] = fixed(seen.target_deg[subband], 1)
             if (net := beam.net) is not None:
+                if is_read_aside:
+                    row["Read at (°)"] = fixed(net.toward[subband, 0], 1)
                 row["Net gain (dB)"] = _cell(net.gain_db[subband], net.predicted_db[subband], 2)
             if seen is not None and seen.has_gains:
                 gains_db = seen.gain_db[subband], seen.quantised_gain_db[subband]
@@ -147,6 +150,14 @@ def codebook_columns(codebook: CodebookSummary) -> Columns:
     if len(rows) == len(codebook.beams):
         del titles["Subband"]
     return {title: [row.get(title, "–") for row in rows] for title in titles}
+
+
+def _is_read_aside(beam: BeamSummary) -> bool:
+    """Whether a user lies between the scan's stops, so that its gain is read beside it."""
+    if beam.net is None or beam.comparison is None:
+        return False
+    is_aside = np.abs(beam.net.toward[:, 0] - beam.comparison.target_deg) > 0.1  # as printed
+    return bool((is_aside & np.isfinite(beam.net.gain_db)).any())
 
 
 def check_columns(result: Verification) -> Columns:
