@@ -126,7 +126,7 @@ class ToneFollower:
         if not (new := [line for line in spectrum.lines if is_new(line)]):
             return spectrum, None
         board = self._sdr.front_end
-        if (dark := board and board.with_elements_off(self._sdr.listen)) is None:
+        if board is None or (dark := board.with_elements_off(self._sdr.listen)) is None:
             return spectrum, self._guess(spectrum, new[0])
         self._others += [line for line in dark.lines if is_new(line)]
         if not (fallen := [x for x in new if x.power > _FALL * dark.power_near(x.offset_hz)]):
