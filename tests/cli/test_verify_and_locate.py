@@ -9,11 +9,25 @@ def test_verify_prints_value_limit_and_verdict(ttdctl):
     outcome = ttdctl("verify", "--sim", "--angles", "-30,0,40", "--fixed-probe")
     assert outcome.status == 0
     lines = [" ".join(line.split()) for line in outcome.out.splitlines()]
-    assert lines[0] == "Beam (°) Subband Figure Value Expected Limit Verdict"
+    assert lines[0] == "Beam (°) Subband Toward (°) Net gain (dB) Predicted (dB)"
+    assert lines[5] == "Beam (°) Subband Figure Value Expected Limit Verdict"
     assert sum(" dB ≥ " in line and line.endswith(" passed") for line in lines) == 3
     assert sum(line.endswith(" not measured") for line in lines) == 3
     assert lines[-1].startswith("PASS: 4 passed, 0 missed, 3 not measured")
     assert "simulated" in lines[-1]
+    assert lines[-1].endswith("Element order was not checked.")
+
+
+def test_a_dead_element_fails_until_it_is_allowed_and_the_report_names_it(ttdctl):
+    command = ("verify", "--bench", "bench.yaml", "--angles", "0")
+    with SimBench(impairments=Impairments(dead=[5]), positioner=None, points=32) as sim:
+        sim.write_bench_file("bench.yaml")
+        failed, allowed = ttdctl(*command, "--out", "run.ttd"), ttdctl(*command, "--max-dead", 1)
+    assert (failed.status, allowed.status) == (1, 0)
+    assert "Dead: element 5 (none allowed)." in failed.out
+    assert "Dead: element 5 (1 allowed)." in allowed.out
+    report = ttdctl("report", "run.ttd", "--out", "report", "--json").json
+    assert (report["passed"], report["dead"]) == (False, [5])
 
 
 def test_verify_exits_1_and_keeps_the_sweeps(ttdctl):
@@ -52,7 +66,7 @@ def test_a_stopped_verification_offers_to_resume_only_if_it_was_kept(kept, tmp_p
     with Bench.simulated(impairments=Impairments(mirrored=True), points=32) as bench:
         with pytest.raises(StoppedError) as stopped:  # in the search, which the plan adds late
             bench.verify(
-                out, angles_deg=[30], stop=stop, progress=lambda p: p.done < 60 or stop.set()
+                out, angles_deg=[30], stop=stop, progress=lambda p: p.done < 100 or stop.set()
             )
         assert any("--resume" in note for note in stopped.value.__notes__) == kept
         if kept:

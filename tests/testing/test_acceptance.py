@@ -46,7 +46,7 @@ def test_each_fault_fails_the_tests_that_look_for_it(pytester):
     faults = {
         "mirrored": ("Impairments(mirrored=True)", {ELEMENTS, GAIN, PROBE}),
         "reversed": ("Impairments(reversed_phase=True)", {GAIN, PROBE}),
-        "dead": ("Impairments(dead=[5])", {ELEMENTS}),
+        "dead": ("Impairments(dead=[5])", {ELEMENTS, GAIN}),
         "drifting": ("Impairments(drift_db_per_sweep=0.2)", {REPEAT, ELEMENTS, GAIN}),
         "unplugged": ("Impairments(snr_db=-60)", {REPEAT, ELEMENTS, GAIN, PROBE}),
     }
@@ -76,6 +76,21 @@ def test_a_lab_runs_it_on_a_calibrated_bench_that_is_mounted_end_for_end(pyteste
     assert result.ret == 1
     assert names(outcomes, "passed") == {LINKS, REPEAT, ELEMENTS, GAIN}
     assert "from -30°" in outcomes[POINTING][1]
+
+
+def test_dead_elements_that_the_calibration_knows_fail_until_they_are_allowed(pytester):
+    board = {"profile": "sband8-phase", "impairments": Impairments.typical(dead=[1, 6])}
+    with SimBench(points=36, positioner=None, **board) as outside:
+        with Bench.on(outside) as bench:
+            bench.calibrate("cal.ttdcal")
+        outside.write_bench_file("bench.yaml")
+        arguments = (*SUITE, "--ttd-bench", "bench.yaml", "--ttd-cal", "cal.ttdcal")
+        _, outcomes = run_pytest(pytester, *arguments, "--ttd-max-dead=1")
+        allowed, _ = run_pytest(pytester, *arguments, "--ttd-max-dead=2")
+    assert names(outcomes, "failure") == {ELEMENTS, GAIN}
+    assert all("elements 1, 6" in outcomes[test][1] for test in (ELEMENTS, GAIN))
+    assert allowed.ret == 0
+    assert "ttdctl: Dead: elements 1, 6 (2 allowed)." in allowed.outlines
 
 
 def test_a_link_that_does_not_answer_is_named(pytester):

@@ -49,6 +49,14 @@ def test_noise_fails(ttd_bench):
         assert_points_at(ttd_bench, ttd_bench.plan(angles_deg=[0]))
 
 
+@pytest.mark.ttd_sim(impairments=Impairments(dead=[4]), positioner=None)
+def test_a_dead_element_fails_unless_it_is_allowed(ttd_bench):
+    beam = ttd_bench.plan(angles_deg=[0])
+    with pytest.raises(AssertionError, match="Dead: element 4"):
+        assert_points_at(ttd_bench, beam)
+    assert_points_at(ttd_bench, beam, max_dead=1)
+
+
 @pytest.mark.parametrize("options", [{"subband": 2}, {"subband": -1}, {"angle_deg": 91}])
 def test_a_bad_request_is_not_a_failed_assertion(ttd_bench, ttd_sim, options):
     with pytest.raises(RequestError, match=next(iter(options))):

@@ -117,19 +117,27 @@ def _tuned_depth_db(
     calibration: Calibration | None,
     offset: tuple[float, float, float],
     case: tuple[float, float],
+    *,
+    other_noise: bool = False,
 ) -> float:
     impairments = Impairments.realistic(axis_offset_wavelengths=offset)
     with (
         SimBench(seed=seed, impairments=impairments) as sim,
         Bench.on(sim, calibration=calibration) as bench,
     ):
+        if other_noise:
+            bench.steer(angles_deg=[0])
+            bench.sweep()
         asked = {"angles_deg": [case[0]], "nulls_deg": [case[1]]}
         beam = bench.tune(folder / "beam.json", overwrite=True, **asked).steering
         return _level_db(sim, beam, case[0]) - _level_db(sim, beam, case[1])
 
 
 def _off_axis(folder: Path, boards: int) -> list[Result]:
-    """Tune each case twice: on the table's axis, and with it far off in a random direction."""
+    """Tune each case on the table's axis, and with it far off in a random direction.
+
+    Noise steers the search, so a second try on the axis shows how far two results differ anyway.
+    """
     rng = np.random.default_rng(1)
     depths_db: dict[str, list[list[float]]] = {"calibrated": [], "uncalibrated": []}
     for seed in range(boards):
@@ -139,14 +147,17 @@ def _off_axis(folder: Path, boards: int) -> list[Result]:
             case, toward = _draw_case(rng), rng.standard_normal(3)
             offsets = (0, 0, 0), tuple(_AXIS_OFFSET_WAVELENGTHS * toward / np.linalg.norm(toward))
             for pairs, used in zip(depths_db.values(), (calibration, None), strict=True):
-                pairs.append([_tuned_depth_db(folder, seed, used, o, case) for o in offsets])
+                depth_db = partial(_tuned_depth_db, folder, seed, used, case=case)
+                pairs.append([*map(depth_db, offsets), depth_db(offsets[0], other_noise=True)])
     results = []
     for name, pairs in depths_db.items():
-        on_db, off_db = np.transpose(pairs)
+        on_db, off_db, again_db = np.transpose(pairs)
         results += [
             Result(f"Tuned null, {name}, on the table's axis, mean", on_db.mean(), "dB"),
             Result(f"{_AXIS_OFFSET_WAVELENGTHS} wavelengths off it, mean", off_db.mean(), "dB"),
+            Result("depth lost off the axis, mean", (on_db - off_db).mean(), "dB", at_most=3),
             Result("depth lost off the axis, worst", (on_db - off_db).max(), "dB", at_most=3),
+            Result("depth lost by a second try on it, worst", (on_db - again_db).max(), "dB"),
         ]
     return results
 

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ttdctl.analysis.levels import sweep_power, tones_of
 from ttdctl.analysis.pattern import apart_deg
 from ttdctl.analysis.prediction import Prediction
+from ttdctl.analysis.reference import dead_in, references_in
 from ttdctl.direction import Direction
 from ttdctl.numeric import Bools, Complexes, Floats, decibels
 from ttdctl.runs import Run
@@ -40,6 +42,12 @@ class TuningSummary:
     is_user_swept: bool
     users: list[int]  # who got each subband, counted from 0
     noise: Floats  # (rounds + 1,), on each round's scale; NaN if it was not measured
+    angles_deg: Floats  # of each subband
+    # By subband, and NaN where it was not measured:
+    net_gain_db: Floats  # of the round that was checked toward the users
+    start_net_gain_db: Floats
+    predicted_net_gain_db: Floats  # of the start
+    dead: list[int]  # those that the beam leaves out, and those that gave nothing
 
     @classmethod
     def of(cls, run: Run) -> Self | None:
@@ -56,9 +64,8 @@ class TuningSummary:
         def among_stops(wanted: list[Direction]) -> list[Direction | None]:
             return [next((s for s in stops if np.allclose(s, each)), None) for each in wanted]
 
-        users = among_stops(
-            list(map(Direction, beam.target.angles_deg, beam.target.elevations_deg))
-        )
+        asked = list(map(Direction, beam.target.angles_deg, beam.target.elevations_deg))
+        users = among_stops(asked)
         subband = beam.target.subband_of(beam.band, beam.frequency_hz)
 
         def toward_users(label: str) -> float:
@@ -85,8 +92,35 @@ class TuningSummary:
         noise = np.full(len(rounds), noise_power(repeats) / level if len(repeats) > 1 else np.nan)
         for each in (null_power, noise):
             each[1:] /= 10 ** (np.nan_to_num(change_db) / 10)
-        order = beam.target.users.tolist()
-        return cls(tones_of(run), nulls, null_power, best, change_db, not is_unswept, order, noise)
+        references = references_in(run.reference_sweeps, beam.model, beam.frequency_hz)
+        medians = {
+            stops[apart_deg(np.array([each.direction]), np.array(stops)).argmin()]: each.median
+            for each in references
+        }
+
+        def net_gain(label: str, user: Direction | None) -> Floats:
+            if user is None or (median := medians.get(user)) is None:
+                return missing
+            return median.net_gain(swept.get((label, user), missing))
+
+        def by_subband(gains: ArrayLike) -> Floats:
+            return decibels(np.diagonal(beam.per_subband(np.array(gains))))
+
+        return cls(
+            tones_of(run),
+            nulls,
+            null_power,
+            best,
+            change_db,
+            not is_unswept,
+            beam.target.users.tolist(),
+            noise,
+            beam.target.angles_deg,
+            by_subband([net_gain("result", user) for user in users]),
+            by_subband([net_gain("start", user) for user in users]),
+            by_subband(beam.model.net_gain(beam.codes, beam.frequency_hz, asked)),
+            sorted({*beam.steering["dead"], *dead_in(references)}),
+        )
 
     @property
     def null_db(self) -> Floats:
@@ -101,6 +135,10 @@ class TuningSummary:
 
     def to_dict(self) -> dict[str, Any]:
         return {
+            "net_gain_db": self.net_gain_db.tolist(),
+            "start_net_gain_db": self.start_net_gain_db.tolist(),
+            "predicted_net_gain_db": self.predicted_net_gain_db.tolist(),
+            "dead": self.dead,
             "users": self.users,
             "nulls_deg": [null.azimuth_deg for null in self.nulls],
             "null_by_round_db": self.null_db.tolist(),

@@ -46,6 +46,7 @@ class TunedFigures(_Record):
     net_gain_db: list[float | None] = []  # by subband; None for a user out of the probe's reach
     start_net_gain_db: list[float | None] = []
     predicted_net_gain_db: list[float | None] = []  # of the start, by the profile or calibration
+    dead_elements: list[int] = []  # those that the beam leaves out, and those that gave nothing
 
     def depth_text(self, null: int, *, at_start: bool = False) -> str | None:
         """Such as "at least 24.1 dB"; None for a null that the probe could not reach."""

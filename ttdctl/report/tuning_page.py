@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ttdctl.analysis.tuning import TuningSummary
+from ttdctl.analysis.verification.dead import named
 from ttdctl.direction import Direction
 from ttdctl.numeric import decibels
 from ttdctl.report import drawing
@@ -16,6 +17,11 @@ from ttdctl.runs import Run
 
 def tuning_page(run: Run, tuning: TuningSummary) -> Page:
     page, null_db = Page("Tuning a beam", run_subtitle(run), run.simulated), tuning.null_db
+    if np.isfinite(tuning.start_net_gain_db).any():
+        _add_net_gain(page, tuning)
+    if tuning.dead:
+        page.headlines["Dead elements"] = str(len(tuning.dead))
+        page.alerts.append(Alert(f"Dead: {named(tuning.dead)}."))
     names = [f"Null at {_name(null)}" for null in tuning.nulls]
     levels = [
         [
@@ -54,6 +60,28 @@ def tuning_page(run: Run, tuning: TuningSummary) -> Page:
         page.sections.append(PageSection("Nulls", [picture, PageTable.of_columns(columns)]))
     page.sections.append(sweeps_section(run))
     return page
+
+
+def _add_net_gain(page: Page, tuning: TuningSummary) -> None:
+    lowest = int(np.nanargmin(tuning.start_net_gain_db))
+    start_db, best_db = tuning.start_net_gain_db[lowest], tuning.net_gain_db[lowest]
+    if np.isfinite(best_db):
+        change = f"{fixed(start_db, 2)} → {fixed(best_db, 2, ' dB')}"
+        page.headlines["Net gain of the weakest user, start → best"] = change
+    else:
+        page.headlines["Net gain of the weakest user"] = fixed(start_db, 2, " dB")
+    columns = {
+        "Subband": [str(number + 1) for number in range(len(tuning.angles_deg))],
+        "Angle (°)": [fixed(angle_deg, 1) for angle_deg in tuning.angles_deg],
+    } | {
+        title: [fixed(level_db, 2) for level_db in levels_db]
+        for title, levels_db in (
+            ("Best round (dB)", tuning.net_gain_db),
+            ("Start (dB)", tuning.start_net_gain_db),
+            ("Start, predicted (dB)", tuning.predicted_net_gain_db),
+        )
+    }
+    page.sections.append(PageSection("Net gain", [PageTable.of_columns(columns)]))
 
 
 def _name(null: Direction) -> str:

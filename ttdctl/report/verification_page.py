@@ -6,10 +6,10 @@ from matplotlib.figure import Figure
 from ttdctl.analysis.verification.checks import LimitCheck, Verification
 from ttdctl.report import drawing
 from ttdctl.report.drawing import BLUE, INK, ORANGE, new_figure, to_png
-from ttdctl.report.figure_tables import check_columns, check_notes
-from ttdctl.report.page import Alert, Page, PageSection, PageTable, Picture, data_name
+from ttdctl.report.page import Alert, Page, PageSection, PageTable, Picture, data_name, fixed
 from ttdctl.report.provenance import run_subtitle
 from ttdctl.report.sweeps_page import sweeps_section
+from ttdctl.report.verification_tables import check_columns, check_notes, net_gain_columns
 from ttdctl.runs import Run
 
 _MAX_LISTED_FAILURES = 12
@@ -20,6 +20,15 @@ def verification_page(run: Run, result: Verification) -> Page:
     state = "calibrated" if result.calibrated else "not calibrated"
     title = f"Verification: {'passed' if result.passed else 'FAILED'}"
     page = Page(title, f"{run_subtitle(run)} · {state}", run.simulated)
+    elements = result.elements
+    if np.isfinite(result.net_gain_db).any():
+        lowest = result.gains[int(np.nanargmin(result.net_gain_db))]
+        page.headlines["Lowest net gain"] = fixed(lowest.net_gain_db, 2, " dB")
+        page.headlines["Predicted there"] = fixed(lowest.predicted_net_gain_db, 2, " dB")
+    if elements.is_swept and not elements.unheard:
+        page.headlines["Dead elements"] = str(len(elements.found) + len(elements.listed))
+    if text := " ".join([elements.headline, *elements.advice]):
+        page.alerts.append(Alert(text, "note" if elements.passed else "warning"))
     verdicts = [check.verdict for check in result.checks]
     for verdict in ("passed", "missed", "not measured"):
         page.headlines[verdict.capitalize()] = str(verdicts.count(verdict))
@@ -29,6 +38,7 @@ def verification_page(run: Run, result: Verification) -> Page:
     png = to_png(checks_figure(result), simulated=run.simulated)
     caption = "Each subband of each beam, named by its angle. A cross marks a missed limit."
     table = PageTable.of_columns(check_columns(result))
+    page.sections.append(PageSection("Net gain", [PageTable.of_columns(net_gain_columns(result))]))
     page.sections += [PageSection("Checks", [Picture("checks", png, caption), table])]
     page.sections.append(sweeps_section(run))
     return page

@@ -11,6 +11,7 @@ from typing import NoReturn
 import numpy as np
 import pytest
 
+from ttdctl.analysis.verification.dead import named
 from ttdctl.bench import Bench
 from ttdctl.direction import Direction
 from ttdctl.errors import LimitError, RequestError
@@ -18,11 +19,13 @@ from ttdctl.model.codes import Codes
 from ttdctl.model.paths import beamwidth_in_sines
 from ttdctl.numeric import Floats, decibels, power_of
 from ttdctl.ota.reference import turned
+from ttdctl.testing.plugin import DEAD_ELEMENTS
 
 MAX_CHANGE_DB = 0.3  # between two sweeps of one beam
 MIN_EFFECT_OVER_NOISE = 3.0  # in amplitude
 MIN_ELEMENT_SHARE = 0.5  # of the amplitude that an element should add to the beam
 MAX_LOCATE_BEAMWIDTHS = 0.25
+_TO_ACCEPT = "To accept a dead element, list it in the bench file, or give --ttd-max-dead."
 
 
 @pytest.fixture
@@ -56,8 +59,13 @@ def test_a_beam_comes_back_the_same(ttd_bench: Bench, beam: Codes) -> None:
         )
 
 
-def test_every_element_adds_to_the_beam(ttd_bench: Bench, beam: Codes) -> None:
-    board = ttd_bench.board
+def test_every_element_adds_to_the_beam(
+    ttd_bench: Bench, beam: Codes, pytestconfig: pytest.Config
+) -> None:
+    board, allowed = ttd_bench.board, pytestconfig.option.ttd_max_dead or 0
+    dead = [n for n in np.flatnonzero(~board.array.alive).tolist() if n not in board.listed_dead]
+    if len(dead) > allowed:
+        _fail(f"The calibration found {named(dead)} dead.", _TO_ACCEPT)
     if board.array.alive.sum() < 3:
         pytest.skip("with fewer than three elements, a flip does not show which one is weak")
     whole, expected = _power(ttd_bench, beam).mean(), _predicted_power(ttd_bench, beam)
@@ -71,20 +79,18 @@ def test_every_element_adds_to_the_beam(ttd_bench: Bench, beam: Codes) -> None:
                 f"Flipping element {element} changes the beam by {decibels(change):+.2f} dB, "
                 f"not {decibels(wanted):+.2f} dB."
             )
-    if problems:
-        _fail(*problems, "Such an element is dead, miswired or not yet calibrated.")
+    if len(problems) + len(dead) > allowed:
+        _fail(*problems, "Such an element is dead, miswired or not yet calibrated.", _TO_ACCEPT)
 
 
-def test_every_subband_reaches_the_probe(ttd_bench: Bench) -> None:
-    if not (result := ttd_bench.verify(fixed_probe=True)).passed:
-        _fail(str(result))
+def test_every_subband_reaches_the_probe(ttd_bench: Bench, pytestconfig: pytest.Config) -> None:
+    _verify(ttd_bench, pytestconfig, fixed_probe=True)
 
 
-def test_beams_point_where_they_are_sent(ttd_bench: Bench) -> None:
+def test_beams_point_where_they_are_sent(ttd_bench: Bench, pytestconfig: pytest.Config) -> None:
     if not ttd_bench.rig.has_positioner:
         pytest.skip("pointing needs a positioner")
-    if not (result := ttd_bench.verify()).passed:
-        _fail(str(result))
+    _verify(ttd_bench, pytestconfig, fixed_probe=False)
 
 
 def test_the_probe_is_where_the_bench_file_says(ttd_bench: Bench) -> None:
@@ -101,6 +107,14 @@ def test_the_probe_is_where_the_bench_file_says(ttd_bench: Bench) -> None:
             f"The array sees the probe at {found.angle_deg:z.1f}°, and the bench file says "
             f"{stated_deg:zg}°. Check that, the positioner's zero and the order of the elements."
         )
+
+
+def _verify(bench: Bench, config: pytest.Config, *, fixed_probe: bool) -> None:
+    result = bench.verify(fixed_probe=fixed_probe, max_dead=config.option.ttd_max_dead)
+    if result.elements.headline:
+        config.stash[DEAD_ELEMENTS] = result.elements.headline
+    if not result.passed:
+        _fail(str(result).replace("--max-dead", "--ttd-max-dead"))
 
 
 def _power(bench: Bench, codes: Codes) -> Floats:

@@ -15,8 +15,11 @@ def assert_points_at(
     angle_deg: float | None = None,
     max_pointing_deg: float | None = None,
     max_loss_db: float | None = None,
+    max_dead: int | None = None,
 ) -> None:
     """Fail unless one subband of a beam has its gain, and its peak, where it should.
+
+    It also fails on a dead element that the bench file does not list, unless `max_dead` allows it.
 
     With no positioner only the gain is checked, and the angle must be the probe's. Afterwards the
     beam is on the board, and any positioner at zero.
@@ -25,7 +28,7 @@ def assert_points_at(
         beam: What `bench.steer` or `bench.plan` returned.
         subband: Its place in the beam's list of angles, from 0.
         angle_deg: Where it should point; by default, where it was sent.
-        max_pointing_deg, max_loss_db: Limits, with the defaults of `Bench.verify`.
+        max_pointing_deg, max_loss_db, max_dead: Limits, with the defaults of `Bench.verify`.
     """
     __tracebackhide__ = True  # pytest then shows the caller's line
     from ttdctl.ota.verify import verify_subband
@@ -39,6 +42,7 @@ def assert_points_at(
         angle_deg,
         max_loss_db=max_loss_db,
         max_pointing_deg=max_pointing_deg,
+        max_dead=max_dead,
     )
     if result.passed:
         return
@@ -49,5 +53,6 @@ def assert_points_at(
         f"{result.checks[0].angle_deg:zg}°:",
         *(f"  {check.verdict}: {check.finding}" for check in shown),
         result.summary,
+        *result.elements.advice,
     ]
     raise AssertionError("\n".join(lines))

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 _NEEDS_HARDWARE = "needs hardware: name a bench with --ttd-bench=FILE"
 _NEEDS_SIMULATOR = "needs the simulator, and --ttd-bench names a bench"
 _USED_SIMULATOR = pytest.StashKey[bool]()
+DEAD_ELEMENTS = pytest.StashKey[str]()  # what the acceptance suite found, for the last lines
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -26,6 +27,12 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         action="store_true",
         default=None,
         help="Give the simulated board the errors of a real one.",
+    )
+    add(
+        "--ttd-max-dead",
+        metavar="N",
+        type=int,
+        help="How many elements the acceptance suite lets be dead, beyond the bench file's.",
     )
     add("--ttd-record", metavar="DIR", help="Record each test's traffic with the bench here.")
     add("--ttd-replay", metavar="DIR", help="Play those recordings in place of the bench.")
@@ -60,6 +67,8 @@ def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item
 def pytest_terminal_summary(terminalreporter: "pytest.TerminalReporter") -> None:
     if _USED_SIMULATOR in terminalreporter.config.stash:  # so nobody credits a real board
         terminalreporter.write_line("ttdctl: the bench was simulated.")
+    if dead := terminalreporter.config.stash.get(DEAD_ELEMENTS, ""):
+        terminalreporter.write_line(f"ttdctl: {dead}")
 
 
 @pytest.fixture
@@ -109,6 +118,8 @@ def ttd_bench(request: pytest.FixtureRequest, ttd_sim_options: dict[str, Any]) -
 def _contradiction(config: pytest.Config) -> str | None:
     option = config.option
     given = {name for name, value in vars(option).items() if value is not None}
+    if (option.ttd_max_dead or 0) < 0:
+        return f"--ttd-max-dead is {option.ttd_max_dead}. Give 0 or more."
     if option.ttd_bench is None:
         if stray := sorted(given & {"ttd_record", "ttd_replay"}):
             return f"--{stray[0].replace('_', '-')} needs the bench's file. Add --ttd-bench=FILE."

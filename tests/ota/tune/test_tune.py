@@ -10,7 +10,7 @@ import pytest
 
 from tests.ota.calibration.rig import DirectRig, fitted
 from ttdctl import Bench, Impairments, SimBench, StoppedError, TtdWarning, open_run, write_report
-from ttdctl.errors import FileError, HardwareError, OutputExistsError, RequestError
+from ttdctl.errors import FileError, OutputExistsError, RequestError, SignalLostError
 
 VERSION_1 = Path(__file__).parents[2] / "formats" / "beam-v1.json"
 ASKED = {"angles_deg": [20], "nulls_deg": [-25]}
@@ -57,10 +57,14 @@ def test_a_null_is_deepened_left_on_the_board_and_written_again(calibration, tmp
 
 
 def test_a_split_beam_with_two_nulls_is_tuned(calibration, tmp_path):
-    with rigged(calibration) as (_, bench):
+    with rigged(calibration) as (sim, bench):
         figures = bench.tune(tmp_path / "b.json", angles_deg=[0, 20], nulls_deg=[-30, 50]).figures
+        halves_hz = np.split(np.linspace(26.5e9, 29.5e9, 200), 2)
+        gains_db = np.array(list(map(sim.true_net_gain_db, halves_hz, (0, 20))))
+    truth_db = 10 * np.log10(np.mean(10 ** (gains_db / 10), axis=1))
     assert np.all(np.less(figures.null_db, np.subtract(figures.start_null_db, 2)))
     assert figures.gain_change_db > -0.5
+    assert figures.net_gain_db == pytest.approx(truth_db, abs=0.1)
 
 
 def test_a_null_at_the_fixed_probe_is_tuned_with_no_table(calibration, tmp_path):
@@ -89,6 +93,7 @@ def test_a_beam_that_measures_worse_is_not_kept(calibration, tmp_path):
 
         tuning = bench.tune(tmp_path / "beam.json", start, progress=drift_after_the_start)
         assert not tuning.figures.is_improved
+        assert "does not follow its model" in tuning.figures.why_unchanged
         assert list(sim.board.applied().phase) == list(start.codes.phase)
         assert tuning.steering.codes == start.codes
 
@@ -125,9 +130,27 @@ def test_what_cannot_be_tuned_is_refused_before_any_sweep(bench_options, asked, 
 def test_noise_is_not_tuned_on(tmp_path):
     with (
         rigged(impairments=Impairments(snr_db=-60)) as (_, bench),
-        pytest.raises(HardwareError, match="only noise"),
+        pytest.raises(SignalLostError),
     ):
         bench.tune(tmp_path / "beam.json", **ASKED)
+
+
+@pytest.mark.parametrize("lost", [(10, None), (20, None), (5, 12)])
+def test_no_beam_is_saved_from_a_signal_that_is_lost(lost, calibration, tmp_path):
+    with rigged(calibration, Impairments.realistic(signal_lost=lost), points=51) as (sim, bench):
+        with pytest.raises(SignalLostError):
+            bench.tune(tmp_path / "beam.json", **ASKED)
+        assert list(sim.board.applied().phase) == list(bench.plan(**ASKED).codes.phase)
+    assert not (tmp_path / "beam.json").exists()
+    with rigged(calibration, points=51) as (sim, bench):
+        figures = bench.tune(tmp_path / "beam.json", resume=True, **ASKED).figures
+        assert figures.null_db[0] == pytest.approx(true_null_db(sim), abs=3)
+
+
+def test_a_beam_of_format_2_opens():
+    with rigged() as (_, bench):
+        tuned = bench.plan(VERSION_1.with_name("beam-v2.json")).tuned
+    assert tuned.depth_text(0).startswith("at least 2")
 
 
 def test_an_unrelated_run_is_never_replaced(tmp_path):

@@ -4,7 +4,8 @@ import math
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
-from ttdctl.beams.checks import number
+from ttdctl.analysis.verification.dead import DeadElements
+from ttdctl.beams.checks import number, whole_number
 from ttdctl.errors import RequestError
 
 Quantity = Literal[
@@ -34,6 +35,7 @@ class PassLimits:
     max_side_lobe_db: float | None = None
     max_null_db: float | None = None
     max_squint_deg: float | None = None
+    max_dead: int | None = None  # beyond those that are listed
 
     def __post_init__(self) -> None:
         if self.max_loss_db is not None and self.min_gain_db is not None:
@@ -49,6 +51,8 @@ class PassLimits:
         ):
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, number(value, name, low, high))
+        if self.max_dead is not None:
+            object.__setattr__(self, "max_dead", whole_number(self.max_dead, "max_dead", 0, 2**16))
 
         for level_db in (self.max_side_lobe_db, self.max_null_db):
             if level_db is not None and level_db > 0:
@@ -64,8 +68,8 @@ class PassLimits:
         return {name: limit for name, limit in limits.items() if limit is not None}
 
     def to_dict(self) -> dict[str, float | None]:
-        """Leave out pattern limits that were not given, so that an older run still resumes."""
-        optional = {f"max_{figure}" for figure in PATTERN_FIGURES.values()}
+        """Leave out later limits that were not given, so that an older run still resumes."""
+        optional = {f"max_{figure}" for figure in (*PATTERN_FIGURES.values(), "dead")}
         return {k: v for k, v in asdict(self).items() if v is not None or k not in optional}
 
     def gain_db(self, expected_db: float) -> float:
@@ -94,6 +98,8 @@ class LimitCheck:
     is_required: bool = True  # False for what this bench has no means to measure
     elevation_deg: float = 0.0  # at which it was measured
     user: int | None = None  # who got this subband, if that was chosen; counted from 0
+    net_gain_db: float = math.nan  # beside a gain; NaN if it was not measured
+    predicted_net_gain_db: float = math.nan
 
     @property
     def verdict(self) -> Verdict:
@@ -167,11 +173,32 @@ class Verification:
     calibrated: bool
     sweeps: int
     notes: tuple[str, ...] = ()  # what was not looked at, and beams that did not fit the board
+    elements: DeadElements = field(default_factory=DeadElements)
+    is_order_checked: bool = True  # whether a board mounted end for end would have failed
+    is_near_field: bool = False  # the probe is too near, for beams that are not focused on it
+
+    @property
+    def gains(self) -> list[LimitCheck]:
+        """One for each subband of each beam."""
+        return [check for check in self.checks if check.quantity == "gain"]
+
+    @property
+    def net_gain_db(self) -> list[float]:
+        return [check.net_gain_db for check in self.gains]
+
+    @property
+    def predicted_net_gain_db(self) -> list[float]:
+        return [check.predicted_net_gain_db for check in self.gains]
+
+    @property
+    def dead(self) -> list[int]:
+        """The dead elements that neither the bench file nor the request lists."""
+        return list(self.elements.found)
 
     @property
     def passed(self) -> bool:
         """Whether all that this bench can measure was measured, and met its limit."""
-        return not any(check.is_failure for check in self.checks)
+        return self.elements.passed and not any(check.is_failure for check in self.checks)
 
     @property
     def summary(self) -> str:
@@ -179,18 +206,28 @@ class Verification:
         counts = [f"{verdicts.count(v)} {v}" for v in ("passed", "missed", "not measured")]
         origin = "simulated" if self.simulated else "measured"
         state = "calibrated" if self.calibrated else "uncalibrated"
-        return (
+        sentences = [
             f"{'PASS' if self.passed else 'FAIL'}: {', '.join(counts)} "
-            f"({self.sweeps} {origin} sweeps, {state})."
-        )
+            f"({self.sweeps} {origin} sweeps, {state}).",
+            self.elements.headline,
+            "Element order was not checked." * (not self.is_order_checked),
+        ]
+        return " ".join(filter(None, sentences))
 
     def __bool__(self) -> bool:
         return self.passed
 
     def __str__(self) -> str:
         failures = [str(check) for check in self.checks if check.is_failure]
-        return "\n".join([self.summary, *failures, *self.notes])
+        return "\n".join([self.summary, *self.elements.advice, *failures, *self.notes])
 
     def to_dict(self) -> dict[str, Any]:
-        checks = [check.to_dict() for check in self.checks]
-        return {"passed": self.passed, **vars(self), "checks": checks}
+        return {
+            "passed": self.passed,
+            "net_gain_db": self.net_gain_db,
+            "predicted_net_gain_db": self.predicted_net_gain_db,
+            "dead": self.dead,
+            **vars(self),
+            "checks": [check.to_dict() for check in self.checks],
+            "elements": asdict(self.elements),
+        }

@@ -12,6 +12,7 @@ from ttdctl.analysis.link import reference_exponent
 from ttdctl.analysis.pattern import Pattern
 from ttdctl.analysis.prediction import predicted_pattern, subband_means
 from ttdctl.analysis.reference import Reference, measured_gain, references_in
+from ttdctl.analysis.verification.dead import DeadElements
 from ttdctl.analysis.verification.trials import STEP, SubbandTrial
 from ttdctl.beams import Band
 from ttdctl.direction import Direction
@@ -26,7 +27,7 @@ _RIVAL_LOBE = 0.7  # a grating lobe is as strong as the main one, give or take t
 class TrialGains:
     """The sweeps of a verification, as figures for each trial."""
 
-    def __init__(self, model: ArrayModel, band: Band, sweeps: Sequence[Sweep]) -> None:
+    def __init__(self, model: ArrayModel, band: Band, sweeps: Sequence[Sweep], listed_dead: Sequence[int], max_dead: int) -> None:
         self.model, self.band = model, band
         self._tones_hz = np.linspace(band.low_hz, band.high_hz, len(sweeps[0].values))
         self._sweeps: dict[str, list[Sweep]] = defaultdict(list)
@@ -34,6 +35,10 @@ class TrialGains:
             self._sweeps[sweep.label].append(sweep)
         self._references = references_in(sweeps, model, self._tones_hz)
         self._patterns: dict[str, BeamSummary] = {}
+        self.elements = DeadElements.of(model, self._references, listed_dead, max_dead)
+        # Dead elements that the user allows must not fail the board by the gain that they cost.
+        excused = self.elements.found if self.elements.are_allowed else ()
+        self.expected = replace(model, array=model.array.without(excused))
 
     @property
     def has_phase_step(self) -> bool:
@@ -51,11 +56,21 @@ class TrialGains:
         gain = measured_gain(power, element, reference.noise, self.model.fed_power(trial.codes))
         return float(decibels(self._subband_mean(trial, gain)))
 
+    def net_gain_db(self, trial: SubbandTrial) -> float:
+        if (median := self.reference(trial.direction).median) is None:
+            return np.nan
+        gain = median.net_gain(power_of(self._at(trial.label, trial.direction).values))
+        return float(decibels(self._subband_mean(trial, gain)))
+
+    def predicted_net_gain_db(self, trial: SubbandTrial) -> float:
+        gain = self.model.net_gain(trial.codes, self._tones_hz, trial.direction)
+        return float(decibels(self._subband_mean(trial, gain)))
+
     def expected_gain_db(self, trial: SubbandTrial) -> float:
         """Return the gain that the codes should give toward the angle that they were made for."""
         target, subband = trial.target, trial.subband
         direction = Direction(target.angles_deg[subband], target.elevations_deg[subband])
-        gain = self.model.gain(trial.codes, self._tones_hz, direction)
+        gain = self.expected.gain(trial.codes, self._tones_hz, direction)
         return float(decibels(self._subband_mean(trial, gain)))
 
     def near_peak_deg(self, trial: SubbandTrial, axis: int = 0) -> float:
@@ -101,7 +116,7 @@ class TrialGains:
                 nulls,
                 self.model.array.positions_m,
                 predicted_pattern=predicted_pattern(
-                    self.model, trial.codes, pattern, exponent, nulls
+                    self.expected, trial.codes, pattern, exponent, nulls
                 ),
             )
         return self._patterns.get(trial.scan_label)

@@ -1,12 +1,14 @@
 """From gains to checks. A figure that noise could have made is not measured, and never passes."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from ttdctl.analysis.prediction import band_of, model_of
 from ttdctl.analysis.reference import TOO_NOISY
+from ttdctl.analysis.short_range import is_focused_at, short_range_note
 from ttdctl.analysis.verification.checks import (
     PATTERN_FIGURES,
     LimitCheck,
@@ -17,13 +19,16 @@ from ttdctl.analysis.verification.checks import (
 from ttdctl.analysis.verification.gains import TrialGains
 from ttdctl.analysis.verification.trials import SubbandTrial
 from ttdctl.direction import Direction
-from ttdctl.model.paths import beamwidth_in_sines
+from ttdctl.model.paths import beamwidth_in_sines, sines_of
 from ttdctl.runs import Run
 
 MAX_PHASE_STEP_ERROR_DEG = 45.0
 
 _LOST_DB = 3.0  # a peak so far below the expected gain may be a side lobe
 _NO_SCAN = "The positioner has too little travel to scan the field."
+_ORDER_UNCHECKED = (
+    "A reversed {} order would not have shown, since every beam was measured near {}. {}"
+)
 
 
 def verification_of(run: Run) -> Verification | None:
@@ -33,8 +38,10 @@ def verification_of(run: Run) -> Verification | None:
         return None
     design = request["design"]
     trials = [SubbandTrial.from_dict(trial) for trial in design["trials"]]
-    gains = TrialGains(model_of(run, design["dead"]), band_of(run), run.sweeps)
-    return judge(run, trials, gains, PassLimits(**request["limits"]), design["notes"])
+    limits, model = PassLimits(**request["limits"]), model_of(run, design["dead"])
+    listed = design.get("listed_dead", design["dead"])
+    gains = TrialGains(model, band_of(run), run.sweeps, listed, limits.max_dead or 0)
+    return judge(run, trials, gains, limits, design["notes"])
 
 
 def judge(
@@ -61,7 +68,35 @@ def judge(
         why, error_deg = _too_noisy(gains, [first.direction]), gains.phase_step_error_deg(first)
         checks.append(_check(first, "phase step", error_deg, 0.0, MAX_PHASE_STEP_ERROR_DEG, why))
     is_calibrated = gains.model.measured is not None
-    return Verification(tuple(checks), run.simulated, is_calibrated, len(run.sweeps), tuple(said))
+    is_order_checked = _shows_order(trials, gains, axis=0)
+    if not is_order_checked:
+        mirror_deg = (gains.model.calibrated_at or Direction(0.0)).azimuth_deg
+        cure = "Verify a beam 20° or more aside, with a positioner or with the probe moved there."
+        said.append(_ORDER_UNCHECKED.format("element", f"{mirror_deg:zg}°", cure))
+    if not _shows_order(trials, gains, axis=1):
+        said.append(_ORDER_UNCHECKED.format("row", "0° of elevation", "Verify a raised beam."))
+    array, focus_m = gains.model.array, run.info.request.get("design", {}).get("focus_m")
+    too_near = short_range_note(array.positions_m, gains.band.high_hz, gains.model.distance_m)
+    if is_focused_at(focus_m, gains.model.distance_m):
+        too_near = None
+    return Verification(
+        tuple(checks),
+        run.simulated,
+        is_calibrated,
+        len(run.sweeps),
+        (*said, *filter(None, [too_near])),
+        gains.elements,
+        is_order_checked,
+        is_near_field=bool(too_near),
+    )
+
+
+def _shows_order(trials: Sequence[SubbandTrial], gains: TrialGains, axis: int) -> bool:
+    """A reversed order mirrors each beam about the calibration's direction, or about boresight."""
+    width = beamwidth_in_sines(gains.model.array, gains.band.center_hz, axis)
+    mirror = sines_of(gains.model.calibrated_at or Direction(0.0))[axis]
+    apart = np.abs(sines_of([trial.direction for trial in trials])[axis] - mirror)
+    return bool(np.isinf(width) or apart.max() >= width / 2)
 
 
 def is_lost(trial: SubbandTrial, gains: TrialGains) -> bool:
@@ -75,12 +110,16 @@ def is_lost(trial: SubbandTrial, gains: TrialGains) -> bool:
 def _gain(trial: SubbandTrial, gains: TrialGains, limits: PassLimits) -> LimitCheck:
     gain_db, expected_db = gains.gain_db(trial, trial.direction), gains.expected_gain_db(trial)
     why = _too_noisy(gains, [trial.direction])
-    return _check(trial, "gain", gain_db, expected_db, limits.gain_db(expected_db), why)
+    return replace(
+        _check(trial, "gain", gain_db, expected_db, limits.gain_db(expected_db), why),
+        net_gain_db=np.nan if why else gains.net_gain_db(trial),
+        predicted_net_gain_db=gains.predicted_net_gain_db(trial),
+    )
 
 
 def _pointing(trial: SubbandTrial, gains: TrialGains, limits: PassLimits) -> LimitCheck:
     expected_deg = trial.expected_error_deg
-    width = beamwidth_in_sines(gains.model.array, gains.band.center_hz)
+    width = beamwidth_in_sines(gains.expected.array, gains.band.center_hz)
     width_deg = _in_degrees(width / np.cos(np.radians(trial.elevation_deg)), trial.angle_deg)
     check = partial(
         _check,

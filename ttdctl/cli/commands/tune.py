@@ -8,10 +8,10 @@ from typer import Option
 from ttdctl import units
 from ttdctl.cli import output
 from ttdctl.cli.beam_options import BeamOptions
-from ttdctl.cli.beam_tables import print_tuned
 from ttdctl.cli.bench_options import BenchOptions
 from ttdctl.cli.options import Json, Overwrite, Resume, text_option
 from ttdctl.cli.parsing import parse_one
+from ttdctl.cli.tuning_tables import print_tuned
 from ttdctl.errors import RequestError
 from ttdctl.files.shell import command_line
 
@@ -21,7 +21,7 @@ def command(
     beam: BeamOptions,
     where: BenchOptions,
     sweeps: Annotated[
-        int | None, text_option("N", "The most sweeps to take; 30, unless more are needed.")
+        int | None, text_option("N", "The most sweeps to tune with; 30, unless more are needed.")
     ] = None,
     fixed_probe: Annotated[
         bool, Option("--fixed-probe", help="Do not turn the table; tune what the probe sees.")
@@ -58,7 +58,8 @@ def command(
         )
     if json:
         files = {"beam": tuning.path, "run": tuning.run.path}
-        output.print_json(files | tuning.steering.to_dict() | tuning.figures.model_dump())
+        leading = {"net_gain_db": tuning.figures.net_gain_db}
+        output.print_json(leading | files | tuning.steering.to_dict() | tuning.figures.model_dump())
         return
     print_tuned(tuning.steering, tuning.figures)
     again = command_line("ttdctl", "steer", "--beam", tuning.path)

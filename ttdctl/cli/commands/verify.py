@@ -9,9 +9,9 @@ from ttdctl import units
 from ttdctl.cli import output
 from ttdctl.cli.beam_options import BeamOptions, MethodOptions
 from ttdctl.cli.bench_options import BenchOptions
-from ttdctl.cli.figure_tables import print_verification
 from ttdctl.cli.options import Json, Overwrite, Resume, text_option
 from ttdctl.cli.parsing import parse_one
+from ttdctl.cli.verification_tables import print_verification
 from ttdctl.errors import LimitError
 
 
@@ -39,6 +39,9 @@ def command(
     max_squint: Annotated[
         str | None, text_option("ANGLE", "How far a peak may move across its subband.")
     ] = None,
+    max_dead: Annotated[
+        int | None, text_option("N", "How many elements may be dead, beyond the bench file's.")
+    ] = None,
     fixed_probe: Annotated[
         bool, typer.Option("--fixed-probe", help="Leave the positioner at zero.")
     ] = False,
@@ -65,6 +68,7 @@ def command(
     with where.open() as bench, output.sweep_progress("Verifying") as progress:
         result = bench.verify(
             out,
+            max_dead=max_dead,
             fixed_probe=fixed_probe,
             resume=resume,
             overwrite=overwrite,

@@ -7,23 +7,25 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from ttdctl.analysis.tuning import TuningSummary
 from ttdctl.beams.checks import whole_number
-from ttdctl.beams.near_field import far_field_distance_m
 from ttdctl.direction import Direction
-from ttdctl.errors import RequestError, TtdError, warn
+from ttdctl.errors import RequestError, TtdError
 from ttdctl.files.text import StrPath
 from ttdctl.hal.aim import Aim
 from ttdctl.hal.beam_file import TunedFigures, save_beam
 from ttdctl.hal.board import Board
 from ttdctl.hal.steering import Steering
 from ttdctl.numeric import Floats
-from ttdctl.ota.acquire import Plan, Rig, RunOptions
-from ttdctl.ota.cautions import warn_of_focus
+from ttdctl.ota.acquire import Plan, Reading, Rig, RunOptions
+from ttdctl.ota.cautions import warn_of_focus, warn_of_range
+from ttdctl.ota.reference import MAX_SWEEPS, ReferencePlan
 from ttdctl.ota.outputs import check_result_and_run
-from ttdctl.ota.resumed import resumed_request
 from ttdctl.ota.tune.survey import survey_states
 from ttdctl.ota.tune.tuner import Stops, Tuner
 from ttdctl.runs import Run
+from ttdctl.runs.reader import read_run
+from ttdctl.runs.replacement import is_started, newest
 
 DEFAULT_SWEEPS = 30
 _MAX_SWEEPS = 100_000
@@ -59,9 +61,7 @@ def tune(
     )
     aim = _aim_in_the_chamber(rig, start)
     stops = _stops(rig, board, start, aim, fixed_probe=fixed_probe or not rig.has_positioner)
-    # A run goes on by the plan that began it, and the first releases took no reference sweeps.
-    begun = resumed_request(run_path if resume else None)
-    has_references = begun is None or "design" in begun
+    has_references = not (rig.replays_release or (resume and _began_by_first_plan(run_path)))
     if not has_references:
         stops = replace(stops, null_beams=None)
     rounds = _rounds(stops, sweeps)
@@ -75,11 +75,14 @@ def tune(
     # Uncalibrated delay bits turn the phase by unknown amounts, so they stay as they were surveyed.
     moves_delays = board.calibration is not None or board.profile.phase is None
     tuner = Tuner(aim, start.codes, stops, frequency_hz, moves_delays=moves_delays)
+    references = _element_readings(rig, board, start, stops) if has_references else []
 
     def plan() -> Plan:
         yield from tuner.readings(rounds)
         if has_references:
             yield from tuner.noise_readings()
+        for reading in references:  # noqa: UP028, since a list cannot be sent the sweeps
+            yield reading
 
     request: dict[str, Any] = {"steering": start.to_dict(), "rounds": rounds}
     request["design"] = {"version": _PLAN_VERSION}
@@ -101,10 +104,13 @@ def tune(
                 rig.apply(start.codes)
         raise
     rig.apply(tuner.best.codes)
+    summary = TuningSummary.of(run)
+    assert summary is not None  # the run is complete
+    is_improved = tuner.best is not tuner.start
     figures = TunedFigures(
         simulated=run.simulated,
         sweeps=len(run.sweeps),
-        is_improved=tuner.best is not tuner.start,
+        is_improved=is_improved,
         null_db=_measured(tuner.null_db(tuner.best)),
         start_null_db=_measured(tuner.null_db(tuner.start)),
         gain_change_db=tuner.gain_change_db(tuner.best),
@@ -114,6 +120,10 @@ def tune(
         noise_db=_measured(np.array([tuner.noise_db(tuner.best)]))[0],
         why_unchanged=tuner.why_unchanged,
         reference_sweeps=len(run.reference_sweeps),
+        net_gain_db=_measured(summary.net_gain_db if is_improved else summary.start_net_gain_db),
+        start_net_gain_db=_measured(summary.start_net_gain_db),
+        predicted_net_gain_db=_measured(summary.predicted_net_gain_db),
+        dead_elements=summary.dead,
     )
     steering = board.with_codes(
         start.array, start.beam, start.fitted, start.amplitude, tuner.best.codes
@@ -122,15 +132,15 @@ def tune(
     return Tuning(replace(steering, tuned=figures), figures, path, run)
 
 
+def _began_by_first_plan(run_path: Path) -> bool:
+    """Such a run took no reference sweeps, and its rounds can only be replayed without them."""
+    return is_started(path := newest(run_path)) and "design" not in read_run(path).info.request
+
+
 def _aim_in_the_chamber(rig: Rig, start: Steering) -> Aim:
     target, distance_m = start.beam.target, rig.probe.distance_m
     warn_of_focus(rig.probe, [start])
-    far_field_m = far_field_distance_m(start.array.positions_m, rig.band.high_hz)
-    if distance_m is not None and distance_m < far_field_m and distance_m != target.focus_m:
-        warn(
-            f"The probe is {distance_m:g} m away, inside the far field's {far_field_m:.2g} m, so "
-            "the beam will be tuned for that distance."
-        )
+    warn_of_range(rig, [start])
     model = replace(start.model, distance_m=distance_m or target.focus_m)
     return Aim(model, rig.band, target)
 
@@ -162,6 +172,14 @@ def _stops(rig: Rig, board: Board, start: Steering, aim: Aim, *, fixed_probe: bo
         for azimuth_deg, elevation_deg in (nulls if users else ())
     ]
     return Stops(users, nulls, survey, link_beam, null_beams)
+
+
+def _element_readings(rig: Rig, board: Board, start: Steering, stops: Stops) -> list[Reading]:
+    """Net gain needs the single elements toward each user, and leaves no room for other states."""
+    most = min(2 * int(start.array.alive.sum()) + 5, MAX_SWEEPS)
+    plan = ReferencePlan(board, start.array, rig, max_sweeps=most)
+    readings = (reading for user in stops.users for reading in plan.readings(user))
+    return [replace(reading, is_reference=True) for reading in readings]
 
 
 def _rounds(stops: Stops, sweeps: int | None) -> int:

@@ -18,7 +18,6 @@ from ttdctl.analysis.tuning import NOISE, is_below_noise, noise_power
 from ttdctl.beams import Target
 from ttdctl.beams.goal import NULL_WEIGHT, Goal
 from ttdctl.direction import Direction
-from ttdctl.errors import HardwareError
 from ttdctl.hal.aim import Aim
 from ttdctl.hal.code_search import Effort, search_codes
 from ttdctl.model.codes import Codes
@@ -32,7 +31,6 @@ _COST_PER_BIT = 0.12  # over N², in the goal's units
 _NEAR_DELAY_CODES = 7
 _NOISE_POINTS = 32  # with fewer in a sweep, the noise takes several sweeps to show
 _MOST_REPEATS = 8
-_LEAST_COHERENCE = 0.5  # between neighbouring points of a sweep that holds a signal
 
 
 @dataclass
@@ -194,7 +192,6 @@ class Tuner:
         if stops.link_beam is not None:
             strong = Trial(stops.link_beam)
             yield from self._sweep(strong, stops.nulls, "link")
-        _check_signal(np.array(list(strong.sweeps.values())))
         if stops.survey:
             yield from self._survey((stops.users or stops.nulls)[0])
             return
@@ -286,12 +283,3 @@ def _reading(
 ) -> Generator[Reading, Sweep, Complexes]:
     sweep = yield replace(Reading.toward(to, codes, label), is_reference=is_reference)
     return sweep.values
-
-
-def _check_signal(sweeps: Complexes) -> None:
-    steps = sweeps[:, 1:] * sweeps[:, :-1].conj()
-    if steps.size and not np.abs(steps.sum(axis=1)).sum() > _LEAST_COHERENCE * np.abs(steps).sum():
-        raise HardwareError(
-            "The beam's own direction shows only noise, so there is nothing to tune on. Check the "
-            "cables, the probe's aim and the board's supply."
-        )

@@ -1,6 +1,7 @@
 """Choose a verification's trials, take their sweeps and judge them."""
 
 import threading
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,15 +17,12 @@ from ttdctl.hal.board import Board
 from ttdctl.hal.steering import Steering
 from ttdctl.ota import scratch
 from ttdctl.ota.acquire import OnProgress, Plan, Progress, Rig
-from ttdctl.ota.cautions import warn_of_focus
+from ttdctl.ota.cautions import warn_of_focus, warn_of_range
+from ttdctl.ota.reference import began_with_flips_only
 from ttdctl.ota.verify.survey import Survey
 from ttdctl.ota.verify.trials import NO_POSITIONER, choose_trials, steered_trial, turned_trial
 from ttdctl.runs import Sweep
 
-_FIXED_PROBE_NOTE = (
-    "A fixed probe shows a reversed element order only if it stands well off boresight, and not "
-    "where it stood for the calibration."
-)
 _NO_ELEVATION_FLANKS_NOTE = (
     "A raised subband's pointing was not measured in elevation. Its beam is too wide that way for "
     "the positioner's travel."
@@ -44,6 +42,7 @@ def verify(
     max_side_lobe_db: float | None = None,
     max_null_db: float | None = None,
     max_squint_deg: float | None = None,
+    max_dead: int | None = None,
     fixed_probe: bool = False,
     resume: bool = False,
     overwrite: bool = False,
@@ -61,6 +60,7 @@ def verify(
             and 15 % of the beam's width.
         max_beamwidth_deg, max_side_lobe_db, max_null_db, max_squint_deg: Any of these adds a scan
             of the whole field. Levels are relative to the peak, and so negative.
+        max_dead: How many elements may be dead, beyond those that the bench file lists.
         fixed_probe: Leave the positioner at zero, and send each subband to the probe in turn.
         request: What `Board.plan` takes. Rows of angles are several beams; none, the default ones.
     """
@@ -72,9 +72,11 @@ def verify(
         max_side_lobe_db,
         max_null_db,
         max_squint_deg,
+        max_dead,
     )
     trials = choose_trials(rig, board, request, turns=rig.has_positioner and not fixed_probe)
-    survey = Survey(rig, board, trials)
+    flips_only = rig.replays_release or began_with_flips_only(out, resume=resume)
+    survey = Survey(rig, board, trials, flips_only)
     return _run(survey, limits, out, progress, resume=resume, overwrite=overwrite, stop=stop)
 
 
@@ -87,6 +89,7 @@ def verify_subband(
     *,
     max_loss_db: float | None = None,
     max_pointing_deg: float | None = None,
+    max_dead: int | None = None,
 ) -> Verification:
     """Check that one subband of a beam points at an angle, by default its own."""
     check_type(steering, Steering, "The beam")
@@ -106,8 +109,8 @@ def verify_subband(
             f"With no positioner only the probe's own {rig.probe.angle_deg:g}° can be measured, "
             f"not {angle_deg:g}°. Send the subband there, or add a positioner."
         )
-    limits = PassLimits(max_loss_db, None, max_pointing_deg)
-    return _run(Survey(rig, board, [trial]), limits, None, None)
+    limits = PassLimits(max_loss_db, None, max_pointing_deg, max_dead=max_dead)
+    return _run(Survey(rig, board, [trial], rig.replays_release), limits, None, None)
 
 
 def _run(
@@ -119,13 +122,18 @@ def _run(
 ) -> Verification:
     _check_possible(survey, limits)
     warn_of_focus(survey.rig.probe, (each.steering for each in survey.steered))
+    warn_of_range(survey.rig, (each.steering for each in survey.steered))
     readings = [*survey.readings, survey.parting]
+
+    def gains_of(sweeps: Sequence[Sweep]) -> TrialGains:
+        model, band = survey.model, survey.board.band
+        return TrialGains(model, band, sweeps, survey.listed_dead, limits.max_dead or 0)
 
     def plan() -> Plan:
         sweeps: list[Sweep] = []
         for reading in survey.readings:
             sweeps.append((yield reading))
-        gains = TrialGains(survey.model, survey.board.band, sweeps)
+        gains = gains_of(sweeps)
         if limits.on_pattern:
             readings[-1:-1] = survey.scan(survey.trials, is_fine=True)
         elif lost := [trial for trial in survey.trials if is_lost(trial, gains)]:
@@ -142,13 +150,13 @@ def _run(
         for trial in survey.trials
     ]
     notes = list(dict.fromkeys(text for each in survey.steered for text in each.steering.warnings))
-    if any(trial.why_no_flanks == NO_POSITIONER for trial in survey.trials):
-        notes.append(_FIXED_PROBE_NOTE)
     if any(trial.elevation_deg and not trial.elevation_flanks for trial in survey.trials):
         notes.append(_NO_ELEVATION_FLANKS_NOTE)
     design = {  # with which a report judges the run again
         "trials": [trial.to_dict() for trial in survey.trials],
         "dead": np.flatnonzero(~survey.model.array.alive).tolist(),
+        "listed_dead": survey.listed_dead,
+        "focus_m": survey.trials[0].target.focus_m,
         "notes": notes,
     }
     run = scratch.acquire(
@@ -162,8 +170,7 @@ def _run(
         progress=report,
         **options,
     )
-    gains = TrialGains(survey.model, survey.board.band, run.sweeps)
-    return judge(run, survey.trials, gains, limits, notes)
+    return judge(run, survey.trials, gains_of(run.sweeps), limits, notes)
 
 
 def _check_possible(survey: Survey, limits: PassLimits) -> None:

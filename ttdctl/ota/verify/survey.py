@@ -1,10 +1,12 @@
 """The sweeps of a verification, in an order that turns the array one way."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from ttdctl.analysis.median_element import ELEMENT
 from ttdctl.analysis.verification.trials import STEP, SubbandTrial
 from ttdctl.direction import Direction
 from ttdctl.hal.board import Board
@@ -12,7 +14,7 @@ from ttdctl.model import ArrayModel
 from ttdctl.model.codes import Codes
 from ttdctl.model.paths import beamwidth_in_sines
 from ttdctl.ota.acquire import Reading, Rig
-from ttdctl.ota.reference import reference_readings, reference_states, turned
+from ttdctl.ota.reference import MAX_SWEEPS, ReferencePlan, turned
 from ttdctl.ota.verify.trials import MAX_ANGLE_DEG, SteeredTrial, can_reach
 
 _SEARCH_STEP_BEAMWIDTHS = 0.4
@@ -20,6 +22,8 @@ _PATTERN_STEP_BEAMWIDTHS = 0.25
 _TONES_PER_SUBBAND = 12
 _FEWEST_TONES = 32  # with fewer, the noise cannot be estimated
 _MOST_TONES = 2001
+_SMALL_BOARD = MAX_SWEEPS // 2  # elements
+_ROOM_FOR_ALL = 5 * _SMALL_BOARD  # sweeps
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +33,7 @@ class Survey:
     rig: Rig
     board: Board
     steered: list[SteeredTrial]
+    flips_only: bool = False  # the readings of the first releases, to finish one of their runs
 
     @cached_property
     def trials(self) -> list[SubbandTrial]:
@@ -44,6 +49,12 @@ class Survey:
     def model(self) -> ArrayModel:
         """All trials share their dead elements, and so one model."""
         return replace(self.steered[0].steering.model, distance_m=self.rig.probe.distance_m)
+
+    @cached_property
+    def listed_dead(self) -> list[int]:
+        """The bench file's dead elements, and any that only the request leaves out."""
+        left_out = np.flatnonzero(self.board.array.alive & ~self.model.array.alive)
+        return sorted({*map(int, self.board.listed_dead), *left_out.tolist()})
 
     @cached_property
     def stops(self) -> list[Direction]:
@@ -67,13 +78,29 @@ class Survey:
     def readings(self) -> list[Reading]:
         readings: list[Reading] = []
         first = self.trials[0]
-        states = reference_states(self.board, self.model.array)
         for stop in self.stops:
-            readings += reference_readings(states, stop)
+            readings += self._references_at(stop)
             if self.stepped is not None and stop == first.direction:
                 readings.append(Reading.toward(stop, self.stepped, STEP))
             beams = {trial.label: trial.codes for trial in self.trials if stop in trial.stops}
             readings += [Reading.toward(stop, codes, label) for label, codes in beams.items()]
+        return readings
+
+    @cached_property
+    def _reference_plan(self) -> ReferencePlan:
+        """A small board has all its elements measured, and keeps its flipped states beside them."""
+        array = self.model.array
+        most = _ROOM_FOR_ALL if array.size <= _SMALL_BOARD else MAX_SWEEPS
+        return ReferencePlan(self.board, array, self.rig, self.flips_only, most)
+
+    def _references_at(self, stop: Direction) -> list[Reading]:
+        """Every stop has the same sample of a large board. The first beam's has the rest too."""
+        plan, is_target = self._reference_plan, any(stop == t.direction for t in self.trials)
+        readings = plan.readings(stop, net_gain=is_target)
+        if stop == self.trials[0].direction and not self.flips_only:
+            sample = len({each.label for each in readings if each.label.startswith(ELEMENT)})
+            for number in range(1, math.ceil(self.model.array.alive.sum() / sample)):
+                readings += plan.readings(stop, number)
         return readings
 
     @property

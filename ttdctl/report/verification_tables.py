@@ -1,0 +1,64 @@
+"""A verification's figures as columns of text, for a page or a terminal."""
+
+import numpy as np
+
+from ttdctl.analysis.verification.checks import LimitCheck, Verification
+
+Columns = dict[str, list[str]]
+
+
+def net_gain_columns(result: Verification) -> Columns:
+    """Return a row for each subband of each beam."""
+    gains = result.gains
+    return {
+        "Beam (°)": [_beam(check) for check in gains],
+        "Subband": [str(check.subband + 1) for check in gains],
+        "Toward (°)": [f"{check.angle_deg:zg}" for check in gains],
+        "Net gain (dB)": [_level(level_db) for level_db in result.net_gain_db],
+        "Predicted (dB)": [_level(level_db) for level_db in result.predicted_net_gain_db],
+    }
+
+
+def check_columns(result: Verification) -> Columns:
+    """Return a row for each check."""
+    titles = ("Beam (°)", "Subband", "Figure", "Value", "Expected", "Limit", "Verdict")
+    cells = zip(*map(_check_row, result.checks), strict=True)
+    columns = list(zip(titles, map(list, cells), strict=True))
+    if any(check.user is not None for check in result.checks):
+        users = ["-" if check.user is None else str(check.user + 1) for check in result.checks]
+        columns.insert(2, ("User", users))
+    return dict(columns)
+
+
+def check_notes(result: Verification) -> list[str]:
+    reasons = dict.fromkeys(f"Not measured: {c.reason}" for c in result.checks if c.reason)
+    if result.elements.is_swept and np.isnan(result.net_gain_db).any():
+        reasons["Net gain was not measured where a single element is too near the noise."] = None
+    return [*reasons, *result.notes]
+
+
+def _check_row(check: LimitCheck) -> tuple[str, ...]:
+    is_error = check.quantity in ("pointing", "elevation", "phase step")
+    unit = " dB" if check.unit == "dB" else "°"
+    value, expected = (
+        f"{figure:{'+' * is_error}z.2f}{unit}" if np.isfinite(figure) else "-"
+        for figure in (check.value, check.expected)
+    )
+    bound = "≥" if check.quantity == "gain" else "±" if is_error else "≤"
+    return (
+        _beam(check),
+        str(check.subband + 1),
+        check.quantity + " error" * is_error,
+        value,
+        expected,
+        f"{bound} {check.limit:z.2f}{unit}",
+        check.verdict.upper() if check.is_failure else check.verdict,
+    )
+
+
+def _beam(check: LimitCheck) -> str:
+    return ",".join(f"{angle_deg:zg}" for angle_deg in check.beam_deg)
+
+
+def _level(level_db: float) -> str:
+    return f"{level_db:z.2f}" if np.isfinite(level_db) else "not measured"
