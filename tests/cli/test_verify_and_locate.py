@@ -10,7 +10,7 @@ def test_verify_prints_value_limit_and_verdict(ttdctl):
     assert outcome.status == 0
     lines = [" ".join(line.split()) for line in outcome.out.splitlines()]
     assert lines[0] == "Beam (°) Subband Toward (°) Net gain (dB) Predicted (dB)"
-    assert lines[5] == "Beam (°) Subband Figure Value Expected Limit Verdict"
+    assert lines[6] == "Beam (°) Subband Figure Value Expected Limit Verdict"
     assert sum(" dB ≥ " in line and line.endswith(" passed") for line in lines) == 3
     assert sum(line.endswith(" not measured") for line in lines) == 3
     assert lines[-1].startswith("PASS: 4 passed, 0 missed, 3 not measured")

@@ -88,7 +88,12 @@ def test_net_gain_is_the_truth_with_the_axis_far_off(is_calibrated, is_vector, t
     tones_hz = rig.run.frequency_hz
     subband = beam.beam.target.subband_of(rig.band, tones_hz)
     truth_db = [
-        10 * np.log10(np.mean(10 ** (rig.physics.net_gain_db(beam.codes, tones_hz[subband == n], angle_deg) / 10)))
+        10
+        * np.log10(
+            np.mean(
+                10 ** (rig.physics.net_gain_db(beam.codes, tones_hz[subband == n], angle_deg) / 10)
+            )
+        )
         for n, angle_deg in enumerate([-30, 40])
     ]
     assert result.net_gain_db == pytest.approx(truth_db, abs=0.1)

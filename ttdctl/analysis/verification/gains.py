@@ -27,7 +27,14 @@ _RIVAL_LOBE = 0.7  # a grating lobe is as strong as the main one, give or take t
 class TrialGains:
     """The sweeps of a verification, as figures for each trial."""
 
-    def __init__(self, model: ArrayModel, band: Band, sweeps: Sequence[Sweep], listed_dead: Sequence[int], max_dead: int) -> None:
+    def __init__(
+        self,
+        model: ArrayModel,
+        band: Band,
+        sweeps: Sequence[Sweep],
+        listed_dead: Sequence[int],
+        max_dead: int,
+    ) -> None:
         self.model, self.band = model, band
         self._tones_hz = np.linspace(band.low_hz, band.high_hz, len(sweeps[0].values))
         self._sweeps: dict[str, list[Sweep]] = defaultdict(list)

@@ -19,13 +19,12 @@ from ttdctl.hal.steering import Steering
 from ttdctl.numeric import Floats
 from ttdctl.ota.acquire import Plan, Reading, Rig, RunOptions
 from ttdctl.ota.cautions import warn_of_focus, warn_of_range
-from ttdctl.ota.reference import MAX_SWEEPS, ReferencePlan
 from ttdctl.ota.outputs import check_result_and_run
+from ttdctl.ota.reference import MAX_SWEEPS, ReferencePlan
+from ttdctl.ota.resumed import resumed_request
 from ttdctl.ota.tune.survey import survey_states
 from ttdctl.ota.tune.tuner import Stops, Tuner
 from ttdctl.runs import Run
-from ttdctl.runs.reader import read_run
-from ttdctl.runs.replacement import is_started, newest
 
 DEFAULT_SWEEPS = 30
 _MAX_SWEEPS = 100_000
@@ -61,7 +60,9 @@ def tune(
     )
     aim = _aim_in_the_chamber(rig, start)
     stops = _stops(rig, board, start, aim, fixed_probe=fixed_probe or not rig.has_positioner)
-    has_references = not (rig.replays_release or (resume and _began_by_first_plan(run_path)))
+    # The first releases took no reference sweeps, and their rounds only replay without them.
+    begun = resumed_request(run_path if resume else None)
+    has_references = not rig.replays_release and (begun is None or "design" in begun)
     if not has_references:
         stops = replace(stops, null_beams=None)
     rounds = _rounds(stops, sweeps)
@@ -74,7 +75,9 @@ def tune(
     frequency_hz = np.linspace(rig.band.low_hz, rig.band.high_hz, points)
     # Uncalibrated delay bits turn the phase by unknown amounts, so they stay as they were surveyed.
     moves_delays = board.calibration is not None or board.profile.phase is None
-    tuner = Tuner(aim, start.codes, stops, frequency_hz, moves_delays=moves_delays)
+    tuner = Tuner(
+        aim, start.codes, stops, frequency_hz, moves_delays=moves_delays, attenuates=start.levelling
+    )
     references = _element_readings(rig, board, start, stops) if has_references else []
 
     def plan() -> Plan:
@@ -130,11 +133,6 @@ def tune(
     )
     save_beam(path, board, steering, figures, overwrite=True)
     return Tuning(replace(steering, tuned=figures), figures, path, run)
-
-
-def _began_by_first_plan(run_path: Path) -> bool:
-    """Such a run took no reference sweeps, and its rounds can only be replayed without them."""
-    return is_started(path := newest(run_path)) and "design" not in read_run(path).info.request
 
 
 def _aim_in_the_chamber(rig: Rig, start: Steering) -> Aim:

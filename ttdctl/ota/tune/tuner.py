@@ -63,7 +63,14 @@ class Tuner:
     """After `readings` has run, `start` and `best` hold the result."""
 
     def __init__(
-        self, aim: Aim, codes: Codes, stops: Stops, frequency_hz: Floats, *, moves_delays: bool
+        self,
+        aim: Aim,
+        codes: Codes,
+        stops: Stops,
+        frequency_hz: Floats,
+        *,
+        moves_delays: bool,
+        attenuates: bool = True,
     ) -> None:
         self._aim, self._stops, self._frequency_hz = aim, stops, frequency_hz
         self.start = self.best = Trial(codes)
@@ -76,7 +83,7 @@ class Tuner:
         self._factors: Complexes = np.ones((len(codes.on), len(frequency_hz)), dtype=np.complex128)
         self._effort = Effort(
             _NEAR_DELAY_CODES if moves_delays else 1,
-            attenuates=bool(stops.nulls),
+            attenuates=attenuates and bool(stops.nulls),
             cost_per_bit=_COST_PER_BIT / aim.model.array.alive.sum() ** 2 * bool(stops.nulls),
         )
 

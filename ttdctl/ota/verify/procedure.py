@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,9 +15,9 @@ from ttdctl.files.text import StrPath
 from ttdctl.hal.board import Board
 from ttdctl.hal.steering import Steering
 from ttdctl.ota import scratch
-from ttdctl.ota.acquire import OnProgress, Plan, Progress, Rig
+from ttdctl.ota.acquire import OnProgress, Plan, Rig
 from ttdctl.ota.cautions import warn_of_focus, warn_of_range
-from ttdctl.ota.reference import began_with_flips_only
+from ttdctl.ota.resumed import resumed_request
 from ttdctl.ota.verify.survey import Survey
 from ttdctl.ota.verify.trials import NO_POSITIONER, choose_trials, steered_trial, turned_trial
 from ttdctl.runs import Sweep
@@ -75,8 +74,9 @@ def verify(
         max_dead,
     )
     trials = choose_trials(rig, board, request, turns=rig.has_positioner and not fixed_probe)
-    flips_only = rig.replays_release or began_with_flips_only(out, resume=resume)
-    survey = Survey(rig, board, trials, flips_only)
+    begun = resumed_request(out if resume else None)
+    is_released = begun is not None and "listed_dead" not in begun.get("design", {})
+    survey = Survey(rig, board, trials, flips_only=is_released or rig.replays_release)
     return _run(survey, limits, out, progress, resume=resume, overwrite=overwrite, stop=stop)
 
 
@@ -141,10 +141,6 @@ def _run(
         for reading in readings[len(sweeps) :]:
             yield reading
 
-    def report(state: Progress) -> None:
-        if progress is not None:
-            progress(replace(state, total=len(readings)))  # a search adds to the total
-
     trials = [
         {"label": trial.label, "subband": trial.subband, "angle_deg": trial.angle_deg}
         for trial in survey.trials
@@ -165,9 +161,9 @@ def _run(
         out,
         kind="verify",
         request={"limits": limits.to_dict(), "trials": trials, "design": design},
-        total=len(readings),
+        total=lambda: len(readings),  # a search adds to them
         points=survey.points,
-        progress=report,
+        progress=progress,
         **options,
     )
     return judge(run, survey.trials, gains_of(run.sweeps), limits, notes)
