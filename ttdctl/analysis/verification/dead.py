@@ -71,8 +71,8 @@ class DeadElements:
             )
         if self.unheard:
             lines.append(
-                "A single element is too near the noise to tell whether it is dead. Check the RF path, "
-                "or raise the power or the averages."
+                "A single element is too near the noise to tell whether it is dead. Check the "
+                "RF path, or raise the power or the averages."
             )
         return lines
 
