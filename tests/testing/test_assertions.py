@@ -45,7 +45,7 @@ def test_a_fixed_probe_checks_the_gain_at_its_own_angle_only(ttd_bench):
 
 @pytest.mark.ttd_sim(impairments=Impairments(snr_db=-50))
 def test_noise_fails(ttd_bench):
-    with pytest.raises(AssertionError, match="not measured.*Check the RF path"):
+    with pytest.raises(AssertionError, match="not measured.*Check the cables"):
         assert_points_at(ttd_bench, ttd_bench.plan(angles_deg=[0]))
 
 

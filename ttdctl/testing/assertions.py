@@ -31,19 +31,23 @@ def assert_points_at(
         max_pointing_deg, max_loss_db, max_dead: Limits, with the defaults of `Bench.verify`.
     """
     __tracebackhide__ = True  # pytest then shows the caller's line
+    from ttdctl.errors import SignalLostError
     from ttdctl.ota.verify import verify_subband
     from ttdctl.units import format_hz
 
-    result = verify_subband(
-        bench.rig,
-        bench.board,
-        beam,
-        subband,
-        angle_deg,
-        max_loss_db=max_loss_db,
-        max_pointing_deg=max_pointing_deg,
-        max_dead=max_dead,
-    )
+    try:
+        result = verify_subband(
+            bench.rig,
+            bench.board,
+            beam,
+            subband,
+            angle_deg,
+            max_loss_db=max_loss_db,
+            max_pointing_deg=max_pointing_deg,
+            max_dead=max_dead,
+        )
+    except SignalLostError as error:  # a beam that is not there has failed the assertion
+        raise AssertionError(f"The beam was not measured. {error}") from None
     if result.passed:
         return
     low_hz, high_hz = beam.beam.target.edges_hz(beam.band)[subband : subband + 2]

@@ -11,6 +11,7 @@ import pytest
 from tests.ota.calibration.rig import DirectRig, fitted
 from ttdctl import Bench, Impairments, SimBench, StoppedError, TtdWarning, open_run, write_report
 from ttdctl.errors import FileError, OutputExistsError, RequestError, SignalLostError
+from ttdctl.ota.acquire import EverySweep
 
 VERSION_1 = Path(__file__).parents[2] / "formats" / "beam-v1.json"
 ASKED = {"angles_deg": [20], "nulls_deg": [-25]}
@@ -88,10 +89,11 @@ def test_a_beam_that_measures_worse_is_not_kept(calibration, tmp_path):
         start = bench.plan(**ASKED)
 
         def drift_after_the_start(progress):
-            if progress.done == 2:
+            if progress.sweep.label == "link toward a null":
                 sim.physics.age(phase_deg=40)
 
-        tuning = bench.tune(tmp_path / "beam.json", start, progress=drift_after_the_start)
+        progress = EverySweep(drift_after_the_start)
+        tuning = bench.tune(tmp_path / "beam.json", start, progress=progress)
         assert not tuning.figures.is_improved
         assert "does not follow its model" in tuning.figures.why_unchanged
         assert list(sim.board.applied().phase) == list(start.codes.phase)

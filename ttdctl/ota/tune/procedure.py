@@ -91,12 +91,14 @@ def tune(
     request["design"] = {"version": _PLAN_VERSION}
     request["stops"] = [list(stop) for stop in stops.users + stops.nulls]
     total = stops.fixed_sweeps + rounds * len(stops.nulls)
+    noise_sweeps = tuner.noise_sweeps if has_references else 0
     try:
         run = rig.acquire(
             plan(),
             kind="tune",
             request=request,
             total=total,
+            references=len(stops.null_beams or ()) + noise_sweeps + len(references),
             out=run_path,
             points=points,
             **options,

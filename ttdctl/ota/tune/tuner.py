@@ -112,12 +112,16 @@ class Tuner:
             if self._is_no_worse(best) and self._loss(best) < self._loss(self.start):
                 self.best = best
 
+    @property
+    def noise_sweeps(self) -> int:
+        repeats = min(-(-_NOISE_POINTS // len(self._frequency_hz)), _MOST_REPEATS)
+        return 1 + repeats if self._stops.nulls else 0
+
     def noise_readings(self) -> Plan:
         """Sweep one null again. Its field is weak, so what changes is noise and not drift."""
         for null in self._stops.nulls[:1]:
-            repeats = min(-(-_NOISE_POINTS // len(self._frequency_hz)), _MOST_REPEATS)
             sweeps = []
-            for _ in range(1 + repeats):
+            for _ in range(self.noise_sweeps):
                 sweeps.append((yield from _reading(self.best.codes, null, NOISE, True)))
             self.noise = noise_power(np.array(sweeps))
 
