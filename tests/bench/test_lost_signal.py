@@ -1,11 +1,13 @@
 """No job gives a result without a signal, and none raises an alarm on a sound bench."""
 
+import shutil
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from ttdctl import Bench, SimBench, open_run
+from ttdctl import Bench, Impairments, SimBench, open_run
 from ttdctl.errors import SignalLostError
 
 SCAN = {"angles_deg": [10], "scan_deg": range(-40, 41, 4), "reference": False}
@@ -95,3 +97,19 @@ def test_a_job_that_loses_its_signal_fails_and_resumes(tmp_path, job, first):
     assert not chamber.has_empty([*run.sweeps, *run.reference_sweeps])
     assert len(run.doubtful_sweeps) >= len(stopped.doubtful_sweeps)
     assert run.sweeps_taken == chamber.count
+
+
+def test_a_stored_run_keeps_its_checks_and_doubtful_sweeps_apart(tmp_path):
+    stored = Path(__file__).parents[1] / "formats" / "run-v1-lost-signal.ttd"
+    run = open_run(shutil.copy(stored, tmp_path))
+    assert [sweep.angle_deg for sweep in run.sweeps] == [-8, -6, -4]
+    assert [sweep.angle_deg for sweep in run.doubtful_sweeps] == [-2, 0]
+    assert len(run.check_sweeps) == 60
+
+
+def test_the_bench_file_can_turn_the_checks_off(tmp_path):
+    impairments = Impairments(snr_db=30, signal_lost=(0, None))
+    with Bench.simulated(impairments=impairments, settings={"check_signal": False}) as bench:
+        run = bench.measure(tmp_path / "noise.ttd", angles_deg=[0], reference=False)
+    assert run.is_complete
+    assert run.sweeps_taken == 1
