@@ -126,8 +126,10 @@ def take(scan: Scan) -> Outcome:
     def sweep(reading: Reading) -> Sweep:
         was_lost.append(len(was_lost) in scan.lost)
         angle_deg = reading.angle_deg or 0.0
-        lit, unlit = (each.s21(reading.codes, frequency_hz, angle_deg) for each in (physics, dark))
-        values = unlit if was_lost[-1] else lit
+        values = physics.s21(reading.codes, frequency_hz, angle_deg)
+        if scan.lost:  # both are swept each time, so that their leaks drift alike
+            unlit = dark.s21(reading.codes, frequency_hz, angle_deg)
+            values = unlit if was_lost[-1] else values
         return Sweep(values if receiver.is_vector else 20 * np.log10(abs(values)), {}, angle_deg)
 
     watch = SignalWatch(

@@ -276,7 +276,7 @@ class Quantiser:
         # The limit is on how weak an element is, not on how deep the taper.
         most_db = others_db + table_db.max(axis=1)
         most_db = most_db.clip(min=np.median(most_db[alive]) - MAX_LEVELLING_DB)
-        level_db = (most_db - taper_db)[alive].min()
+        level_db = float((most_db - taper_db)[alive].min())
         return np.where(alive, level_db + taper_db - others_db, table_db.min(axis=1))
 
 

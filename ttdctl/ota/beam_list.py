@@ -65,7 +65,8 @@ def resolve_beams(board: Board, wanted: list[Wanted], request: dict[str, Any]) -
         raise RequestError(
             "--codebook and --sweep-beam give the beams' directions. Leave out --angles or --sines."
         )
-    beams, limited = [], []
+    beams = []
+    limited: list[str] = []
     for index, each in enumerate(wanted):
         with naming(each.origin):
             named = each._replace(name=each.name or f"beam {index}")
