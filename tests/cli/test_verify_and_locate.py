@@ -1,4 +1,5 @@
 import threading
+from pathlib import Path
 
 import pytest
 
@@ -28,6 +29,14 @@ def test_a_dead_element_fails_until_it_is_allowed_and_the_report_names_it(ttdctl
     assert "Dead: element 5 (1 allowed)." in allowed.out
     report = ttdctl("report", "run.ttd", "--out", "report", "--json").json
     assert (report["passed"], report["dead"]) == (False, [5])
+    assert failed.out in ttdctl("report", "run.ttd", "--out", "again").out
+
+
+def test_a_null_that_noise_hid_stays_a_bound_when_its_beam_is_written_again(ttdctl):
+    beam = Path(__file__).parents[1] / "formats" / "beam-v2.json"
+    out = ttdctl("steer", "--sim", "--beam", beam).out
+    assert "is at least 23.7 dB deep" in out
+    assert "Net gain was not measured" in out
 
 
 def test_verify_exits_1_and_keeps_the_sweeps(ttdctl):

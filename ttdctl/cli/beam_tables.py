@@ -6,6 +6,7 @@ import numpy as np
 
 from ttdctl.beams import Figures
 from ttdctl.cli.output import print_table
+from ttdctl.cli.tuning_tables import print_tuned
 from ttdctl.display import dead_text
 from ttdctl.hal.board import Board
 from ttdctl.hal.steering import Steering
@@ -15,7 +16,6 @@ from ttdctl.units import format_s
 
 if TYPE_CHECKING:
     from ttdctl.analysis.comparison import BeamComparison
-    from ttdctl.hal.beam_file import TunedFigures
 
 _NOTABLE_LEVELLING_DB = 0.05
 _NOTABLE_SKEW_S = 1e-12
@@ -85,27 +85,6 @@ def print_beam(board: Board, steering: Steering) -> None:
             f"The elements have a skew of {format_s(board.skew_s)}. It is taken off the range, and "
             "it counts in the span, so the span can pass the range."
         )
-
-
-def print_tuned(steering: Steering, tuned: "TunedFigures") -> None:
-    """Print what the sweeps showed. The model's figures no longer hold for a tuned beam."""
-    origin = "simulated" if tuned.simulated else "measured"
-    outcome = "Tuned" if tuned.is_improved else "Unchanged, since nothing was better"
-    print(f"{outcome}, in {tuned.sweeps} {origin} sweeps.")
-    if (order := steering.beam.target.order) is not None:
-        print(f"From the lowest subband up, the users are {', '.join(map(str, order + 1))}.")
-    for null, before_db, after_db in zip(
-        steering.aim.nulls, tuned.start_null_db, tuned.null_db, strict=False
-    ):
-        if before_db is None or after_db is None:
-            print(f"The null at {null.text} was out of the probe's reach.")
-        else:
-            print(
-                f"The null at {null.text} is {-after_db:.1f} dB deep across the band; "
-                f"it was {-before_db:.1f} dB."
-            )
-    caveat = "" if tuned.is_gain_swept else " The level toward users out of reach is predicted."
-    print(f"The users' gain changed by {tuned.gain_change_db:+z.2f} dB.{caveat}")
 
 
 def _print_elements(board: Board, steering: Steering) -> None:

@@ -2,20 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 from ttdctl.analysis.beam_summary import BeamSummary
 from ttdctl.analysis.comparison import BeamComparison
 from ttdctl.analysis.net_gain import NetGain
 from ttdctl.analysis.overlay import Overlay
 from ttdctl.analysis.summary import RunSummary
-from ttdctl.analysis.verification.checks import Verification
 from ttdctl.cli.output import print_table
+from ttdctl.cli.verification_tables import print_verification
 from ttdctl.display import dead_text
 from ttdctl.report.figure_tables import (
     Columns,
-    check_columns,
-    check_notes,
     codebook_columns,
     figure_columns,
     net_gain_columns,
@@ -90,17 +87,6 @@ def print_difference(seen: BeamComparison) -> None:
             f"\nIn the main lobes, {seen.gain_name} and predicted differ by "
             f"{seen.rms_difference_db:.2f} dB rms and {seen.worst_difference_db:.2f} dB at worst."
         )
-
-
-def print_verification(result: Verification) -> None:
-    columns = check_columns(result)
-    print_table(list(columns), zip(*columns.values(), strict=True))
-    print("", *check_notes(result), result.summary, sep="\n")
-    missed = [check for check in result.checks if check.verdict == "missed"]
-    if any(replace(check, value=check.expected).verdict == "missed" for check in missed):
-        print("Where the expected figure misses its limit too, the beam's design is the cause.")
-    elif missed and not result.calibrated:
-        print("`ttdctl calibrate` corrects a board's errors, and names faults in its wiring.")
 
 
 def _print(columns: Columns, notes: list[str]) -> None:

@@ -21,6 +21,8 @@ def print_tuned(steering: Steering, tuned: "TunedFigures") -> None:
         print(f"Dead elements: {', '.join(map(str, dead))}.")
     if any(level_db is not None for level_db in tuned.net_gain_db):
         _print_net_gain(steering, tuned)
+    elif tuned.net_gain_db:
+        print("Net gain was not measured: no single element was heard clearly toward a user.")
     if (order := steering.beam.target.order) is not None:
         print(f"From the lowest subband up, the users are {', '.join(map(str, order + 1))}.")
     for index, null in enumerate(steering.aim.nulls):

@@ -10,7 +10,6 @@ from ttdctl.analysis.figures import Lobe, PatternFigures
 from ttdctl.analysis.levels import numbers_listed
 from ttdctl.analysis.net_gain import NetGain
 from ttdctl.analysis.overlay import Overlay
-from ttdctl.analysis.verification.checks import LimitCheck, Verification
 from ttdctl.report.page import degrees, fixed
 
 Columns = dict[str, list[str]]
@@ -158,41 +157,6 @@ def _is_read_aside(beam: BeamSummary) -> bool:
         return False
     is_aside = np.abs(beam.net.toward[:, 0] - beam.comparison.target_deg) > 0.1  # as printed
     return bool((is_aside & np.isfinite(beam.net.gain_db)).any())
-
-
-def check_columns(result: Verification) -> Columns:
-    """Return a row for each check."""
-    titles = ("Beam (°)", "Subband", "Figure", "Value", "Expected", "Limit", "Verdict")
-    cells = zip(*map(_check_row, result.checks), strict=True)
-    columns = list(zip(titles, map(list, cells), strict=True))
-    if any(check.user is not None for check in result.checks):
-        users = ["-" if check.user is None else str(check.user + 1) for check in result.checks]
-        columns.insert(2, ("User", users))
-    return dict(columns)
-
-
-def check_notes(result: Verification) -> list[str]:
-    reasons = dict.fromkeys(f"Not measured: {c.reason}" for c in result.checks if c.reason)
-    return [*reasons, *result.notes]
-
-
-def _check_row(check: LimitCheck) -> tuple[str, ...]:
-    is_error = check.quantity in ("pointing", "elevation", "phase step")
-    unit = " dB" if check.unit == "dB" else "°"
-    value, expected = (
-        f"{figure:{'+' * is_error}z.2f}{unit}" if np.isfinite(figure) else "-"
-        for figure in (check.value, check.expected)
-    )
-    bound = "≥" if check.quantity == "gain" else "±" if is_error else "≤"
-    return (
-        ",".join(f"{angle_deg:zg}" for angle_deg in check.beam_deg),
-        str(check.subband + 1),
-        check.quantity + " error" * is_error,
-        value,
-        expected,
-        f"{bound} {check.limit:z.2f}{unit}",
-        check.verdict.upper() if check.is_failure else check.verdict,
-    )
 
 
 def _cell(value: float, predicted: float, decimals: int) -> str:

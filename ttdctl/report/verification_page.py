@@ -68,7 +68,7 @@ def checks_figure(result: Verification) -> Figure:
         drawing.count_along_x(axes, "Subband", len(checks))
         if len(checks) <= _MAX_NAMED_SUBBANDS:
             axes.set_xticks(places, [f"{check.angle_deg:z.4g}°" for check in checks])
-        name = quantity.capitalize() + " error" * is_error
+        name = ("Array gain" if quantity == "gain" else quantity.capitalize()) + " error" * is_error
         axes.set_title(f"{name} ({'dB' if checks[0].unit == 'dB' else '°'})")
     for axes in all_axes[count:]:
         axes.remove()
