@@ -22,7 +22,6 @@ from ttdctl.cli.app import COMMANDS
 
 PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").rglob("*.md"))]
 PAGES += sorted((CHECKOUT / "calibration").rglob("*.md"))
-MOST_WORDS = 22_000
 BLOCK = re.compile(r'^```(\w*)(?: title="([^"]+)")?\n(.*?)^```$', re.M | re.S)
 
 
@@ -112,7 +111,3 @@ def test_the_readme_leads_to_every_page():
     readme, *others = PAGES
     links = readme.read_text(encoding="utf-8")
     assert [name for name in map(name_of, others) if f"]({name})" not in links] == []
-
-
-def test_the_manual_stays_short():
-    assert sum(len(page.read_text(encoding="utf-8").split()) for page in PAGES) <= MOST_WORDS

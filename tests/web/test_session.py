@@ -313,5 +313,5 @@ def test_a_null_is_relative_to_the_user_even_if_the_beam_misses_it(make_lab):
     lab = make_lab(impairments=Impairments(mirrored=True), points=11)
     lab.do("measure", form([2], nulls_deg=[21], scan=(-12, 24, 2)))
     true_db = lab.true_gain_db([-21, -2], np.linspace(26.5e9, 29.5e9, 11))  # seen in the mirror
-    null, user = (10 ** (true_db / 10)).mean(axis=1)
+    null, user = (10 ** (true_db / 10)).mean(axis=1) * np.cos(np.radians([21, 2]))
     assert lab.get("overlay")["null_db"] == pytest.approx([10 * np.log10(null / user)], abs=0.2)
