@@ -32,6 +32,9 @@ _BEHIND_COSINE = 0.2
 _LEAST_CONTRAST = 0.03  # of the sweeps' power. A leak that drifts can change by less.
 _SUDDEN, _SUDDEN_IF_AFFORDABLE = 300.0, 5.0  # falls in power, to a level that is just visible
 _AFFORDABLE = 0.04  # checks for each sweep of the job
+# With one point to a sweep, the noise is known too poorly for a test to show even a deep fall in
+# power. One as deep as this is taken at face value.
+_PLUNGE = 1e4
 _STILL_SWEEPS = 2
 _QUICK_TURNS, _LONG_TURNS, _LONG_TURNS_OF_MANY_POINTS = 8, 40, 8
 
@@ -211,9 +214,12 @@ class SignalWatch:
     def _was_lost(self, seen: _Seen) -> bool:
         """Take a reading again, and say whether it now gives something else altogether."""
         again = self._take(seen.reading, seen.reading.codes)
+        noise = self._noise.level
+        if noise and again.level.power > _PLUNGE * max(seen.level.power, noise.power):
+            return True
         change = Level.between(again.field, seen.field)
         is_large = change.power > 0.25 * max(again.level.power, seen.level.power)
-        return is_large and change.times(1 / _SUDDEN_IF_AFFORDABLE).exceeds(self._noise.level)
+        return is_large and change.times(1 / _SUDDEN_IF_AFFORDABLE).exceeds(noise)
 
     def _take(self, where: Reading, codes: Codes) -> _Seen:
         reading = replace(where, codes=codes, label=CHECK, is_reference=False)
@@ -289,6 +295,8 @@ class SignalWatch:
                 margin = _SUDDEN_IF_AFFORDABLE
         else:
             expected = self._gain * states.nominal_power(self._board, seen.reading.codes)
+        if seen.level.power < expected / _PLUNGE:
+            return True
         return Level(expected / margin, seen.level.degrees).exceeds(self._noise.floor(seen.field))
 
     def _has_frozen(self) -> bool:
