@@ -28,8 +28,7 @@ def test_each_fault_fires_and_leaves_no_wrong_sweep_lost_file_or_unannounced_haz
     for outcome in outcomes:
         assert outcome.has_fired, outcome
         assert outcome.sweeps >= 2, outcome
-        # Nothing can show that a blind table got a damaged move. The benchmark counts those.
-        assert outcome.complaints == outcome.wrong * outcome.hit_a_blind_table, outcome
+        assert not outcome.complaints, outcome
         assert not outcome.changed_values, outcome
     assert {outcome.rig.writer for outcome in outcomes} == writers
     families = {each.family for each in module("campaign.mishaps").FAMILIES}

@@ -13,7 +13,7 @@ import random
 import signal
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 
 from benchmarks.campaign.mishaps import FAMILIES
@@ -53,11 +53,16 @@ def _prepare_worker() -> None:
 
 
 def run(quick: bool) -> list[Result]:
-    seeds, outcomes = range(150 if quick else 10_000), []
-    for outcome in campaign(seeds):
+    outcomes = []
+    for outcome in campaign(range(150 if quick else 10_000)):
         outcomes.append(outcome)
-        if outcome.complaints or outcome.changed_values or not outcome.has_fired:
+        has_bad_values = outcome.missed_gap or outcome.changed_values
+        if outcome.complaints or has_bad_values or not outcome.has_fired:
             print(outcome, file=sys.stderr, flush=True)
+    return results(outcomes)
+
+
+def results(outcomes: Sequence[Outcome]) -> list[Result]:
     fired = [outcome for outcome in outcomes if outcome.has_fired]
     reported = sum(bool(outcome.error) for outcome in fired)
     longest = max(outcome.answer_time_s for outcome in fired) / TIMEOUT_S
@@ -66,27 +71,24 @@ def run(quick: bool) -> list[Result]:
         return Result(name, sum(bool(getattr(o, attribute)) for o in outcomes), at_most=0)
 
     return [
-        Result("Faults injected that fired", len(fired), at_least=len(seeds)),
+        Result("Faults injected that fired", len(fired), at_least=len(outcomes)),
         *(
             Result(f"Of those: {each.family}", sum(o.family == each.family for o in fired))
             for each in FAMILIES
         ),
+        Result("Of those: with a Pluto", sum(o.rig.analyzer == "pluto" for o in fired)),
+        Result("Of those: with a Diamond", sum(o.rig.positioner == "diamond" for o in fired)),
         Result("Recovered from", len(fired) - reported),
         Result("Ended the command with a message", reported),
         Result("Longest time to either", longest, "time-outs", at_most=_TIMEOUTS_ALLOWED),
         Result("Sweeps stored", sum(outcome.sweeps for outcome in outcomes)),
-        trials_with("Trials with a wrong state or angle", "wrong"),
-        Result(
-            "Of those: a damaged move, on a table that cannot report its position",
-            sum(bool(o.wrong) and o.hit_a_blind_table for o in outcomes),
-        ),
+        trials_with("Trials with a wrong state, angle or trace", "wrong"),
+        Result("Lost signals that came back by themselves", sum(o.is_brief_gap for o in fired)),
+        trials_with("Of those: with a wrong trace, counted here alone", "missed_gap"),
         trials_with("Trials with a changed value in a trace", "changed_values"),
         trials_with("Trials that lost an earlier file or a sweep", "lost"),
         trials_with("Trials that left RF or motion on without a warning", "unsafe"),
-        Result(
-            "Trials in which a damaged frame reset a chip or changed a bias",
-            sum(bool(o.harm) for o in outcomes),
-        ),
+        trials_with("Trials in which a damaged frame reset a chip or changed a bias", "harm"),
         trials_with("Trials with an unexpected exception", "crashes"),
         trials_with("Jobs that following the messages did not finish", "unfinished"),
     ]

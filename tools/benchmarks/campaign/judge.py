@@ -8,8 +8,10 @@ from ttdctl.errors import Hazard
 from ttdctl.ota.acquire import Reading
 from ttdctl.runs import Run, Sweep
 from ttdctl.sim.bench import SimBench
+from ttdctl.sim.physics import Physics
 
 _ANGLE_TOLERANCE_DEG = 0.1
+_PLUTO_ELEMENT_COUNTS, _PLUTO_FULL_SCALE = 24, 2048  # as simulated, at a gain of 0 dB
 _WRONG_VALUE = 0.01  # of a trace's largest value
 _CHANGED_VALUE = 1e-4  # likewise; above the rounding of any analyzer's numbers
 
@@ -40,17 +42,24 @@ def wrong_values(
     `true_deg` has the table's exact angle for each stored angle that `wrong_state` has seen.
     Return what is wrong, and how many other sweeps have a changed value.
     """
-    axis_hz = rigs.axis_hz(sim.profile)
+    axis_hz = rigs.axis_hz(sim)
     if not np.allclose(run.frequency_hz, axis_hz, rtol=0, atol=10):
         return [f"frequencies stored as {run.frequency_hz}"], 0
     faults, changed = [], 0
+    physics = Physics(sim.profile, rigs.NOISELESS, sim.seed)  # with the probe's cable always on
     for index, (sweep, reading) in enumerate(zip(run.sweeps, readings, strict=False)):
         angle_deg = true_deg.get(sweep.angle_deg, sweep.angle_deg)
-        due = sim.physics.s21(Codes.from_dict(sweep.codes), axis_hz, angle_deg)
-        values = sweep.values
-        if not run.is_complex:
-            due, values = np.abs(due), 10 ** ((values - rigs.POWER_DBM) / 20)
-        errors = np.abs(values - due) / np.abs(due).max()
+        codes, values, resolution = Codes.from_dict(sweep.codes), sweep.values, 0.0
+        if sim.pluto:  # in counts of its converter
+            whole = [range(sim.profile.n_elements)]
+            fields = [physics.outputs(codes, tone_hz, whole, angle_deg)[0] for tone_hz in axis_hz]
+            due, resolution = _PLUTO_ELEMENT_COUNTS * np.abs(fields), 1.0
+            values = _PLUTO_FULL_SCALE * 10 ** (values / 20)
+        else:
+            due = physics.s21(codes, axis_hz, angle_deg)
+            if not run.is_complex:
+                due, values = np.abs(due), 10 ** ((values - rigs.POWER_DBM) / 20)
+        errors = (np.abs(values - due) - resolution) / np.abs(due).max()
         if sweep.codes != reading.codes.to_dict():
             faults.append(f"sweep {index} is of another reading")
         elif np.count_nonzero(~(errors <= _WRONG_VALUE)) >= min(2, len(errors)):
@@ -61,5 +70,6 @@ def wrong_values(
 
 
 def unannounced_hazards(sim: SimBench, told: str) -> list[str]:
-    truth = {Hazard.RF_ON: rigs.source_of(sim).rf_on, Hazard.MOVING: sim.turntable.is_moving}
+    source = rigs.source_of(sim)
+    truth = {Hazard.RF_ON: source and source.rf_on, Hazard.MOVING: sim.turntable.is_moving}
     return [hazard.name for hazard, is_so in truth.items() if is_so and hazard.value not in told]

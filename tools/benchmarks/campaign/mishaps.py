@@ -9,9 +9,11 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from types import FrameType
 from typing import Any, NamedTuple
+from unittest import mock
 
 import ttdctl
 from benchmarks.campaign.rigs import TIMEOUT_S, Rig
@@ -34,10 +36,12 @@ _DEVICE_FAULTS = {
     "grbl": ("stall", "late_start", "reboot"),
     "esp": ("stall", "late_start"),
     "velmex": ("stall", "late_start", "reboot"),
-    "diamond": ("stall", "late_start"),
+    "diamond": ("stall", "late_start", "reboot"),
     "millibox": ("stall", "late_start", "reboot"),
     "serial": ("reboot", "nak"),
     "iio": ("errno",),
+    "pluto": ("errno", "overload"),
+    "generator": ("other_state",),
 }
 
 
@@ -46,10 +50,13 @@ class Rehearsal(NamedTuple):
 
     replies: list[dict[str, int]]  # on each link: at the first sweep, and at the end
     calls: list[int]  # of ttdctl's own functions: likewise
+    receptions: list[int]  # of a trace or a tone, by the receiver: likewise
 
 
 class Mishap:
     family = ""
+    sweeps = 2  # of the job that it strikes
+    is_brief_gap = False  # the signal is lost, and comes back by itself
 
     def __init__(self, sim: SimBench, rig: Rig, rehearsal: Rehearsal, rng: random.Random) -> None:
         self.sim, self.rig, self.rehearsal, self.rng = sim, rig, rehearsal, rng
@@ -89,6 +96,8 @@ class LinkFault(Mishap):
         device = {"positioner": self.rig.positioner, "controller": self.rig.writer}.get(link, link)
         if link in self.sim.profile.buses:
             device = bridges.driver_for(self.rig.writer)
+        elif link == "analyzer" and self.sim.pluto:
+            device = "pluto"
         kind = rng.choice(_WIRE_FAULTS + _DEVICE_FAULTS.get(device, ()))
         details: dict[str, Any] = {"seconds": rng.choice([0.5, 1.5, 2.5]) * TIMEOUT_S}
         if kind == "silence" and rng.random() < 0.5:
@@ -219,11 +228,48 @@ class Restart(_AtACall):
         self.stop.set()
 
 
-FAMILIES = (LinkFault, ChangedDigit, Signal, FullDisk, Restart)
+class LostSignal(Mishap):
+    """The probe's cable comes off: until someone is told of it, or for a few sweeps."""
+
+    family = "lost signal"
+    sweeps = 6
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        at_first_sweep, at_end = self.rehearsal.receptions
+        first = self._moment(at_first_sweep, 2 * at_end)
+        gap = (first, self.rng.choice([None, first + self.rng.randint(1, at_end)]))
+        self.sim.physics.impairments = replace(self.sim.physics.impairments, signal_lost=gap)
+        self.description, self.is_brief_gap = f"signal_lost={gap}", gap[1] is not None
+
+    @contextmanager
+    def armed(self) -> Iterator[None]:
+        with at_each_reception(self.sim, self._notice):
+            yield
+
+    def _notice(self, is_lost: bool) -> None:
+        if is_lost and self.fired_at_s is None:
+            self.fired_at_s = time.monotonic()
+
+
+FAMILIES = (LinkFault, ChangedDigit, Signal, FullDisk, Restart, LostSignal)
 
 
 def draw(rig: Rig, rng: random.Random) -> type[Mishap]:
-    return rng.choices(FAMILIES, [12, 5 * (rig.analyzer in _TEXT_ANALYZERS), 4, 2, 2])[0]
+    return rng.choices(FAMILIES, [12, 5 * (rig.analyzer in _TEXT_ANALYZERS), 4, 2, 2, 2])[0]
+
+
+@contextmanager
+def at_each_reception(sim: SimBench, notice: Callable[[bool], None]) -> Iterator[None]:
+    """Report each trace or tone that the receiver takes, and whether its signal is lost."""
+    is_signal_lost = sim.physics._is_signal_lost
+
+    def asked() -> bool:
+        notice(is_lost := is_signal_lost())
+        return is_lost
+
+    with mock.patch.object(sim.physics, "_is_signal_lost", asked):
+        yield
 
 
 @contextmanager

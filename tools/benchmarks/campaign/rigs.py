@@ -17,9 +17,13 @@ from ttdctl.sim.bridges.firmware import Firmware
 
 TIMEOUT_S = 0.2
 _POINTS = 5
+_PLUTO_WIDTH_HZ = 1e9  # some boards' bands are wider than it can tune
 _SPEED_DEG_PER_S = 1000
 POWER_DBM = -10
+NOISELESS = Impairments(snr_db=150)
+_DITHERED = Impairments(snr_db=55)  # a count of noise in each sample, as any real converter has
 REFERENCE_BOARD = "ttd16-28ghz"
+_PHASER = "adi-phaser"
 _WEIGHTS = {REFERENCE_BOARD: 12, "hybrid32-xband": 4, "mwa-tile": 4, "ku8-delay": 2}
 
 profile_of = cache(load_profile)
@@ -44,14 +48,15 @@ def rigs() -> list[Rig]:
         if not (writer == "opensensor-serprog" and profile.n_elements > 16)  # frames too long
     ]
     arrays += [(REFERENCE_BOARD, writer) for writer in (*bridges.FIRMWARES, "serial")]
-    # A Pluto's levels are relative, so the judge has nothing to hold them against.
-    receivers = [kind for kind in analyzers.KINDS if kind != "pluto"]
-    pairs = [(analyzer, kind) for kind in positioners.KINDS for analyzer in receivers]
+    pairs = [(analyzer, kind) for kind in positioners.KINDS for analyzer in analyzers.KINDS]
     random.Random(0).shuffle(pairs)
-    return [
+    mixed = [
         Rig(*arrays[index % len(arrays)], *pairs[index % len(pairs)], index % 7 == 0)
         for index in range(max(len(arrays), len(pairs)))
     ]
+    # A Phaser comes with a Pluto, which there hears a free-running source on two channels.
+    kits = [Rig(_PHASER, "iio", "pluto", kind) for kind in ("rotctld", "grbl", "diamond")]
+    return [rig for rig in mixed if rig.board != _PHASER] + kits
 
 
 def draw_rig(rng: random.Random) -> Rig:
@@ -64,30 +69,39 @@ def draw_rig(rng: random.Random) -> Rig:
 
 def start(rig: Rig) -> SimBench:
     profile, waits = profile_of(rig.board), {"timeout": TIMEOUT_S}
-    generator = {"generator": waits} if rig.analyzer in ("xseries", "fsw") else {}
     settings = {
-        "analyzer": waits | generator | {"if_bandwidth": "100 kHz", "power": POWER_DBM},
+        "analyzer": waits | _analyzer_settings(rig, profile),
         "positioner": waits | ({} if rig.is_elaborate else {"elevation": None, "mount": None}),
     }
-    if rig.positioner == "diamond":  # it has no position to watch, so it is given time by its speed
-        settings["positioner"]["speed"] = _SPEED_DEG_PER_S
     if is_spi := rig.writer in bridges.FIRMWARES:
         settings["buses"] = dict.fromkeys(profile.buses, waits | {"startup": 2 * TIMEOUT_S})
     else:
         settings["controller"] = waits | (_own_protocol(profile) if rig.writer == "serial" else {})
+    width_hz = profile.default_width_hz
+    if rig.analyzer == "pluto":
+        width_hz = min(width_hz, _PLUTO_WIDTH_HZ)
     sim = SimBench(
         profile,
-        impairments=Impairments(snr_db=150),
+        impairments=_DITHERED if rig.analyzer == "pluto" else NOISELESS,
         bridge=rig.writer if is_spi else None,
         controller=None if is_spi else rig.writer,
         analyzer=rig.analyzer,
         positioner=rig.positioner,
-        points=len(axis_hz(profile)),
+        width_hz=width_hz,
+        points=_POINTS if width_hz else 1,
         turntable_deg_per_s=_SPEED_DEG_PER_S if rig.is_elaborate else None,
         settings=settings,
     )
     switch_rf_off(sim)  # so that only what a job turns on is held against it
     return sim
+
+
+def _analyzer_settings(rig: Rig, profile: Profile) -> dict[str, Any]:
+    generator = {"generator": {"timeout": TIMEOUT_S}, "power": POWER_DBM}
+    if rig.analyzer == "pluto":
+        return generator if profile.default_width_hz else {}
+    source = generator if rig.analyzer in ("xseries", "fsw") else {"power": POWER_DBM}
+    return source | {"if_bandwidth": "100 kHz"}
 
 
 def _own_protocol(profile: Profile) -> dict[str, str]:
@@ -102,17 +116,19 @@ def _own_protocol(profile: Profile) -> dict[str, str]:
     }
 
 
-def axis_hz(profile: Profile) -> Floats:
-    width_hz = profile.default_width_hz
-    return profile.default_center_hz + width_hz * np.linspace(-0.5, 0.5, _POINTS if width_hz else 1)
+def axis_hz(sim: SimBench) -> Floats:
+    band = sim.document()["band"]
+    return band["center"] + band["width"] * np.linspace(-0.5, 0.5, _POINTS if band["width"] else 1)
 
 
 def source_of(sim: SimBench) -> Any:
-    return sim.servers.get("generator", sim.servers["analyzer"]).device
+    """Return what sends the RF, or None if it runs by itself and ttdctl cannot switch it."""
+    return None if sim.source else sim.servers.get("generator", sim.servers["analyzer"]).device
 
 
 def switch_rf_off(sim: SimBench) -> None:
-    source = source_of(sim)
+    if (source := source_of(sim)) is None:
+        return
     source.rf_on = False
     if isinstance(source, SimShockLine):  # which sends whenever it sweeps
         source.hold, source.has_rf_in_hold = "HOLD", False
@@ -128,6 +144,10 @@ def random_codes(profile: Profile, rng: random.Random) -> Codes:
     for group in profile.delay_groups or ():
         codes["delay"][list(group)] = codes["delay"][group[0]]
     return Codes.zeros(profile.n_elements).replace(**codes)
+
+
+def connect_the_probe(sim: SimBench) -> None:
+    sim.physics.impairments = sim.impairments
 
 
 def replug_bridges(sim: SimBench) -> None:

@@ -22,14 +22,13 @@ from benchmarks.campaign.mishaps import Mishap, Rehearsal
 from benchmarks.campaign.rigs import Rig
 from ttdctl import Bench, open_run
 from ttdctl.bench import last_resort
-from ttdctl.errors import TtdError
+from ttdctl.errors import NoToneError, SignalLostError, TtdError
 from ttdctl.ota.acquire import Progress, Reading
 from ttdctl.runs import Run, Sweep
 from ttdctl.runs.writer import save_run
 from ttdctl.sim.bench import SimBench
 from ttdctl.wire import os_signals
 
-_SWEEPS = 2
 _MAX_JOBS = 8  # until the fault has had its turn
 _MAX_REPEATS = 4  # of a command that failed
 _PATIENT_S = 2.0
@@ -42,12 +41,14 @@ class Outcome:
     family: str = ""
     fault: str = ""
     has_fired: bool = False
+    is_brief_gap: bool = False
     error: str = ""  # that ended the command which met the fault
     answer_time_s: float = 0.0  # from the fault to the next sweep, or to the command's end
     sweeps: int = 0
     changed_values: int = 0  # single points, in sweeps that are otherwise right
-    harm: list[str] = field(default_factory=list)  # resets and bias writes, by damaged frames
+    missed_gap: list[str] = field(default_factory=list)  # wrong traces, where `is_brief_gap`
     # Each of these must stay empty.
+    harm: list[str] = field(default_factory=list)  # resets and bias writes, by damaged frames
     wrong: list[str] = field(default_factory=list)  # stored sweeps with a wrong state or angle
     lost: list[str] = field(default_factory=list)  # earlier files, and sweeps reported as stored
     unsafe: list[str] = field(default_factory=list)  # RF or motion left on without a warning
@@ -55,30 +56,33 @@ class Outcome:
     unfinished: list[str] = field(default_factory=list)  # jobs that no repeat could finish
 
     @property
-    def hit_a_blind_table(self) -> bool:
-        """Whether the fault was on the link of a table that cannot report its position."""
-        return self.rig.positioner == "diamond" and "link='positioner'" in self.fault
-
-    @property
     def complaints(self) -> list[str]:
-        return self.wrong + self.lost + self.unsafe + self.crashes + self.unfinished
+        return self.harm + self.wrong + self.lost + self.unsafe + self.crashes + self.unfinished
 
 
 class Job:
     """A scan of random states at random angles, which may replace an earlier run."""
 
     def __init__(
-        self, sim: SimBench, folder: Path, outcome: Outcome, rng: random.Random, *, replaces: bool
+        self,
+        sim: SimBench,
+        folder: Path,
+        outcome: Outcome,
+        rng: random.Random,
+        *,
+        replaces: bool,
+        sweeps: int = Mishap.sweeps,
     ) -> None:
         self.sim, self.outcome, self.folder = sim, outcome, folder
         self.readings = [
             Reading(rigs.random_codes(sim.profile, rng), angle_deg=round(rng.uniform(-60, 60), 2))
-            for _ in range(_SWEEPS)
+            for _ in range(sweeps)
         ]
         self.out = Path(tempfile.mkdtemp(dir=folder), "run.ttd")
         self.earlier = self._save_earlier_run() if replaces else None
         self.error, self.told = "", ""  # by the last command
         self.sweep_times_s: list[float] = []
+        self.blames_the_signal = False
         self._reported = 0
         self._true_deg: dict[float, float] = {}
 
@@ -104,7 +108,7 @@ class Job:
                 plan,
                 kind="measure",
                 request={},
-                total=_SWEEPS,
+                total=len(self.readings),
                 out=self.out,
                 progress=self.watch,
                 stop=stop,
@@ -125,6 +129,8 @@ class Job:
         for _ in range(_MAX_REPEATS):
             if "will not know that it is away" in self.told or at_zero:
                 rigs.turn_back_by_hand(self.sim)
+            if self.blames_the_signal:
+                rigs.connect_the_probe(self.sim)
             if "plug it in again" in self.error:
                 rigs.replug_bridges(self.sim)
             if "board's own software" in self.error:
@@ -140,13 +146,14 @@ class Job:
 
     @contextmanager
     def _listening(self) -> Iterator[None]:
-        self.error, notes = "", []
+        self.error, self.blames_the_signal, notes = "", False, []
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             try:
                 yield
             except BaseException as error:
                 self.error, notes = f"{error!s}" or repr(error), getattr(error, "__notes__", [])
+                self.blames_the_signal = isinstance(error, SignalLostError | NoToneError)
                 if not isinstance(error, TtdError | KeyboardInterrupt):
                     self.outcome.crashes.append(traceback.format_exc())
             notes = [*notes, *_end_the_process()]
@@ -167,17 +174,19 @@ class Job:
                     runs[path] = open_run(path)
             except TtdError as error:
                 outcome.lost.append(str(error))
-        is_done = self.out in runs and len(runs[self.out].sweeps) == _SWEEPS
+        is_done = self.out in runs and len(runs[self.out].sweeps) == len(self.readings)
         if self.earlier and not (is_kept or is_done):
             outcome.lost.append("the earlier run is gone, and the new one is not complete")
         count = max((len(run.sweeps) for run in runs.values()), default=0)
-        if count < self._reported or not (self.error or is_done):
-            outcome.lost.append(f"{count} sweeps are stored, and {self._reported} were reported")
+        kept = max((len(run.sweeps) + len(run.doubtful_sweeps) for run in runs.values()), default=0)
+        if kept < self._reported or not (self.error or is_done):
+            outcome.lost.append(f"{kept} sweeps are stored, and {self._reported} were reported")
         verdicts = [
             judge.wrong_values(self.sim, run, self.readings, self._true_deg)
             for run in runs.values()
         ]
-        outcome.wrong += [fault for faults, _ in verdicts for fault in faults]
+        wrong_traces = outcome.missed_gap if outcome.is_brief_gap else outcome.wrong
+        wrong_traces += [fault for faults, _ in verdicts for fault in faults]
         if not self.error:
             outcome.sweeps += count
         outcome.changed_values = max([outcome.changed_values, *(n for _, n in verdicts)])
@@ -208,12 +217,13 @@ def bench_in_a_folder(rig: Rig) -> Iterator[tuple[SimBench, Path]]:
 
 def rehearse(rig: Rig) -> Rehearsal:
     """Run a faultless job, and count its messages and calls."""
-    rehearsal, outcome, calls = Rehearsal([], []), Outcome(rig), []
+    rehearsal, outcome, calls, receptions = Rehearsal([], [], []), Outcome(rig), [], []
 
     def take_count() -> None:
         logs = {name: server.log for name, server in sim.servers.items()}
         rehearsal.replies.append({n: sum(w == "reply" for w, _ in log) for n, log in logs.items()})
         rehearsal.calls.append(len(calls))
+        rehearsal.receptions.append(len(receptions))
 
     class Counted(Job):
         def watch(self, progress: Progress) -> None:
@@ -224,7 +234,10 @@ def rehearse(rig: Rig) -> Rehearsal:
     class Counter(Mishap):
         @contextmanager
         def armed(self) -> Iterator[None]:
-            with mishaps.at_each_call(lambda _: calls.append(None)):
+            with (
+                mishaps.at_each_call(lambda _: calls.append(None)),
+                mishaps.at_each_reception(sim, receptions.append),
+            ):
                 yield
 
     with bench_in_a_folder(rig) as (sim, folder):
@@ -242,8 +255,9 @@ def trial(seed: int, rig: Rig, rehearsal: Rehearsal) -> Outcome:
     rng, outcome = random.Random(seed), Outcome(rig, seed)
     with bench_in_a_folder(rig) as (sim, folder):
         mishap = mishaps.draw(rig, rng)(sim, rig, rehearsal, rng)
+        outcome.is_brief_gap = mishap.is_brief_gap
         for _ in range(_MAX_JOBS):
-            job = Job(sim, folder, outcome, rng, replaces=rng.random() < 0.5)
+            job = Job(sim, folder, outcome, rng, replaces=rng.random() < 0.5, sweeps=mishap.sweeps)
             job.command(mishap, bench="bench.yaml")
             if mishap.fired_at_s is not None:
                 break
@@ -255,7 +269,6 @@ def trial(seed: int, rig: Rig, rehearsal: Rehearsal) -> Outcome:
         if (fired_at_s := mishap.fired_at_s) is not None:
             answers_s = [time_s - fired_at_s for time_s in job.sweep_times_s if time_s > fired_at_s]
             outcome.has_fired, outcome.answer_time_s = True, min(answers_s, default=0.0)
-        outcome.harm = list(sim.board.harm)[:1]
         sim.faults.clear()
         if job.error or "table" in job.told or isinstance(mishap, mishaps.Restart):
             sim.turntable.stop()
@@ -266,4 +279,5 @@ def trial(seed: int, rig: Rig, rehearsal: Rehearsal) -> Outcome:
                 told, job = job.told, Job(sim, folder, outcome, rng, replaces=False)
                 job.told = told
             job.finish(rng)
+        outcome.harm = list(sim.board.harm)[:1]
     return outcome
