@@ -207,6 +207,8 @@ class SignalWatch:
             counts[side] += 1
             means = sums[0] / counts[0], sums[1] / counts[1]
             if self._differ(*means, weight=1 / (1 / counts[0] + 1 / counts[1])):
+                if seen.level.power > _PLUNGE * first.level.power:  # the signal has only just come
+                    first = seen
                 self._remember(first, is_loud=self._is_loud(first))
                 return True
         return False
