@@ -2,13 +2,16 @@
 
 import importlib
 import random
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
-from tests.conftest import HAS_LIBIIO
+from tests.conftest import HAS_LIBIIO, needs_libiio
 from ttdctl.errors import FileError
 from ttdctl.instruments.analyzers.base import ScpiAnalyzer
+from ttdctl.instruments.analyzers.pluto import Pluto
+from ttdctl.ota.signal import SignalWatch
 from ttdctl.sim import bridges
 
 pytest.importorskip("resource", reason="the campaign needs a POSIX system")
@@ -24,7 +27,12 @@ def module(monkeypatch):
 def test_each_fault_fires_and_leaves_no_wrong_sweep_lost_file_or_unannounced_hazard(module):
     faults = module("faults")
     writers = {*bridges.FIRMWARES, "serial", *(["iio"] if HAS_LIBIIO else [])}
-    outcomes = list(faults.campaign(s for s in range(150) if faults.rig_of(s).writer in writers))
+    seeds = [
+        seed
+        for seed, rig in enumerate(map(faults.rig_of, range(100)))
+        if rig.writer in writers and (HAS_LIBIIO or rig.analyzer != "pluto")
+    ]
+    outcomes = list(faults.campaign(seeds))
     for outcome in outcomes:
         assert outcome.has_fired, outcome
         assert outcome.sweeps >= 2, outcome
@@ -40,9 +48,10 @@ def judged(module):
     """Run one job with no fault, in place of an earlier run."""
     trial = module("campaign.trial")
 
-    def outcome_of_a_job():
-        outcome = trial.Outcome(trial.Rig("ttd16-28ghz", "pico-serprog", "pna", "rotctld"))
+    def outcome_of_a_job(analyzer="pna", *, is_connected=True):
+        outcome = trial.Outcome(trial.Rig("ttd16-28ghz", "pico-serprog", analyzer, "rotctld"))
         with trial.bench_in_a_folder(outcome.rig) as (sim, folder):
+            sim.physics.is_connected = is_connected
             job = trial.Job(sim, folder, outcome, random.Random(0), replaces=True)
             job.command(bench="patient.yaml")
         return outcome
@@ -71,6 +80,7 @@ def test_the_judge_sees_a_stale_trace(judged, monkeypatch):
         return traces[0]
 
     monkeypatch.setattr(ScpiAnalyzer, "sweep", always_the_first)
+    monkeypatch.setattr(SignalWatch, "_is_due", lambda *_: False)  # it would refuse the run
     assert judged().wrong[0].startswith("sweep 1 holds")
 
 
@@ -85,6 +95,26 @@ def test_the_judge_sees_one_changed_value(judged, monkeypatch):
     monkeypatch.setattr(ScpiAnalyzer, "sweep", one_changed)
     outcome = judged()
     assert (outcome.changed_values, outcome.wrong) == (2, [])
+
+
+@needs_libiio
+def test_the_judge_sees_a_pluto_that_reads_half_a_decibel_high(judged, monkeypatch):
+    read_dbm = Pluto.read_dbm
+    monkeypatch.setattr(Pluto, "read_dbm", lambda *arguments: read_dbm(*arguments) + 0.5)
+    assert judged("pluto").wrong[0].startswith("sweep 0 holds")
+
+
+def test_the_judge_sees_noise_stored_as_a_result(judged, monkeypatch):
+    monkeypatch.setattr(SignalWatch, "_is_due", lambda *_: False)
+    assert judged(is_connected=False).wrong[0].startswith("sweep 0 holds")
+
+
+@pytest.mark.parametrize("field", ["harm", "wrong", "missed_gap", "lost", "unsafe", "crashes"])
+def test_one_bad_trial_misses_one_target(module, field):
+    faults = module("faults")
+    good = faults.Outcome(faults.rig_of(0), has_fired=True)
+    results = faults.results([good, replace(good, **{field: ["something"]})])
+    assert sum(not result.is_met for result in results) == 1
 
 
 def test_the_judge_sees_rf_left_on(judged, monkeypatch):

@@ -111,7 +111,7 @@ class SignalWatch:
         if self._early is not None:
             self._early.append(seen)
         is_loud = self._is_loud(seen)
-        change = before and Level.between(seen.field, before.field)
+        change = Level.between(seen.field, before.field) if before else None
         if not is_loud and self._should_be_loud(seen):
             self._suspect = seen
             if self.unproven is None:
