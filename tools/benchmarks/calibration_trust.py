@@ -12,7 +12,14 @@ _BOARDS = 30 * len(PAIRS)
 _HARMLESS_DEG = 3.0
 _NEGLIGIBLE_DEG = 1.5  # with as much again in gain, still under the recipes' limit of 3°
 # Warnings that the tables may be wrong. The others name a fault, which the tables allow for.
-_DOUBTS = {"bits_do_not_add", "model_error", "unsteady", "low_snr", "origin_uncertain"}
+_DOUBTS = {
+    "bits_do_not_add",
+    "low_snr",
+    "model_error",
+    "origin_uncertain",
+    "uneven_element",
+    "unsteady",
+}
 # True of the method on any board, so it is neither an excuse nor a false alarm.
 _STANDING = {"phase_sign_assumed"}
 

@@ -49,7 +49,7 @@ class Quality:
     """How far to trust a calibration. Angles are rms errors of one element's weight."""
 
     snr_db: float  # of a typical element, at each point of a sweep
-    uncertainty_deg: float  # expected from noise, in a random state
+    uncertainty_deg: float  # in a random state: from noise, a doubtful origin and slow bends
     model_error_deg: float | None  # seen beyond the noise in states that the fit did not use
     model_limit_deg: float
     check_residuals_deg: tuple[float, ...]  # the same, for each of those states

@@ -1,5 +1,6 @@
 """A calibration says what it could not check, and blames the right cause."""
 
+import numpy as np
 import pytest
 
 from tests.ota.calibration.rig import DirectRig, fitted, found, variant
@@ -43,3 +44,19 @@ def test_the_command_warns_of_a_short_range_and_names_the_dead(ttdctl):
     assert "inside the far-field distance" in outcome.err
     assert outcome.json["dead"] == [1]
     assert outcome.json["net_gain_db"] < 3.6  # 10 log10(3² / 4), less the loss of the bits
+
+
+def test_an_element_that_bends_across_the_band_is_named_and_counted(tmp_path):
+    rig = rig_of(4, typical())
+
+    def bend(_, reading, frequency_hz, values):
+        own = rig.physics.s21(
+            reading.codes.replace(on=reading.codes.on * [0, 0, 1, 0]), frequency_hz
+        )
+        return values + own * (np.exp(0.8j * np.linspace(-1, 1, len(values)) ** 2) - 1)
+
+    rig.disturb = bend
+    calibration = fitted(rig, tmp_path)
+    assert found(calibration) == {"uneven_element": [2]}
+    # 0.8 x² scatters by 14° rms, in one element of four.
+    assert calibration.quality.error_deg == pytest.approx(14 * np.sqrt(3 / 16), rel=0.35)

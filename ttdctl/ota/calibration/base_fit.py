@@ -16,6 +16,7 @@ from ttdctl.ota.calibration.sweeps import ElementFields
 from ttdctl.units import format_s
 
 _MAX_SKEW_CYCLES = 64  # the largest skew searched for, times the bandwidth
+_SLOW_ORDERS = 4  # of the basis: under two cycles across the band, which no time gate removes
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ class Base:
     terms: Terms
     noise_variance: float  # that this fit adds to the log of a weight
     echo_level: float  # residual power in excess of the noise, relative to the direct path
+    # (N,), of the log of each weight: the slow bends in its channel, which a skew cannot describe.
+    bend_variance: Floats | float = 0.0
 
 
 def fit_channels(model: StageModel, readings: Sequence[ElementFields], alive: Bools) -> Channels:
@@ -91,7 +94,18 @@ def fit_base(channels: Channels, axis: FrequencyAxis, paths: tuple[Floats, Float
     value[:, alive, 0] = skew_s - skew_s.mean(), phase_rad, gain_db - np.median(gain_db)
     uncertainty[:, alive, 0] = axis.uncertainty(variance + channels.variance[alive])
     terms = Terms("codes", 1, Effect(*value), Effect(*uncertainty), Effect(*np.zeros((3, 1, 1))))
-    return Base(terms, float(noise.mean() * spread.sum()), float(np.mean(scatter - 1.5 * noise)))
+    misses = (own - lines * shared) * np.sign(lines * shared).conj() / np.sqrt(power)[:, None]
+    bend_variance = np.zeros(len(alive))
+    bend_variance[alive] = _slow_power(misses, noise, axis)
+    echo_level = float(np.mean(scatter - 1.5 * noise))
+    return Base(terms, float(noise.mean() * spread.sum()), echo_level, bend_variance)
+
+
+def _slow_power(rows: Complexes, noise: Floats, axis: FrequencyAxis) -> Floats:
+    """Return the power in each row that changes slowly with frequency, beyond the noise."""
+    slow = axis.basis[:, :_SLOW_ORDERS] / len(axis.basis)
+    of_noise = noise * np.sum(slow**2)
+    return np.asarray(np.maximum(np.sum(np.abs(rows @ slow) ** 2, axis=1) - 2 * of_noise, 0))
 
 
 def _refuse_aliased_skew(skew_s: Floats, axis: FrequencyAxis) -> None:

@@ -25,6 +25,7 @@ from ttdctl.ota.calibration.sweeps import ElementFields, Label, Sweeps
 _REFRESHED = {
     "dead_element",
     "weak_element",
+    "uneven_element",
     "echo",
     "untested",
     "unsteady",

@@ -18,6 +18,7 @@ _WEAK_DB = -6.0
 _POOR_ISOLATION = 10 ** (-10 / 20)
 _NOTABLE_ECHO = 10 ** (-25 / 10)
 _NOTABLE_ORIGIN_DEG = 5.0
+_NOTABLE_BEND_DEG = 6.0
 _MAX_NAMED = 16
 
 PHASE_SIGN_ASSUMED = Finding(
@@ -55,6 +56,14 @@ def element_findings(base: Base, alive: Bools) -> Iterator[Finding]:
         "weak_element",
         base.terms.value.gain_db[:, 0] < _WEAK_DB,
         f"Weak: {{}}, more than {-_WEAK_DB:g} dB below the others. Check the connectors.",
+    )
+    bend_deg = np.degrees(np.sqrt(np.divide(base.bend_variance, 2)))
+    yield from _about(
+        "uneven_element",
+        bend_deg > _NOTABLE_BEND_DEG,
+        f"Uneven across the band: {{}}, by up to {np.max(bend_deg):.0f}° rms more than a gain, a "
+        "phase and a skew describe. That error stays in every beam. Check the connectors, look "
+        "for a reflector close to the array, or narrow the band.",
     )
     if base.echo_level > _NOTABLE_ECHO:
         message = (

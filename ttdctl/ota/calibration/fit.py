@@ -74,7 +74,8 @@ def _calibration(run: Run, stored: StoredRun, outcome: Outcome) -> Calibration:
 def _quality(stored: StoredRun, outcome: Outcome) -> Quality:
     solution, stability, check = outcome.solution, outcome.stability, outcome.check
     power = np.median(power_of(solution.channels.values[solution.channels.alive]).mean(axis=1))
-    variance = outcome.noise_variance + solution.origin_variance
+    bend_variance = np.sum(outcome.base.bend_variance) / solution.channels.alive.sum()
+    variance = outcome.noise_variance + solution.origin_variance + bend_variance
     return Quality(
         snr_db=round(float(decibels(power / (stability.noise * stored.pooled))), 1),
         uncertainty_deg=_degrees(np.sqrt(variance / 2)),
