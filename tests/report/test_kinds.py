@@ -57,7 +57,7 @@ def test_a_codebook_shows_the_scan_loss_of_its_elements(bench, tmp_path):
     assert np.ravel(data["scan_loss_db"]) == pytest.approx([0, 1.5], abs=0.05)  # cos 45°
     assert data["beams"][1]["predicted"]["scan_loss_db"] == pytest.approx([1.5], abs=0.05)
     page = report(run, tmp_path)
-    assert page.pictures == {"beams", "scan_loss"}
+    assert page.pictures == {"net_gain", "beams", "scan_loss"}
     assert HOSTILE in page.text
     assert "script" not in [tag for tag, _ in page.tags]
     assert "Beam to 45°" in Report(write_report(run, tmp_path / "one", beam="right")).text
@@ -71,7 +71,7 @@ def test_a_swept_beam_peaks_at_the_probe(tmp_path):
         pytest.approx([11], abs=0.1),
         pytest.approx([-13.2], abs=0.5),
     )
-    assert report(run, tmp_path).pictures == {"measured", "lobes"}
+    assert report(run, tmp_path).pictures == {"net_gain", "measured", "lobes"}
 
 
 def test_one_quiet_tone_does_not_take_its_own_lobes_for_noise(tmp_path):
@@ -137,7 +137,7 @@ def test_the_page_says_who_got_which_subband(tmp_path):
     run = scan(range(-40, 41, 20), angles_deg=[-40, 40, 0], assign="best")
     table = Report(write_report(run, tmp_path)).table("User")
     asked = {"1": "-40.0", "2": "40.0", "3": "0.0"}
-    assert dict(zip(table["User"], table["Target (°)"], strict=True)) == asked
+    assert dict(zip(table["User"], table["Toward (°)"], strict=True)) == asked
     assert table["User"] != ("1", "2", "3")
 
 

@@ -87,7 +87,7 @@ def test_the_page_holds_its_pictures_and_needs_no_other_file(full):
 
 def test_simulated_data_is_labelled_on_the_page_and_in_every_picture(full):
     assert "Simulated data" in full.text
-    assert not re.search(r"\bmeasured\b", full.text, re.I)
+    assert not re.search(r"(?<!not )\bmeasured\b", full.text, re.I)
     for name in full.pictures:
         corner = imread(full.folder / f"{name}.png")[:30, -170:]
         assert (corner[..., 0] - corner[..., 2] > 0.5).sum() > 100, name  # orange letters

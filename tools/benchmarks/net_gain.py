@@ -44,7 +44,8 @@ def _line_of(elements: int, *, has_switches: bool = True) -> Profile:
 
 def _error_db(out: Path, seed: int, chamber: dict[str, Any], **options: Any) -> float:
     errors = Impairments.realistic(dead=[1], **_ALIGNED, **chamber)
-    options |= {"probe_angle_deg": _USER_DEG, "points": 11, "positioner": None}
+    points = 11 if options.get("analyzer") == "xseries" else 31  # it steps its tones one by one
+    options |= {"probe_angle_deg": _USER_DEG, "points": points, "positioner": None}
     with SimBench(seed=seed, impairments=errors, **options) as sim, Bench.on(sim) as bench:
         run = bench.measure(out, angles_deg=[_USER_DEG], overwrite=True)
         true_db = sim.true_net_gain_db(run.frequency_hz, _USER_DEG)
@@ -94,7 +95,7 @@ def run(quick: bool) -> Iterator[Result]:
     with tempfile.TemporaryDirectory() as name, warnings.catch_warnings():
         warnings.simplefilter("ignore", TtdWarning)
         out = Path(name, "run.ttd")
-        yield from _accuracy(out, 2 if quick else 5)
+        yield from _accuracy(out, 3 if quick else 10)
         elements, beams = (128, 151) if quick else (1024, 1501)
         most = _reference_sweeps(out, elements)
         yield Result(f"Reference sweeps at a stop, for {elements:,} elements", most, at_most=64)

@@ -21,6 +21,7 @@ from ttdctl.ota.reference_stops import reference_stops
 from ttdctl.ota.scan import Angles, checked_angles, checked_scan, stops_of
 from ttdctl.runs import Run, ScanInfo
 from ttdctl.runs.replacement import check_run_output
+from ttdctl.runs.writer import check_size
 
 
 def measure(
@@ -90,6 +91,7 @@ def take_scan(
     warn_of_focus(rig.probe, steerings)
     warn_of_range(rig, steerings)
     with_reference = sorted(reference_stops(scan, steerings)) if references else []
+    check_size(prod(scan.shape), rig.points, rig.profile.n_elements)  # before the analyzer is asked
     at_each_stop = len(references.readings(Direction(0.0))) if references else 0
     tuned = [s.codes.to_dict() for s in steerings if s and s.tuned and s.tuned.is_improved]
     is_beam_displaced = False
