@@ -94,7 +94,7 @@ def _element_of(sweep: Sweep) -> int:
 
 def _median(powers: Floats, live: Ints, heard: Ints, expected: Floats) -> tuple[Floats, float]:
     """Return the median of the whole board, and its standard error in dB."""
-    is_counted = expected.any(axis=1)
+    is_counted = expected.max(axis=1) > 0
     unheard = np.setdiff1d(np.flatnonzero(is_counted), heard)
     if not (unheard.size and is_counted[live].all()):
         return np.median(powers, axis=0), 0.0

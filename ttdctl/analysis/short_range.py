@@ -22,7 +22,8 @@ def short_range_note(
     far_m = far_field_distance_m(positions_m, frequency_hz)
     if distance_m is None or distance_m >= far_m:
         return None
-    centred_m = np.asarray(positions_m) - np.mean(positions_m, axis=0)
+    centred_m = np.asarray(positions_m, dtype=float)
+    centred_m = centred_m - centred_m.mean(axis=0)
     delay_s, spreading = paths_to_points(centred_m, np.zeros(2), distance_m)
     field = np.mean(spreading * np.exp(-2j * np.pi * frequency_hz * delay_s))
     loss_db = -decibels(abs(field) ** 2 / np.median(spreading**2))
