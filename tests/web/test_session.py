@@ -8,7 +8,7 @@ import pytest
 
 from tests.conftest import needs_libiio
 from tests.web.served import PATIENCE_S, TOKEN, form, wait_until
-from ttdctl import Bench, Hazard, SimBench, open_run
+from ttdctl import Bench, HardwareError, Hazard, SimBench, open_run
 from ttdctl.beams import METHODS
 from ttdctl.profiles import built_in_names
 from ttdctl.report import compare_run
@@ -315,3 +315,21 @@ def test_a_null_is_relative_to_the_user_even_if_the_beam_misses_it(make_lab):
     true_db = lab.true_gain_db([-21, -2], np.linspace(26.5e9, 29.5e9, 11))  # seen in the mirror
     null, user = (10 ** (true_db / 10)).mean(axis=1) * np.cos(np.radians([21, 2]))
     assert lab.get("overlay")["null_db"] == pytest.approx([10 * np.log10(null / user)], abs=0.2)
+
+
+@needs_libiio
+def test_a_pluto_that_is_named_by_its_uri_alone_is_not_offered_tune(make_lab):
+    lab = make_lab(profile="adi-phaser", settings={"analyzer": {"dialect": None}})
+    assert lab.bench.analyzer_settings.dialect is None
+    assert "phase" in lab.get("state")["refusals"]["tune"]
+
+
+def test_a_run_that_cannot_be_opened_does_not_hide_why_it_ended(lab, monkeypatch):
+    def fail(out, **_):
+        out.parent.mkdir(exist_ok=True)
+        out.write_bytes(b"half a header")
+        raise HardwareError("the analyzer is gone")
+
+    monkeypatch.setattr(lab.bench, "measure", fail)
+    state = lab.do("measure", form(), "failed")
+    assert ("analyzer is gone" in state["job"]["message"], state["interrupted"]) == (True, [])

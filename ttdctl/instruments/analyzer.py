@@ -87,6 +87,12 @@ def conditions_of(analyzer: Analyzer) -> dict[str, str | float]:
     return dict(getattr(analyzer, "conditions", {}))
 
 
+def known_dialect(settings: AnalyzerSettings) -> str | None:
+    """Return the dialect, or None if only the instrument's `*IDN?` can tell."""
+    is_iio_uri = re.match(r"(ip|usb|local):(?!:)", settings.resource, re.IGNORECASE)
+    return settings.dialect or ("pluto" if is_iio_uri else None)
+
+
 def open_analyzer(
     settings: AnalyzerSettings, tap: Tap | None = None, front_end: FrontEnd | None = None
 ) -> Analyzer:
@@ -95,9 +101,7 @@ def open_analyzer(
     A driver with `speaks_scpi = True` is made with `(settings, scpi)`, and any other with
     `(settings, tap)`. One that has the attribute `front_end` is then given the board's.
     """
-    dialect = settings.dialect
-    if dialect is None and re.match(r"(ip|usb|local):(?!:)", settings.resource, re.IGNORECASE):
-        dialect = "pluto"  # an IIO URI is no VISA resource
+    dialect = known_dialect(settings)
     driver = None if dialect is None else plugins.load("analyzers", dialect, _BUILT_IN)
     if settings.options and (driver is None or driver.__module__.startswith(_PACKAGE)):
         raise RequestError("The analyzer's `options` are only for plug-ins. Remove them.")

@@ -1,5 +1,6 @@
 """What the page may ask for. Only the shape is checked here; `Bench` judges the rest."""
 
+import re
 from collections.abc import Sequence
 from functools import cache
 from typing import Any, Literal, Self, TypeVar
@@ -99,7 +100,7 @@ class TypedNumber(_Form):
         """Return it in degrees, metres or hertz."""
         parse = {"deg": units.parse_deg, "m": units.parse_m}.get(self.unit, units.parse_hz)
         value = parse(self.text)  # first as typed, so that an error quotes the user's own text
-        has_unit = units.plain_text(self.text)[-1] not in "0123456789.,"
+        has_unit = not re.search(r"[\d.,]$", units.plain_text(self.text))
         return value if has_unit else parse(f"{self.text} {self.unit}")
 
 

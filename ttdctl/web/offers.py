@@ -5,6 +5,7 @@ from typing import Any, cast
 
 from ttdctl.bench import Bench
 from ttdctl.errors import RequestError
+from ttdctl.instruments.analyzer import known_dialect
 from ttdctl.ota.acquire import Rig
 from ttdctl.ota.calibration.choice import choose_sequencer
 from ttdctl.web.forms import shipped_recipes
@@ -35,7 +36,7 @@ def refusals(bench: Bench) -> Refusals:
 def _gives_phase(bench: Bench) -> bool:
     """Where only the instrument can tell, say yes. The job itself then asks it."""
     settings = bench.analyzer_settings
-    return settings.generator is None and settings.dialect not in _POWER_RECEIVERS
+    return settings.generator is None and known_dialect(settings) not in _POWER_RECEIVERS
 
 
 @dataclass(frozen=True)

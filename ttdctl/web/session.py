@@ -5,14 +5,14 @@ import itertools
 import json
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from ttdctl.bench import Bench
-from ttdctl.errors import HardwareError, RequestError, TtdError
+from ttdctl.errors import FileError, HardwareError, RequestError, TtdError
 from ttdctl.hal.board import Board
 from ttdctl.hal.calibration import Calibration
 from ttdctl.hal.steering import Steering
@@ -203,19 +203,23 @@ class Session:
         try:
             return work[operation.kind](operation, job)
         except TtdError as error:
-            if operation.run.exists() and not (run := open_run(operation.run)).is_complete:
-                command = self._command_of(operation)
-                job.resume_command = command and f"{command} --resume"
-                self._saved = self._saved | {name: f"{self._sweeps(run.sweeps_taken)} so far"}
-                self._interrupted = self._interrupted | {
-                    name: _Interruption(operation, job, str(error))
-                }
-                if self._measurement and self._measurement[1].path == run.path:
-                    # Sweeps that were shown may since have been put in doubt.
-                    self._measurement = (self._measurement[0], run) if run.sweeps else None
+            with suppress(FileError):  # a run that is missing or damaged must not hide the cause
+                self._note_interruption(_Interruption(operation, job, str(error)))
             raise
         finally:
             self._refusals = refusals(self.bench)
+
+    def _note_interruption(self, interruption: _Interruption) -> None:
+        operation, run = interruption.operation, open_run(interruption.operation.run)
+        if run.is_complete:
+            return
+        name, command = operation.run.name, self._command_of(operation)
+        interruption.job.resume_command = command and f"{command} --resume"
+        self._saved = self._saved | {name: f"{self._sweeps(run.sweeps_taken)} so far"}
+        self._interrupted = self._interrupted | {name: interruption}
+        if self._measurement and self._measurement[1].path == run.path:
+            # Sweeps that were shown may since have been put in doubt.
+            self._measurement = (self._measurement[0], run) if run.sweeps else None
 
     def _command_of(self, operation: _Sweeping) -> str | None:
         form, lines, out = operation.form, operation.lines, operation.out

@@ -111,9 +111,10 @@ export class Remote extends EventTarget {
 
   #fetchOverlay = coalesced(async () => {
     try {
-      this.overlay = await get("overlay");
+      // A lost signal can put every sweep in doubt, those already drawn too.
+      this.overlay = this.state.overlay && (await get("overlay"));
     } catch (error) {
-      this.#refused = explain(error);
+      if (this.state.overlay) this.#refused = explain(error);
     }
     this.#changed();
   });
