@@ -4,6 +4,7 @@ import os
 import signal
 import threading
 from contextlib import contextmanager
+from unittest import mock
 
 import pytest
 import yaml
@@ -11,6 +12,8 @@ import yaml
 from tests.controllers.test_serial import applied, requests, simulate
 from tests.hal.wired import random_codes
 from ttdctl import Bench, HardwareError, RequestError, SimBench, StoppedError
+from ttdctl.controllers.serial_dialogue import Dialogue
+from ttdctl.controllers.serial_protocol import SerialSettings
 from ttdctl.profiles import Profile
 from ttdctl.wire import waiting
 
@@ -91,6 +94,14 @@ def test_a_pause_between_lines_keeps_a_small_buffer_from_overflowing(tmp_path):
         with Bench.on(sim) as bench, pytest.raises(HardwareError, match="'pause'"):
             bench.apply(CODES)
         assert firmware(sim).uart.lost_bytes > 0
+
+
+@pytest.mark.parametrize(("port", "sizes"), [("COM5", [63, 37, 3]), ("GPIB0::5::INSTR", [100, 3])])
+def test_a_pause_cuts_no_line_where_each_write_is_a_whole_command(port, sizes):
+    link = mock.Mock(address=port)
+    settings = SerialSettings(port=port, all="{delay}\n", pause="1 ms")
+    Dialogue(link, settings).send(b"D" * 99 + b"\nGO\n")
+    assert [len(call.args[0]) for call in link.write.call_args_list] == sizes
 
 
 @pytest.mark.parametrize("more", [{}, {"echo": True}, {"echo": True} | EVERY_LINE])

@@ -34,6 +34,12 @@ def is_visa(address: str) -> bool:
     return "::" in address and "://" not in address
 
 
+def _carries_messages(address: str) -> bool:
+    """On GPIB, USB and VXI-11 each write is a whole command, and a read needs a query."""
+    is_stream = address.upper().startswith("ASRL") or address.upper().endswith("SOCKET")
+    return is_visa(address) and not is_stream
+
+
 class Dialogue:
     def __init__(self, link: Link, settings: SerialSettings) -> None:
         self.link, self._settings = link, settings
@@ -59,8 +65,9 @@ class Dialogue:
             self.link.write(request)
             return
         for line in request.splitlines(keepends=True):
-            for at in range(0, len(line), _SMALL_BUFFER_BYTES):
-                self.link.write(piece := line[at : at + _SMALL_BUFFER_BYTES])
+            size = len(line) if _carries_messages(self.link.address) else _SMALL_BUFFER_BYTES
+            for at in range(0, len(line), size):
+                self.link.write(piece := line[at : at + size])
                 waiting.pause(self.wire_time_s(piece) + pause_s)  # a write only queues its bytes
 
     def await_reply(self, exchange: Exchange) -> None:
@@ -91,10 +98,10 @@ class Dialogue:
     def listen(self, wait_s: float) -> bytes:
         """Wait, and return what came unasked. A replay does not wait for a read."""
         address = self.link.address
+        if _carries_messages(address):
+            waiting.pause(wait_s)
+            return b""
         if is_visa(address):
-            if not (address.upper().startswith("ASRL") or address.upper().endswith("SOCKET")):
-                waiting.pause(wait_s)  # on GPIB, USB and VXI-11, a read with no query is an error
-                return b""
             wait_s = max(wait_s, _VISA_GLANCE_S)
         waiting.expect_silence(address, wait_s)
         return self.link.read(_MOST_UNASKED_BYTES, wait_s)

@@ -135,10 +135,8 @@ def _open_device(url: str, scheme: str, dtr: bool, rts: bool, **settings: Any) -
         device = serial.serial_for_url(
             url, do_not_open=True, timeout=_SLICE_S, exclusive=True, **settings
         )
-        device.dtr, device.rts = (
-            dtr,
-            rts,
-        )  # before it opens, since raising either resets many boards
+        # Set before it opens, since raising either line resets many boards.
+        device.dtr, device.rts = dtr, rts
         device.open()
     except ValueError as error:
         raise RequestError(
