@@ -61,6 +61,8 @@ def results(trials: list[Trial]) -> Iterator[Result]:
     yield Result("warned of doubtful tables", sum(bool(t.warnings & _DOUBTS) for t in trials))
     yield Result("wrong with no warning", sum(map(is_silently_wrong, trials)), at_most=0)
     yield Result("wrong with no warning about the tables", sum(map(is_wrong_without_doubt, trials)))
+    doubted = sum(bool(trial.warnings & _DOUBTS) for trial in healthy)
+    yield Result("healthy boards warned of doubtful tables", doubted)
     false_pct = 100 * sum(map(is_false_alarm, healthy)) / len(healthy)
     yield Result("healthy boards with a false warning or refusal", false_pct, "%", at_most=1)
     for fault, kind in (("dead element", "dead_element"), ("stuck bit", "stuck_bit")):

@@ -49,18 +49,20 @@ class Quality:
     """How far to trust a calibration. Angles are rms errors of one element's weight."""
 
     snr_db: float  # of a typical element, at each point of a sweep
-    uncertainty_deg: float  # in a random state: from noise, a doubtful origin and slow bends
+    uncertainty_deg: float  # expected from noise and a doubtful origin, in a random state
     model_error_deg: float | None  # seen beyond the noise in states that the fit did not use
     model_limit_deg: float
     check_residuals_deg: tuple[float, ...]  # the same, for each of those states
     fit_residuals_deg: tuple[float, ...]  # for each element, in the fitted states, noise included
     drift_deg: float  # the span that was tracked and taken out
     drift_db: float
+    bend_deg: float = 0.0  # slow bends across the band, which no gain, phase or skew describes
 
     @property
     def error_deg(self) -> float:
-        """The error to expect: that from noise, and what the test states showed beyond it."""
-        return round(math.hypot(self.uncertainty_deg, self.model_error_deg or 0.0), 2)
+        """The error to expect: the uncertainty, the bends, and what the test states showed."""
+        parts_deg = self.uncertainty_deg, self.bend_deg, self.model_error_deg or 0.0
+        return round(math.hypot(*parts_deg), 2)
 
 
 @dataclass(frozen=True)
@@ -309,6 +311,8 @@ def _warn_once(message: str) -> None:
 
 def _plain(record: Finding | Quality | Provenance) -> dict[str, Any]:
     fields = dataclasses.asdict(record)
-    if fields.get("if_hz") is None:
-        fields.pop("if_hz", None)
+    # A file without these must give the same document again, or its refresh would not resume.
+    for optional in ("if_hz", "bend_deg"):
+        if not fields.get(optional):
+            fields.pop(optional, None)
     return {key: list(item) if isinstance(item, tuple) else item for key, item in fields.items()}

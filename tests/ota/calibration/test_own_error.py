@@ -60,3 +60,12 @@ def test_an_element_that_bends_across_the_band_is_named_and_counted(tmp_path):
     assert found(calibration) == {"uneven_element": [2]}
     # 0.8 x² scatters by 14° rms, in one element of four.
     assert calibration.quality.error_deg == pytest.approx(14 * np.sqrt(3 / 16), rel=0.35)
+
+    # A refresh measures the bend anew: it neither counts it twice nor takes it for noise.
+    again = fitted(rig, tmp_path, "refresh", calibration)
+    assert found(again) == {"uneven_element": [2]}
+    assert again.quality.error_deg == pytest.approx(calibration.quality.error_deg, rel=0.15)
+    rig.disturb = lambda _, reading, frequency_hz, values: values
+    mended = fitted(rig, tmp_path, "refresh", calibration)
+    assert not found(mended)
+    assert mended.quality.error_deg < 2

@@ -183,6 +183,7 @@ def _print_summary(calibration: "Calibration", out: Path) -> None:
             f"{len(quality.check_residuals_deg)} states that the fit did not use miss it by "
             f"{quality.model_error_deg:.1f}° rms (limit {quality.model_limit_deg:g}°)."
         )
+    if quality.model_error_deg is not None or quality.bend_deg:
         print(f"In all, expect an error of {quality.error_deg:.1f}° rms in each element.")
     print(f"Wrote {out}, from the sweeps in {origin.run}.")
     print(f"Use it with {command_line('--cal', out)}.")

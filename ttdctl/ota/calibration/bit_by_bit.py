@@ -32,6 +32,7 @@ _REFRESHED = {
     "low_snr",
     "model_error",
     "unresolved_delay",
+    "measured_alone",
 }
 
 

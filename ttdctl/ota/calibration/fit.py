@@ -75,10 +75,11 @@ def _quality(stored: StoredRun, outcome: Outcome) -> Quality:
     solution, stability, check = outcome.solution, outcome.stability, outcome.check
     power = np.median(power_of(solution.channels.values[solution.channels.alive]).mean(axis=1))
     bend_variance = np.sum(outcome.base.bend_variance) / solution.channels.alive.sum()
-    variance = outcome.noise_variance + solution.origin_variance + bend_variance
+    variance = outcome.noise_variance + solution.origin_variance
     return Quality(
         snr_db=round(float(decibels(power / (stability.noise * stored.pooled))), 1),
         uncertainty_deg=_degrees(np.sqrt(variance / 2)),
+        bend_deg=_degrees(np.sqrt(bend_variance / 2)),
         model_error_deg=None if check is None else _degrees(check.error_rad),
         model_limit_deg=stored.recipe.max_model_error_deg,
         check_residuals_deg=() if check is None else tuple(map(_degrees, check.each_rad)),

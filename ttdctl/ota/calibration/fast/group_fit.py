@@ -5,9 +5,9 @@
     log stages(n, s, f) = Σ over the terms t of state s of (nominal[t] + c[n, t]) · basis(f)
 
 `basis` is a level and a slope; ripple that is known from other elements joins `nominal`.
- `bend` is a polynomial that corrects the link, and `off` is what the
-element adds to the leakage when it is off. On a shared delay line the others leak too, which adds
-a second unknown times (delay stage - 1). Both sides pass through the gate.
+`bend` is a polynomial that corrects the link, and `off` is what the element adds to the leakage
+when it is off. On a shared delay line the others leak too, which adds a second unknown times
+(delay stage - 1). Both sides pass through the gate.
 """
 
 from collections.abc import Collection
