@@ -162,6 +162,12 @@ def test_a_released_command_line_is_parsed_as_it_was(release):
         assert sum(now) <= sum(before), f"{command} demands more arguments"
 
 
+@pytest.mark.parametrize("flag", ["--version", "-V", "--help", "-h"])
+def test_the_program_keeps_its_own_flags(flag, ttdctl):
+    outcome = ttdctl(flag)
+    assert (outcome.status, "ttdctl" in outcome.out) == (0, True)
+
+
 @pytest.mark.parametrize(("group", "names"), released("pytest"))
 def test_the_pytest_plugin_keeps_its_names(group, names):
     assert set(names) <= set(public_api.pytest_plugin()[group])
