@@ -1,6 +1,5 @@
 """A run's header: what was asked, and every setting that gives its sweeps their meaning."""
 
-import json
 import platform
 from functools import cache
 from importlib.metadata import version
@@ -9,7 +8,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, Field
 
 import ttdctl
-from ttdctl.runs.layout import to_json
+from ttdctl.runs.layout import as_stored
 from ttdctl.runs.sweep import utc_now
 
 _LIBRARIES = ("numpy", "pyserial", "pyvisa", "pyvisa-py")
@@ -79,5 +78,7 @@ class RunInfo(HeaderPart):
 
     def to_header(self) -> dict[str, Any]:
         """Return the JSON data that is stored, which `Run.header` gives back."""
-        header: dict[str, Any] = json.loads(to_json(self.model_dump(exclude_unset=True)))
-        return header
+        header = self.model_dump(exclude_unset=True, exclude={"request"})  # which would copy it
+        if self.records("request"):
+            header["request"] = self.request
+        return dict(as_stored(header))

@@ -121,6 +121,19 @@ def to_json(document: object) -> str:
     return json.dumps(document, allow_nan=False, separators=(",", ":"), default=_plain)
 
 
+def as_stored(value: Any) -> Any:
+    """Return what `to_json` would read back as, without copying any list of numbers.
+
+    The header of a run with a thousand beams holds millions of them.
+    """
+    if isinstance(value, dict) and all(isinstance(key, str) for key in value):
+        return {key: as_stored(item) for key, item in value.items()}
+    if type(value) is list:
+        is_numbers = all(type(item) in (int, float) for item in value)
+        return value if is_numbers else [as_stored(item) for item in value]
+    return json.loads(to_json(value))
+
+
 def _plain(value: Any) -> object:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()

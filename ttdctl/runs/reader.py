@@ -101,10 +101,15 @@ def _read(file: Path, name: Path) -> Run:
     with closing(layout.connect(file)) as database:
         # The header first, so that a run that ends meanwhile is not taken as whole.
         run, final_count = read_header(database, name)
-        tables: dict[str, Any] = {
-            table: tuple(read_sweeps(database, table, run)) for table in layout.SWEEP_TABLES
-        }
-    check_count(run, len(tables[layout.SWEEPS]), final_count)
+        run = with_sweeps(database, run)
+    check_count(run, len(run.sweeps), final_count)
+    return run
+
+
+def with_sweeps(database: sqlite3.Connection, run: Run) -> Run:
+    tables: dict[str, Any] = {
+        table: tuple(read_sweeps(database, table, run)) for table in layout.SWEEP_TABLES
+    }
     return replace(run, **tables)
 
 

@@ -61,4 +61,12 @@ class ScanInfo(HeaderPart):
         return beam, row, np.where(row % 2, angles - 1 - step, step)
 
     def to_request(self) -> dict[str, Any]:
-        return self.model_dump(exclude_none=True)
+        """Unlike `model_dump`, this shares the beams' long lists of numbers."""
+        request = _given(self)
+        if self.beams is not None:
+            request["beams"] = [_given(beam) for beam in self.beams]
+        return request
+
+
+def _given(part: HeaderPart) -> dict[str, Any]:
+    return {name: value for name, value in part if value is not None}

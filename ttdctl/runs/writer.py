@@ -4,6 +4,7 @@ import logging
 import sqlite3
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any, Self
@@ -20,10 +21,10 @@ from ttdctl.runs import layout
 from ttdctl.runs.reader import (
     check_count,
     read_header,
-    read_run,
     read_sweeps,
     read_unproven,
     reading,
+    with_sweeps,
 )
 from ttdctl.runs.run import Run
 from ttdctl.runs.sweep import Place, Sweep
@@ -40,12 +41,13 @@ class RunWriter:
     It keeps no sweep in memory, however long the run grows.
     """
 
-    def __init__(self, path: Path, held: ExitStack) -> None:
+    def __init__(self, path: Path, held: ExitStack, start: Run | None = None) -> None:
         self._counts = dict.fromkeys(layout.SWEEP_TABLES, 0)
         self.is_complex: bool | None = None
         with reading(path):
             self._database = held.enter_context(closing(layout.connect(path)))
-            self.start, final_count = read_header(self._database, path)  # the run with no sweeps
+            # `start` is the run with no sweeps. A header can be large, so a new one is not re-read.
+            self.start, final_count = (start, None) if start else read_header(self._database, path)
             for table in self._counts:
                 for sweep in read_sweeps(self._database, table, self.start):
                     self._counts[table] += 1
@@ -68,12 +70,11 @@ class RunWriter:
         overwrite: bool = False,
     ) -> Self:
         """Start a run. The header is JSON data, and must give `kind` and `simulated`."""
-        start = Run(
-            expand_home(path), dict(header), np.asarray(frequency_hz, float), (), is_complete=False
-        )
+        stored, frequency_hz = layout.as_stored(dict(header)), np.array(frequency_hz, float)
+        start = Run(expand_home(path), stored, frequency_hz, (), is_complete=False)
         with ExitStack() as held, storing(start.path):
             _create(start.path, start, held, overwrite)
-            return cls(start.path, held)
+            return cls(start.path, held, start)
 
     @classmethod
     def resume(cls, path: StrPath) -> Self:
@@ -90,7 +91,8 @@ class RunWriter:
     @property
     def run(self) -> Run:
         """The run so far, read from its file."""
-        return read_run(self.start.path)
+        with reading(self.start.path), closing(layout.connect(self.start.path)) as database:
+            return with_sweeps(database, replace(self.start, is_complete=self._is_complete))
 
     @property
     def count(self) -> int:
