@@ -436,6 +436,7 @@ class Session:
             "in_use": self.bench.calibration is not None,
             "simulated": calibration.simulated,
             "uncertainty_deg": calibration.quality.uncertainty_deg,
+            "error_deg": calibration.quality.error_deg,
             "findings": [asdict(finding) for finding in calibration.findings],
         }
 

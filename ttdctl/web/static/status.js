@@ -100,8 +100,8 @@ const duration = (seconds) =>
 function showCalibration({ calibration }) {
   $("calibration-choice").hidden = !calibration;
   if (!calibration) return;
-  const { file, findings, uncertainty_deg: uncertainty } = calibration;
-  const facts = `${originOf(calibration)}, ±${fixed(uncertainty, 1, "° rms")}`;
+  const { file, findings, error_deg: error } = calibration;
+  const facts = `${originOf(calibration)}, ±${fixed(error, 1, "° rms")}`;
   setText($("calibration-label"), `Use ${file} (${facts})`);
   const tone = ({ severity }) => (severity === "warning" ? "caution" : "plain");
   setChildren(
