@@ -237,6 +237,7 @@ def test_a_calibration_is_saved_used_and_can_be_set_aside(make_lab):
     state = lab.do("calibrate", form())
     assert state["board"] == {"holds": "pattern"}
     assert state["calibration"]["in_use"]
+    assert state["calibration"]["error_deg"] >= state["calibration"]["uncertainty_deg"] > 0
     assert state["calibration"]["simulated"]
     assert sorted(path.name for path in lab.folder.iterdir()) == ["cal-001.ttd", "cal-001.ttdcal"]
     assert true_gain_db() > 11.7 > before_db + 2
