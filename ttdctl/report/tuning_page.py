@@ -63,8 +63,8 @@ def tuning_page(run: Run, tuning: TuningSummary) -> Page:
 
 
 def _add_net_gain(page: Page, tuning: TuningSummary) -> None:
-    lowest = int(np.nanargmin(tuning.start_net_gain_db))
-    start_db, best_db = tuning.start_net_gain_db[lowest], tuning.net_gain_db[lowest]
+    # Tuning can make another user the weakest.
+    start_db, best_db = np.fmin.reduce([tuning.start_net_gain_db, tuning.net_gain_db], axis=1)
     if np.isfinite(best_db):
         change = f"{fixed(start_db, 2)} → {fixed(best_db, 2, ' dB')}"
         page.headlines["Net gain of the weakest user, start → best"] = change
