@@ -64,6 +64,7 @@ def test_twelve_live_elements_give_the_gain_of_twelve(is_vector, scan_deg, dead)
 @pytest.mark.parametrize("name", built_in_names())
 def test_measure_and_verify_agree_on_an_uncalibrated_board(name):
     options = {"profile": name, "has_positioner": True, "distance_m": 1.5}
+    options["impairments"] = Impairments.typical(snr_db=60.0)  # one tone would scatter by 0.15 dB
     request = SPLIT if built_in(name).delay and built_in(name).phase else {"angles_deg": [40]}
     gain_db = compare_run(measured(MeasuringRig(**options), **request)).gain_db
     assert gain_db == pytest.approx(verified_db(DirectRig(**options), **request), abs=0.15)

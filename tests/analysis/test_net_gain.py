@@ -1,6 +1,7 @@
 """Measured net gain is the simulator's truth, on one scale for every beam."""
 
 import re
+import threading
 from collections import Counter
 from dataclasses import replace
 
@@ -11,8 +12,10 @@ from tests.analysis.test_measured_gain import SPLIT, MeasuringRig, measured
 from tests.ota.calibration.rig import built_in
 from ttdctl import Bench, Codes, Impairments, SimBench
 from ttdctl.analysis.overlay import Overlay
+from ttdctl.errors import StoppedError
 from ttdctl.profiles import Profile
 from ttdctl.report import Comparison, compare_run, summarise
+from ttdctl.runs import open_run
 
 ALIGNED = {"element_phase_deg": 5.0, "skew_s": 0.0, "delay_bit_phase_deg": 3.0}
 HALF_DEAD = Impairments(dead=range(0, 16, 2))
@@ -106,3 +109,20 @@ def test_a_codebook_says_where_a_user_between_stops_was_read(ttdctl, tmp_path):
     (beams := tmp_path / "beams.csv").write_text("0\n11\n", encoding="utf-8")
     command = ("measure", "--sim", "--codebook", str(beams), "--scan", "0:10:5", "--out", "a.ttd")
     assert re.search(r"Read at.* 11\.0 +10\.0 ", ttdctl(*command).out, re.DOTALL)
+
+
+def test_single_elements_are_swept_only_toward_users_even_after_a_stop(tmp_path):
+    out, stop = tmp_path / "run.ttd", threading.Event()
+    asked = {"angles_deg": [20], "scan_deg": [-60, -20, 20]}
+    with Bench.simulated(impairments=HALF_DEAD, points=11, controller="python") as bench:
+        with pytest.raises(StoppedError):
+            bench.measure(out, stop=stop, progress=lambda _: stop.set(), **asked)
+        assert "--resume" in compare_run(open_run(out)).net.reason
+        run = bench.measure(out, resume=True, **asked)
+    assert Counter(sweep.angle_deg for sweep in run.reference_sweeps) == {-60: 17, 20: 54}
+    assert compare_run(run).net_gain_db == pytest.approx([10 * np.log10(8**2 / 16)], abs=0.1)
+
+
+def test_a_scan_that_misses_its_user_still_names_the_dead():
+    rig = MeasuringRig(impairments=HALF_DEAD, has_positioner=True)
+    assert compare_run(measured(rig, [-40, -30], angles_deg=[40])).net.dead == [*HALF_DEAD.dead]

@@ -22,7 +22,8 @@ from ttdctl.numeric import Floats, Ints, decibels
 NOT_REACHED = "No sweep and reference were taken toward its user."
 _NO_REFERENCE = "The run has no reference sweeps. Measure it again with them."
 _NO_ELEMENTS = (
-    "The run is from a release that did not sweep the elements one by one. Measure it again."
+    "The run has no sweeps of single elements. Finish it with --resume, or measure it again if an "
+    "earlier release took it."
 )
 _TOO_NOISY = (
     "One element alone is too close to the noise. Check the RF path, or raise the power or the "
@@ -137,8 +138,9 @@ class NetGain:
 def net_gain_of(power: Floats, directions: Floats, references: Sequence[Reference]) -> Floats:
     """Turn received power, shape (directions, F), into net gain.
 
-    It is NaN where the nearest reference has no usable median element.
+    It is NaN where the nearest reference that swept single elements was too noisy.
     """
+    references = [each for each in references if each.median]
     medians = [
         each.median if each.median and each.median.is_usable else None for each in references
     ]

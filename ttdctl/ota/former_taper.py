@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,7 @@ from ttdctl.files.text import StrPath
 from ttdctl.hal.steering import Steering
 from ttdctl.model.codes import Codes
 from ttdctl.ota.beam_list import NamedBeam
-from ttdctl.runs.reader import read_run
-from ttdctl.runs.replacement import is_started, newest
+from ttdctl.ota.resumed import resumed_request
 
 _ASKED = ("angles_deg", "elevations_deg", "shares", "amplitude", "dead", "nulls_deg", "focus_m")
 
@@ -26,9 +24,8 @@ def steering_as_begun(steering: Steering, out: StrPath, *, resume: bool) -> Stee
 
 def beams_as_begun(beams: Sequence[NamedBeam], out: StrPath, *, resume: bool) -> list[NamedBeam]:
     """The same for many beams. All the sweeps of one beam must be of one set of codes."""
-    if not (resume and is_started(path := newest(Path(out).expanduser()))):
+    if (request := resumed_request(out if resume else None)) is None:
         return list(beams)
-    request = read_run(path).info.request
     stored = [each.get("steering") for each in request.get("beams") or [request]]
     if len(stored) != len(beams):
         return list(beams)

@@ -90,20 +90,17 @@ def take_scan(
     steerings = [beam.steering for beam in beams]
     warn_of_focus(rig.probe, steerings)
     warn_of_range(rig, steerings)
-    with_reference = sorted(reference_stops(scan, steerings)) if references else []
     check_size(prod(scan.shape), rig.points, rig.profile.n_elements)  # before the analyzer is asked
-    at_each_stop = len(references.readings(Direction(0.0))) if references else 0
+    at_stop = _reference_readings(scan, steerings, references) if references else {}
     tuned = [s.codes.to_dict() for s in steerings if s and s.tuned and s.tuned.is_improved]
     is_beam_displaced = False
 
     def plan() -> Plan:
         nonlocal is_beam_displaced
         for index, (angle_deg, elevation_deg) in enumerate(stops_of(scan)):
-            if references and index in with_reference:
+            for reading in at_stop.get(index, ()):
                 is_beam_displaced = True
-                direction = Direction(angle_deg, elevation_deg or 0.0)
-                for reading in references.readings(direction, with_reference.index(index)):
-                    yield replace(reading, is_reference=True, elevation_deg=elevation_deg)
+                yield replace(reading, is_reference=True, elevation_deg=elevation_deg)
             for beam in beams:
                 yield Reading(beam.codes, beam.name, angle_deg, elevation_deg=elevation_deg)
                 is_beam_displaced = False
@@ -114,7 +111,7 @@ def take_scan(
             kind=kind,
             request=scan.to_request() | ({"tuned_codes": tuned} if tuned else {}),
             total=prod(scan.shape),
-            references=len(with_reference) * at_each_stop,
+            references=sum(map(len, at_stop.values())),
             out=out,
             directions=scan.directions(),
             **options,
@@ -126,6 +123,15 @@ def take_scan(
             except TtdError as error:
                 interruption.add_note(f"The beam could not be put back on the board. {error}")
         raise
+
+
+def _reference_readings(
+    scan: ScanInfo, steerings: Sequence[Steering | None], references: ReferencePlan
+) -> dict[int, list[Reading]]:
+    """Return the reference readings, by the place of their stop in the scan."""
+    stops, is_read = list(stops_of(scan)), reference_stops(scan, steerings)
+    where = [(Direction(stops[n][0], stops[n][1] or 0.0), is_read[n]) for n in is_read]
+    return dict(zip(is_read, references.for_scan(where), strict=True))
 
 
 def _references(

@@ -7,16 +7,16 @@ rows of a Hadamard matrix say. Over all rows the cross terms between elements ca
 power is the sum of the elements' powers. All elements are on, so these bear more noise.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ttdctl.analysis.median_element import BACKGROUND, ELEMENT
-from ttdctl.analysis.reference import REFERENCE, REPEAT, is_reference_label
+from ttdctl.analysis.reference import REFERENCE, REPEAT
 from ttdctl.beams import Array
 from ttdctl.direction import Direction
 from ttdctl.files.text import StrPath
@@ -24,10 +24,8 @@ from ttdctl.hal.board import Board
 from ttdctl.model.codes import STAGES, Codes
 from ttdctl.numeric import Floats, Ints
 from ttdctl.ota.acquire import Reading, Rig
+from ttdctl.ota.resumed import resumed_run
 from ttdctl.ota.turning import turned_codes
-from ttdctl.runs import Run
-from ttdctl.runs.reader import read_run
-from ttdctl.runs.replacement import is_started, newest
 
 MAX_SWEEPS = 64  # at one stop
 _QUIET_DB = -15.0  # an attenuator that reaches this serves as a switch
@@ -44,13 +42,33 @@ class ReferencePlan:
     flips_only: bool = False  # to finish a run that began without single elements
     max_sweeps: int = MAX_SWEEPS  # with too few for every element, a sample is measured
     is_vector: bool | None = None  # if it is known without asking the rig
+    begun: tuple[str, ...] = ()  # the labels of the reference sweeps of a run that is resumed
 
     @classmethod
     def for_run(cls, board: Board, array: Array, rig: Rig, out: StrPath, *, resume: bool) -> Self:
         """Go on as the run `out` began, if it is being resumed. That needs no instrument."""
-        begun = _resumed(out, resume=resume)
-        flips_only = rig.replays_release or _has_flips_only(begun)
-        return cls(board, array, rig, flips_only, is_vector=begun.is_complex if begun else None)
+        plan, run = (
+            cls(board, array, rig, rig.replays_release),
+            resumed_run(out if resume else None),
+        )
+        if run is None or not (run.sweeps or run.reference_sweeps):
+            return plan
+        labels = tuple(sweep.label for sweep in run.reference_sweeps)
+        return replace(plan, is_vector=run.is_complex, begun=labels)
+
+    def for_scan(self, stops: Sequence[tuple[Direction, bool]]) -> list[list[Reading]]:
+        """Return the readings at each stop. Each comes with whether net gain is read there."""
+        planned = []
+        for number, (direction, is_read) in enumerate(stops):
+            readings = self.readings(direction, number)
+            # Only a stop that has room for flipped states can spare its single elements. The
+            # others measure a sample, and each stop's sample finds other dead elements.
+            flips = [each for each in readings if each.label in (REFERENCE, REPEAT)]
+            planned.append(readings if is_read or len(flips) == 1 else flips)
+        labels = tuple(each.label for readings in planned for each in readings)
+        if self.flips_only or labels[: len(self.begun)] == self.begun:
+            return planned
+        return replace(self, flips_only=True).for_scan(stops)  # an earlier release began the run
 
     def readings(
         self, direction: Direction, stop_number: int = 0, *, net_gain: bool = True
@@ -148,23 +166,6 @@ class ReferencePlan:
         if profile.phase is None and profile.delay_groups:  # no element can be turned alone
             return codes
         return turned(self.board, codes, by_rad)
-
-
-def began_with_flips_only(out: StrPath | None, *, resume: bool) -> bool:
-    """Say whether the run to be resumed is one whose references have no single elements."""
-    return _has_flips_only(_resumed(out, resume=resume))
-
-
-def _resumed(out: StrPath | None, *, resume: bool) -> Run | None:
-    if not (resume and out is not None and is_started(path := newest(Path(out).expanduser()))):
-        return None
-    run = read_run(path)
-    return run if run.sweeps or run.reference_sweeps else None
-
-
-def _has_flips_only(run: Run | None) -> bool:
-    labels = (sweep.label for sweep in (*run.reference_sweeps, *run.sweeps)) if run else ()
-    return next(filter(is_reference_label, labels), None) == REFERENCE
 
 
 def reference_states(board: Board, array: Array | None = None) -> list[Codes]:

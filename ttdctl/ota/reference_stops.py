@@ -16,8 +16,10 @@ _USUAL_MOST = 8  # a rainbow has a target at every angle
 _MAX_PATTERN_ANGLE_DEG = 70.0  # further out, elements are weak and depart from cos^q θ
 
 
-def reference_stops(scan: ScanInfo, steerings: Sequence[Steering | None]) -> set[int]:
-    """Return their places in the order of measuring. None stands for a beam of raw codes.
+def reference_stops(scan: ScanInfo, steerings: Sequence[Steering | None]) -> dict[int, bool]:
+    """Return their places in the order of measuring, each with whether net gain is read there.
+
+    None stands for a beam of raw codes.
 
     Gain is read at the stop nearest each target, so the element's pattern must be known there.
     One more at the start gives an unfinished scan its level, and the pattern a second point.
@@ -36,7 +38,8 @@ def reference_stops(scan: ScanInfo, steerings: Sequence[Steering | None]) -> set
         change_db = np.abs(level_db[inner] - level_db[inner[0]])
         if change_db.max() > MIN_COSINE_SPAN_DB:
             stops.append(inner[change_db.argmax()])
-    return set(map(int, stops))
+    # A scan that misses every target still names the dead elements.
+    return {int(stop): stop in read or not read for stop in sorted(stops)}
 
 
 def _on_targets(steering: Steering, toward: Floats) -> list[int]:
