@@ -1,6 +1,7 @@
 """The routes, judged by what the simulator's far ends then hold."""
 
 import base64
+import re
 from contextlib import closing
 
 import numpy as np
@@ -334,3 +335,15 @@ def test_a_run_that_cannot_be_opened_does_not_hide_why_it_ended(lab, monkeypatch
     monkeypatch.setattr(lab.bench, "measure", fail)
     state = lab.do("measure", form(), "failed")
     assert ("analyzer is gone" in state["job"]["message"], state["interrupted"]) == (True, [])
+
+
+def test_tune_names_dead_elements(make_lab):
+    lab = make_lab(profile="ku8-delay", impairments=Impairments(dead=[2, 5]), points=11)
+    message = lab.do("tune", form([10], nulls_deg=[-30]))["job"]["message"]
+    assert "2 of 8 elements are dead or left out: 2, 5." in message
+
+
+def test_tune_says_why_it_changed_nothing(make_lab):
+    lab = make_lab(profile="sband8-phase", points=11)  # a perfect board
+    message = lab.do("tune", form([0]))["job"]["message"]
+    assert re.match(r"Nothing was better .* sweeps\. \w.+\. The beam is on the board", message)

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ttdctl.bench import Bench
+from ttdctl.display import dead_text
 from ttdctl.errors import FileError, HardwareError, RequestError, TtdError
 from ttdctl.hal.board import Board
 from ttdctl.hal.calibration import Calibration
@@ -372,8 +373,13 @@ class Session:
         self._tuned = self._tuned | {out.name: tuned}
         sweeps = self._sweeps(job.done)
         self._board = {"holds": "beam", **tuned.identity()}
-        outcome = "Tuned" if tuning.figures.is_improved else "Nothing was better than the start"
-        return f"{outcome} in {sweeps}. The beam is on the board, and in {out.name}."
+        figures = tuning.figures
+        outcome = "Tuned" if figures.is_improved else "Nothing was better than the start"
+        sentences = [f"{outcome} in {sweeps}.", figures.why_unchanged]
+        if figures.dead_elements:
+            sentences.append(dead_text(figures.dead_elements, start.steering.array.size))
+        sentences.append(f"The beam is on the board, and in {out.name}.")
+        return " ".join(filter(None, sentences))
 
     def _confirm_at_zero(self, _: Job) -> str:
         self.bench.confirm_at_zero()
