@@ -142,7 +142,7 @@ def test_a_killed_scan_resumes_and_repeats_at_most_one_sweep(ttdctl):
         assert ttdctl(*measure, "--resume").status == 0
     run = open_run("run.ttd")
     assert run.angles_deg.tolist() == list(range(-60, 61, 4))
-    assert len(swept_at_deg) <= len(run.sweeps) + len(run.reference_sweeps) + 1
+    assert len(swept_at_deg) <= run.sweeps_taken - len(run.doubtful_sweeps) + 1
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="terminating a process there is a kill")
