@@ -106,7 +106,8 @@ def test_a_controller_a_receiver_and_a_positioner(add, tmp_path):
     add("instruments.positioners", POSITIONER)
     (tmp_path / "bench.yaml").write_text(
         "profile: ttd16-28ghz\nband: {center: 28 GHz, width: 0}\ncontroller: {kind: acme}\n"
-        "analyzer: {dialect: acme, resource: none}\npositioner: {kind: acme}\n",
+        "analyzer: {dialect: acme, resource: none}\npositioner: {kind: acme}\n"
+        "check_signal: false\n",  # this meter reads the same whatever the board does
         encoding="utf-8",
     )
     with Bench.open(tmp_path / "bench.yaml") as bench:

@@ -162,5 +162,5 @@ def test_tune_deepens_a_null_and_its_codes_serve_the_other_buttons(make_lab, ttd
 def test_a_calibration_that_needs_few_sweeps_is_not_shown_as_unfinished(make_lab):
     state = make_lab(points=101, positioner=None).do("calibrate", form(recipe="fast"))
     assert state["job"]["resume_command"] is None
-    assert state["job"]["done"] == state["job"]["total"] <= 80
+    assert state["job"]["done"] == state["job"]["total"] <= 88  # 80, and a tenth for checks
     assert dict(state["saved"])["cal-001.ttd"].endswith("sweeps")
