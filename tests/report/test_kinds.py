@@ -7,7 +7,17 @@ import pytest
 
 from tests.report.scans import as_imported, built_in, scan
 from tests.report.test_pages import HOSTILE, Report
-from ttdctl import Array, Band, Bench, Impairments, RequestError, design, open_run, write_report
+from ttdctl import (
+    Array,
+    Band,
+    Bench,
+    Impairments,
+    RequestError,
+    SimBench,
+    design,
+    open_run,
+    write_report,
+)
 from ttdctl.analysis.overlay import Overlay
 from ttdctl.instruments.trace import Trace
 from ttdctl.profiles import Profile
@@ -112,7 +122,26 @@ def test_a_tuning_shows_the_depths_that_tune_gave(tmp_path):
     found = summarise(tuned.run).tuning
     assert found.null_db[0] == pytest.approx(tuned.figures.start_null_db, abs=0.01)
     assert found.null_db[found.best] == pytest.approx(tuned.figures.null_db, abs=0.01)
+    assert found.is_start_kept != tuned.figures.is_improved
     assert "nulls" in report(tuned.run, tmp_path).pictures
+
+
+@pytest.mark.parametrize("nulls_deg", [[25], None])
+def test_a_round_that_tune_rejected_is_not_the_headline(tmp_path, nulls_deg):
+    errors = Impairments(element_phase_deg=20)
+    with SimBench("xband8-adar", impairments=errors) as sim, Bench.on(sim) as bench:
+        start = bench.plan(angles_deg=[0], nulls_deg=nulls_deg)
+
+        def spoil(progress):
+            if progress.sweep.label == "round 1" or (not nulls_deg and progress.done == 9):
+                sim.physics.age(phase_deg=60)
+
+        tuned = bench.tune(tmp_path / "beam.json", start, progress=spoil)
+    assert not tuned.figures.is_improved
+    text = report(tuned.run, tmp_path).text
+    assert "the beam is unchanged" in text
+    assert "start → best" not in text
+    assert summarise(tuned.run).tuning.to_dict()["net_gain_db"] == tuned.figures.start_net_gain_db
 
 
 def test_a_full_circle_counted_to_360_finds_a_beam_at_a_negative_angle(tmp_path):

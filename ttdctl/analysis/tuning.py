@@ -14,6 +14,7 @@ from ttdctl.direction import Direction
 from ttdctl.numeric import Bools, Complexes, Floats, decibels
 from ttdctl.runs import Run
 
+MAX_NULL_COST_DB = 0.5  # of the users' gain
 NOISE = "noise"  # the label of reference sweeps that repeat one state
 _NEAR_NOISE = 3.0  # a reading is field plus noise, so below this the field may be the lesser
 
@@ -48,6 +49,7 @@ class TuningSummary:
     start_net_gain_db: Floats
     predicted_net_gain_db: Floats  # of the start
     dead: list[int]  # those that the beam leaves out, and those that gave nothing
+    is_start_kept: bool = False  # `tune` rejected every round, `best` among them
 
     @classmethod
     def of(cls, run: Run) -> Self | None:
@@ -88,10 +90,18 @@ class TuningSummary:
         if (last := run.sweeps[-1]).label == "result" and last.codes in codes.values():
             best = list(codes.values()).index(last.codes)
         change_db = float(decibels(toward_users("result") / level))
-        repeats = np.array([s.values for s in run.reference_sweeps if s.label == NOISE])
+        of_noise = [s for s in run.reference_sweeps if s.label == NOISE]
+        repeats = np.array([s.values for s in of_noise])
         noise = np.full(len(rounds), noise_power(repeats) / level if len(repeats) > 1 else np.nan)
         for each in (null_power, noise):
             each[1:] /= 10 ** (np.nan_to_num(change_db) / 10)
+        if of_noise and of_noise[0].codes in codes.values():  # they repeat the state that was kept
+            kept = list(codes.values()).index(of_noise[0].codes)
+            is_start_kept, best = kept == 0, kept or best
+        else:
+            is_shallower = (null_power[best].mean(axis=1) > null_power[0].mean(axis=1)).any()
+            is_weaker = not is_unswept and not change_db >= -MAX_NULL_COST_DB * bool(nulls)
+            is_start_kept = run.is_complete and bool(best == 0 or is_shallower or is_weaker)
         references = references_in(run.reference_sweeps, beam.model, beam.frequency_hz)
         medians = {
             stops[apart_deg(np.array([each.direction]), np.array(stops)).argmin()]: each.median
@@ -120,7 +130,17 @@ class TuningSummary:
             by_subband([net_gain("start", user) for user in users]),
             by_subband(beam.model.net_gain(beam.codes, beam.frequency_hz, asked)),
             sorted({*beam.steering["dead"], *dead_in(references)}),
+            is_start_kept,
         )
+
+    @property
+    def result(self) -> int:
+        """The round whose codes were saved; 0 is the start."""
+        return 0 if self.is_start_kept else self.best
+
+    @property
+    def result_net_gain_db(self) -> Floats:
+        return self.start_net_gain_db if self.is_start_kept else self.net_gain_db
 
     @property
     def null_db(self) -> Floats:
@@ -135,7 +155,8 @@ class TuningSummary:
 
     def to_dict(self) -> dict[str, Any]:
         return {
-            "net_gain_db": self.net_gain_db.tolist(),
+            "net_gain_db": self.result_net_gain_db.tolist(),
+            "is_start_kept": self.is_start_kept,
             "start_net_gain_db": self.start_net_gain_db.tolist(),
             "predicted_net_gain_db": self.predicted_net_gain_db.tolist(),
             "dead": self.dead,

@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from ttdctl.analysis.levels import elements_named
 from ttdctl.analysis.tuning import TuningSummary
-from ttdctl.analysis.verification.dead import named
 from ttdctl.direction import Direction
 from ttdctl.numeric import decibels
 from ttdctl.report import drawing
@@ -17,11 +17,13 @@ from ttdctl.runs import Run
 
 def tuning_page(run: Run, tuning: TuningSummary) -> Page:
     page, null_db = Page("Tuning a beam", run_subtitle(run), run.simulated), tuning.null_db
+    if tuning.is_start_kept:
+        page.alerts.append(Alert("No round was better than the start, so the beam is unchanged."))
     if np.isfinite(tuning.start_net_gain_db).any():
         _add_net_gain(page, tuning)
     if tuning.dead:
         page.headlines["Dead elements"] = str(len(tuning.dead))
-        page.alerts.append(Alert(f"Dead: {named(tuning.dead)}."))
+        page.alerts.append(Alert(f"Dead: {elements_named(tuning.dead)}."))
     names = [f"Null at {_name(null)}" for null in tuning.nulls]
     levels = [
         [
@@ -31,7 +33,10 @@ def tuning_page(run: Run, tuning: TuningSummary) -> Page:
         for null in zip(null_db.T, tuning.below_noise.T, strict=True)
     ]
     for name, cells in zip(names, levels, strict=True):
-        page.headlines[f"{name}, start → best"] = f"{cells[0]} → {cells[tuning.best]} dB"
+        if tuning.is_start_kept:
+            page.headlines[name] = f"{cells[0]} dB"
+        else:
+            page.headlines[f"{name}, start → best"] = f"{cells[0]} → {cells[tuning.best]} dB"
     page.alerts += [
         Alert(
             f"The null at {_name(null)} is at least {-level_db:.1f} dB deep. Noise hides the "
@@ -39,11 +44,11 @@ def tuning_page(run: Run, tuning: TuningSummary) -> Page:
             "note",
         )
         for null, level_db, is_bound in zip(
-            tuning.nulls, null_db[tuning.best], tuning.below_noise[tuning.best], strict=True
+            tuning.nulls, null_db[tuning.result], tuning.below_noise[tuning.result], strict=True
         )
         if is_bound
     ]
-    if np.isfinite(tuning.gain_change_db):
+    if np.isfinite(tuning.gain_change_db) and not tuning.is_start_kept:
         page.headlines["Change of gain toward the users"] = fixed(tuning.gain_change_db, 2, " dB")
     if names:
         zero = "of a beam sent to the probe"
@@ -51,7 +56,7 @@ def tuning_page(run: Run, tuning: TuningSummary) -> Page:
             zero = "toward the users: the start's own, and in the rounds that of the result"
         caption = (
             f"0 dB is the mean level {zero}. The best round is kept only if it cost the users "
-            "little gain; the beam's file says whether it was."
+            "little gain."
         )
         columns = {"Round": ["start", *map(str, range(1, len(null_db)))]} | {
             f"{name} (dB)": cells for name, cells in zip(names, levels, strict=True)
@@ -65,7 +70,7 @@ def tuning_page(run: Run, tuning: TuningSummary) -> Page:
 def _add_net_gain(page: Page, tuning: TuningSummary) -> None:
     # Tuning can make another user the weakest.
     start_db, best_db = np.fmin.reduce([tuning.start_net_gain_db, tuning.net_gain_db], axis=1)
-    if np.isfinite(best_db):
+    if np.isfinite(best_db) and not tuning.is_start_kept:
         change = f"{fixed(start_db, 2)} → {fixed(best_db, 2, ' dB')}"
         page.headlines["Net gain of the weakest user, start → best"] = change
     else:
@@ -76,7 +81,7 @@ def _add_net_gain(page: Page, tuning: TuningSummary) -> None:
     } | {
         title: [fixed(level_db, 2) for level_db in levels_db]
         for title, levels_db in (
-            ("Best round (dB)", tuning.net_gain_db),
+            (f"Best round{', rejected' * tuning.is_start_kept} (dB)", tuning.net_gain_db),
             ("Start (dB)", tuning.start_net_gain_db),
             ("Start, predicted (dB)", tuning.predicted_net_gain_db),
         )
@@ -98,7 +103,8 @@ def nulls_figure(tuning: TuningSummary) -> Figure:
         for label, row, style in (("start", 0, ":"), ("best", tuning.best, "-")):
             line = tuning.frequency_hz / scale_hz, decibels(tuning.null_power[row, index])
             by_tone.plot(*line, style + marker, color=colour, lw=1.1, label=f"{name}, {label}")
-    by_round.axvline(tuning.best, color=GREY, linestyle="--", linewidth=1, label="Best round")
+    marked = "Start, which was kept" if tuning.is_start_kept else "Best round"
+    by_round.axvline(tuning.result, color=GREY, linestyle="--", linewidth=1, label=marked)
     if np.isfinite(noise := tuning.noise[tuning.best]):
         by_round.axhline(float(decibels(noise)), color=GREY, linewidth=1, label="Noise")
     by_round.set(title="Mean over the band", ylabel="Level toward the null (dB)")

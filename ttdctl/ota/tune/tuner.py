@@ -14,7 +14,7 @@ from itertools import zip_longest
 
 import numpy as np
 
-from ttdctl.analysis.tuning import NOISE, is_below_noise, noise_power
+from ttdctl.analysis.tuning import MAX_NULL_COST_DB, NOISE, is_below_noise, noise_power
 from ttdctl.beams import Target
 from ttdctl.beams.goal import NULL_WEIGHT, Goal
 from ttdctl.direction import Direction
@@ -26,7 +26,6 @@ from ttdctl.ota.acquire import Plan, Reading
 from ttdctl.ota.tune.survey import element_terms
 from ttdctl.runs import Sweep
 
-MAX_NULL_COST_DB = 0.5  # of the users' gain
 _COST_PER_BIT = 0.12  # over N², in the goal's units
 _NEAR_DELAY_CODES = 7
 _NOISE_POINTS = 32  # with fewer in a sweep, the noise takes several sweeps to show
