@@ -32,6 +32,23 @@ def test_a_sweep_shows_the_file_of_the_code_that_was_written(folder):
     assert trace.values == pytest.approx(expected, rel=1e-5)
 
 
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("-3V", "-2V", "0V", "2V"),
+        ("V-3", "V-0.5", "V0", "V2"),
+        ("bias_-3V", "bias_-2V", "bias_-1V"),
+        ("state-1", "state-2", "state-10"),
+        ("hmc-642--3V", "hmc-642-0V", "hmc-642-2V"),
+    ],
+)
+def test_files_are_ordered_by_signed_value(tmp_path, names):
+    for code, name in enumerate(names):
+        write_state(tmp_path / f"{name}.s2p", code, 0)
+    loss_db = -20 * np.log10(abs(StageStates.from_touchstone(tmp_path).s21[:, 0]))
+    assert loss_db == pytest.approx(range(len(names)), abs=1e-6)
+
+
 def test_the_measured_shifter_gives_its_published_values(real_data):
     states = StageStates.from_touchstone(real_data / "phase-shifter-5g8")
     s21 = states.at(np.array([0, 8, 15, 23]), np.array([5.79795e9]))[:, 0]  # 0, 4, 8 and 12 V

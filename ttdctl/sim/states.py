@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Iterable
+from itertools import zip_longest
 from os import PathLike
 from pathlib import Path
 from typing import Self
@@ -16,6 +17,7 @@ from ttdctl.numeric import Complexes, Floats, Ints
 from ttdctl.profiles.stages import MAX_STAGE_BITS
 
 _MAX_BYTES = 64 * 2**20
+_NUMBER = re.compile(r"(?:(?<=[^\W_])(-)|(-))?(\d+(?:[.,]\d+)?)")
 _SAME_FREQUENCY = 1e-9  # relative; one file may be in GHz and another in Hz
 
 
@@ -41,7 +43,7 @@ class StageStates:
     def from_touchstone(cls, paths: StrPath | Iterable[StrPath]) -> Self:
         """Read a two-port file for each code: a list, code 0 first, or a folder of `.s2p` files.
 
-        A folder's files are taken in the order of the numbers in their names.
+        A folder's files are taken in the order of the numbers in their names, signs included.
         """
         files = (
             _in_folder(Path(paths)) if isinstance(paths, str | PathLike) else [*map(Path, paths)]
@@ -82,12 +84,13 @@ def _in_folder(folder: Path) -> list[Path]:
     folder = folder.expanduser()
     if not folder.is_dir():
         raise FileError(f"{folder} is not a folder. Name one with a .s2p file for each code.")
+    paths = [
+        path
+        for path in sorted(folder.iterdir())
+        if path.suffix.lower() == ".s2p" and not path.name.startswith(".")
+    ]
     by_numbers: dict[tuple[float, ...], Path] = {}
-    for path in sorted(folder.iterdir()):
-        if path.suffix.lower() != ".s2p" or path.name.startswith("."):
-            continue
-        written = re.findall(r"\d+(?:[.,]\d+)?", path.stem)
-        numbers = tuple(float(number.replace(",", ".")) for number in written)
+    for path, numbers in zip(paths, _numbers_in(paths), strict=True):
         if not numbers or numbers in by_numbers:
             twin = f", beside {by_numbers[numbers].name}" if numbers else ""
             raise FileError(
@@ -96,6 +99,22 @@ def _in_folder(folder: Path) -> list[Path]:
             )
         by_numbers[numbers] = path
     return [by_numbers[numbers] for numbers in sorted(by_numbers)]
+
+
+def _numbers_in(paths: list[Path]) -> list[tuple[float, ...]]:
+    """A dash is a minus sign, unless every name has it after a word or number, as in `state-3`."""
+    found = [_NUMBER.findall(path.stem.replace("−", "-")) for path in paths]
+    is_signed = [
+        not all(hyphen or minus for hyphen, minus, _ in place)
+        for place in zip_longest(*found, fillvalue=("-", "", ""))
+    ]
+    return [
+        tuple(
+            float((minus or hyphen * has_sign) + digits.replace(",", "."))
+            for (hyphen, minus, digits), has_sign in zip(numbers, is_signed, strict=False)
+        )
+        for numbers in found
+    ]
 
 
 def _read_s21(path: Path) -> tuple[Floats, Complexes]:
