@@ -85,3 +85,11 @@ def test_the_skew_that_shrinks_the_range_is_named(ttdctl, tmp_path):
     )
     for text in (shown.out, shown.err):
         assert float(re.search(r"skew of (\S+) ps", text)[1]) == pytest.approx(skew_ps, abs=1)
+
+
+@pytest.mark.parametrize("strict", [False, True])
+def test_one_tone_cannot_squint(strict):
+    profile = board_of("adi-phaser").profile
+    tone, wide = (Board(profile, band) for band in (Band(10.4e9, 0, 1), Band(10.3e9, 4e8, 16)))
+    assert not tone.plan(angles_deg=[30], method="hdb", strict=strict).warnings
+    assert "squints" in wide.plan(angles_deg=[30], method="hdb").warnings[0]

@@ -196,7 +196,9 @@ class Board:
             )
         amplitude = taper_amplitude(self.profile, taper)
         fitted, shortfall = beam, self._shortfall(array, beam)
-        if shortfall and strict:
+        # On one tone a phase does all that a delay would, so the refit below costs nothing.
+        is_harmless = self.band.is_one_tone and not self.profile.delay and has_one_direction(beam)
+        if shortfall and strict and not is_harmless:
             raise RequestError(f"{shortfall} Leave out --strict to take the best that fits.")
         if shortfall:
             range_s = self._quantiser.delay_range_s(array.alive)
@@ -218,7 +220,7 @@ class Board:
             steering = self._tapered(steering)
         if self._band_warning:
             steering.warnings.append(self._band_warning)
-        cost = self._cost(steering, shortfall, is_coarse)
+        cost = self._cost(steering, None if is_harmless else shortfall, is_coarse)
         starved = beam_warnings.starved_user(steering)
         troubles = [cost, starved]
         may_gain = starved or (cost and beam_warnings.has_gain_to_recover(steering))
