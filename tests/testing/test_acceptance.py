@@ -88,9 +88,9 @@ def test_dead_elements_that_the_calibration_knows_fail_until_they_are_allowed(py
         _, outcomes = run_pytest(pytester, *arguments, "--ttd-max-dead=1")
         allowed, _ = run_pytest(pytester, *arguments, "--ttd-max-dead=2")
     assert names(outcomes, "failure") == {ELEMENTS, GAIN}
-    assert all("elements 1, 6" in outcomes[test][1] for test in (ELEMENTS, GAIN))
+    assert all("elements 1 and 6" in outcomes[test][1] for test in (ELEMENTS, GAIN))
     assert allowed.ret == 0
-    assert "ttdctl: Dead: elements 1, 6 (2 allowed)." in allowed.outlines
+    assert "ttdctl: Dead: elements 1 and 6 (2 allowed)." in allowed.outlines
 
 
 def test_a_link_that_does_not_answer_is_named(pytester):

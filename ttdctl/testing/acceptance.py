@@ -11,7 +11,7 @@ from typing import NoReturn
 import numpy as np
 import pytest
 
-from ttdctl.analysis.verification.dead import named
+from ttdctl.analysis.levels import elements_named
 from ttdctl.bench import Bench
 from ttdctl.direction import Direction
 from ttdctl.errors import LimitError, RequestError
@@ -65,7 +65,7 @@ def test_every_element_adds_to_the_beam(
     board, allowed = ttd_bench.board, pytestconfig.option.ttd_max_dead or 0
     dead = [n for n in np.flatnonzero(~board.array.alive).tolist() if n not in board.listed_dead]
     if len(dead) > allowed:
-        _fail(f"The calibration found {named(dead)} dead.", _TO_ACCEPT)
+        _fail(f"The calibration found {elements_named(dead)} dead.", _TO_ACCEPT)
     if board.array.alive.sum() < 3:
         pytest.skip("with fewer than three elements, a flip does not show which one is weak")
     whole, expected = _power(ttd_bench, beam).mean(), _predicted_power(ttd_bench, beam)

@@ -6,10 +6,9 @@ from typing import Self
 
 import numpy as np
 
+from ttdctl.analysis.levels import elements_named
 from ttdctl.analysis.reference import Reference, dead_in
 from ttdctl.model import ArrayModel
-
-_MOST_NAMED = 16
 
 
 @dataclass(frozen=True)
@@ -52,10 +51,11 @@ class DeadElements:
     @property
     def headline(self) -> str:
         """Empty if every element was heard, and lives."""
+        allowed = self.allowed or "none"
         sentences = [
-            f"Dead: {named(self.found)} ({self.allowed or 'none'} allowed)." * bool(self.found),
-            f"Listed as dead: {named(self.listed)}." * bool(self.listed),
-            f"Not heard above the noise: {named(self.unheard)}." * bool(self.unheard),
+            f"Dead: {elements_named(self.found)} ({allowed} allowed)." * bool(self.found),
+            f"Listed as dead: {elements_named(self.listed)}." * bool(self.listed),
+            f"Not heard above the noise: {elements_named(self.unheard)}." * bool(self.unheard),
             "Dead elements were not looked for." * (not self.is_swept),
         ]
         return " ".join(filter(None, sentences))
@@ -75,9 +75,3 @@ class DeadElements:
                 "RF path, or raise the power or the averages."
             )
         return lines
-
-
-def named(elements: Sequence[int]) -> str:
-    """Such as "element 3", or "elements 0, 1, 2"."""
-    numbers, more = ", ".join(map(str, elements[:_MOST_NAMED])), len(elements) - _MOST_NAMED
-    return f"element{'s' * (len(elements) > 1)} {numbers}" + f" and {more} more" * (more > 0)
