@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 
+from ttdctl.analysis.levels import elements_named
 from ttdctl.errors import FileError, LimitError
 from ttdctl.hal.calibration import Calibration, Finding
 from ttdctl.numeric import Floats
@@ -65,7 +66,7 @@ def _element_fields(
         readings = recover_fields(sweeps, stability.noise, group, expected.response)
     if missing := [n for n, own in enumerate(readings) if len(own.states) < 2]:
         raise FileError(
-            f"No sweep shows {findings.named(missing)} apart from the others. Add one "
+            f"No sweep shows {elements_named(missing)} apart from the others. Add one "
             "with that element alone switched on, or alone changed."
         )
     return sweeps, stability, readings

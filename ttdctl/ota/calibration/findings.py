@@ -1,9 +1,10 @@
 """Report the faults of a board or a bench that the fit reveals."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
+from ttdctl.analysis.levels import elements_named, numbers_listed
 from ttdctl.hal.calibration import Finding
 from ttdctl.hal.calibration_terms import Terms
 from ttdctl.numeric import Bools, Floats, decibels
@@ -19,7 +20,6 @@ _POOR_ISOLATION = 10 ** (-10 / 20)
 _NOTABLE_ECHO = 10 ** (-25 / 10)
 _NOTABLE_ORIGIN_DEG = 5.0
 _NOTABLE_BEND_DEG = 6.0
-_MAX_NAMED = 16
 
 PHASE_SIGN_ASSUMED = Finding(
     "phase_sign_assumed",
@@ -28,22 +28,10 @@ PHASE_SIGN_ASSUMED = Finding(
 )
 
 
-def listed(numbers: Iterable[int]) -> str:
-    """Write "3", "3 and 7" or "3, 7 and 9"."""
-    words = [str(number) for number in numbers]
-    if len(words) > _MAX_NAMED:
-        words[_MAX_NAMED:] = [f"{len(words) - _MAX_NAMED} more"]
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
-
-
-def named(elements: Sequence[int]) -> str:
-    return f"element{'s' * (len(elements) > 1)} {listed(elements)}"
-
-
 def _about(kind: str, chosen: Bools, message: str) -> Iterator[Finding]:
     """Yield a finding if any element is chosen; `message` has {} where they are named."""
     if elements := tuple(np.flatnonzero(chosen).tolist()):
-        yield Finding(kind, message.format(named(elements)), elements)
+        yield Finding(kind, message.format(elements_named(elements)), elements)
 
 
 def element_findings(base: Base, alive: Bools) -> Iterator[Finding]:
@@ -75,8 +63,8 @@ def element_findings(base: Base, alive: Bools) -> Iterator[Finding]:
 
 def stuck(stage: str, element: int, bits: Sequence[int]) -> Finding:
     message = (
-        f"Stuck: {stage} bit{'s' * (len(bits) > 1)} {listed(bits)} of element {element}, with no "
-        "effect. The tables allow for it; check that control line."
+        f"Stuck: {stage} bit{'s' * (len(bits) > 1)} {numbers_listed(bits)} of element {element}, "
+        "with no effect. The tables allow for it; check that control line."
     )
     return Finding("stuck_bit", message, (element,))
 
@@ -93,7 +81,8 @@ def term_findings(
         for element, fit in fits.items():
             measured = fit.measured[space.columns[name]]
             missed[element] = ~measured & (name not in space.samples or not measured.any())
-        which = "" if missed.any(0).all() else f" {listed(np.flatnonzero(missed.any(axis=0)))}"
+        is_missed = missed.any(axis=0)
+        which = "" if is_missed.all() else f" {numbers_listed(np.flatnonzero(is_missed))}"
         yield from _about(
             "not_measured",
             missed.sum(axis=1) > 0,

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ttdctl.analysis.levels import elements_named
 from ttdctl.beams.scoring import DEFAULT_SNR_DB
 from ttdctl.errors import LimitError
 from ttdctl.hal.calibration import Finding, Quality
 from ttdctl.numeric import decibels
-from ttdctl.ota.calibration.findings import named
 from ttdctl.ota.calibration.solution import ModelError, Outcome
 from ttdctl.ota.calibration.stored import StoredRun
 from ttdctl.ota.calibration.sweeps import MORE_SIGNAL
@@ -58,7 +58,7 @@ def judge(quality: Quality, outcome: Outcome, stored: StoredRun) -> Iterator[Fin
     limit_rad = 2 * np.radians(recipe.max_model_error_deg) + 6 * jitter_rad
     if elements := tuple(np.flatnonzero(misfits_rad > limit_rad).tolist()):
         miss = (
-            f"the fitted states of {named(elements)} miss the model by up to "
+            f"the fitted states of {elements_named(elements)} miss the model by up to "
             f"{np.degrees(misfits_rad.max()):.1f}° rms"
         )
         error_rad = float(np.sqrt(np.mean(misfits_rad**2)))

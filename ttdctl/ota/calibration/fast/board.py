@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ttdctl.analysis.levels import elements_named
 from ttdctl.errors import LimitError
 from ttdctl.hal.calibration import Finding
 from ttdctl.hal.calibration_terms import DB_PER_NEPER
@@ -44,7 +45,7 @@ def fit_fast(stored: StoredRun) -> Outcome:
     if alone:
         message = (
             f"Measured alone, in {stored.sweeps.labelled(Label.FIT, Label.LINE).sum()} more "
-            f"sweeps: {findings.named(board.alone)}. In groups they did not fit, as happens with "
+            f"sweeps: {elements_named(board.alone)}. In groups they did not fit, as happens with "
             "ripple, large skews, a faulty bit or an unsteady bench."
         ) + " The recipe default is quicker on this board." * (not board.groups)
         note = Finding("measured_alone", message, tuple(board.alone), "note")
