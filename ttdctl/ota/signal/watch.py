@@ -17,6 +17,7 @@ import numpy as np
 from ttdctl.direction import Direction
 from ttdctl.hal.board import Board
 from ttdctl.model.codes import Codes
+from ttdctl.numeric import Bools
 from ttdctl.ota.acquire import Reading
 from ttdctl.ota.signal import states
 from ttdctl.ota.signal.noise import Field, Level, Noise, field_in, floor_ratio, roughness
@@ -35,6 +36,9 @@ _AFFORDABLE = 0.04  # checks for each sweep of the job
 # With one point to a sweep, the noise is known too poorly for a test to show even a deep fall in
 # power. One as deep as this is taken at face value.
 _PLUNGE = 1e4
+# A receiver of power takes a sweep's tones in turn, so a short gap leaves only some of them empty.
+# A null can empty one tone, but seldom two by this much against the job's strongest.
+_DROPOUT, _DROPOUT_TONES = 1e6, 2
 _STILL_SWEEPS = 2
 _QUICK_TURNS, _LONG_TURNS, _LONG_TURNS_OF_MANY_POINTS = 8, 40, 8
 
@@ -98,6 +102,7 @@ class SignalWatch:
         self._is_excused = False  # the present quiet spell has been checked
         self._levels: dict[int, tuple[Direction, float]] = {}  # the last sweep of each state
         self._gain = 0.0  # received power over nominal power, in the last loud sweep
+        self._strongest = 0.0  # the most power at any tone of the plan's sweeps
         self._jump: Level | None = None  # the last change from one sweep to the next
         self._since_proof = self._still = self._checks = 0
 
@@ -112,7 +117,7 @@ class SignalWatch:
             self._early.append(seen)
         is_loud = self._is_loud(seen)
         change = Level.between(seen.field, before.field) if before else None
-        if not is_loud and self._should_be_loud(seen):
+        if self._has_dropout(seen) or (not is_loud and self._should_be_loud(seen)):
             self._suspect = seen
             if self.unproven is None:
                 self.proven = max(self.proven, place_before)
@@ -219,6 +224,9 @@ class SignalWatch:
         noise = self._noise.level
         if noise and again.level.power > _PLUNGE * max(seen.level.power, noise.power):
             return True
+        has_returned = np.abs(again.field) ** 2 > _PLUNGE * np.abs(seen.field) ** 2
+        if np.sum(has_returned & self._empty_tones(seen)) >= _DROPOUT_TONES:
+            return True
         change = Level.between(again.field, seen.field)
         is_large = change.power > 0.25 * max(again.level.power, seen.level.power)
         return is_large and change.times(1 / _SUDDEN_IF_AFFORDABLE).exceeds(noise)
@@ -246,6 +254,7 @@ class SignalWatch:
         power = states.nominal_power(self._board, seen.reading.codes)
         if self._fullest is None or power > self._fullest[0]:
             self._fullest = power, seen.reading.codes
+        self._strongest = max(self._strongest, float(np.abs(seen.field).max() ** 2))
         loudest = self._loudest
         if loudest is None or loudest.direction != seen.direction or seen.level > loudest.level:
             self._loudest = seen
@@ -300,6 +309,15 @@ class SignalWatch:
         if seen.level.power < expected / _PLUNGE:
             return True
         return Level(expected / margin, seen.level.degrees).exceeds(self._noise.floor(seen.field))
+
+    def _has_dropout(self, seen: _Seen) -> bool:
+        if self._is_excused or seen.is_off or _is_behind(seen.direction):
+            return False
+        return bool(self._empty_tones(seen).sum() >= _DROPOUT_TONES)
+
+    def _empty_tones(self, seen: _Seen) -> Bools:
+        is_empty = np.abs(seen.field) ** 2 < self._strongest / _DROPOUT
+        return is_empty & (not np.iscomplexobj(seen.field))
 
     def _has_frozen(self) -> bool:
         """Whether sweeps that changed greatly no longer do, as when only a leak is left."""
