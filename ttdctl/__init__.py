@@ -25,11 +25,13 @@ _HOMES = {
     "hal.board": ("Board",),
     "hal.calibration": ("Calibration",),
     "importers.traces": ("read_trace",),
+    "hal.steering": ("Steering",),
+    "instruments.trace": ("Trace",),
     "model": ("ArrayModel", "ElementPatterns"),
     "model.codes": ("Codes",),
-    "profiles": ("load_profile",),
+    "profiles": ("Profile", "load_profile"),
     "report": ("write_report",),
-    "runs": ("open_run",),
+    "runs": ("Run", "open_run"),
     "sim.bench": ("SimBench",),
     "sim.impairments": ("Impairments",),
     "sim.states": ("StageStates",),
@@ -59,12 +61,16 @@ if TYPE_CHECKING:
     from ttdctl.errors import TtdWarning as TtdWarning
     from ttdctl.hal.board import Board as Board
     from ttdctl.hal.calibration import Calibration as Calibration
+    from ttdctl.hal.steering import Steering as Steering
     from ttdctl.importers.traces import read_trace as read_trace
+    from ttdctl.instruments.trace import Trace as Trace
     from ttdctl.model import ArrayModel as ArrayModel
     from ttdctl.model import ElementPatterns as ElementPatterns
     from ttdctl.model.codes import Codes as Codes
+    from ttdctl.profiles import Profile as Profile
     from ttdctl.profiles import load_profile as load_profile
     from ttdctl.report import write_report as write_report
+    from ttdctl.runs import Run as Run
     from ttdctl.runs import open_run as open_run
     from ttdctl.sim.bench import SimBench as SimBench
     from ttdctl.sim.impairments import Impairments as Impairments

@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from enum import Enum
 
@@ -24,6 +24,10 @@ class TtdError(Exception):
 
 class RequestError(TtdError, ValueError):
     """The request cannot be met as asked. Nothing was sent to the hardware."""
+
+
+class KeywordError(RequestError, TypeError):
+    """A call was given a keyword that it does not take."""
 
 
 class FileError(RequestError):
@@ -115,3 +119,12 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(word.lower(), known, n=1)
     nearest += [choice for choice in known if word and choice.startswith(word.lower())]
     return f"Did you mean '{nearest[0]}'?" if nearest else f"Choose from: {', '.join(known)}."
+
+
+def check_keywords(call: Callable[..., object], given: Mapping[str, object], known: type) -> None:
+    """Refuse a mistyped keyword in a call's `**options: Unpack[known]`, which Python lets pass."""
+    if unknown := [name for name in given if name not in known.__annotations__]:
+        parameters = inspect.signature(call).parameters.values()
+        spelled_out = [each.name for each in parameters if each.kind is not each.VAR_KEYWORD]
+        hint = suggest(unknown[0], sorted({*spelled_out, *known.__annotations__} - {"self"}))
+        raise KeywordError(f"{call.__qualname__}() has no keyword '{unknown[0]}'. {hint}")

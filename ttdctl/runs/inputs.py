@@ -2,9 +2,10 @@
 
 import re
 from enum import Enum
+from os import PathLike
 from typing import NamedTuple
 
-from ttdctl.errors import FileError
+from ttdctl.errors import FileError, RequestError
 from ttdctl.files.paths import expand_home
 from ttdctl.files.text import StrPath
 from ttdctl.runs import layout
@@ -84,11 +85,16 @@ _REFLECTION = re.compile(r"s(?:[dc]{2})?(?:(\d)\1|_?(.+)_\2)", re.I)
 _MARKS = {b'"ttdctl calibration"': Kind.CALIBRATION, b'"ttdctl beam"': Kind.BEAM}
 
 
-def open_input(path: StrPath, wanted: Input = RUN) -> Run:
-    """Open a run that must be of the wanted kind."""
-    if not is_run_file(path):
-        check_input(path, wanted)
-    run = open_run(path)
+def open_input(run: Run | StrPath, wanted: Input = RUN) -> Run:
+    """Return a run, given as itself or as its file. It must be of the wanted kind."""
+    if isinstance(run, str | PathLike):
+        if not is_run_file(run):
+            check_input(run, wanted)
+        run = open_run(run)
+    elif not isinstance(run, Run):
+        raise RequestError(
+            f"A {type(run).__name__} is not {wanted.name}. Give a Run, or the path of its file."
+        )
     check_input(run, wanted)
     return run
 
