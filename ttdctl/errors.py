@@ -1,12 +1,20 @@
-"""Every error that ttdctl raises on purpose. The type says whose fault it was and what remains."""
+"""Every error that ttdctl raises on purpose, and the words in which a message names an argument.
+
+An error's type says whose fault it was and what remains.
+"""
 
 import inspect
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from enum import Enum
 
 MAY_STILL_BE = "may still be"  # released, so it stays; programs should read `Bench.hazards`
+
+_UNIT_SUFFIXES = ("hz", "s", "deg", "db", "dbm", "m")
+_IRREGULAR_FLAGS = {"calibration": "--cal"}
+_for_command_line = ContextVar("for_command_line", default=False)
 
 
 class Hazard(Enum):
@@ -23,7 +31,20 @@ class TtdError(Exception):
 
 
 class RequestError(TtdError, ValueError):
-    """The request cannot be met as asked. Nothing was sent to the hardware."""
+    """The request cannot be met as asked. Nothing was sent to the hardware.
+
+    `argument` is the Python name of the argument at fault, if there is one. It takes the place of
+    the first `{}` in the message.
+    """
+
+    def __init__(self, message: str = "", *args: object, argument: str | None = None) -> None:
+        self.argument = argument
+        self._template = message
+        super().__init__(self.worded(argument) if argument else message, *args)
+
+    def worded(self, name: str) -> str:
+        """Return the message with `name` for the argument, such as a flag or a field's label."""
+        return self._template.replace("{}", name, 1)
 
 
 class KeywordError(RequestError, TypeError):
@@ -100,6 +121,41 @@ def warn(message: str, category: type[TtdWarning] = TtdWarning) -> None:
     while frame is not None and frame.f_globals.get("__name__", "").startswith("ttdctl."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def argument(name: str, value: object = None, *, flag: str | None = None) -> str:
+    """Name an argument in advice, as its reader would type it: `resume=True`, or `--resume`.
+
+    `name` is the Python keyword. Give `flag` where it does not follow from the name.
+    """
+    if not _for_command_line.get():
+        if value is not None:
+            return f"{name}={value!r}"
+        return name if "_" in name else f"`{name}`"
+    flag = flag or flag_of(f"no_{name}" if value is False else name)
+    return flag if value is None or isinstance(value, bool) else f"{flag} {value}"
+
+
+def advice(*, python: str, command_line: str) -> str:
+    """Choose between two wordings, where they differ by more than an argument's name."""
+    return command_line if _for_command_line.get() else python
+
+
+def flag_of(name: str) -> str:
+    """Return the flag for a Python keyword: `--max-delay` for `max_delay_s`."""
+    stem, _, suffix = name.rpartition("_")
+    words = stem if stem and suffix in _UNIT_SUFFIXES else name
+    return _IRREGULAR_FLAGS.get(name, f"--{words.replace('_', '-')}")
+
+
+@contextmanager
+def command_line_wording() -> Iterator[None]:
+    """Make `argument` and `advice` speak of flags, in this thread and inside the block."""
+    token = _for_command_line.set(True)
+    try:
+        yield
+    finally:
+        _for_command_line.reset(token)
 
 
 @contextmanager

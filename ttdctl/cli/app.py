@@ -22,7 +22,7 @@ from ttdctl.cli.failures import explain
 from ttdctl.cli.option_groups import flatten
 from ttdctl.cli.repeats import NoRepeatsCommand
 from ttdctl.cli.streams import dropping_streams
-from ttdctl.errors import FileError, StoppedError, TtdWarning
+from ttdctl.errors import FileError, StoppedError, TtdWarning, command_line_wording
 from ttdctl.files.job import job
 
 COMMANDS = {
@@ -138,7 +138,7 @@ def _load(name: str) -> Callable[..., None]:
     def run(diagnostics: _Diagnostics, **arguments: Any) -> None:
         with signals.as_interrupts(name):
             try:
-                with job(), _messages_on_stderr(diagnostics.verbose):
+                with job(), command_line_wording(), _messages_on_stderr(diagnostics.verbose):
                     command(**arguments)
             except (typer.Exit, typer.BadParameter):
                 raise

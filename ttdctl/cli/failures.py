@@ -4,7 +4,7 @@ import errno
 import re
 from collections.abc import Collection
 
-from ttdctl.errors import FileError, RequestError, StoppedError, TtdError
+from ttdctl.errors import FileError, RequestError, StoppedError, TtdError, flag_of
 
 _OUR_FAULT = 70  # EX_SOFTWARE
 _DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
@@ -29,6 +29,10 @@ def _explain(error: BaseException, options: Collection[str]) -> tuple[str, int]:
     if isinstance(error, KeyboardInterrupt | StoppedError):
         return "Interrupted.", StoppedError.exit_status
     error = _as_file_error(error) or error
+    if isinstance(error, RequestError) and error.argument:
+        flag = flag_of(error.argument)
+        if flag.removeprefix("--").replace("-", "_") in options:  # else a file gave the value
+            return f"error: {error.worded(flag)}", error.exit_status
     if isinstance(error, RequestError) and not isinstance(error, FileError):
         return f"error: {_naming_options(str(error), options)}", error.exit_status
     if isinstance(error, TtdError):

@@ -9,7 +9,15 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, NoReturn
 
 from ttdctl.bench import Bench
-from ttdctl.errors import Hazard, HazardWarning, RequestError, StoppedError, TtdError, TtdWarning
+from ttdctl.errors import (
+    Hazard,
+    HazardWarning,
+    RequestError,
+    StoppedError,
+    TtdError,
+    TtdWarning,
+    command_line_wording,
+)
 from ttdctl.wire import waiting
 
 logger = logging.getLogger(__name__)
@@ -133,7 +141,7 @@ def _outcome(job: Job, work: Callable[[Job], str]) -> tuple[Status, list[str]]:
         warnings.simplefilter("always", TtdWarning)
         warnings.simplefilter("ignore", HazardWarning)
         try:
-            with waiting.stoppable(job.stop):
+            with waiting.stoppable(job.stop), command_line_wording():
                 status, sentences = "done", [work(job)]
         except TtdError as error:
             status, sentences = _status_of(error), [str(error), *getattr(error, "__notes__", [])]
