@@ -9,7 +9,7 @@ import pytest
 from tests.ota.calibration.rig import DirectRig, built_in
 from tests.report.scans import scan
 from ttdctl import Bench, Board, Impairments, SimBench, StoppedError, open_run
-from ttdctl.ota.measure import measure
+from ttdctl.ota.measure.procedure import measure
 from ttdctl.ota.verify import verify
 from ttdctl.profiles import Profile, built_in_names
 from ttdctl.report import compare_run

@@ -12,16 +12,19 @@ from math import prod
 
 import numpy as np
 
-from ttdctl.analysis.elements import checked_noise
 from ttdctl.analysis.levels import thinned
+from ttdctl.analysis.link import boresight_cosine
 from ttdctl.analysis.prediction import model_of
-from ttdctl.errors import RequestError
+from ttdctl.errors import FileError, RequestError
 from ttdctl.model import ArrayModel, ElementPatterns
 from ttdctl.model.codes import Codes
 from ttdctl.numeric import Complexes, Floats, Ints, power_of
 from ttdctl.runs import Run, ScanInfo, inputs
-from ttdctl.runs.elements import baseline, changed, element_signals, share_of_change
+from ttdctl.runs.elements import baseline, changed, element_signals, share_of_change, unmixing
 
+FIELD_DEG = 60.0  # within this angle of boresight, every live element can be heard
+_NOISE_TONES = 101
+_LOST = 16  # in power: a state that is this much weaker when repeated has lost its signal
 _MAX_TONES = 201  # of the result
 _MAX_VALUES = 10_000_000  # a larger result gets fewer tones
 _MAX_TERMS = 24  # of the polynomial in frequency
@@ -141,3 +144,37 @@ def _rising_azimuths(scan_deg: list[float]) -> tuple[Floats, Ints]:
     """Return the azimuths within ±180°, each once, and where each stands in the scan."""
     angles_deg = np.array(scan_deg)
     return np.unique(angles_deg - 360 * np.round(angles_deg / 360), return_index=True)
+
+
+def checked_noise(run: Run, scan: ScanInfo) -> float:
+    """Return the most power that noise alone gives an element. Refuse a run that lost its signal.
+
+    The last state of each stop repeats the first, so their difference is noise. Beyond
+    `FIELD_DEG` an element may truly be silent, and only a loss in the middle of a stop shows.
+    """
+    unmix = unmixing([state.codes for state in scan.beams or ()])
+    states, tones = unmix.shape[1], thinned(len(run.frequency_hz), _NOISE_TONES)
+    stops = run.sweeps[: len(run.sweeps) - states + 1 : states]
+    values = run.values[: len(stops) * states, tones].reshape(len(stops), states, -1)
+    first, again = values[:, 0], values[:, -1]
+    drift = np.exp(1j * np.angle(np.vdot(first, again)))
+    sweep_noise = float(np.median(power_of(again - drift * first).mean(axis=1))) / 2
+    noise = sweep_noise * float((unmix**2).sum(axis=1).max())
+
+    def most(samples: int) -> float:
+        return float(noise * (1.25 + 6 / np.sqrt(samples)))
+
+    cosine = boresight_cosine(*np.array([stop.direction for stop in stops]).T)
+    is_ahead = cosine >= min(np.cos(np.radians(FIELD_DEG)), cosine.max()) - 1e-9
+    is_ahead &= run.is_complete or cosine.max() > 0.5  # it may not have reached the front yet
+    level = np.array([power_of(unmix @ stop).mean() for stop in values])
+    weaker, stronger = np.sort([power_of(each).mean(axis=1) for each in (first, again)], axis=0)
+    is_cut = stronger > _LOST * np.maximum(weaker, sweep_noise * (1 + 3 / np.sqrt(len(tones))))
+    is_lost = is_cut | (is_ahead & (level <= most(len(tones) * min(len(stops), 4))))
+    if is_lost.any():
+        raise FileError(
+            f"{run.path} lacks a signal at {is_lost.sum()} of its {len(stops)} stops, first at "
+            f"{stops[int(is_lost.argmax())].angle_deg:z.4g}°. Check the cables and the source, "
+            "and repeat `ttdctl elements`."
+        )
+    return most(len(tones))

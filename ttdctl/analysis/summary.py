@@ -6,7 +6,6 @@ from typing import Any, Literal
 
 from ttdctl.analysis.beam_summary import BeamSummary, summarise_beam
 from ttdctl.analysis.codebook import CodebookSummary
-from ttdctl.analysis.elements import ElementsSummary
 from ttdctl.analysis.gating import TimeGate, gated
 from ttdctl.analysis.horn import Horn
 from ttdctl.analysis.levels import tones_of
@@ -15,12 +14,13 @@ from ttdctl.analysis.prediction import has_beam, model_of, profile_of
 from ttdctl.analysis.reference import Reference, references_in
 from ttdctl.analysis.short_range import is_focused_at, short_range_note
 from ttdctl.analysis.swept_beam import summarise_swept_beam
-from ttdctl.analysis.tuning import TuningSummary
-from ttdctl.analysis.verification.checks import Verification
-from ttdctl.analysis.verification.judge import verification_of
 from ttdctl.beams.checks import numbers
 from ttdctl.direction import Direction
 from ttdctl.errors import RequestError
+from ttdctl.ota.elements.result import ElementsSummary
+from ttdctl.ota.tune.result import TuningSummary
+from ttdctl.ota.verify.judge import verification_of
+from ttdctl.ota.verify.result import Verification
 from ttdctl.runs import Run
 
 

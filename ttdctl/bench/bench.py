@@ -33,8 +33,8 @@ if TYPE_CHECKING:
     from ttdctl.instruments.settings import AnalyzerSettings
     from ttdctl.instruments.trace import Trace
     from ttdctl.ota.acquire import OnProgress, Rig
-    from ttdctl.ota.beam_list import AnyCodebook
     from ttdctl.ota.locate import Location
+    from ttdctl.ota.measure.beam_list import AnyCodebook
     from ttdctl.ota.tune import Tuning
     from ttdctl.ota.verify import Verification
     from ttdctl.runs import Run
@@ -279,7 +279,7 @@ class Bench:
             progress: Called after each sweep.
             stop: Setting it raises `StoppedError`.
         """
-        from ttdctl.ota.measure import measure, measure_many
+        from ttdctl.ota.measure.procedure import measure, measure_many
 
         is_many = codebook is not None or sweep_beam_deg is not None
         if is_many and beam is not None:
@@ -309,7 +309,7 @@ class Bench:
         `options` are `by` ("switching" or "codes"), and `scan_deg`, `scan_elevation_deg`, `resume`,
         `overwrite`, `progress` and `stop` as for `measure`.
         """
-        from ttdctl.ota.elements import measure_elements
+        from ttdctl.ota.elements.procedure import measure_elements
 
         with stoppable(options.get("stop")):
             return measure_elements(self.rig, self.board, out, **options)

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from ttdctl.analysis.verification.checks import Verification
 from ttdctl.cli.output import print_table
-from ttdctl.report.verification_tables import check_columns, check_notes, net_gain_columns
+from ttdctl.ota.verify.result import Verification
+from ttdctl.ota.verify.tables import check_columns, check_notes, net_gain_columns
 
 
 def print_verification(result: Verification) -> None:

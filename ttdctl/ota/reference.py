@@ -24,7 +24,7 @@ from ttdctl.hal.board import Board
 from ttdctl.model.codes import STAGES, Codes
 from ttdctl.numeric import Floats, Ints
 from ttdctl.ota.acquire import Reading, Rig
-from ttdctl.ota.resumed import resumed_run
+from ttdctl.ota.storing import resumed_run
 from ttdctl.ota.turning import turned_codes
 
 MAX_SWEEPS = 64  # at one stop

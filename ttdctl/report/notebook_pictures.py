@@ -15,16 +15,16 @@ from ttdctl.hal.calibration import Calibration
 from ttdctl.hal.steering import Steering
 from ttdctl.instruments.trace import Trace
 from ttdctl.numeric import Floats, decibels, power_of
+from ttdctl.ota.elements import page as elements_page
+from ttdctl.ota.measure import page as codebook_page
+from ttdctl.ota.tune import page as tuning_page
+from ttdctl.ota.verify import page as verification_page
 from ttdctl.report import (
     beam_pictures,
     calibration_pictures,
-    codebook_page,
     drawing,
-    elements_page,
     pattern_pictures,
     sweeps_page,
-    tuning_page,
-    verification_page,
 )
 from ttdctl.report.drawing import ANGLE_LABEL, BLUE, RANGE_DB, new_figure
 from ttdctl.report.notebook_tables import level_unit

@@ -98,13 +98,13 @@ def write_summary(
 
 
 def _page(summary: RunSummary, before: Run | None) -> Page:
+    from ttdctl.ota.elements.page import elements_page
+    from ttdctl.ota.measure.page import codebook_page
+    from ttdctl.ota.tune.page import tuning_page
+    from ttdctl.ota.verify.page import verification_page
     from ttdctl.report.beam_page import beam_page
-    from ttdctl.report.codebook_page import codebook_page
-    from ttdctl.report.elements_page import elements_page
     from ttdctl.report.pattern_page import pattern_page, swept_before_and_after
     from ttdctl.report.sweeps_page import sweeps_page
-    from ttdctl.report.tuning_page import tuning_page
-    from ttdctl.report.verification_page import verification_page
 
     run, beam = summary.run, summary.beam
     if beam and beam.comparison:

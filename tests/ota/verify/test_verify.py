@@ -6,10 +6,10 @@ import pytest
 
 from tests.ota.calibration.rig import DirectRig, built_in
 from ttdctl import Bench, Board, Codes, Impairments, RequestError, open_run
-from ttdctl.analysis.verification.judge import verification_of
 from ttdctl.ota.calibration import calibrate
 from ttdctl.ota.reference import reference_states
 from ttdctl.ota.verify import Check, verify
+from ttdctl.ota.verify.judge import verification_of
 from ttdctl.profiles import Profile, built_in_names
 
 PERFECT = Impairments()

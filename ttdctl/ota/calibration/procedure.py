@@ -18,7 +18,7 @@ from ttdctl.ota.calibration.fit import fit_run
 from ttdctl.ota.calibration.recipe import Recipe, load_recipe
 from ttdctl.ota.calibration.stored import stored_recipe
 from ttdctl.ota.cautions import warn_of_range
-from ttdctl.ota.outputs import check_result_and_run
+from ttdctl.ota.storing import check_result_and_run
 from ttdctl.runs.reader import read_run
 from ttdctl.runs.replacement import is_started, newest, put_in_place, replacing
 

@@ -15,11 +15,11 @@ from ttdctl.hal.steering import Steering
 from ttdctl.model import ArrayModel
 from ttdctl.model.paths import beamwidth_in_sines
 from ttdctl.numeric import Floats, power_of
-from ttdctl.ota import scratch
 from ttdctl.ota.acquire import OnProgress, Plan, Reading, Rig
 from ttdctl.ota.cautions import warn_of_range
 from ttdctl.ota.locate.match import Match, best_matches
 from ttdctl.ota.locate.sectors import rainbows, swept_sines
+from ttdctl.ota.storing import acquire_anywhere
 from ttdctl.runs import Run
 
 DEFAULT_FIELD_DEG = (-60.0, 60.0)
@@ -69,7 +69,7 @@ def locate(
         for number, beam in enumerate(beams, start=1):
             yield Reading(beam.codes, f"sector {number}")
 
-    run = scratch.acquire(
+    run = acquire_anywhere(
         rig,
         plan(),
         out,

@@ -7,7 +7,6 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from ttdctl.analysis.tuning import TuningSummary
 from ttdctl.beams.checks import whole_number
 from ttdctl.direction import Direction
 from ttdctl.errors import RequestError, TtdError
@@ -19,9 +18,9 @@ from ttdctl.hal.steering import Steering
 from ttdctl.numeric import Floats
 from ttdctl.ota.acquire import Plan, Reading, Rig, RunOptions
 from ttdctl.ota.cautions import warn_of_focus, warn_of_range
-from ttdctl.ota.outputs import check_result_and_run
 from ttdctl.ota.reference import MAX_SWEEPS, ReferencePlan
-from ttdctl.ota.resumed import resumed_request
+from ttdctl.ota.storing import check_result_and_run, resumed_request
+from ttdctl.ota.tune.result import TuningSummary
 from ttdctl.ota.tune.survey import survey_states
 from ttdctl.ota.tune.tuner import Stops, Tuner
 from ttdctl.runs import Run

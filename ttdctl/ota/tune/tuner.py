@@ -14,7 +14,6 @@ from itertools import zip_longest
 
 import numpy as np
 
-from ttdctl.analysis.tuning import MAX_NULL_COST_DB, NOISE, is_below_noise, noise_power
 from ttdctl.beams import Target
 from ttdctl.beams.goal import NULL_WEIGHT, Goal
 from ttdctl.direction import Direction
@@ -23,6 +22,7 @@ from ttdctl.hal.code_search import Effort, search_codes
 from ttdctl.model.codes import Codes
 from ttdctl.numeric import Bools, Complexes, Floats, decibels, power_of
 from ttdctl.ota.acquire import Plan, Reading
+from ttdctl.ota.tune.result import MAX_NULL_COST_DB, NOISE, is_below_noise, noise_power
 from ttdctl.ota.tune.survey import element_terms
 from ttdctl.runs import Sweep
 

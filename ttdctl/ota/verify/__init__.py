@@ -3,8 +3,8 @@
 procedure ─▶ trials ─▶ survey ─▶ (run) ─▶ `analysis.verification`
 """
 
-from ttdctl.analysis.verification.checks import LimitCheck, Verification
 from ttdctl.ota.verify.procedure import verify, verify_subband
+from ttdctl.ota.verify.result import LimitCheck, Verification
 
 Check = LimitCheck  # its name in 0.1.0
 

@@ -6,18 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from ttdctl.analysis.verification.checks import PassLimits, Verification
-from ttdctl.analysis.verification.gains import TrialGains
-from ttdctl.analysis.verification.judge import is_lost, judge
 from ttdctl.beams.checks import check_type, number, whole_number
 from ttdctl.errors import RequestError
 from ttdctl.files.text import StrPath
 from ttdctl.hal.board import Board
 from ttdctl.hal.steering import Steering
-from ttdctl.ota import scratch
 from ttdctl.ota.acquire import OnProgress, Plan, Rig
 from ttdctl.ota.cautions import warn_of_focus, warn_of_range
-from ttdctl.ota.resumed import resumed_request
+from ttdctl.ota.storing import acquire_anywhere, resumed_request
+from ttdctl.ota.verify.gains import TrialGains
+from ttdctl.ota.verify.judge import is_lost, judge
+from ttdctl.ota.verify.result import PassLimits, Verification
 from ttdctl.ota.verify.survey import Survey
 from ttdctl.ota.verify.trials import NO_POSITIONER, choose_trials, steered_trial, turned_trial
 from ttdctl.runs import Sweep
@@ -155,7 +154,7 @@ def _run(
         "focus_m": survey.trials[0].target.focus_m,
         "notes": notes,
     }
-    run = scratch.acquire(
+    run = acquire_anywhere(
         survey.rig,
         plan(),
         out,

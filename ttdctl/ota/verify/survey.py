@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from ttdctl.analysis.median_element import ELEMENT
-from ttdctl.analysis.verification.trials import STEP, SubbandTrial
 from ttdctl.direction import Direction
 from ttdctl.hal.board import Board
 from ttdctl.model import ArrayModel
@@ -15,7 +14,7 @@ from ttdctl.model.codes import Codes
 from ttdctl.model.paths import beamwidth_in_sines
 from ttdctl.ota.acquire import Reading, Rig
 from ttdctl.ota.reference import MAX_SWEEPS, ReferencePlan, turned
-from ttdctl.ota.verify.trials import MAX_ANGLE_DEG, SteeredTrial, can_reach
+from ttdctl.ota.verify.trials import MAX_ANGLE_DEG, STEP, SteeredTrial, SubbandTrial, can_reach
 
 _SEARCH_STEP_BEAMWIDTHS = 0.4
 _PATTERN_STEP_BEAMWIDTHS = 0.25

@@ -3,13 +3,13 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ttdctl.analysis.verification.checks import LimitCheck, Verification
+from ttdctl.ota.verify.result import LimitCheck, Verification
+from ttdctl.ota.verify.tables import check_columns, check_notes, net_gain_columns
 from ttdctl.report import drawing
 from ttdctl.report.drawing import BLUE, INK, ORANGE, new_figure, to_png
 from ttdctl.report.page import Alert, Page, PageSection, PageTable, Picture, data_name, fixed
 from ttdctl.report.provenance import run_subtitle
 from ttdctl.report.sweeps_page import sweeps_section
-from ttdctl.report.verification_tables import check_columns, check_notes, net_gain_columns
 from ttdctl.runs import Run
 
 _MAX_LISTED_FAILURES = 12

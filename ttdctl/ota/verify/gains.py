@@ -12,13 +12,13 @@ from ttdctl.analysis.link import reference_exponent
 from ttdctl.analysis.pattern import Pattern
 from ttdctl.analysis.prediction import predicted_pattern, subband_means
 from ttdctl.analysis.reference import Reference, measured_gain, references_in
-from ttdctl.analysis.verification.dead import DeadElements
-from ttdctl.analysis.verification.trials import STEP, SubbandTrial
 from ttdctl.beams import Band
 from ttdctl.direction import Direction
 from ttdctl.model import ArrayModel
 from ttdctl.model.codes import Codes
 from ttdctl.numeric import Floats, decibels, parabola_peak, power_of
+from ttdctl.ota.verify.result import DeadElements
+from ttdctl.ota.verify.trials import STEP, SubbandTrial
 from ttdctl.runs import Sweep
 
 _RIVAL_LOBE = 0.7  # a grating lobe is as strong as the main one, give or take the scan's step

@@ -5,20 +5,18 @@ from typing import Any, Self
 
 import numpy as np
 
+from ttdctl.analysis.element_patterns import FIELD_DEG, checked_noise
 from ttdctl.analysis.levels import thinned
 from ttdctl.analysis.link import boresight_cosine
 from ttdctl.analysis.pattern import Pattern
 from ttdctl.analysis.prediction import model_of
-from ttdctl.errors import FileError
 from ttdctl.model.paths import probe_paths
 from ttdctl.numeric import Bools, Floats, decibels, power_of
-from ttdctl.runs import Run, ScanInfo
-from ttdctl.runs.elements import element_signals, unmixing
+from ttdctl.runs import Run
+from ttdctl.runs.elements import element_signals
 
-FIELD_DEG = 60.0  # departures are summed within this angle of boresight
 _SILENT_DB = -20.0  # below the median element
 _MAX_TONES = 101
-_LOST = 16  # in power: a state that is this much weaker when repeated has lost its signal
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,37 +95,3 @@ class ElementsSummary:
             "departure_rms_db": self.rms(self.departure_db).tolist(),
             "departure_rms_deg": self.rms(self.departure_deg).tolist(),
         }
-
-
-def checked_noise(run: Run, scan: ScanInfo) -> float:
-    """Return the most power that noise alone gives an element. Refuse a run that lost its signal.
-
-    The last state of each stop repeats the first, so their difference is noise. Beyond
-    `FIELD_DEG` an element may truly be silent, and only a loss in the middle of a stop shows.
-    """
-    unmix = unmixing([state.codes for state in scan.beams or ()])
-    states, tones = unmix.shape[1], thinned(len(run.frequency_hz), _MAX_TONES)
-    stops = run.sweeps[: len(run.sweeps) - states + 1 : states]
-    values = run.values[: len(stops) * states, tones].reshape(len(stops), states, -1)
-    first, again = values[:, 0], values[:, -1]
-    drift = np.exp(1j * np.angle(np.vdot(first, again)))
-    sweep_noise = float(np.median(power_of(again - drift * first).mean(axis=1))) / 2
-    noise = sweep_noise * float((unmix**2).sum(axis=1).max())
-
-    def most(samples: int) -> float:
-        return float(noise * (1.25 + 6 / np.sqrt(samples)))
-
-    cosine = boresight_cosine(*np.array([stop.direction for stop in stops]).T)
-    is_ahead = cosine >= min(np.cos(np.radians(FIELD_DEG)), cosine.max()) - 1e-9
-    is_ahead &= run.is_complete or cosine.max() > 0.5  # it may not have reached the front yet
-    level = np.array([power_of(unmix @ stop).mean() for stop in values])
-    weaker, stronger = np.sort([power_of(each).mean(axis=1) for each in (first, again)], axis=0)
-    is_cut = stronger > _LOST * np.maximum(weaker, sweep_noise * (1 + 3 / np.sqrt(len(tones))))
-    is_lost = is_cut | (is_ahead & (level <= most(len(tones) * min(len(stops), 4))))
-    if is_lost.any():
-        raise FileError(
-            f"{run.path} lacks a signal at {is_lost.sum()} of its {len(stops)} stops, first at "
-            f"{stops[int(is_lost.argmax())].angle_deg:z.4g}°. Check the cables and the source, "
-            "and repeat `ttdctl elements`."
-        )
-    return most(len(tones))

@@ -9,8 +9,8 @@ from ttdctl.errors import RequestError, suggest
 from ttdctl.files.text import StrPath
 from ttdctl.hal.board import Board
 from ttdctl.ota.acquire import Rig, RunOptions
-from ttdctl.ota.beam_list import NamedBeam
-from ttdctl.ota.measure import take_scan
+from ttdctl.ota.measure.beam_list import NamedBeam
+from ttdctl.ota.measure.procedure import take_scan
 from ttdctl.ota.reference import flip_states, hadamard
 from ttdctl.ota.scan import Angles, checked_scan
 from ttdctl.runs import Run

@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ttdctl.analysis.levels import elements_named
-from ttdctl.analysis.tuning import TuningSummary
 from ttdctl.direction import Direction
 from ttdctl.numeric import decibels
+from ttdctl.ota.tune.result import TuningSummary
 from ttdctl.report import drawing
 from ttdctl.report.drawing import GREY, new_figure, to_png
 from ttdctl.report.page import Alert, Page, PageSection, PageTable, Picture, degrees, fixed

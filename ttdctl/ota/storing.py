@@ -1,10 +1,14 @@
-"""The two files of a job that keeps its sweeps as a run beside its result."""
+"""Where a job's sweeps go: beside its result, into a run that is resumed, or nowhere."""
 
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
-from ttdctl.errors import FileError, OutputExistsError, RequestError
+from ttdctl.errors import FileError, OutputExistsError, RequestError, TtdError
 from ttdctl.files.output import check_output
 from ttdctl.files.text import StrPath
+from ttdctl.ota.acquire import Plan, Rig
+from ttdctl.runs import Run
 from ttdctl.runs.reader import read_run
 from ttdctl.runs.replacement import check_run_output, is_started, newest
 
@@ -37,3 +41,31 @@ def _is_of_kind(raw: Path, kind: str) -> bool:
         return read_run(raw).kind == kind
     except FileError:
         return False
+
+
+def resumed_run(out: StrPath | None) -> Run | None:
+    """Return the run `out`, or None if it has not begun."""
+    if out is None or not is_started(path := newest(Path(out).expanduser())):
+        return None
+    return read_run(path)
+
+
+def resumed_request(out: StrPath | None) -> dict[str, Any] | None:
+    return None if (run := resumed_run(out)) is None else run.info.request
+
+
+def acquire_anywhere(
+    rig: Rig, plan: Plan, out: StrPath | None, *, resume: bool = False, **options: Any
+) -> Run:
+    """Do `rig.acquire`. With no `out`, the run that it returns is in memory alone."""
+    if out is not None:
+        return rig.acquire(plan, out=out, resume=resume, **options)
+    if resume:
+        raise RequestError("--resume continues a run that was kept. Name it with --out.")
+    with TemporaryDirectory(prefix="ttdctl-") as folder:
+        try:
+            return rig.acquire(plan, out=Path(folder, "sweeps.ttd"), **options)
+        except (TtdError, KeyboardInterrupt) as error:
+            # Drop the advice to resume, since the temporary file is about to be deleted.
+            error.__notes__ = [n for n in getattr(error, "__notes__", []) if folder not in n]
+            raise

@@ -9,17 +9,17 @@ import numpy as np
 from ttdctl.analysis.prediction import band_of, model_of
 from ttdctl.analysis.reference import TOO_NOISY
 from ttdctl.analysis.short_range import is_focused_at, short_range_note
-from ttdctl.analysis.verification.checks import (
+from ttdctl.direction import Direction
+from ttdctl.model.paths import beamwidth_in_sines, sines_of
+from ttdctl.ota.verify.gains import TrialGains
+from ttdctl.ota.verify.result import (
     PATTERN_FIGURES,
     LimitCheck,
     PassLimits,
     Quantity,
     Verification,
 )
-from ttdctl.analysis.verification.gains import TrialGains
-from ttdctl.analysis.verification.trials import SubbandTrial
-from ttdctl.direction import Direction
-from ttdctl.model.paths import beamwidth_in_sines, sines_of
+from ttdctl.ota.verify.trials import SubbandTrial
 from ttdctl.runs import Run
 
 MAX_PHASE_STEP_ERROR_DEG = 45.0

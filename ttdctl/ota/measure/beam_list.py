@@ -1,6 +1,6 @@
 """The beams of a run that measures many: from a codebook, or steered to each of some angles."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from typing import Any, NamedTuple, TypeAlias
@@ -15,6 +15,7 @@ from ttdctl.hal.codebook.build import Codebook
 from ttdctl.hal.codebook.reading import read_codebook
 from ttdctl.hal.steering import Steering
 from ttdctl.model.codes import Codes
+from ttdctl.ota.storing import resumed_request
 from ttdctl.runs import BeamInfo
 
 # A beam that is quantised or designed, raw codes, a request for `Board.plan`, or just its angles.
@@ -105,3 +106,42 @@ def _resolved(board: Board, wanted: Wanted, request: dict[str, Any], *, advise: 
         )
         steering = replace(steering, codes=codes, warnings=[note])
     return NamedBeam(name, steering.codes, steering)
+
+
+_ASKED = ("angles_deg", "elevations_deg", "shares", "amplitude", "dead", "nulls_deg", "focus_m")
+
+
+def steering_as_begun(steering: Steering, out: StrPath, *, resume: bool) -> Steering:
+    """Return the beam with the codes that the run `out` began with, if it is such a run."""
+    (beam,) = beams_as_begun([NamedBeam("", steering.codes, steering)], out, resume=resume)
+    return beam.steering or steering
+
+
+def beams_as_begun(beams: Sequence[NamedBeam], out: StrPath, *, resume: bool) -> list[NamedBeam]:
+    """The same for many beams. All the sweeps of one beam must be of one set of codes."""
+    if (request := resumed_request(out if resume else None)) is None:
+        return list(beams)
+    stored = [each.get("steering") for each in request.get("beams") or [request]]
+    if len(stored) != len(beams):
+        return list(beams)
+    begun = [_as_begun(beam, then or {}) for beam, then in zip(beams, stored, strict=True)]
+    if any(then.codes != now.codes for then, now in zip(begun, beams, strict=True)):
+        warn(
+            f"An earlier release began {out}, and set its taper less exactly. The run goes on "
+            "with those codes. Start a new run to get the taper as asked."
+        )
+    return begun
+
+
+def _as_begun(beam: NamedBeam, then: dict[str, Any]) -> NamedBeam:
+    steering = beam.steering
+    is_former = "codes" in then and "levelling" not in then
+    if not (is_former and steering and steering.levelling and np.ptp(steering.amplitude)):
+        return beam
+    now = steering.to_dict()
+    for key in _ASKED:
+        was, wanted = np.ravel(then.get(key, [])), np.ravel(now.get(key, []))
+        if was.shape != wanted.shape or not np.allclose(was, wanted):
+            return beam
+    codes = Codes.from_dict(then["codes"])
+    return NamedBeam(beam.name, codes, replace(steering, codes=codes))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ttdctl.analysis.verification.checks import LimitCheck, Verification
+from ttdctl.ota.verify.result import LimitCheck, Verification
 
 Columns = dict[str, list[str]]
 

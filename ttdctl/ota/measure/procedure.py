@@ -13,12 +13,18 @@ from ttdctl.files.text import StrPath
 from ttdctl.hal.board import Board
 from ttdctl.hal.steering import Steering
 from ttdctl.ota.acquire import Plan, Reading, Rig, RunOptions
-from ttdctl.ota.beam_list import AnyCodebook, NamedBeam, resolve_beams, steered_to, wanted_in
 from ttdctl.ota.cautions import warn_of_focus, warn_of_range, warn_of_tuning
-from ttdctl.ota.former_taper import beams_as_begun, steering_as_begun
+from ttdctl.ota.measure.beam_list import (
+    AnyCodebook,
+    NamedBeam,
+    beams_as_begun,
+    resolve_beams,
+    steered_to,
+    steering_as_begun,
+    wanted_in,
+)
 from ttdctl.ota.reference import ReferencePlan
-from ttdctl.ota.reference_stops import reference_stops
-from ttdctl.ota.scan import Angles, checked_angles, checked_scan, stops_of
+from ttdctl.ota.scan import Angles, checked_angles, checked_scan, reference_stops, stops_of
 from ttdctl.runs import Run, ScanInfo
 from ttdctl.runs.replacement import check_run_output
 from ttdctl.runs.writer import check_size

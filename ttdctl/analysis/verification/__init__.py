@@ -1,1 +1,0 @@
-"""From the sweeps of `verify` to verdicts: trials ─▶ gains ─▶ judge ─▶ checks."""

@@ -1,0 +1,1 @@
+"""Measure every element's own pattern."""
