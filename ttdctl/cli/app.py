@@ -17,11 +17,10 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 import ttdctl
-from ttdctl.cli import output, signals
+from ttdctl.cli import output
 from ttdctl.cli.failures import explain
-from ttdctl.cli.option_groups import flatten
-from ttdctl.cli.repeats import NoRepeatsCommand
-from ttdctl.cli.streams import dropping_streams
+from ttdctl.cli.process import as_interrupts, dropping_streams
+from ttdctl.cli.typer_extras import NoRepeatsCommand, flatten
 from ttdctl.errors import FileError, StoppedError, TtdWarning, command_line_wording
 from ttdctl.files.job import job
 
@@ -136,7 +135,7 @@ def _load(name: str) -> Callable[..., None]:
     command = importlib.import_module(f"ttdctl.cli.commands.{module}").command
 
     def run(diagnostics: _Diagnostics, **arguments: Any) -> None:
-        with signals.as_interrupts(name):
+        with as_interrupts(name):
             try:
                 with job(), command_line_wording(), _messages_on_stderr(diagnostics.verbose):
                     command(**arguments)

@@ -1,9 +1,13 @@
-"""Single options that several commands share."""
+"""Options that several commands share."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
+
+from ttdctl import units
+from ttdctl.cli.parsing import parse_range
 
 Json = Annotated[bool, Option("--json", help="Put JSON on stdout, and nothing else.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace an output that exists.")]
@@ -27,3 +31,26 @@ Width = Annotated[str | None, text_option("FREQ", "The band's width, such as 3GH
 def given(**values: Any) -> dict[str, Any]:
     """Leave out the options that were not given."""
     return {name: value for name, value in values.items() if value is not None}
+
+
+def parse_angles(flag: str, text: str | None) -> list[float] | None:
+    return None if text is None else parse_range(flag, text, units.parse_deg)
+
+
+@dataclass(frozen=True)
+class ScanOptions:
+    """Where a positioner goes."""
+
+    scan: Annotated[
+        str | None, text_option("RANGE", "Angles to turn to, as first:last:step or a list.")
+    ] = None
+    scan_elevation: Annotated[
+        str | None, text_option("RANGE", "Elevations to repeat --scan at, on a two-axis mount.")
+    ] = None
+
+    def request(self) -> dict[str, Any]:
+        """Return keyword arguments for `Bench.measure` and `Bench.elements`."""
+        return {
+            "scan_deg": parse_angles("--scan", self.scan),
+            "scan_elevation_deg": parse_angles("--scan-elevation", self.scan_elevation),
+        }

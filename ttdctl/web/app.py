@@ -8,9 +8,9 @@ from werkzeug.exceptions import HTTPException
 
 from ttdctl.errors import TtdError
 from ttdctl.web.description import describe
+from ttdctl.web.folder import report_of
 from ttdctl.web.forms import Form, SavedFile, Switch, TypedNumber, read_form
 from ttdctl.web.guard import guard
-from ttdctl.web.reports import report_of
 from ttdctl.web.session import Session
 from ttdctl.web.worker import BusyError, Job
 

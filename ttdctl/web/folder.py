@@ -1,11 +1,18 @@
-"""The folder that receives the page's runs, calibrations and tuned beams, each under a new name."""
+"""The folder that receives the page's runs, calibrations and tuned beams, and their reports."""
 
 import re
+import tempfile
+import threading
 from pathlib import Path
 
 from ttdctl.files.output import check_output_folder
 from ttdctl.files.paths import expand_home
 from ttdctl.files.text import StrPath
+from ttdctl.hal.calibration import Calibration
+from ttdctl.report.writing import write_calibration_report, write_report
+from ttdctl.runs import open_run
+
+_drawing = threading.Lock()  # matplotlib's settings are shared by all threads
 
 
 class Folder:
@@ -29,3 +36,16 @@ class Folder:
         matches = (numbered.match(file.name) for file in self.path.glob("*"))
         last = max((int(match[1]) for match in matches if match), default=0)
         return self.path / f"{stem}-{last + 1:03d}{suffix}"
+
+
+def has_report(name: str) -> bool:
+    return Path(name).suffix in (".ttd", ".ttdcal")
+
+
+def report_of(path: Path) -> bytes:
+    """It is drawn afresh and not kept, since a resumed run has grown since the last one."""
+    with _drawing, tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch, "report")
+        if path.suffix == ".ttdcal":
+            return write_calibration_report(Calibration.load(path), folder).read_bytes()
+        return write_report(open_run(path), folder).read_bytes()

@@ -22,11 +22,9 @@ from ttdctl.ota.calibration import estimate
 from ttdctl.runs import Run, Sweep, open_run
 from ttdctl.web import plots
 from ttdctl.web.command_lines import CommandLines
-from ttdctl.web.description import can_tilt
-from ttdctl.web.folder import Folder
+from ttdctl.web.description import can_tilt, refusals
+from ttdctl.web.folder import Folder, has_report
 from ttdctl.web.forms import BeamForm, Form, ScanForm, is_refresh
-from ttdctl.web.offers import refusals
-from ttdctl.web.reports import has_report
 from ttdctl.web.worker import Job, Worker
 
 

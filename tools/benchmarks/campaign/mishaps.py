@@ -17,7 +17,7 @@ from unittest import mock
 
 import ttdctl
 from benchmarks.campaign.rigs import TIMEOUT_S, Rig
-from ttdctl.cli.signals import as_interrupts
+from ttdctl.cli.process import as_interrupts
 from ttdctl.sim import bridges
 from ttdctl.sim.bench import SimBench
 from ttdctl.wire import os_signals

@@ -8,8 +8,7 @@ from typer import Option
 
 from ttdctl.cli import output
 from ttdctl.cli.bench_options import BenchOptions
-from ttdctl.cli.options import Json, Overwrite, Resume, text_option
-from ttdctl.cli.scan_options import ScanOptions
+from ttdctl.cli.options import Json, Overwrite, Resume, ScanOptions, text_option
 from ttdctl.errors import RequestError
 from ttdctl.files.shell import command_line
 

@@ -10,8 +10,15 @@ from ttdctl.cli import output
 from ttdctl.cli.beam_options import BeamOptions
 from ttdctl.cli.bench_options import BenchOptions
 from ttdctl.cli.figure_tables import print_figures
-from ttdctl.cli.options import Json, Overwrite, Resume, SavedBeam, text_option
-from ttdctl.cli.scan_options import ScanOptions, parse_angles
+from ttdctl.cli.options import (
+    Json,
+    Overwrite,
+    Resume,
+    SavedBeam,
+    ScanOptions,
+    parse_angles,
+    text_option,
+)
 from ttdctl.files.shell import command_line
 
 
