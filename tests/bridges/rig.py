@@ -1,8 +1,7 @@
 """A bridge's driver joined to its simulated firmware, in memory or through a loopback server."""
 
-from ttdctl.bridges.registry import make_bridge
 from ttdctl.bridges.settings import BridgeSettings
-from ttdctl.bridges.spi import BusNeeds
+from ttdctl.bridges.spi import BusNeeds, make_bridge
 from ttdctl.sim.bridges import FIRMWARES, driver_for, make_bridge_device
 from ttdctl.sim.faults import Faults
 

@@ -8,7 +8,7 @@ from tests.bridges.rig import LATCHING, LONGEST_WRITE, REFERENCE_UPDATE, needs
 from ttdctl.bridges.spi import Frame, LatchPulse, Pause
 from ttdctl.errors import HardwareError, LinkError, RequestError
 from ttdctl.sim.bridges import FIRMWARES
-from ttdctl.sim.bridges.sketch import RawCodeSketch
+from ttdctl.sim.bridges.firmware import RawCodeSketch
 
 KINDS = (*FIRMWARES, "ftdi", "spidev")
 LATCHING_KINDS = (*LATCHING, "ftdi")

@@ -4,8 +4,7 @@ from contextlib import closing
 import pytest
 
 from ttdctl.errors import LinkError, LinkTimeoutError
-from ttdctl.wire.dump import dump
-from ttdctl.wire.link import Link
+from ttdctl.wire.link import Link, dump
 from ttdctl.wire.serial_port import open_serial
 
 

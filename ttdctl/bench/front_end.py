@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from ttdctl.errors import HardwareError, UnreachableError
-from ttdctl.instruments.front_end import Result
+from ttdctl.instruments.analyzer import Result
 from ttdctl.model.codes import Codes
 from ttdctl.wire import waiting
 

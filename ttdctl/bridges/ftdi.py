@@ -12,7 +12,7 @@ from ttdctl.bridges.base import BaseBridge
 from ttdctl.bridges.limits import BridgeLimits
 from ttdctl.bridges.spi import Frame
 from ttdctl.errors import HardwareError, LinkError, RequestError
-from ttdctl.wire.dump import log_traffic
+from ttdctl.wire.link import log_traffic
 from ttdctl.wire.lock import AddressLock
 from ttdctl.wire.port import Tap
 

@@ -11,8 +11,7 @@ from typing import ClassVar
 from ttdctl.bridges.base import BaseBridge
 from ttdctl.bridges.spi import Frame
 from ttdctl.errors import LinkError, LinkTimeoutError
-from ttdctl.wire.dump import dump, log_traffic
-from ttdctl.wire.link import Link
+from ttdctl.wire.link import Link, dump, log_traffic
 from ttdctl.wire.port import Tap
 from ttdctl.wire.serial_port import open_serial
 

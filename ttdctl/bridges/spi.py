@@ -1,8 +1,21 @@
-"""What the array driver asks of an SPI bridge, whichever bridge it is."""
+"""What the array driver asks of an SPI bridge, and how the one that a bus names is made."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
+
+from ttdctl import plugins
+from ttdctl.bridges.settings import BridgeSettings
+from ttdctl.wire.port import Tap
+
+BUILT_IN = {
+    "serprog": "ttdctl.bridges.serprog:Serprog",
+    "buspirate": "ttdctl.bridges.buspirate:BusPirate",
+    "spidriver": "ttdctl.bridges.spidriver:SpiDriver",
+    "spidriver2": "ttdctl.bridges.spidriver:SpiDriver2",
+    "ftdi": "ttdctl.bridges.ftdi:Ftdi",
+    "spidev": "ttdctl.bridges.spidev:Spidev",
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,3 +83,14 @@ class Bridge(Protocol):
 
     def close(self) -> None:
         """Disconnect, and leave the pins and the supply as they are, so that the beam stays."""
+
+
+def make_bridge(
+    name: str, settings: BridgeSettings, needs: BusNeeds, tap: Tap | None = None
+) -> Bridge:
+    """Return the unopened bridge for the bus `name`, or refuse what it cannot give.
+
+    A plug-in, in the entry points `ttdctl.bridges`, is any callable with these four arguments.
+    """
+    bridge: Bridge = plugins.load("bridges", settings.bridge, BUILT_IN)(name, settings, needs, tap)
+    return bridge

@@ -14,8 +14,7 @@ from ttdctl.files.yaml_file import Document
 from ttdctl.model.codes import Codes
 from ttdctl.profiles import Profile
 from ttdctl.wire import waiting
-from ttdctl.wire.dump import dump, is_text
-from ttdctl.wire.link import Link
+from ttdctl.wire.link import Link, dump, is_text
 from ttdctl.wire.port import Port, Tap, replays_release
 from ttdctl.wire.serial_port import open_serial
 

@@ -8,8 +8,7 @@ from ttdctl.controllers.serial_protocol import Exchange, SerialSettings
 from ttdctl.errors import HardwareError, LinkTimeoutError
 from ttdctl.units import format_s
 from ttdctl.wire import waiting
-from ttdctl.wire.dump import dump, is_text
-from ttdctl.wire.link import Link
+from ttdctl.wire.link import Link, dump, is_text
 
 _LONGEST_REPLY_BYTES = 4096
 _MOST_UNASKED_BYTES = 65536

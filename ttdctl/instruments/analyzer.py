@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Protocol, TypeVar
 
 from ttdctl import plugins
 from ttdctl.errors import RequestError
@@ -13,7 +14,6 @@ if TYPE_CHECKING:
     from threading import Event
 
     from ttdctl.instruments.analyzers.stepped import ToneReceiver
-    from ttdctl.instruments.front_end import FrontEnd
     from ttdctl.instruments.settings import AnalyzerSettings
     from ttdctl.instruments.trace import Trace
     from ttdctl.numeric import Floats
@@ -43,6 +43,7 @@ _IDENTITIES = {
     "xseries": _KEYSIGHT + r"N90[0-4]\d",
     "fsw": _ROHDE_SCHWARZ + r"(FSW|FSV)",
 }
+Result = TypeVar("Result")
 
 
 class Analyzer(Protocol):
@@ -151,3 +152,20 @@ def _dialect_of(identity: str) -> str:
         f"The analyzer says that it is '{identity[:100]}', which ttdctl does not recognise. If it "
         f"takes the commands of one of these, name that as `dialect` in the bench file: {known}."
     )
+
+
+class FrontEnd(Protocol):
+    """What a receiver may ask of the board in front of it, while it searches for a tone."""
+
+    @property
+    def tuning_range_hz(self) -> tuple[float, float] | None:
+        """The tones that the board takes, if it has a mixer whose LO `shift_lo` moves."""
+
+    @property
+    def lo_shift_hz(self) -> float: ...
+
+    def shift_lo(self, by_hz: float) -> None:
+        """Put the LO this far above its usual frequency, which is above the tone."""
+
+    def with_elements_off(self, listen: Callable[[], Result]) -> Result | None:
+        """Listen with every element off, and put the beam back. None if that cannot be done."""

@@ -17,14 +17,12 @@ from ttdctl.numeric import Complexes, Floats
 from ttdctl.profiles import Profile, built_in_names, load_profile
 from ttdctl.sim.analyzers.source import KeysightGenerator
 from ttdctl.sim.chips import SimBoard
-from ttdctl.sim.clock import Clock
 from ttdctl.sim.controllers.python import SimLibrary
 from ttdctl.sim.faults import Faults
 from ttdctl.sim.iio.kits import Phaser, make_kit
-from ttdctl.sim.iio.pluto import Oscillator, SimPluto
-from ttdctl.sim.iio.receiving import SignalPath
+from ttdctl.sim.iio.pluto import Oscillator, SignalPath, SimPluto
 from ttdctl.sim.impairments import Impairments
-from ttdctl.sim.motion import Turntable
+from ttdctl.sim.motion import Clock, Turntable
 from ttdctl.sim.physics import Physics
 from ttdctl.sim.serving import Serving
 from ttdctl.units import format_hz

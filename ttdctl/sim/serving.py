@@ -8,6 +8,7 @@ from ttdctl.direction import Stacking
 from ttdctl.profiles import Profile
 from ttdctl.profiles.wiring import BusSpec
 from ttdctl.sim.analyzers import ON_SERIAL_PORTS, make_analyzer_devices
+from ttdctl.sim.analyzers.instrument import Scene
 from ttdctl.sim.bridges import driver_for, make_bridge_device
 from ttdctl.sim.chips import SimBoard
 from ttdctl.sim.controllers import FarEnd, serve_controller
@@ -17,7 +18,6 @@ from ttdctl.sim.iio.kits import Kit
 from ttdctl.sim.iio.server import IioServer
 from ttdctl.sim.motion import Turntable
 from ttdctl.sim.positioners import make_positioner_device
-from ttdctl.sim.scene import Scene
 from ttdctl.sim.server import Device, LoopbackServer
 
 

@@ -1,15 +1,20 @@
 """A named port that can be reopened, logs its traffic, and gives its address in errors."""
 
+import logging
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from ttdctl.errors import LinkError, LinkTimeoutError
 from ttdctl.units import format_s
-from ttdctl.wire.dump import dump, log_traffic, logger
 from ttdctl.wire.port import Opener, Port, Tap
+
+logger = logging.getLogger("ttdctl.wire")
 
 _CHECK_THE_FAR_END = "Check its power and cable, or raise its `timeout` in the bench file."
 _DRAIN_CHUNK_BYTES = 4096
+_TEXT = re.compile(rb"[\x20-\x7e\r\n\t]*")
+_SHOWN_BYTES = 128
 
 
 class Link:
@@ -121,3 +126,20 @@ class Link:
             yield
         except LinkError as error:
             raise type(error)(f"{self}: {error}") from error
+
+
+def is_text(data: bytes) -> bool:
+    return _TEXT.fullmatch(data) is not None
+
+
+def dump(data: bytes) -> str:
+    """Return `data` on one line, as text or else as hex, shortened if it is long."""
+    head = data[:_SHOWN_BYTES]
+    shown = repr(head.decode("ascii")) if is_text(head) else head.hex(" ")
+    return shown if head == data else f"{shown} ... ({len(data)} bytes)"
+
+
+def log_traffic(name: str, arrow: str, data: bytes) -> None:
+    """Log bytes sent (">") or received ("<") on the link `name`."""
+    if data and logger.isEnabledFor(logging.DEBUG):
+        logger.debug("%s %s %s", name, arrow, dump(data))

@@ -8,7 +8,7 @@ from ttdctl import __version__
 from ttdctl.errors import HardwareError
 from ttdctl.files.text import StrPath
 from ttdctl.wire import transcript
-from ttdctl.wire.dump import dump, is_text
+from ttdctl.wire.link import dump, is_text
 from ttdctl.wire.port import Opener, Port
 from ttdctl.wire.transcript import OPEN, READ, TIMEOUT, WRITE, Event
 

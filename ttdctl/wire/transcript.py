@@ -16,7 +16,7 @@ from typing import NamedTuple
 from ttdctl import __version__
 from ttdctl.errors import FileError, HardwareError, LinkError, LinkTimeoutError, suggest
 from ttdctl.files.text import StrPath, read_text
-from ttdctl.wire.dump import is_text
+from ttdctl.wire.link import is_text
 
 VERSION = 2  # the same lines as 1, from drivers that exchange more for the same request
 HEADER = f"ttdctl recording {VERSION}"

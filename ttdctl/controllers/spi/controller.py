@@ -7,7 +7,7 @@ from functools import partial
 
 from ttdctl import plugins
 from ttdctl.beams import Band
-from ttdctl.bridges.registry import BUILT_IN, make_bridge
+from ttdctl.bridges.spi import BUILT_IN, make_bridge
 from ttdctl.controllers.base import PLACEHOLDER, BenchController, DryRun, LinkTest
 from ttdctl.controllers.spi.driver import ArrayDriver, bus_needs, check_codebook, preview
 from ttdctl.controllers.spi.settings import SpiSettings

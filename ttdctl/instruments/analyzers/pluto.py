@@ -9,9 +9,9 @@ from threading import Event
 import numpy as np
 
 from ttdctl.errors import ClippingError, HardwareError, LinkError, RequestError
+from ttdctl.instruments.analyzer import FrontEnd
 from ttdctl.instruments.analyzers.lines import FULL_SCALE, RATE_HZ, SAMPLES, Spectrum
 from ttdctl.instruments.analyzers.tone_follower import LEEWAY_HZ, PLACES_HZ, ToneFollower
-from ttdctl.instruments.front_end import FrontEnd
 from ttdctl.instruments.recovery import pause, retry
 from ttdctl.instruments.settings import AnalyzerSettings
 from ttdctl.numeric import Complexes, decibels

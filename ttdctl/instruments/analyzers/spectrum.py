@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 
 from ttdctl.errors import warn
 from ttdctl.instruments.analyzers import readback
-from ttdctl.instruments.analyzers.base import finite
-from ttdctl.instruments.analyzers.borrowed import BorrowedSettings
+from ttdctl.instruments.analyzers.base import BorrowedSettings, finite
 from ttdctl.instruments.replies import parse_number
 from ttdctl.instruments.scpi import Scpi
 from ttdctl.instruments.settings import AnalyzerSettings

@@ -11,8 +11,8 @@ from threading import Event
 from typing import NamedTuple, Protocol
 
 from ttdctl.errors import HardwareError, NoToneError, warn
+from ttdctl.instruments.analyzer import FrontEnd
 from ttdctl.instruments.analyzers.lines import LINE_WIDTH_HZ, Line, Spectrum
-from ttdctl.instruments.front_end import FrontEnd
 from ttdctl.instruments.recovery import pause
 from ttdctl.units import format_hz
 

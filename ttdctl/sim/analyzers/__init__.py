@@ -3,6 +3,7 @@
 from ttdctl.errors import RequestError, suggest
 from ttdctl.sim.analyzers.ena import SimCopperMountain, SimEna
 from ttdctl.sim.analyzers.fieldfox import SimFieldFox
+from ttdctl.sim.analyzers.instrument import Scene
 from ttdctl.sim.analyzers.librevna import SimLibreVna
 from ttdctl.sim.analyzers.litevna import SimLiteVna
 from ttdctl.sim.analyzers.nanovna import SimNanoVna
@@ -13,7 +14,6 @@ from ttdctl.sim.analyzers.spectrum import SimFsw, SimSpectrumAnalyzer, SimXSerie
 from ttdctl.sim.analyzers.vna import SimVna
 from ttdctl.sim.analyzers.zna import SimZna
 from ttdctl.sim.faults import Faults
-from ttdctl.sim.scene import Scene
 
 _VECTOR: dict[str, type[SimVna]] = {
     "pna": SimPna,

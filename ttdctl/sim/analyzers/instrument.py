@@ -6,7 +6,10 @@ import re
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ttdctl.sim.analyzers.grammar import ScpiError, header_pattern, split_message, whole
 from ttdctl.sim.faults import Faults
@@ -17,6 +20,13 @@ _QUEUE_LENGTH = 32
 _MAX_INPUT_BYTES = 2**20
 _OPERATION_COMPLETE, _EXECUTION_ERROR, _COMMAND_ERROR = 1, 16, 32
 _ERROR_WAITING, _EVENT_SUMMARY = 4, 32
+
+
+class Scene(Protocol):
+    """Everything between the analyzer's two ports: cables, board, air and probe."""
+
+    def s21(self, frequency_hz: NDArray[np.float64]) -> NDArray[np.complex128]:
+        """Return one sweep, with its noise. Each call is one tick of drift."""
 
 
 class _Busy(Exception):

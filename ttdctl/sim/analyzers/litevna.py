@@ -6,9 +6,9 @@ from collections import deque
 
 import numpy as np
 
+from ttdctl.sim.analyzers.instrument import Scene
 from ttdctl.sim.analyzers.nanovna import lateness_s
 from ttdctl.sim.faults import Faults
-from ttdctl.sim.scene import Scene
 
 _SIZES = (1, 2, 4, 8)
 _FORWARD = 2**30

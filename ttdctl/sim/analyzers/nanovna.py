@@ -4,8 +4,8 @@ import time
 
 import numpy as np
 
+from ttdctl.sim.analyzers.instrument import Scene
 from ttdctl.sim.faults import Faults
-from ttdctl.sim.scene import Scene
 
 _PROMPT = "ch> "
 _MAX_LINE_CHARACTERS = 63

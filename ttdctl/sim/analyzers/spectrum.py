@@ -4,11 +4,10 @@ import numpy as np
 
 from ttdctl.numeric import Floats
 from ttdctl.sim.analyzers.grammar import ScpiError, boolean, choice, clamped, real, whole
-from ttdctl.sim.analyzers.instrument import Reply
+from ttdctl.sim.analyzers.instrument import Reply, Scene
 from ttdctl.sim.analyzers.source import Generator
 from ttdctl.sim.analyzers.sweeping import SweepingInstrument
 from ttdctl.sim.faults import Faults
-from ttdctl.sim.scene import Scene
 
 _FLOOR_MW = 1e-15
 _CARRIER_SHARE_IF_MODULATED = 0.25

@@ -10,10 +10,9 @@ from numpy.typing import NDArray
 
 from ttdctl.numeric import Floats
 from ttdctl.sim.analyzers.grammar import ScpiError, choice, real
-from ttdctl.sim.analyzers.instrument import Instrument, Reply
+from ttdctl.sim.analyzers.instrument import Instrument, Reply, Scene
 from ttdctl.sim.analyzers.source import Source
 from ttdctl.sim.faults import Faults
-from ttdctl.sim.scene import Scene
 
 NOT_MEASURED = 9.91e37
 

@@ -6,17 +6,16 @@ from typing import NamedTuple
 
 from ttdctl.errors import RequestError, suggest
 from ttdctl.sim.bridges.buspirate import BusPirate5Firmware, BusPirate8Firmware, BusPirateFirmware
-from ttdctl.sim.bridges.firmware import Firmware
+from ttdctl.sim.bridges.firmware import Firmware, RawCodeSketch
 from ttdctl.sim.bridges.serprog import (
     FrserDuinoFirmware,
     OpensensorFirmware,
     SerprogFirmware,
     Stm32Firmware,
 )
-from ttdctl.sim.bridges.sketch import RawCodeSketch
 from ttdctl.sim.bridges.spidriver import SpiDriverFirmware
+from ttdctl.sim.chips.bus import SpiTarget
 from ttdctl.sim.faults import Faults
-from ttdctl.sim.spi import SpiTarget
 
 
 class _Model(NamedTuple):

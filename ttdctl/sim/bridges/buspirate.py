@@ -8,8 +8,8 @@ UART, and that an overrun stops it, are recalled from the PIC24's data sheet.
 from typing import ClassVar
 
 from ttdctl.sim.bridges.firmware import Firmware, Routine
+from ttdctl.sim.chips.bus import SpiTarget
 from ttdctl.sim.faults import Faults
-from ttdctl.sim.spi import SpiTarget
 
 OK, FAILED = b"\x01", b"\x00"
 

@@ -4,14 +4,15 @@ from abc import ABC, abstractmethod
 from collections.abc import Generator
 from typing import ClassVar
 
+from ttdctl.sim.chips.bus import SpiTarget
 from ttdctl.sim.faults import Fault, Faults
-from ttdctl.sim.spi import SpiTarget
 
 # A routine yields how many bytes it waits for, and is sent them: `(opcode,) = yield 1`.
 Routine = Generator[int, bytes, None]
 
 _REBOOT_S = 2.0
 _BOOT_JUNK = b"\xf8\x00\x15\x06\x06\x80boot v1\r\n\xff"  # with bytes that look like replies
+_CODES_IN_A_BEAM = 16
 
 
 class Firmware(ABC):
@@ -101,3 +102,17 @@ class Firmware(ABC):
     @abstractmethod
     def _main(self) -> Routine:
         """Set the power-up state, then serve commands for ever."""
+
+
+class RawCodeSketch(Firmware):
+    """A home-made Arduino sketch, on a port that the user mistook for a bridge's.
+
+    It takes every byte as one element's code, latches each full beam, and never answers.
+    """
+
+    def _main(self) -> Routine:
+        while True:
+            codes = yield _CODES_IN_A_BEAM
+            self._select()
+            self._target.exchange(codes)
+            self._deselect()

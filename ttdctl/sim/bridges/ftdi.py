@@ -4,7 +4,7 @@ libusb cannot be pointed at a socket, so tests put this under pyftdi's real `Spi
 Source of the opcodes: pyftdi/ftdi.py.
 """
 
-from ttdctl.sim.spi import SpiTarget
+from ttdctl.sim.chips.bus import SpiTarget
 
 _SET_PINS, _SEND_NOW = 0x80, 0x87
 _GET_PINS = (0x81, 0x83)

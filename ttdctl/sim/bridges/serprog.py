@@ -9,8 +9,8 @@ from collections.abc import Generator
 from typing import ClassVar
 
 from ttdctl.sim.bridges.firmware import Firmware, Routine
+from ttdctl.sim.chips.bus import SpiTarget
 from ttdctl.sim.faults import Faults
-from ttdctl.sim.spi import SpiTarget
 
 ACK, NAK = b"\x06", b"\x15"
 PICO_COMMANDS = frozenset({0x00, 0x01, 0x02, 0x03, 0x04, 0x05, 0x10, 0x12, 0x13, 0x14, 0x15})

@@ -6,7 +6,7 @@ It works by ioctl, so tests put this in the module's place.
 import errno
 import os
 
-from ttdctl.sim.spi import SpiTarget
+from ttdctl.sim.chips.bus import SpiTarget
 
 _MAX_TRANSFER_BYTES = 4096
 _ONLY_VALUES = {"lsbfirst": False, "bits_per_word": 8}

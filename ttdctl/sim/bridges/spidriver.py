@@ -4,8 +4,8 @@ Sources: jamesbowman/spidriver, protocol.md and firmware/main.fs.
 """
 
 from ttdctl.sim.bridges.firmware import Firmware, Routine
+from ttdctl.sim.chips.bus import SpiTarget
 from ttdctl.sim.faults import Faults
-from ttdctl.sim.spi import SpiTarget
 
 _POLYNOMIAL = 0x11021
 

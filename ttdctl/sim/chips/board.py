@@ -16,10 +16,9 @@ from ttdctl.profiles.wiring import Part
 from ttdctl.sim.chips import shift_parts
 from ttdctl.sim.chips.adar1000 import Adar1000
 from ttdctl.sim.chips.adar_delay import Adar3000, Adar4000
-from ttdctl.sim.chips.bus import Line, RegisterLine, ShiftLine, SimBus
+from ttdctl.sim.chips.bus import Line, RegisterLine, ShiftLine, SimBus, SpiTarget
 from ttdctl.sim.chips.described import DescribedRegisterChip, DescribedWordChip
 from ttdctl.sim.chips.model import ChipModel, Complain, RegisterChip, WordChip
-from ttdctl.sim.spi import SpiTarget
 
 LOG_LENGTH = 20_000
 

@@ -3,11 +3,28 @@
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from typing import Protocol
 
 from ttdctl.sim.chips.model import Complain, RegisterChip, WordChip
 
 _LONGEST_READ = 128  # bytes; no frame is longer, so a flood of filler need not be parsed
 _FLOATING = 0xFF  # what the bridge reads when no chip drives the line
+
+
+class SpiTarget(Protocol):
+    """A bus of chips. After a fault on the wire it may get any bytes, in frames of any size."""
+
+    def select(self, chip_select: int, /) -> None:
+        """A chip select goes low."""
+
+    def exchange(self, data: bytes, /) -> bytes:
+        """Clock `data` out, selected or not, and return as many bytes from MISO."""
+
+    def deselect(self, chip_select: int, /) -> None:
+        """A chip select goes high."""
+
+    def set_latch(self, level: bool, /) -> None:
+        """The latch pin is driven to `level`, which may be the level that it already has."""
 
 
 class Line(ABC):

@@ -4,12 +4,13 @@ The attributes and their ranges are those of a real Pluto that pyadi-iio keeps f
 has a spur, and starts as ADI's examples leave it: with a transmitter that its receivers hear.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ttdctl.numeric import Complexes
+from ttdctl.sim.analyzers.source import Generator
 from ttdctl.sim.faults import Faults
 from ttdctl.sim.iio.daemon import Daemon
 from ttdctl.sim.iio.devices import (
@@ -23,8 +24,10 @@ from ttdctl.sim.iio.devices import (
     refuse,
     stored,
 )
+from ttdctl.sim.iio.kits import Phaser
 
 LINK = "analyzer"
+_USUAL_POWER_DBM = -10.0  # of a generator
 _FULL_SCALE = 2048
 _ELEMENT_COUNTS = 24.0  # the amplitude of one element's tone, at a gain of 0 dB
 _SNR_SAMPLES = 1024  # the bench's SNR is that of a reading of this many, as ADI's examples take
@@ -188,3 +191,33 @@ class SimPluto:
 
 def _hertz(setting: SysfsFile) -> float:
     return float(str(setting.read()))
+
+
+@dataclass(frozen=True)
+class SignalPath:
+    """From the source to the Pluto's inputs. Any board but a Phaser has one output."""
+
+    source: Oscillator | Generator
+    outputs: Callable[[float, Sequence[Sequence[int]]], Complexes]
+    n_elements: int
+    phaser: Phaser | None
+    outside_lo_hz: float  # of a mixer between another board and the Pluto, or 0
+
+    def signal(self) -> Signal | None:
+        tone, phaser = self._tone(), self.phaser
+        lo_hz = phaser.lo_hz if phaser else self.outside_lo_hz
+        if tone is None or lo_hz is None:
+            return None
+        tone_hz, level_db = tone
+        if phaser:
+            level_db += phaser.if_gain_db(abs(tone_hz - lo_hz))
+        fields = self.outputs(tone_hz, phaser.outputs if phaser else [range(self.n_elements)])
+        fields *= 10 ** (level_db / 20)
+        return abs(tone_hz - lo_hz), fields.conj() if lo_hz > tone_hz else fields
+
+    def _tone(self) -> tuple[float, float] | None:
+        if isinstance(self.source, Oscillator):
+            return self.source.tone()
+        if (level_dbm := self.source.output_dbm()) is None:
+            return None
+        return self.source.frequency_hz, level_dbm - _USUAL_POWER_DBM
