@@ -6,9 +6,9 @@ import pytest
 from tests.ota.calibration.rig import DirectRig, fitted, found, variant
 from ttdctl.errors import LimitError, RequestError
 from ttdctl.ota.calibration import Recipe, estimate
-from ttdctl.ota.calibration.board_fit import tabulate
-from ttdctl.ota.calibration.holography import recover_fields
-from ttdctl.ota.calibration.plane_fit import trilaterate
+from ttdctl.ota.calibration.bit_by_bit.holography import recover_fields
+from ttdctl.ota.calibration.least_squares import trilaterate
+from ttdctl.ota.calibration.stage_model import tabulate
 from ttdctl.ota.calibration.stored import StoredRun
 from ttdctl.ota.calibration.sweeps import Label
 from ttdctl.sim.impairments import Impairments

@@ -7,7 +7,7 @@ from tests.conftest import CHECKOUT
 from tests.ota.calibration.rig import DirectRig
 from ttdctl.errors import FileError, RequestError
 from ttdctl.ota.calibration import Recipe, estimate, load_recipe
-from ttdctl.ota.calibration.patterns import coded_blocks
+from ttdctl.ota.calibration.bit_by_bit.schedule import coded_blocks
 from ttdctl.ota.calibration.recipe import recipe_names
 
 

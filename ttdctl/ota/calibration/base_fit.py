@@ -1,6 +1,5 @@
 """Each element's own gain, phase and skew, from its channel to the probe."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +8,7 @@ from ttdctl.errors import LimitError
 from ttdctl.hal.calibration_terms import DB_PER_NEPER, Terms
 from ttdctl.model.tables import Effect
 from ttdctl.numeric import Bools, Complexes, Floats
-from ttdctl.ota.calibration.board_fit import StageModel
 from ttdctl.ota.calibration.frequency_axis import FrequencyAxis
-from ttdctl.ota.calibration.states import ON
-from ttdctl.ota.calibration.sweeps import ElementFields
 from ttdctl.units import format_s
 
 _MAX_SKEW_CYCLES = 64  # the largest skew searched for, times the bandwidth
@@ -39,23 +35,6 @@ class Base:
     echo_level: float  # residual power in excess of the noise, relative to the direct path
     # (N,), of the log of each weight: the slow bends in its channel, which a skew cannot describe.
     bend_variance: Floats | float = 0.0
-
-
-def fit_channels(model: StageModel, readings: Sequence[ElementFields], alive: Bools) -> Channels:
-    """Fit field(state, f) = channel(f) · response(state, f) + offset(f), with known responses."""
-    values = np.zeros((len(readings), len(model.axis.offset_hz)), np.complex128)
-    noise = np.zeros(len(readings))
-    for element in np.flatnonzero(alive).tolist():
-        states, fields, variance = readings[element]
-        on = states[:, ON] > 0
-        fields, weights, shapes = fields[on], 1 / variance[on], model.response(element, states[on])
-        shapes -= weights @ shapes / weights.sum()
-        norm = weights @ np.abs(shapes) ** 2 + 1e-9 * weights.min()
-        values[element], noise[element] = (
-            weights @ (shapes.conj() * fields) / norm,
-            np.mean(1 / norm),
-        )
-    return Channels(values, noise, np.zeros((len(readings), 2)))
 
 
 def fit_base(channels: Channels, axis: FrequencyAxis, paths: tuple[Floats, Floats]) -> Base:

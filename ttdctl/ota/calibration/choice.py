@@ -10,11 +10,10 @@ from ttdctl.errors import RequestError
 from ttdctl.hal.calibration import Calibration
 from ttdctl.numeric import Ints
 from ttdctl.ota.acquire import Rig
-from ttdctl.ota.calibration.fast.groups import slot_codes
-from ttdctl.ota.calibration.fast.sequencer import FastSequencer
-from ttdctl.ota.calibration.one_tone.sequencer import OneToneSequencer
+from ttdctl.ota.calibration.bit_by_bit.method import Sequencer
+from ttdctl.ota.calibration.fast.method import FastSequencer, slot_codes
+from ttdctl.ota.calibration.one_tone.method import OneToneSequencer
 from ttdctl.ota.calibration.recipe import Recipe
-from ttdctl.ota.calibration.sequencer import Sequencer
 from ttdctl.ota.calibration.states import MAX_CODES, StateSpace
 from ttdctl.ota.calibration.stored import LEAST_POINTS, space_for
 from ttdctl.ota.calibration.wiring import second_angles_deg

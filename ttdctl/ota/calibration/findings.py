@@ -1,19 +1,21 @@
 """Report the faults of a board or a bench that the fit reveals."""
 
+import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from ttdctl.analysis.levels import elements_named, numbers_listed
-from ttdctl.hal.calibration import Finding
-from ttdctl.hal.calibration_terms import Terms
+from ttdctl.hal.calibration import Calibration, Finding
+from ttdctl.hal.calibration_terms import DB_PER_NEPER, Terms, term_codes
+from ttdctl.model.codes import STAGES
 from ttdctl.numeric import Bools, Floats, decibels
 from ttdctl.ota.calibration.base_fit import Base
-from ttdctl.ota.calibration.board_fit import StageModel
-from ttdctl.ota.calibration.element_fit import ElementFit
+from ttdctl.ota.calibration.frequency_axis import FrequencyAxis
 from ttdctl.ota.calibration.origin import Origin, Source
+from ttdctl.ota.calibration.stage_model import ElementFit, StageModel
 from ttdctl.ota.calibration.states import StateSpace
-from ttdctl.ota.calibration.stuck_bits import stuck_bits
+from ttdctl.units import format_hz, format_s
 
 _WEAK_DB = -6.0
 _POOR_ISOLATION = 10 ** (-10 / 20)
@@ -26,6 +28,15 @@ PHASE_SIGN_ASSUMED = Finding(
     "With power alone and no delay to compare with, the sign of phase is the profile's, "
     "unchecked. If it is wrong every beam is mirrored: check one beam off boresight.",
 )
+
+
+_STUCK_LOG_ODDS = 6.0  # 400 to 1
+_MAX_STUCK_MISFIT = 30.0  # chi-square, with three degrees of freedom, of a bit that does nothing
+_MAX_BIAS_RAD = 0.05
+
+
+_MAX_DELAY_UNCERTAINTY_S = 30e-12  # about the size of real skews
+_SIGNIFICANT_SIGMAS = 5  # a larger error is kept, however uncertain
 
 
 def _about(kind: str, chosen: Bools, message: str) -> Iterator[Finding]:
@@ -152,3 +163,79 @@ def delay_agreement(terms: Terms) -> float | None:
     if nominal @ nominal < 20**2:
         return None
     return float(nominal @ (terms.value.delay_s[known] / sigma_s[known]) / (nominal @ nominal))
+
+
+def stuck_bits(
+    stage: str, terms: Terms, axis: FrequencyAxis, jitter_rad: float
+) -> dict[int, list[int]]:
+    """Return each element's stuck bits.
+
+    A small bit with an ordinary error can also do nearly nothing. So a bit counts as stuck only
+    where P(data | no effect) ≫ P(data | usual bit error).
+    """
+    bits = term_codes("bits", terms.n_codes)
+    columns = bits if terms.model == "codes" else np.arange(len(bits))
+    # Delay, phase and gain on one scale: the rms change of the log response across the band.
+    scale = np.array([2 * np.pi * axis.offset_hz.std(), 1, 1 / DB_PER_NEPER])[:, None, None]
+    seen, error, nominal, noise = (
+        np.array(effect)[..., columns] * scale
+        for effect in (terms.value, terms.error, terms.nominal, terms.uncertainty)
+    )
+    seen[1] = np.angle(np.exp(1j * seen[1]))
+    measured, quantity = noise[0] > 0, STAGES.index(stage)
+    if not (alive := measured.any(axis=1)).any():
+        return {}
+    size = np.abs(nominal[quantity])
+    noise = np.hypot(noise, np.minimum(np.maximum(size / 100, jitter_rad), _MAX_BIAS_RAD) + 1e-6)
+    misfit = ((seen / noise) ** 2).sum(axis=0)
+
+    usual = 1.5 * np.median(np.abs(error[:, alive]), axis=1, keepdims=True)
+    # A line that is stuck on every element must not pass for the usual error.
+    is_common = np.median(misfit[alive], axis=0) < 6
+    usual[quantity] = np.where(is_common, size / 15, usual[quantity])
+    usual = np.maximum(usual, noise)
+    # Student's t with four degrees of freedom, since the usual error is a rough estimate.
+    neg_log_likelihood = 2.5 * np.log1p((error / usual) ** 2 / 4) + np.log(usual / noise)
+    log_odds = neg_log_likelihood.sum(axis=0) - misfit / 2
+    stuck = measured & (log_odds > _STUCK_LOG_ODDS) & (misfit < _MAX_STUCK_MISFIT)
+    return {n: np.flatnonzero(row).tolist() for n, row in enumerate(stuck) if row.any()}
+
+
+def drop_unresolved_delays(calibration: Calibration, axis: FrequencyAxis) -> Calibration:
+    """Put the profile's delay in place of each that is lost in the noise, and add a finding.
+
+    Delay is the slope of phase over frequency, so its uncertainty grows as 1/bandwidth: it is about
+    a nanosecond over 1 MHz. Such noise does no harm inside that band. As a skew, though, it would
+    be printed as fact, and be taken from the delay range that beams can use.
+    """
+    every = [calibration.base, *calibration.stages.values()]
+    unresolved = [
+        (terms.uncertainty.delay_s > _MAX_DELAY_UNCERTAINTY_S)
+        & (np.abs(terms.error.delay_s) < _SIGNIFICANT_SIGMAS * terms.uncertainty.delay_s)
+        for terms in every
+    ]
+    sigmas_s = np.hstack([t.uncertainty.delay_s[u] for t, u in zip(every, unresolved, strict=True)])
+    if not sigmas_s.size:
+        return calibration
+    elements = tuple(np.flatnonzero(unresolved[0]).tolist())
+    noise = format_s(float(f"{np.median(sigmas_s):.2g}"))
+    message = (
+        f"Across {format_hz(axis.width_hz)}, {len(elements)} skews and "
+        f"{sigmas_s.size - len(elements)} delays of bits or codes are lost in {noise} of noise, "
+        "and keep the profile's values. Gain and phase are corrected. For delay, widen the band."
+    )
+    base, *stages = (_nominal_delays(t, u, axis) for t, u in zip(every, unresolved, strict=True))
+    return dataclasses.replace(
+        calibration,
+        base=base,
+        stages=dict(zip(calibration.stages, stages, strict=True)),
+        findings=(*calibration.findings, Finding("unresolved_delay", message, elements, "note")),
+    )
+
+
+def _nominal_delays(terms: Terms, chosen: np.ndarray, axis: FrequencyAxis) -> Terms:
+    delay_s = np.where(chosen, terms.nominal.delay_s, terms.value.delay_s)
+    # Keep the phase at the mean frequency, where the fit knows it best.
+    shift_rad = 2 * np.pi * axis.offset_hz.mean() * (delay_s - terms.value.delay_s)
+    value = terms.value._replace(delay_s=delay_s, phase_rad=terms.value.phase_rad + shift_rad)
+    return dataclasses.replace(terms, value=value)

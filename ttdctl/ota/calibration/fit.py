@@ -5,10 +5,9 @@ import numpy as np
 from ttdctl.files.text import StrPath
 from ttdctl.hal.calibration import Calibration, Finding, Provenance, Quality
 from ttdctl.numeric import decibels, power_of
-from ttdctl.ota.calibration.bit_by_bit import fit_bit_by_bit
-from ttdctl.ota.calibration.delay_resolution import drop_unresolved_delays
+from ttdctl.ota.calibration.bit_by_bit.board import fit_bit_by_bit
 from ttdctl.ota.calibration.fast.board import fit_fast
-from ttdctl.ota.calibration.findings import element_findings
+from ttdctl.ota.calibration.findings import drop_unresolved_delays, element_findings
 from ttdctl.ota.calibration.one_tone.board import fit_one_tone
 from ttdctl.ota.calibration.recipe import Recipe, load_recipe
 from ttdctl.ota.calibration.solution import Outcome

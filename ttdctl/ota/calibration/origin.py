@@ -18,7 +18,7 @@ import numpy as np
 
 from ttdctl.numeric import Complexes, Floats, power_of
 from ttdctl.ota.calibration.frequency_axis import FrequencyAxis
-from ttdctl.ota.calibration.plane_fit import circle_centre
+from ttdctl.ota.calibration.least_squares import circle_centre
 from ttdctl.ota.calibration.states import ON, StateSpace
 from ttdctl.ota.calibration.sweeps import ElementFields
 

@@ -17,9 +17,8 @@ from ttdctl.hal.calibration_terms import Model, membership, term_codes
 from ttdctl.model.codes import STAGES, Codes
 from ttdctl.model.tables import CodeTables, Effect
 from ttdctl.numeric import Floats, Ints
-from ttdctl.ota.calibration.sampling import sample_codes
 from ttdctl.ota.turning import turned_codes
-from ttdctl.profiles import Profile
+from ttdctl.profiles import Profile, Stage
 
 States = NDArray[np.int16]  # (..., 4)
 
@@ -32,6 +31,11 @@ _TYPICAL_STATES = 32
 _DEEPEST_RANDOM_GAIN_DB = -6.0  # below it, a state would measure mostly noise
 # Three eighths of a turn takes two bits, so one stuck bit cannot cancel the step.
 _CONTRAST_RAD = 0.75 * np.pi
+
+
+# The nominal levels at which a gain table is sampled.
+# They crowd toward the top, where tapers and levelling work.
+_GAIN_SAMPLES_DB = np.array([0, -1, -2.5, -4.5, -7, -10, -14, -19, -25])
 
 
 @dataclass(frozen=True)
@@ -197,3 +201,14 @@ class StateSpace:
         table = getattr(self.tables, stage)
         states[:, column] = turned_codes(table, baseline[:, column].astype(int), by_rad, width_hz)
         return states
+
+
+def sample_codes(name: str, stage: Stage, n_phases: int) -> Ints:
+    """Return the few codes of a table-mapped stage that are measured, code 0 first."""
+    values = np.array(stage.values) - stage.values[0]
+    if name == "gain":
+        misses = np.abs(values - _GAIN_SAMPLES_DB[:, None])
+    else:
+        wanted = np.exp(2j * np.pi * np.arange(n_phases) / n_phases)
+        misses = np.abs(np.exp(1j * values) - wanted[:, None])
+    return np.union1d(misses.argmin(axis=1), [0])

@@ -15,8 +15,7 @@ from ttdctl.hal.calibration import Calibration
 from ttdctl.model.codes import Codes
 from ttdctl.model.paths import probe_paths
 from ttdctl.numeric import Floats
-from ttdctl.ota.calibration.frequency_axis import FrequencyAxis
-from ttdctl.ota.calibration.pooling import Pooling
+from ttdctl.ota.calibration.frequency_axis import FrequencyAxis, Pooling
 from ttdctl.ota.calibration.recipe import Recipe
 from ttdctl.ota.calibration.states import COLUMN, ON, StateSpace
 from ttdctl.ota.calibration.sweeps import Sweeps

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ttdctl.errors import LimitError
 from ttdctl.model.codes import STAGES
 from ttdctl.numeric import Bools, Complexes, Floats
-from ttdctl.ota.calibration.pooling import Pooling
+from ttdctl.ota.calibration.frequency_axis import Pooling
 from ttdctl.ota.calibration.states import COLUMN, ON, States
 from ttdctl.profiles import Profile
 from ttdctl.runs import Sweep

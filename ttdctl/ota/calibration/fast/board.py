@@ -13,15 +13,14 @@ from ttdctl.hal.calibration_terms import DB_PER_NEPER
 from ttdctl.numeric import Complexes, Floats, Ints, power_of
 from ttdctl.ota.calibration import findings
 from ttdctl.ota.calibration.base_fit import fit_base
-from ttdctl.ota.calibration.bit_by_bit import fit_separated
-from ttdctl.ota.calibration.board_fit import DEAD_POWER
+from ttdctl.ota.calibration.bit_by_bit.board import fit_separated
+from ttdctl.ota.calibration.bit_by_bit.separation import separate
 from ttdctl.ota.calibration.drift import remove_drift
-from ttdctl.ota.calibration.element_fit import ElementFit
 from ttdctl.ota.calibration.fast.gate import Gate, smooth_link
 from ttdctl.ota.calibration.fast.group_fit import GroupFit, GroupModel
 from ttdctl.ota.calibration.priors import level_priors
-from ttdctl.ota.calibration.separation import separate
 from ttdctl.ota.calibration.solution import ModelError, Outcome, Solution
+from ttdctl.ota.calibration.stage_model import DEAD_POWER, ElementFit
 from ttdctl.ota.calibration.states import ON
 from ttdctl.ota.calibration.stored import StoredRun
 from ttdctl.ota.calibration.sweeps import MORE_SIGNAL, Label, Sweeps

@@ -6,8 +6,7 @@ from typing import Self
 import numpy as np
 
 from ttdctl.numeric import Complexes, Floats, power_of
-from ttdctl.ota.calibration.frequency_axis import FrequencyAxis
-from ttdctl.ota.calibration.pooling import Pooling
+from ttdctl.ota.calibration.frequency_axis import FrequencyAxis, Pooling
 
 _LINK_DEGREE = 8
 _LEAST_POINTS = 64

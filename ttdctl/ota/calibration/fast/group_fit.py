@@ -16,11 +16,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ttdctl.numeric import Bools, Complexes, Floats, power_of
-from ttdctl.ota.calibration.board_fit import DEAD_POWER
-from ttdctl.ota.calibration.element_fit import ElementFit
 from ttdctl.ota.calibration.fast.gate import Gate, polynomials
 from ttdctl.ota.calibration.frequency_axis import FrequencyAxis
 from ttdctl.ota.calibration.priors import level_priors
+from ttdctl.ota.calibration.stage_model import DEAD_POWER, ElementFit
 from ttdctl.ota.calibration.states import States, StateSpace
 
 # Standard deviations of the priors. The terms' are Student's t, so a faulty bit can still be found.

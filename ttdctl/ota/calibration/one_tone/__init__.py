@@ -2,5 +2,5 @@
 
 Every element is on, at random phases, so each reading tells a little about all of them.
 
-sequencer ─▶ (run) ─▶ retrieval ─▶ power_fit ─▶ board
+method ─▶ (run) ─▶ power_fit ─▶ board
 """

@@ -10,13 +10,11 @@ from ttdctl.model.tables import Effect
 from ttdctl.numeric import Bools, Complexes, Floats
 from ttdctl.ota.calibration import findings
 from ttdctl.ota.calibration.base_fit import Base, Channels
-from ttdctl.ota.calibration.board_fit import StageModel
 from ttdctl.ota.calibration.drift import Stability
-from ttdctl.ota.calibration.model_check import check_model
-from ttdctl.ota.calibration.one_tone.power_fit import fit_power
-from ttdctl.ota.calibration.one_tone.retrieval import find_stuck_bits, without_bit
-from ttdctl.ota.calibration.sampling import CODE_ERROR_RAD, interpolate
-from ttdctl.ota.calibration.solution import Outcome, Solution
+from ttdctl.ota.calibration.one_tone.power_fit import find_stuck_bits, fit_power, without_bit
+from ttdctl.ota.calibration.priors import CODE_ERROR_RAD, interpolate
+from ttdctl.ota.calibration.solution import Outcome, Solution, check_model
+from ttdctl.ota.calibration.stage_model import StageModel
 from ttdctl.ota.calibration.states import StateSpace
 from ttdctl.ota.calibration.stored import StoredRun
 from ttdctl.ota.calibration.sweeps import Label

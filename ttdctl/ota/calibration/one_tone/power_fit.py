@@ -5,6 +5,7 @@
 x(s, n) is 1, then the terms of the element's state. c[n] is the element's own errors in nepers +
 j radians, and `common` the errors of gain that all elements share, being of one design. There can
 be more unknowns than readings, so each step solves the dual system, which has a row per reading.
+The first guess comes from phase retrieval, which needs magnitudes alone.
 """
 
 from typing import NamedTuple
@@ -14,11 +15,9 @@ import numpy as np
 from ttdctl.errors import LimitError
 from ttdctl.hal.calibration_terms import DB_PER_NEPER
 from ttdctl.numeric import Bools, Complexes, Floats, power_of
-from ttdctl.ota.calibration.board_fit import DEAD_POWER
-from ttdctl.ota.calibration.one_tone.retrieval import nominal_weights, retrieve, retrieve_elements
-from ttdctl.ota.calibration.priors import level_priors
-from ttdctl.ota.calibration.sampling import phase_covariance
-from ttdctl.ota.calibration.states import COLUMN, States, StateSpace
+from ttdctl.ota.calibration.priors import level_priors, phase_covariance
+from ttdctl.ota.calibration.stage_model import DEAD_POWER
+from ttdctl.ota.calibration.states import COLUMN, ON, States, StateSpace
 from ttdctl.ota.calibration.sweeps import MORE_SIGNAL
 
 # Standard deviations of weak priors about the first guess. Levels are relative to one element.
@@ -27,6 +26,11 @@ _GAIN_SCATTER, _SMOOTH_NEPERS = 0.07, 3.0  # as a share of the attenuation; over
 _STEPS = 12
 _DRAWS = 64
 _LEAST_NOISE = 1e-6
+
+
+_STARTS, _ROUNDS = 24, 200
+_MAX_STUCK = 8
+_LEAST_LOG_LIKELIHOOD_RATIO = 15.0
 
 
 class PowerFit(NamedTuple):
@@ -139,3 +143,77 @@ def _prior_roots(space: StateSpace) -> tuple[Complexes, Complexes]:
         root, block = _GAIN_SCATTER * np.linalg.cholesky(covariance), np.ix_(rows, rows)
         gain[block], phase[block], common_phase[block] = root, root / 2, 1.5 * root
     return np.hstack([gain, 1j * phase]), np.hstack([common_gain, 1j * common_phase])
+
+
+def nominal_weights(space: StateSpace, states: States) -> Complexes:
+    """Return (S, N) weights by the profile."""
+    terms = space.terms_of(states.reshape(-1, 4))
+    _, phase_rad, gain_db = (terms @ table for table in space.nominal)
+    weights = 10 ** (gain_db / 20) * np.exp(1j * phase_rad)
+    return np.asarray(weights.reshape(states.shape[:2]) * states[..., ON])
+
+
+def retrieve_elements(
+    space: StateSpace, states: States, magnitudes: Floats
+) -> tuple[Complexes, complex]:
+    """Return each element's field at code 0 and the leakage, from states that vary only phases."""
+    states, magnitudes = _phases_only(states, magnitudes)
+    weights = _with_leakage(nominal_weights(space, states))
+    fields = retrieve(weights, np.zeros(len(weights), np.complex128), magnitudes)
+    return fields[:-1], complex(fields[-1])
+
+
+def find_stuck_bits(space: StateSpace, states: States, magnitudes: Floats) -> list[tuple[int, int]]:
+    """Return (element, bit) for each phase bit without which the readings fit far better."""
+    states, magnitudes = _phases_only(states, magnitudes)
+    stuck: list[tuple[int, int]] = []
+
+    def solve(states: States) -> tuple[Complexes, Complexes]:
+        weights = _with_leakage(nominal_weights(space, states))
+        sums = weights @ retrieve(weights, np.zeros(len(weights), np.complex128), magnitudes)
+        return weights, magnitudes * np.sign(sums) - sums
+
+    weights, residuals = solve(states)
+    while space.models["phase"] == "bits" and len(stuck) < _MAX_STUCK:
+        # Rank the bits by how well the weights without each one explain the residuals.
+        basis, scores = np.linalg.qr(weights)[0], []
+        for mask in space.codes_to_measure("phase"):
+            other = nominal_weights(space, without_bit(states, slice(None), int(mask)))
+            other -= basis @ (basis.conj().T @ other)
+            scores.append(power_of(residuals.conj() @ other) / (power_of(other).sum(axis=0) + 1e-9))
+        bit, element = divmod(int(np.argmax(scores)), states.shape[1])
+        trial = without_bit(states, element, 1 << bit)
+        weights, left = solve(trial)
+        ratio = (power_of(residuals).sum() + 1e-30) / (power_of(left).sum() + 1e-30)
+        if len(left) * np.log(ratio) / 2 < _LEAST_LOG_LIKELIHOOD_RATIO:
+            break
+        states, residuals, stuck = trial, left, [*stuck, (element, bit)]
+    return stuck
+
+
+def without_bit(states: States, elements: int | slice, mask: int) -> States:
+    cleared = states.copy()
+    cleared[:, elements, COLUMN["phase"]] &= ~mask
+    return cleared
+
+
+def _phases_only(states: States, magnitudes: Floats) -> tuple[States, Floats]:
+    rows = ~states[..., [COLUMN["delay"], COLUMN["gain"]]].any(axis=(1, 2))
+    return states[rows], magnitudes[rows]
+
+
+def _with_leakage(weights: Complexes) -> Complexes:
+    return np.pad(weights, [(0, 0), (0, 1)], constant_values=1)
+
+
+def retrieve(weights: Complexes, known: Complexes, magnitudes: Floats) -> Complexes:
+    """Fit magnitudes = |known + weights · x| by alternating projections (Gerchberg-Saxton).
+
+    One start can end in a false minimum, so the best of many is taken.
+    """
+    inverse, known, magnitudes = np.linalg.pinv(weights), known[:, None], magnitudes[:, None]
+    sums = np.exp(2j * np.pi * np.random.default_rng(0).random((len(weights), _STARTS)))
+    for _ in range(_ROUNDS):
+        fields = inverse @ (magnitudes * np.sign(sums) - known)
+        sums = known + weights @ fields
+    return np.asarray(fields[:, ((np.abs(sums) - magnitudes) ** 2).sum(axis=0).argmin()])

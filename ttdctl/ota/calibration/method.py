@@ -1,15 +1,27 @@
-"""Turn steps into readings, and measure the drift anew after a pause."""
+"""The states that a calibration measures, in order, once the survey has chosen the method."""
 
 from collections.abc import Generator, Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from ttdctl.ota.acquire import Reading
-from ttdctl.ota.calibration.schedule import Step
-from ttdctl.ota.calibration.states import StateSpace
+from ttdctl.ota.calibration.states import States, StateSpace
 from ttdctl.ota.calibration.sweeps import TURNED, Label, follows_pause
 from ttdctl.runs import Sweep
 
 Asking = Generator[Reading, Sweep, list[Sweep]]
+
+
+class Step(NamedTuple):
+    states: States  # (N, 4)
+    label: Label
+    is_turned: bool = False  # taken at a second angle, to check the elements' order
+
+
+def with_state(states: States, element: int, state: States) -> States:
+    changed = states.copy()
+    changed[element] = state
+    return changed
 
 
 @dataclass

@@ -7,10 +7,9 @@ import numpy as np
 
 from ttdctl.numeric import Floats
 from ttdctl.ota.acquire import Plan
-from ttdctl.ota.calibration.asking import Asker
-from ttdctl.ota.calibration.one_tone.retrieval import retrieve_elements
+from ttdctl.ota.calibration.method import Asker, Step
+from ttdctl.ota.calibration.one_tone.power_fit import retrieve_elements
 from ttdctl.ota.calibration.recipe import Recipe
-from ttdctl.ota.calibration.schedule import Step
 from ttdctl.ota.calibration.states import COLUMN, ZERO_STATE, States, StateSpace
 from ttdctl.ota.calibration.sweeps import Label, field_of
 

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from ttdctl.errors import LimitError
 from ttdctl.ota.acquire import Plan, Reading
-from ttdctl.ota.calibration.asking import Asker
+from ttdctl.ota.calibration.bit_by_bit.schedule import Schedule
+from ttdctl.ota.calibration.method import Asker, with_state
 from ttdctl.ota.calibration.recipe import Recipe
-from ttdctl.ota.calibration.schedule import Schedule, with_state
 from ttdctl.ota.calibration.states import States, StateSpace
 from ttdctl.ota.calibration.sweeps import MORE_SIGNAL, Label, field_of
 from ttdctl.runs import Sweep

@@ -1,12 +1,13 @@
 """The states that a calibration measures, in order, once the survey has chosen the method."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from ttdctl.ota.calibration.patterns import coded_blocks
+from ttdctl.numeric import Bools
+from ttdctl.ota.calibration.method import Step, with_state
 from ttdctl.ota.calibration.recipe import Recipe
 from ttdctl.ota.calibration.states import ON, ZERO_STATE, States, StateSpace
 from ttdctl.ota.calibration.sweeps import Label
@@ -15,10 +16,9 @@ _PER_BASELINE = 32  # switched elements that share one all-off sweep of their li
 _OFF_IN_CHECKS = 0.25  # the share of elements, where the test must show a wrong origin
 
 
-class Step(NamedTuple):
-    states: States  # (N, 4)
-    label: Label
-    is_turned: bool = False  # taken at a second angle, to check the elements' order
+# Primes of the form 4k + 3, for which Paley's construction gives a Hadamard matrix of order p + 1.
+# Larger arrays are coded a group at a time, so that sweeps and memory grow linearly.
+_PRIMES = (3, 7, 11, 19, 23, 31)
 
 
 @dataclass(frozen=True)
@@ -171,7 +171,19 @@ def split_at_lines(space: StateSpace) -> tuple[StateSpace, StateSpace | None]:
     return space.only("phase", "gain"), space.only("delay")
 
 
-def with_state(states: States, element: int, state: States) -> States:
-    changed = states.copy()
-    changed[element] = state
-    return changed
+def coded_blocks(n_elements: int) -> list[Bools]:
+    """Return, for each group, the elements (columns) that change state in each sweep (rows).
+
+    With the baseline sweep, in which none changes, the rows form a Hadamard matrix. Its all-ones
+    column measures the leakage and the baseline field.
+    """
+    groups = np.array_split(np.arange(n_elements), math.ceil(n_elements / _PRIMES[-1]))
+    prime = next(prime for prime in _PRIMES if prime >= len(groups[0]))
+    index = np.arange(prime)
+    first_row = ~np.isin(index, index[1:] ** 2 % prime)
+    blocks = []
+    for group in groups:
+        block = np.zeros((prime, n_elements), np.bool_)
+        block[:, group] = first_row[(index[:, None] + index[: len(group)]) % prime]
+        blocks.append(block)
+    return blocks

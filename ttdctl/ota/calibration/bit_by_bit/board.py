@@ -1,26 +1,39 @@
 """Fit a run that shows each element's field in each state: switched, coded or from power alone."""
 
 import dataclasses
+from collections.abc import Sequence
 
 import numpy as np
 
 from ttdctl.analysis.levels import elements_named
 from ttdctl.errors import FileError, LimitError
 from ttdctl.hal.calibration import Calibration, Finding
-from ttdctl.numeric import Floats
+from ttdctl.numeric import Bools, Floats
 from ttdctl.ota.calibration import findings
-from ttdctl.ota.calibration.base_fit import Base, fit_base, fit_channels
-from ttdctl.ota.calibration.board_fit import StageModel, find_alive, fit_elements, tabulate
+from ttdctl.ota.calibration.base_fit import Base, Channels, fit_base
+from ttdctl.ota.calibration.bit_by_bit.element_fit import (
+    fit_elements,
+    with_line,
+)
+from ttdctl.ota.calibration.bit_by_bit.holography import recover_fields
+from ttdctl.ota.calibration.bit_by_bit.schedule import split_at_lines
+from ttdctl.ota.calibration.bit_by_bit.separation import (
+    baseline_field,
+    is_switched,
+    separate,
+    separate_lines,
+)
 from ttdctl.ota.calibration.drift import Stability, remove_drift
-from ttdctl.ota.calibration.element_fit import ElementFit, with_line
-from ttdctl.ota.calibration.holography import recover_fields
-from ttdctl.ota.calibration.model_check import check_model
-from ttdctl.ota.calibration.schedule import split_at_lines
-from ttdctl.ota.calibration.separation import baseline_field, is_switched, separate, separate_lines
-from ttdctl.ota.calibration.solution import Outcome, Solution
-from ttdctl.ota.calibration.states import ON
+from ttdctl.ota.calibration.solution import Outcome, Solution, check_model
+from ttdctl.ota.calibration.stage_model import (
+    DEAD_POWER,
+    ElementFit,
+    StageModel,
+    tabulate,
+)
+from ttdctl.ota.calibration.states import COLUMN, ON
 from ttdctl.ota.calibration.stored import StoredRun
-from ttdctl.ota.calibration.sweeps import ElementFields, Label, Sweeps
+from ttdctl.ota.calibration.sweeps import MORE_SIGNAL, ElementFields, Label, Sweeps
 
 # The findings that a refresh makes anew. It copies the others from the earlier calibration.
 _REFRESHED = {
@@ -152,3 +165,40 @@ def _method(stored: StoredRun) -> str:
         all_on = sweeps.states[sweeps.labelled(Label.REFERENCE), :, ON].all()
         return f"{'all on' if all_on else 'switched'}, power only"
     return ("switched" if is_switched(sweeps) else "coded") + ", refresh" * bool(stored.previous)
+
+
+def find_alive(readings: Sequence[ElementFields]) -> Bools:
+    """Return which elements change the field when their state changes."""
+    signal, floor = np.zeros((2, len(readings)))
+    for element, (states, values, variance) in enumerate(readings):
+        strongest = states[:, COLUMN["gain"]] == states[:, COLUMN["gain"]].min()
+        strongest |= strongest.sum() < 2
+        noise = variance[strongest].mean()
+        signal[element] = np.var(values[strongest], axis=0, ddof=1).mean() - noise
+        # Five standard errors of the signal's estimate, plus one of the noise's.
+        floor[element] = noise * (
+            5 / np.sqrt(values[strongest][1:].size) + 1 / np.sqrt(values.shape[1])
+        )
+    strong = signal[signal >= DEAD_POWER * signal.max()]
+    if not strong.size or (typical := np.median(strong)) <= 2 * np.median(floor):
+        raise LimitError(
+            f"The SNR is too low to calibrate: no element stands clear of the noise. {MORE_SIGNAL}"
+        )
+    return np.asarray(signal > np.maximum(DEAD_POWER * typical, floor))
+
+
+def fit_channels(model: StageModel, readings: Sequence[ElementFields], alive: Bools) -> Channels:
+    """Fit field(state, f) = channel(f) · response(state, f) + offset(f), with known responses."""
+    values = np.zeros((len(readings), len(model.axis.offset_hz)), np.complex128)
+    noise = np.zeros(len(readings))
+    for element in np.flatnonzero(alive).tolist():
+        states, fields, variance = readings[element]
+        on = states[:, ON] > 0
+        fields, weights, shapes = fields[on], 1 / variance[on], model.response(element, states[on])
+        shapes -= weights @ shapes / weights.sum()
+        norm = weights @ np.abs(shapes) ** 2 + 1e-9 * weights.min()
+        values[element], noise[element] = (
+            weights @ (shapes.conj() * fields) / norm,
+            np.mean(1 / norm),
+        )
+    return Channels(values, noise, np.zeros((len(readings), 2)))

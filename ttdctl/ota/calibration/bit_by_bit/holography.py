@@ -15,7 +15,7 @@ import numpy as np
 
 from ttdctl.errors import LimitError
 from ttdctl.numeric import Complexes, Floats, Ints
-from ttdctl.ota.calibration.plane_fit import trilaterate
+from ttdctl.ota.calibration.least_squares import trilaterate
 from ttdctl.ota.calibration.states import ON, States
 from ttdctl.ota.calibration.sweeps import ElementFields, Label, Sweeps
 
