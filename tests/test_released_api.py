@@ -19,11 +19,9 @@ RELEASES = {
 # These take released keywords through a bare `**options`, so only a real call shows that they do.
 # The list may only shrink.
 UNDECLARED = {
-    *(f"ttdctl:Bench.{name}" for name in ("simulated", "plan", "steer", "measure", "elements")),
+    *(f"ttdctl:Bench.{name}" for name in ("simulated", "elements")),
     *(f"ttdctl:Bench.{name}" for name in ("calibrate", "verify", "locate", "tune")),
     "ttdctl:Beam.plot",
-    "ttdctl:Board.plan",
-    "ttdctl:Codes.replace",
     "ttdctl:Impairments.realistic",
     "ttdctl:Impairments.typical",
     "ttdctl:write_report",

@@ -64,7 +64,7 @@ def test_coarse_delays_name_the_better_method():
 
 
 def test_a_good_beam_tries_no_other_method(monkeypatch):
-    monkeypatch.setattr("ttdctl.hal.board.design", None)
+    monkeypatch.setattr("ttdctl.hal.board.design_for_request", None)
     assert not board_of("ttd16-28ghz").plan(**USERS).warnings
 
 

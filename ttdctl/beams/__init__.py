@@ -8,7 +8,7 @@ v = sin(elevation), so a positive angle leans toward element 0.
 from ttdctl.beams.array import Array
 from ttdctl.beams.band import Band
 from ttdctl.beams.beam import Beam
-from ttdctl.beams.designing import METHODS, design
+from ttdctl.beams.designing import METHODS, BeamRequest, design
 from ttdctl.beams.patterns import pattern, pattern_of_weights
 from ttdctl.beams.scoring import (
     Figures,
@@ -24,6 +24,7 @@ __all__ = [
     "Array",
     "Band",
     "Beam",
+    "BeamRequest",
     "Figures",
     "Target",
     "design",

@@ -1,6 +1,7 @@
 """A designed beam: one delay and one phase for each element."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from ttdctl.beams.target import Target
 from ttdctl.display import Displayed, angles_text
 from ttdctl.errors import RequestError
 from ttdctl.numeric import Bools, Floats, Ints
+
+if TYPE_CHECKING:
+    from ttdctl.beams.designing import BeamRequest
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +30,8 @@ class Beam(Displayed):
     target: Target
     method: str
     alive: Bools  # (N,); a dead element's settings mean nothing
+    # What `design` was asked. None for a sum of beams, and for one built or changed by hand.
+    request: "BeamRequest | None" = field(default=None, init=False)
 
     def __post_init__(self) -> None:
         check_type(self.target, Target, "target")
@@ -47,9 +53,10 @@ class Beam(Displayed):
 
     def __getitem__(self, index: int | slice | Ints) -> "Beam":
         target = self.target[index]
-        return replace(
-            self, delay_s=self.delay_s[index], phase_rad=self.phase_rad[index], target=target
-        )
+        part = Beam(self.delay_s[index], self.phase_rad[index], target, self.method, self.alive)
+        if self.request is not None:
+            set_fields(part, request=replace(self.request, target=self.request.target[index]))
+        return part
 
     def __add__(self, other: "Beam") -> "Beam":
         """Multiply the weights, which adds the directions subband by subband."""
@@ -71,13 +78,12 @@ class Beam(Displayed):
 
 
 def designed_beam(
-    delay_s: Floats, phase_rad: Floats, target: Target, method: str, alive: Bools
+    delay_s: Floats, phase_rad: Floats, target: Target, alive: Bools, request: "BeamRequest"
 ) -> Beam:
     """Wrap a designer's result unchecked: checking a large batch takes a third of HDB's time."""
     beam = object.__new__(Beam)
-    set_fields(
-        beam, delay_s=delay_s, phase_rad=phase_rad, target=target, method=method, alive=alive
-    )
+    set_fields(beam, delay_s=delay_s, phase_rad=phase_rad, target=target, alive=alive)
+    set_fields(beam, method=request.method, request=request)
     return beam
 
 

@@ -1,10 +1,10 @@
-"""`design`: check a request, and hand it to the method that it names."""
+"""`design`: check a `BeamRequest`, and hand it to the method that it names."""
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,7 @@ from ttdctl.beams.array import Array
 from ttdctl.beams.assignment import best_assignment
 from ttdctl.beams.band import Band
 from ttdctl.beams.beam import Beam, designed_beam
-from ttdctl.beams.checks import check_size, check_type, number, whole_number
+from ttdctl.beams.checks import check_size, check_type, number, set_fields, whole_number
 from ttdctl.beams.delay_lines import SharedLines
 from ttdctl.beams.methods.closed_form import (
     mmflexible,
@@ -25,12 +25,13 @@ from ttdctl.beams.methods.closed_form import (
 from ttdctl.beams.methods.hdb import hdb
 from ttdctl.beams.methods.hdb_paper import hdb_paper
 from ttdctl.beams.methods.jpta import fsda, jpta, jpta_search
+from ttdctl.beams.methods.objectives import OBJECTIVES
 from ttdctl.beams.methods.problem import Problem, Settings
 from ttdctl.beams.methods.refined import refined
 from ttdctl.beams.methods.subarrays import by_subarrays
 from ttdctl.beams.reachable import check_reachable
 from ttdctl.beams.scoring import DEFAULT_SNR_DB, linear_snr
-from ttdctl.beams.target import Target
+from ttdctl.beams.target import Target, TargetOptions
 from ttdctl.errors import RequestError, suggest
 from ttdctl.numeric import Floats
 
@@ -58,6 +59,72 @@ _METHODS = {
 }
 METHODS = tuple(_METHODS)
 ASSIGNMENTS = ("given", "best")
+
+
+class DesignOptions(TargetOptions, total=False):
+    """The keywords of `design`, for calls that pass them on."""
+
+    target: Target | None
+    method: str
+    max_delay_s: float | None
+    objective: str | None
+    rounds: int | None
+    snr_db: float
+    assign: str
+
+
+@dataclass(frozen=True, eq=False)
+class BeamRequest:
+    """All that a beam was asked to do, checked. `design` explains the fields.
+
+    The `Beam` keeps it, so that a board which must design the beam again can honour it.
+    """
+
+    target: Target  # with its users in the order given
+    method: str = "hdb"
+    max_delay_s: float | None = None
+    objective: str | None = None
+    rounds: int | None = None
+    snr_db: float = DEFAULT_SNR_DB
+    assign: str = "given"
+    keeps_edges: bool = False  # whether the subbands stay where they are when users change places
+
+    def __post_init__(self) -> None:
+        check_type(self.target, Target, "target")
+        method, objective, assign = self.method, self.objective, self.assign
+        if not isinstance(method, str) or method not in METHODS:
+            raise RequestError(f"There is no method {method!r}. {suggest(str(method), METHODS)}")
+        if self.max_delay_s is not None:
+            set_fields(self, max_delay_s=number(self.max_delay_s, "max_delay_s", 0, _MAX_DELAY_S))
+        if self.rounds is not None:
+            set_fields(self, rounds=whole_number(self.rounds, "rounds", 1, _MAX_ROUNDS))
+        self._check_honoured()
+        if objective is not None and objective not in tuple(OBJECTIVES):
+            raise RequestError(
+                f"There is no objective {objective!r}. {suggest(str(objective), OBJECTIVES)}"
+            )
+        linear_snr(self.snr_db)  # which refuses a wrong one
+        if not isinstance(assign, str) or assign not in ASSIGNMENTS:
+            raise RequestError(f"assign cannot be {assign!r}. {suggest(str(assign), ASSIGNMENTS)}")
+        if method == "rainbow" and self.target.is_shaped:
+            raise RequestError("A rainbow can have no nulls and no focus. Leave them out.")
+        if method == "rainbow" and assign == "best":
+            raise RequestError("A rainbow has no users to give subbands to. Leave out assign.")
+
+    @property
+    def method_options(self) -> dict[str, object]:
+        """The keywords for the method: those of its options that were given."""
+        names = ("max_delay_s", "objective", "rounds")
+        return {name: value for name in names if (value := getattr(self, name)) is not None}
+
+    def _check_honoured(self) -> None:
+        is_weighted = len(set(self.target.weights.tolist())) > 1
+        for name in [*self.method_options, *(["weights"] if is_weighted else [])]:
+            if name not in _METHODS[self.method].options:
+                able = " or ".join(other for other in METHODS if name in _METHODS[other].options)
+                raise RequestError(
+                    f"The method {self.method} cannot honour {name}. Leave it out, or use {able}."
+                )
 
 
 def design(
@@ -101,7 +168,7 @@ def design(
     """
     check_type(array, Array, "array")
     check_type(band, Band, "band")
-    request: dict[str, Any] = {
+    asked: TargetOptions = {
         "sines": sines,
         "angles_deg": angles_deg,
         "elevations_deg": elevations_deg,
@@ -112,29 +179,36 @@ def design(
         "null_elevations_deg": null_elevations_deg,
         "focus_m": focus_m,
     }
-    target = Target.of(band, **request) if target is None else _given(target, band, request)
-    options = _options(method, target, max_delay_s, objective, rounds)
+    target = Target.of(band, **asked) if target is None else _given(target, band, asked)
+    keeps_edges = edges_hz is not None
+    request = BeamRequest(
+        target, method, max_delay_s, objective, rounds, snr_db, assign, keeps_edges
+    )
+    return design_for_request(array, band, request)
+
+
+def design_for_request(array: Array, band: Band, request: BeamRequest) -> Beam:
+    """Design a beam for a request that is already checked."""
+    target, method, max_delay_s = request.target, request.method, request.max_delay_s
     batch = target.as_batch()
     check_size("The batch", len(batch.sines), array.size)
     if target.is_shaped:
-        if method == "rainbow":
-            raise RequestError("A rainbow can have no nulls and no focus. Leave them out.")
         check_reachable(array, band, target)
 
     positions_m = array.positions_m[array.alive]
     lines = None if array.delay_groups is None else SharedLines(array.delay_line[array.alive])
-    problem = Problem(positions_m - positions_m[0], band, batch, linear_snr(snr_db), lines)
-    solve: Callable[..., Settings] = partial(_METHODS[method].solve, **options)
+    problem = Problem(positions_m - positions_m[0], band, batch, linear_snr(request.snr_db), lines)
+    solve: Callable[..., Settings] = partial(_METHODS[method].solve, **request.method_options)
     if band.is_one_tone:
         solve = _for_one_tone(method, target, has_delay_limit=max_delay_s is not None)
     elif not _METHODS[method].knows_shared_lines:
         solve = partial(by_subarrays, solve=solve)
-    if _chooses_order(assign, method):
+    if request.assign == "best":
         settings, batch = best_assignment(
             problem,
             solve,
             is_closed_form=_METHODS[method].is_closed_form,
-            keeps_edges=edges_hz is not None,
+            keeps_edges=request.keeps_edges,
         )
         target = batch if target.sines.ndim > 1 else batch[0]
     else:
@@ -147,22 +221,14 @@ def design(
         settings = shaped(
             replace(problem, positions_m=centred_m, target=batch),
             settings,
-            objective or ("fair" if method == "refined" else "mean"),
+            request.objective or ("fair" if method == "refined" else "mean"),
             math.inf if span_s is None else span_s,
         )
     shape = (*target.sines.shape[:-1], array.size)
     delay_s, phase_rad = (_with_dead(values, array).reshape(shape) for values in settings)
     if method == "rainbow":
         target = rainbow_target(band, target, problem.elements)
-    return designed_beam(delay_s, phase_rad, target, method, array.alive)
-
-
-def _chooses_order(assign: str, method: str) -> bool:
-    if not isinstance(assign, str) or assign not in ASSIGNMENTS:
-        raise RequestError(f"assign cannot be {assign!r}. {suggest(str(assign), ASSIGNMENTS)}")
-    if assign == "best" and method == "rainbow":
-        raise RequestError("A rainbow has no users to give subbands to. Leave out assign.")
-    return assign == "best"
+    return designed_beam(delay_s, phase_rad, target, array.alive, request)
 
 
 def _for_one_tone(method: str, target: Target, has_delay_limit: bool) -> Callable[..., Settings]:
@@ -177,40 +243,13 @@ def _for_one_tone(method: str, target: Target, has_delay_limit: bool) -> Callabl
     return partial(by_subarrays, solve=true_time_delay)
 
 
-def _given(target: Target, band: Band, request: dict[str, ArrayLike | None]) -> Target:
+def _given(target: Target, band: Band, asked: TargetOptions) -> Target:
     check_type(target, Target, "target")
-    for name, value in request.items():
+    for name, value in asked.items():
         if value is not None:
             raise RequestError(f"A target already holds the whole request. Leave out {name}.")
     target.subcarrier_bounds(band)
     return target
-
-
-def _options(
-    method: str,
-    target: Target,
-    max_delay_s: float | None,
-    objective: str | None,
-    rounds: int | None,
-) -> dict[str, object]:
-    """Return the options that were given, once the method is known to honour them."""
-    if not isinstance(method, str) or method not in METHODS:
-        raise RequestError(f"There is no method {method!r}. {suggest(str(method), METHODS)}")
-    options: dict[str, object] = {}
-    if max_delay_s is not None:
-        options["max_delay_s"] = number(max_delay_s, "max_delay_s", 0, _MAX_DELAY_S)
-    if objective is not None:
-        options["objective"] = objective
-    if rounds is not None:
-        options["rounds"] = whole_number(rounds, "rounds", 1, _MAX_ROUNDS)
-    is_weighted = (target.weights != target.weights[0]).any()
-    for name in [*options, *(["weights"] if is_weighted else [])]:
-        if name not in _METHODS[method].options:
-            able = " or ".join(other for other in METHODS if name in _METHODS[other].options)
-            raise RequestError(
-                f"The method {method} cannot honour {name}. Leave it out, or use {able}."
-            )
-    return options
 
 
 def _with_dead(values: Floats, array: Array) -> Floats:

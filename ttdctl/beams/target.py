@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +17,20 @@ from ttdctl.units import format_hz
 MAX_NULLS = 16
 _SHARES_TOLERANCE = 2e-3  # lets 0.333, 0.333, 0.333 mean thirds
 _ON_THE_EDGE = 1e-8  # of the band's width; a tone on an edge belongs to the subband below it
+
+
+class TargetOptions(TypedDict, total=False):
+    """The keywords of `Target.of`. `ttdctl.design` explains them."""
+
+    sines: ArrayLike | None
+    angles_deg: ArrayLike | None
+    elevations_deg: ArrayLike | None
+    shares: ArrayLike | None
+    edges_hz: ArrayLike | None
+    weights: ArrayLike | None
+    nulls_deg: ArrayLike | None
+    null_elevations_deg: ArrayLike | None
+    focus_m: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +76,7 @@ class Target:
         else:
             fractions = np.full(users, 1 / users) if shares is None else _shares(shares, users)
         importance = np.ones(users) if weights is None else _weights(weights, users)
-        nulls = _null_sines(nulls_deg, null_elevations_deg)
+        nulls = null_sines(nulls_deg, null_elevations_deg)
         focus_m = None if focus_m is None else number(focus_m, "focus_m", 1e-3, 1e9)
         target = cls(u, v, fractions, importance, null_sines=nulls, focus_m=focus_m)
         target.subcarrier_bounds(band)
@@ -87,6 +102,11 @@ class Target:
     def is_shaped(self) -> bool:
         """Whether nulls or a focus are asked for."""
         return self.null_sines is not None or self.focus_m is not None
+
+    @property
+    def has_one_direction(self) -> bool:
+        """Whether every subband goes the same way."""
+        return self.sines.size == 1 or not (np.ptp(self.sines) or np.ptp(self.sines_y))
 
     @property
     def nulls_deg(self) -> Floats:
@@ -175,7 +195,8 @@ def _subcarrier_bounds(shares: tuple[float, ...], subcarriers: int) -> Ints:
     return bounds
 
 
-def _null_sines(nulls_deg: ArrayLike | None, elevations_deg: ArrayLike | None) -> Floats | None:
+def null_sines(nulls_deg: ArrayLike | None, elevations_deg: ArrayLike | None) -> Floats | None:
+    """Check the directions of the nulls, and return their u and v, shape (2, Z)."""
     if nulls_deg is None or _is_empty(nulls_deg):
         if elevations_deg is not None:
             raise RequestError("There are null_elevations_deg, but no nulls. Give nulls_deg too.")

@@ -7,16 +7,16 @@ from contextlib import ExitStack
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
 from ttdctl.beams import Array, Beam
 from ttdctl.bench.cautions import warn_of_calibration, warn_of_patterns
 from ttdctl.bench.connections import Connections
 from ttdctl.bench.setup import CalibrationChoice, PatternsChoice, Setup
-from ttdctl.errors import HardwareError, Hazard, RequestError, TtdError, warn
+from ttdctl.errors import HardwareError, Hazard, RequestError, TtdError, check_keywords, warn
 from ttdctl.files.job import job
 from ttdctl.files.yaml_file import Document
-from ttdctl.hal.board import asked_options
+from ttdctl.hal.board import BeamOptions, asked_options
 from ttdctl.hal.steering import Steering
 from ttdctl.instruments.positioner import confirm_at_zero
 from ttdctl.model.codes import Codes
@@ -197,27 +197,26 @@ class Bench:
 
         return BenchRig(self._setup, self._links)
 
-    def plan(self, beam: AnyBeam | None = None, **request: Any) -> Steering:
+    def plan(self, beam: AnyBeam | None = None, **request: Unpack[BeamOptions]) -> Steering:
         """Design a beam and choose its codes. Nothing is sent.
 
         `request` is what `ttdctl.design` takes, such as `angles_deg` and `method`, and also
-        `strict`, `taper`, `levelling` and `dead`. Or give a `Beam`, a `Steering`, or the path of a
-        beam that `tune` saved.
+        `strict`, `taper`, `levelling` and `dead`. Or give a `Beam` or a `Steering`, with any of
+        those four, or the path of a beam that `tune` saved.
         """
-        if isinstance(beam, Steering) and not request:
-            return beam
+        check_keywords(Bench.plan, request, BeamOptions)
         if isinstance(beam, str | PathLike):
             return self._saved_beam(beam, request)
-        if beam is None:
-            steering = self.board.plan(**request)
-        else:
-            steering = self.board.realise(beam, **request)  # type: ignore[arg-type]
+        steering = self.board.plan(beam, **request)
+        if steering is beam:  # its warnings were given when it was planned
+            return steering
         for message in steering.warnings:
             warn(message)
         return steering
 
-    def steer(self, beam: AnyBeam | None = None, **request: Any) -> Steering:
+    def steer(self, beam: AnyBeam | None = None, **request: Unpack[BeamOptions]) -> Steering:
         """Write a beam to the board, where it stays. Takes what `plan` takes."""
+        check_keywords(Bench.steer, request, BeamOptions)
         steering = self.plan(beam, **request)
         self.apply(steering.codes)
         return steering
@@ -265,7 +264,7 @@ class Bench:
         overwrite: bool = False,
         progress: OnProgress | None = None,
         stop: Event | None = None,
-        **request: Any,
+        **request: Unpack[BeamOptions],
     ) -> Run:
         """Steer, and store a sweep in each direction of the scan, or one at the probe's angle.
 
@@ -281,6 +280,7 @@ class Bench:
         """
         from ttdctl.ota.measure.procedure import measure, measure_many
 
+        check_keywords(Bench.measure, request, BeamOptions)
         is_many = codebook is not None or sweep_beam_deg is not None
         if is_many and beam is not None:
             raise RequestError(
@@ -301,7 +301,7 @@ class Bench:
             elif not is_many:
                 return measure(self.rig, self.plan(beam, **request), out, **options)
             options |= {"codebook": codebook, "sweep_beam_deg": sweep_beam_deg}
-            return measure_many(self.rig, self.board, out, request, **options)
+            return measure_many(self.rig, self.board, out, dict(request), **options)
 
     def elements(self, out: StrPath, **options: Any) -> Run:
         """Measure each element's own pattern. The run then serves as a bench's `patterns`.
@@ -418,12 +418,12 @@ class Bench:
                 ended = {hazard.value for hazard in Hazard if hazard not in self.hazards}
                 error.__notes__ = [note for note in error.__notes__ if note not in ended]
 
-    def _saved_beam(self, path: StrPath, request: dict[str, Any]) -> Steering:
+    def _saved_beam(self, path: StrPath, request: BeamOptions) -> Steering:
         from ttdctl.hal.beam_file import load_beam
         from ttdctl.runs import inputs
 
         if given := asked_options(request):
-            raise RequestError(f"A saved beam is written as it is. Leave out {given[0]}.")
+            raise RequestError("A saved beam is written as it is. Leave out {}.", argument=given[0])
         inputs.check_input(path, inputs.BEAM)
         steering = load_beam(path, self.board)
         if steering.tuned and steering.tuned.simulated and not self.is_simulated:

@@ -3,24 +3,27 @@
 import json
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, field_serializer
 
-from ttdctl.beams import Beam, Target
+from ttdctl.beams import Beam
 from ttdctl.errors import FileError, RequestError
 from ttdctl.files.output import write_text
 from ttdctl.files.text import StrPath, read_text
 from ttdctl.hal.board import Board
 from ttdctl.hal.steering import Steering
-from ttdctl.model.codes import Codes
+from ttdctl.model.beam_record import BeamRecord
 from ttdctl.units import format_hz
 
 FORMAT = "ttdctl beam"
 VERSION = 2
 MAX_BYTES = 16 * 2**20
-_ASKED = {"angles_deg", "elevations_deg", "shares", "nulls_deg", "null_elevations_deg", "focus_m"}
+_BEAM_KEYS = (
+    *("method", "angles_deg", "elevations_deg", "shares", "users", "nulls_deg"),
+    *("null_elevations_deg", "focus_m", "delay_s", "phase_rad", "amplitude", "dead", "codes"),
+)
 
 
 class _Record(BaseModel):
@@ -57,29 +60,17 @@ class TunedFigures(_Record):
         return "at least " * any(hidden[null : null + 1]) + f"{-level_db:z.1f} dB"
 
 
-class _Steering(_Record):
-    method: str
-    angles_deg: list[float]
-    elevations_deg: list[float]
-    shares: list[float]
-    users: list[Annotated[int, Field(ge=0, lt=2**31)]] | None = None
-    nulls_deg: list[float] | None = None
-    null_elevations_deg: list[float] | None = None
-    focus_m: float | None = None
-    delay_s: list[float]
-    phase_rad: list[float]
-    amplitude: list[Annotated[float, Field(gt=0, le=1)]]
-    dead: list[int]
-    codes: dict[str, list[int]]
-
-
 class _File(_Record):
     profile_name: str
     profile_fingerprint: str
     center_hz: float
     width_hz: float
     tuned: TunedFigures
-    steering: _Steering
+    steering: BeamRecord
+
+    @field_serializer("steering")
+    def _part_of_the_record(self, record: BeamRecord) -> dict[str, Any]:
+        return {key: getattr(record, key) for key in _BEAM_KEYS}
 
 
 def save_beam(
@@ -91,7 +82,7 @@ def save_beam(
         center_hz=board.band.center_hz,
         width_hz=board.band.width_hz,
         tuned=tuned,
-        steering=_Steering.model_validate(steering.to_dict()),
+        steering=steering.to_record(),
     )
     document = {"format": FORMAT, "version": VERSION, **content.model_dump()}
     return write_text(path, json.dumps(document, indent=1) + "\n", overwrite=overwrite)
@@ -145,13 +136,9 @@ def _read(path: StrPath) -> _File:
         ) from None
 
 
-def _steering(saved: _Steering, board: Board) -> Steering:
-    target = Target.of(board.band, **saved.model_dump(include=_ASKED))
-    if saved.users is not None:
-        if sorted(saved.users) != list(range(len(saved.shares))):
-            raise RequestError("Its users are not those of its subbands.")
-        target = replace(target, order=np.array(saved.users))
-    array, codes = board.array.without(saved.dead), Codes.from_dict(saved.codes)
+def _steering(saved: BeamRecord, board: Board) -> Steering:
+    target = saved.to_target(board.band)
+    array, codes = board.array.without(saved.dead), saved.to_codes()
     codes.check(board.profile)
     if not len(saved.delay_s) == len(saved.amplitude) == array.size:
         raise RequestError(f"It must hold a delay and an amplitude for {array.size} elements.")

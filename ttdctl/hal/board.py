@@ -1,17 +1,16 @@
 """One board in one band: from directions to codes, with no hardware."""
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypedDict, Unpack, cast
 
 import numpy as np
 
-from ttdctl.beams import Array, Band, Beam, design
-from ttdctl.beams.scoring import DEFAULT_SNR_DB
-from ttdctl.errors import RequestError
+from ttdctl.beams import Array, Band, Beam, BeamRequest, Target, design
+from ttdctl.beams.designing import DesignOptions, design_for_request
+from ttdctl.errors import RequestError, argument, check_keywords
 from ttdctl.hal import beam_warnings
-from ttdctl.hal.method_choice import design_for, has_one_direction
 from ttdctl.hal.quantise import Quantised, Quantiser
 from ttdctl.hal.sensitivity import Sensitivity, sensitivity
 from ttdctl.hal.steering import Steering
@@ -31,7 +30,26 @@ _NOTABLE_ERROR_RAD = 0.15
 _NOTABLE_LOSS_POINTS = 0.5
 _BAND_TOLERANCE = 1e-12
 _SAME_DELAY_S = 1e-15
-_ON_BY_DEFAULT = ("levelling", "advise")
+_DEFAULTS = {"strict": False, "levelling": True, "advise": True}  # the rest default to None
+_DIRECTIONS = {"sines", "angles_deg", "elevations_deg"}
+_REFINED_ONLY = {"objective", "weights", "max_delay_s"}
+
+
+class RoundingOptions(TypedDict, total=False):
+    """The keywords that say how a board turns a designed beam into codes."""
+
+    strict: bool  # refuse a beam that does not fit, in place of designing it again
+    taper: Taper  # a window's name, or each element's amplitude
+    dead: Iterable[int] | None  # elements to leave out, beside those that the board knows of
+    common_offset: bool | None  # overrides the profile's; see `ttdctl.hal.quantise`
+    # On a calibrated board, attenuate the stronger elements to match the weakest. That lowers
+    # side lobes, and costs net gain. On by default.
+    levelling: bool
+    advise: bool  # if a user is served badly, say whether `refined` does better. On by default.
+
+
+class BeamOptions(DesignOptions, RoundingOptions, total=False):
+    """All the keywords that ask a board for one beam."""
 
 
 class Board:
@@ -82,58 +100,44 @@ class Board:
         """Return the same board, with its attenuators left to the taper in every beam."""
         return self._with_quantiser(self._quantiser.common_offset, levelling=False)
 
-    def plan(
-        self,
-        *,
-        strict: bool = False,
-        taper: Taper = None,
-        dead: Iterable[int] | None = None,
-        common_offset: bool | None = None,
-        levelling: bool = True,
-        advise: bool = True,
-        **request: Any,
-    ) -> Steering:
-        """Design one beam and choose its codes. `request` is what `ttdctl.design` takes.
+    def plan(self, beam: Beam | Steering | None = None, **options: Unpack[BeamOptions]) -> Steering:
+        """Design one beam and choose its codes, or choose those of a `beam` that is designed.
 
-        Args:
-            common_offset: Overrides the profile's: whether a delay and phase common to all
-                elements are chosen to lower the rounding error.
-            levelling: On a calibrated board, attenuate the stronger elements to match the weakest.
-                That lowers side lobes, and costs net gain.
-            advise: If a user is served badly, try `refined`, and say so if it does better.
+        `options` are those of `ttdctl.design`, and the `RoundingOptions`. A `Steering` is returned
+        as it is, unless options ask for other codes.
         """
-        board = self if levelling else self.without_levelling()
-        if common_offset is not None:
-            board = board._with_quantiser(common_offset, board._quantiser.levelling)
-        array = self.array if dead is None else self.array.without(dead)
-        beam = design_for(self.profile, array, self.band, request)
-        kept: dict[str, Any] = {
-            name: request[name] for name in ("objective", "snr_db") if name in request
-        }
-        return board._realise(array, beam, strict, taper, kept, request.get("max_delay_s"), advise)
+        check_keywords(Board.plan, options, BeamOptions)
+        names = RoundingOptions.__annotations__
+        rounding = cast(RoundingOptions, {k: v for k, v in options.items() if k in names})
+        designing = cast(DesignOptions, {k: v for k, v in options.items() if k not in names})
+        if beam is None:
+            dead = options.get("dead")
+            array = self.array if dead is None else self.array.without(dead)
+            return self._realise(array, self._design(array, designing), rounding)
+        if unused := [name for name, value in designing.items() if value is not None]:
+            raise RequestError(f"This beam is already designed. Leave out {unused[0]}.")
+        if isinstance(beam, Steering):
+            return self._planned_again(beam, rounding)
+        return self.realise(beam, **rounding)
 
-    def realise(
-        self,
-        beam: Beam,
-        *,
-        strict: bool = False,
-        taper: Taper = None,
-        levelling: bool = True,
-        advise: bool = True,
-    ) -> Steering:
-        """Choose the codes for a beam that is already designed. The options are those of `plan`.
+    def realise(self, beam: Beam, **options: Unpack[RoundingOptions]) -> Steering:
+        """Choose the codes for a beam that is already designed, within what it was asked to do.
 
         One that needs more delay than the board has is designed again inside the range, with a
         warning in the result that gives the cost. `strict` refuses it instead.
         """
+        check_keywords(Board.realise, options, RoundingOptions)
         if not isinstance(beam, Beam) or len(beam.alive) != self.array.size:
             raise RequestError(
                 f"This is not a beam for {self.array.size} elements. "
                 "Design one for the board's `array`, or give angles_deg=[...]."
             )
         array = self.array if beam.alive.all() else self.array.without(np.flatnonzero(~beam.alive))
-        board = self if levelling else self.without_levelling()
-        return board._realise(array, beam, strict, taper, {}, None, advise)
+        if (dead := options.get("dead")) is not None:
+            counted_on, array = array.alive, array.without(dead)
+            if beam.request is not None and (counted_on != array.alive).any():
+                beam = design_for_request(array, self.band, beam.request)
+        return self._realise(array, beam, options)
 
     def levelling_cost_db(self, steering: Steering) -> Floats:
         """Return the net gain that each subband gives up so that the elements' levels are equal."""
@@ -163,6 +167,7 @@ class Board:
             calibration=self.calibration,
             patterns=self.patterns,
             levelling=self._quantiser.levelling,
+            common_offset=self._quantiser.common_offset,
         )
 
     def _with_quantiser(self, common_offset: bool, levelling: bool) -> "Board":
@@ -180,15 +185,64 @@ class Board:
             levelling=levelling,
         )
 
-    def _realise(
-        self,
-        array: Array,
-        beam: Beam,
-        strict: bool,
-        taper: Taper,
-        options: dict[str, Any],
-        span_s: float | None,
-        advise: bool,
+    def _design(self, array: Array, options: DesignOptions) -> Beam:
+        """Design by the method that was asked for, or else by the one that suits the board."""
+
+        def by(method: str) -> Beam:
+            return design(array, self.band, **options | {"method": method})
+
+        if "method" in options:
+            return by(options["method"])
+        has_delays, shares_lines = self.profile.delay is not None, bool(self.profile.delay_groups)
+        if not has_delays and options.keys() <= _DIRECTIONS:
+            beam = by("phase-only")
+            if beam.target.has_one_direction:  # the usual case, which needs no second design
+                return beam
+        if shares_lines and options.keys() & _REFINED_ONLY:
+            return by("refined")
+        beam = by("hdb")
+        if not beam.target.has_one_direction:
+            # hdb needs a delay for each element, and splits a beam poorly without.
+            return by("refined") if shares_lines else beam
+        if has_delays:
+            return beam
+        request = BeamRequest(beam.target, "phase-only", snr_db=_request_of(beam).snr_db)
+        return design_for_request(array, self.band, request)
+
+    def _planned_again(self, steering: Steering, options: RoundingOptions) -> Steering:
+        """Choose a beam's codes anew. What `options` do not change stays as it was."""
+        if steering.tuned is not None and (asked := asked_options(options)):
+            raise RequestError(f"A tuned beam is written as it is. Leave out {asked[0]}.")
+        if steering.tuned is not None or not options:
+            return steering
+        before: RoundingOptions = {
+            "taper": steering.amplitude.tolist(),
+            "levelling": steering.levelling,
+            "common_offset": steering.common_offset,
+        }
+        more = options.get("dead")
+        left = steering.array if more is None else steering.array.without(more)
+        dead = np.flatnonzero(~left.alive).tolist()
+        return self.realise(steering.beam, **before | options | {"dead": dead})
+
+    def _realise(self, array: Array, beam: Beam, options: RoundingOptions) -> Steering:
+        """Choose the codes with the quantiser that `options` ask for."""
+        own = self._quantiser
+        levelling = own.levelling and options.get("levelling", True)
+        if (common_offset := options.get("common_offset")) is None:
+            common_offset = own.common_offset
+        is_own = (common_offset, levelling) == (own.common_offset, own.levelling)
+        board = self if is_own else self._with_quantiser(common_offset, levelling)
+        return board._choose_codes(
+            array,
+            beam,
+            options.get("taper"),
+            strict=options.get("strict", False),
+            advise=options.get("advise", True),
+        )
+
+    def _choose_codes(
+        self, array: Array, beam: Beam, taper: Taper, *, strict: bool = False, advise: bool = False
     ) -> Steering:
         if beam.delay_s.ndim != 1:
             raise RequestError(
@@ -197,25 +251,21 @@ class Board:
         amplitude = taper_amplitude(self.profile, taper)
         fitted, shortfall = beam, self._shortfall(array, beam)
         # On one tone a phase does all that a delay would, so the refit below costs nothing.
-        is_harmless = self.band.is_one_tone and not self.profile.delay and has_one_direction(beam)
+        is_harmless = (
+            self.band.is_one_tone and not self.profile.delay and beam.target.has_one_direction
+        )
         if shortfall and strict and not is_harmless:
-            raise RequestError(f"{shortfall} Leave out --strict to take the best that fits.")
-        if shortfall:
-            range_s = self._quantiser.delay_range_s(array.alive)
-            fitted = design(
-                array,
-                self.band,
-                target=beam.target,
-                method="refined",
-                max_delay_s=range_s,
-                **options,
+            raise RequestError(
+                f"{shortfall} Leave out {argument('strict', True)} to take the best that fits."
             )
+        if shortfall:
+            fitted = self._refined(array, beam, self._quantiser.delay_range_s(array.alive))
         result = self._round(array, fitted, amplitude)
         is_coarse = self._quantiser.rms_error_rad(result) > _NOTABLE_ERROR_RAD
         steering = self._steering(array, beam, fitted, amplitude, result)
         is_asked = beam.target.null_sines is not None or self.patterns is not None
         if fitted.method == "refined" or (is_asked and fitted.method != "rainbow"):
-            steering = self._searched(steering, is_coarse, options, span_s)
+            steering = self._searched(steering, is_coarse)
         if np.ptp(amplitude[array.alive]):
             steering = self._tapered(steering)
         if self._band_warning:
@@ -225,7 +275,7 @@ class Board:
         troubles = [cost, starved]
         may_gain = starved or (cost and beam_warnings.has_gain_to_recover(steering))
         if advise and may_gain and fitted.method not in ("refined", "rainbow"):
-            troubles.append(self._advice(steering, taper, options, span_s))
+            troubles.append(self._advice(steering, taper))
         if any(troubles):
             steering.warnings.append(" ".join(filter(None, troubles)))
         return steering
@@ -251,36 +301,37 @@ class Board:
             cause = "shared delay lines, which cannot take out each element's own delay"
         return f"{self.profile.name} has {cause}, so it {beam_warnings.cost_text(steering)}"
 
-    def _advice(
-        self, given: Steering, taper: Taper, options: dict[str, Any], span_s: float | None
-    ) -> str | None:
+    def _refined(
+        self, array: Array, beam: Beam, range_s: float | None = None, target: Target | None = None
+    ) -> Beam:
+        """Design a beam again by `refined`, within `range_s` and its own `max_delay_s`."""
+        asked = _request_of(beam)
+        limits_s = [limit_s for limit_s in (range_s, asked.max_delay_s) if limit_s is not None]
+        request = BeamRequest(
+            target or beam.target,  # whose users already have their subbands
+            "refined",
+            max_delay_s=min(limits_s, default=None),
+            objective=asked.objective,
+            snr_db=asked.snr_db,
+        )
+        return design_for_request(array, self.band, request)
+
+    def _advice(self, given: Steering, taper: Taper) -> str | None:
         try:
-            beam = design(
-                given.array,
-                self.band,
-                target=given.beam.target,
-                method="refined",
-                max_delay_s=span_s,
-                **options,
-            )
-            refined = self._realise(given.array, beam, False, taper, options, span_s, advise=False)
+            refined = self._choose_codes(given.array, self._refined(given.array, given.beam), taper)
         except RequestError:  # refined does not take this many users or elements
             return None
         return beam_warnings.better_method(given, refined)
 
-    def _searched(
-        self, rounded: Steering, is_coarse: bool, options: dict[str, Any], span_s: float | None
-    ) -> Steering:
+    def _searched(self, rounded: Steering, is_coarse: bool) -> Steering:
         from ttdctl.hal.finishing import searched_codes  # late, so that a plain beam starts fast
 
         has_nulls = rounded.beam.target.null_sines is not None
         codes, warnings = searched_codes(
             rounded,
-            self._without_nulls(rounded, options, span_s) if has_nulls else None,
+            self._without_nulls(rounded) if has_nulls else None,
+            _request_of(rounded.beam),
             is_coarse=is_coarse or self.profile.phase is None,
-            objective=options.get("objective"),
-            snr_db=options.get("snr_db", DEFAULT_SNR_DB),
-            span_s=span_s,
         )
         parts = rounded.array, rounded.beam, rounded.fitted, rounded.amplitude
         return replace(self.with_codes(*parts, codes), warnings=warnings)
@@ -291,21 +342,13 @@ class Board:
             risk = sensitivity(array, self.band, beam, amplitude)
         return self._quantiser.quantise(beam.delay_s, beam.phase_rad, amplitude, array.alive, risk)
 
-    def _without_nulls(
-        self, steering: Steering, options: dict[str, Any], span_s: float | None
-    ) -> Codes:
+    def _without_nulls(self, steering: Steering) -> Codes:
         """Return the rounded codes of a plain beam for the same users, to show what nulls cost."""
         range_s = self._quantiser.delay_range_s(steering.array.alive)
         if steering.fitted.method == "phase-only":
             range_s = 0.0
-        plain = design(
-            steering.array,
-            self.band,
-            target=replace(steering.beam.target, null_sines=None),
-            method="refined",
-            max_delay_s=range_s if span_s is None else min(range_s, span_s),
-            **options,
-        )
+        target = replace(steering.beam.target, null_sines=None)
+        plain = self._refined(steering.array, steering.beam, range_s, target)
         return self._round(steering.array, plain, steering.amplitude).codes
 
     def _shortfall(self, array: Array, beam: Beam) -> str | None:
@@ -320,9 +363,8 @@ class Board:
         if self._quantiser.fits(beam.delay_s, array.alive):
             return None
         if self.profile.delay is None:
-            result = (
-                "the beam squints" if has_one_direction(beam) else "it cannot form a split beam"
-            )
+            is_split = not beam.target.has_one_direction
+            result = "it cannot form a split beam" if is_split else "the beam squints"
             return f"{name} has no delay lines, so {result}."
         range_s = self._quantiser.delay_range_s(array.alive)
         skew = f" after its skew of {format_s(self.skew_s)}" if self.skew_s else ""
@@ -332,9 +374,14 @@ class Board:
         )
 
 
-def asked_options(request: dict[str, Any]) -> list[str]:
+def _request_of(beam: Beam) -> BeamRequest:
+    """Return what a beam was asked to do. One made by hand has only its target."""
+    return beam.request or BeamRequest(beam.target, "refined")
+
+
+def asked_options(request: Mapping[str, object]) -> list[str]:
     """Name the options of a request for `Board.plan` that are not simply their defaults."""
-    return [name for name, value in request.items() if value is not (name in _ON_BY_DEFAULT)]
+    return [name for name, value in request.items() if value is not _DEFAULTS.get(name)]
 
 
 def check_band(profile: Profile, band: Band) -> None:

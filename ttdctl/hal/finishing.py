@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from ttdctl.beams import BeamRequest
 from ttdctl.hal.beam_warnings import null_warnings
 from ttdctl.hal.code_search import Effort, search_codes
 from ttdctl.hal.steering import Steering
@@ -17,11 +18,9 @@ _STARTS = 12
 def searched_codes(
     rounded: Steering,
     plain: Codes | None,
+    request: BeamRequest,
     *,
     is_coarse: bool,
-    objective: str | None,
-    snr_db: float,
-    span_s: float | None,
 ) -> tuple[Codes, list[str]]:
     """Return better codes for `refined`, for nulls and by element patterns, and any warnings.
 
@@ -41,9 +40,10 @@ def searched_codes(
         delay_codes,
         starts=_STARTS if is_coarse else 1,
         attenuates=plain is not None and rounded.levelling,
-        span_s=math.inf if span_s is None else span_s,
+        span_s=math.inf if request.max_delay_s is None else request.max_delay_s,
     )
-    objective = objective or ("fair" if method == "refined" else "mean")
+    snr_db = request.snr_db
+    objective = request.objective or ("fair" if method == "refined" else "mean")
     if plain is None:
         return aim.improve(rounded.codes, effort, objective, snr_db), []
     start = rounded.codes

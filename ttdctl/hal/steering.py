@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ttdctl.beams import Array, Band, Beam, Figures, Target
+from ttdctl.beams import Array, Band, Beam, Figures
 from ttdctl.beams.scoring import figures_of_response
 from ttdctl.display import Displayed, angles_text
 from ttdctl.hal.aim import Aim
@@ -20,6 +20,7 @@ from ttdctl.numeric import Complexes, Floats, decibels
 if TYPE_CHECKING:
     from ttdctl.hal.beam_file import TunedFigures
     from ttdctl.hal.calibration import Calibration
+    from ttdctl.model.beam_record import BeamRecord
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,7 @@ class Steering(Displayed):
     patterns: ElementPatterns | None = field(default=None, repr=False, kw_only=True)
     tuned: "TunedFigures | None" = field(default=None, kw_only=True)  # if `tune` chose the codes
     levelling: bool = field(default=True, kw_only=True)  # if not, attenuators only set the taper
+    common_offset: bool | None = field(default=None, repr=False, kw_only=True)  # as it was rounded
 
     def __repr__(self) -> str:
         state = "uncalibrated" if self.calibration is None else "calibrated"
@@ -110,43 +112,38 @@ class Steering(Displayed):
         """The mean efficiency lost to the board, in points. A redesign can make it negative."""
         return float(self.ideal_figures.mean_efficiency_pct - self.figures.mean_efficiency_pct)
 
+    def to_record(self) -> "BeamRecord":
+        """Return the beam as a run or a file stores it."""
+        from ttdctl.model.beam_record import BeamRecord
+
+        target = self.beam.target
+        has_nulls = target.null_sines is not None
+        # Unchecked, since a sum of beams can leave the visible directions and so have no angle.
+        return BeamRecord.model_construct(
+            method=self.beam.method,
+            fitted_method=self.fitted.method,
+            angles_deg=target.angles_deg.tolist(),
+            elevations_deg=target.elevations_deg.tolist(),
+            sines=target.sines.tolist(),
+            sines_y=target.sines_y.tolist(),
+            shares=target.shares.tolist(),
+            edges_hz=target.edges_hz(self.band).tolist(),
+            delay_s=self.beam.delay_s.tolist(),
+            phase_rad=self.beam.phase_rad.tolist(),
+            amplitude=self.amplitude.tolist(),
+            dead=self.dead,
+            delay_error_s=self.delay_error_s.tolist(),
+            phase_error_rad=self.phase_error_rad.tolist(),
+            codes=self.codes.to_dict(),
+            levelling=self.levelling,
+            users=None if target.order is None else target.users.tolist(),
+            nulls_deg=target.nulls_deg.tolist() if has_nulls else None,
+            null_elevations_deg=target.null_elevations_deg.tolist() if has_nulls else None,
+            focus_m=target.focus_m,
+            loss_points=self.loss_points,
+            warnings=list(self.warnings),
+        )
+
     def to_dict(self) -> dict[str, Any]:
         """Return plain data, as a run stores it."""
-        target = self.beam.target
-        arrays = {
-            "angles_deg": target.angles_deg,
-            "elevations_deg": target.elevations_deg,
-            "sines": target.sines,
-            "sines_y": target.sines_y,
-            "shares": target.shares,
-            "edges_hz": target.edges_hz(self.band),
-            "delay_s": self.beam.delay_s,
-            "phase_rad": self.beam.phase_rad,
-            "amplitude": self.amplitude,
-            "dead": np.flatnonzero(~self.array.alive),
-            "delay_error_s": self.delay_error_s,
-            "phase_error_rad": self.phase_error_rad,
-        }
-        return {
-            "method": self.beam.method,
-            "fitted_method": self.fitted.method,
-            **{name: values.tolist() for name, values in arrays.items()},
-            "codes": self.codes.to_dict(),
-            "levelling": self.levelling,
-            **_asked_beyond_directions(target),
-            "loss_points": self.loss_points,
-            "warnings": list(self.warnings),
-        }
-
-
-def _asked_beyond_directions(target: Target) -> dict[str, Any]:
-    """Leave out what was not asked, so that a run of an earlier release still resumes."""
-    asked: dict[str, Any] = {}
-    if target.order is not None:
-        asked["users"] = target.users.tolist()
-    if target.null_sines is not None:
-        asked["nulls_deg"] = target.nulls_deg.tolist()
-        asked["null_elevations_deg"] = target.null_elevations_deg.tolist()
-    if target.focus_m is not None:
-        asked["focus_m"] = target.focus_m
-    return asked
+        return self.to_record().to_dict()

@@ -1,6 +1,5 @@
 """The state of a board in machine units."""
 
-import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
@@ -47,9 +46,17 @@ class Codes:
         """Return plain lists, as a run stores them."""
         return {name: getattr(self, name).astype(int).tolist() for name in ("on", *STAGES)}
 
-    def replace(self, **changes: ArrayLike) -> Self:
-        """Return a copy with other values for `on`, `delay`, `phase` or `gain`."""
-        return dataclasses.replace(self, **{k: np.asarray(v) for k, v in changes.items()})
+    def replace(
+        self,
+        *,
+        on: ArrayLike | None = None,
+        delay: ArrayLike | None = None,
+        phase: ArrayLike | None = None,
+        gain: ArrayLike | None = None,
+    ) -> Self:
+        """Return a copy with other values for these stages."""
+        pairs = (on, self.on), (delay, self.delay), (phase, self.phase), (gain, self.gain)
+        return type(self)(*(old if new is None else np.asarray(new) for new, old in pairs))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Codes) and self.to_dict() == other.to_dict()

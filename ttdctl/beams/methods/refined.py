@@ -19,7 +19,7 @@ from ttdctl.beams.methods.search import search, search_size
 from ttdctl.beams.methods.subarrays import by_subarrays
 from ttdctl.beams.methods.tones import Tones
 from ttdctl.beams.phasors import TAU
-from ttdctl.errors import RequestError, suggest
+from ttdctl.errors import RequestError
 from ttdctl.numeric import Floats
 
 MAX_USERS = 64
@@ -30,10 +30,6 @@ def refined(
     problem: Problem, *, objective: str = "fair", max_delay_s: float | None = None
 ) -> Settings:
     """The best beam found whose delays span at most `max_delay_s`; never worse than HDB's."""
-    if objective not in tuple(OBJECTIVES):
-        raise RequestError(
-            f"There is no objective {objective!r}. {suggest(str(objective), OBJECTIVES)}"
-        )
     if problem.users > MAX_USERS:
         raise RequestError(
             f"The method refined serves at most {MAX_USERS} users, not {problem.users}. "
