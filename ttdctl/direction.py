@@ -1,7 +1,13 @@
-"""A direction as seen from the array, and the angles of a two-axis mount that give it."""
+"""Where a sweep is taken: its named coordinates, its direction, and a two-axis mount's angles."""
 
 import math
+from collections.abc import Mapping
 from typing import Literal, NamedTuple, TypeAlias
+
+# A number's name ends in its unit, as in "temperature_c". Text names one of a few states.
+CoordinateValue: TypeAlias = float | str
+Coordinates: TypeAlias = Mapping[str, CoordinateValue]
+AZIMUTH, ELEVATION = "angle_deg", "elevation_deg"  # the two that a positioner sets
 
 # The axis that is named first carries the array, and rides on the other.
 Stacking: TypeAlias = Literal["azimuth over elevation", "elevation over azimuth"]
@@ -22,6 +28,14 @@ class Direction(NamedTuple):
         """The direction in a message. An elevation of 0° is left out."""
         raised = f" (elevation {self.elevation_deg:g}°)" if round(self.elevation_deg, 6) else ""
         return f"{self.azimuth_deg:zg}°{raised}"
+
+
+def direction_in(coordinates: Coordinates) -> Direction:
+    return Direction(float(coordinates[AZIMUTH]), float(coordinates.get(ELEVATION, 0.0)))
+
+
+def without_direction(coordinates: Coordinates) -> Coordinates:
+    return {name: value for name, value in coordinates.items() if name not in (AZIMUTH, ELEVATION)}
 
 
 def from_axes(azimuth_deg: float, elevation_deg: float, stacking: Stacking) -> Direction:

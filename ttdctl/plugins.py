@@ -15,6 +15,7 @@ _FOLDERS = {
     "analyzers": "ttdctl.instruments.analyzers",
     "bridges": "ttdctl.bridges",
     "controllers": "ttdctl.controllers",
+    "coordinates": "ttdctl.instruments.coordinates",
     "positioners": "ttdctl.instruments.positioners",
 }
 

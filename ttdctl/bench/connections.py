@@ -41,7 +41,7 @@ class Connections:
     """Making one checks that the controller suits the board, and sends nothing."""
 
     def __init__(self, setup: Setup, tap: Tap | None, given: Controller | None = None) -> None:
-        self._setup = setup
+        self._setup, self.tap = setup, tap
         self.controller = _make_controller(setup, tap, given)  # not opened; `array` opens it
         self.turntable: Mount | None = None  # not opened; `positioner` opens it
         if (table := setup.settings.positioner) is not None:

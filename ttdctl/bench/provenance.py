@@ -11,6 +11,7 @@ from ttdctl.errors import RequestError
 from ttdctl.instruments.analyzer import conditions_of
 from ttdctl.profiles import Profile
 from ttdctl.runs import Run, RunInfo
+from ttdctl.runs.info import BandInfo, CoordinateInfo, ProbeInfo, RunFacts
 
 logger = logging.getLogger(__name__)
 
@@ -32,19 +33,23 @@ def describe_job(setup: Setup, kind: str, request: dict[str, Any], points: int) 
     analyzer = settings.analyzer.model_dump(mode="json") if settings.analyzer else {}
     # Measuring the elements, or calibrating them, does not depend on their patterns.
     patterns = None if kind in ("elements", "calibration") else setup.patterns
+    only_if_used: RunFacts = {"patterns": patterns.info} if patterns else {}
+    if settings.coordinates:
+        only_if_used["coordinates"] = {
+            name: CoordinateInfo(**dict(device)) for name, device in settings.coordinates.items()
+        }
+    band = board.band
     return RunInfo.starting_now(
-        **({"patterns": patterns.info} if patterns else {}),
+        **only_if_used,
         kind=kind,
         simulated=settings.simulated,
         request=request,
         profile=board.profile.document,
         calibration=board.calibration.to_document() if board.calibration else None,
-        band={
-            "center_hz": board.band.center_hz,
-            "width_hz": board.band.width_hz,
-            "subcarriers": board.band.subcarriers,
-        },
-        probe=settings.probe.model_dump(mode="json"),
+        band=BandInfo(
+            center_hz=band.center_hz, width_hz=band.width_hz, subcarriers=band.subcarriers
+        ),
+        probe=ProbeInfo(**dict(settings.probe)),
         controller=settings.model_dump(mode="json", include={"controller"})["controller"],
         analyzer=analyzer | {"points": points},
         positioner_settings=settings.positioner and settings.positioner.model_dump(mode="json"),
@@ -96,6 +101,10 @@ def _meaning(info: RunInfo) -> Iterator[tuple[str, object]]:
     yield "profile", {"fingerprint": fingerprint}
     yield from _each("band setting", info.band.model_dump() if info.band else {})
     yield from _each("probe setting", info.probe.model_dump())
+    yield "set of coordinates", ", ".join(sorted(info.coordinates)) or "none"
+    for name, device in info.coordinates.items():
+        yield f"value of `{name}`", device.at
+        yield from _each(f"{name} setting", device.options | {"kind": device.kind})
     yield "calibration", {"document": info.calibration}
     yield "set of element patterns", {"sha256": info.patterns and info.patterns.sha256}
     yield from _each("controller setting", info.controller)

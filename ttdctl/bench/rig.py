@@ -9,11 +9,11 @@ from typing import Any
 
 from ttdctl.bench import provenance
 from ttdctl.bench.connections import Connections, Sweeper
+from ttdctl.bench.devices import Devices
 from ttdctl.bench.run_store import open_store
 from ttdctl.bench.runner import Meter, Runner
 from ttdctl.bench.setup import Setup
-from ttdctl.bench.table import table_job
-from ttdctl.direction import Direction
+from ttdctl.direction import AZIMUTH, ELEVATION, Direction
 from ttdctl.errors import RequestError, StoppedError
 from ttdctl.files.job import job
 from ttdctl.files.text import StrPath
@@ -31,6 +31,7 @@ class BenchRig:
         self.replays_release = connections.replays_release
         self._is_vector: bool | None = None
         self._setup, self._connections = setup, connections
+        self._devices = Devices(setup, connections)
         self.profile, self.band = setup.board.profile, setup.board.band
         self.probe = setup.settings.probe
         self.has_positioner = connections.turntable is not None
@@ -57,15 +58,7 @@ class BenchRig:
             return sweeper.analyzer.sweep_time_s
 
     def check_angle(self, angle_deg: float, elevation_deg: float = 0.0) -> None:
-        if (turntable := self._connections.turntable) is not None:
-            turntable.check(Direction(angle_deg, elevation_deg))
-        elif angle_deg != self.probe.angle_deg or elevation_deg:
-            raise RequestError(
-                f"{self._setup.document.source} names no positioner, so only the probe's own "
-                f"{self.probe.angle_deg:g}° can be measured. Add a 'positioner:' section "
-                "({kind: manual} asks you to turn the array), or leave out the scan. "
-                "`measure --sweep-beam` gives a pattern without one."
-            )
+        self._devices.check({AZIMUTH: angle_deg, ELEVATION: elevation_deg})
 
     def apply(self, codes: Codes) -> None:
         self._connections.apply(codes)
@@ -104,9 +97,7 @@ class BenchRig:
             if store.earlier is not None:
                 self._connections.continue_run(store.earlier)
             # Before the analyzer, so that RF is off by the time the table returns to zero.
-            held.enter_context(
-                table_job(self._setup, self._connections, is_resumed=store.count > 0, stop=stop)
-            )
+            held.enter_context(self._devices.in_job(is_resumed=store.count > 0, stop=stop))
             sweeper = held.enter_context(self._connections.analyzer(points))
             self._is_vector = sweeper.analyzer.is_vector  # a plan may ask while RF is on
             with self._connections.positioner(), self._connections.array():
@@ -146,25 +137,21 @@ class BenchRig:
                 return Direction(angle_deg)
         return None
 
-    def _direction(self, reading: Reading) -> Direction:
-        angle_deg = self.probe.angle_deg if reading.angle_deg is None else reading.angle_deg
-        return Direction(angle_deg, reading.elevation_deg or 0.0)
-
     def _check(self, reading: Reading) -> None:
         reading.codes.check(self.profile)
-        self.check_angle(*self._direction(reading))
+        self._devices.check(reading.coordinates)
 
     def _take(self, reading: Reading, sweeper: Sweeper, stop: threading.Event | None) -> Sweep:
         if stop is not None and stop.is_set():
             raise StoppedError("Stopped on request.")
         self._check(reading)
+        # Before the codes, since a coordinate such as a mode can change what they do.
+        others = self._devices.set_others(reading.coordinates, stop)
         self.apply(reading.codes)
-        reached = self._direction(reading)
-        with self._connections.positioner() as mount:
-            if mount is not None:
-                reached = mount.move_to(reached, stop)
-        trace = sweeper.analyzer.sweep(stop)
-        sweep = Sweep(trace.values, reading.codes.to_dict(), reached.azimuth_deg, reading.label)
+        reached = self._devices.turn(reading.coordinates, stop)
+        values, codes = sweeper.analyzer.sweep(stop).values, reading.codes.to_dict()
+        sweep = Sweep(values, codes, reached.azimuth_deg, reading.label, other_coordinates=others)
+        mount = self._connections.turntable
         if reading.elevation_deg is None or mount is None or not mount.has_elevation:
             return sweep
         axes_deg = tuple(round(angle_deg, 6) + 0.0 for angle_deg in mount.axes_for(reached))

@@ -2,10 +2,12 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from ttdctl.controllers.spi.settings import Buses
+from ttdctl.direction import Coordinates
 from ttdctl.files.schema import Degrees, Hertz, Metres, Section
+from ttdctl.instruments.coordinates import CoordinateSettings
 from ttdctl.instruments.settings import AnalyzerSettings, PositionerSettings
 
 FORMAT_VERSION = 1
@@ -29,12 +31,22 @@ class BenchSettings(Section):
     profile: str
     band: BandSettings | None = None  # the profile's default band if left out
     dead: list[int] = Field(default_factory=list)
-    calibration: str | None = None
+    calibration: list[str] = Field(default_factory=list)  # one file, or a set to choose from
     patterns: str | None = None
     buses: Buses | None = None  # short for `controller: {kind: spi, buses: ...}`
     controller: dict[str, Any] | None = None  # each kind of controller parses its own
     analyzer: AnalyzerSettings | None = None
     probe: ProbeSettings = Field(default_factory=lambda: ProbeSettings.model_validate({}))
     positioner: PositionerSettings | None = None
+    coordinates: dict[str, CoordinateSettings] = Field(default_factory=dict)  # by name
     check_signal: bool = True  # off only to measure what is not a signal, such as the noise floor
     simulated: bool = False  # labels results; it changes nothing on the wire
+
+    @field_validator("calibration", mode="before")
+    @classmethod
+    def _as_a_set(cls, files: object) -> object:
+        return files if isinstance(files, list) else [] if files is None else [files]
+
+    @property
+    def usual_coordinates(self) -> Coordinates:
+        return {name: device.at for name, device in self.coordinates.items()}

@@ -1,5 +1,6 @@
 """A bench file with the profile and calibration that it names, checked against each other."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Literal, Self, TypeAlias
 from ttdctl.beams import Band
 from ttdctl.bench.settings import FORMAT_VERSION, BandSettings, BenchSettings
 from ttdctl.controllers.registry import find_controller, load_kind
+from ttdctl.direction import Coordinates
 from ttdctl.errors import FileError
 from ttdctl.files.blame import blame
 from ttdctl.files.job import UsedFile, job
@@ -57,7 +59,7 @@ class Setup:
         setup = cls.from_document(
             document, folder, None, calibration, center_hz, width_hz, patterns
         )
-        return replace(setup, source_files=reading.files)
+        return replace(setup, source_files=(*reading.files, *setup.source_files))
 
     @classmethod
     def from_document(
@@ -81,15 +83,19 @@ class Setup:
             _band(profile, settings.band)
         band = _band(profile, settings.band, center_hz, width_hz)
 
-        named = None if settings.calibration is None else folder / expand_home(settings.calibration)
+        named = [folder / expand_home(file) for file in settings.calibration]
+        at, listed = settings.usual_coordinates, []
         if calibration is None:
             with blame(document, "calibration", name_key=False):
-                loaded = _calibration(named, profile, band)
+                listed = [_load_calibration(file) for file in named]
+                loaded = _choose(listed, at, profile, band)
         else:
-            loaded = _calibration(calibration, profile, band)
+            loaded = _calibration(calibration, at, profile, band)
         with blame(document, "dead", name_key=False):
             board = Board(profile, band, loaded, dead=settings.dead)
-        setup = cls(document, settings, board, named)
+        named_path = named[listed.index(loaded)] if loaded in listed else next(iter(named), None)
+        files = tuple(file for each in listed for file in each.source_files)
+        setup = cls(document, settings, board, named_path, files)
         if patterns is not None or settings.patterns is None:
             return setup.with_patterns(patterns)
         with blame(document, "patterns", name_key=False):
@@ -115,7 +121,7 @@ class Setup:
 
     def with_calibration(self, calibration: CalibrationChoice) -> Self:
         profile, band = self.board.profile, self.board.band
-        loaded = _calibration(calibration, profile, band)
+        loaded = _calibration(calibration, self.settings.usual_coordinates, profile, band)
         board = Board(profile, band, loaded, dead=self.settings.dead, patterns=self.board.patterns)
         return replace(self, board=board)
 
@@ -144,7 +150,7 @@ def board_alone(
     band = _band(loaded, None, center_hz, width_hz)
     given = _patterns(patterns, loaded)
     field = given.patterns if given else None
-    return Board(loaded, band, _calibration(calibration, loaded, band), patterns=field)
+    return Board(loaded, band, _calibration(calibration, {}, loaded, band), patterns=field)
 
 
 def _band(
@@ -165,17 +171,34 @@ def _band(
     return band
 
 
-def _calibration(choice: CalibrationChoice, profile: Profile, band: Band) -> "Calibration | None":
+def _calibration(
+    choice: CalibrationChoice, at: Coordinates, profile: Profile, band: Band
+) -> "Calibration | None":
     if choice is None or choice is False:
         return None
+    return _choose([_load_calibration(choice)], at, profile, band)
+
+
+def _load_calibration(source: "StrPath | Calibration") -> "Calibration":
+    if not isinstance(source, str | PathLike):
+        return source
     from ttdctl.hal.calibration import Calibration
     from ttdctl.runs import inputs
 
-    if isinstance(choice, str | PathLike):
-        inputs.check_input(choice, inputs.CALIBRATION)
-        choice = Calibration.load(choice)
-    choice.check(profile, band)
-    return choice
+    inputs.check_input(source, inputs.CALIBRATION)
+    return Calibration.load(source)
+
+
+def _choose(
+    calibrations: Sequence["Calibration"], at: Coordinates, profile: Profile, band: Band
+) -> "Calibration | None":
+    if not calibrations:
+        return None
+    from ttdctl.hal.calibration import choose_calibration
+
+    chosen = choose_calibration(calibrations, at)
+    chosen.check(profile, band)
+    return chosen
 
 
 def _patterns(choice: PatternsChoice, profile: Profile) -> "LoadedPatterns | None":

@@ -3,7 +3,7 @@
 import dataclasses
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import BaseModel, ConfigDict, ValidationError
 
+from ttdctl.direction import Coordinates, CoordinateValue
 from ttdctl.display import Displayed
 from ttdctl.errors import FileError, RequestError
 from ttdctl.files.job import UsedFile
@@ -78,6 +79,8 @@ class Provenance:
     probe_angle_deg: float
     probe_distance_m: float | None
     if_hz: float | None = None  # of a board that mixes down, if its receiver stated it
+    # The bench's, beside the direction. With none, the calibration serves at any.
+    coordinates: dict[str, CoordinateValue] = dataclasses.field(default_factory=dict, hash=False)
 
 
 class _Contents(BaseModel):
@@ -298,6 +301,35 @@ class Calibration(Displayed):
         return write_text(path, text, overwrite=overwrite)
 
 
+def choose_calibration(calibrations: Sequence[Calibration], at: Coordinates) -> Calibration:
+    """Return the one of a set that was made at these coordinates.
+
+    Only coordinates that both name are compared. The calibration that shares the most is chosen.
+    """
+    made_at = [calibration.provenance.coordinates for calibration in calibrations]
+    shared = {
+        index: len(own.keys() & at.keys())
+        for index, own in enumerate(made_at)
+        if all(at.get(name, value) == value for name, value in own.items())
+    }
+    best = [index for index, count in shared.items() if count == max(shared.values())]
+    if not best:
+        raise FileError(
+            f"No calibration was made at {_coordinates_text(at)}, only at "
+            f"{'; '.join(map(_coordinates_text, made_at))}. Calibrate there, and name that file."
+        )
+    if len(best) > 1:
+        raise FileError(
+            f"Calibrations {best[0] + 1} and {best[1] + 1} of the list both suit this bench. "
+            "Keep one of them, or add the coordinate in which they differ to the bench file."
+        )
+    return calibrations[best[0]]
+
+
+def _coordinates_text(coordinates: Coordinates) -> str:
+    return ", ".join(f"{name} = {value}" for name, value in coordinates.items())
+
+
 def _span(low_hz: float, high_hz: float) -> str:
     if low_hz == high_hz:
         return f"one tone at {format_hz(low_hz)}"
@@ -312,7 +344,7 @@ def _warn_once(message: str) -> None:
 def _plain(record: Finding | Quality | Provenance) -> dict[str, Any]:
     fields = dataclasses.asdict(record)
     # A file without these must give the same document again, or its refresh would not resume.
-    for optional in ("if_hz", "bend_deg"):
+    for optional in ("if_hz", "coordinates", "bend_deg"):
         if not fields.get(optional):
             fields.pop(optional, None)
     return {key: list(item) if isinstance(item, tuple) else item for key, item in fields.items()}

@@ -6,25 +6,53 @@ from dataclasses import dataclass
 from typing import Any, Protocol, TypedDict
 
 from ttdctl.beams import Band
-from ttdctl.direction import Direction
+from ttdctl.direction import AZIMUTH, ELEVATION, Coordinates, Direction
 from ttdctl.files.text import StrPath
 from ttdctl.model.codes import Codes
 from ttdctl.profiles import Profile
 from ttdctl.runs import Run, Sweep
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Reading:
-    """One sweep to take. With no angle, it is taken where the probe stands.
+    """One sweep to take: the board's codes, and the coordinates at which to put the bench.
+
+    `angle_deg` and `elevation_deg` are short for the coordinates of those names. With no angle, the
+    sweep is taken where the probe stands. With an elevation, it stores both axes of the positioner.
+    Any other coordinate that is left out has the value that the bench file gives it.
 
     A reference sweep goes to `Run.reference_sweeps`, and is left out of `total`.
     """
 
     codes: Codes
-    label: str = ""
-    angle_deg: float | None = None
-    is_reference: bool = False
-    elevation_deg: float | None = None  # with one, the sweep stores both axes of the positioner
+    label: str
+    is_reference: bool
+    coordinates: Coordinates
+
+    def __init__(
+        self,
+        codes: Codes,
+        label: str = "",
+        angle_deg: float | None = None,
+        is_reference: bool = False,
+        elevation_deg: float | None = None,
+        *,
+        coordinates: Coordinates | None = None,
+    ) -> None:
+        angles_deg = {AZIMUTH: angle_deg, ELEVATION: elevation_deg}
+        given = {name: value for name, value in angles_deg.items() if value is not None}
+        object.__setattr__(self, "codes", codes)
+        object.__setattr__(self, "label", label)
+        object.__setattr__(self, "is_reference", is_reference)
+        object.__setattr__(self, "coordinates", {**(coordinates or {}), **given})
+
+    @property
+    def angle_deg(self) -> float | None:
+        return float(self.coordinates[AZIMUTH]) if AZIMUTH in self.coordinates else None
+
+    @property
+    def elevation_deg(self) -> float | None:
+        return float(self.coordinates[ELEVATION]) if ELEVATION in self.coordinates else None
 
     @classmethod
     def toward(cls, direction: Direction, codes: Codes, label: str) -> "Reading":

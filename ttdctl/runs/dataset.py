@@ -1,11 +1,13 @@
 """Sweeps as labelled arrays."""
 
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ttdctl.errors import RequestError
 from ttdctl.runs.elements import element_signals
 from ttdctl.runs.scan import ScanInfo
 from ttdctl.runs.sweep import Sweep
@@ -14,6 +16,24 @@ if TYPE_CHECKING:
     import xarray
 
 _DEGREES = {"units": "degree"}
+_COORDINATE_NAME = re.compile(r"[a-z][a-z0-9_]{0,39}")
+# What exports already call their variables and columns.
+_TAKEN_NAME = re.compile(
+    r"(angle|elevation|azimuth_axis|elevation_axis|steer|scan|scan_elevation)(_deg)?"
+    r"|(beam|state)(_name)?|(delay|phase|gain)(_code)?|(actual|reference|element|s21)(_.*)?"
+    r"|on|sweep|label|utc|user|file|frequency_hz|power_dbm"
+    r"|kind|origin|simulated|is_complete|is_magnitude|header_json"
+)
+
+
+def check_coordinate_name(name: str) -> None:
+    """Refuse a name that netCDF or MATLAB cannot hold, or that would hide other data there."""
+    if not _COORDINATE_NAME.fullmatch(name):
+        raise RequestError(
+            "name a coordinate with up to 40 small letters, digits and _, starting with a letter."
+        )
+    if _TAKEN_NAME.fullmatch(name):
+        raise RequestError("a run already uses this name. Choose another.")
 
 
 def to_dataset(
@@ -37,6 +57,7 @@ def to_dataset(
     coordinates: dict[str, Any] = {
         "frequency_hz": ("frequency_hz", frequency_hz, {"units": "Hz"}),
         **{name: (along, values, _DEGREES) for name, values in angle_arrays(sweeps).items()},
+        **{name: (along, values) for name, values in other_coordinate_arrays(sweeps).items()},
         "sweep": (along, np.arange(len(sweeps))),
         "label": (along, np.array([sweep.label for sweep in sweeps], dtype=object)),
         "utc": (along, np.array([sweep.utc for sweep in sweeps], dtype=object)),
@@ -76,6 +97,11 @@ def to_grid_dataset(
     }
     for name, angles_deg in angle_arrays(sweeps).items():
         coordinates[f"actual_{name}"] = (grid, on_grid(scan, angles_deg, np.nan), _DEGREES)
+    for name, reached in other_coordinate_arrays(sweeps).items():
+        coordinates[name] = (
+            grid,
+            on_grid(scan, reached, "" if reached.dtype == object else np.nan),
+        )
     for name, codes in code_arrays([each.codes for each in scan.beams or sweeps[:1]]).items():
         variables[name] = ((states, "element"), codes)
         coordinates["element"] = np.arange(codes.shape[1])
@@ -116,6 +142,22 @@ def angle_arrays(sweeps: Sequence[Sweep]) -> dict[str, NDArray[np.float64]]:
         arrays["elevation_deg"] = np.array([sweep.elevation_deg for sweep in sweeps], dtype=float)
         arrays["azimuth_axis_deg"], arrays["elevation_axis_deg"] = axes_deg.T
     return arrays
+
+
+def other_coordinate_arrays(sweeps: Sequence[Sweep]) -> dict[str, NDArray[Any]]:
+    """Each coordinate but the direction, as numbers or as text. A missing value is NaN or empty."""
+    arrays: dict[str, NDArray[Any]] = {}
+    for name in dict.fromkeys(name for sweep in sweeps for name in sweep.other_coordinates):
+        values = [sweep.other_coordinates.get(name) for sweep in sweeps]
+        if any(isinstance(value, str) for value in values):
+            arrays[name] = np.array(["" if v is None else str(v) for v in values], dtype=object)
+        else:
+            arrays[name] = np.array(values, dtype=float)
+    return arrays
+
+
+def coordinate_arrays(sweeps: Sequence[Sweep]) -> dict[str, NDArray[Any]]:
+    return angle_arrays(sweeps) | other_coordinate_arrays(sweeps)
 
 
 def _value_attributes(is_complex: bool, attributes: dict[str, Any]) -> dict[str, str]:

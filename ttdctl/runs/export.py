@@ -25,7 +25,14 @@ from ttdctl.files.paths import expand_home
 from ttdctl.files.shell import command_line
 from ttdctl.files.table import safe_cell
 from ttdctl.files.text import StrPath
-from ttdctl.runs.dataset import angle_arrays, code_arrays, stack, to_dataset, values_name
+from ttdctl.runs.dataset import (
+    code_arrays,
+    coordinate_arrays,
+    other_coordinate_arrays,
+    stack,
+    to_dataset,
+    values_name,
+)
 from ttdctl.runs.elements import element_signals
 from ttdctl.runs.layout import first_bytes
 from ttdctl.runs.run import Run
@@ -138,7 +145,7 @@ def _matlab_arrays(run: Run, sweeps: Sequence[Sweep]) -> dict[str, Any]:
         values_name(run.is_complex, run.is_magnitude): stack(
             sweeps, len(run.frequency_hz), run.is_complex
         ),
-        **{name: angles_deg[:, None] for name, angles_deg in angle_arrays(sweeps).items()},
+        **{name: column[:, None] for name, column in coordinate_arrays(sweeps).items()},
         "label": np.array([[sweep.label] for sweep in sweeps], dtype=object),
         "utc": np.array([[sweep.utc] for sweep in sweeps], dtype=object),
         **code_arrays([sweep.codes for sweep in sweeps]),
@@ -180,10 +187,15 @@ def _spaced(codes: list[int]) -> str:
     return " ".join(str(int(code)) for code in codes)
 
 
+def _cells(columns: dict[str, NDArray[Any]], number: int) -> list[object]:
+    cells = (column.item(number) for column in columns.values())
+    return [safe_cell(cell) if isinstance(cell, str) else cell for cell in cells]
+
+
 def _write_csv(run: Run, out: Path, overwrite: bool) -> list[Path]:
     names = ["s21_real", "s21_imag"] if run.is_complex else [values_name(False, run.is_magnitude)]
     frequency_hz = run.frequency_hz.tolist()
-    columns = _beam_columns(run) | angle_arrays(run.sweeps)
+    columns = _beam_columns(run) | coordinate_arrays(run.sweeps)
     with (
         writing(out, overwrite=overwrite) as scratch,
         scratch.open("w", encoding="utf-8", newline="") as file,
@@ -194,7 +206,7 @@ def _write_csv(run: Run, out: Path, overwrite: bool) -> list[Path]:
         table = csv.writer(file, lineterminator="\n")
         table.writerow(["sweep", "label", *columns, "frequency_hz", *names])
         for number, sweep in enumerate(run.sweeps):
-            start = (number, safe_cell(sweep.label), *(c[number].item() for c in columns.values()))
+            start = (number, safe_cell(sweep.label), *_cells(columns, number))
             parts = sweep.values.view(float).reshape(-1, len(names)).tolist()
             table.writerows((*start, f, *part) for f, part in zip(frequency_hz, parts, strict=True))
     return [out]
@@ -242,7 +254,7 @@ def _touchstone(run: Run, sweep: Sweep) -> str:
     comments = [
         *_provenance(run),
         f"label: {_one_line(sweep.label)}",
-        *(f"{name}: {values.item()!r}" for name, values in angle_arrays([sweep]).items()),
+        *(f"{name}: {_one_line(one.item())}" for name, one in coordinate_arrays([sweep]).items()),
         f"utc: {_one_line(sweep.utc)}",
         "The trace stands as S21. The zeros of S11, S12 and S22 are placeholders.",
     ]
@@ -256,15 +268,17 @@ def _touchstone(run: Run, sweep: Sweep) -> str:
 
 
 def _manifest(run: Run, files: list[Path]) -> str:
-    """The angle and codes of each file, as `ttdctl import` reads them."""
+    """The coordinates and codes of each file, as `ttdctl import` reads them."""
     text = io.StringIO()
     table = csv.writer(text, lineterminator="\n")
     stages = list(run.sweeps[0].codes)
+    others = other_coordinate_arrays(run.sweeps)
     axes = 2 if run.elevations_deg.any() else 1
-    table.writerow(["file", "label", *("angle", "elevation")[:axes], *stages])
-    for file, sweep in zip(files, run.sweeps, strict=True):
+    table.writerow(["file", "label", *("angle", "elevation")[:axes], *stages, *others])
+    for number, (file, sweep) in enumerate(zip(files, run.sweeps, strict=True)):
         codes = (_spaced(sweep.codes[stage]) for stage in stages)
-        table.writerow([file.name, safe_cell(sweep.label), *sweep.direction[:axes], *codes])
+        start = [file.name, safe_cell(sweep.label), *sweep.direction[:axes]]
+        table.writerow([*start, *codes, *_cells(others, number)])
     users = "".join(f"# {line}\n" for line in _user_lines(run))
     return f"{_MANIFEST_START}{run.origin}\n{users}{text.getvalue()}"
 

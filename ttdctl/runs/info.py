@@ -3,11 +3,12 @@
 import platform
 from functools import cache
 from importlib.metadata import version
-from typing import Any
+from typing import Any, TypedDict, Unpack
 
 from pydantic import BaseModel, ConfigDict, Field
 
 import ttdctl
+from ttdctl.direction import Coordinates, CoordinateValue
 from ttdctl.runs.layout import as_stored
 from ttdctl.runs.sweep import utc_now
 
@@ -40,10 +41,40 @@ class PatternsInfo(HeaderPart):
     sha256: str
 
 
+class CoordinateInfo(HeaderPart):
+    """The device that set a coordinate, as the bench file gave it."""
+
+    kind: str
+    at: CoordinateValue
+    options: dict[str, Any] = Field(default_factory=dict)
+
+
+class RunFacts(TypedDict, total=False):
+    """The fields of `RunInfo` that the maker of a run gives."""
+
+    kind: str
+    simulated: bool
+    request: dict[str, Any]
+    planned_sweeps: int | None
+    profile: dict[str, Any] | None
+    calibration: dict[str, Any] | None
+    patterns: PatternsInfo | None
+    band: BandInfo | None
+    probe: ProbeInfo
+    instrument: str | None
+    analyzer: dict[str, Any]
+    conditions: dict[str, str | float]
+    positioner: str | None
+    positioner_settings: dict[str, Any] | None
+    coordinates: dict[str, CoordinateInfo]
+    controller: dict[str, Any] | None
+    bridges: dict[str, str]
+
+
 class RunInfo(HeaderPart):
     """The header as a typed object. What an older or imported run lacks has its default."""
 
-    kind: str  # "measure", "elements", "calibration", "verify", "locate" or "import"
+    kind: str  # the name of the job that made it, such as "measure"
     simulated: bool
     request: dict[str, Any] = Field(default_factory=dict)  # by kind; see `Run.scan`
     planned_sweeps: int | None = None
@@ -57,13 +88,14 @@ class RunInfo(HeaderPart):
     conditions: dict[str, str | float] = Field(default_factory=dict)  # as the analyzer reported
     positioner: str | None = None  # its kind and address, in words
     positioner_settings: dict[str, Any] | None = None  # the bench file's section
+    coordinates: dict[str, CoordinateInfo] = Field(default_factory=dict)  # beside the direction
     controller: dict[str, Any] | None = None  # the bench file's section
     bridges: dict[str, str] = Field(default_factory=dict)
     versions: dict[str, str] = Field(default_factory=dict)
     started_utc: str | None = None
 
     @classmethod
-    def starting_now(cls, **facts: Any) -> "RunInfo":
+    def starting_now(cls, **facts: Unpack[RunFacts]) -> "RunInfo":
         """Return the header of a new run, stamped with the time and the software's versions."""
         versions = {
             "ttdctl": ttdctl.__version__,
@@ -71,6 +103,11 @@ class RunInfo(HeaderPart):
             **{name: _version_of(name) for name in _LIBRARIES},
         }
         return cls(**facts, versions=versions, started_utc=utc_now())
+
+    @property
+    def usual_coordinates(self) -> Coordinates:
+        """Where the bench was put for each reading that named no value of its own."""
+        return {name: device.at for name, device in self.coordinates.items()}
 
     def records(self, name: str) -> bool:
         """Whether the run stored this field at all, as opposed to storing that there was none."""

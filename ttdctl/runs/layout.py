@@ -4,6 +4,7 @@ import json
 import sqlite3
 import zlib
 from collections.abc import Callable
+from math import prod
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 from ttdctl.runs.sweep import Sweep
 
 APPLICATION_ID = int.from_bytes(b"TTDR")
-VERSION = 2  # a run stays at 1 until it has a sweep that needs `TWO_AXIS_COLUMNS`
+VERSION = 3  # a run stays at 1 until it has a sweep that needs some of `_ADDED_COLUMNS`
 MAX_BYTES = 4 * 2**30  # of a file
 MAX_SWEEP_BYTES = MAX_BYTES // 2  # of its rows, which can leave half of each page empty
 BUSY_TIMEOUT_S = 5.0
@@ -59,9 +60,9 @@ CREATE TABLE run (
 {create_table(SWEEPS)};
 """
 
-# Format 2 adds these to a table. In a row that has them, the checksum covers them too.
-TWO_AXIS_COLUMNS = ("elevation_deg REAL", "axes_deg TEXT")
-ONE_AXIS_WIDTH = 7
+# Each with the format that added it. The checksum covers those that a row fills.
+_ADDED_COLUMNS = (("elevation_deg REAL", 2), ("axes_deg TEXT", 2), ("coordinates TEXT", 3))
+_FIRST_WIDTH = 7  # of a table in format 1
 
 SweepRow = tuple[Any, ...]
 
@@ -145,22 +146,37 @@ def to_row(number: int, sweep: Sweep) -> SweepRow:
     angle_deg = float(sweep.angle_deg) + 0.0  # SQLite would drop the sign of -0.0
     label = sweep.label.encode(errors="replace").decode()  # a file's name need not be Unicode
     columns = (number, sweep.utc, label, angle_deg, to_json(sweep.codes), trace)
-    tilt: tuple[object, ...] = ()
+    added: tuple[object, ...] = ()
     if sweep.elevation_deg or sweep.axes_deg:
-        tilt = (float(sweep.elevation_deg) + 0.0, to_json(sweep.axes_deg))
-    return (*columns, checksum(*columns, *tilt), *tilt)
+        added = (float(sweep.elevation_deg) + 0.0, to_json(sweep.axes_deg))
+    if sweep.other_coordinates:
+        added = (*(added or (None, None)), to_json(dict(sweep.other_coordinates)))
+    return (*columns, checksum(*columns, *_filled(added)), *added)
 
 
 def is_intact(row: SweepRow) -> bool:
-    tilt = [column for column in row[ONE_AXIS_WIDTH:] if column is not None]
-    return len(row) >= ONE_AXIS_WIDTH and checksum(*row[:6], *tilt) == row[6]
+    return len(row) >= _FIRST_WIDTH and checksum(*row[:6], *_filled(row[_FIRST_WIDTH:])) == row[6]
 
 
-def from_row(row: SweepRow, points: int, parse_codes: Callable[[str], Any] = json.loads) -> Sweep:
-    _, utc, label, angle_deg, codes, trace, _, elevation_deg, axes, *_ = (*row, None, None)
-    values = np.frombuffer(trace, "<f8" if len(trace) == 8 * points else "<c16").reshape(points)
-    axes_deg = tuple(json.loads(axes)) if axes else ()
-    return Sweep(values, parse_codes(codes), angle_deg, label, utc, elevation_deg or 0.0, axes_deg)
+def _filled(columns: SweepRow) -> list[object]:
+    return [column for column in columns if column is not None]
+
+
+def from_row(
+    row: SweepRow, shape: tuple[int, ...], parse_codes: Callable[[str], Any] = json.loads
+) -> Sweep:
+    _, utc, label, angle_deg, codes, trace, _ = row[:_FIRST_WIDTH]
+    elevation_deg, axes, others, *_ = (*row[_FIRST_WIDTH:], None, None, None)
+    return Sweep(
+        np.frombuffer(trace, "<f8" if len(trace) == 8 * prod(shape) else "<c16").reshape(shape),
+        parse_codes(codes),
+        angle_deg,
+        label,
+        utc,
+        elevation_deg or 0.0,
+        tuple(json.loads(axes)) if axes else (),
+        json.loads(others) if others else {},
+    )
 
 
 def insert(database: sqlite3.Connection, table: str, row: SweepRow) -> None:
@@ -170,9 +186,11 @@ def insert(database: sqlite3.Connection, table: str, row: SweepRow) -> None:
     width = len(database.execute(f"SELECT * FROM {table} LIMIT 0").description)
     if len(row) > width:
         database.execute("SAVEPOINT widening")  # so that a kill leaves all of this, or none
-        for column in TWO_AXIS_COLUMNS:
+        (version,) = database.execute("PRAGMA user_version").fetchone()
+        for column, since in _ADDED_COLUMNS[width - _FIRST_WIDTH : len(row) - _FIRST_WIDTH]:
             database.execute(f"ALTER TABLE {table} ADD COLUMN {column}")
-        database.execute("PRAGMA user_version = 2")
+            version = max(version, since)
+        database.execute(f"PRAGMA user_version = {version}")
         database.execute("RELEASE widening")
     padded = (*row, *[None] * (width - len(row)))
     database.execute(f"INSERT INTO {table} VALUES ({', '.join('?' * len(padded))})", padded)

@@ -168,7 +168,7 @@ def read_sweeps(
         for row in rows:
             if row[0] != count or not layout.is_intact(row):
                 raise _damaged(run.path, f"sweep {count} is missing or fails its checksum")
-            yield layout.from_row(row, len(run.frequency_hz), parse_codes)
+            yield layout.from_row(row, run.sweep_shape, parse_codes)
             count += 1
 
 

@@ -104,6 +104,11 @@ class Run(Displayed):
         """Whether the sweeps are imported magnitudes in dB, without their phase."""
         return bool(self.info.request.get("magnitude_only"))
 
+    @property
+    def sweep_shape(self) -> tuple[int, ...]:
+        """The shape of each sweep's `values`, by which they are checked, stored and read back."""
+        return (len(self.frequency_hz),)
+
     @cached_property
     def values(self) -> NDArray[Any]:
         """All sweeps, with shape (sweeps, frequencies)."""

@@ -208,12 +208,13 @@ class RunWriter:
         path, points = self.start.path, len(self.start.frequency_hz)
         if self._is_complete:
             raise RequestError(f"The run {path} is complete. Start another for more sweeps.")
-        if np.shape(sweep.values) != (points,):
+        if np.shape(sweep.values) != self.start.sweep_shape:
             raise RequestError(
                 f"Each sweep of {path} has {points} points, and this one has "
                 f"{np.size(sweep.values)}. Start another run for other settings."
             )
-        if not (np.isfinite(sweep.values).all() and np.isfinite(sweep.direction).all()):
+        numbers = [value for value in sweep.coordinates.values() if not isinstance(value, str)]
+        if not (np.isfinite(sweep.values).all() and np.isfinite(numbers).all()):
             raise RequestError(f"A sweep for {path} holds NaN or infinity. Measure it again.")
         if self.is_complex not in (None, np.iscomplexobj(sweep.values)):
             raise RequestError(f"The run {path} cannot mix S21 with power. Start another run.")

@@ -14,7 +14,7 @@ from math import cos, radians
 
 import numpy as np
 
-from ttdctl.direction import Direction
+from ttdctl.direction import AZIMUTH, Direction, direction_in, without_direction
 from ttdctl.hal.board import Board
 from ttdctl.model.codes import Codes
 from ttdctl.numeric import Bools
@@ -63,7 +63,12 @@ class _Seen:
         return not self.reading.codes.on.any()
 
     def repeats(self, other: "_Seen") -> bool:
-        return self.state == other.state and self.direction == other.direction
+        return self.state == other.state and self.is_at(other)
+
+    def is_at(self, other: "_Seen") -> bool:
+        """Whether every coordinate is the same, so that only the codes can make a difference."""
+        own, others = (without_direction(seen.reading.coordinates) for seen in (self, other))
+        return self.direction == other.direction and own == others
 
 
 class SignalWatch:
@@ -183,7 +188,13 @@ class SignalWatch:
         if front is None or not can_turn:
             return False
         elevation_deg = front.elevation_deg if here.elevation_deg is not None else None
-        ahead = Reading(strong, CHECK, front.azimuth_deg, elevation_deg=elevation_deg)
+        ahead = Reading(
+            strong,
+            CHECK,
+            front.azimuth_deg,
+            elevation_deg=elevation_deg,
+            coordinates=here.coordinates,
+        )
         second = self._take(ahead, self._strong_state(front))
         if not (self._compare(second, self._unlike(second), _QUICK_TURNS) or self._search(second)):
             return False
@@ -247,8 +258,7 @@ class SignalWatch:
         return seen
 
     def _direction(self, reading: Reading) -> Direction:
-        angle_deg = self._probe.azimuth_deg if reading.angle_deg is None else reading.angle_deg
-        return Direction(angle_deg, reading.elevation_deg or 0.0)
+        return direction_in({AZIMUTH: self._probe.azimuth_deg, **reading.coordinates})
 
     def _keep_if_strong(self, seen: _Seen) -> None:
         power = states.nominal_power(self._board, seen.reading.codes)
@@ -256,7 +266,7 @@ class SignalWatch:
             self._fullest = power, seen.reading.codes
         self._strongest = max(self._strongest, float(np.abs(seen.field).max() ** 2))
         loudest = self._loudest
-        if loudest is None or loudest.direction != seen.direction or seen.level > loudest.level:
+        if loudest is None or not loudest.is_at(seen) or seen.level > loudest.level:
             self._loudest = seen
 
     def _strong_state(self, direction: Direction) -> Codes:
@@ -284,7 +294,7 @@ class SignalWatch:
 
     def _proves(self, seen: _Seen, before: _Seen) -> bool:
         """A leak can change as the table turns, so only a change of codes counts."""
-        is_fair = seen.direction == before.direction and seen.state != before.state
+        is_fair = seen.is_at(before) and seen.state != before.state
         return is_fair and self._differ(seen.field, before.field, weight=0.5)
 
     def _differ(self, first: Field, second: Field, *, weight: float) -> bool:

@@ -1,0 +1,100 @@
+"""The devices that put a bench at a reading's coordinates: the positioner, and any others."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from threading import Event
+
+from ttdctl.bench.connections import Connections
+from ttdctl.bench.setup import Setup
+from ttdctl.direction import AZIMUTH, Coordinates, Direction, direction_in, without_direction
+from ttdctl.errors import HardwareError, RequestError, warn
+from ttdctl.files.blame import blame
+from ttdctl.instruments.coordinates import CoordinateDevice, make_device
+from ttdctl.instruments.positioner import Forgetful
+from ttdctl.runs.dataset import check_coordinate_name
+from ttdctl.wire import waiting
+
+
+class Devices:
+    """Binds each coordinate's name to the device that sets it. Making one sends nothing."""
+
+    def __init__(self, setup: Setup, connections: Connections) -> None:
+        self._source, self._connections = setup.document.source, connections
+        self._probe_angle_deg = setup.settings.probe.angle_deg
+        self._usual = {AZIMUTH: self._probe_angle_deg, **setup.settings.usual_coordinates}
+        self._others: dict[str, CoordinateDevice] = {}
+        for name, settings in setup.settings.coordinates.items():
+            with blame(setup.document, "coordinates", name):
+                check_coordinate_name(name)
+                self._others[name] = make_device(settings, connections.tap)
+                self._others[name].check(settings.at)
+
+    def check(self, asked: Coordinates) -> None:
+        """Raise `RequestError` if the bench cannot be put there. Sends nothing."""
+        for name, value in without_direction(asked).items():
+            if name not in self._others:
+                raise RequestError(
+                    f"{self._source} names no device that sets '{name}'. "
+                    "Add one to its 'coordinates:' section."
+                )
+            self._others[name].check(value)
+        direction = direction_in({**self._usual, **asked})
+        if (turntable := self._connections.turntable) is not None:
+            turntable.check(direction)
+        elif direction != Direction(self._probe_angle_deg):
+            raise RequestError(
+                f"{self._source} names no positioner, so only the probe's own "
+                f"{self._probe_angle_deg:g}° can be measured. Add a 'positioner:' section "
+                "({kind: manual} asks you to turn the array), or leave out the scan. "
+                "`measure --sweep-beam` gives a pattern without one."
+            )
+
+    @contextmanager
+    def in_job(self, *, is_resumed: bool, stop: Event | None) -> Iterator[None]:
+        """Have every device ready for the length of a job, and leave each safe after it."""
+        with ExitStack() as held:
+            held.enter_context(self._table_job(is_resumed, stop))
+            for device in self._others.values():
+                held.callback(_close, device)
+                device.open()
+            yield
+
+    def set_others(self, asked: Coordinates, stop: Event | None) -> Coordinates:
+        """Set every coordinate but the direction, and return the values reached."""
+        wanted = {**self._usual, **asked}
+        return {name: device.move_to(wanted[name], stop) for name, device in self._others.items()}
+
+    def turn(self, asked: Coordinates, stop: Event | None) -> Direction:
+        """Turn the array, if the bench can, and return the direction reached."""
+        direction = direction_in({**self._usual, **asked})
+        with self._connections.positioner() as mount:
+            return direction if mount is None else mount.move_to(direction, stop)
+
+    @contextmanager
+    def _table_job(self, is_resumed: bool, stop: Event | None) -> Iterator[None]:
+        """Start only from a known position, and end at zero. After a failure, start no move."""
+        connections = self._connections
+        table = connections.turntable and connections.turntable.driver
+        if not isinstance(table, Forgetful):
+            yield
+            return
+        bench_file = Path(self._source)
+        with connections.positioner():
+            table.begin_job(bench_file if bench_file.is_file() else None, is_resumed, stop)
+        try:
+            yield
+            try:
+                with connections.positioner():
+                    table.end_job(stop)
+            except HardwareError as error:  # every sweep is stored, so the job has not failed
+                warn(f"The table did not return to zero. {error} {table.whereabouts()}".strip())
+        except BaseException as error:
+            if whereabouts := table.whereabouts():
+                error.add_note(whereabouts)
+            raise
+
+
+def _close(device: CoordinateDevice) -> None:
+    with waiting.uninterrupted(), waiting.cleaning_up():
+        device.close()
