@@ -27,7 +27,6 @@ UNDECLARED = {
     "ttdctl:write_report",
     "ttdctl.ota.verify:verify",
     "ttdctl.runs:Run.plot",
-    "ttdctl.runs:RunInfo.starting_now",
     "ttdctl.sim.faults:Faults.inject",
 }
 
