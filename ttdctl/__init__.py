@@ -9,6 +9,7 @@ __version__ = "0.2.0"
 _HOMES = {
     "beams": ("Array", "Band", "Beam", "Target", "design", "figures", "pattern"),
     "bench": ("Bench",),
+    "bench.template": ("write_bench_file",),
     "controllers.base": ("Controller",),
     "direction": ("Direction",),
     "errors": (
@@ -24,17 +25,21 @@ _HOMES = {
     ),
     "hal.board": ("Board",),
     "hal.calibration": ("Calibration",),
-    "importers.traces": ("read_trace",),
     "hal.steering": ("Steering",),
+    "importers.folders": ("import_folder",),
+    "importers.traces": ("read_trace",),
+    "inspection": ("inspect_file",),
     "instruments.trace": ("Trace",),
     "model": ("ArrayModel", "ElementPatterns"),
     "model.codes": ("Codes",),
     "profiles": ("Profile", "load_profile"),
     "report": ("write_report",),
     "runs": ("Run", "open_run"),
+    "runs.export": ("export_run",),
     "sim.bench": ("SimBench",),
     "sim.impairments": ("Impairments",),
     "sim.states": ("StageStates",),
+    "web": ("serve_page",),
 }
 _HOME_OF = {name: module for module, names in _HOMES.items() for name in names}
 __all__ = sorted(_HOME_OF)
@@ -48,6 +53,7 @@ if TYPE_CHECKING:
     from ttdctl.beams import figures as figures
     from ttdctl.beams import pattern as pattern
     from ttdctl.bench import Bench as Bench
+    from ttdctl.bench.template import write_bench_file as write_bench_file
     from ttdctl.controllers.base import Controller as Controller
     from ttdctl.direction import Direction as Direction
     from ttdctl.errors import HardwareError as HardwareError
@@ -62,7 +68,9 @@ if TYPE_CHECKING:
     from ttdctl.hal.board import Board as Board
     from ttdctl.hal.calibration import Calibration as Calibration
     from ttdctl.hal.steering import Steering as Steering
+    from ttdctl.importers.folders import import_folder as import_folder
     from ttdctl.importers.traces import read_trace as read_trace
+    from ttdctl.inspection import inspect_file as inspect_file
     from ttdctl.instruments.trace import Trace as Trace
     from ttdctl.model import ArrayModel as ArrayModel
     from ttdctl.model import ElementPatterns as ElementPatterns
@@ -72,9 +80,11 @@ if TYPE_CHECKING:
     from ttdctl.report import write_report as write_report
     from ttdctl.runs import Run as Run
     from ttdctl.runs import open_run as open_run
+    from ttdctl.runs.export import export_run as export_run
     from ttdctl.sim.bench import SimBench as SimBench
     from ttdctl.sim.impairments import Impairments as Impairments
     from ttdctl.sim.states import StageStates as StageStates
+    from ttdctl.web import serve_page as serve_page
 
 
 def __getattr__(name: str) -> Any:

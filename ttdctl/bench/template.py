@@ -1,9 +1,20 @@
 """The commented bench file that `ttdctl init` writes."""
 
 import json
+import os
 import re
+from collections.abc import Sequence
+from pathlib import Path
 
-from ttdctl.profiles import Profile
+from ttdctl.bench.setup import REFERENCE_PROFILE
+from ttdctl.controllers.registry import load_kind
+from ttdctl.controllers.spi.controller import SpiController
+from ttdctl.errors import RequestError, argument
+from ttdctl.files.job import job
+from ttdctl.files.output import write_text
+from ttdctl.files.paths import expand_home
+from ttdctl.files.text import StrPath
+from ttdctl.profiles import Profile, built_in_names, load_profile
 from ttdctl.units import format_hz
 
 _TEMPLATE = """\
@@ -67,7 +78,47 @@ _EXAMPLE_URI = "ip:phaser.local:50901"
 _EXAMPLE_RESOURCE = "TCPIP0::192.0.2.10::5025::SOCKET"
 
 
-def bench_file_text(profile: Profile, reference: str, controller: str, resource: str | None) -> str:
+def write_bench_file(
+    out: StrPath,
+    profile: StrPath = REFERENCE_PROFILE,
+    *,
+    controller: str | None = None,
+    bridge: str | None = None,
+    ports: Sequence[str] = (),
+    analyzer: str | None = None,
+    overwrite: bool = False,
+) -> Path:
+    """Write a commented bench file to fill in. No port is opened or searched for.
+
+    Args:
+        profile: A built-in board's name, or a profile's path.
+        controller, bridge: Their kinds. By default, the board's usual controller, and serprog.
+        ports: The controller's address, once for each bus.
+        analyzer: Its VISA address, URI or port.
+    """
+    board, path = load_profile(profile), expand_home(out)
+    addresses = [ports] if isinstance(ports, str) else list(ports)
+    if bridge is None:
+        section = load_kind(controller or board.controller_kind).template(board, addresses)
+    elif (controller or "spi").lower() == "spi":
+        section = SpiController.template(board, addresses, bridge)
+    else:
+        raise RequestError(f"Only the spi controller has a bridge. Leave out {argument('bridge')}.")
+    name = str(profile).lower()
+    reference = name if name in built_in_names() else _relative_path(profile, path.parent)
+    with job(board.source_files):
+        return write_text(path, _text(board, reference, section, analyzer), overwrite=overwrite)
+
+
+def _relative_path(path: StrPath, folder: Path) -> str:
+    target = expand_home(path).resolve()
+    try:
+        return Path(os.path.relpath(target, folder.resolve())).as_posix()
+    except ValueError:  # on another Windows drive
+        return target.as_posix()
+
+
+def _text(profile: Profile, reference: str, controller: str, resource: str | None) -> str:
     """Return the file for a board that it names as `reference`, with the controller's section."""
     analyzer = _ANALYZER.format(resource=_quoted(resource or _EXAMPLE_RESOURCE))
     if resource.lower().startswith(("ip:", "usb:")) if resource else "lo" in profile.controller:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, Self, get_args
+from typing import Any, Self, TypedDict, get_args
 
 import numpy as np
 import yaml
@@ -31,6 +31,31 @@ _PLUTO_HIGHEST_HZ = 3.7e9  # above this, the bench has a mixer before it
 _FILE_HEADER = (
     "# A simulated bench. Its ports answer only while the simulator that wrote this runs.\n"
 )
+
+
+class SimOptions(TypedDict, total=False):
+    """What `SimBench` takes, beside `seed`."""
+
+    profile: StrPath | Profile
+    impairments: Impairments | None
+    controller: str | None
+    bridge: str | None
+    analyzer: str | None
+    positioner: str | None
+    center_hz: float | None
+    width_hz: float | None
+    points: int
+    probe_angle_deg: float
+    probe_distance_m: float | None
+    sweep_time_s: float
+    turntable_deg_per_s: float | None
+    settle_s: float
+    real_time: bool
+    horn_dbi: float | None
+    is_set_up: bool
+    source_hz: float | None
+    mount: Stacking
+    settings: Mapping[str, Any] | None
 
 
 class SimBench:

@@ -3,9 +3,9 @@
 import threading
 import time
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, TypedDict, Unpack
 
-from ttdctl.errors import RequestError, suggest
+from ttdctl.errors import RequestError, check_keywords, suggest
 
 Direction = Literal["request", "reply"]
 
@@ -18,6 +18,18 @@ KINDS = (
     *("errno", "overload"),
     *("stall", "late_start"),
 )
+
+
+class FaultDetails(TypedDict, total=False):
+    """`Faults.inject` says which kind of fault reads which."""
+
+    position: int
+    value: float | str
+    seconds: float
+    ending: bytes
+    db: float
+    dbm: float
+    errno: int
 
 
 @dataclass(eq=False)
@@ -54,7 +66,7 @@ class Faults:
         *,
         after: int = 0,
         direction: Direction = "request",
-        **details: Any,
+        **details: Unpack[FaultDetails],
     ) -> Fault:
         """Arm a fault on a link: a bus's name, "analyzer", "generator", "positioner" or any.
 
@@ -95,13 +107,14 @@ class Faults:
         - `stall` jams it half-way, and `late_start` delays a move by `seconds` (0.2).
         - `reboot` makes a GRBL, Velmex, Diamond or MilliBox lose its position.
         """
+        check_keywords(self.inject, details, FaultDetails)
         if kind not in KINDS:
             raise RequestError(f"There is no fault '{kind}'. {suggest(kind, KINDS)}")
         if link is not None and self.links and link not in self.links:
             raise RequestError(f"This bench has no link '{link}'. {suggest(link, self.links)}")
         if direction not in ("request", "reply"):
             raise RequestError(f"A fault's direction is 'request' or 'reply', not '{direction}'.")
-        fault = Fault(kind, link, after, direction, details)
+        fault = Fault(kind, link, after, direction, dict(details))
         with self._lock:
             self._pending.append(fault)
         return fault

@@ -3,10 +3,11 @@
 import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self, TypedDict, Unpack
 
 from numpy.typing import ArrayLike
 
+from ttdctl.errors import check_keywords
 from ttdctl.sim.states import StageStates
 
 
@@ -25,6 +26,39 @@ class BitResponse(NamedTuple):
     frequency_hz: ArrayLike
     delay_s: ArrayLike
     gain_db: ArrayLike
+
+
+class ImpairmentChanges(TypedDict, total=False):
+    """The fields of `Impairments`, as keywords."""
+
+    snr_db: float
+    cable_delay_s: float
+    element_gain_db: float
+    element_phase_deg: float
+    skew_s: float
+    delay_bit_error: float
+    delay_bit_phase_deg: float
+    phase_bit_error_deg: float
+    bit_loss_db: float
+    code_error_deg: float
+    delay_bit_response: BitResponse | None
+    measured_states: Mapping[str, StageStates]
+    return_loss_db: float | None
+    coupling_db: float | None
+    leakage_db: float | None
+    off_isolation_db: float | None
+    echo_db: float | None
+    echo_delay_s: float
+    echo_angle_deg: float
+    drift_deg_per_sweep: float
+    drift_db_per_sweep: float
+    axis_offset_wavelengths: tuple[float, float, float]
+    signal_lost: tuple[int, int | None] | None
+    dead: Sequence[int]
+    stuck_bits: Sequence[StuckBit | tuple[int, str, int, int]]
+    swapped: Sequence[tuple[int, int]]
+    mirrored: bool
+    reversed_phase: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,8 +112,9 @@ class Impairments:
     reversed_phase: bool = False
 
     @classmethod
-    def typical(cls, **changes: Any) -> Self:
+    def typical(cls, **changes: Unpack[ImpairmentChanges]) -> Self:
         """Return a board as it might come from assembly: useless until it is calibrated."""
+        check_keywords(cls.typical, changes, ImpairmentChanges)
         board = cls(
             snr_db=30.0,
             element_gain_db=0.5,
@@ -93,9 +128,10 @@ class Impairments:
         return dataclasses.replace(board, **changes)
 
     @classmethod
-    def realistic(cls, **changes: Any) -> Self:
+    def realistic(cls, **changes: Unpack[ImpairmentChanges]) -> Self:
         """Return `typical` with what no calibration takes out: coupling, mismatch, a real mount."""
-        usual = {
+        check_keywords(cls.realistic, changes, ImpairmentChanges)
+        usual: ImpairmentChanges = {
             "coupling_db": -12.0,
             "return_loss_db": 25.0,
             "axis_offset_wavelengths": (0.6, 0.0, 3.0),

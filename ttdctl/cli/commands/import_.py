@@ -1,14 +1,15 @@
+"""`ttdctl import`."""
+
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+import ttdctl
 from ttdctl import units
 from ttdctl.cli import output
 from ttdctl.cli.options import Json, Overwrite, text_option
 from ttdctl.cli.parsing import parse_one
-from ttdctl.errors import RequestError
-from ttdctl.files.output import check_outputs
 
 if TYPE_CHECKING:
     from ttdctl.importers.folders import PhaseTable
@@ -63,18 +64,16 @@ def command(
 
     If the files differ in one setting, such as a voltage, it prints the phase of each.
     """
-    from ttdctl.importers.folders import phase_table, read_folder
-    from ttdctl.profiles import load_profile
-    from ttdctl.runs.writer import save_run
-
-    check_outputs(out, table, overwrite=overwrite)
-    run = read_folder(
+    run, phases, warnings = ttdctl.import_folder(
         folder,
+        out,
+        table=table,
+        overwrite=overwrite,
         pattern=pattern,
         manifest=manifest,
         parameter=parameter,
         columns=columns,
-        profile=load_profile(profile) if profile else None,
+        profile=profile or None,
         first_element=first_element,
         angle_deg=parse_one("--angle", angle, units.parse_deg),
         distance_m=parse_one("--distance", distance, units.parse_m),
@@ -83,20 +82,7 @@ def command(
         at_hz=parse_one("--at", at, units.parse_hz),
         simulated=simulated,
     )
-    check_outputs(out, table, overwrite=overwrite)  # again, now that the inputs are known
-    phases = phase_table(run)
-    if phases is None and (table or at):
-        raise RequestError(
-            "--table and --at need files with phase that differ in one setting, other than the "
-            "element or the angle, with one file for each of its values. Narrow the pattern."
-        )
-    if phases and table:
-        phases.save(table, overwrite=overwrite)
-    if out:
-        save_run(run, out, overwrite=overwrite)
-
     request = run.info.request
-    warnings = request["warnings"] + (phases.warnings if phases else [])
     if json:
         output.print_json(
             {
@@ -113,8 +99,6 @@ def command(
             _print_phases(phases)
         stored = f"into {out}" if out else "(--out would store them as a run)"
         print(f"Read {len(run.sweeps)} {run.origin} sweep(s) {stored}")
-    for warning in warnings:
-        output.note(f"warning: {warning}")
 
 
 def _print_phases(phases: "PhaseTable") -> None:

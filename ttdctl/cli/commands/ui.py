@@ -1,12 +1,12 @@
 """`ttdctl ui`."""
 
 import time
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
+import ttdctl
 from ttdctl.cli import output
 from ttdctl.cli.bench_options import BenchOptions
 from ttdctl.errors import RequestError
@@ -27,35 +27,21 @@ def command(
     ] = 0,
 ) -> None:
     """Serve the live page on loopback until Ctrl-C, and print its URL."""
-    if missing := [name for name in ("flask", "waitress") if find_spec(name) is None]:
-        raise RequestError(
-            f"The live page needs {' and '.join(missing)}, from the extra 'ui'. "
-            'In ttdctl\'s source folder, run: pip install ".[ui]"'
-        )
     if where.replay is not None:
         raise RequestError(
             "A recording answers only the requests that made it, so it cannot serve the live "
             "page. Leave out --replay, or use --sim."
         )
-    from ttdctl.web.folder import Folder
-    from ttdctl.web.server import serving
-    from ttdctl.web.session import Session
-
-    folder = Folder(out)
-    with where.open(sweep_time_s=_SIMULATED_SWEEP_S) as bench:
-        session = Session(
-            bench,
-            folder,
-            bench_options=_bench_options(where),
-            calibration_path=where.cal or bench.calibration_path,
-        )
-        with serving(session, port=port) as url:
-            name = f"{'the simulated ' if bench.is_simulated else ''}{bench.profile.name}"
-            output.note(f"The live page for {name} is at:")
-            print(url, flush=True)
-            output.note(f"Files go to {folder.path}. Ctrl-C stops the bench and ends it.")
-            while True:
-                time.sleep(1)
+    with (
+        where.open(sweep_time_s=_SIMULATED_SWEEP_S) as bench,
+        ttdctl.serve_page(bench, out, port=port, bench_options=_bench_options(where)) as url,
+    ):
+        name = f"{'the simulated ' if bench.is_simulated else ''}{bench.profile.name}"
+        output.note(f"The live page for {name} is at:")
+        print(url, flush=True)
+        output.note(f"Files go to {out.absolute()}. Ctrl-C stops the bench and ends it.")
+        while True:
+            time.sleep(1)
 
 
 def _bench_options(where: BenchOptions) -> list[str]:

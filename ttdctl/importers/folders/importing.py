@@ -2,29 +2,93 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypedDict, Unpack
 
 import numpy as np
 
-from ttdctl.errors import FileError, RequestError
+from ttdctl.errors import FileError, RequestError, argument, check_keywords, warn
 from ttdctl.files.job import job
+from ttdctl.files.output import check_outputs
 from ttdctl.files.paths import expand_home
 from ttdctl.files.text import StrPath
 from ttdctl.importers.folders.listing import CODE_FIELDS, Entry, Listing, missing_values, some
 from ttdctl.importers.folders.manifests import list_by_manifest
 from ttdctl.importers.folders.name_patterns import list_by_pattern
+from ttdctl.importers.folders.phase_tables import PhaseTable, phase_table
 from ttdctl.importers.folders.reading import ReadFile, read_entries, span
 from ttdctl.importers.folders.states import codes_of
 from ttdctl.importers.traces.reader import lacks_phase
 from ttdctl.numeric import Floats
-from ttdctl.profiles import Profile
+from ttdctl.profiles import Profile, load_profile
 from ttdctl.runs import Run, RunInfo, Sweep
 from ttdctl.runs.inputs import is_reflection
+from ttdctl.runs.writer import save_run
 from ttdctl.units import format_hz
 
 _SAME_FREQUENCY = 1e-9  # relative; one file may be in GHz and another in Hz
+
+
+class FolderOptions(TypedDict, total=False):
+    """What `read_folder` takes."""
+
+    pattern: str | None
+    manifest: StrPath | None
+    parameter: str | None
+    columns: str | Sequence[str] | None
+    profile: Profile | StrPath | None
+    first_element: int
+    angle_deg: float | None
+    distance_m: float | None
+    low_hz: float | None
+    high_hz: float | None
+    at_hz: float | None
+    simulated: bool
+
+
+class ImportedFolder(NamedTuple):
+    run: Run
+    phase_table: PhaseTable | None  # if the files differ in one setting, such as a voltage
+    warnings: list[str]
+
+
+def import_folder(
+    folder: StrPath,
+    out: StrPath | None = None,
+    *,
+    table: StrPath | None = None,
+    overwrite: bool = False,
+    **options: Unpack[FolderOptions],
+) -> ImportedFolder:
+    """Read a folder of sweeps as a run. `options` are those of `read_folder`.
+
+    Args:
+        out: The .ttd file in which to store the run.
+        table: The .csv or .yaml file in which to store the phase table.
+    """
+    check_keywords(import_folder, options, FolderOptions)
+    with job():
+        check_outputs(out, table, overwrite=overwrite)
+        run = read_folder(folder, **options)
+        check_outputs(out, table, overwrite=overwrite)  # again, now that the inputs are known
+        phases = phase_table(run)
+        if phases is None and (table or options.get("at_hz") is not None):
+            raise RequestError(
+                f"{argument('table')} and {argument('at_hz')} need files with phase that differ in "
+                "one setting, other than the element or the angle, with one file for each of its "
+                "values. Narrow the pattern."
+            )
+        if phases and table:
+            phases.save(table, overwrite=overwrite)
+        if out:
+            save_run(run, out, overwrite=overwrite)
+            run = replace(run, path=expand_home(out))
+    warnings = run.info.request["warnings"] + (phases.warnings if phases else [])
+    for message in warnings:
+        warn(message)
+    return ImportedFolder(run, phases, warnings)
 
 
 def read_folder(
@@ -34,7 +98,7 @@ def read_folder(
     manifest: StrPath | None = None,
     parameter: str | None = None,
     columns: str | Sequence[str] | None = None,
-    profile: Profile | None = None,
+    profile: Profile | StrPath | None = None,
     first_element: int = 0,
     angle_deg: float | None = None,
     distance_m: float | None = None,
@@ -55,11 +119,15 @@ def read_folder(
         simulated: The files come from a simulator. Those of `ttdctl export` say so themselves.
     """
     source = expand_home(folder)
+    if profile is not None and not isinstance(profile, Profile):
+        profile = load_profile(profile)
     with job() as reading:
         listing = _list(source, pattern, manifest)
     entries = listing.entries
     if angle_deg is not None and "angle" in entries[0].fields:
-        raise RequestError("The files have angles of their own. Leave out --angle.")
+        raise RequestError(
+            f"The files have angles of their own. Leave out {argument('angle_deg')}."
+        )
     codes = [codes_of(entry, profile, first_element) if profile else {} for entry in entries]
     with job([*reading.files, *getattr(profile, "source_files", ())]) as reading:
         files = read_entries(entries, parameter, columns)
