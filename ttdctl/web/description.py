@@ -13,7 +13,7 @@ from ttdctl.errors import RequestError
 from ttdctl.hal.taper import TAPERS
 from ttdctl.instruments.analyzer import known_dialect
 from ttdctl.ota.acquire import Rig
-from ttdctl.ota.calibration.choice import choose_sequencer
+from ttdctl.ota.calibration.choice import choose_method
 from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
 from ttdctl.web.forms import MAX_USERS, MIN_STEP_DEG, BeamForm, ScanForm, shipped_recipes
 from ttdctl.web.plots import gain_scale_db
@@ -126,7 +126,7 @@ def refusals(bench: Bench) -> Refusals:
     rig, reasons = cast(Rig, _UnopenedRig(bench.rig, is_vector)), {}
     for name, recipe in shipped_recipes().items():
         try:
-            choose_sequencer(rig, recipe, bench.calibration)
+            choose_method(rig, recipe, bench.calibration)
         except RequestError as error:
             reasons[name] = str(error)
     return Refusals(reasons, None if is_vector else "needs a receiver that gives phase")

@@ -102,7 +102,7 @@ def test_trilateration_is_exact_without_noise():
 def test_the_fields_do_not_depend_on_the_order_of_the_sweeps(tmp_path, patterns):
     rig = DirectRig(variant(geometry={"elements": 4}), is_vector=False)
     fitted(rig, tmp_path, Recipe(patterns=patterns))
-    stored = StoredRun.of(rig.run, None)
+    stored = StoredRun.of(rig.run, None, phase_samples=0)
     sweeps, expected = stored.sweeps, tabulate({}, stored.space, stored.axis).response
     rng, order = np.random.default_rng(0), np.arange(len(sweeps.values))
     for label in (Label.FIT, Label.REFERENCE):

@@ -50,7 +50,7 @@ def test_is_refused_where_it_cannot_work(tmp_path):
     old, narrow = fitted(DirectRig(), tmp_path), DirectRig()
     narrow.band = Band(28e9, 1e9)
     for rig, previous, cause in [
-        (DirectRig(), None, "--cal"),
+        (DirectRig(), None, "as `previous`"),
         (DirectRig(is_vector=False), old, "needs a VNA"),
         (DirectRig("ku8-delay"), old, "for the board ttd16-28ghz"),
         (narrow, old, "whole band"),

@@ -19,7 +19,7 @@ from ttdctl.hal.calibration_terms import DB_PER_NEPER
 from ttdctl.model.codes import STAGES, Codes
 from ttdctl.ota.acquire import Rig
 from ttdctl.ota.calibration import fit_run, load_recipe
-from ttdctl.ota.calibration.choice import choose_sequencer
+from ttdctl.ota.calibration.choice import choose_method
 from ttdctl.profiles import Profile
 from ttdctl.runs import Run, Sweep
 from ttdctl.sim.physics import Physics
@@ -93,12 +93,12 @@ def _calibrate(
         probe=SimpleNamespace(angle_deg=0.0, distance_m=None),
         check_angle=lambda _: None,
     )
-    sequencer = choose_sequencer(cast(Rig, rig), load_recipe(recipe), previous)
-    frequency_hz = np.linspace(band.low_hz, band.high_hz, sequencer.recipe.points or rig.points)
+    method = choose_method(cast(Rig, rig), load_recipe(recipe), previous)
+    frequency_hz = np.linspace(band.low_hz, band.high_hz, method.recipe.points or rig.points)
     is_disturbed = recipe == case.recipe
-    first, last = np.multiply((is_disturbed and case.lost) or (2e3, 2e3), sequencer.counts()[0])
+    first, last = np.multiply((is_disturbed and case.lost) or (2e3, 2e3), method.counts()[0])
     rng, wander_rad = np.random.default_rng(case.seed), 0.0
-    plan, sweeps = sequencer.readings(), cast(list[Sweep], [])
+    plan, sweeps = method.readings(), cast(list[Sweep], [])
     for index in itertools.count():
         try:
             reading = plan.send(sweeps[-1]) if sweeps else next(plan)
@@ -109,7 +109,7 @@ def _calibrate(
         angle_deg = reading.angle_deg or 0.0
         values = physics.s21(reading.codes, frequency_hz, angle_deg) * np.exp(1j * wander_rad)
         sweeps.append(Sweep(values, reading.codes.to_dict(), angle_deg, reading.label, _UTC))
-    request: dict[str, Any] = {"recipe": sequencer.recipe.to_document()}
+    request: dict[str, Any] = {"recipe": method.recipe.to_document()}
     if previous is not None:
         request["previous"] = previous.to_document()
     header = {

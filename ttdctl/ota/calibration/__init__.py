@@ -1,9 +1,8 @@
-"""Over-the-air calibration. The sequencer chooses what to measure; the fits see only a stored run.
+"""Over-the-air calibration. A method chooses what to measure; its fit sees only a stored run.
 
-recipe ─▶ choice ─▶ a sequencer ─▶ (run) ─▶ stored ─▶ a method ─▶ verdict, findings, wiring
+recipe ─▶ choice ─▶ Method.readings ─▶ (run) ─▶ stored ─▶ Method.fit ─▶ verdict, findings, wiring
 
-The methods are `fast/`, `one_tone/` and `bit_by_bit`, which is
-drift ─▶ separation or holography ─▶ element_model, board_fit ─▶ base_fit ─▶ model_check.
+Each of `bit_by_bit/`, `fast/` and `one_tone/` holds one `Method`.
 
 A *term* is the effect of one bit, or of one code, of one stage. An element's *channel* is what the
 probe receives from it at code 0. Array shapes count N elements, M states and F frequencies.

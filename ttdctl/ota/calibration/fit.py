@@ -5,16 +5,15 @@ import numpy as np
 from ttdctl.files.text import StrPath
 from ttdctl.hal.calibration import Calibration, Finding, Provenance, Quality
 from ttdctl.numeric import decibels, power_of
-from ttdctl.ota.calibration.bit_by_bit.board import fit_bit_by_bit
-from ttdctl.ota.calibration.fast.board import fit_fast
+from ttdctl.ota.calibration.choice import method_for
 from ttdctl.ota.calibration.findings import drop_unresolved_delays, element_findings
-from ttdctl.ota.calibration.one_tone.board import fit_one_tone
+from ttdctl.ota.calibration.method import Method
 from ttdctl.ota.calibration.recipe import Recipe, load_recipe
 from ttdctl.ota.calibration.solution import Outcome
-from ttdctl.ota.calibration.stored import StoredRun
+from ttdctl.ota.calibration.stored import StoredRun, stored_recipe
 from ttdctl.ota.calibration.sweeps import fitting
 from ttdctl.ota.calibration.verdict import judge
-from ttdctl.ota.calibration.wiring import ORDER_UNCHECKED, unclear, wiring_findings
+from ttdctl.ota.calibration.wiring import wiring_findings
 from ttdctl.runs import Run, inputs
 
 
@@ -23,24 +22,24 @@ def fit_run(run: Run | StrPath, *, recipe: Recipe | StrPath | None = None) -> Ca
 
     A recipe replaces the run's own choice of model, and its limits.
     """
-    run = run if isinstance(run, Run) else inputs.open_input(run, inputs.CALIBRATION_SWEEPS)
-    stored = StoredRun.of(run, recipe if isinstance(recipe, Recipe | None) else load_recipe(recipe))
-    method = fit_fast if stored.recipe.patterns == "grouped" else fit_bit_by_bit
+    run = inputs.open_input(run, inputs.CALIBRATION_SWEEPS)
+    recipe = recipe if isinstance(recipe, Recipe | None) else load_recipe(recipe)
+    method = method_for(stored_recipe(run), is_one_tone=len(run.frequency_hz) == 1)
+    stored = StoredRun.of(run, recipe, method.phase_samples)
     with fitting():
-        if not stored.axis.width_hz:
-            return _calibration(run, stored, fit_one_tone(stored))
-        return drop_unresolved_delays(_calibration(run, stored, method(stored)), stored.axis)
+        return drop_unresolved_delays(_calibration(run, stored, method), stored.axis)
 
 
-def _calibration(run: Run, stored: StoredRun, outcome: Outcome) -> Calibration:
+def _calibration(run: Run, stored: StoredRun, method: type[Method]) -> Calibration:
+    outcome = method.fit(stored)
     profile, solution, quality = stored.space.profile, outcome.solution, _quality(stored, outcome)
     angle_deg = stored.sweeps.angle_deg
     if_hz = run.info.conditions.get("if_hz")
     found = [
-        *judge(quality, outcome, stored),
+        *judge(quality, outcome, stored, method),
         *element_findings(outcome.base, solution.channels.alive),
         *solution.findings,
-        *_check_wiring(stored, outcome),
+        *wiring_findings(stored, outcome),
     ]
     if stored.at_second_angle is None and (unused := len(run.sweeps) - len(stored.sweeps.values)):
         message = f"{unused} sweeps at other angles than {angle_deg:g}° were left out."
@@ -61,6 +60,7 @@ def _calibration(run: Run, stored: StoredRun, outcome: Outcome) -> Calibration:
             probe_angle_deg=angle_deg,
             probe_distance_m=stored.distance_m,
             if_hz=None if if_hz is None else float(if_hz),
+            coordinates=dict(run.info.usual_coordinates),
         ),
         quality=quality,
         findings=tuple(found),
@@ -85,23 +85,6 @@ def _quality(stored: StoredRun, outcome: Outcome) -> Quality:
         fit_residuals_deg=tuple(solution.residuals_deg.round(2).tolist()),
         drift_deg=round(stability.drift_deg, 2),
         drift_db=round(stability.drift_db, 3),
-    )
-
-
-def _check_wiring(stored: StoredRun, outcome: Outcome) -> list[Finding]:
-    if (turned := stored.at_second_angle) is None or outcome.turn_misses_rad is None:
-        # A refresh keeps what the earlier calibration found.
-        return [ORDER_UNCHECKED] * (stored.previous is None and stored.space.profile.n_elements > 1)
-    if np.isnan(outcome.turn_misses_rad).any():
-        return [unclear("The sweeps at the second angle are too noisy. Raise the source power.")]
-    rad_per_s = -2 * np.pi * stored.axis.reference_hz
-    expected_rad, if_mirrored_rad = (
-        rad_per_s * (stored.paths(turned, sign)[0] - stored.paths(stored.sweeps, sign)[0])
-        for sign in (1, -1)
-    )
-    moved_rad = expected_rad + outcome.turn_misses_rad
-    return wiring_findings(
-        expected_rad, if_mirrored_rad, moved_rad, outcome.solution.channels.alive
     )
 
 

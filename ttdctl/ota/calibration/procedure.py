@@ -13,7 +13,7 @@ from ttdctl.files.paths import expand_home
 from ttdctl.files.text import StrPath
 from ttdctl.hal.calibration import Calibration
 from ttdctl.ota.acquire import OnProgress, Plan, Rig
-from ttdctl.ota.calibration.choice import choose_sequencer
+from ttdctl.ota.calibration.choice import choose_method
 from ttdctl.ota.calibration.fit import fit_run
 from ttdctl.ota.calibration.recipe import Recipe, load_recipe
 from ttdctl.ota.calibration.stored import stored_recipe
@@ -22,7 +22,7 @@ from ttdctl.ota.storing import check_result_and_run
 from ttdctl.runs.reader import read_run
 from ttdctl.runs.replacement import is_started, newest, put_in_place, replacing
 
-_PLAN = 2  # goes up when a recipe asks for other sweeps, since a run resumes only with its own
+_PLAN_VERSION = 2  # goes up when a recipe's sweeps change: a run resumes only with its own
 _OVERHEAD_S = 0.01  # to write a state, fetch the trace and store it
 _RETUNE_S = 0.003  # of a generator and a spectrum analyzer, for each tone
 
@@ -31,7 +31,7 @@ _RETUNE_S = 0.003  # of a generator and a spectrum analyzer, for each tone
 class Estimate:
     """What a calibration will take."""
 
-    recipe: Recipe  # with what the bench settles filled in
+    recipe: Recipe  # the choices that it left open are filled in
     sweeps: int
     seconds: float
     most_sweeps: int  # if the SNR is too low to switch elements, or groups must be measured alone
@@ -42,12 +42,12 @@ def estimate(
     rig: Rig, recipe: Recipe | StrPath | None = None, previous: Calibration | None = None
 ) -> Estimate:
     """Check that the bench can follow the recipe, and count its sweeps. No code is written."""
-    sequencer = choose_sequencer(rig, choose_recipe(recipe), previous)
-    counts = sequencer.counts()
-    points = sequencer.recipe.points or rig.points
+    method = choose_method(rig, choose_recipe(recipe), previous)
+    counts = method.counts()
+    points = method.recipe.points or rig.points
     each_s = rig.sweep_time_s * points / rig.points + _OVERHEAD_S
     each_s += 0 if rig.is_vector else points * _RETUNE_S
-    return Estimate(sequencer.recipe, counts[0], counts[0] * each_s, max(counts), points)
+    return Estimate(method.recipe, counts[0], counts[0] * each_s, max(counts), points)
 
 
 def check_outputs(out: StrPath, *, resume: bool, overwrite: bool) -> Path:
@@ -84,25 +84,25 @@ def calibrate(
         raw = check_outputs(path, resume=resume, overwrite=overwrite)
         chosen = choose_recipe(recipe, resuming=raw if resume else None)
         check_outputs(path, resume=resume, overwrite=overwrite)  # the recipe is an input too
-        is_first_plan = rig.replays_release or (resume and _has_first_plan(newest(raw)))
-        sequencer = choose_sequencer(rig, chosen, previous, is_first_plan=is_first_plan)
+        is_legacy = rig.replays_release or (resume and _is_legacy_run(newest(raw)))
+        method = choose_method(rig, chosen, previous, is_legacy=is_legacy)
         warn_of_range(rig)
-        tally = _Tally(sequencer.counts())
-        request: dict[str, Any] = {"recipe": sequencer.recipe.to_document()}
-        if not is_first_plan:
-            request["plan"] = _PLAN
-        if previous is not None and sequencer.recipe.solve == "refresh":
+        counter = _SweepCounter(method.counts())
+        request: dict[str, Any] = {"recipe": method.recipe.to_document()}
+        if not is_legacy:
+            request["plan"] = _PLAN_VERSION
+        if previous is not None and method.recipe.solve == "refresh":
             request["previous"] = previous.to_document()
         # The old sweeps stay until the new ones have given a calibration.
         with replacing(raw, keep_old=not resume and (raw.exists() or path.exists())) as file:
             try:
                 run = rig.acquire(
-                    tally.of(sequencer.readings()),
+                    counter.counting(method.readings()),
                     kind="calibration",
                     request=request,
-                    total=tally.total,
+                    total=counter.total,
                     out=file,
-                    points=sequencer.recipe.points,
+                    points=method.recipe.points,
                     resume=resume,
                     overwrite=not resume and file != raw,
                     progress=progress,
@@ -121,12 +121,12 @@ def calibrate(
     return Calibration.load(path)
 
 
-def _has_first_plan(run: Path) -> bool:
+def _is_legacy_run(run: Path) -> bool:
     return is_started(run) and "plan" not in read_run(run).info.request
 
 
 @dataclass
-class _Tally:
+class _SweepCounter:
     """Counts a plan's readings. Once they pass the usual number, the longest is expected."""
 
     counts: list[int]
@@ -135,7 +135,7 @@ class _Tally:
     def total(self) -> int:
         return self.counts[0] if self.asked <= self.counts[0] else max(*self.counts, self.asked)
 
-    def of(self, plan: Plan) -> Plan:
+    def counting(self, plan: Plan) -> Plan:
         with contextlib.suppress(StopIteration):
             reading = next(plan)
             while True:

@@ -1,14 +1,14 @@
 """What a fit needs from a stored run, checked before any arithmetic."""
 
 import dataclasses
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from ttdctl.direction import Direction
-from ttdctl.errors import FileError, RequestError
+from ttdctl.errors import FileError, RequestError, advice, argument
 from ttdctl.files.schema import validate
 from ttdctl.files.yaml_file import Document
 from ttdctl.hal.calibration import Calibration
@@ -20,14 +20,12 @@ from ttdctl.ota.calibration.recipe import Recipe
 from ttdctl.ota.calibration.states import COLUMN, ON, StateSpace
 from ttdctl.ota.calibration.sweeps import Sweeps
 from ttdctl.profiles import Profile
-from ttdctl.runs import Run, Sweep, inputs
+from ttdctl.runs import Run, Sweep
 
 LEAST_POINTS = 3
 
 _SAME_ANGLE_DEG = 0.25
 _LEAST_POOLED_POINTS = 500
-_ONE_TONE_PHASES = 5  # the fewest that show the first two harmonics of the error
-_GROUPED_PHASES = 8
 # The models that a run can be fitted with, by its own `solve`. None is an imported run.
 _SOLVABLE = {
     None: ("bits", "codes"),
@@ -35,16 +33,6 @@ _SOLVABLE = {
     "bits": ("bits",),
     "refresh": ("refresh",),
 }
-
-
-def space_for(
-    profile: Profile, center_hz: float, width_hz: float, recipe: Recipe, per_code: Collection[str]
-) -> StateSpace:
-    """Return the terms that a recipe measures. The quick methods sample table-mapped stages."""
-    n_phases = (
-        _ONE_TONE_PHASES if not width_hz else _GROUPED_PHASES * (recipe.patterns == "grouped")
-    )
-    return StateSpace.of(profile, center_hz, per_code=per_code, n_phases=n_phases)
 
 
 def _pooling(profile: Profile, frequency_hz: Floats, sweeps: Iterable[Sweep]) -> Pooling:
@@ -92,7 +80,7 @@ class StoredRun:
         return cls(space, axis, recipe, sweeps, None, distance_m, None, pooling.size)
 
     @classmethod
-    def of(cls, run: Run, recipe: Recipe | None) -> Self:
+    def of(cls, run: Run, recipe: Recipe | None, phase_samples: int) -> Self:
         """`recipe` replaces the model and the limits, but cannot change what was measured."""
         profile, taken_by = _profile(run), stored_recipe(run)
         _check_axis(run)
@@ -103,7 +91,7 @@ class StoredRun:
         if recipe and recipe.solve not in _SOLVABLE[taken_by.solve if taken_by else None]:
             raise RequestError(
                 f"{run.path} lacks the sweeps that the recipe {recipe.name} needs. Leave out "
-                "--recipe, or measure again with that recipe."
+                f"{argument('recipe')}, or measure again with that recipe."
             )
         is_grouped = taken_by is not None and taken_by.patterns == "grouped"
         pooling = Pooling(1, slice(None))
@@ -121,7 +109,7 @@ class StoredRun:
         recipe = (recipe or Recipe()).model_copy(
             update={"power_only": power_only, "patterns": "grouped" if is_grouped else "auto"}
         )
-        space = space_for(profile, axis.reference_hz, axis.width_hz, recipe, per_code)
+        space = StateSpace.of(profile, axis.reference_hz, per_code=per_code, n_phases=phase_samples)
         request = run.info.request
         return cls(
             space,
@@ -136,16 +124,18 @@ class StoredRun:
 
 
 def _profile(run: Run) -> Profile:
-    inputs.check_input(run, inputs.CALIBRATION_SWEEPS)
     if not run.is_complete or not run.sweeps:
+        call = advice(
+            python="calibrate(..., resume=True)", command_line="ttdctl calibrate --resume"
+        )
         raise FileError(
-            f"{run.path} stopped after {len(run.sweeps)} sweeps. "
-            "Finish it with `ttdctl calibrate --resume`."
+            f"{run.path} stopped after {len(run.sweeps)} sweeps. Finish it with `{call}`."
         )
     if not run.info.profile or not all(sweep.codes for sweep in run.sweeps):
         raise FileError(
             f"{run.path} does not say which board and codes its sweeps are of. Import it again "
-            "with --profile, and with the element or the codes in the pattern or the manifest."
+            f"with {argument('profile')}, and with the element or the codes in the pattern or the "
+            "manifest."
         )
     return Profile.from_document(run.info.profile)
 
@@ -162,9 +152,12 @@ def _check_axis(run: Run) -> None:
 
 def _check_imported(run: Run, profile: Profile) -> None:
     if not run.is_complex:
+        recipe = advice(
+            python="the recipe power-only", command_line="`ttdctl calibrate --recipe power-only`"
+        )
         raise FileError(
             f"{run.path} holds power alone, or magnitudes, which leave each phase ambiguous. "
-            "Import complex sweeps, or measure with `ttdctl calibrate --recipe power-only`."
+            f"Import complex sweeps, or measure with {recipe}."
         )
     # Files of one element at a time may come from any board: a lab can unplug the others.
     switchable = dataclasses.replace(profile, can_switch_off=True)

@@ -3,10 +3,17 @@
 From one angle, an element in the wrong place looks like one with a skew. From two it does not.
 """
 
+import contextlib
+
 import numpy as np
 
+from ttdctl.errors import RequestError
 from ttdctl.hal.calibration import Finding
 from ttdctl.numeric import Bools, Floats
+from ttdctl.ota.acquire import Rig
+from ttdctl.ota.calibration.recipe import Recipe
+from ttdctl.ota.calibration.solution import Outcome
+from ttdctl.ota.calibration.stored import StoredRun
 from ttdctl.profiles import Profile
 from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
 
@@ -14,7 +21,7 @@ _TURNS_ACROSS_ARRAY = 0.75  # under one, so that no two positions give the same 
 _MAX_SINE_STEP = 0.35
 _SAME_PLACE_M = 1e-6
 
-ORDER_UNCHECKED = Finding(
+_ORDER_UNCHECKED = Finding(
     "order_unchecked",
     "The elements' order was not checked, since the array was not turned. A mirrored or miswired "
     "board would calibrate as well, and miss every user away from the probe. Check one beam off "
@@ -23,7 +30,24 @@ ORDER_UNCHECKED = Finding(
 )
 
 
-def second_angles_deg(profile: Profile, angle_deg: float, reference_hz: float) -> list[float]:
+def choose_second_angle(rig: Rig, recipe: Recipe) -> float | None:
+    """Return the angle to turn to, in degrees, or None if the order is not to be checked."""
+    if not (rig.has_positioner and recipe.check_wiring) or recipe.solve == "refresh":
+        return None
+    angles_deg = _suitable_angles_deg(rig.profile, rig.probe.angle_deg, rig.band.center_hz)
+    for angle_deg in angles_deg:
+        with contextlib.suppress(RequestError):
+            rig.check_angle(angle_deg)
+            return angle_deg
+    if angles_deg:
+        raise RequestError(
+            f"To check the elements' order, the array must see the probe at {angles_deg[0]:g}°, "
+            "beyond the positioner's limits. Widen them, or set `check_wiring: false` in a recipe."
+        )
+    return None
+
+
+def _suitable_angles_deg(profile: Profile, angle_deg: float, reference_hz: float) -> list[float]:
     """Return the angles that would serve, the one nearer boresight first."""
     aperture_m = np.ptp(np.array(profile.positions_m)[:, 0])
     if aperture_m < _SAME_PLACE_M:
@@ -34,7 +58,26 @@ def second_angles_deg(profile: Profile, angle_deg: float, reference_hz: float) -
     return [round(float(np.degrees(np.arcsin(sine))), 1) for sine in sines if abs(sine) < 1]
 
 
-def wiring_findings(
+def wiring_findings(stored: StoredRun, outcome: Outcome) -> list[Finding]:
+    if (turned := stored.at_second_angle) is None or outcome.turn_misses_rad is None:
+        # A refresh keeps what the earlier calibration found.
+        return [_ORDER_UNCHECKED] * (
+            stored.previous is None and stored.space.profile.n_elements > 1
+        )
+    if np.isnan(outcome.turn_misses_rad).any():
+        return [_unclear("The sweeps at the second angle are too noisy. Raise the source power.")]
+    rad_per_s = -2 * np.pi * stored.axis.reference_hz
+    expected_rad, if_mirrored_rad = (
+        rad_per_s * (stored.paths(turned, sign)[0] - stored.paths(stored.sweeps, sign)[0])
+        for sign in (1, -1)
+    )
+    moved_rad = expected_rad + outcome.turn_misses_rad
+    return _compare_places(
+        expected_rad, if_mirrored_rad, moved_rad, outcome.solution.channels.alive
+    )
+
+
+def _compare_places(
     expected_rad: Floats, if_mirrored_rad: Floats, moved_rad: Floats, alive: Bools
 ) -> list[Finding]:
     """Compare how each element's phase moved with what its position predicts."""
@@ -43,7 +86,7 @@ def wiring_findings(
     elements = np.flatnonzero(alive)
     gaps_rad = np.diff(np.sort(expected_rad))
     if np.ptp(expected_rad) < 1 or len(elements) < 2:
-        return [unclear("The array did not turn far enough, or too few elements answer.")]
+        return [_unclear("The array did not turn far enough, or too few elements answer.")]
     pitch_rad = np.median(gaps_rad[gaps_rad > gaps_rad.max() / 10])
     as_built, mirrored = (
         _without_common_phase((moved_rad - p)[alive]) for p in (expected_rad, if_mirrored_rad)
@@ -59,7 +102,7 @@ def wiring_findings(
     scatter_rad = 1.5 * np.median(np.abs(residuals_rad))
     if abs(tilt[0]) > 0.4 or scatter_rad > max(pitch_rad, np.ptp(places_rad) / 30):
         return [
-            unclear(
+            _unclear(
                 "Their phases did not move as their places predict. Check that the positioner "
                 "turns the array about its y axis, and the profile's geometry."
             )
@@ -92,7 +135,7 @@ def wiring_findings(
     return findings
 
 
-def unclear(reason: str) -> Finding:
+def _unclear(reason: str) -> Finding:
     return Finding("wiring_unclear", f"The elements' order could not be checked. {reason}")
 
 

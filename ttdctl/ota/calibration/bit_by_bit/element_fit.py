@@ -49,9 +49,9 @@ def _fit_terms(
 
     benefit = np.zeros(axis.basis.shape[1])
     for n, element in elements():
-        best, information = element.solve(first_guess(element))
-        fits[n], lines[n] = summarise(element, best, information, typical), best.coefficients
-        benefit += ripple_benefit(element, best)
+        best, covariance = element.solve(first_guess(element))
+        fits[n], lines[n] = _summarise(element, best, covariance, typical), best.unknowns
+        benefit += _ripple_benefit(element, best)
     shapes = min(len(benefit) - 2, _MAX_RIPPLE_UNKNOWNS // max(map(len, lines.values())))
     if np.cumsum(benefit[2 : 2 + shapes]).max(initial=0) <= 0:
         return fits
@@ -60,9 +60,9 @@ def _fit_terms(
     ripple, variance = np.zeros((typical.shape[1], shapes), np.complex128), None
     for _ in range(2):
         for n, element in elements():
-            best, information = element.solve(with_ripple(element, lines[n], ripple), variance)
-            fits[n], lines[n] = summarise(element, best, information, typical), best.coefficients
-        ripple, variance = shared_ripple(list(fits.values()))
+            best, covariance = element.solve(_with_ripple(element, lines[n], ripple), variance)
+            fits[n], lines[n] = _summarise(element, best, covariance, typical), best.unknowns
+        ripple, variance = _shared_ripple(list(fits.values()))
     return fits
 
 
@@ -84,16 +84,16 @@ def with_line(own: ElementFit, line: ElementFit) -> ElementFit:
     )
 
 
-def summarise(
-    element: ElementModel, best: Evaluation, information: Complexes, typical: Floats
+def _summarise(
+    element: ElementModel, best: Evaluation, covariance: Complexes, typical: Floats
 ) -> ElementFit:
-    """Restate a solution relative to code 0, with the uncertainties that information⁻¹ gives.
+    """Restate a solution relative to code 0, with its uncertainties.
 
     `typical` holds the terms of random states.
     """
     space, basis = element.space, element.axis.basis
-    size, order = best.coefficients.shape
-    covariance = np.linalg.inv(information).reshape(size, order, size, order)
+    size, order = best.unknowns.shape
+    covariance = covariance.reshape(size, order, size, order)
     zero_terms = space.terms_of(np.zeros((1, 4), np.int16))[0]
     to_terms = np.eye(len(element.measured))
     for name, model in space.models.items():
@@ -115,7 +115,7 @@ def summarise(
     coupling = element.design.T @ (element.weights * per_state)
     to_zero = (zero_terms - element.pivot_terms)[None]
     log_zero = to_zero @ element.nominal @ basis[:, :2].T
-    log_zero += unknowns(to_zero) @ best.coefficients @ basis[:, :order].T
+    log_zero += unknowns(to_zero) @ best.unknowns @ basis[:, :order].T
     power = np.mean(np.abs(best.channel * best.responses[element.is_on]) ** 2)
     freedom = len(element.design) - 1 - size
     spectrum = element.residual_spectrum(best)
@@ -123,21 +123,21 @@ def summarise(
     misfit = excess * np.median(element.readings.variance) / len(norm) / max(freedom, 1)
     in_use = unknowns(typical - element.pivot_terms) - coupling
     return ElementFit(
-        errors=unknowns(to_terms) @ best.coefficients,
+        errors=unknowns(to_terms) @ best.unknowns,
         variance=variance(unknowns(to_terms), order),
         measured=element.measured,
         channel=best.channel * np.exp(log_zero[0]),
         channel_noise=float(np.mean(np.exp(2 * log_zero.real) / norm)),
         channel_variance=variance(unknowns(to_zero) - coupling, 2)[0],
         weight_variance=float(variance(in_use, order).sum(axis=1).mean()),
-        off_level=float(abs(best.coefficients[-1, 0])),
+        off_level=float(abs(best.unknowns[-1, 0])),
         misfit_rad=float(np.sqrt(misfit / power)),
         misfit_energy=(float(spectrum[0] - freedom), float((spectrum - freedom).sum())),
         residual_rad=float(np.sqrt(np.mean(np.abs(best.residuals) ** 2) / power)),
     )
 
 
-def ripple_benefit(element: ElementModel, best: Evaluation) -> Floats:
+def _ripple_benefit(element: ElementModel, best: Evaluation) -> Floats:
     """Return by how much fitting each basis function would lower the error of the terms.
 
     This is Mallows' Cp: with energies in units of the noise, a function is worth fitting if
@@ -150,7 +150,7 @@ def ripple_benefit(element: ElementModel, best: Evaluation) -> Floats:
     return np.asarray(energy - max(penalty, energy[0], float(np.median(energy)) / 2))
 
 
-def with_ripple(element: ElementModel, lines: Complexes, ripple: Complexes) -> Complexes:
+def _with_ripple(element: ElementModel, lines: Complexes, ripple: Complexes) -> Complexes:
     """Return coefficients with the level and slope of `lines`, and each term's `ripple`."""
     own = ripple.copy()
     for name, columns in element.space.columns.items():
@@ -159,7 +159,7 @@ def with_ripple(element: ElementModel, lines: Complexes, ripple: Complexes) -> C
     return np.hstack([lines[:, :2], np.pad(own[element.is_unknown], [(0, 1), (0, 0)])])
 
 
-def shared_ripple(fits: Sequence[ElementFit]) -> tuple[Complexes, Floats]:
+def _shared_ripple(fits: Sequence[ElementFit]) -> tuple[Complexes, Floats]:
     """Return each term's mean ripple over the elements, and its variance in excess of noise.
 
     Delay lines of one design have similar ripple, so the mean is a good prior for each of them.

@@ -16,7 +16,7 @@ from ttdctl.hal.calibration_terms import DB_PER_NEPER
 from ttdctl.model.tables import Effect
 from ttdctl.numeric import Complexes, Floats
 from ttdctl.ota.calibration.frequency_axis import FrequencyAxis
-from ttdctl.ota.calibration.least_squares import circle_centre
+from ttdctl.ota.calibration.least_squares import Prior, circle_centre, gauss_newton
 from ttdctl.ota.calibration.states import COLUMN, ON, StateSpace
 from ttdctl.ota.calibration.sweeps import ElementFields
 
@@ -25,7 +25,6 @@ _TERM_PRIOR = 0.5
 _OFF_PRIOR = 0.03  # for the off state's level; its slope and ripple get a tenth of this
 _HELD = 1e-7
 _MAX_STEPS = 25
-_CONVERGED = 0.5  # a fall in chi-square too small to be worth another step
 
 
 _LEAST_PEAK = 12.0  # the SNR that a delay peak needs to be used
@@ -33,9 +32,9 @@ _LEAST_CIRCLE_STATES = 5
 
 
 class Evaluation(NamedTuple):
-    """The model at one set of coefficients."""
+    """The model at one value of its unknowns."""
 
-    coefficients: Complexes  # (unknown terms + 1, order); the last row is the off state
+    unknowns: Complexes  # (unknown terms + 1, order); the last row is the off state
     responses: Complexes  # (M, F)
     channel: Complexes  # (F,)
     residuals: Complexes  # (M, F)
@@ -67,8 +66,8 @@ class ElementModel:
         self.weights = 1 / readings.variance
         self._centred = self.centre(readings.values)
 
-    def evaluate(self, coefficients: Complexes) -> Evaluation:
-        series = self.design @ coefficients @ self.axis.basis[:, : coefficients.shape[1]].T
+    def evaluate(self, unknowns: Complexes) -> Evaluation:
+        series = self.design @ unknowns @ self.axis.basis[:, : unknowns.shape[1]].T
         # The off state is near zero, so its series is the response itself and not its log.
         exponent = self.nominal_log + series
         exponent.real = np.clip(exponent.real, -20, 20)
@@ -77,53 +76,36 @@ class ElementModel:
         channel = self.weights @ (shapes.conj() * self._centred) / self.energy(shapes)
         residuals = self._centred - channel * shapes
         cost = float(self.weights @ (np.abs(residuals) ** 2).sum(axis=1))
-        return Evaluation(coefficients, responses, channel, residuals, cost)
+        return Evaluation(unknowns, responses, channel, residuals, cost)
 
     def solve(
         self, start: Complexes, ripple_variance: Floats | None = None
     ) -> tuple[Evaluation, Complexes]:
-        """Return the best coefficients near `start`, and their information matrix.
+        """Return the best unknowns near `start`, and their covariance.
 
         `ripple_variance` is the variance of each term's ripple about `start`, where that is known.
         """
-        prior = np.full(start.shape, _TERM_PRIOR**-2)
+        sigma = np.full(start.shape, _TERM_PRIOR)
         if ripple_variance is not None:
-            prior[:-1, 2:] = 1 / ripple_variance[self.is_unknown]
-        prior[-1] = (_OFF_PRIOR / 10) ** -2
-        prior[-1, 0] = _OFF_PRIOR**-2
+            sigma[:-1, 2:] = np.sqrt(ripple_variance[self.is_unknown])
+        sigma[-1, 0], sigma[-1, 1:] = _OFF_PRIOR, _OFF_PRIOR / 10
         if self.holds_origin:
-            prior[-1] = _HELD**-2
+            sigma[-1] = _HELD
+        return gauss_newton(self, start, Prior(start, sigma), max_steps=_MAX_STEPS)[:2]
 
-        def cost(model: Evaluation) -> float:
-            return model.cost + float((prior * np.abs(model.coefficients - start) ** 2).sum())
-
-        best = self.evaluate(start)
-        for _ in range(_MAX_STEPS):
-            information, gradient = self._linearise(best)
-            information += np.diag(prior.ravel())
-            gradient -= prior * (best.coefficients - start)
-            step = np.linalg.solve(information, gradient.ravel()).reshape(start.shape)
-            if np.vdot(step, gradient).real < _CONVERGED * max(1, best.cost / best.residuals.size):
-                break
-            tries = (self.evaluate(best.coefficients + step / 2**halvings) for halvings in range(6))
-            if (better := next((t for t in tries if cost(t) < cost(best)), None)) is None:
-                break
-            best = better
-        return best, information
-
-    def _linearise(self, model: Evaluation) -> tuple[Complexes, Complexes]:
+    def linearise(self, trial: Evaluation) -> tuple[Complexes, Complexes]:
         """Return the normal equations, with the channel and the offset projected out."""
-        size, order = model.coefficients.shape
+        size, order = trial.unknowns.shape
         basis, design = self.axis.basis[:, :order], self.design
-        jacobian = model.channel * self.derivatives(model)
+        jacobian = trial.channel * self.derivatives(trial)
         weighted = self.weights[:, None] * jacobian
-        gradient = design.T @ (weighted.conj() * model.residuals) @ basis
+        gradient = design.T @ (weighted.conj() * trial.residuals) @ basis
 
         per_state = ((weighted * jacobian.conj()).real[:, None] * basis.T) @ basis  # (M, O, O)
         full = design.T @ (design[:, :, None, None] * per_state[:, None]).reshape(len(design), -1)
         full = full.reshape(size, size, order, order).swapaxes(1, 2).reshape(size * order, -1)
 
-        shapes = self.centre(model.responses)
+        shapes = self.centre(trial.responses)
         projected = np.hstack(
             [
                 design.T @ weighted / np.sqrt(self.weights.sum()),
@@ -133,14 +115,14 @@ class ElementModel:
         projected = (projected[:, None] * np.tile(basis.T, 2)).reshape(size * order, -1)
         return full - projected.conj() @ projected.T, gradient
 
-    def residual_spectrum(self, model: Evaluation) -> Floats:
+    def residual_spectrum(self, trial: Evaluation) -> Floats:
         """Return the residuals' energy in each column of the basis, in units of the noise."""
-        aligned = model.residuals * np.sign(model.channel * model.responses).conj()
+        aligned = trial.residuals * np.sign(trial.channel * trial.responses).conj()
         return np.asarray(self.weights @ np.abs(aligned @ self.axis.basis) ** 2 / aligned.shape[1])
 
-    def derivatives(self, model: Evaluation) -> Complexes:
+    def derivatives(self, trial: Evaluation) -> Complexes:
         """Return the derivative of each response with respect to its series."""
-        return np.where(self.is_on[:, None], model.responses, 1)
+        return np.where(self.is_on[:, None], trial.responses, 1)
 
     def centre(self, rows: Complexes) -> Complexes:
         return np.asarray(rows - self.weights @ rows / self.weights.sum())

@@ -1,20 +1,22 @@
-"""The sweeps of a calibration: a short survey of the bench, then the schedule that suits it."""
+"""The sweeps of the usual method: a short survey of the bench, then the schedule that suits it."""
 
 import dataclasses
 from collections.abc import Generator, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ttdctl.errors import LimitError
-from ttdctl.ota.acquire import Plan, Reading
+from ttdctl.errors import LimitError, RequestError
+from ttdctl.ota.acquire import Plan, Reading, Rig
+from ttdctl.ota.calibration.bit_by_bit.board import fit_bit_by_bit
 from ttdctl.ota.calibration.bit_by_bit.schedule import Schedule
-from ttdctl.ota.calibration.method import Asker, with_state
+from ttdctl.ota.calibration.method import Method, Sequencer, with_points, with_state
 from ttdctl.ota.calibration.recipe import Recipe
 from ttdctl.ota.calibration.states import States, StateSpace
 from ttdctl.ota.calibration.sweeps import MORE_SIGNAL, Label, field_of
+from ttdctl.ota.calibration.wiring import choose_second_angle
 from ttdctl.runs import Sweep
 
 _CANDIDATE_REFERENCES = 5
@@ -24,16 +26,27 @@ _LEAST_CONTRAST = 2.0  # the variance between states, over that between repeats
 
 
 @dataclass(frozen=True)
-class Sequencer:
-    """Asks for each sweep in turn. Its fields are fixed before the first."""
+class BitByBitMethod(Method):
+    """Measures each element in each of its states: switched, coded or from power alone."""
 
-    space: StateSpace
-    recipe: Recipe
-    second_angle_deg: float | None  # a second angle, at which the elements' order is checked
-    is_first_plan: bool = False  # as earlier releases measured, so that their runs resume
+    fit = staticmethod(fit_bit_by_bit)
+
+    @classmethod
+    def for_rig(cls, rig: Rig, space: StateSpace, recipe: Recipe, *, is_legacy: bool) -> Self:
+        profile = space.profile
+        can_isolate_lines = (
+            profile.can_switch_off and recipe.patterns != "coded" and space.line_of.any()
+        )
+        if recipe.power_only and profile.delay_groups and not can_isolate_lines:
+            raise RequestError(
+                "From power alone, shared delay lines are measured one against another, with the "
+                f"other elements off, which {profile.name} and the recipe {recipe.name} do not "
+                "allow. Calibrate with a VNA."
+            )
+        return cls(space, with_points(rig, recipe), choose_second_angle(rig, recipe), is_legacy)
 
     @property
-    def choices(self) -> list[bool]:
+    def _switching(self) -> list[bool]:
         """Whether to switch elements: the first choice, then any fall-back for a low SNR."""
         if self.recipe.solve == "refresh" or not self.space.profile.can_switch_off:
             return [False]
@@ -42,8 +55,7 @@ class Sequencer:
         return [self.recipe.patterns == "switched"]
 
     def counts(self) -> list[int]:
-        """Return the number of sweeps for each of the choices."""
-        return [self._count(is_switched=choice) for choice in self.choices]
+        return [self._count(is_switched=choice) for choice in self._switching]
 
     def _count(self, *, is_switched: bool) -> int:
         schedule = self._schedule(self._candidates()[0], is_switched=is_switched)
@@ -56,9 +68,8 @@ class Sequencer:
 
     def readings(self) -> Plan:
         schedule = yield from self._survey()
-        yield from Asker(self.space, self.second_angle_deg, schedule.references()).ask(
-            schedule.steps()
-        )
+        sequencer = Sequencer(self.space, self.second_angle_deg, schedule.references())
+        yield from sequencer.take(schedule.steps())
 
     def _survey(self) -> Generator[Reading, Sweep, Schedule]:
         candidates = self._candidates()
@@ -75,7 +86,7 @@ class Sequencer:
         # A strong reference shows the drift best, but swamps the interference of two elements.
         best = np.argmin(strength) if self.recipe.power_only else np.argmax(strength)
         schedule = self._schedule(
-            candidates[best], is_switched=self.choices[0 if has_good_snr else -1]
+            candidates[best], is_switched=self._switching[0 if has_good_snr else -1]
         )
         if not self.recipe.power_only:
             return schedule
@@ -119,7 +130,7 @@ class Sequencer:
             reference,
             is_switched,
             checks_wiring=self.second_angle_deg is not None,
-            tests_switches=not self.is_first_plan,
+            measures_leaks=not self.is_legacy,
         )
 
 

@@ -1,4 +1,4 @@
-"""The states that a calibration measures, in order, once the survey has chosen the method."""
+"""The states that a calibration measures, in order, once the survey has chosen the patterns."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -13,7 +13,7 @@ from ttdctl.ota.calibration.states import ON, ZERO_STATE, States, StateSpace
 from ttdctl.ota.calibration.sweeps import Label
 
 _PER_BASELINE = 32  # switched elements that share one all-off sweep of their lines
-_OFF_IN_CHECKS = 0.25  # the share of elements, where the test must show a wrong origin
+_OFF_IN_CHECKS = 0.25  # the share of elements that are off, so that a wrong origin shows
 
 
 # Primes of the form 4k + 3, for which Paley's construction gives a Hadamard matrix of order p + 1.
@@ -31,7 +31,7 @@ class Schedule:
     is_switched: bool  # the baseline is then all off; otherwise it is `reference`
     checks_wiring: bool  # at a second angle, at the end
     beacons: Sequence[int] = ()  # power-only: two elements with which the others interfere
-    tests_switches: bool = True  # where the fit needs to know what they leak
+    measures_leaks: bool = True  # of the switches, where the fit needs to know them
 
     @property
     def baseline(self) -> States:
@@ -87,13 +87,13 @@ class Schedule:
         return np.array(rows)
 
     def _needs_leaks(self, space: StateSpace) -> bool:
-        is_new = self.tests_switches and self.recipe.solve != "refresh"
-        return is_new and space.is_lone_table and space.profile.can_switch_off
+        is_wanted = self.measures_leaks and self.recipe.solve != "refresh"
+        return is_wanted and space.is_lone_table and space.profile.can_switch_off
 
     def _lines(
         self, elements: Sequence[int], lines: StateSpace, rng: np.random.Generator
     ) -> Iterator[Step]:
-        """Set every line to one delay code, and there tell the elements apart; then the next."""
+        """For each delay code in turn, set every shared line to it and separate the elements."""
         n_elements, mixed = len(self.baseline), lines.random(rng, self.recipe.mixed_states)
         changed = self.space.contrasting(self.reference)
         blocks = coded_blocks(n_elements)

@@ -54,7 +54,7 @@ def fit_fast(stored: StoredRun) -> Outcome:
 
 
 class GroupedBoard:
-    """The fit of a fast run, as far as it has got. An element alone overrules its group."""
+    """The fit of a fast run so far. Sweeps of an element alone replace those of its group."""
 
     def __init__(self, stored: StoredRun, *, shares_ripple: bool = True) -> None:
         self._stored, self._space, self._axis = stored, stored.space, stored.axis
@@ -78,7 +78,7 @@ class GroupedBoard:
             self._shared = _shared_errors(list(self._fits_alone.values()))
         self.groups = {group: self._fit_group(group) for group in self._rows}
 
-    def answers(self, field: Complexes) -> bool:
+    def is_alive(self, field: Complexes) -> bool:
         """Whether one element's field, with the leakage taken out, is that of a live one."""
         noise = 2 * self.stability.noise
         least = max(DEAD_POWER * power_of(self._link).mean(), 5 * noise / np.sqrt(len(field)))
@@ -185,7 +185,7 @@ class GroupedBoard:
             return {}
         noise = self.stability.noise
         each = separate(self._sweeps, noise)
-        living = {n: each[n] for n in self.alone if self.answers(each[n].values[1])}
+        living = {n: each[n] for n in self.alone if self.is_alive(each[n].values[1])}
         return fit_separated(living, self._sweeps, self._stored, noise) if living else {}
 
     @cached_property

@@ -12,12 +12,14 @@ when it is off. On a shared delay line the others leak too, which adds a second 
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ttdctl.numeric import Bools, Complexes, Floats, power_of
 from ttdctl.ota.calibration.fast.gate import Gate, polynomials
 from ttdctl.ota.calibration.frequency_axis import FrequencyAxis
+from ttdctl.ota.calibration.least_squares import Prior, gauss_newton
 from ttdctl.ota.calibration.priors import level_priors
 from ttdctl.ota.calibration.stage_model import DEAD_POWER, ElementFit
 from ttdctl.ota.calibration.states import States, StateSpace
@@ -29,7 +31,7 @@ _OWN = np.array([1 + 10j, 0.03 + 3j])  # of the level and the slope, in nepers +
 _OFF, _BEND = 0.05, 0.02
 _PINNED = 1e-4
 _MAX_STEPS = 30
-_CONVERGED = 0.5  # a fall in chi-square too small to be worth another step
+_NOISE_VARIANCE = 0.5  # of the real or the imaginary part of a gated value
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,16 @@ class GroupFit:
     off: dict[int, Complexes]  # of the element itself, then of any others on its delay line
     misfit_rad: float  # as the rms error of each element's weight that would cause it
     is_determined: bool  # whether the sweeps fix every term, with no help from the priors
+
+
+class Evaluation(NamedTuple):
+    """The model at one value of its unknowns. Real and imaginary parts alternate in `Floats`."""
+
+    unknowns: Floats
+    fields: Complexes  # (S, G, P), of each element
+    off_shapes: Complexes  # what each `off` multiplies
+    residuals: Floats
+    cost: float
 
 
 class GroupModel:
@@ -140,10 +152,12 @@ class GroupModel:
             others = [off] * (len(living) * self._off_kinds) + [bend] * len(self.bends)
             return np.append(terms, others).view(np.float64)
 
-        best, covariance, variance = self._solve(
-            packed(start, 0, 0),
-            packed(centre, 0, 0),
-            packed(sigma, _OFF * (1 + 1j), _BEND * (1 + 1j)),
+        prior = Prior(
+            packed(centre, 0, 0), packed(sigma, _OFF * (1 + 1j), _BEND * (1 + 1j)), _FREEDOM
+        )
+        # Mismatch between the bits can outweigh the receiver's noise, so the variance is estimated.
+        best, covariance, variance = gauss_newton(
+            self, packed(start, 0, 0), prior, max_steps=_MAX_STEPS, least_variance=_NOISE_VARIANCE
         )
         return self._summarise(living, best, covariance, variance)
 
@@ -159,8 +173,7 @@ class GroupModel:
         )
         return terms.reshape(count, size, 2), off, bend
 
-    def _fields(self, unknowns: Floats) -> tuple[Complexes, Complexes, Complexes]:
-        """Return each element's field (S, G, P), what each `off` multiplies, and the residuals."""
+    def evaluate(self, unknowns: Floats) -> Evaluation:
         terms, off, bend = self._unpack(unknowns)
 
         def field(count: int) -> Complexes:
@@ -174,11 +187,13 @@ class GroupModel:
         on, shapes = field(len(self.nominal)), -field(1)
         if self._off_kinds > 1:
             shapes = np.hstack([shapes, shapes + field(1 + self.space.columns["delay"].stop)])
-        return on, shapes, self.gated - (on.sum(axis=1) + off @ shapes) @ self.gate.matrix.T
+        misses = self.gated - (on.sum(axis=1) + off @ shapes) @ self.gate.matrix.T
+        residuals = misses.ravel().view(np.float64)
+        return Evaluation(unknowns, on, shapes, residuals, float(residuals @ residuals))
 
-    def _jacobian(self, unknowns: Floats) -> Floats:
+    def linearise(self, trial: Evaluation) -> tuple[Floats, Floats]:
         """`off` is small, so how its part changes with the other unknowns is left out."""
-        (on, shapes, _), bend = self._fields(unknowns), self._unpack(unknowns)[2]
+        on, shapes, bend = trial.fields, trial.off_shapes, self._unpack(trial.unknowns)[2]
         gate, count = self.gate.matrix.T, len(on)
         by_line = (on[:, :, None] * self.basis) @ gate  # (S, G, 2, K)
         by_term, by_off = self.design[..., None, None] * by_line[:, :, None], shapes @ gate
@@ -187,52 +202,21 @@ class GroupModel:
         columns = np.hstack([by_term.reshape(count, -1, gate.shape[1]), by_off, by_bend])
         columns = columns.swapaxes(0, 1).reshape(columns.shape[1], -1)
         # The model is analytic, so its derivative by an imaginary part is j times that by the real.
-        return (
-            np.stack([columns, 1j * columns], axis=1).reshape(len(unknowns), -1).view(np.float64).T
-        )
-
-    def _solve(self, best: Floats, centre: Floats, sigma: Floats) -> tuple[Floats, Floats, float]:
-        """Return the unknowns, their covariance, and the variance of a real gated value.
-
-        That variance is estimated along the way (MacKay's rule), since mismatch between the bits
-        can outweigh the receiver's noise.
-        """
-
-        def residuals(unknowns: Floats) -> Floats:
-            return self._fields(unknowns)[2].ravel().view(np.float64)
-
-        residual = residuals(best)
-        variance = max(float(np.mean(residual**2)), 0.5)
-        for _ in range(_MAX_STEPS):
-            precision = (_FREEDOM + 1) / (_FREEDOM * sigma**2 + (best - centre) ** 2)
-            jacobian = self._jacobian(best)
-            covariance = np.linalg.inv(jacobian.T @ jacobian / variance + np.diag(precision))
-            gradient = jacobian.T @ residual / variance - precision * (best - centre)
-            step = covariance @ gradient
-            cost = residual @ residual / variance + precision @ (best - centre) ** 2
-            for trial in (best + step / 2**halvings for halvings in range(6)):
-                left = residuals(trial)
-                if left @ left / variance + precision @ (trial - centre) ** 2 < cost:
-                    best, residual = trial, left
-                    break
-            fitted = len(best) - precision @ np.diag(covariance)
-            before, freedom = variance, max(len(residual) - float(fitted), 1)
-            variance = max(float(residual @ residual) / freedom, 0.5)
-            if step @ gradient < _CONVERGED and variance > 0.9 * before:
-                break
-        return best, np.asarray(covariance), variance
+        rows = np.stack([columns, 1j * columns], axis=1).reshape(len(trial.unknowns), -1)
+        jacobian = rows.view(np.float64).T
+        return jacobian.T @ jacobian, jacobian.T @ trial.residuals
 
     def _summarise(
-        self, living: list[int], best: Floats, covariance: Floats, variance: float
+        self, living: list[int], best: Evaluation, covariance: Floats, variance: float
     ) -> GroupFit:
-        terms, off, bend = self._unpack(best)
+        terms, off, bend = self._unpack(best.unknowns)
         size = terms.shape[1]
         # Sum the real and the imaginary parts' covariances: (G, T, 2, G, T, 2).
         both = (covariance[::2, ::2] + covariance[1::2, 1::2])[: terms.size, : terms.size]
         both = both.reshape(terms.shape * 2)
         typical = self.space.typical_terms[:, self.is_unknown]
         typical = np.pad(typical, [(0, 0), (1, 0)], constant_values=1)
-        power = power_of(self._fields(best)[0] @ self.gate.matrix.T).sum(axis=(1, 2)).mean()
+        power = power_of(best.fields @ self.gate.matrix.T).sum(axis=(1, 2)).mean()
         residual_rad, misfit_rad = np.sqrt(
             np.array([2 * variance, 2 * variance - 1]) * self.gated.shape[1] / power
         ).tolist()
