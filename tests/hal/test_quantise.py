@@ -9,8 +9,7 @@ import ttdctl
 from ttdctl.bench.setup import board_alone
 from ttdctl.errors import RequestError
 from ttdctl.hal.board import Board
-from ttdctl.hal.quantise import Quantiser
-from ttdctl.hal.sensitivity import Sensitivity
+from ttdctl.hal.quantise import Quantiser, Sensitivity
 from ttdctl.model.tables import CodeTables, Effect
 from ttdctl.profiles import Profile, built_in_names, load_profile
 

@@ -8,7 +8,7 @@ import pytest
 from tests.ota.calibration.rig import DirectRig, built_in
 from ttdctl import Band, Board, Codes, Impairments
 from ttdctl.direction import Direction
-from ttdctl.hal.sensitivity import sensitivity
+from ttdctl.hal.quantise import sensitivity
 from ttdctl.model.array_model import designed_weights
 from ttdctl.ota.calibration import calibrate
 from ttdctl.profiles import Profile, built_in_names

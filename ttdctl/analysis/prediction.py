@@ -11,7 +11,7 @@ from ttdctl.analysis.levels import thinned, tones_of
 from ttdctl.analysis.pattern import Pattern, apart_deg, wrapped_deg
 from ttdctl.analysis.pattern_files import recorded_patterns
 from ttdctl.beams import Array, Band, Target
-from ttdctl.beams.near_field import far_field_distance_m
+from ttdctl.beams.array import far_field_distance_m
 from ttdctl.direction import Direction
 from ttdctl.errors import RequestError
 from ttdctl.hal.calibration import Calibration

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ttdctl.beams.near_field import far_field_distance_m, paths_to_points
+from ttdctl.beams.array import far_field_distance_m, paths_to_points
 from ttdctl.numeric import decibels
 
 _SAME_DISTANCE = 0.02  # relative

@@ -10,9 +10,8 @@ from itertools import permutations
 
 import numpy as np
 
-from ttdctl.beams.methods.objectives import OBJECTIVES
 from ttdctl.beams.methods.problem import Problem, Settings
-from ttdctl.beams.methods.tones import TONES_PER_SUBBAND, Tones
+from ttdctl.beams.methods.tones import OBJECTIVES, TONES_PER_SUBBAND, Tones
 from ttdctl.beams.phasors import blocks
 from ttdctl.beams.target import Target
 from ttdctl.errors import RequestError

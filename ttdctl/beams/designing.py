@@ -25,11 +25,9 @@ from ttdctl.beams.methods.closed_form import (
 from ttdctl.beams.methods.hdb import hdb
 from ttdctl.beams.methods.hdb_paper import hdb_paper
 from ttdctl.beams.methods.jpta import fsda, jpta, jpta_search
-from ttdctl.beams.methods.objectives import OBJECTIVES
-from ttdctl.beams.methods.problem import Problem, Settings
+from ttdctl.beams.methods.problem import Problem, Settings, by_subarrays
 from ttdctl.beams.methods.refined import refined
-from ttdctl.beams.methods.subarrays import by_subarrays
-from ttdctl.beams.reachable import check_reachable
+from ttdctl.beams.methods.tones import OBJECTIVES
 from ttdctl.beams.scoring import DEFAULT_SNR_DB, linear_snr
 from ttdctl.beams.target import Target, TargetOptions
 from ttdctl.errors import RequestError, suggest
@@ -193,7 +191,9 @@ def design_for_request(array: Array, band: Band, request: BeamRequest) -> Beam:
     batch = target.as_batch()
     check_size("The batch", len(batch.sines), array.size)
     if target.is_shaped:
-        check_reachable(array, band, target)
+        from ttdctl.beams import shaping  # late, so that a plain beam starts fast
+
+        shaping.check_reachable(array, band, target)
 
     positions_m = array.positions_m[array.alive]
     lines = None if array.delay_groups is None else SharedLines(array.delay_line[array.alive])
@@ -214,11 +214,9 @@ def design_for_request(array: Array, band: Band, request: BeamRequest) -> Beam:
     else:
         settings = solve(problem)
     if target.is_shaped:
-        from ttdctl.beams.shaping import shaped  # late, so that a plain beam starts fast
-
         centred_m = positions_m - array.positions_m.mean(axis=0)
         span_s = 0.0 if method == "phase-only" else max_delay_s
-        settings = shaped(
+        settings = shaping.shaped(
             replace(problem, positions_m=centred_m, target=batch),
             settings,
             request.objective or ("fair" if method == "refined" else "mean"),

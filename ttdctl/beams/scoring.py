@@ -13,8 +13,7 @@ from ttdctl.beams.array import Array
 from ttdctl.beams.band import Band
 from ttdctl.beams.beam import Beam, radiating
 from ttdctl.beams.checks import check_size, check_type, number
-from ttdctl.beams.gains import beam_gains, weights_gain
-from ttdctl.beams.patterns import checked_weights
+from ttdctl.beams.patterns import beam_gains, checked_weights, weights_gain
 from ttdctl.beams.phasors import TAU
 from ttdctl.beams.pointing import pointing_error_deg, sample_tones
 from ttdctl.beams.target import Target

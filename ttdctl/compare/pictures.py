@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from ttdctl.beams import METHODS
 from ttdctl.compare import paper
 from ttdctl.compare.cases import SWEEPS
-from ttdctl.compare.costs import dictionary_bytes, full_table_bytes
 from ttdctl.compare.running import Comparison
+from ttdctl.compare.scores import dictionary_bytes, full_table_bytes
 from ttdctl.compare.tables import published
 from ttdctl.report.drawing import (
     BLUE,

@@ -12,8 +12,7 @@ from ttdctl.beams import METHODS, Band, design
 from ttdctl.beams.checks import check_type, whole_number
 from ttdctl.compare import paper
 from ttdctl.compare.cases import Case, array_and_band, draw_sines, main_case, sweep_cases
-from ttdctl.compare.costs import run_time_s
-from ttdctl.compare.scores import Score, merge, score
+from ttdctl.compare.scores import Score, merge, run_time_s, score
 from ttdctl.errors import RequestError, suggest
 from ttdctl.hal.board import Board
 from ttdctl.numeric import Floats

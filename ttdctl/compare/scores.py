@@ -1,13 +1,15 @@
-"""Scoring one method on some draws. This is the work that goes to an executor."""
+"""Scoring one method on some draws, and what it costs in time and in storage."""
 
 import math
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from ttdctl.beams import Beam, design, figures, subcarrier_efficiency_pct
-from ttdctl.beams.gains import weights_gain
+from ttdctl.beams import Array, Band, Beam, design, figures, subcarrier_efficiency_pct
+from ttdctl.beams.methods.hdb_paper import ENTRIES, GRID_POINTS
+from ttdctl.beams.patterns import weights_gain
 from ttdctl.beams.scoring import efficiency_of_gain_pct, linear_snr
 from ttdctl.compare import paper
 from ttdctl.compare.cases import Case, array_and_band
@@ -15,6 +17,8 @@ from ttdctl.hal.board import Board
 from ttdctl.numeric import Floats
 
 _BINS_PER_BIT = 20
+_LONG_ENOUGH_S = 0.02
+_BYTES_PER_ELEMENT = 16  # a delay and a phase, as doubles
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,3 +120,30 @@ def _on_board(board: Board, beam: Beam) -> tuple[Floats, bool, Floats]:
     )
     pct = efficiency_of_gain_pct(gain, linear_snr(paper.SNR_DB), len(weights))
     return pct, steering.fitted is not steering.beam, steering.net_gain_db
+
+
+def run_time_s(method: str, array: Array, band: Band, sines: Floats) -> float:
+    """The time to design one beam, within a batch that is large enough to time.
+
+    The batch repeats `sines`, so a dictionary is built once and its building is not counted.
+    """
+
+    def time_s(batch: Floats) -> float:
+        start_s = time.perf_counter()
+        design(array, band, sines=batch, method=method)
+        return time.perf_counter() - start_s
+
+    time_s(sines)
+    while (taken_s := time_s(sines)) < _LONG_ENOUGH_S:
+        sines = np.tile(sines, (4, 1))
+    return min(taken_s, time_s(sines)) / len(sines)
+
+
+def dictionary_bytes(elements: int) -> int:
+    """The size of `hdb-paper`'s dictionary, which is the same for any number of users."""
+    return ENTRIES * elements * _BYTES_PER_ELEMENT
+
+
+def full_table_bytes(elements: int, users: int) -> float:
+    """The size of a table of every beam on the grid, which the dictionary replaces."""
+    return math.pow(GRID_POINTS, users) * elements * _BYTES_PER_ELEMENT

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ttdctl.hal.aim import Aim
 from ttdctl.hal.steering import Steering
+from ttdctl.hal.target_model import TargetModel
 from ttdctl.model.codes import Codes
 from ttdctl.numeric import Floats, decibels, power_of
 
@@ -74,7 +74,7 @@ def better_method(given: Steering, other: Steering) -> str | None:
     )
 
 
-def null_warnings(aim: Aim, codes: Codes, plain: Codes) -> list[str]:
+def null_warnings(aim: TargetModel, codes: Codes, plain: Codes) -> list[str]:
     """Warn of nulls that are shallow or dear. `plain` is the same beam without them."""
     is_split = len(aim.users) > 1
     power = aim.user_power(codes)

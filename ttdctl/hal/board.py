@@ -11,8 +11,7 @@ from ttdctl.beams import Array, Band, Beam, BeamRequest, Target, design
 from ttdctl.beams.designing import DesignOptions, design_for_request
 from ttdctl.errors import RequestError, argument, check_keywords
 from ttdctl.hal import beam_warnings
-from ttdctl.hal.quantise import Quantised, Quantiser
-from ttdctl.hal.sensitivity import Sensitivity, sensitivity
+from ttdctl.hal.quantise import Quantised, Quantiser, Sensitivity, sensitivity
 from ttdctl.hal.steering import Steering
 from ttdctl.hal.taper import Taper, taper_amplitude
 from ttdctl.model import ArrayModel, ElementPatterns
@@ -324,10 +323,12 @@ class Board:
         return beam_warnings.better_method(given, refined)
 
     def _searched(self, rounded: Steering, is_coarse: bool) -> Steering:
-        from ttdctl.hal.finishing import searched_codes  # late, so that a plain beam starts fast
+        from ttdctl.hal.code_search import (
+            improve_rounding,  # late, so that a plain beam starts fast
+        )
 
         has_nulls = rounded.beam.target.null_sines is not None
-        codes, warnings = searched_codes(
+        codes, warnings = improve_rounding(
             rounded,
             self._without_nulls(rounded) if has_nulls else None,
             _request_of(rounded.beam),

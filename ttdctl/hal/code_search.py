@@ -1,15 +1,18 @@
-"""Improve on rounding: try each element's real codes against the goal, with the others held.
+"""Improve on rounding: try each element's real codes on the cost function, the others held.
 
 The field is a sum over elements, so a trial costs one term. Elements on one delay line change their
 delay together. Several starts run side by side, along the first axis of every array.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ttdctl.beams.goal import Goal
+from ttdctl.beams import BeamRequest
+from ttdctl.beams.cost_function import CostFunction
+from ttdctl.hal.beam_warnings import null_warnings
+from ttdctl.hal.steering import Steering
 from ttdctl.model import ArrayModel
 from ttdctl.model.codes import STAGES, Codes
 from ttdctl.numeric import Complexes, Floats, Ints, power_of
@@ -28,10 +31,60 @@ _FED_POWER_WEIGHT = 0.8
 _MAX_CHOICES = 256
 _MAX_ATTENUATION_DB = 6.0
 _GAIN_CHOICES = 16
+# How many delay codes are tried for each line, and from how many starts on a coarse board.
+_NEAR_CODES = 7
+_WIDE_CODES = 21
+_ALL_CODES = 256
+_STARTS = 12
+
+
+def improve_rounding(
+    rounded: Steering,
+    plain: Codes | None,
+    request: BeamRequest,
+    *,
+    is_coarse: bool,
+) -> tuple[Codes, list[str]]:
+    """Return better codes for `refined`, for nulls and by element patterns, and any warnings.
+
+    `plain` is the same beam with no nulls, if it has any.
+    """
+    method = rounded.fitted.method
+    needs_model = plain is not None or rounded.patterns is not None
+    aim = rounded.aim
+    aim.check_patterns()
+    if method == "phase-only":
+        delay_codes = 1
+    elif rounded.tables.phase.phase_rad.shape[1] == 1:  # the delays must set the phases too
+        delay_codes = _ALL_CODES
+    else:
+        delay_codes = _WIDE_CODES if needs_model or is_coarse else _NEAR_CODES
+    width = SearchWidth(
+        delay_codes,
+        starts=_STARTS if is_coarse else 1,
+        attenuates=plain is not None and rounded.levelling,
+        span_s=math.inf if request.max_delay_s is None else request.max_delay_s,
+    )
+    snr_db = request.snr_db
+    objective = request.objective or ("fair" if method == "refined" else "mean")
+    if plain is None:
+        return aim.improve(rounded.codes, width, objective, snr_db), []
+    start = rounded.codes
+    if rounded.patterns is not None and rounded.calibration is None:
+        # The patterns then hold each element's own phase, which rounding knows nothing of. Put
+        # that right first, or the nulls would keep the gain of a beam that is out of phase.
+        start = plain = aim.without_nulls.improve(
+            plain, replace(width, attenuates=False), objective, snr_db
+        )
+    cost = aim.goal(start, objective, snr_db)
+    paths = aim.goal_paths(cost)
+    cost = cost.keeping_gain_of(aim.goal_field(cost, paths, plain))
+    codes = search_codes(aim.model, cost, paths, start, width)[0]
+    return codes, null_warnings(aim, codes, plain)
 
 
 @dataclass(frozen=True)
-class Effort:
+class SearchWidth:
     """How widely to search."""
 
     delay_codes: int  # how many of each line's nearest delays to try
@@ -52,32 +105,32 @@ class _Choices:
 
 def search_codes(
     model: ArrayModel,
-    goal: Goal,
+    cost: CostFunction,
     paths: Complexes,
     codes: Codes,
-    effort: Effort,
+    width: SearchWidth,
     offset: Complexes | float = 0.0,
 ) -> list[Codes]:
     """Return the best few states found, best first.
 
-    `paths` (N, K) takes each element's weight to the goal's samples. `offset` (K,) is field that
-    the model does not explain, and that no code changes.
+    `paths` (N, K) takes each element's weight to the cost function's samples. `offset` (K,) is
+    field that the model does not explain, and that no code changes.
     """
-    choices = {stage: _choices(model, stage, codes, goal.tones_hz, effort) for stage in STAGES}
-    weights = model.weights(codes, goal.tones_hz)
-    given = weights[:, goal.tone] * paths
-    if not goal.has_nulls:
+    choices = {stage: _choices(model, stage, codes, cost.tones_hz, width) for stage in STAGES}
+    weights = model.weights(codes, cost.tones_hz)
+    given = weights[:, cost.tone] * paths
+    if not cost.has_nulls:
         share = power_of(weights).sum(axis=1, keepdims=True) / power_of(weights).sum()
         for each in choices.values():
             each.costs[:] += _FED_POWER_WEIGHT * share * (power_of(each.factors).mean(axis=2) - 1)
     line = model.array.delay_line
-    search = _Search(goal, given, choices, offset, effort.starts)
+    search = _Search(cost, given, choices, offset, width.starts)
     groups = [np.array(group) for group in model.array.delay_groups or line[:, None]]
     steps = [("delay", group) for group in groups if given[group].any()]
-    if effort.attenuates or len(groups) < len(line):  # this step also frees each phase alone
+    if width.attenuates or len(groups) < len(line):  # this step also frees each phase alone
         steps += [("gain", np.array([n])) for n in np.flatnonzero(given.any(axis=1))]
     rng = np.random.default_rng(0)  # so that a request always gives the same codes
-    for generation in range(_GENERATIONS if effort.starts > 1 else 0):
+    for generation in range(_GENERATIONS if width.starts > 1 else 0):
         search.scatter(rng, line, _KEPT if generation else 1)
         search.descend(steps, _SHORT_PASSES)
     search.keep_best(_KEPT)
@@ -92,15 +145,19 @@ def search_codes(
 class _Search:
     def __init__(
         self,
-        goal: Goal,
+        cost: CostFunction,
         given: Complexes,
         choices: dict[str, _Choices],
         offset: Complexes | float,
         starts: int,
     ) -> None:
-        self._goal, self._choices, self._offset = goal, choices, np.asarray(offset, np.complex64)
+        self._cost_function, self._choices, self._offset = (
+            cost,
+            choices,
+            np.asarray(offset, np.complex64),
+        )
         self._given = given.astype(np.complex64)
-        self._samples = goal.tone if goal.has_nulls else slice(None)
+        self._samples = cost.tone if cost.has_nulls else slice(None)
         self._restart({stage: np.zeros((starts, len(given)), dtype=np.intp) for stage in STAGES})
 
     def scatter(self, rng: "np.random.Generator", line: Ints, kept: int) -> None:
@@ -132,11 +189,11 @@ class _Search:
         self._terms = self._given * np.prod([self._factor(s, everyone) for s in STAGES], axis=0)
         self._field = self._terms.sum(axis=1) + self._offset
         self._costs = np.sum([self._choices[s].costs[everyone, chosen[s]] for s in STAGES], axis=0)
-        self.loss = self._goal.loss(self._field) + self._costs.sum(axis=1)
+        self.loss = self._cost_function.loss(self._field) + self._costs.sum(axis=1)
 
     def step(self, stage: str, members: Ints) -> None:
         """Try every choice of `stage` for these elements at once, each with its best phase."""
-        goal, held = self._goal, "gain" if stage == "delay" else "delay"
+        cost, held = self._cost_function, "gain" if stage == "delay" else "delay"
         outer, phases = self._choices[stage], self._choices["phase"]
         starts, each = np.arange(len(self.loss)), np.arange(len(members))[:, None]
         # Axes: start, member, choice, sample.
@@ -152,7 +209,7 @@ class _Search:
         moved = terms.sum(axis=1) if len(members) > 1 else terms[:, 0]
         fields = (self._field - own.sum(axis=1))[:, None] + moved
         others = self._costs.sum(axis=1) - self._costs[:, members].sum(axis=1)
-        losses = goal.loss(fields) + costs.sum(axis=1) + others[:, None]
+        losses = cost.loss(fields) + costs.sum(axis=1) + others[:, None]
         best = losses.argmin(axis=1)
         for start in np.flatnonzero(losses[starts, best] < self.loss - _LEAST_GAIN):
             pick = best[start]
@@ -168,7 +225,7 @@ class _Search:
         """To first order the loss is Σ_k slope_k |rest_k + term_k|², which is a matrix product."""
         if turns.shape[1] == 1:
             return np.zeros(unturned.shape[:3], dtype=np.intp)
-        slopes = self._goal.slopes(self._field)[:, None, None]
+        slopes = self._cost_function.slopes(self._field)[:, None, None]
         rest = (self._field[:, None] - own)[:, :, None]
         score = ((2 * slopes * rest.conj() * unturned) @ turns.mT).real
         score += (slopes * power_of(unturned)) @ power_of(turns).mT + costs[:, None]
@@ -181,7 +238,7 @@ class _Search:
 
 
 def _choices(
-    model: ArrayModel, stage: str, given: Codes, tones_hz: Floats, effort: Effort
+    model: ArrayModel, stage: str, given: Codes, tones_hz: Floats, width: SearchWidth
 ) -> _Choices:
     table, start = getattr(model.tables, stage), getattr(given, stage)
     rows = np.arange(len(start))[:, None]
@@ -189,18 +246,18 @@ def _choices(
     if stage == "gain":  # only downward, so that a taper is not undone
         distance = table.gain_db[rows, start[:, None]] - table.gain_db
         distance = np.where((distance > 0.01) & (distance <= _MAX_ATTENUATION_DB), distance, np.inf)
-        count = _GAIN_CHOICES if effort.attenuates else 1
+        count = _GAIN_CHOICES if width.attenuates else 1
     elif stage == "delay":
         distance = np.abs(table.delay_s - table.delay_s[rows, start[:, None]])
-        if effort.span_s < math.inf:
+        if width.span_s < math.inf:
             reach_s = model.tables.base.delay_s + table.delay_s
             given_s = reach_s[rows[:, 0], start][model.array.alive]
-            is_outside = np.abs(reach_s - (given_s.max() + given_s.min()) / 2) > effort.span_s / 2
+            is_outside = np.abs(reach_s - (given_s.max() + given_s.min()) / 2) > width.span_s / 2
             distance[is_outside & model.array.alive[:, None]] = np.inf
         line = model.array.delay_line  # all elements on a line need the same list
         sums = np.zeros((line.max() + 1, distance.shape[1]))
         np.add.at(sums, line, distance)
-        distance, count = sums[line], effort.delay_codes
+        distance, count = sums[line], width.delay_codes
     else:
         distance = -np.cos(table.phase_rad - table.phase_rad[rows, start[:, None]])
         count = _MAX_CHOICES
@@ -208,5 +265,5 @@ def _choices(
     codes = codes[:, : min(count, _MAX_CHOICES)]
     codes = np.where(distance[rows, codes] == np.inf, start[:, None], codes)
     factors = model.stage_factors(stage, codes, tones_hz)
-    costs = effort.cost_per_bit * np.bitwise_count(codes ^ start[:, None]).astype(np.float64)
+    costs = width.cost_per_bit * np.bitwise_count(codes ^ start[:, None]).astype(np.float64)
     return _Choices(codes, (factors / factors[:, :1]).astype(np.complex64), costs)

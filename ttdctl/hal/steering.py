@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ttdctl.beams import Array, Band, Beam, Figures
 from ttdctl.beams.scoring import figures_of_response
 from ttdctl.display import Displayed, angles_text
-from ttdctl.hal.aim import Aim
+from ttdctl.hal.target_model import TargetModel
 from ttdctl.model import ArrayModel, ElementPatterns
 from ttdctl.model.array_model import designed_weights
 from ttdctl.model.codes import Codes
@@ -55,8 +55,8 @@ class Steering(Displayed):
         return ArrayModel(self.array, self.tables, self.calibration, patterns=self.patterns)
 
     @cached_property
-    def aim(self) -> Aim:
-        return Aim.of(self.model, self.band, self.beam.target)
+    def aim(self) -> TargetModel:
+        return TargetModel.of(self.model, self.band, self.beam.target)
 
     @cached_property
     def net_gain_db(self) -> Floats:
@@ -104,7 +104,7 @@ class Steering(Displayed):
         )
         if beam.target.focus_m is None:
             return weights
-        isotropic = Aim.of(replace(self.model, patterns=None), self.band, beam.target)
+        isotropic = TargetModel.of(replace(self.model, patterns=None), self.band, beam.target)
         return isotropic.as_plane_waves(weights, tones_hz)
 
     @property

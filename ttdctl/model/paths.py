@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ttdctl.beams import Array
-from ttdctl.beams.near_field import paths_to_points
+from ttdctl.beams.array import paths_to_points
 from ttdctl.direction import Direction
 from ttdctl.numeric import Floats
 from ttdctl.units import SPEED_OF_LIGHT_M_PER_S

@@ -10,9 +10,9 @@ from functools import lru_cache
 import numpy as np
 
 from ttdctl.beams.band import Band
-from ttdctl.beams.gains import beam_gains
 from ttdctl.beams.methods.jpta import jpta
 from ttdctl.beams.methods.problem import Problem, Settings
+from ttdctl.beams.patterns import beam_gains
 from ttdctl.beams.phasors import TAU
 from ttdctl.beams.target import Target
 from ttdctl.errors import RequestError

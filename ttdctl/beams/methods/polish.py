@@ -6,8 +6,7 @@ place, but takes one beam at a time and is slow to import.
 
 import numpy as np
 
-from ttdctl.beams.methods.objectives import Objective
-from ttdctl.beams.methods.tones import Tones
+from ttdctl.beams.methods.tones import Objective, Tones
 from ttdctl.numeric import Floats
 
 _STEPS = 10

@@ -10,14 +10,12 @@ from functools import partial
 import numpy as np
 
 from ttdctl.beams.checks import check_size
-from ttdctl.beams.gains import beam_gains
 from ttdctl.beams.methods.hdb import hdb
-from ttdctl.beams.methods.objectives import OBJECTIVES, Objective
 from ttdctl.beams.methods.polish import polish
-from ttdctl.beams.methods.problem import Problem, Settings, realise
+from ttdctl.beams.methods.problem import Problem, Settings, by_subarrays, realise
 from ttdctl.beams.methods.search import search, search_size
-from ttdctl.beams.methods.subarrays import by_subarrays
-from ttdctl.beams.methods.tones import Tones
+from ttdctl.beams.methods.tones import OBJECTIVES, Objective, Tones
+from ttdctl.beams.patterns import beam_gains
 from ttdctl.beams.phasors import TAU
 from ttdctl.errors import RequestError
 from ttdctl.numeric import Floats

@@ -5,9 +5,15 @@ from functools import cache
 
 import numpy as np
 
-from ttdctl.beams.methods.objectives import Objective
 from ttdctl.beams.methods.problem import Problem
-from ttdctl.beams.methods.tones import TONES_PER_SUBBAND, Phasors, Singles, Tones, phasors
+from ttdctl.beams.methods.tones import (
+    TONES_PER_SUBBAND,
+    Objective,
+    Phasors,
+    Singles,
+    Tones,
+    phasors,
+)
 from ttdctl.beams.phasors import TAU
 from ttdctl.numeric import Floats
 
@@ -17,7 +23,9 @@ _TINY = np.float32(1e-20)
 
 def search_size(problem: Problem) -> int:
     """About how many values the search holds for one beam."""
-    return _effort(problem.users)[0] * problem.elements * problem.users * TONES_PER_SUBBAND
+    return (
+        _starts_and_rounds(problem.users)[0] * problem.elements * problem.users * TONES_PER_SUBBAND
+    )
 
 
 def search(tones: Tones, objective: Objective, start: Floats, reach_rad: float) -> Floats:
@@ -28,7 +36,7 @@ def search(tones: Tones, objective: Objective, start: Floats, reach_rad: float) 
     on one delay line take the slope with the largest sum of correlation magnitudes.
     """
     count, elements, _ = start.shape
-    starts, rounds = _effort(tones.users)
+    starts, rounds = _starts_and_rounds(tones.users)
     offset = tones.basis[1]
     middle_rad, grid_rad = _slope_grid(tones, reach_rad)
     ramps = phasors(grid_rad[:, None] * offset)
@@ -57,7 +65,7 @@ def search(tones: Tones, objective: Objective, start: Floats, reach_rad: float) 
     return np.stack([np.angle(turn[winner]), middle_rad + grid_rad[best[winner]]], axis=-1)
 
 
-def _effort(users: int) -> tuple[int, int]:
+def _starts_and_rounds(users: int) -> tuple[int, int]:
     """Starts and rounds. Each further user adds a common phase, and so more local optima."""
     return min(max(4 * (users - 1), 8), 32), min(max(users + 1, 4), 8)
 
@@ -78,5 +86,5 @@ def _seeded_phasors(users: int) -> Phasors:
     ratio = 2.0
     for _ in range(40):  # the generalised golden ratio, whose powers spread best in many dimensions
         ratio = (1 + ratio) ** (1 / max(users, 2))
-    turns = np.arange(_effort(users)[0] - 1)[:, None] * ratio ** -np.arange(users) % 1
+    turns = np.arange(_starts_and_rounds(users)[0] - 1)[:, None] * ratio ** -np.arange(users) % 1
     return phasors((TAU * turns).astype(np.float32))

@@ -4,15 +4,16 @@ They are in single precision, where sines are many times faster. Phases are wrap
 are rounded to it, so the carrier's many turns cost no accuracy.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ttdctl.beams.band import Band
 from ttdctl.beams.delay_lines import SharedLines
-from ttdctl.beams.methods.objectives import Objective
 from ttdctl.beams.methods.problem import Problem
 from ttdctl.beams.phasors import TAU
 from ttdctl.beams.target import Target
@@ -22,6 +23,20 @@ Singles = NDArray[np.float32]
 Phasors = NDArray[np.complex64]
 
 TONES_PER_SUBBAND = 8  # twice as many give no better beams
+Reals = NDArray[np.floating[Any]]
+
+
+class Objective(NamedTuple):
+    """What `refined` minimises on each tone, as a function of 1 + the SNR that its user gets."""
+
+    loss: Callable[[Reals], Reals]
+    descent: Callable[[Reals], Reals]  # minus the derivative of the loss
+
+
+OBJECTIVES = {
+    "fair": Objective(lambda x: 1 / (x * x), lambda x: 2 / (x * x * x)),  # weak tones count most
+    "mean": Objective(lambda x: -np.log(x), lambda x: 1 / x),  # mean spectral efficiency
+}
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,10 @@ from ttdctl.beams.checks import whole_number
 from ttdctl.direction import Direction
 from ttdctl.errors import RequestError, TtdError
 from ttdctl.files.text import StrPath
-from ttdctl.hal.aim import Aim
 from ttdctl.hal.beam_file import TunedFigures, save_beam
 from ttdctl.hal.board import Board
 from ttdctl.hal.steering import Steering
+from ttdctl.hal.target_model import TargetModel
 from ttdctl.numeric import Floats
 from ttdctl.ota.acquire import Plan, Reading, Rig, RunOptions
 from ttdctl.ota.cautions import warn_of_focus, warn_of_range
@@ -136,15 +136,17 @@ def tune(
     return Tuning(replace(steering, tuned=figures), figures, path, run)
 
 
-def _aim_in_the_chamber(rig: Rig, start: Steering) -> Aim:
+def _aim_in_the_chamber(rig: Rig, start: Steering) -> TargetModel:
     target, distance_m = start.beam.target, rig.probe.distance_m
     warn_of_focus(rig.probe, [start])
     warn_of_range(rig, [start])
     model = replace(start.model, distance_m=distance_m or target.focus_m)
-    return Aim(model, rig.band, target)
+    return TargetModel(model, rig.band, target)
 
 
-def _stops(rig: Rig, board: Board, start: Steering, aim: Aim, *, fixed_probe: bool) -> Stops:
+def _stops(
+    rig: Rig, board: Board, start: Steering, aim: TargetModel, *, fixed_probe: bool
+) -> Stops:
     probe = Direction(rig.probe.angle_deg)
     users, nulls = (list(dict.fromkeys(each)) for each in (aim.users, aim.nulls))
     if fixed_probe:

@@ -15,10 +15,10 @@ from itertools import zip_longest
 import numpy as np
 
 from ttdctl.beams import Target
-from ttdctl.beams.goal import NULL_WEIGHT, Goal
+from ttdctl.beams.cost_function import NULL_WEIGHT, CostFunction
 from ttdctl.direction import Direction
-from ttdctl.hal.aim import Aim
-from ttdctl.hal.code_search import Effort, search_codes
+from ttdctl.hal.code_search import SearchWidth, search_codes
+from ttdctl.hal.target_model import TargetModel
 from ttdctl.model.codes import Codes
 from ttdctl.numeric import Bools, Complexes, Floats, decibels, power_of
 from ttdctl.ota.acquire import Plan, Reading
@@ -26,7 +26,7 @@ from ttdctl.ota.tune.result import MAX_NULL_COST_DB, NOISE, is_below_noise, nois
 from ttdctl.ota.tune.survey import element_terms
 from ttdctl.runs import Sweep
 
-_COST_PER_BIT = 0.12  # over N², in the goal's units
+_COST_PER_BIT = 0.12  # over N², in the cost function's units
 _NEAR_DELAY_CODES = 7
 _NOISE_POINTS = 32  # with fewer in a sweep, the noise takes several sweeps to show
 _MOST_REPEATS = 8
@@ -63,7 +63,7 @@ class Tuner:
 
     def __init__(
         self,
-        aim: Aim,
+        aim: TargetModel,
         codes: Codes,
         stops: Stops,
         frequency_hz: Floats,
@@ -80,7 +80,7 @@ class Tuner:
         self.noise = np.nan  # the power at each point of a sweep
         # What a survey found each element to give, over what the model gives.
         self._factors: Complexes = np.ones((len(codes.on), len(frequency_hz)), dtype=np.complex128)
-        self._effort = Effort(
+        self._effort = SearchWidth(
             _NEAR_DELAY_CODES if moves_delays else 1,
             attenuates=attenuates and bool(stops.nulls),
             cost_per_bit=_COST_PER_BIT / aim.model.array.alive.sum() ** 2 * bool(stops.nulls),
@@ -216,7 +216,7 @@ class Tuner:
         """Take the phase point by point, and one scale, so that a dip in this beam does no harm."""
         if self._stops.survey:  # which holds for the start's delays, and shows the phases to set
             target = Target.of(self._aim.band, angles_deg=[null[0]], elevations_deg=[null[1]])
-            aim = Aim(self._aim.model, self._aim.band, target)
+            aim = TargetModel(self._aim.model, self._aim.band, target)
             beam = self._strongest(aim, aim.goal(self.start.codes))
         swept = yield from _reading(beam, null, "link toward a null", True)
         field, level = self._field(Trial(beam), null), np.abs(self._link)
@@ -248,11 +248,11 @@ class Tuner:
         before, after = (goal.user_power(aim.goal_field(goal, paths, c)) for c in (start, found))
         return found if decibels(after / before) > MAX_NULL_COST_DB else start
 
-    def _strongest(self, aim: Aim, goal: Goal) -> Codes:
-        effort = Effort(self._effort.delay_codes)
+    def _strongest(self, aim: TargetModel, goal: CostFunction) -> Codes:
+        effort = SearchWidth(self._effort.delay_codes)
         return search_codes(aim.model, goal, self._paths(aim, goal), self.start.codes, effort)[0]
 
-    def _paths(self, aim: Aim, goal: Goal) -> Complexes:
+    def _paths(self, aim: TargetModel, goal: CostFunction) -> Complexes:
         factors: Complexes = self._at(self._factors, goal.tones_hz)[:, goal.tone]
         return aim.goal_paths(goal) * factors
 

@@ -19,20 +19,20 @@ from ttdctl.numeric import Complexes, Floats, Ints, decibels, power_of
 from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
 
 if TYPE_CHECKING:  # a plain beam needs neither, and must start fast
-    from ttdctl.beams.goal import Goal
-    from ttdctl.hal.code_search import Effort
+    from ttdctl.beams.cost_function import CostFunction
+    from ttdctl.hal.code_search import SearchWidth
 
 
 @dataclass(frozen=True, eq=False)
-class Aim:
-    """Build one with `Aim.of`, which puts the model's probe at the target's focus."""
+class TargetModel:
+    """Build one with `TargetModel.of`, which puts the model's probe at the target's focus."""
 
     model: ArrayModel
     band: Band
     target: Target
 
     @classmethod
-    def of(cls, model: ArrayModel, band: Band, target: Target) -> Aim:
+    def of(cls, model: ArrayModel, band: Band, target: Target) -> TargetModel:
         if model.distance_m != target.focus_m:
             model = replace(model, distance_m=target.focus_m)
         return cls(model, band, target)
@@ -46,7 +46,7 @@ class Aim:
         return list(map(Direction, self.target.nulls_deg, self.target.null_elevations_deg))
 
     @property
-    def without_nulls(self) -> Aim:
+    def without_nulls(self) -> TargetModel:
         return replace(self, target=replace(self.target, null_sines=None))
 
     def check_patterns(self) -> None:
@@ -111,29 +111,31 @@ class Aim:
         unwanted = power_of(self.model.field(codes, self.band.frequency_hz, self.nulls))
         return decibels(unwanted.mean(axis=1)) - decibels(self.user_power(codes).mean())
 
-    def goal(self, codes: Codes, objective: str = "mean", snr_db: float = DEFAULT_SNR_DB) -> Goal:
-        """Return the goal for states near `codes`."""
-        from ttdctl.beams.goal import Goal
+    def goal(
+        self, codes: Codes, objective: str = "mean", snr_db: float = DEFAULT_SNR_DB
+    ) -> CostFunction:
+        """Return the cost function for states near `codes`."""
+        from ttdctl.beams.cost_function import CostFunction
 
         array = self.model.array
         spread_s = np.ptp(self.model.tables.total(codes).delay_s[array.alive])
         spread_s += np.ptp(array.positions_m, axis=0).sum() / SPEED_OF_LIGHT_M_PER_S
         snr = linear_snr(snr_db) / self.model.fed_power(codes)
-        return Goal.of(self.band, self.target, snr, objective, spread_s)
+        return CostFunction.of(self.band, self.target, snr, objective, spread_s)
 
-    def goal_paths(self, goal: Goal) -> Complexes:
-        """Return each element's path to each of the goal's samples, shape (N, K)."""
+    def goal_paths(self, goal: CostFunction) -> Complexes:
+        """Return each element's path to the cost function's samples, shape (N, K)."""
         users = len(goal.user_weight)
         null_hz = goal.tones_hz[users:]
         to_nulls = (self.model.paths(null_hz, null) for null in self.nulls)
         return np.hstack([self.user_paths(goal.tones_hz[:users]), *to_nulls])
 
-    def goal_field(self, goal: Goal, paths: Complexes, codes: Codes) -> Complexes:
-        """Return the field at each of the goal's samples, shape (K,)."""
+    def goal_field(self, goal: CostFunction, paths: Complexes, codes: Codes) -> Complexes:
+        """Return the field at the cost function's samples, shape (K,)."""
         field: Complexes = (self.model.weights(codes, goal.tones_hz)[:, goal.tone] * paths).sum(0)
         return field
 
-    def improve(self, codes: Codes, effort: Effort, objective: str, snr_db: float) -> Codes:
+    def improve(self, codes: Codes, effort: SearchWidth, objective: str, snr_db: float) -> Codes:
         """Search the codes of a beam with no nulls. No efficiency is given up for the objective."""
         from ttdctl.hal.code_search import search_codes
 

@@ -1,11 +1,12 @@
-"""The loss function for beams with nulls or a focus, and for the search over codes.
+"""The cost function for beams with nulls or a focus, and for the search over codes.
 
     loss = -Σ_k w_k ln(1 + SNR |E_k|²) + 1000 Σ_z P_z / P + 4 max(ln(floor / P), 0)
 
 k runs over a few tones in each subband, each seen from its own user. P is their mean power, and P_z
-is the band's toward null z. The floor is just below a plain beam's P: once nulls have cost that
-much, gain is five times as dear. The "fair" objective puts ln(Σ_k w_k / (1 + SNR |E_k|²)²) / 2 in
-place of the first term, so that weak tones count most.
+is the band's toward null z. The floor is just below the P of the same beam without nulls.
+Below it, lost gain counts five times as much, so that nulls cannot take much more. The "fair"
+objective puts ln(Σ_k w_k / (1 + SNR |E_k|²)²) / 2 in place of the first term, so that weak tones
+count most.
 """
 
 import math
@@ -28,7 +29,7 @@ _TINY = 1e-30
 
 
 @dataclass(frozen=True, eq=False)
-class Goal:
+class CostFunction:
     """K samples of the field: first the users' tones, then every null tone toward each null."""
 
     tones_hz: Floats  # (F,), each once
