@@ -9,14 +9,17 @@ from ttdctl.hal.codebook.directions import read_directions
 pytestmark = pytest.mark.filterwarnings("error")
 
 
-@pytest.mark.parametrize(("name", "encoding"), [("表示ボード", "cp932"), ("Größe 5° µ", "cp1252")])
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [("表示ボード", "cp932"), ("基板表示", "cp932"), ("Größe 5° µ", "cp1252"), ("5°", "cp1252")],
+)
 def test_a_code_page_that_can_be_told_is_read(tmp_path, name, encoding):
     (path := tmp_path / "a.yaml").write_bytes(f'name: "{name}"\n'.encode(encoding))
     assert load_yaml(path, what="profile").data == {"name": name}
 
 
 @pytest.mark.parametrize(
-    ("name", "encoding"), [("Плата", "cp1251"), ("波束", "gbk"), ("基板表示", "cp932")]
+    ("name", "encoding"), [("Плата", "cp1251"), ("波束", "gbk")]
 )
 def test_any_other_is_named_as_the_cause(tmp_path, monkeypatch, name, encoding):
     (comment := tmp_path / "c.yaml").write_bytes(f"a: 1  # {name}\n".encode(encoding))

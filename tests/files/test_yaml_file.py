@@ -4,7 +4,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from ttdctl.errors import FileError
+from ttdctl.errors import FileError, TtdWarning
 from ttdctl.files.yaml_file import MAX_BYTES, load_yaml
 
 
@@ -30,9 +30,10 @@ def test_encodings_and_line_ends_do_not_matter(load, encoding, line_end):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
-def test_a_line_added_in_a_code_page_leaves_the_others_whole(load, encoding):
+def test_a_line_added_in_a_code_page_is_named_as_the_cause(load, encoding):
     raw = "angle: 5°\r\n".encode(encoding) + "name: Prüfstand\r\n".encode("cp1252")
-    assert load(raw).data == {"angle": "5°", "name": "Prüfstand"}
+    with pytest.warns(TtdWarning, match="line 1 .* UTF-8"):
+        load(raw)
 
 
 def test_yaml_1_1_surprises_do_not_apply(load):
@@ -58,7 +59,7 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{i}: &a{i} [*a{i - 1}, *a{i - 1}]\n" for 
         ("a: !!python/object/apply:os.getcwd []\n", "line 1: tags"),
         ("a:\n\tb: 1\n", "line 2.*not tabs"),
         ("a: 1\n---\nb: 2\n", "line 3: a second document"),
-        ("a: 1\nb: \x07\n", "line 2.*control character"),
+        ("a: 1\nb: \x07\n" + "# padding\n" * 20, "line 2.*control character"),
         ("", "no 'key: value' lines"),
         (b"\x89PNG\r\n\x1a\n\x00\x00", "not text"),
         ("#" * (MAX_BYTES + 1), "larger than the limit"),
