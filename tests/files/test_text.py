@@ -18,9 +18,7 @@ def test_a_code_page_that_can_be_told_is_read(tmp_path, name, encoding):
     assert load_yaml(path, what="profile").data == {"name": name}
 
 
-@pytest.mark.parametrize(
-    ("name", "encoding"), [("Плата", "cp1251"), ("波束", "gbk")]
-)
+@pytest.mark.parametrize(("name", "encoding"), [("Плата", "cp1251"), ("波束", "gbk")])
 def test_any_other_is_named_as_the_cause(tmp_path, monkeypatch, name, encoding):
     (comment := tmp_path / "c.yaml").write_bytes(f"a: 1  # {name}\n".encode(encoding))
     (value := tmp_path / "v.yaml").write_bytes(f"a: 1\nname: {name}\n".encode(encoding))

@@ -13,7 +13,6 @@ from ttdctl.files.job import note_input
 
 StrPath = str | PathLike[str]
 
-# ASCII is listed so that a plain file does not make chardet load its language models.
 _ENCODINGS = (
     *("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"),
     *("utf-32", "utf-32-le", "utf-32-be", "cp1252", "cp932"),

@@ -1,4 +1,8 @@
-"""Touchstone 1 and 2. We undo what spreadsheets did and check the shape; scikit-rf reads it."""
+"""Touchstone 1 and 2, read by scikit-rf.
+
+An ordinary file goes straight to it. Any other is first checked line by line, so that what a
+spreadsheet did can be undone, and so that a refusal can name its line.
+"""
 
 import io
 import math
@@ -8,12 +12,12 @@ from pathlib import PurePath
 
 import numpy as np
 
-from ttdctl.errors import FileError
+from ttdctl.errors import FileError, argument
 from ttdctl.files.table import Row, Table, is_number
 from ttdctl.importers.traces.numbers import check_axis, is_spoiled, read_all, split_numbers
 from ttdctl.importers.traces.sweep_file import Column, Contents, SweepFile
 from ttdctl.importers.traces.titles import HZ_PER_UNIT, ColumnRole, Meaning, parameter_in, s_name
-from ttdctl.numeric import Floats
+from ttdctl.numeric import Complexes, Floats
 
 ORDER = 20
 MAX_PORTS = 128
@@ -27,6 +31,13 @@ _KEYWORD = re.compile(r"\[([^\]]*)\](.*)")
 # Keysight's "!S1P File: Measurement: S21:", and R&S's "! freq[Hz] re:Trc1_S21 im:Trc1_S21".
 _MEASUREMENT = re.compile(r"^!.{0,40}(?:measurements?:|(?:re|db|mag):)(.{1,40})", re.I | re.M)
 _NOISE_COLUMNS = 5
+_COMMENT = re.compile(r"!.*")
+# The standard's option line, then plain numbers. An instrument's 9.9E37 for no reading is not one.
+_ORDINARY = re.compile(
+    r"\s*#[ \t]+[kmg]?hz[ \t]+s[ \t]+(?P<format>ri|ma|db)[ \t]+r[ \t]+\d+\.?\d*[ \t]*\n\s*"
+    r"(?P<numbers>(?:[-+]?\d{1,20}(?:\.\d*)?(?:e(?:-\d+|\+?0*1?\d))?(?:\s+|\Z))++)",
+    re.I | re.A,
+)
 
 
 @dataclass
@@ -44,6 +55,43 @@ def recognises(file: SweepFile) -> bool:
 
 
 def read(file: SweepFile, *, may_have_extra_columns: bool = False) -> Contents:
+    version, columns = _read_ordinary(file) or _read_line_by_line(file, may_have_extra_columns)
+    ports = math.isqrt(len(columns))
+    if ports == 1:
+        meaning = columns[0].meaning._replace(detail=_only_parameter(file))
+        columns = [columns[0]._replace(meaning=meaning)]
+    elif any(file.stated):
+        file.warn(
+            f"{file.source} is Touchstone, which says what it holds, "
+            f"so {argument('columns')} is not used."
+        )
+    return Contents(f"Touchstone {version}, {ports}-port", columns)
+
+
+def _read_ordinary(file: SweepFile) -> tuple[int, list[Column]] | None:
+    """Return the version and the columns, or None if the file needs more care."""
+    text, suffix = _COMMENT.sub("", file.text), _SUFFIX.search(file.source)
+    if not suffix or not (match := _ORDINARY.fullmatch(text)):
+        return None
+    ports, numbers = int(suffix[1]), match["numbers"].split()
+    width = 1 + 2 * ports**2
+    if not 1 <= ports <= MAX_PORTS or len(numbers) % width:
+        return None
+    magnitudes = (number for at in range(1, width, 2) for number in numbers[at::width])
+    if match["format"].lower() == "ma" and any(number[0] == "-" for number in magnitudes):
+        return None
+    try:
+        frequency_hz, s = _parse_with_skrf(text, f"sweep.s{ports}p")
+    except ValueError:
+        return None
+    # scikit-rf takes a frequency that steps back for the start of noise data, and drops the rest.
+    is_whole = len(frequency_hz) * width == len(numbers)
+    if not is_whole or frequency_hz[0] < 0 or (np.diff(frequency_hz) <= 0).any():
+        return None
+    return 1, _columns(frequency_hz, s)
+
+
+def _read_line_by_line(file: SweepFile, may_have_extra_columns: bool) -> tuple[int, list[Column]]:
     source = file.source
     sections = _split_sections(file.text, source)
     unit, format = _unit_and_format(sections, source)
@@ -77,14 +125,10 @@ def read(file: SweepFile, *, may_have_extra_columns: bool = False) -> Contents:
         f"[Matrix Format] {matrix}",
         "[Network Data]",
     ]
+    lines = header + [" ".join(map(repr, record)) for record in records.tolist()]
+    _, s = _parse_with_skrf("\n".join(lines), "cleaned.ts")
     version = 2 if "version" in sections.keywords else 1
-    columns = _parse_with_skrf(header, records, records[:, 0] * HZ_PER_UNIT[unit])
-    if ports == 1:
-        meaning = columns[0].meaning._replace(detail=_only_parameter(file))
-        columns = [columns[0]._replace(meaning=meaning)]
-    elif any(file.stated):
-        file.warn(f"{source} is Touchstone, which says what it holds, so --columns is not used.")
-    return Contents(f"Touchstone {version}, {ports}-port", columns)
+    return version, _columns(records[:, 0] * HZ_PER_UNIT[unit], s)
 
 
 def _only_parameter(file: SweepFile) -> str:
@@ -101,14 +145,17 @@ def check_magnitudes(magnitudes: Floats, format: str, source: str) -> None:
         )
 
 
-def _parse_with_skrf(header: list[str], records: Floats, frequency_hz: Floats) -> list[Column]:
+def _parse_with_skrf(text: str, name: str) -> tuple[Floats, Complexes]:
     # Not skrf.Network, which would first try to unpickle the file.
     from skrf.io.touchstone import Touchstone
 
-    lines = header + [" ".join(map(repr, record)) for record in records.tolist()]
-    file = io.StringIO("\n".join(lines))
-    file.name = "cleaned.ts"
-    _, s = Touchstone(file).get_sparameter_arrays()
+    file = io.StringIO(text)
+    file.name = name
+    frequency_hz, s = Touchstone(file).get_sparameter_arrays()
+    return frequency_hz, s
+
+
+def _columns(frequency_hz: Floats, s: Complexes) -> list[Column]:
     columns = []
     for to, source in np.ndindex(s.shape[1:]):
         name = s_name(to + 1, source + 1)
