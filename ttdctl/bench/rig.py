@@ -33,7 +33,7 @@ class BenchRig:
         self._setup, self._connections = setup, connections
         self._devices = Devices(setup, connections)
         self.profile, self.band = setup.board.profile, setup.board.band
-        self.probe = setup.settings.probe
+        self.probe, self.calibration = setup.settings.probe, setup.board.calibration
         self.has_positioner = connections.turntable is not None
         self.source_files = setup.used_files
 

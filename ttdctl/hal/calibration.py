@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
+from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
 
@@ -24,6 +25,7 @@ from ttdctl.hal import calibration_file
 from ttdctl.hal.calibration_terms import DB_PER_NEPER, Terms, membership, resample
 from ttdctl.model.codes import STAGES, Codes
 from ttdctl.model.tables import CodeTables, Effect
+from ttdctl.runs import inputs
 from ttdctl.units import format_hz
 
 if TYPE_CHECKING:
@@ -299,6 +301,19 @@ class Calibration(Displayed):
         """Write the file, whole or not at all."""
         text = calibration_file.format_document(self.to_document())
         return write_text(path, text, overwrite=overwrite)
+
+
+def open_calibration(source: Calibration | StrPath) -> Calibration:
+    """Return a calibration, given as itself or as its file."""
+    if isinstance(source, Calibration):
+        return source
+    if not isinstance(source, str | PathLike):
+        raise RequestError(
+            f"A {type(source).__name__} is not a calibration. Give a Calibration, or the path of "
+            "its file."
+        )
+    inputs.check_input(source, inputs.CALIBRATION)
+    return Calibration.load(source)
 
 
 def choose_calibration(calibrations: Sequence[Calibration], at: Coordinates) -> Calibration:

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass
-from typing import Any, Protocol, TypedDict
+from typing import TYPE_CHECKING, Any, Protocol, TypedDict
 
 from ttdctl.beams import Band
 from ttdctl.direction import AZIMUTH, ELEVATION, Coordinates, Direction
@@ -11,6 +11,9 @@ from ttdctl.files.text import StrPath
 from ttdctl.model.codes import Codes
 from ttdctl.profiles import Profile
 from ttdctl.runs import Run, Sweep
+
+if TYPE_CHECKING:
+    from ttdctl.hal.calibration import Calibration
 
 
 @dataclass(frozen=True, init=False)
@@ -135,6 +138,8 @@ class Rig(Protocol):
     def points(self) -> int: ...
     @property
     def simulated(self) -> bool: ...
+    @property
+    def calibration(self) -> "Calibration | None": ...
 
     @property
     def replays_release(self) -> bool:

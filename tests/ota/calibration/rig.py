@@ -40,6 +40,7 @@ class DirectRig:
     disturb: object = None  # (index, reading, frequency_hz, values) -> values
     simulated = True
     replays_release = False
+    calibration = None
     sweep_time_s = 0.02
 
     def __post_init__(self):

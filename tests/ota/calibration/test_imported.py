@@ -128,8 +128,8 @@ def test_runs_of_the_wrong_sort_are_refused():
     in_dbm = [dataclasses.replace(sweep, values=np.abs(sweep.values)) for sweep in run.sweeps]
     for changes, cause in [
         ({"header": run.header | {"kind": "measure"}}, "ttdctl measure"),
-        ({"header": run.header | {"profile": None}}, "--profile"),
-        ({"is_complete": False}, "--resume"),
+        ({"header": run.header | {"profile": None}}, "`profile`"),
+        ({"is_complete": False}, "resume=True"),
         ({"sweeps": in_dbm}, "power alone"),
     ]:
         with pytest.raises(FileError, match=cause):

@@ -57,3 +57,26 @@ def test_is_refused_where_it_cannot_work(tmp_path):
     ]:
         with pytest.raises(RequestError, match=cause):
             estimate(rig, "refresh", previous)
+
+
+def test_a_bench_refreshes_the_calibration_that_it_uses(ttd_bench, tmp_path):
+    old = tmp_path / "old.ttdcal"
+    ttd_bench.use_calibration(ttd_bench.calibrate(old, recipe="fastest"))
+    assert estimate(ttd_bench.rig, "refresh").sweeps <= 40
+    new = ttd_bench.calibrate(tmp_path / "new.ttdcal", recipe="refresh")
+    assert new.provenance.method == "coded, refresh"
+    assert new.to_document()["stages"] == ttd_bench.calibration.to_document()["stages"]
+    kept = old.read_bytes()
+    with pytest.raises(RequestError, match="the calibration that this job uses"):
+        ttd_bench.calibrate(old, recipe="refresh", overwrite=True)
+    assert old.read_bytes() == kept
+
+
+def test_previous_may_be_a_path_and_overrules_the_calibration_in_use(tmp_path):
+    rig = DirectRig("sband8-phase")
+    old = fitted(rig, tmp_path)
+    rig.calibration = dataclasses.replace(old, profile_fingerprint="of another board")
+    new = fitted(rig, tmp_path, "refresh", tmp_path / "cal.ttdcal")
+    assert new.to_document()["stages"] == old.to_document()["stages"]
+    with pytest.raises(RequestError, match="A dict is not a calibration"):
+        estimate(rig, "refresh", old.to_document())

@@ -11,7 +11,7 @@ from ttdctl.errors import LimitError, SignalLostError
 from ttdctl.files.job import UsedFile, job
 from ttdctl.files.paths import expand_home
 from ttdctl.files.text import StrPath
-from ttdctl.hal.calibration import Calibration
+from ttdctl.hal.calibration import Calibration, open_calibration
 from ttdctl.ota.acquire import OnProgress, Plan, Rig
 from ttdctl.ota.calibration.choice import choose_method
 from ttdctl.ota.calibration.fit import fit_run
@@ -39,10 +39,11 @@ class Estimate:
 
 
 def estimate(
-    rig: Rig, recipe: Recipe | StrPath | None = None, previous: Calibration | None = None
+    rig: Rig, recipe: Recipe | StrPath | None = None, previous: Calibration | StrPath | None = None
 ) -> Estimate:
     """Check that the bench can follow the recipe, and count its sweeps. No code is written."""
-    method = choose_method(rig, choose_recipe(recipe), previous)
+    chosen = choose_recipe(recipe)
+    method = choose_method(rig, chosen, _previous(rig, chosen, previous))
     counts = method.counts()
     points = method.recipe.points or rig.points
     each_s = rig.sweep_time_s * points / rig.points + _OVERHEAD_S
@@ -69,7 +70,7 @@ def calibrate(
     out: StrPath,
     *,
     recipe: Recipe | StrPath | None = None,
-    previous: Calibration | None = None,
+    previous: Calibration | StrPath | None = None,
     resume: bool = False,
     overwrite: bool = False,
     progress: OnProgress | None = None,
@@ -77,13 +78,17 @@ def calibrate(
 ) -> Calibration:
     """Measure the board and write its calibration to `out`, with the raw sweeps beside it.
 
-    `previous` is the calibration that the recipe `refresh` updates. A resumed run keeps its recipe.
+    The recipe `refresh` updates `previous`, or else the calibration in use. A resumed run keeps its
+    recipe.
     """
     path = expand_home(out)
-    with job(_inputs(rig, previous)):
+    with job(_bench_files(rig)) as inputs:
         raw = check_outputs(path, resume=resume, overwrite=overwrite)
         chosen = choose_recipe(recipe, resuming=raw if resume else None)
-        check_outputs(path, resume=resume, overwrite=overwrite)  # the recipe is an input too
+        previous = _previous(rig, chosen, previous)
+        for used in previous.source_files if previous else ():
+            inputs.add(used)
+        check_outputs(path, resume=resume, overwrite=overwrite)  # those two are inputs too
         is_legacy = rig.replays_release or (resume and _is_legacy_run(newest(raw)))
         method = choose_method(rig, chosen, previous, is_legacy=is_legacy)
         warn_of_range(rig)
@@ -121,6 +126,12 @@ def calibrate(
     return Calibration.load(path)
 
 
+def _previous(rig: Rig, recipe: Recipe, given: Calibration | StrPath | None) -> Calibration | None:
+    if given is not None:
+        return open_calibration(given)
+    return rig.calibration if recipe.solve == "refresh" else None
+
+
 def _is_legacy_run(run: Path) -> bool:
     return is_started(run) and "plan" not in read_run(run).info.request
 
@@ -143,8 +154,7 @@ class _SweepCounter:
                 reading = plan.send((yield reading))
 
 
-def _inputs(rig: Rig, previous: Calibration | None) -> list[UsedFile]:
-    """The bench's own calibration is no input, since a new one is made from nothing."""
-    of_bench: tuple[UsedFile, ...] = getattr(rig, "source_files", ())
-    kept = [file for file in of_bench if file != UsedFile.read_as(file.real_path, "calibration")]
-    return [*kept, *getattr(previous, "source_files", ())]
+def _bench_files(rig: Rig) -> list[UsedFile]:
+    """Return the files that the bench has read, but for its calibration, which may be replaced."""
+    files: tuple[UsedFile, ...] = getattr(rig, "source_files", ())
+    return [file for file in files if file != UsedFile.read_as(file.real_path, "calibration")]
