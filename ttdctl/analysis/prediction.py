@@ -17,6 +17,7 @@ from ttdctl.errors import RequestError
 from ttdctl.hal.calibration import Calibration
 from ttdctl.model import ArrayModel
 from ttdctl.model.array_model import designed_weights
+from ttdctl.model.beam_record import BeamRecord
 from ttdctl.model.codes import Codes
 from ttdctl.model.paths import sines_of
 from ttdctl.model.tables import CodeTables
@@ -71,7 +72,7 @@ class Prediction:
     profile: Profile
     band: Band
     target: Target
-    steering: dict[str, Any]
+    record: BeamRecord
     codes: Codes
     frequency_hz: Floats
     ideal: Complexes
@@ -88,29 +89,24 @@ class Prediction:
         return cls.of_steering(run, run.info.request["steering"])
 
     @classmethod
-    def of_steering(cls, run: Run, steering: dict[str, Any]) -> Self:
-        """`steering` is a beam on the run's board, as `Steering.to_dict` gives it."""
-        profile, band = profile_of(run), band_of(run)
-        sines, sines_y, shares, amplitude, delay_s, phase_rad = (
-            np.array(steering[key], dtype=np.float64)
-            for key in ("sines", "sines_y", "shares", "amplitude", "delay_s", "phase_rad")
-        )
-        amplitude[steering["dead"]] = 0.0
-        codes, frequency_hz = Codes.from_dict(steering["codes"]), tones_of(run)
-        model = model_of(run, steering["dead"])
-        order = np.array(steering["users"]) if "users" in steering else None
+    def of_steering(cls, run: Run, steering: BeamRecord | dict[str, Any]) -> Self:
+        """`steering` is a beam on the run's board: its record, or that record's JSON."""
+        record, band = BeamRecord.model_validate(steering), band_of(run)
+        delay_s, phase_rad = np.array(record.delay_s), np.array(record.phase_rad)
+        codes, frequency_hz = record.to_codes(), tones_of(run)
+        model = model_of(run, record.dead)
         return cls(
-            profile,
+            profile_of(run),
             band,
-            Target(sines, sines_y, shares, np.ones_like(shares), order=order),
-            steering,
+            record.to_target(band),
+            record,
             codes,
             frequency_hz,
-            ideal=designed_weights(delay_s, phase_rad, amplitude, frequency_hz),
+            ideal=designed_weights(delay_s, phase_rad, record.live_amplitude, frequency_hz),
             quantised=model.weights(codes, frequency_hz) / np.sqrt(model.fed_power(codes)),
             model=model,
             holds=model.measured is not None
-            or steering["codes"] not in run.info.request.get("tuned_codes", []),
+            or record.codes not in run.info.request.get("tuned_codes", []),
         )
 
     @property
@@ -123,9 +119,12 @@ class Prediction:
 
     @property
     def nulls(self) -> list[Direction]:
-        angles_deg = self.steering.get("nulls_deg", [])
-        elevations_deg = self.steering.get("null_elevations_deg", [0.0] * len(angles_deg))
-        return list(map(Direction, angles_deg, elevations_deg))
+        return self.record.nulls
+
+    @property
+    def steering(self) -> dict[str, Any]:
+        """The `record` as JSON."""
+        return self.record.to_dict()
 
     def gain(
         self, weights: Complexes, angles_deg: ArrayLike, elevations_deg: ArrayLike = 0.0

@@ -129,7 +129,7 @@ class TuningSummary:
             by_subband([net_gain("result", user) for user in users]),
             by_subband([net_gain("start", user) for user in users]),
             by_subband(beam.model.net_gain(beam.codes, beam.frequency_hz, asked)),
-            sorted({*beam.steering["dead"], *dead_in(references)}),
+            sorted({*beam.record.dead, *dead_in(references)}),
             is_start_kept,
         )
 
