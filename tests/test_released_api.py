@@ -24,7 +24,6 @@ UNDECLARED = {
     "ttdctl:Beam.plot",
     "ttdctl:Impairments.realistic",
     "ttdctl:Impairments.typical",
-    "ttdctl:write_report",
     "ttdctl.ota.verify:verify",
     "ttdctl.runs:Run.plot",
     "ttdctl.sim.faults:Faults.inject",

@@ -2,6 +2,7 @@
 
 A file NAME.py in the group's folder adds the driver NAME by setting `DRIVER`, and needs no entry in
 the table. It gives way to a plug-in, so that a new driver of ours never displaces a lab's own.
+Jobs are found in the same way, and set `JOB`.
 """
 
 from collections.abc import Mapping
@@ -16,6 +17,7 @@ _FOLDERS = {
     "bridges": "ttdctl.bridges",
     "controllers": "ttdctl.controllers",
     "coordinates": "ttdctl.instruments.coordinates",
+    "jobs": "ttdctl.ota",
     "positioners": "ttdctl.instruments.positioners",
 }
 
@@ -29,6 +31,14 @@ def installed(group: str) -> dict[str, str]:
 
 def load(group: str, name: str, built_in: Mapping[str, str]) -> Any:
     """Import the object that `name` stands for. `built_in` maps names to `"module:object"`."""
+    if (found := find(group, name, built_in)) is None:
+        hint = suggest(name, names(group, built_in))
+        raise RequestError(f"'{name}' is not one of the known {group}. {hint}")
+    return found
+
+
+def find(group: str, name: str, built_in: Mapping[str, str]) -> Any:
+    """Do as `load` does, but return None for an unknown name."""
     key = name.lower()
     if key in built_in:
         return resolve_name(built_in[key])
@@ -41,10 +51,7 @@ def load(group: str, name: str, built_in: Mapping[str, str]) -> Any:
                 f"The plug-in '{name}' ({others[key]}) does not load: {error}. "
                 "Reinstall its package."
             ) from error
-    if key in _files(group) and (driver := _driver_in(group, key)):
-        return driver
-    hint = suggest(name, names(group, built_in))
-    raise RequestError(f"'{name}' is not one of the known {group}. {hint}")
+    return _driver_in(group, key) if key in _files(group) else None
 
 
 def names(group: str, built_in: Mapping[str, str]) -> list[str]:
@@ -58,4 +65,5 @@ def _files(group: str) -> list[str]:
 
 
 def _driver_in(group: str, name: str) -> Any:
-    return getattr(import_module(f"{_FOLDERS[group]}.{name}"), "DRIVER", None)
+    module = import_module(f"{_FOLDERS[group]}.{name}")
+    return getattr(module, "JOB" if group == "jobs" else "DRIVER", None)

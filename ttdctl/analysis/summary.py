@@ -2,40 +2,43 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, TypedDict
 
-from ttdctl.analysis.beam_summary import BeamSummary, summarise_beam
+from ttdctl.analysis.beam_summary import BeamSummary
 from ttdctl.analysis.codebook import CodebookSummary
 from ttdctl.analysis.gating import TimeGate, gated
 from ttdctl.analysis.horn import Horn
-from ttdctl.analysis.levels import tones_of
-from ttdctl.analysis.pattern import is_one_pattern
-from ttdctl.analysis.prediction import has_beam, model_of, profile_of
-from ttdctl.analysis.reference import Reference, references_in
+from ttdctl.analysis.job import Job, JobResult, PatternOptions, job_of
+from ttdctl.analysis.prediction import profile_of
 from ttdctl.analysis.short_range import is_focused_at, short_range_note
-from ttdctl.analysis.swept_beam import summarise_swept_beam
-from ttdctl.beams.checks import numbers
-from ttdctl.direction import Direction
-from ttdctl.errors import RequestError
-from ttdctl.ota.elements.result import ElementsSummary
-from ttdctl.ota.tune.result import TuningSummary
-from ttdctl.ota.verify.judge import verification_of
-from ttdctl.ota.verify.result import Verification
+from ttdctl.errors import RequestError, argument
+from ttdctl.files.text import StrPath
 from ttdctl.runs import Run
+from ttdctl.runs.inputs import open_input
 
 
 @dataclass(frozen=True, eq=False)
 class RunSummary:
-    """At most one of the fields from `beam` on is set. Raw sweeps have none."""
+    """A run with its job's result, and what was done to the sweeps first."""
 
     run: Run  # gated, if a gate was asked for
+    job: Job[Any]
+    result: JobResult | None  # raw sweeps have none
     gate: TimeGate | None = None
     horn: Horn | None = None
-    beam: BeamSummary | None = None
-    codebook: CodebookSummary | None = None
-    elements: ElementsSummary | None = None
-    tuning: TuningSummary | None = None
-    verification: Verification | None = None
+
+    @property
+    def beam(self) -> BeamSummary | None:
+        return self.result if isinstance(self.result, BeamSummary) else None
+
+    @property
+    def codebook(self) -> CodebookSummary | None:
+        return self.result if isinstance(self.result, CodebookSummary) else None
+
+    # The names that `result` had in 0.2.0.
+    elements = property(lambda self: self.result if self.run.kind == "elements" else None)
+    tuning = property(lambda self: self.result if self.run.kind == "tune" else None)
+    verification = property(lambda self: self.result if self.run.kind == "verify" else None)
 
     @property
     def is_swept_beam(self) -> bool:
@@ -56,10 +59,9 @@ class RunSummary:
         return short_range_note(positions_m, float(self.run.frequency_hz[-1]), distance_m)
 
     def to_dict(self) -> dict[str, Any]:
-        figures = self.beam or self.codebook or self.elements or self.tuning or self.verification
         data = {
             "simulated": self.run.simulated,
-            **(figures.to_dict() if figures is not None else {}),
+            **(self.result.to_dict() if self.result is not None else {}),
             **({"gate": asdict(self.gate)} if self.gate else {}),
         }
         if warning := self.range_warning:
@@ -67,8 +69,18 @@ class RunSummary:
         return data
 
 
+class SummaryOptions(TypedDict, total=False):
+    """The keywords of `summarise`, for the calls that pass them on."""
+
+    beam: int | str | None
+    nulls_deg: Sequence[float] | None
+    edges_hz: Sequence[float] | None
+    gate_s: float | Literal["auto"] | None
+    horn: Horn | None
+
+
 def summarise(
-    run: Run,
+    run: Run | StrPath,
     *,
     beam: int | str | None = None,
     nulls_deg: Sequence[float] | None = None,
@@ -85,54 +97,17 @@ def summarise(
         gate_s: Gate in time, with this margin beyond the array's own delays, or an "auto" one.
         horn: Give gain in dBi, by comparison with this horn.
     """
+    run = open_input(run)
     ungated = run = run if beam is None else run.beam(beam)
-    is_measured = run.kind == "measure" and run.scan is not None and bool(run.sweeps)
-    is_pattern = is_measured or (run.kind == "import" and is_one_pattern(run))
-    is_one_sweep = run.kind == "import" and len(run.sweeps) == 1
-    if not (is_pattern or is_one_sweep) and any(o is not None for o in (nulls_deg, edges_hz, horn)):
-        raise RequestError(f"{run.path} holds no pattern. Leave out --nulls, --edges and --horn.")
+    job = job_of(run.kind)
+    if not job.has_pattern(run) and any(each is not None for each in (nulls_deg, edges_hz, horn)):
+        raise RequestError(
+            f"{run.path} holds no pattern. Leave out {argument('nulls_deg')}, "
+            f"{argument('edges_hz')} and {argument('horn')}."
+        )
     gate = None
     if gate_s is not None and run.sweeps:
         run, gate = gated(run, None if gate_s == "auto" else gate_s)
         horn = horn and replace(horn, run=gated(horn.run, gate.margin_s)[0])
-    summary = RunSummary(run, gate, horn)
-    if run.kind == "verify":
-        return replace(summary, verification=verification_of(run))
-    if run.kind == "tune" and run.sweeps:
-        return replace(summary, tuning=TuningSummary.of(run))
-    if run.kind == "elements":
-        return replace(summary, elements=ElementsSummary.of(run))
-    if not (is_pattern or (is_one_sweep and horn)):
-        return summary
-    angles_deg = [] if nulls_deg is None else numbers(nulls_deg, "nulls_deg", within=360).tolist()
-    nulls = list(map(Direction, angles_deg))
-    isotropic = horn.link(run, tones_of(run)) if horn else None
-    references = _references(run)
-    if summary.is_swept_beam:
-        return replace(
-            summary, beam=summarise_swept_beam(run, references, nulls, edges_hz, isotropic)
-        )
-    listed = run.scan.beams if run.scan else None
-    beams = [
-        summarise_beam(
-            run.beam(index),
-            references,
-            nulls=nulls,
-            edges_hz=edges_hz,
-            isotropic=isotropic,
-            ungated=ungated.beam(index) if gate else None,
-        )
-        for index in range(min(len(listed or [0]), len(run.sweeps)))
-    ]
-    if listed is None:
-        return replace(summary, beam=beams[0])
-    names = [each.name for each in listed[: len(beams)]]
-    return replace(summary, codebook=CodebookSummary(names, beams))
-
-
-def _references(run: Run) -> list[Reference]:
-    if not run.reference_sweeps:
-        return []
-    first = run.beam(0)
-    dead = first.info.request["steering"]["dead"] if has_beam(first) else ()
-    return references_in(run.reference_sweeps, model_of(run, dead), tones_of(run))
+    options = PatternOptions(nulls_deg, edges_hz, horn, ungated if gate else None)
+    return RunSummary(run, job, job.result(run, options), gate, horn)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from ttdctl.analysis.job import job_of
 from ttdctl.bench.connections import Connections, Sweeper
 from ttdctl.bench.setup import Setup
 from ttdctl.errors import RequestError
@@ -32,7 +33,7 @@ def describe_job(setup: Setup, kind: str, request: dict[str, Any], points: int) 
     board, settings = setup.board, setup.settings
     analyzer = settings.analyzer.model_dump(mode="json") if settings.analyzer else {}
     # Measuring the elements, or calibrating them, does not depend on their patterns.
-    patterns = None if kind in ("elements", "calibration") else setup.patterns
+    patterns = setup.patterns if job_of(kind).uses_patterns else None
     only_if_used: RunFacts = {"patterns": patterns.info} if patterns else {}
     if settings.coordinates:
         only_if_used["coordinates"] = {

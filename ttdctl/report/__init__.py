@@ -2,6 +2,7 @@
 
 from ttdctl.analysis.comparison import BeamComparison, compare_run
 from ttdctl.analysis.horn import Horn
+from ttdctl.analysis.job import Job
 from ttdctl.analysis.summary import summarise
 from ttdctl.report.writing import write_calibration_report, write_report
 
@@ -11,6 +12,7 @@ __all__ = [
     "BeamComparison",
     "Comparison",
     "Horn",
+    "Job",
     "compare_run",
     "summarise",
     "write_calibration_report",

@@ -10,26 +10,18 @@ from matplotlib.figure import Figure
 from ttdctl.analysis.summary import summarise
 from ttdctl.beams import Array, Band, Beam, pattern
 from ttdctl.direction import Direction
-from ttdctl.errors import RequestError
+from ttdctl.errors import RequestError, argument
 from ttdctl.hal.calibration import Calibration
 from ttdctl.hal.steering import Steering
 from ttdctl.instruments.trace import Trace
 from ttdctl.numeric import Floats, decibels, power_of
-from ttdctl.ota.elements import page as elements_page
-from ttdctl.ota.measure import page as codebook_page
-from ttdctl.ota.tune import page as tuning_page
-from ttdctl.ota.verify import page as verification_page
 from ttdctl.report import (
-    beam_pictures,
     calibration_pictures,
     drawing,
-    pattern_pictures,
     sweeps_page,
 )
 from ttdctl.report.drawing import ANGLE_LABEL, BLUE, RANGE_DB, new_figure
 from ttdctl.report.notebook_tables import level_unit
-from ttdctl.report.page import data_name
-from ttdctl.report.pattern_page import STEERED_LABEL
 from ttdctl.runs import Run
 
 _ANGLES_DEG = np.linspace(-90, 90, 721)
@@ -55,26 +47,12 @@ def plot(result: object, **options: Any) -> Figure:
 
 def _run(run: Run, **options: Any) -> Figure:
     if not run.sweeps:
-        raise RequestError(f"{run.path} holds no sweeps yet. Finish it with --resume.")
-    summary, name = summarise(run, **options), data_name(run.simulated)
-    beam = summary.beam
-    if beam and beam.pattern.is_scan:
-        if beam.pattern.has_two_axes:
-            return pattern_pictures.uv_maps(beam, name)
-        axis = int(len(beam.pattern.elevations_deg) > 1)
-        x_label = STEERED_LABEL if summary.is_swept_beam else ANGLE_LABEL
-        return pattern_pictures.cuts(beam, name, axis, x_label)
-    if beam and beam.comparison and len(run.frequency_hz) > 1:
-        return beam_pictures.response(beam.comparison)
-    if summary.codebook:
-        return codebook_page.coverage(summary.codebook)
-    if summary.elements:
-        return elements_page.cuts(summary.elements)
-    if summary.verification is not None:
-        return verification_page.checks_figure(summary.verification)
-    if summary.tuning and summary.tuning.nulls:
-        return tuning_page.nulls_figure(summary.tuning)
-    return sweeps_page.sweeps_figure(summary.run)
+        resume = argument("resume", True)
+        raise RequestError(f"{run.path} holds no sweeps yet. Finish it with {resume}.")
+    summary = summarise(run, **options)
+    run, result = summary.run, summary.result
+    figure = None if result is None else summary.job.figure(run, result)
+    return figure or sweeps_page.sweeps_figure(run)
 
 
 def _trace(trace: Trace) -> Figure:

@@ -4,10 +4,9 @@ from html import escape
 
 import numpy as np
 
+from ttdctl.analysis.job import job_of
 from ttdctl.analysis.levels import numbers_listed
-from ttdctl.analysis.summary import summarise
 from ttdctl.beams import Beam, Target
-from ttdctl.errors import TtdError
 from ttdctl.hal.calibration import Calibration
 from ttdctl.hal.steering import Steering
 from ttdctl.importers.traces.reader import lacks_phase
@@ -15,9 +14,6 @@ from ttdctl.instruments.trace import Trace
 from ttdctl.numeric import decibels, power_of
 from ttdctl.report.figure_tables import (
     Columns,
-    codebook_columns,
-    net_gain_columns,
-    net_gain_headlines,
 )
 from ttdctl.report.page import fixed
 from ttdctl.report.provenance import calibration_facts, range_hz, run_facts
@@ -30,7 +26,7 @@ def html_of(result: object) -> str:
     columns: Columns = {}
     match result:
         case Run():
-            facts, columns = _run_figures(result)
+            facts, columns = job_of(result.kind).overview(result)
             facts |= run_facts(result)
         case Trace():
             level_db, unit = decibels(power_of(result.values)), level_unit(result)
@@ -69,20 +65,6 @@ def html_of(result: object) -> str:
             raise TypeError(f"A {type(result).__name__} has no table.")
     rows = "".join(_row(_cell("th", name), _cell("td", fact)) for name, fact in facts.items())
     return f"<table>{rows}</table>{_table(columns) if columns else ''}"
-
-
-def _run_figures(run: Run) -> tuple[dict[str, str], Columns]:
-    """Return a measured run's headlines, and the net gain of each subband."""
-    if run.kind != "measure" or run.scan is None or not run.sweeps:
-        return {}, {}
-    try:
-        summary = summarise(run)
-    except TtdError as error:  # as when its element patterns have moved; it must still show
-        return {"Net gain": f"not worked out. {error}"}, {}
-    if (beam := summary.beam) and beam.net:
-        return net_gain_headlines([beam.net], run.origin), net_gain_columns(beam, run.origin)
-    assert summary.codebook is not None
-    return net_gain_headlines(summary.codebook.nets, run.origin), codebook_columns(summary.codebook)
 
 
 def level_unit(trace: Trace) -> str:

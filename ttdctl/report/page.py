@@ -41,7 +41,7 @@ _MAX_TABLE_ROWS = 1024
 
 @dataclass(frozen=True)
 class Picture:
-    name: PictureName
+    name: str  # of its file; a `PictureName`, unless a job of another package drew it
     png: bytes
     caption: str | None  # None: written as a file, and left off the page
 

@@ -29,7 +29,7 @@ def run_facts(run: Run) -> dict[str, str]:
         "Angles": _angles(run.angles_deg, run.scan.scan_deg if run.scan else None),
         "Elevations": run.elevations_deg.any()
         and _angles(run.elevations_deg, run.scan.scan_elevation_deg if run.scan else None),
-        "Beams": run.scan and run.kind == "measure" and len(run.scan.beams or []),
+        "Beams": run.scan and run.scan.by is None and len(run.scan.beams or []),
         "Users by subband": users_text(info.request.get("steering") or {}),
         "Started": info.started_utc,
         "Last sweep": run.sweeps[-1].utc if run.sweeps else None,

@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from ttdctl.analysis.job import job_of
 from ttdctl.analysis.levels import sweep_power, thinned, tones_of
 from ttdctl.importers.folders import PhaseTable, phase_table
 from ttdctl.numeric import decibels
@@ -13,29 +14,17 @@ from ttdctl.report.provenance import run_subtitle, sweep_count
 from ttdctl.runs import Run
 from ttdctl.units import format_hz
 
-_TITLES = {
-    "calibration": "Calibration sweeps",
-    "verify": "Verification sweeps",
-    "import": "Imported sweeps",
-    "locate": "Sweeps to locate the probe",
-    "horn": "Reference horn",
-}
 _MAX_TRACES = 6
 _MAX_RANGE_DB = 50.0
 
 
 def sweeps_page(run: Run) -> Page:
     headlines = {"Sweeps": sweep_count(run), "Points in each": str(len(run.frequency_hz))}
-    page = Page(_TITLES.get(run.kind, "Sweeps"), run_subtitle(run), run.simulated, headlines)
+    job = job_of(run.kind)
+    page = Page(job.title, run_subtitle(run), run.simulated, headlines)
     page.alerts += [Alert(text) for text in run.info.request.get("warnings", [])]
-    if run.kind == "calibration":
-        hint = (
-            "These are the raw sweeps. For the errors that they show, report on the .ttdcal file."
-        )
-        page.alerts.append(Alert(hint, "note"))
-    if run.kind == "verify" and run.is_complete:
-        hint = "An earlier release stored these sweeps without the beams that would judge them."
-        page.alerts.append(Alert(hint, "note"))
+    if note := job.note(run):
+        page.alerts.append(Alert(note, "note"))
     if table := phase_table(run):
         page.headlines["Phase covered"] = fixed(table.span_deg, 0, "°")
         page.alerts += [Alert(text) for text in table.warnings]

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
 from ttdctl.analysis.gating import gated
 from ttdctl.analysis.overlay import Overlay
 from ttdctl.analysis.prediction import stored_calibration
-from ttdctl.analysis.summary import RunSummary, summarise
-from ttdctl.errors import RequestError
+from ttdctl.analysis.summary import RunSummary, SummaryOptions, summarise
+from ttdctl.errors import RequestError, check_keywords
 from ttdctl.files.job import UsedFile, job
 from ttdctl.files.output import check_output_folder, to_utf8, writing_folder
 from ttdctl.files.text import StrPath
@@ -16,18 +16,19 @@ from ttdctl.hal.calibration import Calibration
 from ttdctl.report.page import PICTURE_NAMES, SIGNATURE, Alert, Facts, Page, PageSection
 from ttdctl.report.provenance import run_facts, summary_facts, sweep_count
 from ttdctl.runs import Run
+from ttdctl.runs.inputs import CALIBRATION, check_input, open_input
 from ttdctl.runs.layout import first_bytes
 
 
 def write_report(
-    run: Run,
+    run: Run | StrPath,
     out_dir: StrPath,
     *,
-    before: Run | None = None,
-    calibration: Calibration | None = None,
+    before: Run | StrPath | None = None,
+    calibration: Calibration | StrPath | None = None,
     overwrite: bool = False,
-    other: Run | None = None,
-    **options: Any,
+    other: Run | StrPath | None = None,
+    **options: Unpack[SummaryOptions],
 ) -> Path:
     """Write index.html and its pictures into a folder, and return the page's path.
 
@@ -38,16 +39,23 @@ def write_report(
         other: Any second run, to lay over this one.
         options: Those of `summarise`, such as `gate_s` and `horn`.
     """
+    check_keywords(write_report, options, SummaryOptions)
+    run = open_input(run)
     if other is None:
-        summary = summarise(run, **options)
         return write_summary(
-            summary, out_dir, before=before, calibration=calibration, overwrite=overwrite
+            summarise(run, **options),
+            out_dir,
+            before=None if before is None else open_input(before),
+            calibration=None if calibration is None else _loaded(calibration),
+            overwrite=overwrite,
         )
     if before is not None or calibration is not None:
         raise RequestError(
             "With `other`, the page shows two runs and no calibration. Leave it out."
         )
-    return write_overlay(Overlay.of(run, other, **options), out_dir, overwrite=overwrite)
+    return write_overlay(
+        Overlay.of(run, open_input(other), **options), out_dir, overwrite=overwrite
+    )
 
 
 def write_overlay(overlay: Overlay, out_dir: StrPath, *, overwrite: bool = False) -> Path:
@@ -98,36 +106,13 @@ def write_summary(
 
 
 def _page(summary: RunSummary, before: Run | None) -> Page:
-    from ttdctl.ota.elements.page import elements_page
-    from ttdctl.ota.measure.page import codebook_page
-    from ttdctl.ota.tune.page import tuning_page
-    from ttdctl.ota.verify.page import verification_page
-    from ttdctl.report.beam_page import beam_page
-    from ttdctl.report.pattern_page import pattern_page, swept_before_and_after
     from ttdctl.report.sweeps_page import sweeps_page
 
-    run, beam = summary.run, summary.beam
-    if beam and beam.comparison:
-        return beam_page(run, beam, beam.comparison, before)
-    if beam and summary.is_swept_beam and before is not None:
-        earlier = summarise(before)
-        section = swept_before_and_after(run, beam, earlier)
-        page = pattern_page(summary, beam, earlier.beam.net if earlier.beam else None)
-        page.sections.insert(1, section)
-        return page
+    run, result = summary.run, summary.result
     if before is not None:
-        raise RequestError(f"{run.path} holds no measured beam to compare. Leave out --before.")
-    if beam:
-        return pattern_page(summary, beam)
-    if summary.codebook:
-        return codebook_page(run, summary.codebook)
-    if summary.elements:
-        return elements_page(run, summary.elements)
-    if summary.tuning:
-        return tuning_page(run, summary.tuning)
-    if summary.verification is not None:
-        return verification_page(run, summary.verification)
-    return sweeps_page(run)
+        return summary.job.page_with_before(run, result, before)
+    page = None if result is None else summary.job.page(run, result)
+    return page or sweeps_page(run)
 
 
 def _unfinished(*runs: Run | None) -> list[Alert]:
@@ -139,15 +124,23 @@ def _unfinished(*runs: Run | None) -> list[Alert]:
 
 
 def write_calibration_report(
-    calibration: Calibration, out_dir: StrPath, *, overwrite: bool = False
+    calibration: Calibration | StrPath, out_dir: StrPath, *, overwrite: bool = False
 ) -> Path:
     """Write the page of a calibration alone, as `write_report` does that of a run."""
     from ttdctl.report.calibration_page import calibration_page
     from ttdctl.report.drawing import house_style
 
+    calibration = _loaded(calibration)
     folder = check_output_folder(out_dir, overwrite=overwrite)
     with house_style():
         return _write(calibration_page(calibration), folder, overwrite, calibration.source_files)
+
+
+def _loaded(calibration: Calibration | StrPath) -> Calibration:
+    if isinstance(calibration, Calibration):
+        return calibration
+    check_input(calibration, CALIBRATION)
+    return Calibration.load(calibration)
 
 
 def _write(page: Page, folder: Path, overwrite: bool, inputs: Iterable[UsedFile]) -> Path:

@@ -3,6 +3,9 @@
 procedure ─▶ sectors ─▶ (run) ─▶ match
 """
 
+from ttdctl.analysis.job import Job, JobResult
 from ttdctl.ota.locate.procedure import Location, locate
 
-__all__ = ["Location", "locate"]
+__all__ = ["JOB", "Location", "locate"]
+
+JOB: Job[JobResult] = Job("Sweeps to locate the probe")

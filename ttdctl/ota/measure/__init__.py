@@ -1,1 +1,63 @@
-"""Measure one beam or many: at the probe's angle, or over a scan in one axis or two."""
+"""Measure one beam or many: at the probe's angle, or over a scan in one axis or two.
+
+beam_list ─▶ procedure ─▶ (run) ─▶ result ─▶ page
+"""
+
+from typing import TYPE_CHECKING
+
+from ttdctl.analysis.job import Job, PatternOptions
+from ttdctl.analysis.pattern import is_one_pattern
+from ttdctl.ota.measure.procedure import measure, measure_many
+from ttdctl.ota.measure.result import Measured, measured_in
+from ttdctl.runs import Run
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ttdctl.report.page import Page
+
+__all__ = ["IMPORT_JOB", "JOB", "measure", "measure_many"]
+
+
+class MeasureJob(Job[Measured]):
+    def has_pattern(self, run: Run) -> bool:
+        return run.scan is not None and bool(run.sweeps)
+
+    def result(self, run: Run, options: PatternOptions) -> Measured | None:
+        return measured_in(run, options) if self.has_pattern(run) else None
+
+    def page(self, run: Run, result: Measured) -> "Page":
+        from ttdctl.ota.measure.page import measured_page
+
+        return measured_page(run, result)
+
+    def page_with_before(self, run: Run, result: Measured | None, before: Run) -> "Page":
+        from ttdctl.ota.measure.page import before_and_after_page
+
+        page = before_and_after_page(run, result, before)
+        return page or super().page_with_before(run, result, before)
+
+    def figure(self, run: Run, result: Measured) -> "Figure | None":
+        from ttdctl.ota.measure.page import measured_figure
+
+        return measured_figure(run, result)
+
+    def overview(self, run: Run) -> tuple[dict[str, str], dict[str, list[str]]]:
+        from ttdctl.ota.measure.tables import overview
+
+        return overview(run)
+
+
+class ImportJob(MeasureJob):
+    """Sweeps that someone else measured, which `importers` stored as a run."""
+
+    def has_pattern(self, run: Run) -> bool:
+        return is_one_pattern(run) or len(run.sweeps) == 1
+
+    def result(self, run: Run, options: PatternOptions) -> Measured | None:
+        # One sweep alone has a figure only beside a horn: its gain.
+        return super().result(run, options) if is_one_pattern(run) or options.horn else None
+
+
+JOB = MeasureJob()
+IMPORT_JOB = ImportJob("Imported sweeps")

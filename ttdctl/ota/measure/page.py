@@ -1,4 +1,4 @@
-"""The page of a run with many beams."""
+"""The pages of `measure`. That of one beam is shared with other runs, and is in `report`."""
 
 import matplotlib
 import numpy as np
@@ -7,9 +7,13 @@ from matplotlib.figure import Figure
 
 from ttdctl.analysis.codebook import CodebookSummary, off_broadside_deg
 from ttdctl.analysis.figures import PatternFigures
+from ttdctl.analysis.job import job_of
+from ttdctl.analysis.summary import RunSummary, summarise
 from ttdctl.direction import Direction
 from ttdctl.numeric import Floats, decibels
-from ttdctl.report import drawing, pattern_pictures
+from ttdctl.ota.measure.result import Measured
+from ttdctl.report import beam_pictures, drawing, pattern_pictures
+from ttdctl.report.beam_page import beam_page
 from ttdctl.report.drawing import ANGLE_LABEL, BLUE, GREY, INK, ORANGE, new_figure, to_png
 from ttdctl.report.figure_tables import codebook_columns, net_gain_headlines
 from ttdctl.report.net_gain_section import MEANING, PERFECT_LABEL
@@ -23,6 +27,7 @@ from ttdctl.report.page import (
     data_name,
     fixed,
 )
+from ttdctl.report.pattern_page import STEERED_LABEL, pattern_page, swept_before_and_after
 from ttdctl.report.provenance import run_subtitle
 from ttdctl.runs import Run
 
@@ -31,14 +36,53 @@ _MAX_NAMED_BEAMS = 12
 _MAX_NOTES = 12
 
 
-def codebook_page(run: Run, codebook: CodebookSummary) -> Page:
+def measured_page(run: Run, result: Measured) -> Page:
+    if isinstance(result, CodebookSummary):
+        return _codebook_page(run, result)
+    if result.comparison:
+        return beam_page(run, result, result.comparison, None)
+    return pattern_page(RunSummary(run, job_of(run.kind), result), result)
+
+
+def before_and_after_page(run: Run, result: Measured | None, before: Run) -> Page | None:
+    """Return None unless the run holds one designed beam, or a swept one."""
+    if result is None or isinstance(result, CodebookSummary):
+        return None
+    if result.comparison:
+        return beam_page(run, result, result.comparison, before)
+    summary = RunSummary(run, job_of(run.kind), result)
+    if not summary.is_swept_beam:
+        return None
+    earlier = summarise(before)
+    section = swept_before_and_after(run, result, earlier)
+    page = pattern_page(summary, result, earlier.beam.net if earlier.beam else None)
+    page.sections.insert(1, section)
+    return page
+
+
+def measured_figure(run: Run, result: Measured) -> Figure | None:
+    if isinstance(result, CodebookSummary):
+        return _coverage(result)
+    name = data_name(run.simulated)
+    if result.pattern.has_two_axes:
+        return pattern_pictures.uv_maps(result, name)
+    if result.pattern.is_scan:
+        axis = int(len(result.pattern.elevations_deg) > 1)
+        is_swept = run.scan is not None and run.scan.sweep_beam_deg is not None
+        return pattern_pictures.cuts(result, name, axis, STEERED_LABEL if is_swept else ANGLE_LABEL)
+    if result.comparison and len(run.frequency_hz) > 1:
+        return beam_pictures.response(result.comparison)
+    return None
+
+
+def _codebook_page(run: Run, codebook: CodebookSummary) -> Page:
     count, loss_db = len(codebook.beams), np.hstack(codebook.scan_loss_db)
     page = Page(f"Codebook of {count} beams", run_subtitle(run), run.simulated)
     page.headlines |= net_gain_headlines(codebook.nets, run.origin)
     page.alerts += [Alert(note) for note in codebook.notes[:_MAX_NOTES]]
     if len(codebook.notes) > _MAX_NOTES:
         page.alerts.append(Alert("There are more such notes. --json lists them all.", "note"))
-    png = to_png(coverage(codebook), simulated=run.simulated)
+    png = to_png(_coverage(codebook), simulated=run.simulated)
     parts: list[PagePart] = [
         Picture("beams", png, "Mean power over each subband, as it was received.")
     ]
@@ -86,7 +130,7 @@ def _beams_along_x(axes: Axes, codebook: CodebookSummary) -> None:
         axes.set_xticks(range(count), list(map(drawing.short, codebook.names)))
 
 
-def coverage(codebook: CodebookSummary) -> Figure:
+def _coverage(codebook: CodebookSummary) -> Figure:
     """Draw all beams at once, in the way that suits the scan."""
     pattern = codebook.beams[0].pattern
     if pattern.has_two_axes:

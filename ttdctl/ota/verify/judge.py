@@ -34,7 +34,7 @@ _ORDER_UNCHECKED = (
 def verification_of(run: Run) -> Verification | None:
     """Judge a stored run again. One that is unfinished, or from 0.1.0, holds too little."""
     request = run.info.request
-    if run.kind != "verify" or not run.is_complete or "design" not in request:
+    if not run.is_complete or "design" not in request:
         return None
     design = request["design"]
     trials = [SubbandTrial.from_dict(trial) for trial in design["trials"]]

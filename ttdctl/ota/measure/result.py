@@ -1,0 +1,47 @@
+"""The figures of a measured or imported pattern: of one beam, a swept beam or a codebook."""
+
+from ttdctl.analysis.beam_summary import BeamSummary, summarise_beam
+from ttdctl.analysis.codebook import CodebookSummary
+from ttdctl.analysis.job import PatternOptions
+from ttdctl.analysis.levels import tones_of
+from ttdctl.analysis.prediction import has_beam, model_of
+from ttdctl.analysis.reference import Reference, references_in
+from ttdctl.analysis.swept_beam import summarise_swept_beam
+from ttdctl.beams.checks import numbers
+from ttdctl.direction import Direction
+from ttdctl.runs import Run
+
+Measured = BeamSummary | CodebookSummary
+
+
+def measured_in(run: Run, options: PatternOptions) -> Measured:
+    nulls_deg = options.nulls_deg
+    angles_deg = [] if nulls_deg is None else numbers(nulls_deg, "nulls_deg", within=360).tolist()
+    nulls = list(map(Direction, angles_deg))
+    isotropic = options.horn.link(run, tones_of(run)) if options.horn else None
+    references = _references(run)
+    if run.scan and run.scan.sweep_beam_deg is not None:
+        return summarise_swept_beam(run, references, nulls, options.edges_hz, isotropic)
+    listed = run.scan.beams if run.scan else None
+    beams = [
+        summarise_beam(
+            run.beam(index),
+            references,
+            nulls=nulls,
+            edges_hz=options.edges_hz,
+            isotropic=isotropic,
+            ungated=options.ungated and options.ungated.beam(index),
+        )
+        for index in range(min(len(listed or [0]), len(run.sweeps)))
+    ]
+    if listed is None:
+        return beams[0]
+    return CodebookSummary([each.name for each in listed[: len(beams)]], beams)
+
+
+def _references(run: Run) -> list[Reference]:
+    if not run.reference_sweeps:
+        return []
+    first = run.beam(0)
+    dead = first.info.request["steering"]["dead"] if has_beam(first) else ()
+    return references_in(run.reference_sweeps, model_of(run, dead), tones_of(run))
