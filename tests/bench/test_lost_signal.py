@@ -82,7 +82,7 @@ def test_a_job_that_loses_its_signal_fails_and_resumes(tmp_path, job, first):
         with pytest.raises(SignalLostError, match="signal was lost") as raised:
             JOBS[job](chamber.bench, out)
         assert raised.value.exit_status == 1
-        assert "--resume" in " ".join([str(raised.value), *raised.value.__notes__])
+        assert "resume=True" in " ".join([str(raised.value), *raised.value.__notes__])
         stopped = open_run(out)
         assert not stopped.is_complete
         assert stopped.doubtful_sweeps

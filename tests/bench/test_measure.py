@@ -110,7 +110,7 @@ def test_a_run_is_not_resumed_as_something_else(bench, out, bench_options, chang
 def test_a_run_is_replaced_only_when_asked_and_only_by_data(sim, bench, out):
     bench.measure(out, **SPLIT)
     before = out.read_bytes()
-    with pytest.raises(OutputExistsError, match="--resume.*--overwrite"):
+    with pytest.raises(OutputExistsError, match="resume=True.*overwrite=True"):
         bench.measure(out, **SPLIT)
     bench.close()
     sim.servers["analyzer"].close()
@@ -129,7 +129,7 @@ def test_a_stalled_turntable_ends_with_rf_off_and_motion_stopped(out):
 
         with pytest.raises(HardwareError) as caught:
             bench.measure(out, scan_deg=[10, 30], progress=jam, **SPLIT)
-        assert "--resume" in caught.value.__notes__[0]
+        assert "resume=True" in caught.value.__notes__[0]
         assert not sim.servers["analyzer"].device.rf_on
         assert not sim.turntable.is_moving
     assert ttdctl.open_run(out).angles_deg.tolist() == [10]

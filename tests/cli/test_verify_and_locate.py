@@ -77,7 +77,7 @@ def test_a_stopped_verification_offers_to_resume_only_if_it_was_kept(kept, tmp_p
             bench.verify(
                 out, angles_deg=[30], stop=stop, progress=lambda p: p.done < 100 or stop.set()
             )
-        assert any("--resume" in note for note in stopped.value.__notes__) == kept
+        assert any("resume=True" in note for note in stopped.value.__notes__) == kept
         if kept:
             assert "peaks at -29.9°" in str(bench.verify(out, angles_deg=[30], resume=True))
 

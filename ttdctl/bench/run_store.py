@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ttdctl.bench import provenance
-from ttdctl.errors import RequestError, SignalLostError, TtdError
+from ttdctl.errors import RequestError, SignalLostError, TtdError, argument
 from ttdctl.files.job import UsedFile
 from ttdctl.files.text import StrPath
 from ttdctl.numeric import Floats
@@ -110,7 +110,7 @@ class RunStore:
         self._start = info, frequency_hz
         if self._earlier is None:
             if is_partial(self._file):
-                discard(self._file)  # or a later --resume would continue an abandoned attempt
+                discard(self._file)  # or resuming later would continue an abandoned attempt
             return
         stored_hz = self._earlier.frequency_hz
         if stored_hz.shape != frequency_hz.shape or not np.allclose(
@@ -174,7 +174,8 @@ class RunStore:
             yield
         except (TtdError, KeyboardInterrupt) as error:
             if self._writer is not None:
-                error.add_note(f"The sweeps so far are in {self._file}; add --resume to go on.")
+                resuming = argument("resume", True)
+                error.add_note(f"The sweeps so far are in {self._file}; add {resuming} to go on.")
             raise
 
     def _other_plan(self) -> RequestError:

@@ -67,7 +67,7 @@ class Pace:
 
 
 class Meter:
-    """Reports progress in sweeps of every kind."""
+    """The one place that counts a job's sweeps, of every kind, and reports its `Progress`."""
 
     def __init__(
         self,

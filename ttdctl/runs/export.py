@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ttdctl import __version__
-from ttdctl.errors import FileError, RequestError, suggest
+from ttdctl.errors import FileError, RequestError, advice, argument, suggest
 from ttdctl.files.job import UsedFile, job, role_of
 from ttdctl.files.output import (
     check_output,
@@ -61,7 +61,9 @@ def export_run(
         is_folder = chosen.suffix == ".s2p" and len(run.sweeps) > 1
         target = run.path.with_name(run.path.stem + ("-touchstone" if is_folder else chosen.suffix))
     if not run.sweeps:
-        raise RequestError(f"{run.path} holds no sweeps yet. Finish it with --resume.")
+        raise RequestError(
+            f"{run.path} holds no sweeps yet. Finish it with {argument('resume', True)}."
+        )
     itself = UsedFile.read_as(run.path, "run")._replace(role="the run itself")
     with job([itself, *run.source_files]):
         return chosen.write(run, target, overwrite)
@@ -74,8 +76,8 @@ def _format_name(name: str | None, out: Path | None) -> str:
     if name is None:
         if implied is None:
             raise RequestError(
-                f"Say which format to write: end --out in {', '.join(by_suffix)}, "
-                f"or pass --format with one of {', '.join(_FORMATS)}."
+                f"Say which format to write: end {argument('out')} in {', '.join(by_suffix)}, "
+                f"or pass {argument('format')} with one of {', '.join(_FORMATS)}."
             )
         return implied
     chosen = by_suffix.get(f".{name.lower()}", name.lower())
@@ -220,10 +222,14 @@ def _write_touchstone(run: Run, out: Path, overwrite: bool) -> list[Path]:
         )
     if out.suffix.lower() == ".s2p":
         if len(run.sweeps) > 1:
+            folder = out.with_suffix("")
+            for_a_folder = advice(
+                python=f"out={str(folder)!r} and format='touchstone'",
+                command_line=command_line("--format", "touchstone", "--out", folder),
+            )
             raise RequestError(
                 f"A Touchstone file holds one sweep, and {run.path} has {len(run.sweeps)}. "
-                "Write a folder of them with "
-                f"{command_line('--format', 'touchstone', '--out', out.with_suffix(''))}."
+                f"Write a folder of them with {for_a_folder}."
             )
         return [write_text(out, _touchstone(run, run.sweeps[0]), overwrite=overwrite)]
     return _write_touchstone_folder(run, check_output_folder(out, overwrite=overwrite), overwrite)

@@ -5,7 +5,7 @@ from enum import Enum
 from os import PathLike
 from typing import NamedTuple
 
-from ttdctl.errors import FileError, RequestError
+from ttdctl.errors import FileError, argument, RequestError
 from ttdctl.files.paths import expand_home
 from ttdctl.files.text import StrPath
 from ttdctl.runs import layout
@@ -60,7 +60,7 @@ PATTERNS = Input(
     (Kind.ELEMENTS_RUN,),
     "Name a run of `ttdctl elements`, or a solver's export.",
 )
-_STATE_S21 = "If a one-port file holds a transmission, import it with --columns S21."
+_STATE_S21 = "If a one-port file holds a transmission, import it with {s21}."
 HORN = Input(
     "a horn's transmission",
     (Kind.HORN_RUN, Kind.IMPORTED),
@@ -104,8 +104,9 @@ def check_input(source: Run | StrPath, wanted: Input) -> Kind:
     kind = kind_of(source)
     if kind is Kind.FOREIGN or kind in wanted.kinds:
         return kind
+    remedy = wanted.remedy.format(s21=argument("columns", "S21"))
     path = source.path if isinstance(source, Run) else source
-    raise FileError(f"{path} is not {wanted.name}: it holds {kind.value}. {wanted.remedy}")
+    raise FileError(f"{path} is not {wanted.name}: it holds {kind.value}. {remedy}")
 
 
 def kind_of(source: Run | StrPath) -> Kind:

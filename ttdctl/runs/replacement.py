@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from ttdctl.errors import FileError, OutputExistsError, RequestError, TtdError
+from ttdctl.errors import FileError, OutputExistsError, RequestError, TtdError, argument
 from ttdctl.files.job import note_output
 from ttdctl.files.output import check_output
 from ttdctl.files.text import StrPath
@@ -43,16 +43,19 @@ def discard(partial: Path) -> None:
 
 
 def check_run_output(path: StrPath, *, resume: bool, overwrite: bool) -> Path:
-    """Refuse to touch a run, or its unfinished replacement, unless one of the two flags asks."""
+    """Refuse to touch a run, or its unfinished replacement, unless asked to."""
     spare_bytes = layout.SPARE_NAME_BYTES + len(_PARTIAL) * (not str(path).endswith(_PARTIAL))
     target = check_output(path, overwrite=True, spare_bytes=spare_bytes)
     partial = partial_of(target)
+    resuming, overwriting = argument("resume", True), argument("overwrite", True)
     if resume and overwrite and not partial.exists():
-        raise RequestError("--resume keeps a run and --overwrite replaces it. Give one of them.")
+        raise RequestError(
+            f"{resuming} keeps a run and {overwriting} replaces it. Give one of them."
+        )
     if not (resume or overwrite) and (target.exists() or is_started(partial)):
         raise OutputExistsError(
-            f"{target if target.exists() else partial} exists. Pass --resume to continue it or "
-            "--overwrite to replace it, or choose another name."
+            f"{target if target.exists() else partial} exists. Pass {resuming} to continue it or "
+            f"{overwriting} to replace it, or choose another name."
         )
     if partial.exists():
         check_output(partial, overwrite=True)
@@ -104,7 +107,8 @@ def put_in_place(partial: Path, path: Path) -> None:
     except OSError as error:
         raise FileError(
             f"The new run is complete in {partial}, but cannot replace {path}: {error.strerror}. "
-            "Close any program that has either open, and repeat the command with --resume."
+            "Close any program that has either open, and repeat the command with "
+            f"{argument('resume', True)}."
         ) from error
 
 

@@ -58,10 +58,11 @@ class Run(Displayed):
 
     @cached_property
     def scan(self) -> ScanInfo | None:
-        """The grid and the beams that `measure` or `elements` was asked for."""
-        if self.kind not in ("measure", "elements") or "scan_deg" not in self.info.request:
+        """The grid and the beams that were asked for, if the plan was to sweep just those."""
+        if "scan_deg" not in self.info.request:
             return None
-        return self._validated(ScanInfo, self.info.request)
+        scan = self._validated(ScanInfo, self.info.request)
+        return scan if self.info.planned_sweeps in (None, prod(scan.shape)) else None
 
     @property
     def kind(self) -> str:

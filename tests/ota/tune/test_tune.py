@@ -108,7 +108,7 @@ def test_a_stop_puts_the_start_back_and_the_run_resumes(calibration, tmp_path):
         assert list(sim.board.applied().phase) == list(bench.plan(**ASKED).codes.phase)
         assert not out.exists()
         first = open_run(tmp_path / "beam.ttd").values
-        with pytest.raises(OutputExistsError, match="--resume"):
+        with pytest.raises(OutputExistsError, match="resume=True"):
             bench.tune(out, **ASKED)
         tuning = bench.tune(out, resume=True, **ASKED)
         assert np.array_equal(tuning.run.values[:4], first)
