@@ -14,9 +14,13 @@ import yaml
 from scipy.io import loadmat
 
 from ttdctl import Bench, open_run
+from ttdctl.direction import Direction
 from ttdctl.errors import FileError, HardwareError, RequestError, StoppedError
 from ttdctl.ota.acquire import Reading
+from ttdctl.ota.signal import SignalWatch
+from ttdctl.runs import Sweep
 from ttdctl.runs.export import export_run
+from ttdctl.runs.sweep import Place
 from ttdctl.sim.bench import SimBench
 
 DEVICES = '''
@@ -137,7 +141,7 @@ def test_a_run_does_not_resume_at_other_coordinates(open_bench):
             bench.measure("run.ttd", **SCAN, resume=True)
 
 
-def test_every_export_holds_it(open_bench):
+def test_every_export_holds_it(open_bench, ttdctl):
     with open_bench() as bench:
         run = acquire(bench, [{"temperature_c": 20}, {"feed": "=v"}])
     for out in ("run.nc", "run.mat", "run.csv"):
@@ -154,6 +158,7 @@ def test_every_export_holds_it(open_bench):
         *_, last = csv.DictReader(line for line in lines if not line.startswith("#"))
         assert (last["temperature_c"], last["feed"]) == ("40.25", "'=v")
     assert "! feed: h\n! temperature_c: 20.25\n" in first.read_text(encoding="ascii")
+    assert ttdctl("import", "folder", "--out", "again.ttd").status == 0
 
 
 def test_an_unfinished_grid_holds_it_where_it_was_measured(open_bench):
@@ -192,6 +197,24 @@ def test_the_coordinates_choose_the_calibration(open_bench):
         open_bench(at=60, calibration=both)
     with pytest.raises(FileError, match="1 and 2 of the list both suit"):
         open_bench(calibration=both, temperature_c={"kind": "oven", "at": 40})
+
+
+def test_a_leak_that_changes_with_it_is_no_proof_of_the_arrays_signal(open_bench):
+    with open_bench() as bench:
+        board, beams = bench.board, [bench.plan(angles_deg=[a]).codes for a in (0, 30)]
+    rng = np.random.default_rng(0)
+
+    def leak(reading):
+        level = {"h": 1.0, "v": 3.0}[reading.coordinates["feed"]]
+        return Sweep(level + 1e-3 * rng.normal(size=(101, 2)) @ [1, 1j], {}, 0.0)
+
+    start = Place(0, 0)
+    watch = SignalWatch(board, leak, probe=Direction(0), front=None, start=start, planned=6)
+    for number in range(6):
+        reading = Reading(beams[number % 2], coordinates={"feed": "hv"[number % 2]})
+        watch.see(reading, leak(reading), Place(number + 1, 0))
+    assert not watch.check(None)
+    assert watch.proven == start
 
 
 def test_a_device_is_closed_after_it_fails(open_bench, log):

@@ -4,6 +4,7 @@ import subprocess
 import sys
 import time
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -78,6 +79,30 @@ def test_format_2_stays_readable():
     assert [sweep.elevation_deg for sweep in run.sweeps] == [0, 0, 10.5, 10.5]
     assert [sweep.axes_deg for sweep in run.sweeps] == [(), (), (1, 2), (1, 2)]
     assert len(run.reference_sweeps) == 1
+
+
+def test_format_3_stays_readable():
+    run = open_run(CHECKOUT / "tests" / "formats" / "run-v3.ttd")
+    assert_holds_samples(run, 3)
+    others = [{}, {"temperature_c": 25.5, "feed": "h"}, {"feed": "v"}]
+    assert [sweep.other_coordinates for sweep in run.sweeps] == others
+    assert [sweep.elevation_deg for sweep in run.sweeps] == [0, 0, 10.5]
+    np.testing.assert_equal(run.to_xarray().temperature_c.values, [np.nan, 25.5, np.nan])
+
+
+def test_a_changed_coordinate_fails_the_checksum(path):
+    shutil.copyfile(CHECKOUT / "tests" / "formats" / "run-v3.ttd", path)
+    execute(path, "UPDATE sweeps SET coordinates = NULL WHERE number = 1")
+    with pytest.raises(FileError, match="sweep 1 is missing or fails its checksum"):
+        open_run(path)
+
+
+def test_a_table_that_needs_an_earlier_format_does_not_lower_the_runs(path):
+    with RunWriter.create(path, HEADER, FREQUENCY_HZ) as writer:
+        writer.append(replace(sample_sweep(0), other_coordinates={"feed": "h"}))
+        writer.append(replace(sample_sweep(1), elevation_deg=5), is_reference=True)
+    with closing(sqlite3.connect(path)) as database:
+        assert database.execute("PRAGMA user_version").fetchone() == (3,)
 
 
 def test_a_changed_elevation_fails_the_checksum(path):
