@@ -9,6 +9,7 @@ __version__ = "0.2.0"
 _HOMES = {
     "beams": ("Array", "Band", "Beam", "Target", "design", "figures", "pattern"),
     "bench": ("Bench",),
+    "bench.setup": ("load_board",),
     "bench.template": ("write_bench_file",),
     "controllers.base": ("Controller",),
     "direction": ("Direction",),
@@ -25,6 +26,8 @@ _HOMES = {
     ),
     "hal.board": ("Board",),
     "hal.calibration": ("Calibration",),
+    "hal.codebook.build": ("Codebook",),
+    "hal.codebook.making": ("make_codebook",),
     "hal.steering": ("Steering",),
     "importers.folders": ("import_folder",),
     "importers.traces": ("read_trace",),
@@ -53,6 +56,7 @@ if TYPE_CHECKING:
     from ttdctl.beams import figures as figures
     from ttdctl.beams import pattern as pattern
     from ttdctl.bench import Bench as Bench
+    from ttdctl.bench.setup import load_board as load_board
     from ttdctl.bench.template import write_bench_file as write_bench_file
     from ttdctl.controllers.base import Controller as Controller
     from ttdctl.direction import Direction as Direction
@@ -67,6 +71,8 @@ if TYPE_CHECKING:
     from ttdctl.errors import TtdWarning as TtdWarning
     from ttdctl.hal.board import Board as Board
     from ttdctl.hal.calibration import Calibration as Calibration
+    from ttdctl.hal.codebook.build import Codebook as Codebook
+    from ttdctl.hal.codebook.making import make_codebook as make_codebook
     from ttdctl.hal.steering import Steering as Steering
     from ttdctl.importers.folders import import_folder as import_folder
     from ttdctl.importers.traces import read_trace as read_trace

@@ -12,7 +12,7 @@ from ttdctl.beams import Band
 from ttdctl.errors import FileError
 from ttdctl.hal.board import Board
 from ttdctl.hal.calibration import Calibration
-from ttdctl.hal.codebook.directions import read_directions
+from ttdctl.hal.codebook.reading import read_directions
 from ttdctl.model.codes import Codes
 from ttdctl.profiles import load_profile
 from ttdctl.sim.chips import SimBoard

@@ -4,7 +4,7 @@ from ttdctl import TtdWarning
 from ttdctl.errors import FileError
 from ttdctl.files import text
 from ttdctl.files.yaml_file import load_yaml
-from ttdctl.hal.codebook.directions import read_directions
+from ttdctl.hal.codebook.reading import read_directions
 
 pytestmark = pytest.mark.filterwarnings("error")
 

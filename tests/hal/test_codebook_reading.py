@@ -2,11 +2,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ttdctl.bench.setup import board_alone
+from ttdctl.bench.setup import load_board
 from ttdctl.errors import FileError
 from ttdctl.hal.codebook.reading import read_codebook
 
-BOARD = board_alone("ttd16-28ghz")
+BOARD = load_board("ttd16-28ghz")
 RAMP = list(range(16))
 WIDE = ",".join(f"delay_{element}" for element in RAMP)
 
@@ -50,7 +50,7 @@ def test_what_the_codebook_command_writes_gives_both_but_only_for_its_board(ttdc
     ]
     assert rows[1][1] == BOARD.plan(angles_deg=[-20, 30]).codes
     with pytest.raises(FileError, match="for another board"):
-        read_codebook("made.csv", board_alone("if16-28ghz"))
+        read_codebook("made.csv", load_board("if16-28ghz"))
 
 
 @pytest.mark.parametrize(

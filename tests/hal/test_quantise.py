@@ -6,15 +6,15 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import ttdctl
-from ttdctl.bench.setup import board_alone
+from ttdctl.bench.setup import load_board
 from ttdctl.errors import RequestError
 from ttdctl.hal.board import Board
 from ttdctl.hal.quantise import Quantiser, Sensitivity
 from ttdctl.model.tables import CodeTables, Effect
 from ttdctl.profiles import Profile, built_in_names, load_profile
 
-REFERENCE = board_alone("ttd16-28ghz")
-BOARDS = {name: board_alone(name) for name in built_in_names()}
+REFERENCE = load_board("ttd16-28ghz")
+BOARDS = {name: load_board(name) for name in built_in_names()}
 SPLIT = {"angles_deg": [-30, 0, 40]}
 directions = st.lists(st.floats(-1, 1), min_size=1, max_size=4)
 

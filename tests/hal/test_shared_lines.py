@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 import ttdctl
 from tests.hal.wired import Wired, board_of, random_codes
 from ttdctl import Array, Band, Board, Codes, Impairments, RequestError, SimBench
-from ttdctl.bench.setup import board_alone
+from ttdctl.bench.setup import load_board
 from ttdctl.profiles import Profile
 
-HYBRID = board_alone("hybrid32-xband")
+HYBRID = load_board("hybrid32-xband")
 FORMATS = Path(__file__).parents[1] / "formats"
 
 

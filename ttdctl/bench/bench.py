@@ -7,11 +7,19 @@ from contextlib import ExitStack
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, Unpack
+from typing import TYPE_CHECKING, Any, Self, Unpack, cast
 
-from ttdctl.beams import Array, Beam
+from ttdctl.beams import Array
 from ttdctl.bench.cautions import warn_of_calibration, warn_of_patterns
 from ttdctl.bench.connections import Connections
+from ttdctl.bench.named_beams import (
+    AnyBeam,
+    AnyCodes,
+    codes_in,
+    raw_codes,
+    resolve_beam,
+    resolve_codebook,
+)
 from ttdctl.bench.setup import CalibrationChoice, PatternsChoice, Setup
 from ttdctl.errors import HardwareError, Hazard, RequestError, TtdError, check_keywords, warn
 from ttdctl.files.job import job
@@ -38,10 +46,9 @@ if TYPE_CHECKING:
     from ttdctl.ota.tune import Tuning
     from ttdctl.ota.verify import Verification
     from ttdctl.runs import Run
-    from ttdctl.sim.bench import SimBench
+    from ttdctl.sim.bench import SimBench, SimOptions
     from ttdctl.wire.port import Tap
 
-    AnyBeam = Beam | Steering | StrPath
 
 _TUNE_OPTIONS = ("sweeps", "fixed_probe", "resume", "overwrite", "progress", "stop")
 
@@ -140,11 +147,12 @@ class Bench:
         patterns: PatternsChoice = None,
         record: StrPath | None = None,
         replay: StrPath | None = None,
-        **options: Any,
+        **options: Unpack[SimOptions],
     ) -> Self:
         """Start a simulated bench and open it. `options` are those of `SimBench`."""
-        from ttdctl.sim.bench import SimBench
+        from ttdctl.sim.bench import SimBench, SimOptions
 
+        check_keywords(cls.simulated, options, SimOptions)
         with ExitStack() as held:
             sim = held.enter_context(SimBench(seed=seed, **options))
             bench = cls.on(
@@ -202,13 +210,16 @@ class Bench:
 
         `request` is what `ttdctl.design` takes, such as `angles_deg` and `method`, and also
         `strict`, `taper`, `levelling` and `dead`. Or give a `Beam` or a `Steering`, with any of
-        those four, or the path of a beam that `tune` saved.
+        those four, or a tuned beam: what `tune` returned, or the file that it saved.
         """
         check_keywords(Bench.plan, request, BeamOptions)
-        if isinstance(beam, str | PathLike):
-            return self._saved_beam(beam, request)
-        steering = self.board.plan(beam, **request)
-        if steering is beam:  # its warnings were given when it was planned
+        if isinstance(beam, str | PathLike) and (given := asked_options(request)):
+            raise RequestError("A saved beam is written as it is. Leave out {}.", argument=given[0])
+        named = resolve_beam(beam, self.board, is_simulated=self.is_simulated)
+        if isinstance(named, Codes):
+            raise RequestError("Raw codes hold no design. Give them to `apply` or `measure`.")
+        steering = self.board.plan(named, **request)
+        if steering is named:  # its warnings were given when it was planned
             return steering
         for message in steering.warnings:
             warn(message)
@@ -221,19 +232,20 @@ class Bench:
         self.apply(steering.codes)
         return steering
 
-    def apply(self, codes: Codes) -> None:
-        """Write raw codes to the board."""
-        codes.check(self.profile)
-        self._links.apply(codes)
+    def apply(self, codes: AnyCodes | AnyBeam) -> None:
+        """Write raw codes to the board: `Codes`, those of a run's sweep, or those of any beam."""
+        self._links.apply(self._checked_codes(codes, {}))
 
-    def dry_run(self, codes: Codes) -> DryRun:
-        """Return what a first write of these codes would send. No port is opened."""
-        codes.check(self.profile)
-        return self._links.controller.dry_run(codes)
+    def dry_run(
+        self, codes: AnyCodes | AnyBeam | None = None, **request: Unpack[BeamOptions]
+    ) -> DryRun:
+        """Return what a first `apply` or `steer` would send. No port is opened."""
+        check_keywords(Bench.dry_run, request, BeamOptions)
+        return self._links.controller.dry_run(self._checked_codes(codes, request))
 
-    def load_codebook(self, beams: Sequence[Steering | Codes]) -> None:
-        """Store beams in the chips' RAM, for `select_beam`."""
-        codebook = [beam.codes if isinstance(beam, Steering) else beam for beam in beams]
+    def load_codebook(self, beams: AnyCodebook) -> None:
+        """Store beams in the chips' RAM, for `select_beam`. It takes the codebooks of `measure`."""
+        codebook = codes_in(self._resolve_each(beams), self.board)
         self._links.controller.check_codebook(codebook)
         with self._links.array() as controller:
             controller.load_codebook(codebook)
@@ -253,7 +265,7 @@ class Bench:
     def measure(
         self,
         out: StrPath,
-        beam: AnyBeam | Codes | None = None,
+        beam: AnyBeam | AnyCodes | None = None,
         *,
         scan_deg: Sequence[float] | None = None,
         scan_elevation_deg: Sequence[float] | None = None,
@@ -296,10 +308,14 @@ class Bench:
             "stop": stop,
         }
         with stoppable(stop), job():
-            if isinstance(beam, Codes):
-                codebook = [beam]
+            if codebook is not None:
+                codebook = self._resolve_each(codebook)
+            elif (codes := raw_codes(beam)) is not None:
+                codebook = [codes]
             elif not is_many:
-                return measure(self.rig, self.plan(beam, **request), out, **options)
+                return measure(
+                    self.rig, self.plan(cast("AnyBeam", beam), **request), out, **options
+                )
             options |= {"codebook": codebook, "sweep_beam_deg": sweep_beam_deg}
             return measure_many(self.rig, self.board, out, dict(request), **options)
 
@@ -418,17 +434,19 @@ class Bench:
                 ended = {hazard.value for hazard in Hazard if hazard not in self.hazards}
                 error.__notes__ = [note for note in error.__notes__ if note not in ended]
 
-    def _saved_beam(self, path: StrPath, request: BeamOptions) -> Steering:
-        from ttdctl.hal.beam_file import load_beam
-        from ttdctl.runs import inputs
+    def _resolve_each(self, codebook: AnyCodebook) -> AnyCodebook:
+        return resolve_codebook(codebook, self.board, is_simulated=self.is_simulated)
 
-        if given := asked_options(request):
-            raise RequestError("A saved beam is written as it is. Leave out {}.", argument=given[0])
-        inputs.check_input(path, inputs.BEAM)
-        steering = load_beam(path, self.board)
-        if steering.tuned and steering.tuned.simulated and not self.is_simulated:
-            warn(f"{path} was tuned on a simulated bench. It says nothing of a real board.")
-        return steering
+    def _checked_codes(self, beam: AnyCodes | AnyBeam | None, request: BeamOptions) -> Codes:
+        codes = raw_codes(beam)
+        if codes is None:
+            codes = self.plan(cast("AnyBeam | None", beam), **request).codes
+        elif given := asked_options(request):
+            raise RequestError(
+                "Raw codes are written as they are. Leave out {}.", argument=given[0]
+            )
+        codes.check(self.profile)
+        return codes
 
     @property
     def _links(self) -> Connections:

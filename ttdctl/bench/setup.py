@@ -10,7 +10,7 @@ from ttdctl.beams import Band
 from ttdctl.bench.settings import FORMAT_VERSION, BandSettings, BenchSettings
 from ttdctl.controllers.registry import find_controller, load_kind
 from ttdctl.direction import Coordinates
-from ttdctl.errors import FileError
+from ttdctl.errors import FileError, RequestError
 from ttdctl.files.blame import blame
 from ttdctl.files.job import UsedFile, job
 from ttdctl.files.paths import expand_home
@@ -137,16 +137,35 @@ class Setup:
         return replace(self, board=board, patterns=loaded)
 
 
-def board_alone(
-    profile: StrPath | None,
+def load_board(
+    profile: Profile | StrPath | None = None,
     *,
+    bench: StrPath | None = None,
     calibration: CalibrationChoice = None,
     center_hz: float | None = None,
     width_hz: float | None = None,
     patterns: PatternsChoice = None,
 ) -> Board:
-    """Return a board that is on no bench, in its default band unless another is given."""
-    loaded = load_profile(REFERENCE_PROFILE if profile is None else profile)
+    """Return a board to design for, with no hardware. The options are those of `Bench.open`.
+
+    Args:
+        profile: A built-in board's name, a profile's path, or a `Profile`. The band is its default.
+        bench: Or a bench file, which also gives the band, calibration, patterns and dead elements.
+    """
+    if bench is not None:
+        if profile is not None:
+            raise RequestError(
+                "The bench file names the profile. Leave out {}.", argument="profile"
+            )
+        return Setup.from_file(
+            bench,
+            calibration=calibration,
+            center_hz=center_hz,
+            width_hz=width_hz,
+            patterns=patterns,
+        ).board
+    profile = REFERENCE_PROFILE if profile is None else profile
+    loaded = profile if isinstance(profile, Profile) else load_profile(profile)
     band = _band(loaded, None, center_hz, width_hz)
     given = _patterns(patterns, loaded)
     field = given.patterns if given else None

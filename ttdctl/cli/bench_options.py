@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Unpack
 
 from typer import Option
 
+import ttdctl
 from ttdctl import units
 from ttdctl.cli.options import Center, Impaired, Seed, Width, given, text_option
 from ttdctl.cli.parsing import parse_one
@@ -14,6 +15,7 @@ from ttdctl.errors import RequestError
 if TYPE_CHECKING:
     from ttdctl.bench import Bench
     from ttdctl.hal.board import Board
+    from ttdctl.sim.bench import SimOptions
 
 
 @dataclass(frozen=True)
@@ -41,11 +43,7 @@ class BoardOptions:
 
     def board(self) -> "Board":
         """Return the board, for commands that need no hardware."""
-        from ttdctl.bench.setup import Setup, board_alone
-
-        if (path := self._bench_file()) is not None:
-            return Setup.from_file(path, **self._choices()).board
-        return board_alone(self.profile, **self._choices())
+        return ttdctl.load_board(self.profile, bench=self._bench_file(), **self._choices())
 
     def _bench_file(self) -> Path | None:
         if self.bench is not None and self.sim:
@@ -81,7 +79,7 @@ class BenchOptions(BoardOptions):
         bool, Option("--at-zero", help="Vouch that the turntable stands at its zero.")
     ] = False
 
-    def open(self, **simulated: Any) -> "Bench":
+    def open(self, **simulated: "Unpack[SimOptions]") -> "Bench":
         """Return the bench, to use in a `with` block. `simulated` adds options for `--sim`."""
         from ttdctl.bench import Bench
 
@@ -96,13 +94,7 @@ class BenchOptions(BoardOptions):
             raise RequestError(
                 "No bench was named. Give --bench FILE (`ttdctl init` writes one), or --sim."
             )
-        from ttdctl.sim.impairments import Impairments
-
-        impairments = Impairments.typical() if self.impaired else None
-        return Bench.simulated(
-            self.seed,
-            impairments=impairments,
-            **given(profile=self.profile),
-            **choices,
-            **simulated,
-        )
+        simulated["impairments"] = ttdctl.Impairments.typical() if self.impaired else None
+        if self.profile is not None:
+            simulated["profile"] = self.profile
+        return Bench.simulated(self.seed, **choices, **simulated)

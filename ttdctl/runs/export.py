@@ -34,6 +34,7 @@ from ttdctl.runs.dataset import (
     values_name,
 )
 from ttdctl.runs.elements import element_signals
+from ttdctl.runs.inputs import open_input
 from ttdctl.runs.layout import first_bytes
 from ttdctl.runs.run import Run
 from ttdctl.runs.sweep import Sweep
@@ -48,13 +49,18 @@ _MAX_MATLAB_BYTES = 2**31 - 2**10  # of one variable, in the level-5 format
 
 
 def export_run(
-    run: Run, out: StrPath | None = None, *, format: str | None = None, overwrite: bool = False
+    run: Run | StrPath,
+    out: StrPath | None = None,
+    *,
+    format: str | None = None,
+    overwrite: bool = False,
 ) -> list[Path]:
     """Write a run for other software, and return the files. The suffix can give the format.
 
     A Touchstone file holds one sweep, so for more, `out` is a folder. With no `out`, the export
     is named after the run.
     """
+    run = open_input(run)
     target = None if out is None else expand_home(out)
     chosen = _FORMATS[_format_name(format, target)]
     if target is None:

@@ -6,17 +6,14 @@ from typing import Annotated
 
 from typer import Option
 
-from ttdctl import units
-from ttdctl.bench.setup import REFERENCE_PROFILE, board_alone
+from ttdctl import Impairments, SimBench, StageStates, load_board, units
+from ttdctl.bench.setup import REFERENCE_PROFILE
 from ttdctl.cli import output
 from ttdctl.cli.options import Center, Impaired, Overwrite, ProfileName, Seed, Width, text_option
 from ttdctl.cli.parsing import parse_one
 from ttdctl.files.output import check_output
 from ttdctl.files.shell import command_line
 from ttdctl.sim import analyzers, bridges, controllers, positioners
-from ttdctl.sim.bench import SimBench
-from ttdctl.sim.impairments import Impairments
-from ttdctl.sim.states import StageStates
 
 _States = Annotated[
     Path | None, text_option("FOLDER", "Replay your part: a numbered .s2p file for each code.")
@@ -50,7 +47,7 @@ def command(
 ) -> None:
     """Serve a simulated bench on loopback until Ctrl-C, and write a bench file for it."""
     check_output(out, overwrite=overwrite)
-    band = board_alone(
+    band = load_board(
         profile,
         center_hz=parse_one("--center", center, units.parse_hz),
         width_hz=parse_one("--width", width, units.parse_hz),

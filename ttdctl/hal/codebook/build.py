@@ -1,7 +1,7 @@
 """Design and quantise every beam of a codebook."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,7 +39,7 @@ class Codebook:
     """Beams for one board in one band."""
 
     board: Board
-    entries: list[CodebookEntry]
+    entries: list[CodebookEntry] = field(repr=False)
     notes: tuple[str, ...] = ()  # what all the beams were asked for, beside their directions
     dead: tuple[int, ...] = ()  # the elements that every beam leaves out
 
@@ -47,6 +47,11 @@ class Codebook:
     def codes(self) -> list[Codes]:
         """What `load_codebook` takes."""
         return [entry.codes for entry in self.entries]
+
+    @property
+    def limited_beams(self) -> int:
+        """How many of the beams come with a warning."""
+        return sum(bool(entry.warning) for entry in self.entries)
 
     @property
     def worst_warned(self) -> CodebookEntry | None:

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 
 from ttdctl import units
 from ttdctl.errors import FileError, RequestError, warn
-from ttdctl.files.table import Row, Table, is_number, is_totals, plain_cell, read_rows, units_under
-from ttdctl.files.text import StrPath
+from ttdctl.files.table import Row, Table, is_number, is_totals, plain_cell, units_under
 
 MAX_BEAMS = 100_000
 MAX_BYTES = 32 * 2**20
@@ -54,12 +53,8 @@ def grid_directions(angles_deg: Sequence[float], users: int) -> list[Directions]
     ]
 
 
-def read_directions(path: StrPath) -> list[Directions]:
-    """Read one beam from each row. Without a header, every cell is an angle in degrees."""
-    return directions_in(read_rows(path, what="list of directions", max_bytes=MAX_BYTES))
-
-
 def directions_in(table: Table) -> list[Directions]:
+    """Read one beam from each row. Without a header, every cell is an angle in degrees."""
     path = table.source
     if wide := next((row for row in table.rows if len(row.cells) > MAX_COLUMNS), None):
         raise table.error(wide, f"the limit is {MAX_COLUMNS} columns. Put one beam on each row.")

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from ttdctl.errors import FileError, RequestError
+from ttdctl.errors import FileError, RequestError, warn
 from ttdctl.files.table import Row, Table, is_number, plain_cell, read_rows
 from ttdctl.files.text import StrPath
 from ttdctl.hal.board import Board
@@ -32,19 +32,43 @@ _Columns = dict[str, dict[int | None, int]]  # by stage, then by element
 def read_codebook(path: StrPath, board: Board) -> list[tuple[Directions, Codes | None]]:
     """Return each row's directions, which may be empty, and its codes if the file has any."""
     table = read_rows(path, what="codebook", max_bytes=MAX_BYTES)
+    if (found := _table_of_codes(table)) is None:
+        return [(directions, None) for directions in directions_in(table)]
+    _check_board(table, table.rows[:HEADER_WITHIN_ROWS], board)
+    header, rows = found
+    columns = _code_columns(table, header, board.profile.n_elements)
+    codes = [_codes(table, row, columns, len(header.cells), board) for row in rows]
+    return list(zip(_directions(table, header, rows), codes, strict=True))
+
+
+def read_directions(path: StrPath) -> list[Directions]:
+    """Return only the directions, so that a codebook can be made again, for any board."""
+    table = read_rows(path, what="list of directions", max_bytes=MAX_BYTES)
+    if (found := _table_of_codes(table)) is None:
+        return directions_in(table)
+    _check_titles(table, found[0])
+    beams = _directions(table, *found)
+    if not beams[0].request:
+        raise FileError(f"{table.source} holds codes, but no directions. Add angle1, angle2, ...")
+    warn(
+        f"Only the names and directions of {table.source} are read. Its codes are chosen again, "
+        "by the options given now."
+    )
+    return beams
+
+
+def _table_of_codes(table: Table) -> tuple[Row, list[Row]] | None:
+    """Return the header and the rows of beams, or None if no column holds codes."""
     first_rows = table.rows[:HEADER_WITHIN_ROWS]
     header = next((row for row in first_rows if any(map(_CODE_TITLE.fullmatch, row.cells))), None)
     if header is None:
-        return [(directions, None) for directions in directions_in(table)]
-    _check_board(table, first_rows, board)
+        return None
     if is_comment(header):  # as numpy.savetxt writes it
         header = Row(header.line, [header.cells[0][1:].strip() or "#", *header.cells[1:]])
     rows = [row for row in table.rows if row.line > header.line and not is_comment(row)]
     if not rows:
         raise FileError(f"{table.source} holds no beams. Put one on each row, under the titles.")
-    columns = _code_columns(table, header, board.profile.n_elements)
-    codes = [_codes(table, row, columns, len(header.cells), board) for row in rows]
-    return list(zip(_directions(table, header, rows), codes, strict=True))
+    return header, rows
 
 
 def _check_board(table: Table, rows: list[Row], board: Board) -> None:
@@ -58,19 +82,24 @@ def _check_board(table: Table, rows: list[Row], board: Board) -> None:
             )
 
 
+def _check_titles(table: Table, header: Row) -> None:
+    for title in filter(None, header.cells):
+        if not (_CODE_TITLE.fullmatch(title) or kind_of(title) or _REMARKS.fullmatch(title)):
+            raise table.error(
+                header,
+                f"'{title[:40]}' is not a known column. Beside codes such as delay_0 and phase_0, "
+                "a codebook takes name, angle1, angle2, ... and note.",
+            )
+
+
 def _code_columns(table: Table, header: Row, elements: int) -> _Columns:
+    _check_titles(table, header)
     columns: _Columns = defaultdict(dict)
     for column, title in enumerate(header.cells):
         if match := _CODE_TITLE.fullmatch(title):
             element = int(match[2]) if match[2] else None
             if columns[match[1].lower()].setdefault(element, column) != column:
                 raise table.error(header, f"the column '{title}' is there twice. Remove one.")
-        elif title and not kind_of(title) and not _REMARKS.fullmatch(title):
-            raise table.error(
-                header,
-                f"'{title[:40]}' is not a known column. Beside codes such as delay_0 and phase_0, "
-                "a codebook takes name, angle1, angle2, ... and note.",
-            )
     for stage, found in columns.items():
         if found.keys() not in ({None}, set(range(elements))):
             raise table.error(

@@ -1,0 +1,154 @@
+"""Python can do what the command line can, with whatever names a beam, a run or a calibration."""
+
+import warnings
+from pathlib import Path
+
+import pytest
+
+import ttdctl
+from ttdctl import Bench, Codes, RequestError, SimBench, TtdWarning
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def sim():
+    with SimBench("xband8-adar", points=21) as simulated:
+        yield simulated
+
+
+@pytest.fixture
+def bench(sim):
+    with Bench.on(sim) as opened:
+        yield opened
+
+
+def on_board(sim):
+    applied = sim.board.applied()
+    return list(applied.delay), list(applied.phase)
+
+
+def wanted(codes):
+    return codes.delay.tolist(), codes.phase.tolist()
+
+
+def test_apply_takes_the_codes_of_a_sweep_or_of_any_beam(sim, bench):
+    steering = bench.plan(angles_deg=[20])
+    sweep = bench.measure("run.ttd", steering, reference=False).sweeps[0]
+    for beam in (sweep.codes, sweep, steering, steering.beam, steering.codes):
+        bench.steer(angles_deg=[-40])
+        assert on_board(sim) != wanted(steering.codes)
+        bench.apply(beam)
+        assert on_board(sim) == wanted(steering.codes)
+        assert bench.dry_run(beam) == bench.dry_run(angles_deg=[20])
+    again = bench.measure("again.ttd", sweep.codes, reference=False)
+    assert again.sweeps[0].codes == sweep.codes
+
+
+def test_a_tuned_beam_is_named_by_its_result_or_its_file(sim, bench):
+    tuning = bench.tune("beam.json", angles_deg=[20])
+    codes = tuning.steering.codes
+    for beam in (tuning, "beam.json", Path("beam.json")):
+        assert bench.steer(beam).codes == codes
+        bench.load_codebook([[-40], beam])
+        bench.select_beam(0)
+        assert on_board(sim) != wanted(codes)
+        bench.select_beam(1)
+        assert on_board(sim) == wanted(codes)
+    run = bench.measure("run.ttd", codebook={"tuned": "beam.json"}, reference=False)
+    assert run.sweeps[0].codes == codes.to_dict()
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda bench: bench.apply({}), "lack 'on'"),
+        (lambda bench: bench.apply({"on": [1] * 8, "delay": [0] * 8}), "lack 'phase'"),
+        (lambda bench: bench.apply([0] * 8), "not a beam"),
+        (lambda bench: bench.apply("missing.json"), "missing.json"),
+        (lambda bench: bench.steer(Codes.zeros(8)), "`apply`"),
+        (lambda bench: bench.dry_run(Codes.zeros(8), taper="taylor"), "Leave out taper"),
+        (lambda bench: bench.load_codebook([[0], {}]), "Beam 1: These codes lack"),
+        (lambda bench: bench.load_codebook(3), "A codebook is"),
+        (
+            lambda bench: bench.load_codebook(
+                ttdctl.make_codebook(ttdctl.load_board("ku8-delay"), [0])
+            ),
+            "another board",
+        ),
+    ],
+)
+def test_what_names_no_beam_is_refused_before_the_board_changes(sim, bench, call, message):
+    codes = bench.steer(angles_deg=[20]).codes
+    with pytest.raises(RequestError, match=message):
+        call(bench)
+    assert on_board(sim) == wanted(codes)
+
+
+def test_a_codebook_loads_from_its_file_its_directions_or_itself(sim, bench):
+    Path("beams.csv").write_bytes(b"name,angle1\nleft,-30\nright,25\n")
+    book = ttdctl.make_codebook(bench.board, "beams.csv", out="codes.csv")
+    expected = wanted(bench.plan(angles_deg=[25]).codes)
+    for codebook in ("beams.csv", "codes.csv", book, book.entries, {"a": -30, "b": [25]}):
+        bench.load_codebook([0, 0])
+        bench.load_codebook(codebook)
+        bench.select_beam(1)
+        assert on_board(sim) == expected
+
+
+def test_python_writes_the_codebook_that_the_command_does(ttdctl):
+    from ttdctl import load_board, make_codebook
+
+    assert (
+        ttdctl(*["codebook", "--grid", "-30:30:30", "--users", "2", "--out", "command.csv"]).status
+        == 0
+    )
+    make_codebook(load_board(), grid_deg=range(-30, 31, 30), users=2, out="python.csv")
+    assert Path("python.csv").read_bytes() == Path("command.csv").read_bytes()
+
+
+def test_an_exported_codebook_is_made_again_for_another_board():
+    beams = {"two users": [-30, 10], "-30 deg": -30}
+    ttdctl.make_codebook(ttdctl.load_board(), beams, out="first.csv")
+    other = ttdctl.load_board("if16-28ghz")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the board limits")
+        ttdctl.make_codebook(other, beams, out="direct.csv")
+        with pytest.warns(TtdWarning, match="Only the names and directions"):
+            ttdctl.make_codebook(other, "first.csv", out="again.csv")
+    assert Path("again.csv").read_bytes() == Path("direct.csv").read_bytes()
+
+
+def test_a_codebook_replaces_none_of_its_inputs():
+    Path("beams.csv").write_bytes(b"10\n")
+    with pytest.raises(RequestError, match="list of directions"):
+        ttdctl.make_codebook(ttdctl.load_board(), "beams.csv", out="beams.csv", overwrite=True)
+    Path("codes.csv").write_bytes(b"delay,phase\n1,2\n")
+    with pytest.raises(RequestError, match="no directions"):
+        ttdctl.make_codebook(ttdctl.load_board(), "codes.csv")
+    assert Path("beams.csv").read_bytes() == "10\n"
+
+
+def test_a_run_is_exported_inspected_and_imported_again(bench):
+    run = bench.measure("run.ttd", angles_deg=[10], scan_deg=[0, 10], reference=False)
+    files = ttdctl.export_run("run.ttd", "sweeps", format="touchstone")
+    touchstone = next(file for file in files if file.suffix == ".s2p")
+    found = ttdctl.inspect_file(touchstone)
+    assert (found.kind, found.simulated, found.traces["S21"].points) == ("export", True, 21)
+
+    imported = ttdctl.import_folder("sweeps", "again.ttd", profile="xband8-adar")
+    assert imported.run.path == Path("again.ttd")
+    assert ttdctl.open_run("again.ttd").values == pytest.approx(run.values, rel=1e-5)
+    found = ttdctl.inspect_file("again.ttd")
+    assert (found.kind, found.to_dict()["sweeps"]) == ("run", 2)
+    assert "again.ttd (import)" in str(found)
+
+
+def test_a_bench_file_is_written_and_gives_its_board():
+    ttdctl.write_bench_file("bench.yaml", "xband8-adar", ports=["loop://"])
+    assert ttdctl.load_board(bench="bench.yaml").profile.name == "xband8-adar"
+    with pytest.raises(RequestError, match="Leave out profile"):
+        ttdctl.load_board("ku8-delay", bench="bench.yaml")
