@@ -4,11 +4,14 @@ The data is built from the parser's events, so a tag cannot construct an object,
 implicit types (`on` as a boolean, `010` as octal) do not apply. Keys are made lower case.
 """
 
+import itertools
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from os import PathLike
 from typing import Any
 
+import numpy as np
 import yaml
 
 from ttdctl.errors import FileError
@@ -70,6 +73,35 @@ def load_yaml(path: StrPath, *, what: str) -> Document:
     if not isinstance(document.data, dict):
         raise FileError(f"{path} holds no 'key: value' lines. Check that it is a {what}.")
     return document
+
+
+def plain_document(keys: Mapping[str, object], source: str) -> Document:
+    """Copy a Python dictionary as the plain data of a YAML file, within the same limits."""
+    count = itertools.count()
+
+    def plain(value: Any, depth: int) -> Any:
+        if depth > MAX_DEPTH or next(count) > MAX_VALUES:
+            raise FileError(
+                f"{source} passes the limit of {MAX_VALUES:,} values or {MAX_DEPTH} levels. "
+                "Check that it does not hold itself."
+            )
+        if isinstance(value, np.ndarray | np.generic):
+            value = value.tolist()
+        if isinstance(value, Mapping):
+            return {str(key).lower(): plain(item, depth + 1) for key, item in value.items()}
+        if isinstance(value, list | tuple | range):
+            return [plain(item, depth + 1) for item in value]
+        if isinstance(value, PathLike):
+            return str(value)
+        if isinstance(value, str | int | float | None):
+            return value
+        raise FileError(
+            f"{source} holds a {type(value).__name__}. Use text, numbers, lists and dictionaries."
+        )
+
+    if not isinstance(keys, Mapping):
+        raise FileError(f"{source} is a {type(keys).__name__}. Give a dictionary.")
+    return Document(plain(keys, 0), source)
 
 
 def _syntax_error(source: str, text: str, error: yaml.YAMLError) -> FileError:

@@ -51,6 +51,10 @@ class CodeTables:
             np.array(stage.values if stage else [0.0])
             for stage in (profile.delay, profile.phase, profile.gain)
         )
+        delay_loss_db, phase_loss_db = (
+            np.array(stage.loss_db) if stage and stage.bit_loss_db else 0.0
+            for stage in (profile.delay, profile.phase)
+        )
         # A delay at IF turns the phase of f - f_LO, not that of the carrier.
         carrier_turn_rad = -2 * np.pi * (reference_hz - profile.lo_hz) * delay_s
         is_guessed = profile.gain is not None and profile.gain.is_measured_only
@@ -58,8 +62,8 @@ class CodeTables:
             reference_hz,
             alive=np.ones(profile.n_elements, np.bool_),
             base=effect(),
-            delay=effect(delay_s=delay_s, phase_rad=carrier_turn_rad),
-            phase=effect(phase_rad=phase_rad),
+            delay=effect(delay_s=delay_s, phase_rad=carrier_turn_rad, gain_db=-delay_loss_db),
+            phase=effect(phase_rad=phase_rad, gain_db=-phase_loss_db),
             gain=effect(gain_db=gain_db),
         )
 

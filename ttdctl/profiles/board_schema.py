@@ -1,17 +1,18 @@
 """The keys of a board file. What can be checked within one section is checked here."""
 
 import re
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from ttdctl.files.schema import AnyCase, Hertz, Metres, Section
 from ttdctl.profiles.bias import BiasOrNone
-from ttdctl.profiles.chip_schema import Byte, Count, FrequencyRange, Note, OneOrMany
-from ttdctl.profiles.stages import StageSpec
+from ttdctl.profiles.chip_schema import Byte, ChipSpec, Count, FrequencyRange, Note
+from ttdctl.profiles.stages import OneOrMany, StageSpec
 from ttdctl.units import SPEED_OF_LIGHT_M_PER_S, plain_text
 
-FORMAT_VERSION = 2  # which added `stages`, `groups`, `controller` and `common_offset`
+FORMAT_VERSION = 3  # 2 added `stages`, `groups`, `controller` and `common_offset`; 3, `bit_loss`
 MAX_ELEMENTS = 4096
 MAX_BUSES = 256
 _MAX_SPACING_WAVELENGTHS = 100
@@ -182,9 +183,12 @@ class BoardSpec(Section):
             )
         return self
 
-    @property
-    def needed_version(self) -> int:
+    def needed_version(self, chips: Iterable[ChipSpec]) -> int:
         """The oldest format that holds this board, so that earlier releases read what they can."""
+        holders = [self.stages] if self.stages else chips
+        stages = [stage for holder in holders for stage in (holder.delay, holder.phase) if stage]
+        if any(stage.bit_loss_db for stage in stages):
+            return 3
         shares = any(placement.groups for bus in self.buses.values() for placement in bus)
         is_new = shares or self.model_fields_set & {"stages", "controller", "common_offset"}
         return 2 if is_new else 1

@@ -5,14 +5,13 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from ttdctl.files.schema import AnyCase, Hertz, Seconds, Section
-from ttdctl.profiles.stages import StageSpec
+from ttdctl.profiles.stages import OneOrMany, StageSpec
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # which added `bit_loss`
 MAX_CHANNELS = 256
 MAX_BEAMS = 4096
 MAX_COMMANDS = 1000
 
-OneOrMany = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
 Version = Annotated[int, Field(ge=1, le=FORMAT_VERSION)]
 Note = Annotated[str, BeforeValidator(lambda text: text or "")]
 Count = Annotated[int, Field(ge=0)]

@@ -2,6 +2,7 @@
 
 import copy
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -12,13 +13,12 @@ from ttdctl.files.blame import blame
 from ttdctl.files.job import UsedFile, job
 from ttdctl.files.schema import check_version, validate
 from ttdctl.files.text import StrPath
-from ttdctl.files.yaml_file import Document
+from ttdctl.files.yaml_file import Document, plain_document
 from ttdctl.profiles.board_schema import FORMAT_VERSION, BoardSpec, Positions
-from ttdctl.profiles.board_stages import read_stages
 from ttdctl.profiles.chip import Chip, digest
 from ttdctl.profiles.loading import ChipLibrary, describes_chip, find_file, read_file
 from ttdctl.profiles.stages import STAGES, Groups, Stage
-from ttdctl.profiles.wiring import BusSpec, Part, Wiring
+from ttdctl.profiles.wiring import BusSpec, Part, Wiring, read_stages
 from ttdctl.units import format_hz
 
 
@@ -84,8 +84,21 @@ class Profile:
         return copy.deepcopy(self._document)
 
     @classmethod
+    def from_dict(cls, keys: Mapping[str, object]) -> Self:
+        """Build a board from the keys of a board file. Quantities are text, or SI numbers.
+
+        Tuples, ranges and NumPy's arrays serve as lists. Angles are in degrees, as in a file.
+        """
+        document = plain_document(keys, "The profile's dictionary")
+        check_version(document, FORMAT_VERSION)
+        document.data.setdefault("name", "unnamed")
+        with job() as reading:
+            profile = cls._build_new(document, Path())
+        return replace(profile, source_files=reading.files)
+
+    @classmethod
     def from_document(cls, document: dict[str, Any]) -> Self:
-        """Rebuild a profile from plain data. No file of the user's is read."""
+        """Rebuild a profile from its `document`. No file of the user's is read."""
         if not isinstance(document, dict):
             raise FileError("The stored profile is damaged: it holds no keys. Use another copy.")
         stored = Document(copy.deepcopy(document), "stored profile")
@@ -117,6 +130,15 @@ class Profile:
         return digest(facts)
 
     @classmethod
+    def _build_new(cls, document: Document, folder: Path) -> Self:
+        """Also refuse unsafe latch wiring, which a stored run's profile may have and must open."""
+        profile = cls._build(document, folder)
+        for name, bus in profile.buses.items():
+            with blame(document, "buses", name):
+                bus.check_latches()
+        return profile
+
+    @classmethod
     def _build(cls, document: Document, folder: Path | None) -> Self:
         board = validate(BoardSpec, document)
         carrier_hz, center_hz, width_hz = _frequencies(board, document)
@@ -132,6 +154,7 @@ class Profile:
             stages, buses, can_switch_off = wiring.stages, wiring.buses, wiring.can_switch_off
         if board.lo_hz and "delay" not in stages:
             raise document.error(["lo"], "'lo' places the delay, and there is none. Remove it.")
+        version = board.needed_version(chip.spec for chip in chips.values())
         return cls(
             name=board.name,
             description=board.description.strip(),
@@ -147,7 +170,7 @@ class Profile:
             gain=stages.get("gain"),
             can_switch_off=can_switch_off,
             buses=buses,
-            _document={"version": board.needed_version, **document.data, "chips": descriptions},
+            _document={"version": version, **document.data, "chips": descriptions},
             common_offset=board.common_offset,
         )
 
@@ -164,11 +187,7 @@ def _read_profile(path: Path) -> Profile:
     if describes_chip(document):
         raise FileError(f"{path} describes a chip. Name a board file that has it on a bus.")
     document.data.setdefault("name", path.stem)
-    profile = Profile._build(document, path.parent)
-    for name, bus in profile.buses.items():  # not in `_build`: a run of such a board must open
-        with blame(document, "buses", name):
-            bus.check_latches()
-    return profile
+    return Profile._build_new(document, path.parent)
 
 
 def _frequencies(board: BoardSpec, document: Document) -> tuple[float, float, float]:

@@ -1,15 +1,15 @@
 """A chip's delay, phase and gain stages: what each code does, and how it goes on the wire."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from ttdctl import units
-from ttdctl.files.schema import AnyCase, Section
+from ttdctl.files.schema import AnyCase, Decibels, Section
 
 STAGES = ("delay", "phase", "gain")
 MAX_STAGE_BITS = 12
@@ -17,6 +17,7 @@ _MAX_DELAY_S = 1e-4
 _MAX_ATTENUATION_DB = 200.0
 
 Groups = tuple[tuple[int, ...], ...]
+OneOrMany = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,17 @@ class Stage:
     sent: tuple[int, ...] | None = None
     # `values` is only a guess, so no code but 0 is chosen until a calibration has measured them.
     is_measured_only: bool = False
+    # The loss that each bit adds while it is set, lowest bit first. Empty if none is stated.
+    bit_loss_db: tuple[float, ...] = ()
+
+    @cached_property
+    def loss_db(self) -> tuple[float, ...]:
+        """The loss of each code, over that of code 0."""
+        return tuple(_sums_of_bits(self.bit_loss_db, len(self.values)))
+
+
+def _sums_of_bits(per_bit: Sequence[float], n_codes: int) -> list[float]:
+    return [sum(v for bit, v in enumerate(per_bit) if code >> bit & 1) for code in range(n_codes)]
 
 
 class StageSpec(Section):
@@ -51,6 +63,9 @@ class StageSpec(Section):
     table: tuple[Annotated[int, Field(ge=0)], ...] | None = None
     wire_bits: int | None = Field(default=None, ge=1, le=64)
     measured_only: bool = False
+    bit_loss_db: Annotated[tuple[Decibels, ...], OneOrMany] | None = Field(
+        default=None, alias="bit_loss"
+    )
 
     @property
     def width(self) -> int:
@@ -103,6 +118,7 @@ class StageSpec(Section):
                 if self.sign
                 else "say what a higher code does: add 'sign: lead' or 'sign: lag'."
             )
+        bit_loss_db = self._bit_loss_db(name)
         if self.measured_only:
             if name != "gain" or self.step or self.bit_values or self.values:
                 raise ValueError("'measured_only' takes the place of a gain's 'step' or 'values'.")
@@ -116,15 +132,43 @@ class StageSpec(Section):
             raise ValueError("every code does the same. Give a step that is not zero.")
         is_binary = not (self.table or self.values)
         is_corrected = self.former_sign not in (None, self.sign)
-        return Stage(self.bits, tuple(values), is_binary, is_corrected, lags=self.sign == "lag")
+        return Stage(
+            self.bits,
+            tuple(values),
+            is_binary,
+            is_corrected,
+            lags=self.sign == "lag",
+            bit_loss_db=bit_loss_db,
+        )
+
+    def _bit_loss_db(self, name: str) -> tuple[float, ...]:
+        if (given_db := self.bit_loss_db) is None:
+            return ()
+        if name == "gain":
+            raise ValueError("a gain's own values say what its bits lose. Remove 'bit_loss'.")
+        if self.table or self.values:
+            raise ValueError(
+                "'bit_loss' needs bits that each switch one section, and a 'table' or 'values' "
+                "says that these do not. Remove it."
+            )
+        if len(given_db) not in (1, self.bits):
+            raise ValueError(
+                f"give one 'bit_loss' for all bits, or {self.bits}: one for each, lowest first."
+            )
+        losses_db = given_db * self.bits if len(given_db) == 1 else given_db
+        if min(losses_db) < 0 or sum(losses_db) > _MAX_ATTENUATION_DB:
+            raise ValueError(
+                "give each 'bit_loss' as a positive number of dB, and at most "
+                f"{_MAX_ATTENUATION_DB:g} dB in all."
+            )
+        return losses_db
 
     def _listed(self, parse: Callable[[object], float]) -> list[float]:
         codes = range(len(self.wire_codes))
         if self.values:
             return [parse(value) for value in self.values]
         if self.bit_values:
-            sections = [parse(value) for value in self.bit_values]
-            return [sum(v for bit, v in enumerate(sections) if code >> bit & 1) for code in codes]
+            return _sums_of_bits([parse(value) for value in self.bit_values], len(codes))
         if self.step is None:
             raise ValueError("say what a code does: add 'step', 'bit_values' or 'values'.")
         step = parse(self.step)

@@ -158,6 +158,7 @@ def _stage_facts(name: str, stage: Stage) -> dict[str, Any]:
         "codes": len(stage.values),
         f"first_step_{unit}": stage.values[1] - stage.values[0],
         f"range_{unit}": max(stage.values) - min(stage.values),
+        **({"bit_loss_db": stage.bit_loss_db} if stage.bit_loss_db else {}),
     }
 
 
@@ -171,7 +172,9 @@ def _stage_text(name: str, stage: Stage) -> str:
         return f"{len(stage.values)} codes, whose dB a calibration measures"
     first, second, last = (_quantity(name, stage.values[code]) for code in (0, 1, -1))
     direction = " (+ leads)" * (name == "phase")
-    return f"{len(stage.values)} codes: {first}, {second}, ... {last}{direction}"
+    losses = ", ".join(f"{loss_db:g}" for loss_db in stage.bit_loss_db)
+    loss = f"; its bits lose {losses} dB" if losses else ""
+    return f"{len(stage.values)} codes: {first}, {second}, ... {last}{direction}{loss}"
 
 
 def _quantity(name: str, value: float) -> str:

@@ -1,15 +1,14 @@
 """Which chip serves which element, on which bus and chip select."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ttdctl.errors import RequestError
 from ttdctl.files.blame import blame
 from ttdctl.files.yaml_file import Document
 from ttdctl.profiles.bias import Asked, read_request
-from ttdctl.profiles.board_schema import BoardSpec, Placement
-from ttdctl.profiles.board_stages import with_delay_groups
+from ttdctl.profiles.board_schema import BoardSpec, BoardStages, Placement
 from ttdctl.profiles.chip import Chip
 from ttdctl.profiles.chip_schema import Command
 from ttdctl.profiles.layout import width_of
@@ -125,7 +124,7 @@ class Wiring:
             self._check_every_element_is_served()
             parts = (part for bus in self.buses.values() for part in bus.parts)
             groups = (group for part in parts if "delay" in part.controls for group in part.served)
-            self.stages = with_delay_groups(self.stages, tuple(filter(None, groups)))
+            self.stages = _with_delay_groups(self.stages, tuple(filter(None, groups)))
 
     def _serve(self, part: Part) -> None:
         self._n_parts += 1
@@ -275,3 +274,55 @@ def _check_shared_select(part: Part, parts: list[Part]) -> None:
 
 def _framing(chip: Chip) -> object:
     return chip.layout, chip.spec.spi.bit_order, chip.spec.latch
+
+
+def read_stages(listed: BoardStages, n_elements: int, document: Document) -> dict[str, Stage]:
+    """Return the stages of a board whose file lists them in place of buses."""
+    stages = {}
+    for name in STAGES:
+        if (spec := getattr(listed, name)) is None:
+            continue
+        with blame(document, "stages", name):
+            is_plain = spec.wire_codes == tuple(range(len(spec.wire_codes)))
+            stages[name] = replace(spec.stage(name), sent=None if is_plain else spec.wire_codes)
+            if spec.groups is not None and name != "delay":
+                raise ValueError("elements can share only a delay line. Remove 'groups'.")
+    if not {"delay", "phase"} & set(stages):
+        message = "with no delay and no phase, nothing can steer. Add one."
+        raise document.error(["stages"], message)
+    if listed.delay and listed.delay.groups is not None:
+        with blame(document, "stages", "delay", "groups"):
+            _check_groups(listed.delay.groups, n_elements)
+            stages = _with_delay_groups(stages, listed.delay.groups)
+    return stages
+
+
+def _with_delay_groups(stages: dict[str, Stage], groups: Groups) -> dict[str, Stage]:
+    """Note which elements share each delay line, if any do."""
+    if all(len(group) == 1 for group in groups):
+        return stages
+    if "phase" not in stages:
+        raise ValueError(
+            "with no phase shifters, the elements of a delay line act as one. "
+            "Describe each line as one element, at the centre of its group."
+        )
+    return stages | {"delay": replace(stages["delay"], groups=groups)}
+
+
+def _check_groups(groups: Groups, n_elements: int) -> None:
+    if not all(groups):
+        raise ValueError("a group has no elements. Remove it.")
+    seen: set[int] = set()
+    for element in (element for group in groups for element in group):
+        if element >= n_elements:
+            raise ValueError(
+                f"there is no element {element}. "
+                f"This board's are numbered from 0 to {n_elements - 1}."
+            )
+        if element in seen:
+            raise ValueError(f"element {element} is in two groups. List it once.")
+        seen.add(element)
+    if missing := set(range(n_elements)) - seen:
+        raise ValueError(
+            f"element {min(missing)} is in no group. List every element, counting from 0."
+        )

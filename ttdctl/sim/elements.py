@@ -137,6 +137,9 @@ class Elements:
                 values[1 << np.arange(stage.bits)] - values[0] if stage.is_binary else values
             )
             delay_s += values + scatter(errors.delay_bit_error * section_s)
+        is_tabulated = name == "delay" and errors.delay_bit_response is not None
+        if stage.bit_loss_db and not is_tabulated:  # a table has the bits' own loss
+            gain_db -= sections @ stage.bit_loss_db
         for first, *others in stage.groups or ():  # one part serves them all, errors included
             for table in (delay_s, phase_rad, gain_db):
                 table[others] = table[first]
