@@ -140,7 +140,9 @@ class Board:
 
     def levelling_cost_db(self, steering: Steering) -> Floats:
         """Return the net gain that each subband gives up so that the elements' levels are equal."""
-        if not (steering.levelling and self.calibration and self.profile.gain):
+        stages = filter(None, (self.profile.delay, self.profile.phase))
+        levels_differ = self.calibration or any(stage.bit_loss_db for stage in stages)
+        if not (steering.levelling and levels_differ and self.profile.gain):
             return np.zeros(len(steering.beam.target.shares))
         levelled_db, free_db = (
             steering.aim.net_gain_db(

@@ -21,7 +21,7 @@ _HARMONIC_RAD = np.radians(1.0)
 
 def level_priors(space: StateSpace) -> Complexes:
     """Return each term's rms error at the middle of the band, in nepers + j radians."""
-    delay_s, _, gain_db = space.nominal
+    delay_s, gain_db = space.nominal.delay_s, space.attenuator_gain_db
     is_guess = space.profile.gain and space.profile.gain.is_measured_only
     share = _GUESSED_ATTENUATION_SHARE if is_guess else _ATTENUATION_SHARE
     carrier_rad = 2 * np.pi * (space.tables.reference_hz - space.profile.lo_hz) * delay_s

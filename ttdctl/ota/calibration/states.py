@@ -122,6 +122,14 @@ class StateSpace:
         return Effect(*np.hstack(parts))
 
     @cached_property
+    def attenuator_gain_db(self) -> Floats:
+        """The nominal gain of each term of the gain stage; 0 for others, even if they have loss."""
+        gain_db = np.zeros_like(self.nominal.gain_db)
+        own = self.columns.get("gain", slice(0))
+        gain_db[own] = self.nominal.gain_db[own]
+        return gain_db
+
+    @cached_property
     def anchors(self) -> States:
         """Each element's states as a power-only beacon, evenly spread in phase: (N, J, 4)."""
         # A delay line's carrier phase is less predictable, so it gets one anchor more.

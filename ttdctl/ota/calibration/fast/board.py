@@ -135,11 +135,11 @@ class GroupedBoard:
     def doubtful(self) -> list[Group]:
         """Return the groups whose fits are not those of an ordinary board."""
         prior = level_priors(self._space)
-        is_lossless = self._space.nominal.gain_db == 0
+        keeps_level = self._space.attenuator_gain_db == 0
 
         def is_odd(element: int, fit: ElementFit, is_determined: bool) -> bool:
             level, slope = (fit.errors - self._shared)[:, :2].T
-            odd = is_lossless & (np.abs(level.real) * DB_PER_NEPER > _MAX_BIT_LOSS_DB)
+            odd = keeps_level & (np.abs(level.real) * DB_PER_NEPER > _MAX_BIT_LOSS_DB)
             odd |= np.abs(slope.imag) > _MAX_DELAY_ERROR_RAD
             if not is_determined:
                 is_phase = self._space.nominal.delay_s == 0

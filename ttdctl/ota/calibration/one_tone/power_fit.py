@@ -133,7 +133,7 @@ def _prior_roots(space: StateSpace) -> tuple[Complexes, Complexes]:
         rows = 1 + space.columns["phase"].start + space.samples["phase"]
         covariance = phase_covariance(space.nominal.phase_rad[rows - 1])
         phase[np.ix_(rows, rows)] = np.linalg.cholesky(covariance)
-    shared = np.append(0, scatter * (space.nominal.gain_db != 0))
+    shared = np.append(0, scatter * (space.attenuator_gain_db != 0))
     common_gain, common_phase = np.diag(shared.real), np.diag(shared.imag)
     if "gain" in space.samples:  # an amplifier's law is smooth, so its codes err together
         rows = 1 + space.columns["gain"].start + space.samples["gain"]
