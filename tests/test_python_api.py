@@ -102,10 +102,8 @@ def test_a_codebook_loads_from_its_file_its_directions_or_itself(sim, bench):
 def test_python_writes_the_codebook_that_the_command_does(ttdctl):
     from ttdctl import load_board, make_codebook
 
-    assert (
-        ttdctl(*["codebook", "--grid", "-30:30:30", "--users", "2", "--out", "command.csv"]).status
-        == 0
-    )
+    outcome = ttdctl("codebook", "--grid", "-30:30:30", "--users", "2", "--out", "command.csv")
+    assert outcome.status == 0
     make_codebook(load_board(), grid_deg=range(-30, 31, 30), users=2, out="python.csv")
     assert Path("python.csv").read_bytes() == Path("command.csv").read_bytes()
 
@@ -129,7 +127,7 @@ def test_a_codebook_replaces_none_of_its_inputs():
     Path("codes.csv").write_bytes(b"delay,phase\n1,2\n")
     with pytest.raises(RequestError, match="no directions"):
         ttdctl.make_codebook(ttdctl.load_board(), "codes.csv")
-    assert Path("beams.csv").read_bytes() == "10\n"
+    assert Path("beams.csv").read_bytes() == b"10\n"
 
 
 def test_a_run_is_exported_inspected_and_imported_again(bench):
