@@ -22,7 +22,7 @@ from ttdctl.files.output import write_text
 from ttdctl.files.paths import expand_home
 from ttdctl.files.text import StrPath
 from ttdctl.hal import calibration_file
-from ttdctl.hal.calibration_terms import DB_PER_NEPER, Terms, membership, resample
+from ttdctl.hal.calibration_terms import DB_PER_NEPER, Terms, resample
 from ttdctl.model.codes import STAGES, Codes
 from ttdctl.model.tables import CodeTables, Effect
 from ttdctl.runs import inputs
@@ -148,8 +148,8 @@ class Calibration(Displayed):
         amplitude = at_rest.copy()
         for name in self.stages.keys() - {"gain"}:
             terms = self.stages[name]
-            to_codes = membership(terms.model, terms.n_codes, np.arange(terms.n_codes)).T
-            amplitude *= (10 ** (terms.value.gain_db[self.alive] @ to_codes / 20)).mean(axis=1)
+            gain_db = terms.value.gain_db[self.alive] @ terms.to_codes
+            amplitude *= (10 ** (gain_db / 20)).mean(axis=1)
         gain = amplitude.sum() ** 2 / (len(self.alive) * np.median(at_rest**2))
         return float(10 * np.log10(gain))
 
@@ -165,7 +165,7 @@ class Calibration(Displayed):
         stages = {name: len(stage.values) for name in STAGES if (stage := getattr(profile, name))}
         own = {name: terms.n_codes for name, terms in self.stages.items()}
         if "gain" not in own and profile.gain and profile.gain.is_measured_only:
-            del stages["gain"]  # it was made with the gain at code 0, where it then stays
+            del stages["gain"]  # it was made at gain code 0, so beams keep to that code
         if (len(self.alive), own) != (profile.n_elements, stages):
             raise calibration_file.damaged("The calibration", "its tables do not fit its board")
         if not self._covers(band.low_hz, band.high_hz):
@@ -207,7 +207,7 @@ class Calibration(Displayed):
                     )
                 phase_rad = phase_rad + ripple.imag.mean(axis=-1)
                 gain_db = gain_db + ripple.real.mean(axis=-1) * DB_PER_NEPER
-            to_codes = membership(terms.model, terms.n_codes, np.arange(terms.n_codes)).T
+            to_codes = terms.to_codes
             effects[name] = Effect(delay_s @ to_codes, phase_rad @ to_codes, gain_db @ to_codes)
         return CodeTables(band.center_hz, self.alive, **effects)
 
@@ -358,7 +358,8 @@ def _warn_once(message: str) -> None:
 
 def _plain(record: Finding | Quality | Provenance) -> dict[str, Any]:
     fields = dataclasses.asdict(record)
-    # A file without these must give the same document again, or its refresh would not resume.
+    # Older files lack these keys. Adding them would change the stored request of a refresh, which
+    # then could not resume.
     for optional in ("if_hz", "coordinates", "bend_deg"):
         if not fields.get(optional):
             fields.pop(optional, None)

@@ -56,6 +56,11 @@ class Terms:
         delay_s, phase_rad, gain_db = (a - b for a, b in zip(self.value, self.nominal, strict=True))
         return Effect(delay_s, np.angle(np.exp(1j * phase_rad)), gain_db)
 
+    @property
+    def to_codes(self) -> Floats:
+        """The matrix (terms, codes) that sums a table of terms into a table of every code."""
+        return membership(self.model, self.n_codes, np.arange(self.n_codes)).T
+
     def log_response(
         self, elements: ArrayLike, codes: ArrayLike, offset_hz: Floats, width_hz: float
     ) -> Complexes:

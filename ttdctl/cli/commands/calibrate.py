@@ -1,8 +1,7 @@
 """`ttdctl calibrate`."""
 
 import dataclasses
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -87,40 +86,30 @@ def _fit(run: Path, out: Path, recipe: str | None, *, overwrite: bool) -> "Calib
 def _measure(
     where: BenchOptions, out: Path, recipe: str | None, *, resume: bool, overwrite: bool
 ) -> "Calibration":
-    from ttdctl.ota.calibration import estimate
-    from ttdctl.ota.calibration.procedure import check_outputs, choose_recipe
+    from ttdctl.ota.calibration import check_request, estimate
 
-    raw = check_outputs(out, resume=resume, overwrite=overwrite)
-    chosen = choose_recipe(recipe, resuming=raw if resume else None)
-    with _open(where, chosen) as (bench, previous):
-        note(_describe(estimate(bench.rig, chosen, previous), is_simulated=bench.is_simulated))
+    chosen = check_request(out, recipe, resume=resume, overwrite=overwrite)
+    with _open(where, chosen) as bench:
+        note(_describe(estimate(bench.rig, chosen), is_simulated=bench.is_simulated))
         with sweep_progress("Calibrating") as progress:
             return bench.calibrate(
-                out,
-                recipe=chosen,
-                previous=previous,
-                resume=resume,
-                overwrite=overwrite,
-                progress=progress,
+                out, recipe=chosen, resume=resume, overwrite=overwrite, progress=progress
             )
 
 
 def _dry_run(where: BenchOptions, recipe: str | None, *, json: bool) -> None:
-    from ttdctl.ota.calibration import estimate
-    from ttdctl.ota.calibration.procedure import choose_recipe
+    from ttdctl.ota.calibration import estimate, load_recipe
 
-    chosen = choose_recipe(recipe)
-    with _open(where, chosen) as (bench, previous):
-        cost = estimate(bench.rig, chosen, previous)
+    chosen = load_recipe(recipe or "default")
+    with _open(where, chosen) as bench:
+        cost = estimate(bench.rig, chosen)
         if json:
             print_json(vars(cost) | {"recipe": chosen.name, "simulated": bench.is_simulated})
         else:
             print(_describe(cost, is_simulated=bench.is_simulated))
 
 
-@contextmanager
-def _open(where: BenchOptions, recipe: "Recipe") -> Iterator[tuple["Bench", "Calibration | None"]]:
-    """Yield the bench, and the calibration to refresh."""
+def _open(where: BenchOptions, recipe: "Recipe") -> AbstractContextManager["Bench"]:
     if recipe.solve != "refresh":
         if where.cal is not None:
             raise RequestError(
@@ -129,8 +118,7 @@ def _open(where: BenchOptions, recipe: "Recipe") -> Iterator[tuple["Bench", "Cal
             )
         # The bench file may name the very calibration that is about to be made.
         where = dataclasses.replace(where, uncalibrated=True)
-    with where.open(**({"analyzer": "xseries"} if recipe.power_only else {})) as bench:
-        yield bench, bench.calibration
+    return where.open(analyzer="xseries") if recipe.power_only else where.open()
 
 
 def _describe(cost: "Estimate", *, is_simulated: bool) -> str:

@@ -9,7 +9,7 @@ probe receives from it at code 0. Array shapes count N elements, M states and F 
 """
 
 from ttdctl.ota.calibration.fit import fit_run
-from ttdctl.ota.calibration.procedure import Estimate, calibrate, estimate
+from ttdctl.ota.calibration.procedure import Estimate, calibrate, check_request, estimate
 from ttdctl.ota.calibration.recipe import Recipe, load_recipe
 
-__all__ = ["Estimate", "Recipe", "calibrate", "estimate", "fit_run", "load_recipe"]
+__all__ = ["Estimate", "Recipe", "calibrate", "check_request", "estimate", "fit_run", "load_recipe"]

@@ -21,7 +21,7 @@ from ttdctl.ota.calibration.sweeps import Label, Sweeps
 
 _MAX_DRIFT_DB = 10.0  # more is a fault, and not drift
 _LARGEST_SAFE_STEP_RAD = np.pi / 2
-_LEAST_TELLING_GAP = 4  # sweeps; over fewer, noise hides the rate of drift
+_LEAST_GAP_FOR_RATE = 4  # sweeps; over fewer, noise hides the rate of drift
 _MAX_SNR = 1e12  # keeps the weights finite on data with no noise at all
 
 
@@ -123,7 +123,7 @@ def _with_whole_turns(
         turns = round((rate_rad * gaps[index] - steps_rad[index]) / (2 * np.pi))
         steps_rad[index] += 2 * np.pi * turns
         total_rad, total_gap = total_rad + steps_rad[index], total_gap + gaps[index]
-        if total_gap >= _LEAST_TELLING_GAP:
+        if total_gap >= _LEAST_GAP_FOR_RATE:
             rate_rad = float(total_rad / total_gap)
     return steps_rad, rate_rad
 

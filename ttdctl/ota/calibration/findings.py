@@ -33,31 +33,29 @@ PHASE_SIGN_ASSUMED = Finding(
 _STUCK_LOG_ODDS = 6.0  # 400 to 1
 _MAX_STUCK_MISFIT = 30.0  # chi-square, with three degrees of freedom, of a bit that does nothing
 _MAX_BIAS_RAD = 0.05
-
-
 _MAX_DELAY_UNCERTAINTY_S = 30e-12  # about the size of real skews
 _SIGNIFICANT_SIGMAS = 5  # a larger error is kept, however uncertain
 
 
-def _about(kind: str, chosen: Bools, message: str) -> Iterator[Finding]:
+def _finding_about(kind: str, chosen: Bools, message: str) -> Iterator[Finding]:
     """Yield a finding if any element is chosen; `message` has {} where they are named."""
     if elements := tuple(np.flatnonzero(chosen).tolist()):
         yield Finding(kind, message.format(elements_named(elements)), elements)
 
 
 def element_findings(base: Base, alive: Bools) -> Iterator[Finding]:
-    yield from _about(
+    yield from _finding_about(
         "dead_element",
         ~alive,
         "Dead: {}. Beams are designed round dead elements. Check supply, cable and control lines.",
     )
-    yield from _about(
+    yield from _finding_about(
         "weak_element",
         base.terms.value.gain_db[:, 0] < _WEAK_DB,
         f"Weak: {{}}, more than {-_WEAK_DB:g} dB below the others. Check the connectors.",
     )
     bend_deg = np.degrees(np.sqrt(np.divide(base.bend_variance, 2)))
-    yield from _about(
+    yield from _finding_about(
         "uneven_element",
         bend_deg > _NOTABLE_BEND_DEG,
         f"Uneven across the band: {{}}, by up to {np.max(bend_deg):.0f}° rms more than a gain, a "
@@ -94,14 +92,14 @@ def term_findings(
             missed[element] = ~measured & (name not in space.samples or not measured.any())
         is_missed = missed.any(axis=0)
         which = "" if is_missed.all() else f" {numbers_listed(np.flatnonzero(is_missed))}"
-        yield from _about(
+        yield from _finding_about(
             "not_measured",
             missed.sum(axis=1) > 0,
             f"No sweep exercised the {name} {terms.model}{which} of {{}}. They keep the profile's "
             "values. Add sweeps of them.",
         )
     if "phase" in model.stages:
-        yield from _about(
+        yield from _finding_about(
             "reversed_phase",
             phase_agreement(model.stages["phase"]) < -0.5,
             "The phase sign is reversed on {}: higher codes turn the other way than the profile "
@@ -113,7 +111,7 @@ def term_findings(
             "sign of phase, which would mirror every beam. Check the profile and any mixer."
         )
         yield Finding("reversed_delay", message)
-    yield from _about(
+    yield from _finding_about(
         "poor_isolation",
         np.isin(elements, [n for n, fit in fits.items() if _off_level(fit) > _POOR_ISOLATION]),
         "Switching off lowers {} by under 10 dB. The fit allows for it; check the enable lines.",

@@ -16,8 +16,6 @@ from ttdctl.numeric import Complexes, Floats
 _MAX_ORDER = 48
 _POINTS_PER_ORDER = 2
 _EVEN_SPACING = 0.01  # the relative change in step that starts a new segment
-
-
 _POINTS_PER_CYCLE = 32  # of the longest delay, which then loses under 0.2 % to the averaging
 
 

@@ -33,7 +33,7 @@ class Method(ABC):
     space: StateSpace
     recipe: Recipe  # the choices that it left open are filled in
     second_angle_deg: float | None  # at which the elements' order is checked
-    is_legacy: bool  # take the sweeps that release 0.1 did, so that its runs resume
+    is_legacy: bool  # take the sweeps that the first release did, so that its runs resume
 
     @classmethod
     @abstractmethod

@@ -1,8 +1,8 @@
 """Find an element's *origin*: the field that is left when it contributes nothing.
 
-Where stages or bits multiply, only the true origin fits their mixed states. But a lone table of
-codes fits any origin equally well, and a fit that is free to move it will do so to straighten the
-codes' responses across the band. So there it is found first, and then held:
+Where stages or bits multiply, only the true origin fits their mixed states. But a single table
+of codes fits any origin equally well, and a free fit would move the origin to straighten the codes'
+responses across the band. For such a table the origin is found first, and then held:
 
     switches, tried at two codes    exactly, however much they leak
     switches, tried at one code     as the off state
@@ -69,7 +69,7 @@ def _from_switch(
     states, values, variance = own
     is_on = states[:, ON] > 0
     off_codes = np.unique(states[~is_on, 1:], axis=0)
-    if not space.is_lone_table and len(off_codes) < 2:
+    if not space.is_single_table and len(off_codes) < 2:
         return own, Origin()
     has_circle = is_on.sum() >= 3
     rows = [(states[:, 1:] == codes).all(axis=1) for codes in off_codes[:2]]
@@ -87,8 +87,8 @@ def _from_switch(
         radius_squared = power_of(values[is_on] - centre).mean()
         if power_of(on - off).mean() < _LEAST_SWITCHED**2 * values[is_on].var(axis=0).mean():
             return own, Origin(Source.CIRCLE, leak=1.0)
-        doubt = float(power_of(off - centre).mean() / radius_squared)
-        return own, Origin(Source.OFF_STATE, variance=doubt)
+        offset_squared = power_of(off - centre).mean()
+        return own, Origin(Source.OFF_STATE, variance=float(offset_squared / radius_squared))
     leak = _leak(off[1] - off[0], on[1] - on[0], noise, axis)
     if (removed := np.abs(1 - leak).min()) < _LEAST_SWITCHED:
         return own, Origin(Source.CIRCLE, leak)
@@ -115,14 +115,16 @@ def _from_circles(
     Parts of one design move all centres alike, which then looks like leakage in `total`. That is
     shared out between the two by their expected sizes.
     """
-    centres, units, doubts = map(np.array, zip(*map(_circle, readings.values()), strict=True))
+    centres, units, variances = map(np.array, zip(*map(_circle, readings.values()), strict=True))
     if total is not None:
-        doubt, gain = np.median(doubts, axis=0), units.sum(axis=0)
+        typical, gain = np.median(variances, axis=0), units.sum(axis=0)
         leakage = _LEAKAGE**2 * power_of(units).mean(axis=0)
-        share = doubt / (doubt * power_of(gain) + leakage)
+        share = typical / (typical * power_of(gain) + leakage)
         centres = centres - units * share * gain.conj() * (total + centres.sum(axis=0))
-        doubts = np.maximum(doubts - doubt * share * power_of(gain), 0)
-    return list(zip(readings, zip(centres, doubts.mean(axis=1).tolist(), strict=True), strict=True))
+        variances = np.maximum(variances - typical * share * power_of(gain), 0)
+    return list(
+        zip(readings, zip(centres, variances.mean(axis=1).tolist(), strict=True), strict=True)
+    )
 
 
 def _circle(own: ElementFields) -> tuple[Complexes, Complexes, Floats]:

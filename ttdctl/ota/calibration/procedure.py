@@ -42,7 +42,7 @@ def estimate(
     rig: Rig, recipe: Recipe | StrPath | None = None, previous: Calibration | StrPath | None = None
 ) -> Estimate:
     """Check that the bench can follow the recipe, and count its sweeps. No code is written."""
-    chosen = choose_recipe(recipe)
+    chosen = _recipe(recipe)
     method = choose_method(rig, chosen, _previous(rig, chosen, previous))
     counts = method.counts()
     points = method.recipe.points or rig.points
@@ -51,18 +51,21 @@ def estimate(
     return Estimate(method.recipe, counts[0], counts[0] * each_s, max(counts), points)
 
 
-def check_outputs(out: StrPath, *, resume: bool, overwrite: bool) -> Path:
-    """Refuse to replace a calibration or its sweeps unasked, and return where those are kept."""
-    return check_result_and_run(
-        out, "calibration", "cal.ttdcal", resume=resume, overwrite=overwrite
-    )[1]
+def check_request(
+    out: StrPath,
+    recipe: Recipe | StrPath | None = None,
+    *,
+    resume: bool = False,
+    overwrite: bool = False,
+) -> Recipe:
+    """Refuse, with no bench, to replace a calibration or its sweeps unasked. Return the recipe.
 
-
-def choose_recipe(choice: Recipe | StrPath | None, *, resuming: Path | None = None) -> Recipe:
-    """Return the recipe that was named; or else that of the run to resume; or else the default."""
-    if choice is None and resuming is not None and is_started(newest(resuming)):
-        choice = stored_recipe(read_run(newest(resuming)))
-    return choice if isinstance(choice, Recipe) else load_recipe(choice or "default")
+    That is the one named; or else that of the run to resume; or else the default.
+    """
+    raw = newest(_check_outputs(out, resume=resume, overwrite=overwrite))
+    if recipe is None and resume and is_started(raw):
+        recipe = stored_recipe(read_run(raw))
+    return _recipe(recipe)
 
 
 def calibrate(
@@ -83,12 +86,12 @@ def calibrate(
     """
     path = expand_home(out)
     with job(_bench_files(rig)) as inputs:
-        raw = check_outputs(path, resume=resume, overwrite=overwrite)
-        chosen = choose_recipe(recipe, resuming=raw if resume else None)
+        chosen = check_request(path, recipe, resume=resume, overwrite=overwrite)
         previous = _previous(rig, chosen, previous)
         for used in previous.source_files if previous else ():
             inputs.add(used)
-        check_outputs(path, resume=resume, overwrite=overwrite)  # those two are inputs too
+        # Check again, now that the recipe's file and the previous calibration are known as inputs.
+        raw = _check_outputs(path, resume=resume, overwrite=overwrite)
         is_legacy = rig.replays_release or (resume and _is_legacy_run(newest(raw)))
         method = choose_method(rig, chosen, previous, is_legacy=is_legacy)
         warn_of_range(rig)
@@ -124,6 +127,17 @@ def calibrate(
                 raise LimitError(message) from None
             calibration.save(path, overwrite=overwrite or (resume and file != raw))
     return Calibration.load(path)
+
+
+def _check_outputs(out: StrPath, *, resume: bool, overwrite: bool) -> Path:
+    """Return where the sweeps are kept."""
+    return check_result_and_run(
+        out, "calibration", "cal.ttdcal", resume=resume, overwrite=overwrite
+    )[1]
+
+
+def _recipe(choice: Recipe | StrPath | None) -> Recipe:
+    return choice if isinstance(choice, Recipe) else load_recipe(choice or "default")
 
 
 def _previous(rig: Rig, recipe: Recipe, given: Calibration | StrPath | None) -> Calibration | None:

@@ -27,7 +27,7 @@ class Recipe(Section):
     points: int | None = Field(default=None, ge=3, le=10_001)
     mixed_states: int = Field(default=5, ge=3, le=200)
     phase_bits_per_step: int = Field(default=1, ge=1, le=4)  # with grouped patterns
-    retests: int = Field(default=3, ge=0, le=100)  # likewise; for every 16 elements
+    retests: int = Field(default=3, ge=0, le=100)  # with grouped patterns, per 16 elements
     check_states: int = Field(default=16, ge=6, le=1000)
     reference_every: int = Field(default=24, ge=2, le=1000)
     check_wiring: bool = True
@@ -36,7 +36,7 @@ class Recipe(Section):
     seed: int = Field(default=0, ge=0)
 
     def to_document(self) -> dict[str, Any]:
-        """Return what a run stores. It resumes only with the same, so unused keys stay out."""
+        """Return what a run stores. Unused keys are left out, so that older runs still resume."""
         unused = set() if self.patterns == "grouped" else {"phase_bits_per_step", "retests"}
         return self.model_dump(by_alias=True, exclude=unused)
 

@@ -18,7 +18,8 @@ from ttdctl.ota.calibration.stage_model import ElementFit, StageModel, tabulate
 from ttdctl.ota.calibration.states import ON, StateSpace
 from ttdctl.ota.calibration.sweeps import Sweeps
 
-# Of a code over code 0, in power. A fit that has run away must not excuse itself by its own noise.
+# Of a code over code 0, in power. Without this cap a diverged fit would expect so much noise that
+# it passed its own test.
 _LARGEST_GAIN = 100.0
 
 
@@ -91,7 +92,7 @@ class Outcome:
     check: ModelError | None
     # By how much each element's phase at the second angle differs from what its place predicts.
     # None if the array was not turned, and NaN if those sweeps are too noisy.
-    turn_misses_rad: Floats | None = None
+    turned_residuals_rad: Floats | None = None
 
     @property
     def noise_variance(self) -> float:

@@ -31,8 +31,6 @@ _TYPICAL_STATES = 32
 _DEEPEST_RANDOM_GAIN_DB = -6.0  # below it, a state would measure mostly noise
 # Three eighths of a turn takes two bits, so one stuck bit cannot cancel the step.
 _CONTRAST_RAD = 0.75 * np.pi
-
-
 # The nominal levels at which a gain table is sampled.
 # They crowd toward the top, where tapers and levelling work.
 _GAIN_SAMPLES_DB = np.array([0, -1, -2.5, -4.5, -7, -10, -14, -19, -25])
@@ -77,7 +75,7 @@ class StateSpace:
         )
 
     @property
-    def is_lone_table(self) -> bool:
+    def is_single_table(self) -> bool:
         """Whether there is one stage, solved code by code, so that no two terms ever combine."""
         return list(self.models.values()) == ["codes"]
 

@@ -100,7 +100,8 @@ def _diagnose(miss: str, error_rad: float, outcome: Outcome, stored: StoredRun) 
             "stages and for compression; if the delay lines ripple, narrow the band."
         )
         return Finding("model_error", message)
-    # A table of codes mends what is flat across the band. Mismatch ripples, and couples the stages.
+    # Measuring every code removes a misfit that is flat across the band. It does not remove that
+    # of mismatch, which ripples and couples the stages.
     if solution.flat_share < _LEAST_FLAT_SHARE:
         advice = (
             "The misfit changes with frequency, as that from reflections between the bits does, so "

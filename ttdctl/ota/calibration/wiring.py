@@ -59,19 +59,19 @@ def _suitable_angles_deg(profile: Profile, angle_deg: float, reference_hz: float
 
 
 def wiring_findings(stored: StoredRun, outcome: Outcome) -> list[Finding]:
-    if (turned := stored.at_second_angle) is None or outcome.turn_misses_rad is None:
+    if (turned := stored.at_second_angle) is None or outcome.turned_residuals_rad is None:
         # A refresh keeps what the earlier calibration found.
         return [_ORDER_UNCHECKED] * (
             stored.previous is None and stored.space.profile.n_elements > 1
         )
-    if np.isnan(outcome.turn_misses_rad).any():
+    if np.isnan(outcome.turned_residuals_rad).any():
         return [_unclear("The sweeps at the second angle are too noisy. Raise the source power.")]
     rad_per_s = -2 * np.pi * stored.axis.reference_hz
     expected_rad, if_mirrored_rad = (
         rad_per_s * (stored.paths(turned, sign)[0] - stored.paths(stored.sweeps, sign)[0])
         for sign in (1, -1)
     )
-    moved_rad = expected_rad + outcome.turn_misses_rad
+    moved_rad = expected_rad + outcome.turned_residuals_rad
     return _compare_places(
         expected_rad, if_mirrored_rad, moved_rad, outcome.solution.channels.alive
     )

@@ -63,7 +63,7 @@ def fit_bit_by_bit(stored: StoredRun) -> Outcome:
     checks, check = sweeps.where(sweeps.labelled(Label.CHECK)), None
     if len(checks.values):
         check = check_model(checks, solution, stability.noise)
-    misses_rad = _turn_misses_rad(stored, solution, base)
+    misses_rad = _turned_residuals_rad(stored, solution, base)
     return Outcome(_method(stored), solution, base, stability, check, misses_rad)
 
 
@@ -146,7 +146,7 @@ def _refresh(previous: Calibration, model: StageModel, readings: list[ElementFie
     )
 
 
-def _turn_misses_rad(stored: StoredRun, solution: Solution, base: Base) -> Floats | None:
+def _turned_residuals_rad(stored: StoredRun, solution: Solution, base: Base) -> Floats | None:
     if (turned := stored.at_second_angle) is None:
         return None
     alive = solution.channels.alive

@@ -19,8 +19,6 @@ from ttdctl.ota.calibration.states import StateSpace
 from ttdctl.ota.calibration.sweeps import ElementFields
 
 _MAX_RIPPLE_UNKNOWNS = 400  # of one element: a stage with many terms gets less ripple
-
-
 _MIN_ELEMENTS = 4  # for their mean ripple to be trusted
 
 

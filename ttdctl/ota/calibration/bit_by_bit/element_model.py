@@ -23,10 +23,8 @@ from ttdctl.ota.calibration.sweeps import ElementFields
 # Standard deviations of weak priors about the first guess, for what the data leave undetermined.
 _TERM_PRIOR = 0.5
 _OFF_PRIOR = 0.03  # for the off state's level; its slope and ripple get a tenth of this
-_HELD = 1e-7
+_PINNED = 1e-7
 _MAX_STEPS = 25
-
-
 _LEAST_PEAK = 12.0  # the SNR that a delay peak needs to be used
 _LEAST_CIRCLE_STATES = 5
 
@@ -47,7 +45,7 @@ class ElementModel:
     def __init__(self, readings: ElementFields, space: StateSpace, axis: FrequencyAxis) -> None:
         self.readings, self.space, self.axis = readings, space, axis
         self.is_on = readings.states[:, ON] > 0
-        self.holds_origin = space.is_lone_table  # at the off state; `origin.py` says why
+        self.holds_origin = space.is_single_table  # at the off state; `origin.py` says why
         terms = space.terms_of(readings.states)
         # Responses are relative to the pivot: the baseline, or if that is off, the simplest state.
         nonzero_codes = np.where(self.is_on, (readings.states[:, 1:] > 0).sum(axis=1), np.inf)
@@ -90,7 +88,7 @@ class ElementModel:
             sigma[:-1, 2:] = np.sqrt(ripple_variance[self.is_unknown])
         sigma[-1, 0], sigma[-1, 1:] = _OFF_PRIOR, _OFF_PRIOR / 10
         if self.holds_origin:
-            sigma[-1] = _HELD
+            sigma[-1] = _PINNED
         return gauss_newton(self, start, Prior(start, sigma), max_steps=_MAX_STEPS)[:2]
 
     def linearise(self, trial: Evaluation) -> tuple[Complexes, Complexes]:

@@ -50,12 +50,13 @@ def recover_fields(
             field_states[[0, *rows], element], fields[[0, *rows]] * scale, noise * own
         )
 
-    # The first beacon cannot measure itself. A second does, whose anchors the first has measured.
+    # The first beacon cannot measure itself. A second beacon does, from anchors that the first
+    # has measured.
     second = beacons[~by_first][0]
     known, wanted = of_other(second), states[~by_first][0, :, second]
     anchors = np.array([known.values[(known.states == s).all(axis=1)].mean(axis=0) for s in wanted])
     own, spread = trilaterate(anchors / scale, magnitudes[~by_first] / scale)
-    # So it does for the elements that share the first one's delay line, which are switched.
+    # The second beacon also measures the elements on the first one's delay line, one at a time.
     own_states = states[~by_first, 0]
     is_measured = np.ptp(own_states, axis=0).any(axis=1)
 

@@ -14,8 +14,6 @@ from ttdctl.ota.calibration.sweeps import Label
 
 _PER_BASELINE = 32  # switched elements that share one all-off sweep of their lines
 _OFF_IN_CHECKS = 0.25  # the share of elements that are off, so that a wrong origin shows
-
-
 # Primes of the form 4k + 3, for which Paley's construction gives a Hadamard matrix of order p + 1.
 # Larger arrays are coded a group at a time, so that sweeps and memory grow linearly.
 _PRIMES = (3, 7, 11, 19, 23, 31)
@@ -78,7 +76,7 @@ class Schedule:
             steps = space.single_steps(home)
             states = [home] * self.is_switched + [steps, mixed]
             if self._needs_leaks(space):
-                # Off at two codes that lie far apart. The baseline may be the first already.
+                # Switch off at two codes far apart in phase. A switched baseline is the first.
                 phase_rad = space.terms_of(np.vstack([home, steps])) @ space.nominal.phase_rad
                 pair = np.array([home, steps[np.cos(phase_rad[1:] - phase_rad[0]).argmin()]])
                 pair[:, ON] = 0
@@ -88,7 +86,7 @@ class Schedule:
 
     def _needs_leaks(self, space: StateSpace) -> bool:
         is_wanted = self.measures_leaks and self.recipe.solve != "refresh"
-        return is_wanted and space.is_lone_table and space.profile.can_switch_off
+        return is_wanted and space.is_single_table and space.profile.can_switch_off
 
     def _lines(
         self, elements: Sequence[int], lines: StateSpace, rng: np.random.Generator

@@ -39,7 +39,7 @@ def separate(sweeps: Sweeps, noise: float) -> list[ElementFields]:
     rows: dict[int, list[_Row]] = defaultdict(list)
     one_by_one = is_changed[used].sum(axis=1).max() <= 1
     is_start, is_reference = is_baseline[used], sweeps.labelled(Label.REFERENCE)[used]
-    # A coded row is the baseline too, if by chance its random states are the baseline's.
+    # Coded blocks start at the references, since a coded row can equal the baseline by chance.
     starts = np.flatnonzero(is_reference if is_reference.any() and not one_by_one else is_start)
     solve = _subtract if one_by_one else _decode
     for block in np.split(used, starts[1:]):

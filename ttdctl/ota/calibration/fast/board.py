@@ -32,9 +32,9 @@ _MAX_MISFIT_RAD = np.radians(6)
 _MAX_BIT_LOSS_DB = 2.0
 _MAX_DELAY_ERROR_RAD = 0.35  # rms across the band
 _MAX_GUESSED_SIGMAS = 3.0  # of a term that shared its step with others
-_RETEST_DRIFT_RAD = 0.001  # that the references leave between two sweeps
-_LEAST_TO_LEARN_FROM = 3  # elements measured alone
-_CAUTION = 3.0  # on the variances, when choosing bits to retest
+_RETEST_DRIFT_RAD = 0.001  # between two sweeps, after the references have corrected it
+_LEAST_FOR_SHARED_RIPPLE = 3  # elements measured alone
+_VARIANCE_MARGIN = 3.0  # on the variances, when choosing bits to retest
 
 
 def fit_fast(stored: StoredRun) -> Outcome:
@@ -50,7 +50,9 @@ def fit_fast(stored: StoredRun) -> Outcome:
         note = Finding("measured_alone", message, tuple(board.alone), "note")
         solution = dataclasses.replace(solution, findings=[*solution.findings, note])
     base = fit_base(solution.channels, stored.axis, stored.paths(stored.sweeps))
-    return Outcome(method, solution, base, board.stability, board.check, board.turn_misses_rad())
+    return Outcome(
+        method, solution, base, board.stability, board.check, board.turned_residuals_rad()
+    )
 
 
 class GroupedBoard:
@@ -58,7 +60,9 @@ class GroupedBoard:
 
     def __init__(self, stored: StoredRun, *, shares_ripple: bool = True) -> None:
         self._stored, self._space, self._axis = stored, stored.space, stored.axis
-        self._sweeps, self.stability = remove_drift(_one_reference(stored.sweeps), stored.axis)
+        self._sweeps, self.stability = remove_drift(
+            _without_trial_references(stored.sweeps), stored.axis
+        )
         sweeps, is_on = self._sweeps, self._sweeps.states[..., ON] > 0
         self._is_off = sweeps.labelled(Label.GROUP) & ~is_on.any(axis=1)
         self.alone = np.flatnonzero(is_on[sweeps.labelled(Label.FIT)].any(axis=0)).tolist()
@@ -74,7 +78,7 @@ class GroupedBoard:
         self._link = smooth_link(field, self._axis) / own_path
         self.stuck: set[tuple[int, int]] = set()  # (element, term)
         self._shared = np.zeros((len(self._space.nominal.delay_s), 2), np.complex128)
-        if shares_ripple and len(self._fits_alone) >= _LEAST_TO_LEARN_FROM:
+        if shares_ripple and len(self._fits_alone) >= _LEAST_FOR_SHARED_RIPPLE:
             self._shared = _shared_errors(list(self._fits_alone.values()))
         self.groups = {group: self._fit_group(group) for group in self._rows}
 
@@ -107,7 +111,7 @@ class GroupedBoard:
         model = GroupModel(states, gated, gate, channels, self._space, self._axis, self._shared)
         try:
             return model.fit(list(group), self.stuck)
-        except (FloatingPointError, np.linalg.LinAlgError):  # which calls for sweeps of each alone
+        except (FloatingPointError, np.linalg.LinAlgError):  # each is then measured alone
             return GroupFit({}, {}, misfit_rad=np.inf, is_determined=False)
 
     def possibly_stuck(self) -> list[tuple[float, int, int]]:
@@ -124,7 +128,7 @@ class GroupedBoard:
         found, slope = [], np.abs(self._axis.line(self._space.nominal)[:, 1])
         for element, fit in self._grouped.items():
             seen = nominal + fit.errors[:, 0]
-            variance = _CAUTION * fit.variance[:, 0] / 2 + 1e-12
+            variance = _VARIANCE_MARGIN * fit.variance[:, 0] / 2 + 1e-12
             miss = seen.real**2 + np.angle(np.exp(1j * seen.imag)) ** 2
             odds = -miss / (2 * variance) - np.log(variance) - log_prior
             # A long bit that is stuck has lost its delay too.
@@ -132,12 +136,12 @@ class GroupedBoard:
             found += [(float(odds[t]), element, int(t)) for t in self._bits if odds[t] > 0]
         return sorted(found, reverse=True)
 
-    def doubtful(self) -> list[Group]:
+    def with_implausible_terms(self) -> list[Group]:
         """Return the groups whose fits are not those of an ordinary board."""
         prior = level_priors(self._space)
         keeps_level = self._space.attenuator_gain_db == 0
 
-        def is_odd(element: int, fit: ElementFit, is_determined: bool) -> bool:
+        def is_implausible(element: int, fit: ElementFit, is_determined: bool) -> bool:
             level, slope = (fit.errors - self._shared)[:, :2].T
             odd = keeps_level & (np.abs(level.real) * DB_PER_NEPER > _MAX_BIT_LOSS_DB)
             odd |= np.abs(slope.imag) > _MAX_DELAY_ERROR_RAD
@@ -150,10 +154,10 @@ class GroupedBoard:
             group
             for group, found in self.groups.items()
             if found.misfit_rad > _MAX_MISFIT_RAD
-            or any(is_odd(n, fit, found.is_determined) for n, fit in found.fits.items())
+            or any(is_implausible(n, fit, found.is_determined) for n, fit in found.fits.items())
         ]
 
-    def with_odd_steps(self) -> list[Group]:
+    def with_implausible_steps(self) -> list[Group]:
         """Return the groups in which bits that change together miss their sum by too much.
 
         The fit shares such a miss out among the bits, so that none of them looks stuck.
@@ -223,7 +227,7 @@ class GroupedBoard:
         error_rad = float(np.sqrt(max(excess.mean(), 0)))
         return ModelError(np.sqrt(np.maximum(excess, 0)), error_rad, lower_bound_rad=error_rad)
 
-    def turn_misses_rad(self) -> Floats | None:
+    def turned_residuals_rad(self) -> Floats | None:
         """Fit sweep - leakage = Σ miss(n) · predicted field(n), at the second angle."""
         if (turned := self._stored.at_second_angle) is None:
             return None
@@ -275,7 +279,7 @@ def _is_unchanged(
     return bool(is_visible and along < 6 * noise and rest < 3 * len(change) * noise)
 
 
-def _one_reference(sweeps: Sweeps) -> Sweeps:
+def _without_trial_references(sweeps: Sweeps) -> Sweeps:
     """Leave out the elements that were tried as the reference and found too weak."""
     is_reference = sweeps.labelled(Label.REFERENCE)
     chosen = sweeps.states[np.flatnonzero(is_reference)[-1]]

@@ -19,7 +19,7 @@ def smooth_link(field: Complexes, axis: FrequencyAxis) -> Complexes:
     """Fit log field(f) = a polynomial, which keeps the cable and leaves out echoes and noise."""
     ramp_rad = np.angle(np.vdot(field[:-1], field[1:])) * np.arange(len(field))
     flat = field * np.exp(-1j * ramp_rad)
-    flat = np.convolve(np.pad(flat, 2, mode="edge"), np.ones(5) / 5, "valid")  # or noise unwraps
+    flat = np.convolve(np.pad(flat, 2, mode="edge"), np.ones(5) / 5, "valid")  # or noise adds turns
     log = np.log(np.abs(flat) + 1e-30) + 1j * np.unwrap(np.angle(flat))
     shapes = polynomials(axis.offset_hz, axis.width_hz)
     return np.asarray(np.exp(shapes @ np.linalg.lstsq(shapes, log)[0] + 1j * ramp_rad))

@@ -92,8 +92,10 @@ class GroupModel:
         )
 
     def amplitudes(self) -> tuple[Complexes, Floats]:
-        """Fit sweep(s) = Σ_n amplitude(s, n) · nominal field(s, n) · skew(n), which is linear but
-        for the skews. Return the amplitudes (S, G), and each skew's slope."""
+        """Fit sweep(s) = Σ_n amplitude(s, n) · nominal field(s, n) · skew(n).
+
+        Only the skews enter non-linearly. Return the amplitudes (S, G), and each skew's slope.
+        """
         from scipy.optimize import least_squares
 
         def solve(slopes: Floats) -> tuple[Complexes, Complexes]:

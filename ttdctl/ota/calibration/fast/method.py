@@ -32,8 +32,6 @@ _GROUPS_PER_LEAKAGE_SWEEP = 4
 _SAMPLE_ELEMENTS = 4
 _SMALL_BIT_RAD = 0.15
 _ALWAYS_RETESTED = 12.0  # log odds
-
-
 _LEAST_SLOT_CYCLES = 0.7  # the gap between slots times the bandwidth; noise soars below it
 _MAX_SLOT_BITS = 3
 
@@ -101,22 +99,24 @@ class FastMethod(Method):
         yield from sequencer.take([*(Step(s, Label.CHECK) for s in checks), *sequencer.references])
 
         alone: list[Group] = []
-        while pending := self._in_doubt(self._fit(sequencer), doubtful, is_first_round=not alone):
+        while pending := self._groups_to_repeat(
+            self._fit(sequencer), doubtful, is_first_round=not alone
+        ):
             if not (alone or self.is_legacy):  # a few may do, if they show a ripple all share
                 pending = pending[: math.ceil(_SAMPLE_ELEMENTS / len(pending[0]))]
             yield from sequencer.take(self._alone_steps(pending, reference))
             alone += pending
         yield from sequencer.take(self._turned_steps(alone))
 
-    def _in_doubt(
+    def _groups_to_repeat(
         self, board: GroupedBoard, known: set[Group], *, is_first_round: bool
     ) -> list[Group]:
         """Return the groups to measure alone: the odd ones, or else all if the test fails."""
         odd = known & board.groups.keys()
         if not self.is_legacy:
-            odd.update(board.doubtful(), board.with_odd_steps())
+            odd.update(board.with_implausible_terms(), board.with_implausible_steps())
         elif is_first_round:
-            odd.update(board.doubtful())
+            odd.update(board.with_implausible_terms())
         if odd or not board.groups or self._passes(board):
             return sorted(odd)
         return list(board.groups)
@@ -267,7 +267,7 @@ def _group_states(
     states[group] = ZERO_STATE
     states[group, COLUMN["delay"]] = slots[: len(group)]
     chain = [states]
-    asides: list[States] = []
+    branches: list[States] = []
     for name, model in space.models.items():
         masks = space.codes_to_measure(name)[::-1]
         if name == "phase" and model == "bits":
@@ -278,5 +278,5 @@ def _group_states(
         for mask in masks[masks > 0]:
             changed = chain[-1].copy()
             changed[group, COLUMN[name]] ^= int(mask)
-            (chain if accumulates else asides).append(changed)
-    return chain + asides
+            (chain if accumulates else branches).append(changed)
+    return chain + branches

@@ -28,7 +28,7 @@ _NO_DELAYS = Finding(
 
 
 def fit_one_tone(stored: StoredRun) -> Outcome:
-    """Readings are few, so the test states join the fit once they have tested it."""
+    """Fit without the test states, and test on them. Readings are few, so then fit them all."""
     sweeps = stored.sweeps
     is_check = sweeps.labelled(Label.CHECK)
     stuck = find_stuck_bits(stored.space, sweeps.states[~is_check], sweeps.values[~is_check, 0])

@@ -16,7 +16,7 @@ from ttdctl.ota.calibration.recipe import Recipe
 from ttdctl.ota.calibration.states import COLUMN, ZERO_STATE, States, StateSpace
 from ttdctl.ota.calibration.sweeps import Label, field_of
 
-# Readings for each element. Phase retrieval needs about 4, and more make it sure of its minimum.
+# Readings for each element. Phase retrieval needs about 4, and more avoid false minima.
 _FOR_PHASES, _FOR_A_DELAY, _FOR_GAINS = 7, 5, 1.5
 _MORE_AT_ZERO = 0.2
 _LEAST_ELEMENTS = 6  # a smaller array takes as many readings as one of this size
@@ -83,7 +83,7 @@ class OneToneMethod(Method):
             aligned[:, COLUMN["phase"]] = codes[nearest]
         steps = [Step(space.test_state(rng), Label.CHECK) for _ in range(self.recipe.check_states)]
         if "gain" in space.models:
-            # In phase, the elements show the gain law that they share even far down.
+            # With all elements in phase, their shared gain law shows even at deep attenuation.
             for code in space.codes_to_measure("gain"):
                 steps += [Step(_with_codes(aligned, "gain", code), Label.FIT)] * bool(code)
             steps += [Step(states, Label.FIT) for states in self._random(rng, _FOR_GAINS, "gain")]

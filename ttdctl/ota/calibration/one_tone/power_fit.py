@@ -26,8 +26,6 @@ _GAIN_SCATTER, _SMOOTH_NEPERS = 0.07, 3.0  # as a share of the attenuation; over
 _STEPS = 12
 _DRAWS = 64
 _LEAST_NOISE = 1e-6
-
-
 _STARTS, _ROUNDS = 24, 200
 _MAX_STUCK = 8
 _LEAST_LOG_LIKELIHOOD_RATIO = 15.0
