@@ -7,10 +7,10 @@ import pytest
 
 from ttdctl import Bench, RequestError, load_profile, plugins, read_trace
 from ttdctl.direction import Direction
-from ttdctl.importers.discovery import modules_of
 from ttdctl.importers.patterns import read_patterns
 from ttdctl.instruments.analyzer import open_analyzer
 from ttdctl.instruments.settings import AnalyzerSettings
+from ttdctl.plugins import modules_of
 
 CONTROLLER = """
 class Acme:

@@ -5,7 +5,10 @@ the table. It gives way to a plug-in, so that a new driver of ours never displac
 Jobs are found in the same way, and set `JOB`.
 """
 
+import importlib
+import pkgutil
 from collections.abc import Mapping
+from functools import cache
 from importlib import import_module
 from pkgutil import iter_modules, resolve_name
 from typing import Any
@@ -67,3 +70,11 @@ def _files(group: str) -> list[str]:
 def _driver_in(group: str, name: str) -> Any:
     module = import_module(f"{_FOLDERS[group]}.{name}")
     return getattr(module, "JOB" if group == "jobs" else "DRIVER", None)
+
+
+@cache
+def modules_of(package: str) -> list[Any]:
+    """Return a folder's modules by their `ORDER` (50 unless one sets it), and then by name."""
+    found = pkgutil.iter_modules(importlib.import_module(package).__path__)
+    modules = [importlib.import_module(f"{package}.{module.name}") for module in found]
+    return sorted(modules, key=lambda module: (getattr(module, "ORDER", 50), module.__name__))

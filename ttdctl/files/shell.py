@@ -1,8 +1,9 @@
-"""Commands that are printed for the user to paste into a shell."""
+"""Users' text inside other languages: commands to paste into a shell, and C and Verilog files."""
 
 import os
 import re
 import shlex
+from collections.abc import Iterable
 
 _IS_WINDOWS = os.name == "nt"
 _PLAIN_ON_WINDOWS = re.compile(r"[\w+=:./\\-]+")
@@ -22,3 +23,12 @@ def _quote_for_windows(word: str) -> str:
     # A backslash is special only before a quote, the closing one included.
     escaped = re.sub(r'(\\+)(?="|\Z)', r"\1\1", word).replace('"', r"\"")
     return f'"{escaped}"'
+
+
+def comment(text: str) -> str:
+    """Keep a user's text from ending a comment, or a line."""
+    return re.sub(r"[^A-Za-z0-9 .,:+()-]", "_", text)
+
+
+def c_list(values: Iterable[int], style: str) -> str:
+    return "{" + ", ".join(format(value, style) for value in values) + "}"

@@ -8,7 +8,7 @@ from ttdctl.controllers.spi.bus import BusEncoder
 from ttdctl.controllers.spi.frames import Operation, steps_of
 from ttdctl.controllers.spi.start_up import StartUp
 from ttdctl.controllers.spi.step_text import describe_step
-from ttdctl.files.source_text import c_list, comment
+from ttdctl.files.shell import c_list, comment
 from ttdctl.model.codes import Codes
 from ttdctl.profiles import Profile
 from ttdctl.profiles.wiring import BusSpec

@@ -14,12 +14,18 @@ from ttdctl.files.job import job
 from ttdctl.files.output import check_outputs
 from ttdctl.files.paths import expand_home
 from ttdctl.files.text import StrPath
-from ttdctl.importers.folders.listing import CODE_FIELDS, Entry, Listing, missing_values, some
+from ttdctl.importers.folders.listing import (
+    CODE_FIELDS,
+    Entry,
+    Listing,
+    codes_of,
+    missing_values,
+    some,
+)
 from ttdctl.importers.folders.manifests import list_by_manifest
 from ttdctl.importers.folders.name_patterns import list_by_pattern
 from ttdctl.importers.folders.phase_tables import PhaseTable, phase_table
 from ttdctl.importers.folders.reading import ReadFile, read_entries, span
-from ttdctl.importers.folders.states import codes_of
 from ttdctl.importers.traces.reader import lacks_phase
 from ttdctl.numeric import Floats
 from ttdctl.profiles import Profile, load_profile

@@ -1,4 +1,4 @@
-"""One port's far field at one frequency, in the solver's own axes.
+"""One port's far field at one frequency, in the solver's own axes; and limits on how many.
 
 HFSS, CST and NEC all take time as exp(+jωt), as ttdctl does. So a source at r has the phase
 exp(+jk r̂·r) toward the unit vector r̂, and no field is conjugated.
@@ -7,6 +7,7 @@ exp(+jk r̂·r) toward the unit vector r̂, and no field is conjugated.
 import re
 import warnings
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +15,13 @@ from numpy.typing import ArrayLike
 
 from ttdctl.errors import FileError
 from ttdctl.numeric import Floats
+from ttdctl.profiles import Profile
 
 _DECIMAL_COMMA = re.compile(r"\d,\d")
 _BLANK_BETWEEN_NUMBERS = re.compile(r'[\d"][ \t;]+[-+"\d]')
+MAX_BYTES = 256 * 2**20  # of one file
+MAX_FILES = 20_000
+MAX_SAMPLES = 20_000_000  # elements × frequencies × directions
 
 
 class Samples(NamedTuple):
@@ -77,3 +82,20 @@ FREQUENCY_IN_NAME = re.compile(
     r"|(?P<value>\d+(?:[.,p]\d+)?) ?(?P<unit>[kmg]?hz)",
     re.I,
 )
+
+
+def check_count(count: int, profile: Profile, path: Path) -> None:
+    if count != profile.n_elements:
+        hint = " Name the index, or the folder with a file for each port." if count == 1 else ""
+        raise FileError(
+            f"{profile.name} has {profile.n_elements} elements, and {path} holds patterns of "
+            f"{count}.{hint or ' Use the patterns of this board.'}"
+        )
+
+
+def check_samples(count: int, path: Path) -> None:
+    if count > MAX_SAMPLES:
+        raise FileError(
+            f"{path} passes the limit of {MAX_SAMPLES:,} elements × frequencies × directions. "
+            "Export fewer frequencies, or a coarser grid."
+        )

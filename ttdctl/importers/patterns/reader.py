@@ -11,16 +11,22 @@ import numpy as np
 
 from ttdctl.errors import FileError
 from ttdctl.files.text import StrPath, read_text
-from ttdctl.importers.discovery import modules_of
 from ttdctl.importers.patterns import formats
 from ttdctl.importers.patterns.co_polar import co_polar_patterns
-from ttdctl.importers.patterns.far_field import FarField, Samples
+from ttdctl.importers.patterns.far_field import (
+    MAX_BYTES,
+    MAX_FILES,
+    FarField,
+    Samples,
+    check_count,
+    check_samples,
+)
 from ttdctl.importers.patterns.formats.hfss import is_index, is_json_index
-from ttdctl.importers.patterns.limits import MAX_BYTES, MAX_FILES, check_count, check_samples
 from ttdctl.importers.patterns.placing import Ports, place
 from ttdctl.importers.patterns.sphere import SphereGrid
 from ttdctl.model import ElementPatterns
 from ttdctl.numeric import Complexes, Floats
+from ttdctl.plugins import modules_of
 from ttdctl.profiles import Profile
 from ttdctl.units import SPEED_OF_LIGHT_M_PER_S, format_hz
 

@@ -7,8 +7,7 @@ from typing import Self
 import numpy as np
 
 from ttdctl.errors import FileError
-from ttdctl.importers.patterns.far_field import Samples
-from ttdctl.importers.patterns.limits import MAX_SAMPLES
+from ttdctl.importers.patterns.far_field import MAX_SAMPLES, Samples
 from ttdctl.numeric import Bools, Complexes, Floats, Ints
 
 _DECIMALS = 3  # of a degree

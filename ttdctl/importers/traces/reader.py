@@ -12,10 +12,14 @@ from ttdctl.errors import FileError, suggest, warn
 from ttdctl.files.text import StrPath, read_text
 from ttdctl.importers.traces import layouts
 from ttdctl.importers.traces.columns import join_columns
-from ttdctl.importers.traces.cut_short import check_last_number
 from ttdctl.importers.traces.dates import saved_at
 from ttdctl.importers.traces.foreign import refuse_foreign
-from ttdctl.importers.traces.sweep_file import HOW_TO_STATE, SweepFile, parse_stated
+from ttdctl.importers.traces.sweep_file import (
+    HOW_TO_STATE,
+    SweepFile,
+    check_last_number,
+    parse_stated,
+)
 from ttdctl.importers.traces.titles import POWER, UNNAMED, parameter_in
 from ttdctl.instruments.trace import Trace
 

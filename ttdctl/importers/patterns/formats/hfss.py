@@ -13,8 +13,14 @@ import numpy as np
 
 from ttdctl.errors import FileError
 from ttdctl.files.text import read_text
-from ttdctl.importers.patterns.far_field import FarField, Samples, as_rows, parse_numbers
-from ttdctl.importers.patterns.limits import MAX_BYTES, check_count
+from ttdctl.importers.patterns.far_field import (
+    MAX_BYTES,
+    FarField,
+    Samples,
+    as_rows,
+    check_count,
+    parse_numbers,
+)
 from ttdctl.numeric import Floats
 from ttdctl.profiles import Profile
 

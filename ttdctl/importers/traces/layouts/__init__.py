@@ -6,8 +6,8 @@ default is 50), and `IS_SOLVER = True` if its files are never measurements.
 
 from typing import Protocol
 
-from ttdctl.importers.discovery import modules_of
 from ttdctl.importers.traces.sweep_file import Contents, SweepFile
+from ttdctl.plugins import modules_of
 
 _SOLVERS = r"^[!#].{0,60}(\bhfss\b|cst (studio|microwave)|sonnet|\bfeko\b|openems)"
 
