@@ -36,6 +36,7 @@ _HOMES = {
     "model": ("ArrayModel", "ElementPatterns"),
     "model.codes": ("Codes",),
     "profiles": ("Profile", "load_profile"),
+    "profiles.summary": ("profile_text", "summarise_profile"),
     "report": ("write_report",),
     "runs": ("Run", "open_run"),
     "runs.export": ("export_run",),
@@ -83,6 +84,8 @@ if TYPE_CHECKING:
     from ttdctl.model.codes import Codes as Codes
     from ttdctl.profiles import Profile as Profile
     from ttdctl.profiles import load_profile as load_profile
+    from ttdctl.profiles.summary import profile_text as profile_text
+    from ttdctl.profiles.summary import summarise_profile as summarise_profile
     from ttdctl.report import write_report as write_report
     from ttdctl.runs import Run as Run
     from ttdctl.runs import open_run as open_run

@@ -41,7 +41,7 @@ class Horn:
     gain_dbi: float | StrPath
 
     def __post_init__(self) -> None:
-        inputs.check_input(self.run, inputs.HORN)
+        object.__setattr__(self, "run", inputs.open_input(self.run, inputs.HORN))  # or its path
         if not self.run.sweeps:
             raise RequestError(f"{self.run.path} holds no sweep. Take the horn's run again.")
         if _is_noise(self._level_db):
@@ -51,9 +51,9 @@ class Horn:
             )
 
     @classmethod
-    def from_file(cls, path: StrPath, gain_dbi: float | StrPath) -> Self:
+    def from_file(cls, path: Run | StrPath, gain_dbi: float | StrPath) -> Self:
         """Read the horn's sweep from a run, or from a file that an analyzer saved."""
-        if inputs.kind_of(path) is not inputs.Kind.FOREIGN:
+        if isinstance(path, Run) or inputs.kind_of(path) is not inputs.Kind.FOREIGN:
             return cls(inputs.open_input(path, inputs.HORN), gain_dbi)
         export = read_export(path)
         trace = export.pick()

@@ -27,12 +27,15 @@ class LoadedPatterns(NamedTuple):
     from_simulated_bench: bool = False
 
 
-def load_patterns(choice: StrPath | ElementPatterns, profile: Profile) -> LoadedPatterns:
+def load_patterns(choice: StrPath | Run | ElementPatterns, profile: Profile) -> LoadedPatterns:
     """Read a run of `ttdctl elements`, or a solver's export."""
     if isinstance(choice, ElementPatterns):
         digest = hashlib.sha256(np.ascontiguousarray(choice.field).tobytes())
         return LoadedPatterns(choice, PatternsInfo(path=None, sha256=digest.hexdigest()))
-    path = expand_home(choice)
+    if isinstance(choice, Run):
+        inputs.check_input(choice, inputs.PATTERNS)
+    # A run is read again from its file, by which later runs find these patterns.
+    path = choice.path if isinstance(choice, Run) else expand_home(choice)
     is_run = path.suffix.lower() == ".ttd" or inputs.is_run_file(path)
     if not is_run:
         inputs.check_input(path, inputs.PATTERNS)

@@ -2,14 +2,42 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
+from ttdctl.files.text import StrPath, read_text
+from ttdctl.files.yaml_file import MAX_BYTES
 from ttdctl.profiles.chip import Chip
 from ttdctl.profiles.layout import Field, Layout, width_of
-from ttdctl.profiles.profile import Profile
+from ttdctl.profiles.loading import Kind, find_file, kind_of, load_chip
+from ttdctl.profiles.profile import Profile, load_profile
 from ttdctl.profiles.stages import STAGES, Stage
 from ttdctl.profiles.wiring import Part
 from ttdctl.units import format_hz, format_s
+
+
+class ProfileSummary(NamedTuple):
+    kind: Kind  # "board" or "chip"
+    facts: dict[str, Any]  # as `ttdctl profiles show --json` prints them
+    lines: list[str]  # the same for a person
+    cautions: list[str]  # what is valid, but may not be meant
+
+
+def summarise_profile(profile: Profile | Chip | StrPath) -> ProfileSummary:
+    """Check a board or a chip, which may be a built-in name or a file, and describe it."""
+    if not isinstance(profile, Profile | Chip):
+        profile = load_profile(profile) if kind_of(profile) == "board" else load_chip(profile)
+    if isinstance(profile, Chip):
+        return ProfileSummary("chip", chip_facts(profile), list(chip_lines(profile)), [])
+    lines = list(board_lines(profile))
+    return ProfileSummary("board", board_facts(profile), lines, list(cautions(profile)))
+
+
+def profile_text(name_or_path: StrPath) -> str:
+    """Return the YAML file of a board or a chip, to start your own from."""
+    kind = kind_of(name_or_path)
+    path = find_file(kind, name_or_path, Path())
+    return read_text(path, what=f"{kind} profile", max_bytes=MAX_BYTES)
 
 
 def board_facts(profile: Profile) -> dict[str, Any]:

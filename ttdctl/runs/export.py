@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ttdctl import __version__
-from ttdctl.errors import FileError, RequestError, advice, argument, suggest
+from ttdctl.errors import FileError, RequestError, advice, argument, suggest, warn
 from ttdctl.files.job import UsedFile, job, role_of
 from ttdctl.files.output import (
     check_output,
@@ -72,7 +72,10 @@ def export_run(
         )
     itself = UsedFile.read_as(run.path, "run")._replace(role="the run itself")
     with job([itself, *run.source_files]):
-        return chosen.write(run, target, overwrite)
+        files = chosen.write(run, target, overwrite)
+    if not run.is_complete:
+        warn(f"{run.path} is unfinished.")
+    return files
 
 
 def _format_name(name: str | None, out: Path | None) -> str:

@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from ttdctl.bench import Bench
-    from ttdctl.hal.steering import Steering
+    from ttdctl.bench.named_beams import AnyBeam
 
 
 def assert_points_at(
     bench: "Bench",
-    beam: "Steering",
+    beam: "AnyBeam",
     *,
     subband: int = 0,
     angle_deg: float | None = None,
@@ -25,7 +25,7 @@ def assert_points_at(
     beam is on the board, and any positioner at zero.
 
     Args:
-        beam: What `bench.steer` or `bench.plan` returned.
+        beam: What `bench.steer` or `bench.plan` returned, or any beam that they take.
         subband: Its place in the beam's list of angles, from 0.
         angle_deg: Where it should point; by default, where it was sent.
         max_pointing_deg, max_loss_db, max_dead: Limits, with the defaults of `Bench.verify`.
@@ -35,6 +35,7 @@ def assert_points_at(
     from ttdctl.ota.verify import verify_subband
     from ttdctl.units import format_hz
 
+    beam = bench.plan(beam)
     try:
         result = verify_subband(
             bench.rig,

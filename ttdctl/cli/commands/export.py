@@ -1,10 +1,14 @@
+"""`ttdctl export`."""
+
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
+import ttdctl
 from ttdctl.cli import output
 from ttdctl.cli.options import Json, Overwrite
+from ttdctl.runs import open_input
 
 
 def command(
@@ -25,13 +29,8 @@ def command(
     json: Json = False,
 ) -> None:
     """Write a run as netCDF, MATLAB, CSV or Touchstone. Each says whether it is simulated."""
-    from ttdctl.runs.export import export_run
-    from ttdctl.runs.inputs import open_input
-
     run = open_input(run_file)
-    files = export_run(run, out, format=format, overwrite=overwrite)
-    if not run.is_complete:
-        output.note(f"warning: {run_file} is unfinished.")
+    files = ttdctl.export_run(run, out, format=format, overwrite=overwrite)
     if json:
         output.print_json({"files": files, "simulated": run.simulated})
     else:

@@ -1,18 +1,16 @@
+"""`ttdctl profiles`."""
+
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
 
+from ttdctl import profile_text, summarise_profile
 from ttdctl.cli import output
 from ttdctl.cli.options import Json
 from ttdctl.errors import RequestError, suggest
 from ttdctl.files.shell import command_line
-from ttdctl.files.text import read_text
-from ttdctl.files.yaml_file import MAX_BYTES
-from ttdctl.profiles import Profile, built_in_names, load_profile
-from ttdctl.profiles.chip import Chip
-from ttdctl.profiles.loading import Kind, find_file, kind_of, load_chip
-from ttdctl.profiles.summary import board_facts, board_lines, cautions, chip_facts, chip_lines
+from ttdctl.profiles import built_in_names
 
 _ACTIONS = ("list", "show", "check")
 
@@ -35,21 +33,17 @@ def command(
     if name is None:
         _list(json)
         return
-    kind = kind_of(name)
     if yaml:
-        path = find_file(kind, name, Path())
-        print(read_text(path, what=f"{kind} profile", max_bytes=MAX_BYTES), end="")
+        print(profile_text(name), end="")
         return
-    loaded = _load(kind, name)
+    summary = summarise_profile(name)
     if json:
-        output.print_json(_facts(loaded))
+        output.print_json(summary.facts)
     elif action == "show":
-        print(
-            *(board_lines(loaded) if isinstance(loaded, Profile) else chip_lines(loaded)), sep="\n"
-        )
+        print(*summary.lines, sep="\n")
     else:
-        print(f"{name} is a valid {kind} profile.")
-        for caution in cautions(loaded) if isinstance(loaded, Profile) else ():
+        print(f"{name} is a valid {summary.kind} profile.")
+        for caution in summary.cautions:
             print(f"Note: {caution}")
 
 
@@ -70,17 +64,9 @@ def _checked_action(typed: str, name: str | None) -> str:
     return action
 
 
-def _load(kind: Kind, name: str) -> Profile | Chip:
-    return load_profile(name) if kind == "board" else load_chip(name)
-
-
-def _facts(loaded: Profile | Chip) -> dict[str, Any]:
-    return board_facts(loaded) if isinstance(loaded, Profile) else chip_facts(loaded)
-
-
 def _list(json: bool) -> None:
-    kinds: tuple[Kind, ...] = ("board", "chip")
-    found = {kind: [_facts(_load(kind, name)) for name in built_in_names(kind)] for kind in kinds}
+    names = {"board": built_in_names("board"), "chip": built_in_names("chip")}
+    found = {kind: [summarise_profile(name).facts for name in names[kind]] for kind in names}
     if json:
         output.print_json({f"{kind}s": facts for kind, facts in found.items()})
         return

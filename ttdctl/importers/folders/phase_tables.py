@@ -14,7 +14,7 @@ from ttdctl.files.table import safe_cell
 from ttdctl.files.text import StrPath
 from ttdctl.numeric import Floats, decibels, power_of
 from ttdctl.profiles.stages import MAX_STAGE_BITS
-from ttdctl.runs import Run
+from ttdctl.runs import Run, open_input
 from ttdctl.units import format_hz
 
 _GAP_IN_STEPS = 1.5  # a digital shifter stops one step short of a turn, and that is no gap
@@ -120,8 +120,9 @@ class PhaseTable:
         return [*lines, "  values:", *values]
 
 
-def phase_table(run: Run) -> PhaseTable | None:
+def phase_table(run: Run | StrPath) -> PhaseTable | None:
     """Return the table of an imported run, if its files differ in one setting and have phase."""
+    run = open_input(run)
     if run.kind != "import" or not run.is_complex or not run.is_complete:
         return None
     request = run.info.request
