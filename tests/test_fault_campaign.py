@@ -118,7 +118,7 @@ def test_one_bad_trial_misses_one_target(module, field):
 
 
 def test_the_judge_sees_rf_left_on(judged, monkeypatch):
-    monkeypatch.setattr("ttdctl.bench.guards.Guard.is_hazardous", False)
+    monkeypatch.setattr("ttdctl.instruments.hazard.HazardRecord.begin", lambda self: None)
     monkeypatch.setattr("ttdctl.bench.guards.Guard.end", lambda self: None)
     monkeypatch.setattr("ttdctl.bench.guards.Guard.close", lambda self: None)
     assert judged().unsafe == ["RF_ON"]

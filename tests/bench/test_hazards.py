@@ -64,6 +64,19 @@ def test_a_hazard_on_a_silent_link_stays_until_it_is_confirmed_ended(scanning, l
     assert not (sim.turntable.is_moving)
 
 
+def test_a_new_connection_takes_over_the_hazard_of_the_last(scanning):
+    scanning.sim.faults.inject("silence", "analyzer")
+    scanning.stop()
+    scanning.sim.faults.clear()
+    analyzer = scanning.bench._connections.open_analyzer()
+    assert scanning.source.rf_on
+    assert analyzer.rf_may_be_on
+    assert Hazard.RF_ON in scanning.bench.unconfirmed
+    analyzer.rf_off()
+    assert not scanning.source.rf_on
+    assert Hazard.RF_ON not in scanning.bench.hazards
+
+
 def test_closing_tries_again(scanning):
     scanning.sim.faults.inject("silence", "analyzer")
     scanning.stop()
@@ -169,3 +182,19 @@ def test_a_plug_in_is_covered_too(maker, hazard, comes_back, monkeypatch, tmp_pa
         with ExitStack() if comes_back else pytest.warns(HazardWarning, match=hazard.value):
             bench.close()
         assert world.is_started == bool(bench.hazards) == (not comes_back)
+
+
+def test_a_plug_in_that_cannot_confirm_rf_off_is_believed(monkeypatch):
+    class NeverOff(PlugIn):
+        rf_may_be_on = True
+
+        def _start(self, link):
+            pass
+
+    world = SimpleNamespace(is_reachable=True)
+    monkeypatch.setattr("ttdctl.instruments.analyzer.open_analyzer", lambda *_: NeverOff(world))
+    with Bench.simulated(points=11) as bench:
+        list(bench.diagnose())
+        assert bench.unconfirmed == (Hazard.RF_ON,)
+        with pytest.warns(HazardWarning, match=Hazard.RF_ON.value):
+            bench.close()

@@ -86,7 +86,7 @@ def test_stop_leaves_the_table_and_nothing_runs_until_the_users_word(lab, kind):
     assert "left at about 10°" in " ".join(stopped.value.__notes__)
     lab.switch_off_and_on()
     for options in ({"resume": True}, {"name": "new.ttd"}):
-        with pytest.raises(RequestError, match="--at-zero"):
+        with pytest.raises(RequestError, match="at_zero=True"):
             lab.command(**options)
     assert lab.table.angle_deg == 10
     lab.table.move_to(0)
@@ -100,7 +100,7 @@ def test_a_resume_needs_the_word_even_without_a_note(lab):
     with pytest.raises(StoppedError):
         lab.command(stop_after=10)
     (lab.folder / "bench.yaml.table").unlink()
-    with pytest.raises(RequestError, match="--at-zero"):
+    with pytest.raises(RequestError, match="at_zero=True"):
         lab.command(resume=True)
 
 
@@ -113,7 +113,7 @@ def test_after_a_kill_a_new_run_is_refused_from_any_bench_file_for_that_port(lab
     killed = subprocess.run([sys.executable, "-c", script], cwd=lab.folder, check=False, timeout=60)
     assert (killed.returncode, lab.table.angle_deg) == (9, 25)
     lab.path = lab.sim.write_bench_file(lab.folder / "other.yaml")
-    with pytest.raises(RequestError, match="last sent to 25°.*--at-zero"):
+    with pytest.raises(RequestError, match="last sent to 25°.*at_zero=True"):
         lab.command()
     lab.table.move_to(0)
     lab.command(at_zero=True)

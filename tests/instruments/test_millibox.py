@@ -58,7 +58,7 @@ def test_after_a_power_cut_it_moves_only_from_zero_on_the_users_word():
         table = rig.open(**TILTING)
         table.move_to(100)
         rig.faults.inject("reboot")
-        with pytest.raises(HardwareError, match="torque is off.*--at-zero"):
+        with pytest.raises(HardwareError, match="torque is off.*at_zero=True"):
             table.move_to(110)
         table.confirm_at_zero()
         with pytest.raises(RequestError, match="reads 28°"):

@@ -71,7 +71,7 @@ def test_stop_halts_it_and_only_one_that_reads_its_position_goes_on(kind, withou
         assert not (table.may_be_moving)
         rig.table.speed_deg_per_s = None
         if without:
-            with pytest.raises(HardwareError, match="cut short.*--at-zero"):
+            with pytest.raises(HardwareError, match="cut short.*at_zero=True"):
                 table.move_to(10)
             rig.table.move_to(0)
             table.confirm_at_zero()

@@ -50,7 +50,7 @@ class Connections:
                 self.turntable = Mount(driver, table, setup.settings.probe.angle_deg)
         self.identity: str | None = None  # of the analyzer, once it has answered
         self.is_array_open = False
-        self.codes: Codes | None = None  # that the array is known to hold
+        self.codes: Codes | None = None  # what the array is known to hold
         self.replays_release = replays_release(tap)
         self._choose_lo()
         self._analyzer = AnalyzerGuard(partial(self._connect_analyzer, tap))
@@ -73,7 +73,7 @@ class Connections:
                 f"{self._setup.document.source} names no analyzer, so nothing can be measured. "
                 "Add an 'analyzer:' section."
             )
-        implied: dict[str, Any] = {"points": 1} if self._setup.board.band.is_one_tone else {}
+        implied: dict[str, float] = {"points": 1} if self._setup.board.band.is_one_tone else {}
         if (mixer := self.controller.mixer) is not None:
             implied["lo_hz"] = settings.lo_hz or mixer.lo_hz
             implied["channels"] = settings.channels or mixer.outputs
@@ -85,12 +85,12 @@ class Connections:
 
     @property
     def hazards(self) -> tuple[Hazard, ...]:
-        return tuple(guard.hazard for guard in self._guards if guard.is_hazardous)
+        return tuple(guard.record.hazard for guard in self._guards if guard.record.is_active)
 
     @property
     def unconfirmed(self) -> tuple[Hazard, ...]:
-        """The hazards that have outlasted an attempt to end them."""
-        return tuple(g.hazard for g in self._guards if g.is_hazardous and g.is_unconfirmed)
+        """The hazards that an attempt has failed to end."""
+        return tuple(guard.record.hazard for guard in self._guards if guard.record.is_unconfirmed)
 
     @contextmanager
     def array(self) -> Iterator[BenchController[Any]]:
@@ -113,7 +113,7 @@ class Connections:
         self.codes = codes
 
     def continue_run(self, stored: "RunInfo") -> None:
-        """Take up the IF of a run that does not state it, since the levels depend on it."""
+        """Resume an old run, which states no IF, at the IF of its release. Levels depend on it."""
         mixer = self.controller.mixer
         if mixer is None or mixer.former_lo_hz is None or "if_hz" in stored.conditions:
             return
@@ -128,7 +128,7 @@ class Connections:
         self._change_mixer(mixer._replace(lo_hz=mixer.former_lo_hz))
 
     def match_if(self, calibration: "Calibration | None") -> None:
-        """Take up a calibration's IF, on which the phase between the outputs may depend."""
+        """Use a calibration's IF, since the phase between the outputs may depend on it."""
         mixer, center_hz = self.controller.mixer, self._setup.board.band.center_hz
         if mixer is None or calibration is None:
             return
@@ -188,11 +188,11 @@ class Connections:
         """Try again to end each hazard, on a new connection if need be."""
         with waiting.uninterrupted(), waiting.cleaning_up():
             for guard in self._guards:
-                if only in (None, guard.hazard):
+                if only in (None, guard.record.hazard):
                     guard.try_to_end()
 
     def close(self) -> None:
-        """Let go of every link, after a last attempt at each hazard. Any that remains warns."""
+        """Try once more to end each hazard, warn of any that remains, and close every link."""
         with waiting.uninterrupted(), ExitStack() as each_in_turn:
             each_in_turn.enter_context(waiting.cleaning_up(last_resort.RETRY_S))
             each_in_turn.callback(last_resort.uninstall, self, self._guards)
@@ -247,10 +247,10 @@ def _make_controller(
 
 
 def _close_and_warn(guard: Guard) -> None:
-    if not guard.is_hazardous:
+    if not guard.record.is_active:
         guard.close()
         return
     with suppress(Exception):  # it has just failed, and the warning says what matters
         guard.close()
-    if guard.is_hazardous:
-        warn(guard.hazard.value, HazardWarning)
+    if guard.record.is_active:
+        warn(guard.record.hazard.value, HazardWarning)

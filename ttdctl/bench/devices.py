@@ -11,7 +11,7 @@ from ttdctl.direction import AZIMUTH, Coordinates, Direction, direction_in, with
 from ttdctl.errors import HardwareError, RequestError, warn
 from ttdctl.files.blame import blame
 from ttdctl.instruments.coordinates import CoordinateDevice, make_device
-from ttdctl.instruments.positioner import Forgetful
+from ttdctl.instruments.positioner import NeedsHoming
 from ttdctl.runs.dataset import check_coordinate_name
 from ttdctl.wire import waiting
 
@@ -76,7 +76,7 @@ class Devices:
         """Start only from a known position, and end at zero. After a failure, start no move."""
         connections = self._connections
         table = connections.turntable and connections.turntable.driver
-        if not isinstance(table, Forgetful):
+        if not isinstance(table, NeedsHoming):
             yield
             return
         bench_file = Path(self._source)

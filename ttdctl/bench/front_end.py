@@ -29,7 +29,7 @@ class BoardFrontEnd:
         return self._connections.controller.lo_shift_hz
 
     def shift_lo(self, by_hz: float) -> None:
-        with _as_final(), self._connections.array() as controller:
+        with _without_retry(), self._connections.array() as controller:
             controller.shift_lo(by_hz)
 
     def with_elements_off(self, listen: Callable[[], Result]) -> Result | None:
@@ -37,7 +37,7 @@ class BoardFrontEnd:
         if not controller.profile.can_switch_off:
             return None
         if (off := controller.elements_off()) is not None:
-            with _as_final(), self._connections.array(), off:
+            with _without_retry(), self._connections.array(), off:
                 try:
                     return listen()
                 except HardwareError as error:
@@ -53,12 +53,12 @@ class BoardFrontEnd:
                 self._apply(codes)
 
     def _apply(self, codes: Codes) -> None:
-        with _as_final():
+        with _without_retry():
             self._connections.apply(codes)
 
 
 @contextmanager
-def _as_final() -> Iterator[None]:
+def _without_retry() -> Iterator[None]:
     """The receiver must not try again after the array has failed: it would read an unknown beam."""
     try:
         yield

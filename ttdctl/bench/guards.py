@@ -1,8 +1,7 @@
-"""Keeps track of RF and motion for any driver, ours or a plug-in's.
+"""Ends RF and motion after any failure, for any driver, ours or a plug-in's.
 
-A hazard begins before the call that could start it, and ends only when the instrument confirms so.
-A driver with the attribute `rf_may_be_on` or `may_be_moving` keeps that record itself, and
-reconnects by itself. Any other is closed and opened afresh when it fails.
+Each guard owns its instrument's `HazardRecord`. A `RecordsHazard` driver is handed that record and
+writes it itself. For any other driver the guard writes it, and reopens the driver after a failure.
 """
 
 import logging
@@ -16,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 from ttdctl.bench import last_resort
 from ttdctl.direction import Direction
 from ttdctl.errors import HardwareError, Hazard, StoppedError
+from ttdctl.instruments.hazard import HazardRecord, RecordsHazard
 from ttdctl.instruments.mount import Mount
 from ttdctl.wire import waiting
 
@@ -27,118 +27,112 @@ logger = logging.getLogger(__name__)
 
 
 class Guard(ABC):
-    """Stands in for one instrument's driver, and passes on whatever it does not watch."""
+    """Stands in for one instrument's driver, and passes on the calls that start no hazard."""
 
-    hazard: Hazard
-    _drivers_record: str
-    _all_clear: str
-
-    def __init__(self, driver: Any) -> None:
+    def __init__(self, hazard: Hazard, driver: Any) -> None:
+        self.record = HazardRecord(hazard)
         self.driver, self.is_open = driver, False
-        self.is_unconfirmed = False  # an attempt to end the hazard has failed
         self.lock = threading.RLock()  # held while a thread uses the instrument
-        self._has_begun = False
+        self._driver_records = False
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self.driver, name)
 
-    @property
-    def is_hazardous(self) -> bool:
-        return self._has_begun or getattr(self.driver, self._drivers_record, False)
-
     @contextmanager
     def in_use(self) -> Iterator[None]:
-        """However the block ends, the hazard has ended too, or the error says that it has not."""
+        """If the block fails, end the hazard. If that fails too, add a warning to the error."""
         with last_resort.watching(self), waiting.stoppable():
             try:
-                if self.is_unconfirmed:
+                if self.record.is_unconfirmed:
                     self.end()
                 yield
             except BaseException as error:
                 with waiting.uninterrupted():
-                    if isinstance(error, StoppedError) or not isinstance(error, Exception):
-                        waiting.interrupted()
-                    with waiting.cleaning_up(self._patience_s):
-                        self.try_to_end()
-                        with suppress(HardwareError):
-                            self._after_failure(error)
-                    told = [str(error), *getattr(error, "__notes__", [])]
-                    if self.is_hazardous and self.hazard.value not in " ".join(told):
-                        error.add_note(self.hazard.value)
+                    self._clean_up_after(error)
                 raise
 
     def end(self) -> None:
         """Command the end of the hazard, and raise unless the instrument takes the command."""
         with waiting.uninterrupted(), waiting.cleaning_up():
-            was_unconfirmed = self.is_unconfirmed
             try:
                 self._command_end()
-                self._has_begun = False
             finally:
-                self.is_unconfirmed = self.is_hazardous
-            if was_unconfirmed and not self.is_unconfirmed:
-                logger.warning(self._all_clear)
+                self.record.note_attempt()
 
     def try_to_end(self) -> None:
-        """End the hazard if there is one. `is_hazardous` then tells how it went."""
+        """End the hazard if there is one, without raising. The record tells how it went."""
         with last_resort.watching(self):
-            for _ in range(1 if self._keeps_record else 2):
-                if not self.is_hazardous:
+            for _ in range(1 if self._driver_records else 2):  # such a driver retries by itself
+                if not self.record.is_active:
                     break
                 try:
                     self.end()
                 except Exception as error:  # a plug-in may raise anything
-                    logger.info("%s %s", self.hazard.value, error)
-                    if not self._keeps_record:
+                    logger.info("%s %s", self.record.hazard.value, error)
+                    if not self._driver_records:
                         with suppress(Exception):
                             self.close()
-            self.is_unconfirmed = self.is_hazardous
 
     def close(self) -> None:
         self.is_open = False
         if self.driver is not None:
             self.driver.close()
 
-    @property
-    def _keeps_record(self) -> bool:
-        return hasattr(self.driver, self._drivers_record)
+    def _share_record(self, driver: object) -> None:
+        self._driver_records = False
+        if isinstance(driver, RecordsHazard):
+            if driver.hazard_record.is_active:
+                self.record.begin()
+            driver.hazard_record, self._driver_records = self.record, True
 
-    @property
-    def _patience_s(self) -> float:
-        """The instrument's whole time-out is waited for once, and not at every attempt."""
-        return last_resort.RETRY_S if self.is_unconfirmed else math.inf
+    def _clean_up_after(self, error: BaseException) -> None:
+        if isinstance(error, StoppedError) or not isinstance(error, Exception):
+            waiting.interrupted()
+        # Only the first attempt waits for the instrument's whole time-out.
+        with waiting.cleaning_up(last_resort.RETRY_S if self.record.is_unconfirmed else math.inf):
+            self.try_to_end()
+            if self._must_close_after(error):
+                with suppress(HardwareError):
+                    self.close()
+        warning = self.record.hazard.value
+        told = " ".join([str(error), *getattr(error, "__notes__", [])])
+        if self.record.is_active and warning not in told:
+            error.add_note(warning)
 
     @contextmanager
     def _starting(self) -> Iterator[None]:
+        """Surround a call that starts the hazard."""
         waiting.pause(0.0)
-        self._has_begun |= not self._keeps_record
+        if not self._driver_records:
+            self.record.begin()
         try:
             yield
         except BaseException:
-            # Such a driver has just tried to end the hazard, and has warned if it could not.
-            self.is_unconfirmed |= self._keeps_record and self.is_hazardous
+            if self._driver_records:  # it has just tried to end the hazard, and warned if it failed
+                self.record.note_attempt()
             raise
+
+    def _confirm_for_driver(self, driver: object, flag: str) -> None:
+        """A plain driver confirms by returning, unless it has the attribute `flag` and sets it."""
+        if not self._driver_records:
+            self.record.set_active(getattr(driver, flag, False))
 
     @abstractmethod
     def _command_end(self) -> None: ...
 
     @abstractmethod
-    def _after_failure(self, error: BaseException) -> None: ...
+    def _must_close_after(self, error: BaseException) -> bool: ...
 
 
 class AnalyzerGuard(Guard):
-    hazard = Hazard.RF_ON
-    _drivers_record = "rf_may_be_on"
-    _all_clear = "RF is now confirmed off."
-
     def __init__(self, connect: Callable[[], "Analyzer"]) -> None:
-        super().__init__(None)
+        super().__init__(Hazard.RF_ON, None)
         self._connect = connect
 
     def open(self) -> None:
         if not self.is_open:
-            self._has_begun = self.is_hazardous  # a new driver knows nothing of it
             self.driver, self.is_open = self._connect(), True
+            self._share_record(self.driver)
 
     def sweep(self, stop: threading.Event | None = None) -> "Trace":
         with self._starting():
@@ -146,28 +140,25 @@ class AnalyzerGuard(Guard):
         return trace
 
     def _command_end(self) -> None:
-        if self.is_open:
-            self.driver.rf_off()
-            return
+        was_open = self.is_open
         try:
-            if not self._keeps_record:
+            if not self._driver_records:
                 self.open()
             self.driver.rf_off()
+            self._confirm_for_driver(self.driver, "rf_may_be_on")
         finally:
-            self.close()
+            if not was_open:
+                self.close()
 
-    def _after_failure(self, error: BaseException) -> None:
-        if self.is_open:
-            self.close()
+    def _must_close_after(self, error: BaseException) -> bool:
+        return self.is_open
 
 
 class PositionerGuard(Guard):
-    hazard = Hazard.MOVING
-    _drivers_record = "may_be_moving"
-    _all_clear = "The positioner is now confirmed still."
-
-    def __init__(self, driver: Mount) -> None:
-        super().__init__(driver)
+    def __init__(self, mount: Mount) -> None:
+        super().__init__(Hazard.MOVING, mount)
+        self._positioner = mount.driver
+        self._share_record(mount.driver)
 
     def open(self) -> None:
         if not self.is_open:
@@ -179,14 +170,14 @@ class PositionerGuard(Guard):
         self.driver.check(direction)
         with self._starting():
             reached: Direction = self.driver.move_to(direction, stop)
-        self._has_begun = False
+        self._confirm_for_driver(self._positioner, "may_be_moving")
         return reached
 
     def _command_end(self) -> None:
-        if not self._keeps_record:
+        if not self._driver_records:
             self.open()
         self.driver.halt()
+        self._confirm_for_driver(self._positioner, "may_be_moving")
 
-    def _after_failure(self, error: BaseException) -> None:
-        if isinstance(error, HardwareError):  # not otherwise: reopening restarts some controllers
-            self.close()
+    def _must_close_after(self, error: BaseException) -> bool:
+        return isinstance(error, HardwareError)  # only then: reopening restarts some controllers

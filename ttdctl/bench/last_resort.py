@@ -1,7 +1,7 @@
 """Ends RF and motion when the process ends, even if nobody closed the bench.
 
-While a bench that can measure is open, each signal that would kill the process on the spot unwinds
-it instead, if there is a hazard. Handlers that the program has set are left alone.
+A signal such as SIGTERM normally kills the process at once. While there is a hazard it raises
+SystemExit instead, so that the clean-up runs. Handlers that the program has set are left alone.
 """
 
 import atexit
@@ -18,8 +18,8 @@ from ttdctl.wire import os_signals, waiting
 if TYPE_CHECKING:
     from ttdctl.bench.guards import Guard
 
-RETRY_S = 2.0  # of silence, on a link that has already had its time-out or a hurried attempt
-_OTHER_THREAD_S = 5.0
+RETRY_S = 2.0  # how long to wait for a reply on a link that has already failed once
+_OTHER_THREAD_S = 5.0  # how long to wait at exit for another thread to release an instrument
 
 _benches: WeakSet[object] = WeakSet()
 _watched: list["Guard"] = []  # in use, or left with a hazard; kept even if their bench is dropped
@@ -34,7 +34,7 @@ def install(bench: object) -> None:
 
 
 def uninstall(bench: object, guards: list["Guard"]) -> None:
-    """Call when the bench has had its last attempt. The instruments may then be someone else's."""
+    """Stop watching a closed bench, whose instruments another program may now be using."""
     _benches.discard(bench)
     for guard in guards:
         _forget(guard)
@@ -46,13 +46,14 @@ def uninstall(bench: object, guards: list["Guard"]) -> None:
 
 @contextmanager
 def watching(guard: "Guard") -> Iterator[None]:
+    """Watch the guard during the block, and afterwards too if its hazard is still active."""
     with guard.lock:
         _watched.append(guard)
         try:
             yield
         finally:
             with suppress(ValueError):  # the bench was closed within the block
-                if not guard.is_hazardous or _watched.count(guard) > 1:
+                if not guard.record.is_active or _watched.count(guard) > 1:
                     _watched.remove(guard)
 
 
@@ -69,13 +70,13 @@ def _end_process(number: int, _: object) -> None:
 
 
 def _suspend(number: int, _: object) -> None:
-    if any(not guard.is_unconfirmed for guard in list(_watched)):
+    if any(not guard.record.is_unconfirmed for guard in list(_watched)):
         _say(
             "Not suspended, since that could leave RF on or the table moving. Ctrl-C stops safely."
         )
         return
     for guard in list(_watched):
-        _say(f"warning: {guard.hazard.value}")
+        _say(f"warning: {guard.record.hazard.value}")
     _act_as_default(number)
 
 
@@ -86,7 +87,7 @@ def _act_as_default(number: int) -> None:
 
 def _at_exit() -> None:
     while _watched:
-        # A signal can land before they are held back, and the process is ending anyway.
+        # A signal may arrive before `uninterrupted` blocks it. It must not end this loop.
         with suppress(KeyboardInterrupt, SystemExit):
             waiting.stop_all()
             with waiting.uninterrupted():
@@ -100,8 +101,8 @@ def _last_attempt(guard: "Guard") -> None:
             with waiting.cleaning_up(RETRY_S):
                 guard.try_to_end()
     finally:
-        if guard.is_hazardous:
-            _say(f"warning: {guard.hazard.value}")
+        if guard.record.is_active:
+            _say(f"warning: {guard.record.hazard.value}")
         _forget(guard)
 
 

@@ -26,7 +26,7 @@ class BaseBridge(ABC):
         self._latch_pin = limits.latch_pin(settings, needs)
         self._latch_rest = not needs.latch_active_high
         self._asked_clock_hz = self._clock_hz = limits.clock_hz(settings, needs)
-        self._is_in_step = False
+        self._is_in_sync = False
         self._prepare(tap)
 
     def __str__(self) -> str:
@@ -40,7 +40,7 @@ class BaseBridge(ABC):
         )
 
     def open(self) -> None:
-        if self._is_in_step:
+        if self._is_in_sync:
             return
         self._disconnect()
         try:
@@ -48,23 +48,23 @@ class BaseBridge(ABC):
         except BaseException:
             self._disconnect()
             raise
-        self._is_in_step = True
+        self._is_in_sync = True
 
     def recover(self) -> None:
         self.close()
         self.open()
 
     def close(self) -> None:
-        self._is_in_step = False
+        self._is_in_sync = False
         self._disconnect()
 
     def run(self, steps: Sequence[Step]) -> list[bytes]:
         for step in steps:
             self._check_step(step)
-        if not self._is_in_step:
+        if not self._is_in_sync:
             raise LinkError(f"{self}: the bridge is closed or out of step. Open or recover it.")
         # Any early exit, even Ctrl-C, leaves unread replies that the next run would misread.
-        self._is_in_step = False
+        self._is_in_sync = False
         replies: list[bytes] = []
         # Frames are confirmed before the latch that follows them, so damage is never applied.
         for are_frames, group in groupby(steps, key=lambda step: isinstance(step, Frame)):
@@ -76,7 +76,7 @@ class BaseBridge(ABC):
                     time.sleep(step.seconds)
                 else:
                     self._pulse_latch()
-        self._is_in_step = True
+        self._is_in_sync = True
         return [reply for reply in replies if reply]
 
     def _check_step(self, step: Step) -> None:
@@ -126,8 +126,8 @@ class BaseBridge(ABC):
 
     @abstractmethod
     def _transfer(self, frames: list[Frame]) -> list[bytes]:
-        """Send the frames, see them done, and return what they read, in order."""
+        """Send the frames, wait until they are done, and return what they read, in order."""
 
     def _pulse_latch(self) -> None:
-        """Pulse the latch pin and see it done. Only bridges with `latch_pins` are asked."""
+        """Pulse the latch pin, and wait until that is done. Called only with `latch_pins`."""
         raise NotImplementedError

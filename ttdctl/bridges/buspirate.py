@@ -51,8 +51,8 @@ class BusPirate(SerialBridge):
             settings=(*SERIAL_SETTINGS, "latch", "power"),
         )
 
-    def _knock(self, wait_s: float) -> bool:
-        # Leaving SPI mode floats the pins and cuts the supplies, so first see if it is there.
+    def _ping(self, wait_s: float) -> bool:
+        # Leaving SPI mode floats the pins and cuts the supplies, so stay in it if possible.
         if not self._enter_spi(wait_s):
             if not self._tries_at_terminal:
                 return False
@@ -63,7 +63,7 @@ class BusPirate(SerialBridge):
         return self._answers_token()
 
     def _flush(self) -> None:
-        """Send nothing: filler would overrun a v3, and knocks are enough to end our transfers."""
+        """Send nothing: filler would overrun a v3, and pings are enough to end our transfers."""
 
     def _enter_spi(self, wait_s: float) -> bool:
         for _ in range(_BULK_BYTES + 1):  # an unfinished transfer takes the first ones as data
@@ -74,7 +74,7 @@ class BusPirate(SerialBridge):
         return False
 
     def _answers_token(self) -> bool:
-        """Check that the replies are to this knock, which sends another count than the last."""
+        """Check that the replies are to this ping, which differs in length from the last."""
         self._link.drain(max_bytes=MAX_STALE_BYTES)
         count = 1 + self._next_token() % 8
         for request, answer in [(_CS_HIGH, _OK)] * count + [(_ENTER_SPI, _SPI_NAME)]:
@@ -107,13 +107,13 @@ class BusPirate(SerialBridge):
         self._set(bytes(settings) + _CS_HIGH, "its settings")
 
     def _ignores_unknown_commands(self) -> bool:
-        """Tell a Bus Pirate 5 by its silence on an unknown command, which the others refuse."""
+        """Recognise a Bus Pirate 5: it ignores an unknown command, which the others refuse."""
         for _ in range(2):  # once could be a lost byte
             reply = self._exchange(_NO_COMMAND + _ENTER_SPI, len(_SPI_NAME), "its version")
             if reply != _SPI_NAME:
                 reply += self._link.read_exactly(1, self._settings.timeout_s, "its version")
                 if reply != _FAILED + _SPI_NAME:
-                    raise self._out_of_step("the test of its version", reply)
+                    raise self._out_of_sync("the test of its version", reply)
                 return False
         return True
 
@@ -151,10 +151,10 @@ class BusPirate(SerialBridge):
         marker, name = (_ENTER_SPI, _SPI_NAME) if self._is_legacy_mode else (b"", b"")
         reply = self._exchange(marker + request, len(name + request), f"the answer to {what}")
         if not reply.startswith(name + _OK):
-            raise self._out_of_step(what, reply)
+            raise self._out_of_sync(what, reply)
         return reply[len(name + _OK) :]
 
     def _confirm(self, what: str) -> None:
         reply = self._exchange(_ENTER_SPI, len(_SPI_NAME), f"the end of {what}")
         if reply != _SPI_NAME:
-            raise self._out_of_step(what, reply)
+            raise self._out_of_sync(what, reply)

@@ -1,6 +1,6 @@
 """What the serial bridges share: the link, and synchronising with firmware in an unknown state.
 
-A knock is a short request with a known answer. The driver is in step with the firmware when the
+A ping is a short request with a known answer. The driver is in sync with the firmware when the
 firmware waits for a new command and no earlier reply is left unread.
 """
 
@@ -18,8 +18,8 @@ from ttdctl.wire.serial_port import open_serial
 SERIAL_SETTINGS = ("baud", "timeout_s", "startup_s")
 MAX_STALE_BYTES = 2**17  # replies to filler and to garbled commands, skipped on connecting
 
-_KNOCK_WAIT_S = 0.25
-_MOST_KNOCKS = 6  # few, because foreign firmware on the port may take each byte for a setting
+_PING_WAIT_S = 0.25
+_MAX_PINGS = 6  # few, because foreign firmware on the port may take each byte for a setting
 _SET_UP_TRIES = 3
 _UART_BITS = 10
 
@@ -59,17 +59,17 @@ class SerialBridge(BaseBridge):
         )
 
     def _wake(self) -> bool:
-        """Knock until the bridge answers. Some boards restart on opening, and are deaf a while."""
+        """Ping until the bridge answers. Some boards restart when the port opens."""
         timeout_s, startup_s = self._settings.timeout_s, self._settings.startup_s
-        wait_s = max(min(_KNOCK_WAIT_S, timeout_s), startup_s / _MOST_KNOCKS)
-        knocks = min(max(math.ceil(startup_s / wait_s), 1), _MOST_KNOCKS)
-        for attempt in range(knocks):
-            if self._knock(wait_s):
+        wait_s = max(min(_PING_WAIT_S, timeout_s), startup_s / _MAX_PINGS)
+        pings = min(max(math.ceil(startup_s / wait_s), 1), _MAX_PINGS)
+        for attempt in range(pings):
+            if self._ping(wait_s):
                 return True
             # Filler could drive foreign firmware, so it goes only to a bridge that has answered.
             if attempt == 0 and self._has_answered:
                 self._flush()
-        return self._knock(timeout_s)
+        return self._ping(timeout_s)
 
     def _log_frames(self, frames: list[Frame]) -> None:
         """Log each frame whole, since it may cross the serial line in pieces."""
@@ -77,7 +77,7 @@ class SerialBridge(BaseBridge):
             log_traffic(self._name, "frame", frame.data)
 
     def _next_token(self) -> int:
-        """Number each knock, so that a late answer to an earlier one is not taken for its own."""
+        """Number each ping, so that a late answer to an earlier one is not taken for its own."""
         self._tokens += 1
         return self._tokens
 
@@ -94,15 +94,15 @@ class SerialBridge(BaseBridge):
         """Return how long `count` bytes can take to cross the serial line and the SPI bus."""
         return count * (_UART_BITS / self._baud + 8 / self._clock_hz)
 
-    def _out_of_step(self, what: str, reply: bytes) -> LinkError:
+    def _out_of_sync(self, what: str, reply: bytes) -> LinkError:
         return LinkError(
             f"{self}: the bridge refused {what} or lost step, and answered {dump(reply)}. "
             "Check its cable, and that nothing else uses its port."
         )
 
     @abstractmethod
-    def _knock(self, wait_s: float) -> bool:
-        """Try to get in step with only a few bytes, and return whether that worked."""
+    def _ping(self, wait_s: float) -> bool:
+        """Try to get in sync with only a few bytes, and return whether that worked."""
 
     @abstractmethod
     def _flush(self) -> None:

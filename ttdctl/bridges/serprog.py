@@ -49,7 +49,7 @@ _NO_COMMAND = b"\xff"
 _ENDLESS_BUFFER = 0xFFFF  # what a firmware reports if USB holds the host back
 _QUEUE_BYTES = 1024  # the most that the Pico's queue holds
 _USB_PACKET_BYTES = 64
-_GLANCE_S = 0.005  # for an answer from the chip's own USB port
+_EARLY_ACK_WAIT_S = 0.005  # for an answer from the chip's own USB port
 _TRANSFER = "an SPI transfer"
 
 
@@ -79,9 +79,9 @@ class Serprog(SerialBridge):
         self._ignores_unknown = False  # it sends no NAK for an unknown command
         self._may_queue = False  # it could be the stock Pico, which queues surplus bytes
         self._is_queue_suspect = False  # a failed transfer may have left bytes in that queue
-        self._glance_s = 0.0  # how long to listen for an ACK that comes too early
+        self._early_ack_wait_s = 0.0  # how long to listen for an ACK that comes too early
 
-    def _knock(self, wait_s: float) -> bool:
+    def _ping(self, wait_s: float) -> bool:
         # One zero, which is also the least harmful end to an unfinished command.
         self._link.write(bytes([Op.NOP]))
         if not self._link.read_until(_ACK, wait_s, MAX_STALE_BYTES).endswith(_ACK):
@@ -97,7 +97,7 @@ class Serprog(SerialBridge):
         if self._ignores_unknown:  # stm32-vserprog, which one byte too many would hang
             for _ in range(_USB_PACKET_BYTES):
                 self._link.write(bytes([Op.NOP]))
-                if self._link.read(1, _GLANCE_S):
+                if self._link.read(1, _EARLY_ACK_WAIT_S):
                     break
             return
         self._is_queue_suspect = True
@@ -115,13 +115,13 @@ class Serprog(SerialBridge):
         if self._needs.chip_selects > 1:
             self._require(Op.S_SPI_CS, "has only one chip select")
         self._read_sizes()
-        self._learn_habits()
+        self._identify_firmware()
         if Op.S_BUSTYPE in self._ops:
             self._query(_Command(Op.S_BUSTYPE, _BUS_SPI))
         self._set_clock()
         self._chip_select = 0
         if Op.S_SPI_CS in self._ops:
-            # The highest, to show that it exists. An earlier client may have left any chosen.
+            # Select the highest, to check that it exists. An earlier client may have selected any.
             self._choose(self._needs.chip_selects - 1)
         if Op.S_PIN_STATE in self._ops:
             self._query(_Command(Op.S_PIN_STATE, b"\x01"))
@@ -143,20 +143,20 @@ class Serprog(SerialBridge):
                 f"frame, and the chips need {self._needs.longest_frame_bytes}. Use another bridge."
             )
 
-    def _learn_habits(self) -> None:
+    def _identify_firmware(self) -> None:
         """Identify the firmware by its behaviour, since different firmwares share one name."""
         marker = _marker(b"")
         answer = _fixed_reply(marker)
         self._link.write(_NO_COMMAND * 2 + bytes(marker))
         reply = self._link.read_until(answer, self._settings.timeout_s, MAX_STALE_BYTES)
         if reply not in (answer, _NAK * 2 + answer):
-            raise self._out_of_step("an unknown command", reply)
+            raise self._out_of_sync("an unknown command", reply)
         self._ignores_unknown = reply == answer
         buffer_bytes = _ENDLESS_BUFFER
         if Op.Q_SERBUF in self._ops:
             buffer_bytes = self._query(_Command(Op.Q_SERBUF, returns=2))
         self._may_queue = buffer_bytes == _ENDLESS_BUFFER and not self._ignores_unknown
-        self._glance_s = _GLANCE_S
+        self._early_ack_wait_s = _EARLY_ACK_WAIT_S
 
     def _set_clock(self) -> None:
         request = int(self._asked_clock_hz).to_bytes(4, "little")
@@ -214,8 +214,8 @@ class Serprog(SerialBridge):
         self._link.write(head)
         try:
             self._expect(_fixed_reply(marker), len(head))
-            is_early = bool(tail and self._link.read(1, self._glance_s))
-        except BaseException:  # Ctrl-C too: the next knock would end the frame with a wrong byte
+            is_early = bool(tail and self._link.read(1, self._early_ack_wait_s))
+        except BaseException:  # Ctrl-C too: the next ping would end the frame with a wrong byte
             if tail:
                 with suppress(LinkError):
                     self._link.write(tail)
@@ -225,7 +225,7 @@ class Serprog(SerialBridge):
                 f"{self}: the bridge sent a frame before it had all of it, so it held stray bytes. "
                 "Check that nothing else uses its port."
             )
-        self._glance_s = 0.0  # only the first frame can meet bytes from an earlier program
+        self._early_ack_wait_s = 0.0  # only the first frame can meet bytes from an earlier program
         if tail:
             self._link.write(tail)
         self._expect(_ACK, len(request))
@@ -238,7 +238,7 @@ class Serprog(SerialBridge):
         wait_s = self._settings.timeout_s + self._busy_s(sent_bytes + len(due))
         reply = self._link.read_exactly(len(due), wait_s, f"the answer to {_TRANSFER}")
         if reply != due:
-            raise self._out_of_step(_TRANSFER, reply)
+            raise self._out_of_sync(_TRANSFER, reply)
 
     def _empty_queue(self) -> None:
         """Use up the Pico's queue in frames of one byte, which are too short to write a register.
@@ -256,7 +256,7 @@ class Serprog(SerialBridge):
                 return
             if reply != _ACK + answer:
                 break
-        raise self._out_of_step(_TRANSFER, reply)
+        raise self._out_of_sync(_TRANSFER, reply)
 
     def _query(self, command: _Command) -> int:
         return int.from_bytes(self._ask([command], command.op.name)[0], "little")
@@ -269,18 +269,18 @@ class Serprog(SerialBridge):
         # A refusal is shorter than a reply with data, so look at the first byte before waiting.
         reply = self._exchange(request + bytes(marker), 1, f"the answer to {what}")
         if reply != _ACK:
-            raise self._out_of_step(what, reply)
+            raise self._out_of_sync(what, reply)
         size = sum(1 + command.returns for command in commands) + len(marker_reply)
         wait_s = self._settings.timeout_s + self._busy_s(len(request) + size)
         reply += self._link.read_exactly(size - 1, wait_s, f"the rest of the answer to {what}")
         replies, at = [], 0
         for command in commands:
             if reply[at : at + 1] != _ACK:
-                raise self._out_of_step(what, reply)
+                raise self._out_of_sync(what, reply)
             replies.append(reply[at + 1 : at + 1 + command.returns])
             at += 1 + command.returns
         if reply[at:] != marker_reply:
-            raise self._out_of_step(what, reply)
+            raise self._out_of_sync(what, reply)
         return replies
 
 
@@ -290,7 +290,7 @@ def _operation(frame: Frame) -> bytes:
 
 
 def _marker(request: bytes) -> list[Op]:
-    """Return a marker whose reply the request could not cause if it were read as commands."""
+    """Choose a marker whose reply the request cannot imitate, if misread as commands."""
     longest_run = max(map(len, re.findall(b"\x01+", request)), default=0)
     return [Op.SYNCNOP] + [Op.Q_IFACE] * (longest_run + 1)
 

@@ -79,7 +79,7 @@ class Bridge(Protocol):
         """
 
     def recover(self) -> None:
-        """Reconnect and get back in step. This may clock filler into the chips."""
+        """Reconnect and resynchronise. This may clock filler into the chips."""
 
     def close(self) -> None:
         """Disconnect, and leave the pins and the supply as they are, so that the beam stays."""

@@ -54,21 +54,21 @@ class SpiDriver(SerialBridge):
             settings=(*SERIAL_SETTINGS, "latch"),
         )
 
-    def _knock(self, wait_s: float) -> bool:
+    def _ping(self, wait_s: float) -> bool:
         token = bytes([1 + self._next_token() % 31])  # neither a command nor part of a status
         self._link.write(_ECHO + token)
         return self._link.read_until(token, wait_s, MAX_STALE_BYTES).endswith(token)
 
     def _flush(self) -> None:
         self._link.write(_IGNORED * _CHUNK_BYTES)
-        # If that ends a read, the device talks, and would discard the next knock.
+        # If that ends a read, the device talks, and would discard the next ping.
         self._link.read(_CHUNK_BYTES, _LATENCY_S + self._busy_s(2 * _CHUNK_BYTES))
 
     def _set_up(self) -> None:
         for byte in _ECHO_TEST:
             echo = self._exchange(_ECHO + bytes([byte]), 1, "an echo")
             if echo[0] != byte:
-                raise self._out_of_step("an echo", echo)
+                raise self._out_of_sync("an echo", echo)
         status = self._status_after(b"")
         self._crc = status.crc
         if self._needs.mode and not status.has_modes:
@@ -114,7 +114,7 @@ class SpiDriver(SerialBridge):
     def _confirm(
         self, request: bytes, *, is_selected: bool = False, is_latching: bool = False
     ) -> None:
-        """Send `request`, and check that it left the device in the state that is due."""
+        """Send `request`, and check that it left the device in the expected state."""
         status = self._status_after(request)
         pin = self._latch_pin
         if status.crc != self._crc:
@@ -136,7 +136,7 @@ class SpiDriver(SerialBridge):
         line = self._exchange(request + _STATUS, _STATUS_BYTES, "the status")
         match = _STATUS_LINE.fullmatch(line)
         if match is None:
-            raise self._out_of_step("the status query", line)
+            raise self._out_of_sync("the status query", line)
         return _Status(
             has_modes=match["product"] != b"spidriver1",
             pins={pin: match[pin] == b"1" for pin in "ab"},

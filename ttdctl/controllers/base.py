@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Any, Generic, NamedTuple, Protocol
 
 from ttdctl.beams import Band
-from ttdctl.errors import RequestError
+from ttdctl.errors import RequestError, argument
 from ttdctl.files.schema import SectionT, validate
 from ttdctl.files.yaml_file import Document
 from ttdctl.model.codes import Codes
@@ -57,7 +57,7 @@ class BenchController(ABC, Generic[SectionT]):
     schema: type[SectionT]  # of its section in a bench file, less `kind`
     mixer: Mixer | None = None
     lo_shift_hz = 0.0  # see `shift_lo`
-    silence: str | None = None  # set by `link_tests` to why the array passes no signal yet
+    silence: str | None = None  # why the array passes no signal yet; `link_tests` sets it
 
     def __init__(self, profile: Profile, band: Band, section: Document, tap: Tap | None) -> None:
         self.profile, self.band, self.section, self.tap = profile, band, section, tap
@@ -103,11 +103,11 @@ class BenchController(ABC, Generic[SectionT]):
         yield LinkTest("controller", connect)
 
     def elements_off(self) -> AbstractContextManager[None] | None:
-        """Return a block in which every element is off, if the array can tell what to put back."""
+        """Return a context with every element off, or None if the beam could not be restored."""
         return None
 
     def listening(self) -> AbstractContextManager[None]:
-        """Return a block in which a board with a `mixer` receives. Then it is as before."""
+        """Return a context in which a board with a `mixer` receives. It is restored afterwards."""
         return nullcontext()
 
     def shift_lo(self, by_hz: float) -> None:
@@ -132,3 +132,8 @@ class BenchController(ABC, Generic[SectionT]):
         if address == PLACEHOLDER:
             key = ".".join(map(str, location))
             raise self.section.error(location, f"{key} is still {PLACEHOLDER}. Write the address.")
+
+
+def port_argument() -> str:
+    """Name the argument that gave `template` its addresses, for a message."""
+    return argument("ports", flag="--port")

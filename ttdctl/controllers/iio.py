@@ -13,7 +13,14 @@ from typing import Annotated
 from pydantic import AfterValidator, Field
 
 from ttdctl.beams import Band
-from ttdctl.controllers.base import PLACEHOLDER, BenchController, DryRun, LinkTest, Mixer
+from ttdctl.controllers.base import (
+    PLACEHOLDER,
+    BenchController,
+    DryRun,
+    LinkTest,
+    Mixer,
+    port_argument,
+)
 from ttdctl.errors import HardwareError, LinkError, RequestError
 from ttdctl.files.schema import Hertz, Seconds, Section
 from ttdctl.files.yaml_file import Document
@@ -28,7 +35,7 @@ _PHASES, _MOST_GAIN = 128, 127
 _EVERY_CHIP = "chips"
 _LO_TOLERANCE_HZ = 100  # the synthesiser reports the frequency that its dividers really give
 _LO_SETTLING_S = 0.02
-# What makes a chip receive, by its registers and not its memory.
+# The settings that make a chip receive, with its beam from the registers and not the RAM.
 _RECEIVING = {
     **dict.fromkeys(("sequencer_enable", "beam_mem_enable"), "0"),
     **dict.fromkeys(("rx_vga_enable", "rx_vm_enable", "rx_lna_enable", "rx_en"), "1"),
@@ -131,11 +138,11 @@ class IioController(BenchController[IioSettings]):
         if (reason := _unsuitable(profile)) is not None:
             raise RequestError(reason)
         if len(addresses) > 1:
-            raise RequestError("An IIO board has one URI. Give --port once.")
+            raise RequestError(f"An IIO board has one URI. Give {port_argument()} once.")
         try:
             uri = json.dumps(check_uri(addresses[0])) if addresses else PLACEHOLDER
         except ValueError as error:
-            raise RequestError(f"--port {error}") from None
+            raise RequestError(f"{port_argument()} {error}") from None
         if chips := profile.controller.get("chips"):
             text = _TEMPLATE.format(uri=uri, labels=", ".join(str(c.get("label")) for c in chips))
             lo = profile.controller.get("lo")
@@ -182,7 +189,7 @@ class IioController(BenchController[IioSettings]):
 
     @contextmanager
     def elements_off(self) -> Iterator[None]:
-        with self._for_a_while(dict.fromkeys(self._switches, "1")):
+        with self._temporarily(dict.fromkeys(self._switches, "1")):
             yield
 
     @contextmanager
@@ -190,7 +197,7 @@ class IioController(BenchController[IioSettings]):
         self._connect()
         count, shift_hz = self.profile.n_elements, self.lo_shift_hz
         started = self._start_up() | self._beam(Codes.zeros(count).replace(on=[True] * count))
-        with self._for_a_while(self._lo() if self._is_started() else started):
+        with self._temporarily(self._lo() if self._is_started() else started):
             pause(_LO_SETTLING_S)
             try:
                 yield
@@ -207,7 +214,7 @@ class IioController(BenchController[IioSettings]):
         retry(tune, self.close, on=LinkError)
 
     @contextmanager
-    def _for_a_while(self, values: Values) -> Iterator[None]:
+    def _temporarily(self, values: Values) -> Iterator[None]:
         """Write these values, and when the block ends, put back what the board held."""
 
         def read() -> Values:
@@ -272,7 +279,7 @@ class IioController(BenchController[IioSettings]):
         self._connect()
         beam, is_first = self._beam(codes), self._held is None
         if self._held is None:
-            # The driver answers for a phase from its own memory, so phases are always written.
+            # The driver reports phases from its cache, not the chip, so they are always written.
             self._held = self._read([at for at in beam if at.name != "phase"])
             self._start()
         changes = _differing(beam, self._held)
@@ -295,7 +302,7 @@ class IioController(BenchController[IioSettings]):
         return bool(changes)
 
     def _check_direction(self, start_up: Values) -> None:
-        """Refuse to turn round a chip that transmits, unless the board's own start-up does so."""
+        """Refuse to switch a transmitting chip to receive, unless the board's start-up does so."""
         asked = [Attribute(label, name) for label in self._labels for name in _DIRECTION]
         state = self._read(asked) | start_up
         for label in self._labels:

@@ -7,7 +7,14 @@ from contextlib import contextmanager
 from typing import Any, ClassVar
 
 from ttdctl.beams import Band
-from ttdctl.controllers.base import PLACEHOLDER, BenchController, Controller, DryRun, LinkTest
+from ttdctl.controllers.base import (
+    PLACEHOLDER,
+    BenchController,
+    Controller,
+    DryRun,
+    LinkTest,
+    port_argument,
+)
 from ttdctl.errors import HardwareError, RequestError, TtdError, suggest, warn
 from ttdctl.files.schema import Section
 from ttdctl.files.yaml_file import Document
@@ -49,7 +56,9 @@ class PythonController(BenchController[NoSettings]):
     @classmethod
     def template(cls, profile: Profile, addresses: Sequence[str]) -> str:
         if addresses:
-            raise RequestError("A Python controller finds its own hardware. Leave out --port.")
+            raise RequestError(
+                f"A Python controller finds its own hardware. Leave out {port_argument()}."
+            )
         return _TEMPLATE
 
     def open(self) -> None:

@@ -6,7 +6,7 @@ from functools import partial
 from itertools import zip_longest
 
 from ttdctl.beams import Band
-from ttdctl.controllers.base import PLACEHOLDER, BenchController, DryRun, LinkTest
+from ttdctl.controllers.base import PLACEHOLDER, BenchController, DryRun, LinkTest, port_argument
 from ttdctl.controllers.serial_dialogue import Dialogue, is_visa
 from ttdctl.controllers.serial_protocol import Exchange, SerialProtocol, SerialSettings
 from ttdctl.errors import RequestError
@@ -39,7 +39,7 @@ controller:
 
 
 class SerialController(BenchController[SerialSettings]):
-    """Sends each message once. What a repeat would do to unknown firmware cannot be known."""
+    """Sends each message once, since a repeat might harm unknown firmware."""
 
     schema = SerialSettings
 
@@ -74,7 +74,7 @@ class SerialController(BenchController[SerialSettings]):
     def template(cls, profile: Profile, addresses: Sequence[str]) -> str:
         if len(addresses) not in (0, 1, profile.n_elements):
             raise RequestError(
-                f"Give one --port, or one for each of the {profile.n_elements} elements."
+                f"Give one {port_argument()}, or one for each of the {profile.n_elements} elements."
             )
         quoted = [json.dumps(address, ensure_ascii=False) for address in addresses]
         if len(quoted) > 1:
@@ -143,7 +143,7 @@ class SerialController(BenchController[SerialSettings]):
         for port in closed:
             port.link.open()
         if closed:
-            # A reply that was given up on must not pass for the next one.
+            # A late reply to an earlier message must not be mistaken for the next reply.
             wait_s = max(self.settings.start_up_s, self.settings.timeout_s * self._may_reply_late)
             closed[-1].listen(wait_s)
         for port in closed if self.settings.identify else ():

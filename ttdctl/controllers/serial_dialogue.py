@@ -13,8 +13,8 @@ from ttdctl.wire.link import Link, dump, is_text
 _LONGEST_REPLY_BYTES = 4096
 _MOST_UNASKED_BYTES = 65536
 _MOST_SKIPPED_LINES = 2000  # a log line for each of 1,024 elements, and some to spare
-_VISA_GLANCE_S = 0.001  # a VISA port reads nothing in no time
-_SMALL_BUFFER_BYTES = 63  # what an Arduino's holds
+_VISA_SHORTEST_READ_S = 0.001  # with a time-out of zero, a VISA port reads nothing
+_SMALL_BUFFER_BYTES = 63  # an Arduino's receive buffer
 _REFUSAL = re.compile(rb"(?:err(?:or)?|nac?k)(?![a-z])", re.IGNORECASE)
 _IF_CUT = "Check 'baud', and how replies end ('reply_end')."
 _IF_SILENT = (
@@ -101,12 +101,12 @@ class Dialogue:
             waiting.pause(wait_s)
             return b""
         if is_visa(address):
-            wait_s = max(wait_s, _VISA_GLANCE_S)
+            wait_s = max(wait_s, _VISA_SHORTEST_READ_S)
         waiting.expect_silence(address, wait_s)
         return self.link.read(_MOST_UNASKED_BYTES, wait_s)
 
     def expect_no_reply(self, wait_s: float) -> None:
-        """Chatter between messages is dropped, but a refusal or one more reply is an error."""
+        """Log lines between messages are dropped, but a refusal or one more reply is an error."""
         heard = self.listen(wait_s)
         if self._reply_end:
             *ended, rest = heard.split(self._reply_end)
@@ -116,8 +116,8 @@ class Dialogue:
             lines, surplus = [], [reply for reply in self._replies if heard.startswith(reply)]
         refusals = [line for line in lines if _REFUSAL.match(self._without_logs(line))]
         if refusals:
-            cure = self._to_await_each(surplus[0]) if surplus else self._cures(refusals[0])
-            raise self._state_unknown(f"it answered {dump(refusals[0])}", cure)
+            fix = self._to_await_each(surplus[0]) if surplus else self._advice_for(refusals[0])
+            raise self._state_unknown(f"it answered {dump(refusals[0])}", fix)
         if surplus:
             raise self._out_of_turn(surplus[0])
 
@@ -140,10 +140,10 @@ class Dialogue:
         data = self.link.read_until(ending, wait_s or timeout_s, _LONGEST_REPLY_BYTES)
         if data.endswith(ending):
             return data
-        found, cure = (f"only {dump(data)}", _IF_CUT) if data else ("nothing", _IF_SILENT)
+        found, fix = (f"only {dump(data)}", _IF_CUT) if data else ("nothing", _IF_SILENT)
         raise LinkTimeoutError(
             f"{self.link}: expected {what}, and received {found} within {format_s(timeout_s)}. "
-            f"{cure}{f' {_IF_OVERRUN}' * self._may_overrun}"
+            f"{fix}{f' {_IF_OVERRUN}' * self._may_overrun}"
         )
 
     def _bare(self, line: bytes) -> bytes:
@@ -161,13 +161,13 @@ class Dialogue:
         raise self._state_unknown(
             f"it answered {dump(reply) if reply else 'blank or log lines'}, not "
             f"{dump(expected) if expected else 'a bare prompt'}",
-            self._cures(reply),
+            self._advice_for(reply),
         )
 
-    def _cures(self, reply: bytes) -> str:
+    def _advice_for(self, reply: bytes) -> str:
         may_be_log = bool(self._reply_end) and is_text(reply) and not _REFUSAL.match(reply)
-        cures = {_IF_WRONG: True, _IF_LOG: may_be_log, _IF_OVERRUN: self._may_overrun}
-        return " ".join(cure for cure, applies in cures.items() if applies)
+        fixes = {_IF_WRONG: True, _IF_LOG: may_be_log, _IF_OVERRUN: self._may_overrun}
+        return " ".join(fix for fix, applies in fixes.items() if applies)
 
     def _out_of_turn(self, reply: bytes) -> HardwareError:
         found = f"it answered {dump(reply)} earlier or more often than the bench file says"
@@ -179,5 +179,5 @@ class Dialogue:
             return f"If it answers each record, set {reply_each}."
         return f"If it answers every line, set {reply_each} and `answers_every_line: true`."
 
-    def _state_unknown(self, found: str, cure: str) -> HardwareError:
-        return HardwareError(f"{self.link}: {found}, so the array's state is unknown. {cure}")
+    def _state_unknown(self, found: str, fix: str) -> HardwareError:
+        return HardwareError(f"{self.link}: {found}, so the array's state is unknown. {fix}")

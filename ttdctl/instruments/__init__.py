@@ -1,1 +1,1 @@
-"""Analyzers and positioners, the VISA link under them, and readers of analyzers' exported files."""
+"""Analyzers and positioners, and the VISA link under them."""

@@ -31,11 +31,6 @@ class Mount:
     def description(self) -> str:
         return self.driver.description
 
-    @property
-    def may_be_moving(self) -> bool:
-        """The driver's own record. Absent, as an attribute, if the driver keeps none."""
-        return bool(self.driver.may_be_moving)  # type: ignore[attr-defined]
-
     def axes_for(self, direction: Direction) -> tuple[float, ...]:
         """Return the angle of each axis, azimuth first, before its `zero` and `direction`."""
         if not self.has_elevation and direction.elevation_deg != 0:

@@ -65,11 +65,11 @@ class TwoAxis(Protocol):
 
 
 @runtime_checkable
-class Forgetful(Protocol):
+class NeedsHoming(Protocol):
     """What a positioner may add if it can lose its position. Plug-ins need not."""
 
     def confirm_at_zero(self) -> None:
-        """Take the user's word that the table stands at its zero. Sends nothing."""
+        """Note that the user has confirmed that the table is at its zero. Sends nothing."""
 
     def begin_job(self, bench_file: Path | None, is_resumed: bool, stop: Event | None) -> None:
         """Make sure of the position, by homing if need be, or raise."""
@@ -82,8 +82,8 @@ class Forgetful(Protocol):
 
 
 def confirm_at_zero(positioner: Positioner | None) -> None:
-    """Pass the user's word on. A positioner that never forgets has no use for it."""
-    if isinstance(positioner, Forgetful):
+    """Pass on the user's confirmation. A positioner that keeps its position needs none."""
+    if isinstance(positioner, NeedsHoming):
         positioner.confirm_at_zero()
 
 

@@ -1,4 +1,4 @@
-"""Trying again after a fault, a bounded number of times, and giving way to a request to stop."""
+"""Retries after a fault, a bounded number of times."""
 
 import logging
 from collections.abc import Callable, Iterator
@@ -14,13 +14,13 @@ logger = logging.getLogger(__name__)
 
 _ATTEMPTS = 3
 _TIME_OUTS = 2  # fewer, since each is a long wait
-_FINAL = (UnreachableError, NoToneError)  # each already comes of trying again
+_FINAL = (UnreachableError, NoToneError)  # these are raised only after retries of their own
 Result = TypeVar("Result")
 
 
 @contextmanager
 def silence_is_final() -> Iterator[None]:
-    """Surround the first exchange on a new connection."""
+    """Do not retry a time-out in the block. Use it for the first exchange on a new connection."""
     try:
         yield
     except LinkTimeoutError as error:

@@ -28,7 +28,7 @@ _STOP_CHECK_S = 0.05
 
 
 class RefusedError(HardwareError):
-    """The instrument reported an error. The link is still in step."""
+    """The instrument reported an error. The link is still usable."""
 
 
 def open_scpi(name: str, settings: VisaSettings, tap: Tap | None = None) -> "Scpi":
@@ -54,7 +54,7 @@ class Scpi:
         return str(self.link)
 
     def connect(self, first: Sequence[str] = ()) -> None:
-        """Open the link if it is closed, send what cannot wait, and see who is there."""
+        """Open the link if it is closed, send the urgent commands `first`, and ask `*IDN?`."""
         if self.link.is_open:
             return
         self.link.open()
@@ -80,7 +80,7 @@ class Scpi:
                 self._unchecked.append(command)
 
     def apply(self, *commands: str) -> None:
-        """Send commands one by one, so that an error is put down to the right one."""
+        """Send commands one by one, so that an error names the command that caused it."""
         for command in commands:
             self.write(command)
             self.check_errors()
@@ -99,7 +99,7 @@ class Scpi:
 
     def ask_if_known(self, query: str, parse: Callable[[str], Parsed]) -> Parsed | None:
         """Return the parsed reply to a query that not every model has, or None."""
-        # Off a socket, a second query would make the instrument drop a reply that is only slow.
+        # Except on a socket, a second query makes the instrument drop a reply that is only slow.
         patience_s = min(_PROMPT_REPLY_S, self.timeout_s) if self.is_socket else self.timeout_s
         try:
             return self._parse(query, self._ask(query, patience_s), parse)
@@ -139,7 +139,7 @@ class Scpi:
         """Return when the instrument has finished `what`, within `limit_s` plus the time-out."""
         self.write("*OPC?")
         limit_s += self.timeout_s
-        # Off a socket, a read that times out may cancel the query, so there is only one read.
+        # Except on a socket, a read that times out may cancel the query, so read only once.
         reads = math.ceil(limit_s / _STOP_CHECK_S) if self.is_socket else 1
         pause(0.0 if self.is_socket or stop is None else expected_s, stop)
         for _ in range(reads):
@@ -152,7 +152,7 @@ class Scpi:
         raise self.unfinished(what, limit_s)
 
     def clear_errors(self) -> None:
-        """Forget the errors of whoever came before."""
+        """Discard the errors that earlier clients left in the queue."""
         self.write("*CLS")
 
     def check_errors(self) -> None:

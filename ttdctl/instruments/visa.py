@@ -1,4 +1,4 @@
-"""A `Port` on pyvisa, for any resource and back end, that steps round the library's traps."""
+"""A `Port` on pyvisa, for any resource and back end, with workarounds for the library's faults."""
 
 import os
 import re
@@ -109,14 +109,14 @@ def _session_under(resource: Any) -> Any:
 
 
 class _VisaPort:
-    """Keeps what has arrived, so that a time-out loses nothing and is a true deadline."""
+    """Buffers what has arrived, so that a read ends on time and loses nothing."""
 
     def __init__(self, resource: MessageBasedResource, settings: VisaSettings) -> None:
         self.held = ExitStack()
         self._resource, self._address = resource, settings.resource
         self._write_timeout_s = settings.timeout_s
         self._received = bytearray()
-        self._is_abandoned = False  # to a call that is still under way, and then closes it
+        self._is_abandoned = False  # a call is still running, and will close the port when it ends
         resource.timeout = _milliseconds(settings.timeout_s)
 
     def write(self, data: bytes) -> None:
@@ -144,13 +144,13 @@ class _VisaPort:
         return self._take(found + len(terminator))
 
     def close(self) -> None:
-        # A dead link is as closed as it can be. Closing may wait for the far end, as in VXI-11.
+        # Errors from a dead link do not matter. Closing may wait for the far end, as in VXI-11.
         with self.held, suppress(Exception), waiting.cleaning_up():
             self._call(self._resource.close)
 
     def _keep(self, data: bytes) -> None:
         self._received += data
-        waiting.heard_from(self._address)
+        waiting.note_reply(self._address)
 
     def _take(self, count: int) -> bytes:
         data = bytes(self._received[:count])
@@ -176,7 +176,7 @@ class _VisaPort:
         raise NotImplementedError
 
     def _call(self, blocking: Callable[[], Result]) -> Result:
-        """Make a call into the library, which would not give way to a request to stop."""
+        """Call the library in a thread, since a request to stop cannot interrupt it."""
         if self._is_abandoned:
             raise _lost("a wait on it was given up")
         self._is_abandoned = True
@@ -227,7 +227,7 @@ class _SocketPort(_VisaPort):
     def _receive(self, wanted: int, timeout_s: float) -> None:
         slice_s = min(timeout_s, waiting.SLICE_S)
         if not select.select([self._socket], [], [], slice_s)[0]:
-            waiting.nothing_from(self._address, slice_s)
+            waiting.note_silence(self._address, slice_s)
         elif arrived := len(self._socket.recv(_SOCKET_CHUNK_BYTES, socket.MSG_PEEK)):
             self._keep(self._visa_read(arrived))
         else:

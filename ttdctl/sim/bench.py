@@ -124,7 +124,7 @@ class SimBench:
         )
         # With no wire to serve, this object is the far end. `Bench.on` passes it in.
         self.controller = SimLibrary(self.board, self.faults) if kind == "python" else None
-        self.source: Oscillator | None = None  # that lights the board, if it runs by itself
+        self.source: Oscillator | None = None  # a free-running source that illuminates the board
         self.pluto: SimPluto | None = None
         self.clock, self._sweep_time_s = Clock(is_real_time=real_time), sweep_time_s
         self.turntable = Turntable(turntable_deg_per_s, settle_s=settle_s, clock=self.clock)

@@ -1,7 +1,6 @@
 """Where a simulated turntable truly is, and how long a job would have taken on a real bench."""
 
 import time
-from typing import Any
 
 import numpy as np
 
@@ -99,10 +98,29 @@ class Shaft:
 class Turntable(Shaft):
     """The azimuth axis, with the elevation axis as its `tilt`. Both take the same options."""
 
-    def __init__(self, speed_deg_per_s: float | None = None, **options: Any) -> None:
-        super().__init__(speed_deg_per_s, **options)
-        options["clock"] = self.clock
-        self.tilt = Shaft(speed_deg_per_s, **options)
+    def __init__(
+        self,
+        speed_deg_per_s: float | None = None,
+        *,
+        start_delay_s: float = 0.0,
+        overshoot_deg: float = 0.0,
+        settle_s: float = 0.0,
+        clock: Clock | None = None,
+    ) -> None:
+        super().__init__(
+            speed_deg_per_s,
+            start_delay_s=start_delay_s,
+            overshoot_deg=overshoot_deg,
+            settle_s=settle_s,
+            clock=clock,
+        )
+        self.tilt = Shaft(
+            speed_deg_per_s,
+            start_delay_s=start_delay_s,
+            overshoot_deg=overshoot_deg,
+            settle_s=settle_s,
+            clock=self.clock,
+        )
         self.shafts = (self, self.tilt)
 
     @property

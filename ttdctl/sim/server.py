@@ -20,7 +20,7 @@ _RECEIVE_BYTES = 65536
 _LATE_S = 2.0
 _JUNK = 0xA5
 _LONGEST_WAIT_S = 1.0  # a fault may last for ever, or be cleared meanwhile
-_CLOSE_WAIT_S = 0.05  # a device that is in a simulated wait finishes it unobserved
+_CLOSE_WAIT_S = 0.05  # closing does not wait for a device's simulated delay
 
 
 class Device(Protocol):

@@ -22,7 +22,7 @@ from ttdctl.sim.server import Device, LoopbackServer
 
 
 class Serving:
-    """Starts servers that `held` will stop. Most methods return a section of the bench file."""
+    """Starts servers that stop when `held` closes. Most methods return a bench file section."""
 
     def __init__(self, faults: Faults, held: ExitStack) -> None:
         self._faults, self._held = faults, held

@@ -8,7 +8,8 @@ from types import FrameType
 
 Handler = Callable[[int, FrameType | None], object] | int | None
 
-# Not those of a crash, after which no Python runs, nor PIPE and XFSZ, which Python makes errors.
+# Crash signals are left out, since no Python runs after them. So are PIPE and XFSZ, which Python
+# turns into exceptions.
 _NAMES = "INT TERM HUP QUIT BREAK USR1 USR2 ALRM VTALRM PROF XCPU PWR POLL STKFLT"
 ENDING: tuple[int, ...] = (
     *(getattr(signal, f"SIG{name}") for name in _NAMES.split() if hasattr(signal, f"SIG{name}")),

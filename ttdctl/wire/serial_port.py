@@ -93,9 +93,9 @@ class _SerialPort:
                     return b""
                 chunk = self._device.read(count)
             if chunk:
-                waiting.heard_from(self._url)
+                waiting.note_reply(self._url)
                 return bytes(chunk)
-            waiting.nothing_from(self._url, _SLICE_S)
+            waiting.note_silence(self._url, _SLICE_S)
 
     def close(self) -> None:
         with suppress(OSError):  # closing an unplugged adapter fails, and does not matter

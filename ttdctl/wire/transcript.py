@@ -18,7 +18,7 @@ from ttdctl.errors import FileError, HardwareError, LinkError, LinkTimeoutError,
 from ttdctl.files.text import StrPath, read_text
 from ttdctl.wire.link import is_text
 
-VERSION = 2  # the same lines as 1, from drivers that exchange more for the same request
+VERSION = 2  # the syntax is that of version 1, but the drivers exchange more messages
 HEADER = f"ttdctl recording {VERSION}"
 # The release is named in a comment, so that releases which do not write it still read the file.
 PREAMBLE = f"{HEADER}\n# recorded by ttdctl {__version__}\n"

@@ -1,8 +1,10 @@
 """Interruptible waits: how a request to stop ends them.
 
-A request ends the operation's next wait with `StoppedError`. The clean-up that follows must still
-reach the instruments, so from then on a link is given up only when it has stayed silent for a
-moment. Ports call this module, below any recording, and with no request it changes nothing.
+A request to stop ends the operation's next wait with `StoppedError`. The clean-up that follows must
+still reach the instruments, so its waits are only shortened: a link is abandoned after a brief
+silence. Without a request, this module changes nothing.
+
+Ports call it from below any recording, so a replay is not affected.
 """
 
 import math
@@ -22,9 +24,9 @@ from ttdctl.wire import os_signals
 
 Result = TypeVar("Result")
 
-SLICE_S = 0.05  # no port waits longer than this between calls of `nothing_from`
+SLICE_S = 0.05  # no port waits longer than this between calls of `note_silence`
 _GRACE_S = 0.1  # an exchange on a healthy link ends within this, and is not cut in half
-_HURRIED_S = 0.35  # for each link, so that two silent ones are given up within a second
+_SILENCE_AFTER_STOP_S = 0.35  # for each link, so that two silent ones are given up within a second
 
 
 @dataclass(eq=False)
@@ -34,14 +36,14 @@ class _Operation:
     is_cleaning_up: bool = False
     patience_s: float = math.inf
     silent_s: dict[str, float] = field(default_factory=lambda: defaultdict(float))  # by address
-    excused_until_s: dict[str, float] = field(default_factory=dict)  # likewise
+    silence_allowed_until_s: dict[str, float] = field(default_factory=dict)  # by address
 
     @property
     def must_stop(self) -> bool:
         return self.is_interrupted or (self.stop is not None and self.stop.is_set())
 
     @property
-    def must_give_way(self) -> bool:
+    def must_abort_wait(self) -> bool:
         return not self.is_cleaning_up and self.must_stop
 
 
@@ -51,7 +53,7 @@ _running: list[_Operation] = []  # in every thread
 
 @contextmanager
 def stoppable(stop: threading.Event | None = None) -> Iterator[_Operation]:
-    """Make this thread's waits give way to `stop`, or to that of the enclosing block."""
+    """Let `stop` end this thread's waits. Without one, use that of the enclosing block."""
     operation = _current.get()
     if operation is None or stop not in (None, operation.stop):
         operation = _Operation(stop)
@@ -72,7 +74,7 @@ def stop_all() -> None:
 
 @contextmanager
 def uninterrupted() -> Iterator[None]:
-    """Hold signals back until the block ends. Ctrl-C or `kill` meanwhile hurries its waits."""
+    """Hold signals back until the block ends. Ctrl-C or `kill` only shortens its waits."""
 
     def hurry(number: int) -> None:
         if number in (signal.SIGINT, signal.SIGTERM):
@@ -106,7 +108,7 @@ def finishing() -> Iterator[None]:
 
 
 def interrupted() -> None:
-    """Note that the operation is being stopped, as by Ctrl-C, so that its clean-up hurries."""
+    """Note that the operation is being stopped, as by Ctrl-C, so that clean-up waits less."""
     if (operation := _current.get()) is not None:
         if not operation.is_cleaning_up:
             operation.silent_s.clear()
@@ -116,35 +118,37 @@ def interrupted() -> None:
 def pause(seconds: float, stop: threading.Event | None = None) -> None:
     """Wait, or raise StoppedError as soon as `stop` is set or the operation must stop."""
     operation, deadline = _current.get(), time.monotonic() + seconds
-    while not ((stop is not None and stop.is_set()) or (operation and operation.must_give_way)):
+    while not ((stop is not None and stop.is_set()) or (operation and operation.must_abort_wait)):
         if (remaining_s := deadline - time.monotonic()) <= 0:
             return
         time.sleep(min(remaining_s, SLICE_S))
-    _give_way()
+    _raise_stopped()
 
 
 def expect_silence(address: str, seconds: float) -> None:
     """Note that a healthy link may now be silent, as while it starts, so clean-up must wait."""
     if (operation := _current.get()) is not None:
-        operation.excused_until_s[address] = time.monotonic() + seconds
+        operation.silence_allowed_until_s[address] = time.monotonic() + seconds
 
 
-def heard_from(address: str) -> None:
+def note_reply(address: str) -> None:
     if (operation := _current.get()) is not None:
         operation.silent_s.pop(address, None)
 
 
-def nothing_from(address: str, waited_s: float) -> None:
+def note_silence(address: str, waited_s: float) -> None:
     """Add to the time that a link has been silent, and raise if the wait must end."""
     if (operation := _current.get()) is None:
         return
-    if operation.must_give_way:
+    if operation.must_abort_wait:
         operation.silent_s[address] += waited_s
         if operation.silent_s[address] > _GRACE_S:
-            _give_way()
-    elif operation.is_cleaning_up and time.monotonic() > operation.excused_until_s.get(address, 0):
+            _raise_stopped()
+    elif operation.is_cleaning_up and time.monotonic() > operation.silence_allowed_until_s.get(
+        address, 0
+    ):
         operation.silent_s[address] += waited_s
-        limit_s = _HURRIED_S if operation.must_stop else operation.patience_s
+        limit_s = _SILENCE_AFTER_STOP_S if operation.must_stop else operation.patience_s
         if operation.silent_s[address] > limit_s:
             raise UnreachableError(f"no answer within {format_s(limit_s)}.")
 
@@ -152,7 +156,7 @@ def nothing_from(address: str, waited_s: float) -> None:
 def call(
     address: str, blocking: Callable[[], Result], tidy: Callable[[Result | None], object]
 ) -> Result:
-    """Make a library call that cannot be cut into slices, such as connecting.
+    """Make a blocking library call, such as connecting, in a way that a stop can interrupt.
 
     If the wait is given up, the call goes on in its own thread. `tidy` then gets its result, or
     None if it failed.
@@ -179,13 +183,13 @@ def call(
         return blocking()
     try:
         while not wait([outcome], SLICE_S).done:
-            nothing_from(address, SLICE_S)
+            note_silence(address, SLICE_S)
     except BaseException:
         outcome.add_done_callback(tidy_up)
         raise
     return outcome.result()
 
 
-def _give_way() -> NoReturn:
+def _raise_stopped() -> NoReturn:
     interrupted()
     raise StoppedError("Stopped on request.")

@@ -141,7 +141,7 @@ class Job:
             self.command(bench="patient.yaml", at_zero=at_zero, **options)
             if not self.error:
                 return
-            at_zero = "--at-zero" in self.error
+            at_zero = "at_zero=True" in self.error
         self.outcome.unfinished.append(self.error)
 
     @contextmanager

@@ -8,7 +8,7 @@ from functools import partial
 from ttdctl import plugins
 from ttdctl.beams import Band
 from ttdctl.bridges.spi import BUILT_IN, make_bridge
-from ttdctl.controllers.base import PLACEHOLDER, BenchController, DryRun, LinkTest
+from ttdctl.controllers.base import PLACEHOLDER, BenchController, DryRun, LinkTest, port_argument
 from ttdctl.controllers.spi.driver import ArrayDriver, bus_needs, check_codebook, preview
 from ttdctl.controllers.spi.settings import SpiSettings
 from ttdctl.controllers.spi.step_text import describe_step, step_data
@@ -72,7 +72,8 @@ class SpiController(BenchController[SpiSettings]):
         plugins.load("bridges", bridge, BUILT_IN)
         if len(addresses) > len(profile.buses):
             raise RequestError(
-                f"{profile.name} has {len(profile.buses)} bus(es). Give one --port for each."
+                f"{profile.name} has {len(profile.buses)} bus(es). "
+                f"Give one {port_argument()} for each."
             )
         ports = [json.dumps(address, ensure_ascii=False) for address in addresses]
         padded = zip(profile.buses, ports + [PLACEHOLDER] * len(profile.buses), strict=False)

@@ -9,7 +9,7 @@ from ttdctl.bridges.spi import Bridge, BusNeeds, Frame, LatchPulse, Step
 from ttdctl.controllers.spi.bus import Update
 from ttdctl.controllers.spi.frames import (
     CodeLists,
-    Inquiry,
+    ConditionalRead,
     Operation,
     ReadBack,
     WrongAnswerError,
@@ -58,8 +58,8 @@ class ArrayDriver:
     def check_identity(self) -> None:
         """Check each chip that can answer. The beam stays, and the next write is whole.
 
-        A chip whose own file resets it at every start may answer only after that reset. It gets
-        one here only if the chips fail the check without.
+        A chip whose own file resets it at every start may answer only after that reset. It is
+        reset here only if the check fails first.
         """
         self._forget()
         if any(state.always_resets for state in self._states.values()):
@@ -138,13 +138,13 @@ class ArrayDriver:
     def _send(self, bus: str, operations: Sequence[Operation]) -> None:
         batch: list[Operation] = []
         for operation in operations:
-            if not isinstance(operation, Inquiry):
+            if not isinstance(operation, ConditionalRead):
                 batch.append(operation)
             elif operation.reads or any(isinstance(step, ReadBack) for step in batch):
                 answers = self._exchange(bus, [*batch, *operation.reads])
                 try:
                     decided = operation.decide(answers)
-                except WrongAnswerError:  # the bridge may have lost step
+                except WrongAnswerError:  # the bridge may be out of sync
                     self._out_of_step.add(bus)
                     raise
                 self._send(bus, decided)

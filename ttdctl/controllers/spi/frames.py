@@ -21,28 +21,30 @@ class ReadBack(NamedTuple):
     """A read, and what it must return."""
 
     frame: Frame
-    expected: bytes | None  # None in an `Inquiry`, which wants the answer
+    expected: bytes | None  # None in a `ConditionalRead`, which uses the answer
     subject: str  # which register of which chip, for a person
     only_warns: bool = False
 
 
-class Inquiry(NamedTuple):
+class ConditionalRead(NamedTuple):
     """Reads whose answers decide what is sent next. Earlier read-backs are checked first."""
 
     reads: Sequence["Operation"]
     decide: Callable[[list[bytes]], Sequence["Operation"]]
 
 
-Operation = Step | ReadBack | Inquiry
+Operation = Step | ReadBack | ConditionalRead
 
-CHECKPOINT = Inquiry((), lambda _: ())  # nothing after it is sent unless the reads before it pass
+CHECKPOINT = ConditionalRead(
+    (), lambda _: ()
+)  # nothing after it is sent unless the reads before it pass
 
 
 def steps_of(operations: Iterable[Operation]) -> list[Step]:
     """Return what a bridge must do for these operations, less any writes that depend on a read."""
     steps: list[Step] = []
     for operation in operations:
-        if isinstance(operation, Inquiry):
+        if isinstance(operation, ConditionalRead):
             steps += steps_of(operation.reads)
         else:
             steps.append(operation.frame if isinstance(operation, ReadBack) else operation)
@@ -100,7 +102,7 @@ class PartFrames:
         checks = [self._read(register, value, warn) for register, value in expected]
         return [*self.run(self.spec.before_read), *checks, *self.run(self.spec.after_read)]
 
-    def inquire(
+    def read_then_act(
         self,
         registers: Sequence[int],
         is_fine: Callable[[Sequence[int]], bool],
@@ -121,9 +123,9 @@ class PartFrames:
                     raise WrongAnswerError(f"Two reads of the {self.name} differ. Slow the clock.")
                 return act(values)
 
-            return [] if is_fine(values) else [Inquiry(reads, confirm)]
+            return [] if is_fine(values) else [ConditionalRead(reads, confirm)]
 
-        return [Inquiry(reads, decide)]
+        return [ConditionalRead(reads, decide)]
 
     def run(self, commands: Sequence[Command], *, is_first: bool = True) -> list[Operation]:
         """Expand a fixed sequence. Broadcasts are sent once, for the chip select's first chip."""
@@ -161,7 +163,7 @@ class PartFrames:
 
         if register in self.part.stated:
             return write([self.part.stated[register]])
-        return self.inquire([register], lambda held: held[0] & mask == value, write)
+        return self.read_then_act([register], lambda held: held[0] & mask == value, write)
 
     def _read(self, register: int, value: int | None, warn: bool) -> ReadBack:
         address = self.part.address

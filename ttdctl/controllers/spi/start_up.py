@@ -92,7 +92,7 @@ class StartUp:
                 "again."
             )
 
-        return part.inquire(list(masks), is_unchanged, report)
+        return part.read_then_act(list(masks), is_unchanged, report)
 
 
 def _is_reset(part: PartFrames, resets: Resets) -> bool:
@@ -117,4 +117,4 @@ def _check_switch(part: PartFrames) -> list[Operation]:
             "changes only the direction)."
         )
 
-    return part.inquire([switch.at], lambda values: switch.passes_beam(values[0]), refuse)
+    return part.read_then_act([switch.at], lambda values: switch.passes_beam(values[0]), refuse)

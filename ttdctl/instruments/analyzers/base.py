@@ -24,7 +24,7 @@ _AT_REST = {"SING": "HOLD", "GRO": "HOLD"}
 
 
 class BorrowedSettings:
-    """Trigger settings that are put back afterwards, so that the instrument does not look frozen."""
+    """Trigger settings to put back afterwards, so that the instrument does not look frozen."""
 
     def __init__(self, scpi: Scpi) -> None:
         self._scpi = scpi
@@ -141,10 +141,10 @@ class ScpiAnalyzer(SafeAnalyzer):
             self.borrowed.forget()
 
     def _configure_once(self, span: Span) -> Floats:
-        self._go_dark()
+        self._switch_rf_off()
         if self.correction:
             self.correction.note_before()
-        frequency_hz = self._set_up_dark(span)
+        frequency_hz = self._set_up_with_rf_off(span)
         if self.correction:
             self.correction.note_after(span)
         return frequency_hz

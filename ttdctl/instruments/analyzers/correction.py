@@ -17,7 +17,7 @@ class Correction:
     Args:
         ask_is_on: Asks whether correction is on; None if the instrument does not say.
         sweep_queries: Ask for the start, the stop and the number of points.
-        ask_state: Asks for the state of correction that is on, in a family that reports it.
+        ask_state: Asks how well the correction fits the sweep, in a family that reports that.
     """
 
     def __init__(
@@ -49,7 +49,7 @@ class Correction:
         self.state = self._ask()
         if self._ask() != self.state:  # it is stored in the run, so it must not be a damaged reply
             raise self._scpi.garbled("error correction", str(self.state), "it then gave another")
-        if (message := self._complaint(sweep)) not in ("", self._last_warning):
+        if (message := self._warning(sweep)) not in ("", self._last_warning):
             self._last_warning = message
             warn(f"{self._scpi}: {message} {_ADVICE}")
         self._was_on = None
@@ -69,7 +69,7 @@ class Correction:
         self._has_state_query = state is not None
         return state or "on"
 
-    def _complaint(self, sweep: Sequence[float]) -> str:
+    def _warning(self, sweep: Sequence[float]) -> str:
         if self.state == "off" and self._was_on:
             return "setting this sweep turned its error correction off."
         if self.state == "interpolated":

@@ -19,7 +19,7 @@ class Ena(Vna):
         super().set_power()
 
     def set_up_channel(self) -> None:
-        self.scpi.attempt("SENS1:SWE:TYPE LIN")  # from memory; the axis shows its effect
+        self.scpi.attempt("SENS1:SWE:TYPE LIN")  # from memory; the axis is checked later
         self.scpi.apply(
             "CALC1:PAR:COUN 1",
             f"CALC1:PAR1:DEF {self.parameter}",

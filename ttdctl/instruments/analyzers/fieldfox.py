@@ -11,7 +11,7 @@ _MODE_CHANGE_S = 30.0
 
 
 class FieldFox(Vna):
-    """It is left on hold: its RF switch is unconfirmed, so free sweeps might radiate."""
+    """It is left on hold. Its RF-off command is unconfirmed, so sweeping might radiate."""
 
     sense = "SENS"
     bandwidth_header = "SENS:BWID"
@@ -70,11 +70,13 @@ class FieldFox(Vna):
             "CALC:PAR1:SEL",
             "AVER:COUN 1",
             "INIT:CONT 0",
-            "FORM REAL,64",  # not every firmware may have FORM:BORD; the axis shows the order
+            "FORM REAL,64",  # not every firmware may have FORM:BORD; the axis shows the byte order
         )
 
     def _set_levelling(self, mode: str) -> bool:
-        return readback.set_recalled(self.scpi, _LEVELLING, mode, lambda got: got.startswith(mode))
+        return readback.set_unconfirmed(
+            self.scpi, _LEVELLING, mode, lambda got: got.startswith(mode)
+        )
 
     def _select_mode(self) -> None:
         if self._mode() == "NA":

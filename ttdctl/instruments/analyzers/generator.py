@@ -43,7 +43,7 @@ class ScpiGenerator:
         scpi = self._scpi
         self._level_dbm = readback.set_power(scpi, _POWER, self._settings)
         header = "SOUR:MOD:ALL:STAT" if "rohde" in scpi.identity.lower() else "OUTP:MOD"
-        if not readback.set_recalled(scpi, header, "OFF", lambda got: got in ("0", "+0", "OFF")):
+        if not readback.set_unconfirmed(scpi, header, "OFF", lambda got: got in ("0", "+0", "OFF")):
             warn(f"{scpi}: it did not take '{header} OFF'. Check that its modulation is off.")
         self.tune(high_hz)
         self.tune(low_hz)

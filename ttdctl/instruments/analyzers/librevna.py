@@ -93,7 +93,7 @@ class LibreVna(ScpiAnalyzer):
         return span.frequency_hz  # its own axis is checked at each sweep
 
     def switch_on(self) -> None:
-        """Each trigger does that."""
+        """Do nothing, since each trigger turns the source on."""
 
     def measure(self, frequency_hz: Floats, stop: Event | None) -> NDArray[Any]:
         scpi = self.scpi
@@ -110,7 +110,7 @@ class LibreVna(ScpiAnalyzer):
         self._check_status()
         readback.is_swapped(scpi, numbers[:, 0], frequency_hz, _AXIS_TOLERANCE)
         values = finite(scpi, numbers[:, 1:].ravel())
-        # A receiver's noise never repeats in every digit.
+        # Noise never repeats in every digit, so an identical trace is an old one.
         if np.array_equal(values, self._last_numbers):
             raise HardwareError(
                 f"{scpi}: it sent the same trace as for the sweep before. Check that its trace "

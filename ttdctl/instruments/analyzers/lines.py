@@ -36,7 +36,7 @@ class Spectrum:
         # The channels may cancel in their sum, so lines are looked for in their powers.
         bins = np.fft.fft(samples * _WINDOW, len(_BIN_HZ)) / _WINDOW.sum()
         self._power = power = np.fft.fftshift(power_of(bins).sum(axis=0))
-        # Rounding to whole counts leaves at least this much, so spurs of it are no lines.
+        # The floor is at least the quantisation noise, so that its spurs do not count as lines.
         self.floor = max(float(np.median(power[_IS_SEARCHED])), 1 / (SAMPLES * FULL_SCALE**2))
         around = sliding_window_view(np.pad(power, _LINE_BINS), 2 * _LINE_BINS + 1)
         peaks = np.flatnonzero(_IS_SEARCHED & (power > _LINE_OVER_NOISE * self.floor))
@@ -49,7 +49,7 @@ class Spectrum:
     def strongest_near(self, offset_hz: float, within_hz: float) -> Line | None:
         return next((x for x in self.lines if abs(x.offset_hz - offset_hz) <= within_hz), None)
 
-    def rivals(self, offset_hz: float) -> list[Line]:
+    def interferers(self, offset_hz: float) -> list[Line]:
         """Return the other lines that are strong enough to disturb a reading at this offset."""
         least = _NEGLIGIBLE * self.power_near(offset_hz)
         others = (
@@ -61,7 +61,7 @@ class Spectrum:
         """Return the amplitude in the channels' sum, where full scale is 1."""
         # A window would keep other lines out, but costs 1.8 dB of signal to noise. So they are
         # fitted too, each with a slope that takes up the error in its frequency.
-        others_hz = [line.offset_hz for line in self.rivals(offset_hz)[:_MOST_RIVALS]]
+        others_hz = [line.offset_hz for line in self.interferers(offset_hz)[:_MOST_RIVALS]]
         waves = np.exp(2j * np.pi * np.outer(_TIME_S, [offset_hz, *others_hz]))
         waves = np.hstack([waves, waves[:, 1:] * np.linspace(-1, 1, SAMPLES)[:, None]])
         return float(abs(np.linalg.lstsq(waves, self._sum, rcond=None)[0][0]))

@@ -60,7 +60,7 @@ class LiteVna(PocketVna):
             + struct.pack("<BBQBBQ", _WRITE_8, _START, start_hz, _WRITE_8, _STEP, step_hz)
             + struct.pack("<BBHBBH", _WRITE_2, _POINTS, span.points, _WRITE_2, _VALUES, 1)
         )
-        # Records name no frequency, so the registers are the only proof of the axis.
+        # Records carry no frequency, so only the registers can confirm the axis.
         addresses = (_START, _START + 4, _STEP, _STEP + 4, _POINTS)
         query = b"".join(bytes([_READ_4, address]) for address in addresses)
         wanted = struct.pack("<QQHH", start_hz, step_hz, span.points, 1)
@@ -95,7 +95,7 @@ class LiteVna(PocketVna):
             self._ask(bytes([_WRITE, _MODE, _LEAVE_USB]), 0, "leaving USB mode")
 
     def _ask(self, query: bytes, size: int, what: str) -> bytes:
-        """Two known bytes follow each reply. Out of place, they show a byte lost or gained."""
+        """Two known bytes follow each reply. If they are out of place, a byte was lost or added."""
         self.link.write(query + bytes([_INDICATE, _READ, _VARIANT]))
         timeout_s = self.settings.timeout_s + size // _RECORD.itemsize * _POINT_LIMIT_S
         reply = self.link.read_exactly(size + 2, timeout_s, what)

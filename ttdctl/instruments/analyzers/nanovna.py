@@ -31,7 +31,7 @@ class NanoVna(PocketVna):
     """Its own calibration, delay and offset are applied as the user left them."""
 
     range_hz = (10e3, 2.7e9)
-    _users_commands: tuple[str, ...] = ()  # which put the instrument back as it was found
+    _users_commands: tuple[str, ...] = ()  # these restore the user's settings
     _point_limit_s = 0.0
 
     def greet(self) -> str:
@@ -100,7 +100,7 @@ class NanoVna(PocketVna):
         return (int(match[1]), int(match[2])) if match else None
 
     def _set_bandwidth(self, found: tuple[int, int] | None) -> float | None:
-        """Its bandwidth is the widest one over (divider + 1). Without `if_bandwidth` it stays."""
+        """Bandwidth is the widest one / (divider + 1). Without `if_bandwidth`, leave it alone."""
         if (asked_hz := self.settings.if_bandwidth_hz) is None:
             return found[1] if found else None
         if found is None:

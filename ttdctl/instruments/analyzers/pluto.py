@@ -106,7 +106,7 @@ class Pluto:
         return Spectrum(self._capture())
 
     def check(self) -> None:
-        """Another program may have turned the automatic gain back on."""
+        """Raise if another program has turned the automatic gain back on."""
         names = [f"voltage{index}" for index in range(self._channels)]
         gains = self._link.read([self._input("hardwaregain", name) for name in names])
         if any(self._number(gain) != round(self._settings.gain_db) for gain in gains):
@@ -138,7 +138,7 @@ class Pluto:
         self._transmitters = len(samples.inputs) // 2  # as many as it has receivers
 
     def _silence_transmitters(self) -> None:
-        """ADI's examples leave one running. Their own programs set its gain again."""
+        """ADI's examples leave a transmitter on. They set its gain again when they next run."""
         for index in range(self._transmitters):
             gain = Attribute(self._control, "hardwaregain", f"voltage{index}", is_output=True)
             if self._number(*self._link.read([gain])) > _SILENT_DB:

@@ -44,13 +44,13 @@ class Pna(Vna):
         if defined is not None:
             scpi.apply(f"CALC1:PAR:DEL '{TRACE_NAME}'")
         scpi.apply(f"CALC1:PAR:EXT '{TRACE_NAME}',{self.parameter}")
-        # Showing it is a courtesy: the window may be missing or full.
+        # Showing the trace is optional, and fails if the window is missing or full.
         if (shown := scpi.ask_if_known("DISP:WIND:CAT?", _numbers)) is not None:
             free = min(set(range(1, len(shown) + 2)) - shown)
             scpi.attempt(f"DISP:WIND:TRAC{free}:FEED '{TRACE_NAME}'")
 
     def _hold_other_channels(self) -> None:
-        """Each has its own power, and would sweep at it as soon as RF is on."""
+        """Other channels have their own power, and would sweep at it as soon as RF is on."""
         channels = self.scpi.ask_if_known("SYST:CHAN:CAT?", _numbers) or set()
         for channel in sorted(channels - {1}):
             self.borrowed.set(f"SENS{channel}:SWE:MODE", "HOLD")

@@ -36,7 +36,7 @@ class PocketVna(SafeAnalyzer):
 
     @abstractmethod
     def greet(self) -> str:
-        """Get in step with the instrument, and return its identity."""
+        """Synchronise with the instrument, and return its identity."""
 
     @abstractmethod
     def set_sweep(self, span: Span) -> Floats:
@@ -76,7 +76,7 @@ class PocketVna(SafeAnalyzer):
         return frequency_hz
 
     def switch_on(self) -> None:
-        """It is always on."""
+        """Do nothing, since the source is always on."""
 
     def read(self, frequency_hz: Floats, stop: Event | None) -> Complexes:
         total = self.sweep_once(frequency_hz, stop)

@@ -1,4 +1,4 @@
-"""Checks that an instrument really took a setting. Most of them clamp without a word."""
+"""Checks that an instrument really took a setting. Most clamp a value with no error."""
 
 import math
 from collections.abc import Callable
@@ -99,10 +99,10 @@ def check_power(scpi: Scpi, header: str, set_dbm: float, settings: AnalyzerSetti
     raise HardwareError(f"{change}. Check that nobody else is using it.")
 
 
-def set_recalled(scpi: Scpi, header: str, value: str, is_right: Callable[[str], bool]) -> bool:
+def set_unconfirmed(scpi: Scpi, header: str, value: str, is_right: Callable[[str], bool]) -> bool:
     """Send a command that we could not confirm in a manual, and return whether it took effect.
 
-    If the instrument has no query for it, an empty error queue has to do.
+    If the instrument has no query for it, an empty error queue counts as success.
     """
     if not scpi.attempt(f"{header} {value}"):
         return False

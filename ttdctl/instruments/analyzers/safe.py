@@ -19,6 +19,7 @@ from ttdctl.errors import (
     TtdError,
     warn,
 )
+from ttdctl.instruments.hazard import HazardRecord, RecordsHazard
 from ttdctl.instruments.recovery import UnreachableError, pause, retry
 from ttdctl.instruments.settings import MAX_POINTS
 from ttdctl.instruments.trace import Trace
@@ -42,14 +43,11 @@ class Span(NamedTuple):
         return np.linspace(self.start_hz, self.stop_hz, self.points)
 
 
-class SafeAnalyzer(ABC):
+class SafeAnalyzer(RecordsHazard, ABC):
     """An `Analyzer` that leaves only the instrument's own commands to its subclass.
 
     RF goes on only after every setting has been made and the power has been read back. Whenever
     it has been off, or anything has failed, all of that is done again.
-
-    `rf_may_be_on` is set before any command that could start RF, and stays set until the
-    instrument confirms that RF is off.
     """
 
     is_vector: bool
@@ -62,11 +60,20 @@ class SafeAnalyzer(ABC):
     def __init__(self, source_name: str) -> None:
         self.source_name = source_name  # for messages
         self.sweep_time_s = 0.0
-        self.rf_may_be_on = False
+        self.hazard_record = HazardRecord(Hazard.RF_ON)
         self._has_link_failed = False
         self._span: Span | None = None
         self._frequency_hz = np.empty(0)
-        self._is_set_up = self._is_radiating = self._owes_rf_off = False
+        self._is_set_up = self._is_radiating = False
+
+    @property
+    def rf_may_be_on(self) -> bool:
+        """True from before any command that could start RF, until RF is confirmed off."""
+        return self.hazard_record.is_active
+
+    @rf_may_be_on.setter
+    def rf_may_be_on(self, may_be_on: bool) -> None:
+        self.hazard_record.set_active(may_be_on)
 
     @abstractmethod
     def silence(self) -> bool:
@@ -88,7 +95,7 @@ class SafeAnalyzer(ABC):
     def disconnect(self) -> None:
         """Close every link. Closing twice is harmless."""
 
-    def give_back(self) -> None:  # noqa: B027
+    def give_back(self) -> None:
         """Restore the settings that would make the instrument look frozen. RF is off."""
 
     def configure(self, start_hz: float, stop_hz: float, points: int) -> Floats:
@@ -107,18 +114,18 @@ class SafeAnalyzer(ABC):
 
     def rf_off(self) -> None:
         try:
-            retry(self._go_dark, self._forget_state)
+            retry(self._switch_rf_off, self._forget_state)
         except HardwareError as error:
             self._has_link_failed = True
-            self._owes_rf_off = False  # the user is told, so `close` need not wait all over again
+            self.hazard_record.must_end_on_close = False  # the error tells the user
             raise type(error)(f"{error} {Hazard.RF_ON.value}") from error
 
     def close(self) -> None:
         try:
-            if self._owes_rf_off:
+            if self.hazard_record.must_end_on_close:
                 self.rf_off()
             if not self._has_link_failed:
-                with suppress(TtdError):  # a courtesy, once RF is known to be off
+                with suppress(TtdError):  # RF is off, so a failure here does no harm
                     self.give_back()
         finally:
             self._forget_state()
@@ -138,43 +145,45 @@ class SafeAnalyzer(ABC):
         return span
 
     def _safely(self, operation: Callable[[], NDArray[Any]]) -> NDArray[Any]:
-        """Try again after a fault. Whatever ends the last attempt, RF is turned off."""
+        """Try again after a fault. If the last attempt fails in any way, turn RF off."""
         try:
             self._has_link_failed = False
             return retry(operation, self._forget_state)
         except BaseException as error:
             self._has_link_failed = isinstance(error, LinkError)
-            self._leave_dark(error)
+            self._switch_off_after(error)
             if isinstance(error, OverdrivenError):
                 raise HardwareError(str(error)) from None
             raise
 
-    def _go_dark(self) -> None:
+    def _switch_rf_off(self) -> None:
         self._is_set_up = self._is_radiating = False
         self.rf_may_be_on = not self.silence()
-        self._owes_rf_off = False
+        # If the source cannot confirm that it is off, asking it again would not help.
+        self.hazard_record.must_end_on_close = False
 
     def _configure_once(self, span: Span) -> Floats:
-        self._go_dark()
-        return self._set_up_dark(span)
+        self._switch_rf_off()
+        return self._set_up_with_rf_off(span)
 
-    def _set_up_dark(self, span: Span) -> Floats:
-        was_unconfirmed = self.rf_may_be_on
-        self._owes_rf_off = self.settings_may_start_rf
-        self.rf_may_be_on |= self.settings_may_start_rf
+    def _set_up_with_rf_off(self, span: Span) -> Floats:
+        was_active = self.rf_may_be_on
+        if self.settings_may_start_rf:
+            self.hazard_record.begin()
         frequency_hz = self.set_up(span)
-        self._is_set_up, self._owes_rf_off = True, False
-        self.rf_may_be_on = was_unconfirmed
+        self._is_set_up = True
+        self.rf_may_be_on = was_active
+        self.hazard_record.must_end_on_close = False
         return frequency_hz
 
     def _sweep_once(self, span: Span, stop: Event | None) -> NDArray[Any]:
         pause(0.0, stop)
         if not self._is_set_up:
-            self._go_dark()
-            self._set_up_dark(span)
+            self._switch_rf_off()
+            self._set_up_with_rf_off(span)
         if not self._is_radiating:
             self._is_radiating = True
-            self._owes_rf_off = self.rf_may_be_on = self.controls_source
+            self.rf_may_be_on = self.controls_source
             self.switch_on()
         return self.read(self._frequency_hz, stop)
 
@@ -182,12 +191,12 @@ class SafeAnalyzer(ABC):
         self._is_set_up = False
         self.disconnect()
 
-    def _leave_dark(self, cause: BaseException) -> None:
-        if not self._owes_rf_off:
+    def _switch_off_after(self, cause: BaseException) -> None:
+        if not self.hazard_record.must_end_on_close:
             return
-        if not isinstance(cause, UnreachableError):  # which has just been tried
+        if not isinstance(cause, UnreachableError):  # else, reconnecting has just failed
             with suppress(HardwareError):
                 self.rf_off()
                 return
-        self._owes_rf_off = True
+        self.hazard_record.must_end_on_close = True
         warn(f"{self.source_name}: {Hazard.RF_ON.value}", HazardWarning)

@@ -62,7 +62,7 @@ class ShockLine(Vna):
 
     def set_power(self) -> None:
         if self._level is None:
-            # With full correction the receiving port sends too.
+            # With full error correction the receiving port transmits too, so set its level.
             readback.set_power(self.scpi, f"SOUR1:POW:PORT{self.parameter[1]}", self.settings)
             super().set_power()
         elif not (self.scpi.attempt(f"SOUR:POW {self._level}") and self._has_its_level()):
@@ -85,10 +85,10 @@ class ShockLine(Vna):
                 f"{scpi}: it has several channels, and a trigger sweeps each at its own power. "
                 "Leave only channel 1."
             )
-        scpi.attempt("SENS1:SWE:TYP LIN")  # the axis shows its effect
+        scpi.attempt("SENS1:SWE:TYP LIN")  # the axis is checked later
         scpi.apply("SENS1:AVER 0")
         self.borrowed.set("CALC1:PAR1:DEF", self.parameter)
-        self.borrowed.set("FORM:DATA", "REAL")  # its text comes inside a block too
+        self.borrowed.set("FORM:DATA", "REAL")  # even its text format comes inside a block
         self.borrowed.set("FORM:BORD", "SWAP")
 
     def give_back(self) -> None:

@@ -85,8 +85,8 @@ class SpectrumAnalyzer:
         self.scpi.disconnect()
 
     def set_or_warn(self, header: str, value: str, *replies: str) -> None:
-        """Send a command from memory, and say so if it had no effect."""
-        if not readback.set_recalled(self.scpi, header, value, lambda got: got in replies):
+        """Send a command that no manual confirms, and warn if it had no effect."""
+        if not readback.set_unconfirmed(self.scpi, header, value, lambda got: got in replies):
             warn(f"{self.scpi}: it did not take '{header} {value}'. Make that setting by hand.")
 
     def _set_up_analyzer(self) -> None:
@@ -99,13 +99,13 @@ class SpectrumAnalyzer:
         self.set_up_receiver()
         self.set_or_warn("UNIT:POW", "DBM", "DBM")
         header = self.reference_level_header
-        if not readback.set_recalled(
+        if not readback.set_unconfirmed(
             scpi, header, repr(level_dbm), lambda got: abs(parse_number(got) - level_dbm) < 0.1
         ):
             warn(f"{scpi}: it did not take a reference level of {level_dbm:g} dBm. Set it by hand.")
         self.borrowed.set(":INIT:CONT", "0")
         scpi.apply(f":SWE:POIN {_WINDOW_POINTS}")
-        scpi.apply(f":FREQ:SPAN {_USUAL_BANDWIDTH_HZ!r}")  # so that a wide span clamps no centre
+        scpi.apply(f":FREQ:SPAN {_USUAL_BANDWIDTH_HZ!r}")  # a wide span would limit the centre
 
     def _set_window(self) -> None:
         scpi = self.scpi

@@ -19,15 +19,15 @@ from ttdctl.units import format_hz
 # Where the tone is kept, from the SDR's LO: the first of these that is clear of other lines.
 PLACES_HZ = (-1e6, -3e6, 2e6, 4e6, -5e6)
 LEEWAY_HZ = 0.5e6  # how far it may move between readings, and stray from its place
-_CROWDED_HZ = 0.8e6  # another line that is nearer than this could be taken for it
-_FALL = 10 ** (6 / 10)  # the least by which the source's line falls with the elements off
+_MIN_SEPARATION_HZ = 0.8e6  # a nearer line could be mistaken for the tone
+_MIN_DROP = 10 ** (6 / 10)  # of the source's line, when the elements are switched off
 _CLEAR_OVER_NOISE = 10 ** (40 / 10)  # a weaker line may be the alias of a tone that is near
 _ALIAS_HZ = 40e6
-_SEARCH_STEP_HZ = 10e6  # each step covers the last one's hole at DC
-_FOLLOWED_HZ = 50e6  # a tone further off than this would need another band
-_REPORTED_HZ = 500e6  # how far the SDR looks by itself
-_QUIET_READINGS = 8  # in a row; fewer are taken for nulls of the beam
-_DEAF_IF_HZ, _DEAF = 2.15e9, 10 ** (10 / 10)  # above this IF, a tone that fades by this much
+_SEARCH_STEP_HZ = 10e6  # each step covers the DC notch of the one before
+_TRACKING_RANGE_HZ = 50e6  # a tone further off than this would need another band
+_SEARCH_RANGE_HZ = 500e6  # when the SDR searches by retuning itself
+_QUIET_READINGS = 8  # in a row; fewer may just be nulls of the beam
+_IF_ROLL_OFF_HZ, _ROLL_OFF_FADE = 2.15e9, 10 ** (10 / 10)  # so much fade at this IF is roll-off
 
 
 class Sdr(Protocol):
@@ -65,7 +65,7 @@ class ToneFollower:
         return tone_hz + (-1 if self._mixer_lo_hz > tone_hz else 1) * self._error_hz
 
     def tune(self, tone_hz: float) -> None:
-        """Bring the tone to its place."""
+        """Tune so that the tone lies at its chosen offset from the SDR's LO."""
         input_hz, board = self.at_input_hz(tone_hz), self._sdr.front_end
         if board is None or board.tuning_range_hz is None:
             self._sdr.set_lo(input_hz + self._error_hz - self._place_hz)
@@ -80,13 +80,13 @@ class ToneFollower:
             self._sdr.front_end.shift_lo(0.0)
 
     def read(self, tone_hz: float, stop: Event | None) -> float:
-        """Return the tone's amplitude, which is the noise in its place if it cannot be seen."""
+        """Return the tone's amplitude. If it cannot be seen, return the noise at its offset."""
         if not self._has_heard:
             spectrum, is_seen = self._find(tone_hz, stop), True
         else:
             spectrum = self._sdr.listen()
             if not (is_seen := self._follow(spectrum, tone_hz)):  # it may have jumped
-                spectrum, line = self._prove(spectrum)
+                spectrum, line = self._identify_by_switching_off(spectrum)
                 is_seen = self._note(line, spectrum, tone_hz)
         if is_seen:
             self._has_heard, self._quiet_readings = True, 0
@@ -107,19 +107,19 @@ class ToneFollower:
         return self._note(line, spectrum, tone_hz)
 
     def _note(self, line: Line | None, spectrum: Spectrum, tone_hz: float) -> bool:
-        """Take this line, if there is one, for the source's."""
+        """Record this line, if there is one, as the source's tone."""
         if line is not None:
             self._error_hz += line.offset_hz - self._offset_hz(tone_hz)
             self._others = [other for other in spectrum.lines if other != line]
         return line is not None
 
-    def _prove(self, spectrum: Spectrum) -> tuple[Spectrum, Line | None]:
+    def _identify_by_switching_off(self, spectrum: Spectrum) -> tuple[Spectrum, Line | None]:
         """Return the latest spectrum, and its strongest new line that comes through the array."""
 
         def is_new(line: Line) -> bool:
             return not any(
                 abs(line.offset_hz - other.offset_hz) < LINE_WIDTH_HZ
-                and line.power < _FALL * other.power
+                and line.power < _MIN_DROP * other.power
                 for other in self._others
             )
 
@@ -129,20 +129,20 @@ class ToneFollower:
         if board is None or (dark := board.with_elements_off(self._sdr.listen)) is None:
             return spectrum, self._guess(spectrum, new[0])
         self._others += [line for line in dark.lines if is_new(line)]
-        if not (fallen := [x for x in new if x.power > _FALL * dark.power_near(x.offset_hz)]):
+        if not (fallen := [x for x in new if x.power > _MIN_DROP * dark.power_near(x.offset_hz)]):
             return spectrum, None
         again = self._sdr.listen()  # a burst of Wi-Fi also vanishes, but does not come back
         for line in again.lines:
             is_back = any(abs(line.offset_hz - x.offset_hz) <= 2 * LEEWAY_HZ for x in fallen)
-            if is_back and line.power > _FALL * dark.power_near(line.offset_hz):
+            if is_back and line.power > _MIN_DROP * dark.power_near(line.offset_hz):
                 return again, line
         return again, None
 
     def _guess(self, spectrum: Spectrum, strongest: Line) -> Line:
-        """Choose among lines that cannot be put to the proof."""
+        """Choose a line when the elements cannot be switched off to identify the tone."""
         if self._is_exact and (line := spectrum.strongest_near(self._place_hz, LEEWAY_HZ)):
             return line
-        if self._sdr.front_end is not None and spectrum.rivals(strongest.offset_hz):
+        if self._sdr.front_end is not None and spectrum.interferers(strongest.offset_hz):
             warn(
                 f"{self._name}: it hears several lines, and the elements cannot be switched off to "
                 "tell which is the source's. It follows the strongest. Check that the level falls "
@@ -154,22 +154,23 @@ class ToneFollower:
         """Tune again if the tone has strayed, or has come near another line."""
         for attempt in range(len(PLACES_HZ)):
             offset_hz = self._offset_hz(tone_hz)
-            rivals = spectrum.rivals(offset_hz)
-            if not _is_clear(offset_hz, rivals, _CROWDED_HZ):
-                self._place_hz = self._clear_place(rivals) or self._place_hz
+            interferers = spectrum.interferers(offset_hz)
+            if not _is_clear(offset_hz, interferers, _MIN_SEPARATION_HZ):
+                self._place_hz = self._clear_place(interferers) or self._place_hz
             elif attempt or abs(offset_hz - self._place_hz) <= LEEWAY_HZ:
                 return spectrum
             self.tune(tone_hz)
             spectrum = self._sdr.listen()
             self._follow(spectrum, tone_hz)
         raise NoToneError(
-            f"{self._name}: another line is within {format_hz(_CROWDED_HZ)} of the source's tone, "
-            "so the two cannot be told apart. Switch other sources off, or move yours by 5 MHz."
+            f"{self._name}: another line is within {format_hz(_MIN_SEPARATION_HZ)} of the "
+            "source's tone, so the two cannot be told apart. Switch other sources off, or move "
+            "yours by 5 MHz."
         )
 
     def _clear_place(self, others: list[Line]) -> float | None:
         return next(
-            (at for at in PLACES_HZ if _is_clear(at, others, _CROWDED_HZ + LEEWAY_HZ)), None
+            (at for at in PLACES_HZ if _is_clear(at, others, _MIN_SEPARATION_HZ + LEEWAY_HZ)), None
         )
 
     def _find(self, tone_hz: float, stop: Event | None) -> Spectrum:
@@ -183,7 +184,7 @@ class ToneFollower:
                 pause(0.0, stop)
                 self._error_hz = away_hz or start_hz
                 self.tune(tone_hz)
-                spectrum, line = self._prove(self._sdr.listen())
+                spectrum, line = self._identify_by_switching_off(self._sdr.listen())
                 if line is None:
                     continue
                 spurs, over_noise = self._others, line.power / spectrum.floor
@@ -195,7 +196,7 @@ class ToneFollower:
         finally:
             is_at_best = best is not None and best.error_hz == self._error_hz
             self._error_hz = best.error_hz if best else start_hz
-        if best is None or abs(best.error_hz) > _FOLLOWED_HZ:
+        if best is None or abs(best.error_hz) > _TRACKING_RANGE_HZ:
             error = self._not_found(tone_hz, best)
             self._error_hz = 0.0
             raise error
@@ -205,7 +206,9 @@ class ToneFollower:
             self.tune(tone_hz)
             self._follow(spectrum := self._sdr.listen(), tone_hz)
             power = spectrum.power_near(self._offset_hz(tone_hz))
-            if power / spectrum.floor < best.over_noise / _DEAF and (fix := self._if_fix(tone_hz)):
+            if power / spectrum.floor < best.over_noise / _ROLL_OFF_FADE and (
+                fix := self._if_fix(tone_hz)
+            ):
                 raise NoToneError(f"{self._name}: the tone fades when it is put at the IF. {fix}")
         return spectrum
 
@@ -215,8 +218,8 @@ class ToneFollower:
             least_hz, most_hz = (tone_hz - end_hz for end_hz in reversed(tones_hz))
             least_hz, most_hz = least_hz - _SEARCH_STEP_HZ, most_hz + _SEARCH_STEP_HZ
         else:
-            least_hz = max(self._sdr.range_hz[0] - input_hz, -_REPORTED_HZ)
-            most_hz = min(self._sdr.range_hz[1] - input_hz, _REPORTED_HZ)
+            least_hz = max(self._sdr.range_hz[0] - input_hz, -_SEARCH_RANGE_HZ)
+            most_hz = min(self._sdr.range_hz[1] - input_hz, _SEARCH_RANGE_HZ)
         yield 0.0
         for step in count(2):
             away_hz = step // 2 * _SEARCH_STEP_HZ * (-1) ** step
@@ -248,7 +251,7 @@ class ToneFollower:
 
     def _if_fix(self, tone_hz: float) -> str:
         board, if_hz = self._sdr.front_end, self.at_input_hz(tone_hz)
-        if board is None or board.tuning_range_hz is None or if_hz < _DEAF_IF_HZ:
+        if board is None or board.tuning_range_hz is None or if_hz < _IF_ROLL_OFF_HZ:
             return ""
         return (
             f"Some kits are deaf at an IF of {format_hz(if_hz)}: give the controller `if: 1.8 GHz`."

@@ -52,13 +52,15 @@ class Vna(ScpiAnalyzer):
         """Define and select the trace; set the sweep type, averaging, trigger and data format."""
 
     def ask_correction_state(self) -> str | None:
-        """Return how well correction that is on fits the sweep, if this family says."""
+        """Return how well the error correction fits the sweep, if this family reports that."""
         return None
 
     def couple_ports(self, header: str) -> bool:
-        """Give every port the level that is set and checked. Return whether that was taken."""
+        """Give every port the level that is set and checked. Return whether that worked."""
         # Sent twice, so that one garbled command is not taken for a model that lacks it.
-        return any(readback.set_recalled(self.scpi, header, "ON", parse_boolean) for _ in range(2))
+        return any(
+            readback.set_unconfirmed(self.scpi, header, "ON", parse_boolean) for _ in range(2)
+        )
 
     def set_up(self, span: Span) -> Floats:
         self.set_power()

@@ -36,7 +36,7 @@ class Zna(Vna):
             scpi.apply(f"CALC1:PAR:MEAS '{TRACE_NAME}','{self.parameter}'")
         else:
             scpi.apply(f"CALC1:PAR:SDEF '{TRACE_NAME}','{self.parameter}'")
-            scpi.attempt(f"DISP:TRAC:EFE '{TRACE_NAME}'")  # showing it is a courtesy
+            scpi.attempt(f"DISP:TRAC:EFE '{TRACE_NAME}'")  # showing the trace is optional
         scpi.apply(
             _SELECT,
             f"SENS1:AVER:COUN {count}",

@@ -20,7 +20,7 @@ _Reading = tuple[float, ...]
 
 
 class Status(NamedTuple):
-    """One reading. A controller that cannot say whether it is moving says that it is not."""
+    """One reading. `is_moving` is False for a controller that does not report motion."""
 
     position_deg: Floats  # of each axis
     is_moving: bool = False

@@ -13,7 +13,7 @@ _NUMBER = re.compile(r"[+-]?\d{1,12}(?:[.,]\d{1,12})?", re.ASCII)
 
 
 class AxisCommands:
-    """Those of one axis. `key` is where they stand in the bench file, for messages."""
+    """The commands of one axis. `key` is their place in the bench file, for messages."""
 
     def __init__(self, lines: TableCommands, steps_per_degree: float | None, key: str) -> None:
         self.lines, self._key = lines, key
@@ -72,7 +72,7 @@ class AxisCommands:
         return round(scale_deg / self.step_deg) * self.step_deg
 
     def move(self, start_deg: float, target_deg: float) -> bytes:
-        """Each end is rounded to a step, so that relative moves gather no error."""
+        """Each end is rounded to a step, so that relative moves accumulate no error."""
         start, target = (round(each_deg / self.step_deg) for each_deg in (start_deg, target_deg))
         values = {"steps": target, "relative_steps": target - start}
         return self._move.render(

@@ -4,7 +4,7 @@ import numpy as np
 
 from ttdctl.errors import HardwareError, warn
 from ttdctl.instruments.positioners.arrival import Status
-from ttdctl.instruments.positioners.counting import Counting
+from ttdctl.instruments.positioners.incremental import Incremental
 from ttdctl.instruments.settings import PositionerSettings
 from ttdctl.numeric import Floats
 from ttdctl.wire.port import Tap
@@ -16,7 +16,7 @@ _ERRORS = {6: "unknown command", 7: "value out of range", 9: "no such axis"}
 _AXIS_ERRORS = dict.fromkeys(range(4, 8), "at a travel limit") | {13: "motor is off"}
 
 
-class Esp(Counting):
+class Esp(Incremental):
     """The axes' units must be degrees. Switching the controller off zeroes them."""
 
     keys = ("port", "baud", "axis")
@@ -53,7 +53,7 @@ class Esp(Counting):
     def stop_motion(self) -> None:
         command = ";".join(f"{name}ST" for name in self._names)
         self.send(command)
-        if self._take_errors():  # which may be older than the command
+        if self._take_errors():  # they may be left from an earlier command
             self.send(command)
             self._check_errors(f"after '{command}'")
 

@@ -10,9 +10,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ttdctl.errors import HardwareError, LinkError, LinkTimeoutError, RequestError, warn
+from ttdctl.errors import HardwareError, LinkError, LinkTimeoutError, RequestError, argument, warn
 from ttdctl.instruments.positioners.arrival import POLL_S, Status
-from ttdctl.instruments.positioners.counting import Counting
+from ttdctl.instruments.positioners.incremental import Incremental
 from ttdctl.instruments.recovery import pause
 from ttdctl.instruments.settings import PositionerSettings
 from ttdctl.numeric import Floats
@@ -22,7 +22,7 @@ from ttdctl.wire.port import Tap
 _STATES = ("Idle", "Run", "Hold", "Jog", "Alarm", "Door", "Check", "Home", "Sleep")
 _STATUS, _HOLD, _RESET = b"?", b"!", b"\x18"
 _USUAL_SPEED_DEG_PER_S = 10.0
-_KNOCK_S = 0.25
+_STATUS_RETRY_S = 0.25
 _HOMING_S = 120.0
 _FAR_SIDE_DEG = 350.0  # a turn from home, less room for the width of the switch
 _ROUNDING_DEG = 0.002  # GRBL takes and gives three decimals
@@ -71,7 +71,7 @@ def explain_alarm(line: str) -> str:
     return f"{line[:20]}: {_ALARMS.get(line.partition(':')[2], 'see its manual')}."
 
 
-class Grbl(Counting):
+class Grbl(Incremental):
     """GRBL counts its position and does not measure it, so a restart loses it."""
 
     keys = ("port", "baud", "axis", "speed", "home")
@@ -123,11 +123,12 @@ class Grbl(Counting):
         if self.may_be_moving:
             # GRBL may have half a move command in its buffer. Make that line invalid.
             self.send("#")
-        has_restarted = self._knock()
-        if is_first and has_restarted and not (self.settings.home or self.has_word):
+        has_restarted = self._wait_for_status()
+        if is_first and has_restarted and not (self.settings.home or self.is_zero_confirmed):
             warn(
                 f"{self.link}: it has just started, so its zero is wherever the table stands. "
-                "If that is right, --at-zero says so. With a homing switch, set `home: true`."
+                f"If that is right, {argument('at_zero', True)} says so. With a homing switch, "
+                "set `home: true`."
             )
 
     def prepare_move(self, stop: Event | None) -> None:
@@ -170,7 +171,7 @@ class Grbl(Counting):
         # A hold keeps the rest of the move queued. A reset drops it and, at rest, loses no steps.
         self.link.write(_RESET)
         self._only_reset_stops = False
-        self._knock(was_reset=True)
+        self._wait_for_status(was_reset=True)
 
     def _hold(self) -> None:
         self.link.write(_HOLD)
@@ -236,13 +237,13 @@ class Grbl(Counting):
         if self.count_deg is not None:
             self.is_lost |= bool(self.count_deg.any()) or self.may_be_moving or self.settings.home
 
-    def _knock(self, *, was_reset: bool = False) -> bool:
+    def _wait_for_status(self, *, was_reset: bool = False) -> bool:
         """Ask for the status until it comes, and return whether the start-up banner came first."""
         saw_banner, line = False, b""
-        for _ in range(math.ceil(self.timeout_s / _KNOCK_S)):
+        for _ in range(math.ceil(self.timeout_s / _STATUS_RETRY_S)):
             self.link.write(_STATUS)
             for _ in range(_MAX_STRAY_LINES):
-                line += self.link.read_until(b"\n", min(_KNOCK_S, self.timeout_s), 1024)
+                line += self.link.read_until(b"\n", min(_STATUS_RETRY_S, self.timeout_s), 1024)
                 if not line.endswith(b"\n"):
                     break
                 text, line = line.decode("latin-1").strip(), b""
@@ -285,14 +286,14 @@ class Grbl(Counting):
             )
 
     def _next_line(self, command: str, wanted: tuple[str, ...], start: str = "") -> str:
-        """Return the next line of the wanted kind. GRBL also speaks unasked."""
+        """Return the next line of the wanted kind. GRBL also sends lines unasked."""
         for _ in range(_MAX_STRAY_LINES):
             line, start = (start + self.reply_to(command)).strip(), ""
             if line.startswith(wanted):
                 return line
             if "Grbl" in line:
                 self._has_restarted()
-            if line.startswith("ALARM"):  # after some of which it answers nothing until reset
+            if line.startswith("ALARM"):  # after some alarms it answers nothing until it is reset
                 self.is_lost = self._only_reset_stops = self.may_be_moving = True
                 raise HardwareError(f"{self.link}: GRBL reports {explain_alarm(line)}")
             if line and not line.startswith(("<", "[", "ok", "error:")):

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from concurrent.futures import Future, wait
 from pathlib import Path
 
-from ttdctl.errors import HardwareError, LinkError
+from ttdctl.errors import HardwareError, LinkError, argument
 from ttdctl.instruments.positioners.axis import Axes, format_angles
 from ttdctl.instruments.recovery import pause
 from ttdctl.instruments.settings import PositionerSettings
@@ -53,8 +53,8 @@ class Manual(Axes):
                 return self._angles_deg
             pause(0.0, stop)
         raise HardwareError(
-            f"Nobody pressed Enter within {format_s(self.timeout_s)}. Go on with --resume, or "
-            "raise the positioner's `timeout` in the bench file."
+            f"Nobody pressed Enter within {format_s(self.timeout_s)}. Go on with "
+            f"{argument('resume', True)}, or raise the positioner's `timeout` in the bench file."
         )
 
     def confirm_at_zero(self) -> None:
@@ -94,12 +94,12 @@ class Manual(Axes):
 class _Console:
     """A `Port` that writes to stderr, and gives one line feed for each line on stdin."""
 
-    # No system can wait on stdin with a time-out in the same way, so a thread reads it. A read
-    # cannot be cancelled, so one that is left over serves the next prompt.
+    # There is no portable way to read stdin with a time-out, so a thread reads it. That read
+    # cannot be cancelled, so one that is still waiting is reused for the next prompt.
     _line: Future[bool] | None = None
 
     def __init__(self) -> None:
-        self._deaf_until_s = 0.0
+        self._ignore_until_s = 0.0
 
     def write(self, data: bytes) -> None:
         if _Console._line is not None and _Console._line.done():
@@ -107,7 +107,7 @@ class _Console:
         print(data.decode("ascii"), end="", file=sys.stderr, flush=True)
         # Enter pressed twice must not confirm the next angle before the table has been turned.
         is_typed = sys.stdin is not None and sys.stdin.isatty()
-        self._deaf_until_s = time.monotonic() + (_TYPED_AHEAD_S if is_typed else 0.0)
+        self._ignore_until_s = time.monotonic() + (_TYPED_AHEAD_S if is_typed else 0.0)
 
     def read(self, count: int, timeout_s: float) -> bytes:
         deadline = time.monotonic() + timeout_s
@@ -120,7 +120,7 @@ class _Console:
                 raise LinkError(
                     "there is no keyboard to confirm the angle on. Run ttdctl in a terminal."
                 )
-            if time.monotonic() >= self._deaf_until_s:
+            if time.monotonic() >= self._ignore_until_s:
                 return b"\n"
         return b""
 

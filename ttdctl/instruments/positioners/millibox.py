@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ttdctl.errors import HardwareError, LinkError, LinkTimeoutError, RequestError
+from ttdctl.errors import HardwareError, LinkError, LinkTimeoutError, RequestError, argument
 from ttdctl.instruments.positioners.arrival import POLL_S, Status
 from ttdctl.instruments.positioners.motorised import Motorised
 from ttdctl.instruments.settings import PositionerSettings
@@ -65,7 +65,7 @@ class MilliBox(Motorised):
             ) from None
         self._packets = PacketHandler(2.0)
         self._motors: list[_Motor] = []
-        self._has_word = self._is_prepared = False
+        self._is_zero_confirmed = self._is_prepared = False
 
     def reconnect(self) -> None:
         self.link.reopen()
@@ -81,14 +81,14 @@ class MilliBox(Motorised):
         self._motors = motors
 
     def confirm_at_zero(self) -> None:
-        self._has_word = True
+        self._is_zero_confirmed = True
 
     def begin_job(self, bench_file: Path | None, is_resumed: bool, stop: Event | None) -> None:
         self._is_prepared = False  # other software may have used it since
         self.halting_on_failure(lambda: self.get_ready(stop))
 
     def end_job(self, stop: Event | None) -> None:
-        """Go back to zero, from where it wakes up right."""
+        """Go back to zero, since only there does it read correctly after a power cut."""
         self.move_axes(np.clip(0.0, self.min_deg, self.max_deg).tolist(), stop)
 
     def whereabouts(self) -> str:
@@ -101,19 +101,19 @@ class MilliBox(Motorised):
         if has_mirror:  # in any other mode it would fight motor 2
             self._expect(_MIRRORED, _DRIVE_MODE, _MIRRORED_SLAVE, "set to mirror motor 2")
         motors = self._motors + [_MIRRORED] * has_mirror
-        if limp := [motor for motor in motors if not self._read(motor, _TORQUE)]:
-            self._check_word()
+        if unpowered := [motor for motor in motors if not self._read(motor, _TORQUE)]:
+            self._check_confirmed_zero()
         for motor in self._motors:
             # 0 means no limit, and is what a servo starts with.
             if self.settings.speed_deg_per_s or not self._read(motor, _SPEED):
                 rpm = (self.settings.speed_deg_per_s or _USUAL_SPEED_DEG_PER_S) * motor.gear / 6
                 units = min(max(round(rpm / motor.rpm_per_unit), 1), motor.top_speed)
                 self._write(motor, _SPEED, units)
-        for motor in limp:
+        for motor in unpowered:
             if motor in self._motors:
                 self._write(motor, _GOAL, self._read(motor, _POSITION))
             self._write(motor, _TORQUE, 1)
-        self._has_word, self._is_prepared = False, True
+        self._is_zero_confirmed, self._is_prepared = False, True
 
     def start_move(self, target_deg: Floats) -> None:
         for motor, scale_deg in zip(self._motors, target_deg, strict=True):
@@ -136,24 +136,24 @@ class MilliBox(Motorised):
             present = self._read(motor, _POSITION, heed_alert=False)
             self._write(motor, _GOAL, present, heed_alert=False)
 
-    def _check_word(self) -> None:
-        if not self._has_word:
+    def _check_confirmed_zero(self) -> None:
+        if not self._is_zero_confirmed:
             raise self._was_switched_off()
-        self._has_word = False
+        self._is_zero_confirmed = False
         scale_deg = self.read_status().position_deg
         if abs(self.from_scale(scale_deg)[0]) > _AT_ZERO_DEG:
             raise RequestError(
-                f"{self.link}: it reads {self.in_words(scale_deg, '.4g')}, but --at-zero says that "
-                "it is at its zero. Put it there and switch it off and on, or set its zero with "
-                "MilliBox's software."
+                f"{self.link}: it reads {self.in_words(scale_deg, '.4g')}, but "
+                f"{argument('at_zero', True)} says that it is at its zero. Put it there and switch "
+                "it off and on, or set its zero with MilliBox's software."
             )
-        self._has_word = True
+        self._is_zero_confirmed = True
 
     def _was_switched_off(self) -> HardwareError:
         return HardwareError(
             f"{self.link}: its torque is off, as after a power cut, so its base may read whole "
             "turns of its motor wrong. Start it with MilliBox's software. Or turn it to its zero "
-            "by hand, switch it off and on, and add --at-zero."
+            f"by hand, switch it off and on, and add {argument('at_zero', True)}."
         )
 
     def _expect(self, motor: _Motor, register: tuple[int, int], wanted: int, what: str) -> None:

@@ -8,6 +8,7 @@ from threading import Event
 import numpy as np
 
 from ttdctl.errors import HardwareError, Hazard, HazardWarning, LinkError, RequestError, warn
+from ttdctl.instruments.hazard import HazardRecord, RecordsHazard
 from ttdctl.instruments.positioners.arrival import POLL_S, Arrival, Status, Verdict
 from ttdctl.instruments.positioners.axis import Axes, format_angles
 from ttdctl.instruments.recovery import pause, retry, silence_is_final
@@ -23,7 +24,7 @@ from ttdctl.wire.serial_port import open_serial
 _RUNAWAY_DEG = 5.0  # past a travel limit; more than any overshoot
 
 
-class Motorised(Axes):
+class Motorised(RecordsHazard, Axes):
     """A positioner on a serial port or a socket. A new kind fills in the four abstract methods.
 
     They work on the positioner's own scales, in degrees, with one value for each axis.
@@ -51,17 +52,26 @@ class Motorised(Axes):
         self.link = Link("positioner", settings.address or url, opener, tap)
         self.is_replayed = isinstance(tap, Replayer)
         self.tolerance_deg = settings.tolerance_deg
-        self.may_be_moving = False
-        self._is_in_step = self._halt_has_failed = False
+        self.hazard_record = HazardRecord(Hazard.MOVING)
+        self._is_in_sync = False  # each reply is known to belong to the last command
         self._settled: tuple[Floats, Floats] | None = None  # the last move's target and reading
 
     @property
     def description(self) -> str:
         return f"{self.settings.kind} at {self.link.address}"
 
+    @property
+    def may_be_moving(self) -> bool:
+        """True from before any command that could start motion, until it is confirmed still."""
+        return self.hazard_record.is_active
+
+    @may_be_moving.setter
+    def may_be_moving(self, may_be_moving: bool) -> None:
+        self.hazard_record.set_active(may_be_moving)
+
     @abstractmethod
     def greet(self) -> None:
-        """Confirm that the controller answers, and get in step with it."""
+        """Confirm that the controller answers, and that its replies match our commands."""
 
     @abstractmethod
     def start_move(self, target_deg: Floats) -> None:
@@ -73,7 +83,7 @@ class Motorised(Axes):
 
     @abstractmethod
     def stop_motion(self) -> None:
-        """Command a stop, first of all, and see that it was accepted."""
+        """Command a stop before anything else is sent, and check that it was accepted."""
 
     def prepare_move(self, stop: Event | None) -> None:
         """Do what must come before a move, such as homing."""
@@ -85,7 +95,7 @@ class Motorised(Axes):
         """Take note of a move that is about to be commanded."""
 
     def confirm_arrival(self) -> None:
-        """Ask the controller itself, where it has a way to say."""
+        """Ask the controller whether the move has ended, if it has a command for that."""
 
     def reconnect(self) -> None:
         """Reconnect, so that no reply to an earlier command can still arrive."""
@@ -113,7 +123,7 @@ class Motorised(Axes):
         return tuple(self.from_scale(self.halting_on_failure(move)).tolist())
 
     def halting_on_failure(self, operation: Callable[[], Floats]) -> Floats:
-        """Run something that may start motion, and again after a fault on the link."""
+        """Run something that may start motion. Retry after a link fault; halt if it still fails."""
         try:
             return retry(operation, self.lose_step, on=LinkError)
         except BaseException:
@@ -126,7 +136,7 @@ class Motorised(Axes):
 
     def halt(self) -> None:
         def stop_once() -> None:
-            if self._is_in_step:
+            if self._is_in_sync:
                 self.stop_motion()
                 return
             self.reconnect()
@@ -136,13 +146,13 @@ class Motorised(Axes):
         try:
             retry(stop_once, self.lose_step)
         except HardwareError as error:
-            self._halt_has_failed = True
+            self.hazard_record.must_end_on_close = False  # the error tells the user
             raise type(error)(f"{error} {Hazard.MOVING.value}") from error
-        self.may_be_moving = self._halt_has_failed = False
+        self.may_be_moving = False
 
     def close(self) -> None:
         try:
-            if self.may_be_moving and not self._halt_has_failed:
+            if self.hazard_record.must_end_on_close:
                 self.halt()
         finally:
             self.lose_step()
@@ -169,15 +179,15 @@ class Motorised(Axes):
     def lose_step(self) -> None:
         """Note that commands and replies may no longer pair up, so the next use reconnects."""
         self._settled = None
-        self._is_in_step = False
+        self._is_in_sync = False
 
     def connect(self) -> None:
-        if self._is_in_step:
+        if self._is_in_sync:
             return
         self.reconnect()
         with silence_is_final():
             self.greet()
-        self._is_in_step = True
+        self._is_in_sync = True
 
     def get_ready(self, stop: Event | None) -> Floats:
         """Connect, home if need be, and return the position."""
@@ -201,7 +211,7 @@ class Motorised(Axes):
             always_settle=bool(settle_s),
             timeout_s=self.timeout_s,
         )
-        self.may_be_moving, self._halt_has_failed = True, False
+        self.may_be_moving = True
         self.start_move(target_deg)
         while (verdict := arrival.judge(status := self.read_status())) is not Verdict.ARRIVED:
             self._check_within_travel(start_deg, target_deg, status.position_deg)

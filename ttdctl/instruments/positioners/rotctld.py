@@ -42,7 +42,7 @@ class Rotctld(Motorised):
     def greet(self) -> None:
         elevation_deg = self._read_position()[1]
         if self._elevation_deg is None and self.settings.elevation is None:
-            # Every move sends it back, so one misread digit would tilt the array.
+            # Every move repeats this elevation, so one misread digit would tilt the array.
             if abs((again_deg := self._read_position()[1]) - elevation_deg) > 1:
                 raise self.garbled(f"{again_deg:g}", "p")
             self._elevation_deg = elevation_deg
@@ -104,7 +104,7 @@ class Rotctld(Motorised):
         return int(self.number_in(model, command))
 
     def _read_ranges(self) -> _Ranges:
-        """Return what it takes on each axis, or nothing if this server does not say."""
+        """Return the range of angles of each axis, or nothing if this server does not say."""
         command, lines = "\\dump_state", []
         self.send(command)
         with suppress(LinkTimeoutError):  # other programs speak only part of the protocol

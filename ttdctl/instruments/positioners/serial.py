@@ -10,10 +10,10 @@ from threading import Event
 
 import numpy as np
 
-from ttdctl.errors import HardwareError, LinkError, warn
+from ttdctl.errors import HardwareError, LinkError, argument, warn
 from ttdctl.instruments.positioners.arrival import POLL_S, Status
 from ttdctl.instruments.positioners.commands import AxisCommands
-from ttdctl.instruments.positioners.counting import Counting
+from ttdctl.instruments.positioners.incremental import Incremental
 from ttdctl.instruments.recovery import pause
 from ttdctl.instruments.settings import PositionerSettings
 from ttdctl.numeric import Floats
@@ -24,7 +24,7 @@ _SLOWEST_DEG_PER_S = 1.0
 _MAX_STRAY_LINES = 100
 
 
-class Templated(Counting):
+class SerialPositioner(Incremental):
     """Axes move one after the other, since many controllers take no command during a move."""
 
     keys = ("port", "baud", "speed", "start_up", "steps_per_degree", "commands")
@@ -32,12 +32,12 @@ class Templated(Counting):
     def __init__(self, settings: PositionerSettings, tap: Tap | None = None) -> None:
         super().__init__(settings, tap, settings.port, settings.baud or 9600)
         self._commands = AxisCommands.of_each_axis(settings)
-        self._is_counted = self._commands[0].lines.position is None
+        self._is_open_loop = self._commands[0].lines.position is None
         is_relative = any(commands.is_relative for commands in self._commands)
-        self._confirms_start = is_relative and not (self._is_counted or replays_release(tap))
+        self._confirms_start = is_relative and not (self._is_open_loop or replays_release(tap))
         self._speed_deg_per_s = settings.speed_deg_per_s or _SLOWEST_DEG_PER_S
         self.tolerance_deg = max(self.tolerance_deg, *(0.51 * c.step_deg for c in self._commands))
-        self._counted_deg = np.zeros(len(self.axes))  # where it is, if `_is_counted`
+        self._reckoned_deg = np.zeros(len(self.axes))  # where it is, if `_is_open_loop`
         self._unfinished_deg: Floats | None = None  # the target of a counted move
 
     def reconnect(self) -> None:
@@ -51,24 +51,26 @@ class Templated(Counting):
 
     def greet(self) -> None:
         # Set-up commands may zero the count, so a table that is away does not get them again.
-        is_away = not (self.count_deg is None or self._is_zero(self.count_deg) or self.has_word)
+        is_away = not (
+            self.count_deg is None or self._is_zero(self.count_deg) or self.is_zero_confirmed
+        )
         if not (self.may_be_moving or (is_away and self._confirms_start)):
             for commands in self._commands:
                 for line in commands.before:
                     self._command(commands, line)
-        if self._is_counted:
+        if self._is_open_loop:
             self._is_moving()
         else:
             self._read_position()
-        if self._is_counted and self.count_deg is None and not self.has_word:
+        if self._is_open_loop and self.count_deg is None and not self.is_zero_confirmed:
             warn(
                 f"{self.link}: it cannot tell its position, so its zero is wherever the table "
-                "stands. If that is right, --at-zero says so."
+                f"stands. If that is right, {argument('at_zero', True)} says so."
             )
 
     def confirm_at_zero(self) -> None:
         super().confirm_at_zero()
-        self._counted_deg, self._unfinished_deg = np.zeros(len(self.axes)), None
+        self._reckoned_deg, self._unfinished_deg = np.zeros(len(self.axes)), None
 
     def move_once(self, target_deg: Floats, stop: Event | None) -> Floats:
         if len(self.axes) == 2:
@@ -82,7 +84,7 @@ class Templated(Counting):
         # At most one axis has far to go. A reading that wanders must not start the other too.
         for index in self._axes_to_move(start_deg, target_deg)[:1]:
             commands = self._commands[index]
-            if self._is_counted:
+            if self._is_open_loop:
                 self._unfinished_deg = start_deg.copy()
                 self._unfinished_deg[index] = commands.on_a_step(target_deg[index])
             self._command(commands, commands.move(start_deg[index], target_deg[index]))
@@ -92,13 +94,13 @@ class Templated(Counting):
     def read_status(self) -> Status:
         self.link.drain()  # one stray line would give each axis the other's reply from then on
         is_moving = self._is_moving()
-        count_deg = self._count(is_moving) if self._is_counted else self._read_position()
+        count_deg = self._count(is_moving) if self._is_open_loop else self._read_position()
         position_deg = self.take_count(count_deg)
         self.check_not_lost()
         return Status(position_deg, is_moving)
 
     def stop_motion(self) -> None:
-        self._give_up_count()
+        self._invalidate_count()
         for commands in self._commands:
             self.link.write(commands.stop)  # to every axis, before any wait for a reply
         heard = self.link.drain(POLL_S)
@@ -107,10 +109,10 @@ class Templated(Counting):
             self._next_line(self._commands[0], self._commands[0].stop)
         last_deg = None
         for _ in range(math.ceil(self.timeout_s / POLL_S) + 1):
-            now_deg = self._counted_deg if self._is_counted else self._read_position()
+            now_deg = self._reckoned_deg if self._is_open_loop else self._read_position()
             is_steady = last_deg is not None and np.abs(now_deg - last_deg).max() <= 0.01
             if not self._is_moving(is_stopping=True) and is_steady:
-                if not self._is_counted:  # so that a restart before the next reading shows
+                if not self._is_open_loop:  # so that a restart before the next reading shows
                     self.take_count(now_deg)
                 return
             last_deg = now_deg
@@ -119,10 +121,10 @@ class Templated(Counting):
 
     def lose_step(self) -> None:
         super().lose_step()
-        self._give_up_count()
+        self._invalidate_count()
 
     def check_not_lost(self) -> None:
-        if self.is_lost and self._is_counted:
+        if self.is_lost and self._is_open_loop:
             raise HardwareError(
                 f"{self.link}: a move was cut short, and it cannot tell its position. "
                 f"{self.how_to_recover}"
@@ -133,7 +135,7 @@ class Templated(Counting):
         """A relative move from a misread or passing position could end anywhere, so read again."""
         first_deg, again = self._scale_deg, self.read_status()
         if again.is_moving or not self._is_zero(again.position_deg - first_deg):
-            self.stop_motion()  # which ends on two readings that agree
+            self.stop_motion()  # it returns only when two readings agree
         angles_deg = self.from_scale(self._scale_deg)
         if np.any(np.abs(angles_deg - np.clip(angles_deg, self.min_deg, self.max_deg)) > _TURN_DEG):
             raise HardwareError(
@@ -143,17 +145,17 @@ class Templated(Counting):
             )
         return self._scale_deg
 
-    def _give_up_count(self) -> None:
+    def _invalidate_count(self) -> None:
         if self._unfinished_deg is not None:
             self.is_lost, self._unfinished_deg = True, None
 
     def _count(self, is_moving: bool) -> Floats:
-        """While it moves, reckon with its lowest speed, so that `timeout` starts when it is due."""
+        """Estimate the position at the lowest speed, so that a long move does not time out."""
         if (target_deg := self._unfinished_deg) is not None:
             reach_deg = self._speed_deg_per_s * POLL_S if is_moving else math.inf
-            step_deg = np.clip(target_deg - self._counted_deg, -reach_deg, reach_deg)
-            self._counted_deg = self._counted_deg + step_deg if is_moving else target_deg
-        return self._counted_deg
+            step_deg = np.clip(target_deg - self._reckoned_deg, -reach_deg, reach_deg)
+            self._reckoned_deg = self._reckoned_deg + step_deg if is_moving else target_deg
+        return self._reckoned_deg
 
     def confirm_arrival(self) -> None:
         self._unfinished_deg = None
@@ -238,4 +240,4 @@ def _shown(sent: bytes) -> str:
     return repr(sent.strip())[2:-1]
 
 
-DRIVER = Templated
+DRIVER = SerialPositioner

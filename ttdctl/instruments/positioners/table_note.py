@@ -34,7 +34,7 @@ class TableNote:
         self._has_warned = False
 
     def take_over(self) -> Move | None:
-        """Return the last move that was noted, and from now on keep the note in that file."""
+        """Find this table's note, and return its last move. Later moves go to the same file."""
         for path in (self.path, *sorted(self.path.parent.glob(f"*{_SUFFIX}"))):
             port, move = _read(path, self._axes)
             if port == self._port or (path == self.path and path.exists()):

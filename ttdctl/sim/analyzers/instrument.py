@@ -30,7 +30,7 @@ class Scene(Protocol):
 
 
 class _Busy(Exception):
-    """The command has to wait for the operation under way, and so have all that follow it."""
+    """The command has to wait for the operation under way, and so do all later commands."""
 
 
 class _Handler(NamedTuple):
@@ -53,8 +53,8 @@ class Instrument:
         self._commands: list[_Handler] = []
         self._resolved: dict[str, tuple[_Handler, list[int]]] = {}
         self._pending = b""  # input that is not yet carried out
-        self._line: deque[tuple[str, list[str]]] = deque()  # what is left of the line in hand
-        self._replies: list[str | bytes] = []  # to the line in hand
+        self._line: deque[tuple[str, list[str]]] = deque()  # the rest of the current line
+        self._replies: list[str | bytes] = []  # to the current line
         self._events = self._event_mask = self._service_mask = 0
         self._completion_is_armed = False
         self.on("*IDN?", self.identify)
@@ -137,7 +137,7 @@ class Instrument:
         return output
 
     def finish_line(self) -> bytes:
-        """Run the line in hand. A command that fails queues its error and gets no reply."""
+        """Run the current line. A command that fails queues its error and gets no reply."""
         while self._line:
             try:
                 reply = self._run(*self._line[0])

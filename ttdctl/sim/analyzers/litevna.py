@@ -79,7 +79,7 @@ class SimLiteVna:
             self._is_current = False
         elif address == 0x30:
             self._queue.clear()
-            self._run_on(int(self._is_current))  # new settings have no old point
+            self._run_on(int(self._is_current))  # after new settings, no old point is queued
             self._is_current = False
 
     @property

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ttdctl.sim.chips.model import Complain, RegisterChip, from_lsb_first, mirrored
 
-# A quadrant to a line. This copy is the simulator's own, so that a slip in the profile's shows.
+# One quadrant on each line. The simulator keeps its own copy, to expose mistakes in the profile.
 _I = bytes.fromhex(
     "3F3F3F3F3F3E3E3D3D3C3C3B3A3938373635343332302F2E2C2B2A2827252422"
     "210103040607080A0B0D0E0F1112131416171819191A1B1C1C1D1E1E1E1F1F1F"

@@ -21,7 +21,7 @@ class ChipModel:
     def __init__(self, channels: int, address: int, complain: Complain) -> None:
         self.address = address
         self.complain = complain
-        self.harm: Complain = complain  # the board gives it a record of its own
+        self.harm: Complain = complain  # the board replaces this with a separate log
         self._channels = channels
         self.live: list[dict[str, int]] = []
 

@@ -95,7 +95,7 @@ class Uart:
 
 
 class _Expected(NamedTuple):
-    """One field in a frame, and whose value it is unless the frame says so itself."""
+    """One field in a frame, and the element that it sets unless the frame names one."""
 
     field: str
     spec: str
@@ -109,8 +109,8 @@ class _FrameFormat(NamedTuple):
     reply: str | None
 
 
-class OwnFirmware:
-    """Tests may set its habits here, and `uart.line_s`. It keeps to `baud` if that is given."""
+class CustomFirmware:
+    """Tests may set these attributes, and `uart.line_s`. It runs at `baud` if that is given."""
 
     log_line = ""  # printed before each reply
     echoes_crlf = False  # its echo ends each line in CR LF, as a terminal wants
@@ -350,7 +350,7 @@ def serve(far_end: FarEnd) -> dict[str, Any]:
         } | settings
 
     def url(link: str, elements: Sequence[int]) -> str:
-        firmware = OwnFirmware(far_end, settings, link, elements)
+        firmware = CustomFirmware(far_end, settings, link, elements)
         return f"socket://127.0.0.1:{far_end.serve(link, firmware)}"
 
     elements = range(far_end.profile.n_elements)

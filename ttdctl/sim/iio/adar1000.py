@@ -44,7 +44,7 @@ _ACTIVE_LOW = {
 
 
 class Adar1000Driver:
-    """`shows_gain_in_thousandths` is a slip of some kernels, which read code 127 as -0.127."""
+    """`shows_gain_in_thousandths` is a bug of some kernels, which read code 127 as -0.127."""
 
     def __init__(
         self, chip: Adar1000, name: str, label: str | None, *, shows_gain_in_thousandths: bool

@@ -1,6 +1,6 @@
 """ADI's Phaser and Stingray behind their IIO daemons.
 
-The wiring is the simulator's own copy, so that a slip in a profile shows. Sources: pyadi-iio's
+The wiring is the simulator's own copy, to expose mistakes in a profile. Sources: pyadi-iio's
 `cn0566.py`, the kits' device trees, and RFMicrowaveToolbox's `Stingray.m`.
 """
 

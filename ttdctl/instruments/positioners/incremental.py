@@ -10,35 +10,39 @@ from threading import Event
 
 import numpy as np
 
-from ttdctl.errors import HardwareError, RequestError
+from ttdctl.errors import HardwareError, RequestError, advice, argument
 from ttdctl.instruments.positioners.axis import format_angles
 from ttdctl.instruments.positioners.motorised import Motorised
 from ttdctl.instruments.positioners.table_note import Move, TableNote
 from ttdctl.numeric import Floats
 
-_FRESH_COUNT_DEG = 0.005  # what an encoder may add to the 0 that it starts with
+_FRESH_COUNT_DEG = 0.005  # an encoder may read this much just after a restart
 
 
-class Counting(Motorised):
-    """A `Forgetful` positioner. Subclasses pass every reading to `take_count`."""
+class Incremental(Motorised):
+    """A `NeedsHoming` positioner. Subclasses pass every reading to `take_count`."""
 
-    how_to_recover = (
-        "Turn the table back to its zero, then add --at-zero (in Python, `at_zero=True` or "
-        "`bench.confirm_at_zero()`)."
-    )
     count_deg: Floats | None = None  # at the last reading
     offset_deg: Floats | float = 0.0  # the count at which the scale reads 0
     is_lost = False  # the count no longer says where the table is
-    has_word = False  # the user has said that the table is at its zero
+    is_zero_confirmed = False  # the user has said that the table is at its zero
 
     _note: TableNote | None = None
     _last_move: Move | None = None  # None while the table rests at its zero
-    _is_vouched_for = False  # an earlier job of this process began at a known position
+    _has_known_position = False  # an earlier job of this process began at a known position
     _began_at_zero = False
-    _was_unwatched = False  # it may have restarted since the last reading
+    _may_have_restarted = False  # since the last reading
+
+    @property
+    def how_to_recover(self) -> str:
+        confirm = advice(
+            python="pass `at_zero=True` or call `bench.confirm_at_zero()`",
+            command_line="add --at-zero",
+        )
+        return f"Turn the table back to its zero, then {confirm}."
 
     def confirm_at_zero(self) -> None:
-        self.has_word = not self.settings.home
+        self.is_zero_confirmed = not self.settings.home
 
     def begin_job(self, bench_file: Path | None, is_resumed: bool, stop: Event | None) -> None:
         keeps_note = not (self.settings.home or self.is_replayed)
@@ -46,11 +50,11 @@ class Counting(Motorised):
         if bench_file and keeps_note:
             self._note = TableNote(bench_file, self.link.address, len(self.axes))
         noted = self._note.take_over() if self._note else None
-        needs_proof = keeps_note and not self.has_word
+        must_check = keeps_note and not self.is_zero_confirmed
         self.halting_on_failure(partial(self.get_ready, stop))
-        if needs_proof:
+        if must_check:
             self._check_position_is_known(noted, is_resumed)
-        self._is_vouched_for = True
+        self._has_known_position = True
         self._began_at_zero = self._is_zero(self.count_deg)
 
     def end_job(self, stop: Event | None) -> None:
@@ -68,29 +72,34 @@ class Counting(Motorised):
             return ""
         if self.is_lost:
             return "The table was left away from its zero."
+        confirm = advice(
+            python="pass `at_zero=True` to the next job",
+            command_line="add --at-zero to the next command",
+        )
         return (
             f"The table was left at about {self.in_words(self._scale_deg, '.4g')}. If its "
-            "controller restarts, turn it back to its zero, and add --at-zero to the next command."
+            f"controller restarts, turn it back to its zero, and {confirm}."
         )
 
     def take_count(self, count_deg: Floats) -> Floats:
         """Note a reading, and return it on the scale that moves use."""
-        if self._was_unwatched and np.abs(count_deg).max() <= _FRESH_COUNT_DEG:
+        if self._may_have_restarted and np.abs(count_deg).max() <= _FRESH_COUNT_DEG:
             self.is_lost |= self.count_deg is not None and not self._is_zero(self.count_deg)
-        self._was_unwatched, self.count_deg = False, count_deg
+        self._may_have_restarted, self.count_deg = False, count_deg
         return count_deg - self.offset_deg
 
     def check_not_lost(self) -> None:
         if self.is_lost:
-            fix = "--resume homes it." if self.settings.home else self.how_to_recover
+            resume = argument("resume", True)
+            fix = f"{resume} homes it." if self.settings.home else self.how_to_recover
             raise HardwareError(
                 f"{self.link}: it seems to have restarted and lost its position. {fix}"
             )
 
     def prepare_move(self, stop: Event | None) -> None:
-        self._was_unwatched = True
-        if self.has_word:
-            self._take_word()
+        self._may_have_restarted = True
+        if self.is_zero_confirmed:
+            self._check_confirmed_zero()
 
     def move_once(self, target_deg: Floats, stop: Event | None) -> Floats:
         reached_deg = super().move_once(target_deg, stop)
@@ -105,7 +114,7 @@ class Counting(Motorised):
 
     def lose_step(self) -> None:
         super().lose_step()
-        self._was_unwatched = True
+        self._may_have_restarted = True
 
     @property
     def _scale_deg(self) -> Floats:
@@ -124,19 +133,20 @@ class Counting(Motorised):
         else:
             self._note.write(move)
 
-    def _take_word(self) -> None:
-        """Act on --at-zero: the count must be 0, if need be after reopening the port."""
+    def _check_confirmed_zero(self) -> None:
+        """The user says that the table is at zero, so the count must be 0 too."""
         if not self._is_zero(count_deg := self._read_afresh()):
             self.link.close()  # opening the port restarts most GRBL boards, which zeroes them
             self.lose_step()
             self.connect()
             count_deg = self._read_afresh()
-        self.has_word = False
+        self.is_zero_confirmed = False
         if not self._is_zero(count_deg):
             self.is_lost = True
             raise RequestError(
-                f"{self.link}: it counts {format_angles(count_deg)}, but --at-zero says that the "
-                "table is at its zero. Put it there, restart the controller, and try again."
+                f"{self.link}: it counts {format_angles(count_deg)}, but "
+                f"{argument('at_zero', True)} says that the table is at its zero. Put it there, "
+                "restart the controller, and try again."
             )
         self._note_move(None)
 
@@ -147,7 +157,7 @@ class Counting(Motorised):
     def _check_position_is_known(self, noted: Move | None, is_resumed: bool) -> None:
         """Refuse to go on if an unfinished job left the table away, and the count is gone."""
         if noted is None:
-            if is_resumed and not self._is_vouched_for:
+            if is_resumed and not self._has_known_position:
                 raise RequestError(
                     f"{self.link}: it forgets its position when it restarts, so a run cannot be "
                     f"resumed on trust. {self.how_to_recover}"
