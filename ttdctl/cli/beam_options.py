@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, cast
 
 from typer import Option
 
@@ -12,13 +12,16 @@ from ttdctl.cli.options import given, text_option
 from ttdctl.cli.parsing import parse_list, parse_one
 from ttdctl.errors import RequestError
 
+if TYPE_CHECKING:
+    from ttdctl.hal.board import BeamOptions
+
 NoLevelling = Annotated[
     bool, Option("--no-levelling", help="Leave the attenuators to the taper, for more net gain.")
 ]
 
 
 @dataclass(frozen=True)
-class MethodOptions:
+class MethodFlags:
     """How to design and realise a beam, wherever its directions come from."""
 
     method: Annotated[
@@ -72,9 +75,9 @@ class MethodOptions:
         bool, Option("--strict", help="Refuse a beam that does not fit the board.")
     ] = False
 
-    def request(self) -> dict[str, Any]:
+    def request(self) -> "BeamOptions":
         """Return what was given, as keyword arguments for `Bench.steer` and `Board.plan`."""
-        return given(
+        options = given(
             method=self.method,
             shares=_list("--shares", self.shares, units.parse_number),
             edges_hz=_list("--edges", self.edges, units.parse_hz),
@@ -92,6 +95,7 @@ class MethodOptions:
             common_offset=self.common_offset,
             strict=self.strict,
         )
+        return cast("BeamOptions", options)
 
 
 @dataclass(frozen=True)
@@ -104,19 +108,20 @@ class _Directions:
 
 
 @dataclass(frozen=True)
-class BeamOptions(MethodOptions, _Directions):
+class BeamFlags(MethodFlags, _Directions):
     """One beam."""
 
-    def request(self, *, needs_direction: bool = True) -> dict[str, Any]:
+    def request(self, *, needs_direction: bool = True) -> "BeamOptions":
         if needs_direction and self.angles is None and self.sines is None:
             raise RequestError(
                 "No direction was given. Add one for each subband: --angles -30,0,40"
             )
-        return super().request() | given(
+        directions = given(
             angles_deg=_list("--angles", self.angles, units.parse_deg),
             sines=_list("--sines", self.sines, units.parse_number),
             elevations_deg=_list("--elevations", self.elevations, units.parse_deg),
         )
+        return super().request() | cast("BeamOptions", directions)
 
 
 def _list(flag: str, text: str | None, parse: Callable[[object], float]) -> list[float] | None:

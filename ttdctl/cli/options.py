@@ -48,9 +48,8 @@ class ScanOptions:
         str | None, text_option("RANGE", "Elevations to repeat --scan at, on a two-axis mount.")
     ] = None
 
-    def request(self) -> dict[str, Any]:
-        """Return keyword arguments for `Bench.measure` and `Bench.elements`."""
-        return {
-            "scan_deg": parse_angles("--scan", self.scan),
-            "scan_elevation_deg": parse_angles("--scan-elevation", self.scan_elevation),
-        }
+    def angles_deg(self) -> list[float] | None:
+        return parse_angles("--scan", self.scan)
+
+    def elevations_deg(self) -> list[float] | None:
+        return parse_angles("--scan-elevation", self.scan_elevation)

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 import ttdctl
 from ttdctl.cli import output
-from ttdctl.cli.beam_options import MethodOptions
+from ttdctl.cli.beam_options import MethodFlags
 from ttdctl.cli.bench_options import BoardOptions
 from ttdctl.cli.options import Json, Overwrite, parse_angles
 from ttdctl.display import dead_text
@@ -17,7 +17,7 @@ from ttdctl.hal.codebook.writers import choose_format
 
 def command(
     where: BoardOptions,
-    how: MethodOptions,
+    how: MethodFlags,
     out: Annotated[
         Path,
         Option(metavar="FILE", help="A .csv table, a .h C header, or a .mem file for an FPGA."),

@@ -30,7 +30,7 @@ def command(
 
     Each sweep is stored as it arrives. After any interruption, repeat the command with --resume.
     """
-    grid = scan.request()
+    scan_deg, scan_elevation_deg = scan.angles_deg(), scan.elevations_deg()
     if where.patterns is not None:
         raise RequestError("`elements` measures the patterns, and uses none. Leave out --patterns.")
     # The bench file may already name the file that is about to be written.
@@ -39,7 +39,13 @@ def command(
         output.sweep_progress("Measuring") as progress,
     ):
         run = bench.elements(
-            out, **grid, by=by, resume=resume, overwrite=overwrite, progress=progress
+            out,
+            scan_deg=scan_deg,
+            scan_elevation_deg=scan_elevation_deg,
+            by=by,
+            resume=resume,
+            overwrite=overwrite,
+            progress=progress,
         )
     assert run.scan is not None
     _, rows, columns = run.scan.shape

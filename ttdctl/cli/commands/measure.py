@@ -7,7 +7,7 @@ from typer import Option
 
 from ttdctl.analysis.summary import summarise
 from ttdctl.cli import output
-from ttdctl.cli.beam_options import BeamOptions
+from ttdctl.cli.beam_options import BeamFlags
 from ttdctl.cli.bench_options import BenchOptions
 from ttdctl.cli.figure_tables import print_figures
 from ttdctl.cli.options import (
@@ -24,7 +24,7 @@ from ttdctl.files.shell import command_line
 
 def command(
     out: Annotated[Path, Option(metavar="FILE", help="The run to write, such as run.ttd.")],
-    asked: BeamOptions,
+    asked: BeamFlags,
     scan: ScanOptions,
     where: BenchOptions,
     beam: SavedBeam = None,
@@ -51,12 +51,16 @@ def command(
     Each sweep is stored as it arrives. After any interruption, repeat the command with --resume.
     """
     request = asked.request(needs_direction=(beam, codebook, sweep_beam) == (None, None, None))
-    request |= scan.request() | {"sweep_beam_deg": parse_angles("--sweep-beam", sweep_beam)}
+    scan_deg, scan_elevation_deg = scan.angles_deg(), scan.elevations_deg()
+    sweep_beam_deg = parse_angles("--sweep-beam", sweep_beam)
     with where.open() as bench, output.sweep_progress("Measuring") as progress:
         run = bench.measure(
             out,
             beam,
+            scan_deg=scan_deg,
+            scan_elevation_deg=scan_elevation_deg,
             codebook=codebook,
+            sweep_beam_deg=sweep_beam_deg,
             reference=not no_reference,
             resume=resume,
             overwrite=overwrite,

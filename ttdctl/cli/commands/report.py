@@ -7,11 +7,11 @@ from typer import Argument
 
 from ttdctl import units
 from ttdctl.cli import output
-from ttdctl.cli.file_kinds import kind_of
 from ttdctl.cli.options import Json, Overwrite, text_option
 from ttdctl.cli.parsing import parse_list, parse_one
 from ttdctl.errors import RequestError
 from ttdctl.files.paths import expand_home
+from ttdctl.inspection import file_kind
 
 if TYPE_CHECKING:
     from ttdctl.analysis.horn import Horn
@@ -65,7 +65,7 @@ def command(
         else parse_one("--gate", gate, units.parse_s),
         "horn": _horn(horn, horn_gain),
     }
-    if (kind := kind_of(file)) == "beam":
+    if (kind := file_kind(file)) == "beam":
         raise RequestError(f"{file} is a tuned beam. Name its run, {file.with_suffix('.ttd')}.")
     if kind == "calibration":
         if any(given is not None for given in (other, before, *options.values())):

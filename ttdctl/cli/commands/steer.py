@@ -5,14 +5,14 @@ from typing import Annotated
 from typer import Option
 
 from ttdctl.cli import output
-from ttdctl.cli.beam_options import BeamOptions
+from ttdctl.cli.beam_options import BeamFlags
 from ttdctl.cli.beam_tables import beam_data, print_beam
 from ttdctl.cli.bench_options import BenchOptions
 from ttdctl.cli.options import Json, SavedBeam
 
 
 def command(
-    asked: BeamOptions,
+    asked: BeamFlags,
     where: BenchOptions,
     beam: SavedBeam = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Print the bytes; open no port.")] = False,

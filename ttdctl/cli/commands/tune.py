@@ -7,7 +7,7 @@ from typer import Option
 
 from ttdctl import units
 from ttdctl.cli import output
-from ttdctl.cli.beam_options import BeamOptions
+from ttdctl.cli.beam_options import BeamFlags
 from ttdctl.cli.bench_options import BenchOptions
 from ttdctl.cli.options import Json, Overwrite, Resume, text_option
 from ttdctl.cli.parsing import parse_one
@@ -18,7 +18,7 @@ from ttdctl.files.shell import command_line
 
 def command(
     out: Annotated[Path, Option(metavar="FILE", help="The beam to write, such as beam.json.")],
-    beam: BeamOptions,
+    beam: BeamFlags,
     where: BenchOptions,
     sweeps: Annotated[
         int | None, text_option("N", "The most sweeps to tune with; 30, unless more are needed.")

@@ -7,7 +7,7 @@ import typer
 
 from ttdctl import units
 from ttdctl.cli import output
-from ttdctl.cli.beam_options import BeamOptions, MethodOptions
+from ttdctl.cli.beam_options import BeamFlags, MethodFlags
 from ttdctl.cli.bench_options import BenchOptions
 from ttdctl.cli.options import Json, Overwrite, Resume, text_option
 from ttdctl.cli.parsing import parse_one
@@ -17,7 +17,7 @@ from ttdctl.errors import LimitError
 
 def command(
     where: BenchOptions,
-    beam: BeamOptions,
+    beam: BeamFlags,
     max_loss: Annotated[
         str | None, text_option("DB", "How far below its prediction a gain may be; 1 dB if unsaid.")
     ] = None,
@@ -55,7 +55,7 @@ def command(
     Without --angles, it measures beams that suit the board.
     """
     has_directions = any(given is not None for given in (beam.angles, beam.sines, beam.elevations))
-    request = beam.request() if has_directions else MethodOptions.request(beam)
+    request = beam.request() if has_directions else MethodFlags.request(beam)
     limits = {
         "max_loss_db": parse_one("--max-loss", max_loss, units.parse_db),
         "min_gain_db": parse_one("--min-gain", min_gain, units.parse_db),
