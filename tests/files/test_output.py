@@ -6,7 +6,7 @@ from ttdctl.files.output import check_output_folder, write_text, writing
 
 def test_a_file_is_replaced_only_when_asked(tmp_path):
     path = write_text(tmp_path / "new" / "a.txt", "first")
-    with pytest.raises(OutputExistsError, match="--overwrite"):
+    with pytest.raises(OutputExistsError, match="overwrite=True"):
         write_text(path, "second")
     assert path.read_text(encoding="utf-8") == "first"
     write_text(path, "second", overwrite=True)

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from ttdctl.errors import FileError, OutputExistsError
+from ttdctl.errors import FileError, OutputExistsError, argument
 from ttdctl.files.job import UsedFile, job, note_output, role_of
 from ttdctl.files.paths import expand_home
 from ttdctl.files.text import StrPath
@@ -33,7 +33,9 @@ def check_output(path: StrPath, *, overwrite: bool = False, spare_bytes: int = 0
     if role := role_of(target):
         raise FileError(f"{target} is {role}, so it cannot be replaced. Choose another name.")
     if mode is not None and not overwrite:
-        raise OutputExistsError(f"{target} exists. Choose another name, or pass --overwrite.")
+        raise OutputExistsError(
+            f"{target} exists. Choose another name, or pass {argument('overwrite', True)}."
+        )
     _check_parent(target)
     return target
 
@@ -55,7 +57,8 @@ def check_output_folder(path: StrPath, *, overwrite: bool = False) -> Path:
         with _explaining(target):
             if any(not file.name.startswith(_SCRATCH_PREFIX) for file in target.iterdir()):
                 raise OutputExistsError(
-                    f"{target} is not empty. Choose another folder, or pass --overwrite."
+                    f"{target} is not empty. Choose another folder, "
+                    f"or pass {argument('overwrite', True)}."
                 )
     _check_parent(target / "any")
     return target

@@ -192,13 +192,17 @@ def _list(folder: Path, pattern: str | None, manifest: StrPath | None) -> Listin
     if not os.path.isdir(folder):  # noqa: PTH112, since Path.is_dir raises if it may not look
         raise FileError(f"{folder} is not a folder, or is closed to you. Name the sweeps' folder.")
     if pattern is not None and manifest is not None:
-        raise RequestError("--pattern and --manifest each choose the files. Give one of them.")
+        raise RequestError(
+            f"{argument('pattern')} and {argument('manifest')} each choose the files. "
+            "Give one of them."
+        )
     if pattern is not None:
         return list_by_pattern(folder, pattern)
     if manifest is None and not (folder / "manifest.csv").exists():
         raise RequestError(
-            f"Say what the files in {folder} are sweeps of: give --pattern, such as "
-            '"V{volts}.s2p" or "el{element}_d{delay}.s2p", or --manifest with a CSV file.'
+            f"Say what the files in {folder} are sweeps of: give {argument('pattern')}, such as "
+            '"V{volts}.s2p" or "el{element}_d{delay}.s2p", '
+            f"or {argument('manifest')} with a CSV file."
         )
     return list_by_manifest(folder, Path(manifest or folder / "manifest.csv"))
 
@@ -212,14 +216,14 @@ def _kept_points(
     kept = frequency_hz[start:stop]
     if not kept.size:
         raise RequestError(
-            f"The files cover {span(frequency_hz)}, and have no point between --low and --high. "
-            "Check those and their units."
+            f"The files cover {span(frequency_hz)}, and have no point between "
+            f"{argument('low_hz')} and {argument('high_hz')}. Check those and their units."
         )
     if profile and (kept[0] < profile.min_hz / slack or kept[-1] > profile.max_hz * slack):
         raise RequestError(
             f"The sweeps cover {span(kept)}, and {profile.name} only "
             f"{span(np.array([profile.min_hz, profile.max_hz]))}. "
-            "Choose a band inside it with --low and --high."
+            f"Choose a band inside it with {argument('low_hz')} and {argument('high_hz')}."
         )
     return slice(start, stop)
 
@@ -239,7 +243,7 @@ def _table_frequency_hz(frequency_hz: Floats, at_hz: float | None) -> float:
     ):
         raise RequestError(
             f"The sweeps cover {span(frequency_hz)}, not {format_hz(at_hz)}. "
-            "Check --at and its unit."
+            f"Check {argument('at_hz')} and its unit."
         )
     return float(frequency_hz[np.abs(frequency_hz - at_hz).argmin()])
 
@@ -272,7 +276,8 @@ def _file_warnings(files: list[ReadFile], profile: Profile | None) -> list[str]:
     if profile and is_reflection(parameter := files[0].trace.parameter):
         warnings.append(
             f"The files hold {parameter}: reflections, not transmission, which cannot calibrate. "
-            "If a one-port file holds a transmission, state that with --columns S21."
+            "If a one-port file holds a transmission, state that with "
+            f"{argument('columns', 'S21')}."
         )
     return warnings
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ttdctl.errors import FileError, RequestError
+from ttdctl.errors import FileError, RequestError, argument
 from ttdctl.model.codes import Codes
 from ttdctl.profiles import Profile
 from ttdctl.profiles.stages import STAGES
@@ -77,7 +77,7 @@ def codes_of(entry: Entry, profile: Profile, first_element: int) -> dict[str, li
             raise FileError(
                 f"{entry.label} is of element {entry.fields['element']:g}, and those of "
                 f"{profile.name} are {first_element} to {first_element + count - 1}. "
-                "If the files count from another number, give it as --first-element."
+                f"If the files count from another number, give it as {argument('first_element')}."
             )
     arrays = {}
     for name in CODE_FIELDS:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ttdctl.errors import FileError
-from ttdctl.importers.traces.sweep_file import HOW_TO_STATE, Column, SweepFile
+from ttdctl.errors import FileError, argument
+from ttdctl.importers.traces.sweep_file import Column, SweepFile, how_to_state
 from ttdctl.importers.traces.titles import POWER, UNNAMED, ColumnRole, parameter_in
 from ttdctl.instruments.trace import Trace
 from ttdctl.numeric import Floats, decibels
@@ -75,7 +75,7 @@ def join_columns(columns: list[Column], file: SweepFile) -> Joined:
             joined.unread.setdefault(
                 key,
                 f"{file.source} does not say what '{title[:60]}' holds, or in which unit. "
-                f"{HOW_TO_STATE}",
+                f"{how_to_state()}",
             )
     return joined
 
@@ -121,7 +121,7 @@ def _match_halves(
             if half.name == UNNAMED and (column := half.first(*seconds)):
                 file.warn(
                     f"{file.source} does not say which trace '{column.meaning.title[:60]}' "
-                    f"belongs to, so it is part of none. {HOW_TO_STATE}"
+                    f"belongs to, so it is part of none. {how_to_state()}"
                 )
     for one, other in pairs:
         one.parts |= other.parts
@@ -165,22 +165,24 @@ def _level_db(column: Column, file: SweepFile) -> Floats:
     title, part, values = column.meaning.title[:60], column.meaning.part, column.values
     if part is ColumnRole.MAGNITUDE:
         raise _UnreadError(
-            f"{file.source} does not say whether '{title}' is in dB or linear. {HOW_TO_STATE}"
+            f"{file.source} does not say whether '{title}' is in dB or linear. {how_to_state()}"
         )
     is_stated = any(stated and stated.part is part for stated in file.stated)
     if part is ColumnRole.LOSS and np.median(values) < 0 and not is_stated:
         raise _UnreadError(
             f"'{title}' in {file.source} is titled as a loss, and its values are negative, so its "
-            'sign is in doubt. State "dB" with --columns to keep the sign, or "loss" to reverse it.'
+            f'sign is in doubt. State "dB" with {argument("columns")} to keep the sign, '
+            'or "loss" to reverse it.'
         )
     if part in _LINEAR and (values < 0).any():
         raise _UnreadError(
             f"'{title}' in {file.source} is a linear magnitude, and holds a negative one that is "
-            f"not titled dB. {HOW_TO_STATE}"
+            f"not titled dB. {how_to_state()}"
         )
     if part is ColumnRole.LINEAR and "gain" in title.lower() and not is_stated:
         raise _UnreadError(
-            f"'{title}' in {file.source} may be a ratio of powers or of voltages. With --columns, "
+            f"'{title}' in {file.source} may be a ratio of powers or of voltages. "
+            f"With {argument('columns')}, "
             'state "power ratio" for the first, or "linear" for the second.'
         )
     if part in _LINEAR:
@@ -193,6 +195,9 @@ def _phase_rad(column: Column, file: SweepFile) -> Floats:
     if part is ColumnRole.PHASE and values.any():
         doubt = f"{file.source} does not say whether '{title}' is in degrees or radians."
         if np.abs(values).max() <= _A_TURN_RAD or np.abs(values).max() > 360:
-            raise _UnreadError(f"{doubt} {HOW_TO_STATE}")
-        file.warn(f"{doubt} It passes 2π, and is taken as degrees. --columns can state the unit.")
+            raise _UnreadError(f"{doubt} {how_to_state()}")
+        file.warn(
+            f"{doubt} It passes 2π, and is taken as degrees. "
+            f"{argument('columns')} can state the unit."
+        )
     return values if part is ColumnRole.RADIANS else np.radians(values)

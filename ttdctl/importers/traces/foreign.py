@@ -3,11 +3,11 @@
 import re
 from pathlib import Path
 
-from ttdctl.errors import FileError
+from ttdctl.errors import FileError, argument
 
 _SAVE = "Save the trace as Touchstone or CSV."
 _UNPACK = "Unpack it first."
-_PATTERNS = "Give it as --patterns."
+_PATTERNS = "Give it as {patterns}."
 _BY_CONTENT = {
     rb"PK\x03\x04.*(\[Content_Types\]|xl/|opendocument)": ("a spreadsheet workbook", _SAVE),
     rb"\xd0\xcf\x11\xe0": ("an Excel or Office file", _SAVE),
@@ -53,4 +53,5 @@ def refuse_foreign(path: Path) -> None:
         found.append(("an archive", _UNPACK))
     if found:
         name, fix = found[0]
+        fix = fix.format(patterns=argument("patterns"))
         raise FileError(f"{path} is {name}, which ttdctl does not read as a sweep. {fix}")

@@ -5,7 +5,7 @@ from itertools import groupby, zip_longest
 
 import numpy as np
 
-from ttdctl.errors import FileError
+from ttdctl.errors import FileError, argument
 from ttdctl.files.table import Row, Table, is_number
 from ttdctl.importers.traces.blocks import (
     Block,
@@ -15,7 +15,7 @@ from ttdctl.importers.traces.blocks import (
     without_comment_mark,
 )
 from ttdctl.importers.traces.numbers import check_axis, read_column
-from ttdctl.importers.traces.sweep_file import HOW_TO_STATE, Column, SweepFile, overrule
+from ttdctl.importers.traces.sweep_file import Column, SweepFile, how_to_state, overrule
 from ttdctl.importers.traces.titles import HZ_PER_UNIT, UNNAMED, ColumnRole, Meaning, meaning_of
 
 MAX_COLUMNS_OF_SWEEPS = 200_000
@@ -74,12 +74,13 @@ def columns_of(file: SweepFile, block: Block, said: Sequence[Meaning]) -> list[C
     table = file.table
     _check_whole(table, block)
     if not said and not file.stated:
-        raise table.error(block.rows[0], f"these numbers have no title above. {HOW_TO_STATE}")
+        raise table.error(block.rows[0], f"these numbers have no title above. {how_to_state()}")
     untitled = Meaning("", ColumnRole.UNKNOWN)
     width = max(len(said), len(file.stated)) if said else len(block.rows[0].cells)
     if len(file.stated) > width:
         raise table.error(
-            block.rows[0], f"it has {width} columns, and --columns states {len(file.stated)}."
+            block.rows[0],
+            f"it has {width} columns, and {argument('columns')} states {len(file.stated)}.",
         )
     meanings = [
         overrule(from_file or untitled, stated)
@@ -126,10 +127,10 @@ def _frequency_columns(table: Table, block: Block, meanings: list[Meaning]) -> l
         raise table.error(
             header,
             f"no column is titled as a frequency; the first is '{meanings[0].title[:40]}'. "
-            f"A sweep of power, time or angle cannot be used. {HOW_TO_STATE}",
+            f"A sweep of power, time or angle cannot be used. {how_to_state()}",
         )
     if bare := next((meanings[at] for at in axes if not meanings[at].detail), None):
-        raise table.error(header, f"'{bare.title[:40]}' gives no unit. {HOW_TO_STATE}")
+        raise table.error(header, f"'{bare.title[:40]}' gives no unit. {how_to_state()}")
     return axes
 
 
@@ -176,5 +177,5 @@ def _check_width(table: Table, rows: Sequence[Row], width: int) -> None:
                 row,
                 f"it has more than {width} columns. If commas mark decimals, save the file with "
                 "semicolons between the columns. Otherwise title every column, or state them "
-                "with --columns.",
+                f"with {argument('columns')}.",
             )

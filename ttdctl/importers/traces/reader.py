@@ -8,16 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
-from ttdctl.errors import FileError, suggest, warn
+from ttdctl.errors import FileError, argument, suggest, warn
 from ttdctl.files.text import StrPath, read_text
 from ttdctl.importers.traces import layouts
 from ttdctl.importers.traces.columns import join_columns
 from ttdctl.importers.traces.dates import saved_at
 from ttdctl.importers.traces.foreign import refuse_foreign
 from ttdctl.importers.traces.sweep_file import (
-    HOW_TO_STATE,
     SweepFile,
     check_last_number,
+    how_to_state,
     parse_stated,
 )
 from ttdctl.importers.traces.titles import POWER, UNNAMED, parameter_in
@@ -70,12 +70,15 @@ class Export:
             return (with_magnitude or names)[0]
         raise FileError(
             f"{self.source} holds {len(names)} traces to choose from: {_some(names)}. "
-            "Name one with --parameter."
+            f"Name one with {argument('parameter')}."
         )
 
     def _offer(self, parameter: str) -> str:
         if list(self.traces) == [UNNAMED]:
-            return "It does not name its trace: leave out --parameter, or name it with --columns."
+            return (
+                f"It does not name its trace: leave out {argument('parameter')}, "
+                f"or name it with {argument('columns')}."
+            )
         if len(self.traces) <= _NAMES_IN_A_MESSAGE:
             return suggest(parameter, self.traces)
         return f"Choose from: {_some(list(self.traces))}."
@@ -119,7 +122,7 @@ def read_export(path: StrPath, columns: str | Sequence[str] | None = None) -> Ex
         joined = join_columns(contents.columns, file)
     check_last_number(file)
     if not joined.traces:
-        nothing = f"{file.source} holds no column of values. {HOW_TO_STATE}"
+        nothing = f"{file.source} holds no column of values. {how_to_state()}"
         raise FileError(next(iter(joined.unread.values()), nothing))
     for name, trace in joined.traces.items():
         if not (np.isfinite(trace.values).all() and np.isfinite(trace.frequency_hz).all()):

@@ -8,16 +8,12 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from ttdctl.errors import FileError, RequestError
+from ttdctl.errors import FileError, RequestError, argument
 from ttdctl.files.table import Table, split_rows
 from ttdctl.importers.traces.blocks import Block, split_at_blanks, split_blocks
 from ttdctl.importers.traces.titles import UNNAMED, ColumnRole, Meaning, meaning_of, parameter_in
 from ttdctl.numeric import Floats
 
-HOW_TO_STATE = (
-    'State what each column holds with --columns (in Python, columns=), as in "GHz,dB,deg", '
-    '"Hz,S21 linear,S21 rad", "Hz,real,imag" or "MHz,dBm,skip".'
-)
 _HEAD_CHARACTERS = 2**15
 _LAST_NUMBER = re.compile(r"(?<![\w.])[-+]?(\d+)(\.\d*)?(e[-+]?\d*)?$", re.I)
 _STARTS_AS_NUMBER = re.compile(r'[\s"]*[-+]?\.?\d')
@@ -73,6 +69,13 @@ class SweepFile:
             self.warnings.append(message)
 
 
+def how_to_state() -> str:
+    return (
+        f'State what each column holds with {argument("columns")}, as in "GHz,dB,deg", '
+        '"Hz,S21 linear,S21 rad", "Hz,real,imag" or "MHz,dBm,skip".'
+    )
+
+
 def parse_stated(columns: str | Sequence[str] | None) -> list[Meaning | None]:
     """Read "GHz,S21 dB,deg": a title for each column, `skip`, or nothing to keep the file's."""
     titles = re.split(r"[,;](?![^(\[]*[)\]])", columns) if isinstance(columns, str) else columns
@@ -87,7 +90,7 @@ def _stated(title: str) -> Meaning | None:
         meaning.part is ColumnRole.UNKNOWN and not parameter_in(title)
     )
     if title and (is_vague or (meaning.part is ColumnRole.FREQUENCY and not meaning.detail)):
-        raise RequestError(f"'{title[:40]}' gives no unit. {HOW_TO_STATE}")
+        raise RequestError(f"'{title[:40]}' gives no unit. {how_to_state()}")
     return meaning if title else None
 
 

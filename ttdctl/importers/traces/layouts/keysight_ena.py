@@ -1,6 +1,6 @@
 """Keysight ENA's `Frequency, Formatted Data, Formatted Data`, which names no format."""
 
-from ttdctl.errors import FileError
+from ttdctl.errors import FileError, argument
 from ttdctl.importers.traces.header import columns_of, titles_of
 from ttdctl.importers.traces.sweep_file import Contents, SweepFile
 from ttdctl.importers.traces.titles import ColumnRole, Meaning
@@ -16,7 +16,7 @@ def read(file: SweepFile) -> Contents:
     if not any(file.stated):
         raise FileError(
             f"{file.source} is a Keysight ENA trace, which does not say its format or parameter. "
-            'State them with --columns (in Python, columns=): "Hz,S21 dB" for Log Mag, '
+            f'State them with {argument("columns")}: "Hz,S21 dB" for Log Mag, '
             '"Hz,S21 deg" for Phase, "Hz,S21 linear" for Lin Mag, or for a polar format both, as '
             'in "Hz,S21 real,S21 imag".'
         )

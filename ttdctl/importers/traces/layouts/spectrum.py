@@ -2,11 +2,11 @@
 
 from itertools import takewhile
 
-from ttdctl.errors import FileError
+from ttdctl.errors import FileError, argument
 from ttdctl.files.table import is_number
 from ttdctl.importers.traces.blocks import Block, key_of
 from ttdctl.importers.traces.header import columns_of
-from ttdctl.importers.traces.sweep_file import HOW_TO_STATE, Contents, SweepFile
+from ttdctl.importers.traces.sweep_file import Contents, SweepFile, how_to_state
 from ttdctl.importers.traces.titles import HZ_PER_UNIT, POWER, ColumnRole, Meaning, meaning_of
 
 _SETTINGS = {
@@ -39,8 +39,8 @@ def _meanings(file: SweepFile, block: Block, settings: dict[str, str]) -> list[M
     if is_number(y_unit) and not any(file.stated):
         doubt = f"{file.source} gives its unit as the code {y_unit[:9]}"
         if y_unit != "0":
-            raise FileError(f"{doubt}, which ttdctl does not know. {HOW_TO_STATE}")
-        file.warn(f"{doubt}, which is taken for dBm. --columns can state the unit.")
+            raise FileError(f"{doubt}, which ttdctl does not know. {how_to_state()}")
+        file.warn(f"{doubt}, which is taken for dBm. {argument('columns')} can state the unit.")
         level = Meaning(y_unit, ColumnRole.DBM, POWER)
     width = max(2, len(list(takewhile(is_number, block.rows[0].cells))))
     levels = [level] * (width - 1)
