@@ -233,7 +233,7 @@ def test_a_device_is_closed_after_it_fails(open_bench, log):
         ({"heat": {"kind": "oven", "at": 99}}, {}, r"line \d+.*stops at 85"),
         ({"heat": {"kind": "ovn", "at": 20}}, {}, "Did you mean 'oven'"),
         ({"heat": {"kind": "oven", "at": "20 C"}}, {}, "a number without its unit"),
-        ({"heat": {"kind": "oven", "at": [20]}}, {}, "a number without its unit"),
+        ({"heat": {"kind": "oven", "at": "40 %"}}, {}, "a number without its unit"),
         ({"heat": {"kind": "oven"}}, {}, "'coordinates.heat.at' is missing"),
         ({"angle_deg": {"kind": "oven", "at": 20}}, {}, "already uses this name"),
         ({"my heat": {"kind": "oven", "at": 20}}, {}, "small letters"),

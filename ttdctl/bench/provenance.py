@@ -8,7 +8,7 @@ from typing import Any
 from ttdctl.analysis.job import job_of
 from ttdctl.bench.connections import Connections, Sweeper
 from ttdctl.bench.setup import Setup
-from ttdctl.errors import RequestError
+from ttdctl.errors import RequestError, argument
 from ttdctl.instruments.analyzer import conditions_of
 from ttdctl.profiles import Profile
 from ttdctl.runs import Run, RunInfo
@@ -32,7 +32,6 @@ def describe_job(setup: Setup, kind: str, request: dict[str, Any], points: int) 
     """Return the part of a run's header that is known before any link is opened."""
     board, settings = setup.board, setup.settings
     analyzer = settings.analyzer.model_dump(mode="json") if settings.analyzer else {}
-    # Measuring the elements, or calibrating them, does not depend on their patterns.
     patterns = setup.patterns if job_of(kind).uses_patterns else None
     only_if_used: RunFacts = {"patterns": patterns.info} if patterns else {}
     if settings.coordinates:
@@ -77,15 +76,15 @@ def check_same(run: Run, now: RunInfo) -> None:
     Only what both headers record is compared, so a run of an earlier release still resumes.
     """
     as_stored = RunInfo.model_validate(now.to_header())
-    then, current = dict(_meaning(run.info)), dict(_meaning(as_stored))
+    then, current = dict(_fixed_settings(run.info)), dict(_fixed_settings(as_stored))
     for name, value in current.items():
         if name in then and then[name] != value:
             old, new = _shown(then[name]), _shown(value)
             change = f" ({old}, and now {new})" if old and new else ""
             raise RequestError(
                 f"{run.path} was started with another {name}{change}, so it cannot be resumed "
-                "with this one. Repeat the first command with --resume added, or choose another "
-                "output."
+                f"with this one. Repeat the first command with {argument('resume', True)} added, "
+                "or choose another output."
             )
     if now.records("instrument") and now.positioner and not run.info.records("positioner_settings"):
         logger.warning(
@@ -95,35 +94,38 @@ def check_same(run: Run, now: RunInfo) -> None:
         )
 
 
-def _meaning(info: RunInfo) -> Iterator[tuple[str, object]]:
-    """Name each setting that gives sweeps their meaning, the causes before their effects."""
+def _fixed_settings(info: RunInfo) -> Iterator[tuple[str, object]]:
+    """Name each setting that must not change.
+
+    The request comes late: another band also changes its codes, and the message should say band.
+    """
     yield "kind", info.kind
     fingerprint = info.profile and Profile.from_document(info.profile).fingerprint
     yield "profile", {"fingerprint": fingerprint}
-    yield from _each("band setting", info.band.model_dump() if info.band else {})
-    yield from _each("probe setting", info.probe.model_dump())
+    yield from _section("band setting", info.band.model_dump() if info.band else {})
+    yield from _section("probe setting", info.probe.model_dump())
     yield "set of coordinates", ", ".join(sorted(info.coordinates)) or "none"
     for name, device in info.coordinates.items():
         yield f"value of `{name}`", device.at
-        yield from _each(f"{name} setting", device.options | {"kind": device.kind})
+        yield from _section(f"{name} setting", device.options | {"kind": device.kind})
     yield "calibration", {"document": info.calibration}
     yield "set of element patterns", {"sha256": info.patterns and info.patterns.sha256}
-    yield from _each("controller setting", info.controller)
+    yield from _section("controller setting", info.controller)
     has_generator = bool(info.analyzer.get("generator"))
-    yield from _each("analyzer setting", info.analyzer | {"generator": has_generator})
+    yield from _section("analyzer setting", info.analyzer | {"generator": has_generator})
     if info.records("positioner_settings"):
         table = dict(info.positioner_settings or {"kind": "none"})
         if not (tilt := table.pop("elevation", None)):
             table["mount"] = None
-        yield from _each("positioner setting", table)
-        yield from _each("elevation setting", tilt)
+        yield from _section("positioner setting", table)
+        yield from _section("elevation setting", tilt)
     elif info.records("positioner") and not info.positioner:
         yield "positioner setting `kind`", "none"
     yield "request", _without_predictions(info.request)
     if info.records("instrument"):  # and so the links have answered
         yield "instrument", info.instrument
         yield "bench", "simulated" if info.simulated else "real"
-        yield from _each("analyzer state", info.conditions)
+        yield from _section("analyzer state", info.conditions)
 
 
 def _without_predictions(request: Any) -> Any:
@@ -137,7 +139,7 @@ def _without_predictions(request: Any) -> Any:
     return {key: _without_predictions(item) for key, item in request.items() if key != "design"}
 
 
-def _each(section: str, settings: dict[str, Any] | None) -> Iterator[tuple[str, object]]:
+def _section(section: str, settings: dict[str, Any] | None) -> Iterator[tuple[str, object]]:
     """Name settings as the bench file does, which is without their units."""
     for key, value in (settings or {}).items():
         if (name := _UNIT.sub("", key)) not in _FREE_TO_CHANGE:

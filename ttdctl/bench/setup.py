@@ -1,23 +1,26 @@
-"""A bench file with the profile and calibration that it names, checked against each other."""
+"""A bench file: its keys, and the profile and calibration that it names, checked together."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, Self, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeAlias
+
+from pydantic import Field, field_validator
 
 from ttdctl.beams import Band
-from ttdctl.bench.settings import FORMAT_VERSION, BandSettings, BenchSettings
 from ttdctl.controllers.registry import find_controller, load_kind
+from ttdctl.controllers.spi.settings import Buses
 from ttdctl.direction import Coordinates
-from ttdctl.errors import FileError, RequestError
+from ttdctl.errors import FileError, RequestError, argument
 from ttdctl.files.blame import blame
 from ttdctl.files.job import UsedFile, job
 from ttdctl.files.paths import expand_home
-from ttdctl.files.schema import check_version, validate
+from ttdctl.files.schema import Degrees, Hertz, Metres, Section, check_version, validate
 from ttdctl.files.text import StrPath
 from ttdctl.files.yaml_file import Document, load_yaml
 from ttdctl.hal.board import Board, check_band
+from ttdctl.instruments.coordinates import CoordinateSettings
+from ttdctl.instruments.settings import AnalyzerSettings, PositionerSettings
 from ttdctl.profiles import Profile, load_profile
 
 if TYPE_CHECKING:
@@ -25,11 +28,51 @@ if TYPE_CHECKING:
     from ttdctl.hal.calibration import Calibration
     from ttdctl.model import ElementPatterns
 
+FORMAT_VERSION = 1
 REFERENCE_PROFILE = "ttd16-28ghz"
 
 # None takes the bench file's calibration, if it names one; False takes none.
 CalibrationChoice: TypeAlias = "StrPath | Calibration | Literal[False] | None"
 PatternsChoice: TypeAlias = "StrPath | ElementPatterns | Literal[False] | None"  # likewise
+
+
+class BandSettings(Section):
+    center_hz: Hertz = Field(alias="center", gt=0)
+    width_hz: Hertz = Field(alias="width", ge=0)
+    subcarriers: int = Field(1200, ge=1)
+
+
+class ProbeSettings(Section):
+    """Where the probe antenna stands while the positioner is at zero."""
+
+    angle_deg: Degrees = Field(0.0, alias="angle", ge=-90, le=90)
+    distance_m: Annotated[Metres, Field(gt=0)] | None = Field(None, alias="distance")
+
+
+class BenchSettings(Section):
+    version: Literal[1] = 1
+    profile: str
+    band: BandSettings | None = None  # the profile's default band if left out
+    dead: list[int] = Field(default_factory=list)
+    calibration: list[str] = Field(default_factory=list)  # one file, or a set to choose from
+    patterns: str | None = None
+    buses: Buses | None = None  # short for `controller: {kind: spi, buses: ...}`
+    controller: dict[str, Any] | None = None  # each kind of controller parses its own
+    analyzer: AnalyzerSettings | None = None
+    probe: ProbeSettings = Field(default_factory=lambda: ProbeSettings.model_validate({}))
+    positioner: PositionerSettings | None = None
+    coordinates: dict[str, CoordinateSettings] = Field(default_factory=dict)  # by name
+    check_signal: bool = True  # off only to measure what is not a signal, such as the noise floor
+    simulated: bool = False  # labels results; it changes nothing on the wire
+
+    @field_validator("calibration", mode="before")
+    @classmethod
+    def _as_a_set(cls, files: object) -> object:
+        return files if isinstance(files, list) else [] if files is None else [files]
+
+    @property
+    def usual_coordinates(self) -> Coordinates:
+        return {name: device.at for name, device in self.coordinates.items()}
 
 
 @dataclass(frozen=True)
@@ -39,7 +82,7 @@ class Setup:
     document: Document
     settings: BenchSettings
     board: Board
-    calibration_path: Path | None  # as the file names it, whether or not it is in use
+    calibration_path: Path | None  # the bench file's own, whether or not it is in use
     source_files: tuple[UsedFile, ...] = ()
     patterns: "LoadedPatterns | None" = None
 
@@ -94,15 +137,15 @@ class Setup:
         with blame(document, "dead", name_key=False):
             board = Board(profile, band, loaded, dead=settings.dead)
         named_path = named[listed.index(loaded)] if loaded in listed else next(iter(named), None)
-        files = tuple(file for each in listed for file in each.source_files)
-        setup = cls(document, settings, board, named_path, files)
+        not_chosen = (file for each in listed if each is not loaded for file in each.source_files)
+        setup = cls(document, settings, board, named_path, tuple(not_chosen))
         if patterns is not None or settings.patterns is None:
             return setup.with_patterns(patterns)
         with blame(document, "patterns", name_key=False):
             if not (path := folder / expand_home(settings.patterns)).exists():
                 raise FileError(
                     f"The element patterns {path} do not exist. Check the path; or until "
-                    "`ttdctl elements` has measured them, add --no-patterns."
+                    f"`ttdctl elements` has measured them, add {argument('patterns', False)}."
                 )
             return setup.with_patterns(path)
 
@@ -199,13 +242,9 @@ def _calibration(
 
 
 def _load_calibration(source: "StrPath | Calibration") -> "Calibration":
-    if not isinstance(source, str | PathLike):
-        return source
-    from ttdctl.hal.calibration import Calibration
-    from ttdctl.runs import inputs
+    from ttdctl.hal.calibration import open_calibration  # late, so that steering starts fast
 
-    inputs.check_input(source, inputs.CALIBRATION)
-    return Calibration.load(source)
+    return open_calibration(source)
 
 
 def _choose(

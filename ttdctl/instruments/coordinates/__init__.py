@@ -4,6 +4,7 @@ A file NAME.py in this folder adds one by setting `DRIVER`, as does an entry poi
 `ttdctl.coordinates`. It is called as `DRIVER(settings, tap)`, which must send nothing.
 """
 
+from contextlib import suppress
 from threading import Event
 from typing import Any, Protocol
 
@@ -29,12 +30,10 @@ class CoordinateSettings(Section):
     def _number_or_name(cls, value: object) -> CoordinateValue:
         if isinstance(value, str) and value.strip()[:1].isalpha():
             return value.strip().lower()
-        try:
-            return parse_number(value)
-        except RequestError:
-            raise ValueError(
-                "give a number without its unit, or a name that starts with a letter."
-            ) from None
+        if "%" not in str(value):  # a `humidity_pct` of 40 % is not 0.4
+            with suppress(RequestError):
+                return parse_number(value)
+        raise ValueError("give a number without its unit, or a name that starts with a letter.")
 
 
 class CoordinateDevice(Protocol):
