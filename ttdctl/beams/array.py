@@ -122,6 +122,18 @@ class Array:
         """The number of each element's delay line, shape (N,)."""
         return line_of_each_element(self.delay_groups, self.size)
 
+    @cached_property
+    def has_dead(self) -> bool:
+        return not self.alive.all()
+
+    @cached_property
+    def live_offsets_m(self) -> Floats:
+        """Where the live elements are, as seen from the first of them."""
+        positions_m = self.positions_m[self.alive]
+        offsets_m: Floats = positions_m - positions_m[0]
+        offsets_m.setflags(write=False)
+        return offsets_m
+
     def without(self, dead: Iterable[int]) -> "Array":
         """The same array with these elements dead too. Every element keeps its number."""
         if not isinstance(dead, Iterable):

@@ -20,7 +20,7 @@ def number(value: object, name: str, low: float, high: float) -> float:
     """Return a real number that lies from `low` to `high`."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if isinstance(value, bool) or not isinstance(value, (float, Real)):  # `Real` is slow to test
         raise RequestError(f"{name} is {reprlib.repr(value)}. Give a plain number.")
     if value < low or not value <= high:  # NaN fails the second test
         raise RequestError(f"{name} is {value}. Give a number from {low:g} to {high:g}.")
@@ -88,5 +88,5 @@ def set_fields(instance: object, **fields: object) -> None:
     """Store the checked fields of a frozen dataclass, with its arrays read-only."""
     for name, value in fields.items():
         if isinstance(value, np.ndarray):
-            value.flags.writeable = False
+            value.setflags(write=False)
         object.__setattr__(instance, name, value)

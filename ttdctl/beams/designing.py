@@ -195,9 +195,8 @@ def design_for_request(array: Array, band: Band, request: BeamRequest) -> Beam:
 
         shaping.check_reachable(array, band, target)
 
-    positions_m = array.positions_m[array.alive]
     lines = None if array.delay_groups is None else SharedLines(array.delay_line[array.alive])
-    problem = Problem(positions_m - positions_m[0], band, batch, linear_snr(request.snr_db), lines)
+    problem = Problem(array.live_offsets_m, band, batch, linear_snr(request.snr_db), lines)
     solve: Callable[..., Settings] = partial(_METHODS[method].solve, **request.method_options)
     if band.is_one_tone:
         solve = _for_one_tone(method, target, has_delay_limit=max_delay_s is not None)
@@ -214,7 +213,7 @@ def design_for_request(array: Array, band: Band, request: BeamRequest) -> Beam:
     else:
         settings = solve(problem)
     if target.is_shaped:
-        centred_m = positions_m - array.positions_m.mean(axis=0)
+        centred_m = array.positions_m[array.alive] - array.positions_m.mean(axis=0)
         span_s = 0.0 if method == "phase-only" else max_delay_s
         settings = shaping.shaped(
             replace(problem, positions_m=centred_m, target=batch),
@@ -252,9 +251,9 @@ def _given(target: Target, band: Band, asked: TargetOptions) -> Target:
 
 def _with_dead(values: Floats, array: Array) -> Floats:
     """Give dead elements a live one's settings, so that they never widen the span of delays."""
-    alive, line = array.alive, array.delay_line
-    if alive.all():
+    if not array.has_dead:
         return values
+    alive, line = array.alive, array.delay_line
     live_before = np.maximum(alive.cumsum() - 1, 0)
     # Where a line has a live element, its dead ones must take that one's delay.
     live_on_line = np.empty(array.size, dtype=np.intp)

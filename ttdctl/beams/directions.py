@@ -25,7 +25,7 @@ def direction_sines(
     else:
         u = numbers(sines, "sines", max_dims=max_dims, within=1 + _ROUNDING)
     if elevations_deg is None:
-        return u, np.broadcast_to(0.0, u.shape)
+        return u, np.zeros(u.shape)
     elevations = numbers(elevations_deg, "elevations_deg", max_dims=max_dims, within=90)
     elevations_rad = np.radians(one_for_each(elevations, u, "elevations_deg"))
     v = np.sin(elevations_rad)

@@ -71,11 +71,13 @@ class Target:
             raise RequestError("One tone has no subbands. Leave out edges_hz, or widen the band.")
         if edges_hz is not None and shares is not None:
             raise RequestError("Divide the band once: either by shares or by edges_hz.")
+        fractions, importance = _equal_shares_and_weights(users)
         if edges_hz is not None:
             fractions = _shares_between(band, edges_hz, users)
-        else:
-            fractions = np.full(users, 1 / users) if shares is None else _shares(shares, users)
-        importance = np.ones(users) if weights is None else _weights(weights, users)
+        if shares is not None:
+            fractions = _shares(shares, users)
+        if weights is not None:
+            importance = _weights(weights, users)
         nulls = null_sines(nulls_deg, null_elevations_deg)
         focus_m = None if focus_m is None else number(focus_m, "focus_m", 1e-3, 1e9)
         target = cls(u, v, fractions, importance, null_sines=nulls, focus_m=focus_m)
@@ -142,7 +144,8 @@ class Target:
         if self.sines.ndim > 1:
             return self
         order = None if self.order is None else self.order[None]
-        return replace(self, sines=self.sines[None], sines_y=self.sines_y[None], order=order)
+        u, v = self.sines[None], self.sines_y[None]
+        return Target(u, v, self.shares, self.weights, order, self.null_sines, self.focus_m)
 
     def __getitem__(self, index: int | slice | Ints) -> "Target":
         """Part of a batch."""
@@ -175,6 +178,12 @@ def edge_fractions(shares: Floats) -> Floats:
     edges[1:] = shares.cumsum()
     edges[-1] = 1.0
     return edges
+
+
+@lru_cache(maxsize=8)
+def _equal_shares_and_weights(users: int) -> tuple[Floats, Floats]:
+    """Targets may share these arrays, since they make them read-only."""
+    return np.full(users, 1 / users), np.ones(users)
 
 
 @lru_cache(maxsize=8)

@@ -11,7 +11,7 @@ from ttdctl.beams import Array, Band, Beam, BeamRequest, Target, design
 from ttdctl.beams.designing import DesignOptions, design_for_request
 from ttdctl.errors import RequestError, argument, check_keywords
 from ttdctl.hal import beam_warnings
-from ttdctl.hal.quantise import Quantised, Quantiser, Sensitivity, sensitivity
+from ttdctl.hal.quantise import Quantised, Quantiser, is_tapered, sensitivity
 from ttdctl.hal.steering import Steering
 from ttdctl.hal.taper import Taper, taper_amplitude
 from ttdctl.model import ArrayModel, ElementPatterns
@@ -267,7 +267,7 @@ class Board:
         is_asked = beam.target.null_sines is not None or self.patterns is not None
         if fitted.method == "refined" or (is_asked and fitted.method != "rainbow"):
             steering = self._searched(steering, is_coarse)
-        if np.ptp(amplitude[array.alive]):
+        if taper is not None and is_tapered(amplitude, array.alive):
             steering = self._tapered(steering)
         if self._band_warning:
             steering.warnings.append(self._band_warning)
@@ -340,9 +340,8 @@ class Board:
         return replace(self.with_codes(*parts, codes), warnings=warnings)
 
     def _round(self, array: Array, beam: Beam, amplitude: Floats) -> Quantised:
-        risk = Sensitivity(*np.zeros((2, array.size)))
-        if self._quantiser.chooses_offset:
-            risk = sensitivity(array, self.band, beam, amplitude)
+        is_needed = self._quantiser.common_offset
+        risk = sensitivity(array, self.band, beam, amplitude) if is_needed else None
         return self._quantiser.quantise(beam.delay_s, beam.phase_rad, amplitude, array.alive, risk)
 
     def _without_nulls(self, steering: Steering) -> Codes:

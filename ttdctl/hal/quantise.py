@@ -7,6 +7,7 @@ the rounding error's variance plus its first-order loss of efficiency (see `sens
 vendors' software.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -83,18 +84,24 @@ class _Ladder:
         if period:
             rungs = np.hstack([rungs[:, -1:] - period, rungs, rungs[:, :1] + period])
             self._codes = np.hstack([self._codes[:, -1:], self._codes, self._codes[:, :1]])
-        self._rungs, self._rows = rungs, np.arange(len(rungs))
-        self._row_offsets = self._rows * 2 * np.ptp(rungs)
+        rows, gaps = np.arange(len(rungs)), rungs.shape[1] - 1
+        self._lowest, self._highest = rungs[:, 0].copy(), rungs[:, -1].copy()
+        # All rows are laid end to end, each lifted clear of the one before.
+        self._row_offsets = rows * 2 * np.ptp(rungs)
         self._midpoints = ((rungs[:, 1:] + rungs[:, :-1]) / 2 + self._row_offsets[:, None]).ravel()
+        self._rows, self._first, self._last = rows, rows * gaps, (rows + 1) * gaps
+        self._rungs, self._codes = rungs.ravel(), self._codes.ravel()
 
     def nearest(self, wanted: Floats) -> tuple[Ints, Floats]:
         """Return the codes and their errors. `wanted` has one column for each element."""
-        wanted = wanted % self._period if self._period else wanted
-        inside = wanted.clip(self._rungs[:, 0], self._rungs[:, -1])
-        gaps = self._rungs.shape[1] - 1
-        found = np.searchsorted(self._midpoints, inside + self._row_offsets)
-        rung = (found - self._rows * gaps).clip(0, gaps)
-        return self._codes[self._rows, rung], self._rungs[self._rows, rung] - wanted
+        if self._period:  # the rungs then reach past both ends of it
+            inside = wanted = wanted % self._period
+        else:
+            inside = wanted.clip(self._lowest, self._highest)
+        found = self._midpoints.searchsorted(inside + self._row_offsets)
+        # Each row has one rung more than it has midpoints.
+        rung = np.minimum(np.maximum(found, self._first), self._last) + self._rows
+        return self._codes[rung], self._rungs[rung] - wanted
 
 
 class Quantiser:
@@ -120,7 +127,7 @@ class Quantiser:
         choices = slice(None if common_offset else 1)
         self._common_steps = _COMMON_DELAYS_IN_STEPS[choices]
         self._common_phases_rad = _COMMON_PHASES_RAD[choices]
-        self._rows = np.arange(len(tables.alive))
+        self._rows, self._at_zero = np.arange(len(tables.alive)), Codes.zeros(len(tables.alive))
         # The mean square phase that one second of delay error leaves across the band.
         self._rad2_per_s2 = (2 * np.pi * width_hz) ** 2 / 12
         self._reach_s = tables.base.delay_s + tables.delay.delay_s
@@ -133,14 +140,11 @@ class Quantiser:
         )
         self._delays = _Ladder(self._reach_s)
         self._phases = _Ladder(tables.phase.phase_rad, period=2 * np.pi)
+        self._others_at_zero_rad = self._others_rad(self._at_zero)
+        self._no_risk = Sensitivity(*np.zeros((2, len(self._rows))))
         self._gains = _Ladder(tables.gain.gain_db)
         gain_db = tables.gain.gain_db[tables.alive]
         self._gain_step_db = float(np.ptp(gain_db, axis=1).max()) / max(gain_db.shape[1] - 1, 1)
-
-    @property
-    def chooses_offset(self) -> bool:
-        """Whether a common delay and phase are chosen, which is all that `risk` is used for."""
-        return len(self._common_steps) > 1
 
     def delay_range_s(self, alive: Bools) -> float:
         """Return the span of delays that every live element can give, its skew allowed for."""
@@ -148,22 +152,29 @@ class Quantiser:
 
     def fits(self, delay_s: Floats, alive: Bools) -> bool:
         """Say whether some common delay brings every element within half a step of its range."""
+        if not np.count_nonzero(delay_s):
+            return True
         least_s, most_s = self._common_delay_limits(delay_s, alive)
         span_s = float(np.ptp(delay_s[alive]))
         return bool(least_s - most_s <= self._step_s) or span_s <= self.delay_range_s(alive)
 
     def quantise(
-        self, delay_s: Floats, phase_rad: Floats, amplitude: Floats, alive: Bools, risk: Sensitivity
+        self,
+        delay_s: Floats,
+        phase_rad: Floats,
+        amplitude: Floats,
+        alive: Bools,
+        risk: Sensitivity | None = None,
     ) -> Quantised:
-        """Return the codes for a beam that `fits`."""
-        tables = self._tables
+        """Return the codes for a beam that `fits`. `risk` guides the common delay and phase."""
+        tables, risk = self._tables, risk or self._no_risk
         centre_rad = phase_rad - 2 * np.pi * tables.reference_hz * delay_s
-        zero = np.zeros_like(self._rows)
-        on = alive if self._can_switch_off else np.ones_like(alive)
-        codes = Codes(on, zero, zero, zero)
+        codes = self._at_zero
+        if self._can_switch_off and np.count_nonzero(alive) < len(alive):
+            codes = codes.replace(on=alive)
         has_phase, has_gain = (stage.gain_db.shape[1] > 1 for stage in (tables.phase, tables.gain))
         if isinstance(tables, GuessedGainTables) or not has_gain:  # or a calibration left it out
-            if np.ptp(amplitude[alive]):
+            if is_tapered(amplitude, alive):
                 raise RequestError(
                     "The dB of this board's gain codes is not known until it is measured, so it "
                     "cannot taper yet. Run `ttdctl calibrate` and give its file with --cal, or "
@@ -218,17 +229,20 @@ class Quantiser:
         got = self._tables.total(codes)
         centre_rad = phase_rad - 2 * np.pi * self._tables.reference_hz * delay_s
         delay_error_s = got.delay_s - delay_s
+        live_s = delay_error_s[alive]
+        delay_error_s -= live_s.sum() / len(live_s)
         error = np.exp(1j * (got.phase_rad - centre_rad))
-        return Quantised(
-            codes,
-            np.where(alive, delay_error_s - delay_error_s[alive].mean(), 0.0),
-            np.where(alive, np.angle(error * error[alive].sum().conjugate()), 0.0),
-        )
+        error *= error[alive].sum().conjugate()
+        phase_error_rad = np.arctan2(error.imag, error.real)
+        if len(live_s) < len(alive):
+            delay_error_s[~alive] = phase_error_rad[~alive] = 0.0
+        return Quantised(codes, delay_error_s, phase_error_rad)
 
     def rms_error_rad(self, result: Quantised) -> float:
         """Return the rms phase error over the elements and the band."""
-        square = result.phase_error_rad**2 + self._rad2_per_s2 * result.delay_error_s**2
-        return float(np.sqrt(square.mean()))
+        _, delay_s, phase_rad = result
+        square = phase_rad @ phase_rad + self._rad2_per_s2 * (delay_s @ delay_s)
+        return math.sqrt(square / len(delay_s))
 
     def _common_delay_limits(self, delay_s: Floats, alive: Bools) -> tuple[float, float]:
         return (self._shortest_s - delay_s)[alive].max(), (self._longest_s - delay_s)[alive].min()
@@ -249,15 +263,23 @@ class Quantiser:
     def _phase_codes(
         self, codes: Codes, centre_rad: Floats, alive: Bools, loss_per_rad: Floats
     ) -> Ints:
-        own_rad = self._tables.phase.phase_rad[self._rows, codes.phase]
-        wanted_rad = centre_rad - (self._tables.total(codes).phase_rad - own_rad)
-        wanted_rad -= wanted_rad[alive][0]
+        is_start = codes is self._at_zero
+        wanted_rad = centre_rad - (
+            self._others_at_zero_rad if is_start else self._others_rad(codes)
+        )
+        wanted_rad -= wanted_rad[alive.argmax()]
+        if not self.common_offset:
+            return self._phases.nearest(wanted_rad)[0]
         found, error_rad = self._phases.nearest(wanted_rad + self._common_phases_rad[:, None])
-        if len(found) == 1:
-            return found.ravel()
         return _best(
             found, error_rad[:, alive].var(axis=1) + (error_rad @ loss_per_rad).clip(min=0)
         )
+
+    def _others_rad(self, codes: Codes) -> Floats:
+        """Return the phase that each element gets from everything but its phase shifter."""
+        own_rad = self._tables.phase.phase_rad[self._rows, codes.phase]
+        others_rad: Floats = self._tables.total(codes).phase_rad - own_rad
+        return others_rad
 
     def _delay_codes_for_phase(
         self, codes: Codes, delay_s: Floats, centre_rad: Floats, alive: Bools
@@ -313,6 +335,10 @@ class Quantiser:
         most_db = most_db.clip(min=np.median(most_db[alive]) - MAX_LEVELLING_DB)
         level_db = float((most_db - taper_db)[alive].min())
         return np.where(alive, level_db + taper_db - others_db, table_db.min(axis=1))
+
+
+def is_tapered(amplitude: Floats, alive: Bools) -> bool:
+    return len(set(amplitude[alive].tolist())) > 1
 
 
 def _line_means(table: Floats, line: Ints, alive: Bools) -> Floats:

@@ -22,13 +22,14 @@ class Codes:
     gain: NDArray[np.int64]
 
     def __post_init__(self) -> None:
+        shape = np.asarray(self.on).shape
         for name in ("on", *STAGES):
             given = np.asarray(getattr(self, name))
-            if given.ndim != 1 or given.shape != np.shape(self.on) or given.dtype.kind not in "biu":
+            if given.ndim != 1 or given.shape != shape or given.dtype.kind not in "biu":
                 raise RequestError(f"'{name}' must list one whole number for each element.")
             # A private, frozen copy: a controller compares new codes with those it last wrote.
             values = given.astype(np.bool_ if name == "on" else np.int64)
-            values.flags.writeable = False
+            values.setflags(write=False)
             object.__setattr__(self, name, values)
 
     @classmethod
@@ -71,11 +72,12 @@ class Codes:
         if not profile.can_switch_off and not self.on.all():
             raise RequestError(f"{profile.name} cannot switch elements off. Leave them all on.")
         for name in STAGES:
-            stage, codes = getattr(profile, name), getattr(self, name)
+            stage, codes = getattr(profile, name), getattr(self, name).tolist()
             count = len(stage.values) if stage else 1
-            if (outside := np.flatnonzero((codes < 0) | (codes >= count))).size:
+            if min(codes) < 0 or max(codes) >= count:
+                element = next(n for n, code in enumerate(codes) if not 0 <= code < count)
                 raise RequestError(
-                    f"Element {outside[0]} has {name} code {codes[outside[0]]}. "
+                    f"Element {element} has {name} code {codes[element]}. "
                     f"{profile.name} takes 0 to {count - 1}."
                 )
         for group in profile.delay_groups or ():

@@ -1,13 +1,14 @@
 """What each code does to each element: nominal from the profile, or from a calibration."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ttdctl.model.codes import Codes
-from ttdctl.numeric import Bools, Complexes, Floats
+from ttdctl.numeric import Bools, Complexes, Floats, Ints
 
 if TYPE_CHECKING:
     from ttdctl.profiles import Profile
@@ -69,12 +70,17 @@ class CodeTables:
 
     def total(self, codes: Codes) -> Effect:
         """Return what each element does in one state; every array has shape (N,)."""
-        return Effect(
-            *self.base.at(np.zeros_like(codes.delay))
-            + self.delay.at(codes.delay)
-            + self.phase.at(codes.phase)
-            + self.gain.at(codes.gain)
+        rows, base, delay, phase, gain = self._by_element_and_code
+        total = base + delay[rows, codes.delay] + phase[rows, codes.phase] + gain[rows, codes.gain]
+        return Effect(total[:, 0], total[:, 1], total[:, 2])
+
+    @cached_property
+    def _by_element_and_code(self) -> tuple[Ints, Floats, Floats, Floats, Floats]:
+        """The tables with shape (N, C, 3), so that one look-up finds all that a code does."""
+        base, delay, phase, gain = (
+            np.stack(effect, axis=-1) for effect in (self.base, self.delay, self.phase, self.gain)
         )
+        return np.arange(len(base)), base[:, 0], delay, phase, gain
 
     def weights(self, codes: Codes, frequency_hz: ArrayLike) -> Complexes:
         """Return the complex weights, shape (N, F); zero for elements that are off or dead."""
