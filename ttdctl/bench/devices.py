@@ -8,7 +8,7 @@ from threading import Event
 from ttdctl.bench.connections import Connections
 from ttdctl.bench.setup import Setup
 from ttdctl.direction import AZIMUTH, Coordinates, Direction, direction_in, without_direction
-from ttdctl.errors import HardwareError, RequestError, warn
+from ttdctl.errors import HardwareError, RequestError, advice, warn
 from ttdctl.files.blame import blame
 from ttdctl.instruments.coordinates import CoordinateDevice, make_device
 from ttdctl.instruments.positioner import NeedsHoming
@@ -43,18 +43,26 @@ class Devices:
         if (turntable := self._connections.turntable) is not None:
             turntable.check(direction)
         elif direction != Direction(self._probe_angle_deg):
+            swept = advice(
+                python="measure(sweep_beam_deg=...)", command_line="measure --sweep-beam"
+            )
             raise RequestError(
                 f"{self._source} names no positioner, so only the probe's own "
                 f"{self._probe_angle_deg:g}° can be measured. Add a 'positioner:' section "
                 "({kind: manual} asks you to turn the array), or leave out the scan. "
-                "`measure --sweep-beam` gives a pattern without one."
+                f"`{swept}` gives a pattern without one."
             )
 
     @contextmanager
     def in_job(self, *, is_resumed: bool, stop: Event | None) -> Iterator[None]:
         """Have every device ready for the length of a job, and leave each safe after it."""
+        with self._table_job(is_resumed, stop), self.others_open():
+            yield
+
+    @contextmanager
+    def others_open(self) -> Iterator[None]:
+        """As `in_job`, for a job that leaves the positioner alone."""
         with ExitStack() as held:
-            held.enter_context(self._table_job(is_resumed, stop))
             for device in self._others.values():
                 held.callback(_close, device)
                 device.open()
