@@ -166,7 +166,7 @@ class Connections:
         with self._analyzer.in_use():
             analyzer = self.open_analyzer()
             if band.is_one_tone:
-                from ttdctl.instruments.analyzers.one_tone import AtOneTone
+                from ttdctl.instruments.analyzer import AtOneTone
 
                 wanted, analyzer = 1, cast("Analyzer", AtOneTone(analyzer))
             if points or self._axis_hz is None or len(self._axis_hz) != wanted:

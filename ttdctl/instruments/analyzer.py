@@ -5,18 +5,17 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, Protocol, TypeVar
+from threading import Event
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from ttdctl import plugins
 from ttdctl.errors import RequestError
+from ttdctl.instruments.trace import Trace
+from ttdctl.numeric import Floats
 
 if TYPE_CHECKING:
-    from threading import Event
-
     from ttdctl.instruments.analyzers.stepped import ToneReceiver
     from ttdctl.instruments.settings import AnalyzerSettings
-    from ttdctl.instruments.trace import Trace
-    from ttdctl.numeric import Floats
     from ttdctl.wire.port import Tap
 
 _PACKAGE = "ttdctl.instruments.analyzers"
@@ -43,6 +42,9 @@ _IDENTITIES = {
     "xseries": _KEYSIGHT + r"N90[0-4]\d",
     "fsw": _ROHDE_SCHWARZ + r"(FSW|FSV)",
 }
+_ONE_TONE_POINTS = 3
+_ONE_TONE_SPAN = 1e-5  # of the tone: wide enough for an axis of seven digits to show three points
+
 Result = TypeVar("Result")
 
 
@@ -169,3 +171,27 @@ class FrontEnd(Protocol):
 
     def with_elements_off(self, listen: Callable[[], Result]) -> Result | None:
         """Listen with every element off, and put the beam back. None if that cannot be done."""
+
+
+class AtOneTone:
+    """An `Analyzer` for a band of no width, since many cannot sweep one point or a span of zero.
+
+    It makes a very short sweep up from the tone, and keeps the first point.
+    """
+
+    def __init__(self, analyzer: Analyzer) -> None:
+        self._analyzer = analyzer
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._analyzer, name)
+
+    def configure(self, start_hz: float, stop_hz: float, points: int) -> Floats:
+        if getattr(self._analyzer, "fewest_points", _ONE_TONE_POINTS) == 1:
+            return self._analyzer.configure(start_hz, start_hz, 1)
+        return self._analyzer.configure(
+            start_hz, start_hz * (1 + _ONE_TONE_SPAN), _ONE_TONE_POINTS
+        )[:1]
+
+    def sweep(self, stop: Event | None = None) -> Trace:
+        trace = self._analyzer.sweep(stop)
+        return Trace(trace.frequency_hz[:1], trace.values[:1], trace.parameter)

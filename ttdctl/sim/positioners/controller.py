@@ -20,6 +20,12 @@ class MotionController:
         self.turntable = turntable
         self.faults = faults
         self._pending = b""
+        self._origin_deg = [0.0, 0.0]  # the true angles at which it counts zero
+
+    def restart_count(self) -> None:
+        """Stop, and count from zero wherever the table stands, as after a power cut."""
+        self.turntable.stop()
+        self._origin_deg = [shaft.angle_deg for shaft in self.turntable.shafts]
 
     def bench_entry(self, port: int) -> dict[str, Any]:
         """Return the bench file's keys that reach this controller on a port of loopback."""

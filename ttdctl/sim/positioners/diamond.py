@@ -26,8 +26,7 @@ class SimDiamond(MotionController):
         self.power_cycle()
 
     def power_cycle(self) -> None:
-        self.turntable.stop()
-        self._origin_deg = [shaft.angle_deg for shaft in self.turntable.shafts]
+        self.restart_count()
         self._has_moved = [False, False]  # and has not yet said that it has finished
 
     def bench_entry(self, port: int) -> dict[str, Any]:

@@ -22,13 +22,11 @@ class SimEsp(MotionController):
         self.motor_is_on = [False, False]
         self.units = 7  # degrees
         self._errors: deque[int] = deque(maxlen=10)
-        self._origin_deg = [0.0, 0.0]
 
     def power_cycle(self) -> None:
         """Switch it off and on. It counts from zero wherever the table stands."""
-        self.turntable.stop()
+        self.restart_count()
         self.motor_is_on = [False, False]
-        self._origin_deg = [shaft.angle_deg for shaft in self.turntable.shafts]
 
     def answer(self, line: str) -> str:
         replies = [self._run(command.replace(" ", "").upper()) for command in line.split(";")]

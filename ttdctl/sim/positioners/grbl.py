@@ -39,7 +39,6 @@ class SimGrbl(MotionController):
         self.switch_deg = 100.0
         self.tilt_switch_deg: float | None = None
         self.is_locked, self._banner = False, ""
-        self._origin_deg = [0.0, 0.0]
         self._reset()
 
     def connected(self) -> bytes:

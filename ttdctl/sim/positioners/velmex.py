@@ -24,8 +24,7 @@ class SimVelmex(MotionController):
         self.power_cycle()
 
     def power_cycle(self) -> None:
-        self.turntable.stop()
-        self._origin_deg = [shaft.angle_deg for shaft in self.turntable.shafts]
+        self.restart_count()
         self._mode, self._typed = "Q", ""
         self._program: list[re.Match[str]] = []
         self._running: deque[re.Match[str]] | None = None
