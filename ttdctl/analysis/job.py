@@ -18,9 +18,8 @@ if TYPE_CHECKING:
 _BUILT_IN = {
     **{
         kind: f"ttdctl.ota.{kind}:JOB"
-        for kind in ("measure", "elements", "horn", "verify", "locate", "tune")
+        for kind in ("measure", "elements", "horn", "calibration", "verify", "locate", "tune")
     },
-    "calibration": "ttdctl.ota.calibration.job:JOB",
     "import": "ttdctl.ota.measure:IMPORT_JOB",
 }
 

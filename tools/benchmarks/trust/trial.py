@@ -7,7 +7,7 @@ import itertools
 from dataclasses import dataclass
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from ttdctl.model.codes import STAGES, Codes
 from ttdctl.ota.acquire import Rig
 from ttdctl.ota.calibration import fit_run, load_recipe
 from ttdctl.ota.calibration.choice import choose_method
+from ttdctl.ota.calibration.recipe import CalibrationRequest
 from ttdctl.profiles import Profile
 from ttdctl.runs import Run, Sweep
 from ttdctl.sim.physics import Physics
@@ -109,14 +110,11 @@ def _calibrate(
         angle_deg = reading.angle_deg or 0.0
         values = physics.s21(reading.codes, frequency_hz, angle_deg) * np.exp(1j * wander_rad)
         sweeps.append(Sweep(values, reading.codes.to_dict(), angle_deg, reading.label, _UTC))
-    request: dict[str, Any] = {"recipe": method.recipe.to_document()}
-    if previous is not None:
-        request["previous"] = previous.to_document()
     header = {
         "kind": "calibration",
         "simulated": True,
         "profile": profile.document,
         "probe": vars(rig.probe),
-        "request": request,
+        "request": CalibrationRequest(method.recipe, previous).to_document(),
     }
     return fit_run(Run(Path("trial.ttd"), header, frequency_hz, sweeps, is_complete=True))

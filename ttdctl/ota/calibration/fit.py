@@ -8,9 +8,9 @@ from ttdctl.numeric import decibels, power_of
 from ttdctl.ota.calibration.choice import method_for
 from ttdctl.ota.calibration.findings import drop_unresolved_delays, element_findings
 from ttdctl.ota.calibration.method import Method
-from ttdctl.ota.calibration.recipe import Recipe, load_recipe
+from ttdctl.ota.calibration.recipe import CalibrationRequest, Recipe, load_recipe
 from ttdctl.ota.calibration.solution import Outcome
-from ttdctl.ota.calibration.stored import StoredRun, stored_recipe
+from ttdctl.ota.calibration.stored import StoredRun
 from ttdctl.ota.calibration.sweeps import fitting
 from ttdctl.ota.calibration.verdict import judge
 from ttdctl.ota.calibration.wiring import wiring_findings
@@ -24,7 +24,8 @@ def fit_run(run: Run | StrPath, *, recipe: Recipe | StrPath | None = None) -> Ca
     """
     run = inputs.open_input(run, inputs.CALIBRATION_SWEEPS)
     recipe = recipe if isinstance(recipe, Recipe | None) else load_recipe(recipe)
-    method = method_for(stored_recipe(run), is_one_tone=len(run.frequency_hz) == 1)
+    request = CalibrationRequest.of(run)
+    method = method_for(request.recipe if request else None, is_one_tone=len(run.frequency_hz) == 1)
     stored = StoredRun.of(run, recipe, method.phase_samples)
     with fitting():
         return drop_unresolved_delays(_calibration(run, stored, method), stored.axis)

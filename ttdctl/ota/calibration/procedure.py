@@ -5,7 +5,6 @@ import dataclasses
 import threading
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from ttdctl.errors import LimitError, SignalLostError
 from ttdctl.files.job import UsedFile, job
@@ -15,14 +14,11 @@ from ttdctl.hal.calibration import Calibration, open_calibration
 from ttdctl.ota.acquire import OnProgress, Plan, Rig
 from ttdctl.ota.calibration.choice import choose_method
 from ttdctl.ota.calibration.fit import fit_run
-from ttdctl.ota.calibration.recipe import Recipe, load_recipe
-from ttdctl.ota.calibration.stored import stored_recipe
+from ttdctl.ota.calibration.recipe import CalibrationRequest, Recipe, load_recipe
 from ttdctl.ota.cautions import warn_of_range
-from ttdctl.ota.storing import check_result_and_run
-from ttdctl.runs.reader import read_run
-from ttdctl.runs.replacement import is_started, newest, put_in_place, replacing
+from ttdctl.ota.storing import check_result_and_run, resumed_run
+from ttdctl.runs.replacement import newest, put_in_place, replacing
 
-_PLAN_VERSION = 2  # goes up when a recipe's sweeps change: a run resumes only with its own
 _OVERHEAD_S = 0.01  # to write a state, fetch the trace and store it
 _RETUNE_S = 0.003  # of a generator and a spectrum analyzer, for each tone
 
@@ -62,9 +58,9 @@ def check_request(
 
     That is the one named; or else that of the run to resume; or else the default.
     """
-    raw = newest(_check_outputs(out, resume=resume, overwrite=overwrite))
-    if recipe is None and resume and is_started(raw):
-        recipe = stored_recipe(read_run(raw))
+    raw = _check_outputs(out, resume=resume, overwrite=overwrite)
+    if recipe is None and resume and (request := _stored_request(raw)):
+        return request.recipe
     return _recipe(recipe)
 
 
@@ -92,22 +88,18 @@ def calibrate(
             inputs.add(used)
         # Check again, now that the recipe's file and the previous calibration are known as inputs.
         raw = _check_outputs(path, resume=resume, overwrite=overwrite)
-        is_legacy = rig.replays_release or (resume and _is_legacy_run(newest(raw)))
+        resumed = _stored_request(raw) if resume else None
+        is_legacy = rig.replays_release or (resumed is not None and resumed.is_legacy)
         method = choose_method(rig, chosen, previous, is_legacy=is_legacy)
         warn_of_range(rig)
         counter = _SweepCounter(method.counts())
-        request: dict[str, Any] = {"recipe": method.recipe.to_document()}
-        if not is_legacy:
-            request["plan"] = _PLAN_VERSION
-        if previous is not None and method.recipe.solve == "refresh":
-            request["previous"] = previous.to_document()
         # The old sweeps stay until the new ones have given a calibration.
         with replacing(raw, keep_old=not resume and (raw.exists() or path.exists())) as file:
             try:
                 run = rig.acquire(
                     counter.counting(method.readings()),
                     kind="calibration",
-                    request=request,
+                    request=CalibrationRequest(method.recipe, previous, is_legacy).to_document(),
                     total=counter.total,
                     out=file,
                     points=method.recipe.points,
@@ -146,8 +138,8 @@ def _previous(rig: Rig, recipe: Recipe, given: Calibration | StrPath | None) -> 
     return rig.calibration if recipe.solve == "refresh" else None
 
 
-def _is_legacy_run(run: Path) -> bool:
-    return is_started(run) and "plan" not in read_run(run).info.request
+def _stored_request(raw: Path) -> CalibrationRequest | None:
+    return None if (run := resumed_run(raw)) is None else CalibrationRequest.of(run)
 
 
 @dataclass

@@ -1,6 +1,7 @@
-"""Recipes: what a calibration measures, and the limits by which it judges itself."""
+"""The recipe of a calibration, and the request that its run stores."""
 
-from typing import Annotated, Any, Literal
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field
 
@@ -9,10 +10,13 @@ from ttdctl.files.paths import expand_home
 from ttdctl.files.schema import AnyCase, Degrees, Section, check_version, validate
 from ttdctl.files.shipped import shipped_folder
 from ttdctl.files.text import StrPath
-from ttdctl.files.yaml_file import load_yaml
+from ttdctl.files.yaml_file import Document, load_yaml
+from ttdctl.hal.calibration import Calibration
 from ttdctl.model.codes import STAGES
+from ttdctl.runs import Run
 
 _VERSION = 1
+_PLAN_VERSION = 2  # goes up when a recipe's sweeps change: a run resumes only with its own
 
 
 class Recipe(Section):
@@ -44,6 +48,35 @@ class Recipe(Section):
     def per_code(self) -> tuple[str, ...]:
         """The stages to solve code by code even if their bits should add."""
         return STAGES if self.solve == "codes" else ()
+
+
+@dataclass(frozen=True)
+class CalibrationRequest:
+    """What a calibration was asked to do. Its run resumes only with the same request."""
+
+    recipe: Recipe
+    previous: Calibration | None = None  # that a refresh updates
+    is_legacy: bool = False  # see `Method.is_legacy`
+
+    @classmethod
+    def of(cls, run: Run) -> Self | None:
+        """Return None for a run of another kind, such as an imported one."""
+        if run.kind != "calibration":
+            return None
+        stored = run.info.request
+        recipe = validate(Recipe, Document(stored["recipe"], str(run.path)))
+        previous = (
+            Calibration.from_document(stored["previous"]) if recipe.solve == "refresh" else None
+        )
+        return cls(recipe, previous, is_legacy="plan" not in stored)
+
+    def to_document(self) -> dict[str, Any]:
+        document: dict[str, Any] = {"recipe": self.recipe.to_document()}
+        if not self.is_legacy:
+            document["plan"] = _PLAN_VERSION
+        if self.previous is not None and self.recipe.solve == "refresh":
+            document["previous"] = self.previous.to_document()
+        return document
 
 
 def recipe_names() -> list[str]:

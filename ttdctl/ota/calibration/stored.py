@@ -9,14 +9,12 @@ import numpy as np
 
 from ttdctl.direction import Direction
 from ttdctl.errors import FileError, RequestError, advice, argument
-from ttdctl.files.schema import validate
-from ttdctl.files.yaml_file import Document
 from ttdctl.hal.calibration import Calibration
 from ttdctl.model.codes import Codes
 from ttdctl.model.paths import probe_paths
 from ttdctl.numeric import Floats
 from ttdctl.ota.calibration.frequency_axis import FrequencyAxis, Pooling
-from ttdctl.ota.calibration.recipe import Recipe
+from ttdctl.ota.calibration.recipe import CalibrationRequest, Recipe
 from ttdctl.ota.calibration.states import COLUMN, ON, StateSpace
 from ttdctl.ota.calibration.sweeps import Sweeps
 from ttdctl.profiles import Profile
@@ -39,13 +37,6 @@ def _pooling(profile: Profile, frequency_hz: Floats, sweeps: Iterable[Sweep]) ->
     longest_s = max(profile.delay.values) if profile.delay else 0.0
     pooling = Pooling.of(frequency_hz, _LEAST_POOLED_POINTS, longest_s)
     return pooling.without_cable(sweep.values for sweep in sweeps)
-
-
-def stored_recipe(run: Run) -> Recipe | None:
-    """Return the recipe by which a run was taken, or None for a run of another kind."""
-    if run.kind != "calibration":
-        return None
-    return validate(Recipe, Document(run.info.request["recipe"], str(run.path)))
 
 
 @dataclass(frozen=True)
@@ -82,12 +73,12 @@ class StoredRun:
     @classmethod
     def of(cls, run: Run, recipe: Recipe | None, phase_samples: int) -> Self:
         """`recipe` replaces the model and the limits, but cannot change what was measured."""
-        profile, taken_by = _profile(run), stored_recipe(run)
+        profile, request = _profile(run), CalibrationRequest.of(run)
+        taken_by = request.recipe if request else None
         _check_axis(run)
         if taken_by is None:
             _check_imported(run, profile)
         power_only = taken_by is not None and taken_by.power_only
-        is_refresh = taken_by is not None and taken_by.solve == "refresh"
         if recipe and recipe.solve not in _SOLVABLE[taken_by.solve if taken_by else None]:
             raise RequestError(
                 f"{run.path} lacks the sweeps that the recipe {recipe.name} needs. Leave out "
@@ -110,7 +101,6 @@ class StoredRun:
             update={"power_only": power_only, "patterns": "grouped" if is_grouped else "auto"}
         )
         space = StateSpace.of(profile, axis.reference_hz, per_code=per_code, n_phases=phase_samples)
-        request = run.info.request
         return cls(
             space,
             axis,
@@ -118,7 +108,7 @@ class StoredRun:
             sweeps.where(~sweeps.is_turned),
             at_second_angle=sweeps.where(sweeps.is_turned) if sweeps.is_turned.any() else None,
             distance_m=probe.distance_m,
-            previous=Calibration.from_document(request["previous"]) if is_refresh else None,
+            previous=request.previous if request else None,
             pooled=pooling.size,
         )
 
