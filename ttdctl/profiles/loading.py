@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import Any, Literal
 
 from ttdctl.errors import FileError, suggest
-from ttdctl.files.paths import expand_home
+from ttdctl.files.paths import expand_home, shipped_folder
 from ttdctl.files.schema import check_version
-from ttdctl.files.shipped import shipped_folder
 from ttdctl.files.text import StrPath
 from ttdctl.files.yaml_file import Document, Location, load_yaml
 from ttdctl.profiles import board_schema, chip_schema

@@ -6,9 +6,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field
 
 from ttdctl.errors import FileError, suggest
-from ttdctl.files.paths import expand_home
+from ttdctl.files.paths import expand_home, shipped_folder
 from ttdctl.files.schema import AnyCase, Degrees, Section, check_version, validate
-from ttdctl.files.shipped import shipped_folder
 from ttdctl.files.text import StrPath
 from ttdctl.files.yaml_file import Document, load_yaml
 from ttdctl.hal.calibration import Calibration
