@@ -229,7 +229,8 @@ def _is_ours(kind):
 def _set_by_init(kind):
     if not inspect.isfunction(init := vars(kind).get("__init__")):
         return []
-    return [step.argval for step in dis.get_instructions(init) if step.opname == "STORE_ATTR"]
+    steps = dis.get_instructions(inspect.unwrap(init))
+    return [step.argval for step in steps if step.opname == "STORE_ATTR"]
 
 
 def _classes_in(annotation):

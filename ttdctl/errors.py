@@ -3,12 +3,17 @@
 An error's type says whose fault it was and what remains.
 """
 
+import functools
 import inspect
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from enum import Enum
+from typing import ParamSpec, TypeVar
+
+_P = ParamSpec("_P")
+_Result = TypeVar("_Result")
 
 MAY_STILL_BE = "may still be"  # released, so it stays; programs should read `Bench.hazards`
 
@@ -180,7 +185,25 @@ def suggest(word: str, choices: Iterable[str]) -> str:
 def check_keywords(call: Callable[..., object], given: Mapping[str, object], known: type) -> None:
     """Refuse a mistyped keyword in a call's `**options: Unpack[known]`, which Python lets pass."""
     if unknown := [name for name in given if name not in known.__annotations__]:
-        parameters = inspect.signature(call).parameters.values()
-        spelled_out = [each.name for each in parameters if each.kind is not each.VAR_KEYWORD]
-        hint = suggest(unknown[0], sorted({*spelled_out, *known.__annotations__} - {"self"}))
-        raise KeywordError(f"{call.__qualname__}() has no keyword '{unknown[0]}'. {hint}")
+        raise _mistyped(call, unknown[0], known.__annotations__)
+
+
+def checks_keywords(call: Callable[_P, _Result]) -> Callable[_P, _Result]:
+    """Do the same for a call that spells its keywords out. Python suggests one only from 3.13."""
+    known = inspect.signature(call).parameters
+
+    @functools.wraps(call)
+    def checked(*arguments: _P.args, **keywords: _P.kwargs) -> _Result:
+        if unknown := [name for name in keywords if name not in known]:
+            raise _mistyped(call, unknown[0], ())
+        return call(*arguments, **keywords)
+
+    return checked
+
+
+def _mistyped(call: Callable[..., object], word: str, unpacked: Iterable[str]) -> KeywordError:
+    parameters = inspect.signature(call).parameters.values()
+    spelled_out = [each.name for each in parameters if each.kind is not each.VAR_KEYWORD]
+    hint = suggest(word, sorted({*spelled_out, *unpacked} - {"self", "cls"}))
+    name = call.__qualname__.removesuffix(".__init__")
+    return KeywordError(f"{name}() has no keyword '{word}'. {hint}")

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
-from ttdctl.errors import RequestError, argument, warn
+from ttdctl.errors import RequestError, argument, checks_keywords, warn
 from ttdctl.files.paths import expand_home
 from ttdctl.files.text import StrPath
 from ttdctl.runs import inputs
@@ -61,6 +61,7 @@ class Inspection:
         return "\n".join([*lines, *self.remarks])
 
 
+@checks_keywords
 def inspect_file(
     path: StrPath,
     *,

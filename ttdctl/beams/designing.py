@@ -30,7 +30,7 @@ from ttdctl.beams.methods.refined import refined
 from ttdctl.beams.methods.tones import OBJECTIVES
 from ttdctl.beams.scoring import DEFAULT_SNR_DB, linear_snr
 from ttdctl.beams.target import Target, TargetOptions
-from ttdctl.errors import RequestError, suggest
+from ttdctl.errors import RequestError, checks_keywords, suggest
 from ttdctl.numeric import Floats
 
 _MAX_ROUNDS = 1000
@@ -125,6 +125,7 @@ class BeamRequest:
                 )
 
 
+@checks_keywords
 def design(
     array: Array,
     band: Band,

@@ -15,10 +15,11 @@ from ttdctl.beams.checks import as_array, check_size, check_type, numbers
 from ttdctl.beams.directions import direction_sines, one_for_each
 from ttdctl.beams.phasors import TAU, blocks, sum_over_elements, tone_grid
 from ttdctl.beams.target import Target
-from ttdctl.errors import RequestError
+from ttdctl.errors import RequestError, checks_keywords
 from ttdctl.numeric import Complexes, Floats, Ints, power_of
 
 
+@checks_keywords
 def pattern(
     array: Array,
     band: Band,

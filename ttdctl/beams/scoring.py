@@ -17,7 +17,7 @@ from ttdctl.beams.patterns import beam_gains, checked_weights, weights_gain
 from ttdctl.beams.phasors import TAU
 from ttdctl.beams.pointing import pointing_error_deg, sample_tones
 from ttdctl.beams.target import Target
-from ttdctl.errors import RequestError
+from ttdctl.errors import RequestError, checks_keywords
 from ttdctl.numeric import Bools, Complexes, Floats, Ints, decibels
 
 DEFAULT_SNR_DB = 10.0
@@ -47,6 +47,7 @@ class Figures:
         return self._pointing(1)
 
 
+@checks_keywords
 def figures(array: Array, band: Band, beam: Beam, *, snr_db: float = DEFAULT_SNR_DB) -> Figures:
     """Score a beam, or a batch, against its own target. `snr_db` is that of one element."""
     alive, snr = radiating(array, band, beam), linear_snr(snr_db)

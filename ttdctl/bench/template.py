@@ -9,7 +9,7 @@ from pathlib import Path
 from ttdctl.bench.setup import REFERENCE_PROFILE
 from ttdctl.controllers.registry import load_kind
 from ttdctl.controllers.spi.controller import SpiController
-from ttdctl.errors import RequestError, argument
+from ttdctl.errors import RequestError, argument, checks_keywords
 from ttdctl.files.job import job
 from ttdctl.files.output import write_text
 from ttdctl.files.paths import expand_home
@@ -78,6 +78,7 @@ _EXAMPLE_URI = "ip:phaser.local:50901"
 _EXAMPLE_RESOURCE = "TCPIP0::192.0.2.10::5025::SOCKET"
 
 
+@checks_keywords
 def write_bench_file(
     out: StrPath,
     profile: StrPath = REFERENCE_PROFILE,

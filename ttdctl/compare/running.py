@@ -13,7 +13,7 @@ from ttdctl.beams.checks import check_type, whole_number
 from ttdctl.compare import paper
 from ttdctl.compare.cases import Case, array_and_band, draw_sines, main_case, sweep_cases
 from ttdctl.compare.scores import Score, merge, run_time_s, score
-from ttdctl.errors import RequestError, suggest
+from ttdctl.errors import RequestError, checks_keywords, suggest
 from ttdctl.hal.board import Board
 from ttdctl.numeric import Floats
 
@@ -74,6 +74,7 @@ class _Task(NamedTuple):
     sines: Floats
 
 
+@checks_keywords
 def compare(
     *,
     methods: Iterable[str] | None = None,

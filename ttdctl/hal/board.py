@@ -9,7 +9,7 @@ import numpy as np
 
 from ttdctl.beams import Array, Band, Beam, BeamRequest, Target, design
 from ttdctl.beams.designing import DesignOptions, design_for_request
-from ttdctl.errors import RequestError, argument, check_keywords
+from ttdctl.errors import RequestError, argument, check_keywords, checks_keywords
 from ttdctl.hal import beam_warnings
 from ttdctl.hal.quantise import Quantised, Quantiser, is_tapered, sensitivity
 from ttdctl.hal.steering import Steering
@@ -22,6 +22,7 @@ from ttdctl.profiles import Profile
 from ttdctl.units import format_hz, format_s
 
 if TYPE_CHECKING:
+    from ttdctl.files.text import StrPath
     from ttdctl.hal.calibration import Calibration
 
 # Below this rms phase error the steps cost under half a point, which is not worth working out.
@@ -54,16 +55,21 @@ class BeamOptions(DesignOptions, RoundingOptions, total=False):
 class Board:
     """Designs beams that a board can give, by its profile or by its calibration."""
 
+    @checks_keywords
     def __init__(
         self,
         profile: Profile,
         band: Band,
-        calibration: "Calibration | None" = None,
+        calibration: "Calibration | StrPath | None" = None,
         *,
         dead: Iterable[int] = (),
         patterns: ElementPatterns | None = None,
     ) -> None:
         check_band(profile, band)
+        if calibration is not None:
+            from ttdctl.hal.calibration import open_calibration  # late: steering starts fast
+
+            calibration = open_calibration(calibration)
         self.profile, self.band, self.calibration = profile, band, calibration
         if calibration is None:
             self.tables = CodeTables.nominal(profile, band.center_hz)

@@ -10,7 +10,7 @@ import yaml
 from numpy.typing import ArrayLike
 
 from ttdctl.direction import Stacking
-from ttdctl.errors import RequestError, suggest
+from ttdctl.errors import RequestError, checks_keywords, suggest
 from ttdctl.files.output import write_text
 from ttdctl.files.text import StrPath
 from ttdctl.numeric import Complexes, Floats
@@ -81,6 +81,7 @@ class SimBench:
         settings: Laid over the bench file, as in `{"analyzer": {"timeout": 0.2}}`.
     """
 
+    @checks_keywords
     def __init__(
         self,
         profile: StrPath | Profile = "ttd16-28ghz",

@@ -9,11 +9,12 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from ttdctl.bench import Bench
-from ttdctl.errors import RequestError
+from ttdctl.errors import RequestError, checks_keywords
 from ttdctl.files.text import StrPath
 
 
 @contextmanager
+@checks_keywords
 def serve_page(
     bench: Bench, out: StrPath = "ttdctl-ui", *, port: int = 0, bench_options: Sequence[str] = ()
 ) -> Iterator[str]:

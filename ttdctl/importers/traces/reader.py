@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ttdctl.errors import FileError, argument, suggest, warn
+from ttdctl.errors import FileError, argument, checks_keywords, suggest, warn
 from ttdctl.files.text import StrPath, read_text
 from ttdctl.importers.traces import layouts
 from ttdctl.importers.traces.columns import join_columns
@@ -165,6 +165,7 @@ def read_phase_export(path: StrPath, columns: str | Sequence[str] | None) -> Exp
     return read_export(path, titles and re.sub(r"(?i)\b(db|linear|loss)\b", "deg", titles))
 
 
+@checks_keywords
 def read_trace(
     path: StrPath,
     *,
