@@ -14,7 +14,7 @@ from tests.ota.calibration.rig import DirectRig
 from tests.report.scans import scan
 from ttdctl.errors import OutputExistsError, RequestError
 from ttdctl.ota.calibration import calibrate
-from ttdctl.report import beam_pictures, compare_run, write_report
+from ttdctl.report import compare_run, plots, write_report
 from ttdctl.report.drawing import house_style
 from ttdctl.runs.writer import save_run
 from ttdctl.sim.impairments import Impairments
@@ -129,7 +129,7 @@ def test_calibration_shows_as_a_gain_and_as_errors_with_uncertainties(full, benc
 def test_the_map_is_bright_where_the_targets_are_marked():
     seen = compare_run(scan())
     with house_style():
-        figure = beam_pictures.maps(seen.prediction, [("", seen.angles_deg, seen.gain)], (-60, 60))
+        figure = plots.gain_maps(seen.prediction, [plots.swept_cut(seen)], (-60, 60))
     mesh, marks = figure.axes[0].collections
     corners = mesh.get_coordinates()
     centres = (corners[1:, 1:] + corners[:-1, :-1]) / 2

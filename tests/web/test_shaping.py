@@ -10,7 +10,7 @@ from tests.web.served import form, wait_until, words
 from tests.web.test_session import map_db
 from ttdctl import open_run
 from ttdctl.analysis.summary import summarise
-from ttdctl.report.figure_tables import figure_columns
+from ttdctl.report.tables import figure_columns
 from ttdctl.sim.impairments import Impairments
 
 posix = pytest.mark.skipif(os.name == "nt", reason="lines are split here as a POSIX shell does")

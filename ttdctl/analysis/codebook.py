@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ttdctl.analysis.beam_summary import BeamSummary
 from ttdctl.analysis.figures import PatternFigures
 from ttdctl.analysis.link import boresight_cosine
 from ttdctl.analysis.net_gain import NOT_REACHED, NetGain
 from ttdctl.analysis.pattern import Pattern
+from ttdctl.analysis.pattern_result import PatternResult
 from ttdctl.numeric import Floats, decibels
 
 BROADSIDE_DEG = 10.0  # a beam this far out has lost at most 0.1 dB
@@ -22,7 +22,7 @@ NO_BROADSIDE = (
 @dataclass(frozen=True, eq=False)
 class CodebookSummary:
     names: list[str]
-    beams: list[BeamSummary]
+    beams: list[PatternResult]
 
     @property
     def nets(self) -> list[NetGain]:
@@ -40,8 +40,10 @@ class CodebookSummary:
     @property
     def envelope(self) -> Pattern:
         """The best beam's power, in each direction and at each tone."""
-        first = self.beams[0].pattern
-        powers = [b.pattern.power for b in self.beams if b.pattern.power.shape == first.power.shape]
+        first = self.beams[0].levelled
+        powers = [
+            b.levelled.power for b in self.beams if b.pattern.power.shape == first.power.shape
+        ]
         return replace(first, power=np.fmax.reduce(powers))
 
     @property
@@ -49,13 +51,13 @@ class CodebookSummary:
         """What the beams have to say, with those that say the same named together."""
         named: dict[str, list[str]] = {}
         for name, beam in zip(self.names, self.beams, strict=True):
-            warnings = beam.warnings if beam.pattern.is_scan or not beam.net else beam.net.warnings
+            warnings = beam.warnings if beam.is_scan or not beam.net else beam.net.warnings
             if beam.net and beam.net.reason not in (None, NOT_REACHED):
                 warnings = [*warnings, f"Not measured: net gain. {beam.net.reason}"]
             for note in (*warnings, *beam.notes):
                 named.setdefault(note, []).append(name)
         notes = [f"{self._some(names)}: {note}" for note, names in named.items()]
-        is_lacking = self.beams[0].pattern.is_scan and np.isnan(np.hstack(self.scan_loss_db)).all()
+        is_lacking = self.beams[0].is_scan and np.isnan(np.hstack(self.scan_loss_db)).all()
         return notes + [NO_BROADSIDE] * bool(is_lacking)
 
     def to_dict(self) -> dict[str, Any]:

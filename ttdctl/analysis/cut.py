@@ -31,6 +31,12 @@ class Cut:
     power: Floats
     top: int
 
+    @classmethod
+    def of_samples(cls, angles_deg: Floats, power: Floats, top: int) -> "Cut":
+        """Leave out the angles at which nothing was taken."""
+        has_data = np.isfinite(power)
+        return cls(angles_deg[has_data], power[has_data], int(has_data[:top].sum()))
+
     @cached_property
     def peak(self) -> tuple[float, float]:
         """The angle and the power of the lobe's peak, between the samples."""

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ttdctl.analysis.levels import subbands_named
+from ttdctl.direction import Direction
 from ttdctl.numeric import Floats
 
 FIGURE_NAMES = {
@@ -31,6 +32,7 @@ class Lobe(NamedTuple):
 class SubbandFigures:
     """Levels are in dB relative to the peak. NaN is not measured, or does not apply."""
 
+    top: Direction | None = None  # the main lobe's highest sample
     peak_deg: float = np.nan
     peak_elevation_deg: float = np.nan
     peak_power: float = np.nan  # in the pattern's own unit

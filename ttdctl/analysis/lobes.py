@@ -97,6 +97,7 @@ class _Subband:
             attempt("null_db", lambda: self._level_db(max(map(self._power_toward, nulls))))
             found["null_depths_db"] = tuple(map(self._depth_db, nulls))
         with suppress(NotMeasuredError):  # the figures above have given the reason
+            found["top"] = self._direction(*self.top)
             found["peak_power"] = self.peak_power
             if self.pattern.noise:
                 found["noise_floor_db"] = self._relative_db(self.pattern.noise)
@@ -184,7 +185,7 @@ class _Subband:
             )
         if self.is_along_azimuth:
             self._check_stops_in_the_beam()
-        return _cut(self.azimuths_deg, self.mean[row], column)
+        return Cut.of_samples(self.azimuths_deg, self.mean[row], column)
 
     def _check_stops_in_the_beam(self) -> None:
         """Side lobes alone can look like one wide, smooth beam. Only the array's size tells."""
@@ -201,7 +202,7 @@ class _Subband:
     @cached_property
     def elevation_cut(self) -> Cut:
         row, column = self.top
-        return _cut(self.elevations_deg, self.mean[:, column], row)
+        return Cut.of_samples(self.elevations_deg, self.mean[:, column], row)
 
     @property
     def main_cut(self) -> Cut:
@@ -304,7 +305,7 @@ class _Subband:
             return np.nan
 
     def _power_toward(self, null: Direction) -> float:
-        row = int(np.abs(self.elevations_deg - null.elevation_deg).argmin())
+        row = self.pattern.row_near(null.elevation_deg)
         if abs(self.elevations_deg[row] - null.elevation_deg) > _SAME_ROW_DEG:
             raise NotMeasuredError(
                 f"The scan does not stop at {null.elevation_deg:z.4g}° of elevation. Add it."
@@ -354,11 +355,6 @@ class _Subband:
             for tone_hz in self.tones_hz[thinned(len(self.tones_hz), 5)]
         ]
         return np.max(shares, axis=0), np.ptp(delay_s, axis=0) * self.tones_hz[-1]
-
-
-def _cut(angles_deg: Floats, power: Floats, top: int) -> Cut:
-    has_data = np.isfinite(power)
-    return Cut(angles_deg[has_data], power[has_data], int(has_data[:top].sum()))
 
 
 def _local_maxima(level: Floats) -> Bools:

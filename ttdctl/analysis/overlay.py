@@ -36,7 +36,7 @@ class Overlay:
         summaries = [summarise(run, **options) for run in runs]
         for index, other in enumerate(summaries[::-1]):
             own, tones_hz = summaries[index].beam, runs[index].frequency_hz
-            if own and not own.comparison and len(own.targets) == 1 and other.beam:
+            if own and not own.prediction and len(own.subbands.targets) == 1 and other.beam:
                 inner_hz = other.beam.edges_hz[1:-1]
                 if inner_hz.size and tones_hz[0] < inner_hz[0] and inner_hz[-1] < tones_hz[-1]:
                     divided: dict[str, Any] = options | {"edges_hz": inner_hz}
@@ -112,13 +112,14 @@ class Overlay:
     def pattern_differences(self) -> dict[str, Floats]:
         """If both are scans with the same subbands."""
         ours, theirs = self.first.beam, self.second.beam
-        if not (ours and theirs and ours.pattern.is_scan and theirs.pattern.is_scan):
+        if not (ours and theirs and ours.is_scan and theirs.is_scan):
             return {}
         if len(ours.edges_hz) != len(theirs.edges_hz) or not np.allclose(
             ours.edges_hz, theirs.edges_hz, rtol=1e-6
         ):
             return {}
-        names = [name for name in _COMPARED if name != "null_db" or ours.nulls == theirs.nulls]
+        has_same_nulls = ours.subbands.nulls == theirs.subbands.nulls
+        names = [name for name in _COMPARED if name != "null_db" or has_same_nulls]
         found = {name: theirs.figures.of(name) - ours.figures.of(name) for name in names}
         if level_unit(self.first.run) == level_unit(self.second.run):
             found["peak_level_db"] = theirs.peak_level_db - ours.peak_level_db
@@ -156,4 +157,4 @@ class Overlay:
 def _pattern(summary: RunSummary) -> Pattern | None:
     if summary.codebook:
         return summary.codebook.envelope
-    return summary.beam.pattern if summary.beam else None
+    return summary.beam.levelled if summary.beam else None

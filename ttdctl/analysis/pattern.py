@@ -78,6 +78,12 @@ class Pattern:
     def is_full_circle(self) -> bool:
         return is_full_circle(self.azimuths_deg)
 
+    def row_near(self, elevation_deg: float) -> int:
+        return int(np.abs(self.elevations_deg - elevation_deg).argmin())
+
+    def column_near(self, azimuth_deg: float) -> int:
+        return int(np.abs(wrapped_deg(self.azimuths_deg - azimuth_deg)).argmin())
+
     def with_noise(self, at_most: float = np.inf) -> Self:
         """Return the pattern with its noise estimated from its own roughness.
 

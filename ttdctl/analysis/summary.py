@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal, TypedDict
 
-from ttdctl.analysis.beam_summary import BeamSummary
 from ttdctl.analysis.codebook import CodebookSummary
 from ttdctl.analysis.gating import TimeGate, gated
 from ttdctl.analysis.horn import Horn
 from ttdctl.analysis.job import Job, JobResult, PatternOptions, job_of
+from ttdctl.analysis.pattern_result import PatternResult
 from ttdctl.analysis.prediction import profile_of
 from ttdctl.analysis.short_range import is_focused_at, short_range_note
 from ttdctl.errors import RequestError, argument
@@ -28,8 +28,8 @@ class RunSummary:
     horn: Horn | None = None
 
     @property
-    def beam(self) -> BeamSummary | None:
-        return self.result if isinstance(self.result, BeamSummary) else None
+    def beam(self) -> PatternResult | None:
+        return self.result if isinstance(self.result, PatternResult) else None
 
     @property
     def codebook(self) -> CodebookSummary | None:

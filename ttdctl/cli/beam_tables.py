@@ -1,6 +1,6 @@
 """A beam and its codes as tables for a person, and as data for a program."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,9 +13,6 @@ from ttdctl.hal.steering import Steering
 from ttdctl.model.codes import STAGES
 from ttdctl.numeric import Floats, decibels
 from ttdctl.units import format_s
-
-if TYPE_CHECKING:
-    from ttdctl.analysis.comparison import BeamComparison
 
 _NOTABLE_LEVELLING_DB = 0.05
 _NOTABLE_SKEW_S = 1e-12
@@ -137,33 +134,3 @@ def _print_subbands(steering: Steering) -> None:
 
 def _fixed(values: Any, decimals: int) -> list[str]:
     return [f"{value:z.{decimals}f}" if np.isfinite(value) else "-" for value in values]
-
-
-def print_comparison(after: "BeamComparison", before: "BeamComparison | None" = None) -> None:
-    """Print what the sweeps show beside what was predicted, and why any gain is missing."""
-    if after.has_gains:
-        _print_gains(after, before)
-    for warning in after.warnings:
-        print(warning)
-
-
-def _print_gains(after: "BeamComparison", before: "BeamComparison | None") -> None:
-    order = after.prediction.target.order
-    scans = {"": after} if before is None else {" before": before, " after": after}
-    columns = {
-        "Subband": range(1, len(after.target_deg) + 1),
-        **({} if order is None else {"User": order + 1}),
-        "Target (deg)": _fixed(after.target_deg, 1),
-        **({"Peak (deg)": _fixed(after.peak_deg, 1)} if after.is_scan else {}),
-        "Predicted (dB)": _fixed(after.quantised_gain_db, 2),
-        **{
-            f"{scan.gain_name.title()}{when} (dB)": _fixed(scan.gain_db, 2)
-            for when, scan in scans.items()
-        },
-    }
-    print_table(list(columns), zip(*columns.values(), strict=True))
-    if np.isfinite(after.worst_difference_db):
-        print(
-            f"\nIn the main lobes, {after.gain_name} and predicted differ by "
-            f"{after.rms_difference_db:.2f} dB rms and {after.worst_difference_db:.2f} dB at worst."
-        )

@@ -3,22 +3,21 @@
 import math
 from collections.abc import Sequence
 
-from ttdctl.analysis.beam_summary import BeamSummary
-from ttdctl.analysis.comparison import BeamComparison
 from ttdctl.analysis.net_gain import NetGain
 from ttdctl.analysis.overlay import Overlay
+from ttdctl.analysis.pattern_result import PatternResult
 from ttdctl.analysis.summary import RunSummary
 from ttdctl.cli.output import print_table
 from ttdctl.cli.verification_tables import print_verification
 from ttdctl.display import dead_text
-from ttdctl.report.figure_tables import (
+from ttdctl.report.tables import (
     Columns,
+    array_gain_columns,
     codebook_columns,
     figure_columns,
     net_gain_columns,
     overlay_columns,
 )
-from ttdctl.report.page import fixed
 
 _PLAIN = str.maketrans("−–", "--")
 
@@ -35,9 +34,10 @@ def print_figures(summary: RunSummary) -> None:
     elif beam:
         if beam.net:
             print_net_gain(beam, origin)
-        if beam.comparison and beam.comparison.has_gains:
+        if beam.prediction and beam.has_gains:
             print("\nArray gain, which leaves out any loss before the antennas:")
-            _print_array_gains(beam.comparison)
+            _print(array_gain_columns(beam), [])
+            print_difference(beam)
         for warning in beam.warnings:
             print(warning)
         if len(columns := figure_columns(beam)) > 1:
@@ -46,7 +46,7 @@ def print_figures(summary: RunSummary) -> None:
             _print(columns, beam.notes)
 
 
-def print_net_gain(beam: BeamSummary, origin: str, before: NetGain | None = None) -> None:
+def print_net_gain(beam: PatternResult, origin: str, before: NetGain | None = None) -> None:
     assert beam.net is not None
     _print_dead([beam.net])
     reasons = [f"Not measured: net gain. {beam.net.reason}"] if beam.net.reason else []
@@ -66,26 +66,11 @@ def _print_dead(nets: Sequence[NetGain]) -> None:
         print(dead_text(dead, nets[0].n_elements))
 
 
-def _print_array_gains(seen: BeamComparison) -> None:
-    figures = {
-        "Target (°)": seen.target_deg,
-        **({"Peak (°)": seen.peak_deg} if seen.is_scan else {}),
-        **({"Predicted (dB)": seen.quantised_gain_db} if seen.prediction.holds else {}),
-        f"{seen.gain_name.title()} (dB)": seen.gain_db,
-    }
-    columns = {"Subband": [str(number + 1) for number in range(len(seen.target_deg))]} | {
-        title: [fixed(value, 2 if "dB" in title else 1) for value in values]
-        for title, values in figures.items()
-    }
-    _print(columns, [])
-    print_difference(seen)
-
-
-def print_difference(seen: BeamComparison) -> None:
-    if math.isfinite(seen.worst_difference_db):
+def print_difference(beam: PatternResult) -> None:
+    if math.isfinite(beam.worst_difference_db):
         print(
-            f"\nIn the main lobes, {seen.gain_name} and predicted differ by "
-            f"{seen.rms_difference_db:.2f} dB rms and {seen.worst_difference_db:.2f} dB at worst."
+            f"\nIn the main lobes, {beam.gain_name} and predicted differ by "
+            f"{beam.rms_difference_db:.2f} dB rms and {beam.worst_difference_db:.2f} dB at worst."
         )
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from ttdctl.analysis.comparison import TUNED_WITHOUT_CALIBRATION
+from ttdctl.analysis.pattern_result import TUNED_WITHOUT_CALIBRATION
 from ttdctl.analysis.short_range import is_focused_at, short_range_note
 from ttdctl.errors import warn
 from ttdctl.hal.steering import Steering

@@ -15,7 +15,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ttdctl.analysis.levels import thinned
 from ttdctl.numeric import Floats
-from ttdctl.report.page import SIGNATURE
+from ttdctl.report.page import SIGNATURE, Picture
 
 WIDTH_IN = 12.0
 RANGE_DB = 20.0
@@ -101,6 +101,10 @@ def to_png(figure: Figure, *, simulated: bool) -> bytes:
     return file.getvalue()
 
 
+def picture(name: str, figure: Figure, caption: str | None, simulated: bool) -> Picture:
+    return Picture(name, to_png(figure, simulated=simulated), caption)
+
+
 def frequency_unit(frequency_hz: Floats) -> tuple[float, str]:
     """Return the hertz in one unit of a frequency axis, and its name."""
     return (1e9, "GHz") if frequency_hz[-1] >= 1e9 else (1e6, "MHz")
@@ -109,6 +113,10 @@ def frequency_unit(frequency_hz: Floats) -> tuple[float, str]:
 def band_name(edges_hz: Floats) -> str:
     scale_hz, unit = frequency_unit(edges_hz)
     return "–".join(dict.fromkeys(f"{edge:.6g}" for edge in edges_hz / scale_hz)) + f" {unit}"
+
+
+def band_names(edges_hz: Floats) -> list[str]:
+    return [band_name(edges_hz[index : index + 2]) for index in range(len(edges_hz) - 1)]
 
 
 def short(text: str, most: int = 28) -> str:

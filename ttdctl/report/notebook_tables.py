@@ -12,11 +12,9 @@ from ttdctl.hal.steering import Steering
 from ttdctl.importers.traces.reader import lacks_phase
 from ttdctl.instruments.trace import Trace
 from ttdctl.numeric import decibels, power_of
-from ttdctl.report.figure_tables import (
-    Columns,
-)
 from ttdctl.report.page import fixed
 from ttdctl.report.provenance import calibration_facts, range_hz, run_facts
+from ttdctl.report.tables import Columns, subband_numbers
 from ttdctl.runs import Run
 
 _MAX_ROWS = 32
@@ -72,7 +70,7 @@ def level_unit(trace: Trace) -> str:
 
 
 def _target_columns(target: Target) -> Columns:
-    columns = {"Subband": [str(number + 1) for number in range(len(target.shares))]}
+    columns = {"Subband": subband_numbers(len(target.shares))}
     if target.order is not None:
         columns["User"] = [str(user + 1) for user in target.users]
     columns["Share (%)"] = [fixed(100 * share, 1) for share in target.shares]

@@ -5,26 +5,21 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ttdctl.analysis.levels import level_unit, thinned
+from ttdctl.analysis.levels import level_unit
 from ttdctl.analysis.overlay import Overlay
 from ttdctl.analysis.summary import RunSummary
-from ttdctl.report import drawing
-from ttdctl.report.drawing import ANGLE_LABEL, BLUE, ORANGE, new_figure, to_png
-from ttdctl.report.figure_tables import Columns, figure_columns, net_gain_headlines, overlay_columns
-from ttdctl.report.net_gain_section import MEANING, net_gain_figure
-from ttdctl.report.page import (
-    Alert,
-    Facts,
-    Page,
-    PagePart,
-    PageSection,
-    PageTable,
-    Picture,
-    PictureName,
-    fixed,
-)
-from ttdctl.report.pattern_pictures import ELEVATION_LABEL, RELATIVE_LABEL
+from ttdctl.report import drawing, plots
+from ttdctl.report.drawing import ANGLE_LABEL, BLUE, ORANGE, new_figure, picture
+from ttdctl.report.page import Alert, Facts, Page, PagePart, PageSection, PageTable, fixed
+from ttdctl.report.pattern_page import NET_GAIN_CAPTION, NET_GAIN_MEANING
 from ttdctl.report.provenance import run_facts, summary_facts
+from ttdctl.report.tables import (
+    Columns,
+    figure_columns,
+    net_gain_headlines,
+    overlay_columns,
+    subband_numbers,
+)
 
 # The second run is drawn thinner, so that the first still shows where they agree.
 _STYLES: tuple[dict[str, Any], ...] = (
@@ -53,17 +48,15 @@ def overlay_page(overlay: Overlay) -> Page:
     if columns := overlay_columns(overlay):
         page.sections.append(_users(overlay, columns, simulated))
     parts: list[PagePart] = []
-    cut_names: tuple[PictureName, ...] = ("lobes", "elevation_lobes")
-    for axis, picture in enumerate(cut_names):
+    for axis, name in enumerate(("lobes", "elevation_lobes")):
         if any(overlay.cut(each, 0, axis) for each in overlay.both):
-            png = to_png(_cuts(overlay, axis), simulated=simulated)
             caption = "Mean power over each subband, through each run's highest point and below it."
-            parts.append(Picture(picture, png, caption))
+            parts.append(picture(name, _cuts(overlay, axis), caption, simulated))
     caption = "The highest level in each run at each frequency, with the link's loss in it."
-    parts.append(Picture("response", to_png(_levels(overlay), simulated=simulated), caption))
+    parts.append(picture("response", _levels(overlay), caption, simulated))
     page.sections.append(PageSection("Overlay", parts))
     if differences := overlay.pattern_differences:
-        columns = {"Subband": [str(n + 1) for n in range(len(overlay.edges_hz) - 1)]} | {
+        columns = {"Subband": subband_numbers(len(overlay.edges_hz) - 1)} | {
             title: [fixed(value, 2) for value in differences[name]]
             for name, title in _DIFFERENCES.items()
             if np.isfinite(differences.get(name, np.nan)).any()
@@ -80,7 +73,7 @@ def overlay_page(overlay: Overlay) -> Page:
 
 
 def _users(overlay: Overlay, columns: Columns, simulated: bool) -> PageSection:
-    parts: list[PagePart] = [PageTable.of_columns(columns), MEANING]
+    parts: list[PagePart] = [PageTable.of_columns(columns), NET_GAIN_MEANING]
     curves = dict(zip(_names(overlay), overlay.nets, strict=True))
     parts += [
         Alert(f"Not measured for {name}: net gain. {net.reason}", "note")
@@ -88,9 +81,8 @@ def _users(overlay: Overlay, columns: Columns, simulated: bool) -> PageSection:
         if net.reason
     ]
     if all(net.is_measured and len(net.frequency_hz) > 1 for net in overlay.nets):
-        figure = net_gain_figure(curves, overlay.edges_hz, colours=(BLUE, ORANGE))
-        caption = "Each frequency is read toward the user of its own subband."
-        parts.append(Picture("net_gain", to_png(figure, simulated=simulated), caption))
+        figure = plots.net_gains(curves, overlay.edges_hz, colours=(BLUE, ORANGE))
+        parts.append(picture("net_gain", figure, NET_GAIN_CAPTION, simulated))
     return PageSection("Gain toward the users", parts)
 
 
@@ -100,16 +92,14 @@ def _names(overlay: Overlay) -> list[str]:
 
 
 def _cuts(overlay: Overlay, axis: int) -> Figure:
-    shown = thinned(len(overlay.edges_hz) - 1, drawing.MAX_CUTS)
-    x_label = ELEVATION_LABEL if axis else ANGLE_LABEL
-    figure, all_axes = drawing.panels(len(shown), x_label, RELATIVE_LABEL)
-    for axes, subband in zip(all_axes, shown, strict=True):
+    x_label = plots.ELEVATION_LABEL if axis else ANGLE_LABEL
+    figure, panels = plots.subband_panels(overlay.edges_hz, x_label, plots.RELATIVE_LABEL)
+    for subband, axes in panels.items():
         for name, each, style in zip(_names(overlay), overlay.both, _STYLES, strict=True):
             if cut := overlay.cut(each, subband, axis):
                 axes.plot(*cut, label=name + _own_band(overlay, each), **style)
-        band = drawing.band_name(overlay.edges_hz[subband : subband + 2])
-        axes.set(title=band, ylim=(-45, 2), xmargin=0)
-    drawing.legend_below(figure, all_axes[0])
+        axes.set_ylim(-45, 2)
+    drawing.legend_below(figure, panels[0])
     return figure
 
 

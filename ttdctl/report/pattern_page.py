@@ -1,80 +1,77 @@
-"""The figures of a pattern, and the page of one that has no designed beam."""
+"""The page of any pattern: a designed beam, raw codes, a swept beam or an imported scan."""
 
 import numpy as np
 
-from ttdctl.analysis.beam_summary import BeamSummary
 from ttdctl.analysis.net_gain import NetGain
-from ttdctl.analysis.summary import RunSummary
-from ttdctl.errors import RequestError
-from ttdctl.report import drawing, pattern_pictures
-from ttdctl.report.drawing import ANGLE_LABEL, to_png
-from ttdctl.report.figure_tables import figure_columns, net_gain_headlines
-from ttdctl.report.net_gain_section import net_gain_section
-from ttdctl.report.page import (
-    Alert,
-    Page,
-    PagePart,
-    PageSection,
-    PageTable,
-    Picture,
-    data_name,
-    fixed,
-)
+from ttdctl.analysis.pattern_result import PatternResult
+from ttdctl.analysis.summary import summarise
+from ttdctl.errors import RequestError, argument
+from ttdctl.report import plots
+from ttdctl.report.beam_sections import DesignedBeam, before_calibration
+from ttdctl.report.drawing import band_names, picture
+from ttdctl.report.page import Alert, Page, PagePart, PageSection, PageTable, data_name, fixed
 from ttdctl.report.provenance import run_subtitle
+from ttdctl.report.tables import FIGURES, figure_columns, net_gain_columns, net_gain_headlines
 from ttdctl.runs import Run
 
-STEERED_LABEL = "Angle to which the beam is steered (°)"
+NET_GAIN_MEANING = (
+    "Net gain is the power toward a subband's user, over N times that of the median live element "
+    "alone at code 0. A perfect board gives 10 log10 N. Dead elements, a taper, levelling and the "
+    "loss of the bits in use all lower it."
+)
+NET_GAIN_CAPTION = "Each frequency is read toward the user of its own subband."
 
 
-def pattern_page(summary: RunSummary, beam: BeamSummary, before: NetGain | None = None) -> Page:
-    """An imported scan, raw codes, or a beam steered past the probe."""
-    run, name = summary.run, data_name(summary.run.simulated)
-    title = "Imported pattern" if run.kind == "import" else "Pattern of raw codes"
-    if summary.is_swept_beam:
-        title = f"Beam swept past the probe at {fixed(run.sweeps[0].angle_deg, 1, '°')}"
-    page = Page(title, run_subtitle(run), run.simulated)
-    page.alerts += [Alert(text) for text in (*run.info.request.get("warnings", []), *beam.warnings)]
+def pattern_page(run: Run, beam: PatternResult, before_run: Run | None = None) -> Page:
+    """`before_run` is the same designed or swept beam, measured without the calibration."""
+    before = None if before_run is None else _before(before_run, run, beam)
+    designed = DesignedBeam(run, beam, beam.prediction, before) if beam.prediction else None
+    if designed:
+        page = Page(designed.title, designed.subtitle, run.simulated, alerts=designed.alerts())
+    else:
+        page = Page(_title(run, beam), run_subtitle(run), run.simulated)
+        page.alerts += map(Alert, [*run.info.request.get("warnings", []), *beam.warnings])
     if beam.net:
-        page.headlines |= net_gain_headlines([beam.net], run.origin, before)
-        page.sections.append(net_gain_section(run, beam, before))
-    page.headlines |= figure_headlines(beam)
-    x_label = STEERED_LABEL if summary.is_swept_beam else ANGLE_LABEL
-    if beam.pattern.has_two_axes:
-        page.sections.append(uv_section(beam, run.simulated))
-    elif min(beam.pattern.power.shape[1:]) > 1:
-        png = to_png(pattern_pictures.frequency_map(beam, name, x_label), simulated=run.simulated)
-        caption = "Relative to the strongest point. " + (
-            "The probe stood still, so this is the array factor, without the element's pattern."
-            if summary.is_swept_beam
-            else "The element's own pattern is left in."
-        )
-        page.sections.append(PageSection("Pattern", [Picture("measured", png, caption)]))
-    page.sections += figure_sections(beam, run.simulated, x_label)
+        net_before = before.net if before else None
+        page.headlines |= net_gain_headlines([beam.net], run.origin, net_before)
+        page.sections.append(_net_gain(run, beam, beam.net, net_before))
+    page.headlines |= (designed.headlines() if designed else {}) | _lobe_headlines(beam)
+    if before and beam.is_swept_beam:
+        page.sections.append(_swept_before_and_after(before, beam))
+    if beam.pattern.has_two_axes and (beam.is_scan or not designed):
+        page.sections.append(_uv_maps(beam))
+    elif not designed and min(beam.pattern.power.shape[1:]) > 1:
+        page.sections.append(_frequency_map(beam))
+    if designed:
+        page.sections += [*designed.gain_sections(), *_lobes(beam), designed.register_section()]
+    else:
+        page.sections += _lobes(beam)
     return page
 
 
-def swept_before_and_after(run: Run, after: BeamSummary, earlier: RunSummary) -> PageSection:
-    """A swept beam with its calibration, over one without."""
-    before = earlier.beam
-    if not (before and earlier.is_swept_beam and np.array_equal(before.edges_hz, after.edges_hz)):
+def _before(before_run: Run, run: Run, after: PatternResult) -> PatternResult:
+    if after.prediction:
+        return before_calibration(before_run, run, after)
+    if not after.is_swept_beam:
         raise RequestError(
-            f"{earlier.run.path} is not a swept beam in the band of {run.path}. For --before, "
-            "repeat that measurement without the calibration."
+            f"{run.path} holds no measured beam to compare. Leave out {argument('before')}."
         )
-    figure = pattern_pictures.before_and_after(before, after, STEERED_LABEL)
-    png = to_png(figure, simulated=run.simulated or earlier.run.simulated)
-    columns = {"Calibration": ["Before", "After"]}
-    for title, name in (
-        ("Peak (°)", "peak_deg"),
-        ("Beamwidth (°)", "beamwidth_deg"),
-        ("Side lobe (dB)", "side_lobe_db"),
-    ):
-        columns[title] = [fixed(beam.figures.of(name)[0], 1) for beam in (before, after)]
-    picture = Picture("before_after", png, "Each is relative to its own peak.")
-    return PageSection("Before and after calibration", [picture, PageTable.of_columns(columns)])
+    before = summarise(before_run).beam
+    if not (before and before.is_swept_beam and np.array_equal(before.edges_hz, after.edges_hz)):
+        raise RequestError(
+            f"{before_run.path} is not a swept beam in the band of {run.path}. For "
+            f"{argument('before')}, repeat that measurement without the calibration."
+        )
+    return before
 
 
-def figure_headlines(beam: BeamSummary) -> dict[str, str]:
+def _title(run: Run, beam: PatternResult) -> str:
+    if beam.is_swept_beam:
+        return f"Beam swept past the probe at {fixed(run.sweeps[0].angle_deg, 1, '°')}"
+    return "Imported pattern" if run.scan is None else "Pattern of raw codes"
+
+
+def _lobe_headlines(beam: PatternResult) -> dict[str, str]:
     """The worst subband of each figure that all of them have."""
     headlines = {}
     if beam.is_in_dbi:
@@ -89,41 +86,71 @@ def figure_headlines(beam: BeamSummary) -> dict[str, str]:
     return headlines
 
 
-def uv_section(beam: BeamSummary, simulated: bool) -> PageSection:
-    png = to_png(pattern_pictures.uv_maps(beam, data_name(simulated)), simulated=simulated)
+def _net_gain(run: Run, beam: PatternResult, net: NetGain, before: NetGain | None) -> PageSection:
+    columns = net_gain_columns(beam, run.origin, before) | {"Subband": band_names(beam.edges_hz)}
+    parts: list[PagePart] = [PageTable.of_columns(columns), NET_GAIN_MEANING]
+    if net.reason:
+        parts.append(Alert(f"Not measured: net gain. {net.reason}", "note"))
+    if net.is_measured and len(net.frequency_hz) > 1:
+        curves = {data_name(run.simulated): net}
+        if before is not None and before.is_measured:
+            curves["Before calibration"] = before
+        figure = plots.net_gains(curves, beam.edges_hz, predicted=net)
+        parts.append(picture("net_gain", figure, NET_GAIN_CAPTION, run.simulated))
+    return PageSection("Net gain", parts)
+
+
+def _swept_before_and_after(before: PatternResult, after: PatternResult) -> PageSection:
+    columns = {"Calibration": ["Before", "After"]} | {
+        FIGURES[name][0]: [fixed(beam.figures.of(name)[0], 1) for beam in (before, after)]
+        for name in ("peak_deg", "beamwidth_deg", "side_lobe_db")
+    }
+    figure, caption = (
+        plots.swept_before_and_after(before, after),
+        "Each is relative to its own peak.",
+    )
+    cuts = picture("before_after", figure, caption, before.simulated or after.simulated)
+    return PageSection("Before and after calibration", [cuts, PageTable.of_columns(columns)])
+
+
+def _uv_maps(beam: PatternResult) -> PageSection:
     caption = (
         "Mean power over each subband, with u = sin(azimuth) cos(elevation) and v = "
         "sin(elevation). A cross marks a target, and a ring an asked null. Grey was not scanned."
     )
-    return PageSection("Pattern", [Picture("uv_maps", png, caption)])
+    maps = picture("uv_maps", plots.uv_maps(beam), caption, beam.simulated)
+    return PageSection("Pattern", [maps])
 
 
-def figure_sections(
-    beam: BeamSummary, simulated: bool, x_label: str = ANGLE_LABEL
-) -> list[PageSection]:
+def _frequency_map(beam: PatternResult) -> PageSection:
+    caption = "Relative to the strongest point. " + (
+        "The probe stood still, so this is the array factor, without the element's pattern."
+        if beam.is_swept_beam
+        else "The element's own pattern is left in."
+    )
+    maps = picture("measured", plots.frequency_map(beam), caption, beam.simulated)
+    return PageSection("Pattern", [maps])
+
+
+def _lobes(beam: PatternResult) -> list[PageSection]:
     """Return the section, or none if there is neither a scan nor a gain in dBi."""
-    columns, pattern, name = figure_columns(beam), beam.pattern, data_name(simulated)
-    if len(columns) == 1:
-        return []
-    columns["Subband"] = [
-        drawing.band_name(beam.edges_hz[g : g + 2]) for g in range(len(beam.targets))
-    ]
-    parts: list[PagePart] = [PageTable.of_columns(columns)]
-    if not pattern.is_scan:
-        return [PageSection("Gain toward the probe", parts)]
-    parts.insert(
-        0,
+    columns = figure_columns(beam) | {"Subband": band_names(beam.edges_hz)}
+    table, pattern = PageTable.of_columns(columns), beam.pattern
+    if not beam.is_scan:
+        return [PageSection("Gain toward the probe", [table])] if beam.is_in_dbi else []
+    parts: list[PagePart] = [
         "These are of each subband's mean power as it was received, and levels are relative to its "
         "peak." + " Predicted figures are in brackets." * bool(beam.predicted),
-    )
-    parts += [Alert(note, "note") for note in beam.notes]
+        table,
+        *(Alert(note, "note") for note in beam.notes),
+    ]
     if len(pattern.azimuths_deg) > 2:
-        png = to_png(pattern_pictures.cuts(beam, name, 0, x_label), simulated=simulated)
-        parts.append(Picture("lobes", png, "Cuts in azimuth, through each subband's peak."))
+        caption = "Cuts in azimuth, through each subband's peak."
+        parts.append(picture("lobes", plots.lobe_cuts(beam), caption, beam.simulated))
     if len(pattern.elevations_deg) > 2:
-        png = to_png(pattern_pictures.cuts(beam, name, 1), simulated=simulated)
-        parts.append(Picture("elevation_lobes", png, "Cuts in elevation, through each peak."))
+        caption = "Cuts in elevation, through each peak."
+        parts.append(picture("elevation_lobes", plots.lobe_cuts(beam, 1), caption, beam.simulated))
     if pattern.is_full_circle:
-        png = to_png(pattern_pictures.polar(beam, name), simulated=simulated)
-        parts.append(Picture("polar", png, "The whole circle. Nothing is predicted behind ±90°."))
+        caption = "The whole circle. Nothing is predicted behind ±90°."
+        parts.append(picture("polar", plots.polar(beam), caption, beam.simulated))
     return [PageSection("Beamwidth, lobes and squint", parts)]

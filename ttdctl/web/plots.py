@@ -5,31 +5,31 @@ The plots have one angle, azimuth. Each subband is shown at the elevation of its
 
 import base64
 import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ttdctl.analysis.beam_summary import BeamSummary
-from ttdctl.analysis.cuts import AzimuthCuts, at_elevations
+from ttdctl.analysis.cut import NotMeasuredError, power_toward
 from ttdctl.analysis.levels import thinned
+from ttdctl.analysis.link import SAME_STOP_DEG
 from ttdctl.analysis.pattern import Pattern
-from ttdctl.analysis.prediction import subband_means
+from ttdctl.analysis.pattern_result import PatternResult
+from ttdctl.analysis.subbands import Subbands
 from ttdctl.analysis.summary import summarise
-from ttdctl.analysis.swept_beam import swept_beam_gain
 from ttdctl.direction import Direction
 from ttdctl.display import dead_text
 from ttdctl.hal.board import Board
 from ttdctl.hal.steering import Steering
 from ttdctl.numeric import Floats, decibels
 from ttdctl.report.drawing import RANGE_DB
-from ttdctl.report.figure_tables import NOT_MEASURED, figure_columns
+from ttdctl.report.tables import NOT_MEASURED, Columns, figure_columns, lobe_columns
 from ttdctl.runs import Run
 
 _TONES = 240
 _ANGLES_DEG = np.linspace(-90, 90, 361)
-_AT_THE_PROBE_DEG = 0.5
 
 
 def gain_scale_db(elements: int) -> tuple[float, float]:
@@ -58,12 +58,14 @@ def predicted(board: Board, steering: Steering, distance_m: float | None = None)
     rows_deg = np.unique(elevations_deg)
     in_each_row = np.broadcast_to(gain, (len(rows_deg), *gain.shape))
     pattern = Pattern(angles_deg, rows_deg, frequency_hz, in_each_row)
-    cuts = AzimuthCuts(
-        pattern, target.edges_hz(band), aim.users, aim.nulls, model.array.positions_m
+    subbands = Subbands(
+        target.edges_hz(band), aim.users, aim.nulls, model.array.positions_m, in_azimuth_only=True
     )
+    is_rainbow = steering.beam.method == "rainbow"
+    lobes = {} if is_rainbow else lobe_columns(subbands.figures(pattern), None, aim.nulls)
     return {
         **_traces(angles_deg, frequency_hz, gain, steering.array.size),
-        "cuts_db": _listed(decibels(subband_means(target, band, frequency_hz, gain).T)),
+        "cuts_db": _listed(decibels(subbands.means(frequency_hz, gain).T)),
         "subband": subband.tolist(),
         "users": target.users.tolist(),
         "toward_users_db": _listed(decibels(toward_users)),
@@ -73,7 +75,7 @@ def predicted(board: Board, steering: Steering, distance_m: float | None = None)
         "efficiency_pct": _listed(figures.efficiency_pct),
         "mean_efficiency_pct": _listed(figures.mean_efficiency_pct),
         "best_gain_db": _listed(decibels(steering.array.alive.sum())),
-        "figures": [] if steering.beam.method == "rainbow" else _columns(cuts, missing="–"),
+        "figures": _table(lobes, missing="–"),
         "delays": delays(board, steering),
         "warnings": [*_dead_notes(steering.dead, steering.array.size), *steering.warnings],
     }
@@ -86,89 +88,77 @@ def swept(run: Run, *, is_tuned: bool = False) -> dict[str, Any]:
     """
     summary = summarise(run)
     assert summary.beam is not None
-    beam = AzimuthCuts.of(summary.beam)
-    data = _swept_beam(run, beam) if summary.is_swept_beam else _scan(beam)
+    beam = replace(summary.beam, subbands=replace(summary.beam.subbands, in_azimuth_only=True))
     if is_tuned:
-        beam, data = replace(beam, predicted_pattern=None), data | {"rms_difference_db": None}
-    is_rainbow = beam.comparison and beam.comparison.prediction.steering["method"] == "rainbow"
-    net = beam.net
+        beam = replace(beam, predicted_pattern=None, rms_difference_db=np.nan)
+    net, prediction, tones_hz = beam.net, beam.prediction, beam.pattern.frequency_hz
     assert net is not None
+    is_rainbow = prediction is not None and prediction.record.method == "rainbow"
+    tones, subband = thinned(len(tones_hz), _TONES), beam.subbands.of_tones(tones_hz)
+    gain = _at_elevations(beam.gain_pattern, np.array(beam.subbands.targets)[subband, 1])
+    cuts = [_mean(gain[:, subband == each]) for each in range(len(beam.subbands.targets))]
+    first_sweep = None
+    if prediction and not beam.is_scan:  # too few angles for a map, so the page shows one whole
+        expected = prediction.gain(prediction.quantised, *beam.directions[:1].T)[0]
+        first_sweep = {
+            "swept_db": _listed(decibels(beam.gain[0, tones])),
+            "predicted_db": _listed(decibels(expected[tones])),
+        }
     warnings = [summary.range_warning, *beam.warnings, net.reason]
-    return data | {
+    return {
+        **_traces(beam.pattern.azimuths_deg, tones_hz[tones], gain[:, tones], net.n_elements),
+        "cuts_db": _listed(decibels(cuts)),
+        "subband": subband[tones].tolist(),
+        "toward_users_db": _listed(decibels(beam.gain_at_targets[subband[tones], tones])),
         "net_gain_db": _listed(net.gain_db),
+        "gain_db": _listed(beam.gain_db),
+        "null_db": _listed(_band_null_db(beam)),
+        "read_at_deg": _listed(beam.read_at_deg),
+        "peak_deg": _listed(beam.peak_deg),
+        "rms_difference_db": _listed(beam.rms_difference_db),
+        "first_sweep": first_sweep,
+        "level": beam.level,
+        "gain_name": beam.gain_name,
         "dead": _dead_notes(net.dead, net.n_elements) if net.found_dead else [],
-        "figures": [] if is_rainbow else _columns(beam),
+        "figures": [] if is_rainbow else _table(figure_columns(beam)),
         "notes": [*filter(None, warnings), *([] if is_rainbow else beam.notes)],
         "origin": run.origin,
         "sweeps": len(run.sweeps),
     }
 
 
-def _scan(beam: AzimuthCuts) -> dict[str, Any]:
-    comparison = beam.comparison
-    assert comparison is not None
-    prediction, pattern = comparison.prediction, comparison.gain_pattern
-    tones = thinned(len(prediction.frequency_hz), _TONES)
-    frequency_hz = prediction.frequency_hz[tones]
-    subband = beam.subband_of(prediction.frequency_hz)
-    gain = at_elevations(pattern, prediction.target.elevations_deg[subband])
-    cuts = [_mean(gain[:, subband == each]) for each in range(len(beam.targets))]
-    expected = prediction.gain(prediction.quantised, *comparison.directions[:1].T)[0]
-    return {
-        **_traces(
-            pattern.azimuths_deg, frequency_hz, gain[:, tones], prediction.profile.n_elements
-        ),
-        "cuts_db": _listed(decibels(cuts)),
-        "subband": subband[tones].tolist(),
-        "toward_users_db": _listed(decibels(comparison.gain_at_targets[subband[tones], tones])),
-        "gain_db": _listed(comparison.gain_db),
-        "null_db": _listed(beam.band_null_db),
-        "read_at_deg": _listed(comparison.read_at_deg),
-        "peak_deg": _listed(comparison.peak_deg),
-        "rms_difference_db": _listed(comparison.rms_difference_db),
-        # With too few angles for a map, the page shows the first sweep whole.
-        "first_sweep": None
-        if comparison.is_scan
-        else {
-            "swept_db": _listed(decibels(comparison.gain[0, tones])),
-            "predicted_db": _listed(decibels(expected[tones])),
-        },
-        "level": comparison.level,
-        "gain_name": comparison.gain_name,
-    }
+def _at_elevations(pattern: Pattern, elevations_deg: Floats) -> Floats:
+    """Return each tone's power at its own elevation, (azimuths, F); NaN if that has no row."""
+    off_deg = np.abs(pattern.elevations_deg[:, None] - elevations_deg)
+    power = pattern.power[off_deg.argmin(axis=0), :, np.arange(len(elevations_deg))].T
+    return np.where(off_deg.min(axis=0) <= SAME_STOP_DEG, power, np.nan)
 
 
-def _swept_beam(run: Run, beam: AzimuthCuts) -> dict[str, Any]:
-    """The angles are those of the beam. Its one user is the probe."""
-    pattern, is_measured = swept_beam_gain(run)
-    angles_deg, gain = pattern.azimuths_deg, pattern.power[0]
-    tones = thinned(len(pattern.frequency_hz), _TONES)
-    off_deg = np.abs(angles_deg - run.sweeps[0].angle_deg)
-    nearest = int(off_deg.argmin())
-    is_seen = is_measured and off_deg[nearest] <= _AT_THE_PROBE_DEG
-    at_probe = np.where(is_seen, gain[nearest], np.nan)
-    assert beam.positions_m is not None
-    return {
-        **_traces(angles_deg, pattern.frequency_hz[tones], gain[:, tones], len(beam.positions_m)),
-        "cuts_db": _listed(decibels([gain.mean(axis=1)])),
-        "subband": [0] * len(tones),
-        "toward_users_db": _listed(decibels(at_probe[tones])),
-        "gain_db": _listed(decibels([at_probe.mean()])),
-        "null_db": [],
-        "read_at_deg": _listed([angles_deg[nearest] if is_seen else np.nan]),
-        "peak_deg": _listed(beam.figures.of("peak_deg")),
-        "rms_difference_db": None,
-        "first_sweep": None,
-        "level": "measured" if is_measured else "relative",
-        "gain_name": run.origin if is_measured else "relative",
-    }
+def _band_null_db(beam: PatternResult) -> Floats:
+    """Each null's mean power over the band, relative to the mean toward the users.
+
+    It is NaN unless every subband has a figure for it. The peak would not do as the reference: a
+    beam that misses its user has its peak elsewhere, which would deepen every null.
+    """
+    pattern, users = beam.levelled, np.array(beam.subbands.targets)
+    means, toward_users = beam.per_subband(pattern), np.full(len(users), np.nan)
+    for index, (azimuth_deg, elevation_deg) in enumerate(users):
+        row = pattern.row_near(elevation_deg)
+        has_data = pattern.has_data[row]
+        angles_deg, cut = pattern.azimuths_deg[has_data], means[row, has_data, index]
+        with suppress(NotMeasuredError):
+            toward_users[index] = power_toward(angles_deg, cut, azimuth_deg)
+    tones = np.bincount(beam.subbands.of_tones(pattern.frequency_hz), None, len(users))
+    peaks = tones * beam.figures.of("peak_power")
+    toward_nulls = peaks @ 10 ** (beam.figures.of("null_depths_db") / 10)
+    return decibels(toward_nulls / (tones @ toward_users))
 
 
-def _columns(beam: BeamSummary, missing: str = NOT_MEASURED) -> list[tuple[str, list[str]]]:
+def _table(columns: Columns, missing: str = NOT_MEASURED) -> list[tuple[str, list[str]]]:
     """Return the report's table as (title, a cell for each subband)."""
     return [
         (title, [cell.replace(NOT_MEASURED, missing) for cell in cells])
-        for title, cells in figure_columns(beam).items()
+        for title, cells in columns.items()
         if title != "Subband"
     ]
 

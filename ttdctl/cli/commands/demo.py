@@ -67,12 +67,10 @@ def command(
             print(f"\n{title} calibration:")
             print_figures(summarise(run))
     else:
-        beam = summarise(after).beam
-        assert beam is not None
-        assert beam.comparison is not None
+        beam = compare_run(after)
         print("\nNet gain toward each user, after calibration and before:")
         print_net_gain(beam, after.origin, compare_run(before).net)
-        print_difference(beam.comparison)
+        print_difference(beam)
         print(
             "This board's antennas couple and its bits reflect, which no calibration takes out. "
             "`ttdctl elements` measures the coupling."

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ttdctl.numeric import decibels
 from ttdctl.ota.elements.result import FIELD_DEG, ElementsSummary
-from ttdctl.report import drawing, pattern_pictures
+from ttdctl.report import drawing, plots
 from ttdctl.report.drawing import ANGLE_LABEL, INK, new_figure, to_png
 from ttdctl.report.page import Alert, Page, PagePart, PageSection, PageTable, Picture, fixed
 from ttdctl.report.provenance import run_subtitle
@@ -55,7 +55,7 @@ def cuts(elements: ElementsSummary) -> Figure:
     home = np.abs(mean.elevations_deg).argmin(), np.abs(mean.azimuths_deg).argmin()
     planes = [(ANGLE_LABEL, mean.azimuths_deg, np.s_[..., home[0], :])]
     if len(mean.elevations_deg) > 1:
-        upward = (pattern_pictures.ELEVATION_LABEL, mean.elevations_deg, np.s_[..., :, home[1]])
+        upward = (plots.ELEVATION_LABEL, mean.elevations_deg, np.s_[..., :, home[1]])
         planes = [*planes[: mean.has_two_axes], upward]  # type: ignore[list-item]
     figure, all_axes = new_figure(len(planes), 3, 0.6 + 3.4 * len(planes))
     scale = ScalarMappable(
@@ -83,10 +83,10 @@ def cuts(elements: ElementsSummary) -> Figure:
 
 
 def _mean_map(elements: ElementsSummary) -> Figure:
-    height_in = 1 + 5.5 * pattern_pictures.uv_aspect(elements.mean)
+    height_in = 1 + 5.5 * plots.uv_aspect(elements.mean)
     figure, (axes,) = new_figure(1, 1, height_in, width_in=7.6)
-    mesh = pattern_pictures.uv_map(axes, elements.mean, decibels(elements.mean.power[..., 0]))
+    mesh = plots.uv_map(axes, elements.mean, decibels(elements.mean.power[..., 0]))
     mesh.set_clim(-10, 0)
     axes.set_title("The mean element")
-    figure.colorbar(mesh, ax=axes, label=pattern_pictures.RELATIVE_LABEL, pad=0.02, extend="min")
+    figure.colorbar(mesh, ax=axes, label=plots.RELATIVE_LABEL, pad=0.02, extend="min")
     return figure

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from ttdctl.analysis.job import Job, PatternOptions
 from ttdctl.analysis.pattern import is_one_pattern
+from ttdctl.analysis.pattern_result import PatternResult
 from ttdctl.ota.measure.procedure import measure, measure_many
 from ttdctl.ota.measure.result import Measured, measured_in
 from ttdctl.runs import Run
@@ -32,15 +33,16 @@ class MeasureJob(Job[Measured]):
         return measured_page(run, result)
 
     def page_with_before(self, run: Run, result: Measured | None, before: Run) -> "Page":
-        from ttdctl.ota.measure.page import before_and_after_page
+        from ttdctl.report.pattern_page import pattern_page
 
-        page = before_and_after_page(run, result, before)
-        return page or super().page_with_before(run, result, before)
+        if isinstance(result, PatternResult):
+            return pattern_page(run, result, before)
+        return super().page_with_before(run, result, before)
 
     def figure(self, run: Run, result: Measured) -> "Figure | None":
         from ttdctl.ota.measure.page import measured_figure
 
-        return measured_figure(run, result)
+        return measured_figure(result)
 
     def overview(self, run: Run) -> tuple[dict[str, str], dict[str, list[str]]]:
         from ttdctl.ota.measure.tables import overview

@@ -7,16 +7,11 @@ from matplotlib.figure import Figure
 
 from ttdctl.analysis.codebook import CodebookSummary, off_broadside_deg
 from ttdctl.analysis.figures import PatternFigures
-from ttdctl.analysis.job import job_of
-from ttdctl.analysis.summary import RunSummary, summarise
 from ttdctl.direction import Direction
 from ttdctl.numeric import Floats, decibels
 from ttdctl.ota.measure.result import Measured
-from ttdctl.report import beam_pictures, drawing, pattern_pictures
-from ttdctl.report.beam_page import beam_page
+from ttdctl.report import drawing, plots
 from ttdctl.report.drawing import ANGLE_LABEL, BLUE, GREY, INK, ORANGE, new_figure, to_png
-from ttdctl.report.figure_tables import codebook_columns, net_gain_headlines
-from ttdctl.report.net_gain_section import MEANING, PERFECT_LABEL
 from ttdctl.report.page import (
     Alert,
     Page,
@@ -27,8 +22,9 @@ from ttdctl.report.page import (
     data_name,
     fixed,
 )
-from ttdctl.report.pattern_page import STEERED_LABEL, pattern_page, swept_before_and_after
+from ttdctl.report.pattern_page import NET_GAIN_MEANING, pattern_page
 from ttdctl.report.provenance import run_subtitle
+from ttdctl.report.tables import codebook_columns, net_gain_headlines
 from ttdctl.runs import Run
 
 _STRONGEST_LABEL = "Relative to the strongest beam (dB)"
@@ -39,40 +35,11 @@ _MAX_NOTES = 12
 def measured_page(run: Run, result: Measured) -> Page:
     if isinstance(result, CodebookSummary):
         return _codebook_page(run, result)
-    if result.comparison:
-        return beam_page(run, result, result.comparison, None)
-    return pattern_page(RunSummary(run, job_of(run.kind), result), result)
+    return pattern_page(run, result)
 
 
-def before_and_after_page(run: Run, result: Measured | None, before: Run) -> Page | None:
-    """Return None unless the run holds one designed beam, or a swept one."""
-    if result is None or isinstance(result, CodebookSummary):
-        return None
-    if result.comparison:
-        return beam_page(run, result, result.comparison, before)
-    summary = RunSummary(run, job_of(run.kind), result)
-    if not summary.is_swept_beam:
-        return None
-    earlier = summarise(before)
-    section = swept_before_and_after(run, result, earlier)
-    page = pattern_page(summary, result, earlier.beam.net if earlier.beam else None)
-    page.sections.insert(1, section)
-    return page
-
-
-def measured_figure(run: Run, result: Measured) -> Figure | None:
-    if isinstance(result, CodebookSummary):
-        return _coverage(result)
-    name = data_name(run.simulated)
-    if result.pattern.has_two_axes:
-        return pattern_pictures.uv_maps(result, name)
-    if result.pattern.is_scan:
-        axis = int(len(result.pattern.elevations_deg) > 1)
-        is_swept = run.scan is not None and run.scan.sweep_beam_deg is not None
-        return pattern_pictures.cuts(result, name, axis, STEERED_LABEL if is_swept else ANGLE_LABEL)
-    if result.comparison and len(run.frequency_hz) > 1:
-        return beam_pictures.response(result.comparison)
-    return None
+def measured_figure(result: Measured) -> Figure | None:
+    return _coverage(result) if isinstance(result, CodebookSummary) else plots.main_figure(result)
 
 
 def _codebook_page(run: Run, codebook: CodebookSummary) -> Page:
@@ -101,7 +68,7 @@ def _codebook_page(run: Run, codebook: CodebookSummary) -> Page:
     if any(net.is_measured for net in codebook.nets):
         png = to_png(_net_gains(codebook, run.simulated), simulated=run.simulated)
         picture = Picture("net_gain", png, "One point for each subband of each beam.")
-        page.sections.append(PageSection("Net gain", [picture, MEANING]))
+        page.sections.append(PageSection("Net gain", [picture, NET_GAIN_MEANING]))
     page.sections += [PageSection("Coverage", parts), PageSection("Every beam", [key, table])]
     return page
 
@@ -115,7 +82,7 @@ def _net_gains(codebook: CodebookSummary, simulated: bool) -> Figure:
     gains_db = np.hstack([net.gain_db for net in nets])
     axes.plot(beams, gains_db, "o", color=ORANGE, markersize=4, label=data_name(simulated))
     perfect_db = float(decibels(nets[0].n_elements))
-    axes.axhline(perfect_db, color=INK, ls="--", lw=0.8, label=PERFECT_LABEL)
+    axes.axhline(perfect_db, color=INK, ls="--", lw=0.8, label=plots.PERFECT_LABEL)
     _beams_along_x(axes, codebook)
     axes.set(title="Net gain toward each beam's users", ylabel="Net gain (dB)")
     drawing.at_least_db(axes, 3.0)
@@ -140,7 +107,7 @@ def _coverage(codebook: CodebookSummary) -> Figure:
 
 def _all_cuts(codebook: CodebookSummary) -> Figure:
     figure, (axes,) = new_figure(1, 1, 4.6)
-    means = [beam.per_subband(beam.pattern) for beam in codebook.beams]
+    means = [beam.per_subband(beam.levelled) for beam in codebook.beams]
     top_db = max(float(np.nanmax(decibels(mean))) for mean in means)
     colours = matplotlib.colormaps["turbo"](np.linspace(0.05, 0.95, len(means)))
     is_azimuth = len(codebook.beams[0].pattern.azimuths_deg) > 1
@@ -150,7 +117,7 @@ def _all_cuts(codebook: CodebookSummary) -> Figure:
         angles_deg = beam.pattern.azimuths_deg if is_azimuth else beam.pattern.elevations_deg
         level_db = decibels(mean).reshape(len(angles_deg), -1) - top_db
         axes.plot(angles_deg, level_db, color=colour, lw=1.1)[0].set_label(drawing.short(name))
-    x_label = ANGLE_LABEL if is_azimuth else pattern_pictures.ELEVATION_LABEL
+    x_label = ANGLE_LABEL if is_azimuth else plots.ELEVATION_LABEL
     axes.set(xlabel=x_label, ylabel=_STRONGEST_LABEL, ylim=(-30, 1), xmargin=0, title="Every beam")
     if len(means) <= _MAX_NAMED_BEAMS:
         drawing.legend_below(figure, axes)
@@ -159,11 +126,13 @@ def _all_cuts(codebook: CodebookSummary) -> Figure:
 
 def _best_beam_map(codebook: CodebookSummary) -> Figure:
     envelope = codebook.envelope
-    figure, (axes,) = new_figure(1, 1, 1 + 5.5 * pattern_pictures.uv_aspect(envelope), width_in=7.6)
+    figure, (axes,) = new_figure(1, 1, 1 + 5.5 * plots.uv_aspect(envelope), width_in=7.6)
     level_db = decibels(envelope.power.mean(axis=2))
-    mesh = pattern_pictures.uv_map(axes, envelope, level_db - np.nanmax(level_db))
-    targets: list[Direction] = [each for beam in codebook.beams for each in beam.targets if each]
-    pattern_pictures.mark_directions(axes, targets, marker="+", color="#00a6d6", markersize=9)
+    mesh = plots.uv_map(axes, envelope, level_db - np.nanmax(level_db))
+    targets: list[Direction] = [
+        each for beam in codebook.beams for each in beam.subbands.targets if each
+    ]
+    plots.mark_directions(axes, targets, marker="+", color="#00a6d6", markersize=9)
     axes.set_title("The best beam in each direction")
     figure.colorbar(mesh, ax=axes, label=_STRONGEST_LABEL, pad=0.02, extend="min")
     return figure
@@ -171,7 +140,7 @@ def _best_beam_map(codebook: CodebookSummary) -> Figure:
 
 def _levels(codebook: CodebookSummary) -> Figure:
     figure, (axes,) = new_figure(1, 1, 4.0)
-    level_db = decibels([np.nanmean(beam.pattern.power) for beam in codebook.beams])
+    level_db = decibels([np.nanmean(beam.levelled.power) for beam in codebook.beams])
     axes.plot(level_db - level_db.max(), "o", color=ORANGE, markersize=5)
     _beams_along_x(axes, codebook)
     axes.set(title="Level at the probe", ylabel=_STRONGEST_LABEL)

@@ -1,17 +1,17 @@
 """The figures of a measured or imported pattern: of one beam, a swept beam or a codebook."""
 
-from ttdctl.analysis.beam_summary import BeamSummary, summarise_beam
 from ttdctl.analysis.codebook import CodebookSummary
+from ttdctl.analysis.comparison import summarise_beam, summarise_swept_beam
 from ttdctl.analysis.job import PatternOptions
 from ttdctl.analysis.levels import tones_of
+from ttdctl.analysis.pattern_result import PatternResult
 from ttdctl.analysis.prediction import has_beam, model_of
 from ttdctl.analysis.reference import Reference, references_in
-from ttdctl.analysis.swept_beam import summarise_swept_beam
 from ttdctl.beams.checks import numbers
 from ttdctl.direction import Direction
 from ttdctl.runs import Run
 
-Measured = BeamSummary | CodebookSummary
+Measured = PatternResult | CodebookSummary
 
 
 def measured_in(run: Run, options: PatternOptions) -> Measured:

@@ -2,7 +2,7 @@
 
 from ttdctl.analysis.summary import summarise
 from ttdctl.errors import TtdError
-from ttdctl.report.figure_tables import (
+from ttdctl.report.tables import (
     Columns,
     codebook_columns,
     net_gain_columns,

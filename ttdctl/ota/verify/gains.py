@@ -4,14 +4,17 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ttdctl.analysis.beam_summary import BeamSummary, levelled
+from ttdctl.analysis.comparison import levelled
+from ttdctl.analysis.figures import PatternFigures
 from ttdctl.analysis.link import reference_exponent
 from ttdctl.analysis.pattern import Pattern
 from ttdctl.analysis.prediction import predicted_pattern, subband_means
 from ttdctl.analysis.reference import Reference, measured_gain, references_in
+from ttdctl.analysis.subbands import Subbands
 from ttdctl.beams import Band
 from ttdctl.direction import Direction
 from ttdctl.model import ArrayModel
@@ -22,6 +25,11 @@ from ttdctl.ota.verify.trials import STEP, SubbandTrial
 from ttdctl.runs import Sweep
 
 _RIVAL_LOBE = 0.7  # a grating lobe is as strong as the main one, give or take the scan's step
+
+
+class ScannedBeam(NamedTuple):
+    figures: PatternFigures
+    predicted: PatternFigures
 
 
 class TrialGains:
@@ -41,7 +49,7 @@ class TrialGains:
         for sweep in sweeps:
             self._sweeps[sweep.label].append(sweep)
         self._references = references_in(sweeps, model, self._tones_hz)
-        self._patterns: dict[str, BeamSummary] = {}
+        self._patterns: dict[str, ScannedBeam] = {}
         self.elements = DeadElements.of(model, self._references, listed_dead, max_dead)
         # Dead elements that the user allows must not fail the board by the gain that they cost.
         excused = self.elements.found if self.elements.are_allowed else ()
@@ -105,8 +113,8 @@ class TrialGains:
         peak_deg = np.nan if is_at_end else parabola_peak(angles_deg[near], decibels(power[near]))
         return float(angles_deg[top] if np.isnan(peak_deg) else peak_deg)
 
-    def pattern(self, trial: SubbandTrial) -> BeamSummary | None:
-        """Return the figures of the trial's beam, if the whole field was scanned with it."""
+    def pattern(self, trial: SubbandTrial) -> ScannedBeam | None:
+        """Return the measured and the expected figures of the trial's beam, if it was scanned."""
         scan = {sweep.angle_deg: sweep.values for sweep in self._sweeps[trial.scan_label]}
         if trial.scan_label not in self._patterns and len(scan) >= 3:
             target, usable = trial.target, [each for each in self._references if each.is_usable]
@@ -116,15 +124,12 @@ class TrialGains:
             pattern = levelled(cut, usable, None)
             nulls = list(map(Direction, target.nulls_deg, target.null_elevations_deg))
             exponent = reference_exponent(usable) if usable else 0.0
-            self._patterns[trial.scan_label] = BeamSummary(
-                pattern,
-                target.edges_hz(self.band),
-                list(map(Direction, target.angles_deg, target.elevations_deg)),
-                nulls,
-                self.model.array.positions_m,
-                predicted_pattern=predicted_pattern(
-                    self.expected, trial.codes, pattern, exponent, nulls
-                ),
+            users = list(map(Direction, target.angles_deg, target.elevations_deg))
+            positions_m = self.model.array.positions_m
+            subbands = Subbands(target.edges_hz(self.band), users, nulls, positions_m)
+            expected = predicted_pattern(self.expected, trial.codes, pattern, exponent, nulls)
+            self._patterns[trial.scan_label] = ScannedBeam(
+                subbands.figures(pattern), subbands.figures(expected)
             )
         return self._patterns.get(trial.scan_label)
 
