@@ -65,7 +65,7 @@ def test_a_board_without_switches_is_measured_by_codes_in_two_axes_and_the_near_
     with Bench.simulated(
         profile="sband8-phase", mount="elevation over azimuth", **options
     ) as bench:
-        with pytest.raises(RequestError, match="cannot switch.*--by codes"):
+        with pytest.raises(RequestError, match="cannot switch.*by='codes'"):
             bench.elements(tmp_path / "e.ttd", scan_deg=[0], by="switching")
         run = bench.elements(tmp_path / "e.ttd", scan_deg=[0, 30], scan_elevation_deg=[20, 0])
         assert run.scan.by == "codes"

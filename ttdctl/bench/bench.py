@@ -41,16 +41,17 @@ if TYPE_CHECKING:
     from ttdctl.instruments.settings import AnalyzerSettings
     from ttdctl.instruments.trace import Trace
     from ttdctl.ota.acquire import OnProgress, Rig
+    from ttdctl.ota.elements.procedure import ElementsOptions
     from ttdctl.ota.locate import Location
+    from ttdctl.ota.locate.procedure import LocateOptions
     from ttdctl.ota.measure.beam_list import AnyCodebook
     from ttdctl.ota.tune import Tuning
+    from ttdctl.ota.tune.procedure import TuneOptions
     from ttdctl.ota.verify import Verification
+    from ttdctl.ota.verify.request import VerifyOptions
     from ttdctl.runs import Run
     from ttdctl.sim.bench import SimBench, SimOptions
     from ttdctl.wire.port import Tap
-
-
-_TUNE_OPTIONS = ("sweeps", "fixed_probe", "resume", "overwrite", "progress", "stop")
 
 
 class Bench:
@@ -319,22 +320,23 @@ class Bench:
             options |= {"codebook": codebook, "sweep_beam_deg": sweep_beam_deg}
             return measure_many(self.rig, self.board, out, dict(request), **options)
 
-    def elements(self, out: StrPath, **options: Any) -> Run:
+    def elements(self, out: StrPath, **options: Unpack[ElementsOptions]) -> Run:
         """Measure each element's own pattern. The run then serves as a bench's `patterns`.
 
         `options` are `by` ("switching" or "codes"), and `scan_deg`, `scan_elevation_deg`, `resume`,
         `overwrite`, `progress` and `stop` as for `measure`.
         """
-        from ttdctl.ota.elements.procedure import measure_elements
+        from ttdctl.ota.elements.procedure import ElementsOptions, measure_elements
 
+        check_keywords(Bench.elements, options, ElementsOptions)
         with stoppable(options.get("stop")):
             return measure_elements(self.rig, self.board, out, **options)
 
     def measure_horn(self, out: StrPath, *, resume: bool = False, overwrite: bool = False) -> Run:
         """Store one sweep of a horn that stands in the array's place. Only the analyzer is used."""
-        from ttdctl.bench.horn import measure_horn
+        from ttdctl.ota.horn import measure_horn
 
-        return measure_horn(self._setup, self._links, out, resume=resume, overwrite=overwrite)
+        return measure_horn(self.rig, out, resume=resume, overwrite=overwrite)
 
     def calibrate(self, out: StrPath, **options: Any) -> Calibration:
         """Calibrate over the air and write the file `out`. `use_calibration` then applies it.
@@ -358,38 +360,54 @@ class Bench:
         self._setup = self._setup.with_patterns(patterns)
         warn_of_patterns(self._setup, self.is_simulated)
 
-    def verify(self, out: StrPath | None = None, **options: Any) -> Verification:
+    def verify(self, out: StrPath | None = None, **options: Unpack[VerifyOptions]) -> Verification:
         """Measure beams against limits. A missed limit is in the result, and is not raised.
 
-        `options` are `max_loss_db`, `min_gain_db`, `max_pointing_deg` and `fixed_probe`; a request
+        `options` are the `LimitOptions`, such as `max_loss_db`; `fixed_probe`; a request
         as for `plan`, in place of the default beams; and those of `measure` for the run `out`.
         """
         from ttdctl.ota.verify import verify
+        from ttdctl.ota.verify.request import VerifyOptions
 
+        check_keywords(Bench.verify, options, VerifyOptions)
         with stoppable(options.get("stop")):
             return verify(self.rig, self.board, out, **options)
 
-    def locate(self, out: StrPath | None = None, **options: Any) -> Location:
+    def locate(self, out: StrPath | None = None, **options: Unpack[LocateOptions]) -> Location:
         """Find the probe's direction with rainbow beams, or raise `LimitError` if it is unclear.
 
         `options` are `field_deg`, the two ends of the search, and those of `measure` for `out`.
         """
         from ttdctl.ota.locate import locate
+        from ttdctl.ota.locate.procedure import LocateOptions
 
+        check_keywords(Bench.locate, options, LocateOptions)
         with stoppable(options.get("stop")):
             return locate(self.rig, self.board, out, **options)
 
-    def tune(self, out: StrPath, beam: AnyBeam | None = None, **options: Any) -> Tuning:
+    def tune(
+        self, out: StrPath, beam: AnyBeam | None = None, **options: Unpack[TuneOptions]
+    ) -> Tuning:
         """Improve a beam on what is measured, leave it on the board, and save it as `out`.
 
         `options` are `sweeps`, the most to take, and `fixed_probe`; a request as for `plan`; and
         `resume`, `overwrite`, `progress` and `stop` as for `measure`.
         """
+        from ttdctl.ota.acquire import RunOptions, keywords_for
         from ttdctl.ota.tune import tune
+        from ttdctl.ota.tune.procedure import TuneOptions
 
-        own = {name: options.pop(name) for name in _TUNE_OPTIONS if name in options}
-        with stoppable(own.get("stop")), job():
-            return tune(self.rig, self.board, self.plan(beam, **options), out, **own)
+        check_keywords(Bench.tune, options, TuneOptions)
+        with stoppable(options.get("stop")), job():
+            return tune(
+                self.rig,
+                self.board,
+                self.plan(beam, **keywords_for(BeamOptions, options)),
+                out,
+                sweeps=options.get("sweeps"),
+                fixed_probe=options.get("fixed_probe", False),
+                **keywords_for(RunOptions, options),
+            )
 
     def diagnose(self) -> Iterator[Diagnosis]:
         """Try each link in turn, as `ttdctl doctor` does. The beam and bias stay as they are."""

@@ -19,9 +19,12 @@ from ttdctl.files.job import job
 from ttdctl.files.text import StrPath
 from ttdctl.model.codes import Codes
 from ttdctl.ota.acquire import OnProgress, Plan, Reading
-from ttdctl.ota.signal import SignalWatch
+from ttdctl.ota.signal import CHECK, SignalWatch, stands_above_noise
 from ttdctl.runs import Run, Sweep
+from ttdctl.runs.sweep import Place
 from ttdctl.runs.writer import check_size
+
+_MOST_REPEATS = 16  # of a lone sweep, to tell its signal from noise
 
 
 class BenchRig:
@@ -127,6 +130,30 @@ class BenchRig:
             )
             take = partial(self._take, sweeper=sweeper, stop=stop)
             Runner(store, meter, take, self.apply, watch).run(plan, reading)
+            return store.finish()
+
+    def acquire_without_board(
+        self, out: StrPath, *, kind: str, if_lost: str, resume: bool, overwrite: bool
+    ) -> Run:
+        setup, links = self._setup, self._connections
+        checks_signal = setup.settings.check_signal and not links.replays_release
+        info = provenance.describe_job(setup, kind, {}, self.points)
+        info = info.model_copy(update={"calibration": None})
+        with job(setup.used_files), open_store(out, resume=resume, overwrite=overwrite) as store:
+            store.check_same(info)
+            if store.is_complete:
+                return store.finish()
+            with links.analyzer() as sweeper, store.offering_to_resume():
+                traces = [sweeper.analyzer.sweep().values]
+                of_analyzer = {"simulated": links.is_simulated, "instrument": links.identity or ""}
+                store.begin(info.model_copy(update=of_analyzer), sweeper.frequency_hz)
+                store.mark_unproven(Place(0, 0))
+                store.append(Sweep(traces[0], {}, 0.0, kind))
+                while checks_signal and not stands_above_noise(traces):
+                    if len(traces) > _MOST_REPEATS:
+                        raise store.lose_signal(Place(0, 0), if_lost)
+                    traces.append(sweeper.analyzer.sweep().values)
+                    store.append_check(Sweep(traces[-1], {}, 0.0, CHECK))
             return store.finish()
 
     def _front(self) -> Direction | None:

@@ -1,9 +1,9 @@
 """A plan is a generator of readings, and touches no hardware. A rig takes and stores them."""
 
 import threading
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Protocol, TypedDict
+from typing import TYPE_CHECKING, Any, Protocol, TypedDict, TypeVar, cast
 
 from ttdctl.beams import Band
 from ttdctl.direction import AZIMUTH, ELEVATION, Coordinates, Direction
@@ -103,6 +103,9 @@ class EverySweep:
         self.report(progress)
 
 
+_Options = TypeVar("_Options")
+
+
 class RunOptions(TypedDict, total=False):
     """What every measurement passes on to `Rig.acquire`."""
 
@@ -110,6 +113,11 @@ class RunOptions(TypedDict, total=False):
     overwrite: bool
     progress: OnProgress | None
     stop: threading.Event | None
+
+
+def keywords_for(group: type[_Options], options: Mapping[str, object]) -> _Options:
+    """Return those of a job's keywords that belong to one `TypedDict`, such as `RunOptions`."""
+    return cast(_Options, {key: options[key] for key in options if key in group.__annotations__})
 
 
 class Probe(Protocol):
@@ -176,4 +184,12 @@ class Rig(Protocol):
         `directions` are checked once the positioner has answered, before it moves. `total` counts
         the plan's sweeps without its `references`; a plan that can grow gives a function.
         If the array's signal is lost, this raises `SignalLostError`.
+        """
+
+    def acquire_without_board(
+        self, out: StrPath, *, kind: str, if_lost: str, resume: bool, overwrite: bool
+    ) -> Run:
+        """Store one sweep of something in the array's place. Only the analyzer is used.
+
+        If repeated sweeps do not agree, this raises `SignalLostError` with the words `if_lost`.
         """

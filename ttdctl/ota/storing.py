@@ -1,13 +1,15 @@
 """Where a job's sweeps go: beside its result, into a run that is resumed, or nowhere."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from ttdctl.errors import FileError, OutputExistsError, RequestError, TtdError
+from ttdctl.errors import FileError, OutputExistsError, RequestError, TtdError, argument
 from ttdctl.files.output import check_output
 from ttdctl.files.text import StrPath
-from ttdctl.ota.acquire import Plan, Rig
+from ttdctl.ota.acquire import RunOptions
 from ttdctl.runs import Run
 from ttdctl.runs.reader import read_run
 from ttdctl.runs.replacement import check_run_output, is_started, newest
@@ -30,8 +32,8 @@ def check_result_and_run(
         )
     if (raw.exists() or is_started(newest(raw))) and not (resume or overwrite):
         raise OutputExistsError(
-            f"{where}. Pass --resume to continue it or --overwrite to replace it, "
-            "or choose another name."
+            f"{where}. Pass {argument('resume', True)} to continue it or "
+            f"{argument('overwrite', True)} to replace it, or choose another name."
         )
     return path, raw
 
@@ -54,17 +56,20 @@ def resumed_request(out: StrPath | None) -> dict[str, Any] | None:
     return None if (run := resumed_run(out)) is None else run.info.request
 
 
-def acquire_anywhere(
-    rig: Rig, plan: Plan, out: StrPath | None, *, resume: bool = False, **options: Any
-) -> Run:
-    """Do `rig.acquire`. With no `out`, the run that it returns is in memory alone."""
+@contextmanager
+def kept_or_temporary(out: StrPath | None, options: RunOptions) -> Iterator[StrPath]:
+    """Yield `out`. Without one, yield a file that is deleted, so the run stays in memory alone."""
     if out is not None:
-        return rig.acquire(plan, out=out, resume=resume, **options)
-    if resume:
-        raise RequestError("--resume continues a run that was kept. Name it with --out.")
+        yield out
+        return
+    if options.get("resume"):
+        raise RequestError(
+            f"{argument('resume', True)} continues a run that was kept. "
+            f"Name it with {argument('out')}."
+        )
     with TemporaryDirectory(prefix="ttdctl-") as folder:
         try:
-            return rig.acquire(plan, out=Path(folder, "sweeps.ttd"), **options)
+            yield Path(folder, "sweeps.ttd")
         except (TtdError, KeyboardInterrupt) as error:
             # Drop the advice to resume, since the temporary file is about to be deleted.
             error.__notes__ = [n for n in getattr(error, "__notes__", []) if folder not in n]

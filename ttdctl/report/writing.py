@@ -12,11 +12,11 @@ from ttdctl.errors import RequestError, check_keywords
 from ttdctl.files.job import UsedFile, job
 from ttdctl.files.output import check_output_folder, to_utf8, writing_folder
 from ttdctl.files.text import StrPath
-from ttdctl.hal.calibration import Calibration
+from ttdctl.hal.calibration import Calibration, open_calibration
 from ttdctl.report.page import PICTURE_NAMES, SIGNATURE, Alert, Facts, Page, PageSection
 from ttdctl.report.provenance import run_facts, summary_facts, sweep_count
 from ttdctl.runs import Run
-from ttdctl.runs.inputs import CALIBRATION, check_input, open_input
+from ttdctl.runs.inputs import open_input
 from ttdctl.runs.layout import first_bytes
 
 
@@ -46,7 +46,7 @@ def write_report(
             summarise(run, **options),
             out_dir,
             before=None if before is None else open_input(before),
-            calibration=None if calibration is None else _loaded(calibration),
+            calibration=None if calibration is None else open_calibration(calibration),
             overwrite=overwrite,
         )
     if before is not None or calibration is not None:
@@ -130,17 +130,10 @@ def write_calibration_report(
     from ttdctl.report.calibration_page import calibration_page
     from ttdctl.report.drawing import house_style
 
-    calibration = _loaded(calibration)
+    calibration = open_calibration(calibration)
     folder = check_output_folder(out_dir, overwrite=overwrite)
     with house_style():
         return _write(calibration_page(calibration), folder, overwrite, calibration.source_files)
-
-
-def _loaded(calibration: Calibration | StrPath) -> Calibration:
-    if isinstance(calibration, Calibration):
-        return calibration
-    check_input(calibration, CALIBRATION)
-    return Calibration.load(calibration)
 
 
 def _write(page: Page, folder: Path, overwrite: bool, inputs: Iterable[UsedFile]) -> Path:

@@ -114,7 +114,7 @@ def _verify(bench: Bench, config: pytest.Config, *, fixed_probe: bool) -> None:
     if result.elements.headline:
         config.stash[DEAD_ELEMENTS] = result.elements.headline
     if not result.passed:
-        _fail(str(result).replace("--max-dead", "--ttd-max-dead"))
+        _fail(str(result).replace("max_dead=", "--ttd-max-dead "))
 
 
 def _power(bench: Bench, codes: Codes) -> Floats:

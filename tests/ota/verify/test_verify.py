@@ -252,8 +252,8 @@ def test_default_beams_stay_inside_the_travel():
         ({}, {"angles_deg": [-10, 10], "method": "rainbow"}, "locate"),
         ({}, {"angles_deg": np.zeros((100, 3))}, "limit is 256"),
         ({}, {"target": object()}, "angles_deg"),
-        ({}, {"resume": True}, "--out"),
-        ({"has_positioner": True, "travel_deg": (-2, 2)}, {}, "--fixed-probe"),
+        ({}, {"resume": True}, "`out`"),
+        ({"has_positioner": True, "travel_deg": (-2, 2)}, {}, "fixed_probe=True"),
         ({"has_positioner": True, "travel_deg": (-20, 20)}, {"angles_deg": [30]}, "travel"),
         ({"has_positioner": True}, {"angles_deg": [85], "max_pointing_deg": 2}, "flanks"),
     ],
@@ -304,7 +304,7 @@ def test_a_null_is_read_at_its_own_angle(impairments, verdict):
     [
         (False, {"max_side_lobe_db": -10}, "takes a scan"),
         (True, {"max_side_lobe_db": 13}, "Write -13 dB"),
-        (True, {"max_null_db": -30}, "needs --nulls"),
+        (True, {"max_null_db": -30}, "needs nulls_deg"),
     ],
 )
 def test_a_pattern_limit_that_cannot_be_checked_is_refused(has_positioner, limits, message):

@@ -5,7 +5,7 @@ from typing import Unpack
 
 import numpy as np
 
-from ttdctl.errors import RequestError, suggest
+from ttdctl.errors import RequestError, advice, argument, suggest
 from ttdctl.files.text import StrPath
 from ttdctl.hal.board import Board
 from ttdctl.ota.acquire import Rig, RunOptions
@@ -16,6 +16,14 @@ from ttdctl.ota.scan import Angles, checked_scan
 from ttdctl.runs import Run
 
 _METHODS = ("switching", "codes")
+
+
+class ElementsOptions(RunOptions, total=False):
+    """The keywords of `measure_elements`."""
+
+    scan_deg: Angles | None
+    scan_elevation_deg: Angles | None
+    by: str | None
 
 
 def measure_elements(
@@ -33,7 +41,8 @@ def measure_elements(
     if by not in _METHODS:
         raise RequestError(f"Elements cannot be measured by '{by}'. {suggest(by, _METHODS)}")
     if scan_deg is None and scan_elevation_deg is None:
-        raise RequestError("A pattern needs a scan. Add one, such as --scan -60:60:2.")
+        example = advice(python="scan_deg=range(-60, 61, 2)", command_line="--scan -60:60:2")
+        raise RequestError(f"A pattern needs a scan. Add one, such as {example}.")
     # Without any patterns that the bench has, since these are to take their place.
     dead = np.flatnonzero(~board.array.alive)
     board = Board(board.profile, board.band, board.calibration, dead=dead)
@@ -50,7 +59,9 @@ def measure_elements(
 
 def _switched(board: Board) -> list[NamedBeam]:
     if not board.profile.can_switch_off:
-        raise RequestError(f"{board.profile.name} cannot switch elements off. Use --by codes.")
+        raise RequestError(
+            f"{board.profile.name} cannot switch elements off. Use {argument('by', 'codes')}."
+        )
     boresight, elements = board.plan(sines=[0.0]).codes, np.arange(board.array.size)
     alone = [
         NamedBeam(f"element {element}", boresight.replace(on=elements == element))
@@ -66,7 +77,7 @@ def _coded(board: Board) -> list[NamedBeam]:
     if not (board.profile.phase or board.profile.delay):
         raise RequestError(
             f"{board.profile.name} has neither phase shifters nor delay lines, so codes cannot "
-            "tell its elements apart. Use --by switching, if it has switches."
+            f"tell its elements apart. Use {argument('by', 'switching')}, if it has switches."
         )
     count = board.array.size
     # The first column never changes sign, so it is left to the leakage.

@@ -1,25 +1,25 @@
 """Sweep the rainbows, match them, and give an angle only if the match leaves no doubt."""
 
-import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Self, Unpack
 
 import numpy as np
 
 from ttdctl.beams.checks import numbers
 from ttdctl.direction import Direction
-from ttdctl.errors import LimitError, RequestError
+from ttdctl.errors import LimitError, RequestError, check_keywords
 from ttdctl.files.text import StrPath
 from ttdctl.hal.board import Board
 from ttdctl.hal.steering import Steering
 from ttdctl.model import ArrayModel
 from ttdctl.model.paths import beamwidth_in_sines
 from ttdctl.numeric import Floats, power_of
-from ttdctl.ota.acquire import OnProgress, Plan, Reading, Rig
+from ttdctl.ota.acquire import Plan, Reading, Rig, RunOptions
 from ttdctl.ota.cautions import warn_of_range
 from ttdctl.ota.locate.match import Match, best_matches
 from ttdctl.ota.locate.sectors import rainbows, swept_sines
-from ttdctl.ota.storing import acquire_anywhere
+from ttdctl.ota.storing import kept_or_temporary
 from ttdctl.runs import Run
 
 DEFAULT_FIELD_DEG = (-60.0, 60.0)
@@ -31,6 +31,27 @@ _RIVAL_MARGIN = 0.02  # plus this much, so that two near-perfect fits count as a
 _TONES_PER_BEAMWIDTH = 8
 _FEWEST_TONES = 32  # with fewer, noise alone can match a prediction
 _MOST_USEFUL_TONES = 401
+
+
+@dataclass(frozen=True)
+class LocateRequest:
+    field_deg: tuple[float, float]  # the ends of the search, with the lower first
+
+    @classmethod
+    def of(cls, field_deg: Sequence[float]) -> Self:
+        ends_deg = numbers(field_deg, "The field", within=90)
+        if len(ends_deg) != 2 or ends_deg[0] == ends_deg[1]:
+            raise RequestError("A field has two different ends. Give them in degrees, as -60,60.")
+        return cls((float(ends_deg.min()), float(ends_deg.max())))
+
+    def to_dict(self) -> dict[str, list[float]]:
+        return {"field_deg": list(self.field_deg)}
+
+
+class LocateOptions(RunOptions, total=False):
+    """The keywords of `locate`."""
+
+    field_deg: Sequence[float]
 
 
 @dataclass(frozen=True)
@@ -51,14 +72,12 @@ def locate(
     out: StrPath | None = None,
     *,
     field_deg: Sequence[float] = DEFAULT_FIELD_DEG,
-    resume: bool = False,
-    overwrite: bool = False,
-    progress: OnProgress | None = None,
-    stop: threading.Event | None = None,
+    **options: Unpack[RunOptions],
 ) -> Location:
     """Estimate the probe's azimuth. The angle that the bench file gives for it plays no part."""
-    field = _checked_field(field_deg)
-    low, high = swept_sines(board, field)
+    check_keywords(locate, options, RunOptions)
+    request = LocateRequest.of(field_deg)
+    low, high = swept_sines(board, request.field_deg)
     beams = rainbows(board, low, high)
     beamwidth = beamwidth_in_sines(board.array, board.band.high_hz)
     widest = max(np.ptp(beam.beam.target.sines) for beam in beams)
@@ -69,20 +88,17 @@ def locate(
         for number, beam in enumerate(beams, start=1):
             yield Reading(beam.codes, f"sector {number}")
 
-    run = acquire_anywhere(
-        rig,
-        plan(),
-        out,
-        kind="locate",
-        request={"field_deg": list(field)},
-        total=len(beams),
-        # A power-only bench steps its tones one by one, so it gets as few as will do.
-        points=max(needed, min(rig.points, _MOST_USEFUL_TONES)) if rig.is_vector else needed,
-        resume=resume,
-        overwrite=overwrite,
-        progress=progress,
-        stop=stop,
-    )
+    with kept_or_temporary(out, options) as path:
+        run = rig.acquire(
+            plan(),
+            out=path,
+            kind="locate",
+            request=request.to_dict(),
+            total=len(beams),
+            # A power-only bench steps its tones one by one, so it gets as few as will do.
+            points=max(needed, min(rig.points, _MOST_USEFUL_TONES)) if rig.is_vector else needed,
+            **options,
+        )
     model = replace(board.model, distance_m=rig.probe.distance_m)
     best, *rivals = _match(run, model, beams, beamwidth)
     is_calibrated = board.calibration is not None
@@ -100,13 +116,6 @@ def locate(
         simulated=run.simulated,
         calibrated=is_calibrated,
     )
-
-
-def _checked_field(field_deg: Sequence[float]) -> tuple[float, float]:
-    ends_deg = numbers(field_deg, "The field", within=90)
-    if len(ends_deg) != 2 or ends_deg[0] == ends_deg[1]:
-        raise RequestError("A field has two different ends. Give them in degrees, as -60,60.")
-    return float(ends_deg.min()), float(ends_deg.max())
 
 
 def _match(run: Run, model: ArrayModel, beams: list[Steering], beamwidth: float) -> list[Match]:

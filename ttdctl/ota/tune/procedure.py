@@ -3,16 +3,16 @@
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 
 from ttdctl.beams.checks import whole_number
 from ttdctl.direction import Direction
-from ttdctl.errors import RequestError, TtdError
+from ttdctl.errors import RequestError, TtdError, argument, check_keywords
 from ttdctl.files.text import StrPath
 from ttdctl.hal.beam_file import TunedFigures, save_beam
-from ttdctl.hal.board import Board
+from ttdctl.hal.board import BeamOptions, Board
 from ttdctl.hal.steering import Steering
 from ttdctl.hal.target_model import TargetModel
 from ttdctl.numeric import Floats
@@ -20,7 +20,7 @@ from ttdctl.ota.acquire import Plan, Reading, Rig, RunOptions
 from ttdctl.ota.cautions import warn_of_focus, warn_of_range
 from ttdctl.ota.reference import MAX_SWEEPS, ReferencePlan
 from ttdctl.ota.storing import check_result_and_run, resumed_request
-from ttdctl.ota.tune.result import TuningSummary
+from ttdctl.ota.tune.result import TuneRequest, TuningSummary
 from ttdctl.ota.tune.survey import survey_states
 from ttdctl.ota.tune.tuner import Stops, Tuner
 from ttdctl.runs import Run
@@ -29,7 +29,13 @@ DEFAULT_SWEEPS = 30
 _MAX_SWEEPS = 100_000
 _FEWEST_DEFAULT_ROUNDS = 8
 _MAX_POINTS = 401
-_PLAN_VERSION = 2
+
+
+class TuneOptions(BeamOptions, RunOptions, total=False):
+    """The keywords of `Bench.tune`."""
+
+    sweeps: int | None  # the most to take
+    fixed_probe: bool  # leave the positioner at zero
 
 
 @dataclass(frozen=True)
@@ -53,6 +59,7 @@ def tune(
     **options: Unpack[RunOptions],
 ) -> Tuning:
     """Take at most `sweeps` sweeps. They are kept beside `out`, under the suffix .ttd."""
+    check_keywords(tune, options, RunOptions)
     resume, overwrite = options.get("resume", False), options.get("overwrite", False)
     path, run_path = check_result_and_run(
         out, "tune", "beam.json", resume=resume, overwrite=overwrite
@@ -68,7 +75,7 @@ def tune(
     if not rig.is_vector:
         raise RequestError(
             "Tuning needs the phase of the field, and this receiver gives only its power. "
-            "Use a network analyzer; or calibrate, and steer with --nulls."
+            f"Use a network analyzer; or calibrate, and steer with {argument('nulls_deg')}."
         )
     points = min(rig.points, _MAX_POINTS)
     frequency_hz = np.linspace(rig.band.low_hz, rig.band.high_hz, points)
@@ -86,16 +93,14 @@ def tune(
         for reading in references:  # noqa: UP028, since a list cannot be sent the sweeps
             yield reading
 
-    request: dict[str, Any] = {"steering": start.to_dict(), "rounds": rounds}
-    request["design"] = {"version": _PLAN_VERSION}
-    request["stops"] = [list(stop) for stop in stops.users + stops.nulls]
+    request = TuneRequest(start.to_record(), rounds, stops.users + stops.nulls)
     total = stops.fixed_sweeps + rounds * len(stops.nulls)
     noise_sweeps = tuner.noise_sweeps if has_references else 0
     try:
         run = rig.acquire(
             plan(),
             kind="tune",
-            request=request,
+            request=request.to_dict(),
             total=total,
             references=len(stops.null_beams or ()) + noise_sweeps + len(references),
             out=run_path,

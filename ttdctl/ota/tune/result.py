@@ -11,11 +11,13 @@ from ttdctl.analysis.pattern import apart_deg
 from ttdctl.analysis.prediction import Prediction
 from ttdctl.analysis.reference import dead_in, references_in
 from ttdctl.direction import Direction
+from ttdctl.model.beam_record import BeamRecord
 from ttdctl.numeric import Bools, Complexes, Floats, decibels
 from ttdctl.runs import Run
 
 MAX_NULL_COST_DB = 0.5  # of the users' gain
 NOISE = "noise"  # the label of reference sweeps that repeat one state
+_PLAN_VERSION = 2
 _NEAR_NOISE = 3.0  # a reading is field plus noise, so below this the field may be the lesser
 
 
@@ -26,6 +28,29 @@ def noise_power(repeats: Complexes) -> float:
 
 def is_below_noise(power: Floats, noise: Floats | float) -> Bools:
     return power < _NEAR_NOISE * noise
+
+
+@dataclass(frozen=True)
+class TuneRequest:
+    """What a tuning is asked to do, as its run stores it."""
+
+    start: BeamRecord
+    rounds: int
+    stops: list[Direction]  # toward the users that the probe can reach, then toward the nulls
+
+    @classmethod
+    def of(cls, run: Run) -> Self:
+        stored = run.info.request
+        stops = [Direction(*stop) for stop in stored["stops"]]
+        return cls(BeamRecord.model_validate(stored["steering"]), stored["rounds"], stops)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "steering": self.start.to_dict(),
+            "rounds": self.rounds,
+            "design": {"version": _PLAN_VERSION},
+            "stops": [list(stop) for stop in self.stops],
+        }
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +79,8 @@ class TuningSummary:
     @classmethod
     def of(cls, run: Run) -> Self | None:
         """Return None if the run does not yet hold the starting beam's level."""
-        beam, power = Prediction.of_steering(run, run.info.request["steering"]), sweep_power(run)
-        stops = [Direction(*stop) for stop in run.info.request["stops"]]
+        request, power = TuneRequest.of(run), sweep_power(run)
+        beam, stops = Prediction.of_steering(run, request.start), request.stops
         reached = np.column_stack([run.angles_deg, run.elevations_deg])
         places = apart_deg(reached, np.array(stops)).argmin(axis=1)
         swept = {
@@ -129,7 +154,7 @@ class TuningSummary:
             by_subband([net_gain("result", user) for user in users]),
             by_subband([net_gain("start", user) for user in users]),
             by_subband(beam.model.net_gain(beam.codes, beam.frequency_hz, asked)),
-            sorted({*beam.record.dead, *dead_in(references)}),
+            sorted({*request.start.dead, *dead_in(references)}),
             is_start_kept,
         )
 

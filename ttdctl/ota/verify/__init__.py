@@ -1,6 +1,6 @@
 """Measure beams against stated limits.
 
-procedure ─▶ trials ─▶ survey ─▶ (run) ─▶ gains ─▶ judge ─▶ result ─▶ page
+request ─▶ procedure ─▶ trials ─▶ survey ─▶ (run) ─▶ gains ─▶ judge ─▶ result ─▶ page
 """
 
 from typing import TYPE_CHECKING

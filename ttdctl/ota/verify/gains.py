@@ -20,8 +20,8 @@ from ttdctl.direction import Direction
 from ttdctl.model import ArrayModel
 from ttdctl.model.codes import Codes
 from ttdctl.numeric import Floats, decibels, parabola_peak, power_of
+from ttdctl.ota.verify.request import STEP, SubbandTrial, VerifyRequest
 from ttdctl.ota.verify.result import DeadElements
-from ttdctl.ota.verify.trials import STEP, SubbandTrial
 from ttdctl.runs import Sweep
 
 _RIVAL_LOBE = 0.7  # a grating lobe is as strong as the main one, give or take the scan's step
@@ -40,8 +40,7 @@ class TrialGains:
         model: ArrayModel,
         band: Band,
         sweeps: Sequence[Sweep],
-        listed_dead: Sequence[int],
-        max_dead: int,
+        request: VerifyRequest,
     ) -> None:
         self.model, self.band = model, band
         self._tones_hz = np.linspace(band.low_hz, band.high_hz, len(sweeps[0].values))
@@ -50,7 +49,8 @@ class TrialGains:
             self._sweeps[sweep.label].append(sweep)
         self._references = references_in(sweeps, model, self._tones_hz)
         self._patterns: dict[str, ScannedBeam] = {}
-        self.elements = DeadElements.of(model, self._references, listed_dead, max_dead)
+        allowed = request.limits.max_dead or 0
+        self.elements = DeadElements.of(model, self._references, request.listed_dead, allowed)
         # Dead elements that the user allows must not fail the board by the gain that they cost.
         excused = self.elements.found if self.elements.are_allowed else ()
         self.expected = replace(model, array=model.array.without(excused))

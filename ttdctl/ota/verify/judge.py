@@ -12,14 +12,13 @@ from ttdctl.analysis.short_range import is_focused_at, short_range_note
 from ttdctl.direction import Direction
 from ttdctl.model.paths import beamwidth_in_sines, sines_of
 from ttdctl.ota.verify.gains import TrialGains
+from ttdctl.ota.verify.request import PassLimits, SubbandTrial, VerifyRequest
 from ttdctl.ota.verify.result import (
     PATTERN_FIGURES,
     LimitCheck,
-    PassLimits,
     Quantity,
     Verification,
 )
-from ttdctl.ota.verify.trials import SubbandTrial
 from ttdctl.runs import Run
 
 MAX_PHASE_STEP_ERROR_DEG = 45.0
@@ -33,25 +32,16 @@ _ORDER_UNCHECKED = (
 
 def verification_of(run: Run) -> Verification | None:
     """Judge a stored run again. One that is unfinished, or from 0.1.0, holds too little."""
-    request = run.info.request
-    if not run.is_complete or "design" not in request:
+    request = VerifyRequest.of(run) if run.is_complete else None
+    if request is None:
         return None
-    design = request["design"]
-    trials = [SubbandTrial.from_dict(trial) for trial in design["trials"]]
-    limits, model = PassLimits(**request["limits"]), model_of(run, design["dead"])
-    listed = design.get("listed_dead", design["dead"])
-    gains = TrialGains(model, band_of(run), run.sweeps, listed, limits.max_dead or 0)
-    return judge(run, trials, gains, limits, design["notes"])
+    gains = TrialGains(model_of(run, request.dead), band_of(run), run.sweeps, request)
+    return judge(run, request, gains)
 
 
-def judge(
-    run: Run,
-    trials: Sequence[SubbandTrial],
-    gains: TrialGains,
-    limits: PassLimits,
-    notes: Sequence[str],
-) -> Verification:
-    checks, said = [], list(notes)
+def judge(run: Run, request: VerifyRequest, gains: TrialGains) -> Verification:
+    trials, limits = request.trials, request.limits
+    checks, said = [], list(request.notes)
     for trial in trials:
         checks += [_gain(trial, gains, limits), _pointing(trial, gains, limits)]
         if trial.elevation_flanks:
@@ -75,9 +65,9 @@ def judge(
         said.append(_ORDER_UNCHECKED.format("element", f"{mirror_deg:zg}°", cure))
     if not _shows_order(trials, gains, axis=1):
         said.append(_ORDER_UNCHECKED.format("row", "0° of elevation", "Verify a raised beam."))
-    array, focus_m = gains.model.array, run.info.request.get("design", {}).get("focus_m")
+    array = gains.model.array
     too_near = short_range_note(array.positions_m, gains.band.high_hz, gains.model.distance_m)
-    if is_focused_at(focus_m, gains.model.distance_m):
+    if is_focused_at(request.focus_m, gains.model.distance_m):
         too_near = None
     return Verification(
         tuple(checks),

@@ -1,22 +1,21 @@
 """Choose a verification's trials, take their sweeps and judge them."""
 
-import threading
-from collections.abc import Sequence
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
 from ttdctl.beams.checks import check_type, number, whole_number
-from ttdctl.errors import RequestError
+from ttdctl.errors import RequestError, argument, check_keywords
 from ttdctl.files.text import StrPath
-from ttdctl.hal.board import Board
+from ttdctl.hal.board import BeamOptions, Board
 from ttdctl.hal.steering import Steering
-from ttdctl.ota.acquire import OnProgress, Plan, Rig
+from ttdctl.ota.acquire import Plan, Rig, RunOptions, keywords_for
 from ttdctl.ota.cautions import warn_of_focus, warn_of_range
-from ttdctl.ota.storing import acquire_anywhere, resumed_request
+from ttdctl.ota.storing import kept_or_temporary, resumed_request
 from ttdctl.ota.verify.gains import TrialGains
 from ttdctl.ota.verify.judge import is_lost, judge
-from ttdctl.ota.verify.result import PassLimits, Verification
+from ttdctl.ota.verify.request import LimitOptions, PassLimits, VerifyOptions, VerifyRequest
+from ttdctl.ota.verify.result import Verification
 from ttdctl.ota.verify.survey import Survey
 from ttdctl.ota.verify.trials import NO_POSITIONER, choose_trials, steered_trial, turned_trial
 from ttdctl.runs import Sweep
@@ -29,54 +28,21 @@ _SAME_ANGLE_DEG = 1e-6
 
 
 def verify(
-    rig: Rig,
-    board: Board,
-    out: StrPath | None = None,
-    *,
-    max_loss_db: float | None = None,
-    min_gain_db: float | None = None,
-    max_pointing_deg: float | None = None,
-    max_beamwidth_deg: float | None = None,
-    max_side_lobe_db: float | None = None,
-    max_null_db: float | None = None,
-    max_squint_deg: float | None = None,
-    max_dead: int | None = None,
-    fixed_probe: bool = False,
-    resume: bool = False,
-    overwrite: bool = False,
-    progress: OnProgress | None = None,
-    stop: threading.Event | None = None,
-    **request: Any,
+    rig: Rig, board: Board, out: StrPath | None = None, **options: Unpack[VerifyOptions]
 ) -> Verification:
     """Measure the gain of each subband, and with a positioner where it points.
 
-    Args:
-        out: A run in which to keep the sweeps.
-        max_loss_db: How far a gain may be below what the codes should give; 1 dB by default.
-        min_gain_db: Or the least gain, in dB over one element.
-        max_pointing_deg: How far a peak may be from its angle. By default, the design's own error
-            and 15 % of the beam's width.
-        max_beamwidth_deg, max_side_lobe_db, max_null_db, max_squint_deg: Any of these adds a scan
-            of the whole field. Levels are relative to the peak, and so negative.
-        max_dead: How many elements may be dead, beyond those that the bench file lists.
-        fixed_probe: Leave the positioner at zero, and send each subband to the probe in turn.
-        request: What `Board.plan` takes. Rows of angles are several beams; none, the default ones.
+    The sweeps are kept if `out` names a run. Rows of angles are several beams. With no angles,
+    beams are chosen that suit the board.
     """
-    limits = PassLimits(
-        max_loss_db,
-        min_gain_db,
-        max_pointing_deg,
-        max_beamwidth_deg,
-        max_side_lobe_db,
-        max_null_db,
-        max_squint_deg,
-        max_dead,
-    )
-    trials = choose_trials(rig, board, request, turns=rig.has_positioner and not fixed_probe)
-    begun = resumed_request(out if resume else None)
+    check_keywords(verify, options, VerifyOptions)
+    limits = PassLimits(**keywords_for(LimitOptions, options))
+    turns = rig.has_positioner and not options.get("fixed_probe")
+    trials = choose_trials(rig, board, keywords_for(BeamOptions, options), turns=turns)
+    begun = resumed_request(out if options.get("resume") else None)
     is_released = begun is not None and "listed_dead" not in begun.get("design", {})
     survey = Survey(rig, board, trials, flips_only=is_released or rig.replays_release)
-    return _run(survey, limits, out, progress, resume=resume, overwrite=overwrite, stop=stop)
+    return _run(survey, limits, out, keywords_for(RunOptions, options))
 
 
 def verify_subband(
@@ -109,30 +75,23 @@ def verify_subband(
             f"not {angle_deg:g}°. Send the subband there, or add a positioner."
         )
     limits = PassLimits(max_loss_db, None, max_pointing_deg, max_dead=max_dead)
-    return _run(Survey(rig, board, [trial], rig.replays_release), limits, None, None)
+    return _run(Survey(rig, board, [trial], rig.replays_release), limits, None, {})
 
 
 def _run(
-    survey: Survey,
-    limits: PassLimits,
-    out: StrPath | None,
-    progress: OnProgress | None,
-    **options: Any,
+    survey: Survey, limits: PassLimits, out: StrPath | None, options: RunOptions
 ) -> Verification:
     _check_possible(survey, limits)
     warn_of_focus(survey.rig.probe, (each.steering for each in survey.steered))
     warn_of_range(survey.rig, (each.steering for each in survey.steered))
     readings = [*survey.readings, survey.parting]
-
-    def gains_of(sweeps: Sequence[Sweep]) -> TrialGains:
-        model, band = survey.model, survey.board.band
-        return TrialGains(model, band, sweeps, survey.listed_dead, limits.max_dead or 0)
+    request, model, band = _request(survey, limits), survey.model, survey.board.band
 
     def plan() -> Plan:
         sweeps: list[Sweep] = []
         for reading in survey.readings:
             sweeps.append((yield reading))
-        gains = gains_of(sweeps)
+        gains = TrialGains(model, band, sweeps, request)
         if limits.on_pattern:
             readings[-1:-1] = survey.scan(survey.trials, is_fine=True)
         elif lost := [trial for trial in survey.trials if is_lost(trial, gains)]:
@@ -140,32 +99,26 @@ def _run(
         for reading in readings[len(sweeps) :]:
             yield reading
 
-    trials = [
-        {"label": trial.label, "subband": trial.subband, "angle_deg": trial.angle_deg}
-        for trial in survey.trials
-    ]
+    with kept_or_temporary(out, options) as path:
+        run = survey.rig.acquire(
+            plan(),
+            out=path,
+            kind="verify",
+            request=request.to_dict(),
+            total=lambda: len(readings),  # a search adds to them
+            points=survey.points,
+            **options,
+        )
+    return judge(run, request, TrialGains(model, band, run.sweeps, request))
+
+
+def _request(survey: Survey, limits: PassLimits) -> VerifyRequest:
     notes = list(dict.fromkeys(text for each in survey.steered for text in each.steering.warnings))
     if any(trial.elevation_deg and not trial.elevation_flanks for trial in survey.trials):
         notes.append(_NO_ELEVATION_FLANKS_NOTE)
-    design = {  # with which a report judges the run again
-        "trials": [trial.to_dict() for trial in survey.trials],
-        "dead": np.flatnonzero(~survey.model.array.alive).tolist(),
-        "listed_dead": survey.listed_dead,
-        "focus_m": survey.trials[0].target.focus_m,
-        "notes": notes,
-    }
-    run = acquire_anywhere(
-        survey.rig,
-        plan(),
-        out,
-        kind="verify",
-        request={"limits": limits.to_dict(), "trials": trials, "design": design},
-        total=lambda: len(readings),  # a search adds to them
-        points=survey.points,
-        progress=progress,
-        **options,
-    )
-    return judge(run, survey.trials, gains_of(run.sweeps), limits, notes)
+    dead = np.flatnonzero(~survey.model.array.alive).tolist()
+    focus_m = survey.trials[0].target.focus_m
+    return VerifyRequest(limits, survey.trials, dead, survey.listed_dead, focus_m, notes)
 
 
 def _check_possible(survey: Survey, limits: PassLimits) -> None:
@@ -190,6 +143,8 @@ def _check_possible(survey: Survey, limits: PassLimits) -> None:
         target = survey.trials[0].target
         rows_deg = [*target.null_elevations_deg, *(trial.elevation_deg for trial in survey.trials)]
         if not target.nulls_deg.size or np.ptp(rows_deg) > _SAME_ANGLE_DEG:
-            raise RequestError("A limit on nulls needs --nulls, at the elevation of the beam.")
+            raise RequestError(
+                f"A limit on nulls needs {argument('nulls_deg')}, at the elevation of the beam."
+            )
         for null_deg in target.nulls_deg.tolist():
             survey.rig.check_angle(null_deg, survey.trials[0].elevation_deg)

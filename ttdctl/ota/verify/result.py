@@ -1,4 +1,4 @@
-"""Limits, each figure beside its limit and verdict, and the elements that were found dead."""
+"""Each figure beside its limit and verdict, and the elements that were found dead."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -9,8 +9,7 @@ import numpy as np
 
 from ttdctl.analysis.levels import elements_named
 from ttdctl.analysis.reference import Reference, dead_in
-from ttdctl.beams.checks import number, whole_number
-from ttdctl.errors import RequestError
+from ttdctl.errors import argument
 from ttdctl.model import ArrayModel
 
 
@@ -70,7 +69,7 @@ class DeadElements:
             lines.append(
                 "Check a dead element's supply, cable and control lines, and calibrate again once "
                 "it is mended. To accept the board as it is, list it under `dead` in the bench "
-                f"file, or give --max-dead {len(self.found)}."
+                f"file, or give {argument('max_dead', len(self.found))}."
             )
         if self.unheard:
             lines.append(
@@ -92,67 +91,6 @@ PATTERN_FIGURES: dict[Quantity, str] = {
     "null": "null_db",
     "squint": "squint_deg",
 }
-DEFAULT_MAX_LOSS_DB = 1.0
-DEFAULT_POINTING_BEAMWIDTHS = 0.15  # a user so far off the peak loses about a quarter of a dB
-
-
-@dataclass(frozen=True)
-class PassLimits:
-    """What the caller stated. Gain and pointing have defaults, from what the codes should give."""
-
-    max_loss_db: float | None = None
-    min_gain_db: float | None = None
-    max_pointing_deg: float | None = None
-    max_beamwidth_deg: float | None = None
-    max_side_lobe_db: float | None = None
-    max_null_db: float | None = None
-    max_squint_deg: float | None = None
-    max_dead: int | None = None  # beyond those that are listed
-
-    def __post_init__(self) -> None:
-        if self.max_loss_db is not None and self.min_gain_db is not None:
-            raise RequestError("A loss and a least gain both limit the gain. Give one of them.")
-        for name, low, high in (
-            ("max_loss_db", 0, 100),
-            ("min_gain_db", -100, 100),
-            ("max_pointing_deg", 0, 180),
-            ("max_beamwidth_deg", 0, 180),
-            ("max_side_lobe_db", -200, 200),
-            ("max_null_db", -200, 200),
-            ("max_squint_deg", 0, 180),
-        ):
-            if (value := getattr(self, name)) is not None:
-                object.__setattr__(self, name, number(value, name, low, high))
-        if self.max_dead is not None:
-            object.__setattr__(self, "max_dead", whole_number(self.max_dead, "max_dead", 0, 2**16))
-
-        for level_db in (self.max_side_lobe_db, self.max_null_db):
-            if level_db is not None and level_db > 0:
-                raise RequestError(
-                    f"Side lobes and nulls are relative to the peak, so a limit of {level_db:g} dB "
-                    f"would pass any beam. Write -{level_db:g} dB."
-                )
-
-    @property
-    def on_pattern(self) -> dict[Quantity, float]:
-        """The stated limits that take a scan of the whole field."""
-        limits = {name: getattr(self, f"max_{figure}") for name, figure in PATTERN_FIGURES.items()}
-        return {name: limit for name, limit in limits.items() if limit is not None}
-
-    def to_dict(self) -> dict[str, float | None]:
-        """Leave out later limits that were not given, so that an older run still resumes."""
-        optional = {f"max_{figure}" for figure in (*PATTERN_FIGURES.values(), "dead")}
-        return {k: v for k, v in asdict(self).items() if v is not None or k not in optional}
-
-    def gain_db(self, expected_db: float) -> float:
-        if self.min_gain_db is not None:
-            return self.min_gain_db
-        return expected_db - (DEFAULT_MAX_LOSS_DB if self.max_loss_db is None else self.max_loss_db)
-
-    def pointing_deg(self, expected_deg: float, beamwidth_deg: float) -> float:
-        if self.max_pointing_deg is not None:
-            return self.max_pointing_deg
-        return abs(expected_deg) + DEFAULT_POINTING_BEAMWIDTHS * beamwidth_deg
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,8 @@ from ttdctl.model.codes import Codes
 from ttdctl.model.paths import beamwidth_in_sines
 from ttdctl.ota.acquire import Reading, Rig
 from ttdctl.ota.reference import MAX_SWEEPS, ReferencePlan, turned
-from ttdctl.ota.verify.trials import MAX_ANGLE_DEG, STEP, SteeredTrial, SubbandTrial, can_reach
+from ttdctl.ota.verify.request import STEP, SubbandTrial
+from ttdctl.ota.verify.trials import MAX_ANGLE_DEG, SteeredTrial, can_reach
 
 _SEARCH_STEP_BEAMWIDTHS = 0.4
 _PATTERN_STEP_BEAMWIDTHS = 0.25
