@@ -19,13 +19,8 @@ RELEASES = {
 # These take released keywords through a bare `**options`, so only a real call shows that they do.
 # The list may only shrink.
 UNDECLARED = {
-    *(f"ttdctl:Bench.{name}" for name in ("simulated",)),
-    *(f"ttdctl:Bench.{name}" for name in ("calibrate",)),
     "ttdctl:Beam.plot",
-    "ttdctl:Impairments.realistic",
-    "ttdctl:Impairments.typical",
     "ttdctl.runs:Run.plot",
-    "ttdctl.sim.faults:Faults.inject",
 }
 
 

@@ -40,7 +40,8 @@ if TYPE_CHECKING:
     from ttdctl.hal.calibration import Calibration
     from ttdctl.instruments.settings import AnalyzerSettings
     from ttdctl.instruments.trace import Trace
-    from ttdctl.ota.acquire import OnProgress, Rig
+    from ttdctl.ota.acquire import OnProgress, Rig, RunOptions
+    from ttdctl.ota.calibration import Recipe
     from ttdctl.ota.elements.procedure import ElementsOptions
     from ttdctl.ota.locate import Location
     from ttdctl.ota.locate.procedure import LocateOptions
@@ -338,16 +339,25 @@ class Bench:
 
         return measure_horn(self.rig, out, resume=resume, overwrite=overwrite)
 
-    def calibrate(self, out: StrPath, **options: Any) -> Calibration:
+    def calibrate(
+        self,
+        out: StrPath,
+        *,
+        recipe: Recipe | StrPath | None = None,
+        previous: Calibration | StrPath | None = None,
+        **options: Unpack[RunOptions],
+    ) -> Calibration:
         """Calibrate over the air and write the file `out`. `use_calibration` then applies it.
 
-        `options` are `recipe`, `previous` (for a refresh), and `resume`, `overwrite`, `progress`
-        and `stop` as for `measure`.
+        A refresh updates `previous`, which is by default the calibration in use. `options` are
+        `resume`, `overwrite`, `progress` and `stop`, as for `measure`.
         """
+        from ttdctl.ota.acquire import RunOptions
         from ttdctl.ota.calibration import calibrate
 
+        check_keywords(Bench.calibrate, options, RunOptions)
         with stoppable(options.get("stop")):
-            return calibrate(self.rig, out, **options)
+            return calibrate(self.rig, out, recipe=recipe, previous=previous, **options)
 
     def use_calibration(self, calibration: StrPath | Calibration | None) -> None:
         """Choose the codes of later beams by this calibration, or by none."""
@@ -363,7 +373,7 @@ class Bench:
     def verify(self, out: StrPath | None = None, **options: Unpack[VerifyOptions]) -> Verification:
         """Measure beams against limits. A missed limit is in the result, and is not raised.
 
-        `options` are the `LimitOptions`, such as `max_loss_db`; `fixed_probe`; a request
+        `options` are limits, such as `max_loss_db` (see `LimitOptions`); `fixed_probe`; a request
         as for `plan`, in place of the default beams; and those of `measure` for the run `out`.
         """
         from ttdctl.ota.verify import verify
