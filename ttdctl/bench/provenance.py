@@ -32,15 +32,8 @@ def describe_job(setup: Setup, kind: str, request: dict[str, Any], points: int) 
     """Return the part of a run's header that is known before any link is opened."""
     board, settings = setup.board, setup.settings
     analyzer = settings.analyzer.model_dump(mode="json") if settings.analyzer else {}
-    patterns = setup.patterns if job_of(kind).uses_patterns else None
-    only_if_used: RunFacts = {"patterns": patterns.info} if patterns else {}
-    if settings.coordinates:
-        only_if_used["coordinates"] = {
-            name: CoordinateInfo(**dict(device)) for name, device in settings.coordinates.items()
-        }
-    band = board.band
-    return RunInfo.starting_now(
-        **only_if_used,
+    band, table = board.band, settings.positioner
+    facts = RunFacts(
         kind=kind,
         simulated=settings.simulated,
         request=request,
@@ -52,8 +45,15 @@ def describe_job(setup: Setup, kind: str, request: dict[str, Any], points: int) 
         probe=ProbeInfo(**dict(settings.probe)),
         controller=settings.model_dump(mode="json", include={"controller"})["controller"],
         analyzer=analyzer | {"points": points},
-        positioner_settings=settings.positioner and settings.positioner.model_dump(mode="json"),
+        positioner_settings=table.model_dump(mode="json") if table else None,
     )
+    if setup.patterns and job_of(kind).uses_patterns:
+        facts["patterns"] = setup.patterns.info
+    if settings.coordinates:
+        facts["coordinates"] = {
+            name: CoordinateInfo(**dict(device)) for name, device in settings.coordinates.items()
+        }
+    return RunInfo.starting_now(**facts)
 
 
 def with_links(info: RunInfo, connections: Connections, sweeper: Sweeper, total: int) -> RunInfo:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, NamedTuple, TypedDict, Unpack
+from typing import NamedTuple, TypedDict, Unpack
 
 import numpy as np
 
@@ -30,6 +30,7 @@ from ttdctl.importers.traces.reader import lacks_phase
 from ttdctl.numeric import Floats
 from ttdctl.profiles import Profile, load_profile
 from ttdctl.runs import Run, RunInfo, Sweep
+from ttdctl.runs.info import BandInfo, ProbeInfo
 from ttdctl.runs.inputs import is_reflection
 from ttdctl.runs.writer import save_run
 from ttdctl.units import format_hz
@@ -158,7 +159,7 @@ def read_folder(
         profile=profile and profile.document,
         calibration=None,
         band=_band(frequency_hz),
-        probe={"angle_deg": _usual_angle_deg(sweeps), "distance_m": distance_m},
+        probe=ProbeInfo(angle_deg=_usual_angle_deg(sweeps), distance_m=distance_m),
         instrument="",
         analyzer={"parameter": first.parameter},
         planned_sweeps=len(sweeps),
@@ -228,9 +229,9 @@ def _kept_points(
     return slice(start, stop)
 
 
-def _band(frequency_hz: Floats) -> dict[str, Any]:
+def _band(frequency_hz: Floats) -> BandInfo:
     low_hz, high_hz = float(frequency_hz[0]), float(frequency_hz[-1])
-    return {"center_hz": (low_hz + high_hz) / 2, "width_hz": high_hz - low_hz}
+    return BandInfo(center_hz=(low_hz + high_hz) / 2, width_hz=high_hz - low_hz)
 
 
 def _table_frequency_hz(frequency_hz: Floats, at_hz: float | None) -> float:

@@ -1,7 +1,6 @@
 """Measure one beam or many: at the probe's angle, or over a scan in one axis or two."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from math import prod
 from typing import Any, Unpack
 
@@ -106,7 +105,13 @@ def take_scan(
         for index, (angle_deg, elevation_deg) in enumerate(stops_of(scan)):
             for reading in at_stop.get(index, ()):
                 is_beam_displaced = True
-                yield replace(reading, is_reference=True, elevation_deg=elevation_deg)
+                yield Reading(
+                    reading.codes,
+                    reading.label,
+                    reading.angle_deg,
+                    is_reference=True,
+                    elevation_deg=elevation_deg,
+                )
             for beam in beams:
                 yield Reading(beam.codes, beam.name, angle_deg, elevation_deg=elevation_deg)
                 is_beam_displaced = False
