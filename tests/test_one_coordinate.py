@@ -5,6 +5,7 @@ import sqlite3
 import sys
 import threading
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -114,6 +115,22 @@ def test_a_job_that_knows_nothing_of_it_sets_and_stores_it_with_every_sweep(open
     for sweep in (*run.sweeps, *run.reference_sweeps, *run.check_sweeps):
         assert sweep.other_coordinates == {"temperature_c": 40.25, "feed": "h"}
     assert run.info.usual_coordinates == {"temperature_c": 40, "feed": "h"}
+
+
+def test_a_horn_is_measured_at_it_too(open_bench, log):
+    with open_bench() as bench:
+        bench.steer(angles_deg=[0])  # which stands in for the horn
+        run = bench.measure_horn("horn.ttd")
+    assert log == ["open", *[40] * run.sweeps_taken, "close"]
+    assert run.sweeps[0].coordinates["temperature_c"] == 40.25
+
+
+def test_a_readings_angles_are_coordinates_under_their_released_names():
+    reading = Reading(None, "label", 10, True, 5, coordinates={"feed": "h"})
+    assert reading.coordinates == {"angle_deg": 10, "elevation_deg": 5, "feed": "h"}
+    assert replace(reading, label="other").angle_deg == 10
+    moved = replace(reading, angle_deg=20, elevation_deg=None)
+    assert (moved.coordinates, moved.is_reference) == ({"angle_deg": 20, "feed": "h"}, True)
 
 
 def test_a_plan_varies_it_and_resumes(open_bench, log):

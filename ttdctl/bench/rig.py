@@ -135,7 +135,7 @@ class BenchRig:
     def acquire_without_board(
         self, out: StrPath, *, kind: str, if_lost: str, resume: bool, overwrite: bool
     ) -> Run:
-        setup, links = self._setup, self._connections
+        setup, links, devices = self._setup, self._connections, self._devices
         checks_signal = setup.settings.check_signal and not links.replays_release
         info = provenance.describe_job(setup, kind, {}, self.points)
         info = info.model_copy(update={"calibration": None})
@@ -143,17 +143,23 @@ class BenchRig:
             store.check_same(info)
             if store.is_complete:
                 return store.finish()
-            with links.analyzer() as sweeper, store.offering_to_resume():
-                traces = [sweeper.analyzer.sweep().values]
+            with devices.others_open(), links.analyzer() as sweeper, store.offering_to_resume():
+
+                def take(label: str) -> Sweep:
+                    others = devices.set_others({}, None)
+                    values = sweeper.analyzer.sweep().values
+                    return Sweep(values, {}, 0.0, label, other_coordinates=others)
+
+                sweeps = [take(kind)]
                 of_analyzer = {"simulated": links.is_simulated, "instrument": links.identity or ""}
                 store.begin(info.model_copy(update=of_analyzer), sweeper.frequency_hz)
                 store.mark_unproven(Place(0, 0))
-                store.append(Sweep(traces[0], {}, 0.0, kind))
-                while checks_signal and not stands_above_noise(traces):
-                    if len(traces) > _MOST_REPEATS:
+                store.append(sweeps[0])
+                while checks_signal and not stands_above_noise([each.values for each in sweeps]):
+                    if len(sweeps) > _MOST_REPEATS:
                         raise store.lose_signal(Place(0, 0), if_lost)
-                    traces.append(sweeper.analyzer.sweep().values)
-                    store.append_check(Sweep(traces[-1], {}, 0.0, CHECK))
+                    sweeps.append(take(CHECK))
+                    store.append_check(sweeps[-1])
             return store.finish()
 
     def _front(self) -> Direction | None:

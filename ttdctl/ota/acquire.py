@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Generator, Iterable, Mapping
 from dataclasses import dataclass
+from types import EllipsisType
 from typing import TYPE_CHECKING, Any, Protocol, TypedDict, TypeVar, cast
 
 from ttdctl.beams import Band
@@ -36,18 +37,22 @@ class Reading:
         self,
         codes: Codes,
         label: str = "",
-        angle_deg: float | None = None,
+        angle_deg: float | EllipsisType | None = ...,
         is_reference: bool = False,
-        elevation_deg: float | None = None,
+        elevation_deg: float | EllipsisType | None = ...,
         *,
         coordinates: Coordinates | None = None,
     ) -> None:
-        angles_deg = {AZIMUTH: angle_deg, ELEVATION: elevation_deg}
-        given = {name: value for name, value in angles_deg.items() if value is not None}
+        named = dict(coordinates or {})
+        for name, value in ((AZIMUTH, angle_deg), (ELEVATION, elevation_deg)):
+            if value is None:  # as from `dataclasses.replace`, which passes the old coordinates too
+                named.pop(name, None)
+            elif not isinstance(value, EllipsisType):
+                named[name] = value
         object.__setattr__(self, "codes", codes)
         object.__setattr__(self, "label", label)
         object.__setattr__(self, "is_reference", is_reference)
-        object.__setattr__(self, "coordinates", {**(coordinates or {}), **given})
+        object.__setattr__(self, "coordinates", named)
 
     @property
     def angle_deg(self) -> float | None:
@@ -189,7 +194,7 @@ class Rig(Protocol):
     def acquire_without_board(
         self, out: StrPath, *, kind: str, if_lost: str, resume: bool, overwrite: bool
     ) -> Run:
-        """Store one sweep of something in the array's place. Only the analyzer is used.
+        """Store one sweep of something in the array's place. The positioner is not used.
 
         If repeated sweeps do not agree, this raises `SignalLostError` with the words `if_lost`.
         """
