@@ -31,7 +31,7 @@ def run(quick: bool) -> list[Result]:
         results.append(
             Result("Simulated against predicted, main lobes", difference_db, "dB", at_most=0.2)
         )
-        return [*results, _start_up(sim.write_bench_file(Path(folder, "bench.yaml")), quick)]
+        return [*results, *_start_up(sim.write_bench_file(Path(folder, "bench.yaml")), quick)]
 
 
 def _update(sim: SimBench, bench: Bench, draws: np.ndarray) -> list[Result]:
@@ -55,19 +55,28 @@ def _quantising(bench: Bench, draws: np.ndarray) -> list[Result]:
     return [Result(f"Quantising loss, worst of {len(draws)} beams", worst, "points", at_most=0.2)]
 
 
-def _start_up(bench_file: Path, quick: bool) -> Result:
+def _start_up(bench_file: Path, quick: bool) -> list[Result]:
     def process(*arguments: str) -> object:
         command = [sys.executable, *arguments]
         return subprocess.run(command, check=True, capture_output=True, timeout=60)
 
     # pip compiles what it installs, such as NumPy, but not a checkout.
     compileall.compile_dir(Path(ttdctl.__file__).parent, quiet=2)
-    steer_s, imports_s = best_times_s(
+    others = "import numpy, yaml, serial, pydantic, typer, logging, socket, tempfile"
+    detect = "import chardet; chardet.detect(b'profile: ttd16-28ghz')"
+    steer_s, imports_s, others_s, chardet_s, filelock_s = best_times_s(
         lambda: process(
             "-m", "ttdctl", "steer", "--bench", str(bench_file), "--angles", "-30,0,40"
         ),
         lambda: process("-c", "import numpy, yaml, serial"),
+        lambda: process("-c", others),
+        lambda: process("-c", f"{others}; {detect}"),
+        lambda: process("-c", f"{others}; from filelock import FileLock"),
         repeats=5 if quick else 20,
     )
     name = "`ttdctl steer` / importing numpy, yaml and serial"
-    return Result(name, steer_s / imports_s, "×", at_most=4)
+    return [
+        Result(name, steer_s / imports_s, "×", at_most=4),
+        Result("Of that, chardet", (chardet_s - others_s) / imports_s, "×"),
+        Result("Of that, filelock", (filelock_s - others_s) / imports_s, "×"),
+    ]
