@@ -52,7 +52,7 @@ def cut_commit_short(path, into):
         database.execute("PRAGMA cache_size = 1")
         database.execute("UPDATE sweeps SET trace = zeroblob(400000)")
         shutil.copyfile(path, into)
-        shutil.copyfile(layout.journal_of(path), layout.journal_of(into))
+        shutil.copyfile(f"{path}-journal", f"{into}-journal")
     assert into.read_bytes() != path.read_bytes()
     return into
 

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, Unpack, cast
 
 from ttdctl.beams import Array
-from ttdctl.bench.cautions import warn_of_calibration, warn_of_patterns
 from ttdctl.bench.connections import Connections
 from ttdctl.bench.named_beams import (
     AnyBeam,
@@ -82,8 +81,8 @@ class Bench:
         self._setup = setup.using(record or replay, "recording")
         self._is_closed = False
         self._connections.match_if(self.calibration)
-        warn_of_calibration(self._setup, self.is_simulated)
-        warn_of_patterns(self._setup, self.is_simulated)
+        self._setup.warn_of_calibration(self.is_simulated)
+        self._setup.warn_of_patterns(self.is_simulated)
 
     @classmethod
     def open(
@@ -363,12 +362,12 @@ class Bench:
         """Choose the codes of later beams by this calibration, or by none."""
         self._setup = self._setup.with_calibration(calibration)
         self._connections.match_if(self.calibration)
-        warn_of_calibration(self._setup, self.is_simulated)
+        self._setup.warn_of_calibration(self.is_simulated)
 
     def use_patterns(self, patterns: PatternsChoice) -> None:
         """Design and predict later beams from these element patterns, or from none."""
         self._setup = self._setup.with_patterns(patterns)
-        warn_of_patterns(self._setup, self.is_simulated)
+        self._setup.warn_of_patterns(self.is_simulated)
 
     def verify(self, out: StrPath | None = None, **options: Unpack[VerifyOptions]) -> Verification:
         """Measure beams against limits. A missed limit is in the result, and is not raised.

@@ -153,13 +153,13 @@ class BenchRig:
                 sweeps = [take(kind)]
                 of_analyzer = {"simulated": links.is_simulated, "instrument": links.identity or ""}
                 store.begin(info.model_copy(update=of_analyzer), sweeper.frequency_hz)
-                store.mark_unproven(Place(0, 0))
-                store.append(sweeps[0])
+                store.writer.mark_unproven(Place(0, 0))
+                store.writer.append(sweeps[0])
                 while checks_signal and not stands_above_noise([each.values for each in sweeps]):
                     if len(sweeps) > _MOST_REPEATS:
                         raise store.lose_signal(Place(0, 0), if_lost)
                     sweeps.append(take(CHECK))
-                    store.append_check(sweeps[-1])
+                    store.writer.append_check(sweeps[-1])
             return store.finish()
 
     def _front(self) -> Direction | None:

@@ -120,28 +120,21 @@ class RunStore:
                 f"{self._file} was started at other frequencies than the analyzer now sweeps, so "
                 "it cannot be resumed. Restore the analyzer's state, or choose another output."
             )
-        if (writer := self._opened()).unproven is not None:
+        if (writer := self.writer).unproven is not None:
             writer.doubt(writer.unproven)
-
-    def append(self, sweep: Sweep, *, is_reference: bool = False) -> None:
-        self._opened().append(sweep, is_reference=is_reference)
-
-    def append_check(self, sweep: Sweep) -> None:
-        self._opened().append_check(sweep)
-
-    def mark_unproven(self, place: Place | None) -> None:
-        self._opened().mark_unproven(place)
 
     def lose_signal(
         self, since: Place, cause: str, error: type[SignalLostError] = SignalLostError
     ) -> SignalLostError:
         """Put the sweeps from this place on in doubt, and return the error to raise."""
-        count = self._opened().doubt(since)
+        count = self.writer.doubt(since)
         last = "The last sweep is" if count == 1 else f"The last {count} sweeps are"
         doubt = f" {last} in doubt, and no figure will use {'it' if count == 1 else 'them'}."
         return error(cause + doubt * bool(count))
 
-    def _opened(self) -> RunWriter:
+    @property
+    def writer(self) -> RunWriter:
+        """The file is made at first use, so a job that fails before its first sweep leaves none."""
         if self._writer is None:
             assert self._start is not None
             info, frequency_hz = self._start

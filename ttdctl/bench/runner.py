@@ -120,10 +120,10 @@ class Runner:
         while reading is not None:
             with self._store.offering_to_resume():
                 sweep = self._take(reading)
-                self._store.append(sweep, is_reference=reading.is_reference)
+                self._store.writer.append(sweep, is_reference=reading.is_reference)
                 if self._watch is not None:
                     self._watch.see(reading, sweep, self._store.place)
-                    self._store.mark_unproven(self._watch.unproven)
+                    self._store.writer.mark_unproven(self._watch.unproven)
                 self._meter.report(sweep, is_other=reading.is_reference)
             try:
                 upcoming = self._store.skip_stored(plan, sweep)
@@ -143,7 +143,7 @@ class Runner:
 
     def _take_check(self, reading: Reading) -> Sweep:
         sweep = self._take(reading)
-        self._store.append_check(sweep)
+        self._store.writer.append_check(sweep)
         self._meter.report(sweep, is_other=True)
         return sweep
 
@@ -157,7 +157,7 @@ class Runner:
             try:
                 if not self._watch.check(upcoming):
                     raise self._store.lose_signal(self._watch.proven, _LOST)
-                self._store.mark_unproven(self._watch.unproven)
+                self._store.writer.mark_unproven(self._watch.unproven)
             except (SignalLostError, StoppedError, KeyboardInterrupt) as error:
                 try:
                     with waiting.cleaning_up():

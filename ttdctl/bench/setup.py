@@ -11,7 +11,7 @@ from ttdctl.beams import Band
 from ttdctl.controllers.registry import find_controller, load_kind
 from ttdctl.controllers.spi.settings import Buses
 from ttdctl.direction import Coordinates
-from ttdctl.errors import FileError, RequestError, argument
+from ttdctl.errors import FileError, RequestError, argument, warn
 from ttdctl.files.blame import blame
 from ttdctl.files.job import UsedFile, job
 from ttdctl.files.paths import expand_home
@@ -30,6 +30,8 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 REFERENCE_PROFILE = "ttd16-28ghz"
+# Findings of a calibration that it reports and cannot mend.
+_NOT_CORRECTED = ("mirrored_axis", "swapped_elements", "bits_do_not_add")
 
 # None takes the bench file's calibration, if it names one; False takes none.
 CalibrationChoice: TypeAlias = "StrPath | Calibration | Literal[False] | None"
@@ -178,6 +180,20 @@ class Setup:
             old.profile, old.band, old.calibration, dead=self.settings.dead, patterns=field
         )
         return replace(self, board=board, patterns=loaded)
+
+    def warn_of_patterns(self, is_simulated: bool) -> None:
+        loaded = self.patterns
+        if loaded and loaded.from_simulated_bench and not is_simulated:
+            warn("The element patterns come from a simulated bench, and are not this board's.")
+
+    def warn_of_calibration(self, is_simulated: bool) -> None:
+        if (calibration := self.board.calibration) is None:
+            return
+        if calibration.simulated and not is_simulated:
+            warn("The calibration comes from a simulated bench. It says nothing of a real board.")
+        for finding in calibration.findings:
+            if finding.kind in _NOT_CORRECTED:
+                warn(f"The calibration found a fault that it does not correct. {finding.message}")
 
 
 def load_board(

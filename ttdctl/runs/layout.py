@@ -78,11 +78,6 @@ def connect(path: Path, *, timeout_s: float = BUSY_TIMEOUT_S) -> sqlite3.Connect
     )
 
 
-def journal_of(path: Path) -> Path:
-    """Where SQLite keeps what it needs to undo a commit that was cut short."""
-    return Path(f"{path.resolve()}-journal")
-
-
 def side_files(path: Path) -> list[Path]:
     """The files beside a run that SQLite needs to read it: after a kill, or while it is open."""
     named = (Path(f"{path.resolve()}{end}") for end in ("-journal", "-wal"))
