@@ -24,6 +24,10 @@ _BUILT_IN = {
 }
 
 
+Columns = dict[str, list[str]]  # a table: each title with its cells
+Text = list[str | Columns]  # lines and tables, in the order of printing
+
+
 class JobResult(Protocol):
     def to_dict(self) -> dict[str, Any]:
         """Return the figures, as `ttdctl report --json` prints them."""
@@ -76,7 +80,11 @@ class Job(Generic[Result]):
         """Draw the one picture that says most, for `Run.plot`."""
         return None
 
-    def overview(self, run: Run) -> tuple[dict[str, str], dict[str, list[str]]]:
+    def text(self, run: Run, result: Result) -> Text:
+        """Return what `ttdctl report` prints in a terminal."""
+        return []
+
+    def overview(self, run: Run) -> tuple[dict[str, str], Columns]:
         """Return the headlines and the columns of a table that a notebook shows for the run."""
         return {}, {}
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ttdctl.analysis.codebook import CodebookSummary
 from ttdctl.analysis.figures import Lobe, PatternFigures
+from ttdctl.analysis.job import Columns as Columns
 from ttdctl.analysis.levels import numbers_listed
 from ttdctl.analysis.net_gain import NetGain
 from ttdctl.analysis.overlay import Overlay
@@ -13,8 +14,6 @@ from ttdctl.analysis.pattern_result import PatternResult
 from ttdctl.direction import Direction
 from ttdctl.numeric import Floats
 from ttdctl.report.page import degrees, fixed
-
-Columns = dict[str, list[str]]
 
 NOT_MEASURED = "not measured"
 FIGURES = {  # name -> title and decimals
@@ -163,6 +162,15 @@ def codebook_columns(codebook: CodebookSummary) -> Columns:
     if len(rows) == len(codebook.beams):
         del titles["Subband"]
     return {title: [row.get(title, "–") for row in rows] for title in titles}
+
+
+def plain(columns: Columns) -> Columns:
+    """Write a table for a terminal, with ASCII dashes and "deg" in its titles."""
+    dashes = str.maketrans("−–", "--")
+    return {
+        title.translate(dashes).replace("(°)", "(deg)"): [cell.translate(dashes) for cell in cells]
+        for title, cells in columns.items()
+    }
 
 
 def subband_numbers(count: int) -> list[str]:

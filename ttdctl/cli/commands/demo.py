@@ -9,9 +9,10 @@ from ttdctl.analysis.summary import summarise
 from ttdctl.bench import Bench
 from ttdctl.bench.setup import REFERENCE_PROFILE
 from ttdctl.cli import output
-from ttdctl.cli.figure_tables import print_difference, print_figures, print_net_gain
+from ttdctl.cli.figure_tables import print_figures, print_text
 from ttdctl.cli.options import Json, Overwrite, ProfileName, Seed, text_option
 from ttdctl.files.output import check_output_folder
+from ttdctl.ota.measure.tables import difference_text, net_gain_text
 from ttdctl.report import write_report
 from ttdctl.runs import Run
 from ttdctl.sim.impairments import Impairments
@@ -69,8 +70,8 @@ def command(
     else:
         beam = compare_run(after)
         print("\nNet gain toward each user, after calibration and before:")
-        print_net_gain(beam, after.origin, compare_run(before).net)
-        print_difference(beam)
+        print_text(net_gain_text(beam, after.origin, compare_run(before).net))
+        print_text(difference_text(beam))
         print(
             "This board's antennas couple and its bits reflect, which no calibration takes out. "
             "`ttdctl elements` measures the coupling."

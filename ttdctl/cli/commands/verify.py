@@ -9,10 +9,11 @@ from ttdctl import units
 from ttdctl.cli import output
 from ttdctl.cli.beam_options import BeamFlags, MethodFlags
 from ttdctl.cli.bench_options import BenchOptions
+from ttdctl.cli.figure_tables import print_text
 from ttdctl.cli.options import Json, Overwrite, Resume, text_option
 from ttdctl.cli.parsing import parse_one
-from ttdctl.cli.verification_tables import print_verification
 from ttdctl.errors import LimitError
+from ttdctl.ota.verify.tables import verification_text
 
 
 def command(
@@ -79,6 +80,6 @@ def command(
     if json:
         output.print_json({"profile": bench.profile.name, **result.to_dict()})
     else:
-        print_verification(result)
+        print_text(verification_text(result))
     if not result.passed:
         raise typer.Exit(LimitError.exit_status)

@@ -5,9 +5,10 @@ beam_list ─▶ procedure ─▶ (run) ─▶ result ─▶ page
 
 from typing import TYPE_CHECKING
 
-from ttdctl.analysis.job import Job, PatternOptions
+from ttdctl.analysis.job import Columns, Job, PatternOptions, Text
 from ttdctl.analysis.pattern import is_one_pattern
 from ttdctl.analysis.pattern_result import PatternResult
+from ttdctl.ota.measure import tables
 from ttdctl.ota.measure.procedure import measure, measure_many
 from ttdctl.ota.measure.result import Measured, measured_in
 from ttdctl.runs import Run
@@ -44,10 +45,13 @@ class MeasureJob(Job[Measured]):
 
         return measured_figure(result)
 
-    def overview(self, run: Run) -> tuple[dict[str, str], dict[str, list[str]]]:
-        from ttdctl.ota.measure.tables import overview
+    def text(self, run: Run, result: Measured) -> Text:
+        if isinstance(result, PatternResult):
+            return tables.beam_text(result, run.origin)
+        return tables.codebook_text(result, run.origin)
 
-        return overview(run)
+    def overview(self, run: Run) -> tuple[dict[str, str], Columns]:
+        return tables.overview(run)
 
 
 class ImportJob(MeasureJob):

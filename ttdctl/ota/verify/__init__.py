@@ -5,10 +5,11 @@ request ─▶ procedure ─▶ trials ─▶ survey ─▶ (run) ─▶ gains �
 
 from typing import TYPE_CHECKING
 
-from ttdctl.analysis.job import Job, PatternOptions
+from ttdctl.analysis.job import Job, PatternOptions, Text
 from ttdctl.ota.verify.judge import verification_of
 from ttdctl.ota.verify.procedure import verify, verify_subband
 from ttdctl.ota.verify.result import LimitCheck, Verification
+from ttdctl.ota.verify.tables import verification_text
 from ttdctl.runs import Run
 
 if TYPE_CHECKING:
@@ -34,6 +35,9 @@ class VerifyJob(Job[Verification]):
         from ttdctl.ota.verify.page import checks_figure
 
         return checks_figure(result)
+
+    def text(self, run: Run, result: Verification) -> Text:
+        return verification_text(result)
 
     def note(self, run: Run) -> str:
         if not run.is_complete:

@@ -1,10 +1,23 @@
 """A verification's figures as columns of text, for a page or a terminal."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from ttdctl.analysis.job import Columns, Text
 from ttdctl.ota.verify.result import LimitCheck, Verification
 
-Columns = dict[str, list[str]]
+
+def verification_text(result: Verification) -> Text:
+    text: Text = [net_gain_columns(result), "", check_columns(result), ""]
+    text += [*check_notes(result), result.summary, *result.elements.advice]
+    missed = [check for check in result.checks if check.verdict == "missed"]
+    if any(replace(check, value=check.expected).verdict == "missed" for check in missed):
+        cause = "the probe's distance or " * result.is_near_field + "the beam's design"
+        text.append(f"Where the expected figure misses its limit too, {cause} is the cause.")
+    elif missed and not result.calibrated:
+        text.append("`ttdctl calibrate` corrects a board's errors, and names faults in its wiring.")
+    return text
 
 
 def net_gain_columns(result: Verification) -> Columns:
