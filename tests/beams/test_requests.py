@@ -57,8 +57,8 @@ def test_a_beam_does_not_change_when_the_callers_list_does():
 @pytest.mark.parametrize(
     ("request_", "message"),
     [
-        ({}, "angles_deg or as sines"),
-        ({"sines": [0], "angles_deg": [0]}, "angles_deg or as sines"),
+        ({}, "angles_deg or as `sines`"),
+        ({"sines": [0], "angles_deg": [0]}, "angles_deg or as `sines`"),
         ({"angles_deg": [0, 90.001]}, "angles_deg holds 90.001"),
         ({"angles_deg": [0, np.nan]}, "angles_deg holds nan"),
         ({"sines": [-np.inf]}, "sines holds -inf"),
@@ -79,7 +79,7 @@ def test_a_beam_does_not_change_when_the_callers_list_does():
         (THREE | {"shares": [0.5, 0.5]}, "2 shares for 3 directions"),
         (THREE | {"shares": [1.2, -0.1, -0.1]}, "shares holds -0.1"),
         (THREE | {"shares": [0.5, 0.0001, 0.4999]}, "Subband 2 holds none"),
-        (THREE | {"shares": [0.5, 0.2, 0.3], "edges_hz": [27e9, 28e9]}, "either by shares"),
+        (THREE | {"shares": [0.5, 0.2, 0.3], "edges_hz": [27e9, 28e9]}, "either by `shares`"),
         (THREE | {"edges_hz": [28e9]}, "1 edges_hz for 3"),
         (THREE | {"edges_hz": [28e9, 27e9]}, "out of order"),
         (THREE | {"edges_hz": [27, 28]}, "between 26.5 GHz and 29.5 GHz"),

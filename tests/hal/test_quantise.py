@@ -68,7 +68,7 @@ def test_a_beam_past_the_range_is_designed_again_with_its_cost():
     assert "spans 713 ps" in steering.warnings[0]
     assert f"a cost of {steering.loss_points:.1f} points" in steering.warnings[0]
     assert steering.figures.mean_efficiency_pct > 84  # clipping each delay alone gives about 57
-    with pytest.raises(RequestError, match="255 ps.*--strict"):
+    with pytest.raises(RequestError, match="255 ps.*strict=True"):
         board.plan(strict=True, **SPLIT)
 
 

@@ -84,9 +84,9 @@ class Prediction:
     def of(cls, run: Run) -> Self:
         if run.scan is not None and run.scan.beams is not None:
             raise RequestError(f"{run.path} holds many beams. Choose one, as with run.beam(0).")
-        if not has_beam(run):
+        if not has_beam(run) or (record := run.beam_record) is None:
             raise RequestError(f"{run.path} holds no steered beam. Name a run from `measure`.")
-        return cls.of_steering(run, run.info.request["steering"])
+        return cls.of_steering(run, record)
 
     @classmethod
     def of_steering(cls, run: Run, steering: BeamRecord | dict[str, Any]) -> Self:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ttdctl.beams.band import MAX_HZ
-from ttdctl.beams.checks import MAX_ELEMENTS, number, numbers, set_fields, whole_number
+from ttdctl.beams.checks import MAX_ELEMENTS, number, numbers, refusal, set_fields, whole_number
 from ttdctl.beams.delay_lines import DelayGroups, line_of_each_element
 from ttdctl.errors import RequestError
 from ttdctl.numeric import Bools, Floats, Ints
@@ -137,7 +137,7 @@ class Array:
     def without(self, dead: Iterable[int]) -> "Array":
         """The same array with these elements dead too. Every element keeps its number."""
         if not isinstance(dead, Iterable):
-            raise RequestError(f"dead is {dead!r}. Give a list of element numbers, such as [3].")
+            raise refusal("dead", f"is {dead!r}. Give a list of element numbers, such as [3].")
         alive = self.alive.copy()
         for element in dead:
             alive[whole_number(element, "A dead element's number", 0, self.size - 1)] = False

@@ -31,14 +31,15 @@ class Band:
         width_hz = number(self.width_hz, "width_hz", 0.0, MAX_HZ)
         if 0 < width_hz < center_hz * _MIN_FRACTIONAL_WIDTH:
             raise RequestError(
-                f"width_hz is {format_hz(width_hz)}, which is too narrow to design for. Give at "
+                f"{{}} is {format_hz(width_hz)}, which is too narrow to design for. Give at "
                 f"least {format_hz(center_hz * _MIN_FRACTIONAL_WIDTH)}, or 0 for one tone. A "
-                "number with no unit is in hertz."
+                "number with no unit is in hertz.",
+                argument="width_hz",
             )
         if width_hz >= 2 * center_hz:
             raise RequestError(
                 f"A band {format_hz(width_hz)} wide around {format_hz(center_hz)} reaches 0 Hz. "
-                "Check center_hz and width_hz: a number with no unit is in hertz."
+                "Check its center and its width: a number with no unit is in hertz."
             )
         subcarriers = whole_number(self.subcarriers, "subcarriers", 1, MAX_SUBCARRIERS)
         set_fields(self, center_hz=center_hz, width_hz=width_hz, subcarriers=subcarriers)

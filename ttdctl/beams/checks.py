@@ -16,22 +16,29 @@ MAX_SUBCARRIERS = 1_000_000
 MAX_VALUES = 100_000_000  # in any one array: 0.8 GB of delays, or 1.6 GB of pattern
 
 
+def refusal(name: str, rest: str) -> RequestError:
+    """Return an error that starts with `name`, which is an argument's or else a description."""
+    if name.isidentifier():
+        return RequestError(f"{{}} {rest}", argument=name)
+    return RequestError(f"{name} {rest}")
+
+
 def number(value: object, name: str, low: float, high: float) -> float:
     """Return a real number that lies from `low` to `high`."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, (float, Real)):  # `Real` is slow to test
-        raise RequestError(f"{name} is {reprlib.repr(value)}. Give a plain number.")
+        raise refusal(name, f"is {reprlib.repr(value)}. Give a plain number.")
     if value < low or not value <= high:  # NaN fails the second test
-        raise RequestError(f"{name} is {value}. Give a number from {low:g} to {high:g}.")
+        raise refusal(name, f"is {value}. Give a number from {low:g} to {high:g}.")
     return float(value)
 
 
 def whole_number(value: object, name: str, low: int, high: int) -> int:
     """Return an integer that lies from `low` to `high`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
-        raise RequestError(
-            f"{name} is {reprlib.repr(value)}. Give a whole number from {low} to {high:,}."
+        raise refusal(
+            name, f"is {reprlib.repr(value)}. Give a whole number from {low} to {high:,}."
         )
     return int(value)
 
@@ -49,20 +56,20 @@ def numbers(
     """Return finite reals, no further than `within` from zero. A lone number becomes a list."""
     found = as_array(values, name)
     if found.dtype.kind not in "fiu":
-        raise RequestError(f"{name} is {reprlib.repr(values)}. Give a list of real numbers.")
+        raise refusal(name, f"is {reprlib.repr(values)}. Give a list of real numbers.")
     if found.size == 0:
-        raise RequestError(f"{name} is empty. Give at least one number.")
+        raise refusal(name, "is empty. Give at least one number.")
     if found.ndim > max_dims:
         wanted = "a flat list" if max_dims == 1 else "a list, or a list of rows"
-        raise RequestError(f"{name} has shape {found.shape}. Give {wanted}.")
+        raise refusal(name, f"has shape {found.shape}. Give {wanted}.")
     check_size(name, found.size)
     result = np.array(found, dtype=np.float64, ndmin=1, copy=copy or None)
     for extreme in (float(result.min()), float(result.max())):
         if not math.isfinite(extreme):
-            raise RequestError(f"{name} holds {extreme}. Give finite numbers.")
+            raise refusal(name, f"holds {extreme}. Give finite numbers.")
         if abs(extreme) > within:
-            raise RequestError(
-                f"{name} holds {extreme:.12g}. Give values from -{within:g} to {within:g}."
+            raise refusal(
+                name, f"holds {extreme:.12g}. Give values from -{within:g} to {within:g}."
             )
     return result
 
@@ -79,9 +86,7 @@ def check_size(what: str, *shape: int) -> None:
 def check_type(value: object, kind: type, name: str) -> None:
     """Refuse an argument of another class, as when two are swapped."""
     if not isinstance(value, kind):
-        raise RequestError(
-            f"{name} is of type {type(value).__name__}. Give a ttdctl.{kind.__name__}."
-        )
+        raise refusal(name, f"is of type {type(value).__name__}. Give a ttdctl.{kind.__name__}.")
 
 
 def set_fields(instance: object, **fields: object) -> None:

@@ -13,7 +13,7 @@ from ttdctl.beams.array import Array
 from ttdctl.beams.assignment import best_assignment
 from ttdctl.beams.band import Band
 from ttdctl.beams.beam import Beam, designed_beam
-from ttdctl.beams.checks import check_size, check_type, number, set_fields, whole_number
+from ttdctl.beams.checks import check_size, check_type, number, refusal, set_fields, whole_number
 from ttdctl.beams.delay_lines import SharedLines
 from ttdctl.beams.methods.closed_form import (
     mmflexible,
@@ -103,11 +103,13 @@ class BeamRequest:
             )
         linear_snr(self.snr_db)  # which refuses a wrong one
         if not isinstance(assign, str) or assign not in ASSIGNMENTS:
-            raise RequestError(f"assign cannot be {assign!r}. {suggest(str(assign), ASSIGNMENTS)}")
+            raise refusal("assign", f"cannot be {assign!r}. {suggest(str(assign), ASSIGNMENTS)}")
         if method == "rainbow" and self.target.is_shaped:
             raise RequestError("A rainbow can have no nulls and no focus. Leave them out.")
         if method == "rainbow" and assign == "best":
-            raise RequestError("A rainbow has no users to give subbands to. Leave out assign.")
+            raise RequestError(
+                "A rainbow has no users to give subbands to. Leave out {}.", argument="assign"
+            )
 
     @property
     def method_options(self) -> dict[str, object]:
@@ -121,7 +123,8 @@ class BeamRequest:
             if name not in _METHODS[self.method].options:
                 able = " or ".join(other for other in METHODS if name in _METHODS[other].options)
                 raise RequestError(
-                    f"The method {self.method} cannot honour {name}. Leave it out, or use {able}."
+                    f"The method {self.method} cannot honour {{}}. Leave it out, or use {able}.",
+                    argument=name,
                 )
 
 
@@ -245,7 +248,9 @@ def _given(target: Target, band: Band, asked: TargetOptions) -> Target:
     check_type(target, Target, "target")
     for name, value in asked.items():
         if value is not None:
-            raise RequestError(f"A target already holds the whole request. Leave out {name}.")
+            raise RequestError(
+                "A target already holds the whole request. Leave out {}.", argument=name
+            )
     target.subcarrier_bounds(band)
     return target
 

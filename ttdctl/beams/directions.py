@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ttdctl.beams.checks import numbers
-from ttdctl.errors import RequestError
+from ttdctl.beams.checks import numbers, refusal
+from ttdctl.errors import RequestError, argument
 from ttdctl.numeric import Bools, Floats
 
 _ROUNDING = 1e-9
@@ -19,7 +19,10 @@ def direction_sines(
 ) -> tuple[Floats, Floats]:
     """Return u = sin(azimuth) cos(elevation) and v = sin(elevation), with one shape."""
     if (sines is None) == (angles_deg is None):
-        raise RequestError("Give the directions once: either as angles_deg or as sines.")
+        raise RequestError(
+            f"Give the directions once: either as {argument('angles_deg')} or as "
+            f"{argument('sines')}."
+        )
     if sines is None:
         u = np.sin(np.radians(numbers(angles_deg, "angles_deg", max_dims=max_dims, within=90)))
     else:
@@ -33,8 +36,8 @@ def direction_sines(
         return u * np.cos(elevations_rad), v
     if not is_visible(u, v).all():
         raise RequestError(
-            "No direction has these sines at these elevations_deg: a sine is at most "
-            "cos(elevation). Give the azimuths as angles_deg instead."
+            f"No direction has these sines at these {argument('elevations_deg')}: a sine is at "
+            f"most cos(elevation). Give the azimuths as {argument('angles_deg')} instead."
         )
     return u, v
 
@@ -44,9 +47,10 @@ def one_for_each(values: Floats, sines: Floats, name: str) -> Floats:
     try:
         return np.broadcast_to(values, sines.shape)
     except ValueError:
-        raise RequestError(
-            f"{name} has shape {values.shape} and the directions have shape {sines.shape}. "
-            "Give one value for each direction, or one for all."
+        raise refusal(
+            name,
+            f"has shape {values.shape} and the directions have shape {sines.shape}. "
+            "Give one value for each direction, or one for all.",
         ) from None
 
 

@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ttdctl.beams.band import Band
-from ttdctl.beams.checks import check_type, number, numbers, set_fields
+from ttdctl.beams.checks import check_type, number, numbers, refusal, set_fields
 from ttdctl.beams.directions import azimuth_elevation_deg, direction_sines, one_for_each
-from ttdctl.errors import RequestError
+from ttdctl.errors import RequestError, argument
 from ttdctl.numeric import Floats, Ints
 from ttdctl.units import format_hz
 
 MAX_NULLS = 16
 _SHARES_TOLERANCE = 2e-3  # lets 0.333, 0.333, 0.333 mean thirds
-_ON_THE_EDGE = 1e-8  # of the band's width; a tone on an edge belongs to the subband below it
+ON_THE_EDGE = 1e-8  # of the band's width; a tone on an edge belongs to the subband below it
 
 
 class TargetOptions(TypedDict, total=False):
@@ -68,9 +68,14 @@ class Target:
         u, v = direction_sines(sines, angles_deg, elevations_deg, max_dims=2)
         users = u.shape[-1]
         if edges_hz is not None and band.is_one_tone:
-            raise RequestError("One tone has no subbands. Leave out edges_hz, or widen the band.")
+            raise RequestError(
+                "One tone has no subbands. Leave out {}, or widen the band.", argument="edges_hz"
+            )
         if edges_hz is not None and shares is not None:
-            raise RequestError("Divide the band once: either by shares or by edges_hz.")
+            raise RequestError(
+                f"Divide the band once: either by {argument('shares')} or by "
+                f"{argument('edges_hz')}."
+            )
         fractions, importance = _equal_shares_and_weights(users)
         if edges_hz is not None:
             fractions = _shares_between(band, edges_hz, users)
@@ -133,7 +138,7 @@ class Target:
         if band.is_one_tone:
             return np.zeros(np.shape(frequency_hz), dtype=np.intp)
         fraction = (np.asarray(frequency_hz, dtype=np.float64) - band.low_hz) / band.width_hz
-        return np.searchsorted(self.shares[:-1].cumsum() + _ON_THE_EDGE, fraction)
+        return np.searchsorted(self.shares[:-1].cumsum() + ON_THE_EDGE, fraction)
 
     def subcarrier_bounds(self, band: Band) -> Ints:
         """Subband g holds the subcarriers `bounds[g]:bounds[g + 1]`. None may be empty."""
@@ -160,7 +165,7 @@ class Target:
         """Directions add at each frequency, so the sum has the edges of both, and no nulls."""
         mine, theirs = edge_fractions(self.shares), edge_fractions(other.shares)
         edges = np.sort(np.concatenate([mine, theirs]))
-        edges = edges[np.diff(edges, prepend=-1) > _ON_THE_EDGE]
+        edges = edges[np.diff(edges, prepend=-1) > ON_THE_EDGE]
         middles = (edges[:-1] + edges[1:]) / 2
         a, b = np.searchsorted(mine, middles) - 1, np.searchsorted(theirs, middles) - 1
         weights = self.weights[a] * other.weights[b]
@@ -193,12 +198,13 @@ def _subcarrier_bounds(shares: tuple[float, ...], subcarriers: int) -> Ints:
             f"There are more users ({len(shares)}) than subcarriers "
             f"({subcarriers}). Ask for fewer users, or give the band more subcarriers."
         )
-    bounds = ((edge_fractions(np.array(shares)) + _ON_THE_EDGE) * subcarriers).astype(np.intp)
+    bounds = ((edge_fractions(np.array(shares)) + ON_THE_EDGE) * subcarriers).astype(np.intp)
     counts = bounds[1:] - bounds[:-1]
     if not counts.all():
         raise RequestError(
             f"Subband {counts.argmin() + 1} holds none of the {subcarriers} subcarriers. "
-            "Widen it with shares or edges_hz, or give the band more subcarriers."
+            f"Widen it with {argument('shares')} or {argument('edges_hz')}, or give the band more "
+            "subcarriers."
         )
     bounds.flags.writeable = False  # every caller gets this one array
     return bounds
@@ -208,7 +214,10 @@ def null_sines(nulls_deg: ArrayLike | None, elevations_deg: ArrayLike | None) ->
     """Check the directions of the nulls, and return their u and v, shape (2, Z)."""
     if nulls_deg is None or _is_empty(nulls_deg):
         if elevations_deg is not None:
-            raise RequestError("There are null_elevations_deg, but no nulls. Give nulls_deg too.")
+            raise RequestError(
+                f"There are {argument('null_elevations_deg')}, but no nulls. "
+                f"Give {argument('nulls_deg')} too."
+            )
         return None
     azimuths = numbers(nulls_deg, "nulls_deg", within=90)
     if len(azimuths) > MAX_NULLS:
@@ -230,8 +239,8 @@ def _positive_per_user(values: ArrayLike, name: str, users: int) -> Floats:
             f"There are {len(result)} {name} for {users} directions. Give one for each direction."
         )
     if result.min() <= 0:
-        raise RequestError(
-            f"{name} holds {result.min():g}. Make each positive, or leave that direction out."
+        raise refusal(
+            name, f"holds {result.min():g}. Make each positive, or leave that direction out."
         )
     return result
 
@@ -255,13 +264,15 @@ def _shares_between(band: Band, edges_hz: ArrayLike, users: int) -> Floats:
     inner_hz = np.empty(0) if _is_empty(edges_hz) else numbers(edges_hz, "edges_hz")
     if len(inner_hz) != users - 1:
         raise RequestError(
-            f"There are {len(inner_hz)} edges_hz for {users} directions. Give the {users - 1} "
-            "between the subbands, without the band's own edges."
+            f"There are {len(inner_hz)} {{}} for {users} directions. Give the {users - 1} "
+            "between the subbands, without the band's own edges.",
+            argument="edges_hz",
         )
     shares = np.diff(inner_hz, prepend=band.low_hz, append=band.high_hz) / band.width_hz
     if shares.min() <= 0:
         raise RequestError(
-            "edges_hz are out of order or outside the band. Give rising frequencies between "
-            f"{format_hz(band.low_hz)} and {format_hz(band.high_hz)}."
+            "{} are out of order or outside the band. Give rising frequencies between "
+            f"{format_hz(band.low_hz)} and {format_hz(band.high_hz)}.",
+            argument="edges_hz",
         )
     return shares

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError, field_serializer
 
 from ttdctl.beams import Beam
-from ttdctl.errors import FileError, RequestError
+from ttdctl.errors import FileError, RequestError, argument
 from ttdctl.files.output import write_text
 from ttdctl.files.text import StrPath, read_text
 from ttdctl.hal.board import Board
@@ -99,7 +99,8 @@ def load_beam(path: StrPath, board: Board) -> Steering:
     if (saved.center_hz, saved.width_hz) != (board.band.center_hz, board.band.width_hz):
         raise FileError(
             f"{path} was tuned for a band {format_hz(saved.width_hz)} wide around "
-            f"{format_hz(saved.center_hz)}, not for {board.band}. Give that --center and --width."
+            f"{format_hz(saved.center_hz)}, not for {board.band}. "
+            f"Give that {argument('center_hz')} and {argument('width_hz')}."
         )
     try:
         return replace(_steering(saved.steering, board), tuned=saved.tuned)

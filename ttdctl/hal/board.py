@@ -66,16 +66,16 @@ class Board:
         patterns: ElementPatterns | None = None,
     ) -> None:
         check_band(profile, band)
-        if calibration is not None:
-            from ttdctl.hal.calibration import open_calibration  # late: steering starts fast
-
-            calibration = open_calibration(calibration)
-        self.profile, self.band, self.calibration = profile, band, calibration
+        self.profile, self.band = profile, band
         if calibration is None:
             self.tables = CodeTables.nominal(profile, band.center_hz)
         else:
+            from ttdctl.hal.calibration import open_calibration  # late, to start fast without one
+
+            calibration = open_calibration(calibration)
             calibration.check(profile, band)
             self.tables = calibration.tables(band)
+        self.calibration = calibration
         dead = list(dead)
         all_dead = [*dead, *np.flatnonzero(~self.tables.alive)]
         self.array = Array.from_positions(
@@ -120,7 +120,7 @@ class Board:
             array = self.array if dead is None else self.array.without(dead)
             return self._realise(array, self._design(array, designing), rounding)
         if unused := [name for name, value in designing.items() if value is not None]:
-            raise RequestError(f"This beam is already designed. Leave out {unused[0]}.")
+            raise RequestError("This beam is already designed. Leave out {}.", argument=unused[0])
         if isinstance(beam, Steering):
             return self._planned_again(beam, rounding)
         return self.realise(beam, **rounding)
@@ -219,7 +219,7 @@ class Board:
     def _planned_again(self, steering: Steering, options: RoundingOptions) -> Steering:
         """Choose a beam's codes anew. What `options` do not change stays as it was."""
         if steering.tuned is not None and (asked := asked_options(options)):
-            raise RequestError(f"A tuned beam is written as it is. Leave out {asked[0]}.")
+            raise RequestError("A tuned beam is written as it is. Leave out {}.", argument=asked[0])
         if steering.tuned is not None or not options:
             return steering
         before: RoundingOptions = {

@@ -14,7 +14,7 @@ import numpy as np
 
 from ttdctl.beams import Array, Band, Beam
 from ttdctl.beams.scoring import DEFAULT_SNR_DB, linear_snr
-from ttdctl.errors import RequestError
+from ttdctl.errors import RequestError, argument
 from ttdctl.model.codes import Codes
 from ttdctl.model.tables import CodeTables, GuessedGainTables
 from ttdctl.numeric import Bools, Floats, Ints, decibels
@@ -177,8 +177,8 @@ class Quantiser:
             if is_tapered(amplitude, alive):
                 raise RequestError(
                     "The dB of this board's gain codes is not known until it is measured, so it "
-                    "cannot taper yet. Run `ttdctl calibrate` and give its file with --cal, or "
-                    "leave out the taper."
+                    "cannot taper yet. Run `ttdctl calibrate` and give its file with "
+                    f"{argument('calibration')}, or leave out the taper."
                 )
             has_gain = False
 

@@ -7,11 +7,11 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from ttdctl.beams import Band, Target
-from ttdctl.beams.target import null_sines
+from ttdctl.beams.target import ON_THE_EDGE, null_sines
 from ttdctl.direction import Direction
 from ttdctl.errors import RequestError
 from ttdctl.model.codes import Codes
-from ttdctl.numeric import Floats
+from ttdctl.numeric import Floats, Ints
 
 
 class BeamRecord(BaseModel):
@@ -61,8 +61,8 @@ class BeamRecord(BaseModel):
         if self.users is not None and sorted(self.users) != list(range(len(self.shares))):
             raise RequestError("Its users are not those of its subbands.")
         if self.sines:  # these are exact, and the angles were worked out from them
-            parts = self.sines, self.sines_y, self.shares, [1.0] * len(self.shares)
-            target = Target(*map(np.array, parts), focus_m=self.focus_m)
+            u, v, shares = map(np.array, (self.sines, self.sines_y, self.shares))
+            target = Target(u, v, shares, np.ones_like(shares), focus_m=self.focus_m)
         else:
             target = Target.of(
                 band,
@@ -88,6 +88,14 @@ class BeamRecord(BaseModel):
         amplitude = np.array(self.amplitude)
         amplitude[self.dead] = 0.0
         return amplitude
+
+    def users_by_tone(self, frequency_hz: Floats) -> Ints:
+        """Return who each tone serves, counted from 0, or -1 if their order was not chosen."""
+        if self.users is None:
+            return np.full(len(frequency_hz), -1)
+        edges_hz = np.array(self.edges_hz)
+        inner_hz = edges_hz[1:-1] + ON_THE_EDGE * np.ptp(edges_hz)
+        return np.take(self.users, np.searchsorted(inner_hz, frequency_hz))
 
     @property
     def users_text(self) -> str:

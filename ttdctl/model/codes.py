@@ -56,8 +56,12 @@ class Codes:
         gain: ArrayLike | None = None,
     ) -> Self:
         """Return a copy with other values for these stages."""
-        pairs = (on, self.on), (delay, self.delay), (phase, self.phase), (gain, self.gain)
-        return type(self)(*(old if new is None else np.asarray(new) for new, old in pairs))
+        return type(self)(
+            np.asarray(self.on if on is None else on),
+            np.asarray(self.delay if delay is None else delay),
+            np.asarray(self.phase if phase is None else phase),
+            np.asarray(self.gain if gain is None else gain),
+        )
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Codes) and self.to_dict() == other.to_dict()

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ttdctl.beams.checks import set_fields
 from ttdctl.direction import Direction
-from ttdctl.errors import RequestError
+from ttdctl.errors import RequestError, argument
 from ttdctl.numeric import Complexes, Floats, Ints, power_of
 from ttdctl.units import format_hz
 
@@ -87,7 +87,8 @@ class ElementPatterns:
         if self.needs_calibration and calibrated_at is None:
             raise RequestError(
                 f"{self.source} was measured with a calibration, and is wrong without one. Add the "
-                "calibration with --cal, or leave the patterns out with --no-patterns."
+                f"calibration with {argument('calibration')}, or leave the patterns out with "
+                f"{argument('patterns', False)}."
             )
         direction = calibrated_at or Direction(0.0)
         mean_power = power_of(self.at(self.frequency_hz, direction)).mean(axis=0)

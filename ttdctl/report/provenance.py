@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 from ttdctl.hal.calibration import Calibration
 from ttdctl.numeric import Floats
 from ttdctl.runs import Run
-from ttdctl.runs.users import users_text
 from ttdctl.units import format_hz, format_s
 
 if TYPE_CHECKING:
@@ -14,6 +13,7 @@ if TYPE_CHECKING:
 
 def run_facts(run: Run) -> dict[str, str]:
     info, frequency_hz = run.info, run.frequency_hz
+    beam = None if run.scan and run.scan.beams else run.beam_record
     calibration = (info.calibration or {}).get("provenance")
     facts = {
         "Run": f"{run.path.name} ({run.kind})",
@@ -30,7 +30,7 @@ def run_facts(run: Run) -> dict[str, str]:
         "Elevations": run.elevations_deg.any()
         and _angles(run.elevations_deg, run.scan.scan_elevation_deg if run.scan else None),
         "Beams": run.scan and run.scan.by is None and len(run.scan.beams or []),
-        "Users by subband": users_text(info.request.get("steering") or {}),
+        "Users by subband": beam and beam.users_text,
         "Started": info.started_utc,
         "Last sweep": run.sweeps[-1].utc if run.sweeps else None,
         "Profile": (info.profile or {}).get("name"),

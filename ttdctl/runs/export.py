@@ -38,7 +38,6 @@ from ttdctl.runs.inputs import open_input
 from ttdctl.runs.layout import first_bytes
 from ttdctl.runs.run import Run
 from ttdctl.runs.sweep import Sweep
-from ttdctl.runs.users import steerings_in, users_by_tone, users_text
 
 if TYPE_CHECKING:
     import xarray
@@ -137,8 +136,8 @@ def _write_matlab(run: Run, out: Path, overwrite: bool) -> list[Path]:
     variables = {"frequency_hz": run.frequency_hz[np.newaxis, :]} | run.attributes
     variables |= _matlab_arrays(run, run.sweeps)
     variables |= {name: column[:, None] for name, column in _beam_columns(run).items()}
-    if steerings := steerings_in(run.info.request):
-        variables["user"] = users_by_tone(steerings, run.frequency_hz)
+    if run.has_chosen_users:
+        variables["user"] = run.users_by_tone()
     if run.scan is not None and run.scan.by is not None:
         variables["element_s21"] = element_signals(run.scan, run.grid(), run.sweeps)
         variables["scan_deg"] = run.scan.scan_deg
@@ -188,9 +187,9 @@ def _code_lines(run: Run) -> list[str]:
 
 def _user_lines(run: Run) -> list[str]:
     return [
-        f"users of beam {index} from the lowest subband up: {users_text(steering)}"
-        for index, steering in enumerate(steerings_in(run.info.request))
-        if "users" in steering
+        f"users of beam {index} from the lowest subband up: {beam.users_text}"
+        for index, beam in enumerate(run.beam_records() if run.has_chosen_users else ())
+        if beam and beam.users
     ]
 
 

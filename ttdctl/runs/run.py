@@ -1,6 +1,6 @@
 """A run in memory: what was asked, on which bench, and every sweep that came back."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import prod
@@ -9,24 +9,25 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from ttdctl.display import Displayed
 from ttdctl.errors import FileError, RequestError, suggest
 from ttdctl.files.job import UsedFile
+from ttdctl.model.beam_record import BeamRecord
+from ttdctl.numeric import Ints
 from ttdctl.runs.dataset import on_grid, stack, to_dataset, to_grid_dataset
-from ttdctl.runs.info import HeaderPart, RunInfo
+from ttdctl.runs.info import RunInfo
 from ttdctl.runs.layout import SWEEP_TABLES, to_json
 from ttdctl.runs.scan import ScanInfo
 from ttdctl.runs.sweep import Sweep, utc_now
-from ttdctl.runs.users import steerings_in, users_by_tone
 
 if TYPE_CHECKING:
     import xarray
 
 __all__ = ["Run", "Sweep", "utc_now"]
 
-_Part = TypeVar("_Part", bound=HeaderPart)
+_Part = TypeVar("_Part", bound=BaseModel)
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,6 +142,32 @@ class Run(Displayed):
         header = self.header | {"request": request, "planned_sweeps": prod(self.scan.shape[1:])}
         return replace(self, header=header, sweeps=self.sweeps[index :: len(beams)])
 
+    def beam_records(self) -> Iterator[BeamRecord | None]:
+        """Yield what the run stores of each beam, or None for raw codes and for no beam at all."""
+        for stored in self._stored_beams:
+            yield self._validated(BeamRecord, stored) if stored else None
+
+    @property
+    def beam_record(self) -> BeamRecord | None:
+        """The first of the `beam_records`."""
+        return next(self.beam_records())
+
+    @property
+    def has_chosen_users(self) -> bool:
+        """Whether `assign="best"` gave out the subbands of any beam."""
+        return any("users" in stored for stored in self._stored_beams)
+
+    def users_by_tone(self) -> Ints:
+        """Return the user of each beam and tone, counted from 0, or -1 where none was chosen."""
+        tones_hz = self.frequency_hz
+        nobody = np.full(len(tones_hz), -1)
+        return np.array([b.users_by_tone(tones_hz) if b else nobody for b in self.beam_records()])
+
+    @property
+    def _stored_beams(self) -> list[dict[str, Any]]:
+        request = self.info.request
+        return [each.get("steering") or {} for each in request.get("beams") or [request]]
+
     def grid(self) -> NDArray[Any]:
         """Return the sweeps of a scan, with shape (beams, elevations, angles, frequencies).
 
@@ -158,8 +185,8 @@ class Run(Displayed):
         (sweep, frequency_hz). If the users were chosen, `user` says whom each tone serves.
         """
         dataset = self._sweeps_dataset()
-        if steerings := steerings_in(self.info.request):
-            users = users_by_tone(steerings, self.frequency_hz)
+        if self.has_chosen_users:
+            users = self.users_by_tone()
             is_many = "beam" in dataset.dims
             dataset.coords["user"] = (
                 (("beam", "frequency_hz"), users) if is_many else ("frequency_hz", users[0])

@@ -15,7 +15,7 @@ class BeamInfo(HeaderPart):
 
     name: str
     codes: dict[str, list[int]]
-    steering: dict[str, Any] | None = None  # `Steering.to_dict()`; raw codes have none
+    steering: dict[str, Any] | None = None  # read it as `Run.beam_records`; raw codes have none
 
 
 class ScanInfo(HeaderPart):

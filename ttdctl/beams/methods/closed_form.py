@@ -6,7 +6,7 @@ from ttdctl.beams.band import Band
 from ttdctl.beams.methods.problem import Problem, Settings, realise
 from ttdctl.beams.phasors import TAU
 from ttdctl.beams.target import Target, edge_fractions
-from ttdctl.errors import RequestError
+from ttdctl.errors import RequestError, argument
 from ttdctl.numeric import Floats
 
 _MAX_RAINBOW_SLICES = 32
@@ -55,7 +55,7 @@ def rainbow(problem: Problem) -> Settings:
     if problem.users != 2 or abs(problem.target.shares[0] - 0.5) > 1e-9:
         raise RequestError(
             "The method rainbow sweeps the whole band from one direction to another. "
-            "Give exactly two directions, and no shares or edges_hz."
+            f"Give exactly two directions, and no {argument('shares')} or {argument('edges_hz')}."
         )
 
     def solve(part: Problem) -> Settings:

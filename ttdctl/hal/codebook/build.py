@@ -2,25 +2,19 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple, Unpack
 
 import numpy as np
 
 from ttdctl.beams import Target, subband_efficiency_pct
 from ttdctl.errors import RequestError, naming
-from ttdctl.hal.board import Board
+from ttdctl.hal.board import BeamOptions, Board
 from ttdctl.hal.codebook.directions import Directions
 from ttdctl.hal.steering import Steering
 from ttdctl.model.codes import Codes
 
 MAX_ELEMENT_SETTINGS = 4_000_000  # beams times elements
 _TONES_PER_SUBBAND = 32
-_NOTED = {
-    "shares": "Each user's share of the band",
-    "nulls_deg": "Nulls (deg)",
-    "null_elevations_deg": "Their elevations (deg)",
-    "focus_m": "Focus (m)",
-}
 
 
 class CodebookEntry(NamedTuple):
@@ -65,7 +59,7 @@ def build_codebook(
     beams: Sequence[Directions],
     *,
     progress: Callable[[int, int], None] | None = None,
-    **request: Any,
+    **request: Unpack[BeamOptions],
 ) -> Codebook:
     """Design each beam as `Board.plan` would. `request` holds the options that they share."""
     if len(beams) * board.array.size > MAX_ELEMENT_SETTINGS:
@@ -74,10 +68,17 @@ def build_codebook(
             f"{MAX_ELEMENT_SETTINGS} settings. Split the codebook."
         )
     # A bad last row should not cost the time of all the rows before it.
-    division = {key: request[key] for key in ("shares", "edges_hz", "weights") if key in request}
     for beam in beams:
         with naming(beam.origin):
-            Target.of(board.band, **beam.request, **division)
+            Target.of(
+                board.band,
+                sines=beam.request.get("sines"),
+                angles_deg=beam.request.get("angles_deg"),
+                elevations_deg=beam.request.get("elevations_deg"),
+                shares=request.get("shares"),
+                edges_hz=request.get("edges_hz"),
+                weights=request.get("weights"),
+            )
     entries = []
     for beam in beams:
         with naming(beam.origin):
@@ -87,7 +88,8 @@ def build_codebook(
     # Advice takes a second design, so only the beam that needs it most gets any.
     if (worst := _worst_warned(entries)) is not None:
         entries[worst] = _entry(board, beams[worst], request)
-    array = board.array if request.get("dead") is None else board.array.without(request["dead"])
+    left_out = request.get("dead")
+    array = board.array if left_out is None else board.array.without(left_out)
     dead = tuple(np.flatnonzero(~array.alive).tolist())
     return Codebook(board, entries, tuple(_notes(request)), dead)
 
@@ -97,14 +99,20 @@ def _worst_warned(entries: Sequence[CodebookEntry]) -> int | None:
     return min(warned, key=lambda index: min(entries[index].net_gain_db), default=None)
 
 
-def _notes(request: dict[str, Any]) -> Iterator[str]:
-    for key, title in _NOTED.items():
-        if request.get(key) is not None:
-            yield f"{title}: {' '.join(f'{value:g}' for value in np.ravel(request[key]))}"
+def _notes(request: BeamOptions) -> Iterator[str]:
+    noted = {
+        "Each user's share of the band": request.get("shares"),
+        "Nulls (deg)": request.get("nulls_deg"),
+        "Their elevations (deg)": request.get("null_elevations_deg"),
+        "Focus (m)": request.get("focus_m"),
+    }
+    for title, values in noted.items():
+        if values is not None:
+            yield f"{title}: {' '.join(f'{value:g}' for value in np.ravel(values))}"
 
 
-def _entry(board: Board, beam: Directions, request: dict[str, Any]) -> CodebookEntry:
-    steering = board.plan(**beam.request, **request)
+def _entry(board: Board, beam: Directions, request: BeamOptions) -> CodebookEntry:
+    steering = board.plan(**beam.with_options(request))
     if (order := steering.beam.target.order) is not None:  # list the directions by subband
         by_subband = {
             name: [values[user] for user in order] if len(values) > 1 else values

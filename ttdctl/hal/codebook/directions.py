@@ -3,12 +3,13 @@
 import itertools
 import math
 import re
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, cast
 
 from ttdctl import units
 from ttdctl.errors import FileError, RequestError, warn
 from ttdctl.files.table import Row, Table, is_number, is_totals, plain_cell, units_under
+from ttdctl.hal.board import BeamOptions
 
 MAX_BEAMS = 100_000
 MAX_BYTES = 32 * 2**20
@@ -31,11 +32,15 @@ _Header = dict[str, Sequence[int]]  # the columns of each kind, from the lowest 
 
 
 class Directions(NamedTuple):
-    """One beam's directions, as keyword arguments for `Board.plan`."""
+    """One beam's directions."""
 
-    request: dict[str, Any]
+    request: Mapping[str, Sequence[float]]  # angles_deg or sines, and perhaps elevations_deg
     origin: str  # its file and row, for error messages
     name: str = ""
+
+    def with_options(self, shared: BeamOptions) -> BeamOptions:
+        """Return the keywords that ask `Board.plan` for this beam."""
+        return cast(BeamOptions, {**shared, **self.request})
 
 
 def grid_directions(angles_deg: Sequence[float], users: int) -> list[Directions]:

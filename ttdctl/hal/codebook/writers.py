@@ -8,7 +8,7 @@ from typing import TextIO
 
 from ttdctl.controllers.spi import traffic
 from ttdctl.display import dead_text
-from ttdctl.errors import RequestError, suggest, warn
+from ttdctl.errors import RequestError, argument, suggest, warn
 from ttdctl.files.output import writing
 from ttdctl.files.shell import c_list, comment
 from ttdctl.files.table import safe_cell
@@ -34,7 +34,7 @@ def choose_format(path: StrPath, format: str | None = None) -> str:
         if (suffix := Path(path).suffix.lower()) not in _SUFFIXES:
             raise RequestError(
                 f"The name {path} does not say which format to write. "
-                f"End it in {', '.join(_SUFFIXES)}, or give --format."
+                f"End it in {', '.join(_SUFFIXES)}, or give {argument('format')}."
             )
         return _SUFFIXES[suffix]
     if format.lower() not in _WRITERS:

@@ -14,8 +14,9 @@ from ttdctl.hal.board import Board, asked_options
 from ttdctl.hal.codebook.build import Codebook
 from ttdctl.hal.codebook.reading import read_codebook
 from ttdctl.hal.steering import Steering
+from ttdctl.model.beam_record import BeamRecord
 from ttdctl.model.codes import Codes
-from ttdctl.ota.storing import resumed_request
+from ttdctl.ota.storing import resumed_run
 from ttdctl.runs import BeamInfo
 
 # A beam that is quantised or designed, raw codes, a request for `Board.plan`, or just its angles.
@@ -119,12 +120,12 @@ def steering_as_begun(steering: Steering, out: StrPath, *, resume: bool) -> Stee
 
 def beams_as_begun(beams: Sequence[NamedBeam], out: StrPath, *, resume: bool) -> list[NamedBeam]:
     """The same for many beams. All the sweeps of one beam must be of one set of codes."""
-    if (request := resumed_request(out if resume else None)) is None:
+    if (run := resumed_run(out if resume else None)) is None:
         return list(beams)
-    stored = [each.get("steering") for each in request.get("beams") or [request]]
+    stored = list(run.beam_records())
     if len(stored) != len(beams):
         return list(beams)
-    begun = [_as_begun(beam, then or {}) for beam, then in zip(beams, stored, strict=True)]
+    begun = [_as_begun(beam, then) for beam, then in zip(beams, stored, strict=True)]
     if any(then.codes != now.codes for then, now in zip(begun, beams, strict=True)):
         warn(
             f"An earlier release began {out}, and set its taper less exactly. The run goes on "
@@ -133,15 +134,16 @@ def beams_as_begun(beams: Sequence[NamedBeam], out: StrPath, *, resume: bool) ->
     return begun
 
 
-def _as_begun(beam: NamedBeam, then: dict[str, Any]) -> NamedBeam:
+def _as_begun(beam: NamedBeam, then: BeamRecord | None) -> NamedBeam:
     steering = beam.steering
-    is_former = "codes" in then and "levelling" not in then
-    if not (is_former and steering and steering.levelling and np.ptp(steering.amplitude)):
+    if then is None or then.levelling is not None:  # only those earlier releases leave it out
         return beam
-    now = steering.to_dict()
+    if not (steering and steering.levelling and np.ptp(steering.amplitude)):
+        return beam
+    now = steering.to_record()
     for key in _ASKED:
-        was, wanted = np.ravel(then.get(key, [])), np.ravel(now.get(key, []))
+        was, wanted = (np.ravel(getattr(record, key) or []) for record in (then, now))
         if was.shape != wanted.shape or not np.allclose(was, wanted):
             return beam
-    codes = Codes.from_dict(then["codes"])
+    codes = then.to_codes()
     return NamedBeam(beam.name, codes, replace(steering, codes=codes))
