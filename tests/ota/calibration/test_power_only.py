@@ -8,9 +8,9 @@ from ttdctl.errors import LimitError, RequestError
 from ttdctl.ota.calibration import Recipe, estimate
 from ttdctl.ota.calibration.bit_by_bit.holography import recover_fields
 from ttdctl.ota.calibration.least_squares import trilaterate
-from ttdctl.ota.calibration.stage_model import tabulate
 from ttdctl.ota.calibration.stored import StoredRun
 from ttdctl.ota.calibration.sweeps import Label
+from ttdctl.ota.calibration.tables import tabulate
 from ttdctl.sim.impairments import Impairments
 
 typical = Impairments.typical

@@ -1,6 +1,6 @@
 """Over-the-air calibration. A method chooses what to measure; its fit sees only a stored run.
 
-recipe ─▶ choice ─▶ Method.readings ─▶ (run) ─▶ stored ─▶ Method.fit ─▶ verdict, findings, wiring
+recipe ─▶ choice ─▶ Method.readings ─▶ (run) ─▶ stored ─▶ Method.fit ─▶ findings, wiring
 
 Each of `bit_by_bit/`, `fast/` and `one_tone/` holds one `Method`.
 

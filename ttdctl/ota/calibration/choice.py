@@ -6,10 +6,10 @@ import math
 from ttdctl.errors import RequestError, advice
 from ttdctl.hal.calibration import Calibration
 from ttdctl.ota.acquire import Rig
-from ttdctl.ota.calibration.bit_by_bit.method import BitByBitMethod
-from ttdctl.ota.calibration.fast.method import FastMethod
+from ttdctl.ota.calibration.bit_by_bit import BitByBitMethod
+from ttdctl.ota.calibration.fast import FastMethod
 from ttdctl.ota.calibration.method import Method
-from ttdctl.ota.calibration.one_tone.method import OneToneMethod
+from ttdctl.ota.calibration.one_tone import OneToneMethod
 from ttdctl.ota.calibration.recipe import Recipe
 from ttdctl.ota.calibration.states import MAX_CODES, StateSpace
 

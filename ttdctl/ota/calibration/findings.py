@@ -10,11 +10,10 @@ from ttdctl.hal.calibration import Calibration, Finding
 from ttdctl.hal.calibration_terms import DB_PER_NEPER, Terms, term_codes
 from ttdctl.model.codes import STAGES
 from ttdctl.numeric import Bools, Floats, decibels
-from ttdctl.ota.calibration.base_fit import Base
 from ttdctl.ota.calibration.frequency_axis import FrequencyAxis
 from ttdctl.ota.calibration.origin import Origin, Source
-from ttdctl.ota.calibration.stage_model import ElementFit, StageModel
 from ttdctl.ota.calibration.states import StateSpace
+from ttdctl.ota.calibration.tables import Base, ElementFit, StageModel
 from ttdctl.units import format_hz, format_s
 
 _WEAK_DB = -6.0

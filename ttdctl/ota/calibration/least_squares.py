@@ -12,16 +12,13 @@ _HALVINGS = 6  # of a step that does not lower the cost
 _CONVERGED = 0.5  # a fall in chi-square too small to be worth another step
 
 
-class Trial(Protocol):
+@dataclass(frozen=True)
+class Trial:
     """A model, evaluated at one value of its unknowns."""
 
-    @property
-    def unknowns(self) -> NDArray[Any]: ...
-    @property
-    def residuals(self) -> NDArray[Any]: ...
-    @property
-    def cost(self) -> float:
-        """The weighted sum of the squared residuals."""
+    unknowns: NDArray[Any]
+    residuals: NDArray[Any]
+    cost: float  # the weighted sum of the squared residuals
 
 
 _T = TypeVar("_T", bound=Trial)

@@ -8,15 +8,14 @@ import numpy as np
 
 from ttdctl.hal.calibration import Finding
 from ttdctl.numeric import Complexes, Floats
-from ttdctl.ota.calibration.base_fit import Base, Channels
 from ttdctl.ota.calibration.drift import Stability
 from ttdctl.ota.calibration.findings import term_findings
 from ttdctl.ota.calibration.frequency_axis import FrequencyAxis
 from ttdctl.ota.calibration.least_squares import trilaterate
 from ttdctl.ota.calibration.origin import Source
-from ttdctl.ota.calibration.stage_model import ElementFit, StageModel, tabulate
 from ttdctl.ota.calibration.states import ON, StateSpace
 from ttdctl.ota.calibration.sweeps import Sweeps
+from ttdctl.ota.calibration.tables import Base, Channels, ElementFit, StageModel, tabulate
 
 # Of a code over code 0, in power. Without this cap a diverged fit would expect so much noise that
 # it passed its own test.

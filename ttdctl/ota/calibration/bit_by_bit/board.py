@@ -10,11 +10,7 @@ from ttdctl.errors import FileError, LimitError
 from ttdctl.hal.calibration import Calibration, Finding
 from ttdctl.numeric import Bools, Floats
 from ttdctl.ota.calibration import findings
-from ttdctl.ota.calibration.base_fit import Base, Channels, fit_base
-from ttdctl.ota.calibration.bit_by_bit.element_fit import (
-    fit_elements,
-    with_line,
-)
+from ttdctl.ota.calibration.bit_by_bit.element_fit import fit_elements, with_line
 from ttdctl.ota.calibration.bit_by_bit.holography import recover_fields
 from ttdctl.ota.calibration.bit_by_bit.schedule import split_at_lines
 from ttdctl.ota.calibration.bit_by_bit.separation import (
@@ -25,15 +21,18 @@ from ttdctl.ota.calibration.bit_by_bit.separation import (
 )
 from ttdctl.ota.calibration.drift import Stability, remove_drift
 from ttdctl.ota.calibration.solution import Outcome, Solution, check_model
-from ttdctl.ota.calibration.stage_model import (
-    DEAD_POWER,
-    ElementFit,
-    StageModel,
-    tabulate,
-)
 from ttdctl.ota.calibration.states import COLUMN, ON
 from ttdctl.ota.calibration.stored import StoredRun
 from ttdctl.ota.calibration.sweeps import MORE_SIGNAL, ElementFields, Label, Sweeps
+from ttdctl.ota.calibration.tables import (
+    DEAD_POWER,
+    Base,
+    Channels,
+    ElementFit,
+    StageModel,
+    fit_base,
+    tabulate,
+)
 
 # The findings that a refresh makes anew. It copies the others from the earlier calibration.
 _REFRESHED = {

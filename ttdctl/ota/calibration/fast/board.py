@@ -12,7 +12,6 @@ from ttdctl.hal.calibration import Finding
 from ttdctl.hal.calibration_terms import DB_PER_NEPER
 from ttdctl.numeric import Complexes, Floats, Ints, power_of
 from ttdctl.ota.calibration import findings
-from ttdctl.ota.calibration.base_fit import fit_base
 from ttdctl.ota.calibration.bit_by_bit.board import fit_separated
 from ttdctl.ota.calibration.bit_by_bit.separation import separate
 from ttdctl.ota.calibration.drift import remove_drift
@@ -20,10 +19,10 @@ from ttdctl.ota.calibration.fast.gate import Gate, smooth_link
 from ttdctl.ota.calibration.fast.group_fit import GroupFit, GroupModel
 from ttdctl.ota.calibration.priors import level_priors
 from ttdctl.ota.calibration.solution import ModelError, Outcome, Solution
-from ttdctl.ota.calibration.stage_model import DEAD_POWER, ElementFit
 from ttdctl.ota.calibration.states import ON
 from ttdctl.ota.calibration.stored import StoredRun
 from ttdctl.ota.calibration.sweeps import MORE_SIGNAL, Label, Sweeps
+from ttdctl.ota.calibration.tables import DEAD_POWER, ElementFit, fit_base
 
 Group = tuple[int, ...]
 

@@ -12,17 +12,16 @@ when it is off. On a shared delay line the others leak too, which adds a second 
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from ttdctl.numeric import Bools, Complexes, Floats, power_of
 from ttdctl.ota.calibration.fast.gate import Gate, polynomials
 from ttdctl.ota.calibration.frequency_axis import FrequencyAxis
-from ttdctl.ota.calibration.least_squares import Prior, gauss_newton
+from ttdctl.ota.calibration.least_squares import Prior, Trial, gauss_newton
 from ttdctl.ota.calibration.priors import level_priors
-from ttdctl.ota.calibration.stage_model import DEAD_POWER, ElementFit
 from ttdctl.ota.calibration.states import States, StateSpace
+from ttdctl.ota.calibration.tables import DEAD_POWER, ElementFit
 
 # Standard deviations of the priors. The terms' are Student's t, so a faulty bit can still be found.
 _FREEDOM = 4
@@ -42,14 +41,12 @@ class GroupFit:
     is_determined: bool  # whether the sweeps fix every term, with no help from the priors
 
 
-class Evaluation(NamedTuple):
-    """The model at one value of its unknowns. Real and imaginary parts alternate in `Floats`."""
+@dataclass(frozen=True)
+class Evaluation(Trial):
+    """Real and imaginary parts alternate in `unknowns` and `residuals`."""
 
-    unknowns: Floats
     fields: Complexes  # (S, G, P), of each element
     off_shapes: Complexes  # what each `off` multiplies
-    residuals: Floats
-    cost: float
 
 
 class GroupModel:
@@ -191,7 +188,7 @@ class GroupModel:
             shapes = np.hstack([shapes, shapes + field(1 + self.space.columns["delay"].stop)])
         misses = self.gated - (on.sum(axis=1) + off @ shapes) @ self.gate.matrix.T
         residuals = misses.ravel().view(np.float64)
-        return Evaluation(unknowns, on, shapes, residuals, float(residuals @ residuals))
+        return Evaluation(unknowns, residuals, float(residuals @ residuals), on, shapes)
 
     def linearise(self, trial: Evaluation) -> tuple[Floats, Floats]:
         """`off` is small, so how its part changes with the other unknowns is left out."""

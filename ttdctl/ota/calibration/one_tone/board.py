@@ -9,15 +9,14 @@ from ttdctl.hal.calibration_terms import DB_PER_NEPER, Model, Terms
 from ttdctl.model.tables import Effect
 from ttdctl.numeric import Bools, Complexes, Floats
 from ttdctl.ota.calibration import findings
-from ttdctl.ota.calibration.base_fit import Base, Channels
 from ttdctl.ota.calibration.drift import Stability
 from ttdctl.ota.calibration.one_tone.power_fit import find_stuck_bits, fit_power, without_bit
 from ttdctl.ota.calibration.priors import CODE_ERROR_RAD, interpolate
 from ttdctl.ota.calibration.solution import Outcome, Solution, check_model
-from ttdctl.ota.calibration.stage_model import StageModel
 from ttdctl.ota.calibration.states import StateSpace
 from ttdctl.ota.calibration.stored import StoredRun
 from ttdctl.ota.calibration.sweeps import Label
+from ttdctl.ota.calibration.tables import Base, Channels, StageModel
 
 _NO_DELAYS = Finding(
     "unresolved_delay",

@@ -16,9 +16,9 @@ from ttdctl.errors import LimitError
 from ttdctl.hal.calibration_terms import DB_PER_NEPER
 from ttdctl.numeric import Bools, Complexes, Floats, power_of
 from ttdctl.ota.calibration.priors import level_priors, phase_covariance
-from ttdctl.ota.calibration.stage_model import DEAD_POWER
 from ttdctl.ota.calibration.states import COLUMN, ON, States, StateSpace
 from ttdctl.ota.calibration.sweeps import MORE_SIGNAL
+from ttdctl.ota.calibration.tables import DEAD_POWER
 
 # Standard deviations of weak priors about the first guess. Levels are relative to one element.
 _OWN, _LEAKAGE, _DRIFT = 0.5, 0.3, 0.03
