@@ -20,7 +20,15 @@ from ttdctl.bench.named_beams import (
     resolve_codebook,
 )
 from ttdctl.bench.setup import CalibrationChoice, PatternsChoice, Setup
-from ttdctl.errors import HardwareError, Hazard, RequestError, TtdError, check_keywords, warn
+from ttdctl.errors import (
+    HardwareError,
+    Hazard,
+    RequestError,
+    TtdError,
+    check_keywords,
+    checks_keywords,
+    warn,
+)
 from ttdctl.files.job import job
 from ttdctl.files.yaml_file import Document
 from ttdctl.hal.board import BeamOptions, asked_options
@@ -52,6 +60,8 @@ if TYPE_CHECKING:
     from ttdctl.runs import Run
     from ttdctl.sim.bench import SimBench, SimOptions
     from ttdctl.wire.port import Tap
+
+_POWER_RECEIVERS = ("pluto", "xseries", "fsw")
 
 
 class Bench:
@@ -85,6 +95,7 @@ class Bench:
         self._setup.warn_of_patterns(self.is_simulated)
 
     @classmethod
+    @checks_keywords
     def open(
         cls,
         path: StrPath,
@@ -119,6 +130,7 @@ class Bench:
         return bench
 
     @classmethod
+    @checks_keywords
     def on(
         cls,
         sim: SimBench,
@@ -179,6 +191,14 @@ class Bench:
     def analyzer_settings(self) -> AnalyzerSettings:
         """The bench file's, completed by what the band and the board imply. No link opens."""
         return self._links.analyzer_settings
+
+    @property
+    def gives_phase(self) -> bool:
+        """False if the bench file names a receiver of power alone. No link opens to ask it."""
+        from ttdctl.instruments.analyzer import known_dialect
+
+        settings = self.analyzer_settings
+        return settings.generator is None and known_dialect(settings) not in _POWER_RECEIVERS
 
     @property
     def is_simulated(self) -> bool:
@@ -332,6 +352,7 @@ class Bench:
         with stoppable(options.get("stop")):
             return measure_elements(self.rig, self.board, out, **options)
 
+    @checks_keywords
     def measure_horn(self, out: StrPath, *, resume: bool = False, overwrite: bool = False) -> Run:
         """Store one sweep of a horn that stands in the array's place. Only the analyzer is used."""
         from ttdctl.ota.horn import measure_horn
@@ -357,6 +378,16 @@ class Bench:
         check_keywords(Bench.calibrate, options, RunOptions)
         with stoppable(options.get("stop")):
             return calibrate(self.rig, out, recipe=recipe, previous=previous, **options)
+
+    def check_recipe(self, recipe: Recipe | StrPath) -> None:
+        """Refuse a recipe that `calibrate` could not follow on this bench. No link opens."""
+        from ttdctl.bench.rig import BenchRig
+        from ttdctl.ota.calibration import Recipe, load_recipe
+        from ttdctl.ota.calibration.choice import choose_method
+
+        rig = BenchRig(self._setup, self._links, is_vector=self.gives_phase)
+        recipe = recipe if isinstance(recipe, Recipe) else load_recipe(recipe)
+        choose_method(rig, recipe, self.calibration)
 
     def use_calibration(self, calibration: StrPath | Calibration | None) -> None:
         """Choose the codes of later beams by this calibration, or by none."""

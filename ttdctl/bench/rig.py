@@ -30,9 +30,11 @@ _MOST_REPEATS = 16  # of a lone sweep, to tell its signal from noise
 class BenchRig:
     """The `Rig` of a bench."""
 
-    def __init__(self, setup: Setup, connections: Connections) -> None:
+    def __init__(
+        self, setup: Setup, connections: Connections, *, is_vector: bool | None = None
+    ) -> None:
         self.replays_release = connections.replays_release
-        self._is_vector: bool | None = None
+        self._is_vector = is_vector  # with None, the analyzer is asked when it matters
         self._setup, self._connections = setup, connections
         self._devices = Devices(setup, connections)
         self.profile, self.band = setup.board.profile, setup.board.band

@@ -11,7 +11,7 @@ from ttdctl.beams import Band
 from ttdctl.controllers.registry import find_controller, load_kind
 from ttdctl.controllers.spi.settings import Buses
 from ttdctl.direction import Coordinates
-from ttdctl.errors import FileError, RequestError, argument, warn
+from ttdctl.errors import FileError, RequestError, argument, checks_keywords, warn
 from ttdctl.files.blame import blame
 from ttdctl.files.job import UsedFile, job
 from ttdctl.files.paths import expand_home
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from ttdctl.analysis.pattern_files import LoadedPatterns
     from ttdctl.hal.calibration import Calibration
     from ttdctl.model import ElementPatterns
+    from ttdctl.runs import Run
 
 FORMAT_VERSION = 1
 REFERENCE_PROFILE = "ttd16-28ghz"
@@ -35,7 +36,7 @@ _NOT_CORRECTED = ("mirrored_axis", "swapped_elements", "bits_do_not_add")
 
 # None takes the bench file's calibration, if it names one; False takes none.
 CalibrationChoice: TypeAlias = "StrPath | Calibration | Literal[False] | None"
-PatternsChoice: TypeAlias = "StrPath | ElementPatterns | Literal[False] | None"  # likewise
+PatternsChoice: TypeAlias = "StrPath | Run | ElementPatterns | Literal[False] | None"  # likewise
 
 
 class BandSettings(Section):
@@ -196,6 +197,7 @@ class Setup:
                 warn(f"The calibration found a fault that it does not correct. {finding.message}")
 
 
+@checks_keywords
 def load_board(
     profile: Profile | StrPath | None = None,
     *,

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ttdctl import __version__
-from ttdctl.errors import FileError, RequestError, advice, argument, suggest, warn
+from ttdctl.errors import FileError, RequestError, advice, argument, checks_keywords, suggest, warn
 from ttdctl.files.job import UsedFile, job, role_of
 from ttdctl.files.output import (
     check_output,
@@ -47,6 +47,7 @@ _SIGNATURE = "Exported by ttdctl"
 _MAX_MATLAB_BYTES = 2**31 - 2**10  # of one variable, in the level-5 format
 
 
+@checks_keywords
 def export_run(
     run: Run | StrPath,
     out: StrPath | None = None,

@@ -1,7 +1,7 @@
 """What the page needs to know about a bench to lay itself out. No link is opened for it."""
 
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -11,16 +11,12 @@ from ttdctl.beams.target import MAX_NULLS
 from ttdctl.bench import Bench
 from ttdctl.errors import RequestError
 from ttdctl.hal.taper import TAPERS
-from ttdctl.instruments.analyzer import known_dialect
-from ttdctl.ota.acquire import Rig
-from ttdctl.ota.calibration.choice import choose_method
 from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
 from ttdctl.web.forms import MAX_USERS, MIN_STEP_DEG, BeamForm, ScanForm, shipped_recipes
 from ttdctl.web.plots import gain_scale_db
 
 _STEPS_DEG = (2, 1, 0.5, 0.25, MIN_STEP_DEG)
 _STEPS_IN_A_BEAM = 3
-_POWER_RECEIVERS = ("pluto", "xseries", "fsw")
 _USUAL_SCAN = ScanForm(first_deg=-60, last_deg=60, step_deg=2)
 _BEAM_SWEEP = ScanForm(first_deg=-80, last_deg=80, step_deg=2)
 
@@ -120,30 +116,13 @@ class Refusals:
 
 def refusals(bench: Bench) -> Refusals:
     try:
-        is_vector = _gives_phase(bench)
+        is_vector = bench.gives_phase
     except RequestError as error:  # there is no analyzer
         return Refusals(dict.fromkeys(shipped_recipes(), str(error)), str(error))
-    rig, reasons = cast(Rig, _UnopenedRig(bench.rig, is_vector)), {}
+    reasons = {}
     for name, recipe in shipped_recipes().items():
         try:
-            choose_method(rig, recipe, bench.calibration)
+            bench.check_recipe(recipe)
         except RequestError as error:
             reasons[name] = str(error)
     return Refusals(reasons, None if is_vector else "needs a receiver that gives phase")
-
-
-def _gives_phase(bench: Bench) -> bool:
-    """Where only the instrument can tell, say yes. The job itself then asks it."""
-    settings = bench.analyzer_settings
-    return settings.generator is None and known_dialect(settings) not in _POWER_RECEIVERS
-
-
-@dataclass(frozen=True)
-class _UnopenedRig:
-    """A rig that answers `is_vector` without connecting to the analyzer."""
-
-    rig: Rig
-    is_vector: bool
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self.rig, name)

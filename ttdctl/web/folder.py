@@ -8,9 +8,7 @@ from pathlib import Path
 from ttdctl.files.output import check_output_folder
 from ttdctl.files.paths import expand_home
 from ttdctl.files.text import StrPath
-from ttdctl.hal.calibration import Calibration
-from ttdctl.report.writing import write_calibration_report, write_report
-from ttdctl.runs import open_run
+from ttdctl.report import write_calibration_report, write_report
 
 _drawing = threading.Lock()  # matplotlib's settings are shared by all threads
 
@@ -47,5 +45,5 @@ def report_of(path: Path) -> bytes:
     with _drawing, tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch, "report")
         if path.suffix == ".ttdcal":
-            return write_calibration_report(Calibration.load(path), folder).read_bytes()
-        return write_report(open_run(path), folder).read_bytes()
+            return write_calibration_report(path, folder).read_bytes()
+        return write_report(path, folder).read_bytes()

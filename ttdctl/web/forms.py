@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from ttdctl import units
 from ttdctl.beams.target import MAX_NULLS
 from ttdctl.errors import RequestError, suggest
-from ttdctl.ota.calibration.recipe import Recipe, load_recipe, recipe_names
+from ttdctl.ota.calibration import Recipe, load_recipe, recipe_names
 
 MAX_USERS = 16
 MIN_STEP_DEG = 0.1

@@ -8,10 +8,10 @@ from typer import Option
 from ttdctl import units
 from ttdctl.cli import output
 from ttdctl.cli.beam_options import BeamFlags
+from ttdctl.cli.beam_tables import print_tuned
 from ttdctl.cli.bench_options import BenchOptions
 from ttdctl.cli.options import Json, Overwrite, Resume, text_option
 from ttdctl.cli.parsing import parse_one
-from ttdctl.cli.tuning_tables import print_tuned
 from ttdctl.errors import RequestError
 from ttdctl.files.shell import command_line
 

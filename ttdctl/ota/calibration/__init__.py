@@ -11,7 +11,7 @@ probe receives from it at code 0. Array shapes count N elements, M states and F 
 from ttdctl.analysis.job import Job, JobResult
 from ttdctl.ota.calibration.fit import fit_run
 from ttdctl.ota.calibration.procedure import Estimate, calibrate, check_request, estimate
-from ttdctl.ota.calibration.recipe import Recipe, load_recipe
+from ttdctl.ota.calibration.recipe import Recipe, load_recipe, recipe_names
 from ttdctl.runs import Run
 
 __all__ = [
@@ -23,6 +23,7 @@ __all__ = [
     "estimate",
     "fit_run",
     "load_recipe",
+    "recipe_names",
 ]
 
 

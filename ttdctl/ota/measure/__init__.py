@@ -9,7 +9,6 @@ from ttdctl.analysis.job import Columns, Job, PatternOptions, Text
 from ttdctl.analysis.pattern import is_one_pattern
 from ttdctl.analysis.pattern_result import PatternResult
 from ttdctl.ota.measure import tables
-from ttdctl.ota.measure.procedure import measure, measure_many
 from ttdctl.ota.measure.result import Measured, measured_in
 from ttdctl.runs import Run
 
@@ -18,7 +17,7 @@ if TYPE_CHECKING:
 
     from ttdctl.report.page import Page
 
-__all__ = ["IMPORT_JOB", "JOB", "measure", "measure_many"]
+__all__ = ["IMPORT_JOB", "JOB"]
 
 
 class MeasureJob(Job[Measured]):
