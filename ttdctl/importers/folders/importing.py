@@ -156,7 +156,7 @@ def read_folder(
     info = RunInfo.starting_now(
         kind="import",
         simulated=simulated or any(file.simulated for file in files),
-        profile=profile and profile.document,
+        profile=profile.document if profile else None,
         calibration=None,
         band=_band(frequency_hz),
         probe=ProbeInfo(angle_deg=_usual_angle_deg(sweeps), distance_m=distance_m),
