@@ -217,18 +217,16 @@ def _unpredicted(
     isotropic: Floats | None,
 ) -> PatternResult:
     """Return what the sweeps show alone, with gain relative to the strongest reading."""
-    gain = UNKNOWN_LINK.remove(
-        pattern.power[pattern.has_data], pattern.directions[pattern.has_data]
-    )
+    power, directions = pattern.power[pattern.has_data], pattern.directions[pattern.has_data]
     return PatternResult(
         run.simulated,
-        np.nan,
-        np.nan,
-        UNKNOWN_LINK,
-        None,
-        pattern,
-        gain,
-        tuple(references),
+        worst_difference_db=np.nan,
+        rms_difference_db=np.nan,
+        link=UNKNOWN_LINK,
+        prediction=None,
+        pattern=pattern,
+        gain=UNKNOWN_LINK.remove(power, directions),
+        references=tuple(references),
         subbands=subbands,
         levelled=levelled(pattern, references, isotropic),
         is_in_dbi=isotropic is not None,

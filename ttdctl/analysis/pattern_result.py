@@ -1,6 +1,6 @@
 """The one result for a pattern: of a designed beam, raw codes, a swept beam or an imported scan."""
 
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import KW_ONLY, asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, Self
 
@@ -18,6 +18,7 @@ from ttdctl.analysis.subbands import Subbands
 from ttdctl.direction import Direction
 from ttdctl.numeric import Bools, Floats, Ints, decibels
 
+_UNSET: Any = None
 _SPOILED = "The pattern lacks the predicted main lobe."
 _FITTED = (
     "This run has no reference sweeps, so its level is fitted to the prediction. Only the shape "
@@ -29,7 +30,7 @@ TUNED_WITHOUT_CALIBRATION = (
 )
 
 
-@dataclass(frozen=True, eq=False, init=False)
+@dataclass(frozen=True, eq=False)
 class PatternResult:
     """Each figure has one entry for each subband, with NaN for what the run does not show.
 
@@ -42,62 +43,31 @@ class PatternResult:
     rms_difference_db: float
     link: LinkFit
     prediction: Prediction | None = field(repr=False)  # only one designed beam has it
-    pattern: Pattern = field(repr=False)  # as received
-    gain: Floats = field(repr=False)  # shape (directions, F)
-    references: tuple[Reference, ...] = field(repr=False)
-    subbands: Subbands = field(repr=False)
-    levelled: Pattern = field(repr=False)  # without the link's slope, and with its noise known
-    predicted_pattern: Pattern | None = field(repr=False)
-    net: NetGain | None = field(repr=False)  # an imported scan has none
-    is_in_dbi: bool  # whether `levelled` is gain over an isotropic antenna
-    is_swept_beam: bool  # whether the angles are those of the beam, steered past a fixed probe
-    mismatch: str | None  # says that a swept beam is not the predicted one
+    pattern: Pattern = field(default=_UNSET, repr=False)  # as received
+    gain: Floats = field(default=_UNSET, repr=False)  # shape (directions, F)
+    references: tuple[Reference, ...] = field(default=(), repr=False)
+    _: KW_ONLY
+    angles_deg: Floats = field(default=_UNSET, repr=False)  # of each row of `gain`
+    subbands: Subbands = field(default=_UNSET, repr=False)
+    levelled: Pattern = field(default=_UNSET, repr=False)  # without the link's slope; has `noise`
+    predicted_pattern: Pattern | None = field(default=None, repr=False)
+    net: NetGain | None = field(default=None, repr=False)  # an imported scan has none
+    is_in_dbi: bool = False  # whether `levelled` is gain over an isotropic antenna
+    is_swept_beam: bool = False  # whether the angles are those of a beam steered past the probe
+    mismatch: str | None = None  # says that a swept beam is not the predicted one
 
-    def __init__(
-        self,
-        simulated: bool,
-        worst_difference_db: float,
-        rms_difference_db: float,
-        link: LinkFit,
-        prediction: Prediction | None,
-        pattern: Pattern | Floats | None = None,
-        gain: Floats | None = None,
-        references: tuple[Reference, ...] = (),
-        *,
-        angles_deg: Floats | None = None,
-        subbands: Subbands | None = None,
-        levelled: Pattern | None = None,
-        predicted_pattern: Pattern | None = None,
-        net: NetGain | None = None,
-        is_in_dbi: bool = False,
-        is_swept_beam: bool = False,
-        mismatch: str | None = None,
-    ) -> None:
-        """With a prediction, rising `angles_deg` may stand in for `pattern`, as in release 0.1."""
-        pattern = pattern if angles_deg is None else angles_deg
-        if prediction and pattern is not None and gain is not None:
-            subbands = subbands or Subbands.of_beam(prediction)
-            if not isinstance(pattern, Pattern):
-                pattern = Pattern.of_cut(pattern, prediction.frequency_hz, gain)
-        if not isinstance(pattern, Pattern) or gain is None or subbands is None:
+    def __post_init__(self) -> None:
+        """Fill in what was left out. As in release 0.1, rising angles may stand for `pattern`."""
+        beam, fields = self.prediction, vars(self)
+        given: object = self.angles_deg if self.pattern is _UNSET else self.pattern
+        if given is _UNSET or self.gain is _UNSET or not (beam or self.subbands):
             raise TypeError("A result needs `pattern`, `gain`, and `prediction` or `subbands`.")
-        vars(self).update(
-            simulated=simulated,
-            worst_difference_db=worst_difference_db,
-            rms_difference_db=rms_difference_db,
-            link=link,
-            prediction=prediction,
-            pattern=pattern,
-            gain=gain,
-            references=references,
-            subbands=subbands,
-            levelled=levelled or pattern,
-            predicted_pattern=predicted_pattern,
-            is_in_dbi=is_in_dbi,
-            is_swept_beam=is_swept_beam,
-            mismatch=mismatch,
-        )
-        vars(self)["net"] = self._net_at_targets(prediction) if prediction and not net else net
+        if beam and not isinstance(given, Pattern):
+            fields["pattern"] = Pattern.of_cut(np.asarray(given), beam.frequency_hz, self.gain)
+        fields.update(angles_deg=self.directions[:, 0], levelled=self.levelled or self.pattern)
+        if beam:
+            fields["subbands"] = self.subbands or Subbands.of_beam(beam)
+            fields["net"] = self.net or self._net_at_targets(beam)
 
     # The pattern and its lobes
 
@@ -110,10 +80,6 @@ class PatternResult:
     def directions(self) -> Floats:
         """The azimuth and elevation of each row of `gain`: by rising elevation, then azimuth."""
         return self.pattern.directions[self.pattern.has_data]
-
-    @property
-    def angles_deg(self) -> Floats:
-        return self.directions[:, 0]
 
     def per_subband(self, pattern: Pattern) -> Floats:
         """Return the mean power, shape (elevations, azimuths, subbands)."""
