@@ -16,12 +16,6 @@ RELEASES = {
     file.stem: json.loads(file.read_text(encoding="utf-8"))
     for file in sorted(jobs.FORMATS.glob("api-*.json"))
 }
-# These take released keywords through a bare `**options`, so only a real call shows that they do.
-# The list may only shrink.
-UNDECLARED = {
-    "ttdctl:Beam.plot",
-    "ttdctl.runs:Run.plot",
-}
 
 
 def released(section):
@@ -129,11 +123,7 @@ def test_a_result_keeps_its_members(path, before):
 @pytest.mark.parametrize(("path", "keywords"), released("keywords"))
 def test_a_call_still_takes_the_keywords_that_passed_through_it(path, keywords, in_a_copy):
     assert set(keywords) <= set(in_a_copy(calls.accepted_keywords)[path])
-    undeclared = set(keywords) - public_api.declared_keywords(public_api.resolve(path))
-    if path in UNDECLARED:
-        assert undeclared, "it declares them all now, so take it off UNDECLARED"
-    else:
-        assert not undeclared
+    assert set(keywords) <= public_api.declared_keywords(public_api.resolve(path))
 
 
 @pytest.mark.parametrize(("command", "flags"), released("flags"))

@@ -1,11 +1,11 @@
 """How results show themselves in a notebook.
 
-Drawing belongs to `report`, far above the classes that are drawn. The two late imports here are the
-only ones that point up the layers, and import-linter lists them as its one exception.
+Drawing belongs to `report`, far above the classes that are drawn. So the two imports of it here are
+late, and import-linter lists them as an exception.
 """
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -14,18 +14,17 @@ if TYPE_CHECKING:
 class Displayed:
     """Gives a result an HTML table and a picture."""
 
-    def plot(self, **options: Any) -> "Figure":
-        """Return a matplotlib figure, which a notebook shows and `.savefig(path)` writes.
+    def plot(self) -> "Figure":
+        """Return a matplotlib figure, which a notebook shows and `.savefig(path)` writes."""
+        return self._plot()
 
-        A run takes the options of `ttdctl.report.summarise`. A designed beam takes `array` and
-        `band`, to show its pattern.
-        """
-        from ttdctl.report.notebook_pictures import plot
+    def _plot(self, **options: object) -> "Figure":
+        from ttdctl.report.notebook import plot
 
         return plot(self, **options)
 
     def _repr_html_(self) -> str:
-        from ttdctl.report.notebook_tables import html_of
+        from ttdctl.report.notebook import html_of
 
         return html_of(self)
 

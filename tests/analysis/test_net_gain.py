@@ -117,7 +117,7 @@ def test_single_elements_are_swept_only_toward_users_even_after_a_stop(tmp_path)
     with Bench.simulated(impairments=HALF_DEAD, points=11, controller="python") as bench:
         with pytest.raises(StoppedError):
             bench.measure(out, stop=stop, progress=lambda _: stop.set(), **asked)
-        assert "--resume" in compare_run(open_run(out)).net.reason
+        assert "resume=True" in compare_run(open_run(out)).net.reason
         run = bench.measure(out, resume=True, **asked)
     assert Counter(sweep.angle_deg for sweep in run.reference_sweeps) == {-60: 17, 20: 54}
     assert compare_run(run).net_gain_db == pytest.approx([10 * np.log10(8**2 / 16)], abs=0.1)

@@ -50,5 +50,5 @@ JOBS = {
 def test_every_job_says_that_the_room_is_short(tmp_path, job):
     with Bench.simulated(probe_distance_m=0.3, points=51) as bench, warnings.catch_warnings():
         warnings.simplefilter("error", TtdWarning)  # which ends the job before its first sweep
-        with pytest.raises(TtdWarning, match=r"2D²/λ .* dB low.*--focus 0.3m"):
+        with pytest.raises(TtdWarning, match=r"2D²/λ .* dB low.*focus_m=0.3"):
             JOBS[job](bench, tmp_path / "run.ttd")

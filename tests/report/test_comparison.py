@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.report.scans import built_in, scan
+from tests.report.scans import as_imported, built_in, scan
+from ttdctl import Bench
 from ttdctl.errors import RequestError
 from ttdctl.profiles import Profile
-from ttdctl.report import compare_run
+from ttdctl.report import PatternResult, compare_run, summarise
 from ttdctl.sim.impairments import Impairments
 from ttdctl.sim.physics import LINK_GAIN_DB
 
@@ -81,6 +82,24 @@ def test_a_coarse_scan_gives_gains_but_no_pointing():
     seen = compare_run(scan([-30, 0, 40]))
     assert np.isfinite(seen.measured_gain_db).all()
     assert np.isnan(seen.peak_deg).all()
+
+
+def test_a_spoiled_beam_has_one_peak(ttdctl):
+    """Here the highest lobes of array gain and of the pattern are 17° to 69° apart."""
+    with Bench.simulated(1, points=9, impairments=Impairments(element_phase_deg=120)) as bench:
+        run = bench.measure("a.ttd", angles_deg=[-30, 0, 40], scan_deg=range(-70, 71, 2))
+    data = summarise(run).to_dict()
+    assert data["peak_deg"] == pytest.approx(data["pattern_peak_deg"], abs=0.5)
+    assert np.abs(compare_run(run).pointing_error_deg).min() > 20
+    assert ttdctl("report", "a.ttd").out.count("Peak (deg)") == 1
+
+
+def test_every_pattern_has_the_same_type_of_result():
+    run = scan(angles_deg=[20])
+    designed, imported = compare_run(run), summarise(as_imported(run)).beam
+    assert type(designed) is type(imported) is PatternResult
+    assert imported.peak_deg == pytest.approx(designed.figures.of("peak_deg"))
+    assert np.isnan([imported.gain_db, imported.net_gain_db, imported.ideal_gain_db]).all()
 
 
 def test_one_sweep_gives_no_gain():

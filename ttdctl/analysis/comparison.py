@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ttdctl.analysis.levels import sweep_power, tones_of
+from ttdctl.analysis.levels import check_has_sweeps, sweep_power, tones_of
 from ttdctl.analysis.link import (
     AGREEMENT_RMS_DB,
     UNKNOWN_LINK,
@@ -95,10 +95,7 @@ def _designed_beam(
     like: PatternResult | None = None,
 ) -> PatternResult:
     prediction = Prediction.of(run)
-    if not run.sweeps:
-        raise RequestError(
-            f"{run.path} holds no sweeps yet. Finish it with {argument('resume', True)}."
-        )
+    check_has_sweeps(run)
     pattern, model = Pattern.of_run(run), prediction.model
     directions = pattern.directions[pattern.has_data]
     element = model.element_power(pattern.frequency_hz, [Direction(*each) for each in directions])

@@ -15,7 +15,7 @@ import numpy as np
 from ttdctl.analysis.levels import thinned
 from ttdctl.analysis.link import boresight_cosine
 from ttdctl.analysis.prediction import model_of
-from ttdctl.errors import FileError, RequestError
+from ttdctl.errors import FileError, RequestError, advice, argument
 from ttdctl.model import ArrayModel, ElementPatterns
 from ttdctl.model.codes import Codes
 from ttdctl.numeric import Complexes, Floats, Ints, power_of
@@ -45,7 +45,10 @@ def patterns_of_run(run: Run) -> ElementPatterns:
     if (scan := run.scan) is None:
         raise RequestError(f"{run.path} records no scan. Repeat `ttdctl elements`.")
     if not run.is_complete:
-        raise RequestError(f"{run.path} is unfinished. Repeat `ttdctl elements` with --resume.")
+        repeat = advice(python="elements()", command_line="`ttdctl elements`")
+        raise RequestError(
+            f"{run.path} is unfinished. Repeat {repeat} with {argument('resume', True)}."
+        )
     checked_noise(run, scan)
     frequency_hz, model = run.frequency_hz, model_of(run)
     elevations_deg = scan.scan_elevation_deg or [0.0]

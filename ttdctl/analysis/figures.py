@@ -7,6 +7,7 @@ import numpy as np
 
 from ttdctl.analysis.levels import subbands_named
 from ttdctl.direction import Direction
+from ttdctl.errors import argument
 from ttdctl.numeric import Floats
 
 FIGURE_NAMES = {
@@ -85,7 +86,7 @@ class PatternFigures:
             notes.append(
                 f"No lobe of {subbands_named(is_weak)} stands {-_WEAK_BEAM_DB:g} dB above the "
                 "others. The scan may miss the main lobe, or the array may not form one."
-                + " If the beam is split, give --edges."
+                + f" If the beam is split, give {argument('edges_hz')}."
                 * (predicted is None and count == 1)
             )
         return notes

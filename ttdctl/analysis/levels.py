@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from ttdctl.errors import RequestError, argument
 from ttdctl.numeric import Bools, Floats, Ints, power_of
 from ttdctl.runs import Run
 
@@ -14,6 +15,12 @@ _MAX_NAMED = 16
 def thinned(count: int, most: int = MAX_TONES) -> Ints:
     """Return evenly spread indices, the first and the last among them."""
     return np.linspace(0, count - 1, min(count, most)).round().astype(np.intp)
+
+
+def check_has_sweeps(run: Run) -> None:
+    if not run.sweeps:
+        resume = argument("resume", True)
+        raise RequestError(f"{run.path} holds no sweeps yet. Finish it with {resume}.")
 
 
 def tones_of(run: Run) -> Floats:

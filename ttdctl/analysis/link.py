@@ -1,5 +1,6 @@
-"""The part of a sweep that is not the array's: link loss and the element's own pattern."""
+"""The part of a sweep that is not the array's: link loss, the element's pattern, a short range."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -9,11 +10,14 @@ from numpy.typing import ArrayLike
 
 from ttdctl.analysis.pattern import apart_deg, wrapped_deg
 from ttdctl.analysis.reference import Reference, measured_gain
+from ttdctl.beams.array import far_field_distance_m, paths_to_points
+from ttdctl.errors import advice
 from ttdctl.numeric import Bools, Floats, decibels
 
 AGREEMENT_RMS_DB = 1.0
 MIN_COSINE_SPAN_DB = 0.3  # angles that differ less cannot tell the exponent from the loss
 SAME_STOP_DEG = 0.5  # a positioner's reading may wander this much while it stands still
+_SAME_DISTANCE = 0.02  # relative
 _MAX_EXPONENT = 4.0  # patches and dipoles have 1 to 3
 _MIN_COSINE = 0.2  # dividing by less would turn noise near ±90° into lobes
 _MIN_MEAN_GAIN = 0.01  # in a deeper null, a real board's errors outweigh the predicted field
@@ -117,3 +121,28 @@ def _exponent(cosines_db: Floats, level_db: Floats) -> float:
     if np.ptp(cosines_db) <= MIN_COSINE_SPAN_DB:
         return 0.0
     return float(np.clip(np.polyfit(cosines_db, level_db, 1)[0], 0, _MAX_EXPONENT))
+
+
+def is_focused_at(focus_m: float | None, distance_m: float | None) -> bool:
+    return math.isclose(focus_m or math.inf, distance_m or math.inf, rel_tol=_SAME_DISTANCE)
+
+
+def short_range_note(
+    positions_m: ArrayLike, frequency_hz: float, distance_m: float | None
+) -> str | None:
+    """Give the cost and the cure, or None if the probe is far enough or has no stated distance."""
+    far_m = far_field_distance_m(positions_m, frequency_hz)
+    if distance_m is None or distance_m >= far_m:
+        return None
+    centred_m = np.asarray(positions_m, dtype=float)
+    centred_m = centred_m - centred_m.mean(axis=0)
+    delay_s, spreading = paths_to_points(centred_m, np.zeros(2), distance_m)
+    field = np.mean(spreading * np.exp(-2j * np.pi * frequency_hz * delay_s))
+    loss_db = -decibels(abs(field) ** 2 / np.median(spreading**2))
+    focus = advice(python=f"focus_m={distance_m:g}", command_line=f"--focus {distance_m:g}m")
+    return (
+        f"The probe is {distance_m:g} m away, inside the far-field distance 2D²/λ of "
+        f"{far_m:.3g} m. There a beam for a distant user reads about {loss_db:z.1f} dB low, with "
+        "higher side lobes and shallower nulls. Move the probe further out, or focus beams on it "
+        f"with {focus}."
+    )

@@ -18,6 +18,7 @@ from ttdctl.analysis.figures import Lobe, PatternFigures, SubbandFigures
 from ttdctl.analysis.levels import thinned
 from ttdctl.analysis.pattern import Pattern, wrapped_deg
 from ttdctl.direction import Direction
+from ttdctl.errors import argument
 from ttdctl.model.paths import sines_of
 from ttdctl.numeric import Bools, Floats, Ints, decibels
 from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
@@ -117,7 +118,9 @@ class _Subband:
         if not len(self.tones_hz):
             raise NotMeasuredError("No point of the sweeps lies in the subband. Sweep more points.")
         if not self.pattern.is_scan:
-            raise NotMeasuredError("A pattern takes at least three directions. Use --scan.")
+            raise NotMeasuredError(
+                f"A pattern takes at least three directions. Use {argument('scan_deg')}."
+            )
         self._check_target_is_scanned()
         if not np.nanmax(self.mean) > self.pattern.noise * max(
             16, 300 / np.sqrt(len(self.tones_hz))

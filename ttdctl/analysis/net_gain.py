@@ -15,16 +15,13 @@ from ttdctl.analysis.link import measure_link
 from ttdctl.analysis.pattern import apart_deg
 from ttdctl.analysis.reference import Reference, dead_in
 from ttdctl.direction import Direction
+from ttdctl.errors import argument
 from ttdctl.model import ArrayModel
 from ttdctl.model.codes import Codes
 from ttdctl.numeric import Floats, Ints, decibels
 
 NOT_REACHED = "No sweep and reference were taken toward its user."
 _NO_REFERENCE = "The run has no reference sweeps. Measure it again with them."
-_NO_ELEMENTS = (
-    "The run has no sweeps of single elements. Finish it with --resume, or measure it again if an "
-    "earlier release took it."
-)
 _TOO_NOISY = (
     "One element alone is too close to the noise. Check the RF path, or raise the power or the "
     "averages."
@@ -159,6 +156,11 @@ def net_gain_of(power: Floats, directions: Floats, references: Sequence[Referenc
 
 def _why_none(references: Sequence[Reference]) -> str | None:
     medians = [each.median for each in references if each.median]
+    if not references:
+        return _NO_REFERENCE
     if not medians:
-        return _NO_ELEMENTS if references else _NO_REFERENCE
+        return (
+            f"The run has no sweeps of single elements. Finish it with {argument('resume', True)}, "
+            "or measure it again if an earlier release took it."
+        )
     return None if any(median.is_usable for median in medians) else _TOO_NOISY

@@ -1,16 +1,15 @@
 """Any two runs on common axes."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 import numpy as np
 
-from ttdctl.analysis.levels import level_unit, sweep_power, tones_of
+from ttdctl.analysis.levels import check_has_sweeps, level_unit, sweep_power, tones_of
 from ttdctl.analysis.link import SAME_STOP_DEG
 from ttdctl.analysis.net_gain import NetGain
 from ttdctl.analysis.pattern import Pattern
-from ttdctl.analysis.summary import RunSummary, summarise
-from ttdctl.errors import RequestError
+from ttdctl.analysis.summary import RunSummary, SummaryOptions, summarise
 from ttdctl.numeric import Floats, Ints, decibels
 from ttdctl.runs import Run
 
@@ -23,12 +22,11 @@ class Overlay:
     second: RunSummary
 
     @classmethod
-    def of(cls, first: Run, second: Run, **options: Any) -> Self:
+    def of(cls, first: Run, second: Run, **options: Unpack[SummaryOptions]) -> Self:
         """`options` are those of `summarise`. A scan with no subbands takes the other run's."""
         runs, beam = [first, second], options.pop("beam", None)
         for run in runs:
-            if not run.sweeps:
-                raise RequestError(f"{run.path} holds no sweeps yet. Finish it with --resume.")
+            check_has_sweeps(run)
         if beam is not None:
             is_listed = [run.scan is not None and run.scan.beams is not None for run in runs]
             pairs = zip(runs, is_listed, strict=True)
@@ -39,7 +37,7 @@ class Overlay:
             if own and not own.prediction and len(own.subbands.targets) == 1 and other.beam:
                 inner_hz = other.beam.edges_hz[1:-1]
                 if inner_hz.size and tones_hz[0] < inner_hz[0] and inner_hz[-1] < tones_hz[-1]:
-                    divided: dict[str, Any] = options | {"edges_hz": inner_hz}
+                    divided: SummaryOptions = {**options, "edges_hz": inner_hz.tolist()}
                     summaries[index] = summarise(runs[index], **divided)
         return cls(*summaries)
 

@@ -8,9 +8,9 @@ from ttdctl.analysis.codebook import CodebookSummary
 from ttdctl.analysis.gating import TimeGate, gated
 from ttdctl.analysis.horn import Horn
 from ttdctl.analysis.job import Job, JobResult, PatternOptions, job_of
+from ttdctl.analysis.link import is_focused_at, short_range_note
 from ttdctl.analysis.pattern_result import PatternResult
 from ttdctl.analysis.prediction import profile_of
-from ttdctl.analysis.short_range import is_focused_at, short_range_note
 from ttdctl.errors import RequestError, argument
 from ttdctl.files.text import StrPath
 from ttdctl.runs import Run

@@ -14,6 +14,8 @@ from ttdctl.errors import RequestError
 from ttdctl.numeric import Bools, Floats, Ints
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from ttdctl.beams.designing import BeamRequest
 
 
@@ -50,6 +52,10 @@ class Beam(Displayed):
         *batch, elements = self.delay_s.shape
         where = f"batch of {batch[0]}" if batch else f"to {angles_text(self.target.angles_deg)}"
         return f"<Beam {where}: {self.method}, {elements} elements>"
+
+    def plot(self, *, array: Array | None = None, band: Band | None = None) -> "Figure":
+        """Draw the delays and phases. Given the array and the band, draw the pattern too."""
+        return self._plot(array=array, band=band)
 
     def __getitem__(self, index: int | slice | Ints) -> "Beam":
         target = self.target[index]

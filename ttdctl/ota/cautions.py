@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
+from ttdctl.analysis.link import is_focused_at, short_range_note
 from ttdctl.analysis.pattern_result import TUNED_WITHOUT_CALIBRATION
-from ttdctl.analysis.short_range import is_focused_at, short_range_note
 from ttdctl.errors import warn
 from ttdctl.hal.steering import Steering
 from ttdctl.ota.acquire import Probe, Rig

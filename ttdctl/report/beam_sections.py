@@ -192,7 +192,7 @@ class DesignedBeam:
         )
 
     def _response(self) -> PageSection:
-        caption = "Array gain toward the probe. Measure with --scan for a map."
+        caption = f"Array gain toward the probe. Measure with {argument('scan_deg')} for a map."
         figure = plots.response(self.beam, self.prediction)
         response = picture("response", figure, caption, self.run.simulated)
         maps = self._map("heatmaps", self._predicted_cuts, self._legend())

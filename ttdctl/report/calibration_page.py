@@ -18,17 +18,10 @@ from ttdctl.report.page import (
     PageSection,
     PageTable,
     Picture,
-    PictureName,
     fixed,
 )
 from ttdctl.report.provenance import calibration_facts
 from ttdctl.units import format_hz
-
-_PICTURE_OF_STAGE: dict[str, PictureName] = {
-    "delay": "delay_errors",
-    "phase": "phase_errors",
-    "gain": "gain_errors",
-}
 
 
 def calibration_page(calibration: Calibration) -> Page:
@@ -109,9 +102,7 @@ def _stage(calibration: Calibration, stage: str) -> PageSection:
     return PageSection(
         title,
         [
-            Picture(
-                _PICTURE_OF_STAGE[stage], to_png(figure, simulated=calibration.simulated), caption
-            ),
+            Picture(f"{stage}_errors", to_png(figure, simulated=calibration.simulated), caption),
             PageTable.of_columns(
                 columns, folded_as="" if term == "bit" else "Each code, over all elements"
             ),

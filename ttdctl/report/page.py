@@ -5,11 +5,12 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import resources
-from typing import Literal, Self, get_args
+from typing import Literal, Self
 
 from ttdctl import __version__
 
-PictureName = Literal[
+# A report that is written over another removes those of these that it no longer has.
+PICTURE_NAMES = (
     "net_gain",
     "heatmaps",
     "measured",
@@ -33,15 +34,14 @@ PictureName = Literal[
     "checks",
     "nulls",
     "elements",
-]
-PICTURE_NAMES: tuple[str, ...] = get_args(PictureName)
+)
 SIGNATURE = "ttdctl report"  # in the metadata of each picture
 _MAX_TABLE_ROWS = 1024
 
 
 @dataclass(frozen=True)
 class Picture:
-    name: str  # of its file; a `PictureName`, unless a job of another package drew it
+    name: str  # of its file
     png: bytes
     caption: str | None  # None: written as a file, and left off the page
 

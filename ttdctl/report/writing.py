@@ -8,7 +8,7 @@ from ttdctl.analysis.gating import gated
 from ttdctl.analysis.overlay import Overlay
 from ttdctl.analysis.prediction import stored_calibration
 from ttdctl.analysis.summary import RunSummary, SummaryOptions, summarise
-from ttdctl.errors import RequestError, check_keywords
+from ttdctl.errors import RequestError, advice, check_keywords
 from ttdctl.files.job import UsedFile, job
 from ttdctl.files.output import check_output_folder, to_utf8, writing_folder
 from ttdctl.files.text import StrPath
@@ -116,8 +116,11 @@ def _page(summary: RunSummary, before: Run | None) -> Page:
 
 
 def _unfinished(*runs: Run | None) -> list[Alert]:
+    remedy = advice(
+        python="Repeat its call with resume=True.", command_line="Repeat its command with --resume."
+    )
     return [
-        Alert(f"Sweeps in {run.path.name}: {sweep_count(run)}. Repeat its command with --resume.")
+        Alert(f"Sweeps in {run.path.name}: {sweep_count(run)}. {remedy}")
         for run in runs
         if run and not run.is_complete
     ]

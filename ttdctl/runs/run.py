@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import prod
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, Unpack
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,9 @@ from ttdctl.runs.sweep import Sweep, utc_now
 
 if TYPE_CHECKING:
     import xarray
+    from matplotlib.figure import Figure
+
+    from ttdctl.analysis.summary import SummaryOptions
 
 __all__ = ["Run", "Sweep", "utc_now"]
 
@@ -176,6 +179,10 @@ class Run(Displayed):
         if self.scan is None:
             raise RequestError(f"{self.path} is not a scan. Use its `values`.")
         return on_grid(self.scan, self.values, np.nan)
+
+    def plot(self, **options: "Unpack[SummaryOptions]") -> "Figure":
+        """Draw the picture that says most. The options are those of `ttdctl.report.summarise`."""
+        return self._plot(**options)
 
     def to_xarray(self) -> "xarray.Dataset":
         """Return the sweeps as `s21` (or `power_dbm`), with their codes and provenance.

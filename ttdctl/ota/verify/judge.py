@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
+from ttdctl.analysis.link import is_focused_at, short_range_note
 from ttdctl.analysis.prediction import band_of, model_of
 from ttdctl.analysis.reference import TOO_NOISY
-from ttdctl.analysis.short_range import is_focused_at, short_range_note
 from ttdctl.direction import Direction
 from ttdctl.model.paths import beamwidth_in_sines, sines_of
 from ttdctl.ota.verify.gains import TrialGains
