@@ -64,7 +64,7 @@ def numbers(
         raise refusal(name, f"has shape {found.shape}. Give {wanted}.")
     check_size(name, found.size)
     result = np.array(found, dtype=np.float64, ndmin=1, copy=copy or None)
-    for extreme in (float(result.min()), float(result.max())):
+    for extreme in [result.item()] if result.size == 1 else (result.min(), result.max()):
         if not math.isfinite(extreme):
             raise refusal(name, f"holds {extreme}. Give finite numbers.")
         if abs(extreme) > within:

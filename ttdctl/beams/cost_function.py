@@ -75,12 +75,6 @@ class CostFunction:
         power: Floats = power_of(field[..., : len(self.user_weight)]) @ self.user_weight + _TINY
         return power
 
-    def null_powers(self, field: Complexes) -> Floats:
-        """Return each P_z of one field."""
-        unwanted = self._powers(field)[1]
-        powers: Floats = unwanted.reshape(-1, len(self.tones_hz) - len(self.user_weight)).mean(1)
-        return powers
-
     def loss(self, field: Complexes) -> Floats:
         """Return the loss (...) of fields (..., K)."""
         wanted, unwanted = self._powers(field)

@@ -32,6 +32,7 @@ from ttdctl.wire.iio import Attribute, IioLink, check_uri
 from ttdctl.wire.port import Tap, replays_release
 
 _PHASES, _MOST_GAIN = 128, 127
+_DEGREES = [f"{code * 360 / _PHASES:.7g}" for code in range(_PHASES)]
 _EVERY_CHIP = "chips"
 _LO_TOLERANCE_HZ = 100  # the synthesiser reports the frequency that its dividers really give
 _LO_SETTLING_S = 0.02
@@ -346,7 +347,7 @@ class IioController(BenchController[IioSettings]):
             values[powerdown] = "0" if on[n] else "1"
             values[attenuation] = "1"  # which takes the attenuator out
             values[hardwaregain] = str(_MOST_GAIN - gain[n])
-            values[degrees] = f"{phase[n] * 360 / _PHASES:.7g}"
+            values[degrees] = _DEGREES[phase[n]]
         return values
 
     def _latches(self, changes: Values) -> list[tuple[Attribute, str]]:

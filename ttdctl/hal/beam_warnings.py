@@ -42,9 +42,9 @@ def cost_text(steering: Steering) -> str:
 
 def starved_user(steering: Steering) -> str | None:
     """Say if some user gets far less than its part of what the elements radiate."""
-    target, aim = steering.beam.target, steering.aim
     if steering.beam.method == "rainbow" or steering.band.is_one_tone:  # neither splits the band
         return None
+    target, aim = steering.beam.target, steering.aim
     # Every beam is screened, so this takes a few tones only.
     tones_hz, starts = aim.sampled_tones(_SCREENING_TONES)
     terms = aim.model.weights(steering.codes, tones_hz) * aim.user_paths(tones_hz)

@@ -257,15 +257,15 @@ class Board:
             )
         amplitude = taper_amplitude(self.profile, taper)
         fitted, shortfall = beam, self._shortfall(array, beam)
-        # On one tone a phase does all that a delay would, so the refit below costs nothing.
-        is_harmless = (
-            self.band.is_one_tone and not self.profile.delay and beam.target.has_one_direction
-        )
-        if shortfall and strict and not is_harmless:
-            raise RequestError(
-                f"{shortfall} Leave out {argument('strict', True)} to take the best that fits."
-            )
         if shortfall:
+            # On one tone a phase does all that a delay would, so designing again costs nothing.
+            is_exact = self.band.is_one_tone and beam.target.has_one_direction
+            if is_exact and not self.profile.delay:
+                shortfall = None
+            elif strict:
+                raise RequestError(
+                    f"{shortfall} Leave out {argument('strict', True)} to take the best that fits."
+                )
             fitted = self._refined(array, beam, self._quantiser.delay_range_s(array.alive))
         result = self._round(array, fitted, amplitude)
         is_coarse = self._quantiser.rms_error_rad(result) > _NOTABLE_ERROR_RAD
@@ -277,7 +277,7 @@ class Board:
             steering = self._tapered(steering)
         if self._band_warning:
             steering.warnings.append(self._band_warning)
-        cost = self._cost(steering, None if is_harmless else shortfall, is_coarse)
+        cost = self._cost(steering, shortfall, is_coarse)
         starved = beam_warnings.starved_user(steering)
         troubles = [cost, starved]
         may_gain = starved or (cost and beam_warnings.has_gain_to_recover(steering))

@@ -38,8 +38,8 @@ def phase_only(problem: Problem) -> Settings:
 
     def solve(part: Problem) -> Settings:
         steering = np.exp(1j * TAU * part.band.center_hz * part.paths_s())
-        phase_rad = np.angle(part.target.shares @ steering)
-        return np.zeros_like(phase_rad), phase_rad
+        summed = steering[:, 0] if part.users == 1 else part.target.shares @ steering
+        return np.zeros(summed.shape), np.arctan2(summed.imag, summed.real)
 
     return problem.in_blocks(solve, problem.users * problem.elements)
 

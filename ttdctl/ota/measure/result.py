@@ -5,7 +5,7 @@ from ttdctl.analysis.comparison import summarise_beam, summarise_swept_beam
 from ttdctl.analysis.job import PatternOptions
 from ttdctl.analysis.levels import tones_of
 from ttdctl.analysis.pattern_result import PatternResult
-from ttdctl.analysis.prediction import has_beam, model_of
+from ttdctl.analysis.prediction import model_of
 from ttdctl.analysis.reference import Reference, references_in
 from ttdctl.beams.checks import numbers
 from ttdctl.direction import Direction
@@ -43,5 +43,5 @@ def _references(run: Run) -> list[Reference]:
     if not run.reference_sweeps:
         return []
     first = run.beam(0)
-    dead = first.info.request["steering"]["dead"] if has_beam(first) else ()
+    dead = first.beam_record.dead if first.beam_record else ()
     return references_in(run.reference_sweeps, model_of(run, dead), tones_of(run))
