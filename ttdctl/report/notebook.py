@@ -19,7 +19,7 @@ from ttdctl.hal.steering import Steering
 from ttdctl.importers.traces.reader import lacks_phase
 from ttdctl.instruments.trace import Trace
 from ttdctl.numeric import Floats, decibels, power_of
-from ttdctl.report import calibration_pictures, drawing, sweeps_page
+from ttdctl.report import calibration_page, drawing, sweeps_page
 from ttdctl.report.drawing import ANGLE_LABEL, BLUE, RANGE_DB, new_figure
 from ttdctl.report.page import fixed
 from ttdctl.report.provenance import calibration_facts, range_hz, run_facts
@@ -117,7 +117,7 @@ def plot(result: object, **options: Any) -> Figure:
             case Run():
                 return drawing.labelled(_run(result, **options), simulated=result.simulated)
             case Calibration():
-                figure = calibration_pictures.element_errors(result)
+                figure = calibration_page.element_errors(result)
                 return drawing.labelled(figure, simulated=result.simulated)
             case Trace():
                 return _trace(result)
