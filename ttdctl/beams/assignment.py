@@ -18,7 +18,7 @@ from ttdctl.errors import RequestError
 from ttdctl.numeric import Floats, Ints
 
 _MAX_ROTATIONS = 16
-_CACHES = 16  # blocks may be this much larger than the cache, since call overhead dominates here
+_BLOCK_GROWTH = 16  # here many NumPy calls cost more than cache misses do, so blocks are larger
 
 
 def best_assignment(
@@ -52,7 +52,7 @@ def best_assignment(
     best = np.empty((count, 2, problem.elements))
     order = np.empty(target.sines.shape, dtype=np.intp)
     work = problem.users**2 * problem.elements * TONES_PER_SUBBAND
-    for block in blocks(count, work // _CACHES + 1):
+    for block in blocks(count, work // _BLOCK_GROWTH + 1):
         rows = np.arange(block.start, block.stop)
         orders = _candidates(problem, rows, is_closed_form=is_closed_form)
         is_new = (orders != orders[:, :1]).any(axis=2)

@@ -4,10 +4,9 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ttdctl.beams.array import Array
 from ttdctl.beams.assignment import best_assignment
@@ -30,7 +29,7 @@ from ttdctl.beams.methods.refined import refined
 from ttdctl.beams.methods.tones import OBJECTIVES
 from ttdctl.beams.scoring import DEFAULT_SNR_DB, linear_snr
 from ttdctl.beams.target import Target, TargetOptions
-from ttdctl.errors import RequestError, checks_keywords, suggest
+from ttdctl.errors import RequestError, check_keywords, suggest
 from ttdctl.numeric import Floats
 
 _MAX_ROUNDS = 1000
@@ -128,17 +127,10 @@ class BeamRequest:
                 )
 
 
-@checks_keywords
 def design(
     array: Array,
     band: Band,
     *,
-    sines: ArrayLike | None = None,
-    angles_deg: ArrayLike | None = None,
-    elevations_deg: ArrayLike | None = None,
-    shares: ArrayLike | None = None,
-    edges_hz: ArrayLike | None = None,
-    weights: ArrayLike | None = None,
     target: Target | None = None,
     method: str = "hdb",
     max_delay_s: float | None = None,
@@ -146,9 +138,7 @@ def design(
     rounds: int | None = None,
     snr_db: float = DEFAULT_SNR_DB,
     assign: str = "given",
-    nulls_deg: ArrayLike | None = None,
-    null_elevations_deg: ArrayLike | None = None,
-    focus_m: float | None = None,
+    **asked: Unpack[TargetOptions],
 ) -> Beam:
     """Design the delays and phases that send each subband to its own direction.
 
@@ -157,7 +147,7 @@ def design(
         elevations_deg: For a planar array: one for each direction, or one for all.
         shares, edges_hz: Unequal subbands, as fractions or as the frequencies between them.
         weights: How much each user counts (`refined`).
-        target: A request that is already checked, in place of all of the above.
+        target: A `Target`, in place of all of the above, and of the nulls and the focus.
         method: One of `METHODS`. An option that it cannot honour is refused.
         max_delay_s: The longest span of delays (`refined`, `jpta`, `jpta-search`).
         objective: "fair", the default, or "mean" (`refined`).
@@ -168,21 +158,11 @@ def design(
         nulls_deg, null_elevations_deg: Directions toward which the whole band is to be weak.
         focus_m: The distance of the users and the nulls, if they are not in the far field.
     """
+    check_keywords(design, asked, TargetOptions)
     check_type(array, Array, "array")
     check_type(band, Band, "band")
-    asked: TargetOptions = {
-        "sines": sines,
-        "angles_deg": angles_deg,
-        "elevations_deg": elevations_deg,
-        "shares": shares,
-        "edges_hz": edges_hz,
-        "weights": weights,
-        "nulls_deg": nulls_deg,
-        "null_elevations_deg": null_elevations_deg,
-        "focus_m": focus_m,
-    }
     target = Target.of(band, **asked) if target is None else _given(target, band, asked)
-    keeps_edges = edges_hz is not None
+    keeps_edges = asked.get("edges_hz") is not None
     request = BeamRequest(
         target, method, max_delay_s, objective, rounds, snr_db, assign, keeps_edges
     )

@@ -23,7 +23,7 @@ class Case:
 
 class Variable(NamedTuple):
     label: str
-    unit: float  # of the label, in that of the field
+    unit: float  # what one unit of the label is in the field, such as 1e9 for GHz
     quick: tuple[float, ...]
     full: tuple[float, ...]
 

@@ -87,8 +87,8 @@ class Board:
         self.listed_dead = tuple(sorted(set(map(int, dead))))  # not those a calibration found
         self.model = ArrayModel(self.array, self.tables, calibration, patterns=patterns)
         self.patterns, self._band_warning = patterns, _check_patterns(profile, band, self.model)
-        # A calibrated board always uses the offset: it rounds better, and there are no vendor's
-        # codes to reproduce.
+        # A common offset rounds better. A profile turns it off only to match its vendor's codes,
+        # and a calibration changes those codes anyway.
         self._quantiser = self._make_quantiser(profile.common_offset or calibration is not None)
 
     @property
@@ -103,7 +103,7 @@ class Board:
 
     def without_levelling(self) -> "Board":
         """Return the same board, with its attenuators left to the taper in every beam."""
-        return self._with_quantiser(self._quantiser.common_offset, levelling=False)
+        return self._rounding_with({"levelling": False})
 
     def plan(self, beam: Beam | Steering | None = None, **options: Unpack[BeamOptions]) -> Steering:
         """Design one beam and choose its codes, or choose those of a `beam` that is designed.
@@ -118,7 +118,8 @@ class Board:
         if beam is None:
             dead = options.get("dead")
             array = self.array if dead is None else self.array.without(dead)
-            return self._realise(array, self._design(array, designing), rounding)
+            designed = self._design(array, designing)
+            return self._rounding_with(rounding)._choose_codes(array, designed, rounding)
         if unused := [name for name, value in designing.items() if value is not None]:
             raise RequestError("This beam is already designed. Leave out {}.", argument=unused[0])
         if isinstance(beam, Steering):
@@ -142,7 +143,7 @@ class Board:
             counted_on, array = array.alive, array.without(dead)
             if beam.request is not None and (counted_on != array.alive).any():
                 beam = design_for_request(array, self.band, beam.request)
-        return self._realise(array, beam, options)
+        return self._rounding_with(options)._choose_codes(array, beam, options)
 
     def levelling_cost_db(self, steering: Steering) -> Floats:
         """Return the net gain that each subband gives up so that the elements' levels are equal."""
@@ -161,7 +162,7 @@ class Board:
     def with_codes(
         self, array: Array, beam: Beam, fitted: Beam, amplitude: Floats, codes: Codes
     ) -> Steering:
-        """Describe a beam whose codes were found some other way than by rounding."""
+        """Return the `Steering` of codes that were not found by rounding, as by `tune`."""
         result = self._quantiser.compare(codes, fitted.delay_s, fitted.phase_rad, array.alive)
         return self._steering(array, beam, fitted, amplitude, result)
 
@@ -177,7 +178,14 @@ class Board:
             common_offset=self._quantiser.common_offset,
         )
 
-    def _with_quantiser(self, common_offset: bool, levelling: bool) -> "Board":
+    def _rounding_with(self, options: RoundingOptions) -> "Board":
+        """Return this board with the `levelling` and the `common_offset` that are asked for."""
+        own = self._quantiser
+        levelling = own.levelling and options.get("levelling", True)
+        if (common_offset := options.get("common_offset")) is None:
+            common_offset = own.common_offset
+        if (common_offset, levelling) == (own.common_offset, own.levelling):
+            return self
         board = copy.copy(self)
         board._quantiser = self._make_quantiser(common_offset, levelling)
         return board
@@ -232,29 +240,12 @@ class Board:
         dead = np.flatnonzero(~left.alive).tolist()
         return self.realise(steering.beam, **before | options | {"dead": dead})
 
-    def _realise(self, array: Array, beam: Beam, options: RoundingOptions) -> Steering:
-        """Choose the codes with the quantiser that `options` ask for."""
-        own = self._quantiser
-        levelling = own.levelling and options.get("levelling", True)
-        if (common_offset := options.get("common_offset")) is None:
-            common_offset = own.common_offset
-        is_own = (common_offset, levelling) == (own.common_offset, own.levelling)
-        board = self if is_own else self._with_quantiser(common_offset, levelling)
-        return board._choose_codes(
-            array,
-            beam,
-            options.get("taper"),
-            strict=options.get("strict", False),
-            advise=options.get("advise", True),
-        )
-
-    def _choose_codes(
-        self, array: Array, beam: Beam, taper: Taper, *, strict: bool = False, advise: bool = False
-    ) -> Steering:
+    def _choose_codes(self, array: Array, beam: Beam, options: RoundingOptions) -> Steering:
         if beam.delay_s.ndim != 1:
             raise RequestError(
                 "A board holds one beam, and this is a batch. Give one of its beams."
             )
+        taper, advise = options.get("taper"), options.get("advise", True)
         amplitude = taper_amplitude(self.profile, taper)
         fitted, shortfall = beam, self._shortfall(array, beam)
         if shortfall:
@@ -262,7 +253,7 @@ class Board:
             is_exact = self.band.is_one_tone and beam.target.has_one_direction
             if is_exact and not self.profile.delay:
                 shortfall = None
-            elif strict:
+            elif options.get("strict"):
                 raise RequestError(
                     f"{shortfall} Leave out {argument('strict', True)} to take the best that fits."
                 )
@@ -325,7 +316,8 @@ class Board:
 
     def _advice(self, given: Steering, taper: Taper) -> str | None:
         try:
-            refined = self._choose_codes(given.array, self._refined(given.array, given.beam), taper)
+            beam = self._refined(given.array, given.beam)
+            refined = self._choose_codes(given.array, beam, {"taper": taper})
         except RequestError:  # refined does not take this many users or elements
             return None
         return beam_warnings.better_method(given, refined)

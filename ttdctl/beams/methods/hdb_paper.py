@@ -54,7 +54,7 @@ class _Dictionary:
 
     def __init__(self, elements: int) -> None:
         self._entries = np.zeros((2, ENTRIES, elements))
-        self._is_built = np.arange(ENTRIES) == ENTRIES // 2  # no step needs no generator
+        self._is_built = np.arange(ENTRIES) == ENTRIES // 2  # a step of zero needs no generator
 
     def look_up(self, steps: Ints, problem: Problem) -> Floats:
         rows = steps + ENTRIES // 2

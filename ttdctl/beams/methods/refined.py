@@ -21,7 +21,7 @@ from ttdctl.errors import RequestError
 from ttdctl.numeric import Floats
 
 MAX_USERS = 64
-_CACHES = 16  # blocks may be this much larger than the cache, since call overhead dominates here
+_BLOCK_GROWTH = 16  # here many NumPy calls cost more than cache misses do, so blocks are larger
 
 
 def refined(
@@ -37,7 +37,7 @@ def refined(
     solve = partial(_refine, objective=OBJECTIVES[objective], span_s=span_s)
     size = search_size(problem)
     check_size("The search for one refined beam", size)
-    return problem.in_blocks(solve, size // _CACHES + 1)
+    return problem.in_blocks(solve, size // _BLOCK_GROWTH + 1)
 
 
 def _refine(problem: Problem, *, objective: Objective, span_s: float) -> Settings:
