@@ -12,10 +12,9 @@ def write(data):
     return bytes([0x13, len(data), 0, 0, 0, 0, 0]) + data
 
 
-def rig_with(bus_needs=None, settings=None, **firmware):
-    return Rig(
-        "serprog", bus_needs, firmware=partial(SerprogFirmware, **firmware), **settings or {}
-    )
+def rig_with(bus_needs=None, settings=None, chip_selects=1, **traits):
+    firmware = partial(type("Variant", (SerprogFirmware,), traits), chip_selects=chip_selects)
+    return Rig("serprog", bus_needs, firmware=firmware, **settings or {})
 
 
 @pytest.mark.parametrize("kind", SERPROGS)

@@ -9,7 +9,7 @@ from pydantic import Field, field_validator
 
 from ttdctl.beams import Band
 from ttdctl.controllers.registry import find_controller, load_kind
-from ttdctl.controllers.spi.settings import Buses
+from ttdctl.controllers.spi import Buses
 from ttdctl.direction import Coordinates
 from ttdctl.errors import FileError, RequestError, argument, checks_keywords, warn
 from ttdctl.files.blame import blame

@@ -9,7 +9,7 @@ from ttdctl.analysis.comparison import MAIN_LOBE_DB, compare_run, mismatch_warni
 from ttdctl.analysis.pattern_result import PatternResult
 from ttdctl.analysis.prediction import Prediction
 from ttdctl.controllers.spi.driver import preview
-from ttdctl.controllers.spi.step_text import describe_step
+from ttdctl.controllers.spi.traffic import describe_step
 from ttdctl.errors import RequestError, advice, argument
 from ttdctl.numeric import Floats
 from ttdctl.report import plots

@@ -1,6 +1,7 @@
 """Where a simulated turntable truly is, and how long a job would have taken on a real bench."""
 
 import time
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 
@@ -27,26 +28,20 @@ class Clock:
         self._last_sweep_s, self._motion_s = self.elapsed_s + seconds, {}
 
 
+@dataclass(eq=False)
 class Shaft:
     """One axis that turns at constant speed, or in no time if it has no speed.
 
     It can start late, and it can run past its target and swing back, as real ones do.
     """
 
-    def __init__(
-        self,
-        speed_deg_per_s: float | None = None,
-        *,
-        start_delay_s: float = 0.0,
-        overshoot_deg: float = 0.0,
-        settle_s: float = 0.0,
-        clock: Clock | None = None,
-    ) -> None:
-        self.speed_deg_per_s = speed_deg_per_s
-        self.start_delay_s = start_delay_s
-        self.overshoot_deg = overshoot_deg
-        self.settle_s = settle_s
-        self.clock = clock or Clock()
+    speed_deg_per_s: float | None = None
+    start_delay_s: float = 0.0
+    overshoot_deg: float = 0.0
+    settle_s: float = 0.0
+    clock: Clock = field(default_factory=Clock)
+
+    def __post_init__(self) -> None:
         # Corners of the path as (time, angle). Replaced whole, so any thread may read it.
         self._path = [(time.monotonic(), 0.0)]
         self._stalls = False
@@ -98,29 +93,9 @@ class Shaft:
 class Turntable(Shaft):
     """The azimuth axis, with the elevation axis as its `tilt`. Both take the same options."""
 
-    def __init__(
-        self,
-        speed_deg_per_s: float | None = None,
-        *,
-        start_delay_s: float = 0.0,
-        overshoot_deg: float = 0.0,
-        settle_s: float = 0.0,
-        clock: Clock | None = None,
-    ) -> None:
-        super().__init__(
-            speed_deg_per_s,
-            start_delay_s=start_delay_s,
-            overshoot_deg=overshoot_deg,
-            settle_s=settle_s,
-            clock=clock,
-        )
-        self.tilt = Shaft(
-            speed_deg_per_s,
-            start_delay_s=start_delay_s,
-            overshoot_deg=overshoot_deg,
-            settle_s=settle_s,
-            clock=self.clock,
-        )
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.tilt = Shaft(**{each.name: getattr(self, each.name) for each in fields(Shaft)})
         self.shafts = (self, self.tilt)
 
     @property

@@ -9,9 +9,9 @@ from ttdctl import plugins
 from ttdctl.beams import Band
 from ttdctl.bridges.spi import BUILT_IN, make_bridge
 from ttdctl.controllers.base import PLACEHOLDER, BenchController, DryRun, LinkTest, port_argument
+from ttdctl.controllers.spi import SpiSettings
 from ttdctl.controllers.spi.driver import ArrayDriver, bus_needs, check_codebook, preview
-from ttdctl.controllers.spi.settings import SpiSettings
-from ttdctl.controllers.spi.step_text import describe_step, step_data
+from ttdctl.controllers.spi.traffic import describe_step, step_data
 from ttdctl.errors import RequestError, suggest
 from ttdctl.files.blame import blame
 from ttdctl.files.yaml_file import Document

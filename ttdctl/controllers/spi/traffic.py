@@ -7,12 +7,11 @@ from ttdctl.bridges.spi import Frame, LatchPulse, Step
 from ttdctl.controllers.spi.bus import BusEncoder
 from ttdctl.controllers.spi.frames import Operation, steps_of
 from ttdctl.controllers.spi.start_up import StartUp
-from ttdctl.controllers.spi.step_text import describe_step
 from ttdctl.files.shell import c_list, comment
 from ttdctl.model.codes import Codes
 from ttdctl.profiles import Profile
 from ttdctl.profiles.wiring import BusSpec
-from ttdctl.units import format_hz
+from ttdctl.units import format_hz, format_s
 
 BusSteps = list[tuple[str, Step]]  # each with the name of its bus
 Beams = Sequence[tuple[str, Codes]]  # each with its caption
@@ -122,3 +121,21 @@ def _write_only(bus: BusSpec) -> BusSpec:
             for number, parts in bus.chip_selects.items()
         }
     )
+
+
+def describe_step(step: Step) -> str:
+    if isinstance(step, Frame):
+        read = f"  then read {step.read}" if step.read else ""
+        return f"CS{step.chip_select}  {step.data.hex(' ').upper()}{read}"
+    if isinstance(step, LatchPulse):
+        return f"pulse the latch pin {'high' if step.active_high else 'low'}"
+    return f"wait {format_s(step.seconds)}"
+
+
+def step_data(step: Step) -> dict[str, object]:
+    if isinstance(step, Frame):
+        write = step.data.hex(" ").upper()
+        return {"chip_select": step.chip_select, "write": write, "read": step.read}
+    if isinstance(step, LatchPulse):
+        return {"latch": "high" if step.active_high else "low"}
+    return {"pause_s": step.seconds}

@@ -29,6 +29,9 @@ class SerprogFirmware(Firmware):
     """
 
     is_usb = True
+    commands = PICO_COMMANDS
+    serial_buffer_bytes, max_write_bytes = 0xFFFF, _BUFFER_BYTES
+    slowest_hz = 1000
     _NAME: ClassVar[bytes] = b"pico-serprog"
     _UNKNOWN_REPLY: ClassVar[bytes] = NAK
     _FASTEST_HZ: ClassVar[int] = 31_250_000
@@ -40,29 +43,18 @@ class SerprogFirmware(Firmware):
     is_driving: bool
 
     def __init__(
-        self,
-        target: SpiTarget,
-        name: str,
-        faults: Faults,
-        *,
-        chip_selects: int = 1,
-        commands: frozenset[int] = PICO_COMMANDS,
-        serial_buffer_bytes: int = 0xFFFF,
-        max_write_bytes: int = _BUFFER_BYTES,
-        slowest_hz: int = 1000,
+        self, target: SpiTarget, name: str, faults: Faults, *, chip_selects: int = 1
     ) -> None:
         self._chip_selects = chip_selects
-        self._commands = commands | {0x16} if chip_selects > 1 else commands
-        self._max_write_bytes = max_write_bytes
-        self._slowest_hz = slowest_hz
+        self._commands = self.commands | {0x16} if chip_selects > 1 else self.commands
         self._constant_replies = {
             0x00: ACK,
             0x01: ACK + (1).to_bytes(2, "little"),
             0x02: ACK + sum(1 << code for code in self._commands).to_bytes(32, "little"),
             0x03: ACK + self._NAME.ljust(16, b"\x00"),
-            0x04: ACK + serial_buffer_bytes.to_bytes(2, "little"),
+            0x04: ACK + self.serial_buffer_bytes.to_bytes(2, "little"),
             0x05: ACK + b"\x08",
-            0x08: ACK + max_write_bytes.to_bytes(3, "little"),
+            0x08: ACK + self.max_write_bytes.to_bytes(3, "little"),
             0x10: NAK + ACK,
         }
         super().__init__(target, name, faults)
@@ -102,14 +94,14 @@ class SerprogFirmware(Firmware):
     def _write(self, count: int) -> Generator[int, bytes, bool]:
         """Select, and clock out `count` bytes from the host. Return False to refuse."""
         self.awaits_data = True
-        while len(self.queue) < min(count, self._max_write_bytes + 1):
+        while len(self.queue) < min(count, self.max_write_bytes + 1):
             self.queue += yield from self._take_available(_PICO_FIFO_BYTES)
         self.awaits_data = False
         data, self.queue = self.queue[:count], self.queue[count:]
         return (yield from self._write_buffered(data))
 
     def _write_buffered(self, data: bytes) -> Generator[int, bytes, bool]:
-        if len(data) > self._max_write_bytes:  # nothing checks, so other memory is overwritten
+        if len(data) > self.max_write_bytes:  # nothing checks, so other memory is overwritten
             yield from self._hang()
         if self._is_told_to_refuse():
             return False
@@ -126,7 +118,7 @@ class SerprogFirmware(Firmware):
         if not wanted_hz:
             self._say(NAK)
             return
-        self.clock_hz = max(self._divided_hz(wanted_hz), self._slowest_hz)
+        self.clock_hz = max(self._divided_hz(wanted_hz), self.slowest_hz)
         self._say(ACK + self.clock_hz.to_bytes(4, "little"))
 
     def _divided_hz(self, wanted_hz: int) -> int:
@@ -147,22 +139,11 @@ class OpensensorFirmware(SerprogFirmware):
     """Another Pico firmware of the same name. It reads exactly, and writes only short frames."""
 
     _FASTEST_HZ = 62_500_000
-
-    def __init__(
-        self, target: SpiTarget, name: str, faults: Faults, *, chip_selects: int = 1
-    ) -> None:
-        super().__init__(
-            target,
-            name,
-            faults,
-            chip_selects=chip_selects,
-            commands=PICO_COMMANDS - {0x15} | {0x08},
-            serial_buffer_bytes=64,
-            max_write_bytes=32,
-        )
+    commands = PICO_COMMANDS - {0x15} | {0x08}
+    serial_buffer_bytes, max_write_bytes = 64, 32
 
     def _write(self, count: int) -> Generator[int, bytes, bool]:
-        return (yield from self._write_buffered((yield min(count, self._max_write_bytes + 1))))
+        return (yield from self._write_buffered((yield min(count, self.max_write_bytes + 1))))
 
     def _divided_hz(self, wanted_hz: int) -> int:
         return self._FASTEST_HZ // math.ceil(self._FASTEST_HZ / wanted_hz)
@@ -217,19 +198,8 @@ class FrserDuinoFirmware(_StreamingFirmware):
     is_usb = False
     _NAME = b"frser-duino"
     _FASTEST_HZ, _HALVINGS = 8_000_000, 6
-
-    def __init__(
-        self, target: SpiTarget, name: str, faults: Faults, *, chip_selects: int = 1
-    ) -> None:
-        super().__init__(
-            target,
-            name,
-            faults,
-            chip_selects=chip_selects,
-            commands=PICO_COMMANDS | {0x08},
-            serial_buffer_bytes=1024,
-            max_write_bytes=256,
-        )
+    commands = PICO_COMMANDS | {0x08}
+    serial_buffer_bytes, max_write_bytes = 1024, 256
 
     def connected(self) -> bytes:
         self._boot()

@@ -66,23 +66,17 @@ class Adar1000(RegisterChip):
         super().__init__(4, address, complain)
         self._path = _TRANSMIT if transmits else _RECEIVE
         self._needs_full_gain = needs_full_gain  # on a board whose profile has no gain stage here
-        self._memory: dict[int, int] = {}
         self._has_beam = [False] * 4
 
     def power_up(self) -> None:
         super().power_up()
-        self._memory.clear()
         self._has_beam = [False] * 4
 
     def bring_up(self) -> None:
-        self._memory.update(dict.fromkeys(_PA_BIAS, 0x5D) | dict.fromkeys(_LNA_BIAS, 0x30))
-        self._memory[0x030] = 0x50
-        self._memory[_SWITCH] = 0x90 | self._path.enable | self._path.direction
-        self._memory[_MEMORY_CONTROL] = 0x60
-
-    @property
-    def registers(self) -> dict[int, int]:
-        return self._memory
+        self.registers.update(dict.fromkeys(_PA_BIAS, 0x5D) | dict.fromkeys(_LNA_BIAS, 0x30))
+        self.registers[0x030] = 0x50
+        self.registers[_SWITCH] = 0x90 | self._path.enable | self._path.direction
+        self.registers[_MEMORY_CONTROL] = 0x60
 
     def answer(self, received: Sequence[int]) -> int | None:
         if not self._get(0x000) & 0x42:
@@ -124,7 +118,7 @@ class Adar1000(RegisterChip):
             self.harm(
                 f"register {register:#05x} went from {self._get(register):02X} to {value:02X}"
             )
-        self._memory[register] = value
+        self.registers[register] = value
         if register == 0x028 and value & self._path.bit:
             self.latch()
 
@@ -166,4 +160,4 @@ class Adar1000(RegisterChip):
             live["on"] = int(is_powered and self._has_beam[channel] and enables >> 6 - channel & 1)
 
     def _get(self, register: int) -> int:
-        return self._memory.get(register, 0)
+        return self.registers.get(register, 0)

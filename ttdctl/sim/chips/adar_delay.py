@@ -18,33 +18,27 @@ _AMPLIFIER_BIAS = range(0x0A0, 0x0C0)  # of the ADAR4000
 
 
 class _PagedChip(RegisterChip):
-    """Frames of read, zero, four bits of chip, ten of register, and a byte of data."""
+    """Frames of read, zero, four bits of chip, ten of register, and a byte of data.
+
+    In `registers`, each page adds 0x1000 to the address.
+    """
 
     def __init__(self, address: int, complain: Complain, read_only: dict[int, int]) -> None:
         super().__init__(4, address, complain)
         self.read_only = read_only
-        self._memory: dict[int, int] = {}  # pages above 0 add 0x1000 each
-
-    def power_up(self) -> None:
-        super().power_up()
-        self._memory.clear()
 
     def _reset(self) -> None:
         self.harm("reset: the beam and the amplifiers' settings are lost")
         spi_config = self._get(_SPI_CONFIG)
         self.power_up()
-        self._memory[_SPI_CONFIG] = spi_config
-
-    @property
-    def registers(self) -> dict[int, int]:
-        return self._memory
+        self.registers[_SPI_CONFIG] = spi_config
 
     def answer(self, received: Sequence[int]) -> int | None:
         is_my_read = len(received) == 2 and received[0] >> 2 == 0x20 | self.address
         if not (is_my_read and self._get(_SPI_CONFIG) & 0x5A == _DATA_OUT_BITS):
             return None
         register = (received[0] & 3) << 8 | received[1]
-        return self.read_only.get(register, self._memory.get(self._cell(register), 0))
+        return self.read_only.get(register, self.registers.get(self._cell(register), 0))
 
     def take(self, frame: bytes) -> None:
         if len(frame) != 3:
@@ -56,19 +50,19 @@ class _PagedChip(RegisterChip):
         if register == _SPI_CONFIG:
             self._configure(chip, value)
         elif chip == self.address:
-            self._memory[self._cell(register)] = value
+            self.registers[self._cell(register)] = value
             self._written(register, value)
 
     def _cell(self, register: int) -> int:
         return (self._get(_PAGE) if register >= _FIRST_PAGED else 0) << 12 | register
 
     def _get(self, register: int, page: int = 0) -> int:
-        return self._memory.get(page << 12 | register, 0)
+        return self.registers.get(page << 12 | register, 0)
 
     def _set_spi_config(self, value: int) -> None:
         if value & _RESET_BITS:
             self._reset()
-        self._memory[_SPI_CONFIG] = value & ~_RESET_BITS
+        self.registers[_SPI_CONFIG] = value & ~_RESET_BITS
 
     @abstractmethod
     def _configure(self, chip: int, value: int) -> None:

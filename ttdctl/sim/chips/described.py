@@ -121,21 +121,15 @@ class DescribedRegisterChip(RegisterChip):
             maxlen=max(len(self._update), len(self._update_all))
         )
         self._read_only = _read_only_registers(chip)
-        self._memory: dict[int, int] = {}
         self._stored: dict[int, int] = {}
 
     def power_up(self) -> None:
         super().power_up()
-        self._memory.clear()
         self._stored.clear()
 
     def bring_up(self) -> None:
         if switch := self._chip.spec.switch:
-            self._memory[switch.at] = switch.needs[0].value
-
-    @property
-    def registers(self) -> dict[int, int]:
-        return self._memory
+            self.registers[switch.at] = switch.needs[0].value
 
     def answer(self, received: Sequence[int]) -> int | None:
         header_bytes, data_bytes = (self._length - self._data_bits) // 8, self._data_bits // 8
@@ -144,7 +138,7 @@ class DescribedRegisterChip(RegisterChip):
         fields = self._parse(_bits(received[:header_bytes]).ljust(self._length, "0"))
         if not fields.get("read") or fields.get("address", 0) != self.address:
             return None
-        held = self._read_only.get(fields["register"], self._memory.get(fields["register"], 0))
+        held = self._read_only.get(fields["register"], self.registers.get(fields["register"], 0))
         value = f"{held:0{self._data_bits}b}"
         start = 8 * (len(received) - header_bytes)
         return int(_high_bit_first(self._chip, value)[start : start + 8], 2)
@@ -172,7 +166,7 @@ class DescribedRegisterChip(RegisterChip):
             is_ram = (
                 self._ram and register in self._ram_cells and self._holds(self._ram.before_load)
             )
-            (self._stored if is_ram else self._memory)[register] = value
+            (self._stored if is_ram else self.registers)[register] = value
             if self._chip.spec.latch == "chip-select":
                 self._apply()  # a half-written value is normal between two frames
         self._recent.append((address, register, value))
@@ -193,8 +187,8 @@ class DescribedRegisterChip(RegisterChip):
     def _holds(self, commands: Sequence[Command]) -> bool:
         """Say whether the registers hold what a sequence writes, and so whether it has run."""
         final = {reg: value for to, reg, value in self._writes_in(commands) if to == self.address}
-        held = self._memory | {
-            command.write: self._memory.get(command.write, 0) & command.mask
+        held = self.registers | {
+            command.write: self.registers.get(command.write, 0) & command.mask
             for command in commands
             if command.write is not None and command.mask is not None
         }
@@ -205,11 +199,11 @@ class DescribedRegisterChip(RegisterChip):
             self.complain(fault)
 
     def _apply(self) -> list[str]:
-        found = [self._read(register, self._memory) for register in self._chip.registers]
+        found = [self._read(register, self.registers) for register in self._chip.registers]
         if self._ram and self._holds(self._ram.enter):
             beam = 0
             for register in self._chip.select_registers:
-                beam |= self._read(register, self._memory)[0].get(("beam", None), 0)
+                beam |= self._read(register, self.registers)[0].get(("beam", None), 0)
             stored = [self._read(ram, self._stored, beam) for ram in self._chip.ram_registers]
             from_ram = {name for fields, _ in stored for name, _ in fields}
             found = stored + [

@@ -46,10 +46,14 @@ class WordChip(ChipModel, ABC):
 class RegisterChip(ChipModel, ABC):
     """A chip that sees every frame on its chip select, and picks out its own."""
 
-    @property
-    @abstractmethod
-    def registers(self) -> dict[int, int]:
-        """What has been written since power-up. Changing it stands for the owner's software."""
+    def __init__(self, channels: int, address: int, complain: Complain) -> None:
+        super().__init__(channels, address, complain)
+        # What has been written since power-up. Tests change it, as the owner's software would.
+        self.registers: dict[int, int] = {}
+
+    def power_up(self) -> None:
+        super().power_up()
+        self.registers.clear()
 
     @abstractmethod
     def answer(self, received: Sequence[int]) -> int | None:
