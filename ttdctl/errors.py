@@ -169,7 +169,9 @@ def naming(origin: str) -> Iterator[None]:
     try:
         yield
     except RequestError as error:
-        raise RequestError(f"{origin}: {error}") from None
+        if error.argument is None or "{}" in origin:
+            raise RequestError(f"{origin}: {error}") from None
+        raise RequestError(f"{origin}: {error.worded('{}')}", argument=error.argument) from None
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

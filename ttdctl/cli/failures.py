@@ -1,22 +1,12 @@
 """Word an error for the command line, and choose the exit status."""
 
 import errno
-import re
 from collections.abc import Collection
 
 from ttdctl.errors import FileError, RequestError, StoppedError, TtdError, flag_of
 
 _OUR_FAULT = 70  # EX_SOFTWARE
 _DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
-
-# The library's messages use Python's names for arguments, and these are turned into options. A name
-# with a unit (`max_delay_s`) counts anywhere but in a path. A plain word counts only where it must
-# be a name: "shares holds ...", or "Leave out taper."
-_ARGUMENT = re.compile(
-    r"(?<![\w./\\'-])([a-z_]+)_(?:hz|s|deg|db|m)(?![\w/\\'-]|\.\w)"
-    r"|^([a-z_]+)(?= (?:is|has|holds|must|cannot)\b)"
-    r"|(?:(?<=[Ll]eave out )|(?<=honour )|(?<=either by ))([a-z_]+)(?=[.,](?!\w)| or )"
-)
 
 
 def explain(error: BaseException, options: Collection[str]) -> tuple[str, int]:
@@ -33,8 +23,6 @@ def _explain(error: BaseException, options: Collection[str]) -> tuple[str, int]:
         flag = flag_of(error.argument)
         if flag.removeprefix("--").replace("-", "_") in options:  # else a file gave the value
             return f"error: {error.worded(flag)}", error.exit_status
-    if isinstance(error, RequestError) and not isinstance(error, FileError):
-        return f"error: {_naming_options(str(error), options)}", error.exit_status
     if isinstance(error, TtdError):
         return f"error: {error}", error.exit_status
     return (
@@ -56,11 +44,3 @@ def _as_file_error(error: BaseException) -> FileError | None:
         name = error.object[max(error.start - 30, 0) : error.end + 30]
         return FileError(f"A name is not valid UTF-8, near '{name}'. Rename the file or folder.")
     return None
-
-
-def _naming_options(message: str, options: Collection[str]) -> str:
-    def flag(match: re.Match[str]) -> str:
-        name = match[1] or match[2] or match[3]
-        return f"--{name.replace('_', '-')}" if name in options else match[0]
-
-    return _ARGUMENT.sub(flag, message)

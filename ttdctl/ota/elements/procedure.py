@@ -50,9 +50,10 @@ def measure_elements(
     scan = checked_scan(rig, scan_deg, scan_elevation_deg, len(states))
     scan = scan.model_copy(update={"beams": [state.to_info() for state in states], "by": by})
     if not rig.is_vector:
+        measure = advice(python="measure(codebook=...)", command_line="measure --codebook")
         raise RequestError(
             "An element's pattern has a phase, and this receiver measures only power. Use a "
-            "network analyzer. For the levels alone, give `measure --codebook` one element a row."
+            f"network analyzer. For the levels alone, give `{measure}` one element a row."
         )
     return take_scan(rig, "elements", scan, states, out, **options)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ttdctl.beams import Band
-from ttdctl.errors import RequestError
+from ttdctl.errors import RequestError, advice
 from ttdctl.hal.board import Board
 from ttdctl.hal.steering import Steering
 from ttdctl.model.paths import beamwidth_in_sines
@@ -33,9 +33,10 @@ def rainbows(board: Board, low: float, high: float) -> list[Steering]:
     """Return the fewest beams that sweep from one sine to another, each with the least delay."""
     name, band = board.profile.name, board.band
     if board.profile.delay is None:
+        scan = advice(python="measure(scan_deg=...)", command_line="ttdctl measure --scan")
         raise RequestError(
             f"{name} has no delay lines, so it cannot form a rainbow. "
-            "Find the probe with `ttdctl measure --scan` instead."
+            f"Find the probe with `{scan}` instead."
         )
     across_s = np.ptp(board.array.positions_m[board.array.alive, 0]) / SPEED_OF_LIGHT_M_PER_S
     enough_hz, too_little_hz = float(board.delay_range_s * band.width_hz / across_s), 0.0

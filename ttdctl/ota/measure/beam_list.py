@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from ttdctl.beams import Beam
-from ttdctl.errors import RequestError, naming, warn
+from ttdctl.errors import RequestError, argument, naming, warn
 from ttdctl.files.text import StrPath
 from ttdctl.hal.board import Board, asked_options
 from ttdctl.hal.codebook.build import Codebook
@@ -65,7 +65,8 @@ def resolve_beams(board: Board, wanted: list[Wanted], request: dict[str, Any]) -
     """Choose each beam's codes. `request` holds the options that all of them share."""
     if {"angles_deg", "sines"} & request.keys():
         raise RequestError(
-            "--codebook and --sweep-beam give the beams' directions. Leave out --angles or --sines."
+            f"{argument('codebook')} and {argument('sweep_beam_deg')} give the beams' directions. "
+            f"Leave out {argument('angles_deg')} or {argument('sines')}."
         )
     beams = []
     limited: list[str] = []

@@ -7,7 +7,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from ttdctl.direction import Direction
-from ttdctl.errors import RequestError, SignalLostError, StoppedError, TtdError
+from ttdctl.errors import RequestError, SignalLostError, StoppedError, TtdError, argument
 from ttdctl.files.text import StrPath
 from ttdctl.hal.board import Board
 from ttdctl.hal.steering import Steering
@@ -71,7 +71,10 @@ def measure_many(
         sweep_beam_deg = checked_angles(sweep_beam_deg, "beam's sweep", 90)
         wanted = steered_to(sweep_beam_deg)
     else:
-        raise RequestError("--codebook and --sweep-beam each choose the beams. Give one of them.")
+        raise RequestError(
+            f"{argument('codebook')} and {argument('sweep_beam_deg')} each choose the beams. "
+            "Give one of them."
+        )
     scan = checked_scan(rig, scan_deg, scan_elevation_deg, len(wanted))
     beams = resolve_beams(board, wanted, request)
     beams = beams_as_begun(beams, out, resume=options.get("resume", False))
