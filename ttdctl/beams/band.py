@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ttdctl.beams.checks import MAX_SUBCARRIERS, number, set_fields, whole_number
-from ttdctl.errors import RequestError
+from ttdctl.errors import RequestError, argument
 from ttdctl.numeric import Floats
 from ttdctl.units import format_hz
 
@@ -39,7 +39,8 @@ class Band:
         if width_hz >= 2 * center_hz:
             raise RequestError(
                 f"A band {format_hz(width_hz)} wide around {format_hz(center_hz)} reaches 0 Hz. "
-                "Check its center and its width: a number with no unit is in hertz."
+                f"Check {argument('center_hz')} and {argument('width_hz')}: "
+                "a number with no unit is in hertz."
             )
         subcarriers = whole_number(self.subcarriers, "subcarriers", 1, MAX_SUBCARRIERS)
         set_fields(self, center_hz=center_hz, width_hz=width_hz, subcarriers=subcarriers)
