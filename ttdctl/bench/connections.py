@@ -14,7 +14,7 @@ from ttdctl.bench.setup import Setup
 from ttdctl.controllers.base import BenchController, Controller, Mixer
 from ttdctl.controllers.registry import find_controller, load_kind
 from ttdctl.errors import Hazard, HazardWarning, RequestError, warn
-from ttdctl.files.blame import blame
+from ttdctl.files.yaml_file import blame
 from ttdctl.instruments.mount import Mount
 from ttdctl.instruments.positioner import make_positioner
 from ttdctl.instruments.settings import AnalyzerSettings

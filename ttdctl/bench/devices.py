@@ -9,7 +9,7 @@ from ttdctl.bench.connections import Connections
 from ttdctl.bench.setup import Setup
 from ttdctl.direction import AZIMUTH, Coordinates, Direction, direction_in, without_direction
 from ttdctl.errors import HardwareError, RequestError, advice, warn
-from ttdctl.files.blame import blame
+from ttdctl.files.yaml_file import blame
 from ttdctl.instruments.coordinates import CoordinateDevice, make_device
 from ttdctl.instruments.positioner import NeedsHoming
 from ttdctl.runs.dataset import check_coordinate_name

@@ -12,12 +12,11 @@ from ttdctl.controllers.registry import find_controller, load_kind
 from ttdctl.controllers.spi import Buses
 from ttdctl.direction import Coordinates
 from ttdctl.errors import FileError, RequestError, argument, checks_keywords, warn
-from ttdctl.files.blame import blame
 from ttdctl.files.job import UsedFile, job
 from ttdctl.files.paths import expand_home
 from ttdctl.files.schema import Degrees, Hertz, Metres, Section, check_version, validate
 from ttdctl.files.text import StrPath
-from ttdctl.files.yaml_file import Document, load_yaml
+from ttdctl.files.yaml_file import Document, blame, load_yaml
 from ttdctl.hal.board import Board, check_band
 from ttdctl.instruments.coordinates import CoordinateSettings
 from ttdctl.instruments.settings import AnalyzerSettings, PositionerSettings

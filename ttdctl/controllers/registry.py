@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 
 from ttdctl import plugins
 from ttdctl.controllers.base import BenchController
-from ttdctl.files.blame import blame
-from ttdctl.files.yaml_file import Document
+from ttdctl.files.yaml_file import Document, blame
 from ttdctl.profiles import Profile
 
 BUILT_IN = {

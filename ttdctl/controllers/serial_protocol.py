@@ -10,9 +10,8 @@ from pydantic import BeforeValidator, Field, model_validator
 from ttdctl.controllers.base import PLACEHOLDER
 from ttdctl.controllers.serial_message import CHECKSUM_FIELDS, CHECKSUMS, Message
 from ttdctl.errors import RequestError, suggest
-from ttdctl.files.blame import blame
 from ttdctl.files.schema import AnyCase, Name, Seconds, Section
-from ttdctl.files.yaml_file import Document
+from ttdctl.files.yaml_file import Document, blame
 from ttdctl.model.codes import STAGES, Codes
 from ttdctl.profiles import Profile
 from ttdctl.wire.line_template import RAW_SPECS, LineTemplate, fixed_bytes

@@ -7,6 +7,7 @@ implicit types (`on` as a boolean, `010` as octal) do not apply. Keys are made l
 import itertools
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from os import PathLike
 from typing import Any
@@ -14,7 +15,7 @@ from typing import Any
 import numpy as np
 import yaml
 
-from ttdctl.errors import FileError
+from ttdctl.errors import FileError, RequestError
 from ttdctl.files.text import StrPath, read_text
 
 MAX_BYTES = 2 * 2**20
@@ -217,3 +218,19 @@ class _Builder:
             merged: dict[str, Any] = mapping.pop("<<")
             return merged | mapping
         return mapping
+
+
+@contextmanager
+def blame(document: Document, *location: str | int, name_key: bool = True) -> Iterator[None]:
+    """Add the file and line to a refusal raised inside the block.
+
+    Set `name_key` to False where the refusals are whole sentences that need no key before them.
+    """
+    try:
+        yield
+    except ValueError as error:
+        has_its_line = name_key and isinstance(error, FileError)
+        if has_its_line or not (name_key or isinstance(error, RequestError)):
+            raise
+        key = f"{'.'.join(map(str, location))}: " if name_key else ""
+        raise document.error(location, f"{key}{error}") from None

@@ -2,9 +2,8 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from ttdctl.files.blame import blame
 from ttdctl.files.schema import validate
-from ttdctl.files.yaml_file import Document, Location
+from ttdctl.files.yaml_file import Document, Location, blame
 from ttdctl.profiles.chip import Chip, Register
 from ttdctl.profiles.chip_schema import ChipSpec, Command, RegisterSpec
 from ttdctl.profiles.layout import Layout, bits_taken, parse_layout, width_of

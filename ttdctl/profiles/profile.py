@@ -9,11 +9,10 @@ from pathlib import Path
 from typing import Any, Self
 
 from ttdctl.errors import FileError
-from ttdctl.files.blame import blame
 from ttdctl.files.job import UsedFile, job
 from ttdctl.files.schema import check_version, validate
 from ttdctl.files.text import StrPath
-from ttdctl.files.yaml_file import Document, plain_document
+from ttdctl.files.yaml_file import Document, blame, plain_document
 from ttdctl.profiles.board_schema import FORMAT_VERSION, BoardSpec, Positions
 from ttdctl.profiles.chip import Chip, digest
 from ttdctl.profiles.loading import ChipLibrary, describes_chip, find_file, read_file

@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from ttdctl.errors import RequestError
-from ttdctl.files.blame import blame
-from ttdctl.files.yaml_file import Document
+from ttdctl.files.yaml_file import Document, blame
 from ttdctl.profiles.bias import Asked, read_request
 from ttdctl.profiles.board_schema import BoardSpec, BoardStages, Placement
 from ttdctl.profiles.chip import Chip

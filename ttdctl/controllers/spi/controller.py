@@ -13,8 +13,7 @@ from ttdctl.controllers.spi import SpiSettings
 from ttdctl.controllers.spi.driver import ArrayDriver, bus_needs, check_codebook, preview
 from ttdctl.controllers.spi.traffic import describe_step, step_data
 from ttdctl.errors import RequestError, suggest
-from ttdctl.files.blame import blame
-from ttdctl.files.yaml_file import Document
+from ttdctl.files.yaml_file import Document, blame
 from ttdctl.model.codes import Codes
 from ttdctl.profiles import Profile
 from ttdctl.wire.port import Tap
