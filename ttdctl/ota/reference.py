@@ -22,10 +22,10 @@ from ttdctl.direction import Direction
 from ttdctl.files.text import StrPath
 from ttdctl.hal.board import Board
 from ttdctl.model.codes import STAGES, Codes
+from ttdctl.model.tables import Effect
 from ttdctl.numeric import Floats, Ints
 from ttdctl.ota.acquire import Reading, Rig
 from ttdctl.ota.storing import resumed_run
-from ttdctl.ota.turning import turned_codes
 
 MAX_SWEEPS = 64  # at one stop
 _QUIET_DB = -15.0  # an attenuator that reaches this serves as a switch
@@ -214,3 +214,11 @@ def _chirp_rad(count: int) -> Floats:
 
 def _turning_stage(board: Board) -> str:
     return "phase" if board.profile.phase else "delay"
+
+
+def turned_codes(table: Effect, codes: Ints, by_rad: ArrayLike, width_hz: float) -> Ints:
+    """Return the codes that lead `codes` by these angles, with least error across a band."""
+    delay_s, phase_rad, _ = table.at(codes)
+    miss_rad = np.angle(np.exp(1j * (table.phase_rad - (phase_rad + by_rad)[:, None])))
+    tilt_rad = 2 * np.pi * width_hz * (table.delay_s - delay_s[:, None])
+    return np.asarray((miss_rad**2 + tilt_rad**2 / 12).argmin(axis=1))

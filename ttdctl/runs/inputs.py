@@ -5,7 +5,7 @@ from enum import Enum
 from os import PathLike
 from typing import NamedTuple
 
-from ttdctl.errors import FileError, argument, RequestError
+from ttdctl.errors import FileError, RequestError, argument
 from ttdctl.files.paths import expand_home
 from ttdctl.files.text import StrPath
 from ttdctl.runs import layout

@@ -319,3 +319,9 @@ def test_users_are_verified_in_the_order_that_was_chosen():
     assert result.passed, str(result)
     assert [c.angle_deg for c in checks(result, "gain")] == pytest.approx(chosen.angles_deg)
     assert chosen.users.tolist() != [0, 1, 2]
+
+
+def test_a_mistyped_limit_is_blamed_on_verify(ttd_bench, ttd_sim):
+    with pytest.raises(RequestError, match=r"Bench.verify\(\).*'max_loss'.*'max_loss_db'"):
+        ttd_bench.verify(max_loss=1)
+    assert not ttd_sim.servers["analyzer"].log

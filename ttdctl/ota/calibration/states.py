@@ -17,7 +17,7 @@ from ttdctl.hal.calibration_terms import Model, membership, term_codes
 from ttdctl.model.codes import STAGES, Codes
 from ttdctl.model.tables import CodeTables, Effect
 from ttdctl.numeric import Floats, Ints
-from ttdctl.ota.turning import turned_codes
+from ttdctl.ota.reference import turned_codes
 from ttdctl.profiles import Profile, Stage
 
 States = NDArray[np.int16]  # (..., 4)

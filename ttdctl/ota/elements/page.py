@@ -7,8 +7,9 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from ttdctl.analysis.element_patterns import FIELD_DEG
 from ttdctl.numeric import decibels
-from ttdctl.ota.elements.result import FIELD_DEG, ElementsSummary
+from ttdctl.ota.elements.result import ElementsSummary
 from ttdctl.report import drawing, plots
 from ttdctl.report.drawing import ANGLE_LABEL, INK, new_figure, to_png
 from ttdctl.report.page import Alert, Page, PagePart, PageSection, PageTable, Picture, fixed

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ttdctl.direction import Direction
 from ttdctl.hal.board import Board
 from ttdctl.model.codes import Codes
-from ttdctl.ota.turning import turned_codes
+from ttdctl.ota.reference import turned_codes
 
 _SCRAMBLES = 8
 

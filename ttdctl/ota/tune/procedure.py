@@ -21,8 +21,7 @@ from ttdctl.ota.cautions import warn_of_focus, warn_of_range
 from ttdctl.ota.reference import MAX_SWEEPS, ReferencePlan
 from ttdctl.ota.storing import check_result_and_run, resumed_request
 from ttdctl.ota.tune.result import TuneRequest, TuningSummary
-from ttdctl.ota.tune.survey import survey_states
-from ttdctl.ota.tune.tuner import Stops, Tuner
+from ttdctl.ota.tune.tuner import Stops, Tuner, survey_states
 from ttdctl.runs import Run
 
 DEFAULT_SWEEPS = 30
