@@ -6,7 +6,9 @@ from pathlib import Path
 import pytest
 
 import ttdctl
+from tests.released.jobs import BOARD
 from ttdctl import Bench, Codes, RequestError, SimBench, TtdWarning
+from ttdctl.report import summarise
 
 
 @pytest.fixture(autouse=True)
@@ -150,3 +152,25 @@ def test_a_bench_file_is_written_and_gives_its_board():
     assert ttdctl.load_board(bench="bench.yaml").profile.name == "xband8-adar"
     with pytest.raises(RequestError, match="Leave out profile"):
         ttdctl.load_board("ku8-delay", bench="bench.yaml")
+
+
+def test_a_report_takes_paths_or_figures_that_are_worked_out(bench):
+    bench.measure("run.ttd", angles_deg=[10], reference=False)
+    summary = summarise("run.ttd")
+    assert "run.ttd" in ttdctl.write_report("run.ttd", "report").read_text(encoding="utf-8")
+    with pytest.raises(RequestError, match="Leave out gate_s"):
+        ttdctl.write_report(summary, "gated", gate_s="auto")
+
+
+def test_patterns_and_calibrations_are_taken_as_themselves_or_as_files():
+    calibration = BOARD.with_name("board.ttdcal")
+    plain = ttdctl.load_board(BOARD)
+    by_path, itself, without = (
+        ttdctl.Board(plain.profile, plain.band, each).plan(angles_deg=[20]).codes
+        for each in (calibration, ttdctl.Calibration.load(calibration), None)
+    )
+    assert by_path == itself != without
+    with Bench.simulated(profile=BOARD, points=11) as bench:
+        bench.use_patterns(bench.elements("elements.ttd", scan_deg=[-30, 0, 30]))
+    from_file = ttdctl.load_board(BOARD, patterns="elements.ttd").patterns
+    assert (bench.board.patterns.field == from_file.field).all()

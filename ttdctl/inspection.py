@@ -19,6 +19,8 @@ from ttdctl.units import format_hz
 if TYPE_CHECKING:
     from ttdctl.instruments.trace import Trace
 
+__all__ = ["Inspection", "TraceSummary", "file_kind", "inspect_file"]
+
 FileKind = Literal["run", "calibration", "beam", "export"]
 
 

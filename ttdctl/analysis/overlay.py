@@ -10,8 +10,10 @@ from ttdctl.analysis.link import SAME_STOP_DEG
 from ttdctl.analysis.net_gain import NetGain
 from ttdctl.analysis.pattern import Pattern
 from ttdctl.analysis.summary import RunSummary, SummaryOptions, summarise
+from ttdctl.errors import check_keywords
+from ttdctl.files.text import StrPath
 from ttdctl.numeric import Floats, Ints, decibels
-from ttdctl.runs import Run
+from ttdctl.runs import Run, open_input
 
 _COMPARED = ("peak_deg", "beamwidth_deg", "side_lobe_db", "null_db", "squint_deg")
 
@@ -22,9 +24,12 @@ class Overlay:
     second: RunSummary
 
     @classmethod
-    def of(cls, first: Run, second: Run, **options: Unpack[SummaryOptions]) -> Self:
+    def of(
+        cls, first: Run | StrPath, second: Run | StrPath, **options: Unpack[SummaryOptions]
+    ) -> Self:
         """`options` are those of `summarise`. A scan with no subbands takes the other run's."""
-        runs, beam = [first, second], options.pop("beam", None)
+        check_keywords(cls.of, options, SummaryOptions)
+        runs, beam = [open_input(first), open_input(second)], options.pop("beam", None)
         for run in runs:
             check_has_sweeps(run)
         if beam is not None:

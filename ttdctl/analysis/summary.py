@@ -11,7 +11,7 @@ from ttdctl.analysis.job import Job, JobResult, PatternOptions, job_of
 from ttdctl.analysis.link import is_focused_at, short_range_note
 from ttdctl.analysis.pattern_result import PatternResult
 from ttdctl.analysis.prediction import profile_of
-from ttdctl.errors import RequestError, argument
+from ttdctl.errors import RequestError, argument, checks_keywords
 from ttdctl.files.text import StrPath
 from ttdctl.runs import Run
 from ttdctl.runs.inputs import open_input
@@ -79,6 +79,7 @@ class SummaryOptions(TypedDict, total=False):
     horn: Horn | None
 
 
+@checks_keywords
 def summarise(
     run: Run | StrPath,
     *,

@@ -240,10 +240,9 @@ class Bench:
         if isinstance(named, Codes):
             raise RequestError("Raw codes hold no design. Give them to `apply` or `measure`.")
         steering = self.board.plan(named, **request)
-        if steering is named:  # its warnings were given when it was planned
-            return steering
-        for message in steering.warnings:
-            warn(message)
+        if steering is not named:  # or its warnings were given when it was planned
+            for message in steering.warnings:
+                warn(message)
         return steering
 
     def steer(self, beam: AnyBeam | None = None, **request: Unpack[BeamOptions]) -> Steering:

@@ -67,7 +67,7 @@ def resolve_codebook(codebook: "AnyCodebook", board: Board, *, is_simulated: boo
         return codebook
     if not isinstance(codebook, Mapping):
         return [resolved(f"Beam {index}", beam) for index, beam in enumerate(codebook)]
-    if codebook.keys() == set(_CONTROLS):  # one beam's codes, which must not be taken for angles
+    if set(codebook) == set(_CONTROLS):  # one beam's codes, which must not be taken for angles
         return [resolved("Beam 0", codebook)]
     return {name: resolved(f"Beam '{name}'", beam) for name, beam in codebook.items()}
 

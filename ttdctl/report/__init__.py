@@ -3,6 +3,7 @@
 from ttdctl.analysis.comparison import compare_run
 from ttdctl.analysis.horn import Horn
 from ttdctl.analysis.job import Job
+from ttdctl.analysis.overlay import Overlay
 from ttdctl.analysis.pattern_result import PatternResult
 from ttdctl.analysis.summary import summarise
 from ttdctl.report.writing import write_calibration_report, write_report
@@ -14,6 +15,7 @@ __all__ = [
     "Comparison",
     "Horn",
     "Job",
+    "Overlay",
     "PatternResult",
     "compare_run",
     "summarise",

@@ -21,7 +21,7 @@ from ttdctl.runs.layout import first_bytes
 
 
 def write_report(
-    run: Run | StrPath,
+    run: Run | StrPath | RunSummary | Overlay,
     out_dir: StrPath,
     *,
     before: Run | StrPath | None = None,
@@ -33,6 +33,7 @@ def write_report(
     """Write index.html and its pictures into a folder, and return the page's path.
 
     Args:
+        run: A run, or its figures if `summarise` or `Overlay.of` has already worked them out.
         before: The same beam on the same bench, measured without the calibration.
         calibration: One to describe, in place of the one that the run holds. Predictions always
             use the run's own.
@@ -40,25 +41,26 @@ def write_report(
         options: Those of `summarise`, such as `gate_s` and `horn`.
     """
     check_keywords(write_report, options, SummaryOptions)
-    run = open_input(run)
-    if other is None:
-        return write_summary(
-            summarise(run, **options),
-            out_dir,
-            before=None if before is None else open_input(before),
-            calibration=None if calibration is None else open_calibration(calibration),
-            overwrite=overwrite,
-        )
-    if before is not None or calibration is not None:
+    if (other is not None or isinstance(run, Overlay)) and (before or calibration):
         raise RequestError(
             "With `other`, the page shows two runs and no calibration. Leave it out."
         )
-    return write_overlay(
-        Overlay.of(run, open_input(other), **options), out_dir, overwrite=overwrite
-    )
+    if not isinstance(run, RunSummary | Overlay):
+        run = summarise(run, **options) if other is None else Overlay.of(run, other, **options)
+    elif unused := [
+        name for name, value in {"other": other, **options}.items() if value is not None
+    ]:
+        raise RequestError(
+            "These figures are already worked out. Leave out {}.", argument=unused[0]
+        )
+    if isinstance(run, Overlay):
+        return _write_overlay(run, out_dir, overwrite)
+    earlier = None if before is None else open_input(before)
+    described = None if calibration is None else open_calibration(calibration)
+    return _write_summary(run, out_dir, earlier, described, overwrite)
 
 
-def write_overlay(overlay: Overlay, out_dir: StrPath, *, overwrite: bool = False) -> Path:
+def _write_overlay(overlay: Overlay, out_dir: StrPath, overwrite: bool) -> Path:
     from ttdctl.report.drawing import house_style
     from ttdctl.report.overlay_page import overlay_page
 
@@ -70,15 +72,13 @@ def write_overlay(overlay: Overlay, out_dir: StrPath, *, overwrite: bool = False
     return _write(page, folder, overwrite, inputs)
 
 
-def write_summary(
+def _write_summary(
     summary: RunSummary,
     out_dir: StrPath,
-    *,
-    before: Run | None = None,
-    calibration: Calibration | None = None,
-    overwrite: bool = False,
+    before: Run | None,
+    calibration: Calibration | None,
+    overwrite: bool,
 ) -> Path:
-    """Do as `write_report` does, for a run whose figures are already worked out."""
     from ttdctl.report.calibration_page import calibration_sections
     from ttdctl.report.drawing import house_style
 

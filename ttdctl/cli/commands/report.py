@@ -5,16 +5,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument
 
-from ttdctl import units
+from ttdctl import Calibration, units
 from ttdctl.cli import output
+from ttdctl.cli.figure_tables import print_figures, print_overlay
 from ttdctl.cli.options import Json, Overwrite, text_option
 from ttdctl.cli.parsing import parse_list, parse_one
 from ttdctl.errors import RequestError
 from ttdctl.files.paths import expand_home
 from ttdctl.inspection import file_kind
+from ttdctl.report import Horn, Overlay, summarise, write_calibration_report, write_report
 
 if TYPE_CHECKING:
-    from ttdctl.analysis.horn import Horn
+    from ttdctl.analysis.summary import SummaryOptions
 
 
 def command(
@@ -47,16 +49,9 @@ def command(
     json: Json = False,
 ) -> None:
     """Draw a run or a calibration as one self-contained HTML page, with its pictures as PNGs."""
-    from ttdctl.analysis.overlay import Overlay
-    from ttdctl.analysis.summary import summarise
-    from ttdctl.cli.figure_tables import print_figures, print_overlay
-    from ttdctl.hal.calibration import Calibration
-    from ttdctl.report import writing
-    from ttdctl.runs.inputs import open_input
-
     stem = file.stem if other is None else f"{file.stem}-{other.stem}"
     folder = out or file.parent / f"{stem}-report"
-    options: dict[str, Any] = {
+    options: SummaryOptions = {
         "beam": beam,
         "nulls_deg": None if nulls is None else parse_list("--nulls", nulls, units.parse_deg),
         "edges_hz": None if edges is None else parse_list("--edges", edges, units.parse_hz),
@@ -73,21 +68,18 @@ def command(
                 f"{file} is a calibration. Report on it alone, with no option for runs."
             )
         calibration = Calibration.load(file)
-        page = writing.write_calibration_report(calibration, folder, overwrite=overwrite)
+        page = write_calibration_report(calibration, folder, overwrite=overwrite)
         data: dict[str, Any] = {"simulated": calibration.simulated}
     elif other is not None:
         if before is not None:
             raise RequestError("A second run and --before each compare two runs. Give one of them.")
-        overlay = Overlay.of(open_input(file), open_input(other), **options)
-        page, data = writing.write_overlay(overlay, folder, overwrite=overwrite), overlay.to_dict()
+        overlay = Overlay.of(file, other, **options)
+        page, data = write_report(overlay, folder, overwrite=overwrite), overlay.to_dict()
         if not json:
             print_overlay(overlay)
     else:
-        summary, earlier = (
-            summarise(open_input(file), **options),
-            open_input(before) if before else None,
-        )
-        page = writing.write_summary(summary, folder, before=earlier, overwrite=overwrite)
+        summary = summarise(file, **options)
+        page = write_report(summary, folder, before=before, overwrite=overwrite)
         data = summary.to_dict()
         if not json:
             print_figures(summary)
@@ -99,9 +91,7 @@ def command(
         print(f"Wrote {page}{' (simulated data)' if data['simulated'] else ''}")
 
 
-def _horn(path: Path | None, gain: str | None) -> "Horn | None":
-    from ttdctl.analysis.horn import Horn
-
+def _horn(path: Path | None, gain: str | None) -> Horn | None:
     if path is None and gain is None:
         return None
     if path is None or gain is None:

@@ -1,7 +1,7 @@
 """`ttdctl verify`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -14,6 +14,9 @@ from ttdctl.cli.options import Json, Overwrite, Resume, text_option
 from ttdctl.cli.parsing import parse_one
 from ttdctl.errors import LimitError
 from ttdctl.ota.verify.tables import verification_text
+
+if TYPE_CHECKING:
+    from ttdctl.ota.verify.request import LimitOptions
 
 
 def command(
@@ -57,7 +60,7 @@ def command(
     """
     has_directions = any(given is not None for given in (beam.angles, beam.sines, beam.elevations))
     request = beam.request() if has_directions else MethodFlags.request(beam)
-    limits = {
+    limits: LimitOptions = {
         "max_loss_db": parse_one("--max-loss", max_loss, units.parse_db),
         "min_gain_db": parse_one("--min-gain", min_gain, units.parse_db),
         "max_pointing_deg": parse_one("--max-pointing", max_pointing, units.parse_deg),
@@ -65,11 +68,11 @@ def command(
         "max_side_lobe_db": parse_one("--max-side-lobe", max_side_lobe, units.parse_db),
         "max_null_db": parse_one("--max-null", max_null, units.parse_db),
         "max_squint_deg": parse_one("--max-squint", max_squint, units.parse_deg),
+        "max_dead": max_dead,
     }
     with where.open() as bench, output.sweep_progress("Verifying") as progress:
         result = bench.verify(
             out,
-            max_dead=max_dead,
             fixed_probe=fixed_probe,
             resume=resume,
             overwrite=overwrite,
