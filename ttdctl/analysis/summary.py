@@ -51,8 +51,7 @@ class RunSummary:
         info, distance_m = self.run.info, self.run.info.probe.distance_m
         if not (info.profile and distance_m):
             return None
-        beams = info.request.get("beams") or [info.request]
-        focuses_m = [(beam.get("steering") or {}).get("focus_m") for beam in beams]
+        focuses_m = (beam.focus_m if beam else None for beam in self.run.beam_records())
         if all(is_focused_at(focus_m, distance_m) for focus_m in focuses_m):
             return None
         positions_m = profile_of(self.run).positions_m
