@@ -3,7 +3,7 @@
 from ttdctl.analysis.job import Job, JobResult
 from ttdctl.files.text import StrPath
 from ttdctl.ota.acquire import Rig
-from ttdctl.ota.cautions import warn_of_range
+from ttdctl.ota.scan import warn_of_range
 from ttdctl.runs import Run
 
 JOB: Job[JobResult] = Job("Reference horn")

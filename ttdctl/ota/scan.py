@@ -1,13 +1,14 @@
-"""A scan: what it may ask for, and at which of its stops the reference sweeps are taken."""
+"""Where the probe sees the array from: a scan's limits, its reference stops, and the range."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from math import prod
 
 import numpy as np
 
 from ttdctl.analysis.levels import thinned
 from ttdctl.analysis.link import MIN_COSINE_SPAN_DB, cosine_db
-from ttdctl.errors import RequestError
+from ttdctl.analysis.link import is_focused_at, short_range_note
+from ttdctl.errors import RequestError, warn
 from ttdctl.hal.steering import Steering
 from ttdctl.model.paths import sines_of
 from ttdctl.numeric import Floats
@@ -70,6 +71,23 @@ def checked_angles(angles_deg: Angles, what: str, limit_deg: float) -> list[floa
     if len(np.unique(given)) < len(given):
         raise RequestError(f"The {what} holds an angle twice. Give each once.")
     return [float(angle_deg) for angle_deg in given]
+
+
+def warn_of_range(rig: Rig, steerings: Iterable[Steering | None] = ()) -> None:
+    """Warn of beams focused away from the probe, and of a near probe that they do not focus on."""
+    distance_m = rig.probe.distance_m
+    focuses_m = {each.beam.target.focus_m if each else None for each in steerings} or {None}
+    elsewhere_m = [focus_m for focus_m in focuses_m if not is_focused_at(focus_m, distance_m)]
+    where = f"is {distance_m:g} m away" if distance_m else "has no stated distance"
+    for focus_m in filter(None, elsewhere_m):
+        warn(
+            f"The beam is focused at {focus_m:g} m, and the probe {where}. Its gain and nulls "
+            "hold only at the focus. Put the probe there, and give `probe.distance` in the "
+            "bench file."
+        )
+    note = short_range_note(rig.profile.positions_m, rig.band.high_hz, distance_m)
+    if note and elsewhere_m:
+        warn(note)
 
 
 def stops_of(scan: ScanInfo) -> Iterator[Stop]:

@@ -15,7 +15,7 @@ from ttdctl.ota.acquire import OnProgress, Plan, Rig
 from ttdctl.ota.calibration.choice import choose_method
 from ttdctl.ota.calibration.fit import fit_run
 from ttdctl.ota.calibration.recipe import CalibrationRequest, Recipe, load_recipe
-from ttdctl.ota.cautions import warn_of_range
+from ttdctl.ota.scan import warn_of_range
 from ttdctl.ota.storing import check_result_and_run, resumed_run
 from ttdctl.runs.replacement import newest, put_in_place, replacing
 

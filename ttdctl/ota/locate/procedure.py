@@ -16,9 +16,9 @@ from ttdctl.model import ArrayModel
 from ttdctl.model.paths import beamwidth_in_sines
 from ttdctl.numeric import Floats, power_of
 from ttdctl.ota.acquire import Plan, Reading, Rig, RunOptions
-from ttdctl.ota.cautions import warn_of_range
 from ttdctl.ota.locate.match import Match, best_matches
 from ttdctl.ota.locate.sectors import rainbows, swept_sines
+from ttdctl.ota.scan import warn_of_range
 from ttdctl.ota.storing import kept_or_temporary
 from ttdctl.runs import Run
 

@@ -10,7 +10,7 @@ import numpy as np
 from ttdctl.beams import Beam
 from ttdctl.errors import RequestError, argument, naming, warn
 from ttdctl.files.text import StrPath
-from ttdctl.hal.board import Board, asked_options
+from ttdctl.hal.board import BeamOptions, Board, asked_options
 from ttdctl.hal.codebook.build import Codebook
 from ttdctl.hal.codebook.reading import read_codebook
 from ttdctl.hal.steering import Steering
@@ -23,8 +23,10 @@ from ttdctl.runs import BeamInfo
 AnyBeam: TypeAlias = Steering | Beam | Codes | Mapping[str, Any] | Iterable[float] | float
 AnyCodebook: TypeAlias = StrPath | Codebook | Mapping[str, AnyBeam] | Iterable[AnyBeam]
 
+_ASKED = ("angles_deg", "elevations_deg", "shares", "amplitude", "dead", "nulls_deg", "focus_m")
 
-class Wanted(NamedTuple):
+
+class ListedBeam(NamedTuple):
     """A beam that is not yet turned into codes."""
 
     name: str
@@ -43,25 +45,27 @@ class NamedBeam(NamedTuple):
         return BeamInfo(name=self.name, codes=self.codes.to_dict(), steering=steering)
 
 
-def wanted_in(codebook: AnyCodebook, board: Board) -> list[Wanted]:
+def wanted_in(codebook: AnyCodebook, board: Board) -> list[ListedBeam]:
     if isinstance(codebook, str | PathLike):
         rows = read_codebook(codebook, board)
     elif isinstance(codebook, Codebook):
         rows = [(entry.directions, entry.codes) for entry in codebook.entries]
     elif isinstance(codebook, Mapping):
-        return [Wanted(str(name), f"Beam '{name}'", beam) for name, beam in codebook.items()]
+        return [ListedBeam(str(name), f"Beam '{name}'", beam) for name, beam in codebook.items()]
     elif isinstance(codebook, Iterable):
-        return [Wanted("", f"Beam {index}", beam) for index, beam in enumerate(codebook)]
+        return [ListedBeam("", f"Beam {index}", beam) for index, beam in enumerate(codebook)]
     else:
         raise RequestError("A codebook is the path of a CSV file, or a list or dict of beams.")
-    return [Wanted(row.name, row.origin, row.request, codes) for row, codes in rows]
+    return [ListedBeam(row.name, row.origin, row.request, codes) for row, codes in rows]
 
 
-def steered_to(angles_deg: Iterable[float]) -> list[Wanted]:
-    return [Wanted(f"{angle:z.10g} deg", f"The beam at {angle:g}°", angle) for angle in angles_deg]
+def steered_to(angles_deg: Iterable[float]) -> list[ListedBeam]:
+    return [
+        ListedBeam(f"{angle:z.10g} deg", f"The beam at {angle:g}°", angle) for angle in angles_deg
+    ]
 
 
-def resolve_beams(board: Board, wanted: list[Wanted], request: dict[str, Any]) -> list[NamedBeam]:
+def resolve_beams(board: Board, wanted: list[ListedBeam], request: BeamOptions) -> list[NamedBeam]:
     """Choose each beam's codes. `request` holds the options that all of them share."""
     if {"angles_deg", "sines"} & request.keys():
         raise RequestError(
@@ -84,7 +88,7 @@ def resolve_beams(board: Board, wanted: list[Wanted], request: dict[str, Any]) -
     return beams
 
 
-def _resolved(board: Board, wanted: Wanted, request: dict[str, Any], *, advise: bool) -> NamedBeam:
+def _resolved(board: Board, wanted: ListedBeam, request: BeamOptions, *, advise: bool) -> NamedBeam:
     name, _, beam, codes = wanted
     if codes is not None and not beam:
         beam = codes
@@ -94,13 +98,13 @@ def _resolved(board: Board, wanted: Wanted, request: dict[str, Any], *, advise: 
         if isinstance(beam, Codes):
             return NamedBeam(name, beam)
         return NamedBeam(name, beam.codes, beam)
-    request = {"advise": advise} | request
+    options: dict[str, Any] = {"advise": advise, **request}
     if isinstance(beam, Beam):
-        steering = board.realise(beam, **request)
+        steering = board.realise(beam, **options)
     elif isinstance(beam, Mapping):
-        steering = board.plan(**request | dict(beam))
+        steering = board.plan(**options | dict(beam))
     else:
-        steering = board.plan(**request, angles_deg=np.atleast_1d(np.asarray(beam)))
+        steering = board.plan(**options, angles_deg=np.atleast_1d(np.asarray(beam)))
     if codes is not None and codes != steering.codes:
         note = (
             f"The codebook's own codes are measured. They differ from those that "
@@ -110,17 +114,11 @@ def _resolved(board: Board, wanted: Wanted, request: dict[str, Any], *, advise: 
     return NamedBeam(name, steering.codes, steering)
 
 
-_ASKED = ("angles_deg", "elevations_deg", "shares", "amplitude", "dead", "nulls_deg", "focus_m")
-
-
-def steering_as_begun(steering: Steering, out: StrPath, *, resume: bool) -> Steering:
-    """Return the beam with the codes that the run `out` began with, if it is such a run."""
-    (beam,) = beams_as_begun([NamedBeam("", steering.codes, steering)], out, resume=resume)
-    return beam.steering or steering
-
-
 def beams_as_begun(beams: Sequence[NamedBeam], out: StrPath, *, resume: bool) -> list[NamedBeam]:
-    """The same for many beams. All the sweeps of one beam must be of one set of codes."""
+    """Return the beams with the codes that the run `out` began with.
+
+    Earlier releases chose other codes for a taper, and all of a beam's sweeps must share one set.
+    """
     if (run := resumed_run(out if resume else None)) is None:
         return list(beams)
     stored = list(run.beam_records())

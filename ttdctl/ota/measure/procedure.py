@@ -2,28 +2,34 @@
 
 from collections.abc import Sequence
 from math import prod
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 
+from ttdctl.analysis.pattern_result import TUNED_WITHOUT_CALIBRATION
 from ttdctl.direction import Direction
-from ttdctl.errors import RequestError, SignalLostError, StoppedError, TtdError, argument
+from ttdctl.errors import RequestError, SignalLostError, StoppedError, TtdError, argument, warn
 from ttdctl.files.text import StrPath
-from ttdctl.hal.board import Board
+from ttdctl.hal.board import BeamOptions, Board
 from ttdctl.hal.steering import Steering
 from ttdctl.ota.acquire import Plan, Reading, Rig, RunOptions
-from ttdctl.ota.cautions import warn_of_focus, warn_of_range, warn_of_tuning
 from ttdctl.ota.measure.beam_list import (
     AnyCodebook,
     NamedBeam,
     beams_as_begun,
     resolve_beams,
     steered_to,
-    steering_as_begun,
     wanted_in,
 )
 from ttdctl.ota.reference import ReferencePlan
-from ttdctl.ota.scan import Angles, checked_angles, checked_scan, reference_stops, stops_of
+from ttdctl.ota.scan import (
+    Angles,
+    checked_angles,
+    checked_scan,
+    reference_stops,
+    stops_of,
+    warn_of_range,
+)
 from ttdctl.runs import Run, ScanInfo
 from ttdctl.runs.replacement import check_run_output
 from ttdctl.runs.writer import check_size
@@ -41,10 +47,12 @@ def measure(
 ) -> Run:
     """Take one sweep in each direction. The beam is on the board at the end."""
     scan = checked_scan(rig, scan_deg, scan_elevation_deg, 1)
-    steering = steering_as_begun(steering, out, resume=options.get("resume", False))
-    beams = [NamedBeam("", steering.codes, steering)]
+    asked = NamedBeam("", steering.codes, steering)
+    beams = beams_as_begun([asked], out, resume=options.get("resume", False))
+    steering = beams[0].steering or steering
     steering.codes.check(rig.profile)
-    warn_of_tuning(steering)
+    if steering.tuned and steering.tuned.is_improved and steering.calibration is None:
+        warn(TUNED_WITHOUT_CALIBRATION)
     board = Board(rig.profile, rig.band, steering.calibration)
     references = _references(rig, board, beams, out, reference, options)
     scan = scan.model_copy(update={"steering": steering.to_dict()})
@@ -55,7 +63,7 @@ def measure_many(
     rig: Rig,
     board: Board,
     out: StrPath,
-    request: dict[str, Any],
+    request: BeamOptions,
     *,
     codebook: AnyCodebook | None = None,
     sweep_beam_deg: Angles | None = None,
@@ -96,7 +104,6 @@ def take_scan(
 ) -> Run:
     """Sweep the beams at each stop, and at a few of the stops the reference states before them."""
     steerings = [beam.steering for beam in beams]
-    warn_of_focus(rig.probe, steerings)
     warn_of_range(rig, steerings)
     check_size(prod(scan.shape), rig.points, rig.profile.n_elements)  # before the analyzer is asked
     at_stop = _reference_readings(scan, steerings, references) if references else {}

@@ -17,8 +17,8 @@ from ttdctl.hal.steering import Steering
 from ttdctl.hal.target_model import TargetModel
 from ttdctl.numeric import Floats
 from ttdctl.ota.acquire import Plan, Reading, Rig, RunOptions
-from ttdctl.ota.cautions import warn_of_focus, warn_of_range
 from ttdctl.ota.reference import MAX_SWEEPS, ReferencePlan
+from ttdctl.ota.scan import warn_of_range
 from ttdctl.ota.storing import check_result_and_run, resumed_request
 from ttdctl.ota.tune.result import TuneRequest, TuningSummary
 from ttdctl.ota.tune.tuner import Stops, Tuner, survey_states
@@ -142,7 +142,6 @@ def tune(
 
 def _aim_in_the_chamber(rig: Rig, start: Steering) -> TargetModel:
     target, distance_m = start.beam.target, rig.probe.distance_m
-    warn_of_focus(rig.probe, [start])
     warn_of_range(rig, [start])
     model = replace(start.model, distance_m=distance_m or target.focus_m)
     return TargetModel(model, rig.band, target)

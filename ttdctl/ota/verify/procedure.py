@@ -10,7 +10,7 @@ from ttdctl.files.text import StrPath
 from ttdctl.hal.board import BeamOptions, Board
 from ttdctl.hal.steering import Steering
 from ttdctl.ota.acquire import Plan, Rig, RunOptions, keywords_for
-from ttdctl.ota.cautions import warn_of_focus, warn_of_range
+from ttdctl.ota.scan import warn_of_range
 from ttdctl.ota.storing import kept_or_temporary, resumed_request
 from ttdctl.ota.verify.gains import TrialGains
 from ttdctl.ota.verify.judge import is_lost, judge
@@ -82,7 +82,6 @@ def _run(
     survey: Survey, limits: PassLimits, out: StrPath | None, options: RunOptions
 ) -> Verification:
     _check_possible(survey, limits)
-    warn_of_focus(survey.rig.probe, (each.steering for each in survey.steered))
     warn_of_range(survey.rig, (each.steering for each in survey.steered))
     readings = [*survey.readings, survey.parting]
     request, model, band = _request(survey, limits), survey.model, survey.board.band
