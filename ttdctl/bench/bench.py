@@ -337,7 +337,7 @@ class Bench:
                     self.rig, self.plan(cast("AnyBeam", beam), **request), out, **options
                 )
             options |= {"codebook": codebook, "sweep_beam_deg": sweep_beam_deg}
-            return measure_many(self.rig, self.board, out, dict(request), **options)
+            return measure_many(self.rig, self.board, out, request, **options)
 
     def elements(self, out: StrPath, **options: Unpack[ElementsOptions]) -> Run:
         """Measure each element's own pattern. The run then serves as a bench's `patterns`.

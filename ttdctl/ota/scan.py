@@ -6,8 +6,7 @@ from math import prod
 import numpy as np
 
 from ttdctl.analysis.levels import thinned
-from ttdctl.analysis.link import MIN_COSINE_SPAN_DB, cosine_db
-from ttdctl.analysis.link import is_focused_at, short_range_note
+from ttdctl.analysis.link import MIN_COSINE_SPAN_DB, cosine_db, is_focused_at, short_range_note
 from ttdctl.errors import RequestError, warn
 from ttdctl.hal.steering import Steering
 from ttdctl.model.paths import sines_of
