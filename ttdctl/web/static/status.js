@@ -26,7 +26,7 @@ const BOARD = {
   trial: ["Board may hold a trial beam", "caution"],
   unknown: ["Board state unknown", "fault"],
 };
-const ADD_AT_ZERO = /add --at-zero( \(in Python.*?`\)| to the next command)?/g;
+const ADD_AT_ZERO = /add --at-zero( to the next command)?/g;
 const READY = "Drag a handle on the map, or type an angle. Nothing reaches the board until you press Apply.";
 
 export const originOf = (state) => (state.simulated ? "simulated" : "measured");
