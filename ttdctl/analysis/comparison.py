@@ -181,16 +181,19 @@ def summarise_swept_beam(
     nearest = int(np.abs(np.subtract(steered_deg, probe.azimuth_deg)).argmin())
     aimed = Prediction.of(run.beam(nearest))
     model, edges = aimed.model, subband_edges_hz(run, edges_hz)
-    states = [Codes.from_dict(sweep.codes) for sweep in run.sweeps]
-    predicted = np.array([power_of(model.field(codes, tones_hz, probe)) for codes in states])
+    predicted, fed_power = np.empty_like(power), np.empty((len(power), 1))
+    for index, sweep in enumerate(run.sweeps):  # one at a time, since there may be thousands
+        codes = Codes.from_dict(sweep.codes)
+        predicted[index] = power_of(model.field(codes, tones_hz, probe))
+        fed_power[index] = model.fed_power(codes)
     targets = [Direction(probe.azimuth_deg)] * (len(edges) - 1)
     subbands = Subbands(edges, targets, nulls, model.array.positions_m)
     pattern = Pattern.of_cut(steered_deg, tones_hz, power)
     result = _unpredicted(run, pattern, subbands, references, isotropic)
     if usable := _usable(references):
         link, gain = measure_link(power, np.array([s.direction for s in run.sweeps]), usable, 1.0)
-        gain = gain / [[model.fed_power(codes)] for codes in states]
-        result = replace(result, link=link, gain=gain[np.argsort(steered_deg)])
+        gain = (gain / fed_power)[np.argsort(steered_deg)]
+        result = replace(result, link=link, gain=gain)
     toward = np.tile(probe, (len(targets), 1))
     _, (is_on_probe,) = nearest_to_targets(model.array, aimed.band, aimed.target, *toward.T)
     at_probe = np.tile(power[nearest] if is_on_probe else np.nan * power[nearest], (len(toward), 1))

@@ -1,5 +1,6 @@
 """The one result for a pattern: of a designed beam, raw codes, a swept beam or an imported scan."""
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, Self
@@ -274,6 +275,14 @@ class PatternResult:
     @property
     def edges_hz(self) -> Floats:
         return self.subbands.edges_hz
+
+    @property
+    def targets(self) -> Sequence[Direction | None]:
+        return self.subbands.targets
+
+    @property
+    def nulls(self) -> Sequence[Direction]:
+        return self.subbands.nulls
 
     # Which stop stands for each target
 
