@@ -212,7 +212,7 @@ def test_before_must_be_the_same_beam_uncalibrated(bench, tmp_path):
         (after, scan(angles_deg=[-30, 0, 41]), "directions"),
         (after, scan(profile="if16-28ghz"), "board"),
         (after, real, "origin"),
-        (after, scan([0]), "--scan"),
+        (after, scan([0]), "scan_deg"),
         (raw, before, "no measured beam"),
     ]:
         with pytest.raises(RequestError, match=message):
