@@ -17,9 +17,9 @@ from ttdctl.analysis.cut import TOO_COARSE, Cut, NotMeasuredError, lobe_top, pow
 from ttdctl.analysis.figures import Lobe, PatternFigures, SubbandFigures
 from ttdctl.analysis.levels import thinned
 from ttdctl.analysis.pattern import Pattern, wrapped_deg
+from ttdctl.beams.array import sines_of
 from ttdctl.direction import Direction
 from ttdctl.errors import argument
-from ttdctl.model.paths import sines_of
 from ttdctl.numeric import Bools, Floats, Ints, decibels
 from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
 

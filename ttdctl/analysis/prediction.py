@@ -11,7 +11,7 @@ from ttdctl.analysis.levels import thinned, tones_of
 from ttdctl.analysis.pattern import Pattern, apart_deg, wrapped_deg
 from ttdctl.analysis.pattern_files import recorded_patterns
 from ttdctl.beams import Array, Band, Target
-from ttdctl.beams.array import far_field_distance_m
+from ttdctl.beams.array import far_field_distance_m, sines_of
 from ttdctl.direction import Direction
 from ttdctl.errors import RequestError
 from ttdctl.hal.calibration import Calibration
@@ -19,7 +19,6 @@ from ttdctl.model import ArrayModel
 from ttdctl.model.array_model import designed_weights
 from ttdctl.model.beam_record import BeamRecord
 from ttdctl.model.codes import Codes
-from ttdctl.model.paths import sines_of
 from ttdctl.model.tables import CodeTables
 from ttdctl.numeric import Bools, Complexes, Floats, Ints, power_of
 from ttdctl.profiles import Profile

@@ -10,11 +10,13 @@ from numpy.typing import ArrayLike
 from ttdctl.beams.band import MAX_HZ
 from ttdctl.beams.checks import MAX_ELEMENTS, number, numbers, refusal, set_fields, whole_number
 from ttdctl.beams.delay_lines import DelayGroups, line_of_each_element
+from ttdctl.direction import Direction
 from ttdctl.errors import RequestError
 from ttdctl.numeric import Bools, Floats, Ints
 from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
 
 _MAX_APERTURE_WAVELENGTHS = 20_000
+_HALF_POWER_WIDTH = 0.886  # of a uniform line, in wavelengths over its length
 
 
 @dataclass(frozen=True, eq=False)
@@ -184,3 +186,25 @@ def aperture_m(positions_m: ArrayLike) -> float:
 def far_field_distance_m(positions_m: ArrayLike, frequency_hz: float) -> float:
     """Return 2D²/λ."""
     return 2 * aperture_m(positions_m) ** 2 * frequency_hz / SPEED_OF_LIGHT_M_PER_S
+
+
+def sines_of(directions: ArrayLike) -> tuple[Floats, Floats]:
+    """Return u and v of one `Direction`, or of each in a list."""
+    azimuth_rad, elevation_rad = np.radians(directions).T
+    return np.sin(azimuth_rad) * np.cos(elevation_rad), np.sin(elevation_rad)
+
+
+def probe_paths(
+    positions_m: Floats, direction: Direction, distance_m: float | None
+) -> tuple[Floats, Floats]:
+    """Return `paths_to_points` for one probe, counted from the middle of the array."""
+    centred_m = positions_m - positions_m.mean(axis=0)
+    return paths_to_points(centred_m, np.array(sines_of(direction)), distance_m)
+
+
+def beamwidth_in_sines(array: Array, frequency_hz: float, axis: int = 0) -> float:
+    """Return the half-power width along x (0) or y (1); infinite if the array has no extent."""
+    # The positions along a uniform line of length L have a standard deviation of L / √12.
+    length_m = float(array.positions_m[array.alive, axis].std() * np.sqrt(12))
+    wavelengths = length_m * frequency_hz / SPEED_OF_LIGHT_M_PER_S
+    return _HALF_POWER_WIDTH / wavelengths if wavelengths > 1e-6 else np.inf

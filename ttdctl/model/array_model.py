@@ -14,11 +14,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ttdctl.beams import Array
+from ttdctl.beams.array import probe_paths, sines_of
 from ttdctl.beams.patterns import array_factor
 from ttdctl.direction import Direction
 from ttdctl.model.codes import Codes
 from ttdctl.model.element_patterns import ElementPatterns
-from ttdctl.model.paths import probe_paths, sines_of
 from ttdctl.model.tables import CodeTables
 from ttdctl.numeric import Complexes, Floats, Ints, power_of
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from ttdctl.analysis.levels import thinned
 from ttdctl.analysis.link import MIN_COSINE_SPAN_DB, cosine_db, is_focused_at, short_range_note
+from ttdctl.beams.array import sines_of
 from ttdctl.errors import RequestError, warn
 from ttdctl.hal.steering import Steering
-from ttdctl.model.paths import sines_of
 from ttdctl.numeric import Floats
 from ttdctl.ota.acquire import Rig
 from ttdctl.runs import ScanInfo

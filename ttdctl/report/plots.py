@@ -17,8 +17,8 @@ from ttdctl.analysis.net_gain import NetGain
 from ttdctl.analysis.pattern import Pattern, wrapped_deg
 from ttdctl.analysis.pattern_result import PatternResult
 from ttdctl.analysis.prediction import Prediction
+from ttdctl.beams.array import sines_of
 from ttdctl.direction import Direction
-from ttdctl.model.paths import sines_of
 from ttdctl.numeric import Floats, Ints, decibels
 from ttdctl.report import drawing
 from ttdctl.report.drawing import ANGLE_LABEL, BLUE, GREY, INK, ORANGE, PURPLE, RANGE_DB, new_figure

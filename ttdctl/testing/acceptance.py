@@ -12,11 +12,11 @@ import numpy as np
 import pytest
 
 from ttdctl.analysis.levels import elements_named
+from ttdctl.beams.array import beamwidth_in_sines
 from ttdctl.bench import Bench
 from ttdctl.direction import Direction
 from ttdctl.errors import LimitError, RequestError
 from ttdctl.model.codes import Codes
-from ttdctl.model.paths import beamwidth_in_sines
 from ttdctl.numeric import Floats, decibels, power_of
 from ttdctl.ota.reference import turned
 from ttdctl.testing.plugin import DEAD_ELEMENTS

@@ -7,11 +7,11 @@ from typing import Self
 
 import numpy as np
 
+from ttdctl.beams.array import probe_paths
 from ttdctl.direction import Direction
 from ttdctl.errors import FileError, RequestError, advice, argument
 from ttdctl.hal.calibration import Calibration
 from ttdctl.model.codes import Codes
-from ttdctl.model.paths import probe_paths
 from ttdctl.numeric import Floats
 from ttdctl.ota.calibration.frequency_axis import FrequencyAxis, Pooling
 from ttdctl.ota.calibration.recipe import CalibrationRequest, Recipe

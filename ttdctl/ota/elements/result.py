@@ -10,7 +10,7 @@ from ttdctl.analysis.levels import thinned
 from ttdctl.analysis.link import boresight_cosine
 from ttdctl.analysis.pattern import Pattern
 from ttdctl.analysis.prediction import model_of
-from ttdctl.model.paths import probe_paths
+from ttdctl.beams.array import probe_paths
 from ttdctl.numeric import Bools, Floats, decibels, power_of
 from ttdctl.runs import Run
 from ttdctl.runs.elements import element_signals

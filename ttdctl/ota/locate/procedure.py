@@ -6,6 +6,7 @@ from typing import Self, Unpack
 
 import numpy as np
 
+from ttdctl.beams.array import beamwidth_in_sines
 from ttdctl.beams.checks import numbers
 from ttdctl.direction import Direction
 from ttdctl.errors import LimitError, RequestError, check_keywords
@@ -13,7 +14,6 @@ from ttdctl.files.text import StrPath
 from ttdctl.hal.board import Board
 from ttdctl.hal.steering import Steering
 from ttdctl.model import ArrayModel
-from ttdctl.model.paths import beamwidth_in_sines
 from ttdctl.numeric import Floats, power_of
 from ttdctl.ota.acquire import Plan, Reading, Rig, RunOptions
 from ttdctl.ota.locate.match import Match, best_matches

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ttdctl.beams import Band
+from ttdctl.beams.array import beamwidth_in_sines
 from ttdctl.errors import RequestError, advice
 from ttdctl.hal.board import Board
 from ttdctl.hal.steering import Steering
-from ttdctl.model.paths import beamwidth_in_sines
 from ttdctl.units import SPEED_OF_LIGHT_M_PER_S, format_s
 
 MAX_SECTORS = 24

@@ -9,8 +9,8 @@ import numpy as np
 from ttdctl.analysis.link import is_focused_at, short_range_note
 from ttdctl.analysis.prediction import band_of, model_of
 from ttdctl.analysis.reference import TOO_NOISY
+from ttdctl.beams.array import beamwidth_in_sines, sines_of
 from ttdctl.direction import Direction
-from ttdctl.model.paths import beamwidth_in_sines, sines_of
 from ttdctl.ota.verify.gains import TrialGains
 from ttdctl.ota.verify.request import PassLimits, SubbandTrial, VerifyRequest
 from ttdctl.ota.verify.result import (

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from ttdctl.analysis.median_element import ELEMENT
+from ttdctl.beams.array import beamwidth_in_sines
 from ttdctl.direction import Direction
 from ttdctl.hal.board import Board
 from ttdctl.model import ArrayModel
 from ttdctl.model.codes import Codes
-from ttdctl.model.paths import beamwidth_in_sines
 from ttdctl.ota.acquire import Reading, Rig
 from ttdctl.ota.reference import MAX_SWEEPS, ReferencePlan, turned
 from ttdctl.ota.verify.request import STEP, SubbandTrial

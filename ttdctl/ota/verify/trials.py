@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ttdctl.beams import Target
+from ttdctl.beams.array import beamwidth_in_sines, sines_of
 from ttdctl.beams.directions import azimuth_elevation_deg
 from ttdctl.direction import Direction
 from ttdctl.errors import RequestError, argument
 from ttdctl.hal.board import BeamOptions, Board
 from ttdctl.hal.steering import Steering
-from ttdctl.model.paths import beamwidth_in_sines, sines_of
 from ttdctl.ota.acquire import Rig
 from ttdctl.ota.verify.request import SubbandTrial
 
