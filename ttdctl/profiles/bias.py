@@ -12,8 +12,8 @@ from ttdctl.profiles.chip_schema import (
     BiasSpec,
     Byte,
     ChipSpec,
-    OneOrMany,
 )
+from ttdctl.profiles.stages import OneOrMany
 
 Writes = tuple[tuple[int, int], ...]  # register and value, in the order of writing
 
