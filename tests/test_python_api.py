@@ -122,12 +122,15 @@ def test_an_exported_codebook_is_made_again_for_another_board():
     assert Path("again.csv").read_bytes() == Path("direct.csv").read_bytes()
 
 
-def test_a_codebook_replaces_none_of_its_inputs():
+def test_a_codebook_needs_directions_and_does_not_replace_them():
     Path("beams.csv").write_bytes(b"10\n")
     with pytest.raises(RequestError, match="list of directions"):
         ttdctl.make_codebook(ttdctl.load_board(), "beams.csv", out="beams.csv", overwrite=True)
     Path("codes.csv").write_bytes(b"delay,phase\n1,2\n")
     with pytest.raises(RequestError, match="no directions"):
+        ttdctl.make_codebook(ttdctl.load_board(), "codes.csv")
+    Path("codes.csv").write_bytes(b"angle,delay\n10,1\n,2\n")
+    with pytest.raises(RequestError, match="line 3: there is no direction"):
         ttdctl.make_codebook(ttdctl.load_board(), "codes.csv")
     assert Path("beams.csv").read_bytes() == b"10\n"
 

@@ -10,6 +10,8 @@ from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ttdctl.analysis.job import Text
+    from ttdctl.analysis.summary import RunSummary
     from ttdctl.ota.acquire import OnProgress
 
 _SECONDS_BETWEEN_LOG_LINES = 5.0
@@ -50,6 +52,20 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
         columns.append([pad(cell, width) for cell in (title, "-" * width, *cells)])
     for line in zip(*columns, strict=True):
         print("  ".join(line).rstrip())
+
+
+def print_figures(summary: "RunSummary") -> None:
+    """Print the figures of a run, as its job words them."""
+    if summary.result is not None:
+        print_text(summary.job.text(summary.run, summary.result))
+
+
+def print_text(text: "Text") -> None:
+    for part in text:
+        if isinstance(part, str):
+            print(part)
+        else:
+            print_table(list(part), zip(*part.values(), strict=True))
 
 
 @contextmanager

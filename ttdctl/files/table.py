@@ -98,7 +98,7 @@ def is_number(cell: str) -> bool:
 
 def is_totals(row: Row) -> bool:
     """Say whether a row starts with `Total`, `Sum` or the like, as a spreadsheet's last row may."""
-    return _TOTALS.fullmatch(next(cell for cell in row.cells if cell)) is not None
+    return _TOTALS.fullmatch(next(filter(None, row.cells), "")) is not None
 
 
 def units_under(header: Row, row: Row) -> list[str]:

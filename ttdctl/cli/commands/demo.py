@@ -9,8 +9,8 @@ from ttdctl.analysis.summary import summarise
 from ttdctl.bench import Bench
 from ttdctl.bench.setup import REFERENCE_PROFILE
 from ttdctl.cli import output
-from ttdctl.cli.figure_tables import print_figures, print_text
 from ttdctl.cli.options import Json, Overwrite, ProfileName, Seed, text_option
+from ttdctl.cli.output import print_figures, print_text
 from ttdctl.files.output import check_output_folder
 from ttdctl.ota.measure.tables import difference_text, net_gain_text
 from ttdctl.report import write_report

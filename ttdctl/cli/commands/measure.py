@@ -9,7 +9,6 @@ from ttdctl.analysis.summary import summarise
 from ttdctl.cli import output
 from ttdctl.cli.beam_options import BeamFlags
 from ttdctl.cli.bench_options import BenchOptions
-from ttdctl.cli.figure_tables import print_figures
 from ttdctl.cli.options import (
     Json,
     Overwrite,
@@ -19,6 +18,7 @@ from ttdctl.cli.options import (
     parse_angles,
     text_option,
 )
+from ttdctl.cli.output import print_figures
 from ttdctl.files.shell import command_line
 
 

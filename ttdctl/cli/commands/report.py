@@ -7,13 +7,14 @@ from typer import Argument
 
 from ttdctl import Calibration, units
 from ttdctl.cli import output
-from ttdctl.cli.figure_tables import print_figures, print_overlay
 from ttdctl.cli.options import Json, Overwrite, text_option
+from ttdctl.cli.output import print_figures, print_text
 from ttdctl.cli.parsing import parse_list, parse_one
 from ttdctl.errors import RequestError
 from ttdctl.files.paths import expand_home
 from ttdctl.inspection import file_kind
 from ttdctl.report import Horn, Overlay, summarise, write_calibration_report, write_report
+from ttdctl.report.tables import overlay_columns, plain
 
 if TYPE_CHECKING:
     from ttdctl.analysis.summary import SummaryOptions
@@ -76,7 +77,7 @@ def command(
         overlay = Overlay.of(file, other, **options)
         page, data = write_report(overlay, folder, overwrite=overwrite), overlay.to_dict()
         if not json:
-            print_overlay(overlay)
+            _print_overlay(overlay)
     else:
         summary = summarise(file, **options)
         page = write_report(summary, folder, before=before, overwrite=overwrite)
@@ -89,6 +90,13 @@ def command(
         output.print_json({"page": page, **data})
     else:
         print(f"Wrote {page}{' (simulated data)' if data['simulated'] else ''}")
+
+
+def _print_overlay(overlay: Overlay) -> None:
+    if columns := overlay_columns(overlay):
+        names = f"A is {overlay.first.run.path}, and B is {overlay.second.run.path}."
+        print_text([names, plain(columns)])
+    print_text([*overlay.warnings])
 
 
 def _horn(path: Path | None, gain: str | None) -> Horn | None:

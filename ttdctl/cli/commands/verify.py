@@ -9,8 +9,8 @@ from ttdctl import units
 from ttdctl.cli import output
 from ttdctl.cli.beam_options import BeamFlags, MethodFlags
 from ttdctl.cli.bench_options import BenchOptions
-from ttdctl.cli.figure_tables import print_text
 from ttdctl.cli.options import Json, Overwrite, Resume, text_option
+from ttdctl.cli.output import print_text
 from ttdctl.cli.parsing import parse_one
 from ttdctl.errors import LimitError
 from ttdctl.ota.verify.tables import verification_text
