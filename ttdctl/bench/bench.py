@@ -316,7 +316,7 @@ class Bench:
         is_many = codebook is not None or sweep_beam_deg is not None
         if is_many and beam is not None:
             raise RequestError(
-                "Give one beam, a codebook, or sweep_beam_deg, and only one of them."
+                "Give one beam, a codebook, or {}, and only one of them.", argument="sweep_beam_deg"
             )
         options: dict[str, Any] = {
             "scan_deg": scan_deg,
