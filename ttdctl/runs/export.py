@@ -22,7 +22,7 @@ from ttdctl.files.output import (
     writing_folder,
 )
 from ttdctl.files.paths import expand_home
-from ttdctl.files.shell import command_line
+from ttdctl.files.quoting import command_line
 from ttdctl.files.table import safe_cell
 from ttdctl.files.text import StrPath
 from ttdctl.runs.dataset import (

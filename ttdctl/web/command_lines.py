@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
 
-from ttdctl.files.shell import command_line
+from ttdctl.files.quoting import command_line
 from ttdctl.web.forms import BeamForm, ScanForm, is_refresh, shipped_recipes
 
 

@@ -13,7 +13,7 @@ from ttdctl.cli.output import note, print_json, print_table, sweep_progress
 from ttdctl.display import dead_text
 from ttdctl.errors import RequestError
 from ttdctl.files.output import check_output
-from ttdctl.files.shell import command_line
+from ttdctl.files.quoting import command_line
 from ttdctl.units import format_s
 
 if TYPE_CHECKING:

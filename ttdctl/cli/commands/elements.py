@@ -10,7 +10,7 @@ from ttdctl.cli import output
 from ttdctl.cli.bench_options import BenchOptions
 from ttdctl.cli.options import Json, Overwrite, Resume, ScanOptions, text_option
 from ttdctl.errors import RequestError
-from ttdctl.files.shell import command_line
+from ttdctl.files.quoting import command_line
 
 
 def command(

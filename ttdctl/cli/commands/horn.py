@@ -8,7 +8,7 @@ from typer import Option
 from ttdctl.cli import output
 from ttdctl.cli.bench_options import BenchOptions
 from ttdctl.cli.options import Json, Overwrite, Resume
-from ttdctl.files.shell import command_line
+from ttdctl.files.quoting import command_line
 from ttdctl.numeric import decibels, power_of
 
 SIMULATED_HORN_DBI = 20.0

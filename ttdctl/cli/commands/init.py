@@ -11,7 +11,7 @@ from ttdctl.cli.options import Overwrite, ProfileName, text_option
 from ttdctl.controllers.base import PLACEHOLDER
 from ttdctl.controllers.registry import BUILT_IN
 from ttdctl.controllers.spi.controller import BRIDGE_NAMES
-from ttdctl.files.shell import command_line
+from ttdctl.files.quoting import command_line
 
 
 def command(

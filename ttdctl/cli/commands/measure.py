@@ -19,7 +19,7 @@ from ttdctl.cli.options import (
     text_option,
 )
 from ttdctl.cli.output import print_figures
-from ttdctl.files.shell import command_line
+from ttdctl.files.quoting import command_line
 
 
 def command(

@@ -9,7 +9,7 @@ from ttdctl import profile_text, summarise_profile
 from ttdctl.cli import output
 from ttdctl.cli.options import Json
 from ttdctl.errors import RequestError, suggest
-from ttdctl.files.shell import command_line
+from ttdctl.files.quoting import command_line
 from ttdctl.profiles import built_in_names
 
 _ACTIONS = ("list", "show", "check")

@@ -12,7 +12,7 @@ from ttdctl.cli import output
 from ttdctl.cli.options import Center, Impaired, Overwrite, ProfileName, Seed, Width, text_option
 from ttdctl.cli.parsing import parse_one
 from ttdctl.files.output import check_output
-from ttdctl.files.shell import command_line
+from ttdctl.files.quoting import command_line
 from ttdctl.sim import analyzers, bridges, controllers, positioners
 
 _States = Annotated[

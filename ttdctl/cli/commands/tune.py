@@ -13,7 +13,7 @@ from ttdctl.cli.bench_options import BenchOptions
 from ttdctl.cli.options import Json, Overwrite, Resume, text_option
 from ttdctl.cli.parsing import parse_one
 from ttdctl.errors import RequestError
-from ttdctl.files.shell import command_line
+from ttdctl.files.quoting import command_line
 
 
 def command(

@@ -7,7 +7,7 @@ from ttdctl.bridges.spi import Frame, LatchPulse, Step
 from ttdctl.controllers.spi.bus import BusEncoder
 from ttdctl.controllers.spi.frames import Operation, steps_of
 from ttdctl.controllers.spi.start_up import StartUp
-from ttdctl.files.shell import c_list, comment
+from ttdctl.files.quoting import c_list, comment
 from ttdctl.model.codes import Codes
 from ttdctl.profiles import Profile
 from ttdctl.profiles.wiring import BusSpec

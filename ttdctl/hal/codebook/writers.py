@@ -10,7 +10,7 @@ from ttdctl.controllers.spi import traffic
 from ttdctl.display import dead_text
 from ttdctl.errors import RequestError, argument, suggest, warn
 from ttdctl.files.output import writing
-from ttdctl.files.shell import c_list, comment
+from ttdctl.files.quoting import c_list, comment
 from ttdctl.files.table import safe_cell
 from ttdctl.files.text import StrPath
 from ttdctl.hal.codebook.build import Codebook, CodebookEntry

@@ -5,11 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ttdctl.files import shell
-from ttdctl.files.shell import command_line
+from ttdctl.files import quoting
+from ttdctl.files.quoting import command_line
 
 
-@pytest.mark.skipif(shell._IS_WINDOWS, reason="shlex reads POSIX shells only")
+@pytest.mark.skipif(quoting._IS_WINDOWS, reason="shlex reads POSIX shells only")
 @given(st.lists(st.text()))
 def test_a_posix_shell_reads_back_the_same_words(words):
     assert shlex.split(command_line(*words)) == words
@@ -27,5 +27,5 @@ def test_a_posix_shell_reads_back_the_same_words(words):
     ],
 )
 def test_windows_gets_double_quotes(monkeypatch, word, quoted):
-    monkeypatch.setattr(shell, "_IS_WINDOWS", True)
+    monkeypatch.setattr(quoting, "_IS_WINDOWS", True)
     assert command_line("ttdctl", word) == f"ttdctl {quoted}"
