@@ -101,7 +101,7 @@ def test_a_mistyped_option_names_the_call_and_suggests_the_word(name):
 @pytest.mark.parametrize(
     ("call", "typed", "message"),
     [
-        (ttdctl.design, "angles", r"^design\(\) has no keyword 'angles'.*'angles_deg'"),
+        (ttdctl.pattern, "angles", r"^pattern\(\) has no keyword 'angles'.*'angles_deg'"),
         (ttdctl.SimBench, "sead", r"^SimBench\(\) has no keyword 'sead'.*'seed'"),
         (ttdctl.load_board, "center", r"^load_board\(\) has no .*'center_hz'"),
     ],

@@ -1,7 +1,11 @@
 """Python can do what the command line can, with whatever names a beam, a run or a calibration."""
 
+import json
 import warnings
+from contextlib import closing
+from http.client import HTTPConnection
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import pytest
 
@@ -177,3 +181,18 @@ def test_patterns_and_calibrations_are_taken_as_themselves_or_as_files():
         bench.use_patterns(bench.elements("elements.ttd", scan_deg=[-30, 0, 30]))
     from_file = ttdctl.load_board(BOARD, patterns="elements.ttd").patterns
     assert (bench.board.patterns.field == from_file.field).all()
+
+
+def test_the_page_is_served_from_python_with_the_calibration_in_use():
+    pytest.importorskip("flask", reason="the extra 'ui' is not installed")
+    calibration = BOARD.with_name("board.ttdcal")
+    with (
+        Bench.simulated(profile=BOARD, calibration=calibration) as bench,
+        ttdctl.serve_page(bench) as url,
+    ):
+        address = urlsplit(url)
+        with closing(HTTPConnection(address.netloc, timeout=10)) as page:
+            token = address.query.removeprefix("token=")
+            page.request("GET", "/api/state", headers={"X-Ttdctl-Token": token})
+            shown = json.load(page.getresponse())["calibration"]
+    assert (shown["file"], shown["in_use"]) == ("board.ttdcal", True)

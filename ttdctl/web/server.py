@@ -9,7 +9,7 @@ from typing import Any
 
 from waitress import create_server, wasyncore
 
-from ttdctl.errors import RequestError
+from ttdctl.errors import RequestError, argument
 from ttdctl.web.app import create_app
 from ttdctl.web.guard import MAX_REQUEST_BYTES
 from ttdctl.web.session import Session
@@ -58,5 +58,6 @@ def _listen(port: int) -> socket.socket:
     except OSError as error:
         reason = (error.strerror or str(error)).split(" (")[0]
         raise RequestError(
-            f"Cannot listen on port {port}: {reason}. Choose another, or leave out --port."
+            f"Cannot listen on port {port}: {reason}. "
+            f"Choose another, or leave out {argument('port')}."
         ) from None
