@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.report.scans import as_imported, built_in, scan
+from tests.report.scans import as_imported, built_in, scan, with_values
 from ttdctl import Bench
 from ttdctl.errors import RequestError
 from ttdctl.profiles import Profile
-from ttdctl.report import PatternResult, compare_run, summarise
+from ttdctl.report import PatternResult, compare_run, summarise, write_report
 from ttdctl.sim.impairments import Impairments
 from ttdctl.sim.physics import LINK_GAIN_DB
 
@@ -100,6 +100,29 @@ def test_every_pattern_has_the_same_type_of_result():
     assert type(designed) is type(imported) is PatternResult
     assert imported.peak_deg == pytest.approx(designed.figures.of("peak_deg"))
     assert np.isnan([imported.gain_db, imported.net_gain_db, imported.ideal_gain_db]).all()
+
+
+def test_each_call_keeps_its_released_meaning_of_pattern(tmp_path):
+    with Bench.simulated(points=9, controller="python") as bench:
+        run = bench.measure(tmp_path / "a.ttd", angles_deg=[-20, 20], scan_deg=range(-30, 31, 5))
+    slope = np.logspace(0, -1, 9)  # a cable that loses 20 dB more at the top of the band
+    sloped = with_values(run, lambda values: values * slope)
+    references = [replace(each, values=each.values * slope) for each in run.reference_sweeps]
+    sloped = replace(sloped, reference_sweeps=references)
+    flat, beam = summarise(run).beam, summarise(sloped).beam
+    assert np.ptp(np.log10(beam.pattern.power / flat.pattern.power)) < 1e-3
+    assert beam.pattern.noise > 0
+    for compared in (compare_run(sloped), beam.comparison):
+        assert compared.pattern.power[0] == pytest.approx(np.abs(sloped.values) ** 2, rel=1e-5)
+    assert beam.subband_of(run.frequency_hz).tolist() == [0] * 5 + [1] * 4
+    assert len(beam.positions_m) == 16
+
+
+def test_raw_codes_are_not_called_a_codebook(tmp_path):
+    with Bench.simulated(points=3, controller="python") as bench:
+        codes = bench.plan(angles_deg=[0]).codes
+        run = bench.measure(tmp_path / "raw.ttd", codes, reference=False)
+    assert "<h1>Pattern of raw codes" in write_report(run, tmp_path / "page").read_text("utf-8")
 
 
 def test_one_sweep_gives_no_gain():

@@ -41,10 +41,9 @@ class CodebookSummary:
     def envelope(self) -> Pattern:
         """The best beam's power, in each direction and at each tone."""
         first = self.beams[0].levelled
-        powers = [
-            b.levelled.power for b in self.beams if b.pattern.power.shape == first.power.shape
-        ]
-        return replace(first, power=np.fmax.reduce(powers))
+        powers = [beam.levelled.power for beam in self.beams]
+        on_whole_grid = [power for power in powers if power.shape == first.power.shape]
+        return replace(first, power=np.fmax.reduce(on_whole_grid))
 
     @property
     def notes(self) -> list[str]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ttdctl.analysis.job import job_of
 from ttdctl.analysis.levels import check_has_sweeps, sweep_power, tones_of
 from ttdctl.analysis.link import (
     AGREEMENT_RMS_DB,
@@ -19,7 +20,6 @@ from ttdctl.analysis.pattern import Pattern
 from ttdctl.analysis.pattern_result import PatternResult
 from ttdctl.analysis.prediction import (
     Prediction,
-    has_beam,
     model_of,
     nearest_to_targets,
     predicted_pattern,
@@ -73,7 +73,7 @@ def summarise_beam(
         isotropic: At each tone, the power that 0 dBi gives.
         ungated: The run before gating, which shows the noise that a gate smooths.
     """
-    if not has_beam(run):
+    if not job_of(run.kind).has_beam(run):
         result = _without_design(run, references, nulls, edges_hz, isotropic)
     elif edges_hz is None:
         result = _designed_beam(run, references, nulls, isotropic)
@@ -81,10 +81,11 @@ def summarise_beam(
         raise RequestError(
             f"The beam in {run.path} has its own subbands. Leave out {argument('edges_hz')}."
         )
-    if ungated is None:
-        return result
-    noise = levelled(Pattern.of_run(ungated), references, isotropic).noise
-    return replace(result, levelled=replace(result.levelled, noise=noise))
+    pattern = result.levelled
+    if ungated is not None:
+        noise = levelled(Pattern.of_run(ungated), references, isotropic).noise
+        pattern = replace(pattern, noise=noise)
+    return replace(result, pattern=pattern, levelled=pattern)
 
 
 def _designed_beam(
@@ -202,6 +203,7 @@ def summarise_swept_beam(
     difference_db = _swept_difference_db(power, predicted, usable) if is_on_probe else np.nan
     return replace(
         result,
+        pattern=result.levelled,
         predicted_pattern=Pattern.of_cut(steered_deg, tones_hz, predicted),
         net=net if is_on_probe else replace(net, predicted=np.nan * net.predicted),
         is_swept_beam=True,

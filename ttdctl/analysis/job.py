@@ -62,6 +62,10 @@ class Job(Generic[Result]):
         """Say whether nulls, subband edges and a horn mean anything for this run."""
         return False
 
+    def has_beam(self, run: Run) -> bool:
+        """Say whether every sweep is of the one designed beam in `run.beam_record`."""
+        return False
+
     def result(self, run: Run, options: PatternOptions) -> Result | None:
         """Work out the figures from the stored sweeps. Return None if they are too few."""
         return None

@@ -37,6 +37,9 @@ class PatternResult:
 
     `figures` are those of the pattern with the element's own in it. `gain` is array gain: the same
     sweeps without the link and the element. Gains in dB are means of power over a subband.
+
+    `received` and `levelled` are the sweeps with and without the link's slope across the band.
+    `pattern` is `levelled` in a result of `summarise`, and `received` in one of `compare_run`.
     """
 
     simulated: bool
@@ -44,13 +47,14 @@ class PatternResult:
     rms_difference_db: float
     link: LinkFit
     prediction: Prediction | None = field(repr=False)  # only one designed beam has it
-    pattern: Pattern = field(default=_UNSET, repr=False)  # as received
+    pattern: Pattern = field(default=_UNSET, repr=False)
     gain: Floats = field(default=_UNSET, repr=False)  # shape (directions, F)
     references: tuple[Reference, ...] = field(default=(), repr=False)
     _: KW_ONLY
     angles_deg: Floats = field(default=_UNSET, repr=False)  # of each row of `gain`
     subbands: Subbands = field(default=_UNSET, repr=False)
-    levelled: Pattern = field(default=_UNSET, repr=False)  # without the link's slope; has `noise`
+    received: Pattern = field(default=_UNSET, repr=False)
+    levelled: Pattern = field(default=_UNSET, repr=False)  # has the estimate of the noise
     predicted_pattern: Pattern | None = field(default=None, repr=False)
     net: NetGain | None = field(default=None, repr=False)  # an imported scan has none
     is_in_dbi: bool = False  # whether `levelled` is gain over an isotropic antenna
@@ -65,7 +69,9 @@ class PatternResult:
             raise TypeError("A result needs `pattern`, `gain`, and `prediction` or `subbands`.")
         if beam and not isinstance(given, Pattern):
             fields["pattern"] = Pattern.of_cut(np.asarray(given), beam.frequency_hz, self.gain)
-        fields.update(angles_deg=self.directions[:, 0], levelled=self.levelled or self.pattern)
+        fields["received"] = self.received or self.pattern
+        fields["levelled"] = self.levelled or self.pattern
+        fields["angles_deg"] = self.directions[:, 0]
         if beam:
             fields["subbands"] = self.subbands or Subbands.of_beam(beam)
             fields["net"] = self.net or self._net_at_targets(beam)
@@ -75,12 +81,12 @@ class PatternResult:
     @property
     def is_scan(self) -> bool:
         """Whether there are enough angles to show a pattern."""
-        return self.pattern.is_scan
+        return self.received.is_scan
 
     @cached_property
     def directions(self) -> Floats:
         """The azimuth and elevation of each row of `gain`: by rising elevation, then azimuth."""
-        return self.pattern.directions[self.pattern.has_data]
+        return self.received.directions[self.received.has_data]
 
     def per_subband(self, pattern: Pattern) -> Floats:
         """Return the mean power, shape (elevations, azimuths, subbands)."""
@@ -111,14 +117,14 @@ class PatternResult:
         """
         if self.prediction is None:
             return self.figures.of("peak_deg")
-        received, gain = self.per_subband(self.levelled), self.per_subband(self.gain_pattern)
+        levels, gain = self.per_subband(self.levelled), self.per_subband(self.gain_pattern)
         peaks_deg = np.full(len(self.figures.subbands), np.nan)
         for index, found in enumerate(self.figures.subbands):
             if found.top is not None and self._is_seen[index]:
-                row = self.pattern.row_near(found.top.elevation_deg)
-                column = self.pattern.column_near(found.top.azimuth_deg)
-                lobe = Cut.of_samples(self.pattern.azimuths_deg, received[row, :, index], column)
-                lobe = lobe.same_lobe_in(gain[row, self.pattern.has_data[row], index])
+                row = self.received.row_near(found.top.elevation_deg)
+                column = self.received.column_near(found.top.azimuth_deg)
+                lobe = Cut.of_samples(self.received.azimuths_deg, levels[row, :, index], column)
+                lobe = lobe.same_lobe_in(gain[row, self.received.has_data[row], index])
                 peaks_deg[index] = _pointing_deg(lobe, self.prediction.lobe_deg)
         return peaks_deg
 
@@ -149,9 +155,9 @@ class PatternResult:
     @property
     def gain_pattern(self) -> Pattern:
         """`gain` on the grid of the scan."""
-        gain = np.full_like(self.pattern.power, np.nan)
-        gain[self.pattern.has_data] = self.gain
-        return replace(self.pattern, power=gain)
+        gain = np.full_like(self.received.power, np.nan)
+        gain[self.received.has_data] = self.gain
+        return replace(self.received, power=gain)
 
     @property
     def level(self) -> Literal["measured", "fitted", "relative"]:
@@ -224,9 +230,9 @@ class PatternResult:
             warnings.append(f"The reference at {', '.join(noisy)} gives no gain. {TOO_NOISY}")
         if (is_missed := ~self._nearest[1]).any():
             azimuth_deg, elevation_deg = self._targets[is_missed.argmax()]
-            taken, wanted = _span(self.pattern.azimuths_deg), f"{azimuth_deg:z.4g}°"
-            if elevation_deg or np.abs(self.pattern.elevations_deg).max() > SAME_STOP_DEG:
-                taken += f" and {_span(self.pattern.elevations_deg)} of elevation"
+            taken, wanted = _span(self.received.azimuths_deg), f"{azimuth_deg:z.4g}°"
+            if elevation_deg or np.abs(self.received.elevations_deg).max() > SAME_STOP_DEG:
+                taken += f" and {_span(self.received.elevations_deg)} of elevation"
                 wanted += f" at {elevation_deg:z.4g}° of elevation"
             warnings.append(
                 f"The sweeps miss {subbands_named(is_missed)}: they were taken {taken}, and none "
@@ -268,9 +274,10 @@ class PatternResult:
     def measured_gain_db(self) -> Floats:
         return self.gain_db
 
-    @property
+    @cached_property
     def comparison(self) -> Self | None:
-        return self if self.prediction else None
+        """The result as `compare_run` gives it. Only a designed beam has one."""
+        return replace(self, pattern=self.received) if self.prediction else None
 
     @property
     def edges_hz(self) -> Floats:
@@ -283,6 +290,13 @@ class PatternResult:
     @property
     def nulls(self) -> Sequence[Direction]:
         return self.subbands.nulls
+
+    @property
+    def positions_m(self) -> Floats | None:
+        return self.subbands.positions_m
+
+    def subband_of(self, frequency_hz: Floats) -> Ints:
+        return self.subbands.of_tones(frequency_hz)
 
     # Which stop stands for each target
 
@@ -331,13 +345,15 @@ class PatternResult:
             beam.frequency_hz,
             self.subbands.of_tones(beam.frequency_hz),
             np.column_stack(self.toward_deg),
-            np.where(is_read[:, None], self.pattern.power[self.pattern.has_data][nearest], np.nan),
+            np.where(
+                is_read[:, None], self.received.power[self.received.has_data][nearest], np.nan
+            ),
         )
         return net if beam.holds else replace(net, predicted=np.nan * net.predicted)
 
     def _own_mean_db(self, gain: Floats) -> Floats:
         """Average each row of (subbands, F) over its own subband."""
-        return decibels(self.subbands.means(self.pattern.frequency_hz, gain).diagonal())
+        return decibels(self.subbands.means(self.received.frequency_hz, gain).diagonal())
 
     @property
     def _unknown(self) -> Floats:

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ttdctl.analysis.job import job_of
 from ttdctl.analysis.levels import thinned, tones_of
 from ttdctl.analysis.pattern import Pattern, apart_deg, wrapped_deg
 from ttdctl.analysis.pattern_files import recorded_patterns
@@ -27,10 +28,6 @@ from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
 
 _MAX_PREDICTED_VALUES = 1_000_000  # directions × tones
 _FEWEST_TONES = 31
-
-
-def has_beam(run: Run) -> bool:
-    return run.kind == "measure" and "steering" in run.info.request
 
 
 def stored_calibration(run: Run) -> Calibration | None:
@@ -83,7 +80,7 @@ class Prediction:
     def of(cls, run: Run) -> Self:
         if run.scan is not None and run.scan.beams is not None:
             raise RequestError(f"{run.path} holds many beams. Choose one, as with run.beam(0).")
-        if not has_beam(run) or (record := run.beam_record) is None:
+        if not job_of(run.kind).has_beam(run) or (record := run.beam_record) is None:
             raise RequestError(f"{run.path} holds no steered beam. Name a run from `measure`.")
         return cls.of_steering(run, record)
 

@@ -17,6 +17,8 @@ from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
 
 MAX_SCAN_ANGLES = 20_000  # along one axis
 MAX_DIRECTIONS = 200_000
+_MAX_REFERENCE_STOPS = 8  # a limit is needed, since a rainbow has a target at every angle
+_MAX_PATTERN_ANGLE_DEG = 70.0  # further out, elements are weak and depart from cos^q θ
 MAX_BEAMS = 4096
 MAX_SWEEPS = 1_000_000
 
@@ -95,14 +97,11 @@ def stops_of(scan: ScanInfo) -> Iterator[Stop]:
         yield angle_deg, elevation_deg if has_elevation else None
 
 
-_USUAL_MOST = 8  # a rainbow has a target at every angle
-_MAX_PATTERN_ANGLE_DEG = 70.0  # further out, elements are weak and depart from cos^q θ
-
-
 def reference_stops(scan: ScanInfo, steerings: Sequence[Steering | None]) -> dict[int, bool]:
-    """Return their places in the order of measuring, each with whether net gain is read there.
+    """Choose the stops of a scan at which to take the reference sweeps.
 
-    None stands for a beam of raw codes.
+    Return each stop's index in the order of measuring, with whether net gain is read there. In
+    `steerings`, None stands for a beam of raw codes.
 
     Gain is read at the stop nearest each target, so the element's pattern must be known there.
     One more at the start gives an unfinished scan its level, and the pattern a second point.
@@ -113,9 +112,9 @@ def reference_stops(scan: ScanInfo, steerings: Sequence[Steering | None]) -> dic
     inner = np.flatnonzero(off_axis_deg <= max(_MAX_PATTERN_ANGLE_DEG, off_axis_deg.min()))
     read = {stop for each in steerings if each for stop in _on_targets(each, toward)}
     if any(each is None for each in steerings):  # raw codes may point anywhere
-        read |= set(inner[thinned(len(inner), _USUAL_MOST)].tolist())
+        read |= set(inner[thinned(len(inner), _MAX_REFERENCE_STOPS)].tolist())
     rising = np.array(sorted(read, key=lambda stop: tuple(directions[stop])), dtype=int)
-    stops = [inner[0], *rising[thinned(len(rising), max(_USUAL_MOST, len(steerings)))]]
+    stops = [inner[0], *rising[thinned(len(rising), max(_MAX_REFERENCE_STOPS, len(steerings)))]]
     level_db = cosine_db(off_axis_deg)
     if np.ptp(level_db[stops]) <= MIN_COSINE_SPAN_DB:
         change_db = np.abs(level_db[inner] - level_db[inner[0]])

@@ -53,7 +53,7 @@ class GainCut(NamedTuple):
 
 def main_figure(beam: PatternResult) -> Figure | None:
     """Draw the one picture that says most. Return None if only the raw sweeps can be shown."""
-    if beam.pattern.has_two_axes:
+    if beam.is_scan and beam.pattern.has_two_axes:
         return uv_maps(beam)
     if beam.is_scan:
         return lobe_cuts(beam, axis=int(len(beam.pattern.elevations_deg) > 1))

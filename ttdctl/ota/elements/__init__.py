@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from ttdctl.analysis.job import Job, PatternOptions
+from ttdctl.ota.elements.procedure import measure_elements
 from ttdctl.ota.elements.result import ElementsSummary
 from ttdctl.runs import Run
 
@@ -11,7 +12,7 @@ if TYPE_CHECKING:
 
     from ttdctl.report.page import Page
 
-__all__ = ["JOB", "ElementsSummary"]
+__all__ = ["JOB", "ElementsSummary", "measure_elements"]
 
 
 class ElementsJob(Job[ElementsSummary]):

@@ -9,6 +9,7 @@ from ttdctl.analysis.job import Columns, Job, PatternOptions, Text
 from ttdctl.analysis.pattern import is_one_pattern
 from ttdctl.analysis.pattern_result import PatternResult
 from ttdctl.ota.measure import tables
+from ttdctl.ota.measure.procedure import measure, measure_many
 from ttdctl.ota.measure.result import Measured, measured_in
 from ttdctl.runs import Run
 
@@ -17,12 +18,15 @@ if TYPE_CHECKING:
 
     from ttdctl.report.page import Page
 
-__all__ = ["IMPORT_JOB", "JOB"]
+__all__ = ["IMPORT_JOB", "JOB", "measure", "measure_many"]
 
 
 class MeasureJob(Job[Measured]):
     def has_pattern(self, run: Run) -> bool:
         return run.scan is not None and bool(run.sweeps)
+
+    def has_beam(self, run: Run) -> bool:
+        return "steering" in run.info.request
 
     def result(self, run: Run, options: PatternOptions) -> Measured | None:
         return measured_in(run, options) if self.has_pattern(run) else None

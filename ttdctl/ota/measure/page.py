@@ -42,9 +42,17 @@ def measured_figure(result: Measured) -> Figure | None:
     return _coverage(result) if isinstance(result, CodebookSummary) else plots.main_figure(result)
 
 
+def _title(run: Run) -> str:
+    """`measure` stores one set of raw codes as a list of one beam."""
+    assert run.scan is not None
+    if (count := len(run.scan.beams or ())) > 1:
+        return f"Codebook of {count} beams"
+    return "Codebook of 1 beam" if run.beam_record else "Pattern of raw codes"
+
+
 def _codebook_page(run: Run, codebook: CodebookSummary) -> Page:
-    count, loss_db = len(codebook.beams), np.hstack(codebook.scan_loss_db)
-    page = Page(f"Codebook of {count} beams", run_subtitle(run), run.simulated)
+    loss_db = np.hstack(codebook.scan_loss_db)
+    page = Page(_title(run), run_subtitle(run), run.simulated)
     page.headlines |= net_gain_headlines(codebook.nets, run.origin)
     page.alerts += [Alert(note) for note in codebook.notes[:_MAX_NOTES]]
     if len(codebook.notes) > _MAX_NOTES:

@@ -25,9 +25,7 @@ class LimitOptions(TypedDict, total=False):
 
     max_loss_db: float | None  # below the gain that the codes should give; 1 dB by default
     min_gain_db: float | None  # or the least gain, in dB over one element
-    max_pointing_deg: (
-        float | None
-    )  # by default, the design's own error and 15 % of the beam's width
+    max_pointing_deg: float | None  # by default, the design's own error plus 15 % of the beamwidth
     max_dead: int | None  # beyond the elements that the bench file lists
     max_beamwidth_deg: float | None
     max_side_lobe_db: float | None  # relative to the peak, and so negative
