@@ -1,4 +1,6 @@
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from ttdctl import TtdWarning
 from ttdctl.errors import FileError
@@ -16,6 +18,26 @@ pytestmark = pytest.mark.filterwarnings("error")
 def test_a_code_page_that_can_be_told_is_read(tmp_path, name, encoding):
     (path := tmp_path / "a.yaml").write_bytes(f'name: "{name}"\n'.encode(encoding))
     assert load_yaml(path, what="profile").data == {"name": name}
+
+
+@given(st.text(st.characters(codec="utf-8", exclude_characters="\0\r\x1a\ufeff")))
+def test_utf_8_is_never_misread(tmp_path_factory, written):
+    (path := tmp_path_factory.getbasetemp() / "any.txt").write_bytes(written.encode())
+    assert text.read_text(path, what="file", max_bytes=2**20, unknown_letters="refuse") == written
+
+
+@pytest.mark.parametrize("word", ["élément", "Größe", "posição", "äußere"])
+def test_western_letters_above_rows_of_numbers_are_not_taken_for_japanese(tmp_path, word):
+    written = f"{word},Phase (°)\n" + "28.0,-3.1\n" * 300
+    (path := tmp_path / "a.csv").write_bytes(written.encode("cp1252"))
+    assert text.read_text(path, what="file", max_bytes=2**20) == written
+
+
+@pytest.mark.parametrize("name", ["右", "ア", "①", "東", "表示"])
+def test_too_little_japanese_to_tell_is_not_misread_in_silence(tmp_path, name):
+    (path := tmp_path / "b.csv").write_bytes(f"name,angle\r\n{name},5\r\n".encode("cp932"))
+    with pytest.raises(FileError, match="line 2 .* UTF-8"):
+        read_directions(path)
 
 
 @pytest.mark.parametrize(("name", "encoding"), [("Плата", "cp1251"), ("波束", "gbk")])

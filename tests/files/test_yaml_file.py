@@ -59,7 +59,7 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{i}: &a{i} [*a{i - 1}, *a{i - 1}]\n" for 
         ("a: !!python/object/apply:os.getcwd []\n", "line 1: tags"),
         ("a:\n\tb: 1\n", "line 2.*not tabs"),
         ("a: 1\n---\nb: 2\n", "line 3: a second document"),
-        ("a: 1\nb: \x07\n" + "# padding\n" * 20, "line 2.*control character"),
+        ("a: 1\nb: \x07\n", "line 2.*control character"),
         ("", "no 'key: value' lines"),
         (b"\x89PNG\r\n\x1a\n\x00\x00", "not text"),
         ("#" * (MAX_BYTES + 1), "larger than the limit"),

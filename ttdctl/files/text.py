@@ -15,15 +15,24 @@ StrPath = str | PathLike[str]
 
 _ENCODINGS = (
     *("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"),
-    *("utf-32", "utf-32-le", "utf-32-be", "cp1252", "cp932"),
+    *("utf-32", "utf-32-le", "utf-32-be", "cp1252"),
 )
+# Kana and the common kanji start with these bytes, and Western letters are never among them.
+# Offered Shift JIS for any file, chardet reads "élément" above rows of numbers as two kanji.
+_SHIFT_JIS_LEAD = re.compile(rb"[\x81-\x9f]")
 _DOS_END_OF_FILE = "\x1a"
 _COMMENT = re.compile(r"(^|\s)#.*")
-# How letters of another code page look when they are read in one of ours. Western text has its
-# accents one or two at a time, and Japanese text with no full-width kana has no half-width ones.
+_SIGNS_OF_MISREAD_WESTERN = (
+    r"[¡-ÿ]{3}",  # another alphabet, since Western text has its accents one or two at a time
+    r"[ÂÃ][\xa0-¿]",  # a line of UTF-8
+    r"\ufffd",  # a byte that Windows-1252 leaves undefined
+    r"[‚ƒ„†‡ˆ‰‹˜›].[‚ƒ„†‡ˆ‰Š‹Œ˜š›œžŸ]",  # Japanese or Chinese words
+    r"[‚ƒ‡ˆ‰˜][@-ÿ]|[“”•–—][\\ŒŽ]",  # one Japanese character, which is too little for chardet
+)
+# How letters of another code page look when they are read in one of ours.
 _MISREAD = {
-    "cp1252": re.compile(r"[¡-ÿ]{3}|[ÂÃ][\xa0-¿]|\ufffd|[‚ƒ„†‡ˆ‰‹˜›].[‚ƒ„†‡ˆ‰Š‹Œ˜š›œžŸ]"),
-    "cp932": re.compile(r"^(?!.*[\u3041-\u30ff]).*[\uff61-\uff9f]"),
+    "cp1252": re.compile("|".join(_SIGNS_OF_MISREAD_WESTERN)),
+    "cp932": re.compile(r"^(?!.*[\u3041-\u30ff]).*[\uff61-\uff9f]"),  # only half-width kana
 }
 
 # What to do about letters whose code page cannot be told.
@@ -66,15 +75,17 @@ def read_text(
 
 def _decode(raw: bytes) -> tuple[str | None, str]:
     """Return the text, or None if it is not text, and the name of its encoding."""
-    own = locale.getencoding().lower()  # Windows saves in its own code page
-    encoding = chardet.detect(
-        raw.removesuffix(_DOS_END_OF_FILE.encode()),
-        include_encodings=[*_ENCODINGS, own] if own.startswith("cp") else _ENCODINGS,
+    offered = [*_ENCODINGS, "cp932"] if _SHIFT_JIS_LEAD.search(raw) else [*_ENCODINGS]
+    if (own := locale.getencoding().lower()).startswith("cp"):  # Windows saves in its own code page
+        offered.append(own)
+    detected = chardet.detect(
+        raw.rstrip(_DOS_END_OF_FILE.encode()),
+        include_encodings=offered,
         max_bytes=len(raw) + 1,
         compat_names=False,
-    )["encoding"]
-    if encoding is None:
-        return None, ""
+    )
+    # chardet calls a short file binary for one control character. A true binary fails to decode.
+    encoding = detected["encoding"] or "utf-8"
     try:  # Windows-1252 leaves five bytes undefined, which must not spoil a comment
         return raw.decode(encoding, "replace" if encoding == "cp1252" else "strict"), encoding
     except UnicodeDecodeError:
