@@ -198,3 +198,55 @@ def test_a_plug_in_that_cannot_confirm_rf_off_is_believed(monkeypatch):
         assert bench.unconfirmed == (Hazard.RF_ON,)
         with pytest.warns(HazardWarning, match=Hazard.RF_ON.value):
             bench.close()
+
+
+class Flagging(PlugIn):
+    """It keeps its own flags, as a plug-in could in version 0.1, and trusts them."""
+
+    rf_may_be_on = may_be_moving = False
+
+    def halt(self):
+        if self.rf_may_be_on:
+            self.is_alive = self.world.is_reachable
+            super().halt()
+            self.rf_may_be_on = self.may_be_moving = False
+
+    rf_off = halt
+
+    def _start(self, link):
+        self.rf_may_be_on = self.may_be_moving = True
+        super()._start(link)
+
+
+class StartsRfAsItIsSetUp(Flagging):
+    def configure(self, *_):
+        self._start("analyzer")
+
+
+class HomesAsItOpens(Flagging):
+    def __init__(self, world):
+        self.world = world
+
+    def open(self):
+        self._start("positioner")
+
+
+@pytest.mark.parametrize(
+    ("maker", "driver", "hazard"),
+    [
+        ("ttdctl.instruments.analyzer.open_analyzer", Flagging, Hazard.RF_ON),
+        ("ttdctl.instruments.analyzer.open_analyzer", StartsRfAsItIsSetUp, Hazard.RF_ON),
+        ("ttdctl.bench.connections.make_positioner", HomesAsItOpens, Hazard.MOVING),
+    ],
+)
+def test_a_plug_ins_own_flag_counts_at_all_times(maker, driver, hazard, monkeypatch, tmp_path):
+    world = SimpleNamespace(is_reachable=True, is_started=False)
+    monkeypatch.setattr(maker, lambda *_: driver(world))
+    with Bench.simulated(points=11, settings={"positioner": {"elevation": None}}) as bench:
+        with pytest.raises(HardwareError, match="is gone") as raised:
+            bench.measure(tmp_path / "run.ttd", angles_deg=[0], scan_deg=[10])
+        assert hazard.value in raised.value.__notes__
+        assert bench.unconfirmed == (hazard,)
+        world.is_reachable = True
+        assert bench.make_safe() == ()
+        assert not world.is_started

@@ -85,7 +85,7 @@ class Connections:
 
     @property
     def hazards(self) -> tuple[Hazard, ...]:
-        return tuple(guard.record.hazard for guard in self._guards if guard.record.is_active)
+        return tuple(guard.record.hazard for guard in self._guards if guard.is_hazardous)
 
     @property
     def unconfirmed(self) -> tuple[Hazard, ...]:
@@ -247,10 +247,10 @@ def _make_controller(
 
 
 def _close_and_warn(guard: Guard) -> None:
-    if not guard.record.is_active:
+    if not guard.is_hazardous:
         guard.close()
         return
     with suppress(Exception):  # it has just failed, and the warning says what matters
         guard.close()
-    if guard.record.is_active:
+    if guard.is_hazardous:
         warn(guard.record.hazard.value, HazardWarning)

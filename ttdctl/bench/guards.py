@@ -2,6 +2,9 @@
 
 Each guard owns its instrument's `HazardRecord`. A `RecordsHazard` driver is handed that record and
 writes it itself. For any other driver the guard writes it, and reopens the driver after a failure.
+
+A plug-in may instead keep the attribute `rf_may_be_on` or `may_be_moving`, and reconnect by itself.
+While that flag is set there is a hazard, whichever call set it.
 """
 
 import logging
@@ -29,14 +32,20 @@ logger = logging.getLogger(__name__)
 class Guard(ABC):
     """Stands in for one instrument's driver, and passes on the calls that start no hazard."""
 
+    _flag: str  # the name of the attribute in which a driver may tell of the hazard
+
     def __init__(self, hazard: Hazard, driver: Any) -> None:
         self.record = HazardRecord(hazard)
         self.driver, self.is_open = driver, False
         self.lock = threading.RLock()  # held while a thread uses the instrument
-        self._driver_records = False
+        self._flag_holder: object = None
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self.driver, name)
+
+    @property
+    def is_hazardous(self) -> bool:
+        return self.record.is_active or self._is_flagged
 
     @contextmanager
     def in_use(self) -> Iterator[None]:
@@ -57,13 +66,13 @@ class Guard(ABC):
             try:
                 self._command_end()
             finally:
-                self.record.note_attempt()
+                self._note_attempt()
 
     def try_to_end(self) -> None:
         """End the hazard if there is one, without raising. The record tells how it went."""
         with last_resort.watching(self):
             for _ in range(1 if self._driver_records else 2):  # such a driver retries by itself
-                if not self.record.is_active:
+                if not self.is_hazardous:
                     break
                 try:
                     self.end()
@@ -78,12 +87,28 @@ class Guard(ABC):
         if self.driver is not None:
             self.driver.close()
 
+    @property
+    def _driver_records(self) -> bool:
+        return hasattr(self._flag_holder, self._flag)
+
+    @property
+    def _is_flagged(self) -> bool:
+        return bool(getattr(self._flag_holder, self._flag, False))
+
+    def _record_flag(self) -> None:
+        if self._is_flagged and not self.record.is_active:
+            self.record.begin()
+
     def _share_record(self, driver: object) -> None:
-        self._driver_records = False
+        self._record_flag()  # of the driver that this one replaces
+        self._flag_holder = driver
+        self._record_flag()
         if isinstance(driver, RecordsHazard):
-            if driver.hazard_record.is_active:
-                self.record.begin()
-            driver.hazard_record, self._driver_records = self.record, True
+            driver.hazard_record = self.record
+
+    def _note_attempt(self) -> None:
+        self._record_flag()
+        self.record.note_attempt()
 
     def _clean_up_after(self, error: BaseException) -> None:
         if isinstance(error, StoppedError) or not isinstance(error, Exception):
@@ -96,7 +121,7 @@ class Guard(ABC):
                     self.close()
         warning = self.record.hazard.value
         told = " ".join([str(error), *getattr(error, "__notes__", [])])
-        if self.record.is_active and warning not in told:
+        if self.is_hazardous and warning not in told:
             error.add_note(warning)
 
     @contextmanager
@@ -109,13 +134,13 @@ class Guard(ABC):
             yield
         except BaseException:
             if self._driver_records:  # it has just tried to end the hazard, and warned if it failed
-                self.record.note_attempt()
+                self._note_attempt()
             raise
 
-    def _confirm_for_driver(self, driver: object, flag: str) -> None:
-        """A plain driver confirms by returning, unless it has the attribute `flag` and sets it."""
-        if not self._driver_records:
-            self.record.set_active(getattr(driver, flag, False))
+    def _confirm_unless_flagged(self) -> None:
+        """Call this when the driver has returned from a call that should end the hazard."""
+        if not self._is_flagged:
+            self.record.confirm_ended()
 
     @abstractmethod
     def _command_end(self) -> None: ...
@@ -125,6 +150,8 @@ class Guard(ABC):
 
 
 class AnalyzerGuard(Guard):
+    _flag = "rf_may_be_on"
+
     def __init__(self, connect: Callable[[], "Analyzer"]) -> None:
         super().__init__(Hazard.RF_ON, None)
         self._connect = connect
@@ -145,7 +172,7 @@ class AnalyzerGuard(Guard):
             if not self._driver_records:
                 self.open()
             self.driver.rf_off()
-            self._confirm_for_driver(self.driver, "rf_may_be_on")
+            self._confirm_unless_flagged()
         finally:
             if not was_open:
                 self.close()
@@ -155,9 +182,10 @@ class AnalyzerGuard(Guard):
 
 
 class PositionerGuard(Guard):
+    _flag = "may_be_moving"
+
     def __init__(self, mount: Mount) -> None:
         super().__init__(Hazard.MOVING, mount)
-        self._positioner = mount.driver
         self._share_record(mount.driver)
 
     def open(self) -> None:
@@ -170,14 +198,14 @@ class PositionerGuard(Guard):
         self.driver.check(direction)
         with self._starting():
             reached: Direction = self.driver.move_to(direction, stop)
-        self._confirm_for_driver(self._positioner, "may_be_moving")
+        self._confirm_unless_flagged()
         return reached
 
     def _command_end(self) -> None:
         if not self._driver_records:
             self.open()
         self.driver.halt()
-        self._confirm_for_driver(self._positioner, "may_be_moving")
+        self._confirm_unless_flagged()
 
     def _must_close_after(self, error: BaseException) -> bool:
         return isinstance(error, HardwareError)  # only then: reopening restarts some controllers

@@ -53,7 +53,7 @@ def watching(guard: "Guard") -> Iterator[None]:
             yield
         finally:
             with suppress(ValueError):  # the bench was closed within the block
-                if not guard.record.is_active or _watched.count(guard) > 1:
+                if not guard.is_hazardous or _watched.count(guard) > 1:
                     _watched.remove(guard)
 
 
@@ -101,7 +101,7 @@ def _last_attempt(guard: "Guard") -> None:
             with waiting.cleaning_up(RETRY_S):
                 guard.try_to_end()
     finally:
-        if guard.record.is_active:
+        if guard.is_hazardous:
             _say(f"warning: {guard.record.hazard.value}")
         _forget(guard)
 

@@ -81,6 +81,9 @@ class NeedsHoming(Protocol):
         """Say where an unfinished job left the table, or nothing if that is harmless."""
 
 
+Forgetful = NeedsHoming  # its name in version 0.1, which plug-ins may import
+
+
 def confirm_at_zero(positioner: Positioner | None) -> None:
     """Pass on the user's confirmation. A positioner that keeps its position needs none."""
     if isinstance(positioner, NeedsHoming):
