@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 import tempfile
@@ -35,6 +36,22 @@ def test_a_killed_program_frees_its_address():
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", HOLDER], **pipes) as holder:
         holder.stdout.readline()
+        with pytest.raises(HardwareError, match="in use"):
+            AddressLock("x")
+        holder.kill()
+    AddressLock("x").release()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="each user has a temporary folder of their own")
+def test_a_file_left_by_another_users_killed_program_keeps_nobody_out(tmp_path):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", HOLDER], **pipes) as holder:
+        holder.stdout.readline()
+        (left,) = tmp_path.iterdir()
+        tmp_path.chmod(0o1777)
+        left.chmod(0o444)  # which is all that another user may do with it
+        if os.getuid() == 0:
+            os.chown(left, 54321, 54321)
         with pytest.raises(HardwareError, match="in use"):
             AddressLock("x")
         holder.kill()
