@@ -1,9 +1,15 @@
 """A signal that goes and comes back, on the receiver that knows its noise least well."""
 
+import numpy as np
 import pytest
 
-from ttdctl import Bench, Impairments, SimBench, open_run
+from ttdctl import Bench, Impairments, SimBench, load_board, open_run
+from ttdctl.direction import Direction
 from ttdctl.errors import SignalLostError
+from ttdctl.ota.acquire import Reading
+from ttdctl.ota.signal import SignalWatch
+from ttdctl.runs import Sweep
+from ttdctl.runs.sweep import Place
 
 SCAN = {"angles_deg": [0], "scan_deg": range(-4, 5), "reference": False}
 
@@ -27,3 +33,23 @@ def test_a_gap_of_some_tones_within_one_sweep_of_power_is_seen(tmp_path):
             bench.measure(out, **SCAN)
         levels_dbm = bench.measure(out, **SCAN, resume=True).values
     assert levels_dbm.max() - levels_dbm.min() < 10
+
+
+def test_the_noise_in_a_null_of_many_tones_is_not_taken_for_a_gap():
+    board, rng = load_board(), np.random.default_rng(0)
+    beam = board.plan(angles_deg=[0]).codes
+
+    def take(reading):
+        is_beam = reading.codes.to_dict() == beam.to_dict()
+        signal = float(reading.angle_deg == 0) if is_beam else 0.3  # the beam's null is at 7°
+        noise = 1e-3 * rng.normal(size=(20_001, 2)) @ [1, 1j]
+        return Sweep(20 * np.log10(abs(signal + noise)), {}, reading.angle_deg)
+
+    plan = [Reading(beam, angle_deg=angle_deg) for angle_deg in (0, 0, 7, 0)]
+    for _ in range(5):
+        watch = SignalWatch(
+            board, take, probe=Direction(0), front=None, start=Place(0, 0), planned=len(plan)
+        )
+        for count, (reading, upcoming) in enumerate(zip(plan, [*plan[1:], None], strict=True), 1):
+            watch.see(reading, take(reading), Place(count, 0))
+            assert watch.check(upcoming)

@@ -39,6 +39,7 @@ _PLUNGE = 1e4
 # A receiver of power takes a sweep's tones in turn, so a short gap leaves only some of them empty.
 # A null can empty one tone, but seldom two by this much against the job's strongest.
 _DROPOUT, _DROPOUT_TONES = 1e6, 2
+_RETURNED_OVER_NOISE = 100.0  # noise alone also dips and comes back, at a few tones of thousands
 _STILL_SWEEPS = 2
 _QUICK_TURNS, _LONG_TURNS, _LONG_TURNS_OF_MANY_POINTS = 8, 40, 8
 
@@ -235,7 +236,8 @@ class SignalWatch:
         noise = self._noise.level
         if noise and again.level.power > _PLUNGE * max(seen.level.power, noise.power):
             return True
-        has_returned = np.abs(again.field) ** 2 > _PLUNGE * np.abs(seen.field) ** 2
+        least = _RETURNED_OVER_NOISE * noise.power if noise else 0.0
+        has_returned = np.abs(again.field) ** 2 > np.maximum(_PLUNGE * abs(seen.field) ** 2, least)
         if np.sum(has_returned & self._empty_tones(seen)) >= _DROPOUT_TONES:
             return True
         change = Level.between(again.field, seen.field)
