@@ -22,7 +22,7 @@ from benchmarks.campaign.mishaps import Mishap, Rehearsal
 from benchmarks.campaign.rigs import Rig
 from ttdctl import Bench, open_run
 from ttdctl.bench import last_resort
-from ttdctl.errors import NoToneError, SignalLostError, TtdError
+from ttdctl.errors import NoToneError, SignalLostError, TtdError, argument
 from ttdctl.ota.acquire import Progress, Reading
 from ttdctl.runs import Run, Sweep
 from ttdctl.runs.writer import save_run
@@ -124,7 +124,7 @@ class Job:
 
     def finish(self, rng: random.Random) -> None:
         """Resume or start again. Do only what a refusal, or a warning about the table, asks."""
-        may_resume = "--resume" in self.told or self.earlier is None
+        may_resume = argument("resume", True) in self.told or self.earlier is None
         at_zero, is_resumed = False, may_resume and rng.random() < 0.7
         for _ in range(_MAX_REPEATS):
             if "will not know that it is away" in self.told or at_zero:
@@ -141,7 +141,7 @@ class Job:
             self.command(bench="patient.yaml", at_zero=at_zero, **options)
             if not self.error:
                 return
-            at_zero = "at_zero=True" in self.error
+            at_zero = argument("at_zero", True) in self.error
         self.outcome.unfinished.append(self.error)
 
     @contextmanager

@@ -35,9 +35,8 @@ class ConditionalRead(NamedTuple):
 
 Operation = Step | ReadBack | ConditionalRead
 
-CHECKPOINT = ConditionalRead(
-    (), lambda _: ()
-)  # nothing after it is sent unless the reads before it pass
+# Nothing after this is sent unless the reads before it pass.
+CHECKPOINT = ConditionalRead((), lambda _: ())
 
 
 def steps_of(operations: Iterable[Operation]) -> list[Step]:
