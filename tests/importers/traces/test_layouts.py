@@ -231,3 +231,10 @@ def test_a_phase_may_stand_before_its_magnitude(saved):
 def test_a_commanded_phase_is_no_part_of_a_trace_that_has_its_own(saved):
     rows = "Freq (GHz),Phase (deg),S21 (dB),S21 (deg)\n26.5,45,-20,90\n27.5,45,0,180\n"
     assert read_trace(saved("sweep.csv", rows)).values == pytest.approx([0.1j, -1])
+
+
+def test_one_port_s_data_under_a_two_port_suffix_is_refused(tmp_path):
+    rows = "".join(f"{26 + step / 100:.2f} -3.1 12.5\n" for step in range(201))
+    (path := tmp_path / "one.s2p").write_text(f"# GHz S DB R 50\n{rows}", encoding="utf-8")
+    with pytest.raises(FileError, match=r"saved as \.s1p"):
+        read_trace(path)

@@ -77,6 +77,8 @@ def _read_ordinary(file: SweepFile) -> tuple[int, list[Column]] | None:
     width = 1 + 2 * ports**2
     if not 1 <= ports <= MAX_PORTS or len(numbers) % width:
         return None
+    if ports > 1 and {len(line.split()) for line in match["numbers"].splitlines()} <= {0, 3}:
+        return None  # one port's data, under the wrong suffix
     magnitudes = (number for at in range(1, width, 2) for number in numbers[at::width])
     if match["format"].lower() == "ma" and any(number[0] == "-" for number in magnitudes):
         return None
@@ -246,6 +248,12 @@ def _count_ports(sections: _Sections, table: Table) -> int:
         raise FileError(
             f"{table.source} must have 1 to {MAX_PORTS} ports. Check its suffix, such as .s2p, "
             "or its [Number of Ports] line."
+        )
+    # Three such lines would otherwise pass for one frequency of two ports.
+    if ports > 1 and {len(row.cells) for row in table.rows} == {3}:
+        raise FileError(
+            f"{table.source} should have {ports} ports, and each line holds the three numbers of "
+            "one. Check its suffix: a single trace is saved as .s1p."
         )
     return ports
 
