@@ -169,6 +169,14 @@ def test_a_report_takes_paths_or_figures_that_are_worked_out(bench):
         ttdctl.write_report(summary, "gated", gate_s="auto")
 
 
+def test_a_report_takes_a_calibration_as_the_command_does():
+    path = BOARD.with_name("board.ttdcal")
+    page = ttdctl.write_report(path, "report").read_text(encoding="utf-8")
+    assert "Calibration" in page
+    with pytest.raises(RequestError, match="calibration alone"):
+        ttdctl.write_report(ttdctl.Calibration.load(path), "gated", gate_s="auto")
+
+
 def test_patterns_and_calibrations_are_taken_as_themselves_or_as_files():
     calibration = BOARD.with_name("board.ttdcal")
     plain = ttdctl.load_board(BOARD)

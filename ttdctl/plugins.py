@@ -5,8 +5,6 @@ the table. It gives way to a plug-in, so that a new driver of ours never displac
 Jobs are found in the same way, and set `JOB`.
 """
 
-import importlib
-import pkgutil
 from collections.abc import Mapping
 from functools import cache
 from importlib import import_module
@@ -75,6 +73,6 @@ def _driver_in(group: str, name: str) -> Any:
 @cache
 def modules_of(package: str) -> list[Any]:
     """Return a folder's modules by their `ORDER` (50 unless one sets it), and then by name."""
-    found = pkgutil.iter_modules(importlib.import_module(package).__path__)
-    modules = [importlib.import_module(f"{package}.{module.name}") for module in found]
+    found = iter_modules(import_module(package).__path__)
+    modules = [import_module(f"{package}.{module.name}") for module in found]
     return sorted(modules, key=lambda module: (getattr(module, "ORDER", 50), module.__name__))

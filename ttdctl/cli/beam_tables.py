@@ -10,11 +10,11 @@ from ttdctl.display import dead_text
 from ttdctl.hal.board import Board
 from ttdctl.hal.steering import Steering
 from ttdctl.model.codes import STAGES
+from ttdctl.numeric import Floats, decibels
+from ttdctl.units import format_s
 
 if TYPE_CHECKING:
     from ttdctl.hal.beam_file import TunedFigures
-from ttdctl.numeric import Floats, decibels
-from ttdctl.units import format_s
 
 _NOTABLE_LEVELLING_DB = 0.05
 _NOTABLE_SKEW_S = 1e-12

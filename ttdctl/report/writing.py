@@ -1,6 +1,7 @@
 """Choose the page for a run or a calibration, and write it. matplotlib is loaded only here."""
 
 from collections.abc import Iterable
+from os import PathLike
 from pathlib import Path
 from typing import Unpack
 
@@ -16,12 +17,12 @@ from ttdctl.hal.calibration import Calibration, open_calibration
 from ttdctl.report.page import PICTURE_NAMES, SIGNATURE, Alert, Facts, Page, PageSection
 from ttdctl.report.provenance import run_facts, summary_facts, sweep_count
 from ttdctl.runs import Run
-from ttdctl.runs.inputs import open_input
+from ttdctl.runs.inputs import Kind, is_run_file, kind_of, open_input
 from ttdctl.runs.layout import first_bytes
 
 
 def write_report(
-    run: Run | StrPath | RunSummary | Overlay,
+    run: Run | StrPath | RunSummary | Overlay | Calibration,
     out_dir: StrPath,
     *,
     before: Run | StrPath | None = None,
@@ -34,6 +35,7 @@ def write_report(
 
     Args:
         run: A run, or its figures if `summarise` or `Overlay.of` has already worked them out.
+            Or a calibration, to describe alone.
         before: The same beam on the same bench, measured without the calibration.
         calibration: One to describe, in place of the one that the run holds. Predictions always
             use the run's own.
@@ -41,6 +43,12 @@ def write_report(
         options: Those of `summarise`, such as `gate_s` and `horn`.
     """
     check_keywords(write_report, options, SummaryOptions)
+    if isinstance(run, Calibration) or (
+        isinstance(run, str | PathLike) and _is_calibration_file(run)
+    ):
+        if any(given is not None for given in (before, calibration, other, *options.values())):
+            raise RequestError("Report on a calibration alone, with no option for runs.")
+        return write_calibration_report(run, out_dir, overwrite=overwrite)
     if (other is not None or isinstance(run, Overlay)) and (before or calibration):
         raise RequestError(
             "With `other`, the page shows two runs and no calibration. Leave it out."
@@ -58,6 +66,13 @@ def write_report(
     earlier = None if before is None else open_input(before)
     described = None if calibration is None else open_calibration(calibration)
     return _write_summary(run, out_dir, earlier, described, overwrite)
+
+
+def _is_calibration_file(path: StrPath) -> bool:
+    """Go by the suffix too, so that a damaged calibration gets its own error."""
+    if is_run_file(path):
+        return False
+    return kind_of(path) is Kind.CALIBRATION or Path(path).suffix.lower() == ".ttdcal"
 
 
 def _write_overlay(overlay: Overlay, out_dir: StrPath, overwrite: bool) -> Path:

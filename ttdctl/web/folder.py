@@ -5,10 +5,11 @@ import tempfile
 import threading
 from pathlib import Path
 
+from ttdctl.errors import command_line_wording
 from ttdctl.files.output import check_output_folder
 from ttdctl.files.paths import expand_home
 from ttdctl.files.text import StrPath
-from ttdctl.report import write_calibration_report, write_report
+from ttdctl.report import write_report
 
 _drawing = threading.Lock()  # matplotlib's settings are shared by all threads
 
@@ -41,9 +42,6 @@ def has_report(name: str) -> bool:
 
 
 def report_of(path: Path) -> bytes:
-    """It is drawn afresh and not kept, since a resumed run has grown since the last one."""
-    with _drawing, tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch, "report")
-        if path.suffix == ".ttdcal":
-            return write_calibration_report(path, folder).read_bytes()
-        return write_report(path, folder).read_bytes()
+    """Draw a file's report. None is kept, since a resumed run has grown since the last one."""
+    with _drawing, command_line_wording(), tempfile.TemporaryDirectory() as scratch:
+        return write_report(path, Path(scratch, "report")).read_bytes()
