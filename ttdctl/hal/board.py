@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, TypedDict, Unpack, cast
 import numpy as np
 
 from ttdctl.beams import Array, Band, Beam, BeamRequest, Target, design
+from ttdctl.beams.checks import check_type
 from ttdctl.beams.designing import DesignOptions, design_for_request
 from ttdctl.errors import RequestError, argument, check_keywords, checks_keywords
 from ttdctl.hal import beam_warnings
@@ -65,6 +66,8 @@ class Board:
         dead: Iterable[int] = (),
         patterns: ElementPatterns | None = None,
     ) -> None:
+        check_type(profile, Profile, "profile")
+        check_type(band, Band, "band")
         check_band(profile, band)
         self.profile, self.band = profile, band
         if calibration is None:
@@ -323,9 +326,7 @@ class Board:
         return beam_warnings.better_method(given, refined)
 
     def _searched(self, rounded: Steering, is_coarse: bool) -> Steering:
-        from ttdctl.hal.code_search import (
-            improve_rounding,  # late, so that a plain beam starts fast
-        )
+        from ttdctl.hal.code_search import improve_rounding  # late, to start fast without it
 
         has_nulls = rounded.beam.target.null_sines is not None
         codes, warnings = improve_rounding(

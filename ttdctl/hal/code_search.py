@@ -151,11 +151,8 @@ class _Search:
         offset: Complexes | float,
         starts: int,
     ) -> None:
-        self._cost_function, self._choices, self._offset = (
-            cost,
-            choices,
-            np.asarray(offset, np.complex64),
-        )
+        self._cost_function, self._choices = cost, choices
+        self._offset = np.asarray(offset, np.complex64)
         self._given = given.astype(np.complex64)
         self._samples = cost.tone if cost.has_nulls else slice(None)
         self._restart({stage: np.zeros((starts, len(given)), dtype=np.intp) for stage in STAGES})

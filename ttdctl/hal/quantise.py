@@ -263,10 +263,9 @@ class Quantiser:
     def _phase_codes(
         self, codes: Codes, centre_rad: Floats, alive: Bools, loss_per_rad: Floats
     ) -> Ints:
-        is_start = codes is self._at_zero
-        wanted_rad = centre_rad - (
-            self._others_at_zero_rad if is_start else self._others_rad(codes)
-        )
+        # A board with phase shifters alone starts every beam from the same codes.
+        others_rad = self._others_at_zero_rad if codes is self._at_zero else self._others_rad(codes)
+        wanted_rad = centre_rad - others_rad
         wanted_rad -= wanted_rad[alive.argmax()]
         if not self.common_offset:
             return self._phases.nearest(wanted_rad)[0]

@@ -67,6 +67,11 @@ def build_codebook(
             f"{len(beams)} beams of {board.array.size} elements pass the limit of "
             f"{MAX_ELEMENT_SETTINGS} settings. Split the codebook."
         )
+    left_out = request.get("dead")
+    array = board.array if left_out is None else board.array.without(left_out)
+    dead = tuple(np.flatnonzero(~array.alive).tolist())
+    if left_out is not None:  # it may be an iterator, which would serve only once
+        request["dead"] = dead
     # A bad last row should not cost the time of all the rows before it.
     for beam in beams:
         with naming(beam.origin):
@@ -88,9 +93,6 @@ def build_codebook(
     # Advice takes a second design, so only the beam that needs it most gets any.
     if (worst := _worst_warned(entries)) is not None:
         entries[worst] = _entry(board, beams[worst], request)
-    left_out = request.get("dead")
-    array = board.array if left_out is None else board.array.without(left_out)
-    dead = tuple(np.flatnonzero(~array.alive).tolist())
     return Codebook(board, entries, tuple(_notes(request)), dead)
 
 

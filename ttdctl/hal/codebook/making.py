@@ -1,12 +1,14 @@
 """A codebook from start to end: check the output, design the beams, and write the file."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from numbers import Integral
 from os import PathLike
 from typing import TypeAlias, Unpack
 
-import numpy as np
+from numpy.typing import ArrayLike
 
-from ttdctl.errors import RequestError, advice, argument, check_keywords, warn
+from ttdctl.beams.checks import check_type, numbers, refusal
+from ttdctl.errors import RequestError, advice, argument, check_keywords, naming, warn
 from ttdctl.files.job import job
 from ttdctl.files.output import check_output
 from ttdctl.files.paths import expand_home
@@ -44,6 +46,7 @@ def make_codebook(
         options: What all the beams share, as `Board.plan` takes it.
     """
     check_keywords(make_codebook, options, BeamOptions)
+    check_type(board, Board, "board")
     if given := options.keys() & {"angles_deg", "sines", "target"}:
         raise RequestError(
             "A codebook's beams have their own directions. Leave out {}.", argument=given.pop()
@@ -55,6 +58,8 @@ def make_codebook(
             check_output(out, overwrite=overwrite)
             check_format(format, board.profile)
         beams = _beams(directions, grid_deg, users)
+        if (elevations_deg := options.pop("elevations_deg", None)) is not None:
+            beams = _at_elevations(beams, elevations_deg)
         if out is not None and isinstance(directions, str | PathLike):
             target = expand_home(out)
             if target.exists() and target.samefile(expand_home(directions)):
@@ -74,6 +79,10 @@ def _beams(
     directions: AnyDirections | None, grid_deg: Iterable[float] | None, users: int | None
 ) -> list[Directions]:
     if grid_deg is not None and directions is None:
+        if not isinstance(grid_deg, Iterable):
+            raise refusal("grid_deg", f"is {grid_deg!r}. Give angles, as in range(-60, 61, 10).")
+        if not isinstance(users, Integral | None):
+            raise refusal("users", f"is {users!r}. Give a whole number.")
         return grid_directions(list(grid_deg), 1 if users is None else users)
     if grid_deg is not None or directions is None:
         raise RequestError(
@@ -92,11 +101,25 @@ def _beams(
         return read_directions(directions)
     if isinstance(directions, Mapping):
         listed = [(angles, f"Beam '{name}'", str(name)) for name, angles in directions.items()]
-    else:
+    elif isinstance(directions, Iterable):
         listed = [(angles, f"Beam {index}", "") for index, angles in enumerate(directions)]
+    else:
+        listed = []
     if not listed:
         raise RequestError("There are no directions. Give each beam's, as in [[-30, 0, 40], [10]].")
-    return [
-        Directions({"angles_deg": np.atleast_1d(angles).tolist()}, origin, name)
-        for angles, origin, name in listed
-    ]
+    beams = []
+    for angles, origin, name in listed:
+        with naming(origin):
+            angles_deg = numbers(angles, "angles_deg").tolist()
+        beams.append(Directions({"angles_deg": angles_deg}, origin, name))
+    return beams
+
+
+def _at_elevations(beams: list[Directions], elevations_deg: ArrayLike) -> list[Directions]:
+    """Make shared elevations a part of each beam's directions, so that the file states them."""
+    if any("elevations_deg" in beam.request for beam in beams):
+        raise RequestError(
+            "The file gives each beam's elevations. Leave out {}.", argument="elevations_deg"
+        )
+    shared = {"elevations_deg": numbers(elevations_deg, "elevations_deg").tolist()}
+    return [beam._replace(request={**beam.request, **shared}) for beam in beams]

@@ -28,7 +28,6 @@ PHASE_SIGN_ASSUMED = Finding(
     "unchecked. If it is wrong every beam is mirrored: check one beam off boresight.",
 )
 
-
 _STUCK_LOG_ODDS = 6.0  # 400 to 1
 _MAX_STUCK_MISFIT = 30.0  # chi-square, with three degrees of freedom, of a bit that does nothing
 _MAX_BIAS_RAD = 0.05

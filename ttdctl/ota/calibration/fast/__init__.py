@@ -149,7 +149,7 @@ class FastMethod(Method):
     def _choose_reference(
         self, sequencer: Sequencer, leakage: Sweep
     ) -> Generator[Reading, Sweep, States]:
-        """Find an element that is_alive. It shows the link, and later the drift."""
+        """Find a live element. It shows the link, and later the drift."""
         count = self.space.profile.n_elements
         noise = noise_from_roughness(leakage.values[None], FrequencyAxis(self.frequency_hz))
         places = count // 2 + np.arange(_CANDIDATE_REFERENCES) * count // _CANDIDATE_REFERENCES
