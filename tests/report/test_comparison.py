@@ -94,6 +94,13 @@ def test_a_spoiled_beam_has_one_peak(ttdctl):
     assert ttdctl("report", "a.ttd").out.count("Peak (deg)") == 1
 
 
+def test_a_scan_that_ends_at_the_target_claims_no_pointing():
+    aimed, beyond = (scan(range(0, 21, 2), angles_deg=[angle]) for angle in (20, 23))
+    seen = compare_run(replace(aimed, sweeps=beyond.sweeps))
+    assert np.isfinite(seen.gain_db).all()
+    assert np.isnan(seen.pointing_error_deg).all()
+
+
 def test_every_pattern_has_the_same_type_of_result():
     run = scan(angles_deg=[20])
     designed, imported = compare_run(run), summarise(as_imported(run)).beam

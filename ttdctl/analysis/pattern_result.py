@@ -130,7 +130,10 @@ class PatternResult:
 
     @property
     def pointing_error_deg(self) -> Floats:
-        return wrapped_deg(self.peak_deg - self.target_deg)
+        """NaN where the scan ends at the target, and so does not show how far off the peak is."""
+        is_at_end = np.isin(self.peak_deg, [self.angles_deg.min(), self.angles_deg.max()])
+        is_hidden = is_at_end & (self.peak_deg == self.read_at_deg)
+        return np.where(is_hidden, np.nan, wrapped_deg(self.peak_deg - self.target_deg))
 
     @property
     def peak_level_db(self) -> Floats:
