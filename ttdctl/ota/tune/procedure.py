@@ -63,8 +63,10 @@ def tune(
     path, run_path = check_result_and_run(
         out, "tune", "beam.json", resume=resume, overwrite=overwrite
     )
-    aim = _aim_in_the_chamber(rig, start)
-    stops = _stops(rig, board, start, aim, fixed_probe=fixed_probe or not rig.has_positioner)
+    target_model = _model_in_the_chamber(rig, start)
+    stops = _stops(
+        rig, board, start, target_model, fixed_probe=fixed_probe or not rig.has_positioner
+    )
     # The first releases took no reference sweeps, and their rounds only replay without them.
     begun = resumed_request(run_path if resume else None)
     has_references = not rig.replays_release and (begun is None or "design" in begun)
@@ -81,7 +83,12 @@ def tune(
     # Uncalibrated delay bits turn the phase by unknown amounts, so they stay as they were surveyed.
     moves_delays = board.calibration is not None or board.profile.phase is None
     tuner = Tuner(
-        aim, start.codes, stops, frequency_hz, moves_delays=moves_delays, attenuates=start.levelling
+        target_model,
+        start.codes,
+        stops,
+        frequency_hz,
+        moves_delays=moves_delays,
+        attenuates=start.levelling,
     )
     references = _element_readings(rig, board, start, stops) if has_references else []
 
@@ -122,7 +129,7 @@ def tune(
         null_db=_measured(tuner.null_db(tuner.best)),
         start_null_db=_measured(tuner.null_db(tuner.start)),
         gain_change_db=tuner.gain_change_db(tuner.best),
-        is_gain_swept=set(stops.users) == set(aim.users),
+        is_gain_swept=set(stops.users) == set(target_model.users),
         null_below_noise=tuner.below_noise(tuner.best).tolist(),
         start_null_below_noise=tuner.below_noise(tuner.start).tolist(),
         noise_db=_measured(np.array([tuner.noise_db(tuner.best)]))[0],
@@ -140,7 +147,7 @@ def tune(
     return Tuning(replace(steering, tuned=figures), figures, path, run)
 
 
-def _aim_in_the_chamber(rig: Rig, start: Steering) -> TargetModel:
+def _model_in_the_chamber(rig: Rig, start: Steering) -> TargetModel:
     target, distance_m = start.beam.target, rig.probe.distance_m
     warn_of_range(rig, [start])
     model = replace(start.model, distance_m=distance_m or target.focus_m)
@@ -148,10 +155,10 @@ def _aim_in_the_chamber(rig: Rig, start: Steering) -> TargetModel:
 
 
 def _stops(
-    rig: Rig, board: Board, start: Steering, aim: TargetModel, *, fixed_probe: bool
+    rig: Rig, board: Board, start: Steering, target_model: TargetModel, *, fixed_probe: bool
 ) -> Stops:
     probe = Direction(rig.probe.angle_deg)
-    users, nulls = (list(dict.fromkeys(each)) for each in (aim.users, aim.nulls))
+    users, nulls = (list(dict.fromkeys(each)) for each in (target_model.users, target_model.nulls))
     if fixed_probe:
         users, nulls = ([d for d in each if d == probe] for each in (users, nulls))
         if not users + nulls:
@@ -163,7 +170,9 @@ def _stops(
         rig.check_angle(*direction)
     survey = []
     if board.calibration is None or not nulls:
-        survey = survey_states(aim.model, start.codes, can_switch_off=board.profile.can_switch_off)
+        survey = survey_states(
+            target_model.model, start.codes, can_switch_off=board.profile.can_switch_off
+        )
     if not (survey or nulls):
         raise RequestError(
             f"{board.profile.name} can neither turn its elements' phases nor switch them off, so "

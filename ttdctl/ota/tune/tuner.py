@@ -64,7 +64,7 @@ class Tuner:
 
     def __init__(
         self,
-        aim: TargetModel,
+        target_model: TargetModel,
         codes: Codes,
         stops: Stops,
         frequency_hz: Floats,
@@ -72,19 +72,20 @@ class Tuner:
         moves_delays: bool,
         attenuates: bool = True,
     ) -> None:
-        self._aim, self._stops, self._frequency_hz = aim, stops, frequency_hz
+        self._target_model, self._stops, self._frequency_hz = target_model, stops, frequency_hz
         self.start = self.best = Trial(codes)
-        self._goal = aim.goal(codes)
+        self._cost = target_model.goal(codes)
         self._link: Complexes = np.ones(len(frequency_hz), dtype=np.complex128)
         self._null_links: dict[Direction, Complexes] = {}
         self._rounds: list[Trial] = []
         self.noise = np.nan  # the power at each point of a sweep
         # What a survey found each element to give, over what the model gives.
         self._factors: Complexes = np.ones((len(codes.on), len(frequency_hz)), dtype=np.complex128)
-        self._effort = SearchWidth(
+        live = target_model.model.array.alive.sum()
+        self._search_width = SearchWidth(
             _NEAR_DELAY_CODES if moves_delays else 1,
             attenuates=attenuates and bool(stops.nulls),
-            cost_per_bit=_COST_PER_BIT / aim.model.array.alive.sum() ** 2 * bool(stops.nulls),
+            cost_per_bit=_COST_PER_BIT / live**2 if stops.nulls else 0.0,
         )
 
     def readings(self, rounds: int) -> Plan:
@@ -128,7 +129,7 @@ class Tuner:
     @property
     def why_unchanged(self) -> str:
         """Why the start was kept, and what to try. Empty if it was not."""
-        start, swept = self.start, [null in self.start.sweeps for null in self._aim.nulls]
+        start, swept = self.start, [null in self.start.sweeps for null in self._target_model.nulls]
         if self.best is not start:
             return ""
         if any(swept) and self.below_noise(start)[swept].all():
@@ -150,10 +151,10 @@ class Tuner:
 
     def user_power(self, trial: Trial) -> Floats:
         """Return each point's power toward its user; by the model where that was not swept."""
-        subband = self._aim.target.subband_of(self._aim.band, self._frequency_hz)
+        subband = self._target_model.target.subband_of(self._target_model.band, self._frequency_hz)
         fields = [
             trial.sweeps[user] / self._link if user in trial.sweeps else self._field(trial, user)
-            for user in self._aim.users
+            for user in self._target_model.users
         ]
         return power_of(np.array(fields)[subband, np.arange(len(subband))])
 
@@ -173,7 +174,7 @@ class Tuner:
         return float(decibels(self.noise)) - self._user_db(trial)
 
     def _null_power(self, trial: Trial) -> Floats:
-        swept = (trial.sweeps.get(null, np.array([np.nan])) for null in self._aim.nulls)
+        swept = (trial.sweeps.get(null, np.array([np.nan])) for null in self._target_model.nulls)
         return np.array([np.mean(np.abs(values) ** 2) for values in swept])
 
     def _user_db(self, trial: Trial) -> float:
@@ -184,7 +185,7 @@ class Tuner:
         return float(now - before)
 
     def _loss(self, trial: Trial) -> float:
-        level = 1 + self._goal.snr * self.user_power(trial)
+        level = 1 + self._cost.snr * self.user_power(trial)
         unwanted = np.nansum(10 ** (self.null_db(trial) / 10))
         return float(NULL_WEIGHT * unwanted - np.log(level).mean())
 
@@ -216,16 +217,18 @@ class Tuner:
     def _find_link_toward(self, null: Direction, beam: Codes) -> Plan:
         """Take the phase point by point, and one scale, so that a dip in this beam does no harm."""
         if self._stops.survey:  # which holds for the start's delays, and shows the phases to set
-            target = Target.of(self._aim.band, angles_deg=[null[0]], elevations_deg=[null[1]])
-            aim = TargetModel(self._aim.model, self._aim.band, target)
-            beam = self._strongest(aim, aim.goal(self.start.codes))
+            target = Target.of(
+                self._target_model.band, angles_deg=[null[0]], elevations_deg=[null[1]]
+            )
+            target_model = TargetModel(self._target_model.model, self._target_model.band, target)
+            beam = self._strongest(target_model, target_model.goal(self.start.codes))
         swept = yield from _reading(beam, null, "link toward a null", True)
         field, level = self._field(Trial(beam), null), np.abs(self._link)
         scale = np.linalg.norm(swept) / np.linalg.norm(level * field)
         self._null_links[null] = scale * level * np.exp(1j * np.angle(swept * field.conj()))
 
     def _survey(self, direction: Direction) -> Plan:
-        model, start, sweeps = self._aim.model, self.start.codes, []
+        model, start, sweeps = self._target_model.model, self.start.codes, []
         for codes in self._stops.survey:
             sweeps.append((yield from _reading(codes, direction, "survey")))
         terms = element_terms(model, start, self._stops.survey, np.array(sweeps))
@@ -243,37 +246,43 @@ class Tuner:
         start, stops = self.start.codes, self._stops
         if not (stops.survey and stops.users and stops.nulls):
             return start
-        aim = self._aim.without_nulls
-        goal = aim.goal(start)
-        paths, found = self._paths(aim, goal), self._strongest(aim, goal)
-        before, after = (goal.user_power(aim.goal_field(goal, paths, c)) for c in (start, found))
+        target_model = self._target_model.without_nulls
+        cost = target_model.goal(start)
+        paths, found = self._paths(target_model, cost), self._strongest(target_model, cost)
+        before, after = (
+            cost.user_power(target_model.goal_field(cost, paths, c)) for c in (start, found)
+        )
         return found if decibels(after / before) > MAX_NULL_COST_DB else start
 
-    def _strongest(self, aim: TargetModel, goal: CostFunction) -> Codes:
-        effort = SearchWidth(self._effort.delay_codes)
-        return search_codes(aim.model, goal, self._paths(aim, goal), self.start.codes, effort)[0]
+    def _strongest(self, target_model: TargetModel, cost: CostFunction) -> Codes:
+        width = SearchWidth(self._search_width.delay_codes)
+        return search_codes(
+            target_model.model, cost, self._paths(target_model, cost), self.start.codes, width
+        )[0]
 
-    def _paths(self, aim: TargetModel, goal: CostFunction) -> Complexes:
-        factors: Complexes = self._at(self._factors, goal.tones_hz)[:, goal.tone]
-        return aim.goal_paths(goal) * factors
+    def _paths(self, target_model: TargetModel, cost: CostFunction) -> Complexes:
+        factors: Complexes = self._at(self._factors, cost.tones_hz)[:, cost.tone]
+        return target_model.goal_paths(cost) * factors
 
     def _proposal(self, last: Trial, near: Codes, strong: Codes) -> Codes:
-        goal, users = self._goal, len(self._goal.user_weight)
-        paths = self._paths(self._aim, goal)
+        cost, users = self._cost, len(self._cost.user_weight)
+        paths = self._paths(self._target_model, cost)
         missed = [
             last.sweeps[null] / self._null_links.get(null, self._link) - self._field(last, null)
             if null in last.sweeps
             else np.zeros_like(self._link)
-            for null in self._aim.nulls
+            for null in self._target_model.nulls
         ]
-        offset = np.zeros(len(goal.tone), dtype=np.complex128)
+        offset = np.zeros(len(cost.tone), dtype=np.complex128)
         if missed:
-            offset[users:] = self._at(np.array(missed), goal.tones_hz[users:]).ravel()
-            goal = goal.keeping_gain_of(self._aim.goal_field(goal, paths, strong))
-        return search_codes(self._aim.model, goal, paths, near, self._effort, offset)[0]
+            offset[users:] = self._at(np.array(missed), cost.tones_hz[users:]).ravel()
+            cost = cost.keeping_gain_of(self._target_model.goal_field(cost, paths, strong))
+        return search_codes(
+            self._target_model.model, cost, paths, near, self._search_width, offset
+        )[0]
 
     def _terms(self, codes: Codes, direction: Direction) -> Complexes:
-        model = self._aim.model
+        model = self._target_model.model
         terms = model.weights(codes, self._frequency_hz) * self._factors
         return terms * model.paths(self._frequency_hz, direction)
 
@@ -284,7 +293,9 @@ class Tuner:
     def _at(self, traces: Complexes, tones_hz: Floats) -> Complexes:
         """Average each trace over the points near each tone, which lowers the noise."""
         apart_hz = np.abs(self._frequency_hz[:, None] - tones_hz)
-        is_near = apart_hz <= np.maximum(self._aim.band.width_hz / 64, apart_hz.min(axis=0))
+        is_near = apart_hz <= np.maximum(
+            self._target_model.band.width_hz / 64, apart_hz.min(axis=0)
+        )
         means: Complexes = traces @ (is_near / is_near.sum(axis=0))
         return means
 
