@@ -71,7 +71,7 @@ def _start_up(bench_file: Path, quick: bool) -> list[Result]:
         lambda: process("-c", "import numpy, yaml, serial"),
         lambda: process("-c", others),
         lambda: process("-c", f"{others}; {detect}"),
-        lambda: process("-c", f"{others}; from filelock import FileLock"),
+        lambda: process("-c", f"{others}; from filelock import lock_descriptor"),
         repeats=5 if quick else 20,
     )
     name = "`ttdctl steer` / importing numpy, yaml and serial"
