@@ -131,3 +131,26 @@ def test_the_judge_sees_an_earlier_run_lost(judged, monkeypatch):
 
     monkeypatch.setattr("ttdctl.runs.replacement.put_in_place", lose_both)
     assert "the earlier run is gone" in judged().lost[0]
+
+
+def test_a_replacement_that_was_cut_short_is_resumed_as_its_error_advises(module):
+    trial = module("campaign.trial")
+
+    class Interrupted(trial.Job):
+        def command(self, **options):
+            commands.append(options)
+            super().command(**options)
+
+        def watch(self, progress):
+            super().watch(progress)
+            if len(commands) == 1:
+                raise KeyboardInterrupt
+
+    commands = []
+    outcome = trial.Outcome(trial.Rig("ttd16-28ghz", "pico-serprog", "pna", "rotctld"))
+    with trial.bench_in_a_folder(outcome.rig) as (sim, folder):
+        job = Interrupted(sim, folder, outcome, random.Random(0), replaces=True)
+        job.command(bench="patient.yaml")
+        job.finish(random.Random(1))  # which draws the choice to resume
+    assert [options.get("resume") for options in commands] == [None, True]
+    assert not outcome.complaints
