@@ -175,7 +175,7 @@ def test_a_beam_of_format_1_opens(encoding, tmp_path):
     [
         ('"version": 1', '"version": 3', "Upgrade"),
         ('"ttdctl beam"', '"other"', "not a saved beam"),
-        ('"width_hz": 3', '"width_hz": 2', "--width"),
+        ('"width_hz": 3', '"width_hz": 2', "width_hz"),
         ('"profile_fingerprint": "', '"profile_fingerprint": "0', "another board"),
         ('"phase": [', '"phase": [99, ', "damaged"),
         ('"gain":', '"other":', "no 'gain' codes"),

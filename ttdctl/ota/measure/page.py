@@ -61,7 +61,7 @@ def _codebook_page(run: Run, codebook: CodebookSummary) -> Page:
     parts: list[PagePart] = [
         Picture("beams", png, "Mean power over each subband, as it was received.")
     ]
-    if np.isfinite(loss_db).any():
+    if len(loss_db) > 1 and np.isfinite(loss_db).any():  # one peak is its own reference
         side_lobe_db = np.hstack([beam.figures.of("side_lobe_db") for beam in codebook.beams])
         page.headlines["Largest scan loss"] = fixed(np.fmax.reduce(loss_db), 2, " dB")
         page.headlines["Highest side lobe"] = fixed(np.fmax.reduce(side_lobe_db), 1, " dB")
