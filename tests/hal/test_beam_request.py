@@ -2,12 +2,14 @@
 
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from ttdctl import Band, Bench, Board, RequestError, design, load_profile
 from ttdctl.model.beam_record import BeamRecord
+from ttdctl.ota.tune import Tuning
 
 BOARD = Board(load_profile("ttd16-28ghz"), Band(28e9, 3e9))
 USERS = {"angles_deg": [-30, 0, 40]}
@@ -80,3 +82,14 @@ def test_a_record_reads_back_what_was_written():
     target, asked = record.to_target(BOARD.band), steering.beam.target
     for name in ("sines", "shares", "users", "nulls_deg", "focus_m"):
         assert np.array_equal(getattr(target, name), getattr(asked, name))
+
+
+def test_a_board_takes_a_tuned_beam_or_its_file_as_it_is():
+    path = Path(__file__).parents[1] / "formats" / "beam-v2.json"
+    steering = BOARD.plan(path)
+    assert steering.codes.to_dict() == json.loads(path.read_text())["steering"]["codes"]
+    assert BOARD.plan(Tuning(steering, steering.tuned, path, run=None)) is steering
+    with pytest.raises(RequestError, match="written as it is"):
+        BOARD.plan(path, dead=[3])
+    with pytest.raises(RequestError, match="it holds .* sweeps"):
+        BOARD.plan(path.with_name("run-v1.ttd"))

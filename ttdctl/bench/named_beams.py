@@ -86,9 +86,7 @@ def codes_in(codebook: "AnyCodebook", board: Board) -> list[Codes]:
 
 def _saved_beam(path: StrPath, board: Board, is_simulated: bool) -> Steering:
     from ttdctl.hal.beam_file import load_beam
-    from ttdctl.runs import inputs
 
-    inputs.check_input(path, inputs.BEAM)
     steering = load_beam(path, board)
     if steering.tuned and steering.tuned.simulated and not is_simulated:
         warn(f"{path} was tuned on a simulated bench. It says nothing of a real board.")

@@ -15,6 +15,7 @@ from ttdctl.files.text import StrPath, read_text
 from ttdctl.hal.board import Board
 from ttdctl.hal.steering import Steering
 from ttdctl.model.beam_record import BeamRecord
+from ttdctl.runs import inputs
 from ttdctl.units import format_hz
 
 FORMAT = "ttdctl beam"
@@ -90,6 +91,7 @@ def save_beam(
 
 def load_beam(path: StrPath, board: Board) -> Steering:
     """Read a beam for this board and band. Its codes are used as they are."""
+    inputs.check_input(path, inputs.BEAM)
     saved = _read(path)
     if saved.profile_fingerprint != board.profile.fingerprint:
         raise FileError(

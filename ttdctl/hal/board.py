@@ -3,7 +3,8 @@
 import copy
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, TypedDict, Unpack, cast
+from os import PathLike
+from typing import TYPE_CHECKING, Protocol, TypedDict, Unpack, cast
 
 import numpy as np
 
@@ -51,6 +52,13 @@ class RoundingOptions(TypedDict, total=False):
 
 class BeamOptions(DesignOptions, RoundingOptions, total=False):
     """All the keywords that ask a board for one beam."""
+
+
+class _Tuning(Protocol):
+    """What `tune` returns. Its own class lies in a higher layer."""
+
+    @property
+    def steering(self) -> Steering: ...
 
 
 class Board:
@@ -108,11 +116,15 @@ class Board:
         """Return the same board, with its attenuators left to the taper in every beam."""
         return self._rounding_with({"levelling": False})
 
-    def plan(self, beam: Beam | Steering | None = None, **options: Unpack[BeamOptions]) -> Steering:
+    def plan(
+        self,
+        beam: "Beam | Steering | _Tuning | StrPath | None" = None,
+        **options: Unpack[BeamOptions],
+    ) -> Steering:
         """Design one beam and choose its codes, or choose those of a `beam` that is designed.
 
         `options` are those of `ttdctl.design`, and the `RoundingOptions`. A `Steering` is returned
-        as it is, unless options ask for other codes.
+        as it is, unless options ask for other codes. A tuned beam, or its file, takes no options.
         """
         check_keywords(Board.plan, options, BeamOptions)
         names = RoundingOptions.__annotations__
@@ -125,9 +137,13 @@ class Board:
             return self._rounding_with(rounding)._choose_codes(array, designed, rounding)
         if unused := [name for name, value in designing.items() if value is not None]:
             raise RequestError("This beam is already designed. Leave out {}.", argument=unused[0])
-        if isinstance(beam, Steering):
-            return self._planned_again(beam, rounding)
-        return self.realise(beam, **rounding)
+        if isinstance(beam, str | PathLike):
+            from ttdctl.hal.beam_file import load_beam  # which imports this module
+
+            beam = load_beam(beam, self)
+        if isinstance(steering := getattr(beam, "steering", beam), Steering):
+            return self._planned_again(steering, rounding)
+        return self.realise(cast(Beam, beam), **rounding)  # which refuses anything else
 
     def realise(self, beam: Beam, **options: Unpack[RoundingOptions]) -> Steering:
         """Choose the codes for a beam that is already designed, within what it was asked to do.
