@@ -123,24 +123,24 @@ class TargetModel:
         snr = linear_snr(snr_db) / self.model.fed_power(codes)
         return CostFunction.of(self.band, self.target, snr, objective, spread_s)
 
-    def goal_paths(self, cost: CostFunction) -> Complexes:
+    def goal_paths(self, goal: CostFunction) -> Complexes:
         """Return each element's path to the cost function's samples, shape (N, K)."""
-        users = len(cost.user_weight)
-        null_hz = cost.tones_hz[users:]
+        users = len(goal.user_weight)
+        null_hz = goal.tones_hz[users:]
         to_nulls = (self.model.paths(null_hz, null) for null in self.nulls)
-        return np.hstack([self.user_paths(cost.tones_hz[:users]), *to_nulls])
+        return np.hstack([self.user_paths(goal.tones_hz[:users]), *to_nulls])
 
-    def goal_field(self, cost: CostFunction, paths: Complexes, codes: Codes) -> Complexes:
+    def goal_field(self, goal: CostFunction, paths: Complexes, codes: Codes) -> Complexes:
         """Return the field at the cost function's samples, shape (K,)."""
-        field: Complexes = (self.model.weights(codes, cost.tones_hz)[:, cost.tone] * paths).sum(0)
+        field: Complexes = (self.model.weights(codes, goal.tones_hz)[:, goal.tone] * paths).sum(0)
         return field
 
-    def improve(self, codes: Codes, width: SearchWidth, objective: str, snr_db: float) -> Codes:
+    def improve(self, codes: Codes, effort: SearchWidth, objective: str, snr_db: float) -> Codes:
         """Search the codes of a beam with no nulls. No efficiency is given up for the objective."""
         from ttdctl.hal.code_search import search_codes
 
-        cost = self.goal(codes, objective, snr_db)
-        found = search_codes(self.model, cost, self.goal_paths(cost), codes, width)
+        goal = self.goal(codes, objective, snr_db)
+        found = search_codes(self.model, goal, self.goal_paths(goal), codes, effort)
         if found[0] == codes:
             return found[0]
 
