@@ -154,6 +154,11 @@ def test_a_run_is_exported_inspected_and_imported_again(bench):
     assert "again.ttd (import)" in str(found)
 
 
+def test_a_board_in_the_place_of_the_seed_is_refused():
+    with pytest.raises(RequestError, match="a board as profile="):
+        Bench.simulated("xband8-adar")
+
+
 def test_a_bench_file_is_written_and_gives_its_board():
     ttdctl.write_bench_file("bench.yaml", "xband8-adar", ports=["loop://"])
     assert ttdctl.load_board(bench="bench.yaml").profile.name == "xband8-adar"

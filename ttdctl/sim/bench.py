@@ -107,6 +107,8 @@ class SimBench:
         mount: Stacking = "azimuth over elevation",
         settings: Mapping[str, Any] | None = None,
     ) -> None:
+        if isinstance(seed, str | Path | Profile):  # the first argument of `Bench.simulated`
+            raise RequestError(f"The seed is {seed!r}. Give a number, and a board as profile=...")
         has_speed = turntable_deg_per_s is None or turntable_deg_per_s > 0
         if not (sweep_time_s >= 0 and settle_s >= 0 and has_speed):
             raise RequestError("A time cannot be negative, and a speed must be above zero.")
