@@ -5,7 +5,7 @@ from typing import Unpack
 
 import numpy as np
 
-from ttdctl.errors import RequestError, advice, argument, suggest
+from ttdctl.errors import RequestError, advice, argument, check_keywords, suggest
 from ttdctl.files.text import StrPath
 from ttdctl.hal.board import Board
 from ttdctl.ota.acquire import Rig, RunOptions
@@ -37,6 +37,7 @@ def measure_elements(
     **options: Unpack[RunOptions],
 ) -> Run:
     """`by` is "switching" or "codes". By default it is switching, where the board can."""
+    check_keywords(measure_elements, options, RunOptions)
     by = (by or _METHODS[not board.profile.can_switch_off]).lower()
     if by not in _METHODS:
         raise RequestError(f"Elements cannot be measured by '{by}'. {suggest(by, _METHODS)}")

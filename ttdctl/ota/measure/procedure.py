@@ -8,7 +8,15 @@ import numpy as np
 
 from ttdctl.analysis.pattern_result import TUNED_WITHOUT_CALIBRATION
 from ttdctl.direction import Direction
-from ttdctl.errors import RequestError, SignalLostError, StoppedError, TtdError, argument, warn
+from ttdctl.errors import (
+    RequestError,
+    SignalLostError,
+    StoppedError,
+    TtdError,
+    argument,
+    check_keywords,
+    warn,
+)
 from ttdctl.files.text import StrPath
 from ttdctl.hal.board import BeamOptions, Board
 from ttdctl.hal.steering import Steering
@@ -46,6 +54,7 @@ def measure(
     **options: Unpack[RunOptions],
 ) -> Run:
     """Take one sweep in each direction. The beam is on the board at the end."""
+    check_keywords(measure, options, RunOptions)
     scan = checked_scan(rig, scan_deg, scan_elevation_deg, 1)
     asked = NamedBeam("", steering.codes, steering)
     beams = beams_as_begun([asked], out, resume=options.get("resume", False))
@@ -73,6 +82,7 @@ def measure_many(
     **options: Unpack[RunOptions],
 ) -> Run:
     """Sweep every beam in each direction. `request` holds the design options that they share."""
+    check_keywords(measure_many, options, RunOptions)
     if codebook is not None and sweep_beam_deg is None:
         wanted = wanted_in(codebook, board)
     elif codebook is None and sweep_beam_deg is not None:
