@@ -408,8 +408,8 @@ def test_a_fault_keeps_its_cause_and_its_run_is_resumed_and_reported(visit):
 
 
 def test_sweeps_that_are_put_in_doubt_leave_the_plots(visit):
-    lab, page = visit(impairments=Impairments(signal_lost=(54, None)), points=15)
-    with lab.held_after(55):  # the references, and then the scan's first sweep with no signal
+    lab, page = visit(impairments=Impairments(signal_lost=(17, None)), points=15)
+    with lab.held_after(18):  # 17 references, and then the scan's first sweep with no signal
         press(page, "Measure")
         expect(page.locator("#overlay-choice")).to_be_visible()
     expect(page.locator("#interrupted")).to_contain_text("in doubt")
