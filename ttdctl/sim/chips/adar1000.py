@@ -1,6 +1,7 @@
 """The ADAR1000, from the vendor's drivers and not from its profile.
 
 Sources: analogdevicesinc/linux, adar1000.c, and analogdevicesinc/pyadi-iio, adar1000.py.
+No source confirms that a sequence begins with its first position, or that it wraps.
 """
 
 from collections.abc import Sequence
@@ -37,15 +38,24 @@ class _Path(NamedTuple):
     enables: int
     beam_index: int
     channel_beam_index: int
+    sequence: int  # its first position, and then its last
     ram: int
     bit: int  # in the load register, and in the memory control register
     enable: int  # in the switch register
     direction: int  # in the switch register, unless the TR pin gives it
 
 
-_RECEIVE = _Path(0x010, 0x014, 0x02E, 0x039, 0x03D, 0x1000, bit=0x01, enable=0x20, direction=0x00)
-_TRANSMIT = _Path(0x01C, 0x020, 0x02F, 0x03A, 0x041, 0x1800, bit=0x02, enable=0x40, direction=0x02)
+_RECEIVE = _Path(
+    0x010, 0x014, 0x02E, 0x039, 0x03D, 0x04F, 0x1000, bit=0x01, enable=0x20, direction=0x00
+)
+_TRANSMIT = _Path(
+    0x01C, 0x020, 0x02F, 0x03A, 0x041, 0x04D, 0x1800, bit=0x02, enable=0x40, direction=0x02
+)
+_Setting = tuple[int, int, int]  # one channel's gain, I and Q
+_NO_SETTING = (0, 0, 0)
 
+POSITIONS = 121  # the stored bias sets follow them in the RAM
+_LOAD = 0x028
 _SWITCH = 0x031
 _MEMORY_CONTROL = 0x038
 _PA_BIAS = (*range(0x029, 0x02D), *range(0x046, 0x04A))
@@ -66,11 +76,14 @@ class Adar1000(RegisterChip):
         super().__init__(4, address, complain)
         self._path = _TRANSMIT if transmits else _RECEIVE
         self._needs_full_gain = needs_full_gain  # on a board whose profile has no gain stage here
-        self._has_beam = [False] * 4
+        self.power_up()
 
     def power_up(self) -> None:
         super().power_up()
         self._has_beam = [False] * 4
+        self._position = 0  # of the sequence: the one that the next load applies
+        self._fetched = [_NO_SETTING] * 4
+        self._is_fetch_due = False
 
     def bring_up(self) -> None:
         self.registers.update(dict.fromkeys(_PA_BIAS, 0x5D) | dict.fromkeys(_LNA_BIAS, 0x30))
@@ -94,6 +107,9 @@ class Adar1000(RegisterChip):
     def take(self, frame: bytes) -> None:
         if self._get(0x000) & 0x42:
             frame = from_lsb_first(frame)
+        # The RAM is read on the SPI clock. Nothing says that a load's own frame is early enough.
+        if frame[:2] not in (bytes([self.address << 5, _LOAD]), bytes([0x08, _LOAD])):
+            self._fetch()
         if len(frame) < 3 or frame[0] & 0x80:
             return
         register = (frame[0] & 0x1F) << 8 | frame[1]
@@ -101,7 +117,7 @@ class Adar1000(RegisterChip):
             register = frame[1]
         elif frame[0] >> 5 != self.address and frame[:2] != b"\0\0":
             return
-        if register >= _RECEIVE.ram and len(frame) != 5:
+        if register >= _RECEIVE.ram and (register % 4 or len(frame[2:]) % 4 in (1, 2)):
             self.complain("a stored beam's three bytes must share one chip select")
             return
         step = 1 if self._get(0x000) & 0x24 else -1
@@ -118,11 +134,29 @@ class Adar1000(RegisterChip):
             self.harm(
                 f"register {register:#05x} went from {self._get(register):02X} to {value:02X}"
             )
+        if register >= _RECEIVE.ram and register & 0x7FF >= 16 * POSITIONS:
+            self.harm(f"the stored bias at {register:#06x} was set to {value:02X}")
+        path, was_stepping = self._path, self._is_stepping()
         self.registers[register] = value
-        if register == 0x028 and value & self._path.bit:
+        if register == path.sequence or self._is_stepping() != was_stepping:
+            self._position = self._get(path.sequence) & 0x7F
+            self._is_fetch_due = True
+        elif register == path.beam_index or register - path.channel_beam_index in range(4):
+            self._is_fetch_due |= not was_stepping
+        elif register == _MEMORY_CONTROL:
+            self._is_fetch_due = True
+        elif register == _LOAD and value & path.bit:
             self.latch()
 
     def latch(self) -> None:
+        """Act on a pulse of the load pin, or on the load register."""
+        if self._is_fetch_due and not self._get(_MEMORY_CONTROL) & 0x40:
+            self.complain("loaded before six clock cycles had fetched the stored beam")
+            return
+        if self._is_stepping():
+            first, last = (self._get(self._path.sequence + end) & 0x7F for end in (0, 1))
+            self._position = first if self._position == last else (self._position + 1) & 0x7F
+            self._is_fetch_due = True
         for channel, live in enumerate(self.live):
             gain, i, q = self._pending(channel)
             is_turned_down = self._needs_full_gain and gain != 0xFF
@@ -135,20 +169,34 @@ class Adar1000(RegisterChip):
             live["phase"] = _PHASE_CODES.get((i, q), 0)
         self._update_enables()
 
-    def _pending(self, channel: int) -> tuple[int, int, int]:
-        path, memory_control = self._path, self._get(_MEMORY_CONTROL)
-        if memory_control & 0x40:
-            gain, phase = path.gain + channel, path.phase + 2 * channel
+    def _pending(self, channel: int) -> _Setting:
+        if not self._get(_MEMORY_CONTROL) & 0x40:
+            return self._fetched[channel]
+        phase = self._path.phase + 2 * channel
+        return self._get(self._path.gain + channel), self._get(phase), self._get(phase + 1)
+
+    def _is_stepping(self) -> bool:
+        step_bit = self._path.bit << 2
+        return self._get(_MEMORY_CONTROL) & (0x40 | step_bit) == step_bit
+
+    def _fetch(self) -> None:
+        """Read the RAM once, so that rewriting the very next position comes too late."""
+        if self._is_fetch_due:
+            self._fetched = [self._stored(channel) for channel in range(4)]
+            self._is_fetch_due = False
+
+    def _stored(self, channel: int) -> _Setting:
+        path = self._path
+        if self._is_stepping():
+            index = 0x80 | self._position
+        elif self._get(_MEMORY_CONTROL) & path.bit:
+            index = self._get(path.channel_beam_index + channel)
         else:
-            is_per_channel = memory_control & path.bit
-            index = self._get(
-                path.channel_beam_index + channel if is_per_channel else path.beam_index
-            )
-            if not index & 0x80:
-                return 0, 0, 0
-            gain = path.ram + 16 * (index & 0x7F) + 4 * channel
-            phase = gain + 1
-        return self._get(gain), self._get(phase), self._get(phase + 1)
+            index = self._get(path.beam_index)
+        if not index & 0x80:
+            return _NO_SETTING
+        gain = path.ram + 16 * (index & 0x7F) + 4 * channel
+        return self._get(gain), self._get(gain + 1), self._get(gain + 2)
 
     def _update_enables(self) -> None:
         enables = self._get(self._path.enables)
