@@ -24,6 +24,8 @@ _HOMES = {
         "TtdError",
         "TtdWarning",
     ),
+    "firmware.beamformer": ("Firmware",),
+    "firmware.making": ("make_firmware",),
     "hal.board": ("Board",),
     "hal.calibration": ("Calibration",),
     "hal.codebook.build": ("Codebook",),
@@ -70,6 +72,8 @@ if TYPE_CHECKING:
     from ttdctl.errors import StoppedError as StoppedError
     from ttdctl.errors import TtdError as TtdError
     from ttdctl.errors import TtdWarning as TtdWarning
+    from ttdctl.firmware.beamformer import Firmware as Firmware
+    from ttdctl.firmware.making import make_firmware as make_firmware
     from ttdctl.hal.board import Board as Board
     from ttdctl.hal.calibration import Calibration as Calibration
     from ttdctl.hal.codebook.build import Codebook as Codebook

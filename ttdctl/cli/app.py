@@ -45,6 +45,7 @@ COMMANDS = {
     "profiles": "List, show and check board profiles.",
     "sim": "Serve a simulated bench until stopped.",
     "codebook": "Turn many direction sets into register codes.",
+    "firmware": "Write C that forms beams on the array's own controller.",
     "compare": "Compare the design methods, as the HDB paper does.",
 }
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
