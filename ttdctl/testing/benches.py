@@ -15,6 +15,7 @@ from ttdctl.errors import FileError, OutputExistsError, RequestError, TtdError, 
 from ttdctl.profiles import built_in_names
 from ttdctl.sim.bench import SimBench
 from ttdctl.sim.impairments import Impairments
+from ttdctl.sim.pins import ChipPins
 
 _LONGEST_NAME = 80  # leaves room for the folder within the 260 characters of a Windows path
 
@@ -33,6 +34,11 @@ def start_simulator(request: pytest.FixtureRequest, defaults: dict[str, Any]) ->
         if not isinstance(options.get("impairments"), Impairments | None):
             raise RequestError("Give impairments as ttdctl.Impairments(...), such as dead=[3].")
         return SimBench(**options)
+
+
+def open_pins(sim: SimBench) -> ChipPins:
+    with _without_traceback():
+        return ChipPins(sim)
 
 
 def open_bench(request: pytest.FixtureRequest) -> Bench:

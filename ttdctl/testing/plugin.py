@@ -9,6 +9,7 @@ import pytest
 if TYPE_CHECKING:
     from ttdctl.bench import Bench
     from ttdctl.sim.bench import SimBench
+    from ttdctl.sim.pins import ChipPins
 
 _NEEDS_HARDWARE = "needs hardware: name a bench with --ttd-bench=FILE"
 _NEEDS_SIMULATOR = "needs the simulator, and --ttd-bench names a bench"
@@ -113,6 +114,22 @@ def ttd_bench(request: pytest.FixtureRequest, ttd_sim_options: dict[str, Any]) -
         if bench.is_simulated:
             request.config.stash[_USED_SIMULATOR] = True
         yield bench
+
+
+@pytest.fixture
+def ttd_chips(ttd_sim: "SimBench") -> Iterator["ChipPins"]:
+    """The pins of the simulated chips, for your own firmware to clock bytes into.
+
+    It has `transfer` and `set_latch`, the same for ctypes as `c_transfer` and `c_set_latch`, and a
+    TCP `port`. A call that it refused is an error at the end of the test. The chips start as at
+    power-up under the marker `ttd_sim(is_set_up=False)`.
+    """
+    from ttdctl.testing.benches import open_pins
+
+    with open_pins(ttd_sim) as pins:
+        yield pins
+    if pins.errors:
+        pytest.fail(f"ttdctl: the firmware made a bad call. {pins.errors[0]}", pytrace=False)
 
 
 def _contradiction(config: pytest.Config) -> str | None:
