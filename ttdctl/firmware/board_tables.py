@@ -1,7 +1,7 @@
 """A board and its calibration as the tables that turn phase lines into codes."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from ttdctl.firmware.fixed_point import (
     PHASE_CELLS,
     Lines,
     Terms,
-    c_table,
     fixed,
     unsigned,
 )
@@ -25,13 +24,13 @@ from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
 class BoardTables:
     """Each has a row for every element. The middle cell is a slope of 0."""
 
-    position: Ints = c_table("Wavelengths at the band's centre, Q17.")
-    squint: Ints = c_table("The slope that a sine of 1 needs: turns, Q10.")
-    is_on: Ints = c_table("0 for a dead element that can be switched off.")
-    delay_code: Ints = c_table("The code nearest to each cell's slope, with skew taken out.")
-    gain_code: Ints = c_table("The attenuator's code in each cell.")
-    cell_phase: Ints = c_table("The phase that a cell's delay and gain codes leave: turns, Q8.")
-    phase_code: Ints = c_table("The code nearest to each 1/256 turn.")
+    position: Annotated[Ints, "Wavelengths at the band's centre, Q17."]
+    squint: Annotated[Ints, "The slope that a sine of 1 needs: turns, Q10."]
+    is_on: Annotated[Ints, "0 for a dead element that can be switched off."]
+    delay_code: Annotated[Ints, "The code nearest to each cell's slope, with skew taken out."]
+    gain_code: Annotated[Ints, "The attenuator's code in each cell."]
+    cell_phase: Annotated[Ints, "The phase that a cell's delay and gain codes leave: turns, Q8."]
+    phase_code: Annotated[Ints, "The code nearest to each 1/256 turn."]
 
     @classmethod
     def of(cls, board: Board, position: Floats, most_slope: float, *, levelling: bool) -> Self:

@@ -5,11 +5,11 @@ import textwrap
 from dataclasses import fields
 from importlib.resources import files
 from string import Template
+from typing import get_args
 
 import numpy as np
 
 from ttdctl.firmware.board_tables import BoardTables
-from ttdctl.firmware.fixed_point import comment_of
 from ttdctl.firmware.hdb import Hdb
 from ttdctl.firmware.one_pass import OnePass
 from ttdctl.numeric import Ints
@@ -46,13 +46,13 @@ def _fill(name: str, **values: object) -> str:
 
 
 def _arrays(tables: BoardTables | OnePass | Hdb, without: str | None = None) -> str:
-    return "".join(
-        f"\n/* {comment} */\n{_array(table.name, values)}"
-        for table in fields(tables)
-        if (comment := comment_of(table))
-        and table.name != without
-        and (values := getattr(tables, table.name)).size
-    )
+    """Write each `Annotated` field as an array of the same name, under its comment."""
+    text = ""
+    for table in fields(tables):
+        annotation, values = get_args(table.type), getattr(tables, table.name)
+        if annotation and table.name != without and values.size:
+            text += f"\n/* {annotation[1]} */\n{_array(table.name, values)}"
+    return text
 
 
 def _array(name: str, values: Ints) -> str:

@@ -1,7 +1,6 @@
 """The integers that the generated C and its Python twin share. Qn is a number times 2**n."""
 
-from dataclasses import Field, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -40,12 +39,3 @@ def unsigned(values: Ints) -> Ints:
 def signed(values: Ints) -> Ints:
     """Wrap as a cast to int32_t does."""
     return unsigned(values + 2**31) - 2**31
-
-
-def c_table(comment: str) -> Any:
-    """Mark a dataclass's field as an array of the C, where it has the same name."""
-    return field(metadata={"comment": comment})
-
-
-def comment_of(table: Field[Any]) -> str | None:
-    return table.metadata.get("comment")

@@ -1,12 +1,12 @@
 """`hdb` in integers: the tables of c/hdb.c, and its arithmetic step for step."""
 
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 
 from ttdctl.firmware.board_tables import BoardTables
-from ttdctl.firmware.fixed_point import Lines, Terms, c_table, fixed, signed, unsigned
+from ttdctl.firmware.fixed_point import Lines, Terms, fixed, signed, unsigned
 from ttdctl.numeric import Floats, Ints
 
 
@@ -16,11 +16,11 @@ class Hdb:
 
     template: ClassVar[str] = "hdb.c"
 
-    edge_offset: Ints = c_table("Each edge's frequency over the band's centre, less 1: Q14.")
-    ramp_phase: Ints = c_table("A step adds squint above its edge. The phase that fits it, Q14.")
-    ramp_slope: Ints = c_table("And the slope that fits it, Q14.")
-    jump_phase: Ints = c_table("A line takes the place of a jump. Its phase for each turn, Q16.")
-    jump_slope: Ints = c_table("And its slope for each turn, Q14.")
+    edge_offset: Annotated[Ints, "Each edge's frequency over the band's centre, less 1: Q14."]
+    ramp_phase: Annotated[Ints, "A step adds squint above its edge. The phase that fits it, Q14."]
+    ramp_slope: Annotated[Ints, "And the slope that fits it, Q14."]
+    jump_phase: Annotated[Ints, "A line takes the place of a jump. Its phase for each turn, Q16."]
+    jump_slope: Annotated[Ints, "And its slope for each turn, Q14."]
 
     @staticmethod
     def origin(live: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """`one-pass` in integers: the tables of c/one_pass.c, and its arithmetic step for step."""
 
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from ttdctl.firmware.fixed_point import (
     CELLS_PER_TURN,
     Lines,
     Terms,
-    c_table,
     fixed,
     signed,
     unsigned,
@@ -28,14 +27,14 @@ class OnePass:
 
     template: ClassVar[str] = "one_pass.c"
 
-    reciprocal: Ints = c_table("1 / users, Q15.")
-    subband_offset: Ints = c_table("Each subband's middle over the band's centre, less 1: Q14.")
-    innermost: Ints = c_table("The position nearest the middle, on each axis.")
-    three_phase: Ints = c_table("By the jumps down and up, in 1/32 turn: the phase, Q8.")
-    three_slope: Ints = c_table("And the slope, in 1/32 turn, within the board's range.")
-    cosine: Ints = c_table("127 cos, at each 1/256 turn.")
-    turn_per_eighth: Ints = c_table("From 4 users: a slope of 1/8 turn, in each subband, Q32.")
-    slope_weight: Ints = c_table("The power that each slope leaves within one subband, of 255.")
+    reciprocal: Annotated[Ints, "1 / users, Q15."]
+    subband_offset: Annotated[Ints, "Each subband's middle over the band's centre, less 1: Q14."]
+    innermost: Annotated[Ints, "The position nearest the middle, on each axis."]
+    three_phase: Annotated[Ints, "By the jumps down and up, in 1/32 turn: the phase, Q8."]
+    three_slope: Annotated[Ints, "And the slope, in 1/32 turn, within the board's range."]
+    cosine: Annotated[Ints, "127 cos, at each 1/256 turn."]
+    turn_per_eighth: Annotated[Ints, "From 4 users: a slope of 1/8 turn, in each subband, Q32."]
+    slope_weight: Annotated[Ints, "The power that each slope leaves within one subband, of 255."]
     most_eighths: int  # the steepest slope that the board can give
 
     @staticmethod
