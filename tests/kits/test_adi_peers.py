@@ -110,3 +110,30 @@ def test_pyadi_hears_the_tone_and_gets_stale_samples_unless_it_asks(
     is_stale = [np.abs(np.atleast_2d(radio.rx())[0]).mean() > 50 for _ in range(5)]
     radio.rx_destroy_buffer()
     assert sum(is_stale) == buffers - 1
+
+
+def test_pyadi_stores_selects_and_steps_beams(adi, phaser, bench):
+    bench.steer(angles_deg=[0])
+    bench.close()
+    chip = adi.adar1000(
+        uri=phaser.servers["controller"].uri,
+        chip_id="BEAM1",
+        array_element_map=[[1, 2, 3, 4]],
+        channel_element_map=[1, 2, 3, 4],
+    )
+
+    def loaded():
+        chip.generate_clocks()
+        chip.latch_rx_settings()
+        applied = phaser.board.applied()
+        return applied.phase[0], applied.gain[0]
+
+    for position, degrees in enumerate((45.0, 90.0, 180.0)):
+        for channel in chip.channels:
+            channel.save_rx_beam(position, False, 127 - position, degrees)
+    chip.beam_mem_enable = True
+    chip.common_rx_beam_state = 2
+    assert loaded() == (64, 2)
+    chip.rx_sequencer_start, chip.rx_sequencer_stop, chip.sequencer_enable = 0, 1, True
+    assert [loaded() for _ in range(3)] == [(16, 0), (32, 1), (16, 0)]
+    assert not phaser.board.complaints

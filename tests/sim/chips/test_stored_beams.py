@@ -142,7 +142,7 @@ def test_adar3000_first_read_of_a_state_is_invalid():
     assert read(chip, 0x10B) == 0x40
 
 
-def test_adar4000_steps_through_its_table_on_each_rising_strobe():
+def test_adar4000_steps_through_its_table_and_wants_its_strobe_cleared():
     complaints = []
     chip = Adar4000(0, complaints.append, product=0x4000, is_fine=False)
     send(chip, "00003C 004001 000801")
@@ -151,5 +151,6 @@ def test_adar4000_steps_through_its_table_on_each_rising_strobe():
     assert after_each(chip, 4, "004201 004200", "delay") == [75, 0, 75, 75]
     assert [live["delay"] for live in chip.live] == [0, 25, 50, 75]
     assert read(chip, 0x052) == 1
-    assert after_each(chip, 2, "004201", "delay") == [0, 0]
     assert not complaints
+    send(chip, "004201 004201")
+    assert "still high" in complaints[0]

@@ -209,7 +209,9 @@ class Adar4000(_PagedChip):
     def _written(self, register: int, value: int, before: int) -> None:
         if register in _AMPLIFIER_BIAS:
             self.harm(f"register {register:#05x} was set to {value:02X}")
-        elif register == 0x042 and value & ~before & 1:  # the strobe does not clear itself
+        elif register == 0x042 and value & 1:
+            if before & 1:  # whether the chip needs a rising edge is unconfirmed
+                self.complain("the update strobe was still high from the update before")
             self._command_update()
 
     def _obeys_spi(self) -> bool:

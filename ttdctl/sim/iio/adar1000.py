@@ -1,15 +1,18 @@
 """The Linux driver of the ADAR1000, over the simulated chip's registers.
 
 Sources: analogdevicesinc/linux, drivers/iio/beamformer/adar1000.c at aecd679, and the attributes
-of a real Phaser that pyadi-iio keeps for its tests. Its beam and bias memories are left out.
+of a real Phaser that pyadi-iio keeps for its tests. Its bias memory is left out.
 """
 
+import re
 from functools import partial
 
-from ttdctl.sim.chips.adar1000 import Adar1000, vector_of
+from ttdctl.sim.chips.adar1000 import POSITIONS, Adar1000, vector_of
 from ttdctl.sim.iio.devices import Channel, IioDevice, SysfsFile, flag, number, refuse, whole
 
 _STEP_DEG = 360 / 128
+# The position, 1 to bypass the attenuator, the gain, and the phase's degrees and millionths.
+_SAVED_BEAM = re.compile(r"(\d+), *(\d+), *(\d+), *(-?\d+)\.(\d+)", re.ASCII)
 # Each attribute's register and mask.
 _FIELDS = {
     "rx_vga_enable": (0x02E, 0x01),
@@ -53,6 +56,9 @@ class Adar1000Driver:
         self._shows_gain_in_thousandths = shows_gain_in_thousandths
         self._phases_deg: dict[int, float] = {}  # reading a phase gives this, and asks no chip
         self._debug_register = 0
+        # The driver keeps these for the whole chip, so a read shows the last channel written.
+        self._position_loaded = self._position_saved = 0
+        self._saved: dict[tuple[bool, int], str] = {}
         attributes = {key: self._field(*place) for key, place in _FIELDS.items()}
         attributes |= {
             key: self._field(*place, inverted=True) for key, place in _ACTIVE_LOW.items()
@@ -62,8 +68,15 @@ class Adar1000Driver:
                 lambda: int(self._get(0x038) & 0x0C == 0x0C),
                 lambda text: self._update(0x038, 0x0C, 0x0C * flag(text)),
             ),
-            "rx_load_spi": SysfsFile(write=lambda _: self._put(0x028, 0x01)),
-            "tx_load_spi": SysfsFile(write=lambda _: self._put(0x028, 0x02)),
+            "common_mem_enable": SysfsFile(
+                lambda: int(not self._get(0x038) & 0x03),
+                lambda text: self._update(0x038, 0x03, 0x03 * (not flag(text))),
+            ),
+            "static_rx_beam_pos_load": self._common_position(0x039),
+            "static_tx_beam_pos_load": self._common_position(0x03A),
+            "gen_clk_cycles": SysfsFile(write=lambda _: self._send(b"\xff")),
+            "rx_load_spi": SysfsFile(write=partial(self._load, 0x01)),
+            "tx_load_spi": SysfsFile(write=partial(self._load, 0x02)),
             "reset": SysfsFile(write=self._reset),
         }
         channels = [self._channel(index, out) for out in (False, True) for index in range(4)]
@@ -83,6 +96,15 @@ class Adar1000Driver:
                 lambda: f"{self._phases_deg.get(phase, 0):.6f}", partial(self._set_phase, phase)
             ),
             "powerdown": self._field(enables, 0x40 >> index, inverted=True),
+            "beam_pos_save": SysfsFile(
+                partial(self._show_saved, is_output), partial(self._save, index, is_output)
+            ),
+            "beam_pos_load": SysfsFile(
+                lambda: self._position_loaded,
+                partial(self._choose_position, (0x041 if is_output else 0x03D) + index),
+            ),
+            "sequence_start": self._field(0x04D if is_output else 0x04F, 0xFF),
+            "sequence_end": self._field(0x04E if is_output else 0x050, 0xFF),
         }
         if is_output:
             attributes["pa_bias_on"] = self._field(0x029 + index, 0xFF)
@@ -106,12 +128,40 @@ class Adar1000Driver:
 
     def _set_phase(self, register: int, text: str) -> None:
         given_deg = number(text)
-        # The driver wraps only the whole degrees, and never rounds up to 360.
-        phase_deg = int(given_deg) % 360 + abs(given_deg) % 1
-        code = min(int(phase_deg / _STEP_DEG + 0.5), 127)
+        code = _phase_code(int(given_deg), abs(given_deg) % 1)
         self._phases_deg[register] = code * _STEP_DEG
         for offset, value in enumerate(vector_of(code)):
             self._put(register + offset, value)
+
+    def _common_position(self, register: int) -> SysfsFile:
+        return SysfsFile(
+            lambda: self._get(register) & 0x7F,
+            lambda text: self._put(register, 0x80 | whole(text, 0xFF)),
+        )
+
+    def _choose_position(self, register: int, text: str) -> None:
+        self._position_loaded = whole(text, POSITIONS - 1)
+        self._put(register, 0x80 | self._position_loaded)
+
+    def _save(self, channel: int, is_output: bool, text: str) -> None:
+        # Given a phase with no point, the real driver takes its fraction from unset memory.
+        match = _SAVED_BEAM.fullmatch(text) or refuse()
+        position = self._position_saved = whole(match[1], POSITIONS - 1)
+        bypass, gain, degrees, millionths = map(int, match.groups()[1:])
+        code = _phase_code(degrees, millionths / 1e6)
+        self._saved[is_output, position] = f"{bypass}, {gain}, {code * _STEP_DEG:.6f}"
+        register = (0x1800 if is_output else 0x1000) + 16 * position + 4 * channel
+        self._put(0x000, 0x24)  # the simulated chip takes a stored beam only in one rising frame
+        self._put(register, (0x80 * bool(bypass) | gain) & 0xFF, *vector_of(code))
+        self._put(0x000, 0x00)
+
+    def _show_saved(self, is_output: bool) -> str:
+        position = self._position_saved
+        return f"{position}, {self._saved.get((is_output, position), '0, 0, 0.000000')}"
+
+    def _load(self, bit: int, text: str) -> None:
+        if flag(text):
+            self._put(0x028, bit)
 
     def _reset(self, _: str) -> None:
         self._put(0x000, 0x81)
@@ -131,9 +181,18 @@ class Adar1000Driver:
     def _get(self, register: int) -> int:
         return self.chip.registers.get(register, 0) if self.is_powered else 0
 
-    def _put(self, register: int, value: int) -> None:
+    def _put(self, register: int, *values: int) -> None:
+        self._send(bytes([self.chip.address << 5 | register >> 8, register & 0xFF, *values]))
+
+    def _send(self, frame: bytes) -> None:
         if self.is_powered:  # SPI has no acknowledgement, so the driver cannot tell
-            self.chip.take(bytes([self.chip.address << 5 | register >> 8, register & 0xFF, value]))
+            self.chip.take(frame)
 
     def _update(self, register: int, mask: int, value: int) -> None:
         self._put(register, self._get(register) & ~mask | value & mask)
+        self._send(b"\xff")  # stands for the frame that turns the chip's data output off again
+
+
+def _phase_code(degrees: int, fraction_deg: float) -> int:
+    """The driver wraps only the whole degrees, and never rounds up to 360."""
+    return min(int((degrees % 360 + fraction_deg) / _STEP_DEG + 0.5), 127)
