@@ -2,7 +2,7 @@
 # sheet's 1 to 4. Gain stays at its maximum; adar1000-rx-gain controls it.
 # The switches and the bias of external amplifiers belong to the board, whose file may state them.
 # A wrong bias can destroy an amplifier, so this file says only where they are.
-version: 1
+version: 2
 description: Analog Devices ADAR1000 receiving, 4 channels with 7-bit phase
 source: >-
   github.com/analogdevicesinc/linux, drivers/iio/beamformer/adar1000.c at aecd679;
@@ -93,3 +93,8 @@ beam_ram:
   select: [{at: 0x03D, channel_stride: 1, value: "1 beam[6:0]"}]
   after_select: [{send: 0xFF}]  # the fetch needs spare clock cycles
   leave: [{write: 0x038, value: 0x40, mask: 0xDF}]
+  sequencer:  # that the first load gives the first position is not confirmed
+    first: 0x04F
+    last: 0x050
+    enter: [{write: 0x038, value: 0x04, mask: 0xDF}]
+    before_step: [{send: 0xFF}]  # six clock cycles or more, also before a pulse on the load pin

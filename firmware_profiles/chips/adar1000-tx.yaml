@@ -1,5 +1,5 @@
 # The start-up sequence is worked out from the register map, by analogy with the receive one.
-version: 1
+version: 2
 extends: adar1000-rx
 description: Analog Devices ADAR1000 transmitting, 4 channels with 7-bit phase
 
@@ -30,3 +30,7 @@ beam_ram:
   registers: [{at: 0x1800, beam_stride: 16, channel_stride: 4, value: 11111111 phase}]
   enter: [{write: 0x038, value: 0x02, mask: 0xDF}]
   select: [{at: 0x041, channel_stride: 1, value: "1 beam[6:0]"}]
+  sequencer:
+    first: 0x04D
+    last: 0x04E
+    enter: [{write: 0x038, value: 0x08, mask: 0xDF}]

@@ -1,7 +1,6 @@
 # Checked against the vendor's driver; not against the data sheet or a real chip. The chip forms
 # four beams, and a board steers one: this is beam 0, and adar3000-beam1 to -beam3 are the others.
-# Its beam RAM is left out, because the way to call up a stored state was not confirmed.
-version: 1
+version: 2
 description: Analog Devices ADAR3000, beam 0; 4 channels with 54.5 ps of delay and an attenuator
 source: github.com/analogdevicesinc/no-OS, drivers/beamformer/adar300x
 band: {min: 17.7 GHz, max: 21.2 GHz}
@@ -36,3 +35,22 @@ init:
   - {write: 0x008, value: 0x00}  # the page that has the direct registers
   - {write: 0x030, value: 0x01}  # take updates from SPI, not from pins
   - {write: 0x015, value: 0x00}  # every beam comes from its direct registers
+
+# A beam is selected as a sequence of length one. Which state a longer sequence gives first is not
+# confirmed, so check a step with a sweep before you rely on it.
+beam_ram:
+  beams: 64
+  before_load: [{write: 0x008, value: 0x01}]
+  registers:
+    - {at: 0x100, beam_stride: 6, value: delay0 gain0 delay1 gain1 delay2 gain2 delay3 gain3}
+  after_load: [{write: 0x008, value: 0x00}]  # commands need page 0
+  enter: [{write: 0x015, value: 0x01}]
+  select: [{at: 0x017, value: "beam[5:0]"}, {at: 0x018, value: "beam[5:0]"}]
+  after_select: [{read: 0x015, expect: 0x01}]
+  leave: [{write: 0x015, value: 0x00}]
+  sequencer:
+    first: 0x017
+    last: 0x018
+    enter: [{write: 0x015, value: 0x01}]
+    before_step: [{read: 0x015, expect: 0x01}]
+    to_pins: [{write: 0x030, value: 0x00}]

@@ -1,6 +1,6 @@
 # Checked against the vendor's driver, which it lists as work in progress; not against the data
 # sheet or a real chip. The amplifier bias registers are left alone, as they are there.
-version: 1
+version: 2
 description: Analog Devices ADAR4000, 4 transmit channels with 508 ps of delay and an attenuator
 source: github.com/analogdevicesinc/linux, drivers/iio/beamformer/adar400x.c at 3085b16
 band: {min: 2 GHz, max: 18 GHz}
@@ -49,3 +49,10 @@ beam_ram:
   select: [{at: 0x130, value: "beam[5:0]"}]
   after_select: [{read: 0x011, expect: 0x01}]
   leave: [{write: 0x011, value: 0x00}]
+  sequencer:
+    first: 0x015
+    last: 0x016
+    entries: [{at: 0x130, beam_stride: 1, value: "beam[5:0]"}]
+    enter: [{write: 0x011, value: 0x01}]
+    before_step: [{read: 0x011, expect: 0x01}]
+    to_pins: [{write: 0x040, value: 0x00}]

@@ -67,7 +67,9 @@ def test_an_old_copy_of_a_chip_is_read_as_the_shipped_one(name):
     if name == "pe44820":  # a stored run keeps the sign with which its codes were chosen
         assert (spec.transparent, spec.phase.sign) == (True, "lead")
     else:
-        assert spec == load_chip(name).spec
+        # An old copy keeps the beam RAM that it described, and is stepped by selecting.
+        added = {"version": True, "beam_ram": name == "adar3000" or {"sequencer"}}
+        assert spec.model_dump(exclude=added) == load_chip(name).spec.model_dump(exclude=added)
 
 
 @pytest.mark.parametrize(

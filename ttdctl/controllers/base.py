@@ -117,15 +117,23 @@ class BenchController(ABC, Generic[SectionT]):
     def check_codebook(self, codebook: Sequence[Codes]) -> None:
         """Refuse beams that the array cannot store, without connecting."""
         raise RequestError(
-            "Only the spi controller can store beams in the chips. Steer to each beam in turn."
+            "This kind of controller cannot store beams in the chips. Steer to each beam in turn."
         )
 
     def load_codebook(self, codebook: Sequence[Codes]) -> None:
         """Store beams for `select_beam`."""
         self.check_codebook(codebook)
 
+    def recall_codebook(self, codebook: Sequence[Codes]) -> None:
+        """Take over beams that were loaded before `open`. The RAM may have lost them since."""
+        self.load_codebook(codebook)
+
     def select_beam(self, index: int) -> None:
         raise RequestError("No beams are stored. Call load_codebook first.")
+
+    def step_beam(self, index: int) -> None:
+        """Go to `index`, the stored beam after the last one. Override this to use a sequencer."""
+        self.select_beam(index)
 
     def require_address(self, address: str, *location: str | int) -> None:
         """Refuse an address that `ttdctl init` left for the user to fill in."""

@@ -32,6 +32,7 @@ class Chip:
     registers: tuple[Register, ...] = ()
     ram_registers: tuple[Register, ...] = ()
     select_registers: tuple[Register, ...] = ()
+    sequence_registers: tuple[Register, ...] = ()
 
     @cached_property
     def controls(self) -> frozenset[str]:

@@ -92,7 +92,16 @@ def _register_chip(bare: Chip, widths: Mapping[str, int], document: Document) ->
         _check_complete(select, {"beam": (ram.beams - 1).bit_length()}, 1)
         if ram.one_frame:
             _check_data_last(framed)
-    return Chip(bare.name, spec, bare.stages, frame, registers, stored, select)
+    entries: tuple[Register, ...] = ()
+    if (sequencer := ram.sequencer) is not None:
+        location = ("beam_ram", "sequencer", "entries")
+        entries = _place(framed, sequencer.entries, {"beam": None}, document, location, ram.beams)
+        with blame(document, "beam_ram", "sequencer"):
+            _check_fits(framed, "register", max(sequencer.first, sequencer.last))
+            _check_fits(framed, "data", ram.beams - 1)
+            if entries:
+                _check_complete(entries, {"beam": (ram.beams - 1).bit_length()}, 1)
+    return Chip(bare.name, spec, bare.stages, frame, registers, stored, select, entries)
 
 
 def _place(
@@ -197,8 +206,10 @@ def _check_readable(chip: Chip) -> None:
 
 
 def _commands(spec: ChipSpec) -> Iterator[tuple[Location, Command]]:
-    for prefix, section in (((), spec), (("beam_ram",), spec.beam_ram or ())):
-        for key, value in section:
+    ram, sequencer = spec.beam_ram, spec.beam_ram.sequencer if spec.beam_ram else None
+    sections = (((), spec), (("beam_ram",), ram), (("beam_ram", "sequencer"), sequencer))
+    for prefix, section in sections:
+        for key, value in section or ():
             if isinstance(value, tuple):
                 for index, command in enumerate(value):
                     if isinstance(command, Command):

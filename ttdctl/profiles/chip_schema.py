@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from ttdctl.files.schema import AnyCase, Hertz, Seconds, Section
 from ttdctl.profiles.stages import OneOrMany, StageSpec
 
-FORMAT_VERSION = 2  # which added `bit_loss`
+FORMAT_VERSION = 2  # which added `bit_loss` and `sequencer`
 MAX_CHANNELS = 256
 MAX_BEAMS = 4096
 MAX_COMMANDS = 1000
@@ -86,6 +86,17 @@ class RegisterSpec(Section):
     beam_stride: int = 0
 
 
+class SequencerSpec(Section):
+    """How a chip goes on to its next stored beam at each update."""
+
+    first: Count  # the registers that hold the two ends of the sequence
+    last: Count
+    entries: tuple[RegisterSpec, ...] = ()  # if the chip steps through a table of beam numbers
+    enter: Commands = Field(min_length=1)
+    before_step: Commands = ()
+    to_pins: Commands = ()
+
+
 class BeamRamSpec(Section):
     """How beams are stored in a chip, and called up."""
 
@@ -98,6 +109,7 @@ class BeamRamSpec(Section):
     select: tuple[RegisterSpec, ...] = Field(min_length=1)
     after_select: Commands = ()
     leave: Commands = Field(min_length=1)
+    sequencer: SequencerSpec | None = None
 
 
 class Bits(Section):

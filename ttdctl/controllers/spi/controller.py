@@ -122,8 +122,14 @@ class SpiController(BenchController[SpiSettings]):
     def load_codebook(self, codebook: Sequence[Codes]) -> None:
         self._driver.load_codebook(codebook)
 
+    def recall_codebook(self, codebook: Sequence[Codes]) -> None:
+        self._driver.recall_codebook(codebook)
+
     def select_beam(self, index: int) -> None:
         self._driver.select(index)
+
+    def step_beam(self, index: int) -> None:
+        self._driver.step(index)
 
     def _open_bus(self, name: str) -> str:
         if name not in self._open_buses:

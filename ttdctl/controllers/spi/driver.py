@@ -79,8 +79,28 @@ class ArrayDriver:
         if beam_before is not None and self._codes is None:  # recovery set the chips up afresh
             self.apply(beam_before)
 
+    def recall_codebook(self, codebook: Sequence[Codes]) -> None:
+        """Take over beams that were loaded earlier. Nothing is sent.
+
+        The chips may have lost power since, so each beam is written again before its first use.
+        """
+        check_codebook(self.profile, codebook)
+        self._codebook = list(codebook)
+        self._codebook_lists = [codes.to_dict() for codes in codebook]
+
     def select(self, index: int) -> None:
         """Switch to a stored beam. What the RAM does not hold is written as `apply` would."""
+        self._check_index(index)
+        self._transact(lambda state: state.select(self._codebook_lists, int(index)))
+        self._codes = self._codebook[index]
+
+    def step(self, index: int) -> None:
+        """Switch to a stored beam by the chips' sequencers, which need no index for the next."""
+        self._check_index(index)
+        self._transact(lambda state: state.step(self._codebook_lists, int(index)))
+        self._codes = self._codebook[index]
+
+    def _check_index(self, index: int) -> None:
         _beam_capacity(self.profile)
         if not self._codebook:
             raise RequestError("No beams are stored. Load a codebook first.")
@@ -88,8 +108,6 @@ class ArrayDriver:
             raise RequestError(
                 f"There is no stored beam {index!r}. Choose from 0 to {len(self._codebook) - 1}."
             )
-        self._transact(lambda state: state.select(self._codebook_lists, int(index)))
-        self._codes = self._codebook[index]
 
     def forget(self) -> None:
         """Start afresh on reopened bridges, but do not reset chips that have been set up."""

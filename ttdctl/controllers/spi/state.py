@@ -1,55 +1,13 @@
 """What the chips on a bus are known to hold, and the least traffic that changes it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from ttdctl.bridges.spi import Frame
-from ttdctl.controllers.spi.bus import BusEncoder, Update, Write
+from ttdctl.controllers.spi.beam_ram import RamEncoder
+from ttdctl.controllers.spi.bus import BusEncoder, Update
 from ttdctl.controllers.spi.frames import CodeLists, Operation
 from ttdctl.controllers.spi.start_up import StartUp
 from ttdctl.profiles.wiring import BusSpec
-
-
-class RamEncoder:
-    """The beam RAM of the chips on one bus. For chips without any, it sends nothing."""
-
-    def __init__(self, bus: BusEncoder) -> None:
-        self._rams = {part: part.spec.beam_ram for part in bus.parts if part.spec.beam_ram}
-        self.parts = list(self._rams)
-
-    def covers(self, write: Write) -> bool:
-        """Say whether the beam RAM holds all that a register sets. It often lacks the enables."""
-        stored = {field.name for ram in write.part.chip.ram_registers for field in ram.layout}
-        fields = write.source.layout if write.source else ()
-        return bool(stored) and all(field.name in stored for field in fields if field.name)
-
-    def load(self, codebook: Sequence[CodeLists]) -> list[Operation]:
-        operations: list[Operation] = []
-        for part, ram in self._rams.items():
-            operations += part.run(ram.before_load)
-            for beam, codes in enumerate(codebook):
-                for register in part.chip.ram_registers:
-                    contents = part.contents(register, codes, beam)
-                    if ram.one_frame:
-                        operations.append(part.write(min(contents), *contents.values()))
-                    else:
-                        operations += [part.write(*entry) for entry in contents.items()]
-            operations += part.run(ram.after_load)
-        return operations
-
-    def enter(self) -> list[Operation]:
-        return [step for part, ram in self._rams.items() for step in part.run(ram.enter)]
-
-    def select(self, beam: int) -> list[Operation]:
-        operations: list[Operation] = []
-        for part, ram in self._rams.items():
-            for register in part.chip.select_registers:
-                contents = part.contents(register, {}, beam)
-                operations += [part.write(*entry) for entry in contents.items()]
-            operations += part.run(ram.after_select)
-        return operations
-
-    def leave(self) -> list[Operation]:
-        return [step for part, ram in self._rams.items() for step in part.run(ram.leave)]
 
 
 class BusState:
@@ -71,6 +29,9 @@ class BusState:
         self._is_on_ram = False
         self._held: dict[int, Frame] = {}  # by place in the encoder's list of writes
         self._stored: Sequence[CodeLists] | None = None
+        self._written: set[int] = set()  # the beams of `_stored` that the RAM is known to hold
+        self._sequence: range | None = None  # that the sequencers run through, if they are on
+        self._next_beam = 0  # that their next update gives
 
     def identify(self, *, may_reset: bool) -> list[Operation]:
         """Check the chips. `may_reset` allows the resets that a chip's file always asks for."""
@@ -86,18 +47,42 @@ class BusState:
 
     def apply(self, codes: CodeLists) -> Update:
         leave = self._ram.leave() if self._is_on_ram else []
+        self._sequence = None
         return self._change(codes, leave, to_ram=False)
 
     def load(self, codebook: Sequence[CodeLists]) -> list[Operation]:
         """Fill the beam RAM, unless it holds this very codebook."""
-        operations = [] if codebook is self._stored else self._ram.load(codebook)
-        self._stored = codebook
-        return operations
+        return self._stop_sequence() + self._store(codebook, range(len(codebook)))
 
     def select(self, codebook: Sequence[CodeLists], beam: int) -> Update:
-        enter = [] if self._is_on_ram else self._ram.enter()
-        lead_in = [*self.load(codebook), *enter, *self._ram.select(beam)]
-        return self._change(codebook[beam], lead_in, to_ram=True)
+        lead_in = self._stop_sequence() + self._store(codebook, [beam])
+        lead_in += self._ram.enter() if not self._is_on_ram else []
+        return self._change(codebook[beam], lead_in + self._ram.select(beam), to_ram=True)
+
+    def step(self, codebook: Sequence[CodeLists], beam: int) -> Update:
+        """Use the sequencers if the RAM is known to hold every beam. If not, select the beam."""
+        is_loaded = codebook is self._stored and len(self._written) == len(codebook)
+        if not (is_loaded and self._ram.can_step):
+            return self.select(codebook, beam)
+        lead_in: list[Operation] = []
+        if self._sequence is None or beam != self._next_beam:
+            # It starts at this beam and not at 0, so that no other beam is radiated on the way.
+            self._sequence = range(beam, len(codebook))
+            lead_in = self._ram.leave() + self._ram.start_sequence(beam, len(codebook) - 1)
+        self._next_beam = beam + 1 if beam + 1 in self._sequence else self._sequence.start
+        return self._change(codebook[beam], lead_in + self._ram.before_step(), to_ram=True)
+
+    def _store(self, codebook: Sequence[CodeLists], beams: Iterable[int]) -> list[Operation]:
+        if codebook is not self._stored:
+            self._stored, self._written = codebook, set()
+        missing = [beam for beam in beams if beam not in self._written]
+        self._written.update(missing)
+        return self._ram.load(codebook, missing) if missing else []
+
+    def _stop_sequence(self) -> list[Operation]:
+        """Go back to selecting. Nothing is latched, so the beam stays."""
+        was_on, self._sequence = self._sequence is not None, None
+        return self._ram.leave() + self._ram.enter() if was_on else []
 
     def _change(self, codes: CodeLists, lead_in: list[Operation], *, to_ram: bool) -> Update:
         changed = {
