@@ -24,6 +24,7 @@ from ttdctl.beams.methods.closed_form import (
 from ttdctl.beams.methods.hdb import hdb
 from ttdctl.beams.methods.hdb_paper import hdb_paper
 from ttdctl.beams.methods.jpta import fsda, jpta, jpta_search
+from ttdctl.beams.methods.one_pass import one_pass
 from ttdctl.beams.methods.problem import Problem, Settings, by_subarrays
 from ttdctl.beams.methods.refined import refined
 from ttdctl.beams.methods.tones import OBJECTIVES
@@ -51,6 +52,7 @@ _METHODS = {
     "fsda": _Method(fsda),
     "jpta": _Method(jpta, ("rounds", "max_delay_s")),
     "jpta-search": _Method(jpta_search, ("rounds", "max_delay_s")),
+    "one-pass": _Method(one_pass, ("max_delay_s", "weights"), knows_shared_lines=True),
     "phase-only": _Method(phase_only, knows_shared_lines=True),
     "rainbow": _Method(rainbow),
 }
@@ -146,10 +148,10 @@ def design(
         sines, angles_deg: One direction for each subband, lowest first; K rows give a batch.
         elevations_deg: For a planar array: one for each direction, or one for all.
         shares, edges_hz: Unequal subbands, as fractions or as the frequencies between them.
-        weights: How much each user counts (`refined`).
+        weights: How much each user counts (`refined`, `one-pass`).
         target: A `Target`, in place of all of the above, and of the nulls and the focus.
         method: One of `METHODS`. An option that it cannot honour is refused.
-        max_delay_s: The longest span of delays (`refined`, `jpta`, `jpta-search`).
+        max_delay_s: The longest span of delays (`refined`, `one-pass`, `jpta`, `jpta-search`).
         objective: "fair", the default, or "mean" (`refined`).
         rounds: How many iterations (`jpta`, `jpta-search`).
         snr_db: One element's signal-to-noise ratio. Only `refined` and `assign` depend on it.

@@ -26,7 +26,7 @@ class MethodFlags:
 
     method: Annotated[
         str | None,
-        text_option("NAME", "hdb (the default), refined, hdb-paper, jpta, phase-only, ..."),
+        text_option("NAME", "hdb (the default), refined, one-pass, jpta, phase-only, ..."),
     ] = None
     shares: Annotated[
         str | None, text_option("LIST", "Each subband's part of the band: 0.5,0.2,0.3.")
@@ -35,7 +35,7 @@ class MethodFlags:
         str | None, text_option("LIST", "Or where subbands meet: 27.5GHz,28.2GHz.")
     ] = None
     weights: Annotated[
-        str | None, text_option("LIST", "How much each user counts, for refined.")
+        str | None, text_option("LIST", "How much each user counts, for refined and one-pass.")
     ] = None
     objective: Annotated[str | None, text_option("NAME", "fair or mean, for refined.")] = None
     assign: Annotated[

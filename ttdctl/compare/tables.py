@@ -89,7 +89,9 @@ def _main(comparison: Comparison) -> ScoreTable:
     title = f"Efficiency, {_draws(comparison, comparison.case)} draws"
     if comparison.profile is None:
         return ScoreTable(title, header[:-1], [row[:-1] for row in rows])
-    title += " (a beam past the board's delay range is refitted by refined)"
+    title += (
+        " (a beam past the board's delay range is refitted by refined; one-pass refits its own)"
+    )
     return ScoreTable(title, header, rows)
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Protocol, TypedDict, Unpack, cast
 
 import numpy as np
 
-from ttdctl.beams import Array, Band, Beam, BeamRequest, Target, design
+from ttdctl.beams import Array, Band, Beam, BeamRequest, Target, design, figures
 from ttdctl.beams.checks import check_type
 from ttdctl.beams.designing import DesignOptions, design_for_request
 from ttdctl.errors import RequestError, argument, check_keywords, checks_keywords
@@ -267,6 +267,10 @@ class Board:
         taper, advise = options.get("taper"), options.get("advise", True)
         amplitude = taper_amplitude(self.profile, taper)
         fitted, shortfall = beam, self._shortfall(array, beam)
+        if within_range := self._one_pass_within_range(array, beam):
+            fitted = within_range
+            if shortfall and self.profile.delay and self._costs_little(array, beam, fitted):
+                shortfall = None  # keeping within the range is part of this method
         if shortfall:
             # On one tone a phase does all that a delay would, so designing again costs nothing.
             is_exact = self.band.is_one_tone and beam.target.has_one_direction
@@ -276,7 +280,8 @@ class Board:
                 raise RequestError(
                     f"{shortfall} Leave out {argument('strict', True)} to take the best that fits."
                 )
-            fitted = self._refined(array, beam, self._quantiser.delay_range_s(array.alive))
+            range_s = self._quantiser.delay_range_s(array.alive)
+            fitted = within_range or self._refined(array, beam, range_s)
         result = self._round(array, fitted, amplitude)
         is_coarse = self._quantiser.rms_error_rad(result) > _NOTABLE_ERROR_RAD
         steering = self._steering(array, beam, fitted, amplitude, result)
@@ -333,6 +338,29 @@ class Board:
         )
         return design_for_request(array, self.band, request)
 
+    def _steady_span_s(self, array: Array, beam: Beam) -> float | None:
+        """Return the span in which a one-pass beam is centred, or None for any other beam."""
+        asked = beam.request
+        if asked is None or asked.method != "one-pass":
+            return None
+        if beam.target.is_shaped or self.band.is_one_tone:  # which are not centred
+            return None
+        range_s = self._quantiser.delay_range_s(array.alive)
+        return range_s if asked.max_delay_s is None else min(range_s, asked.max_delay_s)
+
+    def _one_pass_within_range(self, array: Array, beam: Beam) -> Beam | None:
+        """Return a one-pass beam as it is if it fits, and otherwise design it again by one-pass."""
+        if (span_s := self._steady_span_s(array, beam)) is None:
+            return None
+        if np.abs(beam.delay_s).max() <= span_s / 2 and not self._shortfall(array, beam):
+            return beam
+        request = BeamRequest(beam.target, "one-pass", span_s, snr_db=_request_of(beam).snr_db)
+        return design_for_request(array, self.band, request)
+
+    def _costs_little(self, array: Array, beam: Beam, fitted: Beam) -> bool:
+        ideal, given = (figures(array, self.band, each).efficiency_pct for each in (beam, fitted))
+        return bool((ideal - given).max() <= _NOTABLE_LOSS_POINTS)
+
     def _advice(self, given: Steering, taper: Taper) -> str | None:
         try:
             beam = self._refined(given.array, given.beam)
@@ -355,9 +383,12 @@ class Board:
         return replace(self.with_codes(*parts, codes), warnings=warnings)
 
     def _round(self, array: Array, beam: Beam, amplitude: Floats) -> Quantised:
-        is_needed = self._quantiser.common_offset
-        risk = sensitivity(array, self.band, beam, amplitude) if is_needed else None
-        return self._quantiser.quantise(beam.delay_s, beam.phase_rad, amplitude, array.alive, risk)
+        settings = beam.delay_s, beam.phase_rad, amplitude, array.alive
+        if not self._quantiser.common_offset:
+            return self._quantiser.quantise(*settings)
+        if (span_s := self._steady_span_s(array, beam)) is not None:
+            return self._quantiser.quantise(*settings, steady_span_s=span_s)
+        return self._quantiser.quantise(*settings, sensitivity(array, self.band, beam, amplitude))
 
     def _without_nulls(self, steering: Steering) -> Codes:
         """Return the rounded codes of a plain beam for the same users, to show what nulls cost."""

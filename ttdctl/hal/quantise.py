@@ -4,7 +4,7 @@ One delay step can be tens of degrees of carrier, so the phase code is chosen fo
 obtained. A delay and a phase common to all elements change no gain, so both are chosen to minimise
 the rounding error's variance plus its first-order loss of efficiency (see `sensitivity`). With
 `common_offset` off, the shortest delay and the first live element's phase take code 0, as in
-vendors' software.
+vendors' software. A beam whose phase must hold steady has both fixed, whatever its directions.
 """
 
 import math
@@ -165,8 +165,13 @@ class Quantiser:
         amplitude: Floats,
         alive: Bools,
         risk: Sensitivity | None = None,
+        steady_span_s: float | None = None,
     ) -> Quantised:
-        """Return the codes for a beam that `fits`. `risk` guides the common delay and phase."""
+        """Return the codes for a beam that `fits`. `risk` guides the common delay and phase.
+
+        With `steady_span_s`, the beam's delays lie within half of that either side of zero. That
+        span then takes the short end of the range, and no common phase is added.
+        """
         tables, risk = self._tables, risk or self._no_risk
         centre_rad = phase_rad - 2 * np.pi * tables.reference_hz * delay_s
         codes = self._at_zero
@@ -182,7 +187,13 @@ class Quantiser:
                 )
             has_gain = False
 
+        steady_s = None
+        if steady_span_s is not None:
+            steady_s = delay_s + self._shortest_s[alive].max() + steady_span_s / 2
+
         def set_phases(codes: Codes) -> Codes:
+            if steady_s is not None:
+                return self._with_steady_phases(codes, steady_s, centre_rad)
             if has_phase:
                 return codes.replace(
                     phase=self._phase_codes(codes, centre_rad, alive, risk.per_rad)
@@ -191,7 +202,9 @@ class Quantiser:
                 delay=self._delay_codes_for_phase(codes, delay_s, centre_rad, alive)
             )
 
-        if self._step_s:
+        if self._step_s and steady_s is not None:
+            codes = codes.replace(delay=self._by_line(self._delays.nearest(steady_s)[0], alive))
+        elif self._step_s:
             codes = codes.replace(delay=self._delay_codes(delay_s, alive, risk.per_s))
         codes = set_phases(codes)
         if has_gain:  # each stage disturbs the others a little, so the phase comes last again
@@ -252,13 +265,28 @@ class Quantiser:
         # Stay at the short end, where delay lines lose least.
         common_s = min(least_s, (least_s + most_s) / 2) + self._step_s * self._common_steps
         codes, error_s = self._delays.nearest(delay_s + common_s[:, None])
-        if self._delay_line is not None:  # one live element decides for its whole line
-            deciding = np.zeros(self._delay_line.max() + 1, np.int64)
-            for elements in (self._rows, self._rows[alive]):
-                deciding[self._delay_line[elements]] = elements
-            codes = codes[:, deciding[self._delay_line]]
         scatter = self._rad2_per_s2 * error_s[:, alive].var(axis=1)
-        return _best(codes, scatter + (error_s @ loss_per_s).clip(min=0))
+        return self._by_line(_best(codes, scatter + (error_s @ loss_per_s).clip(min=0)), alive)
+
+    def _by_line(self, delay_codes: Ints, alive: Bools) -> Ints:
+        """Let one live element decide for all that share its delay line."""
+        if self._delay_line is None:
+            return delay_codes
+        deciding = np.zeros(self._delay_line.max() + 1, np.int64)
+        for elements in (self._rows, self._rows[alive]):
+            deciding[self._delay_line[elements]] = elements
+        return delay_codes[deciding[self._delay_line]]
+
+    def _with_steady_phases(self, codes: Codes, delay_s: Floats, centre_rad: Floats) -> Codes:
+        """Give each element this very phase: by its phase shifter, or else by a nearby delay."""
+        if self._tables.phase.phase_rad.shape[1] > 1:
+            wanted_rad = centre_rad - self._others_rad(codes)
+            return codes.replace(phase=self._phases.nearest(wanted_rad)[0])
+        table_rad = self._tables.delay.phase_rad
+        others_rad = self._tables.total(codes).phase_rad - table_rad[self._rows, codes.delay]
+        error_rad = (table_rad + (others_rad - centre_rad)[:, None] + np.pi) % (2 * np.pi) - np.pi
+        error_s = self._reach_s - delay_s[:, None]
+        return codes.replace(delay=(error_rad**2 + self._rad2_per_s2 * error_s**2).argmin(axis=1))
 
     def _phase_codes(
         self, codes: Codes, centre_rad: Floats, alive: Bools, loss_per_rad: Floats
