@@ -20,7 +20,7 @@ _WIDTH = 100
 def beam_header(summary: list[str], elements: int, users: int) -> str:
     """`summary` may quote a profile, so whatever could end a comment is taken out of it."""
     lines = (" * " + re.sub(r"[^A-Za-z0-9 .,:;()_+-]", "_", line) for line in summary)
-    return _fill("ttd_beam.h", summary="\n".join(lines), elements=elements, users=users)
+    return fill("ttd_beam.h", summary="\n".join(lines), elements=elements, users=users)
 
 
 def beam_source(board: BoardTables, method: OnePass | Hdb) -> str:
@@ -30,17 +30,17 @@ def beam_source(board: BoardTables, method: OnePass | Hdb) -> str:
         method_tables += (
             f"\n#define MOST_EIGHTHS {method.most_eighths} /* the steepest slope in range */\n"
         )
-    return _fill(
+    return fill(
         "ttd_beam.c",
         axes=board.axes,
         delay_cells=board.cells,
         has_gain=int(has_gain),
         board_tables=_arrays(board, without=None if has_gain else "gain_code"),
-        method=_fill(method.template, tables=method_tables),
+        method=fill(method.template, tables=method_tables),
     )
 
 
-def _fill(name: str, **values: object) -> str:
+def fill(name: str, **values: object) -> str:
     text = (files("ttdctl.firmware") / "c" / name).read_text(encoding="utf-8")
     return Template(text).substitute(values)
 

@@ -9,6 +9,7 @@ from ttdctl.files.text import StrPath
 from ttdctl.firmware.beamformer import Firmware
 from ttdctl.firmware.board_tables import BoardTables, wavelengths
 from ttdctl.firmware.c_source import beam_header, beam_source
+from ttdctl.firmware.frames import frame_files
 from ttdctl.firmware.hdb import Hdb
 from ttdctl.firmware.one_pass import OnePass
 from ttdctl.hal.board import Board
@@ -56,6 +57,7 @@ def make_firmware(
     files = {
         "ttd_beam.h": beam_header(_summary(board, method, levelling), board.array.size, users),
         "ttd_beam.c": beam_source(tables, arithmetic),
+        **frame_files(board.profile),
     }
     if out is not None:
         with writing_folder(out, overwrite=overwrite) as folder:

@@ -1,0 +1,191 @@
+"""ttd_frames.c, compiled for this PC, against the register maps and the simulated chips."""
+
+import ctypes
+import shutil
+import subprocess
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from ttdctl import SimBench, load_profile
+from ttdctl.firmware.c_source import beam_header
+from ttdctl.firmware.frames import frame_files
+from ttdctl.sim.pins import ChipPins
+
+pytestmark = pytest.mark.skipif(not shutil.which("gcc"), reason="needs gcc")
+
+ERROR_NULL, ERROR_CODE, ERROR_PORT, ERROR_CHIP = -1, -16, -17, -18
+ORDER = ("delay", "phase", "gain", "on")
+INT, POINTER = ctypes.c_int, ctypes.c_void_p
+TRANSFER = ctypes.CFUNCTYPE(INT, INT, INT, POINTER, POINTER, INT)
+SET_LATCH, WAIT = ctypes.CFUNCTYPE(INT, INT, INT), ctypes.CFUNCTYPE(None, ctypes.c_uint32)
+
+
+class Port(ctypes.Structure):
+    _fields_ = (("transfer", TRANSFER), ("set_latch", SET_LATCH), ("wait_us", WAIT))
+
+
+@pytest.fixture(scope="module")
+def compiled(tmp_path_factory):
+    libraries = {}
+
+    def compile_for(name):
+        if name not in libraries:
+            profile, folder = load_profile(name), tmp_path_factory.mktemp("frames")
+            files = frame_files(profile) | {"ttd_beam.h": beam_header([], profile.n_elements, 1)}
+            for file, text in files.items():
+                (folder / file).write_text(text, encoding="ascii")
+            flags = "-std=c99 -pedantic -Wall -Wextra -Wconversion -Werror -nostdlib -shared -fPIC"
+            command = ["gcc", *flags.split(), "ttd_frames.c", "-o", "frames.so"]
+            subprocess.run(command, cwd=folder, check=True)
+            libraries[name] = ctypes.CDLL(str(folder / "frames.so"))
+        return libraries[name]
+
+    return compile_for
+
+
+@pytest.fixture
+def wired(compiled):
+    """Join the C to simulated chips. `spoil` stands between them, and may change an answer."""
+    sims = []
+
+    def wire(name, *, is_set_up=False, spoil=lambda frame, answer: answer):
+        sims.append(sim := SimBench(name, analyzer=None, positioner=None, is_set_up=is_set_up))
+        pins, library, sent, waits = ChipPins(sim), compiled(name), [], []
+
+        def transfer(bus, chip_select, out, into, length):
+            sent.append(frame := ctypes.string_at(out, length))
+            if (answer := spoil(frame, pins.transfer(bus, chip_select, frame))) is None:
+                return -1
+            if into:
+                ctypes.memmove(into, answer, length)
+            return 0
+
+        port = Port(TRANSFER(transfer), pins.c_set_latch, WAIT(waits.append))
+
+        def send(codes):
+            status, frames = frames_of(library, codes)
+            return status or library.ttd_send(ctypes.byref(port), frames)
+
+        return SimpleNamespace(
+            start=lambda: library.ttd_start(ctypes.byref(port)),
+            send=send,
+            board=sim.board,
+            pins=pins,
+            profile=sim.profile,
+            sent=sent,
+            waits=waits,
+        )
+
+    yield wire
+    for sim in sims:
+        sim.close()
+
+
+def frames_of(library, codes):
+    frames = ctypes.create_string_buffer(b"\xee" * 4096, 4096)
+    return library.ttd_frames(np.asarray(codes, np.uint16).tobytes(), frames), frames
+
+
+def random_codes(profile, rng):
+    stages = (profile.delay, profile.phase, profile.gain)
+    counts = [*(len(stage.values) if stage else 1 for stage in stages), 2]
+    codes = rng.integers(counts, size=(profile.n_elements, 4))
+    codes[:, 3] |= not profile.can_switch_off
+    return codes
+
+
+def assert_random_beams_arrive(rig):
+    rng = np.random.default_rng(0)
+    for _ in range(20):
+        codes = random_codes(rig.profile, rng)
+        assert rig.send(codes) == 0
+        applied = rig.board.applied()
+        assert (
+            np.column_stack([getattr(applied, name) for name in ORDER]).tolist() == codes.tolist()
+        )
+    assert rig.pins.complaints == rig.pins.errors == []
+
+
+@pytest.mark.parametrize("name", ["ttd16-28ghz", "xband8-adar", "sband8-phase", "ku8-delay"])
+def test_codes_reach_the_chips_from_power_up(wired, name):
+    rig = wired(name)
+    assert rig.start() == 0
+    assert_random_beams_arrive(rig)
+
+
+def test_the_bytes_are_those_of_the_register_maps(compiled, wired):
+    codes = np.zeros((16, 4), int)
+    codes[15] = 25, 16, 0, 1  # on, 90° and 100 ps; the far end of the chain is sent first
+    assert (
+        frames_of(compiled("ttd16-28ghz"), codes)[1].raw[:33] == b"\x90\x19" + bytes(30) + b"\xee"
+    )
+
+    rig, codes = wired("xband8-adar"), np.tile([0, 0, 0, 1], (8, 1))
+    codes[5] = 100, 32, 9, 0  # the second channel of the chips at address 1
+    assert rig.send(codes) == 0
+    adar4001, adar1000 = ["05 02 64", "05 03 09"], ["20 16 21", "20 17 3d", "20 2e 5f"]
+    assert set(adar4001 + adar1000) <= {frame.hex(" ") for frame in rig.sent}
+
+
+@pytest.mark.parametrize(
+    ("name", "column", "code"),
+    [("ttd16-28ghz", 0, 256), ("ttd16-28ghz", 1, 64), ("ttd16-28ghz", 2, 1), ("ttd16-28ghz", 3, 2),
+     ("sband8-phase", 3, 0)],
+)  # fmt: skip
+def test_a_code_that_the_board_lacks_is_refused(compiled, name, column, code):
+    codes = np.tile([0, 0, 0, 1], (load_profile(name).n_elements, 1))
+    codes[-1, column] = code
+    status, frames = frames_of(compiled(name), codes)
+    assert (status, set(frames.raw)) == (ERROR_CODE, {0xEE})
+
+
+def test_null_pointers_are_refused(compiled):
+    library = compiled("ttd16-28ghz")
+    assert library.ttd_frames(None, None) == library.ttd_start(None) == ERROR_NULL
+    assert library.ttd_send(ctypes.byref(Port()), bytes(32)) == ERROR_NULL
+
+
+def test_start_up_keeps_the_bias_and_switches_of_a_running_board(wired):
+    rig = wired("xband8-adar", is_set_up=True)
+    assert rig.start() == 0
+    assert_random_beams_arrive(rig)
+    assert list(rig.board.harm) == []
+
+
+def test_a_chip_switched_the_other_way_is_left_so(wired):
+    rig = wired("if16-28ghz")  # it transmits, and an ADAR1000 powers up receiving
+    assert rig.start() == ERROR_CHIP
+    assert list(rig.board.harm) == []
+
+
+@pytest.mark.parametrize("level", [0x00, 0xFF])
+def test_start_up_fails_when_no_chip_answers(wired, level):
+    rig = wired("xband8-adar", spoil=lambda frame, _: bytes([level]) * len(frame))
+    assert rig.start() == ERROR_CHIP
+
+
+def test_one_corrupted_read_moves_no_switch(wired):
+    reads = []
+
+    def spoil(frame, answer):
+        if frame[:2] == b"\x80\x31":
+            reads.append(frame)
+            if len(reads) == 2:  # the first checks the direction; this one is to be merged
+                return answer[:2] + bytes([answer[2] ^ 0x80])
+        return answer
+
+    rig = wired("xband8-adar", is_set_up=True, spoil=spoil)
+    assert rig.start() == ERROR_CHIP
+    assert list(rig.board.harm) == []
+
+
+def test_nothing_follows_a_failed_transfer(wired):
+    rig = wired("xband8-adar", spoil=lambda *_: None)
+    assert rig.start() == rig.send(np.tile([0, 0, 0, 1], (8, 1))) == ERROR_PORT
+    assert len(rig.sent) == 2
+
+
+def test_a_board_with_no_spi_chips_gets_no_frames():
+    assert frame_files(load_profile("adi-phaser")) == {}
