@@ -3,14 +3,19 @@
 import ctypes
 import shutil
 import subprocess
+from functools import cache
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
 
-from ttdctl import SimBench, load_profile
+from tests.hal.test_described_chips import any_board
+from tests.hal.wired import board_of
+from ttdctl import load_profile
 from ttdctl.firmware.c_source import beam_header
 from ttdctl.firmware.frames import frame_files
+from ttdctl.sim.chips import SimBoard
 from ttdctl.sim.pins import ChipPins
 
 pytestmark = pytest.mark.skipif(not shutil.which("gcc"), reason="needs gcc")
@@ -28,31 +33,37 @@ class Port(ctypes.Structure):
 
 @pytest.fixture(scope="module")
 def compiled(tmp_path_factory):
-    libraries = {}
+    @cache
+    def compile_text(files):
+        folder = tmp_path_factory.mktemp("frames")
+        for name, text in files:
+            (folder / name).write_text(text, encoding="ascii")
+        flags = "-std=c99 -pedantic -Wall -Wextra -Wconversion -Werror -nostdlib -shared -fPIC"
+        subprocess.run(
+            ["gcc", *flags.split(), "ttd_frames.c", "-o", "a.so"], cwd=folder, check=True
+        )
+        return ctypes.CDLL(str(folder / "a.so"))
 
-    def compile_for(name):
-        if name not in libraries:
-            profile, folder = load_profile(name), tmp_path_factory.mktemp("frames")
-            files = frame_files(profile) | {"ttd_beam.h": beam_header([], profile.n_elements, 1)}
-            for file, text in files.items():
-                (folder / file).write_text(text, encoding="ascii")
-            flags = "-std=c99 -pedantic -Wall -Wextra -Wconversion -Werror -nostdlib -shared -fPIC"
-            command = ["gcc", *flags.split(), "ttd_frames.c", "-o", "frames.so"]
-            subprocess.run(command, cwd=folder, check=True)
-            libraries[name] = ctypes.CDLL(str(folder / "frames.so"))
-        return libraries[name]
+    def compile_for(board):
+        profile = profile_of(board)
+        header = ("ttd_beam.h", beam_header([], profile.n_elements, 1))
+        return compile_text((header, *frame_files(profile).items()))
 
     return compile_for
 
 
-@pytest.fixture
+def profile_of(board):
+    return load_profile(board) if isinstance(board, str) else board
+
+
+@pytest.fixture(scope="module")
 def wired(compiled):
     """Join the C to simulated chips. `spoil` stands between them, and may change an answer."""
-    sims = []
 
-    def wire(name, *, is_set_up=False, spoil=lambda frame, answer: answer):
-        sims.append(sim := SimBench(name, analyzer=None, positioner=None, is_set_up=is_set_up))
-        pins, library, sent, waits = ChipPins(sim), compiled(name), [], []
+    def wire(board, *, is_set_up=False, spoil=lambda frame, answer: answer):
+        profile = profile_of(board)
+        sim = SimpleNamespace(profile=profile, board=SimBoard(profile, is_set_up=is_set_up))
+        pins, library, sent, waits = ChipPins(sim), compiled(profile), [], []
 
         def transfer(bus, chip_select, out, into, length):
             sent.append(frame := ctypes.string_at(out, length))
@@ -78,9 +89,7 @@ def wired(compiled):
             waits=waits,
         )
 
-    yield wire
-    for sim in sims:
-        sim.close()
+    return wire
 
 
 def frames_of(library, codes):
@@ -111,6 +120,14 @@ def assert_random_beams_arrive(rig):
 @pytest.mark.parametrize("name", ["ttd16-28ghz", "xband8-adar", "sband8-phase", "ku8-delay"])
 def test_codes_reach_the_chips_from_power_up(wired, name):
     rig = wired(name)
+    assert rig.start() == 0
+    assert_random_beams_arrive(rig)
+
+
+@settings(max_examples=12)
+@given(profile=any_board())
+def test_codes_reach_any_described_board(wired, profile):
+    rig = wired(profile)
     assert rig.start() == 0
     assert_random_beams_arrive(rig)
 
@@ -158,6 +175,49 @@ def test_a_chip_switched_the_other_way_is_left_so(wired):
     rig = wired("if16-28ghz")  # it transmits, and an ADAR1000 powers up receiving
     assert rig.start() == ERROR_CHIP
     assert list(rig.board.harm) == []
+
+
+def transmitter(**placement):
+    return board_of({"chip": "adar1000-tx", "elements": "0-3", **placement}, elements=4)
+
+
+BIASED = {
+    "switch": 0x92,
+    "bias": {"pa": {"on": "-1.1 V", "off": "-1.9 V"}, "lna": "unused", "control": 0x40},
+}
+
+
+@pytest.mark.parametrize("read_back", [True, False])
+def test_a_stated_bias_is_written_before_it_is_switched_on(wired, read_back):
+    rig = wired(transmitter(**BIASED, read_back=read_back))
+    assert rig.start() == 0
+    frames = [frame.hex(" ") for frame in rig.sent]
+    places = [frames.index(frame) for frame in ("00 46 65", "00 29 3a", "00 30 40", "00 31 d2")]
+    assert places == sorted(places)
+    assert any(frame[0] & 0x80 for frame in rig.sent) == read_back
+    assert_random_beams_arrive(rig)
+
+
+def test_a_gate_that_reads_back_wrong_is_not_switched_on(wired):
+    def spoil(frame, answer):
+        return bytes(3) if frame[:2] == b"\x80\x29" else answer
+
+    rig = wired(transmitter(**BIASED), spoil=spoil)
+    assert rig.start() == ERROR_CHIP
+    assert b"\x00\x30" not in [frame[:2] for frame in rig.sent]
+
+
+def test_what_start_up_cannot_write_is_said(caplog):
+    header = frame_files(transmitter(read_back=False))["ttd_frames.h"]
+    assert "leaves 0x031 and 0x038 alone" in header
+    assert "leaves 0x031 and 0x038 alone" in caplog.text
+
+
+def test_a_wait_is_never_shortened(wired):
+    chip = {"spi": {"max_clock": "1 MHz"}, "delay": {"bits": 8, "step": "1 ps"}, "word": "delay"}
+    chip |= {"latch": "chip-select", "init": [{"send": 0xA5, "wait": "2.4 us"}, {"wait": "1 ms"}]}
+    rig = wired(board_of({"chip": "c", "elements": "0-1"}, elements=2, chips={"c": chip}))
+    assert (rig.start(), rig.sent, rig.waits) == (0, [b"\xa5\xa5"], [3, 1000])
 
 
 @pytest.mark.parametrize("level", [0x00, 0xFF])
