@@ -9,6 +9,7 @@ __version__ = "0.2.0"
 _HOMES = {
     "beams": ("Array", "Band", "Beam", "Target", "design", "figures", "pattern"),
     "bench": ("Bench",),
+    "bench.ram_image": ("RamImage", "make_ram_image"),
     "bench.setup": ("load_board",),
     "bench.template": ("write_bench_file",),
     "controllers.base": ("Controller",),
@@ -59,6 +60,8 @@ if TYPE_CHECKING:
     from ttdctl.beams import figures as figures
     from ttdctl.beams import pattern as pattern
     from ttdctl.bench import Bench as Bench
+    from ttdctl.bench.ram_image import RamImage as RamImage
+    from ttdctl.bench.ram_image import make_ram_image as make_ram_image
     from ttdctl.bench.setup import load_board as load_board
     from ttdctl.bench.template import write_bench_file as write_bench_file
     from ttdctl.controllers.base import Controller as Controller

@@ -20,6 +20,7 @@ from ttdctl.bench.named_beams import (
     resolve_codebook,
 )
 from ttdctl.bench.setup import CalibrationChoice, PatternsChoice, Setup
+from ttdctl.bench.stored_beams import StoredBeams
 from ttdctl.errors import (
     HardwareError,
     Hazard,
@@ -87,6 +88,9 @@ class Bench:
         with ExitStack() as held:
             self._connections = Connections(setup, _open_tap(record, replay, held), controller)
             held.callback(self._connections.close)
+            is_replayed = replay is not None
+            self._stored_beams = StoredBeams(setup, self._connections, is_replayed=is_replayed)
+            held.callback(self._stored_beams.close)
             self._held = held.pop_all()
         self._setup = setup.using(record or replay, "recording")
         self._is_closed = False
@@ -265,17 +269,20 @@ class Bench:
 
     def load_codebook(self, beams: AnyCodebook) -> None:
         """Store beams in the chips' RAM, for `select_beam`. It takes the codebooks of `measure`."""
-        codebook = codes_in(self._resolve_each(beams), self.board)
-        self._links.controller.check_codebook(codebook)
-        with self._links.array() as controller:
-            controller.load_codebook(codebook)
+        self._stored.load(codes_in(self._resolve_each(beams), self.board))
+
+    @property
+    def stored_codes(self) -> list[Codes]:
+        """What `load_codebook` last stored: on this bench, or earlier with the same bench file."""
+        return list(self._stored_beams.codebook)
 
     def select_beam(self, index: int) -> None:
         """Switch to one of the beams that `load_codebook` stored."""
-        if not self._links.is_array_open:
-            raise RequestError("No beams are stored. Call load_codebook first.")
-        with self._links.array() as controller:
-            controller.select_beam(index)
+        self._stored.select(index)
+
+    def step_beam(self) -> int:
+        """Go to the next stored beam, and return its index. Beam 0 follows a load or the last."""
+        return self._stored.step()
 
     def sweep(self) -> Trace:
         """Take one sweep of the board as it is. Nothing moves, and nothing is stored."""
@@ -507,9 +514,17 @@ class Bench:
 
     @property
     def _links(self) -> Connections:
+        self._check_open()
+        return self._connections
+
+    @property
+    def _stored(self) -> StoredBeams:
+        self._check_open()
+        return self._stored_beams
+
+    def _check_open(self) -> None:
         if self._is_closed:
             raise RequestError("This bench is closed. Use it inside its `with` block.")
-        return self._connections
 
 
 def _open_tap(record: StrPath | None, replay: StrPath | None, held: ExitStack) -> Tap | None:

@@ -50,6 +50,7 @@ class Connections:
                 self.turntable = Mount(driver, table, setup.settings.probe.angle_deg)
         self.identity: str | None = None  # of the analyzer, once it has answered
         self.is_array_open = False
+        self.knows_codebook = False  # whether the controller has the stored beams; closing ends it
         self.codes: Codes | None = None  # what the array is known to hold
         self.replays_release = replays_release(tap)
         self._choose_lo()
@@ -227,7 +228,7 @@ class Connections:
         self.controller.mixer = mixer
 
     def _close_array(self) -> None:
-        self.is_array_open, self.codes = False, None
+        self.is_array_open, self.knows_codebook, self.codes = False, False, None
         self.controller.close()
 
 

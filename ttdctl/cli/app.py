@@ -46,6 +46,7 @@ COMMANDS = {
     "sim": "Serve a simulated bench until stopped.",
     "codebook": "Turn many direction sets into register codes.",
     "firmware": "Write C that forms beams on the array's own controller.",
+    "stored": "Load, select, step or export the beams in the chips' RAM.",
     "compare": "Compare the design methods, as the HDB paper does.",
 }
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")

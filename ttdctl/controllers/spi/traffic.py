@@ -16,7 +16,7 @@ from ttdctl.units import format_hz, format_s
 BusSteps = list[tuple[str, Step]]  # each with the name of its bus
 Beams = Sequence[tuple[str, Codes]]  # each with its caption
 
-_C_TYPES = """
+C_TYPES = """
 #ifndef TTDCTL_STEP_DEFINED
 #define TTDCTL_STEP_DEFINED
 /* TTD_FRAME sends the next `amount` bytes, high bit first, under one chip select.
@@ -32,9 +32,9 @@ class Traffic:
     """Every beam is a whole write, so all have the same steps and differ only in their bytes."""
 
     def __init__(self, profile: Profile) -> None:
-        buses = {name: _write_only(bus) for name, bus in profile.buses.items()}
+        buses = {name: write_only(bus) for name, bus in profile.buses.items()}
         self._encoders = {name: BusEncoder(bus) for name, bus in buses.items()}
-        self.start = _flatten(
+        self.start = flatten(
             {name: StartUp(bus.lines).start() for name, bus in self._encoders.items()}
         )
         self.any_beam = self.beam(Codes.zeros(profile.n_elements))
@@ -42,8 +42,8 @@ class Traffic:
     def beam(self, codes: Codes) -> BusSteps:
         lists = codes.to_dict()
         updates = {name: bus.update(bus.writes(lists)) for name, bus in self._encoders.items()}
-        prepare = _flatten({name: update.prepare for name, update in updates.items()})
-        return prepare + _flatten({name: update.commit for name, update in updates.items()})
+        prepare = flatten({name: update.prepare for name, update in updates.items()})
+        return prepare + flatten({name: update.commit for name, update in updates.items()})
 
 
 def bus_notes(profile: Profile) -> Iterator[str]:
@@ -56,27 +56,27 @@ def bus_notes(profile: Profile) -> Iterator[str]:
 
 def left_to_firmware(profile: Profile) -> list[str]:
     """Say which start-up registers this traffic cannot write, since it never reads."""
-    notes = (note for bus in profile.buses.values() for note in _write_only(bus).left_alone())
+    notes = (note for bus in profile.buses.values() for note in write_only(bus).left_alone())
     return list(dict.fromkeys(notes))
 
 
 def c_tables(profile: Profile, prefix: str, beams: Beams) -> Iterator[str]:
     """Yield the part of a C header that holds the steps and bytes of each beam."""
     traffic, upper = Traffic(profile), prefix.upper()
-    yield f"#define {upper}_BEAM_BYTES {len(bytes_of(traffic.any_beam))}\n{_C_TYPES}"
+    yield f"#define {upper}_BEAM_BYTES {len(bytes_of(traffic.any_beam))}\n{C_TYPES}"
     yield f"/* Run once, with {prefix}_start_bytes. */"
-    yield from _c_steps(f"{prefix}_start_steps", traffic.start, profile)
+    yield from c_steps(f"{prefix}_start_steps", traffic.start, profile)
     start_bytes = c_list(bytes_of(traffic.start) or b"\0", "#04x")  # C has no empty arrays
     yield f"static const uint8_t {prefix}_start_bytes[] = {start_bytes};"
     yield f"\n/* Run for each beam, with its row of {prefix}_beam_bytes. */"
-    yield from _c_steps(f"{prefix}_beam_steps", traffic.any_beam, profile)
+    yield from c_steps(f"{prefix}_beam_steps", traffic.any_beam, profile)
     yield f"static const uint8_t {prefix}_beam_bytes[{upper}_BEAMS][{upper}_BEAM_BYTES] = {{"
     for caption, codes in beams:
         yield f"    {c_list(bytes_of(traffic.beam(codes)), '#04x')}, /* {caption} */"
     yield "};"
 
 
-def _c_steps(name: str, steps: BusSteps, profile: Profile) -> Iterator[str]:
+def c_steps(name: str, steps: BusSteps, profile: Profile) -> Iterator[str]:
     yield f"static const struct ttd_step {name}[] = {{"
     for bus, step in steps:
         if isinstance(step, Frame):
@@ -110,11 +110,11 @@ def bytes_of(steps: BusSteps) -> bytes:
     return b"".join(step.data for _, step in steps if isinstance(step, Frame))
 
 
-def _flatten(operations: dict[str, list[Operation]]) -> BusSteps:
+def flatten(operations: dict[str, list[Operation]]) -> BusSteps:
     return [(bus, step) for bus, listed in operations.items() for step in steps_of(listed)]
 
 
-def _write_only(bus: BusSpec) -> BusSpec:
+def write_only(bus: BusSpec) -> BusSpec:
     return BusSpec(
         {
             number: tuple(replace(part, can_read=False) for part in parts)

@@ -103,7 +103,7 @@ def _write_csv(codebook: Codebook, file: TextIO, name: str) -> None:
 
 
 def _write_c(codebook: Codebook, file: TextIO, name: str) -> None:
-    file.writelines(f"{line}\n" for line in _c_lines(codebook, _identifier(name)))
+    file.writelines(f"{line}\n" for line in _c_lines(codebook, c_identifier(name)))
 
 
 def _c_lines(codebook: Codebook, prefix: str) -> Iterator[str]:
@@ -169,7 +169,7 @@ def _captioned(entries: Sequence[CodebookEntry]) -> list[tuple[str, Codes]]:
     return [(_caption(index, entry), entry.codes) for index, entry in enumerate(entries)]
 
 
-def _identifier(text: str) -> str:
+def c_identifier(text: str) -> str:
     name = re.sub(r"[^a-z0-9]+", "_", text.lower()).strip("_")
     return name if name[:1].isalpha() else f"codebook_{name}".rstrip("_")
 
