@@ -16,7 +16,8 @@ from ttdctl.sim.impairments import Impairments
 
 
 def run(quick: bool) -> list[Result]:
-    return [*_calibration(3 if quick else 20), *_beams(quick)]
+    stored = [row for board in ("adi-phaser", "adi-stingray") for row in _stored_beams(board)]
+    return [*_calibration(3 if quick else 20), *_beams(quick), *stored]
 
 
 def _calibration(boards: int) -> list[Result]:
@@ -85,6 +86,30 @@ def _compare(
         Result(f"{board}: attribute writes, later beams", my_writes / len(planned), at_most=limit),
         Result(f"{board}: Bench.steer time / pyadi-iio's", steer_s / pyadi_s, "×", at_most=1),
         Result(f"{board}: Bench.apply time / pyadi-iio's", apply_s / pyadi_s, "×", at_most=1),
+    ]
+
+
+def _stored_beams(board: str) -> list[Result]:
+    with SimBench(board) as sim, Bench.on(sim) as bench:
+        codebook = [bench.plan(angles_deg=[angle]).codes for angle in range(-60, 61)]
+        load = _writes(sim, lambda: bench.load_codebook(codebook))
+        bench.select_beam(0)
+        select = _writes(sim, lambda: bench.select_beam(1))
+        order = np.random.default_rng(0).permutation(len(codebook))[:40].tolist()
+
+        def select_each() -> None:
+            for index in order:
+                bench.select_beam(index)
+
+        def apply_each() -> None:
+            for index in order:
+                bench.apply(codebook[index])
+
+        select_s, apply_s = best_times_s(select_each, apply_each)
+    return [
+        Result(f"{board}: attribute writes to load {len(codebook)} beams", load),
+        Result(f"{board}: attribute writes to select a stored beam", select),
+        Result(f"{board}: Bench.select_beam time / Bench.apply's", select_s / apply_s, "×"),
     ]
 
 

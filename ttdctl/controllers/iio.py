@@ -8,6 +8,7 @@ import json
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from numbers import Integral
 from typing import Annotated
 
 from pydantic import AfterValidator, Field
@@ -31,7 +32,7 @@ from ttdctl.wire import waiting
 from ttdctl.wire.iio import Attribute, IioLink, check_uri
 from ttdctl.wire.port import Tap, replays_release
 
-_PHASES, _MOST_GAIN = 128, 127
+_PHASES, _MOST_GAIN, _POSITIONS = 128, 127, 121
 _DEGREES = [f"{code * 360 / _PHASES:.7g}" for code in range(_PHASES)]
 _EVERY_CHIP = "chips"
 _LO_TOLERANCE_HZ = 100  # the synthesiser reports the frequency that its dividers really give
@@ -41,6 +42,8 @@ _RECEIVING = {
     **dict.fromkeys(("sequencer_enable", "beam_mem_enable"), "0"),
     **dict.fromkeys(("rx_vga_enable", "rx_vm_enable", "rx_lna_enable", "rx_en"), "1"),
 }
+# These take every channel's beam from one position in the RAM.
+_FROM_RAM = dict.fromkeys(("common_mem_enable", "beam_mem_enable"), "1")
 _LATCHED = ("attenuation", "hardwaregain", "phase")
 _OF_A_CHANNEL = ("powerdown", *_LATCHED)
 _DIRECTION = ("tx_en", "tr_spi", "tr_source")
@@ -107,6 +110,9 @@ class IioController(BenchController[IioSettings]):
         }
         self._ids: dict[str, str] = {}  # of each device that the settings name
         self._held: Values | None = None
+        self._held_beside_ram: Values | None = None  # takes the place of `_held` for stored beams
+        self._codebook: list[Codes] = []
+        self._positions_written: set[int] = set()
         if (lo := settings.lo) is not None:
             self.mixer = Mixer(
                 band.center_hz + (settings.if_hz or lo.if_hz),
@@ -159,8 +165,38 @@ class IioController(BenchController[IioSettings]):
         retry(lambda: self._apply_once(codes), self.close, on=LinkError)
 
     def close(self) -> None:
-        self._held = None
+        self._held = self._held_beside_ram = None
+        self._positions_written.clear()
         self._link.close()
+
+    def check_codebook(self, codebook: Sequence[Codes]) -> None:
+        if not 1 <= len(codebook) <= _POSITIONS:
+            raise RequestError(
+                f"The beam RAM of {self.profile.name} holds 1 to {_POSITIONS} beams, not "
+                f"{len(codebook)}. Load that many at a time."
+            )
+        for codes in codebook:
+            codes.check(self.profile)
+
+    def load_codebook(self, codebook: Sequence[Codes]) -> None:
+        self.recall_codebook(codebook)
+        retry(self._load_once, self.close, on=LinkError)
+
+    def recall_codebook(self, codebook: Sequence[Codes]) -> None:
+        """The driver cannot read the RAM, so each beam is written again before its first use."""
+        self.check_codebook(codebook)
+        self._codebook = list(codebook)
+        self._positions_written.clear()
+
+    def select_beam(self, index: int) -> None:
+        """Steps come here too: a sequencer would count a repeated write twice, and not tell."""
+        if not self._codebook:
+            raise RequestError("No beams are stored. Call load_codebook first.")
+        if not isinstance(index, Integral) or not 0 <= index < len(self._codebook):
+            raise RequestError(
+                f"There is no stored beam {index!r}. Choose from 0 to {len(self._codebook) - 1}."
+            )
+        retry(lambda: self._select_once(int(index)), self.close, on=LinkError)
 
     def dry_run(self, codes: Codes) -> DryRun:
         beam = self._beam(codes)
@@ -246,6 +282,7 @@ class IioController(BenchController[IioSettings]):
         wanted = self._start_up()
         self._check_direction(wanted)
         held = self._read([*wanted, *self._switches])
+        wanted = {at: value for at, value in wanted.items() if at.name not in _FROM_RAM}
         return not _differing(wanted, held) and any(held[at] != "1" for at in self._switches)
 
     def _test_chips(self) -> str:
@@ -278,19 +315,60 @@ class IioController(BenchController[IioSettings]):
 
     def _apply_once(self, codes: Codes) -> None:
         self._connect()
+        self._held_beside_ram = None
         beam, is_first = self._beam(codes), self._held is None
         if self._held is None:
             # The driver reports phases from its cache, not the chip, so they are always written.
             self._held = self._read([at for at in beam if at.name != "phase"])
-            self._start()
+            self._start(self._start_up())
         changes = _differing(beam, self._held)
         self._write([*changes.items(), *self._latches(changes)])
         if is_first:
             self._confirm({at: value for at, value in changes.items() if at.name != "phase"})
         self._held |= changes
 
-    def _start(self) -> None:
-        wanted = self._start_up()
+    def _load_once(self) -> None:
+        self._connect()
+        # The RAM cannot be read back, so an idle register shows that each chip is listening.
+        probe = {Attribute(label, "sequence_end", "voltage0"): "85" for label in self._labels}
+        before = self._read(list(probe))
+        self._set(probe)
+        self._write(list(before.items()))
+        for position in range(len(self._codebook)):
+            self._store(position)
+
+    def _store(self, position: int) -> None:
+        codes, writes = self._codebook[position], []
+        for n, (at, *_) in self._channels.items():
+            # The 1 takes the attenuator out. The driver reads the phase's fraction as millionths.
+            degrees = codes.phase[n] * 360 / _PHASES
+            text = f"{position}, 1, {_MOST_GAIN - codes.gain[n]}, {degrees:.6f}"
+            writes.append((at._replace(name="beam_pos_save"), text))
+        self._write(writes)
+        self._positions_written.add(position)
+
+    def _select_once(self, position: int) -> None:
+        self._connect()
+        self._held, is_first = None, self._held_beside_ram is None
+        if self._held_beside_ram is None:
+            self._start(self._start_up() | self._on_each_chip(_FROM_RAM))
+            self._held_beside_ram = self._read(self._switches)
+        if position not in self._positions_written:
+            self._store(position)
+        beam = self._beam(self._codebook[position])
+        # The RAM holds no element's power switch.
+        switches = _differing({at: beam[at] for at in self._switches}, self._held_beside_ram)
+        chosen = self._on_each_chip({"static_rx_beam_pos_load": str(position)}) | switches
+        clocks = self._on_each_chip({"gen_clk_cycles": "1"})  # the chip reads its RAM on these
+        self._write([*chosen.items(), *clocks.items(), *((_latch(x), "1") for x in self._labels)])
+        if is_first:
+            self._confirm(chosen)
+        self._held_beside_ram |= switches
+
+    def _on_each_chip(self, settings: dict[str, str]) -> Values:
+        return {Attribute(x, name): text for x in self._labels for name, text in settings.items()}
+
+    def _start(self, wanted: Values) -> None:
         self._check_direction(wanted)
         if self._set(wanted) and self.mixer is not None:
             pause(_LO_SETTLING_S)
