@@ -54,9 +54,8 @@ static const char *parse_sine(const char *text, int16_t *sine)
 }
 
 /* Act on one line. Returns the reply, or null for an empty line, such as the LF of a CRLF. */
-static const char *steer(const char *line)
+static const char *steer(const char *line, int is_started)
 {
-    static int is_started;
     int16_t sines[TTD_MAX_USERS];
     ttd_code codes[TTD_ELEMENTS];
     uint8_t frames[TTD_FRAME_BYTES];
@@ -74,20 +73,22 @@ static const char *steer(const char *line)
         return 0;
     if (ttd_beam(sines, users, codes) || ttd_frames(codes, frames))
         return "error no beam for these directions";
-    /* After any failure the chips' state is unknown, so the next line starts them again. */
-    if (!is_started && ttd_start(&board_port))
+    if (!is_started)
         return "error the chips did not start";
-    is_started = !ttd_send(&board_port, frames);
-    return is_started ? "ok" : "error the SPI bus failed";
+    return ttd_send(&board_port, frames) ? "error the SPI bus failed" : "ok";
 }
 
 int main(void)
 {
     char line[LONGEST_LINE + 1];
+    int is_started;
 
     board_init();
+    /* Only here, since a start-up may reset the chips, and with them their amplifiers' bias. */
+    is_started = !ttd_start(&board_port);
     for (;;) {
-        const char *answer = read_line(line) ? steer(line) : "error line too long or damaged";
+        const char *answer = read_line(line) ? steer(line, is_started)
+                                             : "error line too long or damaged";
 
         if (answer)
             reply(answer);

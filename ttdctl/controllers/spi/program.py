@@ -67,24 +67,27 @@ class Program:
         by_code = np.array(
             [self._flipped(name, np.full_like(elements, code)) for code in range(n_codes)]
         )
-        moving = by_code.any(axis=0)
-        owner = np.zeros(moving.size, np.int64)
-        for code in np.unique(by_code.argmax(axis=0)[moving]):
+        moving = np.zeros(len(self.zero_bytes), np.uint8)
+        owner = np.zeros((moving.size, 8), np.int64)  # of each bit of each byte
+        for code, flipped in enumerate(by_code):
+            if not (flipped & ~moving).any():
+                continue
+            moving |= flipped
             for digit in range(int(elements[-1]).bit_length()):
-                codes = np.where(elements >> digit & 1, code, rest)
-                owner |= self._flipped(name, codes).astype(np.int64) << digit
+                some = self._flipped(name, np.where(elements >> digit & 1, code, rest))
+                owner |= np.unpackbits(some[:, None], axis=1).astype(np.int64) << digit
+        bits = np.argwhere(np.unpackbits(moving[:, None], axis=1)).tolist()
         tables: dict[bytes, int] = {}
         placings = []
-        for element, byte in sorted({(int(owner[n]), int(n) // 8) for n in np.flatnonzero(moving)}):
-            bits = slice(8 * byte, 8 * byte + 8)
-            flips = np.packbits(by_code[:, bits] & (owner[bits] == element), axis=1).tobytes()
+        for element, byte in sorted({(int(owner[byte, bit]), byte) for byte, bit in bits}):
+            flips = (by_code[:, byte] & np.packbits(owner[byte] == element)).tobytes()
             placings.append(Placing(element, byte, tables.setdefault(flips, len(tables))))
         return StageBits(placings, np.frombuffer(b"".join(tables), np.uint8).reshape(-1, n_codes))
 
     def _flipped(self, name: str, codes: NDArray[np.int64]) -> NDArray[np.uint8]:
         beam = self._traffic.beam(Codes.zeros(len(codes)).replace(**{name: codes}))
         now, zero = (np.frombuffer(data, np.uint8) for data in (bytes_of(beam), self.zero_bytes))
-        return np.unpackbits(now ^ zero)
+        return now ^ zero
 
     def _instructions(self, steps: BusSteps) -> list[Instruction]:
         names = list(self._profile.buses)

@@ -27,7 +27,8 @@ typedef struct {
     void (*wait_us)(uint32_t microseconds);
 } ttd_port;
 
-/* Run the start-up, once after power-up. It stops at the first error, and returns it or 0. */
+/* Run the start-up, once after power-up. It stops at the first error, and returns it or 0.
+ * If the profile asks for a reset, keep any amplifiers' supply off until this has returned 0. */
 int ttd_start(const ttd_port *port);
 
 /* Turn codes into a beam's frames. Returns 0, or a negative error with the bytes untouched. */
