@@ -131,11 +131,11 @@ def test_levelling_takes_out_the_delay_lines_loss():
         codes = make_firmware(board, users=3, levelling=levelling).codes(**beam)
         spreads_db.append(np.ptp(10 * np.log10(fields(truth_of(board), board, codes, [0.0])[1])))
     assert spreads_db[0] < 0.3 < 1 < spreads_db[1]
+    assert make_firmware(board.without_levelling(), users=3).codes(**beam) == codes
 
 
 def test_dead_elements_are_silenced_and_lower_the_prediction():
-    whole = load_board()
-    half = make_firmware(Board(whole.profile, whole.band, dead=range(0, 16, 2)), users=1)
+    half = make_firmware(load_board(), users=1, dead=range(0, 16, 2))
     assert half.codes(angles_deg=[10]).on.tolist() == [False, True] * 8
     (predicted,) = half.survey()
     assert predicted.net_gain_db == pytest.approx(10 * np.log10(8**2 / 16), abs=0.05)
@@ -159,7 +159,7 @@ def test_a_short_delay_range_shows_in_the_prediction():
         make_firmware(load_board(width_hz=width_hz), users=3).survey()[-1]
         for width_hz in (4e9, 1e9)
     )
-    assert wide.limited_pct == 0 < 30 < narrow.limited_pct
+    assert wide.limited_pct == 0 < 90 < narrow.limited_pct
     assert narrow.efficiency_pct < wide.efficiency_pct - 2
 
 
@@ -212,4 +212,6 @@ def test_the_command_writes_the_files_and_keeps_them(ttdctl, tmp_path):
     expected = make_firmware(load_board(), users=2, method="hdb").files
     assert {file.name: file.read_text("utf-8") for file in (tmp_path / "c").iterdir()} == expected
     assert "--overwrite" in ttdctl(*command).err
-    assert "uncalibrated" in ttdctl(*command, "--overwrite").out
+    crippled = ttdctl(*command, "--overwrite", "--dead", ",".join(map(str, range(13))))
+    assert "uncalibrated" in crippled.out
+    assert "below 0 dB" in crippled.err

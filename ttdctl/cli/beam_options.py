@@ -15,6 +15,7 @@ from ttdctl.errors import RequestError
 if TYPE_CHECKING:
     from ttdctl.hal.board import BeamOptions
 
+Dead = Annotated[str | None, text_option("LIST", "Elements to leave out, counted from 0.")]
 NoLevelling = Annotated[
     bool, Option("--no-levelling", help="Leave the attenuators to the taper, for more net gain.")
 ]
@@ -60,9 +61,7 @@ class MethodFlags:
         text_option("NAME", "Lower the side lobes with the attenuators: taylor, hamming, ..."),
     ] = None
     no_levelling: NoLevelling = False
-    dead: Annotated[str | None, text_option("LIST", "Elements to leave out, counted from 0.")] = (
-        None
-    )
+    dead: Dead = None
     common_offset: Annotated[
         bool | None,
         Option(
@@ -91,7 +90,7 @@ class MethodFlags:
             rounds=self.rounds,
             taper=self.taper,
             levelling=False if self.no_levelling else None,
-            dead=_list("--dead", self.dead, _element),
+            dead=parse_dead(self.dead),
             common_offset=self.common_offset,
             strict=self.strict,
         )
@@ -126,6 +125,10 @@ class BeamFlags(MethodFlags, _Directions):
 
 def _list(flag: str, text: str | None, parse: Callable[[object], float]) -> list[float] | None:
     return None if text is None else parse_list(flag, text, parse)
+
+
+def parse_dead(text: str | None) -> list[int] | None:
+    return None if text is None else [int(n) for n in parse_list("--dead", text, _element)]
 
 
 def _element(text: object) -> int:

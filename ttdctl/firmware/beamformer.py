@@ -19,7 +19,7 @@ from ttdctl.firmware.hdb import Hdb
 from ttdctl.firmware.one_pass import OnePass
 from ttdctl.hal.board import Board
 from ttdctl.model.codes import Codes
-from ttdctl.numeric import Floats, Ints, decibels, power_of
+from ttdctl.numeric import Bools, Floats, Ints, decibels, power_of
 
 _ONE_Q30 = 0x40010000  # with room for the rounding of both sines, as in the C
 _SURVEY_BEAMS = 200
@@ -33,7 +33,7 @@ class Survey(NamedTuple):
     net_gain_db: float  # the mean over beams and users
     lowest_net_gain_db: float  # of the weakest user in any beam
     efficiency_pct: float  # against a perfect board with every element alive
-    limited_pct: float  # of the beams, in which some delay stops at the end of the board's range
+    limited_pct: float  # of the beams, which would take more delay than the board has
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -100,10 +100,19 @@ class Firmware:
             raise RequestError("No direction has these sines. Keep u² + v² within 1.")
         return np.stack([along_x, along_y], axis=1)
 
+    def _is_limited(self, sines: Ints) -> Bools:
+        """Say which beams would take more delay, if the board had it."""
+        tables, method, band = self._tables, self._method, self.board.band
+        if isinstance(method, OnePass):
+            method = OnePass.of(tables, self.users, band.width_hz / band.center_hz, in_range=False)
+        cells = tables.wanted_cells(method.lines(tables, sines[:, : tables.axes]))
+        return np.any(((cells < 0) | (cells >= tables.cells)) & self.board.array.alive, axis=1)
+
     def _survey(self, users: int) -> Survey:
         board, band, tables = self.board, self.board.band, self._tables
         u, v = _random_directions(users, tables.axes)
-        lines = self._lines(np.stack([_q15(u), _q15(v)], axis=1))
+        sines = np.stack([_q15(u), _q15(v)], axis=1)
+        lines = self._lines(sines)
         tones = users * _TONES_PER_SUBBAND
         tones_hz = band.low_hz + band.width_hz * (np.arange(tones) + 0.5) / tones
         scale = board.array.size * board.model.reference_power(tones_hz, Direction(0.0))
@@ -116,8 +125,7 @@ class Firmware:
         net_gain_db = decibels((power / scale).reshape(_SURVEY_BEAMS, users, -1).mean(axis=-1))
         snr = linear_snr(DEFAULT_SNR_DB)
         efficiency = np.log1p(snr * power / fed).mean() / np.log1p(snr * board.array.size)
-        cells = tables.wanted_cells(lines)[:, board.array.alive]
-        is_limited = ((cells < 0) | (cells >= tables.cells)).any(axis=1)
+        is_limited = self._is_limited(sines)
         figures = net_gain_db.mean(), net_gain_db.min(), 100 * efficiency, 100 * is_limited.mean()
         return Survey(users, *map(float, figures))
 

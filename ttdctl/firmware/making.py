@@ -1,5 +1,7 @@
 """Check that a board can be served, then make its firmware and write the files."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from ttdctl.beams.checks import check_type, whole_number
@@ -30,11 +32,15 @@ def make_firmware(
     *,
     users: int,
     method: str = "one-pass",
+    dead: Iterable[int] = (),
     levelling: bool = True,
     out: StrPath | None = None,
     overwrite: bool = False,
 ) -> Firmware:
-    """Make C that forms beams for 1 to `users` users, and write it into the folder `out`."""
+    """Make C that forms beams for 1 to `users` users, and write it into the folder `out`.
+
+    `dead` names elements to leave out, beside those that the board knows of.
+    """
     check_type(board, Board, "board")
     users = whole_number(users, "users", 1, MAX_USERS)
     if not isinstance(method, str) or method not in _METHODS:
@@ -43,6 +49,12 @@ def make_firmware(
             argument="method",
         )
     _check_stages(board)
+    levelling = levelling and board.levelling
+    left = board.array.without(dead)
+    if (left.alive != board.array.alive).any():
+        board = Board(
+            board.profile, board.band, board.calibration, dead=np.flatnonzero(~left.alive).tolist()
+        )
     _check_split(board, users)
     fractional_width = board.band.width_hz / board.band.center_hz
     position, alive = wavelengths(board), board.array.alive
@@ -50,7 +62,8 @@ def make_firmware(
     _check_size(board, across, fractional_width)
     origin = _METHODS[method].origin(position[alive])
     position = position - origin
-    position[~alive] = position[alive][0]  # so that a dead element widens no span of delays
+    # A dead element at an end must not widen the span of delays.
+    position = position.clip(position[alive].min(axis=0), position[alive].max(axis=0))
     most_slope = across * fractional_width / 2 + (users / 2 if users > 1 else 0)
     tables = BoardTables.of(board, position, most_slope, levelling=levelling)
     arithmetic = _METHODS[method].of(tables, users, fractional_width)
@@ -68,7 +81,10 @@ def make_firmware(
 
 def _summary(board: Board, method: str, levelling: bool) -> list[str]:
     dead = ", ".join(map(str, np.flatnonzero(~board.array.alive)))
-    calibration = "none" if board.calibration is None else "built in"
+    calibration = "none"
+    if board.calibration is not None:
+        origin = board.calibration.provenance
+        calibration = f"from {origin.run}, taken {origin.measured_utc}"
     return [
         f"Board: {board.profile.name}",
         f"Band: {board.band}",
@@ -83,6 +99,10 @@ def _check_stages(board: Board) -> None:
     name, instead = board.profile.name, "Export its beams with `ttdctl codebook` instead."
     if board.profile.phase is None:
         raise RequestError(f"{name} has no phase shifters, which the firmware needs. {instead}")
+    if board.tables.phase.phase_rad.shape[1] == 1:
+        raise RequestError(
+            f"The calibration leaves out the phase shifters of {name}. Calibrate every stage."
+        )
     if board.profile.delay_groups:
         raise RequestError(
             f"{name} has shared delay lines, and the firmware needs one for each element. {instead}"

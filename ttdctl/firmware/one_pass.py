@@ -44,13 +44,17 @@ class OnePass:
         return middle
 
     @classmethod
-    def of(cls, board: BoardTables, users: int, fractional_width: float) -> Self:
+    def of(
+        cls, board: BoardTables, users: int, fractional_width: float, *, in_range: bool = True
+    ) -> Self:
+        """Without `in_range`, choose slopes as if the board's delays had no end."""
+        most_cells = board.cells // 2 if in_range else users * CELLS_PER_TURN
         middles = np.zeros((users, users))
         for count in range(1, users + 1):
             middles[count - 1, :count] = (np.arange(count) + 0.5) / count - 0.5
         none, many = np.zeros(0, np.int64), np.arange(4, users + 1)[:, None]
-        phase, slope = _table_for_three(board.cells // 2) if users >= 3 else (none, none)
-        most_eighths = min(4 * users, board.cells // 2 * 8 // CELLS_PER_TURN)
+        phase, slope = _table_for_three(most_cells) if users >= 3 else (none, none)
+        most_eighths = min(4 * users, most_cells * 8 // CELLS_PER_TURN)
         return cls(
             reciprocal=fixed(1 / np.arange(1, users + 1), 15),
             subband_offset=fixed(middles * fractional_width, 14),

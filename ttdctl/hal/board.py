@@ -112,6 +112,11 @@ class Board:
         """The span of the live elements' own delays, which the delay lines must take out."""
         return float(np.ptp(self.tables.base.delay_s[self.array.alive]))
 
+    @property
+    def levelling(self) -> bool:
+        """Whether the attenuators may take out the differences between elements."""
+        return self._quantiser.levelling
+
     def without_levelling(self) -> "Board":
         """Return the same board, with its attenuators left to the taper in every beam."""
         return self._rounding_with({"levelling": False})

@@ -8,6 +8,7 @@ from typer import Option
 
 import ttdctl
 from ttdctl.cli import output
+from ttdctl.cli.beam_options import Dead, NoLevelling, parse_dead
 from ttdctl.cli.bench_options import BoardOptions
 from ttdctl.cli.options import Json, Overwrite
 from ttdctl.display import dead_text
@@ -18,18 +19,28 @@ def command(
     users: Annotated[int, Option(metavar="G", help="The most users in one beam.")],
     out: Annotated[Path, Option(metavar="DIR", help="The folder for the C files.")],
     method: Annotated[str, Option(metavar="NAME", help="one-pass or hdb.")] = "one-pass",
-    no_levelling: Annotated[
-        bool, Option("--no-levelling", help="Leave the attenuators at their least loss.")
-    ] = False,
+    dead: Dead = None,
+    no_levelling: NoLevelling = False,
     overwrite: Overwrite = False,
     json: Json = False,
 ) -> None:
     """Write C that forms beams on the array's own controller. No hardware is used."""
-    board = where.board()
     firmware = ttdctl.make_firmware(
-        board, users=users, method=method, levelling=not no_levelling, out=out, overwrite=overwrite
+        where.board(),
+        users=users,
+        method=method,
+        dead=parse_dead(dead) or (),
+        levelling=not no_levelling,
+        out=out,
+        overwrite=overwrite,
     )
-    survey, dead = firmware.survey(), np.flatnonzero(~board.array.alive).tolist()
+    board, survey = firmware.board, firmware.survey()
+    left_out = np.flatnonzero(~board.array.alive).tolist()
+    if starved := [row.users for row in survey if row.lowest_net_gain_db < 0]:
+        output.note(
+            f"warning: With {starved[0]} user(s), some beams give a user a net gain below 0 dB. "
+            "The controller does not notice this, so predict the beams that you need."
+        )
     if json:
         output.print_json(
             {
@@ -39,7 +50,7 @@ def command(
                 "method": firmware.method,
                 "users": firmware.users,
                 "calibrated": board.calibration is not None,
-                "dead": dead,
+                "dead": left_out,
                 "predicted": [row._asdict() for row in survey],
             }
         )
@@ -47,12 +58,19 @@ def command(
     state = "uncalibrated" if board.calibration is None else "calibrated"
     print(f"Wrote {', '.join(firmware.files)} to {out}")
     print(f"{firmware.method} on {board.profile.name}, {board.band}, {state}")
-    if dead:
-        print(dead_text(dead, board.array.size))
+    if left_out:
+        print(dead_text(left_out, board.array.size))
     print("Predicted for random directions:")
-    print("Users  Mean net gain  Weakest user  Efficiency  Beams short of delay")
-    for row in survey:
-        print(
-            f"{row.users:5}  {row.net_gain_db:z10.2f} dB  {row.lowest_net_gain_db:z9.2f} dB  "
-            f"{row.efficiency_pct:8.1f} %  {row.limited_pct:18.0f} %"
-        )
+    output.print_table(
+        ["Users", "Mean net gain", "Weakest user", "Efficiency", "Beams short of delay"],
+        (
+            [
+                row.users,
+                f"{row.net_gain_db:z.2f} dB",
+                f"{row.lowest_net_gain_db:z.2f} dB",
+                f"{row.efficiency_pct:.1f} %",
+                f"{row.limited_pct:.0f} %",
+            ]
+            for row in survey
+        ),
+    )

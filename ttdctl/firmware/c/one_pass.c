@@ -7,20 +7,22 @@ static void find_terms(const int16_t *sines, int users, axis_terms *axis)
     int32_t sum = 0;
     for (int g = 0; g < users; g++) sum += sines[g];
     axis->squint = (sum * reciprocal[users - 1]) >> 15;
-    for (int g = 0; g < users; g++)
-        axis->term[g] = sines[g] + (((sines[g] - axis->squint) * subband_offset[users - 1][g]) >> 14);
+    for (int g = 0; g < TTD_MAX_USERS; g++) { /* all, or compilers warn of terms left unset */
+        int32_t sine = g < users ? sines[g] : 0;
+        axis->term[g] = sine + (((sine - axis->squint) * subband_offset[users - 1][g]) >> 14);
+    }
 }
 
 /* Half a turn on every element costs a user nothing. Add it where that shortens the jump from the
  * subband below, for the elements nearest the middle. */
-static void find_flips(const axis_terms *axes, int users, uint32_t *flip)
+static void find_flips(const axis_terms *axes, uint32_t *flip)
 {
     flip[0] = 0;
-    for (int g = 1; g < users; g++) {
+    for (int g = 1; g < TTD_MAX_USERS; g++) {
         flip[g] = flip[g - 1];
         for (int a = 0; a < AXES; a++) {
-            uint32_t jump = (uint32_t)innermost[a] * (uint32_t)(axes[a].term[g] - axes[a].term[g - 1]);
-            flip[g] ^= (jump + 0x40000000u) & 0x80000000u;
+            uint32_t step = (uint32_t)(axes[a].term[g] - axes[a].term[g - 1]);
+            flip[g] ^= ((uint32_t)innermost[a] * step + 0x40000000u) & 0x80000000u;
         }
     }
 }
@@ -90,26 +92,41 @@ static phase_line line_for_many(int n, const axis_terms *axes, const uint32_t *f
 }
 #endif
 
+static inline void set_element(int n, const axis_terms *axes, phase_line line, ttd_code *codes)
+{
+    line.slope += squint_slope(n, axes);
+    set_codes(n, line, &codes[n]);
+}
+
 /* The common delay and phase are the same in every beam, so a user who stands still sees a steady
- * phase while the others move. */
+ * phase while the others move. Each case has its own loop, which saves a choice for each element. */
 static void form_beam(const axis_terms *axes, int users, ttd_code *codes)
 {
     uint32_t flip[TTD_MAX_USERS];
-    find_flips(axes, users, flip);
-    for (int n = 0; n < TTD_ELEMENTS; n++) {
-        phase_line line = {phase_of(n, axes, 0), 0};
+    find_flips(axes, flip);
+    if (users == 1)
+        for (int n = 0; n < TTD_ELEMENTS; n++) {
+            phase_line line = {phase_of(n, axes, 0), 0};
+            set_element(n, axes, line, codes);
+        }
 #if TTD_MAX_USERS >= 2
-        if (users == 2) line = line_for_two(line.phase, phase_of(n, axes, 1) + flip[1]);
+    else if (users == 2)
+        for (int n = 0; n < TTD_ELEMENTS; n++) {
+            phase_line line = line_for_two(phase_of(n, axes, 0), phase_of(n, axes, 1) + flip[1]);
+            set_element(n, axes, line, codes);
+        }
 #endif
 #if TTD_MAX_USERS >= 3
-        if (users == 3)
-            line = line_for_three(line.phase, phase_of(n, axes, 1) + flip[1],
-                                  phase_of(n, axes, 2) + flip[2]);
+    else if (users == 3)
+        for (int n = 0; n < TTD_ELEMENTS; n++) {
+            phase_line line = line_for_three(phase_of(n, axes, 0), phase_of(n, axes, 1) + flip[1],
+                                             phase_of(n, axes, 2) + flip[2]);
+            set_element(n, axes, line, codes);
+        }
 #endif
 #if TTD_MAX_USERS >= 4
-        if (users >= 4) line = line_for_many(n, axes, flip, users);
+    else
+        for (int n = 0; n < TTD_ELEMENTS; n++)
+            set_element(n, axes, line_for_many(n, axes, flip, users), codes);
 #endif
-        line.slope += squint_slope(n, axes);
-        set_codes(n, line, &codes[n]);
-    }
 }

@@ -50,8 +50,8 @@ static inline int32_t squint_slope(int n, const axis_terms *axes)
 static inline void set_codes(int n, phase_line line, ttd_code *code)
 {
     int32_t cell = ((line.slope + 1024) >> 11) + DELAY_CELLS / 2;
-    if (cell < 0) cell = 0; /* past the board's range, take the nearest that it has */
-    if (cell > DELAY_CELLS - 1) cell = DELAY_CELLS - 1;
+    if ((uint32_t)cell >= DELAY_CELLS) /* past the board's range: take the nearest that it has */
+        cell = cell < 0 ? 0 : DELAY_CELLS - 1;
     code->delay = delay_code[n][cell];
     code->phase = phase_code[n][(uint8_t)((line.phase >> 24) - cell_phase[n][cell])];
 #if HAS_GAIN
