@@ -151,7 +151,7 @@ def _without_design(
     positions_m = np.array(profile_of(run).positions_m) if run.info.profile else None
     subbands = Subbands(edges, [None] * (len(edges) - 1), nulls, positions_m)
     result = _unpredicted(run, pattern, subbands, references, isotropic)
-    if run.scan is None:
+    if run.scan is None or not run.sweeps[0].codes:  # imported, or measured as it was
         return result
     model, codes, expected = model_of(run), Codes.from_dict(run.sweeps[0].codes), None
     if pattern.is_scan:

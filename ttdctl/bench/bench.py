@@ -260,6 +260,13 @@ class Bench:
         """Write raw codes to the board: `Codes`, those of a run's sweep, or those of any beam."""
         self._links.apply(self._checked_codes(codes, {}))
 
+    def forget_board(self) -> None:
+        """Call it after anyone else has written the board, so that the next write is whole.
+
+        Otherwise only what differs from this bench's last write is sent. Nothing is sent now.
+        """
+        self._links.forget_array()
+
     def dry_run(
         self, codes: AnyCodes | AnyBeam | None = None, **request: Unpack[BeamOptions]
     ) -> DryRun:
@@ -299,6 +306,7 @@ class Bench:
         codebook: AnyCodebook | None = None,
         sweep_beam_deg: Sequence[float] | None = None,
         reference: bool = True,
+        as_is: bool = False,
         resume: bool = False,
         overwrite: bool = False,
         progress: OnProgress | None = None,
@@ -314,10 +322,11 @@ class Bench:
                 Each is what `beam` can be, a dict for `plan`, or a list of angles.
             sweep_beam_deg: One beam for each of these angles, which needs no positioner.
             reference: Whether to take the sweeps against which gain is measured.
+            as_is: Measure whatever the board holds, and send the array nothing. Give no beam.
             progress: Called after each sweep.
             stop: Setting it raises `StoppedError`.
         """
-        from ttdctl.ota.measure.procedure import measure, measure_many
+        from ttdctl.ota.measure.procedure import measure, measure_as_is, measure_many
 
         check_keywords(Bench.measure, request, BeamOptions)
         is_many = codebook is not None or sweep_beam_deg is not None
@@ -335,6 +344,15 @@ class Bench:
             "stop": stop,
         }
         with stoppable(stop), job():
+            if as_is:
+                if is_many or beam is not None or asked_options(request):
+                    raise RequestError(
+                        "{} measures whatever the board holds, so it takes no beam. To judge that "
+                        "against directions, use `verify`.",
+                        argument="as_is",
+                    )
+                del options["reference"]
+                return measure_as_is(self.rig, out, **options)
             if codebook is not None:
                 codebook = self._resolve_each(codebook)
             elif (codes := raw_codes(beam)) is not None:
@@ -411,6 +429,7 @@ class Bench:
 
         `options` are limits, such as `max_loss_db` (see `LimitOptions`); `fixed_probe`; a request
         as for `plan`, in place of the default beams; and those of `measure` for the run `out`.
+        With `as_is`, the array is sent nothing, and what it holds is judged against the request.
         """
         from ttdctl.ota.verify import verify
         from ttdctl.ota.verify.request import VerifyOptions

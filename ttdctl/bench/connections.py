@@ -51,6 +51,8 @@ class Connections:
         self.identity: str | None = None  # of the analyzer, once it has answered
         self.is_array_open = False
         self.knows_codebook = False  # whether the controller has the stored beams; closing ends it
+        self.is_array_left_alone = False  # while a job measures the board as it is
+        self._is_array_stale = False
         self.codes: Codes | None = None  # what the array is known to hold
         self.replays_release = replays_release(tap)
         self._choose_lo()
@@ -98,6 +100,8 @@ class Connections:
         """Yield the controller, connected."""
         self.codes = None
         try:
+            if self._is_array_stale:
+                self._close_array()
             if not self.is_array_open:
                 self.controller.open()
                 self.is_array_open = True
@@ -112,6 +116,26 @@ class Connections:
         with self.array() as controller:
             controller.apply(codes)
         self.codes = codes
+
+    def forget_array(self) -> None:
+        """Make the next write whole. The link stays as it is until then, so nothing is sent."""
+        self.codes, self.knows_codebook, self._is_array_stale = None, False, self.is_array_open
+
+    @contextmanager
+    def leaving_array_alone(self) -> Iterator[None]:
+        """For a job on what someone else has written."""
+        if self.controller.mixer is not None:
+            raise RequestError(
+                f"{self.controller.profile.name} cannot be measured as it is: nothing is heard "
+                "until its LO has been set, which is a write to the board. Leave out {}.",
+                argument="as_is",
+            )
+        self.forget_array()
+        self.is_array_left_alone = True
+        try:
+            yield
+        finally:
+            self.is_array_left_alone = False
 
     def continue_run(self, stored: "RunInfo") -> None:
         """Resume an old run, which states no IF, at the IF of its release. Levels depend on it."""
@@ -229,6 +253,7 @@ class Connections:
 
     def _close_array(self) -> None:
         self.is_array_open, self.knows_codebook, self.codes = False, False, None
+        self._is_array_stale = False
         self.controller.close()
 
 

@@ -34,7 +34,7 @@ class BoardFrontEnd:
 
     def with_elements_off(self, listen: Callable[[], Result]) -> Result | None:
         controller, codes = self._connections.controller, self._connections.codes
-        if not controller.profile.can_switch_off:
+        if self._connections.is_array_left_alone or not controller.profile.can_switch_off:
             return None
         if (off := controller.elements_off()) is not None:
             with _without_retry(), self._connections.array(), off:

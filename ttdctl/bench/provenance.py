@@ -63,7 +63,7 @@ def with_links(info: RunInfo, connections: Connections, sweeper: Sweeper, total:
             "simulated": connections.is_simulated,
             "instrument": connections.identity or "",
             "conditions": conditions_of(sweeper.analyzer),
-            "bridges": connections.controller.describe(),
+            "bridges": {} if connections.is_array_left_alone else connections.controller.describe(),
             "positioner": connections.turntable and connections.turntable.description,
             "planned_sweeps": total,
         }

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,15 +11,16 @@ from ttdctl.bench import provenance
 from ttdctl.bench.connections import Connections, Sweeper
 from ttdctl.bench.devices import Devices
 from ttdctl.bench.run_store import open_store
-from ttdctl.bench.runner import Meter, Runner
+from ttdctl.bench.runner import Meter, Runner, Take
 from ttdctl.bench.setup import Setup
 from ttdctl.direction import AZIMUTH, ELEVATION, Direction
 from ttdctl.errors import RequestError, StoppedError
 from ttdctl.files.job import job
 from ttdctl.files.text import StrPath
 from ttdctl.model.codes import Codes
-from ttdctl.ota.acquire import OnProgress, Plan, Reading
+from ttdctl.ota.acquire import AS_IS, OnProgress, Plan, Reading
 from ttdctl.ota.signal import CHECK, SignalWatch, stands_above_noise
+from ttdctl.ota.signal.as_is import AsIsWatch
 from ttdctl.runs import Run, Sweep
 from ttdctl.runs.sweep import Place
 from ttdctl.runs.writer import check_size
@@ -66,7 +67,8 @@ class BenchRig:
         self._devices.check({AZIMUTH: angle_deg, ELEVATION: elevation_deg})
 
     def apply(self, codes: Codes) -> None:
-        self._connections.apply(codes)
+        if codes is not AS_IS:
+            self._connections.apply(codes)
 
     def acquire(
         self,
@@ -99,21 +101,26 @@ class BenchRig:
             if reading is None:
                 return store.finish()
             self._check(reading)
+            if is_as_is := reading.codes is AS_IS:
+                held.enter_context(self._connections.leaving_array_alone())
             if store.earlier is not None:
                 self._connections.continue_run(store.earlier)
             # Before the analyzer, so that RF is off by the time the table returns to zero.
             held.enter_context(self._devices.in_job(is_resumed=store.count > 0, stop=stop))
             sweeper = held.enter_context(self._connections.analyzer(points))
             self._is_vector = sweeper.analyzer.is_vector  # a plan may ask while RF is on
-            with self._connections.positioner(), self._connections.array():
+            array = nullcontext() if is_as_is else self._connections.array()
+            with self._connections.positioner(), array:
                 info = provenance.with_links(info, self._connections, sweeper, planned)
             # Only once it is connected does a positioner know where its switch or end stop is.
             stops = list(directions)
             for direction in stops:
                 self.check_angle(*direction)
             store.begin(info, sweeper.frequency_hz)
-            watch = None
-            if self._setup.settings.check_signal and not self.replays_release:
+            watch: Callable[[Take], SignalWatch | AsIsWatch] | None = None
+            if self._setup.settings.check_signal and is_as_is:
+                watch = AsIsWatch
+            elif self._setup.settings.check_signal and not self.replays_release:
                 watch = partial(
                     SignalWatch,
                     self._setup.board,
@@ -173,7 +180,8 @@ class BenchRig:
         return None
 
     def _check(self, reading: Reading) -> None:
-        reading.codes.check(self.profile)
+        if reading.codes is not AS_IS:
+            reading.codes.check(self.profile)
         self._devices.check(reading.coordinates)
 
     def _take(self, reading: Reading, sweeper: Sweeper, stop: threading.Event | None) -> Sweep:
@@ -184,7 +192,7 @@ class BenchRig:
         others = self._devices.set_others(reading.coordinates, stop)
         self.apply(reading.codes)
         reached = self._devices.turn(reading.coordinates, stop)
-        values, codes = sweeper.analyzer.sweep(stop).values, reading.codes.to_dict()
+        values, codes = sweeper.analyzer.sweep(stop).values, reading.stored_codes
         sweep = Sweep(values, codes, reached.azimuth_deg, reading.label, other_coordinates=others)
         mount = self._connections.turntable
         if reading.elevation_deg is None or mount is None or not mount.has_elevation:

@@ -98,7 +98,7 @@ class RunStore:
                 if not reading.is_reference and next(self._unsent_references, None):
                     raise self._other_plan()
                 return reading
-            if (reading.codes.to_dict(), reading.label) != (last.codes, last.label):
+            if (reading.stored_codes, reading.label) != (last.codes, last.label):
                 raise self._other_plan()
         if next(self._unsent, None) or next(self._unsent_references, None):
             raise self._other_plan()

@@ -20,6 +20,7 @@ from ttdctl.errors import (
 from ttdctl.model.codes import Codes
 from ttdctl.ota.acquire import EverySweep, OnProgress, Plan, Progress, Reading
 from ttdctl.ota.signal import SignalWatch
+from ttdctl.ota.signal.as_is import NOT_REPEATED, AsIsWatch
 from ttdctl.runs import Sweep
 from ttdctl.wire import waiting
 
@@ -111,7 +112,7 @@ class Runner:
         meter: Meter,
         take: Take,
         apply: Callable[[Codes], None],
-        make_watch: Callable[[Take], SignalWatch] | None,
+        make_watch: Callable[[Take], SignalWatch | AsIsWatch] | None,
     ) -> None:
         self._store, self._meter, self._take_reading, self._apply = store, meter, take, apply
         self._watch = make_watch(self._take_check) if make_watch else None
@@ -156,7 +157,8 @@ class Runner:
         with self._store.offering_to_resume():
             try:
                 if not self._watch.check(upcoming):
-                    raise self._store.lose_signal(self._watch.proven, _LOST)
+                    cause = NOT_REPEATED if isinstance(self._watch, AsIsWatch) else _LOST
+                    raise self._store.lose_signal(self._watch.proven, cause)
                 self._store.writer.mark_unproven(self._watch.unproven)
             except (SignalLostError, StoppedError, KeyboardInterrupt) as error:
                 try:

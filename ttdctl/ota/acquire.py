@@ -16,6 +16,10 @@ from ttdctl.runs import Run, Sweep
 if TYPE_CHECKING:
     from ttdctl.hal.calibration import Calibration
 
+# In place of a reading's codes: whatever the board holds. A plan that starts so keeps to it, and
+# the array is sent nothing.
+AS_IS = Codes.zeros(0)
+
 
 @dataclass(frozen=True, init=False)
 class Reading:
@@ -53,6 +57,11 @@ class Reading:
         object.__setattr__(self, "label", label)
         object.__setattr__(self, "is_reference", is_reference)
         object.__setattr__(self, "coordinates", named)
+
+    @property
+    def stored_codes(self) -> dict[str, list[int]]:
+        """The codes as a sweep holds them, which is empty if they are unknown."""
+        return {} if self.codes is AS_IS else self.codes.to_dict()
 
     @property
     def angle_deg(self) -> float | None:

@@ -16,6 +16,7 @@ def assert_points_at(
     max_pointing_deg: float | None = None,
     max_loss_db: float | None = None,
     max_dead: int | None = None,
+    as_is: bool = False,
 ) -> None:
     """Fail unless one subband of a beam has its gain, and its peak, where it should.
 
@@ -29,24 +30,34 @@ def assert_points_at(
         subband: Its place in the beam's list of angles, from 0.
         angle_deg: Where it should point; by default, where it was sent.
         max_pointing_deg, max_loss_db, max_dead: Limits, with the defaults of `Bench.verify`.
+        as_is: Send the array nothing, and judge what it holds against `beam`, by directivity and
+            pointing. Without this the beam is written first, so it says nothing of your firmware.
     """
     __tracebackhide__ = True  # pytest then shows the caller's line
     from ttdctl.errors import SignalLostError
     from ttdctl.ota.verify import verify_subband
+    from ttdctl.ota.verify.as_is import verify_held
+    from ttdctl.ota.verify.request import PassLimits
     from ttdctl.units import format_hz
 
     beam = bench.plan(beam)
     try:
-        result = verify_subband(
-            bench.rig,
-            bench.board,
-            beam,
-            subband,
-            angle_deg,
-            max_loss_db=max_loss_db,
-            max_pointing_deg=max_pointing_deg,
-            max_dead=max_dead,
-        )
+        if as_is:
+            limits = PassLimits(max_loss_db, None, max_pointing_deg, max_dead=max_dead)
+            result = verify_held(
+                bench.rig, bench.board, beam, limits, subband=subband, angle_deg=angle_deg
+            )
+        else:
+            result = verify_subband(
+                bench.rig,
+                bench.board,
+                beam,
+                subband,
+                angle_deg,
+                max_loss_db=max_loss_db,
+                max_pointing_deg=max_pointing_deg,
+                max_dead=max_dead,
+            )
     except SignalLostError as error:  # a beam that is not there has failed the assertion
         raise AssertionError(f"The beam was not measured. {error}") from None
     if result.passed:

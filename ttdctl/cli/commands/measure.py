@@ -38,6 +38,9 @@ def command(
         bool,
         Option("--no-reference", help="Skip the reference sweeps. The level is then only fitted."),
     ] = False,
+    as_is: Annotated[
+        bool, Option("--as-is", help="Measure the beam that the board holds. Send it nothing.")
+    ] = False,
     resume: Resume = False,
     overwrite: Overwrite = False,
     json: Json = False,
@@ -50,7 +53,8 @@ def command(
 
     Each sweep is stored as it arrives. After any interruption, repeat the command with --resume.
     """
-    request = asked.request(needs_direction=(beam, codebook, sweep_beam) == (None, None, None))
+    names_beam = as_is or (beam, codebook, sweep_beam) != (None, None, None)
+    request = asked.request(needs_direction=not names_beam)
     scan_deg, scan_elevation_deg = scan.angles_deg(), scan.elevations_deg()
     sweep_beam_deg = parse_angles("--sweep-beam", sweep_beam)
     with where.open() as bench, output.sweep_progress("Measuring") as progress:
@@ -62,6 +66,7 @@ def command(
             codebook=codebook,
             sweep_beam_deg=sweep_beam_deg,
             reference=not no_reference,
+            as_is=as_is,
             resume=resume,
             overwrite=overwrite,
             progress=progress,
@@ -75,6 +80,8 @@ def command(
         output.print_json(summary | figures.to_dict())
         return
     print_figures(figures)
+    if as_is:
+        print("The array was sent nothing, so there are no reference sweeps and no net gain.")
     sweeps = f"{len(run.sweeps)} {run.origin} sweep{'s' * (len(run.sweeps) > 1)}"
     sweeps += run.other_sweeps_text
     print(f"{out} holds {sweeps}. To draw it, run: {command_line('ttdctl', 'report', out)}")

@@ -49,6 +49,9 @@ def command(
     fixed_probe: Annotated[
         bool, typer.Option("--fixed-probe", help="Leave the positioner at zero.")
     ] = False,
+    as_is: Annotated[
+        bool, typer.Option("--as-is", help="Judge the beam that the board holds. Send it nothing.")
+    ] = False,
     out: Annotated[Path | None, text_option("FILE", "Keep the sweeps in this run.")] = None,
     resume: Resume = False,
     overwrite: Overwrite = False,
@@ -74,6 +77,7 @@ def command(
         result = bench.verify(
             out,
             fixed_probe=fixed_probe,
+            as_is=as_is,
             resume=resume,
             overwrite=overwrite,
             progress=progress,

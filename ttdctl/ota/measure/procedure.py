@@ -20,7 +20,7 @@ from ttdctl.errors import (
 from ttdctl.files.text import StrPath
 from ttdctl.hal.board import BeamOptions, Board
 from ttdctl.hal.steering import Steering
-from ttdctl.ota.acquire import Plan, Reading, Rig, RunOptions
+from ttdctl.ota.acquire import AS_IS, Plan, Reading, Rig, RunOptions
 from ttdctl.ota.measure.beam_list import (
     AnyCodebook,
     NamedBeam,
@@ -66,6 +66,20 @@ def measure(
     references = _references(rig, board, beams, out, reference, options)
     scan = scan.model_copy(update={"steering": steering.to_dict()})
     return take_scan(rig, "measure", scan, beams, out, references, **options)
+
+
+def measure_as_is(
+    rig: Rig,
+    out: StrPath,
+    *,
+    scan_deg: Angles | None = None,
+    scan_elevation_deg: Angles | None = None,
+    **options: Unpack[RunOptions],
+) -> Run:
+    """Take one sweep in each direction of whatever the board holds. The array is sent nothing."""
+    check_keywords(measure_as_is, options, RunOptions)
+    scan = checked_scan(rig, scan_deg, scan_elevation_deg, 1)
+    return take_scan(rig, "measure", scan, [NamedBeam("", AS_IS)], out, **options)
 
 
 def measure_many(

@@ -6,8 +6,10 @@ request ─▶ procedure ─▶ trials ─▶ survey ─▶ (run) ─▶ gains �
 from typing import TYPE_CHECKING
 
 from ttdctl.analysis.job import Job, PatternOptions, Text
+from ttdctl.ota.verify.as_is import judge_held
 from ttdctl.ota.verify.judge import verification_of
 from ttdctl.ota.verify.procedure import verify, verify_subband
+from ttdctl.ota.verify.request import VerifyRequest
 from ttdctl.ota.verify.result import LimitCheck, Verification
 from ttdctl.ota.verify.tables import verification_text
 from ttdctl.runs import Run
@@ -24,6 +26,8 @@ __all__ = ["JOB", "Check", "LimitCheck", "Verification", "verify", "verify_subba
 
 class VerifyJob(Job[Verification]):
     def result(self, run: Run, options: PatternOptions) -> Verification | None:
+        if run.info.request.get("as_is") and run.is_complete and (request := VerifyRequest.of(run)):
+            return judge_held(run, request)
         return verification_of(run)
 
     def page(self, run: Run, result: Verification) -> "Page":

@@ -56,7 +56,9 @@ def judge(run: Run, request: VerifyRequest, gains: TrialGains) -> Verification:
     if gains.has_phase_step:
         first = trials[0]
         why, error_deg = _too_noisy(gains, [first.direction]), gains.phase_step_error_deg(first)
-        checks.append(_check(first, "phase step", error_deg, 0.0, MAX_PHASE_STEP_ERROR_DEG, why))
+        checks.append(
+            limit_check(first, "phase step", error_deg, 0.0, MAX_PHASE_STEP_ERROR_DEG, why)
+        )
     is_calibrated = gains.model.measured is not None
     is_order_checked = _shows_order(trials, gains, axis=0)
     if not is_order_checked:
@@ -101,7 +103,7 @@ def _gain(trial: SubbandTrial, gains: TrialGains, limits: PassLimits) -> LimitCh
     gain_db, expected_db = gains.gain_db(trial, trial.direction), gains.expected_gain_db(trial)
     why = _too_noisy(gains, [trial.direction])
     return replace(
-        _check(trial, "gain", gain_db, expected_db, limits.gain_db(expected_db), why),
+        limit_check(trial, "gain", gain_db, expected_db, limits.gain_db(expected_db), why),
         net_gain_db=np.nan if why else gains.net_gain_db(trial),
         predicted_net_gain_db=gains.predicted_net_gain_db(trial),
     )
@@ -110,9 +112,9 @@ def _gain(trial: SubbandTrial, gains: TrialGains, limits: PassLimits) -> LimitCh
 def _pointing(trial: SubbandTrial, gains: TrialGains, limits: PassLimits) -> LimitCheck:
     expected_deg = trial.expected_error_deg
     width = beamwidth_in_sines(gains.expected.array, gains.band.center_hz)
-    width_deg = _in_degrees(width / np.cos(np.radians(trial.elevation_deg)), trial.angle_deg)
+    width_deg = in_degrees(width / np.cos(np.radians(trial.elevation_deg)), trial.angle_deg)
     check = partial(
-        _check,
+        limit_check,
         trial,
         "pointing",
         expected=expected_deg,
@@ -130,14 +132,16 @@ def _pointing(trial: SubbandTrial, gains: TrialGains, limits: PassLimits) -> Lim
 def _elevation(trial: SubbandTrial, gains: TrialGains, limits: PassLimits) -> LimitCheck:
     expected_deg, peak_deg = trial.expected_elevation_error_deg, gains.near_peak_deg(trial, axis=1)
     width = beamwidth_in_sines(gains.model.array, gains.band.center_hz, axis=1)
-    limit_deg = limits.pointing_deg(expected_deg, _in_degrees(width, trial.elevation_deg))
+    limit_deg = limits.pointing_deg(expected_deg, in_degrees(width, trial.elevation_deg))
     why = _too_noisy(gains, trial.elevation_stops)
     if np.isnan(peak_deg) and not why:
         why = "It does not peak near its elevation. `measure --scan-elevation` shows where it does."
-    return _check(trial, "elevation", peak_deg - trial.elevation_deg, expected_deg, limit_deg, why)
+    return limit_check(
+        trial, "elevation", peak_deg - trial.elevation_deg, expected_deg, limit_deg, why
+    )
 
 
-def _in_degrees(width_in_sines: float, at_deg: float) -> float:
+def in_degrees(width_in_sines: float, at_deg: float) -> float:
     return min(float(np.degrees(width_in_sines / np.cos(np.radians(at_deg)))), 180.0)
 
 
@@ -147,16 +151,18 @@ def _pattern_checks(
     for quantity, limit in limits.on_pattern.items():
         beam, name = gains.pattern(trial), PATTERN_FIGURES[quantity]
         if beam is None or beam.predicted is None:
-            yield _check(trial, quantity, np.nan, np.nan, limit, _NO_SCAN)
+            yield limit_check(trial, quantity, np.nan, np.nan, limit, _NO_SCAN)
             continue
         found = beam.figures.subbands[trial.subband]
         value, why = getattr(found, name), found.reasons.get(name, "")
         if quantity == "null" and found.null_bound_db <= limit:
             value, why = found.null_bound_db, ""  # noise can only make a null read shallower
-        yield _check(trial, quantity, value, beam.predicted.of(name)[trial.subband], limit, why)
+        yield limit_check(
+            trial, quantity, value, beam.predicted.of(name)[trial.subband], limit, why
+        )
 
 
-def _check(
+def limit_check(
     trial: SubbandTrial,
     quantity: Quantity,
     value: float,

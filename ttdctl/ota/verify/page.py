@@ -38,7 +38,9 @@ def verification_page(run: Run, result: Verification) -> Page:
     png = to_png(checks_figure(result), simulated=run.simulated)
     caption = "Each subband of each beam, named by its angle. A cross marks a missed limit."
     table = PageTable.of_columns(check_columns(result))
-    page.sections.append(PageSection("Net gain", [PageTable.of_columns(net_gain_columns(result))]))
+    if result.gains:
+        net_gains = PageTable.of_columns(net_gain_columns(result))
+        page.sections.append(PageSection("Net gain", [net_gains]))
     page.sections += [PageSection("Checks", [Picture("checks", png, caption), table])]
     page.sections.append(sweeps_section(run))
     return page
@@ -68,7 +70,9 @@ def checks_figure(result: Verification) -> Figure:
         drawing.count_along_x(axes, "Subband", len(checks))
         if len(checks) <= _MAX_NAMED_SUBBANDS:
             axes.set_xticks(places, [f"{check.angle_deg:z.4g}°" for check in checks])
-        name = ("Array gain" if quantity == "gain" else quantity.capitalize()) + " error" * is_error
+        name = (
+            "Array gain" if quantity == "gain" else quantity[0].upper() + quantity[1:]
+        ) + " error" * is_error
         axes.set_title(f"{name} ({'dB' if checks[0].unit == 'dB' else '°'})")
     for axes in all_axes[count:]:
         axes.remove()

@@ -12,6 +12,7 @@ from ttdctl.hal.steering import Steering
 from ttdctl.ota.acquire import Plan, Rig, RunOptions, keywords_for
 from ttdctl.ota.scan import warn_of_range
 from ttdctl.ota.storing import kept_or_temporary, resumed_request
+from ttdctl.ota.verify.as_is import verify_as_is
 from ttdctl.ota.verify.gains import TrialGains
 from ttdctl.ota.verify.judge import is_lost, judge
 from ttdctl.ota.verify.request import LimitOptions, PassLimits, VerifyOptions, VerifyRequest
@@ -36,6 +37,8 @@ def verify(
     beams are chosen that suit the board.
     """
     check_keywords(verify, options, VerifyOptions)
+    if options.get("as_is"):
+        return verify_as_is(rig, board, out, options)
     limits = PassLimits(**keywords_for(LimitOptions, options))
     turns = rig.has_positioner and not options.get("fixed_probe")
     trials = choose_trials(rig, board, keywords_for(BeamOptions, options), turns=turns)

@@ -37,6 +37,7 @@ class VerifyOptions(LimitOptions, BeamOptions, RunOptions, total=False):
     """The keywords of `verify`."""
 
     fixed_probe: bool  # leave the positioner at zero, and send each subband to the probe in turn
+    as_is: bool  # judge the beam that the board holds, and send the array nothing
 
 
 @dataclass(frozen=True)
@@ -140,7 +141,8 @@ class SubbandTrial:
         arrays = {name: getattr(self.target, name) for name in ("sines", "sines_y", "shares")}
         arrays |= {"null_sines": self.target.null_sines, "order": self.target.order}
         target = {name: values.tolist() for name, values in arrays.items() if values is not None}
-        own = {k: v for k, v in vars(self).items() if self.elevation_deg or "elevation" not in k}
+        has_elevation = self.elevation_deg or self.elevation_flanks
+        own = {k: v for k, v in vars(self).items() if has_elevation or "elevation" not in k}
         return own | {"target": target, "codes": self.codes.to_dict()}
 
     @classmethod

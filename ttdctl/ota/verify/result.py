@@ -80,7 +80,16 @@ class DeadElements:
 
 
 Quantity = Literal[
-    "gain", "pointing", "elevation", "phase step", "beamwidth", "side lobe", "null", "squint"
+    "gain",
+    "directivity",
+    "SNR",
+    "pointing",
+    "elevation",
+    "phase step",
+    "beamwidth",
+    "side lobe",
+    "null",
+    "squint",
 ]
 Verdict = Literal["passed", "missed", "not measured"]
 
@@ -118,15 +127,20 @@ class LimitCheck:
         return "passed" if self.margin >= 0 else "missed"
 
     @property
+    def is_floor(self) -> bool:
+        """Whether the limit is the least that the figure may be."""
+        return self.quantity in ("gain", "directivity", "SNR")
+
+    @property
     def margin(self) -> float:
         """How far the figure is inside its limit."""
-        if self.quantity == "gain":
+        if self.is_floor:
             return self.value - self.limit
         return self.limit - (self.value if self.unit == "dB" else abs(self.value))
 
     @property
     def unit(self) -> str:
-        return "dB" if self.quantity in ("gain", "side lobe", "null") else "deg"
+        return "dB" if self.is_floor or self.quantity in ("side lobe", "null") else "deg"
 
     @property
     def is_failure(self) -> bool:
@@ -144,11 +158,17 @@ class LimitCheck:
         """The figure in words."""
         if self.verdict == "not measured":
             return f"its {self.quantity} was not measured. {self.reason}"
-        if self.quantity == "gain":
+        if self.quantity == "SNR":
+            return (
+                f"its SNR is {self.value:z.0f} dB, where the calibration's sweeps imply "
+                f"{self.expected:z.0f} dB (limit: at least {self.limit:z.0f} dB). Check that the "
+                "elements are on, and that the analyzer is set as it was for the calibration."
+            )
+        if self.is_floor:
             raised = f" at {self.elevation_deg:g}° of elevation" * bool(self.elevation_deg)
             side = "below" if self.value < self.expected else "above"
             return (
-                f"its gain toward {self.angle_deg:zg}°{raised} is {self.value:z.1f} dB, "
+                f"its {self.quantity} toward {self.angle_deg:zg}°{raised} is {self.value:z.1f} dB, "
                 f"{abs(self.value - self.expected):.1f} dB {side} the {self.expected:z.1f} dB "
                 f"that the beam should give (limit: at least {self.limit:z.1f} dB)."
             )
@@ -186,6 +206,7 @@ class Verification:
     elements: DeadElements = field(default_factory=DeadElements)
     is_order_checked: bool = True  # whether a board mounted end for end would have failed
     is_near_field: bool = False  # the probe is too near, for beams that are not focused on it
+    is_as_is: bool = False  # the beam was not written, so its gain is unknown
 
     @property
     def gains(self) -> list[LimitCheck]:
@@ -219,6 +240,7 @@ class Verification:
         sentences = [
             f"{'PASS' if self.passed else 'FAIL'}: {', '.join(counts)} "
             f"({self.sweeps} {origin} sweeps, {state}).",
+            "Gain was not measured." * self.is_as_is,
             self.elements.headline,
             "Element order was not checked." * (not self.is_order_checked),
         ]

@@ -9,13 +9,14 @@ from ttdctl.ota.verify.result import LimitCheck, Verification
 
 
 def verification_text(result: Verification) -> Text:
-    text: Text = [net_gain_columns(result), "", check_columns(result), ""]
+    text: Text = [net_gain_columns(result), ""] if result.gains else []
+    text += [check_columns(result), ""]
     text += [*check_notes(result), result.summary, *result.elements.advice]
     missed = [check for check in result.checks if check.verdict == "missed"]
     if any(replace(check, value=check.expected).verdict == "missed" for check in missed):
         cause = "the probe's distance or " * result.is_near_field + "the beam's design"
         text.append(f"Where the expected figure misses its limit too, {cause} is the cause.")
-    elif missed and not result.calibrated:
+    elif missed and not (result.calibrated or result.is_as_is):
         text.append("`ttdctl calibrate` corrects a board's errors, and names faults in its wiring.")
     return text
 
@@ -57,7 +58,7 @@ def _check_row(check: LimitCheck) -> tuple[str, ...]:
         f"{figure:{'+' * is_error}z.2f}{unit}" if np.isfinite(figure) else "-"
         for figure in (check.value, check.expected)
     )
-    bound = "≥" if check.quantity == "gain" else "±" if is_error else "≤"
+    bound = "≥" if check.is_floor else "±" if is_error else "≤"
     return (
         _beam(check),
         str(check.subband + 1),

@@ -89,7 +89,7 @@ def turned_trial(rig: Rig, steering: Steering, subband: int, angle_deg: float) -
     elevation_deg = round(float(steering.beam.target.elevations_deg[subband]), 6) + 0.0
     direction = Direction(round(angle_deg, 6), elevation_deg)
     rig.check_angle(*direction)
-    flanks, why = _flanks(rig, steering, direction, axis=0)
+    flanks, why = flanks_of(rig, steering, direction, axis=0)
     flanks_deg = tuple(flank.azimuth_deg for flank in flanks)
     trial = steered_trial(steering, subband, direction.azimuth_deg, flanks_deg, why).trial
     if elevation_deg:
@@ -97,12 +97,12 @@ def turned_trial(rig: Rig, steering: Steering, subband: int, angle_deg: float) -
             trial,
             elevation_deg=elevation_deg,
             expected_elevation_error_deg=float(steering.figures.elevation_error_deg[subband]),
-            elevation_flanks=_flanks(rig, steering, direction, axis=1)[0],
+            elevation_flanks=flanks_of(rig, steering, direction, axis=1)[0],
         )
     return SteeredTrial(steering, trial)
 
 
-def _flanks(
+def flanks_of(
     rig: Rig, steering: Steering, peak: Direction, axis: int
 ) -> tuple[tuple[Direction, ...], str]:
     """Return a direction on each side of the peak along u (0) or v (1), or why there is none."""
