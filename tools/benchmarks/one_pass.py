@@ -67,44 +67,54 @@ def _steadiness(folder: Path, walks: int) -> list[Result]:
         bench.use_calibration(bench.calibrate(folder / "board.ttdcal"))
         calibrated = bench.board
     two_dead = Board(nominal.profile, nominal.band, dead=[2, 5])
+    with SimBench("ku8-delay") as no_phase, Bench.on(no_phase) as bench:
+        delays_only = bench.board
     results = []
-    for label, sim, board, method, most_deg in [
-        ("perfect board", ideal, nominal, "one-pass", _MOST_DEG),
-        ("impaired and calibrated", impaired, calibrated, "one-pass", _MOST_DEG),
-        ("impaired, not calibrated", impaired, nominal, "one-pass", None),
-        ("elements 2 and 5 dead", ideal, two_dead, "one-pass", None),
-        ("hdb, perfect board", ideal, nominal, "hdb", None),
+    for label, sim, board, method, users, most_deg in [
+        ("perfect board", ideal, nominal, "one-pass", 3, _MOST_DEG),
+        ("impaired and calibrated", impaired, calibrated, "one-pass", 3, _MOST_DEG),
+        ("impaired, not calibrated", impaired, nominal, "one-pass", 3, None),
+        ("elements 2 and 5 dead", ideal, two_dead, "one-pass", 3, None),
+        ("5 users", ideal, nominal, "one-pass", 5, None),
+        ("8 users", ideal, nominal, "one-pass", 8, None),
+        ("ku8-delay", no_phase, delays_only, "one-pass", 3, None),
+        ("hdb, perfect board", ideal, nominal, "hdb", 3, None),
     ]:
         rng = np.random.default_rng(0)
-        angles_deg = np.repeat(rng.uniform(-40, 40, (walks, 1, 3)), len(_WALK_DEG), axis=1)
-        angles_deg[np.arange(walks), :, np.arange(walks) % 3] += _WALK_DEG
-        moved_deg = np.array([_moved_deg(sim, board, method, walk) for walk in angles_deg])
-        is_excepted = np.array([_is_excepted(board, walk) for walk in angles_deg])
+        angles_deg = np.repeat(rng.uniform(-40, 40, (walks, 1, users)), len(_WALK_DEG), axis=1)
+        angles_deg[np.arange(walks), :, np.arange(walks) % users] += _WALK_DEG
+        kept = [walk for walk in angles_deg if not _is_excepted(board, walk)]
+        moved_deg = np.array([_moved_deg(sim, board, method, walk) for walk in kept])
         middle_deg = moved_deg[:, moved_deg.shape[1] // 2]
         results += [
-            Result(f"{label}: mid-subband", middle_deg[~is_excepted].max(), "°", at_most=most_deg),
-            Result(f"{label}: any tone", moved_deg[~is_excepted].max(), "°"),
-            Result(f"{label}: mid-subband, excepted walks too", middle_deg.max(), "°"),
+            Result(f"{label}: walks with no alias flip, of {walks}", len(kept)),
+            Result(f"{label}: those within 10°", int((middle_deg <= _MOST_DEG).sum())),
+            Result(f"{label}: worst, mid-subband", middle_deg.max(), "°", at_most=most_deg),
+            Result(f"{label}: worst, any tone", moved_deg.max(), "°"),
         ]
-    return [*results, Result(f"walks excepted, of {walks}", int(is_excepted.sum()))]
+    return results
 
 
-def _tones_hz(board: Board) -> Floats:
-    """Eleven tones (G, T) across each of three subbands, from edge to edge."""
-    return board.band.low_hz + board.band.width_hz * (np.c_[:3] + np.linspace(0, 1, 11)) / 3
+def _tones_hz(board: Board, users: int) -> Floats:
+    """Eleven tones (G, T) across each subband, from edge to edge."""
+    fractions = (np.arange(users)[:, None] + np.linspace(0, 1, 11)) / users
+    return board.band.low_hz + board.band.width_hz * fractions
 
 
 def _is_excepted(board: Board, angles_deg: Floats) -> bool:
-    """Say whether the middle user walks, and its step in sine from a neighbour passes ±1."""
-    middles = _tones_hz(board).mean(axis=1) / board.profile.carrier_hz
-    steps = np.diff(np.sin(np.radians(angles_deg)) * middles, axis=1)
-    return bool(np.ptp(angles_deg[:, 1]) and np.ptp(np.rint(steps / 2), axis=0).any())
+    """Say whether a step in sine passes ±1 in a way that flips a user who stands still."""
+    users = angles_deg.shape[1]
+    middles = _tones_hz(board, users).mean(axis=1) / board.profile.carrier_hz
+    sines = np.sin(np.radians(angles_deg)) * middles
+    aliases = np.rint(np.diff(sines, axis=1, prepend=sines[:, :1]) / 2).cumsum(axis=1)
+    flips = (aliases - aliases[:, [(users - 1) // 2]]) % 2
+    return bool(np.ptp(flips, axis=0)[np.ptp(angles_deg, axis=0) == 0].any())
 
 
 def _moved_deg(sim: SimBench, board: Board, method: str, angles_deg: Floats) -> Floats:
     """The whole swing of the true phase over one walk, tone by tone, for the worse still user."""
     is_still = np.ptp(angles_deg, axis=0) == 0
-    tones_hz = _tones_hz(board)[is_still]
+    tones_hz = _tones_hz(board, len(is_still))[is_still]
     sines = np.sin(np.radians(angles_deg[0, is_still]))[:, None]
     paths_s = np.array(sim.profile.positions_m)[:, :1, None] * sines / SPEED_OF_LIGHT_M_PER_S
     air = np.exp(-2j * np.pi * tones_hz * paths_s)

@@ -78,8 +78,8 @@ def _solve(problem: Problem, *, reach_s: float) -> Settings:
 def _slope_offsets_rad(users: int) -> Floats:
     """The slopes to try, over ±πG, smallest first. A steeper one only repeats one of these."""
     each_side = _SLOPES_PER_USER * users // 2
-    steps = np.array(sorted(range(-each_side, each_side + 1), key=abs))
-    return steps * (math.pi * users / each_side)
+    steps = sorted(range(-each_side, each_side + 1), key=abs)
+    return np.array([math.pi * users * step / each_side for step in steps])
 
 
 def _alias_counts(problem: Problem, positions_m: Floats, middles_hz: Floats) -> Floats:
