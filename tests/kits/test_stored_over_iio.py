@@ -1,5 +1,7 @@
 """Stored beams on the kits, judged by what the simulated chips latch."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -85,3 +87,17 @@ def test_a_board_that_restarted_gets_its_stored_beam_again(phaser, bench):
     phaser.faults.inject("dropped_socket", "controller")
     bench.select_beam(1)
     assert holds(phaser, codebook[1])
+
+
+def test_later_commands_select_and_step_even_after_the_power_was_lost(ttdctl, phaser):
+    uri, bench = phaser.servers["controller"].uri, ("--bench", "bench.yaml")
+    assert ttdctl("init", "--profile", "adi-phaser", "--port", uri).status == 0
+    Path("beams.csv").write_text("angles_deg\n0\n30\n", encoding="utf-8")
+    assert ttdctl("stored", "load", "beams.csv", *bench).status == 0
+    at_30_deg = [0, 31, 63, 94, 126, 29, 61, 92]  # as pyadi-iio sets them
+    for action, phases in (("select 1", at_30_deg), ("step", [0] * 8), ("step", at_30_deg)):
+        assert ttdctl("stored", *action.split(), *bench).status == 0
+        assert phaser.board.applied().phase.tolist() == phases
+        assert "are started" in ttdctl("doctor", *bench).out
+        phaser.board.power_cycle()
+    assert not phaser.board.complaints
