@@ -42,7 +42,10 @@ class NamedBeam(NamedTuple):
 
     def to_info(self) -> BeamInfo:
         steering = self.steering.to_dict() if self.steering else None
-        return BeamInfo(name=self.name, codes=self.codes.to_dict(), steering=steering)
+        is_same = self.steering is not None and self.steering.codes == self.codes
+        codes = steering["codes"] if steering and is_same else self.codes.to_dict()
+        # Unchecked, since checking would copy every list, and a run can have thousands of beams.
+        return BeamInfo.model_construct(name=self.name, codes=codes, steering=steering)
 
 
 def wanted_in(codebook: AnyCodebook, board: Board) -> list[ListedBeam]:
