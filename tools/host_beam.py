@@ -7,7 +7,7 @@ import numpy as np
 
 from ttdctl import Firmware
 
-SANITIZED = ("-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all")
+SANITIZED = ("-O0", "-fsanitize=address,undefined", "-fno-sanitize-recover=all")
 UNTOUCHED = 0xFFFF
 _STRICT = ("-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wconversion", "-Wshadow", "-Werror")
 # Each buffer has its exact size, so that the sanitizer sees any step past its end.

@@ -148,9 +148,9 @@ def test_dead_elements_are_silenced_and_lower_the_prediction():
 def test_a_user_who_stands_still_sees_a_steady_phase():
     board = load_board()
     firmware, truth, seen = make_firmware(board, users=3), truth_of(board), []
-    for moving_deg in np.arange(5, 45, 0.5):
-        u = np.sin(np.radians([-30, 0, moving_deg]))
-        seen.append(fields(truth, board, firmware.codes(sines=u), u)[0][:2].mean(axis=1))
+    for moving_deg in np.arange(-60, -20, 0.5):  # its step to the middle user passes 1
+        u = np.sin(np.radians([moving_deg, 25, 0]))
+        seen.append(fields(truth, board, firmware.codes(sines=u), u)[0][1:].mean(axis=1))
     assert np.abs(np.angle(np.divide(seen, seen[0]), deg=True)).max() < 10
 
 

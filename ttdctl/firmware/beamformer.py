@@ -64,9 +64,11 @@ class Firmware:
 
     def codes_q15(self, u: ArrayLike, v: ArrayLike | None = None) -> Codes:
         """Return the codes of `ttd_beam`, or with `v` those of `ttd_beam_uv`."""
-        if as_array(u, "u").ndim != 1:
+        along_x = as_array(u, "u")
+        if along_x.ndim != 1:
             raise refusal("u", "must list one sine for each user. `batch_q15` takes many beams.")
-        return _as_codes(self.batch_q15([u], None if v is None else [v])[0])
+        along_y = None if v is None else as_array(v, "v")[None]
+        return _as_codes(self.batch_q15(along_x[None], along_y)[0])
 
     def batch_q15(self, u: ArrayLike, v: ArrayLike | None = None) -> Ints:
         """Take a row of sines for each of K beams. Return delay, phase, gain and on, (K, N, 4)."""
@@ -106,7 +108,8 @@ class Firmware:
         if isinstance(method, OnePass):
             method = OnePass.of(tables, self.users, band.width_hz / band.center_hz, in_range=False)
         cells = tables.wanted_cells(method.lines(tables, sines[:, : tables.axes]))
-        return np.any(((cells < 0) | (cells >= tables.cells)) & self.board.array.alive, axis=1)
+        is_outside = ((cells < 0) | (cells >= tables.cells)) & self.board.array.alive
+        return np.asarray(is_outside.any(axis=1))
 
     def _survey(self, users: int) -> Survey:
         board, band, tables = self.board, self.board.band, self._tables

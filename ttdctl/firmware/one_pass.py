@@ -17,7 +17,6 @@ from ttdctl.firmware.fixed_point import (
 from ttdctl.numeric import Floats, Ints
 
 _JUMP_CELLS = 32
-_MIDDLE_WEIGHT = 1.5  # with equal weights, the middle one of three subbands is served worst
 _QUARTER_TURN, _HALF_TURN, _HALF_A_STEP = 2**30, 2**31, 2**23
 
 
@@ -34,6 +33,7 @@ class OnePass:
     three_slope: Annotated[Ints, "And the slope, in 1/32 turn, within the board's range."]
     cosine: Annotated[Ints, "127 cos, at each 1/256 turn."]
     turn_per_eighth: Annotated[Ints, "From 4 users: a slope of 1/8 turn, in each subband, Q32."]
+    subband_weight: Annotated[Ints, "From 4 users: how much each subband counts, Q4."]
     slope_weight: Annotated[Ints, "The power that each slope leaves within one subband, of 255."]
     most_eighths: int  # the steepest slope that the board can give
 
@@ -49,9 +49,10 @@ class OnePass:
     ) -> Self:
         """Without `in_range`, choose slopes as if the board's delays had no end."""
         most_cells = board.cells // 2 if in_range else users * CELLS_PER_TURN
-        middles = np.zeros((users, users))
+        middles, weights = np.zeros((2, users, users))
         for count in range(1, users + 1):
             middles[count - 1, :count] = (np.arange(count) + 0.5) / count - 0.5
+            weights[count - 1, :count] = _subband_weights(count)
         none, many = np.zeros(0, np.int64), np.arange(4, users + 1)[:, None]
         phase, slope = _table_for_three(most_cells) if users >= 3 else (none, none)
         most_eighths = min(4 * users, most_cells * 8 // CELLS_PER_TURN)
@@ -63,6 +64,7 @@ class OnePass:
             three_slope=slope,
             cosine=fixed(127 * np.cos(np.arange(256) * np.pi / 128), 0) if users >= 4 else none,
             turn_per_eighth=unsigned(fixed(middles[3:] / 8, 32)),
+            subband_weight=fixed(weights[3:], 4),
             slope_weight=fixed(255 * np.sinc(np.arange(most_eighths + 1) / 8 / many) ** 2, 0),
             most_eighths=most_eighths,
         )
@@ -75,6 +77,7 @@ class OnePass:
         terms = Terms(sines + (((sines - mean[..., None]) * offsets) >> 14), mean)
         jumps = self.innermost[:, None] * np.diff(terms.term, prepend=terms.term[..., :1])
         flips = ((jumps + _QUARTER_TURN) & _HALF_TURN).sum(axis=1).cumsum(axis=-1)
+        flips -= flips[:, [(users - 1) // 2]]
         wanted = unsigned(board.phases(terms) + flips[:, None])
         phase, slope = self._nearest_line(wanted)
         return Lines(unsigned(phase), slope + board.squint_slopes(terms))
@@ -95,10 +98,11 @@ class OnePass:
     def _line_for_many(self, wanted: Ints) -> Lines:
         users = wanted.shape[-1]
         most, turn = min(4 * users, self.most_eighths), self.turn_per_eighth[users - 4, :users]
+        weight = self.subband_weight[users - 4, :users]
         best = np.full((4, *wanted.shape[:-1]), -1)  # the power, re, im and slope
         for eighths in range(-most, most + 1):
             cos, sin = self._cos_sin(wanted - eighths * turn + _HALF_A_STEP)
-            re, im = cos.sum(axis=-1), sin.sum(axis=-1)
+            re, im = (cos @ weight) >> 4, (sin @ weight) >> 4
             power = (re * re + im * im) * self.slope_weight[users - 4, abs(eighths)]
             trial = power, re, im, np.full_like(re, eighths * 8192)
             best = np.where(power > best[0], trial, best)
@@ -114,6 +118,13 @@ class OnePass:
         return self.cosine[step & 255], self.cosine[(step - 64) & 255]
 
 
+def _subband_weights(users: int) -> Floats:
+    """An inner subband loses gain at both of its edges, so it counts for more."""
+    weights = np.ones(users)
+    weights[1:-1] += 1.5 / users
+    return weights
+
+
 def _table_for_three(most_cells: int) -> tuple[Ints, Ints]:
     """Return the best phase and slope for the middle of each cell of the two jumps."""
     most = min(most_cells, 3 * CELLS_PER_TURN // 2)
@@ -121,7 +132,7 @@ def _table_for_three(most_cells: int) -> tuple[Ints, Ints]:
     third = cells / CELLS_PER_TURN / 3  # the turns from one subband's middle to the next
     jump = (np.arange(_JUMP_CELLS)[:, None] + 0.5) / _JUMP_CELLS
     low, high = np.exp(2j * np.pi * (jump + third)), np.exp(2j * np.pi * (jump - third))
-    sums = np.sinc(third) * (low[: _JUMP_CELLS // 2, None] + _MIDDLE_WEIGHT + high)
+    sums = np.sinc(third) * (low[: _JUMP_CELLS // 2, None] + _subband_weights(3)[1] + high)
     best = np.abs(sums).round(9).argmax(axis=-1)
     angle_rad = np.angle(np.take_along_axis(sums, best[..., None], axis=-1)[..., 0])
     # The other half is the mirror image, so that mirrored elements break each tie alike.

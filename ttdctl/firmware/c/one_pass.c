@@ -13,10 +13,11 @@ static void find_terms(const int16_t *sines, int users, axis_terms *axis)
     }
 }
 
-/* Half a turn on every element costs a user nothing. Add it where that shortens the jump from the
- * subband below, for the elements nearest the middle. */
-static void find_flips(const axis_terms *axes, uint32_t *flip)
+/* Half a turn on every element costs a user nothing. Add it where that shortens the jump between
+ * two subbands, for the elements nearest the middle. The middle subband never takes it. */
+static void find_flips(const axis_terms *axes, int users, uint32_t *flip)
 {
+    uint32_t middle;
     flip[0] = 0;
     for (int g = 1; g < TTD_MAX_USERS; g++) {
         flip[g] = flip[g - 1];
@@ -25,6 +26,8 @@ static void find_flips(const axis_terms *axes, uint32_t *flip)
             flip[g] ^= ((uint32_t)innermost[a] * step + 0x40000000u) & 0x80000000u;
         }
     }
+    middle = flip[(users - 1) >> 1];
+    for (int g = 0; g < TTD_MAX_USERS; g++) flip[g] ^= middle;
 }
 
 #if TTD_MAX_USERS >= 2
@@ -66,6 +69,7 @@ static phase_line line_for_many(int n, const axis_terms *axes, const uint32_t *f
 {
     const int most = 4 * users < MOST_EIGHTHS ? 4 * users : MOST_EIGHTHS;
     const uint32_t *turn = turn_per_eighth[users - 4];
+    const uint8_t *weight = subband_weight[users - 4];
     uint32_t left[TTD_MAX_USERS]; /* what the slope on trial leaves of each wanted phase */
     int32_t best = -1, best_re = 0, best_im = 0;
     phase_line line = {0, 0};
@@ -75,10 +79,12 @@ static phase_line line_for_many(int n, const axis_terms *axes, const uint32_t *f
     for (int eighths = -most; eighths <= most; eighths++) {
         int32_t re = 0, im = 0, power;
         for (int g = 0; g < users; g++) {
-            re += cos_of(left[g]);
-            im += sin_of(left[g]);
+            re += weight[g] * cos_of(left[g]);
+            im += weight[g] * sin_of(left[g]);
             left[g] -= turn[g];
         }
+        re >>= 4;
+        im >>= 4;
         power = (re * re + im * im) * slope_weight[users - 4][eighths < 0 ? -eighths : eighths];
         if (power > best) {
             best = power;
@@ -103,7 +109,7 @@ static inline void set_element(int n, const axis_terms *axes, phase_line line, t
 static void form_beam(const axis_terms *axes, int users, ttd_code *codes)
 {
     uint32_t flip[TTD_MAX_USERS];
-    find_flips(axes, flip);
+    find_flips(axes, users, flip);
     if (users == 1)
         for (int n = 0; n < TTD_ELEMENTS; n++) {
             phase_line line = {phase_of(n, axes, 0), 0};
@@ -119,7 +125,7 @@ static void form_beam(const axis_terms *axes, int users, ttd_code *codes)
 #if TTD_MAX_USERS >= 3
     else if (users == 3)
         for (int n = 0; n < TTD_ELEMENTS; n++) {
-            phase_line line = line_for_three(phase_of(n, axes, 0), phase_of(n, axes, 1) + flip[1],
+            phase_line line = line_for_three(phase_of(n, axes, 0) + flip[0], phase_of(n, axes, 1),
                                              phase_of(n, axes, 2) + flip[2]);
             set_element(n, axes, line, codes);
         }
