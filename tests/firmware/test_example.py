@@ -4,7 +4,7 @@ import cortex_m
 import pytest
 from emulated_board import EmulatedBoard, build_example
 
-from ttdctl import Bench, SimBench, make_firmware
+from ttdctl import Bench, Board, Impairments, SimBench, make_firmware
 from ttdctl.model.codes import Codes
 from ttdctl.sim.pins import ChipPins
 
@@ -66,3 +66,24 @@ def test_chips_that_do_not_start_get_no_beam(tmp_path):
         rig = Rig(sim, bench.board, tmp_path, users=1)  # its profile does not state its switches
         assert rig.ask(b"0\n") == b"error the chips did not start\n"
         assert not rig.held().on.any()
+
+
+def test_verify_as_is_passes_the_firmware_s_beam_and_no_other(tmp_path, ttdctl):
+    options = {"impairments": Impairments.typical(), "real_time": False, "points": 61}
+    with SimBench(**options) as sim:
+        with Bench.on(sim) as bench:
+            calibration = bench.calibrate(tmp_path / "cal.json", recipe="fast")
+            board = Board(sim.profile, bench.board.band, calibration)
+        sim.write_bench_file("bench.yaml")
+        sim.board.power_cycle()
+        rig = Rig(sim, board, tmp_path, users=3)
+        verify = ("verify", "--bench=bench.yaml", "--cal=cal.json", "--as-is", "--angles=-30,0,40")
+
+        assert rig.ask(b"-16384 0 21063\n") == b"ok\n"
+        written = list(sim.board.frames)
+        outcome = ttdctl(*verify)
+        assert outcome.status == 0, outcome.out + outcome.err
+        assert list(sim.board.frames) == written
+
+        assert rig.ask(b"21063 0 -16384\n") == b"ok\n"  # the subbands in the wrong order
+        assert ttdctl(*verify).status == 1
