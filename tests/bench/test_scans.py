@@ -207,7 +207,7 @@ def test_sweeps_do_not_stay_in_memory_while_a_run_grows(out):
         ({}, {"codebook": [Codes.zeros(8)]}, "Beam 0: .*16 elements"),
         ({}, {"codebook": [Codes.zeros(16)], "method": "hdb"}, "leave out `method`"),
         ({}, {"sweep_beam_deg": [5]}, "Give one of them"),
-        ({}, {"angles_deg": [5]}, "Leave out --angles"),
+        ({}, {"angles_deg": [5]}, "Leave out angles_deg"),
         ({"positioner": None}, {"scan_elevation_deg": [0, 5]}, "names no positioner"),
         (
             {"settings": {"positioner": {"elevation": None, "mount": None}}},
