@@ -8,7 +8,6 @@ import json
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from numbers import Integral
 from typing import Annotated
 
 from pydantic import AfterValidator, Field
@@ -82,9 +81,12 @@ class StartUpStep(Section):
     set: dict[Word, Word]
 
 
-class IioSettings(Section):
+class DaemonSettings(Section):
     uri: Annotated[str, AfterValidator(lambda uri: uri if uri == PLACEHOLDER else check_uri(uri))]
     timeout_s: Seconds = Field(5.0, alias="timeout", gt=0, le=3600)
+
+
+class IioSettings(DaemonSettings):
     chips: list[IioChip] = Field(min_length=1, max_length=1024)
     labels: list[Word] | None = None  # in place of those in `chips`, in the same order
     lo: Lo | None = None
@@ -144,12 +146,7 @@ class IioController(BenchController[IioSettings]):
     def template(cls, profile: Profile, addresses: Sequence[str]) -> str:
         if (reason := _unsuitable(profile)) is not None:
             raise RequestError(reason)
-        if len(addresses) > 1:
-            raise RequestError(f"An IIO board has one URI. Give {port_argument()} once.")
-        try:
-            uri = json.dumps(check_uri(addresses[0])) if addresses else PLACEHOLDER
-        except ValueError as error:
-            raise RequestError(f"{port_argument()} {error}") from None
+        uri = uri_for_template(addresses)
         if chips := profile.controller.get("chips"):
             text = _TEMPLATE.format(uri=uri, labels=", ".join(str(c.get("label")) for c in chips))
             lo = profile.controller.get("lo")
@@ -170,13 +167,7 @@ class IioController(BenchController[IioSettings]):
         self._link.close()
 
     def check_codebook(self, codebook: Sequence[Codes]) -> None:
-        if not 1 <= len(codebook) <= _POSITIONS:
-            raise RequestError(
-                f"The beam RAM of {self.profile.name} holds 1 to {_POSITIONS} beams, not "
-                f"{len(codebook)}. Load that many at a time."
-            )
-        for codes in codebook:
-            codes.check(self.profile)
+        check_stored(self.profile, codebook, _POSITIONS)
 
     def load_codebook(self, codebook: Sequence[Codes]) -> None:
         self.recall_codebook(codebook)
@@ -190,13 +181,7 @@ class IioController(BenchController[IioSettings]):
 
     def select_beam(self, index: int) -> None:
         """Steps come here too: a sequencer would count a repeated write twice, and not tell."""
-        if not self._codebook:
-            raise RequestError("No beams are stored. Call load_codebook first.")
-        if not isinstance(index, Integral) or not 0 <= index < len(self._codebook):
-            raise RequestError(
-                f"There is no stored beam {index!r}. Choose from 0 to {len(self._codebook) - 1}."
-            )
-        retry(lambda: self._select_once(int(index)), self.close, on=LinkError)
+        retry(lambda: self._select_once(index), self.close, on=LinkError)
 
     def dry_run(self, codes: Codes) -> DryRun:
         beam = self._beam(codes)
@@ -204,14 +189,7 @@ class IioController(BenchController[IioSettings]):
             "Start-up, each written only if it differs": [*self._start_up().items()],
             "Beam": [*beam.items(), *self._latches(beam)],
         }
-        writes = [
-            {"device": at.device, "channel": at.channel, "output": at.is_output}
-            | {"attribute": at.name, "value": value}
-            for part in parts.values()
-            for at, value in part
-        ]
-        listings = {name: [f"{at} = {value}" for at, value in part] for name, part in parts.items()}
-        return DryRun(listings, {"writes": writes})
+        return listing_of(parts)
 
     def describe(self) -> dict[str, str]:
         model = self._link.facts.get("hw_model") or self._link.facts.get("hw_carrier") or "Linux"
@@ -455,6 +433,36 @@ class IioController(BenchController[IioSettings]):
             raise LinkError(f"{self._link}: it sent '{text[:40]}' for a gain.") from None
 
 
+def uri_for_template(addresses: Sequence[str]) -> str:
+    if len(addresses) > 1:
+        raise RequestError(f"An IIO board has one URI. Give {port_argument()} once.")
+    try:
+        return json.dumps(check_uri(addresses[0])) if addresses else PLACEHOLDER
+    except ValueError as error:
+        raise RequestError(f"{port_argument()} {error}") from None
+
+
+def listing_of(parts: dict[str, list[tuple[Attribute, str]]]) -> DryRun:
+    writes = [
+        {"device": at.device, "channel": at.channel, "output": at.is_output}
+        | {"attribute": at.name, "value": value}
+        for part in parts.values()
+        for at, value in part
+    ]
+    listings = {name: [f"{at} = {value}" for at, value in part] for name, part in parts.items()}
+    return DryRun(listings, {"writes": writes})
+
+
+def check_stored(profile: Profile, codebook: Sequence[Codes], capacity: int) -> None:
+    if not 1 <= len(codebook) <= capacity:
+        raise RequestError(
+            f"The beam RAM of {profile.name} holds 1 to {capacity} beams, not {len(codebook)}. "
+            "Load that many at a time."
+        )
+    for codes in codebook:
+        codes.check(profile)
+
+
 def _latch(label: str) -> Attribute:
     return Attribute(label, "rx_load_spi")
 
@@ -479,5 +487,6 @@ def _unsuitable(profile: Profile) -> str | None:
         return None
     return (
         "The iio controller drives ADAR1000s, which have 7-bit phase, 7-bit gain and no delay, and "
-        f"{profile.name} differs. Use adi-phaser or adi-stingray, or a copy of one as your profile."
+        f"{profile.name} differs. Use adi-phaser or adi-stingray, or a copy of one as your "
+        "profile. For ADAR3000 or ADAR400x chips, use the iio-delay controller."
     )

@@ -11,6 +11,7 @@ from ttdctl.profiles import Profile
 BUILT_IN = {
     "spi": "ttdctl.controllers.spi.controller:SpiController",
     "iio": "ttdctl.controllers.iio:IioController",
+    "iio-delay": "ttdctl.controllers.iio_delay:IioDelayController",
     "serial": "ttdctl.controllers.serial:SerialController",
     "python": "ttdctl.controllers.python:PythonController",
 }

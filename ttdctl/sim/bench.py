@@ -123,7 +123,7 @@ class SimBench:
         self.board = (
             make_kit(self.profile, usual | changes, self.faults)
             if kind == "iio"
-            else SimBoard(self.profile, has_chips=kind == "spi", is_set_up=is_set_up)
+            else SimBoard(self.profile, has_chips=kind in ("spi", "iio-delay"), is_set_up=is_set_up)
         )
         # With no wire to serve, this object is the far end. `Bench.on` passes it in.
         self.controller = SimLibrary(self.board, self.faults) if kind == "python" else None

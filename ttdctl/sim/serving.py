@@ -13,8 +13,9 @@ from ttdctl.sim.bridges import driver_for, make_bridge_device
 from ttdctl.sim.chips import SimBoard
 from ttdctl.sim.controllers import FarEnd, serve_controller
 from ttdctl.sim.faults import Faults
+from ttdctl.sim.iio.adar_delay import delay_devices
 from ttdctl.sim.iio.daemon import Daemon
-from ttdctl.sim.iio.kits import Kit
+from ttdctl.sim.iio.kits import LINK, Kit
 from ttdctl.sim.iio.server import IioServer
 from ttdctl.sim.motion import Turntable
 from ttdctl.sim.positioners import make_positioner_device
@@ -45,6 +46,10 @@ class Serving:
             return {"buses": {name: self._bus(name, bus, board, bridge) for name, bus in buses}}
         if isinstance(board, Kit):
             return {"controller": {"kind": kind, "uri": self.iio(board.daemon)}}
+        if kind == "iio-delay":
+            devices = delay_devices(profile, board)
+            uri = self.iio(Daemon(LINK, devices, {"hw_carrier": "SIMULATED"}, self._faults))
+            return {"controller": {"kind": kind, "uri": uri, "labels": [d.label for d in devices]}}
         far_end = FarEnd(profile, board, self._faults, self.device, settings)
         return {"controller": serve_controller(kind, far_end)}
 

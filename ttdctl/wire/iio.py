@@ -33,6 +33,7 @@ _INSTALL = (
 )
 _LINK_ERRORS = (errno.EPIPE, errno.ECONNRESET, errno.ECONNREFUSED, errno.EBADF, errno.ENOTCONN)
 _LONGEST_REPLY_BYTES = 2**24
+REGISTER_ACCESS = "direct_reg_access"  # the one debug attribute in use; it needs Linux's debugfs
 
 
 class Attribute(NamedTuple):
@@ -228,7 +229,8 @@ class _LibiioPort:
                 places[whole] = _found(context.find_device(device))
             if channel is not None:
                 places[key] = _found(places[whole].find_channel(channel, is_output))
-        attribute = _found(places[key].attrs.get(name))
+        listed = places[key].debug_attrs if name == REGISTER_ACCESS else places[key].attrs
+        attribute = _found(listed.get(name))
         if not value:
             return str(attribute.value).strip()
         attribute.value = value[0]

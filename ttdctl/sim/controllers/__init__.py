@@ -15,7 +15,7 @@ _FAR_ENDS: dict[str, str] = {
     "serial": "ttdctl.sim.controllers.serial:serve",
     "python": "ttdctl.sim.controllers.python:serve",
 }
-KINDS = ("spi", "iio", *_FAR_ENDS)
+KINDS = ("spi", "iio", "iio-delay", *_FAR_ENDS)
 
 
 class FarEnd(NamedTuple):
