@@ -1,10 +1,12 @@
 """Measuring and judging what the board holds, with nothing sent to it."""
 
+from threading import Event
+
 import pytest
 
 from ttdctl import Bench, Impairments, RequestError, SimBench
 from ttdctl.analysis.summary import summarise
-from ttdctl.errors import SignalLostError
+from ttdctl.errors import SignalLostError, StoppedError
 from ttdctl.runs.reader import read_run
 from ttdctl.testing import assert_points_at
 
@@ -86,3 +88,14 @@ def test_what_cannot_be_known_is_refused(options, asked, message):
 def test_measuring_as_is_takes_no_beam(tmp_path):
     with Bench.simulated() as bench, pytest.raises(RequestError, match="takes no beam"):
         bench.measure(tmp_path / "m.ttd", as_is=True, angles_deg=[0])
+
+
+def test_a_resumed_scan_starts_again_since_the_beam_may_have_changed(tmp_path):
+    out, stop, scan = tmp_path / "m.ttd", Event(), {"scan_deg": [-20, 0, 20], "as_is": True}
+    with Bench.simulated(points=41) as bench:
+        bench.steer(angles_deg=[-20])
+        with pytest.raises(StoppedError):
+            bench.measure(out, stop=stop, progress=lambda _: stop.set(), **scan)
+        bench.steer(angles_deg=[20])
+        left, _, right = bench.measure(out, resume=True, **scan).sweeps
+    assert abs(left.values).max() < abs(right.values).min() / 3
