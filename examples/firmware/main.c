@@ -84,7 +84,8 @@ int main(void)
     int is_started;
 
     board_init();
-    /* Only here, since a start-up may reset the chips, and with them their amplifiers' bias. */
+    /* Only here, since a start-up may reset the chips, and with them their amplifiers' bias. If
+     * yours does, switch the amplifiers' supply off in board_init, and on below if is_started. */
     is_started = !ttd_start(&board_port);
     for (;;) {
         const char *answer = read_line(line) ? steer(line, is_started)

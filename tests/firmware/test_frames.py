@@ -3,6 +3,7 @@
 import ctypes
 import shutil
 import subprocess
+from dataclasses import replace
 from functools import cache
 from types import SimpleNamespace
 
@@ -12,7 +13,7 @@ from hypothesis import given, settings
 
 from tests.hal.test_described_chips import any_board
 from tests.hal.wired import board_of
-from ttdctl import load_profile
+from ttdctl import RequestError, load_profile
 from ttdctl.firmware.c_source import beam_header
 from ttdctl.firmware.frames import frame_files
 from ttdctl.sim.chips import SimBoard
@@ -213,6 +214,31 @@ def test_what_start_up_cannot_write_is_said(caplog):
     assert "leaves 0x031 and 0x038 alone" in caplog.text
 
 
+def test_a_reset_of_biased_chips_is_said(caplog):
+    assert "PA gates" not in frame_files(transmitter(**BIASED))["ttd_frames.h"] + caplog.text
+    assert "PA gates at 0 V" in frame_files(transmitter(**BIASED, reset=True))["ttd_frames.h"]
+    assert "PA gates at 0 V" in caplog.text
+
+
+def test_the_gates_are_written_again_even_if_no_chip_answers_after_a_reset(wired):
+    rig = wired(transmitter(**BIASED, reset=True), spoil=lambda frame, _: bytes(len(frame)))
+    assert rig.start() == ERROR_CHIP
+    frames = [frame.hex(" ") for frame in rig.sent]
+    assert frames.index("00 00 81") < frames.index("00 46 65") < frames.index("00 29 3a")
+
+
+def test_a_latch_that_needs_a_read_is_refused():
+    chip = {"extends": "adar1000-rx", "update": [{"write": 0x028, "value": 1, "mask": 1}]}
+    with pytest.raises(RequestError, match="'update' of c keeps some bits of register 0x028"):
+        frame_files(board_of({"chip": "c", "elements": "0-3"}, elements=4, chips={"c": chip}))
+
+
+def test_a_profile_s_names_stay_in_their_comments(wired):
+    name, board = "x */ #error ??/\n/* $buses é\\", transmitter(**BIASED, reset=True)
+    rig = wired(replace(board, name=name, buses={name: next(iter(board.buses.values()))}))
+    assert rig.start() == 0
+
+
 def test_a_wait_is_never_shortened(wired):
     chip = {"spi": {"max_clock": "1 MHz"}, "delay": {"bits": 8, "step": "1 ps"}, "word": "delay"}
     chip |= {"latch": "chip-select", "init": [{"send": 0xA5, "wait": "2.4 us"}, {"wait": "1 ms"}]}
@@ -239,6 +265,22 @@ def test_one_corrupted_read_moves_no_switch(wired):
     rig = wired("xband8-adar", is_set_up=True, spoil=spoil)
     assert rig.start() == ERROR_CHIP
     assert list(rig.board.harm) == []
+
+
+@pytest.mark.parametrize("level", [0x00, 0xFF])
+def test_a_data_line_that_sticks_at_any_moment_changes_no_bias_or_switch(wired, level):
+    line = SimpleNamespace(good_reads=1000)
+
+    def spoil(frame, answer):
+        line.good_reads -= frame[0] >> 7
+        return answer if line.good_reads >= 0 else bytes([level]) * len(frame)
+
+    rig = wired("xband8-adar", is_set_up=True, spoil=spoil)
+    assert rig.start() == 0
+    for good_reads in range(1000 - line.good_reads):
+        line.good_reads = good_reads
+        assert rig.start() == ERROR_CHIP
+        assert list(rig.board.harm) == []
 
 
 def test_nothing_follows_a_failed_transfer(wired):

@@ -22,7 +22,7 @@ def frame_files(profile: Profile) -> dict[str, str]:
         return {}
     program = Program(profile)
     summary = [f"Board: {comment(profile.name)}"]
-    for note in program.left_alone:
+    for note in [*program.left_alone, *_reset_notes(profile)]:
         _log.warning("%s", note)
         summary += textwrap.wrap(comment(note.replace("'", "")), _WIDTH - 3)
     header = fill(
@@ -34,13 +34,22 @@ def frame_files(profile: Profile) -> dict[str, str]:
     return {"ttd_frames.h": header, "ttd_frames.c": _source(profile, program)}
 
 
+def _reset_notes(profile: Profile) -> Iterable[str]:
+    for name, bus in profile.buses.items():
+        if any(part.asked.reset and part.asked.levels for part in bus.parts):
+            yield (
+                f"Each start-up resets bus '{name}', which puts PA gates at 0 V until their bias "
+                "is written. Keep the amplifiers' supply off until it succeeds, or remove 'reset'."
+            )
+
+
 def _source(profile: Profile, program: Program) -> str:
     counts = {name: len(stage.values) for name in STAGES if (stage := getattr(profile, name))}
     limits = [f"code->{name} > {counts.get(name, 1) - 1}" for name in STAGES]
     limits.append("code->on > 1" if profile.can_switch_off else "code->on != 1")
     if profile.can_switch_off:
         counts["on"] = 2
-    reads = [op.amount for op in program.start if op.action in ("READ", "MERGE")]
+    reads = [op.amount for op in program.start if op.action in ("READ", "CHECK", "MERGE")]
     return fill(
         "ttd_frames.c",
         longest_read=max(reads, default=1),

@@ -110,9 +110,7 @@ class PartFrames:
         """Read registers, if the board can. If `is_fine` fails, confirm the read and then `act`."""
         if not (registers and self.part.can_read):
             return []
-        # A dead chip also gives the same value twice, so read a register of known value as well.
-        proof = [(c.read or 0, c.expect) for c in self.spec.still_set_up if c in self.spec.identity]
-        reads = self.verify([*((register, None) for register in registers), *proof])
+        reads = self.verify([*((register, None) for register in registers), *self._proof()])
 
         def decide(answers: list[bytes]) -> list[Operation]:
             values = [self._value(answer) for answer in answers]
@@ -163,6 +161,10 @@ class PartFrames:
         if register in self.part.stated:
             return write([self.part.stated[register]])
         return self.read_then_act([register], lambda held: held[0] & mask == value, write)
+
+    def _proof(self) -> list[tuple[int, int | None]]:
+        """Registers of known value. A dead chip gives the same answer twice, but not these."""
+        return [(c.read or 0, c.expect) for c in self.spec.still_set_up if c in self.spec.identity]
 
     def _read(self, register: int, value: int | None, warn: bool) -> ReadBack:
         address = self.part.address

@@ -11,11 +11,14 @@ from ttdctl.bridges.spi import Frame, LatchPulse, Step
 from ttdctl.controllers.spi.bus import BusEncoder
 from ttdctl.controllers.spi.frames import ConditionalRead, Operation, PartFrames, ReadBack
 from ttdctl.controllers.spi.start_up import Resets, StartUp
-from ttdctl.controllers.spi.traffic import BusSteps, Traffic, bytes_of
+from ttdctl.controllers.spi.traffic import BusSteps, Traffic, bytes_of, write_only
+from ttdctl.errors import RequestError
 from ttdctl.model.codes import Codes
 from ttdctl.profiles import Profile
 from ttdctl.profiles.layout import width_of
 from ttdctl.profiles.wiring import BusSpec
+
+_ANSWER_CLOCKS = b"\0"  # sent while a chip answers
 
 
 class Instruction(NamedTuple):
@@ -48,6 +51,7 @@ class Program:
     """The start-up reads back where the profile allows it. A beam is one whole write."""
 
     def __init__(self, profile: Profile) -> None:
+        _check_updates(profile)
         self._profile, self._traffic = profile, Traffic(profile)
         buses = [_reading_bytes_only(bus) for bus in profile.buses.values()]
         self.left_alone = list(dict.fromkeys(note for bus in buses for note in bus.left_alone()))
@@ -126,17 +130,18 @@ class _FixedFrames(PartFrames):
     def _write_bits(self, register: int, value: int, mask: int) -> list[Operation]:
         if register in self.part.stated or not self.part.can_read:
             return super()._write_bits(register, value, mask)
-        # The other bits may drive amplifiers, so one read of them is not trusted.
+        # The other bits may drive amplifiers, so they are read twice, from a chip shown to answer.
+        proof = [self._read(at, known, warn=False) for at, known in self._proof()]
         read, again = self._decision("READ", register), self._decision("CONFIRM", register)
         data, wire_mask = self.write(register, value).data, self._on_wire(mask, value)[0]
         merge = _Decision(data, self.chip_select, action="MERGE", mask=wire_mask)
-        return [*self._reading(read, again), merge, *self._reading(again)]
+        return [*self._reading(read, *proof, again, *proof), merge, *self._reading(again)]
 
     def _decision(self, action: str, register: int) -> _Decision:
         read = self._read(register, None, warn=False)
         return _Decision(read.frame.data, self.chip_select, action=action, note=read.subject)
 
-    def _reading(self, *reads: _Decision) -> list[Operation]:
+    def _reading(self, *reads: Operation) -> list[Operation]:
         return [*self.run(self.spec.before_read), *reads, *self.run(self.spec.after_read)]
 
     def _on_wire(self, mask: int, value: int) -> tuple[int, int]:
@@ -153,15 +158,25 @@ class _FixedStartUp(StartUp):
         return [*super().identify(resets), *self._switch_checks]
 
 
+def _check_updates(profile: Profile) -> None:
+    """Refuse a latch that needs a read, since a beam's frames would go out without it."""
+    for part in (part for bus in profile.buses.values() for part in write_only(bus).parts):
+        if registers := part.cannot_write(part.chip.spec.update):
+            raise RequestError(
+                f"The 'update' of {part.chip.name} keeps some bits of register "
+                f"{registers[0]:#05x}, and the firmware does not read while it steers. Remove its "
+                "'mask', or write that whole register in the chip's 'init'."
+            )
+
+
 def _start(place: int, bus: BusSpec) -> Iterator[Instruction]:
     lines = [[_FixedFrames(p.part, p.chip_select) for p in line] for line in BusEncoder(bus).lines]
     for step in _FixedStartUp(lines).start():
         if isinstance(step, ReadBack):
             if step.expected is not None and not step.only_warns:
-                allowed = ((0xFF, step.expected[0]),)
-                data, chip_select = step.frame.data, step.frame.chip_select
-                read = _Decision(data, chip_select, allowed=allowed, note=step.subject)
-                yield from _decided(place, read)
+                frame, chip_select = step.frame.data + _ANSWER_CLOCKS, step.frame.chip_select
+                data = frame + step.expected
+                yield Instruction("CHECK", place, chip_select, len(frame), data, step.subject)
         elif isinstance(step, _Decision):
             yield from _decided(place, step)
         elif not isinstance(step, ConditionalRead):  # a checkpoint: here every check is one
@@ -170,7 +185,7 @@ def _start(place: int, bus: BusSpec) -> Iterator[Instruction]:
 
 def _decided(bus: int, step: _Decision) -> Iterator[Instruction]:
     is_merge = step.action == "MERGE"
-    frame = step.data if is_merge else step.data + b"\0"  # the answer needs a byte's clocks
+    frame = step.data if is_merge else step.data + _ANSWER_CLOCKS
     data = frame + bytes([step.mask]) if is_merge else frame
     yield Instruction(step.action, bus, step.chip_select, len(frame), data, step.note)
     if step.allowed:

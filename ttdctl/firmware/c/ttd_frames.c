@@ -59,7 +59,7 @@ static int fits(uint8_t held, const uint8_t *pairs, uint32_t length)
 
 static int run(const ttd_port *port, const ttd_op *op, const uint8_t *data)
 {
-    uint8_t frame[LONGEST_READ], held = 0, mask;
+    uint8_t frame[LONGEST_READ], held = 0, mask, merged;
     int n;
 
     for (; op->action != TTD_OP_END; op++) {
@@ -87,6 +87,14 @@ static int run(const ttd_port *port, const ttd_op *op, const uint8_t *data)
             held = frame[length - 1];
             data += length;
             break;
+        case TTD_OP_CHECK:
+            frame[length - 1] = (uint8_t)~data[length]; /* so a port that stores nothing fails */
+            if (port->transfer(op->bus, op->chip_select, data, frame, length))
+                return TTD_ERROR_PORT;
+            if (frame[length - 1] != data[length])
+                return TTD_ERROR_CHIP;
+            data += length + 1;
+            break;
         case TTD_OP_EXPECT:
             if (!fits(held, data, op->amount))
                 return TTD_ERROR_CHIP;
@@ -94,11 +102,12 @@ static int run(const ttd_port *port, const ttd_op *op, const uint8_t *data)
             break;
         case TTD_OP_MERGE:
             mask = data[length];
-            held = (uint8_t)((held & ~mask) | (data[length - 1] & mask));
+            merged = (uint8_t)((held & ~mask) | (data[length - 1] & mask));
             for (n = 0; n < LONGEST_READ; n++)
-                frame[n] = n < length - 1 ? data[n] : held;
-            if (port->transfer(op->bus, op->chip_select, frame, 0, length))
+                frame[n] = n < length - 1 ? data[n] : merged;
+            if (merged != held && port->transfer(op->bus, op->chip_select, frame, 0, length))
                 return TTD_ERROR_PORT;
+            held = merged;
             data += length + 1;
             break;
         }

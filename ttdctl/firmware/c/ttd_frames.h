@@ -28,7 +28,8 @@ typedef struct {
 } ttd_port;
 
 /* Run the start-up, once after power-up. It stops at the first error, and returns it or 0.
- * If the profile asks for a reset, keep any amplifiers' supply off until this has returned 0. */
+ * If the profile asks for a reset, switch any amplifiers' supply off before you call this, also
+ * after a restart of the controller alone. Switch it on only when this has returned 0. */
 int ttd_start(const ttd_port *port);
 
 /* Turn codes into a beam's frames. Returns 0, or a negative error with the bytes untouched. */
@@ -53,9 +54,11 @@ enum {
     TTD_OP_WAIT,    /* wait at least `amount` microseconds */
     TTD_OP_READ,    /* as SEND, and hold the last byte that comes back */
     TTD_OP_CONFIRM, /* as SEND, and the last byte that comes back must be the one held */
+    TTD_OP_CHECK,   /* as SEND, but one more byte follows: the last byte that must come back */
     TTD_OP_EXPECT,  /* `amount` bytes are pairs of mask and value; the byte held must fit one */
     TTD_OP_MERGE    /* as SEND, but one more byte follows, a mask. Outside the mask, the frame's
-                       last byte keeps the bits of the byte held. Hold the result. */
+                       last byte keeps the bits of the byte held. Hold the result, and send
+                       the frame only if that is a change. */
 };
 typedef struct { uint8_t action, bus, chip_select; uint32_t amount; } ttd_op;
 
