@@ -1,4 +1,4 @@
-version: 1
+version: 2
 extends: adar4000
 description: Analog Devices ADAR4001, 4 receive channels with 508 ps of delay and an attenuator
 identity:

@@ -87,6 +87,12 @@ def test_a_refusal_sends_nothing(ttdctl, sim, words, change, message):
     assert not sim.board.frames
 
 
+def test_a_record_of_version_1_is_stepped_from_its_last_beam(ttdctl, sim):
+    shutil.copy(CHECKOUT / "tests/formats/stored-v1.beams", "bench.yaml.beams")
+    assert ttdctl("stored", "step", *BENCH, "--json").json["beam"] == 2
+    assert held(sim.board).delay.tolist() == [44, 37, 31, 25, 19, 12, 6, 0]
+
+
 def test_a_record_that_cannot_be_written_is_a_warning(sim):
     Path("bench.yaml.beams.part").mkdir()
     with Bench.open("bench.yaml") as bench, pytest.warns(TtdWarning, match="later commands"):

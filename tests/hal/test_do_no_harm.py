@@ -17,6 +17,7 @@ from ttdctl.errors import FileError, HardwareError, LinkError, RequestError
 from ttdctl.profiles import Profile, built_in_names, load_profile
 from ttdctl.profiles.loading import load_chip
 from ttdctl.sim.chips import SimBoard
+from ttdctl.sim.chips.described import DescribedRegisterChip
 
 # The fingerprints of boards, and the profiles in their runs, as the first release gave them.
 RELEASED = json.loads(Path(__file__).with_name("released_profiles.json").read_text("utf-8"))
@@ -70,6 +71,9 @@ def test_an_old_copy_of_a_chip_is_read_as_the_shipped_one(name):
         # An old copy keeps the beam RAM that it described, and is stepped by selecting.
         added = {"version": True, "beam_ram": name == "adar3000" or {"sequencer"}}
         assert spec.model_dump(exclude=added) == load_chip(name).spec.model_dump(exclude=added)
+        # Only the models of real chips notice harm.
+        models = SimBoard(Profile.from_document(old["document"])).chips
+        assert not any(isinstance(model, DescribedRegisterChip) for model in models)
 
 
 @pytest.mark.parametrize(

@@ -9,20 +9,22 @@ from ttdctl.profiles import load_profile
 CHIPS = ["adar1000-rx", "adar1000-tx", "adar4000", "adar3000", "adar3000-beam1", "adar3000-beam3"]
 
 
-def loaded(chip, beams=4, elements=8):
+def loaded(chip, beams=4, elements=8, chips=None):
     band = ("18 GHz", "19 GHz") if "3000" in chip else ("10 GHz", "11 GHz")
     placed = {"chip": chip, "elements": f"0-{elements - 1}"}
     if "1000" in chip:
         placed["switch"] = 0x02 if "tx" in chip else 0x00
-    rig = Wired(board_of(placed, elements=elements, band=band))
+    rig = Wired(board_of(placed, elements=elements, band=band, chips=chips))
     codebook = [random_codes(rig.profile, seed) for seed in range(beams)]
     rig.driver.load_codebook(codebook)
     return rig, codebook
 
 
+@pytest.mark.parametrize("is_edited", [False, True])
 @pytest.mark.parametrize("chip", CHIPS)
-def test_steps_selects_and_writes_in_any_order(chip):
-    rig, codebook = loaded(chip)
+def test_steps_selects_and_writes_in_any_order(chip, is_edited):
+    edited = {chip: {"version": 2, "extends": chip, "spi": {"max_clock": "500 kHz"}}}
+    rig, codebook = loaded(chip, chips=edited if is_edited else None)
     moves = "s0 s1 s2 s3 s0 =2 s3 s0 s1 write s2 s3 load s0 s1 =0 =3 s0"  # s steps, = selects
     for move in moves.split():
         if move == "write":
@@ -73,3 +75,26 @@ def test_stepping_survives_a_loss_of_power():
     for index in (1, 2, 3, 0, 1, 2):
         rig.driver.step(index)
         assert rig.applied() == codebook[index]
+
+
+DELAY, GAIN = (
+    {"at": 0x108 + at, "channel_stride": 2, "value": name}
+    for at, name in enumerate(("delay", "gain"))
+)
+FEWER_BEAMS = {"beams": 32, "select": [{"at": 0x130, "value": "beam[4:0]"}]}
+
+
+@pytest.mark.parametrize(
+    ("chip", "stored_beams"),
+    [
+        ({"extends": "adar3000", "gain": None, "registers": [DELAY]}, 0),
+        ({"extends": "adar3000", "version": 1, "registers": [DELAY, GAIN]}, 0),  # beam 1's
+        ({"extends": "adar4001", "beam_ram": FEWER_BEAMS}, 32),
+    ],
+)
+def test_a_version_1_chip_inherits_no_ram_or_sequencer_that_it_never_knew(chip, stored_beams):
+    placed, band = {"chip": "own", "elements": "0-3"}, ("17.8 GHz", "18 GHz")
+    profile = board_of(placed, elements=4, band=band, chips={"own": chip})
+    assert profile.stored_beams == stored_beams
+    ram = profile.buses["main"].parts[0].chip.spec.beam_ram
+    assert ram is None or ram.sequencer is None

@@ -14,7 +14,7 @@ from ttdctl.files.yaml_file import Document, Location, load_yaml
 from ttdctl.profiles import board_schema, chip_schema
 from ttdctl.profiles.chip import Chip
 from ttdctl.profiles.chip_builder import build_chip
-from ttdctl.profiles.upgrade import upgrade
+from ttdctl.profiles.upgrade import as_in_version_1, upgrade
 
 MAX_EXTENDS = 8
 
@@ -140,6 +140,9 @@ class ChipLibrary:
                     f"'extends' goes round in a circle, or over {MAX_EXTENDS} deep. Shorten it.",
                 )
             _, inherited = self._load(str(base), document, ("extends",), folder, trail)
+            # An older file may move registers, unaware that its base has since gained more.
+            if str(data.get("version", 1)) == "1" and _is_shipped(str(base), inherited):
+                inherited = as_in_version_1(inherited)
             if (
                 "phase" in inherited
                 and isinstance(data.get("phase"), dict)
@@ -160,11 +163,21 @@ def _shipped_chip(name: str) -> dict[str, Any]:
     return _overlay(_shipped_chip(data.pop("extends")), data) if "extends" in data else data
 
 
+def _is_shipped(reference: str, description: dict[str, Any]) -> bool:
+    name = reference.strip().lower()
+    return name in built_in_names("chip") and description == _shipped_chip(name)
+
+
 def load_chip(name_or_path: StrPath) -> Chip:
     """Load a built-in chip by name, or a chip file, apart from any board."""
     path = find_file("chip", name_or_path, Path())
     library = ChipLibrary(Document({}, ""), None)
     return library.resolve(path.stem.lower(), read_file("chip", path), path.parent)[0]
+
+
+def load_version_1_chip(name: str) -> Chip:
+    """Load a built-in chip as the runs and copies of earlier releases describe it."""
+    return build_chip(name, Document(as_in_version_1(_shipped_chip(name)), name))
 
 
 def _overlay(base: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:

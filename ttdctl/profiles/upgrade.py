@@ -43,6 +43,17 @@ def upgrade(chip: Description, shipped: Callable[[str], Description]) -> Descrip
     return chip if name == "adar4000" else _spare_switch_bits(chip)
 
 
+def as_in_version_1(shipped: Description) -> Description:
+    """Return a shipped chip without the beam RAM or the sequencer that version 2 gave it."""
+    if "beam_ram" not in shipped:
+        return shipped
+    old = shipped | {"version": 1}
+    ram = old.pop("beam_ram")
+    if _shipped_relative(shipped) != "adar3000":
+        old["beam_ram"] = {key: value for key, value in ram.items() if key != "sequencer"}
+    return old
+
+
 def _set_up_without_reset(chip: Description, present: Description) -> Description:
     """Move to `init` what the reset sequence did beside resetting, such as the owner's bias."""
     reset = chip.get("reset", [])

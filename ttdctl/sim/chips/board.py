@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ttdctl.profiles import Profile
-from ttdctl.profiles.loading import load_chip
+from ttdctl.profiles.loading import load_chip, load_version_1_chip
 from ttdctl.profiles.stages import STAGES
 from ttdctl.profiles.wiring import Part
 from ttdctl.sim.chips import shift_parts
@@ -39,7 +39,7 @@ KNOWN_PARTS: dict[str, Callable[[int, Complain], ChipModel]] = {
     "adar1000-tx-gain": partial(Adar1000, transmits=True),
 }
 
-_built_in_chip = cache(load_chip)
+_built_in_chip, _version_1_chip = cache(load_chip), cache(load_version_1_chip)
 
 
 class Applied(NamedTuple):
@@ -146,7 +146,9 @@ class SimBoard:
         chip = part.chip
         where = f"bus {bus}, {chip.name} at address {part.address}"
         complain = partial(self._complain, where)
-        if chip.name in KNOWN_PARTS and chip.spec == _built_in_chip(chip.name).spec:
+        if chip.name in KNOWN_PARTS and any(
+            chip.spec == load(chip.name).spec for load in (_built_in_chip, _version_1_chip)
+        ):
             model = KNOWN_PARTS[chip.name](part.address, complain)
         else:
             described = DescribedWordChip if chip.spec.word else DescribedRegisterChip

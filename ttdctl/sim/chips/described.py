@@ -97,6 +97,8 @@ def _read_only_registers(chip: Chip) -> dict[int | None, int]:
     spec, ram = chip.spec, chip.spec.beam_ram
     commands = [*spec.wake, *spec.identity, *spec.init, *spec.still_set_up, *spec.update]
     commands += [*ram.enter, *ram.after_select] if ram else []
+    if ram and ram.sequencer:
+        commands += [*ram.sequencer.enter, *ram.sequencer.before_step]
     written = {None, *(command.write for command in commands)}
     return {c.read: c.expect or 0 for c in (*spec.reset, *commands) if c.read not in written}
 
@@ -122,10 +124,13 @@ class DescribedRegisterChip(RegisterChip):
         )
         self._read_only = _read_only_registers(chip)
         self._stored: dict[int, int] = {}
+        self._sequencer = self._ram.sequencer if self._ram else None
+        self._place: int | None = None  # in the sequence, once an update has begun it
 
     def power_up(self) -> None:
         super().power_up()
         self._stored.clear()
+        self._place = None
 
     def bring_up(self) -> None:
         if switch := self._chip.spec.switch:
@@ -167,6 +172,8 @@ class DescribedRegisterChip(RegisterChip):
                 self._ram and register in self._ram_cells and self._holds(self._ram.before_load)
             )
             (self._stored if is_ram else self.registers)[register] = value
+            if self._sequencer and register == self._sequencer.first and not is_ram:
+                self._place = None
             if self._chip.spec.latch == "chip-select":
                 self._apply()  # a half-written value is normal between two frames
         self._recent.append((address, register, value))
@@ -195,15 +202,31 @@ class DescribedRegisterChip(RegisterChip):
         return all(held.get(register) == value for register, value in final.items())
 
     def latch(self) -> None:
+        if (sequencer := self._sequencer) and self._holds(sequencer.enter):
+            first, last = (self.registers.get(at, 0) for at in (sequencer.first, sequencer.last))
+            self._place = first if self._place is None or self._place >= last else self._place + 1
+        else:
+            self._place = None
         for fault in self._apply():
             self.complain(fault)
 
+    def _stored_beam(self) -> int | None:
+        """Return the beam that the chip takes from its RAM, or None if it takes none."""
+        if self._place is not None:
+            table = self._chip.sequence_registers
+            return self._beam_in(table, self._place) if table else self._place
+        is_on_ram = self._ram and self._holds(self._ram.enter)
+        return self._beam_in(self._chip.select_registers) if is_on_ram else None
+
+    def _beam_in(self, registers: Sequence[Register], entry: int = 0) -> int:
+        beam = 0
+        for register in registers:
+            beam |= self._read(register, self.registers, entry)[0].get(("beam", None), 0)
+        return beam
+
     def _apply(self) -> list[str]:
         found = [self._read(register, self.registers) for register in self._chip.registers]
-        if self._ram and self._holds(self._ram.enter):
-            beam = 0
-            for register in self._chip.select_registers:
-                beam |= self._read(register, self.registers)[0].get(("beam", None), 0)
+        if (beam := self._stored_beam()) is not None:
             stored = [self._read(ram, self._stored, beam) for ram in self._chip.ram_registers]
             from_ram = {name for fields, _ in stored for name, _ in fields}
             found = stored + [
