@@ -1,4 +1,5 @@
-/* A small Cortex-M0. A board with more elements or a larger calibration may need more flash. */
+/* A small Cortex-M0. A larger board may need more flash, and more RAM: main.c keeps a beam's codes
+ * and frames on the stack, and the linker does not check that they fit. */
 MEMORY {
     FLASH (rx) : ORIGIN = 0x00000000, LENGTH = 64K
     RAM (rw) : ORIGIN = 0x20000000, LENGTH = 8K
