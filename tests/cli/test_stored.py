@@ -87,6 +87,14 @@ def test_a_refusal_sends_nothing(ttdctl, sim, words, change, message):
     assert not sim.board.frames
 
 
+def test_a_load_switches_no_element_on(ttdctl, sim):
+    assert ttdctl("steer", "--angles", "12", "--dead", "1,6", *BENCH).status == 0
+    before = held(sim.board)
+    assert before.on.sum() == 6
+    assert ttdctl("stored", "load", "beams.csv", *BENCH).status == 0
+    assert held(sim.board) == before
+
+
 def test_a_record_of_version_1_is_stepped_from_its_last_beam(ttdctl, sim):
     shutil.copy(CHECKOUT / "tests/formats/stored-v1.beams", "bench.yaml.beams")
     assert ttdctl("stored", "step", *BENCH, "--json").json["beam"] == 2

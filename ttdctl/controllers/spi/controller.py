@@ -16,7 +16,7 @@ from ttdctl.errors import RequestError, suggest
 from ttdctl.files.yaml_file import Document, blame
 from ttdctl.model.codes import Codes
 from ttdctl.profiles import Profile
-from ttdctl.wire.port import Tap
+from ttdctl.wire.port import Tap, replays_release
 
 BRIDGE_NAMES = tuple(BUILT_IN)
 
@@ -120,7 +120,7 @@ class SpiController(BenchController[SpiSettings]):
         check_codebook(self.profile, codebook)
 
     def load_codebook(self, codebook: Sequence[Codes]) -> None:
-        self._driver.load_codebook(codebook)
+        self._driver.load_codebook(codebook, keeps_enables=not replays_release(self.tap))
 
     def recall_codebook(self, codebook: Sequence[Codes]) -> None:
         self._driver.recall_codebook(codebook)

@@ -68,13 +68,13 @@ class ArrayDriver:
                 return
         self._retry(lambda: self._identify(may_reset=True))
 
-    def load_codebook(self, codebook: Sequence[Codes]) -> None:
+    def load_codebook(self, codebook: Sequence[Codes], *, keeps_enables: bool = True) -> None:
         """Store beams in the chips' RAM, for `select`. The present beam stays."""
         check_codebook(self.profile, codebook)
         lists: list[CodeLists] = [codes.to_dict() for codes in codebook]
         self._codebook, self._codebook_lists = [], []
         beam_before = self._codes
-        self._transact(lambda state: Update(prepare=state.load(lists)))
+        self._transact(lambda state: Update(prepare=state.load(lists)), keeps_enables)
         self._codebook, self._codebook_lists = list(codebook), lists
         if beam_before is not None and self._codes is None:  # recovery set the chips up afresh
             self.apply(beam_before)
@@ -115,8 +115,8 @@ class ArrayDriver:
         self._out_of_step.clear()
         self._codebook, self._codebook_lists = [], []
 
-    def _transact(self, encode: Callable[[BusState], Update]) -> None:
-        self._retry(lambda: self._attempt(encode))
+    def _transact(self, encode: Callable[[BusState], Update], keeps_enables: bool = False) -> None:
+        self._retry(lambda: self._attempt(encode, keeps_enables))
 
     def _retry(self, attempt: Callable[[], None]) -> None:
         for attempts_left in reversed(range(ATTEMPTS)):
@@ -132,8 +132,10 @@ class ArrayDriver:
                     raise _final(error) from error
                 _log.info("%s Writing the whole board again.", error)
 
-    def _attempt(self, encode: Callable[[BusState], Update]) -> None:
-        starts = {name: state.start() for name, state in self._states.items()}
+    def _attempt(self, encode: Callable[[BusState], Update], keeps_enables: bool) -> None:
+        starts = {
+            name: state.start(keeps_enables=keeps_enables) for name, state in self._states.items()
+        }
         updates = {name: encode(state) for name, state in self._states.items()}
         # Start-up is sent by itself, so that no codes go to a chip that fails its identity check.
         for name, operations in starts.items():

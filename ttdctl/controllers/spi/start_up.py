@@ -9,6 +9,7 @@ from ttdctl.bridges.spi import Frame
 from ttdctl.controllers.spi.frames import CHECKPOINT, Operation, PartFrames
 from ttdctl.errors import HardwareError
 from ttdctl.profiles.bias import Writes
+from ttdctl.profiles.chip import Register
 
 # Which chips to reset: none; those whose own file says `reset_when: always`; or also those that the
 # board places with `reset: true`.
@@ -36,17 +37,22 @@ class StartUp:
             operations += [*self._watch(part), *_check_switch(part)]
         return operations
 
-    def start(self, resets: Resets = "all") -> list[Operation]:
-        """Identify the chips, write the bias that the board states, and only then set them up."""
+    def start(self, resets: Resets = "all", *, keeps_enables: bool = False) -> list[Operation]:
+        """Identify the chips, write the bias that the board states, and only then set them up.
+
+        Set-up may switch every element on. `keeps_enables` leaves that to the first beam.
+        """
         operations = self.identify(resets)
         for step in ("levels", "bias_source", "bias_control"):
             for part in self._parts:
                 if writes := getattr(part.part.asked, step):
                     operations += [*_write(part, writes), *part.verify(writes)]
             operations.append(CHECKPOINT)
-        return [*operations, *self._run("init")]
+        return [*operations, *self._run("init", keeps_enables=keeps_enables)]
 
-    def _run(self, sequence: str, resets: Resets = "none") -> Iterator[Operation]:
+    def _run(
+        self, sequence: str, resets: Resets = "none", *, keeps_enables: bool = False
+    ) -> Iterator[Operation]:
         for line in self._lines:
             parts = [p for p in line if sequence != "reset" or _is_reset(p, resets)]
             if parts and parts[0].chip.is_chained:
@@ -56,7 +62,9 @@ class StartUp:
                     yield step
             else:
                 for part in parts:
-                    yield from part.run(getattr(part.spec, sequence), is_first=part is parts[0])
+                    kept = _enable_registers(part) if keeps_enables else set()
+                    commands = [c for c in getattr(part.spec, sequence) if c.write not in kept]
+                    yield from part.run(commands, is_first=part is parts[0])
 
     def _watch(self, part: PartFrames) -> list[Operation]:
         masks = {
@@ -97,6 +105,15 @@ class StartUp:
 
 def _is_reset(part: PartFrames, resets: Resets) -> bool:
     return part.part.asked.reset and resets in ("all", part.spec.reset_when)
+
+
+def _enable_registers(part: PartFrames) -> set[int]:
+    """Return the registers that switch elements on, if every beam writes them."""
+
+    def with_enables(registers: Sequence[Register]) -> set[int]:
+        return {each.at for each in registers if any(field.name == "on" for field in each.layout)}
+
+    return set() if with_enables(part.chip.ram_registers) else with_enables(part.chip.registers)
 
 
 def _write(part: PartFrames, writes: Writes) -> list[Operation]:

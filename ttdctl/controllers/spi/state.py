@@ -37,13 +37,14 @@ class BusState:
         """Check the chips. `may_reset` allows the resets that a chip's file always asks for."""
         return self._start_up.identify("always" if may_reset else "none")
 
-    def start(self) -> list[Operation]:
+    def start(self, *, keeps_enables: bool = False) -> list[Operation]:
         """Identify and set up the chips, unless that has been done."""
-        operations = (
-            [] if self._is_started else self._start_up.start("always" if self.has_run else "all")
-        )
+        if self._is_started:
+            return []
         self._is_started = True
-        return operations
+        return self._start_up.start(
+            "always" if self.has_run else "all", keeps_enables=keeps_enables
+        )
 
     def apply(self, codes: CodeLists) -> Update:
         leave = self._ram.leave() if self._is_on_ram else []
