@@ -1,11 +1,12 @@
 """The generated beamformer: the C against its twin, and the twin against the simulator's truth."""
 
 import shutil
+import subprocess
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from host_beam import UNTOUCHED, HostBeam, edge_sines, random_sines
+from host_beam import UNTOUCHED, HostBeam, compile_c, edge_sines, random_sines, write_files
 
 from ttdctl import Band, Bench, Board, Impairments, Profile, SimBench, load_board, make_firmware
 from ttdctl.errors import RequestError
@@ -82,6 +83,22 @@ def test_the_c_gives_pythons_codes_and_refuses_bad_arguments(tmp_path, board, me
     ]:
         assert status == expected
         assert (codes == UNTOUCHED).all()
+
+
+@pytest.mark.skipif(not shutil.which("arm-none-eabi-gcc"), reason="needs arm-none-eabi-gcc")
+@pytest.mark.parametrize("level", ["-O0", "-Os"])
+@pytest.mark.parametrize(("method", "users"), [("one-pass", 4), ("hdb", 2)])
+def test_a_cortex_m0_needs_neither_libc_nor_libgcc(tmp_path, method, users, level):
+    source = write_files(make_firmware(panel(), users=users, method=method), tmp_path)
+    flags = "-mcpu=cortex-m0 -mthumb -std=c99 -Wall -Wextra -Werror -nostdlib -Wl,--entry=ttd_beam"
+    command = ["arm-none-eabi-gcc", *flags.split(), level, source, "-o", tmp_path / "beam.elf"]
+    assert subprocess.run(command, timeout=120, check=False).returncode == 0
+
+
+@needs_gcc
+def test_an_optimising_compiler_finds_no_term_unset(tmp_path):
+    source = write_files(make_firmware(load_board(), users=2, method="hdb"), tmp_path)
+    assert compile_c(tmp_path / "beam.o", "-O2", "-c", source).exists()
 
 
 @pytest.mark.parametrize(
@@ -203,6 +220,14 @@ def test_a_boards_name_stays_in_its_comment():
     board = load_board()
     board.profile = replace(board.profile, name="a */\n#error ??/")
     assert "Board: a ____error ___\n" in make_firmware(board, users=1).files["ttd_beam.h"]
+
+
+def test_another_boards_frames_are_not_left_in_silence(tmp_path, caplog):
+    for _ in range(2):
+        make_firmware(load_board(), users=1, out=tmp_path, overwrite=True)
+    assert not caplog.text
+    make_firmware(load_board("adi-phaser"), users=1, out=tmp_path, overwrite=True)
+    assert "ttd_frames.c is another board's" in caplog.text
 
 
 def test_the_command_writes_the_files_and_keeps_them(ttdctl, tmp_path):

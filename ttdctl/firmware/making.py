@@ -1,5 +1,6 @@
 """Check that a board can be served, then make its firmware and write the files."""
 
+import logging
 from collections.abc import Iterable
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from ttdctl.beams.checks import check_type, whole_number
 from ttdctl.errors import RequestError, argument, checks_keywords
 from ttdctl.files.output import writing_folder
+from ttdctl.files.paths import expand_home
 from ttdctl.files.text import StrPath
 from ttdctl.firmware.beamformer import Firmware
 from ttdctl.firmware.board_tables import BoardTables, wavelengths
@@ -24,6 +26,8 @@ _MAX_ELEMENTS = 1024
 _MAX_WAVELENGTHS = 256
 _MAX_SQUINT_TURNS = 30
 _LEAST_SPLIT_TURNS = 0.5  # of slope across the band. With less, the delays hardly part two users.
+
+_log = logging.getLogger(__name__)
 
 
 @checks_keywords
@@ -73,10 +77,17 @@ def make_firmware(
         **frame_files(board.profile),
     }
     if out is not None:
-        with writing_folder(out, overwrite=overwrite) as folder:
-            for name, text in files.items():
-                (folder / name).write_bytes(text.encode())
+        _write(files, out, overwrite)
     return Firmware(board, method, users, files, tables, arithmetic)
+
+
+def _write(files: dict[str, str], out: StrPath, overwrite: bool) -> None:
+    with writing_folder(out, overwrite=overwrite) as folder:
+        for name, text in files.items():
+            (folder / name).write_bytes(text.encode())
+    frames = expand_home(out) / "ttd_frames.c"
+    if frames.name not in files and frames.exists():
+        _log.warning("%s is another board's. Remove it and its header before you build.", frames)
 
 
 def _summary(board: Board, method: str, levelling: bool) -> list[str]:

@@ -69,7 +69,7 @@ def command(
                 f"{row.net_gain_db:z.2f} dB",
                 f"{row.lowest_net_gain_db:z.2f} dB",
                 f"{row.efficiency_pct:.1f} %",
-                f"{row.limited_pct:.0f} %",
+                f"{row.limited_pct:.1f} %",
             ]
             for row in survey
         ),
