@@ -87,6 +87,11 @@ def test_a_refusal_sends_nothing(ttdctl, sim, words, change, message):
     assert not sim.board.frames
 
 
+def test_a_kit_has_no_frames_to_export(ttdctl, sim):
+    outcome = ttdctl("stored", "export", "beams.csv", "--profile", "adi-phaser", "--out", "ram.h")
+    assert (outcome.status, "places no SPI chips" in outcome.err) == (2, True)
+
+
 def test_a_load_switches_no_element_on(ttdctl, sim):
     assert ttdctl("steer", "--angles", "12", "--dead", "1,6", *BENCH).status == 0
     before = held(sim.board)

@@ -120,6 +120,11 @@ def make_ram_image(
     check_type(board, Board, "board")
     if out is not None and Path(out).suffix.lower() not in (".h", ".json"):
         raise RequestError(f"The name {out} does not say what to write. End it in .h or .json.")
+    if not board.profile.buses:
+        raise RequestError(
+            f"{board.profile.name} places no SPI chips, so there are no frames to export. Use a "
+            "profile with 'buses', or load the beams through the board's own controller."
+        )
     inputs = [board.profile, board.calibration]
     with job(file for each in inputs if each for file in each.source_files):
         image = RamImage(board, codes_in(resolve_codebook(beams, board, is_simulated=False), board))

@@ -47,7 +47,7 @@ def as_in_version_1(shipped: Description) -> Description:
     """Return a shipped chip without the beam RAM or the sequencer that version 2 gave it."""
     if "beam_ram" not in shipped:
         return shipped
-    old = shipped | {"version": 1}
+    old: Description = shipped | {"version": 1}
     ram = old.pop("beam_ram")
     if _shipped_relative(shipped) != "adar3000":
         old["beam_ram"] = {key: value for key, value in ram.items() if key != "sequencer"}
