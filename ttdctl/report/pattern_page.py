@@ -68,7 +68,9 @@ def _before(before_run: Run, run: Run, after: PatternResult) -> PatternResult:
 def _title(run: Run, beam: PatternResult) -> str:
     if beam.is_swept_beam:
         return f"Beam swept past the probe at {fixed(run.sweeps[0].angle_deg, 1, '°')}"
-    return "Imported pattern" if run.scan is None else "Pattern of raw codes"
+    if run.scan is None:
+        return "Imported pattern"
+    return "Pattern of raw codes" if run.sweeps[0].codes else "Pattern of the board as it was"
 
 
 def _lobe_headlines(beam: PatternResult) -> dict[str, str]:

@@ -32,6 +32,7 @@ def assert_points_at(
         max_pointing_deg, max_loss_db, max_dead: Limits, with the defaults of `Bench.verify`.
         as_is: Send the array nothing, and judge what it holds against `beam`, by directivity and
             pointing. Without this the beam is written first, so it says nothing of your firmware.
+            With no calibration the level is not judged, so elements that only leak can pass.
     """
     __tracebackhide__ = True  # pytest then shows the caller's line
     from ttdctl.errors import SignalLostError

@@ -25,6 +25,7 @@ def test_the_held_beam_is_judged_and_the_array_is_sent_nothing(tmp_path):
         result = bench.verify(tmp_path / "v.ttd", as_is=True, angles_deg=ANGLES)
         assert result.passed
         assert "Gain was not measured" in result.summary
+        assert "elements are on was not checked" in result.summary
         assert not bench.verify(as_is=True, angles_deg=[30, 0, -40]).passed
         assert_points_at(bench, beam, subband=2, as_is=True)
         with pytest.raises(AssertionError, match=r"peaks at (3[89]|4[01])"):
@@ -46,28 +47,44 @@ def test_half_the_elements_dead_fails(dead):
         assert not bench.verify(as_is=True, angles_deg=ANGLES).passed
 
 
-@pytest.mark.parametrize("lost", [(0, None), (20, None), (0, 12)])
+@pytest.mark.parametrize("lost", [(0, None), (20, None), (0, 12), (14, 20)])
 def test_a_cable_that_is_off_never_passes(lost):
     impairments = Impairments(snr_db=30, signal_lost=lost)
     with Bench.simulated(impairments=impairments, points=41) as bench:
         bench.steer(angles_deg=[10])
-        if lost[1] is None:
-            with pytest.raises(SignalLostError, match="could not be repeated"):
-                bench.verify(as_is=True, angles_deg=[10])
-        else:
-            assert not bench.verify(as_is=True, angles_deg=[10]).passed
+        with pytest.raises(SignalLostError, match="could not be repeated"):
+            bench.verify(as_is=True, angles_deg=[10])
 
 
-def test_elements_that_are_off_and_leak_fail_by_their_level(tmp_path):
-    impairments = Impairments(snr_db=30, off_isolation_db=25)
-    with Bench.simulated(impairments=impairments, points=41) as bench:
-        bench.use_calibration(bench.calibrate(tmp_path / "cal.json"))
-        beam = bench.steer(angles_deg=ANGLES)
-        on = bench.verify(as_is=True, angles_deg=ANGLES)
-        bench.apply(beam.codes.replace(on=[False] * 16))
-        off = bench.verify(as_is=True, angles_deg=ANGLES)
+def test_a_gap_in_a_scan_cannot_hide_a_side_lobe(tmp_path):
+    impairments = Impairments(snr_db=30, signal_lost=(1, 2))
+    with Bench.simulated(impairments=impairments, width_hz=0) as bench:
+        bench.steer(angles_deg=[0])
+        scan = {"scan_deg": [-20, -10, 0, 10, 20], "as_is": True}
+        with pytest.raises(SignalLostError, match="could not be repeated"):
+            bench.measure(tmp_path / "m.ttd", **scan)
+        left, right = bench.measure(tmp_path / "m.ttd", resume=True, **scan).sweeps[1::2]
+    assert abs(left.values) == pytest.approx(abs(right.values), rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("receiver", "recipe", "within_db"),
+    [({"points": 41}, "fast", 3), ({"analyzer": "xseries", "width_hz": 0}, None, 10)],
+    ids=["vector", "power at one tone"],
+)
+def test_elements_that_are_off_and_leak_fail_by_their_level(tmp_path, receiver, recipe, within_db):
+    options = {"impairments": Impairments(snr_db=35, off_isolation_db=25), "real_time": False}
+    with Bench.simulated(
+        profile="xband8-adar", controller="python", **receiver, **options
+    ) as bench:
+        bench.use_calibration(bench.calibrate(tmp_path / "cal.json", recipe=recipe))
+        beam = bench.steer(angles_deg=[10])
+        on = bench.verify(as_is=True, angles_deg=[10])
+        bench.apply(beam.codes.replace(on=[False] * 8))
+        off = bench.verify(as_is=True, angles_deg=[10])
     assert on.passed
-    assert all(abs(c.value - c.expected) < 3 for c in on.checks if c.quantity == "SNR")
+    assert "elements are on was not checked" not in on.summary
+    assert all(abs(c.value - c.expected) < within_db for c in on.checks if c.quantity == "SNR")
     assert {check.quantity for check in off.checks if check.is_failure} == {"SNR"}
 
 

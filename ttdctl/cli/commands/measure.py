@@ -82,6 +82,8 @@ def command(
     print_figures(figures)
     if as_is:
         print("The array was sent nothing, so there are no reference sweeps and no net gain.")
+        if len(run.frequency_hz) > 1 and len(run.sweeps) > 1:
+            print("The band is taken as one subband. For a split beam, use `report --edges`.")
     sweeps = f"{len(run.sweeps)} {run.origin} sweep{'s' * (len(run.sweeps) > 1)}"
     sweeps += run.other_sweeps_text
     print(f"{out} holds {sweeps}. To draw it, run: {command_line('ttdctl', 'report', out)}")

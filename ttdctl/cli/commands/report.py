@@ -34,7 +34,7 @@ def command(
         str | None, text_option("LIST", "More angles toward which to give the depth.")
     ] = None,
     edges: Annotated[
-        str | None, text_option("LIST", "Where subbands meet, for an imported scan.")
+        str | None, text_option("LIST", "Where subbands meet, for an imported or as-is scan.")
     ] = None,
     gate: Annotated[
         str | None,

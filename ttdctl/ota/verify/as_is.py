@@ -25,7 +25,7 @@ from ttdctl.hal.steering import Steering
 from ttdctl.numeric import Floats, decibels, parabola_peak, power_of
 from ttdctl.ota.acquire import AS_IS, Plan, Reading, Rig, RunOptions, keywords_for
 from ttdctl.ota.scan import warn_of_range
-from ttdctl.ota.signal import stands_above_noise
+from ttdctl.ota.signal.noise import field_in, stands_above_noise
 from ttdctl.ota.storing import kept_or_temporary
 from ttdctl.ota.verify.judge import in_degrees, limit_check
 from ttdctl.ota.verify.request import (
@@ -58,8 +58,8 @@ _NOTE = (
     "elements share, or a few dead elements, would not show. An ordinary `verify` finds those."
 )
 _NO_SNR = (
-    "The signal's level was not judged, which takes a calibration and a vector analyzer. Elements "
-    "that are all switched off, and leak, would pass."
+    "The signal's level was not judged, which takes a calibration made with this receiver. "
+    "Elements that are all switched off, and leak, would pass."
 )
 _UNSTEADY = "The first sweeps could not be repeated. The signal or the beam changed meanwhile."
 
@@ -162,7 +162,8 @@ class _Shape:
         power = power_of(np.array([sweep.values for sweep in run.sweeps]))
         self._power, self._swept = power, self._directivity(power)
         self.element_snr_db: float | None = None
-        if (calibration := stored_calibration(run)) and np.iscomplexobj(run.sweeps[0].values):
+        calibration = stored_calibration(run)
+        if calibration and calibration.provenance.instrument == run.info.instrument:
             self.element_snr_db = min(calibration.quality.snr_db, _MOST_SNR_DB)
         expected = self._expected_power(self._directions)
         self._expected_in_field = expected[self._in_field]
@@ -201,9 +202,10 @@ class _Shape:
 
     def _snr(self, trial: SubbandTrial, element_snr_db: float) -> LimitCheck:
         place = self._place(trial.direction)
-        repeats = np.array([sweep.values for sweep in self._sweeps if sweep.label == _NOISE])
+        repeats = np.array([field_in(s.values) for s in self._sweeps if s.label == _NOISE])
+        share = 1.0 if np.iscomplexobj(repeats) else 0.5  # of the noise, that an amplitude shows
         signal = self._by_subband(self._power[place])[trial.subband]
-        noise = max(power_of(np.diff(repeats, axis=0)).mean() / 2, _ROUNDING * signal)
+        noise = max(np.mean(np.abs(np.diff(repeats, axis=0)) ** 2) / 2 / share, _ROUNDING * signal)
         gain = self._by_subband(self._expected_power([trial.direction])[0])[trial.subband]
         element = self._cosines[place] ** self._exponent
         expected_db = element_snr_db + float(decibels(gain * element))

@@ -237,10 +237,12 @@ class Verification:
         counts = [f"{verdicts.count(v)} {v}" for v in ("passed", "missed", "not measured")]
         origin = "simulated" if self.simulated else "measured"
         state = "calibrated" if self.calibrated else "uncalibrated"
+        has_level = any(check.quantity == "SNR" for check in self.checks)
         sentences = [
             f"{'PASS' if self.passed else 'FAIL'}: {', '.join(counts)} "
             f"({self.sweeps} {origin} sweeps, {state}).",
             "Gain was not measured." * self.is_as_is,
+            "Whether the elements are on was not checked." * (self.is_as_is and not has_level),
             self.elements.headline,
             "Element order was not checked." * (not self.is_order_checked),
         ]
