@@ -183,6 +183,7 @@ def _code_lines(run: Run) -> list[str]:
         f"codes of {run.scan.state_name} {index}: "
         + " ".join(f"{stage}=[{_spaced(codes)}]" for stage, codes in state.items())
         for index, state in enumerate(states)
+        if state  # unknown, if the board was measured as it was
     ]
 
 

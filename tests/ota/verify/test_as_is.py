@@ -116,3 +116,11 @@ def test_a_resumed_scan_starts_again_since_the_beam_may_have_changed(tmp_path):
         bench.steer(angles_deg=[20])
         left, _, right = bench.measure(out, resume=True, **scan).sweeps
     assert abs(left.values).max() < abs(right.values).min() / 3
+
+
+def test_an_export_claims_no_codes(tmp_path, ttdctl):
+    with Bench.simulated(points=11) as bench:
+        bench.steer(angles_deg=[0])
+        bench.measure(tmp_path / "m.ttd", as_is=True)
+    assert ttdctl("export", f"{tmp_path}/m.ttd", f"--out={tmp_path}/m.csv").status == 0
+    assert "codes of" not in (tmp_path / "m.csv").read_text(encoding="utf-8")
