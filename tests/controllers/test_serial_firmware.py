@@ -157,7 +157,16 @@ def test_keys_that_cannot_work_are_refused(tmp_path, changes, message):
         assert requests(sim) == b""
 
 
+@pytest.fixture
+def ctrl_c_is_heard():
+    """A shell makes a job in the background ignore Ctrl-C, and ttdctl would respect that."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 @pytest.mark.skipif(os.name != "posix", reason="it sends itself a signal")
+@pytest.mark.usefixtures("ctrl_c_is_heard")
 @pytest.mark.parametrize("is_ctrl_c", [True, False])
 @pytest.mark.parametrize("more", [{"baud": 57600}, {"start_up": "0.5 s"} | EVERY_LINE])
 def test_an_interruption_in_mid_message_leaves_the_beam_on_the_board(tmp_path, more, is_ctrl_c):

@@ -15,7 +15,7 @@ from ttdctl.controllers.spi.traffic import (
     flatten,
     write_only,
 )
-from ttdctl.errors import RequestError
+from ttdctl.errors import RequestError, advice
 from ttdctl.files.quoting import c_list
 from ttdctl.model.codes import Codes
 from ttdctl.profiles import Profile
@@ -85,11 +85,16 @@ class RamTraffic:
         """Refuse chips that cannot be turned to their RAM without reading a register first."""
         for part in (part for bus in self._buses.values() for part in bus.ram.parts):
             if (ram := part.spec.beam_ram) and (unknown := part.part.cannot_write(ram.enter)):
+                name = self.profile.name
+                printer = advice(
+                    python=f"ttdctl.profile_text({name!r}) gives",
+                    command_line=f"`ttdctl profiles show {name} --yaml` prints",
+                )
                 raise RequestError(
                     f"Register {unknown[0]:#05x} turns the {part.chip.name} to its stored beams, "
                     "and also chooses its bias. Exported frames cannot read it, so state the "
                     "'bias' where the profile places the chip ('bias: none' if no bias pin is "
-                    f"wired). `ttdctl profiles show {self.profile.name} --yaml` prints the profile."
+                    f"wired). {printer} the profile."
                 )
 
     def images(self) -> Iterator[tuple[str, int, int, dict[int, int]]]:
