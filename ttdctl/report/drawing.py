@@ -24,6 +24,7 @@ INK, GREY, BLUE, ORANGE, PURPLE = "#1c2430", "#8a94a3", "#1f5fa8", "#d9600a", "#
 ANGLE_LABEL = "Angle (°)"
 
 _DOTS_PER_INCH = 130
+_PRINT_DOTS_PER_INCH = 300  # of the maps in a PDF or SVG, whose lines and text stay vectors
 _LEGEND_CHARACTERS_PER_IN = 11
 _MAX_COLUMNS = 1000  # of a map, which has fewer pixels than that
 _STYLE = {
@@ -43,6 +44,8 @@ _STYLE = {
     "lines.linewidth": 1.5,
     "text.color": INK,
     "figure.constrained_layout.use": True,
+    "pdf.fonttype": 42,  # TrueType, since publishers refuse the default Type 3 fonts
+    "svg.hashsalt": SIGNATURE,  # or else the ids are random
 }
 
 
@@ -93,16 +96,28 @@ def labelled(figure: Figure, *, simulated: bool) -> Figure:
     return figure
 
 
-def to_png(figure: Figure, *, simulated: bool) -> bytes:
-    labelled(figure, simulated=simulated)
+def encoded(figure: Figure, file_format: str, *, simulated: bool) -> bytes:
+    """Return a figure as a file: png, pdf or svg. It holds no date, so it is reproducible."""
+    origin = "simulated" if simulated else "measured"
+    metadata: dict[str, dict[str, str | None]] = {
+        "png": {"Software": SIGNATURE, "Source": origin},
+        "pdf": {"Creator": SIGNATURE, "Subject": origin, "CreationDate": None},
+        "svg": {"Creator": SIGNATURE, "Source": origin, "Date": None},
+    }
+    dpi = _DOTS_PER_INCH if file_format == "png" else _PRINT_DOTS_PER_INCH
     file = io.BytesIO()
-    metadata = {"Software": SIGNATURE, "Source": "simulated" if simulated else "measured"}
-    figure.savefig(file, format="png", dpi=_DOTS_PER_INCH, metadata=metadata)
+    with house_style():
+        figure.savefig(file, format=file_format, dpi=dpi, metadata=metadata[file_format])
     return file.getvalue()
 
 
+def to_png(figure: Figure, *, simulated: bool) -> bytes:
+    return encoded(labelled(figure, simulated=simulated), "png", simulated=simulated)
+
+
 def picture(name: str, figure: Figure, caption: str | None, simulated: bool) -> Picture:
-    return Picture(name, to_png(figure, simulated=simulated), caption)
+    """Put a figure on a page. It can then be had as PNG, PDF or SVG, and in Python."""
+    return Picture(name, labelled(figure, simulated=simulated), caption, simulated)
 
 
 def frequency_unit(frequency_hz: Floats) -> tuple[float, str]:
@@ -143,7 +158,9 @@ def heat_map(
         axes.set_ylabel(f"Frequency ({unit})")
     shown = thinned(len(x), _MAX_COLUMNS)
     edges = cell_edges(x[shown]), cell_edges(frequency_hz / scale_hz)
-    return axes.pcolormesh(*edges, level_db[shown].T, cmap="inferno", clim=limits_db)
+    return axes.pcolormesh(
+        *edges, level_db[shown].T, cmap="inferno", clim=limits_db, rasterized=True
+    )
 
 
 def cell_edges(centres: Floats) -> Floats:

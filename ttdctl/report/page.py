@@ -4,10 +4,14 @@ import base64
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from importlib import resources
-from typing import Literal, Self
+from typing import TYPE_CHECKING, Literal, Self
 
 from ttdctl import __version__
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # A report that is written over another removes those of these that it no longer has.
 PICTURE_NAMES = (
@@ -34,6 +38,7 @@ PICTURE_NAMES = (
     "checks",
     "nulls",
     "elements",
+    "users",
 )
 SIGNATURE = "ttdctl report"  # in the metadata of each picture
 _MAX_TABLE_ROWS = 1024
@@ -42,8 +47,20 @@ _MAX_TABLE_ROWS = 1024
 @dataclass(frozen=True)
 class Picture:
     name: str  # of its file
-    png: bytes
+    figure: "Figure | bytes"  # a plug-in may give a finished PNG, which has no other format
     caption: str | None  # None: written as a file, and left off the page
+    simulated: bool = False
+
+    @cached_property
+    def png(self) -> bytes:
+        return self.encoded("png")
+
+    def encoded(self, file_format: str) -> bytes:
+        from ttdctl.report.drawing import encoded
+
+        if isinstance(self.figure, bytes):
+            return self.figure
+        return encoded(self.figure, file_format, simulated=self.simulated)
 
 
 @dataclass(frozen=True)
@@ -95,6 +112,11 @@ class Page:
     @property
     def pictures(self) -> list[Picture]:
         return [p for section in self.sections for p in section.parts if isinstance(p, Picture)]
+
+    @property
+    def figures(self) -> dict[str, "Figure"]:
+        """The matplotlib figure of each picture, by the name of its file."""
+        return {p.name: p.figure for p in self.pictures if not isinstance(p.figure, bytes)}
 
     def html(self) -> str:
         import jinja2

@@ -412,7 +412,9 @@ def uv_map(axes: Axes, pattern: Pattern, level_db: Floats) -> QuadMesh:
     )
     corners = np.stack(np.meshgrid(*edges), axis=-1)
     u, v = (each.reshape(corners.shape[:2]) for each in sines_of(corners.reshape(-1, 2)))
-    mesh = axes.pcolormesh(u, v, level_db, cmap="inferno", clim=(-_DEPTH_DB, 0), shading="flat")
+    mesh = axes.pcolormesh(
+        u, v, level_db, cmap="inferno", clim=(-_DEPTH_DB, 0), shading="flat", rasterized=True
+    )
     axes.grid(False)
     axes.set(xlabel="u", ylabel="v", aspect="equal", facecolor="#e9ecf0")
     axes.autoscale_view()

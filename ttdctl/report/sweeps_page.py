@@ -8,8 +8,8 @@ from ttdctl.analysis.levels import sweep_power, thinned, tones_of
 from ttdctl.importers.folders import PhaseTable, phase_table
 from ttdctl.numeric import decibels
 from ttdctl.report import drawing
-from ttdctl.report.drawing import ANGLE_LABEL, BLUE, ORANGE, new_figure, to_png
-from ttdctl.report.page import Alert, Page, PageSection, PageTable, Picture, fixed
+from ttdctl.report.drawing import ANGLE_LABEL, BLUE, ORANGE, new_figure, picture
+from ttdctl.report.page import Alert, Page, PageSection, PageTable, fixed
 from ttdctl.report.provenance import run_subtitle, sweep_count
 from ttdctl.runs import Run
 from ttdctl.units import format_hz
@@ -58,7 +58,7 @@ def _phase_section(table: PhaseTable, simulated: bool) -> PageSection:
     return PageSection(
         "Phase table",
         [
-            Picture("phase_table", to_png(figure, simulated=simulated), caption),
+            picture("phase_table", figure, caption, simulated),
             PageTable.of_columns(columns, folded_as="Every state"),
         ],
     )
@@ -72,10 +72,10 @@ def sweeps_section(run: Run) -> PageSection:
         ANGLE_LABEL: [fixed(angle_deg, 1) for angle_deg in run.angles_deg],
         f"{_level_label(run)}, mean": [fixed(level, 2) for level in decibels(power.mean(axis=1))],
     }
-    png = to_png(sweeps_figure(run), simulated=run.simulated)
+    figure = sweeps_figure(run)
     caption = "Levels as they were stored, with the link's loss in them."
     table = PageTable.of_columns(columns, folded_as="Every sweep")
-    return PageSection("Sweeps", [Picture("sweeps", png, caption), table])
+    return PageSection("Sweeps", [picture("sweeps", figure, caption, run.simulated), table])
 
 
 def sweeps_figure(run: Run) -> Figure:

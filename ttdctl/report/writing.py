@@ -14,11 +14,11 @@ from ttdctl.files.job import UsedFile, job
 from ttdctl.files.output import check_output_folder, to_utf8, writing_folder
 from ttdctl.files.text import StrPath
 from ttdctl.hal.calibration import Calibration, open_calibration
-from ttdctl.report.page import PICTURE_NAMES, SIGNATURE, Alert, Facts, Page, PageSection
+from ttdctl.report.page import Alert, Facts, Page, PageSection
+from ttdctl.report.picture_files import Formats, picture_files, remove_stale
 from ttdctl.report.provenance import run_facts, summary_facts, sweep_count
 from ttdctl.runs import Run
 from ttdctl.runs.inputs import Kind, is_run_file, kind_of, open_input
-from ttdctl.runs.layout import first_bytes
 
 
 def write_report(
@@ -84,7 +84,7 @@ def _write_overlay(overlay: Overlay, out_dir: StrPath, overwrite: bool) -> Path:
         page = overlay_page(overlay)
     page.alerts[:0] = _unfinished(overlay.first.run, overlay.second.run)
     inputs = [file for each in overlay.both for file in each.run.source_files]
-    return _write(page, folder, overwrite, inputs)
+    return write_page(page, folder, inputs, overwrite=overwrite)
 
 
 def _write_summary(
@@ -117,7 +117,9 @@ def _write_summary(
     facts = run_facts(run) | summary_facts(summary)
     facts |= {"Before calibration": before.path.name} if before else {}
     page.sections.append(PageSection("Provenance", [Facts(facts)]))
-    return _write(page, folder, overwrite, [*run.source_files, *(before or run).source_files])
+    return write_page(
+        page, folder, [*run.source_files, *(before or run).source_files], overwrite=overwrite
+    )
 
 
 def _page(summary: RunSummary, before: Run | None) -> Page:
@@ -151,15 +153,25 @@ def write_calibration_report(
     calibration = open_calibration(calibration)
     folder = check_output_folder(out_dir, overwrite=overwrite)
     with house_style():
-        return _write(calibration_page(calibration), folder, overwrite, calibration.source_files)
+        return write_page(
+            calibration_page(calibration), folder, calibration.source_files, overwrite=overwrite
+        )
 
 
-def _write(page: Page, folder: Path, overwrite: bool, inputs: Iterable[UsedFile]) -> Path:
-    pictures = {f"{picture.name}.png": picture.png for picture in page.pictures}
+def write_page(
+    page: Page,
+    out_dir: StrPath,
+    inputs: Iterable[UsedFile] = (),
+    *,
+    formats: Formats = (),
+    overwrite: bool = False,
+) -> Path:
+    """Write any page with its pictures. `inputs` are the files that it must not replace."""
+    folder = check_output_folder(out_dir, overwrite=overwrite)
+    files = picture_files(page.pictures, formats) | {"index.html": to_utf8(page.html())}
     with job(inputs), writing_folder(folder, overwrite=overwrite) as scratch:
-        for name, content in (*pictures.items(), ("index.html", to_utf8(page.html()))):
+        for name, content in files.items():
             (scratch / name).write_bytes(content)
-    for path in (folder / f"{name}.png" for name in PICTURE_NAMES):
-        if overwrite and path.name not in pictures and SIGNATURE.encode() in first_bytes(path, 256):
-            path.unlink()  # of the report that this one replaces
+    if overwrite:
+        remove_stale(folder, files, page.figures)
     return folder / "index.html"

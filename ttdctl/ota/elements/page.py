@@ -11,8 +11,8 @@ from ttdctl.analysis.element_patterns import FIELD_DEG
 from ttdctl.numeric import decibels
 from ttdctl.ota.elements.result import ElementsSummary
 from ttdctl.report import drawing, plots
-from ttdctl.report.drawing import ANGLE_LABEL, INK, new_figure, to_png
-from ttdctl.report.page import Alert, Page, PagePart, PageSection, PageTable, Picture, fixed
+from ttdctl.report.drawing import ANGLE_LABEL, INK, new_figure, picture
+from ttdctl.report.page import Alert, Page, PagePart, PageSection, PageTable, fixed
 from ttdctl.report.provenance import run_subtitle
 from ttdctl.runs import Run
 
@@ -31,12 +31,14 @@ def elements_page(run: Run, elements: ElementsSummary) -> Page:
         "Means over the band, in the planes nearest boresight. A departure is from the mean "
         "element, with both taken as equal at boresight: it is what a calibration there cannot see."
     )
-    parts: list[PagePart] = [
-        Picture("elements", to_png(cuts(elements), simulated=run.simulated), caption)
-    ]
+    parts: list[PagePart] = [picture("elements", cuts(elements), caption, run.simulated)]
     if elements.mean.has_two_axes:
-        png = to_png(_mean_map(elements), simulated=run.simulated)
-        parts.append(Picture("uv_maps", png, "The mean power of the elements that radiate."))
+        figure = _mean_map(elements)
+        parts.append(
+            picture(
+                "uv_maps", figure, "The mean power of the elements that radiate.", run.simulated
+            )
+        )
     columns = {
         "Element": [str(element) for element in range(len(rms_db))],
         "Peak level (dB)": [fixed(level_db, 2) for level_db in elements.peak_db],

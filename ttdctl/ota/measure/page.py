@@ -11,14 +11,13 @@ from ttdctl.direction import Direction
 from ttdctl.numeric import Floats, decibels
 from ttdctl.ota.measure.result import Measured
 from ttdctl.report import drawing, plots
-from ttdctl.report.drawing import ANGLE_LABEL, BLUE, GREY, INK, ORANGE, new_figure, to_png
+from ttdctl.report.drawing import ANGLE_LABEL, BLUE, GREY, INK, ORANGE, new_figure, picture
 from ttdctl.report.page import (
     Alert,
     Page,
     PagePart,
     PageSection,
     PageTable,
-    Picture,
     data_name,
     fixed,
 )
@@ -57,26 +56,28 @@ def _codebook_page(run: Run, codebook: CodebookSummary) -> Page:
     page.alerts += [Alert(note) for note in codebook.notes[:_MAX_NOTES]]
     if len(codebook.notes) > _MAX_NOTES:
         page.alerts.append(Alert("There are more such notes. --json lists them all.", "note"))
-    png = to_png(_coverage(codebook), simulated=run.simulated)
+    figure = _coverage(codebook)
     parts: list[PagePart] = [
-        Picture("beams", png, "Mean power over each subband, as it was received.")
+        picture("beams", figure, "Mean power over each subband, as it was received.", run.simulated)
     ]
     if len(loss_db) > 1 and np.isfinite(loss_db).any():  # one peak is its own reference
         side_lobe_db = np.hstack([beam.figures.of("side_lobe_db") for beam in codebook.beams])
         page.headlines["Largest scan loss"] = fixed(np.fmax.reduce(loss_db), 2, " dB")
         page.headlines["Highest side lobe"] = fixed(np.fmax.reduce(side_lobe_db), 1, " dB")
-        png = to_png(_scan_loss(codebook, run.simulated), simulated=run.simulated)
+        figure = _scan_loss(codebook, run.simulated)
         caption = (
             "The peak of the beam at broadside, less each beam's own. Unless the run has element "
             "patterns, the prediction takes the element's fall with angle from this run too."
         )
-        parts.append(Picture("scan_loss", png, caption))
+        parts.append(picture("scan_loss", figure, caption, run.simulated))
     key = "Predicted figures are in brackets. For one beam's own page, add --beam NAME."
     table = PageTable.of_columns(codebook_columns(codebook))
     if any(net.is_measured for net in codebook.nets):
-        png = to_png(_net_gains(codebook, run.simulated), simulated=run.simulated)
-        picture = Picture("net_gain", png, "One point for each subband of each beam.")
-        page.sections.append(PageSection("Net gain", [picture, NET_GAIN_MEANING]))
+        figure = _net_gains(codebook, run.simulated)
+        drawn = picture(
+            "net_gain", figure, "One point for each subband of each beam.", run.simulated
+        )
+        page.sections.append(PageSection("Net gain", [drawn, NET_GAIN_MEANING]))
     page.sections += [PageSection("Coverage", parts), PageSection("Every beam", [key, table])]
     return page
 

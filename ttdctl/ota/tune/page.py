@@ -8,8 +8,8 @@ from ttdctl.direction import Direction
 from ttdctl.numeric import decibels
 from ttdctl.ota.tune.result import TuningSummary
 from ttdctl.report import drawing
-from ttdctl.report.drawing import GREY, new_figure, to_png
-from ttdctl.report.page import Alert, Page, PageSection, PageTable, Picture, degrees, fixed
+from ttdctl.report.drawing import GREY, new_figure, picture
+from ttdctl.report.page import Alert, Page, PageSection, PageTable, degrees, fixed
 from ttdctl.report.provenance import run_subtitle
 from ttdctl.report.sweeps_page import sweeps_section
 from ttdctl.runs import Run
@@ -61,8 +61,8 @@ def tuning_page(run: Run, tuning: TuningSummary) -> Page:
         columns = {"Round": ["start", *map(str, range(1, len(null_db)))]} | {
             f"{name} (dB)": cells for name, cells in zip(names, levels, strict=True)
         }
-        picture = Picture("nulls", to_png(nulls_figure(tuning), simulated=run.simulated), caption)
-        page.sections.append(PageSection("Nulls", [picture, PageTable.of_columns(columns)]))
+        drawn = picture("nulls", nulls_figure(tuning), caption, run.simulated)
+        page.sections.append(PageSection("Nulls", [drawn, PageTable.of_columns(columns)]))
     page.sections.append(sweeps_section(run))
     return page
 

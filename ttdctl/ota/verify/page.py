@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 from ttdctl.ota.verify.result import LimitCheck, Verification
 from ttdctl.ota.verify.tables import check_columns, check_notes, net_gain_columns
 from ttdctl.report import drawing
-from ttdctl.report.drawing import BLUE, INK, ORANGE, new_figure, to_png
-from ttdctl.report.page import Alert, Page, PageSection, PageTable, Picture, data_name, fixed
+from ttdctl.report.drawing import BLUE, INK, ORANGE, new_figure, picture
+from ttdctl.report.page import Alert, Page, PageSection, PageTable, data_name, fixed
 from ttdctl.report.provenance import run_subtitle
 from ttdctl.report.sweeps_page import sweeps_section
 from ttdctl.runs import Run
@@ -35,13 +35,15 @@ def verification_page(run: Run, result: Verification) -> Page:
     failures = [check for check in result.checks if check.is_failure]
     page.alerts += [Alert(str(check)) for check in failures[:_MAX_LISTED_FAILURES]]
     page.alerts += [Alert(note, "note") for note in check_notes(result)]
-    png = to_png(checks_figure(result), simulated=run.simulated)
+    figure = checks_figure(result)
     caption = "Each subband of each beam, named by its angle. A cross marks a missed limit."
     table = PageTable.of_columns(check_columns(result))
     if result.gains:
         net_gains = PageTable.of_columns(net_gain_columns(result))
         page.sections.append(PageSection("Net gain", [net_gains]))
-    page.sections += [PageSection("Checks", [Picture("checks", png, caption), table])]
+    page.sections += [
+        PageSection("Checks", [picture("checks", figure, caption, run.simulated), table])
+    ]
     page.sections.append(sweeps_section(run))
     return page
 

@@ -1,0 +1,74 @@
+"""The picture of net gain toward each user against frequency, with a line for each beam."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ttdctl.analysis.levels import thinned
+from ttdctl.analysis.user_gain import UserGain, users_of
+from ttdctl.direction import Direction
+from ttdctl.report import drawing
+from ttdctl.report.drawing import BLUE, GREY, INK, ORANGE, PURPLE
+from ttdctl.report.page import degrees
+
+USERS_CAPTION = (
+    "Net gain toward each user, across the whole band. A line is heavy where the subband is that "
+    "user's own. A dotted line is its prediction."
+)
+_COLOURS = (BLUE, ORANGE, "#2a8a57", PURPLE, "#c22f5b", "#1598a8", "#8c6b1f", INK)
+# Markers tell the lines apart in a black-and-white print. With the colours, they make 56 pairs.
+_MARKERS = "os^Dv<>"
+_DEPTH_DB = 30.0
+
+
+def user_gains(beams: Mapping[str, Sequence[UserGain]]) -> Figure:
+    """Draw a panel for each user, or for some of many. `beams` has each line's name and gains."""
+    every = [gain for gains in beams.values() for gain in gains]
+    users = users_of(every)
+    users = [users[index] for index in thinned(len(users), drawing.MAX_CUTS)]
+    scale_hz, unit = drawing.frequency_unit(every[0].frequency_hz)
+    figure, all_axes = drawing.panels(len(users), f"Frequency ({unit})", "Net gain (dB)")
+    figure.set_figheight(figure.get_figheight() + 0.22 * (len(beams) // 4))  # for the legend
+    for axes, user in zip(all_axes, users, strict=True):
+        for index, (name, gains) in enumerate(beams.items()):
+            for gain in gains:
+                if gain.is_toward(user):
+                    _draw(axes, gain, name, index, scale_hz)
+        subbands = {gain.subband_hz for gain in every if gain.is_toward(user)}
+        if len(subbands) == 1:
+            axes.axvspan(*np.divide(subbands.pop(), scale_hz), color=GREY, alpha=0.13, lw=0)
+        axes.set(title=f"Toward {user_name(user)}", xmargin=0)
+    levels_db = np.hstack([each for gain in every for each in (gain.gain_db, gain.predicted_db)])
+    if (levels_db := levels_db[np.isfinite(levels_db)]).size:
+        top_db = levels_db.max()
+        low_db = np.clip(levels_db.min() - 1, top_db - _DEPTH_DB, top_db - 6)
+        all_axes[0].set_ylim(low_db, top_db + 1.5)
+    drawing.legend_below(figure, *all_axes)
+    return figure
+
+
+def user_name(user: Direction) -> str:
+    raised = f", elevation {degrees(user.elevation_deg)}" if round(user.elevation_deg, 1) else ""
+    return degrees(user.azimuth_deg) + raised
+
+
+def _draw(axes: Axes, gain: UserGain, name: str, index: int, scale_hz: float) -> None:
+    x, colour = gain.frequency_hz / scale_hz, _COLOURS[index % len(_COLOURS)]
+    low_hz, high_hz = gain.subband_hz
+    is_own = (low_hz <= gain.frequency_hz) & (gain.frequency_hz <= high_hz)
+    if len(gain.predicted_db) == len(x):
+        axes.plot(x, gain.predicted_db, color=colour, lw=0.9, ls=":")
+    axes.plot(x, gain.gain_db, color=colour, lw=0.8, alpha=0.75)
+    step = max(int(is_own.sum()) // 4, 1)
+    axes.plot(
+        x[is_own],
+        gain.gain_db[is_own],
+        color=colour,
+        lw=2,
+        marker=_MARKERS[index % len(_MARKERS)],
+        markersize=5,
+        markevery=(index * max(step // 4, 1) % step, step),  # staggered, for lines that coincide
+        label=drawing.short(name, 40),
+    )
