@@ -1,5 +1,6 @@
 """A whole simulated bench, served on loopback, and the bench file that reaches it."""
 
+import math
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -16,6 +17,7 @@ from ttdctl.files.text import StrPath
 from ttdctl.numeric import Complexes, Floats
 from ttdctl.profiles import Profile, built_in_names, load_profile
 from ttdctl.sim.analyzers.source import KeysightGenerator
+from ttdctl.sim.channel import Tuning
 from ttdctl.sim.chips import SimBoard
 from ttdctl.sim.controllers.python import SimLibrary
 from ttdctl.sim.faults import Faults
@@ -24,10 +26,12 @@ from ttdctl.sim.iio.pluto import Oscillator, SignalPath, SimPluto
 from ttdctl.sim.impairments import Impairments
 from ttdctl.sim.motion import Clock, Turntable
 from ttdctl.sim.physics import Physics
+from ttdctl.sim.probes import SimProbe, checked_probes
 from ttdctl.sim.serving import Serving
 from ttdctl.units import format_hz
 
 _PLUTO_HIGHEST_HZ = 3.7e9  # above this, the bench has a mixer before it
+_TRUTH_POINTS = 400  # across a subband
 _FILE_HEADER = (
     "# A simulated bench. Its ports answer only while the simulator that wrote this runs.\n"
 )
@@ -47,6 +51,7 @@ class SimOptions(TypedDict, total=False):
     points: int
     probe_angle_deg: float
     probe_distance_m: float | None
+    probes: Sequence[SimProbe | float] | None
     sweep_time_s: float
     turntable_deg_per_s: float | None
     settle_s: float
@@ -70,6 +75,8 @@ class SimBench:
         analyzer, positioner: Which to simulate; None for a bench without one. A Phaser has its own
             Pluto in place of the pna. A Pluto listens to `source` on one tone, and else to a
             generator.
+        probes: In place of `probe_angle_deg`: angles, or `SimProbe`s, which can move. Several are
+            heard at once, as S21, S31 and so on, by an analyzer with more ports.
         mount: How the positioner's two axes are stacked.
         sweep_time_s, turntable_deg_per_s, settle_s: Sweeps, motion and settling take no time
             unless these say so. `clock.elapsed_s` adds them up.
@@ -97,6 +104,7 @@ class SimBench:
         points: int = 201,
         probe_angle_deg: float = 0.0,
         probe_distance_m: float | None = None,
+        probes: Sequence[SimProbe | float] | None = None,
         sweep_time_s: float = 0.0,
         turntable_deg_per_s: float | None = None,
         settle_s: float = 0.0,
@@ -114,6 +122,11 @@ class SimBench:
             raise RequestError("A time cannot be negative, and a speed must be above zero.")
         if mount not in get_args(Stacking):
             raise RequestError(f"'{mount}' is no mount. {suggest(mount, get_args(Stacking))}")
+        if probes is not None and probe_angle_deg:
+            raise RequestError(
+                "The probes have their own angles. Leave out {}.", argument="probe_angle_deg"
+            )
+        self.probes = (SimProbe(probe_angle_deg),) if probes is None else checked_probes(probes)
         self.profile = profile if isinstance(profile, Profile) else load_profile(profile)
         self.seed = seed
         self.faults = Faults()
@@ -139,6 +152,7 @@ class SimBench:
             probe_distance_m,
             tilt_is_on_top=mount == "elevation over azimuth",
             horn_dbi=horn_dbi,
+            probes=self.probes,
         )
         self.impairments = self.physics.impairments
         self._profile_source = profile
@@ -150,7 +164,7 @@ class SimBench:
                 "center": self.profile.default_center_hz if center_hz is None else center_hz,
                 "width": self.profile.default_width_hz if width_hz is None else width_hz,
             },
-            "probe": {"angle": probe_angle_deg, "distance": probe_distance_m},
+            **_probe_section(self.probes, probe_distance_m),
         }
         self._check_states_cover(document["band"])
         with ExitStack() as held:
@@ -163,7 +177,9 @@ class SimBench:
                 document["analyzer"] = self._serve_pluto(serve, document["band"], points, source_hz)
             elif analyzer is not None:
                 wait_s = sweep_time_s if real_time else 0.0
-                document["analyzer"] = serve.analyzer(analyzer.lower(), self, wait_s, points)
+                document["analyzer"] = serve.analyzer(
+                    analyzer.lower(), self, wait_s, points, len(self.probes)
+                )
             if positioner is not None:
                 document["positioner"] = serve.positioner(
                     positioner.lower(), self.turntable, mount, settings
@@ -178,6 +194,77 @@ class SimBench:
         self.clock.count_sweep(self._sweep_time_s)
         turn_deg, tilt_deg = (shaft.angle_deg for shaft in self.turntable.shafts)
         return self.physics.s21(self.board.applied(), frequency_hz, turn_deg, tilt_deg)
+
+    def transmissions(self, frequency_hz: Floats, receivers: int) -> Complexes:
+        """What a multi-port analyzer is connected to: S21, S31 and so on from one sweep."""
+        self.clock.count_sweep(self._sweep_time_s)
+        turn_deg, tilt_deg = (shaft.angle_deg for shaft in self.turntable.shafts)
+        codes = self.board.applied()
+        return self.physics.transmissions(codes, frequency_hz, receivers, turn_deg, tilt_deg)
+
+    def received_iq(
+        self,
+        period: ArrayLike,
+        sample_rate_hz: float,
+        center_hz: float,
+        *,
+        probe: int = 0,
+        count: int | None = None,
+        receiver_rate_hz: float | None = None,
+        receiver_center_hz: float | None = None,
+    ) -> Complexes:
+        """Loop a waveform through the board as it is latched now, and return what a probe records.
+
+        One element at boresight has a gain of 1. The noise lies `snr_db` below that at each
+        frequency that the waveform fills. A capture starts at a random moment of the loop, has the
+        impairments' carrier offset and phase noise, and counts as one sweep.
+
+        Args:
+            period, sample_rate_hz, center_hz: The IQ samples that are looped, and their RF centre.
+            probe: Which one listens, counted from 0.
+            count: How many samples to record; two periods by default.
+            receiver_rate_hz, receiver_center_hz: By default the transmitter's.
+        """
+        samples = np.asarray(period, dtype=np.complex128)
+        transmitter = Tuning(sample_rate_hz, center_hz)
+        receiver = Tuning(
+            sample_rate_hz if receiver_rate_hz is None else receiver_rate_hz,
+            center_hz if receiver_center_hz is None else receiver_center_hz,
+        )
+        if samples.ndim != 1 or not samples.size or not np.isfinite(samples).all():
+            raise RequestError("Give {} as a flat list of finite samples.", argument="period")
+        if not (
+            sample_rate_hz > 0 and receiver.sample_rate_hz > 0 and (count is None or count > 0)
+        ):
+            raise RequestError("A sample rate and a count of samples must be above zero.")
+        if not 0 <= probe < len(self.probes):
+            raise RequestError(f"There is no probe {probe}. Use 0 to {len(self.probes) - 1}.")
+        if count is None:
+            count = math.ceil(2 * len(samples) * receiver.sample_rate_hz / sample_rate_hz)
+        self.clock.count_sweep(self._sweep_time_s)
+        turn_deg, tilt_deg = (shaft.angle_deg for shaft in self.turntable.shafts)
+        return self.physics.capture(
+            self.board.applied(),
+            samples,
+            transmitter,
+            receiver,
+            count,
+            probe=probe,
+            turntable_deg=turn_deg,
+            tilt_deg=tilt_deg,
+        )
+
+    def true_probe_angles_deg(self, sweep: int | None = None) -> Floats:
+        """Return where each probe is at a sweep, with the table at zero; by default at the next."""
+        return self.physics.probe_angles_deg(sweep)
+
+    def true_bits_per_s_hz(
+        self, low_hz: float, high_hz: float, angle_deg: float, snr_db: float
+    ) -> float:
+        """Return the mean of log2(1 + SNR · net gain) that the board gives now, over a subband."""
+        middles = (np.arange(_TRUTH_POINTS) + 0.5) / _TRUTH_POINTS
+        gain_db = self.true_net_gain_db(low_hz + (high_hz - low_hz) * middles, angle_deg)
+        return float(np.mean(np.log2(1 + 10 ** ((snr_db + gain_db) / 10))))
 
     def true_weights(self, frequency_hz: ArrayLike) -> Complexes:
         """Return what each element really does now, shape (N, F). For tests, not for drivers."""
@@ -260,6 +347,13 @@ class SimBench:
         self.clock.count_sweep(self._sweep_time_s)
         turn_deg, tilt_deg = (shaft.angle_deg for shaft in self.turntable.shafts)
         return self.physics.outputs(self.board.applied(), tone_hz, sums, turn_deg, tilt_deg)
+
+
+def _probe_section(probes: Sequence[SimProbe], distance_m: float | None) -> dict[str, Any]:
+    entries = [{"angle": float(probe.angle_deg), "distance": distance_m} for probe in probes]
+    if len(entries) == 1:
+        return {"probe": entries[0]}
+    return {"probes": [each | {"parameter": f"S{port}1"} for port, each in enumerate(entries, 2)]}
 
 
 def _controller_kind(profile: Profile, asked: str | None, bridge: str | None) -> str:

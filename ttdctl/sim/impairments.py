@@ -52,6 +52,8 @@ class ImpairmentChanges(TypedDict, total=False):
     echo_angle_deg: float
     drift_deg_per_sweep: float
     drift_db_per_sweep: float
+    carrier_offset_hz: float
+    linewidth_hz: float
     axis_offset_wavelengths: tuple[float, float, float]
     signal_lost: tuple[int, int | None] | None
     dead: Sequence[int]
@@ -98,6 +100,10 @@ class Impairments:
     drift_deg_per_sweep: float = 0.0  # common to all elements, as from a warming cable
     drift_db_per_sweep: float = 0.0
 
+    # Only IQ captures see these two: a network analyzer's source and receivers share an oscillator.
+    carrier_offset_hz: float = 0.0  # of the transmitter, above the receiver
+    linewidth_hz: float = 0.0  # phase noise, as a random walk of this 3 dB width
+
     # Where the table's axis is, from the array's middle: along x, along y, and behind it. The
     # wavelength is that of the profile's default band.
     axis_offset_wavelengths: tuple[float, float, float] = (0.0, 0.0, 0.0)
@@ -124,6 +130,8 @@ class Impairments:
             delay_bit_phase_deg=20.0,
             phase_bit_error_deg=2.0,
             bit_loss_db=0.15,
+            carrier_offset_hz=7e3,
+            linewidth_hz=10.0,
         )
         return dataclasses.replace(board, **changes)
 

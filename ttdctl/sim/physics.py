@@ -12,8 +12,10 @@ from numpy.typing import ArrayLike
 
 from ttdctl.numeric import Complexes, Floats
 from ttdctl.profiles import Profile
+from ttdctl.sim.channel import Tuning, recorded
 from ttdctl.sim.elements import Elements, State
 from ttdctl.sim.impairments import Impairments
+from ttdctl.sim.probes import Route, SimProbe
 from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
 
 LINK_GAIN_DB = -45.0  # from the common port through one element to a probe at boresight
@@ -44,13 +46,17 @@ class Physics:
         *,
         tilt_is_on_top: bool = False,
         horn_dbi: float | None = None,
+        probes: Sequence[SimProbe] = (),
     ) -> None:
         self.horn_dbi = horn_dbi  # if set, a horn stands in the array's place and faces the probe
         self.is_connected = True  # False takes the probe's cable off: only noise is left
+        self.unplugged: set[int] = set()  # the same for single probes, counted from 0
         self.impairments = impairments or Impairments()
-        self._probe_angle_deg, self._probe_distance_m = probe_angle_deg, probe_distance_m
+        self.probes = tuple(probes) or (SimProbe(probe_angle_deg),)
+        self._probe_distance_m = probe_distance_m
         self._tilt_is_on_top = tilt_is_on_top  # elevation over azimuth
-        board_rng, self._noise_rng = np.random.default_rng(seed).spawn(2)
+        board_rng, self._noise_rng, route_rng = np.random.default_rng(seed).spawn(3)
+        self._routes = list(map(Route, self.probes, route_rng.spawn(len(self.probes))))
         self._elements = Elements(profile, self.impairments, board_rng)
         self._sweeps = 0
 
@@ -66,6 +72,16 @@ class Physics:
         self._antennas_m = antennas_m
         coupling_db = self.impairments.coupling_db if len(antennas_m) > 1 else None
         self._coupling = None if coupling_db is None else Coupling(antennas_m, coupling_db)
+
+    @property
+    def sweeps(self) -> int:
+        """How many sweeps and captures have been taken. Drift and the probes move with them."""
+        return self._sweeps
+
+    def probe_angles_deg(self, sweep: int | None = None) -> Floats:
+        """Return where each probe truly is at a sweep, counted from 0; by default the next."""
+        sweep = self._sweeps if sweep is None else sweep
+        return np.array([route.angle_deg(sweep) for route in self._routes])
 
     def weights(self, codes: State, frequency_hz: ArrayLike) -> Complexes:
         """Return the hidden truth: each element's complex gain, shape (N, F)."""
@@ -107,14 +123,53 @@ class Physics:
         tilt_deg: float = 0.0,
     ) -> Complexes:
         """Take one sweep, with fresh noise and one more step of drift."""
+        field: Complexes = self.transmissions(codes, frequency_hz, 1, turntable_deg, tilt_deg)[0]
+        return field
+
+    def transmissions(
+        self,
+        codes: State,
+        frequency_hz: ArrayLike,
+        receivers: int,
+        turntable_deg: float = 0.0,
+        tilt_deg: float = 0.0,
+    ) -> Complexes:
+        """Take one sweep at all receivers, shape (receivers, F). Those past the probes are open."""
         errors, axis_hz = self.impairments, np.asarray(frequency_hz, dtype=np.float64)
-        field = self._received(self.radiated(codes, axis_hz), axis_hz, turntable_deg, tilt_deg)
+        weights = self.radiated(codes, axis_hz)
+        fields = np.zeros((receivers, len(axis_hz)), dtype=np.complex128)
+        for probe in range(min(receivers, len(self.probes))):
+            fields[probe] = self._received(weights, axis_hz, turntable_deg, tilt_deg, probe=probe)
         self._sweeps += 1
 
-        real, imaginary = self._noise_rng.standard_normal((2, len(axis_hz)))
-        field += (real + 1j * imaginary) * 10 ** (-errors.snr_db / 20) / np.sqrt(2)
-        field *= 10 ** (LINK_GAIN_DB / 20)
-        return field
+        real, imaginary = self._noise_rng.standard_normal((2, *fields.shape))
+        fields += (real + 1j * imaginary) * 10 ** (-errors.snr_db / 20) / np.sqrt(2)
+        fields *= 10 ** (LINK_GAIN_DB / 20)
+        return fields
+
+    def capture(
+        self,
+        codes: State,
+        period: Complexes,
+        transmitter: Tuning,
+        receiver: Tuning,
+        count: int,
+        *,
+        probe: int = 0,
+        turntable_deg: float = 0.0,
+        tilt_deg: float = 0.0,
+    ) -> Complexes:
+        """Return IQ samples of a looped waveform at a probe, relative to one element's field."""
+
+        def response(axis_hz: Floats) -> Complexes:
+            weights = self.radiated(codes, axis_hz)
+            return self._received(weights, axis_hz, turntable_deg, tilt_deg, probe=probe)
+
+        samples = recorded(
+            period, transmitter, receiver, count, response, self.impairments, self._noise_rng
+        )
+        self._sweeps += 1
+        return samples
 
     def outputs(
         self,
@@ -144,21 +199,25 @@ class Physics:
         turntable_deg: float,
         tilt_deg: float,
         share_of_leakage: float = 1.0,
+        probe: int = 0,
     ) -> Complexes:
         errors = self.impairments
-        if self._is_signal_lost():
+        if self._is_signal_lost(probe):
             return np.zeros(len(axis_hz), dtype=np.complex128)
 
+        angle_deg = self._routes[probe].angle_deg(self._sweeps)
         field = self._seen_from(
-            weights, axis_hz, 0.0, turntable_deg, tilt_deg, self._probe_distance_m
+            weights, axis_hz, angle_deg, turntable_deg, tilt_deg, self._probe_distance_m
         )
         if self.horn_dbi is not None:
             # A horn is fed all the power, of which each element gets only its share.
             over_element = len(weights) * 10 ** ((self.horn_dbi - ELEMENT_GAIN_DBI) / 10)
             field = np.full_like(field, np.sqrt(over_element))
         elif errors.echo_db is not None:
-            echo = self._seen_from(weights, axis_hz, errors.echo_angle_deg, turntable_deg, tilt_deg)
+            wall_deg = angle_deg + errors.echo_angle_deg
+            echo = self._seen_from(weights, axis_hz, wall_deg, turntable_deg, tilt_deg)
             field += echo * _path(errors.echo_db, errors.echo_delay_s, axis_hz)
+        field *= 10 ** (-self.probes[probe].loss_db / 20)
         if errors.leakage_db is not None:
             field += share_of_leakage * _path(errors.leakage_db, -_LEAKAGE_LEAD_S, axis_hz)
 
@@ -166,16 +225,17 @@ class Physics:
         field *= np.exp(1j * np.radians(errors.drift_deg_per_sweep * self._sweeps))
         return field
 
-    def _is_signal_lost(self) -> bool:
-        first, end = self.impairments.signal_lost or (0, 0)
-        is_in_gap = first <= self._sweeps and (end is None or self._sweeps < end)
-        return is_in_gap or not self.is_connected
+    def _is_signal_lost(self, probe: int) -> bool:
+        gaps = filter(None, (self.impairments.signal_lost, self.probes[probe].signal_lost))
+        now = self._sweeps
+        is_in_gap = any(first <= now and (end is None or now < end) for first, end in gaps)
+        return is_in_gap or not self.is_connected or probe in self.unplugged
 
     def _seen_from(
         self,
         weights: Complexes,
         axis_hz: Floats,
-        beside_probe_deg: float,
+        angle_deg: float,
         turntable_deg: float,
         tilt_deg: float,
         distance_m: float | None = None,
@@ -184,7 +244,6 @@ class Physics:
 
         The point's angle and distance are from the array's middle, with the table at zero.
         """
-        angle_deg = self._probe_angle_deg + beside_probe_deg
         rotation = self._rotation(angle_deg + turntable_deg, tilt_deg)
         toward = rotation[:, 2]
         swing_m = rotation @ self._rotation(angle_deg, 0.0).T @ self._middle_m - self._middle_m

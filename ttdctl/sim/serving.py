@@ -63,8 +63,12 @@ class Serving:
         entry = {"bridge": driver_for(kind), "port": port}
         return entry | {"chip_selects": count} if count > 1 else entry
 
-    def analyzer(self, kind: str, scene: Scene, sweep_time_s: float, points: int) -> dict[str, Any]:
-        devices = make_analyzer_devices(kind, scene, self._faults, sweep_time_s=sweep_time_s)
+    def analyzer(
+        self, kind: str, scene: Scene, sweep_time_s: float, points: int, probes: int = 1
+    ) -> dict[str, Any]:
+        devices = make_analyzer_devices(
+            kind, scene, self._faults, sweep_time_s=sweep_time_s, probes=probes
+        )
         if kind in ON_SERIAL_PORTS:
             port = self.device("analyzer", devices["analyzer"])
             return {"dialect": kind, "resource": f"socket://127.0.0.1:{port}", "points": points}

@@ -38,9 +38,20 @@ NAMES = (*KINDS, "ms46122b", *ON_SERIAL_PORTS)
 
 
 def make_analyzer_devices(
-    kind: str, scene: Scene, faults: Faults, *, sweep_time_s: float = 0.0
+    kind: str, scene: Scene, faults: Faults, *, sweep_time_s: float = 0.0, probes: int = 1
 ) -> dict[str, SimVna | SimSpectrumAnalyzer | Generator | SimNanoVna | SimLiteVna]:
-    """Return the devices to serve, by name: "analyzer", and "generator" for a power-only kind."""
+    """Return the devices to serve, by name: "analyzer", and "generator" for a power-only kind.
+
+    With several probes, a family that has a model with more ports is that model.
+    """
+    if probes > 1 and kind in _VECTOR and _VECTOR[kind].most_ports > 2:
+        family = _VECTOR[kind]
+        if probes >= family.most_ports:
+            raise RequestError(
+                f"The simulated {kind} has at most {family.most_ports} ports, so it hears "
+                f"{family.most_ports - 1} probes. Use fewer, or simulate a pna."
+            )
+        return {"analyzer": family(scene, faults, sweep_time_s, ports=max(4, probes + 1))}
     vector = _VECTOR | ON_SERIAL_PORTS | {"ms46122b": TwoLevelShockLine}
     if kind in vector:
         return {"analyzer": vector[kind](scene, faults, sweep_time_s)}

@@ -13,6 +13,8 @@ class SimEna(NumberedTraceVna):
     """Sweeps freely on the internal trigger; on the bus trigger, once for each `TRIG:SING`."""
 
     identity = "Agilent Technologies,E5071C,SIMULATED,A.09.10"
+    multiport_identity = identity
+    most_ports = 4
     signs_numbers = True
     power_range_dbm = (-55.0, 10.0)
     max_points = 20_001
@@ -54,6 +56,7 @@ class SimCopperMountain(SimEna):
     """On a raw socket it sends text, whatever the format."""
 
     identity = "CMT, M5180, SIMULATED, 25.3.1/2"
+    multiport_identity = "CMT, C1420, SIMULATED, 25.3.1/2"
     signs_numbers = False
     max_points = 200_001
 

@@ -14,6 +14,7 @@ class SimFieldFox(NumberedTraceVna):
     identity = "Keysight Technologies,N9952A,SIMULATED,A.12.20"
     power_range_dbm = (-45.0, 10.0)
     max_points = 10_001
+    max_traces = 4
     max_averages = 100
     bandwidths_hz = (10.0, 30.0, 100.0, 300.0, 1e3, 1e4, 3e4, 1e5)
     preset_byte_order = "SWAP"

@@ -28,6 +28,11 @@ class Scene(Protocol):
     def s21(self, frequency_hz: NDArray[np.float64]) -> NDArray[np.complex128]:
         """Return one sweep, with its noise. Each call is one tick of drift."""
 
+    def transmissions(
+        self, frequency_hz: NDArray[np.float64], receivers: int
+    ) -> NDArray[np.complex128]:
+        """The same, with a row for each of S21, S31 and so on. A two-port never asks for it."""
+
 
 class _Busy(Exception):
     """The command has to wait for the operation under way, and so do all later commands."""

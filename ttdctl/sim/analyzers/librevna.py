@@ -6,7 +6,7 @@ import numpy as np
 
 from ttdctl.sim.analyzers.grammar import ScpiError, choice, clamped, whole
 from ttdctl.sim.analyzers.instrument import Reply
-from ttdctl.sim.analyzers.vna import SimVna, s_parameter
+from ttdctl.sim.analyzers.vna import SimVna
 
 _truth = choice("TRUE", "FALSE")
 
@@ -86,7 +86,7 @@ class SimLibreVna(SimVna):
         self.is_continuous = self.rf_on = False
 
     def _data(self, name: str) -> str:
-        numbers = self.values_of(s_parameter(name)).view(np.float64)
+        numbers = self.values_of(self.s_parameter(name)).view(np.float64)
         # No receiver repeats itself exactly, so even a noiseless scene moves in one last digit.
         smallest = np.argmin(np.abs(numbers))
         numbers[smallest] += self._triggers % 3 * (1.1e-5 * abs(numbers[smallest]) + 1e-15)

@@ -5,13 +5,15 @@ import numpy as np
 from ttdctl.sim.analyzers.grammar import ScpiError, boolean, choice, real, unquoted, whole
 from ttdctl.sim.analyzers.instrument import Reply
 from ttdctl.sim.analyzers.source import OTHER_USERS_POWER_DBM
-from ttdctl.sim.analyzers.vna import NamedTraceVna, s_parameter
+from ttdctl.sim.analyzers.vna import NamedTraceVna
 
 
 class SimPna(NamedTraceVna):
     """Channel 1 measures. Another user may have left a second channel sweeping, at high power."""
 
     identity = "Keysight Technologies,N5227B,SIMULATED,A.13.95.09"
+    multiport_identity = identity
+    most_ports = 9  # beyond four, with a test set
     signs_numbers = True
     preset_trace = "CH1_S11_1"
     extrapolates_correction = False
@@ -60,7 +62,7 @@ class SimPna(NamedTraceVna):
         self.on("SYSTem:ACTive:CHANnel?", lambda: self.show(1))
         self.on("SYSTem:CHANnels:CATalog?", lambda: _listed([1, *self.other_channels]))
         self.on("SYSTem:MEASurement:CATalog?", self._measurement_numbers)
-        self.on("SYSTem:CAPability:HARDware:PORTs:COUNt?", lambda: self.show(2))
+        self.on("SYSTem:CAPability:HARDware:PORTs:COUNt?", lambda: self.show(self.ports))
 
     def selected_data(self, kind: str = "SDATA") -> Reply:
         if choice("SDATa", "FDATa")(kind) == "FDAT" and self.display_format == "MLOG":
@@ -69,7 +71,7 @@ class SimPna(NamedTraceVna):
         return super().selected_data()
 
     def _modify(self, parameter: str) -> None:
-        self.traces[self.existing(self.selected)] = s_parameter(parameter)
+        self.traces[self.existing(self.selected)] = self.s_parameter(parameter)
 
     def _name(self, number: int) -> str:
         if not 1 <= number <= len(self.traces):
@@ -85,7 +87,7 @@ class SimPna(NamedTraceVna):
     def _define(self, name: str, parameter: str) -> None:
         if unquoted(name) in self.traces:
             raise ScpiError(-221)
-        self.traces[unquoted(name)] = s_parameter(parameter)
+        self.traces[unquoted(name)] = self.s_parameter(parameter)
 
     def _measurement_numbers(self, _channel: str = "1") -> str:
         return _listed(list(range(1, len(self.traces) + 1)))

@@ -19,6 +19,8 @@ class SimShockLine(NumberedTraceVna):
     """
 
     identity = "ANRITSU,MS46522B,SIMULATED,V2021.5.2"
+    multiport_identity = "ANRITSU,MS46524B,SIMULATED,V2021.5.2"
+    most_ports = 4
     max_points = 20_001
 
     def preset(self) -> None:
@@ -26,6 +28,7 @@ class SimShockLine(NumberedTraceVna):
         self.traces = {"1": "S11", "2": "S12", "3": "S21", "4": "S22"}
         self.hold, self.has_rf_in_hold, self.is_remote = "CONT", True, False
         self.port_2_dbm, self.channels = self.power_dbm, 1
+        self.port_3_dbm = self.port_4_dbm = self.power_dbm
 
     def leave_in_other_state(self) -> None:
         super().leave_in_other_state()
@@ -51,7 +54,9 @@ class SimShockLine(NumberedTraceVna):
 
     def add_power_commands(self) -> None:
         self.setting("SOURce1:POWer:PORT1", "power_dbm", clamped(*self.power_range_dbm))
-        self.setting("SOURce1:POWer:PORT2", "port_2_dbm", clamped(*self.power_range_dbm))
+        for port in range(2, self.ports + 1):
+            level = clamped(*self.power_range_dbm)
+            self.setting(f"SOURce1:POWer:PORT{port}", f"port_{port}_dbm", level)
 
     def finish_line(self) -> bytes:
         self.is_remote = True
@@ -60,7 +65,8 @@ class SimShockLine(NumberedTraceVna):
     def after_command(self) -> None:
         self.is_continuous = self.hold == "CONT"
         self.rf_on = self.is_continuous or self.has_rf_in_hold
-        self.uncoupled_port_dbm = None if self.corrected_sweep is None else self.port_2_dbm
+        others_dbm = (self.port_2_dbm, self.port_3_dbm, self.port_4_dbm)[: self.ports - 1]
+        self.uncoupled_port_dbm = None if self.corrected_sweep is None else max(others_dbm)
         super().after_command()
 
     def next_error(self) -> Reply:
@@ -97,6 +103,7 @@ class TwoLevelShockLine(SimShockLine):
     """An MS46122B, whose power is HIGH or LOW."""
 
     identity = "ANRITSU,MS46122B,SIMULATED,V2021.5.2"
+    most_ports = 2
 
     def preset(self) -> None:
         super().preset()

@@ -5,16 +5,16 @@ import numpy as np
 from ttdctl.numeric import Complexes, Floats
 from ttdctl.sim.analyzers import grammar
 from ttdctl.sim.analyzers.grammar import ScpiError, boolean, choice, clamped, unquoted, whole
-from ttdctl.sim.analyzers.instrument import Reply
+from ttdctl.sim.analyzers.instrument import Reply, Scene
 from ttdctl.sim.analyzers.source import OTHER_USERS_POWER_DBM, Source
 from ttdctl.sim.analyzers.sweeping import SweepingInstrument
+from ttdctl.sim.faults import Faults
 
-s_parameter = choice("S11", "S21", "S12", "S22")
-_REFLECTION = 0.1  # of both ports, so that reading the wrong trace shows
+_REFLECTION = 0.1  # of every port, so that reading the wrong trace shows
 
 
 class SimVna(SweepingInstrument, Source):
-    """A two-port with the scene from port 1 to port 2, and nothing the other way.
+    """The scene lies from port 1 to each other port, with nothing on any other path.
 
     Its frequency range is wider than the real model's, so that it can measure any board.
     Error correction is only a state here: it does not change the values.
@@ -28,6 +28,21 @@ class SimVna(SweepingInstrument, Source):
     preset_byte_order = "NORM"
     preset_trace = "1"
     extrapolates_correction = True  # otherwise a wider band turns it off
+    most_ports = 2  # of any model in the family
+    multiport_identity = ""
+
+    def __init__(
+        self, scene: Scene, faults: Faults, sweep_time_s: float = 0.0, *, ports: int = 2
+    ) -> None:
+        self.ports = ports
+        if ports > 2:
+            self.identity = self.multiport_identity
+        super().__init__(scene, faults, sweep_time_s)
+
+    def s_parameter(self, text: str) -> str:
+        """Read the name of an S-parameter between ports that this model has."""
+        ports = range(1, self.ports + 1)
+        return choice(*(f"S{to}{source}" for to in ports for source in ports))(text)
 
     def preset(self) -> None:
         self.start_hz, self.stop_hz, self.points, self.sweep_type = 1e7, 26.5e9, 201, "LIN"
@@ -110,18 +125,22 @@ class SimVna(SweepingInstrument, Source):
         return np.linspace(self.start_hz, stop_hz, self.points)
 
     def measure(self) -> Complexes:
+        """One value for each point; with more than two ports, a row of S21, S31 and so on."""
         if not self.rf_on:
             return np.zeros(self.points, complex)
+        if self.ports > 2:
+            return self.scene.transmissions(self.axis_hz(), self.ports - 1).T
         return np.asarray(self.scene.s21(self.axis_hz()), complex)
 
     def values_of(self, name: str) -> Complexes:
         """The complex data of a trace, also of one that was defined after the sweep."""
         if name not in self.traces:
             raise ScpiError(-221)
-        parameter = self.traces[name]
-        if parameter == "S21":
-            return self.trace().astype(complex)
-        return np.full(self.points, 0.0 if parameter == "S12" else _REFLECTION, complex)
+        to, source = map(int, self.traces[name][1:])
+        if source == 1 and to > 1:
+            values = self.trace()
+            return (values if values.ndim == 1 else values[:, to - 2]).astype(complex)
+        return np.full(self.points, _REFLECTION if to == source else 0.0, complex)
 
     def selected_data(self, kind: str = "SDATA") -> Reply:
         """Answer a query for the selected trace's complex data."""
@@ -165,6 +184,8 @@ class NamedTraceVna(SimVna):
 class NumberedTraceVna(SimVna):
     """A family whose traces are numbered from 1."""
 
+    max_traces = 16
+
     def add_commands(self) -> None:
         super().add_commands()
         self.on("CALCulate1:PARameter:COUNt", self._set_count)
@@ -181,11 +202,11 @@ class NumberedTraceVna(SimVna):
         return str(number)
 
     def _set_count(self, count: str) -> None:
-        names = map(str, range(1, whole(1, 4)(count) + 1))
+        names = map(str, range(1, whole(1, self.max_traces)(count) + 1))
         self.traces = {name: self.traces.get(name, "S11") for name in names}
 
     def _define(self, number: int, parameter: str) -> None:
-        self.traces[self._name(number)] = s_parameter(parameter)
+        self.traces[self._name(number)] = self.s_parameter(parameter)
 
     def _select(self, number: int) -> None:
         self.selected = self._name(number)

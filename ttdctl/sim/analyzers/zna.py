@@ -3,13 +3,15 @@
 import math
 
 from ttdctl.sim.analyzers.grammar import ScpiError, choice, unquoted, whole
-from ttdctl.sim.analyzers.vna import NamedTraceVna, s_parameter
+from ttdctl.sim.analyzers.vna import NamedTraceVna
 
 
 class SimZna(NamedTraceVna):
     """One `INIT` makes `SWE:COUN` sweeps. In CW mode the start frequency cannot be asked for."""
 
     identity = "Rohde-Schwarz,ZNA43-2Port,SIMULATED,2.82"
+    multiport_identity = "Rohde-Schwarz,ZNA43-4Port,SIMULATED,2.82"
+    most_ports = 4
     power_range_dbm = (-60.0, 13.0)
     max_averages = 1000
     preset_byte_order = "SWAP"
@@ -40,16 +42,16 @@ class SimZna(NamedTraceVna):
         self.on("[SENSe1]:CORRection:SSTate?", lambda: labels[self.correction()])
         self.on("INITiate1:[IMMediate]", self._initiate)
         self.on("INSTrument:NSELect?", lambda: "1")
-        self.on("INSTrument:PORT:COUNt?", lambda: "2")
+        self.on("INSTrument:PORT:COUNt?", lambda: str(self.ports))
 
     def _define(self, name: str, parameter: str) -> None:
         if parameter == unquoted(parameter):
             raise ScpiError(-104)
-        self.traces[unquoted(name)] = s_parameter(parameter)
+        self.traces[unquoted(name)] = self.s_parameter(parameter)
         self.selected = unquoted(name)
 
     def _redefine(self, name: str, parameter: str) -> None:
-        self.traces[self.existing(name)] = s_parameter(parameter)
+        self.traces[self.existing(name)] = self.s_parameter(parameter)
 
     def _display(self, name: str) -> None:
         self.existing(name)
