@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 from contextlib import ExitStack
 from threading import Event
-from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar, cast
 
 from ttdctl import plugins
 from ttdctl.errors import RequestError
@@ -14,6 +14,7 @@ from ttdctl.instruments.trace import Trace
 from ttdctl.numeric import Floats
 
 if TYPE_CHECKING:
+    from ttdctl.instruments.analyzers.pluto import Pluto
     from ttdctl.instruments.analyzers.stepped import ToneReceiver
     from ttdctl.instruments.settings import AnalyzerSettings
     from ttdctl.wire.port import Tap
@@ -108,6 +109,8 @@ def open_analyzer(
     driver = None if dialect is None else plugins.load("analyzers", dialect, _BUILT_IN)
     if settings.options and (driver is None or driver.__module__.startswith(_PACKAGE)):
         raise RequestError("The analyzer's `options` are only for plug-ins. Remove them.")
+    if settings.transmit and not hasattr(driver, "transmitter"):
+        raise RequestError("Only a Pluto has a transmitter of its own. Remove `transmit`.")
     with ExitStack() as on_failure:
         if driver is None or getattr(driver, "speaks_scpi", False):
             from ttdctl.instruments.scpi import open_scpi  # imports pyvisa, which is slow
@@ -136,6 +139,8 @@ def open_analyzer(
 def _with_source(receiver: ToneReceiver, settings: AnalyzerSettings, tap: Tap | None) -> Analyzer:
     from ttdctl.instruments.analyzers.stepped import FreeRunningSource, SteppedAnalyzer
 
+    if settings.transmit:
+        return SteppedAnalyzer(cast("Pluto", receiver).transmitter(), receiver, settings.averages)
     if settings.generator is None:
         return SteppedAnalyzer(FreeRunningSource(), receiver, settings.averages)
     from ttdctl.instruments.analyzers.generator import ScpiGenerator

@@ -8,7 +8,7 @@ from typing import TypeVar
 from ttdctl.errors import HardwareError, LinkTimeoutError, NoToneError, UnreachableError
 from ttdctl.wire.waiting import interrupted, pause
 
-__all__ = ["UnreachableError", "pause", "retry", "silence_is_final"]
+__all__ = ["Result", "UnreachableError", "pause", "retry", "silence_is_final"]
 
 logger = logging.getLogger(__name__)
 

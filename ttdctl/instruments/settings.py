@@ -46,6 +46,9 @@ class AnalyzerSettings(VisaSettings):
     channels: int | None = Field(None, ge=1, le=2)
     lo_hz: Annotated[Hertz, Field(gt=0)] | None = Field(None, alias="lo")
     silence_transmitter: bool = True  # False if the SDR's own transmitter is the source
+    transmit: bool = False  # True if ttdctl is to drive that transmitter
+    # The widest signal that the source can play and the receiver can capture.
+    iq_bandwidth_hz: Annotated[Hertz, Field(ge=5e6)] | None = Field(None, alias="iq_bandwidth")
     options: dict[str, Any] = Field(default_factory=dict)  # for plug-ins
 
     @property
@@ -71,6 +74,12 @@ class AnalyzerSettings(VisaSettings):
                 f"({self.max_power_dbm:g} dBm). Lower power, or raise max_power if the board "
                 "can take it."
             )
+        return self
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if self.transmit and self.generator is not None:
+            raise ValueError("`transmit` and `generator` each name a source. Remove one of them.")
         return self
 
 

@@ -20,7 +20,7 @@ from ttdctl.errors import (
     warn,
 )
 from ttdctl.instruments.hazard import HazardRecord, RecordsHazard
-from ttdctl.instruments.recovery import UnreachableError, pause, retry
+from ttdctl.instruments.recovery import Result, UnreachableError, pause, retry
 from ttdctl.instruments.settings import MAX_POINTS
 from ttdctl.instruments.trace import Trace
 from ttdctl.numeric import Floats
@@ -144,7 +144,7 @@ class SafeAnalyzer(RecordsHazard, ABC):
             )
         return span
 
-    def _safely(self, operation: Callable[[], NDArray[Any]]) -> NDArray[Any]:
+    def _safely(self, operation: Callable[[], Result]) -> Result:
         """Try again after a fault. If the last attempt fails in any way, turn RF off."""
         try:
             self._has_link_failed = False
