@@ -242,7 +242,7 @@ def test_a_run_must_say_whether_it_is_simulated(path):
         (lambda path: path.write_bytes(b""), "not a ttdctl run"),
         (lambda path: path.write_bytes(b"# Hz S RI R 50\n" * 99), "not a ttdctl run"),
         (lambda path: execute(path, "PRAGMA application_id = 7"), "not a ttdctl run"),
-        (lambda path: execute(path, "PRAGMA user_version = 4"), "format 4.*Upgrade"),
+        (lambda path: execute(path, "PRAGMA user_version = 5"), "format 5.*Upgrade"),
         (lambda path: path.write_bytes(path.read_bytes()[:5000]), "damaged"),
         (lambda path: execute(path, "DROP TABLE sweeps"), "damaged"),
         (lambda path: execute(path, "ALTER TABLE run DROP checksum"), "damaged"),

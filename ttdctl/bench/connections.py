@@ -5,7 +5,10 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
+from threading import Event
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
+
+import numpy as np
 
 from ttdctl.bench import last_resort
 from ttdctl.bench.front_end import BoardFrontEnd
@@ -27,6 +30,8 @@ from ttdctl.wire.port import Tap, replays_release
 if TYPE_CHECKING:
     from ttdctl.hal.calibration import Calibration
     from ttdctl.instruments.analyzer import Analyzer
+    from ttdctl.instruments.iq import CaptureRequest
+    from ttdctl.ofdm.capture import Capture
     from ttdctl.runs import RunInfo
 
 logger = logging.getLogger(__name__)
@@ -180,7 +185,7 @@ class Connections:
         return cast("Analyzer", self._analyzer)
 
     @contextmanager
-    def analyzer(self, points: int | None = None) -> Iterator[Sweeper]:
+    def analyzer(self, points: int | None = None, *, all_probes: bool = False) -> Iterator[Sweeper]:
         """Yield the analyzer, set to the band. RF is off again when the block ends.
 
         Giving `points` sets every setting afresh, as someone may have used the front panel.
@@ -190,6 +195,7 @@ class Connections:
             raise RequestError("One point cannot cover a band. Raise `points`, or give `width: 0`.")
         with self._analyzer.in_use():
             analyzer = self.open_analyzer()
+            self._choose_probes(all_probes)
             if band.is_one_tone:
                 from ttdctl.instruments.analyzer import AtOneTone
 
@@ -198,6 +204,27 @@ class Connections:
                 self._axis_hz = analyzer.configure(band.low_hz, band.high_hz, wanted)
             yield Sweeper(analyzer, self._axis_hz)
             self._analyzer.end()
+
+    @contextmanager
+    def analyzer_for_captures(self) -> Iterator[Sweeper]:
+        """As `analyzer`, for a job that takes no sweep. Each capture makes its own settings."""
+        with self._analyzer.in_use():
+            analyzer, self._axis_hz = self.open_analyzer(), None
+            yield Sweeper(analyzer, np.array([self._setup.board.band.center_hz]))
+            self._analyzer.end()
+
+    def check_captures(self) -> None:
+        """Refuse an analyzer that cannot play and record IQ samples. It must be open."""
+        if not hasattr(self._analyzer.driver, "capture"):
+            raise RequestError(
+                f"'{self.identity}' cannot play and capture a waveform. Use a Pluto, or a signal "
+                "analyzer with a `generator`, or record the signal with another program."
+            )
+
+    def capture(self, request: "CaptureRequest", stop: Event | None) -> "Capture":
+        """Play and record, inside the block of `analyzer` or `analyzer_for_captures`."""
+        self.check_captures()
+        return self._analyzer.capture(request, stop)
 
     @contextmanager
     def positioner(self) -> Iterator[Mount | None]:
@@ -231,6 +258,19 @@ class Connections:
 
         front_end = None if self.replays_release else BoardFrontEnd(self)
         return open_analyzer(self.analyzer_settings, tap, front_end)
+
+    def _choose_probes(self, all_probes: bool) -> None:
+        driver, probes = self._analyzer.driver, self._setup.settings.all_probes
+        others = tuple(probe.parameter for probe in probes[1:] if all_probes)
+        if others == getattr(driver, "other_parameters", ()):
+            return
+        if not getattr(driver, "hears_several_probes", False):
+            raise RequestError(
+                f"'{self.identity}' cannot hear several probes at once. `probes` needs a PNA, ENA, "
+                "ZNA, Copper Mountain or ShockLine with a port for each. Or give one `probe`, and "
+                "a positioner."
+            )
+        driver.other_parameters, self._axis_hz = others, None
 
     def _choose_lo(self) -> None:
         """The board and the receiver must agree on the LO, wherever the bench file gives it."""

@@ -24,7 +24,9 @@ from ttdctl.wire import waiting
 
 if TYPE_CHECKING:
     from ttdctl.instruments.analyzer import Analyzer
+    from ttdctl.instruments.iq import CaptureRequest
     from ttdctl.instruments.trace import Trace
+    from ttdctl.ofdm.capture import Capture
 
 logger = logging.getLogger(__name__)
 
@@ -165,6 +167,11 @@ class AnalyzerGuard(Guard):
         with self._starting():
             trace: Trace = self.driver.sweep(stop)
         return trace
+
+    def capture(self, request: "CaptureRequest", stop: threading.Event | None = None) -> "Capture":
+        with self._starting():
+            capture: Capture = self.driver.capture(request, stop)
+        return capture
 
     def _command_end(self) -> None:
         was_open = self.is_open

@@ -28,7 +28,9 @@ _UNIT = re.compile(r"_(deg_per_s|hz|deg|m|s|db|dbm)$")
 _LONGEST_SHOWN = 80
 
 
-def describe_job(setup: Setup, kind: str, request: dict[str, Any], points: int) -> RunInfo:
+def describe_job(
+    setup: Setup, kind: str, request: dict[str, Any], points: int, *, all_probes: bool = False
+) -> RunInfo:
     """Return the part of a run's header that is known before any link is opened."""
     board, settings = setup.board, setup.settings
     analyzer = settings.analyzer.model_dump(mode="json") if settings.analyzer else {}
@@ -47,6 +49,8 @@ def describe_job(setup: Setup, kind: str, request: dict[str, Any], points: int) 
         analyzer=analyzer | {"points": points},
         positioner_settings=table.model_dump(mode="json") if table else None,
     )
+    if all_probes and len(settings.all_probes) > 1:
+        facts["probes"] = [ProbeInfo(**dict(probe)) for probe in settings.all_probes]
     if setup.patterns and job_of(kind).uses_patterns:
         facts["patterns"] = setup.patterns.info
     if settings.coordinates:
@@ -104,6 +108,9 @@ def _fixed_settings(info: RunInfo) -> Iterator[tuple[str, object]]:
     yield "profile", {"fingerprint": fingerprint}
     yield from _section("band setting", info.band.model_dump() if info.band else {})
     yield from _section("probe setting", info.probe.model_dump())
+    yield "number of probes", len(info.probes) or 1
+    for index, probe in enumerate(info.probes):
+        yield from _section(f"setting of probe {index},", probe.model_dump())
     yield "set of coordinates", ", ".join(sorted(info.coordinates)) or "none"
     for name, device in info.coordinates.items():
         yield f"value of `{name}`", device.at

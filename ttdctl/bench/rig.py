@@ -11,16 +11,18 @@ from ttdctl.bench import provenance
 from ttdctl.bench.connections import Connections, Sweeper
 from ttdctl.bench.devices import Devices
 from ttdctl.bench.run_store import open_store
-from ttdctl.bench.runner import Meter, Runner, Take
+from ttdctl.bench.runner import Meter, Runner
 from ttdctl.bench.setup import Setup
 from ttdctl.direction import AZIMUTH, ELEVATION, Direction
-from ttdctl.errors import RequestError, StoppedError
+from ttdctl.errors import RequestError, StoppedError, warn
 from ttdctl.files.job import job
 from ttdctl.files.text import StrPath
+from ttdctl.instruments.iq import capture_width_hz
 from ttdctl.model.codes import Codes
 from ttdctl.ota.acquire import AS_IS, OnProgress, Plan, Reading
 from ttdctl.ota.signal import CHECK, SignalWatch, stands_above_noise
 from ttdctl.ota.signal.as_is import AsIsWatch
+from ttdctl.ota.signal.probes import ProbesWatch, Take, Watch
 from ttdctl.runs import Run, Sweep
 from ttdctl.runs.sweep import Place
 from ttdctl.runs.writer import check_size
@@ -40,6 +42,7 @@ class BenchRig:
         self._devices = Devices(setup, connections)
         self.profile, self.band = setup.board.profile, setup.board.band
         self.probe, self.calibration = setup.settings.probe, setup.board.calibration
+        self.probes = setup.settings.all_probes
         self.has_positioner = connections.turntable is not None
         self.source_files = setup.used_files
 
@@ -57,6 +60,10 @@ class BenchRig:
     @property
     def simulated(self) -> bool:
         return self._connections.is_simulated
+
+    @property
+    def capture_width_hz(self) -> float | None:
+        return capture_width_hz(self._connections.analyzer_settings)
 
     @property
     def sweep_time_s(self) -> float:
@@ -81,6 +88,9 @@ class BenchRig:
         references: int = 0,
         points: int | None = None,
         directions: Iterable[Direction] = (),
+        all_probes: bool = False,
+        moving: bool = False,
+        captures: int = 0,
         resume: bool = False,
         overwrite: bool = False,
         progress: OnProgress | None = None,
@@ -89,8 +99,9 @@ class BenchRig:
         points = points or self.points
         count = total if callable(total) else lambda: total
         planned = count()
-        check_size(planned + references, points, self.profile.n_elements)
-        info = provenance.describe_job(self._setup, kind, request, points)
+        traces = len(self.probes) if all_probes else 1
+        check_size(planned + references - captures, traces * points, self.profile.n_elements)
+        info = provenance.describe_job(self._setup, kind, request, points, all_probes=all_probes)
         with ExitStack() as held:
             held.enter_context(job(self.source_files))
             store = held.enter_context(open_store(out, resume=resume, overwrite=overwrite))
@@ -100,14 +111,22 @@ class BenchRig:
             reading = store.skip_stored(plan)
             if reading is None:
                 return store.finish()
-            self._check(reading)
+            self._check(reading, traces)
+            if not all_probes:
+                self._warn_of_unused_probes()
             if is_as_is := reading.codes is AS_IS:
                 held.enter_context(self._connections.leaving_array_alone())
             if store.earlier is not None:
                 self._connections.continue_run(store.earlier)
             # Before the analyzer, so that RF is off by the time the table returns to zero.
             held.enter_context(self._devices.in_job(is_resumed=store.count > 0, stop=stop))
-            sweeper = held.enter_context(self._connections.analyzer(points))
+            sweeper = held.enter_context(
+                self._connections.analyzer_for_captures()
+                if captures and captures == planned + references
+                else self._connections.analyzer(points, all_probes=all_probes)
+            )
+            if captures:
+                self._connections.check_captures()
             self._is_vector = sweeper.analyzer.is_vector  # a plan may ask while RF is on
             array = nullcontext() if is_as_is else self._connections.array()
             with self._connections.positioner(), array:
@@ -117,18 +136,13 @@ class BenchRig:
             for direction in stops:
                 self.check_angle(*direction)
             store.begin(info, sweeper.frequency_hz)
-            watch: Callable[[Take], SignalWatch | AsIsWatch] | None = None
-            if self._setup.settings.check_signal and is_as_is:
-                watch = AsIsWatch
-            elif self._setup.settings.check_signal and not self.replays_release:
-                watch = partial(
-                    SignalWatch,
-                    self._setup.board,
-                    probe=Direction(self.probe.angle_deg),
-                    front=self._front(),
-                    start=store.place,
-                    planned=planned + references,
-                )
+            watch: Callable[[Take], Watch] | None = None
+            can_check = not moving and (is_as_is or not self.replays_release)
+            if self._setup.settings.check_signal and can_check:
+                of_one = partial(self._watch, is_as_is, store.place, planned + references)
+                watch = partial(of_one, 0.0)
+                if info.probes:
+                    watch = partial(ProbesWatch, info.probes, of_one)
             meter = Meter(
                 store,
                 progress,
@@ -137,7 +151,7 @@ class BenchRig:
                 stops=len(stops),
                 expects_checks=watch is not None,
             )
-            take = partial(self._take, sweeper=sweeper, stop=stop)
+            take = partial(self._take, sweeper=sweeper, traces=traces, stop=stop)
             Runner(store, meter, take, self.apply, watch).run(plan, reading)
             return store.finish()
 
@@ -152,6 +166,7 @@ class BenchRig:
             store.check_same(info)
             if store.is_complete:
                 return store.finish()
+            self._warn_of_unused_probes()
             with devices.others_open(), links.analyzer() as sweeper, store.offering_to_resume():
 
                 def take(label: str) -> Sweep:
@@ -171,29 +186,73 @@ class BenchRig:
                     store.writer.append_check(sweeps[-1])
             return store.finish()
 
-    def _front(self) -> Direction | None:
-        """Return the direction nearest to boresight in which the table can put the probe."""
-        for angle_deg in (0.0, self.probe.angle_deg) if self.has_positioner else ():
+    def _warn_of_unused_probes(self) -> None:
+        if len(self.probes) > 1:
+            first = self.probes[0]
+            warn(
+                f"This job uses only the first of the {len(self.probes)} probes, at "
+                f"{first.angle_deg:g}° ({first.parameter})."
+            )
+
+    def _watch(
+        self, is_as_is: bool, start: Place, planned: int, offset_deg: float, take: Take
+    ) -> Watch:
+        if is_as_is:
+            return AsIsWatch(take)
+        return SignalWatch(
+            self._setup.board,
+            take,
+            probe=Direction(self.probe.angle_deg),
+            front=self._front(offset_deg),
+            start=start,
+            planned=planned,
+            offset_deg=offset_deg,
+        )
+
+    def _front(self, offset_deg: float) -> Direction | None:
+        """Return the stop nearest to boresight for a probe that stands this far from the first."""
+        for angle_deg in (0.0 - offset_deg, self.probe.angle_deg) if self.has_positioner else ():
             with suppress(RequestError):
                 self.check_angle(angle_deg)
                 return Direction(angle_deg)
         return None
 
-    def _check(self, reading: Reading) -> None:
+    def _check(self, reading: Reading, traces: int) -> None:
+        if traces > 1 and (reading.elevation_deg or reading.capture is not None):
+            raise RequestError(
+                "Several probes can be heard at once only in sweeps, at an elevation of 0°. "
+                "Give one `probe` in the bench file."
+            )
         if reading.codes is not AS_IS:
             reading.codes.check(self.profile)
         self._devices.check(reading.coordinates)
 
-    def _take(self, reading: Reading, sweeper: Sweeper, stop: threading.Event | None) -> Sweep:
+    def _take(
+        self, reading: Reading, sweeper: Sweeper, traces: int, stop: threading.Event | None
+    ) -> Sweep:
         if stop is not None and stop.is_set():
             raise StoppedError("Stopped on request.")
-        self._check(reading)
+        self._check(reading, traces)
         # Before the codes, since a coordinate such as a mode can change what they do.
         others = self._devices.set_others(reading.coordinates, stop)
         self.apply(reading.codes)
         reached = self._devices.turn(reading.coordinates, stop)
-        values, codes = sweeper.analyzer.sweep(stop).values, reading.stored_codes
-        sweep = Sweep(values, codes, reached.azimuth_deg, reading.label, other_coordinates=others)
+        capture = other_probes = None
+        if reading.capture is None:
+            trace = sweeper.analyzer.sweep(stop)
+            values, other_probes = trace.values, trace.other_probes if traces > 1 else None
+        else:
+            capture = self._connections.capture(reading.capture, stop)
+            values = capture.samples
+        sweep = Sweep(
+            values,
+            reading.stored_codes,
+            reached.azimuth_deg,
+            reading.label,
+            other_coordinates=others,
+            other_probes=other_probes,
+            capture=capture,
+        )
         mount = self._connections.turntable
         if reading.elevation_deg is None or mount is None or not mount.has_elevation:
             return sweep

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -45,7 +45,10 @@ class RunStore:
         self._earlier = writer.start if writer else None  # without its sweeps
         self._unsent: Iterator[Sweep] = iter(())
         self._unsent_references: Iterator[Sweep] = iter(())
+        self._unsent_captures: Iterator[Sweep] = iter(())
+        self._sent_captures = 0
         if writer is not None:
+            self._unsent_captures = writer.stored_captures()
             # Sweeps that showed no signal, and were cut off from their check, are taken again.
             good = writer.unproven or writer.place
             self._unsent = islice(writer.stored(), good.sweeps)
@@ -77,8 +80,8 @@ class RunStore:
 
     @property
     def count(self) -> int:
-        """How many sweeps are stored, without the reference sweeps."""
-        return self._writer.count if self._writer else 0
+        """How many sweeps and captures are stored, without the reference sweeps."""
+        return self._writer.count + self._writer.captures if self._writer else 0
 
     def check_same(self, info: RunInfo) -> None:
         if self._earlier is not None:
@@ -88,11 +91,14 @@ class RunStore:
         """Send the plan `last`, then the stored sweeps, and return the first reading still to take.
 
         Reference sweeps are matched apart from the rest, so a run that was started without them
-        gains them when it is resumed.
+        gains them when it is resumed. So are captures.
         """
-        while (reading := _next_reading(plan, last)) is not None:
-            last = next(self._unsent_references if reading.is_reference else self._unsent, None)
+        while (reading := self._send(plan, last)) is not None:
+            unsent = self._unsent_references if reading.is_reference else self._unsent
+            last = next(unsent if reading.capture is None else self._unsent_captures, None)
             if last is None:
+                if reading.capture is not None:
+                    return reading
                 if reading.is_reference and self.is_complete:
                     return None
                 if not reading.is_reference and next(self._unsent_references, None):
@@ -100,7 +106,7 @@ class RunStore:
                 return reading
             if (reading.stored_codes, reading.label) != (last.codes, last.label):
                 raise self._other_plan()
-        if next(self._unsent, None) or next(self._unsent_references, None):
+        if next(chain(self._unsent, self._unsent_references, self._unsent_captures), None):
             raise self._other_plan()
         return None
 
@@ -170,6 +176,18 @@ class RunStore:
                 resuming = argument("resume", True)
                 error.add_note(f"The sweeps so far are in {self._file}; add {resuming} to go on.")
             raise
+
+    def _send(self, plan: Plan, last: Sweep | None) -> Reading | None:
+        if last is None or last.capture is None or self.is_complete:
+            return _next_reading(plan, last)
+        with self.offering_to_resume():
+            try:
+                reading = _next_reading(plan, last)
+            except TtdError:  # left in place, the capture would stop every resumed run too
+                self.writer.doubt_captures(self._sent_captures)
+                raise
+        self._sent_captures += 1
+        return reading
 
     def _other_plan(self) -> RequestError:
         return RequestError(

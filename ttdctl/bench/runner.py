@@ -19,19 +19,9 @@ from ttdctl.errors import (
 )
 from ttdctl.model.codes import Codes
 from ttdctl.ota.acquire import EverySweep, OnProgress, Plan, Progress, Reading
-from ttdctl.ota.signal import SignalWatch
-from ttdctl.ota.signal.as_is import NOT_REPEATED, AsIsWatch
+from ttdctl.ota.signal.probes import Take, Watch
 from ttdctl.runs import Sweep
 from ttdctl.wire import waiting
-
-Take = Callable[[Reading], Sweep]
-
-_LOST = (
-    "The array's signal was lost, or is too weak to see: what the receiver got did not change with "
-    "the board's codes, beyond the noise. Check the cables, the source and the board's supply. If "
-    "all is well, raise the SNR with more power or a narrower IF bandwidth."
-)
-
 
 _SAME_STOP_DEG = 0.02  # a table's reported angle can flicker by this much
 _RECENT_TURNS = 15
@@ -88,7 +78,7 @@ class Meter:
         self._pace.note(sweep.direction)
         if self._progress is None or (is_other and not isinstance(self._progress, EverySweep)):
             return
-        (done, references), taken = self._store.place, self._store.taken
+        done, references, taken = self._store.count, self._store.place.references, self._store.taken
         left = max(self._total() - done, 0)
         other_left = max(self._references - references, 0)
         if left or isinstance(self._progress, EverySweep):  # else this is the last report
@@ -112,7 +102,7 @@ class Runner:
         meter: Meter,
         take: Take,
         apply: Callable[[Codes], None],
-        make_watch: Callable[[Take], SignalWatch | AsIsWatch] | None,
+        make_watch: Callable[[Take], Watch] | None,
     ) -> None:
         self._store, self._meter, self._take_reading, self._apply = store, meter, take, apply
         self._watch = make_watch(self._take_check) if make_watch else None
@@ -122,7 +112,7 @@ class Runner:
             with self._store.offering_to_resume():
                 sweep = self._take(reading)
                 self._store.writer.append(sweep, is_reference=reading.is_reference)
-                if self._watch is not None:
+                if self._watch is not None and reading.capture is None:
                     self._watch.see(reading, sweep, self._store.place)
                     self._store.writer.mark_unproven(self._watch.unproven)
                 self._meter.report(sweep, is_other=reading.is_reference)
@@ -157,8 +147,7 @@ class Runner:
         with self._store.offering_to_resume():
             try:
                 if not self._watch.check(upcoming):
-                    cause = NOT_REPEATED if isinstance(self._watch, AsIsWatch) else _LOST
-                    raise self._store.lose_signal(self._watch.proven, cause)
+                    raise self._store.lose_signal(self._watch.proven, self._watch.cause)
                 self._store.writer.mark_unproven(self._watch.unproven)
             except (SignalLostError, StoppedError, KeyboardInterrupt) as error:
                 try:

@@ -1,5 +1,6 @@
 """A bench file: its keys, and the profile and calibration that it names, checked together."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 REFERENCE_PROFILE = "ttd16-28ghz"
+_MAX_PROBES = 8  # on ports 2 to 9
 # Findings of a calibration that it reports and cannot mend.
 _NOT_CORRECTED = ("mirrored_axis", "swapped_elements", "bits_do_not_add")
 
@@ -51,6 +53,23 @@ class ProbeSettings(Section):
     distance_m: Annotated[Metres, Field(gt=0)] | None = Field(None, alias="distance")
 
 
+class PortProbeSettings(ProbeSettings):
+    """One of several probes, with the S-parameter by which the analyzer hears it."""
+
+    angle_deg: Degrees = Field(alias="angle", ge=-90, le=90)
+    parameter: str
+
+    @field_validator("parameter")
+    @classmethod
+    def _is_transmission(cls, parameter: str) -> str:
+        # It goes into SCPI commands, so nothing else may pass.
+        if not re.fullmatch(r"[Ss]([1-9])(?!\1)[1-9]", parameter.strip()):
+            raise ValueError(
+                f"{parameter[:20]!r} is not a path between two ports. Write one such as S31."
+            )
+        return parameter.strip().upper()
+
+
 class BenchSettings(Section):
     version: Literal[1] = 1
     profile: str
@@ -62,6 +81,7 @@ class BenchSettings(Section):
     controller: dict[str, Any] | None = None  # each kind of controller parses its own
     analyzer: AnalyzerSettings | None = None
     probe: ProbeSettings = Field(default_factory=lambda: ProbeSettings.model_validate({}))
+    probes: list[PortProbeSettings] | None = Field(None, min_length=1, max_length=_MAX_PROBES)
     positioner: PositionerSettings | None = None
     coordinates: dict[str, CoordinateSettings] = Field(default_factory=dict)  # by name
     check_signal: bool = True  # off only to measure what is not a signal, such as the noise floor
@@ -71,6 +91,29 @@ class BenchSettings(Section):
     @classmethod
     def _as_a_set(cls, files: object) -> object:
         return files if isinstance(files, list) else [] if files is None else [files]
+
+    @field_validator("probes")
+    @classmethod
+    def _share_one_port(
+        cls, probes: list[PortProbeSettings] | None
+    ) -> list[PortProbeSettings] | None:
+        parameters = [probe.parameter for probe in probes or ()]
+        if twice := [each for each in parameters if parameters.count(each) > 1]:
+            raise ValueError(f"two probes have {twice[0]}. Give each a port of its own.")
+        if all(len({each[place] for each in parameters}) > 1 for place in (1, 2)):
+            raise ValueError(
+                f"{', '.join(parameters)} do not share the array's port. Write such as S21 and "
+                "S31 if the array transmits, or S12 and S13 if it receives."
+            )
+        return probes
+
+    @property
+    def all_probes(self) -> tuple[PortProbeSettings, ...]:
+        """The `probes`, or else the one `probe`."""
+        if self.probes:
+            return tuple(self.probes)
+        parameter = self.analyzer.parameter if self.analyzer else "S21"
+        return (PortProbeSettings.model_construct(**dict(self.probe), parameter=parameter),)
 
     @property
     def usual_coordinates(self) -> Coordinates:
@@ -119,7 +162,7 @@ class Setup:
     ) -> Self:
         """Paths start in `folder`. The other arguments, where given, override the document."""
         check_version(document, FORMAT_VERSION)
-        settings = validate(BenchSettings, document)
+        settings = _with_first_probe(validate(BenchSettings, document), document)
         with blame(document, "profile", name_key=False):
             profile = profile or load_profile(settings.profile, relative_to=folder)
         if named_controller := find_controller(document, profile):
@@ -230,6 +273,25 @@ def load_board(
     given = _patterns(patterns, loaded)
     field = given.patterns if given else None
     return Board(loaded, band, _calibration(calibration, {}, loaded, band), patterns=field)
+
+
+def _with_first_probe(settings: BenchSettings, document: Document) -> BenchSettings:
+    """Fill in `probe` and the analyzer's `parameter`, for the jobs that use one probe."""
+    if settings.probes is None:
+        return settings
+    first, analyzer = settings.probes[0], settings.analyzer
+    if "probe" in settings.model_fields_set:
+        raise document.error(["probe"], "`probes` takes the place of `probe`. Remove `probe`.")
+    for name in settings.coordinates.keys() & {"probe", "probe_angle_deg", "probe_parameter"}:
+        message = "with `probes`, a run already uses this name. Choose another."
+        raise document.error(["coordinates", name], message)
+    if analyzer is not None:
+        if "parameter" in analyzer.model_fields_set and analyzer.parameter != first.parameter:
+            message = "each of `probes` has its own `parameter`. Remove this one."
+            raise document.error(["analyzer", "parameter"], message)
+        analyzer = analyzer.model_copy(update={"parameter": first.parameter})
+    probe = ProbeSettings.model_construct(angle_deg=first.angle_deg, distance_m=first.distance_m)
+    return settings.model_copy(update={"probe": probe, "analyzer": analyzer})
 
 
 def _band(

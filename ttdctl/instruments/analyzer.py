@@ -199,4 +199,5 @@ class AtOneTone:
 
     def sweep(self, stop: Event | None = None) -> Trace:
         trace = self._analyzer.sweep(stop)
-        return Trace(trace.frequency_hz[:1], trace.values[:1], trace.parameter)
+        others = None if trace.other_probes is None else trace.other_probes[:, :1]
+        return Trace(trace.frequency_hz[:1], trace.values[:1], trace.parameter, others)

@@ -24,6 +24,7 @@ class Trace(Displayed):
     frequency_hz: NDArray[np.float64]
     values: NDArray[Any]
     parameter: str
+    other_probes: NDArray[Any] | None = None  # what further ports heard in the same sweep
 
     def __repr__(self) -> str:
         ends_hz = (*self.frequency_hz[:1], *self.frequency_hz[-1:])

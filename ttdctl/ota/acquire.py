@@ -1,7 +1,7 @@
 """A plan is a generator of readings, and touches no hardware. A rig takes and stores them."""
 
 import threading
-from collections.abc import Callable, Generator, Iterable, Mapping
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from types import EllipsisType
 from typing import TYPE_CHECKING, Any, Protocol, TypedDict, TypeVar, cast
@@ -12,9 +12,11 @@ from ttdctl.files.text import StrPath
 from ttdctl.model.codes import Codes
 from ttdctl.profiles import Profile
 from ttdctl.runs import Run, Sweep
+from ttdctl.runs.sweep import Probe as Probe
 
 if TYPE_CHECKING:
     from ttdctl.hal.calibration import Calibration
+    from ttdctl.instruments.iq import CaptureRequest
 
 # In place of a reading's codes: whatever the board holds. A plan that starts so keeps to it, and
 # the array is sent nothing.
@@ -30,12 +32,17 @@ class Reading:
     Any other coordinate that is left out has the value that the bench file gives it.
 
     A reference sweep goes to `Run.reference_sweeps`, and is left out of `total`.
+
+    With `capture`, the bench plays a waveform and records IQ samples in place of a sweep. They go
+    to `Run.captures`. The plan must judge them itself: if it raises an error on being sent a
+    capture, that capture is put in doubt, and a resumed run takes it again.
     """
 
     codes: Codes
     label: str
     is_reference: bool
     coordinates: Coordinates
+    capture: "CaptureRequest | None"
 
     def __init__(
         self,
@@ -46,6 +53,7 @@ class Reading:
         elevation_deg: float | EllipsisType | None = ...,
         *,
         coordinates: Coordinates | None = None,
+        capture: "CaptureRequest | None" = None,
     ) -> None:
         named = dict(coordinates or {})
         for name, value in ((AZIMUTH, angle_deg), (ELEVATION, elevation_deg)):
@@ -57,6 +65,7 @@ class Reading:
         object.__setattr__(self, "label", label)
         object.__setattr__(self, "is_reference", is_reference)
         object.__setattr__(self, "coordinates", named)
+        object.__setattr__(self, "capture", capture)
 
     @property
     def stored_codes(self) -> dict[str, list[int]]:
@@ -134,15 +143,6 @@ def keywords_for(group: type[_Options], options: Mapping[str, object]) -> _Optio
     return cast(_Options, {key: options[key] for key in options if key in group.__annotations__})
 
 
-class Probe(Protocol):
-    """Where the probe antenna stands while the positioner is at zero."""
-
-    @property
-    def angle_deg(self) -> float: ...
-    @property
-    def distance_m(self) -> float | None: ...
-
-
 class Rig(Protocol):
     """All that a plan may know of a bench."""
 
@@ -152,6 +152,8 @@ class Rig(Protocol):
     def band(self) -> Band: ...
     @property
     def probe(self) -> Probe: ...
+    @property
+    def probes(self) -> Sequence[Probe]: ...  # `probe` is the first, and often the only one
     @property
     def has_positioner(self) -> bool: ...
     @property
@@ -166,6 +168,10 @@ class Rig(Protocol):
     @property
     def replays_release(self) -> bool:
         """Whether a recording of format 1 stands in for the bench, so the readings must be its."""
+
+    @property
+    def capture_width_hz(self) -> float | None:
+        """The widest window that one capture takes, or None for any waveform whole."""
 
     @property
     def sweep_time_s(self) -> float:
@@ -188,6 +194,9 @@ class Rig(Protocol):
         references: int = 0,
         points: int | None = None,
         directions: Iterable[Direction] = (),
+        all_probes: bool = False,
+        moving: bool = False,
+        captures: int = 0,
         resume: bool = False,
         overwrite: bool = False,
         progress: OnProgress | None = None,
@@ -198,6 +207,13 @@ class Rig(Protocol):
         `directions` are checked once the positioner has answered, before it moves. `total` counts
         the plan's sweeps without its `references`; a plan that can grow gives a function.
         If the array's signal is lost, this raises `SignalLostError`.
+
+        Args:
+            all_probes: Each sweep holds the trace of every one of `probes`, from one trigger.
+                A reading's angle is still the first probe's.
+            moving: The probes move, so no sweep can be repeated and the signal is not checked.
+                The plan must itself tell when it hears nothing.
+            captures: How many of the `total` readings are IQ captures.
         """
 
     def acquire_without_board(

@@ -32,6 +32,7 @@ class ProbeInfo(HeaderPart):
 
     angle_deg: float = 0.0
     distance_m: float | None = None
+    parameter: str | None = None  # the S-parameter that hears it, if it is one of several
 
 
 class PatternsInfo(HeaderPart):
@@ -61,6 +62,7 @@ class RunFacts(TypedDict, total=False):
     patterns: PatternsInfo | None
     band: BandInfo | None
     probe: ProbeInfo
+    probes: list[ProbeInfo]
     instrument: str | None
     analyzer: dict[str, Any]
     conditions: dict[str, str | float]
@@ -83,6 +85,7 @@ class RunInfo(HeaderPart):
     patterns: PatternsInfo | None = None
     band: BandInfo | None = None
     probe: ProbeInfo = Field(default_factory=ProbeInfo)
+    probes: list[ProbeInfo] = Field(default_factory=list)  # if each sweep is of several
     instrument: str | None = None  # the identity of the analyzer, and of its generator
     analyzer: dict[str, Any] = Field(default_factory=dict)  # the bench file's section
     conditions: dict[str, str | float] = Field(default_factory=dict)  # as the analyzer reported

@@ -4,16 +4,21 @@ import json
 import sqlite3
 import zlib
 from collections.abc import Callable
+from dataclasses import fields
 from math import prod
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ttdctl.runs.sweep import Sweep
 
+if TYPE_CHECKING:
+    from ttdctl.ofdm.capture import Capture
+
 APPLICATION_ID = int.from_bytes(b"TTDR")
-VERSION = 3  # a run stays at 1 until it has a sweep that needs some of `_ADDED_COLUMNS`
+VERSION = 4  # a run stays at 1 until it has a sweep that needs some of `_ADDED_COLUMNS`
 MAX_BYTES = 4 * 2**30  # of a file
 MAX_SWEEP_BYTES = MAX_BYTES // 2  # of its rows, which can leave half of each page empty
 BUSY_TIMEOUT_S = 5.0
@@ -26,7 +31,17 @@ SWEEPS = "sweeps"
 REFERENCE_SWEEPS = "reference_sweeps"
 CHECK_SWEEPS = "check_sweeps"
 DOUBTFUL_SWEEPS = "doubtful_sweeps"
-SWEEP_TABLES = (SWEEPS, REFERENCE_SWEEPS, CHECK_SWEEPS, DOUBTFUL_SWEEPS)  # each a field of `Run`
+CAPTURES = "captures"
+DOUBTFUL_CAPTURES = "doubtful_captures"
+# Each is a field of `Run`.
+SWEEP_TABLES = (
+    SWEEPS,
+    REFERENCE_SWEEPS,
+    CHECK_SWEEPS,
+    DOUBTFUL_SWEEPS,
+    CAPTURES,
+    DOUBTFUL_CAPTURES,
+)
 
 UNPROVEN = "unproven"
 CREATE_UNPROVEN = f"""CREATE TABLE IF NOT EXISTS {UNPROVEN} (
@@ -61,7 +76,13 @@ CREATE TABLE run (
 """
 
 # Each with the format that added it. The checksum covers those that a row fills.
-_ADDED_COLUMNS = (("elevation_deg REAL", 2), ("axes_deg TEXT", 2), ("coordinates TEXT", 3))
+_ADDED_COLUMNS = (
+    ("elevation_deg REAL", 2),
+    ("axes_deg TEXT", 2),
+    ("coordinates TEXT", 3),
+    ("other_probes BLOB", 4),
+    ("capture TEXT", 4),
+)
 _FIRST_WIDTH = 7  # of a table in format 1
 
 SweepRow = tuple[Any, ...]
@@ -137,16 +158,34 @@ def _plain(value: Any) -> object:
 
 
 def to_row(number: int, sweep: Sweep) -> SweepRow:
-    trace = np.asarray(sweep.values, "<c16" if np.iscomplexobj(sweep.values) else "<f8").tobytes()
+    dtype = "<c16" if np.iscomplexobj(sweep.values) else "<f8"
+    trace = np.asarray(sweep.values, dtype).tobytes()
     angle_deg = float(sweep.angle_deg) + 0.0  # SQLite would drop the sign of -0.0
     label = sweep.label.encode(errors="replace").decode()  # a file's name need not be Unicode
     columns = (number, sweep.utc, label, angle_deg, to_json(sweep.codes), trace)
-    added: tuple[object, ...] = ()
-    if sweep.elevation_deg or sweep.axes_deg:
-        added = (float(sweep.elevation_deg) + 0.0, to_json(sweep.axes_deg))
-    if sweep.other_coordinates:
-        added = (*(added or (None, None)), to_json(dict(sweep.other_coordinates)))
+    is_tilted = sweep.elevation_deg or sweep.axes_deg
+    added: SweepRow = (
+        float(sweep.elevation_deg) + 0.0 if is_tilted else None,
+        to_json(sweep.axes_deg) if is_tilted else None,
+        to_json(dict(sweep.other_coordinates)) if sweep.other_coordinates else None,
+        None if sweep.other_probes is None else np.asarray(sweep.other_probes, dtype).tobytes(),
+        None if sweep.capture is None else _describe(sweep.capture),
+    )
+    while added and added[-1] is None:  # so that the run keeps the oldest format that holds it
+        added = added[:-1]
     return (*columns, checksum(*columns, *_filled(added)), *added)
+
+
+def _describe(capture: "Capture") -> str:
+    """Return all of a capture but its samples, which are the row's trace."""
+    names = (field.name for field in fields(capture) if field.name != "samples")
+    return to_json({name: getattr(capture, name) for name in names})
+
+
+def _capture_of(samples: NDArray[Any], description: str) -> "Capture":
+    from ttdctl.ofdm.capture import Capture
+
+    return Capture(samples, **json.loads(description))
 
 
 def is_intact(row: SweepRow) -> bool:
@@ -161,9 +200,12 @@ def from_row(
     row: SweepRow, shape: tuple[int, ...], parse_codes: Callable[[str], Any] = json.loads
 ) -> Sweep:
     _, utc, label, angle_deg, codes, trace, _ = row[:_FIRST_WIDTH]
-    elevation_deg, axes, others, *_ = (*row[_FIRST_WIDTH:], None, None, None)
+    added = (*row[_FIRST_WIDTH:], *[None] * len(_ADDED_COLUMNS))
+    elevation_deg, axes, others, probes, capture, *_ = added
+    dtype = "<f8" if len(trace) == 8 * prod(shape) and not capture else "<c16"
+    values = np.frombuffer(trace, dtype).reshape(-1 if capture else shape)
     return Sweep(
-        np.frombuffer(trace, "<f8" if len(trace) == 8 * prod(shape) else "<c16").reshape(shape),
+        values,
         parse_codes(codes),
         angle_deg,
         label,
@@ -171,6 +213,8 @@ def from_row(
         elevation_deg or 0.0,
         tuple(json.loads(axes)) if axes else (),
         json.loads(others) if others else {},
+        np.frombuffer(probes, dtype).reshape(-1, *shape) if probes else None,
+        _capture_of(values, capture) if capture else None,
     )
 
 

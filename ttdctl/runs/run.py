@@ -17,7 +17,7 @@ from ttdctl.files.job import UsedFile
 from ttdctl.model.beam_record import BeamRecord
 from ttdctl.numeric import Ints
 from ttdctl.runs.dataset import on_grid, stack, to_dataset, to_grid_dataset
-from ttdctl.runs.info import RunInfo
+from ttdctl.runs.info import ProbeInfo, RunInfo
 from ttdctl.runs.layout import SWEEP_TABLES, to_json
 from ttdctl.runs.scan import ScanInfo
 from ttdctl.runs.sweep import Sweep, utc_now
@@ -49,9 +49,14 @@ class Run(Displayed):
     check_sweeps: Sequence[Sweep] = field(default=(), repr=False)
     # Taken while the signal may have been lost, and so kept out of `sweeps` and `reference_sweeps`.
     doubtful_sweeps: Sequence[Sweep] = field(default=(), repr=False)
+    # Each has its IQ samples in `capture`. The doubtful ones are those that the job refused.
+    captures: Sequence[Sweep] = field(default=(), repr=False)
+    doubtful_captures: Sequence[Sweep] = field(default=(), repr=False)
 
     def __repr__(self) -> str:
         size = f"{len(self.sweeps)} {self.origin} sweeps of {len(self.frequency_hz)} points"
+        size += f" at {len(self.probes)} probes" * (len(self.probes) > 1)
+        size += f", {len(self.captures)} captures" * bool(self.captures)
         state = "" if self.is_complete else ", unfinished"
         return f"<Run {self.path.name!r}: {self.kind}, {size}{state}>"
 
@@ -79,7 +84,8 @@ class Run(Displayed):
         counts = {
             "for reference": len(self.reference_sweeps),
             "to check the signal": len(self.check_sweeps),
-            "in doubt and unused": len(self.doubtful_sweeps),
+            "in doubt and unused": len(self.doubtful_sweeps) + len(self.doubtful_captures),
+            "captured as IQ": len(self.captures),
         }
         listed = ", ".join(f"{count} {use}" for use, count in counts.items() if count)
         return f" (also {listed})" if listed else ""
@@ -116,7 +122,7 @@ class Run(Displayed):
 
     @cached_property
     def values(self) -> NDArray[Any]:
-        """All sweeps, with shape (sweeps, frequencies)."""
+        """All sweeps of the first probe, with shape (sweeps, frequencies)."""
         return stack(self.sweeps, len(self.frequency_hz), self.is_complex)
 
     @cached_property
@@ -126,6 +132,31 @@ class Run(Displayed):
     @cached_property
     def elevations_deg(self) -> NDArray[np.float64]:
         return np.array([sweep.elevation_deg for sweep in self.sweeps], dtype=float)
+
+    @property
+    def probes(self) -> list[ProbeInfo]:
+        """The probes that each sweep is of, in the order of `Sweep.by_probe`."""
+        return self.info.probes or [self.info.probe]
+
+    def probe(self, index: int) -> "Run":
+        """Return what one probe heard, as if it had measured alone. They count from 0."""
+        probes = self.probes
+        if not 0 <= index < len(probes):
+            raise RequestError(f"{self.path} has probes 0 to {len(probes) - 1}. Choose one.")
+        if len(probes) == 1:
+            return self
+        header = {key: value for key, value in self.header.items() if key != "probes"}
+        header["probe"] = probes[index].model_dump(exclude={"parameter"})
+        header["analyzer"] = self.info.analyzer | {"parameter": probes[index].parameter}
+        if self.scan is not None:
+            offset_deg = probes[index].angle_deg - probes[0].angle_deg
+            scan_deg = [round(angle_deg + offset_deg, 9) for angle_deg in self.scan.scan_deg]
+            header["request"] = self.info.request | {"scan_deg": scan_deg}
+        tables: dict[str, Any] = {
+            table: tuple(sweep.at_probe(index, probes) for sweep in getattr(self, table))
+            for table in SWEEP_TABLES
+        }
+        return replace(self, header=header, **tables)
 
     def beam(self, which: int | str) -> "Run":
         """Return one beam of a codebook's run, by index or name, as if it were measured alone."""

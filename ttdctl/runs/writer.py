@@ -43,6 +43,7 @@ class RunWriter:
 
     def __init__(self, path: Path, held: ExitStack, start: Run | None = None) -> None:
         self._counts = dict.fromkeys(layout.SWEEP_TABLES, 0)
+        self._bytes = 0
         self.is_complex: bool | None = None
         with reading(path):
             self._database = held.enter_context(closing(layout.connect(path)))
@@ -50,8 +51,7 @@ class RunWriter:
             self.start, final_count = (start, None) if start else read_header(self._database, path)
             for table in self._counts:
                 for sweep in read_sweeps(self._database, table, self.start):
-                    self._counts[table] += 1
-                    self.is_complex = np.iscomplexobj(sweep.values)
+                    self._count(table, sweep)
             self.unproven = read_unproven(self._database)
         check_count(self.start, self.count, final_count)
         self._is_complete = self.start.is_complete
@@ -100,6 +100,11 @@ class RunWriter:
         return self._counts[layout.SWEEPS]
 
     @property
+    def captures(self) -> int:
+        """How many IQ captures are stored."""
+        return self._counts[layout.CAPTURES]
+
+    @property
     def place(self) -> Place:
         """Where the next sweep goes."""
         return Place(self.count, self._counts[layout.REFERENCE_SWEEPS])
@@ -114,8 +119,12 @@ class RunWriter:
         table = _table(is_reference)
         return islice(self._read(table), self._counts[table])
 
+    def stored_captures(self) -> Iterator[Sweep]:
+        """As `stored`, for the IQ captures."""
+        return islice(self._read(layout.CAPTURES), self.captures)
+
     def append(self, sweep: Sweep, *, is_reference: bool = False) -> None:
-        self._append(_table(is_reference), sweep)
+        self._append(_table(is_reference) if sweep.capture is None else layout.CAPTURES, sweep)
 
     def append_check(self, sweep: Sweep) -> None:
         self._append(layout.CHECK_SWEEPS, sweep)
@@ -130,20 +139,11 @@ class RunWriter:
     def doubt(self, place: Place) -> int:
         """Move the sweeps from this place on to the doubtful ones, and return how many moved."""
         kept = dict(zip((layout.SWEEPS, layout.REFERENCE_SWEEPS), place, strict=True))
-        count = before = self._counts[layout.DOUBTFUL_SWEEPS]
-        with storing(self.start.path), self._database:
-            self._database.execute("BEGIN")  # so that a kill leaves each sweep in one table
-            for table, first in kept.items():
-                if first < self._counts[table]:
-                    for sweep in read_sweeps(self._database, table, self.start, first):
-                        row = layout.to_row(count, sweep)
-                        layout.insert(self._database, layout.DOUBTFUL_SWEEPS, row)
-                        count += 1
-                    self._database.execute(f"DELETE FROM {table} WHERE number >= ?", (first,))
-            self._write_unproven(None)
-        self._counts |= kept | {layout.DOUBTFUL_SWEEPS: count}
-        self.unproven = None
-        return count - before
+        return self._move(kept, layout.DOUBTFUL_SWEEPS, None)
+
+    def doubt_captures(self, first: int) -> None:
+        """Move the captures from this number on to the doubtful ones."""
+        self._move({layout.CAPTURES: first}, layout.DOUBTFUL_CAPTURES, self.unproven)
 
     def finish(self) -> None:
         """Record that every planned sweep is there."""
@@ -164,8 +164,29 @@ class RunWriter:
         self._check(sweep)
         with storing(self.start.path):
             layout.insert(self._database, table, layout.to_row(self._counts[table], sweep))
+        self._count(table, sweep)
+
+    def _count(self, table: str, sweep: Sweep) -> None:
         self._counts[table] += 1
-        self.is_complex = np.iscomplexobj(sweep.values)
+        self._bytes += _size_of(sweep)
+        if sweep.capture is None:
+            self.is_complex = np.iscomplexobj(sweep.values)
+
+    def _move(self, kept: dict[str, int], to: str, unproven: Place | None) -> int:
+        """Move all but the first `kept` rows of some tables, and return how many moved."""
+        count = before = self._counts[to]
+        with storing(self.start.path), self._database:
+            self._database.execute("BEGIN")  # so that a kill leaves each sweep in one table
+            for table, first in kept.items():
+                if first < self._counts[table]:
+                    for sweep in read_sweeps(self._database, table, self.start, first):
+                        layout.insert(self._database, to, layout.to_row(count, sweep))
+                        count += 1
+                    self._database.execute(f"DELETE FROM {table} WHERE number >= ?", (first,))
+            self._write_unproven(unproven)
+        self._counts |= kept | {to: count}
+        self.unproven = unproven
+        return count - before
 
     def _write_unproven(self, place: Place | None) -> None:
         self._database.execute(layout.CREATE_UNPROVEN)
@@ -208,17 +229,23 @@ class RunWriter:
         path, points = self.start.path, len(self.start.frequency_hz)
         if self._is_complete:
             raise RequestError(f"The run {path} is complete. Start another for more sweeps.")
-        if np.shape(sweep.values) != self.start.sweep_shape:
+        is_trace, probes = sweep.capture is None, len(self.start.header.get("probes") or [None])
+        if is_trace and np.shape(sweep.values) != self.start.sweep_shape:
             raise RequestError(
                 f"Each sweep of {path} has {points} points, and this one has "
                 f"{np.size(sweep.values)}. Start another run for other settings."
             )
+        if is_trace and len(sweep.by_probe) != probes:
+            raise RequestError(
+                f"Each sweep of {path} is of {probes} probes, and this one is of "
+                f"{len(sweep.by_probe)}. List them all as `probes` in the run's header."
+            )
         numbers = [value for value in sweep.coordinates.values() if not isinstance(value, str)]
-        if not (np.isfinite(sweep.values).all() and np.isfinite(numbers).all()):
+        if not (np.isfinite(sweep.by_probe).all() and np.isfinite(numbers).all()):
             raise RequestError(f"A sweep for {path} holds NaN or infinity. Measure it again.")
-        if self.is_complex not in (None, np.iscomplexobj(sweep.values)):
+        if is_trace and self.is_complex not in (None, np.iscomplexobj(sweep.values)):
             raise RequestError(f"The run {path} cannot mix S21 with power. Start another run.")
-        if (self.taken + 1) * sweep.values.nbytes > layout.MAX_SWEEP_BYTES:
+        if self._bytes + _size_of(sweep) > layout.MAX_SWEEP_BYTES:
             raise FileError(f"The run {path} is full. Measure fewer points, or in several runs.")
 
 
@@ -231,6 +258,10 @@ def check_size(sweeps: int, points: int, elements: int) -> None:
             f"a run is {layout.MAX_SWEEP_BYTES // 2**30} GiB. Lower the analyzer's `points`, or "
             "measure it in parts."
         )
+
+
+def _size_of(sweep: Sweep) -> int:
+    return sweep.by_probe.size * (_BYTES_A_POINT if np.iscomplexobj(sweep.values) else 8)
 
 
 def _table(is_reference: bool) -> str:

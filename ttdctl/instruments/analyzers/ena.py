@@ -21,8 +21,8 @@ class Ena(Vna):
     def set_up_channel(self) -> None:
         self.scpi.attempt("SENS1:SWE:TYPE LIN")  # from memory; the axis is checked later
         self.scpi.apply(
-            "CALC1:PAR:COUN 1",
-            f"CALC1:PAR1:DEF {self.parameter}",
+            f"CALC1:PAR:COUN {len(self.parameters)}",
+            *(f"CALC1:PAR{n}:DEF {parameter}" for n, parameter in enumerate(self.parameters, 1)),
             "CALC1:PAR1:SEL",
             "SENS1:AVER:STAT 0",
             *self.format_commands(),

@@ -21,6 +21,7 @@ class FieldFox(Vna):
     data_query = "CALC:DATA:SDATA?"
     axis_query = "FREQ:DATA?"
     settings_may_start_rf = True
+    hears_several_probes = False  # it has two ports
     _can_switch_off = True
     _level_is_set = False
 

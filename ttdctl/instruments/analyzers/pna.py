@@ -1,20 +1,21 @@
 """Keysight PNA, PNA-L, PNA-X, E5080 and P937x. Source: Keysight's VNA help, "Programming"."""
 
 from ttdctl.errors import warn
-from ttdctl.instruments.analyzers.vna import TRACE_NAME, Vna
+from ttdctl.instruments.analyzers.vna import TRACE_NAME, VnaWithNamedTraces, trace_name
 from ttdctl.instruments.replies import parse_names
 
 _SELECT = f"CALC1:PAR:SEL '{TRACE_NAME}'"
 _CORRECTION_STATES = {"NONE": "off", "MAST": "on", "MAIN": "on", "INT": "interpolated"}
 
 
-class Pna(Vna):
+class Pna(VnaWithNamedTraces):
     power_header = "SOUR:POW"
     rf_on_command = "OUTP ON"
     rf_off_command = "OUTP OFF"
     rf_query = "OUTP?"
     data_query = "CALC1:DATA? SDATA"
     axis_query = "CALC1:X?"
+    catalog_query = "CALC1:PAR:CAT:EXT?"
     averages_itself = True
 
     def ask_correction_state(self) -> str | None:
@@ -27,7 +28,8 @@ class Pna(Vna):
         super().set_power()
 
     def set_up_channel(self) -> None:
-        self._define_trace()
+        for trace, parameter in enumerate(self.parameters, 1):
+            self._define_trace(trace_name(trace), parameter)
         self._hold_other_channels()
         self.scpi.apply(_SELECT, "SENS1:SWE:TYPE LIN")
         self.borrowed.set("SENS1:SWE:MODE", "HOLD")
@@ -35,19 +37,18 @@ class Pna(Vna):
         self._set_averaging()
         self.scpi.apply("FORM REAL,64", "FORM:BORD SWAP")
 
-    def _define_trace(self) -> None:
+    def _define_trace(self, name: str, parameter: str) -> None:
         scpi = self.scpi
-        names = scpi.ask("CALC1:PAR:CAT:EXT?", parse_names)
-        defined = dict(zip(names[::2], names[1::2], strict=False)).get(TRACE_NAME)
-        if defined == self.parameter:
+        defined = self.ask_catalog().get(name)
+        if defined == parameter:
             return
         if defined is not None:
-            scpi.apply(f"CALC1:PAR:DEL '{TRACE_NAME}'")
-        scpi.apply(f"CALC1:PAR:EXT '{TRACE_NAME}',{self.parameter}")
+            scpi.apply(f"CALC1:PAR:DEL '{name}'")
+        scpi.apply(f"CALC1:PAR:EXT '{name}',{parameter}")
         # Showing the trace is optional, and fails if the window is missing or full.
         if (shown := scpi.ask_if_known("DISP:WIND:CAT?", _numbers)) is not None:
             free = min(set(range(1, len(shown) + 2)) - shown)
-            scpi.attempt(f"DISP:WIND:TRAC{free}:FEED '{TRACE_NAME}'")
+            scpi.attempt(f"DISP:WIND:TRAC{free}:FEED '{name}'")
 
     def _hold_other_channels(self) -> None:
         """Other channels have their own power, and would sweep at it as soon as RF is on."""

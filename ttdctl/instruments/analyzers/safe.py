@@ -89,7 +89,7 @@ class SafeAnalyzer(RecordsHazard, ABC):
 
     @abstractmethod
     def read(self, frequency_hz: Floats, stop: Event | None) -> NDArray[Any]:
-        """Trigger, wait, and return the new values."""
+        """Trigger, wait, and return the new values: a row for each probe, if there are several."""
 
     @abstractmethod
     def disconnect(self) -> None:
@@ -110,6 +110,8 @@ class SafeAnalyzer(RecordsHazard, ABC):
         if span is None:
             raise RequestError("The analyzer has no band yet. Call configure() before sweep().")
         values = self._safely(lambda: self._sweep_once(span, stop))
+        if values.ndim == 2:
+            return Trace(self._frequency_hz.copy(), values[0], self.parameter, values[1:])
         return Trace(self._frequency_hz.copy(), values, self.parameter)
 
     def rf_off(self) -> None:

@@ -1,5 +1,9 @@
 """Anritsu ShockLine and VectorStar. Sources: Anritsu's examples, and public drivers."""
 
+from typing import Any
+
+from numpy.typing import NDArray
+
 from ttdctl.errors import HardwareError, Hazard, HazardWarning, RequestError, warn
 from ttdctl.instruments.analyzers import readback
 from ttdctl.instruments.analyzers.vna import Vna
@@ -63,7 +67,9 @@ class ShockLine(Vna):
     def set_power(self) -> None:
         if self._level is None:
             # With full error correction the receiving port transmits too, so set its level.
-            readback.set_power(self.scpi, f"SOUR1:POW:PORT{self.parameter[1]}", self.settings)
+            ports = {*self.parameter[1], *"".join(each[1:] for each in self.other_parameters)}
+            for port in sorted(ports):
+                readback.set_power(self.scpi, f"SOUR1:POW:PORT{port}", self.settings)
             super().set_power()
         elif not (self.scpi.attempt(f"SOUR:POW {self._level}") and self._has_its_level()):
             raise HardwareError(
@@ -87,9 +93,15 @@ class ShockLine(Vna):
             )
         scpi.attempt("SENS1:SWE:TYP LIN")  # the axis is checked later
         scpi.apply("SENS1:AVER 0")
-        self.borrowed.set("CALC1:PAR1:DEF", self.parameter)
+        if self.other_parameters:
+            self.borrowed.set("CALC1:PAR:COUN", str(len(self.parameters)))
+        for trace, parameter in enumerate(self.parameters, 1):
+            self.borrowed.set(f"CALC1:PAR{trace}:DEF", parameter)
         self.borrowed.set("FORM:DATA", "REAL")  # even its text format comes inside a block
         self.borrowed.set("FORM:BORD", "SWAP")
+
+    def ask_trace(self, trace: int, count: int) -> NDArray[Any]:
+        return self.scpi.ask_numbers(f"CALC1:PAR{trace}:DATA:SDAT?", count)
 
     def give_back(self) -> None:
         if self.borrowed:

@@ -1,13 +1,13 @@
 """Rohde & Schwarz ZNA, ZNB and ZVA. Sources: R&S's examples; scikit-rf's and QCoDeS's drivers."""
 
-from ttdctl.instruments.analyzers.vna import TRACE_NAME, Vna
+from ttdctl.instruments.analyzers.vna import TRACE_NAME, VnaWithNamedTraces, trace_name
 from ttdctl.instruments.replies import parse_names
 
 _SELECT = f"CALC1:PAR:SEL '{TRACE_NAME}'"
 _CORRECTION_STATES = {"": "off", "CAL OFF": "off", "CAL": "on", "CAL INT": "interpolated"}
 
 
-class Zna(Vna):
+class Zna(VnaWithNamedTraces):
     bandwidth_header = "SENS1:BAND"
     rf_on_command = "OUTP1 ON"
     rf_off_command = "OUTP1 OFF"
@@ -15,7 +15,12 @@ class Zna(Vna):
     trigger_commands = (_SELECT, "SENS1:AVER:CLE", "INIT1:IMM")
     data_query = "CALC1:DATA? SDAT"
     axis_query = "CALC1:DATA:STIM?"
+    catalog_query = "CALC1:PAR:CAT?"
     averages_itself = True
+
+    def ask_catalog(self) -> dict[str, str]:
+        """It may give the names in capitals."""
+        return {name.lower(): parameter for name, parameter in super().ask_catalog().items()}
 
     def ask_correction_state(self) -> str | None:
         """The labels are from memory. One that we do not know says no more than "on"."""
@@ -31,12 +36,13 @@ class Zna(Vna):
 
     def set_up_channel(self) -> None:
         scpi, count = self.scpi, self.settings.averages
-        names = scpi.ask("CALC1:PAR:CAT?", parse_names)[::2]
-        if TRACE_NAME in map(str.lower, names):
-            scpi.apply(f"CALC1:PAR:MEAS '{TRACE_NAME}','{self.parameter}'")
-        else:
-            scpi.apply(f"CALC1:PAR:SDEF '{TRACE_NAME}','{self.parameter}'")
-            scpi.attempt(f"DISP:TRAC:EFE '{TRACE_NAME}'")  # showing the trace is optional
+        defined = self.ask_catalog()
+        for trace, parameter in enumerate(self.parameters, 1):
+            if (name := trace_name(trace)) in defined:
+                scpi.apply(f"CALC1:PAR:MEAS '{name}','{parameter}'")
+            else:
+                scpi.apply(f"CALC1:PAR:SDEF '{name}','{parameter}'")
+                scpi.attempt(f"DISP:TRAC:EFE '{name}'")  # showing the trace is optional
         scpi.apply(
             _SELECT,
             f"SENS1:AVER:COUN {count}",

@@ -8,7 +8,7 @@ from ttdctl.ota.signal.noise import Level, Noise, field_in, stands_above_noise
 from ttdctl.runs import Sweep
 from ttdctl.runs.sweep import Place
 
-NOT_REPEATED = (
+_NOT_REPEATED = (
     "A sweep could not be repeated, so the signal is missing, was lost or is too weak, or the beam "
     "changed meanwhile. Check the cables, the source, the board's supply, and that its elements "
     "are switched on."
@@ -32,6 +32,7 @@ class AsIsWatch:
     """
 
     proven = Place(0, 0)
+    cause = _NOT_REPEATED
 
     def __init__(self, take: Callable[[Reading], Sweep]) -> None:
         self._take = take

@@ -27,6 +27,12 @@ from ttdctl.runs.sweep import Place
 CHECK = "signal check"
 INTERVAL = 34  # the most sweeps from one proof to the next
 
+_LOST = (
+    "The array's signal was lost, or is too weak to see: what the receiver got did not change with "
+    "the board's codes, beyond the noise. Check the cables, the source and the board's supply. If "
+    "all is well, raise the SNR with more power or a narrower IF bandwidth."
+)
+
 _INTERVAL_BEHIND = 500  # there a check may have to turn the table
 _FIRST_PROOF_WITHIN = 8
 _BEHIND_COSINE = 0.2
@@ -81,7 +87,11 @@ class SignalWatch:
         front: Where to look if the signal cannot be found where the table stands.
         start: The place in the run of the first sweep to come.
         planned: How many sweeps the job takes in all.
+        offset_deg: How far the watched probe stands from the first. A reading's angle, `probe`
+            and `front` are all the first probe's.
     """
+
+    cause = _LOST
 
     def __init__(
         self,
@@ -92,8 +102,9 @@ class SignalWatch:
         front: Direction | None,
         start: Place,
         planned: int,
+        offset_deg: float = 0.0,
     ) -> None:
-        self._sweep = sweep
+        self._sweep, self._offset_deg = sweep, offset_deg
         self.proven = start  # if a check fails, the sweeps from here on are in doubt
         self.unproven: Place | None = None  # from here on, no sweep has shown a signal of its own
         self._board, self._probe, self._front, self._planned = board, probe, front, planned
@@ -175,7 +186,7 @@ class SignalWatch:
 
     def _prove(self, last: _Seen) -> bool:
         here, front = last.reading, self._front
-        can_turn = front is not None and front != last.direction
+        can_turn = front is not None and self._shifted(front) != last.direction
         strong = self._strong_state(last.direction)
         first = self._take(here, strong)
         if self._is_loud(first) and self._proves(first, last):
@@ -196,7 +207,7 @@ class SignalWatch:
             elevation_deg=elevation_deg,
             coordinates=here.coordinates,
         )
-        second = self._take(ahead, self._strong_state(front))
+        second = self._take(ahead, self._strong_state(self._shifted(front)))
         if not (self._compare(second, self._unlike(second), _QUICK_TURNS) or self._search(second)):
             return False
         return _is_behind(last.direction) or not self._was_lost(first)
@@ -260,7 +271,11 @@ class SignalWatch:
         return seen
 
     def _direction(self, reading: Reading) -> Direction:
-        return direction_in({AZIMUTH: self._probe.azimuth_deg, **reading.coordinates})
+        asked = direction_in({AZIMUTH: self._probe.azimuth_deg, **reading.coordinates})
+        return self._shifted(asked)
+
+    def _shifted(self, direction: Direction) -> Direction:
+        return Direction(direction.azimuth_deg + self._offset_deg, direction.elevation_deg)
 
     def _keep_if_strong(self, seen: _Seen) -> None:
         power = states.nominal_power(self._board, seen.reading.codes)
