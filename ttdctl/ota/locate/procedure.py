@@ -17,7 +17,7 @@ from ttdctl.model import ArrayModel
 from ttdctl.numeric import Floats, power_of
 from ttdctl.ota.acquire import Plan, Reading, Rig, RunOptions
 from ttdctl.ota.locate.match import Match, best_matches
-from ttdctl.ota.locate.sectors import rainbows, swept_sines
+from ttdctl.ota.locate.sectors import rainbows, swept_sines, tones_for
 from ttdctl.ota.scan import warn_of_range
 from ttdctl.ota.storing import kept_or_temporary
 from ttdctl.runs import Run
@@ -28,8 +28,6 @@ _MAX_MISFIT = 0.15
 _MAX_MISFIT_PER_BEAMWIDTH = 0.0125  # the fewer lobes a field holds, the likelier a chance match
 _RIVAL_RATIO = 2.0  # the second-best misfit must be this many times the best,
 _RIVAL_MARGIN = 0.02  # plus this much, so that two near-perfect fits count as ambiguous
-_TONES_PER_BEAMWIDTH = 8
-_FEWEST_TONES = 32  # with fewer, noise alone can match a prediction
 _MOST_USEFUL_TONES = 401
 
 
@@ -55,8 +53,17 @@ class LocateOptions(RunOptions, total=False):
 
 
 @dataclass(frozen=True)
+class ProbeLocation:
+    """Where the array sees one probe. `Location` explains the fields."""
+
+    angle_deg: float
+    uncertainty_deg: float
+    match: float
+
+
+@dataclass(frozen=True)
 class Location:
-    """Where the array sees the probe, with any positioner at zero."""
+    """Where the array sees the first probe, with any positioner at zero."""
 
     angle_deg: float
     uncertainty_deg: float  # one standard deviation, from the misfit
@@ -64,6 +71,7 @@ class Location:
     sweeps: int  # one for each sector
     simulated: bool
     calibrated: bool
+    probes: tuple[ProbeLocation, ...] = ()  # every probe, in the order of the bench file
 
 
 def locate(
@@ -74,14 +82,12 @@ def locate(
     field_deg: Sequence[float] = DEFAULT_FIELD_DEG,
     **options: Unpack[RunOptions],
 ) -> Location:
-    """Estimate the probe's azimuth. The angle that the bench file gives for it plays no part."""
+    """Estimate every probe's azimuth. The angles that the bench file gives play no part."""
     check_keywords(locate, options, RunOptions)
     request = LocateRequest.of(field_deg)
     low, high = swept_sines(board, request.field_deg)
     beams = rainbows(board, low, high)
-    beamwidth = beamwidth_in_sines(board.array, board.band.high_hz)
-    widest = max(np.ptp(beam.beam.target.sines) for beam in beams)
-    needed = max(int(_TONES_PER_BEAMWIDTH * widest / beamwidth), _FEWEST_TONES)
+    needed = tones_for(board, beams)
     warn_of_range(rig)
 
     def plan() -> Plan:
@@ -97,25 +103,45 @@ def locate(
             total=len(beams),
             # A power-only bench steps its tones one by one, so it gets as few as will do.
             points=max(needed, min(rig.points, _MOST_USEFUL_TONES)) if rig.is_vector else needed,
+            all_probes=True,
             **options,
         )
-    model = replace(board.model, distance_m=rig.probe.distance_m)
+    found, doubts = {}, {}
+    for index, probe in enumerate(rig.probes):
+        model = replace(board.model, distance_m=probe.distance_m)
+        try:
+            found[index] = _locate_one(run.probe(index), board, model, beams, (low, high))
+        except LimitError as doubt:
+            if len(rig.probes) == 1:
+                raise
+            doubts[index] = f"Probe {index + 1} ({probe.parameter}) was not found. {doubt}"
+    if doubts:
+        others = [f"Probe {n + 1} is at {each.angle_deg:z.2f}°." for n, each in found.items()]
+        raise LimitError("\n".join([*doubts.values(), *others]))
+    return Location(
+        angle_deg=found[0].angle_deg,
+        uncertainty_deg=found[0].uncertainty_deg,
+        match=found[0].match,
+        sweeps=len(beams),
+        simulated=run.simulated,
+        calibrated=board.calibration is not None,
+        probes=tuple(found.values()),
+    )
+
+
+def _locate_one(
+    run: Run, board: Board, model: ArrayModel, beams: list[Steering], swept: tuple[float, float]
+) -> ProbeLocation:
+    low, high = swept
+    beamwidth = beamwidth_in_sines(board.array, board.band.high_hz)
     best, *rivals = _match(run, model, beams, beamwidth)
-    is_calibrated = board.calibration is not None
     max_misfit = min(_MAX_MISFIT_PER_BEAMWIDTH * (high - low) / beamwidth, _MAX_MISFIT)
-    _check_fit(best, max_misfit, is_calibrated)
+    _check_fit(best, max_misfit, board.calibration is not None)
     if board.profile.phase is not None:
         _check_phase_sign(best, _match(run, _with_reversed_phase(model), beams, beamwidth))
     _check_alone(best, rivals, low, high)
     spread_deg = [_degrees(best.sine + side * best.sine_uncertainty) for side in (-1, 1)]
-    return Location(
-        angle_deg=_degrees(best.sine),
-        uncertainty_deg=(spread_deg[1] - spread_deg[0]) / 2,
-        match=1 - best.misfit,
-        sweeps=len(beams),
-        simulated=run.simulated,
-        calibrated=is_calibrated,
-    )
+    return ProbeLocation(_degrees(best.sine), (spread_deg[1] - spread_deg[0]) / 2, 1 - best.misfit)
 
 
 def _match(run: Run, model: ArrayModel, beams: list[Steering], beamwidth: float) -> list[Match]:

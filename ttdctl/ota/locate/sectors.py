@@ -14,6 +14,8 @@ MAX_SECTORS = 24
 _MARGIN_BEAMWIDTHS = 0.5  # so that a probe at the field's edge sees both flanks of the beam
 _NARROWEST_FIELD_BEAMWIDTHS = 5.0  # in less, the pattern has too few features to be recognised
 _BISECTIONS = 16
+_TONES_PER_BEAMWIDTH = 8
+_FEWEST_TONES = 32  # with fewer, noise alone can match a prediction
 
 
 def swept_sines(board: Board, field_deg: tuple[float, float]) -> tuple[float, float]:
@@ -54,6 +56,13 @@ def rainbows(board: Board, low: float, high: float) -> list[Steering]:
             too_little_hz = middle_hz
     ends = _sectors(band, enough_hz, low, high)
     return [board.plan(sines=np.clip(pair, -1, 1), method="rainbow") for pair in ends]
+
+
+def tones_for(board: Board, beams: list[Steering]) -> int:
+    """Return how many tones a sweep needs to show the lobes of these rainbows."""
+    widest = max(np.ptp(beam.beam.target.sines) for beam in beams)
+    beamwidth = beamwidth_in_sines(board.array, board.band.high_hz)
+    return max(int(_TONES_PER_BEAMWIDTH * widest / beamwidth), _FEWEST_TONES)
 
 
 def _sectors(band: Band, reach_hz: float, low: float, high: float) -> list[tuple[float, float]]:

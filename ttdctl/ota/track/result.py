@@ -1,0 +1,166 @@
+"""Where each user was, and for how much of the time it was served."""
+
+import math
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from ttdctl.analysis.job import Columns, Text
+from ttdctl.analysis.levels import level_unit, numbers_listed
+from ttdctl.analysis.prediction import band_of, model_of
+from ttdctl.numeric import Floats, decibels
+from ttdctl.ota.track.request import TrackRequest
+from ttdctl.ota.track.tracker import Tracker, TrackUpdate, UserState
+from ttdctl.runs import Run
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class TrackedUser:
+    """One user over a whole run. A figure that is not known is NaN."""
+
+    state: UserState  # at the end, as are the angle and its uncertainty
+    angle_deg: float
+    uncertainty_deg: float
+    share: float
+    tracked_pct: float  # of all sweeps, the searches included
+    losses: int
+    net_gain_db: float  # predicted: the mean over the sweeps in which it was tracked
+    level_db: float  # as swept in its own subband: the mean over all sweeps of the serving beam
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Tracking:
+    """What `track` returns. Arrays have shape (sweeps, users), with NaN for what is not known."""
+
+    run: Run
+    request: TrackRequest
+    updates: tuple[TrackUpdate, ...]
+
+    @classmethod
+    def of(cls, run: Run) -> Self:
+        """Follow the users through the stored sweeps again."""
+        request, distances_m = TrackRequest.stored_in(run), [p.distance_m for p in run.probes]
+        model = model_of(run, request.dead)
+        tracker = Tracker(model, band_of(run), len(run.frequency_hz), distances_m, request)
+        return cls(run, request, tuple(map(tracker.see, run.sweeps)))
+
+    def __repr__(self) -> str:
+        size = f"{len(self.updates)} {self.run.origin} sweeps"
+        return f"<Tracking: {len(self.users)} users, {len(self.lost)} lost, {size}>"
+
+    @property
+    def angles_deg(self) -> Floats:
+        return self._each("angle_deg")
+
+    @property
+    def uncertainties_deg(self) -> Floats:
+        return self._each("uncertainty_deg")
+
+    @property
+    def net_gain_db(self) -> Floats:
+        """Predicted, toward the estimated angles."""
+        return self._each("net_gain_db")
+
+    @property
+    def level_db(self) -> Floats:
+        return self._each("level_db")
+
+    @property
+    def search_sweeps(self) -> int:
+        return sum(update.is_search for update in self.updates)
+
+    @property
+    def calibrated(self) -> bool:
+        return self.run.info.calibration is not None
+
+    @cached_property
+    def users(self) -> tuple[TrackedUser, ...]:
+        users = []
+        for index, share in enumerate(self.request.shares):
+            fixes = [update.users[index] for update in self.updates]
+            states, last = [fix.state for fix in fixes], fixes[-1]
+            users.append(
+                TrackedUser(
+                    last.state,
+                    last.angle_deg,
+                    last.uncertainty_deg,
+                    share,
+                    tracked_pct=100 * states.count("tracked") / len(states),
+                    losses=sum(was != "lost" == now for was, now in pairwise(states)),
+                    net_gain_db=_mean_db([fix.net_gain_db for fix in fixes]),
+                    level_db=_mean_db([fix.level_db for fix in fixes]),
+                )
+            )
+        return tuple(users)
+
+    @property
+    def lost(self) -> list[int]:
+        """The users, counted from 0, who are lost at the end or were never tracked."""
+        return [n for n, u in enumerate(self.users) if u.state == "lost" or not u.tracked_pct]
+
+    @property
+    def lost_text(self) -> str:
+        if not self.lost:
+            return ""
+        who = "User {} is" if len(self.lost) == 1 else "Users {} are"
+        return (
+            f"{who.format(numbers_listed(n + 1 for n in self.lost))} lost. Check the cable, and "
+            "that the probe is inside the field and no faster than the speed that was given."
+        )
+
+    def columns(self) -> Columns:
+        def cells(name: str, decimals: int) -> list[str]:
+            values = (getattr(user, name) for user in self.users)
+            return [f"{v:z.{decimals}f}" if math.isfinite(v) else "-" for v in values]
+
+        return {
+            "user": [str(number) for number in range(1, len(self.users) + 1)],
+            "at the end": [user.state for user in self.users],
+            "angle (°)": cells("angle_deg", 2),
+            "± (°)": cells("uncertainty_deg", 2),
+            "tracked (%)": cells("tracked_pct", 0),
+            "losses": cells("losses", 0),
+            "predicted net gain (dB)": cells("net_gain_db", 2),
+            f"level ({level_unit(self.run)})": cells("level_db", 2),
+        }
+
+    def text(self) -> Text:
+        board = "calibrated" if self.calibrated else "uncalibrated"
+        sweeps = (
+            f"\n{len(self.updates)} {self.run.origin} sweeps ({board}), of which "
+            f"{self.search_sweeps} searched and served nobody."
+        )
+        return [self.columns(), sweeps, *filter(None, [self.lost_text])]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "users": [asdict(user) for user in self.users],
+            "lost": self.lost,
+            "sweeps": len(self.updates),
+            "search_sweeps": self.search_sweeps,
+            "simulated": self.run.simulated,
+            "calibrated": self.calibrated,
+            "updates": [update.to_dict() for update in self.updates],
+        }
+
+    def plot(self) -> "Figure":
+        """Draw each user's angle and level against time."""
+        from ttdctl.ota.track.page import tracks_figure
+        from ttdctl.report.drawing import house_style, labelled
+
+        with house_style():
+            return labelled(tracks_figure(self), simulated=self.run.simulated)
+
+    def _each(self, name: str) -> Floats:
+        return np.array([[getattr(fix, name) for fix in each.users] for each in self.updates])
+
+
+def _mean_db(values_db: list[float]) -> float:
+    powers = [10 ** (value_db / 10) for value_db in values_db if math.isfinite(value_db)]
+    return float(decibels(np.mean(powers))) if powers else math.nan
