@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.ota.calibration.rig import DirectRig, built_in
-from ttdctl import Band, Board, Impairments, LimitError, RequestError
+from ttdctl import Band, Bench, Board, Impairments, LimitError, RequestError, SimBench
 from ttdctl.ota.calibration import calibrate
 from ttdctl.ota.locate import locate
 from ttdctl.profiles import Profile
@@ -24,6 +24,7 @@ LONG = changed_board()
 
 def find(rig, calibration=None, **options):
     rig.probe = SimpleNamespace(distance_m=rig.distance_m)  # reading its angle would raise
+    rig.probes = [rig.probe]
     return locate(rig, Board(rig.profile, rig.band, calibration), **options)
 
 
@@ -149,3 +150,18 @@ def test_what_cannot_work_takes_no_sweep(board, options, message):
     with pytest.raises(RequestError, match=message):
         find(rig, **options)
     assert not hasattr(rig, "run")
+
+
+def test_every_probe_is_found_from_the_same_sweeps():
+    with SimBench(probes=[40, -30, 7], positioner=None, points=41) as sim, Bench.on(sim) as bench:
+        found = bench.locate()
+    assert [each.angle_deg for each in found.probes] == pytest.approx([40, -30, 7], abs=0.1)
+    assert (found.angle_deg, found.sweeps) == (found.probes[0].angle_deg, 5)
+
+
+def test_a_probe_in_doubt_is_named_beside_those_that_were_found():
+    with (
+        Bench.simulated(probes=[10, 50], positioner=None, points=41) as bench,
+        pytest.raises(LimitError, match=r"Probe 2 \(S31\) was not found.*\nProbe 1 is at 10.0"),
+    ):
+        bench.locate(field_deg=(-20, 20))

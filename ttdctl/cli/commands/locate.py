@@ -38,7 +38,9 @@ def command(
     if probe_deg is not None and abs(probe_deg) > 90:
         raise RequestError(f"--probe-angle is {probe_deg:g}°. Keep it within ±90°.")
     if probes is not None and (probe_deg is not None or not where.sim):
-        raise RequestError("--probes places simulated probes. Use it with --sim, in place of --probe-angle.")
+        raise RequestError(
+            "--probes places simulated probes. Use it with --sim, in place of --probe-angle."
+        )
     angles_deg = None if probes is None else parse_list("--probes", probes, units.parse_deg)
     with where.open(probe_angle_deg=probe_deg or 0.0, probes=angles_deg) as bench:
         found = bench.locate(out, field_deg=field_deg, resume=resume, overwrite=overwrite)

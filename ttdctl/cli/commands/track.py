@@ -34,7 +34,9 @@ def command(
     ] = None,
     probes: Annotated[
         str | None,
-        text_option("ANGLES", f"With --sim: where the probes start; {_SIMULATED_PROBES} by default."),
+        text_option(
+            "ANGLES", f"With --sim: where the probes start; {_SIMULATED_PROBES} by default."
+        ),
     ] = None,
     walk: Annotated[
         str | None, text_option("ANGLE", "With --sim: their largest random step; 1° by default.")
@@ -47,7 +49,8 @@ def command(
     """Keep a subband on each probe while they move. Exits 1 if a user is lost at the end."""
     field_deg = parse_list("--field", field.replace(":", ";"), units.parse_deg)
     speed_deg = parse_one("--speed", speed, units.parse_deg)
-    fractions = None if shares is None else parse_list("--shares", shares, parse_number)
+    assert speed_deg is not None
+    fractions = None if shares is None else parse_list("--shares", shares, units.parse_number)
     with _open(where, probes, walk) as bench, output.sweep_progress("Tracking") as progress:
         tracking = bench.track(
             out,
@@ -64,7 +67,7 @@ def command(
     else:
         output.print_text(tracking.text())
     if tracking.lost:
-        raise typer.Exit(1)
+        raise typer.Exit(LimitError.exit_status)
 
 
 def _open(where: BenchOptions, probes: str | None, walk: str | None) -> "Bench":
@@ -72,6 +75,8 @@ def _open(where: BenchOptions, probes: str | None, walk: str | None) -> "Bench":
         if probes is not None or walk is not None:
             raise RequestError("--probes and --walk move simulated probes. Use them with --sim.")
         return where.open()
-    angles_deg = parse_list("--probes", _SIMULATED_PROBES if probes is None else probes, units.parse_deg)
-    walk_deg = parse_one("--walk", "1" if walk is None else walk, units.parse_deg)
+    angles_deg = parse_list(
+        "--probes", _SIMULATED_PROBES if probes is None else probes, units.parse_deg
+    )
+    walk_deg = parse_one("--walk", "1" if walk is None else walk, units.parse_deg) or 0.0
     return where.open(probes=[ttdctl.SimProbe(angle, walk_deg=walk_deg) for angle in angles_deg])

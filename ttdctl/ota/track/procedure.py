@@ -58,6 +58,8 @@ def track(
 ) -> Tracking:
     """Keep one subband on each probe. The angles that the bench file gives play no part."""
     check_keywords(track, options, RunOptions)
+    if on_update is not None and not callable(on_update):
+        raise RequestError("Give {} a function, which takes a TrackUpdate.", argument="on_update")
     request = TrackRequest.of(board, len(rig.probes), sweeps, field_deg, speed_deg, shares)
     sectors = rainbows(board, *swept_sines(board, request.field_deg))
     if request.sweeps <= len(sectors):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from ttdctl.beams import Target
-from ttdctl.beams.checks import number, whole_number
+from ttdctl.beams.checks import number, refusal, whole_number
 from ttdctl.errors import FileError
 from ttdctl.hal.board import Board
 from ttdctl.ota.locate.procedure import LocateRequest
@@ -16,6 +16,7 @@ DEFAULT_SPEED_DEG = 1.0
 
 _VERSION = 1
 _MOST_SWEEPS = 100_000
+_LEAST_SHARE = 0.01
 _SPEEDS_DEG = (0.01, 5.0)
 
 
@@ -37,11 +38,18 @@ class TrackRequest:
         speed_deg: float,
         shares: Sequence[float] | None,
     ) -> Self:
+        if isinstance(shares, str):
+            raise refusal("shares", f"is {shares!r}. Give each user's fraction of the band.")
+        fractions = Target.of(board.band, sines=[0.0] * users, shares=shares).shares
+        if fractions.min() < _LEAST_SHARE:
+            raise refusal(
+                "shares", f"holds {fractions.min():g}. Give each at least {_LEAST_SHARE}."
+            )
         return cls(
             whole_number(sweeps, "sweeps", 1, _MOST_SWEEPS),
             LocateRequest.of(field_deg).field_deg,
             number(speed_deg, "speed_deg", *_SPEEDS_DEG),
-            tuple(Target.of(board.band, sines=[0.0] * users, shares=shares).shares.tolist()),
+            tuple(fractions.tolist()),
             board.listed_dead,
         )
 

@@ -1,0 +1,25 @@
+import pytest
+
+from ttdctl import SimBench, SimProbe
+
+
+def test_track_gives_each_users_angle(ttdctl):
+    outcome = ttdctl("track", "--sim", "--probes", "-20,30", "--walk", 0, "--sweeps", 7, "--json")
+    assert outcome.status == 0
+    angles_deg = [user["angle_deg"] for user in outcome.json["users"]]
+    assert angles_deg == pytest.approx([-20, 30], abs=0.1)
+
+
+def test_a_lost_user_is_named_and_fails_the_command(ttdctl):
+    with SimBench(probes=[-20, SimProbe(30, signal_lost=(0, None))], points=64) as sim:
+        sim.write_bench_file("bench.yaml")
+        outcome = ttdctl("track", "--bench", "bench.yaml", "--sweeps", 7)
+    assert outcome.status == 1
+    assert "User 2 is lost" in outcome.out
+
+
+@pytest.mark.parametrize("command", ["track", "locate"])
+def test_only_simulated_probes_can_be_placed(ttdctl, command):
+    outcome = ttdctl(command, "--bench", "bench.yaml", "--probes", "0,20")
+    assert outcome.status == 2
+    assert "with --sim" in outcome.err
