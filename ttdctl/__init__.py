@@ -38,6 +38,7 @@ _HOMES = {
     "instruments.trace": ("Trace",),
     "model": ("ArrayModel", "ElementPatterns"),
     "model.codes": ("Codes",),
+    "ota.track": ("Tracking",),
     "profiles": ("Profile", "load_profile"),
     "profiles.summary": ("profile_text", "summarise_profile"),
     "report": ("write_report",),
@@ -45,6 +46,7 @@ _HOMES = {
     "runs.export": ("export_run",),
     "sim.bench": ("SimBench",),
     "sim.impairments": ("Impairments",),
+    "sim.probes": ("SimProbe",),
     "sim.states": ("StageStates",),
     "web": ("serve_page",),
 }
@@ -89,6 +91,7 @@ if TYPE_CHECKING:
     from ttdctl.model import ArrayModel as ArrayModel
     from ttdctl.model import ElementPatterns as ElementPatterns
     from ttdctl.model.codes import Codes as Codes
+    from ttdctl.ota.track import Tracking as Tracking
     from ttdctl.profiles import Profile as Profile
     from ttdctl.profiles import load_profile as load_profile
     from ttdctl.profiles.summary import profile_text as profile_text
@@ -99,6 +102,7 @@ if TYPE_CHECKING:
     from ttdctl.runs.export import export_run as export_run
     from ttdctl.sim.bench import SimBench as SimBench
     from ttdctl.sim.impairments import Impairments as Impairments
+    from ttdctl.sim.probes import SimProbe as SimProbe
     from ttdctl.sim.states import StageStates as StageStates
     from ttdctl.web import serve_page as serve_page
 

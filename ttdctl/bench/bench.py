@@ -54,6 +54,7 @@ if TYPE_CHECKING:
     from ttdctl.ota.locate import Location
     from ttdctl.ota.locate.procedure import LocateOptions
     from ttdctl.ota.measure.beam_list import AnyCodebook
+    from ttdctl.ota.track import Tracking, TrackOptions
     from ttdctl.ota.tune import Tuning
     from ttdctl.ota.tune.procedure import TuneOptions
     from ttdctl.ota.verify import Verification
@@ -85,6 +86,7 @@ class Bench:
             setup = replace(setup, settings=setup.settings.model_copy(update=in_use))
         self.profile, self.band = setup.board.profile, setup.board.band
         self.probe, self.calibration_path = setup.settings.probe, setup.calibration_path
+        self.probes = setup.settings.all_probes
         with ExitStack() as held:
             self._connections = Connections(setup, _open_tap(record, replay, held), controller)
             held.callback(self._connections.close)
@@ -439,7 +441,7 @@ class Bench:
             return verify(self.rig, self.board, out, **options)
 
     def locate(self, out: StrPath | None = None, **options: Unpack[LocateOptions]) -> Location:
-        """Find the probe's direction with rainbow beams, or raise `LimitError` if it is unclear.
+        """Find each probe's direction with rainbow beams, or raise `LimitError` if unclear.
 
         `options` are `field_deg`, the two ends of the search, and those of `measure` for `out`.
         """
@@ -449,6 +451,18 @@ class Bench:
         check_keywords(Bench.locate, options, LocateOptions)
         with stoppable(options.get("stop")):
             return locate(self.rig, self.board, out, **options)
+
+    def track(self, out: StrPath | None = None, **options: Unpack[TrackOptions]) -> Tracking:
+        """Find the probes, and keep one subband on each while they move.
+
+        `options` are `sweeps`, `field_deg`, `speed_deg`, `shares` and `on_update` (see
+        `TrackOptions`), and those of `measure` for `out`. A lost user is in the result.
+        """
+        from ttdctl.ota.track import TrackOptions, track
+
+        check_keywords(Bench.track, options, TrackOptions)
+        with stoppable(options.get("stop")):
+            return track(self.rig, self.board, out, **options)
 
     def tune(
         self, out: StrPath, beam: AnyBeam | None = None, **options: Unpack[TuneOptions]
