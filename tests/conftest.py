@@ -1,3 +1,4 @@
+import gc
 import json
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +12,8 @@ from ttdctl.wire import iio
 
 settings.register_profile("ttdctl", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("ttdctl")
+
+gc.set_threshold(50_000)  # as the `ttdctl` program sets it
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 NO_LIBIIO = "the ADI kits need libiio 0.x, which is Debian's libiio0"
@@ -26,6 +29,11 @@ def _has_libiio():
 
 HAS_LIBIIO = _has_libiio()
 needs_libiio = pytest.mark.skipif(not HAS_LIBIIO, reason=NO_LIBIIO)
+
+
+def pytest_collection_finish():
+    """The modules and the thousands of tests live to the end, so spare the collector their walk."""
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True, scope="session")

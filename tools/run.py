@@ -81,6 +81,8 @@ def main(arguments: "list[str]") -> int:
     install(EXTRAS.get(name, set()) | peers)
     if name == "test":  # the workers already fill the cores, and BLAS threads would fight them
         os.environ.setdefault("OMP_NUM_THREADS", "1")
+        # Containers often set this, and then each process that a test starts compiles all ttdctl.
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     folder = ROOT if name in ("test", "lint") else None
     return max(abs(run(command, folder)) for command in commands(name, rest))
 
