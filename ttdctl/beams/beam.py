@@ -93,6 +93,11 @@ def designed_beam(
     return beam
 
 
+def asked_by(beam: Beam, request: "BeamRequest") -> Beam:
+    """Return the same beam as the answer to `request`, from which its own request was derived."""
+    return designed_beam(beam.delay_s, beam.phase_rad, beam.target, beam.alive, request)
+
+
 def radiating(array: Array, band: Band, beam: Beam) -> Bools:
     """Check that array, band and beam match. Return the elements alive in array and beam."""
     check_type(array, Array, "array")

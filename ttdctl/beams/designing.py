@@ -4,16 +4,26 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple, Unpack
+from typing import NamedTuple, Unpack, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ttdctl.beams.array import Array
 from ttdctl.beams.assignment import best_assignment
 from ttdctl.beams.band import Band
-from ttdctl.beams.beam import Beam, designed_beam
-from ttdctl.beams.checks import check_size, check_type, number, refusal, set_fields, whole_number
+from ttdctl.beams.beam import Beam, asked_by, designed_beam
+from ttdctl.beams.checks import (
+    check_size,
+    check_type,
+    number,
+    numbers,
+    refusal,
+    set_fields,
+    whole_number,
+)
 from ttdctl.beams.delay_lines import SharedLines
+from ttdctl.beams.fair_shares import fair_shares, subband_bits_per_s_hz
 from ttdctl.beams.methods.closed_form import (
     mmflexible,
     phase_only,
@@ -28,9 +38,10 @@ from ttdctl.beams.methods.one_pass import one_pass
 from ttdctl.beams.methods.problem import Problem, Settings, by_subarrays
 from ttdctl.beams.methods.refined import refined
 from ttdctl.beams.methods.tones import OBJECTIVES
+from ttdctl.beams.patterns import beam_gains
 from ttdctl.beams.scoring import DEFAULT_SNR_DB, linear_snr
-from ttdctl.beams.target import Target, TargetOptions
-from ttdctl.errors import RequestError, check_keywords, suggest
+from ttdctl.beams.target import FAIR, Target, TargetOptions, asks_for_fair_shares
+from ttdctl.errors import RequestError, argument, check_keywords, suggest
 from ttdctl.numeric import Floats
 
 _MAX_ROUNDS = 1000
@@ -68,7 +79,7 @@ class DesignOptions(TargetOptions, total=False):
     max_delay_s: float | None
     objective: str | None
     rounds: int | None
-    snr_db: float
+    snr_db: ArrayLike
     assign: str
 
 
@@ -87,6 +98,9 @@ class BeamRequest:
     snr_db: float = DEFAULT_SNR_DB
     assign: str = "given"
     keeps_edges: bool = False  # whether the subbands stay where they are when users change places
+    # If they were given: one for each user, in the order given. `snr_db` is then their mean.
+    user_snr_db: Floats | None = None
+    has_fair_shares: bool = False  # if so, the target's own shares are not used
 
     def __post_init__(self) -> None:
         check_type(self.target, Target, "target")
@@ -111,6 +125,59 @@ class BeamRequest:
             raise RequestError(
                 "A rainbow has no users to give subbands to. Leave out {}.", argument="assign"
             )
+        if self.user_snr_db is not None:
+            self._check_user_snr()
+        if self.has_fair_shares:
+            self._check_fair()
+
+    def subband_snr_db(self, target: Target) -> Floats:
+        """Return the SNR in each subband of a beam's target, whose users may have been moved."""
+        if self.user_snr_db is None:
+            return np.full(len(target.shares), float(self.snr_db))
+        return self.user_snr_db[np.argsort(self.target.users)[target.users]]
+
+    def with_fair_shares(self, band: Band, trial: "_Trial") -> "BeamRequest":
+        """Return this request with the fair shares filled in, as if they had been given."""
+
+        def having(shares: Floats) -> BeamRequest:
+            return replace(self, target=replace(self.target, shares=shares), has_fair_shares=False)
+
+        def rates_as_given(shares: Floats) -> Floats:
+            target, efficiency = trial(having(shares))
+            return (target.shares * efficiency)[np.argsort(target.users)[self.target.users]]
+
+        users = len(self.target.shares)
+        if band.is_one_tone and users > 1:
+            raise RequestError(
+                f"One tone has no subbands. Widen it, or leave out {argument('shares', FAIR)}."
+            )
+        return having(fair_shares(users, band.subcarriers, rates_as_given))
+
+    def _check_user_snr(self) -> None:
+        each_db, users = numbers(self.user_snr_db, "snr_db"), len(self.target.shares)
+        if len(each_db) not in (1, users):
+            raise refusal(
+                "snr_db", f"has {len(each_db)} values for {users} users. Give one, or one for each."
+            )
+        for extreme_db in (each_db.min(), each_db.max()):
+            linear_snr(extreme_db)
+        set_fields(self, user_snr_db=np.resize(each_db, users), snr_db=float(each_db.mean()))
+
+    def _check_fair(self) -> None:
+        fair = argument("shares", FAIR)
+        if self.method in ("rainbow", "hdb-paper"):
+            raise RequestError(
+                f"The method {self.method} has only equal subbands. Leave out {fair}, or use hdb."
+            )
+        if self.keeps_edges:
+            raise RequestError(
+                f"Divide the band once: either by {fair} or by {argument('edges_hz')}."
+            )
+        if self.target.sines.ndim > 1:
+            raise RequestError(
+                f"The beams of a batch have the same shares, and {fair} would give each its own. "
+                "Design these beams one at a time."
+            )
 
     @property
     def method_options(self) -> dict[str, object]:
@@ -129,6 +196,10 @@ class BeamRequest:
                 )
 
 
+# Designs a request. Returns the beam's target, and each subband's spectral efficiency.
+_Trial = Callable[[BeamRequest], tuple[Target, Floats]]
+
+
 def design(
     array: Array,
     band: Band,
@@ -138,7 +209,7 @@ def design(
     max_delay_s: float | None = None,
     objective: str | None = None,
     rounds: int | None = None,
-    snr_db: float = DEFAULT_SNR_DB,
+    snr_db: ArrayLike = DEFAULT_SNR_DB,
     assign: str = "given",
     **asked: Unpack[TargetOptions],
 ) -> Beam:
@@ -148,13 +219,15 @@ def design(
         sines, angles_deg: One direction for each subband, lowest first; K rows give a batch.
         elevations_deg: For a planar array: one for each direction, or one for all.
         shares, edges_hz: Unequal subbands, as fractions or as the frequencies between them.
+            `shares="fair"` finds those that give the weakest user the highest rate, by `snr_db`.
         weights: How much each user counts (`refined`, `one-pass`).
         target: A `Target`, in place of all of the above, and of the nulls and the focus.
         method: One of `METHODS`. An option that it cannot honour is refused.
         max_delay_s: The longest span of delays (`refined`, `one-pass`, `jpta`, `jpta-search`).
         objective: "fair", the default, or "mean" (`refined`).
         rounds: How many iterations (`jpta`, `jpta-search`).
-        snr_db: One element's signal-to-noise ratio. Only `refined` and `assign` depend on it.
+        snr_db: One element's signal-to-noise ratio, for all users or for each. Fair shares depend
+            on each; `refined` and `assign` on their mean.
         assign: "best" chooses who gets which subband; `beam.target.users` says who did. Shares
             and weights follow their users, and `edges_hz` stay where they are.
         nulls_deg, null_elevations_deg: Directions toward which the whole band is to be weak.
@@ -163,16 +236,31 @@ def design(
     check_keywords(design, asked, TargetOptions)
     check_type(array, Array, "array")
     check_type(band, Band, "band")
+    if is_fair := asks_for_fair_shares(asked.get("shares")):
+        asked["shares"] = None
     target = Target.of(band, **asked) if target is None else _given(target, band, asked)
     keeps_edges = asked.get("edges_hz") is not None
+    is_listed = isinstance(snr_db, list | tuple) or np.ndim(snr_db) > 0
     request = BeamRequest(
-        target, method, max_delay_s, objective, rounds, snr_db, assign, keeps_edges
+        target,
+        method,
+        max_delay_s,
+        objective,
+        rounds,
+        DEFAULT_SNR_DB if is_listed else cast(float, snr_db),
+        assign,
+        keeps_edges,
+        user_snr_db=cast(Floats, snr_db) if is_listed else None,
+        has_fair_shares=is_fair,
     )
     return design_for_request(array, band, request)
 
 
 def design_for_request(array: Array, band: Band, request: BeamRequest) -> Beam:
     """Design a beam for a request that is already checked."""
+    if request.has_fair_shares:
+        fitted = request.with_fair_shares(band, partial(_ideal_efficiency, array, band))
+        return asked_by(design_for_request(array, band, fitted), request)
     target, method, max_delay_s = request.target, request.method, request.max_delay_s
     batch = target.as_batch()
     check_size("The batch", len(batch.sines), array.size)
@@ -212,6 +300,15 @@ def design_for_request(array: Array, band: Band, request: BeamRequest) -> Beam:
     if method == "rainbow":
         target = rainbow_target(band, target, problem.elements)
     return designed_beam(delay_s, phase_rad, target, array.alive, request)
+
+
+def _ideal_efficiency(array: Array, band: Band, request: BeamRequest) -> tuple[Target, Floats]:
+    beam, alive = design_for_request(array, band, request), array.alive
+    settings = beam.delay_s[None, alive], beam.phase_rad[None, alive]
+    ((_, gain),) = beam_gains(array.positions_m[alive], band, beam.target, *settings)
+    bounds, snr_db = beam.target.subcarrier_bounds(band), request.subband_snr_db(beam.target)
+    # Net gain counts the dead elements too.
+    return beam.target, subband_bits_per_s_hz(gain[0] * alive.mean(), bounds, snr_db)
 
 
 def _for_one_tone(method: str, target: Target, has_delay_limit: bool) -> Callable[..., Settings]:

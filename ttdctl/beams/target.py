@@ -1,5 +1,6 @@
 """What a beam is asked to do: which part of the band goes where."""
 
+import reprlib
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import TypedDict
@@ -15,6 +16,7 @@ from ttdctl.numeric import Floats, Ints
 from ttdctl.units import format_hz
 
 MAX_NULLS = 16
+FAIR = "fair"  # in place of a list of shares
 _SHARES_TOLERANCE = 2e-3  # lets 0.333, 0.333, 0.333 mean thirds
 ON_THE_EDGE = 1e-8  # of the band's width; a tone on an edge belongs to the subband below it
 
@@ -177,6 +179,17 @@ class Target:
         )
 
 
+def asks_for_fair_shares(shares: object) -> bool:
+    """Say whether `shares` is the word "fair". Any other word is refused."""
+    if not isinstance(shares, str):
+        return False
+    if shares.strip().lower() != FAIR:
+        raise refusal(
+            "shares", f"is {reprlib.repr(shares)}. Give a list of fractions, or '{FAIR}'."
+        )
+    return True
+
+
 def edge_fractions(shares: Floats) -> Floats:
     """The edges of the subbands, from exactly 0 to exactly 1."""
     edges = np.zeros(len(shares) + 1)
@@ -246,6 +259,12 @@ def _positive_per_user(values: ArrayLike, name: str, users: int) -> Floats:
 
 
 def _shares(values: ArrayLike, users: int) -> Floats:
+    if asks_for_fair_shares(values):
+        raise RequestError(
+            "Fair shares are found for each beam as it is designed, and this takes fixed ones. "
+            "Give {} as a list of fractions.",
+            argument="shares",
+        )
     shares = _positive_per_user(values, "shares", users)
     total = float(shares.sum())
     if abs(total - 1) > _SHARES_TOLERANCE:

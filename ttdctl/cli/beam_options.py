@@ -30,7 +30,11 @@ class MethodFlags:
         text_option("NAME", "hdb (the default), refined, one-pass, jpta, phase-only, ..."),
     ] = None
     shares: Annotated[
-        str | None, text_option("LIST", "Each subband's part of the band: 0.5,0.2,0.3.")
+        str | None,
+        text_option("LIST", "Each subband's part of the band: 0.5,0.2,0.3. Or fair, with --snr."),
+    ] = None
+    snr: Annotated[
+        str | None, text_option("LIST", "In dB with one element, for all users or each: -10,0,10.")
     ] = None
     edges: Annotated[
         str | None, text_option("LIST", "Or where subbands meet: 27.5GHz,28.2GHz.")
@@ -78,7 +82,8 @@ class MethodFlags:
         """Return what was given, as keyword arguments for `Bench.steer` and `Board.plan`."""
         options = given(
             method=self.method,
-            shares=_list("--shares", self.shares, units.parse_number),
+            shares=self._shares(),
+            snr_db=_list("--snr", self.snr, units.parse_db),
             edges_hz=_list("--edges", self.edges, units.parse_hz),
             weights=_list("--weights", self.weights, units.parse_number),
             objective=self.objective,
@@ -95,6 +100,15 @@ class MethodFlags:
             strict=self.strict,
         )
         return cast("BeamOptions", options)
+
+    def _shares(self) -> list[float] | str | None:
+        if self.shares is None or not self.shares.strip().isalpha():
+            return _list("--shares", self.shares, units.parse_number)
+        if self.shares.strip().lower() == "fair" and self.snr is None:
+            raise RequestError(
+                "Fair shares depend on the users' SNRs. Add each in dB, as in --snr -10,0,10."
+            )
+        return self.shares  # the design refuses any other word
 
 
 @dataclass(frozen=True)

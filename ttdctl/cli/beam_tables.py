@@ -28,12 +28,22 @@ def beam_data(board: Board, steering: Steering) -> dict[str, Any]:
         "net_gain_db": steering.net_gain_db,
         "levelling_cost_db": board.levelling_cost_db(steering),
         "skew_s": board.skew_s,
+        **(
+            {"element_snr_db": steering.snr_db, "bits_per_s_hz": steering.bits_per_s_hz}
+            if _has_snr(steering)
+            else {}
+        ),
         **steering.to_dict(),
         **({"tuned": steering.tuned.model_dump()} if steering.tuned else {}),
         "ideal": _figures_data(steering.ideal_net_gain_db, steering.ideal_figures),
         "quantised": _figures_data(steering.net_gain_db, steering.figures)
         | {"null_db": steering.null_db},
     }
+
+
+def _has_snr(steering: Steering) -> bool:
+    request = steering.beam.request
+    return request is not None and request.user_snr_db is not None
 
 
 def _figures_data(net_gain_db: Floats, figures: Figures) -> dict[str, Any]:
@@ -61,6 +71,8 @@ def print_beam(board: Board, steering: Steering) -> None:
         return
     print("\nPredicted, after quantising:")
     _print_subbands(steering)
+    if _has_snr(steering):
+        _print_rates(steering)
     for null, level_db in zip(steering.aim.nulls, steering.null_db, strict=True):
         print(f"The null at {null.text} is {-level_db:.1f} dB deep across the band.")
     if (focus_m := steering.beam.target.focus_m) is not None:
@@ -131,6 +143,19 @@ def _print_subbands(steering: Steering) -> None:
         "Efficiency (%)": _fixed(figures.efficiency_pct, 1),
         "Pointing error (deg)": _fixed(figures.pointing_error_deg, 2),
     }
+    print_table(list(columns), zip(*columns.values(), strict=True))
+
+
+def _print_rates(steering: Steering) -> None:
+    shares = steering.beam.target.shares
+    columns = {
+        "Subband": range(1, len(shares) + 1),
+        "Element SNR (dB)": _fixed(steering.snr_db, 1),
+        "Share (%)": _fixed(100 * shares, 1),
+        "In its subband (bit/s/Hz)": _fixed(steering.bits_per_s_hz, 3),
+        "Rate (bit/s/Hz of the band)": _fixed(shares * steering.bits_per_s_hz, 3),
+    }
+    print()
     print_table(list(columns), zip(*columns.values(), strict=True))
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Protocol, TypedDict, Unpack, cast
 import numpy as np
 
 from ttdctl.beams import Array, Band, Beam, BeamRequest, Target, design, figures
+from ttdctl.beams.beam import asked_by
 from ttdctl.beams.checks import check_type
 from ttdctl.beams.designing import DesignOptions, design_for_request
 from ttdctl.errors import RequestError, argument, check_keywords, checks_keywords
@@ -139,7 +140,7 @@ class Board:
             dead = options.get("dead")
             array = self.array if dead is None else self.array.without(dead)
             designed = self._design(array, designing)
-            return self._rounding_with(rounding)._choose_codes(array, designed, rounding)
+            return self._rounding_with(rounding)._realised(array, designed, rounding)
         if unused := [name for name, value in designing.items() if value is not None]:
             raise RequestError("This beam is already designed. Leave out {}.", argument=unused[0])
         if isinstance(beam, str | PathLike):
@@ -167,7 +168,7 @@ class Board:
             counted_on, array = array.alive, array.without(dead)
             if beam.request is not None and (counted_on != array.alive).any():
                 beam = design_for_request(array, self.band, beam.request)
-        return self._rounding_with(options)._choose_codes(array, beam, options)
+        return self._rounding_with(options)._realised(array, beam, options)
 
     def levelling_cost_db(self, steering: Steering) -> Floats:
         """Return the net gain that each subband gives up so that the elements' levels are equal."""
@@ -245,7 +246,10 @@ class Board:
             return by("refined") if shares_lines else beam
         if has_delays:
             return beam
-        request = BeamRequest(beam.target, "phase-only", snr_db=_request_of(beam).snr_db)
+        asked = _request_of(beam)
+        request = BeamRequest(
+            beam.target, "phase-only", snr_db=asked.snr_db, user_snr_db=asked.user_snr_db
+        )
         return design_for_request(array, self.band, request)
 
     def _planned_again(self, steering: Steering, options: RoundingOptions) -> Steering:
@@ -263,6 +267,19 @@ class Board:
         left = steering.array if more is None else steering.array.without(more)
         dead = np.flatnonzero(~left.alive).tolist()
         return self.realise(steering.beam, **before | options | {"dead": dead})
+
+    def _realised(self, array: Array, beam: Beam, options: RoundingOptions) -> Steering:
+        """Choose the codes. Fair shares are first found again, by what the codes really give."""
+        if (asked := beam.request) is None or not asked.has_fair_shares:
+            return self._choose_codes(array, beam, options)
+        quietly: RoundingOptions = {**options, "advise": False, "strict": False}
+
+        def trial(request: BeamRequest) -> tuple[Target, Floats]:
+            tried = design_for_request(array, self.band, request)
+            return tried.target, self._choose_codes(array, tried, quietly).bits_per_s_hz
+
+        beam = design_for_request(array, self.band, asked.with_fair_shares(self.band, trial))
+        return self._choose_codes(array, asked_by(beam, asked), options)
 
     def _choose_codes(self, array: Array, beam: Beam, options: RoundingOptions) -> Steering:
         if beam.delay_s.ndim != 1:

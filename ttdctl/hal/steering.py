@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ttdctl.beams import Array, Band, Beam, Figures
+from ttdctl.beams import Array, Band, Beam, BeamRequest, Figures
 from ttdctl.beams.scoring import figures_of_response
 from ttdctl.display import Displayed, angles_text
 from ttdctl.hal.target_model import TargetModel
@@ -62,6 +62,17 @@ class Steering(Displayed):
     def net_gain_db(self) -> Floats:
         """The predicted net gain of each subband toward its user. At best it is 10 log10 N."""
         return self.aim.net_gain_db(self.codes)
+
+    @property
+    def snr_db(self) -> Floats:
+        """Each subband's SNR with one element, as the beam was asked for; by default 10 dB."""
+        target = self.beam.target
+        return (self.beam.request or BeamRequest(target, "refined")).subband_snr_db(target)
+
+    @cached_property
+    def bits_per_s_hz(self) -> Floats:
+        """The predicted spectral efficiency in each subband. Times its share, it is the rate."""
+        return self.aim.bits_per_s_hz(self.codes, self.snr_db)
 
     @property
     def ideal_net_gain_db(self) -> Floats:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ttdctl.beams import Band, Target
 from ttdctl.beams.array import path_s
+from ttdctl.beams.fair_shares import subband_bits_per_s_hz
 from ttdctl.beams.scoring import DEFAULT_SNR_DB, linear_snr
 from ttdctl.direction import Direction
 from ttdctl.model import ArrayModel
@@ -103,6 +104,13 @@ class TargetModel:
         by_user = zip(self.users, np.split(tones_hz, starts[1:]), strict=True)
         means = [self.model.net_gain(codes, own_hz, user).mean() for user, own_hz in by_user]
         return decibels(np.array(means))
+
+    def bits_per_s_hz(self, codes: Codes, snr_db: Floats) -> Floats:
+        """Return each subband's mean of log2(1 + SNR · net gain), given each one's SNR."""
+        bounds = self.target.subcarrier_bounds(self.band)
+        by_user = zip(self.users, np.split(self.band.frequency_hz, bounds[1:-1]), strict=True)
+        gain = [self.model.net_gain(codes, own_hz, user) for user, own_hz in by_user]
+        return subband_bits_per_s_hz(np.concatenate(gain), bounds, snr_db)
 
     def null_db(self, codes: Codes) -> Floats:
         """Return the band's mean power toward each null, relative to that toward the users."""

@@ -8,6 +8,7 @@ import numpy as np
 from ttdctl.beams import Target
 from ttdctl.beams.array import beamwidth_in_sines, sines_of
 from ttdctl.beams.directions import azimuth_elevation_deg
+from ttdctl.beams.target import asks_for_fair_shares
 from ttdctl.direction import Direction
 from ttdctl.errors import RequestError, argument
 from ttdctl.hal.board import BeamOptions, Board
@@ -54,6 +55,8 @@ def choose_trials(
         raise RequestError("A rainbow has no subbands to verify. Try it with `ttdctl locate`.")
     given: dict[str, Any] = {key: value for key, value in request.items() if value is not None}
     wanted = {key: given.pop(key) for key in _TARGET_KEYS if key in given}
+    if asks_for_fair_shares(wanted.get("shares")) and "edges_hz" not in wanted:
+        given["shares"] = wanted.pop("shares")  # the design finds them
     also = {key: given.pop(key) for key in _KEYS_OF_ANY_TARGET if key in given}
     if "target" in given:
         raise RequestError("verify takes no target. Give its directions as angles_deg or sines.")
@@ -75,7 +78,8 @@ def choose_trials(
             if turns and (not elevation_deg or can_reach(rig, float(angle_deg), elevation_deg)):
                 steered = turned_trial(rig, as_asked, subband, float(angle_deg))
             else:
-                in_order = {key: value for key, value in given.items() if key != "assign"}
+                settled = ("assign", "shares")
+                in_order = {key: value for key, value in given.items() if key not in settled}
                 steering = board.plan(target=_at_probe(rig, target, subband), **in_order)
                 why = NO_ELEVATION if turns else NO_POSITIONER
                 steered = steered_trial(steering, subband, rig.probe.angle_deg, why_no_flanks=why)
