@@ -44,6 +44,9 @@ class NetGain:
     found_dead: tuple[int, ...] = ()  # any others that the reference sweeps found
     sampling_error_db: float = 0.0  # if only some of the elements were measured
     reason: str | None = None  # why any subband has no gain
+    # Toward each subband's user at every tone, the others' too. Shape (subbands, F).
+    band_gain: Floats | None = field(default=None, repr=False)
+    band_predicted: Floats | None = field(default=None, repr=False)
 
     @classmethod
     def of(
@@ -76,6 +79,8 @@ class NetGain:
             tuple(element for element in dead_in(references) if element not in listed),
             max(errors_db, default=0.0) if np.isfinite(gain).any() else 0.0,
             reason,
+            gain,
+            predicted,
         )
 
     @property

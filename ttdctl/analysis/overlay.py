@@ -1,6 +1,9 @@
-"""Any two runs on common axes."""
+"""Two or more runs on common axes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from string import ascii_uppercase
 from typing import Any, Self, Unpack
 
 import numpy as np
@@ -10,6 +13,7 @@ from ttdctl.analysis.link import SAME_STOP_DEG
 from ttdctl.analysis.net_gain import NetGain
 from ttdctl.analysis.pattern import Pattern
 from ttdctl.analysis.summary import RunSummary, SummaryOptions, summarise
+from ttdctl.analysis.user_gain import UserGain
 from ttdctl.errors import check_keywords
 from ttdctl.files.text import StrPath
 from ttdctl.numeric import Floats, Ints, decibels
@@ -20,16 +24,23 @@ _COMPARED = ("peak_deg", "beamwidth_deg", "side_lobe_db", "null_db", "squint_deg
 
 @dataclass(frozen=True, eq=False)
 class Overlay:
+    """The differences are of the second run from the first. `pairs` gives those of any more."""
+
     first: RunSummary
     second: RunSummary
+    more: tuple[RunSummary, ...] = ()
 
     @classmethod
     def of(
-        cls, first: Run | StrPath, second: Run | StrPath, **options: Unpack[SummaryOptions]
+        cls,
+        first: Run | StrPath,
+        second: Run | StrPath,
+        *more: Run | StrPath,
+        **options: Unpack[SummaryOptions],
     ) -> Self:
-        """`options` are those of `summarise`. A scan with no subbands takes the other run's."""
+        """`options` are those of `summarise`. A scan with no subbands takes another run's."""
         check_keywords(cls.of, options, SummaryOptions)
-        runs, beam = [open_input(first), open_input(second)], options.pop("beam", None)
+        runs, beam = [open_input(run) for run in (first, second, *more)], options.pop("beam", None)
         for run in runs:
             check_has_sweeps(run)
         if beam is not None:
@@ -37,24 +48,59 @@ class Overlay:
             pairs = zip(runs, is_listed, strict=True)
             runs = [run.beam(beam) if has or not any(is_listed) else run for run, has in pairs]
         summaries = [summarise(run, **options) for run in runs]
-        for index, other in enumerate(summaries[::-1]):
-            own, tones_hz = summaries[index].beam, runs[index].frequency_hz
-            if own and not own.prediction and len(own.subbands.targets) == 1 and other.beam:
-                inner_hz = other.beam.edges_hz[1:-1]
-                if inner_hz.size and tones_hz[0] < inner_hz[0] and inner_hz[-1] < tones_hz[-1]:
-                    divided: SummaryOptions = {**options, "edges_hz": inner_hz.tolist()}
-                    summaries[index] = summarise(runs[index], **divided)
-        return cls(*summaries)
+        inner_hz = _finest_edges_hz(summaries)[1:-1]
+        for index, run in enumerate(runs):
+            own, tones_hz = summaries[index].beam, run.frequency_hz
+            is_undivided = own and not own.prediction and len(own.subbands.targets) == 1
+            is_inside = inner_hz.size and tones_hz[0] < inner_hz[0] and inner_hz[-1] < tones_hz[-1]
+            if is_undivided and is_inside:
+                divided: SummaryOptions = {**options, "edges_hz": inner_hz.tolist()}
+                summaries[index] = summarise(run, **divided)
+        return cls(summaries[0], summaries[1], tuple(summaries[2:]))
 
     @property
     def both(self) -> tuple[RunSummary, RunSummary]:
         return self.first, self.second
 
     @property
+    def summaries(self) -> tuple[RunSummary, ...]:
+        return self.first, self.second, *self.more
+
+    @property
+    def letters(self) -> list[str]:
+        """A name for each run: A to Z, and then A2, B2 and so on."""
+        places = (divmod(index, len(ascii_uppercase)) for index in range(len(self.summaries)))
+        return [f"{ascii_uppercase[letter]}{lap + 1 if lap else ''}" for lap, letter in places]
+
+    @property
+    def pairs(self) -> list["Overlay"]:
+        """The first run with each of the others."""
+        return [Overlay(self.first, other) for other in self.summaries[1:]]
+
+    @property
+    def simulated(self) -> bool:
+        return any(each.run.simulated for each in self.summaries)
+
+    @property
     def edges_hz(self) -> Floats:
-        """The subbands in which both are shown: those of the run that has more."""
-        listed = [each.beam.edges_hz for each in self.both if each.beam]
-        return max(listed, key=len, default=self.first.run.frequency_hz[[0, -1]])
+        """The subbands in which all are shown: those of the run that has most."""
+        return _finest_edges_hz(self.summaries)
+
+    @cached_property
+    def user_gains(self) -> dict[str, list[UserGain]]:
+        """The users of each beam. Its name is its method, after its run's letter if need be."""
+        beams: dict[tuple[str, str], list[UserGain]] = {}
+        for letter, each in zip(self.letters, self.summaries, strict=True):
+            for gain in each.user_gains:
+                beams.setdefault((letter, gain.method), []).append(gain)
+        is_clear = len({method for _, method in beams}) == len(beams)
+        # One simulated line among measured ones must not pass for them, nor they for it.
+        origins = dict(zip(self.letters, (each.run.origin for each in self.summaries), strict=True))
+        is_mixed = len(set(origins.values())) > 1
+        return {
+            ("" if is_clear else f"{letter}: ") + method + f" ({origins[letter]})" * is_mixed: gains
+            for (letter, method), gains in beams.items()
+        }
 
     def cut(self, summary: RunSummary, subband: int, axis: int) -> tuple[Floats, Floats] | None:
         """Return angles and dB below the highest, through it, along azimuth (0) or elevation (1).
@@ -130,6 +176,16 @@ class Overlay:
 
     @property
     def warnings(self) -> list[str]:
+        warnings = []
+        for pair in self.pairs:
+            which = f"{pair.first.run.path.name} and {pair.second.run.path.name}: "
+            warnings += [which * bool(self.more) + text for text in pair._mismatches()]
+        for each in self.summaries:
+            own = [each.range_warning, *getattr(each.result, "warnings", [])]
+            warnings += [f"{each.run.path.name}: {warning}" for warning in own if warning]
+        return warnings
+
+    def _mismatches(self) -> list[str]:
         ours, theirs = self.first.run, self.second.run
         warnings = []
         if ours.simulated != theirs.simulated:
@@ -143,18 +199,29 @@ class Overlay:
             warnings.append("The runs share no frequency, so each is shown over its own band.")
         if self.nets and self.same_users is None:
             warnings.append("The runs were read toward other users, so gains are not compared.")
-        for each in self.both:
-            own = [each.range_warning, *(each.beam.warnings if each.beam else [])]
-            warnings += [f"{each.run.path.name}: {warning}" for warning in own if warning]
         return warnings
 
     def to_dict(self) -> dict[str, Any]:
+        differences = [
+            {name: values.tolist() for name, values in pair.differences.items()}
+            for pair in self.pairs
+        ]
         return {
-            "simulated": self.first.run.simulated or self.second.run.simulated,
-            "runs": [{"run": str(each.run.path), **each.to_dict()} for each in self.both],
-            "difference": {name: values.tolist() for name, values in self.differences.items()},
+            "simulated": self.simulated,
+            "runs": [{"run": str(each.run.path), **each.to_dict()} for each in self.summaries],
+            "difference": differences[0],
+            "differences": differences,
+            "beams": [
+                {"name": name, "method": gains[0].method, "users": [g.to_dict() for g in gains]}
+                for name, gains in self.user_gains.items()
+            ],
             "warnings": self.warnings,
         }
+
+
+def _finest_edges_hz(summaries: Sequence[RunSummary]) -> Floats:
+    listed = [each.beam.edges_hz for each in summaries if each.beam]
+    return max(listed, key=len, default=summaries[0].run.frequency_hz[[0, -1]])
 
 
 def _pattern(summary: RunSummary) -> Pattern | None:

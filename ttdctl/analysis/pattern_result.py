@@ -16,6 +16,7 @@ from ttdctl.analysis.pattern import Pattern, apart_deg, wrapped_deg
 from ttdctl.analysis.prediction import Prediction, nearest_to_targets
 from ttdctl.analysis.reference import TOO_NOISY, Reference
 from ttdctl.analysis.subbands import Subbands
+from ttdctl.analysis.user_gain import UserGain
 from ttdctl.direction import Direction
 from ttdctl.numeric import Bools, Floats, Ints, decibels
 
@@ -154,6 +155,28 @@ class PatternResult:
     @property
     def predicted_net_gain_db(self) -> Floats:
         return self.net.predicted_db if self.net else self._unknown
+
+    def user_gains(self) -> list[UserGain]:
+        """Return net gain across the band toward each user. A rainbow has none."""
+        net, beam = self.net, self.prediction
+        if net is None or net.band_gain is None or beam is None:
+            return []
+        record, edges_hz = beam.record, self.edges_hz.tolist()
+        if record.method == "rainbow":
+            return []
+        predicted = np.nan * net.band_gain if net.band_predicted is None else net.band_predicted
+        return [
+            UserGain(
+                record.method,
+                Direction(*net.toward[subband].tolist()),
+                (edges_hz[subband], edges_hz[subband + 1]),
+                gain_db,
+                net.frequency_hz,
+                decibels(net.band_gain[subband]),
+                decibels(predicted[subband]),
+            )
+            for subband, gain_db in enumerate(net.gain_db.tolist())
+        ]
 
     @property
     def gain_pattern(self) -> Pattern:
@@ -352,7 +375,9 @@ class PatternResult:
                 is_read[:, None], self.received.power[self.received.has_data][nearest], np.nan
             ),
         )
-        return net if beam.holds else replace(net, predicted=np.nan * net.predicted)
+        if beam.holds:
+            return net
+        return replace(net, predicted=np.nan * net.predicted, band_predicted=None)
 
     def _own_mean_db(self, gain: Floats) -> Floats:
         """Average each row of (subbands, F) over its own subband."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from typing import Any, Literal, TypedDict
 
 from ttdctl.analysis.codebook import CodebookSummary
@@ -11,6 +12,7 @@ from ttdctl.analysis.job import Job, JobResult, PatternOptions, job_of
 from ttdctl.analysis.link import is_focused_at, short_range_note
 from ttdctl.analysis.pattern_result import PatternResult
 from ttdctl.analysis.prediction import profile_of
+from ttdctl.analysis.user_gain import UserGain
 from ttdctl.errors import RequestError, argument, checks_keywords
 from ttdctl.files.text import StrPath
 from ttdctl.runs import Run
@@ -34,6 +36,18 @@ class RunSummary:
     @property
     def codebook(self) -> CodebookSummary | None:
         return self.result if isinstance(self.result, CodebookSummary) else None
+
+    @cached_property
+    def user_gains(self) -> list[UserGain]:
+        """Net gain across the band, for each beam of the run and each of its users."""
+        if self.beam:
+            return self.beam.user_gains()
+        if self.codebook:
+            beams = zip(self.codebook.names, self.codebook.beams, strict=True)
+            return [
+                replace(gain, method=name) for name, beam in beams for gain in beam.user_gains()
+            ]
+        return [] if self.result is None else self.job.user_gains(self.run, self.result)
 
     # The names that `result` had in 0.2.0.
     elements = property(lambda self: self.result if self.run.kind == "elements" else None)

@@ -20,6 +20,15 @@ class UserGain:
     gain_db: Floats = field(repr=False)  # shape (F,)
     predicted_db: Floats = field(repr=False)
 
+    def to_dict(self) -> dict[str, float]:
+        return {
+            "angle_deg": self.toward.azimuth_deg,
+            "elevation_deg": self.toward.elevation_deg,
+            "low_hz": self.subband_hz[0],
+            "high_hz": self.subband_hz[1],
+            "net_gain_db": self.net_gain_db,
+        }
+
     def is_toward(self, user: Direction) -> bool:
         return all(abs(a - b) <= SAME_STOP_DEG for a, b in zip(self.toward, user, strict=True))
 

@@ -53,3 +53,8 @@ class ScanOptions:
 
     def elevations_deg(self) -> list[float] | None:
         return parse_angles("--scan-elevation", self.scan_elevation)
+
+
+PictureFormats = Annotated[
+    str, text_option("LIST", "Write every picture as pdf or svg too, or as both: pdf,svg.")
+]

@@ -3,6 +3,6 @@
 from ttdctl.compare.cases import Case
 from ttdctl.compare.running import Comparison, compare
 from ttdctl.compare.scores import Score
-from ttdctl.compare.tables import write_comparison
+from ttdctl.compare.tables import draw_comparison, write_comparison
 
-__all__ = ["Case", "Comparison", "Score", "compare", "write_comparison"]
+__all__ = ["Case", "Comparison", "Score", "compare", "draw_comparison", "write_comparison"]

@@ -1,7 +1,7 @@
 """A comparison as tables, with the paper's numbers beside ours, and as a folder of Markdown."""
 
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,12 @@ from ttdctl.compare.scores import dictionary_bytes, full_table_bytes
 from ttdctl.display import dead_text
 from ttdctl.files.output import check_output_folder, to_utf8, writing_folder
 from ttdctl.files.text import StrPath
+from ttdctl.report.page import Picture, figures_of
+from ttdctl.report.picture_files import Formats, picture_files, remove_stale
 from ttdctl.units import format_hz, format_s
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class ScoreTable(NamedTuple):
@@ -151,24 +156,43 @@ def _size(size_bytes: float) -> str:
     return f"{size_bytes / scales[unit]:.3g} {unit}"
 
 
-def write_comparison(comparison: Comparison, out: StrPath, *, overwrite: bool = False) -> Path:
-    """Write comparison.md and the PNG files that it shows, and return the path of the first."""
-    from ttdctl.compare import pictures  # matplotlib is slow to load, and workers never need it
-    from ttdctl.report.drawing import house_style, to_png
+def write_comparison(
+    comparison: Comparison, out: StrPath, *, overwrite: bool = False, formats: Formats = ()
+) -> Path:
+    """Write comparison.md and the pictures that it shows, and return the path of the first.
 
+    `formats` are "pdf", "svg" or both, to have the pictures in these as well as in PNG.
+    """
     folder = check_output_folder(out, overwrite=overwrite)
     parts = ["# Design methods compared", _escaped(conditions(comparison))]
     parts += [f"Left out: {reason}" for reason in comparison.left_out.values()]
     parts += [_markdown(table) for table in tables(comparison)]
     parts.append("## Pictures")
-    with house_style(), writing_folder(folder, overwrite=overwrite) as scratch:
-        for draw in (pictures.efficiency, pictures.sweeps, pictures.costs):
-            name = f"{draw.__name__}.png"
-            png = to_png(draw(comparison), simulated=draw is not pictures.costs)
-            (scratch / name).write_bytes(png)
-            parts.append(f"![{draw.__name__}]({name})")
-        (scratch / "comparison.md").write_bytes(to_utf8("\n\n".join(parts) + "\n"))
+    pictures = _pictures(comparison)
+    parts += [f"![{picture.name}]({picture.name}.png)" for picture in pictures]
+    files = picture_files(pictures, formats) | {"comparison.md": to_utf8("\n\n".join(parts) + "\n")}
+    with writing_folder(folder, overwrite=overwrite) as scratch:
+        for name, content in files.items():
+            (scratch / name).write_bytes(content)
+    if overwrite:
+        remove_stale(folder, files, [picture.name for picture in pictures])
     return folder / "comparison.md"
+
+
+def draw_comparison(comparison: Comparison) -> dict[str, "Figure"]:
+    """Return each picture of `write_comparison` as a matplotlib figure, by the name of its file."""
+    return figures_of(_pictures(comparison))
+
+
+def _pictures(comparison: Comparison) -> list[Picture]:
+    from ttdctl.compare import pictures  # matplotlib is slow to load, and workers never need it
+    from ttdctl.report.drawing import house_style, picture
+
+    with house_style():
+        return [
+            picture(draw.__name__, draw(comparison), None, simulated=draw is not pictures.costs)
+            for draw in (pictures.efficiency, pictures.sweeps, pictures.costs)
+        ]
 
 
 def _markdown(table: ScoreTable) -> str:

@@ -1,4 +1,4 @@
-"""Runs and calibrations as one self-contained HTML page, with its pictures as PNG files."""
+"""Runs and calibrations as one self-contained HTML page, with its pictures as files or figures."""
 
 from ttdctl.analysis.comparison import compare_run
 from ttdctl.analysis.horn import Horn
@@ -6,7 +6,8 @@ from ttdctl.analysis.job import Job
 from ttdctl.analysis.overlay import Overlay
 from ttdctl.analysis.pattern_result import PatternResult
 from ttdctl.analysis.summary import summarise
-from ttdctl.report.writing import write_calibration_report, write_report
+from ttdctl.report.picture_files import vector_formats
+from ttdctl.report.writing import draw_pictures, write_calibration_report, write_report
 
 Comparison = BeamComparison = PatternResult  # its names in 0.1.0 and 0.2.0
 
@@ -18,7 +19,9 @@ __all__ = [
     "Overlay",
     "PatternResult",
     "compare_run",
+    "draw_pictures",
     "summarise",
+    "vector_formats",
     "write_calibration_report",
     "write_report",
 ]

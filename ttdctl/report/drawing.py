@@ -21,11 +21,13 @@ WIDTH_IN = 12.0
 RANGE_DB = 20.0
 MAX_CUTS = 9
 INK, GREY, BLUE, ORANGE, PURPLE = "#1c2430", "#8a94a3", "#1f5fa8", "#d9600a", "#7b4fa3"
+COLOURS = (BLUE, ORANGE, "#2a8a57", PURPLE, "#c22f5b", "#1598a8", "#8c6b1f", INK)  # of many lines
 ANGLE_LABEL = "Angle (°)"
 
 _DOTS_PER_INCH = 130
 _PRINT_DOTS_PER_INCH = 300  # of the maps in a PDF or SVG, whose lines and text stay vectors
 _LEGEND_CHARACTERS_PER_IN = 11
+_LEGEND_ROW_IN = 0.22
 _MAX_COLUMNS = 1000  # of a map, which has fewer pixels than that
 _STYLE = {
     "text.parse_math": False,  # a $ in a user's text must not start a formula
@@ -185,4 +187,6 @@ def legend_below(figure: Figure, *all_axes: Axes) -> None:
         len("".join(handles)) + 5 * len(handles) < _LEGEND_CHARACTERS_PER_IN * figure.get_figwidth()
     )
     columns = len(handles) if is_short else 4
+    more_rows = max(len(handles) // max(columns, 1) - 3, 0)  # which must not squeeze the axes
+    figure.set_figheight(figure.get_figheight() + _LEGEND_ROW_IN * more_rows)
     figure.legend(handles.values(), handles.keys(), loc="outside lower center", ncols=columns)

@@ -39,6 +39,9 @@ PICTURE_NAMES = (
     "nulls",
     "elements",
     "users",
+    "tracks",
+    "throughput",
+    "constellations",
 )
 SIGNATURE = "ttdctl report"  # in the metadata of each picture
 _MAX_TABLE_ROWS = 1024
@@ -115,8 +118,7 @@ class Page:
 
     @property
     def figures(self) -> dict[str, "Figure"]:
-        """The matplotlib figure of each picture, by the name of its file."""
-        return {p.name: p.figure for p in self.pictures if not isinstance(p.figure, bytes)}
+        return figures_of(self.pictures)
 
     def html(self) -> str:
         import jinja2
@@ -130,6 +132,11 @@ class Page:
         return environment.from_string(source).render(
             page=self, version=__version__, max_rows=_MAX_TABLE_ROWS
         )
+
+
+def figures_of(pictures: Sequence[Picture]) -> dict[str, "Figure"]:
+    """Return the matplotlib figure of each picture, by the name of its file."""
+    return {each.name: each.figure for each in pictures if not isinstance(each.figure, bytes)}
 
 
 def fixed(value: float, decimals: int, unit: str = "") -> str:

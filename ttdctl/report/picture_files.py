@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from ttdctl.errors import RequestError, TtdWarning
-from ttdctl.report.page import PICTURE_NAMES, SIGNATURE, Picture
+from ttdctl.report.page import SIGNATURE, Picture
 from ttdctl.runs.layout import first_bytes
 
 FORMATS = ("png", "pdf", "svg")
@@ -40,9 +40,9 @@ def picture_files(pictures: Iterable[Picture], formats: Formats) -> dict[str, by
     return files
 
 
-def remove_stale(folder: Path, written: Iterable[str], names: Iterable[str] = ()) -> None:
-    """Remove the pictures of a report that was just replaced, and leave the user's own files."""
-    known = {f"{name}.{suffix}" for name in (*PICTURE_NAMES, *names) for suffix in FORMATS}
+def remove_stale(folder: Path, written: Iterable[str], names: Iterable[str]) -> None:
+    """Remove the pictures of these names that an earlier report left, but not the user's own."""
+    known = {f"{name}.{suffix}" for name in names for suffix in FORMATS}
     for name in known.difference(written):
         # A PDF has its metadata at the end.
         if SIGNATURE.encode() in first_bytes(folder / name, _MAX_PICTURE_BYTES):

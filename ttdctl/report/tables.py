@@ -11,6 +11,7 @@ from ttdctl.analysis.levels import numbers_listed
 from ttdctl.analysis.net_gain import NetGain
 from ttdctl.analysis.overlay import Overlay
 from ttdctl.analysis.pattern_result import PatternResult
+from ttdctl.analysis.user_gain import UserGain, users_of
 from ttdctl.direction import Direction
 from ttdctl.numeric import Floats
 from ttdctl.report.page import degrees, fixed
@@ -134,6 +135,23 @@ def overlay_columns(overlay: Overlay) -> Columns:
         "Received level, B less A (dB)": differences.get("user_level_db"),
     }
     return _as_text(figures)
+
+
+def user_gain_columns(beams: Mapping[str, Sequence[UserGain]]) -> Columns:
+    """Return a row for each beam, and a column for each direction that any of them serves."""
+    columns = {"Beam": list(beams)}
+    for user in users_of(gain for gains in beams.values() for gain in gains):
+        cells = []
+        for gains in beams.values():  # a beam may give one direction several subbands
+            own_db = np.array([gain.net_gain_db for gain in gains if gain.is_toward(user)])
+            cells.append(", ".join(_cells(own_db, None, 2)) or "–")
+        columns[f"Toward {user_name(user)} (dB)"] = cells
+    return columns if beams else {}
+
+
+def user_name(user: Direction) -> str:
+    raised = f", elevation {degrees(user.elevation_deg)}" if round(user.elevation_deg, 1) else ""
+    return degrees(user.azimuth_deg) + raised
 
 
 def codebook_columns(codebook: CodebookSummary) -> Columns:

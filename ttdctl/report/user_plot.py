@@ -8,16 +8,14 @@ from matplotlib.figure import Figure
 
 from ttdctl.analysis.levels import thinned
 from ttdctl.analysis.user_gain import UserGain, users_of
-from ttdctl.direction import Direction
 from ttdctl.report import drawing
-from ttdctl.report.drawing import BLUE, GREY, INK, ORANGE, PURPLE
-from ttdctl.report.page import degrees
+from ttdctl.report.drawing import COLOURS, GREY
+from ttdctl.report.tables import user_name
 
 USERS_CAPTION = (
     "Net gain toward each user, across the whole band. A line is heavy where the subband is that "
     "user's own. A dotted line is its prediction."
 )
-_COLOURS = (BLUE, ORANGE, "#2a8a57", PURPLE, "#c22f5b", "#1598a8", "#8c6b1f", INK)
 # Markers tell the lines apart in a black-and-white print. With the colours, they make 56 pairs.
 _MARKERS = "os^Dv<>"
 _DEPTH_DB = 30.0
@@ -30,7 +28,6 @@ def user_gains(beams: Mapping[str, Sequence[UserGain]]) -> Figure:
     users = [users[index] for index in thinned(len(users), drawing.MAX_CUTS)]
     scale_hz, unit = drawing.frequency_unit(every[0].frequency_hz)
     figure, all_axes = drawing.panels(len(users), f"Frequency ({unit})", "Net gain (dB)")
-    figure.set_figheight(figure.get_figheight() + 0.22 * (len(beams) // 4))  # for the legend
     for axes, user in zip(all_axes, users, strict=True):
         for index, (name, gains) in enumerate(beams.items()):
             for gain in gains:
@@ -49,13 +46,8 @@ def user_gains(beams: Mapping[str, Sequence[UserGain]]) -> Figure:
     return figure
 
 
-def user_name(user: Direction) -> str:
-    raised = f", elevation {degrees(user.elevation_deg)}" if round(user.elevation_deg, 1) else ""
-    return degrees(user.azimuth_deg) + raised
-
-
 def _draw(axes: Axes, gain: UserGain, name: str, index: int, scale_hz: float) -> None:
-    x, colour = gain.frequency_hz / scale_hz, _COLOURS[index % len(_COLOURS)]
+    x, colour = gain.frequency_hz / scale_hz, COLOURS[index % len(COLOURS)]
     low_hz, high_hz = gain.subband_hz
     is_own = (low_hz <= gain.frequency_hz) & (gain.frequency_hz <= high_hz)
     if len(gain.predicted_db) == len(x):

@@ -1,9 +1,9 @@
 """Choose the page for a run or a calibration, and write it. matplotlib is loaded only here."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Unpack
+from typing import TYPE_CHECKING, Unpack
 
 from ttdctl.analysis.gating import gated
 from ttdctl.analysis.overlay import Overlay
@@ -14,58 +14,105 @@ from ttdctl.files.job import UsedFile, job
 from ttdctl.files.output import check_output_folder, to_utf8, writing_folder
 from ttdctl.files.text import StrPath
 from ttdctl.hal.calibration import Calibration, open_calibration
-from ttdctl.report.page import Alert, Facts, Page, PageSection
-from ttdctl.report.picture_files import Formats, picture_files, remove_stale
+from ttdctl.report.page import PICTURE_NAMES, Alert, Facts, Page, PageSection
+from ttdctl.report.picture_files import Formats, picture_files, remove_stale, vector_formats
 from ttdctl.report.provenance import run_facts, summary_facts, sweep_count
 from ttdctl.runs import Run
 from ttdctl.runs.inputs import Kind, is_run_file, kind_of, open_input
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Reported = Run | StrPath | Sequence[Run | StrPath] | RunSummary | Overlay | Calibration
+
 
 def write_report(
-    run: Run | StrPath | RunSummary | Overlay | Calibration,
+    run: Reported,
     out_dir: StrPath,
     *,
     before: Run | StrPath | None = None,
     calibration: Calibration | StrPath | None = None,
     overwrite: bool = False,
     other: Run | StrPath | None = None,
+    formats: Formats = (),
     **options: Unpack[SummaryOptions],
 ) -> Path:
     """Write index.html and its pictures into a folder, and return the page's path.
 
     Args:
-        run: A run, or its figures if `summarise` or `Overlay.of` has already worked them out.
-            Or a calibration, to describe alone.
+        run: A run or a list of runs, or their figures if `summarise` or `Overlay.of` has already
+            worked them out. Or a calibration, to describe alone.
         before: The same beam on the same bench, measured without the calibration.
         calibration: One to describe, in place of the one that the run holds. Predictions always
             use the run's own.
         other: Any second run, to lay over this one.
+        formats: "pdf", "svg" or both, to have every picture in these as well as in PNG.
         options: Those of `summarise`, such as `gate_s` and `horn`.
     """
     check_keywords(write_report, options, SummaryOptions)
+    vector_formats(formats)  # these two are refused before the slow part
+    check_output_folder(out_dir, overwrite=overwrite)
+    page, inputs = _drawn(run, before, calibration, other, options)
+    return write_page(page, out_dir, inputs, formats=formats, overwrite=overwrite)
+
+
+def draw_pictures(
+    run: Reported,
+    *,
+    before: Run | StrPath | None = None,
+    calibration: Calibration | StrPath | None = None,
+    **options: Unpack[SummaryOptions],
+) -> dict[str, "Figure"]:
+    """Return every picture of a report as a matplotlib figure, by the name of its file.
+
+    The arguments are those of `write_report`. Nothing is written.
+    """
+    check_keywords(draw_pictures, options, SummaryOptions)
+    return _drawn(run, before, calibration, None, options)[0].figures
+
+
+def _drawn(
+    run: Reported,
+    before: Run | StrPath | None,
+    calibration: Calibration | StrPath | None,
+    other: Run | StrPath | None,
+    options: SummaryOptions,
+) -> tuple[Page, Sequence[UsedFile]]:
+    """Return the page, and the files from which it was made."""
+    from ttdctl.report.calibration_page import calibration_page
+    from ttdctl.report.drawing import house_style
+
+    others = [] if other is None else [other]
+    if isinstance(run, Sequence) and not isinstance(run, str):
+        if not run:
+            raise RequestError("The list of runs is empty. Give at least one.")
+        run, others = run[0], [*run[1:], *others]
     if isinstance(run, Calibration) or (
         isinstance(run, str | PathLike) and _is_calibration_file(run)
     ):
-        if any(given is not None for given in (before, calibration, other, *options.values())):
+        if others or any(given is not None for given in (before, calibration, *options.values())):
             raise RequestError("Report on a calibration alone, with no option for runs.")
-        return write_calibration_report(run, out_dir, overwrite=overwrite)
-    if (other is not None or isinstance(run, Overlay)) and (before or calibration):
+        alone = open_calibration(run)
+        with house_style():
+            return calibration_page(alone), alone.source_files
+    if (others or isinstance(run, Overlay)) and (before or calibration):
         raise RequestError(
-            "With `other`, the page shows two runs and no calibration. Leave it out."
+            "With `other` or a list, the page shows several runs and no calibration. Leave it out."
         )
     if not isinstance(run, RunSummary | Overlay):
-        run = summarise(run, **options) if other is None else Overlay.of(run, other, **options)
+        run = Overlay.of(run, *others, **options) if others else summarise(run, **options)
     elif unused := [
-        name for name, value in {"other": other, **options}.items() if value is not None
+        name for name, value in {"other": others or None, **options}.items() if value is not None
     ]:
         raise RequestError(
             "These figures are already worked out. Leave out {}.", argument=unused[0]
         )
-    if isinstance(run, Overlay):
-        return _write_overlay(run, out_dir, overwrite)
-    earlier = None if before is None else open_input(before)
-    described = None if calibration is None else open_calibration(calibration)
-    return _write_summary(run, out_dir, earlier, described, overwrite)
+    with house_style():
+        if isinstance(run, Overlay):
+            return _overlay_page(run)
+        earlier = None if before is None else open_input(before)
+        described = None if calibration is None else open_calibration(calibration)
+        return _summary_page(run, earlier, described)
 
 
 def _is_calibration_file(path: StrPath) -> bool:
@@ -75,38 +122,28 @@ def _is_calibration_file(path: StrPath) -> bool:
     return kind_of(path) is Kind.CALIBRATION or Path(path).suffix.lower() == ".ttdcal"
 
 
-def _write_overlay(overlay: Overlay, out_dir: StrPath, overwrite: bool) -> Path:
-    from ttdctl.report.drawing import house_style
+def _overlay_page(overlay: Overlay) -> tuple[Page, Sequence[UsedFile]]:
     from ttdctl.report.overlay_page import overlay_page
 
-    folder = check_output_folder(out_dir, overwrite=overwrite)
-    with house_style():
-        page = overlay_page(overlay)
-    page.alerts[:0] = _unfinished(overlay.first.run, overlay.second.run)
-    inputs = [file for each in overlay.both for file in each.run.source_files]
-    return write_page(page, folder, inputs, overwrite=overwrite)
+    page, runs = overlay_page(overlay), [each.run for each in overlay.summaries]
+    page.alerts[:0] = _unfinished(*runs)
+    return page, [file for run in runs for file in run.source_files]
 
 
-def _write_summary(
-    summary: RunSummary,
-    out_dir: StrPath,
-    before: Run | None,
-    calibration: Calibration | None,
-    overwrite: bool,
-) -> Path:
+def _summary_page(
+    summary: RunSummary, before: Run | None, calibration: Calibration | None
+) -> tuple[Page, Sequence[UsedFile]]:
     from ttdctl.report.calibration_page import calibration_sections
-    from ttdctl.report.drawing import house_style
 
-    run, folder = summary.run, check_output_folder(out_dir, overwrite=overwrite)
+    run = summary.run
     calibration = calibration or stored_calibration(run)
     if before is not None and summary.gate is not None:
         before = gated(before, summary.gate.margin_s)[0]
-    with house_style():
-        page = _page(summary, before)
-        if calibration is not None:
-            page.sections += calibration_sections(calibration)
-            if any(finding.severity == "warning" for finding in calibration.findings):
-                page.alerts.append(Alert("The calibration has warnings. See its section below."))
+    page = _page(summary, before)
+    if calibration is not None:
+        page.sections += calibration_sections(calibration)
+        if any(finding.severity == "warning" for finding in calibration.findings):
+            page.alerts.append(Alert("The calibration has warnings. See its section below."))
     if calibration is not None and calibration.simulated and not run.simulated:
         page.alerts.insert(0, Alert("The calibration was made on a simulated bench."))
     if summary.range_warning:
@@ -117,9 +154,7 @@ def _write_summary(
     facts = run_facts(run) | summary_facts(summary)
     facts |= {"Before calibration": before.path.name} if before else {}
     page.sections.append(PageSection("Provenance", [Facts(facts)]))
-    return write_page(
-        page, folder, [*run.source_files, *(before or run).source_files], overwrite=overwrite
-    )
+    return page, [*run.source_files, *(before or run).source_files]
 
 
 def _page(summary: RunSummary, before: Run | None) -> Page:
@@ -144,18 +179,15 @@ def _unfinished(*runs: Run | None) -> list[Alert]:
 
 
 def write_calibration_report(
-    calibration: Calibration | StrPath, out_dir: StrPath, *, overwrite: bool = False
+    calibration: Calibration | StrPath,
+    out_dir: StrPath,
+    *,
+    overwrite: bool = False,
+    formats: Formats = (),
 ) -> Path:
     """Write the page of a calibration alone, as `write_report` does that of a run."""
-    from ttdctl.report.calibration_page import calibration_page
-    from ttdctl.report.drawing import house_style
-
     calibration = open_calibration(calibration)
-    folder = check_output_folder(out_dir, overwrite=overwrite)
-    with house_style():
-        return write_page(
-            calibration_page(calibration), folder, calibration.source_files, overwrite=overwrite
-        )
+    return write_report(calibration, out_dir, overwrite=overwrite, formats=formats)
 
 
 def write_page(
@@ -173,5 +205,5 @@ def write_page(
         for name, content in files.items():
             (scratch / name).write_bytes(content)
     if overwrite:
-        remove_stale(folder, files, page.figures)
+        remove_stale(folder, files, [*PICTURE_NAMES, *page.figures])
     return folder / "index.html"

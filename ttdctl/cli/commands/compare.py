@@ -14,7 +14,7 @@ from typer import Option
 from ttdctl.cli import output
 from ttdctl.cli.beam_options import NoLevelling
 from ttdctl.cli.bench_options import BoardOptions
-from ttdctl.cli.options import Json, Overwrite
+from ttdctl.cli.options import Json, Overwrite, PictureFormats
 from ttdctl.files.output import check_output_folder
 
 _MAX_JOBS = 61  # the most that a process pool takes on Windows
@@ -39,6 +39,7 @@ def command(
         int, Option(min=1, max=_MAX_JOBS, metavar="N", help="Processes to work in.")
     ] = 1,
     no_levelling: NoLevelling = False,
+    formats: PictureFormats = "png",
     overwrite: Overwrite = False,
     json: Json = False,
 ) -> None:
@@ -49,7 +50,9 @@ def command(
     """
     from ttdctl.compare import compare, write_comparison
     from ttdctl.compare.tables import conditions, tables
+    from ttdctl.report import vector_formats
 
+    vector_formats(formats)  # refuse a wrong one before half an hour's work
     check_output_folder(out, overwrite=overwrite)
     board = None if where == BoardOptions() else where.board()
     if board is not None and no_levelling:
@@ -74,7 +77,8 @@ def command(
         for table in tables(comparison):
             print(f"\n{table.title}")
             output.print_table(table.header, table.rows)
-    output.note(f"Wrote {write_comparison(comparison, out, overwrite=overwrite)} and its pictures.")
+    written = write_comparison(comparison, out, overwrite=overwrite, formats=formats)
+    output.note(f"Wrote {written} and its pictures.")
 
 
 @contextmanager

@@ -7,14 +7,14 @@ from typer import Argument
 
 from ttdctl import Calibration, units
 from ttdctl.cli import output
-from ttdctl.cli.options import Json, Overwrite, text_option
+from ttdctl.cli.options import Json, Overwrite, PictureFormats, text_option
 from ttdctl.cli.output import print_figures, print_text
 from ttdctl.cli.parsing import parse_list, parse_one
 from ttdctl.errors import RequestError
 from ttdctl.files.paths import expand_home
 from ttdctl.inspection import file_kind
 from ttdctl.report import Horn, Overlay, summarise, write_calibration_report, write_report
-from ttdctl.report.tables import overlay_columns, plain
+from ttdctl.report.tables import overlay_columns, plain, user_gain_columns
 
 if TYPE_CHECKING:
     from ttdctl.analysis.summary import SummaryOptions
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 def command(
     file: Annotated[Path, Argument(help="A run (.ttd) or a calibration (.ttdcal).")],
-    other: Annotated[Path | None, Argument(help="A second run, to lay over the first.")] = None,
+    other: Annotated[list[Path] | None, Argument(help="More runs, to lay over the first.")] = None,
     out: Annotated[
         Path | None, text_option("DIR", "The folder to write. By default, it is named after FILE.")
     ] = None,
@@ -46,11 +46,15 @@ def command(
     horn_gain: Annotated[
         str | None, text_option("GAIN", "The horn's gain: 20dBi, or a CSV file by frequency.")
     ] = None,
+    formats: PictureFormats = "png",
     overwrite: Overwrite = False,
     json: Json = False,
 ) -> None:
-    """Draw a run or a calibration as one self-contained HTML page, with its pictures as PNGs."""
-    stem = file.stem if other is None else f"{file.stem}-{other.stem}"
+    """Draw runs or a calibration as one self-contained HTML page, with its pictures as files."""
+    others = other or []
+    stem = "-".join(path.stem for path in (file, *others))
+    if len(others) > 1:
+        stem = f"{file.stem}-and-{len(others)}-more"
     folder = out or file.parent / f"{stem}-report"
     options: SummaryOptions = {
         "beam": beam,
@@ -64,23 +68,26 @@ def command(
     if (kind := file_kind(file)) == "beam":
         raise RequestError(f"{file} is a tuned beam. Name its run, {file.with_suffix('.ttd')}.")
     if kind == "calibration":
-        if any(given is not None for given in (other, before, *options.values())):
+        if others or any(given is not None for given in (before, *options.values())):
             raise RequestError(
                 f"{file} is a calibration. Report on it alone, with no option for runs."
             )
         calibration = Calibration.load(file)
-        page = write_calibration_report(calibration, folder, overwrite=overwrite)
+        page = write_calibration_report(calibration, folder, overwrite=overwrite, formats=formats)
         data: dict[str, Any] = {"simulated": calibration.simulated}
-    elif other is not None:
+    elif others:
         if before is not None:
             raise RequestError("A second run and --before each compare two runs. Give one of them.")
-        overlay = Overlay.of(file, other, **options)
-        page, data = write_report(overlay, folder, overwrite=overwrite), overlay.to_dict()
+        overlay = Overlay.of(file, *others, **options)
+        page, data = (
+            write_report(overlay, folder, overwrite=overwrite, formats=formats),
+            overlay.to_dict(),
+        )
         if not json:
             _print_overlay(overlay)
     else:
         summary = summarise(file, **options)
-        page = write_report(summary, folder, before=before, overwrite=overwrite)
+        page = write_report(summary, folder, before=before, overwrite=overwrite, formats=formats)
         data = summary.to_dict()
         if not json:
             print_figures(summary)
@@ -93,9 +100,13 @@ def command(
 
 
 def _print_overlay(overlay: Overlay) -> None:
-    if columns := overlay_columns(overlay):
+    if not overlay.more and (columns := overlay_columns(overlay)):
         names = f"A is {overlay.first.run.path}, and B is {overlay.second.run.path}."
         print_text([names, plain(columns)])
+    elif columns := user_gain_columns(overlay.user_gains):
+        for letter, each in zip(overlay.letters, overlay.summaries, strict=True):
+            print(f"{letter} is {each.run.path}.")
+        print_text(["Net gain of each user, over its own subband:", plain(columns)])
     print_text([*overlay.warnings])
 
 
