@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from ttdctl.analysis.levels import thinned
 from ttdctl.analysis.user_gain import UserGain, users_of
 from ttdctl.report import drawing
-from ttdctl.report.drawing import COLOURS, GREY
+from ttdctl.report.drawing import COLOURS, GREY, INK
 from ttdctl.report.tables import user_name
 
 USERS_CAPTION = (
@@ -42,6 +42,8 @@ def user_gains(beams: Mapping[str, Sequence[UserGain]]) -> Figure:
         top_db = levels_db.max()
         low_db = np.clip(levels_db.min() - 1, top_db - _DEPTH_DB, top_db - 6)
         all_axes[0].set_ylim(low_db, top_db + 1.5)
+    if any(np.isfinite(gain.predicted_db).any() for gain in every):
+        all_axes[-1].plot([], [], color=INK, lw=0.9, ls=":", label="Predicted")
     drawing.legend_below(figure, *all_axes)
     return figure
 
