@@ -107,19 +107,7 @@ class NetGain:
 
     @property
     def warnings(self) -> list[str]:
-        warnings = []
-        if self.found_dead:
-            warnings.append(
-                f"No signal came from {elements_named(self.found_dead)}, which the beam relies on. "
-                "Check supply, cable and control lines, or calibrate to design round the fault."
-            )
-        if self.sampling_error_db > _NOTABLE_ERROR_DB:
-            warnings.append(
-                "The board has too many elements to sweep each at one stop, so net gain rests on a "
-                f"sample and has a standard error of {self.sampling_error_db:.2f} dB. A dead "
-                "element outside the sample lowers it, but is not named."
-            )
-        return warnings
+        return net_gain_warnings(self.found_dead, self.sampling_error_db)
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -135,6 +123,22 @@ class NetGain:
         total, tones = (np.bincount(self.subband_of_tone, each, count) for each in (power, None))
         with np.errstate(invalid="ignore"):
             return decibels(total / tones)
+
+
+def net_gain_warnings(found_dead: Sequence[int], sampling_error_db: float) -> list[str]:
+    warnings = []
+    if found_dead:
+        warnings.append(
+            f"No signal came from {elements_named(found_dead)}, which the beam relies on. "
+            "Check supply, cable and control lines, or calibrate to design round the fault."
+        )
+    if sampling_error_db > _NOTABLE_ERROR_DB:
+        warnings.append(
+            "The board has too many elements to sweep each at one stop, so net gain rests on a "
+            f"sample and has a standard error of {sampling_error_db:.2f} dB. A dead "
+            "element outside the sample lowers it, but is not named."
+        )
+    return warnings
 
 
 def net_gain_of(power: Floats, directions: Floats, references: Sequence[Reference]) -> Floats:
