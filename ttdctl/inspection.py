@@ -1,4 +1,4 @@
-"""What a file holds: an analyzer's export, a run, a calibration or a tuned beam.
+"""What a file holds: an analyzer's export, a run, a calibration, a tuned beam or SigMF.
 
 Each kind imports only its own reader, so that a look at a file is quick.
 """
@@ -14,14 +14,14 @@ from ttdctl.errors import RequestError, argument, checks_keywords, warn
 from ttdctl.files.paths import expand_home
 from ttdctl.files.text import StrPath
 from ttdctl.runs import inputs
-from ttdctl.units import format_hz
+from ttdctl.units import format_hz, format_s
 
 if TYPE_CHECKING:
     from ttdctl.instruments.trace import Trace
 
 __all__ = ["Inspection", "TraceSummary", "file_kind", "inspect_file"]
 
-FileKind = Literal["run", "calibration", "beam", "export"]
+FileKind = Literal["run", "calibration", "beam", "export", "recording"]
 
 
 class TraceSummary(NamedTuple):
@@ -81,11 +81,14 @@ def inspect_file(
             f"{file} is a {kind}, which has no traces to pick. Leave out "
             f"{argument('parameter')}, {argument('columns')} and {argument('phase_file')}."
         )
-    return {"run": _run, "beam": _beam, "calibration": _calibration}[kind](file)
+    readers = {"run": _run, "beam": _beam, "calibration": _calibration, "recording": _recording}
+    return readers[kind](file)
 
 
 def file_kind(path: StrPath) -> FileKind:
     """Go by the content, and then by the suffix, so that a damaged file gets its own error."""
+    if Path(path).suffix.lower().startswith(".sigmf"):  # samples have no content to go by
+        return "recording"
     if inputs.is_run_file(path):
         return "run"
     kind, suffix = inputs.kind_of(path), Path(path).suffix.lower()
@@ -154,6 +157,30 @@ def _calibration(file: Path) -> Inspection:
         [f"{finding.severity}: {finding.message}" for finding in calibration.findings],
         _details={key: document[key] for key in keys},
     )
+
+
+def _recording(file: Path) -> Inspection:
+    from ttdctl.ofdm.sigmf import open_recording
+
+    recording = open_recording(file)
+    first, tunings = next(recording.captures(longest_s=0)), recording.lengths()
+    count, waveform = sum(length for _, length in tunings), recording.waveform
+    centers_hz = [center_hz for center_hz, _ in tunings]
+    facts = {
+        "SigMF": f"{recording.path.name}, {recording.datatype}{', simulated' * first.simulated}",
+        "Sample rate": f"{first.sample_rate_hz / 1e6:g} MS/s",
+        "Length": f"{format_s(count / first.sample_rate_hz)}, {count} samples",
+        "Centre": ", ".join("not given" if hz is None else format_hz(hz) for hz in centers_hz),
+    }
+    details: dict[str, object] = {
+        "datatype": recording.datatype,
+        "sample_rate_hz": first.sample_rate_hz,
+        "samples": count,
+        "centers_hz": centers_hz,
+        "waveform": waveform and waveform.to_dict(),
+    }
+    facts |= waveform.facts() if waveform else {}
+    return Inspection("recording", first.simulated, facts, _details=details)
 
 
 def _export(

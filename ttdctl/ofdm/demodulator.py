@@ -75,7 +75,11 @@ def demodulate(waveform: Waveform, capture: Capture) -> Demodulation:
     lock = lock_on(waveform, capture, subcarriers)
     _check_clipping(capture)
     seen = lock.spectra(subcarriers)
-    times_s = seen.times_s[_while_on(seen.values, waveform.grid[seen.symbols][:, subcarriers])]
+    sums = _block_sums(seen.values, waveform.grid[seen.symbols][:, subcarriers])
+    on = _while_on(sums)
+    times_s = seen.times_s[on]
+    if better := _without_large_drift(lock, sums[on], subcarriers):
+        lock, seen = better, better.spectra(subcarriers)
     margin_s = 0.5 / waveform.numerology.spacing_hz
     span_s = times_s[0] - margin_s, times_s[-1] + margin_s
     for remaining in reversed(range(_REFINEMENTS + 1)):
@@ -161,7 +165,8 @@ def _fit(values: Complexes, sent: Complexes, leak: Complexes) -> _Fit:
     weight = power_of(sent)
     normal = np.einsum("bk,ki,kj->bij", weight.sum(axis=0).reshape(-1, BLOCK), _CURVE, _CURVE)
     smoother = _CURVE @ np.linalg.inv(normal) @ _CURVE.T
-    phase_rad = _rough_phase_rad(values * sent.conj())
+    # With no channel yet, the first singular vector gives each symbol's phase.
+    phase_rad = np.angle(np.linalg.svd(_block_sums(values, sent), full_matrices=False)[0][:, 0])
     for _ in range(3):
         matched = (np.exp(-1j * phase_rad) @ (values * sent.conj())).reshape(-1, BLOCK, 1)
         channel = (smoother @ matched).ravel()
@@ -176,15 +181,32 @@ def _fit(values: Complexes, sent: Complexes, leak: Complexes) -> _Fit:
     return _Fit(values / turn, expected, channel, phase_rad, np.minimum(leverage, 0.9))
 
 
-def _rough_phase_rad(matched: Complexes) -> Floats:
-    """Each symbol's phase, with no channel yet: the first singular vector of the blocks' sums."""
-    sums = matched.reshape(len(matched), -1, BLOCK).sum(axis=2)
-    phase_rad: Floats = np.angle(np.linalg.svd(sums, full_matrices=False)[0][:, 0])
-    return phase_rad
+def _block_sums(values: Complexes, sent: Complexes) -> Complexes:
+    """Return a rough channel for each symbol and resource block."""
+    sums: Complexes = (values * sent.conj()).reshape(len(sent), -1, BLOCK).sum(axis=2)
+    return sums
 
 
 def _by_block(values: Floats) -> Floats:
     return np.repeat(values.mean(axis=0).reshape(-1, BLOCK).mean(axis=1), BLOCK)
+
+
+def _without_large_drift(lock: Lock, sums: Complexes, subcarriers: Ints) -> Lock | None:
+    """Take out a clock offset that is too large for `_fit`, by comparing neighbouring symbols."""
+    grid = lock.waveform.numerology
+    steps = np.sum(sums[1:] * sums[:-1].conj(), axis=0)
+    if len(steps) < 8:
+        return None
+    offsets_hz = grid.offsets_hz[subcarriers].reshape(-1, BLOCK).mean(axis=1)
+    step_s = lock.waveform.period_s / lock.waveform.symbols
+    shifts_hz = np.angle(steps) / (2 * np.pi * step_s)
+    (clock, carrier_hz), covariance = np.polyfit(offsets_hz, shifts_hz, 1, w=abs(steps), cov=True)
+    cycles = abs(clock) * np.ptp(offsets_hz) * step_s * len(sums)
+    if cycles < 0.2 or abs(clock) < _SIGNIFICANT * math.sqrt(covariance[0, 0]):
+        return None
+    # The lock was found for some time in the capture. Go by its middle.
+    delay = round(clock * grid.sample_rate_hz * step_s * len(sums) / 2)
+    return lock.moved(delay, float(carrier_hz), float(clock))
 
 
 def _refined(lock: Lock, fit: _Fit, times_s: Floats, subcarriers: Ints) -> Lock | None:
@@ -206,11 +228,9 @@ def _refined(lock: Lock, fit: _Fit, times_s: Floats, subcarriers: Ints) -> Lock 
     return lock.moved(round(delay), float(carrier_hz - clock * middle_hz), float(clock))
 
 
-def _while_on(values: Complexes, sent: Complexes) -> slice:
+def _while_on(sums: Complexes) -> slice:
     """Leave out the time before and after a burst. A gap in the middle stays, and counts."""
-    matched = values * sent.conj()
-    sums = matched.reshape(len(matched), -1, BLOCK).sum(axis=2)
-    level = np.abs(np.linalg.svd(sums, full_matrices=False)[0][:, 0])
+    level = np.linalg.norm(sums, axis=1)
     on = np.flatnonzero(level > 0.25 * np.sort(level)[-MIN_SYMBOLS // 2])
     if on[-1] - on[0] + 1 == len(level):
         return slice(None)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from ttdctl.numeric import Bools, Complexes, Floats, Ints
 from ttdctl.ofdm import qam
 from ttdctl.ofdm.capture import USABLE
 from ttdctl.ofdm.numerology import BLOCK, SLOT, Numerology
-from ttdctl.units import format_hz
+from ttdctl.units import format_hz, format_s
 
 MAX_SLOTS = 32
 PEAK = 0.9  # of full scale, which leaves a generator room to interpolate
@@ -121,6 +122,32 @@ class Waveform:
     def crest_db(self) -> float:
         """The peak's power over the mean."""
         return float(10 * np.log10(PEAK**2 / np.mean(np.abs(self.samples) ** 2)))
+
+    def facts(self) -> dict[str, str]:
+        """Describe it for a person, by title."""
+        grid = self.numerology
+        where = "" if self.center_hz is None else f" around {format_hz(self.center_hz)}"
+        kind = "" if grid.is_standard else ", which is not a 5G width at this spacing"
+        return {
+            "Width": f"{format_hz(self.width_hz)}{where}{kind}",
+            "Grid": f"{grid.blocks} resource blocks at {format_hz(grid.spacing_hz)}",
+            "Users": f"{', '.join(map(str, np.diff(self.bounds)))} blocks, from the lowest up",
+            "Modulation": f"{self.modulation.upper()}, seed {self.seed}",
+            "Sample rate": f"{self.sample_rate_hz / 1e6:g} MS/s",
+            "Period": f"{format_s(self.period_s)}, {self.symbols} symbols, {self.length} samples",
+            "Crest factor": f"{self.crest_db:.1f} dB",
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        grid, edges_hz = self.numerology, self.edges_hz + (self.center_hz or 0.0)
+        own = ("width_hz", "center_hz", "modulation", "sample_rate_hz", "period_s", "symbols")
+        users = zip(self.shares.tolist(), pairwise(edges_hz.tolist()), strict=True)
+        return (
+            {name: getattr(self, name) for name in (*own, "seed", "crest_db")}
+            | {name: getattr(grid, name) for name in ("spacing_hz", "blocks", "fft_size")}
+            | {"samples": self.length}
+            | {"users": [{"share": s, "low_hz": low, "high_hz": high} for s, (low, high) in users]}
+        )
 
     def part(self, offset_hz: float, sample_rate_hz: float) -> Complexes:
         """Return one period for a narrow transmitter that is tuned `offset_hz` from the centre.
