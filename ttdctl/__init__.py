@@ -38,10 +38,11 @@ _HOMES = {
     "instruments.trace": ("Trace",),
     "model": ("ArrayModel", "ElementPatterns"),
     "model.codes": ("Codes",),
+    "ota.link": ("LinkResult", "predict_link"),
     "ota.track": ("Tracking",),
     "profiles": ("Profile", "load_profile"),
     "profiles.summary": ("profile_text", "summarise_profile"),
-    "report": ("write_report",),
+    "report": ("draw_pictures", "write_report"),
     "runs": ("Run", "open_run"),
     "runs.export": ("export_run",),
     "sim.bench": ("SimBench",),
@@ -91,11 +92,14 @@ if TYPE_CHECKING:
     from ttdctl.model import ArrayModel as ArrayModel
     from ttdctl.model import ElementPatterns as ElementPatterns
     from ttdctl.model.codes import Codes as Codes
+    from ttdctl.ota.link import LinkResult as LinkResult
+    from ttdctl.ota.link import predict_link as predict_link
     from ttdctl.ota.track import Tracking as Tracking
     from ttdctl.profiles import Profile as Profile
     from ttdctl.profiles import load_profile as load_profile
     from ttdctl.profiles.summary import profile_text as profile_text
     from ttdctl.profiles.summary import summarise_profile as summarise_profile
+    from ttdctl.report import draw_pictures as draw_pictures
     from ttdctl.report import write_report as write_report
     from ttdctl.runs import Run as Run
     from ttdctl.runs import open_run as open_run

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from ttdctl.analysis.horn import Horn
+    from ttdctl.analysis.user_gain import UserGain
     from ttdctl.report.page import Page
 
 # A package in `ota/` is found without an entry here. These save the search for plug-ins.
@@ -20,6 +21,7 @@ _BUILT_IN = {
         kind: f"ttdctl.ota.{kind}:JOB"
         for kind in ("measure", "elements", "horn", "calibration", "verify", "locate", "tune")
     },
+    **{kind: f"ttdctl.ota.{kind}:JOB" for kind in ("link", "track")},
     "import": "ttdctl.ota.measure:IMPORT_JOB",
 }
 
@@ -91,6 +93,10 @@ class Job(Generic[Result]):
     def overview(self, run: Run) -> tuple[dict[str, str], Columns]:
         """Return the headlines and the columns of a table that a notebook shows for the run."""
         return {}, {}
+
+    def user_gains(self, run: Run, result: Result) -> list["UserGain"]:
+        """Return the net gain toward each user, for a report of several runs."""
+        return []
 
     def note(self, run: Run) -> str:
         """Return a remark for the page of raw sweeps, such as why there is no result."""

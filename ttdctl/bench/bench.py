@@ -51,6 +51,8 @@ if TYPE_CHECKING:
     from ttdctl.ota.acquire import OnProgress, Rig, RunOptions
     from ttdctl.ota.calibration import Recipe
     from ttdctl.ota.elements.procedure import ElementsOptions
+    from ttdctl.ota.link import LinkResult
+    from ttdctl.ota.link.request import LinkOptions
     from ttdctl.ota.locate import Location
     from ttdctl.ota.locate.procedure import LocateOptions
     from ttdctl.ota.measure.beam_list import AnyCodebook
@@ -463,6 +465,20 @@ class Bench:
         check_keywords(Bench.track, options, TrackOptions)
         with stoppable(options.get("stop")):
             return track(self.rig, self.board, out, **options)
+
+    def link(self, out: StrPath | None = None, **options: Unpack[LinkOptions]) -> LinkResult:
+        """Measure what each user gets from each method, beside time-sharing.
+
+        `options` are a request as for `plan`, whose directions are by default the `probes`;
+        `snr_db`, the SNR with one element, as one value or one for each user; `methods`, a list;
+        and those of `measure` for the run `out`. The last method's beam stays on the board.
+        """
+        from ttdctl.ota.link import link
+        from ttdctl.ota.link.request import LinkOptions
+
+        check_keywords(Bench.link, options, LinkOptions)
+        with stoppable(options.get("stop")):
+            return link(self.rig, self.board, out, **options)
 
     def tune(
         self, out: StrPath, beam: AnyBeam | None = None, **options: Unpack[TuneOptions]

@@ -35,6 +35,7 @@ COMMANDS = {
     "verify": "Measure beams against stated limits.",
     "locate": "Find each probe's direction with a rainbow beam.",
     "track": "Keep beams on moving users.",
+    "link": "Give each user's SNR, EVM and throughput, for several methods.",
     "tune": "Improve a beam's nulls and gain on what is measured.",
     "ui": "Serve the live page.",
     "report": "Draw a run or a calibration as one HTML page.",

@@ -1,14 +1,22 @@
 """What each user gets from each beam, whether estimated from sweeps or demodulated."""
 
+import csv
+import io
 import math
 from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
 
+from ttdctl.analysis.user_gain import UserGain
+from ttdctl.direction import Direction
+from ttdctl.files.output import write_text
+from ttdctl.files.table import safe_cell
+from ttdctl.files.text import StrPath
 from ttdctl.numeric import Floats
 
-Source = Literal["sweeps", "demodulated"]
+Source = Literal["sweeps", "demodulated", "predicted"]
 TIME_SHARING = "time-sharing"  # the `method` of the users' own beams, taken in turn
 
 
@@ -60,6 +68,29 @@ class BeamLink:
     fitted_method: str = ""  # differs if the beam was designed again to fit the board
 
     @property
+    def name(self) -> str:
+        """The method, for a table or a legend. A redesigned beam must not pass for the original."""
+        is_redesigned = self.fitted_method not in ("", self.method)
+        return f"{self.method}, refitted" if is_redesigned else self.method
+
+    @property
+    def user_gains(self) -> list[UserGain]:
+        """Net gain against frequency, for each user that was swept."""
+        return [
+            UserGain(
+                self.name,
+                Direction(user.angle_deg, user.elevation_deg),
+                (user.low_hz, user.high_hz),
+                user.net_gain_db,
+                user.frequency_hz,
+                user.gain_by_tone_db,
+                user.predicted_by_tone_db,
+            )
+            for user in self.users
+            if user.frequency_hz.size
+        ]
+
+    @property
     def throughput_mbps(self) -> float:
         """The sum over the users. NaN if any of them was not measured."""
         return float(np.sum([user.throughput_mbps for user in self.users]))
@@ -94,6 +125,33 @@ class LinkResult:
         """The methods, and then time-sharing."""
         return self.beams if self.time_sharing is None else (*self.beams, self.time_sharing)
 
+    @property
+    def is_measured(self) -> bool:
+        """Whether every user of every beam has its figures."""
+        return all(math.isfinite(user.snr_db) for beam in self.all_beams for user in beam.users)
+
+    def to_rows(self) -> list[dict[str, Any]]:
+        """Return a flat row for each user of each beam, as `pandas.DataFrame` takes them."""
+        rows, origin = [], "simulated" if self.simulated else "measured"
+        for beam in self.all_beams:
+            about = {"method": beam.method, "fitted_method": beam.fitted_method or beam.method}
+            about |= {"source": beam.source, "origin": origin}
+            for number, user in enumerate(beam.users, start=1):
+                figures = user.to_dict()
+                predicted = figures.pop("predicted") or {}
+                figures |= {f"predicted_{name}": value for name, value in predicted.items()}
+                rows.append({**about, "user": number, **figures})
+        return rows
+
+    def write_csv(self, path: StrPath, *, overwrite: bool = False) -> Path:
+        """Write `to_rows` as a table. A figure that is not known is an empty cell."""
+        rows, text = self.to_rows(), io.StringIO()
+        titles = list(dict.fromkeys(title for row in rows for title in row))
+        writer = csv.DictWriter(text, titles, lineterminator="\n")
+        writer.writeheader()
+        writer.writerows({title: _csv_cell(value) for title, value in row.items()} for row in rows)
+        return write_text(path, text.getvalue(), overwrite=overwrite)
+
     def to_dict(self) -> dict[str, Any]:
         return {
             "simulated": self.simulated,
@@ -103,3 +161,9 @@ class LinkResult:
             "dead": list(self.dead),
             "warnings": list(self.warnings),
         }
+
+
+def _csv_cell(value: object) -> object:
+    if isinstance(value, float):
+        return f"{value:z.12g}" if math.isfinite(value) else ""
+    return safe_cell(value) if isinstance(value, str) else value
