@@ -112,13 +112,14 @@ def demodulate(waveform: Waveform, capture: Capture) -> Demodulation:
     )
 
 
-def user_signal(demodulations: Sequence[Demodulation], user: int) -> UserSignal | None:
+def user_signal(demodulations: Sequence[Demodulation], user: int | None) -> UserSignal | None:
     """Join captures of one waveform into the figures of a user, who counts from 0.
 
-    Returns None if no capture holds any of that user's subband.
+    `user=None` takes the whole band. Returns None if no capture holds any of that user's subband.
     """
     waveform = demodulations[0].waveform
-    low, high = (BLOCK * bound for bound in waveform.bounds[user : user + 2])
+    bounds = (0, waveform.bounds[-1]) if user is None else waveform.bounds[user : user + 2]
+    low, high = (BLOCK * bound for bound in bounds)
     count, snr, gain = np.zeros((3, waveform.numerology.subcarriers))
     all_points, all_words = [], []
     for each in demodulations:

@@ -150,7 +150,7 @@ def lock_on(waveform: Waveform, capture: Capture, subcarriers: Ints) -> Lock:
             f"The capture holds OFDM, but of another waveform. {where}", "other waveform"
         )
     raise CaptureError(
-        "The waveform is not in the capture, which holds only noise or another kind of signal. "
+        "The waveform is not in the capture, which holds only noise or another waveform. "
         f"Check the cables, and that the generator is playing. {where}",
         "no signal",
     )
@@ -172,7 +172,7 @@ def _search(waveform: Waveform, capture: Capture, subcarriers: Ints) -> Lock | N
 
     steady = np.asarray(capture.samples, complex)
     heard = Lock(waveform, replace(capture, samples=steady - steady.mean())).baseband()
-    periods = -(-len(heard) // length)
+    periods, repeats = math.ceil(len(heard) / length), max(len(heard) / length, 1)
     heard = in_band(np.pad(heard, (0, periods * length - len(heard))))
     sent = in_band(waveform.samples)
 
@@ -189,7 +189,8 @@ def _search(waveform: Waveform, capture: Capture, subcarriers: Ints) -> Lock | N
         # With the symbols taken off, a tone is left at the carrier offset.
         bare = heard * np.tile(np.roll(sent, -start), periods).conj()
         tone = power_of(np.fft.fft(bare, 2 * len(bare))[near])
-        if tone.max() > _FOUND * np.median(tone) / math.log(2):
+        # Another looped signal adds up from period to period too, and so does its chance likeness.
+        if tone.max() > _FOUND * tone.mean() * repeats:
             return Lock(waveform, capture, start, float(offsets_hz[near[tone.argmax()]]))
         match[np.arange(start - grid.prefix, start + grid.prefix) % length] = 0
     return None
@@ -202,7 +203,7 @@ def _has_prefixes(capture: Capture) -> bool:
     likeness = np.abs(np.fft.ifft(power_of(spectrum)))
     lags = [round(capture.sample_rate_hz / spacing_hz) for spacing_hz in SPACINGS_HZ]
     return any(
-        likeness[lag] > 6 * np.median(likeness[lag // 2 : 2 * lag])
+        likeness[lag] > 4 * np.median(likeness[lag // 2 : 2 * lag])
         for lag in lags
         if 8 <= lag < len(samples) / 2
     )

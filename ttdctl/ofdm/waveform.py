@@ -14,7 +14,6 @@ import numpy as np
 from ttdctl.errors import RequestError, checks_keywords, suggest
 from ttdctl.numeric import Bools, Complexes, Floats, Ints
 from ttdctl.ofdm import qam
-from ttdctl.ofdm.capture import USABLE
 from ttdctl.ofdm.numerology import BLOCK, SLOT, Numerology
 from ttdctl.units import format_hz, format_s
 
@@ -148,26 +147,6 @@ class Waveform:
             | {"samples": self.length}
             | {"users": [{"share": s, "low_hz": low, "high_hz": high} for s, (low, high) in users]}
         )
-
-    def part(self, offset_hz: float, sample_rate_hz: float) -> Complexes:
-        """Return one period for a narrow transmitter that is tuned `offset_hz` from the centre.
-
-        Each subcarrier keeps its level in `samples`, within the middle 80 % of the rate. To loop
-        without a jump, the offset and the rate must be multiples of 1 / `period_s`.
-        """
-        cycles = np.array([offset_hz, sample_rate_hz]) * self.period_s
-        if np.abs(cycles - cycles.round()).max() > 1e-3:
-            raise RequestError(
-                f"An offset of {format_hz(offset_hz)} at {format_hz(sample_rate_hz)} does not "
-                f"loop. Make both multiples of {format_hz(1 / self.period_s)}."
-            )
-        shift, count = map(round, cycles)
-        lines = np.fft.fftfreq(count, 1 / count).round().astype(int)
-        # A gentle edge rings for less time than the prefix lasts.
-        edge = np.clip((1 - np.abs(2 * lines / count)) / (1 - USABLE), 0, 1)
-        passed = np.sin(np.pi / 2 * edge) ** 2 * (np.abs(lines + shift) < self.length / 2)
-        spectrum = np.fft.fft(self.samples, norm="forward").take(lines + shift, mode="wrap")
-        return np.fft.ifft(spectrum * passed, norm="forward")
 
 
 @checks_keywords
