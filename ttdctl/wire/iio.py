@@ -123,6 +123,13 @@ class IioLink:
         """Return interleaved samples that were all taken after this call began."""
         return base64.b64decode(self._exchange([["capture", device, channels, samples]])[0])
 
+    def play(self, device: str, channels: Sequence[str], data: bytes) -> None:
+        """Loop interleaved samples, until `stop_playing` or until the link closes."""
+        self._exchange([["play", device, channels, base64.b64encode(data).decode()]])
+
+    def stop_playing(self) -> None:
+        self._exchange([["stop"]])
+
     def _exchange(self, requests: list[list[Any]]) -> list[Any]:
         if not requests:
             return []
@@ -150,7 +157,7 @@ class IioLink:
 
     def _named(self, verb: str, subject: list[Any]) -> str:
         if verb not in ("read", "write"):
-            return "samples" if verb == "capture" else "its devices"
+            return "its devices" if verb == "list" else "samples"
         known = {device.id: device.label or device.name for device in self.devices}
         attribute = Attribute(known.get(subject[0]) or subject[0], *subject[1:4])
         return " = ".join([str(attribute), *subject[4:]])
@@ -164,6 +171,7 @@ class _LibiioPort:
         self._iio = _import_bindings()
         self._lock = AddressLock(uri)
         self._places: dict[tuple[str, str | None, bool], Any] = {}
+        self._playing: Any = None  # a cyclic buffer, which plays for as long as it exists
         try:
             self._context = waiting.call(uri, partial(self._connect, timeout_s), lambda _: None)
         except BaseException:
@@ -183,7 +191,7 @@ class _LibiioPort:
 
     def close(self) -> None:
         # The bindings disconnect when the last reference goes, so a running call is safe.
-        self._context, self._places = None, {}
+        self._context, self._places, self._playing = None, {}, None
         self._lock.release()
 
     def _connect(self, timeout_s: float) -> Any:
@@ -203,6 +211,7 @@ class _LibiioPort:
         results: list[Any] = []
         verbs: dict[str, Callable[..., Any]] = {"list": _list, "capture": self._capture}
         verbs |= {"read": self._access, "write": self._access}
+        verbs |= {"play": self._play, "stop": self._stop}
         try:
             for verb, *subject in requests:
                 if self._context is None:  # the wait was given up, so send no more
@@ -236,11 +245,20 @@ class _LibiioPort:
         attribute.value = value[0]
         return None
 
+    def _play(self, context: Any, device_id: str, channels: list[str], encoded: str) -> None:
+        self._playing = None  # a cyclic buffer takes one push
+        device, data = _with_channels(context, device_id, channels), base64.b64decode(encoded)
+        buffer = self._iio.Buffer(device, len(data) // device.sample_size, True)
+        buffer.write(bytearray(data))
+        buffer.push()
+        if self._context is not None:  # else the wait was given up, and nobody would stop it
+            self._playing = buffer
+
+    def _stop(self, context: Any) -> None:
+        self._playing = None
+
     def _capture(self, context: Any, device_id: str, channels: list[str], samples: int) -> str:
-        device = _found(context.find_device(device_id))
-        for channel in device.channels:
-            if channel.scan_element:
-                channel.enabled = channel.id in channels
+        device = _with_channels(context, device_id, channels)
         with suppress(OSError):  # it only saves time; a new buffer is what makes samples fresh
             device.set_kernel_buffers_count(1)
         buffer = self._iio.Buffer(device, samples)
@@ -249,6 +267,14 @@ class _LibiioPort:
         if buffer.step != step:  # iiod mixes in the channels that its other readers asked for
             raise OSError(errno.EBUSY, "another program reads other channels")
         return base64.b64encode(buffer.read()).decode()
+
+
+def _with_channels(context: Any, device_id: str, channels: list[str]) -> Any:
+    device = _found(context.find_device(device_id))
+    for channel in device.channels:
+        if channel.scan_element:
+            channel.enabled = channel.id in channels
+    return device
 
 
 def _found(thing: Any) -> Any:

@@ -2,6 +2,9 @@
 
 from ttdctl.errors import HardwareError, warn
 from ttdctl.instruments.analyzers import readback
+from ttdctl.instruments.iq import arb
+from ttdctl.instruments.iq.playback import Playback, playback_for
+from ttdctl.instruments.iq.request import CaptureRequest
 from ttdctl.instruments.replies import parse_boolean
 from ttdctl.instruments.scpi import Scpi
 from ttdctl.instruments.settings import AnalyzerSettings
@@ -12,13 +15,15 @@ _RF_QUERY = "OUTP:STAT?"
 
 
 class ScpiGenerator:
-    """A `ToneSource`."""
+    """A `ToneSource` and, if it is a vector generator, an `IqSource`."""
 
     is_controlled = True
 
     def __init__(self, settings: AnalyzerSettings, scpi: Scpi) -> None:
         self._settings, self._scpi = settings, scpi
         self._level_dbm: float | None = None
+        self._limits = settings  # with the level and the limit of what is being sent
+        self._has_waveform = False
 
     def __str__(self) -> str:
         return str(self._scpi)
@@ -38,11 +43,30 @@ class ScpiGenerator:
         self._scpi.apply(_RF_OFF)
         if self._scpi.ask_if_known(_RF_QUERY, parse_boolean):
             raise HardwareError(f"{self}: its source stays on after '{_RF_OFF}'.")
+        if self._has_waveform:  # so that whoever turns RF on next gets a tone, as before
+            self._scpi.attempt(f"{arb.state_header(self._scpi)} 0")
+            self._has_waveform = False
 
     def set_up(self, low_hz: float, high_hz: float) -> None:
-        scpi = self._scpi
-        self._level_dbm = readback.set_power(scpi, _POWER, self._settings)
-        header = "SOUR:MOD:ALL:STAT" if "rohde" in scpi.identity.lower() else "OUTP:MOD"
+        self._set_up_carrier(low_hz, high_hz, self._settings)
+
+    def playback_for(self, request: CaptureRequest) -> Playback:
+        return playback_for(request, self._settings)
+
+    def load(self, playback: Playback) -> None:
+        # The generator's level is the mean, so its limit lies below that of the peaks.
+        most_dbm = self._settings.max_power_dbm - playback.crest_db
+        levels = {"power_dbm": playback.power_dbm, "max_power_dbm": most_dbm}
+        center_hz = playback.center_hz
+        self._set_up_carrier(center_hz, center_hz, self._settings.model_copy(update=levels))
+        self._has_waveform = True
+        arb.start(self._scpi, playback)
+        self._check_level()  # modulation can change the levels that a generator has
+
+    def _set_up_carrier(self, low_hz: float, high_hz: float, limits: AnalyzerSettings) -> None:
+        scpi, self._limits = self._scpi, limits
+        self._level_dbm = readback.set_power(scpi, _POWER, limits)
+        header = "SOUR:MOD:ALL:STAT" if arb.is_rohde_schwarz(scpi) else "OUTP:MOD"
         if not readback.set_unconfirmed(scpi, header, "OFF", lambda got: got in ("0", "+0", "OFF")):
             warn(f"{scpi}: it did not take '{header} OFF'. Check that its modulation is off.")
         self.tune(high_hz)
@@ -63,8 +87,11 @@ class ScpiGenerator:
                 f"{self}: its RF went off during the sweep. Check its screen for a message."
             )
         self._scpi.check_errors()
+        self._check_level()
+
+    def _check_level(self) -> None:
         if self._level_dbm is not None:
-            readback.check_power(self._scpi, _POWER, self._level_dbm, self._settings)
+            readback.check_power(self._scpi, _POWER, self._level_dbm, self._limits)
 
     def disconnect(self) -> None:
         self._scpi.disconnect()

@@ -1,13 +1,17 @@
 """Steps any source and any tone receiver across a band, so that together they are an analyzer."""
 
 from threading import Event
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 from ttdctl.errors import RequestError
 from ttdctl.instruments.analyzers.safe import SafeAnalyzer, Span
-from ttdctl.numeric import Floats, decibels
+from ttdctl.instruments.iq import CaptureRequest
+from ttdctl.instruments.iq.playback import Playback
+from ttdctl.instruments.recovery import pause
+from ttdctl.numeric import Complexes, Floats, decibels
+from ttdctl.ofdm.capture import Capture
 
 
 class ToneReceiver(Protocol):
@@ -67,6 +71,27 @@ class ToneSource(Protocol):
     def disconnect(self) -> None: ...
 
 
+@runtime_checkable
+class IqSource(Protocol):
+    """A `ToneSource` that can also loop a waveform."""
+
+    def playback_for(self, request: CaptureRequest) -> Playback:
+        """Work out what to send, or refuse. Nothing is sent."""
+
+    def load(self, playback: Playback) -> None:
+        """With RF off, make ready for `switch_on` to send it."""
+
+
+@runtime_checkable
+class IqReceiver(Protocol):
+    """A `ToneReceiver` that can also record samples."""
+
+    def set_up_capture(self, playback: Playback) -> None: ...
+
+    def read_iq(self, playback: Playback, stop: Event | None) -> tuple[Complexes, float]:
+        """Return samples that were all taken after this call began, and their rate."""
+
+
 class FreeRunningSource:
     """A `ToneSource` that the user switches by hand, such as an HB100."""
 
@@ -84,7 +109,7 @@ class FreeRunningSource:
 
 
 class SteppedAnalyzer(SafeAnalyzer):
-    """An `Analyzer` that gives power in dBm."""
+    """An `Analyzer` that gives power in dBm. If both ends can, it also plays and captures."""
 
     is_vector = False
     parameter = "power"
@@ -94,6 +119,8 @@ class SteppedAnalyzer(SafeAnalyzer):
         super().__init__(str(source))
         self.source, self.receiver, self._averages = source, receiver, averages
         self.is_swept = self.controls_source = source.is_controlled
+        self._playing: CaptureRequest | None = None
+        self._prepared: tuple[CaptureRequest, Playback] | None = None
 
     @property
     def identity(self) -> str:
@@ -117,7 +144,38 @@ class SteppedAnalyzer(SafeAnalyzer):
             )
         return super().configure(start_hz, stop_hz, points)
 
+    def capture(self, request: CaptureRequest, stop: Event | None = None) -> Capture:
+        """Play the request, unless it is playing, and record it. RF stays on, as after `sweep`."""
+        source, receiver = self.source, self.receiver
+        if not isinstance(source, IqSource):
+            raise RequestError(
+                "The bench has no source that can play a waveform. Add `generator: {resource: "
+                "...}` to the bench file's analyzer section or, on a Pluto, `transmit: true`."
+            )
+        if not isinstance(receiver, IqReceiver):
+            raise RequestError(f"'{receiver.identity}' cannot capture IQ samples.")
+        if self._prepared is None or self._prepared[0] is not request:
+            self._prepared = request, source.playback_for(request)
+        playback = self._prepared[1]
+
+        def capture_once() -> Capture:
+            pause(0.0, stop)
+            if self._playing is not request:
+                self._switch_rf_off()
+                receiver.set_up_capture(playback)
+                source.load(playback)
+                self.rf_may_be_on = True
+                self.source.switch_on()
+                self._playing = request
+            samples, rate_hz = receiver.read_iq(playback, stop)
+            self.source.check()
+            self.receiver.check()
+            return Capture(samples, rate_hz, playback.center_hz, playback.width_hz)
+
+        return self._safely(capture_once)
+
     def silence(self) -> bool:
+        self._playing = None
         self.source.silence()
         return True
 
@@ -146,5 +204,6 @@ class SteppedAnalyzer(SafeAnalyzer):
         self.receiver.give_back()
 
     def disconnect(self) -> None:
+        self._playing = None
         self.receiver.disconnect()
         self.source.disconnect()

@@ -18,7 +18,7 @@ _MOST_KERNEL_BUFFERS = 64
 _WRITES_KEPT = 20_000
 _KEYWORDS = (  # which it takes in either case
     *("EXIT", "PRINT", "VERSION", "TIMEOUT", "GETTRIG", "READ", "WRITE", "SET", "BUFFERS_COUNT"),
-    *("OPEN", "READBUF", "CLOSE", "INPUT", "OUTPUT", "DEBUG", "BUFFER"),
+    *("OPEN", "READBUF", "WRITEBUF", "CYCLIC", "CLOSE", "INPUT", "OUTPUT", "DEBUG", "BUFFER"),
 )
 
 # libiio validates what it is sent against the document type that comes with it.
@@ -48,6 +48,7 @@ class Daemon:
         # For tests: (the device's label or name, the attribute's path, the value).
         self.writes: deque[tuple[str, str, str]] = deque(maxlen=_WRITES_KEPT)
         self.lock = threading.Lock()
+        self.looping: set[int] = set()  # the ids of the devices that have a cyclic buffer open
         self.streams = {id(device): _Stream(device) for device in devices}
 
     def device(self, key: str) -> IioDevice:
@@ -82,12 +83,17 @@ class IiodSession:
     def __init__(self, daemon: Daemon) -> None:
         self._daemon = daemon
         self._unread = b""
+        self._upload: tuple[_Loop, int] | None = None  # which buffer awaits how many bytes
+        self._loops: dict[str, _Loop] = {}
         self.has_ended = False
 
     def receive(self, data: bytes) -> bytes:
         self._unread += data
         replies = b""
-        while not self.has_ended and (request := self._next_request()):
+        while not self.has_ended:
+            replies += self._take_upload()
+            if self._upload or not (request := self._next_request()):
+                break
             try:
                 with self._daemon.lock:
                     replies += self._answer(*request)
@@ -99,6 +105,16 @@ class IiodSession:
         with self._daemon.lock:
             for stream in self._daemon.streams.values():
                 stream.close(self)
+            while self._loops:
+                self._loops.popitem()[1].close()
+
+    def _take_upload(self) -> bytes:
+        if self._upload is None or len(self._unread) < self._upload[1]:
+            return b""
+        (loop, size), self._upload = self._upload, None
+        block, self._unread = self._unread[:size], self._unread[size:]
+        with self._daemon.lock:
+            return b"%d\n" % loop.push(block)
 
     def _next_request(self) -> tuple[list[str], str] | None:
         line, newline, rest = self._unread.partition(b"\n")
@@ -149,6 +165,18 @@ class IiodSession:
             case ["SET", key, "BUFFERS_COUNT", count]:
                 daemon.device(key).kernel_buffers = whole(count, _MOST_KERNEL_BUFFERS) or refuse()
                 return b"0\n"
+            case ["OPEN", key, samples, mask, "CYCLIC"]:
+                self._maybe_fail()
+                self._loops[key] = _Loop(daemon, daemon.device(key), samples, mask)
+                return b"0\n"
+            case ["WRITEBUF", key, size]:
+                self._maybe_fail()
+                loop = self._loops.get(key) or refuse(errno.EBADF)
+                self._upload = loop, whole(size, loop.size)
+                return b"0\n"
+            case ["CLOSE", key] if key in self._loops:
+                self._loops.pop(key).close()
+                return b"0\n"
             case ["OPEN", key, samples, mask]:
                 self._maybe_fail()
                 self._stream(key).open(self, samples, mask)
@@ -166,6 +194,33 @@ class IiodSession:
     def _maybe_fail(self) -> None:
         if fault := self._daemon.faults.take("errno", self._daemon.link):
             refuse(fault.details.get("errno", errno.EIO))
+
+
+class _Loop:
+    """A cyclic buffer. It has one writer, takes one push, and plays until it is closed."""
+
+    def __init__(self, daemon: Daemon, device: IioDevice, samples: str, mask: str) -> None:
+        self._daemon, self._device, self._play = daemon, device, device.play or refuse()
+        if len(mask) != 8 or mask.strip("0123456789abcdef"):
+            refuse()
+        indices = [c.scan_index for c in device.channels if c.scan_index is not None]
+        self._enabled = [index for index in indices if int(mask, 16) >> index & 1]
+        self.size = 2 * len(self._enabled) * whole(samples, _MOST_SAMPLES) or refuse()
+        if id(device) in daemon.looping:
+            refuse(errno.EBUSY)
+        daemon.looping.add(id(device))
+        self._is_pushed = False
+
+    def push(self, block: bytes) -> int:
+        if self._is_pushed or len(block) != self.size:
+            return -(errno.EBUSY if self._is_pushed else errno.EINVAL)
+        self._is_pushed = True
+        self._play(self._enabled, block)
+        return len(block)
+
+    def close(self) -> None:
+        self._daemon.looping.discard(id(self._device))
+        self._play(self._enabled, b"")
 
 
 class _Stream:

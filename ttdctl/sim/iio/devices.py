@@ -68,6 +68,8 @@ class IioDevice:
     label: str | None = None
     # Takes the scan indices that are enabled and a count of samples, and returns one block.
     capture: Callable[[list[int], int], bytes] | None = None
+    # Takes the scan indices that are enabled and a block to loop, which is empty to stop.
+    play: Callable[[list[int], bytes], None] | None = None
     kernel_buffers: int = 4
 
     def channel(self, id_: str, is_output: bool) -> Channel:

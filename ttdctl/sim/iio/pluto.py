@@ -1,4 +1,4 @@
-"""A PlutoSDR's receivers, and the free-running source that they listen to.
+"""A PlutoSDR's receivers and transmitter, and a free-running source to listen to.
 
 The attributes and their ranges are those of a real Pluto that pyadi-iio keeps for its tests. It
 has a spur, and starts as ADI's examples leave it: with a transmitter that its receivers hear.
@@ -25,6 +25,7 @@ from ttdctl.sim.iio.devices import (
     stored,
 )
 from ttdctl.sim.iio.kits import Phaser
+from ttdctl.sim.iq import Emission, IqScene, from_integers
 
 LINK = "analyzer"
 _USUAL_POWER_DBM = -10.0  # of a generator
@@ -39,6 +40,7 @@ _GAIN_MODES = ("manual", "fast_attack", "slow_attack", "hybrid")
 _LO_HZ = (325_000_000, 3_800_000_000)
 _TRANSMITTED_OFFSET_HZ = 2e6  # from its transmitters' LO
 _TRANSMITTER_LEAK_DB = 15.0  # over one element, at a transmit gain of 0 dB
+_FULL_SCALE_DBM = 7.0  # of its transmitter, at a gain of 0 dB
 _ALIAS_DB = -60.0  # of a tone that is outside the sampled band, by less than that band's width
 
 # The tone's frequency at the Pluto's inputs, and each input's field relative to one element's.
@@ -71,7 +73,10 @@ class Spur:
 
 
 class SimPluto:
-    """`signal` gives what is at its inputs now, or None for no tone."""
+    """`signal` gives what is at its inputs now, or None for no tone.
+
+    `hears` does the same for a waveform: see `SignalPath.waveform`.
+    """
 
     def __init__(
         self,
@@ -92,15 +97,30 @@ class SimPluto:
         self._transmit_lo = stored(2_200_000_000, between(*_LO_HZ))
         self.transmit_gains_db = [-88.0] * (inputs - 1) + [-3.0]
         self.spurs = [Spur()]
+        self.hears: Callable[[Emission | None, float, float, int], Complexes | None] = lambda *_: (
+            None
+        )
+        self._tone_generators = [stored(1, between(0, 1)) for _ in range(4 * inputs)]
+        self._looped = np.empty(0, np.complex128)
         facts = {"hw_model": "Analog Devices PlutoSDR Rev.C, SIMULATED", "hw_serial": "0"}
         self.daemon = Daemon(LINK, self._devices(inputs), facts, faults)
+
+    def emission(self) -> Emission | None:
+        """What its first transmitter sends from a buffer. The tone generators override that."""
+        if not len(self._looped) or any(tone.read() for tone in self._tone_generators[:4]):
+            return None
+        period = self._looped * 10 ** ((_FULL_SCALE_DBM + self.transmit_gains_db[0]) / 20)
+        return Emission(period, _hertz(self._rate), _hertz(self._transmit_lo))
+
+    def _play(self, enabled: list[int], block: bytes) -> None:
+        self._looped = from_integers(block if enabled == [0, 1] else b"", "<")
 
     def _devices(self, inputs: int) -> list[IioDevice]:
         shared = {"sampling_frequency": self._rate}
         lo_range = {"frequency_available": fixed(f"[{_LO_HZ[0]} 1 {_LO_HZ[1]}]")}
         controls = [
             Channel("altvoltage0", True, {"frequency": self._lo, **lo_range}, "RX_LO"),
-            Channel("altvoltage1", True, {"frequency": self._transmit_lo}, "TX_LO"),
+            Channel("altvoltage1", True, {"frequency": self._transmit_lo, **lo_range}, "TX_LO"),
             Channel("out", False, {"voltage_filter_fir_en": stored(0)}),
         ]
         for index in range(inputs):
@@ -126,9 +146,13 @@ class SimPluto:
                 for index in range(2 * inputs)
             ]
 
+        tones = [
+            Channel(f"altvoltage{index}", True, {"raw": raw})
+            for index, raw in enumerate(self._tone_generators)
+        ]
         return [
             IioDevice("ad9361-phy", controls, {"filter_fir_config": stored("")}, debug),
-            IioDevice("cf-ad9361-dds-core-lpc", samples(True)),
+            IioDevice("cf-ad9361-dds-core-lpc", samples(True) + tones, play=self._play),
             IioDevice("cf-ad9361-lpc", samples(False), capture=self._capture),
         ]
 
@@ -149,10 +173,15 @@ class SimPluto:
         return SysfsFile(lambda: f"{self.transmit_gains_db[index]:.6f} dB", write)
 
     def _capture(self, enabled: list[int], count: int) -> bytes:
-        real, imaginary = self._rng.standard_normal((2, len(self._modes), count))
-        volts = self._noise * (real + 1j * imaginary) + sum(
-            self._tone(line, count) for line in self._lines()
-        )
+        inputs, tuning = len(self._modes), (_hertz(self._rate), _hertz(self._lo))
+        waveform = self.hears(self.emission(), *tuning, count)
+        if waveform is not None:  # it comes with its noise; the spur is a Phaser's
+            lines = self._own_lines(self.spurs if inputs > 1 else [])
+            volts = np.tile(waveform / inputs, (inputs, 1))
+        else:
+            real, imaginary = self._rng.standard_normal((2, inputs, count))
+            lines, volts = self._lines(), self._noise * (real + 1j * imaginary)
+        volts += sum(self._tone(line, count) for line in lines)
         if fault := self._faults.take("overload", LINK):
             volts *= 10 ** (fault.details.get("db", 60) / 20)
         for index, mode in enumerate(self._modes):
@@ -165,16 +194,21 @@ class SimPluto:
         return bytes(rows.T.round().clip(-_FULL_SCALE, _FULL_SCALE - 1).astype("<i2").tobytes())
 
     def _lines(self) -> list[Signal]:
+        lines = self._own_lines(self.spurs)
+        return [*lines, signal] if (signal := self._signal()) else lines
+
+    def _own_lines(self, spurs: list[Spur]) -> list[Signal]:
         def shared(level_db: float) -> Complexes:
             return np.full(len(self._modes), 10 ** (level_db / 20) / len(self._modes), complex)
 
         lines = [
             (spur.input_hz or _hertz(self._lo) + spur.offset_hz, shared(spur.level_db))
-            for spur in self.spurs
+            for spur in spurs
         ]
         leak_db = _TRANSMITTER_LEAK_DB + max(self.transmit_gains_db)
-        lines.append((_hertz(self._transmit_lo) + _TRANSMITTED_OFFSET_HZ, shared(leak_db)))
-        return [*lines, signal] if (signal := self._signal()) else lines
+        if any(tone.read() for tone in self._tone_generators):
+            lines.append((_hertz(self._transmit_lo) + _TRANSMITTED_OFFSET_HZ, shared(leak_db)))
+        return lines
 
     def _tone(self, line: Signal, count: int) -> Complexes | complex:
         offset_hz, rate_hz = line[0] - _hertz(self._lo), _hertz(self._rate)
@@ -197,11 +231,30 @@ def _hertz(setting: SysfsFile) -> float:
 class SignalPath:
     """From the source to the Pluto's inputs. Any board but a Phaser has one output."""
 
-    source: Oscillator | Generator
+    source: Oscillator | Generator | None  # None if it is the Pluto's own transmitter
     outputs: Callable[[float, Sequence[Sequence[int]]], Complexes]
     n_elements: int
     phaser: Phaser | None
     outside_lo_hz: float  # of a mixer between another board and the Pluto, or 0
+
+    def waveform(
+        self, scene: IqScene, own: Emission | None, rate_hz: float, tuned_hz: float, count: int
+    ) -> Complexes | None:
+        """Return what the Pluto hears of a waveform, relative to one element's, if one is sent."""
+        lo_hz = self.phaser.lo_hz if self.phaser else self.outside_lo_hz
+        if lo_hz is None:
+            return None
+        if self.source is None and own:  # it goes up through a mixer with the same LO
+            sent: Emission | None = own._replace(center_hz=lo_hz + own.center_hz)
+        else:
+            source = self.source
+            sent = source.emission() if isinstance(source, Generator) and source.is_arb_on else None
+        if sent is None:
+            return None
+        is_inverted = lo_hz > sent.center_hz
+        center_hz = lo_hz - tuned_hz if is_inverted else lo_hz + tuned_hz
+        heard = sent.received(scene, rate_hz, center_hz, count) * 10 ** (-_USUAL_POWER_DBM / 20)
+        return heard.conj() if is_inverted else heard
 
     def signal(self) -> Signal | None:
         tone, phaser = self._tone(), self.phaser
@@ -218,6 +271,6 @@ class SignalPath:
     def _tone(self) -> tuple[float, float] | None:
         if isinstance(self.source, Oscillator):
             return self.source.tone()
-        if (level_dbm := self.source.output_dbm()) is None:
+        if self.source is None or (level_dbm := self.source.output_dbm()) is None:
             return None
         return self.source.frequency_hz, level_dbm - _USUAL_POWER_DBM
