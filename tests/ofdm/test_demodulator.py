@@ -82,6 +82,7 @@ def test_a_user_who_hears_nothing_gets_nothing():
     assert served.snr_db > 19
     assert (lost.mcs, lost.throughput_mbps) == (None, 0)
     assert lost.evm_pct > 100
+    assert lost.snr_db < -15
     assert lost.bit_error_rate == pytest.approx(0.5, abs=0.03)
 
 
@@ -94,14 +95,14 @@ def test_any_sample_rate(ratio):
 
 
 def test_a_narrow_receiver_hears_a_part():
-    samples = received(WAVEFORM, 30)
+    samples = received(WAVEFORM, 20)
     tuned_hz = 3000 / len(samples) * RATE_HZ
     window = at_count(turned(samples, -tuned_hz / RATE_HZ), len(samples) // 8)
     missed, user = users_of(window, RATE_HZ / 8, 28e9 + tuned_hz)[1]
     assert missed is None
     assert 0 < user.heard < 0.27
     assert abs(user.offsets_hz - tuned_hz).max() < 0.4 * RATE_HZ / 8
-    assert evm_db(user) == pytest.approx(-30, abs=0.5)
+    assert evm_db(user) == pytest.approx(-20, abs=0.5)
 
 
 def test_a_burst_is_judged_while_it_lasts_but_a_gap_counts():

@@ -23,6 +23,7 @@ _CURVE = np.vander(np.linspace(-1, 1, BLOCK), 3)  # the channel is a parabola in
 _REFINEMENTS = 3
 _SIGNIFICANT = 4.0  # standard errors
 _TINY = 1e-30
+_LEAST_SNR = 1e-4  # what a user reads whose signal cannot be told from none
 _LEAST_NOISE = 1e-15  # of the signal's power, which keeps a perfect capture's SNR finite
 
 
@@ -33,7 +34,9 @@ class Demodulation:
     waveform: Waveform
     subcarriers: Ints = field(repr=False)
     channel: Complexes = field(repr=False)  # received over sent, with the delay taken out
-    snr: Floats = field(repr=False)  # linear; distortion and interference count as noise
+    # Linear, and unbiased, so it is sometimes below 0 where there is no signal.
+    snr: Floats = field(repr=False)
+    noise: Floats = field(repr=False)  # on the scale of channel², with distortion and interference
     points: Complexes = field(repr=False)  # equalised, a row for each symbol; NaN at pilots
     symbols: Ints = field(repr=False)  # which of the waveform's symbols each row is
     carrier_offset_hz: float
@@ -103,7 +106,8 @@ def demodulate(waveform: Waveform, capture: Capture) -> Demodulation:
         waveform,
         subcarriers,
         fit.channel / unit,
-        np.maximum(snr, 0),
+        snr,
+        noise / unit**2,
         np.where(waveform.is_pilot[seen.symbols][:, subcarriers], np.nan, points),
         seen.symbols,
         lock.carrier_offset_hz,
@@ -120,25 +124,27 @@ def user_signal(demodulations: Sequence[Demodulation], user: int | None) -> User
     waveform = demodulations[0].waveform
     bounds = (0, waveform.bounds[-1]) if user is None else waveform.bounds[user : user + 2]
     low, high = (BLOCK * bound for bound in bounds)
-    count, snr, gain = np.zeros((3, waveform.numerology.subcarriers))
+    count, snr, gain, noise = np.zeros((4, waveform.numerology.subcarriers))
     all_points, all_words = [], []
     for each in demodulations:
         is_own = (low <= each.subcarriers) & (each.subcarriers < high)
         own, points = each.subcarriers[is_own], each.points[:, is_own]
         count[own] += 1
         snr[own] += each.snr[is_own]
-        gain[own] += power_of(each.channel[is_own])
+        gain[own] += (each.snr * each.noise)[is_own]
+        noise[own] += each.noise[is_own]
         all_points.append(points[~np.isnan(points)])
         all_words.append(waveform.words[each.symbols][:, own][~np.isnan(points)])
     if not (heard := np.flatnonzero(count)).size:
         return None
     points, words = np.concatenate(all_points), np.concatenate(all_words)
-    snr = snr[heard] / count[heard]
+    snr, gain, noise = (total[heard] / count[heard] for total in (snr, gain, noise))
+    mean_snr, snr = max(snr.mean(), _LEAST_SNR), np.maximum(snr, 0)
     mcs = rates.mcs_for(snr)
     # A subcarrier sends 14 symbols in the time of 15 without their prefixes.
     symbols_per_s = len(heard) * waveform.numerology.spacing_hz * 14 / 15
     return UserSignal(
-        snr_db=float(decibels(snr.mean())),
+        snr_db=float(decibels(mean_snr)),
         evm_pct=100 * math.sqrt(power_of(points - qam.constellation(waveform.bits)[words]).mean()),
         bit_errors=int(np.bitwise_count(qam.nearest_words(points, waveform.bits) ^ words).sum()),
         bits=words.size * waveform.bits,
@@ -146,7 +152,7 @@ def user_signal(demodulations: Sequence[Demodulation], user: int | None) -> User
         mcs=mcs,
         throughput_mbps=rates.throughput_mbps(mcs, symbols_per_s / rates.SYMBOLS_PER_S_HZ),
         heard=len(heard) / (high - low),
-        gain_db=float(decibels(np.mean(gain[heard] / count[heard]))),
+        gain_db=float(decibels(max(gain.mean(), _LEAST_SNR * noise.mean()))),
         offsets_hz=waveform.numerology.offsets_hz[heard],
         snr=snr,
         points=points,
