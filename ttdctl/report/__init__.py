@@ -6,6 +6,7 @@ from ttdctl.analysis.job import Job
 from ttdctl.analysis.overlay import Overlay
 from ttdctl.analysis.pattern_result import PatternResult
 from ttdctl.analysis.summary import summarise
+from ttdctl.analysis.user_gain import UserGain
 from ttdctl.report.picture_files import vector_formats
 from ttdctl.report.writing import draw_pictures, write_calibration_report, write_report
 
@@ -18,6 +19,7 @@ __all__ = [
     "Job",
     "Overlay",
     "PatternResult",
+    "UserGain",
     "compare_run",
     "draw_pictures",
     "summarise",

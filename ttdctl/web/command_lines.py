@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ttdctl.files.quoting import command_line
 from ttdctl.web.forms import BeamForm, ScanForm, is_refresh, shipped_recipes
+from ttdctl.web.links import DEFAULT_SNR_DB
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,16 @@ class CommandLines:
     def tune(self, beam: BeamForm, out: Path) -> str:
         return self._line("tune", *self.calibration, *self._beam(beam.untuned()), "--out", str(out))
 
+    def link(self, beam: BeamForm, out: Path) -> str:
+        options = self._beam(beam.model_copy(update={"snr_db": beam.snr_db or [DEFAULT_SNR_DB]}))
+        return self._line("link", *self.calibration, *options, "--out", str(out))
+
+    def track(self, sweeps: int, probes_deg: Sequence[float], out: Path) -> str:
+        options = ["--sweeps", str(sweeps)]
+        if "--sim" in self.bench:  # `track --sim` has probes of its own, which move
+            options += ["--probes", _list(probes_deg), "--walk", "0"]
+        return self._line("track", *self.calibration, *options, "--out", str(out))
+
     def calibrate(self, recipe: str, out: Path) -> str:
         previous = self.calibration if is_refresh(recipe) else ()
         return self._line("calibrate", *previous, "--recipe", recipe, "--out", str(out))
@@ -58,6 +69,7 @@ def _design_options(beam: BeamForm) -> list[str]:
         edges=",".join(f"{_number(edge, -9)}GHz" for edge in beam.edges_hz or ()),
         method=beam.method,
         assign=beam.assign,
+        snr=_list(beam.snr_db),
         taper=beam.taper,
         nulls=_list(beam.nulls_deg),
         null_elevations=_list(beam.null_elevations_deg),

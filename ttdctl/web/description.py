@@ -13,6 +13,7 @@ from ttdctl.errors import RequestError
 from ttdctl.hal.taper import TAPERS
 from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
 from ttdctl.web.forms import MAX_USERS, MIN_STEP_DEG, BeamForm, ScanForm, shipped_recipes
+from ttdctl.web.links import DEFAULT_SNR_DB
 from ttdctl.web.plots import gain_scale_db
 
 _STEPS_DEG = (2, 1, 0.5, 0.25, MIN_STEP_DEG)
@@ -46,6 +47,7 @@ def describe(bench: Bench) -> dict[str, Any]:
         "methods": METHODS,
         "recipes": {name: recipe.description for name, recipe in shipped_recipes().items()},
         "max_users": 1 if bench.band.is_one_tone else MAX_USERS,
+        "default_snr_db": DEFAULT_SNR_DB,
         "max_nulls": MAX_NULLS,
         "min_step_deg": MIN_STEP_DEG,
         "scale_db": gain_scale_db(profile.n_elements),

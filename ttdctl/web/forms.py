@@ -40,6 +40,7 @@ class BeamForm(_Form):
     null_elevations_deg: list[float] | None = Field(default=None, max_length=MAX_NULLS)
     focus_m: float | None = None
     levelling: Literal[False] | None = None
+    snr_db: list[float] | None = Field(default=None, max_length=MAX_USERS)  # with one element
     tuned: str | None = Field(default=None, max_length=100)  # a name that Tune gave; never a path
 
     def request(self) -> dict[str, Any]:
@@ -73,6 +74,7 @@ class Form(_Form):
     scan: ScanForm | None = None  # None: one sweep, where the probe stands
     sweep_beam: bool = False  # whether the scan steers the beam, rather than turning the table
     recipe: str = Field(default="default", max_length=100)
+    track_sweeps: int = 1000
 
     @model_validator(mode="after")
     def _recipe_is_shipped(self) -> Self:
@@ -94,11 +96,12 @@ class TypedNumber(_Form):
     """The text of a field, and the unit that the page shows beside it."""
 
     text: str
-    unit: Literal["deg", "m", "Hz", "kHz", "MHz", "GHz"]
+    unit: Literal["deg", "m", "dB", "Hz", "kHz", "MHz", "GHz"]
 
     def value(self) -> float:
-        """Return it in degrees, metres or hertz."""
-        parse = {"deg": units.parse_deg, "m": units.parse_m}.get(self.unit, units.parse_hz)
+        """Return it in degrees, metres, decibels or hertz."""
+        parsers = {"deg": units.parse_deg, "m": units.parse_m, "dB": units.parse_db}
+        parse = parsers.get(self.unit, units.parse_hz)
         value = parse(self.text)  # first as typed, so that an error quotes the user's own text
         has_unit = not re.search(r"[\d.,]$", units.plain_text(self.text))
         return value if has_unit else parse(f"{self.text} {self.unit}")

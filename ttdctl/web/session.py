@@ -13,18 +13,20 @@ from typing import Any
 
 from ttdctl.bench import Bench
 from ttdctl.display import dead_text
-from ttdctl.errors import FileError, HardwareError, RequestError, TtdError
+from ttdctl.errors import FileError, HardwareError, LimitError, RequestError, TtdError
 from ttdctl.hal.board import Board
 from ttdctl.hal.calibration import Calibration
 from ttdctl.hal.steering import Steering
 from ttdctl.ota.acquire import EverySweep, Progress
 from ttdctl.ota.calibration import estimate
+from ttdctl.report import summarise
 from ttdctl.runs import Run, Sweep, open_run
 from ttdctl.web import plots
 from ttdctl.web.command_lines import CommandLines
 from ttdctl.web.description import can_tilt, refusals
 from ttdctl.web.folder import Folder, has_report
 from ttdctl.web.forms import BeamForm, Form, ScanForm, is_refresh
+from ttdctl.web.links import DEFAULT_SNR_DB, LiveTrack, SweptUsers, link_table
 from ttdctl.web.worker import Job, Worker
 
 
@@ -38,15 +40,19 @@ class _Planned:
     def identity(self) -> dict[str, Any]:
         """A page compares keys to tell whether it shows the beam that was applied, or swept."""
         beam = self.beam.to_dict()
-        text = json.dumps([beam, self.steering.codes.to_dict()])
+        # Sweeps of the same codes hold for any SNR.
+        text = json.dumps([beam | {"snr_db": None}, self.steering.codes.to_dict()])
         return {"beam": beam, "key": hashlib.sha256(text.encode()).hexdigest()[:16]}
 
-    def prediction(self) -> dict[str, Any]:
+    def prediction(self, swept: SweptUsers | None) -> dict[str, Any]:
         """Tuned codes make up for errors that the model lacks, so it predicts only their start."""
-        predicted = plots.predicted(self.board, self.before_tuning or self.steering)
+        modelled, identity = self.before_tuning or self.steering, self.identity()
+        predicted = plots.predicted(self.board, modelled)
+        own = swept if swept and swept.key == identity["key"] else None
+        predicted["links"] = link_table(modelled, self.beam.snr_db, own)
         if (tuned := self.steering.tuned) is not None:
             predicted["delays"] = plots.delays(self.board, self.steering)
-        return predicted | self.identity() | {"tuned": tuned and tuned.model_dump()}
+        return predicted | identity | {"tuned": tuned and tuned.model_dump()}
 
 
 @dataclass(frozen=True)
@@ -103,6 +109,8 @@ class Session:
         )
         self._board: dict[str, Any] = {"holds": "untouched"}
         self._measurement: tuple[_Planned, Run] | None = None
+        self._swept_users: SweptUsers | None = None
+        self._track: LiveTrack | None = None
         self._scan: ScanForm | None = None  # the last that was measured
         self._last_planned: _Planned | None = None  # so that Apply need not design it again
         self._tuned: dict[str, _Planned] = {}  # by the name of its file, the latest last
@@ -121,7 +129,21 @@ class Session:
             "tune": lines.tune(form.beam, self.folder.next_beam()),
             "calibrate": lines.calibrate(form.recipe, self.folder.next_calibration()),
         }
-        return planned.prediction() | {"commands": commands}
+        predicted = planned.prediction(self._swept_users)
+        if predicted["links"] and not form.beam.tuned:
+            commands["link"] = lines.link(form.beam, self.folder.next_run())
+        if not self.bench.band.is_one_tone:
+            commands["track"] = self._track_command(lines, form, self.folder.next_run())
+        return predicted | {"commands": commands}
+
+    def fair_edges_hz(self, beam: BeamForm) -> list[float]:
+        """Return the inner edges that lift the weakest user's rate. Nothing is sent."""
+        if beam.assign:
+            raise RequestError("Fair subbands keep the users' order. Stop choosing it first.")
+        request = {"snr_db": DEFAULT_SNR_DB} | beam.model_copy(update={"edges_hz": None}).request()
+        steering = self.bench.board.plan(**request, shares="fair")
+        edges_hz: list[float] = steering.beam.target.edges_hz(steering.band)[1:-1].round().tolist()
+        return edges_hz
 
     def overlay(self) -> dict[str, Any]:
         """Return the latest measurement, as far as it has come."""
@@ -147,6 +169,8 @@ class Session:
                 "tuned": [planned.beam.to_dict() for planned in self._tuned.values()],
                 "scan": self._scan and self._scan.model_dump(),
                 "overlay": self._measurement and _progress_of(self._measurement[1]),
+                "swept_users": self._swept_users and self._swept_users.file,
+                "tracking": self._track and self._track.shown,
                 "folder": str(self.folder.path),
                 "saved": list(self._saved.items()),
                 "reports": list(filter(has_report, self._saved)),
@@ -167,6 +191,12 @@ class Session:
 
     def tune(self, form: Form) -> Job:
         return self._start("tune", form, self.folder.next_beam)
+
+    def link(self, form: Form) -> Job:
+        return self._start("link", form, self.folder.next_run)
+
+    def track(self, form: Form) -> Job:
+        return self._start("track", form, self.folder.next_run)
 
     def resume(self, name: str) -> Job:
         """Go on with a run that ended early, with the beam and calibration that it began with."""
@@ -197,6 +227,7 @@ class Session:
 
     def _sweep(self, operation: _Sweeping, job: Job) -> str:
         work = {"measure": self._measure, "calibrate": self._calibrate, "tune": self._tune}
+        work |= {"link": self._link, "track": self._follow}
         name = operation.run.name
         self._interrupted = {k: each for k, each in self._interrupted.items() if k != name}
         try:
@@ -226,6 +257,10 @@ class Session:
             return lines.calibrate(form.recipe, out) if lines.can_resume(form.recipe) else None
         if operation.kind == "tune":
             return lines.tune(form.beam, out)
+        if operation.kind == "link":
+            return lines.link(form.beam, out)
+        if operation.kind == "track":
+            return self._track_command(lines, form, out)
         return self._measure_command(lines, form, out)
 
     @contextmanager
@@ -288,12 +323,72 @@ class Session:
                     stop=job.stop,
                 )
         self._board, self._measurement = holds, (planned, run)
+        if by_subband := summarise(run).user_gains:
+            order = planned.steering.beam.target.users.argsort()
+            gains = [by_subband[subband] for subband in order]
+            self._swept_users = SweptUsers(planned.identity()["key"], out.name, gains)
         sweeps, others = self._sweeps(len(run.sweeps)), run.sweeps_taken - len(run.sweeps)
         self._saved = self._saved | {out.name: sweeps}
         saved = f"Saved {sweeps} in {out.name}, with {others} for references and checks."
         if not self.bench.switches_rf:
             return f"{saved} The source stays on until you switch it off."
-        return saved if self.bench.hazards else f"{saved} RF is off."
+        return self._with_rf(saved)
+
+    def _link(self, operation: _Sweeping, job: Job) -> str:
+        beam, out = operation.form.beam, operation.out
+        if beam.tuned is not None:
+            raise RequestError("Link designs its own beam. For the tuned codes, press Measure.")
+
+        def arrived(progress: Progress) -> None:
+            self._board = {"holds": "reference"}
+            self._note_progress(job, out, progress)
+
+        with self._using(operation.calibration):
+            identity = self._plan(beam).identity()
+            with self._writing(job):
+                result = self.bench.link(
+                    out,
+                    **{"snr_db": DEFAULT_SNR_DB} | beam.request(),
+                    resume=operation.is_resumed,
+                    progress=EverySweep(arrived),
+                    stop=job.stop,
+                )
+        self._board = {"holds": "beam", **identity}
+        self._swept_users = SweptUsers(identity["key"], out.name, result.beams[0].user_gains)
+        self._saved = self._saved | {out.name: self._sweeps(job.done)}
+        saved = f"Saved {out.name}. Its report sets this beam beside time-sharing."
+        return self._with_rf(" ".join([*result.warnings, saved]))
+
+    def _follow(self, operation: _Sweeping, job: Job) -> str:
+        form, out = operation.form, operation.out
+
+        def arrived(progress: Progress) -> None:
+            self._board = {"holds": "track"}
+            self._note_progress(job, out, progress)
+
+        with self._using(operation.calibration), self._writing(job):
+            users = len(self.bench.probes)
+            self._track = LiveTrack(self.bench.board, users, form.beam.snr_db, out.name)
+            tracking = self.bench.track(
+                out,
+                sweeps=form.track_sweeps,
+                on_update=self._track.see,
+                resume=operation.is_resumed,
+                progress=EverySweep(arrived),
+                stop=job.stop,
+            )
+        sweeps = self._sweeps(len(tracking.updates))
+        self._saved = self._saved | {out.name: sweeps}
+        saved = f"Tracked for {sweeps}, and saved {out.name}."
+        if tracking.lost:
+            raise LimitError(self._with_rf(f"{tracking.lost_text} {saved}"))
+        return self._with_rf(saved)
+
+    def _track_command(self, lines: CommandLines, form: Form, out: Path) -> str:
+        return lines.track(form.track_sweeps, [each.angle_deg for each in self.bench.probes], out)
+
+    def _with_rf(self, message: str) -> str:
+        return message if self.bench.hazards else f"{message} RF is off."
 
     def _show(self, planned: _Planned, out: Path, sweep: Sweep) -> None:
         shown = self._measurement[1] if self._measurement else None

@@ -12,13 +12,19 @@ from ttdctl.cli import output
 from ttdctl.cli.options import Json, Overwrite, ProfileName, Seed, text_option
 from ttdctl.cli.output import print_figures, print_text
 from ttdctl.files.output import check_output_folder
+from ttdctl.ota.link import LinkResult
+from ttdctl.ota.link.tables import link_columns, link_notes
 from ttdctl.ota.measure.tables import difference_text, net_gain_text
 from ttdctl.report import write_report
+from ttdctl.report.tables import plain
 from ttdctl.runs import Run
 from ttdctl.sim.impairments import Impairments
 
 _THREE_USERS_DEG = [-30, 0, 40]
 _SCAN_DEG = range(-70, 71)
+_METHODS = ["hdb", "phase-only"]
+_SNR_DB = 10
+_LINK_RUN = "link.ttd"
 _LEAST_CYCLES_TO_SPLIT = 0.5  # the range of delay times the width of the band
 
 
@@ -34,7 +40,8 @@ def command(
     """Run the whole job on a simulated bench whose board has the errors of a real one.
 
     It steers a three-user split beam and scans it, calibrates the board over the air, scans again,
-    and writes a report of both. The drivers are those of a real bench; only the far end differs.
+    and writes a report of both. It ends with each user's SNR and throughput. The drivers are those
+    of a real bench; only the far end differs.
 
     On a board that works at one tone, such as adi-phaser, the beam is swept past a fixed source.
     """
@@ -55,12 +62,15 @@ def command(
             )
         bench.use_calibration(calibration)
         after = scan("after")
+        link = None if bench.band.is_one_tone else _link(bench, folder, request, overwrite)
 
     page = write_report(after, folder, before=before, calibration=calibration, overwrite=True)
     describe = summarise if bench.band.is_one_tone else compare_run
     if json:
         scans = {"before": describe(before).to_dict(), "after": describe(after).to_dict()}
-        output.print_json({"simulated": True, "report": page, **scans})
+        output.print_json(
+            {"simulated": True, "report": page, **scans, "link": link and link.to_dict()}
+        )
         return
     if bench.band.is_one_tone:
         readings = calibration.provenance.sweeps
@@ -77,6 +87,24 @@ def command(
             "`ttdctl elements` measures the coupling."
         )
     print(f"Open the report: {page.resolve()}")
+    if link is not None:
+        print(f"`ttdctl report {folder / _LINK_RUN}` draws the table below.")
+        print(f"\nWhat each user gets, at an SNR of {_SNR_DB} dB with one element:")
+        notes = [f"warning: {each}" for each in link.warnings] + link_notes(link)
+        print_text([*notes, plain(link_columns(link.all_beams, ["throughput_mbps"]))])
+
+
+def _link(bench: Bench, folder: Path, request: dict[str, Any], overwrite: bool) -> LinkResult:
+    angles_deg = request["angles_deg"]
+    with output.sweep_progress("Measuring toward each user") as progress:
+        return bench.link(
+            folder / _LINK_RUN,
+            angles_deg=angles_deg,
+            snr_db=_SNR_DB,
+            methods=_METHODS if len(angles_deg) > 1 else None,
+            overwrite=overwrite,
+            progress=progress,
+        )
 
 
 def _request(bench: Bench) -> dict[str, Any]:

@@ -7,7 +7,8 @@ const NEW_NULL_ANGLES = [-20, 20, 0, -40, 40, -56, 56, -10, 10, -30, 30, -48, 48
 
 export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
-/** Fires "change" after every edit. `users` and `nulls` are lists of {angle, elevation}. */
+/** Fires "change" after every edit. `users` and `nulls` are lists of {angle, elevation}.
+ * A user also has `snr`, once one has been typed. */
 export class Beam extends EventTarget {
   #bench;
   #edges; // the inner ones, or null for equal subbands
@@ -61,6 +62,11 @@ export class Beam extends EventTarget {
     return this.users.some((user) => user.elevation === elevation);
   }
 
+  /** With one element, in dB. */
+  snrOf(user) {
+    return this.users[user].snr ?? this.#bench.default_snr_db;
+  }
+
   get canAdd() {
     return !this.isRainbow && this.users.length < this.#bench.max_users;
   }
@@ -83,6 +89,7 @@ export class Beam extends EventTarget {
       angles_deg: angles(this.users),
       elevations_deg: elevations(this.users),
       edges_hz: this.#edges,
+      snr_db: this.users.some(({ snr }) => snr != null) ? this.users.map((_, n) => this.snrOf(n)) : null,
       nulls_deg: angles(this.nulls),
       null_elevations_deg: elevations(this.nulls),
       tuned: this.tuned,
@@ -102,13 +109,14 @@ export class Beam extends EventTarget {
       (angles ?? []).map((angle, index) => ({ angle, elevation: elevations?.[index] ?? 0 }));
     const { method, assign, taper, focus_m, levelling } = form;
     this.users = directions(form.angles_deg, form.elevations_deg);
+    form.snr_db?.forEach((snr, user) => (this.users[user].snr = snr));
     this.nulls = directions(form.nulls_deg, form.null_elevations_deg);
     this.options = { method, assign, taper, focus_m, levelling };
     this.#edges = form.edges_hz ?? null;
     this.#changed(form.tuned);
   }
 
-  /** Change the `angle` or `elevation` of one of the `users` or `nulls`. */
+  /** Change the `angle`, `elevation` or `snr` of one of the `users` or `nulls`. */
   aim(direction, change) {
     Object.assign(direction, change);
     this.#changed();
@@ -116,6 +124,11 @@ export class Beam extends EventTarget {
 
   setEdge(subband, frequency) {
     this.#edges = this.edges.slice(1, -1).with(subband, frequency);
+    this.#changed();
+  }
+
+  setEdges(edges) {
+    this.#edges = edges;
     this.#changed();
   }
 

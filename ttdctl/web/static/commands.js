@@ -3,7 +3,7 @@
 import { $, capitalised, element, setText } from "./dom.js";
 
 const COPIED_MS = 1200;
-const NAMES = ["apply", "measure", "calibrate", "tune", "resume"];
+const NAMES = ["apply", "measure", "calibrate", "tune", "link", "track", "resume"];
 
 export function showCommands({ interrupted }, predicted, canSweep) {
   if (!$("commands").children.length) $("commands").append(...NAMES.map(row));

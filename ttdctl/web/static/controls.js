@@ -1,7 +1,7 @@
-// The controls that reach the hardware: Apply, Live, Measure, Calibrate, Tune and Stop.
+// The controls that reach the hardware: Apply, Live, Measure, Calibrate, Tune, Link, Track and Stop.
 
 import { $, note, setChildren, setText, signed } from "./dom.js";
-import { DEGREES, NumberField, allRead, fields, refusedIn } from "./fields.js";
+import { DEGREES, NumberField, allRead, fields, refusedIn, refusedInBeam } from "./fields.js";
 import { recall, remember } from "./memory.js";
 
 export class Controls {
@@ -39,7 +39,8 @@ export class Controls {
   form() {
     const scan = $("scan").value ? this.#scanValues() : null;
     const isByBeam = $("scan").value === "beam";
-    return { beam: this.#beam.form(), scan, sweep_beam: isByBeam, recipe: $("recipe").value };
+    const others = { recipe: $("recipe").value, track_sweeps: Number($("track-sweeps").value) };
+    return { beam: this.#beam.form(), scan, sweep_beam: isByBeam, ...others };
   }
 
   connect(remote) {
@@ -53,7 +54,7 @@ export class Controls {
     };
     on("stop", "click", stop);
     addEventListener("keydown", (event) => event.key === "Escape" && stop());
-    for (const route of ["apply", "measure", "calibrate", "tune"]) {
+    for (const route of ["apply", "measure", "calibrate", "tune", "link", "track"]) {
       on(route, "click", () => this.#press(route));
     }
     on("interrupted", "click", ({ target: { dataset } }) => {
@@ -77,6 +78,7 @@ export class Controls {
       remote.start("use-calibration", { on: target.checked });
     });
     on("recipe", "change", remote.predict);
+    on("track-sweeps", "change", remote.predict);
     on("scan", "change", () => this.#scanEdited());
     const edited = () => {
       this.#isLiveDue = true;
@@ -98,7 +100,7 @@ export class Controls {
     $("scan-fields").disabled = !$("scan").value;
     const invalid = refusedIn(document);
     const isOccupied = isBusy || isLost;
-    const isBeamBad = refusal !== null || refusedIn($("beam")).length > 0;
+    const isBeamBad = refusal !== null || refusedInBeam().length > 0;
     $("apply").disabled = isOccupied || isBeamBad || $("live").checked;
     $("live").disabled = (isOccupied || isBeamBad) && !$("live").checked;
     $("measure").disabled = isOccupied || isBeamBad || invalid.length > 0 || whyNoSweeps !== null;
@@ -109,6 +111,8 @@ export class Controls {
     }
     $("calibrate").disabled = isOccupied || $("recipe").value in whyNot;
     $("tune").disabled = isOccupied || isBeamBad || whyNoTuning !== null;
+    $("link").disabled = isOccupied || isBeamBad || whyNoSweeps !== null || !predicted?.commands.link;
+    $("track").disabled = isOccupied || refusedIn($("links")).length > 0 || whyNoSweeps !== null;
     setText($("calibrate-note"), whyNoSweeps ? "" : (whyNot[$("recipe").value] ?? ""));
     setText($("tune-note"), (whyNoSweeps ? null : whyNoTuning) ?? "by measuring");
     $("restore").hidden = recall("before-sweep") === null;
@@ -185,7 +189,7 @@ export class Controls {
       const tuned = job.kind === "tune" && job.status === "done" && remote.state.tuned.at(-1);
       if (tuned && this.#beam.isLike(tuned)) this.#beam.load(tuned);
     }
-    if (remote.trouble || refusedIn($("beam")).length) $("live").checked = false;
+    if (remote.trouble || refusedInBeam().length) $("live").checked = false;
     if ($("live").checked && this.#isLiveDue && !remote.isBusy) {
       this.#isLiveDue = false;
       remote.start("apply");

@@ -2,10 +2,11 @@
 // number field drops what it does not like: it turns "2,5" into 25, and "−30" into 30.
 
 import { post } from "./api.js";
-import { signed } from "./dom.js";
+import { $, signed } from "./dom.js";
 import { explain } from "./remote.js";
 
 export const DEGREES = { scale: 1, unit: "deg" };
+export const DECIBELS = { scale: 1, unit: "dB" };
 export const METRES = { scale: 1, unit: "m" };
 
 const reading = new Set(); // a promise for each field whose text is with the server
@@ -17,6 +18,7 @@ export const fields = new EventTarget();
 export const allRead = () => Promise.all(reading);
 
 export const refusedIn = (node) => [...node.querySelectorAll("input:invalid")];
+export const refusedInBeam = () => [$("beam"), $("links")].flatMap(refusedIn);
 
 export class NumberField {
   value = null; // in hertz, degrees or metres

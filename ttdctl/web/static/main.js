@@ -7,9 +7,10 @@ import { Controls } from "./controls.js";
 import { drawDelays } from "./delays.js";
 import { Design } from "./design.js";
 import { $, setText } from "./dom.js";
-import { fields, refusedIn } from "./fields.js";
+import { fields, refusedInBeam } from "./fields.js";
 import { showFigures } from "./figures.js";
 import { Handles } from "./handles.js";
+import { Links } from "./links.js";
 import { drawMap } from "./map.js";
 import { recall, remember } from "./memory.js";
 import { frequencyAxis } from "./plot.js";
@@ -17,6 +18,7 @@ import { Remote, explain } from "./remote.js";
 import { showSaved } from "./saved.js";
 import { originOf, showMessage, showStatus } from "./status.js";
 import { drawCuts, drawSpectrum } from "./traces.js";
+import { showTracking } from "./tracking.js";
 import { Users } from "./users.js";
 
 const [bench, firstState] = await Promise.all([get("bench"), get("state")]).catch((error) => {
@@ -38,12 +40,13 @@ const remote = new Remote(firstState, () => controls.form());
 const users = new Users(bench, beam);
 const design = new Design(bench, beam);
 const handles = new Handles(bench, beam);
+const links = new Links(beam, () => controls.form());
 let drawn = {}; // what the canvases hold
 
 function show() {
   const { state, predicted, overlay } = remote;
   // While a field is refused, the prediction is of an earlier value than the one that it shows.
-  const isRefused = remote.refusal !== null || refusedIn($("beam")).length > 0;
+  const isRefused = remote.refusal !== null || refusedInBeam().length > 0;
   const current = isRefused ? null : predicted;
   // Sweeps are shown only over the prediction for the same codes.
   const isOfThisBeam = overlay !== null && overlay.key === predicted?.key;
@@ -56,6 +59,8 @@ function show() {
   showSaved(state, remote.isBusy || remote.isLost);
   showOverlayChoice(isOfThisBeam);
   users.showFigures(current, swept, originOf(state));
+  links.show(current, originOf(state));
+  showTracking(state);
   design.show(state, current);
   showFigures(bench, beam, predicted, swept, remote.isBusy && state.job?.kind === "measure");
   controls.show(swept);

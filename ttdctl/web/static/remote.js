@@ -106,7 +106,9 @@ export class Remote extends EventTarget {
     if (differs(({ job }) => job?.status)) this.#refused = null;
     if (differs(({ overlay }) => overlay)) this.#fetchOverlay();
     // The codes follow the calibration, and the command lines name the next free files.
-    if (differs(({ calibration, saved }) => [calibration, saved.length])) this.predict();
+    // The users' figures follow the latest sweeps toward them.
+    const isStale = differs(({ calibration, saved, swept_users: file }) => [calibration, saved.length, file]);
+    if (isStale) this.predict();
   }
 
   #fetchOverlay = coalesced(async () => {

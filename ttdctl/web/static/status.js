@@ -7,6 +7,8 @@ const DOING = {
   measure: "Measuring",
   calibrate: "Calibrating",
   tune: "Tuning",
+  link: "Measuring toward each user",
+  track: "Tracking",
   zero: "Noting the table's zero",
   switch: "Switching",
   stop: "Stopping",
@@ -24,6 +26,7 @@ const BOARD = {
   sweep: ["Board holds a beam of the sweep", "caution"],
   reference: ["Board may hold a reference state", "caution"],
   trial: ["Board may hold a trial beam", "caution"],
+  track: ["Board holds a beam of the track", "caution"],
   unknown: ["Board state unknown", "fault"],
 };
 const ADD_AT_ZERO = /add --at-zero( to the next command)?/g;
