@@ -426,3 +426,22 @@ def test_keyboard_focus_stays_clear_of_the_header(visit):
         page.keyboard.press("Shift+Tab")
         top = page.evaluate("document.activeElement.getBoundingClientRect().top")
         assert top >= header.bounding_box()["height"]
+
+
+def test_the_page_shows_what_each_user_gets_and_tracks_until_stop(visit):
+    lab, page = visit(probes=[-30, 0, 40])
+    first_snr = page.locator("#links tr").first.locator("td").nth(3)
+    before_db = float(first_snr.inner_text())
+    type_in(page, "Element SNR of user 1", "−2,0 dB")
+    expect(first_snr).to_have_text(f"{before_db - 12:.1f}")
+    press(page, "Link")
+    expect(page.locator("#links-key")).to_contain_text("Simulated gain of run-001.ttd")
+    true_db = 10 * np.log10(
+        np.mean(10 ** (lab.true_gain_db([-30], np.linspace(26.5e9, 27.5e9)) / 10))
+    )
+    assert float(first_snr.inner_text().split()[0]) == pytest.approx(true_db - 2, abs=0.2)
+    press(page, "Track")
+    expect(page.locator("#tracked [data-tone=good]")).to_have_count(3)
+    press(page, "Stop")
+    expect(page.locator("#tracking-key")).to_contain_text("Ended")
+    assert not lab.rf_on
