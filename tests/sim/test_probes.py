@@ -159,3 +159,19 @@ def test_a_bench_lists_its_probes_and_counts_a_capture_as_a_sweep():
 def test_refusals(options, message):
     with pytest.raises(RequestError, match=message):
         SimBench(**options)
+
+
+def test_the_command_serves_moving_probes(ttdctl, monkeypatch):
+    served = []
+
+    def interrupt(sim, *_, **__):
+        served.append(sim)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(SimBench, "write_bench_file", interrupt)
+    flags = ("sim", "--out", "b.yaml", "--probes", "-30,40", "--snr", "10dB", "--drift")
+    ttdctl(*flags, "1,-2", "--carrier-offset", "-5kHz", "--linewidth", "20Hz")
+    assert list(served[0].true_probe_angles_deg(3)) == [-27, 34]
+    assert served[0].impairments == Impairments(snr_db=10, carrier_offset_hz=-5e3, linewidth_hz=20)
+    assert "--drift has 3 values" in ttdctl(*flags, "1,2,3").err
+    assert "--linewidth cannot be negative" in ttdctl(*flags, "0", "--linewidth", "-1Hz").err

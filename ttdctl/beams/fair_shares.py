@@ -11,7 +11,8 @@ import numpy as np
 
 from ttdctl.numeric import Floats, Ints
 
-_CORRECTIONS = 7
+_CORRECTIONS = 10
+_EVEN_ENOUGH = 1.01  # the highest rate over the lowest
 # Below 1, since a wider subband also gains efficiency, and a full correction would overshoot.
 _DAMPING = 0.8
 _LEAST_RATE = 1e-12
@@ -22,13 +23,18 @@ def fair_shares(users: int, subcarriers: int, rates_of: Callable[[Floats], Float
 
     `rates_of` designs a beam for some shares, and returns the users' rates in the same order.
     """
-    shares = np.full(users, 1 / users)
-    least_rates: dict[tuple[float, ...], float] = {}
-    while len(least_rates) <= _CORRECTIONS and tuple(shares) not in least_rates:
-        rates = np.maximum(rates_of(shares), _LEAST_RATE)
-        least_rates[tuple(shares)] = float(rates.min())
-        shares = _whole_subcarriers(shares / rates**_DAMPING, subcarriers) / subcarriers
-    return np.array(max(least_rates, key=least_rates.__getitem__))
+    shares, damping = np.full(users, 1 / users), _DAMPING
+    rates = np.maximum(rates_of(shares), _LEAST_RATE)
+    for _ in range(_CORRECTIONS):
+        tried = _whole_subcarriers(shares / rates**damping, subcarriers) / subcarriers
+        if rates.max() < _EVEN_ENOUGH * rates.min() or np.array_equal(tried, shares):
+            break
+        tried_rates = np.maximum(rates_of(tried), _LEAST_RATE)
+        if tried_rates.min() > rates.min():
+            shares, rates = tried, tried_rates
+        else:  # some methods all but give up on a subband once it is too narrow
+            damping /= 2
+    return shares
 
 
 def subband_bits_per_s_hz(gain: Floats, bounds: Ints, snr_db: Floats) -> Floats:

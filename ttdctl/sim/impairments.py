@@ -7,7 +7,7 @@ from typing import NamedTuple, Self, TypedDict, Unpack
 
 from numpy.typing import ArrayLike
 
-from ttdctl.errors import check_keywords
+from ttdctl.errors import RequestError, check_keywords
 from ttdctl.sim.states import StageStates
 
 
@@ -116,6 +116,10 @@ class Impairments:
     swapped: Sequence[tuple[int, int]] = ()  # pairs of elements whose antennas are exchanged
     mirrored: bool = False  # the array is mounted end for end
     reversed_phase: bool = False
+
+    def __post_init__(self) -> None:
+        if not self.linewidth_hz >= 0:
+            raise RequestError("{} cannot be negative.", argument="linewidth_hz")
 
     @classmethod
     def typical(cls, **changes: Unpack[ImpairmentChanges]) -> Self:

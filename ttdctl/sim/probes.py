@@ -56,9 +56,7 @@ def checked_probes(probes: Sequence[SimProbe | float]) -> tuple[SimProbe, ...]:
     checked = tuple(each if isinstance(each, SimProbe) else SimProbe(each) for each in probes)
     for probe in checked:
         if abs(probe.angle_deg) > 90:
-            raise RequestError(
-                f"{{}} holds {probe.angle_deg:g}°. Keep each within ±90°.", argument="probes"
-            )
+            raise RequestError(f"A probe stands at {probe.angle_deg:g}°. Keep it within ±90°.")
     return checked
 
 

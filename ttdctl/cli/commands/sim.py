@@ -1,16 +1,27 @@
 """`ttdctl sim`."""
 
 import time
+from itertools import cycle
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
-from ttdctl import Impairments, SimBench, StageStates, load_board, units
+from ttdctl import Impairments, SimBench, SimProbe, StageStates, load_board, units
 from ttdctl.bench.setup import REFERENCE_PROFILE
 from ttdctl.cli import output
-from ttdctl.cli.options import Center, Impaired, Overwrite, ProfileName, Seed, Width, text_option
-from ttdctl.cli.parsing import parse_one
+from ttdctl.cli.options import (
+    Center,
+    Impaired,
+    Overwrite,
+    ProfileName,
+    Seed,
+    Width,
+    given,
+    text_option,
+)
+from ttdctl.cli.parsing import parse_list, parse_one
+from ttdctl.errors import RequestError
 from ttdctl.files.output import check_output
 from ttdctl.files.quoting import command_line
 from ttdctl.sim import analyzers, bridges, controllers, positioners
@@ -34,6 +45,18 @@ def command(
         str, Option(metavar="NAME", help=", ".join([*positioners.KINDS, "none"]))
     ] = "rotctld",
     probe_angle: Annotated[str, Option(metavar="ANGLE", help="Where the probe stands.")] = "0",
+    probes: Annotated[
+        str | None, text_option("LIST", "Or several, heard at once as S21, S31, ...: -30,0,40.")
+    ] = None,
+    walk: Annotated[
+        str, Option(metavar="ANGLE", help="Each probe takes a random step up to this, each sweep.")
+    ] = "0",
+    drift: Annotated[
+        str, Option(metavar="LIST", help="Degrees that all probes move each sweep, or each one.")
+    ] = "0",
+    snr: Annotated[str | None, text_option("DB", "Of one element; 60, or 30 if impaired.")] = None,
+    carrier_offset: Annotated[str | None, text_option("FREQ", "In IQ captures: 5kHz.")] = None,
+    linewidth: Annotated[str | None, text_option("FREQ", "Their phase noise: 10Hz.")] = None,
     sweep_time: Annotated[str, Option(metavar="TIME", help="How long a sweep takes.")] = "0",
     speed: Annotated[
         str | None, text_option("DEG/S", "Of the turntable; instant by default.")
@@ -54,17 +77,24 @@ def command(
     ).band
     folders = {"delay": delay_states, "phase": phase_states, "gain": gain_states}
     states = {name: StageStates.from_touchstone(path) for name, path in folders.items() if path}
+    changes = given(
+        snr_db=parse_one("--snr", snr, units.parse_db),
+        carrier_offset_hz=parse_one("--carrier-offset", carrier_offset, units.parse_hz),
+        linewidth_hz=parse_one("--linewidth", linewidth, units.parse_hz),
+    )
     with SimBench(
         profile,
         seed=seed,
-        impairments=(Impairments.typical if impaired else Impairments)(measured_states=states),
+        impairments=(Impairments.typical if impaired else Impairments)(
+            measured_states=states, **changes
+        ),
         controller=controller,
         bridge=bridge,
         analyzer=None if analyzer.lower() == "none" else analyzer,
         positioner=None if positioner.lower() == "none" else positioner,
         center_hz=band.center_hz,
         width_hz=band.width_hz,
-        probe_angle_deg=parse_one("--probe-angle", probe_angle, units.parse_deg) or 0.0,
+        probes=_probes(probe_angle, probes, walk, drift),
         sweep_time_s=parse_one("--sweep-time", sweep_time, units.parse_s) or 0.0,
         turntable_deg_per_s=parse_one("--speed", speed, units.parse_number),
     ) as sim:
@@ -75,3 +105,21 @@ def command(
         )
         while True:
             time.sleep(1)
+
+
+def _probes(probe_angle: str, probes: str | None, walk: str, drift: str) -> list[SimProbe]:
+    angles_deg = [parse_one("--probe-angle", probe_angle, units.parse_deg) or 0.0]
+    if probes is not None:
+        if angles_deg[0]:
+            raise RequestError("--probes gives every probe's angle. Leave out --probe-angle.")
+        angles_deg = parse_list("--probes", probes, units.parse_deg)
+    walk_deg = parse_one("--walk", walk, units.parse_deg) or 0.0
+    drifts_deg = parse_list("--drift", drift, units.parse_deg)
+    if len(drifts_deg) not in (1, len(angles_deg)):
+        raise RequestError(
+            f"--drift has {len(drifts_deg)} values. Give one, or one for each of --probes."
+        )
+    return [
+        SimProbe(angle_deg, deg_per_sweep=drift_deg, walk_deg=walk_deg)
+        for angle_deg, drift_deg in zip(angles_deg, cycle(drifts_deg))
+    ]
