@@ -263,7 +263,7 @@ def _check_clipping(capture: Capture) -> None:
     for values in (real, -real, imaginary, -imaginary, np.abs(capture.samples)):
         is_top = values >= values.max() * (1 - 1e-4)
         piled, rest = int(is_top.sum()), values[~is_top]
-        beneath = np.count_nonzero(rest >= 0.99 * rest.max(initial=0))
+        beneath = int(np.count_nonzero(rest >= 0.99 * rest.max(initial=0)))
         if piled > max(10, 1e-4 * len(values), beneath):
             raise CaptureError(
                 f"The capture is clipped: at least {100 * piled / len(values):.2g} % of its "

@@ -250,7 +250,7 @@ class Recording:
             offset, size = self._span or (0, self._data.stat().st_size)
             if size <= self._meta.head.trailing_bytes:
                 raise FileError(f"{self._data} is too short: it has no samples. Capture again.")
-            content = np.memmap(self._data, np.uint8, "r", offset, (size,))
+            content: Any = np.memmap(self._data, np.uint8, "r", offset, (size,))
         note_input(self._data, "SigMF data file")
         stated = self._meta.head.sha512
         if stated and size <= _MAX_HASHED_BYTES and hashlib.sha512(content).hexdigest() != stated:

@@ -63,10 +63,10 @@ class Lock:
         if capture.sample_rate_hz != self._rate_hz or _offset_hz(self.waveform, capture):
             step = capture.sample_rate_hz / self._rate_hz
             samples = _resampled(samples, step, -self._shift_hz / capture.sample_rate_hz)
-        return samples * self._mixer(np.arange(len(samples)))
+        return np.asarray(samples * self._mixer(np.arange(len(samples))))
 
     def _mixer(self, places: Ints) -> Complexes:
-        return np.exp(2j * np.pi * self._shift_hz / self._rate_hz * places)
+        return np.exp(2j * np.pi * self._shift_hz / self._rate_hz * places, dtype=np.complex128)
 
     def spectra(self, subcarriers: Ints) -> Spectra:
         waveform, grid, samples = self.waveform, self.waveform.numerology, self.baseband()
@@ -222,7 +222,7 @@ def _resampled(samples: Complexes, step: float, center: float) -> Complexes:
     spectrum = np.fft.fft(samples, size, norm="forward")[lines]
 
     def chirp(places: Ints) -> Complexes:
-        return np.exp(1j * np.pi * step / size * places.astype(float) ** 2)
+        return np.exp(1j * np.pi * step / size * places.astype(float) ** 2, dtype=np.complex128)
 
     lags = np.arange(-lines[-1], count - lines[0])
     both = next_fast_len(len(lags))

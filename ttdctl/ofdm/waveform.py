@@ -41,7 +41,7 @@ class Waveform:
 
     @property
     def shares(self) -> Floats:
-        return np.diff(self.bounds) / np.float64(self.numerology.blocks)
+        return np.divide(np.diff(self.bounds), self.numerology.blocks, dtype=np.float64)
 
     @property
     def width_hz(self) -> float:
