@@ -38,7 +38,11 @@ _HOMES = {
     "instruments.trace": ("Trace",),
     "model": ("ArrayModel", "ElementPatterns"),
     "model.codes": ("Codes",),
+    "ofdm.capture": ("Capture", "CaptureError"),
+    "ofdm.sigmf": ("read_captures", "read_waveform", "write_capture", "write_waveform"),
+    "ofdm.waveform": ("Waveform", "make_waveform"),
     "ota.link": ("LinkResult", "predict_link"),
+    "ota.link.capture": ("CaptureLink", "demodulate_captures"),
     "ota.track": ("Tracking",),
     "profiles": ("Profile", "load_profile"),
     "profiles.summary": ("profile_text", "summarise_profile"),
@@ -92,8 +96,18 @@ if TYPE_CHECKING:
     from ttdctl.model import ArrayModel as ArrayModel
     from ttdctl.model import ElementPatterns as ElementPatterns
     from ttdctl.model.codes import Codes as Codes
+    from ttdctl.ofdm.capture import Capture as Capture
+    from ttdctl.ofdm.capture import CaptureError as CaptureError
+    from ttdctl.ofdm.sigmf import read_captures as read_captures
+    from ttdctl.ofdm.sigmf import read_waveform as read_waveform
+    from ttdctl.ofdm.sigmf import write_capture as write_capture
+    from ttdctl.ofdm.sigmf import write_waveform as write_waveform
+    from ttdctl.ofdm.waveform import Waveform as Waveform
+    from ttdctl.ofdm.waveform import make_waveform as make_waveform
     from ttdctl.ota.link import LinkResult as LinkResult
     from ttdctl.ota.link import predict_link as predict_link
+    from ttdctl.ota.link.capture import CaptureLink as CaptureLink
+    from ttdctl.ota.link.capture import demodulate_captures as demodulate_captures
     from ttdctl.ota.track import Tracking as Tracking
     from ttdctl.profiles import Profile as Profile
     from ttdctl.profiles import load_profile as load_profile

@@ -48,6 +48,7 @@ if TYPE_CHECKING:
     from ttdctl.hal.calibration import Calibration
     from ttdctl.instruments.settings import AnalyzerSettings
     from ttdctl.instruments.trace import Trace
+    from ttdctl.ofdm.waveform import Waveform
     from ttdctl.ota.acquire import OnProgress, Rig, RunOptions
     from ttdctl.ota.calibration import Recipe
     from ttdctl.ota.elements.procedure import ElementsOptions
@@ -466,19 +467,32 @@ class Bench:
         with stoppable(options.get("stop")):
             return track(self.rig, self.board, out, **options)
 
-    def link(self, out: StrPath | None = None, **options: Unpack[LinkOptions]) -> LinkResult:
+    def link(
+        self,
+        out: StrPath | None = None,
+        *,
+        waveform: Waveform | StrPath | None = None,
+        **options: Unpack[LinkOptions],
+    ) -> LinkResult:
         """Measure what each user gets from each method, beside time-sharing.
 
         `options` are a request as for `plan`, whose directions are by default the `probes`;
         `snr_db`, the SNR with one element, as one value or one for each user; `methods`, a list;
         and those of `measure` for the run `out`. The last method's beam stays on the board.
+
+        The figures are estimated from sweeps. With a `waveform`, it is played and demodulated, and
+        `snr_db` is needed only for predictions and fair shares.
         """
         from ttdctl.ota.link import link
         from ttdctl.ota.link.request import LinkOptions
 
         check_keywords(Bench.link, options, LinkOptions)
         with stoppable(options.get("stop")):
-            return link(self.rig, self.board, out, **options)
+            if waveform is None:
+                return link(self.rig, self.board, out, **options)
+            from ttdctl.ota.link.demodulated import demodulated_link
+
+            return demodulated_link(self.rig, self.board, waveform, out, **options)
 
     def tune(
         self, out: StrPath, beam: AnyBeam | None = None, **options: Unpack[TuneOptions]

@@ -36,6 +36,7 @@ COMMANDS = {
     "locate": "Find each probe's direction with a rainbow beam.",
     "track": "Keep beams on moving users.",
     "link": "Give each user's SNR, EVM and throughput, for several methods.",
+    "waveform": "Write one period of OFDM with known symbols, as SigMF.",
     "tune": "Improve a beam's nulls and gain on what is measured.",
     "ui": "Serve the live page.",
     "report": "Draw a run or a calibration as one HTML page.",
