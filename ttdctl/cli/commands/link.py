@@ -81,6 +81,8 @@ def command(
         if methods is not None:
             request["methods"] = [name.strip() for name in methods.replace(";", ",").split(",")]
         simulated = _simulated(where, probes, waveform)
+        if where.sim and where.width is None and waveform is not None:
+            where = replace(where, width=f"{ttdctl.read_waveform(waveform).width_hz:f} Hz")
         with where.open(**simulated) as bench, output.sweep_progress("Measuring") as progress:
             request |= {"resume": resume, "overwrite": overwrite, "progress": progress}
             result = bench.link(out, waveform=waveform, **request)
@@ -119,7 +121,6 @@ def _simulated(where: BenchOptions, probes: str | None, waveform: Path | None) -
             "Give --angles in place of --probes."
         )
     options = given(probes=_angles_deg("--probes", probes))
-    if where.sim and waveform is not None:  # the bench must suit the waveform, and capture it
-        played = ttdctl.read_waveform(waveform)
-        options |= given(analyzer="fsw", width_hz=played.width_hz)
+    if waveform is not None:
+        options["analyzer"] = "fsw"  # a network analyzer cannot capture
     return cast("SimOptions", options)

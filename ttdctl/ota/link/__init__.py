@@ -1,12 +1,15 @@
 """What each user gets from a beam: SNR, EVM and throughput, for several methods.
 
 request ─▶ procedure ─▶ (run) ─▶ estimate ─▶ result ─▶ tables, page
+
+`demodulated.py` adds a real signal to the same plan, and `capture.py` reads recordings of one.
 """
 
 from typing import TYPE_CHECKING
 
 from ttdctl.analysis.job import Columns, Job, PatternOptions, Text
 from ttdctl.analysis.user_gain import UserGain
+from ttdctl.ota.link.demodulated import demodulated_result, is_demodulated
 from ttdctl.ota.link.estimate import estimated_link, figures_of, predict_link, swept_figures
 from ttdctl.ota.link.procedure import link
 from ttdctl.ota.link.result import BeamLink, LinkFigures, LinkResult, UserLink
@@ -58,7 +61,7 @@ class LinkJob(Job[LinkResult]):
 
 
 def _result_of(run: Run) -> LinkResult:
-    return estimated_link(run)
+    return demodulated_result(run) if is_demodulated(run) else estimated_link(run)
 
 
 JOB = LinkJob("Sweeps toward each user")

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from ttdctl.analysis.levels import numbers_listed
 from ttdctl.direction import Direction
+from ttdctl.ota.link.demodulated import constellation_sections
 from ttdctl.ota.link.result import BeamLink, LinkResult
 from ttdctl.ota.link.tables import link_columns, link_notes, total_columns
 from ttdctl.report import drawing
@@ -36,6 +37,7 @@ def link_page(run: Run, result: LinkResult) -> Page:
     totals: list[PagePart] = [bars, PageTable.of_columns(total_columns(result.all_beams))]
     page.sections.append(PageSection("Users", [table, " ".join(link_notes(result))]))
     page.sections.append(PageSection("Throughput", totals))
+    page.sections += constellation_sections(run, result)
     if (figure := gains_figure(result)) is not None:
         gains = picture("users", figure, USERS_CAPTION, run.simulated)
         page.sections.append(PageSection("Gain toward each user", [gains]))

@@ -13,10 +13,12 @@ ESTIMATED = (
     "These are estimates, from swept gain and the stated SNR. They leave out phase noise and "
     "distortion."
 )
+DEMODULATED = "Net gain is from sweeps. MCS and throughput are estimates from the demodulated SNR."
 PREDICTIONS = "Predictions are in brackets."
 TIME_SHARING_NOTE = (
     "Under time-sharing, each user has its own beam and the whole band, for its share of the time."
 )
+_UNKNOWN = fixed(math.nan, 0)
 _FIGURES = {  # name -> title and decimals
     "net_gain_db": ("Net gain (dB)", 1),
     "snr_db": ("SNR (dB)", 1),
@@ -51,13 +53,12 @@ def link_columns(beams: Sequence[BeamLink], predicted: Sequence[str] = tuple(_FI
     columns["Share"] = [fixed(user.share, 2) for user in users]
     for name, (title, _) in _FIGURES.items():
         columns[title] = [
-            _cell(user, name)
-            + (f" ({_cell(user.predicted, name)})" if user.predicted and name in predicted else "")
+            _cell(user, name) + (_prediction(user.predicted, name) if name in predicted else "")
             for user in users
         ]
     if any(user.bits is not None for user in users):
         columns["Bit errors"] = [
-            "–" if user.bits is None else f"{user.bit_errors} of {user.bits}" for user in users
+            _UNKNOWN if user.bits is None else f"{user.bit_errors} of {user.bits}" for user in users
         ]
     return columns
 
@@ -75,6 +76,7 @@ def link_notes(result: LinkResult) -> list[str]:
     notes = {
         "The bench is simulated.": result.simulated,
         ESTIMATED: any(beam.source == "sweeps" for beam in beams),
+        DEMODULATED: any(beam.source == "demodulated" for beam in beams),
         PREDICTIONS: any(user.predicted for beam in beams for user in beam.users),
         TIME_SHARING_NOTE: any(beam.method == TIME_SHARING for beam in beams),
         f"Dead or left out: {elements_named(result.dead)}.": bool(result.dead),
@@ -85,5 +87,11 @@ def link_notes(result: LinkResult) -> list[str]:
 def _cell(figures: LinkFigures, name: str) -> str:
     value = getattr(figures, name)
     if value is None:  # no MCS
-        return "none" if math.isfinite(figures.snr_db) else "–"
+        return "none" if math.isfinite(figures.snr_db) else _UNKNOWN
     return fixed(value, _FIGURES[name][1])
+
+
+def _prediction(figures: LinkFigures | None, name: str) -> str:
+    """With no stated SNR, only net gain has a prediction."""
+    cell = _UNKNOWN if figures is None else _cell(figures, name)
+    return "" if cell == _UNKNOWN else f" ({cell})"
