@@ -99,9 +99,9 @@ def waveform_record(waveform: Waveform) -> dict[str, Any]:
 
 
 def waveform_from(record: Mapping[str, Any], origin: object = "The run") -> Waveform:
-    if (version := record.get("version")) != WAVEFORM_VERSION:
+    if (version := str(record.get("version"))) != str(WAVEFORM_VERSION):
         raise FileError(
-            f"{origin} has waveform version {str(version)[:20]}, and this ttdctl reads version "
+            f"{origin} has waveform version {version[:20]}, and this ttdctl reads version "
             f"{WAVEFORM_VERSION}. Upgrade ttdctl."
         )
     settings = _checked(_Settings, record, origin).model_dump()

@@ -66,7 +66,7 @@ class Lock:
         return np.asarray(samples * self._mixer(np.arange(len(samples))))
 
     def _mixer(self, places: Ints) -> Complexes:
-        return np.exp(2j * np.pi * self._shift_hz / self._rate_hz * places, dtype=np.complex128)
+        return np.asarray(np.exp(2j * np.pi * self._shift_hz / self._rate_hz * places))
 
     def spectra(self, subcarriers: Ints) -> Spectra:
         waveform, grid, samples = self.waveform, self.waveform.numerology, self.baseband()
@@ -222,7 +222,7 @@ def _resampled(samples: Complexes, step: float, center: float) -> Complexes:
     spectrum = np.fft.fft(samples, size, norm="forward")[lines]
 
     def chirp(places: Ints) -> Complexes:
-        return np.exp(1j * np.pi * step / size * places.astype(float) ** 2, dtype=np.complex128)
+        return np.asarray(np.exp(1j * np.pi * step / size * places.astype(float) ** 2))
 
     lags = np.arange(-lines[-1], count - lines[0])
     both = next_fast_len(len(lags))

@@ -41,7 +41,7 @@ class Waveform:
 
     @property
     def shares(self) -> Floats:
-        return np.divide(np.diff(self.bounds), self.numerology.blocks, dtype=np.float64)
+        return np.asarray(np.diff(self.bounds) / self.numerology.blocks)
 
     @property
     def width_hz(self) -> float:
