@@ -46,6 +46,7 @@ class Target:
     order: Ints | None = None  # what `assign="best"` chose; read it through `users`
     null_sines: Floats | None = None  # (2, Z): u and v of each null, the same for a whole batch
     focus_m: float | None = None  # from the middle of the array; None is the far field
+    half_turns: Floats | None = None  # (G,): the signs that `one-pass` is to keep; see its module
 
     def __post_init__(self) -> None:
         set_fields(self, **vars(self))
@@ -152,7 +153,7 @@ class Target:
             return self
         order = None if self.order is None else self.order[None]
         u, v = self.sines[None], self.sines_y[None]
-        return Target(u, v, self.shares, self.weights, order, self.null_sines, self.focus_m)
+        return replace(self, sines=u, sines_y=v, order=order)
 
     def __getitem__(self, index: int | slice | Ints) -> "Target":
         """Part of a batch."""

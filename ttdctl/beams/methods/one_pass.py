@@ -9,14 +9,16 @@ opposite settings. The field toward each user is then real: its phase holds whil
 """
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from ttdctl.beams.array import path_s
+from ttdctl.beams.array import Array, path_s
+from ttdctl.beams.band import Band
 from ttdctl.beams.methods.problem import Problem, Settings, realise
 from ttdctl.beams.phasors import TAU
-from ttdctl.beams.target import edge_fractions
+from ttdctl.beams.target import Target, edge_fractions
 from ttdctl.numeric import Floats
 from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
 
@@ -26,6 +28,7 @@ _SLOPES_PER_USER = 8
 _INNER_EXTRA = 1.5
 _SAME_PLACE_M = 1e-9
 _TIE = 1e-9
+_HELD_HALF_TURNS = 0.8  # a fresh choice is within 0.5, and only near 1 does the gain suffer
 
 
 def one_pass(problem: Problem, *, max_delay_s: float | None = None) -> Settings:
@@ -37,16 +40,34 @@ def one_pass(problem: Problem, *, max_delay_s: float | None = None) -> Settings:
     )
 
 
+def steady_target(array: Array, band: Band, target: Target, before: Target | None) -> Target:
+    """Return one beam's target with `half_turns` that stay as `before` while they can.
+
+    Chosen afresh, they would flip a subband's sign whenever its sine and its neighbour's came to
+    differ by more than 1, or by less. Two users near ±30° would see that all the time.
+    """
+    held = None if before is None else before.half_turns
+    counts = _alias_counts(_from_middle_m(array.live_offsets_m), band, target.as_batch(), held)
+    return replace(target, half_turns=counts[0])
+
+
+def _from_middle_m(positions_m: Floats) -> Floats:
+    centred_m: Floats = positions_m - (positions_m.min(axis=0) + positions_m.max(axis=0)) / 2
+    return centred_m
+
+
 def _solve(problem: Problem, *, reach_s: float) -> Settings:
     band, target, lines = problem.band, problem.target, problem.shared_lines
-    corners_m = problem.positions_m.min(axis=0), problem.positions_m.max(axis=0)
-    positions_m = problem.positions_m - np.mean(corners_m, axis=0)
+    positions_m = _from_middle_m(problem.positions_m)
     paths_s = path_s(positions_m, target.sines, target.sines_y)  # (K, G, N)
     edges = edge_fractions(target.shares)
     middles = (edges[:-1] + edges[1:] - 1) / 2  # ν, in the middle of each subband
     middles_hz = band.center_hz + band.width_hz * middles
     wanted_rad = TAU * middles_hz[:, None] * paths_s
-    wanted_rad += math.pi * _alias_counts(problem, positions_m, middles_hz)[..., None]
+    counts = target.half_turns
+    if counts is None:
+        counts = _alias_counts(positions_m, band, target, None)
+    wanted_rad += math.pi * counts[..., None]
     ramps_rad = TAU * band.width_hz * paths_s  # the slope that would serve a user without squint
 
     start_rad = target.shares @ ramps_rad
@@ -82,7 +103,7 @@ def _slope_offsets_rad(users: int) -> Floats:
     return np.array([math.pi * users * step / each_side for step in steps])
 
 
-def _alias_counts(problem: Problem, positions_m: Floats, middles_hz: Floats) -> Floats:
+def _alias_counts(positions_m: Floats, band: Band, target: Target, held: Floats | None) -> Floats:
     """Return how many half turns to add to each subband (K, G), for all elements alike.
 
     A half turn changes no gain. But with an even number of elements the innermost stand half a
@@ -90,11 +111,17 @@ def _alias_counts(problem: Problem, positions_m: Floats, middles_hz: Floats) -> 
     would ask every element for a jump of π. The middle subband is never turned.
     """
     innermost_s = np.array([*map(_innermost_m, positions_m.T)]) / SPEED_OF_LIGHT_M_PER_S
-    sines = np.stack([problem.target.sines, problem.target.sines_y], axis=-1)
+    edges = edge_fractions(target.shares)
+    middles_hz = band.center_hz + band.width_hz * ((edges[:-1] + edges[1:] - 1) / 2)
+    sines = np.stack([target.sines, target.sines_y], axis=-1)
     half_turns = 2 * sines * innermost_s * middles_hz[:, None]
-    steps = np.rint(np.diff(half_turns, axis=1, prepend=half_turns[:, :1]) * (1 - _TIE))
-    counts = steps.sum(axis=2).cumsum(axis=1)
-    from_middle: Floats = counts - counts[:, [(problem.users - 1) // 2]]
+    exact = np.diff(half_turns, axis=1, prepend=half_turns[:, :1]) * (1 - _TIE)
+    steps = np.rint(exact).sum(axis=2)
+    if held is not None:
+        kept = np.diff(held, prepend=held[0])
+        steps = np.where(np.abs(exact.sum(axis=2) - kept) < _HELD_HALF_TURNS, kept, steps)
+    counts = steps.cumsum(axis=1)
+    from_middle: Floats = counts - counts[:, [(len(target.shares) - 1) // 2]]
     return from_middle
 
 
