@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any, Self, TypedDict, get_args
 
@@ -174,7 +175,9 @@ class SimBench:
             if analyzer == "pna" and isinstance(self.board, Phaser):
                 analyzer = "pluto"
             if analyzer is not None and analyzer.lower() == "pluto":
-                document["analyzer"] = self._serve_pluto(serve, document["band"], points, source_hz)
+                document["analyzer"] = self._serve_pluto(
+                    serve, document["band"], points, source_hz, settings or {}
+                )
             elif analyzer is not None:
                 wait_s = sweep_time_s if real_time else 0.0
                 document["analyzer"] = serve.analyzer(
@@ -322,11 +325,18 @@ class SimBench:
                 )
 
     def _serve_pluto(
-        self, serve: Serving, band: Mapping[str, float], points: int, source_hz: float | None
+        self,
+        serve: Serving,
+        band: Mapping[str, float],
+        points: int,
+        source_hz: float | None,
+        settings: Mapping[str, Any],
     ) -> dict[str, Any]:
         entry: dict[str, Any] = {"dialect": "pluto"}
-        source: Oscillator | KeysightGenerator
-        if band["width"] == 0:
+        source: Oscillator | KeysightGenerator | None = None
+        if (settings.get("analyzer") or {}).get("transmit"):
+            entry["points"] = points
+        elif band["width"] == 0:
             source = self.source = Oscillator(source_hz or band["center"])
         else:
             source = KeysightGenerator(self.faults)
@@ -341,6 +351,7 @@ class SimBench:
         pluto = self.pluto = SimPluto(
             path.signal, 2 if phaser else 1, self.impairments.snr_db, self.seed, self.faults
         )
+        pluto.hears = partial(path.waveform, self)
         return entry | {"resource": serve.iio(pluto.daemon)}
 
     def _outputs(self, tone_hz: float, sums: Sequence[Sequence[int]]) -> Complexes:

@@ -76,6 +76,8 @@ class Serving:
             name: {"resource": f"TCPIP0::127.0.0.1::{self.device(name, device)}::SOCKET"}
             for name, device in devices.items()
         }
+        if kind == "xseries":  # its generator plays 200 MS/s at most
+            entries["analyzer"]["iq_bandwidth"] = "80 MHz"
         return entries.pop("analyzer") | {"backend": "@py", "points": points} | entries
 
     def iio(self, daemon: Daemon) -> str:
