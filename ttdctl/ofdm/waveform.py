@@ -55,7 +55,8 @@ class Waveform:
     def edges_hz(self) -> Floats:
         """The edges of the users' subbands, from the centre."""
         grid = self.numerology
-        return (BLOCK * np.array(self.bounds, float) - grid.subcarriers / 2 - 0.5) * grid.spacing_hz
+        edges: Floats = BLOCK * np.array(self.bounds, float) - grid.subcarriers / 2 - 0.5
+        return edges * grid.spacing_hz
 
     @property
     def bits(self) -> int:
