@@ -224,7 +224,8 @@ class Connections:
     def capture(self, request: "CaptureRequest", stop: Event | None) -> "Capture":
         """Play and record, inside the block of `analyzer` or `analyzer_for_captures`."""
         self.check_captures()
-        return self._analyzer.capture(request, stop)
+        capture = self._analyzer.capture(request, stop)
+        return replace(capture, simulated=capture.simulated or self.is_simulated)
 
     @contextmanager
     def positioner(self) -> Iterator[Mount | None]:

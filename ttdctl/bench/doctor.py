@@ -11,7 +11,7 @@ from ttdctl.bench.connections import Connections
 from ttdctl.bench.setup import Setup
 from ttdctl.errors import TtdError
 from ttdctl.instruments.positioners.axis import format_angles
-from ttdctl.numeric import decibels, power_of
+from ttdctl.numeric import Complexes, decibels, power_of
 from ttdctl.units import format_hz
 
 
@@ -40,7 +40,7 @@ def diagnose(setup: Setup, connections: Connections) -> Iterator[Diagnosis]:
     if settings.analyzer is None:
         yield Diagnosis("analyzer", "skipped", "None is named. Measuring needs one.")
     else:
-        yield _attempt("analyzer", partial(_analyzer, connections))
+        yield _attempt("analyzer", partial(_analyzer, setup, connections))
     if settings.positioner is None:
         yield Diagnosis("positioner", "skipped", "None is named. Scanning needs one.")
     else:
@@ -55,24 +55,35 @@ def _attempt(link: str, check: Callable[[], str]) -> Diagnosis:
         return Diagnosis(link, "failed", message, error.exit_status)
 
 
-def _analyzer(connections: Connections) -> str:
+def _analyzer(setup: Setup, connections: Connections) -> str:
     controller = connections.controller
     with ExitStack() as held:
-        sweeper = held.enter_context(connections.analyzer())
+        sweeper = held.enter_context(connections.analyzer(all_probes=True))
         if (silence := controller.silence) is not None:
             return f"{connections.identity}; it takes its settings. Nothing was measured: {silence}"
         if controller.mixer is not None and not connections.replays_release:
             held.enter_context(controller.listening())
         trace = sweeper.analyzer.sweep()
-    if trace.is_complex:
-        with np.errstate(divide="ignore"):
-            level = f"{trace.parameter} peaks at {decibels(power_of(trace.values).max()):.1f} dB"
+    if (others := trace.other_probes) is not None:
+        level = ", ".join(
+            _peak(f"{probe.parameter} ({probe.angle_deg:g}°)", values)
+            for probe, values in zip(
+                setup.settings.all_probes, [trace.values, *others], strict=True
+            )
+        )
+    elif trace.is_complex:
+        level = _peak(trace.parameter, trace.values)
     else:
         level = f"the power peaks at {trace.values.max():.1f} dBm"
     reading = f"sweep of {len(trace.values)} points" if len(trace.values) > 1 else "reading"
     if heard_at_hz := getattr(sweeper.analyzer, "heard_at_hz", None):
         level += f", and the source is at {format_hz(round(heard_at_hz, -6))}"
     return f"{connections.identity}; in one {reading} {level}"
+
+
+def _peak(name: str, values: Complexes) -> str:
+    with np.errstate(divide="ignore"):
+        return f"{name} peaks at {decibels(power_of(values).max()):.1f} dB"
 
 
 def _positioner(connections: Connections) -> str:

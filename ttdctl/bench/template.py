@@ -42,6 +42,10 @@ band: {{center: {center}, width: {width}}}
 probe:
   angle: 0 deg
   # distance: 1.2 m         # give it if the probe is in the near field
+# Or, in place of `probe`, one for each user, on an analyzer with a port for each:
+# probes:
+#   - {{angle: -30 deg, parameter: S21}}
+#   - {{angle: 40 deg, parameter: S31}}
 
 # Needed only to scan. Kinds: rotctld (with address), manual, or with a port
 # grbl, esp, millibox, or serial, whose commands you write here.

@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ttdctl.errors import RequestError
+from ttdctl.numeric import Floats
 from ttdctl.runs.elements import element_signals
+from ttdctl.runs.info import ProbeInfo
 from ttdctl.runs.scan import ScanInfo
 from ttdctl.runs.sweep import Sweep
 
@@ -123,6 +125,41 @@ def to_grid_dataset(
         coordinates["steer_deg"] = (states, scan.sweep_beam_deg, _DEGREES)
         unused += ["angle_deg"] * (len(scan.scan_deg) == 1)
     return xarray.Dataset(variables, coordinates, attributes).squeeze(unused)
+
+
+def with_probes(
+    dataset: "xarray.Dataset",
+    sweeps: Sequence[Sweep],
+    probes: Sequence[ProbeInfo],
+    scan: ScanInfo | None = None,
+) -> "xarray.Dataset":
+    """Give `s21` a dimension `probe` if there are several. `scan` is the dataset's grid, if any."""
+    if len(probes) == 1:
+        return dataset
+    first = dataset["s21"]
+    values = stack_probes(sweeps, len(probes), first.shape[-1])
+    if scan is not None:
+        values = on_grid(scan, values, np.nan).reshape(*first.shape[:-1], *values.shape[1:])
+    dataset = dataset.assign(s21=((*first.dims[:-1], "probe", "frequency_hz"), values, first.attrs))
+    dataset = dataset.assign_coords(
+        probe=np.arange(len(probes)),
+        probe_parameter=("probe", np.array([probe.parameter for probe in probes], dtype=object)),
+    )
+    angles_deg = probe_angles_deg(dataset["angle_deg"].values, probes)
+    return dataset.assign_coords(
+        probe_angle_deg=((*dataset["angle_deg"].dims, "probe"), angles_deg, _DEGREES)
+    )
+
+
+def probe_angles_deg(first_deg: Floats, probes: Sequence[ProbeInfo]) -> Floats:
+    """Where the array saw every probe, given the first one's angles. `probe` is the last axis."""
+    offsets_deg = [probe.angle_deg - probes[0].angle_deg for probe in probes]
+    return np.add.outer(first_deg, offsets_deg).round(9)
+
+
+def stack_probes(sweeps: Sequence[Sweep], probes: int, points: int) -> NDArray[Any]:
+    """The traces, with shape (sweeps, probes, frequencies)."""
+    return np.array([sweep.by_probe for sweep in sweeps], complex).reshape(-1, probes, points)
 
 
 def on_grid(scan: ScanInfo, each: NDArray[Any], missing: object) -> NDArray[Any]:

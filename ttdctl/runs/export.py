@@ -1,9 +1,11 @@
-"""A run as netCDF, MATLAB, CSV or Touchstone files. Each says whether it is simulated."""
+"""A run as netCDF, MATLAB, CSV, Touchstone or SigMF files. Each says if it is simulated."""
 
 import csv
 import io
 import json
+import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -29,9 +31,12 @@ from ttdctl.runs.dataset import (
     code_arrays,
     coordinate_arrays,
     other_coordinate_arrays,
+    probe_angles_deg,
     stack,
+    stack_probes,
     to_dataset,
     values_name,
+    with_probes,
 )
 from ttdctl.runs.elements import element_signals
 from ttdctl.runs.inputs import open_input
@@ -44,6 +49,7 @@ if TYPE_CHECKING:
 
 _MANIFEST_START = "# origin: "
 _SIGNATURE = "Exported by ttdctl"
+_SIGMF_META, _SIGMF_DATA = ".sigmf-meta", ".sigmf-data"
 _MAX_MATLAB_BYTES = 2**31 - 2**10  # of one variable, in the level-5 format
 
 
@@ -57,25 +63,44 @@ def export_run(
 ) -> list[Path]:
     """Write a run for other software, and return the files. The suffix can give the format.
 
-    A Touchstone file holds one sweep, so for more, `out` is a folder. With no `out`, the export
-    is named after the run.
+    A Touchstone file holds one trace, and SigMF one IQ capture, so for more, `out` is a folder.
+    With no `out`, the export is named after the run.
     """
     run = open_input(run)
     target = None if out is None else expand_home(out)
-    chosen = _FORMATS[_format_name(format, target)]
+    name = _format_name(format, target)
+    chosen = _FORMATS[name]
     if target is None:
-        is_folder = chosen.suffix == ".s2p" and len(run.sweeps) > 1
-        target = run.path.with_name(run.path.stem + ("-touchstone" if is_folder else chosen.suffix))
-    if not run.sweeps:
-        raise RequestError(
-            f"{run.path} holds no sweeps yet. Finish it with {argument('resume', True)}."
-        )
+        counts = {"touchstone": len(run.sweeps) * len(run.probes), "sigmf": len(run.captures)}
+        ending = f"-{name}" if counts.get(name, 1) > 1 else chosen.suffix
+        target = run.path.with_name(run.path.stem + ending)
+    _check_contents(run, name)
     itself = UsedFile.read_as(run.path, "run")._replace(role="the run itself")
     with job([itself, *run.source_files]):
         files = chosen.write(run, target, overwrite)
     if not run.is_complete:
         warn(f"{run.path} is unfinished.")
+    if run.captures and name != "sigmf":
+        warn(f"The IQ captures are left out. Export them with {argument('format', 'sigmf')}.")
     return files
+
+
+def _check_contents(run: Run, format: str) -> None:
+    if run.captures if format == "sigmf" else run.sweeps:
+        return
+    if run.captures:
+        raise RequestError(
+            f"{run.path} holds IQ captures and no sweeps. "
+            f"Export them with {argument('format', 'sigmf')}."
+        )
+    if run.sweeps:
+        raise RequestError(
+            f"{run.path} holds no IQ captures, which are all that SigMF stores. "
+            "Export its sweeps as netCDF, MATLAB, CSV or Touchstone."
+        )
+    raise RequestError(
+        f"{run.path} holds no sweeps yet. Finish it with {argument('resume', True)}."
+    )
 
 
 def _format_name(name: str | None, out: Path | None) -> str:
@@ -101,16 +126,20 @@ def _write_netcdf(run: Run, out: Path, overwrite: bool) -> list[Path]:
     check_output(out, overwrite=overwrite)
     dataset = _real_valued(run.to_xarray())
     if run.reference_sweeps:
-        references = _real_valued(
-            to_dataset(
-                run.reference_sweeps,
-                run.frequency_hz,
-                along="sweep",
-                is_complex=run.is_complex,
-                attributes={"origin": run.origin},
-            )
+        references = to_dataset(
+            run.reference_sweeps,
+            run.frequency_hz,
+            along="sweep",
+            is_complex=run.is_complex,
+            attributes={"origin": run.origin},
         )
-        names = set(map(str, references.variables)) - {"frequency_hz", "element"}
+        references = _real_valued(with_probes(references, run.reference_sweeps, run.probes))
+        shared = {
+            "frequency_hz",
+            "element",
+            *(("probe", "probe_parameter") * (len(run.probes) > 1)),
+        }
+        names = set(map(str, references.variables)) - shared
         dataset.update(references.rename({name: f"reference_{name}" for name in names}))
     # In memory first: the HDF5 library crashes the process if its disk fills.
     image = io.BytesIO()
@@ -132,7 +161,7 @@ def _real_valued(dataset: "xarray.Dataset") -> "xarray.Dataset":
 def _write_matlab(run: Run, out: Path, overwrite: bool) -> list[Path]:
     from scipy.io import savemat
 
-    if run.values.nbytes > _MAX_MATLAB_BYTES:
+    if run.values.nbytes * len(run.probes) > _MAX_MATLAB_BYTES:
         raise RequestError(f"{run.path} is too large for a MATLAB file. Export it as netCDF.")
     variables = {"frequency_hz": run.frequency_hz[np.newaxis, :]} | run.attributes
     variables |= _matlab_arrays(run, run.sweeps)
@@ -152,7 +181,7 @@ def _write_matlab(run: Run, out: Path, overwrite: bool) -> list[Path]:
 
 
 def _matlab_arrays(run: Run, sweeps: Sequence[Sweep]) -> dict[str, Any]:
-    return {
+    arrays = {
         values_name(run.is_complex, run.is_magnitude): stack(
             sweeps, len(run.frequency_hz), run.is_complex
         ),
@@ -161,6 +190,31 @@ def _matlab_arrays(run: Run, sweeps: Sequence[Sweep]) -> dict[str, Any]:
         "utc": np.array([[sweep.utc] for sweep in sweeps], dtype=object),
         **code_arrays([sweep.codes for sweep in sweeps]),
     }
+    if len(probes := run.probes) > 1:
+        arrays["s21"] = stack_probes(sweeps, len(probes), len(run.frequency_hz))
+        arrays["probe_angle_deg"] = probe_angles_deg(arrays["angle_deg"][:, 0], probes)
+        arrays["probe_parameter"] = np.array([[each.parameter for each in probes]], dtype=object)
+    return arrays
+
+
+def _traces(run: Run) -> Sequence[Sweep]:
+    """Return a sweep for each trace. With several probes, each has the coordinate `probe`."""
+    if len(probes := run.probes) == 1:
+        return run.sweeps
+    return [
+        replace(
+            sweep.at_probe(k, probes), other_coordinates={**sweep.other_coordinates, "probe": k}
+        )
+        for sweep in run.sweeps
+        for k in range(len(probes))
+    ]
+
+
+def _probe_lines(run: Run) -> list[str]:
+    return [
+        f"probe {index}: {_one_line(probe.parameter)}"
+        for index, probe in enumerate(run.info.probes)
+    ]
 
 
 def _beam_columns(run: Run) -> dict[str, NDArray[Any]]:
@@ -204,10 +258,17 @@ def _cells(columns: dict[str, NDArray[Any]], number: int) -> list[object]:
     return [safe_cell(cell) if isinstance(cell, str) else cell for cell in cells]
 
 
+def _with_whole_probes(run: Run, columns: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
+    """Other coordinates are floats, but a probe's number is an index."""
+    return columns | {"probe": columns["probe"].astype(int)} if run.info.probes else columns
+
+
 def _write_csv(run: Run, out: Path, overwrite: bool) -> list[Path]:
     names = ["s21_real", "s21_imag"] if run.is_complex else [values_name(False, run.is_magnitude)]
     frequency_hz = run.frequency_hz.tolist()
-    columns = _beam_columns(run) | coordinate_arrays(run.sweeps)
+    traces, probes = _traces(run), len(run.probes)
+    columns = {name: column.repeat(probes) for name, column in _beam_columns(run).items()}
+    columns |= _with_whole_probes(run, coordinate_arrays(traces))
     with (
         writing(out, overwrite=overwrite) as scratch,
         scratch.open("w", encoding="utf-8", newline="") as file,
@@ -217,8 +278,8 @@ def _write_csv(run: Run, out: Path, overwrite: bool) -> list[Path]:
             file.write(f"# {line.translate(str.maketrans(',;', '  ', chr(34)))}\n")
         table = csv.writer(file, lineterminator="\n")
         table.writerow(["sweep", "label", *columns, "frequency_hz", *names])
-        for number, sweep in enumerate(run.sweeps):
-            start = (number, safe_cell(sweep.label), *_cells(columns, number))
+        for number, sweep in enumerate(traces):
+            start = (number // probes, safe_cell(sweep.label), *_cells(columns, number))
             parts = sweep.values.view(float).reshape(-1, len(names)).tolist()
             table.writerows((*start, f, *part) for f, part in zip(frequency_hz, parts, strict=True))
     return [out]
@@ -231,30 +292,77 @@ def _write_touchstone(run: Run, out: Path, overwrite: bool) -> list[Path]:
             "Export it as CSV, netCDF or MATLAB."
         )
     if out.suffix.lower() == ".s2p":
-        if len(run.sweeps) > 1:
-            folder = out.with_suffix("")
-            for_a_folder = advice(
-                python=f"out={str(folder)!r} and format='touchstone'",
-                command_line=command_line("--format", "touchstone", "--out", folder),
-            )
+        if (count := len(run.sweeps) * len(run.probes)) > 1:
             raise RequestError(
-                f"A Touchstone file holds one sweep, and {run.path} has {len(run.sweeps)}. "
-                f"Write a folder of them with {for_a_folder}."
+                f"A Touchstone file holds one sweep, and {run.path} has {count}. "
+                + _advise_a_folder(out, "touchstone")
             )
         return [write_text(out, _touchstone(run, run.sweeps[0]), overwrite=overwrite)]
     return _write_touchstone_folder(run, check_output_folder(out, overwrite=overwrite), overwrite)
 
 
-def _write_touchstone_folder(run: Run, folder: Path, overwrite: bool) -> list[Path]:
-    files = [folder / f"sweep_{number:05}.s2p" for number in range(len(run.sweeps))]
-    manifest = folder / "manifest.csv"
-    for file in (*files, manifest):
+def _advise_a_folder(out: Path, format: str) -> str:
+    folder = out.with_suffix("")
+    for_a_folder = advice(
+        python=f"out={str(folder)!r} and format={format!r}",
+        command_line=command_line("--format", format, "--out", folder),
+    )
+    return f"Write a folder of them with {for_a_folder}."
+
+
+def _check_replaceable(files: Sequence[Path], overwrite: bool) -> None:
+    for file in files:
         if check_output(file, overwrite=overwrite).exists() and not _is_exported(file):
             raise FileError(f"{file} is no part of an earlier export. Choose another folder.")
+
+
+def _write_sigmf(run: Run, out: Path, overwrite: bool) -> list[Path]:
+    from ttdctl.ofdm.sigmf import write_capture
+
+    captures = [sweep.capture for sweep in run.captures if sweep.capture]
+    if out.suffix.lower() == _SIGMF_META:
+        if len(captures) > 1:
+            raise RequestError(
+                f"A SigMF file holds one capture, and {run.path} has {len(captures)}. "
+                + _advise_a_folder(out, "sigmf")
+            )
+        write_capture(captures[0], out, overwrite=overwrite)
+        return [out, out.with_suffix(_SIGMF_DATA)]
+    folder = check_output_folder(out, overwrite=overwrite)
+    metas = [folder / f"capture_{number:05}{_SIGMF_META}" for number in range(len(captures))]
+    files = [file for meta in metas for file in (meta, meta.with_suffix(_SIGMF_DATA))]
+    manifest = folder / "manifest.csv"
+    _check_replaceable([manifest], overwrite)
+    # SigMF files bear no mark of ours, so only the manifest tells which an export has written.
+    earlier = _listed_captures(manifest)
+    for file in files:
+        if check_output(file, overwrite=overwrite).exists() and file not in earlier:
+            raise FileError(f"{file} is no part of an earlier export. Choose another folder.")
     with writing_folder(folder, overwrite=overwrite) as scratch:
-        for file, sweep in zip(files, run.sweeps, strict=True):
+        for meta, capture in zip(metas, captures, strict=True):
+            write_capture(capture, scratch / meta.name)
+        (scratch / manifest.name).write_bytes(to_utf8(_manifest(run, run.captures, metas)))
+    for left_over in earlier - set(files):
+        if not role_of(left_over):
+            left_over.unlink(missing_ok=True)  # of the longer export that this one replaces
+    return [*files, manifest]
+
+
+def _listed_captures(manifest: Path) -> set[Path]:
+    listed = manifest.read_text("utf-8", "replace") if manifest.exists() else ""
+    stems = re.findall(r"^(capture_\d{5})\.sigmf-meta,", listed, re.MULTILINE)
+    return {manifest.with_name(stem + end) for stem in stems for end in (_SIGMF_META, _SIGMF_DATA)}
+
+
+def _write_touchstone_folder(run: Run, folder: Path, overwrite: bool) -> list[Path]:
+    traces = _traces(run)
+    files = [folder / f"sweep_{number:05}.s2p" for number in range(len(traces))]
+    manifest = folder / "manifest.csv"
+    _check_replaceable([*files, manifest], overwrite)
+    with writing_folder(folder, overwrite=overwrite) as scratch:
+        for file, sweep in zip(files, traces, strict=True):
             (scratch / file.name).write_bytes(to_utf8(_touchstone(run, sweep)))
-        (scratch / manifest.name).write_bytes(to_utf8(_manifest(run, files)))
+        (scratch / manifest.name).write_bytes(to_utf8(_manifest(run, traces, files)))
     for left_over in set(folder.glob(f"sweep_{'[0-9]' * 5}.s2p")) - set(files):
         if _is_exported(left_over) and not role_of(left_over):
             left_over.unlink()  # of the longer export that this one replaces
@@ -267,10 +375,11 @@ def _is_exported(file: Path) -> bool:
 
 
 def _touchstone(run: Run, sweep: Sweep) -> str:
+    coordinates = _with_whole_probes(run, coordinate_arrays([sweep]))
     comments = [
         *_provenance(run),
         f"label: {_one_line(sweep.label)}",
-        *(f"{name}: {_one_line(one.item())}" for name, one in coordinate_arrays([sweep]).items()),
+        *(f"{name}: {_one_line(one.item())}" for name, one in coordinates.items()),
         f"utc: {_one_line(sweep.utc)}",
         "The trace stands as S21. The zeros of S11, S12 and S22 are placeholders.",
     ]
@@ -283,15 +392,15 @@ def _touchstone(run: Run, sweep: Sweep) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _manifest(run: Run, files: list[Path]) -> str:
+def _manifest(run: Run, sweeps: Sequence[Sweep], files: list[Path]) -> str:
     """The coordinates and codes of each file, as `ttdctl import` reads them."""
     text = io.StringIO()
     table = csv.writer(text, lineterminator="\n")
-    stages = list(run.sweeps[0].codes)
-    others = other_coordinate_arrays(run.sweeps)
-    axes = 2 if run.elevations_deg.any() else 1
+    stages = list(sweeps[0].codes)
+    others = _with_whole_probes(run, other_coordinate_arrays(sweeps))
+    axes = 2 if any(sweep.elevation_deg for sweep in sweeps) else 1
     table.writerow(["file", "label", *("angle", "elevation")[:axes], *stages, *others])
-    for number, (file, sweep) in enumerate(zip(files, run.sweeps, strict=True)):
+    for number, (file, sweep) in enumerate(zip(files, sweeps, strict=True)):
         codes = (_spaced(sweep.codes[stage]) for stage in stages)
         start = [file.name, safe_cell(sweep.label), *sweep.direction[:axes]]
         table.writerow([*start, *codes, *_cells(others, number)])
@@ -306,11 +415,11 @@ def _provenance(run: Run) -> list[str]:
         "run": f"{run.path.name} ({run.kind}{'' if run.is_complete else ' unfinished'})",
         "profile": (info.profile or {}).get("name"),
         "instrument": info.instrument,
-        "analyzer parameter": info.analyzer.get("parameter") if run.is_complex else None,
+        "analyzer parameter": run.is_complex and not info.probes and info.analyzer.get("parameter"),
         "started": info.started_utc,
     }
     lines = (f"{name}: {_one_line(fact)}" for name, fact in facts.items() if fact)
-    return [f"{_SIGNATURE} {__version__}", *lines]
+    return [f"{_SIGNATURE} {__version__}", *lines, *_probe_lines(run)]
 
 
 def _one_line(text: object) -> str:
@@ -328,4 +437,5 @@ _FORMATS = {
     "matlab": _Format(".mat", _write_matlab),
     "csv": _Format(".csv", _write_csv),
     "touchstone": _Format(".s2p", _write_touchstone),
+    "sigmf": _Format(_SIGMF_META, _write_sigmf),
 }

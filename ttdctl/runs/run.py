@@ -16,9 +16,9 @@ from ttdctl.errors import FileError, RequestError, suggest
 from ttdctl.files.job import UsedFile
 from ttdctl.model.beam_record import BeamRecord
 from ttdctl.numeric import Ints
-from ttdctl.runs.dataset import on_grid, stack, to_dataset, to_grid_dataset
+from ttdctl.runs.dataset import on_grid, stack, to_dataset, to_grid_dataset, with_probes
 from ttdctl.runs.info import ProbeInfo, RunInfo
-from ttdctl.runs.layout import SWEEP_TABLES, to_json
+from ttdctl.runs.layout import CAPTURES, DOUBTFUL_CAPTURES, SWEEP_TABLES, to_json
 from ttdctl.runs.scan import ScanInfo
 from ttdctl.runs.sweep import Sweep, utc_now
 
@@ -155,6 +155,7 @@ class Run(Displayed):
         tables: dict[str, Any] = {
             table: tuple(sweep.at_probe(index, probes) for sweep in getattr(self, table))
             for table in SWEEP_TABLES
+            if table not in (CAPTURES, DOUBTFUL_CAPTURES)
         }
         return replace(self, header=header, **tables)
 
@@ -221,6 +222,7 @@ class Run(Displayed):
         The dimensions are (angle_deg, frequency_hz) for a measured beam. In front of them come
         `beam` for a codebook and `elevation_deg` for two axes. Runs that are not scans have
         (sweep, frequency_hz). If the users were chosen, `user` says whom each tone serves.
+        If several probes listened, `probe` comes before `frequency_hz`.
         """
         dataset = self._sweeps_dataset()
         if self.has_chosen_users:
@@ -233,20 +235,22 @@ class Run(Displayed):
 
     def _sweeps_dataset(self) -> "xarray.Dataset":
         if self.scan is not None and not self.scan.is_plain:
-            return to_grid_dataset(
+            on_its_grid = to_grid_dataset(
                 self.sweeps,
                 self.frequency_hz,
                 self.scan,
                 is_complex=self.is_complex,
                 attributes=self.attributes,
             )
-        return to_dataset(
+            return with_probes(on_its_grid, self.sweeps, self.probes, self.scan)
+        in_order = to_dataset(
             self.sweeps,
             self.frequency_hz,
             along="angle_deg" if self.kind == "measure" else "sweep",
             is_complex=self.is_complex,
             attributes=self.attributes,
         )
+        return with_probes(in_order, self.sweeps, self.probes)
 
     @property
     def attributes(self) -> dict[str, Any]:

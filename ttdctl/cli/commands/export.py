@@ -17,22 +17,26 @@ def command(
         Path | None,
         Option(
             metavar="PATH",
-            help="A .nc, .mat, .csv or .s2p file, or a folder for Touchstone files. "
-            "By default, it is named after the run.",
+            help="A .nc, .mat, .csv, .s2p or .sigmf-meta file, or a folder for Touchstone or "
+            "SigMF files. By default, it is named after the run.",
         ),
     ] = None,
     format: Annotated[
         str | None,
-        Option(metavar="NAME", help="netcdf, matlab, csv or touchstone, if --out does not say."),
+        Option(
+            metavar="NAME", help="netcdf, matlab, csv, touchstone or sigmf, if --out does not say."
+        ),
     ] = None,
     overwrite: Overwrite = False,
     json: Json = False,
 ) -> None:
-    """Write a run as netCDF, MATLAB, CSV or Touchstone. Each says whether it is simulated."""
+    """Write a run as netCDF, MATLAB, CSV, Touchstone or SigMF. Each says if it is simulated."""
     run = open_input(run_file)
     files = ttdctl.export_run(run, out, format=format, overwrite=overwrite)
     if json:
         output.print_json({"files": files, "simulated": run.simulated})
     else:
         where = files[0] if len(files) == 1 else files[0].parent
-        print(f"Wrote {len(run.sweeps)} {run.origin} sweep(s) to {where}")
+        is_iq = files[0].suffix.lower() == ".sigmf-meta"
+        count, what = (len(run.captures), "capture") if is_iq else (len(run.sweeps), "sweep")
+        print(f"Wrote {count} {run.origin} {what}(s) to {where}")
