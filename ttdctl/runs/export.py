@@ -260,7 +260,8 @@ def _cells(columns: dict[str, NDArray[Any]], number: int) -> list[object]:
 
 def _with_whole_probes(run: Run, columns: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
     """Other coordinates are floats, but a probe's number is an index."""
-    return columns | {"probe": columns["probe"].astype(int)} if run.info.probes else columns
+    is_ours = run.info.probes and "probe" in columns
+    return columns | {"probe": columns["probe"].astype(int)} if is_ours else columns
 
 
 def _write_csv(run: Run, out: Path, overwrite: bool) -> list[Path]:
