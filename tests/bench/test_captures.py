@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from ttdctl.ofdm.capture import Capture, CaptureError
 
 from ttdctl import open_run
 from ttdctl.errors import Hazard, RequestError
 from ttdctl.instruments.analyzers.pna import Pna
 from ttdctl.instruments.iq import CaptureRequest
+from ttdctl.ofdm.capture import Capture, CaptureError
 from ttdctl.ota.acquire import Reading
 
 REQUEST = CaptureRequest(np.ones(64, complex), 1e6, 28e9, 28e9 - 4e5, 28e9 + 4e5)

@@ -11,12 +11,12 @@ import numpy as np
 import pytest
 import xarray
 from scipy.io import loadmat
-from ttdctl.ofdm.capture import Capture
 
 from tests.conftest import CHECKOUT
 from tests.runs.samples import FREQUENCY_HZ, HEADER, sample_run, sample_sweep
 from ttdctl import export_run, open_run
 from ttdctl.errors import FileError, RequestError, TtdWarning
+from ttdctl.ofdm.capture import Capture
 from ttdctl.runs import RunWriter
 
 STORED = CHECKOUT / "tests" / "formats" / "run-v4.ttd"
