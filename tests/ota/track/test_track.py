@@ -9,7 +9,6 @@ import pytest
 
 from ttdctl import (
     Bench,
-    FileError,
     Impairments,
     LimitError,
     RequestError,
@@ -19,6 +18,7 @@ from ttdctl import (
     Tracking,
     open_run,
 )
+from ttdctl.errors import FileError
 from ttdctl.report import draw_pictures
 
 NOISY = Impairments(snr_db=10)
