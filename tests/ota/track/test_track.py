@@ -19,7 +19,6 @@ from ttdctl import (
     open_run,
 )
 from ttdctl.errors import FileError
-from ttdctl.report import draw_pictures
 
 NOISY = Impairments(snr_db=10)
 SECTORS = 5  # of ttd16-28ghz, over ±60°
@@ -59,7 +58,7 @@ def test_the_phase_toward_a_still_user_holds(three):
 def test_the_stored_run_gives_the_same_result_and_a_picture(three):
     run = open_run(three[0].run.path)
     assert json.dumps(Tracking.of(run).to_dict()) == json.dumps(three[0].to_dict())
-    assert "tracks" in draw_pictures(run)
+    assert len(run.plot().axes[0].lines) == 3
 
 
 @pytest.mark.parametrize("request_", [{"version": 2}, {"version": 1}])
