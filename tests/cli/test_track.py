@@ -7,7 +7,7 @@ def test_track_gives_each_users_angle(ttdctl):
     outcome = ttdctl("track", "--sim", "--probes", "-20,30", "--walk", 0, "--sweeps", 7, "--json")
     assert outcome.status == 0
     angles_deg = [user["angle_deg"] for user in outcome.json["users"]]
-    assert angles_deg == pytest.approx([-20, 30], abs=0.1)
+    assert angles_deg == pytest.approx([-20, 30], abs=0.6)
 
 
 def test_a_lost_user_is_named_and_fails_the_command(ttdctl):

@@ -83,5 +83,5 @@ class Follower:
         gain = self._covariance[:, _SEEN] @ np.linalg.inv(prior)
         self._state = self._state + gain @ np.average(points, axis=0, weights=odds)
         self._covariance = self._covariance + gain @ (posterior - prior) @ gain.T
-        self._level += _LEVEL_SMOOTHING * (level[best] - self._level)
+        self._level += _LEVEL_SMOOTHING * (float(level[best]) - self._level)
         return True

@@ -8,6 +8,7 @@ import numpy as np
 
 from ttdctl.beams import Target
 from ttdctl.beams.array import beamwidth_in_sines
+from ttdctl.beams.methods.one_pass import steady_target
 from ttdctl.beams.target import edge_fractions
 from ttdctl.errors import LimitError, RequestError, check_keywords
 from ttdctl.files.text import StrPath
@@ -20,7 +21,7 @@ from ttdctl.ota.scan import warn_of_range
 from ttdctl.ota.storing import kept_or_temporary
 from ttdctl.ota.track.request import DEFAULT_SPEED_DEG, DEFAULT_SWEEPS, TrackRequest
 from ttdctl.ota.track.result import Tracking
-from ttdctl.ota.track.tracker import LAST_SECTOR, SECTOR, SERVING, Tracker, TrackUpdate
+from ttdctl.ota.track.tracker import LAST_SECTOR, SECTOR, SERVING, Tracker, TrackUpdate, User
 from ttdctl.runs import Sweep
 
 OnUpdate = Callable[[TrackUpdate], None]
@@ -118,42 +119,44 @@ def _plan(
     pause = max(_SERVING_PER_SECTOR * len(sectors), _FEWEST_BETWEEN_SEARCHES)
     searched_at = len(tracker.updates)
     confirmed: set[int] = set()  # the users who have been tracked since the last search
+    target: Target | None = None
     while (done := len(tracker.updates)) < request.sweeps:
         lost = {index for index, user in enumerate(users) if user.is_lost}
-        is_due = lost & confirmed or len(lost) == len(users) or done >= searched_at + pause
-        if lost and is_due and can_search():
+        is_news = lost & confirmed or any(user.has_returned for user in users)
+        is_due = len(lost) == len(users) or done >= searched_at + pause
+        if lost and (is_news or is_due) and can_search():
             yield from search()
             searched_at, confirmed = len(tracker.updates), set()
             continue
-        aims_deg = [user.aim_deg for user in users]
-        yield from take(serving_codes(board, aims_deg, request.shares, (-1) ** done), SERVING)
+        wanted = _target(board, users, request.shares, dither=(-1) ** done)
+        target = steady_target(board.array, board.band, wanted, target)
+        # A one-pass beam's phase toward a user holds while the others move, if the quantiser is
+        # free to hold the delay and phase that all elements share.
+        beam = board.plan(target=target, method="one-pass", common_offset=True, advise=False)
+        yield from take(beam.codes, SERVING)
         fixes = tracker.updates[-1].users
         confirmed |= {index for index, fix in enumerate(fixes) if fix.state == "tracked"}
 
 
-def serving_codes(
-    board: Board, aims_deg: Sequence[float | None], shares: Sequence[float], dither: int
-) -> Codes:
-    """Return a one-pass beam, whose phase toward a user holds while the others move.
-
-    A user who was never found keeps its subband, which goes where another's does.
+def _target(board: Board, users: Sequence[User], shares: Sequence[float], dither: int) -> Target:
+    """Return where each subband goes. A user who was never found borrows another's direction.
 
     A beam with one direction is flat across the band, and so hides to which side a user has
-    strayed. It is therefore leant a little into a rainbow. `dither` is ±1 and says which way: it
-    must alternate, or the lean could not be told from the tilt of the link.
+    strayed. Some split beams hide nearly as much. Such a beam is leant a little into a rainbow.
+    `dither` is ±1 and says which way. It must alternate, or the lean could not be told from the
+    tilt of the link.
     """
+    aims_deg = [user.aim_deg for user in users]
     known_deg = next(aim_deg for aim_deg in aims_deg if aim_deg is not None)
     sines = np.sin(np.radians([known_deg if aim is None else aim for aim in aims_deg]))
     fractions = np.array(shares)
     beamwidth = beamwidth_in_sines(board.array, board.band.center_hz)
-    if np.ptp(sines) < _CLOSE_BEAMWIDTHS * beamwidth:
+    if np.ptp(sines) < _CLOSE_BEAMWIDTHS * beamwidth or any(user.is_vague for user in users):
         if len(sines) == 1:
             sines, fractions = sines.repeat(2), np.full(2, 0.5)
         middles = edge_fractions(fractions)[1:] - fractions / 2 - 0.5
         sines = (sines + dither * _DITHER_BEAMWIDTHS * beamwidth * middles).clip(-1, 1)
-    target = Target.of(board.band, sines=sines, shares=fractions)
-    # Only a common offset lets the quantiser hold the delay and phase that all elements share.
-    return board.plan(target=target, method="one-pass", common_offset=True, advise=False).codes
+    return Target.of(board.band, sines=sines, shares=fractions)
 
 
 def _nobody_found(board: Board) -> LimitError:

@@ -15,7 +15,7 @@ from ttdctl.model.codes import Codes
 from ttdctl.numeric import Floats
 from ttdctl.ota.track.fingerprint import MAX_TILT, Heard, fit
 
-_GRID_PER_BEAMWIDTH = 10
+_GRID_PER_BEAMWIDTH = 16
 _SPEEDS = np.linspace(-1, 1, 9)  # as fractions of the fastest
 _TILTS = np.linspace(-MAX_TILT, MAX_TILT, 21)
 _MAX_MISFIT = 0.25  # more than `locate` allows, since the serving beam must then confirm it

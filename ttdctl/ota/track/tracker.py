@@ -26,6 +26,8 @@ UserState = Literal["tracked", "coasting", "lost"]
 
 _MISSES_TO_LOSE = 2
 _SIGHTING_ERROR_BEAMWIDTHS = 0.1
+_VAGUE_BEAMWIDTHS = 0.06
+_RETURN_OVER_NOISE = 10.0
 
 
 @dataclass(frozen=True)
@@ -73,13 +75,13 @@ class Tracker:
     ) -> None:
         tones_hz = np.linspace(band.low_hz, band.high_hz, points)
         split = Target.of(band, sines=[0.0] * len(distances_m), shares=request.shares)
-        subbands, searches = split.subband_of(band, tones_hz), _Searches()
+        subbands = split.subband_of(band, tones_hz)
         self.users = [
-            _User(replace(model, distance_m=distance_m), tones_hz, subbands == index, request)
+            User(replace(model, distance_m=distance_m), tones_hz, subbands == index, request)
             for index, distance_m in enumerate(distances_m)
         ]
         self.updates: list[TrackUpdate] = []
-        self._searches, self._sectors = searches, list[Codes]()
+        self._searches, self._sectors = _Searches(), list[Codes]()
 
     def see(self, sweep: Sweep) -> TrackUpdate:
         codes, is_search = Codes.from_dict(sweep.codes), sweep.label != SERVING
@@ -102,13 +104,15 @@ class Tracker:
 class _Searches(dict[float | None, Search]):
     """All searches of a run use the same sectors, so each distance needs one prediction."""
 
-    def of(self, user: "_User", sectors: Sequence[Codes]) -> Search:
+    def of(self, user: "User", sectors: Sequence[Codes]) -> Search:
         if (distance_m := user.model.distance_m) not in self:
             self[distance_m] = Search(user.model, sectors, user.tones_hz, user.beamwidth)
         return self[distance_m]
 
 
-class _User:
+class User:
+    """One probe's way from a search, through being followed, to being lost."""
+
     def __init__(
         self, model: ArrayModel, tones_hz: Floats, is_own: Bools, request: TrackRequest
     ) -> None:
@@ -117,24 +121,37 @@ class _User:
         self.aim_deg: float | None = None  # where it should be next, or where it was lost
         self._fastest_deg = request.speed_deg
         self._follower: Follower | None = None
+        self.has_returned = False  # it was silent in the last search, and is heard again
+        self._noise_energy = math.inf  # of a sweep in the last search, if that was silent
         self._misses = 0
+        self._is_confirmed = False  # a sighting gives no angle until the serving beam agrees
         self._sectors: list[Heard] = []
 
     @property
     def is_lost(self) -> bool:
         return self._follower is None
 
+    @property
+    def is_vague(self) -> bool:
+        """Whether the serving beam says too little about this user's angle."""
+        if (follower := self._follower) is None:
+            return False
+        error = math.radians(follower.uncertainty_deg) * math.cos(math.radians(follower.angle_deg))
+        return error > _VAGUE_BEAMWIDTHS * self.beamwidth
+
     def serve(self, codes: Codes, power: Floats) -> UserFix:
         level_db = float(decibels(power[self._is_own].mean()))
+        heard = Heard.of(power)
         if (follower := self._follower) is None:
+            self.has_returned = heard.energy > _RETURN_OVER_NOISE * self._noise_energy
             return UserFix("lost", level_db=level_db)
 
         def predict(angles_deg: Floats) -> Floats:
             return np.abs(self.model.field(codes, self.tones_hz, list(map(Direction, angles_deg))))
 
         follower.advance()
-        if follower.update(Heard.of(power), predict):
-            self._misses = 0
+        if follower.update(heard, predict):
+            self._misses, self._is_confirmed = 0, True
             own_hz = self.tones_hz[self._is_own]
             gain = self.model.net_gain(codes, own_hz, Direction(follower.angle_deg)).mean()
             return replace(
@@ -153,18 +170,25 @@ class _User:
 
     def end_search(self, search: Search) -> UserFix:
         sectors, self._sectors = self._sectors, []
+        is_silent = np.mean([heard.has_signal for heard in sectors]) < 0.5
+        self._noise_energy = max(heard.energy for heard in sectors) if is_silent else math.inf
+        self.has_returned = False
         if (sighting := search.find(sectors, self._fastest_deg)) is None:
             return self._fix("coasting")
         cosine = max(math.cos(math.radians(sighting.angle_deg)), 0.3)
         grid_deg = math.degrees(_SIGHTING_ERROR_BEAMWIDTHS * self.beamwidth / cosine)
         # The user may have moved on since the sector that showed it best.
         error_deg = math.hypot(grid_deg, self._fastest_deg * math.sqrt(len(sectors) - 1) / 2)
+        off_deg = abs(self._follower.angle_deg - sighting.angle_deg) if self._follower else math.inf
+        self._is_confirmed &= off_deg < math.degrees(self.beamwidth / cosine)
         self._follower = Follower(sighting, error_deg, self._fastest_deg)
         self._misses = 0
-        return self._fix("coasting")  # until the serving beam confirms it
+        return self._fix("coasting")
 
     def _fix(self, state: UserState) -> UserFix:
         if (follower := self._follower) is None:
             return UserFix("lost")
         self.aim_deg = follower.next_angle_deg
+        if not self._is_confirmed:
+            return UserFix("lost")
         return UserFix(state, follower.angle_deg, follower.uncertainty_deg)
