@@ -9,6 +9,7 @@ from ttdctl import Bench, Impairments, SimBench, open_run
 from ttdctl.bench.setup import Setup
 from ttdctl.bench.template import write_bench_file
 from ttdctl.errors import FileError, HardwareError, RequestError, SignalLostError, TtdWarning
+from ttdctl.instruments.analyzers.ena import Ena
 from ttdctl.ota.acquire import Reading
 from ttdctl.sim.probes import SimProbe
 
@@ -96,6 +97,24 @@ def test_a_port_that_the_analyzer_lacks_is_named(tmp_path):
         with pytest.raises(HardwareError, match="ports of S21, S71"):
             visit(bench, tmp_path / "a.ttd")
         assert sim.physics.sweeps == 0
+
+
+def test_a_trace_left_at_another_port_is_caught(tmp_path, monkeypatch):
+    monkeypatch.setattr(Ena, "format_commands", lambda _: ("CALC1:PAR3:DEF S21",))
+    with chamber(analyzer="ena") as sim, Bench.on(sim) as bench:
+        with pytest.raises(HardwareError, match="trace for S41 measures S21"):
+            visit(bench, tmp_path / "a.ttd")
+        assert sim.physics.sweeps == 0
+
+
+def test_probes_named_the_wrong_way_round_give_no_result(tmp_path):
+    probes = [{"angle": a, "parameter": f"S1{port}"} for port, a in enumerate(ANGLES_DEG, 2)]
+    with (
+        chamber() as sim,  # whose array transmits
+        edited(sim, tmp_path, probes=probes) as bench,
+        pytest.raises(SignalLostError, match=r"\(S12\) and .*\(S13\) and .*\(S14\)"),
+    ):
+        visit(bench, tmp_path / "a.ttd")
 
 
 @pytest.mark.parametrize("lost_from", [0, 7])
