@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from tests.conftest import CHECKOUT
 from ttdctl import (
     Bench,
     Impairments,
@@ -88,6 +89,15 @@ def test_a_stored_run_gives_the_same_figures_and_a_page(turned, tmp_path):
     assert "These are estimates" in page
     assert f"{result.beams[1].weakest_mbps:.0f} Mbit/s" in page
     assert {file.stem for file in (tmp_path / "report").glob("*.png")} == {"users", "throughput"}
+
+
+def test_a_run_of_the_first_version_still_opens():
+    path = CHECKOUT / "tests" / "formats" / "link-v1.ttd"  # a perfect board of 8 elements
+    users = summarise(path).result.time_sharing.users
+    assert [user.angle_deg for user in users] == [-20, 25]
+    assert [user.snr_db for user in users] == pytest.approx([10 + 10 * math.log10(8)] * 2, abs=0.2)
+    with pytest.raises(RequestError, match="several probes"):
+        summarise(path, gate_s=1e-9)
 
 
 def test_a_header_that_lacks_a_beam_is_refused(turned):
@@ -209,3 +219,19 @@ def test_the_command_writes_json_and_the_same_table_as_csv(ttdctl, tmp_path):
     again = ttdctl(*asked)
     assert (again.status, again.out) == (2, "")
     assert "users.csv exists" in again.err
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("--capture rx.sigmf-meta", "Add --waveform"),
+        ("--waveform w --capture rx --sim", "Leave out --sim"),
+        ("--waveform w --capture rx --max-delay 1ns", "Leave out --max-delay"),
+        ("--bench b.yaml --probes 0,20", "simulated probes"),
+        ("--sim --out a --table a", "name one file"),
+    ],
+)
+def test_flags_of_another_form_are_refused(flags, words, ttdctl):
+    done = ttdctl("link", *flags.split())
+    assert done.status == 2
+    assert words in done.err

@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING
 
 from ttdctl.analysis.job import Columns, Job, PatternOptions, Text
 from ttdctl.analysis.user_gain import UserGain
+from ttdctl.errors import RequestError
 from ttdctl.ota.link.demodulated import demodulated_result, is_demodulated
 from ttdctl.ota.link.estimate import estimated_link, figures_of, predict_link, swept_figures
 from ttdctl.ota.link.procedure import link
+from ttdctl.ota.link.request import LinkRequest
 from ttdctl.ota.link.result import BeamLink, LinkFigures, LinkResult, UserLink
 from ttdctl.ota.link.tables import link_columns, link_notes, link_text
 from ttdctl.runs import Run
@@ -36,6 +38,11 @@ __all__ = [
 
 class LinkJob(Job[LinkResult]):
     def result(self, run: Run, options: PatternOptions) -> LinkResult:
+        if options.ungated is not None and any(user.probe for user in LinkRequest.of(run).users):
+            raise RequestError(
+                "A gate fits one probe's path, and this run has several probes. Leave out {}.",
+                argument="gate_s",
+            )
         return _result_of(run)
 
     def page(self, run: Run, result: LinkResult) -> "Page":
