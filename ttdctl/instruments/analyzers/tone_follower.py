@@ -91,7 +91,7 @@ class ToneFollower:
         if is_seen:
             self._has_heard, self._quiet_readings = True, 0
             spectrum = self._keep_in_place(spectrum, tone_hz)
-        else:
+        elif not self._is_exact:  # an exact tone cannot stray, and a null can fill a whole sweep
             self._note_quiet(tone_hz)
         return spectrum.amplitude(self._offset_hz(tone_hz))
 
