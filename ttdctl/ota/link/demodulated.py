@@ -31,16 +31,15 @@ from ttdctl.ota.link.procedure import link_request, points_for, sweeps_at
 from ttdctl.ota.link.request import LinkOptions, LinkRequest, Stop, own_label, subband_of
 from ttdctl.ota.link.result import BeamLink, LinkFigures, LinkResult, UserLink
 from ttdctl.ota.reference import ReferencePlan
-from ttdctl.ota.storing import kept_or_temporary, resumed_run
+from ttdctl.ota.storing import kept_or_temporary
 from ttdctl.runs import Run, Sweep
 from ttdctl.units import format_hz
 
 if TYPE_CHECKING:
     from ttdctl.report.page import PageSection
 
-_MOST_CONSTELLATIONS = 24
-_BY_SUBCARRIER = ("subcarriers", "channel", "snr", "points")
-_CAPTION = "Each user's equalised symbols, by method."
+_MOST_COLUMNS = 4
+_BY_SUBCARRIER = ("subcarriers", "channel", "snr", "noise", "points")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +47,6 @@ class DemodulatedLink(LinkResult):
     """`signals` has each user's symbols and SNRs, under a title such as "hdb, user 1"."""
 
     signals: dict[str, UserSignal] = field(default_factory=dict, repr=False)
-    bits_per_symbol: int = 0
 
 
 class _Visit(NamedTuple):
@@ -86,11 +84,10 @@ def _measure(
     request = _request_for(rig, board, waveform, options)
     windows = _window_count(waveform, rig.capture_width_hz)
     played = [_capture_request(waveform, band, blocks) for blocks in _windows(waveform, windows)]
-    begun = resumed_run(out if running.get("resume") else None)
     array = board.array.without(request.methods[0].dead)
-    reference = ReferencePlan(board, array, rig, is_vector=begun.is_complex if begun else None)
+    # The receivers that can capture sweep power alone.
+    reference = ReferencePlan(board, array, rig, is_vector=False)
     with kept_or_temporary(out, running) as path:
-        is_vector = begun.is_complex if begun else rig.is_vector
         stops = [
             (stop, list(_visits(request, stop, waveform, band, windows))) for stop in request.stops
         ]
@@ -121,7 +118,7 @@ def _measure(
             total=captures + sum(map(len, sweeps)) - references,
             references=references,
             captures=captures,
-            points=points_for(request, rig, is_vector),
+            points=points_for(request, rig, is_vector=False),
             directions=[stop.direction for stop in request.stops],
             **running,
         )
@@ -236,8 +233,8 @@ def demodulated_result(run: Run) -> DemodulatedLink:
         except CaptureError as error:
             failures.setdefault(f"{visit.label} toward {stop.direction.text}", str(error))
             continue
-        for user in stop.users:
-            heard[user, visit.label].append(demodulation)
+        for number in stop.users:
+            heard[number, visit.label].append(demodulation)
 
     signals: dict[str, UserSignal] = {}
     beams = []
@@ -257,22 +254,30 @@ def demodulated_result(run: Run) -> DemodulatedLink:
         swept.dead,
         (*swept.warnings, *(f"{where} has no figures. {why}" for where, why in failures.items())),
         signals,
-        waveform.bits,
     )
 
 
 def constellation_sections(run: Run, result: LinkResult) -> list["PageSection"]:
-    from ttdctl.ota.link.constellation import constellation_figure
+    from ttdctl.ota.link import constellation
     from ttdctl.report.drawing import picture
     from ttdctl.report.page import PageSection
 
     if not isinstance(result, DemodulatedLink) or not result.signals:
         return []
-    shown = dict(list(result.signals.items())[:_MOST_CONSTELLATIONS])
-    figure = constellation_figure(shown, result.bits_per_symbol)
-    caption = _CAPTION + f" The first {len(shown)} are shown." * (len(shown) < len(result.signals))
+    waveform, _ = _stored_waveform(run)
+    columns = min(waveform.users, _MOST_COLUMNS)
+    points = constellation.constellation_figure(result.signals, waveform.bits, columns)
+    snr = constellation.snr_figure(result.signals, waveform.numerology.spacing_hz)
     return [
-        PageSection("Constellations", [picture("constellations", figure, caption, run.simulated)])
+        PageSection(
+            "Demodulated signal",
+            [
+                picture(
+                    "constellations", points, constellation.CONSTELLATIONS_CAPTION, run.simulated
+                ),
+                picture("subcarrier_snr", snr, constellation.SNR_CAPTION, run.simulated),
+            ],
+        )
     ]
 
 
