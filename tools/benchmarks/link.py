@@ -55,7 +55,7 @@ def _errors(
 
 
 def run(quick: bool) -> Iterator[Result]:
-    seeds = 2 if quick else 8
+    seeds = 2 if quick else 5
     with tempfile.TemporaryDirectory() as name, warnings.catch_warnings():
         warnings.simplefilter("ignore", TtdWarning)
         out = Path(name, "link.ttd")

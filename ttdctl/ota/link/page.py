@@ -15,7 +15,8 @@ from ttdctl.report import drawing
 from ttdctl.report.drawing import COLOURS, GREY, INK, picture
 from ttdctl.report.page import Alert, Page, PagePart, PageSection, PageTable, fixed
 from ttdctl.report.provenance import run_subtitle
-from ttdctl.report.user_plot import USERS_CAPTION, user_gains, user_name
+from ttdctl.report.tables import user_name
+from ttdctl.report.user_plot import USERS_CAPTION, user_gains
 from ttdctl.runs import Run
 
 _THROUGHPUT_CAPTION = "Each user's throughput, by method. A dash marks the prediction."

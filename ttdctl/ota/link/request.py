@@ -65,9 +65,10 @@ class LinkRequest(BaseModel):
     @model_validator(mode="after")
     def _check_counts(self) -> Self:
         count = len(self.users)
-        lists = (self.own_beams, self.time_shares, *(beam.shares for beam in self.methods))
+        lengths = {len(self.own_beams), len(self.time_shares)}
+        lengths |= {len(beam.shares) for beam in self.methods}
         heard = sorted(user for stop in self.stops for user in stop.users)
-        if any(len(each) != count for each in lists) or heard != list(range(count)):
+        if lengths != {count} or heard != list(range(count)):
             raise ValueError("its beams are not those of its users")
         return self
 
