@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from functools import cache
-from typing import Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
@@ -14,6 +14,8 @@ from ttdctl.ota.calibration import Recipe, load_recipe, recipe_names
 
 MAX_USERS = 16
 MIN_STEP_DEG = 0.1
+
+_SnrDb = Annotated[float, Field(ge=-60, le=100)]  # with one element
 
 
 @cache
@@ -40,7 +42,7 @@ class BeamForm(_Form):
     null_elevations_deg: list[float] | None = Field(default=None, max_length=MAX_NULLS)
     focus_m: float | None = None
     levelling: Literal[False] | None = None
-    snr_db: list[float] | None = Field(default=None, max_length=MAX_USERS)  # with one element
+    snr_db: list[_SnrDb] | None = Field(default=None, min_length=1, max_length=MAX_USERS)
     tuned: str | None = Field(default=None, max_length=100)  # a name that Tune gave; never a path
 
     def request(self) -> dict[str, Any]:

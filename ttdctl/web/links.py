@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ttdctl.bench import Bench
 from ttdctl.direction import Direction
-from ttdctl.hal.board import Board
 from ttdctl.hal.steering import Steering
 from ttdctl.ota.link import LinkFigures, figures_of, predict_link, swept_figures
 from ttdctl.ota.track import TrackUpdate
@@ -47,11 +47,10 @@ def link_table(
 class LiveTrack:
     """The worker's thread calls `see`. Any thread may read `shown`, which is replaced whole."""
 
-    def __init__(
-        self, board: Board, users: int, snrs_db: Sequence[float] | None, file: str
-    ) -> None:
+    def __init__(self, bench: Bench, snrs_db: Sequence[float] | None, file: str) -> None:
         """The page's SNRs are those of the probes only if it has a user for each."""
-        self._board, self._file = board, file
+        self._board, self._file, users = bench.board, file, len(bench.probes)
+        self._level_unit = "dB" if bench.gives_phase else "dBm"
         is_given = snrs_db is not None and len(snrs_db) in (1, users)
         self._snrs_db = np.resize(snrs_db if snrs_db and is_given else DEFAULT_SNR_DB, users)
         self._angles_deg: list[list[float | None]] = []
@@ -75,6 +74,7 @@ class LiveTrack:
             "file": self._file,
             "sweep": update.sweep,
             "is_search": update.is_search,
+            "level_unit": self._level_unit,
             "users": users,
             "angles_deg": self._angles_deg,
         }

@@ -367,8 +367,7 @@ class Session:
             self._note_progress(job, out, progress)
 
         with self._using(operation.calibration), self._writing(job):
-            users = len(self.bench.probes)
-            self._track = LiveTrack(self.bench.board, users, form.beam.snr_db, out.name)
+            self._track = LiveTrack(self.bench, form.beam.snr_db, out.name)
             tracking = self.bench.track(
                 out,
                 sweeps=form.track_sweeps,

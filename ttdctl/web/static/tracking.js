@@ -17,13 +17,14 @@ export function showTracking({ tracking, job, simulated }) {
   const where = `sweep ${tracking.sweep + 1} of ${tracking.file}${simulated ? " (simulated)" : ""}`;
   setText($("tracking-key"), isLive ? `${doing}: ${where}` : `Ended. As it was at ${where}`);
   setChildren($("tracked"), tracking.users.map((user, index) => row(user, index, isLive)));
+  setText($("level-heading"), `Swept level (${tracking.level_unit})`);
   drawTracks(tracking);
   if (wasHidden && isLive) $("tracking-panel").scrollIntoView({ block: "nearest" });
 }
 
 function row(user, index, isLive) {
   const cells = [
-    user.angle_deg === null ? "–" : `${fixed(user.angle_deg, 1)} ± ${fixed(user.uncertainty_deg, 1)}`,
+    user.angle_deg === null ? "–" : `${fixed(user.angle_deg, 2)} ± ${fixed(user.uncertainty_deg, 2)}`,
     fixed(user.level_db, 1),
     fixed(user.element_snr_db, 1),
     ...["snr_db", "mcs", "throughput_mbps"].map((name) => figureText(user, name)),

@@ -31,7 +31,8 @@ export class Users {
     this.#users.forEach((row, user) => {
       const at = (values) => (isPerUser ? values?.[beam.subbandOf(user)] : null);
       setText(row.predicted, fixed(at(predicted?.net_gain_db), 1));
-      setText(row.swept, fixed(at(swept?.net_gain_db ?? predicted?.tuned?.net_gain_db), 1));
+      const linked = isPerUser && !swept ? predicted.links?.swept?.[user].net_gain_db : null;
+      setText(row.swept, fixed(linked ?? at(swept?.net_gain_db ?? predicted?.tuned?.net_gain_db), 1));
       row.predicted.title = `Efficiency ${fixed(at(predicted?.efficiency_pct), 1, " %")}`;
       row.swept.title = `Peak at ${fixed(at(swept?.peak_deg), 1, "°")}`;
     });
