@@ -91,7 +91,7 @@ def test_a_mistyped_option_names_the_call_and_suggests_the_word(name):
     required = [
         each
         for each in inspect.signature(call).parameters.values()
-        if each.default is each.empty and each.kind is not each.VAR_KEYWORD
+        if each.default is each.empty and each.kind not in (each.VAR_KEYWORD, each.VAR_POSITIONAL)
     ]
     message = rf"{name.rpartition('.')[2]}\(\) has no keyword '{word}x'. Did you mean '{word}'\?"
     with pytest.raises(KeywordError, match=message):

@@ -205,7 +205,7 @@ def checks_keywords(call: Callable[_P, _Result]) -> Callable[_P, _Result]:
 
 def _mistyped(call: Callable[..., object], word: str, unpacked: Iterable[str]) -> KeywordError:
     parameters = inspect.signature(call).parameters.values()
-    spelled_out = [each.name for each in parameters if each.kind is not each.VAR_KEYWORD]
+    spelled_out = [p.name for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
     hint = suggest(word, sorted({*spelled_out, *unpacked} - {"self", "cls"}))
     name = call.__qualname__.removesuffix(".__init__")
     return KeywordError(f"{name}() has no keyword '{word}'. {hint}")

@@ -42,6 +42,7 @@ PICTURE_NAMES = (
     "tracks",
     "throughput",
     "constellations",
+    "subcarrier_snr",
 )
 SIGNATURE = "ttdctl report"  # in the metadata of each picture
 _MAX_TABLE_ROWS = 1024

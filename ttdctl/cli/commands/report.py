@@ -67,6 +67,11 @@ def command(
     }
     if (kind := file_kind(file)) == "beam":
         raise RequestError(f"{file} is a tuned beam. Name its run, {file.with_suffix('.ttd')}.")
+    if kind == "recording":
+        raise RequestError(
+            f"{file} is SigMF. For its page, run: "
+            f"ttdctl link --waveform W --capture {file} --out DIR"
+        )
     if kind == "calibration":
         if others or any(given is not None for given in (before, *options.values())):
             raise RequestError(
