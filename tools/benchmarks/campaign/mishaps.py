@@ -264,8 +264,8 @@ def at_each_reception(sim: SimBench, notice: Callable[[bool], None]) -> Iterator
     """Report each trace or tone that the receiver takes, and whether its signal is lost."""
     is_signal_lost = sim.physics._is_signal_lost
 
-    def asked() -> bool:
-        notice(is_lost := is_signal_lost())
+    def asked(probe: int) -> bool:
+        notice(is_lost := is_signal_lost(probe))
         return is_lost
 
     with mock.patch.object(sim.physics, "_is_signal_lost", asked):
