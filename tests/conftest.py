@@ -8,6 +8,7 @@ from hypothesis import settings
 
 from ttdctl.cli.app import main
 from ttdctl.errors import RequestError
+from ttdctl.runs import writer
 from ttdctl.wire import iio
 
 settings.register_profile("ttdctl", derandomize=True, deadline=None, max_examples=50, database=None)
@@ -43,6 +44,36 @@ def _skip_what_needs_libiio():
         if not HAS_LIBIIO:
             patch.setattr(iio, "_import_bindings", lambda: pytest.skip(NO_LIBIIO))
         yield
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _runs_do_not_wait_for_the_disk():
+    """Only a power cut could show the difference. Runs in other processes still wait."""
+    use_write_ahead_log = writer._use_write_ahead_log
+
+    def without_waiting(database):
+        use_write_ahead_log(database)
+        database.execute("PRAGMA synchronous = OFF")
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(writer, "_use_write_ahead_log", without_waiting)
+        yield
+
+
+@pytest.fixture
+def rough_pictures(monkeypatch):
+    """For a test that looks at no pixel: pictures are drawn small, with margins unfitted."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    savefig = Figure.savefig
+
+    def roughly(figure, file, **options):
+        with matplotlib.rc_context({"figure.constrained_layout.use": False}):
+            figure.set_layout_engine(None)
+        savefig(figure, file, **options | {"dpi": 30})
+
+    monkeypatch.setattr(Figure, "savefig", roughly)
 
 
 @pytest.fixture(scope="session")

@@ -61,6 +61,7 @@ def run_command(line, ttdctl, held):
 
 @pytest.mark.filterwarnings("ignore::ttdctl.errors.TtdWarning")
 @pytest.mark.parametrize("page", [page for page in PAGES if is_runnable(page)], ids=name_of)
+@pytest.mark.usefixtures("rough_pictures")
 def test_the_examples_run(page, ttdctl):
     names = {}
     with ExitStack() as held:

@@ -166,6 +166,7 @@ def test_a_bench_file_is_written_and_gives_its_board():
         ttdctl.load_board("ku8-delay", bench="bench.yaml")
 
 
+@pytest.mark.usefixtures("rough_pictures")
 def test_a_report_takes_paths_or_figures_that_are_worked_out(bench):
     bench.measure("run.ttd", angles_deg=[10], reference=False)
     summary = summarise("run.ttd")
@@ -174,6 +175,7 @@ def test_a_report_takes_paths_or_figures_that_are_worked_out(bench):
         ttdctl.write_report(summary, "gated", gate_s="auto")
 
 
+@pytest.mark.usefixtures("rough_pictures")
 def test_a_report_takes_a_calibration_as_the_command_does():
     path = BOARD.with_name("board.ttdcal")
     page = ttdctl.write_report(path, "report").read_text(encoding="utf-8")

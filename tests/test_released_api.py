@@ -153,11 +153,16 @@ def test_the_pytest_plugin_keeps_its_names(group, names):
     assert set(names) <= set(public_api.pytest_plugin()[group])
 
 
-@pytest.mark.parametrize(("command", "keys"), released("json"))
-def test_a_command_keeps_its_json_keys(command, keys, in_a_copy):
-    now = in_a_copy(replies.printed_keys)[command]
-    assert isinstance(now, set), now
-    assert not sorted(set(keys) - now)
+def test_each_command_keeps_its_json_keys(in_a_copy):
+    """One test, since each worker that got a part of it would run all the commands."""
+    printed, faults = in_a_copy(replies.printed_keys), {}
+    for case in released("json"):
+        command, keys = case.values
+        if not isinstance(now := printed[command], set):
+            faults[case.id] = now
+        elif lost := sorted(set(keys) - now):
+            faults[case.id] = lost
+    assert not faults, json.dumps(faults, indent=1)
 
 
 @pytest.mark.parametrize(("route", "keys"), released("routes"))

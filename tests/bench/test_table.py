@@ -6,12 +6,14 @@ import threading
 
 import pytest
 
+from tests.ota.calibration.rig import variant
 from ttdctl import Bench, SimBench, open_run
 from ttdctl.errors import HardwareError, RequestError, StoppedError, TtdWarning
 from ttdctl.sim.positioners.rotctld import GS232A
 
 forgetful = pytest.mark.parametrize("kind", ["grbl", "esp"])
 SCAN_DEG = [-20, 10, 30]
+SMALL_BOARD = variant(geometry={"elements": 4})  # it needs few reference sweeps
 
 
 class Lab:
@@ -54,7 +56,7 @@ def lab(tmp_path):
     sims = []
 
     def start(kind, **keys):
-        sims.append(SimBench(points=3, positioner=kind, settings={"positioner": keys}))
+        sims.append(SimBench(SMALL_BOARD, points=3, positioner=kind, settings={"positioner": keys}))
         return Lab(sims[-1], tmp_path)
 
     yield start

@@ -184,5 +184,6 @@ def test_the_demo_calibrates_the_reference_board(ttdctl):
 def test_the_demo_suits_its_beam_to_boards_that_lack_a_stage(ttdctl, profile, monkeypatch):
     """On small arrays the coupling, which calibration leaves, bends the pattern by dBs."""
     monkeypatch.setattr("ttdctl.cli.commands.demo.write_report", lambda *_, **__: "not drawn")
+    monkeypatch.setattr("ttdctl.cli.commands.demo._SCAN_DEG", range(-70, 71, 2))
     result = ttdctl("demo", "--profile", profile, "--json").json
     assert result["after"]["rms_difference_db"] < 0.75 * result["before"]["rms_difference_db"]

@@ -19,6 +19,7 @@ def test_verify_prints_value_limit_and_verdict(ttdctl):
     assert lines[-1].endswith("Element order was not checked.")
 
 
+@pytest.mark.usefixtures("rough_pictures")
 def test_a_dead_element_fails_until_it_is_allowed_and_the_report_names_it(ttdctl):
     command = ("verify", "--bench", "bench.yaml", "--angles", "0")
     with SimBench(impairments=Impairments(dead=[5]), positioner=None, points=32) as sim:
@@ -62,7 +63,8 @@ def test_limits_take_units(ttdctl):
 
 
 def test_a_power_only_bench_with_a_fixed_probe(ttdctl):
-    with SimBench("sband8-phase", analyzer="fsw", positioner=None, probe_angle_deg=-22) as sim:
+    options = {"analyzer": "fsw", "points": 21, "positioner": None, "probe_angle_deg": -22}
+    with SimBench("sband8-phase", **options) as sim:
         sim.write_bench_file("bench.yaml")
         result = ttdctl("verify", "--bench", "bench.yaml", "--json").json
     assert result["passed"]

@@ -65,6 +65,7 @@ def test_a_measured_codebook_names_its_users(run, tmp_path):
     run("import folder --out back.ttd")
 
 
+@pytest.mark.usefixtures("rough_pictures")
 def test_a_verification_names_its_users(run):
     table = run(f"verify {BEAM} --out checked.ttd")
     assert column(table, "User")[:6] == ["2", "2", "3", "3", "1", "1"]
@@ -72,6 +73,7 @@ def test_a_verification_names_its_users(run):
     assert {check["subband"]: check["user"] for check in checks} == dict(enumerate(USERS))
 
 
+@pytest.mark.usefixtures("rough_pictures")
 def test_a_tuned_beam_names_its_users(run):
     said = "the users are 2, 3, 1."
     assert said in run(f"tune {BEAM} --out beam.json")

@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 
 
+@pytest.mark.usefixtures("rough_pictures")
 def test_the_demo_calibrates_a_phaser_and_draws_its_swept_beam(ttdctl):
     result = ttdctl("demo", "--profile", "adi-phaser", "--out", "demo", "--json").json
     after = result["after"]

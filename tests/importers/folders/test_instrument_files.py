@@ -25,6 +25,7 @@ def scan(tmp_path):
     return tmp_path
 
 
+@pytest.mark.usefixtures("rough_pictures")
 def test_magnitudes_import_and_report_as_a_pattern_with_their_own_date(ttdctl, scan):
     assert not ttdctl("import", scan, "--pattern", "az{angle}_mag.csv", "--out", "a.ttd").status
     run = open_run("a.ttd")

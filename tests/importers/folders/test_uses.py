@@ -31,6 +31,7 @@ def shifter(folder, phases_deg):
     return phase_table(read_folder(folder, pattern="c{code}.csv"))
 
 
+@pytest.mark.usefixtures("rough_pictures")
 def test_a_real_voltage_controlled_shifter(ttdctl, real_data):
     """The files and the expected values are from github.com/mhmdaliali/phased_array_config."""
     command = (
@@ -109,6 +110,7 @@ def test_a_folder_of_one_file_for_each_element_and_bit_calibrates_the_board(ttdc
     assert rig.error_deg(fit_run("lab.ttd")) < 3
 
 
+@pytest.mark.usefixtures("rough_pictures")
 def test_a_touchstone_export_comes_back_whole_and_still_simulated(ttdctl):
     run = scan(range(-40, 41, 10))
     export_run(run, "exported", format="touchstone")

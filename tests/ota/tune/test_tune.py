@@ -43,6 +43,7 @@ def true_null_db(sim, user_deg=20, null_deg=-25):
     return true_db(sim, sim.board.applied(), null_deg) - true_db(sim, sim.board.applied(), user_deg)
 
 
+@pytest.mark.usefixtures("rough_pictures")
 def test_a_null_is_deepened_left_on_the_board_and_written_again(calibration, tmp_path):
     with rigged(calibration) as (sim, bench):
         tuning = bench.tune(tmp_path / "beam.json", **ASKED)
@@ -207,19 +208,19 @@ def test_nulls_on_an_uncalibrated_board_do_not_keep_its_poor_gain(tmp_path):
 
 
 @pytest.mark.parametrize("is_calibrated", [True, False])
-@pytest.mark.parametrize("offset", [(0.3, 0, 0), (-3, 0, 4)])
-def test_a_table_whose_axis_is_off_the_array_costs_no_depth(
-    offset, is_calibrated, calibration, tmp_path
-):
+def test_a_table_whose_axis_is_off_the_array_costs_no_depth(is_calibrated, calibration, tmp_path):
     def tuned_db(offset):
         board = Impairments.realistic(axis_offset_wavelengths=offset)
         with rigged(calibration if is_calibrated else None, board, points=51) as (sim, bench):
             bench.tune(tmp_path / "beam.json", overwrite=True, **ASKED)
             return true_null_db(sim)
 
-    assert tuned_db(offset) < min(tuned_db((0, 0, 0)) + 3, -35)
+    limit_db = min(tuned_db((0, 0, 0)) + 3, -35)
+    assert tuned_db((0.3, 0, 0)) < limit_db
+    assert tuned_db((-3, 0, 4)) < limit_db
 
 
+@pytest.mark.usefixtures("rough_pictures")
 def test_a_depth_below_the_noise_is_given_as_a_bound(calibration, tmp_path):
     with rigged(calibration, Impairments.realistic(snr_db=0), points=51) as (sim, bench):
         figures = bench.tune(tmp_path / "beam.json", **ASKED).figures
