@@ -24,6 +24,10 @@ _MIN_SNR_DB = 10.0
 _MIN_SNR_FOR_DEAD_DB = 6.0  # to tell dead from live takes only a mean over the band
 _MEDIAN_EFFICIENCY = 1.25  # a sample's median scatters this much more than its mean
 _USUAL_FLIP_ERROR = 0.05  # how much of an element's power half a turn may add or take
+_SMOOTHED_SHARE = 0.05  # of the band; an element's own ripple is slower than that
+_TONES_TO_KNOW_NOISE = 32
+# Two backgrounds are averaged, which at best halves their noise. To take out more would flatter.
+_SURE_NOISE = 0.75
 
 _Levels = tuple[dict[int, Floats], float]  # each element's power, and the noise in that
 
@@ -53,8 +57,10 @@ class MedianElement:
         mean = powers.mean(axis=1)
         typical = np.median(mean[mean >= _DEAD_POWER * mean.max()])
         is_live = mean >= max(_DEAD_POWER * typical, min(typical, 2 * level_noise))
-        power, error_db = _median(powers[is_live], heard[is_live], heard, expected)
+        power, error_db = _median(_smoothed(powers[is_live]), heard[is_live], heard, expected)
         snr_db = float(decibels(power.mean()) - decibels(level_noise))
+        if readings.is_vector and len(power) >= _TONES_TO_KNOW_NOISE:
+            power = power - _SURE_NOISE * level_noise
         link = powers.sum(axis=0) / np.maximum(expected[heard].sum(axis=0), 1e-300)
         levels_db = np.full(model.array.size, np.nan)
         levels_db[heard] = decibels(mean) - decibels(power.mean())
@@ -90,6 +96,19 @@ class MedianElement:
 def _element_of(sweep: Sweep) -> int:
     """Return -1 for a background."""
     return int(sweep.label.removeprefix(ELEMENT)) if sweep.label.startswith(ELEMENT) else -1
+
+
+def _smoothed(powers: Floats) -> Floats:
+    """Average each element's part of the total over nearby tones. The link's ripple is kept.
+
+    Noise shuffles the elements' ranks, which moves their median even in a mean over the band.
+    """
+    tones = powers.shape[1]
+    window = np.ones(int(_SMOOTHED_SHARE * tones) | 1)
+    total = np.maximum(powers.sum(axis=0), 1e-300)
+    parts = np.array([np.convolve(each / total, window, "same") for each in powers])
+    smoothed: Floats = total * parts / np.convolve(np.ones(tones), window, "same")
+    return smoothed
 
 
 def _median(powers: Floats, live: Ints, heard: Ints, expected: Floats) -> tuple[Floats, float]:
