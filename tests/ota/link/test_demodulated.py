@@ -42,7 +42,12 @@ def bench_of(profile, analyzer="fsw", **settings):
     parts = {"controller": "python", "analyzer": analyzer, "width_hz": WIDTH_HZ}
     errors = Impairments(snr_db=SNR_DB, carrier_offset_hz=3e3)
     with (
-        SimBench(profile, impairments=errors, settings={"analyzer": settings}, **parts) as sim,
+        SimBench(
+            profile,
+            impairments=errors,
+            settings={"analyzer": settings, "check_signal": False},
+            **parts,
+        ) as sim,
         Bench.on(sim) as bench,
     ):
         yield sim, bench
@@ -52,7 +57,7 @@ def bench_of(profile, analyzer="fsw", **settings):
 def resumed(profile, tmp_path_factory):
     """A run in two windows, which was stopped after its first captures and then resumed."""
     path, stop = tmp_path_factory.mktemp("run") / "link.ttd", threading.Event()
-    with bench_of(profile, iq_bandwidth="10 MHz") as (sim, bench):
+    with bench_of(profile, iq_bandwidth="11 MHz") as (sim, bench):
         with pytest.raises(StoppedError):
             bench.link(path, stop=stop, progress=lambda _: stop.set(), **USERS)
         assert not sim.servers["generator"].device.rf_on

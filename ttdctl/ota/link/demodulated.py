@@ -91,7 +91,11 @@ def _measure(
         stops = [
             (stop, list(_visits(request, stop, waveform, band, windows))) for stop in request.stops
         ]
-        sweeps = [sweeps_at(request, stop, reference) for stop in request.stops]
+        # Beams first: a Pluto must find the tone in its first sweep, and an element may be dead.
+        sweeps = [
+            sorted(sweeps_at(request, stop, reference), key=lambda reading: reading.is_reference)
+            for stop in request.stops
+        ]
 
         def plan() -> Plan:
             for (stop, visits), readings in zip(stops, sweeps, strict=True):
