@@ -90,6 +90,14 @@ def test_sweeps_read_the_same_before_and_after_a_capture(bench):
         assert analyzer.sweep().values == pytest.approx(before_dbm, abs=1.0)
 
 
+def test_a_pluto_reads_the_noise_when_a_null_fills_a_whole_sweep():
+    with opened("pluto", 20.0) as (sim, analyzer):
+        analyzer.configure(CENTER_HZ, CENTER_HZ + 1e5, 9)
+        heard_dbm = analyzer.sweep().values
+        sim.physics.is_connected = False
+        assert (analyzer.sweep().values < heard_dbm - 20).all()
+
+
 def test_a_mixer_that_inverts_the_spectrum_is_undone():
     with opened("pluto") as (sim, analyzer):
         analyzer.close()
