@@ -162,6 +162,6 @@ def test_every_probe_is_found_from_the_same_sweeps():
 def test_a_probe_in_doubt_is_named_beside_those_that_were_found():
     with (
         Bench.simulated(probes=[10, 50], positioner=None, points=41) as bench,
-        pytest.raises(LimitError, match=r"Probe 2 \(S31\) was not found.*\nProbe 1 is at 10.0"),
+        pytest.raises(LimitError, match=r"Probe 2 was not found.*\nProbe 1 is at 10.0"),
     ):
         bench.locate(field_deg=(-20, 20))

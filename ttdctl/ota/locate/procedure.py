@@ -114,7 +114,7 @@ def locate(
         except LimitError as doubt:
             if len(rig.probes) == 1:
                 raise
-            doubts[index] = f"Probe {index + 1} ({probe.parameter}) was not found. {doubt}"
+            doubts[index] = f"Probe {index + 1} was not found. {doubt}"
     if doubts:
         others = [f"Probe {n + 1} is at {each.angle_deg:z.2f}°." for n, each in found.items()]
         raise LimitError("\n".join([*doubts.values(), *others]))

@@ -27,7 +27,7 @@ UserState = Literal["tracked", "coasting", "lost"]
 _MISSES_TO_LOSE = 2
 _SIGHTING_ERROR_BEAMWIDTHS = 0.1
 _VAGUE_BEAMWIDTHS = 0.06
-_RETURN_OVER_NOISE = 10.0
+_RETURN_OVER_NOISE = 3.0  # a user who returns may be in a side lobe
 
 
 @dataclass(frozen=True)
