@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from tests.ota.calibration.rig import variant
 from ttdctl import Bench, Impairments, SimBench, open_run
 from ttdctl.errors import SignalLostError
 
@@ -77,6 +78,8 @@ def test_a_job_that_loses_its_signal_fails_and_resumes(tmp_path, job, first):
     out = tmp_path / "run.ttd"
     points = 201 if job == "calibrate" else 41
     options = {"points": points, "horn_dbi": 20 if job == "horn" else None}
+    if job in ("calibrate", "elements", "tune"):  # their work grows fastest with the array
+        options["profile"] = variant(geometry={"elements": 8})
     with Chamber(range(first, 10**6), **options) as chamber, warnings.catch_warnings():
         warnings.simplefilter("ignore")
         with pytest.raises(SignalLostError, match="signal was lost") as raised:

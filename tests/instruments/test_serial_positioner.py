@@ -8,6 +8,7 @@ import pytest
 import yaml
 
 from tests.instruments.rigs import PositionerRig
+from tests.ota.calibration.rig import variant
 from ttdctl import Bench, SimBench
 from ttdctl.errors import HardwareError, RequestError, StoppedError
 from ttdctl.instruments.positioner import make_positioner
@@ -170,7 +171,8 @@ def test_a_table_that_was_switched_off_is_not_trusted(kind):
 
 @both
 def test_a_scan_ends_at_zero(kind, tmp_path):
-    with SimBench(points=3, positioner=kind) as sim, Bench.on(sim) as bench:
+    board = variant(geometry={"elements": 4})
+    with SimBench(board, points=3, positioner=kind) as sim, Bench.on(sim) as bench:
         run = bench.measure(tmp_path / "run.ttd", angles_deg=[0], scan_deg=[-10, 25])
         assert [sweep.angle_deg for sweep in run.sweeps] == [-10, 25]
         assert sim.turntable.angle_deg == 0

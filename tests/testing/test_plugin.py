@@ -1,5 +1,6 @@
 import pytest
 
+from tests.ota.calibration.rig import variant
 from tests.testing.users import names, run_pytest
 from ttdctl import Bench, SimBench
 
@@ -163,7 +164,7 @@ def test_an_afternoon_on_the_bench_becomes_a_regression_test(pytester):
         def test_{last}(ttd_bench): ...
     """
     pytester.makepyfile(test_lab=source.format(angle=10, angles=[1, 30], last="old"))
-    with SimBench(points=40) as outside:
+    with SimBench(variant(geometry={"elements": 8}), points=40) as outside:
         outside.write_bench_file("bench.yaml")
         result, _ = run_pytest(pytester, "--ttd-bench=bench.yaml", "--ttd-record=tapes")
         result.assert_outcomes(passed=5)

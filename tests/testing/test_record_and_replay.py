@@ -2,12 +2,13 @@
 
 import pytest
 
+from tests.ota.calibration.rig import variant
 from ttdctl import Bench, SimBench, open_run
 from ttdctl.wire.recording import ReplayError
 
 BENCHES = [
     {"profile": "xband8-adar", "bridge": "spidriver", "analyzer": "zna", "positioner": "grbl"},
-    {"analyzer": "xseries", "positioner": "esp"},
+    {"profile": variant(geometry={"elements": 4}), "analyzer": "xseries", "positioner": "esp"},
     {},
 ]
 
