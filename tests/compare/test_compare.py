@@ -89,8 +89,9 @@ def test_a_bad_request_is_refused_before_any_work(options, message):
         compare(**options, progress=lambda *_: pytest.fail("work began"))
 
 
+@pytest.mark.usefixtures("rough_pictures")
 def test_the_command_writes_tables_and_pictures_and_keeps_them(ttdctl, tmp_path):
-    outcome = ttdctl("compare", "--methods", "hdb,MMflexible", "--draws", 5)
+    outcome = ttdctl("compare", "--methods", "hdb,MMflexible", "--draws", 5, "--formats", "svg")
     assert outcome.status == 0, outcome.err
     text = (tmp_path / "comparison" / "comparison.md").read_text(encoding="utf-8")
     assert "| mmflexible (published) | 93 / 84.53 / 93 |" in text
@@ -98,10 +99,12 @@ def test_the_command_writes_tables_and_pictures_and_keeps_them(ttdctl, tmp_path)
     for name in ("efficiency.png", "sweeps.png", "costs.png"):
         assert f"({name})" in text
         assert (tmp_path / "comparison" / name).read_bytes().startswith(b"\x89PNG")
+        assert b"<svg" in (tmp_path / "comparison" / name).with_suffix(".svg").read_bytes()
     again = ttdctl("compare")
     assert (again.status, "--overwrite" in again.err) == (2, True)
 
 
+@pytest.mark.usefixtures("rough_pictures")
 def test_the_command_quantises_for_a_profile_in_other_processes(ttdctl, tmp_path):
     arguments = "--profile xband8-adar --methods hdb,mmflexible --draws 3 --jobs 2 --json"
     data = ttdctl("compare", *arguments.split()).json
@@ -111,6 +114,7 @@ def test_the_command_quantises_for_a_profile_in_other_processes(ttdctl, tmp_path
     assert "(published)" not in text  # the paper has no numbers for this array
 
 
+@pytest.mark.usefixtures("rough_pictures")
 def test_a_method_that_cannot_serve_the_board_is_left_out_aloud_or_refused_if_named(tmp_path):
     path = tmp_path / "square.yaml"
     path.write_text(

@@ -56,6 +56,8 @@ def overlay_page(overlay: Overlay) -> Page:
             caption = "Mean power over each subband, through each run's highest point and below it."
             parts.append(picture(name, _cuts(overlay, axis), caption, simulated))
     caption = "The highest level in each run at each frequency, with the link's loss in it."
+    if any(each.run.info.probes for each in overlay.summaries):
+        caption += " Of several probes, this is the first."
     parts.append(picture("response", _levels(overlay), caption, simulated))
     page.sections.append(PageSection("Overlay", parts))
     for letter, pair in zip(overlay.letters[1:], overlay.pairs, strict=True):
@@ -75,8 +77,8 @@ def overlay_page(overlay: Overlay) -> Page:
             parts += ["Predicted figures are in brackets."] * bool(each.beam.predicted)
             parts += [PageTable.of_columns(columns), *(Alert(n, "note") for n in each.beam.notes)]
         elif each.result is not None and each.beam is None:
-            _, columns = each.job.overview(each.run)
-            parts += [PageTable.of_columns(columns)] if columns else []
+            remarks, columns = each.job.overview(each.run)
+            parts += [PageTable.of_columns(columns), Facts(remarks)] if columns else []
         facts = Facts(run_facts(each.run) | summary_facts(each))
         page.sections.append(PageSection(name, [*parts, facts]))
     return page

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from ttdctl.files.quoting import command_line
 from ttdctl.web.forms import BeamForm, ScanForm, is_refresh, shipped_recipes
-from ttdctl.web.links import DEFAULT_SNR_DB
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,7 @@ class CommandLines:
         return self._line("tune", *self.calibration, *self._beam(beam.untuned()), "--out", str(out))
 
     def link(self, beam: BeamForm, out: Path) -> str:
-        options = self._beam(beam.model_copy(update={"snr_db": beam.snr_db or [DEFAULT_SNR_DB]}))
+        options = self._beam(beam.with_snr())
         return self._line("link", *self.calibration, *options, "--out", str(out))
 
     def track(self, sweeps: int, probes_deg: Sequence[float], out: Path) -> str:

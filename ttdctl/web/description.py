@@ -12,8 +12,14 @@ from ttdctl.bench import Bench
 from ttdctl.errors import RequestError
 from ttdctl.hal.taper import TAPERS
 from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
-from ttdctl.web.forms import MAX_USERS, MIN_STEP_DEG, BeamForm, ScanForm, shipped_recipes
-from ttdctl.web.links import DEFAULT_SNR_DB
+from ttdctl.web.forms import (
+    DEFAULT_SNR_DB,
+    MAX_USERS,
+    MIN_STEP_DEG,
+    BeamForm,
+    ScanForm,
+    shipped_recipes,
+)
 from ttdctl.web.plots import gain_scale_db
 
 _STEPS_DEG = (2, 1, 0.5, 0.25, MIN_STEP_DEG)

@@ -12,6 +12,7 @@ from ttdctl.beams.target import MAX_NULLS
 from ttdctl.errors import RequestError, suggest
 from ttdctl.ota.calibration import Recipe, load_recipe, recipe_names
 
+DEFAULT_SNR_DB = 10.0  # as in `design`, so that typing it changes no beam
 MAX_USERS = 16
 MIN_STEP_DEG = 0.1
 
@@ -48,6 +49,9 @@ class BeamForm(_Form):
     def request(self) -> dict[str, Any]:
         """Return keyword arguments for `Board.plan`."""
         return self.model_dump(exclude_none=True, exclude={"tuned"})
+
+    def with_snr(self) -> Self:
+        return self.model_copy(update={"snr_db": self.snr_db or [DEFAULT_SNR_DB]})
 
     def untuned(self) -> Self:
         return self.model_copy(update={"tuned": None})

@@ -13,8 +13,8 @@ from ttdctl.hal.steering import Steering
 from ttdctl.ota.link import LinkFigures, figures_of, predict_link, swept_figures
 from ttdctl.ota.track import TrackUpdate
 from ttdctl.report import UserGain
+from ttdctl.web.forms import DEFAULT_SNR_DB
 
-DEFAULT_SNR_DB = 10.0
 SHOWN_SWEEPS = 200  # the last, of a track
 
 _SLICES = 64  # of a tracked user's subband

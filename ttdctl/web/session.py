@@ -26,7 +26,7 @@ from ttdctl.web.command_lines import CommandLines
 from ttdctl.web.description import can_tilt, refusals
 from ttdctl.web.folder import Folder, has_report
 from ttdctl.web.forms import BeamForm, Form, ScanForm, is_refresh
-from ttdctl.web.links import DEFAULT_SNR_DB, LiveTrack, SweptUsers, link_table
+from ttdctl.web.links import LiveTrack, SweptUsers, link_table
 from ttdctl.web.worker import Job, Worker
 
 
@@ -140,7 +140,7 @@ class Session:
         """Return the inner edges that lift the weakest user's rate. Nothing is sent."""
         if beam.assign:
             raise RequestError("Fair subbands keep the users' order. Stop choosing it first.")
-        request = {"snr_db": DEFAULT_SNR_DB} | beam.model_copy(update={"edges_hz": None}).request()
+        request = beam.with_snr().model_copy(update={"edges_hz": None}).request()
         steering = self.bench.board.plan(**request, shares="fair")
         edges_hz: list[float] = steering.beam.target.edges_hz(steering.band)[1:-1].round().tolist()
         return edges_hz
@@ -348,7 +348,7 @@ class Session:
             with self._writing(job):
                 result = self.bench.link(
                     out,
-                    **{"snr_db": DEFAULT_SNR_DB} | beam.request(),
+                    **beam.with_snr().request(),
                     resume=operation.is_resumed,
                     progress=EverySweep(arrived),
                     stop=job.stop,
