@@ -71,17 +71,20 @@ def overlay_page(overlay: Overlay) -> Page:
         page.sections.append(
             PageSection(f"The patterns, {letter} less A", [PageTable.of_columns(columns)])
         )
-    for name, each in zip(names, overlay.summaries, strict=True):
-        parts = []
-        if each.beam and len(columns := figure_columns(each.beam)) > 1:
-            parts += ["Predicted figures are in brackets."] * bool(each.beam.predicted)
-            parts += [PageTable.of_columns(columns), *(Alert(n, "note") for n in each.beam.notes)]
-        elif each.result is not None and each.beam is None:
-            remarks, columns = each.job.overview(each.run)
-            parts += [PageTable.of_columns(columns), Facts(remarks)] if columns else []
-        facts = Facts(run_facts(each.run) | summary_facts(each))
-        page.sections.append(PageSection(name, [*parts, facts]))
+    page.sections += map(_one_run, names, overlay.summaries)
     return page
+
+
+def _one_run(name: str, each: RunSummary) -> PageSection:
+    parts: list[PagePart] = []
+    if each.beam and len(columns := figure_columns(each.beam)) > 1:
+        parts += ["Predicted figures are in brackets."] * bool(each.beam.predicted)
+        parts += [PageTable.of_columns(columns), *(Alert(n, "note") for n in each.beam.notes)]
+    elif each.result is not None and each.beam is None:
+        remarks, columns = each.job.overview(each.run)
+        parts += [PageTable.of_columns(columns), Facts(remarks)] if columns else []
+    facts = Facts(run_facts(each.run) | summary_facts(each))
+    return PageSection(name, [*parts, facts])
 
 
 def _users(overlay: Overlay, columns: Columns, simulated: bool) -> PageSection:
