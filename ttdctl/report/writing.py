@@ -86,7 +86,7 @@ def _drawn(
     if isinstance(run, Sequence) and not isinstance(run, str):
         if not run:
             raise RequestError("The list of runs is empty. Give at least one.")
-        run, others = run[0], [*run[1:], *others]
+        run, *others = [*run, *others]
     if isinstance(run, Calibration) or (
         isinstance(run, str | PathLike) and _is_calibration_file(run)
     ):
