@@ -33,7 +33,7 @@ def beam(ttd_bench: Bench, tmp_path: Path) -> Codes:
     """A beam toward the probe, with any positioner at zero."""
     steering = ttd_bench.board.plan(angles_deg=[ttd_bench.probe.angle_deg])
     if ttd_bench.rig.has_positioner:  # `sweep` does not move it, so bring it to zero first
-        ttd_bench.measure(tmp_path / "home.ttd", steering)
+        ttd_bench.measure(tmp_path / "home.ttd", steering, reference=False)
     return steering.codes
 
 
