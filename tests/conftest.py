@@ -37,6 +37,11 @@ def pytest_collection_finish():
     gc.freeze()
 
 
+def pytest_runtest_logfinish():
+    """Collect a test's young garbage now, or a warning about it would fail some later test."""
+    gc.collect(1)
+
+
 @pytest.fixture(autouse=True, scope="session")
 def _skip_what_needs_libiio():
     """A test that reaches it from another thread or process says so itself, with `needs_libiio`."""

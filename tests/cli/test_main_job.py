@@ -177,6 +177,8 @@ def test_the_demo_calibrates_the_reference_board(ttdctl):
     assert result["after"]["worst_difference_db"] < 1 < result["before"]["worst_difference_db"]
     assert Path(result["report"]) == Path("ttdctl-demo-2/index.html")
     assert "imulated" in Path(result["report"]).read_text(encoding="utf-8")
+    split, phase_only = ([u["snr_db"] for u in beam["users"]] for beam in result["link"]["beams"])
+    assert max(phase_only) + 1 < min(split) < 22.05  # 10 dB, and at most 10 log10 16
     assert ttdctl("demo", "--out", "ttdctl-demo-2").status == 2
 
 
