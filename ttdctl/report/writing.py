@@ -86,7 +86,8 @@ def _drawn(
     if isinstance(run, Sequence) and not isinstance(run, str):
         if not run:
             raise RequestError("The list of runs is empty. Give at least one.")
-        run, *others = [*run, *others]
+        listed: list[Run | StrPath] = [*run, *others]
+        run, others = listed[0], listed[1:]
     if isinstance(run, Calibration) or (
         isinstance(run, str | PathLike) and _is_calibration_file(run)
     ):
