@@ -1,5 +1,5 @@
+import os
 import sys
-from importlib.metadata import EntryPoint
 from types import SimpleNamespace
 
 import pytest
@@ -70,11 +70,16 @@ def test_the_default_clock_follows_slow_chips_down():
     assert "100 kHz" in bridge_at("serprog", "COM9", needs(max_clock_hz=100e3)).description
 
 
-def test_another_package_adds_a_bridge_through_an_entry_point(monkeypatch):
-    entry = EntryPoint("Fpga", "lab_fpga:make", "ttdctl.bridges")
-    monkeypatch.setattr(
-        "importlib.metadata.entry_points", lambda group: [entry] * (group == entry.group)
-    )
+def test_another_package_adds_a_bridge_through_an_entry_point(monkeypatch, tmp_path):
+    os.utime(tmp_path, (0, 0))  # a file system's clock may not tick within this test
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(RequestError, match="not one of the known bridges"):
+        bridge_at("FPGA", "slot 2")
+
+    (info := tmp_path / "lab_fpga-1.dist-info").mkdir()  # installed while the program runs
+    (info / "METADATA").write_text("Name: lab_fpga\nVersion: 1\n", encoding="utf-8")
+    entry = "[ttdctl.bridges]\nFpga = lab_fpga:make\n"
+    (info / "entry_points.txt").write_text(entry, encoding="utf-8")
     monkeypatch.setitem(sys.modules, "lab_fpga", SimpleNamespace(make=lambda *given: given))
     name, settings, bus_needs, tap = bridge_at("FPGA", "slot 2", options={"lanes": 4})
     assert (name, settings.port, settings.options) == ("main", "slot 2", {"lanes": 4})
