@@ -18,7 +18,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 from benchmarks.campaign.mishaps import FAMILIES
 from benchmarks.campaign.rigs import TIMEOUT_S, Rig, draw_rig
-from benchmarks.campaign.trial import Outcome, rehearse, trial
+from benchmarks.campaign.trial import Outcome, load_drivers, rehearse, trial
 from benchmarks.result import Result
 
 _TIMEOUTS_ALLOWED = 15  # three tries, each with a reply, a reconnection and a clean-up to wait for
@@ -32,6 +32,9 @@ def rig_of(seed: int) -> Rig:
 def campaign(seeds: Iterable[int]) -> Iterator[Outcome]:
     chosen = {seed: rig_of(seed) for seed in seeds}
     rehearse(next(iter(chosen.values())))  # so that the workers inherit the imports
+    rig_with = {part: rig for rig in chosen.values() for part in rig}
+    for rig in dict.fromkeys(rig_with.values()):
+        load_drivers(rig)
     gc.freeze()  # or each collection in a worker would copy the memory that it shares
     pool = ProcessPoolExecutor(_WORKERS, multiprocessing.get_context("fork"), _prepare_worker)
     try:

@@ -215,6 +215,12 @@ def bench_in_a_folder(rig: Rig) -> Iterator[tuple[SimBench, Path]]:
         yield sim, Path(folder)
 
 
+def load_drivers(rig: Rig) -> None:
+    """Import a rig's drivers and build the schemas of their settings. No link is opened."""
+    with bench_in_a_folder(rig) as (_, folder):
+        Bench.open(folder / "bench.yaml").close()
+
+
 def rehearse(rig: Rig) -> Rehearsal:
     """Run a faultless job, and count its messages and calls."""
     rehearsal, outcome, calls, receptions = Rehearsal([], [], []), Outcome(rig), [], []
