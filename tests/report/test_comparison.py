@@ -84,6 +84,7 @@ def test_a_coarse_scan_gives_gains_but_no_pointing():
     assert np.isnan(seen.peak_deg).all()
 
 
+@pytest.mark.usefixtures("rough_pictures")
 def test_a_spoiled_beam_has_one_peak(ttdctl):
     """Here the highest lobes of array gain and of the pattern are 17° to 69° apart."""
     with Bench.simulated(1, points=9, impairments=Impairments(element_phase_deg=120)) as bench:
@@ -125,6 +126,7 @@ def test_each_call_keeps_its_released_meaning_of_pattern(tmp_path):
     assert len(beam.positions_m) == 16
 
 
+@pytest.mark.usefixtures("rough_pictures")
 def test_raw_codes_are_not_called_a_codebook(tmp_path):
     with Bench.simulated(points=3, controller="python") as bench:
         codes = bench.plan(angles_deg=[0]).codes

@@ -154,6 +154,7 @@ def test_the_page_fits_a_browser_window_and_asks_for_nothing(full):
         assert page.evaluate("document.documentElement.scrollWidth") <= 700
 
 
+@pytest.mark.usefixtures("rough_pictures")
 def test_an_unfinished_scan_of_a_spoiled_board_says_both(bench, tmp_path):
     before = bench[2]
     run = replace(before, sweeps=before.sweeps[:40], is_complete=False)
@@ -163,6 +164,7 @@ def test_an_unfinished_scan_of_a_spoiled_board_says_both(bench, tmp_path):
     assert report.table("Fitted (dB)")["Fitted (dB)"][2] == "–"
 
 
+@pytest.mark.usefixtures("rough_pictures")
 def test_one_sweep_of_real_power_is_called_measured_and_claims_no_gain(tmp_path):
     run = scan([10], profile="sband8-phase", angles_deg=[10])
     sweep = replace(run.sweeps[0], values=20 * np.log10(np.abs(run.sweeps[0].values)))
@@ -176,6 +178,7 @@ def test_one_sweep_of_real_power_is_called_measured_and_claims_no_gain(tmp_path)
     assert "predictions here are for the probe's distance" in report.text
 
 
+@pytest.mark.usefixtures("rough_pictures")
 def test_a_rainbow_has_too_many_subbands_to_list_in_the_title(tmp_path):
     report = Report(
         write_report(scan(method="rainbow", angles_deg=[-40, 40], points=101), tmp_path)
@@ -220,6 +223,7 @@ def test_before_must_be_the_same_beam_uncalibrated(bench, tmp_path):
     assert not (tmp_path / "report").exists()
 
 
+@pytest.mark.usefixtures("rough_pictures")
 def test_the_command_draws_a_calibration_by_its_content(ttdctl, tmp_path):
     calibrate(DirectRig("xband8-adar", Impairments.typical(dead=[2])), tmp_path / "x.ttdcal")
     (tmp_path / "x.ttdcal").rename("board.json")
@@ -230,6 +234,7 @@ def test_the_command_draws_a_calibration_by_its_content(ttdctl, tmp_path):
     assert {"element_errors", "delay_errors", "phase_errors", "residuals"} <= report.pictures
 
 
+@pytest.mark.usefixtures("rough_pictures")
 def test_the_command_gives_a_runs_figures_as_json(ttdctl):
     save_run(scan([0], profile="xband8-adar"), "one.ttd")
     figures = ttdctl("report", "one.ttd", "--out", "page", "--json").json

@@ -386,6 +386,7 @@ def test_the_users_beam_outlasts_a_reload_and_a_sweep_of_the_beam(visit):
     expect(command).to_contain_text(re.compile("--angles -44,0,40 .*--nulls"))
 
 
+@pytest.mark.usefixtures("rough_pictures")
 def test_a_fault_keeps_its_cause_and_its_run_is_resumed_and_reported(visit):
     lab, page = visit(impairments=Impairments(signal_lost=(80, None)), points=15)
     type_in(page, "Step of the scan", "10")

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
+from tests.ota.calibration.rig import variant
 from tests.web.served import form, wait_until, words
 from ttdctl import open_run, units
 from ttdctl.cli.parsing import parse_list, parse_range
@@ -67,9 +68,8 @@ def test_a_stopped_scan_is_finished_by_its_command(make_lab, ttdctl):
 
 
 def test_the_commands_follow_the_calibration(make_lab, ttdctl):
-    lab = make_lab(
-        profile="ku8-delay", impairments=Impairments.typical(), points=11, positioner=None
-    )
+    board = variant("ku8-delay", geometry={"elements": 4})
+    lab = make_lab(profile=board, impairments=Impairments.typical(), points=11, positioner=None)
     lab.do("calibrate", form([20]))
     lab.do("apply", form([20]))
     calibrated = lab.sim.board.applied().delay.tolist()

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from tests.conftest import needs_libiio
+from tests.ota.calibration.rig import variant
 from tests.web.served import PATIENCE_S, TOKEN, form, wait_until
 from ttdctl import Bench, HardwareError, Hazard, SimBench, open_run
 from ttdctl.beams import METHODS
@@ -90,7 +91,8 @@ def test_a_bench_without_instruments_can_still_steer(make_lab):
 
 @pytest.mark.parametrize("analyzer", ["pna", "xseries"])
 def test_the_overlay_is_true_and_on_the_scale_of_the_report(make_lab, analyzer):
-    lab = make_lab(analyzer=analyzer, points=13)
+    elements = 16 if analyzer == "pna" else 8  # a stepped sweep is slow
+    lab = make_lab(profile=variant(geometry={"elements": elements}), analyzer=analyzer, points=13)
     state = lab.do("measure", form(scan=(50, -50, 10)))
     overlay, run = lab.get("overlay"), open_run(lab.folder / "run-001.ttd")
     assert run.is_complete
