@@ -14,7 +14,7 @@ from ttdctl.cli.app import COMMANDS, main
 from ttdctl.cli.parsing import parse_range
 from ttdctl.errors import RequestError, TtdWarning
 
-ONE_VALUE = {"inspect": "--parameter", "report": "--out", "export": "--out"}
+ONE_VALUE = {"inspect": "--parameter", "report": "--out", "export": "--out", "waveform": "--out"}
 LONG = "x" * 300
 LATIN_1 = os.fsdecode(b"caf\xe9") if os.name == "posix" else "café"
 
