@@ -3,13 +3,14 @@
 import shutil
 import subprocess
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pytest
 
 from ttdctl import Bench
-from ttdctl.errors import ClippingError, HardwareError, RequestError
+from ttdctl.errors import ClippingError, HardwareError, RequestError, TtdWarning
 from ttdctl.instruments.analyzer import open_analyzer
 from ttdctl.instruments.iq import CaptureRequest
 from ttdctl.instruments.iq.arb import wv_file
@@ -20,6 +21,7 @@ from ttdctl.ofdm.waveform import make_waveform
 from ttdctl.sim.bench import SimBench
 from ttdctl.sim.iio.pluto import SignalPath
 from ttdctl.sim.impairments import Impairments
+from ttdctl.wire.iio import Attribute
 
 CENTER_HZ = 28e9
 WAVEFORM = make_waveform(50e6, slots=1, center_hz=CENTER_HZ)
@@ -90,12 +92,23 @@ def test_sweeps_read_the_same_before_and_after_a_capture(bench):
         assert analyzer.sweep().values == pytest.approx(before_dbm, abs=1.0)
 
 
-def test_a_pluto_reads_the_noise_when_a_null_fills_a_whole_sweep():
+def test_a_pluto_warns_when_a_whole_sweep_is_noise():
     with opened("pluto", 20.0) as (sim, analyzer):
         analyzer.configure(CENTER_HZ, CENTER_HZ + 1e5, 9)
         heard_dbm = analyzer.sweep().values
         sim.physics.is_connected = False
-        assert (analyzer.sweep().values < heard_dbm - 20).all()
+        with pytest.warns(TtdWarning, match="8 readings in a row show no tone"):
+            assert (analyzer.sweep().values < heard_dbm - 20).all()
+
+
+def test_a_plutos_tone_gets_its_filter_back_after_a_narrow_window():
+    with opened("pluto", 20.0, transmit=True) as (_, analyzer):
+        analyzer.configure(CENTER_HZ, CENTER_HZ + 1e6, 2)
+        analyzer.capture(replace(WINDOW, high_hz=WINDOW.low_hz + 4e6))
+        analyzer.sweep()
+        pluto = analyzer.receiver
+        width_hz = pluto.get(Attribute(pluto.control, "rf_bandwidth", "voltage0", is_output=True))
+        assert width_hz / 2 > 30.72e6 / 8  # the tone's offset from the LO
 
 
 def test_a_mixer_that_inverts_the_spectrum_is_undone():

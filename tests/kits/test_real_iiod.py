@@ -1,13 +1,19 @@
 """ttdctl, and our own daemon, against libiio's `iiod`. The devices behind it are simulated."""
 
 import socket
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
+from dataclasses import replace
 
 import numpy as np
 
 from tests.conftest import needs_libiio
 from tests.kits.real_iiod import iiod, run_isolated
 from ttdctl import Bench, SimBench
+from ttdctl.instruments.analyzer import open_analyzer
+from ttdctl.instruments.iq import CaptureRequest
+from ttdctl.instruments.settings import AnalyzerSettings
+from ttdctl.ofdm.demodulator import demodulate, user_signal
+from ttdctl.ofdm.waveform import make_waveform
 from ttdctl.sim.iio.kits import DEAF_IF_EDGE_HZ
 from ttdctl.sim.iio.pluto import Spur
 from ttdctl.sim.impairments import Impairments
@@ -38,6 +44,31 @@ def test_an_owner_gets_a_calibration_and_a_pattern_with_spurs_and_a_source_far_o
 
 def test_our_daemon_answers_as_iiod_does(tmp_path):
     run_isolated(compare_replies, tmp_path)
+
+
+def test_a_pluto_plays_and_captures_and_then_is_silent(tmp_path):
+    run_isolated(play_and_capture, tmp_path)
+
+
+def play_and_capture(_):
+    waveform = make_waveform(10e6, slots=1, center_hz=28e9)
+    request = CaptureRequest(waveform.samples, waveform.sample_rate_hz, 28e9, 27.995e9, 28.005e9)
+    parts = {"controller": "python", "analyzer": "pluto", "positioner": None}
+    errors, settings = Impairments(snr_db=0), {"analyzer": {"transmit": True}}
+    with (
+        SimBench(impairments=errors, settings=settings, **parts) as sim,
+        iiod(sim.servers["analyzer"], 50901) as uri,
+    ):
+        with Bench.on(sim) as bench:
+            bench.steer(angles_deg=[0])
+        relayed = AnalyzerSettings.model_validate(sim.document()["analyzer"] | {"resource": uri})
+        with closing(open_analyzer(relayed)) as analyzer:
+            for each in (request, replace(request)):  # the second needs a new buffer
+                signal = user_signal([demodulate(waveform, analyzer.capture(each))], 0)
+                true_db = sim.true_net_gain_db([28e9], 0.0)[0] + 10 * np.log10(16)
+                assert abs(signal.snr_db - true_db) < 1
+        assert sim.pluto.transmit_gains_db == [-89.75]
+        assert sim.pluto.emission() is None
 
 
 def follow_the_manual(folder):

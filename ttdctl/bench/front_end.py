@@ -28,6 +28,11 @@ class BoardFrontEnd:
     def lo_shift_hz(self) -> float:
         return self._connections.controller.lo_shift_hz
 
+    @property
+    def is_dark(self) -> bool:
+        codes = self._connections.codes
+        return codes is not None and not codes.on.any()
+
     def shift_lo(self, by_hz: float) -> None:
         with _without_retry(), self._connections.array() as controller:
             controller.shift_lo(by_hz)

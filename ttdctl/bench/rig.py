@@ -18,7 +18,9 @@ from ttdctl.errors import RequestError, StoppedError, warn
 from ttdctl.files.job import job
 from ttdctl.files.text import StrPath
 from ttdctl.instruments.iq import capture_width_hz
+from ttdctl.instruments.iq.playback import check_peaks
 from ttdctl.model.codes import Codes
+from ttdctl.numeric import Complexes
 from ttdctl.ota.acquire import AS_IS, OnProgress, Plan, Reading
 from ttdctl.ota.signal import CHECK, SignalWatch, stands_above_noise
 from ttdctl.ota.signal.as_is import AsIsWatch
@@ -69,6 +71,9 @@ class BenchRig:
     def sweep_time_s(self) -> float:
         with self._connections.analyzer() as sweeper:
             return sweeper.analyzer.sweep_time_s
+
+    def check_peaks(self, samples: Complexes) -> None:
+        check_peaks(samples, self._connections.analyzer_settings)
 
     def check_angle(self, angle_deg: float, elevation_deg: float = 0.0) -> None:
         self._devices.check({AZIMUTH: angle_deg, ELEVATION: elevation_deg})

@@ -171,6 +171,10 @@ class FrontEnd(Protocol):
     @property
     def lo_shift_hz(self) -> float: ...
 
+    @property
+    def is_dark(self) -> bool:
+        """Whether every element is known to be off, so that no tone is expected."""
+
     def shift_lo(self, by_hz: float) -> None:
         """Put the LO this far above its usual frequency, which is above the tone."""
 

@@ -10,6 +10,7 @@ from ttdctl.beams import Band
 from ttdctl.direction import AZIMUTH, ELEVATION, Coordinates, Direction
 from ttdctl.files.text import StrPath
 from ttdctl.model.codes import Codes
+from ttdctl.numeric import Complexes
 from ttdctl.profiles import Profile
 from ttdctl.runs import Run, Sweep
 from ttdctl.runs.sweep import Probe as Probe
@@ -176,6 +177,9 @@ class Rig(Protocol):
     @property
     def sweep_time_s(self) -> float:
         """How long a sweep of `points` points takes. It asks the analyzer."""
+
+    def check_peaks(self, samples: Complexes) -> None:
+        """Raise `RequestError` if this waveform's peaks would pass `max_power`. No link opens."""
 
     def check_angle(self, angle_deg: float, elevation_deg: float = 0.0) -> None:
         """Raise `RequestError` if the array cannot be turned to see the probe there."""

@@ -43,6 +43,7 @@ class ReferencePlan:
     max_sweeps: int = MAX_SWEEPS  # with too few for every element, a sample is measured
     is_vector: bool | None = None  # if it is known without asking the rig
     begun: tuple[str, ...] = ()  # the labels of the reference sweeps of a run that is resumed
+    singles_only: bool = False  # for a job that needs net gain, and no other
 
     @classmethod
     def for_run(cls, board: Board, array: Array, rig: Rig, out: StrPath, *, resume: bool) -> Self:
@@ -86,7 +87,7 @@ class ReferencePlan:
         # One tone has no band over which to average the noise, so it uses what room is left.
         spare = (self.max_sweeps - flips - 1) // len(once) if self.board.band.is_one_tone else 1
         singles = [*once * max(spare, 1), again]
-        if len(singles) + flips <= self.max_sweeps:
+        if len(singles) + flips <= self.max_sweeps and not self.singles_only:
             return singles + reference_readings(self._flipped, direction)
         return [*singles[:-1], replace(singles[-1], label=REPEAT)]
 

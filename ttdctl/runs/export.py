@@ -50,6 +50,7 @@ if TYPE_CHECKING:
 _MANIFEST_START = "# origin: "
 _SIGNATURE = "Exported by ttdctl"
 _SIGMF_META, _SIGMF_DATA = ".sigmf-meta", ".sigmf-data"
+_WAVEFORM = f"waveform{_SIGMF_META}"
 _MAX_MATLAB_BYTES = 2**31 - 2**10  # of one variable, in the level-5 format
 
 
@@ -318,7 +319,7 @@ def _check_replaceable(files: Sequence[Path], overwrite: bool) -> None:
 
 
 def _write_sigmf(run: Run, out: Path, overwrite: bool) -> list[Path]:
-    from ttdctl.ofdm.sigmf import write_capture
+    from ttdctl.ofdm.sigmf import waveform_from, write_capture, write_waveform
 
     captures = [sweep.capture for sweep in run.captures if sweep.capture]
     if out.suffix.lower() == _SIGMF_META:
@@ -331,7 +332,10 @@ def _write_sigmf(run: Run, out: Path, overwrite: bool) -> list[Path]:
         return [out, out.with_suffix(_SIGMF_DATA)]
     folder = check_output_folder(out, overwrite=overwrite)
     metas = [folder / f"capture_{number:05}{_SIGMF_META}" for number in range(len(captures))]
-    files = [file for meta in metas for file in (meta, meta.with_suffix(_SIGMF_DATA))]
+    record = run.info.request.get("waveform")
+    waveform = waveform_from(record, run.path) if isinstance(record, dict) else None
+    pairs = [*metas, folder / _WAVEFORM] if waveform else metas
+    files = [file for meta in pairs for file in (meta, meta.with_suffix(_SIGMF_DATA))]
     manifest = folder / "manifest.csv"
     _check_replaceable([manifest], overwrite)
     # SigMF files bear no mark of ours, so only the manifest tells which an export has written.
@@ -342,7 +346,10 @@ def _write_sigmf(run: Run, out: Path, overwrite: bool) -> list[Path]:
     with writing_folder(folder, overwrite=overwrite) as scratch:
         for meta, capture in zip(metas, captures, strict=True):
             write_capture(capture, scratch / meta.name)
-        (scratch / manifest.name).write_bytes(to_utf8(_manifest(run, run.captures, metas)))
+        if waveform:
+            write_waveform(waveform, scratch / _WAVEFORM)
+        notes = [f"waveform: {_WAVEFORM}"] if waveform else []
+        (scratch / manifest.name).write_bytes(to_utf8(_manifest(run, run.captures, metas, notes)))
     for left_over in earlier - set(files):
         if not role_of(left_over):
             left_over.unlink(missing_ok=True)  # of the longer export that this one replaces
@@ -352,6 +359,7 @@ def _write_sigmf(run: Run, out: Path, overwrite: bool) -> list[Path]:
 def _listed_captures(manifest: Path) -> set[Path]:
     listed = manifest.read_text("utf-8", "replace") if manifest.exists() else ""
     stems = re.findall(r"^(capture_\d{5})\.sigmf-meta,", listed, re.MULTILINE)
+    stems += re.findall(r"^# waveform: (waveform)\.sigmf-meta$", listed, re.MULTILINE)
     return {manifest.with_name(stem + end) for stem in stems for end in (_SIGMF_META, _SIGMF_DATA)}
 
 
@@ -393,7 +401,9 @@ def _touchstone(run: Run, sweep: Sweep) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _manifest(run: Run, sweeps: Sequence[Sweep], files: list[Path]) -> str:
+def _manifest(
+    run: Run, sweeps: Sequence[Sweep], files: list[Path], notes: Sequence[str] = ()
+) -> str:
     """The coordinates and codes of each file, as `ttdctl import` reads them."""
     text = io.StringIO()
     table = csv.writer(text, lineterminator="\n")
@@ -405,8 +415,8 @@ def _manifest(run: Run, sweeps: Sequence[Sweep], files: list[Path]) -> str:
         codes = (_spaced(sweep.codes[stage]) for stage in stages)
         start = [file.name, safe_cell(sweep.label), *sweep.direction[:axes]]
         table.writerow([*start, *codes, *_cells(others, number)])
-    users = "".join(f"# {line}\n" for line in _user_lines(run))
-    return f"{_MANIFEST_START}{run.origin}\n{users}{text.getvalue()}"
+    comments = "".join(f"# {line}\n" for line in (*_user_lines(run), *notes))
+    return f"{_MANIFEST_START}{run.origin}\n{comments}{text.getvalue()}"
 
 
 def _provenance(run: Run) -> list[str]:

@@ -14,8 +14,12 @@ from ttdctl import (
     SignalLostError,
     SimBench,
     StoppedError,
+    demodulate_captures,
+    export_run,
     open_run,
+    write_waveform,
 )
+from ttdctl.errors import FileError
 from ttdctl.ofdm.waveform import make_waveform
 from ttdctl.ota.link.demodulated import constellation_sections, demodulated_result
 
@@ -112,6 +116,17 @@ def test_a_cable_that_is_off_stops_the_run(profile):
         assert not sim.servers["generator"].device.rf_on
 
 
+def test_a_job_on_a_pluto_stops_when_its_generator_is_no_longer_heard(profile, tmp_path):
+    def unplug(_):
+        sim.physics.is_connected = False
+
+    parts = {"controller": "python", "analyzer": "pluto", "positioner": None, "points": 2}
+    with SimBench(profile, width_hz=1e5, **parts) as sim, Bench.on(sim) as bench:
+        with pytest.raises(SignalLostError):
+            bench.measure(tmp_path / "a.ttd", sweep_beam_deg=[0, 1, 2], progress=unplug)
+        assert not sim.servers["generator"].device.rf_on
+
+
 @pytest.mark.parametrize(
     ("analyzer", "waveform", "message"),
     [
@@ -125,3 +140,27 @@ def test_the_wrong_waveform_or_analyzer_is_refused_before_rf(profile, analyzer, 
         with pytest.raises(RequestError, match=message):
             bench.link(**USERS | {"waveform": waveform})
         assert sim.physics.sweeps == 0
+
+
+def test_peaks_above_max_power_are_refused_before_any_byte(profile, tmp_path):
+    with bench_of(profile, power=-3) as (sim, bench):
+        generator = sim.servers["generator"].device
+        with pytest.raises(RequestError, match="Lower `power`"):
+            bench.link(tmp_path / "link.ttd", **USERS)
+        assert generator.power_dbm == -30  # as it was preset
+        assert not list(tmp_path.iterdir())
+
+
+def test_an_export_can_be_demodulated_with_no_other_file(resumed, tmp_path):
+    *_, run, _, result = resumed
+    for _ in range(2):
+        export_run(run, tmp_path, format="sigmf", overwrite=True)
+    own_beam = tmp_path / "capture_00000.sigmf-meta"
+    again = demodulate_captures(tmp_path / "waveform.sigmf-meta", own_beam)
+    assert again.signals[0].snr_db == pytest.approx(result.time_sharing.users[0].snr_db, abs=0.5)
+
+
+def test_an_export_replaces_no_waveform_of_the_users(resumed, tmp_path):
+    write_waveform(WAVEFORM, tmp_path / "waveform.sigmf-meta")
+    with pytest.raises(FileError, match="no part of an earlier export"):
+        export_run(resumed[2], tmp_path, format="sigmf", overwrite=True)

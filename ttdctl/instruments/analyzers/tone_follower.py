@@ -91,7 +91,9 @@ class ToneFollower:
         if is_seen:
             self._has_heard, self._quiet_readings = True, 0
             spectrum = self._keep_in_place(spectrum, tone_hz)
-        elif not self._is_exact:  # an exact tone cannot stray, and a null can fill a whole sweep
+        elif self._is_exact:
+            self._note_quiet_of_exact()
+        else:
             self._note_quiet(tone_hz)
         return spectrum.amplitude(self._offset_hz(tone_hz))
 
@@ -256,6 +258,17 @@ class ToneFollower:
         return (
             f"Some kits are deaf at an IF of {format_hz(if_hz)}: give the controller `if: 1.8 GHz`."
         )
+
+    def _note_quiet_of_exact(self) -> None:
+        """Only warn: a null can fill a whole sweep, and a job's signal watch tells the cause."""
+        if self._sdr.front_end is not None and self._sdr.front_end.is_dark:
+            return
+        self._quiet_readings += 1
+        if self._quiet_readings == _QUIET_READINGS:
+            warn(
+                f"{self._name}: {_QUIET_READINGS} readings in a row show no tone, only the noise "
+                "floor. Unless the beam has a null there, check the source and the cables."
+            )
 
     def _note_quiet(self, tone_hz: float) -> None:
         self._quiet_readings += 1

@@ -65,6 +65,11 @@ def playback_for(request: CaptureRequest, settings: AnalyzerSettings) -> Playbac
     return Playback(samples, rate_hz, center_hz, width_hz, power_dbm, crest_db, capture_samples)
 
 
+def check_peaks(samples: Complexes, settings: AnalyzerSettings) -> None:
+    """Refuse a waveform whose peaks would pass `max_power`. It needs no instrument."""
+    _mean_power_dbm(_crest_db(samples), settings)
+
+
 def _cut(whole: Complexes, request: CaptureRequest, divisor: int) -> tuple[Complexes, float]:
     """Return the window at a lower rate, and its centre. It still loops with no step."""
     looped = np.tile(whole, divisor // math.gcd(len(whole), divisor))

@@ -27,7 +27,7 @@ _PEAK = 2**14  # half of full scale, as in ADI's example
 _PEAK_DBM = 1.0  # of `_PEAK`, at a gain of 0 dB
 _TONE_CYCLE, _TONE_SAMPLES = 8, 1024
 _TONE_OFFSET_HZ = RATE_HZ / _TONE_CYCLE  # which keeps it clear of the LO's leakage
-_MOST_BANDWIDTH_HZ = 40_000_000
+_TONE_BANDWIDTH_HZ, _MOST_BANDWIDTH_HZ = 18_000_000, 40_000_000
 
 
 class PlutoTransmitter:
@@ -58,6 +58,8 @@ class PlutoTransmitter:
         phase = 2 * np.pi * np.arange(_TONE_SAMPLES) / _TONE_CYCLE
         pairs = np.column_stack([np.cos(phase), np.sin(phase)])
         self._samples = np.round(_PEAK * pairs).astype("<i2").tobytes()
+        # A narrow window, or another program, may have left a filter that cuts the tone.
+        self._pluto.set(self._output("rf_bandwidth"), _TONE_BANDWIDTH_HZ)
         self.tune(high_hz)
         self.tune(low_hz)
 

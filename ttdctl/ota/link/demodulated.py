@@ -82,11 +82,12 @@ def _measure(
     band, running = board.band, keywords_for(RunOptions, options)
     waveform = replace(waveform, center_hz=band.center_hz)
     request = _request_for(rig, board, waveform, options)
+    rig.check_peaks(waveform.samples)
     windows = _window_count(waveform, rig.capture_width_hz)
     played = [_capture_request(waveform, band, blocks) for blocks in _windows(waveform, windows)]
     array = board.array.without(request.methods[0].dead)
     # The receivers that can capture sweep power alone.
-    reference = ReferencePlan(board, array, rig, is_vector=False)
+    reference = ReferencePlan(board, array, rig, is_vector=False, singles_only=True)
     with kept_or_temporary(out, running) as path:
         stops = [
             (stop, list(_visits(request, stop, waveform, band, windows))) for stop in request.stops
