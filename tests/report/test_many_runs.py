@@ -3,6 +3,7 @@
 import json
 import re
 from dataclasses import replace
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -12,9 +13,10 @@ from tests.report.scans import scan
 from ttdctl import Bench, Impairments, SimBench
 from ttdctl.cli.app import main
 from ttdctl.errors import RequestError, TtdWarning
-from ttdctl.report import Overlay, draw_pictures, drawing, write_report
+from ttdctl.report import Overlay, draw_pictures, drawing, summarise, write_report
 from ttdctl.report.page import Page, PageSection, Picture
 from ttdctl.report.tables import user_gain_columns
+from ttdctl.report.user_plot import user_gains
 from ttdctl.report.writing import write_page
 
 METHODS = ("hdb", "one-pass", "phase-only")
@@ -69,7 +71,7 @@ def test_the_command_takes_any_number_of_runs(measured, monkeypatch, capsys, tmp
 
 def test_lines_that_could_be_mistaken_for_each_other_are_named_apart(measured):
     run = measured[0][0]
-    assert list(Overlay.of(run, run, run).user_gains) == ["A: hdb", "B: hdb", "C: hdb"]
+    assert list(Overlay.of(run, run, run).user_gains) == [f"{each}: hdb, hdb" for each in "ABC"]
     real = replace(measured[0][1], header=measured[0][1].header | {"simulated": False})
     assert list(Overlay.of(run, real).user_gains) == ["hdb (simulated)", "one-pass (measured)"]
     assert Overlay.of(*[run] * 28).letters[-3:] == ["Z", "A2", "B2"]
@@ -81,6 +83,27 @@ def test_a_run_without_references_or_with_other_users_gets_no_gain(measured):
     assert columns["Toward 10° (dB)"] == ["–", "–", "not measured"]
     assert columns["Toward 40° (dB)"][2] == "–"
     assert any("scan.ttd: The runs were read toward other users" in w for w in overlay.warnings)
+
+
+def test_a_link_joins_the_page_of_a_scan(measured, monkeypatch, tmp_path):
+    monkeypatch.setattr(drawing.NotebookFigure, "savefig", lambda _, file, **__: file.write(b"x"))
+    run, link = measured[0][0], Path(__file__).parents[1] / "formats" / "link-v1.ttd"
+    html = write_report(run, tmp_path / "both", link=link).read_text(encoding="utf-8")
+    section = html.split("<h2>What each user gets</h2>")[1].split("</section>")[0]
+    assert all(text in section for text in ("Mbit/s", "time-sharing", "These are estimates"))
+    assert (tmp_path / "both" / "users.png").exists()
+    with pytest.raises(RequestError, match="a run of the job `link`"):
+        write_report(run, tmp_path / "wrong", link=run)
+    real = replace(run, header=run.header | {"simulated": False})
+    with pytest.raises(RequestError, match="only one of them is simulated"):
+        write_report(real, tmp_path / "wrong", link=link)
+
+
+def test_a_baseline_is_grey_and_leaves_the_subbands_shaded(measured):
+    split = summarise(measured[0][0]).user_gains
+    whole = [replace(gain, subband_hz=(26.5e9, 29.5e9)) for gain in split]
+    for axes in user_gains({"hdb": split, "turns": whole}, baseline="turns").axes:
+        assert (len(axes.patches), axes.lines[5].get_color()) == (1, drawing.GREY)
 
 
 def small_page():

@@ -39,6 +39,13 @@ def test_sweeps_give_each_user_its_true_rate_on_a_half_dead_board(make_lab, rout
     assert lab.post("preview", form([-30, 41], snr_db=SNRS_DB))["links"]["swept"] is None
 
 
+def test_a_scan_that_reaches_no_user_gives_no_swept_figures(make_lab):
+    lab = make_lab(points=5, profile="ku8-delay")
+    asked = form(USERS_DEG, scan=(5, 6, 1))
+    lab.do("measure", asked)
+    assert lab.post("preview", asked)["links"]["swept"] is None
+
+
 def test_fair_subbands_give_the_weak_user_more_and_send_nothing(lab):
     asked = form(USERS_DEG, snr_db=[-10, 10])
     edges_hz = lab.post("fair-edges", asked)["edges_hz"]
@@ -61,7 +68,7 @@ def test_the_command_lines_of_link_and_track_run(lab, capsys):
 
 def test_a_track_shows_the_true_angles_and_stops_with_rf_off(make_lab):
     lab = make_lab(probes=[SimProbe(-30, deg_per_sweep=0.5), 40])
-    lab.post("track", form(USERS_DEG, snr_db=SNRS_DB))
+    lab.post("track", form(USERS_DEG[::-1], snr_db=SNRS_DB[::-1]))  # not in the probes' order
     wait_until(lambda: (lab.get("state")["tracking"] or {"sweep": 0})["sweep"] > 10)
     lab.post("stop")
     state = lab.finish()

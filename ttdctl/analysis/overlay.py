@@ -88,19 +88,23 @@ class Overlay:
 
     @cached_property
     def user_gains(self) -> dict[str, list[UserGain]]:
-        """The users of each beam. Its name is its method, after its run's letter if need be."""
+        """The users of each beam. Its name is its method, with its run if need be."""
         beams: dict[tuple[str, str], list[UserGain]] = {}
         for letter, each in zip(self.letters, self.summaries, strict=True):
             for gain in each.user_gains:
                 beams.setdefault((letter, gain.method), []).append(gain)
         is_clear = len({method for _, method in beams}) == len(beams)
         # One simulated line among measured ones must not pass for them, nor they for it.
-        origins = dict(zip(self.letters, (each.run.origin for each in self.summaries), strict=True))
-        is_mixed = len(set(origins.values())) > 1
-        return {
-            ("" if is_clear else f"{letter}: ") + method + f" ({origins[letter]})" * is_mixed: gains
-            for (letter, method), gains in beams.items()
-        }
+        runs = dict(zip(self.letters, (each.run for each in self.summaries), strict=True))
+        is_mixed = len({run.origin for run in runs.values()}) > 1
+
+        def name(letter: str, method: str) -> str:
+            run = runs[letter]
+            told = method + f" ({run.origin})" * is_mixed
+            # A picture travels without the page that says which run a letter stands for.
+            return told if is_clear else f"{letter}: {told}, {run.path.stem}"
+
+        return {name(*key): gains for key, gains in beams.items()}
 
     def cut(self, summary: RunSummary, subband: int, axis: int) -> tuple[Floats, Floats] | None:
         """Return angles and dB below the highest, through it, along azimuth (0) or elevation (1).

@@ -21,19 +21,25 @@ _MARKERS = "os^Dv<>"
 _DEPTH_DB = 30.0
 
 
-def user_gains(beams: Mapping[str, Sequence[UserGain]]) -> Figure:
-    """Draw a panel for each user, or for some of many. `beams` has each line's name and gains."""
+def user_gains(beams: Mapping[str, Sequence[UserGain]], baseline: str | None = None) -> Figure:
+    """Draw a panel for each user, or for some of many. `beams` has each line's name and gains.
+
+    The beam named `baseline`, such as time-sharing, is grey, and has no subbands to shade.
+    """
     every = [gain for gains in beams.values() for gain in gains]
     users = users_of(every)
     users = [users[index] for index in thinned(len(users), drawing.MAX_CUTS)]
     scale_hz, unit = drawing.frequency_unit(every[0].frequency_hz)
     figure, all_axes = drawing.panels(len(users), f"Frequency ({unit})", "Net gain (dB)")
+    figure.set_layout_engine("constrained", wspace=0.05)  # or the bands' end labels touch
+    split = [gain for name, gains in beams.items() if name != baseline for gain in gains]
     for axes, user in zip(all_axes, users, strict=True):
         for index, (name, gains) in enumerate(beams.items()):
+            colour = GREY if name == baseline else COLOURS[index % len(COLOURS)]
             for gain in gains:
                 if gain.is_toward(user):
-                    _draw(axes, gain, name, index, scale_hz)
-        subbands = {gain.subband_hz for gain in every if gain.is_toward(user)}
+                    _draw(axes, gain, name, index, colour, scale_hz)
+        subbands = {gain.subband_hz for gain in split if gain.is_toward(user)}
         if len(subbands) == 1:
             axes.axvspan(*np.divide(subbands.pop(), scale_hz), color=GREY, alpha=0.13, lw=0)
         axes.set(title=f"Toward {user_name(user)}", xmargin=0)
@@ -48,8 +54,8 @@ def user_gains(beams: Mapping[str, Sequence[UserGain]]) -> Figure:
     return figure
 
 
-def _draw(axes: Axes, gain: UserGain, name: str, index: int, scale_hz: float) -> None:
-    x, colour = gain.frequency_hz / scale_hz, COLOURS[index % len(COLOURS)]
+def _draw(axes: Axes, gain: UserGain, name: str, index: int, colour: str, scale_hz: float) -> None:
+    x = gain.frequency_hz / scale_hz
     low_hz, high_hz = gain.subband_hz
     is_own = (low_hz <= gain.frequency_hz) & (gain.frequency_hz <= high_hz)
     if len(gain.predicted_db) == len(x):
@@ -64,5 +70,5 @@ def _draw(axes: Axes, gain: UserGain, name: str, index: int, scale_hz: float) ->
         marker=_MARKERS[index % len(_MARKERS)],
         markersize=5,
         markevery=(index * max(step // 4, 1) % step, step),  # staggered, for lines that coincide
-        label=drawing.short(name, 40),
+        label=drawing.short(name, 64),
     )

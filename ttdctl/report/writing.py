@@ -14,7 +14,7 @@ from ttdctl.files.job import UsedFile, job
 from ttdctl.files.output import check_output_folder, to_utf8, writing_folder
 from ttdctl.files.text import StrPath
 from ttdctl.hal.calibration import Calibration, open_calibration
-from ttdctl.report.page import PICTURE_NAMES, Alert, Facts, Page, PageSection
+from ttdctl.report.page import PICTURE_NAMES, Alert, Facts, Page, PagePart, PageSection
 from ttdctl.report.picture_files import Formats, picture_files, remove_stale, vector_formats
 from ttdctl.report.provenance import run_facts, summary_facts, sweep_count
 from ttdctl.runs import Run
@@ -34,6 +34,7 @@ def write_report(
     calibration: Calibration | StrPath | None = None,
     overwrite: bool = False,
     other: Run | StrPath | None = None,
+    link: Run | StrPath | None = None,
     formats: Formats = (),
     **options: Unpack[SummaryOptions],
 ) -> Path:
@@ -46,6 +47,7 @@ def write_report(
         calibration: One to describe, in place of the one that the run holds. Predictions always
             use the run's own.
         other: Any second run, to lay over this one.
+        link: A run of `link`, whose table of users and pictures are added to the page.
         formats: "pdf", "svg" or both, to have every picture in these as well as in PNG.
         options: Those of `summarise`, such as `gate_s` and `horn`.
     """
@@ -53,6 +55,8 @@ def write_report(
     vector_formats(formats)  # these two are refused before the slow part
     check_output_folder(out_dir, overwrite=overwrite)
     page, inputs = _drawn(run, before, calibration, other, options)
+    if link is not None:
+        inputs = [*inputs, *_add_link(page, open_input(link))]
     return write_page(page, out_dir, inputs, formats=formats, overwrite=overwrite)
 
 
@@ -114,6 +118,26 @@ def _drawn(
         earlier = None if before is None else open_input(before)
         described = None if calibration is None else open_calibration(calibration)
         return _summary_page(run, earlier, described)
+
+
+def _add_link(page: Page, run: Run) -> Sequence[UsedFile]:
+    """Put what each user gets in one section, after the page's first."""
+    from ttdctl.report.drawing import house_style
+
+    if run.kind != "link":
+        raise RequestError("For {}, give a run of the job `link`.", argument="link")
+    with house_style():
+        own = _page(summarise(run), None)
+    if own.simulated != page.simulated or own.figures.keys() & page.figures.keys():
+        raise RequestError(
+            "The link cannot share this page: only one of them is simulated, or both draw the "
+            "users. Leave out {}, and report on it alone.",
+            argument="link",
+        )
+    parts: list[PagePart] = [f"From {run.path.name}: {own.subtitle}.", *_unfinished(run)]
+    parts += [*own.alerts, *(part for section in own.sections for part in section.parts)]
+    page.sections.insert(1, PageSection(own.title, parts))
+    return run.source_files
 
 
 def _is_calibration_file(path: StrPath) -> bool:

@@ -10,10 +10,11 @@ import numpy as np
 from ttdctl.bench import Bench
 from ttdctl.direction import Direction
 from ttdctl.hal.steering import Steering
+from ttdctl.numeric import Floats
 from ttdctl.ota.link import LinkFigures, figures_of, predict_link, swept_figures
 from ttdctl.ota.track import TrackUpdate
 from ttdctl.report import UserGain
-from ttdctl.web.forms import DEFAULT_SNR_DB
+from ttdctl.web.forms import DEFAULT_SNR_DB, BeamForm
 
 SHOWN_SWEEPS = 200  # the last, of a track
 
@@ -47,12 +48,10 @@ def link_table(
 class LiveTrack:
     """The worker's thread calls `see`. Any thread may read `shown`, which is replaced whole."""
 
-    def __init__(self, bench: Bench, snrs_db: Sequence[float] | None, file: str) -> None:
-        """The page's SNRs are those of the probes only if it has a user for each."""
-        self._board, self._file, users = bench.board, file, len(bench.probes)
+    def __init__(self, bench: Bench, beam: BeamForm, file: str) -> None:
+        self._board, self._file = bench.board, file
         self._level_unit = "dB" if bench.gives_phase else "dBm"
-        is_given = snrs_db is not None and len(snrs_db) in (1, users)
-        self._snrs_db = np.resize(snrs_db if snrs_db and is_given else DEFAULT_SNR_DB, users)
+        self._snrs_db = _probe_snrs_db(beam, [probe.angle_deg for probe in bench.probes])
         self._angles_deg: list[list[float | None]] = []
         self.shown: dict[str, Any] | None = None
 
@@ -88,6 +87,14 @@ class LiveTrack:
         tones_hz = band.low_hz + width_hz * (index + (np.arange(_SLICES) + 0.5) / _SLICES)
         gain = self._board.model.net_gain(update.codes, tones_hz, Direction(user.angle_deg))
         return figures_of(gain, float(self._snrs_db[index]), width_hz)
+
+
+def _probe_snrs_db(beam: BeamForm, probes_deg: Sequence[float]) -> Floats:
+    """Pair the page's users with the probes from left to right, however either is listed."""
+    snrs_db, count = np.array(beam.snr_db or [DEFAULT_SNR_DB]), len(probes_deg)
+    if len(snrs_db) == len(beam.angles_deg) == count:
+        return snrs_db[np.argsort(beam.angles_deg)][np.argsort(np.argsort(probes_deg))]
+    return np.full(count, snrs_db[0] if len(snrs_db) == 1 else DEFAULT_SNR_DB)
 
 
 def _cells(figures: LinkFigures) -> dict[str, float | None]:

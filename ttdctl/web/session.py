@@ -3,6 +3,7 @@
 import hashlib
 import itertools
 import json
+import math
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -323,7 +324,8 @@ class Session:
                     stop=job.stop,
                 )
         self._board, self._measurement = holds, (planned, run)
-        if by_subband := summarise(run).user_gains:
+        by_subband = summarise(run).user_gains
+        if any(math.isfinite(gain.net_gain_db) for gain in by_subband):  # or it reached no user
             order = planned.steering.beam.target.users.argsort()
             gains = [by_subband[subband] for subband in order]
             self._swept_users = SweptUsers(planned.identity()["key"], out.name, gains)
@@ -367,7 +369,7 @@ class Session:
             self._note_progress(job, out, progress)
 
         with self._using(operation.calibration), self._writing(job):
-            self._track = LiveTrack(self.bench, form.beam.snr_db, out.name)
+            self._track = LiveTrack(self.bench, form.beam, out.name)
             tracking = self.bench.track(
                 out,
                 sweeps=form.track_sweeps,

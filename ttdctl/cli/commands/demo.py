@@ -25,6 +25,10 @@ _SCAN_DEG = range(-70, 71)
 _METHODS = ["hdb", "phase-only"]
 _SNR_DB = 10
 _LINK_RUN = "link.ttd"
+_WHY_SPLIT = (
+    "Time-sharing loses nothing at the edges of subbands, but its users wait their turn. "
+    "A split beam serves them all at once."
+)
 _LEAST_CYCLES_TO_SPLIT = 0.5  # the range of delay times the width of the band
 
 
@@ -64,7 +68,14 @@ def command(
         after = scan("after")
         link = None if bench.band.is_one_tone else _link(bench, folder, request, overwrite)
 
-    page = write_report(after, folder, before=before, calibration=calibration, overwrite=True)
+    page = write_report(
+        after,
+        folder,
+        before=before,
+        calibration=calibration,
+        link=link and folder / _LINK_RUN,
+        overwrite=True,
+    )
     describe = summarise if bench.band.is_one_tone else compare_run
     if json:
         scans = {"before": describe(before).to_dict(), "after": describe(after).to_dict()}
@@ -88,9 +99,10 @@ def command(
         )
     print(f"Open the report: {page.resolve()}")
     if link is not None:
-        print(f"`ttdctl report {folder / _LINK_RUN}` draws the table below.")
         print(f"\nWhat each user gets, at an SNR of {_SNR_DB} dB with one element:")
         notes = [f"warning: {each}" for each in link.warnings] + link_notes(link)
+        if len(request["angles_deg"]) > 1:
+            notes.append(_WHY_SPLIT)
         print_text([*notes, plain(link_columns(link.all_beams, ["throughput_mbps"]))])
 
 
