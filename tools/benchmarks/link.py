@@ -4,7 +4,7 @@ import tempfile
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -13,10 +13,11 @@ from ttdctl import Bench, Impairments, SimBench, TtdWarning, open_run
 
 _METHODS = ["hdb", "one-pass", "phase-only"]
 _SNRS_DB = [-10.0, 10.0, 25.0]
-# A board as a calibration leaves its phases. Without these, its beams are little more than noise.
+# Small phase errors, with no calibration. The errors of the delays remain.
 _ALIGNED = {"element_phase_deg": 5.0, "skew_s": 0.0, "delay_bit_phase_deg": 3.0}
 _CASES: dict[str, tuple[Impairments, dict[str, Any]]] = {
     "table, aligned board": (Impairments.typical(**_ALIGNED), {}),
+    "table, calibrated realistic board": (Impairments.realistic(), {"calibrates": True}),
     "table, uncalibrated board": (Impairments.typical(), {}),
     "table, 4 dead elements": (Impairments.typical(dead=[1, 6, 7, 12], **_ALIGNED), {}),
     "table, power only": (Impairments.typical(**_ALIGNED), {"analyzer": "xseries"}),
@@ -24,6 +25,10 @@ _CASES: dict[str, tuple[Impairments, dict[str, Any]]] = {
     "probes, realistic board and chamber": (
         Impairments.realistic(**_ALIGNED),
         {"has_probes": True},
+    ),
+    "probes, calibrated realistic board, fair shares": (
+        Impairments.realistic(),
+        {"has_probes": True, "calibrates": True, "shares": "fair"},
     ),
     "probes, sweeps at 15 dB SNR an element": (
         Impairments.typical(snr_db=15, **_ALIGNED),
@@ -33,7 +38,14 @@ _CASES: dict[str, tuple[Impairments, dict[str, Any]]] = {
 
 
 def _errors(
-    out: Path, seed: int, errors: Impairments, *, has_probes: bool = False, **options: Any
+    out: Path,
+    seed: int,
+    errors: Impairments,
+    *,
+    has_probes: bool = False,
+    calibrates: bool = False,
+    shares: Literal["fair"] | None = None,
+    **options: Any,
 ) -> Iterator[float]:
     rng = np.random.default_rng(seed)
     angles_deg = rng.permutation(np.array([-40, 0, 40]) + rng.integers(-10, 11, 3)).tolist()
@@ -41,8 +53,16 @@ def _errors(
         options["probes"] = angles_deg
     sim = SimBench(seed=seed, impairments=errors, controller="python", **options)
     with sim, Bench.on(sim) as bench:
+        if calibrates:
+            file = out.with_name("board.ttdcal")
+            bench.use_calibration(bench.calibrate(file, recipe="fast", overwrite=True))
         result = bench.link(
-            out, angles_deg=angles_deg, snr_db=_SNRS_DB, methods=_METHODS, overwrite=True
+            out,
+            angles_deg=angles_deg,
+            snr_db=_SNRS_DB,
+            shares=shares,
+            methods=_METHODS,
+            overwrite=True,
         )
         request = open_run(out).info.request
         records = [each for each in request["methods"] for _ in angles_deg] + request["own_beams"]
