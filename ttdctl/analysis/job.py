@@ -68,6 +68,10 @@ class Job(Generic[Result]):
         """Say whether every sweep is of the one designed beam in `run.beam_record`."""
         return False
 
+    def focuses_m(self, run: Run) -> list[float | None]:
+        """Return the distance at which each of the run's beams is focused; None for far away."""
+        return [beam.focus_m if beam else None for beam in run.beam_records()]
+
     def result(self, run: Run, options: PatternOptions) -> Result | None:
         """Work out the figures from the stored sweeps. Return None if they are too few."""
         return None

@@ -11,7 +11,7 @@ from ttdctl.beams.array import sines_of
 from ttdctl.errors import RequestError, warn
 from ttdctl.hal.steering import Steering
 from ttdctl.numeric import Floats
-from ttdctl.ota.acquire import Rig
+from ttdctl.ota.acquire import Probe, Rig
 from ttdctl.runs import ScanInfo
 from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
 
@@ -74,10 +74,19 @@ def checked_angles(angles_deg: Angles, what: str, limit_deg: float) -> list[floa
     return [float(angle_deg) for angle_deg in given]
 
 
-def warn_of_range(rig: Rig, steerings: Iterable[Steering | None] = ()) -> None:
-    """Warn of beams focused away from the probe, and of a near probe that they do not focus on."""
-    distance_m = rig.probe.distance_m
+def warn_of_range(
+    rig: Rig, steerings: Iterable[Steering | None] = (), probes: Sequence[Probe] = ()
+) -> None:
+    """Warn of beams focused away from a probe, and of a near probe that they do not focus on.
+
+    `probes` are those that the job listens to; by default, only the first.
+    """
     focuses_m = {each.beam.target.focus_m if each else None for each in steerings} or {None}
+    for distance_m in dict.fromkeys(probe.distance_m for probe in probes or [rig.probe]):
+        _warn_of_distance(rig, focuses_m, distance_m)
+
+
+def _warn_of_distance(rig: Rig, focuses_m: set[float | None], distance_m: float | None) -> None:
     elsewhere_m = [focus_m for focus_m in focuses_m if not is_focused_at(focus_m, distance_m)]
     where = f"is {distance_m:g} m away" if distance_m else "has no stated distance"
     for focus_m in filter(None, elsewhere_m):

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import yaml
 
 from tests.conftest import CHECKOUT
 from ttdctl import (
@@ -17,6 +18,7 @@ from ttdctl import (
     SimBench,
     SimProbe,
     StoppedError,
+    TtdWarning,
     load_board,
     open_run,
     predict_link,
@@ -87,6 +89,8 @@ def test_a_stored_run_gives_the_same_figures_and_a_page(turned, tmp_path):
     assert summarise(path).result.to_dict() == result.to_dict()
     page = write_report(path, tmp_path / "report").read_text(encoding="utf-8")
     assert "These are estimates" in page
+    assert "No calibration was used." in page
+    assert "Switching and waiting are not counted" in page
     assert f"{result.beams[1].weakest_mbps:.0f} Mbit/s" in page
     assert {file.stem for file in (tmp_path / "report").glob("*.png")} == {"users", "throughput"}
 
@@ -122,8 +126,26 @@ def test_fair_shares_and_the_best_order_follow_their_users(tmp_path):
     for beam in result.all_beams:
         assert [user.angle_deg for user in beam.users] == [0, 40, -30]
         assert np.argsort([user.share for user in beam.users]).tolist() == [0, 2, 1]
-    rates = [user.share * user.bits_per_s_hz for user in result.time_sharing.users]
-    assert np.ptp(rates) < 0.01
+    # With more gain toward every user, time-sharing must not seem to serve the weakest worse.
+    rates_mbps = [user.throughput_mbps for user in result.time_sharing.users]
+    assert np.ptp(rates_mbps) < 1
+    assert min(rates_mbps) > result.beams[0].weakest_mbps
+
+
+def test_fair_turns_are_finite_for_a_user_below_every_mcs():
+    with Bench.simulated(probes=[-30, 40], positioner=None, **QUICK) as bench:
+        users = bench.link(snr_db=[-25, 0], shares="fair").time_sharing.users
+    assert users[0].mcs is None
+    assert np.ptp([user.share * user.bits_per_s_hz for user in users]) < 0.01
+
+
+def test_a_near_probe_is_warned_of_though_it_is_not_the_first(tmp_path):
+    with SimBench(probes=[-30, 40], points=61, positioner=None) as sim:
+        document = sim.document()
+        document["probes"] = [document["probes"][0], document["probes"][1] | {"distance": 0.15}]
+        (path := tmp_path / "bench.yaml").write_text(yaml.safe_dump(document))
+        with Bench.open(path) as bench, pytest.warns(TtdWarning, match="0.15 m away, inside"):
+            bench.link(tmp_path / "run.ttd", snr_db=10)
 
 
 def test_one_user_of_a_perfect_board_gets_what_theory_says():

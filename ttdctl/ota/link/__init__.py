@@ -37,6 +37,9 @@ __all__ = [
 
 
 class LinkJob(Job[LinkResult]):
+    def focuses_m(self, run: Run) -> list[float | None]:
+        return [beam.focus_m for beam in LinkRequest.of(run).methods]
+
     def result(self, run: Run, options: PatternOptions) -> LinkResult:
         if options.ungated is not None and any(user.probe for user in LinkRequest.of(run).users):
             raise RequestError(

@@ -98,7 +98,7 @@ def link_request(rig: Rig, board: Board, options: LinkOptions) -> LinkRequest:
     for steering in steerings:
         for message in steering.warnings:
             warn(f"{steering.beam.method}: {message}")
-    warn_of_range(rig, steerings)
+    warn_of_range(rig, steerings, [rig.probes[index] for index in probes])
     return LinkRequest(
         users=users,
         stops=stops,
@@ -192,15 +192,21 @@ def _own_beam(board: Board, direction: Direction, asked: BeamOptions) -> Steerin
 def _time_shares(
     board: Board, asked: BeamOptions, own_beams: list[Steering], users: list[User]
 ) -> list[float]:
-    """Divide the time as the band was asked to be divided, so that like is compared with like."""
+    """Divide the time as the band was asked to be divided, so that like is compared with like.
+
+    Fair turns give equal throughput, as a scheduler would. Equal spectral efficiency would leave
+    the weakest user short of that, and a split beam with less gain would seem to do better.
+    """
     shares = _target(board, asked).shares
-    if asks_for_fair_shares(asked.get("shares")):  # equal rates lift the weakest most
-        whole = Subband(1.0, board.band.low_hz, board.band.high_hz)
-        efficiencies = [
-            predicted_figures(beam.model, beam.codes, user, whole, board.band).bits_per_s_hz
-            for beam, user in zip(own_beams, users, strict=True)
-        ]
-        shares = 1 / np.array(efficiencies)
+    if asks_for_fair_shares(asked.get("shares")):
+        whole, alone = Subband(1.0, board.band.low_hz, board.band.high_hz), []
+        for beam, user in zip(own_beams, users, strict=True):
+            model = replace(beam.model, distance_m=beam.beam.target.focus_m)
+            alone.append(predicted_figures(model, beam.codes, user, whole, board.band))
+        rates = np.array([each.throughput_mbps for each in alone])
+        if not rates.all():  # no length of turn helps a user who is below the lowest MCS
+            rates = np.array([each.bits_per_s_hz for each in alone])
+        shares = 1 / rates
     # Rounded, since a resumed run must repeat them on any machine.
     return [round(float(share), 9) for share in shares / shares.sum()]
 

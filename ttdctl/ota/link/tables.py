@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from ttdctl.analysis.job import Columns, Text
 from ttdctl.analysis.levels import elements_named
-from ttdctl.ota.link.result import TIME_SHARING, BeamLink, LinkFigures, LinkResult
+from ttdctl.ota.link.result import BeamLink, LinkFigures, LinkResult
 from ttdctl.report.page import fixed
 from ttdctl.report.tables import plain
 
@@ -18,6 +18,8 @@ PREDICTIONS = "Predictions are in brackets."
 TIME_SHARING_NOTE = (
     "Under time-sharing, each user has its own beam and the whole band, for its share of the time."
 )
+TIME_SHARING_LIMITS = "It has the same power in each hertz. Switching and waiting are not counted."
+UNCALIBRATED = "No calibration was used."
 _UNKNOWN = fixed(math.nan, 0)
 _FIGURES = {  # name -> title and decimals
     "net_gain_db": ("Net gain (dB)", 1),
@@ -73,12 +75,15 @@ def total_columns(beams: Sequence[BeamLink]) -> Columns:
 
 def link_notes(result: LinkResult) -> list[str]:
     beams = result.all_beams
+    was_swept = any(beam.user_gains for beam in beams)  # a recording's calibration is not known
     notes = {
         "The bench is simulated.": result.simulated,
+        UNCALIBRATED: was_swept and not result.calibrated,
         ESTIMATED: any(beam.source == "sweeps" for beam in beams),
         DEMODULATED: any(beam.source == "demodulated" for beam in beams),
         PREDICTIONS: any(user.predicted for beam in beams for user in beam.users),
-        TIME_SHARING_NOTE: any(beam.method == TIME_SHARING for beam in beams),
+        TIME_SHARING_NOTE: result.time_sharing is not None,
+        TIME_SHARING_LIMITS: result.time_sharing is not None,
         f"Dead or left out: {elements_named(result.dead)}.": bool(result.dead),
     }
     return [note for note, applies in notes.items() if applies]
