@@ -134,7 +134,7 @@ def _add_link(page: Page, run: Run) -> Sequence[UsedFile]:
             "users. Leave out {}, and report on it alone.",
             argument="link",
         )
-    parts: list[PagePart] = [f"From {run.path.name}: {own.subtitle}.", *_unfinished(run)]
+    parts: list[PagePart] = [f"From {own.subtitle}.", *_unfinished(run)]
     parts += [*own.alerts, *(part for section in own.sections for part in section.parts)]
     page.sections.insert(1, PageSection(own.title, parts))
     return run.source_files
