@@ -36,8 +36,6 @@ def recorded(
     A looped waveform is a comb of tones, so any delay, rate and centre can be applied exactly.
     The receiver's filter is ideal: it passes the tones within half its sample rate.
     """
-    from scipy.signal import czt
-
     tones = np.fft.fftshift(np.fft.fft(period)) / len(period)
     step_hz = transmitter.sample_rate_hz / len(period)
     rf_hz = transmitter.center_hz + step_hz * (np.arange(len(period)) - len(period) // 2)
@@ -49,7 +47,12 @@ def recorded(
     if is_heard.any():
         heard = tones[is_heard] * _interpolated(response, rf_hz[is_heard])
         heard *= np.exp(2j * np.pi * rng.random() * np.arange(len(heard)))
-        samples += czt(heard, count, np.exp(2j * np.pi * step_hz / receiver.sample_rate_hz))
+        if receiver.sample_rate_hz == transmitter.sample_rate_hz:  # the same sum, far quicker
+            samples += np.resize(np.fft.ifft(heard, len(period), norm="forward"), count)
+        else:
+            from scipy.signal import czt
+
+            samples += czt(heard, count, np.exp(2j * np.pi * step_hz / receiver.sample_rate_hz))
         step_rad = np.sqrt(2 * np.pi * errors.linewidth_hz / receiver.sample_rate_hz)
         wander_rad = np.cumsum(rng.normal(0.0, step_rad, count))
         samples *= np.exp(1j * (2 * np.pi * baseband_hz[is_heard][0] * time_s + wander_rad))

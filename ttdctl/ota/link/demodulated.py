@@ -123,7 +123,8 @@ def _measure(
             total=captures + sum(map(len, sweeps)) - references,
             references=references,
             captures=captures,
-            points=points_for(request, rig, is_vector=False),
+            # Net gain is a mean, so it needs fewer tones than an EVM that is estimated from them.
+            points=points_for(request, rig, is_vector=False) // 2,
             directions=[stop.direction for stop in request.stops],
             **running,
         )
