@@ -58,6 +58,7 @@ class Connections:
         self.knows_codebook = False  # whether the controller has the stored beams; closing ends it
         self.is_array_left_alone = False  # while a job measures the board as it is
         self._is_array_stale = False
+        self.is_signal_watched = False  # by the job that is running
         self.codes: Codes | None = None  # what the array is known to hold
         self.replays_release = replays_release(tap)
         self._choose_lo()

@@ -29,9 +29,8 @@ class BoardFrontEnd:
         return self._connections.controller.lo_shift_hz
 
     @property
-    def is_dark(self) -> bool:
-        codes = self._connections.codes
-        return codes is not None and not codes.on.any()
+    def is_watched(self) -> bool:
+        return self._connections.is_signal_watched
 
     def shift_lo(self, by_hz: float) -> None:
         with _without_retry(), self._connections.array() as controller:

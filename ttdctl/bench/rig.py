@@ -148,6 +148,8 @@ class BenchRig:
                 watch = partial(of_one, 0.0)
                 if info.probes:
                     watch = partial(ProbesWatch, info.probes, of_one)
+            self._connections.is_signal_watched = watch is not None
+            held.callback(setattr, self._connections, "is_signal_watched", False)
             meter = Meter(
                 store,
                 progress,

@@ -172,8 +172,8 @@ class FrontEnd(Protocol):
     def lo_shift_hz(self) -> float: ...
 
     @property
-    def is_dark(self) -> bool:
-        """Whether every element is known to be off, so that no tone is expected."""
+    def is_watched(self) -> bool:
+        """Whether a job's signal watch is running, which can tell a null from a dead source."""
 
     def shift_lo(self, by_hz: float) -> None:
         """Put the LO this far above its usual frequency, which is above the tone."""

@@ -2,6 +2,7 @@
 
 import math
 import threading
+import warnings
 from contextlib import contextmanager
 
 import numpy as np
@@ -122,6 +123,7 @@ def test_a_job_on_a_pluto_stops_when_its_generator_is_no_longer_heard(profile, t
 
     parts = {"controller": "python", "analyzer": "pluto", "positioner": None, "points": 2}
     with SimBench(profile, width_hz=1e5, **parts) as sim, Bench.on(sim) as bench:
+        warnings.filterwarnings("error", ".*readings in a row")  # the watch knows better
         with pytest.raises(SignalLostError):
             bench.measure(tmp_path / "a.ttd", sweep_beam_deg=[0, 1, 2], progress=unplug)
         assert not sim.servers["generator"].device.rf_on

@@ -260,8 +260,8 @@ class ToneFollower:
         )
 
     def _note_quiet_of_exact(self) -> None:
-        """Only warn: a null can fill a whole sweep, and a job's signal watch tells the cause."""
-        if self._sdr.front_end is not None and self._sdr.front_end.is_dark:
+        """Only warn, since a null can fill a whole sweep. The watch's own checks include nulls."""
+        if self._sdr.front_end is not None and self._sdr.front_end.is_watched:
             return
         self._quiet_readings += 1
         if self._quiet_readings == _QUIET_READINGS:

@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from ttdctl.report.page import PageSection
 
 _MOST_COLUMNS = 4
+_FEWEST_TONES = 24
 _BY_SUBCARRIER = ("subcarriers", "channel", "snr", "noise", "points")
 
 
@@ -124,7 +125,7 @@ def _measure(
             references=references,
             captures=captures,
             # Net gain is a mean, so it needs fewer tones than an EVM that is estimated from them.
-            points=points_for(request, rig, is_vector=False) // 2,
+            points=max(points_for(request, rig, is_vector=False) // 2, _FEWEST_TONES),
             directions=[stop.direction for stop in request.stops],
             **running,
         )
