@@ -4,6 +4,7 @@ import json
 import re
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import numpy as np
@@ -13,6 +14,7 @@ from tests.report.scans import scan
 from ttdctl import Bench, Impairments, SimBench
 from ttdctl.cli.app import main
 from ttdctl.errors import RequestError, TtdWarning
+from ttdctl.ota.link.constellation import snr_figure
 from ttdctl.report import Overlay, draw_pictures, drawing, summarise, write_report
 from ttdctl.report.page import Page, PageSection, Picture
 from ttdctl.report.tables import user_gain_columns
@@ -104,6 +106,15 @@ def test_a_baseline_is_grey_and_leaves_the_subbands_shaded(measured):
     whole = [replace(gain, subband_hz=(26.5e9, 29.5e9)) for gain in split]
     for axes in user_gains({"hdb": split, "turns": whole}, baseline="turns").axes:
         assert (len(axes.patches), axes.lines[5].get_color()) == (1, drawing.GREY)
+
+
+def test_demodulated_snr_has_one_colour_and_one_name_for_each_method():
+    signal = SimpleNamespace(offsets_hz=np.arange(3.0), snr=np.ones(3))
+    titles = [f"{method}, user {user}" for method in METHODS[:2] for user in (1, 2)]
+    figure = snr_figure(dict.fromkeys(titles, signal), 1.0)
+    assert [text.get_text() for text in figure.legends[0].texts] == list(METHODS[:2])
+    colours = [line.get_color() for line in figure.axes[0].lines]
+    assert colours == [drawing.BLUE] * 2 + [drawing.ORANGE] * 2
 
 
 def small_page():

@@ -73,7 +73,7 @@ def command(
         folder,
         before=before,
         calibration=calibration,
-        link=link and folder / _LINK_RUN,
+        link=None if link is None else folder / _LINK_RUN,
         overwrite=True,
     )
     describe = summarise if bench.band.is_one_tone else compare_run
