@@ -109,3 +109,17 @@ def test_a_codebook_has_one_set_of_shares(board):
 def test_verify_judges_the_fair_beam():
     with Bench.simulated(points=41, positioner=None) as bench:
         assert bench.verify(angles_deg=[-30, 20], snr_db=[0, 10], shares="fair").passed
+
+
+@pytest.mark.filterwarnings("ignore:The user at 13.7")
+def test_one_pass_reaches_the_ratio_where_shares_alone_cannot():
+    asked = {"angles_deg": [-55.1, 27.8, 13.7], "method": "one-pass", "advise": False}
+    with SimBench(analyzer=None, positioner=None) as sim, Bench.on(sim) as bench:
+        equal = true_rates(sim, bench.steer(**USERS | asked))
+        steering = bench.steer(**FAIR | asked)
+        assert true_rates(sim, steering).min() >= 1.95 * equal.min()
+
+
+def test_a_board_without_delays_keeps_the_request_for_fair_shares():
+    steering = load_board("sband8-phase").plan(**FAIR | {"angles_deg": [20, 20, 20]})
+    assert (steering.beam.method, steering.beam.request.has_fair_shares) == ("phase-only", True)

@@ -1,6 +1,7 @@
 """What fair shares give the weakest of three users, on the simulator's truth."""
 
 import tempfile
+import warnings
 from itertools import pairwise
 from pathlib import Path
 from typing import Unpack
@@ -55,7 +56,9 @@ def _weakest_rates(sim: SimBench, bench: Bench, **request: Unpack[BeamOptions]) 
     weakest = []
     for shares in (None, "fair"):
         asked: BeamOptions = {**request, "shares": shares, "snr_db": _SNR_DB, "advise": False}
-        target = bench.steer(**asked).beam.target
+        with warnings.catch_warnings():  # a near user is meant to give up gain
+            warnings.filterwarnings("ignore", "The users? at")
+            target = bench.steer(**asked).beam.target
         users = zip(pairwise(target.edges_hz(bench.band)), target.angles_deg, _SNR_DB, strict=True)
         bits = [sim.true_bits_per_s_hz(*edges, angle, snr_db) for edges, angle, snr_db in users]
         weakest.append(float((target.shares * bits).min()))

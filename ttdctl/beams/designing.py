@@ -46,6 +46,7 @@ from ttdctl.numeric import Floats
 
 _MAX_ROUNDS = 1000
 _MAX_DELAY_S = 1.0
+_EMPHASES = (0.0, 0.4, 0.8)  # a user's weight is its fair share to one of these powers
 
 
 class _Method(NamedTuple):
@@ -137,13 +138,19 @@ class BeamRequest:
         return self.user_snr_db[np.argsort(self.target.users)[target.users]]
 
     def with_fair_shares(self, band: Band, trial: "_Trial") -> "BeamRequest":
-        """Return this request with the fair shares filled in, as if they had been given."""
+        """Return this request with the fair shares filled in, as if they had been given.
 
-        def having(shares: Floats) -> BeamRequest:
-            return replace(self, target=replace(self.target, shares=shares), has_fair_shares=False)
+        If the method takes weights and none were given, it also tries some that favour the wide
+        subbands. A decibel is worth most to the weak users who have them.
+        """
 
-        def rates_as_given(shares: Floats) -> Floats:
-            target, efficiency = trial(having(shares))
+        def having(shares: Floats, emphasis: float) -> BeamRequest:
+            weights = self.target.weights * shares**emphasis
+            target = replace(self.target, shares=shares, weights=weights / weights.mean())
+            return replace(self, target=target, has_fair_shares=False)
+
+        def rates_as_given(emphasis: float, shares: Floats) -> Floats:
+            target, efficiency = trial(having(shares, emphasis))
             return (target.shares * efficiency)[np.argsort(target.users)[self.target.users]]
 
         users = len(self.target.shares)
@@ -151,7 +158,12 @@ class BeamRequest:
             raise RequestError(
                 f"One tone has no subbands. Widen it, or leave out {argument('shares', FAIR)}."
             )
-        return having(fair_shares(users, band.subcarriers, rates_as_given))
+        may_weigh = "weights" in _METHODS[self.method].options and not np.ptp(self.target.weights)
+        fits = [
+            (fair_shares(users, band.subcarriers, partial(rates_as_given, emphasis)), emphasis)
+            for emphasis in (_EMPHASES if may_weigh else _EMPHASES[:1])
+        ]
+        return having(*max(fits, key=lambda fit: rates_as_given(fit[1], fit[0]).min()))
 
     def _check_user_snr(self) -> None:
         each_db, users = numbers(self.user_snr_db, "snr_db"), len(self.target.shares)

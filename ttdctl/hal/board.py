@@ -248,7 +248,11 @@ class Board:
             return beam
         asked = _request_of(beam)
         request = BeamRequest(
-            beam.target, "phase-only", snr_db=asked.snr_db, user_snr_db=asked.user_snr_db
+            beam.target,
+            "phase-only",
+            snr_db=asked.snr_db,
+            user_snr_db=asked.user_snr_db,
+            has_fair_shares=asked.has_fair_shares,
         )
         return design_for_request(array, self.band, request)
 
