@@ -4,9 +4,19 @@ import numpy as np
 import pytest
 
 from tests.ota.calibration.rig import DirectRig, built_in
-from ttdctl import Band, Bench, Board, Impairments, LimitError, RequestError, SimBench
+from ttdctl import (
+    Band,
+    Bench,
+    Board,
+    Impairments,
+    LimitError,
+    RequestError,
+    SimBench,
+    open_run,
+)
 from ttdctl.ota.calibration import calibrate
-from ttdctl.ota.locate import locate
+from ttdctl.ota.locate import JOB, locate
+from ttdctl.ota.locate.result import Findings
 from ttdctl.profiles import Profile
 
 NOISY = Impairments(snr_db=30)
@@ -165,3 +175,19 @@ def test_a_probe_in_doubt_is_named_beside_those_that_were_found():
         pytest.raises(LimitError, match=r"Probe 2 was not found.*\nProbe 1 is at 10.0"),
     ):
         bench.locate(field_deg=(-20, 20))
+
+
+def test_a_stored_run_gives_the_angles_and_the_doubts(tmp_path):
+    path = tmp_path / "locate.ttd"
+    with (
+        Bench.simulated(probes=[10, 50], positioner=None, points=41) as bench,
+        pytest.raises(LimitError),
+    ):
+        bench.locate(path, field_deg=(-20, 20))
+    run = open_run(path)
+    findings = Findings.of(run)
+    first, second = findings.to_dict()["probes"]
+    assert (first["angle_deg"], second) == (pytest.approx(10, abs=0.1), None)
+    page = JOB.page(run, findings)
+    assert page.headlines["Probe 2"] == "not found"
+    assert "Probe 2 was not found" in page.alerts[-1].text

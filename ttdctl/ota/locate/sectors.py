@@ -26,6 +26,11 @@ def swept_sines(board: Board, field_deg: tuple[float, float]) -> tuple[float, fl
             f"{board.profile.name} is too short in azimuth to tell directions apart. "
             "Use an array that is at least a wavelength long."
         )
+    return with_margin(field_deg, width)
+
+
+def with_margin(field_deg: tuple[float, float], width: float) -> tuple[float, float]:
+    """Return the sines of a field's ends, widened for a beam that is `width` wide in sines."""
     low, high = np.sin(np.radians(field_deg))
     half = max(high - low + 2 * _MARGIN_BEAMWIDTHS * width, _NARROWEST_FIELD_BEAMWIDTHS * width) / 2
     return max((low + high) / 2 - half, -1.0), min((low + high) / 2 + half, 1.0)
