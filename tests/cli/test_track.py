@@ -1,3 +1,6 @@
+import csv
+from pathlib import Path
+
 import pytest
 
 from ttdctl import SimBench, SimProbe
@@ -13,9 +16,22 @@ def test_track_gives_each_users_angle(ttdctl):
 def test_a_lost_user_is_named_and_fails_the_command(ttdctl):
     with SimBench(probes=[-20, SimProbe(30, signal_lost=(0, None))], points=64) as sim:
         sim.write_bench_file("bench.yaml")
-        outcome = ttdctl("track", "--bench", "bench.yaml", "--sweeps", 7)
+        outcome = ttdctl("track", "--bench", "bench.yaml", "--sweeps", 7, "--table", "t.csv")
     assert outcome.status == 1
     assert "User 2 is lost" in outcome.out
+    rows = list(csv.DictReader(Path("t.csv").read_text("utf-8").splitlines()))
+    assert [row["beam"] for row in rows] == ["search"] * 10 + ["serving"] * 4
+    held, lost = rows[-2:]
+    assert (held["sweep"], held["user"], held["origin"]) == ("6", "1", "simulated")
+    assert float(held["angle_deg"]) == pytest.approx(-20, abs=0.6)
+    assert (lost["state"], lost["angle_deg"]) == ("lost", "")
+
+
+def test_a_table_that_exists_stops_the_run_before_it_starts(ttdctl):
+    Path("t.csv").write_text("mine", "utf-8")
+    outcome = ttdctl("track", "--sim", "--table", "t.csv", "--out", "t.ttd")
+    assert "--overwrite" in outcome.err
+    assert (Path("t.csv").read_text("utf-8"), Path("t.ttd").exists()) == ("mine", False)
 
 
 @pytest.mark.parametrize("command", ["track", "locate"])

@@ -13,6 +13,7 @@ from ttdctl.cli.bench_options import BenchOptions
 from ttdctl.cli.options import Json, Overwrite, Resume, text_option
 from ttdctl.cli.parsing import parse_list, parse_one
 from ttdctl.errors import LimitError, RequestError
+from ttdctl.files.output import check_outputs
 
 if TYPE_CHECKING:
     from ttdctl.bench import Bench
@@ -42,11 +43,17 @@ def command(
         str | None, text_option("ANGLE", "With --sim: their largest random step; 1° by default.")
     ] = None,
     out: Annotated[Path | None, text_option("FILE", "Keep the sweeps in this run.")] = None,
+    table: Annotated[
+        Path | None, text_option("FILE", "Write every sweep's estimates as CSV.")
+    ] = None,
     resume: Resume = False,
     overwrite: Overwrite = False,
     json: Json = False,
 ) -> None:
     """Keep a subband on each probe while they move. Exits 1 if a user is lost at the end."""
+    check_outputs(table, overwrite=overwrite)
+    if table is not None and out is not None and table.resolve() == out.resolve():
+        raise RequestError("--table and --out name one file. Give each its own.")
     field_deg = parse_list("--field", field.replace(":", ";"), units.parse_deg)
     speed_deg = parse_one("--speed", speed, units.parse_deg)
     assert speed_deg is not None
@@ -66,6 +73,8 @@ def command(
         output.print_json({"profile": bench.profile.name, **tracking.to_dict()})
     else:
         output.print_text(tracking.text())
+    if table is not None:
+        tracking.write_csv(table, overwrite=overwrite)
     if tracking.lost:
         raise typer.Exit(LimitError.exit_status)
 

@@ -9,7 +9,7 @@ from ttdctl.report import drawing
 from ttdctl.report.page import Alert, Page, PageSection, PageTable, fixed
 from ttdctl.report.provenance import run_subtitle
 
-_COLOURS = (drawing.BLUE, drawing.ORANGE, drawing.PURPLE, "#2a8a5b", drawing.INK, "#b8336a")
+_DASHES = ("-", "--", "-.", ":")  # so that a grey print tells the users apart
 
 
 def tracking_page(tracking: Tracking) -> Page:
@@ -42,11 +42,12 @@ def tracks_figure(tracking: Tracking) -> Figure:
     sweeps = np.arange(len(tracking.updates))
     each_user = tracking.angles_deg.T, 2 * tracking.uncertainties_deg.T, tracking.level_db.T
     for user, (angles_deg, spread_deg, level_db) in enumerate(zip(*each_user, strict=True)):
-        colour = _COLOURS[user % len(_COLOURS)]
-        above.plot(sweeps, angles_deg, color=colour, label=f"User {user + 1}")
+        colour = drawing.COLOURS[user % len(drawing.COLOURS)]
+        dashes = _DASHES[user % len(_DASHES)]
+        above.plot(sweeps, angles_deg, color=colour, ls=dashes, label=f"User {user + 1}")
         bounds_deg = angles_deg - spread_deg, angles_deg + spread_deg
         above.fill_between(sweeps, *bounds_deg, color=colour, alpha=0.2, lw=0)
-        below.plot(sweeps, level_db, color=colour)
+        below.plot(sweeps, level_db, color=colour, ls=dashes)
     is_search = [update.is_search for update in tracking.updates]
     edges = np.flatnonzero(np.diff(is_search, prepend=False, append=False)) - 0.5
     for axes in (above, below):

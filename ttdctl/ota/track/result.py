@@ -1,9 +1,12 @@
 """Where each user was, and for how much of the time it was served."""
 
+import csv
+import io
 import math
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from itertools import pairwise
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -11,6 +14,9 @@ import numpy as np
 from ttdctl.analysis.job import Columns, Text
 from ttdctl.analysis.levels import level_unit, numbers_listed
 from ttdctl.analysis.prediction import band_of, model_of
+from ttdctl.files.output import write_text
+from ttdctl.files.table import safe_cell
+from ttdctl.files.text import StrPath
 from ttdctl.numeric import Floats, decibels
 from ttdctl.ota.track.request import TrackRequest
 from ttdctl.ota.track.tracker import Tracker, TrackUpdate, UserState
@@ -148,6 +154,22 @@ class Tracking:
             "calibrated": self.calibrated,
             "updates": [update.to_dict() for update in self.updates],
         }
+
+    def write_csv(self, path: StrPath, *, overwrite: bool = False) -> Path:
+        """Write a row for each user at each sweep. A figure that is not known is an empty cell."""
+        text = io.StringIO()
+        table = csv.writer(text, lineterminator="\n")
+        titles = ["angle_deg", "uncertainty_deg", "predicted_net_gain_db"]
+        titles.append(f"level_{level_unit(self.run).lower()}")
+        table.writerow(["sweep", "utc", "origin", "beam", "user", "state", *titles])
+        for update, sweep in zip(self.updates, self.run.sweeps, strict=True):
+            beam = "search" if update.is_search else "serving"
+            start = update.sweep, safe_cell(sweep.utc), self.run.origin, beam
+            for number, fix in enumerate(update.users, start=1):
+                figures = fix.angle_deg, fix.uncertainty_deg, fix.net_gain_db, fix.level_db
+                cells = (f"{figure:z.4f}" if math.isfinite(figure) else "" for figure in figures)
+                table.writerow([*start, number, fix.state, *cells])
+        return write_text(path, text.getvalue(), overwrite=overwrite)
 
     def plot(self) -> "Figure":
         """Draw each user's angle and level against time."""
