@@ -61,15 +61,20 @@ class RunSummary:
 
     @property
     def range_warning(self) -> str | None:
-        """Say so if the probe stood in the near field, and the beams were not focused on it."""
-        info, distance_m = self.run.info, self.run.info.probe.distance_m
-        if not (info.profile and distance_m):
+        """Say so if a probe stood in the near field, and the beams were not focused on it."""
+        distances_m = [probe.distance_m for probe in self.run.probes if probe.distance_m]
+        if not (self.run.info.profile and distances_m):
             return None
-        focuses_m = (beam.focus_m if beam else None for beam in self.run.beam_records())
-        if all(is_focused_at(focus_m, distance_m) for focus_m in focuses_m):
+        focuses_m = self.job.focuses_m(self.run)
+        unfocused_m = [
+            distance_m
+            for distance_m in distances_m
+            if not all(is_focused_at(focus_m, distance_m) for focus_m in focuses_m)
+        ]
+        if not unfocused_m:
             return None
         positions_m = profile_of(self.run).positions_m
-        return short_range_note(positions_m, float(self.run.frequency_hz[-1]), distance_m)
+        return short_range_note(positions_m, float(self.run.frequency_hz[-1]), min(unfocused_m))
 
     def to_dict(self) -> dict[str, Any]:
         data = {

@@ -126,8 +126,11 @@ def _add_link(page: Page, run: Run) -> Sequence[UsedFile]:
 
     if run.kind != "link":
         raise RequestError("For {}, give a run of the job `link`.", argument="link")
+    summary = summarise(run)
     with house_style():
-        own = _page(summarise(run), None)
+        own = _page(summary, None)
+    if summary.range_warning:
+        own.alerts.insert(0, Alert(summary.range_warning))
     if own.simulated != page.simulated or own.figures.keys() & page.figures.keys():
         raise RequestError(
             "The link cannot share this page: only one of them is simulated, or both draw the "
