@@ -20,7 +20,7 @@ from ttdctl.report import compare_run
 _USER_DEG = 20.0
 _RECEIVERS = {"VNA": "pna", "power only": "xseries"}
 _LEAKY = {"leakage_db": -20, "off_isolation_db": 20, "drift_deg_per_sweep": 0.05}
-# A board as a calibration leaves its phases, so that the beam stands clear of leakage and noise.
+# Small phase errors, so that the beam stands clear of leakage and noise.
 _ALIGNED = {"element_phase_deg": 5.0, "skew_s": 0.0, "delay_bit_phase_deg": 3.0}
 _PEAK_MEMORY = """
 import resource, runpy, sys

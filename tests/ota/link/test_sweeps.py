@@ -146,6 +146,14 @@ def test_a_near_probe_is_warned_of_though_it_is_not_the_first(tmp_path):
         (path := tmp_path / "bench.yaml").write_text(yaml.safe_dump(document))
         with Bench.open(path) as bench, pytest.warns(TtdWarning, match="0.15 m away, inside"):
             bench.link(tmp_path / "run.ttd", snr_db=10)
+    assert "0.15 m away" in summarise(tmp_path / "run.ttd").range_warning
+
+
+def test_a_link_focused_on_its_near_probe_is_not_warned_of(tmp_path):
+    with Bench.simulated(probe_distance_m=0.15, positioner=None, **QUICK) as bench:
+        result = bench.link(tmp_path / "run.ttd", angles_deg=[0], snr_db=0, focus_m=0.15)
+    assert result.time_sharing.users[0].net_gain_db == pytest.approx(12, abs=0.2)
+    assert summarise(tmp_path / "run.ttd").range_warning is None
 
 
 def test_one_user_of_a_perfect_board_gets_what_theory_says():

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from ttdctl.analysis.levels import numbers_listed
 from ttdctl.direction import Direction
 from ttdctl.ota.link.demodulated import constellation_sections
-from ttdctl.ota.link.result import BeamLink, LinkResult
+from ttdctl.ota.link.result import TIME_SHARING, BeamLink, LinkResult
 from ttdctl.ota.link.tables import link_columns, link_notes, total_columns
 from ttdctl.report import drawing
 from ttdctl.report.drawing import COLOURS, GREY, INK, picture
@@ -22,6 +22,7 @@ from ttdctl.runs import Run
 _THROUGHPUT_CAPTION = "Each user's throughput, by method. A dash marks the prediction."
 _MAX_NAMED_USERS = 12
 _GROUP_WIDTH = 0.8
+_HATCHES = ("", "//", "..", "xx", "\\\\")  # so that bars differ in a grey print too
 
 
 def link_page(run: Run, result: LinkResult) -> Page:
@@ -48,7 +49,7 @@ def link_page(run: Run, result: LinkResult) -> Page:
 def gains_figure(result: LinkResult) -> Figure | None:
     """Return None if nothing was swept."""
     swept = {beam.name: gains for beam in result.all_beams if (gains := beam.user_gains)}
-    return user_gains(swept) if swept else None
+    return user_gains(swept, baseline=TIME_SHARING) if swept else None
 
 
 def throughput_figure(result: LinkResult) -> Figure:
@@ -59,7 +60,16 @@ def throughput_figure(result: LinkResult) -> Figure:
         left = np.arange(len(users)) - _GROUP_WIDTH / 2 + index * width
         colour = GREY if beam is result.time_sharing else COLOURS[index % len(COLOURS)]
         heights = [user.throughput_mbps for user in beam.users]
-        axes.bar(left + width / 2, heights, 0.9 * width, color=colour, label=beam.name)
+        axes.bar(
+            left + width / 2,
+            heights,
+            0.9 * width,
+            color=colour,
+            label=beam.name,
+            hatch=_HATCHES[index % len(_HATCHES)],
+            edgecolor="white",
+            linewidth=0,
+        )
         if np.isfinite(predicted := _predicted_mbps(beam)).any():
             axes.hlines(predicted, left, left + width, INK, lw=1.5, label="Predicted")
     drawing.count_along_x(axes, "User", len(users))
@@ -67,7 +77,7 @@ def throughput_figure(result: LinkResult) -> Figure:
         names = [user_name(Direction(user.angle_deg, user.elevation_deg)) for user in users]
         axes.set_xticks(range(len(users)), names)
     how = "estimated from sweeps" if beams[0].source == "sweeps" else "from the demodulated SNR"
-    axes.set(title=f"Throughput, {how}", ylabel="Mbit/s")
+    axes.set(title=f"Throughput, {how}", ylabel="Throughput (Mbit/s)")
     axes.grid(axis="x", visible=False)
     drawing.legend_below(figure, axes)
     return figure
