@@ -1,7 +1,7 @@
 """Takes a plan's readings on a bench's links, and stores each sweep as it arrives."""
 
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack, nullcontext, suppress
 from dataclasses import replace
 from functools import partial
@@ -96,6 +96,7 @@ class BenchRig:
         all_probes: bool = False,
         moving: bool = False,
         captures: int = 0,
+        resume_at: Sequence[Place] = (),
         resume: bool = False,
         overwrite: bool = False,
         progress: OnProgress | None = None,
@@ -109,7 +110,9 @@ class BenchRig:
         info = provenance.describe_job(self._setup, kind, request, points, all_probes=all_probes)
         with ExitStack() as held:
             held.enter_context(job(self.source_files))
-            store = held.enter_context(open_store(out, resume=resume, overwrite=overwrite))
+            store = held.enter_context(
+                open_store(out, resume=resume, overwrite=overwrite, resume_at=resume_at)
+            )
             store.check_same(info)
             if store.is_complex is not None:  # so that a finished run resumes with no hardware
                 self._is_vector = store.is_complex

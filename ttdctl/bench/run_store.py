@@ -1,7 +1,7 @@
 """Where a rig puts a plan's sweeps: a new run, a resumed one, or one that replaces another."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from itertools import chain, islice
@@ -25,16 +25,20 @@ _SAME_FREQUENCY = 1e-9  # relative
 
 
 @contextmanager
-def open_store(out: StrPath, *, resume: bool, overwrite: bool) -> Iterator["RunStore"]:
+def open_store(
+    out: StrPath, *, resume: bool, overwrite: bool, resume_at: Sequence[Place] = ()
+) -> Iterator["RunStore"]:
     path = check_run_output(out, resume=resume, overwrite=overwrite)
     with replacing(path, keep_old=overwrite and path.exists()) as file, ExitStack() as held:
-        yield RunStore(path, file, held, resume=resume)
+        yield RunStore(path, file, held, resume=resume, resume_at=resume_at)
 
 
 class RunStore:
     """Writes the run `path` in `file`, which is `path` or its .partial, from the first sweep on."""
 
-    def __init__(self, path: Path, file: Path, held: ExitStack, *, resume: bool) -> None:
+    def __init__(
+        self, path: Path, file: Path, held: ExitStack, *, resume: bool, resume_at: Sequence[Place]
+    ) -> None:
         self._path, self._file, self._held = path, file, held
         self._writer: RunWriter | None = None
         self._start: tuple[RunInfo, Floats] | None = None
@@ -47,10 +51,19 @@ class RunStore:
         self._unsent_references: Iterator[Sweep] = iter(())
         self._unsent_captures: Iterator[Sweep] = iter(())
         self._sent_captures = 0
+        self._good = Place(0, 0)  # the stored sweeps from here on are taken again
         if writer is not None:
             self._unsent_captures = writer.stored_captures()
             # Sweeps that showed no signal, and were cut off from their check, are taken again.
             good = writer.unproven or writer.place
+            if resume_at and not self.is_complete:
+                reached = (
+                    place
+                    for place in resume_at
+                    if place.sweeps <= good.sweeps and place.references <= good.references
+                )
+                good = max(reached, default=Place(0, 0))
+            self._good = good
             self._unsent = islice(writer.stored(), good.sweeps)
             self._unsent_references = islice(writer.stored(is_reference=True), good.references)
 
@@ -126,8 +139,8 @@ class RunStore:
                 f"{self._file} was started at other frequencies than the analyzer now sweeps, so "
                 "it cannot be resumed. Restore the analyzer's state, or choose another output."
             )
-        if (writer := self.writer).unproven is not None:
-            writer.doubt(writer.unproven)
+        if self.writer.unproven is not None or self._good != self.place:
+            self.writer.doubt(self._good)
 
     def lose_signal(
         self, since: Place, cause: str, error: type[SignalLostError] = SignalLostError

@@ -13,6 +13,7 @@ from ttdctl.model.codes import Codes
 from ttdctl.numeric import Complexes
 from ttdctl.profiles import Profile
 from ttdctl.runs import Run, Sweep
+from ttdctl.runs.sweep import Place
 from ttdctl.runs.sweep import Probe as Probe
 
 if TYPE_CHECKING:
@@ -201,6 +202,7 @@ class Rig(Protocol):
         all_probes: bool = False,
         moving: bool = False,
         captures: int = 0,
+        resume_at: Sequence[Place] = (),
         resume: bool = False,
         overwrite: bool = False,
         progress: OnProgress | None = None,
@@ -218,6 +220,8 @@ class Rig(Protocol):
             moving: The probes move, so no sweep can be repeated and the signal is not checked.
                 The plan must itself tell when it hears nothing.
             captures: How many of the `total` readings are IQ captures.
+            resume_at: If given, a resumed run goes back to the last of these places that it had
+                reached, or to the start. It is for sweeps that are compared with each other.
         """
 
     def acquire_without_board(

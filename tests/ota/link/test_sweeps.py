@@ -208,6 +208,20 @@ def test_a_stopped_run_reports_what_it_has_and_resumes(tmp_path):
     assert result.beams[0].users[1].snr_db == reached.snr_db
 
 
+def test_a_cable_mended_before_resuming_does_not_pass_for_gain(tmp_path):
+    path, stop, options = tmp_path / "run.ttd", threading.Event(), QUICK | {"positioner": None}
+    with (
+        Bench.simulated(probes=[-30, SimProbe(40, loss_db=3)], **options) as bench,
+        pytest.raises(StoppedError),
+    ):
+        bench.link(path, stop=stop, progress=lambda now: now.done == 1 and stop.set(), **USERS)
+    with SimBench(probes=[-30, 40], **options) as sim, Bench.on(sim) as bench:
+        result = bench.link(path, resume=True, **USERS)
+        assert worst_error(sim, bench, result, path) < 0.05
+    run = open_run(path)
+    assert len(run.doubtful_sweeps) == len(run.reference_sweeps) + 1  # kept, and not used
+
+
 @pytest.mark.parametrize(
     ("changes", "words"),
     [

@@ -27,7 +27,7 @@ from ttdctl.ofdm.sigmf import read_waveform, waveform_from, waveform_record
 from ttdctl.ofdm.waveform import Waveform
 from ttdctl.ota.acquire import Plan, Reading, Rig, RunOptions, keywords_for
 from ttdctl.ota.link.estimate import estimated_link
-from ttdctl.ota.link.procedure import link_request, points_for, sweeps_at
+from ttdctl.ota.link.procedure import ends_of, link_request, points_for, sweeps_at
 from ttdctl.ota.link.request import LinkOptions, LinkRequest, Stop, own_label, subband_of
 from ttdctl.ota.link.result import BeamLink, LinkFigures, LinkResult, UserLink
 from ttdctl.ota.reference import ReferencePlan
@@ -124,6 +124,7 @@ def _measure(
             total=captures + sum(map(len, sweeps)) - references,
             references=references,
             captures=captures,
+            resume_at=ends_of(sweeps),
             # Net gain is a mean, so it needs fewer tones than an EVM that is estimated from them.
             points=max(points_for(request, rig, is_vector=False) // 2, _FEWEST_TONES),
             directions=[stop.direction for stop in request.stops],

@@ -21,6 +21,7 @@ from ttdctl.ota.link.result import LinkResult
 from ttdctl.ota.reference import ReferencePlan
 from ttdctl.ota.scan import warn_of_range
 from ttdctl.ota.storing import kept_or_temporary, resumed_run
+from ttdctl.runs.sweep import Place
 
 MAX_USERS = 64
 _TONES_PER_SUBBAND = 16
@@ -50,7 +51,8 @@ def link(
     reference = ReferencePlan(board, array, rig, is_vector=begun.is_complex if begun else None)
     with kept_or_temporary(out, running) as path:
         is_vector = begun.is_complex if begun else rig.is_vector
-        readings = [each for stop in request.stops for each in sweeps_at(request, stop, reference)]
+        by_stop = [sweeps_at(request, stop, reference) for stop in request.stops]
+        readings = [reading for each in by_stop for reading in each]
         references = sum(reading.is_reference for reading in readings)
 
         def plan() -> Plan:
@@ -67,6 +69,7 @@ def link(
             points=points_for(request, rig, is_vector),
             directions=[stop.direction for stop in request.stops],
             all_probes=any(user.probe for user in request.users),
+            resume_at=ends_of(by_stop),
             **running,
         )
     return estimated_link(run)
@@ -216,6 +219,17 @@ def sweeps_at(request: LinkRequest, stop: Stop, reference: ReferencePlan) -> lis
     scale = [replace(each, is_reference=True) for each in reference.readings(stop.direction)]
     beams = request.beams_at(stop).items()
     return scale + [Reading.toward(stop.direction, beam.to_codes(), name) for name, beam in beams]
+
+
+def ends_of(by_stop: list[list[Reading]]) -> list[Place]:
+    """Return the place in the run at which each stop is done.
+
+    A stop that was cut off must be swept afresh. A cable that was mended meanwhile has another
+    loss, which would pass for the beams' gain.
+    """
+    references = np.cumsum([sum(reading.is_reference for reading in each) for each in by_stop])
+    sweeps = np.cumsum([len(each) for each in by_stop]) - references
+    return list(map(Place, sweeps.tolist(), references.tolist()))
 
 
 def points_for(request: LinkRequest, rig: Rig, is_vector: bool) -> int:
