@@ -2,7 +2,7 @@
 
 import tempfile
 import warnings
-from itertools import pairwise
+from itertools import pairwise, product
 from pathlib import Path
 from typing import Unpack
 
@@ -15,6 +15,8 @@ from ttdctl.hal.board import BeamOptions
 _ANGLES_DEG = [-30.0, 0.0, 40.0]
 _SNR_DB = [-10.0, 0.0, 10.0]
 _LEAST_RATIO = 1.9
+# The search's weights were chosen on the first set, so only the second tests them fairly.
+_DRAWS = {"Random directions": 0, "Fresh directions": 1}
 
 
 def run(quick: bool) -> list[Result]:
@@ -25,12 +27,12 @@ def run(quick: bool) -> list[Result]:
             Result("Perfect board: weakest rate, fair shares", fair, "bit/s/Hz"),
             Result("Perfect board: fair over equal", fair / equal, at_least=_LEAST_RATIO),
         ]
-        draws_deg = np.random.default_rng(0).uniform(-60, 60, (5 if quick else 50, 3))
-        for method in ("hdb", "refined", "one-pass"):
+        for (draws, seed), method in product(_DRAWS.items(), ("hdb", "refined", "one-pass")):
+            draws_deg = np.random.default_rng(seed).uniform(-60, 60, (2 if quick else 50, 3))
             rates = np.array(
                 [_weakest_rates(sim, bench, angles_deg=each, method=method) for each in draws_deg]
             )
-            ratios, name = rates[:, 1] / rates[:, 0], f"Random directions, {method}"
+            ratios, name = rates[:, 1] / rates[:, 0], f"{draws}, {method}"
             results += [
                 Result(f"{name}: median rate", float(np.median(rates[:, 1])), "bit/s/Hz"),
                 Result(f"{name}: median ratio", float(np.median(ratios))),
