@@ -44,7 +44,7 @@ _HOMES = {
     "ota.link": ("LinkResult", "predict_link"),
     "ota.link.capture": ("CaptureLink", "demodulate_captures"),
     "ota.track": ("Tracking",),
-    "profiles": ("Profile", "load_profile"),
+    "profiles": ("Mode", "Profile", "load_profile"),
     "profiles.summary": ("profile_text", "summarise_profile"),
     "report": ("draw_pictures", "write_report"),
     "runs": ("Run", "open_run"),
@@ -109,6 +109,7 @@ if TYPE_CHECKING:
     from ttdctl.ota.link.capture import CaptureLink as CaptureLink
     from ttdctl.ota.link.capture import demodulate_captures as demodulate_captures
     from ttdctl.ota.track import Tracking as Tracking
+    from ttdctl.profiles import Mode as Mode
     from ttdctl.profiles import Profile as Profile
     from ttdctl.profiles import load_profile as load_profile
     from ttdctl.profiles.summary import profile_text as profile_text

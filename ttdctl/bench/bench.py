@@ -62,6 +62,7 @@ if TYPE_CHECKING:
     from ttdctl.ota.tune.procedure import TuneOptions
     from ttdctl.ota.verify import Verification
     from ttdctl.ota.verify.request import VerifyOptions
+    from ttdctl.profiles import Mode
     from ttdctl.runs import Run
     from ttdctl.sim.bench import SimBench, SimOptions
     from ttdctl.wire.port import Tap
@@ -84,21 +85,32 @@ class Bench:
         replay: StrPath | None = None,
         controller: Controller | None = None,
     ) -> None:
-        if controller is not None:  # a run must record what set the array, not what the file names
-            in_use = {"controller": {"kind": "python"}, "buses": None}
-            setup = replace(setup, settings=setup.settings.model_copy(update=in_use))
-        self.profile, self.band = setup.board.profile, setup.board.band
-        self.probe, self.calibration_path = setup.settings.probe, setup.calibration_path
-        self.probes = setup.settings.all_probes
+        self._has_own_controller, self._is_replayed = controller is not None, replay is not None
+        setup = self._as_in_use(setup)
         with ExitStack() as held:
             self._connections = Connections(setup, _open_tap(record, replay, held), controller)
             held.callback(self._connections.close)
-            is_replayed = replay is not None
-            self._stored_beams = StoredBeams(setup, self._connections, is_replayed=is_replayed)
-            held.callback(self._stored_beams.close)
+            self._stored_beams = self._stored_beams_of(setup)
+            held.callback(lambda: self._stored_beams.close())
             self._held = held.pop_all()
-        self._setup = setup.using(record or replay, "recording")
         self._is_closed = False
+        self._take_setup(setup.using(record or replay, "recording"))
+
+    def _as_in_use(self, setup: Setup) -> Setup:
+        """A run must record what set the array, not what the file names."""
+        if not self._has_own_controller:
+            return setup
+        in_use = {"controller": {"kind": "python"}, "buses": None}
+        return replace(setup, settings=setup.settings.model_copy(update=in_use))
+
+    def _stored_beams_of(self, setup: Setup) -> StoredBeams:
+        return StoredBeams(setup, self._connections, is_replayed=self._is_replayed)
+
+    def _take_setup(self, setup: Setup) -> None:
+        self._setup = setup
+        self.profile, self.band = setup.board.profile, setup.board.band
+        self.probe, self.calibration_path = setup.settings.probe, setup.calibration_path
+        self.probes = setup.settings.all_probes
         self._connections.match_if(self.calibration)
         self._setup.warn_of_calibration(self.is_simulated)
         self._setup.warn_of_patterns(self.is_simulated)
@@ -109,6 +121,7 @@ class Bench:
         cls,
         path: StrPath,
         *,
+        mode: str | None = None,
         calibration: CalibrationChoice = None,
         patterns: PatternsChoice = None,
         center_hz: float | None = None,
@@ -121,6 +134,7 @@ class Bench:
         """Open the bench in a file.
 
         Args:
+            mode: One of the board's `modes`. By default the file's, or the first that receives.
             calibration: In place of the file's: a path, a `Calibration`, or False for none.
             patterns: Likewise, the elements' patterns: a run of `elements`, a solver's export,
                 `ElementPatterns`, or False.
@@ -131,7 +145,12 @@ class Bench:
             controller: Any object with `apply(codes)`, in place of the file's. You close it.
         """
         setup = Setup.from_file(
-            path, calibration=calibration, center_hz=center_hz, width_hz=width_hz, patterns=patterns
+            path,
+            calibration=calibration,
+            center_hz=center_hz,
+            width_hz=width_hz,
+            patterns=patterns,
+            mode=mode,
         )
         bench = cls(setup, record=record, replay=replay, controller=controller)
         if at_zero:
@@ -144,6 +163,7 @@ class Bench:
         cls,
         sim: SimBench,
         *,
+        mode: str | None = None,
         calibration: CalibrationChoice = None,
         patterns: PatternsChoice = None,
         record: StrPath | None = None,
@@ -153,7 +173,9 @@ class Bench:
     ) -> Self:
         """Open a simulated bench that the caller started, and must close."""
         document = Document(sim.document(), "The simulated bench")
-        setup = Setup.from_document(document, Path(), sim.profile, calibration, patterns=patterns)
+        setup = Setup.from_document(
+            document, Path(), sim.profile, calibration, patterns=patterns, mode=mode
+        )
         controller = sim.controller if controller is None else controller
         bench = cls(setup, record=record, replay=replay, controller=controller)
         if at_zero:
@@ -165,6 +187,7 @@ class Bench:
         cls,
         seed: int = 0,
         *,
+        mode: str | None = None,
         calibration: CalibrationChoice = None,
         patterns: PatternsChoice = None,
         record: StrPath | None = None,
@@ -178,7 +201,12 @@ class Bench:
         with ExitStack() as held:
             sim = held.enter_context(SimBench(seed=seed, **options))
             bench = cls.on(
-                sim, calibration=calibration, patterns=patterns, record=record, replay=replay
+                sim,
+                mode=mode,
+                calibration=calibration,
+                patterns=patterns,
+                record=record,
+                replay=replay,
             )
             held.push(bench._held)  # so that the links close before their far ends do
             bench._held = held.pop_all()
@@ -187,6 +215,11 @@ class Bench:
     @property
     def board(self) -> Board:
         return self._setup.board
+
+    @property
+    def mode(self) -> Mode | None:
+        """The mode in use; None if the board has no modes. `profile.modes` has them all."""
+        return self.profile.mode
 
     @property
     def array(self) -> Array:
@@ -423,6 +456,22 @@ class Bench:
         self._setup = self._setup.with_calibration(calibration)
         self._connections.match_if(self.calibration)
         self._setup.warn_of_calibration(self.is_simulated)
+
+    @checks_keywords
+    def use_mode(
+        self, mode: str, *, calibration: CalibrationChoice = None, patterns: PatternsChoice = None
+    ) -> None:
+        """Leave the present mode. The board enters the new one when it is next written.
+
+        The calibration and patterns are the bench file's for that mode, unless given as for `open`.
+        A refusal leaves the bench as it was.
+        """
+        links = self._links
+        setup = self._as_in_use(self._setup.in_mode(mode, calibration, patterns))
+        self._stored_beams.close()
+        links.use_mode(setup)
+        self._stored_beams = self._stored_beams_of(setup)
+        self._take_setup(setup)
 
     def use_patterns(self, patterns: PatternsChoice) -> None:
         """Design and predict later beams from these element patterns, or from none."""

@@ -15,13 +15,14 @@ from ttdctl.direction import Coordinates
 from ttdctl.errors import FileError, RequestError, argument, checks_keywords, warn
 from ttdctl.files.job import UsedFile, job
 from ttdctl.files.paths import expand_home
-from ttdctl.files.schema import Degrees, Hertz, Metres, Section, check_version, validate
+from ttdctl.files.schema import Degrees, Hertz, Metres, Name, Section, check_version, validate
 from ttdctl.files.text import StrPath
-from ttdctl.files.yaml_file import Document, blame, load_yaml
+from ttdctl.files.yaml_file import Document, Location, blame, load_yaml
 from ttdctl.hal.board import Board, check_band
 from ttdctl.instruments.coordinates import CoordinateSettings
 from ttdctl.instruments.settings import AnalyzerSettings, PositionerSettings
 from ttdctl.profiles import Profile, load_profile
+from ttdctl.profiles.modes import as_seen_in
 
 if TYPE_CHECKING:
     from ttdctl.analysis.pattern_files import LoadedPatterns
@@ -70,9 +71,24 @@ class PortProbeSettings(ProbeSettings):
         return parameter.strip().upper()
 
 
+class ModeSettings(Section):
+    """What differs in one mode. Each is checked once it is laid over the bench file's own."""
+
+    band: dict[str, Any] | None = None
+    dead: list[int] | None = None
+    calibration: list[str] | str | None = None
+    patterns: str | None = None
+    probes: list[Any] | None = None
+    controller: dict[str, Any] | None = None
+    analyzer: dict[str, Any] | None = None
+    coordinates: dict[str, Any] | None = None
+
+
 class BenchSettings(Section):
     version: Literal[1] = 1
     profile: str
+    mode: Name | None = None  # the one to use when none is asked for
+    modes: dict[str, ModeSettings] = Field(default_factory=dict)
     band: BandSettings | None = None  # the profile's default band if left out
     dead: list[int] = Field(default_factory=list)
     calibration: list[str] = Field(default_factory=list)  # one file, or a set to choose from
@@ -121,6 +137,16 @@ class BenchSettings(Section):
 
 
 @dataclass(frozen=True)
+class _Origin:
+    """What a setup was made from, so that it can be made again in another mode."""
+
+    document: Document
+    folder: Path
+    center_hz: float | None
+    width_hz: float | None
+
+
+@dataclass(frozen=True)
 class Setup:
     """All that is known of a bench before any port is opened."""
 
@@ -130,6 +156,7 @@ class Setup:
     calibration_path: Path | None  # the bench file's own, whether or not it is in use
     source_files: tuple[UsedFile, ...] = ()
     patterns: "LoadedPatterns | None" = None
+    origin: "_Origin | None" = None
 
     @classmethod
     def from_file(
@@ -140,12 +167,13 @@ class Setup:
         center_hz: float | None = None,
         width_hz: float | None = None,
         patterns: PatternsChoice = None,
+        mode: str | None = None,
     ) -> Self:
         with job() as reading:
             document = load_yaml(path, what="bench file")
         folder = expand_home(path).parent
         setup = cls.from_document(
-            document, folder, None, calibration, center_hz, width_hz, patterns
+            document, folder, None, calibration, center_hz, width_hz, patterns, mode
         )
         return replace(setup, source_files=(*reading.files, *setup.source_files))
 
@@ -159,12 +187,19 @@ class Setup:
         center_hz: float | None = None,
         width_hz: float | None = None,
         patterns: PatternsChoice = None,
+        mode: str | None = None,
     ) -> Self:
         """Paths start in `folder`. The other arguments, where given, override the document."""
         check_version(document, FORMAT_VERSION)
-        settings = _with_first_probe(validate(BenchSettings, document), document)
+        origin = _Origin(document, folder, center_hz, width_hz)
+        settings = validate(BenchSettings, document)
         with blame(document, "profile", name_key=False):
-            profile = profile or load_profile(settings.profile, relative_to=folder)
+            board_profile = profile or load_profile(settings.profile, relative_to=folder)
+        profile = _in_chosen_mode(board_profile, mode, settings, document)
+        if profile.mode is not None:
+            document = _bench_in_mode(document, settings, profile)
+            settings = validate(BenchSettings, document)
+        settings = _with_first_probe(settings, document)
         if named_controller := find_controller(document, profile):
             load_kind(named_controller.kind).read_settings(profile, named_controller.section)
         with blame(document, "band", name_key=False):
@@ -183,7 +218,7 @@ class Setup:
             board = Board(profile, band, loaded, dead=settings.dead)
         named_path = named[listed.index(loaded)] if loaded in listed else next(iter(named), None)
         not_chosen = (file for each in listed if each is not loaded for file in each.source_files)
-        setup = cls(document, settings, board, named_path, tuple(not_chosen))
+        setup = cls(document, settings, board, named_path, tuple(not_chosen), origin=origin)
         if patterns is not None or settings.patterns is None:
             return setup.with_patterns(patterns)
         with blame(document, "patterns", name_key=False):
@@ -206,6 +241,23 @@ class Setup:
             return self
         file = UsedFile.read_as(expand_home(path), what)
         return replace(self, source_files=(*self.source_files, file))
+
+    def in_mode(self, mode: str, calibration: CalibrationChoice, patterns: PatternsChoice) -> Self:
+        """Return the setup of the same bench file in another mode."""
+        assert self.origin is not None
+        origin, profile = self.origin, self.board.profile
+        setup = self.from_document(
+            origin.document,
+            origin.folder,
+            profile,
+            calibration,
+            origin.center_hz,
+            origin.width_hz,
+            patterns,
+            mode,
+        )
+        files = dict.fromkeys((*self.source_files, *setup.source_files))
+        return replace(setup, source_files=tuple(files))
 
     def with_calibration(self, calibration: CalibrationChoice) -> Self:
         profile, band = self.board.profile, self.board.band
@@ -248,6 +300,7 @@ def load_board(
     center_hz: float | None = None,
     width_hz: float | None = None,
     patterns: PatternsChoice = None,
+    mode: str | None = None,
 ) -> Board:
     """Return a board to design for, with no hardware. The options are those of `Bench.open`.
 
@@ -266,13 +319,71 @@ def load_board(
             center_hz=center_hz,
             width_hz=width_hz,
             patterns=patterns,
+            mode=mode,
         ).board
     profile = REFERENCE_PROFILE if profile is None else profile
-    loaded = profile if isinstance(profile, Profile) else load_profile(profile)
+    loaded = (profile if isinstance(profile, Profile) else load_profile(profile)).in_mode(mode)
     band = _band(loaded, None, center_hz, width_hz)
     given = _patterns(patterns, loaded)
     field = given.patterns if given else None
     return Board(loaded, band, _calibration(calibration, {}, loaded, band), patterns=field)
+
+
+def _in_chosen_mode(
+    profile: Profile, asked: str | None, settings: BenchSettings, document: Document
+) -> Profile:
+    """Return the board in the mode asked for, or in the bench file's, or in one that receives."""
+    named: dict[Location, str] = {("modes", name): name for name in settings.modes}
+    if settings.mode is not None:
+        named["mode",] = settings.mode
+    for location, name in named.items():
+        if name not in profile.modes:
+            has = ", ".join(profile.modes) or "none"
+            message = f"The board {profile.name} has no mode '{name[:40]}'. It has {has}."
+            raise document.error(location, message)
+    chosen = profile.in_mode(settings.mode if asked is None else asked)
+    if asked is None and settings.mode is None and chosen.mode and chosen.mode.transmits:
+        raise RequestError(
+            f"Mode {chosen.mode} transmits, so it is used only when asked for. "
+            "Name a mode with {}, or as `mode` in the bench file.",
+            argument="mode",
+        )
+    return chosen
+
+
+def _bench_in_mode(document: Document, settings: BenchSettings, profile: Profile) -> Document:
+    """Return the bench file as it reads in the profile's mode."""
+    assert profile.mode is not None
+    data = dict(document.data)
+    if settings.probes:
+        parameters = _facing([probe.parameter for probe in settings.probes], profile.mode.transmits)
+        data["probes"] = [
+            probe | {"parameter": parameter}
+            for probe, parameter in zip(data["probes"], parameters, strict=True)
+        ]
+    own = settings.modes.get(profile.mode.name)
+    if settings.analyzer and not (settings.probes or (own and own.probes)):
+        (parameter,) = _facing([settings.analyzer.parameter], profile.mode.transmits)
+        data["analyzer"] = data["analyzer"] | {"parameter": parameter}
+    elif settings.analyzer and settings.probes:
+        _with_first_probe(settings, document)  # refuses a `parameter` that is not the probe's
+        data["analyzer"] = {key: v for key, v in data["analyzer"].items() if key != "parameter"}
+    return as_seen_in(
+        replace(document, data=data),
+        profile.mode.name,
+        replaced=("band", "dead", "calibration", "patterns", "probes"),
+        merged=("controller", "analyzer", "coordinates"),
+    )
+
+
+def _facing(parameters: Sequence[str], transmits: bool) -> list[str]:
+    """Turn S-parameters so that they leave the array's port, or arrive there.
+
+    The array is on the port that several share, or else on the lower of the two.
+    """
+    array = min(set.intersection(*(set(each[1:]) for each in parameters)))
+    probes = [each[1:].replace(array, "", 1) for each in parameters]
+    return [f"S{probe}{array}" if transmits else f"S{array}{probe}" for probe in probes]
 
 
 def _with_first_probe(settings: BenchSettings, document: Document) -> BenchSettings:
@@ -333,6 +444,12 @@ def _choose(
         return None
     from ttdctl.hal.calibration import choose_calibration
 
+    of_mode = [each for each in calibrations if each.profile_fingerprint == profile.fingerprint]
+    if profile.mode and of_mode:  # one list may hold the calibrations of every mode
+        others = {profile.in_mode(name).fingerprint for name in profile.modes}
+        strays = [each for each in calibrations if each.profile_fingerprint not in others]
+        calibrations = strays or of_mode
+    profile.refuse_other_mode(calibrations[0].profile_fingerprint, "The calibration")
     chosen = choose_calibration(calibrations, at)
     chosen.check(profile, band)
     return chosen

@@ -8,7 +8,7 @@ from typer import Option
 
 import ttdctl
 from ttdctl import units
-from ttdctl.cli.options import Center, Impaired, Seed, Width, given, text_option
+from ttdctl.cli.options import Center, Impaired, ModeName, Seed, Width, given, text_option
 from ttdctl.cli.parsing import parse_one
 from ttdctl.errors import RequestError
 
@@ -27,6 +27,7 @@ class BoardOptions:
     profile: Annotated[
         str | None, text_option("NAME", "Without --bench: a built-in board, or a profile's path.")
     ] = None
+    mode: ModeName = None
     center: Center = None
     width: Width = None
     cal: Annotated[Path | None, text_option("FILE", "The calibration to use.")] = None
@@ -58,6 +59,7 @@ class BoardOptions:
         if self.patterns is not None and self.no_patterns:
             raise RequestError("--patterns and --no-patterns contradict each other. Give one.")
         return {
+            "mode": self.mode,
             "patterns": False if self.no_patterns else self.patterns,
             "center_hz": parse_one("--center", self.center, units.parse_hz),
             "width_hz": parse_one("--width", self.width, units.parse_hz),

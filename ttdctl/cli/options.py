@@ -13,6 +13,10 @@ Json = Annotated[bool, Option("--json", help="Put JSON on stdout, and nothing el
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace an output that exists.")]
 Resume = Annotated[bool, Option("--resume", help="Continue an unfinished run.")]
 ProfileName = Annotated[str, Option(metavar="NAME", help="A built-in board, or a profile's path.")]
+ModeName = Annotated[
+    str | None,
+    Option(metavar="NAME", help="One of the board's modes, such as rx-h.", show_default=False),
+]
 Seed = Annotated[int, Option(min=0, metavar="N", help="Which simulated board and noise.")]
 Impaired = Annotated[
     bool, Option("--impaired", help="Give the simulated board the errors of a real one.")

@@ -6,13 +6,15 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from ttdctl.files.schema import AnyCase, Hertz, Metres, Section
+from ttdctl.files.schema import AnyCase, Hertz, Metres, Name, Section
 from ttdctl.profiles.bias import BiasOrNone
 from ttdctl.profiles.chip_schema import Byte, ChipSpec, Count, FrequencyRange, Note
+from ttdctl.profiles.modes import MAX_MODES, check_mode_name
 from ttdctl.profiles.stages import OneOrMany, StageSpec
 from ttdctl.units import SPEED_OF_LIGHT_M_PER_S, plain_text
 
-FORMAT_VERSION = 3  # 2 added `stages`, `groups`, `controller` and `common_offset`; 3, `bit_loss`
+# 2 added `stages`, `groups`, `controller` and `common_offset`; 3, `bit_loss`; 4, `modes`.
+FORMAT_VERSION = 4
 MAX_ELEMENTS = 4096
 MAX_BUSES = 256
 _MAX_SPACING_WAVELENGTHS = 100
@@ -154,6 +156,37 @@ class BoardStages(Section):
     on: bool = False  # whether elements can be switched off
 
 
+Buses = Annotated[
+    dict[str, Annotated[tuple[Placement, ...], OneOrMany, Field(min_length=1)]],
+    Field(min_length=1, max_length=MAX_BUSES),
+]
+
+
+def _spelt_out(**words: str) -> BeforeValidator:
+    def read(value: Any) -> Any:
+        word = value.strip().lower() if isinstance(value, str) else None
+        return value if word is None else words.get(word, word)
+
+    return BeforeValidator(read)
+
+
+class ModeSpec(Section):
+    """One of a board's `modes`. Every key after `description` takes the place of the board's."""
+
+    direction: Annotated[Literal["receive", "transmit"], _spelt_out(rx="receive", tx="transmit")]
+    polarisation: Annotated[Literal["h", "v"] | None, _spelt_out(horizontal="h", vertical="v")] = (
+        None
+    )
+    description: Note = ""
+    band: FrequencyRange | None = None
+    carrier_hz: Hertz | None = Field(default=None, alias="carrier", gt=0)
+    lo_hz: Hertz | None = Field(default=None, alias="lo", ge=1e3)
+    default_band: DefaultBand | None = None
+    buses: Buses | None = None
+    stages: BoardStages | None = None
+    controller: dict[str, Any] | None = None  # laid over the board's, key by key
+
+
 class BoardSpec(Section):
     """A board file."""
 
@@ -165,16 +198,27 @@ class BoardSpec(Section):
     carrier_hz: Hertz | None = Field(default=None, alias="carrier", gt=0)
     lo_hz: Hertz | None = Field(default=None, alias="lo", ge=1e3)
     default_band: DefaultBand | None = None
-    buses: dict[str, Annotated[tuple[Placement, ...], OneOrMany, Field(min_length=1)]] = Field(
-        default_factory=dict, min_length=1, max_length=MAX_BUSES
-    )
+    buses: Buses = Field(default_factory=dict)
     stages: BoardStages | None = None
     chips: dict[str, dict[str, Any]] = Field(default_factory=dict)
     controller: dict[str, Any] | None = None  # the usual kind, and defaults for its settings
     common_offset: bool = True  # false starts from code 0, as vendors' software does
+    modes: dict[str, ModeSpec] = Field(default_factory=dict, min_length=1, max_length=MAX_MODES)
+    mode: Name | None = None  # a stored profile says here which mode it was in
+
+    @field_validator("modes")
+    @classmethod
+    def _have_plain_names(cls, modes: dict[str, ModeSpec]) -> dict[str, ModeSpec]:
+        for name in modes:
+            check_mode_name(name)
+        return modes
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.mode is not None and self.mode not in self.modes:
+            raise ValueError(f"'mode' names '{self.mode[:40]}', which is not among the 'modes'.")
+        if self.modes:
+            return self  # each mode's view of the file is checked by itself
         if self.buses and self.stages:
             raise ValueError("'stages' takes the place of 'buses'. Keep one of them.")
         if not (self.buses or self.stages):

@@ -91,9 +91,11 @@ class ChipLibrary:
         self._own = list(board.data.get("chips", ()))
         self._used: set[str] = set()
 
-    def load(self, reference: str, location: Location) -> tuple[Chip, dict[str, Any]]:
-        """Return the chip named at a place in the board file, and its description in full."""
-        return self._load(reference, self._board, location, self._folder, ())
+    def load(
+        self, reference: str, view: Document, location: Location
+    ) -> tuple[Chip, dict[str, Any]]:
+        """Return the chip named at a place in a view of the board file, and its description."""
+        return self._load(reference, view, location, self._folder, ())
 
     def refuse_unused(self) -> None:
         """Refuse a chip that is defined and never placed, which is probably a misspelt name."""

@@ -16,14 +16,29 @@ from ttdctl.files.yaml_file import Document, blame, plain_document
 from ttdctl.profiles.board_schema import FORMAT_VERSION, BoardSpec, Positions
 from ttdctl.profiles.chip import Chip, digest
 from ttdctl.profiles.loading import ChipLibrary, describes_chip, find_file, read_file
+from ttdctl.profiles.modes import Mode, as_seen_in, find_mode, usual_mode
 from ttdctl.profiles.stages import STAGES, Groups, Stage
 from ttdctl.profiles.wiring import BusSpec, Part, Wiring, read_stages
 from ttdctl.units import format_hz
 
+_KEYS_OF_A_MODE = (
+    "band",
+    "carrier",
+    "carrier_hz",
+    "lo",
+    "lo_hz",
+    "default_band",
+    "buses",
+    "stages",
+)
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Profile:
-    """One board: where its elements are, what their codes do, and how its chips are wired."""
+    """One board: where its elements are, what their codes do, and how its chips are wired.
+
+    A board that has `modes` is always seen in one of them. `in_mode` gives it in another.
+    """
 
     name: str
     description: str
@@ -42,9 +57,39 @@ class Profile:
     _document: dict[str, Any] = field(repr=False)
     source_files: tuple[UsedFile, ...] = field(default=(), repr=False)
     common_offset: bool = True  # whether a delay and phase common to all elements are chosen
+    mode: Mode | None = None
+    _by_mode: Mapping[str, Self] = field(default_factory=dict)
+    _controller: dict[str, Any] = field(default_factory=dict)
 
     def __repr__(self) -> str:
-        return f"<Profile {self.name}: {self.n_elements} elements>"
+        return f"<Profile {self.title}: {self.n_elements} elements>"
+
+    @property
+    def title(self) -> str:
+        """The board's name, and its mode if it has any."""
+        return f"{self.name} in mode {self.mode}" if self.mode else self.name
+
+    @property
+    def modes(self) -> dict[str, Mode]:
+        """All the board's modes, by name and in the file's order."""
+        return {name: each.mode for name, each in self._by_mode.items() if each.mode}
+
+    def in_mode(self, mode: Mode | str | None) -> Self:
+        """Return the same board in another of its modes. None leaves it as it is."""
+        if mode is None:
+            return self
+        other = self._by_mode[find_mode(mode, self._by_mode, self.name)]
+        return self if other.mode == self.mode else replace(other, source_files=self.source_files)
+
+    def refuse_other_mode(self, fingerprint: str, what: str) -> None:
+        """Refuse `what`, such as "The calibration", if it was made in another of the modes."""
+        for name, other in self._by_mode.items():
+            if other.fingerprint == fingerprint and other.mode != self.mode:
+                raise FileError(
+                    f"{what} is for mode {name}, not {self.mode}. "
+                    f"Make one in mode {self.mode}, or set {{}} to {name}.",
+                    argument="mode",
+                )
 
     @property
     def n_elements(self) -> int:
@@ -63,7 +108,7 @@ class Profile:
     @property
     def controller(self) -> dict[str, Any]:
         """The settings that the board's file gives its usual controller."""
-        return copy.deepcopy(self._document.get("controller") or {})
+        return copy.deepcopy(self._controller)
 
     @property
     def controller_kind(self) -> str:
@@ -106,7 +151,7 @@ class Profile:
 
     @cached_property
     def fingerprint(self) -> str:
-        """A hash of geometry, stages and wiring. Names, notes and spelling do not change it."""
+        """A hash of geometry, stages, wiring and mode. Notes and spelling do not change it."""
         # Calibrations store it, so what goes into it must never change for an existing profile.
         buses = [
             [[number, [_part_facts(part) for part in parts]] for number, parts in lines]
@@ -126,24 +171,53 @@ class Profile:
             stage.sent for stage in (self.delay, self.phase, self.gain) if stage and stage.sent
         ]:
             facts["sent"] = sent
+        if self.mode:  # two modes may be wired alike, and still differ in every element's error
+            facts["mode"] = [self.mode.name, self.mode.direction, self.mode.polarisation]
         return digest(facts)
 
     @classmethod
     def _build_new(cls, document: Document, folder: Path) -> Self:
         """Also refuse unsafe latch wiring, which a stored run's profile may have and must open."""
         profile = cls._build(document, folder)
-        for name, bus in profile.buses.items():
-            with blame(document, "buses", name):
-                bus.check_latches()
+        for each in profile._by_mode.values() or [profile]:
+            for name, bus in each.buses.items():
+                with blame(_view_of(document, each.mode), "buses", name):
+                    bus.check_latches()
         return profile
 
     @classmethod
     def _build(cls, document: Document, folder: Path | None) -> Self:
         board = validate(BoardSpec, document)
+        library = _Chips(ChipLibrary(document, folder))
+        if not board.modes:
+            profile = cls._build_one(board, document, library)
+            version = board.needed_version(chip.spec for chip in library.chips.values())
+            return replace(profile, _document={"version": version, **library.written_out(document)})
+        modes = {
+            name: Mode(name, spec.direction, spec.polarisation, spec.description.strip())
+            for name, spec in board.modes.items()
+        }
+        built = {}
+        for name, mode in modes.items():
+            view = _view_of(document, mode)
+            if not (view.data.get("buses") or view.data.get("stages")):
+                message = f"mode {name} has no wiring. Give it, or the board, 'buses' or 'stages'."
+                raise document.error(["modes", name], message)
+            built[name] = cls._build_one(validate(BoardSpec, view), view, library)
+        whole = library.written_out(document)
+        by_mode: dict[str, Self] = {}
+        for name, profile in built.items():
+            stored = whole | {"version": FORMAT_VERSION, "mode": name}
+            by_mode[name] = replace(profile, mode=modes[name], _by_mode=by_mode, _document=stored)
+        return by_mode[board.mode or usual_mode(modes)]
+
+    @classmethod
+    def _build_one(cls, board: BoardSpec, document: Document, library: "_Chips") -> Self:
+        """Build a board without modes, or one mode's view of a board."""
         carrier_hz, center_hz, width_hz = _frequencies(board, document)
         with blame(document, "geometry"):
             positions_m = board.geometry.positions_m(carrier_hz)
-        chips, descriptions = _load_chips(board, document, folder)
+        chips = library.load(board, document)
         if board.stages:
             stages = read_stages(board.stages, len(positions_m), document)
             buses, can_switch_off = {}, board.stages.on
@@ -153,7 +227,6 @@ class Profile:
             stages, buses, can_switch_off = wiring.stages, wiring.buses, wiring.can_switch_off
         if board.lo_hz and "delay" not in stages:
             raise document.error(["lo"], "'lo' places the delay, and there is none. Remove it.")
-        version = board.needed_version(chip.spec for chip in chips.values())
         return cls(
             name=board.name,
             description=board.description.strip(),
@@ -169,16 +242,22 @@ class Profile:
             gain=stages.get("gain"),
             can_switch_off=can_switch_off,
             buses=buses,
-            _document={"version": version, **document.data, "chips": descriptions},
+            _document={},
+            _controller=board.controller or {},
             common_offset=board.common_offset,
         )
 
 
-def load_profile(name_or_path: StrPath, *, relative_to: Path | None = None) -> Profile:
-    """Load a built-in board by name, or a file. A relative path starts in folder `relative_to`."""
+def load_profile(
+    name_or_path: StrPath, *, relative_to: Path | None = None, mode: str | None = None
+) -> Profile:
+    """Load a built-in board by name, or a file. A relative path starts in folder `relative_to`.
+
+    A board that has modes is in `mode`, or else in the first that receives.
+    """
     with job() as reading:
         profile = _read_profile(find_file("board", name_or_path, relative_to or Path()))
-    return replace(profile, source_files=reading.files)
+    return replace(profile.in_mode(mode), source_files=reading.files)
 
 
 def _read_profile(path: Path) -> Profile:
@@ -187,6 +266,12 @@ def _read_profile(path: Path) -> Profile:
         raise FileError(f"{path} describes a chip. Name a board file that has it on a bus.")
     document.data.setdefault("name", path.stem)
     return Profile._build_new(document, path.parent)
+
+
+def _view_of(document: Document, mode: Mode | None) -> Document:
+    if mode is None:
+        return document
+    return as_seen_in(document, mode.name, replaced=_KEYS_OF_A_MODE, merged=["controller"])
 
 
 def _frequencies(board: BoardSpec, document: Document) -> tuple[float, float, float]:
@@ -204,22 +289,30 @@ def _frequencies(board: BoardSpec, document: Document) -> tuple[float, float, fl
     return carrier_hz, center_hz, width_hz
 
 
-def _load_chips(
-    board: BoardSpec, document: Document, folder: Path | None
-) -> tuple[dict[str, Chip], dict[str, Any]]:
-    library = ChipLibrary(document, folder)
-    chips: dict[str, Chip] = {}
-    descriptions: dict[str, Any] = {}
-    for bus, placements in board.buses.items():
-        for index, placement in enumerate(placements):
-            for reference in placement.chip:
-                if (key := reference.strip().lower()) not in chips:
-                    location = ("buses", bus, index, "chip")
-                    chips[key], descriptions[key] = library.load(reference, location)
+class _Chips:
+    """The chips that a board places. Each is built once, however many modes place it."""
+
+    def __init__(self, library: ChipLibrary) -> None:
+        self.chips: dict[str, Chip] = {}
+        self._library = library
+        self._descriptions: dict[str, Any] = {}
+
+    def load(self, board: BoardSpec, document: Document) -> dict[str, Chip]:
+        for bus, placements in board.buses.items():
+            for index, placement in enumerate(placements):
+                location = ("buses", bus, index, "chip")
+                for reference in placement.chip:
+                    if (key := reference.strip().lower()) not in self.chips:
+                        loaded = self._library.load(reference, document, location)
+                        self.chips[key], self._descriptions[key] = loaded
                     with blame(document, *location):
-                        _check_band(board, chips[key])
-    library.refuse_unused()
-    return chips, descriptions
+                        _check_band(board, self.chips[key])
+        return self.chips
+
+    def written_out(self, document: Document) -> dict[str, Any]:
+        """Return the board's keys with every chip in full, once all are loaded."""
+        self._library.refuse_unused()
+        return {**document.data, "chips": self._descriptions}
 
 
 def _check_band(board: BoardSpec, chip: Chip) -> None:
