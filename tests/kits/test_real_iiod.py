@@ -8,6 +8,7 @@ import numpy as np
 
 from tests.conftest import needs_libiio
 from tests.kits.real_iiod import iiod, run_isolated
+from tests.web.served import wait_until
 from ttdctl import Bench, SimBench
 from ttdctl.instruments.analyzer import open_analyzer
 from ttdctl.instruments.iq import CaptureRequest
@@ -68,7 +69,7 @@ def play_and_capture(_):
                 true_db = sim.true_net_gain_db([28e9], 0.0)[0] + 10 * np.log10(16)
                 assert abs(signal.snr_db - true_db) < 1
         assert sim.pluto.transmit_gains_db == [-89.75]
-        assert sim.pluto.emission() is None
+        wait_until(lambda: sim.pluto.emission() is None)  # iiod frees a buffer after its reply
 
 
 def follow_the_manual(folder):
