@@ -58,6 +58,7 @@ def resolve_codebook(codebook: "AnyCodebook", board: Board, *, is_simulated: boo
 
     if isinstance(codebook, Codebook):
         made_for = codebook.board.profile
+        board.profile.refuse_other_mode(made_for.fingerprint, "This codebook")
         if made_for.fingerprint != board.profile.fingerprint:
             raise RequestError(
                 f"This codebook is for another board ({made_for.name}) than this bench's "

@@ -104,6 +104,7 @@ def _fixed_settings(info: RunInfo) -> Iterator[tuple[str, object]]:
     The request comes late: another band also changes its codes, and the message should say band.
     """
     yield "kind", info.kind
+    yield "mode", (info.profile or {}).get("mode")
     fingerprint = info.profile and Profile.from_document(info.profile).fingerprint
     yield "profile", {"fingerprint": fingerprint}
     yield from _section("band setting", info.band.model_dump() if info.band else {})

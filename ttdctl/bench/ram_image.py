@@ -78,7 +78,7 @@ class RamImage:
     def _c_lines(self, prefix: str) -> Iterator[str]:
         profile, upper = self.board.profile, prefix.upper()
         yield f"/* ttdctl beam-RAM image format {FORMAT_VERSION}: {len(self.codes)} beams */"
-        yield f"/* Board {comment(profile.name)} (fingerprint {profile.fingerprint}) */"
+        yield f"/* Board {comment(profile.title)} (fingerprint {profile.fingerprint}) */"
         yield from (f"/* {note} */" for note in traffic.bus_notes(profile))
         yield f"#ifndef TTDCTL_{upper}_H\n#define TTDCTL_{upper}_H\n\n#include <stdint.h>\n"
         yield f"#define {upper}_BEAMS {len(self.codes)}"
@@ -99,6 +99,7 @@ class RamImage:
             {
                 "version": FORMAT_VERSION,
                 "profile": profile.name,
+                **({"mode": profile.mode.name} if profile.mode else {}),
                 "fingerprint": profile.fingerprint,
                 "beams": [codes.to_dict() for codes in self.codes],
                 "images": images,

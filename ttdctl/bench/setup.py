@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeAlias
 from pydantic import Field, field_validator
 
 from ttdctl.beams import Band
+from ttdctl.bench.modes import ModeSettings, bench_in_mode, choose_mode
 from ttdctl.controllers.registry import find_controller, load_kind
 from ttdctl.controllers.spi import Buses
 from ttdctl.direction import Coordinates
@@ -17,12 +18,11 @@ from ttdctl.files.job import UsedFile, job
 from ttdctl.files.paths import expand_home
 from ttdctl.files.schema import Degrees, Hertz, Metres, Name, Section, check_version, validate
 from ttdctl.files.text import StrPath
-from ttdctl.files.yaml_file import Document, Location, blame, load_yaml
+from ttdctl.files.yaml_file import Document, blame, load_yaml
 from ttdctl.hal.board import Board, check_band
 from ttdctl.instruments.coordinates import CoordinateSettings
 from ttdctl.instruments.settings import AnalyzerSettings, PositionerSettings
 from ttdctl.profiles import Profile, load_profile
-from ttdctl.profiles.modes import as_seen_in
 
 if TYPE_CHECKING:
     from ttdctl.analysis.pattern_files import LoadedPatterns
@@ -69,19 +69,6 @@ class PortProbeSettings(ProbeSettings):
                 f"{parameter[:20]!r} is not a path between two ports. Write one such as S31."
             )
         return parameter.strip().upper()
-
-
-class ModeSettings(Section):
-    """What differs in one mode. Each is checked once it is laid over the bench file's own."""
-
-    band: dict[str, Any] | None = None
-    dead: list[int] | None = None
-    calibration: list[str] | str | None = None
-    patterns: str | None = None
-    probes: list[Any] | None = None
-    controller: dict[str, Any] | None = None
-    analyzer: dict[str, Any] | None = None
-    coordinates: dict[str, Any] | None = None
 
 
 class BenchSettings(Section):
@@ -195,9 +182,9 @@ class Setup:
         settings = validate(BenchSettings, document)
         with blame(document, "profile", name_key=False):
             board_profile = profile or load_profile(settings.profile, relative_to=folder)
-        profile = _in_chosen_mode(board_profile, mode, settings, document)
+        profile = choose_mode(board_profile, mode, settings, document)
         if profile.mode is not None:
-            document = _bench_in_mode(document, settings, profile)
+            document = bench_in_mode(document, _with_first_probe(settings, document), profile)
             settings = validate(BenchSettings, document)
         settings = _with_first_probe(settings, document)
         if named_controller := find_controller(document, profile):
@@ -327,63 +314,6 @@ def load_board(
     given = _patterns(patterns, loaded)
     field = given.patterns if given else None
     return Board(loaded, band, _calibration(calibration, {}, loaded, band), patterns=field)
-
-
-def _in_chosen_mode(
-    profile: Profile, asked: str | None, settings: BenchSettings, document: Document
-) -> Profile:
-    """Return the board in the mode asked for, or in the bench file's, or in one that receives."""
-    named: dict[Location, str] = {("modes", name): name for name in settings.modes}
-    if settings.mode is not None:
-        named["mode",] = settings.mode
-    for location, name in named.items():
-        if name not in profile.modes:
-            has = ", ".join(profile.modes) or "none"
-            message = f"The board {profile.name} has no mode '{name[:40]}'. It has {has}."
-            raise document.error(location, message)
-    chosen = profile.in_mode(settings.mode if asked is None else asked)
-    if asked is None and settings.mode is None and chosen.mode and chosen.mode.transmits:
-        raise RequestError(
-            f"Mode {chosen.mode} transmits, so it is used only when asked for. "
-            "Name a mode with {}, or as `mode` in the bench file.",
-            argument="mode",
-        )
-    return chosen
-
-
-def _bench_in_mode(document: Document, settings: BenchSettings, profile: Profile) -> Document:
-    """Return the bench file as it reads in the profile's mode."""
-    assert profile.mode is not None
-    data = dict(document.data)
-    if settings.probes:
-        parameters = _facing([probe.parameter for probe in settings.probes], profile.mode.transmits)
-        data["probes"] = [
-            probe | {"parameter": parameter}
-            for probe, parameter in zip(data["probes"], parameters, strict=True)
-        ]
-    own = settings.modes.get(profile.mode.name)
-    if settings.analyzer and not (settings.probes or (own and own.probes)):
-        (parameter,) = _facing([settings.analyzer.parameter], profile.mode.transmits)
-        data["analyzer"] = data["analyzer"] | {"parameter": parameter}
-    elif settings.analyzer and settings.probes:
-        _with_first_probe(settings, document)  # refuses a `parameter` that is not the probe's
-        data["analyzer"] = {key: v for key, v in data["analyzer"].items() if key != "parameter"}
-    return as_seen_in(
-        replace(document, data=data),
-        profile.mode.name,
-        replaced=("band", "dead", "calibration", "patterns", "probes"),
-        merged=("controller", "analyzer", "coordinates"),
-    )
-
-
-def _facing(parameters: Sequence[str], transmits: bool) -> list[str]:
-    """Turn S-parameters so that they leave the array's port, or arrive there.
-
-    The array is on the port that several share, or else on the lower of the two.
-    """
-    array = min(set.intersection(*(set(each[1:]) for each in parameters)))
-    probes = [each[1:].replace(array, "", 1) for each in parameters]
-    return [f"S{probe}{array}" if transmits else f"S{array}{probe}" for probe in probes]
 
 
 def _with_first_probe(settings: BenchSettings, document: Document) -> BenchSettings:

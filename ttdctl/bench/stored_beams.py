@@ -114,7 +114,8 @@ def _read(path: Path, profile: Profile) -> tuple[list[Codes], int | None]:
         if record["version"] != FORMAT_VERSION:
             fault = "is from another version of ttdctl"
         elif record["fingerprint"] != profile.fingerprint:
-            fault = f"lists the stored beams of another board than {profile.name}"
+            other = "board or mode" if profile.mode else "board"
+            fault = f"lists the stored beams of another {other} than {profile.title}"
         else:
             codebook, last = [Codes.from_dict(beam) for beam in record["beams"]], record["last"]
             for codes in codebook:

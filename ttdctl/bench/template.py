@@ -4,6 +4,7 @@ import json
 import os
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from ttdctl.bench.setup import REFERENCE_PROFILE
@@ -23,9 +24,9 @@ version: 1
 
 # A built-in board (`ttdctl profiles` lists them), or the path of your own, from this folder.
 profile: {profile}
-
+{modes}
 # The band to design, measure and calibrate in. This board covers {low} to {high}.
-band: {{center: {center}, width: {width}}}
+{off}band: {{center: {center}, width: {width}}}
 
 # The calibration that `ttdctl calibrate` wrote, and elements to leave out, counted from 0.
 # calibration: board.ttdcal
@@ -87,6 +88,7 @@ def write_bench_file(
     out: StrPath,
     profile: StrPath = REFERENCE_PROFILE,
     *,
+    mode: str | None = None,
     controller: str | None = None,
     bridge: str | None = None,
     ports: Sequence[str] = (),
@@ -97,22 +99,43 @@ def write_bench_file(
 
     Args:
         profile: A built-in board's name, or a profile's path.
+        mode: The mode that commands use when they name none.
         controller, bridge: Their kinds. By default, the board's usual controller, and serprog.
         ports: The controller's address, once for each bus.
         analyzer: Its VISA address, URI or port.
     """
-    board, path = load_profile(profile), expand_home(out)
+    board, path = load_profile(profile, mode=mode), expand_home(out)
+    # One bench file serves every mode, so it needs a bridge for each bus that any of them has.
+    buses = {name: bus for each in board.modes for name, bus in board.in_mode(each).buses.items()}
+    wired = replace(board, buses=buses | board.buses)
     addresses = [ports] if isinstance(ports, str) else list(ports)
     if bridge is None:
-        section = load_kind(controller or board.controller_kind).template(board, addresses)
+        section = load_kind(controller or board.controller_kind).template(wired, addresses)
     elif (controller or "spi").lower() == "spi":
-        section = SpiController.template(board, addresses, bridge)
+        section = SpiController.template(wired, addresses, bridge)
     else:
         raise RequestError(f"Only the spi controller has a bridge. Leave out {argument('bridge')}.")
     name = str(profile).lower()
     reference = name if name in built_in_names() else _relative_path(profile, path.parent)
     with job(board.source_files):
-        return write_text(path, _text(board, reference, section, analyzer), overwrite=overwrite)
+        modes = _modes_text(board, is_named=mode is not None)
+        text = _text(board, reference, section, analyzer, modes)
+        return write_text(path, text, overwrite=overwrite)
+
+
+def _modes_text(profile: Profile, *, is_named: bool) -> str:
+    if profile.mode is None:
+        return ""
+    lines = [
+        "",
+        f"# The mode for commands that name none. This board has {', '.join(profile.modes)}.",
+        f"{'' if is_named else '# '}mode: {profile.mode}",
+        "# What differs from mode to mode: calibration, dead, patterns, band, analyzer and so on.",
+        "# The array is on the analyzer's port 1, so receiving is S12 and transmitting is S21.",
+        "# modes:",
+        *(f"#   {name}: {{calibration: {name}.ttdcal}}" for name in profile.modes),
+    ]
+    return "\n".join(lines) + "\n"
 
 
 def _relative_path(path: StrPath, folder: Path) -> str:
@@ -123,7 +146,9 @@ def _relative_path(path: StrPath, folder: Path) -> str:
         return target.as_posix()
 
 
-def _text(profile: Profile, reference: str, controller: str, resource: str | None) -> str:
+def _text(
+    profile: Profile, reference: str, controller: str, resource: str | None, modes: str
+) -> str:
     """Return the file for a board that it names as `reference`, with the controller's section."""
     analyzer = _ANALYZER.format(resource=_quoted(resource or _EXAMPLE_RESOURCE))
     if resource.lower().startswith(("ip:", "usb:")) if resource else "lo" in profile.controller:
@@ -132,8 +157,12 @@ def _text(profile: Profile, reference: str, controller: str, resource: str | Non
         analyzer = _POCKET_VNA.format(resource=_quoted(resource))
     if resource is None:
         analyzer = "\n".join(f"# {line}" for line in analyzer.splitlines())
+    views = map(profile.in_mode, profile.modes)
+    bands = {(each.default_center_hz, each.default_width_hz) for each in views}
     return _TEMPLATE.format(
+        off="# " * (len(bands) > 1),  # so that each mode keeps its own
         profile=reference if reference == profile.name else _quoted(reference),
+        modes=modes,
         low=format_hz(profile.min_hz),
         high=format_hz(profile.max_hz),
         center=format_hz(profile.default_center_hz),

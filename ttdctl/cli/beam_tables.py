@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ttdctl.beams import Figures
-from ttdctl.cli.output import print_table
+from ttdctl.cli.output import board_keys, print_table
 from ttdctl.display import dead_text
 from ttdctl.hal.board import Board
 from ttdctl.hal.steering import Steering
@@ -22,7 +22,7 @@ _NOTABLE_SKEW_S = 1e-12
 
 def beam_data(board: Board, steering: Steering) -> dict[str, Any]:
     return {
-        "profile": board.profile.name,
+        **board_keys(board.profile),
         "calibrated": board.calibration is not None,
         "band": {"center_hz": board.band.center_hz, "width_hz": board.band.width_hz},
         "net_gain_db": steering.net_gain_db,
@@ -60,7 +60,7 @@ def _figures_data(net_gain_db: Floats, figures: Figures) -> dict[str, Any]:
 def print_beam(board: Board, steering: Steering) -> None:
     band, figures = board.band, steering.figures
     state = "uncalibrated" if board.calibration is None else "calibrated"
-    print(f"{steering.fitted.method} beam for {board.profile.name} ({state}), {band}")
+    print(f"{steering.fitted.method} beam for {board.profile.title} ({state}), {band}")
     if steering.dead:
         print(dead_text(steering.dead, steering.array.size))
     print()

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ttdctl.analysis.job import Text
     from ttdctl.analysis.summary import RunSummary
     from ttdctl.ota.acquire import OnProgress
+    from ttdctl.profiles import Profile
 
 _SECONDS_BETWEEN_LOG_LINES = 5.0
 
@@ -20,6 +21,11 @@ _SECONDS_BETWEEN_LOG_LINES = 5.0
 def note(message: str) -> None:
     """Tell the person, not the pipe."""
     print(message, file=sys.stderr, flush=True)
+
+
+def board_keys(profile: "Profile") -> dict[str, str]:
+    """Return the JSON keys that name a board, and its mode if it has any."""
+    return {"profile": profile.name} | ({"mode": profile.mode.name} if profile.mode else {})
 
 
 def print_json(data: object) -> None:

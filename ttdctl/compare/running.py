@@ -125,7 +125,7 @@ def compare(
         run_time_s={method: run_time_s(method, array, band, timed_sines) for method in chosen},
         band=band,
         seed=seed,
-        profile=None if board is None else board.profile.name,
+        profile=None if board is None else board.profile.title,
         left_out=left_out,
         dead=tuple(np.flatnonzero(~array.alive).tolist()),
     )

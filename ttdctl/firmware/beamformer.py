@@ -48,7 +48,7 @@ class Firmware:
     _method: OnePass | Hdb
 
     def __repr__(self) -> str:
-        return f"<Firmware: {self.method} for up to {self.users} on {self.board.profile.name}>"
+        return f"<Firmware: {self.method} for up to {self.users} on {self.board.profile.title}>"
 
     @checks_keywords
     def codes(

@@ -21,7 +21,7 @@ def frame_files(profile: Profile) -> dict[str, str]:
     if not profile.buses:
         return {}
     program = Program(profile)
-    summary = [f"Board: {comment(profile.name)}"]
+    summary = [f"Board: {comment(profile.title)}"]
     for note in [*program.left_alone, *_reset_notes(profile)]:
         _log.warning("%s", note)
         summary += textwrap.wrap(comment(note.replace("'", "")), _WIDTH - 3)

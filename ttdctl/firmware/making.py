@@ -97,7 +97,7 @@ def _summary(board: Board, method: str, levelling: bool) -> list[str]:
         origin = board.calibration.provenance
         calibration = f"from {origin.run}, taken {origin.measured_utc}"
     return [
-        f"Board: {board.profile.name}",
+        f"Board: {board.profile.title}",
         f"Band: {board.band}",
         f"Method: {method}",
         f"Calibration: {calibration}",

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ttdctl.errors import RequestError
 from ttdctl.files.text import StrPath, read_text
 from ttdctl.files.yaml_file import MAX_BYTES
 from ttdctl.profiles.chip import Chip
@@ -23,12 +25,20 @@ class ProfileSummary(NamedTuple):
     cautions: list[str]  # what is valid, but may not be meant
 
 
-def summarise_profile(profile: Profile | Chip | StrPath) -> ProfileSummary:
-    """Check a board or a chip, which may be a built-in name or a file, and describe it."""
+def summarise_profile(
+    profile: Profile | Chip | StrPath, *, mode: str | None = None
+) -> ProfileSummary:
+    """Check a board or a chip, which may be a built-in name or a file, and describe it.
+
+    Every mode of a board is checked. The wiring shown is that of `mode`.
+    """
     if not isinstance(profile, Profile | Chip):
         profile = load_profile(profile) if kind_of(profile) == "board" else load_chip(profile)
     if isinstance(profile, Chip):
+        if mode is not None:
+            raise RequestError("A chip has no modes. Leave out {}.", argument="mode")
         return ProfileSummary("chip", chip_facts(profile), list(chip_lines(profile)), [])
+    profile = profile.in_mode(mode)
     lines = list(board_lines(profile))
     return ProfileSummary("board", board_facts(profile), lines, list(cautions(profile)))
 
@@ -45,6 +55,8 @@ def board_facts(profile: Profile) -> dict[str, Any]:
         "kind": "board",
         "name": profile.name,
         "description": profile.description,
+        "mode": profile.mode and profile.mode.name,
+        "modes": [asdict(mode) for mode in profile.modes.values()],
         "fingerprint": profile.fingerprint,
         "elements": profile.n_elements,
         "positions_m": profile.positions_m,
@@ -96,6 +108,10 @@ def chip_facts(chip: Chip) -> dict[str, Any]:
 
 def board_lines(profile: Profile) -> Iterator[str]:
     yield f"{profile.name}: {profile.description}".rstrip(": ")
+    for mode in profile.modes.values():
+        facts = [mode.direction, mode.polarisation and f"{mode.polarisation.upper()} polarisation"]
+        facts += [mode.description, "shown below" * (mode == profile.mode)]
+        yield _row("mode", f"{mode}: {', '.join(filter(None, facts))}")
     width_mm, height_mm = (1e3 * (max(a) - min(a)) for a in zip(*profile.positions_m, strict=True))
     extent = f"{width_mm:.4g} x {height_mm:.4g} mm" if height_mm else f"{width_mm:.4g} mm in a line"
     switches = ", each with an off switch" if profile.can_switch_off else ""

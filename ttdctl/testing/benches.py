@@ -44,9 +44,10 @@ def open_pins(sim: SimBench) -> ChipPins:
 def open_bench(request: pytest.FixtureRequest) -> Bench:
     config = request.config
     path, calibration = _path(config, "ttd_bench"), _path(config, "ttd_cal")
+    mode = config.option.ttd_mode
     with _without_traceback():
         if path is None:
-            return Bench.on(request.getfixturevalue("ttd_sim"), calibration=calibration)
+            return Bench.on(request.getfixturevalue("ttd_sim"), mode=mode, calibration=calibration)
         record, replay = _recording(request, "ttd_record"), _recording(request, "ttd_replay")
         if record is not None and record.exists():
             raise OutputExistsError(f"{record} exists. Delete it, or record to another folder.")
@@ -54,7 +55,12 @@ def open_bench(request: pytest.FixtureRequest) -> Bench:
             raise FileError(f"This test has no recording, {replay}. Make one with --ttd-record.")
         controller = request.getfixturevalue("ttd_controller")
         return Bench.open(
-            path, calibration=calibration, record=record, replay=replay, controller=controller
+            path,
+            mode=mode,
+            calibration=calibration,
+            record=record,
+            replay=replay,
+            controller=controller,
         )
 
 

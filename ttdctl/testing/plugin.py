@@ -22,6 +22,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     add("--ttd-bench", metavar="FILE", help="Use this bench file in place of the simulator.")
     add("--ttd-cal", metavar="FILE", help="The calibration to use.")
     add("--ttd-profile", metavar="NAME", help="The board to simulate: a built-in, or a path.")
+    add("--ttd-mode", metavar="NAME", help="One of the board's modes, such as rx-h.")
     add("--ttd-seed", metavar="N", type=int, help="Which simulated board and noise.")
     add(
         "--ttd-impaired",

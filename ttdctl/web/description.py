@@ -32,7 +32,7 @@ def describe(bench: Bench) -> dict[str, Any]:
     """Return what is sent once, when the page loads."""
     profile, scan = bench.profile, _first_scan(bench)
     return {
-        "name": profile.name,
+        "name": profile.title,
         "description": profile.description,
         "low_hz": bench.band.low_hz,
         "high_hz": bench.band.high_hz,

@@ -65,7 +65,7 @@ def command(
             {
                 "file": out,
                 "format": choose_format(out, format),
-                "profile": board.profile.name,
+                **output.board_keys(board.profile),
                 "beams": count,
                 "limited_beams": codebook.limited_beams,
                 "dead": codebook.dead,
@@ -77,7 +77,7 @@ def command(
             }
         )
     else:
-        print(f"Wrote {count} beam(s) for {board.profile.name} to {out}")
+        print(f"Wrote {count} beam(s) for {board.profile.title} to {out}")
         if codebook.dead:
             print(dead_text(codebook.dead, board.array.size))
         print(

@@ -46,7 +46,7 @@ def command(
             {
                 "folder": out,
                 "files": list(firmware.files),
-                "profile": board.profile.name,
+                **output.board_keys(board.profile),
                 "method": firmware.method,
                 "users": firmware.users,
                 "calibrated": board.calibration is not None,
@@ -57,7 +57,7 @@ def command(
         return
     state = "uncalibrated" if board.calibration is None else "calibrated"
     print(f"Wrote {', '.join(firmware.files)} to {out}")
-    print(f"{firmware.method} on {board.profile.name}, {board.band}, {state}")
+    print(f"{firmware.method} on {board.profile.title}, {board.band}, {state}")
     if left_out:
         print(dead_text(left_out, board.array.size))
     print("Predicted for random directions:")

@@ -8,7 +8,7 @@ from typer import Argument, Option
 import ttdctl
 from ttdctl import units
 from ttdctl.cli import output
-from ttdctl.cli.options import Json, Overwrite, text_option
+from ttdctl.cli.options import Json, ModeName, Overwrite, text_option
 from ttdctl.cli.parsing import parse_one
 
 if TYPE_CHECKING:
@@ -47,6 +47,7 @@ def command(
     profile: Annotated[
         str | None, text_option("NAME", "The board, by name or path. A calibration needs it.")
     ] = None,
+    mode: ModeName = None,
     first_element: Annotated[
         int, Option(metavar="N", help="The number that the files give to element 0.")
     ] = 0,
@@ -74,6 +75,7 @@ def command(
         parameter=parameter,
         columns=columns,
         profile=profile or None,
+        mode=mode,
         first_element=first_element,
         angle_deg=parse_one("--angle", angle, units.parse_deg),
         distance_m=parse_one("--distance", distance, units.parse_m),

@@ -7,7 +7,7 @@ from typer import Option
 
 from ttdctl import write_bench_file
 from ttdctl.bench.setup import REFERENCE_PROFILE
-from ttdctl.cli.options import Overwrite, ProfileName, text_option
+from ttdctl.cli.options import ModeName, Overwrite, ProfileName, text_option
 from ttdctl.controllers.base import PLACEHOLDER
 from ttdctl.controllers.registry import BUILT_IN
 from ttdctl.controllers.spi.controller import BRIDGE_NAMES
@@ -17,6 +17,7 @@ from ttdctl.files.quoting import command_line
 def command(
     out: Annotated[Path, Option(metavar="FILE", help="The file to write.")] = Path("bench.yaml"),
     profile: ProfileName = REFERENCE_PROFILE,
+    mode: ModeName = None,
     controller: Annotated[
         str | None, text_option("NAME", f"{', '.join(BUILT_IN)}; by default the board's usual one.")
     ] = None,
@@ -35,6 +36,7 @@ def command(
     written = write_bench_file(
         out,
         profile,
+        mode=mode,
         controller=controller,
         bridge=bridge,
         ports=port or (),

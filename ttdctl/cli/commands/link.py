@@ -86,7 +86,7 @@ def command(
         with where.open(**simulated) as bench, output.sweep_progress("Measuring") as progress:
             request |= {"resume": resume, "overwrite": overwrite, "progress": progress}
             result = bench.link(out, waveform=waveform, **request)
-        text, about = link_text(result), {"profile": bench.profile.name}
+        text, about = link_text(result), output.board_keys(bench.profile)
     if json:
         output.print_json(about | result.to_dict())
     else:

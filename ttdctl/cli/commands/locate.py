@@ -45,7 +45,7 @@ def command(
     with where.open(probe_angle_deg=probe_deg or 0.0, probes=angles_deg) as bench:
         found = bench.locate(out, field_deg=field_deg, resume=resume, overwrite=overwrite)
     if json:
-        output.print_json({"profile": bench.profile.name, **asdict(found)})
+        output.print_json({**output.board_keys(bench.profile), **asdict(found)})
         return
     origin = "simulated" if found.simulated else "measured"
     sweeps = (

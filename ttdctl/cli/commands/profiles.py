@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from ttdctl import profile_text, summarise_profile
 from ttdctl.cli import output
-from ttdctl.cli.options import Json
+from ttdctl.cli.options import Json, ModeName
 from ttdctl.errors import RequestError, suggest
 from ttdctl.files.quoting import command_line
 from ttdctl.profiles import built_in_names
@@ -24,19 +24,22 @@ def command(
     yaml: Annotated[
         bool, Option("--yaml", help="With show: print the file itself, to start your own from.")
     ] = False,
+    mode: ModeName = None,
     json: Json = False,
 ) -> None:
     """List the built-in boards and chips, show one, or check your own. No hardware is used."""
     action = _checked_action(action, name)
     if yaml and (json or action != "show"):
         raise RequestError("--yaml goes with show, and without --json. Leave it out.")
+    if mode is not None and (name is None or yaml):
+        raise RequestError("--mode goes with show or check, and without --yaml. Leave it out.")
     if name is None:
         _list(json)
         return
     if yaml:
         print(profile_text(name), end="")
         return
-    summary = summarise_profile(name)
+    summary = summarise_profile(name, mode=mode)
     if json:
         output.print_json(summary.facts)
     elif action == "show":

@@ -49,7 +49,7 @@ def command(
         raise RequestError(f"Write it as in `ttdctl stored {_USAGE[action]}`.")
     if action == "export":
         image = ttdctl.make_ram_image(where.board(), what or "", out=out, overwrite=overwrite)
-        message = f"Wrote {len(image.codes)} beam(s) for {image.board.profile.name} to {out}"
+        message = f"Wrote {len(image.codes)} beam(s) for {image.board.profile.title} to {out}"
         _report(message, {"file": out, "beams": len(image.codes)}, image.changes, json)
     elif action == "load":
         _load(where, what or "", json)

@@ -70,7 +70,7 @@ def command(
             progress=progress,
         )
     if json:
-        output.print_json({"profile": bench.profile.name, **tracking.to_dict()})
+        output.print_json({**output.board_keys(bench.profile), **tracking.to_dict()})
     else:
         output.print_text(tracking.text())
     if table is not None:

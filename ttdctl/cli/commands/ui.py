@@ -36,7 +36,7 @@ def command(
         where.open(sweep_time_s=_SIMULATED_SWEEP_S) as bench,
         ttdctl.serve_page(bench, out, port=port, bench_options=_bench_options(where)) as url,
     ):
-        name = f"{'the simulated ' if bench.is_simulated else ''}{bench.profile.name}"
+        name = f"{'the simulated ' if bench.is_simulated else ''}{bench.profile.title}"
         output.note(f"The live page for {name} is at:")
         print(url, flush=True)
         output.note(f"Files go to {out.absolute()}. Ctrl-C stops the bench and ends it.")
@@ -52,6 +52,7 @@ def _bench_options(where: BenchOptions) -> list[str]:
     values = {
         "--bench": where.bench and expand_home(where.bench).absolute(),
         "--profile": profile,
+        "--mode": where.mode,
         "--patterns": where.patterns and expand_home(where.patterns).absolute(),
         "--center": where.center,
         "--width": where.width,

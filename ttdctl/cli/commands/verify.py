@@ -85,7 +85,7 @@ def command(
             **request,
         )
     if json:
-        output.print_json({"profile": bench.profile.name, **result.to_dict()})
+        output.print_json({**output.board_keys(bench.profile), **result.to_dict()})
     else:
         print_text(verification_text(result))
     if not result.passed:

@@ -46,6 +46,7 @@ class FolderOptions(TypedDict, total=False):
     parameter: str | None
     columns: str | Sequence[str] | None
     profile: Profile | StrPath | None
+    mode: str | None
     first_element: int
     angle_deg: float | None
     distance_m: float | None
@@ -106,6 +107,7 @@ def read_folder(
     parameter: str | None = None,
     columns: str | Sequence[str] | None = None,
     profile: Profile | StrPath | None = None,
+    mode: str | None = None,
     first_element: int = 0,
     angle_deg: float | None = None,
     distance_m: float | None = None,
@@ -120,14 +122,14 @@ def read_folder(
         pattern, manifest: Which files, and what each is of. The default is manifest.csv.
         parameter, columns: As for `read_trace`.
         profile: The board. With it, each sweep gets codes, and the run can calibrate.
+        mode: The mode that the board was in. A board with several needs it.
         angle_deg, distance_m: Where the probe stood, for files that have no angle of their own.
         low_hz, high_hz: Keep only the points between these.
         at_hz: The frequency of the run's phase table; by default, the middle one.
         simulated: The files come from a simulator. Those of `ttdctl export` say so themselves.
     """
     source = expand_home(folder)
-    if profile is not None and not isinstance(profile, Profile):
-        profile = load_profile(profile)
+    profile = _board_in_mode(profile, mode)
     with job() as reading:
         listing = _list(source, pattern, manifest)
     entries = listing.entries
@@ -135,6 +137,9 @@ def read_folder(
         raise RequestError(
             f"The files have angles of their own. Leave out {argument('angle_deg')}."
         )
+    receives = profile and profile.mode and not profile.mode.transmits
+    if parameter is None and receives and entries[0].path.suffix.lower() == ".s2p":
+        parameter = "S12"  # the file holds both directions, and the array is on port 1
     codes = [codes_of(entry, profile, first_element) if profile else {} for entry in entries]
     with job([*reading.files, *getattr(profile, "source_files", ())]) as reading:
         files = read_entries(entries, parameter, columns)
@@ -206,6 +211,22 @@ def _list(folder: Path, pattern: str | None, manifest: StrPath | None) -> Listin
             f"or {argument('manifest')} with a CSV file."
         )
     return list_by_manifest(folder, Path(manifest or folder / "manifest.csv"))
+
+
+def _board_in_mode(profile: Profile | StrPath | None, mode: str | None) -> Profile | None:
+    if isinstance(profile, Profile):
+        return profile.in_mode(mode)
+    if profile is None:
+        if mode is not None:
+            raise RequestError("A mode belongs to a board. Give {} too.", argument="profile")
+        return None
+    board = load_profile(profile, mode=mode)
+    if mode is None and len(board.modes) > 1:  # nothing in the files could show a wrong guess
+        raise RequestError(
+            f"Say with {{}} which mode of {board.name} the files are of: {', '.join(board.modes)}.",
+            argument="mode",
+        )
+    return board
 
 
 def _kept_points(
