@@ -177,6 +177,7 @@ class ModeSpec(Section):
     polarisation: Annotated[Literal["h", "v"] | None, _spelt_out(horizontal="h", vertical="v")] = (
         None
     )
+    passive: bool = False
     description: Note = ""
     band: FrequencyRange | None = None
     carrier_hz: Hertz | None = Field(default=None, alias="carrier", gt=0)

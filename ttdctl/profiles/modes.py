@@ -21,6 +21,7 @@ class Mode:
     direction: Literal["receive", "transmit"]
     polarisation: Literal["h", "v"] | None = None
     description: str = ""
+    is_passive: bool = False  # it transmits with no amplifier or switch to turn on
 
     @property
     def transmits(self) -> bool:

@@ -190,11 +190,13 @@ class Profile:
         board = validate(BoardSpec, document)
         library = _Chips(ChipLibrary(document, folder))
         if not board.modes:
-            profile = cls._build_one(board, document, library)
+            profile = cls._build_one(board, document, library, None)
             version = board.needed_version(chip.spec for chip in library.chips.values())
             return replace(profile, _document={"version": version, **library.written_out(document)})
         modes = {
-            name: Mode(name, spec.direction, spec.polarisation, spec.description.strip())
+            name: Mode(
+                name, spec.direction, spec.polarisation, spec.description.strip(), spec.passive
+            )
             for name, spec in board.modes.items()
         }
         built = {}
@@ -203,16 +205,18 @@ class Profile:
             if not (view.data.get("buses") or view.data.get("stages")):
                 message = f"mode {name} has no wiring. Give it, or the board, 'buses' or 'stages'."
                 raise document.error(["modes", name], message)
-            built[name] = cls._build_one(validate(BoardSpec, view), view, library)
+            built[name] = cls._build_one(validate(BoardSpec, view), view, library, mode)
         whole = library.written_out(document)
         by_mode: dict[str, Self] = {}
         for name, profile in built.items():
             stored = whole | {"version": FORMAT_VERSION, "mode": name}
-            by_mode[name] = replace(profile, mode=modes[name], _by_mode=by_mode, _document=stored)
+            by_mode[name] = replace(profile, _by_mode=by_mode, _document=stored)
         return by_mode[board.mode or usual_mode(modes)]
 
     @classmethod
-    def _build_one(cls, board: BoardSpec, document: Document, library: "_Chips") -> Self:
+    def _build_one(
+        cls, board: BoardSpec, document: Document, library: "_Chips", mode: Mode | None
+    ) -> Self:
         """Build a board without modes, or one mode's view of a board."""
         carrier_hz, center_hz, width_hz = _frequencies(board, document)
         with blame(document, "geometry"):
@@ -245,6 +249,7 @@ class Profile:
             _document={},
             _controller=board.controller or {},
             common_offset=board.common_offset,
+            mode=mode,
         )
 
 
