@@ -177,7 +177,7 @@ def with_registers(*changes):
 @pytest.mark.parametrize(
     ("changes", "line", "message"),
     [
-        (("name: mine", "version: 4\nnew_key: 1"), 1, "Upgrade ttdctl"),
+        (("name: mine", "version: 5\nnew_key: 1"), 1, "Upgrade ttdctl"),
         (("geometry", "geometrie"), 2, "Did you mean 'geometry'"),
         (("elements: 4", "rows: 4"), 2, "'rows' and 'columns'"),
         (("elements: 4", "rows: 100, columns: 100"), 2, "at most 4096"),

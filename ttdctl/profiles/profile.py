@@ -189,8 +189,12 @@ class Profile:
     def _build(cls, document: Document, folder: Path | None) -> Self:
         board = validate(BoardSpec, document)
         library = _Chips(ChipLibrary(document, folder))
+        # By the board's own carrier, since the elements do not move when a mode has another.
+        carrier_hz = _frequencies(board, document)[0]
+        with blame(document, "geometry"):
+            positions_m = board.geometry.positions_m(carrier_hz)
         if not board.modes:
-            profile = cls._build_one(board, document, library, None)
+            profile = cls._build_one(board, document, library, None, positions_m)
             version = board.needed_version(chip.spec for chip in library.chips.values())
             return replace(profile, _document={"version": version, **library.written_out(document)})
         modes = {
@@ -205,7 +209,8 @@ class Profile:
             if not (view.data.get("buses") or view.data.get("stages")):
                 message = f"mode {name} has no wiring. Give it, or the board, 'buses' or 'stages'."
                 raise document.error(["modes", name], message)
-            built[name] = cls._build_one(validate(BoardSpec, view), view, library, mode)
+            own = validate(BoardSpec, view)
+            built[name] = cls._build_one(own, view, library, mode, positions_m)
         whole = library.written_out(document)
         by_mode: dict[str, Self] = {}
         for name, profile in built.items():
@@ -215,12 +220,15 @@ class Profile:
 
     @classmethod
     def _build_one(
-        cls, board: BoardSpec, document: Document, library: "_Chips", mode: Mode | None
+        cls,
+        board: BoardSpec,
+        document: Document,
+        library: "_Chips",
+        mode: Mode | None,
+        positions_m: Positions,
     ) -> Self:
         """Build a board without modes, or one mode's view of a board."""
         carrier_hz, center_hz, width_hz = _frequencies(board, document)
-        with blame(document, "geometry"):
-            positions_m = board.geometry.positions_m(carrier_hz)
         chips = library.load(board, document)
         if board.stages:
             stages = read_stages(board.stages, len(positions_m), document)
@@ -276,6 +284,13 @@ def _read_profile(path: Path) -> Profile:
 def _view_of(document: Document, mode: Mode | None) -> Document:
     if mode is None:
         return document
+    own, data = document.data["modes"][mode.name], document.data
+    # What goes with a key that the mode replaces does not carry over from the board.
+    if "band" in own:
+        data = {k: v for k, v in data.items() if k not in ("carrier", "carrier_hz", "default_band")}
+    if own.keys() & {"buses", "stages"}:
+        data = {key: value for key, value in data.items() if key not in ("buses", "stages")}
+    document = replace(document, data=data)
     return as_seen_in(document, mode.name, replaced=_KEYS_OF_A_MODE, merged=["controller"])
 
 
