@@ -8,6 +8,8 @@ from typing import Literal, NamedTuple, TypeAlias
 CoordinateValue: TypeAlias = float | str
 Coordinates: TypeAlias = Mapping[str, CoordinateValue]
 AZIMUTH, ELEVATION = "angle_deg", "elevation_deg"  # the two that a positioner sets
+# The probe's. A sweep stores "h" or "v"; a reading may also ask for the array's own, or the other.
+POLARISATION, CO_POLAR, CROSS_POLAR = "polarisation", "co", "cross"
 
 # The axis that is named first carries the array, and rides on the other.
 Stacking: TypeAlias = Literal["azimuth over elevation", "elevation over azimuth"]

@@ -6,8 +6,16 @@ from pathlib import Path
 from threading import Event
 
 from ttdctl.bench.connections import Connections
+from ttdctl.bench.polarisation import ProbePolarisation
 from ttdctl.bench.setup import Setup
-from ttdctl.direction import AZIMUTH, Coordinates, Direction, direction_in, without_direction
+from ttdctl.direction import (
+    AZIMUTH,
+    POLARISATION,
+    Coordinates,
+    Direction,
+    direction_in,
+    without_direction,
+)
 from ttdctl.errors import HardwareError, RequestError, advice, warn
 from ttdctl.files.yaml_file import blame
 from ttdctl.instruments.coordinates import CoordinateDevice, make_device
@@ -27,12 +35,23 @@ class Devices:
         for name, settings in setup.settings.coordinates.items():
             with blame(setup.document, "coordinates", name):
                 check_coordinate_name(name)
-                self._others[name] = make_device(settings, connections.tap)
+                device = make_device(settings, connections.tap)
+                if name == POLARISATION:
+                    device = ProbePolarisation(device, setup, connections)
+                elif settings.is_polariser:
+                    raise RequestError(f"a {settings.kind} sets `{POLARISATION}`. Name it that.")
+                self._others[name] = device
                 self._others[name].check(settings.at)
 
     def check(self, asked: Coordinates) -> None:
         """Raise `RequestError` if the bench cannot be put there. Sends nothing."""
         for name, value in without_direction(asked).items():
+            if name == POLARISATION and name not in self._others:
+                raise RequestError(
+                    f"{self._source} does not say how the probe's polarisation is set. Add "
+                    "`coordinates: {polarisation: {kind: probe-prompt}}` to be asked to turn it. "
+                    "The kinds probe-ports and probe-axis need nobody."
+                )
             if name not in self._others:
                 raise RequestError(
                     f"{self._source} names no device that sets '{name}'. "

@@ -7,7 +7,7 @@ from types import EllipsisType
 from typing import TYPE_CHECKING, Any, Protocol, TypedDict, TypeVar, cast
 
 from ttdctl.beams import Band
-from ttdctl.direction import AZIMUTH, ELEVATION, Coordinates, Direction
+from ttdctl.direction import AZIMUTH, CROSS_POLAR, ELEVATION, POLARISATION, Coordinates, Direction
 from ttdctl.files.text import StrPath
 from ttdctl.model.codes import Codes
 from ttdctl.numeric import Complexes
@@ -81,6 +81,11 @@ class Reading:
     @property
     def elevation_deg(self) -> float | None:
         return float(self.coordinates[ELEVATION]) if ELEVATION in self.coordinates else None
+
+    @property
+    def is_cross_polar(self) -> bool:
+        """A good array gives next to nothing then, so the sweep cannot show a lost signal."""
+        return self.coordinates.get(POLARISATION) == CROSS_POLAR
 
     @classmethod
     def toward(cls, direction: Direction, codes: Codes, label: str) -> "Reading":
@@ -184,6 +189,9 @@ class Rig(Protocol):
 
     def check_angle(self, angle_deg: float, elevation_deg: float = 0.0) -> None:
         """Raise `RequestError` if the array cannot be turned to see the probe there."""
+
+    def check_coordinates(self, coordinates: Coordinates) -> None:
+        """Raise `RequestError` if the bench cannot be put at these. No link opens."""
 
     def apply(self, codes: Codes) -> None:
         """Write codes to the board, outside a plan."""

@@ -116,7 +116,7 @@ def reference_stops(scan: ScanInfo, steerings: Sequence[Steering | None]) -> dic
     One more at the start gives an unfinished scan its level, and the pattern a second point.
     """
     directions = np.array(list(scan.directions()))
-    toward = np.array([*sines_of(directions), np.cos(np.radians(directions)).prod(axis=1)]).T
+    toward = _unit_vectors(directions)
     off_axis_deg = np.degrees(np.arccos(toward[:, 2])).round(9)
     inner = np.flatnonzero(off_axis_deg <= max(_MAX_PATTERN_ANGLE_DEG, off_axis_deg.min()))
     read = {stop for each in steerings if each for stop in _on_targets(each, toward)}
@@ -131,6 +131,15 @@ def reference_stops(scan: ScanInfo, steerings: Sequence[Steering | None]) -> dic
             stops.append(inner[change_db.argmax()])
     # A scan that misses every target still names the dead elements.
     return {int(stop): stop in read or not read for stop in sorted(stops)}
+
+
+def stops_on_targets(scan: ScanInfo, steering: Steering) -> list[int]:
+    """Return the stops at which a beam's users are, by their index in the order of measuring."""
+    return sorted(set(_on_targets(steering, _unit_vectors(np.array(list(scan.directions()))))))
+
+
+def _unit_vectors(directions: Floats) -> Floats:
+    return np.array([*sines_of(directions), np.cos(np.radians(directions)).prod(axis=1)]).T
 
 
 def _on_targets(steering: Steering, toward: Floats) -> list[int]:

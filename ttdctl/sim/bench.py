@@ -17,9 +17,11 @@ from ttdctl.files.output import write_text
 from ttdctl.files.text import StrPath
 from ttdctl.numeric import Complexes, Floats
 from ttdctl.profiles import Profile, built_in_names, load_profile
+from ttdctl.sim.analyzers import ON_SERIAL_PORTS, has_third_port
 from ttdctl.sim.analyzers.source import KeysightGenerator
 from ttdctl.sim.channel import Tuning
 from ttdctl.sim.chips import SimBoard
+from ttdctl.sim.chips.board import Applied
 from ttdctl.sim.controllers.python import SimLibrary
 from ttdctl.sim.faults import Faults
 from ttdctl.sim.iio.kits import Phaser, make_kit
@@ -30,6 +32,8 @@ from ttdctl.sim.physics import Physics
 from ttdctl.sim.probes import SimProbe, checked_probes
 from ttdctl.sim.serving import Serving
 from ttdctl.units import format_hz
+
+POLARISERS = ("ports", "axis", "prompt", "fixed")
 
 _PLUTO_HIGHEST_HZ = 3.7e9  # above this, the bench has a mixer before it
 _TRUTH_POINTS = 400  # across a subband
@@ -61,6 +65,8 @@ class SimOptions(TypedDict, total=False):
     is_set_up: bool
     source_hz: float | None
     mount: Stacking
+    direction: str | None
+    polariser: str | None
     settings: Mapping[str, Any] | None
 
 
@@ -78,6 +84,11 @@ class SimBench:
             generator.
         probes: In place of `probe_angle_deg`: angles, or `SimProbe`s, which can move. Several are
             heard at once, as S21, S31 and so on, by an analyzer with more ports.
+        direction: Of a board without modes: "transmit", the default, which is heard as S21, or
+            "receive", which is heard as S12.
+        polariser: What sets the probe's polarisation: "ports" (h on port 2, v on port 3), "axis",
+            "prompt" (then turn `probe_roll` yourself), or "fixed" for a probe that stays at h. By
+            default, a board with polarised modes gets ports if the analyzer has them, or the axis.
         mount: How the positioner's two axes are stacked.
         sweep_time_s, turntable_deg_per_s, settle_s: Sweeps, motion and settling take no time
             unless these say so. `clock.elapsed_s` adds them up.
@@ -114,6 +125,8 @@ class SimBench:
         is_set_up: bool = True,
         source_hz: float | None = None,
         mount: Stacking = "azimuth over elevation",
+        direction: str | None = None,
+        polariser: str | None = None,
         settings: Mapping[str, Any] | None = None,
     ) -> None:
         if isinstance(seed, str | Path | Profile):  # the first argument of `Bench.simulated`
@@ -130,6 +143,9 @@ class SimBench:
         self.probes = (SimProbe(probe_angle_deg),) if probes is None else checked_probes(probes)
         self.profile = profile if isinstance(profile, Profile) else load_profile(profile)
         self.seed = seed
+        self._receives = _checked_direction(self.profile, direction) == "receive"
+        analyzer = analyzer and analyzer.lower()
+        polariser = _choose_polariser(polariser, self.profile, analyzer, len(self.probes))
         self.faults = Faults()
         changes = dict((settings or {}).get("controller") or {})
         kind = _controller_kind(self.profile, controller or changes.get("kind"), bridge)
@@ -145,6 +161,7 @@ class SimBench:
         self.pluto: SimPluto | None = None
         self.clock, self._sweep_time_s = Clock(is_real_time=real_time), sweep_time_s
         self.turntable = Turntable(turntable_deg_per_s, settle_s=settle_s, clock=self.clock)
+        self.probe_roll = Turntable(turntable_deg_per_s, clock=self.clock)  # 0° is h, and 90° is v
         self.physics = Physics(
             self.profile,
             impairments,
@@ -154,8 +171,10 @@ class SimBench:
             tilt_is_on_top=mount == "elevation over azimuth",
             horn_dbi=horn_dbi,
             probes=self.probes,
+            probe_roll_deg=(lambda: self.probe_roll.angle_deg) if polariser else None,
+            is_probe_dual=polariser == "ports",
         )
-        self.impairments = self.physics.impairments
+        self.impairments = impairments or Impairments()
         self._profile_source = profile
         document: dict[str, Any] = {
             "version": 1,
@@ -165,7 +184,7 @@ class SimBench:
                 "center": self.profile.default_center_hz if center_hz is None else center_hz,
                 "width": self.profile.default_width_hz if width_hz is None else width_hz,
             },
-            **_probe_section(self.probes, probe_distance_m),
+            **_probe_section(self.probes, probe_distance_m, receives=self._receives),
         }
         self._check_states_cover(document["band"])
         with ExitStack() as held:
@@ -174,15 +193,19 @@ class SimBench:
             document |= serve.array(self.profile, self.board, kind, bridge, usual | changes)
             if analyzer == "pna" and isinstance(self.board, Phaser):
                 analyzer = "pluto"
-            if analyzer is not None and analyzer.lower() == "pluto":
+            if analyzer == "pluto":
                 document["analyzer"] = self._serve_pluto(
                     serve, document["band"], points, source_hz, settings or {}
                 )
             elif analyzer is not None:
                 wait_s = sweep_time_s if real_time else 0.0
-                document["analyzer"] = serve.analyzer(
-                    analyzer.lower(), self, wait_s, points, len(self.probes)
-                )
+                heard = len(self.probes) + (polariser == "ports")
+                document["analyzer"] = serve.analyzer(analyzer, self, wait_s, points, heard)
+                is_one_way = analyzer in ON_SERIAL_PORTS or "generator" in document["analyzer"]
+                if self._receives and len(self.probes) == 1 and not is_one_way:
+                    document["analyzer"]["parameter"] = "S12"
+            document |= _modes_section(self.profile, center_hz, width_hz)
+            document |= self._serve_polariser(serve, polariser)
             if positioner is not None:
                 document["positioner"] = serve.positioner(
                     positioner.lower(), self.turntable, mount, settings
@@ -192,17 +215,26 @@ class SimBench:
                 self._document["controller"]["ports"] = document["controller"]["ports"]
             self._held = held.pop_all()
 
+    @property
+    def array_receives(self) -> bool | None:
+        """Whether the signal now runs from the probes to the array. A horn works both ways."""
+        if self.physics.horn_dbi is not None:
+            return None
+        self._applied()
+        mode = self.physics.mode
+        return self._receives if mode is None else not self.profile.modes[mode].transmits
+
     def s21(self, frequency_hz: Floats) -> Complexes:
         """What the analyzers are connected to: one sweep of the board as it is latched now."""
         self.clock.count_sweep(self._sweep_time_s)
         turn_deg, tilt_deg = (shaft.angle_deg for shaft in self.turntable.shafts)
-        return self.physics.s21(self.board.applied(), frequency_hz, turn_deg, tilt_deg)
+        return self.physics.s21(self._applied(), frequency_hz, turn_deg, tilt_deg)
 
     def transmissions(self, frequency_hz: Floats, receivers: int) -> Complexes:
         """What a multi-port analyzer is connected to: S21, S31 and so on from one sweep."""
         self.clock.count_sweep(self._sweep_time_s)
         turn_deg, tilt_deg = (shaft.angle_deg for shaft in self.turntable.shafts)
-        codes = self.board.applied()
+        codes = self._applied()
         return self.physics.transmissions(codes, frequency_hz, receivers, turn_deg, tilt_deg)
 
     def received_iq(
@@ -247,7 +279,7 @@ class SimBench:
         self.clock.count_sweep(self._sweep_time_s)
         turn_deg, tilt_deg = (shaft.angle_deg for shaft in self.turntable.shafts)
         return self.physics.capture(
-            self.board.applied(),
+            self._applied(),
             samples,
             transmitter,
             receiver,
@@ -271,14 +303,37 @@ class SimBench:
 
     def true_weights(self, frequency_hz: ArrayLike) -> Complexes:
         """Return what each element really does now, shape (N, F). For tests, not for drivers."""
-        return self.physics.weights(self.board.applied(), frequency_hz)
+        return self.physics.weights(self._applied(), frequency_hz)
 
     def true_net_gain_db(
         self, frequency_hz: ArrayLike, angle_deg: float, elevation_deg: float = 0.0
     ) -> Floats:
         """Return the net gain that the board really gives now, at each frequency."""
-        codes = self.board.applied()
+        codes = self._applied()
         return self.physics.net_gain_db(codes, frequency_hz, angle_deg, elevation_deg)
+
+    def true_gain_dbi(
+        self, frequency_hz: ArrayLike, angle_deg: float, elevation_deg: float = 0.0
+    ) -> Floats:
+        """Return the gain that the board really has now, its amplifiers included."""
+        return self.physics.gain_dbi(self._applied(), frequency_hz, angle_deg, elevation_deg)
+
+    def true_eirp_dbm(
+        self,
+        frequency_hz: ArrayLike,
+        angle_deg: float,
+        elevation_deg: float = 0.0,
+        *,
+        power_dbm: float = -10.0,
+    ) -> Floats:
+        """Return the co-polar EIRP with this power at the board's connector. Nothing compresses."""
+        return power_dbm + self.true_gain_dbi(frequency_hz, angle_deg, elevation_deg)
+
+    def true_cross_polar_db(
+        self, frequency_hz: ArrayLike, angle_deg: float, elevation_deg: float = 0.0
+    ) -> Floats:
+        """Return the cross-polar level that the board really has now, against the co-polar."""
+        return self.physics.cross_polar_db(self._applied(), frequency_hz, angle_deg, elevation_deg)
 
     def document(self) -> dict[str, Any]:
         """Return the bench file's contents."""
@@ -310,6 +365,25 @@ class SimBench:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _applied(self) -> Applied:
+        """Return the board's codes, with the physics put in the mode that its chips are in."""
+        if (mode := getattr(self.board, "mode", None)) is not None:  # an IIO kit has no modes
+            self.physics.enter(mode)
+        return self.board.applied()
+
+    def _serve_polariser(self, serve: Serving, polariser: str | None) -> dict[str, Any]:
+        if polariser in (None, "fixed"):
+            return {}
+        entry: dict[str, Any] = {"kind": f"probe-{polariser}"}
+        if polariser == "axis":
+            entry = serve.probe_axis(self.probe_roll)
+        elif polariser == "ports":
+            entry["options"] = {"h": 2, "v": 3}
+        modes = self.profile.modes.values()
+        if not any(mode.polarisation for mode in modes):
+            entry["at"] = "h"
+        return {"coordinates": {"polarisation": entry}}
 
     def _check_states_cover(self, band: Mapping[str, float]) -> None:
         edges_hz = band["center"] + np.array([-0.5, 0.5]) * band["width"] - self.profile.lo_hz
@@ -357,14 +431,69 @@ class SimBench:
     def _outputs(self, tone_hz: float, sums: Sequence[Sequence[int]]) -> Complexes:
         self.clock.count_sweep(self._sweep_time_s)
         turn_deg, tilt_deg = (shaft.angle_deg for shaft in self.turntable.shafts)
-        return self.physics.outputs(self.board.applied(), tone_hz, sums, turn_deg, tilt_deg)
+        return self.physics.outputs(self._applied(), tone_hz, sums, turn_deg, tilt_deg)
 
 
-def _probe_section(probes: Sequence[SimProbe], distance_m: float | None) -> dict[str, Any]:
-    entries = [{"angle": float(probe.angle_deg), "distance": distance_m} for probe in probes]
+def _checked_direction(profile: Profile, direction: str | None) -> str | None:
+    direction = direction and direction.strip().lower()
+    if direction not in (None, "receive", "transmit"):
+        raise RequestError("Give {} as receive or transmit.", argument="direction")
+    if direction and profile.modes:
+        raise RequestError(
+            f"Each mode of {profile.name} has its own direction. Leave out {{}}.",
+            argument="direction",
+        )
+    return direction
+
+
+def _choose_polariser(
+    asked: str | None, profile: Profile, analyzer: str | None, probes: int
+) -> str | None:
+    has_ports = probes == 1 and has_third_port(analyzer or "")
+    if asked is None:
+        is_polarised = any(mode.polarisation for mode in profile.modes.values())
+        return ("ports" if has_ports else "axis") if is_polarised else None
+    polariser = asked.strip().lower()
+    if polariser not in POLARISERS:
+        raise RequestError(f"'{asked}' is no polariser. {suggest(polariser, POLARISERS)}")
+    if polariser == "ports" and not has_ports:
+        raise RequestError(
+            "A probe with two ports must be the only probe, on an analyzer with a third port. "
+            "Simulate a pna, or give {} as axis.",
+            argument="polariser",
+        )
+    return polariser
+
+
+def _modes_section(
+    profile: Profile, center_hz: float | None, width_hz: float | None
+) -> dict[str, Any]:
+    """Return the band of each mode that has one of its own."""
+    section: dict[str, dict[str, Any]] = {}
+    for name in profile.modes:
+        view = profile.in_mode(name)
+        band = view.default_center_hz, view.default_width_hz
+        if band != (profile.default_center_hz, profile.default_width_hz):
+            section[name] = {
+                "band": {
+                    "center": band[0] if center_hz is None else center_hz,
+                    "width": band[1] if width_hz is None else width_hz,
+                }
+            }
+    return {"modes": section} if section else {}
+
+
+def _probe_section(
+    probes: Sequence[SimProbe], distance_m: float | None, *, receives: bool
+) -> dict[str, Any]:
+    entries: list[dict[str, Any]] = [
+        {"angle": float(probe.angle_deg), "distance": distance_m} for probe in probes
+    ]
     if len(entries) == 1:
         return {"probe": entries[0]}
-    return {"probes": [each | {"parameter": f"S{port}1"} for port, each in enumerate(entries, 2)]}
+    for port, entry in enumerate(entries, 2):
+        entry["parameter"] = f"S1{port}" if receives else f"S{port}1"
+    return {"probes": entries}
 
 
 def _controller_kind(profile: Profile, asked: str | None, bridge: str | None) -> str:

@@ -48,6 +48,9 @@ class Elements:
         self._check_states()
         self._gain_db, self._phase_rad, self._skew_s = np.zeros((3, profile.n_elements))
         self.age(impairments.element_gain_db, impairments.element_phase_deg, impairments.skew_s)
+        self._gain_db += impairments.board_gain_db
+        for element, low_db in impairments.weak_db.items():
+            self._gain_db[element] -= abs(low_db)
         self._stages = {
             name: self._draw_stage(name, stage)
             for name in STAGES
@@ -176,6 +179,7 @@ class Elements:
     def _check_indices(self) -> None:
         errors, profile = self._impairments, self._profile
         named = [*errors.dead, *(bit.element for bit in self._stuck), *np.ravel(errors.swapped)]
+        named += errors.weak_db
         if outside := [index for index in named if not 0 <= index < profile.n_elements]:
             raise RequestError(
                 f"{profile.name} has no element {outside[0]}. Use 0 to {profile.n_elements - 1}."

@@ -10,6 +10,9 @@ from numpy.typing import ArrayLike
 from ttdctl.errors import RequestError, check_keywords
 from ttdctl.sim.states import StageStates
 
+# There is one set of antennas, on one mount.
+_SHARED_BY_MODES = {"coupling_db", "axis_offset_wavelengths", "swapped", "mirrored", "in_mode"}
+
 
 class StuckBit(NamedTuple):
     """A control bit that ignores what is written to it."""
@@ -61,6 +64,10 @@ class ImpairmentChanges(TypedDict, total=False):
     swapped: Sequence[tuple[int, int]]
     mirrored: bool
     reversed_phase: bool
+    weak_db: Mapping[int, float]
+    board_gain_db: float
+    cross_polar_db: float
+    in_mode: Mapping[str, "ImpairmentChanges"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,10 +123,31 @@ class Impairments:
     swapped: Sequence[tuple[int, int]] = ()  # pairs of elements whose antennas are exchanged
     mirrored: bool = False  # the array is mounted end for end
     reversed_phase: bool = False
+    weak_db: Mapping[int, float] = field(default_factory=dict, hash=False)  # by element: how low
+
+    board_gain_db: float = 0.0  # of the amplifiers, less the feed's loss. The noise stays.
+    cross_polar_db: float = -30.0  # what the elements leak at boresight, relative to their own
+    # By the name of a mode: what differs there, as in {"tx-h": {"dead": [3]}}.
+    in_mode: Mapping[str, ImpairmentChanges] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
         if not self.linewidth_hz >= 0:
             raise RequestError("{} cannot be negative.", argument="linewidth_hz")
+        if not self.cross_polar_db <= 0:
+            raise RequestError(
+                "{} is a level below the array's own polarisation. Give one such as -25 dB.",
+                argument="cross_polar_db",
+            )
+        for mode, changes in self.in_mode.items():
+            check_keywords(Impairments, changes, ImpairmentChanges)
+            if shared := sorted(_SHARED_BY_MODES & changes.keys()):
+                raise RequestError(
+                    f"All modes share `{shared[0]}`. Give it for the board, and not for {mode}."
+                )
+
+    def of_mode(self, name: str) -> Self:
+        """Return what is wrong with the board in one of its modes."""
+        return dataclasses.replace(self, **self.in_mode.get(name, {}))
 
     @classmethod
     def typical(cls, **changes: Unpack[ImpairmentChanges]) -> Self:

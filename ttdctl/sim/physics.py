@@ -4,12 +4,14 @@ Path lengths come from the geometry alone. None of the driver's pattern code is 
 error on either side shows as a disagreement.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ttdctl.errors import RequestError, suggest
 from ttdctl.numeric import Complexes, Floats
 from ttdctl.profiles import Profile
 from ttdctl.sim.channel import Tuning, recorded
@@ -23,6 +25,8 @@ ELEMENT_GAIN_DBI = 5.0  # about 4π A / λ², for a cell half a wavelength squar
 _BACK_LOBE = 1e-3  # power, relative to boresight; the element pattern is cos θ above it
 _LEAKAGE_LEAD_S = 2e-9  # a leak skips the air, so it comes before the direct path
 _COUPLING_REACH_SPACINGS = 8.5
+_CROSS_POLAR_SCATTER = 0.3  # rms, of each element's leak about the leak that all of them share
+_ROLL_DEG = {"h": 0.0, "v": 90.0, None: 0.0}  # of a polarisation about the line of sight
 
 
 @dataclass(frozen=True)
@@ -33,8 +37,23 @@ class _Codes:
     gain: ArrayLike
 
 
+class _ModeTruth(NamedTuple):
+    impairments: Impairments
+    elements: Elements
+    leak: Complexes  # each element's cross-polar field over its own, at boresight
+    roll_deg: float
+
+
 class Physics:
-    """A board in a chamber. The same seed gives the same board and the same noise."""
+    """A board in a chamber. The same seed gives the same board and the same noise.
+
+    Each mode has errors of its own. The board starts in the profile's mode; see `enter`.
+
+    Args:
+        probe_roll_deg: Tells how far the probes are rolled from horizontal. Without it, they
+            always have the array's own polarisation.
+        is_probe_dual: The one probe has a second port, whose polarisation is 90° further.
+    """
 
     def __init__(
         self,
@@ -47,6 +66,8 @@ class Physics:
         tilt_is_on_top: bool = False,
         horn_dbi: float | None = None,
         probes: Sequence[SimProbe] = (),
+        probe_roll_deg: Callable[[], float] | None = None,
+        is_probe_dual: bool = False,
     ) -> None:
         self.horn_dbi = horn_dbi  # if set, a horn stands in the array's place and faces the probe
         self.is_connected = True  # False takes the probe's cable off: only noise is left
@@ -57,7 +78,9 @@ class Physics:
         self._tilt_is_on_top = tilt_is_on_top  # elevation over azimuth
         board_rng, self._noise_rng, route_rng = np.random.default_rng(seed).spawn(3)
         self._routes = list(map(Route, self.probes, route_rng.spawn(len(self.probes))))
-        self._elements = Elements(profile, self.impairments, board_rng)
+        self._probe_roll_deg, self._is_probe_dual = probe_roll_deg, is_probe_dual
+        self._modes = _draw_modes(profile, self.impairments, board_rng, seed)
+        self._use(profile.mode.name if profile.mode else None)
         self._sweeps = 0
 
         antennas_m = np.array(profile.positions_m, dtype=np.float64)
@@ -72,6 +95,11 @@ class Physics:
         self._antennas_m = antennas_m
         coupling_db = self.impairments.coupling_db if len(antennas_m) > 1 else None
         self._coupling = None if coupling_db is None else Coupling(antennas_m, coupling_db)
+
+    def enter(self, mode: str) -> None:
+        """Give the board the errors and the polarisation of one of its modes."""
+        if mode != self.mode:
+            self._use(mode)
 
     @property
     def sweeps(self) -> int:
@@ -98,7 +126,7 @@ class Physics:
     ) -> Floats:
         """Return the true net gain toward a direction, by the direct path and without noise."""
         axis_hz, count = np.asarray(frequency_hz, dtype=np.float64), len(self._antennas_m)
-        toward = self._rotation(angle_deg, elevation_deg)[:, 2]
+        toward = self._toward(angle_deg, elevation_deg)
 
         def power(weights: Complexes) -> Floats:
             radiated = self._coupling.radiated(weights, axis_hz) if self._coupling else weights
@@ -111,9 +139,31 @@ class Physics:
         gain = power(self.weights(codes, axis_hz)) / (count * np.median(alone, axis=0))
         return np.asarray(10 * np.log10(gain))
 
+    def gain_dbi(
+        self, codes: State, frequency_hz: ArrayLike, angle_deg: float, elevation_deg: float = 0.0
+    ) -> Floats:
+        """Return the true gain at the board's connector, as seen from the probe's range."""
+        axis_hz, toward = np.asarray(frequency_hz, float), self._toward(angle_deg, elevation_deg)
+        weights = self.radiated(codes, axis_hz)
+        field = self._radiate(weights, axis_hz, toward, self._probe_distance_m)
+        return np.asarray(ELEMENT_GAIN_DBI + 10 * np.log10(np.abs(field) ** 2 / len(weights)))
+
+    def cross_polar_db(
+        self, codes: State, frequency_hz: ArrayLike, angle_deg: float, elevation_deg: float = 0.0
+    ) -> Floats:
+        """Return the true cross-polar power over the co-polar, in one direction."""
+        axis_hz, toward = np.asarray(frequency_hz, float), self._toward(angle_deg, elevation_deg)
+        weights = self.radiated(codes, axis_hz)
+        own, crossed = (
+            self._radiate(weights, axis_hz, toward, self._probe_distance_m, roll_deg)
+            for roll_deg in (0.0, 90.0)
+        )
+        return np.asarray(20 * np.log10(np.abs(crossed / own)))
+
     def age(self, *, gain_db: float = 0.3, phase_deg: float = 15.0, skew_s: float = 1e-12) -> None:
         """Let each element drift by these rms amounts, as it would overnight."""
-        self._elements.age(gain_db, phase_deg, skew_s)
+        for truth in self._modes.values():
+            truth.elements.age(gain_db, phase_deg, skew_s)
 
     def s21(
         self,
@@ -138,7 +188,7 @@ class Physics:
         errors, axis_hz = self.impairments, np.asarray(frequency_hz, dtype=np.float64)
         weights = self.radiated(codes, axis_hz)
         fields = np.zeros((receivers, len(axis_hz)), dtype=np.complex128)
-        for probe in range(min(receivers, len(self.probes))):
+        for probe in range(min(receivers, len(self.probes) + self._is_probe_dual)):
             fields[probe] = self._received(weights, axis_hz, turntable_deg, tilt_deg, probe=probe)
         self._sweeps += 1
 
@@ -192,6 +242,10 @@ class Physics:
         self._sweeps += 1
         return np.concatenate(fields)
 
+    def _use(self, mode: str | None) -> None:
+        self.mode = mode
+        self.impairments, self._elements, self._leak, self._roll_deg = self._modes[mode]
+
     def _received(
         self,
         weights: Complexes,
@@ -202,12 +256,17 @@ class Physics:
         probe: int = 0,
     ) -> Complexes:
         errors = self.impairments
-        if self._is_signal_lost(probe):
+        is_second_port = self._is_probe_dual and probe == 1
+        is_unplugged, probe = probe in self.unplugged, 0 if is_second_port else probe
+        if is_unplugged or self._is_signal_lost(probe):
             return np.zeros(len(axis_hz), dtype=np.complex128)
 
+        roll_deg = 0.0  # of the probe, from the array's own polarisation
+        if self._probe_roll_deg is not None:
+            roll_deg = self._probe_roll_deg() + 90 * is_second_port - self._roll_deg
         angle_deg = self._routes[probe].angle_deg(self._sweeps)
         field = self._seen_from(
-            weights, axis_hz, angle_deg, turntable_deg, tilt_deg, self._probe_distance_m
+            weights, axis_hz, angle_deg, turntable_deg, tilt_deg, roll_deg, self._probe_distance_m
         )
         if self.horn_dbi is not None:
             # A horn is fed all the power, of which each element gets only its share.
@@ -215,7 +274,7 @@ class Physics:
             field = np.full_like(field, np.sqrt(over_element))
         elif errors.echo_db is not None:
             wall_deg = angle_deg + errors.echo_angle_deg
-            echo = self._seen_from(weights, axis_hz, wall_deg, turntable_deg, tilt_deg)
+            echo = self._seen_from(weights, axis_hz, wall_deg, turntable_deg, tilt_deg, roll_deg)
             field += echo * _path(errors.echo_db, errors.echo_delay_s, axis_hz)
         field *= 10 ** (-self.probes[probe].loss_db / 20)
         if errors.leakage_db is not None:
@@ -229,7 +288,7 @@ class Physics:
         gaps = filter(None, (self.impairments.signal_lost, self.probes[probe].signal_lost))
         now = self._sweeps
         is_in_gap = any(first <= now and (end is None or now < end) for first, end in gaps)
-        return is_in_gap or not self.is_connected or probe in self.unplugged
+        return is_in_gap or not self.is_connected
 
     def _seen_from(
         self,
@@ -238,6 +297,7 @@ class Physics:
         angle_deg: float,
         turntable_deg: float,
         tilt_deg: float,
+        roll_deg: float,
         distance_m: float | None = None,
     ) -> Complexes:
         """Return the field at a point in the room, as the table swings the array about its axis.
@@ -258,7 +318,10 @@ class Physics:
                 distance_m / range_m,
             )
         air = spreading * _path(0.0, further_m / SPEED_OF_LIGHT_M_PER_S, axis_hz)
-        return self._radiate(weights, axis_hz, toward, range_m) * air
+        return self._radiate(weights, axis_hz, toward, range_m, roll_deg) * air
+
+    def _toward(self, angle_deg: float, elevation_deg: float) -> Floats:
+        return self._rotation(angle_deg, elevation_deg)[:, 2]
 
     def _rotation(self, turn_deg: float, tilt_deg: float) -> Floats:
         """Return the matrix whose last column points to a place in the room, in the array's frame.
@@ -274,9 +337,18 @@ class Physics:
         return rotation
 
     def _radiate(
-        self, weights: Complexes, axis_hz: Floats, toward: Floats, distance_m: float | None
+        self,
+        weights: Complexes,
+        axis_hz: Floats,
+        toward: Floats,
+        distance_m: float | None,
+        roll_deg: float = 0.0,
     ) -> Complexes:
         toward_probe, cosine = toward[:2], toward[2]
+        if roll_deg:
+            # Our own law: the leak grows as 1 + sin²θ away from boresight.
+            roll_rad, leak = np.radians(roll_deg), self._leak * (2 - cosine**2)
+            weights = weights * (np.cos(roll_rad) + np.sin(roll_rad) * leak)[:, None]
         if distance_m is None:
             extra_m = -self._antennas_m @ toward_probe
             amplitude = np.full(len(extra_m), _element_pattern(cosine))
@@ -289,6 +361,32 @@ class Physics:
         air = np.exp(-2j * np.pi * np.outer(extra_m / SPEED_OF_LIGHT_M_PER_S, axis_hz))
         field: Complexes = (weights * air * amplitude[:, None]).sum(axis=0)
         return field
+
+
+def _draw_modes(
+    profile: Profile, impairments: Impairments, rng: np.random.Generator, seed: int
+) -> dict[str | None, _ModeTruth]:
+    """Return the truth of each mode by its name, or under None for a board without modes."""
+    if unknown := sorted(impairments.in_mode.keys() - profile.modes.keys()):
+        name = unknown[0]
+        hint = suggest(name, profile.modes) if profile.modes else "Leave out `in_mode`."
+        raise RequestError(f"{profile.name} has no mode '{name}'. {hint}")
+    leak_rng = np.random.default_rng([seed, 1])  # apart, so that it changes no other draw
+
+    def draw(view: Profile, errors: Impairments, rng: np.random.Generator) -> _ModeTruth:
+        real, imaginary = leak_rng.standard_normal((2, view.n_elements))
+        leak = 1 + _CROSS_POLAR_SCATTER * (real + 1j * imaginary) / np.sqrt(2)
+        # In quadrature, so that a probe that is rolled a little cannot cancel it.
+        leak *= 1j * 10 ** (errors.cross_polar_db / 20) / leak.mean()
+        roll_deg = _ROLL_DEG[view.mode.polarisation if view.mode else None]
+        return _ModeTruth(errors, Elements(view, errors, rng), leak, roll_deg)
+
+    if not profile.modes:
+        return {None: draw(profile, impairments, rng)}
+    return {
+        name: draw(profile.in_mode(name), impairments.of_mode(name), own_rng)
+        for name, own_rng in zip(profile.modes, rng.spawn(len(profile.modes)), strict=True)
+    }
 
 
 def _element_pattern(cosine: ArrayLike) -> Floats:

@@ -84,6 +84,13 @@ class Serving:
         self.servers[daemon.link] = server = self._held.enter_context(IioServer(daemon))
         return server.uri
 
+    def probe_axis(self, roll: Turntable) -> dict[str, Any]:
+        """Faults that are meant for the array's positioner leave this one alone."""
+        device = make_positioner_device("rotctld", roll, Faults())
+        positioner = {"kind": "rotctld", "settle": 0}
+        positioner |= device.bench_entry(self.device("probe-axis", device))
+        return {"kind": "probe-axis", "options": {"positioner": positioner}}
+
     def positioner(
         self, kind: str, turntable: Turntable, mount: Stacking, settings: Mapping[str, Any] | None
     ) -> dict[str, Any]:

@@ -54,6 +54,15 @@ def command(
     drift: Annotated[
         str, Option(metavar="LIST", help="Degrees that all probes move each sweep, or each one.")
     ] = "0",
+    direction: Annotated[
+        str | None,
+        text_option("NAME", "Of a board without modes: transmit (S21) or receive (S12)."),
+    ] = None,
+    polariser: Annotated[
+        str | None, text_option("NAME", "What sets the probe's polarisation: ports, axis or fixed.")
+    ] = None,
+    cross_polar: Annotated[str | None, text_option("DB", "The elements' leakage; -30.")] = None,
+    board_gain: Annotated[str | None, text_option("DB", "Of the board's amplifiers; 0.")] = None,
     snr: Annotated[str | None, text_option("DB", "Of one element; 60, or 30 if impaired.")] = None,
     carrier_offset: Annotated[str | None, text_option("FREQ", "In IQ captures: 5kHz.")] = None,
     linewidth: Annotated[str | None, text_option("FREQ", "Their phase noise: 10Hz.")] = None,
@@ -70,15 +79,17 @@ def command(
 ) -> None:
     """Serve a simulated bench on loopback until Ctrl-C, and write a bench file for it."""
     check_output(out, overwrite=overwrite)
-    band = load_board(
-        profile,
-        center_hz=parse_one("--center", center, units.parse_hz),
-        width_hz=parse_one("--width", width, units.parse_hz),
-    ).band
+    if polariser and polariser.strip().lower() == "prompt":
+        raise RequestError("Nobody can turn a simulated probe by hand. Use --polariser axis.")
+    center_hz = parse_one("--center", center, units.parse_hz)
+    width_hz = parse_one("--width", width, units.parse_hz)
+    load_board(profile, center_hz=center_hz, width_hz=width_hz)  # refuses a band that it lacks
     folders = {"delay": delay_states, "phase": phase_states, "gain": gain_states}
     states = {name: StageStates.from_touchstone(path) for name, path in folders.items() if path}
     changes = given(
         snr_db=parse_one("--snr", snr, units.parse_db),
+        cross_polar_db=parse_one("--cross-polar", cross_polar, units.parse_db),
+        board_gain_db=parse_one("--board-gain", board_gain, units.parse_db),
         carrier_offset_hz=parse_one("--carrier-offset", carrier_offset, units.parse_hz),
         linewidth_hz=parse_one("--linewidth", linewidth, units.parse_hz),
     )
@@ -92,9 +103,11 @@ def command(
         bridge=bridge,
         analyzer=None if analyzer.lower() == "none" else analyzer,
         positioner=None if positioner.lower() == "none" else positioner,
-        center_hz=band.center_hz,
-        width_hz=band.width_hz,
+        center_hz=center_hz,
+        width_hz=width_hz,
         probes=_probes(probe_angle, probes, walk, drift),
+        direction=direction,
+        polariser=polariser,
         sweep_time_s=parse_one("--sweep-time", sweep_time, units.parse_s) or 0.0,
         turntable_deg_per_s=parse_one("--speed", speed, units.parse_number),
     ) as sim:

@@ -40,7 +40,6 @@ class ShockLine(Vna):
 
     def __init__(self, settings: AnalyzerSettings, scpi: Scpi) -> None:
         super().__init__(settings, AnritsuScpi(scpi.link, scpi.timeout_s, scpi.identity))
-        self.power_header = f"SOUR1:POW:PORT{self.parameter[2]}"
         has_two_levels = scpi.identity.partition(",")[2].strip().startswith(_TWO_LEVEL_MODELS)
         self._level = _choose_level(settings) if has_two_levels else None
         self._can_switch_off = True
@@ -65,6 +64,7 @@ class ShockLine(Vna):
             super().switch_on()
 
     def set_power(self) -> None:
+        self.power_header = f"SOUR1:POW:PORT{self.parameter[2]}"
         if self._level is None:
             # With full error correction the receiving port transmits too, so set its level.
             ports = {*self.parameter[1], *"".join(each[1:] for each in self.other_parameters)}

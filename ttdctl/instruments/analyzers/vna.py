@@ -55,6 +55,11 @@ class Vna(ScpiAnalyzer):
         """The S-parameter of each trace. Traces count from 1."""
         return (self.parameter, *self.other_parameters)
 
+    def use_parameter(self, parameter: str) -> None:
+        """Measure this from the next sweep on, which makes every setting again with RF off."""
+        if parameter != self.parameter:
+            self.parameter, self._is_set_up = parameter, False
+
     @abstractmethod
     def set_up_channel(self) -> None:
         """Define the traces, and select the first. Set the sweep, trigger and data format."""

@@ -8,14 +8,20 @@ from contextlib import suppress
 from threading import Event
 from typing import Any, Protocol
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from ttdctl import plugins
-from ttdctl.direction import CoordinateValue
+from ttdctl.direction import CO_POLAR, CoordinateValue
 from ttdctl.errors import RequestError
 from ttdctl.files.schema import Section
 from ttdctl.units import parse_number
 from ttdctl.wire.port import Tap
+
+_POLARISERS = {
+    "probe-ports": "ttdctl.instruments.coordinates.polarisation:ProbePorts",
+    "probe-axis": "ttdctl.instruments.coordinates.polarisation:ProbeAxis",
+    "probe-prompt": "ttdctl.instruments.coordinates.polarisation:ProbePrompt",
+}
 
 
 class CoordinateSettings(Section):
@@ -24,6 +30,16 @@ class CoordinateSettings(Section):
     kind: str
     at: CoordinateValue  # for every reading that names no value of its own
     options: dict[str, Any] = Field(default_factory=dict)  # the driver's own
+
+    @property
+    def is_polariser(self) -> bool:
+        return self.kind.lower() in _POLARISERS
+
+    @model_validator(mode="before")
+    @classmethod
+    def _probe_follows_the_mode(cls, entry: Any) -> Any:
+        is_polariser = isinstance(entry, dict) and str(entry.get("kind")).lower() in _POLARISERS
+        return {"at": CO_POLAR} | entry if is_polariser else entry
 
     @field_validator("at", mode="plain")
     @classmethod
@@ -53,5 +69,6 @@ class CoordinateDevice(Protocol):
 
 
 def make_device(settings: CoordinateSettings, tap: Tap | None) -> CoordinateDevice:
-    device: CoordinateDevice = plugins.load("coordinates", settings.kind, {})(settings, tap)
+    driver = plugins.load("coordinates", settings.kind, _POLARISERS)
+    device: CoordinateDevice = driver(settings, tap)
     return device

@@ -29,7 +29,7 @@ class Manual(Axes):
 
     def __init__(self, settings: PositionerSettings, tap: Tap | None = None) -> None:
         super().__init__(settings)
-        self._link = Link("positioner", "manual", _Console, tap)
+        self._link = console_link("positioner", tap)
         self._angles_deg = self._unknown = (math.nan,) * len(self.axes)
 
     def open(self) -> None:
@@ -45,17 +45,10 @@ class Manual(Axes):
         self.open()
         self._angles_deg = self._unknown
         prompt = f"Turn the table until {self._reading(angles_deg)}, step back, and press Enter.\n"
-        self._link.write(prompt.encode("ascii"))
-        for _ in range(math.ceil(self.timeout_s / _STOP_CHECK_S)):
-            if self._link.read_until(b"\n", _STOP_CHECK_S, 1):
-                pause(self.settings.settle_s or 0.0, stop)
-                self._angles_deg = tuple(angles_deg)
-                return self._angles_deg
-            pause(0.0, stop)
-        raise HardwareError(
-            f"Nobody pressed Enter within {format_s(self.timeout_s)}. Go on with "
-            f"{argument('resume', True)}, or raise the positioner's `timeout` in the bench file."
-        )
+        wait_for_enter(self._link, prompt, self.timeout_s, stop)
+        pause(self.settings.settle_s or 0.0, stop)
+        self._angles_deg = tuple(angles_deg)
+        return self._angles_deg
 
     def confirm_at_zero(self) -> None:
         """Not needed: every job starts by asking the user to turn the table."""
@@ -89,6 +82,24 @@ class Manual(Axes):
     def _reading(self, angles_deg: Sequence[float]) -> str:
         scales = zip(("scale", "elevation scale"), self.to_scale(angles_deg), strict=False)
         return " and ".join(f"its {name} reads {scale_deg:g} degrees" for name, scale_deg in scales)
+
+
+def console_link(name: str, tap: Tap | None) -> Link:
+    return Link(name, "manual", _Console, tap)
+
+
+def wait_for_enter(
+    console: Link, prompt: str, timeout_s: float, stop: threading.Event | None
+) -> None:
+    console.write(prompt.encode("ascii"))
+    for _ in range(math.ceil(timeout_s / _STOP_CHECK_S)):
+        if console.read_until(b"\n", _STOP_CHECK_S, 1):
+            return
+        pause(0.0, stop)
+    raise HardwareError(
+        f"Nobody pressed Enter within {format_s(timeout_s)}. Go on with "
+        f"{argument('resume', True)}, or raise the {console.name}'s `timeout` in the bench file."
+    )
 
 
 class _Console:

@@ -37,6 +37,11 @@ ON_SERIAL_PORTS: dict[str, type[SimNanoVna | SimLiteVna]] = {
 NAMES = (*KINDS, "ms46122b", *ON_SERIAL_PORTS)
 
 
+def has_third_port(kind: str) -> bool:
+    """Whether the family has a model that can hear both ports of a dual-polarised probe."""
+    return kind in _VECTOR and _VECTOR[kind].most_ports > 2
+
+
 def make_analyzer_devices(
     kind: str, scene: Scene, faults: Faults, *, sweep_time_s: float = 0.0, probes: int = 1
 ) -> dict[str, SimVna | SimSpectrumAnalyzer | Generator | SimNanoVna | SimLiteVna]:
@@ -44,7 +49,7 @@ def make_analyzer_devices(
 
     With several probes, a family that has a model with more ports is that model.
     """
-    if probes > 1 and kind in _VECTOR and _VECTOR[kind].most_ports > 2:
+    if probes > 1 and has_third_port(kind):
         family = _VECTOR[kind]
         if probes >= family.most_ports:
             raise RequestError(

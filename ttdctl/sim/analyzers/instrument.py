@@ -6,7 +6,7 @@ import re
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +32,15 @@ class Scene(Protocol):
         self, frequency_hz: NDArray[np.float64], receivers: int
     ) -> NDArray[np.complex128]:
         """The same, with a row for each of S21, S31 and so on. A two-port never asks for it."""
+
+
+@runtime_checkable
+class OneWay(Protocol):
+    """A scene that says which way its amplifiers point. Any other one transmits."""
+
+    @property
+    def array_receives(self) -> bool | None:
+        """None for a passive antenna, which works both ways."""
 
 
 class _Busy(Exception):

@@ -81,7 +81,11 @@ class SimSpectrumAnalyzer(SweepingInstrument):
     def samples(self) -> Reply:
         """The last capture that has finished."""
         self.busy_s()
-        if self.mode == self.spectrum_mode or not np.iscomplexobj(self._shown):
+        if (
+            self.mode == self.spectrum_mode
+            or self._shown is None
+            or not np.iscomplexobj(self._shown)
+        ):
             raise ScpiError(-221)
         return self.numbers(np.asarray(self._shown))
 

@@ -5,7 +5,7 @@ import numpy as np
 from ttdctl.numeric import Complexes, Floats
 from ttdctl.sim.analyzers import grammar
 from ttdctl.sim.analyzers.grammar import ScpiError, boolean, choice, clamped, unquoted, whole
-from ttdctl.sim.analyzers.instrument import Reply, Scene
+from ttdctl.sim.analyzers.instrument import OneWay, Reply, Scene
 from ttdctl.sim.analyzers.source import OTHER_USERS_POWER_DBM, Source
 from ttdctl.sim.analyzers.sweeping import SweepingInstrument
 from ttdctl.sim.faults import Faults
@@ -14,7 +14,10 @@ _REFLECTION = 0.1  # of every port, so that reading the wrong trace shows
 
 
 class SimVna(SweepingInstrument, Source):
-    """The scene lies from port 1 to each other port, with nothing on any other path.
+    """The array is on port 1, and a probe on each other port.
+
+    The scene lies from port 1 to the others, or from them to port 1 if the array receives. There
+    is nothing on any other path.
 
     Its frequency range is wider than the real model's, so that it can measure any board.
     Error correction is only a state here: it does not change the values.
@@ -30,6 +33,7 @@ class SimVna(SweepingInstrument, Source):
     extrapolates_correction = True  # otherwise a wider band turns it off
     most_ports = 2  # of any model in the family
     multiport_identity = ""
+    _is_toward_array: bool | None = False  # at the last sweep
 
     def __init__(
         self, scene: Scene, faults: Faults, sweep_time_s: float = 0.0, *, ports: int = 2
@@ -128,6 +132,7 @@ class SimVna(SweepingInstrument, Source):
         """One value for each point; with more than two ports, a row of S21, S31 and so on."""
         if not self.rf_on:
             return np.zeros(self.points, complex)
+        self._is_toward_array = isinstance(self.scene, OneWay) and self.scene.array_receives
         if self.ports > 2:
             return self.scene.transmissions(self.axis_hz(), self.ports - 1).T
         return np.asarray(self.scene.s21(self.axis_hz()), complex)
@@ -137,9 +142,10 @@ class SimVna(SweepingInstrument, Source):
         if name not in self.traces:
             raise ScpiError(-221)
         to, source = map(int, self.traces[name][1:])
-        if source == 1 and to > 1:
-            values = self.trace()
-            return (values if values.ndim == 1 else values[:, to - 2]).astype(complex)
+        if to != source and 1 in (to, source):
+            values, probe = self.trace(), max(to, source) - 2
+            if self._is_toward_array in (None, to == 1):
+                return (values if values.ndim == 1 else values[:, probe]).astype(complex)
         return np.full(self.points, _REFLECTION if to == source else 0.0, complex)
 
     def selected_data(self, kind: str = "SDATA") -> Reply:

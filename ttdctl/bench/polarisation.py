@@ -1,0 +1,90 @@
+"""The probe's polarisation on a bench, where it follows the board's mode."""
+
+from collections.abc import Callable
+from threading import Event
+
+from ttdctl.bench.connections import Connections
+from ttdctl.bench.setup import Setup
+from ttdctl.direction import CO_POLAR, CROSS_POLAR, POLARISATION, CoordinateValue
+from ttdctl.errors import RequestError, warn
+from ttdctl.instruments.coordinates import CoordinateDevice
+from ttdctl.instruments.coordinates.polarisation import ProbeAxis, ProbePorts
+
+_OTHER: dict[CoordinateValue | None, str] = {"h": "v", "v": "h"}
+
+
+class ProbePolarisation:
+    """Stands in front of the device, ours or a plug-in's, and turns "co" and "cross" into h or v.
+
+    The array's own polarisation is its mode's. Without one, it is the bench file's `at`.
+    """
+
+    def __init__(self, device: CoordinateDevice, setup: Setup, connections: Connections) -> None:
+        self.device, self._connections = device, connections
+        settings, self._mode = setup.settings, setup.board.profile.mode
+        self._at = settings.coordinates[POLARISATION].at
+        self._own = (self._mode and self._mode.polarisation) or self._at
+        self._parameter = settings.all_probes[0].parameter
+        self._use_parameter: Callable[[str], None] | None = None
+        if isinstance(device, ProbePorts):
+            if len(settings.all_probes) > 1:
+                raise RequestError(
+                    "probe-ports serves one probe. Give one `probe`, or use probe-prompt."
+                )
+            device.parameter_for("h", self._parameter)  # refuses one that misses the probe
+            device.bind(self._parameter, self._listen)
+        if isinstance(device, ProbeAxis) and (table := settings.positioner) is not None:
+            where = device.settings.address or device.settings.port
+            if where and where in (table.address, table.port):
+                raise RequestError(
+                    f"{where} is the array's positioner. The probe's axis needs a controller of "
+                    "its own."
+                )
+
+    def check(self, value: CoordinateValue) -> None:
+        self.device.check(self._resolved(value))
+        if value == CROSS_POLAR != self._at and not self._is_usually_aligned:
+            raise RequestError(
+                f"The bench file keeps the probe at {self._at}, across the array's polarisation, "
+                "so a cross-polar level has nothing to be compared with. Remove its `at`."
+            )
+
+    def open(self) -> None:
+        if not self._is_usually_aligned:
+            warn(
+                f"Mode {self._mode} has the polarisation {self._own}, and the bench file keeps the "
+                f"probe at {self._at}. Every sweep is of the array's leakage."
+            )
+        self.device.open()
+
+    def move_to(self, value: CoordinateValue, stop: Event | None = None) -> CoordinateValue:
+        return self.device.move_to(self._resolved(value), stop)
+
+    def close(self) -> None:
+        if self._use_parameter is not None:  # for a sweep outside a job. It sends nothing.
+            self._use_parameter(self._parameter)
+        self.device.close()
+
+    @property
+    def _is_usually_aligned(self) -> bool:
+        return self._resolved(self._at) == self._own
+
+    def _resolved(self, value: CoordinateValue) -> CoordinateValue:
+        if value not in (CO_POLAR, CROSS_POLAR):
+            return value
+        if self._own not in _OTHER:
+            raise RequestError(
+                "The profile does not give the array's polarisation. Give it as `at: h` or `at: v`."
+            )
+        return self._own if value == CO_POLAR else _OTHER[self._own]
+
+    def _listen(self, parameter: str) -> None:
+        analyzer = self._connections.open_analyzer()
+        if not hasattr(analyzer, "use_parameter"):
+            raise RequestError(
+                f"'{analyzer.identity}' cannot hear a probe's second port. That needs a PNA, ENA, "
+                "ZNA, Copper Mountain or ShockLine with three ports or more. Or use probe-axis or "
+                "probe-prompt."
+            )
+        self._use_parameter = analyzer.use_parameter
+        analyzer.use_parameter(parameter)
