@@ -73,14 +73,19 @@ class Horn:
         """Return the power that an isotropic antenna would give in the array's run."""
         inputs.check_input(array_run, inputs.ARRAY_SWEEPS)
         self._check_same_bench(array_run)
+        isotropic = self.isotropic(frequency_hz)
+        _warn_beyond_aperture(array_run, float(isotropic.mean()))
+        return isotropic
+
+    def isotropic(self, frequency_hz: Floats) -> Floats:
+        """Return the power that an isotropic antenna would give on the horn's own bench."""
         received_db = _at(frequency_hz, self.run.frequency_hz, self._level_db, str(self.run.path))
-        isotropic = 10 ** ((received_db - self._gain_dbi(frequency_hz)) / 10)
+        isotropic = 10 ** ((received_db - self.gain_dbi_at(frequency_hz)) / 10)
         if len(self.run.sweeps) > 1:
             warn(
                 f"{self.run.path} is an imported scan, and does not say of which antenna. Its "
                 "strongest sweep is taken as the horn's."
             )
-        _warn_beyond_aperture(array_run, float(isotropic.mean()))
         return isotropic
 
     @property
@@ -88,7 +93,7 @@ class Horn:
         power = power_of(self.run.values)
         return decibels(power[power.mean(axis=1).argmax()])  # of a scan, at its peak
 
-    def _gain_dbi(self, frequency_hz: Floats) -> Floats:
+    def gain_dbi_at(self, frequency_hz: Floats) -> Floats:
         if isinstance(self.gain_dbi, int | float):
             gain_dbi = np.full(len(frequency_hz), float(self.gain_dbi))
         else:
@@ -102,17 +107,36 @@ class Horn:
         horn = self.run
         if len(horn.sweeps) > 1 and np.array_equal(horn.values, other.values):
             raise FileError(f"{horn.path} holds the array's own sweeps. Name the horn's.")
+        self.check_bench(
+            str(other.path),
+            simulated=other.simulated,
+            unit=level_unit(other),
+            distance_m=other.info.probe.distance_m,
+            power_dbm=other.info.analyzer.get("power_dbm"),
+        )
+
+    def check_bench(
+        self,
+        bench: str,
+        *,
+        simulated: bool,
+        unit: str,
+        distance_m: float | None,
+        power_dbm: float | None,
+    ) -> None:
+        """Refuse a horn that was swept on another bench than the one that these describe."""
+        horn = self.run
         pairs: dict[str, tuple[object, ...]] = {
-            "origin (simulated or measured)": (horn.simulated, other.simulated),
-            "quantity (S-parameter or power)": (level_unit(horn), level_unit(other)),
-            "probe's distance": (horn.info.probe.distance_m, other.info.probe.distance_m),
+            "origin (simulated or measured)": (horn.simulated, simulated),
+            "quantity (S-parameter or power)": (level_unit(horn), unit),
+            "probe's distance": (horn.info.probe.distance_m, distance_m),
         }
-        if level_unit(other) == "dBm":  # an S-parameter is a ratio, in which the source cancels
-            pairs["source power"] = tuple(r.info.analyzer.get("power_dbm") for r in (horn, other))
+        if unit == "dBm":  # an S-parameter is a ratio, in which the source cancels
+            pairs["source power"] = horn.info.analyzer.get("power_dbm"), power_dbm
         for name, (horns, others) in pairs.items():
             if None not in (horns, others) and horns != others:
                 raise RequestError(
-                    f"{horn.path} and {other.path} differ in their {name}. Measure the horn in "
+                    f"{horn.path} and {bench} differ in their {name}. Measure the horn in "
                     "the array's place, on the same bench."
                 )
 

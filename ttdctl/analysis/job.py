@@ -21,7 +21,7 @@ _BUILT_IN = {
         kind: f"ttdctl.ota.{kind}:JOB"
         for kind in ("measure", "elements", "horn", "calibration", "verify", "locate", "tune")
     },
-    **{kind: f"ttdctl.ota.{kind}:JOB" for kind in ("link", "track")},
+    **{kind: f"ttdctl.ota.{kind}:JOB" for kind in ("link", "track", "health", "qualify")},
     "import": "ttdctl.ota.measure:IMPORT_JOB",
 }
 

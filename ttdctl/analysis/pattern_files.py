@@ -56,6 +56,7 @@ def _measured(run: Run, profile: Profile) -> ElementPatterns:
     from ttdctl.analysis.prediction import profile_of
 
     patterns = patterns_of_run(run)
+    profile.refuse_other_mode(profile_of(run).fingerprint, f"The pattern run {run.path}")
     then_m, now_m = (np.array(each.positions_m) for each in (profile_of(run), profile))
     if then_m.shape == now_m.shape and np.ptp(then_m - now_m, axis=0).max() > _SAME_PLACE_M:
         raise FileError(

@@ -57,6 +57,11 @@ class ReferencePlan:
         labels = tuple(sweep.label for sweep in run.reference_sweeps)
         return replace(plan, is_vector=run.is_complex, begun=labels)
 
+    @property
+    def has_single_elements(self) -> bool:
+        """Whether the run that is resumed has swept any, as it would for net gain."""
+        return any(label == BACKGROUND or label.startswith(ELEMENT) for label in self.begun)
+
     def for_scan(self, stops: Sequence[tuple[Direction, bool]]) -> list[list[Reading]]:
         """Return the readings at each stop. Each comes with whether net gain is read there."""
         planned = []

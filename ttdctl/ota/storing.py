@@ -1,6 +1,6 @@
 """Where a job's sweeps go: beside its result, into a run that is resumed, or nowhere."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -9,10 +9,11 @@ from typing import Any
 from ttdctl.errors import FileError, OutputExistsError, RequestError, TtdError, argument
 from ttdctl.files.output import check_output
 from ttdctl.files.text import StrPath
-from ttdctl.ota.acquire import RunOptions
+from ttdctl.ota.acquire import Reading, RunOptions
 from ttdctl.runs import Run
 from ttdctl.runs.reader import read_run
 from ttdctl.runs.replacement import check_run_output, is_started, newest
+from ttdctl.runs.sweep import Place
 
 
 def check_result_and_run(
@@ -54,6 +55,20 @@ def resumed_run(out: StrPath | None) -> Run | None:
 
 def resumed_request(out: StrPath | None) -> dict[str, Any] | None:
     return None if (run := resumed_run(out)) is None else run.info.request
+
+
+def ends_of(by_stop: Iterable[Sequence[Reading]]) -> list[Place]:
+    """Return the place in the run at which each stop is done, for `resume_at`.
+
+    A stop that was cut off must be swept afresh. A cable that was mended meanwhile has another
+    loss, which would pass for the beams' gain.
+    """
+    ends = [Place(0, 0)]
+    for readings in by_stop:
+        references = sum(reading.is_reference for reading in readings)
+        sweeps = len(readings) - references
+        ends.append(Place(ends[-1].sweeps + sweeps, ends[-1].references + references))
+    return ends
 
 
 @contextmanager

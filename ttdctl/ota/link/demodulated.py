@@ -27,11 +27,11 @@ from ttdctl.ofdm.sigmf import read_waveform, waveform_from, waveform_record
 from ttdctl.ofdm.waveform import Waveform
 from ttdctl.ota.acquire import Plan, Reading, Rig, RunOptions, keywords_for
 from ttdctl.ota.link.estimate import estimated_link
-from ttdctl.ota.link.procedure import ends_of, link_request, points_for, sweeps_at
+from ttdctl.ota.link.procedure import link_request, points_for, sweeps_at
 from ttdctl.ota.link.request import LinkOptions, LinkRequest, Stop, own_label, subband_of
 from ttdctl.ota.link.result import BeamLink, LinkFigures, LinkResult, UserLink
 from ttdctl.ota.reference import ReferencePlan
-from ttdctl.ota.storing import kept_or_temporary
+from ttdctl.ota.storing import ends_of, kept_or_temporary
 from ttdctl.runs import Run, Sweep
 from ttdctl.units import format_hz
 

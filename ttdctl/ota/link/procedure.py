@@ -20,8 +20,7 @@ from ttdctl.ota.link.request import LinkOptions, LinkRequest, Stop, Subband, Use
 from ttdctl.ota.link.result import LinkResult
 from ttdctl.ota.reference import ReferencePlan
 from ttdctl.ota.scan import warn_of_range
-from ttdctl.ota.storing import kept_or_temporary, resumed_run
-from ttdctl.runs.sweep import Place
+from ttdctl.ota.storing import ends_of, kept_or_temporary, resumed_run
 
 MAX_USERS = 64
 _TONES_PER_SUBBAND = 16
@@ -219,17 +218,6 @@ def sweeps_at(request: LinkRequest, stop: Stop, reference: ReferencePlan) -> lis
     scale = [replace(each, is_reference=True) for each in reference.readings(stop.direction)]
     beams = request.beams_at(stop).items()
     return scale + [Reading.toward(stop.direction, beam.to_codes(), name) for name, beam in beams]
-
-
-def ends_of(by_stop: list[list[Reading]]) -> list[Place]:
-    """Return the place in the run at which each stop is done.
-
-    A stop that was cut off must be swept afresh. A cable that was mended meanwhile has another
-    loss, which would pass for the beams' gain.
-    """
-    references = np.cumsum([sum(reading.is_reference for reading in each) for each in by_stop])
-    sweeps = np.cumsum([len(each) for each in by_stop]) - references
-    return list(map(Place, sweeps.tolist(), references.tolist()))
 
 
 def points_for(request: LinkRequest, rig: Rig, is_vector: bool) -> int:

@@ -1,6 +1,8 @@
 """Measure one beam or many: at the probe's angle, or over a scan in one axis or two."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import chain
 from math import prod
 from typing import Unpack
 
@@ -38,6 +40,7 @@ from ttdctl.ota.scan import (
     stops_of,
     warn_of_range,
 )
+from ttdctl.ota.storing import ends_of
 from ttdctl.runs import Run, ScanInfo
 from ttdctl.runs.replacement import check_run_output
 from ttdctl.runs.writer import check_size
@@ -134,22 +137,23 @@ def take_scan(
     tuned = [s.codes.to_dict() for s in steerings if s and s.tuned and s.tuned.is_improved]
     is_beam_displaced = False
 
+    def by_stop() -> Iterator[list[Reading]]:
+        for index, (angle_deg, elevation_deg) in enumerate(stops_of(scan)):
+            scale = at_stop.get(index, ())
+            yield [
+                *(replace(each, is_reference=True, elevation_deg=elevation_deg) for each in scale),
+                *(Reading(b.codes, b.name, angle_deg, elevation_deg=elevation_deg) for b in beams),
+            ]
+
     def plan() -> Plan:
         nonlocal is_beam_displaced
-        for index, (angle_deg, elevation_deg) in enumerate(stops_of(scan)):
-            for reading in at_stop.get(index, ()):
-                is_beam_displaced = True
-                yield Reading(
-                    reading.codes,
-                    reading.label,
-                    reading.angle_deg,
-                    is_reference=True,
-                    elevation_deg=elevation_deg,
-                )
-            for beam in beams:
-                yield Reading(beam.codes, beam.name, angle_deg, elevation_deg=elevation_deg)
-                is_beam_displaced = False
+        for reading in chain.from_iterable(by_stop()):
+            is_beam_displaced |= reading.is_reference
+            yield reading
+            is_beam_displaced = reading.is_reference
 
+    # A run from before single elements were swept is finished as it was begun.
+    is_rewound = options.get("resume") and references and references.has_single_elements
     try:
         return rig.acquire(
             plan(),
@@ -159,6 +163,7 @@ def take_scan(
             references=sum(map(len, at_stop.values())),
             out=out,
             directions=scan.directions(),
+            resume_at=ends_of(by_stop()) if is_rewound else (),
             **options,
         )
     except (StoppedError, SignalLostError, KeyboardInterrupt) as interruption:

@@ -11,7 +11,7 @@ from ttdctl.hal.board import BeamOptions, Board
 from ttdctl.hal.steering import Steering
 from ttdctl.ota.acquire import Plan, Rig, RunOptions, keywords_for
 from ttdctl.ota.scan import warn_of_range
-from ttdctl.ota.storing import kept_or_temporary, resumed_request
+from ttdctl.ota.storing import ends_of, kept_or_temporary, resumed_request
 from ttdctl.ota.verify.as_is import verify_as_is
 from ttdctl.ota.verify.gains import TrialGains
 from ttdctl.ota.verify.judge import is_lost, judge
@@ -109,6 +109,8 @@ def _run(
             request=request.to_dict(),
             total=lambda: len(readings),  # a search adds to them
             points=survey.points,
+            # A scan that follows the stops is compared within itself, so it too is taken whole.
+            resume_at=() if survey.flips_only else ends_of(survey.by_stop),
             **options,
         )
     return judge(run, request, TrialGains(model, band, run.sweeps, request))

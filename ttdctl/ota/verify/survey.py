@@ -76,15 +76,19 @@ class Survey:
 
     @cached_property
     def readings(self) -> list[Reading]:
-        readings: list[Reading] = []
-        first = self.trials[0]
+        return [reading for readings in self.by_stop for reading in readings]
+
+    @cached_property
+    def by_stop(self) -> list[list[Reading]]:
+        by_stop, first = [], self.trials[0]
         for stop in self.stops:
-            readings += self._references_at(stop)
+            readings = self._references_at(stop)
             if self.stepped is not None and stop == first.direction:
                 readings.append(Reading.toward(stop, self.stepped, STEP))
             beams = {trial.label: trial.codes for trial in self.trials if stop in trial.stops}
             readings += [Reading.toward(stop, codes, label) for label, codes in beams.items()]
-        return readings
+            by_stop.append(readings)
+        return by_stop
 
     @cached_property
     def _reference_plan(self) -> ReferencePlan:

@@ -1,0 +1,178 @@
+"""The beams of one mode, and the one pass of the table that measures them all."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from ttdctl.beams.array import beamwidth_in_sines, far_field_distance_m
+from ttdctl.direction import CROSS_POLAR, POLARISATION, Direction
+from ttdctl.errors import RequestError
+from ttdctl.hal.board import BeamOptions, Board
+from ttdctl.hal.steering import Steering
+from ttdctl.model.codes import Codes
+from ttdctl.ota.acquire import Reading, Rig
+from ttdctl.ota.measure.beam_list import ListedBeam, resolve_beams, wanted_in
+from ttdctl.ota.qualify.request import BROADSIDE, CROSS, Target, beam_label
+from ttdctl.ota.qualify.specification import MAX_ANGLE_DEG, MAX_BEAMS, Specification
+from ttdctl.ota.reference import MAX_SWEEPS, ReferencePlan
+from ttdctl.ota.verify.trials import can_reach
+
+STEP_BEAMWIDTHS = 0.25
+_STEPS_AROUND_PEAK = 3  # on each side, where only the pointing is wanted
+_TONES_PER_SUBBAND = 16
+_FEWEST_TONES = 32  # with fewer, the noise cannot be estimated
+_MOST_TONES = 2001
+_MOST_SWEPT_ALONE = 256  # elements; a larger board's net gain rests on a sample
+_AHEAD = Direction(0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Making one, or reading anything but its `readings` and `points`, opens no link."""
+
+    rig: Rig
+    board: Board
+    specification: Specification
+
+    @cached_property
+    def far_field_m(self) -> float:
+        return far_field_distance_m(self.board.profile.positions_m, self.board.band.high_hz)
+
+    @cached_property
+    def focus_m(self) -> float | None:
+        """In a short room, a beam focused on the probe has the far field's pattern there."""
+        distance_m = self.rig.probe.distance_m
+        return distance_m if distance_m and distance_m < self.far_field_m else None
+
+    @cached_property
+    def beams(self) -> list[Steering]:
+        request: BeamOptions = {"advise": False}
+        wanted = [each._replace(beam=self._focused(each), codes=None) for each in self._listed]
+        beams = resolve_beams(self.board, wanted, request)
+        return [beam.steering for beam in beams if beam.steering]
+
+    @cached_property
+    def targets(self) -> list[Target]:
+        """They are named as they were asked for, so every board of a lot has the same names."""
+        targets = []
+        for number, (listed, beam) in enumerate(zip(self._listed, self.beams, strict=True)):
+            wanted = beam.beam.target
+            angles_deg = np.column_stack([wanted.angles_deg, wanted.elevations_deg]).round(6) + 0.0
+            for subband, angles in enumerate(angles_deg.tolist()):
+                direction = Direction(*angles)
+                name = listed.name or (f"beam {number}" if self._has_codebook else direction.text)
+                if len(angles_deg) > 1:
+                    name += f", subband {subband + 1}"
+                targets.append(Target(name, number, subband, direction))
+        return targets
+
+    @property
+    def points(self) -> int:
+        """A power-only bench steps its tones one by one, so it gets as few as will do."""
+        narrowest = min(beam.beam.target.shares.min() for beam in self.beams)
+        needed = int(np.clip(np.ceil(_TONES_PER_SUBBAND / narrowest), _FEWEST_TONES, _MOST_TONES))
+        return max(self.rig.points, needed) if self.rig.is_vector else needed
+
+    def cut_deg(self, target: Target) -> list[float]:
+        """Return the azimuths at which this target's pattern is taken, if a limit needs one."""
+        figures, (azimuth_deg, elevation_deg) = self.specification.figures, target.direction
+        if not figures & {"side_lobe", "pointing"}:
+            return []
+        edge = np.sin(np.radians(MAX_ANGLE_DEG))
+        width = beamwidth_in_sines(self.board.array, self.board.band.high_hz)
+        count = int(np.ceil(edge / min(STEP_BEAMWIDTHS * width, edge)))
+        sines, step = np.linspace(-edge, edge, 2 * count + 1), edge / count
+        if "side_lobe" not in figures:
+            off = np.abs(sines - np.sin(np.radians(azimuth_deg)))
+            sines = sines[off <= (_STEPS_AROUND_PEAK + 0.5) * step]
+        # A target's own stop takes the place of one that is close to it.
+        row_deg = [d.azimuth_deg for d in self._read_at if d.elevation_deg == elevation_deg]
+        off = np.abs(sines[:, None] - np.sin(np.radians(row_deg)))
+        apart_deg = np.degrees(np.arcsin(sines[off.min(axis=1) > step / 3])).round(2).tolist()
+        near_deg = np.compress(off.min(axis=0) <= step, row_deg).tolist()
+        angles_deg = sorted({*apart_deg, *near_deg, azimuth_deg})
+        return [angle for angle in angles_deg if can_reach(self.rig, angle, elevation_deg)]
+
+    @cached_property
+    def readings(self) -> list[Reading]:
+        """Row by row, in a zigzag. At a stop the beams follow their reference at once."""
+        at_stop: dict[Direction, dict[str, Codes]] = defaultdict(dict)
+        for target in self.targets:
+            for angle_deg in (target.direction.azimuth_deg, *self.cut_deg(target)):
+                stop = target.direction._replace(azimuth_deg=angle_deg)
+                at_stop[stop][beam_label(target.beam)] = self.beams[target.beam].codes
+        if "scan_loss" in self.specification.figures:
+            ahead = self.board.plan(angles_deg=[0.0], focus_m=self.focus_m, advise=False)
+            at_stop[_AHEAD][BROADSIDE] = ahead.codes
+        stops = {*at_stop, *self._read_at}
+        rows_deg = sorted({stop.elevation_deg for stop in stops})
+
+        def place(stop: Direction) -> tuple[float, float]:
+            return stop.elevation_deg, stop.azimuth_deg * (-1) ** rows_deg.index(stop.elevation_deg)
+
+        return [
+            reading
+            for stop in sorted(stops, key=place)
+            for reading in (
+                *self._cross_polar_at(stop),  # first, so that what follows proves the signal
+                *self._references_at(stop),
+                *(Reading.toward(stop, codes, label) for label, codes in at_stop[stop].items()),
+            )
+        ]
+
+    @property
+    def _has_codebook(self) -> bool:
+        return isinstance(self.specification.beams, Path)
+
+    @cached_property
+    def _listed(self) -> list[ListedBeam]:
+        """A codebook gives only directions. Each board needs codes from its own calibration."""
+        beams = self.specification.beams
+        if not isinstance(beams, Path):
+            requests = ({"angles_deg": [az], "elevations_deg": [el]} for az, el in beams)
+            return [
+                ListedBeam("", f"The beam at {direction.text}", request)
+                for direction, request in zip(beams, requests, strict=True)
+            ]
+        listed = wanted_in(beams, self.board)
+        if not 1 <= len(listed) <= MAX_BEAMS:
+            raise RequestError(
+                f"{beams} holds {len(listed)} beams. Give from 1 to a limit of {MAX_BEAMS}."
+            )
+        return listed
+
+    def _focused(self, listed: ListedBeam) -> dict[str, object]:
+        if not (isinstance(listed.beam, dict) and listed.beam):
+            raise RequestError(f"{listed.origin} has codes, and no direction to judge them by.")
+        return listed.beam | {"focus_m": self.focus_m}
+
+    @cached_property
+    def _read_at(self) -> set[Direction]:
+        """Where the elements are swept alone. Broadside gives the shape of their pattern."""
+        stops = {target.direction for target in self.targets}
+        needs_broadside = self.specification.figures & {"pointing", "scan_loss"}
+        return stops | {_AHEAD} if needs_broadside else stops
+
+    @cached_property
+    def _reference_plan(self) -> ReferencePlan:
+        array = self.beams[0].array
+        room = max(MAX_SWEEPS, min(array.size, _MOST_SWEPT_ALONE) + 3)
+        return ReferencePlan(self.board, array, self.rig, max_sweeps=room, singles_only=True)
+
+    def _references_at(self, stop: Direction) -> list[Reading]:
+        readings = self._reference_plan.readings(stop) if stop in self._read_at else []
+        return [replace(each, is_reference=True) for each in readings]
+
+    def _cross_polar_at(self, stop: Direction) -> list[Reading]:
+        if "cross_polar" not in self.specification.figures:
+            return []
+        return [
+            replace(
+                reading := Reading.toward(stop, self.beams[beam].codes, CROSS + beam_label(beam)),
+                coordinates={**reading.coordinates, POLARISATION: CROSS_POLAR},
+            )
+            for beam in sorted({each.beam for each in self.targets if each.direction == stop})
+        ]
