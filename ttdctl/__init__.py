@@ -41,6 +41,7 @@ _HOMES = {
     "ofdm.capture": ("Capture", "CaptureError"),
     "ofdm.sigmf": ("read_captures", "read_waveform", "write_capture", "write_waveform"),
     "ofdm.waveform": ("Waveform", "make_waveform"),
+    "ota.health": ("Health",),
     "ota.link": ("LinkResult", "predict_link"),
     "ota.link.capture": ("CaptureLink", "demodulate_captures"),
     "ota.track": ("Tracking",),
@@ -104,6 +105,7 @@ if TYPE_CHECKING:
     from ttdctl.ofdm.sigmf import write_waveform as write_waveform
     from ttdctl.ofdm.waveform import Waveform as Waveform
     from ttdctl.ofdm.waveform import make_waveform as make_waveform
+    from ttdctl.ota.health import Health as Health
     from ttdctl.ota.link import LinkResult as LinkResult
     from ttdctl.ota.link import predict_link as predict_link
     from ttdctl.ota.link.capture import CaptureLink as CaptureLink

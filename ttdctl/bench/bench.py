@@ -52,6 +52,7 @@ if TYPE_CHECKING:
     from ttdctl.ota.acquire import OnProgress, Rig, RunOptions
     from ttdctl.ota.calibration import Recipe
     from ttdctl.ota.elements.procedure import ElementsOptions
+    from ttdctl.ota.health import Health, HealthOptions
     from ttdctl.ota.link import LinkResult
     from ttdctl.ota.link.request import LinkOptions
     from ttdctl.ota.locate import Location
@@ -420,6 +421,18 @@ class Bench:
         from ttdctl.ota.horn import measure_horn
 
         return measure_horn(self.rig, out, resume=resume, overwrite=overwrite)
+
+    def health(self, out: StrPath | None = None, **options: Unpack[HealthOptions]) -> Health:
+        """Name dead and weak elements, with no calibration or turntable. A fault is not raised.
+
+        `options` are `weak_db`, how far below the median an element is weak, and those of
+        `measure` for the run `out`.
+        """
+        from ttdctl.ota.health import HealthOptions, check_health
+
+        check_keywords(Bench.health, options, HealthOptions)
+        with stoppable(options.get("stop")):
+            return check_health(self.rig, self.board, out, **options)
 
     def calibrate(
         self,

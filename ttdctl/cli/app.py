@@ -31,6 +31,7 @@ COMMANDS = {
     "measure": "Measure one beam or many, at one angle or over a scan.",
     "elements": "Measure each element's own pattern.",
     "horn": "Sweep a reference horn, for gain in dBi.",
+    "health": "Name dead and weak elements.",
     "calibrate": "Calibrate the board over the air.",
     "verify": "Measure beams against stated limits.",
     "locate": "Find each probe's direction with a rainbow beam.",
