@@ -32,7 +32,7 @@ def run_on_simulators(pytester, benches):
 
 def test_the_shipped_boards_are_accepted(pytester):
     boards = {name for name in built_in_names() if HAS_LIBIIO or not name.startswith("adi-")}
-    boards -= {"hybrid32-xband", "if16-28ghz", "tr64-29ghz"}  # slow, and `verify`'s tests cover them
+    boards -= {"hybrid32-xband", "if16-28ghz", "tr64-29ghz"}  # slow; `verify`'s tests cover them
     outcomes = run_on_simulators(pytester, {name: {"profile": name} for name in boards})
     assert len(outcomes) == 6 * len(boards)
     no_delays = {
