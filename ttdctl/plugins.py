@@ -23,6 +23,7 @@ _FOLDERS = {
     "coordinates": "ttdctl.instruments.coordinates",
     "jobs": "ttdctl.ota",
     "positioners": "ttdctl.instruments.positioners",
+    "thermometers": "ttdctl.instruments.thermometers",
 }
 
 

@@ -10,6 +10,8 @@ from ttdctl.errors import RequestError
 
 SPEED_OF_LIGHT_M_PER_S = 299_792_458.0
 MAX_RANGE_VALUES = 100_000
+TEMPERATURE = "temperature_c"  # its name among the coordinates of a sweep
+_COLDEST_C, _HOTTEST_C = -273.15, 200.0
 
 
 class _Dimension(NamedTuple):
@@ -39,6 +41,9 @@ _LENGTH = _Dimension(
 )
 _POWER = _Dimension("a power", "-10 dBm", {"": "1", "dbm": "1"})
 _RATIO = _Dimension("a ratio in dB", "0.5 dB", {"": "1", "db": "1"})
+_TEMPERATURE = _Dimension(
+    "a temperature in °C", "40 C", dict.fromkeys(("", "c", "°c", "degc", "°", "celsius"), "1")
+)
 _NUMBER = _Dimension("a number", "0.5", {"": "1", "%": "0.01"})
 
 _QUANTITY = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d{1,3})?)\s*([^\d\s.,]*)", re.I)
@@ -103,6 +108,16 @@ def parse_dbm(value: object) -> float:
 def parse_db(value: object) -> float:
     """Read a ratio in dB."""
     return _parse(value, _RATIO)
+
+
+def parse_c(value: object) -> float:
+    """Read a temperature in °C."""
+    temperature_c = _parse(re.sub(r"(°|deg) +(?=c)", r"\1", str(value), flags=re.I), _TEMPERATURE)
+    if not _COLDEST_C <= temperature_c <= _HOTTEST_C:
+        raise RequestError(
+            f"No board works at {temperature_c:g} °C. Give degrees Celsius, up to {_HOTTEST_C:g}."
+        )
+    return temperature_c
 
 
 def parse_number(value: object) -> float:

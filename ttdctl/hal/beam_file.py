@@ -78,7 +78,7 @@ def save_beam(
     path: StrPath, board: Board, steering: Steering, tuned: TunedFigures, *, overwrite: bool = False
 ) -> Path:
     content = _File(
-        profile_name=board.profile.name,
+        profile_name=board.profile.title,
         profile_fingerprint=board.profile.fingerprint,
         center_hz=board.band.center_hz,
         width_hz=board.band.width_hz,
@@ -93,6 +93,7 @@ def load_beam(path: StrPath, board: Board) -> Steering:
     """Read a beam for this board and band. Its codes are used as they are."""
     inputs.check_input(path, inputs.BEAM)
     saved = _read(path)
+    board.profile.refuse_other_mode(saved.profile_fingerprint, f"The beam {path}")
     if saved.profile_fingerprint != board.profile.fingerprint:
         raise FileError(
             f"{path} was tuned on another board, or another form of it ({saved.profile_name}). "

@@ -201,6 +201,7 @@ class Board:
             patterns=self.patterns,
             levelling=self._quantiser.levelling,
             common_offset=self._quantiser.common_offset,
+            mode=self.profile.mode.name if self.profile.mode else None,
         )
 
     def _rounding_with(self, options: RoundingOptions) -> "Board":
@@ -258,6 +259,11 @@ class Board:
 
     def _planned_again(self, steering: Steering, options: RoundingOptions) -> Steering:
         """Choose a beam's codes anew. What `options` do not change stays as it was."""
+        if steering.mode and steering.mode != str(self.profile.mode):
+            raise RequestError(
+                f"These codes were chosen for mode {steering.mode}, not for {self.profile.title}. "
+                "Plan the beam again."
+            )
         if steering.tuned is not None and (asked := asked_options(options)):
             raise RequestError("A tuned beam is written as it is. Leave out {}.", argument=asked[0])
         if steering.tuned is not None or not options:

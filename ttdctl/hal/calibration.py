@@ -26,7 +26,7 @@ from ttdctl.hal.calibration_terms import DB_PER_NEPER, Terms, resample
 from ttdctl.model.codes import STAGES, Codes
 from ttdctl.model.tables import CodeTables, Effect
 from ttdctl.runs import inputs
-from ttdctl.units import format_hz
+from ttdctl.units import TEMPERATURE, format_hz
 
 if TYPE_CHECKING:
     from ttdctl.beams import Band
@@ -83,6 +83,8 @@ class Provenance:
     if_hz: float | None = None  # of a board that mixes down, if its receiver stated it
     # The bench's, beside the direction. With none, the calibration serves at any.
     coordinates: dict[str, CoordinateValue] = dataclasses.field(default_factory=dict, hash=False)
+    temperature_c: float | None = None  # the mean over its sweeps
+    thermometer: str | None = None  # "typed", "chips", or a plug-in's name
 
 
 class _Contents(BaseModel):
@@ -133,6 +135,12 @@ class Calibration(Displayed):
         return (self.low_hz + self.high_hz) / 2
 
     @property
+    def temperature_c(self) -> float | None:
+        """The temperature for which it holds: what a chamber was set to, or else what was read."""
+        set_c = self.provenance.coordinates.get(TEMPERATURE)
+        return set_c if isinstance(set_c, float | int) else self.provenance.temperature_c
+
+    @property
     def has_measured_gain(self) -> bool:
         """Whether the gain codes were measured, as opposed to absent or taken from the profile."""
         return "gain" in self.stages and bool(self.stages["gain"].uncertainty.gain_db.any())
@@ -155,11 +163,12 @@ class Calibration(Displayed):
 
     def check(self, profile: "Profile", band: "Band") -> None:
         """Refuse a board or a band for which this calibration was not made."""
+        profile.refuse_other_mode(self.profile_fingerprint, "The calibration")
         if profile.fingerprint != self.profile_fingerprint:
             other = (
                 f"an earlier form of the profile {profile.name}"
-                if profile.name == self.profile_name
-                else f"the board {self.profile_name}, not {profile.name}"
+                if profile.title == self.profile_name
+                else f"the board {self.profile_name}, not {profile.title}"
             )
             raise FileError(f"The calibration is for {other}. Run `ttdctl calibrate` on this one.")
         stages = {name: len(stage.values) for name in STAGES if (stage := getattr(profile, name))}
@@ -316,24 +325,29 @@ def open_calibration(source: Calibration | StrPath) -> Calibration:
     return Calibration.load(source)
 
 
-def choose_calibration(calibrations: Sequence[Calibration], at: Coordinates) -> Calibration:
-    """Return the one of a set that was made at these coordinates.
+def made_at(calibrations: Sequence[Calibration], at: Coordinates) -> list[int]:
+    """Return the places in the list of those that were made at these coordinates; at least one.
 
-    Only coordinates that both name are compared. The calibration that shares the most is chosen.
+    Only coordinates that both name are compared. Those that share the most are chosen.
     """
-    made_at = [calibration.provenance.coordinates for calibration in calibrations]
+    places = [calibration.provenance.coordinates for calibration in calibrations]
     shared = {
         index: len(own.keys() & at.keys())
-        for index, own in enumerate(made_at)
+        for index, own in enumerate(places)
         if all(at.get(name, value) == value for name, value in own.items())
     }
     best = [index for index, count in shared.items() if count == max(shared.values())]
     if not best:
         raise FileError(
             f"No calibration was made at {_coordinates_text(at)}, only at "
-            f"{'; '.join(map(_coordinates_text, made_at))}. Calibrate there, and name that file."
+            f"{'; '.join(map(_coordinates_text, places))}. Calibrate there, and name that file."
         )
-    if len(best) > 1:
+    return best
+
+
+def choose_calibration(calibrations: Sequence[Calibration], at: Coordinates) -> Calibration:
+    """Return the one of a list that was made at these coordinates."""
+    if len(best := made_at(calibrations, at)) > 1:
         raise FileError(
             f"Calibrations {best[0] + 1} and {best[1] + 1} of the list both suit this bench. "
             "Keep one of them, or add the coordinate in which they differ to the bench file."
@@ -363,4 +377,6 @@ def _plain(record: Finding | Quality | Provenance) -> dict[str, Any]:
     for optional in ("if_hz", "coordinates", "bend_deg"):
         if not fields.get(optional):
             fields.pop(optional, None)
+    if isinstance(record, Provenance) and record.temperature_c is None:
+        del fields["temperature_c"], fields["thermometer"]
     return {key: list(item) if isinstance(item, tuple) else item for key, item in fields.items()}

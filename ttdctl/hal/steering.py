@@ -42,6 +42,7 @@ class Steering(Displayed):
     tuned: "TunedFigures | None" = field(default=None, kw_only=True)  # if `tune` chose the codes
     levelling: bool = field(default=True, kw_only=True)  # if not, attenuators only set the taper
     common_offset: bool | None = field(default=None, repr=False, kw_only=True)  # as it was rounded
+    mode: str | None = field(default=None, repr=False, kw_only=True)  # that it was planned for
 
     def __repr__(self) -> str:
         state = "uncalibrated" if self.calibration is None else "calibrated"

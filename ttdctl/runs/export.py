@@ -425,6 +425,7 @@ def _provenance(run: Run) -> list[str]:
         "origin": run.origin,
         "run": f"{run.path.name} ({run.kind}{'' if run.is_complete else ' unfinished'})",
         "profile": (info.profile or {}).get("name"),
+        "mode": run.mode,
         "instrument": info.instrument,
         "analyzer parameter": run.is_complex and not info.probes and info.analyzer.get("parameter"),
         "started": info.started_utc,

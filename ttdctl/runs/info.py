@@ -69,6 +69,7 @@ class RunFacts(TypedDict, total=False):
     positioner: str | None
     positioner_settings: dict[str, Any] | None
     coordinates: dict[str, CoordinateInfo]
+    thermometer: str | None
     controller: dict[str, Any] | None
     bridges: dict[str, str]
 
@@ -92,6 +93,7 @@ class RunInfo(HeaderPart):
     positioner: str | None = None  # its kind and address, in words
     positioner_settings: dict[str, Any] | None = None  # the bench file's section
     coordinates: dict[str, CoordinateInfo] = Field(default_factory=dict)  # beside the direction
+    thermometer: str | None = None  # of the sweeps' `temperature_c`: "typed", "chips" or a plug-in
     controller: dict[str, Any] | None = None  # the bench file's section
     bridges: dict[str, str] = Field(default_factory=dict)
     versions: dict[str, str] = Field(default_factory=dict)

@@ -21,6 +21,7 @@ from ttdctl.runs.info import ProbeInfo, RunInfo
 from ttdctl.runs.layout import CAPTURES, DOUBTFUL_CAPTURES, SWEEP_TABLES, to_json
 from ttdctl.runs.scan import ScanInfo
 from ttdctl.runs.sweep import Sweep, utc_now
+from ttdctl.units import TEMPERATURE
 
 if TYPE_CHECKING:
     import xarray
@@ -77,6 +78,32 @@ class Run(Displayed):
     def kind(self) -> str:
         """The command that made the run, such as "measure"; "calibration" for `calibrate`."""
         return self.info.kind
+
+    @property
+    def mode(self) -> str | None:
+        """The board's mode; None if it has no modes."""
+        return (self.info.profile or {}).get("mode")
+
+    @property
+    def temperatures_c(self) -> list[float]:
+        """The board's temperature at each sweep and capture that has one."""
+        stored = (
+            each.other_coordinates.get(TEMPERATURE) for each in (*self.sweeps, *self.captures)
+        )
+        return [value for value in stored if isinstance(value, float | int)]
+
+    @property
+    def temperature_c(self) -> float | None:
+        """The mean of `temperatures_c`; None if the bench had no thermometer."""
+        return round(float(np.mean(read_c)), 2) if (read_c := self.temperatures_c) else None
+
+    @property
+    def temperature_text(self) -> str | None:
+        """Such as "41.2 to 43 °C (chips)"."""
+        if not (read_c := self.temperatures_c):
+            return None
+        span = " to ".join(dict.fromkeys(f"{end:g}" for end in (min(read_c), max(read_c))))
+        return f"{span} °C" + (f" ({self.info.thermometer})" if self.info.thermometer else "")
 
     @property
     def other_sweeps_text(self) -> str:
@@ -261,6 +288,7 @@ class Run(Displayed):
             "simulated": int(self.simulated),
             "is_complete": int(self.is_complete),
             **({"is_magnitude": 1} if self.is_magnitude else {}),
+            **({"mode": self.mode} if self.mode else {}),
             "header_json": to_json(self.header),
         }
 

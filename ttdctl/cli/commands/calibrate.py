@@ -165,6 +165,8 @@ def _print_summary(calibration: "Calibration", out: Path) -> None:
         f"\n{origin.sweeps} {'simulated' if calibration.simulated else 'measured'} sweeps "
         f"({origin.method}), at an SNR of {quality.snr_db:.0f} dB for each element."
     )
+    if calibration.temperature_c is not None:
+        print(f"The board was at {calibration.temperature_c:.1f} °C.")
     print(f"Phases are uncertain by {quality.uncertainty_deg:.1f}° rms.")
     if quality.model_error_deg is not None:
         print(

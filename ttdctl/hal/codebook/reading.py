@@ -75,6 +75,7 @@ def _check_board(table: Table, rows: list[Row], board: Board) -> None:
     for row in rows:
         made_for = _FINGERPRINT.search(row.cells[0])
         if made_for and made_for[2] != board.profile.fingerprint:
+            board.profile.refuse_other_mode(made_for[2], f"The codebook {table.source}")
             raise table.error(
                 row,
                 f"these codes are for another board ({made_for[1][:40]}) than this bench's "

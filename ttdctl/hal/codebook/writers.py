@@ -139,7 +139,7 @@ def _preamble(codebook: Codebook) -> list[str]:
         basis = f"a {'simulated' if calibration.simulated else 'measured'} calibration"
     return [
         f"ttdctl codebook format {FORMAT_VERSION}: {len(codebook.entries)} beams",
-        f"Board {comment(profile.name)} (fingerprint {profile.fingerprint}) with {basis}",
+        f"Board {comment(profile.title)} (fingerprint {profile.fingerprint}) with {basis}",
         f"Band {board.band}",
         *([dead_text(codebook.dead, profile.n_elements)] if codebook.dead else []),
         *codebook.notes,

@@ -10,6 +10,7 @@ from ttdctl.beams.scoring import DEFAULT_SNR_DB
 from ttdctl.errors import LimitError
 from ttdctl.files.text import StrPath
 from ttdctl.hal.calibration import Calibration, Finding, Provenance, Quality
+from ttdctl.hal.calibration_set import NOTABLE_CHANGE_C
 from ttdctl.numeric import decibels, power_of
 from ttdctl.ota.calibration.choice import method_for
 from ttdctl.ota.calibration.findings import drop_unresolved_delays, element_findings
@@ -51,12 +52,13 @@ def _calibration(run: Run, stored: StoredRun, method: type[Method]) -> Calibrati
         *element_findings(outcome.base, solution.channels.alive),
         *solution.findings,
         *wiring_findings(stored, outcome),
+        *_temperature_findings(run),
     ]
     if stored.at_second_angle is None and (unused := len(run.sweeps) - len(stored.sweeps.values)):
         message = f"{unused} sweeps at other angles than {angle_deg:g}° were left out."
         found.append(Finding("other_angles", message, severity="note"))
     return Calibration(
-        profile_name=profile.name,
+        profile_name=profile.title,
         profile_fingerprint=profile.fingerprint,
         low_hz=float(run.frequency_hz[0]),
         high_hz=float(run.frequency_hz[-1]),
@@ -72,6 +74,8 @@ def _calibration(run: Run, stored: StoredRun, method: type[Method]) -> Calibrati
             probe_distance_m=stored.distance_m,
             if_hz=None if if_hz is None else float(if_hz),
             coordinates=dict(run.info.usual_coordinates),
+            temperature_c=run.temperature_c,
+            thermometer=run.info.thermometer,
         ),
         quality=quality,
         findings=tuple(found),
@@ -79,6 +83,15 @@ def _calibration(run: Run, stored: StoredRun, method: type[Method]) -> Calibrati
         base=outcome.base.terms,
         stages=solution.model.stages,
     )
+
+
+def _temperature_findings(run: Run) -> Iterator[Finding]:
+    if (read_c := run.temperatures_c) and max(read_c) - min(read_c) > NOTABLE_CHANGE_C:
+        message = (
+            f"The board was at {min(read_c):g} to {max(read_c):g} °C during the sweeps, so they "
+            "fit no one temperature. Let it settle, and calibrate again."
+        )
+        yield Finding("temperature_changed", message)
 
 
 def _quality(stored: StoredRun, outcome: Outcome) -> Quality:
