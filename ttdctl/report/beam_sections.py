@@ -47,7 +47,7 @@ class DesignedBeam:
         nulls = [degrees(null.azimuth_deg) for null in record.nulls]
         return " · ".join(
             [
-                f"{profile.name}, {profile.n_elements} elements",
+                f"{profile.title}, {profile.n_elements} elements",
                 str(self.prediction.band),
                 f"method {record.method}",
                 *([f"focused at {record.focus_m:g} m"] if record.focus_m else []),

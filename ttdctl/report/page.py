@@ -43,6 +43,9 @@ PICTURE_NAMES = (
     "throughput",
     "constellations",
     "subcarrier_snr",
+    "health",
+    "spreads",
+    "faulty_elements",
 )
 SIGNATURE = "ttdctl report"  # in the metadata of each picture
 _MAX_TABLE_ROWS = 1024

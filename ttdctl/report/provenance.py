@@ -34,6 +34,7 @@ def run_facts(run: Run) -> dict[str, str]:
         "Started": info.started_utc,
         "Last sweep": run.sweeps[-1].utc if run.sweeps else None,
         "Profile": (info.profile or {}).get("name"),
+        "Mode": (info.profile or {}).get("mode"),
         "Calibrated by": calibration and f"{calibration['run']}, {calibration['measured_utc']}",
         "Element patterns": info.patterns and (info.patterns.path or "given in Python"),
         "Imported from": info.request.get("folder"),
@@ -51,7 +52,8 @@ def run_facts(run: Run) -> dict[str, str]:
 
 
 def run_subtitle(run: Run) -> str:
-    board = [str(run.info.profile.get("name"))] if run.info.profile else []
+    profile = run.info.profile or {}
+    board = [str(profile[key]) for key in ("name", "mode") if profile.get(key)]
     return " · ".join([run.path.name, *board, range_hz(*run.frequency_hz[[0, -1]])])
 
 

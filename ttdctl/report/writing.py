@@ -1,6 +1,6 @@
 """Choose the page for a run or a calibration, and write it. matplotlib is loaded only here."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Unpack
@@ -225,10 +225,15 @@ def write_page(
     *,
     formats: Formats = (),
     overwrite: bool = False,
+    beside: Mapping[str, bytes] | None = None,
 ) -> Path:
-    """Write any page with its pictures. `inputs` are the files that it must not replace."""
+    """Write any page with its pictures, and the files in `beside` by their names.
+
+    `inputs` are the files that it must not replace.
+    """
     folder = check_output_folder(out_dir, overwrite=overwrite)
     files = picture_files(page.pictures, formats) | {"index.html": to_utf8(page.html())}
+    files |= beside or {}
     with job(inputs), writing_folder(folder, overwrite=overwrite) as scratch:
         for name, content in files.items():
             (scratch / name).write_bytes(content)

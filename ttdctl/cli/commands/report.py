@@ -13,6 +13,8 @@ from ttdctl.cli.parsing import parse_list, parse_one
 from ttdctl.errors import RequestError
 from ttdctl.files.paths import expand_home
 from ttdctl.inspection import file_kind
+from ttdctl.ota.lot.summary import open_lot
+from ttdctl.ota.lot.tables import lot_text
 from ttdctl.report import Horn, Overlay, summarise, write_calibration_report, write_report
 from ttdctl.report.tables import overlay_columns, plain, user_gain_columns
 
@@ -21,7 +23,9 @@ if TYPE_CHECKING:
 
 
 def command(
-    file: Annotated[Path, Argument(help="A run (.ttd) or a calibration (.ttdcal).")],
+    file: Annotated[
+        Path, Argument(help="A run (.ttd), a calibration (.ttdcal) or a lot's folder.")
+    ],
     other: Annotated[list[Path] | None, Argument(help="More runs, to lay over the first.")] = None,
     out: Annotated[
         Path | None, text_option("DIR", "The folder to write. By default, it is named after FILE.")
@@ -50,12 +54,9 @@ def command(
     overwrite: Overwrite = False,
     json: Json = False,
 ) -> None:
-    """Draw runs or a calibration as one self-contained HTML page, with its pictures as files."""
+    """Draw runs, a calibration or a lot as one self-contained HTML page, with its pictures."""
     others = other or []
-    stem = "-".join(path.stem for path in (file, *others))
-    if len(others) > 1:
-        stem = f"{file.stem}-and-{len(others)}-more"
-    folder = out or file.parent / f"{stem}-report"
+    folder = out or _default_folder(file, others)
     options: SummaryOptions = {
         "beam": beam,
         "nulls_deg": None if nulls is None else parse_list("--nulls", nulls, units.parse_deg),
@@ -65,21 +66,20 @@ def command(
         else parse_one("--gate", gate, units.parse_s),
         "horn": _horn(horn, horn_gain),
     }
-    if (kind := file_kind(file)) == "beam":
-        raise RequestError(f"{file} is a tuned beam. Name its run, {file.with_suffix('.ttd')}.")
-    if kind == "recording":
-        raise RequestError(
-            f"{file} is SigMF. For its page, run: "
-            f"ttdctl link --waveform W --capture {file} --out DIR"
-        )
-    if kind == "calibration":
-        if others or any(given is not None for given in (before, *options.values())):
-            raise RequestError(
-                f"{file} is a calibration. Report on it alone, with no option for runs."
-            )
+    kind = _kind(file)
+    is_alone = not others and all(given is None for given in (before, *options.values()))
+    if kind in ("lot", "calibration") and not is_alone:
+        raise RequestError(f"{file} is a {kind}. Report on it alone, with no option for runs.")
+    data: dict[str, Any]
+    if kind == "lot":
+        lot = open_lot(file)
+        page = lot.write_report(folder, overwrite=overwrite, formats=formats)
+        data = lot.to_dict()
+        print_text([] if json else lot_text(lot))
+    elif kind == "calibration":
         calibration = Calibration.load(file)
         page = write_calibration_report(calibration, folder, overwrite=overwrite, formats=formats)
-        data: dict[str, Any] = {"simulated": calibration.simulated}
+        data = {"simulated": calibration.simulated}
     elif others:
         if before is not None:
             raise RequestError("A second run and --before each compare two runs. Give one of them.")
@@ -102,6 +102,29 @@ def command(
         output.print_json({"page": page, **data})
     else:
         print(f"Wrote {page}{' (simulated data)' if data['simulated'] else ''}")
+
+
+def _default_folder(file: Path, others: list[Path]) -> Path:
+    if file.is_dir():
+        lot = file if file.name.strip(".") else file.resolve()
+        return lot.parent / f"{lot.name}-report"
+    stem = "-".join(path.stem for path in (file, *others))
+    if len(others) > 1:
+        stem = f"{file.stem}-and-{len(others)}-more"
+    return file.parent / f"{stem}-report"
+
+
+def _kind(file: Path) -> str:
+    """Refuse the kinds of file that have no report of their own."""
+    kind = "lot" if file.is_dir() else file_kind(file)
+    if kind == "beam":
+        raise RequestError(f"{file} is a tuned beam. Name its run, {file.with_suffix('.ttd')}.")
+    if kind == "recording":
+        raise RequestError(
+            f"{file} is SigMF. For its page, run: "
+            f"ttdctl link --waveform W --capture {file} --out DIR"
+        )
+    return kind
 
 
 def _print_overlay(overlay: Overlay) -> None:
