@@ -48,6 +48,28 @@ def test_one_trigger_gives_each_probe_its_own_trace(analyzer, tmp_path):
     assert [probe.parameter for probe in run.probes] == ["S21", "S31", "S41"]
 
 
+@pytest.mark.parametrize("analyzer", ["pna", "zna", "ena", "cmt", "shockline"])
+def test_a_receiving_array_hears_each_probe(analyzer, tmp_path):
+    with chamber(analyzer=analyzer, direction="receive") as sim, Bench.on(sim) as bench:
+        run = visit(bench, tmp_path / "a.ttd")
+        assert not bench.hazards
+    assert loudest_probes(run) == [0, 1, 2]
+    assert [probe.parameter for probe in run.probes] == ["S12", "S13", "S14"]
+
+
+def test_a_receiving_array_gives_each_user_the_true_net_gain(tmp_path):
+    with chamber([-30, 40], direction="receive") as sim, Bench.on(sim) as bench:
+        result = bench.link(tmp_path / "a.ttd", snr_db=10, methods=["hdb"])
+        low_hz, high_hz = bench.band.low_hz, bench.band.high_hz
+        middle_hz = bench.band.center_hz
+        truth = [
+            sim.true_bits_per_s_hz(low_hz, middle_hz, -30, 10),
+            sim.true_bits_per_s_hz(middle_hz, high_hz, 40, 10),
+        ]
+    (beam,) = (each for each in result.to_dict()["beams"] if each["method"] == "hdb")
+    assert [user["bits_per_s_hz"] for user in beam["users"]] == pytest.approx(truth, abs=0.15)
+
+
 def test_the_file_and_not_the_port_gives_the_order(tmp_path):
     probes = [{"angle": 40, "parameter": "s41"}, {"angle": -30, "parameter": "S21"}]
     with chamber() as sim, edited(sim, tmp_path, probes=probes) as bench:

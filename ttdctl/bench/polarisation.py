@@ -4,26 +4,35 @@ from collections.abc import Callable
 from threading import Event
 
 from ttdctl.bench.connections import Connections
-from ttdctl.bench.setup import Setup
+from ttdctl.bench.setup import BenchSettings, Setup
 from ttdctl.direction import CO_POLAR, CROSS_POLAR, POLARISATION, CoordinateValue
 from ttdctl.errors import RequestError, warn
 from ttdctl.instruments.coordinates import CoordinateDevice
 from ttdctl.instruments.coordinates.polarisation import ProbeAxis, ProbePorts
+from ttdctl.profiles import Mode
 
-_OTHER: dict[CoordinateValue | None, str] = {"h": "v", "v": "h"}
+_OTHER: dict[CoordinateValue, str] = {"h": "v", "v": "h"}
+
+
+def on_probes_port(settings: BenchSettings, mode: Mode | None) -> BenchSettings:
+    """With a dual-polarised probe, give the analyzer the S-parameter of the port in use."""
+    entry, analyzer = settings.coordinates[POLARISATION], settings.analyzer
+    if entry.kind.lower() != "probe-ports" or analyzer is None:
+        return settings
+    usual = _resolved(entry.at, _own_polarisation(mode, entry.at))
+    parameter = ProbePorts(entry, None).parameter_for(usual, analyzer.parameter)
+    analyzer = analyzer.model_copy(update={"parameter": parameter})
+    return settings.model_copy(update={"analyzer": analyzer})
 
 
 class ProbePolarisation:
-    """Stands in front of the device, ours or a plug-in's, and turns "co" and "cross" into h or v.
-
-    The array's own polarisation is its mode's. Without one, it is the bench file's `at`.
-    """
+    """Stands in front of the device, ours or a plug-in's, and makes h or v of co and cross."""
 
     def __init__(self, device: CoordinateDevice, setup: Setup, connections: Connections) -> None:
         self.device, self._connections = device, connections
         settings, self._mode = setup.settings, setup.board.profile.mode
         self._at = settings.coordinates[POLARISATION].at
-        self._own = (self._mode and self._mode.polarisation) or self._at
+        self._own = _own_polarisation(self._mode, self._at)
         self._parameter = settings.all_probes[0].parameter
         self._use_parameter: Callable[[str], None] | None = None
         if isinstance(device, ProbePorts):
@@ -31,7 +40,6 @@ class ProbePolarisation:
                 raise RequestError(
                     "probe-ports serves one probe. Give one `probe`, or use probe-prompt."
                 )
-            device.parameter_for("h", self._parameter)  # refuses one that misses the probe
             device.bind(self._parameter, self._listen)
         if isinstance(device, ProbeAxis) and (table := settings.positioner) is not None:
             where = device.settings.address or device.settings.port
@@ -42,8 +50,8 @@ class ProbePolarisation:
                 )
 
     def check(self, value: CoordinateValue) -> None:
-        self.device.check(self._resolved(value))
-        if value == CROSS_POLAR != self._at and not self._is_usually_aligned:
+        self.device.check(_resolved(value, self._own))
+        if value == CROSS_POLAR and self._at != CROSS_POLAR and not self._is_usually_aligned:
             raise RequestError(
                 f"The bench file keeps the probe at {self._at}, across the array's polarisation, "
                 "so a cross-polar level has nothing to be compared with. Remove its `at`."
@@ -58,7 +66,7 @@ class ProbePolarisation:
         self.device.open()
 
     def move_to(self, value: CoordinateValue, stop: Event | None = None) -> CoordinateValue:
-        return self.device.move_to(self._resolved(value), stop)
+        return self.device.move_to(_resolved(value, self._own), stop)
 
     def close(self) -> None:
         if self._use_parameter is not None:  # for a sweep outside a job. It sends nothing.
@@ -67,16 +75,7 @@ class ProbePolarisation:
 
     @property
     def _is_usually_aligned(self) -> bool:
-        return self._resolved(self._at) == self._own
-
-    def _resolved(self, value: CoordinateValue) -> CoordinateValue:
-        if value not in (CO_POLAR, CROSS_POLAR):
-            return value
-        if self._own not in _OTHER:
-            raise RequestError(
-                "The profile does not give the array's polarisation. Give it as `at: h` or `at: v`."
-            )
-        return self._own if value == CO_POLAR else _OTHER[self._own]
+        return _resolved(self._at, self._own) == self._own
 
     def _listen(self, parameter: str) -> None:
         analyzer = self._connections.open_analyzer()
@@ -88,3 +87,18 @@ class ProbePolarisation:
             )
         self._use_parameter = analyzer.use_parameter
         analyzer.use_parameter(parameter)
+
+
+def _own_polarisation(mode: Mode | None, at: CoordinateValue) -> CoordinateValue:
+    """The array's polarisation is its mode's. Without one, it is the bench file's `at`."""
+    return mode.polarisation if mode and mode.polarisation else at
+
+
+def _resolved(value: CoordinateValue, own: CoordinateValue) -> CoordinateValue:
+    if value not in (CO_POLAR, CROSS_POLAR):
+        return value
+    if own not in _OTHER:
+        raise RequestError(
+            "the profile does not give the array's polarisation. Give it as `at: h` or `at: v`."
+        )
+    return own if value == CO_POLAR else _OTHER[own]

@@ -10,7 +10,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from ttdctl.direction import CoordinateValue
-from ttdctl.errors import HardwareError, RequestError
+from ttdctl.errors import FileError, HardwareError, RequestError
 from ttdctl.files.schema import Degrees, Seconds, Section, SectionT, validate
 from ttdctl.files.yaml_file import Document
 from ttdctl.instruments.coordinates import CoordinateSettings
@@ -154,4 +154,7 @@ class ProbePrompt(_Polariser):
 
 
 def _options(schema: type[SectionT], settings: CoordinateSettings) -> SectionT:
-    return validate(schema, Document(settings.options, "its `options`"))
+    try:
+        return validate(schema, Document(settings.options, "in `options`"))
+    except FileError as error:  # the caller knows the file and the line
+        raise RequestError(str(error)) from None
