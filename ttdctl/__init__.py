@@ -44,6 +44,7 @@ _HOMES = {
     "ota.health": ("Health",),
     "ota.link": ("LinkResult", "predict_link"),
     "ota.link.capture": ("CaptureLink", "demodulate_captures"),
+    "ota.qualify": ("Specification", "Verdict"),
     "ota.track": ("Tracking",),
     "profiles": ("Mode", "Profile", "load_profile"),
     "profiles.summary": ("profile_text", "summarise_profile"),
@@ -110,6 +111,8 @@ if TYPE_CHECKING:
     from ttdctl.ota.link import predict_link as predict_link
     from ttdctl.ota.link.capture import CaptureLink as CaptureLink
     from ttdctl.ota.link.capture import demodulate_captures as demodulate_captures
+    from ttdctl.ota.qualify import Specification as Specification
+    from ttdctl.ota.qualify import Verdict as Verdict
     from ttdctl.ota.track import Tracking as Tracking
     from ttdctl.profiles import Mode as Mode
     from ttdctl.profiles import Profile as Profile

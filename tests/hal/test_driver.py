@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.conftest import CHECKOUT
 from tests.hal.wired import SPI_BOARDS, Wired, board_of, random_codes, show
 from ttdctl.beams import Band, Beam, design
 from ttdctl.bridges.spi import BusNeeds, Frame
@@ -16,6 +17,8 @@ from ttdctl.sim.impairments import Impairments
 from ttdctl.sim.physics import Physics
 
 BOARDS = {name: load_profile(name) for name in SPI_BOARDS}
+# Two of the panel's sixteen chips show as much, in a small part of the time.
+BOARDS["tr64-29ghz"] = load_profile(CHECKOUT / "tests" / "formats" / "profile-v4.yaml")
 every_board = pytest.mark.parametrize("profile", BOARDS.values(), ids=BOARDS)
 
 

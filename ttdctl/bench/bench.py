@@ -57,7 +57,10 @@ if TYPE_CHECKING:
     from ttdctl.ota.link.request import LinkOptions
     from ttdctl.ota.locate import Location
     from ttdctl.ota.locate.procedure import LocateOptions
+    from ttdctl.ota.lot.record import BoardRecord
     from ttdctl.ota.measure.beam_list import AnyCodebook
+    from ttdctl.ota.qualify import Specification
+    from ttdctl.ota.qualify.procedure import QualifyOptions
     from ttdctl.ota.track import Tracking, TrackOptions
     from ttdctl.ota.tune import Tuning
     from ttdctl.ota.tune.procedure import TuneOptions
@@ -504,6 +507,28 @@ class Bench:
         check_keywords(Bench.verify, options, VerifyOptions)
         with stoppable(options.get("stop")):
             return verify(self.rig, self.board, out, **options)
+
+    def qualify(
+        self,
+        specification: Specification | StrPath,
+        *,
+        serial: str,
+        out: StrPath,
+        **options: Unpack[QualifyOptions],
+    ) -> BoardRecord:
+        """Take one board from health through calibration to a verdict, in each specified mode.
+
+        Its record is added to the lot's folder `out`. A missed limit is in the record, and is not
+        raised. The bench ends in the mode, and with the calibration, that it had.
+
+        `options` are `horn`, `horn_gain_dbi` and `input_power_dbm`, for limits in dBi and dBm;
+        and `resume`, `progress` and `stop` as for `measure`.
+        """
+        from ttdctl.ota.qualify.procedure import QualifyOptions, qualify
+
+        check_keywords(Bench.qualify, options, QualifyOptions)
+        with stoppable(options.get("stop")):
+            return qualify(self, specification, out, serial, options)
 
     def locate(self, out: StrPath | None = None, **options: Unpack[LocateOptions]) -> Location:
         """Find each probe's direction with rainbow beams, or raise `LimitError` if unclear.

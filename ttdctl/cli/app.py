@@ -34,6 +34,7 @@ COMMANDS = {
     "health": "Name dead and weak elements.",
     "calibrate": "Calibrate the board over the air.",
     "verify": "Measure beams against stated limits.",
+    "qualify": "Take one board to a verdict, by a specification.",
     "locate": "Find each probe's direction with a rainbow beam.",
     "track": "Keep beams on moving users.",
     "link": "Give each user's SNR, EVM and throughput, for several methods.",
