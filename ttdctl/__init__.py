@@ -44,6 +44,8 @@ _HOMES = {
     "ota.health": ("Health",),
     "ota.link": ("LinkResult", "predict_link"),
     "ota.link.capture": ("CaptureLink", "demodulate_captures"),
+    "ota.lot.record": ("BoardRecord",),
+    "ota.lot.summary": ("Lot", "open_lot"),
     "ota.qualify": ("Specification", "Verdict"),
     "ota.track": ("Tracking",),
     "profiles": ("Mode", "Profile", "load_profile"),
@@ -111,6 +113,9 @@ if TYPE_CHECKING:
     from ttdctl.ota.link import predict_link as predict_link
     from ttdctl.ota.link.capture import CaptureLink as CaptureLink
     from ttdctl.ota.link.capture import demodulate_captures as demodulate_captures
+    from ttdctl.ota.lot.record import BoardRecord as BoardRecord
+    from ttdctl.ota.lot.summary import Lot as Lot
+    from ttdctl.ota.lot.summary import open_lot as open_lot
     from ttdctl.ota.qualify import Specification as Specification
     from ttdctl.ota.qualify import Verdict as Verdict
     from ttdctl.ota.track import Tracking as Tracking

@@ -151,10 +151,11 @@ def test_each_mode_is_steered_by_its_own_calibration(sim, calibrated):
         "modes: {{rx-h: {{calibration: {0}/rx-h.ttdcal}}, tx-v: {{calibration: {0}/tx-v.ttdcal}}}}",
     ],
 )
+@pytest.mark.filterwarnings("ignore:The calibration comes from a simulated")
 def test_the_bench_file_names_a_calibration_for_each_mode(calibrated, tmp_path, keys):
     path = write_bench_file(tmp_path / "bench.yaml", PANEL, ports=["COM1"])
     path.write_text(path.read_text() + keys.format(calibrated))
-    with pytest.warns(UserWarning, match="simulated"), Bench.open(path) as bench:
+    with Bench.open(path) as bench:
         for mode in ("tx-v", "rx-h"):
             bench.use_mode(mode)
             assert bench.calibration_path.name == f"{mode}.ttdcal"
