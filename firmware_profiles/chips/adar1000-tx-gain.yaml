@@ -1,5 +1,5 @@
 # For a board whose only gain control is the ADAR1000's. The step attenuator (bit 7) stays out.
-version: 2
+version: 3
 extends: adar1000-tx
 description: Analog Devices ADAR1000 transmitting, with 7-bit phase and 7-bit gain
 

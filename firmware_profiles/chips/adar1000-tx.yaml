@@ -1,5 +1,5 @@
 # The start-up sequence is worked out from the register map, by analogy with the receive one.
-version: 2
+version: 3
 extends: adar1000-rx
 description: Analog Devices ADAR1000 transmitting, 4 channels with 7-bit phase
 
@@ -25,6 +25,12 @@ init:
   - {write: 0x01D, value: 0xFF}
   - {write: 0x01E, value: 0xFF}
   - {write: 0x01F, value: 0xFF}
+
+# In a board's transmit mode, these take the place of the write to 0x031 above.
+transmit:
+  enter: [{write: 0x031, value: 0x40, mask: 0x60}]
+  leave: [{write: 0x031, value: 0x00, mask: 0x66}]  # both paths off; T/R by SPI, at receive
+  bias_control: {mask: 0x60, value: 0x40}  # the outputs are on, and follow the T/R state
 
 beam_ram:
   registers: [{at: 0x1800, beam_stride: 16, channel_stride: 4, value: 11111111 phase}]

@@ -1,4 +1,4 @@
-version: 2
+version: 3
 extends: adar3000
 description: Analog Devices ADAR3000, beam 2
 registers:

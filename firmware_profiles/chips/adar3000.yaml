@@ -1,6 +1,6 @@
 # Checked against the vendor's driver; not against the data sheet or a real chip. The chip forms
 # four beams, and a board steers one: this is beam 0, and adar3000-beam1 to -beam3 are the others.
-version: 2
+version: 3
 description: Analog Devices ADAR3000, beam 0; 4 channels with 54.5 ps of delay and an attenuator
 source: github.com/analogdevicesinc/no-OS, drivers/beamformer/adar300x
 band: {min: 17.7 GHz, max: 21.2 GHz}
@@ -35,6 +35,20 @@ init:
   - {write: 0x008, value: 0x00}  # the page that has the direct registers
   - {write: 0x030, value: 0x01}  # take updates from SPI, not from pins
   - {write: 0x015, value: 0x00}  # every beam comes from its direct registers
+
+temperature:  # the scale is that of the vendor's no-OS driver, which calls the Linux driver's wrong
+  start:
+    - {write: 0x020, value: 0x80}  # resets the converter
+    - {write: 0x020, value: 0x00}
+    - {write: 0x020, value: 0x32}  # its clock and power, and the sensor as its input
+    - {write: 0x021, value: 0x00, repeat: 2}
+    - {write: 0x021, value: 0x01}
+    - {write: 0x00A, value: 0xEA, repeat: 7}  # it runs on the SPI clock; the polls give the rest
+  status: 0x021
+  ready: 0x10
+  result: 0x022
+  code_at_25_c: 127
+  codes_per_degree: 1.09
 
 # A beam is selected as a sequence of length one. Which state a longer sequence gives first is not
 # confirmed, so check a step with a sweep before you rely on it.

@@ -1,5 +1,5 @@
 # Our own definition, not a product.
-version: 2
+version: 3
 extends: tr64-rx-h
 description: The chip of the tr64-29ghz reference design, receiving on its vertical feeds
 

@@ -1,7 +1,7 @@
 # Our own definition, not a product.
-version: 2
-extends: tr64-rx-h
+version: 3
+extends: tr64-tx-h
 description: The chip of the tr64-29ghz reference design, transmitting on its vertical feeds
 
 registers: [{at: 0x130, channel_stride: 4, value: 000 gain on 0 phase delay}]
-init: [{write: 0x004, value: 0x03}]
+init: [{write: 0x004, value: 0x01}]

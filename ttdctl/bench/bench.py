@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -335,8 +335,14 @@ class Bench:
 
     def sweep(self) -> Trace:
         """Take one sweep of the board as it is. Nothing moves, and nothing is stored."""
-        with self._links.analyzer() as sweeper:
-            return sweeper.analyzer.sweep()
+        return self._links.sweep()
+
+    def transmitting(self) -> AbstractContextManager[None]:
+        """Keep the board transmitting during a `with` block. Write a beam first.
+
+        Otherwise, in a transmit mode, it transmits only during a job or a `sweep`.
+        """
+        return self._links.transmitting()
 
     def measure(
         self,

@@ -80,6 +80,7 @@ class StoredBeams:
                 controller.recall_codebook(self._codebook)
                 self._links.knows_codebook = True
             move(index)
+            self._links.has_beam = True
         self._last = index
 
     def _save(self) -> None:

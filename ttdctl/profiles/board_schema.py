@@ -230,6 +230,9 @@ class BoardSpec(Section):
 
     def needed_version(self, chips: Iterable[ChipSpec]) -> int:
         """The oldest format that holds this board, so that earlier releases read what they can."""
+        chips = list(chips)
+        if any(chip.version >= 3 for chip in chips):
+            return 4
         holders = [self.stages] if self.stages else chips
         stages = [stage for holder in holders for stage in (holder.delay, holder.phase) if stage]
         if any(stage.bit_loss_db for stage in stages):

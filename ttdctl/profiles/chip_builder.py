@@ -15,7 +15,7 @@ MAX_RAM_REGISTERS = 2**18
 _FRAME_WIDTHS = {"read": 1, "address": None, "register": None, "data": None}
 _REGISTER_KEYS = (
     *("registers", "update", "update_all", "identity", "beam_ram", "bias", "switch"),
-    *("read_back", "still_set_up", "before_read", "after_read"),
+    *("read_back", "still_set_up", "before_read", "after_read", "transmit", "temperature"),
 )
 
 
@@ -83,6 +83,10 @@ def _register_chip(bare: Chip, widths: Mapping[str, int], document: Document) ->
     if spec.read_back:
         with blame(document, "read_back"):
             _check_readable(framed)
+    if (sensor := spec.temperature) is not None:
+        with blame(document, "temperature"):
+            _check_readable(framed)
+            _check_fits(framed, "register", max(sensor.result, sensor.status or 0))
     if (ram := spec.beam_ram) is None:
         return Chip(bare.name, spec, bare.stages, frame, registers)
     stored = _place(framed, ram.registers, widths, document, ("beam_ram", "registers"), ram.beams)
@@ -207,7 +211,13 @@ def _check_readable(chip: Chip) -> None:
 
 def _commands(spec: ChipSpec) -> Iterator[tuple[Location, Command]]:
     ram, sequencer = spec.beam_ram, spec.beam_ram.sequencer if spec.beam_ram else None
-    sections = (((), spec), (("beam_ram",), ram), (("beam_ram", "sequencer"), sequencer))
+    sections = (
+        ((), spec),
+        (("beam_ram",), ram),
+        (("beam_ram", "sequencer"), sequencer),
+        (("transmit",), spec.transmit),
+        (("temperature",), spec.temperature),
+    )
     for prefix, section in sections:
         for key, value in section or ():
             if isinstance(value, tuple):

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from ttdctl.files.schema import AnyCase, Hertz, Seconds, Section
 from ttdctl.profiles.stages import OneOrMany, StageSpec
 
-FORMAT_VERSION = 2  # which added `bit_loss` and `sequencer`
+FORMAT_VERSION = 3  # 2 added `bit_loss` and `sequencer`; 3, `transmit` and `temperature`
 MAX_CHANNELS = 256
 MAX_BEAMS = 4096
 MAX_COMMANDS = 1000
@@ -161,6 +161,47 @@ class BiasSpec(Section):
         return [*(at + n for at, outputs in firsts for n in range(outputs)), self.control]
 
 
+class TransmitSpec(Section):
+    """How a chip starts and stops transmitting, in a board's transmit mode."""
+
+    enter: Commands = Field(min_length=1)
+    leave: Commands = Field(min_length=1)
+    bias_control: Bits | None = None  # without which leaving would not turn the amplifiers off
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key, commands in (("enter", self.enter), ("leave", self.leave)):
+            if not any(c.mask is not None or (c.read is not None and not c.warn) for c in commands):
+                raise ValueError(
+                    f"nothing confirms '{key}'. Add a 'read', or give a write a 'mask', "
+                    "which has it read back."
+                )
+        return self
+
+    @property
+    def registers(self) -> set[int]:
+        return {command.write for command in self.enter if command.write is not None}
+
+
+class TemperatureSpec(Section):
+    """A sensor on the die. After `start`, `status` is read until its `ready` bits are set."""
+
+    start: Commands = ()
+    status: Count | None = None
+    ready: Count = 0
+    result: Count
+    code_at_25_c: float = Field(allow_inf_nan=False)
+    codes_per_degree: float = Field(allow_inf_nan=False)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.status is None) != (not self.ready):
+            raise ValueError("'status' and 'ready' go together: {status: 0x021, ready: 0x10}.")
+        if not self.codes_per_degree:
+            raise ValueError("'codes_per_degree' is 0. Give the sensor's slope.")
+        return self
+
+
 class ChipSpec(Section):
     """A chip file, or one entry under a board's `chips`."""
 
@@ -192,6 +233,8 @@ class ChipSpec(Section):
     beam_ram: BeamRamSpec | None = None
     bias: BiasSpec | None = None
     switch: SwitchSpec | None = None
+    transmit: TransmitSpec | None = None
+    temperature: TemperatureSpec | None = None
 
     @property
     def board_bits(self) -> dict[int, int]:

@@ -43,11 +43,17 @@ def upgrade(chip: Description, shipped: Callable[[str], Description]) -> Descrip
     return chip if name == "adar4000" else _spare_switch_bits(chip)
 
 
+def as_in_version_2(shipped: Description) -> Description:
+    """Return a shipped chip without what version 3 gave it."""
+    kept = {key: value for key, value in shipped.items() if key not in ("transmit", "temperature")}
+    return kept | {"version": 2}
+
+
 def as_in_version_1(shipped: Description) -> Description:
     """Return a shipped chip without the beam RAM or the sequencer that version 2 gave it."""
     if "beam_ram" not in shipped:
         return shipped
-    old: Description = shipped | {"version": 1}
+    old: Description = as_in_version_2(shipped) | {"version": 1}
     ram = old.pop("beam_ram")
     if _shipped_relative(shipped) != "adar3000":
         old["beam_ram"] = {key: value for key, value in ram.items() if key != "sequencer"}

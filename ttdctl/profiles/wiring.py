@@ -9,7 +9,7 @@ from ttdctl.files.yaml_file import Document, blame
 from ttdctl.profiles.bias import Asked, read_request
 from ttdctl.profiles.board_schema import BoardSpec, BoardStages, Placement
 from ttdctl.profiles.chip import Chip
-from ttdctl.profiles.chip_schema import Command
+from ttdctl.profiles.chip_schema import Command, TransmitSpec
 from ttdctl.profiles.layout import width_of
 from ttdctl.profiles.stages import STAGES, Groups, Stage
 
@@ -28,6 +28,7 @@ class Part:
     asked: Asked
     # For each channel, if they are shared delay lines. `elements` then holds the first of each.
     groups: Groups = ()
+    transmit: TransmitSpec | None = None  # the chip's, but only in a transmit mode
 
     @cached_property
     def served(self) -> Groups:
@@ -98,7 +99,9 @@ class BusSpec:
 class Wiring:
     """Places a board's chips one by one, and refuses wiring that cannot work."""
 
-    def __init__(self, n_elements: int) -> None:
+    def __init__(self, n_elements: int, direction: str | None = None) -> None:
+        """`direction` is that of the mode, on a board that has modes."""
+        self._direction = direction
         self.buses: dict[str, BusSpec] = {}
         self.stages: dict[str, Stage] = {}
         self._n_elements = n_elements
@@ -114,7 +117,8 @@ class Wiring:
             lines: dict[int, list[Part]] = {}
             for index, placement in enumerate(placements):
                 with blame(document, "buses", bus, index):
-                    for part in _parts(placement, chips):
+                    for placed in _parts(placement, chips):
+                        part = _in_direction(placed, self._direction)
                         _check_neighbours(part, placement.chip_select, lines)
                         self._serve(part)
                         lines.setdefault(placement.chip_select, []).append(part)
@@ -200,6 +204,49 @@ def _parts(placement: Placement, chips: Mapping[str, Chip]) -> Iterator[Part]:
                 request,
                 placement.groups[its],
             )
+
+
+def _in_direction(part: Part, direction: str | None) -> Part:
+    """Refuse a chip that could transmit unasked, without its bias, or with no way to stop."""
+    name, spec, asked = part.chip.name, part.chip.spec, part.asked
+    if direction == "receive" and spec.transmit:
+        raise ValueError(f"{name} transmits, and this mode receives. Check 'chip' and 'direction'.")
+    if direction != "transmit":
+        return part
+    if (transmit := spec.transmit) is None:
+        if spec.switch or spec.bias:
+            raise ValueError(
+                f"{name} does not say how it starts and stops transmitting. Use the chip's "
+                "transmit file, or add 'transmit' to its description."
+            )
+        return part
+    if not part.can_read:
+        raise ValueError(
+            f"a transmit mode reads back the bias and the state of {name}. "
+            "Wire its data output, and remove 'read_back: false'."
+        )
+    if spec.bias and not asked.bias_source:
+        raise ValueError(
+            f"a transmit mode writes the bias of {name} first. "
+            "State the 'bias' ('bias: none' if those pins are not wired)."
+        )
+    if spec.switch and not asked.switch:
+        raise ValueError(f"a transmit mode moves the switches of {name}. State the 'switch'.")
+    needed, pa_on = transmit.bias_control, spec.bias and spec.bias.pa.on
+    for _, control in asked.bias_control if pa_on in dict(asked.levels) else ():
+        if needed and control & needed.mask != needed.value:
+            raise ValueError(
+                f"with a bias 'control' of {control:#04x}, the gates would not follow the T/R "
+                f"state. Try {control & ~needed.mask | needed.value:#04x}, after checking the data "
+                "sheet."
+            )
+    # Leaving must reach every chip even if one does not answer, so it cannot wait for a read.
+    if unknown := replace(part, can_read=False).cannot_write([*transmit.enter, *transmit.leave]):
+        raise ValueError(
+            f"the 'transmit' of {name} keeps some bits of register {unknown[0]:#05x}, which "
+            "nothing states. Write that whole register in the chip's 'init'."
+        )
+    return replace(part, transmit=transmit)
 
 
 def _address(chip: Chip, placement: Placement, index: int) -> int:
