@@ -51,6 +51,12 @@ class Thermometer:
         is_out_of_reach = self._kind == CHIPS and self._connections.is_array_left_alone
         return None if self._kind == NONE or is_out_of_reach else self._kind
 
+    def check(self) -> None:
+        """Refuse a set of calibrations between which nothing could choose."""
+        calibrations = self._setup.calibrations
+        if calibrations is not None and self._setup.awaits_temperature and self._kind == NONE:
+            raise calibrations.without_temperature()
+
     def read_once(self) -> float | None:
         with self.in_job():
             return None if self.kind is None else self._read_c()

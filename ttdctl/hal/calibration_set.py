@@ -5,17 +5,21 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from ttdctl.direction import Coordinates
-from ttdctl.errors import FileError, warn
+from ttdctl.errors import FileError, RequestError, warn
 from ttdctl.hal.calibration import Calibration, Finding, choose_calibration, made_at
 from ttdctl.hal.calibration_terms import Terms, resample
 from ttdctl.model.tables import Effect
 from ttdctl.numeric import Bools, Complexes, Floats
 from ttdctl.units import TEMPERATURE
+
+if TYPE_CHECKING:
+    from ttdctl.beams import Band
+    from ttdctl.profiles import Profile
 
 NOTABLE_CHANGE_C = 5.0  # from the temperature of the calibration in use
 _SENSOR_STEP_C = 1.0  # a reading may lie this far outside a set without a warning
@@ -58,8 +62,18 @@ class CalibrationSet:
     def span_text(self) -> str:
         return f"{self.members[0].temperature_c:g} to {self.members[-1].temperature_c:g} °C"
 
-    def check(self) -> None:
-        """Refuse neighbours that cannot be interpolated."""
+    def without_temperature(self) -> RequestError:
+        """Return the error to raise where the temperature is needed, and cannot be read."""
+        return RequestError(
+            f"The calibrations span {self.span_text}, and no thermometer is read here. Give the "
+            "board's temperature with {}.",
+            argument="temperature_c",
+        )
+
+    def check(self, profile: "Profile", band: "Band") -> None:
+        """Refuse another board or band, and neighbours that cannot be interpolated."""
+        for member in self.members:
+            member.check(profile, band)
         for cold, hot in pairwise(self.members):
             _check_alike(cold, hot)
 

@@ -20,7 +20,8 @@ _BEND_PER_C = 0.005  # over 40 °C, the square term is a fifth of the linear one
 
 
 class Warming:
-    def __init__(self, profile: Profile, rng: np.random.Generator) -> None:
+    def __init__(self, profile: Profile, seed: int) -> None:
+        rng = np.random.default_rng([seed, *b"thermal"])  # apart from the board's other errors
         self._delays_s = np.array(profile.delay.values) if profile.delay else None
         self._lo_hz = profile.lo_hz
         self._phase, self._gain, self._bend = rng.standard_normal((3, profile.n_elements, 1))
