@@ -46,7 +46,7 @@ class Connections:
     """Making one checks that the controller suits the board, and sends nothing."""
 
     def __init__(self, setup: Setup, tap: Tap | None, given: Controller | None = None) -> None:
-        self._setup, self.tap = setup, tap
+        self._setup, self.tap, self._given = setup, tap, given
         self.controller = _make_controller(setup, tap, given)  # not opened; `array` opens it
         self.turntable: Mount | None = None  # not opened; `positioner` opens it
         if (table := setup.settings.positioner) is not None:
@@ -122,6 +122,14 @@ class Connections:
         with self.array() as controller:
             controller.apply(codes)
         self.codes = codes
+
+    def use_mode(self, setup: Setup) -> None:
+        """Take the setup of another mode. The positioner stays as it is; other links open anew."""
+        controller = _make_controller(setup, self.tap, self._given)
+        self._analyzer.close()
+        self._close_array()
+        self._setup, self.controller = setup, controller
+        self._choose_lo()
 
     def forget_array(self) -> None:
         """Make the next write whole. The link stays as it is until then, so nothing is sent."""
