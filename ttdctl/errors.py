@@ -27,6 +27,7 @@ class Hazard(Enum):
 
     RF_ON = "RF may still be on. Turn it off by hand."
     MOVING = "The positioner may still be moving. Stop it by hand."
+    TRANSMITTING = "The array may still be transmitting. Switch off its amplifiers by hand."
 
 
 class TtdError(Exception):
@@ -117,7 +118,7 @@ class TtdWarning(UserWarning):
 
 
 class HazardWarning(TtdWarning):
-    """RF or motion could not be confirmed ended."""
+    """RF, motion or transmission could not be confirmed ended."""
 
 
 def warn(message: str, category: type[TtdWarning] = TtdWarning) -> None:

@@ -70,6 +70,7 @@ def test_an_old_copy_of_a_chip_is_read_as_the_shipped_one(name):
     else:
         # An old copy keeps the beam RAM that it described, and is stepped by selecting.
         added = {"version": True, "beam_ram": name == "adar3000" or {"sequencer"}}
+        added |= {"transmit": True, "temperature": True}
         assert spec.model_dump(exclude=added) == load_chip(name).spec.model_dump(exclude=added)
         # Only the models of real chips notice harm.
         models = SimBoard(Profile.from_document(old["document"])).chips

@@ -12,9 +12,9 @@ import numpy as np
 
 from ttdctl.bench import last_resort
 from ttdctl.bench.front_end import BoardFrontEnd
-from ttdctl.bench.guards import AnalyzerGuard, Guard, PositionerGuard
+from ttdctl.bench.guards import AnalyzerGuard, Guard, PositionerGuard, TransmitGuard
 from ttdctl.bench.setup import Setup
-from ttdctl.controllers.base import BenchController, Controller, Mixer
+from ttdctl.controllers.base import BenchController, Controller, Mixer, must_switch_to_transmit
 from ttdctl.controllers.registry import find_controller, load_kind
 from ttdctl.errors import Hazard, HazardWarning, RequestError, warn
 from ttdctl.files.yaml_file import blame
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from ttdctl.hal.calibration import Calibration
     from ttdctl.instruments.analyzer import Analyzer
     from ttdctl.instruments.iq import CaptureRequest
+    from ttdctl.instruments.trace import Trace
     from ttdctl.ofdm.capture import Capture
     from ttdctl.runs import RunInfo
 
@@ -57,15 +58,20 @@ class Connections:
         self.is_array_open = False
         self.knows_codebook = False  # whether the controller has the stored beams; closing ends it
         self.is_array_left_alone = False  # while a job measures the board as it is
+        self.has_beam = False  # whether the array holds one that this bench wrote or selected
         self._is_array_stale = False
         self.is_signal_watched = False  # by the job that is running
+        self.is_probe_axis_at_zero = False  # the user has said so, and no job has used that yet
         self.codes: Codes | None = None  # what the array is known to hold
         self.replays_release = replays_release(tap)
         self._choose_lo()
         self._analyzer = AnalyzerGuard(partial(self._connect_analyzer, tap))
         self._axis_hz: Floats | None = None  # that the analyzer is configured for
         self._positioner = None if self.turntable is None else PositionerGuard(self.turntable)
-        self._guards: list[Guard] = [g for g in (self._analyzer, self._positioner) if g is not None]
+        self._transmit = TransmitGuard(self.controller, self._close_array)
+        self._is_transmit_held = False  # by a `transmitting` block
+        guards = (self._analyzer, self._positioner, self._transmit)
+        self._guards: list[Guard] = [guard for guard in guards if guard is not None]
         if setup.settings.analyzer is not None or self.turntable is not None:
             last_resort.install(self)
 
@@ -94,12 +100,20 @@ class Connections:
 
     @property
     def hazards(self) -> tuple[Hazard, ...]:
-        return tuple(guard.record.hazard for guard in self._guards if guard.is_hazardous)
+        return tuple(dict.fromkeys(g.record.hazard for g in self._guards if g.is_hazardous))
 
     @property
     def unconfirmed(self) -> tuple[Hazard, ...]:
         """The hazards that an attempt has failed to end."""
-        return tuple(guard.record.hazard for guard in self._guards if guard.record.is_unconfirmed)
+        return tuple(
+            dict.fromkeys(g.record.hazard for g in self._guards if g.record.is_unconfirmed)
+        )
+
+    def guard(self, guard: Guard) -> None:
+        """Cover one more device's hazard: in `hazards` and `make_safe`, at a signal and at exit."""
+        if guard not in self._guards:
+            self._guards.insert(-1, guard)
+            last_resort.install(self)
 
     @contextmanager
     def array(self) -> Iterator[BenchController[Any]]:
@@ -112,6 +126,8 @@ class Connections:
                 self.controller.open()
                 self.is_array_open = True
             yield self.controller
+            if self._is_transmit_held:  # a retry may have set the board up afresh
+                self.start_transmit()
         except BaseException as error:
             # A refused request sent nothing. Anything else may have cut a transfer short.
             if not (self.is_array_open and isinstance(error, RequestError)):
@@ -121,19 +137,76 @@ class Connections:
     def apply(self, codes: Codes) -> None:
         with self.array() as controller:
             controller.apply(codes)
+            self.has_beam = True
         self.codes = codes
+
+    def start_transmit(self) -> None:
+        """In a transmit mode, transmit the beam that this bench wrote, if it wrote one.
+
+        Call it inside the block of `analyzer` or `transmitting`, whose end leaves transmit.
+        """
+        if self.has_beam and must_switch_to_transmit(self.controller.profile):
+            try:
+                self._transmit.enter()
+            except BaseException:
+                self._close_array()
+                raise
+
+    def pause_transmit(self) -> None:
+        """Turn RF off and leave transmit, until the next `start_transmit`."""
+        if self._transmit.is_hazardous:
+            self._analyzer.end()
+            self._transmit.leave()
+
+    @contextmanager
+    def transmitting(self) -> Iterator[None]:
+        """Transmit throughout the block, and not only during its sweeps."""
+        profile = self.controller.profile
+        if profile.mode is None or not profile.mode.transmits:
+            raise RequestError(
+                f"Only a transmit mode can transmit, and this is {profile.title}. "
+                "Choose one with {}.",
+                argument="mode",
+            )
+        if not self.has_beam:
+            raise RequestError("The board holds no known beam to transmit. Steer first.")
+        last_resort.install(self)
+        with self._leaving_transmit():
+            was_held, self._is_transmit_held = self._is_transmit_held, True
+            try:
+                self.start_transmit()
+                yield
+            finally:
+                self._is_transmit_held = was_held
+
+    def read_temperatures_c(self) -> list[float]:
+        """Return that of each chip with a sensor. The beam stays."""
+        codes = self.codes
+        with self.array() as controller:
+            found = controller.read_temperatures_c()
+        self.codes = codes
+        return found
+
+    def sweep(self) -> "Trace":
+        with self.analyzer() as sweeper:
+            self.start_transmit()
+            return sweeper.analyzer.sweep()
 
     def use_mode(self, setup: Setup) -> None:
         """Take the setup of another mode. The positioner stays as it is; other links open anew."""
+        if self._is_transmit_held:
+            raise RequestError("The array is transmitting. Change its mode after that block.")
         controller = _make_controller(setup, self.tap, self._given)
+        self._transmit.leave()  # only this mode's controller knows how
         self._analyzer.close()
         self._close_array()
-        self._setup, self.controller = setup, controller
+        self._setup, self.controller, self._transmit.driver = setup, controller, controller
         self._choose_lo()
 
     def forget_array(self) -> None:
         """Make the next write whole. The link stays as it is until then, so nothing is sent."""
         self.codes, self.knows_codebook, self._is_array_stale = None, False, self.is_array_open
+        self.has_beam = False
 
     @contextmanager
     def leaving_array_alone(self) -> Iterator[None]:
@@ -195,14 +268,14 @@ class Connections:
 
     @contextmanager
     def analyzer(self, points: int | None = None, *, all_probes: bool = False) -> Iterator[Sweeper]:
-        """Yield the analyzer, set to the band. RF is off again when the block ends.
+        """Yield the analyzer, set to the band. When the block ends, RF is off, and then transmit.
 
         Giving `points` sets every setting afresh, as someone may have used the front panel.
         """
         wanted, band = points or self.analyzer_settings.points, self._setup.board.band
         if wanted == 1 and not band.is_one_tone:
             raise RequestError("One point cannot cover a band. Raise `points`, or give `width: 0`.")
-        with self._analyzer.in_use():
+        with self._leaving_transmit(), self._analyzer.in_use():
             analyzer = self.open_analyzer()
             self._choose_probes(all_probes)
             if band.is_one_tone:
@@ -217,7 +290,7 @@ class Connections:
     @contextmanager
     def analyzer_for_captures(self) -> Iterator[Sweeper]:
         """As `analyzer`, for a job that takes no sweep. Each capture makes its own settings."""
-        with self._analyzer.in_use():
+        with self._leaving_transmit(), self._analyzer.in_use():
             analyzer, self._axis_hz = self.open_analyzer(), None
             yield Sweeper(analyzer, np.array([self._setup.board.band.center_hz]))
             self._analyzer.end()
@@ -263,6 +336,13 @@ class Connections:
                 each_in_turn.callback(_close_and_warn, guard)
             self.make_safe()
 
+    @contextmanager
+    def _leaving_transmit(self) -> Iterator[None]:
+        with self._transmit.in_use():
+            yield
+            if not self._is_transmit_held:
+                self._transmit.leave()
+
     def _connect_analyzer(self, tap: Tap | None) -> "Analyzer":
         from ttdctl.instruments.analyzer import open_analyzer
 
@@ -303,11 +383,20 @@ class Connections:
 
     def _close_array(self) -> None:
         self.is_array_open, self.knows_codebook, self.codes = False, False, None
-        self._is_array_stale = False
+        self._is_array_stale = self.has_beam = False
         self.controller.close()
 
 
 def _make_controller(
+    setup: Setup, tap: Tap | None, given: Controller | None
+) -> BenchController[Any]:
+    controller = _named_or_given(setup, tap, given)
+    if must_switch_to_transmit(setup.board.profile):
+        controller.check_transmit()
+    return controller
+
+
+def _named_or_given(
     setup: Setup, tap: Tap | None, given: Controller | None
 ) -> BenchController[Any]:
     profile, band = setup.board.profile, setup.board.band

@@ -9,6 +9,7 @@ import numpy as np
 
 from ttdctl.bench.connections import Connections
 from ttdctl.bench.setup import Setup
+from ttdctl.controllers.base import must_switch_to_transmit
 from ttdctl.errors import TtdError
 from ttdctl.instruments.positioners.axis import format_angles
 from ttdctl.numeric import Complexes, decibels, power_of
@@ -25,7 +26,7 @@ class Diagnosis(NamedTuple):
 def diagnose(setup: Setup, connections: Connections) -> Iterator[Diagnosis]:
     """Yield a verdict on each link. Nothing moves; RF is on for one sweep."""
     board, settings = setup.board, setup.settings
-    yield Diagnosis("bench file", "ok", f"{board.profile.name}, {board.band}")
+    yield Diagnosis("bench file", "ok", f"{board.profile.title}, {board.band}")
     if board.calibration is None:
         yield Diagnosis("calibration", "skipped", "None is in use. `ttdctl calibrate` makes one.")
     else:
@@ -59,7 +60,10 @@ def _analyzer(setup: Setup, connections: Connections) -> str:
     controller = connections.controller
     with ExitStack() as held:
         sweeper = held.enter_context(connections.analyzer(all_probes=True))
-        if (silence := controller.silence) is not None:
+        silence = controller.silence
+        if must_switch_to_transmit(setup.board.profile):
+            silence = "this check does not make the board transmit."
+        if silence is not None:
             return f"{connections.identity}; it takes its settings. Nothing was measured: {silence}"
         if controller.mixer is not None and not connections.replays_release:
             held.enter_context(controller.listening())

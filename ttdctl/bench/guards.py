@@ -1,4 +1,4 @@
-"""Ends RF and motion after any failure, for any driver, ours or a plug-in's.
+"""Ends RF, motion and transmission after any failure, for any driver, ours or a plug-in's.
 
 Each guard owns its instrument's `HazardRecord`. A `RecordsHazard` driver is handed that record and
 writes it itself. For any other driver the guard writes it, and reopens the driver after a failure.
@@ -16,14 +16,16 @@ from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
 from ttdctl.bench import last_resort
-from ttdctl.direction import Direction
+from ttdctl.direction import CoordinateValue, Direction
 from ttdctl.errors import HardwareError, Hazard, StoppedError
 from ttdctl.instruments.hazard import HazardRecord, RecordsHazard
 from ttdctl.instruments.mount import Mount
 from ttdctl.wire import waiting
 
 if TYPE_CHECKING:
+    from ttdctl.controllers.base import BenchController
     from ttdctl.instruments.analyzer import Analyzer
+    from ttdctl.instruments.coordinates import CoordinateDevice
     from ttdctl.instruments.iq import CaptureRequest
     from ttdctl.instruments.trace import Trace
     from ttdctl.ofdm.capture import Capture
@@ -216,3 +218,72 @@ class PositionerGuard(Guard):
 
     def _must_close_after(self, error: BaseException) -> bool:
         return isinstance(error, HardwareError)  # only then: reopening restarts some controllers
+
+
+class CoordinateGuard(Guard):
+    """For a coordinate's device that moves, and says so by having `halt()`."""
+
+    _flag = "may_be_moving"
+
+    def __init__(self, device: "CoordinateDevice") -> None:
+        super().__init__(Hazard.MOVING, device)
+        self._share_record(device)
+
+    def open(self) -> None:
+        if not self.is_open:
+            self.is_open = True  # so that it is closed even if opening fails
+            self.driver.open()
+
+    def move_to(
+        self, value: CoordinateValue, stop: threading.Event | None = None
+    ) -> CoordinateValue:
+        with self.in_use():
+            with self._starting():
+                reached: CoordinateValue = self.driver.move_to(value, stop)
+            self._confirm_unless_flagged()
+        return reached
+
+    def close(self) -> None:
+        if self.is_open:
+            super().close()
+
+    def _command_end(self) -> None:
+        self.open()
+        self.driver.halt()
+        self._confirm_unless_flagged()
+
+    def _must_close_after(self, error: BaseException) -> bool:
+        return False
+
+
+class TransmitGuard(Guard):
+    """Its driver is the array's controller, whose links the bench opens and closes."""
+
+    _flag = "may_be_transmitting"
+
+    def __init__(self, controller: "BenchController[Any]", close_array: Callable[[], None]) -> None:
+        super().__init__(Hazard.TRANSMITTING, controller)
+        self._close_array = close_array
+
+    def enter(self) -> None:
+        with self._starting():
+            self.driver.enter_transmit()
+
+    def leave(self) -> None:
+        """Leave transmit if it was entered, on a new connection if need be, or raise."""
+        with waiting.uninterrupted():
+            self.try_to_end()
+        if self.is_hazardous:
+            raise HardwareError(
+                f"The array did not confirm that it left transmit. {self.record.hazard.value}"
+            )
+
+    def close(self) -> None:
+        self._close_array()
+
+    def _command_end(self) -> None:
+        self.driver.leave_transmit()
+        self.record.confirm_ended()
+
+    def _must_close_after(self, error: BaseException) -> bool:
+        return False

@@ -1,4 +1,4 @@
-"""Ends RF and motion when the process ends, even if nobody closed the bench.
+"""Ends RF, motion and transmission when the process ends, even if nobody closed the bench.
 
 A signal such as SIGTERM normally kills the process at once. While there is a hazard it raises
 SystemExit instead, so that the clean-up runs. Handlers that the program has set are left alone.

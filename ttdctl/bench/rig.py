@@ -13,7 +13,7 @@ from ttdctl.bench.devices import Devices
 from ttdctl.bench.run_store import open_store
 from ttdctl.bench.runner import Meter, Runner
 from ttdctl.bench.setup import Setup
-from ttdctl.direction import AZIMUTH, ELEVATION, Direction
+from ttdctl.direction import AZIMUTH, ELEVATION, Coordinates, Direction, without_direction
 from ttdctl.errors import RequestError, StoppedError, warn
 from ttdctl.files.job import job
 from ttdctl.files.text import StrPath
@@ -46,6 +46,7 @@ class BenchRig:
         self.probe, self.calibration = setup.settings.probe, setup.board.calibration
         self.probes = setup.settings.all_probes
         self.has_positioner = connections.turntable is not None
+        self._asked_others: Coordinates = {}  # by the last reading
         self.source_files = setup.used_files
 
     @property
@@ -77,6 +78,9 @@ class BenchRig:
 
     def check_angle(self, angle_deg: float, elevation_deg: float = 0.0) -> None:
         self._devices.check({AZIMUTH: angle_deg, ELEVATION: elevation_deg})
+
+    def check_coordinates(self, coordinates: Coordinates) -> None:
+        self._devices.check(coordinates)
 
     def apply(self, codes: Codes) -> None:
         if codes is not AS_IS:
@@ -243,10 +247,14 @@ class BenchRig:
         if stop is not None and stop.is_set():
             raise StoppedError("Stopped on request.")
         self._check(reading, traces)
+        if (asked := without_direction(reading.coordinates)) != self._asked_others:
+            self._connections.pause_transmit()  # someone may have to walk up to the array
+            self._asked_others = asked
         # Before the codes, since a coordinate such as a mode can change what they do.
         others = self._devices.set_others(reading.coordinates, stop)
         self.apply(reading.codes)
         reached = self._devices.turn(reading.coordinates, stop)
+        self._connections.start_transmit()
         capture = other_probes = None
         if reading.capture is None:
             trace = sweeper.analyzer.sweep(stop)

@@ -112,7 +112,7 @@ class Runner:
             with self._store.offering_to_resume():
                 sweep = self._take(reading)
                 self._store.writer.append(sweep, is_reference=reading.is_reference)
-                if self._watch is not None and reading.capture is None:
+                if self._watch and reading.capture is None and not reading.is_cross_polar:
                     self._watch.see(reading, sweep, self._store.place)
                     self._store.writer.mark_unproven(self._watch.unproven)
                 self._meter.report(sweep, is_other=reading.is_reference)

@@ -58,6 +58,7 @@ class BenchController(ABC, Generic[SectionT]):
     mixer: Mixer | None = None
     lo_shift_hz = 0.0  # see `shift_lo`
     silence: str | None = None  # why the array passes no signal yet; `link_tests` sets it
+    has_thermometers = False  # see `read_temperatures_c`
 
     def __init__(self, profile: Profile, band: Band, section: Document, tap: Tap | None) -> None:
         self.profile, self.band, self.section, self.tap = profile, band, section, tap
@@ -114,6 +115,31 @@ class BenchController(ABC, Generic[SectionT]):
         """Put the LO of the `mixer` this far above its `lo_hz`."""
         raise NotImplementedError
 
+    def check_transmit(self) -> None:
+        """Refuse a transmit mode that nothing says how to enter and leave, without connecting.
+
+        In such a mode `apply` only loads the beam. It must not start the array transmitting.
+        """
+        raise RequestError(
+            f"This kind of controller cannot make {self.profile.title} start and stop "
+            "transmitting. Use an SPI bridge, or a serial or Python controller."
+        )
+
+    def enter_transmit(self) -> None:
+        """Confirm the bias, and then transmit the beam that was last written."""
+        raise NotImplementedError
+
+    def leave_transmit(self) -> None:
+        """Return once the array is confirmed not to transmit, whatever state it was in.
+
+        After a failure the bench calls this on a closed controller, so it connects by itself.
+        """
+        raise NotImplementedError
+
+    def read_temperatures_c(self) -> list[float]:
+        """Return the temperature of each chip that has a sensor. The beam and the bias stay."""
+        return []
+
     def check_codebook(self, codebook: Sequence[Codes]) -> None:
         """Refuse beams that the array cannot store, without connecting."""
         raise RequestError(
@@ -140,6 +166,11 @@ class BenchController(ABC, Generic[SectionT]):
         if address == PLACEHOLDER:
             key = ".".join(map(str, location))
             raise self.section.error(location, f"{key} is still {PLACEHOLDER}. Write the address.")
+
+
+def must_switch_to_transmit(profile: Profile) -> bool:
+    """Say whether the profile's mode has to be entered and left."""
+    return profile.mode is not None and profile.mode.transmits and not profile.mode.is_passive
 
 
 def port_argument() -> str:

@@ -13,6 +13,7 @@ from ttdctl.controllers.base import (
     Controller,
     DryRun,
     LinkTest,
+    must_switch_to_transmit,
     port_argument,
 )
 from ttdctl.errors import HardwareError, RequestError, TtdError, suggest, warn
@@ -50,6 +51,9 @@ class PythonController(BenchController[NoSettings]):
         if given is not None:
             check_controller(given)
         self._given = given
+        self._is_mode_selected = self._is_transmitting = False
+        if given is not None:
+            _check_methods(given, profile, self._name)
         # Calls pass through a link, so that they are recorded, and a replay makes none.
         self._link = Link("controller", self._name, self._connect, tap)
 
@@ -65,9 +69,27 @@ class PythonController(BenchController[NoSettings]):
         self._link.open()
 
     def apply(self, codes: Codes) -> None:
-        self._link.write(json.dumps(codes.as_sent(self.profile).to_dict()).encode() + b"\n")
+        if self.profile.mode and len(self.profile.modes) > 1 and not self._is_mode_selected:
+            self._send(["select_mode", self.profile.mode.name])
+            self._is_mode_selected = True
+        self._send(codes.as_sent(self.profile).to_dict())
+
+    def check_transmit(self) -> None:
+        """An object's methods are checked as soon as it exists."""
+
+    def enter_transmit(self) -> None:
+        if not self._is_transmitting:
+            self._send(["enter_transmit"])
+            self._is_transmitting = True
+
+    def leave_transmit(self) -> None:
+        self._is_transmitting = False
+        if not self._link.is_open:
+            self.open()
+        self._send(["leave_transmit"])
 
     def close(self) -> None:
+        self._is_mode_selected = self._is_transmitting = False
         self._link.close()
 
     def dry_run(self, codes: Codes) -> DryRun:
@@ -84,6 +106,9 @@ class PythonController(BenchController[NoSettings]):
             return f"{self._name} is ready. It was given no codes."
 
         yield LinkTest("controller", attempt)
+
+    def _send(self, call: object) -> None:
+        self._link.write(json.dumps(call).encode() + b"\n")
 
     @property
     def _name(self) -> str:
@@ -150,6 +175,7 @@ class PlugInController(PythonController):
 
     def _connect(self) -> "_Calls":
         if not callable(self.entry):
+            _check_methods(self.entry, self.profile, self._name)
             return _Calls(self.entry, self._name, closes=False)
         settings = dict(self.section.data)
         for key, value in settings.items():
@@ -159,7 +185,13 @@ class PlugInController(PythonController):
         with _as_hardware_error(f"Starting {self._name}"):
             made = self.entry(**settings)
         check_controller(made, f"What the plug-in '{self._name}' returned")
-        return _Calls(made, self._name, closes=True)
+        calls = _Calls(made, self._name, closes=True)
+        try:
+            _check_methods(made, self.profile, self._name)
+        except RequestError:
+            calls.close()
+            raise
+        return calls
 
 
 def check_controller(candidate: object, subject: str = "The controller") -> None:
@@ -172,23 +204,34 @@ def check_controller(candidate: object, subject: str = "The controller") -> None
         )
 
 
+def _check_methods(candidate: object, profile: Profile, name: str) -> None:
+    needed = ["select_mode"] * (len(profile.modes) > 1)
+    needed += ["enter_transmit", "leave_transmit"] * must_switch_to_transmit(profile)
+    if missing := [method for method in needed if not callable(getattr(candidate, method, None))]:
+        raise RequestError(
+            f"{name} has no {' or '.join(missing)}, so it cannot drive {profile.title}. "
+            "A board with modes needs select_mode(name), and a transmit mode also needs "
+            "enter_transmit() and leave_transmit()."
+        )
+
+
 class _Calls:
-    """A `Port` on which each write is one call of `apply`."""
+    """A `Port` on which each write is one call: codes for `apply`, or a method's name."""
 
     def __init__(self, controller: Controller, name: str, *, closes: bool) -> None:
         self._controller, self._name, self._closes = controller, name, closes
 
     def write(self, data: bytes) -> None:
-        codes = Codes.from_dict(json.loads(data))
-        with _as_hardware_error(f"apply(codes) of {self._name}"):
-            outcome: object = self._controller.apply(codes)  # type: ignore[func-returns-value]
+        sent = json.loads(data)
+        method, *arguments = sent if isinstance(sent, list) else ["apply", Codes.from_dict(sent)]
+        call = f"{method}({'codes' if method == 'apply' else ''.join(arguments)}) of {self._name}"
+        with _as_hardware_error(call):
+            outcome: object = getattr(self._controller, method)(*arguments)
         if inspect.iscoroutine(outcome):
             outcome.close()
-            raise RequestError(f"apply(codes) of {self._name} is async. Make it a plain method.")
+            raise RequestError(f"{call} is async. Make it a plain method.")
         if outcome is False:
-            raise HardwareError(
-                f"apply(codes) of {self._name} returned False, so the array's state is unknown."
-            )
+            raise HardwareError(f"{call} returned False, so the array's state is unknown.")
 
     def read(self, count: int, timeout_s: float) -> bytes:
         return b""

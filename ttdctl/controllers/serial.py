@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from functools import partial
 from itertools import zip_longest
 
@@ -36,6 +37,13 @@ controller:
   reply: "OK"               # a line that must come after the last
   # If it answers every line, add  reply_each: "OK"  and  answers_every_line: true
   # If it does not, and its buffer is small, add  pause: 5 ms"""
+_SELECT_TEMPLATE = """
+  select: {send: "MODE {mode}\\n", reply: "OK"}"""
+_TRANSMIT_TEMPLATE = """
+  # transmit:  # a transmit mode is refused until you state these
+  #   bias: [{send: "BIAS -1.1\\n", reply: "OK"}, {send: "BIAS?\\n", reply: "-1.1"}]
+  #   enter: {send: "TX ON\\n", reply: "OK"}
+  #   leave: {send: "TX OFF\\n", reply: "OK"}"""
 
 
 class SerialController(BenchController[SerialSettings]):
@@ -63,6 +71,7 @@ class SerialController(BenchController[SerialSettings]):
         self._held: dict[Dialogue, list[Exchange]] = {}
         self._identities: dict[Link, str] = {}
         self._may_reply_late = False
+        self._is_mode_selected = self._is_transmitting = False
 
     @classmethod
     def read_settings(cls, profile: Profile, section: Document) -> SerialSettings:
@@ -83,13 +92,18 @@ class SerialController(BenchController[SerialSettings]):
             port = quoted[0] if quoted else PLACEHOLDER
             ports = f"port: {port:19} # COM5, /dev/ttyACM0, socket://host:port or a VISA resource"
         fields = " ".join(f"{{{name}}}" for name in profile.controls)
-        return _TEMPLATE.format(ports=ports, fields=fields)
+        for_modes = _SELECT_TEMPLATE * (len(profile.modes) > 1)
+        for_modes += _TRANSMIT_TEMPLATE * any(mode.transmits for mode in profile.modes.values())
+        return _TEMPLATE.format(ports=ports, fields=fields) + for_modes
 
     def open(self) -> None:
         self._connect(self._ports)
 
     def apply(self, codes: Codes) -> None:
         wanted = dict(zip(self._ports, self._protocol.exchanges(codes), strict=True))
+        if not self._is_mode_selected:
+            self._send_fixed(self._ports, self._protocol.select)
+            self._is_mode_selected = True
         if len(wanted) > 1:  # a motorised line that is already right need not move
             wanted = {port: its for port, its in wanted.items() if self._held.get(port) != its}
         in_step = self._held.keys() & wanted
@@ -106,13 +120,43 @@ class SerialController(BenchController[SerialSettings]):
         for port, exchanges in list(wanted.items())[-1:]:
             self._settle(port, exchanges[-1])
 
+    def check_transmit(self) -> None:
+        if self.settings.transmit is None:
+            raise self.section.error(
+                [],
+                f"nothing says how {self.profile.title} starts and stops transmitting. Add "
+                "'transmit' with 'bias', 'enter' and 'leave', or 'passive: true' to a mode that "
+                "has nothing to switch.",
+            )
+
+    def enter_transmit(self) -> None:
+        if not self._is_transmitting:
+            self._send_fixed(self._ports, self._protocol.enter_transmit)
+            self._is_transmitting = True
+
+    def leave_transmit(self) -> None:
+        def leave(port: Dialogue) -> None:
+            if not port.link.is_open:
+                # Sent at once, and again after the wait, when no late reply can pass for its own.
+                port.link.open()
+                port.send(self._protocol.leave_transmit[0].request)
+                port.listen(max(self.settings.start_up_s, self.settings.timeout_s))
+            self._send_fixed([port], self._protocol.leave_transmit)
+
+        self._is_transmitting = False
+        with ExitStack() as each_in_turn:  # a dead port must not keep the others transmitting
+            for port in self._ports:
+                each_in_turn.callback(leave, port)
+
     def close(self) -> None:
+        self._is_mode_selected = self._is_transmitting = False
         self._held.clear()
         for link in self._links:
             link.close()
 
     def dry_run(self, codes: Codes) -> DryRun:
-        ports = dict(zip(self._links, self._protocol.exchanges(codes), strict=True))
+        messages = (self._protocol.select + its for its in self._protocol.exchanges(codes))
+        ports = dict(zip(self._links, messages, strict=True))
         return DryRun(
             {f"To {link}": [*_listing(exchanges)] for link, exchanges in ports.items()},
             {"ports": {link.name: [*map(_exchange_data, its)] for link, its in ports.items()}},
@@ -151,6 +195,16 @@ class SerialController(BenchController[SerialSettings]):
             self._exchange({port: [Exchange(self._protocol.fixed["identify"] or b"", None)]})
             answer = port.read_line("an answer to 'identify'")
             self._identities[port.link] = answer.decode("ascii", "replace")
+
+    def _send_fixed(self, ports: Sequence[Dialogue], exchanges: list[Exchange]) -> None:
+        if not exchanges:
+            return
+        with waiting.finishing():
+            self._may_reply_late = True
+            for port in ports:
+                port.listen(0.0)
+            self._exchange(dict.fromkeys(ports, exchanges))
+            self._may_reply_late = False
 
     def _exchange(self, wanted: Mapping[Dialogue, list[Exchange]]) -> None:
         # Every port gets its request before any reply is awaited, so that slow parts move together.

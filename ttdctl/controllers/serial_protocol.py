@@ -40,6 +40,28 @@ Starts = Annotated[
 Address = Annotated[str, Field(min_length=1)]
 
 
+class FixedMessage(Section):
+    """A text, in which {mode} stands for the mode's name, and the reply that confirms it."""
+
+    send: Annotated[Text, Field(min_length=1)]
+    reply: Annotated[Text, Field(min_length=1)]
+
+
+FixedMessages = Annotated[
+    list[FixedMessage],
+    BeforeValidator(lambda value: value if isinstance(value, list) else [value]),
+    Field(max_length=100),
+]
+
+
+class TransmitMessages(Section):
+    """Nothing has a default: a forgotten bias could destroy an amplifier."""
+
+    bias: FixedMessages  # writes it and reads it back; empty if the firmware sees to that
+    enter: FixedMessages = Field(min_length=1)
+    leave: FixedMessages = Field(min_length=1)
+
+
 class SerialSettings(Section):
     port: Address | None = None  # a device, a pyserial URL or a VISA resource
     ports: tuple[Address, ...] | None = None  # or one for each element
@@ -68,6 +90,8 @@ class SerialSettings(Section):
     reply_end: Text = "\n"
     echo: bool = False
     identify: Text = ""
+    select: FixedMessages | None = None  # chooses the mode, before a connection's first beam
+    transmit: TransmitMessages | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -136,6 +160,19 @@ class SerialProtocol:
         with blame(section, "ignore"):
             for text in settings.ignore:
                 fixed_bytes(text)
+        if len(profile.modes) > 1 and settings.select is None:
+            raise section.error(
+                [],
+                f"{profile.name} has modes, and nothing says how to choose one. Add "
+                'select: {send: "MODE {mode}\\n", reply: "OK"} in your firmware\'s words, or '
+                "'select: []' if it needs no message.",
+            )
+        with blame(section, "select"):
+            self.select = self._in_mode(settings.select or [])
+        with blame(section, "transmit"):
+            transmit = settings.transmit
+            self.enter_transmit = self._in_mode(transmit.bias + transmit.enter if transmit else [])
+            self.leave_transmit = self._in_mode(transmit.leave if transmit else [])
         self._check_against_board(section)
 
     def exchanges(self, codes: Codes) -> list[list[Exchange]]:
@@ -156,6 +193,16 @@ class SerialProtocol:
         per_port = [elements] if self._settings.ports is None else [[n] for n in elements]
         ports = [list(self._port_exchanges(values, its)) for its in per_port]
         return [*map(self._line_by_line, ports)] if self._settings.answers_every_line else ports
+
+    def _in_mode(self, messages: Sequence[FixedMessage]) -> list[Exchange]:
+        if (mode := self._profile.mode) is None:
+            if messages:
+                raise ValueError(f"{self._profile.name} has no modes. Add them to its profile.")
+            return []
+        return [
+            Exchange(*(fixed_bytes(text.replace("{mode}", mode.name)) for text in texts))
+            for texts in ((message.send, message.reply) for message in messages)
+        ]
 
     def _line_by_line(self, exchanges: Sequence[Exchange]) -> list[Exchange]:
         """Each line awaits `reply_each`, and the last awaits `reply` in its place if given."""

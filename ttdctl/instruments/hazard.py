@@ -1,4 +1,4 @@
-"""The one record of whether an instrument may have RF on, or may be moving."""
+"""The one record of whether RF may be on, a table may be moving, or the array may transmit."""
 
 import logging
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ logger = logging.getLogger(__name__)
 _ALL_CLEAR = {
     Hazard.RF_ON: "RF is now confirmed off.",
     Hazard.MOVING: "The positioner is now confirmed still.",
+    Hazard.TRANSMITTING: "The array is now confirmed out of transmit.",
 }
 
 
@@ -22,7 +23,7 @@ class HazardRecord:
     """
 
     hazard: Hazard
-    is_active: bool = False  # RF may be on, or the table may be moving
+    is_active: bool = False
     is_unconfirmed: bool = False  # the bench has tried to end it, and it is still active
     must_end_on_close: bool = False  # False after a failed attempt, to save a second long wait
 

@@ -3,6 +3,7 @@
 import json
 import logging
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 from functools import partial
 
 from ttdctl import plugins
@@ -43,6 +44,11 @@ class SpiController(BenchController[SpiSettings]):
                 self._bridges[name] = make_bridge(name, self.settings.buses[name], needs, tap)
         self._open_buses: set[str] = set()
         self._driver = ArrayDriver(profile, self._bridges)
+        parts = {name: bus.parts for name, bus in profile.buses.items()}
+        self._transmit_buses = [name for name in parts if any(p.transmit for p in parts[name])]
+        self.has_thermometers = any(
+            part.chip.spec.temperature and part.can_read for its in parts.values() for part in its
+        )
 
     @classmethod
     def read_settings(cls, profile: Profile, section: Document) -> SpiSettings:
@@ -115,6 +121,28 @@ class SpiController(BenchController[SpiSettings]):
         else:
             reason = "They have no read-back. `ttdctl verify` checks them over the air."
             yield LinkTest("chips", reason)
+
+    def check_transmit(self) -> None:
+        if not self._transmit_buses:
+            raise RequestError(
+                f"No chip of {self.profile.title} says how it starts and stops transmitting. Add "
+                "'transmit' to a chip, or 'passive: true' to a mode that has nothing to switch."
+            )
+
+    def enter_transmit(self) -> None:
+        self._driver.enter_transmit()
+
+    def leave_transmit(self) -> None:
+        def leave(bus: str) -> None:
+            self._open_bus(bus)
+            self._driver.leave_transmit(bus)
+
+        with ExitStack() as each_in_turn:  # a dead bus must not keep the others transmitting
+            for name in self._transmit_buses:
+                each_in_turn.callback(leave, name)
+
+    def read_temperatures_c(self) -> list[float]:
+        return self._driver.read_temperatures_c()
 
     def check_codebook(self, codebook: Sequence[Codes]) -> None:
         check_codebook(self.profile, codebook)

@@ -6,6 +6,7 @@ from contextlib import suppress
 from numbers import Integral
 
 from ttdctl.bridges.spi import Bridge, BusNeeds, Frame, LatchPulse, Step
+from ttdctl.controllers.spi import temperature
 from ttdctl.controllers.spi.bus import Update
 from ttdctl.controllers.spi.frames import (
     CodeLists,
@@ -40,6 +41,7 @@ class ArrayDriver:
         self._states = {name: BusState(bus) for name, bus in profile.buses.items()}
         self._out_of_step: set[str] = set()
         self._codes: Codes | None = None
+        self._is_transmitting = False  # as far as is known; a start-up ends it
         self._codebook: list[Codes] = []
         self._codebook_lists: list[CodeLists] = []
 
@@ -100,6 +102,56 @@ class ArrayDriver:
         self._transact(lambda state: state.step(self._codebook_lists, int(index)))
         self._codes = self._codebook[index]
 
+    def enter_transmit(self) -> None:
+        """Read every chip's bias back, and only then transmit. Nothing is sent if it does already.
+
+        After a link error the board is set up again, and given its beam, before the next try.
+        """
+        if self._is_transmitting:
+            return
+        if (codes := self._codes) is None:
+            raise RequestError("The board holds no known beam to transmit. Write one first.")
+
+        def attempt() -> None:
+            if self._codes is None:
+                self._attempt(lambda state: state.apply(codes.to_dict()), keeps_enables=False)
+            for name, state in self._states.items():
+                self._send(name, state.start_up.check_bias())
+            for name, state in self._states.items():
+                self._send(name, state.start_up.enter_transmit())
+
+        self._retry(attempt)
+        self._codes, self._is_transmitting = codes, True
+
+    def leave_transmit(self, bus: str) -> None:
+        """Stop one bus's chips transmitting, and confirm it. It needs no start-up."""
+        self._is_transmitting = False
+        try:
+            if bus in self._out_of_step:
+                self._bridges[bus].recover()
+            self._send(bus, self._states[bus].start_up.leave_transmit())
+        except BaseException:
+            self._forget()
+            raise
+
+    def read_temperatures_c(self) -> list[float]:
+        """Read each chip's sensor. The beam stays, even after a link error."""
+        found: list[float] = []
+        for attempts_left in reversed(range(ATTEMPTS)):
+            self._recover()
+            try:
+                for name, state in self._states.items():
+                    if reads := temperature.read_each(state.parts, found.append):
+                        self._send(name, state.start_up.wake() + reads)
+                break
+            except LinkError as error:
+                found.clear()
+                for state in self._states.values():  # a damaged frame may have been any write
+                    state.forget()
+                if not attempts_left:
+                    raise _final(error) from error
+        return found
+
     def _check_index(self, index: int) -> None:
         _beam_capacity(self.profile)
         if not self._codebook:
@@ -137,6 +189,7 @@ class ArrayDriver:
             name: state.start(keeps_enables=keeps_enables) for name, state in self._states.items()
         }
         updates = {name: encode(state) for name, state in self._states.items()}
+        self._is_transmitting &= not any(starts.values())
         # Start-up is sent by itself, so that no codes go to a chip that fails its identity check.
         for name, operations in starts.items():
             for note in self.profile.buses[name].left_alone() if operations else ():
@@ -203,7 +256,7 @@ class ArrayDriver:
             self._out_of_step.discard(bus)
 
     def _forget(self) -> None:
-        self._codes = None
+        self._codes, self._is_transmitting = None, False
         for state in self._states.values():
             state.forget()
 

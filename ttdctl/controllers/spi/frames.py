@@ -110,10 +110,10 @@ class PartFrames:
         """Read registers, if the board can. If `is_fine` fails, confirm the read and then `act`."""
         if not (registers and self.part.can_read):
             return []
-        reads = self.verify([*((register, None) for register in registers), *self._proof()])
+        reads = self.verify([*((register, None) for register in registers), *self.proof()])
 
         def decide(answers: list[bytes]) -> list[Operation]:
-            values = [self._value(answer) for answer in answers]
+            values = [self.value(answer) for answer in answers]
 
             def confirm(again: list[bytes]) -> list[Operation]:
                 if again != answers:
@@ -162,7 +162,7 @@ class PartFrames:
             return write([self.part.stated[register]])
         return self.read_then_act([register], lambda held: held[0] & mask == value, write)
 
-    def _proof(self) -> list[tuple[int, int | None]]:
+    def proof(self) -> list[tuple[int, int | None]]:
         """Registers of known value. A dead chip gives the same answer twice, but not these."""
         return [(c.read or 0, c.expect) for c in self.spec.still_set_up if c in self.spec.identity]
 
@@ -174,7 +174,7 @@ class PartFrames:
         subject = f"register {register:#05x} of the {self.name}"
         return ReadBack(frame, None if value is None else answer, subject, warn)
 
-    def _value(self, answer: bytes) -> int:
+    def value(self, answer: bytes) -> int:
         return int(self._wire_order(int.from_bytes(answer, "big"), self._data_bits), 2)
 
     def _frame_bits(self, **named: int) -> str:

@@ -11,7 +11,7 @@ from ttdctl.bridges.spi import Frame, LatchPulse, Step
 from ttdctl.controllers.spi.bus import BusEncoder
 from ttdctl.controllers.spi.frames import ConditionalRead, Operation, PartFrames, ReadBack
 from ttdctl.controllers.spi.start_up import Resets, StartUp
-from ttdctl.controllers.spi.traffic import BusSteps, Traffic, bytes_of, write_only
+from ttdctl.controllers.spi.traffic import BusSteps, Traffic, bytes_of, transmit_notes, write_only
 from ttdctl.errors import RequestError
 from ttdctl.model.codes import Codes
 from ttdctl.profiles import Profile
@@ -55,6 +55,7 @@ class Program:
         self._profile, self._traffic = profile, Traffic(profile)
         buses = [_reading_bytes_only(bus) for bus in profile.buses.values()]
         self.left_alone = list(dict.fromkeys(note for bus in buses for note in bus.left_alone()))
+        self.left_alone += transmit_notes(profile)
         self.start = [step for place, bus in enumerate(buses) for step in _start(place, bus)]
         self.beam = self._instructions(self._traffic.any_beam)
         self.zero_bytes = bytes_of(self._traffic.any_beam)
@@ -131,7 +132,7 @@ class _FixedFrames(PartFrames):
         if register in self.part.stated or not self.part.can_read:
             return super()._write_bits(register, value, mask)
         # The other bits may drive amplifiers, so they are read twice, from a chip shown to answer.
-        proof = [self._read(at, known, warn=False) for at, known in self._proof()]
+        proof = [self._read(at, known, warn=False) for at, known in self.proof()]
         read, again = self._decision("READ", register), self._decision("CONFIRM", register)
         data, wire_mask = self.write(register, value).data, self._on_wire(mask, value)[0]
         merge = _Decision(data, self.chip_select, action="MERGE", mask=wire_mask)

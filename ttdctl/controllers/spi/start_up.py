@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Literal
 
 from ttdctl.bridges.spi import Frame
-from ttdctl.controllers.spi.frames import CHECKPOINT, Operation, PartFrames
+from ttdctl.controllers.spi.frames import CHECKPOINT, Operation, PartFrames, WrongAnswerError
 from ttdctl.errors import HardwareError
 from ttdctl.profiles.bias import Writes
 from ttdctl.profiles.chip import Register
@@ -24,6 +24,7 @@ class StartUp:
     def __init__(self, lines: Sequence[Sequence[PartFrames]]) -> None:
         self._lines = lines
         self._parts = [part for line in lines for part in line]
+        self._transmitters = [part for part in self._parts if part.part.transmit]
         self._found: dict[PartFrames, dict[int, int]] = {}
 
     def identify(self, resets: Resets) -> list[Operation]:
@@ -32,7 +33,7 @@ class StartUp:
         for part in self._parts:  # a reset leaves the gates at 0 V, so this cannot wait
             if _is_reset(part, resets):
                 operations += _write(part, part.part.asked.levels + part.part.asked.bias_source)
-        operations += [*self._run("wake"), *self._run("identity"), CHECKPOINT]
+        operations += self.wake()
         for part in self._parts:
             operations += [*self._watch(part), *_check_switch(part)]
         return operations
@@ -43,12 +44,45 @@ class StartUp:
         Set-up may switch every element on. `keeps_enables` leaves that to the first beam.
         """
         operations = self.identify(resets)
+        if leave := self._leave_transmit():  # no bias may change under an earlier program's carrier
+            operations += [*leave, CHECKPOINT]
         for step in ("levels", "bias_source", "bias_control"):
             for part in self._parts:
                 if writes := getattr(part.part.asked, step):
                     operations += [*_write(part, writes), *part.verify(writes)]
             operations.append(CHECKPOINT)
         return [*operations, *self._run("init", keeps_enables=keeps_enables)]
+
+    def check_bias(self) -> list[Operation]:
+        """Read the stated bias once more, since a fault or a loss of power may have changed it."""
+        operations: list[Operation] = []
+        for part in self._transmitters:
+            asked = part.part.asked
+            operations += part.verify([*asked.levels, *asked.bias_control])
+            # Stored beams change the register's other bits.
+            operations += _check_bias_source(part)
+        return operations
+
+    def enter_transmit(self) -> list[Operation]:
+        return [
+            step for p in self._parts if p.part.transmit for step in p.run(p.part.transmit.enter)
+        ]
+
+    def leave_transmit(self) -> list[Operation]:
+        """From any state. A dead chip may read as if it had left, so each then shows who it is."""
+        if not self._transmitters:
+            return []
+        proof = [step for part in self._transmitters for step in part.run(part.spec.identity)]
+        return [*self._run("wake"), *self._leave_transmit(), *proof]
+
+    def wake(self) -> list[Operation]:
+        """Have every chip answer, and check that it does. Nothing is reset or set up."""
+        return [*self._run("wake"), *self._run("identity"), CHECKPOINT]
+
+    def _leave_transmit(self) -> list[Operation]:
+        return [
+            step for p in self._parts if p.part.transmit for step in p.run(p.part.transmit.leave)
+        ]
 
     def _run(
         self, sequence: str, resets: Resets = "none", *, keeps_enables: bool = False
@@ -63,6 +97,8 @@ class StartUp:
             else:
                 for part in parts:
                     kept = _enable_registers(part) if keeps_enables else set()
+                    if sequence == "init" and part.part.transmit:
+                        kept |= part.part.transmit.registers
                     commands = [c for c in getattr(part.spec, sequence) if c.write not in kept]
                     yield from part.run(commands, is_first=part is parts[0])
 
@@ -118,6 +154,19 @@ def _enable_registers(part: PartFrames) -> set[int]:
 
 def _write(part: PartFrames, writes: Writes) -> list[Operation]:
     return [part.write(register, value) for register, value in writes]
+
+
+def _check_bias_source(part: PartFrames) -> list[Operation]:
+    if (bias := part.spec.bias) is None:
+        return []
+    source = bias.source
+
+    def refuse(values: Sequence[int]) -> list[Operation]:
+        raise WrongAnswerError(f"The {part.name} no longer takes its bias from its registers.")
+
+    return part.read_then_act(
+        [source.at], lambda values: not (values[0] ^ source.value) & source.mask, refuse
+    )
 
 
 def _check_switch(part: PartFrames) -> list[Operation]:

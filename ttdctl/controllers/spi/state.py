@@ -16,7 +16,8 @@ class BusState:
     def __init__(self, bus: BusSpec) -> None:
         self._encoder = BusEncoder(bus)
         self._ram = RamEncoder(self._encoder)
-        self._start_up = StartUp(self._encoder.lines)
+        self.start_up = StartUp(self._encoder.lines)
+        self.parts = self._encoder.parts
         self.has_run = False  # after the first start-up, a retry skips `reset: true`
         self.always_resets = any(
             part.asked.reset and part.chip.spec.reset and part.chip.spec.reset_when == "always"
@@ -35,16 +36,14 @@ class BusState:
 
     def identify(self, *, may_reset: bool) -> list[Operation]:
         """Check the chips. `may_reset` allows the resets that a chip's file always asks for."""
-        return self._start_up.identify("always" if may_reset else "none")
+        return self.start_up.identify("always" if may_reset else "none")
 
     def start(self, *, keeps_enables: bool = False) -> list[Operation]:
         """Identify and set up the chips, unless that has been done."""
         if self._is_started:
             return []
         self._is_started = True
-        return self._start_up.start(
-            "always" if self.has_run else "all", keeps_enables=keeps_enables
-        )
+        return self.start_up.start("always" if self.has_run else "all", keeps_enables=keeps_enables)
 
     def apply(self, codes: CodeLists) -> Update:
         leave = self._ram.leave() if self._is_on_ram else []

@@ -57,7 +57,16 @@ def bus_notes(profile: Profile) -> Iterator[str]:
 def left_to_firmware(profile: Profile) -> list[str]:
     """Say which start-up registers this traffic cannot write, since it never reads."""
     notes = (note for bus in profile.buses.values() for note in write_only(bus).left_alone())
-    return list(dict.fromkeys(notes))
+    return [*dict.fromkeys(notes), *transmit_notes(profile)]
+
+
+def transmit_notes(profile: Profile) -> list[str]:
+    if not any(part.transmit for bus in profile.buses.values() for part in bus.parts):
+        return []
+    return [
+        "These bytes load beams and leave the board out of transmit. Your own firmware must "
+        "check the bias, and then enter and leave transmit."
+    ]
 
 
 def c_tables(profile: Profile, prefix: str, beams: Beams) -> Iterator[str]:

@@ -250,6 +250,16 @@ class Adar3000(_PagedChip):
     def power_up(self) -> None:
         super().power_up()
         self._state_last_read: int | None = None
+        self._clocks_to_convert = 0
+
+    def take(self, frame: bytes) -> None:
+        """The temperature's converter runs on the SPI clock, and takes 784 cycles."""
+        if self._clocks_to_convert > 0:
+            self._clocks_to_convert -= 8 * len(frame)
+            if self._clocks_to_convert <= 0 and self._get(0x020) == 0x32:
+                code = round(127 + 1.09 * (self.temperature_c - 25))
+                self.registers |= {0x021: 0x11, 0x022: min(max(code, 0), 255)}
+        super().take(frame)
 
     def _configure(self, chip: int, value: int) -> None:
         if chip == 0:
@@ -267,6 +277,8 @@ class Adar3000(_PagedChip):
         self._state_last_read = None
         if register == 0x001 and value & 0x02:
             self._reset()
+        elif register == 0x021 and value & ~before & 1:
+            self._clocks_to_convert = 784
         elif register == 0x033:
             self.registers[register] = 0  # the strobe clears itself
             if value >> self._beam & 1:

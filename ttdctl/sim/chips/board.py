@@ -1,7 +1,7 @@
 """A whole board: simulated chips, wired to elements as the profile says."""
 
 import threading
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Mapping
 from functools import cache, partial
 from typing import NamedTuple
@@ -10,17 +10,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ttdctl.profiles import Profile
+from ttdctl.profiles.chip_schema import ChipSpec
 from ttdctl.profiles.loading import load_chip, load_version_1_chip
 from ttdctl.profiles.stages import STAGES
 from ttdctl.profiles.wiring import Part
 from ttdctl.sim.chips import shift_parts
 from ttdctl.sim.chips.adar1000 import Adar1000
 from ttdctl.sim.chips.adar_delay import Adar3000, Adar4000
-from ttdctl.sim.chips.bus import Line, RegisterLine, ShiftLine, SimBus, SpiTarget
+from ttdctl.sim.chips.bus import Line, RegisterLine, SharedLine, ShiftLine, SimBus, SpiTarget
 from ttdctl.sim.chips.described import DescribedRegisterChip, DescribedWordChip
+from ttdctl.sim.chips.in_mode import ChipInMode
 from ttdctl.sim.chips.model import ChipModel, Complain, RegisterChip, WordChip
 
 LOG_LENGTH = 20_000
+
+PartsByMode = dict[str | None, tuple[Part, ...]]
 
 KNOWN_PARTS: dict[str, Callable[[int, Complain], ChipModel]] = {
     "ttd16-element": partial(shift_parts.ReferenceElement, 1),
@@ -64,43 +68,86 @@ class SimBoard:
         self.complaints: deque[str] = deque(maxlen=LOG_LENGTH)
         # Each reset, and each change to a bias or a switch, whether or not it was asked for.
         self.harm: deque[str] = deque(maxlen=LOG_LENGTH)
-        self._profile = profile
-        self._sharing = {
-            element: group for group in profile.delay_groups or () for element in group
-        }
+        self.damage: list[str] = []  # amplifiers that a wrong bias has destroyed
+        self._burnt: dict[str | None, set[int]] = defaultdict(set)
+        self._own_mode = profile.mode.name if profile.mode else None
+        # A chip has one model for each mode that uses it, and they all take the same frames.
+        self._profiles: dict[str | None, Profile] = {self._own_mode: profile}
+        self._profiles |= {name: profile.in_mode(name) for name in profile.modes}
+        self._has_chips = has_chips and bool(profile.buses)
         self._lock = threading.Lock()
-        self._chips: list[tuple[Part, ChipModel]] = []
+        self._chips: dict[str | None, list[ChipInMode]] = {name: [] for name in self._profiles}
+        self._temperature_c = ChipModel.temperature_c
         self.buses: dict[str, SpiTarget] = {
             name: SimBus(
-                {number: self._line(name, parts) for number, parts in bus.chip_selects.items()},
+                {number: self._shared_line(name, its) for number, its in lines.items()},
                 self._lock,
                 partial(self._log, name),
             )
-            for name, bus in profile.buses.items()
+            for name, lines in self._parts_by_line().items()
             if has_chips
         }
         self.power_cycle()
         if is_set_up:
-            for model in self.chips:
-                model.bring_up()
+            self.bring_up()
 
     @property
     def chips(self) -> list[ChipModel]:
         """Every chip, in the profile's order."""
-        return [model for _, model in self._chips]
+        return [chip.model for chip in self._chips[self._own_mode]]
 
-    def applied(self) -> Applied:
-        """Return what has been latched, not what is pending."""
+    @property
+    def temperature_c(self) -> float:
+        """What the chips' sensors are at."""
+        return self._temperature_c
+
+    @temperature_c.setter
+    def temperature_c(self, value_c: float) -> None:
+        self._temperature_c = value_c
+        for chip in self._every_chip():
+            chip.model.temperature_c = value_c
+
+    @property
+    def mode(self) -> str | None:
+        """The mode that most chips are in. None without modes, or while it is in none of them."""
+        if self._own_mode is None:
+            return None
         with self._lock:
-            on, *lists = (list(self._latched[name]) for name in ("on", *STAGES))
+            if not self._has_chips:
+                is_idle = self._must_be_keyed(self._selected) and not self._is_keyed
+                return None if is_idle else self._selected
+            shares = {name: _share_in_mode(chips) for name, chips in self._chips.items()}
+        best = max(shares, key=lambda name: (shares[name], self._must_be_keyed(name)))
+        return best if shares[best] else None
+
+    @property
+    def is_transmitting(self) -> bool:
+        """Whether any chip has entered a transmit mode, with a beam or without."""
+        with self._lock:
+            return self._is_keyed or any(chip.is_transmitting for chip in self._every_chip())
+
+    def applied(self, mode: str | None = None) -> Applied:
+        """Return what has been latched, not what is pending: in `mode`, or in the present one.
+
+        An element is off if its chip is in another mode.
+        """
+        present = self.mode if mode is None or not self._has_chips else None
+        mode = mode or present or self._own_mode
+        with self._lock:
+            on, *lists = (list(self._latched[mode][name]) for name in ("on", *STAGES))
             codes = dict(zip(STAGES, lists, strict=True))
-            for part, model in self._chips:
+            if not self._has_chips and mode != present:
+                on = [0] * len(on)
+            for chip in self._chips[mode]:
+                part, is_in_mode = chip.part, mode is None or chip.is_in_mode
                 can_switch, stages = "on" in part.chip.controls, codes.keys() & part.controls
-                for group, live in zip(part.served, model.live, strict=True):
+                for group, live in zip(part.served, chip.model.live, strict=True):
                     for element in group:
-                        on[element] &= bool(live["on"]) or not can_switch
+                        on[element] &= is_in_mode and (bool(live["on"]) or not can_switch)
                         for name in stages:
                             codes[name][element] = live[name]
+            for element in self._burnt[mode]:
+                on[element] = 0
         return Applied(np.array(on, np.bool_), *(np.array(values, np.int64) for values in lists))
 
     def latch(self, settings: Mapping[int, Mapping[str, int]]) -> None:
@@ -114,28 +161,97 @@ class SimBoard:
                 for name, code in codes.items():
                     self._latch_one(element, name, int(code))
 
+    def select_mode(self, name: str) -> None:
+        """Choose the mode that `latch` sets, as the far end of another controller does."""
+        with self._lock:
+            if self._is_keyed and name != self._selected:
+                self.harm.append(f"switched to {name} while transmitting")
+            self._selected = name
+
+    def key_transmitter(self, is_on: bool, *, is_biased: bool = True) -> None:
+        """Enter or leave transmit, as the far end of another controller does."""
+        with self._lock:
+            self._is_keyed = is_on
+            if is_on and not is_biased:
+                self._burn(self._selected, set(range(self._profiles[self._selected].n_elements)))
+
     def power_cycle(self) -> None:
         """Return every chip to its power-up state, as a dip in the supply would."""
         with self._lock:
-            count = self._profile.n_elements
-            self._latched = {"on": [1] * count} | {name: [0] * count for name in STAGES}
-            for _, model in self._chips:
-                model.power_up()
+            self._latched = {
+                mode: {"on": [1] * its.n_elements} | {name: [0] * its.n_elements for name in STAGES}
+                for mode, its in self._profiles.items()
+            }
+            self._selected = next(iter(self._profiles[self._own_mode].modes), None)
+            self._is_keyed = False
+            for chip in self._every_chip():
+                chip.model.power_up()
+
+    def bring_up(self) -> None:
+        """Do what the board's own software does after power-up.
+
+        A board with modes is left as it powers up, so that only its profile can give it a bias.
+        """
+        for model in self.chips if self._own_mode is None else ():
+            model.bring_up()
+
+    def _every_chip(self) -> list[ChipInMode]:
+        return [chip for chips in self._chips.values() for chip in chips]
+
+    def _must_be_keyed(self, name: str | None) -> bool:
+        mode = self._profiles[name].mode
+        return mode is not None and mode.transmits and not mode.is_passive
+
+    def _burn(self, mode: str | None, elements: set[int]) -> None:
+        if new := elements - self._burnt[mode]:
+            self._burnt[mode] |= new
+            self.damage.append(f"{mode}: elements {sorted(new)} transmitted without their bias")
+
+    def _parts_by_line(self) -> dict[str, dict[int, PartsByMode]]:
+        found: dict[str, dict[int, PartsByMode]] = {}
+        for mode, profile in self._profiles.items():
+            for name, bus in profile.buses.items():
+                for number, parts in bus.chip_selects.items():
+                    found.setdefault(name, {}).setdefault(number, {})[mode] = parts
+        return found
+
+    def _shared_line(self, bus: str, by_mode: PartsByMode) -> Line:
+        views: list[Line] = []
+        answering: dict[frozenset[int], Line] = {}
+        transmitters: list[tuple[str | None, ChipInMode]] = []
+        for mode, parts in by_mode.items():
+            models = [self._model(bus, part) for part in parts]
+            for part, model in zip(parts, models, strict=True):
+                others = [p for its in by_mode.values() for p in its if p.address == part.address]
+                self._chips[mode].append(chip := ChipInMode(part, model, others))
+                transmitters += [(mode, chip)] if part.transmit else []
+                if part is not others[0]:  # one view of a chip is enough to report a write
+                    model.harm = lambda _: None
+            views.append(self._line(bus, parts, models))
+            answering.setdefault(frozenset(part.address for part in parts), views[-1])
+
+        def check_amplifiers() -> None:
+            for mode, chip in transmitters:
+                self._burn(mode, chip.overdriven_elements())
+
+        if self._own_mode is None:
+            return views[0]
+        return SharedLine(views, list(answering.values()), check_amplifiers)
 
     def _latch_one(self, element: int, name: str, code: int) -> None:
+        profile, latched = self._profiles[self._selected], self._latched[self._selected]
         if name == "on":
-            self._latched["on"][element] = int(bool(code) or not self._profile.can_switch_off)
+            latched["on"][element] = int(bool(code) or not profile.can_switch_off)
             return
-        stage = getattr(self._profile, name)
+        stage = getattr(profile, name)
         known = (stage.sent or range(len(stage.values))) if stage else range(1)
         if code not in known:
             self._complain(f"element {element}", f"there is no {name} code {code}")
-        for each in self._sharing.get(element, [element]) if name == "delay" else [element]:
-            self._latched[name][each] = known.index(code) if code in known else code % len(known)
+        groups = (profile.delay_groups or ()) if name == "delay" else ()
+        for each in next((group for group in groups if element in group), (element,)):
+            latched[name][each] = known.index(code) if code in known else code % len(known)
 
-    def _line(self, bus: str, parts: tuple[Part, ...]) -> Line:
-        models = [self._model(bus, part) for part in parts]
-        self._chips += zip(parts, models, strict=True)
+    def _line(self, bus: str, parts: tuple[Part, ...], models: list[ChipModel]) -> Line:
         chip = parts[0].chip
         if words := [model for model in models if isinstance(model, WordChip)]:
             return ShiftLine(words, chip.spec.latch, is_chain=chip.is_chained)
@@ -147,7 +263,8 @@ class SimBoard:
         where = f"bus {bus}, {chip.name} at address {part.address}"
         complain = partial(self._complain, where)
         if chip.name in KNOWN_PARTS and any(
-            chip.spec == load(chip.name).spec for load in (_built_in_chip, _version_1_chip)
+            _beam_part(chip.spec) == _beam_part(load(chip.name).spec)
+            for load in (_built_in_chip, _version_1_chip)
         ):
             model = KNOWN_PARTS[chip.name](part.address, complain)
         else:
@@ -161,3 +278,14 @@ class SimBoard:
 
     def _complain(self, where: str, message: str) -> None:
         self.complaints.append(f"{where}: {message}")
+
+
+def _beam_part(spec: ChipSpec) -> ChipSpec:
+    """Leave out what version 3 added, so that an older copy of a chip's file is recognised."""
+    return spec.model_copy(update={"version": 1, "transmit": None, "temperature": None})
+
+
+def _share_in_mode(chips: list[ChipInMode]) -> float:
+    """In a transmit mode, only the chips that are switched count."""
+    telling = [chip for chip in chips if chip.part.transmit] or chips
+    return sum(chip.is_in_mode for chip in telling) / max(len(telling), 1)

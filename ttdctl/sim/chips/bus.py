@@ -102,6 +102,33 @@ class RegisterLine(Line):
             chip.latch()
 
 
+class SharedLine(Line):
+    """A chip select as each of a board's modes sees it. Every view takes every frame."""
+
+    def __init__(
+        self, views: Sequence[Line], answering: Sequence[Line], after_frame: Callable[[], None]
+    ) -> None:
+        super().__init__(views[0].latch_kind)
+        self._views, self._answering, self._after_frame = views, answering, after_frame
+
+    def exchange(self, earlier: bytes, data: bytes) -> bytes:
+        answers = [view.exchange(earlier, data) for view in self._answering]
+        return bytes(map(min, zip(*answers, strict=True)))
+
+    def overhear(self, frame: bytes) -> None:
+        for view in self._views:
+            view.overhear(frame)
+
+    def end_frame(self, frame: bytes) -> None:
+        for view in self._views:
+            view.end_frame(frame)
+        self._after_frame()
+
+    def latch(self) -> None:
+        for view in self._views:
+            view.latch()
+
+
 class SimBus:
     """An `SpiTarget`. Its bridge runs in a thread of its own, so it shares the board's lock."""
 

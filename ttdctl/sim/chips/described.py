@@ -5,6 +5,7 @@ They cannot show that the file matches the silicon.
 
 from collections import deque
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 
 from ttdctl.profiles.chip import Chip, Register
 from ttdctl.profiles.chip_schema import Command
@@ -14,6 +15,7 @@ from ttdctl.sim.chips.model import Complain, RegisterChip, WordChip
 Fields = dict[tuple[str, int | None], int]  # by name and channel
 
 
+@lru_cache(maxsize=4096)  # every chip on a line parses the same frame
 def _split(layout: Layout, bits: str) -> Fields | None:
     """Cut bits, high bit first, into fields. None if fixed bits or two copies of a bit clash."""
     seen: dict[tuple[str, int | None, int], bool] = {}
@@ -37,8 +39,8 @@ def _high_bit_first(chip: Chip, bits: str) -> str:
     return bits[::-1] if chip.spec.spi.bit_order == "lsb-first" else bits
 
 
-def _bits(data: Iterable[int]) -> str:
-    return "".join(f"{byte:08b}" for byte in data)
+def _bits(data: Sequence[int]) -> str:
+    return f"{int.from_bytes(data, 'big'):0{8 * len(data)}b}" if data else ""
 
 
 class _CodeReader:
@@ -144,6 +146,12 @@ class DescribedRegisterChip(RegisterChip):
         if not fields.get("read") or fields.get("address", 0) != self.address:
             return None
         held = self._read_only.get(fields["register"], self.registers.get(fields["register"], 0))
+        if sensor := self._chip.spec.temperature:
+            code = round(sensor.code_at_25_c + (self.temperature_c - 25) * sensor.codes_per_degree)
+            if fields["register"] == sensor.status:
+                held |= sensor.ready
+            elif fields["register"] == sensor.result:
+                held = min(max(code, 0), 2**self._data_bits - 1)
         value = f"{held:0{self._data_bits}b}"
         start = 8 * (len(received) - header_bytes)
         return int(_high_bit_first(self._chip, value)[start : start + 8], 2)

@@ -18,6 +18,8 @@ def from_lsb_first(frame: Sequence[int]) -> bytes:
 class ChipModel:
     """One chip: the codes that act on its RF channels."""
 
+    temperature_c = 25.0
+
     def __init__(self, channels: int, address: int, complain: Complain) -> None:
         self.address = address
         self.complain = complain

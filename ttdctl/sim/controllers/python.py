@@ -20,11 +20,20 @@ class SimLibrary:
         self._board, self._faults = board, faults
         faults.links.append(LINK)
 
+    def select_mode(self, name: str) -> None:
+        self._fail_if_due()
+        self._board.select_mode(name)
+
+    def enter_transmit(self) -> None:
+        self._fail_if_due()
+        self._board.key_transmitter(True)
+
+    def leave_transmit(self) -> None:
+        self._fail_if_due()
+        self._board.key_transmitter(False)
+
     def apply(self, codes: State) -> None:
-        if self._faults.take("nak", LINK):
-            raise RuntimeError("the device refused the setting")
-        if self._faults.take("silence", LINK):
-            raise TimeoutError("the device does not answer")
+        self._fail_if_due()
         names = ("on", *STAGES)
         rows = np.transpose([getattr(codes, name) for name in names]).tolist()
         is_cut = self._faults.take("dropped_socket", LINK) is not None
@@ -32,6 +41,12 @@ class SimLibrary:
         self._board.latch({n: dict(zip(names, row, strict=True)) for n, row in enumerate(reached)})
         if is_cut:
             raise ConnectionResetError("the device went away")
+
+    def _fail_if_due(self) -> None:
+        if self._faults.take("nak", LINK):
+            raise RuntimeError("the device refused the setting")
+        if self._faults.take("silence", LINK):
+            raise TimeoutError("the device does not answer")
 
 
 def serve(far_end: FarEnd) -> dict[str, Any]:

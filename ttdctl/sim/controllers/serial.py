@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ttdctl import units
+from ttdctl.profiles import Profile
 from ttdctl.sim.controllers import FarEnd
 
 _TOKEN = re.compile(r"\{\{|\}\}|\{(\w+)(?::([^{}]*))?\}|.", re.DOTALL)
@@ -41,6 +42,14 @@ _DEAF_PART_OF_START_UP = 0.5
 _REBOOT_S = 2.0
 _BUFFER_BYTES = 63  # an Arduino's ring of 64 keeps one place empty
 _BITS_PER_BYTE = 10
+_USUAL_MODE_MESSAGES: dict[str, Any] = {
+    "select": {"send": "MODE {mode}\n", "reply": "OK"},
+    "transmit": {
+        "bias": [{"send": "BIAS -1.1\n", "reply": "OK"}, {"send": "BIAS?\n", "reply": "-1.1"}],
+        "enter": {"send": "TX ON\n", "reply": "OK"},
+        "leave": {"send": "TX OFF\n", "reply": "OK"},
+    },
+}
 
 
 class Uart:
@@ -109,6 +118,15 @@ class _FrameFormat(NamedTuple):
     reply: str | None
 
 
+class _ModeMessage(NamedTuple):
+    text: bytes
+    reply: str
+    action: str  # select, bias, enter or leave
+    mode: str
+    is_last: bool  # of those for its action
+    bias: set[bytes]  # the messages that this mode needs before it transmits
+
+
 class CustomFirmware:
     """Tests may set these attributes, and `uart.line_s`. It runs at `baud` if that is given."""
 
@@ -130,6 +148,8 @@ class CustomFirmware:
         self._patterns = [re.compile(b"".join(map(_pattern, f.pieces)), re.S) for f in self._frames]
         self._deaf_until_s = 0.0
         self._input = b""
+        self._mode_messages = list(_mode_messages(self._profile, settings))
+        self._biased: set[bytes] = set()  # the bias messages that it has had
         self._start_message()
 
     def connected(self) -> bytes:
@@ -161,9 +181,29 @@ class CustomFirmware:
         if question and self._input.startswith(question):
             self._input = self._input.removeprefix(question)
             output += self._line("ttdctl,SIMULATED controller,0,1")
-        while (reply := self._take_frame()) is not None:
+        while (reply := self._take_mode_message() or self._take_frame()) is not None:
             output += reply
         return output
+
+    def _take_mode_message(self) -> bytes | None:
+        """Act on a message that chooses a mode, sets the bias, or enters or leaves transmit."""
+        matches = [each for each in self._mode_messages if self._input.startswith(each.text)]
+        if not matches:
+            return None
+        message = matches[0]
+        self._input = self._input.removeprefix(message.text)
+        self._start_message()
+        if self._faults.take("nak", self._link):
+            return self._line("ERR busy")
+        if message.action == "bias":
+            self._biased.add(message.text)
+        elif message.action == "select":
+            if len(matches) == 1:  # otherwise it is a preamble that the modes share
+                self._board.select_mode(message.mode)
+        elif message.is_last:
+            is_biased = any(self._biased >= each.bias for each in matches)
+            self._board.key_transmitter(message.action == "enter", is_biased=is_biased)
+        return self._line(message.reply)
 
     def _restart(self, deaf_s: float) -> None:
         self._deaf_until_s, self._input = time.monotonic() + deaf_s, b""
@@ -275,6 +315,25 @@ class CustomFirmware:
         return pieces
 
 
+def _mode_messages(profile: Profile, settings: Mapping[str, Any]) -> Iterator[_ModeMessage]:
+    for mode in profile.modes:
+        stated = profile.in_mode(mode).controller
+        own = {key: value for key, value in stated.items() if value != profile.controller.get(key)}
+        its = {**settings, **own}
+        actions = {"select": its.get("select") or [], **(its.get("transmit") or {})}
+        texts = {
+            action: [
+                [str(message[key]).replace("{mode}", mode) for key in ("send", "reply")]
+                for message in (messages if isinstance(messages, list) else [messages])
+            ]
+            for action, messages in actions.items()
+        }
+        bias = {_bytes(text) for text, _ in texts.get("bias", [])}
+        for action, listed in texts.items():
+            for count, (text, reply) in enumerate(listed, start=1):
+                yield _ModeMessage(_bytes(text), reply, action, mode, count == len(listed), bias)
+
+
 def _by_line(frame: _FrameFormat, usual_reply: str) -> Iterator[_FrameFormat]:
     """Cut a frame into its lines. The last keeps the frame's own reply, if it has one."""
     start = 0
@@ -348,6 +407,9 @@ def serve(far_end: FarEnd) -> dict[str, Any]:
         settings = {
             k: v for k, v in (usual | {"reply": "OK"}).items() if k not in unwanted
         } | settings
+        if far_end.profile.modes:
+            settings = _USUAL_MODE_MESSAGES | settings
+            settings = {key: value for key, value in settings.items() if key not in unwanted}
 
     def url(link: str, elements: Sequence[int]) -> str:
         firmware = CustomFirmware(far_end, settings, link, elements)
