@@ -70,7 +70,9 @@ class SimBoard:
         self.harm: deque[str] = deque(maxlen=LOG_LENGTH)
         self.damage: list[str] = []  # amplifiers that a wrong bias has destroyed
         self._burnt: dict[str | None, set[int]] = defaultdict(set)
+        self._profile = profile
         self._own_mode = profile.mode.name if profile.mode else None
+        self._selected, self._is_keyed = self._own_mode, False  # by another controller's far end
         # A chip has one model for each mode that uses it, and they all take the same frames.
         self._profiles: dict[str | None, Profile] = {self._own_mode: profile}
         self._profiles |= {name: profile.in_mode(name) for name in profile.modes}
@@ -182,7 +184,7 @@ class SimBoard:
                 mode: {"on": [1] * its.n_elements} | {name: [0] * its.n_elements for name in STAGES}
                 for mode, its in self._profiles.items()
             }
-            self._selected = next(iter(self._profiles[self._own_mode].modes), None)
+            self._selected = next(iter(self._profile.modes), None)
             self._is_keyed = False
             for chip in self._every_chip():
                 chip.model.power_up()

@@ -61,7 +61,7 @@ class Kit(SimBoard):
         for chip in self.chips:
             chip.power_up()
 
-    def applied(self) -> Applied:
+    def applied(self, mode: str | None = None) -> Applied:
         """Return what has been latched, not what is pending."""
         on, delay, phase, gain = np.zeros((4, self._profile.n_elements), np.int64)
         for label, elements in self._wiring.items():
