@@ -1,7 +1,7 @@
 """The devices that put a bench at a reading's coordinates: the positioner, and any others."""
 
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 from threading import Event
 
@@ -19,7 +19,7 @@ from ttdctl.direction import (
 from ttdctl.errors import HardwareError, RequestError, advice, warn
 from ttdctl.files.yaml_file import blame
 from ttdctl.instruments.coordinates import CoordinateDevice, make_device
-from ttdctl.instruments.positioner import NeedsHoming
+from ttdctl.instruments.positioner import NeedsHoming, Positioner
 from ttdctl.runs.dataset import check_coordinate_name
 from ttdctl.wire import waiting
 
@@ -29,6 +29,7 @@ class Devices:
 
     def __init__(self, setup: Setup, connections: Connections) -> None:
         self._source, self._connections = setup.document.source, connections
+        self._bench_file = Path(self._source) if Path(self._source).is_file() else None
         self._probe_angle_deg = setup.settings.probe.angle_deg
         self._usual = {AZIMUTH: self._probe_angle_deg, **setup.settings.usual_coordinates}
         self._others: dict[str, CoordinateDevice] = {}
@@ -75,16 +76,22 @@ class Devices:
     @contextmanager
     def in_job(self, *, is_resumed: bool, stop: Event | None) -> Iterator[None]:
         """Have every device ready for the length of a job, and leave each safe after it."""
-        with self._table_job(is_resumed, stop), self.others_open():
+        turntable, in_use = self._connections.turntable, self._connections.positioner
+        table = turntable.driver if turntable else None
+        with _homed(table, in_use, self._bench_file, is_resumed, stop), self.others_open(stop):
             yield
 
     @contextmanager
-    def others_open(self) -> Iterator[None]:
+    def others_open(self, stop: Event | None = None) -> Iterator[None]:
         """As `in_job`, for a job that leaves the positioner alone."""
         with ExitStack() as held:
             for device in self._others.values():
                 held.callback(_close, device)
                 device.open()
+                if isinstance(device, ProbePolarisation):
+                    # Its note stands beside the table's, and tells if a stopped job left it turned.
+                    file = self._bench_file and Path(f"{self._bench_file}.probe")
+                    held.enter_context(_homed(device.axis, device.in_use, file, False, stop))
             yield
 
     def set_others(self, asked: Coordinates, stop: Event | None) -> Coordinates:
@@ -98,28 +105,32 @@ class Devices:
         with self._connections.positioner() as mount:
             return direction if mount is None else mount.move_to(direction, stop)
 
-    @contextmanager
-    def _table_job(self, is_resumed: bool, stop: Event | None) -> Iterator[None]:
-        """Start only from a known position, and end at zero. After a failure, start no move."""
-        connections = self._connections
-        table = connections.turntable and connections.turntable.driver
-        if not isinstance(table, NeedsHoming):
-            yield
-            return
-        bench_file = Path(self._source)
-        with connections.positioner():
-            table.begin_job(bench_file if bench_file.is_file() else None, is_resumed, stop)
+
+@contextmanager
+def _homed(
+    table: Positioner | None,
+    in_use: Callable[[], AbstractContextManager[object]],
+    bench_file: Path | None,
+    is_resumed: bool,
+    stop: Event | None,
+) -> Iterator[None]:
+    """Start only from a known position, and end at zero. After a failure, start no move."""
+    if not isinstance(table, NeedsHoming):
+        yield
+        return
+    with in_use():
+        table.begin_job(bench_file, is_resumed, stop)
+    try:
+        yield
         try:
-            yield
-            try:
-                with connections.positioner():
-                    table.end_job(stop)
-            except HardwareError as error:  # every sweep is stored, so the job has not failed
-                warn(f"The table did not return to zero. {error} {table.whereabouts()}".strip())
-        except BaseException as error:
-            if whereabouts := table.whereabouts():
-                error.add_note(whereabouts)
-            raise
+            with in_use():
+                table.end_job(stop)
+        except HardwareError as error:  # every sweep is stored, so the job has not failed
+            warn(f"The table did not return to zero. {error} {table.whereabouts()}".strip())
+    except BaseException as error:
+        if whereabouts := table.whereabouts():
+            error.add_note(whereabouts)
+        raise
 
 
 def _close(device: CoordinateDevice) -> None:

@@ -1,14 +1,19 @@
 """The probe's polarisation on a bench, where it follows the board's mode."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from threading import Event
+from typing import cast
 
 from ttdctl.bench.connections import Connections
+from ttdctl.bench.guards import PositionerGuard
 from ttdctl.bench.setup import BenchSettings, Setup
 from ttdctl.direction import CO_POLAR, CROSS_POLAR, POLARISATION, CoordinateValue
 from ttdctl.errors import RequestError, warn
 from ttdctl.instruments.coordinates import CoordinateDevice
 from ttdctl.instruments.coordinates.polarisation import ProbeAxis, ProbePorts
+from ttdctl.instruments.mount import Mount
+from ttdctl.instruments.positioner import Positioner, confirm_at_zero
 from ttdctl.profiles import Mode
 
 _OTHER: dict[CoordinateValue, str] = {"h": "v", "v": "h"}
@@ -41,13 +46,21 @@ class ProbePolarisation:
                     "probe-ports serves one probe. Give one `probe`, or use probe-prompt."
                 )
             device.bind(self._parameter, self._listen)
-        if isinstance(device, ProbeAxis) and (table := settings.positioner) is not None:
-            where = device.settings.address or device.settings.port
-            if where and where in (table.address, table.port):
+        self.axis: Positioner | None = None
+        self._guard: PositionerGuard | None = None
+        if isinstance(device, ProbeAxis):
+            table, where = settings.positioner, device.settings.address or device.settings.port
+            if table and where and where in (table.address, table.port):
                 raise RequestError(
                     f"{where} is the array's positioner. The probe's axis needs a controller of "
                     "its own."
                 )
+            self.axis, self._guard = device.positioner, PositionerGuard(device.mount)
+            device.mount = cast(Mount, self._guard)
+
+    def in_use(self) -> AbstractContextManager[object]:
+        """Surround whatever may move the probe's axis, which has stopped when the block ends."""
+        return nullcontext() if self._guard is None else self._guard.in_use()
 
     def check(self, value: CoordinateValue) -> None:
         self.device.check(_resolved(value, self._own))
@@ -63,10 +76,16 @@ class ProbePolarisation:
                 f"Mode {self._mode} has the polarisation {self._own}, and the bench file keeps the "
                 f"probe at {self._at}. Every sweep is of the array's leakage."
             )
+        if self._guard is not None:
+            self._connections.guard(self._guard)
+            if self._connections.is_probe_axis_at_zero:
+                confirm_at_zero(self.axis)
+                self._connections.is_probe_axis_at_zero = False
         self.device.open()
 
     def move_to(self, value: CoordinateValue, stop: Event | None = None) -> CoordinateValue:
-        return self.device.move_to(_resolved(value, self._own), stop)
+        with self.in_use():
+            return self.device.move_to(_resolved(value, self._own), stop)
 
     def close(self) -> None:
         if self._use_parameter is not None:  # for a sweep outside a job. It sends nothing.

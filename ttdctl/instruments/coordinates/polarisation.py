@@ -9,11 +9,12 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from ttdctl.direction import CoordinateValue
+from ttdctl.direction import CoordinateValue, Direction
 from ttdctl.errors import FileError, HardwareError, RequestError
 from ttdctl.files.schema import Degrees, Seconds, Section, SectionT, validate
 from ttdctl.files.yaml_file import Document
 from ttdctl.instruments.coordinates import CoordinateSettings
+from ttdctl.instruments.mount import Mount
 from ttdctl.instruments.positioner import make_positioner
 from ttdctl.instruments.positioners.manual import console_link, wait_for_enter
 from ttdctl.instruments.settings import PositionerSettings
@@ -105,17 +106,18 @@ class ProbeAxis(_Polariser):
         self._angles_deg = {"h": options.h, "v": options.v}
         self.settings = options.positioner
         self.positioner = make_positioner(options.positioner, tap)
+        self.mount = Mount(self.positioner, options.positioner)  # a bench puts its guard here
 
     def check(self, value: CoordinateValue) -> None:
         super().check(value)
         self.positioner.check(self._angles_deg[str(value)])
 
     def open(self) -> None:
-        self.positioner.open()
+        self.mount.open()
 
     def move_to(self, value: CoordinateValue, stop: Event | None = None) -> CoordinateValue:
         wanted_deg = self._angles_deg[str(value)]
-        reached_deg = self.positioner.move_to(wanted_deg, stop)
+        reached_deg = self.mount.move_to(Direction(wanted_deg), stop).azimuth_deg
         if abs(reached_deg - wanted_deg) > max(
             _RIGHT_ANGLE_WITHIN_DEG, self.settings.tolerance_deg
         ):
@@ -126,7 +128,7 @@ class ProbeAxis(_Polariser):
         return value
 
     def close(self) -> None:
-        self.positioner.close()
+        self.mount.close()
 
 
 class ProbePrompt(_Polariser):
