@@ -4,8 +4,10 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 from threading import Event
+from typing import cast
 
 from ttdctl.bench.connections import Connections
+from ttdctl.bench.guards import CoordinateGuard
 from ttdctl.bench.polarisation import ProbePolarisation
 from ttdctl.bench.setup import Setup
 from ttdctl.direction import (
@@ -33,10 +35,14 @@ class Devices:
         self._probe_angle_deg = setup.settings.probe.angle_deg
         self._usual = {AZIMUTH: self._probe_angle_deg, **setup.settings.usual_coordinates}
         self._others: dict[str, CoordinateDevice] = {}
+        self._guards: list[CoordinateGuard] = []
         for name, settings in setup.settings.coordinates.items():
             with blame(setup.document, "coordinates", name):
                 check_coordinate_name(name)
                 device = make_device(settings, connections.tap)
+                if hasattr(device, "halt"):  # a plug-in that moves something
+                    self._guards.append(CoordinateGuard(device))
+                    device = cast(CoordinateDevice, self._guards[-1])
                 if name == POLARISATION:
                     device = ProbePolarisation(device, setup, connections)
                 elif settings.is_polariser:
@@ -84,6 +90,8 @@ class Devices:
     @contextmanager
     def others_open(self, stop: Event | None = None) -> Iterator[None]:
         """As `in_job`, for a job that leaves the positioner alone."""
+        for guard in self._guards:
+            self._connections.guard(guard)
         with ExitStack() as held:
             for device in self._others.values():
                 held.callback(_close, device)
