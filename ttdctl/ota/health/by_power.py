@@ -11,6 +11,7 @@ from collections.abc import Generator, Sequence
 import numpy as np
 
 from ttdctl.analysis.median_element import _against_beam
+from ttdctl.direction import Direction
 from ttdctl.model import ArrayModel
 from ttdctl.model.codes import Codes
 from ttdctl.numeric import Floats, power_of
@@ -21,34 +22,34 @@ from ttdctl.runs import Sweep
 
 FEWEST_ROUNDS, MOST_ROUNDS = 2, 8  # it takes two to show the noise
 
-_ELEMENT, _SEARCH = "element ", "search"
-_SEARCHES = 8
+_ELEMENT = "element "
+_SEARCHES = 6
+# A receiver that follows a tone gives up after eight readings without one, as of dead elements.
+_MOST_SILENT = 6
 _QUIET_TURNS, _BEAM_TURNS = 2, 4
 _BACKGROUNDS = 4  # in a round
 
 
 def sweep_count(states: States, rounds: int) -> int:
-    turns, searches = (_QUIET_TURNS, 0) if states.is_quiet else (_BEAM_TURNS, _SEARCHES)
-    return searches + rounds * (turns * int(states.board.array.alive.sum()) + _BACKGROUNDS)
+    return _SEARCHES + rounds * len(one_round(states, states.active, 0))
 
 
-def find_background(states: States) -> Generator[Reading, Sweep, Codes]:
-    """Return the quiet state, or else the strongest of a few, since the phases are unknown."""
-    if states.is_quiet:
-        return states.rest
+def find_strong_state(states: States, probe: Direction) -> Generator[Reading, Sweep, Codes]:
+    """Try the beam toward the probe and some others, since the board's phases are unknown."""
     count, tried = states.board.array.size, []
+    beam = states.toward(probe)
     for number in range(_SEARCHES):
-        turns_rad = np.pi * (number - 1) * np.arange(count) ** 2 / count  # the first has no spread
-        codes = states.turned(states.active, turns_rad)
-        sweep = yield Reading(codes, f"{_SEARCH} {number}")
+        codes = states.turned(beam, np.pi * number * np.arange(count) ** 2 / count)
+        sweep = yield Reading(codes, f"search {number}")
         tried.append((float(np.median(power_of(sweep.values))), codes))
     return max(tried, key=lambda each: each[0])[1]
 
 
-def one_round(states: States, background: Codes, number: int) -> list[Reading]:
+def one_round(states: States, strong: Codes, number: int) -> list[Reading]:
     """Every other round runs backward, which cancels a steady drift."""
     array = states.board.array
-    own, turns = (states.active, _QUIET_TURNS) if states.is_quiet else (background, _BEAM_TURNS)
+    background, own = (states.rest, states.active) if states.is_quiet else (strong, strong)
+    turns = _QUIET_TURNS if states.is_quiet else _BEAM_TURNS
     phases = [states.turned(own, 2 * np.pi * turn / turns) for turn in range(turns)]
     singles = [
         Reading(mixed(np.arange(array.size) == element, codes, background), f"{_ELEMENT}{element}")
@@ -56,7 +57,11 @@ def one_round(states: States, background: Codes, number: int) -> list[Reading]:
         for codes in phases
     ]
     around = [Reading(background, BACKGROUND)] * (_BACKGROUNDS // 2)
-    return [*around, *singles, *around]
+    readings = [*around, *singles, *around]
+    if states.is_quiet:
+        for place in reversed(range(0, len(readings), _MOST_SILENT)):
+            readings.insert(place, Reading(strong, "strong"))
+    return readings
 
 
 def powers(

@@ -5,10 +5,11 @@ from typing import Unpack
 
 import numpy as np
 
+from ttdctl.direction import Direction
 from ttdctl.errors import check_keywords
 from ttdctl.files.text import StrPath
 from ttdctl.hal.board import Board
-from ttdctl.ota.acquire import Plan, Rig, RunOptions
+from ttdctl.ota.acquire import Plan, Probe, Rig, RunOptions
 from ttdctl.ota.health import by_field, by_power
 from ttdctl.ota.health.levels import Levels
 from ttdctl.ota.health.request import DEFAULT_WEAK_DB, HealthRequest
@@ -48,7 +49,7 @@ def check_health(
         points = min(rig.points, _MOST_POINTS if is_vector else _MOST_POWER_POINTS)
         if is_vector and (board.band.is_one_tone or points < _FEW_POINTS):
             states = States.of(nominal, prefers_flips=True)
-        rounds = _Rounds(states, request.weak_db, rig.probe.distance_m)
+        rounds = _Rounds(states, request.weak_db, rig.probe)
         run = rig.acquire(
             by_field.plan(states) if is_vector else rounds.plan(),
             out=path,
@@ -66,22 +67,23 @@ def check_health(
 class _Rounds:
     """The plan for a receiver of power, which adds rounds while any element is unclear."""
 
-    def __init__(self, states: States, weak_db: float, distance_m: float | None) -> None:
-        self._model = replace(states.board.model, distance_m=distance_m)
+    def __init__(self, states: States, weak_db: float, probe: Probe) -> None:
+        self._model = replace(states.board.model, distance_m=probe.distance_m)
+        self._direction = Direction(probe.angle_deg)
         self._states, self._weak_db, self._rounds = states, weak_db, by_power.FEWEST_ROUNDS
 
     def total(self) -> int:
         return by_power.sweep_count(self._states, self._rounds)
 
     def plan(self) -> Plan:
-        background = yield from by_power.find_background(self._states)
+        strong = yield from by_power.find_strong_state(self._states, self._direction)
         sweeps: list[Sweep] = []
         for number in range(by_power.MOST_ROUNDS):
             if number >= by_power.FEWEST_ROUNDS:
                 if self._is_settled(sweeps):
                     return
                 self._rounds += 1
-            for reading in by_power.one_round(self._states, background, number):
+            for reading in by_power.one_round(self._states, strong, number):
                 sweeps.append((yield reading))
 
     def _is_settled(self, sweeps: list[Sweep]) -> bool:

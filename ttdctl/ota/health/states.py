@@ -6,11 +6,13 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ttdctl.direction import Direction
 from ttdctl.errors import RequestError
 from ttdctl.hal.board import Board
 from ttdctl.model.codes import STAGES, Codes
 from ttdctl.numeric import Bools
 from ttdctl.ota.reference import turned
+from ttdctl.ota.signal.states import toward
 
 BACKGROUND = "background"  # the label of a sweep with every element at rest
 
@@ -50,6 +52,12 @@ class States:
 
     def with_active(self, elements: Bools) -> Codes:
         return mixed(elements, self.active, self.rest)
+
+    def toward(self, direction: Direction) -> Codes:
+        """Return the active state with its phases set for a beam, if the board can form one."""
+        if not _turns_one(self.board):
+            return self.active
+        return toward(self.board, self.active, direction)
 
     def turned(self, codes: Codes, by_rad: ArrayLike) -> Codes:
         return _turned(self.board, codes, by_rad)
