@@ -13,10 +13,10 @@ from ttdctl import (
     RequestError,
     SignalLostError,
     StoppedError,
-    read_run,
 )
 from ttdctl.ota.health import Health
 from ttdctl.ota.health.page import health_figure
+from ttdctl.runs.reader import read_run
 from ttdctl.sim.bench import SimBench
 
 FAULTS = {"snr_db": 20, "dead": [1, 2], "weak_db": {5: -6.0}}
@@ -34,7 +34,7 @@ def health_of(impairments, profile="sband8-phase", **options):
 
 
 def board_with(stages):
-    geometry = {"elements": 6, "spacing": "50 mm"}
+    geometry = {"elements": 6}
     band = {"min": "2.9 GHz", "max": "3.1 GHz"}
     return Profile.from_dict({"geometry": geometry, "band": band, "stages": stages})
 

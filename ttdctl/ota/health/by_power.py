@@ -24,8 +24,8 @@ FEWEST_ROUNDS, MOST_ROUNDS = 2, 8  # it takes two to show the noise
 
 _ELEMENT = "element "
 _SEARCHES = 6
-# A receiver that follows a tone gives up after eight readings without one, as of dead elements.
-_MOST_SILENT = 6
+# A receiver that follows a tone warns at four readings without one, as of dead elements.
+_MOST_SILENT = 3
 _QUIET_TURNS, _BEAM_TURNS = 2, 4
 _BACKGROUNDS = 4  # in a round
 
