@@ -6,16 +6,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from benchmarks.result import Result
-from ttdctl import Bench, Impairments, SignalLostError, load_profile
+from ttdctl import Bench, Impairments, load_profile
+from ttdctl.errors import NoToneError, SignalLostError
 from ttdctl.profiles import Profile
 
 SNR_DB = 20.0
 WEAK_DB = -6.0
 VECTOR_BOARDS = (
     *("ttd16-28ghz", "if16-28ghz", "xband8-adar", "ku8-delay", "sband8-phase"),
-    *("hybrid32-xband", "mwa-tile", "adi-stingray", "tr64-29ghz"),
+    *("hybrid32-xband", "mwa-tile", "adi-stingray"),
 )
-POWER_BOARDS = ("ttd16-28ghz", "ku8-delay", "sband8-phase", "mwa-tile", "adi-phaser")
+POWER_BOARDS = ("ttd16-28ghz", "ku8-delay", "sband8-phase", "mwa-tile")
 SPARE_SWEEPS = 10
 
 
@@ -23,8 +24,10 @@ def run(quick: bool) -> list[Result]:
     share = 10 if quick else 1
     return [
         *judged("VNA", VECTOR_BOARDS, 200 // share),
-        *judged("Power alone", POWER_BOARDS, 200 // share, analyzer="xseries"),
-        *judged("VNA, coupling and drift", VECTOR_BOARDS, 50 // share, is_rough=True),
+        *judged("VNA, 8×8 panel", ["tr64-29ghz"], 1 if quick else 4),
+        *judged("Spectrum analyzer", POWER_BOARDS, 40 // share, analyzer="xseries"),
+        *judged("Phaser", ["adi-phaser"], 100 // share, analyzer="pluto"),
+        *judged("VNA, coupling and drift", VECTOR_BOARDS, 40 // share, is_rough=True),
     ]
 
 
@@ -67,13 +70,11 @@ def _trial(
     else:
         impairments = Impairments.typical(**faults)
     bench = {"profile": profile, "impairments": impairments, "positioner": None, "points": 51}
-    if profile.name != "adi-phaser":  # which has its own receiver
-        bench["analyzer"] = analyzer
-    with Bench.simulated(seed, real_time=False, **bench) as opened:
+    with Bench.simulated(seed, real_time=False, analyzer=analyzer, **bench) as opened:
         try:
             health = opened.health()
-        except SignalLostError:
-            return {"stopped": 1, "dead": len(dead), "missed": len(dead)}, 0
+        except (SignalLostError, NoToneError):
+            return {"stopped": 1}, 0
     good = set(range(count)) - dead - weak
     return {
         "dead": len(dead),

@@ -38,14 +38,15 @@ def plan(states: States) -> Plan:
         readings.append(Reading(states.with_active(active), f"pattern {shift}"))
     early, half = max(len(readings) // 4, 1), max(len(readings) // 2, 1)
 
-    yield readings[0]  # twice, so that the signal watch knows the noise from the start
+    yield readings[0]  # three times in all, so that the signal watch soon knows the noise
+    yield readings[0]
     powers = []
     for reading in readings[:early]:
         sweep = yield reading
         powers.append(power_of(sweep.values).mean())
     repeat = Reading(readings[int(np.argmax(powers))].codes, _REPEAT)
     background = Reading(states.rest, BACKGROUND)
-    for reading in (*readings[early:half], repeat, *readings[half:], repeat, repeat, background):
+    for reading in (*readings[early:half], repeat, *readings[half:], repeat, background):
         _ = yield reading
 
 
