@@ -1,4 +1,4 @@
-"""`health` against the simulator's truth: which elements were made dead or weak, and by how much."""
+"""`health` against the truth: which simulated elements were made dead or weak, and by how much."""
 
 import json
 import threading

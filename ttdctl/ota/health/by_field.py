@@ -59,7 +59,7 @@ def powers(
     is_active = np.array([differing(state, rest) for state in states])
     for state, where in zip(states, is_active, strict=True):
         active = mixed(where, state, active)
-    is_measured = is_active.any(axis=0)
+    is_measured = np.asarray(is_active.any(axis=0))
     design = np.column_stack([is_active[:, is_measured], np.ones(len(sweeps))])
 
     repeat = states[[sweep.label for sweep in sweeps].index(_REPEAT)]
