@@ -6,13 +6,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Literal, Protocol
 
-from ttdctl.direction import CROSS_POLAR, POLARISATION, direction_in
+from ttdctl.direction import CROSS_POLAR, POLARISATION
 from ttdctl.errors import LimitError, RequestError, SignalLostError, naming
 from ttdctl.files.text import StrPath
 from ttdctl.hal.board import Board
 from ttdctl.hal.calibration import Calibration
 from ttdctl.instruments.settings import AnalyzerSettings
-from ttdctl.ota.acquire import OnProgress, Plan, Rig, RunOptions, keywords_for
+from ttdctl.ota.acquire import OnProgress, Rig, RunOptions, keywords_for
 from ttdctl.ota.calibration import Recipe, calibrate
 from ttdctl.ota.health import Health, check_health
 from ttdctl.ota.lot.keeping import keeping_test
@@ -21,11 +21,10 @@ from ttdctl.ota.qualify.judge import judge, without_pass
 from ttdctl.ota.qualify.preparation import LevelOptions, Receiver, prepare
 from ttdctl.ota.qualify.request import PassRequest
 from ttdctl.ota.qualify.specification import Specification
-from ttdctl.ota.qualify.survey import Survey
+from ttdctl.ota.qualify.survey import Survey, take_pass
 from ttdctl.ota.qualify.verdict import ModeVerdict, Verdict
 from ttdctl.ota.storing import resumed_run
 from ttdctl.runs import Run
-from ttdctl.runs.sweep import Place
 
 
 class QualifyOptions(LevelOptions, total=False):
@@ -170,31 +169,6 @@ def _qualify_mode(
     station.use_calibration(calibration)
     survey = Survey(station.rig, station.board, specification)
     return judge(take_pass(survey, request, beams_path, running))
-
-
-def take_pass(survey: Survey, request: PassRequest, out: Path, running: RunOptions) -> Run:
-    """Sweep every beam at every stop that its figures need."""
-    readings, records = survey.readings, [beam.to_record() for beam in survey.beams]
-    references = sum(reading.is_reference for reading in readings)
-
-    def plan() -> Plan:
-        for reading in readings:  # noqa: UP028 - a list cannot be sent the sweeps
-            yield reading
-
-    return survey.rig.acquire(
-        plan(),
-        out=out,
-        kind="qualify",
-        request=request.model_copy(update={"beams": records}).to_dict(),
-        total=len(readings) - references,
-        references=references,
-        points=survey.points,
-        directions=dict.fromkeys(direction_in(reading.coordinates) for reading in readings),
-        # Side lobes and scan loss compare one stop with another. A cable that was mended between
-        # them has another loss, so a pass that was cut off is swept afresh.
-        resume_at=[Place(0, 0)],
-        **running,
-    )
 
 
 def _with_elements(request: PassRequest, health: Health, also_dead: Sequence[int]) -> PassRequest:

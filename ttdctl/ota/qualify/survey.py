@@ -8,17 +8,19 @@ from pathlib import Path
 import numpy as np
 
 from ttdctl.beams.array import beamwidth_in_sines, far_field_distance_m
-from ttdctl.direction import CROSS_POLAR, POLARISATION, Direction
+from ttdctl.direction import CROSS_POLAR, POLARISATION, Direction, direction_in
 from ttdctl.errors import RequestError
 from ttdctl.hal.board import BeamOptions, Board
 from ttdctl.hal.steering import Steering
 from ttdctl.model.codes import Codes
-from ttdctl.ota.acquire import Reading, Rig
+from ttdctl.ota.acquire import Plan, Reading, Rig, RunOptions
 from ttdctl.ota.measure.beam_list import ListedBeam, resolve_beams, wanted_in
-from ttdctl.ota.qualify.request import BROADSIDE, CROSS, Target, beam_label
+from ttdctl.ota.qualify.request import BROADSIDE, CROSS, PassRequest, Target, beam_label
 from ttdctl.ota.qualify.specification import MAX_ANGLE_DEG, MAX_BEAMS, Specification
 from ttdctl.ota.reference import MAX_SWEEPS, ReferencePlan
 from ttdctl.ota.verify.trials import can_reach
+from ttdctl.runs import Run
+from ttdctl.runs.sweep import Place
 
 STEP_BEAMWIDTHS = 0.25
 _STEPS_AROUND_PEAK = 3  # on each side, where only the pointing is wanted
@@ -176,3 +178,28 @@ class Survey:
             )
             for beam in sorted({each.beam for each in self.targets if each.direction == stop})
         ]
+
+
+def take_pass(survey: Survey, request: PassRequest, out: Path, running: RunOptions) -> Run:
+    """Sweep every beam at every stop that its figures need."""
+    readings, records = survey.readings, [beam.to_record() for beam in survey.beams]
+    references = sum(reading.is_reference for reading in readings)
+
+    def plan() -> Plan:
+        for reading in readings:  # noqa: UP028 - a list cannot be sent the sweeps
+            yield reading
+
+    return survey.rig.acquire(
+        plan(),
+        out=out,
+        kind="qualify",
+        request=request.model_copy(update={"beams": records}).to_dict(),
+        total=len(readings) - references,
+        references=references,
+        points=survey.points,
+        directions=dict.fromkeys(direction_in(reading.coordinates) for reading in readings),
+        # Side lobes and scan loss compare one stop with another. A cable that was mended between
+        # them has another loss, so a pass that was cut off is swept afresh.
+        resume_at=[Place(0, 0)],
+        **running,
+    )
