@@ -171,7 +171,7 @@ class _Readings:
             own = powers[places].reshape(rounds, -1, len(background)).mean(axis=0)
             turns = np.array([self._relative_weights(each)[element] for each in places[: len(own)]])
             levels[element] = (
-                _over_quiet(own, turns, background) if is_quiet else _against_beam(own, turns)
+                _over_quiet(own, turns, background) if is_quiet else against_beam(own, turns)
             )
         if not is_quiet:
             # Where the beam is no stronger than an element, the one can be taken for the other.
@@ -205,7 +205,7 @@ def _over_quiet(powers: Floats, turns: Complexes, background: Floats) -> Floats:
     return level
 
 
-def _against_beam(powers: Floats, turns: Complexes) -> Floats:
+def against_beam(powers: Floats, turns: Complexes) -> Floats:
     """Return an element's power |w|², from readings |B + w·turn|² beside the others' beam B.
 
     This is the rotating-element method. The mean is |B|² + |w|², and the swing is 2|B||w|.
@@ -214,3 +214,6 @@ def _against_beam(powers: Floats, turns: Complexes) -> Floats:
     mean, *swing = (np.linalg.pinv(basis) @ powers.T[..., None])[..., 0].T
     level: Floats = (mean - np.sqrt(np.maximum(mean**2 - np.sum(np.square(swing), axis=0), 0))) / 2
     return np.maximum(level, 0)
+
+
+_against_beam = against_beam

@@ -51,7 +51,7 @@ def test_the_hash_covers_the_codebook(tmp_path):
     [
         ("beams: [0]", "'limits' is missing"),
         ("limits: {}", "any board would pass"),
-        ("limits:\n  net_gain:\n  pointing: {max: 1}", "line 2.*min: "),
+        ("limits:\n  net_gain:\n  pointing: {max: 1}", "line 2.*no value"),
         ("limits: {net_gain: 10 dB}", "write it as {min: 10 dB}"),
         ("limits: {net_gain: {min: }}", "write it as"),
         ("limits: {netgain: {min: 1}}", "net_gain"),
