@@ -51,6 +51,8 @@ class CodebookSummary:
         named: dict[str, list[str]] = {}
         for name, beam in zip(self.names, self.beams, strict=True):
             warnings = beam.warnings if beam.is_scan or not beam.net else beam.net.warnings
+            if beam.cross_polar:
+                warnings = list(dict.fromkeys([*warnings, *beam.cross_polar.warnings]))
             if beam.net and beam.net.reason not in (None, NOT_REACHED):
                 warnings = [*warnings, f"Not measured: net gain. {beam.net.reason}"]
             for note in (*warnings, *beam.notes):

@@ -7,6 +7,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
+from ttdctl.analysis.cross_polar import CrossPolar
 from ttdctl.analysis.cut import Cut, NotMeasuredError
 from ttdctl.analysis.figures import PatternFigures
 from ttdctl.analysis.levels import subbands_named
@@ -61,6 +62,7 @@ class PatternResult:
     is_in_dbi: bool = False  # whether `levelled` is gain over an isotropic antenna
     is_swept_beam: bool = False  # whether the angles are those of a beam steered past the probe
     mismatch: str | None = None  # says that a swept beam is not the predicted one
+    cross_polar: CrossPolar | None = field(default=None, repr=False)  # if the run took it
 
     def __post_init__(self) -> None:
         """Fill in what was left out. As in release 0.1, rising angles may stand for `pattern`."""
@@ -248,6 +250,7 @@ class PatternResult:
     def warnings(self) -> list[str]:
         """Dead elements, and why gains are missing or are not measured."""
         warnings = [*(self.net.warnings if self.net else []), *filter(None, [self.mismatch])]
+        warnings += self.cross_polar.warnings if self.cross_polar else []
         if self.prediction is None:
             return warnings
         warnings += [_FITTED] * (self.level == "fitted")
@@ -289,7 +292,7 @@ class PatternResult:
                 gain_db = self.gain_db if level == self.level else self._unknown
                 data[f"{level}_gain_db"] = gain_db.tolist()
         data["nulls_deg"] = [null.azimuth_deg for null in self.subbands.nulls]
-        data |= self.figures.to_dict()
+        data |= self.figures.to_dict() | (self.cross_polar.to_dict() if self.cross_polar else {})
         data["warnings"] = [*self.warnings, *self.notes]
         data["predicted"] = self.predicted and self.predicted.to_dict()
         return data | ({"gain_dbi": self.peak_level_db.tolist()} if self.is_in_dbi else {})

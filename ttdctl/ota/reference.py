@@ -15,6 +15,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ttdctl.analysis.cross_polar import CROSSED
 from ttdctl.analysis.median_element import BACKGROUND, ELEMENT
 from ttdctl.analysis.reference import REFERENCE, REPEAT
 from ttdctl.beams import Array
@@ -54,7 +55,7 @@ class ReferencePlan:
         )
         if run is None or not (run.sweeps or run.reference_sweeps):
             return plan
-        labels = tuple(sweep.label for sweep in run.reference_sweeps)
+        labels = tuple(sweep.label for sweep in run.reference_sweeps if sweep.label != CROSSED)
         return replace(plan, is_vector=run.is_complex, begun=labels)
 
     @property

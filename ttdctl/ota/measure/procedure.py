@@ -23,6 +23,7 @@ from ttdctl.files.text import StrPath
 from ttdctl.hal.board import BeamOptions, Board
 from ttdctl.hal.steering import Steering
 from ttdctl.ota.acquire import AS_IS, Plan, Reading, Rig, RunOptions
+from ttdctl.ota.cross_polar import check_cross_polar, cross_polar_readings
 from ttdctl.ota.measure.beam_list import (
     AnyCodebook,
     NamedBeam,
@@ -54,10 +55,13 @@ def measure(
     scan_deg: Angles | None = None,
     scan_elevation_deg: Angles | None = None,
     reference: bool = True,
+    cross_polar: bool = False,
     **options: Unpack[RunOptions],
 ) -> Run:
     """Take one sweep in each direction. The beam is on the board at the end."""
     check_keywords(measure, options, RunOptions)
+    if cross_polar:
+        check_cross_polar(rig)
     scan = checked_scan(rig, scan_deg, scan_elevation_deg, 1)
     asked = NamedBeam("", steering.codes, steering)
     beams = beams_as_begun([asked], out, resume=options.get("resume", False))
@@ -68,7 +72,9 @@ def measure(
     board = Board(rig.profile, rig.band, steering.calibration)
     references = _references(rig, board, beams, out, reference, options)
     scan = scan.model_copy(update={"steering": steering.to_dict()})
-    return take_scan(rig, "measure", scan, beams, out, references, **options)
+    return take_scan(
+        rig, "measure", scan, beams, out, references, cross_polar=cross_polar, **options
+    )
 
 
 def measure_as_is(
@@ -77,12 +83,14 @@ def measure_as_is(
     *,
     scan_deg: Angles | None = None,
     scan_elevation_deg: Angles | None = None,
+    cross_polar: bool = False,
     **options: Unpack[RunOptions],
 ) -> Run:
     """Take one sweep in each direction of whatever the board holds. The array is sent nothing."""
     check_keywords(measure_as_is, options, RunOptions)
     scan = checked_scan(rig, scan_deg, scan_elevation_deg, 1)
-    return take_scan(rig, "measure", scan, [NamedBeam("", AS_IS)], out, **options)
+    beams = [NamedBeam("", AS_IS)]
+    return take_scan(rig, "measure", scan, beams, out, cross_polar=cross_polar, **options)
 
 
 def measure_many(
@@ -96,10 +104,13 @@ def measure_many(
     scan_deg: Angles | None = None,
     scan_elevation_deg: Angles | None = None,
     reference: bool = True,
+    cross_polar: bool = False,
     **options: Unpack[RunOptions],
 ) -> Run:
     """Sweep every beam in each direction. `request` holds the design options that they share."""
     check_keywords(measure_many, options, RunOptions)
+    if cross_polar:
+        check_cross_polar(rig)
     if codebook is not None and sweep_beam_deg is None:
         wanted = wanted_in(codebook, board)
     elif codebook is None and sweep_beam_deg is not None:
@@ -117,7 +128,9 @@ def measure_many(
     scan = scan.model_copy(
         update={"beams": [beam.to_info() for beam in beams], "sweep_beam_deg": sweep_beam_deg}
     )
-    return take_scan(rig, "measure", scan, beams, out, references, **options)
+    return take_scan(
+        rig, "measure", scan, beams, out, references, cross_polar=cross_polar, **options
+    )
 
 
 def take_scan(
@@ -127,12 +140,16 @@ def take_scan(
     beams: Sequence[NamedBeam],
     out: StrPath,
     references: ReferencePlan | None = None,
+    *,
+    cross_polar: bool = False,
     **options: Unpack[RunOptions],
 ) -> Run:
     """Sweep the beams at each stop, and at a few of the stops the reference states before them."""
     steerings = [beam.steering for beam in beams]
     warn_of_range(rig, steerings)
     check_size(prod(scan.shape), rig.points, rig.profile.n_elements)  # before the analyzer is asked
+    states = [(beam.codes, beam.steering) for beam in beams]
+    crossed = cross_polar_readings(rig, scan, states) if cross_polar else {}
     at_stop = _reference_readings(scan, steerings, references) if references else {}
     tuned = [s.codes.to_dict() for s in steerings if s and s.tuned and s.tuned.is_improved]
     is_beam_displaced = False
@@ -142,6 +159,7 @@ def take_scan(
             scale = at_stop.get(index, ())
             yield [
                 *(replace(each, is_reference=True, elevation_deg=elevation_deg) for each in scale),
+                *crossed.get(index, ()),
                 *(Reading(b.codes, b.name, angle_deg, elevation_deg=elevation_deg) for b in beams),
             ]
 
@@ -158,9 +176,11 @@ def take_scan(
         return rig.acquire(
             plan(),
             kind=kind,
-            request=scan.to_request() | ({"tuned_codes": tuned} if tuned else {}),
+            request=scan.to_request()
+            | ({"tuned_codes": tuned} if tuned else {})
+            | ({"cross_polar": True} if cross_polar else {}),
             total=prod(scan.shape),
-            references=sum(map(len, at_stop.values())),
+            references=sum(map(len, [*at_stop.values(), *crossed.values()])),
             out=out,
             directions=scan.directions(),
             resume_at=ends_of(by_stop()) if is_rewound else (),

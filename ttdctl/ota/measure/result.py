@@ -1,7 +1,10 @@
 """The figures of a measured or imported pattern: of one beam, a swept beam or a codebook."""
 
+from dataclasses import replace
+
 from ttdctl.analysis.codebook import CodebookSummary
 from ttdctl.analysis.comparison import summarise_beam, summarise_swept_beam
+from ttdctl.analysis.cross_polar import cross_polar_of
 from ttdctl.analysis.job import PatternOptions
 from ttdctl.analysis.levels import tones_of
 from ttdctl.analysis.pattern_result import PatternResult
@@ -21,7 +24,8 @@ def measured_in(run: Run, options: PatternOptions) -> Measured:
     isotropic = options.horn.link(run, tones_of(run)) if options.horn else None
     references = _references(run)
     if run.scan and run.scan.sweep_beam_deg is not None:
-        return summarise_swept_beam(run, references, nulls, options.edges_hz, isotropic)
+        swept = summarise_swept_beam(run, references, nulls, options.edges_hz, isotropic)
+        return _with_cross_polar(swept, options.ungated or run)
     listed = run.scan.beams if run.scan else None
     beams = [
         summarise_beam(
@@ -34,9 +38,16 @@ def measured_in(run: Run, options: PatternOptions) -> Measured:
         )
         for index in range(min(len(listed or [0]), len(run.sweeps)))
     ]
+    ungated = options.ungated or run  # a gate would smooth the noise into a signal
+    beams = [_with_cross_polar(beam, ungated.beam(index)) for index, beam in enumerate(beams)]
     if listed is None:
         return beams[0]
     return CodebookSummary([each.name for each in listed[: len(beams)]], beams)
+
+
+def _with_cross_polar(beam: PatternResult, run: Run) -> PatternResult:
+    cross_polar = cross_polar_of(run, beam)
+    return replace(beam, cross_polar=cross_polar) if cross_polar else beam
 
 
 def _references(run: Run) -> list[Reference]:

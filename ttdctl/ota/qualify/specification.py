@@ -110,7 +110,11 @@ class _Limits(Section):
     @classmethod
     def _says_which_side(cls, given: Any, info: ValidationInfo) -> Any:
         """A limit that was left blank must not be taken for one that was left out."""
-        if not isinstance(given, dict) or not given or None in (given.get("min", 0), given.get("max", 0)):
+        if (
+            not isinstance(given, dict)
+            or not given
+            or None in (given.get("min", 0), given.get("max", 0))
+        ):
             side = FIGURES[str(info.field_name)].bound
             value = given if isinstance(given, str | int | float) else "..."
             raise ValueError(f"write it as {{{side}: {str(value)[:40]}}}, or remove the line.")
