@@ -168,9 +168,9 @@ def test_a_horn_from_another_distance_is_refused(tmp_path):
     with Bench.simulated(horn_dbi=20, probe_distance_m=1, **QUICK) as bench:
         bench.measure_horn(tmp_path / "horn.ttd")
     horn = {"horn": tmp_path / "horn.ttd", "horn_gain_dbi": 20}
-    with Bench.simulated(probe_distance_m=2, **QUICK) as bench:
-        with pytest.raises(RequestError, match="distance"):
-            one_pass(bench, spec(tmp_path, "gain"), horn)
+    further = Bench.simulated(probe_distance_m=2, **QUICK)
+    with further as bench, pytest.raises(RequestError, match="distance"):
+        one_pass(bench, spec(tmp_path, "gain"), horn)
 
 
 def test_eirp_from_the_analyzers_power_comes_with_a_warning(tmp_path, horn):
