@@ -78,8 +78,8 @@ def test_each_mode_has_the_textbook_figures_and_only_transmit_an_eirp(tmp_path, 
     run = open_run(record.folder / "tx-h-beams.ttd")
     assert (np.diff(run.angles_deg) >= 0).all()  # one pass of the table
     assert summarise(run).to_dict()["checks"] == transmit.to_dict()["checks"]
-    write_report(run, tmp_path / "page.html")
-    assert "Qualification of tx-h: passed" in (tmp_path / "page.html").read_text(encoding="utf-8")
+    write_report(run, tmp_path / "page")
+    assert "Qualification of tx-h: passed" in next(tmp_path.glob("page/*.html")).read_text("utf-8")
 
 
 def test_a_short_room_gives_the_far_fields_figures_and_says_so(tmp_path):
