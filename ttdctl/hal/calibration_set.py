@@ -48,9 +48,11 @@ class CalibrationSet:
         members = sorted(found, key=_temperature_c)
         for cold, hot in pairwise(members):
             if _temperature_c(hot) - _temperature_c(cold) < _LEAST_GAP_C:
+                first, second = sorted(calibrations.index(each) + 1 for each in (cold, hot))
                 raise FileError(
-                    f"{_both(cold, hot)} both suit this bench, and are under {_LEAST_GAP_C:g} °C "
-                    "apart. Keep one of them."
+                    f"Calibrations {first} and {second} of the list both suit this bench, and are "
+                    f"under {_LEAST_GAP_C:g} °C apart. Keep one of them, or add the coordinate in "
+                    "which they differ to the bench file."
                 )
         return cls(tuple(members))
 
