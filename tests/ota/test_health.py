@@ -98,6 +98,11 @@ def test_a_cable_that_is_off_stops_the_job():
         health_of(Impairments(signal_lost=(0, None)))
 
 
+def test_a_cable_that_is_off_for_one_sweep_accuses_no_element():
+    health = health_of(Impairments.typical(snr_db=15, dead=[3], signal_lost=(5, 6)))
+    assert (health.dead, health.weak, health.unclear) == ((3,), (), ())
+
+
 def test_noise_neither_passes_a_board_nor_accuses_it():
     health = health_of(Impairments(snr_db=-3), settings={"check_signal": False})
     assert health.unclear

@@ -7,6 +7,7 @@ are dead, so the signal watch seldom needs a check.
 """
 
 from collections.abc import Sequence
+from operator import itemgetter
 from random import Random
 
 import numpy as np
@@ -19,9 +20,14 @@ from ttdctl.ota.health.levels import independent_tones, power_sigma
 from ttdctl.ota.health.states import BACKGROUND, States, differing, mixed
 from ttdctl.runs import Sweep
 
-_REPEAT = "drift check"
+_REPEAT, _AGAIN = "drift check", "again"
 _OTHER_SWEEPS = 5  # the background, and four repeats
 _PATTERNS_TRIED = 256
+_EMPTY_OVER_NOISE = 10.0
+_DROPOUT = 10.0  # a fall in power
+_MOST_NULLS = 2  # once so many empty sweeps have proved true, the rest are believed
+
+_level = itemgetter(0)
 
 
 def sweep_count(states: States) -> int:
@@ -38,16 +44,37 @@ def plan(states: States) -> Plan:
         readings.append(Reading(states.with_active(active), f"pattern {shift}"))
     early, half = max(len(readings) // 4, 1), max(len(readings) // 2, 1)
 
-    yield readings[0]  # three times in all, so that the signal watch soon knows the noise
-    yield readings[0]
-    powers = []
-    for reading in readings[:early]:
-        sweep = yield reading
-        powers.append(power_of(sweep.values).mean())
-    repeat = Reading(readings[int(np.argmax(powers))].codes, _REPEAT)
+    # The first state is taken three times in all, so that the signal watch soon knows the noise.
+    first, second = (yield readings[0]), (yield readings[0])
+    noise = power_of(first.values - second.values).mean() / 2
+    heard: list[tuple[float, Reading]] = []
+
+    def take(some: Sequence[Reading]) -> Plan:
+        for reading in some:
+            heard.append((_power((yield reading)), reading))
+
+    yield from take(readings[:early])
+    repeat = Reading(max(heard, key=_level)[1].codes, _REPEAT)
+    yield from take(readings[early:half])
+    yield repeat
+    yield from take(readings[half:])
+    yield repeat
     background = Reading(states.rest, BACKGROUND)
-    for reading in (*readings[early:half], repeat, *readings[half:], repeat, background):
-        _ = yield reading
+    if states.is_quiet:
+        yield background
+    else:
+        yield from take([background])
+    yield from _retake_empty(heard, noise)
+
+
+def _retake_empty(heard: Sequence[tuple[float, Reading]], noise: float) -> Plan:
+    """A sweep of noise alone is a null or a loose cable. The second would spoil every level."""
+    empty = min(_EMPTY_OVER_NOISE * noise, np.median(list(map(_level, heard))) / _DROPOUT)
+    nulls = 0
+    for power, reading in sorted(heard, key=_level):
+        if power >= empty or nulls == _MOST_NULLS:
+            return
+        nulls += _power((yield Reading(reading.codes, _AGAIN))) <= _DROPOUT * power
 
 
 def powers(
@@ -65,10 +92,12 @@ def powers(
     repeat = states[[sweep.label for sweep in sweeps].index(_REPEAT)]
     repeats = np.array([not differing(state, repeat).any() for state in states])
     values = _without_drift(np.array([sweep.values for sweep in sweeps], complex), repeats)
+    is_kept = ~_dropouts(sweeps)
+    design, values = design[is_kept], values[is_kept]
     inverse = np.linalg.pinv(design)
     fields = inverse @ values
     residuals = values - design @ fields
-    spare = (len(sweeps) - design.shape[1]) * len(frequency_hz) - 1  # the drift took one
+    spare = (len(design) - design.shape[1]) * len(frequency_hz) - 1  # the drift took one
     noise = power_of(residuals).sum() / spare * (inverse[:-1] ** 2).sum(axis=1)
     own = power_of(fields[:-1]).mean(axis=1) - noise
 
@@ -105,3 +134,18 @@ def _without_drift(values: Complexes, repeats: Bools) -> Complexes:
     rate = np.polyfit(np.flatnonzero(repeats), change, 1)[0]
     steady: Complexes = values * np.exp(-rate * np.arange(len(values)))[:, None]
     return steady
+
+
+def _dropouts(sweeps: Sequence[Sweep]) -> Bools:
+    """Mark the sweeps that were empty, and were not when they were taken again."""
+    retaken = [sweep for sweep in sweeps if sweep.label == _AGAIN]
+    return np.array(
+        [
+            any(_power(new) > _DROPOUT * _power(old) and new.codes == old.codes for new in retaken)
+            for old in sweeps
+        ]
+    )
+
+
+def _power(sweep: Sweep) -> float:
+    return float(power_of(sweep.values).mean())

@@ -10,7 +10,7 @@ from collections.abc import Generator, Sequence
 
 import numpy as np
 
-from ttdctl.analysis.median_element import _against_beam
+from ttdctl.analysis.median_element import against_beam
 from ttdctl.direction import Direction
 from ttdctl.model import ArrayModel
 from ttdctl.model.codes import Codes
@@ -100,7 +100,7 @@ def powers(
         else:
             nominal = power_of(weights[0]).mean()
             noise = variance_per_power / (rounds * turns)
-            level = _against_beam(readings, weights / weights[0])[is_strong].mean() - noise
+            level = against_beam(readings, weights / weights[0])[is_strong].mean() - noise
             scatter = power_sigma(level, noise, max(tones * is_strong.mean(), 1))
         power[element], sigma[element] = level / nominal, scatter / nominal
     return power, sigma

@@ -92,8 +92,7 @@ class Health:
         named = [f"{name}: {_listing(each)}." for name, each in groups.items() if each]
         count = len(self.levels_db)
         good = count - len(self.dead) - len(self.weak) - len(self.unclear)
-        share = f"All {count}" if good == count else f"{good} of {count}"
-        return " ".join([f"{share} elements are healthy.", *named])
+        return " ".join([f"Healthy: {good} of {count}.", *named])
 
     @property
     def warnings(self) -> list[str]:
