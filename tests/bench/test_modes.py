@@ -1,6 +1,8 @@
 """Choosing a mode, and keeping each mode's files apart."""
 
+import math
 import shutil
+from contextlib import nullcontext
 
 import pytest
 
@@ -10,6 +12,7 @@ from ttdctl import (
     Impairments,
     RequestError,
     SimBench,
+    TtdWarning,
     load_board,
     make_codebook,
     open_run,
@@ -44,7 +47,7 @@ def bench_file(tmp_path):
 
 @pytest.fixture(scope="module")
 def sim():
-    with SimBench(PANEL, impairments=Impairments.typical(), points=41) as sim:
+    with SimBench(PANEL, impairments=Impairments.typical(), points=61) as sim:
         yield sim
 
 
@@ -55,7 +58,7 @@ def calibrated(sim, tmp_path_factory):
     with Bench.on(sim) as bench:
         for mode in ("tx-v", "rx-h"):
             bench.use_mode(mode)
-            bench.calibrate(folder / f"{mode}.ttdcal")
+            bench.calibrate(folder / f"{mode}.ttdcal", recipe="fast")
     return folder
 
 
@@ -133,15 +136,17 @@ def test_one_bench_file_serves_modes_with_other_buses_and_bands(tmp_path):
 
 
 def test_each_mode_is_steered_by_its_own_calibration(sim, calibrated):
+    perfect_db = 10 * math.log10(8)
     with Bench.on(sim) as bench:
         for mode in ("rx-h", "tx-v"):
-            bench.use_mode(mode)
-            before = bench.verify(angles_deg=[0], fixed_probe=True).to_dict()
-            bench.use_mode(mode, calibration=calibrated / f"{mode}.ttdcal")
-            assert (before["passed"], bench.verify(angles_deg=[0], fixed_probe=True).passed) == (
-                False,
-                True,
-            )
+            gains_db = []
+            for calibration in (False, calibrated / f"{mode}.ttdcal"):
+                bench.use_mode(mode, calibration=calibration)
+                bench.steer(angles_deg=[20], levelling=False)
+                with bench.transmitting() if bench.mode.transmits else nullcontext():
+                    gains_db.append(sim.true_net_gain_db([29e9], 20)[0])
+            assert gains_db[0] < gains_db[1] - 2
+            assert gains_db[1] > perfect_db - 2
 
 
 @pytest.mark.parametrize(
@@ -185,6 +190,13 @@ def test_files_of_another_mode_are_refused(sim, calibrated, tmp_path):
                 attempt()
         assert bench.mode.name == "rx-v"
     assert open_run(tmp_path / "run.ttd").mode == "rx-h"
+
+
+def test_a_change_of_mode_that_loses_the_calibration_says_so(sim, calibrated):
+    with Bench.on(sim, calibration=calibrated / "rx-h.ttdcal") as bench:
+        with pytest.warns(TtdWarning, match="no calibration for mode rx-v"):
+            bench.use_mode("rx-v")
+        assert bench.calibration is None
 
 
 def test_commands_take_a_mode_and_name_it(ttdctl, tmp_path):

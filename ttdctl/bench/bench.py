@@ -355,6 +355,7 @@ class Bench:
         sweep_beam_deg: Sequence[float] | None = None,
         reference: bool = True,
         as_is: bool = False,
+        cross_polar: bool = False,
         resume: bool = False,
         overwrite: bool = False,
         progress: OnProgress | None = None,
@@ -371,6 +372,7 @@ class Bench:
             sweep_beam_deg: One beam for each of these angles, which needs no positioner.
             reference: Whether to take the sweeps against which gain is measured.
             as_is: Measure whatever the board holds, and send the array nothing. Give no beam.
+            cross_polar: Also sweep each beam toward its users with the probe crossed.
             progress: Called after each sweep.
             stop: Setting it raises `StoppedError`.
         """
@@ -386,6 +388,7 @@ class Bench:
             "scan_deg": scan_deg,
             "scan_elevation_deg": scan_elevation_deg,
             "reference": reference,
+            "cross_polar": cross_polar,
             "resume": resume,
             "overwrite": overwrite,
             "progress": progress,
@@ -485,11 +488,16 @@ class Bench:
     ) -> None:
         """Leave the present mode. The board enters the new one when it is next written.
 
-        The calibration and patterns are the bench file's for that mode, unless given as for `open`.
-        A refusal leaves the bench as it was.
+        The calibration is the bench file's for that mode, and the patterns are chosen as `open`
+        chose them. Give either as for `open` to use another. A refusal changes nothing.
         """
         links = self._links
         setup = self._as_in_use(self._setup.in_mode(mode, calibration, patterns))
+        if calibration is None and self.calibration and not setup.board.calibration:
+            warn(
+                f"The bench file names no calibration for mode {setup.board.profile.mode}, so its "
+                "beams are uncalibrated. Give `use_mode` one, or calibration=False."
+            )
         self._stored_beams.close()
         links.use_mode(setup)
         self._stored_beams = self._stored_beams_of(setup)
@@ -619,6 +627,7 @@ class Bench:
 
     def confirm_at_zero(self) -> None:
         """Give your word that the turntable stands at its zero, after it has lost its position."""
+        self._links.is_probe_axis_at_zero = True
         if (turntable := self._links.turntable) is not None:
             confirm_at_zero(turntable.driver)
 

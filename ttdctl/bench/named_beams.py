@@ -25,12 +25,12 @@ _CONTROLS = ("on", *STAGES)
 
 def resolve_beam(beam: object, board: Board, *, is_simulated: bool) -> Any:
     """Return the `Steering` or the `Codes` that this names. Anything else is returned as it is."""
-    if beam is None or isinstance(beam, Beam | Steering | Codes):
+    if beam is None or isinstance(beam, Beam | Codes):
         return beam
     if isinstance(beam, str | PathLike):
         return _saved_beam(beam, board, is_simulated)
-    if isinstance(steering := getattr(beam, "steering", None), Steering):
-        return steering
+    if isinstance(steering := getattr(beam, "steering", beam), Steering):
+        return board.plan(steering)  # the same one, unless its mode is refused
     codes = raw_codes(beam)
     return beam if codes is None else codes
 

@@ -12,7 +12,7 @@ from ttdctl.beams import Band
 from ttdctl.bench.modes import ModeSettings, bench_in_mode, choose_mode
 from ttdctl.controllers.registry import find_controller, load_kind
 from ttdctl.controllers.spi import Buses
-from ttdctl.direction import Coordinates
+from ttdctl.direction import POLARISATION, Coordinates
 from ttdctl.errors import FileError, RequestError, argument, checks_keywords, warn
 from ttdctl.files.job import UsedFile, job
 from ttdctl.files.paths import expand_home
@@ -131,6 +131,7 @@ class _Origin:
     folder: Path
     center_hz: float | None
     width_hz: float | None
+    patterns: PatternsChoice
 
 
 @dataclass(frozen=True)
@@ -178,7 +179,7 @@ class Setup:
     ) -> Self:
         """Paths start in `folder`. The other arguments, where given, override the document."""
         check_version(document, FORMAT_VERSION)
-        origin = _Origin(document, folder, center_hz, width_hz)
+        origin = _Origin(document, folder, center_hz, width_hz, patterns)
         settings = validate(BenchSettings, document)
         with blame(document, "profile", name_key=False):
             board_profile = profile or load_profile(settings.profile, relative_to=folder)
@@ -187,6 +188,11 @@ class Setup:
             document = bench_in_mode(document, _with_first_probe(settings, document), profile)
             settings = validate(BenchSettings, document)
         settings = _with_first_probe(settings, document)
+        if POLARISATION in settings.coordinates:
+            from ttdctl.bench.polarisation import on_probes_port  # late, since it needs `Setup`
+
+            with blame(document, "coordinates", POLARISATION):
+                settings = on_probes_port(settings, profile.mode)
         if named_controller := find_controller(document, profile):
             load_kind(named_controller.kind).read_settings(profile, named_controller.section)
         with blame(document, "band", name_key=False):
@@ -240,11 +246,11 @@ class Setup:
             calibration,
             origin.center_hz,
             origin.width_hz,
-            patterns,
+            origin.patterns if patterns is None else patterns,
             mode,
         )
         files = dict.fromkeys((*self.source_files, *setup.source_files))
-        return replace(setup, source_files=tuple(files))
+        return replace(setup, source_files=tuple(files), origin=origin)
 
     def with_calibration(self, calibration: CalibrationChoice) -> Self:
         profile, band = self.board.profile, self.board.band

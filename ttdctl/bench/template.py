@@ -135,6 +135,11 @@ def _modes_text(profile: Profile, *, is_named: bool) -> str:
         "# modes:",
         *(f"#   {name}: {{calibration: {name}.ttdcal}}" for name in profile.modes),
     ]
+    if len({mode.polarisation for mode in profile.modes.values()} - {None}) > 1:
+        lines += [
+            "# What gives the probe each mode's polarisation; or probe-ports, or probe-axis.",
+            "coordinates: {polarisation: {kind: probe-prompt}}",
+        ]
     return "\n".join(lines) + "\n"
 
 
