@@ -67,6 +67,7 @@ def command(
     if json:
         output.print_json(record.to_dict())
     else:
+        assert record.verdict is not None  # only a test that broke off has none
         origin = ", on a simulated bench" * record.simulated
         title = f"{record.serial}, test {record.number}, against {limits.name}{origin}"
         output.print_text([title, *verdict_text(record.verdict), f"Wrote {record.report}"])

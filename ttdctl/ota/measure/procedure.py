@@ -1,7 +1,6 @@
 """Measure one beam or many: at the probe's angle, or over a scan in one axis or two."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from itertools import chain
 from math import prod
 from typing import Unpack
@@ -158,7 +157,7 @@ def take_scan(
         for index, (angle_deg, elevation_deg) in enumerate(stops_of(scan)):
             scale = at_stop.get(index, ())
             yield [
-                *(replace(each, is_reference=True, elevation_deg=elevation_deg) for each in scale),
+                *(Reading(r.codes, r.label, r.angle_deg, True, elevation_deg) for r in scale),
                 *crossed.get(index, ()),
                 *(Reading(b.codes, b.name, angle_deg, elevation_deg=elevation_deg) for b in beams),
             ]

@@ -92,7 +92,7 @@ class Figures:
         found = self._lobes(target, self.pattern(target), "side_lobe_db")
         tones, lobe = self._subband(target).sum(), 10 ** (found.side_lobe_db / 10)
         each_db = [self._uncertainty_db(found.peak_power * part, tones) for part in (1, lobe)]
-        return Estimate(found.side_lobe_db, float(np.hypot(*each_db)))
+        return Estimate(found.side_lobe_db, float(np.linalg.norm(each_db)))
 
     def pointing(self, target: Target) -> Estimate:
         """The element's pattern pulls a peak toward broadside on any board, so it is removed."""
@@ -147,9 +147,10 @@ class Figures:
         span_db = np.ptp([cosine_db(*each.direction) for each in usable])
         if span_db <= MIN_COSINE_SPAN_DB:
             return Estimate(0.0, 0.0)
-        readings = len(self._tones_hz) * self._model.array.alive.sum()
-        level_db = _uncertainty_db(10 ** (min(each.snr_db for each in usable) / 10), readings)
-        return Estimate(reference_exponent(usable), float(2 * level_db / span_db))
+        # The elements share their background sweeps, so their mean may be as noisy as one of them.
+        snr = 10 ** (min(each.snr_db for each in usable) / 10)
+        level_db = _uncertainty_db(snr, len(self._tones_hz))
+        return Estimate(reference_exponent(usable), float(level_db / span_db))
 
     def _level(self, target: Target, label: str | None = None) -> Estimate:
         """Return the subband's mean power in dB toward its user, less the noise."""

@@ -64,7 +64,7 @@ def prepare(survey: Survey, receiver: Receiver, options: LevelOptions) -> PassRe
         input_power_dbm, note = _input_power(receiver, options)
         notes.append(note)
     return PassRequest(
-        mode=mode and mode.name,
+        mode=mode.name if mode else None,
         limits=limits,
         beams=[],
         targets=survey.targets,

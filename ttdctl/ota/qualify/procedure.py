@@ -97,7 +97,7 @@ def _prepare_modes(
     polarisations = {mode.polarisation for mode in modes if mode and mode.polarisation}
     for mode in modes:
         origin = f"{specification.path}, mode {mode.name}" if mode else str(specification.path)
-        with _uncalibrated(station, mode and mode.name), naming(origin):
+        with _uncalibrated(station, mode.name if mode else None), naming(origin):
             if len(polarisations) > 1:
                 with naming("The modes differ in polarisation, so the probe's must be set"):
                     station.rig.check_coordinates({POLARISATION: CROSS_POLAR})
