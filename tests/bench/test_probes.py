@@ -57,6 +57,17 @@ def test_a_receiving_array_hears_each_probe(analyzer, tmp_path):
     assert [probe.parameter for probe in run.probes] == ["S12", "S13", "S14"]
 
 
+def test_a_level_raised_on_any_probes_port_stops_the_job(tmp_path):
+    with chamber(analyzer="shockline", direction="receive") as sim, Bench.on(sim) as bench:
+
+        def turn_the_knob(_):
+            sim.servers["analyzer"].device.port_4_dbm = 10.0
+
+        with pytest.raises(HardwareError, match="10 dBm"):
+            visit(bench, tmp_path / "a.ttd", progress=turn_the_knob)
+        assert not bench.hazards
+
+
 def test_a_receiving_array_gives_each_user_the_true_net_gain(tmp_path):
     with chamber([-30, 40], direction="receive") as sim, Bench.on(sim) as bench:
         result = bench.link(tmp_path / "a.ttd", snr_db=10, methods=["hdb"])

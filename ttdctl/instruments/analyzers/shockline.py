@@ -78,6 +78,10 @@ class ShockLine(Vna):
 
     def check_power(self) -> None:
         super().check_power()
+        if self.level_dbm is not None:  # toward a receiving array, each probe's port is a source
+            for port in sorted({each[2] for each in self.other_parameters} - {self.parameter[2]}):
+                header = f"SOUR1:POW:PORT{port}"
+                readback.check_power(self.scpi, header, self.level_dbm, self.settings)
         if self._level is not None and not (self._has_its_level() or self._has_its_level()):
             warn(
                 f"{self.scpi}: its level was changed. That sweep is discarded, and it is put back."

@@ -66,7 +66,8 @@ class SimShockLine(NumberedTraceVna):
         self.is_continuous = self.hold == "CONT"
         self.rf_on = self.is_continuous or self.has_rf_in_hold
         others_dbm = (self.port_2_dbm, self.port_3_dbm, self.port_4_dbm)[: self.ports - 1]
-        self.uncoupled_port_dbm = None if self.corrected_sweep is None else max(others_dbm)
+        others_send = self.corrected_sweep is not None or self._is_toward_array
+        self.uncoupled_port_dbm = max(others_dbm) if others_send else None
         super().after_command()
 
     def next_error(self) -> Reply:
