@@ -192,7 +192,9 @@ def test_a_wrong_entry_names_its_line(entry, message, tmp_path):
 def test_the_command_and_the_report_show_the_level(ttdctl, tmp_path, rough_pictures):
     with chamber() as sim:
         sim.write_bench_file(tmp_path / "b.yaml")
-        shown = ttdctl("measure", "--bench=b.yaml", "--angles=0", "--cross-polar", "--out=a.ttd").out
+        shown = ttdctl(
+            "measure", "--bench=b.yaml", "--angles=0", "--cross-polar", "--out=a.ttd"
+        ).out
     assert "Cross-polar (dB)" in shown
     figures = ttdctl("report", "a.ttd", "--json", "--out=page").json
     assert figures["cross_polar_db"] == pytest.approx([-22], abs=0.3)

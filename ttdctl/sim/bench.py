@@ -31,7 +31,8 @@ from ttdctl.sim.motion import Clock, Turntable
 from ttdctl.sim.physics import Physics
 from ttdctl.sim.probes import SimProbe, checked_probes
 from ttdctl.sim.serving import Serving
-from ttdctl.units import format_hz
+from ttdctl.sim.thermal import ROOM_C
+from ttdctl.units import format_hz, parse_c
 
 POLARISERS = ("ports", "axis", "prompt", "fixed")
 
@@ -67,6 +68,7 @@ class SimOptions(TypedDict, total=False):
     mount: Stacking
     direction: str | None
     polariser: str | None
+    temperature_c: float | None
     settings: Mapping[str, Any] | None
 
 
@@ -97,6 +99,7 @@ class SimBench:
             their bias and switches.
         source_hz: The nominal tone of the source that a Pluto hears; by default the band's centre.
         real_time: False only counts that time, and waits for none of it.
+        temperature_c: The board's; 25 °C by default. See `ttdctl.sim.thermal` for its effect.
         settings: Laid over the bench file, as in `{"analyzer": {"timeout": 0.2}}`.
     """
 
@@ -127,6 +130,7 @@ class SimBench:
         mount: Stacking = "azimuth over elevation",
         direction: str | None = None,
         polariser: str | None = None,
+        temperature_c: float | None = None,
         settings: Mapping[str, Any] | None = None,
     ) -> None:
         if isinstance(seed, str | Path | Profile):  # the first argument of `Bench.simulated`
@@ -175,6 +179,7 @@ class SimBench:
             is_probe_dual=polariser == "ports",
         )
         self.impairments = impairments or Impairments()
+        self.temperature_c = ROOM_C if temperature_c is None else temperature_c
         self._profile_source = profile
         document: dict[str, Any] = {
             "version": 1,
@@ -205,7 +210,7 @@ class SimBench:
                 if self._receives and len(self.probes) == 1 and not is_one_way:
                     document["analyzer"]["parameter"] = "S12"
             document |= _modes_section(self.profile, center_hz, width_hz)
-            document |= self._serve_polariser(serve, polariser)
+            document = _overlay(document, self._serve_polariser(serve, polariser))
             if positioner is not None:
                 document["positioner"] = serve.positioner(
                     positioner.lower(), self.turntable, mount, settings
@@ -214,6 +219,17 @@ class SimBench:
             if changes.get("ports") is True:  # it asked the far end for a port for each element
                 self._document["controller"]["ports"] = document["controller"]["ports"]
             self._held = held.pop_all()
+
+    @property
+    def temperature_c(self) -> float:
+        """Set it to warm the board. Its chips' sensors report it."""
+        return self.physics.temperature_c
+
+    @temperature_c.setter
+    def temperature_c(self, temperature_c: float) -> None:
+        self.physics.temperature_c = parse_c(temperature_c)
+        if isinstance(self.board, SimBoard):
+            self.board.temperature_c = self.physics.temperature_c
 
     @property
     def array_receives(self) -> bool | None:
@@ -380,10 +396,12 @@ class SimBench:
             entry = serve.probe_axis(self.probe_roll)
         elif polariser == "ports":
             entry["options"] = {"h": 2, "v": 3}
-        modes = self.profile.modes.values()
-        if not any(mode.polarisation for mode in modes):
-            entry["at"] = "h"
-        return {"coordinates": {"polarisation": entry}}
+        at_h, modes = {"coordinates": {"polarisation": entry | {"at": "h"}}}, self.profile.modes
+        unstated = [name for name, mode in modes.items() if mode.polarisation is None]
+        if len(unstated) == len(modes):
+            return at_h
+        of_modes = {"modes": dict.fromkeys(unstated, at_h)} if unstated else {}
+        return {"coordinates": {"polarisation": entry}, **of_modes}
 
     def _check_states_cover(self, band: Mapping[str, float]) -> None:
         edges_hz = band["center"] + np.array([-0.5, 0.5]) * band["width"] - self.profile.lo_hz

@@ -55,6 +55,7 @@ class ImpairmentChanges(TypedDict, total=False):
     echo_angle_deg: float
     drift_deg_per_sweep: float
     drift_db_per_sweep: float
+    thermal_deg_per_c: float
     carrier_offset_hz: float
     linewidth_hz: float
     axis_offset_wavelengths: tuple[float, float, float]
@@ -106,6 +107,7 @@ class Impairments:
 
     drift_deg_per_sweep: float = 0.0  # common to all elements, as from a warming cable
     drift_db_per_sweep: float = 0.0
+    thermal_deg_per_c: float = 0.0  # how fast the elements' phases part, away from 25 °C
 
     # Only IQ captures see these two: a network analyzer's source and receivers share an oscillator.
     carrier_offset_hz: float = 0.0  # of the transmitter, above the receiver
@@ -164,6 +166,7 @@ class Impairments:
             bit_loss_db=0.15,
             carrier_offset_hz=7e3,
             linewidth_hz=10.0,
+            thermal_deg_per_c=0.5,
         )
         return dataclasses.replace(board, **changes)
 

@@ -18,6 +18,7 @@ from ttdctl.sim.channel import Tuning, recorded
 from ttdctl.sim.elements import Elements, State
 from ttdctl.sim.impairments import Impairments
 from ttdctl.sim.probes import Route, SimProbe
+from ttdctl.sim.thermal import ROOM_C, Warming
 from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
 
 LINK_GAIN_DB = -45.0  # from the common port through one element to a probe at boresight
@@ -82,6 +83,8 @@ class Physics:
         self._modes = _draw_modes(profile, self.impairments, board_rng, seed)
         self._use(profile.mode.name if profile.mode else None)
         self._sweeps = 0
+        self.temperature_c = ROOM_C
+        self._warming = Warming(profile, seed)
 
         antennas_m = np.array(profile.positions_m, dtype=np.float64)
         antennas_m -= antennas_m.mean(axis=0)
@@ -113,12 +116,14 @@ class Physics:
 
     def weights(self, codes: State, frequency_hz: ArrayLike) -> Complexes:
         """Return the hidden truth: each element's complex gain, shape (N, F)."""
-        return self._elements.weights(codes, np.asarray(frequency_hz, dtype=np.float64))
+        axis_hz, rate = np.asarray(frequency_hz, float), self.impairments.thermal_deg_per_c
+        warmed = self._warming.factor(self.temperature_c, rate, codes.delay, axis_hz)
+        return self._elements.weights(codes, axis_hz) * warmed
 
     def radiated(self, codes: State, frequency_hz: ArrayLike) -> Complexes:
         """Return what each antenna radiates, shape (N, F): `weights`, and what couples in."""
         axis_hz = np.asarray(frequency_hz, dtype=np.float64)
-        weights = self._elements.weights(codes, axis_hz)
+        weights = self.weights(codes, axis_hz)
         return self._coupling.radiated(weights, axis_hz) if self._coupling else weights
 
     def net_gain_db(

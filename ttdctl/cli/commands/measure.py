@@ -41,6 +41,9 @@ def command(
     as_is: Annotated[
         bool, Option("--as-is", help="Measure the beam that the board holds. Send it nothing.")
     ] = False,
+    cross_polar: Annotated[
+        bool, Option("--cross-polar", help="Also sweep toward each user with the probe crossed.")
+    ] = False,
     resume: Resume = False,
     overwrite: Overwrite = False,
     json: Json = False,
@@ -67,6 +70,7 @@ def command(
             sweep_beam_deg=sweep_beam_deg,
             reference=not no_reference,
             as_is=as_is,
+            cross_polar=cross_polar,
             resume=resume,
             overwrite=overwrite,
             progress=progress,

@@ -63,6 +63,7 @@ def command(
     ] = None,
     cross_polar: Annotated[str | None, text_option("DB", "The elements' leakage; -30.")] = None,
     board_gain: Annotated[str | None, text_option("DB", "Of the board's amplifiers; 0.")] = None,
+    temperature: Annotated[str | None, text_option("TEMP", "The board's, in °C; 25.")] = None,
     snr: Annotated[str | None, text_option("DB", "Of one element; 60, or 30 if impaired.")] = None,
     carrier_offset: Annotated[str | None, text_option("FREQ", "In IQ captures: 5kHz.")] = None,
     linewidth: Annotated[str | None, text_option("FREQ", "Their phase noise: 10Hz.")] = None,
@@ -108,6 +109,7 @@ def command(
         probes=_probes(probe_angle, probes, walk, drift),
         direction=direction,
         polariser=polariser,
+        temperature_c=parse_one("--temperature", temperature, units.parse_c),
         sweep_time_s=parse_one("--sweep-time", sweep_time, units.parse_s) or 0.0,
         turntable_deg_per_s=parse_one("--speed", speed, units.parse_number),
     ) as sim:
