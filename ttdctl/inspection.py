@@ -1,4 +1,4 @@
-"""What a file holds: an analyzer's export, a run, a calibration, a tuned beam or SigMF.
+"""What a file holds: an analyzer's export, a run, a calibration, a beam, a board's record or SigMF.
 
 Each kind imports only its own reader, so that a look at a file is quick.
 """
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Inspection", "TraceSummary", "file_kind", "inspect_file"]
 
-FileKind = Literal["run", "calibration", "beam", "export", "recording"]
+FileKind = Literal["run", "calibration", "beam", "export", "recording", "record"]
 
 
 class TraceSummary(NamedTuple):
@@ -82,13 +82,15 @@ def inspect_file(
             f"{argument('parameter')}, {argument('columns')} and {argument('phase_file')}."
         )
     readers = {"run": _run, "beam": _beam, "calibration": _calibration, "recording": _recording}
-    return readers[kind](file)
+    return (readers | {"record": _record})[kind](file)
 
 
 def file_kind(path: StrPath) -> FileKind:
     """Go by the content, and then by the suffix, so that a damaged file gets its own error."""
     if Path(path).suffix.lower().startswith(".sigmf"):  # samples have no content to go by
         return "recording"
+    if Path(path).name == "record.json" and Path(path).with_name("started.json").exists():
+        return "record"
     if inputs.is_run_file(path):
         return "run"
     kind, suffix = inputs.kind_of(path), Path(path).suffix.lower()
@@ -157,6 +159,15 @@ def _calibration(file: Path) -> Inspection:
         [f"{finding.severity}: {finding.message}" for finding in calibration.findings],
         _details={key: document[key] for key in keys},
     )
+
+
+def _record(file: Path) -> Inspection:
+    from ttdctl.ota.lot.board_page import record_facts
+    from ttdctl.ota.lot.record import BoardRecord
+
+    record = BoardRecord.load(file.parent)
+    facts = record_facts(record) | {"Origin": "simulated" if record.simulated else "measured"}
+    return Inspection("record", record.simulated, facts, _details=record.to_dict())
 
 
 def _recording(file: Path) -> Inspection:

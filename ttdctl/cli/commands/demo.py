@@ -4,17 +4,20 @@ import itertools
 from pathlib import Path
 from typing import Annotated, Any
 
+from typer import Option
+
 from ttdctl.analysis.comparison import compare_run
 from ttdctl.analysis.summary import summarise
 from ttdctl.bench import Bench
 from ttdctl.bench.setup import REFERENCE_PROFILE
-from ttdctl.cli import output
-from ttdctl.cli.options import Json, Overwrite, ProfileName, Seed, text_option
+from ttdctl.cli import demo_lot, output
+from ttdctl.cli.options import Json, ModeName, Overwrite, ProfileName, Seed, text_option
 from ttdctl.cli.output import print_figures, print_text
 from ttdctl.files.output import check_output_folder
 from ttdctl.ota.link import LinkResult
 from ttdctl.ota.link.tables import link_columns, link_notes
 from ttdctl.ota.measure.tables import difference_text, net_gain_text
+from ttdctl.profiles import load_profile
 from ttdctl.report import write_report
 from ttdctl.report.tables import plain
 from ttdctl.runs import Run
@@ -37,6 +40,10 @@ def command(
         Path | None, text_option("DIR", "Where to write; by default a new folder, ttdctl-demo.")
     ] = None,
     profile: ProfileName = REFERENCE_PROFILE,
+    mode: ModeName = None,
+    lot: Annotated[
+        bool, Option("--lot", help="Qualify five boards instead, two of them faulty.")
+    ] = False,
     seed: Seed = 0,
     overwrite: Overwrite = False,
     json: Json = False,
@@ -50,7 +57,12 @@ def command(
     On a board that works at one tone, such as adi-phaser, the beam is swept past a fixed source.
     """
     folder = _unused_folder() if out is None else check_output_folder(out, overwrite=overwrite)
-    with Bench.simulated(seed, profile=profile, impairments=Impairments.realistic()) as bench:
+    if lot:
+        board = load_profile(profile, mode=mode)
+        demo_lot.run(folder, board, seed, overwrite=overwrite, json=json)
+        return
+    impairments = Impairments.realistic()
+    with Bench.simulated(seed, profile=profile, mode=mode, impairments=impairments) as bench:
         request = _request(bench)
 
         def scan(name: str) -> Run:

@@ -119,6 +119,8 @@ def _kind(file: Path) -> str:
     kind = "lot" if file.is_dir() else file_kind(file)
     if kind == "beam":
         raise RequestError(f"{file} is a tuned beam. Name its run, {file.with_suffix('.ttd')}.")
+    if kind == "record":
+        raise RequestError(f"{file} has its report beside it: {file.with_name('report.html')}.")
     if kind == "recording":
         raise RequestError(
             f"{file} is SigMF. For its page, run: "
