@@ -247,7 +247,7 @@ def test_a_stored_lot_still_opens():
 
 
 def test_the_demo_fails_its_two_faulty_boards(ttdctl, rough_pictures, monkeypatch):
-    """At a fixed angle, since the cuts of five boards take too long here. The benchmark has them."""
+    """At one angle, since five boards take too long to scan. The benchmark runs it whole."""
     spec = "recipe: fast\nlimits: {{dead_elements: {{max: 0}}, net_gain: {{min: {net_gain_db}}}}}"
     monkeypatch.setattr("ttdctl.cli.demo_lot._SPECIFICATION", spec)
     found = ttdctl("demo", "--lot", "--profile", "sband8-phase", "--json").json

@@ -9,7 +9,7 @@ from ttdctl.files.output import write_text
 from ttdctl.ota.lot.tables import lot_text
 from ttdctl.ota.qualify.tables import headline
 
-_NET_GAIN_BELOW_IDEAL_DB = 2.0
+_NET_GAIN_BELOW_IDEAL_DB = 1.3
 _SPECIFICATION = """\
 version: 1
 name: demo
