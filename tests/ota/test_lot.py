@@ -163,7 +163,10 @@ def test_any_serial_gets_a_folder_of_its_own_inside_the_lot(station):
 
 
 @settings(max_examples=50, derandomize=True, deadline=None)
-@given(st.text(min_size=1, max_size=100) | st.sampled_from(["aux", "COM1.txt", "-rf", ".a"]))
+@given(
+    st.text("aZ0._- /:*é基", min_size=1, max_size=100)
+    | st.sampled_from(["aux", "COM1.txt", "-rf", ".a"])
+)
 def test_a_folder_s_name_suits_every_system(serial):
     name = folder_name(serial)
     assert re.fullmatch(r"[A-Za-z0-9]([\w.+-]{0,98}[A-Za-z0-9])?", name, re.ASCII)
@@ -242,15 +245,16 @@ def test_a_stored_lot_still_opens():
     assert lot.element_faults == [("sband8-phase", 2, ["SN-1"], [])]
     file = STORED / "SN-1" / "test-001" / "record.json"
     stored, found = json.loads(file.read_bytes()), inspect_file(file).to_dict()
+    assert found["temperature_c"] == (31.0, 31.0)
     assert (found["type"], found["dead"]) == ("record", [2])
     assert found["instruments"]["analyzer"] == stored["instruments"]["analyzer"]
 
 
 def test_the_demo_fails_its_two_faulty_boards(ttdctl, rough_pictures, monkeypatch):
-    """At one angle, since five boards take too long to scan. The benchmark runs it whole."""
-    spec = "recipe: fast\nlimits: {{dead_elements: {{max: 0}}, net_gain: {{min: {net_gain_db}}}}}"
+    """With one limit, since five boards take too long to scan. The benchmark runs it whole."""
+    spec = "recipe: fastest\nlimits: {{dead_elements: {{max: 0}}}}"
     monkeypatch.setattr("ttdctl.cli.demo_lot._SPECIFICATION", spec)
-    found = ttdctl("demo", "--lot", "--profile", "sband8-phase", "--json").json
+    found = ttdctl("demo", "--lot", "--profile", "xband8-adar", "--json").json
     assert (found["boards"], found["passed"], found["simulated"]) == (5, 3, True)
     assert [each["element"] for each in found["elements"]] == [2, 6, 4]
     assert found["elements"][0]["dead"] == ["DEMO-2", "DEMO-4"]

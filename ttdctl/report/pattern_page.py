@@ -78,6 +78,8 @@ def _lobe_headlines(beam: PatternResult) -> dict[str, str]:
     headlines = {}
     if beam.is_in_dbi:
         headlines["Lowest gain"] = fixed(beam.peak_level_db.min(), 1, " dBi")
+    if beam.cross_polar and not beam.cross_polar.reason:
+        headlines["Highest cross-polar level"] = fixed(beam.cross_polar.level_db.max(), 1, " dB")
     for name, title, unit in (
         ("beamwidth_deg", "Widest beam", "°"),
         ("side_lobe_db", "Highest side lobe", " dB"),
@@ -135,11 +137,12 @@ def _frequency_map(beam: PatternResult) -> PageSection:
 
 
 def _lobes(beam: PatternResult) -> list[PageSection]:
-    """Return the section, or none if there is neither a scan nor a gain in dBi."""
+    """Return the section, or none if there is no scan, gain in dBi or cross-polar level."""
     columns = figure_columns(beam) | {"Subband": band_names(beam.edges_hz)}
     table, pattern = PageTable.of_columns(columns), beam.pattern
     if not beam.is_scan:
-        return [PageSection("Gain toward the probe", [table])] if beam.is_in_dbi else []
+        title = "Gain toward the probe" if beam.is_in_dbi else "Cross-polar level"
+        return [PageSection(title, [table])] if beam.is_in_dbi or beam.cross_polar else []
     parts: list[PagePart] = [
         "These are of each subband's mean power as it was received, and levels are relative to its "
         "peak." + " Predicted figures are in brackets." * bool(beam.predicted),

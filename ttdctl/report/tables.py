@@ -93,6 +93,8 @@ def figure_columns(beam: PatternResult) -> Columns:
     columns = {"Subband": subband_numbers(len(beam.subbands.targets))}
     if beam.is_in_dbi:
         columns["Gain (dBi)"] = _cells(beam.peak_level_db, None, 2)
+    if beam.cross_polar:
+        columns["Cross-polar (dB)"] = _cells(beam.cross_polar.level_db, None, 1)
     if beam.is_scan:
         columns |= lobe_columns(beam.figures, beam.predicted, beam.subbands.nulls)
     return columns

@@ -1,5 +1,7 @@
 """One board's report: its verdict, on one page."""
 
+from collections.abc import Sequence
+
 from ttdctl.analysis.levels import numbers_listed
 from ttdctl.ota.lot.record import BoardRecord
 from ttdctl.ota.qualify.tables import verdict_columns, verdict_notes
@@ -10,6 +12,7 @@ from ttdctl.report.page import Alert, Facts, Page, PageSection, PageTable, Pictu
 def board_page(record: BoardRecord) -> Page:
     verdict = record.verdict or Verdict(())
     checks = verdict.checks
+    faulty = {"Dead elements": verdict.dead, "Weak elements": verdict.weak}
     page = Page(
         f"{record.serial}: {record.outcome.upper()}",
         f"{record.profile.name} · {record.specification.name} · test {record.number}",
@@ -17,8 +20,7 @@ def board_page(record: BoardRecord) -> Page:
         {
             "Limits met": f"{sum(check.passed for check in checks)} of {len(checks)}",
             "Within twice the noise of a limit": str(sum(check.is_marginal for check in checks)),
-            "Dead elements found": numbers_listed(verdict.dead) or "none",
-            "Weak elements found": numbers_listed(verdict.weak) or "none",
+            **{title: numbers_listed(elements) for title, elements in faulty.items() if elements},
         },
         [Alert(note, "note" if record.passed else "warning") for note in verdict_notes(verdict)],
         [PageSection("Limits", [PageTable.of_columns(verdict_columns(verdict))])],
@@ -40,10 +42,17 @@ def record_facts(record: BoardRecord) -> dict[str, str]:
         "Specification": record.specification.name,
         "Its SHA-256": record.specification.sha256,
         **{role.capitalize(): name for role, name in record.instruments.items()},
+        "Temperature": temperature_text([record]),
         "Started": record.started_utc,
         "Finished": record.finished_utc,
     }
     return {name: fact for name, fact in facts.items() if fact}
+
+
+def temperature_text(records: Sequence[BoardRecord]) -> str | None:
+    if not (read_c := [each for record in records for each in record.temperature_c or ()]):
+        return None
+    return " to ".join(dict.fromkeys(f"{each:z.1f}" for each in (min(read_c), max(read_c)))) + " °C"
 
 
 def _layout(record: BoardRecord, verdict: Verdict) -> Picture:

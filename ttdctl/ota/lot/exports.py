@@ -40,6 +40,8 @@ def _row(record: BoardRecord) -> dict[str, str]:
         "failures": "; ".join(check.name for check in verdict.failures),
     }
     row = {title: safe_cell(text) for title, text in words.items()}
+    for title, read_c in zip(("lowest", "highest"), record.temperature_c or (), strict=False):
+        row[f"{title} temperature (°C)"] = f"{read_c:g}"
     for check in verdict.checks:
         name = " ".join(filter(None, (check.figure, check.mode, check.beam)))
         unit = f" ({check.unit})" if check.unit else ""

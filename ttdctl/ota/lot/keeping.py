@@ -42,12 +42,17 @@ class OpenTest:
         """Write the verdict in each of its forms."""
         from ttdctl.ota.lot.board_page import board_page
 
-        headers = [read_run(path).info for path in sorted(self.folder.glob("*.ttd"))]
+        headers, read_c = [], set()
+        for path in sorted(self.folder.glob("*.ttd")):
+            run = read_run(path)
+            headers.append(run.info)
+            read_c.update(run.temperatures_c)
         record = self.started.model_copy(
             update={
                 "verdict": verdict,
                 "finished_utc": utc_now(),
                 "instruments": _instruments(headers),
+                "temperature_c": (min(read_c), max(read_c)) if read_c else None,
                 "simulated": self.started.simulated or any(each.simulated for each in headers),
             }
         )
@@ -146,6 +151,7 @@ def _instruments(headers: list[RunInfo]) -> dict[str, str]:
     named: dict[str, list[str | None]] = {
         "analyzer": [info.instrument for info in headers],
         "positioner": [info.positioner for info in headers],
+        "thermometer": [info.thermometer for info in headers],
         "controller": [f"{bus}: {name}" for info in headers for bus, name in info.bridges.items()],
     }
     joined = {role: "; ".join(dict.fromkeys(filter(None, names))) for role, names in named.items()}

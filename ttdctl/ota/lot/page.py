@@ -13,6 +13,7 @@ from ttdctl.files.output import check_output_folder, to_utf8
 from ttdctl.files.text import StrPath
 from ttdctl.ota.health.layout import Mark, layout_figure
 from ttdctl.ota.lot import tables
+from ttdctl.ota.lot.board_page import temperature_text
 from ttdctl.ota.lot.exports import csv_text, junit_text
 from ttdctl.ota.lot.record import ProfileInfo
 from ttdctl.ota.lot.summary import ElementFault, Lot, Spread
@@ -112,6 +113,7 @@ def _draw_spreads(axes: Axes, spreads: Sequence[Spread]) -> None:
         failing = low if spread.first.bound == "min" else high
         axes.fill_betweenx(edges, limit, failing, color=drawing.ORANGE, alpha=0.12, linewidth=0)
         axes.plot([limit, limit], edges, color=drawing.ORANGE)
+        axes.axhline(edges[1], color=drawing.GREY, linewidth=0.5)
         checks = [check for check in spread.checks.values() if check.margin is not None]
         # Boards with one value, such as no dead element, would hide each other.
         heights = row + np.linspace(-0.35, 0.35, len(checks) + 2)[1:-1]
@@ -166,6 +168,8 @@ def _facts(lot: Lot) -> dict[str, str]:
         facts = {"specification": specification, **record.instruments}
         for role, name in (facts | {"ttdctl version": record.ttdctl_version}).items():
             named.setdefault(role.capitalize(), {})[name] = None
+    if temperature := temperature_text(lot.records):
+        named["Temperature"] = {temperature: None}
     return {role: "; ".join(names) for role, names in named.items()}
 
 
