@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -21,6 +21,7 @@ from ttdctl.bench.named_beams import (
 )
 from ttdctl.bench.setup import CalibrationChoice, PatternsChoice, Setup
 from ttdctl.bench.stored_beams import StoredBeams
+from ttdctl.bench.temperature import Thermometer, temperature_of_resumed
 from ttdctl.errors import (
     HardwareError,
     Hazard,
@@ -94,6 +95,7 @@ class Bench:
         with ExitStack() as held:
             self._connections = Connections(setup, _open_tap(record, replay, held), controller)
             held.callback(self._connections.close)
+            Thermometer(setup, self._connections).check()
             self._stored_beams = self._stored_beams_of(setup)
             held.callback(lambda: self._stored_beams.close())
             self._held = held.pop_all()
@@ -115,7 +117,7 @@ class Bench:
         self.profile, self.band = setup.board.profile, setup.board.band
         self.probe, self.calibration_path = setup.settings.probe, setup.calibration_path
         self.probes = setup.settings.all_probes
-        self._connections.match_if(self.calibration)
+        self._connections.match_if(setup.board.calibration)
         self._setup.warn_of_calibration(self.is_simulated)
         self._setup.warn_of_patterns(self.is_simulated)
 
@@ -128,6 +130,7 @@ class Bench:
         mode: str | None = None,
         calibration: CalibrationChoice = None,
         patterns: PatternsChoice = None,
+        temperature_c: float | None = None,
         center_hz: float | None = None,
         width_hz: float | None = None,
         record: StrPath | None = None,
@@ -139,9 +142,11 @@ class Bench:
 
         Args:
             mode: One of the board's `modes`. By default the file's, or the first that receives.
-            calibration: In place of the file's: a path, a `Calibration`, or False for none.
+            calibration: In place of the file's: a path, a `Calibration`, a list of those made at
+                several temperatures, or False for none.
             patterns: Likewise, the elements' patterns: a run of `elements`, a solver's export,
                 `ElementPatterns`, or False.
+            temperature_c: The board's temperature, in place of any thermometer's reading.
             center_hz, width_hz: In place of the file's band.
             record: A new file, to receive all serial and SCPI traffic.
             replay: Such a file, to stand in for the hardware.
@@ -155,7 +160,7 @@ class Bench:
             width_hz=width_hz,
             patterns=patterns,
             mode=mode,
-        )
+        ).typed(temperature_c)
         bench = cls(setup, record=record, replay=replay, controller=controller)
         if at_zero:
             bench.confirm_at_zero()
@@ -170,6 +175,7 @@ class Bench:
         mode: str | None = None,
         calibration: CalibrationChoice = None,
         patterns: PatternsChoice = None,
+        temperature_c: float | None = None,
         record: StrPath | None = None,
         replay: StrPath | None = None,
         at_zero: bool = False,
@@ -179,7 +185,7 @@ class Bench:
         document = Document(sim.document(), "The simulated bench")
         setup = Setup.from_document(
             document, Path(), sim.profile, calibration, patterns=patterns, mode=mode
-        )
+        ).typed(temperature_c)
         controller = sim.controller if controller is None else controller
         bench = cls(setup, record=record, replay=replay, controller=controller)
         if at_zero:
@@ -209,6 +215,7 @@ class Bench:
                 mode=mode,
                 calibration=calibration,
                 patterns=patterns,
+                temperature_c=options.get("temperature_c"),
                 record=record,
                 replay=replay,
             )
@@ -218,7 +225,15 @@ class Bench:
 
     @property
     def board(self) -> Board:
+        """If the bench `awaits_temperature`, this reads the thermometer first."""
+        if self.awaits_temperature:
+            self._follow_temperature()
         return self._setup.board
+
+    @property
+    def awaits_temperature(self) -> bool:
+        """Whether the calibration is still to be chosen from a set, by reading the thermometer."""
+        return self._setup.awaits_temperature
 
     @property
     def mode(self) -> Mode | None:
@@ -270,6 +285,8 @@ class Bench:
         """The bench as a measurement plan sees it."""
         from ttdctl.bench.rig import BenchRig
 
+        if self.awaits_temperature:
+            self._follow_temperature()
         return BenchRig(self._setup, self._links)
 
     def plan(self, beam: AnyBeam | None = None, **request: Unpack[BeamOptions]) -> Steering:
@@ -294,6 +311,7 @@ class Bench:
     def steer(self, beam: AnyBeam | None = None, **request: Unpack[BeamOptions]) -> Steering:
         """Write a beam to the board, where it stays. Takes what `plan` takes."""
         check_keywords(Bench.steer, request, BeamOptions)
+        self._follow_temperature()
         steering = self.plan(beam, **request)
         self.apply(steering.codes)
         return steering
@@ -314,6 +332,7 @@ class Bench:
     ) -> DryRun:
         """Return what a first `apply` or `steer` would send. No port is opened."""
         check_keywords(Bench.dry_run, request, BeamOptions)
+        self.check_temperature_known()
         return self._links.controller.dry_run(self._checked_codes(codes, request))
 
     def load_codebook(self, beams: AnyCodebook) -> None:
@@ -379,6 +398,7 @@ class Bench:
         from ttdctl.ota.measure.procedure import measure, measure_as_is, measure_many
 
         check_keywords(Bench.measure, request, BeamOptions)
+        self._follow_temperature(out if resume else None, as_is=as_is)
         is_many = codebook is not None or sweep_beam_deg is not None
         if is_many and beam is not None:
             raise RequestError(
@@ -424,6 +444,7 @@ class Bench:
         from ttdctl.ota.elements.procedure import ElementsOptions, measure_elements
 
         check_keywords(Bench.elements, options, ElementsOptions)
+        self._follow_temperature(out if options.get("resume") else None)
         with stoppable(options.get("stop")):
             return measure_elements(self.rig, self.board, out, **options)
 
@@ -443,6 +464,7 @@ class Bench:
         from ttdctl.ota.health import HealthOptions, check_health
 
         check_keywords(Bench.health, options, HealthOptions)
+        self._follow_temperature(out if options.get("resume") else None)
         with stoppable(options.get("stop")):
             return check_health(self.rig, self.board, out, **options)
 
@@ -463,6 +485,7 @@ class Bench:
         from ttdctl.ota.calibration import calibrate
 
         check_keywords(Bench.calibrate, options, RunOptions)
+        self._follow_temperature(_run_beside(out) if options.get("resume") else None)
         with stoppable(options.get("stop")):
             return calibrate(self.rig, out, recipe=recipe, previous=previous, **options)
 
@@ -476,11 +499,41 @@ class Bench:
         recipe = recipe if isinstance(recipe, Recipe) else load_recipe(recipe)
         choose_method(rig, recipe, self.calibration)
 
-    def use_calibration(self, calibration: StrPath | Calibration | None) -> None:
-        """Choose the codes of later beams by this calibration, or by none."""
-        self._setup = self._setup.with_calibration(calibration)
-        self._connections.match_if(self.calibration)
+    def use_calibration(self, calibration: CalibrationChoice) -> None:
+        """Choose the codes of later beams by this calibration, by a set of them, or by none."""
+        setup = self._setup.with_calibration(calibration)
+        Thermometer(setup, self._connections).check()
+        self._setup = setup
+        self._connections.match_if(setup.board.calibration)
         self._setup.warn_of_calibration(self.is_simulated)
+
+    def use_temperature(self, temperature_c: float) -> None:
+        """Take this as the board's temperature from now on, in place of any thermometer's."""
+        self._setup = self._setup.typed(temperature_c)
+        self._setup.warn_of_temperature()
+
+    def read_temperature_c(self) -> float | None:
+        """Read the thermometer, or return the typed temperature. None if there is neither."""
+        return Thermometer(self._setup, self._links).read_once()
+
+    def check_temperature_known(self) -> None:
+        """Refuse to go on if the bench `awaits_temperature`, where no port may be opened."""
+        if self._setup.calibrations is not None and self.awaits_temperature:
+            raise self._setup.calibrations.without_temperature()
+
+    def _follow_temperature(self, resumed: StrPath | None = None, *, as_is: bool = False) -> None:
+        """Interpolate a set of calibrations anew. A resumed run keeps the one it started with."""
+        setup = self._setup
+        if setup.calibrations is None or not setup.follows_thermometer:
+            return
+        temperature_c = None if resumed is None else temperature_of_resumed(resumed)
+        if temperature_c is None:
+            with self._links.leaving_array_alone() if as_is else nullcontext():
+                temperature_c = self.read_temperature_c()
+        if temperature_c is None:
+            raise setup.calibrations.without_temperature()
+        self._setup = setup.at_temperature(temperature_c)
+        self._setup.warn_of_temperature()
 
     @checks_keywords
     def use_mode(
@@ -493,7 +546,7 @@ class Bench:
         """
         links = self._links
         setup = self._as_in_use(self._setup.in_mode(mode, calibration, patterns))
-        if calibration is None and self.calibration and not setup.board.calibration:
+        if calibration is None and self._setup.board.calibration and not setup.board.calibration:
             warn(
                 f"The bench file names no calibration for mode {setup.board.profile.mode}, so its "
                 "beams are uncalibrated. Give `use_mode` one, or calibration=False."
@@ -519,6 +572,9 @@ class Bench:
         from ttdctl.ota.verify.request import VerifyOptions
 
         check_keywords(Bench.verify, options, VerifyOptions)
+        self._follow_temperature(
+            out if options.get("resume") else None, as_is=options.get("as_is", False)
+        )
         with stoppable(options.get("stop")):
             return verify(self.rig, self.board, out, **options)
 
@@ -553,6 +609,7 @@ class Bench:
         from ttdctl.ota.locate.procedure import LocateOptions
 
         check_keywords(Bench.locate, options, LocateOptions)
+        self._follow_temperature(out if options.get("resume") else None)
         with stoppable(options.get("stop")):
             return locate(self.rig, self.board, out, **options)
 
@@ -565,6 +622,7 @@ class Bench:
         from ttdctl.ota.track import TrackOptions, track
 
         check_keywords(Bench.track, options, TrackOptions)
+        self._follow_temperature(out if options.get("resume") else None)
         with stoppable(options.get("stop")):
             return track(self.rig, self.board, out, **options)
 
@@ -588,6 +646,7 @@ class Bench:
         from ttdctl.ota.link.request import LinkOptions
 
         check_keywords(Bench.link, options, LinkOptions)
+        self._follow_temperature(out if options.get("resume") else None)
         with stoppable(options.get("stop")):
             if waveform is None:
                 return link(self.rig, self.board, out, **options)
@@ -608,6 +667,7 @@ class Bench:
         from ttdctl.ota.tune.procedure import TuneOptions
 
         check_keywords(Bench.tune, options, TuneOptions)
+        self._follow_temperature(_run_beside(out) if options.get("resume") else None)
         with stoppable(options.get("stop")), job():
             return tune(
                 self.rig,
@@ -690,6 +750,10 @@ class Bench:
     def _check_open(self) -> None:
         if self._is_closed:
             raise RequestError("This bench is closed. Use it inside its `with` block.")
+
+
+def _run_beside(result: StrPath) -> Path | None:
+    return Path(result).with_suffix(".ttd") if Path(result).name else None
 
 
 def _open_tap(record: StrPath | None, replay: StrPath | None, held: ExitStack) -> Tap | None:

@@ -22,11 +22,14 @@ from ttdctl.files.yaml_file import Document, blame, load_yaml
 from ttdctl.hal.board import Board, check_band
 from ttdctl.instruments.coordinates import CoordinateSettings
 from ttdctl.instruments.settings import AnalyzerSettings, PositionerSettings
+from ttdctl.instruments.thermometers import ThermometerSettings
 from ttdctl.profiles import Profile, load_profile
+from ttdctl.units import TEMPERATURE, parse_c
 
 if TYPE_CHECKING:
     from ttdctl.analysis.pattern_files import LoadedPatterns
     from ttdctl.hal.calibration import Calibration
+    from ttdctl.hal.calibration_set import CalibrationSet
     from ttdctl.model import ElementPatterns
     from ttdctl.runs import Run
 
@@ -36,8 +39,10 @@ _MAX_PROBES = 8  # on ports 2 to 9
 # Findings of a calibration that it reports and cannot mend.
 _NOT_CORRECTED = ("mirrored_axis", "swapped_elements", "bits_do_not_add")
 
-# None takes the bench file's calibration, if it names one; False takes none.
-CalibrationChoice: TypeAlias = "StrPath | Calibration | Literal[False] | None"
+# None takes the bench file's calibration, if it names one; False takes none. A list is a set.
+CalibrationChoice: TypeAlias = (
+    "StrPath | Calibration | Sequence[StrPath | Calibration] | Literal[False] | None"
+)
 PatternsChoice: TypeAlias = "StrPath | Run | ElementPatterns | Literal[False] | None"  # likewise
 
 
@@ -87,6 +92,7 @@ class BenchSettings(Section):
     probes: list[PortProbeSettings] | None = Field(None, min_length=1, max_length=_MAX_PROBES)
     positioner: PositionerSettings | None = None
     coordinates: dict[str, CoordinateSettings] = Field(default_factory=dict)  # by name
+    temperature: ThermometerSettings | None = None  # by default the chips' sensors, if any
     check_signal: bool = True  # off only to measure what is not a signal, such as the noise floor
     simulated: bool = False  # labels results; it changes nothing on the wire
 
@@ -145,6 +151,8 @@ class Setup:
     source_files: tuple[UsedFile, ...] = ()
     patterns: "LoadedPatterns | None" = None
     origin: "_Origin | None" = None
+    calibrations: "CalibrationSet | None" = None  # from which the board's is chosen
+    temperature_c: float | None = None  # as typed, as a chamber is set, or as read to choose it
 
     @classmethod
     def from_file(
@@ -204,14 +212,17 @@ class Setup:
         if calibration is None:
             with blame(document, "calibration", name_key=False):
                 listed = [_load_calibration(file) for file in named]
-                loaded = _choose(listed, at, profile, band)
+                suiting = _choose(listed, at, profile, band)
         else:
-            loaded = _calibration(calibration, at, profile, band)
+            suiting = _calibration(calibration, at, profile, band)
+        temperature_c = _stated_temperature_c(settings, document)
+        loaded = _one_of(suiting, temperature_c)
         with blame(document, "dead", name_key=False):
             board = Board(profile, band, loaded, dead=settings.dead)
         named_path = named[listed.index(loaded)] if loaded in listed else next(iter(named), None)
         not_chosen = (file for each in listed if each is not loaded for file in each.source_files)
         setup = cls(document, settings, board, named_path, tuple(not_chosen), origin=origin)
+        setup = replace(setup, calibrations=suiting, temperature_c=temperature_c)
         if patterns is not None or settings.patterns is None:
             return setup.with_patterns(patterns)
         with blame(document, "patterns", name_key=False):
@@ -225,7 +236,13 @@ class Setup:
     @property
     def used_files(self) -> tuple[UsedFile, ...]:
         """The files that this bench stands on, which none of its outputs may replace."""
-        parts = (self, self.board.profile, self.board.calibration, self.patterns)
+        parts: tuple[object, ...] = (
+            self,
+            self.board.profile,
+            self.board.calibration,
+            self.patterns,
+        )
+        parts = (*parts, *(self.calibrations.members if self.calibrations else ()))
         return tuple(file for part in parts for file in getattr(part, "source_files", ()))
 
     def using(self, path: StrPath | None, what: str) -> Self:
@@ -250,13 +267,51 @@ class Setup:
             mode,
         )
         files = dict.fromkeys((*self.source_files, *setup.source_files))
-        return replace(setup, source_files=tuple(files), origin=origin)
+        setup = replace(setup, source_files=tuple(files), origin=origin)
+        typed = self.settings.temperature
+        return setup.typed(typed.at_c if typed else None)
 
     def with_calibration(self, calibration: CalibrationChoice) -> Self:
         profile, band = self.board.profile, self.board.band
-        loaded = _calibration(calibration, self.settings.usual_coordinates, profile, band)
-        board = Board(profile, band, loaded, dead=self.settings.dead, patterns=self.board.patterns)
-        return replace(self, board=board)
+        suiting = _calibration(calibration, self.settings.usual_coordinates, profile, band)
+        stated_c = _stated_temperature_c(self.settings, self.document)
+        return replace(self, calibrations=suiting).at_temperature(stated_c)
+
+    @property
+    def awaits_temperature(self) -> bool:
+        """Whether the board's calibration is a stand-in, until the thermometer has been read."""
+        return self.temperature_c is None and _is_a_range(self.calibrations)
+
+    @property
+    def follows_thermometer(self) -> bool:
+        """Whether each job must read the thermometer to choose its calibration."""
+        stated_c = _stated_temperature_c(self.settings, self.document)
+        return stated_c is None and _is_a_range(self.calibrations)
+
+    def at_temperature(self, temperature_c: float | None) -> Self:
+        old, loaded = self.board, _one_of(self.calibrations, temperature_c)
+        board = Board(old.profile, old.band, loaded, dead=self.settings.dead, patterns=old.patterns)
+        return replace(self, board=board, temperature_c=temperature_c)
+
+    def typed(self, temperature_c: float | None) -> Self:
+        """Take this temperature in place of the bench file's thermometer. None changes nothing."""
+        if temperature_c is None:
+            return self
+        if TEMPERATURE in self.settings.coordinates:
+            raise RequestError(
+                f"The bench file's `coordinates` set {TEMPERATURE}. Change its `at`, and leave "
+                "out {}.",
+                argument="temperature_c",
+            )
+        typed = ThermometerSettings.model_validate(parse_c(temperature_c))
+        settings = self.settings.model_copy(update={"temperature": typed})
+        return replace(self, settings=settings).at_temperature(typed.at_c)
+
+    def warn_of_temperature(self) -> None:
+        if self.calibrations is not None and self.temperature_c is not None:
+            named = self.settings.temperature
+            usual = "typed" if TEMPERATURE in self.settings.coordinates else "chips"
+            self.calibrations.warn_at(self.temperature_c, named.kind if named else usual)
 
     def with_patterns(self, patterns: PatternsChoice) -> Self:
         old = self.board
@@ -277,6 +332,7 @@ class Setup:
     def warn_of_calibration(self, is_simulated: bool) -> None:
         if (calibration := self.board.calibration) is None:
             return
+        self.warn_of_temperature()
         if calibration.simulated and not is_simulated:
             warn("The calibration comes from a simulated bench. It says nothing of a real board.")
         for finding in calibration.findings:
@@ -294,6 +350,7 @@ def load_board(
     width_hz: float | None = None,
     patterns: PatternsChoice = None,
     mode: str | None = None,
+    temperature_c: float | None = None,
 ) -> Board:
     """Return a board to design for, with no hardware. The options are those of `Bench.open`.
 
@@ -306,20 +363,53 @@ def load_board(
             raise RequestError(
                 "The bench file names the profile. Leave out {}.", argument="profile"
             )
-        return Setup.from_file(
+        setup = Setup.from_file(
             bench,
             calibration=calibration,
             center_hz=center_hz,
             width_hz=width_hz,
             patterns=patterns,
             mode=mode,
-        ).board
+        ).typed(temperature_c)
+        if setup.calibrations is not None and setup.awaits_temperature:
+            raise setup.calibrations.without_temperature()
+        setup.warn_of_temperature()
+        return setup.board
     profile = REFERENCE_PROFILE if profile is None else profile
     loaded = (profile if isinstance(profile, Profile) else load_profile(profile)).in_mode(mode)
     band = _band(loaded, None, center_hz, width_hz)
     given = _patterns(patterns, loaded)
     field = given.patterns if given else None
-    return Board(loaded, band, _calibration(calibration, {}, loaded, band), patterns=field)
+    suiting = _calibration(calibration, {}, loaded, band)
+    temperature_c = None if temperature_c is None else parse_c(temperature_c)
+    if suiting is not None and temperature_c is not None:
+        suiting.warn_at(temperature_c, "typed")
+    elif suiting is not None and suiting.needs_temperature:
+        raise suiting.without_temperature()
+    return Board(loaded, band, _one_of(suiting, temperature_c), patterns=field)
+
+
+def _stated_temperature_c(settings: BenchSettings, document: Document) -> float | None:
+    """Return the temperature that is known with no reading: a typed one, or a chamber's."""
+    chamber = settings.coordinates.get(TEMPERATURE)
+    if chamber is None:
+        return settings.temperature.at_c if settings.temperature else None
+    if settings.temperature is not None and settings.temperature.kind != "none":
+        message = f"the coordinate {TEMPERATURE} already gives the temperature. Keep one of them."
+        raise document.error(["temperature"], message)
+    return None if isinstance(chamber.at, str) else chamber.at
+
+
+def _is_a_range(calibrations: "CalibrationSet | None") -> bool:
+    return calibrations is not None and calibrations.needs_temperature
+
+
+def _one_of(
+    calibrations: "CalibrationSet | None", temperature_c: float | None
+) -> "Calibration | None":
+    if calibrations is None:
+        return None
+    return calibrations.members[0] if temperature_c is None else calibrations.at(temperature_c)
 
 
 def _with_first_probe(settings: BenchSettings, document: Document) -> BenchSettings:
@@ -361,10 +451,13 @@ def _band(
 
 def _calibration(
     choice: CalibrationChoice, at: Coordinates, profile: Profile, band: Band
-) -> "Calibration | None":
+) -> "CalibrationSet | None":
     if choice is None or choice is False:
         return None
-    return _choose([_load_calibration(choice)], at, profile, band)
+    sources = [choice] if isinstance(choice, str) or not isinstance(choice, Sequence) else choice
+    if not sources:
+        raise RequestError("The list of calibrations is empty. Name one, or give False for none.")
+    return _choose([_load_calibration(source) for source in sources], at, profile, band)
 
 
 def _load_calibration(source: "StrPath | Calibration") -> "Calibration":
@@ -375,10 +468,10 @@ def _load_calibration(source: "StrPath | Calibration") -> "Calibration":
 
 def _choose(
     calibrations: Sequence["Calibration"], at: Coordinates, profile: Profile, band: Band
-) -> "Calibration | None":
+) -> "CalibrationSet | None":
     if not calibrations:
         return None
-    from ttdctl.hal.calibration import choose_calibration
+    from ttdctl.hal.calibration_set import CalibrationSet
 
     of_mode = [each for each in calibrations if each.profile_fingerprint == profile.fingerprint]
     if profile.mode and of_mode:  # one list may hold the calibrations of every mode
@@ -386,9 +479,9 @@ def _choose(
         strays = [each for each in calibrations if each.profile_fingerprint not in others]
         calibrations = strays or of_mode
     profile.refuse_other_mode(calibrations[0].profile_fingerprint, "The calibration")
-    chosen = choose_calibration(calibrations, at)
-    chosen.check(profile, band)
-    return chosen
+    suiting = CalibrationSet.suiting(calibrations, at)
+    suiting.check(profile, band)
+    return suiting
 
 
 def _patterns(choice: PatternsChoice, profile: Profile) -> "LoadedPatterns | None":

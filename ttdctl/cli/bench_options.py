@@ -30,7 +30,12 @@ class BoardOptions:
     mode: ModeName = None
     center: Center = None
     width: Width = None
-    cal: Annotated[Path | None, text_option("FILE", "The calibration to use.")] = None
+    cal: Annotated[
+        list[Path] | None, text_option("FILE", "The calibration. Repeat it for each temperature.")
+    ] = None
+    temperature: Annotated[
+        str | None, text_option("TEMP", "The board's temperature in °C, such as 40.")
+    ] = None
     uncalibrated: Annotated[
         bool, Option("--uncalibrated", help="Leave out the bench file's calibration.")
     ] = False
@@ -64,6 +69,7 @@ class BoardOptions:
             "center_hz": parse_one("--center", self.center, units.parse_hz),
             "width_hz": parse_one("--width", self.width, units.parse_hz),
             "calibration": False if self.uncalibrated else self.cal,
+            "temperature_c": parse_one("--temperature", self.temperature, units.parse_c),
         }
 
 

@@ -41,6 +41,12 @@ def serve_page(
                 "The page names its calibration by a file, and this bench's has none. "
                 "Save it, and give its path to use_calibration."
             )
+        if len(bench.calibration.source_files) > 1:
+            raise RequestError(
+                "The page uses one calibration, and cannot follow the temperature. Name the "
+                "nearest with {}.",
+                argument="calibration",
+            )
         path = Path(bench.calibration.source_files[0].real_path)
     session = Session(bench, Folder(out), bench_options=bench_options, calibration_path=path)
     with serving(session, port=port) as url:

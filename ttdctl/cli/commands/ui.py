@@ -56,6 +56,7 @@ def _bench_options(where: BenchOptions) -> list[str]:
         "--patterns": where.patterns and expand_home(where.patterns).absolute(),
         "--center": where.center,
         "--width": where.width,
+        "--temperature": where.temperature,
         "--seed": where.seed,
     }
     flags = {"--sim": where.sim, "--impaired": where.impaired, "--no-patterns": where.no_patterns}
