@@ -13,7 +13,7 @@ import random
 import signal
 import sys
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 
 from benchmarks.campaign.mishaps import FAMILIES
@@ -29,7 +29,7 @@ def rig_of(seed: int) -> Rig:
     return draw_rig(random.Random(f"rig {seed}"))
 
 
-def campaign(seeds: Iterable[int]) -> Iterator[Outcome]:
+def campaign(seeds: Iterable[int], rig_of: Callable[[int], Rig] = rig_of) -> Iterator[Outcome]:
     chosen = {seed: rig_of(seed) for seed in seeds}
     rehearse(next(iter(chosen.values())))  # so that the workers inherit the imports
     rig_with = {part: rig for rig in chosen.values() for part in rig}
@@ -90,7 +90,7 @@ def results(outcomes: Sequence[Outcome]) -> list[Result]:
         trials_with("Of those: with a wrong trace, counted here alone", "missed_gap"),
         trials_with("Trials with a changed value in a trace", "changed_values"),
         trials_with("Trials that lost an earlier file or a sweep", "lost"),
-        trials_with("Trials that left RF or motion on without a warning", "unsafe"),
+        trials_with("Trials that left RF, motion or transmit on without a warning", "unsafe"),
         trials_with("Trials in which a damaged frame reset a chip or changed a bias", "harm"),
         trials_with("Trials with an unexpected exception", "crashes"),
         trials_with("Jobs that following the messages did not finish", "unfinished"),

@@ -69,7 +69,12 @@ def wrong_values(
     return faults, int(changed)
 
 
+def is_transmitting(sim: SimBench) -> bool:
+    return bool(sim.profile.modes) and sim.board.is_transmitting
+
+
 def unannounced_hazards(sim: SimBench, told: str) -> list[str]:
     source = rigs.source_of(sim)
     truth = {Hazard.RF_ON: source and source.rf_on, Hazard.MOVING: sim.turntable.is_moving}
+    truth[Hazard.TRANSMITTING] = is_transmitting(sim)
     return [hazard.name for hazard, is_so in truth.items() if is_so and hazard.value not in told]

@@ -3,6 +3,7 @@
 import random
 from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ NOISELESS = Impairments(snr_db=150)
 _DITHERED = Impairments(snr_db=55)  # a count of noise in each sample, as any real converter has
 REFERENCE_BOARD = "ttd16-28ghz"
 _PHASER = "adi-phaser"
+_TRANSMITTER = str(Path(__file__).with_name("adar-tr4.yaml"))
 _WEIGHTS = {REFERENCE_BOARD: 12, "hybrid32-xband": 4, "mwa-tile": 4, "ku8-delay": 2}
 
 profile_of = cache(load_profile)
@@ -35,12 +37,14 @@ class Rig(NamedTuple):
     analyzer: str
     positioner: str
     is_elaborate: bool = False  # the table has inertia and two axes, which take longer
+    mode: str = ""
 
 
 @cache
 def rigs() -> list[Rig]:
-    """Every board on every firmware or its controller, and every analyzer with every positioner."""
+    """Each board without modes on each firmware, and each analyzer with each positioner."""
     profiles = {board: profile_of(board) for board in built_in_names()}
+    profiles = {board: profile for board, profile in profiles.items() if not profile.modes}
     arrays = [
         (board, writer)
         for board, profile in profiles.items()
@@ -59,6 +63,12 @@ def rigs() -> list[Rig]:
     return [rig for rig in mixed if rig.board != _PHASER] + kits
 
 
+def transmit_rigs() -> list[Rig]:
+    """A transmitting ADAR1000 on each firmware that can read it, and behind a serial controller."""
+    writers = (*bridges.FIRMWARES, "serial", "serial")
+    return [Rig(_TRANSMITTER, writer, "pna", "rotctld", mode="tx") for writer in writers]
+
+
 def draw_rig(rng: random.Random) -> Rig:
     """Draw those less often that need hundreds of round trips for each state."""
     weights = [
@@ -68,7 +78,7 @@ def draw_rig(rng: random.Random) -> Rig:
 
 
 def start(rig: Rig) -> SimBench:
-    profile, waits = profile_of(rig.board), {"timeout": TIMEOUT_S}
+    profile, waits = profile_of(rig.board, mode=rig.mode or None), {"timeout": TIMEOUT_S}
     settings = {
         "analyzer": waits | _analyzer_settings(rig, profile),
         "positioner": waits | ({} if rig.is_elaborate else {"elevation": None, "mount": None}),
@@ -104,10 +114,18 @@ def _analyzer_settings(rig: Rig, profile: Profile) -> dict[str, Any]:
     return source | {"if_bandwidth": "100 kHz"}
 
 
-def _own_protocol(profile: Profile) -> dict[str, str]:
+def _own_protocol(profile: Profile) -> dict[str, Any]:
     """Without a checksum and a reply, nothing could show ttdctl that a digit was lost."""
     fields = " ".join(f"{{{name}}}" for name in profile.controls)
-    return {
+    switching = {
+        "select": {"send": "MODE {mode}\n", "reply": "OK"},
+        "transmit": {
+            "bias": {"send": "BIAS -1.1\n", "reply": "BIAS -1.1"},
+            "enter": {"send": "TX ON\n", "reply": "ON"},
+            "leave": {"send": "TX OFF\n", "reply": "OFF"},
+        },
+    }
+    return (switching if profile.modes else {}) | {
         "before": "BEGIN\n",
         "each": f"SET {{element}} {fields}\n",
         "after": "GO {checksum:04X}\n",
@@ -160,8 +178,7 @@ def restart_everything(sim: SimBench) -> None:
     """Switch the board, its bridges and the table's controller off and on. The table stays put."""
     replug_bridges(sim)
     sim.board.power_cycle()
-    for chip in sim.board.chips:
-        chip.bring_up()  # as the board's own software does
+    sim.board.bring_up()
     _restart_table(sim)
 
 

@@ -47,17 +47,20 @@ class Outcome:
     sweeps: int = 0
     changed_values: int = 0  # single points, in sweeps that are otherwise right
     missed_gap: list[str] = field(default_factory=list)  # wrong traces, where `is_brief_gap`
+    warned: bool = False  # that the array may still transmit, which it did
     # Each of these must stay empty.
+    damage: list[str] = field(default_factory=list)  # amplifiers that transmitted without bias
     harm: list[str] = field(default_factory=list)  # resets and bias writes, by damaged frames
     wrong: list[str] = field(default_factory=list)  # stored sweeps with a wrong state or angle
     lost: list[str] = field(default_factory=list)  # earlier files, and sweeps reported as stored
-    unsafe: list[str] = field(default_factory=list)  # RF or motion left on without a warning
+    unsafe: list[str] = field(default_factory=list)  # a hazard left on without a warning
     crashes: list[str] = field(default_factory=list)  # errors that ttdctl did not mean to raise
     unfinished: list[str] = field(default_factory=list)  # jobs that no repeat could finish
 
     @property
     def complaints(self) -> list[str]:
-        return self.harm + self.wrong + self.lost + self.unsafe + self.crashes + self.unfinished
+        harm = self.damage + self.harm
+        return harm + self.wrong + self.lost + self.unsafe + self.crashes + self.unfinished
 
 
 class Job:
@@ -208,7 +211,7 @@ def _end_the_process() -> list[str]:
 def bench_in_a_folder(rig: Rig) -> Iterator[tuple[SimBench, Path]]:
     """Start a bench, with a file for the fault and one that waits out a busy computer."""
     with rigs.start(rig) as sim, tempfile.TemporaryDirectory() as folder:
-        text = json.dumps(sim.document())  # which is YAML too, and far quicker to write
+        text = json.dumps(sim.document() | {"profile": rig.board})  # YAML too, and quick to write
         patient = text.replace(f'"timeout": {rigs.TIMEOUT_S}', f'"timeout": {_PATIENT_S}')
         Path(folder, "bench.yaml").write_text(text, encoding="utf-8")
         Path(folder, "patient.yaml").write_text(patient, encoding="utf-8")
@@ -275,15 +278,20 @@ def trial(seed: int, rig: Rig, rehearsal: Rehearsal) -> Outcome:
         if (fired_at_s := mishap.fired_at_s) is not None:
             answers_s = [time_s - fired_at_s for time_s in job.sweep_times_s if time_s > fired_at_s]
             outcome.has_fired, outcome.answer_time_s = True, min(answers_s, default=0.0)
+        outcome.warned = judge.is_transmitting(sim) and not outcome.unsafe
         sim.faults.clear()
         if job.error or "table" in job.told or isinstance(mishap, mishaps.Restart):
             sim.turntable.stop()
             rigs.switch_rf_off(sim)  # by hand, as any warning asked
-            if isinstance(mishap, mishaps.Restart) or rng.random() < 0.3:
+            if isinstance(mishap, mishaps.Restart) or rng.random() < 0.3 or outcome.warned:
                 rigs.restart_everything(sim)
             if not job.error:  # the next job must not suffer from this one
                 told, job = job.told, Job(sim, folder, outcome, rng, replaces=False)
                 job.told = told
             job.finish(rng)
-        outcome.harm = list(sim.board.harm)[:1]
+        if rig.mode:  # its profile asks for bias and switches to be written
+            outcome.harm = [each for each in sim.board.harm if "reset" in each][:1]
+            outcome.damage = sim.board.damage
+        else:
+            outcome.harm = list(sim.board.harm)[:1]
     return outcome
