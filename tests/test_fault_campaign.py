@@ -43,6 +43,16 @@ def test_each_fault_fires_and_leaves_no_wrong_sweep_lost_file_or_unannounced_haz
     assert {outcome.family for outcome in outcomes} == families
 
 
+def test_the_judge_sees_transmit_left_on(module, monkeypatch):
+    trial = module("campaign.trial")
+    monkeypatch.setattr("ttdctl.controllers.spi.driver.ArrayDriver.leave_transmit", lambda *_: None)
+    outcome = trial.Outcome(module("campaign.rigs").transmit_rigs()[0])
+    with trial.bench_in_a_folder(outcome.rig) as (sim, folder):
+        job = trial.Job(sim, folder, outcome, random.Random(0), replaces=False)
+        job.command(bench="patient.yaml")
+    assert outcome.complaints == ["TRANSMITTING"]
+
+
 @pytest.fixture
 def judged(module):
     """Run one job with no fault, in place of an earlier run."""

@@ -102,6 +102,8 @@ def start(rig: Rig) -> SimBench:
         turntable_deg_per_s=_SPEED_DEG_PER_S if rig.is_elaborate else None,
         settings=settings,
     )
+    if rig.mode:  # it stays in one mode, and a change of physics would undo a loose cable
+        sim.physics.enter = lambda _: None
     switch_rf_off(sim)  # so that only what a job turns on is held against it
     return sim
 

@@ -211,7 +211,8 @@ def _end_the_process() -> list[str]:
 def bench_in_a_folder(rig: Rig) -> Iterator[tuple[SimBench, Path]]:
     """Start a bench, with a file for the fault and one that waits out a busy computer."""
     with rigs.start(rig) as sim, tempfile.TemporaryDirectory() as folder:
-        text = json.dumps(sim.document() | {"profile": rig.board})  # YAML too, and quick to write
+        named = {"profile": rig.board, "mode": rig.mode} if rig.mode else {}
+        text = json.dumps(sim.document() | named)  # which is YAML too, and far quicker to write
         patient = text.replace(f'"timeout": {rigs.TIMEOUT_S}', f'"timeout": {_PATIENT_S}')
         Path(folder, "bench.yaml").write_text(text, encoding="utf-8")
         Path(folder, "patient.yaml").write_text(patient, encoding="utf-8")

@@ -1,0 +1,124 @@
+"""Entering and leaving transmit on an ADAR1000. The expected bytes are from its register map."""
+
+import pytest
+
+from tests.hal.wired import Wired, random_codes
+from ttdctl import HardwareError, Profile
+from ttdctl.errors import FileError
+from ttdctl.bridges.spi import Frame
+from ttdctl.controllers.spi.traffic import Traffic, left_to_firmware
+
+BIAS = {"pa": {"on": "-1.1 V", "off": "-1.9 V"}, "lna": "unused", "control": 0x40}
+TX_ON, TX_OFF = "00 31 D2", "00 31 90"  # the board's 0x90; tx_en is 0x40, and tr_spi 0x02
+
+
+def board(direction="transmit", chips=None, **changes):
+    placed = {"chip": "adar1000-tx", "elements": "0-7", "switch": 0x92, "bias": BIAS} | changes
+    placed = {key: value for key, value in placed.items() if value is not None}
+    return Profile.from_dict(
+        {
+            "geometry": {"elements": 8},
+            "band": {"min": "9 GHz", "max": "11 GHz"},
+            "modes": {"tx": {"direction": direction, "buses": {"main": [placed]}}},
+            "chips": chips or {},
+        }
+    ).in_mode("tx")
+
+
+@pytest.fixture(scope="module")
+def profile():
+    return board()
+
+
+@pytest.fixture
+def rig(profile):
+    rig = Wired(profile)
+    rig.beam = random_codes(profile, 1)
+    return rig
+
+
+def test_a_write_loads_the_beam_and_the_bias_and_does_not_transmit(rig):
+    sent = rig.sent(rig.driver.apply, rig.beam)
+    assert [frame for frame in sent if frame.startswith("00 31")] == [TX_OFF]
+    assert {"00 29 3A", "00 46 65", "00 30 40"} <= set(sent)  # at -18.824 mV a code
+    assert not rig.board.is_transmitting
+    assert not rig.applied().on.any()
+
+
+def test_every_gate_of_every_chip_is_read_before_any_chip_transmits(rig):
+    rig.driver.apply(rig.beam)
+    sent = rig.sent(rig.driver.enter_transmit)
+    gates = (0x29, 0x2A, 0x2B, 0x2C, 0x46, 0x47, 0x48, 0x49, 0x30, 0x38)
+    reads = {f"{header} {at:02X} 00" for header in ("80", "A0") for at in gates}
+    assert reads <= set(sent[: sent.index(TX_ON)])
+    assert rig.applied() == rig.beam
+    assert TX_OFF in rig.sent(rig.driver.leave_transmit, "main")
+    assert not (rig.board.is_transmitting or rig.board.damage)
+
+
+def test_a_board_that_lost_power_is_biased_again_before_it_transmits(rig):
+    rig.driver.apply(rig.beam)
+    rig.board.power_cycle()
+    rig.driver.enter_transmit()
+    assert rig.applied() == rig.beam
+    assert not rig.board.damage
+
+
+def test_a_gate_that_will_not_hold_its_voltage_keeps_every_chip_out_of_transmit(rig):
+    rig.driver.apply(rig.beam)
+    rig.board.chips[1].registers[0x02B] = 0
+    rig.bridges["main"].tamper = lambda steps: [s for s in steps if s != Frame(b"\x20\x2b\x3a", 0)]
+    with pytest.raises(HardwareError, match="0x02b"):
+        rig.driver.enter_transmit()
+    assert not (rig.board.is_transmitting or rig.board.damage)
+
+
+def test_the_simulator_destroys_amplifiers_that_transmit_before_their_bias(rig):
+    rig.bridges["main"].run([Frame(bytes.fromhex(TX_ON), 0)])
+    assert "elements [0, 1, 2, 3]" in rig.board.damage[0]
+    rig.driver.apply(rig.zeros)
+    rig.driver.enter_transmit()
+    assert rig.applied().on.tolist() == [False] * 4 + [True] * 4
+
+
+def test_a_chip_that_does_not_answer_is_not_taken_to_have_left_and_the_other_leaves(rig):
+    rig.driver.apply(rig.beam)
+    rig.driver.enter_transmit()
+    rig.board.chips[0].answer = lambda _: None
+    with pytest.raises(HardwareError):
+        rig.driver.leave_transmit("main")
+    assert rig.board.chips[1].registers[0x031] == 0x90
+
+
+def test_start_up_leaves_an_earlier_programs_transmit_before_it_changes_the_bias(rig):
+    sent = rig.sent(rig.driver.apply, rig.beam)
+    assert sent.index("20 31 90") < sent.index("00 46 65")
+
+
+def test_exported_traffic_never_transmits_and_says_so(profile):
+    writes = [step.data for _, step in Traffic(profile).start if isinstance(step, Frame)]
+    assert {data[2] for data in writes if data[1:2] == b"\x31"} == {0x90}
+    assert "out of transmit" in left_to_firmware(profile)[-1]
+
+
+def own_chip(**transmit):
+    own = {"version": 3, "extends": "adar1000-tx", "transmit": transmit}
+    return {"chip": "own", "chips": {"own": own}}
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"bias": None}, "State the 'bias'"),
+        ({"switch": None}, "State the 'switch'"),
+        ({"read_back": False}, "Wire its data output"),
+        ({"bias": BIAS | {"control": 0x00}}, "would not follow the T/R state. Try 0x40"),
+        ({"direction": "receive"}, "transmits, and this mode receives"),
+        ({"chip": "adar1000-rx", "switch": 0x90}, "how it starts and stops transmitting"),
+        (own_chip(leave=[{"write": 0x031, "value": 0}]), "nothing confirms 'leave'"),
+        (own_chip(leave=[{"write": 0x032, "value": 0, "mask": 1}]), "which nothing states"),
+    ],
+)
+def test_a_mode_that_could_not_transmit_safely_is_refused(changes, cause):
+    with pytest.raises(FileError, match=cause):
+        board(**changes)
