@@ -82,11 +82,28 @@ def test_a_job_leaves_transmit_however_it_ends(tmp_path, ending):
         assert (sim.board.is_transmitting, bench.hazards) == (False, ())
 
 
+@pytest.mark.parametrize("controller", ["serial", "python"])
+def test_a_first_write_ends_what_a_killed_program_left_transmitting(controller):
+    with opened(controller) as (sim, bench):
+        sim.board.key_transmitter(True)
+        bench.steer(angles_deg=[0])
+        assert not (sim.board.is_transmitting)
+        assert not (sim.board.harm)
+
+
+def test_a_dry_run_shows_the_frames_that_enter_and_leave():
+    with opened("spi") as (sim, bench):
+        listings = bench.dry_run(angles_deg=[0]).listings
+        assert "CS0  08 04 02" in listings["Bus main, only to enter transmit"]
+        assert "CS0  08 04 00" in listings["Bus main, only to leave transmit"]
+        assert not sim.board.frames
+
+
 def test_rf_is_off_before_transmit_is_left():
     with opened() as (sim, bench):
         rf_on = []
-        sim.controller.leave_transmit = lambda: rf_on.append(sim.servers["analyzer"].device.rf_on)
         bench.steer(angles_deg=[0])
+        sim.controller.leave_transmit = lambda: rf_on.append(sim.servers["analyzer"].device.rf_on)
         bench.sweep()
         assert rf_on == [False]
 
@@ -116,8 +133,8 @@ def test_a_board_that_cannot_be_stopped_is_a_hazard_until_it_is():
         assert bench.make_safe() == ()
         assert not sim.board.is_transmitting
 
-        sim.controller.leave_transmit = lambda: False
         bench.steer(angles_deg=[0])
+        sim.controller.leave_transmit = lambda: False
         with pytest.raises(HardwareError):
             bench.sweep()
         with pytest.warns(HazardWarning, match="may still be transmitting"):

@@ -23,7 +23,8 @@ def test_code_126_is_the_vendors_24_083_degrees_and_the_beam_stays(rig):
     assert rig.driver.read_temperatures_c() == pytest.approx([24.083, 80.046], abs=1e-3)
     assert rig.sent(rig.driver.apply, beam) == []
     assert rig.applied() == beam
-    assert not (rig.board.complaints or rig.board.harm)
+    assert not (rig.board.complaints)
+    assert not (rig.board.harm)
 
 
 def test_the_converter_is_reset_enabled_and_started(rig):

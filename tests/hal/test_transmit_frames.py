@@ -4,9 +4,9 @@ import pytest
 
 from tests.hal.wired import Wired, random_codes
 from ttdctl import HardwareError, Profile
-from ttdctl.errors import FileError
 from ttdctl.bridges.spi import Frame
 from ttdctl.controllers.spi.traffic import Traffic, left_to_firmware
+from ttdctl.errors import FileError
 
 BIAS = {"pa": {"on": "-1.1 V", "off": "-1.9 V"}, "lna": "unused", "control": 0x40}
 TX_ON, TX_OFF = "00 31 D2", "00 31 90"  # the board's 0x90; tx_en is 0x40, and tr_spi 0x02
@@ -53,7 +53,8 @@ def test_every_gate_of_every_chip_is_read_before_any_chip_transmits(rig):
     assert reads <= set(sent[: sent.index(TX_ON)])
     assert rig.applied() == rig.beam
     assert TX_OFF in rig.sent(rig.driver.leave_transmit, "main")
-    assert not (rig.board.is_transmitting or rig.board.damage)
+    assert not (rig.board.is_transmitting)
+    assert not (rig.board.damage)
 
 
 def test_a_board_that_lost_power_is_biased_again_before_it_transmits(rig):
@@ -70,7 +71,8 @@ def test_a_gate_that_will_not_hold_its_voltage_keeps_every_chip_out_of_transmit(
     rig.bridges["main"].tamper = lambda steps: [s for s in steps if s != Frame(b"\x20\x2b\x3a", 0)]
     with pytest.raises(HardwareError, match="0x02b"):
         rig.driver.enter_transmit()
-    assert not (rig.board.is_transmitting or rig.board.damage)
+    assert not (rig.board.is_transmitting)
+    assert not (rig.board.damage)
 
 
 def test_the_simulator_destroys_amplifiers_that_transmit_before_their_bias(rig):

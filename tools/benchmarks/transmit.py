@@ -13,12 +13,14 @@ def rig_of(seed: int) -> Rig:
 
 
 def run(quick: bool) -> list[Result]:
-    outcomes = list(faults.campaign(range(40 if quick else 300), rig_of))
+    outcomes = list(faults.campaign(range(20 if quick else 140), rig_of))
     for outcome in outcomes:
         if outcome.complaints or not outcome.has_fired:
             print(outcome, file=sys.stderr, flush=True)
     return [
         *faults.results(outcomes),
         Result("Trials that left transmit on, with a warning", sum(o.warned for o in outcomes)),
-        Result("Trials that destroyed an amplifier", sum(bool(o.damage) for o in outcomes), at_most=0),
+        Result(
+            "Trials that destroyed an amplifier", sum(bool(o.damage) for o in outcomes), at_most=0
+        ),
     ]

@@ -69,8 +69,11 @@ class PythonController(BenchController[NoSettings]):
         self._link.open()
 
     def apply(self, codes: Codes) -> None:
-        if self.profile.mode and len(self.profile.modes) > 1 and not self._is_mode_selected:
-            self._send(["select_mode", self.profile.mode.name])
+        if self.profile.mode and not self._is_mode_selected:
+            if must_switch_to_transmit(self.profile):  # an earlier program may have been killed
+                self.leave_transmit()
+            if len(self.profile.modes) > 1:
+                self._send(["select_mode", self.profile.mode.name])
             self._is_mode_selected = True
         self._send(codes.as_sent(self.profile).to_dict())
 

@@ -7,7 +7,14 @@ from functools import partial
 from itertools import zip_longest
 
 from ttdctl.beams import Band
-from ttdctl.controllers.base import PLACEHOLDER, BenchController, DryRun, LinkTest, port_argument
+from ttdctl.controllers.base import (
+    PLACEHOLDER,
+    BenchController,
+    DryRun,
+    LinkTest,
+    must_switch_to_transmit,
+    port_argument,
+)
 from ttdctl.controllers.serial_dialogue import Dialogue, is_visa
 from ttdctl.controllers.serial_protocol import Exchange, SerialProtocol, SerialSettings
 from ttdctl.errors import RequestError
@@ -102,7 +109,7 @@ class SerialController(BenchController[SerialSettings]):
     def apply(self, codes: Codes) -> None:
         wanted = dict(zip(self._ports, self._protocol.exchanges(codes), strict=True))
         if not self._is_mode_selected:
-            self._send_fixed(self._ports, self._protocol.select)
+            self._send_fixed(self._ports, self._first_messages)
             self._is_mode_selected = True
         if len(wanted) > 1:  # a motorised line that is already right need not move
             wanted = {port: its for port, its in wanted.items() if self._held.get(port) != its}
@@ -155,7 +162,7 @@ class SerialController(BenchController[SerialSettings]):
             link.close()
 
     def dry_run(self, codes: Codes) -> DryRun:
-        messages = (self._protocol.select + its for its in self._protocol.exchanges(codes))
+        messages = (self._first_messages + its for its in self._protocol.exchanges(codes))
         ports = dict(zip(self._links, messages, strict=True))
         return DryRun(
             {f"To {link}": [*_listing(exchanges)] for link, exchanges in ports.items()},
@@ -175,6 +182,12 @@ class SerialController(BenchController[SerialSettings]):
 
         for port in self._ports:
             yield LinkTest(port.link.name, partial(attempt, port))
+
+    @property
+    def _first_messages(self) -> list[Exchange]:
+        """An earlier program may have been killed while the board transmitted."""
+        leave = self._protocol.leave_transmit if must_switch_to_transmit(self.profile) else []
+        return leave + self._protocol.select
 
     def _description(self, link: Link) -> str:
         return f"{self._identities.get(link, 'serial controller')} at {link.address}"

@@ -11,7 +11,13 @@ from ttdctl.beams import Band
 from ttdctl.bridges.spi import BUILT_IN, make_bridge
 from ttdctl.controllers.base import PLACEHOLDER, BenchController, DryRun, LinkTest, port_argument
 from ttdctl.controllers.spi import SpiSettings
-from ttdctl.controllers.spi.driver import ArrayDriver, bus_needs, check_codebook, preview
+from ttdctl.controllers.spi.driver import (
+    ArrayDriver,
+    bus_needs,
+    check_codebook,
+    preview,
+    preview_transmit,
+)
 from ttdctl.controllers.spi.traffic import describe_step, step_data
 from ttdctl.errors import RequestError, suggest
 from ttdctl.files.yaml_file import Document, blame
@@ -100,13 +106,14 @@ class SpiController(BenchController[SpiSettings]):
 
     def dry_run(self, codes: Codes) -> DryRun:
         traffic = preview(self.profile, codes).items()
-        return DryRun(
-            {
-                f"Bus {bus}, one chip-select frame to a line": [*map(describe_step, steps)]
-                for bus, steps in traffic
-            },
-            {"buses": {bus: [*map(step_data, steps)] for bus, steps in traffic}},
-        )
+        listings = {
+            f"Bus {bus}, one chip-select frame to a line": [*map(describe_step, steps)]
+            for bus, steps in traffic
+        }
+        for bus in self._transmit_buses:
+            for action, steps in preview_transmit(self.profile.buses[bus]).items():
+                listings[f"Bus {bus}, only to {action} transmit"] = [*map(describe_step, steps)]
+        return DryRun(listings, {"buses": {bus: [*map(step_data, its)] for bus, its in traffic}})
 
     def describe(self) -> dict[str, str]:
         return {name: bridge.description for name, bridge in self._bridges.items()}

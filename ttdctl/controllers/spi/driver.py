@@ -20,6 +20,7 @@ from ttdctl.controllers.spi.state import BusState
 from ttdctl.errors import HardwareError, LinkError, LinkTimeoutError, RequestError
 from ttdctl.model.codes import Codes
 from ttdctl.profiles import Profile
+from ttdctl.profiles.wiring import BusSpec
 
 ATTEMPTS = 3
 
@@ -288,6 +289,13 @@ def preview(profile: Profile, codes: Codes) -> dict[str, list[Step]]:
         start, update = state.start(), state.apply(codes.to_dict())
         steps[name] = steps_of(start + update.prepare + update.commit)
     return steps
+
+
+def preview_transmit(bus: BusSpec) -> dict[str, list[Step]]:
+    """Return what is sent to "enter" transmit, and to "leave" it."""
+    start_up = BusState(bus).start_up
+    enter = start_up.check_bias() + start_up.enter_transmit()
+    return {"enter": steps_of(enter), "leave": steps_of(start_up.leave_transmit())}
 
 
 def bus_needs(profile: Profile) -> dict[str, BusNeeds]:
