@@ -42,7 +42,9 @@ from ttdctl.wire.waiting import stoppable
 if TYPE_CHECKING:
     from threading import Event
 
+    from ttdctl.beams import Band
     from ttdctl.bench.doctor import Diagnosis
+    from ttdctl.bench.setup import PortProbeSettings, ProbeSettings
     from ttdctl.controllers.base import Controller, DryRun
     from ttdctl.files.text import StrPath
     from ttdctl.hal.board import Board
@@ -67,7 +69,7 @@ if TYPE_CHECKING:
     from ttdctl.ota.tune.procedure import TuneOptions
     from ttdctl.ota.verify import Verification
     from ttdctl.ota.verify.request import VerifyOptions
-    from ttdctl.profiles import Mode
+    from ttdctl.profiles import Mode, Profile
     from ttdctl.runs import Run
     from ttdctl.sim.bench import SimBench, SimOptions
     from ttdctl.wire.port import Tap
@@ -81,6 +83,13 @@ class Bench:
     A link opens when it is first needed, so a refused request has sent nothing. Closing leaves the
     beam on the board, RF off and the positioner still, or warns of what it could not confirm.
     """
+
+    # These follow the mode in use.
+    profile: Profile
+    band: Band
+    probe: ProbeSettings
+    probes: tuple[PortProbeSettings, ...]
+    calibration_path: Path | None
 
     def __init__(
         self,
