@@ -17,7 +17,7 @@ _Result = TypeVar("_Result")
 
 MAY_STILL_BE = "may still be"  # released, so it stays; programs should read `Bench.hazards`
 
-_UNIT_SUFFIXES = ("hz", "s", "deg", "db", "dbm", "m")
+_UNIT_SUFFIXES = ("hz", "s", "deg", "db", "dbm", "m", "c")
 _IRREGULAR_FLAGS = {"calibration": "--cal"}
 _for_command_line = ContextVar("for_command_line", default=False)
 

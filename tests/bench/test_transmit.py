@@ -22,6 +22,7 @@ from ttdctl import (
 )
 from ttdctl.bench.devices import Devices
 from ttdctl.bench.guards import CoordinateGuard
+from ttdctl.direction import Direction
 from ttdctl.ota.acquire import Reading
 
 PANEL = Path(__file__).parents[1] / "formats/profile-v4.yaml"
@@ -153,6 +154,20 @@ def test_transmit_pauses_while_the_probe_is_turned(tmp_path, monkeypatch):
         codes = Codes.zeros(8)
         crossed = Reading(codes, coordinates={"polarisation": "cross"})
         plan = (each for each in (Reading(codes), Reading(codes), crossed))
+        bench.rig.acquire(plan, kind="measure", request={}, total=3, out=tmp_path / "run.ttd")
+        assert seen[:3] == [False, True, False]
+
+
+def test_transmit_pauses_while_a_person_turns_the_array(tmp_path, monkeypatch):
+    seen = []
+
+    def turn(_, asked, stop):
+        seen.append(sim.board.is_transmitting)
+        return Direction(asked.get("angle_deg", 0.0))
+
+    monkeypatch.setattr(Devices, "turn", turn)
+    with opened(positioner=None, settings={"positioner": {"kind": "manual"}}) as (sim, bench):
+        plan = (Reading(Codes.zeros(8), angle_deg=angle_deg) for angle_deg in (0, 0, 10))
         bench.rig.acquire(plan, kind="measure", request={}, total=3, out=tmp_path / "run.ttd")
         assert seen[:3] == [False, True, False]
 

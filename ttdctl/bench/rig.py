@@ -13,6 +13,7 @@ from ttdctl.bench.devices import Devices
 from ttdctl.bench.run_store import open_store
 from ttdctl.bench.runner import Meter, Runner
 from ttdctl.bench.setup import Setup
+from ttdctl.bench.temperature import Thermometer
 from ttdctl.direction import AZIMUTH, ELEVATION, Coordinates, Direction, without_direction
 from ttdctl.errors import RequestError, StoppedError, warn
 from ttdctl.files.job import job
@@ -42,11 +43,12 @@ class BenchRig:
         self._is_vector = is_vector  # with None, the analyzer is asked when it matters
         self._setup, self._connections = setup, connections
         self._devices = Devices(setup, connections)
+        self._thermometer = Thermometer(setup, connections)
         self.profile, self.band = setup.board.profile, setup.board.band
         self.probe, self.calibration = setup.settings.probe, setup.board.calibration
         self.probes = setup.settings.all_probes
         self.has_positioner = connections.turntable is not None
-        self._asked_others: Coordinates = {}  # by the last reading
+        self._by_hand: Coordinates = {}  # as the last reading asked
         self.source_files = setup.used_files
 
     @property
@@ -132,6 +134,9 @@ class BenchRig:
                 self._connections.continue_run(store.earlier)
             # Before the analyzer, so that RF is off by the time the table returns to zero.
             held.enter_context(self._devices.in_job(is_resumed=store.count > 0, stop=stop))
+            held.enter_context(self._thermometer.in_job())
+            if self._thermometer.kind is not None:
+                info = info.model_copy(update={"thermometer": self._thermometer.kind})
             sweeper = held.enter_context(
                 self._connections.analyzer_for_captures()
                 if captures and captures == planned + references
@@ -241,20 +246,28 @@ class BenchRig:
             reading.codes.check(self.profile)
         self._devices.check(reading.coordinates)
 
+    def _pause_for_a_person(self, asked: Coordinates) -> None:
+        """Leave transmit before any change for which someone may walk up to the array."""
+        table = self._setup.settings.positioner
+        is_turned_by_hand = table is not None and table.kind == "manual"
+        by_hand = asked if is_turned_by_hand else without_direction(asked)
+        if by_hand != self._by_hand:
+            self._connections.pause_transmit()
+            self._by_hand = by_hand
+
     def _take(
         self, reading: Reading, sweeper: Sweeper, traces: int, stop: threading.Event | None
     ) -> Sweep:
         if stop is not None and stop.is_set():
             raise StoppedError("Stopped on request.")
         self._check(reading, traces)
-        if (asked := without_direction(reading.coordinates)) != self._asked_others:
-            self._connections.pause_transmit()  # someone may have to walk up to the array
-            self._asked_others = asked
+        self._pause_for_a_person(reading.coordinates)
         # Before the codes, since a coordinate such as a mode can change what they do.
         others = self._devices.set_others(reading.coordinates, stop)
         self.apply(reading.codes)
         reached = self._devices.turn(reading.coordinates, stop)
         self._connections.start_transmit()
+        others = {**others, **self._thermometer.for_sweep()}
         capture = other_probes = None
         if reading.capture is None:
             trace = sweeper.analyzer.sweep(stop)

@@ -35,6 +35,8 @@ def command(
         mode = bench.mode
         if transmit_s and not (mode and mode.transmits):
             raise RequestError("--transmit needs a transmit mode. Name one with --mode.")
+        if dry_run:
+            bench.check_temperature_known()
         steering = bench.plan(beam, **request) if dry_run else bench.steer(beam, **request)
         traffic = bench.dry_run(steering.codes) if dry_run else None
         transmitted_s = 0.0 if dry_run else transmit_s or 0.0

@@ -221,13 +221,15 @@ class SimBoard:
         views: list[Line] = []
         answering: dict[frozenset[int], Line] = {}
         transmitters: list[tuple[str | None, ChipInMode]] = []
+        at_address = {mode: {p.address: p for p in parts} for mode, parts in by_mode.items()}
         for mode, parts in by_mode.items():
             models = [self._model(bus, part) for part in parts]
             for part, model in zip(parts, models, strict=True):
-                others = [p for its in by_mode.values() for p in its if p.address == part.address]
+                modes = [name for name, its in at_address.items() if part.address in its]
+                others = [at_address[name][part.address] for name in modes if name != mode]
                 self._chips[mode].append(chip := ChipInMode(part, model, others))
                 transmitters += [(mode, chip)] if part.transmit else []
-                if part is not others[0]:  # one view of a chip is enough to report a write
+                if mode != modes[0]:  # one view of a chip is enough to report a write
                     model.harm = lambda _: None
             views.append(self._line(bus, parts, models))
             answering.setdefault(frozenset(part.address for part in parts), views[-1])
