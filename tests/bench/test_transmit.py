@@ -162,14 +162,15 @@ def test_transmit_pauses_while_a_person_turns_the_array(tmp_path, monkeypatch):
     seen = []
 
     def turn(_, asked, stop):
-        seen.append(sim.board.is_transmitting)
-        return Direction(asked.get("angle_deg", 0.0))
+        seen.append((angle_deg := asked.get("angle_deg", 0.0), sim.board.is_transmitting))
+        return Direction(angle_deg)
 
     monkeypatch.setattr(Devices, "turn", turn)
     with opened(positioner=None, settings={"positioner": {"kind": "manual"}}) as (sim, bench):
         plan = (Reading(Codes.zeros(8), angle_deg=angle_deg) for angle_deg in (0, 0, 10))
         bench.rig.acquire(plan, kind="measure", request={}, total=3, out=tmp_path / "run.ttd")
-        assert seen[:3] == [False, True, False]
+        assert seen[:2] == [(0, False), (0, True)]
+        assert next(is_on for angle_deg, is_on in seen if angle_deg == 10) is False
 
 
 def test_a_wrong_reply_to_the_bias_keeps_a_serial_board_out_of_transmit():

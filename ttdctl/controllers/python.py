@@ -226,7 +226,8 @@ class _Calls:
 
     def write(self, data: bytes) -> None:
         sent = json.loads(data)
-        method, *arguments = sent if isinstance(sent, list) else ["apply", Codes.from_dict(sent)]
+        listed: list[Any] = sent if isinstance(sent, list) else ["apply", Codes.from_dict(sent)]
+        method, *arguments = listed
         call = f"{method}({'codes' if method == 'apply' else ''.join(arguments)}) of {self._name}"
         with _as_hardware_error(call):
             outcome: object = getattr(self._controller, method)(*arguments)

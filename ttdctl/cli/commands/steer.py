@@ -64,7 +64,7 @@ def command(
         print("It is not transmitting. `--transmit 30s` transmits for that long.")
 
 
-def _parse_duration_s(text: str) -> float:
+def _parse_duration_s(text: object) -> float:
     if not 0 < (duration_s := units.parse_s(text)) <= _LONGEST_TRANSMISSION_S:
         raise RequestError("give a time above 0 and up to a day, as in 30s.")
     return duration_s
