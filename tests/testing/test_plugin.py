@@ -125,6 +125,12 @@ def test_options_lie_between_the_fixture_and_the_marker(pytester):
     result.assert_outcomes(passed=2)
 
 
+def test_the_mode_is_chosen_on_the_command_line(pytester):
+    pytester.makepyfile("def test_mode(ttd_bench): assert ttd_bench.mode.name == 'rx-v'")
+    result, _ = run_pytest(pytester, "--ttd-profile=tr64-29ghz", "--ttd-mode=rx-v")
+    result.assert_outcomes(passed=1)
+
+
 def test_a_named_bench_is_used_and_never_replaced(pytester):
     pytester.makepyfile(EITHER_BENCH)
     with SimBench("ku8-delay") as outside:
