@@ -16,7 +16,7 @@ from scipy.io import loadmat
 
 from ttdctl import Bench, open_run
 from ttdctl.direction import Direction
-from ttdctl.errors import FileError, HardwareError, RequestError, StoppedError
+from ttdctl.errors import FileError, HardwareError, RequestError, StoppedError, TtdWarning
 from ttdctl.ota.acquire import Reading
 from ttdctl.ota.signal import SignalWatch
 from ttdctl.runs import Sweep
@@ -210,8 +210,8 @@ def test_the_coordinates_choose_the_calibration(open_bench):
             bench.use_calibration("h.ttdcal")
         with pytest.raises(FileError, match="the calibration that this job uses"):
             acquire(bench, [{}], "h.ttdcal", overwrite=True)
-    with pytest.raises(FileError, match="No calibration was made at"):
-        open_bench(at=60, calibration=both)
+    with pytest.warns(TtdWarning, match="at 60 °C, and its calibration was made at 40 °C"):
+        open_bench(at=60, calibration=both).close()
     with pytest.raises(FileError, match="1 and 2 of the list both suit"):
         open_bench(calibration=both, temperature_c={"kind": "oven", "at": 40})
 
