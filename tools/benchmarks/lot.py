@@ -19,8 +19,9 @@ finally:
     print(usage.ru_maxrss, usage.ru_utime + usage.ru_stime, file=sys.stderr)
 """
 _PANEL_SPECIFICATION = """\
-beams: [0, 30, -45]
-modes: [{modes}]
+beams: {beams}
+modes: [rx-h, rx-v, tx-h, tx-v]
+recipe: {recipe}
 limits:
   dead_elements: {{max: 1}}
   net_gain: {{min: 15 dB}}
@@ -39,21 +40,31 @@ class _Outcome(NamedTuple):
 
 
 def run(quick: bool) -> list[Result]:
-    modes = ["rx-h"] if quick else ["rx-h", "rx-v", "tx-h", "tx-v"]
+    results = _demo() + _panel("fast", [30])
+    return results if quick else results + _panel("default", [0, 30, -45])
+
+
+def _demo() -> list[Result]:
     with TemporaryDirectory() as folder:
         demo = _ttdctl(folder, "demo --lot")
-        text = _PANEL_SPECIFICATION.format(modes=", ".join(modes))
+    return [
+        Result("Demo: boards passed, of 5", demo.printed["passed"], at_least=3, at_most=3),
+        Result("Demo: time", demo.wall_s, "s", at_most=75),
+        Result("Demo: processor time", demo.processor_s, "s"),
+    ]
+
+
+def _panel(recipe: str, beams_deg: list[int]) -> list[Result]:
+    with TemporaryDirectory() as folder:
+        text = _PANEL_SPECIFICATION.format(recipe=recipe, beams=beams_deg)
         Path(folder, "spec.yaml").write_text(text, encoding="utf-8")
         panel = _ttdctl(
             folder, "qualify spec.yaml --sim --impaired --profile tr64-29ghz --serial 1 --out lot"
         )
     checks = [check for mode in panel.printed["modes"] for check in mode["checks"]]
     unmeasured = sum(check["value"] is None for check in checks)
-    name = f"8×8 panel in {', '.join(modes)}"
+    name = f"8×8 panel in four modes, recipe {recipe}, beams {beams_deg}"
     return [
-        Result("Demo: boards passed, of 5", demo.printed["passed"], at_least=3, at_most=3),
-        Result("Demo: time", demo.wall_s, "s", at_most=75),
-        Result("Demo: processor time", demo.processor_s, "s"),
         Result(f"{name}: peak memory", panel.peak_mb, "MB", at_most=500),
         Result(f"{name}: processor time", panel.processor_s, "s"),
         Result(f"{name}: limits not measured, of {len(checks)}", unmeasured, at_most=0),

@@ -35,7 +35,11 @@ def run_facts(run: Run) -> dict[str, str]:
         "Last sweep": run.sweeps[-1].utc if run.sweeps else None,
         "Profile": (info.profile or {}).get("name"),
         "Mode": (info.profile or {}).get("mode"),
+        "Temperature": run.temperature_text,
         "Calibrated by": calibration and f"{calibration['run']}, {calibration['measured_utc']}",
+        "Calibrated for": calibration
+        and "temperature_c" in calibration
+        and f"{calibration['temperature_c']:g} °C",
         "Element patterns": info.patterns and (info.patterns.path or "given in Python"),
         "Imported from": info.request.get("folder"),
         "Instrument": info.instrument,
@@ -89,12 +93,19 @@ def calibration_facts(calibration: Calibration) -> dict[str, str]:
         "Recipe": f"{source.recipe} ({source.method})",
         "Sweeps": f"{source.sweeps}, kept in {source.run}",
         "Taken": source.measured_utc,
+        "Temperature": _temperature(calibration),
         "Instrument": source.instrument,
         "Probe": f"at {source.probe_angle_deg:g}°{distance}",
         "SNR": f"{quality.snr_db:.1f} dB for one element",
         "Drift taken out": f"{quality.drift_deg:.1f}°, {quality.drift_db:.2f} dB",
     }
     return {name: fact for name, fact in facts.items() if fact}
+
+
+def _temperature(calibration: Calibration) -> str:
+    if calibration.temperature_c is None:
+        return ""
+    return f"{calibration.temperature_c:g} °C ({calibration.provenance.thermometer or 'as set'})"
 
 
 def range_hz(low_hz: float, high_hz: float) -> str:
