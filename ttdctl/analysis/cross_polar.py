@@ -74,9 +74,9 @@ def _with_repeats(
     repeats: dict[int, list[Sweep]] = {}
     for sweep in crossed:
         apart_deg = np.abs(directions - sweep.direction).max(axis=1)
-        nearest = int(apart_deg.argmin())
-        if apart_deg[nearest] <= SAME_STOP_DEG and sweeps[nearest].codes == sweep.codes:
-            repeats.setdefault(nearest, []).append(sweep)
+        here = np.flatnonzero(apart_deg <= SAME_STOP_DEG).tolist()
+        if alike := [index for index in here if sweeps[index].codes == sweep.codes]:
+            repeats.setdefault(min(alike, key=apart_deg.item), []).append(sweep)
     return [(sweeps[index], taken) for index, taken in repeats.items() if len(taken) > 1]
 
 

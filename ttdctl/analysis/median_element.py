@@ -214,6 +214,3 @@ def against_beam(powers: Floats, turns: Complexes) -> Floats:
     mean, *swing = (np.linalg.pinv(basis) @ powers.T[..., None])[..., 0].T
     level: Floats = (mean - np.sqrt(np.maximum(mean**2 - np.sum(np.square(swing), axis=0), 0))) / 2
     return np.maximum(level, 0)
-
-
-_against_beam = against_beam

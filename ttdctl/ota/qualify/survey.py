@@ -7,17 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
-from ttdctl.beams.array import beamwidth_in_sines, far_field_distance_m
+from ttdctl.beams.array import beamwidth_in_sines, far_field_distance_m, probe_paths
 from ttdctl.direction import CROSS_POLAR, POLARISATION, Direction, direction_in
 from ttdctl.errors import RequestError
-from ttdctl.hal.board import BeamOptions, Board
+from ttdctl.hal.board import Board
 from ttdctl.hal.steering import Steering
 from ttdctl.model.codes import Codes
 from ttdctl.ota.acquire import Plan, Reading, Rig, RunOptions
 from ttdctl.ota.measure.beam_list import ListedBeam, resolve_beams, wanted_in
 from ttdctl.ota.qualify.request import BROADSIDE, CROSS, PassRequest, Target, beam_label
 from ttdctl.ota.qualify.specification import MAX_ANGLE_DEG, MAX_BEAMS, Specification
-from ttdctl.ota.reference import MAX_SWEEPS, ReferencePlan
+from ttdctl.ota.reference import MAX_SWEEPS, ReferencePlan, turned
 from ttdctl.ota.verify.trials import can_reach
 from ttdctl.runs import Run
 from ttdctl.runs.sweep import Place
@@ -51,10 +51,9 @@ class Survey:
 
     @cached_property
     def beams(self) -> list[Steering]:
-        request: BeamOptions = {"advise": False}
-        wanted = [each._replace(beam=self._focused(each), codes=None) for each in self._listed]
-        beams = resolve_beams(self.board, wanted, request)
-        return [beam.steering for beam in beams if beam.steering]
+        wanted = [each._replace(beam=self._asked(each), codes=None) for each in self._listed]
+        beams = resolve_beams(self.board, wanted, {"advise": False})
+        return [self._focused(beam.steering) for beam in beams if beam.steering]
 
     @cached_property
     def targets(self) -> list[Target]:
@@ -107,8 +106,8 @@ class Survey:
                 stop = target.direction._replace(azimuth_deg=angle_deg)
                 at_stop[stop][beam_label(target.beam)] = self.beams[target.beam].codes
         if "scan_loss" in self.specification.figures:
-            ahead = self.board.plan(angles_deg=[0.0], focus_m=self.focus_m, advise=False)
-            at_stop[_AHEAD][BROADSIDE] = ahead.codes
+            ahead = self.board.plan(angles_deg=[0.0], focus_m=self._designed_focus_m, advise=False)
+            at_stop[_AHEAD][BROADSIDE] = self._focused(ahead).codes
         stops = {*at_stop, *self._read_at}
         rows_deg = sorted({stop.elevation_deg for stop in stops})
 
@@ -146,10 +145,32 @@ class Survey:
             )
         return listed
 
-    def _focused(self, listed: ListedBeam) -> dict[str, object]:
+    def _asked(self, listed: ListedBeam) -> dict[str, object]:
         if not (isinstance(listed.beam, dict) and listed.beam):
             raise RequestError(f"{listed.origin} has codes, and no direction to judge them by.")
-        return listed.beam | {"focus_m": self.focus_m}
+        return listed.beam | {"focus_m": self._designed_focus_m}
+
+    @property
+    def _designed_focus_m(self) -> float | None:
+        """Only a board without phase shifters has its beams designed anew for the focus."""
+        return None if self.board.profile.phase else self.focus_m
+
+    def _focused(self, beam: Steering) -> Steering:
+        """Add the wavefront's curvature to the phases of a beam for the far field.
+
+        Its delays and attenuators stay as a distant user would have them. A new design would use
+        other bits, and be levelled to another loss, which moves the gain by up to half a dB.
+        """
+        if self.focus_m is None or self._designed_focus_m is not None:
+            return beam
+        target, positions_m = beam.beam.target, self.board.array.positions_m
+        curved_s = [
+            probe_paths(positions_m, user, self.focus_m)[0]
+            - probe_paths(positions_m, user, None)[0]
+            for user in map(Direction, target.angles_deg, target.elevations_deg)
+        ]
+        lead_rad = 2 * np.pi * self.board.band.center_hz * (target.shares @ np.array(curved_s))
+        return replace(beam, codes=turned(self.board, beam.codes, lead_rad))
 
     @cached_property
     def _read_at(self) -> set[Direction]:
