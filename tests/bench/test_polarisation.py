@@ -55,6 +55,12 @@ def test_a_mode_is_measured_in_its_own_polarisation_and_across_it(
     assert level_db(run) == pytest.approx([-22], abs=0.3)
 
 
+def test_a_swept_beam_is_read_where_it_meets_the_probe(tmp_path):
+    with chamber() as sim, Bench.on(sim) as bench:
+        swept = {"sweep_beam_deg": [-20, 0, 20], "reference": False, "cross_polar": True}
+        assert level_db(bench.measure(tmp_path / "a.ttd", **swept)) == pytest.approx([-22], abs=0.3)
+
+
 def test_a_lone_sweep_is_on_the_modes_port():
     with chamber() as sim, Bench.on(sim, mode="rx-v") as bench:
         bench.steer(angles_deg=[0])
