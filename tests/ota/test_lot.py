@@ -254,8 +254,11 @@ def test_the_demo_fails_its_two_faulty_boards(ttdctl, rough_pictures, monkeypatc
     """With one limit, since five boards take too long to scan. The benchmark runs it whole."""
     spec = "recipe: fastest\nlimits: {{dead_elements: {{max: 0}}}}"
     monkeypatch.setattr("ttdctl.cli.demo_lot._SPECIFICATION", spec)
-    found = ttdctl("demo", "--lot", "--profile", "xband8-adar", "--json").json
+    board = load_profile("ttd16-28ghz").document | {"geometry": {"elements": 6}}
+    board["buses"]["main"][0]["elements"] = "0-5"
+    Path("board.yaml").write_text(json.dumps(board), encoding="utf-8")
+    found = ttdctl("demo", "--lot", "--profile", "board.yaml", "--json").json
     assert (found["boards"], found["passed"], found["simulated"]) == (5, 3, True)
-    assert [each["element"] for each in found["elements"]] == [2, 6, 4]
+    assert [each["element"] for each in found["elements"]] == [2, 4, 3]
     assert found["elements"][0]["dead"] == ["DEMO-2", "DEMO-4"]
     assert Path(found["report"]).is_file()

@@ -29,7 +29,7 @@ def run(folder: Path, profile: Profile, seed: int, *, overwrite: bool, json: boo
     text = _SPECIFICATION.format(net_gain_db=net_gain_db)
     specification = write_text(folder / "spec.yaml", text, overwrite=overwrite)
     output.note(f"Qualifying five simulated {profile.title} boards. Two were built with faults.")
-    mode = profile.mode and profile.mode.name
+    mode = profile.mode.name if profile.mode else None
     for index, impairments in enumerate(_boards(profile.n_elements)):
         serial = f"DEMO-{index + 1}"
         with (

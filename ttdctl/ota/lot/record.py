@@ -51,7 +51,7 @@ class BoardRecord(_Part):
     instruments: dict[str, str] = Field(default_factory=dict)  # by role, such as "analyzer"
     temperature_c: tuple[float, float] | None = None  # the lowest and highest, if there was any
     ttdctl_version: str
-    verdict: Verdict | None = Field(None, repr=False)  # None until the test is finished
+    verdict: Verdict | None = Field(default=None, repr=False)  # None until the test is finished
     folder: Path = Field(exclude=True)
 
     @field_validator("verdict")

@@ -6,7 +6,7 @@ so that a retest hides none.
 
 import statistics
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -185,7 +185,8 @@ class Lot:
     @cached_property
     def element_faults(self) -> list[ElementFault]:
         """The elements that fail on most boards first."""
-        dead, weak = defaultdict(set), defaultdict(set)
+        dead: dict[tuple[str, int], set[str]] = defaultdict(set)
+        weak: dict[tuple[str, int], set[str]] = defaultdict(set)
         for record in self.records:
             if verdict := record.verdict:
                 for found, elements in ((dead, verdict.dead), (weak, verdict.weak)):
@@ -208,7 +209,7 @@ class Lot:
                 for basis, records in self.by_basis.items()
             )
             warnings.append(f"The boards were not all judged alike: {'; '.join(shares)}.")
-        concerns = {
+        concerns: dict[str, Callable[[list[BoardRecord]], bool]] = {
             "Unfinished, and so not passed": lambda tests: tests[-1].verdict is None,
             "Passed only on a retest": lambda tests: (
                 tests[-1].passed and not all(record.passed for record in tests)
@@ -217,9 +218,7 @@ class Lot:
                 len({Basis.of(record) for record in _finished(tests)}) > 1
             ),
             "An earlier test is missing from the folder": lambda tests: not _is_whole(tests),
-            "Passed by less than twice the noise": lambda tests: (
-                tests[-1].passed and any(check.is_marginal for check in tests[-1].verdict.checks)
-            ),
+            "Passed by less than twice the noise": lambda tests: _is_marginal_pass(tests[-1]),
         }
         for concern, applies in concerns.items():
             if serials := [serial for serial, tests in self.tests.items() if applies(tests)]:
@@ -296,6 +295,11 @@ def serials_listed(serials: Sequence[str]) -> str:
 
 def _finished(tests: Iterable[BoardRecord]) -> list[BoardRecord]:
     return [record for record in tests if record.verdict is not None]
+
+
+def _is_marginal_pass(record: BoardRecord) -> bool:
+    checks = record.verdict.checks if record.verdict else []
+    return record.passed and any(check.is_marginal for check in checks)
 
 
 def _is_whole(tests: Sequence[BoardRecord]) -> bool:
