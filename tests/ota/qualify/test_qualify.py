@@ -8,11 +8,11 @@ import pytest
 from tests.conftest import CHECKOUT
 from ttdctl import Bench, Impairments, SimBench, open_run
 from ttdctl.errors import RequestError, SignalLostError, StoppedError, TtdWarning
-from ttdctl.ota.qualify import Specification
+from ttdctl.ota.qualify import JOB, Specification
 from ttdctl.ota.qualify.judge import judge
 from ttdctl.ota.qualify.preparation import Receiver, prepare
 from ttdctl.ota.qualify.survey import Survey, take_pass
-from ttdctl.report import summarise, write_report
+from ttdctl.report import summarise
 
 PANEL = CHECKOUT / "tests" / "formats" / "profile-v4.yaml"
 QUICK = {"profile": PANEL, "points": 32, "controller": "python"}
@@ -78,8 +78,9 @@ def test_each_mode_has_the_textbook_figures_and_only_transmit_an_eirp(tmp_path, 
     run = open_run(record.folder / "tx-h-beams.ttd")
     assert (np.diff(run.angles_deg) >= 0).all()  # one pass of the table
     assert summarise(run).to_dict()["checks"] == transmit.to_dict()["checks"]
-    write_report(run, tmp_path / "page")
-    assert "Qualification of tx-h: passed" in next(tmp_path.glob("page/*.html")).read_text("utf-8")
+    page = JOB.page(run, transmit)
+    assert page.title == "Qualification of tx-h: passed"
+    assert page.figures["cuts"].axes[0].lines[0].get_xdata()[[0, -1]].tolist() == [-80, 80]
 
 
 def test_a_short_room_gives_the_far_fields_figures_and_says_so(tmp_path):
@@ -199,7 +200,8 @@ def test_a_resumed_test_keeps_its_calibration_and_sweeps_the_pass_afresh(tmp_pat
 
 
 def test_the_command_exits_1_for_a_board_that_fails(ttdctl, tmp_path):
-    (tmp_path / "spec.yaml").write_text("recipe: fastest\nlimits: {net_gain: {min: 9.5}}")
+    (tmp_path / "spec.yaml").write_text("recipe: few.yaml\nlimits: {net_gain: {min: 9.5}}")
+    (tmp_path / "few.yaml").write_text("patterns: grouped\nphase_bits_per_step: 3\npoints: 32")
     words = ["qualify", "spec.yaml", "--sim", "--profile", PANEL, "--serial", "A", "--out", "lot"]
     outcome = ttdctl(*words, "--json")
     assert (outcome.status, outcome.json["passed"]) == (1, False)
