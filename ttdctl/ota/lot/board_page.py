@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from ttdctl.analysis.levels import numbers_listed
 from ttdctl.ota.lot.record import BoardRecord
 from ttdctl.ota.qualify.tables import verdict_columns, verdict_notes
 from ttdctl.ota.qualify.verdict import Verdict
@@ -12,6 +11,7 @@ from ttdctl.report.page import Alert, Facts, Page, PageSection, PageTable, Pictu
 def board_page(record: BoardRecord) -> Page:
     verdict = record.verdict or Verdict(())
     checks = verdict.checks
+    elements = len(record.profile.positions_m)
     faulty = {"Dead elements": verdict.dead, "Weak elements": verdict.weak}
     page = Page(
         f"{record.serial}: {record.outcome.upper()}",
@@ -20,11 +20,11 @@ def board_page(record: BoardRecord) -> Page:
         {
             "Limits met": f"{sum(check.passed for check in checks)} of {len(checks)}",
             "Within twice the noise of a limit": str(sum(check.is_marginal for check in checks)),
-            **{title: numbers_listed(elements) for title, elements in faulty.items() if elements},
+            **{title: f"{len(found)} of {elements}" for title, found in faulty.items() if found},
         },
-        [Alert(note, "note" if record.passed else "warning") for note in verdict_notes(verdict)],
-        [PageSection("Limits", [PageTable.of_columns(verdict_columns(verdict))])],
     )
+    table = PageTable.of_columns(verdict_columns(verdict))
+    page.sections.append(PageSection("Limits", [table, *verdict_notes(verdict)]))
     if record.number > 1:
         page.alerts.append(Alert("This is a retest. The earlier tests are kept beside it.", "note"))
     if verdict.dead or verdict.weak:

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, ValidationError, field_validator
 
 from ttdctl.errors import FileError
 from ttdctl.files.paths import expand_home
@@ -35,7 +35,7 @@ class SpecificationInfo(_Part):
 class ProfileInfo(_Part):
     name: str
     fingerprint: str
-    positions_m: tuple[tuple[float, float], ...] = Field(min_length=1, repr=False)
+    positions_m: tuple[tuple[FiniteFloat, FiniteFloat], ...] = Field(min_length=1, repr=False)
 
 
 class BoardRecord(_Part):
@@ -76,9 +76,9 @@ class BoardRecord(_Part):
             raise FileError(f"{file} is damaged: it is not JSON. {remedy}") from None
         if not isinstance(stored, dict) or stored.get("format") != FORMAT:
             raise FileError(f"{file} is not a board's record. {remedy}")
-        if (version := stored.get("version")) != FORMAT_VERSION:
+        if isinstance(version := stored.get("version"), int) and version > FORMAT_VERSION:
             raise FileError(
-                f"{file} has format version {str(version)[:20]}, and this ttdctl reads up to "
+                f"{file} has format version {version}, and this ttdctl reads up to "
                 f"{FORMAT_VERSION}. Upgrade ttdctl."
             )
         try:
