@@ -74,7 +74,7 @@ def _far_field(sim: SimBench, bench: Bench, angle_deg: float) -> dict[str, float
 def _short_room(folder: Path, seeds: int) -> Iterator[Result]:
     options: dict[str, Any] = _PANEL | {"probe_distance_m": 0.15}
     horn = _horn(folder, **options)
-    boards = {
+    boards: dict[str, list[Impairments | None]] = {
         "a perfect panel": [None],
         f"{seeds} calibrated panels": [Impairments.typical()] * seeds,
     }
