@@ -85,6 +85,20 @@ def test_a_board_that_is_mostly_bad_does_not_set_its_own_scale(count):
     assert health_of(Impairments(weak_db=dict.fromkeys(bad, -6.0))).weak == bad
 
 
+@pytest.mark.parametrize("live", [0, 3, 7])
+def test_one_live_element_is_not_taken_for_a_lost_signal(live):
+    dead = tuple(each for each in range(8) if each != live)
+    health = health_of(Impairments.typical(snr_db=20, dead=dead))
+    assert health.dead == dead
+    assert health.sweeps <= 8 + 10
+
+
+def test_a_board_with_one_good_element_among_weak_ones_does_not_pass():
+    health = health_of(Impairments(weak_db=dict.fromkeys(range(1, 8), 12)))
+    assert (health.verdict, health.passed, health.strong) == ("unclear", False, (0,))
+    assert "Healthy" not in health.summary
+
+
 @pytest.mark.parametrize("analyzer", ["pna", "xseries"])
 def test_a_leak_alone_is_no_signal_even_with_the_watch_off(analyzer):
     unwatched = {"settings": {"check_signal": False}, "analyzer": analyzer, "points": 2}

@@ -19,7 +19,8 @@ from ttdctl.numeric import Bools, Complexes, Floats, Ints, decibels, power_of
 from ttdctl.runs import Sweep
 
 BACKGROUND, ELEMENT = "reference background", "reference element"  # labels; the second has a number
-_DEAD_POWER = 10 ** (-15 / 10)  # relative to a typical element, as in a calibration
+DEAD_DB = 15.0  # below the median live element, in every job
+DEAD_POWER = 10 ** (-DEAD_DB / 10)
 _MIN_SNR_DB = 10.0
 _MIN_SNR_FOR_DEAD_DB = 6.0  # to tell dead from live takes only a mean over the band
 _MEDIAN_EFFICIENCY = 1.25  # a sample's median scatters this much more than its mean
@@ -55,8 +56,8 @@ class MedianElement:
         heard, powers = np.array(list(levels)), np.array(list(levels.values()))
         expected = power_of(readings.at_zero * model.paths(frequency_hz, sweeps[-1].direction))
         mean = powers.mean(axis=1)
-        typical = np.median(mean[mean >= _DEAD_POWER * mean.max()])
-        is_live = mean >= max(_DEAD_POWER * typical, min(typical, 2 * level_noise))
+        typical = np.median(mean[mean >= DEAD_POWER * mean.max()])
+        is_live = mean >= max(DEAD_POWER * typical, min(typical, 2 * level_noise))
         power, error_db = _median(_smoothed(powers[is_live]), heard[is_live], heard, expected)
         snr_db = float(decibels(power.mean()) - decibels(level_noise))
         if readings.is_vector and len(power) >= _TONES_TO_KNOW_NOISE:

@@ -31,7 +31,7 @@ def command(
     with where.open() as bench, output.sweep_progress("Checking") as progress:
         health = bench.health(out, resume=resume, overwrite=overwrite, progress=progress, **limit)
     if json:
-        output.print_json({"profile": bench.profile.name, **health.to_dict()})
+        output.print_json(output.board_keys(bench.profile) | health.to_dict())
     else:
         output.print_text(health.text())
     if not health.passed:

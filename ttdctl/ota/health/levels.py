@@ -7,16 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ttdctl.analysis.median_element import DEAD_POWER
 from ttdctl.numeric import Bools, Floats
-from ttdctl.ota.health.request import DEAD_DB
 
-_DEAD_POWER = 10 ** (-DEAD_DB / 10)
 _HEARD_SIGMAS = 4.0
 _CLEAR_SIGMAS = 2.0
 _SHARP = 0.06  # of a limit, or 0.25 dB. With less noise, a level is taken at face value.
-_FEWEST_GOOD = (
-    0.25  # of the live elements, for them to set the scale of a board that is mostly weak
-)
+_FEWEST_GOOD = 0.25  # of the live elements, to set the scale of a board that is mostly weak
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +34,7 @@ class Levels:
         if not self.has_signal:
             return np.nan
         heard = self.power[self._is_heard]
-        live = self.power[self.power >= _DEAD_POWER * heard.max()]
+        live = self.power[self.power >= DEAD_POWER * heard.max()]
         median = _upper_median(live)
         # If most elements are weak, the median is one of them, and would pass them all.
         good = live[live * self._weak_power > median]
@@ -48,11 +45,11 @@ class Levels:
         """Whether the noise could have put an element on the wrong side of a limit."""
         if not self.has_signal:
             return ~np.isnan(self.power)
-        return self._straddles(_DEAD_POWER) | self._straddles(self._weak_power)
+        return self._straddles(DEAD_POWER) | self._straddles(self._weak_power)
 
     @property
     def is_dead(self) -> Bools:
-        return (self.power < _DEAD_POWER * self.median) & ~self.is_unclear
+        return (self.power < DEAD_POWER * self.median) & ~self.is_unclear
 
     @property
     def is_weak(self) -> Bools:

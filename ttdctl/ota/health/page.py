@@ -2,8 +2,8 @@
 
 from matplotlib.figure import Figure
 
+from ttdctl.analysis.median_element import DEAD_DB
 from ttdctl.ota.health.layout import Mark, layout_figure
-from ttdctl.ota.health.request import DEAD_DB
 from ttdctl.ota.health.result import Health
 from ttdctl.report import drawing
 from ttdctl.report.page import Alert, Page, PageSection, PageTable

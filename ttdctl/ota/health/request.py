@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any, Self
 
+from ttdctl.analysis.median_element import DEAD_DB
 from ttdctl.errors import FileError, RequestError
 from ttdctl.runs import Run
 
-DEAD_DB = 15.0  # below the median live element, as in a calibration
 DEFAULT_WEAK_DB = 3.0
 
 

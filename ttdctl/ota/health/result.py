@@ -73,7 +73,12 @@ class Health:
             return "no signal"
         if self.weak or self.dead != self.listed:
             return "faulty"
-        return "unclear" if self.unclear else "healthy"
+        return "unclear" if self.unclear or self.strong else "healthy"
+
+    @property
+    def strong(self) -> tuple[int, ...]:
+        """The elements that are `weak_db` above the median. They may be the only good ones."""
+        return _numbers(self.levels_db - _BOUND_SIGMAS * self.uncertainty_db > self.weak_db)
 
     @property
     def passed(self) -> bool:
@@ -92,7 +97,8 @@ class Health:
         named = [f"{name}: {_listing(each)}." for name, each in groups.items() if each]
         count = len(self.levels_db)
         good = count - len(self.dead) - len(self.weak) - len(self.unclear)
-        return " ".join([f"Healthy: {good} of {count}.", *named])
+        opening = "Not shown to be faulty" if self.strong else "Healthy"
+        return " ".join([f"{opening}: {good} of {count}.", *named])
 
     @property
     def warnings(self) -> list[str]:
@@ -104,7 +110,7 @@ class Health:
                 "The noise leaves some elements unclear. Raise the SNR with more power or a "
                 "narrower IF bandwidth, and keep the cables still."
             )
-        if strong := _numbers(self.levels_db - 2 * self.uncertainty_db > self.weak_db):
+        if strong := self.strong:
             warnings.append(
                 f"More than {self.weak_db:g} dB above the median: {_listing(strong)}. If that is "
                 "the right level, the other elements are weak."
@@ -154,6 +160,7 @@ class Health:
             "dead": list(self.dead),
             "weak": list(self.weak),
             "unclear": list(self.unclear),
+            "strong": list(self.strong),
             "listed": list(self.listed),
             "levels_db": _finite(self.levels_db),
             "uncertainty_db": _finite(self.uncertainty_db),

@@ -10,7 +10,7 @@ so a weak signal costs sweeps and raises no alarm.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import cos, radians
+from math import cos, isclose, radians
 
 import numpy as np
 
@@ -72,6 +72,11 @@ class _Seen:
     def repeats(self, other: "_Seen") -> bool:
         return self.state == other.state and self.is_at(other)
 
+    def has_elements_of(self, other: "_Seen") -> bool:
+        """Whether the same elements are on, at the same gains."""
+        own, others = self.reading.codes, other.reading.codes
+        return np.array_equal([own.on, own.gain], [others.on, others.gain])
+
     def is_at(self, other: "_Seen") -> bool:
         """Whether every coordinate is the same, so that only the codes can make a difference."""
         own, others = (without_direction(seen.reading.coordinates) for seen in (self, other))
@@ -112,7 +117,8 @@ class SignalWatch:
         self._place = self._next_place = start  # of the plan's last sweep, and of its next
         self._last: _Seen | None = None  # of the plan
         self._previous: _Seen | None = None  # of the plan or of a check
-        self._fullest: tuple[float, Codes] | None = None  # the plan's state with the most power
+        self._fullest: _Seen | None = None  # the plan's state with the most nominal power
+        self._most_nominal = 0.0
         self._loudest: _Seen | None = None  # of the plan's sweeps in the present direction
         self._early: list[_Seen] | None = []  # those before the first proof
         self._suspect: _Seen | None = None
@@ -279,8 +285,11 @@ class SignalWatch:
 
     def _keep_if_strong(self, seen: _Seen) -> None:
         power = states.nominal_power(self._board, seen.reading.codes)
-        if self._fullest is None or power > self._fullest[0]:
-            self._fullest = power, seen.reading.codes
+        fullest, is_fuller = self._fullest, power > self._most_nominal
+        if fullest and isclose(power, self._most_nominal) and not seen.has_elements_of(fullest):
+            is_fuller = seen.level > fullest.level  # the other's elements may all be dead
+        if fullest is None or is_fuller:
+            self._fullest, self._most_nominal = seen, power
         self._strongest = max(self._strongest, float(np.abs(seen.field).max() ** 2))
         loudest = self._loudest
         if loudest is None or not loudest.is_at(seen) or seen.level > loudest.level:
@@ -291,7 +300,7 @@ class SignalWatch:
         assert self._fullest
         assert self._loudest
         assert self._last
-        codes, loudest, last = self._fullest[1], self._loudest, self._last
+        codes, loudest, last = self._fullest.reading.codes, self._loudest, self._last
         if not codes.on.any():
             codes = codes.replace(on=self._board.array.alive)
         codes = states.toward(self._board, codes, direction)
