@@ -1,4 +1,4 @@
-"""What a file holds: an analyzer's export, a run, a calibration, a beam, a board's record or SigMF.
+"""What a file holds: an export, a run, a calibration, a beam, SigMF, a board's record or a lot.
 
 Each kind imports only its own reader, so that a look at a file is quick.
 """
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Inspection", "TraceSummary", "file_kind", "inspect_file"]
 
-FileKind = Literal["run", "calibration", "beam", "export", "recording", "record"]
+FileKind = Literal["run", "calibration", "beam", "export", "recording", "record", "lot"]
 
 
 class TraceSummary(NamedTuple):
@@ -82,11 +82,13 @@ def inspect_file(
             f"{argument('parameter')}, {argument('columns')} and {argument('phase_file')}."
         )
     readers = {"run": _run, "beam": _beam, "calibration": _calibration, "recording": _recording}
-    return (readers | {"record": _record})[kind](file)
+    return (readers | {"record": _record, "lot": _lot})[kind](file)
 
 
 def file_kind(path: StrPath) -> FileKind:
     """Go by the content, and then by the suffix, so that a damaged file gets its own error."""
+    if Path(path).is_dir():
+        return "record" if Path(path, "started.json").exists() else "lot"
     if Path(path).suffix.lower().startswith(".sigmf"):  # samples have no content to go by
         return "recording"
     if Path(path).name == "record.json" and Path(path).with_name("started.json").exists():
@@ -165,9 +167,21 @@ def _record(file: Path) -> Inspection:
     from ttdctl.ota.lot.board_page import record_facts
     from ttdctl.ota.lot.record import BoardRecord
 
-    record = BoardRecord.load(file.parent)
+    record = BoardRecord.load(file if file.is_dir() else file.parent)
     facts = record_facts(record) | {"Origin": "simulated" if record.simulated else "measured"}
     return Inspection("record", record.simulated, facts, _details=record.to_dict())
+
+
+def _lot(folder: Path) -> Inspection:
+    from ttdctl.ota.lot.summary import open_lot
+    from ttdctl.ota.lot.tables import lot_headlines
+
+    lot = open_lot(folder)
+    facts = {"Lot": str(folder), **lot_headlines(lot)}
+    facts["Judged by"] = "; ".join(map(str, lot.by_basis)) or "no test is finished"
+    facts["Origin"] = "simulated" if lot.simulated else "measured"
+    remarks = [f"warning: {warning}" for warning in lot.warnings]
+    return Inspection("lot", lot.simulated, facts, remarks, _details=lot.to_dict())
 
 
 def _recording(file: Path) -> Inspection:

@@ -12,8 +12,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ttdctl import HardwareError, RequestError, inspect_file, load_profile, open_lot
+from ttdctl import HardwareError, RequestError, inspect_file, load_profile, open_lot, write_report
 from ttdctl.errors import FileError
+from ttdctl.ota.lot.board_page import board_page
 from ttdctl.ota.lot.folders import folder_name
 from ttdctl.ota.lot.keeping import keeping_test
 from ttdctl.ota.lot.tables import share
@@ -224,7 +225,7 @@ def test_the_reports_and_exports(drawing_station, ttdctl):
     assert case.get("classname") == serial
 
     printed = ttdctl("report", "lot")
-    assert "Yield: 1 of 4 (25%)." in printed.out
+    assert "Yield: 1 of 4 (25%). First-pass yield: 1 of 4 (25%)." in printed.out
     assert "warning: Unfinished, and so not passed: D." in printed.out
     report = Path("lot-report")
     assert {file.stem for file in report.glob("*.png")} == {"spreads", "faulty_elements"}
@@ -234,8 +235,38 @@ def test_the_reports_and_exports(drawing_station, ttdctl):
     counts = ElementTree.parse(report / "junit.xml").getroot().attrib
     assert (counts["tests"], counts["failures"], counts["errors"]) == ("4", "1", "2")
     assert "is not empty" in ttdctl("report", "lot").err
-    assert "is not a lot" in ttdctl("report", "lot/C").err
+    assert "is one board's folder" in ttdctl("report", "lot/C").err
+    assert "is not a lot" in ttdctl("report", "lot-report").err
     assert "Report on it alone" in ttdctl("report", "lot", "--gate", "auto").err
+
+
+def test_a_lot_s_folder_is_inspected_and_reported_from_python(tmp_path, monkeypatch):
+    found = inspect_file(STORED)
+    assert (found.kind, found.to_dict()["boards"]) == ("lot", 2)
+    assert found.facts["First-pass yield"] == "0 of 2 (0%)"
+    assert inspect_file(STORED / "SN-2" / "test-001").to_dict()["outcome"] == "unfinished"
+    for name in ("_spread_parts", "_element_parts"):  # another test draws them
+        monkeypatch.setattr(f"ttdctl.ota.lot.page.{name}", lambda _: [])
+    assert "1 of 2 (50%)" in write_report(str(STORED), tmp_path).read_text(encoding="utf-8")
+    assert len(rows_of(tmp_path / "lot.csv")) == 3
+    with pytest.raises(RequestError, match="a lot alone"):
+        write_report(STORED, tmp_path / "other", gate_s="auto")
+
+
+def test_a_page_with_many_limits_shows_each_figure_s_worst(station):
+    def mode(name, gains_db):
+        checks = (
+            Check("net_gain", "min", 8, g, 0.1, name, f"{n}°") for n, g in enumerate(gains_db)
+        )
+        return ModeVerdict(name, tuple(checks))
+
+    with station.opened("A") as test:
+        record = test.finish(Verdict((mode("rx", [9] * 7), mode("tx", [7, 9, None, 6, 9, 9, 9]))))
+    by_mode, worst, every, _ = board_page(record).sections[0].parts
+    assert "7 of 7 in rx, 4 of 7 in tx" in by_mode
+    (row,) = worst.rows
+    assert {"tx", "3°", "-2.00 dB", "FAIL", "11 of 14"} <= set(row)
+    assert len(every.rows) == 14
 
 
 def test_a_stored_lot_still_opens():

@@ -115,6 +115,8 @@ class Page:
     headlines: dict[str, str] = field(default_factory=dict)  # what it is -> the figure
     alerts: list[Alert] = field(default_factory=list)
     sections: list[PageSection] = field(default_factory=list)
+    beside: dict[str, str] = field(default_factory=dict)  # the text of more files, by their names
+    is_one_sheet: bool = False  # whether to print it small, for one sheet of paper
 
     @property
     def pictures(self) -> list[Picture]:

@@ -1,9 +1,9 @@
-"""Choose the page for a run or a calibration, and write it. matplotlib is loaded only here."""
+"""Choose and write the page of a run, a calibration or a lot. matplotlib is loaded only here."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, TypeAlias, Unpack
 
 from ttdctl.analysis.gating import gated
 from ttdctl.analysis.overlay import Overlay
@@ -12,6 +12,7 @@ from ttdctl.analysis.summary import RunSummary, SummaryOptions, summarise
 from ttdctl.errors import RequestError, advice, check_keywords
 from ttdctl.files.job import UsedFile, job
 from ttdctl.files.output import check_output_folder, to_utf8, writing_folder
+from ttdctl.files.paths import expand_home
 from ttdctl.files.text import StrPath
 from ttdctl.hal.calibration import Calibration, open_calibration
 from ttdctl.report.page import PICTURE_NAMES, Alert, Facts, Page, PagePart, PageSection
@@ -23,7 +24,11 @@ from ttdctl.runs.inputs import Kind, is_run_file, kind_of, open_input
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Reported = Run | StrPath | Sequence[Run | StrPath] | RunSummary | Overlay | Calibration
+    from ttdctl.ota.lot.summary import Lot
+
+Reported: TypeAlias = (
+    "Run | StrPath | Sequence[Run | StrPath] | RunSummary | Overlay | Calibration | Lot"
+)
 
 
 def write_report(
@@ -42,7 +47,7 @@ def write_report(
 
     Args:
         run: A run or a list of runs, or their figures if `summarise` or `Overlay.of` has already
-            worked them out. Or a calibration, to describe alone.
+            worked them out. Or a calibration, a lot or a lot's folder, to describe alone.
         before: The same beam on the same bench, measured without the calibration.
         calibration: One to describe, in place of the one that the run holds. Predictions always
             use the run's own.
@@ -83,6 +88,8 @@ def _drawn(
     options: SummaryOptions,
 ) -> tuple[Page, Sequence[UsedFile]]:
     """Return the page, and the files from which it was made."""
+    from ttdctl.ota.lot.page import lot_page
+    from ttdctl.ota.lot.summary import Lot, open_lot
     from ttdctl.report.calibration_page import calibration_page
     from ttdctl.report.drawing import house_style
 
@@ -92,10 +99,18 @@ def _drawn(
             raise RequestError("The list of runs is empty. Give at least one.")
         listed: list[Run | StrPath] = [*run, *others]
         run, others = listed[0], listed[1:]
+    is_alone = not others and all(each is None for each in (before, calibration, *options.values()))
+    if isinstance(run, str | PathLike) and expand_home(run).is_dir():
+        run = open_lot(run)
+    if isinstance(run, Lot):
+        if not is_alone:
+            raise RequestError("Report on a lot alone, with no option for runs.")
+        with house_style():
+            return lot_page(run), ()
     if isinstance(run, Calibration) or (
         isinstance(run, str | PathLike) and _is_calibration_file(run)
     ):
-        if others or any(given is not None for given in (before, calibration, *options.values())):
+        if not is_alone:
             raise RequestError("Report on a calibration alone, with no option for runs.")
         alone = open_calibration(run)
         with house_style():
@@ -225,15 +240,11 @@ def write_page(
     *,
     formats: Formats = (),
     overwrite: bool = False,
-    beside: Mapping[str, bytes] | None = None,
 ) -> Path:
-    """Write any page with its pictures, and the files in `beside` by their names.
-
-    `inputs` are the files that it must not replace.
-    """
+    """Write any page with its pictures. `inputs` are the files that it must not replace."""
     folder = check_output_folder(out_dir, overwrite=overwrite)
     files = picture_files(page.pictures, formats) | {"index.html": to_utf8(page.html())}
-    files |= beside or {}
+    files |= {name: to_utf8(text) for name, text in page.beside.items()}
     with job(inputs), writing_folder(folder, overwrite=overwrite) as scratch:
         for name, content in files.items():
             (scratch / name).write_bytes(content)

@@ -15,7 +15,9 @@ _MAX_PRINTED_REASONS = 8
 
 
 def command(
-    file: Annotated[Path, Argument(help="An analyzer's export, a run, a calibration or a beam.")],
+    file: Annotated[
+        Path, Argument(help="An analyzer's export, a run, a calibration, a beam or a lot's folder.")
+    ],
     parameter: Annotated[
         str | None, Option(metavar="NAME", help="Show only this trace of an export, such as S43.")
     ] = None,

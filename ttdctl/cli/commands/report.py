@@ -116,11 +116,12 @@ def _default_folder(file: Path, others: list[Path]) -> Path:
 
 def _kind(file: Path) -> str:
     """Refuse the kinds of file that have no report of their own."""
-    kind = "lot" if file.is_dir() else file_kind(file)
+    kind = file_kind(file)
     if kind == "beam":
         raise RequestError(f"{file} is a tuned beam. Name its run, {file.with_suffix('.ttd')}.")
     if kind == "record":
-        raise RequestError(f"{file} has its report beside it: {file.with_name('report.html')}.")
+        page = (file if file.is_dir() else file.parent) / "report.html"
+        raise RequestError(f"{file} is one test, whose report is {page} once it is finished.")
     if kind == "recording":
         raise RequestError(
             f"{file} is SigMF. For its page, run: "

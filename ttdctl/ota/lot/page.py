@@ -2,15 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ttdctl.files.output import check_output_folder, to_utf8
-from ttdctl.files.text import StrPath
 from ttdctl.ota.health.layout import Mark, layout_figure
 from ttdctl.ota.lot import tables
 from ttdctl.ota.lot.board_page import temperature_text
@@ -20,23 +17,9 @@ from ttdctl.ota.lot.summary import ElementFault, Lot, Spread
 from ttdctl.ota.qualify.verdict import FIGURES
 from ttdctl.report import drawing
 from ttdctl.report.page import Alert, Facts, Page, PagePart, PageSection, PageTable
-from ttdctl.report.picture_files import Formats, vector_formats
-from ttdctl.report.writing import write_page
 
 _MOST_ROWS = 16  # in one panel of spreads; the table has them all
 _MOST_PICTURES = 8  # of one kind, in a lot with many specifications or profiles
-
-
-def write_lot_report(lot: Lot, out_dir: StrPath, *, formats: Formats, overwrite: bool) -> Path:
-    vector_formats(formats)  # these two are refused before the slow part
-    check_output_folder(out_dir, overwrite=overwrite)
-    with drawing.house_style():
-        page = lot_page(lot)
-    beside = {
-        "lot.csv": to_utf8(csv_text(lot.records)),
-        "junit.xml": to_utf8(junit_text(lot.last_tests)),
-    }
-    return write_page(page, out_dir, formats=formats, overwrite=overwrite, beside=beside)
 
 
 def lot_page(lot: Lot) -> Page:
@@ -47,12 +30,7 @@ def lot_page(lot: Lot) -> Page:
         f"Lot {lot.folder.resolve().name}",
         " · ".join([*profiles, " to ".join(dict.fromkeys((started[0], started[-1])))]),
         lot.simulated,
-        {
-            "Yield": tables.share(lot.passed, lot.boards),
-            "Yield at the first test": tables.share(lot.passed_first_time, lot.boards),
-            "Tests, with retests": str(len(records)),
-            "Commonest failure": lot.failures[0].title if lot.failures else "none",
-        },
+        tables.lot_headlines(lot),
         [Alert(warning) for warning in lot.warnings],
     )
     # Those that did not pass come first, since a page shows only so many rows.
@@ -68,6 +46,7 @@ def lot_page(lot: Lot) -> Page:
         "Boards": [PageTable.of_columns(tables.board_columns(boards))],
         "Provenance": [Facts(_facts(lot))],
     }
+    page.beside = {"lot.csv": csv_text(records), "junit.xml": junit_text(lot.last_tests)}
     page.sections = [PageSection(title, parts) for title, parts in sections.items() if parts]
     return page
 

@@ -258,9 +258,9 @@ class Lot:
         self, out_dir: StrPath, *, formats: str | Sequence[str] = (), overwrite: bool = False
     ) -> Path:
         """Write index.html, its pictures, lot.csv and junit.xml, and return the page's path."""
-        from ttdctl.ota.lot.page import write_lot_report
+        from ttdctl.report import write_report
 
-        return write_lot_report(self, out_dir, formats=formats, overwrite=overwrite)
+        return write_report(self, out_dir, formats=formats, overwrite=overwrite)
 
 
 def open_lot(folder: StrPath) -> Lot:
@@ -280,6 +280,8 @@ def open_lot(folder: StrPath) -> Lot:
                     "or renamed. Put it back as it was, or move the copy out of the lot."
                 )
             earlier.append(record)
+    if not tests and numbered_folders(lot):
+        raise FileError(f"{lot} is one board's folder. Name its lot, {lot.resolve().parent}.")
     if not tests:
         raise FileError(
             f"{lot} is not a lot: it has no SERIAL/test-001 inside. "

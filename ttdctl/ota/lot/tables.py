@@ -22,8 +22,17 @@ def lot_text(lot: Lot) -> Text:
     return [
         *text,
         f"Yield: {share(lot.passed, lot.boards)}. "
-        f"At the first test: {share(lot.passed_first_time, lot.boards)}.",
+        f"First-pass yield: {share(lot.passed_first_time, lot.boards)}.",
     ]
+
+
+def lot_headlines(lot: Lot) -> dict[str, str]:
+    return {
+        "Yield": share(lot.passed, lot.boards),
+        "First-pass yield": share(lot.passed_first_time, lot.boards),
+        "Tests, with retests": str(len(lot.records)),
+        "Commonest failure": lot.failures[0].title if lot.failures else "none",
+    }
 
 
 def share(count: int, boards: int) -> str:
