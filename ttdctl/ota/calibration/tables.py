@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ttdctl.analysis.median_element import DEAD_DB
 from ttdctl.errors import LimitError
 from ttdctl.hal.calibration_terms import DB_PER_NEPER, Terms
 from ttdctl.model.tables import Effect
@@ -17,7 +18,7 @@ from ttdctl.ota.calibration.priors import interpolate
 from ttdctl.ota.calibration.states import COLUMN, States, StateSpace
 from ttdctl.units import format_s
 
-DEAD_POWER = 10 ** (-15 / 10)  # in power, relative to a typical element
+DEAD_POWER = 10 ** (-DEAD_DB / 10)  # in power, relative to a typical element
 _RIPPLE_POINTS_PER_ORDER = 5
 _MAX_SKEW_CYCLES = 64  # the largest skew searched for, times the bandwidth
 _SLOW_ORDERS = 4  # of the basis: under two cycles across the band, which no time gate removes
