@@ -10,7 +10,14 @@ from tests.conftest import CHECKOUT
 from ttdctl import Bench, Impairments, SimBench
 from ttdctl.analysis.cross_polar import _level_db
 from ttdctl.analysis.summary import summarise
-from ttdctl.errors import FileError, RequestError, SignalLostError, StoppedError, TtdWarning
+from ttdctl.errors import (
+    FileError,
+    HardwareError,
+    RequestError,
+    SignalLostError,
+    StoppedError,
+    TtdWarning,
+)
 from ttdctl.instruments.coordinates import polarisation
 from ttdctl.runs import Sweep
 from ttdctl.sim.faults import Faults
@@ -163,6 +170,26 @@ def test_a_bench_that_cannot_turn_its_probe_refuses_before_any_sweep(tmp_path):
         with pytest.raises(RequestError, match="how the probe's polarisation is set"):
             crossed(bench, tmp_path / "a.ttd")
         assert sim.physics.sweeps == 0
+
+
+@pytest.mark.parametrize("analyzer", ["pna", "ena", "zna", "shockline", "fieldfox"])
+def test_a_port_that_the_analyzer_lacks_is_refused_before_any_sweep(analyzer, tmp_path):
+    entry = {"kind": "probe-ports", "options": {"h": 2, "v": 3}}
+    keys = {"profile": str(PANEL), "coordinates": {"polarisation": entry}}
+    with chamber(analyzer=analyzer, polariser="fixed") as sim:
+        (path := tmp_path / "b.yaml").write_text(yaml.safe_dump(sim.document() | keys))
+        with Bench.open(path) as bench, pytest.raises(HardwareError, match="ports of S13"):
+            crossed(bench, tmp_path / "a.ttd", reference=True)
+        assert sim.physics.sweeps == 0
+
+
+def test_with_half_the_elements_dead_the_level_is_that_of_the_rest(tmp_path):
+    half = Impairments(cross_polar_db=-22, snr_db=40, dead=[0, 1, 2, 3])
+    with chamber(impairments=half) as sim, Bench.on(sim) as bench:
+        beam = summarise(crossed(bench, tmp_path / "a.ttd", reference=True)).beam
+        truth_db = sim.true_cross_polar_db([bench.band.center_hz], 0)
+    assert beam.cross_polar.level_db == pytest.approx(truth_db, abs=0.2)
+    assert any("No signal came from elements 0, 1, 2 and 3" in each for each in beam.warnings)
 
 
 def test_a_probe_kept_across_the_mode_is_warned_of(tmp_path):

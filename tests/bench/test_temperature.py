@@ -2,13 +2,23 @@
 
 import dataclasses
 import threading
+from functools import partial
 
 import numpy as np
 import pytest
 
-from ttdctl import Bench, Impairments, SimBench, load_board, open_run, plugins
+from tests.conftest import CHECKOUT
+from ttdctl import Bench, Calibration, Impairments, SimBench, load_board, open_run, plugins
 from ttdctl.cli.app import main
-from ttdctl.errors import FileError, HardwareError, RequestError, StoppedError, TtdWarning
+from ttdctl.controllers.spi import temperature
+from ttdctl.errors import (
+    FileError,
+    HardwareError,
+    LinkError,
+    RequestError,
+    StoppedError,
+    TtdWarning,
+)
 from ttdctl.hal.calibration_set import CalibrationSet
 from ttdctl.model.tables import Effect
 from ttdctl.report.provenance import calibration_facts, run_facts
@@ -149,6 +159,26 @@ def test_a_set_is_never_used_at_a_guessed_temperature(pair, probe):
         assert bench.steer(angles_deg=[0]).calibration.temperature_c == 55
 
 
+def test_a_bad_request_is_refused_before_the_thermometer_is_read(pair, probe, tmp_path):
+    (taken := tmp_path / "taken.ttd").write_text("mine")
+    with simulate(settings=PROBE) as sim, Bench.on(sim, calibration=pair) as bench:
+        for call in (bench.plan, bench.steer, partial(bench.measure, tmp_path / "a.ttd")):
+            with pytest.raises(RequestError):
+                call(angles_deg=[200])
+        with pytest.raises(RequestError):
+            bench.measure(tmp_path / "a.ttd", angles_deg=[0], scan_deg=[400])
+        with pytest.raises(FileError):
+            bench.measure(taken, angles_deg=[0])
+    assert probe.calls == []
+
+
+def test_a_calibration_file_with_a_temperature_opens_and_is_written_back_unchanged(tmp_path):
+    sample = CHECKOUT / "tests/formats/calibration-v1-temperature.ttdcal"
+    calibration = Calibration.load(sample)
+    assert (calibration.temperature_c, calibration.provenance.thermometer) == (25, "typed")
+    assert calibration.save(tmp_path / "copy").read_bytes() == sample.read_bytes()
+
+
 def test_a_run_resumes_with_its_own_calibration_after_the_reading_has_moved(pair, probe, tmp_path):
     stop, job = threading.Event(), {"angles_deg": [10], "scan_deg": [-10, 0, 10, 20]}
     with simulate(settings=PROBE) as sim:
@@ -186,6 +216,26 @@ def test_the_chips_sensors_are_read_unasked_but_not_for_a_beam_as_it_is(tmp_path
         run = bench.measure(tmp_path / "a.ttd", angles_deg=[0], reference=False)
         assert bench.measure(tmp_path / "b.ttd", as_is=True).temperature_c is None
     assert (run.info.thermometer, run.temperature_c) == ("chips", pytest.approx(58, abs=1))
+
+
+def test_a_damaged_frame_to_a_sensor_does_not_spoil_the_sweep(tmp_path, monkeypatch):
+    read_each, faults = temperature.read_each, [LinkError("A frame was damaged.")]
+
+    def damaged_once(*arguments):
+        if faults:
+            sim.board.power_cycle()  # as if the frame had become a reset
+            raise faults.pop()
+        return read_each(*arguments)
+
+    monkeypatch.setattr(temperature, "read_each", damaged_once)
+    options = {"points": 11, "settings": {"check_signal": False}}
+    with SimBench("tr64-29ghz", **options) as sim, Bench.on(sim) as bench:
+        run = bench.measure(tmp_path / "a.ttd", angles_deg=[0], reference=False)
+        bench.forget_board()
+        bench.steer(angles_deg=[0])
+        expected = abs(bench.sweep().values).mean()
+    assert not faults
+    assert abs(run.sweeps[0].values).mean() == pytest.approx(expected, rel=0.05)
 
 
 @pytest.mark.parametrize(

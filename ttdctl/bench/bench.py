@@ -308,6 +308,8 @@ class Bench:
         check_keywords(Bench.plan, request, BeamOptions)
         if isinstance(beam, str | PathLike) and (given := asked_options(request)):
             raise RequestError("A saved beam is written as it is. Leave out {}.", argument=given[0])
+        if self.awaits_temperature:
+            self._check_before_thermometer(beam, request)
         named = resolve_beam(beam, self.board, is_simulated=self.is_simulated)
         if isinstance(named, Codes):
             raise RequestError("Raw codes hold no design. Give them to `apply` or `measure`.")
@@ -320,6 +322,7 @@ class Bench:
     def steer(self, beam: AnyBeam | None = None, **request: Unpack[BeamOptions]) -> Steering:
         """Write a beam to the board, where it stays. Takes what `plan` takes."""
         check_keywords(Bench.steer, request, BeamOptions)
+        self._check_before_thermometer(beam, request)
         self._follow_temperature()
         steering = self.plan(beam, **request)
         self.apply(steering.codes)
@@ -404,15 +407,28 @@ class Bench:
             progress: Called after each sweep.
             stop: Setting it raises `StoppedError`.
         """
-        from ttdctl.ota.measure.procedure import measure, measure_as_is, measure_many
+        from ttdctl.bench.rig import BenchRig
+        from ttdctl.ota.measure.procedure import check_scan, measure, measure_as_is, measure_many
 
         check_keywords(Bench.measure, request, BeamOptions)
-        self._follow_temperature(out if resume else None, as_is=as_is)
         is_many = codebook is not None or sweep_beam_deg is not None
         if is_many and beam is not None:
             raise RequestError(
                 "Give one beam, a codebook, or {}, and only one of them.", argument="sweep_beam_deg"
             )
+        if not (is_many or as_is):
+            self._check_before_thermometer(beam, request)
+        if self._setup.follows_thermometer:
+            check_scan(
+                BenchRig(self._setup, self._links),
+                out,
+                scan_deg,
+                scan_elevation_deg,
+                cross_polar=cross_polar,
+                resume=resume,
+                overwrite=overwrite,
+            )
+        self._follow_temperature(out if resume else None, as_is=as_is)
         options: dict[str, Any] = {
             "scan_deg": scan_deg,
             "scan_elevation_deg": scan_elevation_deg,
@@ -529,6 +545,11 @@ class Bench:
         """Refuse to go on if the bench `awaits_temperature`, where no port may be opened."""
         if self._setup.calibrations is not None and self.awaits_temperature:
             raise self._setup.calibrations.without_temperature()
+
+    def _check_before_thermometer(self, beam: object, request: BeamOptions) -> None:
+        """Refuse a bad design before a sensor is read. Any calibration of the set can tell."""
+        if beam is None and self._setup.follows_thermometer:
+            self._setup.board.plan(None, **(request | {"strict": False}))
 
     def _follow_temperature(self, resumed: StrPath | None = None, *, as_is: bool = False) -> None:
         """Interpolate a set of calibrations anew. A resumed run keeps the one it started with."""

@@ -62,6 +62,7 @@ class Connections:
         self._is_array_stale = False
         self.is_signal_watched = False  # by the job that is running
         self.is_probe_axis_at_zero = False  # the user has said so, and no job has used that yet
+        self.checked_parameters: set[str] = set()  # that the analyzer has been seen to accept
         self.codes: Codes | None = None  # what the array is known to hold
         self.replays_release = replays_release(tap)
         self._choose_lo()

@@ -9,7 +9,7 @@ from ttdctl.bench.connections import Connections
 from ttdctl.bench.guards import PositionerGuard
 from ttdctl.bench.setup import BenchSettings, Setup
 from ttdctl.direction import CO_POLAR, CROSS_POLAR, POLARISATION, CoordinateValue
-from ttdctl.errors import RequestError, warn
+from ttdctl.errors import HardwareError, LinkError, RequestError, warn
 from ttdctl.instruments.coordinates import CoordinateDevice
 from ttdctl.instruments.coordinates.polarisation import ProbeAxis, ProbePorts
 from ttdctl.instruments.mount import Mount
@@ -81,6 +81,8 @@ class ProbePolarisation:
             if self._connections.is_probe_axis_at_zero:
                 confirm_at_zero(self.axis)
                 self._connections.is_probe_axis_at_zero = False
+        if isinstance(self.device, ProbePorts):
+            self._check_ports(self.device)
         self.device.open()
 
     def move_to(self, value: CoordinateValue, stop: Event | None = None) -> CoordinateValue:
@@ -95,6 +97,25 @@ class ProbePolarisation:
     @property
     def _is_usually_aligned(self) -> bool:
         return _resolved(self._at, self._own) == self._own
+
+    def _check_ports(self, ports: ProbePorts) -> None:
+        """Set the analyzer up on each port with RF off, so that no job fails at one halfway."""
+        links = self._connections
+        both = {ports.parameter_for(each, self._parameter) for each in _OTHER}
+        for parameter in sorted(both - links.checked_parameters - {self._parameter}):
+            self._listen(parameter)
+            try:
+                with links.analyzer(links.analyzer_settings.points):
+                    links.checked_parameters.add(parameter)
+            except HardwareError as error:
+                if not isinstance(error, LinkError):
+                    error.add_note(
+                        f"Check that it has the ports of {parameter}, as `probe-ports` asks."
+                    )
+                raise
+            finally:
+                assert self._use_parameter is not None
+                self._use_parameter(self._parameter)
 
     def _listen(self, parameter: str) -> None:
         analyzer = self._connections.open_analyzer()

@@ -264,10 +264,11 @@ class BenchRig:
         self._pause_for_a_person(reading.coordinates)
         # Before the codes, since a coordinate such as a mode can change what they do.
         others = self._devices.set_others(reading.coordinates, stop)
+        # So is the thermometer: a damaged frame to a chip's sensor may have changed the beam.
+        others = {**others, **self._thermometer.for_sweep()}
         self.apply(reading.codes)
         reached = self._devices.turn(reading.coordinates, stop)
         self._connections.start_transmit()
-        others = {**others, **self._thermometer.for_sweep()}
         capture = other_probes = None
         if reading.capture is None:
             trace = sweeper.analyzer.sweep(stop)

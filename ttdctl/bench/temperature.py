@@ -88,9 +88,7 @@ class Thermometer:
         if self._kind == TYPED:
             assert self._setup.temperature_c is not None
             return self._setup.temperature_c
-        readings = (
-            [self._driver.read_c()] if self._driver else self._connections.read_temperatures_c()
-        )
+        readings = [self._driver.read_c()] if self._driver else self._read_chips_c()
         try:
             return round(fmean(map(parse_c, readings)), 1)
         except RequestError as error:
@@ -98,6 +96,16 @@ class Thermometer:
                 f"The thermometer '{self._kind}' gave an unusable reading. {error} Check the "
                 "sensor, or put `temperature: none` in the bench file."
             ) from None
+
+    def _read_chips_c(self) -> list[float]:
+        try:
+            return self._connections.read_temperatures_c()
+        except HardwareError as error:
+            error.add_note(
+                "This happened as the chips' temperature was read. If only their sensors fail, "
+                "put `temperature: none` in the bench file."
+            )
+            raise
 
     def _warn_of_change(self) -> None:
         calibration = self._setup.board.calibration
