@@ -71,6 +71,7 @@ class Connections:
         self._positioner = None if self.turntable is None else PositionerGuard(self.turntable)
         self._transmit = TransmitGuard(self.controller, self._close_array)
         self._is_transmit_held = False  # by a `transmitting` block
+        self._is_transmit_paused = False  # for a person, so that no write may start it again
         guards = (self._analyzer, self._positioner, self._transmit)
         self._guards: list[Guard] = [guard for guard in guards if guard is not None]
         if setup.settings.analyzer is not None or self.turntable is not None:
@@ -127,7 +128,8 @@ class Connections:
                 self.controller.open()
                 self.is_array_open = True
             yield self.controller
-            if self._is_transmit_held:  # a retry may have set the board up afresh
+            # A retry may have set the board up afresh.
+            if self._is_transmit_held and not self._is_transmit_paused:
                 self.start_transmit()
         except BaseException as error:
             # A refused request sent nothing. Anything else may have cut a transfer short.
@@ -146,6 +148,7 @@ class Connections:
 
         Call it inside the block of `analyzer` or `transmitting`, whose end leaves transmit.
         """
+        self._is_transmit_paused = False
         if self.has_beam and must_switch_to_transmit(self.controller.profile):
             try:
                 self._transmit.enter()
@@ -155,6 +158,7 @@ class Connections:
 
     def pause_transmit(self) -> None:
         """Turn RF off and leave transmit, until the next `start_transmit`."""
+        self._is_transmit_paused = True
         if self._transmit.is_hazardous:
             self._analyzer.end()
             self._transmit.leave()

@@ -48,7 +48,7 @@ class BenchRig:
         self.probe, self.calibration = setup.settings.probe, setup.board.calibration
         self.probes = setup.settings.all_probes
         self.has_positioner = connections.turntable is not None
-        self._by_hand: Coordinates = {}  # as the last reading asked
+        self._by_hand: Coordinates | None = None  # as the job's last reading asked
         self.source_files = setup.used_files
 
     @property
@@ -170,6 +170,7 @@ class BenchRig:
                 stops=len(stops),
                 expects_checks=watch is not None,
             )
+            self._by_hand = None
             take = partial(self._take, sweeper=sweeper, traces=traces, stop=stop)
             Runner(store, meter, take, self.apply, watch).run(plan, reading)
             return store.finish()
@@ -250,6 +251,8 @@ class BenchRig:
         """Leave transmit before any change for which someone may walk up to the array."""
         table = self._setup.settings.positioner
         is_turned_by_hand = table is not None and table.kind == "manual"
+        if not (is_turned_by_hand or self._setup.settings.coordinates):
+            return
         by_hand = asked if is_turned_by_hand else without_direction(asked)
         if by_hand != self._by_hand:
             self._connections.pause_transmit()
