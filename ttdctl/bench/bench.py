@@ -407,8 +407,8 @@ class Bench:
             progress: Called after each sweep.
             stop: Setting it raises `StoppedError`.
         """
-        from ttdctl.bench.rig import BenchRig
-        from ttdctl.ota.measure.procedure import check_scan, measure, measure_as_is, measure_many
+        from ttdctl.ota.measure.procedure import measure, measure_as_is, measure_many
+        from ttdctl.runs.replacement import check_run_output
 
         check_keywords(Bench.measure, request, BeamOptions)
         is_many = codebook is not None or sweep_beam_deg is not None
@@ -419,15 +419,8 @@ class Bench:
         if not (is_many or as_is):
             self._check_before_thermometer(beam, request)
         if self._setup.follows_thermometer:
-            check_scan(
-                BenchRig(self._setup, self._links),
-                out,
-                scan_deg,
-                scan_elevation_deg,
-                cross_polar=cross_polar,
-                resume=resume,
-                overwrite=overwrite,
-            )
+            self._check_scan(scan_deg, scan_elevation_deg, cross_polar=cross_polar)
+            check_run_output(out, resume=resume, overwrite=overwrite)
         self._follow_temperature(out if resume else None, as_is=as_is)
         options: dict[str, Any] = {
             "scan_deg": scan_deg,
@@ -550,6 +543,22 @@ class Bench:
         """Refuse a bad design before a sensor is read. Any calibration of the set can tell."""
         if beam is None and self._setup.follows_thermometer:
             self._setup.board.plan(None, **(request | {"strict": False}))
+
+    def _check_scan(
+        self,
+        scan_deg: Sequence[float] | None,
+        elevation_deg: Sequence[float] | None,
+        *,
+        cross_polar: bool,
+    ) -> None:
+        from ttdctl.bench.rig import BenchRig
+        from ttdctl.ota.cross_polar import check_cross_polar
+        from ttdctl.ota.scan import checked_scan
+
+        rig = BenchRig(self._setup, self._links)  # `self.rig` would read the thermometer
+        checked_scan(rig, scan_deg, elevation_deg, 1)
+        if cross_polar:
+            check_cross_polar(rig)
 
     def _follow_temperature(self, resumed: StrPath | None = None, *, as_is: bool = False) -> None:
         """Interpolate a set of calibrations anew. A resumed run keeps the one it started with."""

@@ -132,23 +132,6 @@ def measure_many(
     )
 
 
-def check_scan(
-    rig: Rig,
-    out: StrPath,
-    scan_deg: Angles | None,
-    scan_elevation_deg: Angles | None,
-    *,
-    cross_polar: bool,
-    resume: bool,
-    overwrite: bool,
-) -> None:
-    """Refuse what is wrong with a scan whatever its beams. No link opens."""
-    if cross_polar:
-        check_cross_polar(rig)
-    checked_scan(rig, scan_deg, scan_elevation_deg, 1)
-    check_run_output(out, resume=resume, overwrite=overwrite)
-
-
 def take_scan(
     rig: Rig,
     kind: str,
