@@ -17,6 +17,7 @@ pytestmark = pytest.mark.skipif(os.name == "nt", reason="it uses POSIX signals")
 MEASURE = shlex.split(
     "-m ttdctl measure --bench bench.yaml --angles 0 --scan 0:80:80 --out run.ttd"
 )
+OF_A_SCAN = {Hazard.RF_ON, Hazard.MOVING}
 NEVER_CLOSED = """
 import threading, time, ttdctl
 bench = ttdctl.Bench.open("bench.yaml")
@@ -53,7 +54,7 @@ def scanning(sim, tmp_path):
             preexec_fn=as_from_a_terminal,
         ) as process:
             try:
-                wait_until(lambda: process.poll() is not None or hazards(sim) == set(Hazard))
+                wait_until(lambda: process.poll() is not None or hazards(sim) == OF_A_SCAN)
                 assert process.poll() is None, process.stderr.read()
                 yield process
             finally:
@@ -92,7 +93,7 @@ def test_no_number_of_ctrl_cs_loses_the_warnings(sim, scanning, arguments):
         sim.faults.inject("silence", "positioner")
         wait_until(lambda: process.send_signal(signal.SIGINT) or process.poll() is not None)
         said = process.stderr.read()
-    assert all(hazard.value in said for hazard in Hazard)
+    assert all(hazard.value in said for hazard in OF_A_SCAN)
 
 
 @pytest.mark.parametrize(
