@@ -9,6 +9,7 @@ import pytest
 
 from tests.conftest import needs_libiio
 from tests.ota.calibration.rig import variant
+from tests.profiles.quick_boards import quick
 from tests.web.served import PATIENCE_S, TOKEN, form, wait_until
 from ttdctl import Bench, HardwareError, Hazard, SimBench, open_run
 from ttdctl.beams import METHODS
@@ -34,7 +35,7 @@ def assert_map_is_true(lab, data, within_db):
     [pytest.param(n, marks=needs_libiio if "adi-" in n else ()) for n in built_in_names()],
 )
 def test_the_predicted_map_is_what_the_board_then_radiates(make_lab, profile):
-    lab = make_lab(profile=profile)
+    lab = make_lab(profile=quick(profile))
     first = {"beam": lab.get("bench")["beam"]}
     predicted = lab.post("preview", first)
     assert lab.get("state")["board"] == {"holds": "untouched"}

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from tests.ota.calibration.rig import DirectRig, fitted, found, variant
+from tests.profiles.quick_boards import quick
 from ttdctl.beams import Band
 from ttdctl.errors import LimitError, RequestError
 from ttdctl.model.codes import Codes
@@ -114,7 +115,7 @@ def test_a_jump_during_a_long_pause_does_no_harm(tmp_path, recipe):
 
 @pytest.mark.parametrize("name", built_in_names())
 def test_every_shipped_board_calibrates_with_no_recipe_named(tmp_path, name):
-    rig = DirectRig(name, points=21, has_positioner=True)
+    rig = DirectRig(quick(name), points=21, has_positioner=True)
     calibration = fitted(rig, tmp_path)
     # One tone samples the phase codes, and each has 2° of error of its own.
     assert rig.error_deg(calibration) < (2.8 if rig.band.is_one_tone else 1.5)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from tests.ota.calibration.rig import DirectRig, built_in
+from tests.profiles.quick_boards import quick
 from ttdctl import Bench, Board, Codes, Impairments, RequestError, open_run
 from ttdctl.ota.calibration import calibrate
 from ttdctl.ota.reference import reference_states
@@ -37,7 +38,7 @@ def verdicts(result, quantity):
     sorted({*zip(built_in_names(), cycle(BENCHES)), *product(["ttd16-28ghz"], BENCHES)}),
 )
 def test_a_perfect_board_passes_and_a_bad_one_misses(board, bench):
-    result = run(DirectRig(board, PERFECT, **BENCHES[bench]))
+    result = run(DirectRig(quick(board), PERFECT, **BENCHES[bench]))
     assert result.passed, str(result)
     assert all(abs(check.value - check.expected) < 0.05 for check in checks(result, "gain"))
 
@@ -45,16 +46,16 @@ def test_a_perfect_board_passes_and_a_bad_one_misses(board, bench):
     if built_in(board).phase:
         bad.append(Impairments(reversed_phase=True))
     for impairments in bad:
-        result = run(DirectRig(board, impairments, **BENCHES[bench]))
+        result = run(DirectRig(quick(board), impairments, **BENCHES[bench]))
         assert not result
         assert "missed" in verdicts(result, "gain")
 
 
 @pytest.mark.parametrize("board", built_in_names())
 def test_a_calibrated_board_passes(board, tmp_path):
-    calibration = calibrate(DirectRig(board), tmp_path / "cal.ttdcal")
+    calibration = calibrate(DirectRig(quick(board)), tmp_path / "cal.ttdcal")
     for bench in BENCHES.values():
-        result = run(DirectRig(board, **bench), calibration)
+        result = run(DirectRig(quick(board), **bench), calibration)
         assert result.passed, str(result)
         assert result.calibrated
 
