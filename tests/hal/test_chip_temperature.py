@@ -49,6 +49,14 @@ def test_an_adar1000_gives_none_since_its_scale_is_not_confirmed():
     assert rig.driver.read_temperatures_c() == rig.bridges["main"].runs == []
 
 
+@pytest.mark.parametrize(("version", "is_read"), [(1, False), (2, False), (3, True)])
+def test_an_older_file_does_not_inherit_the_sensors_writes(version, is_read):
+    chips = {"own": {"version": version, "extends": "adar3000"}}
+    placed = {"chip": "own", "elements": "0-3"}
+    rig = Wired(board_of(placed, elements=4, chips=chips, band=("18 GHz", "21 GHz")))
+    assert bool(rig.sent(rig.driver.read_temperatures_c)) == is_read
+
+
 def test_a_version_3_chip_file_describes_its_own_sensor():
     chip = yaml.safe_load((Path(__file__).parents[1] / "formats/chip-v3.yaml").read_text())
     rig = Wired(board_of({"chip": "own", "elements": "0-1"}, elements=2, chips={"own": chip}))

@@ -1,12 +1,15 @@
 """Entering and leaving transmit on an ADAR1000. The expected bytes are from its register map."""
 
+from pathlib import Path
+
 import pytest
 
+from tests.hal.test_driver import fail_once
 from tests.hal.wired import Wired, random_codes
-from ttdctl import HardwareError, Profile
+from ttdctl import HardwareError, Profile, load_profile
 from ttdctl.bridges.spi import Frame
 from ttdctl.controllers.spi.traffic import Traffic, left_to_firmware
-from ttdctl.errors import FileError
+from ttdctl.errors import FileError, LinkError
 
 BIAS = {"pa": {"on": "-1.1 V", "off": "-1.9 V"}, "lna": "unused", "control": 0x40}
 TX_ON, TX_OFF = "00 31 D2", "00 31 90"  # the board's 0x90; tx_en is 0x40, and tr_spi 0x02
@@ -124,3 +127,21 @@ def own_chip(**transmit):
 def test_a_mode_that_could_not_transmit_safely_is_refused(changes, cause):
     with pytest.raises(FileError, match=cause):
         board(**changes)
+
+
+@pytest.mark.parametrize("older", [{}, {"version": 2}])
+def test_an_older_file_cannot_bring_a_transmitter_into_a_receive_mode(older):
+    with pytest.raises(FileError, match="version: 3"):
+        board("receive", {"own": {"extends": "adar1000-tx"} | older}, chip="own")
+
+
+def test_a_link_error_while_reading_the_temperature_has_the_bias_written_again():
+    rig = Wired(load_profile(Path(__file__).parents[1] / "formats/profile-v4.yaml", mode="tx-h"))
+    rig.driver.apply(beam := random_codes(rig.profile, 1))
+    rig.driver.enter_transmit()
+    junk = bytes([0x00, 0x10, 0xFF])  # lands in the first gate's register
+    fail_once(rig.bridges["main"], LinkError("Lost step."), junk=junk)
+    rig.driver.read_temperatures_c()
+    assert rig.board.chips[0].registers[0x010] == 80  # -0.8 V
+    assert rig.board.is_transmitting
+    assert rig.applied() == beam

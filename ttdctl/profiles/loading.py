@@ -14,7 +14,7 @@ from ttdctl.files.yaml_file import Document, Location, load_yaml
 from ttdctl.profiles import board_schema, chip_schema
 from ttdctl.profiles.chip import Chip
 from ttdctl.profiles.chip_builder import build_chip
-from ttdctl.profiles.upgrade import as_in_version_1, upgrade
+from ttdctl.profiles.upgrade import as_in_version_1, as_in_version_2, upgrade
 
 MAX_EXTENDS = 8
 
@@ -143,8 +143,15 @@ class ChipLibrary:
                 )
             _, inherited = self._load(str(base), document, ("extends",), folder, trail)
             # An older file may move registers, unaware that its base has since gained more.
-            if str(data.get("version", 1)) == "1" and _is_shipped(str(base), inherited):
-                inherited = as_in_version_1(inherited)
+            as_then = {"1": as_in_version_1, "2": as_in_version_2}.get(str(data.get("version", 1)))
+            if as_then and _is_shipped(str(base), inherited):
+                if "transmit" in inherited and self._board.data.get("modes"):
+                    raise document.error(
+                        ["extends"],
+                        f"{base} transmits, and only a chip file of version 3 inherits how it "
+                        "starts and stops. Write 'version: 3'.",
+                    )
+                inherited = as_then(inherited)
             if (
                 "phase" in inherited
                 and isinstance(data.get("phase"), dict)

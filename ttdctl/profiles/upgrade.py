@@ -45,6 +45,8 @@ def upgrade(chip: Description, shipped: Callable[[str], Description]) -> Descrip
 
 def as_in_version_2(shipped: Description) -> Description:
     """Return a shipped chip without what version 3 gave it."""
+    if str(shipped.get("version")) != "3":
+        return shipped
     kept = {key: value for key, value in shipped.items() if key not in ("transmit", "temperature")}
     return kept | {"version": 2}
 

@@ -136,8 +136,12 @@ class ArrayDriver:
             raise
 
     def read_temperatures_c(self) -> list[float]:
-        """Read each chip's sensor. The beam stays, even after a link error."""
+        """Read each chip's sensor. The beam stays, even after a link error.
+
+        After one, a board that transmits is set up again at once, since its bias is in doubt.
+        """
         found: list[float] = []
+        transmitted = self._codes if self._is_transmitting else None
         for attempts_left in reversed(range(ATTEMPTS)):
             self._recover()
             try:
@@ -151,6 +155,9 @@ class ArrayDriver:
                     state.forget()
                 if not attempts_left:
                     raise _final(error) from error
+        if transmitted is not None and attempts_left < ATTEMPTS - 1:
+            self.apply(transmitted)
+            self.enter_transmit()
         return found
 
     def _check_index(self, index: int) -> None:
