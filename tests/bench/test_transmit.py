@@ -24,6 +24,7 @@ from ttdctl.bench.devices import Devices
 from ttdctl.bench.guards import CoordinateGuard
 from ttdctl.direction import Direction
 from ttdctl.ota.acquire import Reading
+from ttdctl.wire import os_signals
 
 PANEL = Path(__file__).parents[1] / "formats/profile-v4.yaml"
 TX_H = load_profile(PANEL, mode="tx-h")
@@ -83,13 +84,23 @@ def test_a_job_leaves_transmit_however_it_ends(tmp_path, ending):
         assert (sim.board.is_transmitting, bench.hazards) == (False, ())
 
 
+@pytest.mark.parametrize("mode", ["tx-h", "rx-v"])
 @pytest.mark.parametrize("controller", ["serial", "python"])
-def test_a_first_write_ends_what_a_killed_program_left_transmitting(controller):
-    with opened(controller) as (sim, bench):
+def test_a_first_write_ends_what_a_killed_program_left_transmitting(controller, mode):
+    with opened(controller, TX_H.in_mode(mode)) as (sim, bench):
+        sim.board.select_mode("tx-v")
         sim.board.key_transmitter(True)
         bench.steer(angles_deg=[0])
         assert not (sim.board.is_transmitting)
         assert not (sim.board.harm)
+
+
+def test_an_object_that_only_receives_needs_no_way_to_leave_transmit():
+    calls = []
+    receiver = SimpleNamespace(apply=calls.append, select_mode=calls.append)
+    with SimBench(PANEL, controller="python") as sim, Bench.on(sim, controller=receiver) as bench:
+        codes = bench.steer(angles_deg=[0]).codes
+    assert calls == ["rx-h", codes]
 
 
 def test_a_dry_run_shows_the_frames_that_enter_and_leave():
@@ -173,6 +184,23 @@ def test_transmit_pauses_while_a_person_turns_the_array(tmp_path, monkeypatch):
         assert next(is_on for angle_deg, is_on in seen if angle_deg == 10) is False
 
 
+def test_a_held_board_pauses_for_a_person_too(tmp_path, monkeypatch):
+    seen = {}
+
+    def turn(_, asked, stop):
+        seen.setdefault(angle_deg := asked.get("angle_deg", 0.0), sim.board.is_transmitting)
+        return Direction(angle_deg)
+
+    monkeypatch.setattr(Devices, "turn", turn)
+    with opened(positioner=None, settings={"positioner": {"kind": "manual"}}) as (sim, bench):
+        codes = bench.steer(angles_deg=[0]).codes
+        plan = (each for each in (Reading(codes), Reading(codes, angle_deg=10)))
+        with bench.transmitting():
+            bench.rig.acquire(plan, kind="measure", request={}, total=2, out=tmp_path / "run.ttd")
+            assert sim.board.is_transmitting
+        assert seen == {0: False, 10: False}
+
+
 def test_a_wrong_reply_to_the_bias_keeps_a_serial_board_out_of_transmit():
     with opened("serial", settings={"controller": {"timeout": 0.1}}) as (sim, bench):
         bench.steer(angles_deg=[0])
@@ -227,6 +255,19 @@ def test_steer_transmits_only_for_the_time_that_it_is_given(ttdctl, monkeypatch)
         monkeypatch.setattr("ttdctl.cli.commands.steer.time", clock)
         done = ttdctl(*steer, "--mode", "tx-v", "--transmit", "30s", "--json")
         assert (done.json["transmitted_s"], waits) == (30, [(30, "tx-v")])
+        assert not sim.board.is_transmitting
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGHUP"), reason="it uses POSIX signals")
+def test_a_closed_terminal_ends_a_timed_transmission(ttdctl, monkeypatch):
+    clock = SimpleNamespace(sleep=lambda _: signal.raise_signal(signal.SIGHUP))
+    monkeypatch.setattr("ttdctl.cli.commands.steer.time", clock)
+    with (
+        SimBench(PANEL, controller="serial") as sim,
+        os_signals.replaced({signal.SIGHUP: signal.SIG_DFL}),
+    ):
+        steer = ("steer", "--bench", sim.write_bench_file("bench.yaml"), "--angles", "0")
+        assert ttdctl(*steer, "--mode", "tx-v", "--transmit", "30s").status == 130
         assert not sim.board.is_transmitting
 
 

@@ -13,7 +13,8 @@ from typing import Any, TextIO
 
 from ttdctl.wire import os_signals
 
-_SERVERS = ("ui", "sim")
+# The servers would run for ever, and `steer --transmit` would transmit with nobody to stop it.
+_END_WITH_TERMINAL = ("ui", "sim", "steer")
 # Further signals are ignored for this long, while the clean-up runs. Then they end a hung command.
 _DEAF_S = 10.0
 
@@ -22,7 +23,7 @@ _DEAF_S = 10.0
 def as_interrupts(command: str) -> Iterator[None]:
     """Treat every signal that would end a command as Ctrl-C, so that the bench is left safe.
 
-    A closed terminal ends `ui` and `sim`, which would otherwise run for ever. Other commands go on.
+    A measurement outlives its terminal, since it ends by itself and its sweeps are worth keeping.
     """
     interrupted_s = -math.inf
 
@@ -33,7 +34,7 @@ def as_interrupts(command: str) -> Iterator[None]:
             raise KeyboardInterrupt
 
     handlers: dict[int, os_signals.Handler] = dict.fromkeys(os_signals.ENDING, interrupt)
-    if command not in _SERVERS and hasattr(signal, "SIGHUP"):
+    if command not in _END_WITH_TERMINAL and hasattr(signal, "SIGHUP"):
         handlers[signal.SIGHUP] = signal.SIG_IGN
     unclaimed = (signal.SIG_DFL, signal.default_int_handler)  # so `nohup` keeps its effect
     with os_signals.replaced(

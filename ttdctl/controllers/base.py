@@ -173,6 +173,11 @@ def must_switch_to_transmit(profile: Profile) -> bool:
     return profile.mode is not None and profile.mode.transmits and not profile.mode.is_passive
 
 
+def switched_transmit_modes(profile: Profile) -> list[str]:
+    """Name the board's modes in which a killed program may have left it transmitting."""
+    return [name for name in profile.modes if must_switch_to_transmit(profile.in_mode(name))]
+
+
 def port_argument() -> str:
     """Name the argument that gave `template` its addresses, for a message."""
     return argument("ports", flag="--port")

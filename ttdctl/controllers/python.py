@@ -15,6 +15,7 @@ from ttdctl.controllers.base import (
     LinkTest,
     must_switch_to_transmit,
     port_argument,
+    switched_transmit_modes,
 )
 from ttdctl.errors import HardwareError, RequestError, TtdError, suggest, warn
 from ttdctl.files.schema import Section
@@ -70,7 +71,7 @@ class PythonController(BenchController[NoSettings]):
 
     def apply(self, codes: Codes) -> None:
         if self.profile.mode and not self._is_mode_selected:
-            if must_switch_to_transmit(self.profile):  # an earlier program may have been killed
+            if switched_transmit_modes(self.profile):  # an earlier program may have been killed
                 self.leave_transmit()
             if len(self.profile.modes) > 1:
                 self._send(["select_mode", self.profile.mode.name])
@@ -228,6 +229,8 @@ class _Calls:
         sent = json.loads(data)
         listed: list[Any] = sent if isinstance(sent, list) else ["apply", Codes.from_dict(sent)]
         method, *arguments = listed
+        if method == "leave_transmit" and not hasattr(self._controller, method):
+            return  # an object that only receives; it was refused for any transmit mode
         call = f"{method}({'codes' if method == 'apply' else ''.join(arguments)}) of {self._name}"
         with _as_hardware_error(call):
             outcome: object = getattr(self._controller, method)(*arguments)

@@ -12,7 +12,6 @@ from ttdctl.controllers.base import (
     BenchController,
     DryRun,
     LinkTest,
-    must_switch_to_transmit,
     port_argument,
 )
 from ttdctl.controllers.serial_dialogue import Dialogue, is_visa
@@ -186,8 +185,7 @@ class SerialController(BenchController[SerialSettings]):
     @property
     def _first_messages(self) -> list[Exchange]:
         """An earlier program may have been killed while the board transmitted."""
-        leave = self._protocol.leave_transmit if must_switch_to_transmit(self.profile) else []
-        return leave + self._protocol.select
+        return self._protocol.leave_any_transmit + self._protocol.select
 
     def _description(self, link: Link) -> str:
         return f"{self._identities.get(link, 'serial controller')} at {link.address}"

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from ttdctl.controllers.base import PLACEHOLDER
+from ttdctl.controllers.base import PLACEHOLDER, switched_transmit_modes
 from ttdctl.controllers.serial_message import CHECKSUM_FIELDS, CHECKSUMS, Message
 from ttdctl.errors import RequestError, suggest
 from ttdctl.files.schema import AnyCase, Name, Seconds, Section
@@ -172,7 +172,11 @@ class SerialProtocol:
         with blame(section, "transmit"):
             transmit = settings.transmit
             self.enter_transmit = self._in_mode(transmit.bias + transmit.enter if transmit else [])
-            self.leave_transmit = self._in_mode(transmit.leave if transmit else [])
+            leave = transmit.leave if transmit else []
+            self.leave_transmit = self._in_mode(leave)
+            # Once for each mode only if the messages name it.
+            ways = (tuple(self._in_mode(leave, name)) for name in switched_transmit_modes(profile))
+            self.leave_any_transmit = [each for way in dict.fromkeys(ways) for each in way]
         self._check_against_board(section)
 
     def exchanges(self, codes: Codes) -> list[list[Exchange]]:
@@ -194,13 +198,14 @@ class SerialProtocol:
         ports = [list(self._port_exchanges(values, its)) for its in per_port]
         return [*map(self._line_by_line, ports)] if self._settings.answers_every_line else ports
 
-    def _in_mode(self, messages: Sequence[FixedMessage]) -> list[Exchange]:
+    def _in_mode(self, messages: Sequence[FixedMessage], name: str = "") -> list[Exchange]:
+        """Fill in the mode's `name`, by default that of the mode in use."""
         if (mode := self._profile.mode) is None:
             if messages:
                 raise ValueError(f"{self._profile.name} has no modes. Add them to its profile.")
             return []
         return [
-            Exchange(*(fixed_bytes(text.replace("{mode}", mode.name)) for text in texts))
+            Exchange(*(fixed_bytes(text.replace("{mode}", name or mode.name)) for text in texts))
             for texts in ((message.send, message.reply) for message in messages)
         ]
 
