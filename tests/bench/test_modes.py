@@ -222,3 +222,12 @@ def test_sweeps_are_imported_in_the_mode_that_is_named(ttdctl, tmp_path):
         assert ttdctl(*command, "--mode", mode, "--out", f"{mode}.ttd").status == 0
         run = open_run(f"{mode}.ttd")
         assert (run.mode, run.values[0, 0]) == (mode, level)
+
+
+def test_element_patterns_of_another_mode_are_refused(tmp_path):
+    with Bench.simulated(profile=PANEL, controller="python", points=3) as bench:
+        bench.elements(tmp_path / "elements.ttd", scan_deg=[-20, -10, 0, 10, 20])
+        bench.use_patterns(tmp_path / "elements.ttd")
+        bench.use_mode("rx-v")
+        with pytest.raises(RequestError, match="rx-h"):
+            bench.use_patterns(tmp_path / "elements.ttd")
