@@ -74,7 +74,7 @@ class Horn:
         inputs.check_input(array_run, inputs.ARRAY_SWEEPS)
         self._check_same_bench(array_run)
         isotropic = self.isotropic(frequency_hz)
-        _warn_beyond_aperture(array_run, float(isotropic.mean()))
+        warn_beyond_aperture(array_run, float(isotropic.mean()))
         return isotropic
 
     def isotropic(self, frequency_hz: Floats) -> Floats:
@@ -148,7 +148,7 @@ def _is_noise(level_db: Floats) -> bool:
     return bool(np.abs(np.diff(level_db, 2)).mean() / np.sqrt(3) > _MOST_ROUGHNESS_DB)
 
 
-def _warn_beyond_aperture(run: Run, isotropic: float) -> None:
+def warn_beyond_aperture(run: Run, isotropic: float) -> None:
     """A passive antenna gives at most 4π A / λ². Each element counts as at least λ square."""
     if run.info.profile is None:
         return

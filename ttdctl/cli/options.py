@@ -8,6 +8,8 @@ from typer import Option
 
 from ttdctl import units
 from ttdctl.cli.parsing import parse_range
+from ttdctl.errors import RequestError
+from ttdctl.files.paths import expand_home
 
 Json = Annotated[bool, Option("--json", help="Put JSON on stdout, and nothing else.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace an output that exists.")]
@@ -30,6 +32,20 @@ def text_option(metavar: str, text: str) -> Any:
 SavedBeam = Annotated[Path | None, text_option("FILE", "Or a beam that `tune` saved.")]
 Center = Annotated[str | None, text_option("FREQ", "The band's centre, such as 28GHz.")]
 Width = Annotated[str | None, text_option("FREQ", "The band's width, such as 3GHz.")]
+HornFile = Annotated[
+    Path | None, text_option("FILE", "A reference horn's run or analyzer file, for dBi.")
+]
+HornGain = Annotated[
+    str | None, text_option("GAIN", "The horn's gain: 20dBi, or a CSV file by frequency.")
+]
+
+
+def parse_horn_gain(text: str) -> float | Path:
+    """Return a gain in dBi, or else the path of a table."""
+    try:
+        return units.parse_db(text.strip().lower().removesuffix("i"))
+    except RequestError:
+        return expand_home(text)
 
 
 def given(**values: Any) -> dict[str, Any]:

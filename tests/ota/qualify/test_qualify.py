@@ -1,14 +1,17 @@
 """Expected figures are the textbook's, for 8 elements of 5 dBi with a cosine pattern."""
 
+import shutil
 import threading
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from tests.conftest import CHECKOUT
 from ttdctl import Bench, Impairments, SimBench, open_run
-from ttdctl.errors import RequestError, SignalLostError, StoppedError, TtdWarning
-from ttdctl.ota.qualify import JOB, Specification
+from ttdctl.analysis.horn import Horn
+from ttdctl.errors import LimitError, RequestError, SignalLostError, StoppedError
+from ttdctl.ota.qualify import JOB, Specification, procedure
 from ttdctl.ota.qualify.judge import judge
 from ttdctl.ota.qualify.preparation import Receiver, prepare
 from ttdctl.ota.qualify.survey import Survey, take_pass
@@ -174,10 +177,69 @@ def test_a_horn_from_another_distance_is_refused(tmp_path):
         one_pass(bench, spec(tmp_path, "gain"), horn)
 
 
-def test_eirp_from_the_analyzers_power_comes_with_a_warning(tmp_path, horn):
-    with Bench.simulated(mode="tx-h", **QUICK) as bench, pytest.warns(TtdWarning, match="cable"):
-        found = values(judge(one_pass(bench, spec(tmp_path, "gain", "eirp"), horn)))
-    assert found["eirp"] == pytest.approx(found["gain"] - 10)
+def test_only_a_simulated_bench_takes_eirp_from_the_analyzers_power(tmp_path, horn, monkeypatch):
+    path = spec(tmp_path, "eirp")
+    with SimBench(**QUICK) as sim, Bench.on(sim, mode="tx-h") as bench:
+        run = one_pass(bench, path, horn)
+        monkeypatch.setattr(type(bench.rig), "simulated", False)
+        monkeypatch.setattr(Horn, "check_bench", lambda *_, **__: None)
+        with pytest.raises(RequestError, match="cable's loss"):
+            one_pass(bench, path, horn)
+    assert values(judge(run))["eirp"] == pytest.approx(-10 + 5 + EIGHT_DB - 0.62, abs=0.15)
+
+
+def test_each_mode_may_have_its_own_horn_and_another_run_is_no_horn(tmp_path, horn):
+    path = spec(tmp_path, "gain")
+    shutil.copy(horn["horn"], tmp_path / "rx-h.ttd")
+    by_mode = horn | {"horn": tmp_path / "{mode}.ttd"}
+    with Bench.simulated(**QUICK) as bench:
+        run = one_pass(bench, path, by_mode)
+        assert judge(run).passed
+        with pytest.raises(RequestError, match="horn"):
+            one_pass(bench, path, horn | {"horn": run.path})
+        both = spec(tmp_path, "gain", head="modes: [rx-h, tx-h]")
+        with pytest.raises(RequestError, match=r"tx-h\.ttd"):
+            bench.qualify(both, serial="A", out=tmp_path / "lot", **by_mode)
+
+
+def test_a_board_that_cannot_be_calibrated_meets_no_limit(tmp_path, monkeypatch):
+    def give_up(*_, **__):
+        raise LimitError("The fit is poor.")
+
+    monkeypatch.setattr(procedure, "calibrate", give_up)
+    with Bench.simulated(**QUICK) as bench:
+        record = bench.qualify(spec(tmp_path, "dead_elements"), serial="A", out=tmp_path / "lot")
+    assert [check.outcome for check in record.verdict.checks] == ["not measured"]
+    assert "The fit is poor." in record.verdict.notes[-1]
+
+
+def test_a_good_mean_does_not_hide_a_bad_edge(tmp_path, horn):
+    with Bench.simulated(**QUICK) as bench:
+        run = one_pass(bench, spec(tmp_path, "gain"), horn)
+    (good,) = judge(run).checks
+    (sweep,), edge = run.sweeps, np.where(np.arange(32) < 28, 1, 0.5)
+    (bad,) = judge(replace(run, sweeps=[replace(sweep, values=sweep.values * edge)])).checks
+    assert (good.outcome, bad.outcome) == ("pass", "fail")
+    assert bad.value == pytest.approx(good.value - 6, abs=0.4)
+    assert "to 30 GHz" in bad.note
+
+
+def test_a_cross_polar_level_in_the_noise_passes_as_a_bound_through_one_cable(tmp_path):
+    for snr_db, outcome in ((20, "pass"), (3, "not measured")):
+        errors = Impairments(snr_db=snr_db, cross_polar_db=-90)
+        options = {"polariser": "axis", "settings": {"check_signal": False}, **QUICK}
+        with Bench.simulated(impairments=errors, **options) as bench:
+            (check,) = judge(one_pass(bench, spec(tmp_path, "cross_polar"))).checks
+        assert check.outcome == outcome
+        assert "near the noise" in check.note
+
+
+def test_dead_rows_show_as_a_lobe_in_elevation(tmp_path):
+    errors = Impairments(dead=[n for n in range(64) if n // 8 % 2])
+    with Bench.simulated(impairments=errors, **QUICK | {"profile": "tr64-29ghz"}) as bench:
+        assert len(set(bench.array.positions_m[list(errors.dead), 1].round(6))) == 4
+        (check,) = judge(one_pass(bench, spec(tmp_path, "side_lobe", head="beams: [0]"))).checks
+    assert check.value > -7  # the grating lobe; the cut in azimuth has -13 dB
 
 
 def test_a_resumed_test_keeps_its_calibration_and_sweeps_the_pass_afresh(tmp_path):

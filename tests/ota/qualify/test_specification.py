@@ -87,6 +87,7 @@ def test_a_gain_is_read_back(tenths, unit):
     ("bound", "value", "margin", "outcome"),
     [
         ("min", 10.5, 0.5, "pass"),
+        ("min", 10.25, 0.25, "not measured"),  # inside its limit by less than the noise
         ("max", 10.5, -0.5, "fail"),
         ("max", None, None, "not measured"),
         ("min", float("inf"), None, "not measured"),

@@ -9,7 +9,7 @@ import typer
 from ttdctl import units
 from ttdctl.cli import output
 from ttdctl.cli.bench_options import BenchOptions
-from ttdctl.cli.options import Json, text_option
+from ttdctl.cli.options import HornFile, HornGain, Json, parse_horn_gain, text_option
 from ttdctl.cli.parsing import parse_one
 from ttdctl.errors import LimitError, RequestError
 from ttdctl.ota.qualify import Specification
@@ -23,12 +23,8 @@ def command(
     where: BenchOptions,
     serial: Annotated[str | None, text_option("TEXT", "The board's serial number.")] = None,
     out: Annotated[Path | None, text_option("FOLDER", "The lot to add the record to.")] = None,
-    horn: Annotated[
-        Path | None, text_option("FILE", "A reference horn's run or analyzer file, for dBi.")
-    ] = None,
-    horn_gain: Annotated[
-        str | None, text_option("GAIN", "The horn's gain: 20dBi, or a CSV file by frequency.")
-    ] = None,
+    horn: HornFile = None,
+    horn_gain: HornGain = None,
     input_power: Annotated[
         str | None, text_option("DBM", "The power at the array's connector, for EIRP.")
     ] = None,
@@ -47,7 +43,7 @@ def command(
         raise RequestError(
             f"{specification} names its own modes, and a verdict needs them all. Leave out --mode."
         )
-    gain_dbi = None if horn_gain is None else _gain_or_table(horn_gain)
+    gain_dbi = None if horn_gain is None else parse_horn_gain(horn_gain)
     power_dbm = parse_one("--input-power", input_power, units.parse_dbm)
     where = replace(where, uncalibrated=True)  # the bench file's calibration is another board's
     with (
@@ -73,10 +69,3 @@ def command(
         output.print_text([title, *verdict_text(record.verdict), f"Wrote {record.report}"])
     if not record.passed:
         raise typer.Exit(LimitError.exit_status)
-
-
-def _gain_or_table(text: str) -> float | Path:
-    try:
-        return units.parse_db(text.strip().lower().removesuffix("i"))
-    except RequestError:
-        return Path(text)

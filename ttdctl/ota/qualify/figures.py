@@ -1,12 +1,15 @@
 """The figures of one beam's subband, each with its uncertainty, from the stored run alone."""
 
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
+from copy import copy
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from ttdctl.analysis.cut import NotMeasuredError
+from ttdctl.analysis.cut import NotMeasuredError, lobe_top
 from ttdctl.analysis.figures import SubbandFigures
 from ttdctl.analysis.levels import thinned, tones_of
 from ttdctl.analysis.link import MIN_COSINE_SPAN_DB, SAME_STOP_DEG, cosine_db, reference_exponent
@@ -16,24 +19,36 @@ from ttdctl.analysis.prediction import band_of, model_of
 from ttdctl.analysis.reference import Reference, references_in
 from ttdctl.analysis.subbands import Subbands
 from ttdctl.beams.array import beamwidth_in_sines
-from ttdctl.direction import Direction
+from ttdctl.direction import POLARISATION, Direction
 from ttdctl.numeric import Bools, Floats, decibels, power_of
-from ttdctl.ota.qualify.request import BROADSIDE, CROSS, PassRequest, Target, beam_label
+from ttdctl.ota.qualify.request import (
+    BROADSIDE,
+    CROSS,
+    PassRequest,
+    Target,
+    beam_label,
+    elevation_label,
+)
 from ttdctl.ota.qualify.survey import STEP_BEAMWIDTHS
 from ttdctl.runs import Run, Sweep
+from ttdctl.units import format_hz
 
 _DB_PER_NEPER = 10 / np.log(10)  # of power
 _LOBE_CURVATURE_DB = 12.0  # a main lobe falls by this times (angle / beamwidth)²
+_PARTS = 8  # of the band, each of which must meet a limit
+_BOUND_SIGMAS = 3.0
+_TURNED_PROBES = ("probe-axis", "probe-prompt")  # both polarisations come through one cable
 _IN_THE_NOISE = "Check the RF path, or raise the power or the averages."
 
 
 class Estimate(NamedTuple):
     value: float
     uncertainty: float  # one standard deviation, from noise alone
+    is_bound: bool = False  # the true value is no higher than this one
 
 
 class Figures:
-    """Each public method is named as its limit is, and may raise `NotMeasuredError`."""
+    """Each figure is a method that is named as its limit is, and may raise `NotMeasuredError`."""
 
     def __init__(self, run: Run, request: PassRequest) -> None:
         self._request, self._band, self._tones_hz = request, band_of(run), tones_of(run)
@@ -44,6 +59,22 @@ class Figures:
         self._sweeps: dict[str, list[Sweep]] = defaultdict(list)
         for sweep in run.sweeps:
             self._sweeps[sweep.label].append(sweep)
+        device = run.info.coordinates.get(POLARISATION)
+        self._is_probe_turned = device is not None and device.kind.lower() in _TURNED_PROBES
+        self._part = np.ones(len(self._tones_hz), bool)
+
+    def parts(self, target: Target) -> Iterator[tuple[str, Self]]:
+        """Yield the figures over each part of the band, and where that lies.
+
+        A split beam has none, since each subband falls toward its edges by design.
+        """
+        if not self._subband(target).all() or len(self._tones_hz) < _PARTS:
+            return
+        for tones in np.array_split(np.arange(len(self._tones_hz)), _PARTS):
+            part = copy(self)
+            part._part = np.isin(np.arange(len(self._tones_hz)), tones)
+            low, high = map(format_hz, self._tones_hz[tones[[0, -1]]].round(-6))
+            yield f"from {low} to {high}", part
 
     def net_gain(self, target: Target) -> Estimate:
         level, median = self._level(target), self._reference(target.direction).median
@@ -78,25 +109,32 @@ class Figures:
         return _difference(ahead, self._level(target))
 
     def cross_polar(self, target: Target) -> Estimate:
-        wanted = self._level(target)
-        try:
-            return _difference(self._level(target, CROSS + beam_label(target.beam)), wanted)
-        except NotMeasuredError:
+        """A level near the noise is bounded, if the path that it came by is known to work."""
+        wanted, label = self._level(target), CROSS + beam_label(target.beam)
+        with suppress(NotMeasuredError):
+            return _difference(self._level(target, label), wanted)
+        if not (self._is_probe_turned or self._hears_other_port):
             floor_db = decibels(self._noise) - wanted.value
             raise NotMeasuredError(
                 f"Only noise, at {floor_db:.0f} dB, was heard in the other polarisation, as it "
-                f"would be with that cable off. {_IN_THE_NOISE}"
-            ) from None
+                f"would be with that port's cable off. {_IN_THE_NOISE}"
+            )
+        # The noise is left in, so that the bound does not rest on its estimate.
+        heard = self._power(label, target.direction)[self._subband(target)]
+        most = max(heard.mean(), self._noise) * (1 + _BOUND_SIGMAS / np.sqrt(len(heard)))
+        least_db = wanted.value - _BOUND_SIGMAS * wanted.uncertainty
+        return Estimate(float(decibels(most)) - least_db, 0.0, is_bound=True)
 
     def side_lobe(self, target: Target) -> Estimate:
         found = self._lobes(target, self.pattern(target), "side_lobe_db")
-        tones, lobe = self._subband(target).sum(), 10 ** (found.side_lobe_db / 10)
+        lobe = max(10 ** (found.side_lobe_db / 10), self._elevation_lobe(target) / found.peak_power)
+        tones = self._subband(target).sum()
         each_db = [self._uncertainty_db(found.peak_power * part, tones) for part in (1, lobe)]
-        return Estimate(found.side_lobe_db, float(np.linalg.norm(each_db)))
+        return Estimate(float(decibels(lobe)), float(np.linalg.norm(each_db)))
 
     def pointing(self, target: Target) -> Estimate:
         """The element's pattern pulls a peak toward broadside on any board, so it is removed."""
-        exponent, exponent_error = self._element_exponent
+        exponent, exponent_error, _ = self._element_exponent
         pattern, (azimuth_deg, elevation_deg) = self.pattern(target), target.direction
         element = 10 ** (exponent * cosine_db(pattern.azimuths_deg, elevation_deg) / 10)
         pattern.power[0] /= element[:, None]
@@ -138,6 +176,31 @@ class Figures:
             )
         return found
 
+    def _elevation_lobe(self, target: Target) -> float:
+        """Return the highest power above or below the main lobe, or 0 if none was swept there."""
+        sweeps = sorted(self._sweeps[elevation_label(target)], key=lambda s: s.elevation_deg)
+        if not sweeps:
+            return 0.0
+        own, angles_deg = self._subband(target), np.array([s.elevation_deg for s in sweeps])
+        power = np.array([power_of(sweep.values[self._tones])[own].mean() for sweep in sweeps])
+        low = high = int(np.abs(angles_deg - target.direction.elevation_deg).argmin())
+        half = power[low] / 2  # above this, a rise is the main lobe's own top, or a ripple on it
+        while low > 0 and (power[low] > half or power[low - 1] < power[low]):
+            low -= 1
+        while high < len(power) - 1 and (power[high] > half or power[high + 1] < power[high]):
+            high += 1
+        outside = [*range(low), *range(high + 1, len(power))]
+        if not outside:
+            return 0.0
+        return lobe_top(angles_deg, power, max(outside, key=power.item))[1]
+
+    @cached_property
+    def _hears_other_port(self) -> bool:
+        """Whether any cross-polar sweep holds more than noise alone may read."""
+        most = self._noise * (1 + 9 / np.sqrt(len(self._tones_hz)))
+        crossed = [each for label, each in self._sweeps.items() if label.startswith(CROSS)]
+        return any(power_of(s.values[self._tones]).mean() > most for each in crossed for s in each)
+
     @cached_property
     def _element_exponent(self) -> Estimate:
         """The q of the element's pattern, cos^q θ, as the reference sweeps give it."""
@@ -168,6 +231,7 @@ class Figures:
     def _subband(self, target: Target) -> Bools:
         edges_hz = np.array(self._request.beams[target.beam].edges_hz)
         own: Bools = Subbands(edges_hz, []).of_tones(self._tones_hz) == target.subband
+        own &= self._part
         if not own.any():
             raise NotMeasuredError("No point of the sweeps lies in the subband. Sweep more points.")
         return own

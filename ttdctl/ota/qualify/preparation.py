@@ -8,7 +8,7 @@ import numpy as np
 from ttdctl.analysis.horn import Horn
 from ttdctl.beams.checks import number
 from ttdctl.direction import CROSS_POLAR, POLARISATION, Direction
-from ttdctl.errors import RequestError, argument, naming, warn
+from ttdctl.errors import RequestError, argument, naming
 from ttdctl.files.text import StrPath
 from ttdctl.instruments.settings import AnalyzerSettings
 from ttdctl.numeric import decibels
@@ -17,8 +17,7 @@ from ttdctl.ota.qualify.specification import Limit
 from ttdctl.ota.qualify.survey import Survey
 from ttdctl.ota.verify.trials import can_reach
 
-_LEAST_CUT_DEG = 60.0
-_WHOLE_CUT_DEG = 75.0
+_LEAST_CUT_DEG = 75.0  # as for any pattern, a scan that reaches this has seen all that radiates
 _HORN_TONES = 201
 _LEAVE_OUT = "Leave the limit out, or mend that."
 
@@ -28,7 +27,7 @@ class LevelOptions(TypedDict, total=False):
 
     horn: StrPath | None  # its run, or an analyzer's file; "{mode}" stands for each mode's name
     horn_gain_dbi: float | StrPath | None  # or the path of a table of it against frequency
-    input_power_dbm: float | None  # at the array's connector; by default the analyzer's power
+    input_power_dbm: float | None  # at the array's connector
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +60,7 @@ def prepare(survey: Survey, receiver: Receiver, options: LevelOptions) -> PassRe
         isotropic_db = decibels(horn.isotropic(tones_hz)).round(6).tolist()
         horn_gain_dbi = round(float(horn.gain_dbi_at(tones_hz).mean()), 6)
     if "eirp" in figures:
-        input_power_dbm, note = _input_power(receiver, options)
+        input_power_dbm, note = _input_power(survey, receiver, options)
         notes.append(note)
     return PassRequest(
         mode=mode.name if mode else None,
@@ -106,7 +105,7 @@ def _check_directions(survey: Survey, figures: set[str]) -> None:
         if "side_lobe" in figures and not _spans(survey, target.direction, _LEAST_CUT_DEG):
             raise RequestError(
                 "The limit on side_lobe cannot be measured, since the positioner does not show the "
-                f"probe from -60° to 60°, and a higher lobe could lie outside. {_LEAVE_OUT}"
+                f"probe from -75° to 75°, and a higher lobe could lie outside. {_LEAVE_OUT}"
             )
     if figures & {"pointing", "scan_loss"}:
         with naming("Pointing and scan loss need sweeps at broadside"):
@@ -143,15 +142,20 @@ def _range_notes(survey: Survey, figures: set[str]) -> list[str]:
 
 
 def _cut_notes(survey: Survey, figures: set[str]) -> list[str]:
-    notes = []
-    if figures & {"pointing", "side_lobe"} and np.ptp(survey.board.array.positions_m[:, 1]):
-        notes.append("Pointing and side lobes are those of a cut in azimuth through each beam.")
+    if not np.ptp(survey.board.array.positions_m[:, 1]):
+        return []
+    notes = ["Pointing is in azimuth only."] * ("pointing" in figures)
     if "side_lobe" in figures:
-        cuts_deg = [survey.cut_deg(target) for target in survey.targets]
-        low_deg, high_deg = max(cut[0] for cut in cuts_deg), min(cut[-1] for cut in cuts_deg)
-        if min(-low_deg, high_deg) < _WHOLE_CUT_DEG:
-            notes.append(f"Side lobes were sought only from {low_deg:.0f}° to {high_deg:.0f}°.")
-    return notes
+        for target in survey.targets:
+            cut = survey.elevation_cut(target)
+            notes.append(
+                f"Side lobes of {target.name} were sought in azimuth, and from "
+                f"{cut[0].elevation_deg:z.0f}° to {cut[-1].elevation_deg:z.0f}° in elevation."
+                if cut
+                else "Side lobes were sought in azimuth only, since the positioner does not tilt "
+                "far enough. A lobe above or below the beam is not seen."
+            )
+    return list(dict.fromkeys(notes))
 
 
 def _horn(survey: Survey, receiver: Receiver, options: LevelOptions) -> Horn:
@@ -174,16 +178,19 @@ def _horn(survey: Survey, receiver: Receiver, options: LevelOptions) -> Horn:
     return horn
 
 
-def _input_power(receiver: Receiver, options: LevelOptions) -> tuple[float, str]:
+def _input_power(survey: Survey, receiver: Receiver, options: LevelOptions) -> tuple[float, str]:
     """Return the power into the array, and a note on where that figure came from."""
     flag = argument("input_power_dbm", flag="--input-power")
     if (given_dbm := options.get("input_power_dbm")) is not None:
         given_dbm = number(given_dbm, "input_power_dbm", -100, 60)
         return given_dbm, f"EIRP is the gain plus the stated input power, {given_dbm:g} dBm."
     source_dbm = receiver.settings.source_power_dbm
-    note = (
-        f"EIRP is the gain plus the analyzer's power, {source_dbm:g} dBm, so it reads high by the "
-        "loss of the cable to the array."
+    if not survey.rig.simulated:
+        raise RequestError(
+            "The limit on eirp cannot be measured from the analyzer's power, since it would read "
+            f"high by the cable's loss. Give the power at the array's connector as {flag}."
+        )
+    return source_dbm, (
+        f"EIRP is the gain plus the simulated analyzer's power, {source_dbm:g} dBm. On a real "
+        "bench, the power at the array's connector must be stated."
     )
-    warn(f"{note} Give the power at the array's connector as {flag}.")
-    return source_dbm, note

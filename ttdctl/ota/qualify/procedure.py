@@ -6,6 +6,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Literal, Protocol
 
+import numpy as np
+
+from ttdctl.analysis.horn import warn_beyond_aperture
 from ttdctl.direction import CROSS_POLAR, POLARISATION
 from ttdctl.errors import LimitError, RequestError, SignalLostError, naming
 from ttdctl.files.text import StrPath
@@ -17,7 +20,7 @@ from ttdctl.ota.calibration import Recipe, calibrate
 from ttdctl.ota.health import Health, check_health
 from ttdctl.ota.lot.keeping import keeping_test
 from ttdctl.ota.lot.record import BoardRecord
-from ttdctl.ota.qualify.judge import judge, without_pass
+from ttdctl.ota.qualify.judge import judge, judge_elements, without_pass
 from ttdctl.ota.qualify.preparation import LevelOptions, Receiver, prepare
 from ttdctl.ota.qualify.request import PassRequest
 from ttdctl.ota.qualify.specification import Specification
@@ -145,17 +148,15 @@ def _qualify_mode(
     request = _with_elements(request, health, ())
     if not health.has_signal:
         return without_pass(request, " ".join([health.summary, *health.warnings]))
+    request = request.with_notes(*(f"{request.mode or 'Health'}: {w}" for w in health.warnings))
     try:
         if not calibration_path.exists():
             calibrate(station.rig, calibration_path, recipe=specification.recipe, **running)
     except SignalLostError:  # the bench's fault as likely as the board's, so the test can resume
         raise
     except LimitError as error:
-        why = f"The board could not be calibrated. {error}"
-        return without_pass(
-            request.model_copy(update={"notes": [*request.notes, why]}),
-            "The board could not be calibrated.",
-        )
+        why = "The board could not be calibrated."
+        return without_pass(request.with_notes(f"{why} {error}"), why)
     calibration = Calibration.load(calibration_path)
     request = _with_elements(request, health, calibration.dead)
     findings = [
@@ -163,12 +164,15 @@ def _qualify_mode(
         for each in calibration.findings
         if each.severity != "note"
     ]
-    request = request.model_copy(update={"notes": [*request.notes, *findings]})
+    request = request.with_notes(*findings)
     if {limit.figure for limit in request.limits} == {"dead_elements"}:
-        return without_pass(request, "")
+        return judge_elements(request)
     station.use_calibration(calibration)
     survey = Survey(station.rig, station.board, specification)
-    return judge(take_pass(survey, request, beams_path, running))
+    run = take_pass(survey, request, beams_path, running)
+    if request.isotropic_db:  # the horn's file or gain may be another's
+        warn_beyond_aperture(run, float(np.mean(10 ** (np.array(request.isotropic_db) / 10))))
+    return judge(run)
 
 
 def _with_elements(request: PassRequest, health: Health, also_dead: Sequence[int]) -> PassRequest:

@@ -44,6 +44,9 @@ class PassRequest(BaseModel):
     def of(cls, run: Run) -> Self:
         return cls.model_validate(run.info.request)
 
+    def with_notes(self, *notes: str) -> Self:
+        return self.model_copy(update={"notes": [*self.notes, *notes]})
+
     def to_dict(self) -> dict[str, Any]:
         plain = self.model_dump(mode="json", exclude={"beams"})
         return plain | {"beams": [beam.to_dict() for beam in self.beams]}
@@ -51,3 +54,7 @@ class PassRequest(BaseModel):
 
 def beam_label(beam: int) -> str:
     return f"beam {beam}"
+
+
+def elevation_label(target: Target) -> str:
+    return f"beam {target.beam}, subband {target.subband}, in elevation"

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ttdctl.beams.array import beamwidth_in_sines, far_field_distance_m, probe_paths
+from ttdctl.beams.array import beamwidth_in_sines, far_field_distance_m, probe_paths, sines_of
 from ttdctl.direction import CROSS_POLAR, POLARISATION, Direction, direction_in
 from ttdctl.errors import RequestError
 from ttdctl.hal.board import Board
@@ -15,7 +15,14 @@ from ttdctl.hal.steering import Steering
 from ttdctl.model.codes import Codes
 from ttdctl.ota.acquire import Plan, Reading, Rig, RunOptions
 from ttdctl.ota.measure.beam_list import ListedBeam, resolve_beams, wanted_in
-from ttdctl.ota.qualify.request import BROADSIDE, CROSS, PassRequest, Target, beam_label
+from ttdctl.ota.qualify.request import (
+    BROADSIDE,
+    CROSS,
+    PassRequest,
+    Target,
+    beam_label,
+    elevation_label,
+)
 from ttdctl.ota.qualify.specification import MAX_ANGLE_DEG, MAX_BEAMS, Specification
 from ttdctl.ota.reference import MAX_SWEEPS, ReferencePlan, turned
 from ttdctl.ota.verify.trials import can_reach
@@ -97,6 +104,24 @@ class Survey:
         angles_deg = sorted({*apart_deg, *near_deg, azimuth_deg})
         return [angle for angle in angles_deg if can_reach(self.rig, angle, elevation_deg)]
 
+    def elevation_cut(self, target: Target) -> list[Direction]:
+        """Return the stops above and below a panel's beam, where a fault in its rows puts lobes.
+
+        They keep the beam's u, as those lobes do. There are none unless the positioner tilts as far
+        as the first side lobe.
+        """
+        width = beamwidth_in_sines(self.board.array, self.board.band.high_hz, axis=1)
+        if "side_lobe" not in self.specification.figures or np.isinf(width):
+            return []
+        u, v = map(float, sines_of(target.direction))
+        edge, step = np.sin(np.radians(MAX_ANGLE_DEG)), STEP_BEAMWIDTHS * width
+        sines = np.arange(-(1 // step), 1 // step + 1) * step  # so that beams share their rows
+        sines = sines[np.hypot(u, sines) <= edge]
+        angles_deg = np.degrees([np.arcsin(u / np.sqrt(1 - sines**2)), np.arcsin(sines)])
+        stops = [Direction(*each) for each in (angles_deg.T.round(2) + 0.0).tolist()]
+        stops = [stop for stop in stops if can_reach(self.rig, *stop)]
+        return stops if any(abs(sines_of(stop)[1] - v) > 1.5 * width for stop in stops) else []
+
     @cached_property
     def readings(self) -> list[Reading]:
         """Row by row, in a zigzag. At a stop the beams follow their reference at once."""
@@ -105,6 +130,8 @@ class Survey:
             for angle_deg in (target.direction.azimuth_deg, *self.cut_deg(target)):
                 stop = target.direction._replace(azimuth_deg=angle_deg)
                 at_stop[stop][beam_label(target.beam)] = self.beams[target.beam].codes
+            for stop in self.elevation_cut(target):
+                at_stop[stop][elevation_label(target)] = self.beams[target.beam].codes
         if "scan_loss" in self.specification.figures:
             ahead = self.board.plan(angles_deg=[0.0], focus_m=self._designed_focus_m, advise=False)
             at_stop[_AHEAD][BROADSIDE] = self._focused(ahead).codes

@@ -1,7 +1,7 @@
 """A verdict as a table, for the terminal and for a page."""
 
 from ttdctl.analysis.job import Columns, Text
-from ttdctl.analysis.levels import numbers_listed
+from ttdctl.analysis.levels import elements_named
 from ttdctl.ota.qualify.verdict import Check, Verdict
 
 
@@ -23,13 +23,13 @@ def verdict_columns(verdict: Verdict) -> Columns:
 def verdict_notes(verdict: Verdict) -> list[str]:
     """Name the faulty elements, and say why any figure was not measured."""
     notes = [
-        f"{kind} elements{f' in {each.mode}' if each.mode else ''}: {numbers_listed(elements)}."
+        f"{kind}{f' in {each.mode}' if each.mode else ''}: {elements_named(elements)}."
         for each in verdict.modes
         for kind, elements in (("Dead", each.dead), ("Weak", each.weak))
         if elements
     ]
     notes += dict.fromkeys(
-        "Not measured: " * (c.margin is None) + c.note for c in verdict.checks if c.note
+        "Not measured: " * (c.outcome == "not measured") + c.note for c in verdict.checks if c.note
     )
     return notes + verdict.notes
 
@@ -41,7 +41,10 @@ def verdict_text(verdict: Verdict) -> Text:
 def headline(verdict: Verdict) -> str:
     outcomes = [check.outcome for check in verdict.checks]
     if verdict.passed:
-        return f"PASSED: {len(outcomes)} of {len(outcomes)} limits met."
+        marginal = sum(check.is_marginal for check in verdict.checks)
+        return f"PASSED: {len(outcomes)} of {len(outcomes)} limits met" + (
+            f", {marginal} by less than twice the noise." if marginal else "."
+        )
     missed, unknown = outcomes.count("fail"), outcomes.count("not measured")
     return f"FAILED: {missed} of {len(outcomes)} limits missed" + (
         f", and {unknown} not measured." if unknown else "."

@@ -64,7 +64,14 @@ class Check:
     def outcome(self) -> Outcome:
         if self.margin is None:
             return "not measured"
-        return "pass" if self.margin >= 0 else "fail"
+        if self.margin < 0:
+            return "fail"
+        return "not measured" if self.is_too_close else "pass"
+
+    @property
+    def is_too_close(self) -> bool:
+        """Whether the value is inside its limit by less than its uncertainty, which is no proof."""
+        return self.margin is not None and 0 <= self.margin < (self.uncertainty or 0.0)
 
     @property
     def passed(self) -> bool:
