@@ -62,6 +62,17 @@ def test_a_phaser_with_four_dead_in_a_row_keeps_its_tone():
     assert health_of(Impairments(dead=[0, 1, 2, 3]), "adi-phaser").dead == (0, 1, 2, 3)
 
 
+def test_a_phaser_whose_first_beam_is_a_null_tries_another(tmp_path):
+    faults = Impairments.typical(snr_db=20, dead=[1], weak_db={6: 6})
+    with Bench.simulated(12, profile="adi-phaser", impairments=faults, real_time=False) as bench:
+        stop, out = threading.Event(), tmp_path / "h.ttd"
+        with pytest.raises(StoppedError):
+            bench.health(out, stop=stop, progress=lambda now: now.done == 3 and stop.set())
+        health = bench.health(out, resume=True)
+    assert read_run(out).sweeps[0].label != "search 0"
+    assert (health.dead, health.weak) == ((1,), (6,))
+
+
 def test_the_uncertainty_is_the_scatter_of_equal_elements():
     health = health_of(Impairments(snr_db=15), "hybrid32-xband")
     assert health.passed

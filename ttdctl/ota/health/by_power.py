@@ -22,8 +22,8 @@ from ttdctl.runs import Sweep
 
 FEWEST_ROUNDS, MOST_ROUNDS = 2, 8  # it takes two to show the noise
 
-_ELEMENT = "element "
-_SEARCHES = 6
+_ELEMENT, _SEARCH = "element ", "search "
+_SEARCHES, _FIRST_SEARCHES = 6, 3
 # A receiver that follows a tone warns at four readings without one, as of dead elements.
 _MOST_SILENT = 3
 _QUIET_TURNS, _BEAM_TURNS = 2, 4
@@ -34,15 +34,22 @@ def sweep_count(states: States, rounds: int) -> int:
     return _SEARCHES + rounds * len(one_round(states, states.active, 0))
 
 
-def find_strong_state(states: States, probe: Direction) -> Generator[Reading, Sweep, Codes]:
+def find_strong_state(
+    states: States, probe: Direction, first: int
+) -> Generator[Reading, Sweep, Codes]:
     """Try the beam toward the probe and some others, since the board's phases are unknown."""
     count, tried = states.board.array.size, []
     beam = states.toward(probe)
-    for number in range(_SEARCHES):
+    for number in np.roll(range(_SEARCHES), -first).tolist():
         codes = states.turned(beam, np.pi * number * np.arange(count) ** 2 / count)
-        sweep = yield Reading(codes, f"search {number}")
+        sweep = yield Reading(codes, f"{_SEARCH}{number}")
         tried.append((float(np.median(power_of(sweep.values))), codes))
     return max(tried, key=lambda each: each[0])[1]
+
+
+def first_searches(begun: Sequence[Sweep]) -> Sequence[int]:
+    """Return the beams with which a run may start. One that is resumed has made its choice."""
+    return [int(begun[0].label.removeprefix(_SEARCH))] if begun else range(_FIRST_SEARCHES)
 
 
 def one_round(states: States, strong: Codes, number: int) -> list[Reading]:

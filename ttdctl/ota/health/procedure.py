@@ -1,12 +1,13 @@
 """Take the sweeps of a health check. The probe and the table stay where they are."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
 
 from ttdctl.direction import Direction
-from ttdctl.errors import check_keywords
+from ttdctl.errors import NoToneError, ToneLostError, check_keywords
 from ttdctl.files.text import StrPath
 from ttdctl.hal.board import Board
 from ttdctl.ota.acquire import Plan, Probe, Rig, RunOptions
@@ -49,19 +50,33 @@ def check_health(
         points = min(rig.points, _MOST_POINTS if is_vector else _MOST_POWER_POINTS)
         if is_vector and (board.band.is_one_tone or points < _FEW_POINTS):
             states = States.of(nominal, prefers_flips=True)
+
+        def take(plan: Plan, total: int | Callable[[], int]) -> Health:
+            run = rig.acquire(
+                plan,
+                out=path,
+                kind="health",
+                request=request.to_dict(),
+                total=total,
+                points=points,
+                # Every level rests on all the sweeps, and a mended cable has another phase.
+                resume_at=[Place(0, 0)] if is_vector else (),
+                **options,
+            )
+            return Health.of(run)
+
+        if is_vector:
+            return take(by_field.plan(states), by_field.sweep_count(states))
         rounds = _Rounds(states, request.weak_db, rig.probe)
-        run = rig.acquire(
-            by_field.plan(states) if is_vector else rounds.plan(),
-            out=path,
-            kind="health",
-            request=request.to_dict(),
-            total=by_field.sweep_count(states) if is_vector else rounds.total,
-            points=points,
-            # Every level rests on all the sweeps, and a cable that was mended has another phase.
-            resume_at=[Place(0, 0)] if is_vector else (),
-            **options,
-        )
-    return Health.of(run)
+        *earlier, last = by_power.first_searches(begun.sweeps if begun else ())
+        for first in earlier:
+            try:
+                return take(rounds.plan(first), rounds.total)
+            except ToneLostError:
+                raise
+            except NoToneError:  # an SDR must find its tone in the first beam, which may be a null
+                continue
+        return take(rounds.plan(last), rounds.total)
 
 
 class _Rounds:
@@ -75,8 +90,8 @@ class _Rounds:
     def total(self) -> int:
         return by_power.sweep_count(self._states, self._rounds)
 
-    def plan(self) -> Plan:
-        strong = yield from by_power.find_strong_state(self._states, self._direction)
+    def plan(self, first_search: int) -> Plan:
+        strong = yield from by_power.find_strong_state(self._states, self._direction, first_search)
         sweeps: list[Sweep] = []
         for number in range(by_power.MOST_ROUNDS):
             if number >= by_power.FEWEST_ROUNDS:
