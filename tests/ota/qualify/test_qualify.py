@@ -270,3 +270,11 @@ def test_the_command_exits_1_for_a_board_that_fails(ttdctl, tmp_path):
     (check,) = outcome.json["modes"][0]["checks"]
     assert check["margin"] == pytest.approx(EIGHT_DB - 9.5, abs=0.1)
     assert ttdctl(*words[:-2]).status == 2
+
+
+def test_a_board_without_phase_shifters_is_focused_by_its_delays(tmp_path):
+    path = spec(tmp_path, "net_gain", "side_lobe", head="beams: [0]")
+    with Bench.simulated(probe_distance_m=0.2, **QUICK | {"profile": "ku8-delay"}) as bench:
+        found = values(judge(one_pass(bench, path)))
+    assert found["net_gain"] == pytest.approx(EIGHT_DB, abs=0.2)
+    assert found["side_lobe"] == pytest.approx(-13.1, abs=0.5)
