@@ -118,7 +118,7 @@ def test_boards_that_were_judged_differently_are_not_pooled(station, change):
 
 
 def test_a_pass_within_the_noise_is_named(station):
-    station.add("A", 8.01)
+    station.add("A", 8.015)
     assert open_lot(station.lot).warnings == ["Passed by less than twice the noise: A."]
 
 

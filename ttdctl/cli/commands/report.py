@@ -7,11 +7,18 @@ from typer import Argument
 
 from ttdctl import Calibration, units
 from ttdctl.cli import output
-from ttdctl.cli.options import Json, Overwrite, PictureFormats, text_option
+from ttdctl.cli.options import (
+    HornFile,
+    HornGain,
+    Json,
+    Overwrite,
+    PictureFormats,
+    parse_horn_gain,
+    text_option,
+)
 from ttdctl.cli.output import print_figures, print_text
 from ttdctl.cli.parsing import parse_list, parse_one
 from ttdctl.errors import RequestError
-from ttdctl.files.paths import expand_home
 from ttdctl.inspection import file_kind
 from ttdctl.ota.lot.summary import open_lot
 from ttdctl.ota.lot.tables import lot_text
@@ -44,12 +51,8 @@ def command(
         str | None,
         text_option("TIME", "Gate out echoes: auto, or a margin beyond the array's own delays."),
     ] = None,
-    horn: Annotated[
-        Path | None, text_option("FILE", "A reference horn's run or analyzer file, for dBi.")
-    ] = None,
-    horn_gain: Annotated[
-        str | None, text_option("GAIN", "The horn's gain: 20dBi, or a CSV file by frequency.")
-    ] = None,
+    horn: HornFile = None,
+    horn_gain: HornGain = None,
     formats: PictureFormats = "png",
     overwrite: Overwrite = False,
     json: Json = False,
@@ -146,9 +149,4 @@ def _horn(path: Path | None, gain: str | None) -> Horn | None:
         return None
     if path is None or gain is None:
         raise RequestError("Gain in dBi takes both --horn FILE and --horn-gain, such as 20dBi.")
-    gain_dbi: float | Path
-    try:
-        gain_dbi = units.parse_db(gain.strip().lower().removesuffix("i"))
-    except RequestError:
-        gain_dbi = expand_home(gain)
-    return Horn.from_file(path, gain_dbi)
+    return Horn.from_file(path, parse_horn_gain(gain))
