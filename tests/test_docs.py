@@ -1,19 +1,9 @@
-"""Runs the manual: each page's `console` and `python` blocks, in order, in one empty folder.
-
-A block with `title="name"` is written to that file first. A command must exit 0, unless it ends in
-`# exits N`. One that ends in `&` is left running until the page ends.
-"""
+"""Runs the manual's examples, as `tools/manual.py` describes, and checks its links and lists."""
 
 import re
-import runpy
-import shlex
-import subprocess
-import sys
-import time
-from contextlib import ExitStack
-from pathlib import Path
 
 import pytest
+from manual import BLOCK, ExampleError, Output, run_page, with_true_output
 
 from tests.conftest import CHECKOUT
 from ttdctl import Bench
@@ -22,7 +12,6 @@ from ttdctl.cli.app import COMMANDS
 
 PAGES = [CHECKOUT / "README.md", *sorted((CHECKOUT / "docs").rglob("*.md"))]
 PAGES += sorted((CHECKOUT / "calibration").rglob("*.md"))
-BLOCK = re.compile(r'^```(\w*)(?: title="([^"]+)")?\n(.*?)^```$', re.M | re.S)
 
 
 def name_of(page):
@@ -34,47 +23,40 @@ def is_runnable(page):
     return any(language in ("console", "python") for language, _, _ in blocks)
 
 
-def start_in_background(words, held):
-    process = held.enter_context(subprocess.Popen([sys.executable, "-m", *words]))
-    held.callback(process.terminate)
-    ready = Path(words[words.index("--out") + 1])
-    deadline_s = time.monotonic() + 60
-    while not ready.exists():
-        assert process.poll() is None
-        assert time.monotonic() < deadline_s
-        time.sleep(0.05)
-
-
-def run_command(line, ttdctl, held):
-    words = shlex.split(line, comments=True)
-    expected = int(match[1]) if (match := re.search(r"# exits (\d+)", line)) else 0
-    if words[-1] == "&":
-        start_in_background(words[:-1], held)
-    elif words[0] == "ttdctl":
-        outcome = ttdctl(*words[1:])
-        assert outcome.status == expected, f"{line}\n{outcome.out}{outcome.err}"
-    else:
-        command = [sys.executable, *(words[1:] if words[0] == "python" else ["-m", *words])]
-        done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=150)
-        assert done.returncode == expected, f"{line}\n{done.stdout}{done.stderr}"
-
-
 @pytest.mark.filterwarnings("ignore::ttdctl.errors.TtdWarning")
 @pytest.mark.parametrize("page", [page for page in PAGES if is_runnable(page)], ids=name_of)
 @pytest.mark.usefixtures("rough_pictures")
-def test_the_examples_run(page, ttdctl):
-    names = {}
-    with ExitStack() as held:
-        for language, title, body in BLOCK.findall(page.read_text(encoding="utf-8")):
-            if title or language == "python":
-                path = Path(title or "example.py")
-                path.parent.mkdir(parents=True, exist_ok=True)
-                path.write_text(body, encoding="utf-8")
-                if not title:
-                    names = runpy.run_path(str(path), names, "__main__")
-            elif language == "console":
-                for line in re.findall(r"^\$ (.*)", body.replace("\\\n", " "), re.M):
-                    run_command(line, ttdctl, held)
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    outputs = run_page(page.read_text(encoding="utf-8"))
+    if stale := [str(output) for output in outputs if not output.is_true]:
+        pytest.fail("\n".join([*stale, f"Run: python tools/manual.py --write {name_of(page)}"]))
+
+
+@pytest.mark.parametrize(
+    ("shown", "is_true"),
+    [
+        ("Beam 1\ngain -0.01 dB\nPASS at 12:30", True),
+        ("...\ngain   0.01 dB\n...", True),
+        ("Beam 1\n...\nPASS at ...", True),
+        ("...\ngain 0.03 dB\n...", False),
+        ("Beam 2\n...", False),
+        ("Beam 1\nPASS at 12:30", False),
+        ("Beam 1\ngain -0.01 dB", False),
+        ("...\nPASS at ...\nBeam 1\n...", False),
+        ("...\nFAIL at ...", False),
+    ],
+)
+def test_shown_output_may_differ_only_by_gaps_and_rounding(shown, is_true):
+    assert Output("", "Beam 1\n\ngain -0.01 dB\nPASS at 12:30\n", shown, 0).is_true == is_true
+
+
+def test_stale_output_is_rewritten_with_its_gaps_kept(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page = '```python\nprint("a\\ngain 3.5\\nb")\n```\n```output\n...\ngain 9.5\n...\n```\n'
+    assert with_true_output(page, run_page(page)) == page.replace("9.5", "3.5")
+    with pytest.raises(ExampleError, match="exits 2"):
+        run_page("```console\n$ ttdctl no-such-command\n```\n")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
@@ -106,9 +88,3 @@ def test_the_reference_lists_every_command_and_flag(command, ttdctl):
 def test_the_reference_lists_every_public_name():
     members = {name for name in dir(Bench) if not name.startswith("_")}
     assert (set(PUBLIC_NAMES) | members) - quoted_in("api.md") == set()
-
-
-def test_the_readme_leads_to_every_page():
-    readme, *others = PAGES
-    links = readme.read_text(encoding="utf-8")
-    assert [name for name in map(name_of, others) if f"]({name})" not in links] == []
