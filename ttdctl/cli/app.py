@@ -1,9 +1,7 @@
 """Choose the command, run it, and turn whatever happens into one message and an exit status."""
 
 import gc
-import importlib
 import inspect
-import keyword
 import logging
 import os
 import sys
@@ -17,45 +15,19 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 import ttdctl
-from ttdctl.cli import output
+from ttdctl.cli import commands, output
+from ttdctl.cli.catalogue import COMMANDS
 from ttdctl.cli.failures import explain
+from ttdctl.cli.help import CommandsByTask, CommandWithHelp
 from ttdctl.cli.process import as_interrupts, dropping_streams
-from ttdctl.cli.typer_extras import NoRepeatsCommand, flatten
+from ttdctl.cli.typer_extras import flatten
 from ttdctl.errors import FileError, StoppedError, TtdWarning, command_line_wording
 from ttdctl.files.job import job
 
-COMMANDS = {
-    "demo": "Run the whole job on the simulated bench, ending in a report.",
-    "design": "Design a beam and predict its figures. No hardware is used.",
-    "steer": "Write a beam to the board, and leave it there.",
-    "measure": "Measure one beam or many, at one angle or over a scan.",
-    "elements": "Measure each element's own pattern.",
-    "horn": "Sweep a reference horn, for gain in dBi.",
-    "health": "Name dead and weak elements.",
-    "calibrate": "Calibrate the board over the air.",
-    "verify": "Measure beams against stated limits.",
-    "qualify": "Take one board to a verdict, by a specification.",
-    "locate": "Find each probe's direction with a rainbow beam.",
-    "track": "Keep beams on moving users.",
-    "link": "Give each user's SNR, EVM and throughput, for several methods.",
-    "waveform": "Write one period of OFDM with known symbols, as SigMF.",
-    "tune": "Improve a beam's nulls and gain on what is measured.",
-    "ui": "Serve the live page.",
-    "report": "Draw a run or a calibration as one HTML page.",
-    "export": "Write a run as netCDF, Touchstone, CSV or MATLAB.",
-    "inspect": "Say what an analyzer export, a run or a calibration holds.",
-    "import": "Turn a folder of sweeps into a run.",
-    "init": "Write a commented bench file.",
-    "doctor": "Try each link of a bench, and say what to fix.",
-    "profiles": "List, show and check board profiles.",
-    "sim": "Serve a simulated bench until stopped.",
-    "codebook": "Turn many direction sets into register codes.",
-    "firmware": "Write C that forms beams on the array's own controller.",
-    "stored": "Load, select, step or export the beams in the chips' RAM.",
-    "compare": "Compare the design methods, as the HDB paper does.",
-}
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-_EXIT_STATUSES = (
+_EPILOG = (
+    "`ttdctl COMMAND --help` gives an example and the options. "
+    "A command that uses hardware takes --bench FILE, or --sim for a simulated bench.\n\n"
     "Exit status: 0 done, 1 a limit was missed, 2 bad request or file, "
     "3 hardware or link fault, 130 interrupted."
 )
@@ -110,7 +82,7 @@ def _dispatch(arguments: list[str]) -> int:
     try:
         if name in COMMANDS:
             arguments.remove(name)
-            app.command(cls=NoRepeatsCommand)(_load(name))
+            app.command(name, cls=CommandWithHelp)(_load(name))
             app(arguments, prog_name=f"ttdctl {name}")
         else:
             _list_commands(app)
@@ -130,16 +102,15 @@ def _list_commands(app: typer.Typer) -> None:
 
     flag = typer.Option("--version", "-V", callback=show_version, help="Show the version.")
 
-    @app.callback(help=ttdctl.__doc__, epilog=_EXIT_STATUSES)
+    @app.callback(cls=CommandsByTask, help=ttdctl.__doc__, epilog=_EPILOG)
     def _(version: Annotated[bool, flag] = False) -> None: ...
 
-    for name, summary in COMMANDS.items():
-        app.command(name, short_help=summary)(lambda: None)
+    for name in COMMANDS:
+        app.command(name)(lambda: None)
 
 
 def _load(name: str) -> Callable[..., None]:
-    module = f"{name}_" if keyword.iskeyword(name) else name
-    command = importlib.import_module(f"ttdctl.cli.commands.{module}").command
+    command = commands.load(name)
 
     def run(diagnostics: _Diagnostics, **arguments: Any) -> None:
         with as_interrupts(name):

@@ -95,7 +95,7 @@ class MethodFlags:
             rounds=self.rounds,
             taper=self.taper,
             levelling=False if self.no_levelling else None,
-            dead=parse_dead(self.dead),
+            dead=parse_elements("--dead", self.dead),
             common_offset=self.common_offset,
             strict=self.strict,
         )
@@ -141,8 +141,8 @@ def _list(flag: str, text: str | None, parse: Callable[[object], float]) -> list
     return None if text is None else parse_list(flag, text, parse)
 
 
-def parse_dead(text: str | None) -> list[int] | None:
-    return None if text is None else [int(n) for n in parse_list("--dead", text, _element)]
+def parse_elements(flag: str, text: str | None) -> list[int] | None:
+    return None if text is None else [int(n) for n in parse_list(flag, text, _element)]
 
 
 def _element(text: object) -> int:

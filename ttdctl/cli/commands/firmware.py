@@ -8,7 +8,7 @@ from typer import Option
 
 import ttdctl
 from ttdctl.cli import output
-from ttdctl.cli.beam_options import Dead, NoLevelling, parse_dead
+from ttdctl.cli.beam_options import Dead, NoLevelling, parse_elements
 from ttdctl.cli.bench_options import BoardOptions
 from ttdctl.cli.options import Json, Overwrite
 from ttdctl.display import dead_text
@@ -29,7 +29,7 @@ def command(
         where.board(),
         users=users,
         method=method,
-        dead=parse_dead(dead) or (),
+        dead=parse_elements("--dead", dead) or (),
         levelling=not no_levelling,
         out=out,
         overwrite=overwrite,

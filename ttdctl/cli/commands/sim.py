@@ -10,6 +10,7 @@ from typer import Option
 from ttdctl import Impairments, SimBench, SimProbe, StageStates, load_board, units
 from ttdctl.bench.setup import REFERENCE_PROFILE
 from ttdctl.cli import output
+from ttdctl.cli.beam_options import parse_elements
 from ttdctl.cli.options import (
     Center,
     Impaired,
@@ -26,6 +27,7 @@ from ttdctl.files.output import check_output
 from ttdctl.files.quoting import command_line
 from ttdctl.sim import analyzers, bridges, controllers, positioners
 
+_WEAK_DB = 6.0
 _States = Annotated[
     Path | None, text_option("FOLDER", "Replay your part: a numbered .s2p file for each code.")
 ]
@@ -73,6 +75,10 @@ def command(
     ] = None,
     seed: Seed = 0,
     impaired: Impaired = False,
+    dead: Annotated[
+        str | None, text_option("LIST", "Build the board with these elements dead, counted from 0.")
+    ] = None,
+    weak: Annotated[str | None, text_option("LIST", "Build it with these 6 dB too weak.")] = None,
     delay_states: _States = None,
     phase_states: _States = None,
     gain_states: _States = None,
@@ -88,6 +94,8 @@ def command(
     folders = {"delay": delay_states, "phase": phase_states, "gain": gain_states}
     states = {name: StageStates.from_touchstone(path) for name, path in folders.items() if path}
     changes = given(
+        dead=parse_elements("--dead", dead),
+        weak_db=dict.fromkeys(parse_elements("--weak", weak) or (), _WEAK_DB),
         snr_db=parse_one("--snr", snr, units.parse_db),
         cross_polar_db=parse_one("--cross-polar", cross_polar, units.parse_db),
         board_gain_db=parse_one("--board-gain", board_gain, units.parse_db),
