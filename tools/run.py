@@ -3,6 +3,7 @@
     python3 tools/run.py demo         the whole job on the simulated bench
     python3 tools/run.py test         the tests; further arguments go to pytest
     python3 tools/run.py lint         ruff, mypy and import-linter
+    python3 tools/run.py docs         the manual, as site/index.html; `docs serve` adds search
     python3 tools/run.py benchmark    every figure against its target
     python3 tools/run.py COMMAND ...  any other ttdctl command
 
@@ -20,7 +21,13 @@ ROOT = Path(__file__).resolve().parents[1]
 VENV = ROOT / ".venv"
 BIN = VENV / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = str(BIN / "python")
-EXTRAS = {"test": {"test"}, "lint": {"test", "lint"}, "benchmark": {"peers"}, "ui": {"ui"}}
+EXTRAS = {
+    "test": {"test"},
+    "lint": {"test", "lint"},
+    "docs": {"docs"},
+    "benchmark": {"peers"},
+    "ui": {"ui"},
+}
 
 
 def install(extras: "set[str]") -> None:
@@ -56,6 +63,8 @@ def commands(name: str, arguments: "list[str]") -> "list[list[str]]":
             [PYTHON, "-m", "mypy"],
             [str(BIN / "lint-imports")],
         ]
+    if name == "docs":
+        return [[PYTHON, "-m", "mkdocs", *(arguments or ["build", "--strict"])]]
     if name == "benchmark":
         return [[PYTHON, str(ROOT / "tools" / "benchmark.py"), *arguments]]
     return [[PYTHON, "-m", "ttdctl", name, *arguments]]
@@ -83,7 +92,7 @@ def main(arguments: "list[str]") -> int:
         os.environ.setdefault("OMP_NUM_THREADS", "1")
         # Containers often set this, and then each process that a test starts compiles all ttdctl.
         os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
-    folder = ROOT if name in ("test", "lint") else None
+    folder = ROOT if name in ("test", "lint", "docs") else None
     return max(abs(run(command, folder)) for command in commands(name, rest))
 
 

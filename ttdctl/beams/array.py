@@ -126,6 +126,7 @@ class Array:
 
     @cached_property
     def has_dead(self) -> bool:
+        """Whether any element is dead."""
         return not self.alive.all()
 
     @cached_property

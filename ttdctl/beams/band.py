@@ -47,6 +47,7 @@ class Band:
 
     @property
     def is_one_tone(self) -> bool:
+        """Whether the band has no width."""
         return self.width_hz == 0
 
     def __str__(self) -> str:
@@ -56,14 +57,17 @@ class Band:
 
     @property
     def low_hz(self) -> float:
+        """The lower edge."""
         return self.center_hz - self.width_hz / 2
 
     @property
     def high_hz(self) -> float:
+        """The upper edge."""
         return self.center_hz + self.width_hz / 2
 
     @property
     def spacing_hz(self) -> float:
+        """The step from one subcarrier to the next."""
         return self.width_hz / self.subcarriers
 
     @property

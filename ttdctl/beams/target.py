@@ -106,6 +106,7 @@ class Target:
 
     @property
     def elevations_deg(self) -> Floats:
+        """The elevation of each subband's direction."""
         return azimuth_elevation_deg(self.sines, self.sines_y)[1]
 
     @property
@@ -125,6 +126,7 @@ class Target:
 
     @property
     def null_elevations_deg(self) -> Floats:
+        """The elevation of each null."""
         return self._null_angles_deg[1]
 
     @property

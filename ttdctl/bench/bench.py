@@ -251,10 +251,12 @@ class Bench:
 
     @property
     def array(self) -> Array:
+        """The elements' positions, and which of them are dead."""
         return self.board.array
 
     @property
     def calibration(self) -> Calibration | None:
+        """The calibration in use, or None."""
         return self.board.calibration
 
     @property
@@ -272,6 +274,7 @@ class Bench:
 
     @property
     def is_simulated(self) -> bool:
+        """Whether the simulator stands in for the hardware."""
         return self._connections.is_simulated
 
     @property

@@ -49,7 +49,7 @@ class BeamChange(NamedTuple):
 
 
 class RamImage:
-    """Get one from `make_ram_image`."""
+    """The frames that store beams in the chips, and select them. `make_ram_image` makes one."""
 
     def __init__(self, board: Board, codes: Sequence[Codes]) -> None:
         check_codebook(board.profile, codes)

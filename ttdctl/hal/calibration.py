@@ -132,6 +132,7 @@ class Calibration(Displayed):
 
     @property
     def reference_hz(self) -> float:
+        """The middle of the calibrated band."""
         return (self.low_hz + self.high_hz) / 2
 
     @property
@@ -147,6 +148,7 @@ class Calibration(Displayed):
 
     @property
     def dead(self) -> list[int]:
+        """The numbers of the dead elements."""
         return [int(element) for element in np.flatnonzero(~self.alive)]
 
     @property

@@ -25,7 +25,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Steering(Displayed):
-    """What `Board.plan` and `Bench.steer` return. Figures are worked out when first read."""
+    """A beam rounded to a board's codes, with what those codes are predicted to give.
+
+    `Board.plan` and `Bench.steer` return it. Figures are worked out when first read.
+    """
 
     array: Array = field(repr=False)
     band: Band
@@ -57,6 +60,7 @@ class Steering(Displayed):
 
     @cached_property
     def aim(self) -> TargetModel:
+        """The model of what this board radiates toward the beam's target."""
         return TargetModel.of(self.model, self.band, self.beam.target)
 
     @cached_property

@@ -19,7 +19,10 @@ _S_PARAMETER = re.compile(r"S(?:([1-9])([1-9])|([1-9]\d{0,2})_([1-9]\d{0,2}))", 
 
 @dataclass(frozen=True, eq=False)
 class Trace(Displayed):
-    """`values` is complex for an S-parameter, real dBm for a spectrum, real dB for a magnitude."""
+    """One sweep of a receiver.
+
+    `values` is complex for an S-parameter, real dBm for a spectrum, and real dB for a magnitude.
+    """
 
     frequency_hz: NDArray[np.float64]
     values: NDArray[Any]

@@ -56,7 +56,10 @@ class MeasuredResponse(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class ArrayModel:
-    """Results have shape (F,) for one direction, and (directions, F) for a list of them."""
+    """Predicts what an array radiates for given codes. Get one from `Board.model`.
+
+    Results have shape (F,) for one direction, and (directions, F) for a list of them.
+    """
 
     array: Array
     tables: CodeTables

@@ -65,6 +65,7 @@ class ElementPatterns:
 
     @property
     def n_elements(self) -> int:
+        """How many elements have a pattern."""
         return len(self.field)
 
     def at(self, frequency_hz: ArrayLike, direction: Direction) -> Complexes:

@@ -23,7 +23,7 @@ class CaptureError(RequestError):
 
 @dataclass(frozen=True, eq=False)
 class Capture:
-    """Complex samples, on any scale."""
+    """A stretch of a received signal, as complex samples on any scale."""
 
     samples: NDArray[np.complexfloating[Any, Any]] = field(repr=False)
     sample_rate_hz: float
@@ -33,4 +33,5 @@ class Capture:
 
     @property
     def duration_s(self) -> float:
+        """How long the samples last."""
         return len(self.samples) / self.sample_rate_hz

@@ -37,18 +37,22 @@ class Waveform:
 
     @property
     def users(self) -> int:
+        """How many users share the band."""
         return len(self.bounds) - 1
 
     @property
     def shares(self) -> Floats:
+        """Each user's fraction of the resource blocks."""
         return np.asarray(np.diff(self.bounds) / self.numerology.blocks)
 
     @property
     def width_hz(self) -> float:
+        """The width of the channel."""
         return self.numerology.width_hz
 
     @property
     def sample_rate_hz(self) -> float:
+        """The rate at which to play the samples."""
         return self.numerology.sample_rate_hz
 
     @property
@@ -60,10 +64,12 @@ class Waveform:
 
     @property
     def bits(self) -> int:
+        """The bits that one subcarrier carries in one symbol."""
         return qam.BITS[self.modulation]
 
     @property
     def symbols(self) -> int:
+        """The OFDM symbols in one period."""
         return SLOT * self.slots
 
     @property
@@ -74,10 +80,12 @@ class Waveform:
 
     @property
     def length(self) -> int:
+        """The samples in one period."""
         return int(self.starts[-1]) + self.numerology.fft_size
 
     @property
     def period_s(self) -> float:
+        """How long one period lasts."""
         return self.length / self.sample_rate_hz
 
     @cached_property
@@ -139,6 +147,7 @@ class Waveform:
         }
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the waveform's settings as plain values, ready for JSON."""
         grid, edges_hz = self.numerology, self.edges_hz + (self.center_hz or 0.0)
         own = ("width_hz", "center_hz", "modulation", "sample_rate_hz", "period_s", "symbols")
         users = zip(self.shares.tolist(), pairwise(edges_hz.tolist()), strict=True)

@@ -25,6 +25,7 @@ class Mode:
 
     @property
     def transmits(self) -> bool:
+        """Whether the board transmits in this mode."""
         return self.direction == "transmit"
 
     def __str__(self) -> str:

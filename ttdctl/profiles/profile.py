@@ -93,6 +93,7 @@ class Profile:
 
     @property
     def n_elements(self) -> int:
+        """How many elements the board has, dead ones included."""
         return len(self.positions_m)
 
     @property

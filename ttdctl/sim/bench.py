@@ -374,6 +374,7 @@ class SimBench:
         return write_text(path, _FILE_HEADER + text, overwrite=overwrite)
 
     def close(self) -> None:
+        """Stop the simulated board and instruments."""
         self._held.close()
 
     def __enter__(self) -> Self:

@@ -63,6 +63,7 @@ class StageStates:
         return cls(axes_hz[0], s21)
 
     def covers(self, frequency_hz: Floats) -> NDArray[np.bool_]:
+        """Return whether each frequency lies within the measured band."""
         lowest_hz, highest_hz = self.frequency_hz[[0, -1]]
         margin_hz = _SAME_FREQUENCY * highest_hz
         return np.asarray(

@@ -30,7 +30,7 @@ class CodebookEntry(NamedTuple):
 
 @dataclass(frozen=True)
 class Codebook:
-    """Beams for one board in one band."""
+    """Beams and their codes, for one board in one band. `make_codebook` makes one."""
 
     board: Board
     entries: list[CodebookEntry] = field(repr=False)

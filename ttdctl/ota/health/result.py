@@ -22,7 +22,10 @@ _BOUND_SIGMAS = 2.0
 
 @dataclass(frozen=True, eq=False)
 class Health:
-    """Elements are numbered as in the profile. Each array has one entry for each of them."""
+    """Which elements are dead or weak, as `Bench.health` found them.
+
+    Elements are numbered as in the profile. Each array has one entry for each of them.
+    """
 
     dead: tuple[int, ...]  # with those in `listed`
     weak: tuple[int, ...]
@@ -38,6 +41,7 @@ class Health:
 
     @classmethod
     def of(cls, run: Run) -> Self:
+        """Work the result out from a finished run of `health`."""
         if run.kind != "health" or not run.is_complete:
             raise RequestError(f"{run.path} is not a finished health check. Name one that is.")
         request, profile = HealthRequest.of(run), profile_of(run)
@@ -82,10 +86,12 @@ class Health:
 
     @property
     def passed(self) -> bool:
+        """Whether the verdict is "healthy"."""
         return self.verdict == "healthy"
 
     @property
     def summary(self) -> str:
+        """The verdict in words, with the elements at fault."""
         if not self.has_signal:
             return "No signal: no element stood above the noise."
         groups = {
@@ -102,6 +108,7 @@ class Health:
 
     @property
     def warnings(self) -> list[str]:
+        """What casts doubt on the verdict, and what to do about it."""
         if not self.has_signal:
             return ["Check the cables, the source and the board's supply."]
         warnings = []
@@ -118,11 +125,13 @@ class Health:
         return warnings
 
     def state_of(self, element: int) -> str:
+        """Return "healthy", "dead", "weak", "unclear" or "listed"."""
         groups = ("listed", self.listed), ("dead", self.dead), ("weak", self.weak)
         named = (name for name, each in (*groups, ("unclear", self.unclear)) if element in each)
         return next(named, "healthy")
 
     def level_text(self, element: int) -> str:
+        """Return an element's level in dB, as tables print it. An upper bound starts with `<`."""
         if np.isnan(level_db := self.levels_db[element]):
             return "-"
         return (
@@ -130,11 +139,13 @@ class Health:
         )
 
     def headlines(self) -> dict[str, str]:
+        """The verdict and the counts of faults, by their titles in the report."""
         counts = {"Dead": self.dead, "Weak": self.weak, "Unclear": self.unclear}
         shown = {name: str(len(each)) for name, each in counts.items() if self.has_signal}
         return {"Verdict": self.verdict, **shown}
 
     def columns(self, elements: Sequence[int] | None = None) -> Columns:
+        """Return the table of these elements, or of all, as text."""
         elements = range(len(self.levels_db)) if elements is None else elements
         sigmas_db = np.maximum(self.uncertainty_db[list(elements)], 0.01)
         return {
@@ -154,6 +165,7 @@ class Health:
         return [*table, origin, self.summary, *self.warnings]
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the figures as plain values, ready for JSON."""
         return {
             "verdict": self.verdict,
             "passed": self.passed,

@@ -38,6 +38,7 @@ class CaptureLink(LinkResult):
     is_one_for_each_user: bool = False
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the figures as `link --capture --json` prints them."""
         document = super().to_dict()
         for user, signal in zip(document["beams"][0]["users"], self.signals, strict=True):
             user["heard"] = signal.heard if signal else 0.0

@@ -111,7 +111,7 @@ class BeamLink:
 
 @dataclass(frozen=True, eq=False)
 class LinkResult:
-    """What `Bench.link` returns."""
+    """What each user gets from each method, and from time-sharing. `Bench.link` returns it."""
 
     beams: tuple[BeamLink, ...]  # one for each method
     time_sharing: BeamLink | None = None  # each user alone on the whole band, in turn
@@ -153,6 +153,7 @@ class LinkResult:
         return write_text(path, text.getvalue(), overwrite=overwrite)
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the figures as plain values, ready for JSON."""
         return {
             "simulated": self.simulated,
             "calibrated": self.calibrated,

@@ -90,10 +90,12 @@ class BoardRecord(_Part):
 
     @property
     def passed(self) -> bool:
+        """Whether the test finished, and the board met every limit."""
         return self.verdict is not None and self.verdict.passed
 
     @property
     def outcome(self) -> BoardOutcome:
+        """One of "pass", "fail" and "unfinished"."""
         if self.verdict is None:
             return "unfinished"
         return "pass" if self.passed else "fail"

@@ -124,14 +124,17 @@ class Lot:
 
     @property
     def records(self) -> list[BoardRecord]:
+        """Every test of every board."""
         return [record for tests in self.tests.values() for record in tests]
 
     @property
     def last_tests(self) -> list[BoardRecord]:
+        """Each board's latest test, which decides whether it has passed."""
         return [tests[-1] for tests in self.tests.values()]
 
     @property
     def boards(self) -> int:
+        """How many boards were tested."""
         return len(self.tests)
 
     @property
@@ -163,6 +166,7 @@ class Lot:
 
     @cached_property
     def spreads(self) -> list[Spread]:
+        """How each limited figure varies from board to board."""
         spreads: dict[tuple[Basis, str, str], Spread] = {}
         for basis, records in self.by_basis.items():
             for record in records:

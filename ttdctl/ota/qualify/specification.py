@@ -176,6 +176,7 @@ class Specification:
 
     @classmethod
     def load(cls, path: StrPath) -> Self:
+        """Read and check a specification's YAML file."""
         file = expand_home(path)
         document = load_yaml(file, what="specification")
         check_version(document, FORMAT_VERSION)

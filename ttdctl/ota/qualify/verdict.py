@@ -137,10 +137,12 @@ class Verdict:
 
     @property
     def passed(self) -> bool:
+        """Whether the board passed in every mode."""
         return bool(self.modes) and all(mode.passed for mode in self.modes)
 
     @property
     def checks(self) -> list[Check]:
+        """Each limit beside its measured value, for all modes."""
         return [check for mode in self.modes for check in mode.checks]
 
     @property
@@ -155,15 +157,19 @@ class Verdict:
 
     @property
     def weak(self) -> list[int]:
+        """The elements that are weak in any mode."""
         return sorted({element for mode in self.modes for element in mode.weak})
 
     @property
     def notes(self) -> list[str]:
+        """The notes of all modes, each given once."""
         return list(dict.fromkeys(note for mode in self.modes for note in mode.notes))
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the verdict as plain values, ready for JSON."""
         return {"passed": self.passed, "modes": [mode.to_dict() for mode in self.modes]}
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> Self:
+        """Read back what `to_dict` returned."""
         return cls(tuple(map(ModeVerdict.from_dict, stored["modes"])))

@@ -42,7 +42,10 @@ class TrackedUser:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Tracking:
-    """What `track` returns. Arrays have shape (sweeps, users), with NaN for what is not known."""
+    """Where each user was after each sweep. `Bench.track` returns it.
+
+    Arrays have shape (sweeps, users), with NaN for what is not known.
+    """
 
     run: Run
     request: TrackRequest
@@ -62,10 +65,12 @@ class Tracking:
 
     @property
     def angles_deg(self) -> Floats:
+        """Each user's estimated angle after each sweep."""
         return self._each("angle_deg")
 
     @property
     def uncertainties_deg(self) -> Floats:
+        """The stated uncertainty of each angle."""
         return self._each("uncertainty_deg")
 
     @property
@@ -75,18 +80,22 @@ class Tracking:
 
     @property
     def level_db(self) -> Floats:
+        """The level that each user heard in each sweep."""
         return self._each("level_db")
 
     @property
     def search_sweeps(self) -> int:
+        """How many sweeps searched for users, and so served nobody."""
         return sum(update.is_search for update in self.updates)
 
     @property
     def calibrated(self) -> bool:
+        """Whether the run used a calibration."""
         return self.run.info.calibration is not None
 
     @cached_property
     def users(self) -> tuple[TrackedUser, ...]:
+        """Each user's figures at the end of the run."""
         users = []
         for index, share in enumerate(self.request.shares):
             fixes = [update.users[index] for update in self.updates]
@@ -112,6 +121,7 @@ class Tracking:
 
     @property
     def lost_text(self) -> str:
+        """A message that names the lost users. It is empty if none is lost."""
         if not self.lost:
             return ""
         who = "User {} is" if len(self.lost) == 1 else "Users {} are"
@@ -121,6 +131,7 @@ class Tracking:
         )
 
     def columns(self) -> Columns:
+        """The table of users, as text."""
         def cells(name: str, decimals: int) -> list[str]:
             values = (getattr(user, name) for user in self.users)
             return [f"{v:z.{decimals}f}" if math.isfinite(v) else "-" for v in values]
@@ -137,6 +148,7 @@ class Tracking:
         }
 
     def text(self) -> Text:
+        """The table and the notes that `ttdctl track` prints."""
         board = "calibrated" if self.calibrated else "uncalibrated"
         sweeps = (
             f"\n{len(self.updates)} {self.run.origin} sweeps ({board}), of which "
@@ -145,6 +157,7 @@ class Tracking:
         return [self.columns(), sweeps, *filter(None, [self.lost_text])]
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the figures as plain values, ready for JSON."""
         return {
             "users": [asdict(user) for user in self.users],
             "lost": self.lost,
