@@ -23,7 +23,8 @@ plugins:
           paths: [.]
           options:
             docstring_style: null  # ours are prose
-            filters: ["!^_"]
+            extensions: [tools/docstrings.py]
+            filters: ["!^_", "!^model_config$"]
             inherited_members: true
             members_order: source
             merge_init_into_class: true

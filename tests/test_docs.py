@@ -5,6 +5,7 @@ import re
 import pytest
 from manual import BLOCK, ExampleError, Output, run_page, with_true_output
 
+import ttdctl as package
 from tests.conftest import CHECKOUT
 from ttdctl import Bench
 from ttdctl import __all__ as PUBLIC_NAMES
@@ -85,6 +86,20 @@ def test_the_reference_lists_every_command_and_flag(command, ttdctl):
     assert ({command} | flags) - quoted_in("cli.md") == set()
 
 
-def test_the_reference_lists_every_public_name():
-    members = {name for name in dir(Bench) if not name.startswith("_")}
-    assert (set(PUBLIC_NAMES) | members) - quoted_in("api.md") == set()
+def test_the_reference_draws_every_public_name_from_a_docstring():
+    pages = (CHECKOUT / "docs" / "reference" / "python").glob("*.md")
+    lines = {line for page in pages for line in page.read_text(encoding="utf-8").splitlines()}
+    assert [name for name in PUBLIC_NAMES if f"::: ttdctl.{name}" not in lines] == []
+    members = [getattr(Bench, name) for name in dir(Bench) if not name.startswith("_")]
+    public = [getattr(package, name) for name in PUBLIC_NAMES]
+    assert [each for each in public + members if not each.__doc__] == []
+
+
+def test_the_first_page_leads_to_every_page():
+    docs = CHECKOUT / "docs"
+    links = (docs / "index.md").read_text(encoding="utf-8")
+    links += (
+        (docs / "reference" / "api.md").read_text(encoding="utf-8").replace("](", "](reference/")
+    )
+    names = [page.relative_to(docs).as_posix() for page in docs.rglob("*.md")]
+    assert [name for name in names if f"]({name})" not in links] == ["index.md"]
