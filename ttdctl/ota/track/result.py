@@ -132,6 +132,7 @@ class Tracking:
 
     def columns(self) -> Columns:
         """The table of users, as text."""
+
         def cells(name: str, decimals: int) -> list[str]:
             values = (getattr(user, name) for user in self.users)
             return [f"{v:z.{decimals}f}" if math.isfinite(v) else "-" for v in values]
