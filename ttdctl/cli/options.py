@@ -29,7 +29,9 @@ def text_option(metavar: str, text: str) -> Any:
     return Option(metavar=metavar, help=text, show_default=False)
 
 
-SavedBeam = Annotated[Path | None, text_option("FILE", "Or a beam that `tune` saved.")]
+SavedBeam = Annotated[
+    Path | None, text_option("FILE", "A beam that `tune` saved, in place of --angles.")
+]
 Center = Annotated[str | None, text_option("FREQ", "The band's centre, such as 28GHz.")]
 Width = Annotated[str | None, text_option("FREQ", "The band's width, such as 3GHz.")]
 HornFile = Annotated[

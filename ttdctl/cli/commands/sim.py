@@ -48,7 +48,8 @@ def command(
     ] = "rotctld",
     probe_angle: Annotated[str, Option(metavar="ANGLE", help="Where the probe stands.")] = "0",
     probes: Annotated[
-        str | None, text_option("LIST", "Or several, heard at once as S21, S31, ...: -30,0,40.")
+        str | None,
+        text_option("LIST", "Several probes' angles, such as -30,0,40. All are heard at once."),
     ] = None,
     walk: Annotated[
         str, Option(metavar="ANGLE", help="Each probe takes a random step up to this, each sweep.")
@@ -58,27 +59,44 @@ def command(
     ] = "0",
     direction: Annotated[
         str | None,
-        text_option("NAME", "Of a board without modes: transmit (S21) or receive (S12)."),
+        text_option(
+            "NAME", "Which way a board without modes works: transmit (S21) or receive (S12)."
+        ),
     ] = None,
     polariser: Annotated[
         str | None, text_option("NAME", "What sets the probe's polarisation: ports, axis or fixed.")
     ] = None,
-    cross_polar: Annotated[str | None, text_option("DB", "The elements' leakage; -30.")] = None,
-    board_gain: Annotated[str | None, text_option("DB", "Of the board's amplifiers; 0.")] = None,
-    temperature: Annotated[str | None, text_option("TEMP", "The board's, in °C; 25.")] = None,
-    snr: Annotated[str | None, text_option("DB", "Of one element; 60, or 30 if impaired.")] = None,
-    carrier_offset: Annotated[str | None, text_option("FREQ", "In IQ captures: 5kHz.")] = None,
-    linewidth: Annotated[str | None, text_option("FREQ", "Their phase noise: 10Hz.")] = None,
+    cross_polar: Annotated[
+        str | None, text_option("DB", "The leak into the other polarisation; -30 dB by default.")
+    ] = None,
+    board_gain: Annotated[
+        str | None, text_option("DB", "The gain of the board's amplifiers; 0 dB by default.")
+    ] = None,
+    temperature: Annotated[
+        str | None, text_option("TEMP", "The board's temperature in °C; 25 by default.")
+    ] = None,
+    snr: Annotated[
+        str | None,
+        text_option("DB", "The SNR of one element. It is 60 dB, or 30 dB with --impaired."),
+    ] = None,
+    carrier_offset: Annotated[
+        str | None, text_option("FREQ", "The carrier offset of IQ captures, such as 5kHz.")
+    ] = None,
+    linewidth: Annotated[
+        str | None, text_option("FREQ", "The phase noise of IQ captures, such as 10Hz.")
+    ] = None,
     sweep_time: Annotated[str, Option(metavar="TIME", help="How long a sweep takes.")] = "0",
     speed: Annotated[
-        str | None, text_option("DEG/S", "Of the turntable; instant by default.")
+        str | None, text_option("DEG/S", "The turntable's speed. By default it moves at once.")
     ] = None,
     seed: Seed = 0,
     impaired: Impaired = False,
     dead: Annotated[
         str | None, text_option("LIST", "Build the board with these elements dead, counted from 0.")
     ] = None,
-    weak: Annotated[str | None, text_option("LIST", "Build it with these 6 dB too weak.")] = None,
+    weak: Annotated[
+        str | None, text_option("LIST", "Build the board with these elements 6 dB too weak.")
+    ] = None,
     delay_states: _States = None,
     phase_states: _States = None,
     gain_states: _States = None,

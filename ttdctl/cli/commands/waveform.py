@@ -24,7 +24,7 @@ def command(
         str | None, text_option("FREQ", "Where it will be played, such as 28GHz.")
     ] = None,
     spacing: Annotated[
-        str | None, text_option("FREQ", "Of the subcarriers: 120kHz, 480kHz or 960kHz.")
+        str | None, text_option("FREQ", "The subcarriers' spacing: 120kHz, 480kHz or 960kHz.")
     ] = None,
     slots: Annotated[
         int | None, text_option("N", "Slots of 14 symbols in the period, if not 0.5 ms.")

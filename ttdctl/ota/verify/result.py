@@ -159,11 +159,14 @@ class LimitCheck:
         if self.verdict == "not measured":
             return f"its {self.quantity} was not measured. {self.reason}"
         if self.quantity == "SNR":
+            advice = (
+                " Check that the elements are on, and that the analyzer is set as it was for the "
+                "calibration."
+            )
             return (
                 f"its SNR is {self.value:z.0f} dB, where the calibration's sweeps imply "
-                f"{self.expected:z.0f} dB (limit: at least {self.limit:z.0f} dB). Check that the "
-                "elements are on, and that the analyzer is set as it was for the calibration."
-            )
+                f"{self.expected:z.0f} dB (limit: at least {self.limit:z.0f} dB)."
+            ) + ("" if self.verdict == "passed" else advice)
         if self.is_floor:
             raised = f" at {self.elevation_deg:g}° of elevation" * bool(self.elevation_deg)
             side = "below" if self.value < self.expected else "above"
