@@ -10,13 +10,15 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
-from ttdctl.errors import RequestError, argument, checks_keywords, warn
+from ttdctl.errors import FileError, RequestError, argument, checks_keywords, warn
 from ttdctl.files.paths import expand_home
 from ttdctl.files.text import StrPath
 from ttdctl.runs import inputs
 from ttdctl.units import format_hz, format_s
 
 if TYPE_CHECKING:
+    from ttdctl.analysis.table_summary import PatternSummary
+    from ttdctl.importers.tables import PatternTable
     from ttdctl.instruments.trace import Trace
 
 __all__ = ["Inspection", "TraceSummary", "file_kind", "inspect_file"]
@@ -50,6 +52,7 @@ class Inspection:
     traces: dict[str, TraceSummary] = field(default_factory=dict)  # of an export, by name
     unread: dict[str, str] = field(default_factory=dict)  # its other traces, each with the reason
     _details: dict[str, object] = field(default_factory=dict, repr=False)
+    patterns: dict[str, "PatternSummary"] = field(default_factory=dict)  # of a table, by name
 
     def to_dict(self) -> dict[str, Any]:
         return {"type": self.kind, "simulated": self.simulated, **self._details}
@@ -75,7 +78,7 @@ def inspect_file(
     file = expand_home(path)
     kind = file_kind(file)
     if kind == "export":
-        return _export(file, parameter, columns, phase_file)
+        return _export_or_table(file, parameter, columns, phase_file)
     if (parameter, columns, phase_file) != (None, None, None):
         raise RequestError(
             f"{file} is a {kind}, which has no traces to pick. Leave out "
@@ -206,6 +209,54 @@ def _recording(file: Path) -> Inspection:
     }
     facts |= waveform.facts() if waveform else {}
     return Inspection("recording", first.simulated, facts, _details=details)
+
+
+def _export_or_table(
+    file: Path,
+    parameter: str | None,
+    columns: str | Sequence[str] | None,
+    phase_file: StrPath | None,
+) -> Inspection:
+    from ttdctl.importers.tables import how_to_state_pattern, read_pattern_table
+    from ttdctl.importers.traces.sweep_file import how_to_state
+
+    table = None if phase_file else read_pattern_table(file, columns)
+    try:
+        sweeps = _export(file, parameter, columns, phase_file)
+    except RequestError as error:
+        if table is not None:
+            return _table(table, parameter, {})
+        if str(error).endswith(f"no title above. {how_to_state()}"):
+            raise FileError(f"{error} {how_to_state_pattern()}") from None
+        raise
+    # A table of sweeps at many angles is both, and a trace's name still picks that trace.
+    if table is None or (parameter and not table.matching(parameter)):
+        return sweeps
+    return _table(table, parameter, sweeps.traces)
+
+
+def _table(
+    table: "PatternTable", parameter: str | None, traces: dict[str, TraceSummary]
+) -> Inspection:
+    from ttdctl.analysis.table_summary import summarise_table
+
+    names = table.matching(parameter or "")
+    if not names:
+        table.pick(parameter)  # says what there is to choose from
+    patterns = {name: summarise_table(table.patterns[name]) for name in names}
+    for message in table.warnings:
+        warn(message)
+    details: dict[str, object] = {
+        "layout": "Pattern table",
+        "saved_utc": table.saved_at and table.saved_at.isoformat(),
+        "traces": {name: trace._asdict() for name, trace in traces.items()},
+        "patterns": {name: pattern._asdict() for name, pattern in patterns.items()},
+        "unread": table.unread,
+    }
+    heading = f"Pattern table{', simulated data' * table.simulated}"
+    return Inspection(
+        "export", table.simulated, {}, [heading], traces, table.unread, details, patterns
+    )
 
 
 def _export(

@@ -32,6 +32,7 @@ from ttdctl.errors import RequestError, argument
 from ttdctl.files.text import StrPath
 from ttdctl.model.codes import Codes
 from ttdctl.numeric import Bools, Floats, decibels, power_of
+from ttdctl.profiles.stages import STAGES
 from ttdctl.runs import Run
 from ttdctl.runs.inputs import open_input
 
@@ -151,7 +152,7 @@ def _without_design(
     positions_m = np.array(profile_of(run).positions_m) if run.info.profile else None
     subbands = Subbands(edges, [None] * (len(edges) - 1), nulls, positions_m)
     result = _unpredicted(run, pattern, subbands, references, isotropic)
-    if run.scan is None or not run.sweeps[0].codes:  # imported, or measured as it was
+    if not (_has_codes(run) and (run.scan is not None or pattern.is_scan)):
         return result
     model, codes, expected = model_of(run), Codes.from_dict(run.sweeps[0].codes), None
     if pattern.is_scan:
@@ -163,6 +164,15 @@ def _without_design(
     toward = result.directions[peaks]
     net = NetGain.of(model, codes, references, tones_hz, subband, toward, power[peaks])
     return replace(result, predicted_pattern=expected, net=net)
+
+
+def _has_codes(run: Run) -> bool:
+    """An import stores code 0 where its files gave none, which says nothing of the board's beam."""
+    if run.scan is None:
+        listed = run.info.request.get("files") or [{}]
+        if not listed[0].get("fields", {}).keys() & set(STAGES):
+            return False
+    return bool(run.sweeps[0].codes)
 
 
 def summarise_swept_beam(

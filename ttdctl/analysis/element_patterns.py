@@ -1,4 +1,4 @@
-"""Turn a run from `elements` into the `ElementPatterns` that the model designs from.
+"""Turn a run from `elements`, or an import, into the `ElementPatterns` that the model designs from.
 
 The signal of element n, toward direction d, is
 
@@ -12,6 +12,7 @@ from math import prod
 
 import numpy as np
 
+from ttdctl.analysis.imported_elements import element_scans
 from ttdctl.analysis.levels import thinned
 from ttdctl.analysis.link import boresight_cosine
 from ttdctl.analysis.prediction import model_of
@@ -42,6 +43,8 @@ def patterns_of_run(run: Run) -> ElementPatterns:
     An element that was not measured, because it is dead, gets the mean pattern.
     """
     inputs.check_input(run, inputs.PATTERNS)
+    if run.kind == "import":
+        return _of_import(run)
     if (scan := run.scan) is None:
         raise RequestError(f"{run.path} records no scan. Repeat `ttdctl elements`.")
     if not run.is_complete:
@@ -69,6 +72,17 @@ def patterns_of_run(run: Run) -> ElementPatterns:
     is_calibrated = run.info.calibration is not None
     return ElementPatterns(
         frequency_hz[tones], rising_deg, azimuths_deg, field, str(run.path), is_calibrated
+    )
+
+
+def _of_import(run: Run) -> ElementPatterns:
+    elevations_deg, angles_deg, signals = element_scans(run)
+    smooth = _smoothed(signals.reshape(len(signals), -1, signals.shape[-1]), run.frequency_hz)
+    tones = thinned(len(run.frequency_hz), _MAX_TONES)
+    azimuths_deg, columns = _rising_azimuths(angles_deg.tolist())
+    field = np.moveaxis(smooth.reshape(signals.shape)[:, :, columns][..., tones], -1, 1)
+    return ElementPatterns(
+        run.frequency_hz[tones], elevations_deg, azimuths_deg, field, str(run.path)
     )
 
 

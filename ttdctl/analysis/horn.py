@@ -26,6 +26,7 @@ from ttdctl.runs import Run, Sweep, inputs
 MAX_TABLE_BYTES = 4 << 20
 _GAIN_RANGE_DBI = (-30.0, 70.0)
 _UNIT = re.compile("[gmk]?hz")
+_NUMBERED_TITLE = re.compile(r"\W*col(?:umn)?\.? ?(\d{1,2}) ?[:=] ?(.+)")
 _OVERHANG = 1e-6  # of a frequency, as when it was rounded in a file
 _DIPOLE_DBI = 2.15
 _FEWEST_TO_SEE_NOISE = 8  # points
@@ -173,9 +174,14 @@ def read_gain_table(path: StrPath) -> tuple[Floats, Floats]:
     # The titles are the nearest rows above the numbers; a unit may stand below its title.
     above = zip_longest(*(row.cells for row in table.rows[max(first - 2, 0) : first]), fillvalue="")
     titles = [(" ".join(cells).lower(), cells[-1].lower()) for cells in above]
+    legend = (_NUMBERED_TITLE.match(" ".join(row.cells).lower()) for row in table.rows[:first])
+    if numbered := {int(match[1]): match[2] for match in legend if match}:
+        titles = [(numbered.get(n, ""), numbered.get(n, "")) for n in range(1, max(numbered) + 1)]
     tones = [(n, found[0]) for n, (_, own) in enumerate(titles) if (found := _UNIT.search(own))]
     others = [n for n, (_, own) in enumerate(titles) if own and n not in dict(tones)]
     gains = [n for n in others if re.search("gain|db[id]", titles[n][0])]
+    if len(gains) > 1:  # a certificate may give one gain in several units
+        gains = [n for n in gains if gain_unit(titles[n][1]) == "dBi"]
     if len(tones) != 1 or len(gains) != 1:
         raise FileError(
             f"{Path(path)} must have one column of frequencies and one of gains, under titles "

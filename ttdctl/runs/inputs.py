@@ -57,8 +57,9 @@ CALIBRATION_SWEEPS = Input(
 )
 PATTERNS = Input(
     "a set of element patterns",
-    (Kind.ELEMENTS_RUN,),
-    "Name a run of `ttdctl elements`, or a solver's export.",
+    (Kind.ELEMENTS_RUN, Kind.IMPORTED_BOARD),
+    "Name a run of `ttdctl elements`, a solver's export, or each element's scan, imported with "
+    "the board's profile.",
 )
 _STATE_S21 = "If a one-port file holds a transmission, import it with {s21}."
 HORN = Input(

@@ -124,6 +124,7 @@ class Run(Displayed):
 
     @property
     def simulated(self) -> bool:
+        """Whether the sweeps came from the simulator."""
         return self.info.simulated
 
     @property
@@ -154,10 +155,12 @@ class Run(Displayed):
 
     @cached_property
     def angles_deg(self) -> NDArray[np.float64]:
+        """The azimuth of each sweep."""
         return np.array([sweep.angle_deg for sweep in self.sweeps], dtype=float)
 
     @cached_property
     def elevations_deg(self) -> NDArray[np.float64]:
+        """The elevation of each sweep."""
         return np.array([sweep.elevation_deg for sweep in self.sweeps], dtype=float)
 
     @property

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from tests.report.scans import built_in
 from ttdctl.errors import RequestError
 from ttdctl.importers.folders import read_folder
-from ttdctl.importers.folders.listing import missing_values
+from ttdctl.importers.listing import missing_values
 
 SWEEP = "# GHz S RI R 50\n27 0 0 1 0 0 0 0 0\n28 0 0 0 1 0 0 0 0\n29 0 0 -1 0 0 0 0 0\n"
 

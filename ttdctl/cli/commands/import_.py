@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def command(
-    folder: Annotated[Path, Argument(help="The folder of sweeps.")],
+    folder: Annotated[Path, Argument(help="The folder of sweeps, or one table of a pattern.")],
     pattern: Annotated[
         str | None,
         text_option(
@@ -36,13 +36,14 @@ def command(
         text_option("FILE", "Write the phase table as .csv, or as .yaml for a chip file."),
     ] = None,
     at: Annotated[
-        str | None, text_option("FREQ", "The frequency of the phase table. Default: the middle.")
+        str | None,
+        text_option("FREQ", "The frequency of the phase table, or of a pattern that gives none."),
     ] = None,
     parameter: Annotated[
-        str | None, text_option("NAME", "The trace to take. Default: S21.")
+        str | None, text_option("NAME", "The trace or pattern to take. Default: S21.")
     ] = None,
     columns: Annotated[
-        str | None, text_option("LIST", "What each column holds, if untitled: GHz,dB,deg.")
+        str | None, text_option("LIST", "What each column holds, as in GHz,dB,deg or angle,dB.")
     ] = None,
     profile: Annotated[
         str | None, text_option("NAME", "The board, by name or path. A calibration needs it.")
@@ -61,8 +62,9 @@ def command(
     overwrite: Overwrite = False,
     json: Json = False,
 ) -> None:
-    """Turn a folder of sweeps, one file for each element, state or angle, into a run.
+    """Turn a folder of sweeps, or one table of a pattern, into a run.
 
+    A folder has a file for each element, state or angle.
     If the files differ in one setting, such as a voltage, it prints the phase of each.
     """
     run, phases, warnings = ttdctl.import_folder(

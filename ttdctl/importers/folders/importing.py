@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
+from fnmatch import fnmatch
 from pathlib import Path
 from typing import NamedTuple, TypedDict, Unpack
 
@@ -14,7 +15,12 @@ from ttdctl.files.job import job
 from ttdctl.files.output import check_outputs
 from ttdctl.files.paths import expand_home
 from ttdctl.files.text import StrPath
-from ttdctl.importers.folders.listing import (
+from ttdctl.importers.folders.manifests import list_by_manifest
+from ttdctl.importers.folders.name_patterns import list_by_pattern
+from ttdctl.importers.folders.phase_tables import PhaseTable, phase_table
+from ttdctl.importers.folders.reading import ReadFile, read_entries, span
+from ttdctl.importers.folders.tables import read_tables
+from ttdctl.importers.listing import (
     CODE_FIELDS,
     Entry,
     Listing,
@@ -22,10 +28,7 @@ from ttdctl.importers.folders.listing import (
     missing_values,
     some,
 )
-from ttdctl.importers.folders.manifests import list_by_manifest
-from ttdctl.importers.folders.name_patterns import list_by_pattern
-from ttdctl.importers.folders.phase_tables import PhaseTable, phase_table
-from ttdctl.importers.folders.reading import ReadFile, read_entries, span
+from ttdctl.importers.tables.reader import is_touchstone
 from ttdctl.importers.traces.reader import lacks_phase
 from ttdctl.numeric import Floats
 from ttdctl.profiles import Profile, load_profile
@@ -70,7 +73,9 @@ def import_folder(
     overwrite: bool = False,
     **options: Unpack[FolderOptions],
 ) -> ImportedFolder:
-    """Read a folder of sweeps as a run. `options` are those of `read_folder`.
+    """Read a folder of sweeps, or one table of a pattern, as a run.
+
+    `options` are those of `read_folder`.
 
     Args:
         out: The .ttd file in which to store the run.
@@ -82,7 +87,8 @@ def import_folder(
         run = read_folder(folder, **options)
         check_outputs(out, table, overwrite=overwrite)  # again, now that the inputs are known
         phases = phase_table(run)
-        if phases is None and (table or options.get("at_hz") is not None):
+        is_at_unused = options.get("at_hz") is not None and not run.info.request.get("from_table")
+        if phases is None and (table or is_at_unused):
             raise RequestError(
                 f"{argument('table')} and {argument('at_hz')} need files with phase that differ in "
                 "one setting, other than the element or the angle, with one file for each of its "
@@ -116,7 +122,7 @@ def read_folder(
     at_hz: float | None = None,
     simulated: bool = False,
 ) -> Run:
-    """Read a folder as a run in memory, which `save_run` can store.
+    """Read a folder, or one table of a pattern, as a run in memory, which `save_run` can store.
 
     Args:
         pattern, manifest: Which files, and what each is of. The default is manifest.csv.
@@ -125,7 +131,8 @@ def read_folder(
         mode: The mode that the board was in. A board with several needs it.
         angle_deg, distance_m: Where the probe stood, for files that have no angle of their own.
         low_hz, high_hz: Keep only the points between these.
-        at_hz: The frequency of the run's phase table; by default, the middle one.
+        at_hz: The frequency of the run's phase table; by default, the middle one. Or that
+            of a pattern whose table gives none.
         simulated: The files come from a simulator. Those of `ttdctl export` say so themselves.
     """
     source = expand_home(folder)
@@ -133,6 +140,9 @@ def read_folder(
     with job() as reading:
         listing = _list(source, pattern, manifest)
     entries = listing.entries
+    with job([*reading.files, *getattr(profile, "source_files", ())]) as reading:
+        tables = read_tables(entries, parameter, columns, at_hz, has_profile=profile is not None)
+    entries, files = tables or (entries, [])
     if angle_deg is not None and "angle" in entries[0].fields:
         raise RequestError(
             f"The files have angles of their own. Leave out {argument('angle_deg')}."
@@ -141,8 +151,8 @@ def read_folder(
     if parameter is None and receives and entries[0].path.suffix.lower() == ".s2p":
         parameter = "S12"  # the file holds both directions, and the array is on port 1
     codes = [codes_of(entry, profile, first_element) if profile else {} for entry in entries]
-    with job([*reading.files, *getattr(profile, "source_files", ())]) as reading:
-        files = read_entries(entries, parameter, columns)
+    with job(reading.files) as reading:
+        files = files or read_entries(entries, parameter, columns)
     first = files[0].trace
     kept = _kept_points(first.frequency_hz, low_hz, high_hz, profile)
     frequency_hz = first.frequency_hz[kept]
@@ -173,12 +183,14 @@ def read_folder(
             "files": [{"name": entry.path.name, "fields": entry.fields} for entry in entries],
             "at_hz": _table_frequency_hz(frequency_hz, at_hz),
             "missing": missing,
+            **({"from_table": True} if tables else {}),
             "reflection": is_reflection(first.parameter),
             "magnitude_only": lacks_phase(first),
             "warnings": listing.warnings
             + _file_warnings(files, profile)
             + [
-                f"There is no file for {name} = {some(values)}." for name, values in missing.items()
+                f"There is no {'row' if tables else 'file'} for {name} = {some(values)}."
+                for name, values in missing.items()
             ],
         },
     )
@@ -195,20 +207,34 @@ def read_folder(
 
 
 def _list(folder: Path, pattern: str | None, manifest: StrPath | None) -> Listing:
+    if os.path.isfile(folder):  # noqa: PTH113, as below
+        if (pattern, manifest) != (None, None):
+            raise RequestError(
+                f"{folder} is not a folder. To read it as one table, leave out "
+                f"{argument('pattern')} and {argument('manifest')}."
+            )
+        return Listing([Entry(folder, folder.name, {})])
     if not os.path.isdir(folder):  # noqa: PTH112, since Path.is_dir raises if it may not look
-        raise FileError(f"{folder} is not a folder, or is closed to you. Name the sweeps' folder.")
+        raise FileError(f"{folder} is not a folder, or is closed to you. Name a folder or a table.")
     if pattern is not None and manifest is not None:
         raise RequestError(
             f"{argument('pattern')} and {argument('manifest')} each choose the files. "
             "Give one of them."
         )
+    is_listed = manifest is not None or (folder / "manifest.csv").exists()
+    if "{" not in (pattern or "") and (pattern or not is_listed):
+        wanted = (pattern or "*").lower()
+        paths = [p for p in folder.glob("[!.]*") if p.is_file() and fnmatch(p.name.lower(), wanted)]
+        if len(paths) == 1 and not is_touchstone(paths[0]):
+            return Listing([Entry(paths[0], paths[0].name, {})])
     if pattern is not None:
         return list_by_pattern(folder, pattern)
-    if manifest is None and not (folder / "manifest.csv").exists():
+    if not is_listed:
         raise RequestError(
             f"Say what the files in {folder} are sweeps of: give {argument('pattern')}, such as "
             '"V{volts}.s2p" or "el{element}_d{delay}.s2p", '
-            f"or {argument('manifest')} with a CSV file."
+            f"or {argument('manifest')} with a CSV file. "
+            "If one file holds a whole pattern, name that file."
         )
     return list_by_manifest(folder, Path(manifest or folder / "manifest.csv"))
 

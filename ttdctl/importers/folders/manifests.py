@@ -15,7 +15,7 @@ from ttdctl.files.table import (
     read_rows,
     units_under,
 )
-from ttdctl.importers.folders.listing import (
+from ttdctl.importers.listing import (
     CODE_FIELDS,
     KNOWN_FIELDS,
     Entry,

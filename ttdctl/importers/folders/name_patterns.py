@@ -6,7 +6,7 @@ from itertools import islice
 from pathlib import Path
 
 from ttdctl.errors import FileError, RequestError
-from ttdctl.importers.folders.listing import (
+from ttdctl.importers.listing import (
     CODE_FIELDS,
     MAX_FILES,
     Entry,

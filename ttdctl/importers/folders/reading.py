@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ttdctl.errors import FileError
-from ttdctl.importers.folders.listing import Entry
+from ttdctl.importers.listing import Entry
 from ttdctl.importers.traces.reader import (
     Export,
     lacks_phase,
@@ -33,14 +33,17 @@ def read_entries(
     files: list[ReadFile] = []
     for entry in entries:
         files.append(file := _read(entry, parameter, columns))
-        trace, first = file.trace, files[0].trace
-        is_alike = (trace.parameter, trace.is_complex) == (first.parameter, first.is_complex)
-        if not is_alike or not share_frequencies(trace, first):
-            raise FileError(
-                f"{entry.path} holds {_describe(trace)}, and {entries[0].path} holds "
-                f"{_describe(first)}. A run's sweeps must share every point; import them apart."
-            )
+        check_alike(entry, file.trace, entries[0], files[0].trace)
     return files
+
+
+def check_alike(entry: Entry, trace: Trace, first_entry: Entry, first: Trace) -> None:
+    is_alike = (trace.parameter, trace.is_complex) == (first.parameter, first.is_complex)
+    if not is_alike or not share_frequencies(trace, first):
+        raise FileError(
+            f"{entry.path} holds {_describe(trace)}, and {first_entry.path} holds "
+            f"{_describe(first)}. A run's sweeps must share every point; import them apart."
+        )
 
 
 def _read(entry: Entry, parameter: str | None, columns: str | Sequence[str] | None) -> ReadFile:

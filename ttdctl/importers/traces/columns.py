@@ -11,6 +11,7 @@ from ttdctl.importers.traces.titles import POWER, UNNAMED, ColumnRole, parameter
 from ttdctl.instruments.trace import Trace
 from ttdctl.numeric import Floats, decibels
 
+SAVE_AS_SWEEP = "Save it as Touchstone, as dB and degrees, or as a power in dBm."
 _LINEAR = (ColumnRole.LINEAR, ColumnRole.POWER_RATIO)
 _MAGNITUDES = (ColumnRole.DB, ColumnRole.LOSS, *_LINEAR, ColumnRole.MAGNITUDE)
 _PHASES = (ColumnRole.DEGREES, ColumnRole.RADIANS, ColumnRole.PHASE)
@@ -69,7 +70,7 @@ def join_columns(columns: list[Column], file: SweepFile) -> Joined:
             joined.unread.setdefault(
                 key,
                 f"'{title[:60]}' in {file.source} holds {quantity}, which ttdctl does not read. "
-                "Save it as Touchstone, as dB and degrees, or as a power in dBm.",
+                f"{SAVE_AS_SWEEP}",
             )
         elif part is ColumnRole.UNKNOWN:
             joined.unread.setdefault(

@@ -16,10 +16,18 @@ from ttdctl.importers.traces.blocks import (
 )
 from ttdctl.importers.traces.numbers import check_axis, read_column
 from ttdctl.importers.traces.sweep_file import Column, SweepFile, how_to_state, overrule
-from ttdctl.importers.traces.titles import HZ_PER_UNIT, UNNAMED, ColumnRole, Meaning, meaning_of
+from ttdctl.importers.traces.titles import (
+    HZ_PER_UNIT,
+    UNNAMED,
+    ColumnRole,
+    Meaning,
+    meaning_of,
+    parameter_in,
+)
 
 MAX_COLUMNS_OF_SWEEPS = 200_000
 _ROWS_ABOVE_DATA = 6  # how far above the numbers their titles may stand
+_FEWEST_IN_SEGMENT = 50  # points
 _NOT_READ = (ColumnRole.OTHER, ColumnRole.UNKNOWN, ColumnRole.MAGNITUDE)
 _NO_VALUES = np.empty(0)
 
@@ -44,6 +52,8 @@ def titled_columns(
             else each._replace(part=(conventions or {}).get(each.part, each.part))
             for each in meanings
         ]
+        if named := parameter_in(block.value("parameter")):
+            meanings = [m._replace(name=named) if m.name == UNNAMED else m for m in meanings]
         columns += columns_of(file, block, meanings)
     return columns
 
@@ -60,7 +70,10 @@ def titles_of(block: Block) -> list[str]:
         at -= 1
     titles = without_comment_mark(above[at])
     if above[at + 1 :] and _is_units(above[at + 1]):
-        pairs = zip_longest(titles, without_comment_mark(above[at + 1]), fillvalue="")
+        units = without_comment_mark(above[at + 1])
+        if len(units) == len(titles) - 1 and above[at + 1].cells[0] == "#":  # a counter's unit
+            units = ["", *units]
+        pairs = zip_longest(titles, units, fillvalue="")
         return [f"{title} ({unit.strip('()[]')})" if unit else title for title, unit in pairs]
     return titles
 
@@ -95,7 +108,20 @@ def columns_of(file: SweepFile, block: Block, said: Sequence[Meaning]) -> list[C
             f"{file.source} passes the limit of {MAX_COLUMNS_OF_SWEEPS} sweeps times columns. "
             "Split it."
         )
+    if any(meaning.part is ColumnRole.DBM for meaning in meanings):
+        sweeps = [_without_seams(file, rows, axes[0]) for rows in sweeps]
     return [column for rows in sweeps for column in _read_sweep(table, rows, meanings, axes[0])]
+
+
+def _without_seams(file: SweepFile, rows: list[Row], axis: int) -> list[Row]:
+    """A spectrum that was taken in segments has the point twice where two of them meet."""
+    runs = [list(same) for _, same in groupby(rows, lambda row: row.cells[axis : axis + 1])]
+    seams = len(rows) - len(runs)
+    # More repeats than that come from an axis that lost digits, which is refused.
+    if not 0 < seams <= max(1, len(rows) // _FEWEST_IN_SEGMENT) or len(runs) < 3:
+        return rows
+    file.warn(f"{file.source} repeats {seams} of its frequencies. The first reading is kept.")
+    return [same[0] for same in runs]
 
 
 def _read_sweep(table: Table, rows: list[Row], meanings: list[Meaning], first: int) -> list[Column]:

@@ -112,6 +112,10 @@ def share_frequencies(one: Trace, other: Trace) -> bool:
     )
 
 
+def says_simulated(file: SweepFile) -> bool:
+    return _SIMULATED.search(file.text) is not None
+
+
 def read_export(path: StrPath, columns: str | Sequence[str] | None = None) -> Export:
     stated = parse_stated(columns)
     refuse_foreign(Path(path))
@@ -131,7 +135,7 @@ def read_export(path: StrPath, columns: str | Sequence[str] | None = None) -> Ex
         file.source,
         contents.layout,
         joined.traces,
-        simulated=bool(_SIMULATED.search(file.text)) or layouts.is_from_solver(file, layout),
+        simulated=says_simulated(file) or layouts.is_from_solver(file, layout),
         saved_at=saved_at(file.head),
         phase_only=joined.phase_only & joined.traces.keys(),
         unread=joined.unread,

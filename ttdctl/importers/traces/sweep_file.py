@@ -78,8 +78,12 @@ def how_to_state() -> str:
 
 def parse_stated(columns: str | Sequence[str] | None) -> list[Meaning | None]:
     """Read "GHz,S21 dB,deg": a title for each column, `skip`, or nothing to keep the file's."""
+    return [_stated(title) for title in split_stated(columns)]
+
+
+def split_stated(columns: str | Sequence[str] | None) -> list[str]:
     titles = re.split(r"[,;](?![^(\[]*[)\]])", columns) if isinstance(columns, str) else columns
-    return [_stated(title.strip()) for title in titles or ()]
+    return [title.strip() for title in titles or ()]
 
 
 def _stated(title: str) -> Meaning | None:

@@ -69,7 +69,18 @@ _WORDS_OF_PART = {
 }
 _POWER_WORDS = {"power", "pwr", "efficiency", "directivity", "realized", "realised", "squared"}
 _SQUARED = re.compile(r"(\^|\*\*) ?2(?!\d)|²")
-_FILLERS = {"unwrapped", "uphase", "positive", "expanded", "polar", "part", "in", "of", "u"}
+_FILLERS = {
+    "unwrapped",
+    "uphase",
+    "positive",
+    "expanded",
+    "polar",
+    "part",
+    "in",
+    "of",
+    "u",
+    "units",
+}
 _NOT_IN_NAMES = _FILLERS.union(*_WORDS_OF_PART.values())
 _FREQUENCY = re.compile(r"f|fre[qck]\w*|fréq\w*|stimulus|частота|频率|周波数")
 _SETTINGS = {"sweep", "azimuth", "az", "elevation", "el", "theta", "phi", "position"}
@@ -81,7 +92,7 @@ _WORD = re.compile(r"[a-z]\d*/[a-z]\d*(?![a-z])|dbuv/m|[^\W_]+|°", re.I)
 _UNIT_AFTER_FREQUENCY = re.compile(r"(?<![a-z])(f|freq|frequency)([kmgt]?hz)", re.I)
 _S_PARAMETER = re.compile(
     r"(?<![a-z])(re|im|db|mag|ang|real|imag|phase)?"
-    r"s(?:[(\[]?(\d{1,3})[,_] ?(\d{1,3})[)\]]?|[(\[]?(\d)(\d)[)\]]?)(?!\d)",
+    r"s(?:[(\[]?(\d{1,3})(?:[,_] ?|\]\[)(\d{1,3})[)\]]?|[(\[]?(\d)(\d)[)\]]?)(?!\d)",
     re.I,
 )
 

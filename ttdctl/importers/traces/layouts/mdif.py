@@ -14,11 +14,14 @@ from ttdctl.importers.traces.titles import HZ_PER_UNIT, ColumnRole, Meaning, par
 
 ORDER = 10
 MAX_SWEEPS = 20_000
+_VARIABLE = re.compile(r"\s*var\s+(\w{1,80})(?:\(\w*\))?\s*=(.*)", re.I)
 _TITLE = re.compile(r'(?:[^\s,;"\[]|\[[^\[\]]*\])+')
 
 
 @dataclass
-class _Block:
+class Block:
+    line: int
+    variables: dict[str, str]  # from the VAR lines, each of which holds until it is set again
     options: list[str] = field(default_factory=lambda: ["hz", "ri"])
     titles: list[str] = field(default_factory=list)
     data: dict[int, str] = field(default_factory=dict)  # by line number
@@ -30,21 +33,23 @@ def recognises(file: SweepFile) -> bool:
 
 def read(file: SweepFile) -> Contents:
     columns: list[Column] = []
-    for block in _blocks(file):
-        columns += _columns(block, file.source)
+    for block in blocks_of(file):
+        columns += columns_in(block, file.source)
         if len(columns) > MAX_SWEEPS:
             raise FileError(f"{file.source} passes the limit of {MAX_SWEEPS} traces. Split it.")
     return Contents("MDIF", columns)
 
 
-def _blocks(file: SweepFile) -> list[_Block]:
-    blocks: list[_Block] = []
-    block = None
+def blocks_of(file: SweepFile) -> list[Block]:
+    blocks: list[Block] = []
+    block, variables = None, {}
     for number, raw in enumerate(file.text.split("\n"), 1):
         content = raw.partition("!")[0]
         line = content.strip(' \t,;"').lower()
-        if line.startswith("begin"):
-            block = _Block()
+        if block is None and (variable := _VARIABLE.match(content)):
+            variables[variable[1]] = variable[2].strip(' \t,;"')
+        elif line.startswith("begin"):
+            block = Block(number, dict(variables))
             blocks += [] if "ndata" in line else [block]  # noise parameters
         elif line.startswith("end") or block is None:
             block = None
@@ -59,7 +64,7 @@ def _blocks(file: SweepFile) -> list[_Block]:
     return blocks
 
 
-def _columns(block: _Block, source: str) -> list[Column]:
+def columns_in(block: Block, source: str) -> list[Column]:
     unit = [word for word in block.options if word in HZ_PER_UNIT][-1]
     format = [word for word in block.options if word in ("ri", "ma", "db")][-1]
     is_s = not {"y", "z", "g", "h"} & set(block.options)

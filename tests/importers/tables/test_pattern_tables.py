@@ -1,0 +1,254 @@
+"""One pattern in each shape of table. Expected values are those of a uniform line of elements."""
+
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from ttdctl import RequestError, import_folder, inspect_file
+from ttdctl.analysis.horn import read_gain_table
+from ttdctl.analysis.pattern_files import load_patterns
+from ttdctl.analysis.summary import summarise
+from ttdctl.direction import Direction
+from ttdctl.importers.tables import read_pattern_table
+from ttdctl.instruments.exports import read_trace
+from ttdctl.profiles import load_profile
+
+pytestmark = pytest.mark.filterwarnings("ignore::ttdctl.errors.TtdWarning")
+
+ANGLES = np.arange(-30, 31, 3)
+WIDTH_DEG = 12.80  # of eight elements half a wavelength apart
+BOARD = """version: 2
+name: four
+geometry: {elements: 4, spacing: 15 mm}
+band: {min: 9.9 GHz, max: 10.1 GHz}
+stages: {phase: {bits: 8, sign: lead}}
+"""
+
+
+def gain(angle_deg):
+    """With its peak at 3°, so that a reversed axis shows."""
+    sine = np.sin(np.radians(angle_deg)) - np.sin(np.radians(3))
+    return abs(np.exp(1j * np.pi * np.arange(8) * sine).sum()) ** 2 / 8
+
+
+def db(angle_deg):
+    return round(10 * np.log10(gain(angle_deg)), 4)
+
+
+def lines(head, row, angles=ANGLES):
+    return "\n".join([head, *map(row, angles)]).lstrip("\n") + "\n"
+
+
+def saved(tmp_path, text, name="table.csv"):
+    (path := tmp_path / name).write_text(text, encoding="utf-8")
+    return path
+
+
+def mdif_block(a):
+    rows = "".join(f"{ghz} {gain(a) ** 0.5} 0\n" for ghz in (10, 11))
+    return f'VAR phi = {a}\nVAR pol = "V"\nBEGIN ACDATA\n%F n11x n11y\n# GHz S RI R 50\n{rows}END'
+
+
+SHAPES = {
+    "long": lines(
+        "Angle (deg),Frequency (GHz),S21 (dB),S21 (deg)",
+        lambda a: f"{a},10,{db(a)},5\n{a},11,-50,6",
+    ),
+    "log": lines(
+        "Frequency: 10 GHz\nTime,Note,Azimuth,Gain (dBi),Temp (C)",
+        lambda a: f"2020-01-01 10:00:{a + 30:02},ok,{a},{db(a)},21",
+    ),
+    "units row": lines("Az;Freq;Level\nrad;MHz;dB", lambda a: f"{np.radians(a)};10000;{db(a)}"),
+    "hfss": lines(
+        '"Freq [GHz]","Phi [deg]","Theta [deg]","GainTotal []"', lambda a: f"10,0,{a},{gain(a)}"
+    ),
+    "hfss halves": lines(
+        "Theta [deg]," + ",".join(f"dB(DirTotal) [] - Freq='10GHz' Phi='{p}deg'" for p in (0, 180)),
+        lambda a: f"{a},{db(a)},{db(-a)}",
+        ANGLES[10:],
+    ),
+    "matrix": lines("Angle,10 GHz (dB),11 GHz (dB)", lambda a: f"{a},{db(a)},-50"),
+    "corner": lines("Azimuth \\ Freq (MHz),10000,11000", lambda a: f"{a},{db(a)},-50"),
+    "gimbal": lines(
+        "V,actual_V,H,actual_H,10000000000.0,11000000000.0",
+        lambda a: f"0,0.01,{a},{a + 0.04},{db(a)},-50",
+    ),
+    "mdif": lines("", mdif_block),
+}
+STATED = {
+    "skip,angle,GHz,power ratio": lines("", lambda a: f"x {a} 10 {gain(a)}".replace(" ", ",")),
+    "angle,GHz dB": lines("0\t10\t11", lambda a: f"{a}\t{db(a)}\t-50"),
+    "GHz,angle dB": lines(
+        "f," + ",".join(map(str, ANGLES)),
+        lambda ghz: f"{ghz}," + ",".join(str(db(a)) for a in ANGLES),
+        [10, 11],
+    ),
+}
+
+
+@pytest.mark.parametrize(
+    ("text", "columns"),
+    [(text, None) for text in SHAPES.values()] + [(text, c) for c, text in STATED.items()],
+    ids=[*SHAPES, *STATED],
+)
+def test_every_shape_gives_the_same_cut(tmp_path, text, columns):
+    path = saved(tmp_path, text)
+    (found,) = inspect_file(path, columns=columns).patterns.values()
+    assert (found.directions, found.at_hz) == (21, 10e9)
+    figures = found.peak_deg, found.beamwidth_deg, found.highest
+    assert figures == pytest.approx((3, WIDTH_DEG, 9.03), abs=0.1)
+    run = import_folder(path, columns=columns).run
+    assert run.angles_deg == pytest.approx(ANGLES)
+    first = run.values[:, 0]
+    level_db = 20 * np.log10(abs(first)) if run.is_complex else first
+    assert level_db == pytest.approx([db(a) for a in ANGLES], abs=1e-3)
+    assert run.simulated == ("[]" in text)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (SHAPES["long"].rsplit("\n", 2)[0] + "\n", "1 of its 2 frequencies at angle 30"),
+        (SHAPES["matrix"] + "0,1,2\n", "2 readings at angle 0"),
+        (SHAPES["matrix"].replace("\n0,", "\nzero,"), "line 12: column 1 holds 'zero'"),
+        (lines("Angle,Gain", lambda a: f"{a},{gain(a)}"), "in dB or linear"),
+        (lines("Angle,dB", lambda a: f"{a / 57},{db(a)}"), "degrees or radians"),
+        (lines("Angle,Azimuth,dB", lambda a: f"{a},{-a},{db(a)}"), "could each be the angle"),
+        (lines("Angle,dB,Angle,dB", lambda a: f"{a},-3,{a**3},-4"), "could each be the angle"),
+        (
+            lines("Sample freq: 2 MHz\nAngle,dB", lambda a: f"{a},{db(a)}"),
+            "does not give its frequency",
+        ),
+        (lines("Angle,9,10", lambda a: f"{a},{db(a)},-50"), "frequencies no unit"),
+        (lines("Angle,-10,0,10", lambda a: f"{a},-9,-8,-9"), "what its numbers are"),
+        (lines("Theta [deg],dB(AxialRatioValue) []", lambda a: f"{a},3"), "polarisations"),
+        (lines("GHz,dB,Angle (deg)", lambda a: f"{a + 40},-3,{a}"), "holds no pattern"),
+    ],
+)
+def test_doubt_is_refused(tmp_path, text, cause):
+    with pytest.raises(RequestError, match=cause):
+        import_folder(saved(tmp_path, text))
+
+
+def test_polarisations_are_separate_patterns(tmp_path, ttdctl):
+    saved(tmp_path, lines("Pol,Az,Level (dBm)", lambda a: f"H,{a},{db(a)}\nV,{a},{db(-a)}"))
+    found = json.loads(ttdctl("inspect", "table.csv", "--json").out)["patterns"]
+    peaks_deg = {name: round(each["peak_deg"]) for name, each in found.items()}
+    assert peaks_deg == {"Level Pol=H": 3, "Level Pol=V": -3}
+    assert "Name one with --parameter" in ttdctl("import", "table.csv", "--at", "1GHz").err
+    ttdctl("import", "table.csv", "--at", "1GHz", "--parameter", "pol=v", "--out", "v.ttd")
+    assert summarise(tmp_path / "v.ttd").beam.peak_deg == pytest.approx([-3], abs=0.1)
+
+
+@settings(max_examples=10, deadline=None, derandomize=True)
+@given(st.permutations(SHAPES["long"].splitlines()[1:]))
+def test_the_order_of_rows_does_not_matter(tmp_path_factory, rows):
+    text = lines(SHAPES["long"].splitlines()[0], str, rows)
+    pattern = read_pattern_table(saved(tmp_path_factory.getbasetemp(), text)).pick(None)
+    assert 20 * np.log10(abs(pattern.values)) == pytest.approx(
+        np.array([[db(a), -50] for a in ANGLES])
+    )
+
+
+def own_pattern(element, angle_deg):
+    return (1 + 0.1 * element * np.sin(np.radians(angle_deg))) * np.exp(0.5j * element)
+
+
+def received(element, angle_deg, ghz, way=1):
+    """Element 0 is nearest a probe at a positive angle, so it leads. The link has a delay of 3 ns."""
+    lead_ns = way * (1.5 - element) * 15 * np.sin(np.radians(angle_deg)) / 299.792458
+    return 0.01 * own_pattern(element, angle_deg) * np.exp(2j * np.pi * ghz * (lead_ns - 3))
+
+
+def element_rows(field, elements=range(4)):
+    return [
+        (n, a, f"{ghz},{(z := field(n, a, ghz)).real},{z.imag}")
+        for n in elements
+        for a in range(-60, 61, 10)
+        for ghz in (9.9, 10, 10.1)
+    ]
+
+
+def patterns_from(tmp_path, rows, by="table"):
+    board = load_profile(saved(tmp_path, BOARD, "board.yaml"))
+    files = {}
+    for n, a, rest in rows:
+        name, titles, cells = {
+            "table": ("all.csv", "Element,Angle,", f"{n},{a},"),
+            "e{element}.csv": (f"e{n}.csv", "Angle,", f"{a},"),
+            "e{element}_{angle}.csv": (f"e{n}_{a}.csv", "", ""),
+        }[by]
+        files.setdefault(name, [f"{titles}GHz,re S21,im S21"]).append(cells + rest)
+    for name, text in files.items():
+        saved(tmp_path, "\n".join(text) + "\n", name)
+    source, pattern = (tmp_path / "all.csv", None) if by == "table" else (tmp_path, by)
+    import_folder(source, tmp_path / "e.ttd", pattern=pattern, profile=board)
+    return load_patterns(tmp_path / "e.ttd", board).patterns
+
+
+@pytest.mark.parametrize("by", ["table", "e{element}.csv", "e{element}_{angle}.csv"])
+def test_scans_of_each_element_serve_as_patterns(tmp_path, by):
+    field = patterns_from(tmp_path, element_rows(received), by).at([10e9], Direction(30))[:, 0]
+    assert field / field[0] == pytest.approx(own_pattern(np.arange(4), 30), abs=1e-6)
+
+
+def noise(n, a, ghz):
+    return complex(*np.random.default_rng([n, a + 90, round(10 * ghz)]).normal(size=2))
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        (element_rows(lambda *at: received(*at, way=-1)), "the wrong way"),
+        (element_rows(lambda *at: received(*at, way=0)), "where each element sits"),
+        (element_rows(noise), "may hold noise"),
+        (element_rows(received, range(2)), "2 of 4 elements"),
+    ],
+)
+def test_wrong_element_scans_are_refused(tmp_path, rows, cause):
+    with pytest.raises(RequestError, match=cause):
+        patterns_from(tmp_path, rows)
+
+
+def test_only_a_scan_with_codes_is_predicted(tmp_path):
+    board = saved(tmp_path, BOARD, "board.yaml")
+
+    def beam(title, cell):
+        text = lines(f"Angle,GHz,dB{title}", lambda a: f"{a},10,{db(a)}{cell}")
+        return summarise(import_folder(saved(tmp_path, text), profile=board).run).beam
+
+    assert beam("", "").predicted is None
+    # Each element leads the last by 45°, which steers to asin(1/4).
+    predicted = beam(",Phase code", ",0 32 64 96").predicted
+    assert predicted.of("peak_deg") == pytest.approx([14.47], abs=0.05)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Frequency (MHz),AF (dB/m),Gain (dBi),Gain (numeric)\n8000,33.3,15,31.62\n",
+        "Column 1: frequency in MHz\nColumn 2: match in dB\nColumn 3: gain in dB\n8000\t-20\t15\n",
+    ],
+)
+def test_a_horn_certificate_gives_its_gain(tmp_path, text):
+    assert np.ravel(read_gain_table(saved(tmp_path, text))).tolist() == [8e9, 15]
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "first"),
+    [
+        (
+            "PARAMETER:\t-S21-\n\nPNT\tFREQ\tREAL\tIMAG\n#\tGHz\tUNITS\tUNITS\n1\t9\t0.1\t0\n",
+            {"parameter": "S21"},
+            0.1,
+        ),
+        ("f (GHz),|S[1][1]| (dB),|S[2][1]| (dB)\n9,-20,-3\n", {"parameter": "S21"}, -3),
+        ("9 -80\n10 -81\n10 -81.2\n11 -82\n", {"columns": "GHz,dBm"}, -80),
+    ],
+)
+def test_unusual_analyzer_files(tmp_path, text, options, first):
+    trace = read_trace(saved(tmp_path, text), **options)
+    assert (trace.frequency_hz[0], trace.values[0]) == (9e9, first)
