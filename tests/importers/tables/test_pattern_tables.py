@@ -158,7 +158,7 @@ def own_pattern(element, angle_deg):
 
 
 def received(element, angle_deg, ghz, way=1):
-    """Element 0 is nearest a probe at a positive angle, so it leads. The link has a delay of 3 ns."""
+    """Element 0 is nearest a probe at a positive angle. The link has a delay of 3 ns."""
     lead_ns = way * (1.5 - element) * 15 * np.sin(np.radians(angle_deg)) / 299.792458
     return 0.01 * own_pattern(element, angle_deg) * np.exp(2j * np.pi * ghz * (lead_ns - 3))
 

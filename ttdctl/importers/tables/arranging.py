@@ -50,7 +50,8 @@ def _by_setting(readings: Readings) -> Iterator[tuple[str, Readings]]:
     """Split by polarisation, and by any other column that tells repeated places apart."""
     count = len(readings.values)
     firsts, places = _numbered(list(readings.axes.values()), count)
-    known, titles = len(firsts), []
+    known = len(firsts)
+    titles: list[str] = []
     for title in sorted(readings.others, key=lambda title: not _POLARISATION.match(title)):
         column, is_polarisation = readings.others[title], _POLARISATION.match(title)
         if (is_polarisation or known < count) and 1 < len(set(column)) <= _MOST_SETTINGS:
