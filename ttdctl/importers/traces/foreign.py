@@ -3,11 +3,11 @@
 import re
 from pathlib import Path
 
-from ttdctl.errors import FileError, argument
+from ttdctl.errors import FileError
+from ttdctl.importers.far_field_kinds import refuse_far_field
 
 _SAVE = "Save the trace as Touchstone or CSV."
 _UNPACK = "Unpack it first."
-_PATTERNS = "Give it as {patterns}."
 _BY_CONTENT = {
     rb"PK\x03\x04.*(\[Content_Types\]|xl/|opendocument)": ("a spreadsheet workbook", _SAVE),
     rb"\xd0\xcf\x11\xe0": ("an Excel or Office file", _SAVE),
@@ -31,8 +31,6 @@ _BY_SUFFIX = {
     ".trc .trs": ("an analyzer's own trace file", _SAVE),
     ".aedt .hfss .cst": ("a solver's project", _SAVE),
     ".mdm": ("an IC-CAP file", _SAVE),
-    ".ffd": ("an HFSS far-field pattern", _PATTERNS),
-    ".ffs": ("a CST far-field source", _PATTERNS),
 }
 _ARCHIVE = rb"PK\x03\x04|\x1f\x8b|\xfd7zXZ|7z\xbc\xaf|Rar!"
 
@@ -44,6 +42,8 @@ def refuse_foreign(path: Path) -> None:
             return
         with path.open("rb") as file:
             start = file.read(2048)
+        if not start.startswith(b"version https://git-lfs"):
+            refuse_far_field(path)
     except OSError:
         return  # reading it as text says why
     suffix = path.suffix.lower()
@@ -53,5 +53,4 @@ def refuse_foreign(path: Path) -> None:
         found.append(("an archive", _UNPACK))
     if found:
         name, fix = found[0]
-        fix = fix.format(patterns=argument("patterns"))
         raise FileError(f"{path} is {name}, which ttdctl does not read as a sweep. {fix}")
