@@ -42,14 +42,16 @@ def _parts(fields):
 
 
 def hfss(folder, positions_m, *, theta=THETA, phi=PHI, shared_origin=False, **options):
+    frequencies_hz = options.pop("frequencies_hz", FREQUENCIES_HZ)
+    moments = options.pop("moments", None) or [options.pop("moment", (0, 1, 0))] * len(positions_m)
     angles = [grid.ravel() for grid in np.meshgrid(theta, phi, indexing="ij")]
     index = "Source Name              File Name        X      Y      Z\n"
     for port, position_m in enumerate(positions_m):
         text = "".join(f"{axis[0]:g} {axis[-1]:g} {len(axis)}\n" for axis in (theta, phi))
-        text += "Frequencies 2\n"
-        for frequency_hz in FREQUENCIES_HZ:
+        text += f"Frequencies {len(frequencies_hz)}\n"
+        for frequency_hz in frequencies_hz:
             at_m = position_m if shared_origin else (0, 0, 0)
-            fields = field(port, at_m, frequency_hz, *angles, **options)
+            fields = field(port, at_m, frequency_hz, *angles, moments[port])
             text += f"Frequency {frequency_hz:e}\n{_rows(*_parts(fields))}"
         (folder / f"eep_{port + 1}.ffd").write_text(text, encoding="utf-8")
         index += f"A[1,{port + 1}]p:1 eep_{port + 1} {_rows(*np.array(position_m)[:, None])}"
@@ -94,3 +96,81 @@ def cst_ascii(folder, positions_m, *, ludwig=False, **options):
             path = folder / f"farfield (f={frequency_hz / 1e9:g}) [{port + 1}].txt"
             path.write_text(f"{titles}{'-' * 150}\n{rows}", encoding="utf-8")
     return folder
+
+
+def _along(units, outward, port, position_m, frequency_hz, moment=(0, 1, 0)):
+    """Return the field's components along any unit vectors that are square to the direction."""
+    lead = np.exp(2j * np.pi * frequency_hz / 299792458 * (np.array(position_m) @ outward))
+    return [gain(port, outward) * lead * (np.array(moment) @ unit) for unit in units]
+
+
+def _frame(direction, one_deg, two_deg):
+    """Return a direction, and the unit vectors along which each of its two angles grows."""
+    one, two = np.radians(one_deg) + 1e-5, np.radians(two_deg) + 1e-5  # off any pole
+    outward = np.array(direction(one, two))
+    steps = [np.array(direction(one + a, two + b)) - outward for a, b in 1e-6 * np.eye(2)]
+    return outward, [step / np.linalg.norm(step, axis=0) for step in steps]
+
+
+def _spherical(theta, phi):
+    return np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)
+
+
+def _grid(one, two):
+    return (grid.ravel() for grid in np.meshgrid(one, two))
+
+
+def feko(folder, positions_m, ports, *, own_workplanes=False):
+    theta, phi = _grid(THETA[:10], PHI)
+    outward, units = _frame(_spherical, theta, phi)
+    turn = np.array([[0, -1, 0], [1, 0, 0], [0, 0, 1]]) if own_workplanes else np.eye(3)
+    texts = {}
+    for frequency_hz in FREQUENCIES_HZ:
+        for port, position_m in enumerate(positions_m):
+            path = folder / f"array_{port if ports == 'files' else 'all'}.ffe"
+            text = f"\n#Configuration Name: Fed{port if ports == 'configurations' else ''}\n"
+            text += f"#Request Name: FarField1\n#Frequency:   {frequency_hz:.8E}\n"
+            if own_workplanes:
+                text += "#Origin: ({}, {}, {})\n".format(*position_m)
+                text += "#U-Vector: (0, 2, 0)\n#V-Vector: (-1, 0, 0)\n"
+            text += (
+                "#Coordinate System: Spherical\n#No. of Theta Samples: 10\n"
+                "#No. of Phi Samples: 37\n#Result Type: Gain\n#No. of Header Lines: 1\n"
+                '# "Theta" "Phi" "Re(Etheta)" "Im(Etheta)" "Re(Ephi)" "Im(Ephi)" "Gain(Total)"\n'
+            )
+            at_m = (0, 0, 0) if own_workplanes else position_m
+            fields = _along(turn @ np.array(units), turn @ outward, port, at_m, frequency_hz)
+            texts[path] = texts.get(path, "") + text + _rows(theta, phi, *_parts(fields), 0 * phi)
+    for path, text in texts.items():
+        path.write_text(f"##File Type: Far field\n##File Format: 8\n** Dipoles\n{text}", "utf-8")
+    return path
+
+
+def cst_components(folder, positions_m, basis, **options):
+    across, around = np.arange(-90, 91, 10.0), np.arange(-180, 180, 10.0)
+    sin, cos = np.sin, np.cos
+    if basis == "azimuth":
+        titles, (one, two) = ("Elev.", "Azim.", "Azimu", "Eleva"), _grid(across, around)
+        outward, units = _frame(lambda e, a: (cos(e) * sin(a), sin(e), cos(e) * cos(a)), one, two)
+        units.reverse()
+    elif basis == "alpha":
+        titles, (one, two) = ("Alpha", "Epsil", "Alpha", "Epsil"), _grid(across, around)
+        outward, units = _frame(lambda a, e: (sin(a), cos(a) * sin(e), cos(a) * cos(e)), one, two)
+    else:
+        titles, (one, two) = ("Theta", "Phi  ", "Left ", "Right"), _grid(THETA[:10], PHI[:-1])
+        outward, (a, b) = _frame(_spherical, one, two)
+        if "Ludwig" in basis:
+            phi = np.radians(two)
+            a, b = a * cos(phi) - b * sin(phi), a * sin(phi) + b * cos(phi)
+        # With exp(+jωt), a left-handed wave is a + jb. A component takes the conjugate.
+        units = [np.conj(a + 1j * b) / 2**0.5, np.conj(a - 1j * b) / 2**0.5]
+    head = (
+        "{0} [deg.]  {1} [deg.]  Abs(E   )[V/m   ]  Abs({2})[V/m   ]  Phase({2})[deg.]  "
+        "Abs({3})[V/m   ]  Phase({3})[deg.]  Ax.Ratio[      ]\n----------\n"
+    ).format(*titles)
+    for port, position_m in enumerate(positions_m):
+        for frequency_hz in FREQUENCIES_HZ:
+            fields = _along(units, outward, port, position_m, frequency_hz, **options)
+            polar = [part for each in fields for part in (abs(each), np.angle(each, deg=True))]
+            path = folder / f"farfield (f={frequency_hz / 1e9:g}) [{port + 1}].txt"
+            path.write_text(head + _rows(one, two, 0 * one, *polar, 0 * one), encoding="utf-8")

@@ -123,11 +123,11 @@ def test_a_cut_file_is_refused(tmp_path, name):
 
 def test_other_mistakes_name_their_cause(tmp_path):
     index, profile = solvers.hfss(tmp_path, LINE_M), solvers.profile(tmp_path)
-    (tmp_path / "eep_4.ffd").rename(tmp_path / "a.ffe")
+    (tmp_path / "eep_4.ffd").rename(tmp_path / "a.cut")
     for path, message in (
         (index, "lists eep_4.ffd, which is not beside it"),
         (tmp_path / "eep_1.ffd", "Name the index"),
-        (tmp_path / "a.ffe", "Feko"),
+        (tmp_path / "a.cut", "GRASP"),
         (tmp_path / "board.yaml", "not a far field from HFSS"),
     ):
         with pytest.raises(FileError, match=message):

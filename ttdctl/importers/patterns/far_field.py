@@ -1,9 +1,10 @@
 """One port's far field at one frequency, in the solver's own axes; and limits on how many.
 
-HFSS, CST and NEC all take time as exp(+jωt), as ttdctl does. So a source at r has the phase
+HFSS, CST, Feko and NEC all take time as exp(+jωt), as ttdctl does. So a source at r has the phase
 exp(+jk r̂·r) toward the unit vector r̂, and no field is conjugated.
 """
 
+import math
 import re
 import warnings
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ttdctl.errors import FileError
+from ttdctl.importers.traces.titles import HZ_PER_UNIT
 from ttdctl.numeric import Floats
 from ttdctl.profiles import Profile
 
@@ -42,6 +44,7 @@ class FarField:
     position_m: Floats | None = None  # of the element, if the file says
     origin_m: Floats | None = None  # to which the phase is referred, if the file says
     axes: Floats | None = None  # rows are the x, y and z from which its angles count, if turned
+    is_pole_defined: bool = True  # whether its components mean anything at θ = 0
 
 
 def parse_numbers(text: str, source: str) -> Floats:
@@ -84,9 +87,21 @@ FREQUENCY_IN_NAME = re.compile(
 )
 
 
+def frequency_in_name(name: str, profile: Profile) -> float | None:
+    """`f=3` is in the project's unit. Units are 1000 apart, so the board's band tells which."""
+    if not (match := FREQUENCY_IN_NAME.search(name)):
+        return None
+    value = float(re.sub("[,pP]", ".", match["bare"] or match["value"]))
+    if match["unit"]:
+        return value * HZ_PER_UNIT[match["unit"].lower()]
+    choices_hz = [max(value, 1e-9) * unit for unit in HZ_PER_UNIT.values()]
+    return min(choices_hz, key=lambda each: abs(math.log(each / profile.max_hz)))
+
+
 def check_count(count: int, profile: Profile, path: Path) -> None:
     if count != profile.n_elements:
-        hint = " Name the index, or the folder with a file for each port." if count == 1 else ""
+        is_one_file = count == 1 and not path.is_dir()
+        hint = " Name the index, or the folder with a file for each port." * is_one_file
         raise FileError(
             f"{profile.name} has {profile.n_elements} elements, and {path} holds patterns of "
             f"{count}.{hint or ' Use the patterns of this board.'}"

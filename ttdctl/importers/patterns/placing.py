@@ -1,7 +1,7 @@
 """Find how a solver's model lies against a profile: which port is which element, and the axes."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -30,6 +30,14 @@ class Ports:
     wavenumber: float  # rad/m
     positions_m: Floats | None  # (N, 3)
     origins_m: Floats | None  # (N, 3), of the phases
+
+    def only(self, ports: Ints) -> "Ports":
+        positions_m, origins_m = (
+            None if each is None else each[ports] for each in (self.positions_m, self.origins_m)
+        )
+        return replace(
+            self, fields=self.fields[ports], positions_m=positions_m, origins_m=origins_m
+        )
 
 
 class Placing(NamedTuple):

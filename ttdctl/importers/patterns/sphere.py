@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from ttdctl.errors import FileError
-from ttdctl.importers.patterns.far_field import MAX_SAMPLES, Samples
+from ttdctl.importers.patterns.far_field import MAX_SAMPLES, FarField, Samples
 from ttdctl.numeric import Bools, Complexes, Floats, Ints
 
 _DECIMALS = 3  # of a degree
@@ -72,13 +72,14 @@ class SphereGrid:
         ]
         return float(min(steps, default=_WIDEST_CELL_DEG))
 
-    def vectors(self, samples: Samples, source: str) -> Complexes:
+    def vectors(self, far_field: FarField) -> Complexes:
         """Return the field's x, y and z, which unlike Eθ and Eφ are smooth at a pole."""
+        samples, source = far_field.samples, far_field.source
         parts = np.zeros((2, *self.is_known.shape, 1), np.complex128)
         parts[(slice(None), *self._places(samples), 0)] = np.array(samples[2:])
         _, theta_hat, phi_hat = self._unit_vectors()
         field: Complexes = (parts[0] * theta_hat + parts[1] * phi_hat) @ self.axes
-        at_pole = field[(self.theta_deg == 0)[:, None] & self.is_known]
+        at_pole = field[(self.theta_deg == 0)[:, None] & self.is_known & far_field.is_pole_defined]
         if np.abs(at_pole - at_pole[:1]).max(initial=0) > _POLE_MISMATCH * np.abs(field).max():
             raise FileError(
                 f"The field of {source} at θ = 0 depends on φ, so its rows are out of order, or "

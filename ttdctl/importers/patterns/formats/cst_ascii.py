@@ -1,4 +1,7 @@
-"""CST's plot data as text: one file for each port and frequency, `farfield (f=3) [1].txt`."""
+"""CST's plot data as text: one file for each port and frequency, `farfield (f=3) [1].txt`.
+
+Its two components are spherical, Ludwig 3, circular, or those of either Ludwig 2 system.
+"""
 
 import math
 import re
@@ -9,23 +12,32 @@ import numpy as np
 
 from ttdctl.errors import FileError, warn
 from ttdctl.importers.patterns.far_field import (
-    FREQUENCY_IN_NAME,
     FarField,
     Samples,
     as_rows,
+    frequency_in_name,
     parse_numbers,
     port_in_name,
 )
-from ttdctl.importers.traces.titles import HZ_PER_UNIT
 from ttdctl.numeric import Complexes, Floats
 from ttdctl.profiles import Profile
 
 _TITLE_LINE = re.compile(r"^.{0,80}\[deg.{0,400}abs ?\(.*\n(?:[-\s\",;]*\n)?", re.I | re.M)
 _TITLE = re.compile(r"([^\[\]]+)\[([^\]]*)\]")
-_SPHERICAL, _LUDWIG_3 = (
-    ("theta", "phi"),
-    (("horiz", "verti"), ("horiz", "vert"), ("cross", "copol")),
-)
+# CST cuts names to five letters, or fewer, so the first two tell them apart.
+_SPHERICAL, _CIRCULAR = ("th", "ph"), ("le", "ri")
+_LUDWIG_3 = ("ho", "ve"), ("cr", "co")
+_AZIMUTH_OVER_ELEVATION, _ELEVATION_OVER_AZIMUTH = ("az", "el"), ("al", "ep")
+_COMPONENTS_BY_GRID = {
+    _SPHERICAL: (_SPHERICAL, _CIRCULAR, *_LUDWIG_3),
+    _AZIMUTH_OVER_ELEVATION: (_AZIMUTH_OVER_ELEVATION,),
+    _ELEVATION_OVER_AZIMUTH: (_ELEVATION_OVER_AZIMUTH,),
+}
+# A Ludwig 2 grid is a grid of θ and φ whose pole lies along y, or along -x.
+_POLE_ALONG_Y = np.array([[0.0, 0, 1], [1, 0, 0], [0, 1, 0]])
+_POLE_ALONG_MINUS_X = np.array([[0.0, 0, 1], [0, 1, 0], [-1, 0, 0]])
+_CLEARLY_SMOOTHER = 0.25
+_WEAK_POLE = 1e-3  # relative to the peak
 
 
 def recognises(head: str) -> bool:
@@ -40,31 +52,85 @@ def read(path: Path, text: str, profile: Profile) -> Iterator[FarField]:
         for name, unit in _TITLE.findall(line[0].lower())
     ]
     names = [name for name, _ in titles]
-    parts = tuple(name.removeprefix("phase") for name in names if name.startswith("phase"))
-    needed = {"theta", "phi", *(f"abs{part}" for part in parts)}
-    if parts not in (_SPHERICAL, *_LUDWIG_3) or not needed <= set(names):
-        raise FileError(
-            f"{path} does not hold the magnitudes and phases of two linear components against "
-            "θ and φ. Export it in spherical or Ludwig 3 coordinates, or as .ffs."
-        )
+    grid, components = _layout(names, path)
     numbers = parse_numbers(text[line.end() :], str(path))
     rows = as_rows(numbers, len(titles), math.ceil(len(numbers) / len(titles)), str(path))
-    column = dict(zip(names, rows.T, strict=True))
+    angles = {name[:2]: values for name, values in zip(names[:2], rows.T, strict=False)}
     total = names[2].removeprefix("abs")
     if total in ("dir", "gain"):
         warn(
             f"The files in {path.parent} hold directivity or gain, which leave out each port's "
             "mismatch. Export the E-field or realized gain to keep the elements' relative levels."
         )
-    first, second = (
-        _field(column[f"abs{part}"], column[f"phase{part}"], dict(titles)[f"abs{part}"], total)
-        for part in parts
+    places = [(_place(names, f"abs{part}"), _place(names, f"phase{part}")) for part in components]
+    first, second = (_field(rows[:, a], rows[:, b], titles[a][1], total) for a, b in places)
+    one_deg, two_deg = (angles[name] for name in grid)
+    if components == _CIRCULAR:
+        samples, axes = _from_circular(one_deg, two_deg, first, second, path), None
+    elif components in _LUDWIG_3:
+        samples, axes = Samples(one_deg, two_deg, *_turned(first, second, two_deg)), None
+    elif grid == _AZIMUTH_OVER_ELEVATION:
+        samples, axes = Samples(90 - two_deg, one_deg, -second, first), _POLE_ALONG_Y
+    elif grid == _ELEVATION_OVER_AZIMUTH:
+        samples, axes = Samples(90 + one_deg, two_deg, first, second), _POLE_ALONG_MINUS_X
+    else:
+        samples, axes = Samples(one_deg, two_deg, first, second), None
+    if axes is not None:
+        warn(
+            f"The Ludwig 2 angles in {path.parent} are taken to count from +z: azimuth or alpha "
+            "toward +x, and elevation or epsilon toward +y. The files cannot confirm this."
+        )
+    port, frequency_hz = port_in_name(path.name), _frequency_hz(path, profile)
+    yield FarField(str(path), port, frequency_hz, samples, axes=axes, is_pole_defined=axes is None)
+
+
+def _layout(names: list[str], path: Path) -> tuple[tuple[str, str], tuple[str, str]]:
+    """Return the file's two angles, and its two components."""
+    for grid, choices in _COMPONENTS_BY_GRID.items():
+        for components in choices if {name[:2] for name in names[:2]} == set(grid) else ():
+            needed = [kind + part for kind in ("abs", "phase") for part in components]
+            if all(any(name.startswith(each) for name in names[2:]) for each in needed):
+                return grid, components
+    raise FileError(
+        f"{path} does not hold the magnitudes and phases of two components that ttdctl knows. "
+        "Export it with linear polarisation in spherical coordinates, or as .ffs."
     )
-    if parts != _SPHERICAL:
-        cosine, sine = np.cos(np.radians(column["phi"])), np.sin(np.radians(column["phi"]))
-        first, second = first * cosine + second * sine, second * cosine - first * sine
-    samples = Samples(column["theta"], column["phi"], first, second)
-    yield FarField(str(path), port_in_name(path.name), _frequency_hz(path, profile), samples)
+
+
+def _place(names: list[str], start: str) -> int:
+    return next(at for at, name in enumerate(names) if at > 1 and name.startswith(start))
+
+
+def _turned(first: Complexes, second: Complexes, angle_deg: Floats) -> tuple[Complexes, Complexes]:
+    """Return a vector's components along axes that are turned by an angle."""
+    cosine, sine = np.cos(np.radians(angle_deg)), np.sin(np.radians(angle_deg))
+    return first * cosine + second * sine, second * cosine - first * sine
+
+
+def _from_circular(
+    theta_deg: Floats, phi_deg: Floats, left: Complexes, right: Complexes, path: Path
+) -> Samples:
+    """Undo left, right = (E1 ∓ j E2) / √2.
+
+    E1 and E2 are spherical or Ludwig 3, and the titles do not say which. The pole does: there,
+    Ludwig 3 components are the same for every φ, and spherical ones turn with it.
+    """
+    pair = (right + left) / 2**0.5, (right - left) / (2**0.5 * 1j)
+    if not (phi_deg % 360).any():  # where the two agree
+        return Samples(theta_deg, phi_deg, *pair)
+    is_pole = theta_deg == 0
+    if_ludwig, if_spherical = (
+        np.abs(at_pole - at_pole[:, :1]).max(initial=0) + _WEAK_POLE * np.abs(pair).max()
+        for at_pole in (np.array(each)[:, is_pole] for each in (pair, _turned(*pair, -phi_deg)))
+    )
+    if if_spherical < _CLEARLY_SMOOTHER * if_ludwig:
+        return Samples(theta_deg, phi_deg, *pair)
+    if if_ludwig < _CLEARLY_SMOOTHER * if_spherical:
+        return Samples(theta_deg, phi_deg, *_turned(*pair, phi_deg))
+    raise FileError(
+        f"The circular components of {path} may be spherical or Ludwig 3, and its field at θ = 0 "
+        "does not show which. Export it with linear polarisation, or as .ffs."
+    )
 
 
 def _field(level: Floats, phase_deg: Floats, unit: str, total: str) -> Complexes:
@@ -74,14 +140,10 @@ def _field(level: Floats, phase_deg: Floats, unit: str, total: str) -> Complexes
 
 
 def _frequency_hz(path: Path, profile: Profile) -> float:
-    """`f=3` is in the project's unit. Units are 1000 apart, so the board's band tells which."""
-    if not (match := FREQUENCY_IN_NAME.search(path.name)):
-        raise FileError(
-            f"{path} does not say its frequency. Put it in the name, as in "
-            "'farfield (f=28) [1].txt' or 'port1_28GHz.txt'."
-        )
-    value = float(re.sub("[,pP]", ".", match["bare"] or match["value"]))
-    if match["unit"]:
-        return value * HZ_PER_UNIT[match["unit"].lower()]
-    choices_hz = [max(value, 1e-9) * unit for unit in HZ_PER_UNIT.values()]
-    return min(choices_hz, key=lambda each: abs(math.log(each / profile.max_hz)))
+    for name in (path.name, path.absolute().parent.name):
+        if (frequency_hz := frequency_in_name(name, profile)) is not None:
+            return frequency_hz
+    raise FileError(
+        f"{path} does not say its frequency. Put it in the name, as in "
+        "'farfield (f=28) [1].txt' or 'port1_28GHz.txt'."
+    )

@@ -1,13 +1,14 @@
 """Ansys HFSS: a .ffd file for each port, and an index of their positions.
 
 The phases of an array's export are referred to each element's own position. The index is
-HFSS's text file, or the JSON file that PyAEDT writes.
+HFSS's text or XML file, or the JSON file that PyAEDT writes.
 """
 
 import json
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 
@@ -35,7 +36,7 @@ _FREQUENCY = re.compile(rf'^[ \t"]*frequenc(y|ies){_GAP}(.*)', re.I | re.M)
 
 
 def recognises(head: str) -> bool:
-    return bool(_FFD.match(head)) or is_index(head) or is_json_index(head)
+    return bool(_FFD.match(head)) or any(is_one(head) for is_one in INDEXES)
 
 
 def is_index(head: str) -> bool:
@@ -46,19 +47,33 @@ def is_json_index(head: str) -> bool:
     return _JSON_INDEX.search(head[:4096]) is not None
 
 
+def is_xml_index(head: str) -> bool:
+    return "<ElementPatterns" in head[:4096]
+
+
+# An export may have several, for the same files. The first that it has is read.
+INDEXES = (is_index, is_json_index, is_xml_index)
+
+
 def read(path: Path, text: str, profile: Profile) -> Iterator[FarField]:
     if is_json_index(text):
         listed = _listed_in_json(path, text)
+    elif is_xml_index(text):
+        listed = _listed_in_xml(path, text)
     elif titles := _INDEX_TITLES.search(text[:4096]):
         lines = [line.strip(' \t,;"')[-300:] for line in text[titles.end() :].split("\n")]
         listed = [(row[1], row[2]) for line in lines if (row := _INDEX_ROW.search(line))]
     else:
         yield from _read_ffd(path, text, None)
         return
-    check_count(len(listed), profile, path)
+    if len(listed) != 2 * profile.n_elements:  # two ports for each element are told apart later
+        check_count(len(listed), profile, path)
     beside = {file.name.lower(): file for file in path.parent.iterdir()}
     for written, place in listed:
         name = re.split(r"[/\\]", written)[-1].lower().removesuffix(".ffd") + ".ffd"
+        if name not in beside and is_xml_index(text):  # HFSS puts the files in a folder
+            below = [file for file in path.parent.glob("*/*") if file.name.lower() == name]
+            beside |= {name: below[0]} if len(below) == 1 else {}
         if name not in beside:
             raise FileError(f"{path} lists {name}, which is not beside it. Copy the whole export.")
         position_m = as_rows(parse_numbers(place, str(path)), 3, 1, str(path))[0] if place else None
@@ -78,6 +93,20 @@ def _listed_in_json(path: Path, text: str) -> list[tuple[str, str]]:
             f"{path} does not give a file_name for each port under element_pattern, or is not "
             "valid JSON. Export it again."
         ) from None
+
+
+def _listed_in_xml(path: Path, text: str) -> list[tuple[str, str]]:
+    try:
+        ports = ElementTree.fromstring(text).findall(".//ElementPatterns/Source")
+    except ElementTree.ParseError as error:
+        raise FileError(f"{path} is not valid XML: {error}. Export it again.") from None
+    return [
+        (
+            port.findtext("Filename", "").strip(),
+            port.findtext("ReferenceLocation", "").replace(",", " ").strip(),
+        )
+        for port in ports
+    ]
 
 
 def _read_ffd(path: Path, text: str, position_m: Floats | None) -> Iterator[FarField]:

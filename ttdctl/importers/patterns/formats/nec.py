@@ -14,6 +14,7 @@ from ttdctl.importers.patterns.far_field import FarField, Samples
 from ttdctl.numeric import Floats
 from ttdctl.profiles import Profile
 
+_BANNER = re.compile(r"(?<!MINI-)\bNUMERICAL ELECTROMAGNETICS CODE", re.I)
 _HEADING = re.compile(
     r"- (SEGMENTATION DATA|FREQUENCY|ANTENNA INPUT PARAMETERS|RADIATION PATTERNS) -", re.I
 )
@@ -25,7 +26,7 @@ _UNFED = 1e-6  # of the strongest source; NEC reads 0 V as 1 V, so people write 
 
 
 def recognises(head: str) -> bool:
-    return "NUMERICAL ELECTROMAGNETICS CODE" in head.upper()
+    return _BANNER.search(head) is not None
 
 
 def read(path: Path, text: str, profile: Profile) -> Iterator[FarField]:
