@@ -1,6 +1,7 @@
 """Runs the manual's examples, as `tools/manual.py` describes, and checks its links and lists."""
 
 import re
+import shutil
 
 import pytest
 from manual import BLOCK, ExampleError, Output, run_page, with_true_output
@@ -28,8 +29,11 @@ def is_runnable(page):
 @pytest.mark.parametrize("page", [page for page in PAGES if is_runnable(page)], ids=name_of)
 @pytest.mark.usefixtures("rough_pictures")
 def test_the_examples_run(page, tmp_path, monkeypatch):
+    text = page.read_text(encoding="utf-8")
+    if "```c title=" in text and not shutil.which("cc"):
+        pytest.skip("this page compiles C, and there is no cc")
     monkeypatch.chdir(tmp_path)
-    outputs = run_page(page.read_text(encoding="utf-8"))
+    outputs = run_page(text)
     if stale := [str(output) for output in outputs if not output.is_true]:
         pytest.fail("\n".join([*stale, f"Run: python tools/manual.py --write {name_of(page)}"]))
 
