@@ -4,7 +4,9 @@ Each kind imports only its own reader, so that a look at a file is quick.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
@@ -22,6 +24,8 @@ if TYPE_CHECKING:
     from ttdctl.instruments.trace import Trace
 
 __all__ = ["Inspection", "TraceSummary", "file_kind", "inspect_file"]
+
+_FILES_TO_TRY = 100  # in a folder that is not a lot
 
 FileKind = Literal["run", "calibration", "beam", "export", "recording", "record", "lot"]
 
@@ -176,10 +180,18 @@ def _record(file: Path) -> Inspection:
 
 
 def _lot(folder: Path) -> Inspection:
+    from ttdctl.importers.far_field_kinds import refuse_far_field
     from ttdctl.ota.lot.summary import open_lot
     from ttdctl.ota.lot.tables import lot_headlines
 
-    lot = open_lot(folder)
+    try:
+        lot = open_lot(folder)
+    except RequestError:
+        near = islice(chain(folder.glob("*"), folder.glob("*/*")), _FILES_TO_TRY)
+        with suppress(OSError):
+            for file in filter(Path.is_file, near):
+                refuse_far_field(file)
+        raise
     facts = {"Lot": str(folder), **lot_headlines(lot)}
     facts["Judged by"] = "; ".join(map(str, lot.by_basis)) or "no test is finished"
     facts["Origin"] = "simulated" if lot.simulated else "measured"

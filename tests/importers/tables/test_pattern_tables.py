@@ -76,6 +76,10 @@ SHAPES = {
         "V,actual_V,H,actual_H,10000000000.0,11000000000.0",
         lambda a: f"0,0.01,{a},{a + 0.04},{db(a)},-50",
     ),
+    "nested": lines(
+        "Total,Frequency (MHz)\n,10000,Phi (deg),0\n,,Theta (deg),Gain (dBi)",
+        lambda a: f",,{a},{db(a)}",
+    ),
     "mdif": lines("", mdif_block),
 }
 STATED = {
@@ -124,13 +128,27 @@ def test_every_shape_gives_the_same_cut(tmp_path, text, columns):
         ),
         (lines("Angle,9,10", lambda a: f"{a},{db(a)},-50"), "frequencies no unit"),
         (lines("Angle,-10,0,10", lambda a: f"{a},-9,-8,-9"), "what its numbers are"),
-        (lines("Theta [deg],dB(AxialRatioValue) []", lambda a: f"{a},3"), "polarisations"),
+        (lines("Theta [deg],dB(AxialRatioValue) []", lambda a: f"{a},3"), "titled as a level"),
         (lines("GHz,dB,Angle (deg)", lambda a: f"{a + 40},-3,{a}"), "holds no pattern"),
     ],
 )
 def test_doubt_is_refused(tmp_path, text, cause):
     with pytest.raises(RequestError, match=cause):
         import_folder(saved(tmp_path, text))
+
+
+def test_a_cst_export_in_volts_is_a_field(tmp_path):
+    head = "Theta [deg.]  Phi   [deg.]  Abs(V   )[V     ]  Ax.Ratio[dB    ]\n" + "-" * 60
+    text = lines(head, lambda a: f"  {a:.3f}   0.000   {gain(a) ** 0.5:.4e}   40.0")
+    found = inspect_file(saved(tmp_path, text))
+    assert (list(found.patterns), found.simulated) == (["V phi=0"], True)
+    assert found.patterns["V phi=0"].highest == pytest.approx(9.03, abs=0.01)
+
+
+def test_a_folder_of_far_fields_is_named(tmp_path):
+    saved(tmp_path, "0 180 3\n", "e0.ffd")
+    with pytest.raises(RequestError, match="HFSS far-field pattern"):
+        inspect_file(tmp_path)
 
 
 def test_polarisations_are_separate_patterns(tmp_path, ttdctl):

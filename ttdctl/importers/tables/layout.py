@@ -9,6 +9,7 @@ import numpy as np
 
 from ttdctl.errors import argument
 from ttdctl.files.table import Row, Table, is_number, is_totals, units_under
+from ttdctl.importers.tables.nested import unnested
 from ttdctl.importers.tables.titles import (
     DIRECTIONS,
     Title,
@@ -23,6 +24,7 @@ from ttdctl.importers.traces.titles import ColumnRole, Meaning
 LEAST_HZ = 1e6  # a frequency without a unit can only be in hertz, if it is above this
 UNITLESS = "frequency without a unit"
 _HEAD_ROWS = 500
+_STARTS_AS_NUMBER = re.compile(r"[-+−]?[.,]?\d")
 _RULE = re.compile(r"[-=_*+ ]+")
 _SPEAKS_OF_ANGLES = re.compile(r"turntable|angle|azimuth|rotat", re.I)
 
@@ -37,7 +39,7 @@ class Layout:
 def find_layout(file: SweepFile, stated: list[Title | None]) -> Layout | None:
     """Return None if nothing says that a column holds a direction."""
     table = file.table
-    rows = [row for row in table.rows if not _RULE.fullmatch("".join(row.cells))]
+    rows = [row for row in unnested(table) if not _RULE.fullmatch("".join(row.cells))]
     is_stated = any(title and title.axis in DIRECTIONS for title in stated)
     across = next((title for title in stated if title and title.heads_matrix), None)
     if found := _titled(rows):
@@ -185,10 +187,10 @@ def _body(rows: list[Row], headers: list[Row]) -> list[Row]:
     """Drop comments, repeated titles and a footer. Any other text is refused as it is read."""
     repeated = [row.cells for row in headers if not all(map(is_number, row.cells))]
     body = [row for row in rows if not is_comment(row) and row.cells not in repeated]
-    while body and (is_totals(body[-1]) or not re.search(r"^[-+−.]?\d", _starts(body[-1]), re.M)):
+    # In a column of text, `Total` is a polarisation.
+    may_sum = bool(body) and is_number(body[0].cells[0])
+    while body and (
+        (may_sum and is_totals(body[-1])) or not any(map(_STARTS_AS_NUMBER.match, body[-1].cells))
+    ):
         body.pop()
     return body
-
-
-def _starts(row: Row) -> str:
-    return "\n".join(row.cells)

@@ -24,8 +24,9 @@ from ttdctl.importers.traces.sweep_file import SweepFile, check_last_number
 
 MAX_PATTERNS = 5000
 _TOUCHSTONE = re.compile(r"\.(s\d+p|ts)", re.I)
-_PADDING_IN_BRACKETS = re.compile(r"(?<! ) +(?=[)\]])")  # as in CST's `Abs(Phi  )[dBi   ]`
-_CST_TITLES = r"^theta \[deg\.\].*phi +\[deg\.\]"
+# As in CST's `Abs(Phi  )[dBi   ]` and `Phi   [deg.]`.
+_PADDING = re.compile(r"(?<! ) +(?=[)\]])|(?<=\w ) +(?=\[)")
+_CST_TITLES = r"\[deg\.\].*\[deg\.\] +abs\("
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,7 @@ def read_pattern_table(
     refuse_foreign(Path(path))
     text = read_text(path, what="sweep file", max_bytes=MAX_BYTES)
     meanings = [title.meaning if title else None for title in stated]
-    file = SweepFile(str(path), _PADDING_IN_BRACKETS.sub("", text), meanings)
+    file = SweepFile(str(path), _PADDING.sub("", text), meanings)
     with np.errstate(all="ignore"):  # an absurd level overflows, and is refused
         if (found := _readings(file, stated)) is None:
             return None

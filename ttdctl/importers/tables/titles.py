@@ -184,12 +184,14 @@ def _of_hfss(text: str, report: re.Match[str]) -> Meaning | None:
 def _meaning(text: str, rest: str, *, is_placed: bool) -> Meaning | None:
     words, meaning = _words(rest), meaning_of(rest)._replace(title=text)
     if words & {"axial", "ax", "ar", "xpd", "polarizationratio"} or "axialratio" in rest.lower():
-        return meaning._replace(part=ColumnRole.OTHER, detail="a ratio of polarisations")
+        return None  # in dB too, but no level
     if meaning.part is ColumnRole.OTHER:
-        name = re.sub(r"\W+", "_", re.split(r"\[", rest)[0]).strip("_").removeprefix("Abs_")
+        name = re.sub(r"\W+", "_", rest.partition("[")[0]).strip("_").removeprefix("Abs_")
         if any(re.fullmatch(r"db([uµμm]?v|w)", word) for word in words):
             return Meaning(text, ColumnRole.DB, name or UNNAMED)
-        if "v/m" in rest.lower() and not words & {"re", "im", "real", "imag", "db"}:
+        # Volts alone may be a detector's, whose law is unknown. CST's `Abs()` is of a field.
+        is_field = "v/m" in rest.lower() or re.fullmatch(r"Abs\(.*\)\[V\]", rest)
+        if is_field and not words & {"re", "im", "real", "imag", "db"}:
             return Meaning(text, ColumnRole.LINEAR, name or UNNAMED)
         return meaning
     if meaning.part in (ColumnRole.DEGREES, ColumnRole.RADIANS, ColumnRole.PHASE):
