@@ -5,7 +5,9 @@ use_directory_urls: false  # so that the built site also opens from a disk, with
 theme:
   name: material
   font: false  # a lab's computer may have no internet, so nothing is loaded from another host
-  features: [content.code.copy, navigation.footer, navigation.sections, navigation.tabs]
+  features: [navigation.footer, navigation.sections, navigation.tabs]
+
+extra_css: [manual.css]
 
 markdown_extensions:
   - pymdownx.highlight
