@@ -41,7 +41,9 @@ class BoardOptions:
     ] = False
     patterns: Annotated[
         Path | None,
-        text_option("FILE", "Element patterns: a run of `elements`, or from HFSS, CST or NEC."),
+        text_option(
+            "FILE", "Element patterns: a run of `elements`, or from HFSS, CST, Feko or NEC."
+        ),
     ] = None
     no_patterns: Annotated[
         bool, Option("--no-patterns", help="Leave out the bench file's element patterns.")
