@@ -186,11 +186,17 @@ def _lot(folder: Path) -> Inspection:
 
     try:
         lot = open_lot(folder)
-    except RequestError:
+    except RequestError as error:
         near = islice(chain(folder.glob("*"), folder.glob("*/*")), _FILES_TO_TRY)
+        files = sorted(filter(Path.is_file, near))
         with suppress(OSError):
-            for file in filter(Path.is_file, near):
+            for file in files:
                 refuse_far_field(file)
+        if files and "is not a lot" in str(error):
+            raise FileError(
+                f"{folder} is a folder, and no lot of tested boards. Inspect one of its files, "
+                f"such as {files[0]}, or import the folder first."
+            ) from None
         raise
     facts = {"Lot": str(folder), **lot_headlines(lot)}
     facts["Judged by"] = "; ".join(map(str, lot.by_basis)) or "no test is finished"
@@ -238,7 +244,8 @@ def _export_or_table(
     except RequestError as error:
         if table is not None:
             return _table(table, parameter, {})
-        if str(error).endswith(f"no title above. {how_to_state()}"):
+        may_be_pattern = ("no title above", "A sweep of power or time cannot be used")
+        if str(error).endswith(tuple(f"{cause}. {how_to_state()}" for cause in may_be_pattern)):
             raise FileError(f"{error} {how_to_state_pattern()}") from None
         raise
     # A table of sweeps at many angles is both, and a trace's name still picks that trace.
@@ -251,6 +258,7 @@ def _table(
     table: "PatternTable", parameter: str | None, traces: dict[str, TraceSummary]
 ) -> Inspection:
     from ttdctl.analysis.table_summary import summarise_table
+    from ttdctl.importers.far_field_kinds import how_to_use_far_field
 
     names = table.matching(parameter or "")
     if not names:
@@ -265,9 +273,11 @@ def _table(
         "patterns": {name: pattern._asdict() for name, pattern in patterns.items()},
         "unread": table.unread,
     }
-    heading = f"Pattern table{', simulated data' * table.simulated}"
+    remarks = [f"Pattern table{', simulated data' * table.simulated}"]
+    if table.is_far_field:
+        remarks.append(f"This is CST's far field, shown as cuts. {how_to_use_far_field()}")
     return Inspection(
-        "export", table.simulated, {}, [heading], traces, table.unread, details, patterns
+        "export", table.simulated, {}, remarks, traces, table.unread, details, patterns
     )
 
 

@@ -71,7 +71,8 @@ class _Subband:
         self.floor = pattern.noise * max(4.0, 1 + 9 / np.sqrt(count))
         self.is_along_azimuth = len(self.azimuths_deg) >= min(3, len(self.elevations_deg))
         if pattern.is_full_circle and np.isfinite(self.mean).any():
-            self._centre_on(self.azimuths_deg[np.nanargmax(self.mean) % len(self.azimuths_deg)])
+            highest_deg = self.azimuths_deg[(self.mean == np.nanmax(self.mean)).any(axis=0)]
+            self._centre_on(highest_deg[np.abs(highest_deg).argmin()])
 
     def figures(self, nulls: Sequence[Direction]) -> SubbandFigures:
         found: dict[str, Any] = {}
@@ -131,6 +132,9 @@ class _Subband:
             )
         level = np.nan_to_num(self.mean, nan=-1.0)
         row, column = np.unravel_index(level.argmax(), level.shape)
+        if self.pattern.is_full_circle:  # of equal lobes, as a dipole's, take the one in the middle
+            (equal,) = np.nonzero(level[row] == level[row, column])
+            column = equal[np.abs(self.azimuths_deg[equal] - self.azimuths_deg.mean()).argmin()]
         if self.target is not None and self.positions_m is not None:
             is_main, is_grating = self._images_of(self.target)
             if is_grating[row, column] and is_main.any():  # it may be the stronger of the two

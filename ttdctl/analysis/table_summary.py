@@ -12,6 +12,8 @@ from ttdctl.importers.traces.titles import POWER
 from ttdctl.numeric import decibels, power_of
 from ttdctl.runs import Run, Sweep
 
+_STILL_DEG = 0.1  # the encoder of an axis that stands still may wander this far
+
 
 class PatternSummary(NamedTuple):
     """The figures are at the middle frequency. One that the table does not show is None."""
@@ -28,6 +30,7 @@ class PatternSummary(NamedTuple):
     highest: float
     unit: str
     has_phase: bool
+    reason: str | None = None  # why the peak or the beamwidth is None
 
 
 def summarise_table(table: TablePattern) -> PatternSummary:
@@ -35,7 +38,7 @@ def summarise_table(table: TablePattern) -> PatternSummary:
     values = table.values[:, middle : middle + 1]
     at_hz = None if table.frequency_hz is None else float(table.frequency_hz[middle])
     places = np.array([(each["angle"], each.get("elevation", 0.0)) for each in table.fields])
-    is_upright = np.ptp(places[:, 0]) == 0
+    is_upright = np.ptp(places[:, 0]) < min(_STILL_DEG, np.ptp(places[:, 1]))
     along_deg = places[:, int(is_upright)]
     sweeps = [
         Sweep(value, {}, angle_deg, elevation_deg=elevation_deg)
@@ -44,10 +47,12 @@ def summarise_table(table: TablePattern) -> PatternSummary:
     header = {"kind": "import", "simulated": False}
     run = Run(Path(), header, np.array([at_hz or 1.0]), sweeps, is_complete=True)
     peak_deg = width_deg = np.nan
+    reason: str | None = "It is not one state, seen from a grid of three directions or more."
     if is_one_pattern(run):
         (found,) = pattern_figures(Pattern.of_run(run).with_noise()).subbands
         peak_deg = found.peak_elevation_deg if is_upright else found.peak_deg
         width_deg = found.elevation_beamwidth_deg if is_upright else found.beamwidth_deg
+        reason = found.reasons.get("elevation_beamwidth_deg" if is_upright else "beamwidth_deg")
     elements = np.unique([each["element"] for each in table.fields if "element" in each])
     return PatternSummary(
         directions=len(np.unique(places, axis=0)),
@@ -62,4 +67,5 @@ def summarise_table(table: TablePattern) -> PatternSummary:
         highest=float(decibels(power_of(values).max())),
         unit="dBm" if table.parameter == POWER else "dB",
         has_phase=np.iscomplexobj(values),
+        reason=reason,
     )

@@ -70,8 +70,13 @@ def refuse_far_field(path: Path) -> None:
         return
     if not kind.is_read:
         raise not_read(path, kind)
-    how = advice(
-        python="Give it, or its folder, to a bench as `patterns`.",
-        command_line="Give it, or its folder, to `ttdctl design` or `measure` as --patterns.",
+    raise FileError(
+        f"{path} is {kind.name}, which is read only as element patterns. {how_to_use_far_field()}"
     )
-    raise FileError(f"{path} is {kind.name}, which is read only as element patterns. {how}")
+
+
+def how_to_use_far_field() -> str:
+    taker = advice(
+        python="a bench as `patterns`", command_line="`ttdctl design` or `measure` as --patterns"
+    )
+    return f"If each element was fed alone, give it, or its folder, to {taker}."

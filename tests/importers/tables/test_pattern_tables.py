@@ -270,3 +270,96 @@ def test_a_horn_certificate_gives_its_gain(tmp_path, text):
 def test_unusual_analyzer_files(tmp_path, text, options, first):
     trace = read_trace(saved(tmp_path, text), **options)
     assert (trace.frequency_hz[0], trace.values[0]) == (9e9, first)
+
+
+def block(ghz):
+    head = f"Frequency\t{ghz}\tGHz\nChannel\tone\nScan\tAmplitude\tPhase"
+    return lines(head, lambda a: f"{a}\t{db(a) - 20 * (ghz - 10)}\t5")
+
+
+def test_a_block_for_each_frequency_is_one_pattern(tmp_path):
+    text = "Axis name:\tAzimuth\nStart:\t-30\tStop\t30\n" + block(10) + block(11)
+    pattern = read_pattern_table(saved(tmp_path, text), "angle,dB,deg").pick(None)
+    assert list(pattern.frequency_hz) == [10e9, 11e9]
+    wanted_db = np.array([[db(a), db(a) - 20] for a in ANGLES])
+    assert 20 * np.log10(abs(pattern.values)) == pytest.approx(wanted_db)
+    with pytest.raises(RequestError, match="1 of its 2 frequencies at angle 30"):
+        read_pattern_table(saved(tmp_path, text.rsplit("\n", 2)[0] + "\n"), "angle,dB,deg")
+
+
+@pytest.mark.parametrize(
+    ("text", "columns"),
+    [
+        (lines("Axis\t\t-30\t\t30\nA\t\tB\t\tC", lambda a: f"{a}\t\t{db(a)}\t\t5"), "angle,dB,deg"),
+        (lines("Name:,Azimuth\nFrom:,-30,30\nA,B,C", lambda a: f"{a},{db(a)},5"), "angle,dB,deg"),
+        (lines("Azimuth,Gain (dB)\n-36,\n-33,", lambda a: f"{a},{db(a)}"), None),
+        (lines("Angle,dB,AR (dB),Tilt (deg)", lambda a: f"{a},{db(a)},3,{a * a / 20}"), None),
+        (lines("Angle [rad],Gain (dB)", lambda a: f"{a},{db(a)}"), "angle deg"),
+    ],
+    ids=["two tabs", "settings above", "blank start", "polarisation's tilt", "wrong unit"],
+)
+def test_untidy_tables_give_the_same_cut(tmp_path, text, columns):
+    (found,) = inspect_file(saved(tmp_path, text), columns=columns).patterns.values()
+    assert (found.directions, found.elevations) == (21, 1)
+    assert (found.peak_deg, found.beamwidth_deg) == pytest.approx((3, WIDTH_DEG), abs=0.1)
+
+
+def test_degrees_titled_as_radians_are_refused(tmp_path):
+    with pytest.raises(RequestError, match=r'over a turn.*"angle deg"'):
+        inspect_file(saved(tmp_path, lines("Angle [rad],Gain (dB)", lambda a: f"{a},{db(a)}")))
+
+
+@pytest.mark.parametrize("titles", ["V,actual_V,H,actual_H,dB", "El,El actual,Az,Az actual,dB"])
+def test_actual_angles_are_compared_with_commanded_ones(tmp_path, titles):
+    def table(actual):
+        return saved(tmp_path, lines(titles, lambda a: f"0,0.01,{a},{actual(a)},{db(a)}"))
+
+    assert read_pattern_table(table(lambda a: a % 360 + 0.1)).warnings == []
+    (warning,) = read_pattern_table(table(lambda a: a + 0.5)).warnings
+    assert "is 0.5° from" in warning
+    with pytest.raises(RequestError, match=r"line 22.* is 18° from"):
+        read_pattern_table(table(lambda a: min(a, 12)))  # it stalled
+    for columns, peak_deg in (",,skip", 8), (",,,skip", 3):
+        (found,) = inspect_file(table(lambda a: a + 5), columns=columns).patterns.values()
+        assert found.peak_deg == pytest.approx(peak_deg, abs=0.1)
+
+
+def test_named_cuts_are_separate_patterns(tmp_path):
+    def rows(a):
+        return f"{a},0,{db(a)},flat\n0.0{a % 2},{a + 1},{db(a)},up"
+
+    found = inspect_file(saved(tmp_path, lines("Az,El,dB,Cut", rows))).patterns.values()
+    assert [each.peak_deg for each in found] == pytest.approx([3, 4], abs=0.1)
+
+
+def test_a_cut_of_one_direction_keeps_its_angle(tmp_path):
+    text = lines("Theta,Phi,dB\n35,20,-3", lambda a: f"{a},0,{db(a)}")
+    lone = inspect_file(saved(tmp_path, text), parameter="phi=20").patterns["trace phi=20"]
+    assert (lone.start_deg, lone.peak_deg) == (35, None)
+    assert "three directions" in lone.reason
+
+
+def test_a_dipole_with_two_equal_lobes_has_a_beamwidth(tmp_path):
+    def row(a):
+        return f"{a},{10 * np.log10(np.cos(np.radians(a)) ** 2 + 1e-6):.3f}"
+
+    path = saved(tmp_path, lines("Angle,dB", row, range(0, 361, 5)))
+    (found,) = inspect_file(path).patterns.values()
+    assert (found.peak_deg, found.beamwidth_deg) == pytest.approx((0, 90), abs=0.5)
+
+
+def test_an_mdif_is_not_advised_to_state_columns(tmp_path):
+    text = lines("", mdif_block, [0.1, 0.2, 0.3])
+    with pytest.raises(RequestError, match=r"or radians\. Name its VAR lines"):
+        inspect_file(saved(tmp_path, text))
+    (found,) = inspect_file(saved(tmp_path, text.replace("phi", "azimuth_deg"))).patterns.values()
+    assert found.stop_deg == 0.3
+
+
+def test_advice_fits_the_file(tmp_path):
+    with pytest.raises(RequestError, match='"angle,dB"'):
+        inspect_file(saved(tmp_path, lines("Drehung,Pegel", lambda a: f"{a},{db(a)}")))
+    with pytest.raises(RequestError, match=r"Inspect one of its files, such as .*table\.csv"):
+        inspect_file(tmp_path)
+    with pytest.raises(RequestError, match=r"for each direction and frequency\.$"):
+        inspect_file(saved(tmp_path, SHAPES["matrix"] + "0,1,2\n"))

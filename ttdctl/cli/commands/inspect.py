@@ -50,6 +50,9 @@ def command(
     output.print_table([*titles, "note"], rows[:_MAX_PRINTED_TRACES])
     if len(rows) > _MAX_PRINTED_TRACES:
         print(f"... and {len(rows) - _MAX_PRINTED_TRACES} more; --json lists them all.")
+    shown = list(found.patterns.values())[:_MAX_PRINTED_TRACES]
+    for why in dict.fromkeys(pattern.reason for pattern in shown if pattern.reason):
+        output.note(f"no width: {why}")
     for reason in list(found.unread.values())[:_MAX_PRINTED_REASONS]:
         output.note(f"not read: {reason}")
 

@@ -1,6 +1,8 @@
 """A pattern in one table: a row for each reading, a matrix, or a chamber's MDIF.
 
 titles ─▶ layout ─▶ readings ─▶ arranging ─▶ reader
+
+`nested` and `blocks` flatten tables for `layout`, and `read_back` checks angles for `readings`.
 """
 
 from ttdctl.importers.tables.arranging import TablePattern

@@ -16,7 +16,7 @@ from ttdctl.importers.tables.titles import DIRECTIONS
 from ttdctl.numeric import Floats, Ints
 
 _MOST_SETTINGS = 64  # values of a column that tells patterns apart
-_POLARISATION = re.compile(r"(probe[ _])?pol(ari[sz]ation)?\b", re.I)
+_ALWAYS_SPLITS = re.compile(r"(probe[ _])?pol(ari[sz]ation)?\b|(cut|plane)([ _]?(id|name))?$", re.I)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,17 +47,17 @@ def _numbered(columns: list[NDArray[Any]], count: int) -> tuple[Ints, Ints]:
 
 
 def _by_setting(readings: Readings) -> Iterator[tuple[str, Readings]]:
-    """Split by polarisation, and by any other column that tells repeated places apart."""
+    """Split by polarisation and cut, and by any other column that tells repeated places apart."""
     count = len(readings.values)
     firsts, places = _numbered(list(readings.axes.values()), count)
     known = len(firsts)
     titles: list[str] = []
-    for title in sorted(readings.others, key=lambda title: not _POLARISATION.match(title)):
-        column, is_polarisation = readings.others[title], _POLARISATION.match(title)
-        if (is_polarisation or known < count) and 1 < len(set(column)) <= _MOST_SETTINGS:
+    for title in sorted(readings.others, key=lambda title: not _ALWAYS_SPLITS.match(title)):
+        column, must_split = readings.others[title], _ALWAYS_SPLITS.match(title)
+        if (must_split or known < count) and 1 < len(set(column)) <= _MOST_SETTINGS:
             firsts, finer = _numbered([places, column], count)
             is_whole = len(firsts) == known * len(set(column))  # unlike a counter or a clock
-            if is_polarisation or is_whole:
+            if must_split or is_whole:
                 known, places, titles = len(firsts), finer, [*titles, title]
     firsts, numbers = _numbered([readings.others[title] for title in titles], count)
     for number, first in enumerate(firsts):
@@ -122,10 +122,12 @@ def _on_grid(readings: Readings, source: str) -> TablePattern:
 
     _, seen, times = np.unique(sweeps * len(frequencies) + points, True, return_counts=True)
     if times.max() > 1:
+        fix = "Keep one reading for each direction and frequency."
+        if any(len(set(column)) > 1 for column in readings.others.values()):
+            fix += f" Or name its element, elevation or frequency with {argument('columns')}."
         raise FileError(
             f"{source} has {times.max()} readings at {place(seen[times.argmax()])}, and no column "
-            "tells them apart. Keep one pattern in the file, or name its element, elevation or "
-            f"frequency with {argument('columns')}."
+            f"tells them apart. {fix}"
         )
     if (held := np.bincount(sweeps)).min() < len(frequencies):
         raise FileError(

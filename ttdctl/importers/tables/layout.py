@@ -9,6 +9,7 @@ import numpy as np
 
 from ttdctl.errors import argument
 from ttdctl.files.table import Row, Table, is_number, is_totals, units_under
+from ttdctl.importers.tables.blocks import unblocked
 from ttdctl.importers.tables.nested import unnested
 from ttdctl.importers.tables.titles import (
     DIRECTIONS,
@@ -40,6 +41,7 @@ def find_layout(file: SweepFile, stated: list[Title | None]) -> Layout | None:
     """Return None if nothing says that a column holds a direction."""
     table = file.table
     rows = [row for row in unnested(table) if not _RULE.fullmatch("".join(row.cells))]
+    rows = unblocked(_without_spacers(rows))
     is_stated = any(title and title.axis in DIRECTIONS for title in stated)
     across = next((title for title in stated if title and title.heads_matrix), None)
     if found := _titled(rows):
@@ -67,7 +69,25 @@ def find_layout(file: SweepFile, stated: list[Title | None]) -> Layout | None:
     if not any(_gives_direction(title) for title in titles):
         return None
     above = "\n".join(map(_text, rows[:start]))
-    return Layout(titles, _body(rows[start:], rows[max(start - 2, 0) : start]), above)
+    headers = rows[max(start - 2, 0) : start]
+    if (first := _past_blanks(rows, start)) > start:
+        file.warn(f"{file.source} has no readings before line {rows[first].line}.")
+    return Layout(titles, _body(rows[first:], headers), above)
+
+
+def _without_spacers(rows: list[Row]) -> list[Row]:
+    """Some programs put two tabs between all columns."""
+    if any(any(row.cells[1::2]) for row in rows):
+        return rows
+    return [Row(row.line, row.cells[::2]) for row in rows]
+
+
+def _past_blanks(rows: list[Row], start: int) -> int:
+    """Skip the first angles of a scan, if nothing at all was read there."""
+    for at in range(start, min(len(rows), _HEAD_ROWS)):
+        if len(rows[at].cells) > 1 or not is_number(rows[at].cells[0]):
+            return at
+    return start
 
 
 def _text(row: Row) -> str:
@@ -88,11 +108,14 @@ def _titled(rows: list[Row]) -> tuple[int, list[str]] | None:
         cells, start = without_comment_mark(header), at + 1
         if len(cells) < 2 or is_number(cells[0]):
             continue
+        if cells[0].endswith(":") and not cells[1].endswith(":"):  # `Scan axis:, Azimuth`
+            continue
         if not _is_data(below) and (units := units_under(header, below)):
             pairs = zip(cells, units, strict=False)
             cells, start = [f"{cell} ({unit})" if unit else cell for cell, unit in pairs], at + 2
         # A first row that is damaged must not hide the titles, and so be dropped unseen.
-        if not any(_is_data(row) for row in rows[start : start + 2]):
+        first = _past_blanks(rows, start)
+        if not any(_is_data(row) for row in rows[first : first + 2]):
             continue
         if start < len(rows) and not any(map(is_number, rows[start].cells)):
             continue
@@ -109,7 +132,19 @@ def _first_numbers(rows: list[Row]) -> int | None:
     if not widths:
         return None
     ((usual, _),) = Counter(widths.values()).most_common(1)
-    return next(at for at, width in widths.items() if width == usual)
+    # Settings above the titles, such as `Scan axis, 0, 355, 5`, may be as wide as the table.
+    titled = (
+        at
+        for at, width in widths.items()
+        if at and width == usual == len(rows[at - 1].cells) and _is_titles(rows[at - 1])
+    )
+    first = next(at for at, width in widths.items() if width == usual)
+    below = next(titled, first)
+    return first if any(is_number(row.cells[0]) for row in rows[first:below]) else below
+
+
+def _is_titles(row: Row) -> bool:
+    return not any(map(is_number, row.cells))
 
 
 def _matrix_header(rows: list[Row], first: int) -> tuple[int, list[str]]:

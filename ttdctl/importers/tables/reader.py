@@ -39,6 +39,7 @@ class PatternTable:
     saved_at: datetime | None
     unread: dict[str, str]  # why each of its other columns is no pattern
     warnings: list[str]
+    is_far_field: bool = False  # CST's export of both components, which a design can also use
 
     def matching(self, parameter: str) -> list[str]:
         """Return the patterns whose names have every word of `parameter`."""
@@ -82,6 +83,21 @@ def read_pattern_table(
     text = read_text(path, what="sweep file", max_bytes=MAX_BYTES)
     meanings = [title.meaning if title else None for title in stated]
     file = SweepFile(str(path), _PADDING.sub("", text), meanings)
+    try:
+        return _patterns_of(file, stated)
+    except FileError as error:
+        if not (mdif.recognises(file) and argument("columns") in str(error)):
+            raise
+        # An MDIF's angles are in no column, so stating columns cannot help.
+        cause = re.split(r"\. (?=[A-Z])", str(error))[0]
+        raise FileError(
+            f"{cause}. Name its VAR lines so that each says what it holds, such as azimuth_deg, "
+            "elevation_deg or element."
+        ) from None
+
+
+def _patterns_of(file: SweepFile, stated: list[Title | None]) -> PatternTable | None:
+    path = file.source
     with np.errstate(all="ignore"):  # an absurd level overflows, and is refused
         if (found := _readings(file, stated)) is None:
             return None
@@ -97,8 +113,10 @@ def read_pattern_table(
         raise FileError(next(iter(found.unread.values()), nothing))
     is_solved = layouts.is_from_solver(file, layouts.recognise(file)) or file.says(_CST_TITLES)
     simulated = is_solved or says_simulated(file) or file.says(r"(gain|dir)\w*\)? \[\]")
+    is_far_field = file.says(_CST_TITLES + r".*phase\(.*phase\(")
+    date = saved_at(file.head)
     return PatternTable(
-        file.source, patterns, simulated, saved_at(file.head), found.unread, file.warnings
+        file.source, patterns, simulated, date, found.unread, file.warnings, is_far_field
     )
 
 

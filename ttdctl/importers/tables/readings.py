@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 from ttdctl.errors import FileError, argument
 from ttdctl.files.table import Row, Table, is_number
 from ttdctl.importers.listing import CODE_FIELDS
+from ttdctl.importers.tables.blocks import noted_frequencies_hz
 from ttdctl.importers.tables.layout import LEAST_HZ, UNITLESS, Layout
+from ttdctl.importers.tables.read_back import check_read_back
 from ttdctl.importers.tables.titles import (
     DIRECTIONS,
     Place,
@@ -27,11 +29,8 @@ from ttdctl.numeric import Floats
 
 FEWEST_DIRECTIONS = 3
 _A_TURN_RAD = 6.3
+_MOST_DEG = 361.0  # a turn, and what rounding adds to 2π
 _SURELY_DB = -1.5  # a normalised field may be as low as -1
-_NOTED_FREQUENCY = re.compile(
-    r"^\W{0,4}(?:(?:cent(?:er|re)|test|cw|rf) )?freq\w*\W{1,4}(\d+(?:\.\d+)? ?[kmg]?hz)\W*$",
-    re.I | re.M,
-)
 
 Columns = dict[str, NDArray[Any]]
 
@@ -86,10 +85,10 @@ def table_readings(file: SweepFile, layout: Layout) -> Found | None:
             f"it has more than {len(titles)} columns. If commas mark decimals, save the file with "
             "semicolons between the columns. Otherwise title every column.",
         )
-    axes = {t.axis: _axis(table, rows, at, t) for at, t in _axis_columns(file, titles).items()}
-    noted = {title_of(text).place for text in _NOTED_FREQUENCY.findall(layout.above)}
+    axes = _axes(file, table, rows, titles)
+    noted = noted_frequencies_hz(layout.above)
     is_unitless = any(UNITLESS in dict(title.place) for title in titles)
-    default = noted.pop() if len(noted) == 1 and not is_unitless else ()
+    default = (("frequency", noted.pop()),) if len(noted) == 1 and not is_unitless else ()
     groups: dict[tuple[Place, str], list[Column]] = {}
     others: Columns = {}
     for at, title in enumerate(titles):
@@ -132,7 +131,7 @@ def mdif_readings(file: SweepFile) -> Found | None:
     table, titles = Table(file.source, " ", rows), [title_of(name) for name in names]
     if not _is_pattern(titles, rows):
         return None
-    axes = {t.axis: _axis(table, rows, at, t) for at, t in _axis_columns(file, titles).items()}
+    axes = _axes(file, table, rows, titles)
     others = {t.text: _cells(rows, at) for at, t in enumerate(titles) if not t.axis}
     # A chamber may store a transmission as a one-port network, which the user can rename.
     stated = next((parameter_in(each.title) for each in file.stated if each), None)
@@ -179,6 +178,16 @@ def _is_pattern(titles: list[Title], rows: list[Row]) -> bool:
     return any(axis in DIRECTIONS and count >= FEWEST_DIRECTIONS for axis, count in counts)
 
 
+def _axes(file: SweepFile, table: Table, rows: list[Row], titles: list[Title]) -> Columns:
+    chosen = _axis_columns(file, titles)
+    axes = {title.axis: _axis(table, rows, at, title) for at, title in chosen.items()}
+    sent = {title.axis: title for title in chosen.values()}
+    for at, title in enumerate(titles):
+        if title.is_read_back and at not in chosen:
+            check_read_back(file, rows, at, title, sent[title.axis], axes[title.axis])
+    return axes
+
+
 def _axis_columns(file: SweepFile, titles: list[Title]) -> dict[int, Title]:
     """Where a table has both, the angles that were asked for are taken: they make a grid."""
     asked = {title.axis for title in titles if not title.is_read_back}
@@ -197,6 +206,16 @@ def _axis(table: Table, rows: list[Row], at: int, title: Title) -> NDArray[Any]:
     if title.axis in CODE_FIELDS:
         return np.array(_cells(rows, at))
     values: Floats = read_column(table, rows, at)
+    if title.axis in DIRECTIONS and np.abs(values).max() * (title.scale or 1.0) > _MOST_DEG:
+        farthest = int(np.abs(values).argmax())
+        fix = (
+            f'If it is in degrees, state it as "{title.axis} deg" with {argument("columns")}.'
+            if abs(values[farthest]) <= _MOST_DEG
+            else "Save it in degrees, within ±360°."
+        )
+        raise table.error(
+            rows[farthest], f"'{title.text[:40]}' is {values[farthest]:g}, over a turn. {fix}"
+        )
     if title.scale:
         return values * title.scale
     if title.axis == "frequency" and values.min() < LEAST_HZ:

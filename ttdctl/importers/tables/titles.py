@@ -85,10 +85,15 @@ def titles_in(cells: Sequence[str]) -> list[Title]:
     lower = {cell.lower() for cell in cells}
     # A MilliBox gimbal's axes. Elsewhere, H and V are polarisations.
     gimbal = {"h": "angle", "v": "elevation"} if {"actual_h", "actual_v"} <= lower else {}
-    return [
-        Title(cell, gimbal[cell.lower()], 1.0) if cell.lower() in gimbal else title_of(cell)
-        for cell in cells
-    ]
+    has_ellipse = any(map(_is_axial_ratio, cells))
+
+    def title(cell: str) -> Title:
+        if axis := gimbal.get(cell.lower().removeprefix("actual_")):
+            return Title(cell, axis, 1.0, is_read_back=cell.lower() not in gimbal)
+        # Beside an axial ratio, a tilt is the polarisation's.
+        return Title(cell) if has_ellipse and "tilt" in _words(cell) else title_of(cell)
+
+    return [title(cell) for cell in cells]
 
 
 def title_of(text: str) -> Title:
@@ -132,6 +137,10 @@ def _stated(text: str) -> Title:
 
 def _words(text: str) -> set[str]:
     return set(re.findall(r"[^\W_]+|°", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text).lower()))
+
+
+def _is_axial_ratio(text: str) -> bool:
+    return bool(_words(text) & {"axial", "ax", "ar"}) or "axialratio" in text.lower()
 
 
 def _number(text: str) -> float:
@@ -183,7 +192,7 @@ def _of_hfss(text: str, report: re.Match[str]) -> Meaning | None:
 
 def _meaning(text: str, rest: str, *, is_placed: bool) -> Meaning | None:
     words, meaning = _words(rest), meaning_of(rest)._replace(title=text)
-    if words & {"axial", "ax", "ar", "xpd", "polarizationratio"} or "axialratio" in rest.lower():
+    if words & {"xpd", "polarizationratio"} or _is_axial_ratio(rest):
         return None  # in dB too, but no level
     if meaning.part is ColumnRole.OTHER:
         name = re.sub(r"\W+", "_", rest.partition("[")[0]).strip("_").removeprefix("Abs_")

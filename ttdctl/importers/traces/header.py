@@ -153,7 +153,7 @@ def _frequency_columns(table: Table, block: Block, meanings: list[Meaning]) -> l
         raise table.error(
             header,
             f"no column is titled as a frequency; the first is '{meanings[0].title[:40]}'. "
-            f"A sweep of power, time or angle cannot be used. {how_to_state()}",
+            f"A sweep of power or time cannot be used. {how_to_state()}",
         )
     if bare := next((meanings[at] for at in axes if not meanings[at].detail), None):
         raise table.error(header, f"'{bare.title[:40]}' gives no unit. {how_to_state()}")
