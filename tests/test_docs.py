@@ -64,6 +64,12 @@ def test_stale_output_is_rewritten_with_its_gaps_kept(tmp_path, monkeypatch):
         run_page("```console\n$ ttdctl no-such-command\n```\n")
 
 
+def test_a_stale_number_is_rewritten_in_a_line_with_a_gap():
+    printed = "Beam 1 at 12:30\nBeam 2 at 12:31\n"
+    stale = Output("", printed, "Beam 1 at ...\nBeam 9 at ...\n", 0)
+    assert stale.refreshed() == "Beam 1 at ...\nBeam 2 at 12:31\n"
+
+
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     prose = BLOCK.sub("", page.read_text(encoding="utf-8"))

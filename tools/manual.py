@@ -60,11 +60,16 @@ class Output:
             lines = self.printed.strip("\n").splitlines()
         else:
             old = enumerate(self.shown.splitlines())
-            lines = [line if GAP in line else pairs.get(index, line) for index, line in old]
+            lines = [_renewed(line, pairs.get(index, line)) for index, line in old]
         return "".join(f"{line.rstrip()}\n" for line in lines)
 
     def __str__(self) -> str:
         return f"{self.example}\n--- the page shows\n{self.shown}--- it prints\n{self.printed}"
+
+
+def _renewed(shown: str, printed: str) -> str:
+    """Return the printed line, unless the page's line has a gap in it and is still true."""
+    return shown if GAP in shown and _same_line(shown, printed) else printed
 
 
 def _pattern(shown: str, number: re.Pattern[str]) -> str:
