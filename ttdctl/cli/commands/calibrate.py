@@ -129,6 +129,7 @@ def _describe(cost: "Estimate", *, is_simulated: bool) -> str:
         f"{cost.sweeps} {taken}, about {format_s(float(f'{cost.seconds:.2g}'))}."
     )
     if cost.recipe.patterns == "grouped":
+        text += " Retests of doubtful bits may add a few."
         text += f" If its own test fails it takes more, up to about {cost.most_sweeps}."
     elif cost.most_sweeps > cost.sweeps:
         text += f" A low SNR would call for coded patterns, which take {cost.most_sweeps}."
