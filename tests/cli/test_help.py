@@ -52,6 +52,12 @@ def test_other_options_are_sorted_by_subject(ttdctl):
     assert "--json" in shown["Output and messages"]
 
 
+def test_arguments_are_shown_without_python_types(ttdctl):
+    arguments = sections(ttdctl("report", "--help").out)["Arguments"]
+    assert "other..." in arguments
+    assert "<" not in arguments
+
+
 @pytest.mark.parametrize("fault", ["--dead=16", "--weak=16", "--weak=one"])
 def test_sim_refuses_a_fault_in_an_element_that_the_board_lacks(ttdctl, fault):
     outcome = ttdctl("sim", fault, "--out", "sim.yaml")

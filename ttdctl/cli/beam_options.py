@@ -37,7 +37,7 @@ class MethodFlags:
         str | None, text_option("LIST", "In dB with one element, for all users or each: -10,0,10.")
     ] = None
     edges: Annotated[
-        str | None, text_option("LIST", "Or where subbands meet: 27.5GHz,28.2GHz.")
+        str | None, text_option("LIST", "Where subbands meet, in place of --shares: 27GHz,28GHz.")
     ] = None
     weights: Annotated[
         str | None, text_option("LIST", "How much each user counts, for refined and one-pass.")
@@ -116,7 +116,7 @@ class _Directions:
     angles: Annotated[
         str | None, text_option("LIST", "Degrees for each subband, the lowest first: -30,0,40.")
     ] = None
-    sines: Annotated[str | None, text_option("LIST", "Or the sine of each angle.")] = None
+    sines: Annotated[str | None, text_option("LIST", "Sines, in place of --angles.")] = None
     elevations: Annotated[str | None, text_option("LIST", "Degrees, for a planar array.")] = None
 
 

@@ -17,7 +17,7 @@ TASKS = {
             ["ttdctl demo", "ttdctl demo --lot --out demo-lot"],
         ),
         "ui": Entry(
-            "Serve the live page.",
+            "Steer and measure from a browser.",
             "--bench --sim --cal --port",
             ["ttdctl ui --sim"],
         ),

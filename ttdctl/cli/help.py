@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import re
 from typing import Any
 
 from typer.core import TyperGroup
@@ -16,6 +17,7 @@ _BEAM = "Describing the beam"
 _BENCH = "Choosing the board and bench"
 _OUTPUT = "Output and messages"
 _OUTPUT_OPTIONS = ("resume", "overwrite", "json", "verbose", "debug", "help")
+_PYTHON_TYPE = re.compile(r" <\S+>$")  # typer puts one after each argument, such as <list[Path]>
 
 
 class CommandsByTask(TyperGroup):
@@ -53,7 +55,8 @@ class CommandWithHelp(NoRepeatsCommand):
         for heading, parameters in sections.items():
             if rows := [row for each in parameters if (row := each.get_help_record(ctx))]:
                 with formatter.section(heading):
-                    formatter.write_dl(rows, col_max=24)
+                    plain = [(_PYTHON_TYPE.sub("", term), text) for term, text in rows]
+                    formatter.write_dl(plain, col_max=24)
 
 
 def _shared_headings(name: str) -> dict[str | None, str]:

@@ -28,7 +28,7 @@ def command(
     ] = None,
     grid: Annotated[
         str | None,
-        Option(metavar="RANGE", help="Or every combination of these angles: -60:60:10."),
+        Option(metavar="RANGE", help="With no file: every combination of these angles, -60:60:10."),
     ] = None,
     users: Annotated[
         int | None,

@@ -26,7 +26,7 @@ def command(
         str | None, text_option("DB", "How far below its prediction a gain may be; 1 dB if unsaid.")
     ] = None,
     min_gain: Annotated[
-        str | None, text_option("DB", "Or the least gain, in dB over one element.")
+        str | None, text_option("DB", "The least gain over one element, in place of --max-loss.")
     ] = None,
     max_pointing: Annotated[
         str | None, text_option("ANGLE", "How far from its angle a subband may peak.")
