@@ -161,7 +161,7 @@ class Health:
         table: Text = [self.columns(others)] if others and self.has_signal else []
         origin = f"From {self.sweeps} {'simulated' if self.simulated else 'measured'} sweeps."
         if self.has_signal:
-            origin += f" Weak is {self.weak_db:g} dB below the median live element."
+            origin += f" Weak means over {self.weak_db:g} dB below the median live element."
         return [*table, origin, self.summary, *self.warnings]
 
     def to_dict(self) -> dict[str, Any]:
