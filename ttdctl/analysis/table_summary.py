@@ -47,7 +47,7 @@ def summarise_table(table: TablePattern) -> PatternSummary:
     header = {"kind": "import", "simulated": False}
     run = Run(Path(), header, np.array([at_hz or 1.0]), sweeps, is_complete=True)
     peak_deg = width_deg = np.nan
-    reason: str | None = "It is not one state, seen from a grid of three directions or more."
+    reason: str | None = "That takes one beam or element, on a grid of three directions or more."
     if is_one_pattern(run):
         (found,) = pattern_figures(Pattern.of_run(run).with_noise()).subbands
         peak_deg = found.peak_elevation_deg if is_upright else found.peak_deg
