@@ -205,9 +205,9 @@ class _VisaPort:
 
 
 class _SocketPort(_VisaPort):
-    """pyvisa-py's raw socket. We ask it only for bytes that have already arrived.
+    """pyvisa-py's raw socket, which we read ourselves.
 
-    Left to wait by itself, it spins on a closed connection and calls that a time-out.
+    Left to wait by itself, pyvisa-py spins on a closed connection and calls that a time-out.
     """
 
     def __init__(
@@ -228,8 +228,8 @@ class _SocketPort(_VisaPort):
         slice_s = min(timeout_s, waiting.SLICE_S)
         if not select.select([self._socket], [], [], slice_s)[0]:
             waiting.note_silence(self._address, slice_s)
-        elif arrived := len(self._socket.recv(_SOCKET_CHUNK_BYTES, socket.MSG_PEEK)):
-            self._keep(self._visa_read(arrived))
+        elif arrived := self._socket.recv(_SOCKET_CHUNK_BYTES):
+            self._keep(arrived)
         else:
             raise _lost("the instrument closed it")
 

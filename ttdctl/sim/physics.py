@@ -6,6 +6,7 @@ error on either side shows as a disagreement.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ _BACK_LOBE = 1e-3  # power, relative to boresight; the element pattern is cos θ
 _LEAKAGE_LEAD_S = 2e-9  # a leak skips the air, so it comes before the direct path
 _COUPLING_REACH_SPACINGS = 8.5
 _CROSS_POLAR_SCATTER = 0.3  # rms, of each element's leak about the leak that all of them share
+_PATHS_KEPT = 2  # the direct one and the echo, which are the same until the table moves
 _ROLL_DEG = {"h": 0.0, "v": 90.0, None: 0.0}  # of a polarisation about the line of sight
 
 
@@ -96,6 +98,7 @@ class Physics:
         for first, second in self.impairments.swapped:
             antennas_m[[first, second]] = antennas_m[[second, first]]
         self._antennas_m = antennas_m
+        self._recent_paths: dict[tuple[bytes, bytes, float | None], tuple[Complexes, Floats]] = {}
         coupling_db = self.impairments.coupling_db if len(antennas_m) > 1 else None
         self._coupling = None if coupling_db is None else Coupling(antennas_m, coupling_db)
 
@@ -329,17 +332,7 @@ class Physics:
         return self._rotation(angle_deg, elevation_deg)[:, 2]
 
     def _rotation(self, turn_deg: float, tilt_deg: float) -> Floats:
-        """Return the matrix whose last column points to a place in the room, in the array's frame.
-
-        The room's z axis is rotated by the lower axis of the mount, then by the upper. Positive
-        angles lean toward the smallest x and y.
-        """
-        angles_rad = np.radians([turn_deg, tilt_deg])
-        (sin_a, sin_e), (cos_a, cos_e) = np.sin(angles_rad), np.cos(angles_rad)
-        turn = np.array([[cos_a, 0, -sin_a], [0, 1, 0], [sin_a, 0, cos_a]])
-        tilt = np.array([[1, 0, 0], [0, cos_e, -sin_e], [0, sin_e, cos_e]])
-        rotation: Floats = tilt @ turn if self._tilt_is_on_top else turn @ tilt
-        return rotation
+        return _rotation(float(turn_deg), float(tilt_deg), self._tilt_is_on_top)
 
     def _radiate(
         self,
@@ -349,11 +342,24 @@ class Physics:
         distance_m: float | None,
         roll_deg: float = 0.0,
     ) -> Complexes:
-        toward_probe, cosine = toward[:2], toward[2]
         if roll_deg:
             # Our own law: the leak grows as 1 + sin²θ away from boresight.
-            roll_rad, leak = np.radians(roll_deg), self._leak * (2 - cosine**2)
+            roll_rad, leak = np.radians(roll_deg), self._leak * (2 - toward[2] ** 2)
             weights = weights * (np.cos(roll_rad) + np.sin(roll_rad) * leak)[:, None]
+        key = (axis_hz.tobytes(), toward.tobytes(), distance_m)
+        if (paths := self._recent_paths.get(key)) is None:
+            if len(self._recent_paths) >= _PATHS_KEPT:
+                self._recent_paths.clear()
+            paths = self._recent_paths[key] = self._paths(axis_hz, toward, distance_m)
+        air, amplitude = paths
+        field: Complexes = (weights * air * amplitude[:, None]).sum(axis=0)
+        return field
+
+    def _paths(
+        self, axis_hz: Floats, toward: Floats, distance_m: float | None
+    ) -> tuple[Complexes, Floats]:
+        """Return the turn (N, F) and the amplitude (N,) of each antenna's path to a point."""
+        toward_probe, cosine = toward[:2], toward[2]
         if distance_m is None:
             extra_m = -self._antennas_m @ toward_probe
             amplitude = np.full(len(extra_m), _element_pattern(cosine))
@@ -364,8 +370,7 @@ class Physics:
             extra_m = range_m - distance_m
             amplitude = _element_pattern(height_m / range_m) * distance_m / range_m
         air = np.exp(-2j * np.pi * np.outer(extra_m / SPEED_OF_LIGHT_M_PER_S, axis_hz))
-        field: Complexes = (weights * air * amplitude[:, None]).sum(axis=0)
-        return field
+        return air, amplitude
 
 
 def _draw_modes(
@@ -394,13 +399,33 @@ def _draw_modes(
     }
 
 
+@lru_cache(maxsize=16)  # the table stands still for many sweeps
+def _rotation(turn_deg: float, tilt_deg: float, tilt_is_on_top: bool) -> Floats:
+    """Return the matrix whose last column points to a place in the room, in the array's frame.
+
+    The room's z axis is rotated by the lower axis of the mount, then by the upper. Positive
+    angles lean toward the smallest x and y.
+    """
+    angles_rad = np.radians([turn_deg, tilt_deg])
+    (sin_a, sin_e), (cos_a, cos_e) = np.sin(angles_rad), np.cos(angles_rad)
+    turn = np.array([[cos_a, 0, -sin_a], [0, 1, 0], [sin_a, 0, cos_a]])
+    tilt = np.array([[1, 0, 0], [0, cos_e, -sin_e], [0, sin_e, cos_e]])
+    rotation: Floats = tilt @ turn if tilt_is_on_top else turn @ tilt
+    rotation.flags.writeable = False
+    return rotation
+
+
 def _element_pattern(cosine: ArrayLike) -> Floats:
     return np.sqrt(np.maximum(cosine, _BACK_LOBE), dtype=np.float64)
 
 
 def _path(gain_db: float, delay_s: float, axis_hz: Floats) -> Complexes:
-    turn = np.exp(-2j * np.pi * axis_hz * delay_s)
-    return np.asarray(10 ** (gain_db / 20) * turn, dtype=np.complex128)
+    return np.asarray(10 ** (gain_db / 20) * _turn(delay_s, axis_hz.tobytes()), dtype=np.complex128)
+
+
+@lru_cache(maxsize=8)  # the cable, the leak and the echo keep their delays from sweep to sweep
+def _turn(delay_s: float, axis_hz: bytes) -> Complexes:
+    return np.exp(-2j * np.pi * np.frombuffer(axis_hz) * delay_s)
 
 
 class Coupling:

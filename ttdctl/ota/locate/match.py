@@ -7,6 +7,7 @@ a direction that depends on frequency. Only magnitudes are used, so the cable do
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -34,9 +35,14 @@ def best_matches(
 
     `amplitude` has one row for each sector, as has what `predict` gives for a sine.
     """
+    wanted, across = _about_mean(amplitude), np.linspace(-1, 1, amplitude.shape[1])
+
+    @cache  # each zoom comes back to the middle and the ends of the one before
+    def misfit_at(sine: float) -> float:
+        return _misfit(wanted, predict(sine), across)
 
     def misfits(sines: Floats) -> Floats:
-        return np.array([_misfit(amplitude, predict(sine)) for sine in sines])
+        return np.array([misfit_at(sine) for sine in sines])
 
     # Search every visible direction, so that a probe outside the field is not placed inside it.
     grid = np.linspace(-1, 1, int(2 * _GRID_PER_BEAMWIDTH / beamwidth) + 1)
@@ -60,15 +66,17 @@ def best_matches(
     return sorted(matches, key=lambda match: match.misfit)
 
 
-def _misfit(amplitude: Floats, predicted: Floats) -> float:
+def _about_mean(values: Floats) -> Floats:
+    return np.ravel(values - values.mean())
+
+
+def _misfit(wanted: Floats, predicted: Floats, across: Floats) -> float:
     """Fit |y| = floor + level × (1 + tilt × ν) × |E|, with ν from -1 to 1 across the band.
 
-    Return the share of the variance of |y| that this leaves unexplained.
+    Return the share of the variance of |y| that this leaves unexplained. `wanted` is |y| about its
+    mean, and `across` is ν.
     """
-    across = np.linspace(-1, 1, amplitude.shape[1])
-    wanted, flat, tilted = (
-        (part - part.mean()).ravel() for part in (amplitude, predicted, predicted * across)
-    )
+    flat, tilted = _about_mean(predicted), _about_mean(predicted * across)
     level, slope = np.linalg.lstsq(np.column_stack([flat, tilted]), wanted)[0]
     if level <= 0:
         return 1.0
