@@ -1,7 +1,14 @@
-from tests.conftest import HAS_LIBIIO
+from inspect import signature
+
+import pytest
+import yaml
+
+from tests.conftest import needs_libiio
+from tests.ota.calibration.rig import variant
 from tests.testing.users import names, run_pytest
 from ttdctl import Bench, Impairments, SimBench
 from ttdctl.profiles import built_in_names
+from ttdctl.testing import acceptance
 
 pytest_plugins = ["pytester"]
 
@@ -12,10 +19,18 @@ ELEMENTS = "test_every_element_adds_to_the_beam"
 GAIN = "test_every_subband_reaches_the_probe"
 POINTING = "test_beams_point_where_they_are_sent"
 PROBE = "test_the_probe_is_where_the_bench_file_says"
+SLOW_BOARDS = {"hybrid32-xband", "if16-28ghz", "tr64-29ghz"}  # `verify`'s tests cover them
+WITHOUT_DELAYS = {"sband8-phase", "adi-phaser", "adi-stingray"}
+BOARDS = [
+    pytest.param(name, marks=needs_libiio if name.startswith("adi-") else ())
+    for name in built_in_names()
+    if name not in SLOW_BOARDS
+]
 
 
 def run_on_simulators(pytester, benches):
     """Run the suite once for each entry of a dict, given as source, in one process."""
+    pytester.makefile(".yaml", board=yaml.safe_dump(variant(geometry={"elements": 8}).document))
     pytester.makepyfile(f"""
         import pytest
         from ttdctl import Impairments
@@ -25,21 +40,28 @@ def run_on_simulators(pytester, benches):
 
         @pytest.fixture(params=BENCHES)
         def ttd_sim_options(request):
-            return dict(points=36) | BENCHES[request.param]
+            return dict(profile="board.yaml", points=36) | BENCHES[request.param]
     """)
     return run_pytest(pytester, "-W", "error::ttdctl.TtdWarning")[1]
 
 
-def test_the_shipped_boards_are_accepted(pytester):
-    boards = {name for name in built_in_names() if HAS_LIBIIO or not name.startswith("adi-")}
-    boards -= {"hybrid32-xband", "if16-28ghz", "tr64-29ghz"}  # slow; `verify`'s tests cover them
-    outcomes = run_on_simulators(pytester, {name: {"profile": name} for name in boards})
-    assert len(outcomes) == 6 * len(boards)
-    no_delays = {
-        f"{PROBE}[{name}]" for name in boards & {"sband8-phase", "adi-phaser", "adi-stingray"}
-    }
-    assert set(outcomes) - names(outcomes, "passed") == no_delays == names(outcomes, "skipped")
-    assert all("cannot form a rainbow" in outcomes[test][1] for test in no_delays)
+@pytest.mark.filterwarnings("error::ttdctl.TtdWarning")
+@pytest.mark.parametrize("board", BOARDS)
+def test_the_shipped_boards_are_accepted(board, pytestconfig):
+    """In this process and on one bench. The tests below run the suite as a user does."""
+    tests = {name: test for name, test in vars(acceptance).items() if name.startswith("test_")}
+    assert set(tests) == {LINKS, REPEAT, ELEMENTS, GAIN, POINTING, PROBE}
+    skipped = {}
+    with Bench.simulated(profile=board, points=36) as bench:
+        beam = bench.plan(angles_deg=[bench.probe.angle_deg]).codes
+        fixtures = {"ttd_bench": bench, "beam": beam, "pytestconfig": pytestconfig}
+        for name, test in tests.items():
+            try:
+                test(*(fixtures[wanted] for wanted in signature(test).parameters))
+            except pytest.skip.Exception as reason:
+                skipped[name] = str(reason)
+    assert set(skipped) == ({PROBE} if board in WITHOUT_DELAYS else set())
+    assert all("cannot form a rainbow" in reason for reason in skipped.values())
 
 
 def test_each_fault_fails_the_tests_that_look_for_it(pytester):
@@ -51,7 +73,9 @@ def test_each_fault_fails_the_tests_that_look_for_it(pytester):
         "unplugged": ("Impairments(snr_db=-60)", {REPEAT, ELEMENTS, GAIN, PROBE}),
     }
     benches = ", ".join(
-        f"{name!r}: dict(impairments={source}, positioner=None, probe_angle_deg=25)"
+        f"{name!r}: dict(impairments={source}, positioner=None, probe_angle_deg=25"
+        # Drift adds up over the sweeps, and a small board takes too few for it to show.
+        + (", profile='ttd16-28ghz')" if name == "drifting" else ")")
         for name, (source, _) in faults.items()
     )
     outcomes = run_on_simulators(pytester, f"{{{benches}}}")

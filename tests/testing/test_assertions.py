@@ -35,7 +35,7 @@ def test_limits_may_be_stated(ttd_bench):
 
 
 @pytest.mark.ttd_sim(positioner=None, probe_angle_deg=20, analyzer="xseries", points=12)
-@pytest.mark.ttd_sim(profile=variant(geometry={"elements": 8}))
+@pytest.mark.ttd_sim(profile=variant(geometry={"elements": 4}))
 def test_a_fixed_probe_checks_the_gain_at_its_own_angle_only(ttd_bench):
     beam = ttd_bench.steer(angles_deg=[20, -10])
     assert_points_at(ttd_bench, beam, subband=0)

@@ -92,7 +92,7 @@ def test_a_bench_without_instruments_can_still_steer(make_lab):
 
 @pytest.mark.parametrize("analyzer", ["pna", "xseries"])
 def test_the_overlay_is_true_and_on_the_scale_of_the_report(make_lab, analyzer):
-    elements = 16 if analyzer == "pna" else 8  # a stepped sweep is slow
+    elements = 16 if analyzer == "pna" else 4  # a stepped sweep is slow
     lab = make_lab(profile=variant(geometry={"elements": elements}), analyzer=analyzer, points=13)
     state = lab.do("measure", form(scan=(50, -50, 10)))
     overlay, run = lab.get("overlay"), open_run(lab.folder / "run-001.ttd")
@@ -255,7 +255,8 @@ def test_a_calibration_is_saved_used_and_can_be_set_aside(make_lab):
 
 
 def test_a_run_stopped_in_its_reference_sweeps_resumes_with_its_own_calibration(make_lab):
-    lab = make_lab(profile="ku8-delay", impairments=Impairments.typical(), points=11)
+    board = variant("ku8-delay", geometry={"elements": 4})
+    lab = make_lab(profile=board, impairments=Impairments.typical(), points=11)
     with lab.held_after(3):
         lab.post("measure", form([20], scan=(0, 20, 10)))
         wait_until(lambda: (lab.folder / "run-001.ttd").exists())

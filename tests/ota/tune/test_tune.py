@@ -24,7 +24,9 @@ def calibration(tmp_path_factory):
 
 @contextmanager
 def rigged(calibration=None, impairments=None, **options):
+    """The codes take a short cut to the board, unless a test asks for `controller="spi"`."""
     impairments = impairments or Impairments.realistic()
+    options = {"controller": "python", "points": 51} | options
     with (
         SimBench(impairments=impairments, **options) as sim,
         Bench.on(sim, calibration=calibration) as bench,
@@ -45,7 +47,7 @@ def true_null_db(sim, user_deg=20, null_deg=-25):
 
 @pytest.mark.usefixtures("rough_pictures")
 def test_a_null_is_deepened_left_on_the_board_and_written_again(calibration, tmp_path):
-    with rigged(calibration) as (sim, bench):
+    with rigged(calibration, controller="spi", points=201) as (sim, bench):
         tuning = bench.tune(tmp_path / "beam.json", **ASKED)
         assert true_null_db(sim) < -44 < tuning.figures.start_null_db[0]
         assert tuning.figures.null_db[0] == pytest.approx(true_null_db(sim), abs=2.5)  # and noise
@@ -53,7 +55,7 @@ def test_a_null_is_deepened_left_on_the_board_and_written_again(calibration, tmp
     assert run.kind == "tune"
     assert len(run.sweeps) == tuning.figures.sweeps <= 30
     assert write_report(run, tmp_path / "report").exists()
-    with rigged() as (sim, bench):  # the codes need no calibration
+    with rigged(controller="spi") as (sim, bench):  # the codes need no calibration
         assert bench.steer(tmp_path / "beam.json").tuned == tuning.figures
         assert true_null_db(sim) < -44
 
@@ -103,7 +105,7 @@ def test_a_beam_that_measures_worse_is_not_kept(calibration, tmp_path):
 
 def test_a_stop_puts_the_start_back_and_the_run_resumes(calibration, tmp_path):
     out, stop = tmp_path / "beam.json", Event()
-    with rigged(calibration) as (sim, bench):
+    with rigged(calibration, controller="spi") as (sim, bench):
         with pytest.raises(StoppedError):
             bench.tune(out, stop=stop, progress=lambda p: p.done == 4 and stop.set(), **ASKED)
         assert list(sim.board.applied().phase) == list(bench.plan(**ASKED).codes.phase)
@@ -140,12 +142,12 @@ def test_noise_is_not_tuned_on(tmp_path):
 
 @pytest.mark.parametrize("lost", [(10, None), (20, None), (5, 12)])
 def test_no_beam_is_saved_from_a_signal_that_is_lost(lost, calibration, tmp_path):
-    with rigged(calibration, Impairments.realistic(signal_lost=lost), points=51) as (sim, bench):
+    with rigged(calibration, Impairments.realistic(signal_lost=lost)) as (sim, bench):
         with pytest.raises(SignalLostError):
             bench.tune(tmp_path / "beam.json", **ASKED)
         assert list(sim.board.applied().phase) == list(bench.plan(**ASKED).codes.phase)
     assert not (tmp_path / "beam.json").exists()
-    with rigged(calibration, points=51) as (sim, bench):
+    with rigged(calibration) as (sim, bench):
         figures = bench.tune(tmp_path / "beam.json", resume=True, **ASKED).figures
         assert figures.null_db[0] == pytest.approx(true_null_db(sim), abs=3)
 
@@ -211,7 +213,7 @@ def test_nulls_on_an_uncalibrated_board_do_not_keep_its_poor_gain(tmp_path):
 def test_a_table_whose_axis_is_off_the_array_costs_no_depth(is_calibrated, calibration, tmp_path):
     def tuned_db(offset):
         board = Impairments.realistic(axis_offset_wavelengths=offset)
-        with rigged(calibration if is_calibrated else None, board, points=51) as (sim, bench):
+        with rigged(calibration if is_calibrated else None, board) as (sim, bench):
             bench.tune(tmp_path / "beam.json", overwrite=True, **ASKED)
             return true_null_db(sim)
 
@@ -222,7 +224,7 @@ def test_a_table_whose_axis_is_off_the_array_costs_no_depth(is_calibrated, calib
 
 @pytest.mark.usefixtures("rough_pictures")
 def test_a_depth_below_the_noise_is_given_as_a_bound(calibration, tmp_path):
-    with rigged(calibration, Impairments.realistic(snr_db=0), points=51) as (sim, bench):
+    with rigged(calibration, Impairments.realistic(snr_db=0)) as (sim, bench):
         figures = bench.tune(tmp_path / "beam.json", **ASKED).figures
         assert figures.null_below_noise == [True]
         assert true_null_db(sim) < figures.null_db[0] == pytest.approx(figures.noise_db, abs=2)

@@ -216,6 +216,7 @@ def test_a_raised_subband_is_measured_where_it_points(tmp_path):
     mount = "elevation over azimuth"  # whose axes are not the direction itself
     document = built_in("ttd16-28ghz").document | {"geometry": {"rows": 4, "columns": 4}}
     options = {"profile": Profile.from_document(document), "mount": mount, "points": 41}
+    options["controller"] = "python"
     beam = {"angles_deg": [-20, 15], "elevations_deg": [0, 25]}
     with Bench.simulated(**options) as bench:
         result = bench.verify(tmp_path / "v.ttd", max_beamwidth_deg=40, **beam)
