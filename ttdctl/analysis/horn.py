@@ -27,6 +27,7 @@ MAX_TABLE_BYTES = 4 << 20
 _GAIN_RANGE_DBI = (-30.0, 70.0)
 _UNIT = re.compile("[gmk]?hz")
 _NUMBERED_TITLE = re.compile(r"\W*col(?:umn)?\.? ?(\d{1,2}) ?[:=] ?(.+)")
+_MARGIN = re.compile(r"uncert|toler|error|dev|±|\+/-")
 _OVERHANG = 1e-6  # of a frequency, as when it was rounded in a file
 _DIPOLE_DBI = 2.15
 _FEWEST_TO_SEE_NOISE = 8  # points
@@ -181,7 +182,7 @@ def read_gain_table(path: StrPath) -> tuple[Floats, Floats]:
     others = [n for n, (_, own) in enumerate(titles) if own and n not in dict(tones)]
     gains = [n for n in others if re.search("gain|db[id]", titles[n][0])]
     if len(gains) > 1:  # a certificate may give one gain in several units
-        gains = [n for n in gains if gain_unit(titles[n][1]) == "dBi"]
+        gains = [n for n in gains if "dbi" in titles[n][1] and not _MARGIN.search(titles[n][0])]
     if len(tones) != 1 or len(gains) != 1:
         raise FileError(
             f"{Path(path)} must have one column of frequencies and one of gains, under titles "
