@@ -363,3 +363,28 @@ def test_advice_fits_the_file(tmp_path):
         inspect_file(tmp_path)
     with pytest.raises(RequestError, match=r"for each direction and frequency\.$"):
         inspect_file(saved(tmp_path, SHAPES["matrix"] + "0,1,2\n"))
+
+
+@pytest.mark.parametrize(
+    ("title", "simulated"),
+    [("dB(DirTotal)", True), ("dB(RealizedGainPhi)", True), ("Gain[dB]", False)],
+)
+def test_an_hfss_report_without_empty_units_is_not_called_measured(tmp_path, title, simulated):
+    text = lines(f"Phi[deg],Theta[deg],{title}", lambda a: f"0,{a},{db(a)}")
+    assert inspect_file(saved(tmp_path, text)).simulated is simulated
+
+
+@pytest.mark.parametrize(
+    "other", ["Gain uncertainty (dB)", "Uncertainty (dBi)", "Cross-polar gain (dB)"]
+)
+def test_a_horns_gain_is_not_taken_from_another_column_in_db(tmp_path, other):
+    path = saved(tmp_path, f"Frequency (GHz),Gain (dBd),{other}\n9,14,0.5\n")
+    with pytest.raises(RequestError, match="one of gains"):
+        read_gain_table(path)
+
+
+@pytest.mark.parametrize("damaged", ["", "#REF!"])
+def test_a_matrix_column_is_not_dropped_unseen(tmp_path, damaged):
+    text = lines(f"Azimuth \\ Freq (MHz),{damaged},10000", lambda a: f"{a},-50,{db(a)}")
+    (warning, *_) = read_pattern_table(saved(tmp_path, text)).warnings
+    assert warning.startswith("Column 2 of")

@@ -72,7 +72,19 @@ def find_layout(file: SweepFile, stated: list[Title | None]) -> Layout | None:
     headers = rows[max(start - 2, 0) : start]
     if (first := _past_blanks(rows, start)) > start:
         file.warn(f"{file.source} has no readings before line {rows[first].line}.")
+    if len(_corner(cells[0])) > 1:
+        _warn_of_unplaced(file, titles, rows[first])
     return Layout(titles, _body(rows[first:], headers), above)
+
+
+def _warn_of_unplaced(file: SweepFile, titles: list[Title], row: Row) -> None:
+    """A damaged cell in a matrix's first row would drop its column unseen."""
+    for number, (title, cell) in enumerate(zip(titles, row.cells, strict=False), 1):
+        if is_number(cell) and not (title.axis or title.meaning or title.is_skipped):
+            file.warn(
+                f"Column {number} of {file.source} is not read, since its title "
+                f"'{title.text[:40]}' is not a number."
+            )
 
 
 def _without_spacers(rows: list[Row]) -> list[Row]:

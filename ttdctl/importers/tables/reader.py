@@ -27,6 +27,10 @@ _TOUCHSTONE = re.compile(r"\.(s\d+p|ts)", re.I)
 # As in CST's `Abs(Phi  )[dBi   ]` and `Phi   [deg.]`.
 _PADDING = re.compile(r"(?<! ) +(?=[)\]])|(?<=\w ) +(?=\[)")
 _CST_TITLES = r"\[deg\.\].*\[deg\.\] +abs\("
+# As in `dB(Gain) []`. Older versions write no empty unit, as in `Phi[deg],Theta[deg],dB(DirTotal)`.
+_HFSS_TITLES = (
+    r"(gain|dir)\w*\)? \[\]|\[deg\].*\b((realized)?gain|dir|re)(total|theta|phi|[lr]hcp)\b"
+)
 
 
 @dataclass(frozen=True)
@@ -112,7 +116,7 @@ def _patterns_of(file: SweepFile, stated: list[Title | None]) -> PatternTable | 
         nothing = f"{path} has angles, and no column titled as a level. {how_to_state_pattern()}"
         raise FileError(next(iter(found.unread.values()), nothing))
     is_solved = layouts.is_from_solver(file, layouts.recognise(file)) or file.says(_CST_TITLES)
-    simulated = is_solved or says_simulated(file) or file.says(r"(gain|dir)\w*\)? \[\]")
+    simulated = is_solved or says_simulated(file) or file.says(_HFSS_TITLES)
     is_far_field = file.says(_CST_TITLES + r".*phase\(.*phase\(")
     date = saved_at(file.head)
     return PatternTable(
