@@ -28,6 +28,7 @@ _KINDS = (
     # CST's ASCII export is not listed, since it is also a table of readings.
     FarFieldKind("a Feko far field", ".ffe", r"##\W*file\W+type\W+far\W*field", is_read=True),
     FarFieldKind("a Feko near field", ".efe .hfe", r"##\W*file\W+type\W+\w+\W+near\W*field"),
+    FarFieldKind("Feko's text output", mark=r"\A\s*FEKO\s+Version\s"),
     FarFieldKind("MININEC's output", mark="MINI-?NUMERICAL ELECTROMAGNETICS"),
     FarFieldKind("NEC's output", mark="NUMERICAL ELECTROMAGNETICS CODE", is_read=True),
     FarFieldKind("NEC's input", ".nec"),

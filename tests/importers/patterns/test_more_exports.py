@@ -162,6 +162,7 @@ def test_an_xml_index_with_its_files_in_a_folder(tmp_path, profile):
     ("name", "text", "kind"),
     [
         ("a.cut", "Field data\n-90 30 7 0 3 1 2\n", "a GRASP cut"),
+        ("a.out", "\nFEKO   Version 1.0\n0 0 2\n", "Feko's text output"),
         ("a.txt", "MINI-NUMERICAL ELECTROMAGNETICS CODE\n0 0 2\n", "MININEC's output"),
         ("a.txt", "NAME x\nHORIZONTAL 360\n0 0.0\n", "an MSI Planet pattern"),
         ("a.dat", "##File Type: Electric near field\n", "a Feko near field"),

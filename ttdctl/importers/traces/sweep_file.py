@@ -59,8 +59,9 @@ class SweepFile:
     def blocks(self) -> list[Block]:
         if not (blocks := split_blocks(self.table)):
             raise FileError(
-                f"{self.source} holds no rows of numbers, so it is not a sweep. Save it as "
-                "Touchstone, or as columns with titles like 'Freq (Hz), S21 (dB), S21 (deg)'."
+                f"{self.source} holds no rows of numbers with two columns or more, and one number "
+                "in each cell. Save it as Touchstone, or as columns with titles like "
+                "'Freq (Hz), S21 (dB), S21 (deg)' or 'Angle (deg), Gain (dB)'."
             )
         return blocks
 
