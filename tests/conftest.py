@@ -67,7 +67,7 @@ def _runs_do_not_wait_for_the_disk():
 
 @pytest.fixture
 def rough_pictures(monkeypatch):
-    """For a test that looks at no pixel: pictures are drawn small, with margins unfitted."""
+    """For a test that looks at no pixel: pictures are small, with no axes or fitted margins."""
     import matplotlib
     from matplotlib.figure import Figure
 
@@ -76,6 +76,10 @@ def rough_pictures(monkeypatch):
     def roughly(figure, file, **options):
         with matplotlib.rc_context({"figure.constrained_layout.use": False}):
             figure.set_layout_engine(None)
+        for axes in figure.axes:
+            for axis in (axes.xaxis, axes.yaxis):  # a wrong scale or formatter must still raise
+                axis.get_major_formatter().format_ticks(axis.get_majorticklocs())
+            axes.set_axis_off()
         savefig(figure, file, **options | {"dpi": 30})
 
     monkeypatch.setattr(Figure, "savefig", roughly)
