@@ -43,6 +43,16 @@ def test_each_fault_fires_and_leaves_no_wrong_sweep_lost_file_or_unannounced_haz
     assert {outcome.family for outcome in outcomes} == families
 
 
+@needs_libiio
+def test_a_gap_that_empties_only_the_last_tone_of_a_sweep_is_caught(module):
+    """The rest of this trial's gap falls on the watch's own checks, which outlast it."""
+    (outcome,) = module("faults").campaign([565])
+    assert (outcome.rig.analyzer, outcome.is_brief_gap) == ("pluto", True)
+    assert "The last sweep is in doubt" in outcome.error
+    assert not outcome.changed_values
+    assert not outcome.complaints
+
+
 def test_the_judge_sees_transmit_left_on(module, monkeypatch):
     trial = module("campaign.trial")
     monkeypatch.setattr("ttdctl.controllers.spi.driver.ArrayDriver.leave_transmit", lambda *_: None)

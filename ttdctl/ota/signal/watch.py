@@ -44,6 +44,7 @@ _AFFORDABLE = 0.04  # checks for each sweep of the job
 _PLUNGE = 1e4
 # A receiver of power takes a sweep's tones in turn, so a short gap leaves only some of them empty.
 # A null can empty one tone, but seldom two by this much against the job's strongest.
+# A gap that begins or ends within a sweep may empty only its last tone, or its first.
 _DROPOUT, _DROPOUT_TONES = 1e6, 2
 _RETURNED_OVER_NOISE = 100.0  # noise alone also dips and comes back, at a few tones of thousands
 _STILL_SWEEPS = 2
@@ -255,7 +256,7 @@ class SignalWatch:
             return True
         least = _RETURNED_OVER_NOISE * noise.power if noise else 0.0
         has_returned = np.abs(again.field) ** 2 > np.maximum(_PLUNGE * abs(seen.field) ** 2, least)
-        if np.sum(has_returned & self._empty_tones(seen)) >= _DROPOUT_TONES:
+        if _is_like_a_gap(has_returned & self._empty_tones(seen)):
             return True
         change = Level.between(again.field, seen.field)
         is_large = change.power > 0.25 * max(again.level.power, seen.level.power)
@@ -349,7 +350,7 @@ class SignalWatch:
     def _has_dropout(self, seen: _Seen) -> bool:
         if self._is_excused or seen.is_off or _is_behind(seen.direction):
             return False
-        return bool(self._empty_tones(seen).sum() >= _DROPOUT_TONES)
+        return _is_like_a_gap(self._empty_tones(seen))
 
     def _empty_tones(self, seen: _Seen) -> Bools:
         is_empty = np.abs(seen.field) ** 2 < self._strongest / _DROPOUT
@@ -364,6 +365,11 @@ class SignalWatch:
         self._levels[seen.state] = seen.direction, seen.level.power
         if is_loud and (nominal := states.nominal_power(self._board, seen.reading.codes)):
             self._gain = seen.level.power / nominal
+
+
+def _is_like_a_gap(is_empty: Bools) -> bool:
+    is_at_an_end = len(is_empty) > 1 and (is_empty[0] or is_empty[-1])
+    return bool(is_at_an_end or is_empty.sum() >= _DROPOUT_TONES)
 
 
 def _is_behind(direction: Direction) -> bool:
