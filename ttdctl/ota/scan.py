@@ -24,6 +24,9 @@ MAX_SWEEPS = 1_000_000
 
 Angles = Sequence[float]
 Stop = tuple[float, float | None]  # a reading's angle and, in a two-axis scan, its elevation
+_TONES_PER_SUBBAND = 16
+_FEWEST_TONES = 32  # with fewer, the noise cannot be estimated
+_MOST_TONES = 2001
 
 
 def checked_scan(
@@ -154,3 +157,9 @@ def _on_targets(steering: Steering, toward: Floats) -> list[int]:
             if abs(np.exp(2j * np.pi * cycles).mean()) ** 2 >= 0.5:
                 stops.append(int(nearest))
     return stops
+
+
+def points_for_subbands(rig: Rig, narrowest_share: float, *, is_vector: bool) -> int:
+    """A power-only bench steps its tones one by one, so it gets as few as will do."""
+    needed = int(np.clip(np.ceil(_TONES_PER_SUBBAND / narrowest_share), _FEWEST_TONES, _MOST_TONES))
+    return max(rig.points, needed) if is_vector else needed

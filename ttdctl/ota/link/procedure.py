@@ -19,13 +19,10 @@ from ttdctl.ota.link.estimate import estimated_link, predicted_figures
 from ttdctl.ota.link.request import LinkOptions, LinkRequest, Stop, Subband, User, snrs_db_of
 from ttdctl.ota.link.result import LinkResult
 from ttdctl.ota.reference import ReferencePlan
-from ttdctl.ota.scan import warn_of_range
+from ttdctl.ota.scan import points_for_subbands, warn_of_range
 from ttdctl.ota.storing import ends_of, kept_or_temporary, resumed_run
 
 MAX_USERS = 64
-_TONES_PER_SUBBAND = 16
-_FEWEST_TONES = 32  # with fewer, the noise cannot be estimated
-_MOST_TONES = 2001
 _ANGLE_DECIMALS = 9  # an angle that came back from its sine has lost its last digits
 _KEPT_FOR_TIME_SHARING = {
     *RoundingOptions.__annotations__,
@@ -221,7 +218,5 @@ def sweeps_at(request: LinkRequest, stop: Stop, reference: ReferencePlan) -> lis
 
 
 def points_for(request: LinkRequest, rig: Rig, is_vector: bool) -> int:
-    """A power-only bench steps its tones one by one, so it gets as few as will do."""
     narrowest = min(min(beam.shares) for beam in request.methods)
-    needed = np.clip(math.ceil(_TONES_PER_SUBBAND / narrowest), _FEWEST_TONES, _MOST_TONES)
-    return max(rig.points, int(needed)) if is_vector else int(needed)
+    return points_for_subbands(rig, narrowest, is_vector=is_vector)

@@ -25,15 +25,13 @@ from ttdctl.ota.qualify.request import (
 )
 from ttdctl.ota.qualify.specification import MAX_ANGLE_DEG, MAX_BEAMS, Specification
 from ttdctl.ota.reference import MAX_SWEEPS, ReferencePlan, turned
+from ttdctl.ota.scan import points_for_subbands
 from ttdctl.ota.verify.trials import can_reach
 from ttdctl.runs import Run
 from ttdctl.runs.sweep import Place
 
 STEP_BEAMWIDTHS = 0.25
 _STEPS_AROUND_PEAK = 3  # on each side, where only the pointing is wanted
-_TONES_PER_SUBBAND = 16
-_FEWEST_TONES = 32  # with fewer, the noise cannot be estimated
-_MOST_TONES = 2001
 _MOST_SWEPT_ALONE = 256  # elements; a larger board's net gain rests on a sample
 _AHEAD = Direction(0.0)
 
@@ -79,10 +77,8 @@ class Survey:
 
     @property
     def points(self) -> int:
-        """A power-only bench steps its tones one by one, so it gets as few as will do."""
         narrowest = min(beam.beam.target.shares.min() for beam in self.beams)
-        needed = int(np.clip(np.ceil(_TONES_PER_SUBBAND / narrowest), _FEWEST_TONES, _MOST_TONES))
-        return max(self.rig.points, needed) if self.rig.is_vector else needed
+        return points_for_subbands(self.rig, narrowest, is_vector=self.rig.is_vector)
 
     def cut_deg(self, target: Target) -> list[float]:
         """Return the azimuths at which this target's pattern is taken, if a limit needs one."""
