@@ -99,6 +99,12 @@ class Reading:
 Plan = Generator[Reading, Sweep, None]
 
 
+def plan_of(readings: Iterable[Reading]) -> Plan:
+    """Return the plan that takes these readings, whatever comes back."""
+    for reading in readings:  # noqa: UP028 - a list cannot be sent the sweeps
+        yield reading
+
+
 @dataclass(frozen=True)
 class Progress:
     """Reported after each of the plan's own sweeps, which are all that `done` and `total` count."""

@@ -14,7 +14,7 @@ from ttdctl.errors import RequestError, argument, check_keywords, warn
 from ttdctl.files.text import StrPath
 from ttdctl.hal.board import BeamOptions, Board, RoundingOptions
 from ttdctl.hal.steering import Steering
-from ttdctl.ota.acquire import Plan, Reading, Rig, RunOptions, keywords_for
+from ttdctl.ota.acquire import Reading, Rig, RunOptions, keywords_for, plan_of
 from ttdctl.ota.link.estimate import estimated_link, predicted_figures
 from ttdctl.ota.link.request import LinkOptions, LinkRequest, Stop, Subband, User, snrs_db_of
 from ttdctl.ota.link.result import LinkResult
@@ -51,12 +51,8 @@ def link(
         readings = [reading for each in by_stop for reading in each]
         references = sum(reading.is_reference for reading in readings)
 
-        def plan() -> Plan:
-            for reading in readings:  # noqa: UP028 - a list cannot be sent the sweeps
-                yield reading
-
         run = rig.acquire(
-            plan(),
+            plan_of(readings),
             out=path,
             kind="link",
             request=request.to_dict(),

@@ -13,7 +13,7 @@ from ttdctl.errors import RequestError
 from ttdctl.hal.board import Board
 from ttdctl.hal.steering import Steering
 from ttdctl.model.codes import Codes
-from ttdctl.ota.acquire import Plan, Reading, Rig, RunOptions
+from ttdctl.ota.acquire import Reading, Rig, RunOptions, plan_of
 from ttdctl.ota.measure.beam_list import ListedBeam, resolve_beams, wanted_in
 from ttdctl.ota.qualify.request import (
     BROADSIDE,
@@ -229,12 +229,8 @@ def take_pass(survey: Survey, request: PassRequest, out: Path, running: RunOptio
     readings, records = survey.readings, [beam.to_record() for beam in survey.beams]
     references = sum(reading.is_reference for reading in readings)
 
-    def plan() -> Plan:
-        for reading in readings:  # noqa: UP028 - a list cannot be sent the sweeps
-            yield reading
-
     return survey.rig.acquire(
-        plan(),
+        plan_of(readings),
         out=out,
         kind="qualify",
         request=request.model_copy(update={"beams": records}).to_dict(),

@@ -16,7 +16,7 @@ from ttdctl.hal.board import BeamOptions, Board
 from ttdctl.hal.steering import Steering
 from ttdctl.hal.target_model import TargetModel
 from ttdctl.numeric import Floats
-from ttdctl.ota.acquire import Plan, Reading, Rig, RunOptions
+from ttdctl.ota.acquire import Plan, Reading, Rig, RunOptions, plan_of
 from ttdctl.ota.reference import MAX_SWEEPS, ReferencePlan
 from ttdctl.ota.scan import warn_of_range
 from ttdctl.ota.storing import check_result_and_run, resumed_request
@@ -96,8 +96,7 @@ def tune(
         yield from tuner.readings(rounds)
         if has_references:
             yield from tuner.noise_readings()
-        for reading in references:  # noqa: UP028, since a list cannot be sent the sweeps
-            yield reading
+        yield from plan_of(references)
 
     request = TuneRequest(start.to_record(), rounds, stops.users + stops.nulls)
     total = stops.fixed_sweeps + rounds * len(stops.nulls)
