@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, Literal, NamedTuple
 
 Outcome = Literal["pass", "fail", "not measured"]
 Bound = Literal["min", "max"]
@@ -86,10 +86,6 @@ class Check:
         derived = ("unit", "margin", "outcome", "is_marginal")
         return vars(self) | {name: getattr(self, name) for name in derived}
 
-    @classmethod
-    def from_dict(cls, stored: dict[str, Any]) -> Self:
-        return cls(**{name: stored[name] for name in cls.__dataclass_fields__})
-
 
 @dataclass(frozen=True)
 class ModeVerdict:
@@ -116,17 +112,6 @@ class ModeVerdict:
             "focus_m": self.focus_m,
             "notes": list(self.notes),
         }
-
-    @classmethod
-    def from_dict(cls, stored: dict[str, Any]) -> Self:
-        return cls(
-            stored["mode"],
-            tuple(map(Check.from_dict, stored["checks"])),
-            tuple(stored["dead"]),
-            tuple(stored["weak"]),
-            stored["focus_m"],
-            tuple(stored["notes"]),
-        )
 
 
 @dataclass(frozen=True)
@@ -168,8 +153,3 @@ class Verdict:
     def to_dict(self) -> dict[str, Any]:
         """Return the verdict as plain values, ready for JSON."""
         return {"passed": self.passed, "modes": [mode.to_dict() for mode in self.modes]}
-
-    @classmethod
-    def from_dict(cls, stored: dict[str, Any]) -> Self:
-        """Read back what `to_dict` returned."""
-        return cls(tuple(map(ModeVerdict.from_dict, stored["modes"])))
