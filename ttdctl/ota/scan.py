@@ -21,12 +21,12 @@ _MAX_REFERENCE_STOPS = 8  # a limit is needed, since a rainbow has a target at e
 _MAX_PATTERN_ANGLE_DEG = 70.0  # further out, elements are weak and depart from cos^q θ
 MAX_BEAMS = 4096
 MAX_SWEEPS = 1_000_000
-
-Angles = Sequence[float]
-Stop = tuple[float, float | None]  # a reading's angle and, in a two-axis scan, its elevation
 _TONES_PER_SUBBAND = 16
 _FEWEST_TONES = 32  # with fewer, the noise cannot be estimated
 _MOST_TONES = 2001
+
+Angles = Sequence[float]
+Stop = tuple[float, float | None]  # a reading's angle and, in a two-axis scan, its elevation
 
 
 def checked_scan(
