@@ -123,6 +123,16 @@ def test_a_fault_shows(tmp_path, horn, fault, missed):
     assert missed <= {check.figure for check in verdict.checks if not check.passed}
 
 
+def test_a_side_lobe_in_the_beams_direction_does_not_pass_for_its_pointing(tmp_path):
+    path = spec(tmp_path, "pointing", head="beams: [18, 26]")
+    with Bench.simulated(impairments=Impairments(mirrored=True), **QUICK) as bench:
+        checks = judge(one_pass(bench, path)).checks
+    assert [check.outcome for check in checks] == ["not measured"] * 2
+    assert "may be a side lobe" in checks[0].note
+    with Bench.simulated(impairments=Impairments(dead=range(4)), **QUICK) as bench:
+        assert None not in [check.value for check in judge(one_pass(bench, path)).checks]
+
+
 def test_with_the_cable_off_nothing_passes(tmp_path, horn):
     path = spec(tmp_path, *LIMITS)
     with SimBench(settings={"check_signal": False}, **QUICK) as sim, Bench.on(sim) as bench:

@@ -20,6 +20,7 @@ from ttdctl.analysis.reference import Reference, references_in
 from ttdctl.analysis.subbands import Subbands
 from ttdctl.beams.array import beamwidth_in_sines
 from ttdctl.direction import POLARISATION, Direction
+from ttdctl.model.codes import Codes
 from ttdctl.numeric import Bools, Floats, decibels, power_of
 from ttdctl.ota.qualify.request import (
     BROADSIDE,
@@ -37,6 +38,7 @@ _DB_PER_NEPER = 10 / np.log(10)  # of power
 _LOBE_CURVATURE_DB = 12.0  # a main lobe falls by this times (angle / beamwidth)²
 _PARTS = 8  # of the band, each of which must meet a limit
 _BOUND_SIGMAS = 3.0
+_LEAST_BEAM_DB = -8.0  # of its prediction; a side lobe is at -13 dB or lower
 _TURNED_PROBES = ("probe-axis", "probe-prompt")  # both polarisations come through one cable
 _IN_THE_NOISE = "Check the RF path, or raise the power or the averages."
 
@@ -139,6 +141,7 @@ class Figures:
         element = 10 ** (exponent * cosine_db(pattern.azimuths_deg, elevation_deg) / 10)
         pattern.power[0] /= element[:, None]
         peak_deg = self._lobes(target, pattern, "peak_deg").peak_deg
+        self._check_main_lobe(target)
         # A peak moves by the error in the lobe's slope, over twice its curvature.
         azimuth_rad = np.radians(azimuth_deg)
         width_rad = beamwidth_in_sines(self._model.array, self._band.high_hz) / np.cos(azimuth_rad)
@@ -175,6 +178,19 @@ class Figures:
                 f"The strongest lobe is at {found.top.azimuth_deg:z.0f}°, and is not the beam."
             )
         return found
+
+    def _check_main_lobe(self, target: Target) -> None:
+        """A short cut around the target may hold only a side lobe of a beam that went elsewhere."""
+        codes = Codes.from_dict(self._sweeps[beam_label(target.beam)][0].codes)
+        field = self._model.field(codes, self._tones_hz, target.direction)
+        predicted = power_of(field) * self._reference(target.direction).element_power
+        peak = self.pattern(target).power[0].mean(axis=1).max()
+        peak_db = decibels(peak) - decibels(predicted[self._subband(target)].mean())
+        if peak_db < _LEAST_BEAM_DB:
+            raise NotMeasuredError(
+                f"The strongest lobe near {target.direction.text} is {-peak_db:.0f} dB below the "
+                "predicted beam, so it may be a side lobe. Scan the whole pattern to find the beam."
+            )
 
     def _elevation_lobe(self, target: Target) -> float:
         """Return the highest power above or below the main lobe, or 0 if none was swept there."""
