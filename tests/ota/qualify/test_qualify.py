@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from tests.conftest import CHECKOUT
-from ttdctl import Bench, Impairments, SimBench, open_run
+from ttdctl import Bench, Impairments, SimBench, open_lot, open_run
 from ttdctl.analysis.horn import Horn
 from ttdctl.errors import LimitError, RequestError, SignalLostError, StoppedError
 from ttdctl.ota.qualify import JOB, Specification, procedure
@@ -153,6 +153,15 @@ def test_a_codebook_gives_a_row_for_each_subband(tmp_path):
     checks = judge(run).checks
     assert [check.beam for check in checks] == ["pair, subband 1", "pair, subband 2"]
     assert checks[1].value == pytest.approx(10 * np.log10(np.mean(10 ** (true_db / 10))), abs=0.05)
+
+
+def test_beams_of_one_name_each_keep_their_row_in_the_lot(tmp_path):
+    (tmp_path / "beams.csv").write_text("name,angle 1\nuser,-20\nuser,20\nother,0\n")
+    path = spec(tmp_path, "net_gain", head="beams: beams.csv")
+    with Bench.simulated(**QUICK) as bench:
+        bench.qualify(path, serial="A", out=tmp_path / "lot")
+    names = [spread.first.beam for spread in open_lot(tmp_path / "lot").spreads]
+    assert names == ["user (beam 0)", "user (beam 1)", "other"]
 
 
 @pytest.mark.parametrize(

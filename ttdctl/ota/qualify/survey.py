@@ -1,6 +1,6 @@
 """The beams of one mode, and the one pass of the table that measures them all."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -73,7 +73,12 @@ class Survey:
                 if len(angles_deg) > 1:
                     name += f", subband {subband + 1}"
                 targets.append(Target(name, number, subband, direction))
-        return targets
+        # A lot's spreads and its CSV columns go by name, so a namesake would hide a failure.
+        uses = Counter(target.name for target in targets)
+        return [
+            each._replace(name=f"{each.name} (beam {each.beam})") if uses[each.name] > 1 else each
+            for each in targets
+        ]
 
     @property
     def points(self) -> int:
