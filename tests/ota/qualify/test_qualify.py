@@ -280,6 +280,26 @@ def test_a_resumed_test_keeps_its_calibration_and_sweeps_the_pass_afresh(tmp_pat
     assert values(record.verdict)["scan_loss"] == pytest.approx(0.62, abs=0.15)
 
 
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [({"horn_gain_dbi": 17}, "another horn"), ({"input_power_dbm": -6}, "another input power")],
+)
+def test_a_resumed_test_does_not_keep_a_mode_on_a_corrected_scale(tmp_path, horn, change, words):
+    path, stop = spec(tmp_path, "eirp", head="modes: [tx-h, tx-v]"), threading.Event()
+    given = {"serial": "A", "out": tmp_path / "lot", "input_power_dbm": 0, **horn}
+
+    def in_second_mode(_):
+        if any(tmp_path.glob("lot/A/*/tx-v-health.ttd")):
+            stop.set()
+
+    with Bench.simulated(**QUICK) as bench:
+        with pytest.raises(StoppedError):
+            bench.qualify(path, stop=stop, progress=in_second_mode, **given)
+        with pytest.raises(RequestError, match=words):
+            bench.qualify(path, resume=True, **given | change)
+        assert bench.qualify(path, resume=True, **given).passed
+
+
 def test_the_command_exits_1_for_a_board_that_fails(ttdctl, tmp_path):
     (tmp_path / "spec.yaml").write_text("recipe: few.yaml\nlimits: {net_gain: {min: 9.5}}")
     (tmp_path / "few.yaml").write_text("patterns: grouped\nphase_bits_per_step: 3\npoints: 32")

@@ -10,7 +10,7 @@ import numpy as np
 
 from ttdctl.analysis.horn import warn_beyond_aperture
 from ttdctl.direction import CROSS_POLAR, POLARISATION
-from ttdctl.errors import LimitError, RequestError, SignalLostError, naming
+from ttdctl.errors import LimitError, RequestError, SignalLostError, argument, naming
 from ttdctl.files.text import StrPath
 from ttdctl.hal.board import Board
 from ttdctl.hal.calibration import Calibration
@@ -140,6 +140,7 @@ def _qualify_mode(
         for name in ("health.ttd", "calibration.ttdcal", "beams.ttd")
     )
     if run := _finished(beams_path):
+        _check_same_scale(run, request)
         return judge(run)
     run = _finished(health_path)
     health = (
@@ -173,6 +174,21 @@ def _qualify_mode(
     if request.isotropic_db:  # the horn's file or gain may be another's
         warn_beyond_aperture(run, float(np.mean(10 ** (np.array(request.isotropic_db) / 10))))
     return judge(run)
+
+
+def _check_same_scale(finished: Run, request: PassRequest) -> None:
+    """A finished mode is judged as it was stored, which would pass over a corrected option."""
+    stored = PassRequest.of(finished)
+    changes = {
+        "horn or horn's gain": stored.isotropic_db != request.isotropic_db,
+        "input power": stored.input_power_dbm != request.input_power_dbm,
+    }
+    for what, is_changed in changes.items():
+        if is_changed:
+            raise RequestError(
+                f"{finished.path} was judged with another {what}, so its test cannot be resumed. "
+                f"To test the board afresh, leave out {argument('resume')}."
+            )
 
 
 def _with_elements(request: PassRequest, health: Health, also_dead: Sequence[int]) -> PassRequest:
