@@ -23,7 +23,7 @@ _MAX_NAMED = 8
 
 
 class Basis(NamedTuple):
-    """What a board was judged as, and by. Figures on different bases are never pooled."""
+    """The conditions of a test. Boards' figures are pooled only if all of these agree."""
 
     specification: SpecificationInfo
     profile: str

@@ -38,7 +38,10 @@ _AHEAD = Direction(0.0)
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """Making one, or reading anything but its `readings` and `points`, opens no link."""
+    """The plan of one mode's pass of the table: its beams, their stops, and the readings there.
+
+    Making one, or reading anything but its `readings` and `points`, opens no link.
+    """
 
     rig: Rig
     board: Board
