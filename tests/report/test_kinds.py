@@ -21,7 +21,7 @@ from ttdctl import (
 from ttdctl.analysis.overlay import Overlay
 from ttdctl.instruments.trace import Trace
 from ttdctl.profiles import Profile
-from ttdctl.report import drawing, summarise
+from ttdctl.report import draw_pictures, drawing, summarise
 from ttdctl.report.overlay_page import _cuts
 from ttdctl.runs.writer import save_run
 
@@ -150,6 +150,16 @@ def test_a_full_circle_counted_to_360_finds_a_beam_at_a_negative_angle(tmp_path)
     assert data["peak_deg"] == pytest.approx([-20], abs=0.1)
     assert data["back_lobe_db"] == pytest.approx([-29.7], abs=0.3)
     assert "polar" in report(run, tmp_path).pictures
+
+
+@pytest.mark.parametrize(
+    "scan_deg", [range(0, 360, 10), range(-180, 181, 10), range(-175, 180, 10)]
+)
+def test_the_polar_plot_joins_the_sweeps_at_the_seam_but_not_the_prediction(scan_deg):
+    figure = draw_pictures(scan(scan_deg, angles_deg=[-20], points=5))["polar"]
+    predicted, swept = (line.get_xydata() for line in figure.axes[0].lines)
+    assert swept[-1] - swept[0] == pytest.approx([2 * np.pi, 0])
+    assert np.degrees(predicted[[0, -1], 0]) == pytest.approx([-90, 90])
 
 
 def test_one_tone_on_a_board_without_delays_shows_neither_squint_nor_delay(tmp_path):

@@ -14,7 +14,7 @@ from matplotlib.patheffects import withStroke
 from ttdctl.analysis.figures import PatternFigures, SubbandFigures
 from ttdctl.analysis.levels import thinned
 from ttdctl.analysis.net_gain import NetGain
-from ttdctl.analysis.pattern import Pattern, wrapped_deg
+from ttdctl.analysis.pattern import Pattern, is_full_circle, wrapped_deg
 from ttdctl.analysis.pattern_result import PatternResult
 from ttdctl.analysis.prediction import Prediction
 from ttdctl.beams.array import sines_of
@@ -328,6 +328,9 @@ def polar(beam: PatternResult) -> Figure:
     for place, subband in enumerate(shown, start=1):
         axes: Any = figure.add_subplot(rows, columns, place, projection="polar")
         for angles_deg, level_db, style in _lines(beam, subband, 0):
+            if is_full_circle(angles_deg):  # the sweeps are; a prediction ends at ±90°
+                angles_deg = np.append(angles_deg, angles_deg[0] + 360)
+                level_db = np.append(level_db, level_db[0])
             axes.plot(np.radians(angles_deg), np.maximum(level_db, -60), **style)
         axes.set(theta_zero_location="N", theta_direction=-1, rlim=(-60, 2), rlabel_position=105)
         axes.set_thetagrids(
