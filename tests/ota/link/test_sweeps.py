@@ -132,6 +132,18 @@ def test_fair_shares_and_the_best_order_follow_their_users(tmp_path):
     assert min(rates_mbps) > result.beams[0].weakest_mbps
 
 
+def test_a_target_whose_order_was_chosen_keeps_each_user_on_its_own_subband():
+    angles_deg, shares = [0, 40, -30], [0.2, 0.3, 0.5]
+    with Bench.simulated(probes=angles_deg, positioner=None, **QUICK) as bench:
+        target = bench.plan(angles_deg=angles_deg, shares=shares, assign="best").beam.target
+        assert target.users.tolist() != [0, 1, 2]
+        result = bench.link(target=target, snr_db=10)
+    for beam in result.all_beams:
+        assert [user.angle_deg for user in beam.users] == pytest.approx(target.angles_deg)
+        assert [user.share for user in beam.users] == pytest.approx(target.shares)
+        assert min(user.net_gain_db for user in beam.users) > 7
+
+
 def test_fair_turns_are_finite_for_a_user_below_every_mcs():
     with Bench.simulated(probes=[-30, 40], positioner=None, **QUICK) as bench:
         users = bench.link(snr_db=[-25, 0], shares="fair").time_sharing.users

@@ -74,6 +74,9 @@ def link_request(rig: Rig, board: Board, options: LinkOptions) -> LinkRequest:
             "One tone carries no data, so it has no throughput. Give the band a width."
         )
     asked = keywords_for(BeamOptions, options)
+    if isinstance(target := asked.get("target"), Target):
+        # Its users count as it lists them, whatever order `assign="best"` once took them from.
+        asked["target"] = replace(target, order=None)
     if all(asked.get(name) is None for name in ("angles_deg", "sines", "target")):
         asked["angles_deg"] = _probe_angles_deg(rig)
     directions = _directions(board, asked)
