@@ -18,6 +18,7 @@ from ttdctl import (
     SimBench,
     SimProbe,
     StoppedError,
+    Target,
     TtdWarning,
     load_board,
     open_run,
@@ -166,6 +167,16 @@ def test_a_link_focused_on_its_near_probe_is_not_warned_of(tmp_path):
         result = bench.link(tmp_path / "run.ttd", angles_deg=[0], snr_db=0, focus_m=0.15)
     assert result.time_sharing.users[0].net_gain_db == pytest.approx(12, abs=0.2)
     assert summarise(tmp_path / "run.ttd").range_warning is None
+
+
+def test_time_sharing_keeps_the_focus_and_the_nulls_of_a_target(tmp_path):
+    with Bench.simulated(probe_distance_m=0.1, positioner=None, **QUICK) as bench:
+        target = Target.of(bench.board.band, angles_deg=[0], nulls_deg=[50], focus_m=0.1)
+        result = bench.link(tmp_path / "run.ttd", target=target, snr_db=0)
+    split, in_turn = (beam.users[0].net_gain_db for beam in result.all_beams)
+    assert in_turn == pytest.approx(split, abs=0.2)
+    (own_beam,) = open_run(tmp_path / "run.ttd").info.request["own_beams"]
+    assert own_beam["nulls_deg"] == pytest.approx([50])
 
 
 def test_one_user_of_a_perfect_board_gets_what_theory_says():

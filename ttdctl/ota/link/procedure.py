@@ -24,10 +24,7 @@ from ttdctl.ota.storing import ends_of, kept_or_temporary, resumed_run
 
 MAX_USERS = 64
 _ANGLE_DECIMALS = 9  # an angle that came back from its sine has lost its last digits
-_KEPT_FOR_TIME_SHARING = {
-    *RoundingOptions.__annotations__,
-    *("nulls_deg", "null_elevations_deg", "focus_m"),
-} - {"strict"}
+_KEPT_FOR_TIME_SHARING = set(RoundingOptions.__annotations__) - {"strict"}
 
 
 def link(
@@ -183,7 +180,10 @@ def _stops(rig: Rig, directions: list[Direction]) -> tuple[list[int], list[Stop]
 def _own_beam(board: Board, direction: Direction, asked: BeamOptions) -> Steering:
     kept = {name: value for name, value in asked.items() if name in _KEPT_FOR_TIME_SHARING}
     request = keywords_for(BeamOptions, kept | {"advise": False})
-    request["angles_deg"], request["elevations_deg"] = ([each] for each in direction)
+    angle_deg, elevation_deg = direction
+    alone = Target.of(board.band, angles_deg=[angle_deg], elevations_deg=[elevation_deg])
+    shared = _target(board, asked)
+    request["target"] = replace(alone, null_sines=shared.null_sines, focus_m=shared.focus_m)
     return board.plan(**request)
 
 
