@@ -144,6 +144,15 @@ def test_the_wrong_waveform_or_analyzer_is_refused_before_rf(profile, analyzer, 
         assert sim.physics.sweeps == 0
 
 
+def test_users_at_several_probes_are_refused_before_rf(profile, tmp_path):
+    parts = {"controller": "python", "analyzer": "fsw", "width_hz": WIDTH_HZ}
+    with SimBench(profile, probes=USERS["angles_deg"], **parts) as sim, Bench.on(sim) as bench:
+        with pytest.raises(RequestError, match="one `probe`"):
+            bench.link(tmp_path / "link.ttd", **USERS)
+        assert sim.physics.sweeps == 0
+        assert not list(tmp_path.iterdir())
+
+
 def test_peaks_above_max_power_are_refused_before_any_byte(profile, tmp_path):
     with bench_of(profile, power=-3) as (sim, bench):
         generator = sim.servers["generator"].device

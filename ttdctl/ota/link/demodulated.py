@@ -140,6 +140,11 @@ def _request_for(rig: Rig, board: Board, waveform: Waveform, options: LinkOption
             f"{format_hz(band.width_hz)}. Make a waveform of the band's width, or change the band."
         )
     request = link_request(rig, board, options)
+    if any(user.probe for user in request.users):
+        raise RequestError(
+            "A waveform is captured from one probe, and these users stand at several. Give one "
+            "`probe` in the bench file, and a positioner."
+        )
     if len(request.users) != waveform.users:
         raise RequestError(
             f"The waveform is for {waveform.users} user(s), and the beam for {len(request.users)}. "
