@@ -87,6 +87,14 @@ def test_headers_tunings_and_archives(tmp_path):
         assert found == [(1e9, [1, 2]), (2e9, [3j, 4j])]
 
 
+@pytest.mark.parametrize(("third", "lengths"), [(108, [12]), (109, [8, 4])])
+def test_a_recording_breaks_only_where_samples_were_dropped(tmp_path, third, lengths):
+    indices = {0: 100, 4: 104, 8: third}
+    segments = [{"sample_start": start, "global_index": at} for start, at in indices.items()]
+    path = recording(tmp_path, np.ones(12, "<c8"), segments=segments)
+    assert [len(capture.samples) for capture in read_captures(path)] == lengths
+
+
 def test_a_channel_for_each_user(tmp_path):
     both = np.stack([SAMPLES, received(WAVEFORM, 12, periods=4)], axis=1).astype("<c8")
     path = recording(tmp_path, both, num_channels=2)

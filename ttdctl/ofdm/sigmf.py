@@ -71,6 +71,12 @@ class _Segment(_Part):
     header_bytes: int = Field(0, alias="core:header_bytes", ge=0)
     global_index: int | None = Field(None, alias="core:global_index")
 
+    def continues(self, old: "_Segment") -> bool:
+        """Whether this follows `old` with no retuning, no header and no dropped sample."""
+        old_index = old.start if old.global_index is None else old.global_index
+        is_unbroken = self.global_index in (None, old_index + self.start - old.start)
+        return is_unbroken and self.center_hz == old.center_hz and not self.header_bytes
+
 
 class _Meta(_Part):
     head: _Global = Field(alias="global")
@@ -225,11 +231,7 @@ class Recording:
         head, (dtype, parts) = self._meta.head, _sample_type(self.datatype, self.path)
         content, row_bytes = self._content(), dtype.itemsize * parts * head.channels
         given = self._meta.segments or [_Segment.model_validate({})]
-        segments = given[:1] + [
-            new
-            for old, new in pairwise(given)
-            if new.center_hz != old.center_hz or new.header_bytes or new.global_index is not None
-        ]
+        segments = given[:1] + [new for old, new in pairwise(given) if not new.continues(old)]
         total, spare = divmod(len(content) - sum(s.header_bytes for s in segments), row_bytes)
         if spare:
             warn(f"{self._data} ends in the middle of a sample. Check that it is {self.datatype}.")
