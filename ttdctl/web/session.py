@@ -332,8 +332,6 @@ class Session:
         sweeps, others = self._sweeps(len(run.sweeps)), run.sweeps_taken - len(run.sweeps)
         self._saved = self._saved | {out.name: sweeps}
         saved = f"Saved {sweeps} in {out.name}, with {others} for references and checks."
-        if not self.bench.switches_rf:
-            return f"{saved} The source stays on until you switch it off."
         return self._with_rf(saved)
 
     def _link(self, operation: _Sweeping, job: Job) -> str:
@@ -389,6 +387,8 @@ class Session:
         return lines.track(form.track_sweeps, [each.angle_deg for each in self.bench.probes], out)
 
     def _with_rf(self, message: str) -> str:
+        if not self.bench.switches_rf:
+            return f"{message} The source stays on until you switch it off."
         return message if self.bench.hazards else f"{message} RF is off."
 
     def _show(self, planned: _Planned, out: Path, sweep: Sweep) -> None:
