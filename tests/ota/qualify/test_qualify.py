@@ -300,6 +300,16 @@ def test_a_resumed_test_does_not_keep_a_mode_on_a_corrected_scale(tmp_path, horn
         assert bench.qualify(path, resume=True, **given).passed
 
 
+def test_a_board_tested_over_a_narrower_band_is_not_pooled_with_the_others(tmp_path):
+    path, lot = spec(tmp_path, "net_gain"), tmp_path / "lot"
+    for serial, width_hz in (("A", 2e9), ("B", 1.6e9)):
+        with Bench.simulated(width_hz=width_hz, **QUICK) as bench:
+            record = bench.qualify(path, serial=serial, out=lot)
+    assert "28.2 GHz to 29.8 GHz" in record.report.read_text(encoding="utf-8")
+    assert [list(spread.checks) for spread in open_lot(lot).spreads] == [["A"], ["B"]]
+    assert "at 28 GHz to 30 GHz; " in open_lot(lot).warnings[0]
+
+
 def test_the_command_exits_1_for_a_board_that_fails(ttdctl, tmp_path):
     (tmp_path / "spec.yaml").write_text("recipe: few.yaml\nlimits: {net_gain: {min: 9.5}}")
     (tmp_path / "few.yaml").write_text("patterns: grouped\nphase_bits_per_step: 3\npoints: 32")

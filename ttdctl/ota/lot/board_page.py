@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ttdctl.ota.lot.record import BoardRecord
+from ttdctl.ota.lot.record import BoardRecord, bands_text
 from ttdctl.ota.qualify.tables import verdict_columns, verdict_notes
 from ttdctl.ota.qualify.verdict import Check, ModeVerdict, Verdict
 from ttdctl.report.page import Alert, Facts, Page, PagePart, PageSection, PageTable, Picture
@@ -43,6 +43,7 @@ def record_facts(record: BoardRecord) -> dict[str, str]:
         "Test": f"{record.number}: {record.outcome}",
         "Profile": record.profile.name,
         "Modes": ", ".join(record.modes),
+        "Band": bands_text(record.bands_hz),
         "Specification": record.specification.name,
         "Its SHA-256": record.specification.sha256,
         **{role.capitalize(): name for role, name in record.instruments.items()},

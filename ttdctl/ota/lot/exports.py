@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from xml.etree import ElementTree
 
 from ttdctl.files.table import safe_cell
-from ttdctl.ota.lot.record import BoardRecord
+from ttdctl.ota.lot.record import BoardRecord, bands_text
 from ttdctl.ota.qualify.verdict import Check, Verdict
 
 
@@ -34,6 +34,7 @@ def _row(record: BoardRecord) -> dict[str, str]:
         "profile": record.profile.name,
         "specification": record.specification.name,
         "specification_sha256": record.specification.sha256,
+        "band": bands_text(record.bands_hz),
         "instruments": "; ".join(record.instruments.values()),
         "dead": " ".join(map(str, verdict.dead)),
         "weak": " ".join(map(str, verdict.weak)),
@@ -79,6 +80,7 @@ def _suite(record: BoardRecord) -> ElementTree.Element:
         "profile": record.profile.name,
         "specification": record.specification.name,
         "specification_sha256": record.specification.sha256,
+        "band": bands_text(record.bands_hz),
         **record.instruments,
     }
     properties = ElementTree.SubElement(suite, "properties")

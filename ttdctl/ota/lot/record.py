@@ -1,6 +1,7 @@
 """The record of one test of one board, and its file."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -10,6 +11,7 @@ from ttdctl.errors import FileError
 from ttdctl.files.paths import expand_home
 from ttdctl.files.text import StrPath, read_text
 from ttdctl.ota.qualify.verdict import FIGURES, Verdict
+from ttdctl.units import format_hz
 
 FORMAT, FORMAT_VERSION = "ttdctl board record", 1
 MAX_BYTES = 16 * 2**20
@@ -106,6 +108,12 @@ class BoardRecord(_Part):
         return tuple(each.mode for each in self.verdict.modes if each.mode) if self.verdict else ()
 
     @property
+    def bands_hz(self) -> tuple[tuple[float, float], ...]:
+        """The edges of each band that was judged. Modes often share one."""
+        modes = self.verdict.modes if self.verdict else ()
+        return tuple(dict.fromkeys(each.band_hz for each in modes if each.band_hz))
+
+    @property
     def report(self) -> Path:
         """The one-page report, which a finished test has."""
         return self.folder / REPORT_FILE
@@ -130,3 +138,8 @@ class BoardRecord(_Part):
             "folder": str(self.folder),
             "report": self.verdict and str(self.report),
         }
+
+
+def bands_text(bands_hz: Sequence[tuple[float, float]]) -> str:
+    """Such as "28 GHz to 30 GHz", or "10.5 GHz" for one tone."""
+    return " and ".join(" to ".join(dict.fromkeys(map(format_hz, edges))) for edges in bands_hz)

@@ -16,7 +16,7 @@ from ttdctl.errors import FileError
 from ttdctl.files.paths import expand_home
 from ttdctl.files.text import StrPath
 from ttdctl.ota.lot.folders import numbered_folders, subfolders
-from ttdctl.ota.lot.record import BoardRecord, SpecificationInfo
+from ttdctl.ota.lot.record import BoardRecord, SpecificationInfo, bands_text
 from ttdctl.ota.qualify.verdict import FIGURES, Check
 
 _MAX_NAMED = 8
@@ -28,15 +28,24 @@ class Basis(NamedTuple):
     specification: SpecificationInfo
     profile: str
     modes: tuple[str, ...]
+    bands_hz: tuple[tuple[float, float], ...]
     simulated: bool
 
     @classmethod
     def of(cls, record: BoardRecord) -> "Basis":
-        return cls(record.specification, record.profile.name, record.modes, record.simulated)
+        return cls(
+            record.specification,
+            record.profile.name,
+            record.modes,
+            record.bands_hz,
+            record.simulated,
+        )
 
     def __str__(self) -> str:
         modes = f" in {', '.join(self.modes)}" if self.modes else ""
-        return f"{self.specification} on {'a simulated ' * self.simulated}{self.profile}{modes}"
+        bands = f" at {bands_text(self.bands_hz)}" if self.bands_hz else ""
+        board = f"{'a simulated ' * self.simulated}{self.profile}"
+        return f"{self.specification} on {board}{modes}{bands}"
 
 
 @dataclass(frozen=True)
@@ -218,8 +227,8 @@ class Lot:
             "Passed only on a retest": lambda tests: (
                 tests[-1].passed and not all(record.passed for record in tests)
             ),
-            "Retested with another specification, profile, mode or kind of bench": lambda tests: (
-                len({Basis.of(record) for record in _finished(tests)}) > 1
+            "Retested with another specification, profile, mode, band or kind of bench": (
+                lambda tests: len({Basis.of(record) for record in _finished(tests)}) > 1
             ),
             "An earlier test is missing from the folder": lambda tests: not _is_whole(tests),
             "Passed by less than twice the noise": lambda tests: _is_marginal_pass(tests[-1]),

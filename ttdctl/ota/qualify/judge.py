@@ -92,4 +92,5 @@ def _verdict(request: PassRequest, fill: Callable[[Check, Target], Check]) -> Mo
                 continue  # it is the scale of the others
             checks.append(fill(Check(figure, bound, limit, None, None, mode, target.name), target))
     elements = tuple(request.dead), tuple(request.weak)
-    return ModeVerdict(mode, tuple(checks), *elements, request.focus_m, tuple(request.notes))
+    conditions = request.focus_m, tuple(request.notes), request.band_hz
+    return ModeVerdict(mode, tuple(checks), *elements, *conditions)

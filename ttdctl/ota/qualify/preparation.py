@@ -40,7 +40,7 @@ class Receiver:
 
 def prepare(survey: Survey, receiver: Receiver, options: LevelOptions) -> PassRequest:
     """Return the mode's request, as it stands before the board is tested. No link opens."""
-    mode = survey.board.profile.mode
+    mode, band = survey.board.profile.mode, survey.board.band
     limits = [limit for limit in survey.specification.limits if _applies(limit, survey)]
     if not limits:
         raise RequestError(
@@ -55,7 +55,7 @@ def prepare(survey: Survey, receiver: Receiver, options: LevelOptions) -> PassRe
     notes = _range_notes(survey, figures) + _cut_notes(survey, figures)
     isotropic_db = horn_gain_dbi = input_power_dbm = None
     if figures & {"gain", "eirp"}:
-        band, horn = survey.board.band, _horn(survey, receiver, options)
+        horn = _horn(survey, receiver, options)
         tones_hz = np.linspace(band.low_hz, band.high_hz, 1 if band.is_one_tone else _HORN_TONES)
         isotropic_db = decibels(horn.isotropic(tones_hz)).round(6).tolist()
         horn_gain_dbi = round(float(horn.gain_dbi_at(tones_hz).mean()), 6)
@@ -64,6 +64,7 @@ def prepare(survey: Survey, receiver: Receiver, options: LevelOptions) -> PassRe
         notes.append(note)
     return PassRequest(
         mode=mode.name if mode else None,
+        band_hz=(band.low_hz, band.high_hz),
         limits=limits,
         beams=[],
         targets=survey.targets,

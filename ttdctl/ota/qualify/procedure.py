@@ -140,7 +140,7 @@ def _qualify_mode(
         for name in ("health.ttd", "calibration.ttdcal", "beams.ttd")
     )
     if run := _finished(beams_path):
-        _check_same_scale(run, request)
+        _check_same_conditions(run, request)
         return judge(run)
     run = _finished(health_path)
     health = (
@@ -176,10 +176,11 @@ def _qualify_mode(
     return judge(run)
 
 
-def _check_same_scale(finished: Run, request: PassRequest) -> None:
+def _check_same_conditions(finished: Run, request: PassRequest) -> None:
     """A finished mode is judged as it was stored, which would pass over a corrected option."""
     stored = PassRequest.of(finished)
     changes = {
+        "band": stored.band_hz != request.band_hz,
         "horn or horn's gain": stored.isotropic_db != request.isotropic_db,
         "input power": stored.input_power_dbm != request.input_power_dbm,
     }

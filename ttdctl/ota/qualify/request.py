@@ -27,6 +27,7 @@ class PassRequest(BaseModel):
 
     version: int = FORMAT_VERSION
     mode: str | None
+    band_hz: tuple[float, float]  # its edges
     limits: list[Limit]
     beams: list[BeamRecord]
     targets: list[Target]

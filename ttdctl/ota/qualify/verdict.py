@@ -97,6 +97,7 @@ class ModeVerdict:
     weak: tuple[int, ...] = ()
     focus_m: float | None = None  # if the room was short, and the beams were focused on the probe
     notes: tuple[str, ...] = ()
+    band_hz: tuple[float, float] | None = None  # its edges
 
     @property
     def passed(self) -> bool:
@@ -111,6 +112,7 @@ class ModeVerdict:
             "weak": list(self.weak),
             "focus_m": self.focus_m,
             "notes": list(self.notes),
+            "band_hz": self.band_hz and list(self.band_hz),
         }
 
 
