@@ -35,6 +35,19 @@ def test_a_gap_of_some_tones_within_one_sweep_of_power_is_seen(tmp_path):
     assert levels_dbm.max() - levels_dbm.min() < 10
 
 
+@pytest.mark.parametrize("tones", [(10, 13), (32, 33)], ids=["middle", "last"])
+def test_such_a_gap_is_seen_in_a_scan_that_has_repeated_no_sweep(tmp_path, tones):
+    gap = Impairments(signal_lost=tuple(5 * 33 + tone for tone in tones))
+    scan = {"angles_deg": [-20, 20], "scan_deg": range(-30, 0, 4), "reference": False}
+    options = {"analyzer": "xseries", "points": 33, "controller": "python"}
+    with (
+        SimBench(impairments=gap, **options) as sim,
+        Bench.on(sim) as bench,
+        pytest.raises(SignalLostError),
+    ):
+        bench.measure(tmp_path / "run.ttd", **scan)
+
+
 def test_the_noise_in_a_null_of_many_tones_is_not_taken_for_a_gap():
     board, rng = load_board(), np.random.default_rng(0)
     beam = board.plan(angles_deg=[0]).codes

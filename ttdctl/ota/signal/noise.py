@@ -66,6 +66,11 @@ class Noise:
         self._bound: Level | None = None
         self.level: Level | None = None
 
+    @property
+    def is_measured(self) -> bool:
+        """Whether a sweep has been repeated. Until then, `level` is at best a bound."""
+        return bool(self._repeats)
+
     def add(self, field: Field, before: Field | None, *, is_repeat: bool) -> None:
         whole = Level.of(field, 1 if np.iscomplexobj(field) else 0.5)
         change = whole if before is None else Level.between(field, before)

@@ -254,13 +254,22 @@ class SignalWatch:
         noise = self._noise.level
         if noise and again.level.power > _PLUNGE * max(seen.level.power, noise.power):
             return True
-        least = _RETURNED_OVER_NOISE * noise.power if noise else 0.0
-        has_returned = np.abs(again.field) ** 2 > np.maximum(_PLUNGE * abs(seen.field) ** 2, least)
-        if _is_like_a_gap(has_returned & self._empty_tones(seen)):
+        if self._have_tones_returned(seen, again):
             return True
         change = Level.between(again.field, seen.field)
         is_large = change.power > 0.25 * max(again.level.power, seen.level.power)
         return is_large and change.times(1 / _SUDDEN_IF_AFFORDABLE).exceeds(noise)
+
+    def _have_tones_returned(self, seen: _Seen, again: _Seen) -> bool:
+        """Whether tones that a gap may have emptied hold a signal in a second sweep."""
+        power = np.abs(again.field) ** 2
+        has_risen = self._empty_tones(seen) & (power > _PLUNGE * np.abs(seen.field) ** 2)
+        if not _is_like_a_gap(has_risen):
+            return False
+        if not self._noise.is_measured:  # its bound can be so loose that it hides the signal
+            self._take(again.reading, again.reading.codes)
+        assert self._noise.level
+        return _is_like_a_gap(has_risen & (power > _RETURNED_OVER_NOISE * self._noise.level.power))
 
     def _take(self, where: Reading, codes: Codes) -> _Seen:
         reading = replace(where, codes=codes, label=CHECK, is_reference=False)
@@ -368,6 +377,7 @@ class SignalWatch:
 
 
 def _is_like_a_gap(is_empty: Bools) -> bool:
+    """Whether these tones of a sweep may have been emptied by a gap in the signal."""
     is_at_an_end = len(is_empty) > 1 and (is_empty[0] or is_empty[-1])
     return bool(is_at_an_end or is_empty.sum() >= _DROPOUT_TONES)
 
