@@ -169,8 +169,10 @@ def take_scan(
             yield reading
             is_beam_displaced = reading.is_reference
 
-    # A run from before single elements were swept is finished as it was begun.
-    is_rewound = options.get("resume") and references and references.has_single_elements
+    # Net gain and the cross-polar level each compare the sweeps of one stop. A run that gives
+    # neither, such as one from before single elements were swept, goes on where it stopped.
+    compares_sweeps = cross_polar or (references and references.has_single_elements)
+    is_rewound = options.get("resume") and compares_sweeps
     try:
         return rig.acquire(
             plan(),
