@@ -101,6 +101,11 @@ def test_refusals(board, change, message):
         board.plan(**FAIR | change)
 
 
+def test_a_rainbow_has_no_users_and_takes_the_mean_snr(board):
+    steering = board.plan(method="rainbow", angles_deg=[-30, 30], snr_db=[2, 4])
+    assert steering.snr_db.tolist() == [3] * len(steering.bits_per_s_hz)
+
+
 def test_a_codebook_has_one_set_of_shares(board):
     with pytest.raises(RequestError, match="takes fixed ones"):
         make_codebook(board, [[-30, 0, 40]], shares="fair")

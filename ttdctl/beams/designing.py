@@ -133,7 +133,7 @@ class BeamRequest:
 
     def subband_snr_db(self, target: Target) -> Floats:
         """Return the SNR in each subband of a beam's target, whose users may have been moved."""
-        if self.user_snr_db is None:
+        if self.user_snr_db is None or self.method == "rainbow":  # a rainbow has no users
             return np.full(len(target.shares), float(self.snr_db))
         return self.user_snr_db[np.argsort(self.target.users)[target.users]]
 
