@@ -21,9 +21,9 @@ _MAX_REFERENCE_STOPS = 8  # a limit is needed, since a rainbow has a target at e
 _MAX_PATTERN_ANGLE_DEG = 70.0  # further out, elements are weak and depart from cos^q θ
 MAX_BEAMS = 4096
 MAX_SWEEPS = 1_000_000
+MAX_TONES = 2001  # that a job chooses by itself
 _TONES_PER_SUBBAND = 16
 _FEWEST_TONES = 32  # with fewer, the noise cannot be estimated
-_MOST_TONES = 2001
 
 Angles = Sequence[float]
 Stop = tuple[float, float | None]  # a reading's angle and, in a two-axis scan, its elevation
@@ -159,7 +159,9 @@ def _on_targets(steering: Steering, toward: Floats) -> list[int]:
     return stops
 
 
-def points_for_subbands(rig: Rig, narrowest_share: float, *, is_vector: bool) -> int:
+def points_for_subbands(
+    rig: Rig, narrowest_share: float, *, is_vector: bool, tones_each: int = _TONES_PER_SUBBAND
+) -> int:
     """A power-only bench steps its tones one by one, so it gets as few as will do."""
-    needed = int(np.clip(np.ceil(_TONES_PER_SUBBAND / narrowest_share), _FEWEST_TONES, _MOST_TONES))
+    needed = int(np.clip(np.ceil(tones_each / narrowest_share), _FEWEST_TONES, MAX_TONES))
     return max(rig.points, needed) if is_vector else needed

@@ -14,14 +14,13 @@ from ttdctl.model import ArrayModel
 from ttdctl.model.codes import Codes
 from ttdctl.ota.acquire import Reading, Rig
 from ttdctl.ota.reference import MAX_SWEEPS, ReferencePlan, turned
+from ttdctl.ota.scan import MAX_TONES, points_for_subbands
 from ttdctl.ota.verify.request import STEP, SubbandTrial
 from ttdctl.ota.verify.trials import MAX_ANGLE_DEG, SteeredTrial, can_reach
 
 _SEARCH_STEP_BEAMWIDTHS = 0.4
 _PATTERN_STEP_BEAMWIDTHS = 0.25
 _TONES_PER_SUBBAND = 12
-_FEWEST_TONES = 32  # with fewer, the noise cannot be estimated
-_MOST_TONES = 2001
 _SMALL_BOARD = MAX_SWEEPS // 2  # elements
 _ROOM_FOR_ALL = 5 * _SMALL_BOARD  # sweeps
 
@@ -69,10 +68,11 @@ class Survey:
 
     @property
     def points(self) -> int:
-        """A power-only bench steps its tones one by one, so it gets as few as will do."""
         narrowest = min(trial.target.shares.min() for trial in self.trials)
-        needed = int(np.clip(np.ceil(_TONES_PER_SUBBAND / narrowest), _FEWEST_TONES, _MOST_TONES))
-        return int(np.clip(self.rig.points, needed, _MOST_TONES)) if self.rig.is_vector else needed
+        points = points_for_subbands(
+            self.rig, narrowest, is_vector=self.rig.is_vector, tones_each=_TONES_PER_SUBBAND
+        )
+        return min(points, MAX_TONES)
 
     @cached_property
     def readings(self) -> list[Reading]:
