@@ -224,6 +224,18 @@ def test_sweeps_are_imported_in_the_mode_that_is_named(ttdctl, tmp_path):
         assert (run.mode, run.values[0, 0]) == (mode, level)
 
 
+@pytest.mark.usefixtures("rough_pictures")
+def test_element_patterns_outlast_a_qualification_in_another_mode(tmp_path):
+    spec = tmp_path / "spec.yaml"
+    spec.write_text("beams: [0]\nmodes: [rx-v]\nrecipe: fastest\nlimits: {dead_elements: {max: 0}}")
+    with Bench.simulated(profile=PANEL, controller="python", points=32) as bench:
+        bench.use_patterns(bench.elements(tmp_path / "e.ttd", scan_deg=[-20, -10, 0, 10, 20]))
+        patterns = bench.board.patterns
+        bench.qualify(spec, serial="A", out=tmp_path / "lot")
+        assert bench.mode.name == "rx-h"
+        assert bench.board.patterns is patterns is not None
+
+
 def test_element_patterns_of_another_mode_are_refused(tmp_path):
     with Bench.simulated(profile=PANEL, controller="python", points=3) as bench:
         bench.elements(tmp_path / "elements.ttd", scan_deg=[-20, -10, 0, 10, 20])

@@ -172,6 +172,28 @@ def test_a_bad_request_is_refused_before_the_thermometer_is_read(pair, probe, tm
     assert probe.calls == []
 
 
+@pytest.mark.usefixtures("rough_pictures")
+def test_a_set_outlasts_the_qualification_of_a_board(pair, tmp_path):
+    spec = tmp_path / "spec.yaml"
+    spec.write_text("beams: [0]\nlimits: {dead_elements: {max: 0}}")
+    with simulate() as sim, Bench.on(sim, calibration=pair, temperature_c=45) as bench:
+        assert bench.qualify(spec, serial="A", out=tmp_path / "lot").passed
+        assert bench.calibration.temperature_c == 45
+        bench.use_temperature(55)
+        assert bench.calibration.temperature_c == 55
+
+
+def test_a_refused_qualification_keeps_the_set_and_reads_no_thermometer(pair, probe, tmp_path):
+    spec = tmp_path / "spec.yaml"
+    spec.write_text("beams: [0]\nlimits: {gain: {min: 12 dBi}}")
+    with simulate(settings=PROBE) as sim, Bench.on(sim, calibration=pair) as bench:
+        with pytest.raises(RequestError, match="horn"):
+            bench.qualify(spec, serial="A", out=tmp_path / "lot")
+        assert probe.calls == []
+        probe.value = 55
+        assert bench.steer(angles_deg=[0]).calibration.temperature_c == 55
+
+
 def test_a_calibration_file_with_a_temperature_opens_and_is_written_back_unchanged(tmp_path):
     sample = CHECKOUT / "tests/formats/calibration-v1-temperature.ttdcal"
     calibration = Calibration.load(sample)

@@ -639,8 +639,15 @@ class Bench:
         from ttdctl.ota.qualify.procedure import QualifyOptions, qualify
 
         check_keywords(Bench.qualify, options, QualifyOptions)
-        with stoppable(options.get("stop")):
-            return qualify(self, specification, out, serial, options)
+        # The job brings its own calibrations. It would put back only one of a set, and no patterns.
+        setup = self._setup
+        self.use_calibration(None)
+        try:
+            with stoppable(options.get("stop")):
+                return qualify(self, specification, out, serial, options)
+        finally:
+            if self.mode == setup.board.profile.mode:  # unless a fault kept it in another
+                self._take_setup(setup)
 
     def locate(self, out: StrPath | None = None, **options: Unpack[LocateOptions]) -> Location:
         """Find each probe's direction with rainbow beams, or raise `LimitError` if unclear.
