@@ -172,6 +172,14 @@ def test_a_bad_request_is_refused_before_the_thermometer_is_read(pair, probe, tm
     assert probe.calls == []
 
 
+def test_what_needs_no_board_reads_no_thermometer(pair, probe, tmp_path):
+    with simulate(settings=PROBE, horn_dbi=20) as sim, Bench.on(sim, calibration=pair) as bench:
+        bench.check_recipe("default")
+        assert probe.calls == []
+        bench.measure_horn(tmp_path / "horn.ttd")
+        assert probe.calls == []
+
+
 @pytest.mark.usefixtures("rough_pictures")
 def test_a_set_outlasts_the_qualification_of_a_board(pair, tmp_path):
     spec = tmp_path / "spec.yaml"

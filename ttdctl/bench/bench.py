@@ -295,11 +295,9 @@ class Bench:
     @property
     def rig(self) -> Rig:
         """The bench as a measurement plan sees it."""
-        from ttdctl.bench.rig import BenchRig
-
         if self.awaits_temperature:
             self._follow_temperature()
-        return BenchRig(self._setup, self._links)
+        return self._make_rig()
 
     def plan(self, beam: AnyBeam | None = None, **request: Unpack[BeamOptions]) -> Steering:
         """Design a beam and choose its codes. Nothing is sent.
@@ -474,7 +472,7 @@ class Bench:
         """Store one sweep of a horn that stands in the array's place. Only the analyzer is used."""
         from ttdctl.ota.horn import measure_horn
 
-        return measure_horn(self.rig, out, resume=resume, overwrite=overwrite)
+        return measure_horn(self._make_rig(), out, resume=resume, overwrite=overwrite)
 
     def health(self, out: StrPath | None = None, **options: Unpack[HealthOptions]) -> Health:
         """Name dead and weak elements, with no calibration or turntable. A fault is not raised.
@@ -512,13 +510,12 @@ class Bench:
 
     def check_recipe(self, recipe: Recipe | StrPath) -> None:
         """Refuse a recipe that `calibrate` could not follow on this bench. No link opens."""
-        from ttdctl.bench.rig import BenchRig
         from ttdctl.ota.calibration import Recipe, load_recipe
         from ttdctl.ota.calibration.choice import choose_method
 
-        rig = BenchRig(self._setup, self._links, is_vector=self.gives_phase)
+        rig = self._make_rig(is_vector=self.gives_phase)
         recipe = recipe if isinstance(recipe, Recipe) else load_recipe(recipe)
-        choose_method(rig, recipe, self.calibration)
+        choose_method(rig, recipe, rig.calibration)
 
     def use_calibration(self, calibration: CalibrationChoice) -> None:
         """Choose the codes of later beams by this calibration, by a set of them, or by none."""
@@ -554,11 +551,10 @@ class Bench:
         *,
         cross_polar: bool,
     ) -> None:
-        from ttdctl.bench.rig import BenchRig
         from ttdctl.ota.cross_polar import check_cross_polar
         from ttdctl.ota.scan import checked_scan
 
-        rig = BenchRig(self._setup, self._links)  # `self.rig` would read the thermometer
+        rig = self._make_rig()
         checked_scan(rig, scan_deg, elevation_deg, 1)
         if cross_polar:
             check_cross_polar(rig)
@@ -771,6 +767,12 @@ class Bench:
             if error is not None and hasattr(error, "__notes__"):
                 ended = {hazard.value for hazard in Hazard if hazard not in self.hazards}
                 error.__notes__ = [note for note in error.__notes__ if note not in ended]
+
+    def _make_rig(self, *, is_vector: bool | None = None) -> Rig:
+        """Unlike `rig`, this reads no thermometer, so its calibration may be any of a set."""
+        from ttdctl.bench.rig import BenchRig
+
+        return BenchRig(self._setup, self._links, is_vector=is_vector)
 
     def _resolve_each(self, codebook: AnyCodebook) -> AnyCodebook:
         return resolve_codebook(codebook, self.board, is_simulated=self.is_simulated)
