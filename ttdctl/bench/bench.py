@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import replace
 from os import PathLike
@@ -463,8 +463,7 @@ class Bench:
         from ttdctl.ota.elements.procedure import ElementsOptions, measure_elements
 
         check_keywords(Bench.elements, options, ElementsOptions)
-        self._follow_temperature(out if options.get("resume") else None)
-        with stoppable(options.get("stop")):
+        with self._start_job(out, options):
             return measure_elements(self.rig, self.board, out, **options)
 
     @checks_keywords
@@ -483,8 +482,7 @@ class Bench:
         from ttdctl.ota.health import HealthOptions, check_health
 
         check_keywords(Bench.health, options, HealthOptions)
-        self._follow_temperature(out if options.get("resume") else None)
-        with stoppable(options.get("stop")):
+        with self._start_job(out, options):
             return check_health(self.rig, self.board, out, **options)
 
     def calibrate(
@@ -504,8 +502,7 @@ class Bench:
         from ttdctl.ota.calibration import calibrate
 
         check_keywords(Bench.calibrate, options, RunOptions)
-        self._follow_temperature(_run_beside(out) if options.get("resume") else None)
-        with stoppable(options.get("stop")):
+        with self._start_job(_run_beside(out), options):
             return calibrate(self.rig, out, recipe=recipe, previous=previous, **options)
 
     def check_recipe(self, recipe: Recipe | StrPath) -> None:
@@ -559,6 +556,15 @@ class Bench:
         if cross_polar:
             check_cross_polar(rig)
 
+    def _start_job(
+        self, run: StrPath | None, options: Mapping[str, Any]
+    ) -> AbstractContextManager[None]:
+        """Choose the job's calibration, and return the block in which its `stop` is heeded."""
+        self._follow_temperature(
+            run if options.get("resume") else None, as_is=options.get("as_is", False)
+        )
+        return stoppable(options.get("stop"))
+
     def _follow_temperature(self, resumed: StrPath | None = None, *, as_is: bool = False) -> None:
         """Interpolate a set of calibrations anew. A resumed run keeps the one it started with."""
         setup = self._setup
@@ -610,10 +616,7 @@ class Bench:
         from ttdctl.ota.verify.request import VerifyOptions
 
         check_keywords(Bench.verify, options, VerifyOptions)
-        self._follow_temperature(
-            out if options.get("resume") else None, as_is=options.get("as_is", False)
-        )
-        with stoppable(options.get("stop")):
+        with self._start_job(out, options):
             return verify(self.rig, self.board, out, **options)
 
     def qualify(
@@ -654,8 +657,7 @@ class Bench:
         from ttdctl.ota.locate.procedure import LocateOptions
 
         check_keywords(Bench.locate, options, LocateOptions)
-        self._follow_temperature(out if options.get("resume") else None)
-        with stoppable(options.get("stop")):
+        with self._start_job(out, options):
             return locate(self.rig, self.board, out, **options)
 
     def track(self, out: StrPath | None = None, **options: Unpack[TrackOptions]) -> Tracking:
@@ -667,8 +669,7 @@ class Bench:
         from ttdctl.ota.track import TrackOptions, track
 
         check_keywords(Bench.track, options, TrackOptions)
-        self._follow_temperature(out if options.get("resume") else None)
-        with stoppable(options.get("stop")):
+        with self._start_job(out, options):
             return track(self.rig, self.board, out, **options)
 
     def link(
@@ -691,8 +692,7 @@ class Bench:
         from ttdctl.ota.link.request import LinkOptions
 
         check_keywords(Bench.link, options, LinkOptions)
-        self._follow_temperature(out if options.get("resume") else None)
-        with stoppable(options.get("stop")):
+        with self._start_job(out, options):
             if waveform is None:
                 return link(self.rig, self.board, out, **options)
             from ttdctl.ota.link.demodulated import demodulated_link
@@ -712,8 +712,7 @@ class Bench:
         from ttdctl.ota.tune.procedure import TuneOptions
 
         check_keywords(Bench.tune, options, TuneOptions)
-        self._follow_temperature(_run_beside(out) if options.get("resume") else None)
-        with stoppable(options.get("stop")), job():
+        with self._start_job(_run_beside(out), options), job():
             return tune(
                 self.rig,
                 self.board,
