@@ -169,7 +169,7 @@ class Bench:
             width_hz=width_hz,
             patterns=patterns,
             mode=mode,
-        ).typed(temperature_c)
+        ).with_typed_temperature(temperature_c)
         bench = cls(setup, record=record, replay=replay, controller=controller)
         if at_zero:
             bench.confirm_at_zero()
@@ -194,7 +194,7 @@ class Bench:
         document = Document(sim.document(), "The simulated bench")
         setup = Setup.from_document(
             document, Path(), sim.profile, calibration, patterns=patterns, mode=mode
-        ).typed(temperature_c)
+        ).with_typed_temperature(temperature_c)
         controller = sim.controller if controller is None else controller
         bench = cls(setup, record=record, replay=replay, controller=controller)
         if at_zero:
@@ -524,7 +524,7 @@ class Bench:
 
     def use_temperature(self, temperature_c: float) -> None:
         """Take this as the board's temperature from now on, in place of any thermometer's."""
-        self._setup = self._setup.typed(temperature_c)
+        self._setup = self._setup.with_typed_temperature(temperature_c)
         self._setup.warn_of_temperature()
 
     def read_temperature_c(self) -> float | None:

@@ -212,17 +212,17 @@ class Setup:
         if calibration is None:
             with blame(document, "calibration", name_key=False):
                 listed = [_load_calibration(file) for file in named]
-                suiting = _choose(listed, at, profile, band)
+                calibration_set = _choose(listed, at, profile, band)
         else:
-            suiting = _calibration(calibration, at, profile, band)
+            calibration_set = _calibration(calibration, at, profile, band)
         temperature_c = _stated_temperature_c(settings, document)
-        loaded = _one_of(suiting, temperature_c)
+        loaded = _one_of(calibration_set, temperature_c)
         with blame(document, "dead", name_key=False):
             board = Board(profile, band, loaded, dead=settings.dead)
         named_path = named[listed.index(loaded)] if loaded in listed else next(iter(named), None)
         not_chosen = (file for each in listed if each is not loaded for file in each.source_files)
         setup = cls(document, settings, board, named_path, tuple(not_chosen), origin=origin)
-        setup = replace(setup, calibrations=suiting, temperature_c=temperature_c)
+        setup = replace(setup, calibrations=calibration_set, temperature_c=temperature_c)
         if patterns is not None or settings.patterns is None:
             return setup.with_patterns(patterns)
         with blame(document, "patterns", name_key=False):
@@ -269,13 +269,13 @@ class Setup:
         files = dict.fromkeys((*self.source_files, *setup.source_files))
         setup = replace(setup, source_files=tuple(files), origin=origin)
         typed = self.settings.temperature
-        return setup.typed(typed.at_c if typed else None)
+        return setup.with_typed_temperature(typed.at_c if typed else None)
 
     def with_calibration(self, calibration: CalibrationChoice) -> Self:
         profile, band = self.board.profile, self.board.band
-        suiting = _calibration(calibration, self.settings.usual_coordinates, profile, band)
+        calibration_set = _calibration(calibration, self.settings.usual_coordinates, profile, band)
         stated_c = _stated_temperature_c(self.settings, self.document)
-        return replace(self, calibrations=suiting).at_temperature(stated_c)
+        return replace(self, calibrations=calibration_set).at_temperature(stated_c)
 
     @property
     def awaits_temperature(self) -> bool:
@@ -293,7 +293,7 @@ class Setup:
         board = Board(old.profile, old.band, loaded, dead=self.settings.dead, patterns=old.patterns)
         return replace(self, board=board, temperature_c=temperature_c)
 
-    def typed(self, temperature_c: float | None) -> Self:
+    def with_typed_temperature(self, temperature_c: float | None) -> Self:
         """Take this temperature in place of the bench file's thermometer. None changes nothing."""
         if temperature_c is None:
             return self
@@ -370,7 +370,7 @@ def load_board(
             width_hz=width_hz,
             patterns=patterns,
             mode=mode,
-        ).typed(temperature_c)
+        ).with_typed_temperature(temperature_c)
         if setup.calibrations is not None and setup.awaits_temperature:
             raise setup.calibrations.without_temperature()
         setup.warn_of_temperature()
@@ -380,13 +380,13 @@ def load_board(
     band = _band(loaded, None, center_hz, width_hz)
     given = _patterns(patterns, loaded)
     field = given.patterns if given else None
-    suiting = _calibration(calibration, {}, loaded, band)
+    calibration_set = _calibration(calibration, {}, loaded, band)
     temperature_c = None if temperature_c is None else parse_c(temperature_c)
-    if suiting is not None and temperature_c is not None:
-        suiting.warn_at(temperature_c, "typed")
-    elif suiting is not None and suiting.needs_temperature:
-        raise suiting.without_temperature()
-    return Board(loaded, band, _one_of(suiting, temperature_c), patterns=field)
+    if calibration_set is not None and temperature_c is not None:
+        calibration_set.warn_at(temperature_c, "typed")
+    elif calibration_set is not None and calibration_set.needs_temperature:
+        raise calibration_set.without_temperature()
+    return Board(loaded, band, _one_of(calibration_set, temperature_c), patterns=field)
 
 
 def _stated_temperature_c(settings: BenchSettings, document: Document) -> float | None:
@@ -479,9 +479,9 @@ def _choose(
         strays = [each for each in calibrations if each.profile_fingerprint not in others]
         calibrations = strays or of_mode
     profile.refuse_other_mode(calibrations[0].profile_fingerprint, "The calibration")
-    suiting = CalibrationSet.suiting(calibrations, at)
-    suiting.check(profile, band)
-    return suiting
+    calibration_set = CalibrationSet.suiting(calibrations, at)
+    calibration_set.check(profile, band)
+    return calibration_set
 
 
 def _patterns(choice: PatternsChoice, profile: Profile) -> "LoadedPatterns | None":
