@@ -5,12 +5,9 @@ the table. It gives way to a plug-in, so that a new driver of ours never displac
 Jobs are found in the same way, and set `JOB`.
 """
 
-import sys
-from collections.abc import Hashable, Mapping
-from contextlib import suppress
-from functools import cache, lru_cache
+from collections.abc import Mapping
+from functools import cache
 from importlib import import_module
-from pathlib import Path
 from pkgutil import iter_modules, resolve_name
 from typing import Any
 
@@ -29,16 +26,6 @@ _FOLDERS = {
 
 def installed(group: str) -> dict[str, str]:
     """Return `name -> "module:object"` for what other packages register under `ttdctl.<group>`."""
-    # Installing a package changes its folder's time, so a running program still finds it.
-    stamps = []
-    for entry in sys.path:
-        with suppress(OSError):
-            stamps.append((entry, Path(entry).stat().st_mtime_ns))
-    return dict(_registered(group, tuple(stamps)))
-
-
-@lru_cache(maxsize=32)
-def _registered(group: str, _stamps: Hashable) -> dict[str, str]:
     from importlib.metadata import entry_points  # slow to import and to scan
 
     return {entry.name.lower(): entry.value for entry in entry_points(group=f"ttdctl.{group}")}
