@@ -558,7 +558,7 @@ class Bench:
 
     def _start_job(
         self, run: StrPath | None, options: Mapping[str, Any]
-    ) -> AbstractContextManager[None]:
+    ) -> AbstractContextManager[object]:
         """Choose the job's calibration, and return the block in which its `stop` is heeded."""
         self._follow_temperature(
             run if options.get("resume") else None, as_is=options.get("as_is", False)
