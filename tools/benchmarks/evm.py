@@ -22,10 +22,10 @@ def noisy(waveform: Waveform, samples: Complexes, snr_db: float, seed: int) -> C
 
 
 def errors_db(waveform: Waveform, samples: Complexes, rate_hz: float, snr_db: float) -> list[float]:
-    """Return each user's EVM over that of theory, which is -SNR."""
+    """Return each user's EVM over that of theory, which is -SNR. A user not heard has inf."""
     found = [demodulate(waveform, Capture(samples, rate_hz))]
     signals = [user_signal(found, user) for user in range(waveform.users)]
-    return [20 * np.log10(each.evm_pct / 100) + snr_db for each in signals if each]
+    return [20 * np.log10(each.evm_pct / 100) + snr_db if each else np.inf for each in signals]
 
 
 def run(quick: bool) -> Iterator[Result]:
