@@ -1,6 +1,9 @@
 """A benchmark misses a target when what it measures goes wrong. None is run here in full."""
 
-from benchmarks import evm
+from benchmarks import evm, health
+
+from ttdctl import Bench
+from ttdctl.errors import SignalLostError
 
 
 def missed(results):
@@ -13,3 +16,13 @@ def test_a_user_who_was_not_demodulated_misses_the_evm_target(monkeypatch):
         evm, "user_signal", lambda found, user: heard(found, user) if user else None
     )
     assert missed([next(evm.run(quick=True))])
+
+
+def test_a_health_check_that_stopped_misses_its_elements_and_a_target(monkeypatch):
+    def stop(_):
+        raise SignalLostError("The signal was lost.")
+
+    monkeypatch.setattr(Bench, "health", stop)
+    results = health.judged("Rough", ["ttd16-28ghz"], 1, is_rough=True)
+    assert missed(results) == ["Rough, 1 boards: stopped for no signal"]
+    assert (results[0].name, results[0].value) == ("Rough, 1 boards: dead missed, of 2", 2)

@@ -50,7 +50,7 @@ def judged(
         Result(f"{title}: healthy accused, of {counts['good']}", counts["accused"], at_most=target),
         Result(f"{title}: weak missed, of {counts['weak']}", counts["weak missed"]),
         Result(f"{title}: elements unclear", counts["unclear"]),
-        Result(f"{title}: stopped for no signal", counts["stopped"], at_most=target),
+        Result(f"{title}: stopped for no signal", counts["stopped"], at_most=0),
         Result(f"{title}: sweeps beyond N, at most", max(extra_sweeps), at_most=SPARE_SWEEPS)
         if analyzer == "pna"
         else Result(f"{title}: sweeps for each element, at most", max(sweeps_each)),
@@ -70,16 +70,14 @@ def _trial(
     else:
         impairments = Impairments.typical(**faults)
     bench = {"profile": profile, "impairments": impairments, "positioner": None, "points": 51}
+    good = set(range(count)) - dead - weak
+    truth = {"dead": len(dead), "weak": len(weak), "good": len(good)}
     with Bench.simulated(seed, real_time=False, analyzer=analyzer, **bench) as opened:
         try:
             health = opened.health()
         except (SignalLostError, NoToneError):
-            return {"stopped": 1}, 0
-    good = set(range(count)) - dead - weak
-    return {
-        "dead": len(dead),
-        "weak": len(weak),
-        "good": len(good),
+            return truth | {"stopped": 1, "missed": len(dead), "weak missed": len(weak)}, 0
+    return truth | {
         "missed": len(dead - set(health.dead)),
         "weak missed": len(weak - set(health.weak)),
         "accused": len(good & {*health.dead, *health.weak}),
