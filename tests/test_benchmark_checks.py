@@ -1,6 +1,8 @@
 """A benchmark misses a target when what it measures goes wrong. None is run here in full."""
 
-from benchmarks import evm, health
+import numpy as np
+import pytest
+from benchmarks import evm, health, track
 
 from ttdctl import Bench
 from ttdctl.errors import SignalLostError
@@ -26,3 +28,13 @@ def test_a_health_check_that_stopped_misses_its_elements_and_a_target(monkeypatc
     results = health.judged("Rough", ["ttd16-28ghz"], 1, is_rough=True)
     assert missed(results) == ["Rough, 1 boards: stopped for no signal"]
     assert (results[0].name, results[0].value) == ("Rough, 1 boards: dead missed, of 2", 2)
+
+
+@pytest.mark.parametrize(
+    ("error_deg", "searches", "row"),
+    [(np.nan, 0, "without an angle"), (0.1, 50, "sweeps in later searches")],
+)
+def test_a_tracker_that_loses_users_misses_a_target(error_deg, searches, row):
+    small = np.full(2, 0.1)
+    trial = track.Trial(np.array([0.1, error_deg]), small, small, small, searches)
+    assert missed(track._results(track.CASES[0], [trial])) == [f"random steps: {row}"]

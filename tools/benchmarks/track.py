@@ -74,14 +74,15 @@ def _results(case: Case, trials: list[Trial]) -> list[Result]:
     steps_deg = np.abs(np.concatenate([trial.phase_steps_deg for trial in trials]))
     lost_db = np.concatenate([trial.lost_db for trial in trials])
     searched = np.mean([trial.later_searches for trial in trials]) / SWEEPS
-    most_deg, most_db = (0.6, 0.5) if case.has_target else (None, None)
+    # The errors leave out users without an angle, and searches, so a target allows neither.
+    most_deg, most_db, most_pct = (0.6, 0.5, 0) if case.has_target else (None, None, None)
     rows = [
         ("rms error", np.sqrt(np.nanmean(errors_deg**2)), "°", most_deg),
         ("worst error", np.nanmax(errors_deg), "°", None),
         ("within twice the stated ±", 100 * np.mean(errors_deg < 2 * stated_deg), "%", None),
         ("mean gain lost", lost_db.mean(), "dB", most_db),
-        ("without an angle", 100 * np.isnan(errors_deg).mean(), "%", None),
-        ("sweeps in later searches", 100 * searched, "%", None),
+        ("without an angle", 100 * np.isnan(errors_deg).mean(), "%", most_pct),
+        ("sweeps in later searches", 100 * searched, "%", most_pct),
         ("phase step, median", np.median(steps_deg), "°", None),
         ("phase step, 99th percentile", np.percentile(steps_deg, 99), "°", None),
         (f"phase steps over {_FLIP_DEG:g}°", 100 * np.mean(steps_deg > _FLIP_DEG), "%", None),
