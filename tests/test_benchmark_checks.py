@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from benchmarks import evm, health, track
+from benchmarks import evm, fair_shares, health, track
 
 from ttdctl import Bench
 from ttdctl.errors import SignalLostError
@@ -38,3 +38,12 @@ def test_a_tracker_that_loses_users_misses_a_target(error_deg, searches, row):
     small = np.full(2, 0.1)
     trial = track.Trial(np.array([0.1, error_deg]), small, small, small, searches)
     assert missed(track._results(track.CASES[0], [trial])) == [f"random steps: {row}"]
+
+
+def test_fair_shares_are_held_to_their_target_in_random_directions(monkeypatch):
+    def rates(sim, bench, angles_deg, method=None):
+        return [1.0, 1.6 if method == "hdb" else 2.0]
+
+    monkeypatch.setattr(fair_shares, "_weakest_rates", rates)
+    monkeypatch.setattr(fair_shares, "_calibrated_ratio", lambda seed: 2.0)
+    assert "Fresh directions, hdb: worst ratio" in missed(fair_shares.run(quick=True))

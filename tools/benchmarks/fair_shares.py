@@ -36,7 +36,7 @@ def run(quick: bool) -> list[Result]:
             results += [
                 Result(f"{name}: median rate", float(np.median(rates[:, 1])), "bit/s/Hz"),
                 Result(f"{name}: median ratio", float(np.median(ratios))),
-                Result(f"{name}: worst ratio", float(ratios.min())),
+                Result(f"{name}: worst ratio", float(ratios.min()), at_least=_LEAST_RATIO),
             ]
     worst = min(_calibrated_ratio(seed) for seed in range(1 if quick else 5))
     return [*results, Result("Calibrated boards: worst ratio", worst, at_least=_LEAST_RATIO)]
