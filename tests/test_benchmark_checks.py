@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from benchmarks import evm, fair_shares, health, track
+from benchmarks import evm, fair_shares, health, lot, track
 
 from ttdctl import Bench
 from ttdctl.errors import SignalLostError
@@ -47,3 +47,8 @@ def test_fair_shares_are_held_to_their_target_in_random_directions(monkeypatch):
     monkeypatch.setattr(fair_shares, "_weakest_rates", rates)
     monkeypatch.setattr(fair_shares, "_calibrated_ratio", lambda seed: 2.0)
     assert "Fresh directions, hdb: worst ratio" in missed(fair_shares.run(quick=True))
+
+
+def test_a_panel_with_no_verdict_misses_a_target(monkeypatch):
+    monkeypatch.setattr(lot, "_ttdctl", lambda *_: lot._Outcome({"modes": []}, 100, 1, 1))
+    assert missed(lot._panel("fast", [30]))

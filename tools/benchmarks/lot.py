@@ -61,12 +61,14 @@ def _panel(recipe: str, beams_deg: list[int]) -> list[Result]:
         panel = _ttdctl(
             folder, "qualify spec.yaml --sim --impaired --profile tr64-29ghz --serial 1 --out lot"
         )
-    checks = [check for mode in panel.printed["modes"] for check in mode["checks"]]
+    judged = [mode for mode in panel.printed["modes"] if mode["checks"]]
+    checks = [check for mode in judged for check in mode["checks"]]
     unmeasured = sum(check["value"] is None for check in checks)
     name = f"8×8 panel in four modes, recipe {recipe}, beams {beams_deg}"
     return [
         Result(f"{name}: peak memory", panel.peak_mb, "MB", at_most=500),
         Result(f"{name}: processor time", panel.processor_s, "s"),
+        Result(f"{name}: modes judged", len(judged), at_least=4),
         Result(f"{name}: limits not measured, of {len(checks)}", unmeasured, at_most=0),
     ]
 
