@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from benchmarks import evm, fair_shares, health, lot, track
+from benchmarks import evm, fair_shares, health, lot, temperature, track
 
 from ttdctl import Bench
 from ttdctl.errors import SignalLostError
@@ -52,3 +52,8 @@ def test_fair_shares_are_held_to_their_target_in_random_directions(monkeypatch):
 def test_a_panel_with_no_verdict_misses_a_target(monkeypatch):
     monkeypatch.setattr(lot, "_ttdctl", lambda *_: lot._Outcome({"modes": []}, 100, 1, 1))
     assert missed(lot._panel("fast", [30]))
+
+
+def test_a_board_that_does_not_drift_proves_nothing_about_temperature(monkeypatch):
+    monkeypatch.setattr(temperature, "_losses", lambda *_: {"one calibration, at 65 °C": 0.05})
+    assert missed(temperature.run(quick=False))

@@ -19,6 +19,7 @@ from ttdctl.sim.impairments import Impairments
 
 _COLD_C, _HOT_C = 25.0, 65.0
 _BETWEEN_C = (35.0, 45.0, 55.0)
+_UNCORRECTED = "one calibration, at 65 °C"
 
 
 def run(quick: bool) -> list[Result]:
@@ -30,8 +31,9 @@ def run(quick: bool) -> list[Result]:
     for name in boards[0]:
         points = [board[name] for board in boards]
         most = 0.3 if name.startswith(("two calibrations, the worst", "the same")) else None
+        least = 2 if name == _UNCORRECTED and not quick else None  # a single board may lose less
         results += [
-            Result(f"{name}: loss, mean", float(np.mean(points)), "points", at_most=most),
+            Result(f"{name}: loss, mean", float(np.mean(points)), "points", most, least),
             Result(f"{name}: loss, worst of {seeds}", max(points), "points", at_most=most),
         ]
     return results
@@ -56,7 +58,7 @@ def _losses(seed: int, folder: Path) -> dict[str, float]:
         return {
             "one calibration, at its own 25 °C": own,
             "one calibration, at 45 °C": loss(1, 45),
-            "one calibration, at 65 °C": loss(1, _HOT_C),
+            _UNCORRECTED: loss(1, _HOT_C),
             "two calibrations, the worst of 35, 45 and 55 °C": between,
             "the same, less the loss at 25 °C": between - own,
             "two calibrations, at 45 °C, read 5 °C high": loss(2, 45, 5),
