@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.conftest import CHECKOUT
-from ttdctl import Bench, Impairments, SimBench, load_profile
+from ttdctl import Bench, Impairments, Profile, SimBench, load_profile
 from ttdctl.errors import RequestError
 from ttdctl.model.codes import Codes
 from ttdctl.sim.physics import Physics
@@ -73,3 +73,21 @@ def test_a_horn_works_both_ways(tmp_path):
             with Bench.on(sim, mode=mode) as bench:
                 levels.append(np.abs(bench.measure_horn(tmp_path / f"{mode}.ttd").values).mean())
     assert levels[0] == pytest.approx(levels[1], rel=0.01)
+
+
+def test_each_mode_warms_with_its_own_delay_lines():
+    modes = {
+        name: {"direction": "receive", "stages": {"delay": {"bits": bits, "step": "10 ps"}}}
+        for name, bits in (("short", 2), ("long", 5))
+    }
+    board = {"name": "two", "geometry": {"elements": 8}, "band": {"min": "27 GHz", "max": "31 GHz"}}
+    profile = Profile.from_dict(
+        board | {"version": 4, "controller": {"kind": "python"}, "modes": modes}
+    )
+    found = []
+    for first in modes:
+        physics = Physics(profile.in_mode(first), Impairments.typical())
+        physics.temperature_c = 65
+        physics.enter("long")
+        found.append(physics.weights(ALL_ON.replace(delay=np.full(8, 20)), TONE_HZ))
+    np.testing.assert_array_equal(*found)

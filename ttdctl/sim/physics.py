@@ -43,6 +43,7 @@ class _Codes:
 class _ModeTruth(NamedTuple):
     impairments: Impairments
     elements: Elements
+    warming: Warming
     leak: Complexes  # each element's cross-polar field over its own, at boresight
     roll_deg: float
 
@@ -86,7 +87,6 @@ class Physics:
         self._use(profile.mode.name if profile.mode else None)
         self._sweeps = 0
         self.temperature_c = ROOM_C
-        self._warming = Warming(profile, seed)
 
         antennas_m = np.array(profile.positions_m, dtype=np.float64)
         antennas_m -= antennas_m.mean(axis=0)
@@ -252,7 +252,9 @@ class Physics:
 
     def _use(self, mode: str | None) -> None:
         self.mode = mode
-        self.impairments, self._elements, self._leak, self._roll_deg = self._modes[mode]
+        self.impairments, self._elements, self._warming, self._leak, self._roll_deg = self._modes[
+            mode
+        ]
 
     def _received(
         self,
@@ -389,7 +391,7 @@ def _draw_modes(
         # In quadrature, so that a probe that is rolled a little cannot cancel it.
         leak *= 1j * 10 ** (errors.cross_polar_db / 20) / leak.mean()
         roll_deg = _ROLL_DEG[view.mode.polarisation if view.mode else None]
-        return _ModeTruth(errors, Elements(view, errors, rng), leak, roll_deg)
+        return _ModeTruth(errors, Elements(view, errors, rng), Warming(view, seed), leak, roll_deg)
 
     if not profile.modes:
         return {None: draw(profile, impairments, rng)}
