@@ -91,3 +91,20 @@ def test_each_mode_warms_with_its_own_delay_lines():
         physics.enter("long")
         found.append(physics.weights(ALL_ON.replace(delay=np.full(8, 20)), TONE_HZ))
     np.testing.assert_array_equal(*found)
+
+
+@pytest.mark.parametrize("lapse", ["none", "power cycle", "another mode's bias"])
+def test_a_serial_board_needs_the_bias_of_its_mode_since_power_up(lapse):
+    transmit = {
+        name: {"send": f"{name} {{mode}}\n" if name == "bias" else f"{name}\n", "reply": "OK"}
+        for name in ("bias", "enter", "leave")
+    }
+    settings = {"controller": {"transmit": transmit}}
+    with SimBench(PANEL, controller="serial", settings=settings) as sim:
+        firmware = sim.servers["controller"].device
+        firmware.receive(b"bias tx-v\n" if lapse == "another mode's bias" else b"bias tx-h\n")
+        if lapse == "power cycle":
+            sim.board.power_cycle()
+        firmware.receive(b"MODE tx-h\nenter\n")
+        assert sim.board.is_transmitting
+        assert bool(sim.board.damage) == (lapse != "none")

@@ -123,6 +123,11 @@ class SimBoard:
         return best if shares[best] else None
 
     @property
+    def selected_mode(self) -> str | None:
+        """The mode that `select_mode` chose, whether or not its transmitter is keyed."""
+        return self._selected
+
+    @property
     def is_transmitting(self) -> bool:
         """Whether any chip has entered a transmit mode, with a beam or without."""
         with self._lock:
@@ -186,6 +191,8 @@ class SimBoard:
             }
             self._selected = next(iter(self._profile.modes), None)
             self._is_keyed = False
+            # By link: those that another controller's far end has had since power-up.
+            self.bias_messages: dict[str, set[bytes]] = defaultdict(set)
             for chip in self._every_chip():
                 chip.model.power_up()
 

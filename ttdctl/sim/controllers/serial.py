@@ -149,7 +149,6 @@ class CustomFirmware:
         self._deaf_until_s = 0.0
         self._input = b""
         self._mode_messages = list(_mode_messages(self._profile, settings))
-        self._biased: set[bytes] = set()  # the bias messages that it has had
         self._start_message()
 
     def connected(self) -> bytes:
@@ -195,13 +194,15 @@ class CustomFirmware:
         self._start_message()
         if self._faults.take("nak", self._link):
             return self._line("ERR busy")
+        had = self._board.bias_messages[self._link]
         if message.action == "bias":
-            self._biased.add(message.text)
+            had.add(message.text)
         elif message.action == "select":
             if len(matches) == 1:  # otherwise it is a preamble that the modes share
                 self._board.select_mode(message.mode)
         elif message.is_last:
-            is_biased = any(self._biased >= each.bias for each in matches)
+            own = [each for each in matches if each.mode == self._board.selected_mode] or matches
+            is_biased = any(had >= each.bias for each in own)
             self._board.key_transmitter(message.action == "enter", is_biased=is_biased)
         return self._line(message.reply)
 
