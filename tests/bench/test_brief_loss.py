@@ -66,3 +66,33 @@ def test_the_noise_in_a_null_of_many_tones_is_not_taken_for_a_gap():
         for count, (reading, upcoming) in enumerate(zip(plan, [*plan[1:], None], strict=True), 1):
             watch.see(reading, take(reading), Place(count, 0))
             assert watch.check(upcoming)
+
+
+def test_a_tone_that_is_always_empty_neither_costs_checks_nor_hides_a_gap():
+    board, rng = load_board(), np.random.default_rng(0)
+    plan = [Reading(board.plan(angles_deg=[0]).codes, angle_deg=each) for each in range(-3, 4)]
+    tones_hz, checks = np.linspace(board.band.low_hz, board.band.high_hz, 33), []
+
+    def take(reading, empty=()):
+        field = np.sqrt(board.model.net_gain(reading.codes, tones_hz, Direction(reading.angle_deg)))
+        field[[0, *empty]] = 0  # the first tone lies outside a filter
+        noise = 1e-4 * rng.normal(size=(33, 2)) @ [1, 1j]
+        return Sweep(20 * np.log10(abs(field + noise)), {}, reading.angle_deg)
+
+    def check(reading):
+        checks.append(reading)
+        return take(reading)
+
+    def is_kept(gap_at):
+        watch = SignalWatch(
+            board, check, probe=Direction(0), front=None, start=Place(0, 0), planned=len(plan)
+        )
+        for count, (reading, upcoming) in enumerate(zip(plan, [*plan[1:], None], strict=True), 1):
+            watch.see(reading, take(reading, [10, 11] * (count == gap_at)), Place(count, 0))
+            if not watch.check(upcoming):
+                return False
+        return True
+
+    assert is_kept(gap_at=None)
+    assert len({each.angle_deg for each in checks}) == 2  # the first stop and the last
+    assert not any(map(is_kept, range(3, 8)))

@@ -17,7 +17,7 @@ import numpy as np
 from ttdctl.direction import AZIMUTH, Direction, direction_in, without_direction
 from ttdctl.hal.board import Board
 from ttdctl.model.codes import Codes
-from ttdctl.numeric import Bools
+from ttdctl.numeric import Bools, Floats
 from ttdctl.ota.acquire import Reading
 from ttdctl.ota.signal import states
 from ttdctl.ota.signal.noise import Field, Level, Noise, field_in, floor_ratio, roughness
@@ -127,6 +127,7 @@ class SignalWatch:
         self._levels: dict[int, tuple[Direction, float]] = {}  # the last sweep of each state
         self._gain = 0.0  # received power over nominal power, in the last loud sweep
         self._strongest = 0.0  # the most power at any tone of the plan's sweeps
+        self._tone_peaks: Floats | None = None  # each tone's most power, from the second sweep on
         self._jump: Level | None = None  # the last change from one sweep to the next
         self._since_proof = self._still = self._checks = 0
 
@@ -283,6 +284,9 @@ class SignalWatch:
         )
         is_repeat = before is not None and seen.repeats(before)
         self._noise.add(seen.field, before.field if before else None, is_repeat=is_repeat)
+        if before:
+            peaks = np.abs(before.field) ** 2 if self._tone_peaks is None else self._tone_peaks
+            self._tone_peaks = np.maximum(peaks, np.abs(seen.field) ** 2)
         self._previous = seen
         return seen
 
@@ -362,7 +366,10 @@ class SignalWatch:
         return _is_like_a_gap(self._empty_tones(seen))
 
     def _empty_tones(self, seen: _Seen) -> Bools:
-        is_empty = np.abs(seen.field) ** 2 < self._strongest / _DROPOUT
+        least = self._strongest / _DROPOUT
+        is_empty = np.abs(seen.field) ** 2 < least
+        if self._tone_peaks is not None:  # a tone outside a filter is always empty, and no gap
+            is_empty &= self._tone_peaks >= least
         return is_empty & (not np.iscomplexobj(seen.field))
 
     def _has_frozen(self) -> bool:
