@@ -1,6 +1,7 @@
 """One pattern in each shape of table. Expected values are those of a uniform line of elements."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -388,3 +389,29 @@ def test_a_matrix_column_is_not_dropped_unseen(tmp_path, damaged):
     text = lines(f"Azimuth \\ Freq (MHz),{damaged},10000", lambda a: f"{a},-50,{db(a)}")
     (warning, *_) = read_pattern_table(saved(tmp_path, text)).warnings
     assert warning.startswith("Column 2 of")
+
+
+@pytest.mark.parametrize(
+    ("head", "rest", "columns"),
+    [
+        ("Azimuth \\ Freq (MHz),10000,11000", "", None),
+        ("Angle,10 GHz (dB),11 GHz (dB)", "ERR", None),
+        ("Angle,S21 (dB),S21 (deg)", "NaN", None),
+        ("0,10,11,12", "-50", "angle,GHz dB"),
+        (",10,11,12", "-50", "angle,GHz dB"),
+    ],
+)
+def test_a_column_without_readings_is_named(tmp_path, head, rest, columns):
+    text = lines(head, lambda a: f"{a},{db(a)},{rest},")
+    table = read_pattern_table(saved(tmp_path, text), columns)
+    assert any(re.match(r"Column [34] .* holds no readings", each) for each in table.warnings)
+    assert table.pick(None).values[:, 0] == pytest.approx([db(a) for a in ANGLES])
+
+
+@pytest.mark.parametrize(
+    ("head", "cause"), [("x,f10,f11", "'f10' gives no frequency"), ("9,10,11", "may be missing")]
+)
+def test_readings_and_frequencies_of_a_matrix_are_not_mixed_up(tmp_path, head, cause):
+    text = lines(head, lambda a: f"{a},{db(a) + 60},70,")
+    with pytest.raises(RequestError, match=cause):
+        read_pattern_table(saved(tmp_path, text), "angle,GHz dB")

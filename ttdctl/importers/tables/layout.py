@@ -49,7 +49,7 @@ def find_layout(file: SweepFile, stated: list[Title | None]) -> Layout | None:
     elif (first := _first_numbers(rows)) is None:
         return None
     elif across or (not is_stated and _is_bare_matrix(rows[first:])):
-        start, cells = _matrix_header(rows, first)
+        start, cells = _matrix_header(table, rows, first)
         if not across and not any(_SPEAKS_OF_ANGLES.search(_text(r)) for r in rows[:start]):
             return None
         if not across:
@@ -159,12 +159,36 @@ def _is_titles(row: Row) -> bool:
     return not any(map(is_number, row.cells))
 
 
-def _matrix_header(rows: list[Row], first: int) -> tuple[int, list[str]]:
+def _matrix_header(table: Table, rows: list[Row], first: int) -> tuple[int, list[str]]:
     """The row of places may have a number, a word or nothing in its corner."""
-    before = rows[first - 1].cells if first else []
-    if len(before) == len(rows[first].cells) - 1 and all(map(is_number, before)):
+    before, cells = rows[first - 1].cells if first else [], rows[first].cells
+    if len(before) == len(cells) - 1 and all(map(is_number, before)):
         return first, ["", *before]
-    return min(first + 1, len(rows) - 1), list(rows[first].cells)
+    # Empty columns at the end leave the places wider than the readings.
+    is_wider = len(before) > len(cells) and all(map(is_number, before[1:]))
+    is_titled = len(before) == len(cells) and _is_titles(rows[first - 1])
+    is_above = is_wider or (is_titled and not is_comment(rows[first - 1]))
+    if is_above and not _is_bare_matrix(rows[first:]):
+        start, cells = first, before
+    else:
+        start = min(first + 1, len(rows) - 1)
+    if _is_even_series(cells):
+        raise table.error(
+            rows[start - 1],
+            f"'{cells[0][:40]}' is in step with the numbers after it, so the matrix's corner may "
+            "be missing, and its last column empty. Put a word above the first column.",
+        )
+    return start, list(cells)
+
+
+def _is_even_series(cells: list[str]) -> bool:
+    """Whether all the cells could be places. A zero at the start is the usual corner."""
+    try:
+        values = [float(cell.replace(",", ".")) for cell in cells]
+    except ValueError:
+        return False
+    steps = np.diff(values)
+    return len(steps) > 1 and values[0] != 0 and np.allclose(steps, steps[0], rtol=0.01)
 
 
 def _is_bare_matrix(rows: list[Row]) -> bool:

@@ -22,7 +22,7 @@ from ttdctl.importers.tables.titles import (
 )
 from ttdctl.importers.traces.columns import SAVE_AS_SWEEP, join_columns
 from ttdctl.importers.traces.layouts import mdif
-from ttdctl.importers.traces.numbers import read_column
+from ttdctl.importers.traces.numbers import is_spoiled, read_column
 from ttdctl.importers.traces.sweep_file import Column, SweepFile, how_to_state
 from ttdctl.importers.traces.titles import ColumnRole, parameter_in
 from ttdctl.numeric import Floats
@@ -89,18 +89,7 @@ def table_readings(file: SweepFile, layout: Layout) -> Found | None:
     noted = noted_frequencies_hz(layout.above)
     is_unitless = any(UNITLESS in dict(title.place) for title in titles)
     default = (("frequency", noted.pop()),) if len(noted) == 1 and not is_unitless else ()
-    groups: dict[tuple[Place, str], list[Column]] = {}
-    others: Columns = {}
-    for at, title in enumerate(titles):
-        cells = _cells(rows, at)
-        if title.meaning and any(map(is_number, cells)):
-            is_read = title.meaning.part is not ColumnRole.OTHER
-            values = read_column(table, rows, at) if is_read else np.empty(0)
-            # A row's number stands for its frequency, so that columns pair as in a sweep.
-            column = Column(title.meaning, np.arange(len(rows), dtype=float), values)
-            groups.setdefault((title.place, title.variation), []).append(column)
-        elif not (title.axis or title.is_skipped):
-            others[title.text or f"column {at + 1}"] = np.array(cells, object)
+    groups, others = _columns_by_place(file, rows, titles)
     _settle_levels(file, list(groups.values()))
     found = Found()
     for (place, variation), columns in groups.items():
@@ -145,6 +134,30 @@ def mdif_readings(file: SweepFile) -> Found | None:
             readings = Readings(name, values, here | {"frequency": frequency_hz}, texts)
             found.parts.setdefault(name, []).append(readings)
     return found
+
+
+def _columns_by_place(
+    file: SweepFile, rows: list[Row], titles: list[Title]
+) -> tuple[dict[tuple[Place, str], list[Column]], Columns]:
+    """Return the readings by their titles' place and variation, and the columns not understood."""
+    groups: dict[tuple[Place, str], list[Column]] = {}
+    others: Columns = {}
+    for at, title in enumerate(titles):
+        cells = _cells(rows, at)
+        if title.meaning and any(map(is_number, cells)):
+            is_read = title.meaning.part is not ColumnRole.OTHER
+            values = read_column(file.table, rows, at) if is_read else np.empty(0)
+            # A row's number stands for its frequency, so that columns pair as in a sweep.
+            column = Column(title.meaning, np.arange(len(rows), dtype=float), values)
+            groups.setdefault((title.place, title.variation), []).append(column)
+        elif title.meaning and (title.place or all(map(is_spoiled, cells))):
+            file.warn(
+                f"Column {at + 1} of {file.source}, '{title.text[:40]}', holds no readings, and "
+                "is left out. Check that the file is whole."
+            )
+        elif not (title.axis or title.is_skipped):
+            others[title.text or f"column {at + 1}"] = np.array(cells, object)
+    return groups, others
 
 
 def _cells(rows: list[Row], at: int) -> list[str]:
