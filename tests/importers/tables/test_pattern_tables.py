@@ -415,3 +415,10 @@ def test_readings_and_frequencies_of_a_matrix_are_not_mixed_up(tmp_path, head, c
     text = lines(head, lambda a: f"{a},{db(a) + 60},70,")
     with pytest.raises(RequestError, match=cause):
         read_pattern_table(saved(tmp_path, text), "angle,GHz dB")
+
+
+@pytest.mark.parametrize("damaged", ["", "#REF!", "9x9"])
+def test_a_matrix_without_a_corner_names_a_damaged_title_too(tmp_path, damaged):
+    text = lines(f"Angle,{damaged},10 GHz (dB),Count", lambda a: f"{a},-50,{db(a)},1")
+    (warning,) = read_pattern_table(saved(tmp_path, text)).warnings
+    assert warning.startswith("Column 2 of")

@@ -19,6 +19,7 @@ from ttdctl.importers.tables.titles import (
     titles_in,
 )
 from ttdctl.importers.traces.blocks import MAX_COLUMNS, is_comment, without_comment_mark
+from ttdctl.importers.traces.numbers import is_spoiled
 from ttdctl.importers.traces.sweep_file import SweepFile
 from ttdctl.importers.traces.titles import ColumnRole, Meaning
 
@@ -72,15 +73,19 @@ def find_layout(file: SweepFile, stated: list[Title | None]) -> Layout | None:
     headers = rows[max(start - 2, 0) : start]
     if (first := _past_blanks(rows, start)) > start:
         file.warn(f"{file.source} has no readings before line {rows[first].line}.")
-    if len(_corner(cells[0])) > 1:
-        _warn_of_unplaced(file, titles, rows[first])
+    has_corner = len(_corner(cells[0])) > 1
+    if has_corner or any(title.place for title in titles):
+        _warn_of_unplaced(file, titles, rows[first], has_corner=has_corner)
     return Layout(titles, _body(rows[first:], headers), above)
 
 
-def _warn_of_unplaced(file: SweepFile, titles: list[Title], row: Row) -> None:
+def _warn_of_unplaced(file: SweepFile, titles: list[Title], row: Row, *, has_corner: bool) -> None:
     """A damaged cell in a matrix's first row would drop its column unseen."""
     for number, (title, cell) in enumerate(zip(titles, row.cells, strict=False), 1):
-        if is_number(cell) and not (title.axis or title.meaning or title.is_skipped):
+        is_unread = is_number(cell) and not (title.axis or title.meaning or title.is_skipped)
+        # Without a corner, a column with words for its title may be a note or a setting.
+        is_damaged = has_corner or is_spoiled(title.text) or _STARTS_AS_NUMBER.match(title.text)
+        if number > 1 and is_unread and is_damaged:
             file.warn(
                 f"Column {number} of {file.source} is not read, since its title "
                 f"'{title.text[:40]}' is not a number."
