@@ -422,3 +422,16 @@ def test_a_matrix_without_a_corner_names_a_damaged_title_too(tmp_path, damaged):
     text = lines(f"Angle,{damaged},10 GHz (dB),Count", lambda a: f"{a},-50,{db(a)},1")
     (warning,) = read_pattern_table(saved(tmp_path, text)).warnings
     assert warning.startswith("Column 2 of")
+
+
+@pytest.mark.parametrize(("head", "columns"), [("", "angle,dB"), ("Angle,dB", None)])
+def test_first_rows_of_nan_are_refused_as_later_ones_are(tmp_path, head, columns):
+    text = lines(head, lambda a: f"{a},{db(a) if a > -25 else 'NaN'}")
+    with pytest.raises(RequestError, match="column 2 holds 'NaN'"):
+        read_pattern_table(saved(tmp_path, text), columns)
+
+
+def test_short_first_rows_of_an_untitled_table_are_not_dropped_unseen(tmp_path):
+    text = lines("", lambda a: f"{a},{db(a)}" + ",5" * int(a > -25))
+    (warning,) = read_pattern_table(saved(tmp_path, text), "angle,dB,deg").warnings
+    assert "read from line 3" in warning

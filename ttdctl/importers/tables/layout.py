@@ -60,6 +60,11 @@ def find_layout(file: SweepFile, stated: list[Title | None]) -> Layout | None:
         start, width = first, len(rows[first].cells)
         cells = without_comment_mark(rows[first - 1]) if first else []
         cells = cells if len(cells) == width else [""] * width
+        if first and is_number(rows[first - 1].cells[0]):
+            file.warn(
+                f"{file.source} is read from line {rows[first].line}. The line above starts with "
+                "a number too, but does not fit the table."
+            )
     if len(cells) > MAX_COLUMNS:
         raise table.error(rows[start], f"the limit is {MAX_COLUMNS} columns. Split the table.")
     if len(stated) > len(cells) and is_stated:
@@ -116,7 +121,9 @@ def _gives_direction(title: Title) -> bool:
 
 
 def _is_data(row: Row) -> bool:
-    return not is_comment(row) and sum(map(is_number, row.cells[:50])) >= 2
+    cells = row.cells[:50]
+    has_no_reading = is_number(cells[0]) and any(map(is_spoiled, filter(None, cells)))  # `-30,NaN`
+    return not is_comment(row) and (has_no_reading or sum(map(is_number, cells)) >= 2)
 
 
 def _titled(rows: list[Row]) -> tuple[int, list[str]] | None:
