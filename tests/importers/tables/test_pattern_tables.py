@@ -435,3 +435,31 @@ def test_short_first_rows_of_an_untitled_table_are_not_dropped_unseen(tmp_path):
     text = lines("", lambda a: f"{a},{db(a)}" + ",5" * int(a > -25))
     (warning,) = read_pattern_table(saved(tmp_path, text), "angle,dB,deg").warnings
     assert "read from line 3" in warning
+
+
+@pytest.mark.parametrize(
+    ("title", "frequency_hz"),
+    [
+        ("Gain_2p4GHz", 2.4e9),
+        ("28,125 GHz", 28.125e9),
+        ("S21 900 MHz", 900e6),
+        ("S21_10GHz", 10e9),
+        ("2,400 MHz", None),
+        ("2 400 MHz", None),
+        ("2,400,000 kHz", None),
+        ("Gain_2_4GHz", None),
+        ("Gain 24-28 GHz", None),
+        ("Level RBW 100 kHz", None),
+        ("Level 10 GHz RBW=100 kHz", 10e9),
+    ],
+)
+def test_a_frequency_in_a_title_is_read_whole_or_not_at_all(tmp_path, title, frequency_hz):
+    text = lines(f"Angle;{title} (dB)", lambda a: f"{a};{db(a)}")
+    found_hz = read_pattern_table(saved(tmp_path, text)).pick(None).frequency_hz
+    assert found_hz == (frequency_hz and pytest.approx([frequency_hz]))
+
+
+def test_an_angle_in_a_title_may_have_a_typeset_minus(tmp_path):
+    text = lines("GHz,−20°,−10°,0°,10°,20°", lambda ghz: f"{ghz},-9,-6,-3,-5,-8", [10, 11])
+    pattern = read_pattern_table(saved(tmp_path, text)).pick(None)
+    assert [each["angle"] for each in pattern.fields] == [-20, -10, 0, 10, 20]

@@ -34,7 +34,17 @@ _LEVEL_WORDS = {"gain", "power", "pwr", "level", "rssi", "rss", "directivity", "
 _PHASE_WORDS = {"phase", "phs", "pha", "arg", "ang"}
 _NUMBER = r"[-+]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?"
 _AT_FREQUENCY = re.compile(
-    rf"(?:\bf(?:req\w*)? ?= ?'?)?(?<![\d.])(?![-+])({_NUMBER}) ?([kmgt]?hz)(?![a-z])'?", re.I
+    r"(?:\bf(?:req\w*)? ?= ?'?)?(?<![\d.])(\d+(?:[.,p]\d+)?(?:e[-+]?\d+)?) ?([kmgt]?hz)(?![a-z])'?",
+    re.I,
+)
+# What may not be the pattern's frequency, or only the end of it. It is not read.
+_DOUBTFUL_FREQUENCY = re.compile(
+    r"(?<![a-z\d])(?:"
+    r"\d{1,3}(?:[ ',]\d{3})+(?:\.\d+)? ?[km]?hz"  # 2,400 MHz
+    r"|[\d.]+[-_][\d.]+ ?[kmgt]?hz"  # 2_4GHz, 24-28 GHz
+    r"|(?:[rv]?bw|ifbw|bandwidth|span|offset|if|lo)[ =:_]{0,3}[\d.,]+ ?[kmgt]?hz"
+    r")",
+    re.I,
 )
 _AT_ANGLE = re.compile(rf"\b(theta|phi) ?= ?'?({_NUMBER})(?![\d.]| ?rad) ?(?:deg\w*|°)?'?", re.I)
 _ONLY_AN_ANGLE = re.compile(rf"({_NUMBER}) ?(?:deg\w*|°)", re.I)
@@ -97,16 +107,18 @@ def titles_in(cells: Sequence[str]) -> list[Title]:
 
 
 def title_of(text: str) -> Title:
-    text = text[:400].replace("º", "°")
+    text = text[:400].replace("º", "°").replace("−", "-").replace("\xa0", " ")
     if not text or is_number(text):
         return Title(text)
     if only := _ONLY_AN_ANGLE.fullmatch(text):
         level = Meaning(text, ColumnRole.MAGNITUDE)
         return Title(text, meaning=level, place=(("angle", _number(only[1])),))
     place = [(axis.lower(), _number(value)) for axis, value in _AT_ANGLE.findall(text)]
-    for value, unit in _AT_FREQUENCY.findall(text):
+    for value, unit in _AT_FREQUENCY.findall(_DOUBTFUL_FREQUENCY.sub("", text)):
         place.append(("frequency", _number(value) * HZ_PER_UNIT[unit.lower()]))
-    rest = _AT_FREQUENCY.sub("", _AT_ANGLE.sub("", text)).strip()
+    rest = _AT_ANGLE.sub("", text).strip()
+    if "frequency" in dict(place):  # a doubtful one stays in the name, to tell columns apart
+        rest = _AT_FREQUENCY.sub("", rest).strip()
     if not place and (title := _axis(text)):
         return title
     if _words(rest) & _TIME_WORDS:
@@ -144,7 +156,7 @@ def _is_axial_ratio(text: str) -> bool:
 
 
 def _number(text: str) -> float:
-    return float(text.replace(",", "."))
+    return float(re.sub("[,pP]", ".", text))
 
 
 def _axis(text: str) -> Title | None:
