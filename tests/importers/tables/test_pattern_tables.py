@@ -463,3 +463,11 @@ def test_an_angle_in_a_title_may_have_a_typeset_minus(tmp_path):
     text = lines("GHz,−20°,−10°,0°,10°,20°", lambda ghz: f"{ghz},-9,-6,-3,-5,-8", [10, 11])
     pattern = read_pattern_table(saved(tmp_path, text)).pick(None)
     assert [each["angle"] for each in pattern.fields] == [-20, -10, 0, 10, 20]
+
+
+@pytest.mark.parametrize("title", ["Std dev (dB)", "Gain uncertainty (dB)", "Error (dB)"])
+def test_a_spread_in_db_is_not_the_pattern(tmp_path, title):
+    path = saved(tmp_path, lines(f"Angle,Value,{title}", lambda a: f"{a},{db(a)},0.2"))
+    with pytest.raises(RequestError, match="no column titled as a level"):
+        read_pattern_table(path)
+    assert read_pattern_table(path, "angle,dB").pick(None).values[0] == db(ANGLES[0])

@@ -31,6 +31,7 @@ _READ_BACK = {"actual", "measured", "encoder", "readback"}
 _FILLERS = {"in", "position", "pos", "table", "commanded", "cmd", "set", "target", "rotator"}
 _TIME_WORDS = {"time", "timestamp", "date", "datetime", "utc", "elapsed", "epoch"}
 _LEVEL_WORDS = {"gain", "power", "pwr", "level", "rssi", "rss", "directivity", "signal"}
+_SPREAD_WORDS = {"std", "stdev", "stddev", "deviation", "uncertainty", "tolerance", "error"}
 _PHASE_WORDS = {"phase", "phs", "pha", "arg", "ang"}
 _NUMBER = r"[-+]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?"
 _AT_FREQUENCY = re.compile(
@@ -204,7 +205,7 @@ def _of_hfss(text: str, report: re.Match[str]) -> Meaning | None:
 
 def _meaning(text: str, rest: str, *, is_placed: bool) -> Meaning | None:
     words, meaning = _words(rest), meaning_of(rest)._replace(title=text)
-    if words & {"xpd", "polarizationratio"} or _is_axial_ratio(rest):
+    if words & {"xpd", "polarizationratio", *_SPREAD_WORDS} or _is_axial_ratio(rest):
         return None  # in dB too, but no level
     if meaning.part is ColumnRole.OTHER:
         name = re.sub(r"\W+", "_", rest.partition("[")[0]).strip("_").removeprefix("Abs_")
