@@ -182,7 +182,12 @@ def read_gain_table(path: StrPath) -> tuple[Floats, Floats]:
     others = [n for n, (_, own) in enumerate(titles) if own and n not in dict(tones)]
     gains = [n for n in others if re.search("gain|db[id]", titles[n][0])]
     if len(gains) > 1:  # a certificate may give one gain in several units
-        gains = [n for n in gains if "dbi" in titles[n][1] and not _MARGIN.search(titles[n][0])]
+        gains = [n for n in gains if not _MARGIN.search(titles[n][0])]
+        words = {n: set(re.findall("[a-z]+", titles[n][0])) - {"gain", "dbi"} for n in gains}
+        # A word that the others lack, such as "directivity", makes it another quantity.
+        gains = [
+            n for n in gains if "dbi" in titles[n][1] and all(words[n] <= w for w in words.values())
+        ]
     if len(tones) != 1 or len(gains) != 1:
         raise FileError(
             f"{Path(path)} must have one column of frequencies and one of gains, under titles "

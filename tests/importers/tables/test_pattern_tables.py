@@ -471,3 +471,10 @@ def test_a_spread_in_db_is_not_the_pattern(tmp_path, title):
     with pytest.raises(RequestError, match="no column titled as a level"):
         read_pattern_table(path)
     assert read_pattern_table(path, "angle,dB").pick(None).values[0] == db(ANGLES[0])
+
+
+@pytest.mark.parametrize("other", ["Directivity (dBi)", "Cross-polar gain (dBi)"])
+def test_a_horns_gain_is_not_taken_from_another_column_in_dbi(tmp_path, other):
+    path = saved(tmp_path, f"Frequency (GHz),Gain (dB),{other}\n9,14,16\n")
+    with pytest.raises(RequestError, match="one of gains"):
+        read_gain_table(path)
