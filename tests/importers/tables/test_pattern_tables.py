@@ -478,3 +478,10 @@ def test_a_horns_gain_is_not_taken_from_another_column_in_dbi(tmp_path, other):
     path = saved(tmp_path, f"Frequency (GHz),Gain (dB),{other}\n9,14,16\n")
     with pytest.raises(RequestError, match="one of gains"):
         read_gain_table(path)
+
+
+def test_a_doubtful_frequency_is_neither_replaced_nor_dropped_unseen(tmp_path):
+    head = "Center frequency: 1 GHz\nAngle;Cut 900 MHz;Cut 1,800 MHz;Gain 2,400 MHz"
+    table = read_pattern_table(saved(tmp_path, lines(head, lambda a: f"{a};-9;-8;-7")))
+    assert table.pick("Gain_2_400_MHz").frequency_hz is None
+    assert table.warnings[0].startswith("Column 3 of")

@@ -90,10 +90,10 @@ def _warn_of_unplaced(file: SweepFile, titles: list[Title], row: Row, *, has_cor
         is_unread = is_number(cell) and not (title.axis or title.meaning or title.is_skipped)
         # Without a corner, a column with words for its title may be a note or a setting.
         is_damaged = has_corner or is_spoiled(title.text) or _STARTS_AS_NUMBER.match(title.text)
-        if number > 1 and is_unread and is_damaged:
+        if number > 1 and is_unread and (is_damaged or title.has_unread_frequency):
             file.warn(
                 f"Column {number} of {file.source} is not read, since its title "
-                f"'{title.text[:40]}' is not a number."
+                f"'{title.text[:40]}' does not say where it belongs."
             )
 
 

@@ -83,6 +83,12 @@ class Title:
         """Whether this is a user's "GHz dB": levels, under a row that gives their places."""
         return bool(self.axis and self.meaning)
 
+    @property
+    def has_unread_frequency(self) -> bool:
+        """Whether it writes a frequency that is in doubt, such as `2,400 MHz`."""
+        is_placed = self.axis or "frequency" in dict(self.place)
+        return not is_placed and _AT_FREQUENCY.search(self.text) is not None
+
 
 def how_to_state_pattern() -> str:
     return (
