@@ -485,3 +485,10 @@ def test_a_doubtful_frequency_is_neither_replaced_nor_dropped_unseen(tmp_path):
     table = read_pattern_table(saved(tmp_path, lines(head, lambda a: f"{a};-9;-8;-7")))
     assert table.pick("Gain_2_400_MHz").frequency_hz is None
     assert table.warnings[0].startswith("Column 3 of")
+
+
+def test_a_second_table_under_commented_titles_is_not_merged_into_the_first(tmp_path):
+    text = lines("# Azimuth,dB", lambda a: f"{a},{db(a)}")
+    text += lines("# Elevation,dB", lambda a: f"{a + 1},-9")
+    with pytest.raises(RequestError, match="line 23: column 1 holds '# Elevation'"):
+        read_pattern_table(saved(tmp_path, text))

@@ -266,10 +266,18 @@ def _in_matrix(table: Table, header: Row, at: int, across: Title | None) -> Titl
     return Title(text, meaning=meaning, place=(place,))
 
 
+def _is_remark(row: Row) -> bool:
+    """Whether it is a comment, other than the titles of another table."""
+    if not is_comment(row):
+        return False
+    cells = without_comment_mark(row)[:50]
+    return not (len(cells) > 1 and _is_titles(row) and any(map(_gives_direction, titles_in(cells))))
+
+
 def _body(rows: list[Row], headers: list[Row]) -> list[Row]:
     """Drop comments, repeated titles and a footer. Any other text is refused as it is read."""
     repeated = [row.cells for row in headers if not all(map(is_number, row.cells))]
-    body = [row for row in rows if not is_comment(row) and row.cells not in repeated]
+    body = [row for row in rows if not _is_remark(row) and row.cells not in repeated]
     # In a column of text, `Total` is a polarisation.
     may_sum = bool(body) and is_number(body[0].cells[0])
     while body and (
