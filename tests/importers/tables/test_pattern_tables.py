@@ -492,3 +492,10 @@ def test_a_second_table_under_commented_titles_is_not_merged_into_the_first(tmp_
     text += lines("# Elevation,dB", lambda a: f"{a + 1},-9")
     with pytest.raises(RequestError, match="line 23: column 1 holds '# Elevation'"):
         read_pattern_table(saved(tmp_path, text))
+
+
+def test_a_level_that_never_changes_is_doubted(tmp_path):
+    text = lines("Angle,Tx power (dBm),Reading", lambda a: f"{a},10,{db(a)}")
+    (warning,) = read_pattern_table(saved(tmp_path, text)).warnings
+    assert "Tx_power" in warning
+    assert "same in every direction" in warning

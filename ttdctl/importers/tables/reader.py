@@ -115,6 +115,11 @@ def _patterns_of(file: SweepFile, stated: list[Title | None]) -> PatternTable | 
     if not patterns:
         nothing = f"{path} has angles, and no column titled as a level. {how_to_state_pattern()}"
         raise FileError(next(iter(found.unread.values()), nothing))
+    if all((each.values == each.values[0]).all() for each in patterns.values()):
+        file.warn(
+            f"{some(list(patterns))} in {path} is the same in every direction, as a setting would "
+            f"be. If another column holds the readings, state it with {argument('columns')}."
+        )
     is_solved = layouts.is_from_solver(file, layouts.recognise(file)) or file.says(_CST_TITLES)
     simulated = is_solved or says_simulated(file) or file.says(_HFSS_TITLES)
     is_far_field = file.says(_CST_TITLES + r".*phase\(.*phase\(")
