@@ -499,3 +499,8 @@ def test_a_level_that_never_changes_is_doubted(tmp_path):
     (warning,) = read_pattern_table(saved(tmp_path, text)).warnings
     assert "Tx_power" in warning
     assert "same in every direction" in warning
+
+
+def test_a_column_of_a_matrix_can_be_skipped(tmp_path):
+    pattern = read_pattern_table(saved(tmp_path, SHAPES["corner"]), ",,skip").pick(None)
+    assert list(pattern.frequency_hz) == [10e9]

@@ -241,6 +241,8 @@ def _overruled(
     if first == len(cells) or not any(map(_gives_direction, [*titles, across or Title("")])):
         return titles
     for at in range(first, len(cells)):
+        if titles[at].is_skipped and is_number(cells[at]):
+            continue
         if is_number(cells[at]):
             titles[at] = _in_matrix(table, Row(header.line, cells), at, across)
         elif across and across.meaning:
