@@ -76,7 +76,8 @@ class Horn:
         inputs.check_input(array_run, inputs.ARRAY_SWEEPS)
         self._check_same_bench(array_run)
         isotropic = self.isotropic(frequency_hz)
-        warn_beyond_aperture(array_run, float(isotropic.mean()))
+        if doubt := gain_beyond_aperture(array_run, float(isotropic.mean())):
+            warn(doubt)
         return isotropic
 
     def isotropic(self, frequency_hz: Floats) -> Floats:
@@ -150,21 +151,25 @@ def _is_noise(level_db: Floats) -> bool:
     return bool(np.abs(np.diff(level_db, 2)).mean() / np.sqrt(3) > _MOST_ROUGHNESS_DB)
 
 
-def warn_beyond_aperture(run: Run, isotropic: float) -> None:
-    """A passive antenna gives at most 4π A / λ². Each element counts as at least λ square."""
+def gain_beyond_aperture(run: Run, isotropic: float) -> str | None:
+    """Return a warning if the run's gain is over 4π A / λ², the most that a passive antenna gives.
+
+    Each element counts as at least λ square.
+    """
     if run.info.profile is None:
-        return
+        return None
     positions_m = np.array(Profile.from_document(run.info.profile).positions_m)
     wavelength_m = units.SPEED_OF_LIGHT_M_PER_S / run.frequency_hz.mean()
     area = np.prod(np.ptp(positions_m, axis=0) / wavelength_m + 1)
     most_dbi = float(decibels(4 * np.pi * area))
     gain_dbi = float(decibels(sweep_power(run).mean(axis=1).max() / isotropic))
-    if gain_dbi > most_dbi + _APERTURE_MARGIN_DB:
-        warn(
-            f"A gain of {gain_dbi:.1f} dBi is more than a passive array of this size can give, "
-            f"which is about {most_dbi:.1f} dBi. Unless amplifiers or large elements explain it, "
-            "check the horn's sweep and its gain."
-        )
+    if not gain_dbi > most_dbi + _APERTURE_MARGIN_DB:
+        return None
+    return (
+        f"A gain of {gain_dbi:.1f} dBi is more than a passive array of this size can give, "
+        f"which is about {most_dbi:.1f} dBi. Unless amplifiers or large elements explain it, "
+        "check the horn's sweep and its gain."
+    )
 
 
 def read_gain_table(path: StrPath) -> tuple[Floats, Floats]:

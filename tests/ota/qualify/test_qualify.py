@@ -310,6 +310,18 @@ def test_a_board_tested_over_a_narrower_band_is_not_pooled_with_the_others(tmp_p
     assert "at 28 GHz to 30 GHz; " in open_lot(lot).warnings[0]
 
 
+def test_the_report_names_the_horn_and_doubts_a_gain_beyond_the_aperture(tmp_path, horn):
+    path, given = spec(tmp_path, "gain"), {"serial": "A", "out": tmp_path / "lot", **horn}
+    with Bench.simulated(**QUICK) as bench:
+        true, high = (
+            bench.qualify(path, **given | {"horn_gain_dbi": gain_dbi}).report.read_text("utf-8")
+            for gain_dbi in (20, 30)
+        )
+    assert "a horn of 20.0 dBi, swept in horn.ttd" in true
+    assert "more than a passive array" not in true
+    assert "more than a passive array" in high
+
+
 def test_the_command_exits_1_for_a_board_that_fails(ttdctl, tmp_path):
     (tmp_path / "spec.yaml").write_text("recipe: few.yaml\nlimits: {net_gain: {min: 9.5}}")
     (tmp_path / "few.yaml").write_text("patterns: grouped\nphase_bits_per_step: 3\npoints: 32")

@@ -3,7 +3,10 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from ttdctl.analysis.cut import NotMeasuredError
+from ttdctl.analysis.horn import gain_beyond_aperture
 from ttdctl.analysis.levels import elements_named
 from ttdctl.direction import Direction
 from ttdctl.ota.qualify.figures import Figures
@@ -21,6 +24,10 @@ _TOO_CLOSE = "A value is inside its limit by less than its noise. Raise the powe
 def judge(run: Run) -> ModeVerdict:
     """Return the verdict of a finished pass of the table."""
     request = PassRequest.of(run)
+    if request.isotropic_db:  # the horn's file or gain may be another's
+        isotropic = float(np.mean(10 ** (np.array(request.isotropic_db) / 10)))
+        if doubt := gain_beyond_aperture(run, isotropic):
+            request = request.with_notes(doubt)
     figures = Figures(run, request)
     return _verdict(request, lambda check, target: _measured(check, figures, target))
 

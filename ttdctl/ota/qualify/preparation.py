@@ -59,6 +59,10 @@ def prepare(survey: Survey, receiver: Receiver, options: LevelOptions) -> PassRe
         tones_hz = np.linspace(band.low_hz, band.high_hz, 1 if band.is_one_tone else _HORN_TONES)
         isotropic_db = decibels(horn.isotropic(tones_hz)).round(6).tolist()
         horn_gain_dbi = round(float(horn.gain_dbi_at(tones_hz).mean()), 6)
+        notes.append(
+            f"Gain is compared with a horn of {horn_gain_dbi:.1f} dBi, swept in "
+            f"{horn.run.path.name}."
+        )
     if "eirp" in figures:
         input_power_dbm, note = _input_power(survey, receiver, options)
         notes.append(note)

@@ -6,9 +6,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Literal, Protocol
 
-import numpy as np
-
-from ttdctl.analysis.horn import warn_beyond_aperture
 from ttdctl.direction import CROSS_POLAR, POLARISATION
 from ttdctl.errors import LimitError, RequestError, SignalLostError, argument, naming
 from ttdctl.files.text import StrPath
@@ -170,10 +167,7 @@ def _qualify_mode(
         return judge_elements(request)
     station.use_calibration(calibration)
     survey = Survey(station.rig, station.board, specification)
-    run = take_pass(survey, request, beams_path, running)
-    if request.isotropic_db:  # the horn's file or gain may be another's
-        warn_beyond_aperture(run, float(np.mean(10 ** (np.array(request.isotropic_db) / 10))))
-    return judge(run)
+    return judge(take_pass(survey, request, beams_path, running))
 
 
 def _check_same_conditions(finished: Run, request: PassRequest) -> None:
