@@ -108,6 +108,15 @@ def test_a_baseline_is_grey_and_leaves_the_subbands_shaded(measured):
         assert (len(axes.patches), axes.lines[5].get_color()) == (1, drawing.GREY)
 
 
+@pytest.mark.filterwarnings("ignore:The hdb beam spans")
+def test_the_picture_says_when_it_leaves_users_out(tmp_path):
+    with Bench.simulated(points=48, controller="python") as bench:
+        angles_deg = list(range(-55, 56, 10))
+        run = bench.measure(tmp_path / "run.ttd", angles_deg=angles_deg, scan_deg=angles_deg)
+    figure = user_gains({"hdb": summarise(run).user_gains})
+    assert (len(figure.axes), figure.get_supylabel()) == (9, "9 of the 12 users")
+
+
 def test_demodulated_snr_has_one_colour_and_one_name_for_each_method():
     signal = SimpleNamespace(offsets_hz=np.arange(3.0), snr=np.ones(3))
     titles = [f"{method}, user {user}" for method in METHODS[:2] for user in (1, 2)]

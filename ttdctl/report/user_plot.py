@@ -27,8 +27,8 @@ def user_gains(beams: Mapping[str, Sequence[UserGain]], baseline: str | None = N
     The beam named `baseline`, such as time-sharing, is grey, and has no subbands to shade.
     """
     every = [gain for gains in beams.values() for gain in gains]
-    users = users_of(every)
-    users = [users[index] for index in thinned(len(users), drawing.MAX_CUTS)]
+    all_users = users_of(every)
+    users = [all_users[index] for index in thinned(len(all_users), drawing.MAX_CUTS)]
     scale_hz, unit = drawing.frequency_unit(every[0].frequency_hz)
     figure, all_axes = drawing.panels(len(users), f"Frequency ({unit})", "Net gain (dB)")
     figure.set_layout_engine("constrained", wspace=0.05)  # or the bands' end labels touch
@@ -50,6 +50,8 @@ def user_gains(beams: Mapping[str, Sequence[UserGain]], baseline: str | None = N
         all_axes[0].set_ylim(low_db, top_db + 1.5)
     if any(np.isfinite(gain.predicted_db).any() for gain in every):
         all_axes[-1].plot([], [], color=INK, lw=0.9, ls=":", label="Predicted")
+    if len(users) < len(all_users):
+        figure.supylabel(f"{len(users)} of the {len(all_users)} users", color=GREY)
     drawing.legend_below(figure, *all_axes)
     return figure
 
