@@ -44,6 +44,14 @@ def test_a_dead_chip_is_not_read_as_a_hot_one(rig):
         rig.driver.read_temperatures_c()
 
 
+def test_a_reading_does_not_hide_a_loss_of_power_from_the_next_write(rig):
+    rig.driver.apply(rig.codes(delay={0: 5, 7: 9}))
+    rig.board.power_cycle()
+    rig.driver.read_temperatures_c()
+    rig.driver.apply(beam := rig.codes(delay={0: 6, 7: 9}))
+    assert rig.applied() == beam
+
+
 def test_an_adar1000_gives_none_since_its_scale_is_not_confirmed():
     rig = Wired(board_of({"chip": "adar1000-rx", "elements": "0-3"}, elements=4))
     assert rig.driver.read_temperatures_c() == rig.bridges["main"].runs == []

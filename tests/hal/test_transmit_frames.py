@@ -12,6 +12,7 @@ from ttdctl.controllers.spi.traffic import Traffic, left_to_firmware
 from ttdctl.errors import FileError, LinkError
 
 BIAS = {"pa": {"on": "-1.1 V", "off": "-1.9 V"}, "lna": "unused", "control": 0x40}
+PANEL = Path(__file__).parents[1] / "formats/profile-v4.yaml"
 TX_ON, TX_OFF = "00 31 D2", "00 31 90"  # the board's 0x90; tx_en is 0x40, and tr_spi 0x02
 
 
@@ -136,7 +137,7 @@ def test_an_older_file_cannot_bring_a_transmitter_into_a_receive_mode(older):
 
 
 def test_a_link_error_while_reading_the_temperature_has_the_bias_written_again():
-    rig = Wired(load_profile(Path(__file__).parents[1] / "formats/profile-v4.yaml", mode="tx-h"))
+    rig = Wired(load_profile(PANEL, mode="tx-h"))
     rig.driver.apply(beam := random_codes(rig.profile, 1))
     rig.driver.enter_transmit()
     junk = bytes([0x00, 0x10, 0xFF])  # lands in the first gate's register
@@ -145,3 +146,22 @@ def test_a_link_error_while_reading_the_temperature_has_the_bias_written_again()
     assert rig.board.chips[0].registers[0x010] == 80  # -0.8 V
     assert rig.board.is_transmitting
     assert rig.applied() == beam
+
+
+def test_a_loss_of_power_found_while_reading_the_temperature_has_the_bias_written_again():
+    rig = Wired(load_profile(PANEL, mode="tx-h"))
+    rig.driver.apply(beam := random_codes(rig.profile, 1))
+    rig.driver.enter_transmit()
+    rig.board.power_cycle()
+    rig.driver.read_temperatures_c()
+    assert rig.board.is_transmitting
+    assert rig.applied() == beam
+    assert not rig.board.damage
+
+
+def test_leaving_does_not_hide_a_loss_of_power_from_the_next_write(rig):
+    rig.driver.apply(rig.beam)
+    rig.driver.enter_transmit()
+    rig.board.power_cycle()
+    rig.driver.leave_transmit("main")
+    assert "00 29 3A" in rig.sent(rig.driver.apply, rig.zeros)  # the first gate's bias

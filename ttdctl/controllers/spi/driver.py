@@ -106,15 +106,15 @@ class ArrayDriver:
     def enter_transmit(self) -> None:
         """Read every chip's bias back, and only then transmit. Nothing is sent if it does already.
 
-        After a link error the board is set up again, and given its beam, before the next try.
+        After a link error or a loss of power, the board is first set up again, and given its beam.
         """
-        if self._is_transmitting:
+        if self._is_transmitting and self._is_set_up:
             return
         if (codes := self._codes) is None:
             raise RequestError("The board holds no known beam to transmit. Write one first.")
 
         def attempt() -> None:
-            if self._codes is None:
+            if not self._is_set_up:
                 self._attempt(lambda state: state.apply(codes.to_dict()), keeps_enables=False)
             for name, state in self._states.items():
                 self._send(name, state.start_up.check_bias())
@@ -138,10 +138,9 @@ class ArrayDriver:
     def read_temperatures_c(self) -> list[float]:
         """Read each chip's sensor. The beam stays, even after a link error.
 
-        After one, a board that transmits is set up again at once, since its bias is in doubt.
+        After one, or a loss of power, a transmitting board is set up again: its bias is in doubt.
         """
         found: list[float] = []
-        transmitted = self._codes if self._is_transmitting else None
         for attempts_left in reversed(range(ATTEMPTS)):
             self._recover()
             try:
@@ -155,10 +154,13 @@ class ArrayDriver:
                     state.forget()
                 if not attempts_left:
                     raise _final(error) from error
-        if transmitted is not None and attempts_left < ATTEMPTS - 1:
-            self.apply(transmitted)
+        if self._is_transmitting:
             self.enter_transmit()
         return found
+
+    @property
+    def _is_set_up(self) -> bool:
+        return all(state.is_started for state in self._states.values())
 
     def _check_index(self, index: int) -> None:
         _beam_capacity(self.profile)

@@ -1,12 +1,18 @@
 """The start-up of the chips on one bus: from any state to a known one, with their bias kept."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Literal
 
 from ttdctl.bridges.spi import Frame
-from ttdctl.controllers.spi.frames import CHECKPOINT, Operation, PartFrames, WrongAnswerError
+from ttdctl.controllers.spi.frames import (
+    CHECKPOINT,
+    ConditionalRead,
+    Operation,
+    PartFrames,
+    WrongAnswerError,
+)
 from ttdctl.errors import HardwareError
 from ttdctl.profiles.bias import Writes
 from ttdctl.profiles.chip import Register
@@ -21,8 +27,11 @@ _log = logging.getLogger(__name__)
 class StartUp:
     """Remembers each chip's bias and switches as first found, to notice if a fault moves them."""
 
-    def __init__(self, lines: Sequence[Sequence[PartFrames]]) -> None:
-        self._lines = lines
+    def __init__(
+        self, lines: Sequence[Sequence[PartFrames]], forget: Callable[[], None] = lambda: None
+    ) -> None:
+        """`forget` is called, as traffic is sent, if a chip turns out to have lost its set-up."""
+        self._lines, self._forget = lines, forget
         self._parts = [part for line in lines for part in line]
         self._transmitters = [part for part in self._parts if part.part.transmit]
         self._found: dict[PartFrames, dict[int, int]] = {}
@@ -33,7 +42,7 @@ class StartUp:
         for part in self._parts:  # a reset leaves the gates at 0 V, so this cannot wait
             if _is_reset(part, resets):
                 operations += _write(part, part.part.asked.levels + part.part.asked.bias_source)
-        operations += self.wake()
+        operations += [*self._run("wake"), *self._run("identity"), CHECKPOINT]
         for part in self._parts:
             operations += [*self._watch(part), *_check_switch(part)]
         return operations
@@ -73,11 +82,24 @@ class StartUp:
         if not self._transmitters:
             return []
         proof = [step for part in self._transmitters for step in part.run(part.spec.identity)]
-        return [*self._run("wake"), *self._leave_transmit(), *proof]
+        return [*self._run("wake"), *self._leave_transmit(), *self._notice_power_loss(), *proof]
 
     def wake(self) -> list[Operation]:
         """Have every chip answer, and check that it does. Nothing is reset or set up."""
-        return [*self._run("wake"), *self._run("identity"), CHECKPOINT]
+        return [*self._run("wake"), *self._notice_power_loss(), *self._run("identity"), CHECKPOINT]
+
+    def _notice_power_loss(self) -> list[Operation]:
+        """Read `still_set_up`, before an identity check writes that mark again."""
+        marks = [(p, mark) for p in self._parts if p.part.can_read for mark in p.spec.still_set_up]
+        reads = [step for part, mark in marks for step in part.verify([(mark.read or 0, None)])]
+
+        def decide(answers: list[bytes]) -> list[Operation]:
+            for (part, mark), answer in zip(marks, answers, strict=True):
+                if part.value(answer) != mark.expect:
+                    self._forget()
+            return []
+
+        return [ConditionalRead(reads, decide)] if reads else []
 
     def _leave_transmit(self) -> list[Operation]:
         return [

@@ -16,7 +16,7 @@ class BusState:
     def __init__(self, bus: BusSpec) -> None:
         self._encoder = BusEncoder(bus)
         self._ram = RamEncoder(self._encoder)
-        self.start_up = StartUp(self._encoder.lines)
+        self.start_up = StartUp(self._encoder.lines, self.forget)
         self.parts = self._encoder.parts
         self.has_run = False  # after the first start-up, a retry skips `reset: true`
         self.always_resets = any(
@@ -26,7 +26,7 @@ class BusState:
         self.forget()
 
     def forget(self) -> None:
-        self._is_started = False
+        self.is_started = False
         self._is_on_ram = False
         self._held: dict[int, Frame] = {}  # by place in the encoder's list of writes
         self._stored: Sequence[CodeLists] | None = None
@@ -40,9 +40,9 @@ class BusState:
 
     def start(self, *, keeps_enables: bool = False) -> list[Operation]:
         """Identify and set up the chips, unless that has been done."""
-        if self._is_started:
+        if self.is_started:
             return []
-        self._is_started = True
+        self.is_started = True
         return self.start_up.start("always" if self.has_run else "all", keeps_enables=keeps_enables)
 
     def apply(self, codes: CodeLists) -> Update:
