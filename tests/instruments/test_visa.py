@@ -15,6 +15,7 @@ from ttdctl.errors import HardwareError, LinkError, LinkTimeoutError, RequestErr
 from ttdctl.instruments.scpi import Scpi
 from ttdctl.instruments.settings import VisaSettings
 from ttdctl.instruments.visa import open_visa
+from ttdctl.wire import waiting
 from ttdctl.wire.link import Link
 
 
@@ -77,6 +78,30 @@ def test_a_trickle_does_not_stretch_the_time_out(ends):
     threading.Thread(target=trickle, daemon=True).start()
     assert len(port.read(1000, 0.1)) < 1000
     done.set()
+
+
+@pytest.mark.parametrize(("timeout_s", "error"), [(0.2, LinkTimeoutError), (3600, StoppedError)])
+def test_an_upload_that_is_not_read_ends_at_the_time_out_or_on_request(timeout_s, error):
+    stop = threading.Event()
+    if error is StoppedError:
+        stop.set()
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        resource = socket_resource(listener.getsockname()[1])
+        port = open_visa(VisaSettings(resource=resource, timeout=timeout_s))
+        with closing(port), listener.accept()[0] as far_end:
+            (end_a_hang := threading.Timer(10, far_end.close)).start()
+            with waiting.stoppable(stop), pytest.raises(error):
+                port.write(bytes(2**25))
+            end_a_hang.cancel()
+
+
+def test_a_large_upload_is_bit_exact(ends):
+    port, far_end = ends
+    data = np.random.default_rng(0).bytes(2**23)
+    threading.Thread(target=port.write, args=(data,), daemon=True).start()
+    far_end.settimeout(30)
+    with far_end.makefile("rb") as arrived:
+        assert arrived.read(len(data)) == data
 
 
 def test_a_large_block_in_odd_pieces_is_bit_exact(ends):

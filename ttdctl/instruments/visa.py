@@ -14,14 +14,15 @@ import pyvisa
 from pyvisa.constants import InterfaceType, ResourceAttribute, StatusCode
 from pyvisa.resources import MessageBasedResource
 
-from ttdctl.errors import LinkError, RequestError, TtdError, UnreachableError
+from ttdctl.errors import LinkError, LinkTimeoutError, RequestError, TtdError, UnreachableError
 from ttdctl.instruments.settings import VisaSettings
+from ttdctl.units import format_s
 from ttdctl.wire import waiting
 from ttdctl.wire.lock import AddressLock
 from ttdctl.wire.port import Port
 
 _EXAMPLE = "TCPIP0::192.0.2.10::5025::SOCKET"
-_SOCKET_CHUNK_BYTES = 4096  # pyvisa-py reads no more at a time, and keeps any surplus to itself
+_SOCKET_CHUNK_BYTES = 4096
 _MESSAGE_CHUNK_BYTES = 1_000_003  # no reply is exactly this long, so a full chunk means "more"
 _ORDINARY_READS = (StatusCode.success_max_count_read, StatusCode.success_device_not_present)
 _SLOWEST_BYTES_PER_S = 100e3
@@ -205,9 +206,10 @@ class _VisaPort:
 
 
 class _SocketPort(_VisaPort):
-    """pyvisa-py's raw socket, which we read ourselves.
+    """pyvisa-py's raw socket, which we read and write ourselves.
 
-    Left to wait by itself, pyvisa-py spins on a closed connection and calls that a time-out.
+    Left to wait by itself, pyvisa-py spins on a closed connection and calls that a time-out. Its
+    write has no time-out at all.
     """
 
     def __init__(
@@ -220,6 +222,22 @@ class _SocketPort(_VisaPort):
             raise OSError(os.strerror(code))
         # Without it each write-then-query takes 44 ms. The VISA attribute cannot be set here.
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        connection.settimeout(waiting.SLICE_S)
+
+    def write(self, data: bytes) -> None:
+        unsent, progress_s = memoryview(data), time.monotonic()
+        while unsent:
+            try:
+                unsent, progress_s = unsent[self._socket.send(unsent) :], time.monotonic()
+            except OSError as error:
+                if error.errno is not None:  # the socket's own time-out has none
+                    raise _lost(error) from error
+                waiting.note_silence(self._address, waiting.SLICE_S)
+                if time.monotonic() - progress_s > self._write_timeout_s:
+                    raise LinkTimeoutError(
+                        f"it took no data for {format_s(self._write_timeout_s)}. Check its cable "
+                        "and its screen, or raise its `timeout` in the bench file."
+                    ) from None
 
     def _call(self, blocking: Callable[[], Result]) -> Result:
         return blocking()  # it never waits
