@@ -107,8 +107,8 @@ def test_exported_traffic_never_transmits_and_says_so(profile):
     assert "out of transmit" in left_to_firmware(profile)[-1]
 
 
-def own_chip(**transmit):
-    own = {"version": 3, "extends": "adar1000-tx", "transmit": transmit}
+def own_chip(**keys):
+    own = {"version": 3, "extends": "adar1000-tx"} | keys
     return {"chip": "own", "chips": {"own": own}}
 
 
@@ -121,8 +121,14 @@ def own_chip(**transmit):
         ({"bias": BIAS | {"control": 0x00}}, "would not follow the T/R state. Try 0x40"),
         ({"direction": "receive"}, "transmits, and this mode receives"),
         ({"chip": "adar1000-rx", "switch": 0x90}, "how it starts and stops transmitting"),
-        (own_chip(leave=[{"write": 0x031, "value": 0}]), "nothing confirms 'leave'"),
-        (own_chip(leave=[{"write": 0x032, "value": 0, "mask": 1}]), "which nothing states"),
+        (own_chip(transmit={"leave": [{"write": 0x031, "value": 0}]}), "nothing confirms 'leave'"),
+        (
+            own_chip(transmit={"leave": [{"write": 0x032, "value": 0, "mask": 1}]}),
+            "which nothing states",
+        ),
+        (own_chip(identity=[]), "a dead link"),
+        (own_chip(identity=[{"read": 0x003, "expect": 0x00}]), "a dead link"),
+        (own_chip(identity=[{"read": 0x003, "expect": 0x01, "warn": True}]), "a dead link"),
     ],
 )
 def test_a_mode_that_could_not_transmit_safely_is_refused(changes, cause):

@@ -225,6 +225,12 @@ def _in_direction(part: Part, direction: str | None) -> Part:
             f"a transmit mode reads back the bias and the state of {name}. "
             "Wire its data output, and remove 'read_back: false'."
         )
+    stuck = (0, (1 << width_of(part.chip.layout, "data")) - 1)  # what an unplugged chip reads as
+    if all(check.warn or check.expect in (None, *stuck) for check in spec.identity):
+        raise ValueError(
+            f"a dead link could pass for {name} having left transmit. Give its 'identity' a "
+            "'read', without 'warn', whose value is neither all zeros nor all ones."
+        )
     if spec.bias and not asked.bias_source:
         raise ValueError(
             f"a transmit mode writes the bias of {name} first. "
