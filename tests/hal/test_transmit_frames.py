@@ -16,14 +16,16 @@ PANEL = Path(__file__).parents[1] / "formats/profile-v4.yaml"
 TX_ON, TX_OFF = "00 31 D2", "00 31 90"  # the board's 0x90; tx_en is 0x40, and tr_spi 0x02
 
 
-def board(direction="transmit", chips=None, **changes):
+def board(direction="transmit", chips=None, passive=False, **changes):
     placed = {"chip": "adar1000-tx", "elements": "0-7", "switch": 0x92, "bias": BIAS} | changes
     placed = {key: value for key, value in placed.items() if value is not None}
     return Profile.from_dict(
         {
             "geometry": {"elements": 8},
             "band": {"min": "9 GHz", "max": "11 GHz"},
-            "modes": {"tx": {"direction": direction, "buses": {"main": [placed]}}},
+            "modes": {
+                "tx": {"direction": direction, "passive": passive, "buses": {"main": [placed]}}
+            },
             "chips": chips or {},
         }
     ).in_mode("tx")
@@ -119,6 +121,7 @@ def own_chip(**keys):
         ({"switch": None}, "State the 'switch'"),
         ({"read_back": False}, "Wire its data output"),
         ({"bias": BIAS | {"control": 0x00}}, "would not follow the T/R state. Try 0x40"),
+        ({"passive": True}, "Remove 'passive'"),
         ({"direction": "receive"}, "transmits, and this mode receives"),
         ({"chip": "adar1000-rx", "switch": 0x90}, "how it starts and stops transmitting"),
         (own_chip(transmit={"leave": [{"write": 0x031, "value": 0}]}), "nothing confirms 'leave'"),

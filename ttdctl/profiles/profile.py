@@ -235,7 +235,7 @@ class Profile:
             stages = read_stages(board.stages, len(positions_m), document)
             buses, can_switch_off = {}, board.stages.on
         else:
-            wiring = Wiring(len(positions_m), mode.direction if mode else None)
+            wiring = Wiring(len(positions_m), mode)
             wiring.connect(board, chips, document)
             stages, buses, can_switch_off = wiring.stages, wiring.buses, wiring.can_switch_off
         if board.lo_hz and "delay" not in stages:

@@ -11,6 +11,7 @@ from ttdctl.profiles.board_schema import BoardSpec, BoardStages, Placement
 from ttdctl.profiles.chip import Chip
 from ttdctl.profiles.chip_schema import Command, TransmitSpec
 from ttdctl.profiles.layout import width_of
+from ttdctl.profiles.modes import Mode
 from ttdctl.profiles.stages import STAGES, Groups, Stage
 
 MAX_PARTS = 16_384
@@ -99,9 +100,8 @@ class BusSpec:
 class Wiring:
     """Places a board's chips one by one, and refuses wiring that cannot work."""
 
-    def __init__(self, n_elements: int, direction: str | None = None) -> None:
-        """`direction` is that of the mode, on a board that has modes."""
-        self._direction = direction
+    def __init__(self, n_elements: int, mode: Mode | None = None) -> None:
+        self._mode = mode
         self.buses: dict[str, BusSpec] = {}
         self.stages: dict[str, Stage] = {}
         self._n_elements = n_elements
@@ -118,7 +118,7 @@ class Wiring:
             for index, placement in enumerate(placements):
                 with blame(document, "buses", bus, index):
                     for placed in _parts(placement, chips):
-                        part = _in_direction(placed, self._direction)
+                        part = _in_mode(placed, self._mode) if self._mode else placed
                         _check_neighbours(part, placement.chip_select, lines)
                         self._serve(part)
                         lines.setdefault(placement.chip_select, []).append(part)
@@ -206,12 +206,12 @@ def _parts(placement: Placement, chips: Mapping[str, Chip]) -> Iterator[Part]:
             )
 
 
-def _in_direction(part: Part, direction: str | None) -> Part:
+def _in_mode(part: Part, mode: Mode) -> Part:
     """Refuse a chip that could transmit unasked, without its bias, or with no way to stop."""
-    name, spec, asked = part.chip.name, part.chip.spec, part.asked
-    if direction == "receive" and spec.transmit:
+    name, spec = part.chip.name, part.chip.spec
+    if not mode.transmits and spec.transmit:
         raise ValueError(f"{name} transmits, and this mode receives. Check 'chip' and 'direction'.")
-    if direction != "transmit":
+    if not mode.transmits:
         return part
     if (transmit := spec.transmit) is None:
         if spec.switch or spec.bias:
@@ -220,6 +220,14 @@ def _in_direction(part: Part, direction: str | None) -> Part:
                 "transmit file, or add 'transmit' to its description."
             )
         return part
+    if mode.is_passive:
+        raise ValueError(f"{name} must be switched to transmit. Remove 'passive' from the mode.")
+    _check_transmit(part, transmit)
+    return replace(part, transmit=transmit)
+
+
+def _check_transmit(part: Part, transmit: TransmitSpec) -> None:
+    name, spec, asked = part.chip.name, part.chip.spec, part.asked
     if not part.can_read:
         raise ValueError(
             f"a transmit mode reads back the bias and the state of {name}. "
@@ -252,7 +260,6 @@ def _in_direction(part: Part, direction: str | None) -> Part:
             f"the 'transmit' of {name} keeps some bits of register {unknown[0]:#05x}, which "
             "nothing states. Write that whole register in the chip's 'init'."
         )
-    return replace(part, transmit=transmit)
 
 
 def _address(chip: Chip, placement: Placement, index: int) -> int:
