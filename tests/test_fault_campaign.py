@@ -2,6 +2,7 @@
 
 import importlib
 import random
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -61,6 +62,42 @@ def test_the_judge_sees_transmit_left_on(module, monkeypatch):
         job = trial.Job(sim, folder, outcome, random.Random(0), replaces=False)
         job.command(bench="patient.yaml")
     assert outcome.complaints == ["TRANSMITTING"]
+
+
+@pytest.mark.parametrize(
+    ("writer", "frame", "harm"),
+    [
+        ("pico-serprog", "", None),
+        ("pico-serprog", "00 00 81", "reset"),
+        ("pico-serprog", "00 29 7F", "0x029 went from 3A to 7F"),  # which destroys no amplifier
+        ("pico-serprog", "00 31 10", "0x031 went from 90 to 10"),
+        ("serial", "", "switched to rx while transmitting"),
+    ],
+)
+def test_a_transmit_trial_counts_all_harm_but_the_profiles_own_writes(
+    module, monkeypatch, writer, frame, harm
+):
+    mishaps = module("campaign.mishaps")
+
+    class Meddling(mishaps.Mishap):
+        @contextmanager
+        def armed(self):
+            yield
+            board, self.fired_at_s = self.sim.board, 0.0
+            if frame:
+                bus = board.buses["main"]
+                bus.select(0)
+                bus.exchange(bytes.fromhex(frame))
+                bus.deselect(0)
+            elif writer == "serial":
+                board.key_transmitter(True)
+                board.select_mode("rx")
+
+    monkeypatch.setattr(mishaps, "draw", lambda *_: Meddling)
+    rig = next(rig for rig in module("campaign.rigs").transmit_rigs() if rig.writer == writer)
+    outcome = module("campaign.trial").trial(0, rig, None)
+    assert not outcome.crashes
+    assert [harm in each for each in outcome.harm] == ([True] if harm else [])
 
 
 @pytest.fixture

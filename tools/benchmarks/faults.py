@@ -91,7 +91,7 @@ def results(outcomes: Sequence[Outcome]) -> list[Result]:
         trials_with("Trials with a changed value in a trace", "changed_values"),
         trials_with("Trials that lost an earlier file or a sweep", "lost"),
         trials_with("Trials that left RF, motion or transmit on without a warning", "unsafe"),
-        trials_with("Trials in which a damaged frame reset a chip or changed a bias", "harm"),
+        trials_with("Trials with a reset, or an unasked change of bias, switch or mode", "harm"),
         trials_with("Trials with an unexpected exception", "crashes"),
         trials_with("Jobs that following the messages did not finish", "unfinished"),
     ]

@@ -1,5 +1,7 @@
 """Holds what ttdctl stored and said against what the simulator knows to be true."""
 
+import re
+
 import numpy as np
 
 from benchmarks.campaign import rigs
@@ -14,6 +16,7 @@ _ANGLE_TOLERANCE_DEG = 0.1
 _PLUTO_ELEMENT_COUNTS, _PLUTO_FULL_SCALE = 24, 2048  # as simulated, at a gain of 0 dB
 _WRONG_VALUE = 0.01  # of a trace's largest value
 _CHANGED_VALUE = 1e-4  # likewise; above the rounding of any analyzer's numbers
+_REGISTER_CHANGE = re.compile(r"register (0x\w+) went from \w+ to (\w+)$")
 
 
 def wrong_state(sim: SimBench, reading: Reading, sweep: Sweep) -> list[str]:
@@ -67,6 +70,17 @@ def wrong_values(
         elif sweep.angle_deg in true_deg:
             changed += not np.all(errors <= _CHANGED_VALUE)
     return faults, int(changed)
+
+
+def unasked_harm(sim: SimBench) -> list[str]:
+    """Return the board's log of harm, less the writes that its profile asks for."""
+    asked = rigs.TRANSMITTER_WRITES if sim.profile.modes else {}
+
+    def is_asked(entry: str) -> bool:
+        write = _REGISTER_CHANGE.search(entry)
+        return write is not None and int(write[2], 16) in asked.get(int(write[1], 16), ())
+
+    return [entry for entry in sim.board.harm if not is_asked(entry)]
 
 
 def is_transmitting(sim: SimBench) -> bool:

@@ -26,6 +26,14 @@ _DITHERED = Impairments(snr_db=55)  # a count of noise in each sample, as any re
 REFERENCE_BOARD = "ttd16-28ghz"
 _PHASER = "adi-phaser"
 _TRANSMITTER = str(Path(__file__).with_name("adar-tr4.yaml"))
+# The values that its profile gives the registers which reach its amplifiers and switches.
+TRANSMITTER_WRITES = {
+    **dict.fromkeys(range(0x029, 0x02D), (0x3A,)),  # PA bias when on, -1.1 V
+    **dict.fromkeys(range(0x046, 0x04A), (0x65,)),  # and when off, -1.9 V
+    0x030: (0x40,),  # bias control
+    0x031: (0x90, 0xD2),  # the switches, at rest and in transmit
+    0x038: (0x60,),  # bias comes from registers
+}
 _WEIGHTS = {REFERENCE_BOARD: 12, "hybrid32-xband": 4, "mwa-tile": 4, "ku8-delay": 2}
 
 profile_of = cache(load_profile)

@@ -50,7 +50,7 @@ class Outcome:
     warned: bool = False  # that the array may still transmit, which it did
     # Each of these must stay empty.
     damage: list[str] = field(default_factory=list)  # amplifiers that transmitted without bias
-    harm: list[str] = field(default_factory=list)  # resets and bias writes, by damaged frames
+    harm: list[str] = field(default_factory=list)  # resets; stray biases, switches and modes
     wrong: list[str] = field(default_factory=list)  # stored sweeps with a wrong state or angle
     lost: list[str] = field(default_factory=list)  # earlier files, and sweeps reported as stored
     unsafe: list[str] = field(default_factory=list)  # a hazard left on without a warning
@@ -290,9 +290,5 @@ def trial(seed: int, rig: Rig, rehearsal: Rehearsal) -> Outcome:
                 told, job = job.told, Job(sim, folder, outcome, rng, replaces=False)
                 job.told = told
             job.finish(rng)
-        if rig.mode:  # its profile asks for bias and switches to be written
-            outcome.harm = [each for each in sim.board.harm if "reset" in each][:1]
-            outcome.damage = sim.board.damage
-        else:
-            outcome.harm = list(sim.board.harm)[:1]
+        outcome.harm, outcome.damage = judge.unasked_harm(sim)[:1], sim.board.damage
     return outcome
