@@ -43,9 +43,10 @@ class Source(Instrument):
 
 
 class Generator(Source):
-    """A signal generator. Keysight's N51xx and R&S's SGS and SMB agree on all but modulation.
+    """A vector signal generator. Keysight's and R&S's agree on all but modulation.
 
-    Each also has the waveform memory of its maker's vector models, unless `is_vector` is False.
+    With `is_vector` False it plays no waveform, like an analog model. It tunes to 67 GHz,
+    whatever model it names.
     """
 
     link = "generator"
@@ -124,7 +125,7 @@ class Generator(Source):
 
 
 class KeysightGenerator(Generator):
-    identity = "Keysight Technologies,N5183B,SIMULATED,B.01.86"
+    identity = "Keysight Technologies,N5182B,SIMULATED,B.01.86"
     signs_numbers = True
     most_rate_hz = 200e6  # an MXG's
 
@@ -149,7 +150,7 @@ class KeysightGenerator(Generator):
 
 
 class RohdeSchwarzGenerator(Generator):
-    identity = "Rohde&Schwarz,SMB100A,1406.6000k03/SIMULATED,3.20"
+    identity = "Rohde&Schwarz,SMW200A,1412.0000K02/SIMULATED,4.70.026"
     most_rate_hz = 2.4e9  # a wideband SMW's
 
     def add_commands(self) -> None:
