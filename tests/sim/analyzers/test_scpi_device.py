@@ -116,6 +116,26 @@ def test_a_generator_that_plays_waveforms_is_a_vector_model(kind, model):
     assert model in generator.receive(b"*IDN?\n")
 
 
+@pytest.mark.parametrize(
+    ("kind", "name", "code"),
+    [
+        ("xseries", b"WFM1:TONE", 0),
+        ("xseries", b"/var/user/tone.wv", -224),
+        ("fsw", b"/var/user/tone.wv", 0),
+        ("fsw", b"WFM1:TONE", -224),
+    ],
+)
+def test_a_generator_plays_only_a_file_that_is_named_as_its_waveforms_are(kind, name, code):
+    generator = make_analyzer_devices(kind, Cable(), Faults())["generator"]
+    data, select = b"\x20\x20" * 128, b"RAD:ARB:WAV"
+    if kind == "fsw":
+        tags = b"{TYPE:SMU-WV}{CLOCK:1e6}{SAMPLES:64}{LEVEL OFFS:9,9}"
+        data, select = tags + b"{WAVEFORM-257:#" + data + b"}", b"SOUR:BB:ARB:WAV:SEL"
+    generator.receive(b'MMEM:DATA "%s",#3%d%s\n' % (name, len(data), data))
+    reply = generator.receive(b'%s "%s"\nSYST:ERR?\n' % (select, name))
+    assert int(reply.split(b",")[0]) == code
+
+
 def test_an_unknown_kind_is_refused():
     with pytest.raises(RequestError, match="Did you mean 'pna'"):
         device("pnax")

@@ -52,6 +52,7 @@ class Generator(Source):
     link = "generator"
     is_vector = True
     most_rate_hz: float
+    waveform_name: str  # a pattern for the files that it can play
 
     def __init__(self, faults: Faults) -> None:
         self.files: dict[str, bytes] = {}
@@ -102,7 +103,7 @@ class Generator(Source):
         self.is_arb_on = boolean(state)
 
     def file(self, name: str) -> bytes:
-        if unquoted(name) not in self.files:
+        if unquoted(name) not in self.files or not re.fullmatch(self.waveform_name, unquoted(name)):
             raise ScpiError(-224)
         return self.files[unquoted(name)]
 
@@ -128,6 +129,7 @@ class KeysightGenerator(Generator):
     identity = "Keysight Technologies,N5182B,SIMULATED,B.01.86"
     signs_numbers = True
     most_rate_hz = 200e6  # an MXG's
+    waveform_name = r"WFM1:.+"
 
     def add_commands(self) -> None:
         super().add_commands()
@@ -152,6 +154,7 @@ class KeysightGenerator(Generator):
 class RohdeSchwarzGenerator(Generator):
     identity = "Rohde&Schwarz,SMW200A,1412.0000K02/SIMULATED,4.70.026"
     most_rate_hz = 2.4e9  # a wideband SMW's
+    waveform_name = r"/var/user/.+\.wv"
 
     def add_commands(self) -> None:
         super().add_commands()
