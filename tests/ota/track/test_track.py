@@ -37,6 +37,23 @@ def follow(probes, sweeps, impairments=NOISY, out=None, **options):
     return tracking, tracking.angles_deg - true_deg
 
 
+def follow_failing(probes, sweeps, off_from):
+    """Track while each element goes off at the sweep that `off_from` gives for it."""
+
+    class Library:
+        def apply(self, codes):
+            is_on = sim.physics.sweeps < np.array(off_from)
+            sim.controller.apply(codes.replace(on=codes.on & is_on))
+
+    with (
+        SimBench(
+            probes=probes, impairments=NOISY, controller="python", positioner=None, points=64
+        ) as sim,
+        Bench.on(sim, controller=Library()) as bench,
+    ):
+        return bench.track(sweeps=sweeps)
+
+
 @pytest.fixture(scope="module")
 def three(tmp_path_factory):
     probes = [SimProbe(-30), SimProbe(20, deg_per_sweep=1), SimProbe(5, walk_deg=1)]
@@ -130,6 +147,14 @@ def test_a_flat_leak_does_not_pass_for_a_lone_user():
     ):
         tracking = bench.track(sweeps=16)
     assert (tracking.updates[6].users[0].state, tracking.lost) == ("tracked", [0])
+
+
+@pytest.mark.parametrize("probes", [[-30, 40], [10], [10, 20], [-30, 5, 40]], ids=str)
+def test_everyone_is_lost_when_half_the_board_dies(probes):
+    tracking = follow_failing(probes, 16, [np.inf] * 8 + [8] * 8)
+    assert tracking.lost == list(range(len(probes)))
+    assert np.isfinite(tracking.net_gain_db[7]).all()
+    assert np.isnan(tracking.net_gain_db[8:]).all()
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,8 @@ _INDEPENDENT_SAMPLES = 8
 _LEAST_MISFIT = 3e-4  # no model is trusted further than this share of a sweep's energy
 _MAX_MISFIT = 0.12
 # A lone user's side lobe, or a leak, can have the shape of the main lobe, but not its level.
-_SUDDEN_FALL = 10 ** (-8 / 20)
+# So can a board with half its elements dead, at a wrong angle. It is 6 dB down.
+_SUDDEN_FALL = 10 ** (-4 / 20)
 _LEVEL_SMOOTHING = 0.2
 
 

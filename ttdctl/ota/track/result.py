@@ -126,8 +126,9 @@ class Tracking:
             return ""
         who = "User {} is" if len(self.lost) == 1 else "Users {} are"
         return (
-            f"{who.format(numbers_listed(n + 1 for n in self.lost))} lost. Check the cable, and "
-            "that the probe is inside the field and no faster than the speed that was given."
+            f"{who.format(numbers_listed(n + 1 for n in self.lost))} lost. Check the cable and "
+            "the board's elements, and that the probe is inside the field and no faster than the "
+            "speed that was given."
         )
 
     def columns(self) -> Columns:
