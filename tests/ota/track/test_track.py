@@ -17,9 +17,11 @@ from ttdctl import (
     SimProbe,
     StoppedError,
     Tracking,
+    TtdWarning,
     open_run,
 )
 from ttdctl.errors import FileError
+from ttdctl.ota.track.page import tracking_page
 
 NOISY = Impairments(snr_db=10)
 SECTORS = 5  # of ttd16-28ghz, over ±60°
@@ -155,6 +157,19 @@ def test_everyone_is_lost_when_half_the_board_dies(probes):
     assert tracking.lost == list(range(len(probes)))
     assert np.isfinite(tracking.net_gain_db[7]).all()
     assert np.isnan(tracking.net_gain_db[8:]).all()
+
+
+@pytest.mark.parametrize(
+    ("probes", "off_from"),
+    [([-30, 40], [np.inf] * 8 + [*range(8, 24, 2)][::-1]), ([5], [8, np.inf] * 8)],
+    ids=["one by one", "found again"],
+)
+def test_a_user_who_is_held_on_half_a_board_gets_a_warning(probes, off_from):
+    with pytest.warns(TtdWarning, match="fell by .* elements") as caught:
+        tracking = follow_failing(probes, 26, off_from)
+    assert tracking.users[-1].state == "tracked"
+    assert str(caught[-1].message).startswith(f"User {len(probes)}'s")
+    assert tracking_page(tracking).alerts[-1].text == str(caught[-1].message)
 
 
 @pytest.mark.parametrize(

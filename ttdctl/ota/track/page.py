@@ -23,6 +23,7 @@ def tracking_page(tracking: Tracking) -> Page:
     }
     if tracking.lost:
         page.alerts.append(Alert(tracking.lost_text))
+    page.alerts += map(Alert, tracking.warnings)
     caption = (
         "Angles are estimates, shaded to two standard deviations. A line breaks where its user "
         "was lost. Levels are as swept, in each user's own subband."

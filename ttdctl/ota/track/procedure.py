@@ -10,7 +10,7 @@ from ttdctl.beams import Target
 from ttdctl.beams.array import beamwidth_in_sines
 from ttdctl.beams.methods.one_pass import steady_target
 from ttdctl.beams.target import edge_fractions
-from ttdctl.errors import LimitError, RequestError, check_keywords
+from ttdctl.errors import LimitError, RequestError, check_keywords, warn
 from ttdctl.files.text import StrPath
 from ttdctl.hal.board import Board
 from ttdctl.model.codes import Codes
@@ -86,7 +86,10 @@ def track(
             moving=True,
             **options,
         )
-    return Tracking(run, request, tuple(tracker.updates))
+    tracking = Tracking(run, request, tuple(tracker.updates))
+    for message in tracking.warnings:
+        warn(message)
+    return tracking
 
 
 def _plan(

@@ -25,6 +25,8 @@ from ttdctl.runs import Run
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_MOST_FALL_DB = 4.0  # half the elements cost 6 dB
+
 
 @dataclass(frozen=True)
 class TrackedUser:
@@ -130,6 +132,20 @@ class Tracking:
             "the board's elements, and that the probe is inside the field and no faster than the "
             "speed that was given."
         )
+
+    @property
+    def warnings(self) -> list[str]:
+        """A message for each user whose level fell, against its predicted gain, during the run."""
+        messages = []
+        for number, link_db in enumerate((self.level_db - self.net_gain_db).T, start=1):
+            tracked_db = link_db[np.isfinite(link_db)]
+            if tracked_db.size and (fall_db := tracked_db[0] - tracked_db[-1]) > _MOST_FALL_DB:
+                messages.append(
+                    f"User {number}'s level fell by {fall_db:.1f} dB more than the model predicts. "
+                    "Unless its path grew weaker, check the board's elements: if some have failed, "
+                    "the angle, its ± and the predicted gain do not hold."
+                )
+        return messages
 
     def columns(self) -> Columns:
         """The table of users, as text."""
