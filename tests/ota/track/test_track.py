@@ -89,6 +89,19 @@ def test_a_request_that_cannot_be_read_is_refused(three, request_):
         Tracking.of(replace(run, header=run.header | {"request": request_}))
 
 
+def test_the_stated_uncertainty_covers_a_drifted_board():
+    drifted = Impairments(element_phase_deg=3, element_gain_db=0.3, snr_db=20)
+    is_within = []
+    for seed in range(8):
+        with Bench.simulated(
+            seed, probes=[-30, 5, 40], impairments=drifted, positioner=None, points=64
+        ) as bench:
+            tracking = bench.track(sweeps=12)
+        errors_deg = np.abs(tracking.angles_deg - [-30, 5, 40])
+        is_within.append((errors_deg < 2 * tracking.uncertainties_deg)[SECTORS:])
+    assert np.mean(is_within) > 0.9
+
+
 def test_a_lone_user_is_followed_although_its_beam_is_flat():
     turning = SimProbe(10, path_deg=22 - np.abs(np.arange(-11, 13)))
     tracking, errors_deg = follow([turning], 24)

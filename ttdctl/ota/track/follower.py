@@ -22,7 +22,9 @@ _LAST_DEG = 89.0
 
 # A board's own errors change slowly across the band, so they count as only a few samples.
 _INDEPENDENT_SAMPLES = 8
-_LEAST_MISFIT = 3e-4  # no model is trusted further than this share of a sweep's energy
+# No model is trusted further than this share of a sweep's energy. Drift that mimics a change of
+# angle leaves no misfit to see, so this is sized for elements that are off by 3° and 0.3 dB rms.
+_LEAST_MISFIT = 1.2e-3
 _MAX_MISFIT = 0.12
 # A lone user's side lobe, or a leak, can have the shape of the main lobe, but not its level.
 # So can a board with half its elements dead, at a wrong angle. It is 6 dB down.
