@@ -126,6 +126,13 @@ def test_bad_metadata_is_named(tmp_path, head, words):
         read_captures(recording(tmp_path, SAMPLES.astype("<c8"), **head))
 
 
+@pytest.mark.parametrize("name", ["rx.sigmf.gz", "rx.sigmf.xz", "rx.1.SIGMF.zip"])
+def test_a_compressed_archive_must_be_unpacked(tmp_path, name):
+    (tmp_path / name).write_bytes(b"packed")
+    with pytest.raises(FileError, match="compressed .* Unpack it"):
+        read_captures(tmp_path / name)
+
+
 def test_the_wrong_files(tmp_path):
     capture = write_capture(Capture(SAMPLES, RATE_HZ), tmp_path / "rx")
     waveform = write_waveform(WAVEFORM, tmp_path / "w")

@@ -30,6 +30,7 @@ META, DATA, ARCHIVE = ".sigmf-meta", ".sigmf-data", ".sigmf"
 MAX_CAPTURES = 1024  # in one recording
 MAX_SAMPLES = 2**24  # that are read of one capture
 
+_COMPRESSED = (".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 _MAX_META_BYTES = 2**24
 _MAX_HASHED_BYTES = 2**28
 _MAX_ARCHIVE_FILES = 64
@@ -265,6 +266,8 @@ def open_recording(path: StrPath) -> Recording:
     given = expand_home(path)
     if given.suffix.lower() == ARCHIVE and given.exists():
         return _archive(given)
+    if given.name.lower().endswith(_COMPRESSED):
+        raise FileError(f"{given} is a compressed SigMF archive. Unpack it, and name its {META}.")
     meta_path, data = _pair(given)
     if not is_sigmf(given) and given.exists() and not meta_path.exists():
         raise FileError(f"{given} is not SigMF. Name a {META} file, with its {DATA} beside it.")
