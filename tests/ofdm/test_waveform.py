@@ -64,6 +64,14 @@ def test_a_decision_is_the_nearest_point(bits, point):
         {"spacing_hz": 30e3},
         {"slots": 1000},
         {"center_hz": 28},
+        {"width_hz": "400MHz"},
+        {"width_hz": None},
+        {"shares": "fair"},
+        {"shares": [[1, 2], [3, 4]]},
+        {"shares": []},
+        {"modulation": 64},
+        {"spacing_hz": "120kHz"},
+        {"center_hz": "28GHz"},
     ],
 )
 def test_a_bad_request_names_its_argument(wrong):

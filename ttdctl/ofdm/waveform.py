@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
+from ttdctl.beams.checks import number, numbers, refusal, whole_number
 from ttdctl.errors import RequestError, checks_keywords, suggest
 from ttdctl.numeric import Bools, Complexes, Floats, Ints
 from ttdctl.ofdm import qam
@@ -172,7 +172,13 @@ def make_waveform(
     center_hz: float | None = None,
 ) -> Waveform:
     """Make OFDM for `users`, lowest subband first. It lasts 0.5 ms, unless `slots` is given."""
+    width_hz = number(width_hz, "width_hz", 0, math.inf)
+    spacing_hz = None if spacing_hz is None else number(spacing_hz, "spacing_hz", 0, math.inf)
+    center_hz = None if center_hz is None else number(center_hz, "center_hz", 0, math.inf)
+    shares = None if shares is None else numbers(shares, "shares").tolist()
     numerology = Numerology.of(width_hz, spacing_hz)
+    if not isinstance(modulation, str):
+        raise refusal("modulation", f"is not a name. Give one of {', '.join(qam.BITS)}.")
     name = "".join(filter(str.isalnum, modulation.lower()))
     name = name[3:] + "qam" if name.startswith("qam") else name
     if name not in qam.BITS:
@@ -187,22 +193,15 @@ def make_waveform(
         )
     slots = numerology.slots_per_half_ms if slots is None else slots
     users = (1 if shares is None else len(shares)) if users is None else users
-    _check_count("slots", slots, 1, MAX_SLOTS)
-    _check_count("seed", seed, 0, 2**32 - 1)
-    _check_count("users", users, 1, numerology.blocks)
+    slots = whole_number(slots, "slots", 1, MAX_SLOTS)
+    seed = whole_number(seed, "seed", 0, 2**32 - 1)
+    users = whole_number(users, "users", 1, numerology.blocks)
     bounds = _bounds([1.0] * users if shares is None else shares, users, numerology.blocks)
-    return Waveform(numerology, bounds, name, int(slots), int(seed), center_hz)
-
-
-def _check_count(name: str, count: object, least: int, most: int) -> None:
-    if not isinstance(count, Integral) or not least <= int(count) <= most:
-        raise RequestError(
-            f"{{}} is {count}. Give a whole number from {least} to {most}.", argument=name
-        )
+    return Waveform(numerology, bounds, name, slots, seed, center_hz)
 
 
 def _bounds(shares: Sequence[float], users: int, blocks: int) -> tuple[int, ...]:
-    if len(shares) != users or not all(0 < share < math.inf for share in shares):
+    if len(shares) != users or not all(share > 0 for share in shares):
         raise RequestError(
             f"{{}} needs one positive number for each of the {users} user(s).", argument="shares"
         )
