@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 
 from ttdctl.analysis.prediction import model_of, profile_of
-from ttdctl.beams.checks import number
+from ttdctl.checks import number
 from ttdctl.direction import Direction
 from ttdctl.errors import RequestError
 from ttdctl.model.codes import Codes

@@ -10,7 +10,7 @@ from ttdctl.analysis.figures import PatternFigures, SubbandFigures
 from ttdctl.analysis.lobes import pattern_figures
 from ttdctl.analysis.pattern import Pattern
 from ttdctl.analysis.prediction import Prediction
-from ttdctl.beams.checks import numbers
+from ttdctl.checks import numbers
 from ttdctl.direction import Direction
 from ttdctl.errors import RequestError
 from ttdctl.numeric import Floats, Ints

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ttdctl.beams.band import MAX_HZ
-from ttdctl.beams.checks import MAX_ELEMENTS, number, numbers, refusal, set_fields, whole_number
 from ttdctl.beams.delay_lines import DelayGroups, line_of_each_element
+from ttdctl.checks import MAX_ELEMENTS, number, numbers, refusal, set_fields, whole_number
 from ttdctl.direction import Direction
 from ttdctl.errors import RequestError
 from ttdctl.numeric import Bools, Floats, Ints

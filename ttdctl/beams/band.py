@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ttdctl.beams.checks import MAX_SUBCARRIERS, number, set_fields, whole_number
+from ttdctl.checks import MAX_SUBCARRIERS, number, set_fields, whole_number
 from ttdctl.errors import RequestError, argument
 from ttdctl.numeric import Floats
 from ttdctl.units import format_hz

@@ -7,8 +7,8 @@ import numpy as np
 
 from ttdctl.beams.array import Array, checked_alive
 from ttdctl.beams.band import Band
-from ttdctl.beams.checks import check_type, numbers, set_fields
 from ttdctl.beams.target import Target
+from ttdctl.checks import check_type, numbers, set_fields
 from ttdctl.display import Displayed, angles_text
 from ttdctl.errors import RequestError
 from ttdctl.numeric import Bools, Floats, Ints

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ttdctl.beams.checks import whole_number
+from ttdctl.checks import whole_number
 from ttdctl.errors import RequestError
 from ttdctl.numeric import Ints
 

@@ -13,15 +13,6 @@ from ttdctl.beams.array import Array
 from ttdctl.beams.assignment import best_assignment
 from ttdctl.beams.band import Band
 from ttdctl.beams.beam import Beam, asked_by, designed_beam
-from ttdctl.beams.checks import (
-    check_size,
-    check_type,
-    number,
-    numbers,
-    refusal,
-    set_fields,
-    whole_number,
-)
 from ttdctl.beams.delay_lines import SharedLines
 from ttdctl.beams.fair_shares import fair_shares, subband_bits_per_s_hz
 from ttdctl.beams.methods.closed_form import (
@@ -41,6 +32,15 @@ from ttdctl.beams.methods.tones import OBJECTIVES
 from ttdctl.beams.patterns import beam_gains
 from ttdctl.beams.scoring import DEFAULT_SNR_DB, linear_snr
 from ttdctl.beams.target import FAIR, Target, TargetOptions, asks_for_fair_shares
+from ttdctl.checks import (
+    check_size,
+    check_type,
+    number,
+    numbers,
+    refusal,
+    set_fields,
+    whole_number,
+)
 from ttdctl.errors import RequestError, argument, check_keywords, suggest
 from ttdctl.numeric import Floats
 

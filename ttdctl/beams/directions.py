@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ttdctl.beams.checks import numbers, refusal
+from ttdctl.checks import numbers, refusal
 from ttdctl.errors import RequestError, argument
 from ttdctl.numeric import Bools, Floats
 

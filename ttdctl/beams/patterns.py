@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from ttdctl.beams.array import Array, path_s
 from ttdctl.beams.band import Band
 from ttdctl.beams.beam import Beam, radiating
-from ttdctl.beams.checks import as_array, check_size, check_type, numbers
 from ttdctl.beams.directions import direction_sines, one_for_each
 from ttdctl.beams.phasors import TAU, blocks, sum_over_elements, tone_grid
 from ttdctl.beams.target import Target
+from ttdctl.checks import as_array, check_size, check_type, numbers
 from ttdctl.errors import RequestError, checks_keywords
 from ttdctl.numeric import Complexes, Floats, Ints, power_of
 

@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 from ttdctl.beams.array import Array
 from ttdctl.beams.band import Band
 from ttdctl.beams.beam import Beam, radiating
-from ttdctl.beams.checks import check_size, check_type, number
 from ttdctl.beams.patterns import beam_gains, checked_weights, weights_gain
 from ttdctl.beams.phasors import TAU
 from ttdctl.beams.pointing import pointing_error_deg, sample_tones
 from ttdctl.beams.target import Target
+from ttdctl.checks import check_size, check_type, number
 from ttdctl.errors import RequestError, checks_keywords
 from ttdctl.numeric import Bools, Complexes, Floats, Ints, decibels
 

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ttdctl.beams.band import Band
-from ttdctl.beams.checks import check_type, number, numbers, refusal, set_fields
 from ttdctl.beams.directions import azimuth_elevation_deg, direction_sines, one_for_each
+from ttdctl.checks import check_type, number, numbers, refusal, set_fields
 from ttdctl.errors import RequestError, argument
 from ttdctl.numeric import Floats, Ints
 from ttdctl.units import format_hz

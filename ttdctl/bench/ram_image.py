@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from ttdctl.beams.checks import check_type
 from ttdctl.bench.named_beams import codes_in, resolve_codebook
+from ttdctl.checks import check_type
 from ttdctl.controllers.spi import traffic
 from ttdctl.controllers.spi.driver import check_codebook
 from ttdctl.controllers.spi.ram_traffic import RamTraffic

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ttdctl.beams import METHODS, Band, design
-from ttdctl.beams.checks import check_type, whole_number
+from ttdctl.checks import check_type, whole_number
 from ttdctl.compare import paper
 from ttdctl.compare.cases import Case, array_and_band, draw_sines, main_case, sweep_cases
 from ttdctl.compare.scores import Score, merge, run_time_s, score

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ttdctl.beams.array import path_s
-from ttdctl.beams.checks import as_array, check_size, refusal
 from ttdctl.beams.directions import direction_sines
 from ttdctl.beams.phasors import blocks
 from ttdctl.beams.scoring import DEFAULT_SNR_DB, linear_snr
+from ttdctl.checks import as_array, check_size, refusal
 from ttdctl.direction import Direction
 from ttdctl.errors import RequestError, argument, checks_keywords
 from ttdctl.firmware.board_tables import BoardTables

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ttdctl.beams.checks import check_type, whole_number
+from ttdctl.checks import check_type, whole_number
 from ttdctl.errors import RequestError, argument, checks_keywords
 from ttdctl.files.output import writing_folder
 from ttdctl.files.paths import expand_home

@@ -10,8 +10,8 @@ import numpy as np
 
 from ttdctl.beams import Array, Band, Beam, BeamRequest, Target, design, figures
 from ttdctl.beams.beam import asked_by
-from ttdctl.beams.checks import check_type
 from ttdctl.beams.designing import DesignOptions, design_for_request
+from ttdctl.checks import check_type
 from ttdctl.errors import RequestError, argument, check_keywords, checks_keywords
 from ttdctl.hal import beam_warnings
 from ttdctl.hal.quantise import Quantised, Quantiser, is_tapered, sensitivity

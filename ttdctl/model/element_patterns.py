@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ttdctl.beams.checks import set_fields
+from ttdctl.checks import set_fields
 from ttdctl.direction import Direction
 from ttdctl.errors import RequestError, argument
 from ttdctl.numeric import Complexes, Floats, Ints, power_of

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ttdctl.beams.checks import number, numbers, refusal, whole_number
+from ttdctl.checks import number, numbers, refusal, whole_number
 from ttdctl.errors import RequestError, checks_keywords, suggest
 from ttdctl.numeric import Bools, Complexes, Floats, Ints
 from ttdctl.ofdm import qam

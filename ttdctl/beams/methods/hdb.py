@@ -11,10 +11,10 @@ from functools import lru_cache
 import numpy as np
 
 from ttdctl.beams.band import Band
-from ttdctl.beams.checks import check_size
 from ttdctl.beams.methods.problem import Problem, Settings, realise
 from ttdctl.beams.phasors import TAU, blocks
 from ttdctl.beams.target import edge_fractions
+from ttdctl.checks import check_size
 from ttdctl.numeric import Floats
 from ttdctl.units import SPEED_OF_LIGHT_M_PER_S
 

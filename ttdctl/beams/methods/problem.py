@@ -7,10 +7,10 @@ import numpy as np
 
 from ttdctl.beams.array import path_s
 from ttdctl.beams.band import Band
-from ttdctl.beams.checks import check_size
 from ttdctl.beams.delay_lines import SharedLines
 from ttdctl.beams.phasors import TAU, blocks
 from ttdctl.beams.target import Target
+from ttdctl.checks import check_size
 from ttdctl.numeric import Floats
 
 Settings = tuple[Floats, Floats]  # delay_s and phase_rad, each (K, N)

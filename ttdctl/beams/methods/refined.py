@@ -9,7 +9,6 @@ from functools import partial
 
 import numpy as np
 
-from ttdctl.beams.checks import check_size
 from ttdctl.beams.methods.hdb import hdb
 from ttdctl.beams.methods.polish import polish
 from ttdctl.beams.methods.problem import Problem, Settings, by_subarrays, realise
@@ -17,6 +16,7 @@ from ttdctl.beams.methods.search import search, search_size
 from ttdctl.beams.methods.tones import OBJECTIVES, Objective, Tones
 from ttdctl.beams.patterns import beam_gains
 from ttdctl.beams.phasors import TAU
+from ttdctl.checks import check_size
 from ttdctl.errors import RequestError
 from ttdctl.numeric import Floats
 

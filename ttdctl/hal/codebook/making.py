@@ -7,7 +7,7 @@ from typing import TypeAlias, Unpack
 
 from numpy.typing import ArrayLike
 
-from ttdctl.beams.checks import check_type, numbers, refusal
+from ttdctl.checks import check_type, numbers, refusal
 from ttdctl.errors import RequestError, advice, argument, check_keywords, naming, warn
 from ttdctl.files.job import job
 from ttdctl.files.output import check_output

@@ -15,8 +15,8 @@ from ttdctl.analysis.prediction import band_of, model_of
 from ttdctl.analysis.reference import Reference, dead_in, references_in
 from ttdctl.analysis.user_gain import UserGain
 from ttdctl.beams import Band
-from ttdctl.beams.checks import check_type
 from ttdctl.beams.scoring import linear_snr
+from ttdctl.checks import check_type
 from ttdctl.direction import Direction
 from ttdctl.hal.steering import Steering
 from ttdctl.model import ArrayModel

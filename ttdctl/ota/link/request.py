@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from ttdctl.beams import Band
-from ttdctl.beams.checks import numbers
 from ttdctl.beams.scoring import linear_snr
+from ttdctl.checks import numbers
 from ttdctl.direction import Direction
 from ttdctl.errors import FileError, RequestError
 from ttdctl.hal.board import BeamOptions

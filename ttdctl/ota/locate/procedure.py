@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self, Unpack
 
-from ttdctl.beams.checks import numbers
+from ttdctl.checks import numbers
 from ttdctl.errors import LimitError, RequestError, check_keywords
 from ttdctl.files.text import StrPath
 from ttdctl.hal.board import Board

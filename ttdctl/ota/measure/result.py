@@ -10,7 +10,7 @@ from ttdctl.analysis.levels import tones_of
 from ttdctl.analysis.pattern_result import PatternResult
 from ttdctl.analysis.prediction import model_of
 from ttdctl.analysis.reference import Reference, references_in
-from ttdctl.beams.checks import numbers
+from ttdctl.checks import numbers
 from ttdctl.direction import Direction
 from ttdctl.runs import Run
 

@@ -6,7 +6,7 @@ from typing import TypedDict
 import numpy as np
 
 from ttdctl.analysis.horn import Horn
-from ttdctl.beams.checks import number
+from ttdctl.checks import number
 from ttdctl.direction import CROSS_POLAR, POLARISATION, Direction
 from ttdctl.errors import RequestError, argument, naming
 from ttdctl.files.text import StrPath

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from ttdctl.beams import Target
-from ttdctl.beams.checks import number, refusal, whole_number
+from ttdctl.checks import number, refusal, whole_number
 from ttdctl.errors import FileError
 from ttdctl.hal.board import Board
 from ttdctl.ota.locate.procedure import LocateRequest

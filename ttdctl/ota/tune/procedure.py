@@ -7,7 +7,7 @@ from typing import Unpack
 
 import numpy as np
 
-from ttdctl.beams.checks import whole_number
+from ttdctl.checks import whole_number
 from ttdctl.direction import Direction
 from ttdctl.errors import RequestError, TtdError, argument, check_keywords
 from ttdctl.files.text import StrPath

@@ -15,8 +15,8 @@ import numpy as np
 
 from ttdctl.analysis.prediction import band_of, model_of, stored_calibration, subband_means
 from ttdctl.beams.array import beamwidth_in_sines, sines_of
-from ttdctl.beams.checks import number, whole_number
 from ttdctl.beams.directions import azimuth_elevation_deg
+from ttdctl.checks import number, whole_number
 from ttdctl.direction import Direction
 from ttdctl.errors import RequestError, argument
 from ttdctl.files.text import StrPath

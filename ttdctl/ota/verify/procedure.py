@@ -4,7 +4,7 @@ from typing import Unpack
 
 import numpy as np
 
-from ttdctl.beams.checks import check_type, number, whole_number
+from ttdctl.checks import check_type, number, whole_number
 from ttdctl.errors import RequestError, argument, check_keywords
 from ttdctl.files.text import StrPath
 from ttdctl.hal.board import BeamOptions, Board

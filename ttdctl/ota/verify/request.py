@@ -6,7 +6,7 @@ from typing import Any, Self, TypedDict
 import numpy as np
 
 from ttdctl.beams import Target
-from ttdctl.beams.checks import number, whole_number
+from ttdctl.checks import number, whole_number
 from ttdctl.direction import Direction
 from ttdctl.errors import RequestError
 from ttdctl.hal.board import BeamOptions
