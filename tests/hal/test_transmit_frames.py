@@ -8,10 +8,12 @@ from tests.hal.test_driver import fail_once
 from tests.hal.wired import Wired, random_codes
 from ttdctl import HardwareError, Profile, load_profile
 from ttdctl.bridges.spi import Frame
+from ttdctl.controllers.spi.driver import ArrayDriver
 from ttdctl.controllers.spi.traffic import Traffic, left_to_firmware
 from ttdctl.errors import FileError, LinkError
 
 BIAS = {"pa": {"on": "-1.1 V", "off": "-1.9 V"}, "lna": "unused", "control": 0x40}
+OTHER_BIAS = BIAS | {"pa": {"on": "0 V", "off": "-1.9 V"}}
 PANEL = Path(__file__).parents[1] / "formats/profile-v4.yaml"
 TX_ON, TX_OFF = "00 31 D2", "00 31 90"  # the board's 0x90; tx_en is 0x40, and tr_spi 0x02
 
@@ -101,6 +103,32 @@ def test_a_chip_that_does_not_answer_is_not_taken_to_have_left_and_the_other_lea
 def test_start_up_leaves_an_earlier_programs_transmit_before_it_changes_the_bias(rig):
     sent = rig.sent(rig.driver.apply, rig.beam)
     assert sent.index("20 31 90") < sent.index("00 46 65")
+
+
+def receiving(**changes):
+    """Return the same board with a receive mode too, and in that mode."""
+    keys = board().document
+    placed = {"chip": "adar1000-rx", "elements": "0-7", "switch": 0x90, "bias": BIAS} | changes
+    placed = {key: value for key, value in placed.items() if value is not None}
+    keys["modes"]["rx"] = {"direction": "receive", "buses": {"main": [placed]}}
+    return Profile.from_dict(keys).in_mode("rx")
+
+
+def test_a_receive_mode_leaves_an_earlier_programs_transmit_before_it_changes_the_bias(rig):
+    rig.driver.apply(rig.beam)
+    rig.driver.enter_transmit()
+    profile = receiving(bias=OTHER_BIAS)
+    sent = rig.sent(ArrayDriver(profile, rig.bridges).apply, rig.zeros)
+    assert not rig.board.damage
+    assert sent.index("A0 31 00") < sent.index("00 29 00")  # the last chip has confirmed it
+    exported = [step.data.hex(" ") for _, step in Traffic(profile).start if isinstance(step, Frame)]
+    assert exported.index("20 31 90") < exported.index("00 29 00")
+
+
+@pytest.mark.parametrize("changes", [{}, {"bias": None}, {"switch": None, "bias": OTHER_BIAS}])
+def test_a_receive_mode_with_no_other_bias_or_no_switch_has_nothing_to_leave_first(changes):
+    rig = Wired(receiving(**changes))
+    assert sum(frame.startswith("00 31") for frame in rig.sent(rig.driver.apply, rig.zeros)) == 1
 
 
 def test_exported_traffic_never_transmits_and_says_so(profile):

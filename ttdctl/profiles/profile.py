@@ -216,7 +216,11 @@ class Profile:
         by_mode: dict[str, Self] = {}
         for name, profile in built.items():
             stored = whole | {"version": FORMAT_VERSION, "mode": name}
-            by_mode[name] = replace(profile, _by_mode=by_mode, _document=stored)
+            buses = dict(profile.buses)
+            for other in built.values():
+                for bus in buses.keys() & other.buses.keys():
+                    buses[bus] = buses[bus].leaving_transmit_of(other.buses[bus])
+            by_mode[name] = replace(profile, buses=buses, _by_mode=by_mode, _document=stored)
         return by_mode[board.mode or usual_mode(modes)]
 
     @classmethod

@@ -30,6 +30,7 @@ class Part:
     # For each channel, if they are shared delay lines. `elements` then holds the first of each.
     groups: Groups = ()
     transmit: TransmitSpec | None = None  # the chip's, but only in a transmit mode
+    leave_first: tuple[Command, ...] = ()  # how another mode leaves transmit, if its bias differs
 
     @cached_property
     def served(self) -> Groups:
@@ -83,6 +84,18 @@ class BusSpec:
                     f"{part.chip.name} follows the traffic of other chip selects, because its "
                     "latch is open while LE is high. Give it a bus with one chip select."
                 )
+
+    def leaving_transmit_of(self, other: "BusSpec") -> "BusSpec":
+        """Have each chip leave the transmit of `other`, this bus in another mode, if it must."""
+
+        def leaving(part: Part, number: int) -> Part:
+            for same in other.chip_selects.get(number, ()):
+                if same.address == part.address and same.transmit and _must_leave(part, same):
+                    return replace(part, leave_first=same.transmit.leave)
+            return part
+
+        lines = self.chip_selects.items()
+        return BusSpec({n: tuple(leaving(part, n) for part in parts) for n, parts in lines})
 
     def left_alone(self) -> list[str]:
         """Say what start-up cannot set on chips that are not read."""
@@ -224,6 +237,14 @@ def _in_mode(part: Part, mode: Mode) -> Part:
         raise ValueError(f"{name} must be switched to transmit. Remove 'passive' from the mode.")
     _check_transmit(part, transmit)
     return replace(part, transmit=transmit)
+
+
+def _must_leave(part: Part, transmitter: Part) -> bool:
+    """Say whether start-up would change the bias under a killed program's carrier."""
+    if part.transmit or (part.chip.spec.switch and not part.asked.switch):
+        return False  # it leaves by its own sequence, or its switches are not ours to move
+    bias = part.asked.levels + part.asked.bias_control
+    return not set(bias) <= set(transmitter.asked.levels + transmitter.asked.bias_control)
 
 
 def _check_transmit(part: Part, transmit: TransmitSpec) -> None:

@@ -53,7 +53,9 @@ class StartUp:
         Set-up may switch every element on. `keeps_enables` leaves that to the first beam.
         """
         operations = self.identify(resets)
-        if leave := self._leave_transmit():  # no bias may change under an earlier program's carrier
+        of_other_modes = [step for part in self._parts for step in part.run(part.part.leave_first)]
+        # No bias may change under an earlier program's carrier.
+        if leave := self._leave_transmit() + of_other_modes:
             operations += [*leave, CHECKPOINT]
         for step in ("levels", "bias_source", "bias_control"):
             for part in self._parts:
