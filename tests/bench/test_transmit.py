@@ -2,7 +2,7 @@
 
 import signal
 import threading
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -22,6 +22,7 @@ from ttdctl import (
 )
 from ttdctl.bench.devices import Devices
 from ttdctl.bench.guards import CoordinateGuard
+from ttdctl.controllers.spi.driver import ArrayDriver
 from ttdctl.direction import Direction
 from ttdctl.ota.acquire import Reading
 from ttdctl.wire import os_signals
@@ -118,6 +119,33 @@ def test_rf_is_off_before_transmit_is_left():
         sim.controller.leave_transmit = lambda: rf_on.append(sim.servers["analyzer"].device.rf_on)
         bench.sweep()
         assert rf_on == [False]
+
+
+@pytest.mark.parametrize("is_held", [False, True])
+def test_rf_is_off_while_a_retry_enters_transmit_again(tmp_path, monkeypatch, is_held):
+    seen, send = [], ArrayDriver._send
+
+    def watched(*arguments):
+        was_transmitting = sim.board.is_transmitting
+        send(*arguments)
+        if sim.board.is_transmitting != was_transmitting:
+            seen.append(sim.servers["analyzer"].device.rf_on)
+
+    def plan():
+        first = yield Reading(codes)
+        sim.board.power_cycle()  # which a read-back finds
+        sweeps.extend([first, (yield Reading(other)), (yield Reading(codes))])
+
+    monkeypatch.setattr(ArrayDriver, "_send", watched)
+    with opened("spi") as (sim, bench):
+        other, codes = (bench.steer(angles_deg=[angle_deg]).codes for angle_deg in (20, 0))
+        bench.sweep()  # which turns off an analyzer that started with RF on
+        sweeps = []
+        seen.clear()
+        with bench.transmitting() if is_held else nullcontext():
+            bench.rig.acquire(plan(), kind="measure", request={}, total=3, out=tmp_path / "run.ttd")
+        assert set(seen) == {False}
+        assert abs(sweeps[2].values) == pytest.approx(abs(sweeps[0].values), rel=0.2)
 
 
 @pytest.mark.parametrize(("controller", "link"), [("spi", "main"), ("serial", "controller")])

@@ -49,6 +49,7 @@ class Connections:
     def __init__(self, setup: Setup, tap: Tap | None, given: Controller | None = None) -> None:
         self._setup, self.tap, self._given = setup, tap, given
         self.controller = _make_controller(setup, tap, given)  # not opened; `array` opens it
+        self.controller.end_rf = self._end_rf
         self.turntable: Mount | None = None  # not opened; `positioner` opens it
         if (table := setup.settings.positioner) is not None:
             with blame(setup.document, "positioner", name_key=False):
@@ -202,6 +203,7 @@ class Connections:
         if self._is_transmit_held:
             raise RequestError("The array is transmitting. Change its mode after that block.")
         controller = _make_controller(setup, self.tap, self._given)
+        controller.end_rf = self._end_rf
         self._transmit.leave()  # only this mode's controller knows how
         self._analyzer.close()
         self._close_array()
@@ -347,6 +349,11 @@ class Connections:
             yield
             if not self._is_transmit_held:
                 self._transmit.leave()
+
+    def _end_rf(self) -> None:
+        """Amplifiers want their bias first and RF last. The next sweep turns it on again."""
+        if self._analyzer.is_hazardous:
+            self._analyzer.end()
 
     def _connect_analyzer(self, tap: Tap | None) -> "Analyzer":
         from ttdctl.instruments.analyzer import open_analyzer

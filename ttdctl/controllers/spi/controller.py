@@ -49,7 +49,7 @@ class SpiController(BenchController[SpiSettings]):
             with blame(section, "buses", name, name_key=False):
                 self._bridges[name] = make_bridge(name, self.settings.buses[name], needs, tap)
         self._open_buses: set[str] = set()
-        self._driver = ArrayDriver(profile, self._bridges)
+        self._driver = ArrayDriver(profile, self._bridges, self._end_rf)
         parts = {name: bus.parts for name, bus in profile.buses.items()}
         self._transmit_buses = [name for name in parts if any(p.transmit for p in parts[name])]
         self.has_thermometers = any(
@@ -165,6 +165,10 @@ class SpiController(BenchController[SpiSettings]):
 
     def step_beam(self, index: int) -> None:
         self._driver.step(index)
+
+    def _end_rf(self) -> None:
+        if self._transmit_buses and self.end_rf:
+            self.end_rf()
 
     def _open_bus(self, name: str) -> str:
         if name not in self._open_buses:

@@ -30,7 +30,12 @@ _log = logging.getLogger(__name__)
 class ArrayDriver:
     """One board behind bridges that are already open. Making one sends nothing."""
 
-    def __init__(self, profile: Profile, buses: Mapping[str, Bridge]) -> None:
+    def __init__(
+        self,
+        profile: Profile,
+        buses: Mapping[str, Bridge],
+        before_start_up: Callable[[], None] = lambda: None,
+    ) -> None:
         if set(buses) != set(profile.buses):
             raise RequestError(
                 f"{profile.name} has the buses {', '.join(profile.buses)}, not "
@@ -38,7 +43,7 @@ class ArrayDriver:
             )
         self.profile = profile
         self.warnings: list[str] = []  # each is also logged, once
-        self._bridges = dict(buses)
+        self._bridges, self._before_start_up = dict(buses), before_start_up
         self._states = {name: BusState(bus) for name, bus in profile.buses.items()}
         self._out_of_step: set[str] = set()
         self._codes: Codes | None = None
@@ -182,6 +187,8 @@ class ArrayDriver:
 
     def _retry(self, attempt: Callable[[], None]) -> None:
         for attempts_left in reversed(range(ATTEMPTS)):
+            if not self._is_set_up:
+                self._before_start_up()
             self._recover()
             try:
                 attempt()
