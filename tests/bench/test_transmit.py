@@ -21,6 +21,7 @@ from ttdctl import (
     load_profile,
 )
 from ttdctl.bench.devices import Devices
+from ttdctl.bench.front_end import BoardFrontEnd
 from ttdctl.bench.guards import CoordinateGuard
 from ttdctl.controllers.spi.driver import ArrayDriver
 from ttdctl.direction import Direction
@@ -146,6 +147,18 @@ def test_rf_is_off_while_a_retry_enters_transmit_again(tmp_path, monkeypatch, is
             bench.rig.acquire(plan(), kind="measure", request={}, total=3, out=tmp_path / "run.ttd")
         assert set(seen) == {False}
         assert abs(sweeps[2].values) == pytest.approx(abs(sweeps[0].values), rel=0.2)
+
+
+def test_a_retry_in_the_middle_of_a_reading_does_not_leave_the_board_silent():
+    with opened("spi") as (sim, bench):
+        bench.steer(angles_deg=[0])
+        connections = bench._connections
+        with connections.analyzer():
+            connections.start_transmit()
+            sim.board.power_cycle()
+            BoardFrontEnd(connections).with_elements_off(list)  # as a Pluto does, to find its tone
+            assert sim.board.is_transmitting
+        assert not sim.board.is_transmitting
 
 
 @pytest.mark.parametrize(("controller", "link"), [("spi", "main"), ("serial", "controller")])

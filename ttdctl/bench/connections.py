@@ -130,7 +130,9 @@ class Connections:
                 self.is_array_open = True
             yield self.controller
             # A retry may have set the board up afresh.
-            if self._is_transmit_held and not self._is_transmit_paused:
+            record = self._transmit.record
+            was_entered = record.is_active and not record.is_unconfirmed
+            if (self._is_transmit_held or was_entered) and not self._is_transmit_paused:
                 self.start_transmit()
         except BaseException as error:
             # A refused request sent nothing. Anything else may have cut a transfer short.
