@@ -140,6 +140,18 @@ def test_an_overload_is_an_error_and_ends_rf(bench):
         assert emission(sim) is None
 
 
+@pytest.mark.parametrize(("kind", "volts_at_0_dbm"), [("xseries", 0.3162), ("fsw", 0.2236)])
+def test_clipping_is_judged_in_each_makers_volts(kind, volts_at_0_dbm, monkeypatch):
+    """Keysight's samples are peak volts, and R&S's are rms volts, in 50 ohms."""
+    with opened(kind) as (_, analyzer):
+        numbers = np.array([0.99 * volts_at_0_dbm, 0.0])
+        monkeypatch.setattr(analyzer.receiver, "take_iq", lambda *_: (numbers, WHOLE.rate_hz))
+        analyzer.capture(WHOLE)
+        numbers *= 1.13
+        with pytest.raises(ClippingError, match=r"reach 1\.0 dBm"):
+            analyzer.capture(WHOLE)
+
+
 def test_a_level_raised_on_the_panel_ends_the_capture():
     with opened("fsw") as (sim, analyzer):
         sim.faults.inject("raised_level", link="generator", dbm=-2.0)  # only its peaks pass 0 dBm

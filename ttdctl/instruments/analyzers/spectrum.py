@@ -27,7 +27,6 @@ _WINDOW_IN_BANDWIDTHS = 10
 _WINDOW_POINTS = 101
 _SWEEP_TIME_MARGIN = 2
 _MODE_CHANGE_S = 30.0
-_MW_PER_SQUARE_VOLT = 10.0  # of a peak voltage in 50 ohms
 _MOST_IQ_SAMPLES = 2**23
 _IQ_CHANNEL = "'ttdctl IQ'"
 
@@ -43,6 +42,7 @@ class SpectrumAnalyzer:
     mode_command: str
     reference_level_header: str
     trigger_command: str
+    mw_per_square_volt: float  # of an IQ sample, in 50 ohms
     _offsets_hz: Floats
 
     def __init__(self, settings: AnalyzerSettings, scpi: Scpi) -> None:
@@ -97,7 +97,7 @@ class SpectrumAnalyzer:
                 f"{format_hz(round(0.4 * rate_hz, -6))}, so that it captures in parts."
             )
         volts = finite(self.scpi, numbers).view(np.complex128)
-        peak_dbm = float(decibels(_MW_PER_SQUARE_VOLT * power_of(volts).max()))
+        peak_dbm = float(decibels(self.mw_per_square_volt * power_of(volts).max()))
         if peak_dbm > self.settings.reference_level_dbm:
             raise ClippingError(
                 f"{self.scpi}: the capture's peaks reach {peak_dbm:.1f} dBm, above the reference "
@@ -186,6 +186,7 @@ class XSeries(SpectrumAnalyzer):
     mode_command = ":INST:SEL SA"
     reference_level_header = ":DISP:WIND:TRAC:Y:RLEV"
     trigger_command = ":INIT:IMM"
+    mw_per_square_volt = 10.0  # peak volts, as the X-series manual says
 
     def set_up_receiver(self) -> None:
         self.scpi.apply(
@@ -228,6 +229,7 @@ class Fsw(SpectrumAnalyzer):
     mode_command = "INST:SEL 'Spectrum'"
     reference_level_header = "DISP:WIND:TRAC:Y:SCAL:RLEV"
     trigger_command = "INIT"
+    mw_per_square_volt = 20.0  # rms volts, as in R&S's examples
 
     def set_up_receiver(self) -> None:
         self.scpi.apply(f"INP:ATT {self.settings.attenuation_db!r}", "FORM REAL,32")
