@@ -155,7 +155,7 @@ def test_clipping_is_judged_in_each_makers_volts(kind, volts_at_0_dbm, monkeypat
 def test_a_level_raised_on_the_panel_ends_the_capture():
     with opened("fsw") as (sim, analyzer):
         sim.faults.inject("raised_level", link="generator", dbm=-2.0)  # only its peaks pass 0 dBm
-        with pytest.raises(HardwareError, match="above max_power"):
+        with pytest.raises(HardwareError, match=r"peaks at 8\.\d dBm, above max_power \(0 dBm\)"):
             analyzer.capture(WHOLE)
         assert emission(sim) is None
 

@@ -22,7 +22,7 @@ class ScpiGenerator:
     def __init__(self, settings: AnalyzerSettings, scpi: Scpi) -> None:
         self._settings, self._scpi = settings, scpi
         self._level_dbm: float | None = None
-        self._limits = settings  # with the level and the limit of what is being sent
+        self._crest_db = 0.0  # of what is being sent
         self._has_waveform = False
 
     def __str__(self) -> str:
@@ -54,18 +54,17 @@ class ScpiGenerator:
         return playback_for(request, self._settings)
 
     def load(self, playback: Playback) -> None:
-        # The generator's level is the mean, so its limit lies below that of the peaks.
-        most_dbm = self._settings.max_power_dbm - playback.crest_db
-        levels = {"power_dbm": playback.power_dbm, "max_power_dbm": most_dbm}
-        center_hz = playback.center_hz
-        self._set_up_carrier(center_hz, center_hz, self._settings.model_copy(update=levels))
+        settings = self._settings.model_copy(update={"power_dbm": playback.power_dbm})
+        self._set_up_carrier(playback.center_hz, playback.center_hz, settings, playback.crest_db)
         self._has_waveform = True
         arb.start(self._scpi, playback)
         self._check_level()  # modulation can change the levels that a generator has
 
-    def _set_up_carrier(self, low_hz: float, high_hz: float, limits: AnalyzerSettings) -> None:
-        scpi, self._limits = self._scpi, limits
-        self._level_dbm = readback.set_power(scpi, _POWER, limits)
+    def _set_up_carrier(
+        self, low_hz: float, high_hz: float, settings: AnalyzerSettings, crest_db: float = 0.0
+    ) -> None:
+        scpi, self._crest_db = self._scpi, crest_db
+        self._level_dbm = readback.set_power(scpi, _POWER, settings, crest_db)
         header = "SOUR:MOD:ALL:STAT" if arb.is_rohde_schwarz(scpi) else "OUTP:MOD"
         if not readback.set_unconfirmed(scpi, header, "OFF", lambda got: got in ("0", "+0", "OFF")):
             warn(f"{scpi}: it did not take '{header} OFF'. Check that its modulation is off.")
@@ -91,7 +90,9 @@ class ScpiGenerator:
 
     def _check_level(self) -> None:
         if self._level_dbm is not None:
-            readback.check_power(self._scpi, _POWER, self._level_dbm, self._limits)
+            readback.check_power(
+                self._scpi, _POWER, self._level_dbm, self._settings, self._crest_db
+            )
 
     def disconnect(self) -> None:
         self._scpi.disconnect()

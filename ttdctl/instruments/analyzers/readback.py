@@ -59,21 +59,24 @@ def sweep_time_s(scpi: Scpi, query: str, estimate_s: float) -> float:
     return reported_s if reported_s is not None and 0 <= reported_s <= _DAY_S else estimate_s
 
 
-def set_power(scpi: Scpi, header: str, settings: AnalyzerSettings) -> float | None:
+def set_power(
+    scpi: Scpi, header: str, settings: AnalyzerSettings, crest_db: float = 0.0
+) -> float | None:
     """Set the source power, and raise unless it is as asked and within the limit.
 
-    Return the level that the instrument reports, if it reports one.
+    Return the level that the instrument reports, if it reports one. With a waveform that is the
+    mean, and the limit is on peaks that lie `crest_db` above it.
     """
     asked_dbm = settings.source_power_dbm
     scpi.apply(f"{header} {asked_dbm!r}")
     got_dbm = scpi.ask_if_known(f"{header}?", parse_number)
     if got_dbm is None:
         warn(f"{scpi}: it does not report its power. Check that it shows {asked_dbm:g} dBm.")
-    elif round(got_dbm, 4) > round(settings.max_power_dbm, 4):
+    elif excess := _excess(got_dbm, crest_db, settings):
         raise HardwareError(
-            f"{scpi}: it set {got_dbm:g} dBm when asked for {asked_dbm:g} dBm, which is above "
-            f"max_power ({settings.max_power_dbm:g} dBm), so nothing was measured. Set `power` to "
-            "a level that it has, or fit an attenuator and raise `max_power`."
+            f"{scpi}: it set {got_dbm:g} dBm when asked for {asked_dbm:g} dBm, which {excess}, so "
+            "nothing was measured. Set `power` to a level that it has, or fit an attenuator and "
+            "raise `max_power`."
         )
     elif abs(got_dbm - asked_dbm) > _POWER_STEP_DB:
         raise HardwareError(
@@ -83,20 +86,30 @@ def set_power(scpi: Scpi, header: str, settings: AnalyzerSettings) -> float | No
     return got_dbm
 
 
-def check_power(scpi: Scpi, header: str, set_dbm: float, settings: AnalyzerSettings) -> None:
+def check_power(
+    scpi: Scpi, header: str, set_dbm: float, settings: AnalyzerSettings, crest_db: float = 0.0
+) -> None:
     """Raise if someone has changed the source power since it was set."""
     for _ in range(2):  # so that one damaged reply raises no alarm
         got_dbm = scpi.ask(f"{header}?", parse_number)
         if math.isclose(got_dbm, set_dbm, abs_tol=1e-4):
             return
     change = f"{scpi}: its level went from {set_dbm:g} to {got_dbm:g} dBm during the measurement"
-    if round(got_dbm, 4) > round(settings.max_power_dbm, 4):
+    if excess := _excess(got_dbm, crest_db, settings):
         raise OverdrivenError(
-            f"{change}, which is above max_power ({settings.max_power_dbm:g} dBm). Check the "
-            "board, and that nobody else is using the instrument."
+            f"{change}, which {excess}. Check the board, and that nobody else is using the "
+            "instrument."
         )
     warn(f"{change}. That sweep is discarded, and the level is put back.")
     raise HardwareError(f"{change}. Check that nobody else is using it.")
+
+
+def _excess(level_dbm: float, crest_db: float, settings: AnalyzerSettings) -> str | None:
+    """Say how a level passes `max_power`, if it does."""
+    if round(level_dbm, 4) <= round(settings.max_power_dbm - crest_db, 4):
+        return None
+    how = f"puts the waveform's peaks at {level_dbm + crest_db:.1f} dBm," if crest_db else "is"
+    return f"{how} above max_power ({settings.max_power_dbm:g} dBm)"
 
 
 def set_unconfirmed(scpi: Scpi, header: str, value: str, is_right: Callable[[str], bool]) -> bool:
