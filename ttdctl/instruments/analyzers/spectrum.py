@@ -1,6 +1,7 @@
 """Spectrum analyzers, which read the power of one tone at a time, or capture IQ samples.
 
-Sources: QCoDeS's N9030B driver; R&S's examples; PyMeasure's FS series.
+Sources: QCoDeS's N9030B driver; R&S's examples; PyMeasure's FS series. For captures, also stlab's
+N9010B and N9020B drivers, and rssd's FSW driver.
 """
 
 from abc import abstractmethod

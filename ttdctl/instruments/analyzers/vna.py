@@ -66,6 +66,7 @@ class Vna(ScpiAnalyzer):
 
     def ask_parameter(self, trace: int) -> str:
         """Return the S-parameter that the instrument says a trace measures."""
+        # As in PyMeasure's E5062A and MS464xB drivers, and scikit-rf's for Copper Mountain.
         return self.scpi.ask(f"CALC1:PAR{trace}:DEF?", parse_names)[0]
 
     def ask_trace(self, trace: int, count: int) -> NDArray[Any]:

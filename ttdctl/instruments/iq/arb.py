@@ -1,7 +1,7 @@
 """Loads a waveform into a vector generator's memory, and loops it. RF is off meanwhile.
 
-Sources: pyarbtools for Keysight's MXG, EXG and PSG; for R&S's SMW and SMBV, users' drivers and the
-files that RsWaveform reads.
+Sources: pyarbtools for Keysight's MXG, EXG and PSG; for R&S's SMW and SMBV, rssd, other users'
+drivers and the files that RsWaveform reads.
 """
 
 import math
