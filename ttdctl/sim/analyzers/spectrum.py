@@ -14,7 +14,6 @@ from ttdctl.sim.iq import IqScene
 from ttdctl.sim.physics import LINK_GAIN_DB
 
 _FLOOR_MW = 1e-15
-_SQUARE_VOLTS_PER_MW = 0.1  # of the peak, in 50 ohms
 _CARRIER_SHARE_IF_MODULATED = 0.25
 _DBMV_ABOVE_DBM = 46.99  # in 50 ohms
 
@@ -23,6 +22,7 @@ class SimSpectrumAnalyzer(SweepingInstrument):
     """A Gaussian resolution filter swept past one tone."""
 
     spectrum_mode: str
+    square_volts_per_mw: float  # of an IQ sample, in 50 ohms
     point_range: tuple[int, int]
     preset_byte_order: str
     most_rate_hz: float
@@ -99,7 +99,7 @@ class SimSpectrumAnalyzer(SweepingInstrument):
             field += heard * 10 ** (LINK_GAIN_DB / 20)
         if fault := self.faults.take("overload", self.link):
             field *= 10 ** (fault.details.get("db", 60) / 20)
-        return np.asarray(field * np.sqrt(_SQUARE_VOLTS_PER_MW))
+        return np.asarray(field * np.sqrt(self.square_volts_per_mw))
 
     def measure(self) -> Floats | Complexes:
         if self.mode != self.spectrum_mode:
@@ -130,6 +130,7 @@ class SimXSeries(SimSpectrumAnalyzer):
     identity = "Keysight Technologies,N9030B,SIMULATED,A.30.05"
     signs_numbers = True
     spectrum_mode = "SA"
+    square_volts_per_mw = 0.1  # peak volts
     point_range = (1, 20_001)
     preset_byte_order = "NORM"
     most_rate_hz = 300e6
@@ -178,6 +179,7 @@ class SimXSeries(SimSpectrumAnalyzer):
 class SimFsw(SimSpectrumAnalyzer):
     identity = "Rohde&Schwarz,FSW-43,1331.5003K43/SIMULATED,5.00"
     spectrum_mode = "SPECTRUM"
+    square_volts_per_mw = 0.05  # rms volts
     point_range = (101, 100_001)
     preset_byte_order = "SWAP"
     most_rate_hz = 2.5e9
