@@ -504,3 +504,12 @@ def test_a_level_that_never_changes_is_doubted(tmp_path):
 def test_a_column_of_a_matrix_can_be_skipped(tmp_path):
     pattern = read_pattern_table(saved(tmp_path, SHAPES["corner"]), ",,skip").pick(None)
     assert list(pattern.frequency_hz) == [10e9]
+
+
+@pytest.mark.parametrize("titles", ["", "\nAngle,dB"])
+def test_cuts_with_a_comment_between_them_are_not_merged_unseen(tmp_path, titles):
+    text = lines("# H-plane\nAngle,dB", lambda a: f"{a},{db(a)}") + "# 33,-20\n"
+    assert read_pattern_table(saved(tmp_path, text + "36,-20\n# the end\n")).warnings == []
+    text += lines(f"# E-plane{titles}", lambda a: f"{a + 1},-9")
+    (warning,) = read_pattern_table(saved(tmp_path, text)).warnings
+    assert "'# E-plane' on line 25" in warning

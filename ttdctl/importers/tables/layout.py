@@ -27,6 +27,7 @@ LEAST_HZ = 1e6  # a frequency without a unit can only be in hertz, if it is abov
 UNITLESS = "frequency without a unit"
 _HEAD_ROWS = 500
 _STARTS_AS_NUMBER = re.compile(r"[-+−]?[.,]?\d")
+_WORD = re.compile(r"(?<![\d.])[^\W\d]")  # not the e of 1e-3
 _RULE = re.compile(r"[-=_*+ ]+")
 _SPEAKS_OF_ANGLES = re.compile(r"turntable|angle|azimuth|rotat", re.I)
 
@@ -81,7 +82,19 @@ def find_layout(file: SweepFile, stated: list[Title | None]) -> Layout | None:
     has_corner = len(_corner(cells[0])) > 1
     if has_corner or any(title.place for title in titles):
         _warn_of_unplaced(file, titles, rows[first], has_corner=has_corner)
-    return Layout(titles, _body(rows[first:], headers), above)
+    body = _body(rows[first:], headers)
+    _warn_of_headings(file, rows[first:], body)
+    return Layout(titles, body, above)
+
+
+def _warn_of_headings(file: SweepFile, rows: list[Row], body: list[Row]) -> None:
+    """A comment such as `# E-plane` may be all that parts two cuts."""
+    amid = (row for row in rows if body and body[0].line < row.line < body[-1].line)
+    if row := next((r for r in amid if is_comment(r) and _WORD.search(_text(r))), None):
+        file.warn(
+            f"{file.source} is read as one table, across '{_text(row)[:40]}' on line {row.line}. "
+            "If another pattern starts there, save it in a file of its own."
+        )
 
 
 def _warn_of_unplaced(file: SweepFile, titles: list[Title], row: Row, *, has_corner: bool) -> None:
