@@ -513,3 +513,13 @@ def test_cuts_with_a_comment_between_them_are_not_merged_unseen(tmp_path, titles
     text += lines(f"# E-plane{titles}", lambda a: f"{a + 1},-9")
     (warning,) = read_pattern_table(saved(tmp_path, text)).warnings
     assert "'# E-plane' on line 25" in warning
+
+
+@pytest.mark.parametrize("first", ["Pol: H\n", ""])
+def test_blocks_under_different_notes_are_not_merged(tmp_path, first):
+    alike = f"Pol: V\nTime: 10:00\n{block(10)}End\nPol: V\nTime: 10:05\n{block(11)}End\n"
+    assert len(read_pattern_table(saved(tmp_path, alike), "angle,dB,deg").pick(None).values) == 21
+    with pytest.raises(RequestError, match="Pol: V"):
+        read_pattern_table(
+            saved(tmp_path, f"{first}{block(10)}Pol: V\n{block(11)}"), "angle,dB,deg"
+        )

@@ -36,18 +36,21 @@ def unblocked(rows: list[Row]) -> list[Row]:
     header = blocks[0][starts[0] - 1]
     if any(title_of(cell).axis == "frequency" for cell in header.cells):
         return rows
+    first, last = next(iter(notes)), max(at for at, row in enumerate(rows) if _is_reading(row))
+    outer = [row.cells for row in (*rows[:first], *rows[last + 1 :])]
     flat = [Row(header.line, [*header.cells, "Frequency (Hz)"])]
     for frequency_hz, block, start in zip(notes.values(), blocks, starts, strict=True):
         if [row.cells for row in block[:start]] != [row.cells for row in blocks[0][: starts[0]]]:
             return rows  # more than the frequency changes
-        # The next block's other notes may stand above its frequency.
-        end = max(at for at, row in enumerate(block) if is_number(row.cells[0]))
+        # Between two blocks, only the time may differ from the notes above and below them all.
+        end = max(at for at, row in enumerate(block) if _is_reading(row))
+        if not all(r.cells in outer or title_of(r.cells[0]).is_skipped for r in block[end + 1 :]):
+            return rows
         for row in block[start : end + 1]:
             if len(row.cells) > len(header.cells):
                 return rows
             blanks = [""] * (len(header.cells) - len(row.cells))
             flat.append(Row(row.line, [*row.cells, *blanks, repr(frequency_hz)]))
-    first = next(iter(notes))
     return [*rows[:first], *flat]
 
 
