@@ -523,3 +523,21 @@ def test_blocks_under_different_notes_are_not_merged(tmp_path, first):
         read_pattern_table(
             saved(tmp_path, f"{first}{block(10)}Pol: V\n{block(11)}"), "angle,dB,deg"
         )
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        lines("", lambda a: f"{a},{db(a) + 60},70"),
+        lines("", lambda a: f"{a},{db(a) + 60},70", ANGLES[10:]),
+        lines("9,10,12", lambda a: f"{a},{db(a)},-50,"),
+    ],
+    ids=["no first row", "no first row, from zero", "no corner, and an empty column"],
+)
+def test_a_number_that_may_not_be_a_matrixs_corner_is_refused(tmp_path, text):
+    with pytest.raises(RequestError, match="may be missing"):
+        read_pattern_table(saved(tmp_path, text), "angle,GHz dB")
+
+
+def test_a_table_that_speaks_of_no_angle_is_not_refused_as_a_matrix(tmp_path):
+    assert read_pattern_table(saved(tmp_path, "1,2,3\n2,-5,-6\n3,-5,-6\n4,-5,-6\n")) is None

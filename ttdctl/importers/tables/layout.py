@@ -51,9 +51,9 @@ def find_layout(file: SweepFile, stated: list[Title | None]) -> Layout | None:
     elif (first := _first_numbers(rows)) is None:
         return None
     elif across or (not is_stated and _is_bare_matrix(rows[first:])):
-        start, cells = _matrix_header(table, rows, first)
-        if not across and not any(_SPEAKS_OF_ANGLES.search(_text(r)) for r in rows[:start]):
+        if not across and not any(_SPEAKS_OF_ANGLES.search(_text(r)) for r in rows[: first + 1]):
             return None
+        start, cells = _matrix_header(table, rows, first)
         if not across:
             file.warn(f"{file.source} has no titles. Its first column is taken as the angle.")
             cells[0] = "angle"
@@ -197,23 +197,20 @@ def _matrix_header(table: Table, rows: list[Row], first: int) -> tuple[int, list
         start, cells = first, before
     else:
         start = min(first + 1, len(rows) - 1)
-    if _is_even_series(cells):
+    if is_number(cells[0]) and not _is_corner(table, rows[start - 1 :]):
         raise table.error(
             rows[start - 1],
-            f"'{cells[0][:40]}' is in step with the numbers after it, so the matrix's corner may "
-            "be missing, and its last column empty. Put a word above the first column.",
+            f"it starts with '{cells[0][:40]}', so the matrix's first row or its corner may be "
+            "missing. Give each column its frequency or angle, and put a word above the first.",
         )
     return start, list(cells)
 
 
-def _is_even_series(cells: list[str]) -> bool:
-    """Whether all the cells could be places. A zero at the start is the usual corner."""
-    try:
-        values = [float(cell.replace(",", ".")) for cell in cells]
-    except ValueError:
-        return False
-    steps = np.diff(values)
-    return len(steps) > 1 and values[0] != 0 and np.allclose(steps, steps[0], rtol=0.01)
+def _is_corner(table: Table, rows: list[Row]) -> bool:
+    """Of numbers, only a zero stands in a corner, and not one that begins the series below it."""
+    corner, *below = (table.number(row, 0) for row in rows[:3] if is_number(row.cells[0]))
+    is_in_step = len(below) == 2 and np.isclose(2 * below[0], below[1], rtol=0.01)
+    return corner == 0 and (not is_in_step or _is_bare_matrix(rows))
 
 
 def _is_bare_matrix(rows: list[Row]) -> bool:
