@@ -444,6 +444,7 @@ def test_short_first_rows_of_an_untitled_table_are_not_dropped_unseen(tmp_path):
         ("28,125 GHz", 28.125e9),
         ("S21 900 MHz", 900e6),
         ("S21_10GHz", 10e9),
+        ("Phi=90 900 MHz", 900e6),
         ("2,400 MHz", None),
         ("2 400 MHz", None),
         ("2,400,000 kHz", None),

@@ -122,9 +122,9 @@ def title_of(text: str) -> Title:
         level = Meaning(text, ColumnRole.MAGNITUDE)
         return Title(text, meaning=level, place=(("angle", _number(only[1])),))
     place = [(axis.lower(), _number(value)) for axis, value in _AT_ANGLE.findall(text)]
-    for value, unit in _AT_FREQUENCY.findall(_DOUBTFUL_FREQUENCY.sub("", text)):
-        place.append(("frequency", _number(value) * HZ_PER_UNIT[unit.lower()]))
     rest = _AT_ANGLE.sub("", text).strip()
+    for value, unit in _AT_FREQUENCY.findall(_DOUBTFUL_FREQUENCY.sub("", rest)):
+        place.append(("frequency", _number(value) * HZ_PER_UNIT[unit.lower()]))
     if "frequency" in dict(place):  # a doubtful one stays in the name, to tell columns apart
         rest = _AT_FREQUENCY.sub("", rest).strip()
     if not place and (title := _axis(text)):
