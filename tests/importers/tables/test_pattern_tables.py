@@ -545,3 +545,8 @@ def test_a_number_that_may_not_be_a_matrixs_corner_is_refused(tmp_path, text):
 
 def test_a_table_that_speaks_of_no_angle_is_not_refused_as_a_matrix(tmp_path):
     assert read_pattern_table(saved(tmp_path, "1,2,3\n2,-5,-6\n3,-5,-6\n4,-5,-6\n")) is None
+
+
+def test_a_chart_saved_by_feko_is_not_called_measured(tmp_path):
+    text = lines('Far field\n"Theta"[deg]\t"Phi = 0 deg [dBi]"\t', lambda a: f"{a}\t{db(a)}\t")
+    assert inspect_file(saved(tmp_path, text, "cut.dat")).simulated

@@ -27,6 +27,7 @@ _TOUCHSTONE = re.compile(r"\.(s\d+p|ts)", re.I)
 # As in CST's `Abs(Phi  )[dBi   ]` and `Phi   [deg.]`.
 _PADDING = re.compile(r"(?<! ) +(?=[)\]])|(?<=\w ) +(?=\[)")
 _CST_TITLES = r"\[deg\.\].*\[deg\.\] +abs\("
+_FEKO_TITLES = re.compile(r'^"(Theta|Phi)"\[deg\]', re.M)  # the unit stands outside the quotes
 # As in `dB(Gain) []`. Older versions write no empty unit, as in `Phi[deg],Theta[deg],dB(DirTotal)`.
 _HFSS_TITLES = (
     r"(gain|dir)\w*\)? \[\]|\[deg\].*\b((realized)?gain|dir|re)(total|theta|phi|[lr]hcp)\b"
@@ -120,8 +121,9 @@ def _patterns_of(file: SweepFile, stated: list[Title | None]) -> PatternTable | 
             f"{some(list(patterns))} in {path} is the same in every direction, as a setting would "
             f"be. If another column holds the readings, state it with {argument('columns')}."
         )
-    is_solved = layouts.is_from_solver(file, layouts.recognise(file)) or file.says(_CST_TITLES)
-    simulated = is_solved or says_simulated(file) or file.says(_HFSS_TITLES)
+    is_solved = layouts.is_from_solver(file, layouts.recognise(file)) or says_simulated(file)
+    has_titles = file.says(_CST_TITLES) or file.says(_HFSS_TITLES) or _FEKO_TITLES.search(file.text)
+    simulated = is_solved or bool(has_titles)
     is_far_field = file.says(_CST_TITLES + r".*phase\(.*phase\(")
     date = saved_at(file.head)
     return PatternTable(
