@@ -43,7 +43,7 @@ _DOUBTFUL_FREQUENCY = re.compile(
     r"(?<![a-z\d])(?:"
     r"\d{1,3}(?:[ ',]\d{3})+(?:[.,]\d+)? ?[km]?hz"  # 2,400 MHz
     r"|\d{1,2}(?:\.\d{3})+(?:,\d+)? ?[km]?hz"  # 2.400 MHz, but not 433.920 MHz
-    r"|[\d.]+[-_][\d.]+ ?[kmgt]?hz"  # 2_4GHz, 24-28 GHz
+    r"|[\d.]+(?:_|(?: ?[kmgt]?hz)? ?(?:[-–]|to) ?)[\d.]+ ?[kmgt]?hz"  # 2_4GHz, 24-28 GHz
     r"|(?:[rv]?bw|ifbw|bandwidth|span|offset|if|lo)[ =:_]{0,3}[\d.,]+ ?[kmgt]?hz"
     r")",
     re.I,
