@@ -110,12 +110,6 @@ def test_a_line_may_arrive_in_pieces(cut):
     assert pna.receive(line[:cut]) + pna.receive(line[cut:]) == b"+7\n"
 
 
-@pytest.mark.parametrize(("kind", "model"), [("xseries", b",N5182B,"), ("fsw", b",SMW200A,")])
-def test_a_generator_that_plays_waveforms_is_a_vector_model(kind, model):
-    generator = make_analyzer_devices(kind, Cable(), Faults())["generator"]
-    assert model in generator.receive(b"*IDN?\n")
-
-
 @pytest.mark.parametrize(
     ("kind", "name", "code"),
     [

@@ -43,10 +43,10 @@ class Source(Instrument):
 
 
 class Generator(Source):
-    """A vector signal generator. Keysight's and R&S's agree on all but modulation.
+    """A signal generator. Keysight's N51xx and R&S's SGS and SMB agree on all but modulation.
 
-    With `is_vector` False it plays no waveform, like an analog model. It tunes to 67 GHz,
-    whatever model it names.
+    Each also has the waveform memory of its maker's vector models, unless `is_vector` is False.
+    It keeps an analog model's name, since a stored run resumes only with the same instrument.
     """
 
     link = "generator"
@@ -126,7 +126,7 @@ class Generator(Source):
 
 
 class KeysightGenerator(Generator):
-    identity = "Keysight Technologies,N5182B,SIMULATED,B.01.86"
+    identity = "Keysight Technologies,N5183B,SIMULATED,B.01.86"
     signs_numbers = True
     most_rate_hz = 200e6  # an MXG's
     waveform_name = r"WFM1:.+"
@@ -152,7 +152,7 @@ class KeysightGenerator(Generator):
 
 
 class RohdeSchwarzGenerator(Generator):
-    identity = "Rohde&Schwarz,SMW200A,1412.0000K02/SIMULATED,4.70.026"
+    identity = "Rohde&Schwarz,SMB100A,1406.6000k03/SIMULATED,3.20"
     most_rate_hz = 2.4e9  # a wideband SMW's
     waveform_name = r"/var/user/.+\.wv"
 
