@@ -98,6 +98,12 @@ def _verdict(request: PassRequest, fill: Callable[[Check, Target], Check]) -> Mo
             if figure == "scan_loss" and target.direction == Direction(0.0):
                 continue  # it is the scale of the others
             checks.append(fill(Check(figure, bound, limit, None, None, mode, target.name), target))
-    elements = tuple(request.dead), tuple(request.weak)
-    conditions = request.focus_m, tuple(request.notes), request.band_hz
-    return ModeVerdict(mode, tuple(checks), *elements, *conditions)
+    return ModeVerdict(
+        mode,
+        tuple(checks),
+        tuple(request.dead),
+        tuple(request.weak),
+        request.focus_m,
+        tuple(request.notes),
+        request.band_hz,
+    )
