@@ -3,11 +3,13 @@
 import signal
 import threading
 from contextlib import contextmanager, nullcontext
+from itertools import count
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
+from tests.conftest import needs_libiio
 from ttdctl import (
     Bench,
     Codes,
@@ -159,6 +161,23 @@ def test_a_retry_in_the_middle_of_a_reading_does_not_leave_the_board_silent():
             BoardFrontEnd(connections).with_elements_off(list)  # as a Pluto does, to find its tone
             assert sim.board.is_transmitting
         assert not sim.board.is_transmitting
+
+
+@needs_libiio
+@pytest.mark.parametrize("writes_before", [0, 1])  # so in switching the elements off, or on
+def test_a_pluto_sweeps_again_after_a_retry_has_turned_its_source_off(monkeypatch, writes_before):
+    apply, writes = BoardFrontEnd._apply, count()
+
+    def losing_power(front_end, codes):
+        if next(writes) == writes_before:
+            sim.board.power_cycle()
+        apply(front_end, codes)
+
+    monkeypatch.setattr(BoardFrontEnd, "_apply", losing_power)
+    with opened("spi", analyzer="pluto") as (sim, bench):
+        bench.steer(angles_deg=[0])
+        assert bench.sweep().values == pytest.approx(bench.sweep().values, abs=0.5)
+        assert (sim.board.is_transmitting, bench.hazards) == (False, ())
 
 
 @pytest.mark.parametrize(("controller", "link"), [("spi", "main"), ("serial", "controller")])

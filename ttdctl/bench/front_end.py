@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from ttdctl.errors import HardwareError, UnreachableError
+from ttdctl.errors import HardwareError, Hazard, UnreachableError
 from ttdctl.instruments.analyzer import Result
 from ttdctl.model.codes import Codes
 from ttdctl.wire import waiting
@@ -49,12 +49,20 @@ class BoardFrontEnd:
             raise failure
         if codes is None:
             return None
+        had_rf = Hazard.RF_ON in self._connections.hazards
         try:
             self._apply(codes.replace(on=[False] * len(codes.on)))
-            return listen()
+            heard = listen()
         finally:
             with waiting.uninterrupted(), waiting.cleaning_up():
                 self._apply(codes)
+        if had_rf and Hazard.RF_ON not in self._connections.hazards:
+            # The beam is back, so the receiver may try again. That turns its source on.
+            raise HardwareError(
+                "RF was turned off during a sweep, to set the array up again. Check the array's "
+                "link and its supply."
+            )
+        return heard
 
     def _apply(self, codes: Codes) -> None:
         with _without_retry():
