@@ -181,6 +181,15 @@ def test_a_motor_that_lets_go_is_reported(lab):
     assert lab.table.angle_deg == 2
 
 
+@forgetful
+def test_a_scan_that_ends_near_zero_does_not_move_the_zero(lab, kind):
+    lab = lab(kind, tolerance=0.5)
+    for name in ("first.ttd", "second.ttd"):
+        lab.command(name, scan_deg=[-20, -0.4], reference=False)
+        lab.switch_off_and_on()
+        assert lab.table.angle_deg == 0
+
+
 def test_coarse_steps_are_no_stall_and_the_step_reached_is_stored(lab):
     lab = lab("grbl", timeout=0.2)
     lab.device.settings[100] = 1600 / 360

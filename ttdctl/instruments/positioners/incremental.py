@@ -63,7 +63,9 @@ class Incremental(Motorised):
         is_in_travel = np.all((self.min_deg <= angles_deg) & (angles_deg <= self.max_deg))
         if self.settings.home or not (is_in_travel or self._began_at_zero):
             home_deg = self.to_scale(np.clip(0.0, self.min_deg, self.max_deg))
-        if self._last_move or not self._is_zero(self._scale_deg - home_deg):
+        # Near zero is not enough: a restart would make that the zero, and each job would add to it.
+        allowed_deg = self.tolerance_deg if self.settings.home else _FRESH_COUNT_DEG
+        if self._last_move or np.abs(self._scale_deg - home_deg).max() > allowed_deg:
             self.halting_on_failure(partial(self.move_once, home_deg, stop))
         self._note_move(None)
 
