@@ -54,6 +54,20 @@ def test_a_gap_that_empties_only_the_last_tone_of_a_sweep_is_caught(module):
     assert not outcome.complaints
 
 
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(2083, id="from the first sweep into its check"),
+        pytest.param(2120, id="from a repeated check into a sweep", marks=needs_libiio),
+    ],
+)
+def test_a_gap_that_also_touches_a_check_leaves_no_empty_sweep(module, seed):
+    (outcome,) = module("faults").campaign([seed])
+    assert outcome.is_brief_gap
+    assert not outcome.missed_gap
+    assert not outcome.complaints
+
+
 def test_the_judge_sees_transmit_left_on(module, monkeypatch):
     trial = module("campaign.trial")
     monkeypatch.setattr("ttdctl.controllers.spi.driver.ArrayDriver.leave_transmit", lambda *_: None)

@@ -126,7 +126,7 @@ class SignalWatch:
         self._is_excused = False  # the present quiet spell has been checked
         self._levels: dict[int, tuple[Direction, float]] = {}  # the last sweep of each state
         self._gain = 0.0  # received power over nominal power, in the last loud sweep
-        self._strongest = 0.0  # the most power at any tone of the plan's sweeps
+        self._strongest = 0.0  # the most power at any tone of any sweep
         self._tone_peaks: Floats | None = None  # each tone's most power, from the second sweep on
         self._jump: Level | None = None  # the last change from one sweep to the next
         self._since_proof = self._still = self._checks = 0
@@ -142,7 +142,7 @@ class SignalWatch:
             self._early.append(seen)
         is_loud = self._is_loud(seen)
         change = Level.between(seen.field, before.field) if before else None
-        if self._has_dropout(seen) or (not is_loud and self._should_be_loud(seen)):
+        if self._is_suspect(seen):
             self._suspect = seen
             if self.unproven is None:
                 self.proven = max(self.proven, place_before)
@@ -187,8 +187,7 @@ class SignalWatch:
 
     def _accept(self, place: Place) -> None:
         early, self._early, self._since_proof = self._early or (), None, 0
-        quiet = (s for s in early if not self._is_loud(s) and self._should_be_loud(s))
-        self._suspect = self._suspect or next(quiet, None)
+        self._suspect = self._suspect or next(filter(self._is_suspect, early), None)
         if self._suspect is None:
             self.proven = place
 
@@ -263,14 +262,18 @@ class SignalWatch:
 
     def _have_tones_returned(self, seen: _Seen, again: _Seen) -> bool:
         """Whether tones that a gap may have emptied hold a signal in a second sweep."""
-        power = np.abs(again.field) ** 2
-        has_risen = self._empty_tones(seen) & (power > _PLUNGE * np.abs(seen.field) ** 2)
+        power, has_risen = np.abs(again.field) ** 2, self._risen_tones(seen, again)
         if not _is_like_a_gap(has_risen):
             return False
         if not self._noise.is_measured:  # its bound can be so loose that it hides the signal
             self._take(again.reading, again.reading.codes)
-        assert self._noise.level
-        return _is_like_a_gap(has_risen & (power > _RETURNED_OVER_NOISE * self._noise.level.power))
+        least = _RETURNED_OVER_NOISE * self._noise.level.power if self._noise.level else 0.0
+        return _is_like_a_gap(has_risen & (power > least))
+
+    def _risen_tones(self, seen: _Seen, other: _Seen) -> Bools:
+        """Return the tones that are empty in one sweep, and far stronger in the other."""
+        has_risen = np.abs(other.field) ** 2 > _PLUNGE * np.abs(seen.field) ** 2
+        return self._empty_tones(seen) & has_risen
 
     def _take(self, where: Reading, codes: Codes) -> _Seen:
         reading = replace(where, codes=codes, label=CHECK, is_reference=False)
@@ -282,13 +285,20 @@ class SignalWatch:
             _Seen(reading, self._direction(reading), field_in(sweep.values)),
             self._previous,
         )
-        is_repeat = before is not None and seen.repeats(before)
-        self._noise.add(seen.field, before.field if before else None, is_repeat=is_repeat)
+        self._strongest = max(self._strongest, float(np.abs(seen.field).max() ** 2))
         if before:
             peaks = np.abs(before.field) ** 2 if self._tone_peaks is None else self._tone_peaks
             self._tone_peaks = np.maximum(peaks, np.abs(seen.field) ** 2)
+        is_repeat = before is not None and self._shows_only_noise(seen, before)
+        self._noise.add(seen.field, before.field if before else None, is_repeat=is_repeat)
         self._previous = seen
         return seen
+
+    def _shows_only_noise(self, seen: _Seen, before: _Seen) -> bool:
+        """A gap in one of two like sweeps would pass for noise, which then hides other gaps."""
+        return seen.repeats(before) and not _is_like_a_gap(
+            self._risen_tones(seen, before) | self._risen_tones(before, seen)
+        )
 
     def _direction(self, reading: Reading) -> Direction:
         asked = direction_in({AZIMUTH: self._probe.azimuth_deg, **reading.coordinates})
@@ -304,7 +314,6 @@ class SignalWatch:
             is_fuller = seen.level > fullest.level  # the other's elements may all be dead
         if fullest is None or is_fuller:
             self._fullest, self._most_nominal = seen, power
-        self._strongest = max(self._strongest, float(np.abs(seen.field).max() ** 2))
         loudest = self._loudest
         if loudest is None or not loudest.is_at(seen) or seen.level > loudest.level:
             self._loudest = seen
@@ -345,6 +354,9 @@ class SignalWatch:
             sweeps = noise.degrees / change.degrees
             change, noise = Level(change.power, 1), Level(noise.power, sweeps)
         return change.times(weight).exceeds(noise)
+
+    def _is_suspect(self, seen: _Seen) -> bool:
+        return self._has_dropout(seen) or (not self._is_loud(seen) and self._should_be_loud(seen))
 
     def _should_be_loud(self, seen: _Seen) -> bool:
         if self._is_excused or seen.is_off or _is_behind(seen.direction):
