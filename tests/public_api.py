@@ -45,11 +45,16 @@ _OPERATORS = {f"__{name}__" for name in ("add", "enter", "exit", "getitem", "ite
 
 
 def parameters(function):
-    """List each parameter as [name, kind, default], with no default if it must be given."""
+    """List each parameter as [name, kind, default], with no default if it must be given.
+
+    An `Unpack` has its keywords in the place of a default.
+    """
     listed = []
     for each in inspect.signature(function).parameters.values():
         is_plain = isinstance(each.default, int | float | str | tuple | None)
         default = [] if each.default is each.empty else [repr(each.default) if is_plain else "..."]
+        if keywords := _unpacked(each, function):
+            default = [sorted(keywords)]
         listed.append([each.name, each.kind.name.lower(), *default])
     return listed
 
@@ -60,11 +65,16 @@ def declared_keywords(function):
     for each in inspect.signature(function).parameters.values():
         if each.kind in (each.KEYWORD_ONLY, each.POSITIONAL_OR_KEYWORD):
             names.add(each.name)
-        elif each.kind is each.VAR_KEYWORD and each.annotation is not each.empty:
-            annotation = _evaluated(each.annotation, function.__module__)
-            if get_origin(annotation) is Unpack:
-                names |= get_args(annotation)[0].__annotations__.keys()
+        names |= _unpacked(each, function)
     return names
+
+
+def _unpacked(parameter, function):
+    if parameter.kind is parameter.VAR_KEYWORD and parameter.annotation is not parameter.empty:
+        annotation = _evaluated(parameter.annotation, function.__module__)
+        if get_origin(annotation) is Unpack:
+            return set(get_args(annotation)[0].__annotations__)
+    return set()
 
 
 def members(kind):

@@ -42,7 +42,9 @@ def broken_calls(before, function, passed=None):
     present = {name: (index, *rest) for index, (name, *rest) in enumerate(now)}
     faults = []
     for index, (name, kind, *default) in enumerate(before):
-        if kind == "var_keyword":
+        if kind == "var_keyword" and default:
+            faults += [f"{each} is gone" for each in default[0] if each not in keywords]
+        elif kind == "var_keyword":
             faults += ["its other keywords are not pinned"] if passed is None else []
         elif name not in present:
             faults += [] if kind == "keyword_only" and name in keywords else [f"{name} is gone"]
@@ -212,6 +214,12 @@ def test_keywords_count_when_spelled_out_or_unpacked_but_not_when_bare():
     assert {"resume", "stop"} <= public_api.declared_keywords(_unpacks_a_late_import)
     before = public_api.parameters(lambda **options: 0)
     assert not broken_calls(before, lambda *, c=1: 0, {"c"})
+
+
+def test_a_keyword_that_a_release_unpacked_may_not_go():
+    before = public_api.parameters(_unpacks)
+    assert not broken_calls(before, lambda a, b=1, *, c=2: 0)
+    assert broken_calls(before, lambda a, b=1, **others: 0) == ["c is gone"]
 
 
 def test_key_paths_reach_into_lists_and_a_null_hides_the_keys_below_it():

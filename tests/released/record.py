@@ -37,6 +37,8 @@ def main():
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         jobs.leave_unfinished()
         shutil.copytree(".", jobs.FORMATS / f"runs-{ttdctl.__version__}", dirs_exist_ok=True)
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        shutil.copytree(jobs.BOARD.parent, ".", dirs_exist_ok=True)  # the files that tests use
         pin.write_text(as_text(describe()), encoding="utf-8", newline="\n")
 
 
