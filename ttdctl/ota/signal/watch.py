@@ -272,7 +272,7 @@ class SignalWatch:
 
     def _risen_tones(self, seen: _Seen, other: _Seen) -> Bools:
         """Return the tones that are empty in one sweep, and far stronger in the other."""
-        has_risen = np.abs(other.field) ** 2 > _PLUNGE * np.abs(seen.field) ** 2
+        has_risen: Bools = np.abs(other.field) ** 2 > _PLUNGE * np.abs(seen.field) ** 2
         return self._empty_tones(seen) & has_risen
 
     def _take(self, where: Reading, codes: Codes) -> _Seen:
