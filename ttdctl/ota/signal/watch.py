@@ -17,9 +17,9 @@ import numpy as np
 from ttdctl.direction import AZIMUTH, Direction, direction_in, without_direction
 from ttdctl.hal.board import Board
 from ttdctl.model.codes import Codes
-from ttdctl.numeric import Bools, Floats
 from ttdctl.ota.acquire import Reading
 from ttdctl.ota.signal import states
+from ttdctl.ota.signal.gaps import PLUNGE, TonePeaks, is_like_a_gap
 from ttdctl.ota.signal.noise import Field, Level, Noise, field_in, floor_ratio, roughness
 from ttdctl.runs import Sweep
 from ttdctl.runs.sweep import Place
@@ -39,13 +39,6 @@ _BEHIND_COSINE = 0.2
 _LEAST_CONTRAST = 0.03  # of the sweeps' power. A leak that drifts can change by less.
 _SUDDEN, _SUDDEN_IF_AFFORDABLE = 300.0, 5.0  # falls in power, to a level that is just visible
 _AFFORDABLE = 0.04  # checks for each sweep of the job
-# With one point to a sweep, the noise is known too poorly for a test to show even a deep fall in
-# power. One as deep as this is taken at face value.
-_PLUNGE = 1e4
-# A receiver of power takes a sweep's tones in turn, so a short gap leaves only some of them empty.
-# A null can empty one tone, but seldom two by this much against the job's strongest.
-# A gap that begins or ends within a sweep may empty only its last tone, or its first.
-_DROPOUT, _DROPOUT_TONES = 1e6, 2
 _RETURNED_OVER_NOISE = 100.0  # noise alone also dips and comes back, at a few tones of thousands
 _STILL_SWEEPS = 2
 _QUICK_TURNS, _LONG_TURNS, _LONG_TURNS_OF_MANY_POINTS = 8, 40, 8
@@ -126,8 +119,7 @@ class SignalWatch:
         self._is_excused = False  # the present quiet spell has been checked
         self._levels: dict[int, tuple[Direction, float]] = {}  # the last sweep of each state
         self._gain = 0.0  # received power over nominal power, in the last loud sweep
-        self._strongest = 0.0  # the most power at any tone of any sweep
-        self._tone_peaks: Floats | None = None  # each tone's most power, from the second sweep on
+        self._tones = TonePeaks()
         self._jump: Level | None = None  # the last change from one sweep to the next
         self._since_proof = self._still = self._checks = 0
 
@@ -242,7 +234,7 @@ class SignalWatch:
             counts[side] += 1
             means = sums[0] / counts[0], sums[1] / counts[1]
             if self._differ(*means, weight=1 / (1 / counts[0] + 1 / counts[1])):
-                if seen.level.power > _PLUNGE * first.level.power:  # the signal has only just come
+                if seen.level.power > PLUNGE * first.level.power:  # the signal has only just come
                     first = seen
                 self._remember(first, is_loud=self._is_loud(first))
                 return True
@@ -252,7 +244,7 @@ class SignalWatch:
         """Take a reading again, and say whether it now gives something else altogether."""
         again = self._take(seen.reading, seen.reading.codes)
         noise = self._noise.level
-        if noise and again.level.power > _PLUNGE * max(seen.level.power, noise.power):
+        if noise and again.level.power > PLUNGE * max(seen.level.power, noise.power):
             return True
         if self._have_tones_returned(seen, again):
             return True
@@ -262,18 +254,13 @@ class SignalWatch:
 
     def _have_tones_returned(self, seen: _Seen, again: _Seen) -> bool:
         """Whether tones that a gap may have emptied hold a signal in a second sweep."""
-        power, has_risen = np.abs(again.field) ** 2, self._risen_tones(seen, again)
-        if not _is_like_a_gap(has_risen):
+        power, has_risen = np.abs(again.field) ** 2, self._tones.risen(seen.field, again.field)
+        if not is_like_a_gap(has_risen):
             return False
         if not self._noise.is_measured:  # its bound can be so loose that it hides the signal
             self._take(again.reading, again.reading.codes)
         least = _RETURNED_OVER_NOISE * self._noise.level.power if self._noise.level else 0.0
-        return _is_like_a_gap(has_risen & (power > least))
-
-    def _risen_tones(self, seen: _Seen, other: _Seen) -> Bools:
-        """Return the tones that are empty in one sweep, and far stronger in the other."""
-        has_risen: Bools = np.abs(other.field) ** 2 > _PLUNGE * np.abs(seen.field) ** 2
-        return self._empty_tones(seen) & has_risen
+        return is_like_a_gap(has_risen & (power > least))
 
     def _take(self, where: Reading, codes: Codes) -> _Seen:
         reading = replace(where, codes=codes, label=CHECK, is_reference=False)
@@ -285,10 +272,7 @@ class SignalWatch:
             _Seen(reading, self._direction(reading), field_in(sweep.values)),
             self._previous,
         )
-        self._strongest = max(self._strongest, float(np.abs(seen.field).max() ** 2))
-        if before:
-            peaks = np.abs(before.field) ** 2 if self._tone_peaks is None else self._tone_peaks
-            self._tone_peaks = np.maximum(peaks, np.abs(seen.field) ** 2)
+        self._tones.add(seen.field)
         is_repeat = before is not None and self._shows_only_noise(seen, before)
         self._noise.add(seen.field, before.field if before else None, is_repeat=is_repeat)
         self._previous = seen
@@ -296,8 +280,9 @@ class SignalWatch:
 
     def _shows_only_noise(self, seen: _Seen, before: _Seen) -> bool:
         """A gap in one of two like sweeps would pass for noise, which then hides other gaps."""
-        return seen.repeats(before) and not _is_like_a_gap(
-            self._risen_tones(seen, before) | self._risen_tones(before, seen)
+        return seen.repeats(before) and not is_like_a_gap(
+            self._tones.risen(seen.field, before.field)
+            | self._tones.risen(before.field, seen.field)
         )
 
     def _direction(self, reading: Reading) -> Direction:
@@ -368,21 +353,14 @@ class SignalWatch:
                 margin = _SUDDEN_IF_AFFORDABLE
         else:
             expected = self._gain * states.nominal_power(self._board, seen.reading.codes)
-        if seen.level.power < expected / _PLUNGE:
+        if seen.level.power < expected / PLUNGE:
             return True
         return Level(expected / margin, seen.level.degrees).exceeds(self._noise.floor(seen.field))
 
     def _has_dropout(self, seen: _Seen) -> bool:
         if self._is_excused or seen.is_off or _is_behind(seen.direction):
             return False
-        return _is_like_a_gap(self._empty_tones(seen))
-
-    def _empty_tones(self, seen: _Seen) -> Bools:
-        least = self._strongest / _DROPOUT
-        is_empty = np.abs(seen.field) ** 2 < least
-        if self._tone_peaks is not None:  # a tone outside a filter is always empty, and no gap
-            is_empty &= self._tone_peaks >= least
-        return is_empty & (not np.iscomplexobj(seen.field))
+        return is_like_a_gap(self._tones.empty(seen.field))
 
     def _has_frozen(self) -> bool:
         """Whether sweeps that changed greatly no longer do, as when only a leak is left."""
@@ -393,12 +371,6 @@ class SignalWatch:
         self._levels[seen.state] = seen.direction, seen.level.power
         if is_loud and (nominal := states.nominal_power(self._board, seen.reading.codes)):
             self._gain = seen.level.power / nominal
-
-
-def _is_like_a_gap(is_empty: Bools) -> bool:
-    """Whether these tones of a sweep may have been emptied by a gap in the signal."""
-    is_at_an_end = len(is_empty) > 1 and (is_empty[0] or is_empty[-1])
-    return bool(is_at_an_end or is_empty.sum() >= _DROPOUT_TONES)
 
 
 def _is_behind(direction: Direction) -> bool:
