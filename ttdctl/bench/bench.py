@@ -638,7 +638,7 @@ class Bench:
         from ttdctl.ota.qualify.procedure import QualifyOptions, qualify
 
         check_keywords(Bench.qualify, options, QualifyOptions)
-        # The job brings its own calibrations. It would put back only one of a set, and no patterns.
+        # A calibration that the bench came with is another board's. It is put back afterwards.
         setup = self._setup
         self.use_calibration(None)
         try:

@@ -58,7 +58,10 @@ def qualify(
     serial: str,
     options: QualifyOptions,
 ) -> BoardRecord:
-    """Test one board, and add its record to the lot `out`. A missed limit is not raised."""
+    """Test one board, and add its record to the lot `out`. A missed limit is not raised.
+
+    The station must come with no calibration, and is left with none.
+    """
     if not isinstance(specification, Specification):
         specification = Specification.load(specification)
     requests, running = (
@@ -75,7 +78,7 @@ def qualify(
     ) as test:
         verdicts = []
         for request in requests:
-            with _uncalibrated(station, request.mode):
+            with _in_mode(station, request.mode):
                 verdicts.append(
                     _qualify_mode(station, specification, request, test.folder, running)
                 )
@@ -97,7 +100,7 @@ def _prepare_modes(
     polarisations = {mode.polarisation for mode in modes if mode and mode.polarisation}
     for mode in modes:
         origin = f"{specification.path}, mode {mode.name}" if mode else str(specification.path)
-        with _uncalibrated(station, mode.name if mode else None), naming(origin):
+        with _in_mode(station, mode.name if mode else None), naming(origin):
             if len(polarisations) > 1:
                 with naming("The modes differ in polarisation, so the probe's must be set"):
                     station.rig.check_coordinates({POLARISATION: CROSS_POLAR})
@@ -109,19 +112,17 @@ def _prepare_modes(
 
 
 @contextmanager
-def _uncalibrated(station: Station, mode: str | None) -> Iterator[None]:
-    """A calibration that the bench came with is another board's. It is put back afterwards."""
-    own_mode, calibration = station.board.profile.mode, station.board.calibration
+def _in_mode(station: Station, mode: str | None) -> Iterator[None]:
+    """Afterwards the bench is in its own mode again, with no calibration."""
+    own_mode = station.board.profile.mode
     if mode and own_mode and mode != own_mode.name:
         station.use_mode(mode, calibration=False)
-    else:
-        station.use_calibration(None)
     try:
         yield
     finally:
         if own_mode and mode != own_mode.name:
             station.use_mode(own_mode.name, calibration=False)
-        station.use_calibration(calibration)
+        station.use_calibration(None)
 
 
 def _qualify_mode(
