@@ -48,8 +48,7 @@ class Connections:
 
     def __init__(self, setup: Setup, tap: Tap | None, given: Controller | None = None) -> None:
         self._setup, self.tap, self._given = setup, tap, given
-        self.controller = _make_controller(setup, tap, given)  # not opened; `array` opens it
-        self.controller.end_rf = self._end_rf
+        self.controller = self._make_controller(setup)  # not opened; `array` opens it
         self.turntable: Mount | None = None  # not opened; `positioner` opens it
         if (table := setup.settings.positioner) is not None:
             with blame(setup.document, "positioner", name_key=False):
@@ -204,8 +203,7 @@ class Connections:
         """Take the setup of another mode. The positioner stays as it is; other links open anew."""
         if self._is_transmit_held:
             raise RequestError("The array is transmitting. Change its mode after that block.")
-        controller = _make_controller(setup, self.tap, self._given)
-        controller.end_rf = self._end_rf
+        controller = self._make_controller(setup)
         self._transmit.leave()  # only this mode's controller knows how
         self._analyzer.close()
         self._close_array()
@@ -352,6 +350,13 @@ class Connections:
             if not self._is_transmit_held:
                 self._transmit.leave()
 
+    def _make_controller(self, setup: Setup) -> BenchController[Any]:
+        controller = _named_or_given(setup, self.tap, self._given)
+        if must_switch_to_transmit(setup.board.profile):
+            controller.check_transmit()
+        controller.end_rf = self._end_rf
+        return controller
+
     def _end_rf(self) -> None:
         """Amplifiers want their bias first and RF last. The next sweep turns it on again."""
         if self._analyzer.is_hazardous:
@@ -399,15 +404,6 @@ class Connections:
         self.is_array_open, self.knows_codebook, self.codes = False, False, None
         self._is_array_stale = self.has_beam = False
         self.controller.close()
-
-
-def _make_controller(
-    setup: Setup, tap: Tap | None, given: Controller | None
-) -> BenchController[Any]:
-    controller = _named_or_given(setup, tap, given)
-    if must_switch_to_transmit(setup.board.profile):
-        controller.check_transmit()
-    return controller
 
 
 def _named_or_given(
