@@ -28,7 +28,8 @@ _LEAST_MISFIT = 1.2e-3
 _MAX_MISFIT = 0.12
 # A lone user's side lobe, or a leak, can have the shape of the main lobe, but not its level.
 # So can a board with half its elements dead, at a wrong angle. It is 6 dB down.
-_SUDDEN_FALL = 10 ** (-4 / 20)
+MOST_FALL_DB = 4.0
+_SUDDEN_FALL = 10 ** (-MOST_FALL_DB / 20)
 _LEVEL_SMOOTHING = 0.2
 
 

@@ -18,14 +18,13 @@ from ttdctl.files.output import write_text
 from ttdctl.files.table import safe_cell
 from ttdctl.files.text import StrPath
 from ttdctl.numeric import Floats, decibels
+from ttdctl.ota.track.follower import MOST_FALL_DB
 from ttdctl.ota.track.request import TrackRequest
 from ttdctl.ota.track.tracker import Tracker, TrackUpdate, UserState
 from ttdctl.runs import Run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_MOST_FALL_DB = 4.0  # half the elements cost 6 dB
 
 
 @dataclass(frozen=True)
@@ -139,7 +138,7 @@ class Tracking:
         messages = []
         for number, link_db in enumerate((self.level_db - self.net_gain_db).T, start=1):
             tracked_db = link_db[np.isfinite(link_db)]
-            if tracked_db.size and (fall_db := tracked_db[0] - tracked_db[-1]) > _MOST_FALL_DB:
+            if tracked_db.size and (fall_db := tracked_db[0] - tracked_db[-1]) > MOST_FALL_DB:
                 messages.append(
                     f"User {number}'s level fell by {fall_db:.1f} dB more than the model predicts. "
                     "Unless its path grew weaker, check the board's elements: if some have failed, "
