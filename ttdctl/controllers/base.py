@@ -59,7 +59,8 @@ class BenchController(ABC, Generic[SectionT]):
     lo_shift_hz = 0.0  # see `shift_lo`
     silence: str | None = None  # why the array passes no signal yet; `link_tests` sets it
     has_thermometers = False  # see `read_temperatures_c`
-    end_rf: Callable[[], None] | None = None  # the bench's; call it before a retry rewrites bias
+    # The bench sets this. Call it to turn the analyzer's RF off before a retry rewrites a bias.
+    end_rf: Callable[[], None] | None = None
 
     def __init__(self, profile: Profile, band: Band, section: Document, tap: Tap | None) -> None:
         self.profile, self.band, self.section, self.tap = profile, band, section, tap

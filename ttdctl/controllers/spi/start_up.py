@@ -42,6 +42,7 @@ class StartUp:
         for part in self._parts:  # a reset leaves the gates at 0 V, so this cannot wait
             if _is_reset(part, resets):
                 operations += _write(part, part.part.asked.levels + part.part.asked.bias_source)
+        # Unlike `wake`, this looks for no loss of power: a chip is not yet set up here.
         operations += [*self._run("wake"), *self._run("identity"), CHECKPOINT]
         for part in self._parts:
             operations += [*self._watch(part), *_check_switch(part)]

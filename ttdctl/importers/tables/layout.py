@@ -106,7 +106,7 @@ def _warn_of_unplaced(file: SweepFile, titles: list[Title], row: Row, *, has_cor
         if number > 1 and is_unread and (is_damaged or title.has_unread_frequency):
             file.warn(
                 f"Column {number} of {file.source} is not read, since its title "
-                f"'{title.text[:40]}' does not say where it belongs."
+                f"'{title.text[:40]}' gives no clear frequency or angle."
             )
 
 

@@ -121,9 +121,11 @@ def _patterns_of(file: SweepFile, stated: list[Title | None]) -> PatternTable | 
             f"{some(list(patterns))} in {path} is the same in every direction, as a setting would "
             f"be. If another column holds the readings, state it with {argument('columns')}."
         )
-    is_solved = layouts.is_from_solver(file, layouts.recognise(file)) or says_simulated(file)
-    has_titles = file.says(_CST_TITLES) or file.says(_HFSS_TITLES) or _FEKO_TITLES.search(file.text)
-    simulated = is_solved or bool(has_titles)
+    simulated = (
+        layouts.is_from_solver(file, layouts.recognise(file))
+        or says_simulated(file)
+        or _has_solvers_titles(file)
+    )
     is_far_field = file.says(_CST_TITLES + r".*phase\(.*phase\(")
     date = saved_at(file.head)
     return PatternTable(
@@ -136,3 +138,8 @@ def _readings(file: SweepFile, stated: list[Title | None]) -> Found | None:
         return mdif_readings(file)
     layout = find_layout(file, stated)
     return table_readings(file, layout) if layout and layout.rows else None
+
+
+def _has_solvers_titles(file: SweepFile) -> bool:
+    """Feko's differ from a lab's only by their quotes, which `file.says` does not see."""
+    return file.says(_CST_TITLES) or file.says(_HFSS_TITLES) or bool(_FEKO_TITLES.search(file.text))

@@ -38,7 +38,7 @@ _DB_PER_NEPER = 10 / np.log(10)  # of power
 _LOBE_CURVATURE_DB = 12.0  # a main lobe falls by this times (angle / beamwidth)²
 _PARTS = 8  # of the band, each of which must meet a limit
 _BOUND_SIGMAS = 3.0
-_LEAST_BEAM_DB = -8.0  # of its prediction; a side lobe is at -13 dB or lower
+_LEAST_BEAM_DB = -8.0  # a main lobe, against its prediction; side lobes lie near -13 dB
 _TURNED_PROBES = ("probe-axis", "probe-prompt")  # both polarisations come through one cable
 _IN_THE_NOISE = "Check the RF path, or raise the power or the averages."
 

@@ -172,7 +172,7 @@ def _qualify_mode(
 
 
 def _check_same_conditions(finished: Run, request: PassRequest) -> None:
-    """A finished mode is judged as it was stored, which would pass over a corrected option."""
+    """A finished mode keeps its stored verdict, so a changed option would not reach it."""
     stored = PassRequest.of(finished)
     changes = {
         "band": stored.band_hz != request.band_hz,

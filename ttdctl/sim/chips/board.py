@@ -191,7 +191,7 @@ class SimBoard:
             }
             self._selected = next(iter(self._profile.modes), None)
             self._is_keyed = False
-            # By link: those that another controller's far end has had since power-up.
+            # The bias commands that a serial controller has had since power-up, by its link.
             self.bias_messages: dict[str, set[bytes]] = defaultdict(set)
             for chip in self._every_chip():
                 chip.model.power_up()
