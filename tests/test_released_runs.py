@@ -27,7 +27,7 @@ def opened(name):
         yield pair
 
 
-def resume(name, bench):
+def resume(name, bench, *, may_sweep_afresh=False):
     job, before = jobs.JOBS[name], open_run(f"{name}.ttd")
     assert before.sweeps
     assert not before.is_complete
@@ -36,7 +36,7 @@ def resume(name, bench):
     assert after.is_complete
     assert len(after.sweeps) > len(before.sweeps)
     # The sweeps of a stop that is taken afresh are kept aside.
-    aside = {sweep.values.tobytes() for sweep in after.doubtful_sweeps}
+    aside = {sweep.values.tobytes() for sweep in after.doubtful_sweeps if may_sweep_afresh}
     for old, new in zip(before.sweeps, after.sweeps, strict=False):
         assert np.array_equal(old.values, new.values) or old.values.tobytes() in aside
     return result
@@ -95,9 +95,10 @@ def test_a_calibration_ends_in_one_that_forms_the_beam(name, opened):
 
 
 @pytest.mark.parametrize("name", ["verify", "verify-fixed-probe", "verify-pattern"])
-def test_a_verification_passes_a_perfect_board(name, opened):
+def test_a_verification_passes_a_perfect_board(name, opened, release):
     _, bench = opened
-    result, whole = resume(name, bench), jobs.JOBS[name].start(bench, "whole.ttd")
+    result = resume(name, bench, may_sweep_afresh=release != "0.2.0")
+    whole = jobs.JOBS[name].start(bench, "whole.ttd")
     assert result.passed
     assert len(result.checks) == len(whole.checks) > 0
 
